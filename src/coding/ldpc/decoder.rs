@@ -1,0 +1,258 @@
+//! The layered decoder's loop, written once over its two check rules.
+
+use std::str::FromStr;
+
+use fearless_simd::{Simd, dispatch};
+
+use super::graph::{CORE_ROWS, Code, LARGEST_Z};
+use super::min_sum::MinSum;
+use super::schedule::{Arena, Column, Layer, Schedule};
+use super::sum_product::SumProduct;
+use crate::coding::bits::{Bits, leading};
+use crate::dsp::Level;
+use crate::error::{Error, Result, invalid};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum DecoderKind {
+    /// Scaled min-sum on `i8`, from max-log LLRs.
+    Fast,
+    /// Sum-product on `f32`, from exact LLRs.
+    Accurate,
+}
+
+impl FromStr for DecoderKind {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_lowercase().as_str() {
+            "fast" => Ok(Self::Fast),
+            "accurate" => Ok(Self::Accurate),
+            _ => Err(invalid!(
+                "{text:?} is not a decoder; choose fast or accurate"
+            )),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct DecoderSettings {
+    pub(crate) kind: DecoderKind,
+    pub(crate) iterations: usize,
+    /// Off only to time a fixed number of iterations.
+    pub(crate) early_stop: bool,
+}
+
+impl DecoderSettings {
+    pub(crate) fn new(kind: DecoderKind) -> Self {
+        let iterations = if kind == DecoderKind::Fast { 20 } else { 50 };
+        Self {
+            kind,
+            iterations,
+            early_stop: true,
+        }
+    }
+}
+
+/// The arithmetic of one decoder.
+pub(super) trait Rule {
+    type Belief: Copy + Default;
+
+    fn lanes<S: Simd>(simd: S) -> usize;
+
+    /// Converts the LLRs of one column.
+    fn convert<S: Simd>(&self, simd: S, llrs: &[f32], out: &mut Column<Self::Belief>);
+
+    /// Updates one row. `own` is the row's own parity column, whose belief is of no use to any
+    /// other row. `messages` holds a vector for each read.
+    fn update<S: Simd>(
+        simd: S,
+        layer: &Layer,
+        z: usize,
+        own: Option<&Column<Self::Belief>>,
+        messages: &mut [Self::Belief],
+        arena: &mut Arena<Self::Belief>,
+    );
+
+    /// Which lanes are negative and which are zero, with lane 0 in bit 0.
+    fn signs<S: Simd>(simd: S, lanes: &[Self::Belief]) -> (u64, u64);
+}
+
+struct Layered<R: Rule> {
+    rule: R,
+    schedule: Schedule,
+    arena: Box<Arena<R::Belief>>,
+    own_columns: Vec<Column<R::Belief>>,
+    /// Longer than needed, so that an aligned part of it can be used.
+    messages: Vec<R::Belief>,
+    decided: Bits,
+}
+
+impl<R: Rule> Layered<R> {
+    fn new(level: Level, rule: R, code: Code, rows: usize) -> Self {
+        let lanes = dispatch!(level, simd => R::lanes(simd));
+        let schedule = Schedule::new(code, rows, lanes);
+        let vectors: usize = schedule.layers.iter().map(|layer| layer.reads.len()).sum();
+        let zero = R::Belief::default();
+        Self {
+            rule,
+            schedule,
+            arena: Box::new(Arena([zero; _])),
+            own_columns: vec![Column([zero; _]); rows - CORE_ROWS],
+            messages: vec![zero; vectors * lanes + 64],
+            decided: Bits::default(),
+        }
+    }
+
+    fn decode(
+        &mut self,
+        level: Level,
+        settings: DecoderSettings,
+        llrs: &[f32],
+        message: &mut [u8],
+        checks: &dyn Fn(&[u8]) -> bool,
+    ) -> bool {
+        dispatch!(level, simd => self.load(simd, llrs));
+        for iteration in 1..=settings.iterations {
+            dispatch!(level, simd => self.iterate(simd));
+            if settings.early_stop || iteration == settings.iterations {
+                // A CRC alone, tried at every iteration, would let too many wrong blocks through.
+                let settled = dispatch!(level, simd => self.core_rows_hold(simd) && self.decide(simd, message));
+                if settled && checks(message) {
+                    return true;
+                }
+            }
+        }
+        dispatch!(level, simd => self.decide(simd, message));
+        false
+    }
+
+    #[inline(always)]
+    fn load<S: Simd>(&mut self, simd: S, llrs: &[f32]) {
+        let (z, lanes) = (self.schedule.code.z, R::lanes(simd));
+        let (core, own) = llrs.split_at(self.schedule.homes.len() * z);
+        let mut column = Column([R::Belief::default(); LARGEST_Z]);
+        for (home, llrs) in self.schedule.homes.iter().zip(core.chunks_exact(z)) {
+            self.rule.convert(simd, llrs, &mut column);
+            let buffer = &mut self.arena.0[home.base..];
+            buffer[..z - home.rotation].copy_from_slice(&column.0[home.rotation..z]);
+            buffer[z - home.rotation..z].copy_from_slice(&column.0[..home.rotation]);
+            buffer.copy_within(..lanes, z);
+        }
+        for (column, llrs) in self.own_columns.iter_mut().zip(own.chunks_exact(z)) {
+            self.rule.convert(simd, llrs, column);
+        }
+        self.messages.fill(R::Belief::default());
+    }
+
+    #[inline(always)]
+    fn iterate<S: Simd>(&mut self, simd: S) {
+        let aligned = self.messages.as_ptr().align_offset(64).min(64);
+        let mut messages = &mut self.messages[aligned..];
+        for (row, layer) in self.schedule.layers.iter().enumerate() {
+            let (mine, rest) = messages.split_at_mut(layer.reads.len() * R::lanes(simd));
+            let own = row
+                .checked_sub(CORE_ROWS)
+                .map(|index| &self.own_columns[index]);
+            R::update(
+                simd,
+                layer,
+                self.schedule.code.z,
+                own,
+                mine,
+                &mut self.arena,
+            );
+            messages = rest;
+        }
+    }
+
+    #[inline(always)]
+    fn core_rows_hold<S: Simd>(&self, simd: S) -> bool {
+        let (z, lanes) = (self.schedule.code.z, R::lanes(simd));
+        for layer in &self.schedule.checks {
+            for (vector, reads) in layer.reads.chunks_exact(layer.writes.len()).enumerate() {
+                let mut parity = 0;
+                for &read in reads {
+                    parity ^= R::signs(simd, &self.arena.0[usize::from(read)..][..lanes]).0;
+                }
+                if (parity.trailing_zeros() as usize) < (z - vector * lanes).min(lanes) {
+                    return false;
+                }
+            }
+        }
+        true
+    }
+
+    /// Writes the hard decisions, and says whether every bit has one. Silence leaves beliefs at
+    /// zero, which would otherwise read as the all-zero codeword and pass its CRC.
+    #[inline(always)]
+    fn decide<S: Simd>(&mut self, simd: S, message: &mut [u8]) -> bool {
+        let (z, lanes) = (self.schedule.code.z, R::lanes(simd));
+        let mut undecided = 0;
+        self.decided.clear();
+        for home in &self.schedule.homes[..self.schedule.code.graph.message_columns()] {
+            let mut at = home.of(0, z);
+            for bit in (0..z).step_by(lanes) {
+                let count = (z - bit).min(lanes);
+                let (negative, zero) = R::signs(simd, &self.arena.0[at..][..lanes]);
+                self.decided.push(negative.reverse_bits(), count);
+                undecided |= zero & !leading(64 - count);
+                at += lanes;
+                if at >= home.base + z {
+                    at -= z;
+                }
+            }
+        }
+        self.decided.copy_to(message);
+        undecided == 0
+    }
+}
+
+enum Engine {
+    Fast(Layered<MinSum>),
+    Accurate(Layered<SumProduct>),
+}
+
+pub(crate) struct Decoder {
+    level: Level,
+    settings: DecoderSettings,
+    engine: Engine,
+}
+
+impl Decoder {
+    /// A decoder that runs the first `rows` rows. `rate` is message bits over bits sent.
+    pub(crate) fn new(
+        level: Level,
+        code: Code,
+        rows: usize,
+        rate: f32,
+        settings: DecoderSettings,
+    ) -> Self {
+        let engine = match settings.kind {
+            DecoderKind::Fast => {
+                Engine::Fast(Layered::new(level, MinSum::for_rate(rate), code, rows))
+            }
+            DecoderKind::Accurate => Engine::Accurate(Layered::new(level, SumProduct, code, rows)),
+        };
+        Self {
+            level,
+            settings,
+            engine,
+        }
+    }
+
+    /// Fills `message` with the best guess at the codeword's first bytes, from the LLRs of all
+    /// the bits in its rows. Returns whether the core rows hold and `checks` accepts it.
+    pub(crate) fn decode(
+        &mut self,
+        llrs: &[f32],
+        message: &mut [u8],
+        checks: &dyn Fn(&[u8]) -> bool,
+    ) -> bool {
+        match &mut self.engine {
+            Engine::Fast(engine) => engine.decode(self.level, self.settings, llrs, message, checks),
+            Engine::Accurate(engine) => {
+                engine.decode(self.level, self.settings, llrs, message, checks)
+            }
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Min-sum scaled by 0.75, on saturating `i8`.
+
+use fearless_simd::{Simd, i32x16, prelude::*};
+
+use super::decoder::Rule;
+use super::schedule::{Arena, Column, Layer};
+use crate::dsp::lanes::{LANES, load};
+
+/// The largest LLR from the channel, in steps.
+pub(super) const CHANNEL_LIMIT: f32 = 80.0;
+/// Minima are capped here, which caps messages at 31. Larger ones, taken back out of a belief
+/// that has saturated, would corrupt it.
+pub(super) const MINIMUM_LIMIT: u8 = 41;
+
+pub(super) struct MinSum {
+    pub(super) steps_per_nat: f32,
+}
+
+impl MinSum {
+    /// Low rates work with small LLRs, which need finer steps.
+    pub(super) fn for_rate(rate: f32) -> Self {
+        Self {
+            steps_per_nat: if rate < 0.3 {
+                8.0
+            } else if rate < 0.6 {
+                6.0
+            } else {
+                4.0
+            },
+        }
+    }
+
+    #[inline(always)]
+    fn quantise<S: Simd>(&self, simd: S, llrs: &[f32], at: usize) -> i32x16<S> {
+        let steps = load(simd, llrs, at) * self.steps_per_nat;
+        steps
+            .max(-CHANNEL_LIMIT)
+            .min(CHANNEL_LIMIT)
+            .round_ties_even()
+            .to_int()
+    }
+}
+
+impl Rule for MinSum {
+    type Belief = i8;
+
+    #[inline(always)]
+    fn lanes<S: Simd>(_: S) -> usize {
+        S::i8s::LEN
+    }
+
+    #[inline(always)]
+    fn convert<S: Simd>(&self, simd: S, llrs: &[f32], out: &mut Column<i8>) {
+        for (group, out) in out
+            .0
+            .chunks_exact_mut(4 * LANES)
+            .take(llrs.len().div_ceil(4 * LANES))
+            .enumerate()
+        {
+            let at = 4 * LANES * group;
+            let low = self
+                .quantise(simd, llrs, at)
+                .saturating_narrow(self.quantise(simd, llrs, at + LANES));
+            let high = self
+                .quantise(simd, llrs, at + 2 * LANES)
+                .saturating_narrow(self.quantise(simd, llrs, at + 3 * LANES));
+            low.saturating_narrow(high).store_slice(out);
+        }
+    }
+
+    #[inline(always)]
+    fn update<S: Simd>(
+        simd: S,
+        layer: &Layer,
+        z: usize,
+        own: Option<&Column<i8>>,
+        messages: &mut [i8],
+        arena: &mut Arena<i8>,
+    ) {
+        macro_rules! by_degree {
+            ($($degree:literal)*) => {
+                match layer.writes.len() {
+                    $($degree => update_row::<S, $degree>(simd, layer, z, own, messages, arena),)*
+                    other => unreachable!("no row of either graph has {other} core edges"),
+                }
+            };
+        }
+        by_degree!(2 3 4 5 6 7 8 9 10 19);
+    }
+
+    #[inline(always)]
+    fn signs<S: Simd>(simd: S, lanes: &[i8]) -> (u64, u64) {
+        let beliefs = S::i8s::from_slice(simd, lanes);
+        (
+            beliefs.simd_lt(0).to_bitmask(),
+            beliefs.simd_eq(0).to_bitmask(),
+        )
+    }
+}
+
+/// `abs` wraps at -128, which read as unsigned is the right magnitude.
+#[inline(always)]
+fn magnitude<S: Simd>(value: S::i8s) -> S::u8s {
+    value.abs().bitcast()
+}
+
+#[inline(always)]
+fn three_quarters<S: Simd>(minimum: S::u8s) -> S::i8s {
+    (minimum - ((minimum + 2) >> 2)).bitcast()
+}
+
+/// One row. The degree is a constant so that its inputs stay in registers between the two passes.
+#[inline(always)]
+fn update_row<S: Simd, const DEGREE: usize>(
+    simd: S,
+    layer: &Layer,
+    z: usize,
+    own: Option<&Column<i8>>,
+    messages: &mut [i8],
+    arena: &mut Arena<i8>,
+) {
+    let lanes = S::i8s::LEN;
+    let writes = &layer.writes[..DEGREE];
+    let vectors = layer
+        .reads
+        .as_chunks::<DEGREE>()
+        .0
+        .iter()
+        .zip(messages.chunks_exact_mut(DEGREE * lanes));
+    for (vector, (reads, messages)) in vectors.enumerate() {
+        let offset = vector * lanes;
+        let mut second = S::u8s::splat(simd, MINIMUM_LIMIT);
+        let (mut least, mut parity) = (second, S::i8s::splat(simd, 0));
+        if let Some(own) = own {
+            parity = S::i8s::from_slice(simd, &own.0[offset..][..lanes]);
+            least = least.min(magnitude::<S>(parity));
+        }
+        let mut inputs = [parity; DEGREE];
+        for edge in 0..DEGREE {
+            let belief = S::i8s::from_slice(simd, &arena.0[usize::from(reads[edge])..][..lanes]);
+            let input =
+                belief.saturating_sub(S::i8s::from_slice(simd, &messages[edge * lanes..][..lanes]));
+            second = second.min(least.max(magnitude::<S>(input)));
+            least = least.min(magnitude::<S>(input));
+            parity ^= input;
+            inputs[edge] = input;
+        }
+        // With the row's parity folded in here, each edge only has its own sign to take out.
+        let odd = parity.simd_lt(0);
+        let (usual, other) = (three_quarters::<S>(least), three_quarters::<S>(second));
+        let (usual, other) = (odd.select(-usual, usual), odd.select(-other, other));
+        for edge in 0..DEGREE {
+            let input = inputs[edge];
+            let message = magnitude::<S>(input).simd_eq(least).select(other, usual);
+            let message = input.simd_lt(0).select(-message, message);
+            message.store_slice(&mut messages[edge * lanes..][..lanes]);
+            let place = usize::from(writes[edge].wrapping_add(offset as u16));
+            input
+                .saturating_add(message)
+                .store_slice(&mut arena.0[place..][..lanes]);
+        }
+    }
+    for &base in writes {
+        let first = S::i8s::from_slice(simd, &arena.0[usize::from(base)..][..lanes]);
+        first.store_slice(&mut arena.0[usize::from(base.wrapping_add(z as u16))..][..lanes]);
+    }
+}

@@ -1,0 +1,14 @@
+//! NR's quasi-cyclic LDPC codes (38.212 5.3.2).
+
+mod decoder;
+mod encoder;
+mod graph;
+mod min_sum;
+mod schedule;
+mod sum_product;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use decoder::{Decoder, DecoderKind, DecoderSettings};
+pub(crate) use encoder::Encoder;
+pub(crate) use graph::{Code, Graph};

@@ -1,0 +1,202 @@
+//! The encoder against the parity checks, and both decoders against plain twins.
+
+use super::graph::{CORE_ROWS, LIFTINGS};
+use super::min_sum::{CHANNEL_LIMIT, MINIMUM_LIMIT, MinSum};
+use super::sum_product::SUREST;
+use super::*;
+use crate::coding::bits::Bits;
+use crate::dsp::{Level, simd::levels};
+use crate::testing::{noise, random_bytes, unpack};
+
+fn all_codes() -> Vec<Code> {
+    assert_eq!(LIFTINGS.len(), 51);
+    let sizes = |graph| LIFTINGS.iter().map(move |&(z, _)| Code::at_least(graph, z));
+    sizes(Graph::One).chain(sizes(Graph::Two)).collect()
+}
+
+/// The bits of each parity check in turn; a row's own parity bit comes last.
+fn checks(code: Code, rows: usize) -> Vec<Vec<usize>> {
+    let z = code.z;
+    let check = |row: usize, i: usize| {
+        let own = (row >= CORE_ROWS).then_some(code.bits_in_rows(row) + i);
+        code.core_edges(row)
+            .map(|edge| edge.column * z + (i + edge.shift) % z)
+            .chain(own)
+            .collect()
+    };
+    (0..rows)
+        .flat_map(|row| (0..z).map(move |i| check(row, i)))
+        .collect()
+}
+
+fn encode(level: Level, code: Code, rows: usize) -> (Vec<u8>, Vec<u8>) {
+    let (message, mut codeword) = (
+        random_bytes(code.z as u64, code.message_bits() / 8),
+        Bits::default(),
+    );
+    Encoder::new(level, code).encode(&message, rows, &mut codeword);
+    (message, codeword.unpack())
+}
+
+/// LLRs of BPSK at this Es/N0, with the first two columns unsent.
+fn hear(code: Code, codeword: &[u8], snr: f32) -> Vec<f32> {
+    let heard = codeword.iter().zip(noise(9, codeword.len()));
+    let mut llrs: Vec<f32> = heard
+        .map(|(&bit, n)| 4.0 * snr * (1.0 - 2.0 * f32::from(bit) + n.re / snr.sqrt()))
+        .collect();
+    llrs[..2 * code.z].fill(0.0);
+    llrs
+}
+
+/// Layered decoding, one check and one edge at a time, with `rule` giving a message's size.
+fn plain_decode(
+    code: Code,
+    rows: usize,
+    mut beliefs: Vec<f64>,
+    limit: f64,
+    rule: impl Fn(&[f64]) -> f64,
+) -> Vec<f64> {
+    let checks = checks(code, rows);
+    let mut messages: Vec<Vec<f64>> = checks.iter().map(|bits| vec![0.0; bits.len()]).collect();
+    let saturate = |x: f64| x.clamp(-limit - 1.0, limit);
+    for _ in 0..3 {
+        for (bits, messages) in checks.iter().zip(&mut messages) {
+            let inputs: Vec<f64> = bits
+                .iter()
+                .zip(&*messages)
+                .map(|(&bit, old)| saturate(beliefs[bit] - old))
+                .collect();
+            for (edge, &bit) in bits
+                .iter()
+                .enumerate()
+                .filter(|(_, bit)| **bit < code.bits_in_rows(CORE_ROWS))
+            {
+                let others = [&inputs[..edge], &inputs[edge + 1..]].concat();
+                let negative = others.iter().filter(|x| **x < 0.0).count() % 2 == 1;
+                messages[edge] = rule(&others) * if negative { -1.0 } else { 1.0 };
+                beliefs[bit] = saturate(inputs[edge] + messages[edge]);
+            }
+        }
+    }
+    beliefs
+}
+
+fn three_iterations(
+    level: Level,
+    kind: DecoderKind,
+    code: Code,
+    rows: usize,
+    llrs: &[f32],
+) -> Vec<u8> {
+    let mut message = vec![0; code.message_bits() / 8];
+    let settings = DecoderSettings {
+        kind,
+        iterations: 3,
+        early_stop: false,
+    };
+    Decoder::new(level, code, rows, 0.5, settings).decode(llrs, &mut message, &|_| true);
+    unpack(&message)
+}
+
+#[test]
+fn every_codeword_meets_every_check() {
+    for code in all_codes() {
+        let rows = code.graph.rows();
+        let checks = checks(code, rows);
+        for level in levels() {
+            let (message, codeword) = encode(level, code, rows);
+            assert_eq!(codeword.len(), code.codeword_bits());
+            assert!(codeword.starts_with(&unpack(&message)));
+            assert!(
+                checks
+                    .iter()
+                    .all(|bits| bits.iter().fold(0, |sum, &bit| sum ^ codeword[bit]) == 0),
+                "{code:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn min_sum_is_bit_exact_with_its_plain_twin() {
+    let steps = MinSum::for_rate(0.5).steps_per_nat;
+    for (code, snr) in all_codes()
+        .into_iter()
+        .zip([0.4, 2.0, 0.8].into_iter().cycle())
+    {
+        let rows = if code.z % 3 == 0 {
+            code.graph.rows()
+        } else {
+            4 + code.z % 7
+        };
+        let llrs = hear(code, &encode(Level::new(), code, rows).1, snr);
+        let quantised = llrs.iter().map(|x| {
+            (x * steps)
+                .clamp(-CHANNEL_LIMIT, CHANNEL_LIMIT)
+                .round_ties_even()
+                .into()
+        });
+        let beliefs = plain_decode(code, rows, quantised.collect(), 127.0, |others| {
+            let least = others
+                .iter()
+                .fold(f64::from(MINIMUM_LIMIT), |least, x| least.min(x.abs()));
+            (0.75 * least - 0.5).ceil()
+        });
+        for level in levels() {
+            let decided = three_iterations(level, DecoderKind::Fast, code, rows, &llrs);
+            assert!(
+                decided
+                    .iter()
+                    .zip(&beliefs)
+                    .all(|(&bit, &belief)| (bit == 1) == (belief < 0.0)),
+                "{code:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn sum_product_agrees_with_the_tanh_rule() {
+    for code in all_codes().into_iter().step_by(5) {
+        let llrs = hear(code, &encode(Level::new(), code, 12).1, 0.6);
+        let beliefs = plain_decode(
+            code,
+            12,
+            llrs.iter().map(|&x| x.into()).collect(),
+            1e9,
+            |others| {
+                (2.0 * others
+                    .iter()
+                    .map(|x| (x.abs() / 2.0).tanh())
+                    .product::<f64>()
+                    .atanh())
+                .min(SUREST.into())
+            },
+        );
+        for level in levels() {
+            let decided = three_iterations(level, DecoderKind::Accurate, code, 12, &llrs);
+            let agrees =
+                |(&bit, &belief): (&u8, &f64)| (bit == 1) == (belief < 0.0) || belief.abs() < 1e-3;
+            assert!(decided.iter().zip(&beliefs).all(agrees), "{code:?}");
+        }
+    }
+}
+
+#[test]
+fn every_code_corrects_noise_and_refuses_silence() {
+    for code in all_codes() {
+        let rows = code.graph.rows();
+        let (message, codeword) = encode(Level::new(), code, rows);
+        for kind in [DecoderKind::Fast, DecoderKind::Accurate] {
+            let mut decoder =
+                Decoder::new(Level::new(), code, rows, 0.3, DecoderSettings::new(kind));
+            let mut decoded = vec![0; message.len()];
+            assert!(
+                decoder.decode(&hear(code, &codeword, 1.2), &mut decoded, &|guess| guess
+                    == message),
+                "{code:?}"
+            );
+            assert!(!decoder.decode(&vec![0.0; codeword.len()], &mut decoded, &|_| true));
+        }
+    }
+}

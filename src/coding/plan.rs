@@ -1,0 +1,151 @@
+//! How one transport block is cut into code blocks and fitted to its coded bits (38.212 6.2).
+
+use std::ops::Range;
+
+use super::crc::Crc;
+use super::ldpc::{Code, Graph};
+use super::rate::CodeRate;
+use crate::error::{Result, ensure};
+
+/// The coded bits that a block must fill.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Room {
+    /// Modulation symbols; a pair of a four-dimensional constellation counts as one.
+    pub(crate) labels: usize,
+    pub(crate) label_bits: usize,
+    pub(crate) redundancy_version: u8,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Plan {
+    pub(crate) block_bytes: usize,
+    pub(crate) crc: Crc,
+    pub(crate) code: Code,
+    pub(crate) segments: usize,
+    /// K' of the standard, in bytes: one code block with its CRC and without filler.
+    pub(crate) segment_bytes: usize,
+    pub(crate) room: Room,
+}
+
+/// A stretch of one plane that comes from consecutive bits of the codeword.
+pub(crate) struct Run {
+    /// Index in the rate-matched bits, which are the planes end to end.
+    pub(crate) coded: usize,
+    /// Index in the codeword, counting the two columns that are never sent.
+    pub(crate) codeword: usize,
+    pub(crate) len: usize,
+}
+
+impl Plan {
+    /// NR's choices for a block of this size and rate (6.2.1, 6.2.2).
+    pub(crate) fn new(block_bytes: usize, rate: CodeRate, room: Room) -> Result<Self> {
+        let (bits, rate) = (8 * block_bytes, rate.value());
+        let crc = if bits > 3824 {
+            Crc::Block24A
+        } else {
+            Crc::Short16
+        };
+        let small = bits <= 292 || rate <= 0.25 || (bits <= 3824 && rate <= 0.67);
+        Self::with(
+            block_bytes,
+            crc,
+            if small { Graph::Two } else { Graph::One },
+            room,
+        )
+    }
+
+    /// Segmentation (5.2.2) for any CRC and graph.
+    pub(crate) fn with(block_bytes: usize, crc: Crc, graph: Graph, room: Room) -> Result<Self> {
+        let total = block_bytes + crc.bytes();
+        let largest = graph.message_columns() * 384 / 8;
+        let segments = if total <= largest {
+            1
+        } else {
+            total.div_ceil(largest - 3)
+        };
+        ensure!(
+            total.is_multiple_of(segments) && segments <= room.labels,
+            "a block of {block_bytes} bytes does not split into {segments} code blocks on {} symbols",
+            room.labels
+        );
+        let segment_bytes = total / segments + if segments > 1 { 3 } else { 0 };
+        let columns = match (graph, 8 * total) {
+            (Graph::One, _) => 22,
+            (Graph::Two, 641..) => 10,
+            (Graph::Two, 561..) => 9,
+            (Graph::Two, 193..) => 8,
+            (Graph::Two, _) => 6,
+        };
+        let code = Code::at_least(graph, (8 * segment_bytes).div_ceil(columns));
+        Ok(Self {
+            block_bytes,
+            crc,
+            code,
+            segments,
+            segment_bytes,
+            room,
+        })
+    }
+
+    /// The labels that carry one code block (5.4.2.1).
+    pub(crate) fn labels(&self, segment: usize) -> Range<usize> {
+        let (each, longer) = (
+            self.room.labels / self.segments,
+            self.room.labels % self.segments,
+        );
+        let start =
+            |segment: usize| segment * each + segment.saturating_sub(self.segments - longer);
+        start(segment)..start(segment + 1)
+    }
+
+    /// The codeword's filler bits, which are zero and never sent.
+    pub(crate) fn fillers(&self) -> Range<usize> {
+        8 * self.segment_bytes..self.code.message_bits()
+    }
+
+    /// k0: where the redundancy version starts, in the circular buffer.
+    pub(crate) fn first_bit(&self) -> usize {
+        let columns = match self.code.graph {
+            Graph::One => [0, 17, 33, 56],
+            Graph::Two => [0, 13, 25, 43],
+        };
+        columns[usize::from(self.room.redundancy_version)] * self.code.z
+    }
+
+    /// Walks the circular buffer for one code block (5.4.2.1).
+    pub(crate) fn runs(&self, segment: usize) -> impl Iterator<Item = Run> + use<> {
+        let total = self.labels(segment).len() * self.room.label_bits;
+        let (start, end, fillers) = (2 * self.code.z, self.code.codeword_bits(), self.fillers());
+        let (mut coded, mut codeword) = (0, start + self.first_bit());
+        std::iter::from_fn(move || {
+            if codeword == end {
+                codeword = start;
+            }
+            if fillers.contains(&codeword) {
+                codeword = fillers.end;
+            }
+            let stop = if codeword < fillers.start {
+                fillers.start
+            } else {
+                end
+            };
+            let run = Run {
+                coded,
+                codeword,
+                len: (stop - codeword).min(total - coded),
+            };
+            coded += run.len;
+            codeword += run.len;
+            (run.len > 0).then_some(run)
+        })
+    }
+
+    /// The rows of the graph that any code block's sent bits reach.
+    pub(crate) fn rows(&self) -> usize {
+        let reach = self
+            .runs(self.segments - 1)
+            .map(|run| run.codeword + run.len)
+            .max();
+        self.code.rows_for(reach.unwrap_or(0))
+    }
+}

@@ -1,0 +1,250 @@
+//! Turns a transport block into labels, and LLRs back into the block (38.212 6.2).
+
+use fearless_simd::{dispatch, prelude::*, u32x16};
+
+use super::bits::Bits;
+use super::crc::Crc;
+use super::ldpc::{Decoder, DecoderSettings, Encoder};
+use super::plan::Plan;
+use crate::dsp::Level;
+use crate::dsp::lanes::LANES;
+
+/// The LLR of a bit that is known to be zero.
+const CERTAIN: f32 = 1e3;
+
+pub(crate) struct TransportEncoder {
+    level: Level,
+    plan: Plan,
+    rows: usize,
+    encoder: Encoder,
+    /// The transport block with its CRC.
+    block: Vec<u8>,
+    segment: Vec<u8>,
+    codeword: Bits,
+    coded: Bits,
+}
+
+impl TransportEncoder {
+    pub(crate) fn new(level: Level, plan: Plan) -> Self {
+        Self {
+            level,
+            plan,
+            rows: plan.rows(),
+            encoder: Encoder::new(level, plan.code),
+            block: Vec::new(),
+            segment: Vec::new(),
+            codeword: Bits::default(),
+            coded: Bits::default(),
+        }
+    }
+
+    /// Takes the block whose code blocks [`Self::encode`] will give.
+    pub(crate) fn load(&mut self, block: &[u8]) {
+        debug_assert_eq!(block.len(), self.plan.block_bytes);
+        self.block.clear();
+        self.block.extend_from_slice(block);
+        self.plan.crc.append(&mut self.block);
+    }
+
+    /// Writes the unscrambled labels of one code block.
+    pub(crate) fn encode(&mut self, segment: usize, labels: &mut Vec<u32>) {
+        let piece = self.block.len() / self.plan.segments;
+        self.segment.clear();
+        self.segment
+            .extend_from_slice(&self.block[segment * piece..][..piece]);
+        if self.plan.segments > 1 {
+            Crc::Segment24B.append(&mut self.segment);
+        }
+        self.encoder
+            .encode(&self.segment, self.rows, &mut self.codeword);
+        self.coded.clear();
+        for run in self.plan.runs(segment) {
+            self.coded.extend(&self.codeword, run.codeword, run.len);
+        }
+        interleave(
+            self.level,
+            &self.coded,
+            self.plan.labels(segment).len(),
+            self.plan.room.label_bits,
+            labels,
+        );
+    }
+}
+
+/// The bit interleaver (5.4.2.2): label `i` takes bit `i` of each plane.
+fn interleave(level: Level, planes: &Bits, count: usize, label_bits: usize, labels: &mut Vec<u32>) {
+    labels.resize(count.next_multiple_of(64), 0);
+    dispatch!(level, simd => {
+        let lane_bit = u32x16::from_fn(simd, |lane| 0x8000 >> lane);
+        for (group, labels) in labels.chunks_exact_mut(64).enumerate() {
+            let mut vectors = [u32x16::splat(simd, 0); 4];
+            for plane in 0..label_bits {
+                let word = planes.word_at(plane * count + 64 * group);
+                let weight = 1 << (label_bits - 1 - plane);
+                for (quarter, vector) in vectors.iter_mut().enumerate() {
+                    let set = (lane_bit & (word >> (48 - 16 * quarter)) as u32).simd_eq(lane_bit);
+                    *vector = set.select(*vector | weight, *vector);
+                }
+            }
+            for (vector, labels) in vectors.iter().zip(labels.chunks_exact_mut(LANES)) {
+                vector.store_slice(labels);
+            }
+        }
+    });
+    labels.truncate(count);
+}
+
+pub(crate) struct TransportDecoder {
+    level: Level,
+    plan: Plan,
+    rows: usize,
+    decoder: Decoder,
+    segment: Vec<u8>,
+    /// The transport block with its CRC.
+    block: Vec<u8>,
+}
+
+impl TransportDecoder {
+    pub(crate) fn new(level: Level, plan: Plan, settings: DecoderSettings) -> Self {
+        let rows = plan.rows();
+        let rate =
+            (8 * plan.segment_bytes) as f32 / (plan.labels(0).len() * plan.room.label_bits) as f32;
+        Self {
+            level,
+            plan,
+            rows,
+            decoder: Decoder::new(level, plan.code, rows, rate, settings),
+            segment: vec![0; plan.segment_bytes],
+            block: vec![0; plan.block_bytes + plan.crc.bytes()],
+        }
+    }
+
+    /// Sets `soft` to what is known of a codeword before anything is heard.
+    pub(crate) fn reset(&self, soft: &mut Vec<f32>) {
+        soft.clear();
+        soft.resize(self.plan.code.bits_in_rows(self.rows), 0.0);
+        soft[self.plan.fillers()].fill(CERTAIN);
+    }
+
+    /// Rate recovery: adds one code block's descrambled planes into the caller's soft bits.
+    pub(crate) fn recover(&self, segment: usize, planes: &[f32], soft: &mut [f32]) {
+        dispatch!(self.level, _simd => {
+            for run in self.plan.runs(segment) {
+                for (sum, llr) in soft[run.codeword..][..run.len].iter_mut().zip(&planes[run.coded..]) {
+                    *sum += llr;
+                }
+            }
+        });
+    }
+
+    /// Decodes one code block into its place in the block, and says whether it checks.
+    pub(crate) fn decode(&mut self, segment: usize, soft: &[f32]) -> bool {
+        let crc = if self.plan.segments > 1 {
+            Crc::Segment24B
+        } else {
+            self.plan.crc
+        };
+        let good = self
+            .decoder
+            .decode(soft, &mut self.segment, &|message| crc.holds(message));
+        let piece = self.block.len() / self.plan.segments;
+        self.block[segment * piece..][..piece].copy_from_slice(&self.segment[..piece]);
+        good
+    }
+
+    /// Whether the code blocks, joined, pass the transport block's CRC.
+    pub(crate) fn block_checks(&self) -> bool {
+        self.plan.crc.holds(&self.block)
+    }
+
+    /// The best guess at the block, whether or not it checks.
+    pub(crate) fn block(&self) -> &[u8] {
+        &self.block[..self.plan.block_bytes]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::Value;
+
+    use super::*;
+    use crate::coding::ldpc::{DecoderKind, Graph};
+    use crate::coding::{plan::Room, rate::CodeRate};
+    use crate::dsp::simd::levels;
+    use crate::testing::{bits, bytes, cases, int, labels};
+
+    fn plan(case: &Value) -> Plan {
+        let label_bits = int(&case["qm"]);
+        let room = Room {
+            labels: int(&case["g"]) / label_bits,
+            label_bits,
+            redundancy_version: int(&case["rv"]) as u8,
+        };
+        let rate = CodeRate::new(case["code_rate_x1024"].as_f64().unwrap() / 1024.0).unwrap();
+        Plan::new(bytes(&case["transport_block"]).len(), rate, room).unwrap()
+    }
+
+    #[test]
+    fn every_stage_matches_the_vectors() {
+        for case in cases("transport_block") {
+            let plan = plan(&case);
+            assert_eq!(plan.code.graph == Graph::One, int(&case["base_graph"]) == 1);
+            assert_eq!(plan.segments, int(&case["code_blocks"]));
+            assert_eq!(plan.code.z, int(&case["z"]));
+            assert_eq!(plan.code.message_bits(), int(&case["k"]));
+            assert_eq!(plan.code.codeword_bits() - 2 * plan.code.z, int(&case["n"]));
+            assert_eq!(plan.fillers().len(), int(&case["filler_bits"]));
+            assert_eq!(plan.first_bit(), int(&case["k0"]));
+            for level in levels() {
+                let mut encoder = TransportEncoder::new(level, plan);
+                encoder.load(&bytes(&case["transport_block"]));
+                assert_eq!(encoder.block[plan.block_bytes..], bytes(&case["tb_crc"]));
+                let (mut all, mut some) = (Vec::new(), Vec::new());
+                for segment in 0..plan.segments {
+                    encoder.encode(segment, &mut some);
+                    assert_eq!(some.len() * plan.room.label_bits, int(&case["e"][segment]));
+                    all.extend_from_slice(&some);
+                }
+                assert_eq!(all, labels(&bits(&case["output"]), plan.room.label_bits));
+                encoder.rows = plan.code.graph.rows();
+                encoder.encode(0, &mut some);
+                assert_eq!(
+                    encoder.codeword.unpack()[2 * plan.code.z..],
+                    bits(&case["first_codeword"])
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn the_vectors_decode_unless_too_little_was_sent() {
+        for case in cases("transport_block") {
+            let (plan, coded) = (plan(&case), bits(&case["output"]));
+            let hopeless = matches!(int(&case["rv"]), 1 | 2)
+                || (
+                    int(&case["qm"]),
+                    int(&case["prb"]),
+                    case["code_rate_x1024"].as_f64(),
+                ) == (2, 1, Some(948.0));
+            for kind in [DecoderKind::Fast, DecoderKind::Accurate] {
+                let mut decoder =
+                    TransportDecoder::new(Level::new(), plan, DecoderSettings::new(kind));
+                let (mut soft, width) = (Vec::new(), plan.room.label_bits);
+                let good = (0..plan.segments).all(|segment| {
+                    let llr = |bit, label| 8.0 - 16.0 * f32::from(coded[label * width + bit]);
+                    let planes: Vec<f32> = (0..width)
+                        .flat_map(|bit| plan.labels(segment).map(move |label| llr(bit, label)))
+                        .collect();
+                    decoder.reset(&mut soft);
+                    decoder.recover(segment, &planes, &mut soft);
+                    decoder.decode(segment, &soft)
+                });
+                assert!(good || hopeless, "{kind:?} {plan:?}");
+                if good {
+                    assert!(decoder.block_checks());
+                    assert_eq!(decoder.block(), bytes(&case["transport_block"]));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! Signal-processing primitives: SIMD dispatch, FFT plans, mixing, filtering and sample formats.
+
+pub(crate) mod fft;
+pub(crate) mod format;
+pub(crate) mod gold;
+pub(crate) mod history;
+pub(crate) mod lanes;
+pub(crate) mod resample;
+pub(crate) mod simd;
+pub(crate) mod vector;
+
+pub(crate) use fearless_simd::Level;
+
+/// A sample. Full scale is magnitude 1.
+pub(crate) type C32 = num_complex::Complex32;
+pub(crate) type C64 = num_complex::Complex64;
+
+/// The unit phasor at an angle given in cycles.
+pub(crate) fn turn(cycles: f64) -> C64 {
+    C64::cis(std::f64::consts::TAU * cycles.fract())
+}
+
+/// The angle of `z` in cycles, from -1/2 to 1/2.
+pub(crate) fn cycles(z: C64) -> f64 {
+    z.arg() / std::f64::consts::TAU
+}
+
+pub(crate) fn narrow(z: C64) -> C32 {
+    C32::new(z.re as f32, z.im as f32)
+}
+
+pub(crate) fn widen(z: C32) -> C64 {
+    C64::new(z.re.into(), z.im.into())
+}
+
+/// Where the parabola through three equally spaced values peaks, in steps from the middle one.
+pub(crate) fn peak_offset(before: f64, peak: f64, after: f64) -> f64 {
+    let curvature = before - 2.0 * peak + after;
+    if curvature < 0.0 {
+        (0.5 * (before - after) / curvature).clamp(-0.5, 0.5)
+    } else {
+        0.0
+    }
+}

@@ -1,0 +1,42 @@
+//! Chooses the instruction set at run time.
+
+use super::Level;
+use crate::error::{Result, invalid};
+use crate::units::fold_name;
+
+/// Every level that this CPU can run, slowest first, with its name.
+pub(crate) fn available() -> Vec<(&'static str, Level)> {
+    let mut levels = vec![("scalar", Level::fallback())];
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    {
+        use fearless_simd::Simd;
+        let best = Level::new();
+        levels.extend(best.as_sse4_2().map(|token| ("sse4", token.level())));
+        levels.extend(best.as_avx2().map(|token| ("avx2", token.level())));
+        levels.extend(best.as_avx512().map(|token| ("avx512", token.level())));
+    }
+    #[cfg(target_arch = "aarch64")]
+    levels.extend(Level::new().as_neon().map(|_| ("neon", Level::new())));
+    levels
+}
+
+/// The level called `name`, or the fastest one for `auto`.
+pub(crate) fn select(name: &str) -> Result<(&'static str, Level)> {
+    let levels = available();
+    let wanted = fold_name(name);
+    let found = levels
+        .iter()
+        .rfind(|(name, _)| wanted == "auto" || wanted == *name);
+    found.copied().ok_or_else(|| {
+        let names: Vec<&str> = levels.iter().map(|(name, _)| *name).collect();
+        invalid!(
+            "this CPU cannot run {name:?}; choose auto, {}",
+            names.join(", ")
+        )
+    })
+}
+
+#[cfg(test)]
+pub(crate) fn levels() -> impl Iterator<Item = Level> {
+    available().into_iter().map(|(_, level)| level)
+}

@@ -1,0 +1,9 @@
+//! A real-time OFDM and DFT-s-OFDM modem for testing modulations over the air.
+
+mod coding;
+mod dsp;
+mod error;
+mod table;
+mod units;
+#[cfg(test)]
+mod testing;
