@@ -5,5 +5,8 @@ mod dsp;
 mod error;
 mod table;
 mod units;
+mod channel;
+mod modulation;
+mod waveform;
 #[cfg(test)]
 mod testing;

@@ -1,0 +1,193 @@
+//! A simulated radio path.
+//!
+//! Impairments apply in the order of a real link: amplifier, fading, sample clock, carrier offset,
+//! phase noise, noise, IQ imbalance, DC. Work is done in blocks at fixed places in the stream, so
+//! the output does not depend on how the input is cut up.
+
+mod amplifier;
+mod clock;
+mod fader;
+mod fading;
+mod power;
+#[cfg(test)]
+mod tests;
+
+use std::f64::consts::TAU;
+
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+pub(crate) use amplifier::Amplifier;
+pub(crate) use fading::Fading;
+pub(crate) use power::PowerMeter;
+
+use crate::dsp::{C32, C64, Level, narrow, turn, vector};
+use crate::error::{Result, ensure};
+use crate::units::{db_to_amplitude, db_to_power};
+use clock::Clock;
+use fader::Fader;
+
+pub(crate) type Random = Xoshiro256PlusPlus;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Impairments {
+    pub(crate) amplifier: Option<Amplifier>,
+    pub(crate) fading: Fading,
+    /// Positive when the sender's clock is the faster.
+    pub(crate) clock_ppm: f64,
+    pub(crate) cfo_hz: f64,
+    pub(crate) linewidth_hz: f64,
+    /// Es/N0 on the subcarriers in use.
+    pub(crate) snr_db: Option<f64>,
+    /// The gain of I over Q in dB, and their error from a right angle in degrees.
+    pub(crate) iq_imbalance: Option<(f64, f64)>,
+    /// Relative to the signal's mean power.
+    pub(crate) dc_db: Option<f64>,
+}
+
+impl Impairments {
+    /// Whether any level here is relative to the signal's power.
+    pub(crate) fn needs_power(&self) -> bool {
+        self.snr_db.is_some() || self.dc_db.is_some()
+    }
+}
+
+/// What a channel must know of its input.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Input {
+    pub(crate) sample_rate: f64,
+    /// Mean power after the amplifier, without silences.
+    pub(crate) power: f64,
+    /// The share of the sample rate that the signal occupies.
+    pub(crate) occupancy: f64,
+}
+
+/// Adds complex Gaussian noise of this total power.
+pub(crate) fn add_noise(random: &mut Random, power: f64, samples: &mut [C32]) {
+    let deviation = (power / 2.0).sqrt() as f32;
+    for sample in samples {
+        *sample +=
+            C32::new(random.sample(StandardNormal), random.sample(StandardNormal)) * deviation;
+    }
+}
+
+pub(crate) struct Channel {
+    level: Level,
+    amplifier: Option<Amplifier>,
+    fader: Option<Fader>,
+    clock: Clock,
+    faded: Vec<C32>,
+    cycles_per_sample: f64,
+    /// Samples given out so far.
+    position: u64,
+    /// The standard deviation of each step of the oscillator's phase, and that phase, in radians.
+    phase_step: f64,
+    phase: f64,
+    noise_power: f64,
+    /// The mixer gives `direct * x + image * conj(x)`.
+    mixer: Option<(C32, C32)>,
+    dc: C32,
+    /// Each random impairment has its own generator, so adding one leaves the others as they were.
+    phase_random: Random,
+    noise_random: Random,
+}
+
+impl Channel {
+    pub(crate) fn new(
+        level: Level,
+        impairments: &Impairments,
+        input: Input,
+        seed: u64,
+    ) -> Result<Self> {
+        let Impairments {
+            cfo_hz,
+            clock_ppm,
+            linewidth_hz,
+            ..
+        } = *impairments;
+        let nyquist = input.sample_rate / 2.0;
+        ensure!(
+            cfo_hz.abs() <= nyquist,
+            "a carrier offset of {cfo_hz} Hz is beyond half the sample rate, {nyquist} Hz"
+        );
+        ensure!(
+            clock_ppm.abs() <= 1000.0,
+            "a clock error of {clock_ppm} ppm is outside -1000 to 1000 ppm"
+        );
+        ensure!(
+            (0.0..=nyquist).contains(&linewidth_hz),
+            "a linewidth of {linewidth_hz} Hz is outside 0 to {nyquist} Hz"
+        );
+        let mut seeds = Random::seed_from_u64(seed);
+        let mut random = || Random::seed_from_u64(seeds.random());
+        let mixer = impairments.iq_imbalance.map(|(gain_db, skew_deg)| {
+            let i = C64::from_polar(db_to_amplitude(gain_db / 2.0), skew_deg.to_radians() / 2.0);
+            let q = i.inv();
+            let scale = (2.0 * (i.norm_sqr() + q.norm_sqr())).sqrt();
+            (narrow((i + q) / scale), narrow((i - q) / scale))
+        });
+        let relative = |db: Option<f64>| db.map_or(0.0, |db| input.power * db_to_power(db));
+        Ok(Self {
+            level,
+            amplifier: impairments.amplifier,
+            fader: Fader::new(level, &impairments.fading, input.sample_rate, &mut random())?,
+            clock: Clock::new(level, clock_ppm),
+            faded: Vec::new(),
+            cycles_per_sample: cfo_hz / input.sample_rate,
+            position: 0,
+            phase_step: (TAU * linewidth_hz / input.sample_rate).sqrt(),
+            phase: 0.0,
+            noise_power: relative(impairments.snr_db.map(|db| -db)) / input.occupancy,
+            mixer,
+            dc: narrow(turn(0.125) * relative(impairments.dc_db).sqrt()),
+            phase_random: random(),
+            noise_random: random(),
+        })
+    }
+
+    /// Replaces `samples` with as much output as is ready. With `last` set, that is all the rest.
+    pub(crate) fn process(&mut self, samples: &mut Vec<C32>, last: bool) {
+        if let Some(amplifier) = self.amplifier {
+            amplifier.apply(samples);
+        }
+        if let Some(fader) = &mut self.fader {
+            fader.process(samples, last, &mut self.faded);
+            std::mem::swap(samples, &mut self.faded);
+        }
+        self.clock.process(samples, last);
+        for block in samples.chunks_mut(clock::BLOCK) {
+            self.receive(block);
+        }
+    }
+
+    fn receive(&mut self, block: &mut [C32]) {
+        if self.cycles_per_sample != 0.0 {
+            vector::rotate(
+                self.level,
+                block,
+                turn(self.cycles_per_sample * self.position as f64),
+                self.cycles_per_sample,
+            );
+        }
+        self.position += block.len() as u64;
+        if self.phase_step > 0.0 {
+            for sample in &mut *block {
+                self.phase += self.phase_step * self.phase_random.sample::<f64, _>(StandardNormal);
+                *sample *= C32::cis(self.phase as f32);
+            }
+            self.phase %= TAU;
+        }
+        if self.noise_power > 0.0 {
+            add_noise(&mut self.noise_random, self.noise_power, block);
+        }
+        if let Some((direct, image)) = self.mixer {
+            block
+                .iter_mut()
+                .for_each(|x| *x = direct * *x + image * x.conj());
+        }
+        if self.dc != C32::ZERO {
+            block.iter_mut().for_each(|x| *x += self.dc);
+        }
+    }
+}

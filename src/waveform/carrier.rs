@@ -1,0 +1,190 @@
+//! The carrier: subcarrier spacing, width and FFT size, and the symbol timing that follows.
+
+use std::fmt;
+
+use super::Waveform;
+use crate::error::{Result, ensure, invalid};
+use crate::table::{self, number};
+use crate::units::format_si;
+
+pub(crate) const SUBCARRIERS_PER_PRB: usize = 12;
+pub(crate) const SYMBOLS_PER_SLOT: usize = 14;
+pub(crate) const MOST_PRB: usize = 275;
+const LARGEST_FFT: usize = 32768;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Carrier {
+    scs_khz: usize,
+    prb: usize,
+    fft: usize,
+}
+
+impl Carrier {
+    pub(crate) const DEFAULT: Self = Self {
+        scs_khz: 30,
+        prb: 24,
+        fft: 512,
+    };
+
+    /// Without `fft`, takes the smallest power of two from 128 that is at most 85% full.
+    pub(crate) fn new(scs_khz: usize, prb: usize, fft: Option<usize>) -> Result<Self> {
+        ensure!(
+            [15, 30, 60, 120].contains(&scs_khz),
+            "the subcarrier spacing {scs_khz} kHz is not one of 15, 30, 60 and 120"
+        );
+        ensure!(
+            (1..=MOST_PRB).contains(&prb),
+            "{prb} PRB is outside 1 to {MOST_PRB}"
+        );
+        let subcarriers = SUBCARRIERS_PER_PRB * prb;
+        let usual = (subcarriers * 100)
+            .div_ceil(85)
+            .next_power_of_two()
+            .max(128);
+        let fft = fft.unwrap_or(usual);
+        ensure!(
+            fft.is_multiple_of(128) && (subcarriers..=LARGEST_FFT).contains(&fft),
+            "the FFT size {fft} must be a multiple of 128 that holds the {subcarriers} subcarriers of {prb} PRB, up to {LARGEST_FFT}; {usual} would do"
+        );
+        Ok(Self { scs_khz, prb, fft })
+    }
+
+    /// The most PRBs that NR (38.104 5.3.2) and the waveform allow in a channel. Where both
+    /// frequency ranges have that channel, the one below 7 GHz counts.
+    pub(crate) fn prb_in(bandwidth_hz: f64, scs_khz: usize, waveform: Waveform) -> Result<usize> {
+        Self::new(scs_khz, 1, None)?;
+        let rows = table::rows(include_str!("tables/max_prb.csv"));
+        let mut channels: Vec<(u32, usize)> = rows
+            .filter(|row| number::<usize>(row[1]) == scs_khz)
+            .map(|row| (number(row[2]), number(row[3])))
+            .collect();
+        channels.sort_by_key(|&(mhz, _)| mhz);
+        channels.dedup_by_key(|&mut (mhz, _)| mhz);
+        let found = channels
+            .iter()
+            .find(|&&(mhz, _)| f64::from(mhz) * 1e6 == bandwidth_hz);
+        found
+            .and_then(|&(_, most)| (1..=most).rfind(|&prb| waveform.allows(prb)))
+            .ok_or_else(|| {
+                let choices: Vec<String> =
+                    channels.iter().map(|(mhz, _)| format!("{mhz}M")).collect();
+                let bandwidth = format_si(bandwidth_hz, "Hz");
+                invalid!(
+                    "NR has no channel of {bandwidth} at {scs_khz} kHz; choose {}, or give --prb",
+                    choices.join(", ")
+                )
+            })
+    }
+
+    pub(crate) fn scs_khz(self) -> usize {
+        self.scs_khz
+    }
+
+    pub(crate) fn prb(self) -> usize {
+        self.prb
+    }
+
+    pub(crate) fn fft(self) -> usize {
+        self.fft
+    }
+
+    pub(crate) fn subcarriers(self) -> usize {
+        SUBCARRIERS_PER_PRB * self.prb
+    }
+
+    pub(crate) fn sample_rate(self) -> f64 {
+        (self.fft * self.scs_khz * 1000) as f64
+    }
+
+    /// The normal cyclic prefix, in samples.
+    pub(crate) fn prefix(self) -> usize {
+        9 * self.fft / 128
+    }
+
+    pub(crate) fn slots_per_ms(self) -> u64 {
+        self.scs_khz as u64 / 15
+    }
+
+    /// The prefix of one symbol; the first of each half millisecond is longer (38.211 5.3.1).
+    pub(crate) fn prefix_of(self, slot: u64, symbol: usize) -> usize {
+        let h = self.scs_khz / 15;
+        let in_subframe = (slot % h as u64) as usize * SYMBOLS_PER_SLOT + symbol;
+        self.prefix()
+            + if in_subframe.is_multiple_of(7 * h) {
+                h * self.fft / 128
+            } else {
+                0
+            }
+    }
+
+    pub(crate) fn slot_len(self, slot: u64) -> usize {
+        (0..SYMBOLS_PER_SLOT)
+            .map(|symbol| self.prefix_of(slot, symbol) + self.fft)
+            .sum()
+    }
+
+    /// Samples from the start of slot 0 to the start of `slot`.
+    pub(crate) fn slot_start(self, slot: u64) -> u64 {
+        let (subframes, within) = (slot / self.slots_per_ms(), slot % self.slots_per_ms());
+        subframes * (self.fft * self.scs_khz) as u64
+            + (0..within)
+                .map(|slot| self.slot_len(slot) as u64)
+                .sum::<u64>()
+    }
+}
+
+impl fmt::Display for Carrier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rate = format_si(self.sample_rate(), "S/s");
+        write!(
+            f,
+            "{} PRB at {} kHz, FFT {}, {rate}",
+            self.prb, self.scs_khz, self.fft
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slots_fill_a_millisecond_at_every_spacing() {
+        for scs in [15, 30, 60, 120] {
+            let carrier = Carrier::new(scs, 24, None).unwrap();
+            let slots = carrier.slots_per_ms();
+            let total: usize = (0..slots).map(|slot| carrier.slot_len(slot)).sum();
+            assert_eq!(total as f64, carrier.sample_rate() / 1e3);
+            assert_eq!(
+                carrier.slot_start(3 * slots + 1),
+                3 * total as u64 + carrier.slot_len(0) as u64
+            );
+        }
+    }
+
+    #[test]
+    fn sizes_follow_the_published_tables() {
+        let fft = |prb| Carrier::new(30, prb, None).unwrap().fft();
+        assert_eq!(
+            [1, 9, 10, 24, 51, 106, 145, 146, 273].map(fft),
+            [128, 128, 256, 512, 1024, 2048, 2048, 4096, 4096]
+        );
+        assert_eq!(Carrier::prb_in(100e6, 30, Waveform::CpOfdm), Ok(273));
+        assert_eq!(Carrier::prb_in(100e6, 30, Waveform::DftSOfdm), Ok(270));
+        assert_eq!(Carrier::prb_in(20e6, 30, Waveform::DftSOfdm), Ok(50));
+        assert_eq!(Carrier::prb_in(100e6, 60, Waveform::CpOfdm), Ok(135));
+        assert!(
+            Carrier::prb_in(21e6, 30, Waveform::CpOfdm)
+                .unwrap_err()
+                .to_string()
+                .contains("20M")
+        );
+        assert!(
+            Waveform::DftSOfdm
+                .check(51)
+                .unwrap_err()
+                .to_string()
+                .contains("50 or 54")
+        );
+    }
+}

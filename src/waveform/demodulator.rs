@@ -1,0 +1,235 @@
+//! Turns samples into subcarriers, undoing what is known of the radio's faults on the way.
+
+use fearless_simd::dispatch;
+
+use super::carrier::Carrier;
+use super::layout::{Layout, Symbol};
+use crate::dsp::lanes::{Complexes, Oscillator, splat, starts};
+use crate::dsp::resample::{GROUP, REACH, resample};
+use crate::dsp::{C32, C64, Level, fft::Fft, history::Stretch, turn, vector};
+
+/// The map `direct * x + image * conj(x) + offset`, which can undo DC and IQ imbalance.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct FrontEnd {
+    pub(crate) direct: f32,
+    pub(crate) image: C32,
+    pub(crate) offset: C32,
+}
+
+impl FrontEnd {
+    /// Undoes a receiver that turned `x` into `x + image * conj(x) + dc`.
+    pub(crate) fn undoing(dc: C32, image: C32) -> Self {
+        Self {
+            direct: 1.0,
+            image: -image,
+            offset: image * dc.conj() - dc,
+        }
+    }
+}
+
+/// How a layout sits in the received stream.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Lock {
+    /// The stream position of the layout's first sample, by the strongest path.
+    pub(crate) start: f64,
+    /// Stream samples for each sample sent.
+    pub(crate) step: f64,
+    /// Whether `step` is far enough from 1 to need resampling within a symbol.
+    pub(crate) resample: bool,
+    /// The carrier offset in cycles per stream sample, and its phase at `start` in cycles.
+    pub(crate) frequency: f64,
+    pub(crate) phase: f64,
+    /// The middle of the echoes, in samples after the strongest path.
+    pub(crate) centre: f64,
+    pub(crate) front_end: FrontEnd,
+}
+
+impl Lock {
+    /// A first guess, with a perfect clock and front end and no echoes.
+    pub(crate) fn at(start: f64, frequency: f64) -> Self {
+        let front_end = FrontEnd::undoing(C32::ZERO, C32::ZERO);
+        Self {
+            start,
+            step: 1.0,
+            resample: false,
+            frequency,
+            phase: 0.0,
+            centre: 0.0,
+            front_end,
+        }
+    }
+}
+
+pub(crate) struct Demodulator {
+    level: Level,
+    carrier: Carrier,
+    fft: Fft,
+    bins: Vec<C32>,
+    corrected: Vec<C32>,
+}
+
+impl Demodulator {
+    pub(crate) fn new(level: Level, carrier: Carrier) -> Self {
+        Self {
+            level,
+            carrier,
+            fft: Fft::forward(carrier.fft()),
+            bins: vec![C32::ZERO; carrier.fft()],
+            corrected: Vec::new(),
+        }
+    }
+
+    /// The most that [`Self::demodulate`] reads outside a layout, in samples.
+    pub(crate) fn margin(carrier: Carrier) -> usize {
+        carrier.prefix() + REACH + GROUP + 4
+    }
+
+    /// Writes the subcarriers of one symbol to `row`, at the amplitude they have in the stream.
+    /// A symbol that is not all in the stream reads as silence.
+    pub(crate) fn demodulate(
+        &mut self,
+        stream: Stretch<'_>,
+        lock: &Lock,
+        layout: &Layout,
+        symbol: &Symbol,
+        row: &mut [C32],
+    ) {
+        let size = self.bins.len();
+        // The window opens half a prefix before the middle echo's body, as far as it can be from
+        // both the symbol before and the symbol after.
+        let early = self.carrier.prefix() as f64 / 2.0 - lock.centre;
+        let position = lock.start + (symbol.body as f64 - early) * lock.step;
+        let Some(late) = self.window(stream, lock, position) else {
+            row.fill(C32::ZERO);
+            return;
+        };
+        self.fft.run(&mut self.bins);
+
+        let slope = (early - late) / size as f64;
+        let (below, above) = row.split_at_mut(layout.below_dc());
+        let (low_bin, high_bin) = layout.bins(size);
+        for (part, bin, subcarrier) in [
+            (below, low_bin, layout.first_subcarrier),
+            (above, high_bin, high_bin as isize),
+        ] {
+            let first = turn(slope * subcarrier as f64 - symbol.phase) / size as f64;
+            vector::mix(
+                self.level,
+                &self.bins[bin..][..part.len()],
+                first,
+                slope,
+                part,
+            );
+        }
+    }
+
+    /// Fills the FFT's input from about `position`, and returns how many samples late it is.
+    fn window(&mut self, stream: Stretch<'_>, lock: &Lock, position: f64) -> Option<f64> {
+        let size = self.bins.len();
+        let derotation =
+            |first: i64| turn(-lock.phase - lock.frequency * (first as f64 - lock.start));
+        if lock.resample {
+            let first = position.floor() as i64 - REACH as i64;
+            let input = stream.get(
+                first,
+                (size as f64 * lock.step) as usize + 2 * REACH + GROUP + 2,
+            )?;
+            self.corrected.resize(input.len(), C32::ZERO);
+            correct(
+                self.level,
+                input,
+                lock,
+                derotation(first),
+                &mut self.corrected,
+            );
+            resample(
+                self.level,
+                &self.corrected,
+                position - first as f64,
+                lock.step,
+                &mut self.bins,
+            );
+            Some(0.0)
+        } else {
+            // The clocks drift apart within the window, so it is their middles that must agree.
+            let matched = position + (lock.step - 1.0) * size as f64 / 2.0;
+            let first = matched.round() as i64;
+            correct(
+                self.level,
+                stream.get(first, size)?,
+                lock,
+                derotation(first),
+                &mut self.bins,
+            );
+            Some(first as f64 - matched)
+        }
+    }
+}
+
+/// Applies the front end, then removes the carrier offset, starting from the phasor `first`.
+fn correct(level: Level, input: &[C32], lock: &Lock, first: C64, out: &mut [C32]) {
+    dispatch!(level, simd => {
+        let mut oscillator = Oscillator::new(simd, first, -lock.frequency);
+        let direct = splat(simd, lock.front_end.direct);
+        let image = Complexes::splat(simd, lock.front_end.image);
+        let offset = Complexes::splat(simd, lock.front_end.offset);
+        for at in starts(input.len()) {
+            let x = Complexes::load(simd, input, at);
+            ((x.scale(direct) + image.mul_conj(x) + offset) * oscillator.advance()).store(out, at);
+        }
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{narrow, simd::levels, widen};
+    use crate::testing::{error_db, noise};
+
+    /// One symbol, evaluated from its formula on a wrong clock and sent through a faulty mixer.
+    #[test]
+    fn undoes_known_faults_at_every_level() {
+        let carrier = Carrier::new(30, 35, None).unwrap();
+        let layout = Layout::even(carrier, 1, 2, 0);
+        let (symbol, sent) = (layout.data[0], noise(5, layout.width));
+        let (dc, image) = (C32::new(3.0, -1.0), C32::new(0.03, 0.02));
+        for (step, resample, limit_db) in [
+            (1.0, false, -90.0),
+            (1.0001, false, -32.0),
+            (1.0001, true, -62.0),
+        ] {
+            let lock = Lock {
+                start: 1000.37,
+                step,
+                resample,
+                frequency: 0.004,
+                phase: 0.2,
+                centre: 3.0,
+                front_end: FrontEnd::undoing(dc, image),
+            };
+            let sample = |n: i32| {
+                let since = f64::from(n) - lock.start;
+                let t = (since / step - symbol.body as f64) / 512.0;
+                let clean: C64 = sent
+                    .iter()
+                    .zip(-210..)
+                    .map(|(x, k)| widen(*x) * turn(f64::from(k) * t))
+                    .sum();
+                let x = narrow(clean * turn(lock.phase + lock.frequency * since));
+                (x + image * x.conj()) / (1.0 - image.norm_sqr()) + dc
+            };
+            let samples: Vec<C32> = (1500..2200).map(sample).collect();
+            for level in levels() {
+                let mut row = vec![C32::ZERO; layout.width];
+                let stream = Stretch {
+                    origin: 1500,
+                    samples: &samples,
+                };
+                Demodulator::new(level, carrier)
+                    .demodulate(stream, &lock, &layout, &symbol, &mut row);
+                let error = error_db(&row, &sent);
+                assert!(error < limit_db, "{error} dB at step {step}");
+            }
+        }
+    }
+}

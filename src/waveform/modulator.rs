@@ -1,0 +1,128 @@
+//! Turns a layout's data into samples (38.211 6.3.1.4 and 5.3.1).
+
+use super::carrier::Carrier;
+use super::layout::{Layout, Symbol};
+use crate::dsp::{C32, Level, fft::Fft, narrow, turn, vector};
+
+pub(crate) struct Modulator {
+    level: Level,
+    fft_size: usize,
+    ifft: Fft,
+    spread: Fft,
+    row: Vec<C32>,
+}
+
+impl Modulator {
+    /// For layouts that are `width` subcarriers wide.
+    pub(crate) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
+        Self {
+            level,
+            fft_size: carrier.fft(),
+            ifft: Fft::inverse(carrier.fft()),
+            spread: Fft::forward(width),
+            row: vec![C32::ZERO; width],
+        }
+    }
+
+    /// Replaces modulation symbols with what their subcarriers carry, short of the factor returned.
+    pub(crate) fn precode(&mut self, layout: &Layout, data: &mut [C32]) -> f64 {
+        if !layout.spread {
+            return 1.0;
+        }
+        self.spread.run(data);
+        (layout.width as f64).sqrt().recip()
+    }
+
+    /// Fills `out`, which is as long as the layout. A subcarrier of unit energy gets `amplitude`.
+    /// `data` is used up.
+    pub(crate) fn modulate(
+        &mut self,
+        layout: &Layout,
+        data: &mut [C32],
+        amplitude: f64,
+        out: &mut [C32],
+    ) {
+        let first = layout.data[0].body.min(layout.pilots[0].body);
+        out[..first].fill(C32::ZERO);
+        for (symbol, data) in layout.data.iter().zip(data.chunks_exact_mut(layout.width)) {
+            let scale = self.precode(layout, data);
+            self.symbol(layout, symbol, data, amplitude * scale, out);
+        }
+        let mut row = std::mem::take(&mut self.row);
+        for (index, symbol) in layout.pilots.iter().enumerate() {
+            layout.pilot_row(index, &mut row);
+            self.symbol(layout, symbol, &row, amplitude, out);
+        }
+        self.row = row;
+    }
+
+    fn symbol(
+        &mut self,
+        layout: &Layout,
+        symbol: &Symbol,
+        row: &[C32],
+        amplitude: f64,
+        out: &mut [C32],
+    ) {
+        let end = symbol.body + self.fft_size;
+        let bins = &mut out[symbol.body..end];
+        let gain = narrow(turn(symbol.phase) * amplitude);
+        let ((below, above), (low_bin, high_bin)) =
+            (row.split_at(layout.below_dc()), layout.bins(self.fft_size));
+        bins.fill(C32::ZERO);
+        vector::scale(self.level, below, gain, &mut bins[low_bin..][..below.len()]);
+        vector::scale(
+            self.level,
+            above,
+            gain,
+            &mut bins[high_bin..][..above.len()],
+        );
+        self.ifft.run(bins);
+        out.copy_within(end - symbol.prefix..end, symbol.body - symbol.prefix);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::widen;
+    use crate::testing::{error_db, noise};
+    use crate::waveform::{Waveform, layout::SlotFormat};
+
+    #[test]
+    fn samples_follow_the_defining_sum() {
+        let carrier = Carrier::new(60, 9, None).unwrap();
+        for (first_prb, prb) in [(0, 9), (0, 2), (6, 3), (3, 4)] {
+            let full = SlotFormat::full(carrier, Waveform::CpOfdm, 1);
+            let format = SlotFormat {
+                first_prb,
+                prb,
+                start_symbol: 1,
+                phase_compensation_hz: 1e9 + 7.0,
+                ..full
+            };
+            let mut layout = Layout::default();
+            layout.set_slot(&format, 6);
+            let data = noise(1, format.elements());
+            let mut out = vec![C32::ONE; layout.len];
+            Modulator::new(Level::new(), carrier, layout.width).modulate(
+                &layout,
+                &mut data.clone(),
+                0.5,
+                &mut out,
+            );
+
+            // Slot 6 opens the second half of a subframe, so its unused first symbol is long.
+            assert!(out[..128 + 13].iter().all(|x| *x == C32::ZERO));
+            let seconds = (3840 + 128 + 13 + 9) as f64 / carrier.sample_rate();
+            let sample = |n: i32| {
+                let subcarrier = |k: usize| (k + 12 * first_prb) as f64 - 54.0;
+                let terms = (0..12 * prb)
+                    .map(|k| widen(data[k]) * turn(subcarrier(k) * f64::from(n) / 128.0));
+                narrow(terms.sum::<crate::dsp::C64>() * 0.5 * turn(-(1e9 + 7.0) * seconds))
+            };
+            let expected: Vec<C32> = (-9..128).map(sample).collect();
+            assert!(error_db(&out[141..][..137], &expected) < -100.0);
+        }
+    }
+}
