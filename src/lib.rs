@@ -8,5 +8,6 @@ mod units;
 mod channel;
 mod modulation;
 mod waveform;
+mod phy;
 #[cfg(test)]
 mod testing;

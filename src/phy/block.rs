@@ -1,0 +1,141 @@
+//! What a transport block holds: payload, and in burst framing a CRC-32 and whitening.
+//!
+//! NR guards a small block with 16 bits, which would let one bad block in 65,536 through. The
+//! CRC-32 also covers the block's place, so a good block cannot be filed in the wrong one.
+
+use crc_fast::{CrcAlgorithm, Digest};
+
+use super::scheme::Slot;
+
+pub(super) const GUARD_BYTES: usize = 4;
+
+/// Word `index` of the SplitMix64 generator started from `seed`.
+pub(crate) fn split_mix(seed: u64, index: u64) -> u64 {
+    let mut z = seed.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    z = (z ^ z >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ z >> 31
+}
+
+/// Adds the generator's bytes from `offset` on, each word least significant byte first.
+fn add_stream(seed: u64, offset: u64, bytes: &mut [u8]) {
+    let add_singly = |bytes: &mut [u8], offset: u64| {
+        for (byte, at) in bytes.iter_mut().zip(offset..) {
+            *byte ^= (split_mix(seed, at / 8) >> (at % 8 * 8)) as u8;
+        }
+    };
+    let aligned = offset.next_multiple_of(8);
+    let (head, body) = bytes.split_at_mut(((aligned - offset) as usize).min(bytes.len()));
+    let (words, tail) = body.as_chunks_mut();
+    add_singly(head, offset);
+    add_singly(tail, aligned + 8 * words.len() as u64);
+    for (word, index) in words.iter_mut().zip(aligned / 8..) {
+        *word = (u64::from_le_bytes(*word) ^ split_mix(seed, index)).to_le_bytes();
+    }
+}
+
+/// Sets `out` to `len` bytes of the test pattern from `offset` on.
+pub(crate) fn pattern(id: u32, offset: u64, len: usize, out: &mut Vec<u8>) {
+    out.clear();
+    out.resize(len, 0);
+    add_stream(id.into(), offset, out);
+}
+
+fn guard(slot: &Slot, content: &[u8]) -> [u8; GUARD_BYTES] {
+    let mut digest = Digest::new(CrcAlgorithm::Crc32Iscsi);
+    digest.update(&slot.transfer.id.to_be_bytes());
+    digest.update(&slot.offset.to_be_bytes());
+    digest.update(&(slot.len as u32).to_be_bytes());
+    digest.update(content);
+    (digest.finalize() as u32).to_be_bytes()
+}
+
+fn whiten(slot: &Slot, block: &mut [u8]) {
+    add_stream(
+        split_mix(!u64::from(slot.transfer.id), slot.offset),
+        0,
+        block,
+    );
+}
+
+/// Sets `block` to the transport block that carries `payload`, filled up with zeros.
+pub(super) fn seal(slot: &Slot, payload: &[u8], block: &mut Vec<u8>) {
+    block.clear();
+    block.extend_from_slice(payload);
+    block.resize(slot.scheme.payload_bytes(), 0);
+    if slot.scheme.guarded() {
+        block.extend(guard(slot, block));
+        whiten(slot, block);
+    }
+}
+
+/// Sets `payload` to what `block` holds, and says whether its guard, if any, agrees.
+pub(super) fn open(slot: &Slot, block: &[u8], payload: &mut Vec<u8>) -> bool {
+    payload.clear();
+    payload.extend_from_slice(block);
+    let mut agrees = true;
+    if slot.scheme.guarded() {
+        whiten(slot, payload);
+        let (content, sent) = payload.split_at(slot.scheme.payload_bytes());
+        agrees = guard(slot, content) == sent;
+    }
+    payload.truncate(slot.len);
+    agrees
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+    use crate::phy::scheme::Transfer;
+
+    #[test]
+    fn the_pattern_is_split_mix_from_any_offset() {
+        let mut generator = rand_xoshiro::SplitMix64::seed_from_u64(99);
+        let expected: Vec<u8> = (0..9)
+            .flat_map(|_| generator.next_u64().to_le_bytes())
+            .collect();
+        let mut actual = Vec::new();
+        for (offset, len) in [(0, 72), (3, 2), (5, 61), (16, 0)] {
+            pattern(99, offset as u64, len, &mut actual);
+            assert_eq!(actual, expected[offset..offset + len]);
+        }
+    }
+
+    #[test]
+    fn a_block_opens_only_whole_and_in_its_own_place() {
+        let scheme = crate::phy::tests::scheme(24, "qpsk", "1/2");
+        let slot = Slot {
+            scheme,
+            number: 0,
+            transfer: Transfer {
+                id: 7,
+                pattern: false,
+            },
+            offset: 1000,
+            len: 100,
+        };
+        let (mut block, mut payload) = (Vec::new(), Vec::new());
+        seal(&slot, &[0; 100], &mut block);
+        let ones = block.iter().map(|byte| byte.count_ones()).sum::<u32>() as f64;
+        assert!((ones / (8 * block.len()) as f64 - 0.5).abs() < 0.03);
+        assert!(open(&slot, &block, &mut payload) && payload == [0; 100]);
+        let other = Transfer {
+            id: 8,
+            pattern: false,
+        };
+        for wrong in [
+            Slot { offset: 0, ..slot },
+            Slot { len: 101, ..slot },
+            Slot {
+                transfer: other,
+                ..slot
+            },
+        ] {
+            assert!(!open(&wrong, &block, &mut payload));
+        }
+        block[200] ^= 4;
+        assert!(!open(&slot, &block, &mut payload));
+    }
+}

@@ -1,0 +1,115 @@
+//! The shape of a burst on a given carrier: preamble, header, then slots.
+
+use super::codec::CodecSpec;
+use super::header::HEADER_BYTES;
+use super::preamble::{PERIODS, Preamble};
+use crate::coding::crc::Crc;
+use crate::coding::ldpc::Graph;
+use crate::coding::plan::{Plan, Room};
+use crate::modulation::Modulation;
+use crate::waveform::{carrier::Carrier, layout::Layout};
+
+/// Elements of header data and of header pilots that suffice at -8.5 dB. A carrier takes as many
+/// whole symbols as it needs to have them.
+const HEADER_ELEMENTS: usize = 2592;
+const PILOT_ELEMENTS: usize = 576;
+/// The header's pilots differ from those of a slot, so neither is taken for the other.
+const HEADER_N_ID: u32 = 17;
+const HEADER_C_INIT: u32 = 0x5141_4d4c;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct BurstFormat {
+    carrier: Carrier,
+    data_symbols: usize,
+    pilot_symbols: usize,
+}
+
+impl BurstFormat {
+    pub(crate) fn new(carrier: Carrier) -> Self {
+        let width = carrier.subcarriers();
+        Self {
+            carrier,
+            data_symbols: HEADER_ELEMENTS.div_ceil(width),
+            pilot_symbols: PILOT_ELEMENTS.div_ceil(width).max(2),
+        }
+    }
+
+    pub(super) fn preamble_len(self) -> usize {
+        PERIODS * Preamble::period(self.carrier)
+    }
+
+    /// Samples of preamble and header.
+    pub(crate) fn lead_len(self) -> usize {
+        self.preamble_len()
+            + (self.data_symbols + self.pilot_symbols)
+                * (self.carrier.fft() + self.carrier.prefix())
+    }
+
+    /// Slots in a full burst: 10 ms, or enough that preamble and header take under 5% of the
+    /// time, or under 20% on a carrier narrower than the default.
+    pub(crate) fn slots(self) -> usize {
+        let width = |carrier: Carrier| carrier.prb() * carrier.scs_khz();
+        let data_per_lead = if width(self.carrier) >= width(Carrier::DEFAULT) {
+            19
+        } else {
+            4
+        };
+        let mut slots = 10 * self.carrier.slots_per_ms();
+        while self.carrier.slot_start(slots) <= (data_per_lead * self.lead_len()) as u64 {
+            slots += 1;
+        }
+        slots as usize
+    }
+
+    pub(super) fn header_layout(self) -> Layout {
+        Layout::even(
+            self.carrier,
+            self.data_symbols,
+            self.pilot_symbols,
+            HEADER_N_ID,
+        )
+    }
+
+    pub(super) fn header_codec(self) -> CodecSpec {
+        let room = Room {
+            labels: self.data_symbols * self.carrier.subcarriers(),
+            label_bits: 2,
+            redundancy_version: 0,
+        };
+        let plan = Plan::with(HEADER_BYTES, Crc::Block24A, Graph::Two, room)
+            .expect("a header is one code block");
+        CodecSpec {
+            modulation: Modulation::of_order(2),
+            plan,
+            c_init: HEADER_C_INIT,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn overhead_is_within_its_limits_on_every_carrier() {
+        for (scs, prb) in [15, 30, 60, 120]
+            .into_iter()
+            .flat_map(|scs| (1..=275).map(move |prb| (scs, prb)))
+        {
+            let carrier = Carrier::new(scs, prb, None).unwrap();
+            let format = BurstFormat::new(carrier);
+            let share = format.lead_len() as f64
+                / (format.lead_len() as u64 + carrier.slot_start(format.slots() as u64)) as f64;
+            assert!(
+                share < if scs * prb >= 720 { 0.05 } else { 0.2 },
+                "{carrier}"
+            );
+            assert!(format.slots() < 256, "{carrier}");
+            assert_eq!(
+                format.preamble_len() + format.header_layout().len,
+                format.lead_len()
+            );
+        }
+        assert_eq!(BurstFormat::new(Carrier::DEFAULT).slots(), 20);
+    }
+}

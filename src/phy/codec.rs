@@ -1,0 +1,223 @@
+//! Codecs: from a block to a slot's symbols, and from equalised symbols back to the block.
+
+use crate::coding::ldpc::{DecoderKind, DecoderSettings};
+use crate::coding::plan::Plan;
+use crate::coding::scramble::Scrambler;
+use crate::coding::transport::{TransportDecoder, TransportEncoder};
+use crate::dsp::{C32, Level, vector};
+use crate::modulation::{Constellation, Heard, Metric, Modulation};
+
+/// The most that a symbol is believed against its nearest neighbour, in nats. Beyond this a
+/// surer LLR gains nothing, while faults that the noise estimate missed would saturate them all.
+const MOST_TRUST: f32 = 16.0;
+
+/// The kernels and the decoder to run with.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Engine {
+    pub(crate) level: Level,
+    pub(crate) decoder: DecoderSettings,
+}
+
+/// A slot's symbols after equalisation, at unit mean energy.
+#[derive(Default)]
+pub(crate) struct Equalised {
+    pub(crate) symbols: Vec<C32>,
+    /// One over each symbol's noise variance.
+    pub(crate) precision: Vec<f32>,
+}
+
+/// The energy of the error vectors of some symbols.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct ErrorVectors {
+    pub(crate) energy: f64,
+    pub(crate) symbols: u64,
+}
+
+pub(crate) trait Codec: Send {
+    fn encode(&mut self, block: &[u8], symbols: &mut [C32]);
+
+    /// Returns whether the block checks, and the best guess at it either way.
+    fn decode(&mut self, heard: &Equalised) -> (bool, &[u8]);
+
+    /// Compares a share of `heard` with what `block` encodes to. Successive values of `turn`
+    /// take successive shares.
+    fn error_vectors(&mut self, block: &[u8], heard: &[C32], turn: u64) -> ErrorVectors;
+
+    /// Moves each symbol to the nearest one that could have been sent.
+    fn decide(&self, symbols: &mut [C32]);
+}
+
+/// Everything that fixes a codec.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct CodecSpec {
+    pub(crate) modulation: Modulation,
+    pub(crate) plan: Plan,
+    pub(crate) c_init: u32,
+}
+
+impl CodecSpec {
+    pub(crate) fn build(self, engine: Engine) -> Box<dyn Codec> {
+        let constellation = self.modulation.constellation();
+        Box::new(CodedModulation {
+            engine,
+            plan: self.plan,
+            ceiling: MOST_TRUST / constellation.min_distance_squared(),
+            constellation,
+            scrambler: Scrambler::new(
+                self.c_init,
+                self.plan.room.labels,
+                self.plan.room.label_bits,
+            ),
+            encoder: TransportEncoder::new(engine.level, self.plan),
+            decoder: None,
+            labels: Vec::new(),
+            expected: Vec::new(),
+            planes: Vec::new(),
+            soft: Vec::new(),
+        })
+    }
+
+    pub(crate) fn symbols(&self) -> usize {
+        self.plan.room.labels * self.modulation.label_symbols()
+    }
+
+    /// Whether a block survives a perfect channel. At the highest rates a small one has too few
+    /// parity bits to recover the message bits that NR never sends.
+    pub(crate) fn decodes(self, level: Level) -> bool {
+        let mut codec = self.build(Engine {
+            level,
+            decoder: DecoderSettings::new(DecoderKind::Fast),
+        });
+        let mut heard = Equalised {
+            symbols: vec![C32::ZERO; self.symbols()],
+            precision: vec![f32::MAX; self.symbols()],
+        };
+        codec.encode(&vec![0; self.plan.block_bytes], &mut heard.symbols);
+        codec.decode(&heard).0
+    }
+}
+
+/// Keeps a codec for as long as the slots stay alike.
+pub(super) struct CodecCache {
+    engine: Engine,
+    held: Option<(CodecSpec, Box<dyn Codec>)>,
+}
+
+impl CodecCache {
+    pub(super) fn new(engine: Engine) -> Self {
+        Self { engine, held: None }
+    }
+
+    pub(super) fn get(&mut self, spec: CodecSpec) -> &mut dyn Codec {
+        self.held.take_if(|(held, _)| *held != spec);
+        self.held
+            .get_or_insert_with(|| (spec, spec.build(self.engine)))
+            .1
+            .as_mut()
+    }
+}
+
+/// NR's coding in front of any constellation. It works one code block at a time, so the bits stay
+/// in cache from one step to the next.
+struct CodedModulation {
+    engine: Engine,
+    plan: Plan,
+    constellation: Box<dyn Constellation>,
+    ceiling: f32,
+    scrambler: Scrambler,
+    encoder: TransportEncoder,
+    /// Built on first use: a transmitter never needs it.
+    decoder: Option<TransportDecoder>,
+    labels: Vec<u32>,
+    expected: Vec<C32>,
+    planes: Vec<f32>,
+    soft: Vec<f32>,
+}
+
+impl CodedModulation {
+    fn symbols_of(&self, segment: usize) -> std::ops::Range<usize> {
+        let (labels, span) = (
+            self.plan.labels(segment),
+            self.constellation.label_symbols(),
+        );
+        labels.start * span..labels.end * span
+    }
+
+    fn encode_segment(&mut self, segment: usize, symbols: &mut [C32]) {
+        let first = self.plan.labels(segment).start;
+        self.encoder.encode(segment, &mut self.labels);
+        self.scrambler.scramble(first, &mut self.labels);
+        self.constellation.map(first, &self.labels, symbols);
+    }
+}
+
+impl Codec for CodedModulation {
+    fn encode(&mut self, block: &[u8], symbols: &mut [C32]) {
+        self.encoder.load(block);
+        for segment in 0..self.plan.segments {
+            self.encode_segment(segment, &mut symbols[self.symbols_of(segment)]);
+        }
+    }
+
+    fn decode(&mut self, heard: &Equalised) -> (bool, &[u8]) {
+        let Engine {
+            level,
+            decoder: settings,
+        } = self.engine;
+        let metric = if settings.kind == DecoderKind::Fast {
+            Metric::MaxLog
+        } else {
+            Metric::Exact
+        };
+        let mut decoder = self
+            .decoder
+            .take()
+            .unwrap_or_else(|| TransportDecoder::new(level, self.plan, settings));
+        let mut good = true;
+        for segment in 0..self.plan.segments {
+            let (labels, range) = (self.plan.labels(segment), self.symbols_of(segment));
+            let (symbols, precision) = (&heard.symbols[range.clone()], &heard.precision[range]);
+            self.planes
+                .resize(labels.len() * self.plan.room.label_bits, 0.0);
+            let part = Heard {
+                symbols,
+                precision,
+                ceiling: self.ceiling,
+                first: labels.start,
+            };
+            self.constellation
+                .demap(level, metric, part, &mut self.planes);
+            self.scrambler
+                .descramble(level, labels.start, &mut self.planes);
+            decoder.reset(&mut self.soft);
+            decoder.recover(segment, &self.planes, &mut self.soft);
+            good &= decoder.decode(segment, &self.soft);
+        }
+        let decoder = self.decoder.insert(decoder);
+        (good && decoder.block_checks(), decoder.block())
+    }
+
+    fn error_vectors(&mut self, block: &[u8], heard: &[C32], turn: u64) -> ErrorVectors {
+        // An eighth of a slot is more than one OFDM symbol, so it spans the whole band.
+        let count = self.plan.segments.div_ceil(8);
+        let first = (turn % self.plan.segments as u64) as usize * count;
+        let (mut total, mut expected) =
+            (ErrorVectors::default(), std::mem::take(&mut self.expected));
+        self.encoder.load(block);
+        for index in first..first + count {
+            let segment = index % self.plan.segments;
+            let heard = &heard[self.symbols_of(segment)];
+            expected.resize(heard.len(), C32::ZERO);
+            self.encode_segment(segment, &mut expected);
+            vector::add_scaled(self.engine.level, heard, -C32::ONE, &mut expected);
+            total.energy += vector::energy(self.engine.level, &expected);
+            total.symbols += heard.len() as u64;
+        }
+        self.expected = expected;
+        total
+    }
+
+    fn decide(&self, symbols: &mut [C32]) {
+        self.constellation.decide(self.engine.level, symbols);
+    }
+}

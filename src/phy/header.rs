@@ -1,0 +1,215 @@
+//! A burst's header: all that a receiver needs beyond the carrier.
+
+use super::scheme::{Scheme, Signal, Slot, Transfer};
+use crate::coding::{bits::Bits, rate::CodeRate};
+use crate::modulation::Modulation;
+use crate::waveform::{Waveform, carrier::Carrier};
+
+pub(super) const HEADER_BYTES: usize = 26;
+const VERSION: u64 = 1;
+const OFFSET_BITS: usize = 42;
+/// Offsets and lengths on the air are below this.
+pub(crate) const OFFSET_LIMIT: u64 = 1 << OFFSET_BITS;
+
+/// The width of each field, in the order sent. `docs/air-format.md` names them.
+const FIELD_BITS: [usize; 15] = [
+    4,
+    3,
+    1,
+    2,
+    8,
+    2,
+    1,
+    6,
+    32,
+    16,
+    16,
+    32,
+    OFFSET_BITS,
+    OFFSET_BITS,
+    1,
+];
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Header {
+    pub(crate) scheme: Scheme,
+    pub(crate) slots: usize,
+    pub(crate) transfer: Transfer,
+    /// Where in the payload this burst begins.
+    pub(crate) offset: u64,
+    /// Bytes from `offset` on that the sender knows of, in this burst and after it.
+    pub(crate) remaining: u64,
+    /// Whether the payload ends after those bytes. The sender of a pipe learns that last.
+    pub(crate) ends: bool,
+}
+
+impl Header {
+    pub(crate) fn slot(&self, index: usize) -> Slot {
+        let size = self.scheme.payload_bytes() as u64;
+        let before = index as u64 * size;
+        let len = (self.remaining - before).min(size) as usize;
+        Slot {
+            scheme: self.scheme,
+            number: index as u64,
+            transfer: self.transfer,
+            offset: self.offset + before,
+            len,
+        }
+    }
+
+    /// Payload bytes in this burst.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.remaining
+            .min((self.slots * self.scheme.payload_bytes()) as u64)
+    }
+
+    pub(super) fn pack(&self) -> [u8; HEADER_BYTES] {
+        let (signal, plan) = (self.scheme.signal, self.scheme.codec.plan);
+        let (family, parameters) = signal.modulation.to_header();
+        let fields: [u64; FIELD_BITS.len()] = [
+            VERSION,
+            0,
+            (signal.waveform == Waveform::CpOfdm).into(),
+            signal.dmrs_additional as u64,
+            self.slots as u64,
+            plan.room.redundancy_version.into(),
+            self.transfer.pattern.into(),
+            family.into(),
+            parameters.into(),
+            plan.block_bytes as u64,
+            signal.code_rate.units().into(),
+            self.transfer.id.into(),
+            self.offset,
+            self.remaining,
+            self.ends.into(),
+        ];
+        let (mut bits, mut bytes) = (Bits::default(), [0; HEADER_BYTES]);
+        for (value, width) in fields.into_iter().zip(FIELD_BITS) {
+            debug_assert!(value >> width == 0);
+            bits.push(value << (64 - width), width);
+        }
+        bits.copy_to(&mut bytes);
+        bytes
+    }
+
+    /// `None` for a header that this version cannot follow. The bytes are not trusted.
+    pub(super) fn unpack(carrier: Carrier, bytes: &[u8]) -> Option<Self> {
+        let (mut bits, mut at) = (Bits::default(), 0);
+        bits.set_bytes(bytes);
+        let [
+            version,
+            reserved,
+            cp_ofdm,
+            dmrs,
+            slots,
+            rv,
+            pattern,
+            family,
+            parameters,
+            block_bytes,
+            rate,
+            id,
+            offset,
+            remaining,
+            ends,
+        ] = FIELD_BITS.map(|width| {
+            at += width;
+            bits.word_at(at - width) >> (64 - width)
+        });
+        if version != VERSION || reserved != 0 {
+            return None;
+        }
+        let signal = Signal {
+            waveform: if cp_ofdm == 1 {
+                Waveform::CpOfdm
+            } else {
+                Waveform::DftSOfdm
+            },
+            modulation: Modulation::from_header(family as u8, parameters as u32)?,
+            code_rate: CodeRate::from_units(rate as u16).ok()?,
+            dmrs_additional: dmrs as usize,
+        };
+        let scheme =
+            Scheme::announced(carrier, signal, Some(block_bytes as usize), rv as u8).ok()?;
+        let transfer = Transfer {
+            id: id as u32,
+            pattern: pattern == 1,
+        };
+        let every_slot_has_bytes = slots <= remaining.div_ceil(scheme.payload_bytes() as u64);
+        every_slot_has_bytes.then_some(Self {
+            scheme,
+            slots: slots as usize,
+            transfer,
+            offset,
+            remaining,
+            ends: ends == 1,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{random_bytes, unpack};
+
+    fn example() -> Header {
+        let scheme = crate::phy::tests::scheme(24, "cross12", "1/2");
+        let transfer = Transfer {
+            id: 0xdead_beef,
+            pattern: true,
+        };
+        Header {
+            scheme,
+            slots: 20,
+            transfer,
+            offset: 0x123_4567_89ab,
+            remaining: 0x1_0000,
+            ends: true,
+        }
+    }
+
+    #[test]
+    fn fields_lie_where_the_format_says() {
+        let expected = format!(
+            "0001{:03b}0{:02b}{:08b}001{:06b}{:032b}{:016b}{:016b}{:032b}{:042b}{:042b}1",
+            0,
+            1,
+            20,
+            7,
+            0,
+            6016 / 8,
+            30720,
+            0xdead_beef_u32,
+            0x123_4567_89ab_u64,
+            0x1_0000
+        );
+        let actual: String = unpack(&example().pack())
+            .iter()
+            .map(u8::to_string)
+            .collect();
+        assert_eq!(actual, expected);
+        assert_eq!(
+            Header::unpack(Carrier::DEFAULT, &example().pack()),
+            Some(example())
+        );
+    }
+
+    #[test]
+    fn any_header_that_is_accepted_can_be_acted_on() {
+        let engine = crate::phy::tests::engine();
+        let mut accepted = 0;
+        for seed in 0..3000 {
+            let (mut bytes, noise) = (example().pack(), random_bytes(seed, 6));
+            for pair in noise.chunks(2) {
+                bytes[usize::from(pair[0]) % 12] ^= 1 << (pair[1] % 8);
+            }
+            if let Some(header) = Header::unpack(Carrier::DEFAULT, &bytes) {
+                assert_eq!(header.pack(), bytes);
+                assert!((0..header.slots).all(|index| header.slot(index).len > 0));
+                header.scheme.codec.decodes(engine.level);
+                accepted += 1;
+            }
+        }
+        assert!((100..1000).contains(&accepted), "{accepted}");
+    }
+}

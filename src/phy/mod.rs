@@ -1,0 +1,14 @@
+//! The air format and its two ends. `docs/air-format.md` specifies the format, and
+//! `docs/receiver.md` explains the receiver.
+
+pub(crate) mod block;
+pub(crate) mod burst;
+pub(crate) mod codec;
+pub(crate) mod header;
+mod preamble;
+pub(crate) mod receive;
+pub(crate) mod scheme;
+pub(crate) mod sync;
+#[cfg(test)]
+pub(crate) mod tests;
+pub(crate) mod transmit;

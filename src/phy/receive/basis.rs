@@ -1,0 +1,154 @@
+//! Bases for a frequency response whose echoes lie within a known spread.
+//!
+//! Such a response has a sinc for its covariance. A pivoted Cholesky factor of that has only a few
+//! columns; rotating them until they are orthogonal on the pilots (one-sided Jacobi) gives the
+//! eigenvectors that a Wiener filter needs, with their continuation to the other subcarriers.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::dsp::resample::sinc;
+
+/// Half the delay spread of each basis, as a share of the symbol. The prefix is 0.07.
+const HALF_SPREADS: [f64; 9] = [
+    0.0005, 0.001, 0.002, 0.004, 0.008, 0.016, 0.028, 0.042, 0.07,
+];
+/// What is left out of the covariance, relative to its diagonal.
+const TOLERANCE: f64 = 1e-8;
+
+pub(super) struct Basis {
+    /// The variance of each coefficient, for a response of unit power.
+    pub(super) variances: Vec<f32>,
+    /// Orthonormal rows over the pilots.
+    pub(super) on_pilots: Vec<f32>,
+    /// The same rows over all subcarriers, of which the pilots are the even ones.
+    pub(super) on_subcarriers: Vec<f32>,
+}
+
+/// The bases for a block of this many pilots, narrowest spread first.
+pub(super) fn bank(pilots: usize) -> Arc<[Basis]> {
+    static BANKS: Mutex<BTreeMap<usize, Arc<[Basis]>>> = Mutex::new(BTreeMap::new());
+    let mut banks = BANKS.lock().unwrap_or_else(PoisonError::into_inner);
+    let build = || {
+        HALF_SPREADS
+            .iter()
+            .map(|&half_spread| Basis::new(pilots, half_spread))
+            .collect()
+    };
+    Arc::clone(banks.entry(pilots).or_insert_with(build))
+}
+
+/// The inner product over the pilots.
+fn on_pilots(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).step_by(2).map(|(a, b)| a * b).sum()
+}
+
+fn cholesky(size: usize, half_spread: f64) -> Vec<Vec<f64>> {
+    let covariance: Vec<f64> = (0..size)
+        .map(|lag| sinc(2.0 * half_spread * lag as f64))
+        .collect();
+    let (mut left, mut columns) = (vec![1.0f64; size], Vec::<Vec<f64>>::new());
+    while let Some(pivot) = (0..size)
+        .max_by(|&a, &b| left[a].total_cmp(&left[b]))
+        .filter(|&at| left[at] > TOLERANCE)
+    {
+        let mut column: Vec<f64> = (0..size)
+            .map(|row| covariance[row.abs_diff(pivot)])
+            .collect();
+        for earlier in &columns {
+            column
+                .iter_mut()
+                .zip(earlier)
+                .for_each(|(value, other)| *value -= other * earlier[pivot]);
+        }
+        let scale = left[pivot].sqrt().recip();
+        for (value, left) in column.iter_mut().zip(&mut left) {
+            *value *= scale;
+            *left -= *value * *value;
+        }
+        columns.push(column);
+    }
+    columns
+}
+
+fn orthogonalise(columns: &mut [Vec<f64>]) {
+    for _ in 0..30 {
+        let mut norms: Vec<f64> = columns
+            .iter()
+            .map(|column| on_pilots(column, column))
+            .collect();
+        let mut settled = true;
+        for second in 1..columns.len() {
+            let (earlier, later) = columns.split_at_mut(second);
+            for (first, a) in earlier.iter_mut().enumerate() {
+                let overlap = on_pilots(a, &later[0]);
+                if overlap * overlap <= 1e-12 * norms[first] * norms[second] + 1e-24 {
+                    continue;
+                }
+                settled = false;
+                let (sin, cos) =
+                    (0.5 * (2.0 * overlap / (norms[first] - norms[second])).atan()).sin_cos();
+                for (a, b) in a.iter_mut().zip(&mut later[0]) {
+                    (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+                }
+                norms[first] += overlap * sin / cos;
+                norms[second] -= overlap * sin / cos;
+            }
+        }
+        if settled {
+            return;
+        }
+    }
+}
+
+impl Basis {
+    fn new(pilots: usize, half_spread: f64) -> Self {
+        let mut columns = cholesky(2 * pilots, half_spread);
+        orthogonalise(&mut columns);
+        let mut basis = Self {
+            variances: Vec::new(),
+            on_pilots: Vec::new(),
+            on_subcarriers: Vec::new(),
+        };
+        for column in columns {
+            let variance = on_pilots(&column, &column);
+            if variance > 10.0 * TOLERANCE {
+                let unit = column.iter().map(|value| (value / variance.sqrt()) as f32);
+                basis.variances.push(variance as f32);
+                basis.on_pilots.extend(unit.clone().step_by(2));
+                basis.on_subcarriers.extend(unit);
+            }
+        }
+        basis
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_basis_is_orthonormal_and_rebuilds_its_covariance() {
+        for pilots in [6, 30, 144] {
+            for (basis, half_spread) in bank(pilots).iter().zip(HALF_SPREADS) {
+                let rows: Vec<&[f32]> = basis.on_pilots.chunks(pilots).collect();
+                for (i, j) in (0..rows.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                    let product: f32 = rows[i].iter().zip(rows[j]).map(|(a, b)| a * b).sum();
+                    assert!((product - f32::from(i == j)).abs() < 1e-4);
+                }
+                for lag in 0..2 * pilots {
+                    let terms = basis
+                        .on_subcarriers
+                        .chunks(2 * pilots)
+                        .zip(&basis.variances);
+                    let covariance: f32 = terms
+                        .map(|(row, variance)| variance * row[0] * row[lag])
+                        .sum();
+                    assert!(
+                        (f64::from(covariance) - sinc(2.0 * half_spread * lag as f64)).abs() < 1e-5
+                    );
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! Receives one slot. Its result depends on its samples and its lock, and on nothing else.
+
+mod basis;
+pub(super) mod equaliser;
+pub(super) mod estimator;
+mod phase;
+mod smoother;
+
+use super::block;
+use super::codec::{CodecCache, Engine, Equalised, ErrorVectors};
+use super::scheme::Slot;
+use crate::dsp::{Level, history::Stretch, vector};
+use crate::waveform::{demodulator::Lock, layout::Layout};
+pub(crate) use equaliser::Equaliser;
+
+/// What became of one slot.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Outcome {
+    /// Whether every check passed. If not, `payload` is only a guess.
+    pub(crate) good: bool,
+    pub(crate) payload: Vec<u8>,
+    /// Wrong bits in the payload, if it is the test pattern.
+    pub(crate) bit_errors: u64,
+    /// Mean power of the signal and of the noise on one subcarrier.
+    pub(crate) signal: f64,
+    pub(crate) noise: f64,
+    /// Mean power of the samples.
+    pub(crate) power: f64,
+    /// Against the data sent, where that is known.
+    pub(crate) error_vectors: ErrorVectors,
+}
+
+pub(crate) struct SlotReceiver {
+    level: Level,
+    /// Built for the first slot; all the slots of a stream are equally wide.
+    equaliser: Option<Equaliser>,
+    codecs: CodecCache,
+    layout: Layout,
+    heard: Equalised,
+    pattern: Vec<u8>,
+    block: Vec<u8>,
+}
+
+impl SlotReceiver {
+    pub(crate) fn new(engine: Engine) -> Self {
+        Self {
+            level: engine.level,
+            equaliser: None,
+            codecs: CodecCache::new(engine),
+            layout: Layout::default(),
+            heard: Equalised::default(),
+            pattern: Vec::new(),
+            block: Vec::new(),
+        }
+    }
+
+    pub(crate) fn receive(
+        &mut self,
+        slot: &Slot,
+        stream: Stretch<'_>,
+        lock: &Lock,
+        outcome: &mut Outcome,
+    ) {
+        let layout = &mut self.layout;
+        layout.set_slot(&slot.scheme.format, slot.number);
+        let equaliser = self
+            .equaliser
+            .get_or_insert_with(|| Equaliser::new(self.level, slot.scheme.carrier(), layout.width));
+        let codec = self.codecs.get(slot.scheme.codec);
+        let estimate = equaliser.estimate(stream, lock, layout);
+        (outcome.signal, outcome.noise) = (estimate.signal, estimate.noise);
+        equaliser.equalise(stream, lock, layout, &mut self.heard);
+        phase::track(self.level, layout, codec, &mut self.heard);
+        let (checks, block) = codec.decode(&self.heard);
+        outcome.good = block::open(slot, block, &mut outcome.payload) && checks;
+
+        let mut sent = outcome.good.then_some(&outcome.payload);
+        outcome.bit_errors = 0;
+        if slot.transfer.pattern {
+            block::pattern(slot.transfer.id, slot.offset, slot.len, &mut self.pattern);
+            if self.pattern != outcome.payload {
+                let pairs = self.pattern.iter().zip(&outcome.payload);
+                outcome.bit_errors = pairs.map(|(a, b)| u64::from((a ^ b).count_ones())).sum();
+            }
+            sent = Some(&self.pattern);
+        }
+        outcome.error_vectors = sent.map_or_else(ErrorVectors::default, |payload| {
+            block::seal(slot, payload, &mut self.block);
+            codec.error_vectors(
+                &self.block,
+                &self.heard.symbols,
+                slot.offset / slot.scheme.payload_bytes() as u64,
+            )
+        });
+        let samples = stream
+            .get(lock.start.round() as i64, layout.len)
+            .unwrap_or_default();
+        outcome.power = vector::energy(self.level, samples) / layout.len as f64;
+    }
+}

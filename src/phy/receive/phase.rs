@@ -1,0 +1,83 @@
+//! Follows the phase from one pilot symbol to the next, by decisions on the data.
+
+use fearless_simd::dispatch;
+
+use crate::dsp::lanes::{self, Complexes, LANES, load, splat, starts};
+use crate::dsp::{C32, C64, Level, vector};
+use crate::phy::codec::{Codec, Equalised};
+use crate::waveform::layout::Layout;
+
+/// Symbols examined in each OFDM symbol, in groups spread across it.
+const SAMPLE: usize = 12 * LANES;
+/// A correction must stand this many standard deviations clear of the noise.
+const SIGNIFICANCE: f32 = 2.5;
+/// Wrong decisions hide part of an error, so it is taken out in several steps.
+const MOST_STEPS: usize = 6;
+
+pub(super) fn track(level: Level, layout: &Layout, codec: &dyn Codec, heard: &mut Equalised) {
+    // Each run of data starts afresh beside a pilot, so those before the first go backwards.
+    let pilots_before = |index: usize| {
+        layout
+            .pilots
+            .partition_point(|pilot| pilot.body < layout.data[index].body)
+    };
+    let leading = (0..layout.data.len())
+        .take_while(|&index| pilots_before(index) == 0)
+        .count();
+    let (mut run, mut radians) = (0, 0.0);
+    for index in (0..leading).rev().chain(leading..layout.data.len()) {
+        if pilots_before(index) != run {
+            (run, radians) = (pilots_before(index), 0.0);
+        }
+        let range = index * layout.width..(index + 1) * layout.width;
+        let symbols = &mut heard.symbols[range.clone()];
+        radians = refine(level, codec, symbols, &heard.precision[range], radians);
+        if radians != 0.0 {
+            vector::rotate(level, symbols, C64::cis(-f64::from(radians)), 0.0);
+        }
+    }
+}
+
+/// The phase error of one OFDM symbol, starting from a guess.
+fn refine(
+    level: Level,
+    codec: &dyn Codec,
+    symbols: &[C32],
+    precision: &[f32],
+    mut radians: f32,
+) -> f32 {
+    let (mut sample, mut weights) = ([C32::ZERO; SAMPLE], [0.0; SAMPLE]);
+    let stride = (symbols.len() / SAMPLE).max(1) * LANES;
+    for (group, at) in (0..symbols.len())
+        .step_by(stride)
+        .take(SAMPLE / LANES)
+        .enumerate()
+    {
+        sample[group * LANES..][..LANES].copy_from_slice(&lanes::padded::<C32, LANES>(symbols, at));
+        weights[group * LANES..][..LANES]
+            .copy_from_slice(&lanes::padded::<f32, LANES>(precision, at));
+    }
+    let used = symbols.len().next_multiple_of(LANES).min(SAMPLE);
+    let mut decided = [C32::ZERO; SAMPLE];
+    for _ in 0..MOST_STEPS {
+        let back = C32::cis(-radians);
+        vector::scale(level, &sample[..used], back, &mut decided);
+        codec.decide(&mut decided[..used]);
+        let (product, information) = dispatch!(level, simd => {
+            let (mut product, mut information) = (Complexes::splat(simd, C32::ZERO), splat(simd, 0.0));
+            for at in starts(used) {
+                let (point, weight) = (Complexes::load(simd, &decided, at), load(simd, &weights, at));
+                product = product + Complexes::load(simd, &sample, at).mul_conj(point).scale(weight);
+                information += point.power() * weight;
+            }
+            (product.sum(), lanes::sum(information))
+        });
+        let error = (product * back).arg();
+        if 2.0 * information * error * error > SIGNIFICANCE * SIGNIFICANCE {
+            radians += error;
+        } else {
+            break;
+        }
+    }
+    radians
+}

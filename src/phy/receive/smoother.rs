@@ -1,0 +1,239 @@
+//! Smooths noisy pilots across frequency, and fills in the subcarriers between them.
+//!
+//! The strongest path is at zero delay, so it is the mean. What is left goes through whichever
+//! Wiener filter of a bank has the least error by Stein's unbiased estimate. A flat channel thus
+//! costs one parameter, and a dispersive one as many as its echoes need.
+
+use std::sync::Arc;
+
+use fearless_simd::dispatch;
+
+use super::basis::{Basis, bank};
+use crate::dsp::lanes::{Complexes, LANES, load, starts};
+use crate::dsp::{C32, C64, Level, narrow, vector};
+
+/// Pilots are filtered in blocks of at most this many, which overlap to hide their edges.
+const BLOCK: usize = 144;
+const LEAST_OVERLAP: usize = 16;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Fit {
+    /// Complex parameters spent; each lets one pilot's worth of noise into the result.
+    pub(super) parameters: f64,
+    /// The energy of the pilots less the result.
+    pub(super) misfit: f64,
+}
+
+pub(super) struct Smoother {
+    level: Level,
+    block: usize,
+    bank: Arc<[Basis]>,
+    /// The first pilot of each block.
+    firsts: Vec<usize>,
+    residual: Vec<C32>,
+    /// Each block's coefficients in the basis being tried, and in the best so far.
+    trial: Vec<C32>,
+    best: Vec<C32>,
+}
+
+impl Smoother {
+    pub(super) fn new(level: Level, pilots: usize) -> Self {
+        let block = pilots.min(BLOCK);
+        let hops = (pilots - block).div_ceil(BLOCK - LEAST_OVERLAP);
+        let firsts: Vec<usize> = (0..=hops)
+            .map(|hop| hop * (pilots - block) / hops.max(1))
+            .collect();
+        let coefficients = || Vec::with_capacity(firsts.len() * block);
+        Self {
+            level,
+            block,
+            bank: bank(block),
+            residual: vec![C32::ZERO; pilots],
+            trial: coefficients(),
+            best: coefficients(),
+            firsts,
+        }
+    }
+
+    /// Fills `out` from `pilots`, which are its even elements plus noise of variance `noise`.
+    /// `centre` is the middle of the echoes, as a share of the symbol.
+    pub(super) fn smooth(
+        &mut self,
+        pilots: &[C32],
+        noise: f64,
+        centre: f64,
+        out: &mut [C32],
+    ) -> Fit {
+        let count = pilots.len() as f64;
+        let mean = vector::mean(self.level, pilots);
+        let trust = (1.0 - noise / (count * mean.norm_sqr())).max(0.0);
+        let flat = narrow(mean * trust);
+        self.residual
+            .iter_mut()
+            .zip(pilots)
+            .for_each(|(residual, pilot)| *residual = pilot - flat);
+        vector::rotate(self.level, &mut self.residual, C64::ONE, 2.0 * centre);
+
+        let mut parameters = trust;
+        if let Some((basis, spent)) = self.choose(noise) {
+            self.synthesise(basis, out);
+            vector::rotate(self.level, out, C64::ONE, -centre);
+            out.iter_mut().for_each(|value| *value += flat);
+            parameters += spent;
+        } else {
+            out.fill(flat);
+        }
+        let fitted = out.iter().step_by(2).zip(pilots);
+        self.residual
+            .iter_mut()
+            .zip(fitted)
+            .for_each(|(residual, (fitted, pilot))| *residual = pilot - fitted);
+        Fit {
+            parameters: parameters.min(count),
+            misfit: vector::energy(self.level, &self.residual),
+        }
+    }
+
+    /// Leaves the filtered coefficients of the best basis in `best`, and returns its index and its
+    /// parameters; or `None` if the residual is best taken for noise.
+    fn choose(&mut self, noise: f64) -> Option<(usize, f64)> {
+        let blocks = self
+            .firsts
+            .iter()
+            .map(|&first| &self.residual[first..][..self.block]);
+        let energy: f64 = blocks
+            .clone()
+            .map(|block| vector::energy(self.level, block))
+            .sum();
+        let (count, distinct) = (
+            (self.firsts.len() * self.block) as f64,
+            self.residual.len() as f64,
+        );
+        let power = (energy / count - noise).max(0.1 * noise);
+        // Asking for a clear gain keeps a flat channel from fitting its noise.
+        let (mut least_risk, mut chosen) = (-noise, None);
+        for (index, basis) in self.bank.iter().enumerate() {
+            self.trial.clear();
+            blocks
+                .clone()
+                .for_each(|block| analyse(self.level, basis, block, &mut self.trial));
+            let (mut explained, mut spent) = (0.0, 0.0);
+            for (coefficient, &variance) in
+                self.trial.iter_mut().zip(basis.variances.iter().cycle())
+            {
+                let gain = 1.0 - noise / (f64::from(variance) * power + noise);
+                explained += gain * (2.0 - gain) * f64::from(coefficient.norm_sqr());
+                spent += gain;
+                *coefficient *= gain as f32;
+            }
+            let risk = 2.0 * noise * spent - explained;
+            if risk < least_risk {
+                (least_risk, chosen) = (risk, Some((index, spent * distinct / count)));
+                std::mem::swap(&mut self.trial, &mut self.best);
+            } else if energy - explained < noise * (count - spent) * (1.0 + 2.0 / distinct.sqrt()) {
+                break;
+            }
+        }
+        chosen
+    }
+
+    fn synthesise(&self, basis: usize, out: &mut [C32]) {
+        let (basis, span) = (&self.bank[basis], 2 * self.block);
+        let mut from = 0;
+        for (index, coefficients) in self.best.chunks_exact(basis.variances.len()).enumerate() {
+            // Each block gives way to the next in the middle of their overlap.
+            let first = self.firsts[index];
+            let to = self
+                .firsts
+                .get(index + 1)
+                .map_or(out.len(), |next| first + self.block + next);
+            let (part, skip) = (&mut out[from..to], from - 2 * first);
+            dispatch!(self.level, simd => {
+                for at in starts(part.len()) {
+                    let mut sum = Complexes::splat(simd, C32::ZERO);
+                    for (row, &coefficient) in coefficients.iter().enumerate() {
+                        let shape = load(simd, &basis.on_subcarriers, row * span + skip + at);
+                        sum = sum + Complexes::splat(simd, coefficient).scale(shape);
+                    }
+                    sum.store(part, at);
+                }
+            });
+            from = to;
+        }
+    }
+}
+
+/// Appends the coefficients of one block.
+fn analyse(level: Level, basis: &Basis, block: &[C32], out: &mut Vec<C32>) {
+    dispatch!(level, simd => {
+        let mut vectors = [Complexes::splat(simd, C32::ZERO); BLOCK / LANES];
+        for (vector, at) in vectors.iter_mut().zip(starts(block.len())) {
+            *vector = Complexes::load(simd, block, at);
+        }
+        for row in 0..basis.variances.len() {
+            let mut sum = Complexes::splat(simd, C32::ZERO);
+            // Lanes past the block are zero, so it does no harm to read on into the next row.
+            for (vector, at) in vectors.iter().zip(starts(block.len())) {
+                sum = sum + vector.scale(load(simd, &basis.on_pilots, row * block.len() + at));
+            }
+            out.push(sum.sum());
+        }
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{simd::levels, turn};
+    use crate::testing::{error_db, noise};
+
+    /// The error of the smoothed response, in dB above the noise on one pilot.
+    fn error_over_noise(
+        level: Level,
+        pilots: usize,
+        echoes: &[(f64, f64)],
+        centre: f64,
+        noise_db: f64,
+    ) -> f64 {
+        let response = |k: usize| {
+            narrow(
+                echoes
+                    .iter()
+                    .map(|(delay, gain)| turn(0.3 - delay * k as f64) * gain)
+                    .sum(),
+            )
+        };
+        let truth: Vec<C32> = (0..2 * pilots).map(response).collect();
+        let variance =
+            10f64.powf(noise_db / 10.0) * vector::energy(level, &truth) / truth.len() as f64;
+        let mut smoother = Smoother::new(level, pilots);
+        let error = |seed: u64| {
+            let heard: Vec<C32> = noise(seed, pilots)
+                .iter()
+                .zip(truth.iter().step_by(2))
+                .map(|(n, h)| h + n * variance.sqrt() as f32)
+                .collect();
+            let mut out = vec![C32::ZERO; 2 * pilots];
+            smoother.smooth(&heard, variance, centre, &mut out);
+            10f64.powf(error_db(&out, &truth) / 10.0)
+        };
+        10.0 * ((0..20).map(error).sum::<f64>() / 20.0).log10() - noise_db
+    }
+
+    #[test]
+    fn noise_falls_by_about_the_share_of_the_symbol_that_echoes_fill() {
+        for (level, noise_db) in levels().flat_map(|level| [-3.0, -45.0].map(|db| (level, db))) {
+            assert!(error_over_noise(level, 144, &[(0.0, 1.0)], 0.0, noise_db) < -18.0);
+            assert!(
+                error_over_noise(level, 144, &[(0.0, 1.0), (0.003, 0.7)], 0.0, noise_db) < -11.0
+            );
+            for pilots in [144, 306, 1638] {
+                assert!(
+                    error_over_noise(level, pilots, &[(0.0, 1.0), (0.047, 0.6)], 0.0235, noise_db)
+                        < -7.0
+                );
+            }
+            assert!(error_over_noise(level, 6, &[(0.0, 1.0), (0.02, 0.5)], 0.0, noise_db) < 1.0);
+        }
+    }
+}

@@ -1,0 +1,260 @@
+//! Finds a preamble, with its timing and carrier offset.
+//!
+//! One period in every two is correlated with the up chirp, which costs one FFT for each FFT's
+//! length of stream. Only a peak there starts the closer look at the periods around it.
+
+use crate::dsp::{
+    C32, C64, Level, cycles, fft::Fft, history::Stretch, narrow, peak_offset, vector, widen,
+};
+use crate::phy::preamble::{PERIODS, Preamble, UP_PERIODS};
+use crate::waveform::carrier::Carrier;
+
+// Thresholds are on correlation power, where noise has a mean of 1 for each period.
+const TRIGGER: f32 = 10.5;
+const UP_THRESHOLD: f32 = 26.0;
+const DOWN_THRESHOLD: f32 = 7.0;
+
+/// The periods examined around a trigger start this many before it.
+const BEFORE: usize = UP_PERIODS;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Found {
+    /// The stream position of the preamble's first sample.
+    pub(super) start: f64,
+    /// Cycles per sample.
+    pub(super) frequency: f64,
+    /// Correlation power summed over the up chirps.
+    pub(super) strength: f32,
+}
+
+/// Circular correlation of one period with a chirp.
+struct Correlator {
+    level: Level,
+    fft: Fft,
+    ifft: Fft,
+    /// The conjugate spectra of the up and down chirps.
+    filters: [Vec<C32>; 2],
+}
+
+impl Correlator {
+    /// Sets `out` to the correlation at each lag, and returns what scales it to unit mean power.
+    fn run(&mut self, window: Option<&[C32]>, down: bool, out: &mut [C32]) -> f32 {
+        let Some(window) = window else {
+            out.fill(C32::ZERO);
+            return 0.0;
+        };
+        out.copy_from_slice(window);
+        self.fft.run(out);
+        vector::multiply(self.level, out, &self.filters[usize::from(down)]);
+        let energy = vector::energy(self.level, out);
+        self.ifft.run(out);
+        if energy > 1e-30 {
+            energy.recip() as f32
+        } else {
+            0.0
+        }
+    }
+}
+
+pub(super) struct Search {
+    level: Level,
+    preamble: Preamble,
+    prefix: isize,
+    /// The largest carrier offset looked for, in bins.
+    reach: f64,
+    correlator: Correlator,
+    /// Correlations with their scales: six periods against the up chirp, then four against the down.
+    profiles: Vec<(Vec<C32>, f32)>,
+    derotated: Vec<C32>,
+}
+
+impl Search {
+    pub(super) fn new(level: Level, carrier: Carrier) -> Self {
+        let preamble = Preamble::new(carrier);
+        let period = preamble.period;
+        let reach =
+            (carrier.subcarriers() as f64 / 16.0).clamp(3.5, 12.0) * preamble.stretch as f64;
+        let mut down = preamble.spectrum(3 * preamble.stretch);
+        // Leaving out bin 0 makes the search blind to DC.
+        down[0] = C32::ZERO;
+        let filters = [down.iter().map(C32::conj).collect(), down];
+        Self {
+            level,
+            prefix: carrier.prefix() as isize,
+            reach,
+            correlator: Correlator {
+                level,
+                fft: Fft::forward(period),
+                ifft: Fft::inverse(period),
+                filters,
+            },
+            profiles: vec![(vec![C32::ZERO; period], 0.0); BEFORE + UP_PERIODS + PERIODS],
+            derotated: vec![C32::ZERO; PERIODS * period],
+            preamble,
+        }
+    }
+
+    /// The length of the window that [`Self::trigger`] reads.
+    pub(super) fn period(&self) -> i64 {
+        self.preamble.period as i64
+    }
+
+    /// Windows this far apart cannot miss the up chirps.
+    pub(super) fn hop(&self) -> i64 {
+        (UP_PERIODS as i64 - 1) * self.period()
+    }
+
+    /// How far before and after a window's start a preamble that it touches can lie.
+    pub(super) fn extent(&self) -> (i64, i64) {
+        (
+            (BEFORE as i64 + 1) * self.period(),
+            (PERIODS as i64 + 2) * self.period(),
+        )
+    }
+
+    /// If the window at `position` seems to hold an up chirp, about where the next period starts.
+    pub(super) fn trigger(&mut self, stream: Stretch<'_>, position: i64) -> Option<i64> {
+        let profile = &mut self.profiles[0].0;
+        let scale = self
+            .correlator
+            .run(stream.get(position, self.preamble.period), false, profile);
+        let peak = vector::peak_power(self.level, profile);
+        let lag = || {
+            profile
+                .iter()
+                .position(|value| value.norm_sqr() >= peak)
+                .unwrap_or(0)
+        };
+        (peak * scale > TRIGGER).then(|| position + lag() as i64)
+    }
+
+    /// Looks for a whole preamble with a period that starts near `boundary`.
+    pub(super) fn examine(&mut self, stream: Stretch<'_>, boundary: i64) -> Option<Found> {
+        let (period, downs) = (self.period(), BEFORE + UP_PERIODS);
+        let window = |index: usize| boundary + (index as i64 - BEFORE as i64) * period;
+        for (index, (profile, scale)) in self.profiles.iter_mut().enumerate() {
+            let start = window(if index < downs {
+                index
+            } else {
+                index - downs + UP_PERIODS
+            });
+            *scale =
+                self.correlator
+                    .run(stream.get(start, period as usize), index >= downs, profile);
+        }
+        // An offset of one bin moves each chirp by this many samples, in opposite directions.
+        let shift = period as f64 / self.preamble.bins as f64;
+        let value = |index: usize, lag: isize| {
+            self.profiles[index].0[lag.rem_euclid(period as isize) as usize]
+        };
+        let power =
+            |index: usize, lag: isize| value(index, lag).norm_sqr() * self.profiles[index].1;
+        let up = |first: usize, lag: isize| {
+            (first..first + UP_PERIODS)
+                .map(|index| power(index, lag))
+                .sum::<f32>()
+        };
+        let near = (2.0 * shift) as isize + 1;
+        let far = ((2.0 * self.reach * shift) as isize + self.prefix).min(period as isize / 2);
+
+        let candidates = (0..PERIODS).map(|first| {
+            let (lag, up) = best(-near..=near, |lag| up(first, lag));
+            (
+                first,
+                lag,
+                up,
+                best(-far..=far, |lag| power(downs + first, lag)).1,
+            )
+        });
+        let (first, lag, strength, _) = candidates
+            .filter(|&(_, _, up, down)| up > UP_THRESHOLD && down > DOWN_THRESHOLD)
+            .max_by(|a, b| (a.2 + a.3).total_cmp(&(b.2 + b.3)))?;
+
+        // From period to period the phase gives the fraction of a bin. The whole bins are those
+        // that best lay the down chirp's echoes on the up chirp's.
+        let peaks = [0, 1, 2].map(|index| widen(value(first + index, lag)));
+        let fraction = cycles(peaks[1] * peaks[0].conj() + peaks[2] * peaks[1].conj());
+        let amplitudes = [lag - 1, lag, lag + 1].map(|lag| f64::from(up(first, lag)).sqrt());
+        let up_start = (window(first) + lag as i64) as f64
+            + peak_offset(amplitudes[0], amplitudes[1], amplitudes[2]);
+        let strong = strength / 4.0;
+        let mut echoes = [(0, 0.0); 32];
+        let lags = (0..=2 * self.prefix).map(|step| {
+            lag + if step % 2 == 0 {
+                step / 2
+            } else {
+                -step / 2 - 1
+            }
+        });
+        for (echo, found) in echoes.iter_mut().zip(
+            lags.map(|lag| (lag, up(first, lag)))
+                .filter(|found| found.1 >= strong),
+        ) {
+            *echo = found;
+        }
+        let most = self.reach.ceil() as isize;
+        let (whole, _) = best(-most..=most, |whole| {
+            let apart = (2.0 * (whole as f64 + fraction) * shift).round() as isize;
+            echoes
+                .iter()
+                .map(|&(lag, weight)| weight * power(downs + first, lag + apart))
+                .sum()
+        });
+
+        // On the narrowest carrier, an offset of half the band looks the same so far.
+        let bins = whole as f64 + fraction;
+        let alias = bins - (self.preamble.bins as f64 / 2.0).copysign(bins);
+        let found = self.confirm(stream, up_start + bins * shift, bins)?;
+        let other = (alias.abs() <= self.reach)
+            .then(|| self.confirm(stream, up_start + alias * shift, alias))
+            .flatten();
+        let (start, frequency, _) = other.filter(|other| other.2 > found.2).unwrap_or(found);
+        Some(Found {
+            start,
+            frequency,
+            strength,
+        })
+    }
+
+    /// Correlates the whole preamble at one start and offset. Returns the start, a finer offset in
+    /// cycles per sample, and the power of the match.
+    fn confirm(&mut self, stream: Stretch<'_>, start: f64, bins: f64) -> Option<(f64, f64, f64)> {
+        let period = self.preamble.period;
+        let samples = stream.get(start.round() as i64, PERIODS * period)?;
+        let dc = narrow(vector::mean(self.level, samples));
+        self.derotated
+            .iter_mut()
+            .zip(samples)
+            .for_each(|(out, sample)| *out = sample - dc);
+        vector::rotate(
+            self.level,
+            &mut self.derotated,
+            C64::ONE,
+            -bins / period as f64,
+        );
+        let part = |index: usize| index * period..(index + 1) * period;
+        let sums: [C64; PERIODS] = std::array::from_fn(|index| {
+            vector::correlate(
+                self.level,
+                &self.derotated[part(index)],
+                &self.preamble.samples[part(index)],
+            )
+        });
+        let finer = bins + cycles(sums[2] * sums[0].conj() + sums[3] * sums[1].conj()) / 2.0;
+        Some((
+            start,
+            finer / period as f64,
+            sums.iter().map(C64::norm_sqr).sum(),
+        ))
+    }
+}
+
+/// The argument with the highest score, and that score.
+fn best(arguments: impl Iterator<Item = isize>, score: impl Fn(isize) -> f32) -> (isize, f32) {
+    arguments
+        .map(|argument| (argument, score(argument)))
+        .fold(
+            (0, 0.0),
+            |best, next| if next.1 > best.1 { next } else { best },
+        )
+}

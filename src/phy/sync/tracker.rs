@@ -1,0 +1,286 @@
+//! Follows the sender's clock and carrier from pilot symbol to pilot symbol.
+//!
+//! Each is compared with a reference response in six sub-bands. The phases' mean measures the
+//! carrier and their slope the clock; their scatter says how far fading lets them be believed.
+
+use std::f64::consts::{PI, TAU};
+
+use super::bands::{BANDS, Band, Fit};
+use super::echoes::EchoFinder;
+use super::line::Line;
+use crate::dsp::{C32, C64, Level, history::Stretch, narrow, turn, vector};
+use crate::phy::receive::Equaliser;
+use crate::phy::receive::estimator::{PILOT_NOISE, read_pilots};
+use crate::waveform::carrier::Carrier;
+use crate::waveform::demodulator::{Demodulator, FrontEnd, Lock};
+use crate::waveform::layout::Layout;
+
+/// The clock error to expect, and the most that is followed.
+const CLOCK_DEVIATION: f64 = 100e-6;
+const CLOCK_LIMIT: f64 = 500e-6;
+/// Pilots are there if they match the reference this many times better than noise would.
+const MATCH_THRESHOLD: f64 = 14.0;
+/// Their absence means something only if their presence would match this well.
+const DECISIVE_MATCH: f64 = 40.0;
+/// Resample once the leakage between subcarriers would add this share to the noise.
+const TOLERATED_LEAKAGE: f64 = 0.02;
+
+/// A measurement, with its variance.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Measured {
+    pub(crate) value: f64,
+    pub(crate) variance: f64,
+}
+
+/// What the pilots of one layout showed.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Sighting {
+    /// False if the signal is known to be absent.
+    pub(super) present: bool,
+    /// The stream position of the last pilot symbol, if it was certainly there.
+    pub(super) confirmed: Option<i64>,
+}
+
+pub(super) struct Tracker {
+    level: Level,
+    carrier: Carrier,
+    /// Stream position against samples sent.
+    timing: Line,
+    /// Carrier phase in cycles against stream position.
+    phase: Line,
+    centre: f64,
+    pub(super) front_end: FrontEnd,
+    /// The response on the pilots, with the strongest path at zero delay.
+    reference: Vec<C32>,
+    /// Noise on one pilot, and the signal's power over it.
+    noise: f64,
+    snr: f64,
+    /// The subcarrier furthest from DC.
+    edge: f64,
+    finder: EchoFinder,
+    row: Vec<C32>,
+    pilots: Vec<C32>,
+}
+
+impl Tracker {
+    pub(super) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
+        let idle = Line::new(0.0, (0.0, 0.0), (0.0, 0.0), (0.0, 0.0));
+        Self {
+            level,
+            carrier,
+            timing: Line::new(0.0, (0.0, 0.0), (1.0, CLOCK_DEVIATION), (0.0, 0.0)),
+            phase: idle,
+            centre: 0.0,
+            front_end: Lock::at(0.0, 0.0).front_end,
+            reference: vec![C32::ZERO; width / 2],
+            noise: 1.0,
+            snr: 0.0,
+            edge: 0.0,
+            finder: EchoFinder::new(carrier, width / 2),
+            row: vec![C32::ZERO; width],
+            pilots: vec![C32::ZERO; width / 2],
+        }
+    }
+
+    /// Starts from a rough lock on a layout that begins `sent` samples into the sender's stream.
+    /// The equaliser's latest estimate must be for that lock.
+    pub(super) fn start(
+        &mut self,
+        equaliser: &mut Equaliser,
+        stream: Stretch<'_>,
+        mut lock: Lock,
+        layout: &Layout,
+        sent: f64,
+    ) {
+        let estimate = equaliser.latest();
+        let echoes = self.finder.find(
+            estimate.mean_on_pilots(),
+            estimate.noise * PILOT_NOISE / layout.pilots.len() as f64,
+        );
+        lock.start += echoes.strongest;
+        lock.frequency += estimate.frequency;
+        lock.centre = echoes.centre;
+        let estimate = equaliser.estimate(stream, &lock, layout);
+        self.reference.clear();
+        self.reference.extend(estimate.mean_on_pilots());
+        self.noise = estimate.noise * PILOT_NOISE;
+        self.snr = estimate.signal.max(0.0) / self.noise;
+        (self.centre, self.front_end) = (lock.centre, lock.front_end);
+        self.edge = (layout
+            .first_subcarrier
+            .abs()
+            .max(layout.first_subcarrier + layout.width as isize)) as f64;
+
+        let (size, slot) = (self.carrier.fft() as f64, self.carrier.slot_len(0) as f64);
+        let (middle, resolution) = (layout.len as f64 / 2.0, size / layout.width as f64);
+        // In one slot, timing wanders by a 300th of its resolution and the clock by 0.1 ppm; phase
+        // by 0.01 rad and frequency by 1e-4 of the spacing.
+        let wander = |value: f64, slope: f64| (value * value / slot, slope * slope / slot);
+        self.timing = Line::new(
+            sent + middle,
+            (lock.start + middle, resolution / 2.0),
+            (1.0, CLOCK_DEVIATION),
+            wander(resolution / 300.0, 1e-7),
+        );
+        let frequency = (lock.frequency + estimate.frequency, 0.2 / layout.len as f64);
+        self.phase = Line::new(
+            lock.start + middle,
+            (lock.phase + lock.frequency * middle, 0.1),
+            frequency,
+            wander(0.01 / TAU, 1e-4 / size),
+        );
+    }
+
+    /// The lock for a layout that begins `sent` samples into the sender's stream.
+    pub(super) fn lock(&self, sent: f64) -> Lock {
+        let (start, error) = (self.timing.at(sent), self.timing.slope - 1.0);
+        let leakage = (PI * error * self.edge).powi(2) / 9.0;
+        let matters = leakage * (self.snr * PILOT_NOISE).min(3e4) > TOLERATED_LEAKAGE;
+        Lock {
+            start,
+            step: self.timing.slope,
+            resample: matters && error * error > 9.0 * self.timing.slope_variance,
+            frequency: self.phase.slope,
+            phase: self.phase.at(start).fract(),
+            centre: self.centre,
+            front_end: self.front_end,
+        }
+    }
+
+    pub(super) fn cfo_hz(&self) -> Measured {
+        let rate = self.carrier.sample_rate();
+        Measured {
+            value: self.phase.slope * rate,
+            variance: self.phase.slope_variance * rate * rate,
+        }
+    }
+
+    /// Positive when the sender's clock is the faster. The filter's pull towards zero is undone.
+    pub(super) fn clock_ppm(&self) -> Measured {
+        let learned = (1.0 - self.timing.slope_variance / CLOCK_DEVIATION.powi(2)).max(1e-6);
+        Measured {
+            value: (self.timing.slope.recip() - 1.0) * 1e6 / learned,
+            variance: self.timing.slope_variance * 1e12 / learned,
+        }
+    }
+
+    /// Puts the strongest path back at zero delay. Fading moves it, given time.
+    pub(super) fn recentre(&mut self, layout: &Layout) {
+        let echoes = self.finder.find(self.reference.iter().copied(), self.noise);
+        let slope = echoes.strongest / self.carrier.fft() as f64;
+        vector::rotate(
+            self.level,
+            &mut self.reference,
+            turn(slope * layout.first_subcarrier as f64),
+            2.0 * slope,
+        );
+        self.timing.shift(echoes.strongest);
+        self.centre = echoes.centre;
+    }
+
+    /// Learns from the pilots of a layout that begins `sent` samples into the sender's stream.
+    pub(super) fn observe(
+        &mut self,
+        demodulator: &mut Demodulator,
+        stream: Stretch<'_>,
+        layout: &Layout,
+        sent: f64,
+    ) -> Sighting {
+        let count = self.pilots.len() as f64;
+        let decisive = count * self.snr / (1.0 + self.snr) > DECISIVE_MATCH;
+        let mut sighting = Sighting {
+            present: !decisive,
+            confirmed: None,
+        };
+        for (index, symbol) in layout.pilots.iter().enumerate() {
+            let lock = Lock {
+                resample: false,
+                ..self.lock(sent)
+            };
+            demodulator.demodulate(stream, &lock, layout, symbol, &mut self.row);
+            let noise = read_pilots(
+                self.level,
+                &self.row,
+                layout.sequence(index),
+                &mut self.pilots,
+            ) * PILOT_NOISE;
+            let time = sent + (symbol.body + self.carrier.fft() / 2) as f64;
+            let matched = self.compare(layout, time, noise, decisive) > MATCH_THRESHOLD;
+            sighting.present |= matched;
+            sighting.confirmed =
+                matched.then_some((lock.start + symbol.body as f64 * lock.step) as i64);
+        }
+        sighting
+    }
+
+    /// Updates everything from the pilots just read, and returns how well they match.
+    fn compare(&mut self, layout: &Layout, time: f64, noise: f64, decisive: bool) -> f64 {
+        let (level, count) = (self.level, self.pilots.len());
+        let size = count / BANDS;
+        let bands: [Band; BANDS] = std::array::from_fn(|band| {
+            let (heard, reference) = (
+                &self.pilots[band * size..][..size],
+                &self.reference[band * size..][..size],
+            );
+            let subcarrier = layout.first_subcarrier as f64 + ((2 * band + 1) * size - 1) as f64;
+            Band {
+                subcarrier,
+                product: vector::correlate(level, heard, reference),
+                energy: vector::energy(level, reference),
+            }
+        });
+        let (heard, energy) = (
+            vector::energy(level, &self.pilots),
+            bands.iter().map(|band| band.energy).sum::<f64>(),
+        );
+        let product: C64 = bands.iter().map(|band| band.product).sum();
+        let score = count as f64 * product.norm_sqr() / (heard * energy);
+        let Some(fit) =
+            Fit::new(&bands, product, energy).filter(|_| !decisive || score > MATCH_THRESHOLD)
+        else {
+            return score;
+        };
+
+        self.noise +=
+            (noise.max(heard / count as f64 * 1e-8) - self.noise) * (count as f64 / 300.0).min(0.5);
+        let mismatch = (heard - fit.gain * fit.gain * energy) / count as f64;
+        let variance = (mismatch.max(self.noise) / (2.0 * fit.gain * fit.gain)).max(fit.scatter);
+        let samples_per_slope = -(self.carrier.fft() as f64) / TAU;
+        let moved = self.timing.observe(
+            time,
+            fit.slope * samples_per_slope,
+            variance / fit.leverage * samples_per_slope.powi(2),
+        );
+        self.timing.slope = self
+            .timing
+            .slope
+            .clamp(1.0 - CLOCK_LIMIT, 1.0 + CLOCK_LIMIT);
+        let radians = fit.radians - moved / samples_per_slope * fit.subcarrier;
+        self.phase.observe(
+            self.timing.at(time),
+            radians / TAU,
+            variance / energy / (TAU * TAU),
+        );
+
+        // The reference follows the channel only as far as noise cannot explain the difference.
+        let excess = mismatch - self.noise * (1.0 + 3.0 / (count as f64).sqrt());
+        if excess > 0.0 {
+            let share = excess / (excess + self.noise);
+            let first = C64::from_polar(
+                share,
+                -fit.radians - fit.slope * (layout.first_subcarrier as f64 - fit.subcarrier),
+            );
+            vector::rotate(level, &mut self.pilots, first, -2.0 * fit.slope / TAU);
+            vector::add_scaled(
+                level,
+                &self.reference,
+                narrow(C64::from((1.0 - share) * fit.gain)),
+                &mut self.pilots,
+            );
+            std::mem::swap(&mut self.pilots, &mut self.reference);
+        }
+        self.snr += ((heard / count as f64 / self.noise - 1.0).max(0.0) - self.snr)
+            * (count as f64 / 300.0).min(0.5);
+        score
+    }
+}
