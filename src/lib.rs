@@ -1,13 +1,22 @@
 //! A real-time OFDM and DFT-s-OFDM modem for testing modulations over the air.
+//!
+//! Its interface is its command line and its JSON reports. The library exports only [`run`].
 
+mod backend;
+mod channel;
+mod cli;
 mod coding;
 mod dsp;
 mod error;
-mod table;
-mod units;
-mod channel;
+mod link;
 mod modulation;
-mod waveform;
 mod phy;
+mod pipeline;
+mod study;
+mod table;
 #[cfg(test)]
 mod testing;
+mod units;
+mod waveform;
+
+pub use cli::run;

@@ -1,0 +1,212 @@
+//! Files and pipes that never hold up the end of a run.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::error::{Error, Result, ensure};
+
+/// A pipe that is ready takes this much without blocking.
+const PIPE_ATOM: usize = 4096;
+
+/// Tells every thread of a run to wind up.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Stop(Arc<AtomicBool>);
+
+impl Stop {
+    /// Returns whether it had been asked for already.
+    pub(crate) fn request(&self) -> bool {
+        self.0.swap(true, Ordering::SeqCst)
+    }
+
+    pub(crate) fn requested(&self) -> bool {
+        self.0.load(Ordering::SeqCst)
+    }
+}
+
+/// Whether a name stands for standard input or output.
+pub(crate) fn is_standard(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// Refuses to write where something else is read or written. Each path comes with its role.
+pub(crate) fn keep_apart(inputs: &[(&str, &Path)], outputs: &[(&str, &Path)]) -> Result<()> {
+    for (index, (role, output)) in outputs.iter().enumerate() {
+        let earlier = outputs[..index].iter().map(|other| (other, true));
+        for ((other_role, other), both_written) in
+            inputs.iter().map(|other| (other, false)).chain(earlier)
+        {
+            let same = match (is_standard(output), is_standard(other)) {
+                (true, true) => both_written,
+                (false, false) if output.is_file() && other.is_file() => {
+                    same_file::is_same_file(output, other).unwrap_or(false)
+                }
+                (false, false) => {
+                    !output.exists()
+                        && std::path::absolute(output).ok() == std::path::absolute(other).ok()
+                }
+                _ => false,
+            };
+            ensure!(
+                !same,
+                "{} would be both {other_role} and {role}; give each its own name",
+                output.display()
+            );
+        }
+    }
+    Ok(())
+}
+
+/// An open file. Reading fails with [`Error::Stopped`] once the run is ending, and so does writing
+/// to a pipe that nobody drains.
+pub(crate) struct Handle {
+    pub(crate) name: String,
+    pub(crate) file: File,
+    /// Its length, if it is an ordinary file opened by name.
+    pub(crate) len: Option<u64>,
+    may_block: bool,
+    stop: Stop,
+}
+
+impl Handle {
+    /// `-` is standard input.
+    pub(crate) fn open(path: &Path, stop: &Stop) -> Result<Self> {
+        let (name, file) = if is_standard(path) {
+            ("standard input".to_owned(), system::duplicate(io::stdin()))
+        } else {
+            (path.display().to_string(), File::open(path))
+        };
+        Self::new(path, &name, file, stop).map_err(|cause| Error::reading(&name, &cause))
+    }
+
+    /// `-` is standard output.
+    pub(crate) fn create(path: &Path, stop: &Stop) -> Result<Self> {
+        let (name, file) = if is_standard(path) {
+            (
+                "standard output".to_owned(),
+                system::duplicate(io::stdout()),
+            )
+        } else {
+            (path.display().to_string(), File::create(path))
+        };
+        Self::new(path, &name, file, stop).map_err(|cause| Error::writing(&name, &cause))
+    }
+
+    fn new(path: &Path, name: &str, file: io::Result<File>, stop: &Stop) -> io::Result<Self> {
+        let file = file?;
+        let metadata = file.metadata()?;
+        if metadata.is_dir() {
+            return Err(io::ErrorKind::IsADirectory.into());
+        }
+        let len = (metadata.is_file() && !is_standard(path)).then_some(metadata.len());
+        Ok(Self {
+            name: name.to_owned(),
+            may_block: system::may_block(&file, &metadata),
+            file,
+            len,
+            stop: stop.clone(),
+        })
+    }
+
+    pub(crate) fn stop_requested(&self) -> bool {
+        self.stop.requested()
+    }
+
+    fn wait(&self, writing: bool) -> io::Result<()> {
+        while self.may_block && !system::ready(&self.file, writing)? {
+            if self.stop.requested() {
+                return Err(io::Error::other(Error::Stopped));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Read for Handle {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.wait(false)?;
+        let count = self.file.read(buffer)?;
+        // Ctrl-C also ends the program that feeds a pipe, and that is not the end of its data.
+        if self.stop.requested() {
+            Err(io::Error::other(Error::Stopped))
+        } else {
+            Ok(count)
+        }
+    }
+}
+
+impl Write for Handle {
+    fn write(&mut self, buffer: &[u8]) -> io::Result<usize> {
+        self.wait(true)?;
+        self.file.write(if self.may_block {
+            &buffer[..buffer.len().min(PIPE_ATOM)]
+        } else {
+            buffer
+        })
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[cfg(unix)]
+mod system {
+    use std::fs::{File, Metadata};
+    use std::io::{self, IsTerminal};
+    use std::os::{fd::AsFd, unix::fs::FileTypeExt};
+
+    use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+    pub(super) fn duplicate(stream: impl AsFd) -> io::Result<File> {
+        Ok(stream.as_fd().try_clone_to_owned()?.into())
+    }
+
+    pub(super) fn may_block(file: &File, metadata: &Metadata) -> bool {
+        metadata.file_type().is_fifo() || metadata.file_type().is_socket() || file.is_terminal()
+    }
+
+    /// Waits a fifth of a second at most.
+    pub(super) fn ready(file: &File, writing: bool) -> io::Result<bool> {
+        let mut watched = [PollFd::new(
+            file,
+            if writing {
+                PollFlags::OUT
+            } else {
+                PollFlags::IN
+            },
+        )];
+        match poll(
+            &mut watched,
+            Some(&Timespec {
+                tv_sec: 0,
+                tv_nsec: 200_000_000,
+            }),
+        ) {
+            Err(rustix::io::Errno::INTR) => Ok(false),
+            other => Ok(other? > 0),
+        }
+    }
+}
+
+/// Pipes cannot be polled here, so a stalled one takes a second Ctrl-C.
+#[cfg(windows)]
+mod system {
+    use std::fs::{File, Metadata};
+    use std::io;
+    use std::os::windows::io::AsHandle;
+
+    pub(super) fn duplicate(stream: impl AsHandle) -> io::Result<File> {
+        Ok(stream.as_handle().try_clone_to_owned()?.into())
+    }
+
+    pub(super) fn may_block(_: &File, _: &Metadata) -> bool {
+        false
+    }
+
+    pub(super) fn ready(_: &File, _: bool) -> io::Result<bool> {
+        Ok(true)
+    }
+}

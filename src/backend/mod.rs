@@ -1,0 +1,23 @@
+//! Where samples and payloads come from and go to.
+
+pub(crate) mod draft;
+pub(crate) mod file;
+pub(crate) mod location;
+pub(crate) mod payload;
+pub(crate) mod reader;
+mod sigmf;
+pub(crate) mod writer;
+
+use crate::dsp::C32;
+use crate::error::Result;
+
+/// A stream of samples.
+pub(crate) trait Source: Send {
+    /// Replaces `block` with the next samples, which may be none. Returns false once the stream
+    /// has ended. It may swap the buffer for another, so that samples need not be copied.
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool>;
+}
+
+pub(crate) trait Sink: Send {
+    fn write(&mut self, block: &[C32]) -> Result<()>;
+}

@@ -1,0 +1,125 @@
+//! Reads a recording's samples.
+
+use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::Source;
+use super::file::{Handle, Stop};
+use super::location::Location;
+use crate::dsp::{C32, Level, format::SampleFormat};
+use crate::error::{Error, Result};
+
+const BLOCK_SAMPLES: usize = 1 << 15;
+
+/// The part of a recording to read, in samples.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Excerpt {
+    pub(crate) start: u64,
+    pub(crate) len: Option<u64>,
+}
+
+/// What was wrong with the bytes read so far. It can be read from another thread.
+#[derive(Debug, Default)]
+pub(crate) struct Flaws {
+    /// Values that were NaN, infinite or absurdly large, and were read as zero.
+    pub(crate) damaged_values: AtomicU64,
+    /// Bytes at the end that did not make a whole sample.
+    pub(crate) spare_bytes: AtomicU64,
+}
+
+pub(crate) struct Reader {
+    level: Level,
+    handle: Handle,
+    format: SampleFormat,
+    /// Bytes still to pass over, and still to read after those.
+    skip: u64,
+    left: u64,
+    buffer: Vec<u8>,
+    /// Bytes of an unfinished sample at the start of the buffer.
+    held: usize,
+    flaws: Arc<Flaws>,
+}
+
+impl Reader {
+    pub(crate) fn open(
+        level: Level,
+        location: &Location,
+        format: SampleFormat,
+        excerpt: Excerpt,
+        stop: &Stop,
+    ) -> Result<Self> {
+        let (mut handle, size) = (
+            Handle::open(&location.data, stop)?,
+            format.bytes_per_sample(),
+        );
+        let mut skip = excerpt.start.saturating_mul(size as u64);
+        if let Some(len) = handle.len {
+            let to = SeekFrom::Start(std::mem::take(&mut skip).min(len));
+            handle
+                .file
+                .seek(to)
+                .map_err(|cause| Error::reading(&handle.name, &cause))?;
+        }
+        let left = excerpt.len.unwrap_or(u64::MAX).saturating_mul(size as u64);
+        Ok(Self {
+            level,
+            handle,
+            format,
+            skip,
+            left,
+            buffer: vec![0; BLOCK_SAMPLES * size],
+            held: 0,
+            flaws: Arc::default(),
+        })
+    }
+
+    /// The samples in the whole recording, if it is a file that can be read again.
+    pub(crate) fn total_samples(&self) -> Option<u64> {
+        self.handle
+            .len
+            .map(|len| len / self.format.bytes_per_sample() as u64)
+    }
+
+    pub(crate) fn flaws(&self) -> Arc<Flaws> {
+        Arc::clone(&self.flaws)
+    }
+
+    fn fill(&mut self) -> io::Result<usize> {
+        io::copy(
+            &mut (&mut self.handle).take(std::mem::take(&mut self.skip)),
+            &mut io::sink(),
+        )?;
+        loop {
+            match (&mut self.handle)
+                .take(self.left)
+                .read(&mut self.buffer[self.held..])
+            {
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                other => return other,
+            }
+        }
+    }
+}
+
+impl Source for Reader {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        let count = self
+            .fill()
+            .map_err(|cause| Error::reading(&self.handle.name, &cause))?;
+        if count == 0 {
+            self.flaws.spare_bytes.store(self.held as u64, Relaxed);
+            return Ok(false);
+        }
+        self.left -= count as u64;
+        let (total, size) = (self.held + count, self.format.bytes_per_sample());
+        self.held = total % size;
+        block.resize(total / size, C32::ZERO);
+        let damaged = self
+            .format
+            .decode(self.level, &self.buffer[..total - self.held], block);
+        self.flaws.damaged_values.fetch_add(damaged as u64, Relaxed);
+        self.buffer.copy_within(total - self.held..total, 0);
+        Ok(true)
+    }
+}

@@ -1,0 +1,194 @@
+//! `qamlink channel`: one recording becomes another, through a simulated channel.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::json;
+
+use super::Context;
+use super::options::{
+    CarrierOptions, ChannelOptions, EngineOptions, InputRecording, describe_channel, explain_flaws,
+    output_format,
+};
+use super::report::{Report, cpu_seconds, speed};
+use crate::backend::location::{Description, Location};
+use crate::backend::reader::{Excerpt, Reader};
+use crate::backend::writer::Writer;
+use crate::channel::{Channel, Input};
+use crate::dsp::format::SampleFormat;
+use crate::error::{Result, ensure};
+use crate::pipeline::crew::Crew;
+use crate::pipeline::impair::{Impaired, measure, preview};
+use crate::pipeline::relay::{drain, relay};
+use crate::units::{count, db_to_power, parse_db, parse_seconds, power_to_db};
+use crate::waveform::{Waveform, carrier::Carrier};
+
+/// Noise is added to silence as if the signal were at the default back-off.
+const SILENCE_DBFS: f64 = -12.0;
+
+#[derive(Args)]
+pub(super) struct ChannelCommand {
+    /// NAME.sigmf-meta, a raw file, or - for standard input
+    #[arg(value_name = "RECORDING")]
+    recording: PathBuf,
+    /// The recording to write; - is standard output
+    #[arg(short, long, value_name = "RECORDING")]
+    output: PathBuf,
+    /// cf32, ci16, ci8 or cu8, for whichever recording does not tell its own
+    #[arg(long, value_name = "FORMAT")]
+    format: Option<SampleFormat>,
+    /// Leave out this much of the start, such as 15ms
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
+    start: Option<f64>,
+    /// Keep only this much
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
+    duration: Option<f64>,
+    /// Es/N0 of a data element; over the whole band if the carrier is unknown
+    #[arg(long, value_name = "DB", value_parser = parse_db, allow_hyphen_values = true, help_heading = "Channel")]
+    snr: Option<f64>,
+    /// The signal power that --snr and --dc refer to [default: measured]
+    #[arg(long, value_name = "DBFS", value_parser = parse_db, allow_hyphen_values = true, help_heading = "Channel")]
+    signal_level: Option<f64>,
+    #[command(flatten)]
+    channel: ChannelOptions,
+    #[command(flatten)]
+    carrier: CarrierOptions,
+    /// The waveform that --bandwidth is filled for [default: dft-s-ofdm]
+    #[arg(long, value_name = "NAME", help_heading = "Carrier")]
+    waveform: Option<Waveform>,
+    #[command(flatten)]
+    engine: EngineOptions,
+}
+
+impl ChannelCommand {
+    pub(super) fn run(self, context: &Context) -> Result<Report> {
+        let (stop, seed, level) = (&context.stop, self.channel.seed, self.engine.engine().level);
+        let (input, output) = (self.input()?, Location::new(&self.output)?);
+        context.output.keep_apart(
+            input.location.files("the input"),
+            output.files("the output"),
+        )?;
+        let (described, sample_rate) = self.describe(&input, &output)?;
+        let samples = |seconds: f64| (seconds * sample_rate).round() as u64;
+        let excerpt = Excerpt {
+            start: self.start.map_or(0, samples),
+            len: self.duration.map(samples),
+        };
+        let open =
+            |excerpt: Excerpt| Reader::open(level, &input.location, input.format, excerpt, stop);
+        let reader = open(excerpt)?;
+        let (flaws, total) = (reader.flaws(), reader.total_samples());
+        if let (Some(start), Some(total)) = (self.start, total) {
+            ensure!(
+                excerpt.start <= total,
+                "--start {start} s is past the end of the recording, at {} s",
+                total as f64 / sample_rate
+            );
+        }
+
+        let impairments = self.channel.impairments(self.snr);
+        let channel = |power: f64| {
+            Channel::new(
+                level,
+                &impairments,
+                Input {
+                    sample_rate,
+                    power,
+                    occupancy: described.occupancy(),
+                },
+                seed,
+            )
+        };
+        channel(1.0)?;
+        let (power, source) = match (self.signal_level, total) {
+            (Some(dbfs), _) => (Some(db_to_power(dbfs)), Box::new(reader) as _),
+            _ if !impairments.needs_power() => (None, Box::new(reader) as _),
+            (None, Some(_)) => (
+                measure(&mut open(excerpt)?, impairments.amplifier)?,
+                Box::new(reader) as _,
+            ),
+            (None, None) => preview(Box::new(reader), impairments.amplifier)?,
+        };
+        let channel = channel(power.unwrap_or(db_to_power(SILENCE_DBFS)))?;
+        let mut writer = Writer::create(level, &output, &described, false, stop)?;
+
+        let mut report = Report::default();
+        report.failure = Crew::run(stop, |crew| {
+            let source = relay(crew, "source", source)?;
+            drain(
+                relay(crew, "channel", Box::new(Impaired::new(source, channel)))?,
+                &mut writer,
+            )
+        });
+
+        let (written, clipped, cpu) = (writer.samples(), writer.clipped_samples(), cpu_seconds());
+        (report.seed, report.stdout_taken, report.lost) =
+            (Some(seed), output.is_standard(), stop.requested());
+        if let Some(carrier) = described.carrier {
+            report.carrier(carrier);
+        }
+        describe_channel(&mut report, &impairments);
+        let measured = power.map_or(String::new(), |power| {
+            format!(", signal at {:.2} dBFS", power_to_db(power))
+        });
+        report.line(
+            "Samples",
+            format!("{written} written, {clipped} clipped{measured}"),
+        );
+        report.line(
+            "Speed",
+            speed(written, sample_rate, cpu, self.engine.simd_name()),
+        );
+        report.keys(json!({
+            "samples": written,
+            "sample_rate": sample_rate,
+            "clipped_samples": clipped,
+            "signal_dbfs": power.map(power_to_db),
+            "cpu_seconds": cpu,
+            "simd": self.engine.simd_name(),
+        }));
+        let hints = [
+            (impairments.needs_power() && power.is_none()).then(|| format!("The input is silent, so levels refer to {SILENCE_DBFS} dBFS; --signal-level sets that.")),
+            (self.snr.is_some() && described.carrier.is_none()).then(|| "The carrier is unknown, so the SNR is over the whole band; give --scs and --prb for Es/N0.".to_owned()),
+            (clipped > 0).then(|| format!("{} went past full scale; write cf32, or send with more --backoff.", count(clipped, "sample"))),
+        ];
+        report.hints.extend(
+            hints
+                .into_iter()
+                .flatten()
+                .chain(explain_flaws(&flaws, input.format)),
+        );
+        Ok(report)
+    }
+
+    /// An input whose name tells its format leaves `--format` to the output.
+    fn input(&self) -> Result<InputRecording> {
+        let named = Location::new(&self.recording)?.format;
+        InputRecording::find(&self.recording, named.or(self.format))
+    }
+
+    /// What the output will be, and its sample rate. Samples that say nothing of themselves are
+    /// taken to be on the default carrier, as `rx` would take them.
+    fn describe(&self, input: &InputRecording, output: &Location) -> Result<(Description, f64)> {
+        let given = &input.description;
+        let rate = self.carrier.sample_rate(given)?;
+        let foreign = input.location.meta.is_some()
+            || rate.is_some_and(|rate| rate != Carrier::DEFAULT.sample_rate());
+        let known = self.carrier.given() || given.carrier.is_some() || !foreign || rate.is_none();
+        let carrier = known
+            .then(|| self.carrier.resolve(given, self.waveform))
+            .transpose()?;
+        let sample_rate = rate.unwrap_or(carrier.unwrap_or(Carrier::DEFAULT).sample_rate());
+        let for_output = self.format.filter(|&format| format != input.format);
+        let format = Some(output_format(output, for_output, input.format)?);
+        Ok((
+            Description {
+                format,
+                sample_rate: Some(sample_rate),
+                carrier,
+                ..*given
+            },
+            sample_rate,
+        ))
+    }
+}

@@ -1,0 +1,114 @@
+//! The command line: options in, reports out.
+
+mod bench;
+mod channel;
+mod loopback;
+mod options;
+mod receiving;
+mod report;
+mod rx;
+mod sweep;
+mod tx;
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::process::ExitCode;
+use std::sync::{Mutex, Once, PoisonError};
+
+use clap::{Parser, Subcommand};
+
+use crate::backend::file::Stop;
+use crate::error::Result;
+use report::OutputOptions;
+
+/// The shell's status for a program ended by Ctrl-C.
+const INTERRUPTED: i32 = 130;
+
+/// A real-time OFDM and DFT-s-OFDM modem for testing modulations
+#[derive(Parser)]
+#[command(
+    name = "qamlink",
+    version,
+    after_help = "Exit status: 0 all well, 1 data lost or no signal, 2 wrong options or input, 3 system failure"
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    output: OutputOptions,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Turn a file, standard input or a test pattern into samples
+    Tx(tx::Tx),
+    /// Find and decode the signal in a recording
+    Rx(rx::Rx),
+    /// Send and receive at once, through a simulated channel
+    Loopback(loopback::Loopback),
+    /// Apply a simulated channel to a recording
+    Channel(channel::ChannelCommand),
+    /// Simulate block error rate against SNR
+    Sweep(sweep::SweepCommand),
+    /// Time each stage on NR's widest carrier
+    Bench(bench::BenchCommand),
+}
+
+/// What every command is given.
+struct Context {
+    output: OutputOptions,
+    stop: Stop,
+}
+
+/// Runs one `qamlink` command line, whose first item is the program's name, and returns its exit
+/// status. It uses the process's standard streams, and handles Ctrl-C unless something else does.
+pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
+    let words: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
+    let status = match Arguments::try_parse_from(&words) {
+        Ok(arguments) => execute(arguments, &words).unwrap_or_else(|error| {
+            // With standard error gone too, the status is all that is left to say it.
+            writeln!(io::stderr(), "error: {error}").ok();
+            error.exit_status()
+        }),
+        Err(usage) => {
+            usage.print().ok();
+            usage.exit_code() as u8
+        }
+    };
+    ExitCode::from(status)
+}
+
+fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Result<u8> {
+    output.prepare()?;
+    let context = Context {
+        output,
+        stop: stop_on_signal(),
+    };
+    let report = match command {
+        Command::Tx(command) => command.run(&context),
+        Command::Rx(command) => command.run(&context),
+        Command::Loopback(command) => command.run(&context),
+        Command::Channel(command) => command.run(&context),
+        Command::Sweep(command) => command.run(&context),
+        Command::Bench(command) => command.run(&context),
+    }?;
+    report.deliver(&context, words)
+}
+
+/// The first Ctrl-C winds the run up, and a second ends the process.
+fn stop_on_signal() -> Stop {
+    static CURRENT: Mutex<Option<Stop>> = Mutex::new(None);
+    static HANDLER: Once = Once::new();
+    let current = || CURRENT.lock().unwrap_or_else(PoisonError::into_inner);
+    let stop = current().insert(Stop::default()).clone();
+    HANDLER.call_once(|| {
+        let on_signal = move || {
+            if current().as_ref().is_none_or(Stop::request) {
+                std::process::exit(INTERRUPTED);
+            }
+        };
+        // This fails only if the program that calls us has a handler of its own.
+        ctrlc::set_handler(on_signal).ok();
+    });
+    stop
+}

@@ -1,0 +1,104 @@
+//! The carrier, from options and from what a recording says of itself.
+
+use clap::Args;
+
+use crate::backend::location::Description;
+use crate::error::{Result, ensure, invalid};
+use crate::units::{format_si, parse_hz};
+use crate::waveform::{Waveform, carrier::Carrier};
+
+#[derive(Args)]
+#[command(next_help_heading = "Carrier")]
+pub(crate) struct CarrierOptions {
+    /// Subcarrier spacing: 15, 30, 60 or 120 kHz [default: 30]
+    #[arg(long, value_name = "KHZ", value_parser = parse_spacing)]
+    scs: Option<usize>,
+    /// Resource blocks of 12 subcarriers, 1 to 275 [default: 24]
+    #[arg(long, value_name = "N")]
+    prb: Option<usize>,
+    /// An NR channel bandwidth such as 20M, filled with as many PRBs as the waveform allows
+    #[arg(long, value_name = "HZ", value_parser = parse_hz, conflicts_with = "prb")]
+    bandwidth: Option<f64>,
+    /// FFT size [default: the smallest power of two that is at most 85% full]
+    #[arg(long, value_name = "N")]
+    fft: Option<usize>,
+    /// Sample rate, which is the FFT size times the spacing
+    #[arg(long, visible_alias = "rate", value_name = "HZ", value_parser = parse_sample_rate)]
+    sample_rate: Option<f64>,
+}
+
+fn parse_spacing(text: &str) -> Result<usize> {
+    let value = parse_hz(text)?;
+    let found = [15, 30, 60, 120]
+        .into_iter()
+        .find(|&khz| value == khz as f64 || value == 1e3 * khz as f64);
+    found.ok_or_else(|| invalid!("choose 15, 30, 60 or 120 kHz"))
+}
+
+fn parse_sample_rate(text: &str) -> Result<f64> {
+    let rate = parse_hz(text)?;
+    ensure!(rate > 0.0, "a sample rate must be above zero");
+    Ok(rate)
+}
+
+impl CarrierOptions {
+    /// Whether any option describes the carrier itself.
+    pub(crate) fn given(&self) -> bool {
+        self.scs.is_some() || self.prb.is_some() || self.bandwidth.is_some() || self.fft.is_some()
+    }
+
+    pub(crate) fn sample_rate(&self, recording: &Description) -> Result<Option<f64>> {
+        if let (Some(given), Some(recorded)) = (self.sample_rate, recording.sample_rate) {
+            ensure!(
+                given == recorded,
+                "--sample-rate {given} contradicts the recording's {recorded}; leave it out"
+            );
+        }
+        Ok(self.sample_rate.or(recording.sample_rate))
+    }
+
+    /// Options come first, then the recording, then the defaults. `waveform` is `None` where a
+    /// header will give it.
+    pub(crate) fn resolve(
+        &self,
+        recording: &Description,
+        waveform: Option<Waveform>,
+    ) -> Result<Carrier> {
+        let base = recording.carrier.unwrap_or(Carrier::DEFAULT);
+        let scs = self.scs.unwrap_or(base.scs_khz());
+        let prb = match self.bandwidth {
+            Some(bandwidth) => {
+                let most = Carrier::prb_in(bandwidth, scs, Waveform::CpOfdm)?;
+                let recorded = waveform.is_none()
+                    && recording
+                        .carrier
+                        .is_some_and(|carrier| carrier.prb() == most);
+                if recorded {
+                    most
+                } else {
+                    Carrier::prb_in(bandwidth, scs, waveform.unwrap_or(Waveform::DftSOfdm))?
+                }
+            }
+            None => self.prb.unwrap_or(base.prb()),
+        };
+        let usual = Carrier::new(scs, prb, self.fft)?;
+        let Some(rate) = self
+            .sample_rate(recording)?
+            .or(recording.carrier.map(Carrier::sample_rate))
+        else {
+            return Ok(usual);
+        };
+        let implied = Carrier::new(
+            scs,
+            prb,
+            self.fft
+                .or(Some((rate / (1e3 * scs as f64)).round() as usize)),
+        );
+        implied.ok().filter(|carrier| (carrier.sample_rate() / rate - 1.0).abs() < 1e-4).ok_or_else(|| {
+            invalid!(
+                "a sample rate of {} does not suit the carrier ({usual}): it must be the spacing times an FFT size that is a multiple of 128 and holds every subcarrier; check --scs, --prb and --fft",
+                format_si(rate, "S/s")
+            )
+        })
+    }
+}

@@ -1,0 +1,30 @@
+//! Groups of options that commands share.
+
+mod carrier;
+mod channel;
+mod engine;
+mod payload;
+mod recording;
+mod signal;
+
+pub(super) use carrier::CarrierOptions;
+pub(super) use channel::{ChannelOptions, describe_channel};
+pub(super) use engine::{DecoderOptions, EngineOptions};
+pub(super) use payload::PayloadOptions;
+pub(super) use recording::{InputRecording, explain_flaws, output_format};
+pub(super) use signal::{FramingOptions, SignalOptions};
+
+use crate::error::{Result, ensure};
+use crate::units::parse_number;
+
+pub(super) fn parse_probability(text: &str) -> Result<f64> {
+    let value = match text.trim().strip_suffix('%') {
+        Some(percent) => parse_number(percent)? / 100.0,
+        None => parse_number(text)?,
+    };
+    ensure!(
+        (0.0..=1.0).contains(&value),
+        "{text} is outside 0 to 1; write 10% as 0.1"
+    );
+    Ok(value)
+}

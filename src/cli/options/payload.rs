@@ -1,0 +1,115 @@
+//! What to send, and how strongly.
+
+use std::io::{BufReader, Read, Seek};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, value_parser};
+
+use super::EngineOptions;
+use crate::backend::file::{Handle, Stop};
+use crate::error::{Error, Result, ensure};
+use crate::link::sender::{Identity, Payload, Sender, slots_within};
+use crate::phy::{scheme::Scheme, transmit::mean_power};
+use crate::pipeline::transmit::Transmission;
+use crate::units::{parse_db, parse_seconds};
+
+const DEFAULT_SLOTS: u64 = 200;
+/// A year of signal: more than any transfer holds, and little enough to count in samples.
+const LONGEST_SECONDS: f64 = 3.2e7;
+
+#[derive(Args)]
+pub(crate) struct PayloadOptions {
+    /// The file to send, or - for standard input [default: a test pattern]
+    #[arg(value_name = "PAYLOAD")]
+    pub(crate) path: Option<PathBuf>,
+    /// The test pattern's length in slots [default: 200]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), conflicts_with_all = ["path", "duration"])]
+    slots: Option<u64>,
+    /// The test pattern's length in time, such as 2s
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds, conflicts_with = "path")]
+    duration: Option<f64>,
+    /// Mean power below full scale [default: 12 for dft-s-ofdm, 14 for cp-ofdm]
+    #[arg(long, value_name = "DB", value_parser = parse_backoff, allow_hyphen_values = true, help_heading = "Signal")]
+    backoff: Option<f64>,
+}
+
+fn parse_backoff(text: &str) -> Result<f64> {
+    let db = parse_db(text)?;
+    ensure!(
+        (0.0..=100.0).contains(&db),
+        "back-off counts down from full scale, from 0 to 100 dB; {} dBFS is a back-off of {}",
+        -db.abs(),
+        db.abs()
+    );
+    Ok(db)
+}
+
+impl PayloadOptions {
+    pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
+        self.path
+            .iter()
+            .map(|path| ("the payload to send", path.as_path()))
+    }
+
+    /// Opens the payload. A file is read once through for its id.
+    pub(crate) fn open(&self, scheme: &Scheme, seed: u64, stop: &Stop) -> Result<Payload> {
+        let Some(path) = &self.path else {
+            let within = |seconds: f64| {
+                slots_within(
+                    scheme,
+                    (seconds.min(LONGEST_SECONDS) * scheme.carrier().sample_rate()).round() as u64,
+                )
+            };
+            let slots = self
+                .slots
+                .or(self.duration.map(within))
+                .unwrap_or(DEFAULT_SLOTS);
+            ensure!(
+                slots > 0,
+                "a duration of {} s has no room for one slot; lengthen it, or give --slots 1",
+                self.duration.unwrap_or(0.0)
+            );
+            return Ok(Payload::Pattern { slots, seed });
+        };
+        let mut handle = Handle::open(path, stop)?;
+        let (name, mut identity) = (handle.name.clone(), None);
+        if handle.len.is_some() {
+            let hashed = Identity::of(BufReader::with_capacity(1 << 16, handle.by_ref()))
+                .and_then(|found| handle.file.rewind().map(|()| found));
+            identity = Some(hashed.map_err(|cause| Error::reading(&name, &cause))?);
+        }
+        Ok(Payload::Stream {
+            name,
+            reader: Box::new(handle),
+            identity,
+        })
+    }
+
+    pub(crate) fn transmission(
+        &self,
+        scheme: Scheme,
+        payload: Payload,
+        options: &EngineOptions,
+    ) -> Result<Transmission> {
+        let engine = options.engine();
+        // NR framing also serves to make test vectors, which need not be decodable.
+        ensure!(
+            !scheme.guarded() || scheme.codec.decodes(engine.level),
+            "{} on {} PRB leaves too few parity bits to decode even without noise; lower the code rate",
+            scheme.signal,
+            scheme.format.prb
+        );
+        let (power, sender) = (
+            mean_power(&scheme, self.backoff),
+            Sender::new(scheme, payload)?,
+        );
+        Ok(Transmission {
+            engine,
+            threads: options.threads(),
+            scheme,
+            power,
+            sender,
+            progress: Default::default(),
+        })
+    }
+}

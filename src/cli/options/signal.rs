@@ -1,0 +1,169 @@
+//! The signal and its framing.
+
+use clap::{Args, ValueEnum};
+
+use crate::coding::rate::CodeRate;
+use crate::error::{Result, ensure, invalid};
+use crate::link::mcs::McsTable;
+use crate::modulation::Modulation;
+use crate::phy::scheme::{Bare, Scheme, Signal};
+use crate::units::parse_hz;
+use crate::waveform::{Waveform, carrier::Carrier};
+
+#[derive(Args)]
+#[command(next_help_heading = "Signal")]
+pub(crate) struct SignalOptions {
+    /// dft-s-ofdm or cp-ofdm [default: dft-s-ofdm]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) waveform: Option<Waveform>,
+    /// pi2-bpsk, qpsk, qam16, qam64, qam256, qam1024, qam4096 or cross12 [default: cross12]
+    #[arg(long = "mod", value_name = "NAME", value_delimiter = ',', action = clap::ArgAction::Set)]
+    modulations: Vec<Modulation>,
+    /// As 0.5, 1/2 or 948/1024 [default: 1/2]
+    #[arg(long, value_name = "RATE")]
+    code_rate: Option<CodeRate>,
+    /// Take the modulation and the code rate from this row of the MCS table
+    #[arg(long, value_name = "N", conflicts_with_all = ["modulations", "code_rate", "cqi"])]
+    mcs: Option<usize>,
+    /// Take them from this row of the CQI table
+    #[arg(long, value_name = "N", conflicts_with_all = ["modulations", "code_rate"])]
+    cqi: Option<usize>,
+    /// qam64, qam256, qam64-low-se, qam1024, qam1024-proposed, dft or dft-low-se [default: qam1024]
+    #[arg(long, value_name = "NAME")]
+    table: Option<McsTable>,
+    /// Pilot symbols in a slot after the first, 0 to 3
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=3))]
+    dmrs_additional: u8,
+}
+
+impl SignalOptions {
+    pub(crate) fn waveform(&self) -> Waveform {
+        self.waveform.unwrap_or(Waveform::DftSOfdm)
+    }
+
+    /// One signal for each modulation listed.
+    pub(crate) fn signals(&self) -> Result<Vec<Signal>> {
+        let (waveform, table) = (self.waveform(), self.table.unwrap_or(McsTable::DEFAULT));
+        let signal = |(modulation, code_rate)| Signal {
+            waveform,
+            modulation,
+            code_rate,
+            dmrs_additional: self.dmrs_additional.into(),
+        };
+        match (self.mcs, self.cqi) {
+            (Some(index), _) => Ok(vec![signal(table.mcs(index, waveform)?)]),
+            (_, Some(index)) => Ok(vec![signal(table.cqi(index, waveform)?)]),
+            (None, None) => {
+                ensure!(
+                    self.table.is_none(),
+                    "--table needs --mcs or --cqi to choose a row of it"
+                );
+                let modulations = if self.modulations.is_empty() {
+                    vec!["cross12".parse()?]
+                } else {
+                    self.modulations.clone()
+                };
+                Ok(modulations
+                    .into_iter()
+                    .map(|modulation| {
+                        signal((modulation, self.code_rate.unwrap_or(CodeRate::HALF)))
+                    })
+                    .collect())
+            }
+        }
+    }
+
+    pub(crate) fn signal(&self) -> Result<Signal> {
+        match self.signals()?[..] {
+            [signal] => Ok(signal),
+            ref several => Err(invalid!(
+                "--mod lists {} modulations, and this command takes one",
+                several.len()
+            )),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum FramingName {
+    /// A preamble and a header before every run of slots
+    Burst,
+    /// Bare PUSCH slots from the first sample; the receiver needs the signal options too
+    Nr,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Framing")]
+pub(crate) struct FramingOptions {
+    /// How slots are put on the air
+    #[arg(long, value_name = "NAME", default_value = "burst", ignore_case = true)]
+    framing: FramingName,
+    /// NR framing: the identifier that scrambles the data [default: 1]
+    #[arg(long, value_name = "N", value_parser = parse_rnti)]
+    rnti: Option<u16>,
+    /// NR framing: the identity for scrambling and DMRS, 0 to 1023 [default: 0]
+    #[arg(long, value_name = "N")]
+    n_id: Option<u32>,
+    /// NR framing: the PRBs in use [default: all]
+    #[arg(long, value_name = "FIRST:COUNT", value_parser = parse_allocation)]
+    allocation: Option<(usize, usize)>,
+    /// NR framing: the first symbol in use, 0 to 2 [default: 0]
+    #[arg(long, value_name = "N")]
+    start_symbol: Option<usize>,
+    /// NR framing: the number in its frame of the first slot [default: 0]
+    #[arg(long, value_name = "N")]
+    first_slot: Option<u32>,
+    /// NR framing: the carrier frequency for the phase compensation of 38.211 5.4 [default: none]
+    #[arg(long, value_name = "HZ", value_parser = parse_hz)]
+    phase_compensation: Option<f64>,
+}
+
+fn parse_rnti(text: &str) -> Result<u16> {
+    let parsed = match text.to_lowercase().strip_prefix("0x") {
+        Some(hex) => u16::from_str_radix(hex, 16),
+        None => text.parse(),
+    };
+    parsed.map_err(|_| invalid!("an RNTI is a number from 0 to 65535, such as 17921 or 0x4601"))
+}
+
+fn parse_allocation(text: &str) -> Result<(usize, usize)> {
+    let parsed = text
+        .split_once(':')
+        .and_then(|(first, count)| Some((first.parse().ok()?, count.parse().ok()?)));
+    parsed.ok_or_else(|| invalid!("an allocation is the first PRB and the count, such as 1:48"))
+}
+
+impl FramingOptions {
+    /// The options of NR framing, or `None` in burst framing.
+    pub(crate) fn bare(&self) -> Result<Option<Bare>> {
+        let given = [
+            ("--rnti", self.rnti.is_some()),
+            ("--n-id", self.n_id.is_some()),
+            ("--allocation", self.allocation.is_some()),
+            ("--start-symbol", self.start_symbol.is_some()),
+            ("--first-slot", self.first_slot.is_some()),
+            ("--phase-compensation", self.phase_compensation.is_some()),
+        ];
+        if self.framing == FramingName::Burst {
+            let stray = given.into_iter().find(|(_, given)| *given);
+            return stray.map_or(Ok(None), |(option, _)| {
+                Err(invalid!("{option} applies only to --framing nr"))
+            });
+        }
+        Ok(Some(Bare {
+            rnti: self.rnti.unwrap_or(1),
+            n_id: self.n_id.unwrap_or(0),
+            allocation: self.allocation,
+            start_symbol: self.start_symbol.unwrap_or(0),
+            first_slot: self.first_slot.unwrap_or(0).into(),
+            phase_compensation_hz: self.phase_compensation.unwrap_or(0.0),
+        }))
+    }
+
+    pub(crate) fn scheme(&self, carrier: Carrier, signal: Signal) -> Result<Scheme> {
+        match self.bare()? {
+            Some(bare) => Scheme::bare(carrier, signal, bare),
+            None => Scheme::burst(carrier, signal),
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! A command's result, as text for people and as JSON for scripts.
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::{ArgAction, Args};
+use serde_json::{Map, Value, json};
+
+use super::Context;
+use crate::backend::draft::{Draft, write_whole};
+use crate::backend::file::{is_standard, keep_apart};
+use crate::error::{Error, Result, ensure};
+use crate::phy::scheme::Scheme;
+use crate::units::count;
+use crate::waveform::carrier::Carrier;
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct OutputOptions {
+    /// Print the result as one JSON object
+    #[arg(long, global = true)]
+    json: bool,
+    /// Also write the result as JSON to this file
+    #[arg(long, global = true, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Log progress to standard error
+    #[arg(short, long, global = true, action = ArgAction::Count, conflicts_with = "quiet")]
+    verbose: u8,
+    /// Print nothing but errors, the causes of a failure, and --json
+    #[arg(short, long, global = true)]
+    quiet: bool,
+}
+
+impl OutputOptions {
+    /// Starts logging, and finds out now whether the report can be written.
+    pub(super) fn prepare(&self) -> Result<()> {
+        if self.verbose > 0 {
+            let logger = tracing_subscriber::fmt()
+                .with_writer(io::stderr)
+                .with_target(false)
+                .log_internal_errors(false);
+            // The program that calls us may have a logger already.
+            tracing::subscriber::set_global_default(logger.finish()).ok();
+        }
+        if let Some(path) = &self.report {
+            ensure!(
+                !is_standard(path) && !path.is_dir(),
+                "--report needs a file, which {} is not; --json prints the report",
+                path.display()
+            );
+            if Draft::suits(path) {
+                Draft::new(path)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses outputs, the report among them, that would overwrite an input or each other.
+    pub(super) fn keep_apart<'a>(
+        &'a self,
+        inputs: impl IntoIterator<Item = (&'a str, &'a Path)>,
+        outputs: impl IntoIterator<Item = (&'a str, &'a Path)>,
+    ) -> Result<()> {
+        let report = self
+            .report
+            .iter()
+            .map(|path| ("the report", path.as_path()));
+        keep_apart(
+            &inputs.into_iter().collect::<Vec<_>>(),
+            &outputs.into_iter().chain(report).collect::<Vec<_>>(),
+        )
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Report {
+    json: Map<String, Value>,
+    lines: Vec<String>,
+    pub(super) hints: Vec<String>,
+    /// Whether data was lost or a limit broken.
+    pub(super) lost: bool,
+    /// What ended the run early.
+    pub(super) failure: Option<Error>,
+    /// Whether standard output carries payload or samples.
+    pub(super) stdout_taken: bool,
+    pub(super) seed: Option<u64>,
+}
+
+impl Report {
+    /// Adds the keys of a JSON object.
+    pub(super) fn keys(&mut self, object: Value) {
+        if let Value::Object(keys) = object {
+            self.json.extend(keys);
+        }
+    }
+
+    pub(super) fn line(&mut self, label: &str, text: impl std::fmt::Display) {
+        self.text(format!("{label:<10}{text}"));
+    }
+
+    pub(super) fn text(&mut self, text: String) {
+        self.lines.push(text);
+    }
+
+    pub(super) fn carrier(&mut self, carrier: Carrier) {
+        self.line("Carrier", carrier);
+        self.keys(json!({ "scs_khz": carrier.scs_khz(), "prb": carrier.prb(), "fft": carrier.fft(), "sample_rate": carrier.sample_rate() }));
+    }
+
+    pub(super) fn signal(&mut self, scheme: Option<&Scheme>) {
+        if let Some(scheme) = scheme {
+            self.line(
+                "Signal",
+                format!(
+                    "{}, {} a slot",
+                    scheme.signal,
+                    count(scheme.payload_bytes() as u64, "byte")
+                ),
+            );
+        }
+        self.keys(json!({
+            "waveform": scheme.map(|scheme| scheme.signal.waveform.to_string()),
+            "modulation": scheme.map(|scheme| scheme.signal.modulation.to_string()),
+            "code_rate": scheme.map(|scheme| scheme.signal.code_rate.value()),
+            "tbs_bits": scheme.map(|scheme| 8 * scheme.codec.plan.block_bytes),
+        }));
+    }
+
+    /// Prints and saves the report, and returns the exit status or what ended the run.
+    pub(super) fn deliver(mut self, context: &Context, words: &[OsString]) -> Result<u8> {
+        let options = &context.output;
+        let interrupted = context.stop.requested() && self.failure.is_none();
+        if interrupted {
+            self.hints.insert(0, "The run was interrupted.".to_owned());
+        }
+        self.keys(json!({
+            "hints": self.hints,
+            "interrupted": interrupted,
+            "error": self.failure.as_ref().map(Error::to_string),
+            "version": env!("CARGO_PKG_VERSION"),
+            "command_line": words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>(),
+            "seed": self.seed,
+        }));
+        let json = format!("{}\n", Value::Object(self.json));
+        let hints = self
+            .hints
+            .iter()
+            .map(|hint| format!("{:<10}{hint}\n", "Note"));
+        let text: String = match (options.json, options.quiet) {
+            (true, _) => json.clone(),
+            (false, true) => hints.filter(|_| self.lost).collect(),
+            (false, false) => self
+                .lines
+                .iter()
+                .map(|line| format!("{line}\n"))
+                .chain(hints)
+                .collect(),
+        };
+        let saved = options
+            .report
+            .as_ref()
+            .map_or(Ok(()), |path| write_whole(path, json.as_bytes()));
+        let printed = if self.stdout_taken || (options.quiet && !options.json) {
+            io::stderr()
+                .write_all(text.as_bytes())
+                .map_err(|cause| Error::writing("standard error", &cause))
+        } else {
+            io::stdout()
+                .write_all(text.as_bytes())
+                .map_err(|cause| Error::writing("standard output", &cause))
+        };
+        self.failure.map_or(saved.and(printed), Err)?;
+        Ok(self.lost.into())
+    }
+}
+
+/// CPU time of all the process's threads so far.
+pub(super) fn cpu_seconds() -> f64 {
+    cpu_time::ProcessTime::try_now().map_or(f64::NAN, |time| time.as_duration().as_secs_f64())
+}
+
+/// How much signal was handled, and how fast.
+pub(super) fn speed(samples: u64, sample_rate: f64, cpu_seconds: f64, simd: &str) -> String {
+    let seconds = samples as f64 / sample_rate;
+    format!(
+        "{seconds:.3} s of signal in {cpu_seconds:.3} s of CPU time, {:.1} times real time, {simd}",
+        seconds / cpu_seconds
+    )
+}

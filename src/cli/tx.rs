@@ -1,0 +1,139 @@
+//! `qamlink tx`: a payload becomes a recording.
+
+use std::path::PathBuf;
+use std::sync::{Arc, atomic::Ordering::Relaxed};
+
+use clap::Args;
+use serde_json::json;
+
+use super::Context;
+use super::options::{
+    CarrierOptions, EngineOptions, FramingOptions, PayloadOptions, SignalOptions, output_format,
+};
+use super::report::{Report, cpu_seconds, speed};
+use crate::backend::location::{Description, Location};
+use crate::backend::writer::Writer;
+use crate::dsp::format::SampleFormat;
+use crate::error::Result;
+use crate::link::sender::slots_within;
+use crate::pipeline::crew::Crew;
+use crate::pipeline::relay::{drain, relay};
+use crate::units::{count, power_to_db};
+
+#[derive(Args)]
+pub(super) struct Tx {
+    #[command(flatten)]
+    payload: PayloadOptions,
+    /// The recording to write: NAME.sigmf-meta, a raw file, or - for standard output
+    #[arg(short, long, value_name = "RECORDING")]
+    output: PathBuf,
+    /// cf32, ci16, ci8 or cu8 [default: from the file's name, or cf32]
+    #[arg(long, value_name = "FORMAT")]
+    format: Option<SampleFormat>,
+    /// Chooses the test pattern
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    carrier: CarrierOptions,
+    #[command(flatten)]
+    signal: SignalOptions,
+    #[command(flatten)]
+    framing: FramingOptions,
+    #[command(flatten)]
+    engine: EngineOptions,
+}
+
+impl Tx {
+    pub(super) fn run(self, context: &Context) -> Result<Report> {
+        let carrier = self
+            .carrier
+            .resolve(&Description::default(), Some(self.signal.waveform()))?;
+        let scheme = self.framing.scheme(carrier, self.signal.signal()?)?;
+        let location = Location::new(&self.output)?;
+        let format = output_format(&location, self.format, SampleFormat::Cf32)?;
+        context
+            .output
+            .keep_apart(self.payload.files(), location.files("the recording"))?;
+        let payload = self.payload.open(&scheme, self.seed, &context.stop)?;
+        let transmission = self.payload.transmission(scheme, payload, &self.engine)?;
+        let (progress, power) = (Arc::clone(&transmission.progress), transmission.power);
+        let description = Description::of(format, &scheme.format);
+        let mut writer = Writer::create(
+            transmission.engine.level,
+            &location,
+            &description,
+            true,
+            &context.stop,
+        )?;
+
+        let failure = Crew::run(&context.stop, |crew| {
+            let samples = transmission.start(crew)?;
+            drain(relay(crew, "collector", samples)?, &mut writer)
+        });
+
+        // Only what reached the recording counts as sent.
+        let (samples, clipped, cpu) = (writer.samples(), writer.clipped_samples(), cpu_seconds());
+        let blocks = slots_within(&scheme, samples);
+        let bytes = progress
+            .bytes
+            .load(Relaxed)
+            .min(blocks * scheme.payload_bytes() as u64);
+        let complete = progress.exhausted.load(Relaxed)
+            && samples == progress.samples.load(Relaxed)
+            && failure.is_none();
+        let mut report = Report::default();
+        (report.failure, report.seed, report.stdout_taken) =
+            (failure, Some(self.seed), location.is_standard());
+        report.lost = !complete && self.payload.path.is_some();
+        report.carrier(carrier);
+        report.signal(Some(&scheme));
+        let what = if self.payload.path.is_some() {
+            ""
+        } else {
+            " of test pattern"
+        };
+        report.line(
+            "Sent",
+            format!(
+                "{}{what} in {}",
+                count(bytes, "byte"),
+                count(blocks, "block")
+            ),
+        );
+        report.line(
+            "Samples",
+            format!(
+                "{samples} in {format}, mean power {:.1} dBFS, {clipped} clipped",
+                power_to_db(power)
+            ),
+        );
+        report.line(
+            "Speed",
+            speed(samples, carrier.sample_rate(), cpu, self.engine.simd_name()),
+        );
+        report.keys(json!({
+            "bytes": bytes,
+            "blocks": blocks,
+            "complete": complete,
+            "samples": samples,
+            "clipped_samples": clipped,
+            "underflows": 0,
+            "late": 0,
+            "cpu_seconds": cpu,
+            "simd": self.engine.simd_name(),
+        }));
+        if clipped > 0 {
+            report.hints.push(format!(
+                "{} went past full scale; raise --backoff.",
+                count(clipped, "sample")
+            ));
+        }
+        if !scheme.guarded() && bytes < blocks * scheme.payload_bytes() as u64 {
+            report.hints.push(
+                "NR framing carries no length, so the last block was filled up with zeros."
+                    .to_owned(),
+            );
+        }
+        Ok(report)
+    }
+}

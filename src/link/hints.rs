@@ -1,0 +1,112 @@
+//! Sentences that tell the user why data was lost, and what to try.
+
+use super::ledger::Account;
+use crate::phy::sync::{Framing, Misses};
+use crate::units::{count, power_to_db};
+
+/// Roughly the SNR at which a block of this many bits a symbol starts to decode: Shannon's limit,
+/// and a gap for the code and the constellation that grows with the rate.
+pub(crate) fn snr_needed_db(bits_per_symbol: f64) -> f64 {
+    power_to_db(bits_per_symbol.exp2() - 1.0) + 1.5 + 0.15 * bits_per_symbol
+}
+
+pub(crate) fn explain(
+    account: &Account,
+    misses: Misses,
+    framing: &Framing,
+    samples: u64,
+) -> Vec<String> {
+    let mut hints = Vec::new();
+    let carrier = framing.carrier();
+    if misses.failed_headers > 0 {
+        hints.push(format!(
+            "{} had a header that did not decode: the SNR is too low, samples were lost, or the sender's carrier is not {carrier}.",
+            count(misses.failed_headers, "burst")
+        ));
+    }
+    if misses.unknown_headers > 0 {
+        hints.push(format!(
+            "{} had a header from a newer qamlink.",
+            count(misses.unknown_headers, "burst")
+        ));
+    }
+    if let Some(len) = account.refused_len {
+        hints.push(format!(
+            "A transfer of {len} bytes or more was refused; raise --max-bytes to take it."
+        ));
+    }
+    if account.bursts == 0 && hints.is_empty() {
+        hints.push(match framing {
+            _ if samples == 0 => "The recording holds no samples.".to_owned(),
+            Framing::Bursts(_) => format!(
+                "No burst was found in {} on {carrier}. Check --scs, --prb and --format; bare slots need --framing nr.",
+                count(samples, "sample")
+            ),
+            Framing::Bare(..) => format!(
+                "No pilots were found on {carrier}. NR framing needs a whole slot at the first sample, and the sender's --waveform, --n-id, --first-slot and --allocation."
+            ),
+        });
+    }
+    if account.bursts > 0 {
+        losses(account, &mut hints);
+    }
+    if account.foreign_bursts > 0 {
+        let bursts = count(account.foreign_bursts, "burst");
+        hints.push(format!(
+            "Only the first transfer heard was received; {bursts} belonged to another."
+        ));
+    }
+    hints
+}
+
+fn losses(account: &Account, hints: &mut Vec<String>) {
+    if let (1.., Some(scheme), Some(snr)) = (
+        account.blocks_failed,
+        account.scheme,
+        account.quality.snr_db(),
+    ) {
+        let needed = snr_needed_db(
+            8.0 * scheme.codec.plan.block_bytes as f64 / scheme.format.elements() as f64,
+        );
+        let advice = if snr < needed + 2.0 {
+            format!(
+                "This signal needs about {needed:.0} dB without fading; lower the code rate or the modulation."
+            )
+        } else if scheme.guarded() {
+            "That should be enough, so look for fading, clipping, phase noise, interference or lost samples.".to_owned()
+        } else {
+            "That should be enough, so check --mod, --code-rate, --rnti and --dmrs-additional against the sender's.".to_owned()
+        };
+        hints.push(format!(
+            "{} failed at a mean SNR of {snr:.1} dB. {advice}",
+            count(account.blocks_failed, "block")
+        ));
+    }
+    let unheard = account.blocks - account.blocks_ok - account.blocks_failed;
+    if unheard > 0 {
+        hints.push(format!(
+            "{} never arrived: samples were lost, or the signal faded or stopped.",
+            count(unheard, "block")
+        ));
+    }
+    if account.first_heard > 0 {
+        hints.push(format!(
+            "The first burst heard began at byte {}; reception started late.",
+            account.first_heard
+        ));
+    }
+    if !account.ends {
+        hints.push(format!(
+            "The sender's last burst was not heard, so the payload goes on past byte {}.",
+            account.len
+        ));
+    } else if account.last_heard < account.len {
+        hints.push(format!(
+            "Reception ended at byte {} of {}.",
+            account.last_heard, account.len
+        ));
+    }
+    if account.pattern && account.len == 0 {
+        hints.push("A header was heard, but not one whole slot after it.".to_owned());
+    }
+}

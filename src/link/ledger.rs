@@ -1,0 +1,210 @@
+//! Keeps the account of one transfer: which blocks came, which bytes are in hand, what is missing.
+
+use super::quality::Quality;
+use super::ranges::Ranges;
+use crate::phy::burst::BurstFormat;
+use crate::phy::header::Header;
+use crate::phy::receive::Outcome;
+use crate::phy::scheme::{Scheme, Transfer};
+use crate::phy::sync::SlotEvent;
+
+/// What a sender in the same process knows that it sent.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Sent {
+    pub(crate) scheme: Scheme,
+    pub(crate) blocks: u64,
+    pub(crate) bytes: u64,
+    pub(crate) samples: u64,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Account {
+    /// Of the first burst followed.
+    pub(crate) scheme: Option<Scheme>,
+    pub(crate) pattern: bool,
+    pub(crate) bursts: u64,
+    /// With those that were missed between the first burst and the end of the last.
+    pub(crate) blocks: u64,
+    pub(crate) blocks_ok: u64,
+    /// Blocks whose slot held the signal and still did not decode.
+    pub(crate) blocks_failed: u64,
+    /// The payload's length as far as it is known, and whether that is all of it.
+    pub(crate) len: u64,
+    pub(crate) ends: bool,
+    /// Where the first burst heard began, and where the last slot heard ended.
+    pub(crate) first_heard: u64,
+    pub(crate) last_heard: u64,
+    pub(crate) missing: Vec<[u64; 2]>,
+    pub(crate) bit_errors: u64,
+    pub(crate) bits_compared: u64,
+    pub(crate) air_seconds: f64,
+    /// Bursts of any other transfer.
+    pub(crate) foreign_bursts: u64,
+    /// The greatest length claimed by a burst that was refused for it.
+    pub(crate) refused_len: Option<u64>,
+    pub(crate) quality: Quality,
+}
+
+impl Account {
+    pub(crate) fn bytes(&self) -> u64 {
+        self.len - self.missing.iter().map(|[_, len]| len).sum::<u64>()
+    }
+
+    pub(crate) fn complete(&self) -> bool {
+        self.bursts > 0 && self.ends && self.missing.is_empty() && !(self.pattern && self.len == 0)
+    }
+
+    pub(crate) fn bler(&self) -> Option<f64> {
+        (self.blocks > 0).then(|| (self.blocks - self.blocks_ok) as f64 / self.blocks as f64)
+    }
+
+    pub(crate) fn ber(&self) -> Option<f64> {
+        (self.bits_compared > 0).then(|| self.bit_errors as f64 / self.bits_compared as f64)
+    }
+
+    pub(crate) fn goodput_mbps(&self) -> f64 {
+        if self.air_seconds > 0.0 {
+            8e-6 * self.bytes() as f64 / self.air_seconds
+        } else {
+            0.0
+        }
+    }
+}
+
+/// It follows the first transfer that it hears.
+pub(crate) struct Ledger {
+    account: Account,
+    max_bytes: u64,
+    transfer: Option<Transfer>,
+    /// The offset on the air of the payload's byte 0. The test pattern begins where it is joined.
+    base: Option<u64>,
+    /// The burst whose slots are coming, unless it is being passed over.
+    burst: Option<Header>,
+    /// The offset on the air that the next block should have.
+    expected: u64,
+    delivered: Ranges,
+}
+
+impl Ledger {
+    /// With `from_start`, the test pattern too is expected from its first byte.
+    pub(crate) fn new(max_bytes: u64, from_start: bool) -> Self {
+        Self {
+            account: Account::default(),
+            max_bytes,
+            transfer: None,
+            base: from_start.then_some(0),
+            burst: None,
+            expected: 0,
+            delivered: Ranges::default(),
+        }
+    }
+
+    /// The scheme of the first burst followed.
+    pub(crate) fn scheme(&self) -> Option<&Scheme> {
+        self.account.scheme.as_ref()
+    }
+
+    pub(crate) fn burst(&mut self, header: &Header) {
+        self.burst = None;
+        let Transfer { pattern, .. } = header.transfer;
+        if self
+            .transfer
+            .is_some_and(|transfer| transfer != header.transfer)
+        {
+            self.account.foreign_bursts += 1;
+            return;
+        }
+        let base = self.base.unwrap_or(if pattern { header.offset } else { 0 });
+        let len = (header.offset
+            + if pattern {
+                header.bytes()
+            } else {
+                header.remaining
+            })
+        .saturating_sub(base);
+        if len > self.max_bytes {
+            self.account.refused_len = self.account.refused_len.max(Some(len));
+            return;
+        }
+        if self.transfer.replace(header.transfer).is_none() {
+            (self.base, self.expected) = (Some(base), header.offset);
+            self.account.first_heard = header.offset.saturating_sub(base);
+            (self.account.scheme, self.account.pattern) = (Some(header.scheme), pattern);
+        }
+        let carrier = header.scheme.carrier();
+        let format = BurstFormat::new(carrier);
+        let whole_bursts_missed =
+            self.skip_to(header.offset, &header.scheme) / format.slots() as u64;
+        self.account.air_seconds +=
+            ((1 + whole_bursts_missed) * format.lead_len() as u64) as f64 / carrier.sample_rate();
+        self.account.bursts += 1;
+        self.account.ends |= header.ends || pattern;
+        if !pattern {
+            self.account.len = self.account.len.max(len);
+        }
+        self.burst = Some(*header);
+    }
+
+    /// Counts the blocks before `offset` that never came, and returns how many they were.
+    fn skip_to(&mut self, offset: u64, scheme: &Scheme) -> u64 {
+        let missed = offset
+            .saturating_sub(self.expected)
+            .div_ceil(scheme.payload_bytes() as u64);
+        self.count_blocks(missed, scheme);
+        self.expected = offset;
+        missed
+    }
+
+    fn count_blocks(&mut self, count: u64, scheme: &Scheme) {
+        self.account.blocks += count;
+        self.account.air_seconds += count as f64 * 1e-3 / scheme.carrier().slots_per_ms() as f64;
+    }
+
+    /// Returns the offset in the payload at which the block belongs, if it is good and wanted.
+    pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &Outcome) -> Option<u64> {
+        let slot = &event.slot;
+        if !slot.scheme.guarded() {
+            // A run of bare slots counts as one burst, which ends where the stream does.
+            let account = &mut self.account;
+            (account.scheme, account.pattern, account.ends) =
+                (Some(slot.scheme), slot.transfer.pattern, true);
+            account.bursts |= u64::from(event.present || outcome.good);
+        } else if self.burst.is_none() {
+            return None;
+        }
+        self.count_blocks(1, &slot.scheme);
+        self.expected = slot.offset + slot.len as u64;
+        let account = &mut self.account;
+        account.blocks_ok += u64::from(outcome.good);
+        account.blocks_failed += u64::from(!outcome.good && event.present);
+        account.quality.add(event, outcome);
+        if slot.transfer.pattern && (event.present || outcome.good) {
+            account.bit_errors += outcome.bit_errors;
+            account.bits_compared += 8 * slot.len as u64;
+        }
+        let offset = slot.offset.checked_sub(self.base.unwrap_or(0))?;
+        account.last_heard = account.last_heard.max(offset + slot.len as u64);
+        account.len = account.len.max(account.last_heard);
+        outcome.good.then_some(offset)
+    }
+
+    /// Notes that these bytes of the payload are in the user's hands.
+    pub(crate) fn deliver(&mut self, offset: u64, len: usize) {
+        self.delivered.insert(offset..offset + len as u64);
+    }
+
+    pub(crate) fn close(mut self, sent: Option<Sent>) -> Account {
+        if let Some(header) = self.burst.filter(|header| !header.transfer.pattern) {
+            self.skip_to(header.offset + header.bytes(), &header.scheme);
+        }
+        let mut account = self.account;
+        if let Some(sent) = sent {
+            account.blocks = account.blocks.max(sent.blocks);
+            account.len = account.len.max(sent.bytes);
+            account.air_seconds = sent.samples as f64 / sent.scheme.carrier().sample_rate();
+            account.ends = true;
+        }
+        account.missing = self.delivered.gaps(account.len);
+        account
+    }
+}

@@ -1,0 +1,9 @@
+//! Transfers: cutting a payload into bursts, and accounting for what comes back.
+
+pub(crate) mod hints;
+pub(crate) mod ledger;
+pub(crate) mod limits;
+pub(crate) mod mcs;
+pub(crate) mod quality;
+mod ranges;
+pub(crate) mod sender;

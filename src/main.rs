@@ -1,0 +1,5 @@
+//! The `qamlink` program.
+
+fn main() -> std::process::ExitCode {
+    qamlink::run(std::env::args_os())
+}

@@ -1,0 +1,98 @@
+//! Puts a simulated channel in a stream, measuring the signal's power first if it must.
+
+use std::collections::VecDeque;
+
+use crate::backend::Source;
+use crate::channel::{Amplifier, Channel, PowerMeter};
+use crate::dsp::C32;
+use crate::error::Result;
+
+/// A stream that cannot be read twice is measured on this many samples of signal.
+const PREVIEW_SAMPLES: usize = 1 << 20;
+/// The most samples held back while waiting for them.
+const MOST_HELD: usize = 1 << 22;
+
+fn meter_block(meter: &mut PowerMeter, amplifier: Option<Amplifier>, block: &mut [C32]) {
+    if let Some(amplifier) = amplifier {
+        amplifier.apply(block);
+    }
+    meter.add(block);
+}
+
+/// The mean power of all of `source` after the amplifier, or `None` for silence.
+pub(crate) fn measure(
+    source: &mut dyn Source,
+    amplifier: Option<Amplifier>,
+) -> Result<Option<f64>> {
+    let (mut meter, mut block) = (PowerMeter::default(), Vec::new());
+    while source.read(&mut block)? {
+        meter_block(&mut meter, amplifier, &mut block);
+    }
+    Ok(meter.power())
+}
+
+/// The same for the start of `source`. Returns a source that has lost none of it.
+pub(crate) fn preview(
+    mut source: Box<dyn Source>,
+    amplifier: Option<Amplifier>,
+) -> Result<(Option<f64>, Box<dyn Source>)> {
+    let (mut held, mut block) = (VecDeque::new(), Vec::new());
+    let mut end = MOST_HELD;
+    while held.len() < end && source.read(&mut block)? {
+        if let Some(first) = block.iter().position(|sample| *sample != C32::ZERO) {
+            end = end.min(held.len() + first + PREVIEW_SAMPLES);
+        }
+        held.extend(&block);
+    }
+    let mut meter = PowerMeter::default();
+    for piece in held.make_contiguous().chunks(1 << 12).take(end >> 12) {
+        meter_block(&mut meter, amplifier, &mut piece.to_vec());
+    }
+    Ok((meter.power(), Box::new(Replayed { held, source })))
+}
+
+struct Replayed {
+    held: VecDeque<C32>,
+    source: Box<dyn Source>,
+}
+
+impl Source for Replayed {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        if self.held.is_empty() {
+            self.held.shrink_to_fit();
+            return self.source.read(block);
+        }
+        block.clear();
+        block.extend(self.held.drain(..self.held.len().min(1 << 15)));
+        Ok(true)
+    }
+}
+
+pub(crate) struct Impaired {
+    /// `None` once it has ended.
+    source: Option<Box<dyn Source>>,
+    channel: Channel,
+}
+
+impl Impaired {
+    pub(crate) fn new(source: Box<dyn Source>, channel: Channel) -> Self {
+        Self {
+            source: Some(source),
+            channel,
+        }
+    }
+}
+
+impl Source for Impaired {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        let Some(source) = &mut self.source else {
+            return Ok(false);
+        };
+        if !source.read(block)? {
+            self.source = None;
+            block.clear();
+        }
+        self.channel.process(block, self.source.is_none());
+        Ok(true)
+    }
+}

@@ -1,0 +1,16 @@
+//! Threads, rings and shutdown.
+//!
+//! ```text
+//! payload ═▶ slot workers ═▶ collect ═▶ sink
+//! source ═▶ synchronise ═▶ slot workers ═▶ collect
+//! ```
+//!
+//! A stage ends when the ring before it or after it closes, so an end anywhere spreads both ways.
+
+pub(crate) mod crew;
+pub(crate) mod impair;
+pub(crate) mod receive;
+pub(crate) mod relay;
+mod ring;
+pub(crate) mod transmit;
+mod workers;

@@ -1,0 +1,78 @@
+//! Moves blocks of samples between threads, and into sinks.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::crew::Crew;
+use super::ring::{Inlet, Outlet, ring};
+use crate::backend::{Sink, Source, writer::Writer};
+use crate::dsp::C32;
+use crate::error::Result;
+
+/// Blocks in flight between two threads.
+const BLOCKS: usize = 4;
+
+struct Relay {
+    full: Outlet<Vec<C32>>,
+    empty: Inlet<Vec<C32>>,
+}
+
+impl Source for Relay {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        let Some(next) = self.full.pop() else {
+            return Ok(false);
+        };
+        self.empty.push(std::mem::replace(block, next));
+        Ok(true)
+    }
+}
+
+/// Runs `source` on a thread of its own, and returns the other end of its ring.
+pub(crate) fn relay(
+    crew: &mut Crew,
+    name: &'static str,
+    mut source: Box<dyn Source>,
+) -> Result<Box<dyn Source>> {
+    let ((mut filled, full), (mut empty, mut returned)) = (ring(BLOCKS), ring(BLOCKS));
+    for _ in 0..BLOCKS {
+        empty.push(Vec::new());
+    }
+    crew.spawn(name, move || {
+        while let Some(mut block) = returned.pop() {
+            if !source.read(&mut block)? || !filled.push(block) {
+                break;
+            }
+        }
+        Ok(())
+    })?;
+    Ok(Box::new(Relay { full, empty }))
+}
+
+/// Copies all of `source` to `sink`.
+pub(crate) fn drain(mut source: Box<dyn Source>, sink: &mut dyn Sink) -> Result<()> {
+    let mut block = Vec::new();
+    while source.read(&mut block)? {
+        sink.write(&block)?;
+    }
+    Ok(())
+}
+
+/// A source that also records what passes through it.
+pub(crate) struct Recorded {
+    pub(crate) source: Box<dyn Source>,
+    pub(crate) writer: Writer,
+    /// How many samples the recording could not hold.
+    pub(crate) clipped: Arc<AtomicU64>,
+}
+
+impl Source for Recorded {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        let more = self.source.read(block)?;
+        if more {
+            self.writer.write(block)?;
+            self.clipped
+                .store(self.writer.clipped_samples(), Ordering::Relaxed);
+        }
+        Ok(more)
+    }
+}

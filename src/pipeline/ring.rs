@@ -1,0 +1,141 @@
+//! A lock-free ring between two threads, either of which parks while it must wait.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Wake, Waker};
+use std::thread::{self, Thread};
+
+use atomic_waker::AtomicWaker;
+use ringbuf::traits::{Consumer, Producer, Split};
+use ringbuf::{HeapCons, HeapProd, HeapRb};
+
+struct Unpark(Thread);
+
+impl Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.unpark();
+    }
+}
+
+thread_local! {
+    static THIS_THREAD: Waker = Arc::new(Unpark(thread::current())).into();
+}
+
+#[derive(Default)]
+struct Shared {
+    /// The thread at each end, while it waits.
+    waiters: [AtomicWaker; 2],
+    closed: AtomicBool,
+}
+
+/// One end's view of the other. Dropping it closes the ring.
+struct End {
+    shared: Arc<Shared>,
+    side: usize,
+}
+
+impl End {
+    /// Retries `attempt` until it succeeds, or has failed once more after the ring closed.
+    fn wait_for<T>(&self, mut attempt: impl FnMut() -> Option<T>) -> Option<T> {
+        let mut registered = false;
+        loop {
+            let closed = self.shared.closed.load(Ordering::SeqCst);
+            if let Some(done) = attempt() {
+                self.wake_other();
+                return Some(done);
+            } else if closed {
+                return None;
+            }
+            // Looking again between registering and parking means that no wake-up is missed.
+            if registered {
+                thread::park();
+            } else {
+                THIS_THREAD.with(|waker| self.shared.waiters[self.side].register(waker));
+            }
+            registered = !registered;
+        }
+    }
+
+    fn wake_other(&self) {
+        self.shared.waiters[1 - self.side].wake();
+    }
+}
+
+impl Drop for End {
+    fn drop(&mut self) {
+        self.shared.closed.store(true, Ordering::SeqCst);
+        self.wake_other();
+    }
+}
+
+pub(super) struct Inlet<T> {
+    items: HeapProd<T>,
+    end: End,
+}
+
+pub(super) struct Outlet<T> {
+    items: HeapCons<T>,
+    end: End,
+}
+
+pub(super) fn ring<T>(capacity: usize) -> (Inlet<T>, Outlet<T>) {
+    let ((producer, consumer), shared) = (HeapRb::new(capacity).split(), Arc::<Shared>::default());
+    (
+        Inlet {
+            items: producer,
+            end: End {
+                shared: Arc::clone(&shared),
+                side: 0,
+            },
+        },
+        Outlet {
+            items: consumer,
+            end: End { shared, side: 1 },
+        },
+    )
+}
+
+impl<T> Inlet<T> {
+    /// Waits for room. Returns false if nobody will ever take the item.
+    pub(super) fn push(&mut self, item: T) -> bool {
+        let mut item = Some(item);
+        let pushed = self.end.wait_for(|| {
+            self.items
+                .try_push(item.take()?)
+                .map_err(|back| item = Some(back))
+                .ok()
+        });
+        pushed.is_some() && !self.end.shared.closed.load(Ordering::SeqCst)
+    }
+}
+
+impl<T> Outlet<T> {
+    /// Waits for an item. Returns `None` once the ring is closed and empty.
+    pub(super) fn pop(&mut self) -> Option<T> {
+        self.end.wait_for(|| self.items.try_pop())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_item_arrives_in_order_through_a_tiny_ring() {
+        for count in (0..300).chain([100_000]) {
+            let (mut inlet, mut outlet) = ring(2);
+            let sender = thread::spawn(move || (0..count).all(|item| inlet.push(item)));
+            assert!(std::iter::from_fn(|| outlet.pop()).eq(0..count));
+            assert!(sender.join().unwrap());
+        }
+    }
+
+    #[test]
+    fn closing_the_outlet_frees_a_waiting_sender() {
+        let (mut inlet, mut outlet) = ring(1);
+        let sender = thread::spawn(move || (0..).take_while(|&item| inlet.push(item)).count());
+        assert_eq!(outlet.pop(), Some(0));
+        drop(outlet);
+        assert!(sender.join().unwrap() <= 2);
+    }
+}

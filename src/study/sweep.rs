@@ -1,0 +1,128 @@
+//! Block error rate against SNR.
+
+use std::thread;
+
+use super::trial::{Errors, Trial};
+use crate::backend::file::Stop;
+use crate::error::{Error, Result};
+use crate::link::hints::snr_needed_db;
+use crate::phy::block::split_mix;
+
+/// Steps of the search for a target, in tenths of a dB.
+const COARSE: i32 = 5;
+/// The search gives up this far above where it started, in tenths of a dB.
+const SEARCH_SPAN: i32 = 400;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Point {
+    pub(crate) snr_db: f64,
+    pub(crate) errors: Errors,
+}
+
+pub(crate) struct Sweep {
+    pub(crate) trial: Trial,
+    pub(crate) threads: usize,
+    pub(crate) seed: u64,
+    /// A point ends at this many block errors, or at this many blocks.
+    pub(crate) min_errors: u64,
+    pub(crate) max_blocks: u64,
+    pub(crate) stop: Stop,
+}
+
+impl Sweep {
+    pub(crate) fn point(&self, snr_db: f64) -> Result<Point> {
+        self.measure(snr_db, self.min_errors, self.max_blocks)
+    }
+
+    /// Trials are counted in order up to the one that ends the point, so the thread count does
+    /// not change it. Every SNR sees the same data and noise, which makes the curve smooth.
+    fn measure(&self, snr_db: f64, min_errors: u64, max_blocks: u64) -> Result<Point> {
+        const TRIALS_PER_THREAD: u64 = 4;
+        let (full, mut errors) = (self.trial.full(), Errors::default());
+        let trials = max_blocks.div_ceil(full);
+        let run = |index: u64| {
+            self.trial.run(
+                snr_db,
+                full.min(max_blocks - index * full),
+                split_mix(self.seed, index),
+            )
+        };
+        for first in (0..trials).step_by(self.threads * TRIALS_PER_THREAD as usize) {
+            let share = |thread: u64| {
+                (0..TRIALS_PER_THREAD)
+                    .map(move |step| first + thread * TRIALS_PER_THREAD + step)
+                    .filter(|&index| index < trials)
+            };
+            let results = thread::scope(|scope| {
+                let start = |thread: u64| {
+                    scope.spawn(move || {
+                        share(thread)
+                            .take_while(|_| !self.stop.requested())
+                            .map(run)
+                            .collect::<Result<Vec<_>>>()
+                    })
+                };
+                let handles: Vec<_> = (0..self.threads as u64).map(start).collect();
+                let failed = |_| Err(Error::System("a sweep thread failed".to_owned()));
+                handles
+                    .into_iter()
+                    .map(|handle| handle.join().unwrap_or_else(failed))
+                    .collect::<Result<Vec<_>>>()
+            })?;
+            if self.stop.requested() {
+                return Err(Error::Stopped);
+            }
+            for result in results.concat() {
+                errors += result;
+                if errors.block_errors >= min_errors {
+                    return Ok(Point { snr_db, errors });
+                }
+            }
+        }
+        Ok(Point { snr_db, errors })
+    }
+
+    /// Adds points 0.1 dB apart until two of them lie on either side of `target`, or it is clear
+    /// that none will.
+    pub(crate) fn bracket(&self, target: f64, points: &mut Vec<Point>) -> Result<()> {
+        let scheme = &self.trial.scheme;
+        let bits_per_symbol =
+            8.0 * scheme.codec.plan.block_bytes as f64 / scheme.format.elements() as f64;
+        let first = (10.0 * snr_needed_db(bits_per_symbol)) as i32 - 2 * COARSE;
+        let (db, mut tenths) = (|tenths: i32| f64::from(tenths) / 10.0, first);
+        let glance = self.max_blocks.min((20.0 / target) as u64);
+        while tenths < first + SEARCH_SPAN
+            && self.measure(db(tenths), 20, glance)?.errors.bler() > target
+        {
+            tenths += COARSE;
+        }
+        points.push(self.point(db(tenths))?);
+        let above = |points: &[Point]| {
+            points
+                .last()
+                .is_some_and(|point| point.errors.bler() > target)
+        };
+        let rising = above(points);
+        while above(points) == rising
+            && (first - SEARCH_SPAN..first + SEARCH_SPAN).contains(&tenths)
+        {
+            tenths += if rising { 1 } else { -1 };
+            points.push(self.point(db(tenths))?);
+        }
+        points.sort_by(|a, b| a.snr_db.total_cmp(&b.snr_db));
+        Ok(())
+    }
+}
+
+/// Where the curve last falls through `target`, by interpolating its logarithm. A point with no
+/// errors gives nothing to interpolate.
+pub(crate) fn snr_at(points: &[Point], target: f64) -> Option<f64> {
+    let pair = points
+        .windows(2)
+        .rfind(|pair| pair[0].errors.bler() > target && pair[1].errors.bler() <= target)?;
+    let (high, low) = (pair[0].errors.bler(), pair[1].errors.bler());
+    (low > 0.0).then(|| {
+        pair[0].snr_db
+            + (pair[1].snr_db - pair[0].snr_db) * (high / target).ln() / (high / low).ln()
+    })
+}
