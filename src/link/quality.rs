@@ -1,6 +1,6 @@
 //! Averages what the slots of a run say about the signal.
 
-use crate::phy::receive::Outcome;
+use crate::phy::receive::{Outcome, Powers};
 use crate::phy::sync::{Measured, SlotEvent};
 use crate::units::power_to_db;
 
@@ -33,8 +33,7 @@ impl Weighted {
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Quality {
     slots: u64,
-    signal: f64,
-    noise: f64,
+    powers: Powers,
     power: f64,
     error_energy: f64,
     error_symbols: u64,
@@ -51,8 +50,7 @@ impl Quality {
     pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) {
         if event.present || outcome.good {
             self.slots += 1;
-            self.signal += outcome.signal;
-            self.noise += outcome.noise;
+            self.powers.add(outcome.powers);
             self.power += outcome.power;
             self.error_energy += outcome.error_vectors.energy;
             self.error_symbols += outcome.error_vectors.symbols;
@@ -62,7 +60,7 @@ impl Quality {
     }
 
     pub(crate) fn snr_db(&self) -> Option<f64> {
-        finite(power_to_db(self.signal / self.noise))
+        finite(power_to_db(self.powers.snr()))
     }
 
     pub(crate) fn level_dbfs(&self) -> Option<f64> {

@@ -25,7 +25,8 @@ pub(crate) struct Heard<'a> {
     pub(crate) symbols: &'a [C32],
     /// One over each symbol's noise variance.
     pub(crate) precision: &'a [f32],
-    /// No symbol is trusted beyond this precision.
+    /// Each precision is multiplied by `scale`, then held down to `ceiling`.
+    pub(crate) scale: f32,
     pub(crate) ceiling: f32,
     /// The index in the slot of the first label.
     pub(crate) first: usize,
@@ -34,7 +35,7 @@ pub(crate) struct Heard<'a> {
 impl Heard<'_> {
     #[inline(always)]
     fn weights<S: Simd>(&self, simd: S, at: usize) -> Reals<S> {
-        load(simd, self.precision, at).min(self.ceiling)
+        (load(simd, self.precision, at) * self.scale).min(self.ceiling)
     }
 }
 

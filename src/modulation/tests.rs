@@ -135,11 +135,12 @@ fn demappers_match_a_plain_search() {
         let ceiling = 6.0 / constellation.min_distance_squared();
         let precision: Vec<f32> = noise(4, COUNT * span)
             .iter()
-            .map(|x| x.norm_sqr() * ceiling / 2.0)
+            .map(|x| x.norm_sqr() * ceiling)
             .collect();
         let heard = Heard {
             symbols: &symbols,
             precision: &precision,
+            scale: 0.5,
             ceiling,
             first: 5,
         };
@@ -152,7 +153,9 @@ fn demappers_match_a_plain_search() {
                     let terms = point.iter().zip(index * span..);
                     terms
                         .map(|(x, at)| {
-                            f64::from((x - symbols[at]).norm_sqr() * precision[at].min(ceiling))
+                            f64::from(
+                                (x - symbols[at]).norm_sqr() * (0.5 * precision[at]).min(ceiling),
+                            )
                         })
                         .sum()
                 };

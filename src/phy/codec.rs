@@ -11,6 +11,11 @@ use crate::modulation::{Constellation, Heard, Metric, Modulation};
 /// surer LLR gains nothing, while faults that the noise estimate missed would saturate them all.
 const MOST_TRUST: f32 = 16.0;
 
+/// How far above Shannon's limit the fast decoder is told that the SNR is, at most. Min-sum does
+/// not mind the scale of its LLRs, but its 8 bits do: a clean signal with a few wild symbols would
+/// leave it no room to outvote them.
+const MOST_MARGIN: f32 = 3.0;
+
 /// The kernels and the decoder to run with.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Engine {
@@ -90,7 +95,7 @@ impl CodecSpec {
         });
         let mut heard = Equalised {
             symbols: vec![C32::ZERO; self.symbols()],
-            precision: vec![f32::MAX; self.symbols()],
+            precision: vec![1e6; self.symbols()],
         };
         codec.encode(&vec![0; self.plan.block_bytes], &mut heard.symbols);
         codec.decode(&heard).0
@@ -151,6 +156,16 @@ impl CodedModulation {
     }
 }
 
+/// Good to a quarter of a dB, from every eighth value: a float's bits are nearly its logarithm.
+fn geometric_mean(values: &[f32]) -> f32 {
+    let sum: u64 = values
+        .iter()
+        .step_by(8)
+        .map(|value| u64::from(value.to_bits()))
+        .sum();
+    f32::from_bits((sum / values.len().div_ceil(8) as u64) as u32)
+}
+
 impl Codec for CodedModulation {
     fn encode(&mut self, block: &[u8], symbols: &mut [C32]) {
         self.encoder.load(block);
@@ -173,15 +188,23 @@ impl Codec for CodedModulation {
             .decoder
             .take()
             .unwrap_or_else(|| TransportDecoder::new(level, self.plan, settings));
+        let bits_per_symbol = (8 * self.plan.block_bytes) as f32 / heard.symbols.len() as f32;
+        let ample = MOST_MARGIN * (bits_per_symbol.exp2() - 1.0);
         let mut good = true;
         for segment in 0..self.plan.segments {
             let (labels, range) = (self.plan.labels(segment), self.symbols_of(segment));
             let (symbols, precision) = (&heard.symbols[range.clone()], &heard.precision[range]);
             self.planes
                 .resize(labels.len() * self.plan.room.label_bits, 0.0);
+            let scale = if metric == Metric::Exact {
+                1.0
+            } else {
+                (ample / geometric_mean(precision)).min(1.0)
+            };
             let part = Heard {
                 symbols,
                 precision,
+                scale,
                 ceiling: self.ceiling,
                 first: labels.start,
             };

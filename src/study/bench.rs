@@ -251,6 +251,7 @@ fn kernels(engine: Engine, stream: &[C32]) -> Vec<Kernel> {
     let heard = Heard {
         symbols: &noise[..1024],
         precision: &[100.0; 1024],
+        scale: 1.0,
         ceiling: f32::MAX,
         first: 0,
     };

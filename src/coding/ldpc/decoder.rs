@@ -12,6 +12,9 @@ use crate::coding::bits::{Bits, leading};
 use crate::dsp::Level;
 use crate::error::{Error, Result, invalid};
 
+/// Failed checks in the core rows with which the last iteration's message is still tried.
+const TOLERATED_CHECKS: u32 = 8;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum DecoderKind {
     /// Scaled min-sum on `i8`, from max-log LLRs.
@@ -114,16 +117,18 @@ impl<R: Rule> Layered<R> {
         dispatch!(level, simd => self.load(simd, llrs));
         for iteration in 1..=settings.iterations {
             dispatch!(level, simd => self.iterate(simd));
-            if settings.early_stop || iteration == settings.iterations {
-                // A CRC alone, tried at every iteration, would let too many wrong blocks through.
-                let settled = dispatch!(level, simd => self.core_rows_hold(simd) && self.decide(simd, message));
-                if settled && checks(message) {
-                    return true;
-                }
+            // A CRC alone, tried at every iteration, would let too many wrong blocks through.
+            if settings.early_stop
+                && iteration < settings.iterations
+                && dispatch!(level, simd => self.core_rows_hold(simd, 0) && self.decide(simd, message))
+                && checks(message)
+            {
+                return true;
             }
         }
-        dispatch!(level, simd => self.decide(simd, message));
-        false
+        // A parity bit or two can stay wrong when the whole message is right.
+        dispatch!(level, simd => self.decide(simd, message) && self.core_rows_hold(simd, TOLERATED_CHECKS))
+            && checks(message)
     }
 
     #[inline(always)]
@@ -166,7 +171,7 @@ impl<R: Rule> Layered<R> {
     }
 
     #[inline(always)]
-    fn core_rows_hold<S: Simd>(&self, simd: S) -> bool {
+    fn core_rows_hold<S: Simd>(&self, simd: S, mut tolerated: u32) -> bool {
         let (z, lanes) = (self.schedule.code.z, R::lanes(simd));
         for layer in &self.schedule.checks {
             for (vector, reads) in layer.reads.chunks_exact(layer.writes.len()).enumerate() {
@@ -174,9 +179,11 @@ impl<R: Rule> Layered<R> {
                 for &read in reads {
                     parity ^= R::signs(simd, &self.arena.0[usize::from(read)..][..lanes]).0;
                 }
-                if (parity.trailing_zeros() as usize) < (z - vector * lanes).min(lanes) {
+                let failed = (parity << (64 - (z - vector * lanes).min(lanes))).count_ones();
+                let Some(left) = tolerated.checked_sub(failed) else {
                     return false;
-                }
+                };
+                tolerated = left;
             }
         }
         true

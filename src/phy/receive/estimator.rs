@@ -80,6 +80,8 @@ pub(crate) struct Estimate {
     /// Mean power of the signal and of the noise on one subcarrier.
     pub(crate) signal: f64,
     pub(crate) noise: f64,
+    /// The noise as the empty subcarriers alone show it.
+    pub(crate) empty: f64,
     /// The mean squared error of the response.
     pub(crate) uncertainty: f64,
     /// The carrier offset left over, in cycles per sample.
@@ -182,6 +184,7 @@ impl Estimator {
         // An amplifier's distortion falls on the pilots and not between them, so both count.
         let freedom = total + (estimate.time.count * count) as f64 - parameters;
         estimate.noise = ((self.empty_power * total + misfit / PILOT_NOISE) / freedom).max(floor);
+        estimate.empty = self.empty_power;
         estimate.signal = power - estimate.noise * PILOT_NOISE;
         estimate.uncertainty = estimate.noise * PILOT_NOISE * parameters / total;
     }

@@ -13,6 +13,31 @@ use crate::dsp::{Level, history::Stretch, vector};
 use crate::waveform::{demodulator::Lock, layout::Layout};
 pub(crate) use equaliser::Equaliser;
 
+/// The power on one subcarrier, as the pilots show it. Those of several slots may be added.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Powers {
+    signal: f64,
+    noise: f64,
+    empty: f64,
+}
+
+impl Powers {
+    pub(crate) fn add(&mut self, other: Self) {
+        *self = Self {
+            signal: self.signal + other.signal,
+            noise: self.noise + other.noise,
+            empty: self.empty + other.empty,
+        };
+    }
+
+    /// A fit to few pilots takes some of their noise for signal, so the noise is never put below
+    /// that of the empty subcarriers.
+    pub(crate) fn snr(self) -> f64 {
+        let noise = self.noise.max(self.empty);
+        (self.signal - (noise - self.noise) * estimator::PILOT_NOISE) / noise
+    }
+}
+
 /// What became of one slot.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Outcome {
@@ -21,9 +46,7 @@ pub(crate) struct Outcome {
     pub(crate) payload: Vec<u8>,
     /// Wrong bits in the payload, if it is the test pattern.
     pub(crate) bit_errors: u64,
-    /// Mean power of the signal and of the noise on one subcarrier.
-    pub(crate) signal: f64,
-    pub(crate) noise: f64,
+    pub(crate) powers: Powers,
     /// Mean power of the samples.
     pub(crate) power: f64,
     /// Against the data sent, where that is known.
@@ -68,7 +91,11 @@ impl SlotReceiver {
             .get_or_insert_with(|| Equaliser::new(self.level, slot.scheme.carrier(), layout.width));
         let codec = self.codecs.get(slot.scheme.codec);
         let estimate = equaliser.estimate(stream, lock, layout);
-        (outcome.signal, outcome.noise) = (estimate.signal, estimate.noise);
+        outcome.powers = Powers {
+            signal: estimate.signal,
+            noise: estimate.noise,
+            empty: estimate.empty,
+        };
         equaliser.equalise(stream, lock, layout, &mut self.heard);
         phase::track(self.level, layout, codec, &mut self.heard);
         let (checks, block) = codec.decode(&self.heard);

@@ -6,15 +6,17 @@ use super::echoes::EchoFinder;
 use super::follower::{Arrival, Follower};
 use super::front_end::Faults;
 use super::{Event, Framer, Misses};
-use crate::dsp::{C32, C64, Level, cycles, history::History, history::Stretch, narrow, vector};
+use crate::dsp::{C32, C64, Level, cycles, history::History, history::Stretch, vector};
 use crate::phy::receive::estimator::{PILOT_NOISE, read_pilots};
 use crate::phy::scheme::{Scheme, Slot, Transfer};
-use crate::waveform::{demodulator::Lock, layout::Layout};
+use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::Lock, layout::Layout};
 
 /// The largest carrier offset looked for, in whole subcarriers.
 const REACH: i32 = 4;
 /// Pilots count as found when their strongest path is this many times the noise.
 const FOUND: f64 = 14.0;
+/// Subcarriers beyond which a lock is taken from one pilot symbol.
+const WIDE: usize = 600;
 /// Slots without pilots after which they are looked for afresh.
 const PATIENCE: u32 = 4;
 /// Slots between looks at where the echoes lie.
@@ -60,17 +62,7 @@ impl BareSlots {
     fn acquire(&mut self, stream: Stretch<'_>, start: i64, sent: f64) -> Option<()> {
         let (level, size, layout) = (self.level, self.scheme.carrier().fft(), &self.layout);
         let samples = stream.get(start, layout.len)?;
-        // The signal's own subcarrier at DC moves the mean, so a small one is left to the fit.
-        let (mean, power) = (
-            vector::mean(level, samples),
-            vector::energy(level, samples) / layout.len as f64,
-        );
-        let offset = mean.norm_sqr() * (14 * layout.width) as f64 > 10.0 * power;
-        let mut faults = Faults {
-            dc: if offset { narrow(mean) } else { C32::ZERO },
-            ..Faults::default()
-        };
-
+        let faults = Faults::guess(level, samples, SYMBOLS_PER_SLOT * layout.width);
         let repeats = layout.data.iter().chain(&layout.pilots).map(|symbol| {
             let prefix =
                 |later: usize| &samples[symbol.body - symbol.prefix + later..][..symbol.prefix];
@@ -78,6 +70,13 @@ impl BareSlots {
                 - f64::from(faults.dc.norm_sqr()) * symbol.prefix as f64
         });
         let fraction = cycles(repeats.sum::<C64>());
+        // On a wide carrier an unknown clock smears pilots that lie apart, and one has energy enough.
+        let all_pilots = self.layout.pilots.clone();
+        self.layout.pilots.truncate(if self.layout.width > WIDE {
+            1
+        } else {
+            usize::MAX
+        });
         let guess = |whole: i32| Lock {
             front_end: faults.correction(),
             ..Lock::at(start as f64, (f64::from(whole) + fraction) / size as f64)
@@ -90,7 +89,10 @@ impl BareSlots {
             true => lock,
             // With nothing better to go on, the first slot is taken as it stands.
             false if self.index == 0 => Lock::at(0.0, 0.0),
-            false => return None,
+            false => {
+                self.layout.pilots = all_pilots;
+                return None;
+            }
         };
 
         let (follower, layout) = (&mut self.follower, &self.layout);
@@ -98,10 +100,14 @@ impl BareSlots {
         follower
             .tracker
             .start(&mut follower.equaliser, stream, lock, layout, sent);
-        // The channel estimate absorbs part of each fault, so the fit is repeated.
-        for _ in 0..3 {
-            faults = follower.measure_faults(stream, layout, sent, &[], faults);
-        }
+        self.layout.pilots = all_pilots;
+        follower.tracker.observe(
+            &mut follower.equaliser.demodulator,
+            stream,
+            &self.layout,
+            sent,
+        );
+        follower.measure_faults(stream, &self.layout, sent, &[], faults);
         (strength > FOUND).then_some(())
     }
 

@@ -8,7 +8,7 @@ use super::front_end::Faults;
 use super::search::{Found, Search};
 use super::{Event, Framer, Misses};
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
-use crate::dsp::{C32, Level, history::History, history::Stretch, narrow, vector};
+use crate::dsp::{C32, Level, history::History, history::Stretch};
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Codec, Engine, Equalised};
 use crate::phy::header::Header;
@@ -100,14 +100,12 @@ impl Bursts {
     fn read_header(&mut self, stream: Stretch<'_>, found: Found) -> Option<Header> {
         let (layout, follower) = (&self.header_layout, &mut self.follower);
         let start = found.start + self.format.preamble_len() as f64;
-        let dc = narrow(vector::mean(
+        let samples = stream.get(start as i64, layout.len)?;
+        let faults = Faults::guess(
             self.level,
-            stream.get(start as i64, layout.len)?,
-        ));
-        let faults = Faults {
-            dc,
-            ..Faults::default()
-        };
+            samples,
+            layout.width * (layout.data.len() + layout.pilots.len()),
+        );
         let lock = Lock {
             front_end: faults.correction(),
             ..Lock::at(start, found.frequency)

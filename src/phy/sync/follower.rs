@@ -55,7 +55,7 @@ impl Follower {
         sent: f64,
         data: &[C32],
         faults: Faults,
-    ) -> Faults {
+    ) {
         let faults = self.meter.refine(
             &mut self.equaliser,
             stream,
@@ -65,7 +65,6 @@ impl Follower {
             faults,
         );
         self.tracker.front_end = faults.correction();
-        faults
     }
 
     /// The stream positions of a slot that begins `sent` samples into the sender's stream.

@@ -15,6 +15,9 @@ const SIGNIFICANCE: f64 = 5.0;
 /// allocation does not show the fault.
 const PRIOR: f64 = 0.01;
 
+/// The channel estimate absorbs part of each fault, so the fit is repeated, up to this often.
+const MOST_PASSES: usize = 6;
+
 /// The receiver turns `x` into `x + image * conj(x) + dc`.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Faults {
@@ -23,6 +26,20 @@ pub(super) struct Faults {
 }
 
 impl Faults {
+    /// A first guess from the mean of `samples`, which hold `elements` resource elements. The
+    /// signal's own subcarrier at DC moves the mean, so a small one is left to the fit.
+    pub(super) fn guess(level: Level, samples: &[C32], elements: usize) -> Self {
+        let (mean, power) = (
+            vector::mean(level, samples),
+            vector::energy(level, samples) / samples.len() as f64,
+        );
+        let clear = mean.norm_sqr() * elements as f64 > 20.0 * power;
+        Self {
+            dc: if clear { narrow(mean) } else { C32::ZERO },
+            ..Self::default()
+        }
+    }
+
     pub(super) fn correction(self) -> FrontEnd {
         FrontEnd::undoing(self.dc, self.image)
     }
@@ -50,8 +67,28 @@ impl FaultMeter {
         lock: &Lock,
         layout: &Layout,
         data: &[C32],
-        faults: Faults,
+        mut faults: Faults,
     ) -> Faults {
+        for _ in 0..MOST_PASSES {
+            let settled;
+            (faults, settled) = self.pass(equaliser, stream, lock, layout, data, faults);
+            if settled {
+                break;
+            }
+        }
+        faults
+    }
+
+    /// One fit. Also returns whether it changed no more than noise would.
+    fn pass(
+        &mut self,
+        equaliser: &mut Equaliser,
+        stream: Stretch<'_>,
+        lock: &Lock,
+        layout: &Layout,
+        data: &[C32],
+        faults: Faults,
+    ) -> (Faults, bool) {
         let level = self.level;
         let through = |front_end: FrontEnd| Lock { front_end, ..*lock };
         let corrected = through(faults.correction());
@@ -120,12 +157,12 @@ impl FaultMeter {
             widen(faults.image) + image_step,
             noise * dc_energy / determinant,
         );
-        Faults {
-            dc: keep(
-                widen(faults.dc) + dc_step,
-                noise * image_energy / determinant,
-            ),
-            image: if image.norm() < 0.5 { image } else { C32::ZERO },
-        }
+        let image = if image.norm() < 0.5 { image } else { C32::ZERO };
+        let dc = keep(
+            widen(faults.dc) + dc_step,
+            noise * image_energy / determinant,
+        );
+        let explained = (along_image * image_step.conj() + along_dc * dc_step.conj()).re;
+        (Faults { dc, image }, explained < 4.0 * SIGNIFICANCE * noise)
     }
 }

@@ -31,6 +31,13 @@ impl Line {
         self.value + self.slope * (time - self.time)
     }
 
+    pub(super) fn variance_at(&self, time: f64) -> f64 {
+        let elapsed = time - self.time;
+        self.value_variance
+            + elapsed * (2.0 * self.covariance + elapsed * self.slope_variance)
+            + elapsed.abs() * self.wander.0
+    }
+
     pub(super) fn shift(&mut self, by: f64) {
         self.value += by;
     }
@@ -39,9 +46,8 @@ impl Line {
     /// line moves there.
     pub(super) fn observe(&mut self, time: f64, surprise: f64, variance: f64) -> f64 {
         let elapsed = time - self.time;
-        (self.value, self.time) = (self.at(time), time);
-        self.value_variance += elapsed * (2.0 * self.covariance + elapsed * self.slope_variance)
-            + elapsed.abs() * self.wander.0;
+        (self.value, self.value_variance, self.time) =
+            (self.at(time), self.variance_at(time), time);
         self.covariance += elapsed * self.slope_variance;
         self.slope_variance += elapsed.abs() * self.wander.1;
 

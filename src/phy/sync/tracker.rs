@@ -112,7 +112,9 @@ impl Tracker {
             .max(layout.first_subcarrier + layout.width as isize)) as f64;
 
         let (size, slot) = (self.carrier.fft() as f64, self.carrier.slot_len(0) as f64);
-        let (middle, resolution) = (layout.len as f64 / 2.0, size / layout.width as f64);
+        let bodies: usize = layout.pilots.iter().map(|symbol| symbol.body).sum();
+        let middle = bodies as f64 / layout.pilots.len() as f64 + size / 2.0;
+        let resolution = size / layout.width as f64;
         // In one slot, timing wanders by a 300th of its resolution and the clock by 0.1 ppm; phase
         // by 0.01 rad and frequency by 1e-4 of the spacing.
         let wander = |value: f64, slope: f64| (value * value / slot, slope * slope / slot);
@@ -193,24 +195,66 @@ impl Tracker {
             confirmed: None,
         };
         for (index, symbol) in layout.pilots.iter().enumerate() {
-            let lock = Lock {
-                resample: false,
-                ..self.lock(sent)
-            };
-            demodulator.demodulate(stream, &lock, layout, symbol, &mut self.row);
-            let noise = read_pilots(
-                self.level,
-                &self.row,
-                layout.sequence(index),
-                &mut self.pilots,
-            ) * PILOT_NOISE;
             let time = sent + (symbol.body + self.carrier.fft() / 2) as f64;
+            let mut noise = self.read(demodulator, stream, layout, sent, index);
+            if self.pull_in(time, noise) {
+                noise = self.read(demodulator, stream, layout, sent, index);
+            }
             let matched = self.compare(layout, time, noise, decisive) > MATCH_THRESHOLD;
             sighting.present |= matched;
-            sighting.confirmed =
-                matched.then_some((lock.start + symbol.body as f64 * lock.step) as i64);
+            sighting.confirmed = matched.then(|| self.timing.at(sent + symbol.body as f64) as i64);
         }
         sighting
+    }
+
+    /// Reads one symbol's pilots under the present lock, and returns their noise.
+    fn read(
+        &mut self,
+        demodulator: &mut Demodulator,
+        stream: Stretch<'_>,
+        layout: &Layout,
+        sent: f64,
+        index: usize,
+    ) -> f64 {
+        let lock = Lock {
+            resample: false,
+            ..self.lock(sent)
+        };
+        demodulator.demodulate(stream, &lock, layout, &layout.pilots[index], &mut self.row);
+        read_pilots(
+            self.level,
+            &self.row,
+            layout.sequence(index),
+            &mut self.pilots,
+        ) * PILOT_NOISE
+    }
+
+    /// While the clock is unknown, pilots can slip further than the sub-bands can measure. This
+    /// finds them by correlation instead, and returns whether it moved the timing.
+    fn pull_in(&mut self, time: f64, noise: f64) -> bool {
+        let count = self.pilots.len() as f64;
+        let (resolution, doubt) = (
+            self.carrier.fft() as f64 / (2.0 * count),
+            self.timing.variance_at(time).sqrt(),
+        );
+        if doubt < resolution {
+            return false;
+        }
+        let products = self
+            .pilots
+            .iter()
+            .zip(&self.reference)
+            .map(|(heard, reference)| heard * reference.conj());
+        let slip = self.finder.find(
+            products,
+            noise * vector::energy(self.level, &self.reference) / count,
+        );
+        let found = slip.strength > MATCH_THRESHOLD && slip.strongest.abs() < 4.0 * doubt;
+        if found {
+            self.timing
+                .observe(time, slip.strongest, (0.2 * resolution).powi(2));
+        }
+        found
     }
 
     /// Updates everything from the pilots just read, and returns how well they match.
