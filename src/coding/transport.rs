@@ -107,13 +107,11 @@ pub(crate) struct TransportDecoder {
 impl TransportDecoder {
     pub(crate) fn new(level: Level, plan: Plan, settings: DecoderSettings) -> Self {
         let rows = plan.rows();
-        let rate =
-            (8 * plan.segment_bytes) as f32 / (plan.labels(0).len() * plan.room.label_bits) as f32;
         Self {
             level,
             plan,
             rows,
-            decoder: Decoder::new(level, plan.code, rows, rate, settings),
+            decoder: Decoder::new(level, plan.code, rows, settings),
             segment: vec![0; plan.segment_bytes],
             block: vec![0; plan.block_bytes + plan.crc.bytes()],
         }

@@ -229,7 +229,7 @@ fn kernels(engine: Engine, stream: &[C32]) -> Vec<Kernel> {
             ..engine.decoder
         };
         let (mut decoder, mut message) = (
-            Decoder::new(level, code, rows, rate, settings),
+            Decoder::new(level, code, rows, settings),
             vec![0; code.message_bits() / 8],
         );
         let seconds = best_time(|| _ = decoder.decode(&llrs, &mut message, &|_| true));

@@ -63,7 +63,7 @@ pub(super) trait Rule {
     fn lanes<S: Simd>(simd: S) -> usize;
 
     /// Converts the LLRs of one column.
-    fn convert<S: Simd>(&self, simd: S, llrs: &[f32], out: &mut Column<Self::Belief>);
+    fn convert<S: Simd>(simd: S, llrs: &[f32], out: &mut Column<Self::Belief>);
 
     /// Updates one row. `own` is the row's own parity column, whose belief is of no use to any
     /// other row. `messages` holds a vector for each read.
@@ -81,7 +81,6 @@ pub(super) trait Rule {
 }
 
 struct Layered<R: Rule> {
-    rule: R,
     schedule: Schedule,
     arena: Box<Arena<R::Belief>>,
     own_columns: Vec<Column<R::Belief>>,
@@ -91,13 +90,12 @@ struct Layered<R: Rule> {
 }
 
 impl<R: Rule> Layered<R> {
-    fn new(level: Level, rule: R, code: Code, rows: usize) -> Self {
+    fn new(level: Level, code: Code, rows: usize) -> Self {
         let lanes = dispatch!(level, simd => R::lanes(simd));
         let schedule = Schedule::new(code, rows, lanes);
         let vectors: usize = schedule.layers.iter().map(|layer| layer.reads.len()).sum();
         let zero = R::Belief::default();
         Self {
-            rule,
             schedule,
             arena: Box::new(Arena([zero; _])),
             own_columns: vec![Column([zero; _]); rows - CORE_ROWS],
@@ -137,14 +135,14 @@ impl<R: Rule> Layered<R> {
         let (core, own) = llrs.split_at(self.schedule.homes.len() * z);
         let mut column = Column([R::Belief::default(); LARGEST_Z]);
         for (home, llrs) in self.schedule.homes.iter().zip(core.chunks_exact(z)) {
-            self.rule.convert(simd, llrs, &mut column);
+            R::convert(simd, llrs, &mut column);
             let buffer = &mut self.arena.0[home.base..];
             buffer[..z - home.rotation].copy_from_slice(&column.0[home.rotation..z]);
             buffer[z - home.rotation..z].copy_from_slice(&column.0[..home.rotation]);
             buffer.copy_within(..lanes, z);
         }
         for (column, llrs) in self.own_columns.iter_mut().zip(own.chunks_exact(z)) {
-            self.rule.convert(simd, llrs, column);
+            R::convert(simd, llrs, column);
         }
         self.messages.fill(R::Belief::default());
     }
@@ -226,19 +224,11 @@ pub(crate) struct Decoder {
 }
 
 impl Decoder {
-    /// A decoder that runs the first `rows` rows. `rate` is message bits over bits sent.
-    pub(crate) fn new(
-        level: Level,
-        code: Code,
-        rows: usize,
-        rate: f32,
-        settings: DecoderSettings,
-    ) -> Self {
+    /// A decoder that runs the first `rows` rows.
+    pub(crate) fn new(level: Level, code: Code, rows: usize, settings: DecoderSettings) -> Self {
         let engine = match settings.kind {
-            DecoderKind::Fast => {
-                Engine::Fast(Layered::new(level, MinSum::for_rate(rate), code, rows))
-            }
-            DecoderKind::Accurate => Engine::Accurate(Layered::new(level, SumProduct, code, rows)),
+            DecoderKind::Fast => Engine::Fast(Layered::new(level, code, rows)),
+            DecoderKind::Accurate => Engine::Accurate(Layered::new(level, code, rows)),
         };
         Self {
             level,

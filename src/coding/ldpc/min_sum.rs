@@ -6,39 +6,24 @@ use super::decoder::Rule;
 use super::schedule::{Arena, Column, Layer};
 use crate::dsp::lanes::{LANES, load};
 
+pub(super) const STEPS_PER_NAT: f32 = 4.0;
 /// The largest LLR from the channel, in steps.
-pub(super) const CHANNEL_LIMIT: f32 = 80.0;
-/// Minima are capped here, which caps messages at 31. Larger ones, taken back out of a belief
-/// that has saturated, would corrupt it.
-pub(super) const MINIMUM_LIMIT: u8 = 41;
+pub(super) const CHANNEL_LIMIT: f32 = 63.0;
+/// Minima are capped here, which caps messages at 46 steps. Larger ones, taken back out of a belief
+/// that has saturated, would corrupt it. Smaller ones could not overturn a bad LLR, which leaves an
+/// error floor.
+pub(super) const MINIMUM_LIMIT: u8 = 62;
 
-pub(super) struct MinSum {
-    pub(super) steps_per_nat: f32,
-}
+pub(super) struct MinSum;
 
-impl MinSum {
-    /// Low rates work with small LLRs, which need finer steps.
-    pub(super) fn for_rate(rate: f32) -> Self {
-        Self {
-            steps_per_nat: if rate < 0.3 {
-                8.0
-            } else if rate < 0.6 {
-                6.0
-            } else {
-                4.0
-            },
-        }
-    }
-
-    #[inline(always)]
-    fn quantise<S: Simd>(&self, simd: S, llrs: &[f32], at: usize) -> i32x16<S> {
-        let steps = load(simd, llrs, at) * self.steps_per_nat;
-        steps
-            .max(-CHANNEL_LIMIT)
-            .min(CHANNEL_LIMIT)
-            .round_ties_even()
-            .to_int()
-    }
+#[inline(always)]
+fn quantise<S: Simd>(simd: S, llrs: &[f32], at: usize) -> i32x16<S> {
+    let steps = load(simd, llrs, at) * STEPS_PER_NAT;
+    steps
+        .max(-CHANNEL_LIMIT)
+        .min(CHANNEL_LIMIT)
+        .round_ties_even()
+        .to_int()
 }
 
 impl Rule for MinSum {
@@ -50,7 +35,7 @@ impl Rule for MinSum {
     }
 
     #[inline(always)]
-    fn convert<S: Simd>(&self, simd: S, llrs: &[f32], out: &mut Column<i8>) {
+    fn convert<S: Simd>(simd: S, llrs: &[f32], out: &mut Column<i8>) {
         for (group, out) in out
             .0
             .chunks_exact_mut(4 * LANES)
@@ -58,12 +43,12 @@ impl Rule for MinSum {
             .enumerate()
         {
             let at = 4 * LANES * group;
-            let low = self
-                .quantise(simd, llrs, at)
-                .saturating_narrow(self.quantise(simd, llrs, at + LANES));
-            let high = self
-                .quantise(simd, llrs, at + 2 * LANES)
-                .saturating_narrow(self.quantise(simd, llrs, at + 3 * LANES));
+            let low = quantise(simd, llrs, at).saturating_narrow(quantise(simd, llrs, at + LANES));
+            let high = quantise(simd, llrs, at + 2 * LANES).saturating_narrow(quantise(
+                simd,
+                llrs,
+                at + 3 * LANES,
+            ));
             low.saturating_narrow(high).store_slice(out);
         }
     }

@@ -42,7 +42,7 @@ impl Rule for SumProduct {
     }
 
     #[inline(always)]
-    fn convert<S: Simd>(&self, _: S, llrs: &[f32], out: &mut Column<f32>) {
+    fn convert<S: Simd>(_: S, llrs: &[f32], out: &mut Column<f32>) {
         out.0[..llrs.len()].copy_from_slice(llrs);
     }
 

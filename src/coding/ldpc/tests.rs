@@ -1,7 +1,7 @@
 //! The encoder against the parity checks, and both decoders against plain twins.
 
 use super::graph::{CORE_ROWS, LIFTINGS};
-use super::min_sum::{CHANNEL_LIMIT, MINIMUM_LIMIT, MinSum};
+use super::min_sum::{CHANNEL_LIMIT, MINIMUM_LIMIT, STEPS_PER_NAT};
 use super::sum_product::SUREST;
 use super::*;
 use crate::coding::bits::Bits;
@@ -94,7 +94,7 @@ fn three_iterations(
         iterations: 3,
         early_stop: false,
     };
-    Decoder::new(level, code, rows, 0.5, settings).decode(llrs, &mut message, &|_| true);
+    Decoder::new(level, code, rows, settings).decode(llrs, &mut message, &|_| true);
     unpack(&message)
 }
 
@@ -119,7 +119,6 @@ fn every_codeword_meets_every_check() {
 
 #[test]
 fn min_sum_is_bit_exact_with_its_plain_twin() {
-    let steps = MinSum::for_rate(0.5).steps_per_nat;
     for (code, snr) in all_codes()
         .into_iter()
         .zip([0.4, 2.0, 0.8].into_iter().cycle())
@@ -131,7 +130,7 @@ fn min_sum_is_bit_exact_with_its_plain_twin() {
         };
         let llrs = hear(code, &encode(Level::new(), code, rows).1, snr);
         let quantised = llrs.iter().map(|x| {
-            (x * steps)
+            (x * STEPS_PER_NAT)
                 .clamp(-CHANNEL_LIMIT, CHANNEL_LIMIT)
                 .round_ties_even()
                 .into()
@@ -188,8 +187,7 @@ fn every_code_corrects_noise_and_refuses_silence() {
         let rows = code.graph.rows();
         let (message, codeword) = encode(Level::new(), code, rows);
         for kind in [DecoderKind::Fast, DecoderKind::Accurate] {
-            let mut decoder =
-                Decoder::new(Level::new(), code, rows, 0.3, DecoderSettings::new(kind));
+            let mut decoder = Decoder::new(Level::new(), code, rows, DecoderSettings::new(kind));
             let mut decoded = vec![0; message.len()];
             assert!(
                 decoder.decode(&hear(code, &codeword, 1.2), &mut decoded, &|guess| guess
