@@ -16,9 +16,8 @@ const PIPE_ATOM: usize = 4096;
 pub(crate) struct Stop(Arc<AtomicBool>);
 
 impl Stop {
-    /// Returns whether it had been asked for already.
-    pub(crate) fn request(&self) -> bool {
-        self.0.swap(true, Ordering::SeqCst)
+    pub(crate) fn request(&self) {
+        self.0.store(true, Ordering::SeqCst);
     }
 
     pub(crate) fn requested(&self) -> bool {
@@ -191,7 +190,7 @@ mod system {
     }
 }
 
-/// Pipes cannot be polled here, so a stalled one takes a second Ctrl-C.
+/// Pipes cannot be polled here.
 #[cfg(windows)]
 mod system {
     use std::fs::{File, Metadata};

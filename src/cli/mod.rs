@@ -7,22 +7,19 @@ mod options;
 mod receiving;
 mod report;
 mod rx;
+mod signals;
 mod sweep;
 mod tx;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::process::ExitCode;
-use std::sync::{Mutex, Once, PoisonError};
 
 use clap::{Parser, Subcommand};
 
 use crate::backend::file::Stop;
 use crate::error::Result;
 use report::OutputOptions;
-
-/// The shell's status for a program ended by Ctrl-C.
-const INTERRUPTED: i32 = 130;
 
 /// A real-time OFDM and DFT-s-OFDM modem for testing modulations
 #[derive(Parser)]
@@ -61,7 +58,7 @@ struct Context {
 }
 
 /// Runs one `qamlink` command line, whose first item is the program's name, and returns its exit
-/// status. It uses the process's standard streams, and handles Ctrl-C unless something else does.
+/// status. It uses the process's standard streams, and from then on handles its SIGINT and SIGTERM.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
     let words: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
     let status = match Arguments::try_parse_from(&words) {
@@ -82,7 +79,7 @@ fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Resu
     output.prepare()?;
     let context = Context {
         output,
-        stop: stop_on_signal(),
+        stop: signals::stop_on_signal(),
     };
     let report = match command {
         Command::Tx(command) => command.run(&context),
@@ -93,22 +90,4 @@ fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Resu
         Command::Bench(command) => command.run(&context),
     }?;
     report.deliver(&context, words)
-}
-
-/// The first Ctrl-C winds the run up, and a second ends the process.
-fn stop_on_signal() -> Stop {
-    static CURRENT: Mutex<Option<Stop>> = Mutex::new(None);
-    static HANDLER: Once = Once::new();
-    let current = || CURRENT.lock().unwrap_or_else(PoisonError::into_inner);
-    let stop = current().insert(Stop::default()).clone();
-    HANDLER.call_once(|| {
-        let on_signal = move || {
-            if current().as_ref().is_none_or(Stop::request) {
-                std::process::exit(INTERRUPTED);
-            }
-        };
-        // This fails only if the program that calls us has a handler of its own.
-        ctrlc::set_handler(on_signal).ok();
-    });
-    stop
 }

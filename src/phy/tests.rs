@@ -1,7 +1,12 @@
+//! Properties of the transmitted signal, and fixtures for other tests.
+
 use super::codec::Engine;
-use super::scheme::{Scheme, Signal};
+use super::header::Header;
+use super::scheme::{Scheme, Signal, Transfer};
+use super::transmit::Transmitter;
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
-use crate::dsp::Level;
+use crate::dsp::{C32, Level, resample::resample, vector};
+use crate::testing::random_bytes;
 use crate::waveform::{Waveform, carrier::Carrier};
 
 pub(crate) fn engine() -> Engine {
@@ -11,12 +16,63 @@ pub(crate) fn engine() -> Engine {
     }
 }
 
-pub(crate) fn scheme(prb: usize, modulation: &str, rate: &str) -> Scheme {
-    let signal = Signal {
-        waveform: Waveform::DftSOfdm,
+pub(crate) fn signal(waveform: Waveform, modulation: &str, rate: &str) -> Signal {
+    Signal {
+        waveform,
         modulation: modulation.parse().unwrap(),
         code_rate: rate.parse().unwrap(),
         dmrs_additional: 1,
-    };
-    Scheme::burst(Carrier::new(30, prb, None).unwrap(), signal).unwrap()
+    }
+}
+
+/// DFT-s-OFDM at 30 kHz.
+pub(crate) fn scheme(prb: usize, modulation: &str, rate: &str) -> Scheme {
+    Scheme::burst(
+        Carrier::new(30, prb, None).unwrap(),
+        signal(Waveform::DftSOfdm, modulation, rate),
+    )
+    .unwrap()
+}
+
+/// The power that one sample in 10,000 exceeds, with four times oversampling.
+fn peak_power(samples: &[C32]) -> f32 {
+    let mut between = vec![C32::ZERO; samples.len() - 64];
+    let mut powers = Vec::new();
+    for start in [16.0, 16.25, 16.5, 16.75] {
+        resample(Level::new(), samples, start, 1.0, &mut between);
+        powers.extend(between.iter().map(C32::norm_sqr));
+    }
+    let rank = powers.len() - powers.len() / 10_000;
+    *powers.select_nth_unstable_by(rank, f32::total_cmp).1
+}
+
+#[test]
+fn the_lead_has_the_datas_power_and_no_higher_peaks_than_qpsk() {
+    for prb in [1, 6, 24, 100] {
+        let scheme = scheme(prb, "qpsk", "1/2");
+        let mut transmitter = Transmitter::new(engine(), &scheme, 0.1);
+        let (mut leads, mut slots, mut piece) = (Vec::new(), Vec::new(), Vec::new());
+        for id in 0..60 {
+            let header = Header {
+                scheme,
+                slots: 3,
+                transfer: Transfer { id, pattern: false },
+                offset: 0,
+                remaining: 1 << 20,
+                ends: true,
+            };
+            transmitter.lead(&header, &mut piece);
+            leads.extend_from_slice(&piece);
+            for slot in (0..3).map(|index| header.slot(index)) {
+                transmitter.slot(&slot, &random_bytes(id.into(), slot.len), &mut piece);
+                slots.extend_from_slice(&piece);
+            }
+        }
+        for samples in [&leads, &slots] {
+            assert!(
+                (vector::energy(Level::new(), samples) / samples.len() as f64 - 0.1).abs() < 1e-3
+            );
+        }
+        assert!(peak_power(&leads) < 1.02 * peak_power(&slots), "{prb} PRB");
+    }
 }

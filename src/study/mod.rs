@@ -2,4 +2,6 @@
 
 pub(crate) mod bench;
 pub(crate) mod sweep;
+#[cfg(test)]
+mod tests;
 pub(crate) mod trial;

@@ -1,0 +1,132 @@
+//! A scratch folder to run the program in.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+pub(crate) const PROGRAM: &str = env!("CARGO_BIN_EXE_qamlink");
+/// On the default carrier, with the default signal.
+pub(crate) const BLOCK_BYTES: usize = 748;
+pub(crate) const LEAD_SAMPLES: usize = 8076;
+pub(crate) const SLOT_SAMPLES: usize = 7680;
+pub(crate) const BURST_SAMPLES: usize = LEAD_SAMPLES + 20 * SLOT_SAMPLES;
+
+pub(crate) struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub(crate) fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub(crate) fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub(crate) fn copy_in(&self, from: &Path, name: &str) {
+        self.write(name, std::fs::read(from).unwrap());
+    }
+
+    pub(crate) fn names(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(self.0.path()).unwrap();
+        let mut names: Vec<String> = entries
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
+        names.sort();
+        names
+    }
+
+    /// Writes `len` bytes that look random and are never zero, so that a hole shows.
+    pub(crate) fn payload(&self, name: &str, len: usize) -> Vec<u8> {
+        let blocks = (0..).flat_map(|index: u32| Sha256::digest(format!("{name}{index}")));
+        let bytes: Vec<u8> = blocks.filter(|&byte| byte != 0).take(len).collect();
+        self.write(name, &bytes);
+        bytes
+    }
+
+    pub(crate) fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(PROGRAM);
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path());
+        command
+    }
+
+    pub(crate) fn run(&self, arguments: &str, input: &[u8]) -> Output {
+        let mut command = assert_cmd::Command::from_std(self.command(arguments));
+        command
+            .write_stdin(input)
+            .timeout(std::time::Duration::from_secs(300))
+            .output()
+            .unwrap()
+    }
+
+    /// The JSON report of a run that must end with `status`.
+    #[track_caller]
+    pub(crate) fn report(&self, status: i32, arguments: &str) -> Value {
+        let output = self.run(&format!("{arguments} --json"), &[]);
+        assert_eq!(
+            output.status.code(),
+            Some(status),
+            "{arguments}: {}{}",
+            text(&output.stdout),
+            text(&output.stderr)
+        );
+        serde_json::from_slice(&output.stdout).unwrap()
+    }
+
+    /// Checks that a run is refused with a message that holds each of `words`.
+    #[track_caller]
+    pub(crate) fn refuses(&self, arguments: &str, words: &[&str]) {
+        let output = self.run(arguments, &[]);
+        let message = text(&output.stderr);
+        assert_eq!(output.status.code(), Some(2), "{arguments}: {message}");
+        assert!(
+            words.iter().all(|word| message.contains(word)),
+            "{arguments}: {message}"
+        );
+    }
+}
+
+pub(crate) fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).into_owned()
+}
+
+#[track_caller]
+pub(crate) fn assert_near(report: &Value, key: &str, expected: f64, tolerance: f64) {
+    let actual = report[key].as_f64().unwrap();
+    assert!(
+        (actual - expected).abs() <= tolerance,
+        "{key} is {actual}, not {expected}"
+    );
+}
+
+pub(crate) fn floats(bytes: &[u8]) -> Vec<f32> {
+    bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|raw| f32::from_le_bytes(*raw))
+        .collect()
+}
+
+/// Other people's recordings, which their licences keep out of this repository.
+pub(crate) fn captures() -> Option<PathBuf> {
+    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/captures");
+    let folder = std::env::var_os("QAMLINK_CAPTURES").map_or_else(beside, PathBuf::from);
+    if !folder.is_dir() {
+        eprintln!(
+            "skipped: set QAMLINK_CAPTURES to the folder that tests/data/README.md describes"
+        );
+    }
+    folder.is_dir().then_some(folder)
+}
