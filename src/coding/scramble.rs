@@ -1,9 +1,6 @@
 //! Scrambling of coded bits (38.211 6.3.1.1), with the sequence computed once for all slots.
 
-use fearless_simd::{dispatch, prelude::*, u32x16};
-
-use crate::dsp::lanes::{LANES, Reals, load, padded, starts, store};
-use crate::dsp::{Level, gold::Gold};
+use crate::dsp::gold::Gold;
 
 pub(crate) struct Scrambler {
     label_bits: usize,
@@ -27,26 +24,19 @@ impl Scrambler {
         }
     }
 
-    /// Undoes it on the planes of LLRs of the labels that start at index `first`.
-    pub(crate) fn descramble(&self, level: Level, first: usize, planes: &mut [f32]) {
-        let count = planes.len() / self.label_bits;
-        let masks = &self.masks[first..];
-        dispatch!(level, simd => {
-            for (bit, plane) in planes.chunks_exact_mut(count).enumerate() {
-                let to_sign = (32 - self.label_bits + bit) as u32;
-                for at in starts(count) {
-                    let flips = (u32x16::from_slice(simd, &padded::<u32, LANES>(masks, at)) << to_sign) & (1 << 31);
-                    store(Reals::from_bits(load(simd, plane, at).to_bits() ^ flips), plane, at);
-                }
-            }
-        });
+    /// Undoes it on the LLRs of bit `bit` of the labels from index `first` on, and adds them to `sums`.
+    #[inline(always)]
+    pub(super) fn add_descrambled(&self, first: usize, bit: usize, llrs: &[f32], sums: &mut [f32]) {
+        let to_sign = 32 - self.label_bits + bit;
+        for ((sum, llr), mask) in sums.iter_mut().zip(llrs).zip(&self.masks[first..]) {
+            *sum += f32::from_bits(llr.to_bits() ^ (mask << to_sign & 1 << 31));
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::simd::levels;
 
     #[test]
     fn labels_and_llrs_follow_the_sequence_bit_by_bit() {
@@ -55,13 +45,13 @@ mod tests {
         let scrambler = Scrambler::new(77, 50, 7);
         let mut labels = [0; 37];
         scrambler.scramble(13, &mut labels);
-        for level in levels() {
-            let mut planes = [2.0; 7 * 37];
-            scrambler.descramble(level, 13, &mut planes);
-            for (label, bit) in (0..37).flat_map(|label| (0..7).map(move |bit| (label, bit))) {
+        for bit in 0..7 {
+            let mut sums = [1.0; 37];
+            scrambler.add_descrambled(13, bit, &[2.0; 37], &mut sums);
+            for label in 0..37 {
                 let flip = sequence[7 * (13 + label) + bit];
                 assert_eq!(labels[label] >> (6 - bit) & 1, flip);
-                assert_eq!(planes[bit * 37 + label], if flip == 1 { -2.0 } else { 2.0 });
+                assert_eq!(sums[label], if flip == 1 { -1.0 } else { 3.0 });
             }
         }
     }

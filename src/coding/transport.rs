@@ -6,6 +6,7 @@ use super::bits::Bits;
 use super::crc::Crc;
 use super::ldpc::{Decoder, DecoderSettings, Encoder};
 use super::plan::Plan;
+use super::scramble::Scrambler;
 use crate::dsp::Level;
 use crate::dsp::lanes::LANES;
 
@@ -124,12 +125,23 @@ impl TransportDecoder {
         soft[self.plan.fillers()].fill(CERTAIN);
     }
 
-    /// Rate recovery: adds one code block's descrambled planes into the caller's soft bits.
-    pub(crate) fn recover(&self, segment: usize, planes: &[f32], soft: &mut [f32]) {
+    /// Rate recovery: descrambles one code block's planes and adds them into the caller's soft bits.
+    pub(crate) fn recover(
+        &self,
+        segment: usize,
+        planes: &[f32],
+        scrambler: &Scrambler,
+        soft: &mut [f32],
+    ) {
+        let labels = self.plan.labels(segment);
         dispatch!(self.level, _simd => {
             for run in self.plan.runs(segment) {
-                for (sum, llr) in soft[run.codeword..][..run.len].iter_mut().zip(&planes[run.coded..]) {
-                    *sum += llr;
+                let mut done = 0;
+                while done < run.len {
+                    let (bit, label) = ((run.coded + done) / labels.len(), (run.coded + done) % labels.len());
+                    let llrs = &planes[run.coded + done..][..(run.len - done).min(labels.len() - label)];
+                    scrambler.add_descrambled(labels.start + label, bit, llrs, &mut soft[run.codeword + done..]);
+                    done += llrs.len();
                 }
             }
         });
@@ -168,7 +180,7 @@ mod tests {
     use super::*;
     use crate::coding::ldpc::{DecoderKind, Graph};
     use crate::coding::{plan::Room, rate::CodeRate};
-    use crate::dsp::simd::levels;
+    use crate::dsp::{gold::Gold, simd::levels};
     use crate::testing::{bits, bytes, cases, int, labels};
 
     fn plan(case: &Value) -> Plan {
@@ -217,16 +229,22 @@ mod tests {
     #[test]
     fn the_vectors_decode_unless_too_little_was_sent() {
         for case in cases("transport_block") {
-            let (plan, coded) = (plan(&case), bits(&case["output"]));
+            let (plan, mut coded) = (plan(&case), bits(&case["output"]));
+            let (mut gold, scrambler) = (
+                Gold::new(5),
+                Scrambler::new(5, plan.room.labels, plan.room.label_bits),
+            );
+            coded.iter_mut().for_each(|bit| *bit ^= gold.take(1) as u8);
             let hopeless = matches!(int(&case["rv"]), 1 | 2)
                 || (
                     int(&case["qm"]),
                     int(&case["prb"]),
                     case["code_rate_x1024"].as_f64(),
                 ) == (2, 1, Some(948.0));
-            for kind in [DecoderKind::Fast, DecoderKind::Accurate] {
-                let mut decoder =
-                    TransportDecoder::new(Level::new(), plan, DecoderSettings::new(kind));
+            for (level, kind) in levels()
+                .flat_map(|level| [(level, DecoderKind::Fast), (level, DecoderKind::Accurate)])
+            {
+                let mut decoder = TransportDecoder::new(level, plan, DecoderSettings::new(kind));
                 let (mut soft, width) = (Vec::new(), plan.room.label_bits);
                 let good = (0..plan.segments).all(|segment| {
                     let llr = |bit, label| 8.0 - 16.0 * f32::from(coded[label * width + bit]);
@@ -234,7 +252,7 @@ mod tests {
                         .flat_map(|bit| plan.labels(segment).map(move |label| llr(bit, label)))
                         .collect();
                     decoder.reset(&mut soft);
-                    decoder.recover(segment, &planes, &mut soft);
+                    decoder.recover(segment, &planes, &scrambler, &mut soft);
                     decoder.decode(segment, &soft)
                 });
                 assert!(good || hopeless, "{kind:?} {plan:?}");

@@ -210,10 +210,9 @@ impl Codec for CodedModulation {
             };
             self.constellation
                 .demap(level, metric, part, &mut self.planes);
-            self.scrambler
-                .descramble(level, labels.start, &mut self.planes);
+
             decoder.reset(&mut self.soft);
-            decoder.recover(segment, &self.planes, &mut self.soft);
+            decoder.recover(segment, &self.planes, &self.scrambler, &mut self.soft);
             good &= decoder.decode(segment, &self.soft);
         }
         let decoder = self.decoder.insert(decoder);

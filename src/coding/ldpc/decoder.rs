@@ -8,7 +8,7 @@ use super::graph::{CORE_ROWS, Code, LARGEST_Z};
 use super::min_sum::MinSum;
 use super::schedule::{Arena, Column, Layer, Schedule};
 use super::sum_product::SumProduct;
-use crate::coding::bits::{Bits, leading};
+use crate::coding::bits::Bits;
 use crate::dsp::Level;
 use crate::error::{Error, Result, invalid};
 
@@ -195,16 +195,22 @@ impl<R: Rule> Layered<R> {
         let mut undecided = 0;
         self.decided.clear();
         for home in &self.schedule.homes[..self.schedule.code.graph.message_columns()] {
+            // Lanes past the column's end read whatever lies there, and are dropped.
             let mut at = home.of(0, z);
-            for bit in (0..z).step_by(lanes) {
-                let count = (z - bit).min(lanes);
-                let (negative, zero) = R::signs(simd, &self.arena.0[at..][..lanes]);
-                self.decided.push(negative.reverse_bits(), count);
-                undecided |= zero & !leading(64 - count);
-                at += lanes;
-                if at >= home.base + z {
-                    at -= z;
+            for bit in (0..z).step_by(64) {
+                let (count, mut negatives, mut zeros) = ((z - bit).min(64), 0, 0);
+                for lane in (0..64).step_by(lanes) {
+                    let (negative, zero) =
+                        R::signs(simd, &self.arena.0[usize::from(at as u16)..][..lanes]);
+                    (negatives, zeros) = (negatives | negative << lane, zeros | zero << lane);
+                    at = if at + lanes < home.base + z {
+                        at + lanes
+                    } else {
+                        at + lanes - z
+                    };
                 }
+                self.decided.push(negatives.reverse_bits(), count);
+                undecided |= zeros << (64 - count);
             }
         }
         self.decided.copy_to(message);

@@ -94,7 +94,7 @@ fn three_quarters<S: Simd>(minimum: S::u8s) -> S::i8s {
     (minimum - ((minimum + 2) >> 2)).bitcast()
 }
 
-/// One row. The degree is a constant so that its inputs stay in registers between the two passes.
+/// One row. The degree is a constant so that the passes unroll and lose their bounds checks.
 #[inline(always)]
 fn update_row<S: Simd, const DEGREE: usize>(
     simd: S,
@@ -106,6 +106,7 @@ fn update_row<S: Simd, const DEGREE: usize>(
 ) {
     let lanes = S::i8s::LEN;
     let writes = &layer.writes[..DEGREE];
+    let mut inputs = [S::i8s::splat(simd, 0); DEGREE];
     let vectors = layer
         .reads
         .as_chunks::<DEGREE>()
@@ -120,7 +121,7 @@ fn update_row<S: Simd, const DEGREE: usize>(
             parity = S::i8s::from_slice(simd, &own.0[offset..][..lanes]);
             least = least.min(magnitude::<S>(parity));
         }
-        let mut inputs = [parity; DEGREE];
+
         for edge in 0..DEGREE {
             let belief = S::i8s::from_slice(simd, &arena.0[usize::from(reads[edge])..][..lanes]);
             let input =

@@ -90,6 +90,11 @@ impl SlotReceiver {
             .equaliser
             .get_or_insert_with(|| Equaliser::new(self.level, slot.scheme.carrier(), layout.width));
         let codec = self.codecs.get(slot.scheme.codec);
+        // Reading the samples in order here also brings them into cache for what follows.
+        let samples = stream
+            .get(lock.start.round() as i64, layout.len)
+            .unwrap_or_default();
+        outcome.power = vector::energy(self.level, samples) / layout.len as f64;
         let estimate = equaliser.estimate(stream, lock, layout);
         outcome.powers = Powers {
             signal: estimate.signal,
@@ -100,28 +105,22 @@ impl SlotReceiver {
         phase::track(self.level, layout, codec, &mut self.heard);
         let (checks, block) = codec.decode(&self.heard);
         outcome.good = block::open(slot, block, &mut outcome.payload) && checks;
+        block.clone_into(&mut self.block);
 
-        let mut sent = outcome.good.then_some(&outcome.payload);
         outcome.bit_errors = 0;
         if slot.transfer.pattern {
             block::pattern(slot.transfer.id, slot.offset, slot.len, &mut self.pattern);
-            if self.pattern != outcome.payload {
+            if !outcome.good || self.pattern != outcome.payload {
                 let pairs = self.pattern.iter().zip(&outcome.payload);
                 outcome.bit_errors = pairs.map(|(a, b)| u64::from((a ^ b).count_ones())).sum();
+                block::seal(slot, &self.pattern, &mut self.block);
             }
-            sent = Some(&self.pattern);
         }
-        outcome.error_vectors = sent.map_or_else(ErrorVectors::default, |payload| {
-            block::seal(slot, payload, &mut self.block);
-            codec.error_vectors(
-                &self.block,
-                &self.heard.symbols,
-                slot.offset / slot.scheme.payload_bytes() as u64,
-            )
-        });
-        let samples = stream
-            .get(lock.start.round() as i64, layout.len)
-            .unwrap_or_default();
-        outcome.power = vector::energy(self.level, samples) / layout.len as f64;
+        let turn = slot.offset / slot.scheme.payload_bytes() as u64;
+        outcome.error_vectors = if outcome.good || slot.transfer.pattern {
+            codec.error_vectors(&self.block, &self.heard.symbols, turn)
+        } else {
+            ErrorVectors::default()
+        };
     }
 }

@@ -21,6 +21,7 @@ use crate::waveform::{carrier::Carrier, demodulator::Lock};
 
 /// What a receiver is told beforehand.
 #[derive(Debug, Clone, Copy)]
+#[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub(crate) enum Framing {
     Bursts(Carrier),
     /// NR framing. The transfer says only whether the payload is the test pattern.
