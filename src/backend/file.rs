@@ -2,9 +2,10 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::path::Path;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
 use crate::error::{Error, Result, ensure};
 
@@ -27,7 +28,44 @@ impl Stop {
 
 /// Whether a name stands for standard input or output.
 pub(crate) fn is_standard(path: &Path) -> bool {
-    path == Path::new("-")
+    ["-", "/dev/stdin", "/dev/stdout"]
+        .iter()
+        .any(|name| path == Path::new(name))
+}
+
+/// The identity of the ordinary file that a name leads to, even by way of a redirection.
+fn ordinary_file(path: &Path, written: bool) -> Option<same_file::Handle> {
+    let handle = match (is_standard(path), written) {
+        (true, true) => same_file::Handle::stdout(),
+        (true, false) => same_file::Handle::stdin(),
+        (false, _) => same_file::Handle::from_path(path.is_file().then_some(path)?),
+    };
+    handle.ok().filter(|handle| {
+        handle
+            .as_file()
+            .metadata()
+            .is_ok_and(|metadata| metadata.is_file())
+    })
+}
+
+/// Opening a named pipe waits for its other end, so that is left to a thread we can abandon.
+fn open_unless_stopped(
+    path: &Path,
+    stop: &Stop,
+    open: fn(PathBuf) -> io::Result<File>,
+) -> io::Result<File> {
+    let owned = path.to_owned();
+    if path.is_file() || !path.exists() {
+        return open(owned);
+    }
+    let (sender, opened) = mpsc::channel();
+    std::thread::Builder::new().spawn(move || sender.send(open(owned)))?;
+    while !stop.requested() {
+        if let Ok(file) = opened.recv_timeout(Duration::from_millis(200)) {
+            return file;
+        }
+    }
+    Err(io::Error::other(Error::Stopped))
 }
 
 /// Refuses to write where something else is read or written. Each path comes with its role.
@@ -38,15 +76,10 @@ pub(crate) fn keep_apart(inputs: &[(&str, &Path)], outputs: &[(&str, &Path)]) ->
             inputs.iter().map(|other| (other, false)).chain(earlier)
         {
             let same = match (is_standard(output), is_standard(other)) {
-                (true, true) => both_written,
-                (false, false) if output.is_file() && other.is_file() => {
-                    same_file::is_same_file(output, other).unwrap_or(false)
-                }
-                (false, false) => {
-                    !output.exists()
-                        && std::path::absolute(output).ok() == std::path::absolute(other).ok()
-                }
-                _ => false,
+                (true, true) if both_written => true,
+                _ if output.exists() || is_standard(output) => ordinary_file(output, true)
+                    .is_some_and(|file| Some(file) == ordinary_file(other, both_written)),
+                _ => std::path::absolute(output).ok() == std::path::absolute(other).ok(),
             };
             ensure!(
                 !same,
@@ -75,7 +108,10 @@ impl Handle {
         let (name, file) = if is_standard(path) {
             ("standard input".to_owned(), system::duplicate(io::stdin()))
         } else {
-            (path.display().to_string(), File::open(path))
+            (
+                path.display().to_string(),
+                open_unless_stopped(path, stop, File::open),
+            )
         };
         Self::new(path, &name, file, stop).map_err(|cause| Error::reading(&name, &cause))
     }
@@ -88,7 +124,10 @@ impl Handle {
                 system::duplicate(io::stdout()),
             )
         } else {
-            (path.display().to_string(), File::create(path))
+            (
+                path.display().to_string(),
+                open_unless_stopped(path, stop, File::create),
+            )
         };
         Self::new(path, &name, file, stop).map_err(|cause| Error::writing(&name, &cause))
     }

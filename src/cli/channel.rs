@@ -1,6 +1,7 @@
 //! `qamlink channel`: one recording becomes another, through a simulated channel.
 
 use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
 
 use clap::Args;
 use serde_json::json;
@@ -14,11 +15,11 @@ use super::report::{Report, cpu_seconds, speed};
 use crate::backend::location::{Description, Location};
 use crate::backend::reader::{Excerpt, Reader};
 use crate::backend::writer::Writer;
-use crate::channel::{Channel, Input};
+use crate::channel::{Channel, Input, PowerMeter};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
 use crate::pipeline::crew::Crew;
-use crate::pipeline::impair::{Impaired, measure, preview};
+use crate::pipeline::impair::{Impaired, Metered, measure, preview};
 use crate::pipeline::relay::{drain, relay};
 use crate::units::{count, db_to_power, parse_db, parse_seconds, power_to_db};
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -100,6 +101,7 @@ impl ChannelCommand {
             )
         };
         channel(1.0)?;
+        let overall = Arc::new(OnceLock::new());
         let (power, source) = match (self.signal_level, total) {
             (Some(dbfs), _) => (Some(db_to_power(dbfs)), Box::new(reader) as _),
             _ if !impairments.needs_power() => (None, Box::new(reader) as _),
@@ -107,10 +109,34 @@ impl ChannelCommand {
                 measure(&mut open(excerpt)?, impairments.amplifier)?,
                 Box::new(reader) as _,
             ),
-            (None, None) => preview(Box::new(reader), impairments.amplifier)?,
+            (None, None) => {
+                let (amplifier, meter, power) = (
+                    impairments.amplifier,
+                    PowerMeter::default(),
+                    Arc::clone(&overall),
+                );
+                preview(
+                    Box::new(Metered {
+                        source: Box::new(reader),
+                        amplifier,
+                        meter,
+                        power,
+                    }),
+                    amplifier,
+                )?
+            }
         };
-        let channel = channel(power.unwrap_or(db_to_power(SILENCE_DBFS)))?;
-        let mut writer = Writer::create(level, &output, &described, false, stop)?;
+        let reference = power.unwrap_or(db_to_power(SILENCE_DBFS));
+        let channel = channel(reference)?;
+        // A guess must not go into the metadata as a fact.
+        let guessed = !self.carrier.given() && input.description.carrier.is_none();
+        let rate_guessed = guessed && self.carrier.sample_rate(&input.description)?.is_none();
+        let written = Description {
+            carrier: described.carrier.filter(|_| !guessed),
+            sample_rate: described.sample_rate.filter(|_| !rate_guessed),
+            ..described
+        };
+        let mut writer = Writer::create(level, &output, &written, false, stop)?;
 
         let mut report = Report::default();
         report.failure = Crew::run(stop, |crew| {
@@ -147,7 +173,10 @@ impl ChannelCommand {
             "cpu_seconds": cpu,
             "simd": self.engine.simd_name(),
         }));
+        let overall_dbfs = overall.get().map(|&power| power_to_db(power));
         let hints = [
+described.carrier.filter(|_| guessed).map(|carrier| format!("The input does not name its carrier, so it was taken to be {carrier}; --scs and --prb say otherwise.")),
+overall_dbfs.filter(|dbfs| (dbfs - power_to_db(reference)).abs() > 0.3).map(|dbfs| format!("The start of the stream was not typical, so --snr and --dc are off; run again with --signal-level {dbfs:.2}.")),
             (impairments.needs_power() && power.is_none()).then(|| format!("The input is silent, so levels refer to {SILENCE_DBFS} dBFS; --signal-level sets that.")),
             (self.snr.is_some() && described.carrier.is_none()).then(|| "The carrier is unknown, so the SNR is over the whole band; give --scs and --prb for Es/N0.".to_owned()),
             (clipped > 0).then(|| format!("{} went past full scale; write cf32, or send with more --backoff.", count(clipped, "sample"))),

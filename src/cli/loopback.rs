@@ -131,6 +131,7 @@ impl Loopback {
                 bytes,
                 samples: progress.samples.load(Relaxed),
             }),
+            !whole,
         )?;
         Ok(report)
     }

@@ -176,7 +176,12 @@ impl Receiving {
     }
 
     /// Closes the payload and completes the report, which already names the carrier.
-    pub(super) fn finish(self, report: &mut Report, sent: Option<Sent>) -> Result<()> {
+    pub(super) fn finish(
+        self,
+        report: &mut Report,
+        sent: Option<Sent>,
+        interrupted: bool,
+    ) -> Result<()> {
         let Reception {
             framing,
             ledger,
@@ -185,10 +190,9 @@ impl Receiving {
             scanned,
             ..
         } = self.reception;
-        let (account, scanned) = (
-            ledger.close(sent),
-            scanned.get().copied().unwrap_or_default(),
-        );
+        let scanned = scanned.get().copied().unwrap_or_default();
+        let account = ledger.close(sent, scanned.misses, interrupted);
+        let to_file = matches!(destination, Some(Destination::File(_)));
         // With nothing heard, or after a failure, a file of that name stays as it was.
         if let Some(destination) =
             destination.filter(|_| report.failure.is_none() && account.bursts > 0)
@@ -213,9 +217,15 @@ impl Receiving {
             .judge(&account, expected.map(compare).transpose()?);
         (report.lost, report.stdout_taken) = (!passed, self.stdout_taken);
         report.hints.extend(broken);
-        report
-            .hints
-            .extend(explain(&account, scanned.misses, &framing, scanned.samples));
+        if report.failure.is_none() {
+            report
+                .hints
+                .extend(explain(&account, scanned.misses, &framing, scanned.samples));
+        } else if to_file {
+            report
+                .hints
+                .push("The run failed, so what had been received was not saved.".to_owned());
+        }
         if let clipped @ 1.. = self.record_clipped.load(Relaxed) {
             report.hints.push(format!(
                 "--record clipped {}; record in cf32 to keep them.",
@@ -239,12 +249,11 @@ impl Receiving {
         } else {
             "FAIL"
         };
-        let state = if account.complete() {
-            "everything arrived"
-        } else if account.bursts == 0 {
-            "no signal was found"
-        } else {
-            "data was lost"
+        let state = match (account.complete(), account.bursts) {
+            (true, _) if passed => "everything arrived",
+            (true, _) => "everything arrived, but a limit was broken",
+            (false, 0) => "nothing was received",
+            (false, _) => "data was lost",
         };
         report.line(
             "Result",

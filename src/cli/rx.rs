@@ -97,7 +97,7 @@ impl Rx {
         report.failure = Crew::run(&context.stop, |crew| receiving.run(crew, Box::new(reader)));
         report.carrier(carrier);
         report.signal(receiving.reception.ledger.scheme());
-        receiving.finish(&mut report, None)?;
+        receiving.finish(&mut report, None, context.stop.requested())?;
         report.hints.extend(explain_flaws(&flaws, format));
         Ok(report)
     }

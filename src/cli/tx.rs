@@ -128,6 +128,10 @@ impl Tx {
                 count(clipped, "sample")
             ));
         }
+        let rounding_db = power_to_db(power / format.rounding_power() / description.occupancy());
+        if rounding_db < 3.0 * scheme.signal.modulation.bits_per_symbol() + 10.0 {
+            report.hints.push(format!("Rounding to {format} leaves an SNR of {rounding_db:.0} dB at best; lower --backoff or use a wider format."));
+        }
         if !scheme.guarded() && bytes < blocks * scheme.payload_bytes() as u64 {
             report.hints.push(
                 "NR framing carries no length, so the last block was filled up with zeros."

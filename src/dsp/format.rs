@@ -33,6 +33,16 @@ impl SampleFormat {
         }
     }
 
+    /// The power of the error from rounding a sample.
+    pub(crate) fn rounding_power(self) -> f64 {
+        let step = if self == Self::Cf32 {
+            0.0
+        } else {
+            2f64.powi(1 - 4 * self.bytes_per_sample() as i32)
+        };
+        step * step / 6.0
+    }
+
     /// Fills `out` from `bytes`. Returns how many values were not usable numbers and became zero.
     pub(crate) fn decode(self, level: Level, bytes: &[u8], out: &mut [C32]) -> usize {
         let out: &mut [f32] = bytemuck::cast_slice_mut(out);

@@ -39,7 +39,7 @@ pub(crate) fn explain(
         hints.push(match framing {
             _ if samples == 0 => "The recording holds no samples.".to_owned(),
             Framing::Bursts(_) => format!(
-                "No burst was found in {} on {carrier}. Check --scs, --prb and --format; bare slots need --framing nr.",
+                "No burst was found in {} on {carrier}. Check --scs, --prb (with --bandwidth, --waveform too) and --format; bare slots need --framing nr.",
                 count(samples, "sample")
             ),
             Framing::Bare(..) => format!(
@@ -60,29 +60,29 @@ pub(crate) fn explain(
 }
 
 fn losses(account: &Account, hints: &mut Vec<String>) {
-    if let (1.., Some(scheme), Some(snr)) = (
-        account.blocks_failed,
-        account.scheme,
-        account.quality.snr_db(),
-    ) {
+    let quality = &account.quality;
+    if let (1.., Some(scheme), Some(snr)) = (quality.failed, account.scheme, quality.snr_db()) {
         let needed = snr_needed_db(
             8.0 * scheme.codec.plan.block_bytes as f64 / scheme.format.elements() as f64,
         );
-        let advice = if snr < needed + 2.0 {
-            format!(
-                "This signal needs about {needed:.0} dB without fading; lower the code rate or the modulation."
-            )
-        } else if scheme.guarded() {
-            "That should be enough, so look for fading, clipping, phase noise, interference or lost samples.".to_owned()
-        } else {
-            "That should be enough, so check --mod, --code-rate, --rnti and --dmrs-additional against the sender's.".to_owned()
+        let advice = match snr - needed {
+            ..-1.0 => format!("This signal needs about {needed:.0} dB; lower the code rate or the modulation."),
+            ..2.0 => "That is at this signal's limit; lower the code rate or the modulation.".to_owned(),
+            _ => "That would do in white noise, so look for fading, clipping, phase noise, interference or lost samples.".to_owned(),
         };
         hints.push(format!(
             "{} failed at a mean SNR of {snr:.1} dB. {advice}",
-            count(account.blocks_failed, "block")
+            count(quality.failed, "block")
         ));
+        if !scheme.guarded() && account.blocks_ok == 0 {
+            hints.push("Check --mod, --code-rate, --rnti, --n-id and --dmrs-additional against the sender's.".to_owned());
+        }
     }
-    let unheard = account.blocks - account.blocks_ok - account.blocks_failed;
+    if quality.disturbed > 0 {
+        let blocks = count(quality.disturbed, "block");
+        hints.push(format!("{blocks} failed in far more noise than the rest, as from lost samples or interference; the measurements leave them out."));
+    }
+    let unheard = account.blocks - account.blocks_ok - quality.failed - quality.disturbed;
     if unheard > 0 {
         hints.push(format!(
             "{} never arrived: samples were lost, or the signal faded or stopped.",
@@ -97,9 +97,11 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
     }
     if !account.ends {
         hints.push(format!(
-            "The sender's last burst was not heard, so the payload goes on past byte {}.",
+            "The payload's end was not heard; it may go on past byte {}.",
             account.len
         ));
+    } else if account.pattern && account.announced_after > 0 {
+        hints.push(format!("The sender announced {} more of the test pattern; leaving early is no loss, so use --min-blocks to insist on them.", count(account.announced_after, "byte")));
     } else if account.last_heard < account.len {
         hints.push(format!(
             "Reception ended at byte {} of {}.",

@@ -1,12 +1,13 @@
 //! Keeps the account of one transfer: which blocks came, which bytes are in hand, what is missing.
 
-use super::quality::Quality;
+use super::lineage::Lineage;
+use super::quality::{Quality, QualityMeter};
 use super::ranges::Ranges;
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
 use crate::phy::receive::Outcome;
 use crate::phy::scheme::{Scheme, Transfer};
-use crate::phy::sync::SlotEvent;
+use crate::phy::sync::{Misses, SlotEvent};
 
 /// What a sender in the same process knows that it sent.
 #[derive(Debug, Clone, Copy)]
@@ -26,14 +27,15 @@ pub(crate) struct Account {
     /// With those that were missed between the first burst and the end of the last.
     pub(crate) blocks: u64,
     pub(crate) blocks_ok: u64,
-    /// Blocks whose slot held the signal and still did not decode.
-    pub(crate) blocks_failed: u64,
+
     /// The payload's length as far as it is known, and whether that is all of it.
     pub(crate) len: u64,
     pub(crate) ends: bool,
     /// Where the first burst heard began, and where the last slot heard ended.
     pub(crate) first_heard: u64,
     pub(crate) last_heard: u64,
+    /// Bytes that the last header announced beyond the last block counted.
+    pub(crate) announced_after: u64,
     pub(crate) missing: Vec<[u64; 2]>,
     pub(crate) bit_errors: u64,
     pub(crate) bits_compared: u64,
@@ -83,6 +85,8 @@ pub(crate) struct Ledger {
     /// The offset on the air that the next block should have.
     expected: u64,
     delivered: Ranges,
+    lineage: Lineage,
+    meter: QualityMeter,
 }
 
 impl Ledger {
@@ -96,6 +100,8 @@ impl Ledger {
             burst: None,
             expected: 0,
             delivered: Ranges::default(),
+            lineage: Lineage::new(),
+            meter: QualityMeter::default(),
         }
     }
 
@@ -107,13 +113,6 @@ impl Ledger {
     pub(crate) fn burst(&mut self, header: &Header) {
         self.burst = None;
         let Transfer { pattern, .. } = header.transfer;
-        if self
-            .transfer
-            .is_some_and(|transfer| transfer != header.transfer)
-        {
-            self.account.foreign_bursts += 1;
-            return;
-        }
         let base = self.base.unwrap_or(if pattern { header.offset } else { 0 });
         let len = (header.offset
             + if pattern {
@@ -122,6 +121,17 @@ impl Ledger {
                 header.remaining
             })
         .saturating_sub(base);
+
+        let too_long = !pattern && self.account.ends && len > self.account.len;
+        if too_long
+            || self
+                .transfer
+                .is_some_and(|transfer| transfer != header.transfer)
+            || !self.lineage.admits(header)
+        {
+            self.account.foreign_bursts += 1;
+            return;
+        }
         if len > self.max_bytes {
             self.account.refused_len = self.account.refused_len.max(Some(len));
             return;
@@ -160,7 +170,7 @@ impl Ledger {
         self.account.air_seconds += count as f64 * 1e-3 / scheme.carrier().slots_per_ms() as f64;
     }
 
-    /// Returns the offset in the payload at which the block belongs, if it is good and wanted.
+    /// Returns the offset in the payload at which the block belongs, if it is good and new.
     pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &Outcome) -> Option<u64> {
         let slot = &event.slot;
         if !slot.scheme.guarded() {
@@ -176,8 +186,8 @@ impl Ledger {
         self.expected = slot.offset + slot.len as u64;
         let account = &mut self.account;
         account.blocks_ok += u64::from(outcome.good);
-        account.blocks_failed += u64::from(!outcome.good && event.present);
-        account.quality.add(event, outcome);
+
+        self.meter.add(event, outcome);
         if slot.transfer.pattern && (event.present || outcome.good) {
             account.bit_errors += outcome.bit_errors;
             account.bits_compared += 8 * slot.len as u64;
@@ -185,19 +195,47 @@ impl Ledger {
         let offset = slot.offset.checked_sub(self.base.unwrap_or(0))?;
         account.last_heard = account.last_heard.max(offset + slot.len as u64);
         account.len = account.len.max(account.last_heard);
-        outcome.good.then_some(offset)
+        (outcome.good && !self.delivered.holds(offset..offset + slot.len as u64)).then_some(offset)
     }
 
     /// Notes that these bytes of the payload are in the user's hands.
-    pub(crate) fn deliver(&mut self, offset: u64, len: usize) {
-        self.delivered.insert(offset..offset + len as u64);
+    pub(crate) fn deliver(&mut self, offset: u64, bytes: &[u8]) {
+        self.delivered.insert(offset..offset + bytes.len() as u64);
+        if self.lineage.wanted() {
+            self.lineage.extend(offset, bytes);
+        }
     }
 
-    pub(crate) fn close(mut self, sent: Option<Sent>) -> Account {
-        if let Some(header) = self.burst.filter(|header| !header.transfer.pattern) {
-            self.skip_to(header.offset + header.bytes(), &header.scheme);
+    /// `interrupted` says that the stream did not run to its own end.
+    pub(crate) fn close(
+        mut self,
+        sent: Option<Sent>,
+        misses: Misses,
+        interrupted: bool,
+    ) -> Account {
+        if let Some(header) = self.burst {
+            // Bursts whose preambles came after the last good one were lost, not left early.
+            let full =
+                BurstFormat::new(header.scheme.carrier()).slots() * header.scheme.payload_bytes();
+            let lost =
+                (header.remaining - header.bytes()).min(misses.failed_since_last * full as u64);
+            if lost > 0 {
+                let end = header.offset + header.bytes() + lost;
+                self.skip_to(end, &header.scheme);
+                self.account.len = self
+                    .account
+                    .len
+                    .max(end.saturating_sub(self.base.unwrap_or(0)));
+            }
+            self.account.announced_after = header.offset + header.remaining - self.expected;
         }
-        let mut account = self.account;
+        let mut account = Account {
+            quality: self.meter.quality(),
+            ..self.account
+        };
+        let bare_payload =
+            account.scheme.is_some_and(|scheme| !scheme.guarded()) && !account.pattern;
+        account.ends &= account.refused_len.is_none() && !(bare_payload && interrupted);
         if let Some(sent) = sent {
             account.blocks = account.blocks.max(sent.blocks);
             account.len = account.len.max(sent.bytes);

@@ -70,10 +70,17 @@ impl Limits {
                     count(account.len, "byte")
                 ));
             }
-            if self.expect && self.max_bler.is_none() && !account.complete() {
+            let blocks = |bytes: u64| {
+                bytes.div_ceil(
+                    account
+                        .scheme
+                        .map_or(1, |scheme| scheme.payload_bytes() as u64),
+                ) as f64
+            };
+            let allowed = self.max_bler.unwrap_or(0.0) * blocks(account.len);
+            if self.expect && (!account.ends || blocks(account.len - account.bytes()) > allowed) {
                 broken.push(
-                    "Part of the --expect file did not arrive; --max-bler allows for that."
-                        .to_owned(),
+                    "More of the --expect file is missing than --max-bler allows.".to_owned(),
                 );
             }
         }

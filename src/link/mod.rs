@@ -3,6 +3,7 @@
 pub(crate) mod hints;
 pub(crate) mod ledger;
 pub(crate) mod limits;
+mod lineage;
 pub(crate) mod mcs;
 pub(crate) mod quality;
 mod ranges;

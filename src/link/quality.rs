@@ -1,38 +1,68 @@
 //! Averages what the slots of a run say about the signal.
 
+use std::collections::BTreeMap;
+
 use crate::phy::receive::{Outcome, Powers};
 use crate::phy::sync::{Measured, SlotEvent};
 use crate::units::power_to_db;
 
-/// A clock error is reported only if it is known to within this, in ppm.
-const CLOCK_DOUBT: f64 = 10.0;
+/// A clock error is reported only if its standard error is below this, in ppm.
+const CLOCK_DOUBT: f64 = 3.0;
+/// Slots over which the tracker's errors are alike, about a burst.
+const SLOTS_ALIKE: f64 = 20.0;
+/// A failed slot whose noise is this far above the median was disturbed, as by a cut.
+const DISTURBED_DB: i32 = 6;
 
-/// A mean weighted by precision.
+/// Sums for a mean weighted by precision.
 #[derive(Debug, Clone, Copy, Default)]
 struct Weighted {
-    sum: f64,
     weight: f64,
+    sum: f64,
+    squares: f64,
     /// The weight of the best one alone.
     best: f64,
 }
 
 impl Weighted {
-    fn add(&mut self, measured: Measured) {
-        let weight = measured.variance.recip();
-        if (measured.value * weight).is_finite() {
-            *self = Self {
-                sum: self.sum + measured.value * weight,
-                weight: self.weight + weight,
-                best: self.best.max(weight),
-            };
+    fn of(Measured { value, variance }: Measured) -> Self {
+        let weight = variance.recip();
+        let one = Self {
+            weight,
+            sum: value * weight,
+            squares: value * value * weight,
+            best: weight,
+        };
+        if one.squares.is_finite() {
+            one
+        } else {
+            Self::default()
         }
+    }
+
+    fn add(&mut self, other: Self) {
+        self.weight += other.weight;
+        self.sum += other.sum;
+        self.squares += other.squares;
+        self.best = self.best.max(other.best);
+    }
+
+    fn mean(self) -> Option<f64> {
+        finite(self.sum / self.weight)
     }
 }
 
-/// Each figure is `None` until something has been measured.
+fn finite(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+/// Sums over some slots. Each figure is `None` until something has been measured.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Quality {
     slots: u64,
+    /// Of those slots, the ones that did not decode.
+    pub(crate) failed: u64,
+    /// Further slots that did not decode, and are left out.
+    pub(crate) disturbed: u64,
     powers: Powers,
     power: f64,
     error_energy: f64,
@@ -41,22 +71,16 @@ pub(crate) struct Quality {
     clock_ppm: Weighted,
 }
 
-fn finite(value: f64) -> Option<f64> {
-    value.is_finite().then_some(value)
-}
-
 impl Quality {
-    /// Slots that held no signal are left out: they say nothing about it.
-    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) {
-        if event.present || outcome.good {
-            self.slots += 1;
-            self.powers.add(outcome.powers);
-            self.power += outcome.power;
-            self.error_energy += outcome.error_vectors.energy;
-            self.error_symbols += outcome.error_vectors.symbols;
-            self.cfo_hz.add(event.cfo_hz);
-            self.clock_ppm.add(event.clock_ppm);
-        }
+    fn add(&mut self, other: &Self) {
+        self.slots += other.slots;
+        self.failed += other.failed;
+        self.powers.add(other.powers);
+        self.power += other.power;
+        self.error_energy += other.error_energy;
+        self.error_symbols += other.error_symbols;
+        self.cfo_hz.add(other.cfo_hz);
+        self.clock_ppm.add(other.clock_ppm);
     }
 
     pub(crate) fn snr_db(&self) -> Option<f64> {
@@ -72,11 +96,57 @@ impl Quality {
     }
 
     pub(crate) fn cfo_hz(&self) -> Option<f64> {
-        finite(self.cfo_hz.sum / self.cfo_hz.weight)
+        self.cfo_hz.mean()
     }
 
+    /// Fading can pass for clock error within a burst, but then the bursts disagree.
     pub(crate) fn clock_ppm(&self) -> Option<f64> {
-        let known = self.clock_ppm.best * CLOCK_DOUBT * CLOCK_DOUBT > 1.0;
-        finite(self.clock_ppm.sum / self.clock_ppm.weight).filter(|_| known)
+        let (clock, mean) = (self.clock_ppm, self.clock_ppm.mean()?);
+        let variance = (clock.squares / clock.weight - mean * mean).max(clock.best.recip());
+        (variance / (self.slots as f64 / SLOTS_ALIKE).max(1.0) < CLOCK_DOUBT * CLOCK_DOUBT)
+            .then_some(mean)
+    }
+}
+
+/// Gathers slots by their noise in whole dB, and by whether they decoded.
+#[derive(Default)]
+pub(crate) struct QualityMeter(BTreeMap<(i32, bool), Quality>);
+
+impl QualityMeter {
+    /// Slots that held no signal are left out: they say nothing about it.
+    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) {
+        if event.present || outcome.good {
+            let key = (
+                power_to_db(outcome.powers.noise).floor() as i32,
+                outcome.good,
+            );
+            self.0.entry(key).or_default().add(&Quality {
+                slots: 1,
+                failed: (!outcome.good).into(),
+                disturbed: 0,
+                powers: outcome.powers,
+                power: outcome.power,
+                error_energy: outcome.error_vectors.energy,
+                error_symbols: outcome.error_vectors.symbols,
+                cfo_hz: Weighted::of(event.cfo_hz),
+                clock_ppm: Weighted::of(event.clock_ppm),
+            });
+        }
+    }
+
+    pub(crate) fn quality(&self) -> Quality {
+        let all: u64 = self.0.values().map(|bin| bin.slots).sum();
+        let (mut total, mut median_db) = (Quality::default(), None::<i32>);
+        for (&(noise_db, good), bin) in &self.0 {
+            if !good
+                && median_db.is_some_and(|median| noise_db > median.saturating_add(DISTURBED_DB))
+            {
+                total.disturbed += bin.slots;
+            } else {
+                total.add(bin);
+            }
+            median_db = median_db.or((2 * total.slots >= all).then_some(noise_db));
+        }
+        total
     }
 }

@@ -26,6 +26,13 @@ impl Ranges {
         self.0.insert(start, end);
     }
 
+    pub(super) fn holds(&self, range: Range<u64>) -> bool {
+        self.0
+            .range(..=range.start)
+            .next_back()
+            .is_some_and(|(_, &end)| end >= range.end)
+    }
+
     /// What is not in the set below `end`, as offsets and lengths.
     pub(super) fn gaps(&self, end: u64) -> Vec<[u64; 2]> {
         let (mut gaps, mut at) = (Vec::new(), 0);
@@ -50,6 +57,10 @@ mod tests {
             let (mut ranges, mut held) = (Ranges::default(), [false; 300]);
             for pair in random_bytes(seed, 40).chunks(2) {
                 let (start, len) = (usize::from(pair[0]), usize::from(pair[1] % 24) + 1);
+                assert_eq!(
+                    ranges.holds(start as u64..(start + len) as u64),
+                    !held[start..start + len].contains(&false)
+                );
                 ranges.insert(start as u64..(start + len) as u64);
                 held[start..start + len].fill(true);
             }

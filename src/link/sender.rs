@@ -4,6 +4,7 @@ use std::io::{self, Read};
 
 use crc_fast::{CrcAlgorithm, Digest};
 
+use super::lineage::Lineage;
 use crate::error::{Error, Result, ensure};
 use crate::phy::block::{pattern, split_mix};
 use crate::phy::burst::BurstFormat;
@@ -86,6 +87,7 @@ pub(crate) struct Sender {
     burst: Option<(Header, usize)>,
     /// Its bytes, then one more if the payload goes on.
     buffer: Vec<u8>,
+    lineage: Lineage,
 }
 
 impl Sender {
@@ -109,6 +111,7 @@ impl Sender {
             capacity: slots * scheme.payload_bytes(),
             burst: None,
             buffer: Vec::new(),
+            lineage: Lineage::new(),
         })
     }
 
@@ -152,6 +155,7 @@ impl Sender {
             self.scheme.payload_bytes() as u64,
         );
         let offset = previous.map_or(0, |header| header.offset + header.bytes());
+        let mut digest = 0;
         let (transfer, remaining, ends) = match &mut self.payload {
             Payload::Pattern { slots, seed } => {
                 (pattern_transfer(*seed), *slots * size - offset, true)
@@ -179,6 +183,10 @@ impl Sender {
                             .id
                     }
                 };
+                if identity.is_none() {
+                    digest = self.lineage.digest();
+                    self.lineage.extend(offset, &self.buffer[..here as usize]);
+                }
                 let remaining = identity.map_or(here, |identity| identity.len - offset);
                 ensure!(
                     identity.is_none() || held == remaining.min(self.capacity as u64 + 1),
@@ -203,6 +211,7 @@ impl Sender {
             offset,
             remaining,
             ends,
+            digest,
         })
     }
 }

@@ -45,8 +45,9 @@ pub(crate) trait Codec: Send {
     fn decode(&mut self, heard: &Equalised) -> (bool, &[u8]);
 
     /// Compares a share of `heard` with what `block` encodes to. Successive values of `turn`
-    /// take successive shares.
-    fn error_vectors(&mut self, block: &[u8], heard: &[C32], turn: u64) -> ErrorVectors;
+    /// take successive shares. With no block it can only estimate.
+    fn error_vectors(&mut self, block: Option<&[u8]>, heard: &Equalised, turn: u64)
+    -> ErrorVectors;
 
     /// Moves each symbol to the nearest one that could have been sent.
     fn decide(&self, symbols: &mut [C32]);
@@ -219,21 +220,40 @@ impl Codec for CodedModulation {
         (good && decoder.block_checks(), decoder.block())
     }
 
-    fn error_vectors(&mut self, block: &[u8], heard: &[C32], turn: u64) -> ErrorVectors {
+    fn error_vectors(
+        &mut self,
+        block: Option<&[u8]>,
+        heard: &Equalised,
+        turn: u64,
+    ) -> ErrorVectors {
         // An eighth of a slot is more than one OFDM symbol, so it spans the whole band.
         let count = self.plan.segments.div_ceil(8);
         let first = (turn % self.plan.segments as u64) as usize * count;
         let (mut total, mut expected) =
             (ErrorVectors::default(), std::mem::take(&mut self.expected));
-        self.encoder.load(block);
+        if let Some(block) = block {
+            self.encoder.load(block);
+        }
         for index in first..first + count {
             let segment = index % self.plan.segments;
-            let heard = &heard[self.symbols_of(segment)];
-            expected.resize(heard.len(), C32::ZERO);
-            self.encode_segment(segment, &mut expected);
-            vector::add_scaled(self.engine.level, heard, -C32::ONE, &mut expected);
-            total.energy += vector::energy(self.engine.level, &expected);
-            total.symbols += heard.len() as u64;
+            let range = self.symbols_of(segment);
+            let symbols = &heard.symbols[range.clone()];
+            symbols.clone_into(&mut expected);
+            let mut least = 0.0;
+            if block.is_some() {
+                self.encode_segment(segment, &mut expected);
+            } else {
+                // Decisions flatter a noisy signal, and the noise alone misses distortion.
+                let odd = range.start % 2;
+                self.decide(&mut expected[odd..]);
+                least = heard.precision[range]
+                    .iter()
+                    .map(|precision| f64::from(precision.max(1e-3).recip()))
+                    .sum();
+            }
+            vector::add_scaled(self.engine.level, symbols, -C32::ONE, &mut expected);
+            total.energy += vector::energy(self.engine.level, &expected).max(least);
+            total.symbols += symbols.len() as u64;
         }
         self.expected = expected;
         total

@@ -5,14 +5,14 @@ use crate::coding::{bits::Bits, rate::CodeRate};
 use crate::modulation::Modulation;
 use crate::waveform::{Waveform, carrier::Carrier};
 
-pub(super) const HEADER_BYTES: usize = 26;
+pub(super) const HEADER_BYTES: usize = 28;
 const VERSION: u64 = 1;
 const OFFSET_BITS: usize = 42;
 /// Offsets and lengths on the air are below this.
 pub(crate) const OFFSET_LIMIT: u64 = 1 << OFFSET_BITS;
 
 /// The width of each field, in the order sent. `docs/air-format.md` names them.
-const FIELD_BITS: [usize; 15] = [
+const FIELD_BITS: [usize; 16] = [
     4,
     3,
     1,
@@ -28,6 +28,7 @@ const FIELD_BITS: [usize; 15] = [
     OFFSET_BITS,
     OFFSET_BITS,
     1,
+    16,
 ];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -41,6 +42,8 @@ pub(crate) struct Header {
     pub(crate) remaining: u64,
     /// Whether the payload ends after those bytes. The sender of a pipe learns that last.
     pub(crate) ends: bool,
+    /// For a pipe, a digest of the bytes before `offset`; otherwise zero.
+    pub(crate) digest: u16,
 }
 
 impl Header {
@@ -82,6 +85,7 @@ impl Header {
             self.offset,
             self.remaining,
             self.ends.into(),
+            self.digest.into(),
         ];
         let (mut bits, mut bytes) = (Bits::default(), [0; HEADER_BYTES]);
         for (value, width) in fields.into_iter().zip(FIELD_BITS) {
@@ -112,6 +116,7 @@ impl Header {
             offset,
             remaining,
             ends,
+            digest,
         ] = FIELD_BITS.map(|width| {
             at += width;
             bits.word_at(at - width) >> (64 - width)
@@ -143,6 +148,7 @@ impl Header {
             offset,
             remaining,
             ends: ends == 1,
+            digest: digest as u16,
         })
     }
 }
@@ -165,13 +171,14 @@ mod tests {
             offset: 0x123_4567_89ab,
             remaining: 0x1_0000,
             ends: true,
+            digest: 0x8001,
         }
     }
 
     #[test]
     fn fields_lie_where_the_format_says() {
         let expected = format!(
-            "0001{:03b}0{:02b}{:08b}001{:06b}{:032b}{:016b}{:016b}{:032b}{:042b}{:042b}1",
+            "0001{:03b}0{:02b}{:08b}001{:06b}{:032b}{:016b}{:016b}{:032b}{:042b}{:042b}11000000000000001",
             0,
             1,
             20,

@@ -60,6 +60,7 @@ fn the_lead_has_the_datas_power_and_no_higher_peaks_than_qpsk() {
                 offset: 0,
                 remaining: 1 << 20,
                 ends: true,
+                digest: 0,
             };
             transmitter.lead(&header, &mut piece);
             leads.extend_from_slice(&piece);

@@ -1,6 +1,7 @@
 //! Puts a simulated channel in a stream, measuring the signal's power first if it must.
 
 use std::collections::VecDeque;
+use std::sync::{Arc, OnceLock};
 
 use crate::backend::Source;
 use crate::channel::{Amplifier, Channel, PowerMeter};
@@ -12,11 +13,16 @@ const PREVIEW_SAMPLES: usize = 1 << 20;
 /// The most samples held back while waiting for them.
 const MOST_HELD: usize = 1 << 22;
 
-fn meter_block(meter: &mut PowerMeter, amplifier: Option<Amplifier>, block: &mut [C32]) {
-    if let Some(amplifier) = amplifier {
-        amplifier.apply(block);
+fn meter_block(meter: &mut PowerMeter, amplifier: Option<Amplifier>, block: &[C32]) {
+    let Some(amplifier) = amplifier else {
+        return meter.add(block);
+    };
+    for piece in block.chunks(256) {
+        let copy = &mut [C32::ZERO; 256][..piece.len()];
+        copy.copy_from_slice(piece);
+        amplifier.apply(copy);
+        meter.add(copy);
     }
-    meter.add(block);
 }
 
 /// The mean power of all of `source` after the amplifier, or `None` for silence.
@@ -26,7 +32,7 @@ pub(crate) fn measure(
 ) -> Result<Option<f64>> {
     let (mut meter, mut block) = (PowerMeter::default(), Vec::new());
     while source.read(&mut block)? {
-        meter_block(&mut meter, amplifier, &mut block);
+        meter_block(&mut meter, amplifier, &block);
     }
     Ok(meter.power())
 }
@@ -45,9 +51,8 @@ pub(crate) fn preview(
         held.extend(&block);
     }
     let mut meter = PowerMeter::default();
-    for piece in held.make_contiguous().chunks(1 << 12).take(end >> 12) {
-        meter_block(&mut meter, amplifier, &mut piece.to_vec());
-    }
+    let end = end.min(held.len());
+    meter_block(&mut meter, amplifier, &held.make_contiguous()[..end]);
     Ok((meter.power(), Box::new(Replayed { held, source })))
 }
 
@@ -65,6 +70,27 @@ impl Source for Replayed {
         block.clear();
         block.extend(self.held.drain(..self.held.len().min(1 << 15)));
         Ok(true)
+    }
+}
+
+/// A source that is measured as it passes, to show afterwards whether a preview was typical.
+pub(crate) struct Metered {
+    pub(crate) source: Box<dyn Source>,
+    pub(crate) amplifier: Option<Amplifier>,
+    pub(crate) meter: PowerMeter,
+    /// Set at the end of the stream, unless it was silent.
+    pub(crate) power: Arc<OnceLock<f64>>,
+}
+
+impl Source for Metered {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        let more = self.source.read(block)?;
+        if more {
+            meter_block(&mut self.meter, self.amplifier, block);
+        } else if let Some(power) = std::mem::take(&mut self.meter).power() {
+            self.power.get_or_init(|| power);
+        }
+        Ok(more)
     }
 }
 

@@ -107,7 +107,7 @@ impl Reception {
                     .as_mut()
                     .map_or(Ok(true), |destination| destination.write(offset, payload))?
                 {
-                    self.ledger.deliver(offset, payload.len());
+                    self.ledger.deliver(offset, payload);
                 }
             }
             None => {}

@@ -27,6 +27,15 @@ impl FrontEnd {
     }
 }
 
+/// What the sender's mixer added to each symbol's subcarriers. The equaliser undoes it.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct SenderFaults {
+    /// The share of its mirror's conjugate in each.
+    pub(crate) image: C32,
+    /// On the one at DC, where data has unit energy.
+    pub(crate) leak: C32,
+}
+
 /// How a layout sits in the received stream.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Lock {
@@ -42,6 +51,7 @@ pub(crate) struct Lock {
     /// The middle of the echoes, in samples after the strongest path.
     pub(crate) centre: f64,
     pub(crate) front_end: FrontEnd,
+    pub(crate) sender: SenderFaults,
 }
 
 impl Lock {
@@ -56,6 +66,7 @@ impl Lock {
             phase: 0.0,
             centre: 0.0,
             front_end,
+            sender: SenderFaults::default(),
         }
     }
 }
@@ -206,6 +217,7 @@ mod tests {
                 phase: 0.2,
                 centre: 3.0,
                 front_end: FrontEnd::undoing(dc, image),
+                sender: SenderFaults::default(),
             };
             let sample = |n: i32| {
                 let since = f64::from(n) - lock.start;

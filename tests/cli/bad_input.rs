@@ -99,6 +99,17 @@ fn an_output_never_replaces_an_input() {
     ] {
         folder.refuses(arguments, &["both"]);
     }
+    let redirected = std::fs::File::open(folder.path("a.sigmf-data")).unwrap();
+    assert_eq!(
+        folder
+            .command("channel - -o a.sigmf-meta")
+            .stdin(redirected)
+            .output()
+            .unwrap()
+            .status
+            .code(),
+        Some(2)
+    );
     assert_eq!(folder.read("a.sigmf-data"), before);
 }
 
@@ -119,6 +130,12 @@ fn metadata_gives_the_carrier_and_nothing_else() {
         "qam64"
     );
     folder.write("raw.cf32", folder.read("a.sigmf-data"));
+    assert!(
+        folder.report(0, "channel raw.cf32 -o copy.sigmf-meta")["hints"]
+            .to_string()
+            .contains("taken to be")
+    );
+    folder.report(0, "rx copy.sigmf-meta --scs 60 --prb 7 --fft 384");
     folder.report(0, "rx raw.cf32 --scs 60 --prb 7 --rate 23.04M");
     assert!(
         folder.report(1, "rx raw.cf32")["hints"]

@@ -140,6 +140,58 @@ fn two_files_never_merge() {
 }
 
 #[test]
+fn two_pipes_that_begin_alike_never_merge() {
+    let folder = Folder::new();
+    let first = folder.payload("first", 100 * BLOCK_BYTES);
+    let second = [
+        &first[..25 * BLOCK_BYTES],
+        &folder.payload("second", 75 * BLOCK_BYTES),
+    ]
+    .concat();
+    let [a, b] = [&first, &second].map(|payload| folder.run("tx - -o -", payload).stdout);
+    let three = 3 * 8 * BURST_SAMPLES;
+    for recording in [
+        [&a[..three], &b[three..]].concat(),
+        [&a[..three], &b[..]].concat(),
+    ] {
+        receive(&folder, &first[..60 * BLOCK_BYTES], &recording);
+    }
+    folder.write("both.cf32", [a, b].concat());
+    folder.report(0, "rx both.cf32 -o out");
+    assert_eq!(folder.read("out"), first);
+}
+
+#[test]
+fn a_link_that_turns_bad_does_not_pass_on_its_good_part() {
+    let folder = Folder::new();
+    five_bursts(&folder);
+    folder.report(0, "channel air.cf32 --snr 3 -o noisy.cf32");
+    let spoilt = |clean: &str, noisy: &str| {
+        [
+            &folder.read(clean)[..8 * BURST_SAMPLES],
+            &folder.read(noisy)[8 * BURST_SAMPLES..],
+        ]
+        .concat()
+    };
+    folder.write("heard.cf32", spoilt("air.cf32", "noisy.cf32"));
+    assert_near(
+        &folder.report(1, "rx heard.cf32 --max-evm 5"),
+        "evm_percent",
+        100.0 * (0.8f64 * 0.5).sqrt(),
+        3.0,
+    );
+
+    folder.report(0, "tx --slots 60 -o pattern.cf32");
+    let mut pattern = folder.read("pattern.cf32");
+    for burst in 1..3 {
+        pattern[8 * (burst * BURST_SAMPLES + 2048)..8 * (burst * BURST_SAMPLES + LEAD_SAMPLES)]
+            .fill(0);
+    }
+    folder.write("heard.cf32", pattern);
+    assert_eq!(folder.report(1, "rx heard.cf32")["blocks"], 60);
+}
+
+#[test]
 fn joining_the_test_pattern_late_or_leaving_early_is_no_loss() {
     let folder = Folder::new();
     assert_eq!(

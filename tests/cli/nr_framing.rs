@@ -138,4 +138,10 @@ fn a_last_block_is_padded_and_wrong_options_deliver_nothing() {
         folder.report(1, &format!("rx heard.sigmf-meta {options} --rnti 2"))["bytes"],
         0
     );
+
+    let air = folder.read("air.sigmf-data");
+    for (status, tail) in [(0, &[0; 8000][..]), (1, &air[..8000])] {
+        folder.write("more.cf32", [&air, tail].concat());
+        folder.report(status, &format!("rx more.cf32 {options}"));
+    }
 }

@@ -127,6 +127,17 @@ fn ctrl_c_frees_a_run_that_waits_on_a_pipe() {
 }
 
 #[test]
+fn bare_slots_cut_short_by_ctrl_c_are_incomplete() {
+    let folder = Folder::new();
+    let air = folder.run("tx --framing nr --slots 10 -o -", &[]).stdout;
+    let mut receiver = start(&folder, "rx - --framing nr --record heard.cf32");
+    receiver.stdin.as_mut().unwrap().write_all(&air).unwrap();
+    wait_for_samples(&folder, "heard.cf32", 10 * SLOT_SAMPLES);
+    interrupt(&receiver);
+    assert_eq!(finish(&folder, receiver, 1).0["blocks_ok"], 10);
+}
+
+#[test]
 fn a_closed_pipe_ends_the_run_with_its_cause() {
     for command in ["tx", "loopback"] {
         let folder = Folder::new();

@@ -88,7 +88,7 @@ impl SignalOptions {
 enum FramingName {
     /// A preamble and a header before every run of slots
     Burst,
-    /// Bare PUSCH slots from the first sample; the receiver needs the signal options too
+    /// Bare PUSCH slots from the first sample; rx needs the signal options, and cannot tell if whole slots were cut out
     Nr,
 }
 

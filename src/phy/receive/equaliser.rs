@@ -44,7 +44,7 @@ impl Equaliser {
         for (index, symbol) in layout.pilots.iter().enumerate() {
             self.demodulator
                 .demodulate(stream, lock, layout, symbol, &mut self.row);
-            self.estimator.add(layout, index, &self.row);
+            self.estimator.add(layout, index, &self.row, lock.sender);
         }
         self.estimator
             .finish(layout, lock.centre / self.fft_size as f64);
@@ -77,6 +77,7 @@ impl Equaliser {
             estimate.response(level, symbol, &mut self.response);
             if layout.spread {
                 let error = mmse(level, &mut self.row, &self.response, noise);
+                lock.sender.undo(&mut self.row);
                 self.despread.run(&mut self.row);
                 // MMSE shrinks the symbols by 1 - error; undoing that leaves this much noise.
                 let gain = (1.0 - error).max(1e-6);
@@ -89,6 +90,7 @@ impl Equaliser {
                 precision.fill((1.0 - error).max(0.0) / error);
             } else {
                 zero_force(level, &self.row, &self.response, noise, symbols, precision);
+                lock.sender.undo(symbols);
             }
         }
     }

@@ -9,6 +9,7 @@ use fearless_simd::dispatch;
 use super::smoother::Smoother;
 use crate::dsp::lanes::{self, Complexes, splat, starts};
 use crate::dsp::{C32, C64, Level, cycles, narrow, turn, vector, widen};
+use crate::waveform::demodulator::SenderFaults;
 use crate::waveform::layout::{Layout, PILOT_BOOST, Symbol};
 
 const MOST_TERMS: usize = 3;
@@ -141,15 +142,12 @@ impl Estimator {
     }
 
     /// Takes the subcarriers of pilot symbol `index`; they must come in order.
-    pub(super) fn add(&mut self, layout: &Layout, index: usize, row: &[C32]) {
+    pub(super) fn add(&mut self, layout: &Layout, index: usize, row: &[C32], sender: SenderFaults) {
         let count = self.combined.len();
         self.pilots.resize(layout.pilots.len() * count, C32::ZERO);
-        let empty = read_pilots(
-            self.level,
-            row,
-            layout.sequence(index),
-            &mut self.pilots[index * count..][..count],
-        );
+        let pilots = &mut self.pilots[index * count..][..count];
+        let empty = read_pilots(self.level, row, layout.sequence(index), pilots);
+        sender.correct_pilots(layout.sequence(index), pilots);
         let earlier = if index == 0 { 0.0 } else { self.empty_power };
         self.empty_power = earlier + empty / layout.pilots.len() as f64;
     }

@@ -4,6 +4,7 @@ mod basis;
 pub(super) mod equaliser;
 pub(super) mod estimator;
 mod phase;
+mod sender;
 mod smoother;
 
 use super::block;
@@ -17,7 +18,7 @@ pub(crate) use equaliser::Equaliser;
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Powers {
     signal: f64,
-    noise: f64,
+    pub(crate) noise: f64,
     empty: f64,
 }
 
@@ -49,7 +50,7 @@ pub(crate) struct Outcome {
     pub(crate) powers: Powers,
     /// Mean power of the samples.
     pub(crate) power: f64,
-    /// Against the data sent, where that is known.
+    /// Against the data sent where that is known, and otherwise an estimate.
     pub(crate) error_vectors: ErrorVectors,
 }
 
@@ -117,10 +118,7 @@ impl SlotReceiver {
             }
         }
         let turn = slot.offset / slot.scheme.payload_bytes() as u64;
-        outcome.error_vectors = if outcome.good || slot.transfer.pattern {
-            codec.error_vectors(&self.block, &self.heard.symbols, turn)
-        } else {
-            ErrorVectors::default()
-        };
+        let sent = (outcome.good || slot.transfer.pattern).then_some(&self.block[..]);
+        outcome.error_vectors = codec.error_vectors(sent, &self.heard, turn);
     }
 }

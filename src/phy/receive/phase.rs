@@ -63,15 +63,7 @@ fn refine(
         let back = C32::cis(-radians);
         vector::scale(level, &sample[..used], back, &mut decided);
         codec.decide(&mut decided[..used]);
-        let (product, information) = dispatch!(level, simd => {
-            let (mut product, mut information) = (Complexes::splat(simd, C32::ZERO), splat(simd, 0.0));
-            for at in starts(used) {
-                let (point, weight) = (Complexes::load(simd, &decided, at), load(simd, &weights, at));
-                product = product + Complexes::load(simd, &sample, at).mul_conj(point).scale(weight);
-                information += point.power() * weight;
-            }
-            (product.sum(), lanes::sum(information))
-        });
+        let (product, information) = correlate(level, &sample, &decided[..used], &weights);
         let error = (product * back).arg();
         if 2.0 * information * error * error > SIGNIFICANCE * SIGNIFICANCE {
             radians += error;
@@ -80,4 +72,41 @@ fn refine(
         }
     }
     radians
+}
+
+/// The weighted sums of `heard` times the conjugate of `decided`, and of the power of `decided`.
+fn correlate(level: Level, heard: &[C32], decided: &[C32], weights: &[f32]) -> (C32, f32) {
+    dispatch!(level, simd => {
+        let (mut product, mut information) = (Complexes::splat(simd, C32::ZERO), splat(simd, 0.0));
+        for at in starts(decided.len()) {
+            let (point, weight) = (Complexes::load(simd, decided, at), load(simd, weights, at));
+            product = product + Complexes::load(simd, heard, at).mul_conj(point).scale(weight);
+            information += point.power() * weight;
+        }
+        (product.sum(), lanes::sum(information))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::simd::levels;
+    use crate::testing::noise;
+
+    #[test]
+    fn the_kernel_matches_its_plain_twin() {
+        let (heard, decided) = (noise(1, 40), noise(2, 40));
+        let weights: Vec<f32> = noise(3, 40).iter().map(C32::norm_sqr).collect();
+        let plain = |a: &[C32]| {
+            (0..40)
+                .map(|i| a[i] * decided[i].conj() * weights[i])
+                .sum::<C32>()
+        };
+        for level in levels() {
+            let (product, information) = correlate(level, &heard, &decided, &weights);
+            assert!(
+                (product - plain(&heard)).norm() + (information - plain(&decided).re).abs() < 1e-4
+            );
+        }
+    }
 }

@@ -221,6 +221,35 @@ mod tests {
     }
 
     #[test]
+    fn the_kernels_match_their_plain_twins() {
+        for level in levels() {
+            let (mut smoother, pilots) = (Smoother::new(level, 42), noise(1, 42));
+            let basis = &bank(42)[6];
+            let product = |row: &[f32]| {
+                row.iter()
+                    .zip(&pilots)
+                    .map(|(weight, pilot)| pilot * weight)
+                    .sum()
+            };
+            let coefficients: Vec<C32> = basis.on_pilots.chunks(42).map(product).collect();
+            analyse(level, basis, &pilots, &mut smoother.best);
+            assert!(error_db(&smoother.best, &coefficients) < -120.0);
+
+            let sum = |k: usize| {
+                basis
+                    .on_subcarriers
+                    .chunks(84)
+                    .zip(&coefficients)
+                    .map(|(row, c)| c * row[k])
+                    .sum()
+            };
+            let mut out = vec![C32::ZERO; 84];
+            smoother.synthesise(6, &mut out);
+            assert!(error_db(&out, &(0..84).map(sum).collect::<Vec<C32>>()) < -120.0);
+        }
+    }
+
+    #[test]
     fn noise_falls_by_about_the_share_of_the_symbol_that_echoes_fill() {
         for (level, noise_db) in levels().flat_map(|level| [-3.0, -45.0].map(|db| (level, db))) {
             assert!(error_over_noise(level, 144, &[(0.0, 1.0)], 0.0, noise_db) < -18.0);

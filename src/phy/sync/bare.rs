@@ -2,9 +2,9 @@
 //!
 //! The cyclic prefixes give the carrier offset within one subcarrier, and the pilots the rest.
 
-use super::echoes::EchoFinder;
+use super::echoes::{EchoFinder, Echoes};
 use super::follower::{Arrival, Follower};
-use super::front_end::Faults;
+use super::front_end::{Faults, Known};
 use super::{Event, Framer, Misses};
 use crate::dsp::{C32, C64, Level, cycles, history::History, history::Stretch, vector};
 use crate::phy::receive::estimator::{PILOT_NOISE, read_pilots};
@@ -15,12 +15,22 @@ use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::Lock, layout::Layo
 const REACH: i32 = 4;
 /// Pilots count as found when their strongest path is this many times the noise.
 const FOUND: f64 = 14.0;
+/// The energy at the band's edges, in units of the noise, that outweighs a prefix of delay.
+const EDGE_DOUBT: f64 = 30.0;
 /// Subcarriers beyond which a lock is taken from one pilot symbol.
 const WIDE: usize = 600;
 /// Slots without pilots after which they are looked for afresh.
 const PATIENCE: u32 = 4;
 /// Slots between looks at where the echoes lie.
 const RECENTRE_SLOTS: u64 = 20;
+
+/// What the pilots show under one guess at the carrier offset.
+struct Guess {
+    lock: Lock,
+    echoes: Echoes,
+    /// On one subcarrier.
+    noise: f64,
+}
 
 pub(super) struct BareSlots {
     level: Level,
@@ -59,7 +69,8 @@ impl BareSlots {
     }
 
     /// Locks on the slot that should begin at `start`. `None` if its pilots were not there.
-    fn acquire(&mut self, stream: Stretch<'_>, start: i64, sent: f64) -> Option<()> {
+    fn acquire(&mut self, stream: Stretch<'_>, number: u64, start: i64, sent: f64) -> Option<()> {
+        self.layout.set_slot(&self.scheme.format, number);
         let (level, size, layout) = (self.level, self.scheme.carrier().fft(), &self.layout);
         let samples = stream.get(start, layout.len)?;
         let faults = Faults::guess(level, samples, SYMBOLS_PER_SLOT * layout.width);
@@ -70,67 +81,137 @@ impl BareSlots {
                 - f64::from(faults.dc.norm_sqr()) * symbol.prefix as f64
         });
         let fraction = cycles(repeats.sum::<C64>());
-        // On a wide carrier an unknown clock smears pilots that lie apart, and one has energy enough.
-        let all_pilots = self.layout.pilots.clone();
-        self.layout.pilots.truncate(if self.layout.width > WIDE {
-            1
-        } else {
-            usize::MAX
-        });
-        let guess = |whole: i32| Lock {
-            front_end: faults.correction(),
-            ..Lock::at(start as f64, (f64::from(whole) + fraction) / size as f64)
+        let guess = |whole: i32| {
+            faults.corrected_in(Lock::at(
+                start as f64,
+                (f64::from(whole) + fraction) / size as f64,
+            ))
         };
-        let (lock, strength) = (-REACH..=REACH)
-            .map(guess)
-            .map(|lock| (lock, self.strength(stream, &lock)))
-            .max_by(|a, b| a.1.total_cmp(&b.1))?;
-        let lock = match strength > FOUND {
-            true => lock,
+        let guesses: [Guess; 2 * REACH as usize + 1] =
+            std::array::from_fn(|index| self.try_lock(stream, guess(index as i32 - REACH)));
+        let strength = guesses
+            .iter()
+            .fold(0.0, |most, guess| guess.echoes.strength.max(most));
+        let lock = if strength > FOUND {
+            let close = guesses
+                .iter()
+                .filter(|guess| guess.echoes.strength > strength / 2.0);
+            self.likeliest(stream, close)?
+        } else if self.index == 0 {
             // With nothing better to go on, the first slot is taken as it stands.
-            false if self.index == 0 => Lock::at(0.0, 0.0),
-            false => {
-                self.layout.pilots = all_pilots;
-                return None;
-            }
+            faults.corrected_in(Lock::at(0.0, 0.0))
+        } else {
+            return None;
         };
 
+        self.layout.pilots.truncate(self.usable_pilots());
+        self.follower.tracker.faults = faults;
         let (follower, layout) = (&mut self.follower, &self.layout);
         follower.equaliser.estimate(stream, &lock, layout);
         follower
             .tracker
             .start(&mut follower.equaliser, stream, lock, layout, sent);
-        self.layout.pilots = all_pilots;
+        self.layout.set_slot(&self.scheme.format, number);
         follower.tracker.observe(
             &mut follower.equaliser.demodulator,
             stream,
             &self.layout,
             sent,
         );
-        follower.measure_faults(stream, &self.layout, sent, &[], faults);
+        follower.measure_faults(
+            Known {
+                stream,
+                layout: &self.layout,
+                data: &[],
+            },
+            sent,
+        );
         (strength > FOUND).then_some(())
     }
 
-    /// How far the pilots stand above all else under this lock. An offset of two subcarriers looks
-    /// much like a delay to DFT-s-OFDM's pilots, so a late or early path counts for less.
-    fn strength(&mut self, stream: Stretch<'_>, lock: &Lock) -> f64 {
+    /// On a wide carrier an unknown clock smears pilots that lie apart, and one has energy enough.
+    fn usable_pilots(&self) -> usize {
+        if self.layout.width > WIDE {
+            1
+        } else {
+            self.layout.pilots.len()
+        }
+    }
+
+    /// To DFT-s-OFDM's pilots an offset of two subcarriers looks like a delay. But it moves the
+    /// band's edges too; and where those are lost in noise, the smaller delay is the likelier.
+    fn likeliest<'a>(
+        &mut self,
+        stream: Stretch<'_>,
+        guesses: impl Iterator<Item = &'a Guess> + Clone,
+    ) -> Option<Lock> {
+        let noise = guesses
+            .clone()
+            .fold(f64::MAX, |least, guess| guess.noise.min(least));
+        let (layout, row, prefix) = (
+            &self.layout,
+            &mut self.rows[0],
+            self.scheme.carrier().prefix() as f64,
+        );
+        let scored = guesses.map(|guess| {
+            let mut energy = 0.0;
+            for symbol in &layout.data {
+                self.follower.equaliser.demodulator.demodulate(
+                    stream,
+                    &guess.lock,
+                    layout,
+                    symbol,
+                    row,
+                );
+                energy += vector::energy(self.level, row);
+            }
+            (
+                guess.lock,
+                energy / (EDGE_DOUBT * noise) - guess.echoes.strongest.abs() / prefix,
+            )
+        });
+        scored
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(lock, _)| lock)
+    }
+
+    fn try_lock(&mut self, stream: Stretch<'_>, lock: Lock) -> Guess {
+        let used = self.usable_pilots();
         let [row, pilots, sum] = &mut self.rows;
         let mut power = f64::MIN_POSITIVE;
         sum.fill(C32::ZERO);
-        for (index, symbol) in self.layout.pilots.iter().enumerate() {
-            self.follower
-                .equaliser
-                .demodulator
-                .demodulate(stream, lock, &self.layout, symbol, row);
+        for (index, symbol) in self.layout.pilots.iter().enumerate().take(used) {
+            self.follower.equaliser.demodulator.demodulate(
+                stream,
+                &lock,
+                &self.layout,
+                symbol,
+                row,
+            );
             power +=
                 read_pilots(self.level, row, self.layout.sequence(index), pilots) * PILOT_NOISE;
             vector::add_scaled(self.level, pilots, C32::ONE, sum);
         }
         // The empty subcarriers of a clean signal are so quiet that their power says nothing.
         let noise = power + 0.01 * vector::energy(self.level, sum) / sum.len() as f64;
-        let echoes = self.finder.find(sum.iter().copied(), noise);
-        echoes.strength
-            * (1.0 - 0.5 * echoes.strongest.abs() / self.scheme.carrier().prefix() as f64)
+        Guess {
+            lock,
+            echoes: self.finder.find(sum.iter().copied(), noise),
+            noise: noise / (used as f64 * PILOT_NOISE),
+        }
+    }
+
+    /// Whether the signal goes on into a slot that the stream ends in, as against silence or noise.
+    fn goes_on(&self, history: &History, start: i64) -> bool {
+        let power = |from: i64, to: i64| {
+            let samples = history
+                .stretch()
+                .get(from, (to - from).max(1) as usize)
+                .unwrap_or_default();
+            vector::energy(self.level, samples) / samples.len() as f64
+        };
+        let before = power(start - self.scheme.carrier().fft() as i64, start);
+        power(start, history.length().unwrap_or(start)) > before / 2.0
     }
 }
 
@@ -144,16 +225,20 @@ impl Framer for BareSlots {
             (carrier.slot_start(slot.number) - carrier.slot_start(slot.number - self.index)) as f64;
         let ready = |this: &Self| match this.follower.arrival(history, &slot, sent) {
             Arrival::Pending | Arrival::Never => None,
-            Arrival::Partial if this.transfer.pattern => None,
+            Arrival::Partial
+                if this.transfer.pattern
+                    || !this.goes_on(history, this.follower.span(&slot, sent).0) =>
+            {
+                None
+            }
             Arrival::Partial | Arrival::Whole => Some(()),
         };
         ready(self)?;
         if !std::mem::replace(&mut self.prepared, true) {
             self.position = self.follower.span(&slot, sent).0;
             if self.unseen >= PATIENCE {
-                self.layout.set_slot(&self.scheme.format, slot.number);
                 if self
-                    .acquire(history.stretch(), self.position, sent)
+                    .acquire(history.stretch(), slot.number, self.position, sent)
                     .is_some()
                 {
                     self.unseen = 0;

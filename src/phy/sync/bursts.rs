@@ -4,11 +4,11 @@
 //! been lost and the next burst may come early, so it goes on from the last ones that did.
 
 use super::follower::{Arrival, Follower};
-use super::front_end::Faults;
+use super::front_end::{Faults, Known};
 use super::search::{Found, Search};
 use super::{Event, Framer, Misses};
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
-use crate::dsp::{C32, Level, history::History, history::Stretch};
+use crate::dsp::{C32, Level, history::History};
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Codec, Engine, Equalised};
 use crate::phy::header::Header;
@@ -31,6 +31,8 @@ pub(super) struct Bursts {
     cursor: i64,
     /// Within a burst, the search goes no further than this before the next slot.
     search_limit: i64,
+    /// Up to here the burst's own pilots have shown that no other began.
+    confirmed: i64,
     /// The start of the last preamble dealt with.
     last_preamble: f64,
     /// The burst in progress, and the index of its next slot.
@@ -57,6 +59,7 @@ impl Bursts {
             precoder: Modulator::new(level, carrier, width),
             cursor: 0,
             search_limit: 0,
+            confirmed: 0,
             last_preamble: f64::MIN,
             burst: None,
             misses: Misses::default(),
@@ -91,13 +94,29 @@ impl Bursts {
                 .search
                 .examine(stream, boundary)
                 .filter(|found| found.start > fresh);
-            header = found.and_then(|found| self.read_header(stream, found));
+            header = found.and_then(|found| self.read_header(history, found));
         }
         self.cursor += self.search.hop();
         Some(header)
     }
 
-    fn read_header(&mut self, stream: Stretch<'_>, found: Found) -> Option<Header> {
+    /// Moves the search up to a pilot symbol that arrived where it should. On a wide carrier a whole
+    /// lead fits between two pilots, so after a cut this one could be the first of a new burst.
+    /// That burst's up chirps would be in one known place, which is searched first.
+    fn confirm(&mut self, position: i64) {
+        let first_pilot = 2 * self.carrier.fft() + 3 * self.carrier.prefix();
+        let chirps =
+            position - (first_pilot + self.format.lead_len()) as i64 + self.search.period();
+        self.confirmed = position;
+        if chirps > self.cursor {
+            (self.cursor, self.search_limit) = (chirps, chirps + self.search.period());
+        } else {
+            self.cursor = self.cursor.max(position);
+        }
+    }
+
+    fn read_header(&mut self, history: &History, found: Found) -> Option<Header> {
+        let stream = history.stretch();
         let (layout, follower) = (&self.header_layout, &mut self.follower);
         let start = found.start + self.format.preamble_len() as f64;
         let samples = stream.get(start as i64, layout.len)?;
@@ -106,10 +125,7 @@ impl Bursts {
             samples,
             layout.width * (layout.data.len() + layout.pilots.len()),
         );
-        let lock = Lock {
-            front_end: faults.correction(),
-            ..Lock::at(start, found.frequency)
-        };
+        let lock = faults.corrected_in(Lock::at(start, found.frequency));
         follower.equaliser.estimate(stream, &lock, layout);
         follower
             .equaliser
@@ -119,20 +135,25 @@ impl Bursts {
             .then(|| Header::unpack(self.carrier, bytes))
             .flatten()
         else {
-            if checks || found.strength > CERTAIN_PREAMBLE {
-                *if checks {
-                    &mut self.misses.unknown_headers
-                } else {
-                    &mut self.misses.failed_headers
-                } += 1;
-                self.last_preamble = found.start;
+            let whole = history.length().is_none_or(|length| {
+                start as i64 + layout.len as i64 <= length + self.carrier.prefix() as i64
+            });
+            if checks {
+                self.misses.unknown_headers += 1;
+            } else if whole && found.strength > CERTAIN_PREAMBLE {
+                self.misses.failed_headers += 1;
+                self.misses.failed_since_last += 1;
+            } else {
+                return None;
             }
+            self.last_preamble = found.start;
             return None;
         };
         self.last_preamble = found.start;
 
         // The sender's stream is counted from the first slot.
         let sent = -(layout.len as f64);
+        follower.tracker.faults = faults;
         follower
             .tracker
             .start(&mut follower.equaliser, stream, lock, layout, sent);
@@ -143,7 +164,14 @@ impl Bursts {
         self.header_codec.encode(&header.pack(), data);
         let scale = self.precoder.precode(layout, data) as f32;
         data.iter_mut().for_each(|value| *value *= scale);
-        follower.measure_faults(stream, layout, sent, data, faults);
+        follower.measure_faults(
+            Known {
+                stream,
+                layout,
+                data,
+            },
+            sent,
+        );
         Some(header)
     }
 }
@@ -160,7 +188,8 @@ impl Framer for Bursts {
                 };
                 // A header can decode from its first part, so the rest may hide another burst.
                 self.cursor = (self.last_preamble as i64) + self.format.preamble_len() as i64;
-                self.search_limit = 0;
+                (self.search_limit, self.confirmed) = (0, 0);
+                self.misses.failed_since_last = 0;
                 self.burst = (header.slots > 0).then_some((header, 0));
                 return Some(Event::Burst(header));
             };
@@ -168,6 +197,7 @@ impl Framer for Bursts {
                 header.slot(index),
                 self.carrier.slot_start(index as u64) as f64,
             );
+            self.cursor = self.cursor.max(self.confirmed);
             match self.follower.arrival(history, &slot, sent) {
                 Arrival::Pending => return None,
                 Arrival::Partial | Arrival::Never => self.burst = None,
@@ -175,7 +205,7 @@ impl Framer for Bursts {
                     let (event, sighting) =
                         self.follower.follow(history.stretch(), slot, sent, samples);
                     match sighting.confirmed {
-                        Some(position) => self.cursor = self.cursor.max(position),
+                        Some(position) => self.confirm(position),
                         None => self.search_limit = self.follower.span(&slot, sent).1,
                     }
                     self.burst = (index + 1 < header.slots).then_some((header, index + 1));

@@ -1,6 +1,6 @@
 //! The state that outlives a slot, and the steps that both framings take with it.
 
-use super::front_end::{FaultMeter, Faults};
+use super::front_end::{FaultMeter, Known};
 use super::tracker::{Sighting, Tracker};
 use super::{Event, SlotEvent};
 use crate::dsp::{C32, Level, history::History, history::Stretch};
@@ -47,24 +47,14 @@ impl Follower {
         (Demodulator::margin(carrier) + carrier.prefix()) as i64
     }
 
-    /// Measures DC and IQ imbalance afresh, starting from `faults`, and corrects them from now on.
-    pub(super) fn measure_faults(
-        &mut self,
-        stream: Stretch<'_>,
-        layout: &Layout,
-        sent: f64,
-        data: &[C32],
-        faults: Faults,
-    ) {
-        let faults = self.meter.refine(
+    /// Improves the tracker's correction of DC and IQ imbalance.
+    pub(super) fn measure_faults(&mut self, known: Known<'_>, sent: f64) {
+        self.tracker.faults = self.meter.refine(
             &mut self.equaliser,
-            stream,
-            &self.tracker.lock(sent),
-            layout,
-            data,
-            faults,
+            known,
+            self.tracker.lock(sent),
+            self.tracker.faults,
         );
-        self.tracker.front_end = faults.correction();
     }
 
     /// The stream positions of a slot that begins `sent` samples into the sender's stream.
@@ -75,10 +65,11 @@ impl Follower {
 
     pub(super) fn arrival(&self, history: &History, slot: &Slot, sent: f64) -> Arrival {
         let ((start, end), prefix) = (self.span(slot, sent), self.carrier.prefix() as i64);
-        // The last window closes before the slot does, so a slot a little short is whole.
+        // A little after the last slot is its echo. The last window closes before the slot does,
+        // so a slot a little short is whole.
         match history.length() {
             None if history.end() < end + Self::margin(self.carrier) => Arrival::Pending,
-            Some(length) if length < start + self.carrier.fft() as i64 => Arrival::Never,
+            Some(length) if length < start + 2 * prefix => Arrival::Never,
             Some(length) if length < end - prefix => Arrival::Partial,
             _ => Arrival::Whole,
         }

@@ -1,28 +1,31 @@
-//! Measures the receiver's DC offset and IQ imbalance on symbols whose content is known.
+//! Measures DC offset and IQ imbalance at both ends, on symbols whose content is known.
 //!
-//! What the channel estimate does not explain is fitted, by least squares, to the spectrum of a
-//! constant and to that of the conjugated samples. Known data makes this far more exact than the
-//! mean and the circularity of the samples would be.
+//! What the channel estimate does not explain is fitted, by least squares, to the trace that each
+//! fault would leave. Known data makes this far more exact than the mean and the circularity of
+//! the samples would be.
 
-use crate::dsp::{C32, C64, Level, history::Stretch, narrow, vector, widen};
+use super::regression::{Regression, TERMS};
+use crate::dsp::{C32, Level, history::Stretch, narrow, vector, widen};
 use crate::phy::receive::Equaliser;
-use crate::waveform::demodulator::{FrontEnd, Lock};
+use crate::waveform::demodulator::{FrontEnd, Lock, SenderFaults};
 use crate::waveform::layout::Layout;
 
-/// A fault is corrected only if its square is this many times its variance.
-const SIGNIFICANCE: f64 = 5.0;
+/// A fault is corrected only if its square is this many times its variance: the receiver's image
+/// and DC, then the sender's. With no carrier offset the two ends' faults look alike, and the
+/// higher bar lays them at the receiver's door.
+const SIGNIFICANCE: [f64; TERMS] = [5.0, 5.0, 25.0, 25.0];
 /// The largest fault expected, squared and relative to the signal. It steadies the fit where the
-/// allocation does not show the fault.
+/// symbols do not show the fault.
 const PRIOR: f64 = 0.01;
-
 /// The channel estimate absorbs part of each fault, so the fit is repeated, up to this often.
 const MOST_PASSES: usize = 6;
 
 /// The receiver turns `x` into `x + image * conj(x) + dc`.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Faults {
+    image: C32,
     pub(super) dc: C32,
-    pub(super) image: C32,
+    sender: SenderFaults,
 }
 
 impl Faults {
@@ -40,129 +43,153 @@ impl Faults {
         }
     }
 
-    pub(super) fn correction(self) -> FrontEnd {
-        FrontEnd::undoing(self.dc, self.image)
+    pub(super) fn corrected_in(self, lock: Lock) -> Lock {
+        Lock {
+            front_end: FrontEnd::undoing(self.dc, self.image),
+            sender: self.sender,
+            ..lock
+        }
     }
+}
+
+/// Symbols to measure on.
+#[derive(Clone, Copy)]
+pub(super) struct Known<'a> {
+    pub(super) stream: Stretch<'a>,
+    pub(super) layout: &'a Layout,
+    /// What the subcarriers of the data symbols carried. If this is empty only the pilots are
+    /// used, and they are too few to show the sender's faults.
+    pub(super) data: &'a [C32],
 }
 
 pub(super) struct FaultMeter {
     level: Level,
-    /// What is unexplained, what was expected, and the spectra of the image and of DC.
-    rows: [Vec<C32>; 4],
+    response: Vec<C32>,
+    expected: Vec<C32>,
+    unexplained: Vec<C32>,
+    traces: [Vec<C32>; TERMS],
 }
 
 impl FaultMeter {
     pub(super) fn new(level: Level, width: usize) -> Self {
+        let row = || vec![C32::ZERO; width];
         Self {
             level,
-            rows: std::array::from_fn(|_| vec![C32::ZERO; width]),
+            response: row(),
+            expected: row(),
+            unexplained: row(),
+            traces: std::array::from_fn(|_| row()),
         }
     }
 
-    /// Improves on `faults`. `data` is what the subcarriers of the data symbols carried, if known.
+    /// Improves on `faults`.
     pub(super) fn refine(
         &mut self,
         equaliser: &mut Equaliser,
-        stream: Stretch<'_>,
-        lock: &Lock,
-        layout: &Layout,
-        data: &[C32],
+        known: Known<'_>,
+        lock: Lock,
         mut faults: Faults,
     ) -> Faults {
         for _ in 0..MOST_PASSES {
-            let settled;
-            (faults, settled) = self.pass(equaliser, stream, lock, layout, data, faults);
-            if settled {
+            let estimate =
+                equaliser.estimate(known.stream, &faults.corrected_in(lock), known.layout);
+            let (noise, power) = (estimate.noise, estimate.signal.max(0.0) + estimate.noise);
+            let (regression, elements) = self.gather(equaliser, known, lock, faults);
+            let width = known.layout.width as f64;
+            // The noise has an image too, which counts twice: in the samples and in their trace.
+            let ridge = [
+                noise * (1.0 / PRIOR + elements),
+                noise / (PRIOR * power * width),
+                noise / PRIOR,
+                noise / (PRIOR * width),
+            ];
+            let before = [
+                faults.image,
+                faults.dc,
+                faults.sender.image,
+                faults.sender.leak,
+            ]
+            .map(widen);
+            let (after, gain) =
+                regression.refit(before, ridge, SIGNIFICANCE.map(|bar| bar * noise));
+            let [image, dc, sender_image, leak] = after.map(narrow);
+            if !(image.norm() < 0.5 && sender_image.norm() < 0.5 && (dc + leak).is_finite()) {
+                break;
+            }
+            faults = Faults {
+                image,
+                dc,
+                sender: SenderFaults {
+                    image: sender_image,
+                    leak,
+                },
+            };
+            if gain < 20.0 * noise {
                 break;
             }
         }
         faults
     }
 
-    /// One fit. Also returns whether it changed no more than noise would.
-    fn pass(
+    /// Sums the products of the traces and what is unexplained, and counts the elements used.
+    fn gather(
         &mut self,
         equaliser: &mut Equaliser,
-        stream: Stretch<'_>,
-        lock: &Lock,
-        layout: &Layout,
-        data: &[C32],
+        Known {
+            stream,
+            layout,
+            data,
+        }: Known<'_>,
+        lock: Lock,
         faults: Faults,
-    ) -> (Faults, bool) {
-        let level = self.level;
-        let through = |front_end: FrontEnd| Lock { front_end, ..*lock };
-        let corrected = through(faults.correction());
-        let mirrored = through(FrontEnd {
-            direct: 0.0,
-            image: C32::ONE,
-            offset: -faults.dc.conj(),
-        });
-        let constant = through(FrontEnd {
-            direct: 0.0,
-            image: C32::ZERO,
-            offset: C32::ONE,
-        });
-        let estimate = equaliser.estimate(stream, &corrected, layout);
-        let (signal, noise) = (estimate.signal.max(0.0), estimate.noise);
-
-        let mut products = [C64::ZERO; 5];
-        let [left, expected, image, dc] = &mut self.rows;
-        let known_data = layout.data.iter().take(data.len() / layout.width);
-        for (index, symbol) in layout.pilots.iter().chain(known_data).enumerate() {
+    ) -> (Regression, f64) {
+        let (level, width) = (self.level, layout.width);
+        let through = |image: C32, offset: C32| Lock {
+            front_end: FrontEnd {
+                direct: 0.0,
+                image,
+                offset,
+            },
+            ..lock
+        };
+        let (mut regression, mut elements) = (Regression::default(), 0.0);
+        for (index, symbol) in layout
+            .pilots
+            .iter()
+            .chain(layout.data.iter().take(data.len() / width))
+            .enumerate()
+        {
             match index.checked_sub(layout.pilots.len()) {
-                None => layout.pilot_row(index, left),
-                Some(index) => left.copy_from_slice(&data[index * layout.width..][..layout.width]),
+                None => layout.pilot_row(index, &mut self.expected),
+                Some(index) => self
+                    .expected
+                    .copy_from_slice(&data[index * width..][..width]),
             }
-            equaliser.latest().response(level, symbol, expected);
-            vector::multiply(level, expected, left);
-            for (lock, row) in [
-                (&corrected, &mut *left),
-                (&mirrored, &mut *image),
-                (&constant, &mut *dc),
-            ] {
+            equaliser
+                .latest()
+                .response(level, symbol, &mut self.response);
+            let [image, dc, sender_image, leak] = &mut self.traces;
+            let mut demodulate = |lock: Lock, row: &mut [C32]| {
                 equaliser
                     .demodulator
-                    .demodulate(stream, lock, layout, symbol, row);
+                    .demodulate(stream, &lock, layout, symbol, row)
+            };
+            demodulate(faults.corrected_in(lock), &mut self.unexplained);
+            demodulate(through(C32::ONE, -faults.dc.conj()), image);
+            demodulate(through(C32::ZERO, C32::ONE), dc);
+            if !data.is_empty() {
+                let mirrors = self.response[1..].iter().zip(self.expected.iter().rev());
+                for (trace, (response, mirror)) in sender_image[1..].iter_mut().zip(mirrors) {
+                    *trace = response * mirror.conj();
+                }
+                leak[width / 2] = self.response[width / 2];
+                faults.sender.apply(&mut self.expected);
             }
-            vector::add_scaled(level, expected, -C32::ONE, left);
-            let pairs = [
-                (&*image, &*image),
-                (&*dc, &*dc),
-                (&*dc, &*image),
-                (&*left, &*image),
-                (&*left, &*dc),
-            ];
-            for (sum, (a, b)) in products.iter_mut().zip(pairs) {
-                *sum += vector::correlate(level, a, b);
-            }
+            vector::multiply(level, &mut self.expected, &self.response);
+            vector::add_scaled(level, &self.expected, -C32::ONE, &mut self.unexplained);
+            regression.add(level, &self.traces, &self.unexplained);
+            elements += width as f64;
         }
-
-        let [image_energy, dc_energy, overlap, along_image, along_dc] = products;
-        let image_energy = image_energy.re + noise / PRIOR;
-        let dc_energy = dc_energy.re + noise / (PRIOR * (signal + noise) * layout.width as f64);
-        let determinant = image_energy * dc_energy - overlap.norm_sqr();
-        // The noise has an image too, and shows it once more as part of what is fitted to.
-        let image_step = (along_image * dc_energy - overlap * along_dc)
-            / determinant
-            / (1.0 + noise / (signal + noise));
-        let dc_step = (along_dc * image_energy - overlap.conj() * along_image) / determinant;
-        let keep = |value: C64, variance: f64| {
-            if value.norm_sqr() > SIGNIFICANCE * variance {
-                narrow(value)
-            } else {
-                C32::ZERO
-            }
-        };
-        let image = keep(
-            widen(faults.image) + image_step,
-            noise * dc_energy / determinant,
-        );
-        let image = if image.norm() < 0.5 { image } else { C32::ZERO };
-        let dc = keep(
-            widen(faults.dc) + dc_step,
-            noise * image_energy / determinant,
-        );
-        let explained = (along_image * image_step.conj() + along_dc * dc_step.conj()).re;
-        (Faults { dc, image }, explained < 4.0 * SIGNIFICANCE * noise)
+        (regression, elements)
     }
 }

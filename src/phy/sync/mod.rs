@@ -9,6 +9,7 @@ mod echoes;
 mod follower;
 mod front_end;
 mod line;
+mod regression;
 mod search;
 mod tracker;
 
@@ -60,6 +61,8 @@ pub(crate) struct SlotEvent {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Misses {
     pub(crate) failed_headers: u64,
+    /// Those of them that came after the last good one.
+    pub(crate) failed_since_last: u64,
     /// Headers that decoded, in a format that this version does not know.
     pub(crate) unknown_headers: u64,
 }

@@ -7,12 +7,13 @@ use std::f64::consts::{PI, TAU};
 
 use super::bands::{BANDS, Band, Fit};
 use super::echoes::EchoFinder;
+use super::front_end::Faults;
 use super::line::Line;
 use crate::dsp::{C32, C64, Level, history::Stretch, narrow, turn, vector};
 use crate::phy::receive::Equaliser;
 use crate::phy::receive::estimator::{PILOT_NOISE, read_pilots};
 use crate::waveform::carrier::Carrier;
-use crate::waveform::demodulator::{Demodulator, FrontEnd, Lock};
+use crate::waveform::demodulator::{Demodulator, Lock};
 use crate::waveform::layout::Layout;
 
 /// The clock error to expect, and the most that is followed.
@@ -21,7 +22,9 @@ const CLOCK_LIMIT: f64 = 500e-6;
 /// Pilots are there if they match the reference this many times better than noise would.
 const MATCH_THRESHOLD: f64 = 14.0;
 /// Their absence means something only if their presence would match this well.
-const DECISIVE_MATCH: f64 = 40.0;
+const DECISIVE_MATCH: f64 = 30.0;
+/// On one pilot, where headers just decode.
+const LOWEST_SNR: f64 = 0.28;
 /// Resample once the leakage between subcarriers would add this share to the noise.
 const TOLERATED_LEAKAGE: f64 = 0.02;
 
@@ -37,7 +40,7 @@ pub(crate) struct Measured {
 pub(super) struct Sighting {
     /// False if the signal is known to be absent.
     pub(super) present: bool,
-    /// The stream position of the last pilot symbol, if it was certainly there.
+    /// The stream position of the last pilot symbol, if they were all certainly there.
     pub(super) confirmed: Option<i64>,
 }
 
@@ -49,7 +52,7 @@ pub(super) struct Tracker {
     /// Carrier phase in cycles against stream position.
     phase: Line,
     centre: f64,
-    pub(super) front_end: FrontEnd,
+    pub(super) faults: Faults,
     /// The response on the pilots, with the strongest path at zero delay.
     reference: Vec<C32>,
     /// Noise on one pilot, and the signal's power over it.
@@ -71,7 +74,7 @@ impl Tracker {
             timing: Line::new(0.0, (0.0, 0.0), (1.0, CLOCK_DEVIATION), (0.0, 0.0)),
             phase: idle,
             centre: 0.0,
-            front_end: Lock::at(0.0, 0.0).front_end,
+            faults: Faults::default(),
             reference: vec![C32::ZERO; width / 2],
             noise: 1.0,
             snr: 0.0,
@@ -105,7 +108,7 @@ impl Tracker {
         self.reference.extend(estimate.mean_on_pilots());
         self.noise = estimate.noise * PILOT_NOISE;
         self.snr = estimate.signal.max(0.0) / self.noise;
-        (self.centre, self.front_end) = (lock.centre, lock.front_end);
+        self.centre = lock.centre;
         self.edge = (layout
             .first_subcarrier
             .abs()
@@ -138,15 +141,13 @@ impl Tracker {
         let (start, error) = (self.timing.at(sent), self.timing.slope - 1.0);
         let leakage = (PI * error * self.edge).powi(2) / 9.0;
         let matters = leakage * (self.snr * PILOT_NOISE).min(3e4) > TOLERATED_LEAKAGE;
-        Lock {
-            start,
+        self.faults.corrected_in(Lock {
             step: self.timing.slope,
             resample: matters && error * error > 9.0 * self.timing.slope_variance,
-            frequency: self.phase.slope,
             phase: self.phase.at(start).fract(),
             centre: self.centre,
-            front_end: self.front_end,
-        }
+            ..Lock::at(start, self.phase.slope)
+        })
     }
 
     pub(super) fn cfo_hz(&self) -> Measured {
@@ -189,11 +190,13 @@ impl Tracker {
         sent: f64,
     ) -> Sighting {
         let count = self.pilots.len() as f64;
-        let decisive = count * self.snr / (1.0 + self.snr) > DECISIVE_MATCH;
+        let snr = self.snr.max(LOWEST_SNR);
+        let decisive = count * snr / (1.0 + snr) > DECISIVE_MATCH;
         let mut sighting = Sighting {
             present: !decisive,
             confirmed: None,
         };
+        let mut all_matched = true;
         for (index, symbol) in layout.pilots.iter().enumerate() {
             let time = sent + (symbol.body + self.carrier.fft() / 2) as f64;
             let mut noise = self.read(demodulator, stream, layout, sent, index);
@@ -202,7 +205,9 @@ impl Tracker {
             }
             let matched = self.compare(layout, time, noise, decisive) > MATCH_THRESHOLD;
             sighting.present |= matched;
-            sighting.confirmed = matched.then(|| self.timing.at(sent + symbol.body as f64) as i64);
+            all_matched &= matched;
+            sighting.confirmed =
+                all_matched.then(|| self.timing.at(sent + symbol.body as f64) as i64);
         }
         sighting
     }

@@ -1,0 +1,143 @@
+//! Complex least squares on a few terms, keeping only those that stand clear of the noise.
+
+use std::array::from_fn;
+
+use crate::dsp::{C32, C64, Level, vector};
+
+pub(super) const TERMS: usize = 4;
+
+type Vector = [C64; TERMS];
+type Matrix = [Vector; TERMS];
+
+/// The normal equations.
+#[derive(Default)]
+pub(super) struct Regression {
+    gram: Matrix,
+    along: Vector,
+}
+
+fn times(matrix: &Matrix, vector: &Vector) -> Vector {
+    matrix.map(|row| row.iter().zip(vector).map(|(a, b)| a * b).sum())
+}
+
+/// Inverts the rows and columns that are `kept` of a positive definite matrix; the rest are zero.
+fn invert(matrix: &Matrix, kept: [bool; TERMS]) -> Matrix {
+    let mut m: Matrix = from_fn(|i| {
+        from_fn(|j| {
+            if kept[i] && kept[j] {
+                matrix[i][j]
+            } else {
+                C64::ZERO
+            }
+        })
+    });
+    for p in (0..TERMS).filter(|&p| kept[p]) {
+        let pivot = m[p][p].inv();
+        m = from_fn(|i| {
+            from_fn(|j| match (i == p, j == p) {
+                (true, true) => pivot,
+                (true, false) => m[p][j] * pivot,
+                (false, true) => -m[i][p] * pivot,
+                (false, false) => m[i][j] - m[i][p] * m[p][j] * pivot,
+            })
+        });
+    }
+    m
+}
+
+impl Regression {
+    pub(super) fn add(&mut self, level: Level, terms: &[Vec<C32>; TERMS], residual: &[C32]) {
+        for (i, term) in terms.iter().enumerate() {
+            self.along[i] += vector::correlate(level, residual, term);
+            for (j, other) in terms.iter().enumerate().take(i + 1) {
+                self.gram[i][j] += vector::correlate(level, other, term);
+                self.gram[j][i] = self.gram[i][j].conj();
+            }
+        }
+    }
+
+    /// The residuals were those left by the coefficients `before`. Returns new coefficients, and
+    /// the energy of the change. `ridge` damps each step. A term is dropped, weakest first, unless
+    /// it explains its `bar` of energy that the others cannot.
+    pub(super) fn refit(
+        &self,
+        before: Vector,
+        ridge: [f64; TERMS],
+        bar: [f64; TERMS],
+    ) -> (Vector, f64) {
+        let damped: Matrix =
+            from_fn(|i| from_fn(|j| self.gram[i][j] + if i == j { ridge[i] } else { 0.0 }));
+        let taken_out = times(&damped, &before);
+        let (total, mut kept): (Vector, _) =
+            (from_fn(|i| self.along[i] + taken_out[i]), [true; TERMS]);
+        loop {
+            let inverse = invert(&damped, kept);
+            let after = times(&inverse, &total);
+            let merit = |i: usize| after[i].norm_sqr() / inverse[i][i].re / bar[i];
+            let weakest = (0..TERMS)
+                .filter(|&i| kept[i] && merit(i) < 1.0)
+                .min_by(|&a, &b| merit(a).total_cmp(&merit(b)));
+            let Some(weakest) = weakest else {
+                let step: Vector = from_fn(|i| after[i] - before[i]);
+                return (
+                    after,
+                    times(&self.gram, &step)
+                        .iter()
+                        .zip(step)
+                        .map(|(a, b)| (a * b.conj()).re)
+                        .sum(),
+                );
+            };
+            kept[weakest] = false;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::widen;
+    use crate::testing::noise;
+
+    #[test]
+    fn finds_the_terms_that_are_there_and_drops_the_rest() {
+        let mut terms: [Vec<C32>; TERMS] = from_fn(|i| noise(i as u64, 500));
+        terms[1] = terms[1]
+            .iter()
+            .zip(&terms[0])
+            .map(|(a, b)| a + b * C32::I)
+            .collect();
+        let truth = [
+            C32::new(0.3, -0.1),
+            C32::new(0.0, 0.2),
+            C32::ZERO,
+            C32::new(-1.0, 0.0),
+        ];
+        let before = [C32::ZERO, C32::ONE, C32::ONE, C32::ZERO];
+        let left = |(n, error): (usize, C32)| {
+            error * 0.01
+                + (0..TERMS)
+                    .map(|i| terms[i][n] * (truth[i] - before[i]))
+                    .sum::<C32>()
+        };
+        let mut regression = Regression::default();
+        regression.add(
+            Level::new(),
+            &terms,
+            &noise(9, 500)
+                .into_iter()
+                .enumerate()
+                .map(left)
+                .collect::<Vec<_>>(),
+        );
+        let (after, _) = regression.refit(before.map(widen), [1e-6; TERMS], [1e-3; TERMS]);
+        assert!(
+            after
+                .iter()
+                .zip(truth)
+                .all(|(a, t)| (a - widen(t)).norm() < 2e-3),
+            "{after:?}"
+        );
+        assert_eq!(after[2], C64::ZERO);
+    }
+}

@@ -1,0 +1,170 @@
+//! The decoders against published error rates, and the real receiver against the ideal one.
+
+use super::*;
+
+/// ZTE's figures in 3GPP R1-2007977, for CQI 1, 3, 6 and 15 on 6 PRB.
+#[test]
+fn ten_percent_points_are_the_published_ones() {
+    let accurate = Engine {
+        decoder: DecoderSettings::new(DecoderKind::Accurate),
+        ..engine()
+    };
+    let published = [
+        ("qpsk", "78/1024", -6.98),
+        ("qpsk", "449/1024", 0.74),
+        ("qam64", "567/1024", 11.47),
+        ("qam1024", "948/1024", 30.27),
+    ];
+    for (modulation, rate, snr_db) in published {
+        let [fast, accurate] =
+            [engine(), accurate].map(|engine| ten_percent_db(engine, scheme(6, modulation, rate)));
+        assert!((fast - snr_db).abs() < 0.2, "{modulation} {rate}: {fast}");
+        assert!(
+            (0.1..0.7).contains(&(fast - accurate)),
+            "{modulation} {rate}: {fast} and {accurate}"
+        );
+    }
+}
+
+#[test]
+fn the_fast_decoder_has_no_error_floor() {
+    for (scheme, snr_db) in [
+        (scheme(24, "qpsk", "1/2"), 2.5),
+        (scheme(12, "qam256", "0.92"), 27.0),
+    ] {
+        assert_eq!(
+            sweep(engine(), scheme, Receiver::Ideal, 4000)
+                .point(snr_db)
+                .unwrap()
+                .errors
+                .block_errors,
+            0
+        );
+    }
+}
+
+#[test]
+fn a_target_is_interpolated_on_a_log_scale() {
+    let point = |snr_db, block_errors| Point {
+        snr_db,
+        errors: Errors {
+            blocks: 1000,
+            block_errors,
+            ..Errors::default()
+        },
+    };
+    assert!(
+        (snr_at(&[point(0.0, 900), point(1.0, 400), point(2.0, 25)], 0.1).unwrap() - 1.5).abs()
+            < 1e-9
+    );
+    assert_eq!(snr_at(&[point(0.0, 900), point(1.0, 0)], 0.1), None);
+}
+
+#[test]
+fn the_real_receiver_is_within_a_quarter_of_a_db_of_the_ideal_one() {
+    for (modulation, rate) in [
+        ("qpsk", "1/2"),
+        ("cross12", "1/2"),
+        ("qam64", "3/4"),
+        ("qam1024", "5/6"),
+    ] {
+        let snr_db = ten_percent_db(engine(), scheme(24, modulation, rate)) + 0.25;
+        for (waveform, sign) in [(Waveform::DftSOfdm, 1.0), (Waveform::CpOfdm, -1.0)] {
+            let scheme =
+                Scheme::burst(Carrier::DEFAULT, signal(waveform, modulation, rate)).unwrap();
+            let (bursts, good, quality) = receive(
+                scheme,
+                2,
+                &air(engine(), scheme, &worst(30e3, sign, snr_db), 200, 2).unwrap(),
+            );
+            assert!(
+                bursts == 10 && good.len() >= 180,
+                "{modulation} {waveform}: {}",
+                good.len()
+            );
+            assert!((quality.snr_db().unwrap() - snr_db).abs() < 0.2);
+            assert!((quality.cfo_hz().unwrap() - 90e3 * sign).abs() < 5.0);
+            assert!((quality.clock_ppm().unwrap() - 50.0 * sign).abs() < 1.0);
+            assert!(
+                (20.0 * (quality.evm_percent().unwrap() / 100.0).log10() + snr_db).abs() < 0.25
+            );
+        }
+    }
+}
+
+#[test]
+fn nine_headers_in_ten_decode_at_the_lowest_snr() {
+    for (scs, prb) in [(30, 1), (15, 5), (30, 24), (120, 32), (60, 135)] {
+        let scheme = Scheme::burst(
+            Carrier::new(scs, prb, None).unwrap(),
+            signal(Waveform::CpOfdm, "qpsk", "0.2"),
+        )
+        .unwrap();
+        let found = |seed: u64| {
+            let impairments = worst(1e3 * scs as f64, rng(seed).random_range(-1.0..1.0), -8.5);
+            receive(
+                scheme,
+                seed,
+                &air(engine(), scheme, &impairments, 1, seed).unwrap(),
+            )
+            .0
+        };
+        let total: u64 = (0..200).map(found).sum();
+        assert!((180..=200).contains(&total), "{prb} PRB: {total}");
+    }
+}
+
+/// The decoder's LLRs have the right scale if each symbol errs by as much as its precision says.
+#[test]
+fn precision_matches_the_errors_in_a_selective_channel() {
+    for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
+        let scheme = Scheme::burst(Carrier::DEFAULT, signal(waveform, "qam16", "1/2")).unwrap();
+        let equalised = |impairments: &Impairments| {
+            let stream = air(engine(), scheme, impairments, 20, 6).unwrap();
+            let (mut equaliser, mut layout) = (
+                Equaliser::new(engine().level, Carrier::DEFAULT, 288),
+                Layout::default(),
+            );
+            let mut slots = Vec::new();
+            listen(
+                engine(),
+                Framing::Bursts(Carrier::DEFAULT),
+                &stream,
+                |event, _| {
+                    let Event::Slot(slot) = event else { return };
+                    let (stream, mut heard) = (
+                        Stretch {
+                            origin: 0,
+                            samples: &stream,
+                        },
+                        Equalised::default(),
+                    );
+                    layout.set_slot(&scheme.format, slot.slot.number);
+                    equaliser.estimate(stream, &slot.lock, &layout);
+                    equaliser.equalise(stream, &slot.lock, &layout, &mut heard);
+                    slots.push(heard);
+                },
+            );
+            slots
+        };
+        let fading = "tdl-b:delay=300ns".parse().unwrap();
+        let (sent, heard) = (
+            equalised(&Impairments::default()),
+            equalised(&Impairments {
+                fading,
+                snr_db: Some(15.0),
+                ..Default::default()
+            }),
+        );
+        let weighted = |(sent, heard): (&Equalised, &Equalised)| -> f32 {
+            sent.symbols
+                .iter()
+                .zip(&heard.symbols)
+                .zip(&heard.precision)
+                .map(|((a, b), precision)| (a - b).norm_sqr() * precision)
+                .sum()
+        };
+        let mean = sent.iter().zip(&heard).map(weighted).sum::<f32>() / (20.0 * 3456.0);
+        assert!((mean - 1.0).abs() < 0.06, "{waveform}: {mean}");
+    }
+}

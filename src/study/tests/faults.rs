@@ -1,0 +1,197 @@
+//! The faults of radios and channels that the receiver corrects.
+
+use super::*;
+
+#[test]
+fn every_carrier_bears_every_fault_at_once_in_both_framings() {
+    let bare = Bare {
+        rnti: 9,
+        n_id: 30,
+        allocation: None,
+        start_symbol: 0,
+        first_slot: 3,
+        phase_compensation_hz: 0.0,
+    };
+    for (scs, prb, sign) in [
+        (15, 1, 1.0),
+        (120, 2, -1.0),
+        (60, 9, 1.0),
+        (15, 108, -1.0),
+        (30, 270, 1.0),
+        (120, 275, -1.0),
+    ] {
+        for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm]
+            .into_iter()
+            .filter(|waveform| waveform.allows(prb))
+        {
+            let (carrier, signal) = (
+                Carrier::new(scs, prb, None).unwrap(),
+                signal(waveform, "qam256", "0.8"),
+            );
+            let slots = (BurstFormat::new(carrier).slots() as u64 + 2).min(30_000 / prb as u64);
+            for scheme in [
+                Scheme::burst(carrier, signal).unwrap(),
+                Scheme::bare(carrier, signal, bare).unwrap(),
+            ] {
+                let good = good_blocks(scheme, &worst(1e3 * scs as f64, sign, 29.0), slots);
+                assert_eq!(
+                    good as u64,
+                    slots,
+                    "{carrier}, {waveform}, burst framing {}",
+                    scheme.guarded()
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn echoes_within_two_thirds_of_the_prefix_cost_no_noise() {
+    let paths = [
+        [(0, 1.0), (24, 0.5)],
+        [(0, 0.3), (24, 1.0)],
+        [(0, 1.0), (24, 0.95)],
+        [(0, 1.0), (1, 0.6)],
+    ];
+    for (waveform, paths) in [Waveform::DftSOfdm, Waveform::CpOfdm]
+        .into_iter()
+        .flat_map(|w| paths.map(|paths| (w, paths)))
+    {
+        let scheme = Scheme::burst(Carrier::DEFAULT, signal(waveform, "qam256", "0.7")).unwrap();
+        let sent = air(engine(), scheme, &Impairments::default(), 60, 4).unwrap();
+        let mut heard = vec![C32::ZERO; sent.len() + 24];
+        for (delay, gain) in paths {
+            heard[delay..]
+                .iter_mut()
+                .zip(&sent)
+                .for_each(|(sum, x)| *sum += x * C32::from_polar(gain, delay as f32));
+        }
+        let power = heard.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / (3.0 * 161_676.0);
+        let input = Input {
+            sample_rate: 15.36e6,
+            power,
+            occupancy: 288.0 / 512.0,
+        };
+        Channel::new(engine().level, &worst(30e3, 1.0, 33.0), input, 4)
+            .unwrap()
+            .process(&mut heard, true);
+        let (_, good, quality) = receive(scheme, 4, &heard);
+        assert_eq!(good.len(), 60, "{waveform} {paths:?}");
+        assert!(
+            (quality.snr_db().unwrap() - 33.0).abs() < 0.5,
+            "{waveform} {paths:?}: {:?}",
+            quality.snr_db()
+        );
+    }
+}
+
+#[test]
+fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
+    for (waveform, cfo_hz) in [Waveform::DftSOfdm, Waveform::CpOfdm]
+        .into_iter()
+        .flat_map(|w| [0.0, 300.0, -41e3].map(|hz| (w, hz)))
+    {
+        let scheme = Scheme::burst(Carrier::DEFAULT, signal(waveform, "qam1024", "5/6")).unwrap();
+        let sender = Impairments {
+            iq_imbalance: Some((-0.5, 3.0)),
+            dc_db: Some(-25.0),
+            ..Default::default()
+        };
+        let mut stream = air(engine(), scheme, &sender, 60, 9).unwrap();
+        let input = Input {
+            sample_rate: 15.36e6,
+            power: mean_power(&scheme, None),
+            occupancy: 288.0 / 512.0,
+        };
+        Channel::new(
+            engine().level,
+            &Impairments {
+                cfo_hz,
+                ..worst(30e3, 1.0, 30.0)
+            },
+            input,
+            9,
+        )
+        .unwrap()
+        .process(&mut stream, true);
+        let (_, good, quality) = receive(scheme, 9, &stream);
+        let evm = quality.evm_percent().unwrap();
+        assert!(
+            good.len() == 60 && evm < 3.4,
+            "{waveform} at {cfo_hz} Hz: {} blocks, {evm}%",
+            good.len()
+        );
+    }
+}
+
+#[test]
+fn bare_slots_are_not_misled_by_a_late_strong_path() {
+    for (prb, n_id) in [(6, 0), (24, 0), (24, 29), (48, 1), (270, 0)] {
+        let bursts = scheme(prb, "qam16", "1/2");
+        let bare = Bare {
+            rnti: 1,
+            n_id,
+            allocation: None,
+            start_symbol: 0,
+            first_slot: 0,
+            phase_compensation_hz: 0.0,
+        };
+        let scheme = Scheme::bare(bursts.carrier(), bursts.signal, bare).unwrap();
+        let sent = air(
+            engine(),
+            scheme,
+            &Impairments {
+                snr_db: Some(20.0),
+                ..Default::default()
+            },
+            4,
+            10,
+        )
+        .unwrap();
+        for delay in (1..=6).map(|ninths| ninths * bursts.carrier().prefix() / 9) {
+            let mut heard: Vec<C32> = sent.iter().map(|x| x * 0.5).collect();
+            heard[delay..]
+                .iter_mut()
+                .zip(&sent)
+                .for_each(|(sum, x)| *sum += x * C32::cis(1.0));
+            let (_, good, quality) = receive(scheme, 10, &heard);
+            assert!(
+                good.len() == 4 && quality.cfo_hz().unwrap().abs() < 50.0,
+                "{prb} PRB, delay {delay}"
+            );
+        }
+    }
+}
+
+#[test]
+fn doppler_and_phase_noise_are_followed() {
+    for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
+        let scheme = Scheme::burst(Carrier::DEFAULT, signal(waveform, "qam64", "1/2")).unwrap();
+        let fading = "tdl-c:delay=180ns:doppler=150".parse().unwrap();
+        assert!(
+            good_blocks(
+                scheme,
+                &Impairments {
+                    fading,
+                    ..worst(30e3, 1.0, 30.0)
+                },
+                400
+            ) >= 392
+        );
+        // From pilots alone this linewidth would leave an EVM of 8%; within a symbol it is 2.7%.
+        let impairments = Impairments {
+            linewidth_hz: 15.0,
+            ..worst(30e3, -1.0, 40.0)
+        };
+        let (_, good, quality) = receive(
+            scheme,
+            5,
+            &air(engine(), scheme, &impairments, 100, 5).unwrap(),
+        );
+        assert!(
+            good.len() == 100 && quality.evm_percent().unwrap() < 3.5,
+            "{:?}",
+            quality.evm_percent()
+        );
+    }
+}
