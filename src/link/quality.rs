@@ -116,8 +116,10 @@ impl QualityMeter {
     /// Slots that held no signal are left out: they say nothing about it.
     pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) {
         if event.present || outcome.good {
+            // The pilots miss a disturbance that falls between them, but the data shows it.
+            let excess = (outcome.error_vectors.energy / outcome.error_vectors.foreseen).max(1.0);
             let key = (
-                power_to_db(outcome.powers.noise).floor() as i32,
+                power_to_db(outcome.powers.noise * excess).floor() as i32,
                 outcome.good,
             );
             self.0.entry(key).or_default().add(&Quality {

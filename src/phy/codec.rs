@@ -35,6 +35,8 @@ pub(crate) struct Equalised {
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct ErrorVectors {
     pub(crate) energy: f64,
+    /// What their precisions foretold.
+    pub(crate) foreseen: f64,
     pub(crate) symbols: u64,
 }
 
@@ -239,6 +241,12 @@ impl Codec for CodedModulation {
             let range = self.symbols_of(segment);
             let symbols = &heard.symbols[range.clone()];
             symbols.clone_into(&mut expected);
+            let variances = heard.precision[range.clone()]
+                .iter()
+                .step_by(4)
+                .map(|precision| precision.max(1e-3).recip());
+            let foreseen = f64::from(variances.sum::<f32>()) * symbols.len() as f64
+                / symbols.len().div_ceil(4) as f64;
             let mut least = 0.0;
             if block.is_some() {
                 self.encode_segment(segment, &mut expected);
@@ -246,13 +254,11 @@ impl Codec for CodedModulation {
                 // Decisions flatter a noisy signal, and the noise alone misses distortion.
                 let odd = range.start % 2;
                 self.decide(&mut expected[odd..]);
-                least = heard.precision[range]
-                    .iter()
-                    .map(|precision| f64::from(precision.max(1e-3).recip()))
-                    .sum();
+                least = foreseen;
             }
             vector::add_scaled(self.engine.level, symbols, -C32::ONE, &mut expected);
             total.energy += vector::energy(self.engine.level, &expected).max(least);
+            total.foreseen += foreseen;
             total.symbols += symbols.len() as u64;
         }
         self.expected = expected;

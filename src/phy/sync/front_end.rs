@@ -110,8 +110,10 @@ impl FaultMeter {
                 faults.sender.leak,
             ]
             .map(widen);
-            let (after, gain) =
-                regression.refit(before, ridge, SIGNIFICANCE.map(|bar| bar * noise));
+            let mut bars = SIGNIFICANCE.map(|bar| bar * noise);
+            // If the noise came after the mixer, its missing image must not point to the sender.
+            bars[2] += PRIOR * elements * noise;
+            let (after, gain) = regression.refit(before, ridge, bars);
             let [image, dc, sender_image, leak] = after.map(narrow);
             if !(image.norm() < 0.5 && sender_image.norm() < 0.5 && (dc + leak).is_finite()) {
                 break;
