@@ -9,7 +9,7 @@ use crate::waveform::carrier::Carrier;
 pub(super) const UP_PERIODS: usize = 3;
 pub(super) const PERIODS: usize = UP_PERIODS + 1;
 /// One period has at least this many frequency bins, enough energy to be found at -8.5 dB.
-const LEAST_BINS: usize = 288;
+pub(super) const LEAST_BINS: usize = 288;
 
 pub(super) struct Preamble {
     /// Frequency bins for each subcarrier: a narrow carrier has a longer period.

@@ -33,8 +33,9 @@ pub(super) struct Bursts {
     search_limit: i64,
     /// Up to here the burst's own pilots have shown that no other began.
     confirmed: i64,
-    /// The start of the last preamble dealt with.
+    /// The starts of the last preamble whose header was followed, and of the last whose was not.
     last_preamble: f64,
+    last_miss: f64,
     /// The burst in progress, and the index of its next slot.
     burst: Option<(Header, usize)>,
     misses: Misses,
@@ -61,6 +62,7 @@ impl Bursts {
             search_limit: 0,
             confirmed: 0,
             last_preamble: f64::MIN,
+            last_miss: f64::MIN,
             burst: None,
             misses: Misses::default(),
         }
@@ -138,15 +140,14 @@ impl Bursts {
             let whole = history.length().is_none_or(|length| {
                 start as i64 + layout.len as i64 <= length + self.carrier.prefix() as i64
             });
-            if checks {
-                self.misses.unknown_headers += 1;
-            } else if whole && found.strength > CERTAIN_PREAMBLE {
-                self.misses.failed_headers += 1;
+            // A second window may find the same preamble.
+            let new = found.start > self.last_miss + self.format.preamble_len() as f64;
+            if new && (checks || (whole && found.strength > CERTAIN_PREAMBLE)) {
+                self.misses.unknown_headers += u64::from(checks);
+                self.misses.failed_headers += u64::from(!checks);
                 self.misses.failed_since_last += 1;
-            } else {
-                return None;
+                self.last_miss = found.start;
             }
-            self.last_preamble = found.start;
             return None;
         };
         self.last_preamble = found.start;

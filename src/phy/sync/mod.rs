@@ -61,7 +61,7 @@ pub(crate) struct SlotEvent {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Misses {
     pub(crate) failed_headers: u64,
-    /// Those of them that came after the last good one.
+    /// Bursts of either kind since the last good header.
     pub(crate) failed_since_last: u64,
     /// Headers that decoded, in a format that this version does not know.
     pub(crate) unknown_headers: u64,

@@ -6,13 +6,17 @@
 use crate::dsp::{
     C32, C64, Level, cycles, fft::Fft, history::Stretch, narrow, peak_offset, vector, widen,
 };
-use crate::phy::preamble::{PERIODS, Preamble, UP_PERIODS};
+use crate::phy::preamble::{LEAST_BINS, PERIODS, Preamble, UP_PERIODS};
 use crate::waveform::carrier::Carrier;
 
 // Thresholds are on correlation power, where noise has a mean of 1 for each period.
 const TRIGGER: f32 = 10.5;
 const UP_THRESHOLD: f32 = 26.0;
 const DOWN_THRESHOLD: f32 = 7.0;
+
+/// The down chirp should have a third of the up chirps' power. Far less means that its window holds
+/// something else, such as an up chirp of a preamble that starts later.
+const LEAST_DOWN_SHARE: f32 = 0.07;
 
 /// The periods examined around a trigger start this many before it.
 const BEFORE: usize = UP_PERIODS;
@@ -62,6 +66,7 @@ pub(super) struct Search {
     prefix: isize,
     /// The largest carrier offset looked for, in bins.
     reach: f64,
+    trigger: f32,
     correlator: Correlator,
     /// Correlations with their scales: six periods against the up chirp, then four against the down.
     profiles: Vec<(Vec<C32>, f32)>,
@@ -82,6 +87,8 @@ impl Search {
             level,
             prefix: carrier.prefix() as isize,
             reach,
+            // More bins give noise more chances, and the chirp more energy to spare.
+            trigger: TRIGGER + 3.0 * (preamble.bins as f32 / LEAST_BINS as f32).ln(),
             correlator: Correlator {
                 level,
                 fft: Fft::forward(period),
@@ -125,7 +132,7 @@ impl Search {
                 .position(|value| value.norm_sqr() >= peak)
                 .unwrap_or(0)
         };
-        (peak * scale > TRIGGER).then(|| position + lag() as i64)
+        (peak * scale > self.trigger).then(|| position + lag() as i64)
     }
 
     /// Looks for a whole preamble with a period that starts near `boundary`.
@@ -167,7 +174,9 @@ impl Search {
             )
         });
         let (first, lag, strength, _) = candidates
-            .filter(|&(_, _, up, down)| up > UP_THRESHOLD && down > DOWN_THRESHOLD)
+            .filter(|&(_, _, up, down)| {
+                up > UP_THRESHOLD && down > DOWN_THRESHOLD.max(up * LEAST_DOWN_SHARE)
+            })
             .max_by(|a, b| (a.2 + a.3).total_cmp(&(b.2 + b.3)))?;
 
         // From period to period the phase gives the fraction of a bin. The whole bins are those
