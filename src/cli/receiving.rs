@@ -253,6 +253,7 @@ impl Receiving {
             (true, _) if passed => "everything arrived",
             (true, _) => "everything arrived, but a limit was broken",
             (false, 0) => "nothing was received",
+            (false, _) if passed => "data was lost, but the limits held",
             (false, _) => "data was lost",
         };
         report.line(
