@@ -5,7 +5,10 @@ use std::path::{Path, PathBuf};
 use super::file::is_standard;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
-use crate::waveform::{carrier::Carrier, layout::SlotFormat};
+use crate::waveform::{
+    carrier::{Carrier, SUBCARRIERS_PER_PRB},
+    layout::SlotFormat,
+};
 
 /// What is known of a recording's samples.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -37,7 +40,8 @@ impl Description {
     /// The share of the sample rate that the signal fills; all of it if the carrier is unknown.
     pub(crate) fn occupancy(&self) -> f64 {
         self.carrier.map_or(1.0, |carrier| {
-            (12 * self.occupied_prb.unwrap_or(carrier.prb())) as f64 / carrier.fft() as f64
+            (SUBCARRIERS_PER_PRB * self.occupied_prb.unwrap_or(carrier.prb())) as f64
+                / carrier.fft() as f64
         })
     }
 }

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use crate::dsp::C32;
 use crate::error::{Error, Result, ensure, invalid};
-use crate::units::{Spec, db_to_amplitude, fold_name, parse_db, parse_number};
+use crate::units::{Spec, db_to_power, fold_name, parse_db, parse_number};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Model {
@@ -27,7 +27,7 @@ pub(crate) struct Amplifier {
 
 impl Amplifier {
     pub(crate) fn apply(self, samples: &mut [C32]) {
-        let saturation = db_to_amplitude(2.0 * self.saturation_dbfs);
+        let saturation = db_to_power(self.saturation_dbfs);
         for sample in samples {
             let drive = f64::from(sample.norm_sqr()) / saturation;
             let (gain, radians) = match self.model {

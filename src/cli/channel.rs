@@ -11,7 +11,7 @@ use super::options::{
     CarrierOptions, ChannelOptions, EngineOptions, InputRecording, describe_channel, explain_flaws,
     output_format,
 };
-use super::report::{Report, cpu_seconds, speed};
+use super::report::Report;
 use crate::backend::location::{Description, Location};
 use crate::backend::reader::{Excerpt, Reader};
 use crate::backend::writer::Writer;
@@ -147,7 +147,7 @@ impl ChannelCommand {
             )
         });
 
-        let (written, clipped, cpu) = (writer.samples(), writer.clipped_samples(), cpu_seconds());
+        let (written, clipped) = (writer.samples(), writer.clipped_samples());
         (report.seed, report.stdout_taken, report.lost) =
             (Some(seed), output.is_standard(), stop.requested());
         if let Some(carrier) = described.carrier {
@@ -161,18 +161,14 @@ impl ChannelCommand {
             "Samples",
             format!("{written} written, {clipped} clipped{measured}"),
         );
-        report.line(
-            "Speed",
-            speed(written, sample_rate, cpu, self.engine.simd_name()),
-        );
+
         report.keys(json!({
             "samples": written,
             "sample_rate": sample_rate,
             "clipped_samples": clipped,
             "signal_dbfs": power.map(power_to_db),
-            "cpu_seconds": cpu,
-            "simd": self.engine.simd_name(),
         }));
+        report.speed(written, sample_rate, self.engine.simd_name());
         let overall_dbfs = overall.get().map(|&power| power_to_db(power));
         let hints = [
 described.carrier.filter(|_| guessed).map(|carrier| format!("The input does not name its carrier, so it was taken to be {carrier}; --scs and --prb say otherwise.")),

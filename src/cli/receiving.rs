@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::Context;
 use super::options::{DecoderOptions, parse_probability};
-use super::report::{Report, cpu_seconds, speed};
+use super::report::Report;
 use crate::backend::file::is_standard;
 use crate::backend::location::{Description, Location};
 use crate::backend::payload::{Destination, Expected};
@@ -51,7 +51,7 @@ pub(super) struct ReceiveOptions {
     min_blocks: Option<u64>,
     /// Pass if the payload is this file
     #[arg(long, value_name = "FILE", help_heading = "Limits")]
-    pub(super) expect: Option<PathBuf>,
+    expect: Option<PathBuf>,
 }
 
 fn parse_percent(text: &str) -> Result<f64> {
@@ -233,17 +233,29 @@ impl Receiving {
             ));
         }
 
-        let (cpu, quality) = (cpu_seconds(), &account.quality);
+        let quality = &account.quality;
         describe(report, &account);
-        report.line(
-            "Speed",
-            speed(
-                scanned.samples,
-                framing.carrier().sample_rate(),
-                cpu,
-                self.simd,
-            ),
-        );
+        report.keys(json!({
+            "bursts": account.bursts,
+            "blocks": account.blocks,
+            "blocks_ok": account.blocks_ok,
+            "bler": account.bler(),
+            "bytes": account.bytes(),
+            "missing": account.missing,
+            "complete": account.complete() && report.failure.is_none(),
+            "passed": passed && report.failure.is_none(),
+            "ber": account.ber(),
+            "snr_db": quality.snr_db(),
+            "evm_percent": quality.evm_percent(),
+            "level_dbfs": quality.level_dbfs(),
+            "cfo_hz": quality.cfo_hz(),
+            "clock_ppm": quality.clock_ppm(),
+            "cqi": null,
+            "goodput_mbps": account.goodput_mbps(),
+            "samples": scanned.samples,
+            "overflows": 0,
+        }));
+        report.speed(scanned.samples, framing.carrier().sample_rate(), self.simd);
         let verdict = if passed && report.failure.is_none() {
             "pass"
         } else {
@@ -267,28 +279,6 @@ impl Receiving {
                 }
             ),
         );
-        report.keys(json!({
-            "bursts": account.bursts,
-            "blocks": account.blocks,
-            "blocks_ok": account.blocks_ok,
-            "bler": account.bler(),
-            "bytes": account.bytes(),
-            "missing": account.missing,
-            "complete": account.complete() && report.failure.is_none(),
-            "passed": passed && report.failure.is_none(),
-            "ber": account.ber(),
-            "snr_db": quality.snr_db(),
-            "evm_percent": quality.evm_percent(),
-            "level_dbfs": quality.level_dbfs(),
-            "cfo_hz": quality.cfo_hz(),
-            "clock_ppm": quality.clock_ppm(),
-            "cqi": null,
-            "goodput_mbps": account.goodput_mbps(),
-            "samples": scanned.samples,
-            "overflows": 0,
-            "cpu_seconds": cpu,
-            "simd": self.simd,
-        }));
         Ok(())
     }
 }

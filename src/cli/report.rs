@@ -127,6 +127,16 @@ impl Report {
         }));
     }
 
+    /// Adds how much signal was handled, and the CPU time of all the process's threads so far.
+    pub(super) fn speed(&mut self, samples: u64, sample_rate: f64, simd: &str) {
+        let cpu = cpu_time::ProcessTime::try_now()
+            .map_or(f64::NAN, |time| time.as_duration().as_secs_f64());
+        let seconds = samples as f64 / sample_rate;
+        let times = seconds / cpu;
+        self.line("Speed", format!("{seconds:.3} s of signal in {cpu:.3} s of CPU time, {times:.1} times real time, {simd}"));
+        self.keys(json!({ "cpu_seconds": cpu, "simd": simd }));
+    }
+
     /// Prints and saves the report, and returns the exit status or what ended the run.
     pub(super) fn deliver(mut self, context: &Context, words: &[OsString]) -> Result<u8> {
         let options = &context.output;
@@ -173,18 +183,4 @@ impl Report {
         self.failure.map_or(saved.and(printed), Err)?;
         Ok(self.lost.into())
     }
-}
-
-/// CPU time of all the process's threads so far.
-pub(super) fn cpu_seconds() -> f64 {
-    cpu_time::ProcessTime::try_now().map_or(f64::NAN, |time| time.as_duration().as_secs_f64())
-}
-
-/// How much signal was handled, and how fast.
-pub(super) fn speed(samples: u64, sample_rate: f64, cpu_seconds: f64, simd: &str) -> String {
-    let seconds = samples as f64 / sample_rate;
-    format!(
-        "{seconds:.3} s of signal in {cpu_seconds:.3} s of CPU time, {:.1} times real time, {simd}",
-        seconds / cpu_seconds
-    )
 }

@@ -152,7 +152,7 @@ impl SweepCommand {
             scheme.signal.modulation.to_string(),
             8 * scheme.codec.plan.block_bytes,
         );
-        let efficiency_db = power_to_db(block_bits as f64 / scheme.format.elements() as f64);
+        let efficiency_db = power_to_db(scheme.efficiency());
         report.text(format!("\n{}, blocks of {block_bits} bits", scheme.signal));
         report.text(format!(
             "{:>9}{:>10}{:>9}{:>8}{:>10}{:>10}",

@@ -10,7 +10,7 @@ use super::Context;
 use super::options::{
     CarrierOptions, EngineOptions, FramingOptions, PayloadOptions, SignalOptions, output_format,
 };
-use super::report::{Report, cpu_seconds, speed};
+use super::report::Report;
 use crate::backend::location::{Description, Location};
 use crate::backend::writer::Writer;
 use crate::dsp::format::SampleFormat;
@@ -72,7 +72,7 @@ impl Tx {
         });
 
         // Only what reached the recording counts as sent.
-        let (samples, clipped, cpu) = (writer.samples(), writer.clipped_samples(), cpu_seconds());
+        let (samples, clipped) = (writer.samples(), writer.clipped_samples());
         let blocks = slots_within(&scheme, samples);
         let bytes = progress
             .bytes
@@ -107,10 +107,7 @@ impl Tx {
                 power_to_db(power)
             ),
         );
-        report.line(
-            "Speed",
-            speed(samples, carrier.sample_rate(), cpu, self.engine.simd_name()),
-        );
+
         report.keys(json!({
             "bytes": bytes,
             "blocks": blocks,
@@ -119,9 +116,8 @@ impl Tx {
             "clipped_samples": clipped,
             "underflows": 0,
             "late": 0,
-            "cpu_seconds": cpu,
-            "simd": self.engine.simd_name(),
         }));
+        report.speed(samples, carrier.sample_rate(), self.engine.simd_name());
         if clipped > 0 {
             report.hints.push(format!(
                 "{} went past full scale; raise --backoff.",

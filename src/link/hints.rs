@@ -62,9 +62,7 @@ pub(crate) fn explain(
 fn losses(account: &Account, hints: &mut Vec<String>) {
     let quality = &account.quality;
     if let (1.., Some(scheme), Some(snr)) = (quality.failed, account.scheme, quality.snr_db()) {
-        let needed = snr_needed_db(
-            8.0 * scheme.codec.plan.block_bytes as f64 / scheme.format.elements() as f64,
-        );
+        let needed = snr_needed_db(scheme.efficiency());
         let advice = match snr - needed {
             ..-1.0 => format!("This signal needs about {needed:.0} dB; lower the code rate or the modulation."),
             ..2.0 => "That is at this signal's limit; lower the code rate or the modulation.".to_owned(),

@@ -24,7 +24,7 @@ pub(crate) struct Account {
     pub(crate) scheme: Option<Scheme>,
     pub(crate) pattern: bool,
     pub(crate) bursts: u64,
-    /// With those that were missed between the first burst and the end of the last.
+    /// With those that were missed between the first one heard and the last.
     pub(crate) blocks: u64,
     pub(crate) blocks_ok: u64,
 

@@ -41,6 +41,13 @@ pub(crate) fn pattern(id: u32, offset: u64, len: usize, out: &mut Vec<u8>) {
     add_stream(id.into(), offset, out);
 }
 
+pub(crate) fn bit_errors(sent: &[u8], heard: &[u8]) -> u64 {
+    sent.iter()
+        .zip(heard)
+        .map(|(a, b)| u64::from((a ^ b).count_ones()))
+        .sum()
+}
+
 fn guard(slot: &Slot, content: &[u8]) -> [u8; GUARD_BYTES] {
     let mut digest = Digest::new(CrcAlgorithm::Crc32Iscsi);
     digest.update(&slot.transfer.id.to_be_bytes());

@@ -167,6 +167,11 @@ impl Scheme {
         self.first_bare_slot.is_none()
     }
 
+    /// Bits of transport block for each data element.
+    pub(crate) fn efficiency(&self) -> f64 {
+        8.0 * self.codec.plan.block_bytes as f64 / self.format.elements() as f64
+    }
+
     /// Bytes of payload in a full block.
     pub(crate) fn payload_bytes(&self) -> usize {
         self.codec.plan.block_bytes - if self.guarded() { GUARD_BYTES } else { 0 }

@@ -12,7 +12,7 @@ use crate::waveform::{Waveform, layout::Layout, modulator::Modulator};
 
 /// The mean power of a signal, with full scale at 1.
 pub(crate) fn mean_power(scheme: &Scheme, backoff_db: Option<f64>) -> f64 {
-    let subcarriers = 12.0 * scheme.format.prb as f64;
+    let subcarriers = scheme.format.subcarriers() as f64;
     match (backoff_db, scheme.signal.waveform) {
         (Some(db), _) => db_to_power(-db),
         // Bare slots are scaled by 0.25 / sqrt(FFT size), as the reference recordings are.
@@ -46,7 +46,7 @@ impl Transmitter {
         Self {
             level: engine.level,
             power,
-            modulator: Modulator::new(engine.level, carrier, 12 * scheme.format.prb),
+            modulator: Modulator::new(engine.level, carrier, scheme.format.subcarriers()),
             lead: Lead {
                 preamble: Preamble::new(carrier),
                 layout: format.header_layout(),

@@ -85,10 +85,7 @@ impl Sweep {
     /// Adds points 0.1 dB apart until two of them lie on either side of `target`, or it is clear
     /// that none will.
     pub(crate) fn bracket(&self, target: f64, points: &mut Vec<Point>) -> Result<()> {
-        let scheme = &self.trial.scheme;
-        let bits_per_symbol =
-            8.0 * scheme.codec.plan.block_bytes as f64 / scheme.format.elements() as f64;
-        let first = (10.0 * snr_needed_db(bits_per_symbol)) as i32 - 2 * COARSE;
+        let first = (10.0 * snr_needed_db(self.trial.scheme.efficiency())) as i32 - 2 * COARSE;
         let (db, mut tenths) = (|tenths: i32| f64::from(tenths) / 10.0, first);
         let glance = self.max_blocks.min((20.0 / target) as u64);
         while tenths < first + SEARCH_SPAN

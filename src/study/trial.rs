@@ -8,6 +8,7 @@ use crate::channel::{Channel, Impairments, Input, Random, add_noise};
 use crate::dsp::{C32, history::Stretch};
 use crate::error::Result;
 use crate::link::sender::{Payload, Piece, Sender};
+use crate::phy::block::bit_errors;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Engine, Equalised};
 use crate::phy::receive::{Outcome, SlotReceiver};
@@ -105,11 +106,7 @@ impl Trial {
             codec.encode(&block, &mut heard.symbols);
             add_noise(&mut random, noise, &mut heard.symbols);
             let (checks, guess) = codec.decode(&heard);
-            let bit_errors = guess
-                .iter()
-                .zip(&block)
-                .map(|(a, b)| u64::from((a ^ b).count_ones()))
-                .sum();
+            let bit_errors = bit_errors(&block, guess);
             errors += Errors {
                 blocks: 1,
                 block_errors: u64::from(!checks || bit_errors > 0),
@@ -146,7 +143,7 @@ pub(crate) fn air(
         }
         samples.extend_from_slice(&piece_samples);
     }
-    let occupancy = (12 * scheme.format.prb) as f64 / carrier.fft() as f64;
+    let occupancy = scheme.format.subcarriers() as f64 / carrier.fft() as f64;
     let input = Input {
         sample_rate: carrier.sample_rate(),
         power,

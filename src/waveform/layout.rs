@@ -41,6 +41,11 @@ impl SlotFormat {
         }
     }
 
+    /// Subcarriers in the allocation.
+    pub(crate) fn subcarriers(&self) -> usize {
+        SUBCARRIERS_PER_PRB * self.prb
+    }
+
     pub(crate) fn elements_per_prb(&self) -> usize {
         SUBCARRIERS_PER_PRB
             * (SYMBOLS_PER_SLOT - self.start_symbol - PILOT_SYMBOLS[self.dmrs_additional].len())
@@ -144,7 +149,7 @@ impl Layout {
     fn begin(&mut self, format: &SlotFormat) {
         self.first_subcarrier = (SUBCARRIERS_PER_PRB * format.first_prb) as isize
             - format.carrier.subcarriers() as isize / 2;
-        self.width = SUBCARRIERS_PER_PRB * format.prb;
+        self.width = format.subcarriers();
         self.spread = format.waveform == Waveform::DftSOfdm;
         self.len = 0;
         self.data.clear();

@@ -14,7 +14,7 @@ use crate::waveform::layout::{Layout, PILOT_BOOST, Symbol};
 
 const MOST_TERMS: usize = 3;
 /// Noise is taken to be no lower than this, relative to the signal: rounding is near it.
-const NOISE_FLOOR: f64 = 1e-8;
+pub(crate) const NOISE_FLOOR: f64 = 1e-8;
 /// Noise on one pilot, once its boost is divided out, relative to that on a data element.
 pub(crate) const PILOT_NOISE: f64 = 1.0 / (PILOT_BOOST as f64 * PILOT_BOOST as f64);
 

@@ -112,8 +112,7 @@ impl SlotReceiver {
         if slot.transfer.pattern {
             block::pattern(slot.transfer.id, slot.offset, slot.len, &mut self.pattern);
             if !outcome.good || self.pattern != outcome.payload {
-                let pairs = self.pattern.iter().zip(&outcome.payload);
-                outcome.bit_errors = pairs.map(|(a, b)| u64::from((a ^ b).count_ones())).sum();
+                outcome.bit_errors = block::bit_errors(&self.pattern, &outcome.payload);
                 block::seal(slot, &self.pattern, &mut self.block);
             }
         }

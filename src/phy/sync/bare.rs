@@ -52,7 +52,7 @@ pub(super) struct BareSlots {
 
 impl BareSlots {
     pub(super) fn new(level: Level, scheme: Scheme, transfer: Transfer) -> Self {
-        let (carrier, width) = (scheme.carrier(), 12 * scheme.format.prb);
+        let (carrier, width) = (scheme.carrier(), scheme.format.subcarriers());
         Self {
             level,
             scheme,

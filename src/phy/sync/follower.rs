@@ -28,7 +28,7 @@ pub(super) struct Follower {
     pub(super) tracker: Tracker,
     meter: FaultMeter,
     /// Of the slot in hand.
-    pub(super) layout: Layout,
+    layout: Layout,
 }
 
 impl Follower {

@@ -11,7 +11,7 @@ use super::front_end::Faults;
 use super::line::Line;
 use crate::dsp::{C32, C64, Level, history::Stretch, narrow, turn, vector};
 use crate::phy::receive::Equaliser;
-use crate::phy::receive::estimator::{PILOT_NOISE, read_pilots};
+use crate::phy::receive::estimator::{NOISE_FLOOR, PILOT_NOISE, read_pilots};
 use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, Lock};
 use crate::waveform::layout::Layout;
@@ -290,8 +290,8 @@ impl Tracker {
             return score;
         };
 
-        self.noise +=
-            (noise.max(heard / count as f64 * 1e-8) - self.noise) * (count as f64 / 300.0).min(0.5);
+        self.noise += (noise.max(heard / count as f64 * NOISE_FLOOR) - self.noise)
+            * (count as f64 / 300.0).min(0.5);
         let mismatch = (heard - fit.gain * fit.gain * energy) / count as f64;
         let variance = (mismatch.max(self.noise) / (2.0 * fit.gain * fit.gain)).max(fit.scatter);
         let samples_per_slope = -(self.carrier.fft() as f64) / TAU;
