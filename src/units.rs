@@ -35,6 +35,16 @@ pub(crate) fn parse_number(text: &str) -> Result<f64> {
     parse_with_units(text, &[("", 0)], "a number")
 }
 
+/// A number, or one over another.
+pub(crate) fn parse_ratio(text: &str) -> Result<f64> {
+    let (top, bottom) = text.split_once('/').unwrap_or((text, "1"));
+    let ratio = parse_number(top).and_then(|top| Ok(top / parse_number(bottom)?));
+    ratio
+        .ok()
+        .filter(|ratio| ratio.is_finite())
+        .ok_or_else(|| invalid!("{text:?} is not a number such as 0.75 or 3/4"))
+}
+
 /// A frequency or a sample rate. `m` means mega: nobody tunes in millihertz.
 pub(crate) fn parse_hz(text: &str) -> Result<f64> {
     let lower = text.trim().to_lowercase();
@@ -112,6 +122,33 @@ pub(crate) fn fold_name(name: &str) -> String {
     kept.flat_map(char::to_lowercase).collect()
 }
 
+/// What goes with the name that is most like `typed`. A name with the same letters wins, and among
+/// those the one whose number is nearest.
+pub(crate) fn nearest_name<T>(
+    typed: &str,
+    names: impl IntoIterator<Item = (impl AsRef<str>, T)>,
+) -> Option<T> {
+    let parts = |name: &str| {
+        let (digits, letters): (String, String) = fold_name(name)
+            .chars()
+            .take(64)
+            .partition(char::is_ascii_digit);
+        (letters, digits.parse::<f64>().map_or(0.0, f64::ln_1p))
+    };
+    let (letters, size) = parts(typed);
+    let unlikeness = |name: &str| {
+        let other = parts(name);
+        100.0 * (1.0 - strsim::normalized_damerau_levenshtein(&letters, &other.0))
+            + (size - other.1).abs()
+    };
+    let scored = names
+        .into_iter()
+        .map(|(name, item)| (unlikeness(name.as_ref()), item));
+    scored
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, item)| item)
+}
+
 /// An option of the form `NAME[:key=value...]`.
 pub(crate) struct Spec<'a> {
     pub(crate) name: &'a str,
@@ -160,8 +197,33 @@ impl<'a> Spec<'a> {
         parse: fn(&str) -> Result<f64>,
         default: f64,
     ) -> Result<f64> {
-        let given = self.parameters.iter().find(|(name, _)| name == key);
-        given.map_or(Ok(default), |(_, value)| parse(value))
+        self.text(key).map_or(Ok(default), parse)
+    }
+
+    pub(crate) fn text(&self, key: &str) -> Option<&'a str> {
+        self.parameters
+            .iter()
+            .find(|(name, _)| name == key)
+            .map(|(_, value)| *value)
+    }
+
+    /// The one of `choices` that `key` names, if it is given.
+    pub(crate) fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
+        let find = |text: &str| {
+            let found = choices
+                .iter()
+                .find(|(name, _)| fold_name(name) == fold_name(text));
+            found.map(|(_, choice)| *choice).ok_or_else(|| {
+                let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
+                let nearest = nearest_name(text, names.iter().zip(&names)).unwrap_or(&"");
+                invalid!(
+                    "{} has no {key}={text}; the nearest is {key}={nearest}, of {}",
+                    self.name,
+                    names.join(", ")
+                )
+            })
+        };
+        self.text(key).map(find).transpose()
     }
 }
 

@@ -4,7 +4,9 @@ pub(crate) mod draft;
 pub(crate) mod file;
 pub(crate) mod location;
 pub(crate) mod payload;
+pub(crate) mod points;
 pub(crate) mod reader;
+mod sheet;
 mod sigmf;
 pub(crate) mod writer;
 

@@ -1,24 +1,46 @@
-//! `qamlink bench`: the speed of each stage.
+//! `qamlink bench`: the speed of each stage and of each modulation.
 
 use clap::Args;
 use serde_json::{Value, json};
 
 use super::Context;
-use super::options::DecoderOptions;
+use super::options::{DecoderOptions, ModulationList};
 use super::report::Report;
 use crate::error::Result;
+use crate::modulation::Modulation;
 use crate::study::bench::{self, SNR_DB, Stage};
+use crate::study::costs::{Cost, MARGIN_DB, cost};
 use crate::units::format_si;
 
 #[derive(Args)]
 #[command(after_help = "Every stage runs on one thread, whatever --threads says.")]
 pub(super) struct BenchCommand {
+    /// The modulations to time, with commas between them [default: all that are built in]
+    #[arg(long = "mod", value_name = "NAME", value_parser = ModulationList::parse)]
+    modulations: Option<ModulationList>,
     #[command(flatten)]
     engine: DecoderOptions,
 }
 
 impl BenchCommand {
-    pub(super) fn run(self, _: &Context) -> Result<Report> {
+    pub(super) fn run(self, context: &Context) -> Result<Report> {
+        let listed = self.modulations.unwrap_or_default();
+        context.output.keep_apart(listed.files(), [])?;
+        let mut modulations: Vec<Modulation> = listed
+            .load(&context.stop)?
+            .into_iter()
+            .map(|(_, modulation)| modulation)
+            .collect();
+        if modulations.is_empty() {
+            modulations.extend(Modulation::built_in());
+        }
+        let each = modulations
+            .into_iter()
+            .flat_map(Modulation::each_user)
+            .take_while(|_| !context.stop.requested());
+        let costs = each
+            .map(|modulation| cost(self.engine.engine(), modulation))
+            .collect::<Result<Vec<_>>>()?;
         let bench = bench::run(self.engine.engine())?;
         let (floor, simd, mut report) = (
             bench.floor_seconds,
@@ -49,8 +71,34 @@ impl BenchCommand {
         });
         let kernels: Vec<Value> = kernels.collect();
         report.keys(json!({ "simd": simd, "floor_us": floor * 1e6, "transmit": transmit, "receive": receive, "kernels": kernels }));
+        tabulate(&mut report, &costs);
         Ok(report)
     }
+}
+
+fn tabulate(report: &mut Report, costs: &[Cost]) {
+    report.text(format!("\nEach modulation on 48 PRB of dft-s-ofdm at rate 3/4, {MARGIN_DB} dB above its limit; a slot lasts 500 us"));
+    report.text(format!(
+        "{:>17}{:>13}{:>12}{:>8}",
+        "demap ns/symbol", "transmit us", "receive us", "SNR dB"
+    ));
+    let row = |cost: &Cost| {
+        let (modulation, demap_ns) = (cost.scheme.signal.modulation, cost.demap_seconds * 1e9);
+        let (transmit_us, receive_us) = (cost.transmit_seconds * 1e6, cost.receive_seconds * 1e6);
+        let user = modulation
+            .superposition()
+            .map(|choice| choice.user.to_string());
+        let whose = user
+            .as_ref()
+            .map_or(String::new(), |user| format!(", {user} user"));
+        report.text(format!(
+            "{demap_ns:>17.1}{transmit_us:>13.0}{receive_us:>12.0}{:>8.1}  {modulation}{whose}",
+            cost.snr_db
+        ));
+        json!({ "name": modulation.to_string(), "user": user, "snr_db": cost.snr_db, "demap_ns": demap_ns, "transmit_us": transmit_us, "receive_us": receive_us })
+    };
+    let rows: Vec<Value> = costs.iter().map(row).collect();
+    report.keys(json!({ "modulations": rows }));
 }
 
 fn stages(report: &mut Report, title: &str, stages: &[Stage], floor: f64) -> Value {

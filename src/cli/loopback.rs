@@ -17,8 +17,10 @@ use crate::backend::payload::Expected;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::Result;
+use crate::link::hints::ample_snr_db;
 use crate::link::ledger::Sent;
-use crate::link::sender::{Payload, pattern_transfer};
+use crate::link::stream::{Payload, pattern_transfer};
+use crate::modulation::User;
 use crate::phy::scheme::{Scheme, Transfer};
 use crate::phy::sync::Framing;
 use crate::pipeline::crew::Crew;
@@ -58,17 +60,18 @@ impl Loopback {
         let carrier = self
             .carrier
             .resolve(&Description::default(), Some(self.signal.waveform()))?;
-        let scheme = self.framing.scheme(carrier, self.signal.signal()?)?;
+        let schemes = self.framing.schemes(carrier, self.signal.signal(stop)?)?;
+        let scheme = self.receive.scheme(schemes)?;
+        let user = scheme.user();
         let format = self
             .receive
             .record()?
             .map(|location| output_format(&location, self.format, SampleFormat::Cf32))
             .transpose()?;
         let heard = Description::of(format.unwrap_or(SampleFormat::Cf32), &scheme.format);
-        let (payload, sent_copy) = self.open_payload(&scheme, stop)?;
-        let transmission = self
-            .payload
-            .transmission(scheme, payload, &self.engine.base)?;
+        let mut payloads = self.payload.open(schemes, seed, stop)?;
+        let sent_copy = self.copy_of(&mut payloads.as_mut().of(user).1, user, stop)?;
+        let transmission = self.payload.transmission(payloads, &self.engine.base)?;
         let progress = Arc::clone(&transmission.progress);
         let impairments = self.impairments(&scheme);
         let input = Input {
@@ -78,15 +81,11 @@ impl Loopback {
         };
         let mut channel = Channel::new(level, &impairments, input, seed)?;
         let transfer = Transfer {
-            pattern: self.payload.path.is_none(),
-            ..pattern_transfer(seed)
+            pattern: self.payload.path(user).is_none(),
+            ..pattern_transfer(seed, user)
         };
-        let framing = if scheme.guarded() {
-            Framing::Bursts(carrier)
-        } else {
-            Framing::Bare(scheme, transfer)
-        };
-        let inputs: Vec<_> = self.payload.files().collect();
+        let framing = Framing::of(scheme, transfer);
+        let inputs: Vec<_> = self.payload.files().chain(self.signal.files()).collect();
         let mut receiving =
             self.receive
                 .open(context, &inputs, framing, &heard, &self.engine, true)?;
@@ -111,9 +110,9 @@ impl Loopback {
             receiving.run(crew, Box::new(Impaired::new(source, channel)))
         });
 
-        let blocks = progress.blocks.load(Relaxed);
+        let blocks = progress.blocks[user as usize].load(Relaxed);
         let bytes = if scheme.guarded() {
-            progress.bytes.load(Relaxed)
+            progress.bytes[user as usize].load(Relaxed)
         } else {
             blocks * scheme.payload_bytes() as u64
         };
@@ -136,44 +135,30 @@ impl Loopback {
         Ok(report)
     }
 
-    /// The payload, and a way to read it again for comparison.
-    fn open_payload(&self, scheme: &Scheme, stop: &Stop) -> Result<(Payload, Option<Expected>)> {
-        match (
-            self.payload.open(scheme, self.channel.seed, stop)?,
-            &self.payload.path,
-        ) {
-            (
-                Payload::Stream {
-                    name,
-                    reader,
-                    identity: None,
-                },
-                _,
-            ) => {
-                let (expected, reader) = Expected::from_pipe(reader)?;
-                Ok((
-                    Payload::Stream {
-                        name,
-                        reader,
-                        identity: None,
-                    },
-                    Some(expected),
-                ))
-            }
-            (payload, path) => Ok((
-                payload,
-                path.as_deref()
-                    .map(|path| Expected::open(path, stop))
-                    .transpose()?,
-            )),
+    /// A way to read a user's payload again, for comparison.
+    fn copy_of(&self, payload: &mut Payload, user: User, stop: &Stop) -> Result<Option<Expected>> {
+        if let Payload::Stream {
+            reader,
+            identity: None,
+            ..
+        } = payload
+        {
+            let (expected, teed) =
+                Expected::from_pipe(std::mem::replace(reader, Box::new(std::io::empty())))?;
+            *reader = teed;
+            return Ok(Some(expected));
         }
+        self.payload
+            .path(user)
+            .map(|path| Expected::open(path, stop))
+            .transpose()
     }
 
     fn impairments(&self, scheme: &Scheme) -> Impairments {
         if self.snr.is_some() || self.channel.given() {
             return self.channel.impairments(self.snr);
         }
-        let snr_db = (3.0 * scheme.signal.modulation.bits_per_symbol() + 8.0).max(20.0);
+        let snr_db = ample_snr_db(scheme).ceil().max(20.0);
         Impairments {
             snr_db: Some(snr_db),
             cfo_hz: 1500.0,

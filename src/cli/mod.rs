@@ -2,6 +2,7 @@
 
 mod bench;
 mod channel;
+mod constellation;
 mod loopback;
 mod options;
 mod receiving;
@@ -36,6 +37,7 @@ struct Arguments {
 }
 
 #[derive(Subcommand)]
+#[expect(clippy::large_enum_variant, reason = "a run has only one")]
 enum Command {
     /// Turn a file, standard input or a test pattern into samples
     Tx(tx::Tx),
@@ -45,9 +47,11 @@ enum Command {
     Loopback(loopback::Loopback),
     /// Apply a simulated channel to a recording
     Channel(channel::ChannelCommand),
+    /// List the modulations, or the points and figures of one
+    Constellation(constellation::ConstellationCommand),
     /// Simulate block error rate against SNR
     Sweep(sweep::SweepCommand),
-    /// Time each stage on NR's widest carrier
+    /// Time each stage on NR's widest carrier, and each modulation
     Bench(bench::BenchCommand),
 }
 
@@ -86,6 +90,7 @@ fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Resu
         Command::Rx(command) => command.run(&context),
         Command::Loopback(command) => command.run(&context),
         Command::Channel(command) => command.run(&context),
+        Command::Constellation(command) => command.run(&context),
         Command::Sweep(command) => command.run(&context),
         Command::Bench(command) => command.run(&context),
     }?;

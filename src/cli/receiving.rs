@@ -18,7 +18,8 @@ use crate::error::{Error, Result, ensure};
 use crate::link::hints::explain;
 use crate::link::ledger::{Account, Ledger, Sent};
 use crate::link::limits::{Comparison, Limits};
-use crate::phy::sync::Framing;
+use crate::modulation::User;
+use crate::phy::{scheme::Scheme, sync::Framing, users::Users};
 use crate::pipeline::crew::Crew;
 use crate::pipeline::receive::Reception;
 use crate::pipeline::relay::{Recorded, relay};
@@ -34,6 +35,9 @@ pub(super) struct ReceiveOptions {
     /// Where to write the payload; - is standard output
     #[arg(short, long, value_name = "PAYLOAD")]
     output: Option<PathBuf>,
+    /// Whose payload to receive from a superposition: far or near
+    #[arg(long, value_name = "USER", default_value = "far")]
+    user: User,
     /// Keep the samples that were heard
     #[arg(long, value_name = "RECORDING")]
     record: Option<PathBuf>,
@@ -76,6 +80,19 @@ pub(super) struct Receiving {
 impl ReceiveOptions {
     pub(super) fn record(&self) -> Result<Option<Location>> {
         self.record.as_deref().map(Location::new).transpose()
+    }
+
+    pub(super) fn user(&self) -> User {
+        self.user
+    }
+
+    /// The scheme of the user who is to be received.
+    pub(super) fn scheme(&self, schemes: Users<Scheme>) -> Result<Scheme> {
+        ensure!(
+            self.user == User::Far || schemes.near.is_some(),
+            "--user near needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
+        );
+        Ok(schemes.of(self.user))
     }
 
     /// Opens the outputs. `heard` describes the samples for `--record`. With `whole`, even the

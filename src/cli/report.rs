@@ -11,6 +11,7 @@ use super::Context;
 use crate::backend::draft::{Draft, write_whole};
 use crate::backend::file::{is_standard, keep_apart};
 use crate::error::{Error, Result, ensure};
+use crate::link::hints::not_gray;
 use crate::phy::scheme::Scheme;
 use crate::units::count;
 use crate::waveform::carrier::Carrier;
@@ -123,8 +124,14 @@ impl Report {
             "waveform": scheme.map(|scheme| scheme.signal.waveform.to_string()),
             "modulation": scheme.map(|scheme| scheme.signal.modulation.to_string()),
             "code_rate": scheme.map(|scheme| scheme.signal.code_rate.value()),
-            "tbs_bits": scheme.map(|scheme| 8 * scheme.codec.plan.block_bytes),
+            "tbs_bits": scheme.map(|scheme| 8 * scheme.codec.block_bytes()),
         }));
+        if let Some(modulation) = scheme.map(|scheme| scheme.signal.modulation)
+            && let Some(choice) = modulation.superposition()
+        {
+            self.keys(json!({ "user": choice.user.to_string(), "gray": choice.is_gray() }));
+            self.hints.extend(not_gray(modulation));
+        }
     }
 
     /// Adds how much signal was handled, and the CPU time of all the process's threads so far.

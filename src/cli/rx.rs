@@ -14,8 +14,8 @@ use crate::backend::location::Description;
 use crate::backend::reader::{Excerpt, Reader};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
-use crate::phy::scheme::{Scheme, Transfer};
-use crate::phy::sync::Framing;
+use crate::phy::scheme::Transfer;
+use crate::phy::sync::{Framing, Wanted};
 use crate::pipeline::crew::Crew;
 use crate::units::parse_seconds;
 
@@ -61,15 +61,23 @@ impl Rx {
             bare.map(|_| self.signal.waveform())
                 .or(self.signal.waveform),
         )?;
-        let framing = match bare {
-            Some(bare) => Framing::Bare(
-                Scheme::bare(carrier, self.signal.signal()?, bare)?,
+        let signals = self.signal.signal(&context.stop)?;
+        let framing = if bare.is_some() {
+            Framing::Bare(
+                self.receive
+                    .scheme(self.framing.schemes(carrier, signals)?)?,
                 Transfer {
                     id: 0,
                     pattern: false,
                 },
-            ),
-            None => Framing::Bursts(carrier),
+            )
+        } else {
+            let given = signals.far.modulation;
+            Framing::Bursts(Wanted {
+                carrier,
+                user: self.receive.user(),
+                points: given.own_points().map(|_| given),
+            })
         };
         let len = self
             .duration
@@ -88,7 +96,10 @@ impl Rx {
             carrier: Some(carrier),
             ..description
         };
-        let inputs: Vec<_> = location.files("the recording").collect();
+        let inputs: Vec<_> = location
+            .files("the recording")
+            .chain(self.signal.files())
+            .collect();
         let mut receiving =
             self.receive
                 .open(context, &inputs, framing, &heard, &self.engine, false)?;

@@ -12,6 +12,8 @@ use super::report::Report;
 use crate::backend::location::Description;
 use crate::channel::Impairments;
 use crate::error::{Error, Result, ensure, invalid};
+use crate::link::hints::not_gray;
+use crate::modulation::User;
 use crate::phy::scheme::Scheme;
 use crate::study::sweep::{Point, Sweep, snr_at};
 use crate::study::trial::{Receiver, Trial};
@@ -85,12 +87,13 @@ impl SweepCommand {
         let carrier = self
             .carrier
             .resolve(&Description::default(), Some(self.signal.waveform()))?;
-        let schemes = self
-            .signal
-            .signals()?
-            .into_iter()
-            .map(|signal| Scheme::burst(carrier, signal))
-            .collect::<Result<Vec<_>>>()?;
+        context.output.keep_apart(self.signal.files(), [])?;
+        let mut schemes = Vec::new();
+        for (name, signals) in self.signal.signals(&context.stop)? {
+            for signal in signals.iter() {
+                schemes.push((name.clone(), Scheme::burst(carrier, *signal)?));
+            }
+        }
         let impairments = self.channel.impairments(None);
         ensure!(
             self.target_bler
@@ -116,7 +119,7 @@ impl SweepCommand {
         };
 
         let mut curves = Vec::new();
-        for scheme in schemes {
+        for (name, scheme) in schemes {
             let sweep = Sweep {
                 trial: Trial {
                     engine: self.engine.engine(),
@@ -137,7 +140,7 @@ impl SweepCommand {
                     .flat_map(|range| &range.0)
                     .try_for_each(|&snr| sweep.point(snr).map(|point| points.push(point))),
             };
-            curves.push(self.curve(&mut report, &scheme, &points));
+            curves.push(self.curve(&mut report, &name, &scheme, &points));
             match ended {
                 Err(Error::Stopped) => report.lost = true,
                 other => other?,
@@ -147,12 +150,9 @@ impl SweepCommand {
         Ok(report)
     }
 
-    fn curve(&self, report: &mut Report, scheme: &Scheme, points: &[Point]) -> Value {
-        let (name, block_bits) = (
-            scheme.signal.modulation.to_string(),
-            8 * scheme.codec.plan.block_bytes,
-        );
-        let efficiency_db = power_to_db(scheme.efficiency());
+    fn curve(&self, report: &mut Report, name: &str, scheme: &Scheme, points: &[Point]) -> Value {
+        let (modulation, block_bits) = (scheme.signal.modulation, 8 * scheme.codec.block_bytes());
+        let efficiency_db = power_to_db(scheme.codec.efficiency());
         report.text(format!("\n{}, blocks of {block_bits} bits", scheme.signal));
         report.text(format!(
             "{:>9}{:>10}{:>9}{:>8}{:>10}{:>10}",
@@ -177,6 +177,16 @@ impl SweepCommand {
             (Some(target), None) => report.hints.push(format!("No two points of {name} with errors lie on either side of {target}; widen --snr or raise --max-blocks.")),
             (None, _) => {}
         }
-        json!({ "name": name, "tbs_bits": block_bits, "snr_at_target_db": at_target, "points": listed })
+        let mut curve = json!({ "name": name, "modulation": modulation.to_string(), "tbs_bits": block_bits, "snr_at_target_db": at_target, "points": listed });
+        if let Some(choice) = modulation.superposition() {
+            (curve["user"], curve["gray"]) =
+                (choice.user.to_string().into(), choice.is_gray().into());
+            report.hints.extend(
+                not_gray(modulation)
+                    .filter(|_| choice.user == User::Far)
+                    .map(|hint| format!("{name}: {hint}")),
+            );
+        }
+        curve
     }
 }

@@ -15,7 +15,9 @@ use crate::backend::location::{Description, Location};
 use crate::backend::writer::Writer;
 use crate::dsp::format::SampleFormat;
 use crate::error::Result;
+use crate::link::hints::ample_snr_db;
 use crate::link::sender::slots_within;
+use crate::phy::scheme::Scheme;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::relay::{drain, relay};
 use crate::units::{count, power_to_db};
@@ -48,14 +50,18 @@ impl Tx {
         let carrier = self
             .carrier
             .resolve(&Description::default(), Some(self.signal.waveform()))?;
-        let scheme = self.framing.scheme(carrier, self.signal.signal()?)?;
+        let schemes = self
+            .framing
+            .schemes(carrier, self.signal.signal(&context.stop)?)?;
+        let scheme = schemes.far;
         let location = Location::new(&self.output)?;
         let format = output_format(&location, self.format, SampleFormat::Cf32)?;
-        context
-            .output
-            .keep_apart(self.payload.files(), location.files("the recording"))?;
-        let payload = self.payload.open(&scheme, self.seed, &context.stop)?;
-        let transmission = self.payload.transmission(scheme, payload, &self.engine)?;
+        context.output.keep_apart(
+            self.payload.files().chain(self.signal.files()),
+            location.files("the recording"),
+        )?;
+        let payloads = self.payload.open(schemes, self.seed, &context.stop)?;
+        let transmission = self.payload.transmission(payloads, &self.engine)?;
         let (progress, power) = (Arc::clone(&transmission.progress), transmission.power);
         let description = Description::of(format, &scheme.format);
         let mut writer = Writer::create(
@@ -73,33 +79,49 @@ impl Tx {
 
         // Only what reached the recording counts as sent.
         let (samples, clipped) = (writer.samples(), writer.clipped_samples());
-        let blocks = slots_within(&scheme, samples);
-        let bytes = progress
-            .bytes
-            .load(Relaxed)
-            .min(blocks * scheme.payload_bytes() as u64);
+        let slots = slots_within(&scheme, samples);
+        let sent = schemes.map(|scheme| {
+            let blocks = progress.blocks[scheme.user() as usize]
+                .load(Relaxed)
+                .min(slots);
+            (
+                scheme,
+                blocks,
+                progress.bytes[scheme.user() as usize]
+                    .load(Relaxed)
+                    .min(blocks * scheme.payload_bytes() as u64),
+            )
+        });
         let complete = progress.exhausted.load(Relaxed)
             && samples == progress.samples.load(Relaxed)
             && failure.is_none();
         let mut report = Report::default();
         (report.failure, report.seed, report.stdout_taken) =
             (failure, Some(self.seed), location.is_standard());
-        report.lost = !complete && self.payload.path.is_some();
+        report.lost = !complete && self.payload.files().next().is_some();
         report.carrier(carrier);
         report.signal(Some(&scheme));
-        let what = if self.payload.path.is_some() {
-            ""
-        } else {
-            " of test pattern"
-        };
-        report.line(
-            "Sent",
+        let amount = |(scheme, blocks, bytes): (Scheme, u64, u64)| {
+            let what = if self.payload.path(scheme.user()).is_some() {
+                ""
+            } else {
+                " of test pattern"
+            };
             format!(
                 "{}{what} in {}",
                 count(bytes, "byte"),
                 count(blocks, "block")
-            ),
-        );
+            )
+        };
+        report.line("Sent", amount(sent.far));
+        if let Some((near, blocks, bytes)) = sent.near {
+            let (code_rate, tbs_bits) = (near.signal.code_rate, 8 * near.codec.block_bytes());
+            report.line(
+                "Near",
+                format!("{}, at rate {code_rate}", amount((near, blocks, bytes))),
+            );
+            report.keys(json!({ "near": { "bytes": bytes, "blocks": blocks, "code_rate": code_rate.value(), "tbs_bits": tbs_bits } }));
+        }
         report.line(
             "Samples",
             format!(
@@ -108,10 +130,11 @@ impl Tx {
             ),
         );
 
+        let (_, blocks, bytes) = sent.far;
         report.keys(json!({
-            "bytes": bytes,
-            "blocks": blocks,
-            "complete": complete,
+        "bytes": bytes,
+        "blocks": blocks,
+        "complete": complete,
             "samples": samples,
             "clipped_samples": clipped,
             "underflows": 0,
@@ -125,10 +148,17 @@ impl Tx {
             ));
         }
         let rounding_db = power_to_db(power / format.rounding_power() / description.occupancy());
-        if rounding_db < 3.0 * scheme.signal.modulation.bits_per_symbol() + 10.0 {
+        if schemes
+            .iter()
+            .any(|scheme| rounding_db < ample_snr_db(scheme) + 2.0)
+        {
             report.hints.push(format!("Rounding to {format} leaves an SNR of {rounding_db:.0} dB at best; lower --backoff or use a wider format."));
         }
-        if !scheme.guarded() && bytes < blocks * scheme.payload_bytes() as u64 {
+        if !scheme.guarded()
+            && sent
+                .iter()
+                .any(|(scheme, _, bytes)| *bytes < slots * scheme.payload_bytes() as u64)
+        {
             report.hints.push(
                 "NR framing carries no length, so the last block was filled up with zeros."
                     .to_owned(),

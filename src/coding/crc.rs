@@ -18,6 +18,15 @@ static PARAMETERS: LazyLock<[CrcParams; 3]> = LazyLock::new(|| {
 });
 
 impl Crc {
+    /// NR's choice for a transport block (6.2.1).
+    pub(crate) fn of_block(bytes: usize) -> Self {
+        if 8 * bytes > 3824 {
+            Self::Block24A
+        } else {
+            Self::Short16
+        }
+    }
+
     pub(crate) fn bytes(self) -> usize {
         if self == Self::Short16 { 2 } else { 3 }
     }

@@ -4,7 +4,6 @@
 //! LLRs of a modulation's labels are held as *planes*: all the first bits, then all the second
 //! bits, and so on. That is the order before NR's bit interleaver, so none is needed to undo it.
 
-pub(crate) mod bits;
 pub(crate) mod crc;
 pub(crate) mod ldpc;
 pub(crate) mod plan;

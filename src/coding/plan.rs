@@ -16,6 +16,15 @@ pub(crate) struct Room {
     pub(crate) redundancy_version: u8,
 }
 
+impl Room {
+    /// One of `parts` even shares of `total` things. Those left over go to the last ones.
+    pub(crate) fn share(total: usize, parts: usize, index: usize) -> Range<usize> {
+        let start =
+            |index: usize| index * (total / parts) + index.saturating_sub(parts - total % parts);
+        start(index)..start(index + 1)
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Plan {
     pub(crate) block_bytes: usize,
@@ -39,17 +48,10 @@ pub(crate) struct Run {
 impl Plan {
     /// NR's choices for a block of this size and rate (6.2.1, 6.2.2).
     pub(crate) fn new(block_bytes: usize, rate: CodeRate, room: Room) -> Result<Self> {
-        let (bits, rate) = (8 * block_bytes, rate.value());
-        let crc = if bits > 3824 {
-            Crc::Block24A
-        } else {
-            Crc::Short16
-        };
-        let small = bits <= 292 || rate <= 0.25 || (bits <= 3824 && rate <= 0.67);
         Self::with(
             block_bytes,
-            crc,
-            if small { Graph::Two } else { Graph::One },
+            Crc::of_block(block_bytes),
+            Graph::for_block(8 * block_bytes, rate.value()),
             room,
         )
     }
@@ -89,13 +91,7 @@ impl Plan {
 
     /// The labels that carry one code block (5.4.2.1).
     pub(crate) fn labels(&self, segment: usize) -> Range<usize> {
-        let (each, longer) = (
-            self.room.labels / self.segments,
-            self.room.labels % self.segments,
-        );
-        let start =
-            |segment: usize| segment * each + segment.saturating_sub(self.segments - longer);
-        start(segment)..start(segment + 1)
+        Room::share(self.room.labels, self.segments, segment)
     }
 
     /// The codeword's filler bits, which are zero and never sent.

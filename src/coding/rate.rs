@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use crate::error::{Error, Result, ensure, invalid};
 use crate::table;
-use crate::units::parse_number;
+use crate::units::parse_ratio;
 
 /// Rates are whole multiples of 1 / 61440, which holds NR's tables, thirds and fifths exactly.
 const UNIT: u64 = 2048 * 30;
@@ -83,13 +83,11 @@ impl FromStr for CodeRate {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let (top, bottom) = text.split_once('/').unwrap_or((text, "1"));
-        match (parse_number(top), parse_number(bottom)) {
-            (Ok(top), Ok(bottom)) => Self::new(top / bottom),
-            _ => Err(invalid!(
-                "{text:?} is not a code rate such as 0.5, 1/2 or 948/1024"
-            )),
-        }
+        Self::new(
+            parse_ratio(text).map_err(|_| {
+                invalid!("{text:?} is not a code rate such as 0.5, 1/2 or 948/1024")
+            })?,
+        )
     }
 }
 

@@ -26,7 +26,7 @@ impl Scrambler {
 
     /// Undoes it on the LLRs of bit `bit` of the labels from index `first` on, and adds them to `sums`.
     #[inline(always)]
-    pub(super) fn add_descrambled(&self, first: usize, bit: usize, llrs: &[f32], sums: &mut [f32]) {
+    pub(crate) fn add_descrambled(&self, first: usize, bit: usize, llrs: &[f32], sums: &mut [f32]) {
         let to_sign = 32 - self.label_bits + bit;
         for ((sum, llr), mask) in sums.iter_mut().zip(llrs).zip(&self.masks[first..]) {
             *sum += f32::from_bits(llr.to_bits() ^ (mask << to_sign & 1 << 31));

@@ -2,16 +2,13 @@
 
 use fearless_simd::{dispatch, prelude::*, u32x16};
 
-use super::bits::Bits;
 use super::crc::Crc;
-use super::ldpc::{Decoder, DecoderSettings, Encoder};
+use super::ldpc::{CERTAIN, Decoder, DecoderSettings, Encoder};
 use super::plan::Plan;
 use super::scramble::Scrambler;
 use crate::dsp::Level;
+use crate::dsp::bits::Bits;
 use crate::dsp::lanes::LANES;
-
-/// The LLR of a bit that is known to be zero.
-const CERTAIN: f32 = 1e3;
 
 pub(crate) struct TransportEncoder {
     level: Level,
@@ -156,7 +153,7 @@ impl TransportDecoder {
         };
         let good = self
             .decoder
-            .decode(soft, &mut self.segment, &|message| crc.holds(message));
+            .decode(soft, &mut self.segment, &mut |message| crc.holds(message));
         let piece = self.block.len() / self.plan.segments;
         self.block[segment * piece..][..piece].copy_from_slice(&self.segment[..piece]);
         good

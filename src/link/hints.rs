@@ -1,13 +1,37 @@
 //! Sentences that tell the user why data was lost, and what to try.
 
 use super::ledger::Account;
-use crate::phy::sync::{Framing, Misses};
+use crate::dsp::Level;
+use crate::modulation::Modulation;
+use crate::phy::scheme::Scheme;
+use crate::phy::sync::{Framing, Misses, Wanted};
 use crate::units::{count, power_to_db};
 
-/// Roughly the SNR at which a block of this many bits a symbol starts to decode: Shannon's limit,
-/// and a gap for the code and the constellation that grows with the rate.
-pub(crate) fn snr_needed_db(bits_per_symbol: f64) -> f64 {
-    power_to_db(bits_per_symbol.exp2() - 1.0) + 1.5 + 0.15 * bits_per_symbol
+/// Roughly the SNR at which a block starts to decode: Shannon's limit and a gap that grows with
+/// the rate, or more where the constellation wastes more. `None` if no SNR would do.
+pub(crate) fn snr_needed_db(scheme: &Scheme) -> Option<f64> {
+    let bits = scheme.codec.efficiency();
+    let usual = power_to_db(bits.exp2() - 1.0) + 1.5 + 0.15 * bits;
+    Some(usual.max(scheme.codec.snr_limit_db(Level::new())? + 0.5))
+}
+
+/// An SNR at which a signal decodes with room to spare.
+pub(crate) fn ample_snr_db(scheme: &Scheme) -> f64 {
+    (3.0 * scheme.signal.modulation.bits_per_symbol() + 8.0)
+        .max(snr_needed_db(scheme).unwrap_or(0.0) + 5.0)
+}
+
+/// Says that a superposition is not Gray, and what would be.
+pub(crate) fn not_gray(modulation: Modulation) -> Option<String> {
+    let choice = modulation
+        .superposition()
+        .filter(|choice| !choice.is_gray())?;
+    let (below, above) = choice.gray_limits();
+    Some(format!(
+        "This superposition is not Gray: some neighbouring points differ in more than one bit, so it needs more SNR. With map=auto it is Gray for alpha above {:.4} or below {:.4}.",
+        (above * 1e4 - 1e-6).ceil() / 1e4,
+        (below * 1e4 + 1e-6).floor() / 1e4
+    ))
 }
 
 pub(crate) fn explain(
@@ -28,6 +52,25 @@ pub(crate) fn explain(
         hints.push(format!(
             "{} had a header from a newer qamlink.",
             count(misses.unknown_headers, "burst")
+        ));
+    }
+    if misses.unknown_points > 0 {
+        let given = match framing {
+            Framing::Bursts(Wanted {
+                points: Some(points),
+                ..
+            }) => format!("other than those of {points}"),
+            _ => "from a file".to_owned(),
+        };
+        hints.push(format!(
+            "{} had points {given}; give the sender's file as --mod file:path=FILE.",
+            count(misses.unknown_points, "burst")
+        ));
+    }
+    if misses.no_near_user > 0 {
+        hints.push(format!(
+            "{} had only one user; leave out --user near.",
+            count(misses.no_near_user, "burst")
         ));
     }
     if let Some(len) = account.refused_len {
@@ -62,8 +105,9 @@ pub(crate) fn explain(
 fn losses(account: &Account, hints: &mut Vec<String>) {
     let quality = &account.quality;
     if let (1.., Some(scheme), Some(snr)) = (quality.failed, account.scheme, quality.snr_db()) {
-        let needed = snr_needed_db(scheme.efficiency());
+        let needed = snr_needed_db(&scheme).unwrap_or(f64::INFINITY);
         let advice = match snr - needed {
+            f64::NEG_INFINITY => "No SNR would do for these points; lower the code rate.".to_owned(),
             ..-1.0 => format!("This signal needs about {needed:.0} dB; lower the code rate or the modulation."),
             ..2.0 => "That is at this signal's limit; lower the code rate or the modulation.".to_owned(),
             _ => "That would do in white noise, so look for fading, clipping, phase noise, interference or lost samples.".to_owned(),

@@ -136,18 +136,22 @@ impl Ledger {
             self.account.refused_len = self.account.refused_len.max(Some(len));
             return;
         }
-        if self.transfer.replace(header.transfer).is_none() {
+        let first = self.transfer.replace(header.transfer).is_none();
+        if first {
             (self.base, self.expected) = (Some(base), header.offset);
             self.account.first_heard = header.offset.saturating_sub(base);
             (self.account.scheme, self.account.pattern) = (Some(header.scheme), pattern);
         }
         let carrier = header.scheme.carrier();
-        let format = BurstFormat::new(carrier);
+        let format = BurstFormat::of(&header.scheme);
         let whole_bursts_missed =
             self.skip_to(header.offset, &header.scheme) / format.slots() as u64;
-        self.account.air_seconds +=
-            ((1 + whole_bursts_missed) * format.lead_len() as u64) as f64 / carrier.sample_rate();
-        self.account.bursts += 1;
+        // A superposed user who has finished still has a header in each of the other's bursts.
+        let counted = u64::from(first || header.slots > 0);
+        self.account.air_seconds += ((counted + whole_bursts_missed) * format.lead_len() as u64)
+            as f64
+            / carrier.sample_rate();
+        self.account.bursts += counted;
         self.account.ends |= header.ends || pattern;
         if !pattern {
             self.account.len = self.account.len.max(len);
@@ -215,8 +219,7 @@ impl Ledger {
     ) -> Account {
         if let Some(header) = self.burst {
             // Bursts whose preambles came after the last good one were lost, not left early.
-            let full =
-                BurstFormat::new(header.scheme.carrier()).slots() * header.scheme.payload_bytes();
+            let full = BurstFormat::of(&header.scheme).slots() * header.scheme.payload_bytes();
             let lost =
                 (header.remaining - header.bytes()).min(misses.failed_since_last * full as u64);
             if lost > 0 {

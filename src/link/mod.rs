@@ -8,3 +8,4 @@ pub(crate) mod mcs;
 pub(crate) mod quality;
 mod ranges;
 pub(crate) mod sender;
+pub(crate) mod stream;

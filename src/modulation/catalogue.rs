@@ -1,145 +1,273 @@
-//! The table of modulations: their names, and their numbers in a burst's header.
+//! The modulations there are, and their numbers in a burst's header.
 
-use std::fmt;
-use std::str::FromStr;
+use super::cross::{BitOrder, Cross};
+use super::own::Own;
+use super::shaped::Shaping;
+use super::superposed::Superposed;
+use super::superposition::{LEAST_POWER, Map, Superposition, User, WHOLE_POWER};
+use super::{Constellation, listed, pi2_bpsk::Pi2Bpsk, qam::Qam, theta::Theta};
 
-use super::{Constellation, cross::Cross12, pi2_bpsk::Pi2Bpsk, qam::Qam};
-use crate::error::{Error, Result, invalid};
-use crate::units::{Spec, fold_name};
-
-struct Family {
-    /// Part of the air format: never change or reuse one.
-    id: u8,
-    /// The name we print, then other spellings without their punctuation.
-    names: &'static [&'static str],
-    build: fn() -> Box<dyn Constellation>,
+/// The numbers of the families in a header. They are part of the air format: never change or
+/// reuse one. Each is followed by those of its larger sizes.
+mod id {
+    pub(super) const PI2_BPSK: u8 = 0;
+    pub(super) const QPSK: u8 = 1;
+    pub(super) const CROSS12: u8 = 7;
+    pub(super) const FRAC24: u8 = 11;
+    pub(super) const D4: u8 = 12;
+    pub(super) const DICYCLIC: u8 = 13;
+    pub(super) const THETA64: u8 = 14;
+    pub(super) const STEPPED64: u8 = 18;
+    pub(super) const PAS16: u8 = 22;
+    pub(super) const MUST: u8 = 26;
+    pub(super) const FILE: u8 = 27;
 }
 
-static FAMILIES: [Family; 8] = [
-    Family {
-        id: 0,
-        names: &["pi2-bpsk", "π2bpsk", "halfpibpsk"],
-        build: || Box::new(Pi2Bpsk),
-    },
-    Family {
-        id: 1,
-        names: &["qpsk", "qam4", "4qam"],
-        build: || Box::new(Qam::new(2)),
-    },
-    Family {
-        id: 2,
-        names: &["qam16", "16qam"],
-        build: || Box::new(Qam::new(4)),
-    },
-    Family {
-        id: 3,
-        names: &["qam64", "64qam"],
-        build: || Box::new(Qam::new(6)),
-    },
-    Family {
-        id: 4,
-        names: &["qam256", "256qam"],
-        build: || Box::new(Qam::new(8)),
-    },
-    Family {
-        id: 5,
-        names: &["qam1024", "1024qam"],
-        build: || Box::new(Qam::new(10)),
-    },
-    Family {
-        id: 6,
-        names: &["qam4096", "4096qam"],
-        build: || Box::new(Qam::new(12)),
-    },
-    Family {
-        id: 7,
-        names: &["cross12", "12qam", "qam12"],
-        build: || Box::new(Cross12::new()),
-    },
-];
+pub(super) const MILLIDEGREES: std::ops::RangeInclusive<u32> = 30_000..=90_000;
 
-/// One modulation of the table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Modulation {
-    index: usize,
-    label_bits: usize,
-    label_symbols: usize,
+pub(super) enum Kind {
+    Pi2Bpsk,
+    Qam {
+        axis_bits: usize,
+    },
+    /// With `depth` bits on each axis of a cluster.
+    Cross {
+        depth: usize,
+        order: BitOrder,
+    },
+    SortedCross12,
+    Frac24,
+    D4,
+    Dicyclic,
+    Theta {
+        axis_bits: usize,
+        stepped: bool,
+        millidegrees: u32,
+    },
+    Shaped(Shaping),
+    Superposed(Superposition),
+    Own(&'static Own),
 }
+
+/// A modulation with its parameters. A superposition is seen by one of its users.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Modulation(pub(super) Kind);
 
 impl Modulation {
-    fn at(index: usize) -> Self {
-        let constellation = (FAMILIES[index].build)();
-        Self {
-            index,
-            label_bits: constellation.label_bits(),
-            label_symbols: constellation.label_symbols(),
-        }
-    }
-
     /// NR's modulation with this many bits a symbol, which must be 1 or an even number up to 12.
     pub(crate) fn of_order(bits: usize) -> Self {
         debug_assert!(bits == 1 || (bits.is_multiple_of(2) && bits <= 12));
-        Self::at(bits / 2)
+        Self(if bits == 1 {
+            Kind::Pi2Bpsk
+        } else {
+            Kind::Qam {
+                axis_bits: bits / 2,
+            }
+        })
     }
 
-    pub(crate) fn from_header(id: u8, parameters: u32) -> Option<Self> {
-        FAMILIES
-            .iter()
-            .position(|family| family.id == id && parameters == 0)
-            .map(Self::at)
+    /// The points are kept for the rest of the process.
+    pub(crate) fn of_points(own: Own) -> Self {
+        Self(Kind::Own(Box::leak(Box::new(own))))
     }
 
-    /// The family's number and its parameters, of which no family has any yet.
+    pub(crate) fn of_shaping(shaping: Shaping) -> Self {
+        Self(Kind::Shaped(shaping))
+    }
+
+    /// Whether a header with this family's number means points from a file.
+    pub(crate) fn needs_points(family: u8) -> bool {
+        family == id::FILE
+    }
+
+    /// A built-in modulation. The numbers are not trusted.
+    pub(crate) fn from_header(family: u8, parameters: u32) -> Option<Self> {
+        let size = |first: u8| usize::from(family - first);
+        let field = |shift: u32, bits: u32| (parameters >> shift & ((1 << bits) - 1)) as usize;
+        let kind = match family {
+            id::PI2_BPSK => Kind::Pi2Bpsk,
+            id::QPSK..id::CROSS12 => Kind::Qam {
+                axis_bits: 1 + size(id::QPSK),
+            },
+            id::CROSS12 if parameters == 2 => Kind::SortedCross12,
+            id::CROSS12..id::FRAC24 => Kind::Cross {
+                depth: size(id::CROSS12),
+                order: [BitOrder::SignsFirst, BitOrder::BasisFirst][field(0, 1)],
+            },
+            id::FRAC24 => Kind::Frac24,
+            id::D4 => Kind::D4,
+            id::DICYCLIC => Kind::Dicyclic,
+            id::THETA64..id::PAS16 if MILLIDEGREES.contains(&parameters) => Kind::Theta {
+                axis_bits: 3 + size(id::THETA64) % 4,
+                stepped: family >= id::STEPPED64,
+                millidegrees: parameters,
+            },
+            id::PAS16..id::MUST => {
+                let open = Shaping {
+                    letter_bits: 1 + size(id::PAS16),
+                    block_bits: None,
+                };
+                let block_bits = Some(parameters as usize)
+                    .filter(|bits| (1..=open.most_block_bits()).contains(bits))?;
+                Kind::Shaped(Shaping {
+                    block_bits: Some(block_bits),
+                    ..open
+                })
+            }
+            id::MUST => Kind::Superposed(Superposition {
+                user: [User::Far, User::Near][field(30, 1)],
+                map: *[Map::Direct, Map::Gnc, Map::GncSwapped].get(field(28, 2))?,
+                axis_bits: [1 + field(26, 2), 1 + field(24, 2)],
+                far_power: Some(field(0, 24) as u32)
+                    .filter(|power| (LEAST_POWER..=WHOLE_POWER - LEAST_POWER).contains(power))?,
+            }),
+            _ => return None,
+        };
+        Some(Self(kind)).filter(|found| found.to_header() == (family, parameters))
+    }
+
+    /// The family's number and its parameters.
     pub(crate) fn to_header(self) -> (u8, u32) {
-        (FAMILIES[self.index].id, 0)
+        let (first, size, parameters) = match self.0 {
+            Kind::Pi2Bpsk => (id::PI2_BPSK, 0, 0),
+            Kind::Qam { axis_bits } => (id::QPSK, axis_bits - 1, 0),
+            Kind::Cross { depth, order } => (id::CROSS12, depth, order as u32),
+            Kind::SortedCross12 => (id::CROSS12, 0, 2),
+            Kind::Frac24 => (id::FRAC24, 0, 0),
+            Kind::D4 => (id::D4, 0, 0),
+            Kind::Dicyclic => (id::DICYCLIC, 0, 0),
+            Kind::Theta {
+                axis_bits,
+                stepped,
+                millidegrees,
+            } => (
+                if stepped { id::STEPPED64 } else { id::THETA64 },
+                axis_bits - 3,
+                millidegrees,
+            ),
+            Kind::Shaped(shaping) => (
+                id::PAS16,
+                shaping.letter_bits - 1,
+                shaping.block_bits.unwrap_or(0) as u32,
+            ),
+            Kind::Superposed(Superposition {
+                axis_bits: [far, near],
+                far_power,
+                map,
+                user,
+            }) => (
+                id::MUST,
+                0,
+                (user as u32) << 30
+                    | (map as u32) << 28
+                    | (far as u32 - 1) << 26
+                    | (near as u32 - 1) << 24
+                    | far_power,
+            ),
+            Kind::Own(own) => (id::FILE, 0, own.fingerprint),
+        };
+        (first + size as u8, parameters)
     }
 
     pub(crate) fn constellation(self) -> Box<dyn Constellation> {
-        (FAMILIES[self.index].build)()
+        match self.0 {
+            Kind::Pi2Bpsk => Box::new(Pi2Bpsk),
+            Kind::Qam { axis_bits } => Box::new(Qam::new(axis_bits)),
+            Kind::Cross { depth, order } => Box::new(Cross::new(depth, order)),
+            Kind::SortedCross12 => Box::new(listed::sorted_cross12()),
+            Kind::Frac24 => Box::new(listed::frac24()),
+            Kind::D4 => Box::new(listed::d4()),
+            Kind::Dicyclic => Box::new(listed::dicyclic()),
+            Kind::Theta {
+                axis_bits,
+                stepped,
+                millidegrees,
+            } => Box::new(Theta::new(
+                axis_bits,
+                stepped,
+                f64::from(millidegrees) / 1e3,
+            )),
+            Kind::Shaped(shaping) => shaping.constellation(shaping.shaper().mean_energy()),
+            Kind::Superposed(choice) => Box::new(Superposed::new(choice)),
+            Kind::Own(own) => Box::new(own.points()),
+        }
     }
 
+    /// Without those of a superposed user.
     pub(crate) fn label_bits(self) -> usize {
-        self.label_bits
+        match self.0 {
+            Kind::Pi2Bpsk => 1,
+            Kind::Qam { axis_bits } | Kind::Theta { axis_bits, .. } => 2 * axis_bits,
+            Kind::Cross { depth, .. } => 7 + 4 * depth,
+            Kind::SortedCross12 | Kind::D4 | Kind::Dicyclic => 7,
+            Kind::Frac24 => 9,
+            Kind::Shaped(shaping) => 2 * (shaping.letter_bits + 1),
+            Kind::Superposed(choice) => 2 * choice.own_and_other_bits().0,
+            Kind::Own(own) => own.label_bits(),
+        }
     }
 
+    /// The bits of the other user on the same symbol.
+    pub(crate) fn other_bits(self) -> usize {
+        self.superposition()
+            .map_or(0, |choice| 2 * choice.own_and_other_bits().1)
+    }
+
+    /// 1, or 2 for a four-dimensional constellation.
     pub(crate) fn label_symbols(self) -> usize {
-        self.label_symbols
+        match self.0 {
+            Kind::Cross { .. } | Kind::SortedCross12 | Kind::Frac24 | Kind::D4 | Kind::Dicyclic => {
+                2
+            }
+            Kind::Own(own) => own.label_symbols,
+            _ => 1,
+        }
     }
 
     pub(crate) fn bits_per_symbol(self) -> f64 {
-        self.label_bits as f64 / self.label_symbols as f64
+        self.label_bits() as f64 / self.label_symbols() as f64
     }
-}
 
-impl FromStr for Modulation {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let spec = Spec::parse(text)?;
-        let wanted = fold_name(spec.name);
-        let found = FAMILIES
-            .iter()
-            .position(|family| family.names.iter().any(|name| fold_name(name) == wanted));
-        let index = found.ok_or_else(|| {
-            let names: Vec<&str> = FAMILIES.iter().map(|family| family.names[0]).collect();
-            invalid!(
-                "{:?} is not a modulation; choose {}",
-                spec.name,
-                names.join(", ")
-            )
-        })?;
-        spec.allow(&[])?;
-        Ok(Self::at(index))
+    pub(crate) fn shaping(self) -> Option<Shaping> {
+        if let Kind::Shaped(shaping) = self.0 {
+            Some(shaping)
+        } else {
+            None
+        }
     }
-}
 
-impl fmt::Display for Modulation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(FAMILIES[self.index].names[0])
+    pub(crate) fn superposition(self) -> Option<Superposition> {
+        if let Kind::Superposed(choice) = self.0 {
+            Some(choice)
+        } else {
+            None
+        }
     }
-}
 
-#[cfg(test)]
-pub(super) fn all() -> impl Iterator<Item = Modulation> {
-    (0..FAMILIES.len()).map(Modulation::at)
+    pub(crate) fn own_points(self) -> Option<&'static Own> {
+        if let Kind::Own(own) = self.0 {
+            Some(own)
+        } else {
+            None
+        }
+    }
+
+    pub(crate) fn user(self) -> User {
+        self.superposition().map_or(User::Far, |choice| choice.user)
+    }
+
+    /// A superposition as each of its users sees it, and anything else once.
+    pub(crate) fn each_user(self) -> impl Iterator<Item = Self> {
+        [self.seen_by(User::Far)]
+            .into_iter()
+            .chain(self.superposition().map(|_| self.seen_by(User::Near)))
+    }
+
+    /// Changes nothing unless it is a superposition.
+    pub(crate) fn seen_by(self, user: User) -> Self {
+        self.superposition().map_or(self, |choice| {
+            Self(Kind::Superposed(Superposition { user, ..choice }))
+        })
+    }
 }

@@ -1,21 +1,23 @@
-//! The four-dimensional cross constellation: 16-QAM without its corners, 7 bits on two symbols.
+//! The four-dimensional cross constellations: square QAM without its corners, on pairs of symbols.
 //!
-//! Ma, Chung and Yi, "Four-Dimension Cross Constellations with Gray Mapping", 2017. A label is
-//! the signs of x1, y1, x2 and y2, then three bits that choose the magnitudes.
+//! Ma, Chung and Yi, "Four-Dimension Cross Constellations with Gray Mapping", 2017. Seven bits
+//! choose a pair of points of 16-QAM: four are the signs of x1, y1, x2 and y2, and three choose the
+//! magnitudes. In the larger sizes each of those points is a cluster of square QAM, and the
+//! remaining bits choose within the first symbol's cluster and then the second's.
 
 use fearless_simd::{Simd, dispatch, prelude::*};
 
-use super::points::Points;
-use super::{Constellation, Heard, Metric};
-use crate::dsp::lanes::{Complexes, LANES, Reals, starts, store};
+use super::factors::{Class, Factors};
+use super::{Constellation, Heard, Metric, pam};
+use crate::dsp::lanes::{Complexes, Reals, splat, starts, store};
 use crate::dsp::{C32, Level};
 
-const INNER: [f32; 2] = [1.0, 1.0];
-const TALL: [f32; 2] = [1.0, 3.0];
-const WIDE: [f32; 2] = [3.0, 1.0];
+const INNER: [i32; 2] = [1, 1];
+const TALL: [i32; 2] = [1, 3];
+const WIDE: [i32; 2] = [3, 1];
 
 /// Two inner points are never paired: they would have 8 neighbours, too many for a Gray code.
-const MAGNITUDES: [[[f32; 2]; 2]; 8] = [
+const MAGNITUDES: [[[i32; 2]; 2]; 8] = [
     [TALL, TALL],
     [TALL, INNER],
     [INNER, WIDE],
@@ -26,49 +28,219 @@ const MAGNITUDES: [[[f32; 2]; 2]; 8] = [
     [WIDE, INNER],
 ];
 
-/// Mean energy of a symbol at those magnitudes.
-const ENERGY: f32 = 8.0;
-
-pub(super) struct Cross12 {
-    points: Points,
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum BitOrder {
+    SignsFirst,
+    BasisFirst,
 }
 
-/// One symbol of a pair. Costs are squared distances over the noise, less that of the inner point.
-struct Half<S: Simd> {
-    /// What it costs to move each coordinate from the nearer 1 to the farther, with its sign.
-    flip: Complexes<S>,
-    tall: Reals<S>,
-    wide: Reals<S>,
+pub(super) struct Cross {
+    /// Bits that choose within a cluster, on each axis.
+    depth: usize,
+    /// Half the distance between neighbours.
+    unit: f32,
+    /// The planes of the first sign bit and of the first magnitude bit.
+    signs: usize,
+    basis: usize,
+    /// For the first seven bits: the centres of the clusters, and which way round each lies.
+    centres: Vec<[[f32; 4]; 2]>,
+    cluster: Vec<[f32; 2]>,
+    exact: Factors,
 }
 
-impl<S: Simd> Half<S> {
-    #[inline(always)]
-    fn new(symbol: Complexes<S>, precision: Reals<S>) -> Self {
-        let flip = symbol.scale(precision * (4.0 / ENERGY.sqrt()));
-        let outward = precision * (8.0 / ENERGY);
+/// The plane of a bit within a cluster.
+fn cluster_plane(depth: usize, axis: usize, bit: usize) -> usize {
+    7 + 2 * (axis / 2 * depth + bit) + axis % 2
+}
+
+/// Neighbouring clusters are mirror images, which keeps the mapping Gray.
+fn mirror(centre: i32) -> i32 {
+    if centre == -1 || centre == 3 { -1 } else { 1 }
+}
+
+impl Cross {
+    pub(super) fn new(depth: usize, order: BitOrder) -> Self {
+        let (signs, basis) = if order == BitOrder::SignsFirst {
+            (0, 4)
+        } else {
+            (3, 0)
+        };
+        let side = 1 << depth;
+        let unit = f64::from(8 * side * side + 2 * (side * side - 1) / 3)
+            .sqrt()
+            .recip() as f32;
+        let centre = |label: usize| {
+            let magnitudes = MAGNITUDES[label >> (4 - basis) & 7].as_flattened();
+            let signed: [i32; 4] = std::array::from_fn(|axis| {
+                magnitudes[axis] * pam::level(label >> (6 - signs - axis), 1)
+            });
+            [
+                signed.map(|t| (t * side) as f32 * unit),
+                signed.map(|t| mirror(t) as f32 * unit),
+            ]
+        };
+        let class = |magnitude: &i32| -> Class {
+            let level = |label: usize| {
+                let t = magnitude * pam::level(label >> depth, 1);
+                (
+                    (t * side + mirror(t) * pam::level(label, depth)) as f32 * unit,
+                    label,
+                )
+            };
+            (0..2 << depth).map(level).collect()
+        };
+        let planes = |axis: usize| {
+            [signs + axis]
+                .into_iter()
+                .chain((0..depth).map(|bit| cluster_plane(depth, axis, bit)))
+                .collect()
+        };
+        let products = MAGNITUDES
+            .iter()
+            .map(|pair| pair.as_flattened().iter().map(class).collect());
         Self {
-            flip,
-            tall: outward - flip.im.abs(),
-            wide: outward - flip.re.abs(),
+            depth,
+            unit,
+            signs,
+            basis,
+            centres: (0..128).map(centre).collect(),
+            cluster: (0..1 << (2 * depth))
+                .map(|label| pam::point(label, depth).map(|x| x as f32))
+                .collect(),
+            exact: Factors::new(
+                (basis..basis + 3).collect(),
+                (0..4).map(planes).collect(),
+                products,
+            ),
         }
     }
 
-    /// LLRs of its two sign bits, given the other symbol and the cost of the best pair.
     #[inline(always)]
-    fn signs(&self, other: &Self, best: Reals<S>) -> [Reals<S>; 2] {
-        let with_inner = other.tall.min(other.wide);
-        let any = with_inner.min(0.0);
-        let (with_tall, with_wide) = (self.tall + any, self.wide + any);
-        [
-            Self::sign(self.flip.re, with_inner.min(with_tall), with_wide, best),
-            Self::sign(self.flip.im, with_inner.min(with_wide), with_tall, best),
-        ]
+    fn max_log<S: Simd, const DEPTH: usize>(&self, simd: S, heard: Heard<'_>, planes: &mut [f32]) {
+        let count = heard.symbols.len() / 2;
+        for at in starts(count) {
+            let [(a, first), (b, second)] = heard.pairs(simd, at);
+            let (first, second) = (
+                first * (self.unit * self.unit),
+                second * (self.unit * self.unit),
+            );
+            let scale = self.unit.recip();
+            let axes = [
+                Axis::<S, DEPTH>::new(a.re * scale, first),
+                Axis::new(a.im * scale, first),
+                Axis::new(b.re * scale, second),
+                Axis::new(b.im * scale, second),
+            ];
+            let (wide, tall) = (
+                [axes[0].outward, axes[2].outward],
+                [axes[1].outward, axes[3].outward],
+            );
+            // The cost of each entry of MAGNITUDES.
+            let c = [
+                tall[0] + tall[1],
+                tall[0],
+                wide[1],
+                tall[0] + wide[1],
+                tall[1],
+                wide[0] + tall[1],
+                wide[0] + wide[1],
+                wide[0],
+            ];
+            let (low, high) = (
+                least([c[0], c[1], c[2], c[3]]),
+                least([c[4], c[5], c[6], c[7]]),
+            );
+            let middle = least([c[2], c[3], c[6], c[7]]) - least([c[0], c[1], c[4], c[5]]);
+            let last = least([c[1], c[3], c[5], c[7]]) - least([c[0], c[2], c[4], c[6]]);
+            for (bit, llr) in [high - low, middle, last].into_iter().enumerate() {
+                store(llr, &mut planes[(self.basis + bit) * count..][..count], at);
+            }
+            for (index, axis) in axes.iter().enumerate() {
+                let with_inner = wide[1 - index / 2].min(tall[1 - index / 2]);
+                let any = with_inner.min(0.0);
+                // The best pairs with this coordinate in an inner cluster, and in an outer one.
+                let best = [
+                    with_inner.min(axes[index ^ 1].outward + any),
+                    axis.outward + any,
+                ];
+                store(
+                    axis.sign(best),
+                    &mut planes[(self.signs + index) * count..][..count],
+                    at,
+                );
+                let mut within = axis.within;
+                for bit in 0..DEPTH {
+                    let llr = axis.cluster_bit(&mut within, DEPTH - bit, best);
+                    store(
+                        llr,
+                        &mut planes[cluster_plane(DEPTH, index, bit) * count..][..count],
+                        at,
+                    );
+                }
+            }
+        }
+    }
+}
+
+/// One coordinate, in units. Its pairs of values are for the inner cluster and the outer one.
+struct Axis<S: Simd, const DEPTH: usize> {
+    heard: Reals<S>,
+    weight: Reals<S>,
+    /// Its place within the cluster, and its squared distance from the nearest level there.
+    within: [Reals<S>; 2],
+    miss: [Reals<S>; 2],
+    /// What the outer cluster costs over the inner one.
+    outward: Reals<S>,
+}
+
+impl<S: Simd, const DEPTH: usize> Axis<S, DEPTH> {
+    const SIDE: f32 = (1 << DEPTH) as f32;
+
+    #[inline(always)]
+    fn new(heard: Reals<S>, weight: Reals<S>) -> Self {
+        let within = [heard.abs() - Self::SIDE, -heard.abs() + 3.0 * Self::SIDE];
+        let mut miss = within;
+        for miss in &mut miss {
+            if DEPTH > 0 {
+                *miss -= pam::nearest(*miss, Self::SIDE - 1.0);
+            }
+            *miss *= *miss;
+        }
+        Self {
+            heard,
+            weight,
+            within,
+            miss,
+            outward: (miss[1] - miss[0]) * weight,
+        }
     }
 
-    /// From the best pairs in which the coordinate has magnitude 1 and 3.
     #[inline(always)]
-    fn sign(flip: Reals<S>, at_one: Reals<S>, at_three: Reals<S>, best: Reals<S>) -> Reals<S> {
-        ((at_one + flip.abs()).min(at_three + flip.abs() * 3.0) - best).copysign(flip)
+    fn sign(&self, best: [Reals<S>; 2]) -> Reals<S> {
+        let (inner, outer) = (
+            self.heard.abs() + 1.0,
+            self.heard.abs() + (2.0 * Self::SIDE + 1.0),
+        );
+        let flipped = (best[0] + (inner * inner - self.miss[0]) * self.weight)
+            .min(best[1] + (outer * outer - self.miss[1]) * self.weight);
+        (flipped - best[0].min(best[1])).copysign(self.heard)
+    }
+
+    /// The LLR of the first of the `bits` bits that are left in `within`.
+    #[inline(always)]
+    fn cluster_bit(
+        &self,
+        within: &mut [Reals<S>; 2],
+        bits: usize,
+        best: [Reals<S>; 2],
+    ) -> Reals<S> {
+        let weight = self.weight * 4.0;
+        let (inner, outer) = (
+            pam::peel(&mut within[0], bits) * weight,
+            pam::peel(&mut within[1], bits) * weight,
+        );
+        (best[0] + inner.max(0.0)).min(best[1] + outer.max(0.0))
+            - (best[0] - inner.min(0.0)).min(best[1] - outer.min(0.0))
     }
 }
 
@@ -77,94 +249,55 @@ fn least<S: Simd>([a, b, c, d]: [Reals<S>; 4]) -> Reals<S> {
     a.min(b).min(c.min(d))
 }
 
-#[inline(always)]
-fn max_log<S: Simd>(simd: S, heard: Heard<'_>, planes: &mut [f32]) {
-    let count = heard.symbols.len() / 2;
-    for at in starts(count) {
-        let symbols = Complexes::load_pairs(simd, heard.symbols, 2 * at);
-        let weights = heard
-            .weights(simd, 2 * at)
-            .deinterleave(heard.weights(simd, 2 * at + LANES));
-        let (a, b) = (
-            Half::new(symbols.0, weights.0),
-            Half::new(symbols.1, weights.1),
-        );
-        // The cost of each entry of MAGNITUDES.
-        let c = [
-            a.tall + b.tall,
-            a.tall,
-            b.wide,
-            a.tall + b.wide,
-            b.tall,
-            a.wide + b.tall,
-            a.wide + b.wide,
-            a.wide,
-        ];
-        let (low, high) = (
-            least([c[0], c[1], c[2], c[3]]),
-            least([c[4], c[5], c[6], c[7]]),
-        );
-        let ([x1, y1], [x2, y2]) = (a.signs(&b, low.min(high)), b.signs(&a, low.min(high)));
-        let middle = least([c[2], c[3], c[6], c[7]]) - least([c[0], c[1], c[4], c[5]]);
-        let last = least([c[1], c[3], c[5], c[7]]) - least([c[0], c[2], c[4], c[6]]);
-        for (bit, llr) in [x1, y1, x2, y2, high - low, middle, last]
-            .into_iter()
-            .enumerate()
-        {
-            store(llr, &mut planes[bit * count..][..count], at);
-        }
-    }
-}
-
-impl Cross12 {
-    pub(super) fn new() -> Self {
-        let symbol = |label: usize, half: usize| {
-            let sign = |axis: usize| {
-                if label >> (6 - 2 * half - axis) & 1 == 1 {
-                    -1.0
-                } else {
-                    1.0
-                }
-            };
-            let [x, y] = MAGNITUDES[label & 7][half];
-            C32::new(x * sign(0), y * sign(1))
-        };
-        Self {
-            points: Points::new(
-                2,
-                (0..128)
-                    .flat_map(|label| [symbol(label, 0), symbol(label, 1)])
-                    .collect(),
-            ),
-        }
-    }
-}
-
-impl Constellation for Cross12 {
-    fn label_bits(&self) -> usize {
-        self.points.label_bits()
-    }
-
-    fn label_symbols(&self) -> usize {
-        self.points.label_symbols()
-    }
-
+impl Constellation for Cross {
     fn min_distance_squared(&self) -> f32 {
-        self.points.min_distance_squared()
+        4.0 * self.unit * self.unit
     }
 
-    fn map(&self, first: usize, labels: &[u32], symbols: &mut [C32]) {
-        self.points.map(first, labels, symbols);
-    }
-
-    fn demap(&self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
-        match metric {
-            Metric::MaxLog => dispatch!(level, simd => max_log(simd, heard, planes)),
-            Metric::Exact => self.points.demap(level, metric, heard, planes),
+    fn map(&self, _: usize, labels: &[u32], symbols: &mut [C32]) {
+        let (bits, mask) = (2 * self.depth, self.cluster.len() - 1);
+        let coordinates = bytemuck::cast_slice_mut::<C32, f32>(symbols)
+            .as_chunks_mut::<4>()
+            .0;
+        for (point, &label) in coordinates.iter_mut().zip(labels) {
+            let label = label as usize;
+            let [centre, mirror] = self.centres[label >> (2 * bits)];
+            let within = [
+                self.cluster[label >> bits & mask],
+                self.cluster[label & mask],
+            ];
+            *point = std::array::from_fn(|axis| {
+                centre[axis] + mirror[axis] * within.as_flattened()[axis]
+            });
         }
+    }
+
+    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
+        if metric == Metric::Exact {
+            return self.exact.demap(level, metric, heard, planes);
+        }
+        dispatch!(level, simd => match self.depth {
+            0 => self.max_log::<_, 0>(simd, heard, planes),
+            1 => self.max_log::<_, 1>(simd, heard, planes),
+            2 => self.max_log::<_, 2>(simd, heard, planes),
+            _ => self.max_log::<_, 3>(simd, heard, planes),
+        });
     }
 
     fn decide(&self, level: Level, symbols: &mut [C32]) {
-        self.points.decide(level, symbols);
+        let (inner, outer) = (
+            ((2 << self.depth) - 1) as f32,
+            ((4 << self.depth) - 1) as f32,
+        );
+        dispatch!(level, simd => {
+            for at in starts(symbols.len()) {
+                let heard = Complexes::load(simd, symbols, at).scale(splat(simd, self.unit.recip()));
+                // Only the larger coordinate may reach an outer cluster.
+                let wide = heard.im.abs().simd_lt(heard.re.abs());
+                let (x, y) = (pam::nearest(heard.re, outer), pam::nearest(heard.im, outer));
+                let place = Complexes { re: wide.select(x, x.max(-inner).min(inner)), im: wide.select(y.max(-inner).min(inner), y) };
+                place.scale(splat(simd, self.unit)).store(symbols, at);
+            }
+        });
     }
 }

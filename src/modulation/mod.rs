@@ -1,23 +1,41 @@
 //! Constellations: labels to symbols, and noisy symbols to LLRs.
 //!
 //! A label's first bit is its most significant. Symbols have unit mean energy.
-//! A new constellation needs a file of its own and a line in `catalogue.rs`. The least it can be
-//! is a list of points handed to [`points::Points`].
+//! A new constellation needs a file of its own and its lines in `catalogue.rs`. The least it can
+//! be is a list of points handed to [`points::Points`].
 
 mod catalogue;
 mod cross;
+mod factors;
+pub(crate) mod figures;
+pub(crate) mod limit;
+mod listed;
+mod names;
+mod own;
+mod pam;
 mod pi2_bpsk;
 mod points;
 mod qam;
+pub(crate) mod shaped;
+pub(crate) mod sphere;
+mod staircase;
+mod superposed;
+mod superposition;
 #[cfg(test)]
 mod tests;
+mod theta;
+
+use std::str::FromStr;
 
 use fearless_simd::{Simd, prelude::*};
 
 pub(crate) use catalogue::Modulation;
+pub(crate) use own::{MOST_POINTS, Own, OwnFault};
+pub(crate) use superposition::User;
 
-use crate::dsp::lanes::{Reals, load};
+use crate::dsp::lanes::{Complexes, LANES, Reals, load};
 use crate::dsp::{C32, Level};
+use crate::error::{Error, Result, invalid};
 
 /// Equalised symbols, which begin with a label.
 #[derive(Clone, Copy)]
@@ -32,35 +50,65 @@ pub(crate) struct Heard<'a> {
     pub(crate) first: usize,
 }
 
-impl Heard<'_> {
+impl<'a> Heard<'a> {
+    /// Symbols from the start of a slot, whose precisions are taken as they are.
+    pub(crate) fn plain(symbols: &'a [C32], precision: &'a [f32]) -> Self {
+        Self {
+            symbols,
+            precision,
+            scale: 1.0,
+            ceiling: f32::MAX,
+            first: 0,
+        }
+    }
+
     #[inline(always)]
     fn weights<S: Simd>(&self, simd: S, at: usize) -> Reals<S> {
         (load(simd, self.precision, at) * self.scale).min(self.ceiling)
+    }
+
+    /// The first and the second symbols of 16 pairs, each with its weights.
+    #[inline(always)]
+    fn pairs<S: Simd>(&self, simd: S, at: usize) -> [(Complexes<S>, Reals<S>); 2] {
+        let symbols = Complexes::load_pairs(simd, self.symbols, 2 * at);
+        let weights = self
+            .weights(simd, 2 * at)
+            .deinterleave(self.weights(simd, 2 * at + LANES));
+        [(symbols.0, weights.0), (symbols.1, weights.1)]
     }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Metric {
-    /// Compares the nearest point with each value of a bit.
-    MaxLog,
-    /// Sums over all points.
+    /// The cheapest way to come within 0.1 dB of exact LLRs. Unless a constellation says
+    /// otherwise that is max-log, which compares the nearest point with each value of a bit.
+    Fast,
+    /// Sums over all points. Its LLRs level off beyond 30.
     Exact,
 }
 
+impl FromStr for Metric {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_lowercase().as_str() {
+            "fast" => Ok(Self::Fast),
+            "exact" => Ok(Self::Exact),
+            _ => Err(invalid!("{text:?} is not a demapper; choose fast or exact")),
+        }
+    }
+}
+
 pub(crate) trait Constellation: Send {
-    fn label_bits(&self) -> usize;
-
-    /// 1, or 2 for a four-dimensional constellation.
-    fn label_symbols(&self) -> usize;
-
-    /// The squared distance between the closest two labels.
+    /// The squared distance between the closest two points that the demapper must tell apart.
     fn min_distance_squared(&self) -> f32;
 
-    /// Maps the labels that start at index `first` of a slot.
+    /// Maps the labels that start at index `first` of a slot. Where two users are superposed, the
+    /// other one's bits come before this one's.
     fn map(&self, first: usize, labels: &[u32], symbols: &mut [C32]);
 
     /// Writes a plane of LLRs for each bit of the label.
-    fn demap(&self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]);
+    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]);
 
     /// Moves each symbol to the nearest place that any symbol can be. The first has an even index.
     fn decide(&self, level: Level, symbols: &mut [C32]);

@@ -23,14 +23,6 @@ fn axis(index: usize) -> C32 {
 }
 
 impl Constellation for Pi2Bpsk {
-    fn label_bits(&self) -> usize {
-        1
-    }
-
-    fn label_symbols(&self) -> usize {
-        1
-    }
-
     fn min_distance_squared(&self) -> f32 {
         4.0
     }
@@ -41,7 +33,7 @@ impl Constellation for Pi2Bpsk {
         }
     }
 
-    fn demap(&self, level: Level, _: Metric, heard: Heard<'_>, planes: &mut [f32]) {
+    fn demap(&mut self, level: Level, _: Metric, heard: Heard<'_>, planes: &mut [f32]) {
         dispatch!(level, simd => {
             let signs = Reals::from_fn(simd, |lane| axis(heard.first + lane).re.signum());
             for at in starts(heard.symbols.len()) {

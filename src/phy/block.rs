@@ -18,7 +18,7 @@ pub(crate) fn split_mix(seed: u64, index: u64) -> u64 {
 }
 
 /// Adds the generator's bytes from `offset` on, each word least significant byte first.
-fn add_stream(seed: u64, offset: u64, bytes: &mut [u8]) {
+pub(super) fn add_stream(seed: u64, offset: u64, bytes: &mut [u8]) {
     let add_singly = |bytes: &mut [u8], offset: u64| {
         for (byte, at) in bytes.iter_mut().zip(offset..) {
             *byte ^= (split_mix(seed, at / 8) >> (at % 8 * 8)) as u8;

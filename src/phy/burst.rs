@@ -1,8 +1,9 @@
-//! The shape of a burst on a given carrier: preamble, header, then slots.
+//! The shape of a burst on a given carrier: preamble, a header for each user, then slots.
 
-use super::codec::CodecSpec;
+use super::codec::{CodecSpec, Coding};
 use super::header::HEADER_BYTES;
 use super::preamble::{PERIODS, Preamble};
+use super::scheme::Scheme;
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::Graph;
 use crate::coding::plan::{Plan, Room};
@@ -22,15 +23,29 @@ pub(crate) struct BurstFormat {
     carrier: Carrier,
     data_symbols: usize,
     pilot_symbols: usize,
+    pub(super) headers: usize,
 }
 
 impl BurstFormat {
+    /// For one user.
     pub(crate) fn new(carrier: Carrier) -> Self {
         let width = carrier.subcarriers();
         Self {
             carrier,
             data_symbols: HEADER_ELEMENTS.div_ceil(width),
             pilot_symbols: PILOT_ELEMENTS.div_ceil(width).max(2),
+            headers: 1,
+        }
+    }
+
+    pub(crate) fn of(scheme: &Scheme) -> Self {
+        Self {
+            headers: if scheme.signal.modulation.superposition().is_some() {
+                2
+            } else {
+                1
+            },
+            ..Self::new(scheme.carrier())
         }
     }
 
@@ -38,10 +53,11 @@ impl BurstFormat {
         PERIODS * Preamble::period(self.carrier)
     }
 
-    /// Samples of preamble and header.
+    /// Samples of preamble and headers.
     pub(crate) fn lead_len(self) -> usize {
         self.preamble_len()
-            + (self.data_symbols + self.pilot_symbols)
+            + self.headers
+                * (self.data_symbols + self.pilot_symbols)
                 * (self.carrier.fft() + self.carrier.prefix())
     }
 
@@ -80,7 +96,7 @@ impl BurstFormat {
             .expect("a header is one code block");
         CodecSpec {
             modulation: Modulation::of_order(2),
-            plan,
+            coding: Coding::Plain(plan),
             c_init: HEADER_C_INIT,
         }
     }
@@ -92,12 +108,15 @@ mod tests {
 
     #[test]
     fn overhead_is_within_its_limits_on_every_carrier() {
-        for (scs, prb) in [15, 30, 60, 120]
+        for (scs, prb, headers) in [15, 30, 60, 120]
             .into_iter()
-            .flat_map(|scs| (1..=275).map(move |prb| (scs, prb)))
+            .flat_map(|scs| (1..=275).flat_map(move |prb| [(scs, prb, 1), (scs, prb, 2)]))
         {
             let carrier = Carrier::new(scs, prb, None).unwrap();
-            let format = BurstFormat::new(carrier);
+            let format = BurstFormat {
+                headers,
+                ..BurstFormat::new(carrier)
+            };
             let share = format.lead_len() as f64
                 / (format.lead_len() as u64 + carrier.slot_start(format.slots() as u64)) as f64;
             assert!(
@@ -106,7 +125,7 @@ mod tests {
             );
             assert!(format.slots() < 256, "{carrier}");
             assert_eq!(
-                format.preamble_len() + format.header_layout().len,
+                format.preamble_len() + headers * format.header_layout().len,
                 format.lead_len()
             );
         }

@@ -1,7 +1,8 @@
 //! A burst's header: all that a receiver needs beyond the carrier.
 
 use super::scheme::{Scheme, Signal, Slot, Transfer};
-use crate::coding::{bits::Bits, rate::CodeRate};
+use crate::coding::rate::CodeRate;
+use crate::dsp::bits::Bits;
 use crate::modulation::Modulation;
 use crate::waveform::{Waveform, carrier::Carrier};
 
@@ -46,11 +47,20 @@ pub(crate) struct Header {
     pub(crate) digest: u16,
 }
 
+/// Why a header that decoded cannot be followed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Unknown {
+    Format,
+    /// They come from a file that the receiver was not given.
+    Points,
+}
+
 impl Header {
+    /// One past the last that it announces has no bytes.
     pub(crate) fn slot(&self, index: usize) -> Slot {
         let size = self.scheme.payload_bytes() as u64;
         let before = index as u64 * size;
-        let len = (self.remaining - before).min(size) as usize;
+        let len = self.remaining.saturating_sub(before).min(size) as usize;
         Slot {
             scheme: self.scheme,
             number: index as u64,
@@ -67,7 +77,7 @@ impl Header {
     }
 
     pub(super) fn pack(&self) -> [u8; HEADER_BYTES] {
-        let (signal, plan) = (self.scheme.signal, self.scheme.codec.plan);
+        let Scheme { signal, codec, .. } = self.scheme;
         let (family, parameters) = signal.modulation.to_header();
         let fields: [u64; FIELD_BITS.len()] = [
             VERSION,
@@ -75,11 +85,11 @@ impl Header {
             (signal.waveform == Waveform::CpOfdm).into(),
             signal.dmrs_additional as u64,
             self.slots as u64,
-            plan.room.redundancy_version.into(),
+            codec.room().redundancy_version.into(),
             self.transfer.pattern.into(),
             family.into(),
             parameters.into(),
-            plan.block_bytes as u64,
+            codec.block_bytes() as u64,
             signal.code_rate.units().into(),
             self.transfer.id.into(),
             self.offset,
@@ -96,8 +106,12 @@ impl Header {
         bytes
     }
 
-    /// `None` for a header that this version cannot follow. The bytes are not trusted.
-    pub(super) fn unpack(carrier: Carrier, bytes: &[u8]) -> Option<Self> {
+    /// The bytes are not trusted. `points` are any that the receiver was given.
+    pub(super) fn unpack(
+        carrier: Carrier,
+        points: Option<Modulation>,
+        bytes: &[u8],
+    ) -> Result<Self, Unknown> {
         let (mut bits, mut at) = (Bits::default(), 0);
         bits.set_bytes(bytes);
         let [
@@ -122,34 +136,44 @@ impl Header {
             bits.word_at(at - width) >> (64 - width)
         });
         if version != VERSION || reserved != 0 {
-            return None;
+            return Err(Unknown::Format);
         }
+        let (family, parameters) = (family as u8, parameters as u32);
+        let modulation = if Modulation::needs_points(family) {
+            points
+                .filter(|points| points.to_header() == (family, parameters))
+                .ok_or(Unknown::Points)?
+        } else {
+            Modulation::from_header(family, parameters).ok_or(Unknown::Format)?
+        };
         let signal = Signal {
             waveform: if cp_ofdm == 1 {
                 Waveform::CpOfdm
             } else {
                 Waveform::DftSOfdm
             },
-            modulation: Modulation::from_header(family as u8, parameters as u32)?,
-            code_rate: CodeRate::from_units(rate as u16).ok()?,
+            modulation,
+            code_rate: CodeRate::from_units(rate as u16).map_err(|_| Unknown::Format)?,
             dmrs_additional: dmrs as usize,
         };
-        let scheme =
-            Scheme::announced(carrier, signal, Some(block_bytes as usize), rv as u8).ok()?;
+        let scheme = Scheme::announced(carrier, signal, Some(block_bytes as usize), rv as u8)
+            .map_err(|_| Unknown::Format)?;
         let transfer = Transfer {
             id: id as u32,
             pattern: pattern == 1,
         };
         let every_slot_has_bytes = slots <= remaining.div_ceil(scheme.payload_bytes() as u64);
-        every_slot_has_bytes.then_some(Self {
-            scheme,
-            slots: slots as usize,
-            transfer,
-            offset,
-            remaining,
-            ends: ends == 1,
-            digest: digest as u16,
-        })
+        every_slot_has_bytes
+            .then_some(Self {
+                scheme,
+                slots: slots as usize,
+                transfer,
+                offset,
+                remaining,
+                ends: ends == 1,
+                digest: digest as u16,
+            })
+            .ok_or(Unknown::Format)
     }
 }
 
@@ -196,8 +220,8 @@ mod tests {
             .collect();
         assert_eq!(actual, expected);
         assert_eq!(
-            Header::unpack(Carrier::DEFAULT, &example().pack()),
-            Some(example())
+            Header::unpack(Carrier::DEFAULT, None, &example().pack()),
+            Ok(example())
         );
     }
 
@@ -205,18 +229,35 @@ mod tests {
     fn any_header_that_is_accepted_can_be_acted_on() {
         let engine = crate::phy::tests::engine();
         let mut accepted = 0;
+        let examples = [
+            "cross12",
+            "stepped256",
+            "pas64",
+            "pas1024",
+            "must:near=qam16",
+        ]
+        .map(|name| {
+            Header {
+                scheme: crate::phy::tests::scheme(24, name, "1/2"),
+                ..example()
+            }
+            .pack()
+        });
         for seed in 0..3000 {
-            let (mut bytes, noise) = (example().pack(), random_bytes(seed, 6));
+            let (mut bytes, noise) = (
+                examples[seed as usize % examples.len()],
+                random_bytes(seed, 6),
+            );
             for pair in noise.chunks(2) {
                 bytes[usize::from(pair[0]) % 12] ^= 1 << (pair[1] % 8);
             }
-            if let Some(header) = Header::unpack(Carrier::DEFAULT, &bytes) {
+            if let Ok(header) = Header::unpack(Carrier::DEFAULT, None, &bytes) {
                 assert_eq!(header.pack(), bytes);
                 assert!((0..header.slots).all(|index| header.slot(index).len > 0));
-                header.scheme.codec.decodes(engine.level);
+                header.scheme.decodes(engine.level);
                 accepted += 1;
             }
         }
-        assert!((100..1000).contains(&accepted), "{accepted}");
+        assert!((100..1500).contains(&accepted), "{accepted}");
     }
 }

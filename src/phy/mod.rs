@@ -12,3 +12,4 @@ pub(crate) mod sync;
 #[cfg(test)]
 pub(crate) mod tests;
 pub(crate) mod transmit;
+pub(crate) mod users;

@@ -3,14 +3,17 @@
 use std::fmt;
 
 use super::block::GUARD_BYTES;
-use super::codec::CodecSpec;
+use super::codec::{CodecSpec, Coding, Engine, Equalised, ShapedPlan};
+use crate::coding::ldpc::DecoderKind;
 use crate::coding::plan::{Plan, Room};
 use crate::coding::rate::CodeRate;
-use crate::error::{Result, ensure};
-use crate::modulation::Modulation;
+use crate::dsp::{C32, Level};
+use crate::error::{Result, ensure, invalid};
+use crate::modulation::shaped::Shaping;
+use crate::modulation::{Modulation, User};
 use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
-/// The RNTI that scrambles the slots of every burst.
+/// The RNTI that scrambles the slots of every burst. A near user has the one after the far user's.
 const BURST_RNTI: u32 = 1;
 
 /// The choices that a burst's header announces.
@@ -28,7 +31,10 @@ impl fmt::Display for Signal {
             f,
             "{} at rate {}, {}",
             self.modulation, self.code_rate, self.waveform
-        )
+        )?;
+        self.modulation
+            .superposition()
+            .map_or(Ok(()), |choice| write!(f, ", {} user", choice.user))
     }
 }
 
@@ -44,7 +50,7 @@ pub(crate) struct Bare {
     pub(crate) phase_compensation_hz: f64,
 }
 
-/// A signal on a carrier, checked and worked out.
+/// One user's signal on a carrier, checked and worked out.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Scheme {
     pub(crate) signal: Signal,
@@ -69,7 +75,7 @@ impl Scheme {
     ) -> Result<Self> {
         let format = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
         let scheme = Self::new(signal, format, BURST_RNTI, block_bytes, redundancy_version)?;
-        let bytes = scheme.codec.plan.block_bytes;
+        let bytes = scheme.codec.block_bytes();
         ensure!(
             bytes > GUARD_BYTES,
             "{signal} on {} PRB gives a block of {} bits, and burst framing needs at least 40; raise the code rate, the modulation or --prb",
@@ -144,18 +150,124 @@ impl Scheme {
             label_bits: modulation.label_bits(),
             redundancy_version,
         };
-        let plan = Plan::new(block_bytes.unwrap_or(usual), code_rate, room)?;
-        let codec = CodecSpec {
-            modulation,
-            plan,
-            c_init: rnti << 15 | format.n_id,
+        let bytes = block_bytes.unwrap_or(usual);
+        let with = |modulation: Modulation, coding: Coding| {
+            let c_init = ((rnti + modulation.user() as u32) & 0xffff) << 15 | format.n_id;
+            Self {
+                signal: Signal {
+                    modulation,
+                    ..signal
+                },
+                format,
+                codec: CodecSpec {
+                    modulation,
+                    coding,
+                    c_init,
+                },
+                first_bare_slot: None,
+            }
         };
-        Ok(Self {
-            signal,
-            format,
-            codec,
-            first_bare_slot: None,
+        let Some(shaping) = modulation.shaping() else {
+            return Ok(with(
+                modulation,
+                Coding::Plain(Plan::new(bytes, code_rate, room)?),
+            ));
+        };
+        let shaped = |bits: usize| {
+            let shaping = Shaping {
+                block_bits: Some(bits),
+                ..shaping
+            };
+            Some(with(
+                Modulation::of_shaping(shaping),
+                Coding::Shaped(ShapedPlan::new(shaping, bytes, room)?),
+            ))
+        };
+        let wanted = shaping
+            .block_bits
+            .unwrap_or_else(|| ShapedPlan::usual_block_bits(shaping, bytes, room));
+        if block_bytes.is_some() {
+            return shaped(wanted)
+                .ok_or_else(|| invalid!("{signal} has no room for {bytes} bytes"));
+        }
+        let mut choices: Vec<usize> = (1..=shaping.most_block_bits()).collect();
+        choices.sort_by_key(|bits| bits.abs_diff(wanted));
+        let (bits, nearest) = choices
+            .into_iter()
+            .find_map(|bits| {
+                Some((
+                    bits,
+                    shaped(bits).filter(|scheme| scheme.decodes(Level::new()))?,
+                ))
+            })
+            .ok_or_else(|| {
+                let cure = if code_rate.value() > 0.5 {
+                    "lower"
+                } else {
+                    "raise"
+                };
+                invalid!(
+                    "{signal} on {} PRB fits with no value of bits=; {cure} the code rate",
+                    format.prb
+                )
+            })?;
+        ensure!(
+            shaping.block_bits.is_none_or(|given| given == bits),
+            "{signal} on {} PRB {}; the nearest valid choice is {}, and with no bits= a good value is chosen",
+            format.prb,
+            if wanted < bits {
+                "leaves too little room for parity"
+            } else {
+                "shapes more bits than a block has"
+            },
+            nearest.signal.modulation
+        );
+        Ok(nearest)
+    }
+
+    pub(crate) fn user(&self) -> User {
+        self.signal.modulation.user()
+    }
+
+    /// A stand-in for the other user of a superposition, whose own code rate is no matter to this one.
+    pub(crate) fn partner(&self) -> Option<Self> {
+        self.signal.modulation.superposition()?;
+        let (user, rnti) = if self.user() == User::Far {
+            (User::Near, self.codec.c_init >> 15)
+        } else {
+            (User::Far, (self.codec.c_init >> 15) + 0xffff)
+        };
+        let signal = Signal {
+            modulation: self.signal.modulation.seen_by(user),
+            code_rate: CodeRate::HALF,
+            ..self.signal
+        };
+        let other = Self::new(signal, self.format, rnti, None, 0).ok()?;
+        Some(Self {
+            first_bare_slot: self.first_bare_slot,
+            ..other
         })
+    }
+
+    /// Whether a block survives a perfect channel. At the highest rates a small one has too few
+    /// parity bits to recover the message bits that NR never sends, and superposed points can coincide.
+    pub(crate) fn decodes(&self, level: Level) -> bool {
+        let (engine, symbols) = (Engine::new(level, DecoderKind::Fast), self.codec.symbols());
+        let (mut codec, mut heard) = (
+            self.codec.build(engine),
+            Equalised {
+                symbols: vec![C32::ZERO; symbols],
+                precision: vec![1e12; symbols],
+            },
+        );
+        if let Some(other) = self.partner() {
+            codec.load_beside(
+                &mut other.codec.build(engine),
+                &vec![0; other.codec.block_bytes()],
+            );
+        }
+        codec.encode(&vec![0; self.codec.block_bytes()], &mut heard.symbols);
+        codec.decode(&heard).0
     }
 
     pub(crate) fn carrier(&self) -> Carrier {
@@ -167,14 +279,9 @@ impl Scheme {
         self.first_bare_slot.is_none()
     }
 
-    /// Bits of transport block for each data element.
-    pub(crate) fn efficiency(&self) -> f64 {
-        8.0 * self.codec.plan.block_bytes as f64 / self.format.elements() as f64
-    }
-
     /// Bytes of payload in a full block.
     pub(crate) fn payload_bytes(&self) -> usize {
-        self.codec.plan.block_bytes - if self.guarded() { GUARD_BYTES } else { 0 }
+        self.codec.block_bytes() - if self.guarded() { GUARD_BYTES } else { 0 }
     }
 }
 

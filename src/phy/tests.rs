@@ -4,16 +4,14 @@ use super::codec::Engine;
 use super::header::Header;
 use super::scheme::{Scheme, Signal, Transfer};
 use super::transmit::Transmitter;
-use crate::coding::ldpc::{DecoderKind, DecoderSettings};
+use super::users::Users;
+use crate::coding::ldpc::DecoderKind;
 use crate::dsp::{C32, Level, resample::resample, vector};
 use crate::testing::random_bytes;
 use crate::waveform::{Waveform, carrier::Carrier};
 
 pub(crate) fn engine() -> Engine {
-    Engine {
-        level: Level::new(),
-        decoder: DecoderSettings::new(DecoderKind::Fast),
-    }
+    Engine::new(Level::new(), DecoderKind::Fast)
 }
 
 pub(crate) fn signal(waveform: Waveform, modulation: &str, rate: &str) -> Signal {
@@ -62,10 +60,14 @@ fn the_lead_has_the_datas_power_and_no_higher_peaks_than_qpsk() {
                 ends: true,
                 digest: 0,
             };
-            transmitter.lead(&header, &mut piece);
+            transmitter.lead(&Users::one(header), &mut piece);
             leads.extend_from_slice(&piece);
             for slot in (0..3).map(|index| header.slot(index)) {
-                transmitter.slot(&slot, &random_bytes(id.into(), slot.len), &mut piece);
+                transmitter.slot(
+                    &Users::one(slot),
+                    &[random_bytes(id.into(), slot.len), Vec::new()],
+                    &mut piece,
+                );
                 slots.extend_from_slice(&piece);
             }
         }

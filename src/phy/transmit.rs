@@ -6,6 +6,7 @@ use super::codec::{Codec, CodecCache, Engine};
 use super::header::Header;
 use super::preamble::Preamble;
 use super::scheme::{Scheme, Slot};
+use super::users::Users;
 use crate::dsp::{C32, Level, vector};
 use crate::units::db_to_power;
 use crate::waveform::{Waveform, layout::Layout, modulator::Modulator};
@@ -25,7 +26,7 @@ pub(crate) fn mean_power(scheme: &Scheme, backoff_db: Option<f64>) -> f64 {
 struct Lead {
     preamble: Preamble,
     layout: Layout,
-    codec: Box<dyn Codec>,
+    codec: Codec,
 }
 
 pub(crate) struct Transmitter {
@@ -33,7 +34,8 @@ pub(crate) struct Transmitter {
     power: f64,
     modulator: Modulator,
     lead: Lead,
-    codecs: CodecCache,
+    /// For each user.
+    codecs: [CodecCache; 2],
     layout: Layout,
     block: Vec<u8>,
     symbols: Vec<C32>,
@@ -52,22 +54,25 @@ impl Transmitter {
                 layout: format.header_layout(),
                 codec: format.header_codec().build(engine),
             },
-            codecs: CodecCache::new(engine),
+            codecs: [engine; 2].map(CodecCache::new),
             layout: Layout::default(),
             block: Vec::new(),
             symbols: Vec::new(),
         }
     }
 
-    /// Sets `out` to the preamble and the header.
-    pub(crate) fn lead(&mut self, header: &Header, out: &mut Vec<C32>) {
+    /// Sets `out` to the preamble and the headers.
+    pub(crate) fn lead(&mut self, headers: &Users<Header>, out: &mut Vec<C32>) {
         let Lead {
             preamble,
             layout,
             codec,
         } = &mut self.lead;
-        out.resize(preamble.samples.len() + layout.len, C32::ZERO);
-        let (first, second) = out.split_at_mut(preamble.samples.len());
+        out.resize(
+            preamble.samples.len() + headers.iter().count() * layout.len,
+            C32::ZERO,
+        );
+        let (first, rest) = out.split_at_mut(preamble.samples.len());
         vector::scale(
             self.level,
             &preamble.samples,
@@ -76,22 +81,33 @@ impl Transmitter {
         );
         self.symbols
             .resize(layout.data.len() * layout.width, C32::ZERO);
-        codec.encode(&header.pack(), &mut self.symbols);
-        self.modulator.modulate(
-            layout,
-            &mut self.symbols,
-            (self.power / layout.width as f64).sqrt(),
-            second,
-        );
+        for (header, out) in headers.iter().zip(rest.chunks_exact_mut(layout.len)) {
+            codec.encode(&header.pack(), &mut self.symbols);
+            self.modulator.modulate(
+                layout,
+                &mut self.symbols,
+                (self.power / layout.width as f64).sqrt(),
+                out,
+            );
+        }
     }
 
-    /// Sets `out` to one slot.
-    pub(crate) fn slot(&mut self, slot: &Slot, payload: &[u8], out: &mut Vec<C32>) {
-        block::seal(slot, payload, &mut self.block);
+    /// Sets `out` to one slot, from each user's payload.
+    pub(crate) fn slot(
+        &mut self,
+        slots: &Users<Slot>,
+        payloads: &[Vec<u8>; 2],
+        out: &mut Vec<C32>,
+    ) {
+        let (slot, [far, near]) = (&slots.far, &mut self.codecs);
+        let codec = far.get(slot.scheme.codec);
+        if let Some(other) = &slots.near {
+            block::seal(other, &payloads[1], &mut self.block);
+            codec.load_beside(near.get(other.scheme.codec), &self.block);
+        }
+        block::seal(slot, &payloads[0], &mut self.block);
         self.symbols.resize(slot.scheme.codec.symbols(), C32::ZERO);
-        self.codecs
-            .get(slot.scheme.codec)
-            .encode(&self.block, &mut self.symbols);
+        codec.encode(&self.block, &mut self.symbols);
         self.layout.set_slot(&slot.scheme.format, slot.number);
         out.resize(self.layout.len, C32::ZERO);
         self.modulator.modulate(

@@ -14,15 +14,16 @@ use crate::phy::{codec::Engine, scheme::Scheme, transmit::Transmitter};
 #[derive(Default)]
 struct Job {
     piece: Option<Piece>,
-    bytes: Vec<u8>,
+    bytes: [Vec<u8>; 2],
     samples: Vec<C32>,
 }
 
 /// How far a transmission has got.
 #[derive(Debug, Default)]
 pub(crate) struct Progress {
-    pub(crate) bytes: AtomicU64,
-    pub(crate) blocks: AtomicU64,
+    /// Of each user.
+    pub(crate) bytes: [AtomicU64; 2],
+    pub(crate) blocks: [AtomicU64; 2],
     pub(crate) samples: AtomicU64,
     /// Whether the payload was read to its end.
     pub(crate) exhausted: AtomicBool,
@@ -85,9 +86,11 @@ impl Source for Collected {
         let taken = self.collector.next(|job| {
             std::mem::swap(block, &mut job.samples);
             self.progress.samples.fetch_add(block.len() as u64, Relaxed);
-            if let Some(Piece::Slot(slot)) = &job.piece {
-                self.progress.bytes.fetch_add(slot.len as u64, Relaxed);
-                self.progress.blocks.fetch_add(1, Relaxed);
+            if let Some(Piece::Slot(slots)) = &job.piece {
+                for (user, slot) in slots.iter().enumerate() {
+                    self.progress.bytes[user].fetch_add(slot.len as u64, Relaxed);
+                    self.progress.blocks[user].fetch_add((slot.len > 0).into(), Relaxed);
+                }
             }
         });
         Ok(taken.is_some())

@@ -8,15 +8,17 @@ use std::time::{Duration, Instant};
 use super::trial::air;
 use crate::channel::Impairments;
 use crate::coding::ldpc::{Code, Decoder, DecoderSettings, Encoder, Graph};
-use crate::coding::{bits::Bits, rate::CodeRate};
+use crate::coding::rate::CodeRate;
+use crate::dsp::bits::Bits;
 use crate::dsp::{C32, fft::Fft, format::SampleFormat, history::Stretch};
 use crate::error::{Error, Result};
-use crate::modulation::{Heard, Metric, Modulation};
+use crate::modulation::Modulation;
 use crate::phy::codec::{Engine, Equalised};
 use crate::phy::receive::{Equaliser, Outcome, SlotReceiver};
 use crate::phy::scheme::{Scheme, Signal};
 use crate::phy::sync::{Event, Framing, SlotEvent, Synchroniser};
 use crate::phy::transmit::Transmitter;
+use crate::phy::users::Users;
 use crate::waveform::{Waveform, carrier::Carrier, layout::Layout, modulator::Modulator};
 
 const SLOTS: u64 = 20;
@@ -46,9 +48,9 @@ pub(crate) struct Bench {
 }
 
 /// The best time of several tries, each of which repeats `work` often enough to be timed.
-fn best_time(mut work: impl FnMut()) -> f64 {
+pub(super) fn best_time(mut work: impl FnMut()) -> f64 {
     let (start, mut best) = (Instant::now(), f64::MAX);
-    while start.elapsed() < Duration::from_millis(80) {
+    while start.elapsed() < Duration::from_millis(60) {
         let (begun, mut runs) = (Instant::now(), 0.0);
         while begun.elapsed() < Duration::from_millis(2) {
             work();
@@ -90,7 +92,7 @@ pub(crate) fn run(engine: Engine) -> Result<Bench> {
     let stream = air(engine, scheme, &impairments, SLOTS, 1)?;
     let (mut slots, mut samples) = (Vec::new(), Vec::new());
     scan(
-        &mut Synchroniser::new(engine.level, Framing::Bursts(carrier)),
+        &mut Synchroniser::new(engine.level, Framing::bursts(carrier)),
         &stream,
         &mut samples,
         |event, samples| slots.push((event, samples.to_vec())),
@@ -133,16 +135,19 @@ fn transmit(engine: Engine, event: &SlotEvent) -> Vec<Stage> {
         scheme.codec.build(engine),
     );
     let (block, mut symbols) = (
-        vec![0x5a; scheme.codec.plan.block_bytes],
+        vec![0x5a; scheme.codec.block_bytes()],
         vec![C32::ZERO; scheme.codec.symbols()],
     );
     let (mut layout, mut samples) = (Layout::default(), Vec::new());
     layout.set_slot(&scheme.format, slot.number);
     let mut modulator = Modulator::new(engine.level, scheme.carrier(), layout.width);
-    let mut bytes = vec![0; 4 * layout.len];
+    let (mut bytes, payloads) = (
+        vec![0; 4 * layout.len],
+        [block[..slot.len].to_vec(), Vec::new()],
+    );
     vec![
         stage("slot", false, || {
-            transmitter.slot(slot, &block[..slot.len], &mut samples)
+            transmitter.slot(&Users::one(*slot), &payloads, &mut samples)
         }),
         stage("encode and map", true, || {
             codec.encode(&block, &mut symbols)
@@ -171,7 +176,7 @@ fn receive(engine: Engine, stream: &[C32], slots: &[(SlotEvent, Vec<C32>)]) -> V
     layout.set_slot(&scheme.format, event.slot.number);
     let (mut bytes, mut converted) = (vec![0; 4 * layout.len], vec![C32::ZERO; layout.len]);
     SampleFormat::Ci16.encode(engine.level, &samples[..layout.len], true, &mut bytes);
-    let mut synchroniser = Synchroniser::new(engine.level, Framing::Bursts(scheme.carrier()));
+    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(scheme.carrier()));
     let (mut receiver, mut codec) = (SlotReceiver::new(engine), scheme.codec.build(engine));
     let mut equaliser = Equaliser::new(engine.level, scheme.carrier(), layout.width);
     let mut scratch = Vec::new();
@@ -232,7 +237,7 @@ fn kernels(engine: Engine, stream: &[C32]) -> Vec<Kernel> {
             Decoder::new(level, code, rows, settings),
             vec![0; code.message_bits() / 8],
         );
-        let seconds = best_time(|| _ = decoder.decode(&llrs, &mut message, &|_| true));
+        let seconds = best_time(|| _ = decoder.decode(&llrs, &mut message, &mut |_| true));
         add(
             format!("LDPC decode, graph {number}, rate {rate:.3}, 6 iterations"),
             code.message_bits(),
@@ -248,27 +253,8 @@ fn kernels(engine: Engine, stream: &[C32]) -> Vec<Kernel> {
             seconds,
         );
     }
-    let heard = Heard {
-        symbols: &noise[..1024],
-        precision: &[100.0; 1024],
-        scale: 1.0,
-        ceiling: f32::MAX,
-        first: 0,
-    };
-    for modulation in ["cross12", "qam16", "qam64", "qam256"]
-        .iter()
-        .filter_map(|name| name.parse::<Modulation>().ok())
-    {
-        let (constellation, mut planes) = (
-            modulation.constellation(),
-            vec![0.0; (1024.0 * modulation.bits_per_symbol()) as usize],
-        );
-        let seconds =
-            best_time(|| constellation.demap(level, Metric::MaxLog, heard, black_box(&mut planes)));
-        add(format!("demap {modulation}"), 1024, "symbol/s", seconds);
-    }
     let (mut synchroniser, mut scratch) = (
-        Synchroniser::new(level, Framing::Bursts(Carrier::DEFAULT)),
+        Synchroniser::new(level, Framing::bursts(Carrier::DEFAULT)),
         Vec::new(),
     );
     let seconds = best_time(|| scan(&mut synchroniser, noise, &mut scratch, |_, _| {}));

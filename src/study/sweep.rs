@@ -85,7 +85,10 @@ impl Sweep {
     /// Adds points 0.1 dB apart until two of them lie on either side of `target`, or it is clear
     /// that none will.
     pub(crate) fn bracket(&self, target: f64, points: &mut Vec<Point>) -> Result<()> {
-        let first = (10.0 * snr_needed_db(self.trial.scheme.efficiency())) as i32 - 2 * COARSE;
+        let Some(needed_db) = snr_needed_db(&self.trial.scheme) else {
+            return Ok(());
+        };
+        let first = (10.0 * needed_db) as i32 - 2 * COARSE;
         let (db, mut tenths) = (|tenths: i32| f64::from(tenths) / 10.0, first);
         let glance = self.max_blocks.min((20.0 / target) as u64);
         while tenths < first + SEARCH_SPAN

@@ -7,7 +7,9 @@ use rand::{Rng, RngExt, SeedableRng};
 use crate::channel::{Channel, Impairments, Input, Random, add_noise};
 use crate::dsp::{C32, history::Stretch};
 use crate::error::Result;
-use crate::link::sender::{Payload, Piece, Sender};
+use crate::link::sender::{Piece, Sender};
+use crate::link::stream::{Payload, pattern_transfer};
+
 use crate::phy::block::bit_errors;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Engine, Equalised};
@@ -15,6 +17,7 @@ use crate::phy::receive::{Outcome, SlotReceiver};
 use crate::phy::scheme::Scheme;
 use crate::phy::sync::{Event, Framing, Synchroniser};
 use crate::phy::transmit::{Transmitter, mean_power};
+use crate::phy::users::Users;
 use crate::units::db_to_power;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -60,7 +63,7 @@ pub(crate) struct Trial {
 impl Trial {
     /// Blocks in a full burst.
     pub(crate) fn full(&self) -> u64 {
-        BurstFormat::new(self.scheme.carrier()).slots() as u64
+        BurstFormat::of(&self.scheme).slots() as u64
     }
 
     pub(crate) fn run(&self, snr_db: f64, blocks: u64, seed: u64) -> Result<Errors> {
@@ -79,7 +82,7 @@ impl Trial {
                 let samples = air(self.engine, self.scheme, &impairments, blocks, seed)?;
                 listen(
                     self.engine,
-                    Framing::Bursts(self.scheme.carrier()),
+                    Framing::of(self.scheme, pattern_transfer(seed, self.scheme.user())),
                     &samples,
                     |_, outcome| {
                         let Some(outcome) = outcome else { return };
@@ -100,8 +103,18 @@ impl Trial {
             symbols: vec![C32::ZERO; spec.symbols()],
             precision: vec![noise.recip() as f32; spec.symbols()],
         };
-        let (mut block, mut errors) = (vec![0; spec.plan.block_bytes], Errors::default());
+        let (mut block, mut errors) = (vec![0; spec.block_bytes()], Errors::default());
+        let mut partner = self.scheme.partner().map(|other| {
+            (
+                other.codec.build(self.engine),
+                vec![0; other.codec.block_bytes()],
+            )
+        });
         for _ in 0..blocks {
+            if let Some((other, block)) = &mut partner {
+                random.fill_bytes(block);
+                codec.load_beside(other, block);
+            }
             random.fill_bytes(&mut block);
             codec.encode(&block, &mut heard.symbols);
             add_noise(&mut random, noise, &mut heard.symbols);
@@ -127,7 +140,13 @@ pub(crate) fn air(
     seed: u64,
 ) -> Result<Vec<C32>> {
     let (carrier, power) = (scheme.carrier(), mean_power(&scheme, None));
-    let mut sender = Sender::new(scheme, Payload::Pattern { slots, seed })?;
+    let (own, other) = (
+        (scheme, Payload::Pattern { slots, seed }),
+        scheme
+            .partner()
+            .map(|other| (other, Payload::Beside { seed })),
+    );
+    let mut sender = Sender::new(Users::paired(scheme.user(), own, other))?;
     let mut transmitter = Transmitter::new(engine, &scheme, power);
     let wait = if scheme.guarded() {
         Random::seed_from_u64(seed).random_range(0..2 * BurstFormat::new(carrier).lead_len())
@@ -135,7 +154,7 @@ pub(crate) fn air(
         0
     };
     let (mut samples, mut bytes, mut piece_samples) =
-        (vec![C32::ZERO; wait], Vec::new(), Vec::new());
+        (vec![C32::ZERO; wait], Default::default(), Vec::new());
     while let Some(piece) = sender.next(&mut bytes)? {
         match piece {
             Piece::Lead(header) => transmitter.lead(&header, &mut piece_samples),

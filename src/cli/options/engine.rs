@@ -6,6 +6,7 @@ use clap::{Args, value_parser};
 
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::dsp::{Level, simd};
+use crate::modulation::Metric;
 use crate::phy::codec::Engine;
 
 /// More workers than this only wait for the synchroniser, and each holds buffers.
@@ -38,10 +39,7 @@ impl EngineOptions {
 
     /// With the default decoder.
     pub(crate) fn engine(&self) -> Engine {
-        Engine {
-            level: self.simd.1,
-            decoder: DecoderSettings::new(DecoderKind::Fast),
-        }
+        Engine::new(self.simd.1, DecoderKind::Fast)
     }
 }
 
@@ -53,6 +51,9 @@ pub(crate) struct DecoderOptions {
     /// fast (8-bit min-sum) or accurate (floating-point sum-product)
     #[arg(long, value_name = "NAME", default_value = "fast")]
     decoder: DecoderKind,
+    /// fast or exact [default: fast, or exact for the accurate decoder]
+    #[arg(long, value_name = "NAME")]
+    demapper: Option<Metric>,
     /// The most LDPC iterations [default: 20, or 50 for the accurate decoder]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1000))]
     iterations: Option<u16>,
@@ -60,14 +61,17 @@ pub(crate) struct DecoderOptions {
 
 impl DecoderOptions {
     pub(crate) fn engine(&self) -> Engine {
-        let usual = DecoderSettings::new(self.decoder);
-        let decoder = DecoderSettings {
-            iterations: self.iterations.map_or(usual.iterations, usize::from),
-            ..usual
-        };
+        let usual = Engine::new(self.base.simd.1, self.decoder);
+        let iterations = self
+            .iterations
+            .map_or(usual.decoder.iterations, usize::from);
         Engine {
-            decoder,
-            ..self.base.engine()
+            decoder: DecoderSettings {
+                iterations,
+                ..usual.decoder
+            },
+            metric: self.demapper.unwrap_or(usual.metric),
+            ..usual
         }
     }
 }

@@ -3,6 +3,7 @@
 mod carrier;
 mod channel;
 mod engine;
+mod modulation;
 mod payload;
 mod recording;
 mod signal;
@@ -10,6 +11,7 @@ mod signal;
 pub(super) use carrier::CarrierOptions;
 pub(super) use channel::{ChannelOptions, describe_channel};
 pub(super) use engine::{DecoderOptions, EngineOptions};
+pub(super) use modulation::ModulationList;
 pub(super) use payload::PayloadOptions;
 pub(super) use recording::{InputRecording, explain_flaws, output_format};
 pub(super) use signal::{FramingOptions, SignalOptions};

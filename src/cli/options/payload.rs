@@ -6,10 +6,13 @@ use std::path::{Path, PathBuf};
 use clap::{Args, value_parser};
 
 use super::EngineOptions;
-use crate::backend::file::{Handle, Stop};
-use crate::error::{Error, Result, ensure};
-use crate::link::sender::{Identity, Payload, Sender, slots_within};
-use crate::phy::{scheme::Scheme, transmit::mean_power};
+use crate::backend::file::{Handle, Stop, is_standard};
+use crate::error::{Error, Result, ensure, invalid};
+use crate::link::hints::not_gray;
+use crate::link::sender::{Sender, slots_within};
+use crate::link::stream::{Identity, Payload};
+use crate::modulation::User;
+use crate::phy::{scheme::Scheme, transmit::mean_power, users::Users};
 use crate::pipeline::transmit::Transmission;
 use crate::units::{parse_db, parse_seconds};
 
@@ -21,7 +24,10 @@ const LONGEST_SECONDS: f64 = 3.2e7;
 pub(crate) struct PayloadOptions {
     /// The file to send, or - for standard input [default: a test pattern]
     #[arg(value_name = "PAYLOAD")]
-    pub(crate) path: Option<PathBuf>,
+    path: Option<PathBuf>,
+    /// In a superposition, the near user's file; PAYLOAD is the far user's [default: a test pattern]
+    #[arg(long, value_name = "PAYLOAD")]
+    near: Option<PathBuf>,
     /// The test pattern's length in slots [default: 200]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), conflicts_with_all = ["path", "duration"])]
     slots: Option<u64>,
@@ -45,15 +51,45 @@ fn parse_backoff(text: &str) -> Result<f64> {
 }
 
 impl PayloadOptions {
+    pub(crate) fn path(&self, user: User) -> Option<&Path> {
+        if user == User::Far {
+            &self.path
+        } else {
+            &self.near
+        }
+        .as_deref()
+    }
+
     pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
         self.path
             .iter()
+            .chain(&self.near)
             .map(|path| ("the payload to send", path.as_path()))
     }
 
-    /// Opens the payload. A file is read once through for its id.
-    pub(crate) fn open(&self, scheme: &Scheme, seed: u64, stop: &Stop) -> Result<Payload> {
-        let Some(path) = &self.path else {
+    /// Opens each user's payload. A file is read once through for its id.
+    pub(crate) fn open(
+        &self,
+        schemes: Users<Scheme>,
+        seed: u64,
+        stop: &Stop,
+    ) -> Result<Users<(Scheme, Payload)>> {
+        ensure!(
+            self.near.is_none() || schemes.near.is_some(),
+            "--near needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
+        );
+        ensure!(
+            self.files().filter(|(_, path)| is_standard(path)).count() < 2,
+            "standard input cannot be both users' payload; give one of them a file"
+        );
+        schemes.try_map(|scheme| Ok((scheme, self.open_for(&scheme, seed, stop)?)))
+    }
+
+    fn open_for(&self, scheme: &Scheme, seed: u64, stop: &Stop) -> Result<Payload> {
+        let Some(path) = self.path(scheme.user()) else {
+            if self.files().next().is_some() && self.slots.is_none() && self.duration.is_none() {
+                return Ok(Payload::Beside { seed });
+            }
             let within = |seconds: f64| {
                 slots_within(
                     scheme,
@@ -87,22 +123,27 @@ impl PayloadOptions {
 
     pub(crate) fn transmission(
         &self,
-        scheme: Scheme,
-        payload: Payload,
+        payloads: Users<(Scheme, Payload)>,
         options: &EngineOptions,
     ) -> Result<Transmission> {
-        let engine = options.engine();
+        let (engine, scheme) = (options.engine(), payloads.far.0);
         // NR framing also serves to make test vectors, which need not be decodable.
-        ensure!(
-            !scheme.guarded() || scheme.codec.decodes(engine.level),
-            "{} on {} PRB leaves too few parity bits to decode even without noise; lower the code rate",
-            scheme.signal,
-            scheme.format.prb
-        );
-        let (power, sender) = (
-            mean_power(&scheme, self.backoff),
-            Sender::new(scheme, payload)?,
-        );
+        let hopeless = payloads
+            .iter()
+            .map(|(scheme, _)| scheme)
+            .find(|scheme| scheme.guarded() && !scheme.decodes(engine.level));
+        if let Some(Scheme { signal, format, .. }) = hopeless {
+            return Err(match not_gray(signal.modulation) {
+                Some(advice) => invalid!(
+                    "{signal} does not decode even without noise, as its points overlap; lower that code rate or change alpha. {advice}"
+                ),
+                None => invalid!(
+                    "{signal} on {} PRB leaves too few parity bits to decode even without noise; lower the code rate",
+                    format.prb
+                ),
+            });
+        }
+        let (power, sender) = (mean_power(&scheme, self.backoff), Sender::new(payloads)?);
         Ok(Transmission {
             engine,
             threads: options.threads(),

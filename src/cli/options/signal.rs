@@ -1,12 +1,17 @@
 //! The signal and its framing.
 
+use std::path::Path;
+
 use clap::{Args, ValueEnum};
 
+use super::ModulationList;
+use crate::backend::file::Stop;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure, invalid};
 use crate::link::mcs::McsTable;
 use crate::modulation::Modulation;
 use crate::phy::scheme::{Bare, Scheme, Signal};
+use crate::phy::users::Users;
 use crate::units::parse_hz;
 use crate::waveform::{Waveform, carrier::Carrier};
 
@@ -16,12 +21,15 @@ pub(crate) struct SignalOptions {
     /// dft-s-ofdm or cp-ofdm [default: dft-s-ofdm]
     #[arg(long, value_name = "NAME")]
     pub(crate) waveform: Option<Waveform>,
-    /// pi2-bpsk, qpsk, qam16, qam64, qam256, qam1024, qam4096 or cross12 [default: cross12]
-    #[arg(long = "mod", value_name = "NAME", value_delimiter = ',', action = clap::ArgAction::Set)]
-    modulations: Vec<Modulation>,
+    /// Such as qam16, cross48, stepped256:theta=55, pas1024, must:far=qpsk:near=qam16:alpha=0.8 or file:path=points.csv; `qamlink constellation` lists them [default: cross12]
+    #[arg(long = "mod", value_name = "NAME", value_parser = ModulationList::parse)]
+    modulations: Option<ModulationList>,
     /// As 0.5, 1/2 or 948/1024 [default: 1/2]
     #[arg(long, value_name = "RATE")]
     code_rate: Option<CodeRate>,
+    /// The near user's, in a superposition [default: as --code-rate]
+    #[arg(long, value_name = "RATE")]
+    near_code_rate: Option<CodeRate>,
     /// Take the modulation and the code rate from this row of the MCS table
     #[arg(long, value_name = "N", conflicts_with_all = ["modulations", "code_rate", "cqi"])]
     mcs: Option<usize>,
@@ -41,41 +49,61 @@ impl SignalOptions {
         self.waveform.unwrap_or(Waveform::DftSOfdm)
     }
 
-    /// One signal for each modulation listed.
-    pub(crate) fn signals(&self) -> Result<Vec<Signal>> {
-        let (waveform, table) = (self.waveform(), self.table.unwrap_or(McsTable::DEFAULT));
-        let signal = |(modulation, code_rate)| Signal {
-            waveform,
-            modulation,
-            code_rate,
-            dmrs_additional: self.dmrs_additional.into(),
-        };
-        match (self.mcs, self.cqi) {
-            (Some(index), _) => Ok(vec![signal(table.mcs(index, waveform)?)]),
-            (_, Some(index)) => Ok(vec![signal(table.cqi(index, waveform)?)]),
-            (None, None) => {
-                ensure!(
-                    self.table.is_none(),
-                    "--table needs --mcs or --cqi to choose a row of it"
-                );
-                let modulations = if self.modulations.is_empty() {
-                    vec!["cross12".parse()?]
-                } else {
-                    self.modulations.clone()
-                };
-                Ok(modulations
-                    .into_iter()
-                    .map(|modulation| {
-                        signal((modulation, self.code_rate.unwrap_or(CodeRate::HALF)))
-                    })
-                    .collect())
-            }
-        }
+    pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
+        self.modulations.iter().flat_map(ModulationList::files)
     }
 
-    pub(crate) fn signal(&self) -> Result<Signal> {
-        match self.signals()?[..] {
-            [signal] => Ok(signal),
+    /// Each user's signal for each modulation listed, with the name that it goes by.
+    pub(crate) fn signals(&self, stop: &Stop) -> Result<Vec<(String, Users<Signal>)>> {
+        let (waveform, table) = (self.waveform(), self.table.unwrap_or(McsTable::DEFAULT));
+        let row = self
+            .mcs
+            .map(|index| table.mcs(index, waveform))
+            .or(self.cqi.map(|index| table.cqi(index, waveform)))
+            .transpose()?;
+        ensure!(
+            row.is_some() || self.table.is_none(),
+            "--table needs --mcs or --cqi to choose a row of it"
+        );
+        let (usual, code_rate) =
+            row.unwrap_or(("cross12".parse()?, self.code_rate.unwrap_or(CodeRate::HALF)));
+        let modulations = self
+            .modulations
+            .as_ref()
+            .map_or(Ok(vec![(usual.to_string(), usual)]), |list| list.load(stop))?;
+        ensure!(
+            self.near_code_rate.is_none()
+                || modulations
+                    .iter()
+                    .any(|(_, modulation)| modulation.superposition().is_some()),
+            "--near-code-rate needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
+        );
+        let users = |(name, modulation): (String, Modulation)| {
+            let far = Signal {
+                waveform,
+                modulation,
+                code_rate,
+                dmrs_additional: self.dmrs_additional.into(),
+            };
+            let near = |modulation| Signal {
+                modulation,
+                code_rate: self.near_code_rate.unwrap_or(code_rate),
+                ..far
+            };
+            (
+                name,
+                Users {
+                    far,
+                    near: modulation.each_user().nth(1).map(near),
+                },
+            )
+        };
+        Ok(modulations.into_iter().map(users).collect())
+    }
+
+    pub(crate) fn signal(&self, stop: &Stop) -> Result<Users<Signal>> {
+        match self.signals(stop)?[..] {
+            [(_, signal)] => Ok(signal),
             ref several => Err(invalid!(
                 "--mod lists {} modulations, and this command takes one",
                 several.len()
@@ -160,10 +188,15 @@ impl FramingOptions {
         }))
     }
 
-    pub(crate) fn scheme(&self, carrier: Carrier, signal: Signal) -> Result<Scheme> {
-        match self.bare()? {
+    pub(crate) fn schemes(
+        &self,
+        carrier: Carrier,
+        signals: Users<Signal>,
+    ) -> Result<Users<Scheme>> {
+        let bare = self.bare()?;
+        signals.try_map(|signal| match bare {
             Some(bare) => Scheme::bare(carrier, signal, bare),
             None => Scheme::burst(carrier, signal),
-        }
+        })
     }
 }

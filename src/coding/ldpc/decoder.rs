@@ -8,8 +8,8 @@ use super::graph::{CORE_ROWS, Code, LARGEST_Z};
 use super::min_sum::MinSum;
 use super::schedule::{Arena, Column, Layer, Schedule};
 use super::sum_product::SumProduct;
-use crate::coding::bits::Bits;
 use crate::dsp::Level;
+use crate::dsp::bits::Bits;
 use crate::error::{Error, Result, invalid};
 
 /// Failed checks in the core rows with which the last iteration's message is still tried.
@@ -17,9 +17,9 @@ const TOLERATED_CHECKS: u32 = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum DecoderKind {
-    /// Scaled min-sum on `i8`, from max-log LLRs.
+    /// Scaled min-sum on `i8`.
     Fast,
-    /// Sum-product on `f32`, from exact LLRs.
+    /// Sum-product on `f32`.
     Accurate,
 }
 
@@ -110,7 +110,7 @@ impl<R: Rule> Layered<R> {
         settings: DecoderSettings,
         llrs: &[f32],
         message: &mut [u8],
-        checks: &dyn Fn(&[u8]) -> bool,
+        checks: &mut dyn FnMut(&[u8]) -> bool,
     ) -> bool {
         dispatch!(level, simd => self.load(simd, llrs));
         for iteration in 1..=settings.iterations {
@@ -249,7 +249,7 @@ impl Decoder {
         &mut self,
         llrs: &[f32],
         message: &mut [u8],
-        checks: &dyn Fn(&[u8]) -> bool,
+        checks: &mut dyn FnMut(&[u8]) -> bool,
     ) -> bool {
         match &mut self.engine {
             Engine::Fast(engine) => engine.decode(self.level, self.settings, llrs, message, checks),

@@ -5,8 +5,8 @@
 use fearless_simd::{Simd, dispatch, prelude::*, u64x8};
 
 use super::graph::{CORE_ROWS, Code, Edge};
-use crate::coding::bits::{Bits, leading};
 use crate::dsp::Level;
+use crate::dsp::bits::{Bits, leading};
 
 /// One vector holds a column of up to 384 bits.
 const WORDS: usize = 8;

@@ -6,7 +6,7 @@ use crate::table::{self, number};
 
 /// The first four rows and parity columns are dense; every later row has a parity column of its own.
 pub(super) const CORE_ROWS: usize = 4;
-pub(super) const LARGEST_Z: usize = 384;
+pub(crate) const LARGEST_Z: usize = 384;
 
 /// For each row, its columns and their shifts in the eight lifting sets.
 type Entries = Vec<Vec<(usize, [usize; 8])>>;
@@ -48,6 +48,15 @@ pub(crate) enum Graph {
 }
 
 impl Graph {
+    /// NR's choice for a block of this many bits (6.2.2).
+    pub(crate) fn for_block(bits: usize, rate: f64) -> Self {
+        if bits <= 292 || rate <= 0.25 || (bits <= 3824 && rate <= 0.67) {
+            Self::Two
+        } else {
+            Self::One
+        }
+    }
+
     pub(crate) fn message_columns(self) -> usize {
         if self == Self::One { 22 } else { 10 }
     }

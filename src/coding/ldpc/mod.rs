@@ -11,4 +11,7 @@ mod tests;
 
 pub(crate) use decoder::{Decoder, DecoderKind, DecoderSettings};
 pub(crate) use encoder::Encoder;
-pub(crate) use graph::{Code, Graph};
+pub(crate) use graph::{Code, Graph, LARGEST_Z};
+
+/// The LLR of a bit that is known to be zero.
+pub(crate) const CERTAIN: f32 = 1e3;

@@ -4,7 +4,7 @@ use super::graph::{CORE_ROWS, LIFTINGS};
 use super::min_sum::{CHANNEL_LIMIT, MINIMUM_LIMIT, STEPS_PER_NAT};
 use super::sum_product::SUREST;
 use super::*;
-use crate::coding::bits::Bits;
+use crate::dsp::bits::Bits;
 use crate::dsp::{Level, simd::levels};
 use crate::testing::{noise, random_bytes, unpack};
 
@@ -94,7 +94,7 @@ fn three_iterations(
         iterations: 3,
         early_stop: false,
     };
-    Decoder::new(level, code, rows, settings).decode(llrs, &mut message, &|_| true);
+    Decoder::new(level, code, rows, settings).decode(llrs, &mut message, &mut |_| true);
     unpack(&message)
 }
 
@@ -190,11 +190,14 @@ fn every_code_corrects_noise_and_refuses_silence() {
             let mut decoder = Decoder::new(Level::new(), code, rows, DecoderSettings::new(kind));
             let mut decoded = vec![0; message.len()];
             assert!(
-                decoder.decode(&hear(code, &codeword, 1.2), &mut decoded, &|guess| guess
-                    == message),
+                decoder.decode(
+                    &hear(code, &codeword, 1.2),
+                    &mut decoded,
+                    &mut |guess| guess == message
+                ),
                 "{code:?}"
             );
-            assert!(!decoder.decode(&vec![0.0; codeword.len()], &mut decoded, &|_| true));
+            assert!(!decoder.decode(&vec![0.0; codeword.len()], &mut decoded, &mut |_| true));
         }
     }
 }

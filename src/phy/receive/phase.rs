@@ -14,7 +14,7 @@ const SIGNIFICANCE: f32 = 2.5;
 /// Wrong decisions hide part of an error, so it is taken out in several steps.
 const MOST_STEPS: usize = 6;
 
-pub(super) fn track(level: Level, layout: &Layout, codec: &dyn Codec, heard: &mut Equalised) {
+pub(super) fn track(level: Level, layout: &Layout, codec: &Codec, heard: &mut Equalised) {
     // Each run of data starts afresh beside a pilot, so those before the first go backwards.
     let pilots_before = |index: usize| {
         layout
@@ -41,7 +41,7 @@ pub(super) fn track(level: Level, layout: &Layout, codec: &dyn Codec, heard: &mu
 /// The phase error of one OFDM symbol, starting from a guess.
 fn refine(
     level: Level,
-    codec: &dyn Codec,
+    codec: &Codec,
     symbols: &[C32],
     precision: &[f32],
     mut radians: f32,

@@ -6,29 +6,44 @@
 use super::follower::{Arrival, Follower};
 use super::front_end::{Faults, Known};
 use super::search::{Found, Search};
-use super::{Event, Framer, Misses};
-use crate::coding::ldpc::{DecoderKind, DecoderSettings};
-use crate::dsp::{C32, Level, history::History};
+use super::{Event, Framer, Misses, Wanted};
+use crate::coding::ldpc::DecoderKind;
+use crate::dsp::{C32, Level, history::History, history::Stretch};
+use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Codec, Engine, Equalised};
-use crate::phy::header::Header;
+use crate::phy::header::{Header, Unknown};
 use crate::waveform::{carrier::Carrier, demodulator::Lock, layout::Layout, modulator::Modulator};
 
 /// A preamble this strong was no accident of the noise.
 const CERTAIN_PREAMBLE: f32 = 60.0;
 
+/// Why a burst that was found is not followed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Miss {
+    Failed,
+    Unknown(Unknown),
+    NoNearUser,
+    /// It has a second header, which ends after the samples in hand.
+    Unfinished,
+}
+
 pub(super) struct Bursts {
     level: Level,
     carrier: Carrier,
+    wanted: Wanted,
+    /// Of the last burst followed.
     format: BurstFormat,
     search: Search,
     follower: Follower,
     header_layout: Layout,
-    header_codec: Box<dyn Codec>,
+    header_codec: Codec,
     heard: Equalised,
     precoder: Modulator,
     /// Where the search's next window starts.
     cursor: i64,
+    /// The search waits for the stream to reach this.
+    awaited: i64,
     /// Within a burst, the search goes no further than this before the next slot.
     search_limit: i64,
     /// Up to here the burst's own pilots have shown that no other began.
@@ -42,15 +57,13 @@ pub(super) struct Bursts {
 }
 
 impl Bursts {
-    pub(super) fn new(level: Level, carrier: Carrier) -> Self {
+    pub(super) fn new(level: Level, wanted: Wanted) -> Self {
+        let (carrier, engine) = (wanted.carrier, Engine::new(level, DecoderKind::Accurate));
         let (format, width) = (BurstFormat::new(carrier), carrier.subcarriers());
-        let engine = Engine {
-            level,
-            decoder: DecoderSettings::new(DecoderKind::Accurate),
-        };
         Self {
             level,
             carrier,
+            wanted,
             format,
             search: Search::new(level, carrier),
             follower: Follower::new(level, carrier, width),
@@ -59,6 +72,7 @@ impl Bursts {
             heard: Equalised::default(),
             precoder: Modulator::new(level, carrier, width),
             cursor: 0,
+            awaited: 0,
             search_limit: 0,
             confirmed: 0,
             last_preamble: f64::MIN,
@@ -81,7 +95,7 @@ impl Bursts {
     /// Searches one window for a burst, unless more samples must come first.
     fn search_window(&mut self, history: &History) -> Option<Option<Header>> {
         let stream = history.stretch();
-        if history.end() < self.cursor + self.search.period()
+        if history.end() < (self.cursor + self.search.period()).max(self.awaited)
             || history.length().is_some_and(|length| self.cursor >= length)
         {
             return None;
@@ -96,7 +110,12 @@ impl Bursts {
                 .search
                 .examine(stream, boundary)
                 .filter(|found| found.start > fresh);
-            header = found.and_then(|found| self.read_header(history, found));
+            match found.map(|found| (found, self.read_lead(history, found))) {
+                Some((_, Ok(read))) => header = Some(read),
+                Some((_, Err(Miss::Unfinished))) => return None,
+                Some((found, Err(miss))) => self.count(history, found, miss),
+                None => {}
+            }
         }
         self.cursor += self.search.hop();
         Some(header)
@@ -117,43 +136,74 @@ impl Bursts {
         }
     }
 
-    fn read_header(&mut self, history: &History, found: Found) -> Option<Header> {
-        let stream = history.stretch();
-        let (layout, follower) = (&self.header_layout, &mut self.follower);
-        let start = found.start + self.format.preamble_len() as f64;
-        let samples = stream.get(start as i64, layout.len)?;
+    fn count(&mut self, history: &History, found: Found, miss: Miss) {
+        let end =
+            (found.start as i64) + (self.format.preamble_len() + self.header_layout.len) as i64;
+        let whole = history
+            .length()
+            .is_none_or(|length| end <= length + self.carrier.prefix() as i64);
+        // A second window may find the same preamble.
+        let new = found.start > self.last_miss + self.format.preamble_len() as f64;
+        if new && (miss != Miss::Failed || (whole && found.strength > CERTAIN_PREAMBLE)) {
+            *match miss {
+                Miss::Failed | Miss::Unfinished => &mut self.misses.failed_headers,
+                Miss::Unknown(Unknown::Format) => &mut self.misses.unknown_headers,
+                Miss::Unknown(Unknown::Points) => &mut self.misses.unknown_points,
+                Miss::NoNearUser => &mut self.misses.no_near_user,
+            } += 1;
+            self.misses.failed_since_last += 1;
+            self.last_miss = found.start;
+        }
+    }
+
+    /// Decodes the header that `lock` points at, which must be this user's.
+    fn read_header(
+        &mut self,
+        stream: Stretch<'_>,
+        lock: &Lock,
+        user: User,
+    ) -> Result<Header, Miss> {
+        let (layout, equaliser) = (&self.header_layout, &mut self.follower.equaliser);
+        equaliser.estimate(stream, lock, layout);
+        equaliser.equalise(stream, lock, layout, &mut self.heard);
+        let (checks, bytes) = self.header_codec.decode(&self.heard);
+        let bytes = checks.then_some(bytes).ok_or(Miss::Failed)?;
+        let header =
+            Header::unpack(self.carrier, self.wanted.points, bytes).map_err(Miss::Unknown)?;
+        // Lost samples can put either header in the other's place.
+        (header.scheme.user() == user)
+            .then_some(header)
+            .ok_or(Miss::Failed)
+    }
+
+    /// Reads the wanted user's header, and leaves the tracker ready for the slots.
+    fn read_lead(&mut self, history: &History, found: Found) -> Result<Header, Miss> {
+        let (stream, layout) = (history.stretch(), &self.header_layout);
+        let (start, len) = (found.start + self.format.preamble_len() as f64, layout.len);
+        let samples = stream.get(start as i64, len).ok_or(Miss::Failed)?;
         let faults = Faults::guess(
             self.level,
             samples,
             layout.width * (layout.data.len() + layout.pilots.len()),
         );
         let lock = faults.corrected_in(Lock::at(start, found.frequency));
-        follower.equaliser.estimate(stream, &lock, layout);
-        follower
-            .equaliser
-            .equalise(stream, &lock, layout, &mut self.heard);
-        let (checks, bytes) = self.header_codec.decode(&self.heard);
-        let Some(header) = checks
-            .then(|| Header::unpack(self.carrier, bytes))
-            .flatten()
-        else {
-            let whole = history.length().is_none_or(|length| {
-                start as i64 + layout.len as i64 <= length + self.carrier.prefix() as i64
-            });
-            // A second window may find the same preamble.
-            let new = found.start > self.last_miss + self.format.preamble_len() as f64;
-            if new && (checks || (whole && found.strength > CERTAIN_PREAMBLE)) {
-                self.misses.unknown_headers += u64::from(checks);
-                self.misses.failed_headers += u64::from(!checks);
-                self.misses.failed_since_last += 1;
-                self.last_miss = found.start;
-            }
-            return None;
-        };
-        self.last_preamble = found.start;
+        let header = self.read_header(stream, &lock, User::Far)?;
+        let format = BurstFormat::of(&header.scheme);
+        if format.headers == 1 && self.wanted.user == User::Near {
+            return Err(Miss::NoNearUser);
+        }
+        self.awaited = self.cursor + self.lookahead() + ((format.headers - 1) * len) as i64;
+        if history.end() < self.awaited {
+            return Err(Miss::Unfinished);
+        }
+        (self.last_preamble, self.format, self.burst) = (found.start, format, None);
 
         // The sender's stream is counted from the first slot.
-        let sent = -(layout.len as f64);
+        let (layout, follower, sent) = (
+            &self.header_layout,
+            &mut self.follower,
+            -((format.headers * len) as f64),
+        );
         follower.tracker.faults = faults;
         follower
             .tracker
@@ -173,7 +223,21 @@ impl Bursts {
             },
             sent,
         );
-        Some(header)
+        if format.headers == 1 {
+            return Ok(header);
+        }
+        follower.tracker.observe(
+            &mut follower.equaliser.demodulator,
+            stream,
+            layout,
+            -(len as f64),
+        );
+        let lock = follower.tracker.lock(-(len as f64));
+        if self.wanted.user == User::Near {
+            self.read_header(stream, &lock, User::Near)
+        } else {
+            Ok(header)
+        }
     }
 }
 
@@ -221,7 +285,8 @@ impl Framer for Bursts {
     }
 
     fn padding(&self) -> usize {
-        self.lookback().max(self.lookahead()) as usize
+        self.lookback()
+            .max(self.lookahead() + self.header_layout.len as i64) as usize
     }
 
     fn misses(&self) -> Misses {

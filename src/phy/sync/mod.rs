@@ -18,21 +18,54 @@ pub(crate) use tracker::Measured;
 use super::header::Header;
 use super::scheme::{Scheme, Slot, Transfer};
 use crate::dsp::{C32, Level, history::History};
+use crate::modulation::{Modulation, User};
 use crate::waveform::{carrier::Carrier, demodulator::Lock};
+
+/// All that a receiver of bursts cannot learn from their headers.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Wanted {
+    pub(crate) carrier: Carrier,
+    pub(crate) user: User,
+    /// Points from a file, of which a header has only a hash.
+    pub(crate) points: Option<Modulation>,
+}
 
 /// What a receiver is told beforehand.
 #[derive(Debug, Clone, Copy)]
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub(crate) enum Framing {
-    Bursts(Carrier),
+    Bursts(Wanted),
     /// NR framing. The transfer says only whether the payload is the test pattern.
     Bare(Scheme, Transfer),
 }
 
 impl Framing {
+    /// Bursts of built-in modulations, for the far user or the only one.
+    pub(crate) fn bursts(carrier: Carrier) -> Self {
+        Self::Bursts(Wanted {
+            carrier,
+            user: User::Far,
+            points: None,
+        })
+    }
+
+    /// For receiving what this scheme sends.
+    pub(crate) fn of(scheme: Scheme, transfer: Transfer) -> Self {
+        let modulation = scheme.signal.modulation;
+        if scheme.guarded() {
+            Self::Bursts(Wanted {
+                carrier: scheme.carrier(),
+                user: scheme.user(),
+                points: modulation.own_points().map(|_| modulation),
+            })
+        } else {
+            Self::Bare(scheme, transfer)
+        }
+    }
+
     pub(crate) fn carrier(&self) -> Carrier {
         match self {
-            Self::Bursts(carrier) => *carrier,
+            Self::Bursts(wanted) => wanted.carrier,
             Self::Bare(scheme, _) => scheme.carrier(),
         }
     }
@@ -61,10 +94,14 @@ pub(crate) struct SlotEvent {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Misses {
     pub(crate) failed_headers: u64,
-    /// Bursts of either kind since the last good header.
+    /// Bursts of any of these kinds since the last good header.
     pub(crate) failed_since_last: u64,
     /// Headers that decoded, in a format that this version does not know.
     pub(crate) unknown_headers: u64,
+    /// Bursts with points from a file that the receiver was not given.
+    pub(crate) unknown_points: u64,
+    /// Bursts of one user, where the near one of two was wanted.
+    pub(crate) no_near_user: u64,
 }
 
 /// One framing's way through a stream.
@@ -88,7 +125,7 @@ pub(crate) struct Synchroniser {
 impl Synchroniser {
     pub(crate) fn new(level: Level, framing: Framing) -> Self {
         let framer: Box<dyn Framer> = match framing {
-            Framing::Bursts(carrier) => Box::new(bursts::Bursts::new(level, carrier)),
+            Framing::Bursts(wanted) => Box::new(bursts::Bursts::new(level, wanted)),
             Framing::Bare(scheme, transfer) => {
                 Box::new(bare::BareSlots::new(level, scheme, transfer))
             }

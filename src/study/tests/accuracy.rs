@@ -128,7 +128,7 @@ fn precision_matches_the_errors_in_a_selective_channel() {
             let mut slots = Vec::new();
             listen(
                 engine(),
-                Framing::Bursts(Carrier::DEFAULT),
+                Framing::bursts(Carrier::DEFAULT),
                 &stream,
                 |event, _| {
                     let Event::Slot(slot) = event else { return };

@@ -14,7 +14,7 @@ use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::dsp::{C32, history::Stretch};
 use crate::link::{
     quality::{Quality, QualityMeter},
-    sender::pattern_transfer,
+    stream::pattern_transfer,
 };
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Engine, Equalised};
@@ -64,11 +64,7 @@ fn worst(scs_hz: f64, sign: f64, snr_db: f64) -> Impairments {
 
 /// Bursts found, the offsets of the good blocks, and the signal's quality.
 fn receive(scheme: Scheme, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality) {
-    let framing = if scheme.guarded() {
-        Framing::Bursts(scheme.carrier())
-    } else {
-        Framing::Bare(scheme, pattern_transfer(seed))
-    };
+    let framing = Framing::of(scheme, pattern_transfer(seed, scheme.user()));
     let (mut bursts, mut good, mut quality) = (0, Vec::new(), QualityMeter::default());
     listen(engine(), framing, stream, |event, outcome| {
         match (event, outcome) {

@@ -99,8 +99,8 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
     };
     let bare = Scheme::bare(bursts.carrier(), bursts.signal, bare).unwrap();
     for (scheme, framing) in [
-        (bursts, Framing::Bursts(bursts.carrier())),
-        (bare, Framing::Bare(bare, pattern_transfer(8))),
+        (bursts, Framing::bursts(bursts.carrier())),
+        (bare, Framing::Bare(bare, pattern_transfer(8, bare.user()))),
     ] {
         let mut stream = air(engine(), scheme, &worst(30e3, 0.7, 12.0), 70, 8).unwrap();
         stream.drain(60_000..63_333);

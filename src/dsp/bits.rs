@@ -25,6 +25,10 @@ impl Bits {
         self.len = 0;
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
     /// The 64 bits from `at` on, with zeros past the end.
     #[inline(always)]
     pub(crate) fn word_at(&self, at: usize) -> u64 {

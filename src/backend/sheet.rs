@@ -1,0 +1,303 @@
+//! A small table of numbers in a text file, as people and their programs save one.
+//!
+//! A row with a number in it is data, so a mistyped cell is refused and never taken for a title.
+
+use std::io::Read;
+use std::path::Path;
+
+use super::file::{Handle, Stop, is_standard};
+use crate::dsp::C64;
+use crate::error::{Error, Result, ensure, invalid};
+
+pub(crate) const MOST_BYTES: u64 = 4_000_000;
+pub(crate) const MOST_ROWS: usize = 20_000;
+pub(crate) const MOST_COLUMNS: usize = 5000;
+
+pub(crate) struct Row {
+    /// Counted from 1, as an editor or a spreadsheet does.
+    pub(crate) number: usize,
+    pub(crate) cells: Vec<String>,
+}
+
+/// All rows are equally long, and no column is empty.
+pub(crate) struct Sheet {
+    /// Empty, or the name of each column.
+    pub(crate) names: Vec<String>,
+    pub(crate) rows: Vec<Row>,
+}
+
+/// The whole of a file that is small enough to be a sheet.
+pub(crate) fn read_small(path: &Path, stop: &Stop) -> Result<Vec<u8>> {
+    ensure!(
+        !is_standard(path),
+        "a table cannot come from standard input; name a file"
+    );
+    let (mut bytes, name) = (Vec::new(), path.display());
+    Handle::open(path, stop)?
+        .take(MOST_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|cause| Error::reading(&name, &cause))?;
+    ensure!(
+        bytes.len() as u64 <= MOST_BYTES,
+        "{name} is over {MOST_BYTES} bytes, the most that a table may have"
+    );
+    Ok(bytes)
+}
+
+/// A real or a complex number, and whether it is written as a complex one.
+pub(crate) fn parse_value(cell: &str) -> Option<(C64, bool)> {
+    let lower = cell.to_lowercase().replace(['−', '–'], "-");
+    let bracketed = lower
+        .strip_prefix('(')
+        .and_then(|rest| rest.strip_suffix(')'));
+    let real = |text: &str| text.trim().replace(',', ".").parse::<f64>().ok();
+    // Octave and C++ write (re,im).
+    if let Some((re, im)) = bracketed
+        .and_then(|inner| inner.split_once(','))
+        .and_then(|(re, im)| real(re).zip(real(im)))
+    {
+        return Some((C64::new(re, im), true));
+    }
+    let text = bracketed.unwrap_or(&lower).trim();
+    let Some(sum) = text
+        .strip_suffix("im")
+        .or_else(|| text.strip_suffix(['i', 'j']))
+    else {
+        return real(text).map(|re| (re.into(), false));
+    };
+    // numpy writes 1+-2j, and Excel 1+i.
+    let sum = sum.replace("+-", "-").replace("+ -", "-");
+    let split = sum
+        .rmatch_indices(['+', '-'])
+        .map(|(at, _)| at)
+        .find(|&at| !sum[..at].ends_with('e'))
+        .unwrap_or(0);
+    let (re, im) = sum.split_at(split);
+    let size = im
+        .trim_start_matches(['+', '-'])
+        .trim_end_matches('*')
+        .trim();
+    let size = if size.is_empty() && !im.is_empty() {
+        1.0
+    } else {
+        real(size)?
+    };
+    Some((
+        C64::new(
+            if re.is_empty() { 0.0 } else { real(re)? },
+            if im.starts_with('-') { -size } else { size },
+        ),
+        true,
+    ))
+}
+
+fn is_value(cell: &str) -> bool {
+    parse_value(cell).is_some()
+}
+
+fn decode(bytes: &[u8]) -> Result<String> {
+    let wide = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(
+            &bytes
+                .as_chunks()
+                .0
+                .iter()
+                .copied()
+                .map(unit)
+                .collect::<Vec<_>>(),
+        )
+    };
+    let text = match bytes {
+        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            return Err(invalid!(
+                "it is a workbook or an archive; save the table as CSV"
+            ));
+        }
+        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => wide(bytes, u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => wide(bytes, u16::from_be_bytes),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
+    };
+    let text = text.trim_end_matches(['\0', '\x1a']);
+    ensure!(
+        !text.contains('\0'),
+        "it is not text; save the table as CSV"
+    );
+    Ok(text
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .replace('\u{feff}', "")
+        .replace('\u{a0}', " "))
+}
+
+/// A space stands for any run of white space.
+fn split(line: &str, delimiter: u8) -> Vec<String> {
+    let trim = |cell: &str| cell.trim().trim_matches('"').trim().to_owned();
+    if delimiter == b' ' {
+        // MATLAB shows a complex number as 1 + 2i.
+        return line
+            .replace(" + ", "+")
+            .replace(" - ", "-")
+            .split_whitespace()
+            .map(trim)
+            .collect();
+    }
+    if !line.contains('"') {
+        return line.split(char::from(delimiter)).map(trim).collect();
+    }
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .delimiter(delimiter)
+        .from_reader(line.as_bytes());
+    reader
+        .records()
+        .flatten()
+        .flat_map(|record| record.iter().map(trim).collect::<Vec<_>>())
+        .collect()
+}
+
+/// The one that makes the most lines all numbers, and then the most cells.
+fn delimiter(lines: &[(usize, &str)]) -> u8 {
+    let score = |delimiter: &u8| {
+        // Without its delimiter, "1,5" would pass for one number with a decimal comma.
+        let cut = lines.iter().take(64).filter(|(_, line)| {
+            b", ".contains(delimiter)
+                || line
+                    .trim_end_matches(';')
+                    .trim()
+                    .contains(char::from(*delimiter))
+        });
+        cut.map(|(_, line)| split(line, *delimiter))
+            .fold((0, 0), |(whole, values), cells| {
+                let found = cells.iter().filter(|cell| is_value(cell)).count();
+                (
+                    whole
+                        + usize::from(
+                            found > 0
+                                && found == cells.iter().filter(|cell| !cell.is_empty()).count(),
+                        ),
+                    values + found,
+                )
+            })
+    };
+    // The last of equals wins.
+    b" ,|;\t".iter().copied().max_by_key(score).unwrap_or(b',')
+}
+
+impl Sheet {
+    pub(crate) fn parse(bytes: &[u8]) -> Result<Self> {
+        let text = decode(bytes)?;
+        let (mut lines, mut comment) = (Vec::new(), None);
+        for (number, line) in (1..).zip(text.lines()) {
+            if let Some(rest) = line
+                .trim_start()
+                .trim_start_matches('"')
+                .strip_prefix(['#', '%'])
+                .filter(|rest| !rest.starts_with([',', ';', '\t']))
+            {
+                // numpy writes its header as a comment.
+                comment = if lines.is_empty() {
+                    Some(rest.trim_start_matches(['#', '%', ' ']))
+                } else {
+                    comment
+                };
+            } else if !line.trim().is_empty() && !line.trim_start_matches('"').starts_with("sep=") {
+                let end = [" #", "\t#", " %", "\t%"]
+                    .iter()
+                    .filter_map(|mark| line.find(mark))
+                    .min();
+                lines.push((
+                    number,
+                    line[..end.unwrap_or(line.len())].trim_end_matches([';', ' ']),
+                ));
+            }
+        }
+        ensure!(
+            lines.len() <= MOST_ROWS,
+            "it has {} rows, and a table may have {MOST_ROWS}",
+            lines.len()
+        );
+        let (delimiter, mut names, mut rows) = (delimiter(&lines), None, Vec::<Row>::new());
+        for (number, line) in lines {
+            let mut cells = split(line, delimiter);
+            cells.truncate(
+                cells
+                    .iter()
+                    .rposition(|cell| !cell.is_empty())
+                    .map_or(0, |last| last + 1),
+            );
+            ensure!(
+                cells.len() <= MOST_COLUMNS,
+                "row {number} has {} cells, and a row may have {MOST_COLUMNS}",
+                cells.len()
+            );
+            // pandas numbers the columns that have no names, and leaves its index unnamed.
+            let numbered = cells.len() > 1
+                && cells[0].is_empty()
+                && cells[1..]
+                    .iter()
+                    .zip(0..)
+                    .all(|(cell, index): (_, u32)| *cell == index.to_string());
+            if rows.is_empty()
+                && !cells.is_empty()
+                && (numbered && names.is_none() || !cells.iter().any(|cell| is_value(cell)))
+            {
+                names = Some(cells);
+            } else if !cells.is_empty() {
+                rows.push(Row { number, cells });
+            }
+        }
+        ensure!(!rows.is_empty(), "it has no rows of numbers");
+        Self::squared(
+            names,
+            comment.map(|comment| split(comment, delimiter)),
+            rows,
+        )
+    }
+
+    /// Drops the columns that are empty throughout.
+    fn squared(
+        names: Option<Vec<String>>,
+        comment: Option<Vec<String>>,
+        mut rows: Vec<Row>,
+    ) -> Result<Self> {
+        let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
+        ensure!(
+            width * rows.len() <= MOST_BYTES as usize / 8,
+            "its {} rows have up to {width} cells, which is too many",
+            rows.len()
+        );
+        let used: Vec<usize> = (0..width)
+            .filter(|&column| {
+                rows.iter()
+                    .any(|row| row.cells.get(column).is_some_and(|cell| !cell.is_empty()))
+            })
+            .collect();
+        let pick = |cells: &[String]| {
+            used.iter()
+                .map(|&column| cells.get(column).cloned().unwrap_or_default())
+                .collect::<Vec<_>>()
+        };
+        rows.iter_mut().for_each(|row| row.cells = pick(&row.cells));
+        let names = names
+            .filter(|names| names.len() > 1 || width == 1)
+            .or(comment.filter(|cells| cells.len() == width));
+        // R leaves no cell above its row names.
+        let aligned = |names: Vec<String>| {
+            if names.len() + 1 == width
+                && rows.iter().all(|row| !row.cells[used.len() - 1].is_empty())
+            {
+                [vec![String::new()], names].concat()
+            } else {
+                names
+            }
+        };
+        Ok(Self {
+            names: names
+                .map(aligned)
+                .map(|names| pick(&names))
+                .unwrap_or_default(),
+            rows,
+        })
+    }
+}

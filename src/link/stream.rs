@@ -1,0 +1,205 @@
+//! Cuts one user's payload into bursts and slots.
+
+use std::io::{self, Read};
+
+use crc_fast::{CrcAlgorithm, Digest};
+
+use super::lineage::Lineage;
+use crate::error::{Error, Result, ensure};
+use crate::modulation::User;
+use crate::phy::block::{pattern, split_mix};
+use crate::phy::burst::BurstFormat;
+use crate::phy::header::{Header, OFFSET_LIMIT};
+use crate::phy::scheme::{Scheme, Slot, Transfer};
+
+/// A payload's length and the transfer id that is its hash.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Identity {
+    pub(crate) len: u64,
+    id: u32,
+}
+
+impl Identity {
+    /// Reads `reader` to its end.
+    pub(crate) fn of(mut reader: impl Read) -> io::Result<Self> {
+        let mut digest = Digest::new(CrcAlgorithm::Crc64Nvme);
+        let len = io::copy(&mut reader, &mut digest)?;
+        Ok(Self {
+            len,
+            id: split_mix(digest.finalize(), len) as u32,
+        })
+    }
+}
+
+pub(crate) enum Payload {
+    Pattern {
+        slots: u64,
+        seed: u64,
+    },
+    /// The test pattern, for as long as the other user of a superposition has something to send.
+    Beside {
+        seed: u64,
+    },
+    /// A pipe has no identity beforehand, and takes its id from its first burst.
+    Stream {
+        name: String,
+        reader: Box<dyn Read + Send>,
+        identity: Option<Identity>,
+    },
+}
+
+/// The transfer that a seed's test pattern belongs to.
+pub(crate) fn pattern_transfer(seed: u64, user: User) -> Transfer {
+    Transfer {
+        id: split_mix(seed, user as u64) as u32,
+        pattern: true,
+    }
+}
+
+pub(super) struct Stream {
+    payload: Payload,
+    /// Payload bytes in a full burst. NR framing is read a slot at a time.
+    capacity: usize,
+    /// Of the burst in progress. Before the first, it is of one with nothing in it.
+    header: Header,
+    begun: bool,
+    /// The burst's bytes, then one more if the payload goes on.
+    buffer: Vec<u8>,
+    lineage: Lineage,
+}
+
+impl Stream {
+    pub(super) fn new(scheme: Scheme, payload: Payload) -> Result<Self> {
+        let unknown = Transfer {
+            id: 0,
+            pattern: false,
+        };
+        let (transfer, len) = match &payload {
+            Payload::Pattern { slots, seed } => (
+                pattern_transfer(*seed, scheme.user()),
+                slots.saturating_mul(scheme.payload_bytes() as u64),
+            ),
+            Payload::Beside { seed } => (pattern_transfer(*seed, scheme.user()), 0),
+            Payload::Stream { identity, .. } => identity
+                .map_or((unknown, 0), |Identity { len, id }| {
+                    (Transfer { id, ..unknown }, len)
+                }),
+        };
+        ensure!(
+            len < OFFSET_LIMIT,
+            "a payload of {len} bytes is too long; one transfer holds under {OFFSET_LIMIT}"
+        );
+        let slots = if scheme.guarded() {
+            BurstFormat::of(&scheme).slots()
+        } else {
+            1
+        };
+        Ok(Self {
+            payload,
+            capacity: slots * scheme.payload_bytes(),
+            header: Header {
+                scheme,
+                slots: 0,
+                transfer,
+                offset: 0,
+                remaining: len,
+                ends: true,
+                digest: 0,
+            },
+            begun: false,
+            buffer: Vec::new(),
+            lineage: Lineage::new(),
+        })
+    }
+
+    /// Whether there is nothing after the burst in progress.
+    pub(super) fn ended(&self) -> bool {
+        self.begun && self.header.ends && self.header.remaining == self.header.bytes()
+    }
+
+    /// Moves on to the next burst, and returns how many slots it needs there.
+    pub(super) fn advance(&mut self) -> Result<usize> {
+        let (ended, sent, capacity) = (self.ended(), self.header.bytes(), self.capacity as u64);
+        let header = &mut self.header;
+        (header.offset, header.remaining) = (header.offset + sent, header.remaining - sent);
+        if let Payload::Stream {
+            name,
+            reader,
+            identity,
+        } = &mut self.payload
+        {
+            let failed = |cause: io::Error| Error::reading(&*name, &cause);
+            self.buffer.drain(..sent as usize);
+            let wanted = if ended {
+                0
+            } else {
+                capacity + 1 - self.buffer.len() as u64
+            };
+            reader
+                .take(wanted)
+                .read_to_end(&mut self.buffer)
+                .map_err(failed)?;
+            let (held, here) = (
+                self.buffer.len() as u64,
+                &self.buffer[..self.buffer.len().min(self.capacity)],
+            );
+            if identity.is_some() {
+                ensure!(
+                    held == header.remaining.min(capacity + 1),
+                    "{name} changed its length while it was being sent"
+                );
+            } else {
+                if !self.begun {
+                    header.transfer.id = Identity::of(here).map_err(failed)?.id;
+                }
+                (header.remaining, header.ends, header.digest) =
+                    (here.len() as u64, held <= capacity, self.lineage.digest());
+                self.lineage.extend(header.offset, here);
+                ensure!(
+                    header.offset + header.remaining < OFFSET_LIMIT,
+                    "{name} is too long; one transfer holds under {OFFSET_LIMIT} bytes"
+                );
+            }
+        }
+        self.begun = true;
+        header.slots = header
+            .remaining
+            .min(capacity)
+            .div_ceil(header.scheme.payload_bytes() as u64) as usize;
+        Ok(header.slots)
+    }
+
+    /// Its header in a burst of this many slots.
+    pub(super) fn announce(&mut self, slots: usize) -> Header {
+        let header = &mut self.header;
+        if let Payload::Beside { .. } = self.payload {
+            // The pattern starts again where a header could no longer count it.
+            header.offset = if header.offset + (self.capacity as u64) < OFFSET_LIMIT {
+                header.offset
+            } else {
+                0
+            };
+            (header.slots, header.remaining) =
+                (slots, (slots * header.scheme.payload_bytes()) as u64);
+        }
+        *header
+    }
+
+    /// A slot of the burst in progress. It sets this user's `bytes`.
+    pub(super) fn slot(&self, index: usize, bytes: &mut [Vec<u8>; 2]) -> Slot {
+        let (slot, bytes) = (
+            self.header.slot(index),
+            &mut bytes[self.header.scheme.user() as usize],
+        );
+        if slot.transfer.pattern {
+            pattern(slot.transfer.id, slot.offset, slot.len, bytes);
+        } else {
+            let rest = self
+                .buffer
+                .get((slot.offset - self.header.offset) as usize..)
+                .unwrap_or_default();
+            rest[..slot.len].clone_into(bytes);
+        }
+        slot
+    }
+}

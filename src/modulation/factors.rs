@@ -1,0 +1,308 @@
+//! Demaps any constellation through its structure, exactly or by max-log.
+//!
+//! A constellation is taken as a union of *products*. A product has one *class* of levels on each
+//! axis, and holds every combination of them. Its *joint* bits say which product a point is in;
+//! the other bits each belong to one axis, and say which level. Noise is independent from axis to
+//! axis, so a class is summed once however many points use it. Square QAM is one product, and a
+//! plain list of points has one for each.
+
+use std::collections::HashMap;
+
+use fearless_simd::{Simd, dispatch, prelude::*};
+
+use super::{Heard, Metric};
+use crate::dsp::Level;
+use crate::dsp::lanes::{Complexes, LANES, Reals, exp_neg, ln, splat, starts, store};
+
+/// A likelihood is never put below e to the minus this, so the product of two is a normal number.
+const FAINTEST: f32 = 40.0;
+
+/// Levels on one axis, each with the value of that axis's bits.
+pub(super) type Class = Vec<(f32, usize)>;
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Row([f32; LANES]);
+
+impl Row {
+    #[inline(always)]
+    fn get<S: Simd>(&self, simd: S) -> Reals<S> {
+        Reals::from_slice(simd, &self.0)
+    }
+
+    #[inline(always)]
+    fn set<S: Simd>(&mut self, value: Reals<S>) {
+        value.store_slice(&mut self.0);
+    }
+}
+
+/// The evidence for a set of points: its likelihood if `EXACT`, and otherwise its least cost.
+struct Evidence<const EXACT: bool>;
+
+impl<const EXACT: bool> Evidence<EXACT> {
+    const NONE: f32 = if EXACT { 0.0 } else { 1e30 };
+
+    #[inline(always)]
+    fn of<S: Simd>(cost: Reals<S>) -> Reals<S> {
+        if EXACT {
+            exp_neg(cost.min(FAINTEST))
+        } else {
+            cost
+        }
+    }
+
+    #[inline(always)]
+    fn either<S: Simd>(a: Reals<S>, b: Reals<S>) -> Reals<S> {
+        if EXACT { a + b } else { a.min(b) }
+    }
+
+    #[inline(always)]
+    fn both<S: Simd>(a: Reals<S>, b: Reals<S>) -> Reals<S> {
+        if EXACT { a * b } else { a + b }
+    }
+
+    #[inline(always)]
+    fn llr<S: Simd>([zero, one]: [Reals<S>; 2]) -> Reals<S> {
+        if EXACT {
+            ln(zero.max(1e-30) / one.max(1e-30))
+        } else {
+            one - zero
+        }
+    }
+}
+
+pub(super) struct Factors {
+    joint_planes: Vec<usize>,
+    /// For each axis, the planes of its bits, of which all axes have equally many.
+    axis_planes: Vec<Vec<usize>>,
+    /// Each with its axis.
+    classes: Vec<(usize, Class)>,
+    products: Vec<[u16; 4]>,
+    /// For each class: minus the logarithm of its likelihood, the evidence of the products that
+    /// use it, and how its own divides between the values of each bit.
+    costs: Vec<Row>,
+    uses: Vec<Row>,
+    shares: Vec<[Row; 2]>,
+    /// For each product.
+    evidence: Vec<Row>,
+}
+
+impl Factors {
+    /// Takes two or four axes. The products come in the order of their joint bits, and the same
+    /// power of two of them has each value.
+    pub(super) fn new(
+        joint_planes: Vec<usize>,
+        axis_planes: Vec<Vec<usize>>,
+        products: impl Iterator<Item = Vec<Class>>,
+    ) -> Self {
+        let (mut classes, mut known) = (Vec::new(), HashMap::new());
+        let mut number = |product: Vec<Class>| {
+            let mut numbers = [0; 4];
+            for (axis, class) in product.into_iter().enumerate() {
+                let key: Vec<(u32, usize)> = class
+                    .iter()
+                    .map(|&(level, bits)| (level.to_bits(), bits))
+                    .collect();
+                numbers[axis] = *known.entry((axis, key)).or_insert_with(|| {
+                    classes.push((axis, class));
+                    classes.len() as u16 - 1
+                });
+            }
+            numbers
+        };
+        let products: Vec<[u16; 4]> = products.map(&mut number).collect();
+        let (row, bits) = (Row([0.0; LANES]), axis_planes[0].len());
+        Self {
+            costs: vec![row; classes.len()],
+            uses: vec![row; if bits > 0 { classes.len() } else { 0 }],
+            shares: vec![[row; 2]; bits * classes.len()],
+            evidence: vec![row; products.len()],
+            joint_planes,
+            axis_planes,
+            classes,
+            products,
+        }
+    }
+
+    /// Two like and independent axes, whose bits alternate.
+    pub(super) fn square(bits: usize, class: Class) -> Self {
+        let planes = |axis: usize| (0..bits).map(|bit| 2 * bit + axis).collect();
+        Self::new(
+            Vec::new(),
+            vec![planes(0), planes(1)],
+            [vec![class.clone(), class]].into_iter(),
+        )
+    }
+
+    /// [`Metric::Fast`] is max-log here.
+    pub(super) fn demap(
+        &mut self,
+        level: Level,
+        metric: Metric,
+        heard: Heard<'_>,
+        planes: &mut [f32],
+    ) {
+        match metric {
+            Metric::Fast => dispatch!(level, simd => self.run::<_, false>(simd, heard, planes)),
+            Metric::Exact => dispatch!(level, simd => self.run::<_, true>(simd, heard, planes)),
+        }
+    }
+
+    #[inline(always)]
+    fn run<S: Simd, const EXACT: bool>(&mut self, simd: S, heard: Heard<'_>, planes: &mut [f32]) {
+        let paired = self.axis_planes.len() == 4;
+        let count = heard.symbols.len() / if paired { 2 } else { 1 };
+        for at in starts(count) {
+            let [(a, first), (b, second)] = if paired {
+                heard.pairs(simd, at)
+            } else {
+                [(
+                    Complexes::load(simd, heard.symbols, at),
+                    heard.weights(simd, at),
+                ); 2]
+            };
+            self.weigh_classes::<S, EXACT>(
+                simd,
+                &[(a.re, first), (a.im, first), (b.re, second), (b.im, second)],
+            );
+            self.weigh_products::<S, EXACT>(simd, paired);
+            if !self.uses.is_empty() {
+                self.axis_llrs::<S, EXACT>(simd, planes, count, at);
+            }
+            self.joint_llrs::<S, EXACT>(simd, planes, count, at);
+        }
+    }
+
+    #[inline(always)]
+    fn weigh_classes<S: Simd, const EXACT: bool>(
+        &mut self,
+        simd: S,
+        axes: &[(Reals<S>, Reals<S>); 4],
+    ) {
+        let bits = self.axis_planes[0].len();
+        for (index, ((axis, class), cost)) in self.classes.iter().zip(&mut self.costs).enumerate() {
+            let (value, weight) = axes[*axis];
+            let mut least = splat(simd, f32::MAX);
+            for &(level, _) in class {
+                least = least.min((value - level) * (value - level) * weight);
+            }
+            cost.set(least);
+            if bits == 0 {
+                continue;
+            }
+            let shares = &mut self.shares[index * bits..][..bits];
+            shares.fill([Row([Evidence::<EXACT>::NONE; LANES]); 2]);
+            for &(level, label) in class {
+                let evidence =
+                    Evidence::<EXACT>::of((value - level) * (value - level) * weight - least);
+                for (bit, share) in shares.iter_mut().rev().enumerate() {
+                    let share = &mut share[label >> bit & 1];
+                    share.set(Evidence::<EXACT>::either(share.get(simd), evidence));
+                }
+            }
+            if EXACT {
+                let total = shares[0][0].get(simd) + shares[0][1].get(simd);
+                let scale = splat(simd, 1.0) / total;
+                cost.set(least - ln(total));
+                for share in shares.as_flattened_mut() {
+                    share.set(share.get(simd) * scale);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn weigh_products<S: Simd, const EXACT: bool>(&mut self, simd: S, paired: bool) {
+        let (costs, mut least) = (&self.costs[..], splat(simd, f32::MAX));
+        for (&[a, b, c, d], evidence) in self.products.iter().zip(&mut self.evidence) {
+            let mut cost = costs[usize::from(a)].get(simd) + costs[usize::from(b)].get(simd);
+            if paired {
+                cost += costs[usize::from(c)].get(simd) + costs[usize::from(d)].get(simd);
+            }
+            least = least.min(cost);
+            evidence.set(cost);
+        }
+        if EXACT {
+            for evidence in &mut self.evidence {
+                evidence.set(Evidence::<EXACT>::of(evidence.get(simd) - least));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn axis_llrs<S: Simd, const EXACT: bool>(
+        &mut self,
+        simd: S,
+        planes: &mut [f32],
+        count: usize,
+        at: usize,
+    ) {
+        self.uses.fill(Row([Evidence::<EXACT>::NONE; LANES]));
+        for (product, evidence) in self.products.iter().zip(&self.evidence) {
+            for &class in &product[..self.axis_planes.len()] {
+                let used = &mut self.uses[usize::from(class)];
+                used.set(Evidence::<EXACT>::either(
+                    used.get(simd),
+                    evidence.get(simd),
+                ));
+            }
+        }
+        for (axis, own) in self.axis_planes.iter().enumerate() {
+            for (bit, plane) in own.iter().enumerate() {
+                let mut sums = [splat(simd, Evidence::<EXACT>::NONE); 2];
+                for (class, _) in self
+                    .classes
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, class)| class.0 == axis)
+                {
+                    for (sum, share) in sums.iter_mut().zip(&self.shares[class * own.len() + bit]) {
+                        let part =
+                            Evidence::<EXACT>::both(self.uses[class].get(simd), share.get(simd));
+                        *sum = Evidence::<EXACT>::either(*sum, part);
+                    }
+                }
+                store(
+                    Evidence::<EXACT>::llr(sums),
+                    &mut planes[plane * count..][..count],
+                    at,
+                );
+            }
+        }
+    }
+
+    /// Takes the last bit's LLR, merges the products that differ only in it, and goes on.
+    #[inline(always)]
+    fn joint_llrs<S: Simd, const EXACT: bool>(
+        &mut self,
+        simd: S,
+        planes: &mut [f32],
+        count: usize,
+        at: usize,
+    ) {
+        for bit in (0..self.evidence.len().ilog2() as usize).rev() {
+            let (evidence, mut sums) = (
+                &mut self.evidence[..2 << bit],
+                [splat(simd, Evidence::<EXACT>::NONE); 2],
+            );
+            for pair in 0..evidence.len() / 2 {
+                let (zero, one) = (
+                    evidence[2 * pair].get(simd),
+                    evidence[2 * pair + 1].get(simd),
+                );
+                sums = [
+                    Evidence::<EXACT>::either(sums[0], zero),
+                    Evidence::<EXACT>::either(sums[1], one),
+                ];
+                evidence[pair].set(Evidence::<EXACT>::either(zero, one));
+            }
+            if let Some(plane) = self.joint_planes.get(bit) {
+                store(
+                    Evidence::<EXACT>::llr(sums),
+                    &mut planes[plane * count..][..count],
+                    at,
+                );
+            }
+        }
+    }
+}

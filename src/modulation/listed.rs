@@ -1,0 +1,47 @@
+//! The four-dimensional constellations that are small enough to be lists of points.
+//!
+//! `tools/search_labels.rs` prints the two tables.
+
+use std::f64::consts::PI;
+
+use super::cross::{BitOrder, Cross};
+use super::points::Points;
+use super::{Constellation, Metric, pam};
+use crate::dsp::{C32, C64, narrow};
+use crate::table::{number, rows};
+
+fn read(csv: &'static str) -> Vec<C32> {
+    rows(csv)
+        .flat_map(|row| [0, 2].map(|at| C32::new(number(row[at]), number(row[at + 1]))))
+        .collect()
+}
+
+pub(super) fn frac24() -> Points {
+    Points::mirrored(read(include_str!("tables/frac24.csv")), Metric::Fast)
+}
+
+pub(super) fn d4() -> Points {
+    Points::new(2, read(include_str!("tables/d4-128.csv")), Metric::Fast)
+}
+
+/// The first bit says which symbol is zero, and the other six are Gray-coded 64-PSK.
+pub(super) fn dicyclic() -> Points {
+    let pair = |label: usize| {
+        let point = narrow(C64::cis(f64::from(pam::level(label, 6)) * PI / 64.0));
+        if label < 64 {
+            [point, C32::ZERO]
+        } else {
+            [C32::ZERO, point]
+        }
+    };
+    Points::new(2, (0..128).flat_map(pair).collect(), Metric::Fast)
+}
+
+/// The points of `cross12`, numbered in the order of their coordinates.
+pub(super) fn sorted_cross12() -> Points {
+    let mut pairs = [[C32::ZERO; 2]; 128];
+    let labels: Vec<u32> = (0..128).collect();
+    Cross::new(0, BitOrder::SignsFirst).map(0, &labels, pairs.as_flattened_mut());
+    pairs.sort_by_key(|[a, b]| [a.re, a.im, b.re, b.im].map(|x| (x * 100.0) as i32));
+    Points::new(2, pairs.concat(), Metric::Fast)
+}

@@ -1,0 +1,119 @@
+//! θ-QAM and stepped θ-QAM: their points and labels.
+//!
+//! Lee, Hong and Yoon, "Stepped θ-QAM for high-order modulation", Electronics Letters 53(25), 2017.
+//! Both are a grid of odd integers whose rows are squeezed together by sin θ and pushed left and
+//! right in turn by cos θ. A quadrant of the grid is 16 square *cells*. θ-QAM keeps the cells and
+//! the labels of square QAM. The stepped form moves two cells from the corner to the top.
+
+use fearless_simd::dispatch;
+
+use super::factors::{Class, Factors};
+use super::points::look_up;
+use super::staircase::Staircase;
+use super::{Constellation, Heard, Metric, pam};
+use crate::dsp::{C32, Level};
+
+/// The column and the row in a quadrant of the cell that bits 2 to 5 of a label choose.
+pub(super) const fn cell(label: usize, stepped: bool) -> (usize, usize) {
+    const PLACES: [usize; 4] = [1, 0, 2, 3];
+    let (column, row) = (
+        PLACES[label >> 2 & 2 | label >> 1 & 1],
+        PLACES[label >> 1 & 2 | label & 1],
+    );
+    if stepped && column == 3 && row >= 2 {
+        (row - 2, 4)
+    } else {
+        (column, row)
+    }
+}
+
+pub(super) struct Theta {
+    min_distance_squared: f32,
+    points: Vec<C32>,
+    staircase: Staircase,
+    exact: Factors,
+}
+
+/// The grid coordinate for the `depth` last bits of an axis, in a cell. Neighbouring cells are
+/// mirror images, as in square QAM.
+fn coordinate(sign: usize, cell: usize, label: usize, depth: usize) -> i32 {
+    let mirror = if cell.is_multiple_of(2) { 1 } else { -1 };
+    pam::level(sign, 1) * (((2 * cell as i32 + 1) << depth) + mirror * pam::level(label, depth))
+}
+
+impl Theta {
+    pub(super) fn new(axis_bits: usize, stepped: bool, degrees: f64) -> Self {
+        let (depth, (sin, cos)) = (axis_bits - 3, degrees.to_radians().sin_cos());
+        // The row just above the real axis moves by this, and so does every second one from it.
+        let shift = if stepped { -cos } else { cos };
+        let grid = |outer: usize, [x, y]: [usize; 2]| {
+            let (column, row) = cell(outer & 15, stepped);
+            [
+                coordinate(outer >> 5, column, x, depth),
+                coordinate(outer >> 4, row, y, depth),
+            ]
+        };
+        let forward = |row: i32| row.rem_euclid(4) == 1;
+        let slant = |[x, y]: [i32; 2]| {
+            [
+                f64::from(x) + if forward(y) { shift } else { -shift },
+                f64::from(y) * sin,
+            ]
+        };
+        let unscaled: Vec<[f64; 2]> = (0..1 << (2 * axis_bits))
+            .map(|label| slant(grid(label >> (2 * depth), pam::split(label, depth))))
+            .collect();
+        let unit = (unscaled.len() as f64
+            / unscaled.iter().map(|[x, y]| x * x + y * y).sum::<f64>())
+        .sqrt();
+        let scaled = |point: [f64; 2]| point.map(|x| (x * unit) as f32);
+
+        // The rows of a cell that move the same way form a product with its columns.
+        let product = |(outer, direction): (usize, bool)| -> Option<Vec<Class>> {
+            let rows: Vec<usize> = (0..1 << depth)
+                .filter(|&y| forward(grid(outer, [0, y])[1]) == direction)
+                .collect();
+            let (first, place) = (*rows.first()?, |x: usize, y: usize| {
+                scaled(slant(grid(outer, [x, y])))
+            });
+            Some(vec![
+                (0..1 << depth).map(|x| (place(x, first)[0], x)).collect(),
+                rows.iter().map(|&y| (place(0, y)[1], y)).collect(),
+            ])
+        };
+        let products = (0..64)
+            .flat_map(|outer| [(outer, true), (outer, false)])
+            .filter_map(product);
+        let planes = |axis: usize| (0..depth).map(|bit| 6 + 2 * bit + axis).collect();
+        Self {
+            min_distance_squared: (4f64.min(8.0 * (1.0 - cos)) * unit * unit) as f32,
+            points: unscaled
+                .iter()
+                .map(|&point| bytemuck::cast(scaled(point)))
+                .collect(),
+            staircase: Staircase::new(depth, stepped, unit, shift, sin),
+            exact: Factors::new((0..6).collect(), vec![planes(0), planes(1)], products),
+        }
+    }
+}
+
+impl Constellation for Theta {
+    fn min_distance_squared(&self) -> f32 {
+        self.min_distance_squared
+    }
+
+    fn map(&self, _: usize, labels: &[u32], symbols: &mut [C32]) {
+        look_up::<1>(&self.points, labels, symbols);
+    }
+
+    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
+        match metric {
+            Metric::Fast => dispatch!(level, simd => self.staircase.max_log(simd, heard, planes)),
+            Metric::Exact => self.exact.demap(level, metric, heard, planes),
+        }
+    }
+
+    fn decide(&self, level: Level, symbols: &mut [C32]) {
+        dispatch!(level, simd => self.staircase.decide(simd, symbols));
+    }
+}

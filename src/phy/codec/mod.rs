@@ -1,0 +1,352 @@
+//! Codecs: from a block to a slot's symbols, and from equalised symbols back to the block.
+
+mod plain;
+mod shaped;
+mod shaped_plan;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+pub(super) use shaped_plan::ShapedPlan;
+
+use crate::coding::ldpc::{DecoderKind, DecoderSettings};
+use crate::coding::plan::{Plan, Room};
+use crate::dsp::{C32, Level, vector};
+use crate::modulation::limit::snr_limit_db;
+use crate::modulation::{Constellation, Heard, Metric, Modulation};
+use crate::units::{db_to_power, power_to_db};
+use {plain::PlainCoder, shaped::ShapedCoder};
+
+/// The most that a symbol is believed against its nearest neighbour, in nats. Beyond this a
+/// surer LLR gains nothing, while faults that the noise estimate missed would saturate them all.
+const MOST_TRUST: f32 = 16.0;
+
+/// How far above Shannon's limit the fast decoder is told that the SNR is, at most. Min-sum does
+/// not mind the scale of its LLRs, but its 8 bits do: a clean signal with a few wild symbols would
+/// leave it no room to outvote them.
+const MOST_MARGIN: f64 = 3.0;
+/// Where a constellation's own limit is far above Shannon's, it is told this much above that.
+const MOST_MARGIN_OVER_OWN: f64 = 2.0;
+
+/// The kernels, the decoder and the demapper to run with.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Engine {
+    pub(crate) level: Level,
+    pub(crate) decoder: DecoderSettings,
+    pub(crate) metric: Metric,
+}
+
+impl Engine {
+    /// With the demapper that suits the decoder.
+    pub(crate) fn new(level: Level, kind: DecoderKind) -> Self {
+        let metric = if kind == DecoderKind::Fast {
+            Metric::Fast
+        } else {
+            Metric::Exact
+        };
+        Self {
+            level,
+            decoder: DecoderSettings::new(kind),
+            metric,
+        }
+    }
+}
+
+/// A slot's symbols after equalisation, at unit mean energy.
+#[derive(Default)]
+pub(crate) struct Equalised {
+    pub(crate) symbols: Vec<C32>,
+    /// One over each symbol's noise variance.
+    pub(crate) precision: Vec<f32>,
+}
+
+/// The energy of the error vectors of some symbols.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct ErrorVectors {
+    pub(crate) energy: f64,
+    /// What their precisions foretold.
+    pub(crate) foreseen: f64,
+    pub(crate) symbols: u64,
+}
+
+/// The way from a block to the labels of its code blocks, and back from their LLRs.
+trait Coder: Send {
+    /// Takes the block whose code blocks [`Self::encode`] will give.
+    fn load(&mut self, block: &[u8]);
+
+    fn encode(&mut self, segment: usize, labels: &mut Vec<u32>);
+
+    /// Decodes one code block into its place in the block, and says whether it checks.
+    fn decode(&mut self, segment: usize, planes: &[f32]) -> bool;
+
+    /// Whether the code blocks check when joined, and the best guess at the block either way.
+    fn block(&self) -> (bool, &[u8]);
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Coding {
+    Plain(Plan),
+    Shaped(ShapedPlan),
+}
+
+/// Everything that fixes a codec.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct CodecSpec {
+    pub(crate) modulation: Modulation,
+    pub(crate) coding: Coding,
+    pub(crate) c_init: u32,
+}
+
+impl CodecSpec {
+    pub(crate) fn build(self, engine: Engine) -> Codec {
+        let Engine { level, decoder, .. } = engine;
+        let (coder, constellation): (Box<dyn Coder>, _) = match self.coding {
+            Coding::Plain(plan) => (
+                Box::new(PlainCoder::new(level, decoder, plan, self.c_init)),
+                self.modulation.constellation(),
+            ),
+            Coding::Shaped(plan) => (
+                Box::new(ShapedCoder::new(level, decoder, plan, self.c_init)),
+                plan.shaping.constellation(plan.mean_energy()),
+            ),
+        };
+        Codec {
+            engine,
+            spec: self,
+            ceiling: MOST_TRUST / constellation.min_distance_squared(),
+            ample: None,
+            constellation,
+            coder,
+            labels: Vec::new(),
+            beside: Vec::new(),
+            expected: Vec::new(),
+            planes: Vec::new(),
+        }
+    }
+
+    fn sizes(&self) -> (usize, usize, Room) {
+        match self.coding {
+            Coding::Plain(plan) => (plan.block_bytes, plan.segments, plan.room),
+            Coding::Shaped(plan) => (plan.block_bytes, plan.segments, plan.room),
+        }
+    }
+
+    pub(crate) fn block_bytes(&self) -> usize {
+        self.sizes().0
+    }
+
+    fn segments(&self) -> usize {
+        self.sizes().1
+    }
+
+    pub(crate) fn room(&self) -> Room {
+        self.sizes().2
+    }
+
+    pub(crate) fn symbols(&self) -> usize {
+        self.room().labels * self.modulation.label_symbols()
+    }
+
+    /// The labels of one code block, and their symbols.
+    fn places(&self, segment: usize) -> (Range<usize>, Range<usize>) {
+        let (labels, span) = (
+            Room::share(self.room().labels, self.segments(), segment),
+            self.modulation.label_symbols(),
+        );
+        (labels.clone(), labels.start * span..labels.end * span)
+    }
+
+    /// Bits of transport block for each symbol.
+    pub(crate) fn efficiency(&self) -> f64 {
+        (8 * self.block_bytes()) as f64 / self.symbols() as f64
+    }
+
+    fn shannon_limit(&self) -> f64 {
+        self.efficiency().exp2() - 1.0
+    }
+
+    /// About the least SNR at which any binary code could carry the block, if there is one.
+    pub(crate) fn snr_limit_db(&self, level: Level) -> Option<f64> {
+        match self.coding {
+            Coding::Plain(_) => snr_limit_db(level, self.modulation, self.efficiency()),
+            Coding::Shaped(_) => Some(power_to_db(self.shannon_limit())),
+        }
+    }
+
+    /// The most SNR that the fast decoder is told of.
+    fn ample_snr(&self, level: Level) -> f32 {
+        let own_limit = self.snr_limit_db(level).map_or(f64::INFINITY, db_to_power);
+        (MOST_MARGIN * self.shannon_limit()).max(MOST_MARGIN_OVER_OWN * own_limit) as f32
+    }
+}
+
+/// Keeps a codec for as long as the slots stay alike.
+pub(super) struct CodecCache {
+    engine: Engine,
+    held: Option<Codec>,
+}
+
+impl CodecCache {
+    pub(super) fn new(engine: Engine) -> Self {
+        Self { engine, held: None }
+    }
+
+    pub(super) fn get(&mut self, spec: CodecSpec) -> &mut Codec {
+        self.held.take_if(|held| held.spec != spec);
+        self.held.get_or_insert_with(|| spec.build(self.engine))
+    }
+}
+
+/// One user's coder and constellation. It works one code block at a time, so the bits stay in
+/// cache from one step to the next.
+pub(crate) struct Codec {
+    engine: Engine,
+    spec: CodecSpec,
+    constellation: Box<dyn Constellation>,
+    coder: Box<dyn Coder>,
+    ceiling: f32,
+    /// Found on first use: a transmitter never needs it.
+    ample: Option<f32>,
+    labels: Vec<u32>,
+    /// The other user's labels for the whole slot, where there are two.
+    beside: Vec<u32>,
+    expected: Vec<C32>,
+    planes: Vec<f32>,
+}
+
+/// Good to a quarter of a dB, from every eighth value: a float's bits are nearly its logarithm.
+fn geometric_mean(values: &[f32]) -> f32 {
+    let sum: u64 = values
+        .iter()
+        .step_by(8)
+        .map(|value| u64::from(value.to_bits()))
+        .sum();
+    f32::from_bits((sum / values.len().div_ceil(8) as u64) as u32)
+}
+
+impl Codec {
+    /// Takes the other user's block, on which [`Self::encode`] will superpose this one's.
+    pub(crate) fn load_beside(&mut self, other: &mut Self, block: &[u8]) {
+        other.coder.load(block);
+        self.beside.clear();
+        for segment in 0..other.spec.segments() {
+            other.coder.encode(segment, &mut other.labels);
+            self.beside.extend_from_slice(&other.labels);
+        }
+    }
+
+    pub(crate) fn encode(&mut self, block: &[u8], symbols: &mut [C32]) {
+        self.coder.load(block);
+        for segment in 0..self.spec.segments() {
+            self.encode_segment(segment, &mut symbols[self.spec.places(segment).1]);
+        }
+    }
+
+    fn encode_segment(&mut self, segment: usize, symbols: &mut [C32]) {
+        let (first, own_bits) = (
+            self.spec.places(segment).0.start,
+            self.spec.room().label_bits,
+        );
+        self.coder.encode(segment, &mut self.labels);
+        for (label, other) in self
+            .labels
+            .iter_mut()
+            .zip(self.beside.get(first..).unwrap_or_default())
+        {
+            *label |= other << own_bits;
+        }
+        self.constellation.map(first, &self.labels, symbols);
+    }
+
+    /// Returns whether the block checks, and the best guess at it either way.
+    pub(crate) fn decode(&mut self, heard: &Equalised) -> (bool, &[u8]) {
+        let (
+            Engine {
+                level,
+                decoder,
+                metric,
+            },
+            mut good,
+        ) = (self.engine, true);
+        for segment in 0..self.spec.segments() {
+            let (labels, range) = self.spec.places(segment);
+            let (symbols, precision) = (&heard.symbols[range.clone()], &heard.precision[range]);
+            self.planes
+                .resize(labels.len() * self.spec.room().label_bits, 0.0);
+            let scale = if decoder.kind == DecoderKind::Fast {
+                (*self.ample.get_or_insert_with(|| self.spec.ample_snr(level))
+                    / geometric_mean(precision))
+                .min(1.0)
+            } else {
+                1.0
+            };
+            let part = Heard {
+                symbols,
+                precision,
+                scale,
+                ceiling: self.ceiling,
+                first: labels.start,
+            };
+            self.constellation
+                .demap(level, metric, part, &mut self.planes);
+            good &= self.coder.decode(segment, &self.planes);
+        }
+        let (checks, block) = self.coder.block();
+        (good && checks, block)
+    }
+
+    /// Compares a share of `heard` with what `block` encodes to. Successive values of `turn` take
+    /// successive shares. With no block, or with another user's unknown, it can only estimate.
+    pub(super) fn error_vectors(
+        &mut self,
+        block: Option<&[u8]>,
+        heard: &Equalised,
+        turn: u64,
+    ) -> ErrorVectors {
+        let (block, segments) = (
+            block.filter(|_| self.spec.modulation.other_bits() == 0),
+            self.spec.segments(),
+        );
+        // An eighth of a slot is more than one OFDM symbol, so it spans the whole band.
+        let count = segments.div_ceil(8);
+        let first = (turn % segments as u64) as usize * count;
+        let (mut total, mut expected) =
+            (ErrorVectors::default(), std::mem::take(&mut self.expected));
+        if let Some(block) = block {
+            self.coder.load(block);
+        }
+        for index in first..first + count {
+            let segment = index % segments;
+            let range = self.spec.places(segment).1;
+            let symbols = &heard.symbols[range.clone()];
+            symbols.clone_into(&mut expected);
+            let variances = heard.precision[range.clone()]
+                .iter()
+                .step_by(4)
+                .map(|precision| precision.max(1e-3).recip());
+            let foreseen = f64::from(variances.sum::<f32>()) * symbols.len() as f64
+                / symbols.len().div_ceil(4) as f64;
+            let mut least = 0.0;
+            if block.is_some() {
+                self.encode_segment(segment, &mut expected);
+            } else {
+                // Decisions flatter a noisy signal, and the noise alone misses distortion.
+                let odd = range.start % 2;
+                self.decide(&mut expected[odd..]);
+                least = foreseen;
+            }
+            vector::add_scaled(self.engine.level, symbols, -C32::ONE, &mut expected);
+            total.energy += vector::energy(self.engine.level, &expected).max(least);
+            total.foreseen += foreseen;
+            total.symbols += symbols.len() as u64;
+        }
+        self.expected = expected;
+        total
+    }
+
+    /// Moves each symbol to the nearest one that could have been sent.
+    pub(super) fn decide(&self, symbols: &mut [C32]) {
+        self.constellation.decide(self.engine.level, symbols);
+    }
+}

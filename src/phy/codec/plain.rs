@@ -1,0 +1,60 @@
+//! NR's coding and scrambling, in front of any constellation.
+
+use super::Coder;
+use crate::coding::ldpc::DecoderSettings;
+use crate::coding::plan::Plan;
+use crate::coding::scramble::Scrambler;
+use crate::coding::transport::{TransportDecoder, TransportEncoder};
+use crate::dsp::Level;
+
+pub(super) struct PlainCoder {
+    level: Level,
+    settings: DecoderSettings,
+    plan: Plan,
+    scrambler: Scrambler,
+    encoder: TransportEncoder,
+    /// Built on first use: a transmitter never needs it.
+    decoder: Option<TransportDecoder>,
+    soft: Vec<f32>,
+}
+
+impl PlainCoder {
+    pub(super) fn new(level: Level, settings: DecoderSettings, plan: Plan, c_init: u32) -> Self {
+        Self {
+            level,
+            settings,
+            plan,
+            scrambler: Scrambler::new(c_init, plan.room.labels, plan.room.label_bits),
+            encoder: TransportEncoder::new(level, plan),
+            decoder: None,
+            soft: Vec::new(),
+        }
+    }
+}
+
+impl Coder for PlainCoder {
+    fn load(&mut self, block: &[u8]) {
+        self.encoder.load(block);
+    }
+
+    fn encode(&mut self, segment: usize, labels: &mut Vec<u32>) {
+        self.encoder.encode(segment, labels);
+        self.scrambler
+            .scramble(self.plan.labels(segment).start, labels);
+    }
+
+    fn decode(&mut self, segment: usize, planes: &[f32]) -> bool {
+        let decoder = self
+            .decoder
+            .get_or_insert_with(|| TransportDecoder::new(self.level, self.plan, self.settings));
+        decoder.reset(&mut self.soft);
+        decoder.recover(segment, planes, &self.scrambler, &mut self.soft);
+        decoder.decode(segment, &self.soft)
+    }
+
+    fn block(&self) -> (bool, &[u8]) {
+        self.decoder.as_ref().map_or((false, &[]), |decoder| {
+            (decoder.block_checks(), decoder.block())
+        })
+    }
+}

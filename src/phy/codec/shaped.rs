@@ -1,0 +1,268 @@
+//! Probabilistic amplitude shaping: the shaper chooses amplitudes, and the code chooses signs.
+
+use super::Coder;
+use super::shaped_plan::{Segment, ShapedPlan};
+use crate::coding::crc::Crc;
+use crate::coding::ldpc::{CERTAIN, Decoder, DecoderSettings, Encoder};
+use crate::coding::scramble::Scrambler;
+use crate::dsp::{Level, bits::Bits};
+use crate::modulation::sphere::{BLOCK, Shaper};
+use crate::phy::block::{add_stream, split_mix};
+
+/// Goes between the bytes of a code block and its LDPC message.
+struct Matcher {
+    plan: ShapedPlan,
+    c_init: u32,
+    shapers: Vec<Shaper>,
+    /// The letter that each value of an amplitude's bits stands for, and the other way round.
+    letter_of: [u8; 16],
+    bits_of: [u8; 16],
+    /// The code block with its own CRC, if it has one.
+    bytes: Vec<u8>,
+    whitened: Bits,
+    letters: Vec<u8>,
+    message: Bits,
+}
+
+impl Matcher {
+    /// Amplitudes cannot be scrambled after coding, so their input is.
+    fn whiten(&mut self, index: usize) {
+        add_stream(
+            split_mix(self.c_init.into(), index as u64),
+            0,
+            &mut self.bytes,
+        );
+    }
+
+    fn shaper(shapers: &[Shaper], len: usize) -> &Shaper {
+        shapers
+            .iter()
+            .find(|shaper| shaper.len == len)
+            .unwrap_or(&shapers[0])
+    }
+
+    /// Sets `letters` and `message` from `bytes`.
+    fn shape(&mut self, index: usize, segment: &Segment) {
+        self.whiten(index);
+        self.whitened.set_bytes(&self.bytes);
+        let (mut at, width) = (segment.direct_bits(), self.plan.shaping.letter_bits);
+        self.message.clear();
+        self.message.extend(&self.whitened, 0, at);
+        self.message.extend(
+            &Bits::default(),
+            0,
+            self.plan.amplitude_bits(segment).start - at,
+        );
+        self.letters.resize(segment.amplitudes, 0);
+        for letters in self.letters.chunks_mut(BLOCK) {
+            let shaper = Self::shaper(&self.shapers, letters.len());
+            shaper.shape(&self.whitened, at, letters);
+            at += shaper.bits;
+        }
+        for letters in self.letters.chunks(16) {
+            let word = letters.iter().fold(0, |word, &letter| {
+                word << width | u64::from(self.bits_of[usize::from(letter & 15)])
+            });
+            self.message
+                .push(word << (64 - width * letters.len()), width * letters.len());
+        }
+    }
+
+    /// Sets `bytes` from a message, and says whether the shaper could have given its amplitudes.
+    fn unshape(&mut self, index: usize, segment: &Segment, message: &[u8]) -> bool {
+        self.message.set_bytes(message);
+        let (width, mut valid) = (self.plan.shaping.letter_bits, true);
+        self.letters.resize(segment.amplitudes, 0);
+        for (letters, at) in self
+            .letters
+            .chunks_mut(16)
+            .zip(self.plan.amplitude_bits(segment).step_by(16 * width))
+        {
+            let word = self.message.word_at(at);
+            for (place, letter) in letters.iter_mut().enumerate() {
+                *letter = self.letter_of[(word << (place * width) >> (64 - width)) as usize & 15];
+            }
+        }
+        self.whitened.clear();
+        self.whitened
+            .extend(&self.message, 0, segment.direct_bits());
+        for letters in self.letters.chunks(BLOCK) {
+            valid &=
+                Self::shaper(&self.shapers, letters.len()).unshape(letters, &mut self.whitened);
+        }
+        self.bytes.resize(self.whitened.len() / 8, 0);
+        self.whitened.copy_to(&mut self.bytes);
+        self.whiten(index);
+        valid
+    }
+}
+
+pub(super) struct ShapedCoder {
+    level: Level,
+    settings: DecoderSettings,
+    plan: ShapedPlan,
+    rows: usize,
+    matcher: Matcher,
+    /// Of the signs.
+    scrambler: Scrambler,
+    /// Each letter's bits, in the places that Q has in a label.
+    spread: [u32; 16],
+    encoder: Encoder,
+    /// Built on first use: a transmitter never needs it.
+    decoder: Option<Decoder>,
+    /// The transport block with its CRC, to be sent and as heard.
+    loaded: Vec<u8>,
+    decoded: Vec<u8>,
+    message: Vec<u8>,
+    codeword: Bits,
+    signs: Bits,
+    sign_llrs: Vec<f32>,
+    soft: Vec<f32>,
+}
+
+impl ShapedCoder {
+    pub(super) fn new(
+        level: Level,
+        settings: DecoderSettings,
+        plan: ShapedPlan,
+        c_init: u32,
+    ) -> Self {
+        let (mut letter_of, mut bits_of) = ([0; 16], [0; 16]);
+        for (bits, letter) in plan.shaping.letters().into_iter().enumerate() {
+            (letter_of[bits], bits_of[usize::from(letter)]) = (letter, bits as u8);
+        }
+        Self {
+            level,
+            settings,
+            plan,
+            rows: plan.rows(),
+            matcher: Matcher {
+                plan,
+                c_init,
+                shapers: plan.shapers(),
+                letter_of,
+                bits_of,
+                bytes: Vec::new(),
+                whitened: Bits::default(),
+                letters: Vec::new(),
+                message: Bits::default(),
+            },
+            scrambler: Scrambler::new(c_init, plan.room.labels, 2),
+            spread: bits_of.map(|bits| {
+                (0..4)
+                    .map(|bit| u32::from(bits >> bit & 1) << (2 * bit))
+                    .sum()
+            }),
+            encoder: Encoder::new(level, plan.code),
+            decoder: None,
+            loaded: Vec::new(),
+            decoded: vec![0; plan.block_bytes + plan.crc.bytes()],
+            message: vec![0; plan.code.message_bits().div_ceil(8)],
+            codeword: Bits::default(),
+            signs: Bits::default(),
+            sign_llrs: Vec::new(),
+            soft: Vec::new(),
+        }
+    }
+
+    /// Sets `soft` to the LLRs of the codeword.
+    fn recover(&mut self, segment: &Segment, planes: &[f32]) {
+        let (plan, count, soft) = (&self.plan, segment.labels.len(), &mut self.soft);
+        soft.clear();
+        soft.resize(plan.code.bits_in_rows(self.rows), 0.0);
+        soft[segment.direct_bits()..plan.code.message_bits()].fill(CERTAIN);
+        let (width, amplitudes) = (
+            plan.shaping.letter_bits,
+            &mut soft[plan.amplitude_bits(segment)],
+        );
+        for (index, plane) in planes.chunks_exact(count).skip(2).enumerate() {
+            for (label, llr) in amplitudes.chunks_exact_mut(2 * width).zip(plane) {
+                label[index % 2 * width + index / 2] = *llr;
+            }
+        }
+        self.sign_llrs.clear();
+        self.sign_llrs.resize(2 * count, 0.0);
+        let (of_i, of_q) = self.sign_llrs.split_at_mut(count);
+        self.scrambler
+            .add_descrambled(segment.labels.start, 0, planes, of_i);
+        self.scrambler
+            .add_descrambled(segment.labels.start, 1, &planes[count..], of_q);
+        let mut next = 0;
+        for stretch in plan.sign_bits(segment) {
+            for llr in &mut soft[stretch] {
+                *llr = self.sign_llrs[next % 2 * count + next / 2];
+                next += 1;
+            }
+        }
+    }
+}
+
+impl Coder for ShapedCoder {
+    fn load(&mut self, block: &[u8]) {
+        block.clone_into(&mut self.loaded);
+        self.plan.crc.append(&mut self.loaded);
+    }
+
+    fn encode(&mut self, index: usize, labels: &mut Vec<u32>) {
+        let (segment, matcher) = (self.plan.segment(index), &mut self.matcher);
+        self.loaded[segment.piece.clone()].clone_into(&mut matcher.bytes);
+        if self.plan.segments > 1 {
+            Crc::Segment24B.append(&mut matcher.bytes);
+        }
+        matcher.shape(index, &segment);
+        self.message.fill(0);
+        matcher.message.copy_to(&mut self.message);
+        self.encoder
+            .encode(&self.message, self.rows, &mut self.codeword);
+        self.signs.clear();
+        for stretch in self.plan.sign_bits(&segment) {
+            self.signs
+                .extend(&self.codeword, stretch.start, stretch.len());
+        }
+
+        labels.resize(segment.labels.len(), 0);
+        for (group, labels) in labels.chunks_mut(32).enumerate() {
+            let word = self.signs.word_at(64 * group);
+            for (place, label) in labels.iter_mut().enumerate() {
+                *label = (word << (2 * place) >> 62) as u32;
+            }
+        }
+        self.scrambler.scramble(segment.labels.start, labels);
+        for (label, &[i, q]) in labels.iter_mut().zip(matcher.letters.as_chunks().0) {
+            *label = *label << (2 * self.plan.shaping.letter_bits)
+                | self.spread[usize::from(i & 15)] << 1
+                | self.spread[usize::from(q & 15)];
+        }
+    }
+
+    fn decode(&mut self, index: usize, planes: &[f32]) -> bool {
+        let (plan, segment) = (self.plan, self.plan.segment(index));
+        self.recover(&segment, planes);
+        let (crc, matcher) = (
+            if plan.segments > 1 {
+                Crc::Segment24B
+            } else {
+                plan.crc
+            },
+            &mut self.matcher,
+        );
+        let decoder = self
+            .decoder
+            .get_or_insert_with(|| Decoder::new(self.level, plan.code, self.rows, self.settings));
+        let good = decoder.decode(&self.soft, &mut self.message, &mut |message| {
+            matcher.unshape(index, &segment, message) && crc.holds(&matcher.bytes)
+        });
+        if !good {
+            matcher.unshape(index, &segment, &self.message);
+        }
+        self.decoded[segment.piece.clone()].copy_from_slice(&matcher.bytes[..segment.piece.len()]);
+        good
+    }
+
+    fn block(&self) -> (bool, &[u8]) {
+        (
+            self.plan.crc.holds(&self.decoded),
+            &self.decoded[..self.plan.block_bytes],
+        )
+    }
+}

@@ -1,0 +1,199 @@
+//! How a shaped transport block is cut into code blocks, and where the bits of each one go.
+//!
+//! The arrangement is that of ZTE's R1-2007977, with NR's first two columns left unsent. A code
+//! block's first bits are *direct* and the rest choose its amplitudes. The LDPC message is the
+//! direct bits, zeros up to 2Z, and the amplitudes' bits. The signs are the direct bits after the
+//! first 2Z, and then parity.
+
+use std::ops::Range;
+
+use crate::coding::crc::Crc;
+use crate::coding::ldpc::{Code, Graph, LARGEST_Z};
+use crate::coding::plan::Room;
+use crate::modulation::shaped::Shaping;
+use crate::modulation::sphere::{BLOCK, Shaper};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct ShapedPlan {
+    pub(super) shaping: Shaping,
+    /// The shaper's input for a full block of amplitudes.
+    block_bits: usize,
+    pub(super) block_bytes: usize,
+    pub(super) crc: Crc,
+    pub(super) code: Code,
+    pub(super) segments: usize,
+    pub(super) room: Room,
+}
+
+/// One code block.
+pub(super) struct Segment {
+    /// Its part of the transport block with its CRC.
+    pub(super) piece: Range<usize>,
+    pub(super) labels: Range<usize>,
+    pub(super) amplitudes: usize,
+    /// Its bits, with its own CRC; and those of them that the shaper takes.
+    bits: usize,
+    shaped_bits: usize,
+}
+
+impl Segment {
+    pub(super) fn direct_bits(&self) -> usize {
+        self.bits - self.shaped_bits
+    }
+}
+
+impl ShapedPlan {
+    /// The input of a full shaper block that does best in white noise, about.
+    ///
+    /// The bits of a label that the data does not need are shared between parity and shaping. The
+    /// shares are a fit to sweeps at 10% block errors.
+    pub(crate) fn usual_block_bits(shaping: Shaping, block_bytes: usize, room: Room) -> usize {
+        let carried = (8 * block_bytes + 24) as f64 / (2 * room.labels) as f64;
+        let spare = (shaping.letter_bits + 1) as f64 - carried;
+        let parity = (0.65 * spare).min(0.4 + 0.15 * spare).min(1.0);
+        ((BLOCK as f64 * (carried - (1.0 - parity))) as usize).clamp(1, shaping.most_block_bits())
+    }
+
+    /// `None` if the shaper takes more bits than there are, or leaves no signs for parity.
+    pub(crate) fn new(shaping: Shaping, block_bytes: usize, room: Room) -> Option<Self> {
+        let mut plan = Self {
+            shaping,
+            block_bits: shaping
+                .block_bits
+                .filter(|_| room.redundancy_version == 0)?,
+            block_bytes,
+            crc: Crc::of_block(block_bytes),
+            code: Code::at_least(Graph::One, LARGEST_Z),
+            segments: 0,
+            room,
+        };
+        loop {
+            plan.segments += 1;
+            if plan.segments > room.labels.min(block_bytes) {
+                return None;
+            }
+            let longest = plan.segment(plan.segments - 1);
+            if longest.amplitudes * shaping.letter_bits > plan.code.message_bits() {
+                continue;
+            }
+            if plan.all().any(|segment| {
+                !(segment.shaped_bits..segment.shaped_bits + segment.amplitudes)
+                    .contains(&segment.bits)
+            }) {
+                return None;
+            }
+            // NR's rule, on the code's own size and rate.
+            let message = longest.direct_bits() + longest.amplitudes * shaping.letter_bits;
+            let small = Graph::for_block(
+                message,
+                message as f64 / (longest.labels.len() * room.label_bits) as f64,
+            );
+            if let Some(code) = plan
+                .smallest_code(small)
+                .or_else(|| plan.smallest_code(Graph::One))
+            {
+                return Some(Self { code, ..plan });
+            }
+        }
+    }
+
+    fn smallest_code(&self, graph: Graph) -> Option<Code> {
+        let needed = |segment: Segment| {
+            let (amplitude_bits, columns) = (
+                segment.amplitudes * self.shaping.letter_bits,
+                graph.message_columns(),
+            );
+            (segment.direct_bits() + amplitude_bits)
+                .div_ceil(columns)
+                .max(amplitude_bits.div_ceil(columns - 2))
+        };
+        self.all()
+            .map(needed)
+            .max()
+            .filter(|&z| z <= LARGEST_Z)
+            .map(|z| Code::at_least(graph, z))
+    }
+
+    pub(super) fn segment(&self, index: usize) -> Segment {
+        let piece = Room::share(self.block_bytes + self.crc.bytes(), self.segments, index);
+        let labels = Room::share(self.room.labels, self.segments, index);
+        let (amplitudes, own_crc) = (
+            2 * labels.len(),
+            if self.segments > 1 {
+                Crc::Segment24B.bytes()
+            } else {
+                0
+            },
+        );
+        Segment {
+            bits: 8 * (piece.len() + own_crc),
+            shaped_bits: self.shaped_bits(amplitudes),
+            piece,
+            labels,
+            amplitudes,
+        }
+    }
+
+    pub(super) fn all(&self) -> impl Iterator<Item = Segment> {
+        (0..self.segments).map(|index| self.segment(index))
+    }
+
+    /// Leftover amplitudes carry their share, rounded down.
+    fn shaped_bits(&self, amplitudes: usize) -> usize {
+        amplitudes * self.block_bits / BLOCK
+    }
+
+    /// One for each length of shaper block that the slot has.
+    pub(super) fn shapers(&self) -> Vec<Shaper> {
+        let leftovers = [0, self.segments - 1].map(|index| self.segment(index).amplitudes % BLOCK);
+        let lengths = [BLOCK]
+            .into_iter()
+            .chain(leftovers.into_iter().filter(|&len| len > 0));
+        lengths
+            .map(|len| Shaper::new(self.shaping.letter_bits, len, self.shaped_bits(len)))
+            .collect()
+    }
+
+    /// The mean square of an amplitude in the slot.
+    pub(super) fn mean_energy(&self) -> f64 {
+        let means: Vec<(usize, f64)> = self
+            .shapers()
+            .iter()
+            .map(|shaper| (shaper.len, shaper.mean_energy()))
+            .collect();
+        let energy = |Segment { amplitudes, .. }: Segment| {
+            let leftover = means.iter().find(|(len, _)| *len == amplitudes % BLOCK);
+            (amplitudes / BLOCK * BLOCK) as f64 * means[0].1
+                + leftover.map_or(0.0, |&(len, mean)| len as f64 * mean)
+        };
+        self.all().map(energy).sum::<f64>() / (2 * self.room.labels) as f64
+    }
+
+    /// Where the amplitudes' bits lie in the codeword.
+    pub(super) fn amplitude_bits(&self, segment: &Segment) -> Range<usize> {
+        let start = segment.direct_bits().max(2 * self.code.z);
+        start..start + segment.amplitudes * self.shaping.letter_bits
+    }
+
+    /// The two stretches of the codeword that are sent as signs.
+    pub(super) fn sign_bits(&self, segment: &Segment) -> [Range<usize>; 2] {
+        let (direct, parity) = (
+            2 * self.code.z..self.amplitude_bits(segment).start,
+            self.code.message_bits(),
+        );
+        [
+            direct.clone(),
+            parity..parity + segment.amplitudes - direct.len(),
+        ]
+    }
+
+    /// The rows of the graph that any code block's sent bits reach.
+    pub(super) fn rows(&self) -> usize {
+        self.code.rows_for(
+            self.all()
+                .map(|segment| self.sign_bits(&segment)[1].end)
+                .max()
+                .unwrap_or(0),
+        )
+    }
+}
