@@ -95,6 +95,34 @@ pub(crate) fn ln<S: Simd>(x: Reals<S>) -> Reals<S> {
     exponent.to_float::<Reals<S>>() * std::f32::consts::LN_2 + series
 }
 
+/// A float's bits, read as an integer, are nearly its logarithm: this many to a nat, and this at 1.
+pub(crate) const ROUGH_STEPS_PER_NAT: f32 = (1 << 23) as f32 * std::f32::consts::LOG2_E;
+pub(crate) const ROUGH_ONE: f32 = (127 << 23) as f32;
+
+/// The exponential of a logarithm given in those steps, up to 6% too large. It stops falling at
+/// `e^-40`, so the product of two is a normal number.
+#[inline(always)]
+pub(crate) fn rough_exp<S: Simd, F, I>(steps: F) -> F
+where
+    F: SimdFloat<S, Element = f32>,
+    I: SimdInt<S, Element = i32, ByteVector = F::ByteVector> + SimdCvtTruncate<F>,
+{
+    steps
+        .max(ROUGH_ONE - 40.0 * ROUGH_STEPS_PER_NAT)
+        .to_int::<I>()
+        .bitcast()
+}
+
+/// The natural logarithm, up to 0.06 too small.
+#[inline(always)]
+pub(crate) fn rough_ln<S: Simd, F, I>(x: F) -> F
+where
+    F: SimdFloat<S, Element = f32> + SimdCvtFloat<I>,
+    I: SimdInt<S, Element = i32, ByteVector = F::ByteVector>,
+{
+    (x.bitcast::<I>() - ROUGH_ONE as i32).to_float::<F>() * ROUGH_STEPS_PER_NAT.recip()
+}
+
 /// Sixteen complex numbers, with the real and imaginary parts in separate vectors.
 #[derive(Clone, Copy)]
 pub(crate) struct Complexes<S: Simd> {
@@ -244,6 +272,16 @@ mod tests {
                 let y = (40.0 - x).exp();
                 let log = dispatch!(level, simd => ln(splat(simd, y))[7]);
                 assert!((log - y.ln()).abs() < 1e-5, "ln({y})");
+                let short = y.ln()
+                    - dispatch!(level, simd => rough_ln::<_, _, i32x16<_>>(splat(simd, y))[7]);
+                let rough = dispatch!(level, simd => rough_exp::<_, _, i32x16<_>>(splat(simd, ROUGH_ONE - x * ROUGH_STEPS_PER_NAT))[3]);
+                let excess = rough.ln() + x.min(40.0);
+                assert!(
+                    [short, excess]
+                        .iter()
+                        .all(|error| (-1e-4..0.06).contains(error)),
+                    "{x}"
+                );
             }
         }
     }

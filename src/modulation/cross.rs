@@ -45,7 +45,7 @@ pub(super) struct Cross {
     /// For the first seven bits: the centres of the clusters, and which way round each lies.
     centres: Vec<[[f32; 4]; 2]>,
     cluster: Vec<[f32; 2]>,
-    exact: Factors,
+    sums: Factors,
 }
 
 /// The plane of a bit within a cluster.
@@ -107,7 +107,7 @@ impl Cross {
             cluster: (0..1 << (2 * depth))
                 .map(|label| pam::point(label, depth).map(|x| x as f32))
                 .collect(),
-            exact: Factors::new(
+            sums: Factors::new(
                 (basis..basis + 3).collect(),
                 (0..4).map(planes).collect(),
                 products,
@@ -273,8 +273,8 @@ impl Constellation for Cross {
     }
 
     fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
-        if metric == Metric::Exact {
-            return self.exact.demap(level, metric, heard, planes);
+        if metric == Metric::Exact || !heard.suits_max_log(self.min_distance_squared()) {
+            return self.sums.demap(level, metric, heard, planes);
         }
         dispatch!(level, simd => match self.depth {
             0 => self.max_log::<_, 0>(simd, heard, planes),

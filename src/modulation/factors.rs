@@ -1,4 +1,4 @@
-//! Demaps any constellation through its structure, exactly or by max-log.
+//! Demaps any constellation by a sum over all its points, arranged by its structure.
 //!
 //! A constellation is taken as a union of *products*. A product has one *class* of levels on each
 //! axis, and holds every combination of them. Its *joint* bits say which product a point is in;
@@ -8,11 +8,14 @@
 
 use std::collections::HashMap;
 
-use fearless_simd::{Simd, dispatch, prelude::*};
+use fearless_simd::{Simd, dispatch, i32x16, prelude::*};
 
 use super::{Heard, Metric};
 use crate::dsp::Level;
-use crate::dsp::lanes::{Complexes, LANES, Reals, exp_neg, ln, splat, starts, store};
+use crate::dsp::lanes::{
+    Complexes, LANES, ROUGH_ONE, ROUGH_STEPS_PER_NAT, Reals, exp_neg, ln, rough_exp, rough_ln,
+    splat, starts, store,
+};
 
 /// A likelihood is never put below e to the minus this, so the product of two is a normal number.
 const FAINTEST: f32 = 40.0;
@@ -36,29 +39,26 @@ impl Row {
     }
 }
 
-/// The evidence for a set of points: its likelihood if `EXACT`, and otherwise its least cost.
-struct Evidence<const EXACT: bool>;
+/// The exponential and the logarithm: good to rounding if `EXACT`, and otherwise rough.
+struct Arithmetic<const EXACT: bool>;
 
-impl<const EXACT: bool> Evidence<EXACT> {
-    const NONE: f32 = if EXACT { 0.0 } else { 1e30 };
-
+impl<const EXACT: bool> Arithmetic<EXACT> {
     #[inline(always)]
-    fn of<S: Simd>(cost: Reals<S>) -> Reals<S> {
+    fn likelihood<S: Simd>(cost: Reals<S>) -> Reals<S> {
         if EXACT {
             exp_neg(cost.min(FAINTEST))
         } else {
-            cost
+            rough_exp::<S, _, i32x16<S>>(cost * -ROUGH_STEPS_PER_NAT + ROUGH_ONE)
         }
     }
 
     #[inline(always)]
-    fn either<S: Simd>(a: Reals<S>, b: Reals<S>) -> Reals<S> {
-        if EXACT { a + b } else { a.min(b) }
-    }
-
-    #[inline(always)]
-    fn both<S: Simd>(a: Reals<S>, b: Reals<S>) -> Reals<S> {
-        if EXACT { a * b } else { a + b }
+    fn ln<S: Simd>(x: Reals<S>) -> Reals<S> {
+        if EXACT {
+            ln(x)
+        } else {
+            rough_ln::<S, _, i32x16<S>>(x)
+        }
     }
 
     #[inline(always)]
@@ -66,7 +66,7 @@ impl<const EXACT: bool> Evidence<EXACT> {
         if EXACT {
             ln(zero.max(1e-30) / one.max(1e-30))
         } else {
-            one - zero
+            Self::ln(zero) - Self::ln(one)
         }
     }
 }
@@ -78,13 +78,13 @@ pub(super) struct Factors {
     /// Each with its axis.
     classes: Vec<(usize, Class)>,
     products: Vec<[u16; 4]>,
-    /// For each class: minus the logarithm of its likelihood, the evidence of the products that
+    /// For each class: minus the logarithm of its likelihood, the likelihood of the products that
     /// use it, and how its own divides between the values of each bit.
     costs: Vec<Row>,
     uses: Vec<Row>,
     shares: Vec<[Row; 2]>,
     /// For each product.
-    evidence: Vec<Row>,
+    likelihoods: Vec<Row>,
 }
 
 impl Factors {
@@ -116,7 +116,7 @@ impl Factors {
             costs: vec![row; classes.len()],
             uses: vec![row; if bits > 0 { classes.len() } else { 0 }],
             shares: vec![[row; 2]; bits * classes.len()],
-            evidence: vec![row; products.len()],
+            likelihoods: vec![row; products.len()],
             joint_planes,
             axis_planes,
             classes,
@@ -134,7 +134,6 @@ impl Factors {
         )
     }
 
-    /// [`Metric::Fast`] is max-log here.
     pub(super) fn demap(
         &mut self,
         level: Level,
@@ -191,22 +190,21 @@ impl Factors {
                 continue;
             }
             let shares = &mut self.shares[index * bits..][..bits];
-            shares.fill([Row([Evidence::<EXACT>::NONE; LANES]); 2]);
+            shares.fill([Row([0.0; LANES]); 2]);
             for &(level, label) in class {
-                let evidence =
-                    Evidence::<EXACT>::of((value - level) * (value - level) * weight - least);
+                let likelihood = Arithmetic::<EXACT>::likelihood(
+                    (value - level) * (value - level) * weight - least,
+                );
                 for (bit, share) in shares.iter_mut().rev().enumerate() {
                     let share = &mut share[label >> bit & 1];
-                    share.set(Evidence::<EXACT>::either(share.get(simd), evidence));
+                    share.set(share.get(simd) + likelihood);
                 }
             }
-            if EXACT {
-                let total = shares[0][0].get(simd) + shares[0][1].get(simd);
-                let scale = splat(simd, 1.0) / total;
-                cost.set(least - ln(total));
-                for share in shares.as_flattened_mut() {
-                    share.set(share.get(simd) * scale);
-                }
+            let total = shares[0][0].get(simd) + shares[0][1].get(simd);
+            let scale = splat(simd, 1.0) / total;
+            cost.set(least - Arithmetic::<EXACT>::ln(total));
+            for share in shares.as_flattened_mut() {
+                share.set(share.get(simd) * scale);
             }
         }
     }
@@ -214,18 +212,18 @@ impl Factors {
     #[inline(always)]
     fn weigh_products<S: Simd, const EXACT: bool>(&mut self, simd: S, paired: bool) {
         let (costs, mut least) = (&self.costs[..], splat(simd, f32::MAX));
-        for (&[a, b, c, d], evidence) in self.products.iter().zip(&mut self.evidence) {
+        for (&[a, b, c, d], likelihood) in self.products.iter().zip(&mut self.likelihoods) {
             let mut cost = costs[usize::from(a)].get(simd) + costs[usize::from(b)].get(simd);
             if paired {
                 cost += costs[usize::from(c)].get(simd) + costs[usize::from(d)].get(simd);
             }
             least = least.min(cost);
-            evidence.set(cost);
+            likelihood.set(cost);
         }
-        if EXACT {
-            for evidence in &mut self.evidence {
-                evidence.set(Evidence::<EXACT>::of(evidence.get(simd) - least));
-            }
+        for likelihood in &mut self.likelihoods {
+            likelihood.set(Arithmetic::<EXACT>::likelihood(
+                likelihood.get(simd) - least,
+            ));
         }
     }
 
@@ -237,19 +235,16 @@ impl Factors {
         count: usize,
         at: usize,
     ) {
-        self.uses.fill(Row([Evidence::<EXACT>::NONE; LANES]));
-        for (product, evidence) in self.products.iter().zip(&self.evidence) {
+        self.uses.fill(Row([0.0; LANES]));
+        for (product, likelihood) in self.products.iter().zip(&self.likelihoods) {
             for &class in &product[..self.axis_planes.len()] {
                 let used = &mut self.uses[usize::from(class)];
-                used.set(Evidence::<EXACT>::either(
-                    used.get(simd),
-                    evidence.get(simd),
-                ));
+                used.set(used.get(simd) + likelihood.get(simd));
             }
         }
         for (axis, own) in self.axis_planes.iter().enumerate() {
             for (bit, plane) in own.iter().enumerate() {
-                let mut sums = [splat(simd, Evidence::<EXACT>::NONE); 2];
+                let mut sums = [splat(simd, 0.0); 2];
                 for (class, _) in self
                     .classes
                     .iter()
@@ -257,13 +252,11 @@ impl Factors {
                     .filter(|(_, class)| class.0 == axis)
                 {
                     for (sum, share) in sums.iter_mut().zip(&self.shares[class * own.len() + bit]) {
-                        let part =
-                            Evidence::<EXACT>::both(self.uses[class].get(simd), share.get(simd));
-                        *sum = Evidence::<EXACT>::either(*sum, part);
+                        *sum += self.uses[class].get(simd) * share.get(simd);
                     }
                 }
                 store(
-                    Evidence::<EXACT>::llr(sums),
+                    Arithmetic::<EXACT>::llr(sums),
                     &mut planes[plane * count..][..count],
                     at,
                 );
@@ -280,25 +273,20 @@ impl Factors {
         count: usize,
         at: usize,
     ) {
-        for bit in (0..self.evidence.len().ilog2() as usize).rev() {
-            let (evidence, mut sums) = (
-                &mut self.evidence[..2 << bit],
-                [splat(simd, Evidence::<EXACT>::NONE); 2],
-            );
-            for pair in 0..evidence.len() / 2 {
+        for bit in (0..self.likelihoods.len().ilog2() as usize).rev() {
+            let (likelihoods, mut sums) =
+                (&mut self.likelihoods[..2 << bit], [splat(simd, 0.0); 2]);
+            for pair in 0..likelihoods.len() / 2 {
                 let (zero, one) = (
-                    evidence[2 * pair].get(simd),
-                    evidence[2 * pair + 1].get(simd),
+                    likelihoods[2 * pair].get(simd),
+                    likelihoods[2 * pair + 1].get(simd),
                 );
-                sums = [
-                    Evidence::<EXACT>::either(sums[0], zero),
-                    Evidence::<EXACT>::either(sums[1], one),
-                ];
-                evidence[pair].set(Evidence::<EXACT>::either(zero, one));
+                sums = [sums[0] + zero, sums[1] + one];
+                likelihoods[pair].set(zero + one);
             }
             if let Some(plane) = self.joint_planes.get(bit) {
                 store(
-                    Evidence::<EXACT>::llr(sums),
+                    Arithmetic::<EXACT>::llr(sums),
                     &mut planes[plane * count..][..count],
                     at,
                 );

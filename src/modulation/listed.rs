@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 
 use super::cross::{BitOrder, Cross};
 use super::points::Points;
-use super::{Constellation, Metric, pam};
+use super::{Constellation, pam};
 use crate::dsp::{C32, C64, narrow};
 use crate::table::{number, rows};
 
@@ -17,11 +17,11 @@ fn read(csv: &'static str) -> Vec<C32> {
 }
 
 pub(super) fn frac24() -> Points {
-    Points::mirrored(read(include_str!("tables/frac24.csv")), Metric::Fast)
+    Points::mirrored(read(include_str!("tables/frac24.csv")))
 }
 
 pub(super) fn d4() -> Points {
-    Points::new(2, read(include_str!("tables/d4-128.csv")), Metric::Fast)
+    Points::new(2, read(include_str!("tables/d4-128.csv")))
 }
 
 /// The first bit says which symbol is zero, and the other six are Gray-coded 64-PSK.
@@ -34,7 +34,7 @@ pub(super) fn dicyclic() -> Points {
             [C32::ZERO, point]
         }
     };
-    Points::new(2, (0..128).flat_map(pair).collect(), Metric::Fast)
+    Points::new(2, (0..128).flat_map(pair).collect())
 }
 
 /// The points of `cross12`, numbered in the order of their coordinates.
@@ -43,5 +43,5 @@ pub(super) fn sorted_cross12() -> Points {
     let labels: Vec<u32> = (0..128).collect();
     Cross::new(0, BitOrder::SignsFirst).map(0, &labels, pairs.as_flattened_mut());
     pairs.sort_by_key(|[a, b]| [a.re, a.im, b.re, b.im].map(|x| (x * 100.0) as i32));
-    Points::new(2, pairs.concat(), Metric::Fast)
+    Points::new(2, pairs.concat())
 }

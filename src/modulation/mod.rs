@@ -10,6 +10,7 @@ mod factors;
 pub(crate) mod figures;
 pub(crate) mod limit;
 mod listed;
+mod lookup;
 mod names;
 mod own;
 mod pam;
@@ -46,6 +47,8 @@ pub(crate) struct Heard<'a> {
     /// Each precision is multiplied by `scale`, then held down to `ceiling`.
     pub(crate) scale: f32,
     pub(crate) ceiling: f32,
+    /// The geometric mean of the precisions, before that.
+    pub(crate) typical: f32,
     /// The index in the slot of the first label.
     pub(crate) first: usize,
 }
@@ -58,8 +61,15 @@ impl<'a> Heard<'a> {
             precision,
             scale: 1.0,
             ceiling: f32::MAX,
+            typical: geometric_mean(precision),
             first: 0,
         }
+    }
+
+    /// Whether max-log, which counts only the nearest point with each value of a bit, is good
+    /// enough for Gray labels on a square grid. In more noise than this, it loses over 0.06 dB.
+    fn suits_max_log(&self, min_distance_squared: f32) -> bool {
+        self.typical * self.scale * min_distance_squared > 1.0
     }
 
     #[inline(always)]
@@ -78,10 +88,19 @@ impl<'a> Heard<'a> {
     }
 }
 
+/// Good to a quarter of a dB, from every eighth value: a float's bits are nearly its logarithm.
+fn geometric_mean(values: &[f32]) -> f32 {
+    let sum: u64 = values
+        .iter()
+        .step_by(8)
+        .map(|value| u64::from(value.to_bits()))
+        .sum();
+    f32::from_bits((sum / values.len().div_ceil(8).max(1) as u64) as u32)
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Metric {
-    /// The cheapest way to come within 0.1 dB of exact LLRs. Unless a constellation says
-    /// otherwise that is max-log, which compares the nearest point with each value of a bit.
+    /// The cheapest way to come within 0.1 dB of exact LLRs.
     Fast,
     /// Sums over all points. Its LLRs level off beyond 30.
     Exact,

@@ -2,7 +2,6 @@
 
 use crc_fast::{CrcAlgorithm, Digest};
 
-use super::Metric;
 use super::points::Points;
 use crate::dsp::C32;
 
@@ -80,9 +79,8 @@ impl Own {
         (self.fingerprint >> 28) as usize
     }
 
-    /// Nothing is known of its labels, and max-log can lose much where they are far from Gray.
     pub(super) fn points(&self) -> Points {
-        Points::new(self.label_symbols, self.symbols.clone(), Metric::Exact)
+        Points::new(self.label_symbols, self.symbols.clone())
     }
 }
 

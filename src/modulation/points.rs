@@ -15,13 +15,11 @@ pub(super) struct Points {
     /// The places that one symbol can be.
     places: Vec<C32>,
     factors: Factors,
-    /// What stands for [`Metric::Fast`].
-    fast: Metric,
 }
 
 impl Points {
     /// Takes 2^k labels of one or two symbols each, at any scale.
-    pub(super) fn new(label_symbols: usize, mut symbols: Vec<C32>, fast: Metric) -> Self {
+    pub(super) fn new(label_symbols: usize, mut symbols: Vec<C32>) -> Self {
         normalise(&mut symbols);
         let coordinates =
             bytemuck::cast_slice::<C32, f32>(&symbols).chunks_exact(2 * label_symbols);
@@ -29,12 +27,12 @@ impl Points {
         let products =
             coordinates.map(|point| point.iter().map(|&level| vec![(level, 0)]).collect());
         let factors = Factors::new(joint_planes, vec![Vec::new(); 2 * label_symbols], products);
-        Self::factored(label_symbols, symbols, factors, fast)
+        Self::factored(label_symbols, symbols, factors)
     }
 
     /// Takes 2^k pairs of symbols in the first quadrant. A label is four sign bits, 1 meaning
     /// negative, and then the number of a pair.
-    pub(super) fn mirrored(mut magnitudes: Vec<C32>, fast: Metric) -> Self {
+    pub(super) fn mirrored(mut magnitudes: Vec<C32>) -> Self {
         normalise(&mut magnitudes);
         let pairs: &[[f32; 4]] = bytemuck::cast_slice(&magnitudes);
         let point = |label: usize| -> [f32; 4] {
@@ -55,10 +53,10 @@ impl Points {
                 .iter()
                 .map(|pair| pair.map(|level| vec![(level, 0), (-level, 1)]).to_vec()),
         );
-        Self::factored(2, bytemuck::cast_slice(&points).to_vec(), factors, fast)
+        Self::factored(2, bytemuck::cast_slice(&points).to_vec(), factors)
     }
 
-    fn factored(label_symbols: usize, symbols: Vec<C32>, factors: Factors, fast: Metric) -> Self {
+    fn factored(label_symbols: usize, symbols: Vec<C32>, factors: Factors) -> Self {
         let mut places = symbols.clone();
         places.sort_by_key(|x| (x.re.to_bits(), x.im.to_bits()));
         places.dedup();
@@ -67,7 +65,6 @@ impl Points {
             symbols,
             places,
             factors,
-            fast,
         }
     }
 }
@@ -103,11 +100,6 @@ impl Constellation for Points {
     }
 
     fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
-        let metric = if metric == Metric::Fast {
-            self.fast
-        } else {
-            metric
-        };
         self.factors.demap(level, metric, heard, planes);
     }
 

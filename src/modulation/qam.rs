@@ -2,7 +2,7 @@
 
 use fearless_simd::{Simd, dispatch};
 
-use super::factors::Factors;
+use super::lookup::Lookup;
 use super::points::look_up;
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{Complexes, load, starts, store};
@@ -13,7 +13,7 @@ pub(super) struct Qam {
     /// Half the distance between neighbours.
     unit: f32,
     points: Vec<C32>,
-    exact: Factors,
+    sums: Lookup,
 }
 
 impl Qam {
@@ -31,7 +31,7 @@ impl Qam {
             points: points
                 .map(|[x, y]| C32::new(x as f32, y as f32) * unit)
                 .collect(),
-            exact: Factors::square(axis_bits, class.collect()),
+            sums: Lookup::new(axis_bits, class.collect(), 2.0 * unit),
         }
     }
 
@@ -68,8 +68,10 @@ impl Constellation for Qam {
 
     fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
         // With one bit an axis, max-log is exact.
-        if metric == Metric::Exact && self.axis_bits > 1 {
-            return self.exact.demap(level, metric, heard, planes);
+        if self.axis_bits > 1
+            && (metric == Metric::Exact || !heard.suits_max_log(self.min_distance_squared()))
+        {
+            return self.sums.demap(level, metric, heard, planes);
         }
         dispatch!(level, simd => match self.axis_bits {
             1 => self.max_log::<_, 1>(simd, heard, planes),

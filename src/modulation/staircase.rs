@@ -1,18 +1,29 @@
-//! Nearest points and max-log LLRs of θ-QAM and its stepped form, with no search.
+//! LLRs and nearest points of θ-QAM and its stepped form, from rows and columns alone.
 //!
-//! The rows that move one way form a rectangular grid, and the others form the same grid upside
-//! down. Its outline is one rectangle, or a staircase that is the union of three. Within a
-//! rectangle the two axes are independent, so every nearest point is a rounding and a clamp.
+//! The rows that move one way form a rectangular grid, and so do the others. The outline is one
+//! rectangle, or a staircase that is the union of three. Within a rectangle the two axes are
+//! independent, so a sum over points is a product of sums over levels.
+//!
+//! A point has up to six nearest neighbours, several of which may differ from it in the same bit.
+//! Max-log counts only one, and loses 0.2 dB at any code rate; so these are sums, of rough
+//! exponentials.
 
-use fearless_simd::{Simd, prelude::*};
+use std::ops::Range;
+
+use fearless_simd::{Simd, dispatch, prelude::*};
 
 use super::theta::cell;
 use super::{Heard, pam};
-use crate::dsp::C32;
-use crate::dsp::lanes::{Complexes, Reals, splat, starts, store};
+use crate::dsp::lanes::{
+    Complexes, LANES, ROUGH_ONE, ROUGH_STEPS_PER_NAT, load, rough_exp, rough_ln, splat, starts,
+    store,
+};
+use crate::dsp::{C32, Level};
 
-/// Stands for a place where there is no level.
-const FAR: f32 = 1e9;
+/// A symbol's distance outside the outline counts for no more than this many nats.
+const FARTHEST: f32 = 500.0;
+/// Across an axis from the symbol, only the first cell is summed, or this many levels if more.
+const MIRRORED_LEVELS: usize = 4;
 
 /// The columns and the rows of cells in a quadrant of each rectangle.
 const fn rectangles(stepped: bool) -> &'static [[usize; 2]] {
@@ -23,254 +34,329 @@ const fn rectangles(stepped: bool) -> &'static [[usize; 2]] {
     }
 }
 
-/// The first and the last of some levels.
+/// Repeats a block for each value, as a constant. The sums fit in registers only if no index
+/// into them is left for run time.
+macro_rules! unrolled {
+    ($name:ident in [$($value:literal)*] $body:block) => {
+        $({
+            const $name: usize = $value;
+            $body
+        })*
+    };
+}
+
+/// One register of symbols. No lane meets another here, so its width does not change the result.
+type Native<S> = <S as Simd>::f32s;
+
+/// The likelihood of each value of an axis's sign bit, as seen from the symbol's side, and of
+/// each of its bits within a cell.
+type Bits<S> = [[Native<S>; 2]; 4];
+
+/// One coordinate, in units of the grid.
 #[derive(Clone, Copy)]
-struct Span(f32, f32);
-
-impl Span {
-    fn of(levels: impl Iterator<Item = i32> + Clone) -> Self {
-        let end = |level: Option<i32>| level.map_or(FAR, |level| level as f32);
-        Self(end(levels.clone().min()), end(levels.max()))
-    }
-
-    #[inline(always)]
-    fn clamp<S: Simd>(self, level: Reals<S>) -> Reals<S> {
-        level.max(self.0).min(self.1)
-    }
-
-    /// The squared distance to the nearest of the levels, given the nearest if they had no ends.
-    #[inline(always)]
-    fn miss<S: Simd>(self, heard: Reals<S>, nearest: Reals<S>) -> Reals<S> {
-        let apart = heard - self.clamp(nearest);
-        apart * apart
-    }
+struct Axis<S: Simd> {
+    /// Minus zero: adding to it changes nothing, so the compiler drops the first step of each sum.
+    zero: Native<S>,
+    heard: Native<S>,
+    /// The square of a distance times this is its cost, in the steps of [`rough_exp`].
+    scale: Native<S>,
+    /// What no cost gives. It allows for the distance to the outline, which all levels share.
+    top: Native<S>,
 }
 
-/// The levels of one axis at which a bit within the cells has one value: runs that repeat.
-struct Runs {
-    period: f32,
-    centre: f32,
-    reach: f32,
-    /// In each rectangle.
-    spans: Vec<Span>,
-}
-
-impl Runs {
-    /// The levels are 1 more than a multiple of `step`, and lie within each of `limits`.
-    fn new(period: i32, value: usize, step: i32, limits: impl Iterator<Item = i32>) -> Self {
-        let middle = if value == 1 { 0 } else { period / 2 };
-        let holds = move |level: &i32| {
-            level.rem_euclid(step) == 1
-                && (level - middle + period / 4).rem_euclid(period) < period / 2
-        };
-        let Span(first, last) = Span::of((middle - period / 4..middle + period / 4).filter(holds));
+impl<S: Simd> Axis<S> {
+    #[inline(always)]
+    fn new(simd: S, heard: Native<S>, scale: Native<S>, outermost: f32) -> Self {
+        let (zero, most) = (
+            Native::<S>::splat(simd, -0.0),
+            Native::<S>::splat(simd, (FARTHEST * ROUGH_STEPS_PER_NAT).sqrt()),
+        );
+        let outside = (heard.abs() - outermost).max(0.0).min(most / scale);
         Self {
-            period: period as f32,
-            centre: (first + last) / 2.0,
-            reach: (last - first) / 2.0,
-            spans: limits
-                .map(|limit| Span::of((-limit..limit).filter(holds)))
-                .collect(),
+            zero,
+            heard: (heard.abs().min(outermost) + outside).copysign(heard),
+            scale,
+            top: outside * scale * (outside * scale) + ROUGH_ONE,
         }
     }
 
+    /// Sums some cells, 2^`DEPTH` wide, for a `heard` that is not negative, and sets their totals.
+    /// It takes all their levels if `CLASS` is 0, and otherwise those that are `CLASS` more than a
+    /// multiple of 4.
     #[inline(always)]
-    fn nearest<S: Simd>(&self, heard: Reals<S>, level: Reals<S>) -> Reals<S> {
-        let centre = ((heard - self.centre) * self.period.recip()).round_ties_even() * self.period
-            + self.centre;
-        level.max(centre - self.reach).min(centre + self.reach)
+    fn strip<const DEPTH: usize, const CLASS: i32>(
+        &self,
+        cells: Range<usize>,
+        totals: &mut [Native<S>; 5],
+    ) -> Bits<S> {
+        let mut bits = [[self.zero; 2]; 4];
+        unrolled!(CELL in [0 1 2 3 4] {
+            if cells.contains(&CELL) {
+                // Labels are mirrored from one cell to the next, so each is walked from its even edge.
+                let (edge, way) = ((CELL.next_multiple_of(2) << (DEPTH + 1)) as i32, if CELL.is_multiple_of(2) { 1 } else { -1 });
+                totals[CELL] = self.walk::<DEPTH, CLASS>(edge, way, &mut bits);
+                bits[0][0] += totals[CELL];
+                if CELL << DEPTH < MIRRORED_LEVELS {
+                    let mirrored = self.walk::<DEPTH, CLASS>(-edge, -way, &mut bits);
+                    bits[0][1] += mirrored;
+                    totals[CELL] += mirrored;
+                }
+            }
+        });
+        bits
     }
+
+    /// Adds a cell's levels to `bits`, and returns their sum.
+    #[inline(always)]
+    fn walk<const DEPTH: usize, const CLASS: i32>(
+        &self,
+        edge: i32,
+        way: i32,
+        bits: &mut Bits<S>,
+    ) -> Native<S> {
+        let (from_edge, mut total) = ((self.heard - edge as f32) * self.scale, self.zero);
+        unrolled!(LEVEL in [0 1 2 3 4 5 6 7] {
+            let offset = way * (2 * LEVEL as i32 + 1);
+            if LEVEL < 1 << DEPTH && (CLASS == 0 || (offset - CLASS) % 4 == 0) {
+                let apart = from_edge - self.scale * offset as f32;
+                let likelihood = rough_exp::<S, _, S::i32s>(self.top - apart * apart);
+                unrolled!(BIT in [0 1 2] {
+                    if BIT < DEPTH {
+                        bits[DEPTH - BIT][!((LEVEL + (1 << BIT)) >> (BIT + 1)) & 1] += likelihood;
+                    }
+                });
+                total += likelihood;
+            }
+        });
+        total
+    }
+}
+
+#[inline(always)]
+fn add_scaled<S: Simd>(sums: &mut Bits<S>, part: Bits<S>, weight: Native<S>) {
+    unrolled!(BIT in [0 1 2 3] {
+        sums[BIT] = [sums[BIT][0] + part[BIT][0] * weight, sums[BIT][1] + part[BIT][1] * weight];
+    });
+}
+
+/// The likelihood of each value of each bit of I and of Q, and that of each cell of a quadrant.
+struct Sums<S: Simd> {
+    bits: [Bits<S>; 2],
+    cells: [Native<S>; 16],
+}
+
+impl<S: Simd> Sums<S> {
+    /// Adds the grid whose rows are `CLASS` more than a multiple of 4.
+    #[inline(always)]
+    fn add<const DEPTH: usize, const STEPPED: bool, const CLASS: i32>(
+        &mut self,
+        signed: Axis<S>,
+        up: Axis<S>,
+    ) {
+        let across = Axis {
+            heard: signed.heard.abs(),
+            ..signed
+        };
+        let (mut columns, mut rows, mut of_i) = ([up.zero; 5], [up.zero; 5], [[up.zero; 2]; 4]);
+        if STEPPED {
+            let low = up.strip::<DEPTH, CLASS>(0..2, &mut rows);
+            let middle = up.strip::<DEPTH, CLASS>(2..4, &mut rows);
+            let high = up.strip::<DEPTH, CLASS>(4..5, &mut rows);
+            let (two, four) = (rows[0] + rows[1], rows[0] + rows[1] + (rows[2] + rows[3]));
+            add_scaled::<S>(
+                &mut of_i,
+                across.strip::<DEPTH, 0>(0..2, &mut columns),
+                four + rows[4],
+            );
+            add_scaled::<S>(
+                &mut of_i,
+                across.strip::<DEPTH, 0>(2..3, &mut columns),
+                four,
+            );
+            add_scaled::<S>(&mut of_i, across.strip::<DEPTH, 0>(3..4, &mut columns), two);
+            add_scaled::<S>(&mut self.bits[1], high, columns[0] + columns[1]);
+            add_scaled::<S>(
+                &mut self.bits[1],
+                middle,
+                columns[0] + columns[1] + columns[2],
+            );
+            add_scaled::<S>(
+                &mut self.bits[1],
+                low,
+                columns[0] + columns[1] + columns[2] + columns[3],
+            );
+        } else {
+            let all = up.strip::<DEPTH, CLASS>(0..4, &mut rows);
+            add_scaled::<S>(
+                &mut of_i,
+                across.strip::<DEPTH, 0>(0..4, &mut columns),
+                all[0][0] + all[0][1],
+            );
+            add_scaled::<S>(
+                &mut self.bits[1],
+                all,
+                columns[0] + columns[1] + columns[2] + columns[3],
+            );
+        }
+        // The symbol may lie left of one grid's middle and right of the other's.
+        let (left, [near, far]) = (signed.heard.simd_lt(0.0), of_i[0]);
+        of_i[0] = [left.select(far, near), left.select(near, far)];
+        add_scaled::<S>(&mut self.bits[0], of_i, up.zero + 1.0);
+        unrolled!(LABEL in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
+            let (column, row) = cell(LABEL, STEPPED);
+            self.cells[LABEL] += columns[column] * rows[row];
+        });
+    }
+}
+
+#[inline(always)]
+fn llr<S: Simd>([zero, one]: [Native<S>; 2]) -> Native<S> {
+    rough_ln::<S, _, S::i32s>(zero.abs()) - rough_ln::<S, _, S::i32s>(one.abs())
 }
 
 pub(super) struct Staircase {
-    stepped: bool,
-    unit: f32,
-    shift: f32,
-    sin: f32,
-    /// The columns of each cell right of the middle, and the rows of each above it and below it.
-    columns: [Span; 4],
-    rows: [[Span; 2]; 5],
-    /// For each bit within the cells, in the label's order, and for each value.
-    runs: Vec<[Runs; 2]>,
+    /// A cell is 2^`depth` points square.
+    pub(super) depth: usize,
+    pub(super) stepped: bool,
+    pub(super) unit: f32,
+    /// How far the rows that are 1 more than a multiple of 4 move right.
+    pub(super) shift: f32,
+    pub(super) sin: f32,
 }
 
 impl Staircase {
-    /// A cell is 2^`depth` points square.
-    pub(super) fn new(depth: usize, stepped: bool, unit: f64, shift: f64, sin: f64) -> Self {
-        let edge = |cells: usize| (2 * cells as i32) << depth;
-        let span = |from: i32, to: i32, step: i32| {
-            Span::of((from..to).filter(move |level| level.rem_euclid(step) == 1))
-        };
-        let runs = |plane: usize| {
-            let (axis, period) = (plane % 2, edge(2) >> (plane / 2));
-            [0, 1].map(|value| {
-                Runs::new(
-                    period,
-                    value,
-                    2 << axis,
-                    rectangles(stepped).iter().map(|cells| edge(cells[axis])),
-                )
-            })
-        };
-        Self {
-            stepped,
-            unit: unit as f32,
-            shift: shift as f32,
-            sin: sin as f32,
-            columns: std::array::from_fn(|i| span(edge(i), edge(i + 1), 2)),
-            rows: std::array::from_fn(|j| {
-                [
-                    span(edge(j), edge(j + 1), 4),
-                    span(-edge(j + 1), -edge(j), 4),
-                ]
-            }),
-            runs: (0..2 * depth).map(runs).collect(),
-        }
+    /// The last level of this many cells.
+    fn outermost(&self, cells: usize) -> f32 {
+        ((cells << (self.depth + 1)) - 1) as f32
     }
 
-    /// A symbol's place on the grid whose rows are 1 more than a multiple of 4, or, with `way` at
-    /// -1, on the other one turned upside down. The nearest row comes with it.
-    #[inline(always)]
-    fn on_grid<S: Simd>(&self, symbol: Complexes<S>, way: f32) -> [Reals<S>; 3] {
-        let y = symbol.im * (way / (self.unit * self.sin));
-        [
-            symbol.re * self.unit.recip() - way * self.shift,
-            y,
-            ((y - 1.0) * 0.25).round_ties_even() * 4.0 + 1.0,
-        ]
-    }
-
-    #[inline(always)]
-    pub(super) fn max_log<S: Simd>(&self, simd: S, heard: Heard<'_>, planes: &mut [f32]) {
-        let count = heard.symbols.len();
-        for at in starts(count) {
-            let symbol = Complexes::load(simd, heard.symbols, at);
-            // The least cost of each value of each bit, and of each cell.
-            let (mut bits, mut cells) = (
-                [[splat(simd, f32::MAX); 2]; 12],
-                [splat(simd, f32::MAX); 16],
-            );
-            for way in [1.0, -1.0] {
-                if self.stepped {
-                    self.weigh_grid::<S, true>(simd, symbol, way, &mut bits, &mut cells);
-                } else {
-                    self.weigh_grid::<S, false>(simd, symbol, way, &mut bits, &mut cells);
+    pub(super) fn demap(&self, level: Level, heard: Heard<'_>, planes: &mut [f32]) {
+        macro_rules! by_size {
+            ($($depth:literal)*) => {
+                match (self.depth, self.stepped) {
+                    $(
+                        ($depth, false) => dispatch!(level, simd => self.demap_all::<_, $depth, false>(simd, heard, planes)),
+                        ($depth, true) => dispatch!(level, simd => self.demap_all::<_, $depth, true>(simd, heard, planes)),
+                    )*
+                    _ => unreachable!("there are four sizes"),
                 }
-            }
-            for bit in (0..4).rev() {
-                for pair in 0..1 << bit {
-                    let (zero, one) = (cells[2 * pair], cells[2 * pair + 1]);
-                    bits[2 + bit] = [bits[2 + bit][0].min(zero), bits[2 + bit][1].min(one)];
-                    cells[pair] = zero.min(one);
-                }
-            }
-            let weight = heard.weights(simd, at) * (self.unit * self.unit);
-            for (plane, [zero, one]) in planes.chunks_exact_mut(count).zip(&bits) {
-                store((*one - *zero) * weight, plane, at);
-            }
+            };
         }
+        by_size!(0 1 2 3);
     }
 
     #[inline(always)]
-    fn weigh_grid<S: Simd, const STEPPED: bool>(
+    fn demap_all<S: Simd, const DEPTH: usize, const STEPPED: bool>(
         &self,
         simd: S,
-        symbol: Complexes<S>,
-        way: f32,
-        bits: &mut [[Reals<S>; 2]; 12],
-        cells: &mut [Reals<S>; 16],
+        heard: Heard<'_>,
+        planes: &mut [f32],
     ) {
-        let ([signed, y, row], none) = (self.on_grid(symbol, way), splat(simd, f32::MAX));
-        let (x, squeeze) = (signed.abs(), self.sin * self.sin);
-        let column = pam::nearest_odd(x);
-        let (mut columns, mut above, mut below) = ([none; 4], [none; 5], [none; 5]);
-        for (cost, span) in columns.iter_mut().zip(self.columns) {
-            *cost = span.miss(x, column);
-        }
-        for (j, [up, down]) in self
-            .rows
-            .into_iter()
-            .enumerate()
-            .take(if STEPPED { 5 } else { 4 })
-        {
-            (above[j], below[j]) = (up.miss(y, row) * squeeze, down.miss(y, row) * squeeze);
-        }
-        for (label, least) in cells.iter_mut().enumerate() {
-            let (i, j) = cell(label, STEPPED);
-            *least = least.min(columns[i] + above[j].min(below[j]));
-        }
-
-        // The least cost along each axis within each rectangle, and on each side of the real axis.
-        let (mut along, mut top, mut bottom) = ([[none; 3]; 2], none, none);
-        for (index, &[width, height]) in rectangles(STEPPED).iter().enumerate() {
-            let (across, up, down) = (
-                least(&columns[..width]),
-                least(&above[..height]),
-                least(&below[..height]),
-            );
-            (along[0][index], along[1][index]) = (across, up.min(down));
-            (top, bottom) = (top.min(across + up), bottom.min(across + down));
-        }
-        let (near_side, far_side) = (
-            top.min(bottom),
-            (x + 1.0) * (x + 1.0) + along[1][rectangles(STEPPED).len() - 1],
-        );
-        let left = signed.simd_lt(0.0);
-        let signs = [
-            [
-                left.select(far_side, near_side),
-                left.select(near_side, far_side),
-            ],
-            if way > 0.0 {
-                [top, bottom]
-            } else {
-                [bottom, top]
-            },
-        ];
-        for (least, [zero, one]) in bits.iter_mut().zip(signs) {
-            *least = [least[0].min(zero), least[1].min(one)];
-        }
-
-        for (plane, (runs, least)) in self.runs.iter().zip(&mut bits[6..]).enumerate() {
-            let (heard, level, scale, beside) = if plane % 2 == 0 {
-                (x, column, 1.0, &along[1])
-            } else {
-                (y, row, squeeze, &along[0])
-            };
-            for (runs, least) in runs.iter().zip(least) {
-                let nearest = runs.nearest(heard, level);
-                for (span, beside) in runs.spans[..rectangles(STEPPED).len()].iter().zip(beside) {
-                    *least = least.min(span.miss(heard, nearest) * scale + *beside);
-                }
+        let (count, width, mut llrs) = (heard.symbols.len(), Native::<S>::LEN, [[0.0; LANES]; 12]);
+        for at in starts(count) {
+            let symbol = Complexes::load(simd, heard.symbols, at);
+            let scale = (heard.weights(simd, at).max(0.0) * ROUGH_STEPS_PER_NAT).sqrt() * self.unit;
+            let inputs: [[f32; LANES]; 3] = [
+                (symbol.re * self.unit.recip()).into(),
+                (symbol.im * (self.unit * self.sin).recip()).into(),
+                scale.into(),
+            ];
+            for lane in (0..LANES).step_by(width) {
+                let x = Native::<S>::from_slice(simd, &inputs[0][lane..][..width]);
+                let y = Native::<S>::from_slice(simd, &inputs[1][lane..][..width]);
+                let scale = Native::<S>::from_slice(simd, &inputs[2][lane..][..width]);
+                let found = self.llrs::<S, DEPTH, STEPPED>(simd, x, y, scale);
+                unrolled!(BIT in [0 1 2 3 4 5 6 7 8 9 10 11] {
+                    if BIT < 6 + 2 * DEPTH {
+                        found[BIT].store_slice(&mut llrs[BIT][lane..][..width]);
+                    }
+                });
+            }
+            for (bit, llr) in llrs[..6 + 2 * DEPTH].iter().enumerate() {
+                store(load(simd, llr, 0), &mut planes[bit * count..][..count], at);
             }
         }
+    }
+
+    #[inline(always)]
+    fn llrs<S: Simd, const DEPTH: usize, const STEPPED: bool>(
+        &self,
+        simd: S,
+        x: Native<S>,
+        y: Native<S>,
+        scale: Native<S>,
+    ) -> [Native<S>; 12] {
+        let across = Axis::new(simd, x, scale, self.outermost(4) + self.shift.abs());
+        let up = Axis::new(
+            simd,
+            y.abs(),
+            scale * self.sin,
+            self.outermost(4 + usize::from(STEPPED)),
+        );
+        // Below the real axis, the rows of a class move the other way.
+        let (zero, side) = (up.zero, (up.zero + 1.0).copysign(y));
+        let mut sums = Sums::<S> {
+            bits: [[[zero; 2]; 4]; 2],
+            cells: [zero; 16],
+        };
+        sums.add::<DEPTH, STEPPED, 1>(
+            Axis {
+                heard: across.heard - side * self.shift,
+                ..across
+            },
+            up,
+        );
+        sums.add::<DEPTH, STEPPED, -1>(
+            Axis {
+                heard: across.heard + side * self.shift,
+                ..across
+            },
+            up,
+        );
+
+        let (
+            Sums {
+                bits: [of_i, of_q],
+                mut cells,
+            },
+            mut llrs,
+        ) = (sums, [zero; 12]);
+        (llrs[0], llrs[1]) = (llr::<S>(of_i[0]), llr::<S>(of_q[0]) * side);
+        unrolled!(BIT in [1 2 3] {
+            (llrs[4 + 2 * BIT], llrs[5 + 2 * BIT]) = (llr::<S>(of_i[BIT]), llr::<S>(of_q[BIT]));
+        });
+        unrolled!(BIT in [3 2 1 0] {
+            let mut values = [zero; 2];
+            for pair in 0..1 << BIT {
+                values = [values[0] + cells[2 * pair], values[1] + cells[2 * pair + 1]];
+                cells[pair] = cells[2 * pair] + cells[2 * pair + 1];
+            }
+            llrs[2 + BIT] = llr::<S>(values);
+        });
+        llrs
     }
 
     #[inline(always)]
     pub(super) fn decide<S: Simd>(&self, simd: S, symbols: &mut [C32]) {
-        let outline = |&[width, height]: &[usize; 2]| {
-            let rows = self.rows[..height]
-                .as_flattened()
-                .iter()
-                .filter(|span| span.0 < FAR);
-            (
-                self.columns[width - 1].1,
-                Span::of(rows.flat_map(|span| [span.0 as i32, span.1 as i32])),
-            )
-        };
-        let mut outlines = [(0.0, Span(FAR, FAR)); 3];
-        for (place, rectangle) in outlines.iter_mut().zip(rectangles(self.stepped)) {
-            *place = outline(rectangle);
-        }
         for at in starts(symbols.len()) {
             let symbol = Complexes::load(simd, symbols, at);
             let (mut best, mut least) = (symbol, splat(simd, f32::MAX));
-            for way in [1.0, -1.0] {
-                let [x, _, row] = self.on_grid(symbol, way);
-                for (outermost, rows) in &outlines[..rectangles(self.stepped).len()] {
+            // The second class of rows is the first upside down.
+            for class in [1.0, -1.0] {
+                let (x, y) = (
+                    symbol.re * self.unit.recip() - class * self.shift,
+                    symbol.im * (class / (self.unit * self.sin)),
+                );
+                let row = ((y - 1.0) * 0.25).round_ties_even() * 4.0 + 1.0;
+                for &[width, height] in rectangles(self.stepped) {
+                    let reach = self.outermost(height) as i32;
+                    let row = row
+                        .max((1 - (reach + 1) / 4 * 4) as f32)
+                        .min((1 + (reach - 1) / 4 * 4) as f32);
                     let place = Complexes {
-                        re: (pam::nearest(x, *outermost) + way * self.shift) * self.unit,
-                        im: rows.clamp(row) * (way * self.sin * self.unit),
+                        re: (pam::nearest(x, self.outermost(width)) + class * self.shift)
+                            * self.unit,
+                        im: row * (class * self.sin * self.unit),
                     };
                     let distance = (symbol - place).power();
                     let nearer = distance.simd_lt(least);
@@ -284,13 +370,4 @@ impl Staircase {
             best.store(symbols, at);
         }
     }
-}
-
-#[inline(always)]
-fn least<S: Simd>(costs: &[Reals<S>]) -> Reals<S> {
-    let mut least = costs[0];
-    for cost in &costs[1..] {
-        least = least.min(*cost);
-    }
-    least
 }

@@ -91,7 +91,13 @@ impl Theta {
                 .iter()
                 .map(|&point| bytemuck::cast(scaled(point)))
                 .collect(),
-            staircase: Staircase::new(depth, stepped, unit, shift, sin),
+            staircase: Staircase {
+                depth,
+                stepped,
+                unit: unit as f32,
+                shift: shift as f32,
+                sin: sin as f32,
+            },
             exact: Factors::new((0..6).collect(), vec![planes(0), planes(1)], products),
         }
     }
@@ -108,7 +114,7 @@ impl Constellation for Theta {
 
     fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
         match metric {
-            Metric::Fast => dispatch!(level, simd => self.staircase.max_log(simd, heard, planes)),
+            Metric::Fast => self.staircase.demap(level, heard, planes),
             Metric::Exact => self.exact.demap(level, metric, heard, planes),
         }
     }

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod losses;
+mod modulations;
 mod nr_framing;
 #[cfg(unix)]
 mod shutdown;

@@ -215,16 +215,6 @@ pub(crate) struct Codec {
     planes: Vec<f32>,
 }
 
-/// Good to a quarter of a dB, from every eighth value: a float's bits are nearly its logarithm.
-fn geometric_mean(values: &[f32]) -> f32 {
-    let sum: u64 = values
-        .iter()
-        .step_by(8)
-        .map(|value| u64::from(value.to_bits()))
-        .sum();
-    f32::from_bits((sum / values.len().div_ceil(8) as u64) as u32)
-}
-
 impl Codec {
     /// Takes the other user's block, on which [`Self::encode`] will superpose this one's.
     pub(crate) fn load_beside(&mut self, other: &mut Self, block: &[u8]) {
@@ -271,22 +261,20 @@ impl Codec {
         ) = (self.engine, true);
         for segment in 0..self.spec.segments() {
             let (labels, range) = self.spec.places(segment);
-            let (symbols, precision) = (&heard.symbols[range.clone()], &heard.precision[range]);
+            let plain = Heard::plain(&heard.symbols[range.clone()], &heard.precision[range]);
             self.planes
                 .resize(labels.len() * self.spec.room().label_bits, 0.0);
             let scale = if decoder.kind == DecoderKind::Fast {
-                (*self.ample.get_or_insert_with(|| self.spec.ample_snr(level))
-                    / geometric_mean(precision))
-                .min(1.0)
+                (*self.ample.get_or_insert_with(|| self.spec.ample_snr(level)) / plain.typical)
+                    .min(1.0)
             } else {
                 1.0
             };
             let part = Heard {
-                symbols,
-                precision,
                 scale,
                 ceiling: self.ceiling,
                 first: labels.start,
+                ..plain
             };
             self.constellation
                 .demap(level, metric, part, &mut self.planes);

@@ -6,19 +6,21 @@ use crate::coding::crc::Crc;
 use crate::coding::ldpc::{CERTAIN, Decoder, DecoderSettings, Encoder};
 use crate::coding::scramble::Scrambler;
 use crate::dsp::{Level, bits::Bits};
-use crate::modulation::sphere::{BLOCK, Shaper};
+use crate::modulation::sphere::{BLOCK, Run};
 use crate::phy::block::{add_stream, split_mix};
 
 /// Goes between the bytes of a code block and its LDPC message.
 struct Matcher {
     plan: ShapedPlan,
     c_init: u32,
-    shapers: Vec<Shaper>,
+    level: Level,
+    runs: [Run; 2],
     /// The letter that each value of an amplitude's bits stands for, and the other way round.
     letter_of: [u8; 16],
     bits_of: [u8; 16],
     /// The code block with its own CRC, if it has one.
     bytes: Vec<u8>,
+    /// The same, whitened.
     whitened: Bits,
     letters: Vec<u8>,
     message: Bits,
@@ -34,18 +36,15 @@ impl Matcher {
         );
     }
 
-    fn shaper(shapers: &[Shaper], len: usize) -> &Shaper {
-        shapers
-            .iter()
-            .find(|shaper| shaper.len == len)
-            .unwrap_or(&shapers[0])
+    fn run(&self, segment: &Segment) -> Run {
+        self.runs[usize::from(segment.amplitudes % BLOCK != self.runs[0].last.len)]
     }
 
     /// Sets `letters` and `message` from `bytes`.
     fn shape(&mut self, index: usize, segment: &Segment) {
         self.whiten(index);
         self.whitened.set_bytes(&self.bytes);
-        let (mut at, width) = (segment.direct_bits(), self.plan.shaping.letter_bits);
+        let (at, width) = (segment.direct_bits(), self.plan.shaping.letter_bits);
         self.message.clear();
         self.message.extend(&self.whitened, 0, at);
         self.message.extend(
@@ -54,11 +53,8 @@ impl Matcher {
             self.plan.amplitude_bits(segment).start - at,
         );
         self.letters.resize(segment.amplitudes, 0);
-        for letters in self.letters.chunks_mut(BLOCK) {
-            let shaper = Self::shaper(&self.shapers, letters.len());
-            shaper.shape(&self.whitened, at, letters);
-            at += shaper.bits;
-        }
+        self.run(segment)
+            .shape(self.level, &self.bytes, at, &mut self.letters);
         for letters in self.letters.chunks(16) {
             let word = letters.iter().fold(0, |word, &letter| {
                 word << width | u64::from(self.bits_of[usize::from(letter & 15)])
@@ -71,7 +67,7 @@ impl Matcher {
     /// Sets `bytes` from a message, and says whether the shaper could have given its amplitudes.
     fn unshape(&mut self, index: usize, segment: &Segment, message: &[u8]) -> bool {
         self.message.set_bytes(message);
-        let (width, mut valid) = (self.plan.shaping.letter_bits, true);
+        let width = self.plan.shaping.letter_bits;
         self.letters.resize(segment.amplitudes, 0);
         for (letters, at) in self
             .letters
@@ -86,10 +82,9 @@ impl Matcher {
         self.whitened.clear();
         self.whitened
             .extend(&self.message, 0, segment.direct_bits());
-        for letters in self.letters.chunks(BLOCK) {
-            valid &=
-                Self::shaper(&self.shapers, letters.len()).unshape(letters, &mut self.whitened);
-        }
+        let valid = self
+            .run(segment)
+            .unshape(self.level, &self.letters, &mut self.whitened);
         self.bytes.resize(self.whitened.len() / 8, 0);
         self.whitened.copy_to(&mut self.bytes);
         self.whiten(index);
@@ -139,7 +134,8 @@ impl ShapedCoder {
             matcher: Matcher {
                 plan,
                 c_init,
-                shapers: plan.shapers(),
+                level,
+                runs: plan.runs(),
                 letter_of,
                 bits_of,
                 bytes: Vec::new(),

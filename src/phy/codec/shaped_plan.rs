@@ -11,7 +11,7 @@ use crate::coding::crc::Crc;
 use crate::coding::ldpc::{Code, Graph, LARGEST_Z};
 use crate::coding::plan::Room;
 use crate::modulation::shaped::Shaping;
-use crate::modulation::sphere::{BLOCK, Shaper};
+use crate::modulation::sphere::{BLOCK, Run, Shaper};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct ShapedPlan {
@@ -143,30 +143,29 @@ impl ShapedPlan {
         amplitudes * self.block_bits / BLOCK
     }
 
-    /// One for each length of shaper block that the slot has.
-    pub(super) fn shapers(&self) -> Vec<Shaper> {
-        let leftovers = [0, self.segments - 1].map(|index| self.segment(index).amplitudes % BLOCK);
-        let lengths = [BLOCK]
-            .into_iter()
-            .chain(leftovers.into_iter().filter(|&len| len > 0));
-        lengths
-            .map(|len| Shaper::new(self.shaping.letter_bits, len, self.shaped_bits(len)))
-            .collect()
+    /// The shapers of the first code block, and of the last, which may have one more symbol.
+    pub(super) fn runs(&self) -> [Run; 2] {
+        let shaper = |len: usize| Shaper::new(self.shaping.letter_bits, len, self.shaped_bits(len));
+        let full = shaper(BLOCK);
+        [0, self.segments - 1].map(|index| Run {
+            full,
+            last: shaper(self.segment(index).amplitudes % BLOCK),
+        })
     }
 
     /// The mean square of an amplitude in the slot.
     pub(super) fn mean_energy(&self) -> f64 {
-        let means: Vec<(usize, f64)> = self
-            .shapers()
+        let (runs, amplitudes) = (self.runs(), 2 * self.room.labels);
+        let full = runs[0].full.mean_energy();
+        let longer = self.room.labels % self.segments;
+        let leftovers = runs
             .iter()
-            .map(|shaper| (shaper.len, shaper.mean_energy()))
-            .collect();
-        let energy = |Segment { amplitudes, .. }: Segment| {
-            let leftover = means.iter().find(|(len, _)| *len == amplitudes % BLOCK);
-            (amplitudes / BLOCK * BLOCK) as f64 * means[0].1
-                + leftover.map_or(0.0, |&(len, mean)| len as f64 * mean)
-        };
-        self.all().map(energy).sum::<f64>() / (2 * self.room.labels) as f64
+            .zip([self.segments - longer, longer])
+            .filter(|(run, _)| run.last.len > 0);
+        full + leftovers
+            .map(|(run, count)| (count * run.last.len) as f64 * (run.last.mean_energy() - full))
+            .sum::<f64>()
+            / amplitudes as f64
     }
 
     /// Where the amplitudes' bits lie in the codeword.

@@ -1,1 +1,211 @@
+//! Shaped and superposed slots against their specifications.
 
+use super::*;
+use crate::coding::crc::Crc;
+use crate::coding::ldpc::Encoder;
+use crate::dsp::{bits::Bits, gold::Gold};
+use crate::modulation::figures::Figures;
+use crate::modulation::sphere::{BLOCK, Run, Shaper};
+use crate::phy::block::{add_stream, split_mix};
+use crate::phy::tests::{engine, scheme};
+use crate::testing::{labels, random_bytes, unpack};
+
+fn sent(spec: CodecSpec, block: &[u8]) -> Equalised {
+    let mut heard = Equalised {
+        symbols: vec![C32::ZERO; spec.symbols()],
+        precision: vec![1e6; spec.symbols()],
+    };
+    spec.build(engine()).encode(block, &mut heard.symbols);
+    heard
+}
+
+fn pack(bits: &[u8]) -> Vec<u8> {
+    labels(
+        &[bits, &[0; 7]].concat()[..bits.len().next_multiple_of(8)],
+        8,
+    )
+    .iter()
+    .map(|&byte| byte as u8)
+    .collect()
+}
+
+/// The signed amplitudes of one code block of `pas1024`, by the steps in `docs/air-format.md`.
+fn arranged(plan: &ShapedPlan, c_init: u32, direct: &[u8], letters: &[u8]) -> Vec<i32> {
+    const LABELS: [u8; 16] = [7, 6, 4, 5, 1, 0, 2, 3, 11, 10, 8, 9, 13, 12, 14, 15];
+    let (unsent, mut message) = (2 * plan.code.z, direct.to_vec());
+    message.resize(direct.len().max(unsent), 0);
+    message.extend(
+        letters
+            .iter()
+            .flat_map(|&letter| unpack(&[LABELS[usize::from(letter)]])[4..].to_vec()),
+    );
+    let (mut codeword, mut gold) = (Bits::default(), Gold::new(c_init));
+    Encoder::new(Level::new(), plan.code).encode(&pack(&message), 46, &mut codeword);
+    let signs = [
+        direct.get(unsent..).unwrap_or_default(),
+        &codeword.unpack()[22 * plan.code.z..],
+    ]
+    .concat();
+    letters
+        .iter()
+        .zip(signs)
+        .map(|(&letter, sign)| {
+            (2 * i32::from(letter) + 1) * (1 - 2 * (i32::from(sign) ^ gold.take(1) as i32))
+        })
+        .collect()
+}
+
+#[test]
+fn the_published_shaped_slots_are_arranged_as_specified() {
+    for (name, rate, block_bits, shaper_bits, direct_bits) in [
+        ("pas1024:bits=3.672", "853/1024", 7168, 529, 844),
+        ("pas1024:bits=3.8765", "948/1024", 7936, 558, 1264),
+    ] {
+        let (spec, block) = (scheme(6, name, rate).codec, random_bytes(1, block_bits / 8));
+        let Coding::Shaped(plan) = spec.coding else {
+            panic!()
+        };
+        assert_eq!(
+            (
+                8 * plan.block_bytes,
+                plan.segments,
+                plan.code.z,
+                plan.segment(0).direct_bits()
+            ),
+            (block_bits, 1, 384, direct_bits)
+        );
+        let (mut bytes, mut letters) = (block.clone(), vec![0; 12 * BLOCK]);
+        Crc::Block24A.append(&mut bytes);
+        add_stream(split_mix(spec.c_init.into(), 0), 0, &mut bytes);
+        let run = Run {
+            full: Shaper::new(4, BLOCK, shaper_bits),
+            last: Shaper::new(4, 0, 0),
+        };
+        run.shape(Level::new(), &bytes, direct_bits, &mut letters);
+        let (direct, unit) = (
+            &unpack(&bytes)[..direct_bits],
+            (2.0 * run.full.mean_energy() as f32).sqrt().recip(),
+        );
+        let mut heard = sent(spec, &block);
+        let amplitudes: Vec<i32> = heard
+            .symbols
+            .iter()
+            .flat_map(|x| [x.re, x.im])
+            .map(|x| (x / unit).round() as i32)
+            .collect();
+        assert_eq!(amplitudes, arranged(&plan, spec.c_init, direct, &letters));
+        assert_eq!(spec.build(engine()).decode(&heard), (true, &block[..]));
+
+        // A codeword of the LDPC code whose first amplitudes lie outside the sphere.
+        letters[..BLOCK].fill(9);
+        let outside = arranged(&plan, spec.c_init, direct, &letters);
+        heard.symbols = outside
+            .chunks(2)
+            .map(|pair| C32::new(pair[0] as f32, pair[1] as f32) * unit)
+            .collect();
+        let mut codec = spec.build(engine());
+        let (good, guess) = codec.decode(&heard);
+        assert!(!good && guess[200..] == block[200..]);
+    }
+}
+
+#[test]
+fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
+    let mut most_segments = 0;
+    for (prb, dmrs_additional) in [1, 2, 3, 5, 7, 11, 24, 51, 106, 273]
+        .into_iter()
+        .zip((0..4).cycle())
+    {
+        for (name, rate) in ["pas16", "pas64", "pas256", "pas1024"]
+            .into_iter()
+            .flat_map(|name| ["0.2", "1/2", "3/4", "0.9"].map(|rate| (name, rate)))
+        {
+            let signal = crate::phy::scheme::Signal {
+                dmrs_additional,
+                ..crate::phy::tests::signal(crate::waveform::Waveform::CpOfdm, name, rate)
+            };
+            let carrier = crate::waveform::carrier::Carrier::new(30, prb, None).unwrap();
+            let spec = crate::phy::scheme::Scheme::burst(carrier, signal)
+                .unwrap()
+                .codec;
+            let (mut codec, mut energy, blocks) =
+                (spec.build(engine()), 0.0, 120usize.div_ceil(prb));
+            for seed in 0..blocks {
+                let block = if blocks == 1 {
+                    vec![0; spec.block_bytes()]
+                } else {
+                    random_bytes(seed as u64, spec.block_bytes())
+                };
+                let heard = sent(spec, &block);
+                assert_eq!(
+                    codec.decode(&heard),
+                    (true, &block[..]),
+                    "{signal} on {prb} PRB"
+                );
+                energy +=
+                    vector::energy(Level::new(), &heard.symbols) / (blocks * spec.symbols()) as f64;
+            }
+            assert!(
+                (energy - 1.0).abs() < 0.003,
+                "{signal} on {prb} PRB: {energy}"
+            );
+            most_segments = spec.segments().max(most_segments);
+        }
+    }
+    assert!(most_segments > 40);
+}
+
+#[test]
+fn shaping_takes_the_fewest_code_blocks_that_hold_it() {
+    // Plain QAM needs two here, but the amplitudes' bits alone are more than three can hold.
+    let (plain, shaped) = (
+        scheme(24, "qam1024", "0.45").codec,
+        scheme(24, "pas1024", "0.45").codec,
+    );
+    assert_eq!(
+        (plain.block_bytes(), plain.segments(), shaped.segments()),
+        (shaped.block_bytes(), 2, 4)
+    );
+}
+
+#[test]
+fn a_superposed_slot_is_the_two_users_own_slots_added() {
+    let far = scheme(24, "must:far=qam16:near=qam64:alpha=0.93:map=direct", "0.7");
+    let near = far.partner().unwrap();
+    let blocks =
+        [far, near].map(|user| random_bytes(user.codec.c_init.into(), user.codec.block_bytes()));
+    let alone = |name: &str, user: CodecSpec, block: &[u8]| {
+        sent(
+            CodecSpec {
+                modulation: name.parse().unwrap(),
+                ..user
+            },
+            block,
+        )
+        .symbols
+    };
+    let (mut codec, mut heard) = (far.codec.build(engine()), sent(far.codec, &blocks[0]));
+    codec.load_beside(&mut near.codec.build(engine()), &blocks[1]);
+    codec.encode(&blocks[0], &mut heard.symbols);
+    let parts = alone("qam16", far.codec, &blocks[0])
+        .into_iter()
+        .zip(alone("qam64", near.codec, &blocks[1]));
+    let expected: Vec<C32> = parts
+        .map(|(far, near)| far * 0.93f32.sqrt() + near * 0.07f32.sqrt())
+        .collect();
+    assert!(crate::testing::error_db(&heard.symbols, &expected) < -120.0);
+    assert_eq!(
+        (
+            far.codec.c_init,
+            near.codec.c_init,
+            Figures::of(far.signal.modulation).label_bits
+        ),
+        (1 << 15, 2 << 15, 10)
+    );
+    for (user, block) in [far, near].iter().zip(&blocks) {
+        assert_eq!(
+            user.codec.build(engine()).decode(&heard),
+            (true, &block[..])
+        );
+    }
+}

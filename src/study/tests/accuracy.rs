@@ -5,10 +5,7 @@ use super::*;
 /// ZTE's figures in 3GPP R1-2007977, for CQI 1, 3, 6 and 15 on 6 PRB.
 #[test]
 fn ten_percent_points_are_the_published_ones() {
-    let accurate = Engine {
-        decoder: DecoderSettings::new(DecoderKind::Accurate),
-        ..engine()
-    };
+    let accurate = Engine::new(engine().level, DecoderKind::Accurate);
     let published = [
         ("qpsk", "78/1024", -6.98),
         ("qpsk", "449/1024", 0.74),

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod faults;
+mod modulations;
 mod streams;
 
 use rand::RngExt;
@@ -10,7 +11,7 @@ use super::sweep::{Point, Sweep, snr_at};
 use super::trial::{Errors, Receiver, Trial, air, listen};
 use crate::backend::file::Stop;
 use crate::channel::{Channel, Impairments, Input};
-use crate::coding::ldpc::{DecoderKind, DecoderSettings};
+use crate::coding::ldpc::DecoderKind;
 use crate::dsp::{C32, history::Stretch};
 use crate::link::{
     quality::{Quality, QualityMeter},

@@ -98,7 +98,9 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
         phase_compensation_hz: 2e9,
     };
     let bare = Scheme::bare(bursts.carrier(), bursts.signal, bare).unwrap();
+    let near = scheme(6, "must", "1/2").partner().unwrap();
     for (scheme, framing) in [
+        (near, Framing::of(near, pattern_transfer(8, near.user()))),
         (bursts, Framing::bursts(bursts.carrier())),
         (bare, Framing::Bare(bare, pattern_transfer(8, bare.user()))),
     ] {

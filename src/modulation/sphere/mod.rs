@@ -7,16 +7,24 @@
 //! follow each first letter, each of them rounded down to that exponent. So a few sequences go
 //! unused, every index still has its own, and only a mantissa's worth of it is in hand at a time.
 
+mod run;
+#[cfg(test)]
+mod tests;
+
 use std::sync::OnceLock;
 
 use fearless_simd::dispatch;
 
-use crate::dsp::{Level, bits::Bits};
+pub(crate) use run::Run;
+
+use crate::dsp::Level;
 
 /// Amplitudes in a full block.
 pub(crate) const BLOCK: usize = 144;
 const MANTISSA_BITS: u32 = 22;
 const MOST_LETTERS: usize = 16;
+/// More than the dearest letter costs.
+const REACH: usize = 128;
 
 const fn cost(letter: usize) -> usize {
     letter * (letter + 1) / 2
@@ -48,6 +56,9 @@ impl Count {
 }
 
 /// For each length, how many sequences cost at most each amount. It serves every bound.
+///
+/// A row starts with zeros, so that it has [`REACH`] counts up to any amount. It ends where every
+/// letter leaves enough for all sequences, or where no shaper needs it.
 struct Trellis(Vec<Vec<Count>>);
 
 impl Trellis {
@@ -60,28 +71,25 @@ impl Trellis {
         let dearest = cost(letters - 1);
         // Over half of all sequences cost less than this, and no shaper needs more than half.
         let widest = BLOCK * (0..letters).map(cost).sum::<usize>() / letters + dearest;
-        let mut rows = vec![vec![Count(1)]];
+        let end = |len: usize| REACH + ((len + 1) * dearest).min(widest);
+        let mut rows = vec![[vec![Count(0); REACH - 1], vec![Count(1); dearest + 1]].concat()];
         for len in 1..=BLOCK {
-            let (shorter, width) = (&rows[len - 1], (len * dearest).min(widest) + 1);
-            let mut padded = vec![Count(0); dearest];
-            padded.extend_from_slice(shorter);
-            padded.resize(dearest + width, shorter[shorter.len() - 1]);
-            rows.push(dispatch!(Level::new(), _simd => next_row(&padded, letters)));
+            let mut shorter = rows[len - 1].clone();
+            shorter.resize(end(len), shorter[shorter.len() - 1]);
+            rows.push(dispatch!(Level::new(), _simd => next_row(&shorter, letters)));
         }
         Self(rows)
     }
 
-    #[inline(always)]
     fn count(&self, len: usize, budget: usize) -> Count {
         let row = &self.0[len];
-        row[budget.min(row.len() - 1)]
+        row[(REACH - 1 + budget).min(row.len() - 1)]
     }
 }
 
-/// `padded` is the row before, after as many zeros as the dearest letter costs.
 #[inline(always)]
-fn next_row(padded: &[Count], letters: usize) -> Vec<Count> {
-    let after = |letter: usize| &padded[cost(letters - 1) - cost(letter)..];
+fn next_row(shorter: &[Count], letters: usize) -> Vec<Count> {
+    let after = |letter: usize| &shorter[REACH - 1 - cost(letter)..];
     let (mut exponents, mut sums) = (vec![0; after(0).len()], vec![0; after(0).len()]);
     for letter in 0..letters {
         for (exponent, count) in exponents.iter_mut().zip(after(letter)) {
@@ -99,14 +107,16 @@ fn next_row(padded: &[Count], letters: usize) -> Vec<Count> {
             }
         }
     }
-    exponents
+    let counts = exponents
         .iter()
         .zip(sums)
-        .map(|(exponent, sum)| Count(exponent << MANTISSA_BITS | sum))
+        .map(|(exponent, sum)| Count(exponent << MANTISSA_BITS | sum));
+    std::iter::repeat_n(Count(0), REACH - 1)
+        .chain(counts)
         .collect()
 }
 
-/// Turns `bits` bits into `len` letters, and back.
+/// The sphere for one size of block, which turns `bits` bits into `len` letters.
 #[derive(Clone, Copy)]
 pub(crate) struct Shaper {
     trellis: &'static Trellis,
@@ -121,7 +131,7 @@ impl Shaper {
     /// A letter has 1 to 4 bits, and `bits` is less than all that `len` letters have, or zero.
     pub(crate) fn new(letter_bits: usize, len: usize, bits: usize) -> Self {
         let (trellis, needed) = (Trellis::shared(letter_bits), 2f64.powi(bits as i32));
-        let bound = trellis.0[len]
+        let bound = trellis.0[len][REACH - 1..]
             .iter()
             .position(|count| count.value() >= needed);
         Self {
@@ -138,69 +148,9 @@ impl Shaper {
         8 * self.bound + self.len
     }
 
-    /// Shapes the bits of `input` from `at` on.
-    pub(crate) fn shape(&self, input: &Bits, mut at: usize, letters: &mut [u8]) {
-        let mut take = |count: u32| {
-            at += count as usize;
-            (input.word_at(at - count as usize) >> 1 >> (63 - count)) as u32
-        };
-        let (mut budget, mut exponent) = (
-            self.bound,
-            self.trellis.count(self.len, self.bound).exponent(),
-        );
-        let mut index = take(self.bits as u32 - exponent);
-        for (left, out) in (0..self.len).rev().zip(letters) {
-            let (mut letter, mut rest) = (0, self.trellis.count(left, budget));
-            while index >= rest.at(exponent) {
-                index -= rest.at(exponent);
-                letter += 1;
-                budget -= letter;
-                rest = self.trellis.count(left, budget);
-            }
-            let shift = exponent - rest.exponent();
-            (*out, index, exponent) = (letter as u8, index << shift | take(shift), rest.exponent());
-        }
-    }
-
-    /// Appends the bits that give `letters`. If none do, it appends zeros and returns false.
-    pub(crate) fn unshape(&self, letters: &[u8], output: &mut Bits) -> bool {
-        let index = self.index_of(letters);
-        for word in (0..self.bits.div_ceil(64)).rev() {
-            let count = (self.bits - 64 * word).min(64);
-            output.push(index.map_or(0, |index| index[word]) << (64 - count), count);
-        }
-        index.is_some()
-    }
-
-    /// Least significant word first. Going from the last letter settles its bits in that order.
-    fn index_of(&self, letters: &[u8]) -> Option<[u64; 10]> {
-        let mut budget = self
-            .bound
-            .checked_sub(letters.iter().map(|&letter| cost(letter.into())).sum())?;
-        let (mut words, mut index, mut settled) = ([0; 10], 0, 0);
-        let mut settle = |bits: u32, at: u32| {
-            let (word, placed) = (at as usize / 64, u128::from(bits) << (at % 64));
-            words[word] |= placed as u64;
-            words[word + 1] |= (placed >> 64) as u64;
-        };
-        for (left, &letter) in letters.iter().rev().enumerate() {
-            let exponent = self
-                .trellis
-                .count(left + 1, budget + cost(letter.into()))
-                .exponent();
-            let shift = (exponent - settled).min(31);
-            settle(index & ((1 << shift) - 1), settled);
-            (index, settled) = (index >> shift, exponent);
-            if index >= self.trellis.count(left, budget).at(exponent) {
-                return None;
-            }
-            for step in (1..=usize::from(letter)).rev() {
-                budget += step;
-                index += self.trellis.count(left, budget).at(exponent);
-            }
-        }
-        settle(index, settled);
-        (index >> (self.bits as u32 - settled) == 0).then_some(words)
+    /// That of the count of all its sequences.
+    fn exponent(&self) -> u32 {
+        self.trellis.count(self.len, self.bound).exponent()
     }
 
     /// How often each letter is sent, for random input.
