@@ -122,9 +122,9 @@ fn every_form_gives_the_same_points() {
         }
         headers.push(modulation.to_header());
     }
-    // Three bits, two dimensions, and the CRC-32C of the coordinates.
+    // Three bits, two dimensions, and the coordinates' CRC-32C as Python's `crc32c` gives it.
     assert!(
-        headers.iter().all(|&header| header == (27, 3 << 28)),
+        headers.iter().all(|&header| header == (27, 0x341b_f8ff)),
         "{headers:x?}"
     );
 }

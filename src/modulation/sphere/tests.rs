@@ -171,7 +171,7 @@ fn every_size_matches_its_plain_twin_and_inverts() {
 fn a_sequence_that_no_input_gives_is_refused() {
     let (run, mut random) = (run(4, 529, 0), rng(2));
     // Outside the sphere; and inside it, but past the last index.
-    let late = [vec![15], vec![0; BLOCK - 1]].concat();
+    let late = [vec![15; 24], vec![0; BLOCK - 24]].concat();
     assert_eq!(
         [vec![15; BLOCK], vec![6; BLOCK]].map(|letters| unshape(&run, Level::new(), &letters)),
         [None, None]

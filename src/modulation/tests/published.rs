@@ -234,5 +234,11 @@ fn labels_are_those_of_the_air_format() {
         "stepped1024",
         "stepped4096",
     ];
-    assert_eq!(names.map(digest), [0; 8]);
+    assert_eq!(
+        names.map(digest),
+        [
+            2866544640, 658864990, 4146137984, 739893328, 2640087700, 402181456, 1022950176,
+            481466368
+        ]
+    );
 }

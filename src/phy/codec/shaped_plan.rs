@@ -50,7 +50,7 @@ impl ShapedPlan {
     pub(crate) fn usual_block_bits(shaping: Shaping, block_bytes: usize, room: Room) -> usize {
         let carried = (8 * block_bytes + 24) as f64 / (2 * room.labels) as f64;
         let spare = (shaping.letter_bits + 1) as f64 - carried;
-        let parity = (0.65 * spare).min(0.4 + 0.15 * spare).min(1.0);
+        let parity = (0.8 * spare).min(0.1 + 0.47 * spare).min(0.56);
         ((BLOCK as f64 * (carried - (1.0 - parity))) as usize).clamp(1, shaping.most_block_bits())
     }
 

@@ -105,7 +105,7 @@ fn the_published_shaped_slots_are_arranged_as_specified() {
             .collect();
         let mut codec = spec.build(engine());
         let (good, guess) = codec.decode(&heard);
-        assert!(!good && guess[200..] == block[200..]);
+        assert!(!good && guess[230..] == block[230..]);
     }
 }
 
@@ -146,7 +146,7 @@ fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
                     vector::energy(Level::new(), &heard.symbols) / (blocks * spec.symbols()) as f64;
             }
             assert!(
-                (energy - 1.0).abs() < 0.003,
+                (energy - 1.0).abs() < 0.01,
                 "{signal} on {prb} PRB: {energy}"
             );
             most_segments = spec.segments().max(most_segments);

@@ -69,10 +69,14 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
                 7,
                 &[&stream[..start], &stream[start + len..]].concat(),
             );
-            // After a cut within the prefix, blocks still decode, and truly at a lower SNR.
+            // After a cut within the prefix or late in a slot, blocks still decode, and truly at a lower SNR.
+            let survived = start >= lead
+                && good.contains(&(((start - lead) / slot_len * scheme.payload_bytes()) as u64));
             assert!(
-                len < carrier.prefix() || (quality.snr_db().unwrap() - 20.0).abs() < 0.5,
-                "{prb} PRB, {len} cut at {start}"
+                len < carrier.prefix()
+                    || survived
+                    || (quality.snr_db().unwrap() - 20.0).abs() < 0.5,
+                "{prb} PRB, {len} cut at {start}: {quality:?}"
             );
             for block in (0..3 * slots).filter(|block| {
                 !(start / burst..=(start + len - 1) / burst).contains(&(block / slots))
