@@ -19,7 +19,7 @@ pub(crate) struct Row {
     pub(crate) cells: Vec<String>,
 }
 
-/// All rows are equally long, and no column is empty.
+/// All rows are equally long. An empty column is dropped, unless it has a known name.
 pub(crate) struct Sheet {
     /// Empty, or the name of each column.
     pub(crate) names: Vec<String>,
@@ -63,7 +63,8 @@ pub(crate) fn parse_value(cell: &str) -> Option<(C64, bool)> {
         .strip_suffix("im")
         .or_else(|| text.strip_suffix(['i', 'j']))
     else {
-        return real(text).map(|re| (re.into(), false));
+        // To an accountant, a real number in brackets is negative.
+        return real(&lower).map(|re| (re.into(), false));
     };
     // numpy writes 1+-2j, and Excel 1+i.
     let sum = sum.replace("+-", "-").replace("+ -", "-");
@@ -184,24 +185,43 @@ fn delimiter(lines: &[(usize, &str)]) -> u8 {
     b" ,|;\t".iter().copied().max_by_key(score).unwrap_or(b',')
 }
 
+fn numbers_columns(cells: &[String]) -> bool {
+    cells
+        .iter()
+        .enumerate()
+        .all(|(index, cell)| *cell == index.to_string())
+}
+
+/// What follows the mark, if the line is a comment. A spreadsheet's errors begin alike, and so may a
+/// header.
+fn comment(line: &str) -> Option<&str> {
+    const NOT_COMMENTS: [&str; 9] = [
+        ",", ";", "\t", "DIV/0", "N/A", "NAME?", "NUM!", "REF!", "VALUE!",
+    ];
+    let rest = line
+        .trim_start()
+        .trim_start_matches('"')
+        .strip_prefix(['#', '%'])?;
+    (!NOT_COMMENTS.iter().any(|start| rest.starts_with(start)))
+        .then(|| rest.trim_start_matches(['#', '%', ' ']))
+}
+
 impl Sheet {
-    pub(crate) fn parse(bytes: &[u8]) -> Result<Self> {
+    /// Of the titles, comments and units above the numbers, the row with most cells that `is_name`
+    /// knows is the header.
+    pub(crate) fn parse(bytes: &[u8], is_name: fn(&str) -> bool) -> Result<Self> {
         let text = decode(bytes)?;
-        let (mut lines, mut comment) = (Vec::new(), None);
+        let (mut lines, mut comments) = (Vec::new(), Vec::new());
         for (number, line) in (1..).zip(text.lines()) {
-            if let Some(rest) = line
-                .trim_start()
-                .trim_start_matches('"')
-                .strip_prefix(['#', '%'])
-                .filter(|rest| !rest.starts_with([',', ';', '\t']))
-            {
+            if let Some(comment) = comment(line) {
                 // numpy writes its header as a comment.
-                comment = if lines.is_empty() {
-                    Some(rest.trim_start_matches(['#', '%', ' ']))
-                } else {
-                    comment
-                };
-            } else if !line.trim().is_empty() && !line.trim_start_matches('"').starts_with("sep=") {
+                comments
+                    .extend((lines.is_empty() && comments.len() < MOST_ROWS).then_some(comment));
+            } else if !line.trim().is_empty()
+                && !["sep=", "\"sep=", "```"]
+                    .iter()
+                    .any(|start| line.starts_with(start))
+            {
                 let end = [" #", "\t#", " %", "\t%"]
                     .iter()
                     .filter_map(|mark| line.find(mark))
@@ -217,7 +237,7 @@ impl Sheet {
             "it has {} rows, and a table may have {MOST_ROWS}",
             lines.len()
         );
-        let (delimiter, mut names, mut rows) = (delimiter(&lines), None, Vec::<Row>::new());
+        let (delimiter, mut titles, mut rows) = (delimiter(&lines), Vec::new(), Vec::<Row>::new());
         for (number, line) in lines {
             let mut cells = split(line, delimiter);
             cells.truncate(
@@ -232,46 +252,61 @@ impl Sheet {
                 cells.len()
             );
             // pandas numbers the columns that have no names, and leaves its index unnamed.
-            let numbered = cells.len() > 1
-                && cells[0].is_empty()
-                && cells[1..]
-                    .iter()
-                    .zip(0..)
-                    .all(|(cell, index): (_, u32)| *cell == index.to_string());
+            let numbered = cells.len() > 1 && cells[0].is_empty() && numbers_columns(&cells[1..]);
             if rows.is_empty()
                 && !cells.is_empty()
-                && (numbered && names.is_none() || !cells.iter().any(|cell| is_value(cell)))
+                && (numbered && titles.is_empty() || !cells.iter().any(|cell| is_value(cell)))
             {
-                names = Some(cells);
+                titles.push(cells);
             } else if !cells.is_empty() {
                 rows.push(Row { number, cells });
             }
         }
+        // Without its index, that header is told from a point by the floats that pandas writes.
+        let whole = |cell: &String| cell.parse::<i64>().is_ok();
+        if let [first, rest @ ..] = &rows[..]
+            && titles.is_empty()
+            && rest.len() > 1
+            && numbers_columns(&first.cells)
+            && !rest.iter().flat_map(|row| &row.cells).any(whole)
+        {
+            rows.remove(0);
+        }
         ensure!(!rows.is_empty(), "it has no rows of numbers");
-        Self::squared(
-            names,
-            comment.map(|comment| split(comment, delimiter)),
-            rows,
-        )
-    }
-
-    /// Drops the columns that are empty throughout.
-    fn squared(
-        names: Option<Vec<String>>,
-        comment: Option<Vec<String>>,
-        mut rows: Vec<Row>,
-    ) -> Result<Self> {
         let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
         ensure!(
             width * rows.len() <= MOST_BYTES as usize / 8,
             "its {} rows have up to {width} cells, which is too many",
             rows.len()
         );
-        let used: Vec<usize> = (0..width)
-            .filter(|&column| {
-                rows.iter()
-                    .any(|row| row.cells.get(column).is_some_and(|cell| !cell.is_empty()))
+        let commented = comments
+            .into_iter()
+            .map(|comment| split(comment, delimiter))
+            .filter(|cells| cells.len() == width);
+        let known = |cells: &Vec<String>| cells.iter().filter(|cell| is_name(cell)).count();
+        let mut names = commented
+            .chain(titles)
+            .filter(|cells| known(cells) > 0)
+            .max_by_key(known)
+            .unwrap_or_default();
+        // R leaves no cell above its row names.
+        if names.len() + 1 == width
+            && rows.iter().zip(1..).all(|(row, count): (_, u32)| {
+                row.cells.len() == width && row.cells[0] == count.to_string()
             })
+        {
+            names.insert(0, String::new());
+        }
+
+        let filled = |cells: &[String], column: usize| {
+            cells.get(column).is_some_and(|cell| !cell.is_empty())
+        };
+        let wanted = |column: &usize| {
+            filled(&names, *column) && is_name(&names[*column])
+                || rows.iter().any(|row| filled(&row.cells, *column))
+        };
+        let used: Vec<usize> = (0..width.max(names.len()).min(width + 8))
+            .filter(wanted)
             .collect();
         let pick = |cells: &[String]| {
             used.iter()
@@ -279,24 +314,12 @@ impl Sheet {
                 .collect::<Vec<_>>()
         };
         rows.iter_mut().for_each(|row| row.cells = pick(&row.cells));
-        let names = names
-            .filter(|names| names.len() > 1 || width == 1)
-            .or(comment.filter(|cells| cells.len() == width));
-        // R leaves no cell above its row names.
-        let aligned = |names: Vec<String>| {
-            if names.len() + 1 == width
-                && rows.iter().all(|row| !row.cells[used.len() - 1].is_empty())
-            {
-                [vec![String::new()], names].concat()
-            } else {
-                names
-            }
-        };
         Ok(Self {
-            names: names
-                .map(aligned)
-                .map(|names| pick(&names))
-                .unwrap_or_default(),
+            names: if names.is_empty() {
+                names
+            } else {
+                pick(&names)
+            },
             rows,
         })
     }

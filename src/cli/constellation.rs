@@ -112,15 +112,11 @@ type Records = Box<dyn Iterator<Item = Vec<String>>>;
 
 fn summary(modulation: Modulation, figures: &Figures) -> Value {
     let (near, symbols) = (figures.neighbourhood, modulation.label_symbols());
-    // A shaped symbol has two signs, and what the shaper puts in two amplitudes.
-    let shaped = modulation
-        .shaping()
-        .map(|shaping| 2.0 + 2.0 * shaping.shaper().bits as f64 / BLOCK as f64);
     json!({
         "name": modulation.to_string(),
         "bits": figures.label_bits,
         "symbols": symbols,
-        "bits_per_symbol": shaped.unwrap_or(figures.label_bits as f64 / symbols as f64),
+        "bits_per_symbol": modulation.entropy_per_symbol() + modulation.other_bits() as f64,
         "energy": 4.0 / near.min_distance.powi(2),
         "peak_db": figures.peak_db,
         "min_distance": near.min_distance,

@@ -110,7 +110,16 @@ impl Loopback {
             receiving.run(crew, Box::new(Impaired::new(source, channel)))
         });
 
-        let blocks = progress.blocks[user as usize].load(Relaxed);
+        // In NR framing, a user who has finished is sent blocks of zeros.
+        let blocks = progress
+            .blocks
+            .each_ref()
+            .map(|blocks| blocks.load(Relaxed));
+        let blocks = if scheme.guarded() {
+            blocks[user as usize]
+        } else {
+            blocks[0].max(blocks[1])
+        };
         let bytes = if scheme.guarded() {
             progress.bytes[user as usize].load(Relaxed)
         } else {
@@ -124,11 +133,10 @@ impl Loopback {
         describe_channel(&mut report, &impairments);
         receiving.finish(
             &mut report,
-            whole.then(|| Sent {
+            whole.then_some(Sent {
                 scheme,
                 blocks,
                 bytes,
-                samples: progress.samples.load(Relaxed),
             }),
             !whole,
         )?;

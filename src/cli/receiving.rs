@@ -219,14 +219,18 @@ impl Receiving {
                 .err()
                 .filter(|error| *error != Error::Stopped);
         }
-        let padded_to = account
-            .scheme
-            .filter(|scheme| !scheme.guarded())
-            .map_or(1, |scheme| scheme.payload_bytes() as u64);
+        // Bare slots are filled up with zeros, and so are all that a superposed user has to spare.
+        let same_length = |len: u64| match account.scheme.filter(|scheme| !scheme.guarded()) {
+            Some(scheme) if scheme.signal.modulation.superposition().is_some() => {
+                len <= account.len
+            }
+            Some(scheme) => len.next_multiple_of(scheme.payload_bytes() as u64) == account.len,
+            None => len == account.len,
+        };
         let compare = |expected: Expected| {
             Ok(Comparison {
                 wrong_bytes: expected.wrong_bytes,
-                same_length: expected.len()?.next_multiple_of(padded_to) == account.len,
+                same_length: same_length(expected.len()?),
             })
         };
         let (passed, broken) = self

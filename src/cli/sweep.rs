@@ -12,7 +12,7 @@ use super::report::Report;
 use crate::backend::location::Description;
 use crate::channel::Impairments;
 use crate::error::{Error, Result, ensure, invalid};
-use crate::link::hints::not_gray;
+use crate::link::hints::{not_gray, snr_needed_db};
 use crate::modulation::User;
 use crate::phy::scheme::Scheme;
 use crate::study::sweep::{Point, Sweep, snr_at};
@@ -174,7 +174,8 @@ impl SweepCommand {
         let at_target = self.target_bler.and_then(|target| snr_at(points, target));
         match (self.target_bler, at_target) {
             (Some(target), Some(snr)) => report.text(format!("BLER {target} at {snr:.2} dB")),
-            (Some(target), None) => report.hints.push(format!("No two points of {name} with errors lie on either side of {target}; widen --snr or raise --max-blocks.")),
+            (_, None) if snr_needed_db(scheme).is_none() => report.hints.push(format!("{} decodes at no SNR, as its points overlap; lower that code rate.", scheme.signal)),
+(Some(target), None) => report.hints.push(format!("No two points of {name} with errors lie on either side of {target}; widen --snr or raise --max-blocks.")),
             (None, _) => {}
         }
         let mut curve = json!({ "name": name, "modulation": modulation.to_string(), "tbs_bits": block_bits, "snr_at_target_db": at_target, "points": listed });

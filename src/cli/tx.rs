@@ -154,15 +154,18 @@ impl Tx {
         {
             report.hints.push(format!("Rounding to {format} leaves an SNR of {rounding_db:.0} dB at best; lower --backoff or use a wider format."));
         }
-        if !scheme.guarded()
-            && sent
-                .iter()
-                .any(|(scheme, _, bytes)| *bytes < slots * scheme.payload_bytes() as u64)
-        {
-            report.hints.push(
-                "NR framing carries no length, so the last block was filled up with zeros."
-                    .to_owned(),
-            );
+        for (scheme, _, bytes) in sent.iter().filter(|_| !scheme.guarded()) {
+            if let zeros @ 1.. = slots * scheme.payload_bytes() as u64 - bytes {
+                let whose = if schemes.near.is_some() {
+                    format!("the {} user's", scheme.user())
+                } else {
+                    "the".to_owned()
+                };
+                report.hints.push(format!(
+                    "NR framing carries no length, so {whose} payload was filled up with {}.",
+                    count(zeros, "zero")
+                ));
+            }
         }
         Ok(report)
     }

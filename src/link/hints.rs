@@ -2,7 +2,7 @@
 
 use super::ledger::Account;
 use crate::dsp::Level;
-use crate::modulation::Modulation;
+use crate::modulation::{Modulation, limit::snr_for_code_db};
 use crate::phy::scheme::Scheme;
 use crate::phy::sync::{Framing, Misses, Wanted};
 use crate::units::{count, power_to_db};
@@ -11,8 +11,20 @@ use crate::units::{count, power_to_db};
 /// the rate, or more where the constellation wastes more. `None` if no SNR would do.
 pub(crate) fn snr_needed_db(scheme: &Scheme) -> Option<f64> {
     let bits = scheme.codec.efficiency();
-    let usual = power_to_db(bits.exp2() - 1.0) + 1.5 + 0.15 * bits;
-    Some(usual.max(scheme.codec.snr_limit_db(Level::new())? + 0.5))
+    let (usual, modulation) = (
+        power_to_db(bits.exp2() - 1.0) + 1.5 + 0.15 * bits,
+        scheme.signal.modulation,
+    );
+    if modulation.is_standard() {
+        return Some(usual);
+    }
+    // The estimate is a little high for large constellations, whose bits are unequal.
+    let estimate = snr_for_code_db(Level::new(), modulation, bits)?;
+    Some(if modulation.shaping().is_some() {
+        estimate
+    } else {
+        usual.max(estimate - 0.5)
+    })
 }
 
 /// An SNR at which a signal decodes with room to spare.

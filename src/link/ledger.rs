@@ -3,6 +3,7 @@
 use super::lineage::Lineage;
 use super::quality::{Quality, QualityMeter};
 use super::ranges::Ranges;
+use super::sender::samples_of;
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
 use crate::phy::receive::Outcome;
@@ -15,7 +16,6 @@ pub(crate) struct Sent {
     pub(crate) scheme: Scheme,
     pub(crate) blocks: u64,
     pub(crate) bytes: u64,
-    pub(crate) samples: u64,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -220,8 +220,13 @@ impl Ledger {
         if let Some(header) = self.burst {
             // Bursts whose preambles came after the last good one were lost, not left early.
             let full = BurstFormat::of(&header.scheme).slots() * header.scheme.payload_bytes();
-            let lost =
-                (header.remaining - header.bytes()).min(misses.failed_since_last * full as u64);
+            // A test pattern that is sent beside a pipe does not know its length.
+            let to_come = if header.transfer.pattern && !header.ends {
+                u64::MAX
+            } else {
+                header.remaining - header.bytes()
+            };
+            let lost = to_come.min(misses.failed_since_last * full as u64);
             if lost > 0 {
                 let end = header.offset + header.bytes() + lost;
                 self.skip_to(end, &header.scheme);
@@ -230,7 +235,8 @@ impl Ledger {
                     .len
                     .max(end.saturating_sub(self.base.unwrap_or(0)));
             }
-            self.account.announced_after = header.offset + header.remaining - self.expected;
+            self.account.announced_after =
+                (header.offset + header.remaining).saturating_sub(self.expected);
         }
         let mut account = Account {
             quality: self.meter.quality(),
@@ -242,7 +248,8 @@ impl Ledger {
         if let Some(sent) = sent {
             account.blocks = account.blocks.max(sent.blocks);
             account.len = account.len.max(sent.bytes);
-            account.air_seconds = sent.samples as f64 / sent.scheme.carrier().sample_rate();
+            account.air_seconds =
+                samples_of(&sent.scheme, sent.blocks) as f64 / sent.scheme.carrier().sample_rate();
             account.ends = true;
         }
         account.missing = self.delivered.gaps(account.len);

@@ -27,6 +27,18 @@ pub(crate) fn slots_within(scheme: &Scheme, samples: u64) -> u64 {
     samples / burst * slots + after(0, (samples % burst).saturating_sub(lead))
 }
 
+/// The length of a transmission up to the end of this many slots.
+pub(super) fn samples_of(scheme: &Scheme, slots: u64) -> u64 {
+    let (carrier, format) = (scheme.carrier(), BurstFormat::of(scheme));
+    if let Some(first) = scheme.first_bare_slot {
+        return carrier.slot_start(first + slots) - carrier.slot_start(first);
+    }
+    let full = format.slots() as u64;
+    slots.div_ceil(full).max(1) * format.lead_len() as u64
+        + slots / full * carrier.slot_start(full)
+        + carrier.slot_start(slots % full)
+}
+
 /// One job for a transmitter.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Piece {
@@ -68,14 +80,14 @@ impl Sender {
             if self.streams.iter().all(Stream::ended) {
                 return Ok(None);
             }
-            self.slots = 0..0;
-            for stream in self.streams.iter_mut() {
-                self.slots.end = self.slots.end.max(stream.advance()?);
-            }
-            let headers = self
+            self.streams.iter_mut().try_for_each(Stream::advance)?;
+            let extent = self
                 .streams
-                .as_mut()
-                .map(|stream| stream.announce(self.slots.end));
+                .iter()
+                .map(Stream::extent)
+                .fold((0, true), |a, b| (a.0.max(b.0), a.1 && b.1));
+            let headers = self.streams.as_mut().map(|stream| stream.announce(extent));
+            self.slots = 0..headers.iter().map(|header| header.slots).max().unwrap_or(0);
             if self.bare_slot.is_none() {
                 return Ok(Some(Piece::Lead(headers)));
             }
@@ -149,6 +161,11 @@ mod tests {
         assert_eq!(
             [0, 8076 + 7679, 8076 + 7680, 161_676, 161_676 + 8076 + 7680].map(within),
             [0, 0, 1, 20, 21]
+        );
+        let samples = |slots| samples_of(&scheme(24, "qpsk", "1/2"), slots);
+        assert_eq!(
+            [0, 20, 21].map(samples),
+            [8076, 161_676, 161_676 + 8076 + 7680]
         );
     }
 }

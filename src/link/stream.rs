@@ -117,8 +117,8 @@ impl Stream {
         self.begun && self.header.ends && self.header.remaining == self.header.bytes()
     }
 
-    /// Moves on to the next burst, and returns how many slots it needs there.
-    pub(super) fn advance(&mut self) -> Result<usize> {
+    /// Moves on to the next burst.
+    pub(super) fn advance(&mut self) -> Result<()> {
         let (ended, sent, capacity) = (self.ended(), self.header.bytes(), self.capacity as u64);
         let header = &mut self.header;
         (header.offset, header.remaining) = (header.offset + sent, header.remaining - sent);
@@ -166,21 +166,32 @@ impl Stream {
             .remaining
             .min(capacity)
             .div_ceil(header.scheme.payload_bytes() as u64) as usize;
-        Ok(header.slots)
+        Ok(())
     }
 
-    /// Its header in a burst of this many slots.
-    pub(super) fn announce(&mut self, slots: usize) -> Header {
+    /// The slots that its payload needs from this burst on, and whether it ends after them.
+    pub(super) fn extent(&self) -> (u64, bool) {
+        let beside = matches!(self.payload, Payload::Beside { .. });
+        if beside {
+            (0, true)
+        } else {
+            (
+                self.header
+                    .remaining
+                    .div_ceil(self.header.scheme.payload_bytes() as u64),
+                self.header.ends,
+            )
+        }
+    }
+
+    /// Its header in this burst, given the [`Self::extent`] of both users together.
+    pub(super) fn announce(&mut self, (slots, ends): (u64, bool)) -> Header {
         let header = &mut self.header;
         if let Payload::Beside { .. } = self.payload {
-            // The pattern starts again where a header could no longer count it.
-            header.offset = if header.offset + (self.capacity as u64) < OFFSET_LIMIT {
-                header.offset
-            } else {
-                0
-            };
-            (header.slots, header.remaining) =
-                (slots, (slots * header.scheme.payload_bytes()) as u64);
+            let size = header.scheme.payload_bytes() as u64;
+            let slots = slots.min((OFFSET_LIMIT - 1 - header.offset) / size);
+            (header.remaining, header.ends) = (slots * size, ends);
+            header.slots = slots.min(self.capacity as u64 / size) as usize;
         }
         *header
     }

@@ -3,6 +3,7 @@
 use super::cross::{BitOrder, Cross};
 use super::own::Own;
 use super::shaped::Shaping;
+use super::sphere::BLOCK;
 use super::superposed::Superposed;
 use super::superposition::{LEAST_POWER, Map, Superposition, User, WHOLE_POWER};
 use super::{Constellation, listed, pi2_bpsk::Pi2Bpsk, qam::Qam, theta::Theta};
@@ -227,6 +228,19 @@ impl Modulation {
 
     pub(crate) fn bits_per_symbol(self) -> f64 {
         self.label_bits() as f64 / self.label_symbols() as f64
+    }
+
+    /// The same, less what shaping gives up. A shaped symbol has two signs and two amplitudes.
+    pub(crate) fn entropy_per_symbol(self) -> f64 {
+        let shaped = self.shaping().and_then(|shaping| shaping.block_bits);
+        shaped.map_or(self.bits_per_symbol(), |bits| {
+            2.0 + 2.0 * bits as f64 / BLOCK as f64
+        })
+    }
+
+    /// Whether it is one of NR's, or `qam4096`.
+    pub(crate) fn is_standard(self) -> bool {
+        matches!(self.0, Kind::Pi2Bpsk | Kind::Qam { .. })
     }
 
     pub(crate) fn shaping(self) -> Option<Shaping> {

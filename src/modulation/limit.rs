@@ -1,8 +1,8 @@
-//! A quick estimate of the least SNR at which a binary code can work through a constellation.
+//! A quick estimate of the SNR that a binary code needs through a constellation.
 
 use fearless_simd::{dispatch, prelude::*};
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
+use rand_distr::{StandardNormal, weighted::WeightedIndex};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Heard, Metric, Modulation};
@@ -16,17 +16,33 @@ const LOWEST_DB: f64 = -24.0;
 const SPAN_DB: f64 = 128.0;
 const HALVINGS: i32 = 9;
 
-/// The SNR in dB at which the bit-metric rate is `bits` a symbol, if there is one. All labels are
-/// taken to be equally likely.
-pub(crate) fn snr_limit_db(level: Level, modulation: Modulation, bits: f64) -> Option<f64> {
+/// The SNR in dB at which NR's code can carry `bits` a symbol, about, if there is one.
+pub(crate) fn snr_for_code_db(level: Level, modulation: Modulation, bits: f64) -> Option<f64> {
+    // An ideal code clears as much doubt as it has parity. The shortfall is a fit to NR's on QPSK.
+    let parity = modulation.entropy_per_symbol() - bits;
+    let rate = (1.0 - parity / modulation.bits_per_symbol()).clamp(0.0, 0.95);
+    snr_for_doubt_db(
+        level,
+        modulation,
+        parity * (1.0 - 0.16 * rate.sqrt() / (1.0 - rate).powf(0.4)),
+    )
+}
+
+/// The SNR in dB at which a symbol's LLRs leave this many bits in doubt, if there is one.
+pub(super) fn snr_for_doubt_db(level: Level, modulation: Modulation, doubt: f64) -> Option<f64> {
     let (width, span) = (modulation.label_bits(), modulation.label_symbols());
     let (mut constellation, mut random) = (
         modulation.constellation(),
         Xoshiro256PlusPlus::seed_from_u64(1),
     );
-    let labels: Vec<u32> = (0..LABELS)
-        .map(|_| random.random_range(0..1 << (width + modulation.other_bits())))
-        .collect();
+    let shaped = modulation
+        .shaping()
+        .and_then(|shaping| WeightedIndex::new(shaping.probabilities()).ok());
+    let label = |_| match &shaped {
+        Some(shaped) => random.sample(shaped) as u32,
+        None => random.random_range(0..1 << (width + modulation.other_bits())),
+    };
+    let labels: Vec<u32> = (0..LABELS).map(label).collect();
     let mut draw = || random.sample::<f32, _>(StandardNormal);
     let noise: Vec<C32> = (0..LABELS * span)
         .map(|_| C32::new(draw(), draw()))
@@ -47,7 +63,7 @@ pub(crate) fn snr_limit_db(level: Level, modulation: Modulation, bits: f64) -> O
             Heard::plain(&heard, &vec![snr; heard.len()]),
             &mut planes,
         );
-        width as f64 - f64::from(entropy(level, &planes)) / (LABELS as f64) < bits * span as f64
+        f64::from(entropy(level, &planes)) > doubt * sent.len() as f64
     };
     let mut short_db = LOWEST_DB;
     for halving in 1..=HALVINGS {

@@ -167,10 +167,9 @@ fn shaping(spec: &Spec<'_>, open: Shaping) -> Result<Shaping> {
     );
     ensure!(
         (1..=most).contains(&block_bits),
-        "bits={bits} is not above 0 and below {}, all the bits of an amplitude of {}; the nearest is bits={:.3}, and with no bits= a good value is chosen for the code rate",
+        "bits={bits} must be above 0 and below {}, all the bits of an amplitude of {1}; how many fit depends on the code rate, and plain {1} chooses a good value",
         open.letter_bits,
-        spec.name,
-        block_bits.clamp(1, most) as f64 / BLOCK as f64
+        spec.name
     );
     Ok(Shaping {
         block_bits: Some(block_bits),
@@ -201,7 +200,7 @@ fn superposition(spec: &Spec<'_>) -> Result<Superposition> {
     let nearest = far_power.clamp(LEAST_POWER, WHOLE_POWER - LEAST_POWER);
     ensure!(
         far_power == nearest,
-        "alpha={alpha} is the far user's share of the power, and must lie between 0 and 1; the nearest valid choice is alpha={}, and alpha={:.4} spaces the points evenly",
+        "alpha={alpha} is the far user's share of the power, and must lie from 0.0001 to 0.9999; the nearest valid choice is alpha={}, and alpha={:.4} spaces the points evenly",
         f64::from(nearest) / whole,
         Superposition::even_share(axis_bits)
     );

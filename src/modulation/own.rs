@@ -8,8 +8,8 @@ use crate::dsp::C32;
 pub(crate) const MOST_POINTS: usize = 4096;
 /// Points closer than this, at unit mean energy, are the same point.
 const SAME: f32 = 1e-5;
-/// Coordinates are hashed in these steps, so that the last digits of a file seldom matter.
-const STEPS_PER_UNIT: f64 = 1024.0;
+/// Coordinates are hashed in these steps, so the last digits of a few points seldom matter.
+const STEPS_PER_UNIT: f32 = 1024.0;
 
 /// Why some points are no constellation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,14 +50,20 @@ impl Own {
             .map(|x| (x / peak) * (x / peak))
             .sum::<f64>()
             / (coordinates.len() / 2) as f64;
-        let scaled = coordinates
+        // Points that we saved must read back as they were, or their hash could change.
+        let (first, second) = if (peak * energy.sqrt() - 1.0).abs() < 1e-6 {
+            (1.0, 1.0)
+        } else {
+            (peak, energy.sqrt().max(f64::MIN_POSITIVE))
+        };
+        let narrowed: Vec<f32> = coordinates
             .iter()
-            .map(|x| x / peak / energy.sqrt().max(f64::MIN_POSITIVE));
+            .map(|x| (x / first / second) as f32)
+            .collect();
         let mut digest = Digest::new(CrcAlgorithm::Crc32Iscsi);
-        scaled
-            .clone()
+        narrowed
+            .iter()
             .for_each(|x| digest.update(&((x * STEPS_PER_UNIT).round() as i32).to_be_bytes()));
-        let narrowed: Vec<f32> = scaled.map(|x| x as f32).collect();
         let points: Vec<&[f32]> = narrowed.chunks_exact(dimensions).collect();
         for (later, point) in points.iter().enumerate() {
             let same = |other: &&[f32]| other.iter().zip(*point).all(|(a, b)| (a - b).abs() < SAME);
@@ -80,7 +86,7 @@ impl Own {
     }
 
     pub(super) fn points(&self) -> Points {
-        Points::new(self.label_symbols, self.symbols.clone())
+        Points::scaled(self.label_symbols, self.symbols.clone())
     }
 }
 

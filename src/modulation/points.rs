@@ -21,6 +21,11 @@ impl Points {
     /// Takes 2^k labels of one or two symbols each, at any scale.
     pub(super) fn new(label_symbols: usize, mut symbols: Vec<C32>) -> Self {
         normalise(&mut symbols);
+        Self::scaled(label_symbols, symbols)
+    }
+
+    /// The same, for symbols that already have unit mean energy.
+    pub(super) fn scaled(label_symbols: usize, symbols: Vec<C32>) -> Self {
         let coordinates =
             bytemuck::cast_slice::<C32, f32>(&symbols).chunks_exact(2 * label_symbols);
         let joint_planes = (0..coordinates.len().ilog2() as usize).collect();

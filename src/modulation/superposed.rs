@@ -12,6 +12,11 @@ use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{load, splat, starts, store};
 use crate::dsp::{C32, Level};
 
+/// Levels this close are one, and do not set how far a symbol is believed.
+const COINCIDENT: f32 = 1e-4;
+/// Nor does any gap below this, which would take over 70 dB to resolve.
+const FINEST: f32 = 1e-3;
+
 pub(super) struct Superposed {
     choice: Superposition,
     bits: usize,
@@ -41,9 +46,10 @@ impl Superposed {
             .windows(2)
             .filter(|pair| pair[0].1 != pair[1].1)
             .map(|pair| pair[1].0 - pair[0].0);
-        // Levels that all but coincide are beyond telling apart, and must not set the scale.
-        let finest = choice.units().into_iter().fold(f64::MAX, f64::min) as f32 / 4.0;
-        let min_distance = gaps.fold(f32::MAX, f32::min).max(finest);
+        let min_distance = gaps
+            .filter(|&gap| gap > COINCIDENT)
+            .fold(2.0, f32::min)
+            .max(FINEST);
         Self {
             choice,
             bits,

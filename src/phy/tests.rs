@@ -45,6 +45,38 @@ fn peak_power(samples: &[C32]) -> f32 {
 }
 
 #[test]
+fn two_users_have_one_preamble_and_then_a_header_each() {
+    let far = scheme(24, "must", "1/2");
+    let header = |scheme| Header {
+        scheme,
+        slots: 3,
+        transfer: Transfer {
+            id: 1,
+            pattern: false,
+        },
+        offset: 0,
+        remaining: 9999,
+        ends: true,
+        digest: 0,
+    };
+    let (far, near) = (header(far), header(far.partner().unwrap()));
+    let [both, first, second] = [
+        Users {
+            far,
+            near: Some(near),
+        },
+        Users::one(far),
+        Users::one(near),
+    ]
+    .map(|headers| {
+        let mut samples = Vec::new();
+        Transmitter::new(engine(), &far.scheme, 0.1).lead(&headers, &mut samples);
+        samples
+    });
+    assert_eq!(both, [&first[..], &second[4 * 512..]].concat());
+}
+
+#[test]
 fn the_lead_has_the_datas_power_and_no_higher_peaks_than_qpsk() {
     for prb in [1, 6, 24, 100] {
         let scheme = scheme(prb, "qpsk", "1/2");

@@ -91,9 +91,11 @@ impl Sweep {
         let first = (10.0 * needed_db) as i32 - 2 * COARSE;
         let (db, mut tenths) = (|tenths: i32| f64::from(tenths) / 10.0, first);
         let glance = self.max_blocks.min((20.0 / target) as u64);
-        while tenths < first + SEARCH_SPAN
-            && self.measure(db(tenths), 20, glance)?.errors.bler() > target
-        {
+        let fails = |tenths: i32| Ok(self.measure(db(tenths), 20, glance)?.errors.bler() > target);
+        while tenths > first - SEARCH_SPAN + 2 * COARSE && !fails(tenths)? {
+            tenths -= 2 * COARSE;
+        }
+        while tenths < first + SEARCH_SPAN && fails(tenths)? {
             tenths += COARSE;
         }
         points.push(self.point(db(tenths))?);

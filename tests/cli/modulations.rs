@@ -137,12 +137,16 @@ fn a_superposed_user_may_be_a_pipe_or_the_test_pattern() {
         (&far["blocks_ok"], &far["ber"]),
         (&sent["near"]["blocks"], &json!(0.0))
     );
-    assert_eq!(
-        folder.report(
-            0,
-            "loopback long --near piped --mod must:alpha=0.99 --user near"
-        )["bytes"],
-        20_000
+    let looped = folder.report(
+        0,
+        "loopback long --near piped --mod must:alpha=0.99 --user near --record air.sigmf-meta",
+    );
+    assert_eq!(looped["bytes"], 20_000);
+    assert_near(
+        &folder.report(0, "rx air.sigmf-meta --user near"),
+        "goodput_mbps",
+        number(&looped["goodput_mbps"]),
+        1e-9,
     );
     // At this SNR only the far user can decode.
     folder.report(0, "loopback --mod must:alpha=0.9 --snr 5 --slots 40");
@@ -162,10 +166,33 @@ fn a_superposed_user_may_be_a_pipe_or_the_test_pattern() {
 }
 
 #[test]
+fn a_pattern_beside_a_payload_counts_the_bursts_lost_at_its_end() {
+    let folder = Folder::new();
+    let sent = folder.payload("sent", 3 * 35 * 428);
+    for payload in ["sent", "-"] {
+        assert!(
+            folder
+                .run(&format!("tx {payload} --mod must -o air.cf32"), &sent)
+                .status
+                .success()
+        );
+        let mut samples = folder.read("air.cf32");
+        let last_header = 2 * samples.len() / 3 + 8 * 2048;
+        samples[last_header..][..8 * 6028].fill(0);
+        folder.write("air.cf32", samples);
+        let report = folder.report(1, "rx air.cf32 --user near");
+        assert_eq!(
+            (&report["blocks"], &report["blocks_ok"]),
+            (&json!(105), &json!(70))
+        );
+    }
+}
+
+#[test]
 fn a_far_user_who_knows_nothing_of_the_near_one_still_decodes() {
     let folder = Folder::new();
     folder.payload("far", 4320);
-    folder.payload("near", 4320);
+    folder.payload("near", 1000);
     for map in ["gnc", "direct"] {
         folder.report(
             0,

@@ -2,7 +2,7 @@
 
 use crate::backend::sheet::{Sheet, parse_value};
 use crate::error::{Result, invalid};
-use crate::units::fold_name;
+use crate::units::{count, fold_name};
 
 /// Best first. A spreadsheet's or pandas's row numbers are labels only if nothing else is.
 const LABEL_NAMES: [&[&str]; 3] = [
@@ -47,6 +47,26 @@ const POLAR_NAMES: [&str; 12] = [
     "energy",
     "power",
 ];
+
+/// A unit in brackets is no part of a name.
+fn folded(name: &str) -> String {
+    fold_name(name.split(['(', '[']).next().unwrap_or_default())
+}
+
+fn without_number(name: &str) -> &str {
+    name.trim_end_matches(|c: char| c.is_ascii_digit())
+}
+
+pub(super) fn is_name(cell: &str) -> bool {
+    let name = folded(cell);
+    let mut known = LABEL_NAMES
+        .iter()
+        .chain(&AXIS_NAMES)
+        .copied()
+        .flatten()
+        .chain(&POLAR_NAMES);
+    known.any(|known| *known == name || !known.is_empty() && *known == without_number(&name))
+}
 
 pub(super) struct Columns {
     /// In order, each with whether it is complex and so holds two coordinates.
@@ -118,12 +138,7 @@ fn likeness_to_labels(sheet: &Sheet, column: usize) -> usize {
 
 impl Columns {
     pub(super) fn of(sheet: &Sheet) -> Result<Self> {
-        // A unit in brackets is no part of a name.
-        let names: Vec<String> = sheet
-            .names
-            .iter()
-            .map(|name| fold_name(name.split(['(', '[']).next().unwrap_or_default()))
-            .collect();
+        let names: Vec<String> = sheet.names.iter().map(|name| folded(name)).collect();
         let rank = |name: &String| {
             LABEL_NAMES
                 .iter()
@@ -207,8 +222,8 @@ impl Columns {
                 .max_by_key(|row| len(&row.cells))
                 .map_or(1, |row| row.number);
             return Err(invalid!(
-                "row {longest} has {} coordinates; a point needs 2 or 4, with or without a label",
-                found.dimensions()
+                "row {longest} has {}; a point needs 2 or 4, with or without a label",
+                count(found.dimensions() as u64, "coordinate")
             ));
         }
         let counts = |&(column, _): &(usize, bool)| {
@@ -234,7 +249,7 @@ impl Columns {
 /// The columns named for I and Q, or for those of two symbols, in that order.
 fn named_axes(names: &[String]) -> Option<Vec<usize>> {
     let axis = |(column, name): (usize, &String)| {
-        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+        let stem = without_number(name);
         Some((
             name[stem.len()..].to_owned(),
             AXIS_NAMES.iter().position(|names| names.contains(&stem))?,

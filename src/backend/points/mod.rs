@@ -22,12 +22,16 @@ pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Modulation> {
 }
 
 fn parse(name: &str, bytes: &[u8]) -> Result<Own> {
-    let sheet = arrays::parse(bytes).unwrap_or_else(|| Sheet::parse(bytes))?;
+    let sheet = arrays::parse(bytes).unwrap_or_else(|| Sheet::parse(bytes, columns::is_name))?;
     let (height, cells) = (sheet.rows.len(), &sheet.rows[0].cells);
     // MATLAB's vectors are rows, and no point has as many cells as these.
     let across = (height == 1 && cells.len() > 1 || height <= 5 && cells.len() >= 8)
         && sheet.names.is_empty();
     let complex = |cell: &String| parse_value(cell).is_some_and(|(_, complex)| complex);
+    ensure!(
+        (height, cells.len()) != (2, 4) || !sheet.names.is_empty() || cells.iter().any(complex),
+        "its 2 rows of 4 could be four points or two; give each point a row, under names such as I,Q or I1,Q1,I2,Q2"
+    );
     if across && (height > 1 || cells.iter().any(complex)) {
         let column = |column: usize| Row {
             number: column + 1,

@@ -67,6 +67,11 @@ fn texts() -> Vec<String> {
             + "\n"
             + &lines("", |_, _, q| format!("{q},")).replace('\n', ""),
         lines("", |_, i, q| format!("{i} {q};")),
+        lines("0,1\n", |_, i, q| format!("{i:?},{q:?}")),
+        lines(
+            "Made by us, for a paper, in spring\nQ,I\nmV,mV\n",
+            |_, i, q| format!("{q},{i}"),
+        ),
         lines(",0,1\n", |label, i, q| format!("{label},{i},{q}")),
         lines("\"\",\"x\",\"y\"\n", |label, i, q| {
             format!("\"{}\",{i},{q}", label + 1)
@@ -153,6 +158,26 @@ fn four_coordinates_are_a_pair_of_symbols() {
 }
 
 #[test]
+fn points_that_we_save_keep_their_hash() {
+    let save = |symbols: &[crate::dsp::C32]| {
+        symbols
+            .iter()
+            .map(|x| format!("{},{}\n", x.re, x.im))
+            .collect::<String>()
+    };
+    for seed in 0..8 {
+        let points: Vec<_> = crate::testing::noise(seed, MOST_POINTS)
+            .iter()
+            .map(|x| x * 3.7)
+            .collect();
+        let first = Modulation::of_points(parse("", save(&points).as_bytes()).unwrap());
+        let second =
+            Modulation::of_points(parse("", save(&Figures::of(first).symbols).as_bytes()).unwrap());
+        assert_eq!((first, first.to_header()), (second, second.to_header()));
+    }
+}
+
+#[test]
 fn a_fault_is_refused_with_its_row() {
     let (plain, labelled) = (
         lines("I,Q\n", |_, i, q| format!("{i},{q}")),
@@ -170,6 +195,12 @@ fn a_fault_is_refused_with_its_row() {
         (plain.replace("-3,3", "-3,O"), "row 8 has \"O\""),
         (plain.replace("-3,3", "-3,nan"), "row 8 has \"nan\""),
         (plain.replace("-3,3", "-3"), "row 8 lacks a coordinate"),
+        (plain.replace("-3,3", "(3),3"), "row 8 has \"(3)\""),
+        (plain.replace("-3,3", "#REF!,3"), "row 8 has \"#REF!\""),
+        (
+            plain.replace("I,Q", "I,Q,label"),
+            "row 2 is missing its label",
+        ),
         (plain.replace("I,Q", "0,1"), "if row 1 is a header"),
         (plain.replace("I,Q", "Magnitude,Phase"), "polar"),
         (labelled.replace("0,1,1", "0,1,l"), "row 1 has \"l\""),
@@ -204,6 +235,11 @@ fn a_fault_is_refused_with_its_row() {
             "at most 4096",
         ),
         ("0,0\n0,0".to_owned(), "duplicate"),
+        (
+            lines("0,1\n", |_, i, q| format!("{i:?},{q:?}")).replace("-3.0,3.0\n", ""),
+            "7 points, from row 2",
+        ),
+        ("1 1 -1 -1\n1 -1 1 -1".to_owned(), "four points or two"),
         (String::new(), "no rows"),
         ("PK\x03\x04".to_owned(), "CSV"),
         ("MATLAB 7.3 MAT-file".to_owned(), "-v7"),

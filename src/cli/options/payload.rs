@@ -29,10 +29,10 @@ pub(crate) struct PayloadOptions {
     #[arg(long, value_name = "PAYLOAD")]
     near: Option<PathBuf>,
     /// The test pattern's length in slots [default: 200]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), conflicts_with_all = ["path", "duration"])]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), conflicts_with_all = ["path", "near", "duration"])]
     slots: Option<u64>,
     /// The test pattern's length in time, such as 2s
-    #[arg(long, value_name = "TIME", value_parser = parse_seconds, conflicts_with = "path")]
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds, conflicts_with_all = ["path", "near"])]
     duration: Option<f64>,
     /// Mean power below full scale [default: 12 for dft-s-ofdm, 14 for cp-ofdm]
     #[arg(long, value_name = "DB", value_parser = parse_backoff, allow_hyphen_values = true, help_heading = "Signal")]
@@ -87,7 +87,7 @@ impl PayloadOptions {
 
     fn open_for(&self, scheme: &Scheme, seed: u64, stop: &Stop) -> Result<Payload> {
         let Some(path) = self.path(scheme.user()) else {
-            if self.files().next().is_some() && self.slots.is_none() && self.duration.is_none() {
+            if self.files().next().is_some() {
                 return Ok(Payload::Beside { seed });
             }
             let within = |seconds: f64| {
@@ -127,11 +127,11 @@ impl PayloadOptions {
         options: &EngineOptions,
     ) -> Result<Transmission> {
         let (engine, scheme) = (options.engine(), payloads.far.0);
-        // NR framing also serves to make test vectors, which need not be decodable.
-        let hopeless = payloads
-            .iter()
-            .map(|(scheme, _)| scheme)
-            .find(|scheme| scheme.guarded() && !scheme.decodes(engine.level));
+        // NR's own slots also serve as test vectors, which need not be decodable.
+        let hopeless = payloads.iter().map(|(scheme, _)| scheme).find(|scheme| {
+            (scheme.guarded() || !scheme.signal.modulation.is_standard())
+                && !scheme.decodes(engine.level)
+        });
         if let Some(Scheme { signal, format, .. }) = hopeless {
             return Err(match not_gray(signal.modulation) {
                 Some(advice) => invalid!(

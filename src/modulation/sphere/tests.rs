@@ -75,6 +75,27 @@ fn spheres_have_the_published_energies() {
     }
 }
 
+/// From a separate model of `docs/air-modulations.md`, in Python's unbounded integers.
+#[test]
+fn long_blocks_are_those_of_the_air_format() {
+    let shaped = |run: Run, len: usize| {
+        let mut letters = vec![0; len];
+        run.shape(Level::new(), &[0xa7; 70], 0, &mut letters);
+        letters
+            .iter()
+            .map(|letter| format!("{letter:x}"))
+            .collect::<String>()
+    };
+    assert_eq!(
+        shaped(run(4, 529, 0), BLOCK),
+        "615127ab1160770368a153736010437811781760211006258aa5d22096138310e00140447044450aa02e7003355a3a813b5e14404059c603f70765130c09d32a70039843132539c0"
+    );
+    assert_eq!(
+        shaped(run(2, 231, 50), 50),
+        "10101100001311110100201103001121200011200010010120"
+    );
+}
+
 #[test]
 fn a_small_sphere_is_enumerated_in_dictionary_order() {
     let run = Run {

@@ -245,13 +245,13 @@ fn limits_are_near_the_published_bit_metric_ones() {
     ];
     for (name, bits, limits_db) in cases {
         for (modulation, expected) in named(name).each_user().zip(limits_db) {
-            let found = limit::snr_limit_db(Level::new(), modulation, bits).unwrap();
+            let found = limit::snr_for_doubt_db(Level::new(), modulation, 2.0 - bits).unwrap();
             assert!((found - expected).abs() < 0.5, "{modulation}: {found}");
         }
     }
     // Half of the levels coincide, and lose the far user's bit.
     assert_eq!(
-        limit::snr_limit_db(Level::new(), named("must:alpha=0.5"), 1.5),
+        limit::snr_for_code_db(Level::new(), named("must:alpha=0.5"), 1.5),
         None
     );
 }

@@ -13,9 +13,9 @@ pub(super) use shaped_plan::ShapedPlan;
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::coding::plan::{Plan, Room};
 use crate::dsp::{C32, Level, vector};
-use crate::modulation::limit::snr_limit_db;
+use crate::modulation::limit::snr_for_code_db;
 use crate::modulation::{Constellation, Heard, Metric, Modulation};
-use crate::units::{db_to_power, power_to_db};
+use crate::units::db_to_power;
 use {plain::PlainCoder, shaped::ShapedCoder};
 
 /// The most that a symbol is believed against its nearest neighbour, in nats. Beyond this a
@@ -26,8 +26,8 @@ const MOST_TRUST: f32 = 16.0;
 /// not mind the scale of its LLRs, but its 8 bits do: a clean signal with a few wild symbols would
 /// leave it no room to outvote them.
 const MOST_MARGIN: f64 = 3.0;
-/// Where a constellation's own limit is far above Shannon's, it is told this much above that.
-const MOST_MARGIN_OVER_OWN: f64 = 2.0;
+/// Where a constellation needs far more than that limit, it is told this much above its need.
+const MOST_MARGIN_OVER_NEED: f64 = 1.5;
 
 /// The kernels, the decoder and the demapper to run with.
 #[derive(Debug, Clone, Copy)]
@@ -162,22 +162,15 @@ impl CodecSpec {
         (8 * self.block_bytes()) as f64 / self.symbols() as f64
     }
 
-    fn shannon_limit(&self) -> f64 {
-        self.efficiency().exp2() - 1.0
-    }
-
-    /// About the least SNR at which any binary code could carry the block, if there is one.
-    pub(crate) fn snr_limit_db(&self, level: Level) -> Option<f64> {
-        match self.coding {
-            Coding::Plain(_) => snr_limit_db(level, self.modulation, self.efficiency()),
-            Coding::Shaped(_) => Some(power_to_db(self.shannon_limit())),
-        }
-    }
-
-    /// The most SNR that the fast decoder is told of.
+    /// The most SNR that the fast decoder is told of at first.
     fn ample_snr(&self, level: Level) -> f32 {
-        let own_limit = self.snr_limit_db(level).map_or(f64::INFINITY, db_to_power);
-        (MOST_MARGIN * self.shannon_limit()).max(MOST_MARGIN_OVER_OWN * own_limit) as f32
+        let usual = MOST_MARGIN * (self.efficiency().exp2() - 1.0);
+        if self.modulation.is_standard() {
+            return usual as f32;
+        }
+        let needed = snr_for_code_db(level, self.modulation, self.efficiency())
+            .map_or(f64::INFINITY, db_to_power);
+        usual.max(MOST_MARGIN_OVER_NEED * needed) as f32
     }
 }
 
@@ -270,15 +263,21 @@ impl Codec {
             } else {
                 1.0
             };
-            let part = Heard {
-                scale,
-                ceiling: self.ceiling,
-                first: labels.start,
-                ..plain
+            let mut attempt = |scale: f32| {
+                let part = Heard {
+                    scale,
+                    ceiling: self.ceiling,
+                    first: labels.start,
+                    ..plain
+                };
+                self.constellation
+                    .demap(level, metric, part, &mut self.planes);
+                self.coder.decode(segment, &self.planes)
             };
-            self.constellation
-                .demap(level, metric, part, &mut self.planes);
-            good &= self.coder.decode(segment, &self.planes);
+            // Beyond square QAM, a lower SNR does more than scale the LLRs: it can blur points that
+            // the code needs told apart.
+            good &= attempt(scale)
+                || scale < 1.0 && !self.spec.modulation.is_standard() && attempt(1.0);
         }
         let (checks, block) = self.coder.block();
         (good && checks, block)

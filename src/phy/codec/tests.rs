@@ -155,6 +155,69 @@ fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
     assert!(most_segments > 40);
 }
 
+/// Recordings depend on all of this, and in NR framing on the default shaping rate too.
+#[test]
+fn shaped_slots_are_those_of_the_air_format() {
+    let digest = |(prb, name, rate)| {
+        let spec = scheme(prb, name, rate).codec;
+        let parts: Vec<f32> =
+            bytemuck::cast_slice(&sent(spec, &vec![0x5a; spec.block_bytes()]).symbols).to_vec();
+        let unit = parts.iter().fold(f32::MAX, |least, x| x.abs().min(least));
+        (
+            spec.modulation.to_header().1,
+            spec.segments(),
+            parts.iter().fold(0u32, |hash, x| {
+                hash.wrapping_mul(31)
+                    .wrapping_add((x / unit).round() as i32 as u32)
+            }),
+        )
+    };
+    assert_eq!(
+        [
+            (1, "pas16", "0.3"),
+            (50, "pas64", "0.9"),
+            (100, "pas1024", "3/4")
+        ]
+        .map(digest),
+        [(0, 0, 0); 3]
+    );
+}
+
+#[test]
+fn a_clean_signal_decodes_where_a_lower_snr_would_blur_its_points() {
+    let cases = [
+        (24, "must:far=qam64:near=qam16:alpha=0.5", "0.2"),
+        (24, "pas256", "0.02"),
+        (3, "pas64:bits=0.167", "0.05"),
+        (24, "must:far=qam256:near=qam16:alpha=0.65", "0.75"),
+    ];
+    for ((prb, name, rate), kind) in cases
+        .into_iter()
+        .flat_map(|case| [(case, DecoderKind::Fast), (case, DecoderKind::Accurate)])
+    {
+        let (scheme, engine) = (scheme(prb, name, rate), Engine::new(Level::new(), kind));
+        let mut codec = scheme.codec.build(engine);
+        for seed in 0..20 {
+            if let Some(other) = scheme.partner() {
+                codec.load_beside(
+                    &mut other.codec.build(engine),
+                    &random_bytes(seed + 100, other.codec.block_bytes()),
+                );
+            }
+            let (block, symbols) = (
+                random_bytes(seed, scheme.codec.block_bytes()),
+                scheme.codec.symbols(),
+            );
+            let mut heard = Equalised {
+                symbols: vec![C32::ZERO; symbols],
+                precision: vec![1e7; symbols],
+            };
+            codec.encode(&block, &mut heard.symbols);
+            assert_eq!(codec.decode(&heard), (true, &block[..]), "{name}, {kind:?}");
+        }
+    }
+}
+
 #[test]
 fn shaping_takes_the_fewest_code_blocks_that_hold_it() {
     // Plain QAM needs two here, but the amplitudes' bits alone are more than three can hold.
