@@ -38,7 +38,7 @@ impl TransportEncoder {
 
     /// Takes the block whose code blocks [`Self::encode`] will give.
     pub(crate) fn load(&mut self, block: &[u8]) {
-        debug_assert_eq!(block.len(), self.plan.block_bytes);
+        assert_eq!(block.len(), self.plan.block_bytes);
         self.block.clear();
         self.block.extend_from_slice(block);
         self.plan.crc.append(&mut self.block);

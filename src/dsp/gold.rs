@@ -26,7 +26,7 @@ impl Gold {
 
     /// The next `count` bits, at most 28, with the first one most significant.
     pub(crate) fn take(&mut self, count: u32) -> u32 {
-        debug_assert!(count <= STRIDE);
+        assert!(count <= STRIDE);
         let (x1, x2) = (self.x1, self.x2);
         let advance = |state: u32, feedback: u32| {
             (state << count | (feedback & 0x7fff_ffff) >> (31 - count)) & 0x7fff_ffff

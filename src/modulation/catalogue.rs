@@ -58,7 +58,7 @@ pub(crate) struct Modulation(pub(super) Kind);
 impl Modulation {
     /// NR's modulation with this many bits a symbol, which must be 1 or an even number up to 12.
     pub(crate) fn of_order(bits: usize) -> Self {
-        debug_assert!(bits == 1 || (bits.is_multiple_of(2) && bits <= 12));
+        assert!(bits == 1 || (bits.is_multiple_of(2) && bits <= 12));
         Self(if bits == 1 {
             Kind::Pi2Bpsk
         } else {

@@ -231,18 +231,27 @@ impl Staircase {
     }
 
     pub(super) fn demap(&self, level: Level, heard: Heard<'_>, planes: &mut [f32]) {
-        macro_rules! by_size {
-            ($($depth:literal)*) => {
-                match (self.depth, self.stepped) {
-                    $(
-                        ($depth, false) => dispatch!(level, simd => self.demap_all::<_, $depth, false>(simd, heard, planes)),
-                        ($depth, true) => dispatch!(level, simd => self.demap_all::<_, $depth, true>(simd, heard, planes)),
-                    )*
-                    _ => unreachable!("there are four sizes"),
-                }
-            };
-        }
-        by_size!(0 1 2 3);
+        let sized = match (self.depth, self.stepped) {
+            (0, false) => Self::demap_sized::<0, false>,
+            (1, false) => Self::demap_sized::<1, false>,
+            (2, false) => Self::demap_sized::<2, false>,
+            (_, false) => Self::demap_sized::<3, false>,
+            (0, true) => Self::demap_sized::<0, true>,
+            (1, true) => Self::demap_sized::<1, true>,
+            (2, true) => Self::demap_sized::<2, true>,
+            (_, true) => Self::demap_sized::<3, true>,
+        };
+        sized(self, level, heard, planes);
+    }
+
+    #[inline(never)]
+    fn demap_sized<const DEPTH: usize, const STEPPED: bool>(
+        &self,
+        level: Level,
+        heard: Heard<'_>,
+        planes: &mut [f32],
+    ) {
+        dispatch!(level, simd => self.demap_all::<_, DEPTH, STEPPED>(simd, heard, planes));
     }
 
     #[inline(always)]
@@ -261,7 +270,8 @@ impl Staircase {
                 (symbol.im * (self.unit * self.sin).recip()).into(),
                 scale.into(),
             ];
-            for lane in (0..LANES).step_by(width) {
+            // Unrolling this loop too would gain nothing, and take minutes to compile.
+            for lane in (0..std::hint::black_box(LANES)).step_by(width) {
                 let x = Native::<S>::from_slice(simd, &inputs[0][lane..][..width]);
                 let y = Native::<S>::from_slice(simd, &inputs[1][lane..][..width]);
                 let scale = Native::<S>::from_slice(simd, &inputs[2][lane..][..width]);

@@ -99,7 +99,7 @@ impl Header {
         ];
         let (mut bits, mut bytes) = (Bits::default(), [0; HEADER_BYTES]);
         for (value, width) in fields.into_iter().zip(FIELD_BITS) {
-            debug_assert!(value >> width == 0);
+            assert!(value >> width == 0);
             bits.push(value << (64 - width), width);
         }
         bits.copy_to(&mut bytes);

@@ -168,7 +168,7 @@ fn a_superposed_user_may_be_a_pipe_or_the_test_pattern() {
 #[test]
 fn a_pattern_beside_a_payload_counts_the_bursts_lost_at_its_end() {
     let folder = Folder::new();
-    let sent = folder.payload("sent", 3 * 35 * 428);
+    let sent = folder.payload("sent", 3 * 35 * 433);
     for payload in ["sent", "-"] {
         assert!(
             folder
