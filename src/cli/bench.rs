@@ -26,14 +26,7 @@ impl BenchCommand {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
         let listed = self.modulations.unwrap_or_default();
         context.output.keep_apart(listed.files(), [])?;
-        let mut modulations: Vec<Modulation> = listed
-            .load(&context.stop)?
-            .into_iter()
-            .map(|(_, modulation)| modulation)
-            .collect();
-        if modulations.is_empty() {
-            modulations.extend(Modulation::built_in());
-        }
+        let modulations = listed.or_all(&context.stop)?;
         let each = modulations
             .into_iter()
             .flat_map(Modulation::each_user)

@@ -56,14 +56,7 @@ impl ConstellationCommand {
         context
             .output
             .keep_apart(names.files(), csv.map(|path| ("the CSV file", path)))?;
-        let mut modulations: Vec<Modulation> = names
-            .load(&context.stop)?
-            .into_iter()
-            .map(|(_, modulation)| modulation)
-            .collect();
-        if modulations.is_empty() {
-            modulations.extend(Modulation::built_in());
-        }
+        let modulations = names.or_all(&context.stop)?;
         let modulations = modulations
             .into_iter()
             .map(|modulation| self.settled(modulation))

@@ -4,6 +4,7 @@
 //! A new constellation needs a file of its own and its lines in `catalogue.rs`. The least it can
 //! be is a list of points handed to [`points::Points`].
 
+mod axis;
 mod catalogue;
 mod cross;
 mod factors;
@@ -67,7 +68,7 @@ impl<'a> Heard<'a> {
     }
 
     /// Whether max-log, which counts only the nearest point with each value of a bit, is good
-    /// enough for Gray labels on a square grid. In more noise than this, it loses over 0.06 dB.
+    /// enough for Gray labels on a square grid. In more noise than this, its loss nears 0.1 dB.
     fn suits_max_log(&self, min_distance_squared: f32) -> bool {
         self.typical * self.scale * min_distance_squared > 1.0
     }

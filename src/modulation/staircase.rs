@@ -8,22 +8,15 @@
 //! Max-log counts only one, and loses 0.2 dB at any code rate; so these are sums, of rough
 //! exponentials.
 
-use std::ops::Range;
-
 use fearless_simd::{Simd, dispatch, prelude::*};
 
+use super::axis::{Axis, Bits, Native, WIDE_DEPTH, Window, add_scaled, unrolled};
 use super::theta::cell;
 use super::{Heard, pam};
 use crate::dsp::lanes::{
-    Complexes, LANES, ROUGH_ONE, ROUGH_STEPS_PER_NAT, load, rough_exp, rough_ln, splat, starts,
-    store,
+    Complexes, LANES, ROUGH_STEPS_PER_NAT, load, rough_ln, splat, starts, store,
 };
 use crate::dsp::{C32, Level};
-
-/// A symbol's distance outside the outline counts for no more than this many nats.
-const FARTHEST: f32 = 500.0;
-/// Across an axis from the symbol, only the first cell is summed, or this many levels if more.
-const MIRRORED_LEVELS: usize = 4;
 
 /// The columns and the rows of cells in a quadrant of each rectangle.
 const fn rectangles(stepped: bool) -> &'static [[usize; 2]] {
@@ -32,111 +25,6 @@ const fn rectangles(stepped: bool) -> &'static [[usize; 2]] {
     } else {
         &[[4, 4]]
     }
-}
-
-/// Repeats a block for each value, as a constant. The sums fit in registers only if no index
-/// into them is left for run time.
-macro_rules! unrolled {
-    ($name:ident in [$($value:literal)*] $body:block) => {
-        $({
-            const $name: usize = $value;
-            $body
-        })*
-    };
-}
-
-/// One register of symbols. No lane meets another here, so its width does not change the result.
-type Native<S> = <S as Simd>::f32s;
-
-/// The likelihood of each value of an axis's sign bit, as seen from the symbol's side, and of
-/// each of its bits within a cell.
-type Bits<S> = [[Native<S>; 2]; 4];
-
-/// One coordinate, in units of the grid.
-#[derive(Clone, Copy)]
-struct Axis<S: Simd> {
-    /// Minus zero: adding to it changes nothing, so the compiler drops the first step of each sum.
-    zero: Native<S>,
-    heard: Native<S>,
-    /// The square of a distance times this is its cost, in the steps of [`rough_exp`].
-    scale: Native<S>,
-    /// What no cost gives. It allows for the distance to the outline, which all levels share.
-    top: Native<S>,
-}
-
-impl<S: Simd> Axis<S> {
-    #[inline(always)]
-    fn new(simd: S, heard: Native<S>, scale: Native<S>, outermost: f32) -> Self {
-        let (zero, most) = (
-            Native::<S>::splat(simd, -0.0),
-            Native::<S>::splat(simd, (FARTHEST * ROUGH_STEPS_PER_NAT).sqrt()),
-        );
-        let outside = (heard.abs() - outermost).max(0.0).min(most / scale);
-        Self {
-            zero,
-            heard: (heard.abs().min(outermost) + outside).copysign(heard),
-            scale,
-            top: outside * scale * (outside * scale) + ROUGH_ONE,
-        }
-    }
-
-    /// Sums some cells, 2^`DEPTH` wide, for a `heard` that is not negative, and sets their totals.
-    /// It takes all their levels if `CLASS` is 0, and otherwise those that are `CLASS` more than a
-    /// multiple of 4.
-    #[inline(always)]
-    fn strip<const DEPTH: usize, const CLASS: i32>(
-        &self,
-        cells: Range<usize>,
-        totals: &mut [Native<S>; 5],
-    ) -> Bits<S> {
-        let mut bits = [[self.zero; 2]; 4];
-        unrolled!(CELL in [0 1 2 3 4] {
-            if cells.contains(&CELL) {
-                // Labels are mirrored from one cell to the next, so each is walked from its even edge.
-                let (edge, way) = ((CELL.next_multiple_of(2) << (DEPTH + 1)) as i32, if CELL.is_multiple_of(2) { 1 } else { -1 });
-                totals[CELL] = self.walk::<DEPTH, CLASS>(edge, way, &mut bits);
-                bits[0][0] += totals[CELL];
-                if CELL << DEPTH < MIRRORED_LEVELS {
-                    let mirrored = self.walk::<DEPTH, CLASS>(-edge, -way, &mut bits);
-                    bits[0][1] += mirrored;
-                    totals[CELL] += mirrored;
-                }
-            }
-        });
-        bits
-    }
-
-    /// Adds a cell's levels to `bits`, and returns their sum.
-    #[inline(always)]
-    fn walk<const DEPTH: usize, const CLASS: i32>(
-        &self,
-        edge: i32,
-        way: i32,
-        bits: &mut Bits<S>,
-    ) -> Native<S> {
-        let (from_edge, mut total) = ((self.heard - edge as f32) * self.scale, self.zero);
-        unrolled!(LEVEL in [0 1 2 3 4 5 6 7] {
-            let offset = way * (2 * LEVEL as i32 + 1);
-            if LEVEL < 1 << DEPTH && (CLASS == 0 || (offset - CLASS) % 4 == 0) {
-                let apart = from_edge - self.scale * offset as f32;
-                let likelihood = rough_exp::<S, _, S::i32s>(self.top - apart * apart);
-                unrolled!(BIT in [0 1 2] {
-                    if BIT < DEPTH {
-                        bits[DEPTH - BIT][!((LEVEL + (1 << BIT)) >> (BIT + 1)) & 1] += likelihood;
-                    }
-                });
-                total += likelihood;
-            }
-        });
-        total
-    }
-}
-
-#[inline(always)]
-fn add_scaled<S: Simd>(sums: &mut Bits<S>, part: Bits<S>, weight: Native<S>) {
-    unrolled!(BIT in [0 1 2 3] {
-        sums[BIT] = [sums[BIT][0] + part[BIT][0] * weight, sums[BIT][1] + part[BIT][1] * weight];
-    });
 }
 
 /// The likelihood of each value of each bit of I and of Q, and that of each cell of a quadrant.
@@ -153,12 +41,28 @@ impl<S: Simd> Sums<S> {
         signed: Axis<S>,
         up: Axis<S>,
     ) {
-        let across = Axis {
-            heard: signed.heard.abs(),
-            ..signed
-        };
+        let across = signed.folded();
         let (mut columns, mut rows, mut of_i) = ([up.zero; 5], [up.zero; 5], [[up.zero; 2]; 4]);
-        if STEPPED {
+        if DEPTH == WIDE_DEPTH {
+            let (x, y) = (
+                Window::new::<0>(across, 4),
+                Window::new::<CLASS>(up, 4 + usize::from(STEPPED)),
+            );
+            (columns, rows) = (x.totals(), y.totals());
+            // The likelihood of the other axis, within each column and each row.
+            let (mut heights, mut widths) = ([up.zero; 5], [up.zero; 5]);
+            unrolled!(LABEL in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
+                let (column, row) = cell(LABEL, STEPPED);
+                heights[column] += rows[row];
+                widths[row] += columns[column];
+            });
+            of_i = x.weighted(heights, up.zero);
+            add_scaled::<S>(
+                &mut self.bits[1],
+                y.weighted(widths, up.zero),
+                up.zero + 1.0,
+            );
+        } else if STEPPED {
             let low = up.strip::<DEPTH, CLASS>(0..2, &mut rows);
             let middle = up.strip::<DEPTH, CLASS>(2..4, &mut rows);
             let high = up.strip::<DEPTH, CLASS>(4..5, &mut rows);
@@ -309,20 +213,8 @@ impl Staircase {
             bits: [[[zero; 2]; 4]; 2],
             cells: [zero; 16],
         };
-        sums.add::<DEPTH, STEPPED, 1>(
-            Axis {
-                heard: across.heard - side * self.shift,
-                ..across
-            },
-            up,
-        );
-        sums.add::<DEPTH, STEPPED, -1>(
-            Axis {
-                heard: across.heard + side * self.shift,
-                ..across
-            },
-            up,
-        );
+        sums.add::<DEPTH, STEPPED, 1>(across.shifted(side * self.shift), up);
+        sums.add::<DEPTH, STEPPED, -1>(across.shifted(side * -self.shift), up);
 
         let (
             Sums {

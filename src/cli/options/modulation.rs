@@ -87,4 +87,15 @@ impl ModulationList {
         };
         self.0.iter().map(load).collect()
     }
+
+    /// Each modulation, or with none listed, all that are built in.
+    pub(crate) fn or_all(&self, stop: &Stop) -> Result<Vec<Modulation>> {
+        let listed = self
+            .load(stop)?
+            .into_iter()
+            .map(|(_, modulation)| modulation);
+        Ok(listed
+            .chain(Modulation::built_in().filter(|_| self.0.is_empty()))
+            .collect())
+    }
 }
