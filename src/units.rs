@@ -122,6 +122,20 @@ pub(crate) fn fold_name(name: &str) -> String {
     kept.flat_map(char::to_lowercase).collect()
 }
 
+/// One of two choices, named in any case. `what` is their kind, as in "a decoder".
+pub(crate) fn parse_either<T: Copy>(text: &str, what: &str, choices: [(&str, T); 2]) -> Result<T> {
+    let found = choices
+        .iter()
+        .find(|(name, _)| *name == text.to_lowercase());
+    found.map(|(_, choice)| *choice).ok_or_else(|| {
+        invalid!(
+            "{text:?} is not {what}; choose {} or {}",
+            choices[0].0,
+            choices[1].0
+        )
+    })
+}
+
 /// What goes with the name that is most like `typed`. A name with the same letters wins, and among
 /// those the one whose number is nearest.
 pub(crate) fn nearest_name<T>(

@@ -72,12 +72,11 @@ impl Rx {
                 },
             )
         } else {
-            let given = signals.far.modulation;
-            Framing::Bursts(Wanted {
+            Framing::Bursts(Wanted::new(
                 carrier,
-                user: self.receive.user(),
-                points: given.own_points().map(|_| given),
-            })
+                self.receive.user(),
+                signals.far.modulation,
+            ))
         };
         let len = self
             .duration

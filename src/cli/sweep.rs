@@ -175,7 +175,7 @@ impl SweepCommand {
         match (self.target_bler, at_target) {
             (Some(target), Some(snr)) => report.text(format!("BLER {target} at {snr:.2} dB")),
             (_, None) if snr_needed_db(scheme).is_none() => report.hints.push(format!("{} decodes at no SNR, as its points overlap; lower that code rate.", scheme.signal)),
-(Some(target), None) => report.hints.push(format!("No two points of {name} with errors lie on either side of {target}; widen --snr or raise --max-blocks.")),
+            (Some(target), None) => report.hints.push(format!("No two points of {name} with errors lie on either side of {target}; widen --snr or raise --max-blocks.")),
             (None, _) => {}
         }
         let mut curve = json!({ "name": name, "modulation": modulation.to_string(), "tbs_bits": block_bits, "snr_at_target_db": at_target, "points": listed });

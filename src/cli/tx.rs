@@ -132,9 +132,9 @@ impl Tx {
 
         let (_, blocks, bytes) = sent.far;
         report.keys(json!({
-        "bytes": bytes,
-        "blocks": blocks,
-        "complete": complete,
+            "bytes": bytes,
+            "blocks": blocks,
+            "complete": complete,
             "samples": samples,
             "clipped_samples": clipped,
             "underflows": 0,

@@ -226,6 +226,35 @@ impl<S: Simd> Mul for Complexes<S> {
     }
 }
 
+/// For each of sixteen symbols, the nearest of the places offered so far.
+pub(crate) struct Nearest<S: Simd> {
+    heard: Complexes<S>,
+    least: Reals<S>,
+    pub(crate) place: Complexes<S>,
+}
+
+impl<S: Simd> Nearest<S> {
+    #[inline(always)]
+    pub(crate) fn to(simd: S, heard: Complexes<S>) -> Self {
+        Self {
+            heard,
+            least: splat(simd, f32::MAX),
+            place: heard,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn offer(&mut self, place: Complexes<S>) {
+        let distance = (self.heard - place).power();
+        let nearer = distance.simd_lt(self.least);
+        self.place = Complexes {
+            re: nearer.select(place.re, self.place.re),
+            im: nearer.select(place.im, self.place.im),
+        };
+        self.least = self.least.min(distance);
+    }
+}
+
 /// A complex exponential, sixteen samples at a time. Rounding makes it drift by about 1e-7 a
 /// step, so it suits runs of some thousand samples.
 pub(crate) struct Oscillator<S: Simd> {

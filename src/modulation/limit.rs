@@ -18,7 +18,7 @@ const HALVINGS: i32 = 9;
 
 /// The SNR in dB at which NR's code can carry `bits` a symbol, about, if there is one.
 pub(crate) fn snr_for_code_db(level: Level, modulation: Modulation, bits: f64) -> Option<f64> {
-    // An ideal code clears as much doubt as it has parity. The shortfall is a fit to NR's on QPSK.
+    // An ideal code clears as much doubt as it has parity. NR's clears less, by a rough rule.
     let parity = modulation.entropy_per_symbol() - bits;
     let rate = (1.0 - parity / modulation.bits_per_symbol()).clamp(0.0, 0.95);
     snr_for_doubt_db(

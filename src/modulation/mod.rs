@@ -37,7 +37,8 @@ pub(crate) use superposition::User;
 
 use crate::dsp::lanes::{Complexes, LANES, Reals, load};
 use crate::dsp::{C32, Level};
-use crate::error::{Error, Result, invalid};
+use crate::error::{Error, Result};
+use crate::units::parse_either;
 
 /// Equalised symbols, which begin with a label.
 #[derive(Clone, Copy)]
@@ -111,11 +112,11 @@ impl FromStr for Metric {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        match text.to_lowercase().as_str() {
-            "fast" => Ok(Self::Fast),
-            "exact" => Ok(Self::Exact),
-            _ => Err(invalid!("{text:?} is not a demapper; choose fast or exact")),
-        }
+        parse_either(
+            text,
+            "a demapper",
+            [("fast", Self::Fast), ("exact", Self::Exact)],
+        )
     }
 }
 

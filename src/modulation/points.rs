@@ -1,11 +1,11 @@
 //! Any constellation given as a list of points.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::dispatch;
 
 use super::factors::Factors;
 use super::figures::Cloud;
 use super::{Constellation, Heard, Metric};
-use crate::dsp::lanes::{Complexes, splat, starts};
+use crate::dsp::lanes::{Complexes, Nearest, starts};
 use crate::dsp::{C32, Level};
 
 pub(super) struct Points {
@@ -111,16 +111,11 @@ impl Constellation for Points {
     fn decide(&self, level: Level, symbols: &mut [C32]) {
         dispatch!(level, simd => {
             for at in starts(symbols.len()) {
-                let heard = Complexes::load(simd, symbols, at);
-                let (mut best, mut least) = (heard, splat(simd, f32::MAX));
+                let mut nearest = Nearest::to(simd, Complexes::load(simd, symbols, at));
                 for &place in &self.places {
-                    let place = Complexes::splat(simd, place);
-                    let distance = (heard - place).power();
-                    let nearer = distance.simd_lt(least);
-                    best = Complexes { re: nearer.select(place.re, best.re), im: nearer.select(place.im, best.im) };
-                    least = least.min(distance);
+                    nearest.offer(Complexes::splat(simd, place));
                 }
-                best.store(symbols, at);
+                nearest.place.store(symbols, at);
             }
         });
     }

@@ -14,7 +14,7 @@ use super::axis::{Axis, Bits, Native, WIDE_DEPTH, Window, add_scaled, unrolled};
 use super::theta::cell;
 use super::{Heard, pam};
 use crate::dsp::lanes::{
-    Complexes, LANES, ROUGH_STEPS_PER_NAT, load, rough_ln, splat, starts, store,
+    Complexes, LANES, Nearest, ROUGH_STEPS_PER_NAT, load, rough_ln, starts, store,
 };
 use crate::dsp::{C32, Level};
 
@@ -242,7 +242,7 @@ impl Staircase {
     pub(super) fn decide<S: Simd>(&self, simd: S, symbols: &mut [C32]) {
         for at in starts(symbols.len()) {
             let symbol = Complexes::load(simd, symbols, at);
-            let (mut best, mut least) = (symbol, splat(simd, f32::MAX));
+            let mut nearest = Nearest::to(simd, symbol);
             // The second class of rows is the first upside down.
             for class in [1.0, -1.0] {
                 let (x, y) = (
@@ -260,16 +260,10 @@ impl Staircase {
                             * self.unit,
                         im: row * (class * self.sin * self.unit),
                     };
-                    let distance = (symbol - place).power();
-                    let nearer = distance.simd_lt(least);
-                    best = Complexes {
-                        re: nearer.select(place.re, best.re),
-                        im: nearer.select(place.im, best.im),
-                    };
-                    least = least.min(distance);
+                    nearest.offer(place);
                 }
             }
-            best.store(symbols, at);
+            nearest.place.store(symbols, at);
         }
     }
 }

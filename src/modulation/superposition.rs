@@ -4,7 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::pam;
-use crate::error::{Error, Result, invalid};
+use crate::error::{Error, Result};
+use crate::units::parse_either;
 
 /// The far user's share of the power is a whole number of these parts.
 pub(super) const WHOLE_POWER: u32 = 10_000_000;
@@ -23,11 +24,7 @@ impl FromStr for User {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        match text.to_lowercase().as_str() {
-            "far" => Ok(Self::Far),
-            "near" => Ok(Self::Near),
-            _ => Err(invalid!("{text:?} is not a user; choose far or near")),
-        }
+        parse_either(text, "a user", [("far", Self::Far), ("near", Self::Near)])
     }
 }
 

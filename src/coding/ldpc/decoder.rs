@@ -10,7 +10,8 @@ use super::schedule::{Arena, Column, Layer, Schedule};
 use super::sum_product::SumProduct;
 use crate::dsp::Level;
 use crate::dsp::bits::Bits;
-use crate::error::{Error, Result, invalid};
+use crate::error::{Error, Result};
+use crate::units::parse_either;
 
 /// Failed checks in the core rows with which the last iteration's message is still tried.
 const TOLERATED_CHECKS: u32 = 8;
@@ -27,13 +28,11 @@ impl FromStr for DecoderKind {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        match text.to_lowercase().as_str() {
-            "fast" => Ok(Self::Fast),
-            "accurate" => Ok(Self::Accurate),
-            _ => Err(invalid!(
-                "{text:?} is not a decoder; choose fast or accurate"
-            )),
-        }
+        parse_either(
+            text,
+            "a decoder",
+            [("fast", Self::Fast), ("accurate", Self::Accurate)],
+        )
     }
 }
 

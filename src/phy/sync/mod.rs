@@ -30,6 +30,17 @@ pub(crate) struct Wanted {
     pub(crate) points: Option<Modulation>,
 }
 
+impl Wanted {
+    /// `given` matters only if its points come from a file.
+    pub(crate) fn new(carrier: Carrier, user: User, given: Modulation) -> Self {
+        Self {
+            carrier,
+            user,
+            points: given.own_points().map(|_| given),
+        }
+    }
+}
+
 /// What a receiver is told beforehand.
 #[derive(Debug, Clone, Copy)]
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]
@@ -51,13 +62,12 @@ impl Framing {
 
     /// For receiving what this scheme sends.
     pub(crate) fn of(scheme: Scheme, transfer: Transfer) -> Self {
-        let modulation = scheme.signal.modulation;
         if scheme.guarded() {
-            Self::Bursts(Wanted {
-                carrier: scheme.carrier(),
-                user: scheme.user(),
-                points: modulation.own_points().map(|_| modulation),
-            })
+            Self::Bursts(Wanted::new(
+                scheme.carrier(),
+                scheme.user(),
+                scheme.signal.modulation,
+            ))
         } else {
             Self::Bare(scheme, transfer)
         }
