@@ -43,10 +43,12 @@ void make_folders(const std::string &path) {
     }
 }
 
-[[noreturn]] void fail_air() { throw std::system_error(errno, std::generic_category(), "FAKE_RADIO_AIR " + air_folder()); }
+[[noreturn]] void fail_air() {
+    throw std::system_error(errno, std::generic_category(), "FAKE_RADIO_AIR " + air_folder());
+}
 
 struct flock byte_lock(int byte, short type) {
-    struct flock lock {};
+    struct flock lock{};
     lock.l_type = type;
     lock.l_start = byte;
     lock.l_len = 1;
@@ -83,9 +85,9 @@ double wall_s() { return std::chrono::duration<double>(std::chrono::steady_clock
 void sleep_s(double duration_s) { std::this_thread::sleep_for(std::chrono::duration<double>(duration_s)); }
 
 double Holds::limit_s() const {
-    const double rx_limit_s = rx ? rx_read_s + PATIENCE_S : INFINITY;
-    if (!tx) return rx_limit_s;
-    return std::min(rx_limit_s, tx_in_burst ? tx_written_s : std::max(tx_written_s, tx_polled_s + PATIENCE_S));
+    const double reading_limit_s = rx ? rx_limit_s : INFINITY;
+    if (!tx) return reading_limit_s;
+    return std::min(reading_limit_s, tx_in_burst ? tx_written_s : std::max(tx_written_s, tx_polled_s + PATIENCE_S));
 }
 
 int64_t Slot::cut_runs(double now_s, Sample *last_sent, const Sample *ring) {

@@ -68,7 +68,7 @@ struct History {
 // What a unit's streams demand of a patient clock.
 struct Holds {
     bool rx, tx, tx_in_burst;
-    double rx_read_s, tx_written_s, tx_polled_s;
+    double rx_limit_s, tx_written_s, tx_polled_s;
 
     double limit_s() const;
 };

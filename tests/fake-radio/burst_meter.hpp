@@ -6,8 +6,17 @@
 
 #include "air.hpp"
 #include "call_log.hpp"
+#include "dsp.hpp"
 
 namespace fake {
+
+FAKE_RADIO_VECTORISED
+inline int largest_part(const Sample *samples, long long count) {
+    int largest = 0;
+    for (long long n = 0; n < count; n++)
+        largest = std::max(largest, std::max(std::abs(samples[n].i), std::abs(samples[n].q)));
+    return largest;
+}
 
 class BurstMeter {
 public:
@@ -27,17 +36,19 @@ public:
         while (trailing < count && written[count - 1 - trailing].is_zero()) trailing++;
         if (leading_zeros == samples) leading_zeros += leading;
         trailing_zeros = trailing == count ? trailing_zeros + count : trailing;
-        int largest = peak;
-        for (long long n = 0; n < count; n++) largest = std::max(largest, std::max(std::abs(written[n].i), std::abs(written[n].q)));
-        peak = largest;
+        peak = std::max(peak, largest_part(written, count));
         samples += count;
         wraps += wrapped;
     }
 
     void log_end(const CallLog &log) const {
         log.add("burstEnd", TX,
-                {{"samples", samples}, {"leading_zeros", leading_zeros}, {"trailing_zeros", trailing_zeros},
-                 {"untimed_writes", untimed_writes}, {"time_breaks", time_breaks}, {"peak", peak / 32768.0},
+                {{"samples", samples},
+                 {"leading_zeros", leading_zeros},
+                 {"trailing_zeros", trailing_zeros},
+                 {"untimed_writes", untimed_writes},
+                 {"time_breaks", time_breaks},
+                 {"peak", peak / 32768.0},
                  {"wraps", wraps}});
     }
 

@@ -30,7 +30,8 @@ Device::~Device() {
     for (auto &stream : streams) {
         if (stream) Device::closeStream(reinterpret_cast<SoapySDR::Stream *>(stream.get()));
     }
-    unit.log.add("unmake", NO_DIRECTION, {{"tx_gain", unit.settings[TX].gain_db}, {"tx_gain_min", gain_range_db(TX).low}});
+    unit.log.add("unmake", NO_DIRECTION,
+                 {{"tx_gain", unit.settings[TX].gain_db}, {"tx_gain_min", gain_range_db(TX).low}});
     open_here[unit.id.index] = false;
 }
 
@@ -47,7 +48,9 @@ std::unique_lock<Air> Device::setter(const char *call, int dir, size_t channel, 
     return control(channel);
 }
 
-std::string Device::getDriverKey() const { return unit.driver == Driver::LimeNg ? "limesuiteng" : unit.board.driver_key; }
+std::string Device::getDriverKey() const {
+    return unit.driver == Driver::LimeNg ? "limesuiteng" : unit.board.driver_key;
+}
 
 Kwargs Device::getHardwareInfo() const {
     if (unit.driver == Driver::Uhd) return {{"mboard_id", getHardwareKey()}, {"mboard_serial", unit.id.serial()}};

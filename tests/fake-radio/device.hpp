@@ -69,7 +69,8 @@ public:
     // device_tuning.cpp
     Names listFrequencies(int dir, size_t channel) const override;
     void setFrequency(int dir, size_t channel, double frequency_hz, const Kwargs &args) override;
-    void setFrequency(int dir, size_t channel, const std::string &name, double frequency_hz, const Kwargs &args) override;
+    void setFrequency(int dir, size_t channel, const std::string &name, double frequency_hz,
+                      const Kwargs &args) override;
     double getFrequency(int dir, size_t channel) const override;
     double getFrequency(int dir, size_t channel, const std::string &name) const override;
     SoapySDR::RangeList getFrequencyRange(int dir, size_t channel) const override;
@@ -94,7 +95,8 @@ public:
 private:
     // Each control call starts with one of these. They take the lock, and throw once unplugged.
     [[nodiscard]] std::unique_lock<Air> control(size_t channel = 0) const;
-    [[nodiscard]] std::unique_lock<Air> setter(const char *call, int dir, size_t channel, std::initializer_list<Field> fields);
+    [[nodiscard]] std::unique_lock<Air> setter(const char *call, int dir, size_t channel,
+                                               std::initializer_list<Field> fields);
 
     bool calibrate(int dir);
     void apply_setting(int dir, const std::string &key, const std::string &value);

@@ -25,7 +25,8 @@ double doubled_up_to(double rate_hz, double limit_hz, int most_ratio) {
 }
 
 void require_listed(const Names &sources, const std::string &source) {
-    if (!std::count(sources.begin(), sources.end(), source)) throw std::runtime_error("ValueError: unknown source: " + source);
+    if (!std::count(sources.begin(), sources.end(), source))
+        throw std::runtime_error("ValueError: unknown source: " + source);
 }
 
 }  // namespace
@@ -71,7 +72,8 @@ std::string Device::getTimeSource() const {
 
 void Device::choose_clock(double clock_hz) {
     const auto &fixed_hz = unit.board.clocks_hz;
-    if (!(unit.board.is_b2xx() ? B2XX_CLOCK_HZ.holds(clock_hz) : std::count(fixed_hz.begin(), fixed_hz.end(), clock_hz) > 0)) {
+    if (!(unit.board.is_b2xx() ? B2XX_CLOCK_HZ.holds(clock_hz)
+                               : std::count(fixed_hz.begin(), fixed_hz.end(), clock_hz) > 0)) {
         throw std::runtime_error("ValueError: Invalid master clock rate: " + std::to_string(clock_hz / 1e6) + " MHz");
     }
     clock_is_automatic = false;
@@ -102,18 +104,21 @@ void Device::set_uhd_rate(int dir, double rate_hz) {
     }
     own.rate_hz = divided_rate_hz(unit.clock_hz, rate_hz);
     if (std::abs(own.rate_hz - rate_hz) > 1) {
-        SoapySDR::logf(SOAPY_SDR_WARNING, "The hardware does not support the requested %s sample rate: target %f MSps, actual %f MSps",
+        SoapySDR::logf(SOAPY_SDR_WARNING,
+                       "The hardware does not support the requested %s sample rate: target %f MSps, actual %f MSps",
                        dir == TX ? "TX" : "RX", rate_hz / 1e6, own.rate_hz / 1e6);
     }
     const long ratio = std::lround(unit.clock_hz / own.rate_hz);
     if (ratio > 1 && ratio % 2 == 1) {
-        SoapySDR::logf(SOAPY_SDR_WARNING, "The requested %s is odd; expect CIC rolloff.", dir == TX ? "interpolation" : "decimation");
+        SoapySDR::logf(SOAPY_SDR_WARNING, "The requested %s is odd; expect CIC rolloff.",
+                       dir == TX ? "interpolation" : "decimation");
     }
 }
 
 void Device::set_lime_rate(int dir, double rate_hz) {
     if (!unit.board.rate_hz.holds(rate_hz)) throw std::runtime_error("setSampleRate() failed");
-    if (unit.driver == Driver::LimeNg && is_streaming()) throw std::runtime_error("setSampleRate() failed: the stream is running");
+    if (unit.driver == Driver::LimeNg && is_streaming())
+        throw std::runtime_error("setSampleRate() failed: the stream is running");
     // One synthesiser feeds both directions, so their rates can differ only by a power of two.
     Settings &other = unit.settings[1 - dir];
     const bool may_differ = other.rate_chosen && !unit.board.is_lime_mini();
@@ -132,12 +137,15 @@ void Device::setSampleRate(int dir, size_t channel, double rate_hz) {
     } else if (unit.is_lime()) {
         set_lime_rate(dir, rate_hz);
     } else {
-        const auto nearer = [&](double a_hz, double b_hz) { return std::abs(a_hz - rate_hz) < std::abs(b_hz - rate_hz); };
+        const auto nearer = [&](double a_hz, double b_hz) {
+            return std::abs(a_hz - rate_hz) < std::abs(b_hz - rate_hz);
+        };
         settings.rate_hz = *std::min_element(PLAIN_RATES_HZ.begin(), PLAIN_RATES_HZ.end(), nearer);
     }
     settings.rate_chosen = true;
     const bool filter_follows = unit.driver == Driver::Lime || unit.driver == Driver::Plain;
-    if (filter_follows && !settings.bandwidth_chosen) settings.bandwidth_hz = unit.board.sides[dir].bandwidth_hz.clip(settings.rate_hz);
+    if (filter_follows && !settings.bandwidth_chosen)
+        settings.bandwidth_hz = unit.board.sides[dir].bandwidth_hz.clip(settings.rate_hz);
     retime();
 }
 
@@ -157,7 +165,8 @@ std::vector<double> Device::listSampleRates(int, size_t channel) const {
 
 SoapySDR::RangeList Device::getSampleRateRange(int dir, size_t channel) const {
     const auto lock = control(channel);
-    if (unit.is_lime() || (unit.board.is_b2xx() && clock_is_automatic)) return {{unit.board.rate_hz.low, unit.board.rate_hz.high}};
+    if (unit.is_lime() || (unit.board.is_b2xx() && clock_is_automatic))
+        return {{unit.board.rate_hz.low, unit.board.rate_hz.high}};
     SoapySDR::RangeList ranges;
     for (double rate_hz : listSampleRates(dir, channel)) ranges.emplace_back(rate_hz, rate_hz);
     return ranges;
@@ -170,7 +179,8 @@ long long Device::getHardwareTime(const std::string &) const {
     const double now_s = unit.air.now_s();
     unit.air.own().holds.tx_polled_s = now_s;
     if (unit.driver == Driver::Plain) return 0;
-    if (unit.driver == Driver::Lime && !unit.settings[RX].rate_chosen) throw std::runtime_error("getHardwareTime() sample rate unset");
+    if (unit.driver == Driver::Lime && !unit.settings[RX].rate_chosen)
+        throw std::runtime_error("getHardwareTime() sample rate unset");
     // A Lime's time arrives in received packets. LimeSuiteNG receives whenever it streams.
     const bool counts = unit.driver == Driver::Uhd || (unit.driver == Driver::Lime ? unit.rx_running : is_streaming());
     return (counts ? unit.stamp_ns_of(RX, int64_t(unit.tick_at(RX, now_s))) : 0) + lime_time_offset_ns;

@@ -89,7 +89,8 @@ void Device::setGain(int dir, size_t channel, const std::string &name, double ga
     const double overall_db = unit.settings[dir].gain_db;
     const GainStage *stage = find_stage(side, name);
     if (!stage && !unit.is_lime()) throw std::runtime_error("LookupError: no gain element " + name);
-    apply_gain(dir, stage ? overall_db + stage->range_db.clip(gain_db) - stage_gain_db(side, overall_db, *stage) : gain_db);
+    apply_gain(dir,
+               stage ? overall_db + stage->range_db.clip(gain_db) - stage_gain_db(side, overall_db, *stage) : gain_db);
 }
 
 double Device::getGain(int dir, size_t channel) const {

@@ -21,12 +21,16 @@ bool Device::is_streaming() const {
     return std::any_of(streams.begin(), streams.end(), [](const auto &stream) { return stream && stream->running; });
 }
 
-SoapySDR::Stream *Device::setupStream(int dir, const std::string &format, const std::vector<size_t> &channels, const Kwargs &args) {
+SoapySDR::Stream *Device::setupStream(int dir, const std::string &format, const std::vector<size_t> &channels,
+                                      const Kwargs &args) {
     const size_t highest_channel = channels.empty() ? 0 : *std::max_element(channels.begin(), channels.end());
-    const auto lock = setter("setupStream", dir, highest_channel, {{"value", format}, {"args", SoapySDR::KwargsToString(args)}});
-    if (format != SOAPY_SDR_CF32 && format != SOAPY_SDR_CS16) throw std::runtime_error("setupStream(" + format + ") unsupported stream format");
+    const auto lock =
+        setter("setupStream", dir, highest_channel, {{"value", format}, {"args", SoapySDR::KwargsToString(args)}});
+    if (format != SOAPY_SDR_CF32 && format != SOAPY_SDR_CS16)
+        throw std::runtime_error("setupStream(" + format + ") unsupported stream format");
     if (streams[dir]) throw std::runtime_error("setupStream() failed: the channel is already in use");
-    if (unit.driver == Driver::LimeNg && is_streaming()) throw std::runtime_error("setupStream() failed: the stream is running");
+    if (unit.driver == Driver::LimeNg && is_streaming())
+        throw std::runtime_error("setupStream() failed: the stream is running");
     const bool floats = format == SOAPY_SDR_CF32;
     if (dir == TX) streams[dir] = std::make_unique<TxStream>(unit, floats);
     else streams[dir] = std::make_unique<RxStream>(unit, floats);
@@ -59,7 +63,8 @@ int Device::activateStream(SoapySDR::Stream *handle, int flags, long long time_n
         throw std::runtime_error("activateStream() - the sample rate has not been configured!");
     }
     for (int dir : {TX, RX}) {
-        if (unit.driver == Driver::Lime && !stream.skips_calibration && unit.settings[dir].wants_calibration) calibrate(dir);
+        if (unit.driver == Driver::Lime && !stream.skips_calibration && unit.settings[dir].wants_calibration)
+            calibrate(dir);
     }
     if (unit.is_lime() && !is_streaming()) {
         unit.settings[RX].rate_chosen = true;
@@ -83,17 +88,20 @@ int Device::deactivateStream(SoapySDR::Stream *handle, int, long long) {
     return unit.unplugged ? SOAPY_SDR_STREAM_ERROR : 0;
 }
 
-int Device::readStream(SoapySDR::Stream *handle, void *const *buffers, size_t count, int &flags, long long &time_ns, long timeout_us) {
+int Device::readStream(SoapySDR::Stream *handle, void *const *buffers, size_t count, int &flags, long long &time_ns,
+                       long timeout_us) {
     if (stream_of(handle).dir != RX) return SOAPY_SDR_NOT_SUPPORTED;
     return static_cast<RxStream &>(stream_of(handle)).read(buffers[0], count, flags, time_ns, timeout_us);
 }
 
-int Device::writeStream(SoapySDR::Stream *handle, const void *const *buffers, size_t count, int &flags, long long time_ns, long timeout_us) {
+int Device::writeStream(SoapySDR::Stream *handle, const void *const *buffers, size_t count, int &flags,
+                        long long time_ns, long timeout_us) {
     if (stream_of(handle).dir != TX) return SOAPY_SDR_NOT_SUPPORTED;
     return static_cast<TxStream &>(stream_of(handle)).write(buffers[0], count, flags, time_ns, timeout_us);
 }
 
-int Device::readStreamStatus(SoapySDR::Stream *handle, size_t &channel_mask, int &flags, long long &time_ns, long timeout_us) {
+int Device::readStreamStatus(SoapySDR::Stream *handle, size_t &channel_mask, int &flags, long long &time_ns,
+                             long timeout_us) {
     const Status status = stream_of(handle).read_status(timeout_us);
     if (status.code == SOAPY_SDR_TIMEOUT || status.flags == 0) return status.code;
     channel_mask = 1;

@@ -13,17 +13,21 @@ double shift_sign(Driver driver, int dir) { return driver == Driver::Uhd && dir 
 
 }  // namespace
 
-Names Device::listFrequencies(int, size_t) const { return unit.driver == Driver::Plain ? Names{"RF"} : Names{"RF", "BB"}; }
+Names Device::listFrequencies(int, size_t) const {
+    return unit.driver == Driver::Plain ? Names{"RF"} : Names{"RF", "BB"};
+}
 
 double Device::widest_shift_hz() const { return unit.driver == Driver::Plain ? 0 : unit.clock_hz / 2; }
 
 void Device::tune_lo(int dir, double frequency_hz) {
     Settings &settings = unit.settings[dir];
     if (unit.is_lime()) {
-        if (!Span{LIME_LOWEST_LO_HZ, LIME_HIGHEST_LO_HZ}.holds(frequency_hz)) throw std::runtime_error("setFrequency() failed");
+        if (!Span{LIME_LOWEST_LO_HZ, LIME_HIGHEST_LO_HZ}.holds(frequency_hz))
+            throw std::runtime_error("setFrequency() failed");
         if (std::abs(frequency_hz - settings.rf_hz) > CALIBRATION_REACH_HZ) settings.calibrated = false;
     }
-    settings.rf_hz = (unit.is_lime() ? frequency_hz : unit.board.frequency_hz.clip(frequency_hz)) + unit.options.tune_error_hz;
+    settings.rf_hz =
+        (unit.is_lime() ? frequency_hz : unit.board.frequency_hz.clip(frequency_hz)) + unit.options.tune_error_hz;
 }
 
 void Device::setFrequency(int dir, size_t channel, double frequency_hz, const Kwargs &args) {
@@ -55,7 +59,8 @@ void Device::setFrequency(int dir, size_t channel, const std::string &name, doub
         settings.wants_calibration = true;
     } else if (name == "BB" && unit.driver != Driver::Plain) {
         // A Lime silently keeps its old shift if the new one is out of reach.
-        if (!unit.is_lime() || shifts_hz.holds(frequency_hz)) settings.shift_hz = shift_sign(unit.driver, dir) * shifts_hz.clip(frequency_hz);
+        if (!unit.is_lime() || shifts_hz.holds(frequency_hz))
+            settings.shift_hz = shift_sign(unit.driver, dir) * shifts_hz.clip(frequency_hz);
     } else {
         throw std::runtime_error("setFrequency(" + name + ") unknown name");
     }

@@ -1,31 +1,34 @@
 // The oscillator's and the noise generator's inner loops.
 #include "dsp.hpp"
 
-#include <array>
+#include <vector>
 
 namespace fake {
 namespace {
 
-constexpr int QUANTILE_COUNT = 2048;
+constexpr size_t POOL_SAMPLES = 1 << 16;
 
-// Evenly spaced quantiles of the normal distribution, scaled to a variance of exactly 1.
-std::array<float, QUANTILE_COUNT> normal_quantiles() {
-    std::array<float, QUANTILE_COUNT> quantiles;
-    double power = 0;
-    for (int n = 0; n < QUANTILE_COUNT; n++) {
-        double x = 0;
-        for (double step = 2; step > 1e-6; step /= 2) {
-            x += std::erfc(-x * M_SQRT1_2) / 2 < (n + 0.5) / QUANTILE_COUNT ? step : -step;
-        }
-        quantiles[n] = float(x);
-        power += x * x / QUANTILE_COUNT;
+// Normal deviates by the Box-Muller transform, with a block to spare so that no stretch wraps.
+std::vector<float> normal_pool() {
+    Random random(0);
+    const auto uniform = [&] { return ((random.next() >> 11) + 1) * 0x1p-53; };
+    std::vector<float> pool;
+    while (pool.size() < POOL_SAMPLES + BLOCK_SAMPLES) {
+        const double radius = std::sqrt(-2 * std::log(uniform()));
+        const auto pair = radius * phasor(uniform());
+        pool.insert(pool.end(), {float(pair.real()), float(pair.imag())});
     }
-    for (float &x : quantiles) x /= float(std::sqrt(power));
-    return quantiles;
+    return pool;
 }
 
 FAKE_RADIO_VECTORISED
-void add_rotated(Block &__restrict sum, const Block &table, std::complex<float> start, const Block *envelope, int count) {
+void join_signs(float *__restrict out, const float *sizes, const float *signs, int count, float scale) {
+    for (int n = 0; n < count; n++) out[n] = scale * std::copysign(sizes[n], signs[n]);
+}
+
+FAKE_RADIO_VECTORISED
+void add_rotated(Block &__restrict sum, const Block &table, std::complex<float> start, const Block *envelope,
+                 int count) {
     const float start_i = start.real(), start_q = start.imag();
     for (int n = 0; n < count; n++) {
         const float i = table.i[n] * start_i - table.q[n] * start_q;
@@ -50,14 +53,12 @@ void Oscillator::add(Block &sum, const Grid &grid, double frequency_hz, double a
 }
 
 void Random::fill_noise(Block &block, int count, double rms) {
-    static const auto quantiles = normal_quantiles();
-    // A sum of two draws has tails out to 4.9 sigma from a table that fits the fastest cache.
-    const float scale = float(rms / 2);
-    for (int n = 0; n < count; n++) {
+    static const auto pool = normal_pool();
+    // Fresh draws would cost more than the filters. Signs taken from elsewhere in the pool keep a
+    // stretch that is used twice from correlating with itself, which could pass for a preamble.
+    for (float *part : {block.i, block.q}) {
         const uint64_t bits = next();
-        const auto draw = [&](int shift) { return quantiles[(bits >> shift) % QUANTILE_COUNT]; };
-        block.i[n] = scale * (draw(0) + draw(16));
-        block.q[n] = scale * (draw(32) + draw(48));
+        join_signs(part, &pool[bits % POOL_SAMPLES], &pool[(bits >> 32) % POOL_SAMPLES], count, float(rms * M_SQRT1_2));
     }
 }
 

@@ -6,7 +6,9 @@
 #include <cstdint>
 
 // Picks wider instructions when the module is loaded, so that one build suits any processor.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#if defined(__x86_64__) && __GNUC__ >= 12
+#define FAKE_RADIO_VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default")))
+#elif defined(__x86_64__)
 #define FAKE_RADIO_VECTORISED __attribute__((target_clones("fma", "default")))
 #else
 #define FAKE_RADIO_VECTORISED

@@ -31,7 +31,8 @@ void compress(float *__restrict i, float *__restrict q, size_t count, float driv
 
 }  // namespace
 
-void add_tone(Oscillator &oscillator, Block &sum, const Grid &grid, const FrontEnd &rx, double frequency_hz, double power_dbm) {
+void add_tone(Oscillator &oscillator, Block &sum, const Grid &grid, const FrontEnd &rx, double frequency_hz,
+              double power_dbm) {
     const double offset_hz = frequency_hz - rx.centre_hz();
     if (std::abs(offset_hz) >= grid.rate_hz / 2) return;
     const double amplitude = amplitude_of(power_dbm - rx.port_loss_db - rx.full_scale_dbm);
@@ -44,8 +45,10 @@ bool Link::fetch(const Grid &grid, const FrontEnd &tx) {
     const double delay_s = DELAY_SAMPLES / std::min(tx.rate_hz, grid.rate_hz);
     const double position = (grid.start_s - delay_s - tx.epoch_s) * tx.rate_hz;
     const int64_t first_tick = int64_t(std::floor(position)) - margin;
-    const int64_t length = int64_t(grid.count * tx.rate_hz / grid.rate_hz) + 2 * margin + 2;
-    const auto start_of = [&](const Run &run) { return std::llround((run.from_s - tx.epoch_s) * tx.rate_hz) - first_tick; };
+    const int64_t length = int64_t(grid.count * tx.rate_hz / grid.rate_hz) + 2 * margin + GROUP_SAMPLES + 2;
+    const auto start_of = [&](const Run &run) {
+        return std::llround((run.from_s - tx.epoch_s) * tx.rate_hz) - first_tick;
+    };
 
     int64_t oldest_kept;
     runs.clear();
@@ -61,8 +64,10 @@ bool Link::fetch(const Grid &grid, const FrontEnd &tx) {
     }
 
     waveform.first_position = position - first_tick;
-    waveform.i.assign(length, 0);
-    waveform.q.assign(length, 0);
+    for (auto *part : {&waveform.i, &waveform.q}) {
+        part->resize(length);
+        std::fill(part->begin(), part->end(), 0.0f);
+    }
     bool audible = false;
     int64_t limit = length;
     for (const Run &run : runs) {
@@ -84,7 +89,8 @@ bool Link::fetch(const Grid &grid, const FrontEnd &tx) {
 
 void Link::add(Block &sum, const Grid &grid, const FrontEnd &tx, const FrontEnd &rx, double pad_db) {
     const double arriving_dbm = tx.full_scale_dbm - tx.port_loss_db - pad_db;
-    add_tone(leakage, sum, grid, rx, tx.lo_hz, arriving_dbm + (tx.calibrated ? CALIBRATED_LEAKAGE_DBFS : RAW_LEAKAGE_DBFS));
+    add_tone(leakage, sum, grid, rx, tx.lo_hz,
+             arriving_dbm + (tx.calibrated ? CALIBRATED_LEAKAGE_DBFS : RAW_LEAKAGE_DBFS));
     if (!fetch(grid, tx)) return;
 
     const double drive = std::pow(10.0, (tx.full_scale_dbm - tx.saturation_dbm) / 10);
@@ -93,8 +99,11 @@ void Link::add(Block &sum, const Grid &grid, const FrontEnd &tx, const FrontEnd 
 
     const double amplitude = amplitude_of(arriving_dbm - rx.port_loss_db - rx.full_scale_dbm);
     direct.add(sum, grid, waveform, tx, rx, tx.centre_hz(), false, amplitude);
+    if (tx.calibrated && rx.calibrated) return;
+    for (float &q : waveform.q) q = -q;
     const auto add_image = [&](Path &path, double mirror_hz) {
-        path.add(sum, grid, waveform, tx, rx, 2 * mirror_hz - tx.centre_hz(), true, amplitude * amplitude_of(RAW_IMAGE_DB));
+        path.add(sum, grid, waveform, tx, rx, 2 * mirror_hz - tx.centre_hz(), true,
+                 amplitude * amplitude_of(RAW_IMAGE_DB));
     };
     if (!tx.calibrated) add_image(tx_image, tx.lo_hz);
     if (!rx.calibrated) add_image(rx_image, rx.lo_hz);

@@ -6,7 +6,8 @@
 namespace fake {
 
 // Adds a tone at the receiver's socket, as far as the filters let it through.
-void add_tone(Oscillator &oscillator, Block &sum, const Grid &grid, const FrontEnd &rx, double frequency_hz, double power_dbm);
+void add_tone(Oscillator &oscillator, Block &sum, const Grid &grid, const FrontEnd &rx, double frequency_hz,
+              double power_dbm);
 
 class Link {
 public:

@@ -11,8 +11,12 @@ constexpr double KAISER_BETA = 5.6;
 constexpr int PHASES_AT_EQUAL_RATES = 512;
 constexpr int DESIGN_BINS = 64;
 constexpr int LANES = 8;
+// Up to this difference in rates, sharing a phase within a group leaves an error under -60 dB.
+constexpr double MOST_GROUPED_DRIFT = 100e-6;
+constexpr uint64_t POSITION_ONE = 1ull << 32;
 
 using Lanes = float __attribute__((vector_size(LANES * sizeof(float)), aligned(4), may_alias));
+using LaneOrder = int __attribute__((vector_size(LANES * sizeof(int))));
 
 double sinc(double x) { return x == 0 ? 1 : std::sin(M_PI * x) / (M_PI * x); }
 
@@ -22,42 +26,77 @@ double bessel_i0(double x) {
     return sum;
 }
 
-double kaiser(double x) { return bessel_i0(KAISER_BETA * std::sqrt(std::max(0.0, 1 - x * x))) / bessel_i0(KAISER_BETA); }
+double kaiser(double x) {
+    return bessel_i0(KAISER_BETA * std::sqrt(std::max(0.0, 1 - x * x))) / bessel_i0(KAISER_BETA);
+}
 
 // At an odd ratio a USRP has no half-band stage, only its four-stage CIC filter.
 double digital_gain(const FrontEnd &front, double from_centre_hz) {
     return front.droops ? std::pow(sinc(from_centre_hz / front.rate_hz), 4) : 1;
 }
 
+// Volatile, or the compiler repeats the unaligned load for each use, and loads set the pace here.
+const volatile Lanes &lanes_at(const float *first) { return *reinterpret_cast<const volatile Lanes *>(first); }
+
+// The filter laid over a waveform: which taps and which inputs make the output at a position.
+struct Polyphase {
+    const float *coefficients, *i, *q;
+    int taps, phases;
+    uint64_t first, stride;  // In units of POSITION_ONE.
+
+    const float *row(uint64_t position) const {
+        return coefficients + (uint32_t(position) * uint64_t(phases) >> 32) * 2 * taps;
+    }
+};
+
+// With nearly equal rates, one phase serves a whole group of outputs, and no lanes need summing.
 FAKE_RADIO_VECTORISED
-void resample(Block &__restrict out, int count, const Waveform &in, double step, const float *coefficients, int taps,
-              int phases, float q_sign) {
-    constexpr double ONE = 1ull << 32;
-    uint64_t position = uint64_t((in.first_position + 0.5 / phases) * ONE);
-    const uint64_t stride = uint64_t(step * ONE + 0.5);
-    const float *in_i = in.i.data() - (taps / 2 - 1), *in_q = in.q.data() - (taps / 2 - 1);
-    for (int n = 0; n < count; n++, position += stride) {
-        const float *row = coefficients + (uint32_t(position) * uint64_t(phases) >> 32) * 2 * taps;
-        const size_t whole = position >> 32;
+void filter_in_groups(Block &out, int count, const Polyphase filter) {
+    constexpr int VECTORS = GROUP_SAMPLES / LANES;
+    for (int n = 0; n < count; n += GROUP_SAMPLES) {
+        const uint64_t position =
+            filter.first + (n + GROUP_SAMPLES / 2) * filter.stride - GROUP_SAMPLES / 2 * POSITION_ONE;
+        const float *row = filter.row(position), *in_i = filter.i + (position >> 32),
+                    *in_q = filter.q + (position >> 32);
+        Lanes sum_i[VECTORS]{}, sum_q[VECTORS]{};
+        for (int tap = 0; tap < filter.taps; tap++) {
+            const float real = row[tap], imag = row[filter.taps + tap];
+            for (int v = 0; v < VECTORS; v++) {
+                const Lanes i = lanes_at(in_i + tap + v * LANES), q = lanes_at(in_q + tap + v * LANES);
+                sum_i[v] = sum_i[v] + i * real - q * imag;
+                sum_q[v] = sum_q[v] + i * imag + q * real;
+            }
+        }
+        for (int v = 0; v < VECTORS; v++) {
+            *reinterpret_cast<Lanes *>(out.i + n + v * LANES) = sum_i[v];
+            *reinterpret_cast<Lanes *>(out.q + n + v * LANES) = sum_q[v];
+        }
+    }
+}
+
+FAKE_RADIO_VECTORISED
+void filter_one_by_one(Block &out, int count, const Polyphase filter) {
+    for (int n = 0; n < count; n++) {
+        const uint64_t position = filter.first + n * filter.stride;
+        const float *row = filter.row(position), *in_i = filter.i + (position >> 32),
+                    *in_q = filter.q + (position >> 32);
         Lanes i_real{}, i_imag{}, q_real{}, q_imag{};
-        for (int tap = 0; tap < taps; tap += LANES) {
-            const Lanes i = *reinterpret_cast<const Lanes *>(in_i + whole + tap);
-            const Lanes q = *reinterpret_cast<const Lanes *>(in_q + whole + tap);
-            const Lanes real = *reinterpret_cast<const Lanes *>(row + tap);
-            const Lanes imag = *reinterpret_cast<const Lanes *>(row + taps + tap);
+        for (int tap = 0; tap < filter.taps; tap += LANES) {
+            const Lanes i = lanes_at(in_i + tap), q = lanes_at(in_q + tap);
+            const Lanes real = lanes_at(row + tap), imag = lanes_at(row + filter.taps + tap);
             i_real += i * real;
             i_imag += i * imag;
             q_real += q * real;
             q_imag += q * imag;
         }
-        const Lanes i = i_real - q_sign * q_imag, q = i_imag + q_sign * q_real;
+        const Lanes i = i_real - q_imag, q = i_imag + q_real;
         // Folding I and Q together halves the cost of summing their lanes.
-        Lanes both = __builtin_shufflevector(i, q, 0, 8, 1, 9, 4, 12, 5, 13) +
-                     __builtin_shufflevector(i, q, 2, 10, 3, 11, 6, 14, 7, 15);
-        const auto half = __builtin_shufflevector(both, both, 0, 1, 2, 3) + __builtin_shufflevector(both, both, 4, 5, 6, 7);
-        const auto total = half + __builtin_shufflevector(half, half, 2, 3, 2, 3);
-        out.i[n] = total[0];
-        out.q[n] = total[1];
+        Lanes both = __builtin_shuffle(i, q, LaneOrder{0, 8, 1, 9, 4, 12, 5, 13}) +
+                     __builtin_shuffle(i, q, LaneOrder{2, 10, 3, 11, 6, 14, 7, 15});
+        both += __builtin_shuffle(both, LaneOrder{4, 5, 6, 7, 0, 1, 2, 3});
+        both += __builtin_shuffle(both, LaneOrder{2, 3, 0, 1, 6, 7, 4, 5});
+        out.i[n] = both[0];
+        out.q[n] = both[1];
     }
 }
 
@@ -109,7 +148,16 @@ void Path::add(Block &sum, const Grid &grid, const Waveform &waveform, const Fro
     if (wanted != designed_for) design(tx, rx, band_hz, offset_hz, mirrored);
     designed_for = wanted;
     Block filtered;
-    resample(filtered, grid.count, waveform, tx.rate_hz / rx.rate_hz, coefficients.data(), taps, phases, mirrored ? -1 : 1);
+    const double step = tx.rate_hz / rx.rate_hz, first = waveform.first_position - (taps / 2 - 1) + 0.5 / phases;
+    const Polyphase filter{coefficients.data(),
+                           waveform.i.data(),
+                           waveform.q.data(),
+                           taps,
+                           phases,
+                           uint64_t(first * POSITION_ONE),
+                           uint64_t(step * POSITION_ONE + 0.5)};
+    if (std::abs(step - 1) < MOST_GROUPED_DRIFT) filter_in_groups(filtered, grid.count, filter);
+    else filter_one_by_one(filtered, grid.count, filter);
     mixer.add(sum, grid, offset_hz, amplitude, &filtered);
 }
 

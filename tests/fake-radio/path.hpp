@@ -7,6 +7,9 @@
 
 namespace fake {
 
+// Outputs are worked out this many at a time, so a waveform needs that many samples to spare.
+constexpr int GROUP_SAMPLES = 32;
+
 // A stretch of a transmitter's output at its own rate.
 struct Waveform {
     std::vector<float> i, q;
@@ -21,7 +24,8 @@ int path_taps(double tx_rate_hz, double rx_rate_hz);
 
 class Path {
 public:
-    // `centre_hz` is where the waveform's centre appears. A mirrored path carries an IQ image.
+    // `centre_hz` is where the waveform's centre appears. A mirrored path carries an IQ image, and
+    // takes the conjugate waveform.
     void add(Block &sum, const Grid &grid, const Waveform &waveform, const FrontEnd &tx, const FrontEnd &rx,
              double centre_hz, bool mirrored, double amplitude);
 

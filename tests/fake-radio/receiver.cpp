@@ -31,23 +31,47 @@ void digitise(Sample *__restrict out, const Block &block, int count, int bits) {
     for (int n = 0; n < count; n++) out[n] = {convert(block.i[n]), convert(block.q[n])};
 }
 
+// Subtracts y from x, where y[n + 1] = pole y[n] + feed x[n] and `state` is y[0]. Each of the
+// first passes doubles the distance that the recursion reaches back, until it spans a vector.
+FAKE_RADIO_VECTORISED
+void subtract_one_pole(Block &block, int count, std::complex<double> pole, std::complex<float> feed,
+                       std::complex<float> &state) {
+    constexpr int REACH = 8, END = REACH + BLOCK_SAMPLES + REACH;
+    float i[2][END], q[2][END];
+    for (int n = 0; n < REACH; n++) i[0][n] = i[1][n] = q[0][n] = q[1][n] = 0;
+    i[0][REACH] = state.real();
+    q[0][REACH] = state.imag();
+    for (int n = 0; n < count; n++) {
+        i[0][REACH + 1 + n] = feed.real() * block.i[n] - feed.imag() * block.q[n];
+        q[0][REACH + 1 + n] = feed.real() * block.q[n] + feed.imag() * block.i[n];
+    }
+    const auto pass = [&](int from, int to, int lag) __attribute__((always_inline)) {
+        const float real = float(pole.real()), imag = float(pole.imag());
+        for (int n = REACH; n < REACH + 1 + count; n++) {
+            const float earlier_i = i[from][n - lag], earlier_q = q[from][n - lag];
+            i[to][n] = i[from][n] + real * earlier_i - imag * earlier_q;
+            q[to][n] = q[from][n] + real * earlier_q + imag * earlier_i;
+        }
+        pole *= pole;
+    };
+    pass(0, 1, 1);
+    pass(1, 0, 2);
+    pass(0, 1, 4);
+    pass(1, 1, REACH);
+    for (int n = 0; n < count; n++) {
+        block.i[n] -= i[1][REACH + n];
+        block.q[n] -= q[1][REACH + n];
+    }
+    state = {i[1][REACH + count], q[1][REACH + count]};
+}
+
 }  // namespace
 
 // A one-pole high-pass filter, moved to where the LO falls in the stream.
 void Receiver::remove_dc(Block &block, const Grid &grid, double lo_offset_hz) {
-    const float share = float(1 - std::exp(-TURN_RAD * NOTCH_CORNER_HZ / grid.rate_hz));
-    const std::complex<float> turn(phasor(lo_offset_hz / grid.rate_hz));
-    const std::complex<float> pole = (1 - share) * turn, feed = share * turn;
-    float dc_i = dc_estimate.real(), dc_q = dc_estimate.imag();
-    for (int n = 0; n < grid.count; n++) {
-        const float i = block.i[n], q = block.q[n];
-        block.i[n] = i - dc_i;
-        block.q[n] = q - dc_q;
-        const float next_i = (feed.real() * i - feed.imag() * q + pole.real() * dc_i) - pole.imag() * dc_q;
-        dc_q = (feed.real() * q + feed.imag() * i + pole.real() * dc_q) + pole.imag() * dc_i;
-        dc_i = next_i;
-    }
-    dc_estimate = {dc_i, dc_q};
+    const double share = 1 - std::exp(-TURN_RAD * NOTCH_CORNER_HZ / grid.rate_hz);
+    const auto turn = phasor(lo_offset_hz / grid.rate_hz);
+    subtract_one_pole(block, grid.count, (1 - share) * turn, std::complex<float>(share * turn), dc_estimate);
 }
 
 void Receiver::render(Sample *out, const Grid &grid, double age_s) {

@@ -1,7 +1,7 @@
 // Registers the drivers under their real names, and finds and opens units as each of them does.
+#include <SoapySDR/Version.h>
 #include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
-#include <SoapySDR/Version.h>
 
 #include "device.hpp"
 
@@ -34,7 +34,8 @@ Kwargs describe(UnitId id, Driver driver, const Options &options) {
 }
 
 bool matches(const Kwargs &description, Driver driver, const Kwargs &args) {
-    const Names keys = driver == Driver::Uhd ? Names{"type", "addr", "serial", "product", "name"} : Names{"serial", "module"};
+    const Names keys =
+        driver == Driver::Uhd ? Names{"type", "addr", "serial", "product", "name"} : Names{"serial", "module"};
     return std::all_of(keys.begin(), keys.end(), [&](const std::string &key) {
         return !args.count(key) || (description.count(key) && description.at(key) == args.at(key));
     });
@@ -47,7 +48,9 @@ bool is_busy(UnitId id, const Options &options) {
 // Most reasons why a radio cannot be opened make it vanish, leaving at best a line in the log.
 bool shows_up(UnitId id, Driver driver, const Options &options) {
     if (options.open_fault == "no-images" && id.board().is_b2xx()) {
-        SoapySDR::logf(SOAPY_SDR_WARNING, "EnvironmentError: IOError: Could not find path for image: usrp_b200_fw.hex\n\n%s", RUN_DOWNLOADER);
+        SoapySDR::logf(SOAPY_SDR_WARNING,
+                       "EnvironmentError: IOError: Could not find path for image: usrp_b200_fw.hex\n\n%s",
+                       RUN_DOWNLOADER);
         return false;
     }
     if (options.open_fault == "no-permission" && id.board().on_usb && driver != Driver::Plain) {
@@ -73,7 +76,8 @@ std::vector<Found> search(Driver driver, const Kwargs &args) {
 
 [[noreturn]] void fail_to_open(Driver driver, const Kwargs &args) {
     const std::string wanted = SoapySDR::KwargsToString(args);
-    if (driver == Driver::Uhd) throw std::runtime_error("LookupError: KeyError: No devices found for ----->\n" + wanted);
+    if (driver == Driver::Uhd)
+        throw std::runtime_error("LookupError: KeyError: No devices found for ----->\n" + wanted);
     if (driver == Driver::Plain) throw std::runtime_error("no device matches '" + wanted + "'");
     throw std::runtime_error("Failed to make connection with '" + wanted + "'");
 }

@@ -39,7 +39,10 @@ void RxStream::retime() { first_tick = next_tick = int64_t(std::ceil(unit.tick_a
 void RxStream::hold_clock(bool hold) {
     Holds &holds = unit.air.own().holds;
     holds.rx = hold && running && !start_missed;
-    holds.rx_read_s = unit.air_s_of(RX, next_tick);
+    // The lead must let a packet fill at a low rate, and must not overflow a short queue.
+    const double rate_hz = unit.settings[RX].rate_hz;
+    const Span lead_s{2 * unit.board.packet_samples / rate_hz, unit.queue_samples() / rate_hz};
+    holds.rx_limit_s = unit.air_s_of(RX, next_tick) + lead_s.clip(PATIENCE_S);
 }
 
 Status RxStream::next_status() {
@@ -69,7 +72,9 @@ void RxStream::lose(int64_t samples, int lime_status) {
 
 void RxStream::apply_losses(int64_t now_tick) {
     const double rate_hz = unit.settings[RX].rate_hz;
-    const auto due = [&](Schedule &schedule) { return tick_of_fault(schedule) <= next_tick && schedule.strikes(INFINITY); };
+    const auto due = [&](Schedule &schedule) {
+        return tick_of_fault(schedule) <= next_tick && schedule.strikes(INFINITY);
+    };
     while (true) {
         if (due(faults.overflow)) lose(whole_packets(OVERFLOW_LOSS_S * rate_hz), SOAPY_SDR_OVERFLOW);
         else if (due(faults.lose)) lose(LOST_PACKETS * unit.board.packet_samples, SOAPY_SDR_TIME_ERROR);
@@ -92,8 +97,9 @@ RxStream::Piece RxStream::take_piece(size_t wanted, bool mid_read) {
     if (!read_error && !(mid_read && jumped && !unit.is_lime())) {
         // Samples arrive in packets, so a reader that keeps up stays aligned with them.
         const int64_t arrived_tick = now_tick - (now_tick - first_tick) % int64_t(unit.board.packet_samples);
-        const int64_t end_tick = std::min({now_tick < first_tick ? first_tick : arrived_tick, tick_of_fault(faults.overflow),
-                                           tick_of_fault(faults.lose), tick_of_fault(faults.gap)});
+        const int64_t end_tick =
+            std::min({now_tick < first_tick ? first_tick : arrived_tick, tick_of_fault(faults.overflow),
+                      tick_of_fault(faults.lose), tick_of_fault(faults.gap)});
         const int count = int(std::clamp<int64_t>(end_tick - next_tick, 0, std::min<size_t>(wanted, BLOCK_SAMPLES)));
         piece.grid = {unit.air_s_of(RX, next_tick), unit.true_hz(unit.settings[RX].rate_hz), count};
         piece.age_s = (next_tick - first_tick) / piece.grid.rate_hz;
@@ -102,9 +108,6 @@ RxStream::Piece RxStream::take_piece(size_t wanted, bool mid_read) {
         jumped &= count == 0;
     }
     hold_clock(true);
-    // At a low rate a packet outlasts the clock's patience, and could otherwise never fill.
-    Holds &holds = unit.air.own().holds;
-    holds.rx_read_s += std::max(0.0, 2 * unit.board.packet_samples / unit.settings[RX].rate_hz - PATIENCE_S);
     return piece;
 }
 

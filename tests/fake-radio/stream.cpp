@@ -12,7 +12,8 @@ constexpr double LONGEST_OVERRUN_S = 1;
 
 // LimeSuite counts whole milliseconds.
 Timeout::Timeout(Unit &unit, long timeout_us)
-    : air(unit.air), duration_s(1e-6 * (unit.driver == Driver::Lime ? timeout_us / 1000 * 1000 : timeout_us)),
+    : air(unit.air),
+      duration_s(1e-6 * (unit.driver == Driver::Lime ? timeout_us / 1000 * 1000 : timeout_us)),
       start_wall_s(wall_s()) {}
 
 bool Timeout::wait() {

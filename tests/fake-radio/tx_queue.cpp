@@ -88,7 +88,8 @@ void TxQueue::put_on_air(const std::vector<Sample> &samples, int64_t tick) {
     std::copy_n(samples.begin(), before_wrap, ring + index);
     std::copy(samples.begin() + before_wrap, samples.end(), ring);
     for (int64_t n = 0, age = tick - switched_on_tick; n < count && age < ramp_ticks; n++, age++) {
-        ring[(index + n) % RING_SAMPLES] = {int16_t(samples[n].i * age / ramp_ticks), int16_t(samples[n].q * age / ramp_ticks)};
+        ring[(index + n) % RING_SAMPLES] = {int16_t(samples[n].i * age / ramp_ticks),
+                                            int16_t(samples[n].q * age / ramp_ticks)};
     }
     slot.ring_written += count;
     slot.runs.back().count += count;
@@ -100,7 +101,8 @@ void TxQueue::send(const Packet &packet) {
     const double now_tick = unit.tick_at(TX, unit.air.now_s());
     notice_underflow(now_tick);
     const int64_t free_tick = std::max(end_tick, int64_t(std::ceil(now_tick - 0.5)));
-    int64_t tick = flowing ? end_tick : std::max(end_tick, free_tick == end_tick ? 0 : free_tick + ticks_in(UNTIMED_LATENCY_S));
+    int64_t tick =
+        flowing ? end_tick : std::max(end_tick, free_tick == end_tick ? 0 : free_tick + ticks_in(UNTIMED_LATENCY_S));
     // A USRP looks at the time only when it starts a burst, a Lime in every packet.
     if (packet.tick && (unit.is_lime() || !flowing)) tick = *packet.tick;
     if (tick < free_tick) {

@@ -11,9 +11,10 @@ int16_t from_float(float value, bool saturates, long long &wraps) {
     return int16_t(saturates ? limited : wide);
 }
 
+FAKE_RADIO_VECTORISED
 void round_to_dac(Sample *samples, size_t count, int bits) {
-    const int step = 1 << (16 - bits);
-    const auto convert = [&](int value) { return int16_t(std::min(value + step / 2, 32767) & -step); };
+    const int16_t step = int16_t(1 << (16 - bits)), highest = int16_t(32767 - step / 2);
+    const auto convert = [=](int16_t value) { return int16_t((std::min(value, highest) + step / 2) & -step); };
     for (size_t n = 0; n < count; n++) samples[n] = {convert(samples[n].i), convert(samples[n].q)};
 }
 
@@ -67,18 +68,19 @@ Status TxStream::next_status() {
 }
 
 void TxStream::accept(const void *buffer, size_t offset, size_t count) {
-    packet.samples.resize(packet.samples.size() + count);
-    Sample *out = packet.samples.data() + packet.samples.size() - count;
     long long wraps = 0;
     if (floats) {
         const auto *in = static_cast<const std::complex<float> *>(buffer) + offset;
         const bool saturates = unit.driver == Driver::Uhd;
         for (size_t n = 0; n < count; n++) {
-            out[n] = {from_float(in[n].real(), saturates, wraps), from_float(in[n].imag(), saturates, wraps)};
+            packet.samples.push_back(
+                {from_float(in[n].real(), saturates, wraps), from_float(in[n].imag(), saturates, wraps)});
         }
     } else {
-        std::copy_n(static_cast<const Sample *>(buffer) + offset, count, out);
+        const auto *in = static_cast<const Sample *>(buffer) + offset;
+        packet.samples.insert(packet.samples.end(), in, in + count);
     }
+    Sample *out = packet.samples.data() + packet.samples.size() - count;
     burst->add_samples(out, count, wraps);
     round_to_dac(out, count, unit.board.sides[TX].converter_bits);
 }
@@ -150,13 +152,16 @@ int TxStream::write(const void *buffer, size_t count, int flags, long long time_
         hold_clock(true);
         return true;
     };
-    while (done < allowed && (take_some() || timeout.wait())) {}
+    while (done < allowed && (take_some() || timeout.wait())) {
+    }
     return done > 0 ? int(done) : SOAPY_SDR_TIMEOUT;
 }
 
 void TxStream::log_close() const {
     unit.log.add("closeStream", TX,
-                 {{"discarded", discarded}, {"open_burst", stopped_in_burst}, {"empty_writes", empty_writes},
+                 {{"discarded", discarded},
+                  {"open_burst", stopped_in_burst},
+                  {"empty_writes", empty_writes},
                   {"last_value_held", queue.holds_value()}});
 }
 

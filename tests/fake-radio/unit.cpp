@@ -17,8 +17,13 @@ constexpr int64_t OTHER_QUEUE_SAMPLES = 3 << 20;
 }  // namespace
 
 Unit::Unit(UnitId id, Driver driver, const Options &options)
-    : id(id), board(id.board()), driver(driver), options(options), log(id.serial()),
-      air(id, options.patient, options.speed), clock_hz(board.clocks_hz.front()) {
+    : id(id),
+      board(id.board()),
+      driver(driver),
+      options(options),
+      log(id.serial()),
+      air(id, options.patient, options.speed),
+      clock_hz(board.clocks_hz.front()) {
     Air::Guard guard(air);
     epoch_s = air.now_s();
     // A USRP has been counting since it was loaded, so its time is never near zero.
