@@ -101,14 +101,25 @@ pub(crate) fn parse_bytes(text: &str) -> Result<u64> {
 
 /// A frequency with the SI prefix that suits it and no more than three decimals.
 pub(crate) fn format_si(value: f64, unit: &str) -> String {
-    let (scale, prefix) = [(1e9, "G"), (1e6, "M"), (1e3, "k")]
-        .into_iter()
-        .find(|(scale, _)| value.abs() >= *scale)
-        .unwrap_or((1.0, ""));
+    let (scale, prefix) = si_prefix(value);
     format!(
         "{} {prefix}{unit}",
         (value / scale * 1e3).round() / 1e3 + 0.0
     )
+}
+
+/// The same to the nearest 100 Hz, for a frequency that a radio is tuned to.
+pub(crate) fn format_frequency(hz: f64) -> String {
+    let rounded = (hz / 100.0).round() * 100.0 + 0.0;
+    let (scale, prefix) = si_prefix(rounded);
+    format!("{} {prefix}Hz", rounded / scale)
+}
+
+fn si_prefix(value: f64) -> (f64, &'static str) {
+    [(1e9, "G"), (1e6, "M"), (1e3, "k")]
+        .into_iter()
+        .find(|(scale, _)| value.abs() >= *scale)
+        .unwrap_or((1.0, ""))
 }
 
 /// A number of things, such as "1 block" or "2 blocks".

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::file::is_standard;
-use crate::dsp::format::SampleFormat;
+use crate::dsp::{format::SampleFormat, gap::Gap};
 use crate::error::{Result, ensure};
 use crate::waveform::{
     carrier::{Carrier, SUBCARRIERS_PER_PRB},
@@ -11,7 +11,7 @@ use crate::waveform::{
 };
 
 /// What is known of a recording's samples.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Description {
     pub(crate) format: Option<SampleFormat>,
     pub(crate) sample_rate: Option<f64>,
@@ -19,6 +19,10 @@ pub(crate) struct Description {
     /// The PRBs in use, where bare slots do not fill the carrier.
     pub(crate) occupied_prb: Option<usize>,
     pub(crate) frequency_hz: Option<f64>,
+    /// Each gap, after the number of samples that come before it.
+    pub(crate) gaps: Vec<(u64, Gap)>,
+    /// The radio that heard it, in words, and the settings of all that took part.
+    pub(crate) radio: Option<(String, serde_json::Value)>,
 }
 
 impl Description {
@@ -33,7 +37,7 @@ impl Description {
             sample_rate: Some(carrier.sample_rate()),
             carrier: Some(carrier),
             occupied_prb,
-            frequency_hz: None,
+            ..Self::default()
         }
     }
 

@@ -1,69 +1,52 @@
-//! Where received bytes go, and the file that they are compared with.
+//! The file that is sent, and the file that received bytes are compared with.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
+use std::time::SystemTime;
 
-use super::draft::Draft;
-use super::file::{Handle, Stop, is_standard};
-use crate::error::{Error, Result, ensure};
+use super::file::{Handle, Stop};
+use crate::error::{Error, Result, ensure, invalid};
 
-/// Holes read as zeros, so what follows them keeps its place.
-pub(crate) enum Destination {
-    File(Draft),
-    /// With the number of bytes written.
-    Pipe(Handle, u64),
+/// A file to send. Its transfer id is the hash of what it held when it was opened, so a receiver
+/// would merge any later content with that; reading fails instead once it has been written to.
+pub(crate) struct Unchanging {
+    handle: Handle,
+    modified: Option<SystemTime>,
 }
 
-impl Destination {
-    pub(crate) fn create(path: &Path, stop: &Stop) -> Result<Self> {
-        if !is_standard(path) && Draft::suits(path) {
-            Draft::new(path).map(Self::File)
-        } else {
-            Ok(Self::Pipe(Handle::create(path, stop)?, 0))
+impl Unchanging {
+    pub(crate) fn new(handle: Handle) -> Self {
+        Self {
+            modified: modified(&handle.file),
+            handle,
         }
-    }
-
-    /// Returns false if it is too late for these bytes: a pipe cannot go back.
-    pub(crate) fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<bool> {
-        match self {
-            Self::File(draft) => draft.edit(|file| {
-                file.seek(SeekFrom::Start(offset))
-                    .and_then(|_| file.write_all(bytes))
-            })?,
-            Self::Pipe(_, written) if offset < *written => return Ok(false),
-            Self::Pipe(handle, written) => {
-                let sent =
-                    write_zeros(handle, offset - *written).and_then(|()| handle.write_all(bytes));
-                sent.map_err(|cause| Error::writing(&handle.name, &cause))?;
-                *written = offset + bytes.len() as u64;
-            }
-        }
-        Ok(true)
-    }
-
-    /// Fills the payload up to `len`, and puts a file in its place.
-    pub(crate) fn finish(mut self, len: u64) -> Result<()> {
-        self.write(len, &[])?;
-        let Self::File(mut draft) = self else {
-            return Ok(());
-        };
-        draft.edit(|file| file.set_len(len))?;
-        draft.publish()
     }
 }
 
-fn write_zeros(handle: &mut Handle, mut count: u64) -> io::Result<()> {
-    static ZEROS: [u8; 1 << 16] = [0; _];
-    while count > 0 {
-        if handle.stop_requested() {
-            return Err(io::Error::other(Error::Stopped));
+fn modified(file: &File) -> Option<SystemTime> {
+    file.metadata()
+        .and_then(|metadata| metadata.modified())
+        .ok()
+}
+
+impl Read for Unchanging {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.handle.read(buffer)?;
+        if modified(&self.handle.file) == self.modified {
+            return Ok(count);
         }
-        let piece = count.min(ZEROS.len() as u64);
-        handle.write_all(&ZEROS[..piece as usize])?;
-        count -= piece;
+        Err(io::Error::other(invalid!(
+            "{} changed while it was being sent",
+            self.handle.name
+        )))
     }
-    Ok(())
+}
+
+impl Seek for Unchanging {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.handle.file.seek(to)
+    }
 }
 
 /// The file that a payload should equal. Past its end it counts as zeros, like the padding of a

@@ -1,5 +1,6 @@
 //! Reads a recording's samples.
 
+use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -7,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::Source;
 use super::file::{Handle, Stop};
 use super::location::Location;
-use crate::dsp::{C32, Level, format::SampleFormat};
+use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
 
 const BLOCK_SAMPLES: usize = 1 << 15;
@@ -39,6 +40,10 @@ pub(crate) struct Reader {
     /// Bytes of an unfinished sample at the start of the buffer.
     held: usize,
     flaws: Arc<Flaws>,
+    /// The recording's next sample, the gaps from there on, and the gap just read.
+    position: u64,
+    gaps: VecDeque<(u64, Gap)>,
+    gap: Option<Gap>,
 }
 
 impl Reader {
@@ -46,6 +51,7 @@ impl Reader {
         level: Level,
         location: &Location,
         format: SampleFormat,
+        gaps: &[(u64, Gap)],
         excerpt: Excerpt,
         stop: &Stop,
     ) -> Result<Self> {
@@ -71,6 +77,13 @@ impl Reader {
             buffer: vec![0; BLOCK_SAMPLES * size],
             held: 0,
             flaws: Arc::default(),
+            position: excerpt.start,
+            gaps: gaps
+                .iter()
+                .filter(|(at, _)| *at >= excerpt.start)
+                .copied()
+                .collect(),
+            gap: None,
         })
     }
 
@@ -90,9 +103,13 @@ impl Reader {
             &mut (&mut self.handle).take(std::mem::take(&mut self.skip)),
             &mut io::sink(),
         )?;
+        let size = self.format.bytes_per_sample() as u64;
+        let to_gap = self.gaps.front().map_or(u64::MAX, |(at, _)| {
+            (at - self.position).saturating_mul(size) - self.held as u64
+        });
         loop {
             match (&mut self.handle)
-                .take(self.left)
+                .take(self.left.min(to_gap))
                 .read(&mut self.buffer[self.held..])
             {
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
@@ -104,6 +121,15 @@ impl Reader {
 
 impl Source for Reader {
     fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        self.gap = self
+            .gaps
+            .pop_front_if(|(at, _)| *at == self.position && self.left > 0)
+            .map(|(_, gap)| gap);
+        if let Some(gap) = self.gap {
+            block.clear();
+            block.resize(gap.stand_in(), C32::ZERO);
+            return Ok(true);
+        }
         let count = self
             .fill()
             .map_err(|cause| Error::reading(&self.handle.name, &cause))?;
@@ -120,6 +146,11 @@ impl Source for Reader {
             .decode(self.level, &self.buffer[..total - self.held], block);
         self.flaws.damaged_values.fetch_add(damaged as u64, Relaxed);
         self.buffer.copy_within(total - self.held..total, 0);
+        self.position += block.len() as u64;
         Ok(true)
+    }
+
+    fn gap(&self) -> Option<Gap> {
+        self.gap
     }
 }

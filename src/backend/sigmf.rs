@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::draft::write_whole;
 use super::location::Description;
 use crate::dsp::format::SampleFormat;
+use crate::dsp::gap::{Cause, Gap};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::waveform::carrier::Carrier;
 
@@ -39,6 +40,18 @@ struct Global {
         skip_serializing_if = "Vec::is_empty"
     )]
     extensions: Vec<serde_json::Value>,
+    #[serde(
+        rename = "core:hw",
+        skip_deserializing,
+        skip_serializing_if = "Option::is_none"
+    )]
+    hardware: Option<String>,
+    #[serde(
+        rename = "qamlink:radio",
+        skip_deserializing,
+        skip_serializing_if = "Option::is_none"
+    )]
+    radio: Option<serde_json::Value>,
     #[serde(rename = "qamlink:carrier", skip_serializing_if = "Option::is_none")]
     carrier: Option<CarrierFields>,
     #[serde(rename = "core:num_channels", skip_serializing)]
@@ -60,8 +73,21 @@ struct CarrierFields {
 
 #[derive(Default, Serialize, Deserialize)]
 struct Capture {
-    #[serde(rename = "core:sample_start", skip_deserializing)]
+    #[serde(rename = "core:sample_start", default)]
     sample_start: u64,
+    /// Where that sample lay in the stream before any were lost.
+    #[serde(rename = "core:global_index", skip_serializing_if = "Option::is_none")]
+    global_index: Option<u64>,
+    #[serde(
+        rename = "core:datetime",
+        skip_deserializing,
+        skip_serializing_if = "Option::is_none"
+    )]
+    datetime: Option<String>,
+    #[serde(rename = "qamlink:rx_gain_db", skip_serializing_if = "Option::is_none")]
+    rx_gain_db: Option<f64>,
+    #[serde(rename = "qamlink:gap", skip_serializing_if = "Option::is_none")]
+    cause: Option<Cause>,
     #[serde(rename = "core:frequency", skip_serializing_if = "Option::is_none")]
     frequency: Option<f64>,
     #[serde(rename = "core:header_bytes", default, skip_serializing)]
@@ -132,7 +158,72 @@ fn parse(text: &[u8]) -> Result<Description> {
         carrier,
         occupied_prb,
         frequency_hz,
+        gaps: gaps(&captures)?,
+        radio: None,
     })
+}
+
+/// A capture follows a gap if it names a cause, or if its global index has jumped ahead.
+fn gaps(captures: &[Capture]) -> Result<Vec<(u64, Gap)>> {
+    let (mut gaps, mut before) = (Vec::new(), None::<&Capture>);
+    for capture in captures {
+        let start = capture.sample_start;
+        let earlier = before.map_or(0, |before| before.sample_start);
+        ensure!(
+            start >= earlier,
+            "the capture at sample {start} is listed after the one at {earlier}; they must be in order"
+        );
+        let advance = |before: &Capture| capture.global_index?.checked_sub(before.global_index?);
+        let lost = before
+            .replace(capture)
+            .and_then(advance)
+            .map_or(0, |advance| advance.saturating_sub(start - earlier));
+        if let Some(cause) = capture.cause.or((lost > 0).then_some(Cause::Silent)) {
+            gaps.push((
+                start,
+                Gap {
+                    lost,
+                    cause,
+                    resumed: None,
+                    rx_gain_db: capture.rx_gain_db,
+                },
+            ));
+        }
+    }
+    Ok(gaps)
+}
+
+fn captures(description: &Description) -> Vec<Capture> {
+    let (frequency, mut lost) = (description.frequency_hz, 0);
+    let first = Capture {
+        frequency,
+        ..Capture::default()
+    };
+    let after_gaps = description.gaps.iter().map(|&(sample_start, gap)| {
+        lost += gap.lost;
+        Capture {
+            sample_start,
+            global_index: Some(sample_start + lost),
+            datetime: gap
+                .resumed
+                .map(|time| humantime::format_rfc3339_micros(time).to_string()),
+            rx_gain_db: gap.rx_gain_db,
+            cause: Some(gap.cause),
+            frequency,
+            header_bytes: 0,
+        }
+    });
+    match description.gaps.first() {
+        None => vec![first],
+        Some((0, _)) => after_gaps.collect(),
+        Some(_) => [Capture {
+            global_index: Some(0),
+            ..first
+        }]
+        .into_iter()
+        .chain(after_gaps)
+        .collect(),
+    }
 }
 
 pub(super) fn write(path: &Path, format: SampleFormat, description: &Description) -> Result<()> {
@@ -140,9 +231,9 @@ pub(super) fn write(path: &Path, format: SampleFormat, description: &Description
         sample_rate,
         carrier,
         occupied_prb,
-        frequency_hz,
         ..
     } = *description;
+    let (hardware, radio) = description.radio.clone().unzip();
     let extension =
         |_| serde_json::json!({ "name": "qamlink", "version": "1.0.0", "optional": true });
     let global = Global {
@@ -150,6 +241,8 @@ pub(super) fn write(path: &Path, format: SampleFormat, description: &Description
         version: "1.2.0",
         sample_rate,
         recorder: concat!("qamlink ", env!("CARGO_PKG_VERSION")),
+        hardware,
+        radio,
         extensions: carrier.iter().map(extension).collect(),
         carrier: carrier.map(|carrier| CarrierFields {
             scs_khz: carrier.scs_khz(),
@@ -161,10 +254,7 @@ pub(super) fn write(path: &Path, format: SampleFormat, description: &Description
     };
     let metadata = Metadata {
         global,
-        captures: vec![Capture {
-            frequency: frequency_hz,
-            ..Capture::default()
-        }],
+        captures: captures(description),
         annotations: [],
     };
     let text = serde_json::to_string_pretty(&metadata)

@@ -1,16 +1,31 @@
 //! Writes a recording that is valid however the run ends.
 //!
-//! The metadata goes first, while there is room for it, and says nothing of the length.
+//! The metadata goes first, while there is room for it, and says nothing of the length. Gaps are
+//! added to it as they come.
 
 use std::io::Write;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use super::file::{Handle, Stop};
 use super::location::{Description, Location};
 use super::{Sink, sigmf};
-use crate::dsp::{C32, Level, format::SampleFormat};
+use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
 
+/// The metadata is written whole, so a storm of gaps must not rewrite it for each.
+const METADATA_INTERVAL: Duration = Duration::from_secs(1);
+
+struct Metadata {
+    path: PathBuf,
+    description: Description,
+    /// When gaps were last saved, and whether any has come since.
+    saved: Option<Instant>,
+    outdated: bool,
+}
+
 pub(crate) struct Writer {
+    metadata: Option<Metadata>,
     level: Level,
     handle: Handle,
     format: SampleFormat,
@@ -32,10 +47,20 @@ impl Writer {
         let format = description.format.unwrap_or(SampleFormat::Cf32);
         // Emptying the samples first frees room, and never leaves old ones under new metadata.
         let handle = Handle::create(&location.data, stop)?;
-        if let Some(meta) = &location.meta {
-            sigmf::write(meta, format, description)?;
+        let metadata = location.meta.clone().map(|path| Metadata {
+            path,
+            description: Description {
+                gaps: Vec::new(),
+                ..description.clone()
+            },
+            saved: None,
+            outdated: false,
+        });
+        if let Some(metadata) = &metadata {
+            sigmf::write(&metadata.path, format, &metadata.description)?;
         }
         Ok(Self {
+            metadata,
             level,
             handle,
             format,
@@ -44,6 +69,28 @@ impl Writer {
             bytes: 0,
             clipped: 0,
         })
+    }
+
+    /// Starts a new capture segment. A raw file has none, and gets the `zeros` instead.
+    pub(crate) fn gap(&mut self, gap: Gap, zeros: &[C32]) -> Result<()> {
+        let samples = self.samples();
+        let Some(metadata) = &mut self.metadata else {
+            return self.write(zeros);
+        };
+        metadata.description.gaps.push((samples, gap));
+        metadata.outdated = true;
+        Ok(())
+    }
+
+    /// Brings the metadata up to date.
+    pub(crate) fn finish(&mut self) -> Result<()> {
+        match &mut self.metadata {
+            Some(metadata) if metadata.outdated => {
+                (metadata.saved, metadata.outdated) = (Some(Instant::now()), false);
+                sigmf::write(&metadata.path, self.format, &metadata.description)
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(crate) fn samples(&self) -> u64 {
@@ -57,6 +104,15 @@ impl Writer {
 
 impl Sink for Writer {
     fn write(&mut self, block: &[C32]) -> Result<()> {
+        let due = |metadata: &Metadata| {
+            metadata.outdated
+                && metadata
+                    .saved
+                    .is_none_or(|saved| saved.elapsed() > METADATA_INTERVAL)
+        };
+        if self.metadata.as_ref().is_some_and(due) {
+            self.finish()?;
+        }
         let size = self.format.bytes_per_sample();
         self.buffer.resize(block.len() * size, 0);
         self.clipped +=
@@ -71,5 +127,12 @@ impl Sink for Writer {
         }
         self.bytes += self.buffer.len() as u64;
         Ok(())
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        // Only a run that has failed gets here with gaps unsaved, and its own cause matters more.
+        self.finish().ok();
     }
 }

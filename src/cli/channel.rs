@@ -75,8 +75,16 @@ impl ChannelCommand {
             start: self.start.map_or(0, samples),
             len: self.duration.map(samples),
         };
-        let open =
-            |excerpt: Excerpt| Reader::open(level, &input.location, input.format, excerpt, stop);
+        let open = |excerpt: Excerpt| {
+            Reader::open(
+                level,
+                &input.location,
+                input.format,
+                &input.description.gaps,
+                excerpt,
+                stop,
+            )
+        };
         let reader = open(excerpt)?;
         let (flaws, total) = (reader.flaws(), reader.total_samples());
         if let (Some(start), Some(total)) = (self.start, total) {
@@ -134,7 +142,7 @@ impl ChannelCommand {
         let written = Description {
             carrier: described.carrier.filter(|_| !guessed),
             sample_rate: described.sample_rate.filter(|_| !rate_guessed),
-            ..described
+            ..described.clone()
         };
         let mut writer = Writer::create(level, &output, &written, false, stop)?;
 
@@ -211,7 +219,7 @@ overall_dbfs.filter(|dbfs| (dbfs - power_to_db(reference)).abs() > 0.3).map(|dbf
                 format,
                 sample_rate: Some(sample_rate),
                 carrier,
-                ..*given
+                ..given.clone()
             },
             sample_rate,
         ))

@@ -1,22 +1,23 @@
-//! `qamlink loopback`: the transmitter, a simulated channel and the receiver in one process.
+//! `qamlink loopback`: the transmitter, a simulated channel or a radio, and the receiver in one process.
 
-use std::sync::{Arc, atomic::Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use clap::Args;
 
 use super::Context;
+use super::on_air::OnAir;
 use super::options::{
-    CarrierOptions, ChannelOptions, DecoderOptions, FramingOptions, PayloadOptions, SignalOptions,
-    describe_channel, output_format,
+    CarrierOptions, ChannelOptions, DecoderOptions, FramingOptions, PayloadOptions, RadioOptions,
+    RxOptions, SignalOptions, TxOptions, describe_channel,
 };
-use super::receiving::ReceiveOptions;
+use super::receiving::{ReceiveOptions, Receiving};
 use super::report::Report;
 use crate::backend::file::Stop;
 use crate::backend::location::Description;
 use crate::backend::payload::Expected;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::link::hints::ample_snr_db;
 use crate::link::ledger::Sent;
 use crate::link::stream::{Payload, pattern_transfer};
@@ -25,11 +26,12 @@ use crate::phy::scheme::{Scheme, Transfer};
 use crate::phy::sync::Framing;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::impair::{Impaired, preview};
+use crate::pipeline::transmit::{Progress, Transmission};
 use crate::units::parse_db;
 
 #[derive(Args)]
 #[command(
-    after_help = "With no channel option, the channel adds a carrier offset of 1.5 kHz and noise that the modulation can bear."
+    after_help = "With no radio and no channel option, the channel adds a carrier offset of 1.5 kHz and noise that the modulation can bear."
 )]
 pub(super) struct Loopback {
     #[command(flatten)]
@@ -44,6 +46,12 @@ pub(super) struct Loopback {
     snr: Option<f64>,
     #[command(flatten)]
     channel: ChannelOptions,
+    #[command(flatten)]
+    radio: RadioOptions,
+    #[command(flatten)]
+    radio_tx: TxOptions,
+    #[command(flatten)]
+    radio_rx: RxOptions,
     #[command(flatten)]
     carrier: CarrierOptions,
     #[command(flatten)]
@@ -63,37 +71,98 @@ impl Loopback {
         let schemes = self.framing.schemes(carrier, self.signal.signal(stop)?)?;
         let scheme = self.receive.scheme(schemes)?;
         let user = scheme.user();
-        let format = self
-            .receive
-            .record()?
-            .map(|location| output_format(&location, self.format, SampleFormat::Cf32))
-            .transpose()?;
-        let heard = Description::of(format.unwrap_or(SampleFormat::Cf32), &scheme.format);
-        let mut payloads = self.payload.open(schemes, seed, stop)?;
+        let sides = [self.radio_tx.side(), self.radio_rx.side()];
+        let request = self.radio.request(&sides, carrier, stop)?;
+        if request.is_some() {
+            self.framing.refuse_bare_from_radio()?;
+            ensure!(
+                self.snr.is_none() && !self.channel.given(),
+                "a radio is its own channel; leave out --snr and the other channel options"
+            );
+        }
+        let mut payloads = self.payload.open(schemes, seed, false, stop)?;
         let sent_copy = self.copy_of(&mut payloads.as_mut().of(user).1, user, stop)?;
         let transmission = self.payload.transmission(payloads, &self.engine.base)?;
-        let progress = Arc::clone(&transmission.progress);
-        let impairments = self.impairments(&scheme);
-        let input = Input {
-            sample_rate: carrier.sample_rate(),
-            power: transmission.power,
-            occupancy: heard.occupancy(),
-        };
-        let mut channel = Channel::new(level, &impairments, input, seed)?;
         let transfer = Transfer {
             pattern: self.payload.path(user).is_none(),
             ..pattern_transfer(seed, user)
         };
-        let framing = Framing::of(scheme, transfer);
-        let inputs: Vec<_> = self.payload.files().chain(self.signal.files()).collect();
-        let mut receiving =
-            self.receive
-                .open(context, &inputs, framing, &heard, &self.engine, true)?;
-        receiving.reception.expected = receiving.reception.expected.or(sent_copy);
+        let inputs: Vec<_> = self
+            .payload
+            .files()
+            .chain(self.signal.files())
+            .chain(self.radio.files(&sides))
+            .collect();
+        let open = |heard: Description| {
+            let (heard, framing) = (
+                self.receive.in_format(heard, self.format)?,
+                Framing::of(scheme, transfer),
+            );
+            let mut receiving =
+                self.receive
+                    .open(context, &inputs, framing, &heard, &self.engine, true)?;
+            receiving.reception.expected = receiving.reception.expected.or(sent_copy);
+            Ok(receiving)
+        };
 
         let mut report = Report::default();
+        report.seed = Some(seed);
+        report.carrier(carrier);
+        report.signal(Some(&scheme));
+        let (receiving, Progress { tally, exhausted }) = match request {
+            Some(request) => over_the_air(
+                OnAir::open(context, &request, level)?,
+                transmission,
+                open,
+                stop,
+                &mut report,
+            )?,
+            None => self.simulate(&scheme, transmission, open, stop, &mut report)?,
+        };
+
+        // In NR framing, a user who has finished is sent blocks of zeros.
+        let (blocks, bytes) = if scheme.guarded() {
+            (tally.blocks[user as usize], tally.bytes[user as usize])
+        } else {
+            (tally.slots, tally.slots * scheme.payload_bytes() as u64)
+        };
+        let whole = report.failure.is_none() && (exhausted || transfer.pattern);
+        receiving.finish(
+            &mut report,
+            whole.then_some(Sent {
+                scheme,
+                blocks,
+                bytes,
+            }),
+            !whole,
+        )?;
+        Ok(report)
+    }
+
+    /// `open` opens the outputs for samples like these.
+    fn simulate(
+        &self,
+        scheme: &Scheme,
+        transmission: Transmission,
+        open: impl FnOnce(Description) -> Result<Receiving>,
+        stop: &Stop,
+        report: &mut Report,
+    ) -> Result<(Receiving, Progress)> {
+        let (seed, level, impairments) = (
+            self.channel.seed,
+            transmission.engine.level,
+            self.impairments(scheme),
+        );
+        let heard = Description::of(SampleFormat::Cf32, &scheme.format);
+        let input = Input {
+            sample_rate: scheme.carrier().sample_rate(),
+            power: transmission.power,
+            occupancy: heard.occupancy(),
+        };
+        let mut channel = Channel::new(level, &impairments, input, seed)?;
+        let (mut receiving, progress) = (open(heard)?, Arc::new(OnceLock::new()));
         report.failure = Crew::run(stop, |crew| {
-            let mut source = transmission.start(crew)?;
+            let mut source = transmission.start(crew)?.source(&progress);
             if impairments.amplifier.is_some() && impairments.needs_power() {
                 let (power, replayed) = preview(source, impairments.amplifier)?;
                 channel = Channel::new(
@@ -109,48 +178,13 @@ impl Loopback {
             }
             receiving.run(crew, Box::new(Impaired::new(source, channel)))
         });
-
-        // In NR framing, a user who has finished is sent blocks of zeros.
-        let blocks = progress
-            .blocks
-            .each_ref()
-            .map(|blocks| blocks.load(Relaxed));
-        let blocks = if scheme.guarded() {
-            blocks[user as usize]
-        } else {
-            blocks[0].max(blocks[1])
-        };
-        let bytes = if scheme.guarded() {
-            progress.bytes[user as usize].load(Relaxed)
-        } else {
-            blocks * scheme.payload_bytes() as u64
-        };
-        let whole =
-            report.failure.is_none() && (progress.exhausted.load(Relaxed) || transfer.pattern);
-        report.seed = Some(seed);
-        report.carrier(carrier);
-        report.signal(Some(&scheme));
-        describe_channel(&mut report, &impairments);
-        receiving.finish(
-            &mut report,
-            whole.then_some(Sent {
-                scheme,
-                blocks,
-                bytes,
-            }),
-            !whole,
-        )?;
-        Ok(report)
+        describe_channel(report, &impairments);
+        Ok((receiving, progress.get().copied().unwrap_or_default()))
     }
 
     /// A way to read a user's payload again, for comparison.
     fn copy_of(&self, payload: &mut Payload, user: User, stop: &Stop) -> Result<Option<Expected>> {
-        if let Payload::Stream {
-            reader,
-            identity: None,
-            ..
-        } = payload
-        {
+        if let Payload::Pipe { reader, .. } = payload {
             let (expected, teed) =
                 Expected::from_pipe(std::mem::replace(reader, Box::new(std::io::empty())))?;
             *reader = teed;
@@ -173,4 +207,22 @@ impl Loopback {
             ..Impairments::default()
         }
     }
+}
+
+fn over_the_air(
+    mut on_air: OnAir,
+    transmission: Transmission,
+    open: impl FnOnce(Description) -> Result<Receiving>,
+    stop: &Stop,
+    report: &mut Report,
+) -> Result<(Receiving, Progress)> {
+    let mut receiving = open(on_air.heard())?;
+    receiving.go_live(on_air.live());
+    report.failure = Crew::run(stop, |crew| {
+        let source = on_air.start(crew, Some(transmission), None)?;
+        source.map_or(Ok(()), |source| receiving.run(crew, source))
+    });
+    let progress = on_air.talked().progress;
+    on_air.report(report);
+    Ok((receiving, progress))
 }

@@ -4,7 +4,10 @@ mod bench;
 mod channel;
 mod constellation;
 mod loopback;
+mod on_air;
 mod options;
+mod radios;
+mod received;
 mod receiving;
 mod report;
 mod rx;
@@ -27,7 +30,7 @@ use report::OutputOptions;
 #[command(
     name = "qamlink",
     version,
-    after_help = "Exit status: 0 all well, 1 data lost or no signal, 2 wrong options or input, 3 system failure"
+    after_help = "Exit status: 0 all well, 1 data lost or no signal, 2 wrong options or input, 3 radio or system failure"
 )]
 struct Arguments {
     #[command(subcommand)]
@@ -39,11 +42,11 @@ struct Arguments {
 #[derive(Subcommand)]
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]
 enum Command {
-    /// Turn a file, standard input or a test pattern into samples
+    /// Turn a file, standard input or a test pattern into samples, for a recording or a radio
     Tx(tx::Tx),
-    /// Find and decode the signal in a recording
+    /// Find and decode the signal in a recording or from a radio
     Rx(rx::Rx),
-    /// Send and receive at once, through a simulated channel
+    /// Send and receive at once, through a simulated channel or a radio
     Loopback(loopback::Loopback),
     /// Apply a simulated channel to a recording
     Channel(channel::ChannelCommand),
@@ -51,6 +54,8 @@ enum Command {
     Constellation(constellation::ConstellationCommand),
     /// Simulate block error rate against SNR
     Sweep(sweep::SweepCommand),
+    /// List the radio profiles, or check one radio
+    Radios(radios::Radios),
     /// Time each stage on NR's widest carrier, and each modulation
     Bench(bench::BenchCommand),
 }
@@ -62,7 +67,8 @@ struct Context {
 }
 
 /// Runs one `qamlink` command line, whose first item is the program's name, and returns its exit
-/// status. It uses the process's standard streams, and from then on handles its SIGINT and SIGTERM.
+/// status. It uses the process's standard streams, and from then on handles its SIGINT, SIGTERM
+/// and SIGHUP.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
     let words: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
     let status = match Arguments::try_parse_from(&words) {
@@ -92,6 +98,7 @@ fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Resu
         Command::Channel(command) => command.run(&context),
         Command::Constellation(command) => command.run(&context),
         Command::Sweep(command) => command.run(&context),
+        Command::Radios(command) => command.run(&context),
         Command::Bench(command) => command.run(&context),
     }?;
     report.deliver(&context, words)

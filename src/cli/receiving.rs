@@ -5,30 +5,30 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use clap::Args;
-use serde_json::json;
 
 use super::Context;
-use super::options::{DecoderOptions, parse_probability};
+use super::options::{DecoderOptions, output_format, parse_probability};
+use super::received;
 use super::report::Report;
 use crate::backend::file::is_standard;
 use crate::backend::location::{Description, Location};
-use crate::backend::payload::{Destination, Expected};
 use crate::backend::{Source, writer::Writer};
+use crate::backend::{destination::Destination, payload::Expected};
+use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure};
 use crate::link::hints::explain;
-use crate::link::ledger::{Account, Ledger, Sent};
+use crate::link::ledger::{Ledger, Sent};
 use crate::link::limits::{Comparison, Limits};
+use crate::link::scan::Origin;
 use crate::modulation::User;
 use crate::phy::{scheme::Scheme, sync::Framing, users::Users};
 use crate::pipeline::crew::Crew;
-use crate::pipeline::receive::Reception;
+use crate::pipeline::receive::{Live, Reception};
 use crate::pipeline::relay::{Recorded, relay};
-use crate::units::{count, format_si, parse_bytes, parse_number};
+use crate::units::{count, parse_bytes, parse_number};
 
 /// A payload that is written may be this long unless `--max-bytes` says otherwise.
 const DEFAULT_MAX_BYTES: u64 = 16_000_000_000;
-/// Missing ranges listed in the text report.
-const RANGES_SHOWN: usize = 4;
 
 #[derive(Args)]
 pub(super) struct ReceiveOptions {
@@ -71,6 +71,7 @@ fn parse_percent(text: &str) -> Result<f64> {
 pub(super) struct Receiving {
     pub(super) reception: Reception,
     limits: Limits,
+    origin: Origin,
     record: Option<Writer>,
     record_clipped: Arc<AtomicU64>,
     stdout_taken: bool,
@@ -78,8 +79,24 @@ pub(super) struct Receiving {
 }
 
 impl ReceiveOptions {
-    pub(super) fn record(&self) -> Result<Option<Location>> {
+    fn record(&self) -> Result<Option<Location>> {
         self.record.as_deref().map(Location::new).transpose()
+    }
+
+    /// Samples that come from no recording, in the format that `--format` or `--record` names.
+    pub(super) fn in_format(
+        &self,
+        heard: Description,
+        option: Option<SampleFormat>,
+    ) -> Result<Description> {
+        let usual = heard.format.unwrap_or(SampleFormat::Cf32);
+        let format = self.record()?.map_or(Ok(usual), |location| {
+            output_format(&location, option, usual)
+        })?;
+        Ok(Description {
+            format: Some(format),
+            ..heard
+        })
     }
 
     pub(super) fn user(&self) -> User {
@@ -144,6 +161,7 @@ impl ReceiveOptions {
                 .as_deref()
                 .map(|path| Destination::create(path, stop))
                 .transpose()?,
+            live: None,
             scanned: Arc::default(),
         };
         let create = |location: &Location| {
@@ -152,7 +170,7 @@ impl ReceiveOptions {
                 location,
                 &Description {
                     format: location.format.or(heard.format),
-                    ..*heard
+                    ..heard.clone()
                 },
                 false,
                 stop,
@@ -167,6 +185,7 @@ impl ReceiveOptions {
                 min_blocks: self.min_blocks,
                 expect: self.expect.is_some(),
             },
+            origin: Origin::Recording { rate_known: true },
             record_clipped: Arc::default(),
             stdout_taken: self
                 .output
@@ -179,6 +198,16 @@ impl ReceiveOptions {
 }
 
 impl Receiving {
+    /// Says that the samples come from a radio, as they arrive.
+    pub(super) fn go_live(&mut self, live: Live) {
+        (self.reception.live, self.origin) = (Some(live), Origin::Radio);
+    }
+
+    /// Says that nothing but the carrier's options gave the recording's sample rate.
+    pub(super) fn doubt_rate(&mut self) {
+        self.origin = Origin::Recording { rate_known: false };
+    }
+
     /// Receives all of `source`, which gets a thread of its own.
     pub(super) fn run(&mut self, crew: &mut Crew, mut source: Box<dyn Source>) -> Result<()> {
         if let Some(writer) = self.record.take() {
@@ -201,13 +230,24 @@ impl Receiving {
     ) -> Result<()> {
         let Reception {
             framing,
-            ledger,
-            destination,
+            mut ledger,
+            mut destination,
             expected,
             scanned,
             ..
         } = self.reception;
-        let scanned = scanned.get().copied().unwrap_or_default();
+        let scanned = scanned.get().cloned().unwrap_or_default();
+        if let Some(destination) = &mut destination {
+            if report.failure.is_none() {
+                report.failure = destination
+                    .flush()
+                    .err()
+                    .filter(|error| *error != Error::Stopped);
+            }
+            destination
+                .held_from()
+                .inspect(|offset| ledger.withdraw(*offset));
+        }
         let account = ledger.close(sent, scanned.misses, interrupted);
         let to_file = matches!(destination, Some(Destination::File(_)));
         // With nothing heard, or after a failure, a file of that name stays as it was.
@@ -241,7 +281,7 @@ impl Receiving {
         if report.failure.is_none() {
             report
                 .hints
-                .extend(explain(&account, scanned.misses, &framing, scanned.samples));
+                .extend(explain(&account, &scanned, &framing, self.origin));
         } else if to_file {
             report
                 .hints
@@ -254,126 +294,9 @@ impl Receiving {
             ));
         }
 
-        let quality = &account.quality;
-        describe(report, &account);
-        report.keys(json!({
-            "bursts": account.bursts,
-            "blocks": account.blocks,
-            "blocks_ok": account.blocks_ok,
-            "bler": account.bler(),
-            "bytes": account.bytes(),
-            "missing": account.missing,
-            "complete": account.complete() && report.failure.is_none(),
-            "passed": passed && report.failure.is_none(),
-            "ber": account.ber(),
-            "snr_db": quality.snr_db(),
-            "evm_percent": quality.evm_percent(),
-            "level_dbfs": quality.level_dbfs(),
-            "cfo_hz": quality.cfo_hz(),
-            "clock_ppm": quality.clock_ppm(),
-            "cqi": null,
-            "goodput_mbps": account.goodput_mbps(),
-            "samples": scanned.samples,
-            "overflows": 0,
-        }));
+        received::counts(report, &account, &scanned, self.origin);
         report.speed(scanned.samples, framing.carrier().sample_rate(), self.simd);
-        let verdict = if passed && report.failure.is_none() {
-            "pass"
-        } else {
-            "FAIL"
-        };
-        let state = match (account.complete(), account.bursts) {
-            (true, _) if passed => "everything arrived",
-            (true, _) => "everything arrived, but a limit was broken",
-            (false, 0) => "nothing was received",
-            (false, _) if passed => "data was lost, but the limits held",
-            (false, _) => "data was lost",
-        };
-        report.line(
-            "Result",
-            format!(
-                "{verdict}: {}",
-                if report.failure.is_some() {
-                    "the run ended on an error"
-                } else {
-                    state
-                }
-            ),
-        );
+        received::verdict(report, &account);
         Ok(())
-    }
-}
-
-fn describe(report: &mut Report, account: &Account) {
-    let (quality, what) = (
-        &account.quality,
-        if account.pattern {
-            " of test pattern"
-        } else {
-            ""
-        },
-    );
-    report.line(
-        "Blocks",
-        format!(
-            "{} of {} decoded, in {}",
-            account.blocks_ok,
-            account.blocks,
-            count(account.bursts, "burst")
-        ),
-    );
-    let ber = account.ber().map_or(String::new(), |ber| {
-        if ber > 0.0 {
-            format!(", bit error rate {ber:.2e}")
-        } else {
-            ", no bit errors".to_owned()
-        }
-    });
-    let goodput = format_si(account.goodput_mbps() * 1e6, "bit/s");
-    report.line(
-        "Payload",
-        format!(
-            "{}{what}, {goodput} on the air{ber}",
-            count(account.bytes(), "byte")
-        ),
-    );
-    if !account.missing.is_empty() {
-        let shown = account
-            .missing
-            .iter()
-            .take(RANGES_SHOWN)
-            .map(|[offset, len]| format!("{len} at {offset}"));
-        let more = (account.missing.len() > RANGES_SHOWN).then(|| {
-            format!(
-                "and {} more that --json lists",
-                account.missing.len() - RANGES_SHOWN
-            )
-        });
-        let ranges: Vec<String> = shown.chain(more).collect();
-        report.line(
-            "Missing",
-            format!(
-                "{}: {}",
-                count(account.len - account.bytes(), "byte"),
-                ranges.join(", ")
-            ),
-        );
-    }
-    let figures = [
-        quality.snr_db().map(|db| format!("SNR {db:.1} dB")),
-        quality
-            .evm_percent()
-            .map(|percent| format!("EVM {percent:.2}%")),
-        quality.level_dbfs().map(|db| format!("level {db:.1} dBFS")),
-        quality
-            .cfo_hz()
-            .map(|hz| format!("carrier offset {:.0} Hz", hz.round() + 0.0)),
-        quality
-            .clock_ppm()
-            .map(|ppm| format!("clock {:.1} ppm", (ppm * 10.0).round() / 10.0 + 0.0)),
-    ];
-    let figures: Vec<String> = figures.into_iter().flatten().collect();
-    if !figures.is_empty() {
-        report.line("Measured", figures.join(", "));
     }
 }

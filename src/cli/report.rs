@@ -28,12 +28,23 @@ pub(super) struct OutputOptions {
     /// Log progress to standard error
     #[arg(short, long, global = true, action = ArgAction::Count, conflicts_with = "quiet")]
     verbose: u8,
-    /// Print nothing but errors, the causes of a failure, and --json
+    /// Print nothing but errors, the causes of a failure, what a radio will send, and --json
     #[arg(short, long, global = true)]
     quiet: bool,
 }
 
+/// Tells the user something at once. A standard error that has gone must not end a run.
+pub(super) fn say(sentence: &str) {
+    io::stderr()
+        .write_all(format!("{sentence}\n").as_bytes())
+        .ok();
+}
+
 impl OutputOptions {
+    pub(super) fn quiet(&self) -> bool {
+        self.quiet
+    }
+
     /// Starts logging, and finds out now whether the report can be written.
     pub(super) fn prepare(&self) -> Result<()> {
         if self.verbose > 0 {

@@ -1,37 +1,44 @@
-//! `qamlink rx`: a recording becomes a payload.
+//! `qamlink rx`: a recording, or what a radio hears, becomes a payload.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
 use super::Context;
+use super::on_air::OnAir;
 use super::options::{
-    CarrierOptions, DecoderOptions, FramingOptions, InputRecording, SignalOptions, explain_flaws,
+    CarrierOptions, DecoderOptions, FramingOptions, InputRecording, RadioOptions, RxOptions,
+    SignalOptions, explain_flaws,
 };
 use super::receiving::ReceiveOptions;
 use super::report::Report;
 use crate::backend::location::Description;
 use crate::backend::reader::{Excerpt, Reader};
 use crate::dsp::format::SampleFormat;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, invalid};
 use crate::phy::scheme::Transfer;
 use crate::phy::sync::{Framing, Wanted};
 use crate::pipeline::crew::Crew;
 use crate::units::parse_seconds;
+use crate::waveform::carrier::Carrier;
 
 #[derive(Args)]
 pub(super) struct Rx {
     /// NAME.sigmf-meta, a raw file, or - for standard input
     #[arg(value_name = "RECORDING")]
-    recording: PathBuf,
-    /// cf32, ci16, ci8 or cu8 [default: from the metadata or the file's name; cf32 for a pipe]
+    recording: Option<PathBuf>,
+    /// cf32, ci16, ci8 or cu8 [default: from the metadata or the file's name; cf32 for a pipe]. With a radio, that of --record
     #[arg(long, value_name = "FORMAT")]
     format: Option<SampleFormat>,
-    /// Stop after this much signal, such as 2s
+    /// Stop after this much signal, such as 2s [default: at its end; with a radio, when the payload is whole]
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     duration: Option<f64>,
     #[command(flatten)]
     receive: ReceiveOptions,
+    #[command(flatten)]
+    radio: RadioOptions,
+    #[command(flatten)]
+    radio_rx: RxOptions,
     #[command(flatten)]
     carrier: CarrierOptions,
     #[command(flatten)]
@@ -44,25 +51,53 @@ pub(super) struct Rx {
 
 impl Rx {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
-        let InputRecording {
-            location,
-            description,
-            format,
-        } = InputRecording::find(&self.recording, self.format)?;
-        if let Some(given) = self.format {
+        let sides = [self.radio_rx.side()];
+        if let Some(path) = &self.recording {
             ensure!(
-                given == format,
-                "--format {given} contradicts the recording's metadata, which says {format}; leave it out"
+                !self.radio.chosen(&sides),
+                "rx reads either the recording {} or a radio; --record keeps what a radio hears, and -o names the payload",
+                path.display()
             );
+            self.radio
+                .request(&sides, Carrier::DEFAULT, &context.stop)?;
+            return self.replay(context, path);
         }
+        let carrier = self
+            .carrier
+            .resolve(&Description::default(), self.signal.waveform)?;
+        let request = self.radio.request(&sides, carrier, &context.stop)?;
+        let request =
+            request.ok_or_else(|| invalid!("rx needs a RECORDING, or --radio PROFILE"))?;
+        self.framing.refuse_bare_from_radio()?;
+        let framing = self.framing(context, carrier)?;
+        let mut on_air = OnAir::open(context, &request, self.engine.engine().level)?;
+        let heard = self.receive.in_format(on_air.heard(), self.format)?;
+        let inputs: Vec<_> = self
+            .signal
+            .files()
+            .chain(self.radio.files(&sides))
+            .collect();
+        let mut receiving =
+            self.receive
+                .open(context, &inputs, framing, &heard, &self.engine, false)?;
+        receiving.go_live(on_air.live());
+
+        let mut report = Report::default();
+        report.failure = Crew::run(&context.stop, |crew| {
+            let source = on_air.start(crew, None, self.duration)?;
+            source.map_or(Ok(()), |source| receiving.run(crew, source))
+        });
+        report.carrier(carrier);
+        report.signal(receiving.reception.ledger.scheme());
+        on_air.report(&mut report);
+        receiving.finish(&mut report, None, context.stop.requested())?;
+        Ok(report)
+    }
+
+    fn framing(&self, context: &Context, carrier: Carrier) -> Result<Framing> {
         let bare = self.framing.bare()?;
-        let carrier = self.carrier.resolve(
-            &description,
-            bare.map(|_| self.signal.waveform())
-                .or(self.signal.waveform),
-        )?;
         let signals = self.signal.signal(&context.stop)?;
-        let framing = if bare.is_some() {
+        Ok(if bare.is_some() {
             Framing::Bare(
                 self.receive
                     .scheme(self.framing.schemes(carrier, signals)?)?,
@@ -77,7 +112,28 @@ impl Rx {
                 self.receive.user(),
                 signals.far.modulation,
             ))
-        };
+        })
+    }
+
+    fn replay(&self, context: &Context, path: &Path) -> Result<Report> {
+        let InputRecording {
+            location,
+            description,
+            format,
+        } = InputRecording::find(path, self.format)?;
+        if let Some(given) = self.format {
+            ensure!(
+                given == format,
+                "--format {given} contradicts the recording's metadata, which says {format}; leave it out"
+            );
+        }
+        let bare = self.framing.bare()?;
+        let carrier = self.carrier.resolve(
+            &description,
+            bare.map(|_| self.signal.waveform())
+                .or(self.signal.waveform),
+        )?;
+        let framing = self.framing(context, carrier)?;
         let len = self
             .duration
             .map(|seconds| (seconds * carrier.sample_rate()).round() as u64);
@@ -85,10 +141,12 @@ impl Rx {
             self.engine.engine().level,
             &location,
             format,
+            &description.gaps,
             Excerpt { start: 0, len },
             &context.stop,
         )?;
         let flaws = reader.flaws();
+        let rate_known = self.carrier.sample_rate(&description)?.is_some();
         let heard = Description {
             format: Some(format),
             sample_rate: Some(carrier.sample_rate()),
@@ -102,6 +160,9 @@ impl Rx {
         let mut receiving =
             self.receive
                 .open(context, &inputs, framing, &heard, &self.engine, false)?;
+        if !rate_known {
+            receiving.doubt_rate();
+        }
 
         let mut report = Report::default();
         report.failure = Crew::run(&context.stop, |crew| receiving.run(crew, Box::new(reader)));

@@ -1,4 +1,4 @@
-//! Ctrl-C and SIGTERM wind a run up; another, a second or more later, ends the process.
+//! Ctrl-C, SIGTERM and SIGHUP wind a run up; another, a second or more later, ends the process.
 
 use crate::backend::file::Stop;
 
@@ -7,7 +7,9 @@ pub(super) fn stop_on_signal() -> Stop {
     use std::sync::{Mutex, Once, PoisonError};
     use std::time::{Duration, Instant};
 
-    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+
+    use crate::backend::radio::muzzle::silence_all;
 
     /// The run in progress, and when it was first signalled.
     static CURRENT: Mutex<Option<(Stop, Option<Instant>)>> = Mutex::new(None);
@@ -16,8 +18,10 @@ pub(super) fn stop_on_signal() -> Stop {
     let stop = current().insert((Stop::default(), None)).0.clone();
     HANDLER.call_once(|| {
         // Catching SIGXFSZ turns a file size limit into a write error, like a full disk.
-        let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ])
-        else {
+        let hangup = (!ignored(SIGHUP)).then_some(SIGHUP);
+        let Ok(mut signals) = signal_hook::iterator::Signals::new(
+            [SIGINT, SIGTERM, SIGXFSZ].into_iter().chain(hangup),
+        ) else {
             return;
         };
         std::thread::spawn(move || {
@@ -28,12 +32,25 @@ pub(super) fn stop_on_signal() -> Stop {
                 stop.request();
                 // `timeout` sends its one signal twice, which must not count as insisting.
                 if first.get_or_insert_with(Instant::now).elapsed() >= Duration::from_secs(1) {
+                    silence_all();
                     std::process::exit(128 + signal);
                 }
             }
         });
     });
     stop
+}
+
+/// Whether we were started to ignore a signal, as `nohup` does for SIGHUP.
+#[cfg(unix)]
+#[expect(unsafe_code, reason = "only the C library can tell")]
+fn ignored(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &raw mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 #[cfg(not(unix))]

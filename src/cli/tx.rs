@@ -1,25 +1,27 @@
-//! `qamlink tx`: a payload becomes a recording.
+//! `qamlink tx`: a payload becomes a recording, or goes out from a radio.
 
-use std::path::PathBuf;
-use std::sync::{Arc, atomic::Ordering::Relaxed};
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde_json::json;
 
 use super::Context;
+use super::on_air::OnAir;
 use super::options::{
-    CarrierOptions, EngineOptions, FramingOptions, PayloadOptions, SignalOptions, output_format,
+    CarrierOptions, EngineOptions, FramingOptions, PayloadOptions, RadioOptions, SignalOptions,
+    TxOptions, output_format,
 };
 use super::report::Report;
 use crate::backend::location::{Description, Location};
 use crate::backend::writer::Writer;
 use crate::dsp::format::SampleFormat;
-use crate::error::Result;
+use crate::error::{Result, ensure, invalid};
 use crate::link::hints::ample_snr_db;
-use crate::link::sender::slots_within;
-use crate::phy::scheme::Scheme;
+use crate::link::sender::{Repeat, Tally};
+use crate::link::stream::Payload;
+use crate::phy::{scheme::Scheme, users::Users};
 use crate::pipeline::crew::Crew;
-use crate::pipeline::relay::{drain, relay};
+use crate::pipeline::transmit::{Progress, Transmission};
 use crate::units::{count, power_to_db};
 
 #[derive(Args)]
@@ -28,13 +30,20 @@ pub(super) struct Tx {
     payload: PayloadOptions,
     /// The recording to write: NAME.sigmf-meta, a raw file, or - for standard output
     #[arg(short, long, value_name = "RECORDING")]
-    output: PathBuf,
+    output: Option<PathBuf>,
+    /// Send the file this many times, or forever; a receiver fills its holes from later passes
+    #[arg(long, value_name = "N|forever", value_parser = parse_repeat)]
+    repeat: Option<Repeat>,
     /// cf32, ci16, ci8 or cu8 [default: from the file's name, or cf32]
     #[arg(long, value_name = "FORMAT")]
     format: Option<SampleFormat>,
     /// Chooses the test pattern
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
+    #[command(flatten)]
+    radio: RadioOptions,
+    #[command(flatten)]
+    radio_tx: TxOptions,
     #[command(flatten)]
     carrier: CarrierOptions,
     #[command(flatten)]
@@ -45,62 +54,194 @@ pub(super) struct Tx {
     engine: EngineOptions,
 }
 
+fn parse_repeat(text: &str) -> Result<Repeat> {
+    match text.trim().parse() {
+        Ok(times @ 1..) => Ok(Repeat::Times(times)),
+        _ if text.trim().eq_ignore_ascii_case("forever") => Ok(Repeat::Forever),
+        _ => Err(invalid!("give a whole number from 1 up, or forever")),
+    }
+}
+
+pub(super) fn clipping_hint(clipped: u64) -> Option<String> {
+    (clipped > 0).then(|| {
+        format!(
+            "{} went past full scale; raise --backoff.",
+            count(clipped, "sample")
+        )
+    })
+}
+
 impl Tx {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
+        let (stop, sides) = (&context.stop, [self.radio_tx.side()]);
         let carrier = self
             .carrier
             .resolve(&Description::default(), Some(self.signal.waveform()))?;
-        let schemes = self
-            .framing
-            .schemes(carrier, self.signal.signal(&context.stop)?)?;
-        let scheme = schemes.far;
-        let location = Location::new(&self.output)?;
-        let format = output_format(&location, self.format, SampleFormat::Cf32)?;
+        let schemes = self.framing.schemes(carrier, self.signal.signal(stop)?)?;
+        let to_radio = self.radio.chosen(&sides);
+        ensure!(
+            to_radio != self.output.is_some(),
+            "tx needs either -o RECORDING or --radio PROFILE"
+        );
+        ensure!(
+            !to_radio || self.format.is_none(),
+            "--format is for a recording; leave it out with a radio"
+        );
+        let request = self.radio.request(&sides, carrier, stop)?;
+        let location = self.output.as_deref().map(Location::new).transpose()?;
+        let inputs: Vec<(&str, &Path)> = self
+            .payload
+            .files()
+            .chain(self.signal.files())
+            .chain(self.radio.files(&sides))
+            .collect();
         context.output.keep_apart(
-            self.payload.files().chain(self.signal.files()),
-            location.files("the recording"),
+            inputs,
+            location
+                .iter()
+                .flat_map(|location| location.files("the recording")),
         )?;
-        let payloads = self.payload.open(schemes, self.seed, &context.stop)?;
-        let transmission = self.payload.transmission(payloads, &self.engine)?;
-        let (progress, power) = (Arc::clone(&transmission.progress), transmission.power);
-        let description = Description::of(format, &scheme.format);
+        let transmission = self.transmission(context, schemes, location.as_ref())?;
+
+        let mut report = Report::default();
+        report.seed = Some(self.seed);
+        report.carrier(carrier);
+        report.signal(Some(&schemes.far));
+        if let Some(request) = request {
+            let mut on_air = OnAir::open(context, &request, transmission.engine.level)?;
+            report.failure = Crew::run(stop, |crew| {
+                on_air.start(crew, Some(transmission), None).map(drop)
+            });
+            let talked = on_air.talked();
+            self.describe(
+                &mut report,
+                schemes,
+                talked.progress,
+                talked.mishaps.underflows + talked.mishaps.late > 0,
+            );
+            on_air.report(&mut report);
+            report.speed(
+                talked.progress.tally.samples,
+                carrier.sample_rate(),
+                self.engine.simd_name(),
+            );
+        } else if let Some(location) = location {
+            self.write(context, &location, schemes, transmission, &mut report)?;
+        }
+        Ok(report)
+    }
+
+    fn transmission(
+        &self,
+        context: &Context,
+        schemes: Users<Scheme>,
+        location: Option<&Location>,
+    ) -> Result<Transmission> {
+        let payloads = self
+            .payload
+            .open(schemes, self.seed, location.is_none(), &context.stop)?;
+        let repeat = self.repeat.unwrap_or(Repeat::Times(1));
+        if repeat != Repeat::Times(1) {
+            ensure!(
+                self.payload.files().next().is_some(),
+                "--repeat needs a file to send; the test pattern's length is set by --slots or --duration"
+            );
+            ensure!(
+                !payloads
+                    .iter()
+                    .any(|(_, payload)| matches!(payload, Payload::Pipe { .. })),
+                "--repeat cannot read a pipe again; save the payload to a file first"
+            );
+        }
+        let on_disk = |location: &Location| {
+            !location.is_standard() && (location.data.is_file() || !location.data.exists())
+        };
+        ensure!(
+            repeat != Repeat::Forever || !location.is_some_and(on_disk),
+            "--repeat forever would fill the disk; give a number, or send to a radio or a pipe"
+        );
+        let mut transmission = self.payload.transmission(payloads, &self.engine)?;
+        transmission.sender.set_repeat(repeat);
+        Ok(transmission)
+    }
+
+    fn write(
+        &self,
+        context: &Context,
+        location: &Location,
+        schemes: Users<Scheme>,
+        transmission: Transmission,
+        report: &mut Report,
+    ) -> Result<()> {
+        let format = output_format(location, self.format, SampleFormat::Cf32)?;
+        let (description, power) = (
+            Description::of(format, &schemes.far.format),
+            transmission.power,
+        );
         let mut writer = Writer::create(
             transmission.engine.level,
-            &location,
+            location,
             &description,
             true,
             &context.stop,
         )?;
-
-        let failure = Crew::run(&context.stop, |crew| {
-            let samples = transmission.start(crew)?;
-            drain(relay(crew, "collector", samples)?, &mut writer)
+        let mut progress = Progress::default();
+        report.failure = Crew::run(&context.stop, |crew| {
+            transmission.start(crew)?.drain(&mut writer, &mut progress)
         });
 
-        // Only what reached the recording counts as sent.
         let (samples, clipped) = (writer.samples(), writer.clipped_samples());
-        let slots = slots_within(&scheme, samples);
+        report.stdout_taken = location.is_standard();
+        self.describe(report, schemes, progress, false);
+        report.line(
+            "Samples",
+            format!(
+                "{samples} in {format}, mean power {:.1} dBFS, {clipped} clipped",
+                power_to_db(power)
+            ),
+        );
+        report.keys(json!({ "clipped_samples": clipped, "underflows": 0, "late": 0 }));
+        report.speed(
+            samples,
+            schemes.far.carrier().sample_rate(),
+            self.engine.simd_name(),
+        );
+        report.hints.extend(clipping_hint(clipped));
+        let rounding_db = power_to_db(power / format.rounding_power() / description.occupancy());
+        if schemes
+            .iter()
+            .any(|scheme| rounding_db < ample_snr_db(scheme) + 2.0)
+        {
+            report.hints.push(format!("Rounding to {format} leaves an SNR of {rounding_db:.0} dB at best; lower --backoff or use a wider format."));
+        }
+        Ok(())
+    }
+
+    /// Adds what was sent. `broken` says that some of it may not have gone out.
+    fn describe(
+        &self,
+        report: &mut Report,
+        schemes: Users<Scheme>,
+        progress: Progress,
+        broken: bool,
+    ) {
+        let Tally {
+            samples,
+            slots,
+            passes,
+            ..
+        } = progress.tally;
         let sent = schemes.map(|scheme| {
-            let blocks = progress.blocks[scheme.user() as usize]
-                .load(Relaxed)
-                .min(slots);
+            let user = scheme.user() as usize;
             (
                 scheme,
-                blocks,
-                progress.bytes[scheme.user() as usize]
-                    .load(Relaxed)
-                    .min(blocks * scheme.payload_bytes() as u64),
+                progress.tally.blocks[user],
+                progress.tally.bytes[user],
             )
         });
-        let complete = progress.exhausted.load(Relaxed)
-            && samples == progress.samples.load(Relaxed)
-            && failure.is_none();
-        let mut report = Report::default();
-        (report.failure, report.seed, report.stdout_taken) =
-            (failure, Some(self.seed), location.is_standard());
-        report.lost = !complete && self.payload.files().next().is_some();
-        report.carrier(carrier);
-        report.signal(Some(&scheme));
+        let ended = progress.exhausted || (self.repeat == Some(Repeat::Forever) && passes > 0);
+        let complete = ended && !broken && report.failure.is_none();
+        report.lost = broken || (!complete && self.payload.files().next().is_some());
         let amount = |(scheme, blocks, bytes): (Scheme, u64, u64)| {
             let what = if self.payload.path(scheme.user()).is_some() {
                 ""
@@ -113,7 +254,10 @@ impl Tx {
                 count(blocks, "block")
             )
         };
-        report.line("Sent", amount(sent.far));
+        let times = self.repeat.map_or(String::new(), |_| {
+            format!(", the whole file {}", count(passes, "time"))
+        });
+        report.line("Sent", amount(sent.far) + &times);
         if let Some((near, blocks, bytes)) = sent.near {
             let (code_rate, tbs_bits) = (near.signal.code_rate, 8 * near.codec.block_bytes());
             report.line(
@@ -122,39 +266,10 @@ impl Tx {
             );
             report.keys(json!({ "near": { "bytes": bytes, "blocks": blocks, "code_rate": code_rate.value(), "tbs_bits": tbs_bits } }));
         }
-        report.line(
-            "Samples",
-            format!(
-                "{samples} in {format}, mean power {:.1} dBFS, {clipped} clipped",
-                power_to_db(power)
-            ),
-        );
 
         let (_, blocks, bytes) = sent.far;
-        report.keys(json!({
-            "bytes": bytes,
-            "blocks": blocks,
-            "complete": complete,
-            "samples": samples,
-            "clipped_samples": clipped,
-            "underflows": 0,
-            "late": 0,
-        }));
-        report.speed(samples, carrier.sample_rate(), self.engine.simd_name());
-        if clipped > 0 {
-            report.hints.push(format!(
-                "{} went past full scale; raise --backoff.",
-                count(clipped, "sample")
-            ));
-        }
-        let rounding_db = power_to_db(power / format.rounding_power() / description.occupancy());
-        if schemes
-            .iter()
-            .any(|scheme| rounding_db < ample_snr_db(scheme) + 2.0)
-        {
-            report.hints.push(format!("Rounding to {format} leaves an SNR of {rounding_db:.0} dB at best; lower --backoff or use a wider format."));
-        }
-        for (scheme, _, bytes) in sent.iter().filter(|_| !scheme.guarded()) {
+        report.keys(json!({ "bytes": bytes, "blocks": blocks, "passes": passes, "complete": complete, "samples": samples }));
+        for (scheme, _, bytes) in sent.iter().filter(|_| !schemes.far.guarded()) {
             if let zeros @ 1.. = slots * scheme.payload_bytes() as u64 - bytes {
                 let whose = if schemes.near.is_some() {
                     format!("the {} user's", scheme.user())
@@ -167,6 +282,5 @@ impl Tx {
                 ));
             }
         }
-        Ok(report)
     }
 }

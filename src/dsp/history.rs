@@ -17,6 +17,7 @@ impl<'a> Stretch<'a> {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct History {
     origin: i64,
     samples: Vec<C32>,

@@ -3,9 +3,11 @@
 pub(crate) mod bits;
 pub(crate) mod fft;
 pub(crate) mod format;
+pub(crate) mod gap;
 pub(crate) mod gold;
 pub(crate) mod history;
 pub(crate) mod lanes;
+pub(crate) mod rate;
 pub(crate) mod resample;
 pub(crate) mod simd;
 pub(crate) mod vector;

@@ -40,13 +40,21 @@ pub(crate) fn sinc(x: f64) -> f64 {
     }
 }
 
-/// A Kaiser-windowed sinc that reads a signal `fraction` of a sample after tap `REACH - 1`.
+/// One tap of a low-pass filter that passes `share` of the band and reaches `reach` samples each way.
+pub(super) fn kaiser_sinc(distance: f64, reach: f64, share: f64) -> f32 {
+    static PEAK: LazyLock<f64> = LazyLock::new(|| bessel_i0(KAISER_BETA));
+    let inside = (1.0 - (distance / reach).powi(2)).max(0.0);
+    (share * sinc(share * distance) * bessel_i0(KAISER_BETA * inside.sqrt()) / *PEAK) as f32
+}
+
+/// The filter that reads a signal `fraction` of a sample after tap `REACH - 1`.
 pub(crate) fn filter(fraction: f64) -> [f32; TAPS] {
-    let peak = bessel_i0(KAISER_BETA);
     std::array::from_fn(|tap| {
-        let distance = tap as f64 - (REACH - 1) as f64 - fraction;
-        let inside = (1.0 - (distance / REACH as f64).powi(2)).max(0.0);
-        (sinc(distance) * bessel_i0(KAISER_BETA * inside.sqrt()) / peak) as f32
+        kaiser_sinc(
+            tap as f64 - (REACH - 1) as f64 - fraction,
+            REACH as f64,
+            1.0,
+        )
     })
 }
 

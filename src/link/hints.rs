@@ -1,11 +1,19 @@
 //! Sentences that tell the user why data was lost, and what to try.
 
+use super::diagnosis;
 use super::ledger::Account;
+use super::mcs::mcs_for_snr;
+use super::scan::{Origin, Scanned};
 use crate::dsp::Level;
 use crate::modulation::{Modulation, limit::snr_for_code_db};
 use crate::phy::scheme::Scheme;
-use crate::phy::sync::{Framing, Misses, Wanted};
+use crate::phy::sync::{Framing, Wanted};
 use crate::units::{count, power_to_db};
+
+/// An MCS that is advised has this much to spare over its 10% point.
+const ADVICE_MARGIN_DB: f64 = 2.0;
+/// A test pattern that announces more than this has no end in mind.
+const ENDLESS_BYTES: u64 = 1 << 41;
 
 /// Roughly the SNR at which a block starts to decode: Shannon's limit and a gap that grows with
 /// the rate, or more where the constellation wastes more. `None` if no SNR would do.
@@ -48,13 +56,23 @@ pub(crate) fn not_gray(modulation: Modulation) -> Option<String> {
 
 pub(crate) fn explain(
     account: &Account,
-    misses: Misses,
+    scanned: &Scanned,
     framing: &Framing,
-    samples: u64,
+    origin: Origin,
 ) -> Vec<String> {
-    let mut hints = Vec::new();
-    let carrier = framing.carrier();
-    if misses.failed_headers > 0 {
+    let (
+        Scanned {
+            misses,
+            samples,
+            findings,
+            ..
+        },
+        carrier,
+    ) = (scanned, framing.carrier());
+    let mut hints: Vec<String> = diagnosis::other_carrier(findings, carrier, origin)
+        .into_iter()
+        .collect();
+    if misses.failed_headers > 0 && hints.is_empty() {
         hints.push(format!(
             "{} had a header that did not decode: the SNR is too low, samples were lost, or the sender's carrier is not {carrier}.",
             count(misses.failed_headers, "burst")
@@ -92,17 +110,18 @@ pub(crate) fn explain(
     }
     if account.bursts == 0 && hints.is_empty() {
         hints.push(match framing {
-            _ if samples == 0 => "The recording holds no samples.".to_owned(),
-            Framing::Bursts(_) => format!(
-                "No burst was found in {} on {carrier}. Check --scs, --prb (with --bandwidth, --waveform too) and --format; bare slots need --framing nr.",
-                count(samples, "sample")
-            ),
+            _ if *samples == 0 && origin == Origin::Radio => "The run ended before the receiver had settled; listen for longer.".to_owned(),
+            _ if *samples == 0 => "The recording holds no samples.".to_owned(),
+            Framing::Bursts(_) => format!("No burst was found. {}", diagnosis::no_preamble(findings, carrier, origin)),
             Framing::Bare(..) => format!(
                 "No pilots were found on {carrier}. NR framing needs a whole slot at the first sample, and the sender's --waveform, --n-id, --first-slot and --allocation."
             ),
         });
     }
+    hints.extend(diagnosis::clipping(findings, origin));
+    hints.extend(diagnosis::gaps(scanned, carrier));
     if account.bursts > 0 {
+        hints.extend(failures(account));
         losses(account, &mut hints);
     }
     if account.foreign_bursts > 0 {
@@ -114,23 +133,43 @@ pub(crate) fn explain(
     hints
 }
 
+/// Why the blocks that were heard did not decode.
+pub(super) fn failures(account: &Account) -> Option<String> {
+    let (quality, scheme) = (&account.quality, account.scheme?);
+    let snr = quality.snr_db().filter(|_| quality.failed > 0)?;
+    let needed = snr_needed_db(&scheme).unwrap_or(f64::INFINITY);
+    let cure = match mcs_for_snr(snr - ADVICE_MARGIN_DB) {
+        Some((mcs, db)) => {
+            format!("raise the power, or send with --mcs {mcs}, which needs {db:.1} dB")
+        }
+        None => {
+            "no MCS has room to spare here, so raise the power or use a narrower carrier (--prb)"
+                .to_owned()
+        }
+    };
+    let advice = match snr - needed {
+        f64::NEG_INFINITY => "No SNR would do for these points; lower the code rate.".to_owned(),
+        ..-1.0 => format!("That is too little, as this signal needs about {needed:.0} dB; {cure}."),
+        ..1.0 => format!("That is at this signal's limit; {cure}."),
+        ..2.0 => "That is close to this signal's limit; raise the power, or lower the code rate or the modulation.".to_owned(),
+        _ => "That would do in white noise, so look for fading, clipping, phase noise, interference or lost samples.".to_owned(),
+    };
+    Some(format!(
+        "{} failed at a mean SNR of {snr:.1} dB. {advice}",
+        count(quality.failed, "block")
+    ))
+}
+
 fn losses(account: &Account, hints: &mut Vec<String>) {
     let quality = &account.quality;
-    if let (1.., Some(scheme), Some(snr)) = (quality.failed, account.scheme, quality.snr_db()) {
-        let needed = snr_needed_db(&scheme).unwrap_or(f64::INFINITY);
-        let advice = match snr - needed {
-            f64::NEG_INFINITY => "No SNR would do for these points; lower the code rate.".to_owned(),
-            ..-1.0 => format!("This signal needs about {needed:.0} dB; lower the code rate or the modulation."),
-            ..2.0 => "That is at this signal's limit; lower the code rate or the modulation.".to_owned(),
-            _ => "That would do in white noise, so look for fading, clipping, phase noise, interference or lost samples.".to_owned(),
-        };
-        hints.push(format!(
-            "{} failed at a mean SNR of {snr:.1} dB. {advice}",
-            count(quality.failed, "block")
-        ));
-        if !scheme.guarded() && account.blocks_ok == 0 {
-            hints.push("Check --mod, --code-rate, --rnti, --n-id and --dmrs-additional against the sender's.".to_owned());
-        }
+    if quality.failed > 0
+        && account.blocks_ok == 0
+        && account.scheme.is_some_and(|scheme| !scheme.guarded())
+    {
+        hints.push(
+            "Check --mod, --code-rate, --rnti, --n-id and --dmrs-additional against the sender's."
+                .to_owned(),
+        );
     }
     if quality.disturbed > 0 {
         let blocks = count(quality.disturbed, "block");
@@ -143,6 +182,12 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
             count(unheard, "block")
         ));
     }
+    if account.complete() && !account.pattern {
+        if account.blocks_ok < account.blocks {
+            hints.push("Other passes supplied the blocks that were lost.".to_owned());
+        }
+        return;
+    }
     if account.first_heard > 0 {
         hints.push(format!(
             "The first burst heard began at byte {}; reception started late.",
@@ -154,7 +199,7 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
             "The payload's end was not heard; it may go on past byte {}.",
             account.len
         ));
-    } else if account.pattern && account.announced_after > 0 {
+    } else if account.pattern && (1..ENDLESS_BYTES).contains(&account.announced_after) {
         hints.push(format!("The sender announced {} more of the test pattern; leaving early is no loss, so use --min-blocks to insist on them.", count(account.announced_after, "byte")));
     } else if account.last_heard < account.len {
         hints.push(format!(

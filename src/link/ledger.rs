@@ -144,8 +144,15 @@ impl Ledger {
         }
         let carrier = header.scheme.carrier();
         let format = BurstFormat::of(&header.scheme);
+        let mut missed = 0;
+        // Going back means a new pass, unless the way round by the end is the longer one.
+        let round_by_end = self.account.len.saturating_sub(self.expected) + header.offset;
+        if header.repeatable() && round_by_end <= self.expected.saturating_sub(header.offset) {
+            missed = self.skip_to(self.account.len, &header.scheme);
+            self.expected = 0;
+        }
         let whole_bursts_missed =
-            self.skip_to(header.offset, &header.scheme) / format.slots() as u64;
+            (missed + self.skip_to(header.offset, &header.scheme)) / format.slots() as u64;
         // A superposed user who has finished still has a header in each of the other's bursts.
         let counted = u64::from(first || header.slots > 0);
         self.account.air_seconds += ((counted + whole_bursts_missed) * format.lead_len() as u64)
@@ -192,7 +199,7 @@ impl Ledger {
         account.blocks_ok += u64::from(outcome.good);
 
         self.meter.add(event, outcome);
-        if slot.transfer.pattern && (event.present || outcome.good) {
+        if slot.transfer.pattern && event.measurable(outcome.good) {
             account.bit_errors += outcome.bit_errors;
             account.bits_compared += 8 * slot.len as u64;
         }
@@ -207,6 +214,36 @@ impl Ledger {
         self.delivered.insert(offset..offset + bytes.len() as u64);
         if self.lineage.wanted() {
             self.lineage.extend(offset, bytes);
+        }
+    }
+
+    /// Takes back what was delivered from this offset on.
+    pub(crate) fn withdraw(&mut self, offset: u64) {
+        self.delivered.truncate(offset);
+    }
+
+    /// Whether a later pass may fill the holes.
+    pub(crate) fn repeatable(&self) -> bool {
+        self.burst.is_some_and(|header| header.repeatable())
+    }
+
+    /// Whether listening on could add nothing: a file is whole, or anything else has ended.
+    pub(crate) fn finished(&self) -> bool {
+        self.burst.is_some_and(|header| {
+            if header.repeatable() {
+                self.account.len == 0 || self.delivered.holds(0..self.account.len)
+            } else {
+                header.ends && self.expected == header.offset + header.remaining
+            }
+        })
+    }
+
+    /// The account so far.
+    pub(crate) fn account(&self) -> Account {
+        Account {
+            quality: self.meter.quality(),
+            missing: self.delivered.gaps(self.account.len),
+            ..self.account.clone()
         }
     }
 
@@ -238,10 +275,7 @@ impl Ledger {
             self.account.announced_after =
                 (header.offset + header.remaining).saturating_sub(self.expected);
         }
-        let mut account = Account {
-            quality: self.meter.quality(),
-            ..self.account
-        };
+        let mut account = self.account();
         let bare_payload =
             account.scheme.is_some_and(|scheme| !scheme.guarded()) && !account.pattern;
         account.ends &= account.refused_len.is_none() && !(bare_payload && interrupted);

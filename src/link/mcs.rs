@@ -37,6 +37,32 @@ const TABLES: [McsTable; 7] = tables! {
     "dft-low-se": "6.1.4.1-2", 4;
 };
 
+/// Es/N0 for 10% block errors in white noise at CQI 1 to 15 of the default table, from R1-2007977.
+const PUBLISHED_SNR_DB: [f64; 15] = [
+    -6.98, -3.39, 0.74, 4.30, 7.95, 11.47, 13.48, 15.40, 17.13, 18.76, 20.94, 22.70, 25.05, 27.31,
+    30.27,
+];
+
+/// The bits on each symbol of every row that has a rate.
+fn efficiencies(csv: &'static str) -> impl Iterator<Item = f64> {
+    let rated = table::rows(csv).filter(|row| !row[2].is_empty());
+    rated.map(|row| number::<f64>(row[1]) * number::<f64>(row[2]) / 1024.0)
+}
+
+/// The highest MCS of the default table whose published threshold is at most `snr_db`, with that
+/// threshold. Between two CQIs it is interpolated by efficiency.
+pub(crate) fn mcs_for_snr(snr_db: f64) -> Option<(usize, f64)> {
+    let table = McsTable::DEFAULT;
+    let published: Vec<(f64, f64)> = efficiencies(table.cqi).zip(PUBLISHED_SNR_DB).collect();
+    let threshold = |bits: f64| {
+        let pair = published.windows(2).find(|pair| bits <= pair[1].0)?;
+        let ((low, low_db), (high, high_db)) = (pair[0], pair[1]);
+        Some(low_db + (high_db - low_db) * (bits / low).ln() / (high / low).ln())
+    };
+    let thresholds = efficiencies(table.mcs).map_while(threshold).enumerate();
+    thresholds.take_while(|(_, db)| *db <= snr_db).last()
+}
+
 impl McsTable {
     pub(crate) const DEFAULT: Self = TABLES[0];
 
@@ -103,6 +129,17 @@ mod tests {
             |error| error.to_string(),
             |(modulation, rate)| format!("{modulation} {rate}"),
         )
+    }
+
+    #[test]
+    fn the_mcs_for_an_snr_follows_the_published_thresholds() {
+        assert_eq!(mcs_for_snr(-6.0), None);
+        // MCS 1, 2 and 26 are CQI 2, 3 and 15.
+        let index = |snr_db| mcs_for_snr(snr_db).unwrap().0;
+        assert_eq!(
+            [-3.4, -3.38, 0.73, 0.75, 30.26, 30.28, 80.0].map(index),
+            [0, 1, 1, 2, 25, 26, 26]
+        );
     }
 
     #[test]

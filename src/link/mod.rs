@@ -1,5 +1,7 @@
 //! Transfers: cutting a payload into bursts, and accounting for what comes back.
 
+pub(crate) mod commentary;
+mod diagnosis;
 pub(crate) mod hints;
 pub(crate) mod ledger;
 pub(crate) mod limits;
@@ -7,5 +9,6 @@ mod lineage;
 pub(crate) mod mcs;
 pub(crate) mod quality;
 mod ranges;
+pub(crate) mod scan;
 pub(crate) mod sender;
 pub(crate) mod stream;

@@ -113,9 +113,9 @@ impl Quality {
 pub(crate) struct QualityMeter(BTreeMap<(i32, bool), Quality>);
 
 impl QualityMeter {
-    /// Slots that held no signal are left out: they say nothing about it.
+    /// Slots that held no signal, or that a gap cut, are left out: they say nothing about it.
     pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) {
-        if event.present || outcome.good {
+        if event.measurable(outcome.good) {
             // The pilots miss a disturbance that falls between them, but the data shows it.
             let excess = (outcome.error_vectors.energy / outcome.error_vectors.foreseen).max(1.0);
             let key = (

@@ -33,6 +33,14 @@ impl Ranges {
             .is_some_and(|(_, &end)| end >= range.end)
     }
 
+    /// Takes out everything from `end` on.
+    pub(super) fn truncate(&mut self, end: u64) {
+        self.0.split_off(&end);
+        if let Some(mut last) = self.0.last_entry() {
+            last.insert(end.min(*last.get()));
+        }
+    }
+
     /// What is not in the set below `end`, as offsets and lengths.
     pub(super) fn gaps(&self, end: u64) -> Vec<[u64; 2]> {
         let (mut gaps, mut at) = (Vec::new(), 0);
@@ -70,6 +78,9 @@ mod tests {
                 at += run.len() as u64;
             }
             assert_eq!(ranges.gaps(260), expected);
+            ranges.truncate(260);
+            assert_eq!(ranges.gaps(260), expected);
+            assert!((260..300).all(|at| !ranges.holds(at..at + 1)));
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Puts the bursts of one user, or of two, in the order in which they are sent.
 
+use std::ops::{AddAssign, Range};
+
 use super::stream::{Payload, Stream};
 use crate::error::Result;
 use crate::phy::burst::BurstFormat;
@@ -47,12 +49,52 @@ pub(crate) enum Piece {
     Slot(Users<Slot>),
 }
 
+/// How often a file is sent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Repeat {
+    Times(u64),
+    Forever,
+}
+
+/// How much some pieces hold.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    pub(crate) samples: u64,
+    pub(crate) slots: u64,
+    /// Of each user.
+    pub(crate) blocks: [u64; 2],
+    pub(crate) bytes: [u64; 2],
+    /// The pieces after which a pause would cut no burst.
+    pub(crate) breaks: u64,
+    /// The passes through the payload that end among them.
+    pub(crate) passes: u64,
+}
+
+impl AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.samples += other.samples;
+        self.slots += other.slots;
+        for user in 0..2 {
+            self.blocks[user] += other.blocks[user];
+            self.bytes[user] += other.bytes[user];
+        }
+        self.breaks += other.breaks;
+        self.passes += other.passes;
+    }
+}
+
 pub(crate) struct Sender {
     streams: Users<Stream>,
+    /// Slots still to be sent before the first burst. They wait until that has been read.
+    lead_in: Range<u64>,
+    /// The headers of a burst that has been read but not begun.
+    lead: Option<Users<Header>>,
     /// Those of the burst in progress that are still to be sent.
-    slots: std::ops::Range<usize>,
+    slots: Range<usize>,
     /// In NR framing, the number of the next slot.
     bare_slot: Option<u64>,
+    /// The passes still to make, with the one in progress.
+    repeat: Repeat,
 }
 
 impl Sender {
@@ -60,14 +102,36 @@ impl Sender {
         let bare_slot = payloads.far.0.first_bare_slot;
         Ok(Self {
             streams: payloads.try_map(|(scheme, payload)| Stream::new(scheme, payload))?,
+            lead_in: 0..0,
+            lead: None,
             slots: 0..0,
             bare_slot,
+            repeat: Repeat::Times(1),
         })
+    }
+
+    pub(crate) fn set_repeat(&mut self, repeat: Repeat) {
+        self.repeat = repeat;
+    }
+
+    /// Begins with this many slots that have no preamble, so that no receiver decodes them.
+    pub(crate) fn set_lead_in(&mut self, slots: u64) {
+        self.lead_in = 0..slots;
     }
 
     /// The next piece, or `None` after the last. For a slot it sets each user's `bytes`.
     pub(crate) fn next(&mut self, bytes: &mut [Vec<u8>; 2]) -> Result<Option<Piece>> {
         loop {
+            if let Some(headers) = self.lead {
+                let Some(index) = self.lead_in.next() else {
+                    self.lead = None;
+                    return Ok(Some(Piece::Lead(headers)));
+                };
+                bytes.iter_mut().for_each(Vec::clear);
+                return Ok(Some(Piece::Slot(
+                    self.streams.as_mut().map(|stream| stream.filler(index)),
+                )));
+            }
             if let Some(index) = self.slots.next() {
                 let number = self.bare_slot.unwrap_or(index as u64);
                 self.bare_slot = self.bare_slot.map(|number| number + 1);
@@ -77,8 +141,13 @@ impl Sender {
                 });
                 return Ok(Some(Piece::Slot(slots)));
             }
-            if self.streams.iter().all(Stream::ended) {
-                return Ok(None);
+            if self.pass_ended() {
+                match &mut self.repeat {
+                    Repeat::Times(..=1) => return Ok(None),
+                    Repeat::Times(left) => *left -= 1,
+                    Repeat::Forever => {}
+                }
+                self.streams.iter_mut().try_for_each(Stream::rewind)?;
             }
             self.streams.iter_mut().try_for_each(Stream::advance)?;
             let extent = self
@@ -89,9 +158,32 @@ impl Sender {
             let headers = self.streams.as_mut().map(|stream| stream.announce(extent));
             self.slots = 0..headers.iter().map(|header| header.slots).max().unwrap_or(0);
             if self.bare_slot.is_none() {
-                return Ok(Some(Piece::Lead(headers)));
+                self.lead = Some(headers);
+            } else if self.slots.is_empty() {
+                // An empty payload has no bare slot, however often it is repeated.
+                return Ok(None);
             }
         }
+    }
+
+    fn pass_ended(&self) -> bool {
+        self.lead.is_none() && self.slots.is_empty() && self.streams.iter().all(Stream::ended)
+    }
+
+    /// What the piece that [`Self::next`] has just given holds, apart from its samples.
+    pub(crate) fn tally(&self, piece: &Piece) -> Tally {
+        let mut tally = Tally {
+            breaks: (self.slots.is_empty() || self.lead.is_some()).into(),
+            passes: self.pass_ended().into(),
+            ..Tally::default()
+        };
+        if let Piece::Slot(slots) = piece {
+            tally.slots = 1;
+            for (user, slot) in slots.iter().enumerate() {
+                (tally.blocks[user], tally.bytes[user]) = ((slot.len > 0).into(), slot.len as u64);
+            }
+        }
+        tally
     }
 }
 
@@ -105,10 +197,14 @@ mod tests {
     use crate::testing::random_bytes;
 
     fn send(data: &[u8], identity: Option<Identity>) -> Result<(Vec<Header>, Vec<u8>)> {
-        let payload = Payload::Stream {
-            name: "it".into(),
-            reader: Box::new(io::Cursor::new(data.to_vec())),
-            identity,
+        let (name, reader) = ("it".into(), Box::new(io::Cursor::new(data.to_vec())));
+        let payload = match identity {
+            Some(identity) => Payload::File {
+                name,
+                reader,
+                identity,
+            },
+            None => Payload::Pipe { name, reader },
         };
         let mut sender = Sender::new(Users::one((scheme(24, "qpsk", "1/2"), payload)))?;
         let (mut headers, mut sent, mut bytes) = (Vec::new(), Vec::new(), Default::default());

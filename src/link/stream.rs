@@ -1,6 +1,6 @@
 //! Cuts one user's payload into bursts and slots.
 
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 
 use crc_fast::{CrcAlgorithm, Digest};
 
@@ -40,13 +40,21 @@ pub(crate) enum Payload {
     Beside {
         seed: u64,
     },
-    /// A pipe has no identity beforehand, and takes its id from its first burst.
-    Stream {
+    File {
+        name: String,
+        reader: Box<dyn Rereadable>,
+        identity: Identity,
+    },
+    /// It has no identity beforehand, and takes its id from its first burst.
+    Pipe {
         name: String,
         reader: Box<dyn Read + Send>,
-        identity: Option<Identity>,
     },
 }
+
+pub(crate) trait Rereadable: Read + Seek + Send {}
+
+impl<T: Read + Seek + Send> Rereadable for T {}
 
 /// The transfer that a seed's test pattern belongs to.
 pub(crate) fn pattern_transfer(seed: u64, user: User) -> Transfer {
@@ -80,10 +88,14 @@ impl Stream {
                 slots.saturating_mul(scheme.payload_bytes() as u64),
             ),
             Payload::Beside { seed } => (pattern_transfer(*seed, scheme.user()), 0),
-            Payload::Stream { identity, .. } => identity
-                .map_or((unknown, 0), |Identity { len, id }| {
-                    (Transfer { id, ..unknown }, len)
-                }),
+            Payload::File { identity, .. } => (
+                Transfer {
+                    id: identity.id,
+                    ..unknown
+                },
+                identity.len,
+            ),
+            Payload::Pipe { .. } => (unknown, 0),
         };
         ensure!(
             len < OFFSET_LIMIT,
@@ -117,40 +129,55 @@ impl Stream {
         self.begun && self.header.ends && self.header.remaining == self.header.bytes()
     }
 
-    /// Moves on to the next burst.
-    pub(super) fn advance(&mut self) -> Result<()> {
-        let (ended, sent, capacity) = (self.ended(), self.header.bytes(), self.capacity as u64);
-        let header = &mut self.header;
-        (header.offset, header.remaining) = (header.offset + sent, header.remaining - sent);
-        if let Payload::Stream {
+    /// Goes back to before a file's first burst. Any other payload just goes on.
+    pub(super) fn rewind(&mut self) -> Result<()> {
+        if let Payload::File {
             name,
             reader,
             identity,
         } = &mut self.payload
         {
-            let failed = |cause: io::Error| Error::reading(&*name, &cause);
+            reader
+                .rewind()
+                .map_err(|cause| Error::reading(&*name, &cause))?;
+            let header = &mut self.header;
+            (header.slots, header.offset, header.remaining) = (0, 0, identity.len);
+            self.buffer.clear();
+            self.begun = false;
+        }
+        Ok(())
+    }
+
+    /// Moves on to the next burst.
+    pub(super) fn advance(&mut self) -> Result<()> {
+        let (ended, sent, capacity) = (self.ended(), self.header.bytes(), self.capacity as u64);
+        let header = &mut self.header;
+        (header.offset, header.remaining) = (header.offset + sent, header.remaining - sent);
+        let mut refill = |name: &str, reader: &mut dyn Read| {
             self.buffer.drain(..sent as usize);
             let wanted = if ended {
                 0
             } else {
                 capacity + 1 - self.buffer.len() as u64
             };
-            reader
-                .take(wanted)
-                .read_to_end(&mut self.buffer)
-                .map_err(failed)?;
-            let (held, here) = (
-                self.buffer.len() as u64,
-                &self.buffer[..self.buffer.len().min(self.capacity)],
-            );
-            if identity.is_some() {
+            let read = reader.take(wanted).read_to_end(&mut self.buffer);
+            read.map(|_| self.buffer.len() as u64)
+                .map_err(|cause| Error::reading(name, &cause))
+        };
+        match &mut self.payload {
+            Payload::File { name, reader, .. } => {
                 ensure!(
-                    held == header.remaining.min(capacity + 1),
+                    refill(name, reader)? == header.remaining.min(capacity + 1),
                     "{name} changed its length while it was being sent"
                 );
-            } else {
+            }
+            Payload::Pipe { name, reader } => {
+                let held = refill(name, reader)?;
+                let here = &self.buffer[..self.buffer.len().min(self.capacity)];
                 if !self.begun {
-                    header.transfer.id = Identity::of(here).map_err(failed)?.id;
+                    let identity =
+                        Identity::of(here).map_err(|cause| Error::reading(&*name, &cause))?;
+                    header.transfer.id = identity.id;
                 }
                 (header.remaining, header.ends, header.digest) =
                     (here.len() as u64, held <= capacity, self.lineage.digest());
@@ -160,6 +187,7 @@ impl Stream {
                     "{name} is too long; one transfer holds under {OFFSET_LIMIT} bytes"
                 );
             }
+            Payload::Pattern { .. } | Payload::Beside { .. } => {}
         }
         self.begun = true;
         header.slots = header
@@ -194,6 +222,17 @@ impl Stream {
             header.slots = slots.min(self.capacity as u64 / size) as usize;
         }
         *header
+    }
+
+    /// A slot with no payload. Its offset only makes its whitening differ from that of the others.
+    pub(super) fn filler(&self, index: u64) -> Slot {
+        Slot {
+            scheme: self.header.scheme,
+            number: index % (self.capacity / self.header.scheme.payload_bytes()) as u64,
+            transfer: self.header.transfer,
+            offset: index,
+            len: 0,
+        }
     }
 
     /// A slot of the burst in progress. It sets this user's `bytes`.

@@ -70,6 +70,11 @@ impl Header {
         }
     }
 
+    /// Whether the payload is a file, which alone can be sent again.
+    pub(crate) fn repeatable(&self) -> bool {
+        !self.transfer.pattern && self.digest == 0
+    }
+
     /// Payload bytes in this burst.
     pub(crate) fn bytes(&self) -> u64 {
         self.remaining

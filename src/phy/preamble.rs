@@ -22,8 +22,12 @@ pub(super) struct Preamble {
 }
 
 impl Preamble {
+    pub(super) fn stretch(subcarriers: usize) -> usize {
+        LEAST_BINS.div_ceil(subcarriers)
+    }
+
     pub(super) fn period(carrier: Carrier) -> usize {
-        LEAST_BINS.div_ceil(carrier.subcarriers()) * carrier.fft()
+        Self::stretch(carrier.subcarriers()) * carrier.fft()
     }
 
     pub(super) fn new(carrier: Carrier) -> Self {

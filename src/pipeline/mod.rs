@@ -9,6 +9,7 @@
 
 pub(crate) mod crew;
 pub(crate) mod impair;
+pub(crate) mod radio;
 pub(crate) mod receive;
 pub(crate) mod relay;
 mod ring;

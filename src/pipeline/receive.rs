@@ -1,30 +1,53 @@
 //! The receiving side: a synchroniser thread, slot workers, and their blocks collected in order.
 
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
 use super::crew::Crew;
 use super::workers;
-use crate::backend::Source;
-use crate::backend::payload::{Destination, Expected};
+use crate::backend::{Source, destination::Destination, payload::Expected};
 use crate::dsp::{C32, history::Stretch};
 use crate::error::Result;
+use crate::link::commentary::Commentary;
 use crate::link::ledger::Ledger;
+use crate::link::scan::{Bulletin, Scanned, Scanner};
 use crate::phy::codec::Engine;
 use crate::phy::receive::{Outcome, SlotReceiver};
-use crate::phy::sync::{Event, Framing, Misses, Synchroniser};
+use crate::phy::sync::{Event, Framing};
 
 #[derive(Default)]
 struct Job {
     event: Option<Event>,
+    bulletin: Option<Bulletin>,
     samples: Vec<C32>,
     outcome: Outcome,
 }
 
-/// What the synchroniser saw of the stream as a whole.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Scanned {
-    pub(crate) samples: u64,
-    pub(crate) misses: Misses,
+/// What a reception tells a live source.
+#[derive(Debug, Default)]
+pub(crate) struct Feedback {
+    heard: AtomicBool,
+    satisfied: AtomicBool,
+}
+
+impl Feedback {
+    /// Whether a burst has been found.
+    pub(super) fn heard(&self) -> bool {
+        self.heard.load(SeqCst)
+    }
+
+    /// Whether listening on could add nothing.
+    pub(super) fn satisfied(&self) -> bool {
+        self.satisfied.load(SeqCst)
+    }
+}
+
+/// What a reception from a radio does besides. None of it changes a count, so a replay agrees.
+pub(crate) struct Live {
+    pub(crate) feedback: Arc<Feedback>,
+    pub(crate) commentary: Commentary,
+    /// Shows a sentence to the user at once.
+    pub(crate) notify: Box<dyn Fn(&str)>,
 }
 
 /// It keeps what has been received, so that a run that fails can still report it.
@@ -35,6 +58,7 @@ pub(crate) struct Reception {
     pub(crate) ledger: Ledger,
     pub(crate) destination: Option<Destination>,
     pub(crate) expected: Option<Expected>,
+    pub(crate) live: Option<Live>,
     /// Set when the synchroniser ends.
     pub(crate) scanned: Arc<OnceLock<Scanned>>,
 }
@@ -55,31 +79,33 @@ impl Reception {
                 }
             }
         })?;
+        let live = self.live.is_some();
         crew.spawn("synchroniser", move || {
-            let mut synchroniser = Synchroniser::new(engine.level, framing);
-            let (mut block, mut samples, mut flowing) = (Vec::new(), 0, true);
+            let mut scanner = Scanner::new(engine.level, framing);
+            let (mut block, mut flowing) = (Vec::new(), true);
             let result = dispatcher.feed(|job| {
                 loop {
-                    job.event = synchroniser.next(&mut job.samples);
-                    if job.event.is_some() || !flowing {
-                        return Ok(job.event.is_some());
+                    job.event = scanner.next(&mut job.samples);
+                    job.bulletin = (live && job.event.is_none())
+                        .then(|| scanner.bulletin())
+                        .flatten();
+                    let news = job.event.is_some() || job.bulletin.is_some();
+                    if news || !flowing {
+                        return Ok(news);
                     }
                     flowing = source.read(&mut block)?;
                     if flowing {
-                        samples += block.len() as u64;
-                        synchroniser.push(&block);
+                        scanner.push(&block, source.gap());
                     } else {
-                        synchroniser.finish();
+                        scanner.finish();
                     }
                 }
             });
-            scanned.get_or_init(|| Scanned {
-                samples,
-                misses: synchroniser.misses(),
-            });
+            scanned.get_or_init(|| scanner.scanned());
             result
         })?;
-        std::iter::from_fn(|| collector.next(|job| self.collect(job))).collect()
+        std::iter::from_fn(|| collector.next(|job| self.collect(job).map(|()| self.follow(job))))
+            .collect()
     }
 
     fn collect(&mut self, job: &Job) -> Result<()> {
@@ -102,16 +128,38 @@ impl Reception {
                 if let Some(expected) = &mut self.expected {
                     expected.compare(offset, payload)?;
                 }
-                if self
-                    .destination
-                    .as_mut()
-                    .map_or(Ok(true), |destination| destination.write(offset, payload))?
-                {
+                let may_repeat = self.ledger.repeatable();
+                if self.destination.as_mut().map_or(Ok(true), |destination| {
+                    destination.write(offset, payload, may_repeat)
+                })? {
                     self.ledger.deliver(offset, payload);
                 }
             }
             None => {}
         }
         Ok(())
+    }
+
+    /// Keeps a live source and its user up to date.
+    fn follow(&mut self, job: &Job) {
+        let Some(Live {
+            feedback,
+            commentary,
+            notify,
+        }) = &mut self.live
+        else {
+            return;
+        };
+        if let Some(bulletin) = &job.bulletin {
+            commentary
+                .on(bulletin, &self.ledger.account(), &self.framing)
+                .iter()
+                .for_each(|sentence| notify(sentence));
+        } else if self.ledger.scheme().is_some() && !feedback.heard.swap(true, SeqCst) {
+            Commentary::opening(&self.ledger.account()).inspect(|sentence| notify(sentence));
+        }
+        if self.ledger.finished() {
+            feedback.satisfied.store(true, SeqCst);
+        }
     }
 }

@@ -6,24 +6,30 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::crew::Crew;
 use super::ring::{Inlet, Outlet, ring};
 use crate::backend::{Sink, Source, writer::Writer};
-use crate::dsp::C32;
+use crate::dsp::{C32, gap::Gap};
 use crate::error::Result;
 
 /// Blocks in flight between two threads.
 const BLOCKS: usize = 4;
 
 struct Relay {
-    full: Outlet<Vec<C32>>,
+    full: Outlet<(Vec<C32>, Option<Gap>)>,
     empty: Inlet<Vec<C32>>,
+    gap: Option<Gap>,
 }
 
 impl Source for Relay {
     fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
-        let Some(next) = self.full.pop() else {
+        let Some((next, gap)) = self.full.pop() else {
             return Ok(false);
         };
         self.empty.push(std::mem::replace(block, next));
+        self.gap = gap;
         Ok(true)
+    }
+
+    fn gap(&self) -> Option<Gap> {
+        self.gap
     }
 }
 
@@ -39,13 +45,17 @@ pub(crate) fn relay(
     }
     crew.spawn(name, move || {
         while let Some(mut block) = returned.pop() {
-            if !source.read(&mut block)? || !filled.push(block) {
+            if !source.read(&mut block)? || !filled.push((block, source.gap())) {
                 break;
             }
         }
         Ok(())
     })?;
-    Ok(Box::new(Relay { full, empty }))
+    Ok(Box::new(Relay {
+        full,
+        empty,
+        gap: None,
+    }))
 }
 
 /// Copies all of `source` to `sink`.
@@ -67,12 +77,18 @@ pub(crate) struct Recorded {
 
 impl Source for Recorded {
     fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
-        let more = self.source.read(block)?;
-        if more {
-            self.writer.write(block)?;
-            self.clipped
-                .store(self.writer.clipped_samples(), Ordering::Relaxed);
+        let more = self.source.read(block);
+        match (&more, self.source.gap()) {
+            (Ok(true), Some(gap)) => self.writer.gap(gap, block)?,
+            (Ok(true), None) => self.writer.write(block)?,
+            _ => self.writer.finish()?,
         }
-        Ok(more)
+        self.clipped
+            .store(self.writer.clipped_samples(), Ordering::Relaxed);
+        more
+    }
+
+    fn gap(&self) -> Option<Gap> {
+        self.source.gap()
     }
 }

@@ -6,7 +6,7 @@ use std::task::{Wake, Waker};
 use std::thread::{self, Thread};
 
 use atomic_waker::AtomicWaker;
-use ringbuf::traits::{Consumer, Producer, Split};
+use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 struct Unpark(Thread);
@@ -113,6 +113,20 @@ impl<T> Outlet<T> {
     /// Waits for an item. Returns `None` once the ring is closed and empty.
     pub(super) fn pop(&mut self) -> Option<T> {
         self.end.wait_for(|| self.items.try_pop())
+    }
+
+    /// An item, if one is there already.
+    pub(super) fn try_pop(&mut self) -> Option<T> {
+        self.items.try_pop().inspect(|_| self.end.wake_other())
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.items.occupied_len()
+    }
+
+    /// Whether no more items will be added.
+    pub(super) fn closed(&self) -> bool {
+        self.end.shared.closed.load(Ordering::SeqCst)
     }
 }
 

@@ -1,32 +1,30 @@
 //! The sending side: a payload thread, slot workers, and their samples collected in order.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 
 use super::crew::Crew;
 use super::workers::{self, Collector};
-use crate::backend::Source;
+use crate::backend::{Sink, Source};
 use crate::dsp::C32;
 use crate::error::{Error, Result};
-use crate::link::sender::{Piece, Sender};
+use crate::link::sender::{Piece, Sender, Tally};
 use crate::phy::{codec::Engine, scheme::Scheme, transmit::Transmitter};
 
 #[derive(Default)]
 struct Job {
     piece: Option<Piece>,
+    tally: Tally,
     bytes: [Vec<u8>; 2],
     samples: Vec<C32>,
 }
 
-/// How far a transmission has got.
-#[derive(Debug, Default)]
+/// What reached the far end of a transmission's pipeline.
+#[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Progress {
-    /// Of each user.
-    pub(crate) bytes: [AtomicU64; 2],
-    pub(crate) blocks: [AtomicU64; 2],
-    pub(crate) samples: AtomicU64,
-    /// Whether the payload was read to its end.
-    pub(crate) exhausted: AtomicBool,
+    pub(crate) tally: Tally,
+    /// Whether that was all that there was to send.
+    pub(crate) exhausted: bool,
 }
 
 pub(crate) struct Transmission {
@@ -36,19 +34,17 @@ pub(crate) struct Transmission {
     /// Mean power, with full scale at 1.
     pub(crate) power: f64,
     pub(crate) sender: Sender,
-    pub(crate) progress: Arc<Progress>,
 }
 
 impl Transmission {
     /// Starts the threads, and returns their samples.
-    pub(crate) fn start(self, crew: &mut Crew) -> Result<Box<dyn Source>> {
+    pub(crate) fn start(self, crew: &mut Crew) -> Result<Pieces> {
         let Self {
             engine,
             threads,
             scheme,
             power,
             mut sender,
-            progress,
         } = self;
         let (dispatcher, collector) = workers::start(crew, threads, move || {
             let mut transmitter = Transmitter::new(engine, &scheme, power);
@@ -58,41 +54,90 @@ impl Transmission {
                 None => {}
             }
         })?;
-        let (stop, shared) = (crew.stop(), Arc::clone(&progress));
+        let (stop, exhausted) = (crew.stop(), Arc::new(AtomicBool::new(false)));
+        let shared = Arc::clone(&exhausted);
         crew.spawn("payload", move || {
             dispatcher.feed(|job| {
                 if stop.requested() {
                     return Err(Error::Stopped);
                 }
                 job.piece = sender.next(&mut job.bytes)?;
-                shared.exhausted.store(job.piece.is_none(), Relaxed);
+                match &job.piece {
+                    Some(piece) => job.tally = sender.tally(piece),
+                    None => shared.store(true, SeqCst),
+                }
                 Ok(job.piece.is_some())
             })
         })?;
-        Ok(Box::new(Collected {
+        Ok(Pieces {
             collector,
-            progress,
-        }))
+            exhausted,
+        })
     }
 }
 
-struct Collected {
+/// The samples of each lead and slot, in order.
+pub(crate) struct Pieces {
     collector: Collector<Job>,
-    progress: Arc<Progress>,
+    exhausted: Arc<AtomicBool>,
 }
 
-impl Source for Collected {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
-        let taken = self.collector.next(|job| {
+impl Pieces {
+    /// Swaps `block` for the next piece, or returns `None` after the last.
+    pub(super) fn next(&mut self, block: &mut Vec<C32>) -> Option<Tally> {
+        self.collector.next(|job| {
             std::mem::swap(block, &mut job.samples);
-            self.progress.samples.fetch_add(block.len() as u64, Relaxed);
-            if let Some(Piece::Slot(slots)) = &job.piece {
-                for (user, slot) in slots.iter().enumerate() {
-                    self.progress.bytes[user].fetch_add(slot.len as u64, Relaxed);
-                    self.progress.blocks[user].fetch_add((slot.len > 0).into(), Relaxed);
-                }
+            Tally {
+                samples: block.len() as u64,
+                ..job.tally
             }
-        });
+        })
+    }
+
+    /// Whether the pieces ended because the payload did.
+    pub(super) fn exhausted(&self) -> bool {
+        self.exhausted.load(SeqCst)
+    }
+
+    /// Only what the sink has taken counts as progress.
+    pub(crate) fn drain(mut self, sink: &mut dyn Sink, progress: &mut Progress) -> Result<()> {
+        let mut block = Vec::new();
+        while let Some(tally) = self.next(&mut block) {
+            sink.write(&block)?;
+            progress.tally += tally;
+        }
+        progress.exhausted = self.exhausted();
+        Ok(())
+    }
+
+    /// A source that sets `progress` when it ends.
+    pub(crate) fn source(self, progress: &Arc<OnceLock<Progress>>) -> Box<dyn Source> {
+        Box::new(Counted {
+            pieces: self,
+            tally: Tally::default(),
+            progress: Arc::clone(progress),
+        })
+    }
+}
+
+struct Counted {
+    pieces: Pieces,
+    tally: Tally,
+    progress: Arc<OnceLock<Progress>>,
+}
+
+impl Source for Counted {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        let taken = self.pieces.next(block);
+        match taken {
+            Some(tally) => self.tally += tally,
+            None => {
+                self.progress.get_or_init(|| Progress {
+                    tally: self.tally,
+                    exhausted: self.pieces.exhausted(),
+                });
+            }
+        }
         Ok(taken.is_some())
     }
 }

@@ -10,6 +10,7 @@ use crate::units::format_si;
 pub(crate) const SUBCARRIERS_PER_PRB: usize = 12;
 pub(crate) const SYMBOLS_PER_SLOT: usize = 14;
 pub(crate) const MOST_PRB: usize = 275;
+pub(crate) const SPACINGS_KHZ: [usize; 4] = [15, 30, 60, 120];
 const LARGEST_FFT: usize = 32768;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,7 +30,7 @@ impl Carrier {
     /// Without `fft`, takes the smallest power of two from 128 that is at most 85% full.
     pub(crate) fn new(scs_khz: usize, prb: usize, fft: Option<usize>) -> Result<Self> {
         ensure!(
-            [15, 30, 60, 120].contains(&scs_khz),
+            SPACINGS_KHZ.contains(&scs_khz),
             "the subcarrier spacing {scs_khz} kHz is not one of 15, 30, 60 and 120"
         );
         ensure!(
@@ -94,6 +95,11 @@ impl Carrier {
 
     pub(crate) fn sample_rate(self) -> f64 {
         (self.fft * self.scs_khz * 1000) as f64
+    }
+
+    /// The band that its subcarriers fill.
+    pub(crate) fn width_hz(self) -> f64 {
+        (self.subcarriers() * self.scs_khz * 1000) as f64
     }
 
     /// The normal cyclic prefix, in samples.

@@ -5,7 +5,7 @@ use clap::Args;
 use crate::backend::location::Description;
 use crate::error::{Result, ensure, invalid};
 use crate::units::{format_si, parse_hz};
-use crate::waveform::{Waveform, carrier::Carrier};
+use crate::waveform::{Waveform, carrier::Carrier, carrier::SPACINGS_KHZ};
 
 #[derive(Args)]
 #[command(next_help_heading = "Carrier")]
@@ -29,7 +29,7 @@ pub(crate) struct CarrierOptions {
 
 fn parse_spacing(text: &str) -> Result<usize> {
     let value = parse_hz(text)?;
-    let found = [15, 30, 60, 120]
+    let found = SPACINGS_KHZ
         .into_iter()
         .find(|&khz| value == khz as f64 || value == 1e3 * khz as f64);
     found.ok_or_else(|| invalid!("choose 15, 30, 60 or 120 kHz"))

@@ -5,6 +5,7 @@ mod channel;
 mod engine;
 mod modulation;
 mod payload;
+mod radio;
 mod recording;
 mod signal;
 
@@ -13,6 +14,7 @@ pub(super) use channel::{ChannelOptions, describe_channel};
 pub(super) use engine::{DecoderOptions, EngineOptions};
 pub(super) use modulation::ModulationList;
 pub(super) use payload::PayloadOptions;
+pub(super) use radio::{RadioOptions, RxOptions, TuningOptions, TxOptions};
 pub(super) use recording::{InputRecording, explain_flaws, output_format};
 pub(super) use signal::{FramingOptions, SignalOptions};
 

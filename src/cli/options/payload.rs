@@ -7,12 +7,13 @@ use clap::{Args, value_parser};
 
 use super::EngineOptions;
 use crate::backend::file::{Handle, Stop, is_standard};
+use crate::backend::payload::Unchanging;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::link::hints::not_gray;
 use crate::link::sender::{Sender, slots_within};
 use crate::link::stream::{Identity, Payload};
 use crate::modulation::User;
-use crate::phy::{scheme::Scheme, transmit::mean_power, users::Users};
+use crate::phy::{header::OFFSET_LIMIT, scheme::Scheme, transmit::mean_power, users::Users};
 use crate::pipeline::transmit::Transmission;
 use crate::units::{parse_db, parse_seconds};
 
@@ -28,7 +29,7 @@ pub(crate) struct PayloadOptions {
     /// In a superposition, the near user's file; PAYLOAD is the far user's [default: a test pattern]
     #[arg(long, value_name = "PAYLOAD")]
     near: Option<PathBuf>,
-    /// The test pattern's length in slots [default: 200]
+    /// The test pattern's length in slots [default: 200; from tx to a radio, until Ctrl-C]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), conflicts_with_all = ["path", "near", "duration"])]
     slots: Option<u64>,
     /// The test pattern's length in time, such as 2s
@@ -67,11 +68,13 @@ impl PayloadOptions {
             .map(|path| ("the payload to send", path.as_path()))
     }
 
-    /// Opens each user's payload. A file is read once through for its id.
+    /// Opens each user's payload. A file is read once through for its id. With `endless`, a test
+    /// pattern whose length is not given is as long as a transfer can be.
     pub(crate) fn open(
         &self,
         schemes: Users<Scheme>,
         seed: u64,
+        endless: bool,
         stop: &Stop,
     ) -> Result<Users<(Scheme, Payload)>> {
         ensure!(
@@ -82,10 +85,10 @@ impl PayloadOptions {
             self.files().filter(|(_, path)| is_standard(path)).count() < 2,
             "standard input cannot be both users' payload; give one of them a file"
         );
-        schemes.try_map(|scheme| Ok((scheme, self.open_for(&scheme, seed, stop)?)))
+        schemes.try_map(|scheme| Ok((scheme, self.open_for(&scheme, seed, endless, stop)?)))
     }
 
-    fn open_for(&self, scheme: &Scheme, seed: u64, stop: &Stop) -> Result<Payload> {
+    fn open_for(&self, scheme: &Scheme, seed: u64, endless: bool, stop: &Stop) -> Result<Payload> {
         let Some(path) = self.path(scheme.user()) else {
             if self.files().next().is_some() {
                 return Ok(Payload::Beside { seed });
@@ -99,7 +102,11 @@ impl PayloadOptions {
             let slots = self
                 .slots
                 .or(self.duration.map(within))
-                .unwrap_or(DEFAULT_SLOTS);
+                .unwrap_or(if endless {
+                    (OFFSET_LIMIT - 1) / scheme.payload_bytes() as u64
+                } else {
+                    DEFAULT_SLOTS
+                });
             ensure!(
                 slots > 0,
                 "a duration of {} s has no room for one slot; lengthen it, or give --slots 1",
@@ -107,16 +114,21 @@ impl PayloadOptions {
             );
             return Ok(Payload::Pattern { slots, seed });
         };
-        let mut handle = Handle::open(path, stop)?;
-        let (name, mut identity) = (handle.name.clone(), None);
-        if handle.len.is_some() {
-            let hashed = Identity::of(BufReader::with_capacity(1 << 16, handle.by_ref()))
-                .and_then(|found| handle.file.rewind().map(|()| found));
-            identity = Some(hashed.map_err(|cause| Error::reading(&name, &cause))?);
+        let handle = Handle::open(path, stop)?;
+        let name = handle.name.clone();
+        if handle.len.is_none() {
+            return Ok(Payload::Pipe {
+                name,
+                reader: Box::new(handle),
+            });
         }
-        Ok(Payload::Stream {
+        let mut reader = Box::new(Unchanging::new(handle));
+        let hashed = Identity::of(BufReader::with_capacity(1 << 16, reader.by_ref()))
+            .and_then(|found| reader.rewind().map(|()| found));
+        let identity = hashed.map_err(|cause| Error::reading(&name, &cause))?;
+        Ok(Payload::File {
             name,
-            reader: Box::new(handle),
+            reader,
             identity,
         })
     }
@@ -150,7 +162,6 @@ impl PayloadOptions {
             scheme,
             power,
             sender,
-            progress: Default::default(),
         })
     }
 }

@@ -162,6 +162,14 @@ fn parse_allocation(text: &str) -> Result<(usize, usize)> {
 }
 
 impl FramingOptions {
+    pub(crate) fn refuse_bare_from_radio(&self) -> Result<()> {
+        ensure!(
+            self.bare()?.is_none(),
+            "--framing nr has no preamble, so its slots cannot be found in what a radio hears; use --framing burst"
+        );
+        Ok(())
+    }
+
     /// The options of NR framing, or `None` in burst framing.
     pub(crate) fn bare(&self) -> Result<Option<Bare>> {
         let given = [

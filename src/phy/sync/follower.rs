@@ -107,6 +107,7 @@ impl Follower {
                 origin,
                 lock,
                 present: sighting.present,
+                cut: false,
                 cfo_hz,
                 clock_ppm,
             }),

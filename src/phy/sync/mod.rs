@@ -15,6 +15,8 @@ mod tracker;
 
 pub(crate) use tracker::Measured;
 
+use std::ops::Range;
+
 use super::header::Header;
 use super::scheme::{Scheme, Slot, Transfer};
 use crate::dsp::{C32, Level, history::History};
@@ -48,6 +50,13 @@ pub(crate) enum Framing {
     Bursts(Wanted),
     /// NR framing. The transfer says only whether the payload is the test pattern.
     Bare(Scheme, Transfer),
+}
+
+impl SlotEvent {
+    /// Whether it says anything about the signal, given whether it decoded.
+    pub(crate) fn measurable(&self, good: bool) -> bool {
+        (self.present || good) && !self.cut
+    }
 }
 
 impl Framing {
@@ -96,6 +105,8 @@ pub(crate) struct SlotEvent {
     pub(crate) lock: Lock,
     /// False if its pilots are known to be absent.
     pub(crate) present: bool,
+    /// Whether samples are known to be missing from it.
+    pub(crate) cut: bool,
     pub(crate) cfo_hz: Measured,
     pub(crate) clock_ppm: Measured,
 }
@@ -130,6 +141,8 @@ trait Framer: Send {
 pub(crate) struct Synchroniser {
     history: History,
     framer: Box<dyn Framer>,
+    /// The gaps that a slot may yet touch.
+    gaps: Vec<Range<i64>>,
 }
 
 impl Synchroniser {
@@ -143,12 +156,21 @@ impl Synchroniser {
         Self {
             history: History::new(framer.padding()),
             framer,
+            gaps: Vec::new(),
         }
     }
 
     pub(crate) fn push(&mut self, samples: &[C32]) {
         self.history.release(self.framer.oldest_needed());
         self.history.push(samples);
+    }
+
+    /// Pushes the zeros that stand in for a gap.
+    pub(crate) fn push_gap(&mut self, zeros: &[C32]) {
+        let (oldest, start) = (self.framer.oldest_needed(), self.history.end());
+        self.gaps.retain(|gap| gap.end >= oldest);
+        self.gaps.push(start..start + zeros.len() as i64);
+        self.push(zeros);
     }
 
     /// Says that no more samples will come.
@@ -158,7 +180,15 @@ impl Synchroniser {
 
     /// The next event, or `None` if more samples must come first. For a slot it sets `samples`.
     pub(crate) fn next(&mut self, samples: &mut Vec<C32>) -> Option<Event> {
-        self.framer.next(&self.history, samples)
+        let mut event = self.framer.next(&self.history, samples)?;
+        if let Event::Slot(SlotEvent { origin, cut, .. }) = &mut event {
+            let end = *origin + samples.len() as i64;
+            *cut = self
+                .gaps
+                .iter()
+                .any(|gap| gap.start < end && gap.end > *origin);
+        }
+        Some(event)
     }
 
     pub(crate) fn misses(&self) -> Misses {

@@ -1,0 +1,42 @@
+//! Radios: profiles, opening and setting up, and streams that keep to the drivers' rules.
+//!
+//! Only `soapy` knows the SoapySDR library. The rest is built, and tested, without it.
+
+mod agc;
+pub(crate) mod args;
+pub(crate) mod catalogue;
+pub(crate) mod check;
+#[cfg_attr(
+    not(feature = "soapy"),
+    allow(dead_code, reason = "only a driver makes its values")
+)]
+pub(crate) mod device;
+pub(crate) mod listener;
+pub(crate) mod muzzle;
+pub(crate) mod open;
+mod patience;
+mod plan;
+pub(crate) mod profile;
+pub(crate) mod settings;
+mod setup;
+#[cfg(feature = "soapy")]
+mod soapy;
+pub(crate) mod station;
+pub(crate) mod talker;
+mod trouble;
+mod tuning;
+
+use crate::error::Result;
+use device::Library;
+
+#[cfg(feature = "soapy")]
+pub(crate) fn library() -> Result<&'static dyn Library> {
+    Ok(soapy::library())
+}
+
+#[cfg(not(feature = "soapy"))]
+pub(crate) fn library() -> Result<&'static dyn Library> {
+    Err(crate::error::invalid!(
+        "this qamlink was built without radio support; install SoapySDR (Debian: apt install libsoapysdr-dev pkg-config), then run `cargo install --path . --features soapy` in qamlink's source folder"
+    ))
+}

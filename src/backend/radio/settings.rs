@@ -1,0 +1,61 @@
+//! What the user asks of a radio, and what the radio then says of itself.
+
+use serde::Serialize;
+
+use crate::waveform::carrier::Carrier;
+
+/// What holds for both directions.
+#[derive(Debug, Clone)]
+pub(crate) struct Wishes {
+    pub(crate) carrier: Carrier,
+    pub(crate) frequency_hz: f64,
+    /// Each is chosen for the user where it is `None`.
+    pub(crate) lo_offset_hz: Option<f64>,
+    pub(crate) bandwidth_hz: Option<f64>,
+    pub(crate) clock_source: Option<String>,
+}
+
+/// What holds for one.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct SideWishes {
+    pub(crate) channel: usize,
+    pub(crate) antenna: Option<String>,
+    pub(crate) gain: Gain,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum Gain {
+    /// Where the profile names none, a low one for sending and [`Self::Auto`] for receiving.
+    #[default]
+    Profile,
+    Db(f64),
+    /// These two are for a receiver: set by the signal, or left in the middle of its range.
+    Auto,
+    Middle,
+}
+
+/// One direction as read back. The names are those of reports and recordings.
+#[derive(Debug, Clone, Default, Serialize)]
+pub(crate) struct Settings {
+    pub(crate) profile: String,
+    pub(crate) driver: String,
+    pub(crate) hardware: String,
+    pub(crate) serial: Option<String>,
+    pub(crate) usb2: bool,
+    pub(crate) clock_source: Option<String>,
+    pub(crate) master_clock_hz: Option<f64>,
+    pub(crate) sample_rate: f64,
+    pub(crate) resampled: bool,
+    pub(crate) channel: usize,
+    pub(crate) antenna: Option<String>,
+    pub(crate) frequency_hz: f64,
+    pub(crate) lo_offset_hz: f64,
+    pub(crate) analog_bandwidth_hz: Option<f64>,
+    pub(crate) gain_db: f64,
+    pub(crate) auto_gain: bool,
+    /// `None` where the profile asks for no calibration.
+    pub(crate) calibrated: Option<bool>,
+    /// The radio's model and serial.
+    #[serde(skip)]
+    pub(crate) title: String,
+}

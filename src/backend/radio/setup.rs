@@ -1,0 +1,401 @@
+//! Sets a radio up in the order that drivers need, and reads every setting back.
+
+use std::time::Duration;
+
+use super::device::{Lane, Quantity, Side, Span};
+use super::muzzle::Muzzle;
+use super::open::Radio;
+use super::plan;
+use super::profile::{Antenna, Timestamps};
+use super::settings::{Gain, Settings, SideWishes, Wishes};
+use super::tuning::Tuner;
+use crate::dsp::rate::same_rate;
+use crate::error::{Result, ensure, invalid};
+use crate::units::{format_frequency, format_si};
+
+/// More than the coarsest step of any radio's gain that we know.
+const GAIN_TOLERANCE_DB: f64 = 2.0;
+/// A transmitter whose profile names no gain starts this far below its highest.
+const UNKNOWN_TX_MARGIN_DB: f64 = 40.0;
+/// A lock is waited for this many times, and this long each time.
+const LOCK_WAIT: (u32, Duration) = (100, Duration::from_millis(20));
+/// The LMS7002M refuses to calibrate for less.
+const LEAST_CALIBRATION_HZ: f64 = 2.5e6;
+/// A radio's own filters fall away outside this share of its sample rate.
+const FLAT_OCCUPANCY: f64 = 0.86;
+
+/// One direction of a radio that has been set up.
+pub(super) struct Port {
+    pub(super) lane: Lane,
+    pub(super) settings: Settings,
+    pub(super) gains: Span,
+    /// The rate that its timestamps count by, if it has any.
+    pub(super) stamp_rate: Option<f64>,
+    pub(super) muzzle: Option<Muzzle>,
+}
+
+pub(super) struct Setup<'a> {
+    pub(super) radio: &'a Radio,
+    pub(super) wishes: &'a Wishes,
+    pub(super) warnings: &'a mut Vec<String>,
+}
+
+impl Setup<'_> {
+    /// Returns a port for each side, in their order. Nothing is sent.
+    pub(super) fn run(mut self, sides: &[(Side, &SideWishes)]) -> Result<Vec<Port>> {
+        let radio = self.radio;
+        let lanes: Vec<Lane> = sides
+            .iter()
+            .map(|(side, wishes)| self.lane(*side, wishes.channel))
+            .collect::<Result<_>>()?;
+        ensure!(
+            lanes.len() < 2 || lanes.iter().all(|lane| radio.device.full_duplex(*lane)),
+            "{} cannot send and receive at once; use two radios, with --tx-radio and --rx-radio",
+            radio.title()
+        );
+        let clock_source = self.clock_source()?;
+        let requested = self.set_rates(&lanes)?;
+        let mut ports = Vec::new();
+        for (&lane, (_, wishes)) in lanes.iter().zip(sides) {
+            let mut port = self.port(lane, requested)?;
+            port.settings.clock_source.clone_from(&clock_source);
+            port.settings.antenna = self.antenna(lane, wishes.antenna.as_deref())?;
+            Tuner {
+                radio,
+                lane,
+                wishes: self.wishes,
+                settings: &mut port.settings,
+                warnings: self.warnings,
+            }
+            .run()?;
+            self.await_lock(
+                Some(lane),
+                "lo_locked",
+                &format!("lock its {} LO", lane.side),
+                "try another --freq or --clock-source",
+            )?;
+            ports.push(port);
+        }
+        if let [a, b] = &ports[..] {
+            ensure!(
+                a.lane.channel != b.lane.channel
+                    || a.settings.antenna != b.settings.antenna
+                    || !a
+                        .settings
+                        .antenna
+                        .as_ref()
+                        .is_some_and(|name| name.contains("TX/RX")),
+                "one port cannot send and receive at once; choose another --rx-antenna"
+            );
+        }
+        for (port, (_, wishes)) in ports.iter_mut().zip(sides) {
+            self.gain(port, wishes)?;
+        }
+        Ok(ports)
+    }
+
+    fn lane(&self, side: Side, channel: usize) -> Result<Lane> {
+        let (channels, title) = (self.radio.device.channels(side), self.radio.title());
+        ensure!(channels > 0, "{title} cannot {side}");
+        ensure!(
+            channel < channels,
+            "--{}-channel {channel} is beyond {title}, whose last is {}",
+            side.prefix(),
+            channels - 1
+        );
+        Ok(Lane { side, channel })
+    }
+
+    fn clock_source(&self) -> Result<Option<String>> {
+        let (radio, device) = (self.radio, &self.radio.device);
+        let sources = device.clock_sources();
+        if let Some(wanted) = self
+            .wishes
+            .clock_source
+            .as_deref()
+            .filter(|wanted| *wanted != "internal" || !sources.is_empty())
+        {
+            let name = one_of(&sources, wanted, "--clock-source", &radio.title())?;
+            let action = format!("lock to its {name} reference");
+            let reference = radio
+                .profile
+                .clock
+                .reference_hz
+                .filter(|_| name != "internal");
+            let set = reference
+                .map_or(Ok(()), |hz| device.set_reference(hz.0))
+                .and_then(|()| device.set_clock_source(name));
+            let actual = set
+                .and_then(|()| device.clock_source())
+                .map_err(|cause| radio.refused(&action, &cause))?;
+            if actual != name {
+                return Err(radio.refused(action, &format!("it reads back {actual}")));
+            }
+            if name != "internal" {
+                self.await_lock(
+                    None,
+                    "ref_locked",
+                    &action,
+                    "check that the reference is connected and on",
+                )?;
+            }
+        }
+        Ok(device.clock_source().ok().filter(|name| !name.is_empty()))
+    }
+
+    fn await_lock(
+        &self,
+        lane: Option<Lane>,
+        sensor: &str,
+        action: &str,
+        advice: &str,
+    ) -> Result<()> {
+        for _ in 0..LOCK_WAIT.0 {
+            if self
+                .radio
+                .device
+                .sensor(lane, sensor)
+                .is_none_or(|value| value != "false")
+            {
+                return Ok(());
+            }
+            std::thread::sleep(LOCK_WAIT.1);
+        }
+        Err(self
+            .radio
+            .refused(action, &format!("{sensor} stays false; {advice}")))
+    }
+
+    /// Returns the rate asked for. One direction's may move the other's, so none is read yet.
+    fn set_rates(&self, lanes: &[Lane]) -> Result<f64> {
+        let (radio, first) = (self.radio, lanes[0]);
+        let rate = match radio.rates {
+            Some(rates) => rates.sample_hz,
+            None => plan::listed_rate(
+                &radio.profile,
+                self.wishes.carrier,
+                &radio.device.spans(first, Quantity::Rate),
+            )?,
+        };
+        let timekeeper = (radio.profile.stream.tx_needs_rx
+            && lanes.iter().all(|lane| lane.side == Side::Tx))
+        .then_some(Lane {
+            side: Side::Rx,
+            ..first
+        });
+        for lane in lanes.iter().copied().chain(timekeeper) {
+            let set = radio.device.set(lane, Quantity::Rate, rate);
+            set.map_err(|cause| {
+                radio.refused(
+                    format!("{} at {}", lane.side, format_si(rate, "S/s")),
+                    &cause,
+                )
+            })?;
+        }
+        Ok(rate)
+    }
+
+    fn port(&mut self, lane: Lane, requested: f64) -> Result<Port> {
+        let (radio, carrier) = (self.radio, self.wishes.carrier);
+        let action = format!("{} at {}", lane.side, format_si(requested, "S/s"));
+        let rate = radio
+            .device
+            .get(lane, Quantity::Rate)
+            .map_err(|cause| radio.refused(&action, &cause))?;
+        if !(plan::holds(rate, carrier) && rate < 1e10) {
+            return Err(radio.refused(
+                action,
+                &format!(
+                    "it reads back {}, which cannot hold the carrier",
+                    format_si(rate, "S/s")
+                ),
+            ));
+        }
+        let (master_clock_hz, resampled) = (
+            radio.device.master_clock_hz(),
+            !same_rate(rate, carrier.sample_rate()),
+        );
+        if let Some(master) =
+            master_clock_hz.filter(|master| radio.rates.is_some() && plan::droops(master / rate))
+        {
+            self.warnings.push(format!("The master clock is an odd multiple ({:.0}) of the sample rate, so the band's edges droop.", master / rate));
+        }
+        if resampled && carrier.width_hz() > FLAT_OCCUPANCY * rate {
+            self.warnings.push(format!("The signal nearly fills the radio's {}, so its edges are weakened; use fewer --prb.", format_si(rate, "S/s")));
+        }
+        let stamp_rate = match radio.profile.stream.timestamps {
+            Timestamps::ActualRate => Some(rate),
+            Timestamps::RequestedRate => Some(requested),
+            Timestamps::None => None,
+        };
+        let settings = Settings {
+            profile: radio.profile.name.clone(),
+            driver: radio.driver.clone(),
+            hardware: radio.hardware.clone(),
+            serial: radio.serial.clone(),
+            usb2: radio.usb2,
+            master_clock_hz,
+            sample_rate: rate,
+            resampled,
+            channel: lane.channel,
+            title: radio.title(),
+            ..Settings::default()
+        };
+        Ok(Port {
+            lane,
+            settings,
+            gains: Span::new(0.0, 0.0),
+            stamp_rate: stamp_rate.filter(|_| radio.device.has_time()),
+            muzzle: None,
+        })
+    }
+
+    fn antenna(&mut self, lane: Lane, given: Option<&str>) -> Result<Option<String>> {
+        let (radio, hz) = (self.radio, self.wishes.frequency_hz);
+        let known = &radio.profile.side(lane.side).antennas;
+        let distance = |antenna: &Antenna| {
+            antenna
+                .band_hz
+                .map_or(0.0, |band| (band.0.nearest(hz) - hz).abs())
+        };
+        let best = known
+            .iter()
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let Some(wanted) = given.or(best.map(|antenna| antenna.name.0.as_str())) else {
+            return Ok(radio
+                .device
+                .antenna(lane)
+                .ok()
+                .filter(|name| !name.is_empty()));
+        };
+        let (names, option) = (
+            radio.device.antennas(lane),
+            format!("--{}-antenna", lane.side.prefix()),
+        );
+        let name = one_of(
+            &names,
+            wanted,
+            if given.is_some() {
+                &option
+            } else {
+                "the profile's antenna"
+            },
+            &radio.title(),
+        )?;
+        let action = format!("{} on port {name}", lane.side);
+        let actual = radio
+            .device
+            .set_antenna(lane, name)
+            .and_then(|()| radio.device.antenna(lane));
+        let actual = actual.map_err(|cause| radio.refused(&action, &cause))?;
+        // `Auto` may read back as the port that it stands for.
+        if actual != name && !name.eq_ignore_ascii_case("auto") {
+            return Err(radio.refused(action, &format!("it reads back {actual}")));
+        }
+        let entries = known
+            .iter()
+            .filter(|antenna| antenna.name.0.eq_ignore_ascii_case(name));
+        if let Some(Antenna {
+            band_hz: Some(band),
+            ..
+        }) = entries
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .filter(|entry| distance(entry) > 0.0)
+        {
+            let other = best
+                .filter(|best| distance(best) == 0.0)
+                .map_or(String::new(), |best| {
+                    format!("; {option} {} suits it", best.name.0)
+                });
+            self.warnings.push(format!(
+                "The {} port {name} is matched for {band}, so expect a loss at {}{other}.",
+                lane.side,
+                format_frequency(hz)
+            ));
+        }
+        Ok(Some(actual))
+    }
+
+    fn gain(&mut self, port: &mut Port, wishes: &SideWishes) -> Result<()> {
+        let (radio, lane, side) = (self.radio, port.lane, port.lane.side);
+        // The range may depend on the frequency, so it is asked for only now.
+        let gains = Span::around(&radio.device.spans(lane, Quantity::Gain)).unwrap_or(port.gains);
+        let given = match wishes.gain {
+            Gain::Profile => radio.profile.side(side).gain_db.map(|db| db.0),
+            Gain::Db(db) => Some(db),
+            Gain::Auto | Gain::Middle => None,
+        };
+        let wanted = given.unwrap_or(match side {
+            Side::Tx => gains.nearest(gains.high - UNKNOWN_TX_MARGIN_DB),
+            Side::Rx => ((gains.low + gains.high) / 2.0).round(),
+        });
+        ensure!(
+            gains.holds(wanted),
+            "a {side} gain of {wanted} dB is outside the range of {} at this frequency; give --{}-gain from {} to {}",
+            radio.title(),
+            side.prefix(),
+            gains.low,
+            gains.high
+        );
+        let action = format!("set its {side} gain to {wanted} dB");
+        let prepared = match side {
+            Side::Tx => {
+                port.muzzle = Some(Muzzle::of(&radio.device, lane, gains.low));
+                Ok(())
+            }
+            Side::Rx => radio.device.hold_gain(lane),
+        };
+        let actual = prepared
+            .and_then(|()| radio.device.set(lane, Quantity::Gain, wanted))
+            .and_then(|()| radio.device.get(lane, Quantity::Gain));
+        let actual = actual.map_err(|cause| radio.refused(&action, &cause))?;
+        if side == Side::Tx && actual > wanted + GAIN_TOLERANCE_DB {
+            return Err(radio.refused(
+                action,
+                &format!("it reads back {actual} dB, so nothing was sent"),
+            ));
+        }
+        if (actual - wanted).abs() > GAIN_TOLERANCE_DB {
+            self.warnings.push(format!(
+                "The {side} gain reads back as {actual} dB, not the {wanted} dB asked for."
+            ));
+        }
+        (port.gains, port.settings.gain_db, port.settings.auto_gain) = (
+            gains,
+            actual,
+            side == Side::Rx && given.is_none() && wishes.gain != Gain::Middle,
+        );
+        Ok(())
+    }
+}
+
+/// The driver's own spelling of `wanted`.
+pub(super) fn one_of<'a>(
+    names: &'a [String],
+    wanted: &str,
+    what: &str,
+    title: &str,
+) -> Result<&'a str> {
+    let found = names.iter().find(|name| name.eq_ignore_ascii_case(wanted));
+    let choices = if names.is_empty() {
+        "none".to_owned()
+    } else {
+        names.join(", ")
+    };
+    found
+        .map(String::as_str)
+        .ok_or_else(|| invalid!("{what} {wanted:?} is not one that {title} has; it has {choices}"))
+}
+
+/// Calibrates DC and IQ balance, if the profile says how. A transmitter may emit while it does.
+pub(super) fn calibrate(radio: &Radio, port: &mut Port, width_hz: f64) -> Option<String> {
+    let key = radio.profile.side(port.lane.side).calibrate.as_ref()?;
+    let hz = (2.0 * port.settings.lo_offset_hz.abs() + width_hz).max(LEAST_CALIBRATION_HZ);
+    let outcome = radio
+        .device
+        .write_setting(port.lane, &key.0, &format!("{hz:.0}"));
+    port.settings.calibrated = Some(outcome.is_ok());
+    outcome.err().map(|cause| {
+        format!("The {} calibration of {} failed ({cause}), so expect LO leakage and an IQ image. It may succeed with more gain, or with no strong signal at the port.", port.lane.side, radio.title())
+    })
+}

@@ -1,0 +1,272 @@
+//! [`Device`] over the `soapysdr` crate.
+
+mod raw;
+mod streams;
+
+use std::sync::{Arc, Once};
+
+use soapysdr::{Args, Direction, Range};
+
+use super::args::DeviceArgs;
+use super::device::{
+    Device, Lane, Library, Quantity, Remark, Reply, RxStream, Side, Span, TxStream,
+};
+
+struct Soapy;
+
+pub(super) fn library() -> &'static dyn Library {
+    static LOG: Once = Once::new();
+    LOG.call_once(raw::capture_log);
+    &Soapy
+}
+
+/// A driver's words on one line, with nothing in them that a terminal would obey.
+fn tidy(text: &str) -> String {
+    let words = text
+        .split(|c: char| c.is_whitespace() || c.is_control())
+        .filter(|word| !word.is_empty());
+    words.collect::<Vec<_>>().join(" ")
+}
+
+fn words(error: soapysdr::Error) -> String {
+    // The stream calls give a code and no message.
+    Some(tidy(&error.message))
+        .filter(|text| !text.is_empty())
+        .unwrap_or(format!("the driver reports {:?}", error.code))
+}
+
+fn to_soapy(args: &DeviceArgs) -> Args {
+    args.0
+        .iter()
+        .map(|(key, value)| (key.as_str(), value.as_str()))
+        .collect()
+}
+
+fn from_soapy(args: &Args) -> DeviceArgs {
+    DeviceArgs(
+        args.iter()
+            .map(|(key, value)| (key.to_owned(), value.to_owned()))
+            .collect(),
+    )
+}
+
+fn direction(side: Side) -> Direction {
+    match side {
+        Side::Tx => Direction::Tx,
+        Side::Rx => Direction::Rx,
+    }
+}
+
+fn place(lane: Lane) -> (Direction, usize) {
+    (direction(lane.side), lane.channel)
+}
+
+impl Library for Soapy {
+    fn modules(&self) -> Vec<String> {
+        raw::modules()
+    }
+
+    fn find(&self, args: &DeviceArgs) -> Reply<Vec<DeviceArgs>> {
+        Ok(soapysdr::enumerate(to_soapy(args))
+            .map_err(words)?
+            .iter()
+            .map(from_soapy)
+            .collect())
+    }
+
+    fn open(&self, args: &DeviceArgs, found: &DeviceArgs) -> Reply<Arc<dyn Device>> {
+        let device = soapysdr::Device::new(to_soapy(args)).map_err(words)?;
+        let key = if found.0.is_empty() { args } else { found }.clone();
+        Ok(Arc::new(Opened { device, key }))
+    }
+
+    fn take_log(&self) -> Vec<Remark> {
+        raw::take_log()
+    }
+}
+
+struct Opened {
+    device: soapysdr::Device,
+    /// The arguments by which the library knows this instance.
+    key: DeviceArgs,
+}
+
+impl Device for Opened {
+    fn hardware(&self) -> String {
+        self.device
+            .hardware_key()
+            .map_or("the radio".to_owned(), |key| tidy(&key))
+    }
+
+    fn info(&self) -> DeviceArgs {
+        self.device
+            .hardware_info()
+            .as_ref()
+            .map(from_soapy)
+            .unwrap_or_default()
+    }
+
+    fn channels(&self, side: Side) -> usize {
+        self.device.num_channels(direction(side)).unwrap_or(0)
+    }
+
+    fn full_duplex(&self, lane: Lane) -> bool {
+        self.device
+            .full_duplex(direction(lane.side), lane.channel)
+            .unwrap_or(true)
+    }
+
+    fn has_time(&self) -> bool {
+        self.device.has_hardware_time(None).unwrap_or(false)
+    }
+
+    fn master_clock_hz(&self) -> Option<f64> {
+        self.device
+            .get_master_clock_rate()
+            .ok()
+            .filter(|hz| *hz > 0.0)
+    }
+
+    fn sensor(&self, lane: Option<Lane>, name: &str) -> Option<String> {
+        let listed = |names: Vec<String>| names.iter().any(|other| other == name).then_some(());
+        match lane.map(place) {
+            Some((direction, channel)) => {
+                listed(self.device.list_channel_sensors(direction, channel).ok()?)?;
+                self.device
+                    .read_channel_sensor(direction, channel, name)
+                    .ok()
+            }
+            None => listed(self.device.list_sensors().ok()?)
+                .and_then(|()| self.device.read_sensor(name).ok()),
+        }
+    }
+
+    fn clock_sources(&self) -> Vec<String> {
+        self.device.list_clock_sources().unwrap_or_default()
+    }
+
+    fn clock_source(&self) -> Reply<String> {
+        self.device.get_clock_source().map_err(words)
+    }
+
+    fn set_clock_source(&self, name: &str) -> Reply<()> {
+        self.device.set_clock_source(name).map_err(words)
+    }
+
+    fn set_reference(&self, hz: f64) -> Reply<()> {
+        raw::Handle::of(&self.key)?.set_reference(hz)
+    }
+
+    fn antennas(&self, lane: Lane) -> Vec<String> {
+        self.device
+            .antennas(direction(lane.side), lane.channel)
+            .unwrap_or_default()
+    }
+
+    fn antenna(&self, lane: Lane) -> Reply<String> {
+        self.device
+            .antenna(direction(lane.side), lane.channel)
+            .map_err(words)
+    }
+
+    fn set_antenna(&self, lane: Lane, name: &str) -> Reply<()> {
+        self.device
+            .set_antenna(direction(lane.side), lane.channel, name)
+            .map_err(words)
+    }
+
+    fn spans(&self, lane: Lane, quantity: Quantity) -> Vec<Span> {
+        let (device, (direction, channel)) = (&self.device, place(lane));
+        let ranges = match quantity {
+            Quantity::Rate => device.get_sample_rate_range(direction, channel),
+            Quantity::Frequency => device.frequency_range(direction, channel),
+            Quantity::Lo => device.component_frequency_range(direction, channel, "RF"),
+            Quantity::Shift => device.component_frequency_range(direction, channel, "BB"),
+            Quantity::Bandwidth => device.bandwidth_range(direction, channel),
+            Quantity::Gain => device
+                .gain_range(direction, channel)
+                .map(|range| vec![range]),
+        };
+        let span = |range: Range| Span {
+            low: range.minimum,
+            high: range.maximum,
+            step: range.step,
+        };
+        ranges
+            .unwrap_or_default()
+            .into_iter()
+            .map(span)
+            .filter(|span| span.low <= span.high)
+            .collect()
+    }
+
+    fn get(&self, lane: Lane, quantity: Quantity) -> Reply<f64> {
+        let (device, (direction, channel)) = (&self.device, place(lane));
+        let value = match quantity {
+            Quantity::Rate => device.sample_rate(direction, channel),
+            Quantity::Frequency => device.frequency(direction, channel),
+            Quantity::Lo => device.component_frequency(direction, channel, "RF"),
+            Quantity::Shift => device.component_frequency(direction, channel, "BB"),
+            Quantity::Bandwidth => device.bandwidth(direction, channel),
+            Quantity::Gain => device.gain(direction, channel),
+        };
+        value.map_err(words)
+    }
+
+    fn set(&self, lane: Lane, quantity: Quantity, value: f64) -> Reply<()> {
+        let (device, (direction, channel)) = (&self.device, place(lane));
+        let outcome = match quantity {
+            Quantity::Rate => device.set_sample_rate(direction, channel, value),
+            Quantity::Frequency => device.set_frequency(direction, channel, value, ()),
+            Quantity::Lo => device.set_component_frequency(direction, channel, "RF", value, ()),
+            Quantity::Shift => device.set_component_frequency(direction, channel, "BB", value, ()),
+            Quantity::Bandwidth => device.set_bandwidth(direction, channel, value),
+            Quantity::Gain => device.set_gain(direction, channel, value),
+        };
+        outcome.map_err(words)
+    }
+
+    fn tune_with_offset(&self, lane: Lane, hz: f64, offset_hz: f64) -> Reply<()> {
+        let args: Args = [("OFFSET", offset_hz.to_string())].into_iter().collect();
+        self.device
+            .set_frequency(direction(lane.side), lane.channel, hz, args)
+            .map_err(words)
+    }
+
+    fn hold_gain(&self, lane: Lane) -> Reply<()> {
+        let (direction, channel) = place(lane);
+        if !self.device.gain_mode(direction, channel).unwrap_or(false) {
+            return Ok(());
+        }
+        self.device
+            .set_gain_mode(direction, channel, false)
+            .map_err(words)
+    }
+
+    fn write_setting(&self, lane: Lane, key: &str, value: &str) -> Reply<()> {
+        raw::Handle::of(&self.key)?.write_setting(place(lane), key, value)
+    }
+
+    fn rx_stream(&self, channel: usize, args: &DeviceArgs) -> Reply<Box<dyn RxStream>> {
+        let stream = self
+            .device
+            .rx_stream_args(&[channel], to_soapy(args))
+            .map_err(words)?;
+        Ok(Box::new(streams::Rx {
+            stream,
+            device: self.device.clone(),
+            channel,
+        }))
+    }
+
+    fn tx_stream(&self, channel: usize, args: &DeviceArgs) -> Reply<Box<dyn TxStream>> {
+        let stream = self
+            .device
+            .tx_stream_args(&[channel], to_soapy(args))
+            .map_err(words)?;
+        Ok(Box::new(streams::Tx {
+            stream,
+            device: self.device.clone(),
+        }))
+    }
+}

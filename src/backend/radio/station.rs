@@ -1,0 +1,238 @@
+//! The radio or two of one run, from the user's wishes to running streams.
+
+use std::rc::Rc;
+
+use super::agc::Agc;
+use super::device::{Library, Side};
+use super::listener::{Listener, Manner};
+use super::open::{Choice, Radio};
+use super::patience::Patience;
+use super::settings::{Settings, SideWishes, Wishes};
+use super::setup::{Port, Setup, calibrate};
+use super::talker::Talker;
+use crate::backend::file::Stop;
+use crate::dsp::Level;
+use crate::error::{Error, Result};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Request {
+    pub(crate) wishes: Wishes,
+    pub(crate) tx: Option<(Choice, SideWishes)>,
+    pub(crate) rx: Option<(Choice, SideWishes)>,
+    /// Whether both directions are of one radio.
+    pub(crate) shared: bool,
+}
+
+/// Radios that are set up, and have sent nothing.
+pub(crate) struct Station {
+    library: &'static dyn Library,
+    width_hz: f64,
+    tx: Option<(Rc<Radio>, Port)>,
+    rx: Option<(Rc<Radio>, Port)>,
+    warnings: Vec<String>,
+    log: Vec<String>,
+}
+
+/// Running streams. None may be dropped while another is in use: LimeSuiteNG stops them all.
+#[derive(Default)]
+pub(crate) struct Streams {
+    pub(crate) talker: Option<Talker>,
+    pub(crate) listener: Option<Listener>,
+    /// A receiver that runs only because the transmitter's clock and reports depend on it.
+    pub(crate) timekeeper: Option<Listener>,
+}
+
+impl Station {
+    pub(crate) fn open(request: &Request) -> Result<Self> {
+        let (library, wishes) = (super::library()?, &request.wishes);
+        let mut station = Self {
+            library,
+            width_hz: wishes.carrier.width_hz(),
+            tx: None,
+            rx: None,
+            warnings: Vec::new(),
+            log: Vec::new(),
+        };
+        let sides = [(Side::Tx, &request.tx), (Side::Rx, &request.rx)];
+        let mut sides: Vec<(Side, &Choice, &SideWishes)> = sides
+            .into_iter()
+            .filter_map(|(side, wanted)| {
+                wanted
+                    .as_ref()
+                    .map(|(choice, wishes)| (side, choice, wishes))
+            })
+            .collect();
+        // A radio that was asked for by its serial must not be taken for the other side.
+        sides.sort_by_key(|(_, choice, _)| choice.args.unit().is_none());
+        let mut taken: Option<Rc<Radio>> = None;
+        for group in sides.chunks(if request.shared { 2 } else { 1 }) {
+            let radio = Rc::new(Radio::open(
+                library,
+                group[0].1,
+                wishes.carrier,
+                wishes.lo_offset_hz,
+                taken.as_deref(),
+            )?);
+            station.warnings.extend(radio.warnings()?);
+            station.log.extend(
+                radio
+                    .log
+                    .iter()
+                    .filter(|remark| remark.serious)
+                    .map(|remark| remark.text.clone()),
+            );
+            let sides: Vec<(Side, &SideWishes)> = group
+                .iter()
+                .map(|(side, _, wishes)| (*side, *wishes))
+                .collect();
+            for port in (Setup {
+                radio: &radio,
+                wishes,
+                warnings: &mut station.warnings,
+            })
+            .run(&sides)?
+            {
+                let place = if port.lane.side == Side::Tx {
+                    &mut station.tx
+                } else {
+                    &mut station.rx
+                };
+                *place = Some((Rc::clone(&radio), port));
+            }
+            taken = Some(radio);
+        }
+        Ok(station)
+    }
+
+    fn side(&self, side: Side) -> Option<&(Rc<Radio>, Port)> {
+        if side == Side::Tx { &self.tx } else { &self.rx }.as_ref()
+    }
+
+    pub(crate) fn settings(&self, side: Side) -> Option<&Settings> {
+        self.side(side).map(|(_, port)| &port.settings)
+    }
+
+    pub(super) fn radio(&self, side: Side) -> Option<&Radio> {
+        self.side(side).map(|(radio, _)| &**radio)
+    }
+
+    /// The attenuation that a cable from our transmitter needs, to our receiver or to its like.
+    pub(crate) fn pad_db(&self) -> Option<f64> {
+        let sender = self.radio(Side::Tx)?;
+        sender
+            .profile
+            .pad_db_into(&self.radio(Side::Rx).unwrap_or(sender).profile)
+    }
+
+    /// What the user should know, each thing once.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let first =
+            |(index, warning): &(usize, &String)| !self.warnings[..*index].contains(warning);
+        self.warnings
+            .iter()
+            .enumerate()
+            .filter(first)
+            .map(|(_, warning)| warning.clone())
+            .collect()
+    }
+
+    /// The warnings and errors that the drivers have logged so far.
+    pub(crate) fn log(&mut self) -> &[String] {
+        let serious = self
+            .library
+            .take_log()
+            .into_iter()
+            .filter(|remark| remark.serious);
+        self.log.extend(serious.map(|remark| remark.text));
+        &self.log
+    }
+
+    /// From here on a transmitter may emit.
+    pub(crate) fn calibrate(&mut self) {
+        for (radio, port) in self.tx.iter_mut().chain(&mut self.rx) {
+            self.warnings.extend(calibrate(radio, port, self.width_hz));
+        }
+    }
+
+    /// Sets every stream up, and only then starts the receiver and the transmitter.
+    pub(crate) fn start(&mut self, level: Level, stop: &Stop) -> Result<Streams> {
+        let mut streams = Streams::default();
+        if let Some((radio, port)) = &self.rx {
+            streams.listener = Some(listener(radio, port, level, stop)?);
+        }
+        if let Some((radio, port)) = &mut self.tx {
+            let listening = self
+                .rx
+                .as_ref()
+                .is_some_and(|(other, _)| Rc::ptr_eq(radio, other));
+            if radio.profile.stream.tx_needs_rx && !listening {
+                streams.timekeeper = Some(listener(radio, port, level, stop)?);
+            }
+            let stream = radio
+                .device
+                .tx_stream(port.lane.channel, &radio.profile.tx.stream_args);
+            let stream =
+                stream.map_err(|cause| radio.refused("set up a transmit stream", &cause))?;
+            let patience = Patience::new(format!("{} stopped sending", radio.title()), stop);
+            streams.talker = port.muzzle.take().map(|muzzle| {
+                Talker::new(
+                    stream,
+                    port.settings.sample_rate,
+                    port.stamp_rate,
+                    muzzle,
+                    patience,
+                )
+            });
+        }
+        let refused = |action: &str, cause: String| {
+            Error::System(format!("the radio could not start {action}: {cause}"))
+        };
+        for listener in streams.listener.iter_mut().chain(&mut streams.timekeeper) {
+            listener
+                .activate()
+                .map_err(|cause| refused("receiving", cause))?;
+        }
+        streams
+            .talker
+            .as_mut()
+            .map_or(Ok(()), Talker::activate)
+            .map_err(|cause| refused("sending", cause))?;
+        // Some drivers calibrate as they start, and tell only their log that it failed.
+        let failed = self
+            .log()
+            .iter()
+            .find(|line| line.to_lowercase().contains("calibrat"))
+            .cloned();
+        let flagged = self
+            .tx
+            .iter()
+            .chain(&self.rx)
+            .any(|(_, port)| port.settings.calibrated.is_some());
+        self.warnings.extend(failed.filter(|_| !flagged).map(|line| format!("The driver reports a calibration fault, so expect LO leakage and an IQ image: {line}")));
+        Ok(streams)
+    }
+}
+
+fn listener(radio: &Radio, port: &Port, level: Level, stop: &Stop) -> Result<Listener> {
+    let stream = radio
+        .device
+        .rx_stream(port.lane.channel, &radio.profile.rx.stream_args);
+    let stream = stream.map_err(|cause| radio.refused("set up a receive stream", &cause))?;
+    let manner = Manner {
+        level,
+        rate: port.settings.sample_rate,
+        stamp_rate: port.stamp_rate,
+        packet_samples: radio
+            .profile
+            .stream
+            .packet_samples
+            .map(|samples| samples.get().into()),
+        gain_db: port.settings.gain_db,
+        agc: port.settings.auto_gain.then(|| Agc::new(port.gains)),
+    };
+    Ok(Listener::new(
+        stream,
+        manner,
+        Patience::new(format!("{} stopped receiving", radio.title()), stop),
+    ))
+}

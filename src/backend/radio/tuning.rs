@@ -1,0 +1,226 @@
+//! Tunes one direction with its LO outside the signal, and opens its analog filter to match.
+
+use super::device::{Lane, Quantity, Span};
+use super::open::Radio;
+use super::plan::{self, FLAT_SHARE};
+use super::profile::{Band, OffsetMethod};
+use super::settings::{Settings, Wishes};
+use crate::error::{Error, Result, ensure};
+use crate::units::format_frequency as hz;
+
+/// Synthesisers land within a few hertz. Drivers clip a frequency without saying so.
+const FREQUENCY_TOLERANCE_HZ: f64 = 1e3;
+/// An analog filter is 3 dB down at its nominal edge, which is kept this far beyond the signal's.
+const FILTER_MARGIN: f64 = 1.3;
+
+pub(super) struct Tuner<'a> {
+    pub(super) radio: &'a Radio,
+    pub(super) lane: Lane,
+    pub(super) wishes: &'a Wishes,
+    pub(super) settings: &'a mut Settings,
+    pub(super) warnings: &'a mut Vec<String>,
+}
+
+impl Tuner<'_> {
+    pub(super) fn run(mut self) -> Result<()> {
+        let offset = self.offset()?;
+        self.tune(offset)?;
+        let half = self.wishes.carrier.width_hz() / 2.0;
+        if self.settings.lo_offset_hz.abs() <= half {
+            let why = match (
+                self.wishes.lo_offset_hz,
+                self.radio.profile.tuning.lo_offset,
+            ) {
+                (Some(given), _) if given.abs() <= half => {
+                    "--lo-offset auto moves it out".to_owned()
+                }
+                (_, OffsetMethod::None) => format!(
+                    "the profile {} knows no way to move it",
+                    self.radio.profile.name
+                ),
+                _ if offset.abs() > half => "the driver did not apply the offset".to_owned(),
+                _ => "the radio has no room to move it out of so wide a carrier".to_owned(),
+            };
+            self.warnings.push(format!("The LO lies inside the signal, where its leakage or a DC notch costs DFT-s-OFDM up to about 6% EVM; {why}."));
+        }
+        self.filter(2.0 * (self.settings.lo_offset_hz.abs() + half))
+    }
+
+    fn spans(&self, quantity: Quantity) -> Vec<Span> {
+        self.radio.device.spans(self.lane, quantity)
+    }
+
+    /// How far from the LO the signal's outer edge may lie, by the converters and by the filter.
+    fn reach_hz(&self) -> (f64, f64) {
+        let tuning = &self.radio.profile.tuning;
+        let digital = match tuning.lo_offset {
+            OffsetMethod::None => return (0.0, 0.0),
+            OffsetMethod::Argument => self.settings.master_clock_hz,
+            OffsetMethod::Components => {
+                Span::around(&self.spans(Quantity::Shift)).map(|span| span.high - span.low)
+            }
+        };
+        let widest = tuning
+            .widest_filter_hz
+            .map(|hz| hz.0)
+            .or(Span::around(&self.spans(Quantity::Bandwidth)).map(|span| span.high));
+        let filter = self
+            .wishes
+            .bandwidth_hz
+            .filter(|_| !tuning.fixed_filter)
+            .or(widest);
+        (
+            digital.unwrap_or(f64::INFINITY),
+            filter.unwrap_or(f64::INFINITY),
+        )
+    }
+
+    /// The LO's frequency less the signal's.
+    fn offset(&self) -> Result<f64> {
+        let (
+            profile,
+            Wishes {
+                carrier,
+                frequency_hz,
+                ..
+            },
+        ) = (&self.radio.profile, self.wishes);
+        let range = profile
+            .frequency_hz
+            .map(|band| band.0)
+            .or(Span::around(&self.spans(Quantity::Frequency)));
+        if let Some(range) = range {
+            ensure!(
+                range.holds(*frequency_hz),
+                "--freq {} is outside the range of {}, {}",
+                hz(*frequency_hz),
+                self.radio.title(),
+                Band(range)
+            );
+        }
+        let ((digital, filter), half) = (self.reach_hz(), carrier.width_hz() / 2.0);
+        let chosen = match self.wishes.lo_offset_hz {
+            Some(given) => {
+                ensure!(
+                    given == 0.0 || profile.tuning.lo_offset != OffsetMethod::None,
+                    "the profile {} knows no way to apply --lo-offset; set lo_offset under [tuning] in a copy of it",
+                    profile.name
+                );
+                let most = (digital / 2.0 - half).max(0.0);
+                ensure!(
+                    given.abs() <= most,
+                    "--lo-offset {} is more than the {} that {} can shift this carrier by",
+                    hz(given),
+                    hz(most),
+                    self.radio.title()
+                );
+                given
+            }
+            None => {
+                let offset = plan::auto_offset(*carrier, (FLAT_SHARE * digital).min(filter / 2.0))
+                    .unwrap_or(0.0);
+                if range.is_none_or(|range| range.holds(frequency_hz + offset)) {
+                    offset
+                } else {
+                    -offset
+                }
+            }
+        };
+        // Below its lowest LO a radio tunes by shifting alone.
+        Ok(profile
+            .tuning
+            .lowest_lo_hz
+            .map_or(chosen, |lowest| chosen.max(lowest.0 - frequency_hz)))
+    }
+
+    fn tune(&mut self, offset: f64) -> Result<()> {
+        let (radio, lane, wanted) = (self.radio, self.lane, self.wishes.frequency_hz);
+        let (device, method) = (&radio.device, radio.profile.tuning.lo_offset);
+        let action = format!("tune to {} to {}", hz(wanted), lane.side);
+        let get = |quantity: Quantity| {
+            device
+                .get(lane, quantity)
+                .map_err(|cause| radio.refused(&action, &cause))
+        };
+        let (outcome, centre, lo) = if method == OffsetMethod::Components {
+            // LimeSuiteNG tunes and then reports an error, so the read-back decides.
+            let outcome = device
+                .set(lane, Quantity::Lo, wanted + offset)
+                .and(device.set(lane, Quantity::Shift, -offset));
+            let lo = get(Quantity::Lo)?;
+            (outcome, lo + get(Quantity::Shift)?, Some(lo))
+        } else {
+            let outcome = if method == OffsetMethod::Argument {
+                device.tune_with_offset(lane, wanted, offset)
+            } else {
+                device.set(lane, Quantity::Frequency, wanted)
+            };
+            outcome.map_err(|cause| radio.refused(&action, &cause))?;
+            (
+                Ok(()),
+                get(Quantity::Frequency)?,
+                device
+                    .get(lane, Quantity::Lo)
+                    .ok()
+                    .filter(|_| method == OffsetMethod::Argument),
+            )
+        };
+        if (centre - wanted).abs() > FREQUENCY_TOLERANCE_HZ || centre.is_nan() {
+            let cause = outcome
+                .err()
+                .unwrap_or(format!("it reads back {centre:.0} Hz"));
+            return Err(radio.refused(action, &cause));
+        }
+        (self.settings.frequency_hz, self.settings.lo_offset_hz) =
+            (centre, lo.map_or(offset, |lo| lo - centre));
+        Ok(())
+    }
+
+    /// `needed` is the width, around the LO, that holds the signal.
+    fn filter(&mut self, needed: f64) -> Result<()> {
+        let (radio, lane, spans) = (self.radio, self.lane, self.spans(Quantity::Bandwidth));
+        let (tuning, title) = (&radio.profile.tuning, radio.title());
+        let widest = tuning.widest_filter_hz.map_or(f64::INFINITY, |hz| hz.0);
+        let wanted = match (
+            self.wishes.bandwidth_hz,
+            Span::around(&spans).filter(|_| !tuning.fixed_filter),
+        ) {
+            (Some(given), Some(range)) => {
+                ensure!(
+                    range.holds(given),
+                    "--analog-bandwidth {} is outside the {} range of {title}, {}",
+                    hz(given),
+                    lane.side,
+                    Band(range)
+                );
+                Span::round_up(&spans, given)
+            }
+            (Some(_), None) => {
+                return Err(Error::Invalid(format!(
+                    "the analog filter of {title} cannot be set; leave out --analog-bandwidth"
+                )));
+            }
+            (None, Some(_)) => Span::round_up(&spans, (FILTER_MARGIN * needed).round().min(widest)),
+            (None, None) => None,
+        };
+        if let Some(wanted) = wanted {
+            let set = radio.device.set(lane, Quantity::Bandwidth, wanted);
+            set.map_err(|cause| {
+                radio.refused(
+                    format!("set its {} filter to {}", lane.side, hz(wanted)),
+                    &cause,
+                )
+            })?;
+        }
+        let actual = radio
+            .device
+            .get(lane, Quantity::Bandwidth)
+            .ok()
+            .filter(|hz| *hz > 0.0);
+        if let Some(actual) = actual.filter(|actual| *actual < needed) {
+            self.warnings.push(format!("The {} filter is {} wide, and the signal needs {} around the LO, so its edge is weakened.", lane.side, hz(actual), hz(needed)));
+        }
+        self.settings.analog_bandwidth_hz = actual;
+        Ok(())
+    }
+}

@@ -1,0 +1,282 @@
+//! What every run with a radio shares: what it announces, its start, and its part of the report.
+
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::Context;
+use super::report::{Report, say};
+use crate::backend::Source;
+use crate::backend::location::Description;
+use crate::backend::radio::device::Side;
+use crate::backend::radio::settings::Settings;
+use crate::backend::radio::station::{Request, Station};
+use crate::dsp::{Level, format::SampleFormat};
+use crate::error::Result;
+use crate::link::commentary::Commentary;
+use crate::pipeline::crew::Crew;
+use crate::pipeline::radio::{Air, Baseband, Talked};
+use crate::pipeline::receive::Live;
+use crate::pipeline::transmit::Transmission;
+use crate::units::{count, format_frequency, format_si};
+
+/// Slots without a preamble go first for this long, for a receiver to set its gain by.
+const LEAD_IN_MS: u64 = 300;
+
+pub(super) struct OnAir<'a> {
+    context: &'a Context,
+    station: Station,
+    baseband: Baseband,
+    air: Arc<Air>,
+}
+
+impl<'a> OnAir<'a> {
+    /// Opens the radios and sets them up. Nothing is sent.
+    pub(super) fn open(context: &'a Context, request: &Request, level: Level) -> Result<Self> {
+        let baseband = Baseband {
+            level,
+            carrier: request.wishes.carrier,
+        };
+        Ok(Self {
+            context,
+            station: Station::open(request)?,
+            baseband,
+            air: Arc::default(),
+        })
+    }
+
+    /// Describes what the receiver will hear. Unless it is resampled, `ci16` holds it exactly.
+    pub(super) fn heard(&self) -> Description {
+        let (carrier, settings) = (self.baseband.carrier, self.station.settings(Side::Rx));
+        let mut radios = json!({ "tx": self.station.settings(Side::Tx), "rx": settings });
+        // These are not known yet. Each capture has the gain that it was received with.
+        for side in ["tx", "rx"] {
+            let Some(keys) = radios[side].as_object_mut() else {
+                continue;
+            };
+            keys.shift_remove("calibrated");
+            if keys["auto_gain"] == true {
+                keys["gain_db"] = Value::Null;
+            }
+        }
+        Description {
+            format: settings.map(|settings| {
+                if settings.resampled {
+                    SampleFormat::Cf32
+                } else {
+                    SampleFormat::Ci16
+                }
+            }),
+            sample_rate: Some(carrier.sample_rate()),
+            carrier: Some(carrier),
+            frequency_hz: settings.map(|settings| settings.frequency_hz),
+            radio: settings.map(|settings| (settings.title.clone(), radios)),
+            ..Description::default()
+        }
+    }
+
+    pub(super) fn live(&self) -> Live {
+        let quiet = self.context.output.quiet();
+        let place = self
+            .station
+            .settings(Side::Rx)
+            .map(place)
+            .unwrap_or_default();
+        Live {
+            feedback: Arc::clone(&self.air.feedback),
+            commentary: Commentary::new(format!(
+                "Listening on {place}, for {}.",
+                self.baseband.carrier
+            )),
+            notify: Box::new(move |sentence| {
+                if !quiet {
+                    say(sentence);
+                }
+            }),
+        }
+    }
+
+    /// Starts the streams, and returns what is heard. A receiver alone stops after `seconds`.
+    pub(super) fn start(
+        &mut self,
+        crew: &mut Crew,
+        transmission: Option<Transmission>,
+        seconds: Option<f64>,
+    ) -> Result<Option<Box<dyn Source>>> {
+        let (Baseband { level, carrier }, stop) = (self.baseband, &self.context.stop);
+        if stop.requested() {
+            return Ok(None);
+        }
+        if let Some(settings) = self.station.settings(Side::Tx) {
+            // This is said even with --quiet, and before a calibration can emit anything.
+            let pad = self
+                .station
+                .pad_db()
+                .map_or("an attenuator".to_owned(), |db| {
+                    format!("at least {db} dB of attenuation")
+                });
+            say(&format!(
+                "Sending on {}, gain {} dB, {} wide. This needs a licence, or a cable with {pad}.",
+                place(settings),
+                settings.gain_db,
+                format_si(carrier.width_hz(), "Hz")
+            ));
+        }
+        self.station.calibrate();
+        let start = |mut transmission: Transmission| {
+            if transmission.scheme.guarded() {
+                transmission
+                    .sender
+                    .set_lead_in(LEAD_IN_MS * carrier.slots_per_ms());
+            }
+            transmission.start(crew)
+        };
+        let pieces = transmission.map(start).transpose()?;
+        let streams = self.station.start(level, stop)?;
+        let source = self
+            .air
+            .start(crew, streams, self.baseband, pieces, seconds)?;
+        if !self.context.output.quiet() {
+            self.station
+                .warnings()
+                .iter()
+                .for_each(|warning| say(&format!("warning: {warning}")));
+        }
+        Ok(source)
+    }
+
+    pub(super) fn talked(&self) -> Talked {
+        self.air.talked.get().cloned().unwrap_or_default()
+    }
+
+    /// Adds the settings, and what went wrong in sending.
+    pub(super) fn report(mut self, report: &mut Report) {
+        let (listened, talked) = (self.air.listened.get(), self.talked());
+        describe_station(
+            report,
+            &mut self.station,
+            listened.map(|listened| listened.gain_db),
+        );
+        let survived = listened
+            .and_then(|listened| listened.survived.clone())
+            .or(talked.mishaps.survived.clone());
+        if let Some(cause) = survived.filter(|_| report.failure.is_none()) {
+            report.hints.push(format!(
+                "The driver failed a call and then carried on: {cause}."
+            ));
+        }
+        if self.station.settings(Side::Tx).is_some() {
+            describe_sending(report, &talked, self.baseband.carrier.sample_rate());
+        }
+    }
+}
+
+fn place(settings: &Settings) -> String {
+    let port = settings
+        .antenna
+        .as_ref()
+        .map_or(String::new(), |name| format!("port {name}, "));
+    format!(
+        "{}, {port}channel {} of {}",
+        format_frequency(settings.frequency_hz),
+        settings.channel,
+        settings.title
+    )
+}
+
+/// Adds the settings as read back. `rx_gain_db` is the gain at which a receiver ended.
+pub(super) fn describe_station(
+    report: &mut Report,
+    station: &mut Station,
+    rx_gain_db: Option<f64>,
+) {
+    let tx = station.settings(Side::Tx).cloned();
+    let rx = station
+        .settings(Side::Rx)
+        .cloned()
+        .map(|settings| Settings {
+            gain_db: rx_gain_db.unwrap_or(settings.gain_db),
+            ..settings
+        });
+    for (label, settings) in [("TX", &tx), ("RX", &rx)] {
+        let Some(settings) = settings else { continue };
+        let auto = if settings.auto_gain { " (auto)" } else { "" };
+        report.line(
+            label,
+            format!("{}, gain {} dB{auto}", place(settings), settings.gain_db),
+        );
+        let details = [
+            Some(
+                format_si(settings.sample_rate, "S/s")
+                    + if settings.resampled {
+                        " (resampled)"
+                    } else {
+                        ""
+                    },
+            ),
+            settings
+                .master_clock_hz
+                .map(|hz| format!("clock {}", format_si(hz, "Hz"))),
+            Some(format!(
+                "LO offset {}",
+                format_si((settings.lo_offset_hz / 1e3).round() * 1e3, "Hz")
+            )),
+            settings
+                .analog_bandwidth_hz
+                .map(|hz| format!("filter {}", format_si(hz, "Hz"))),
+            settings
+                .clock_source
+                .as_ref()
+                .map(|name| format!("{name} reference")),
+        ];
+        report.line(
+            "",
+            details.into_iter().flatten().collect::<Vec<_>>().join(", "),
+        );
+    }
+    report.hints.extend(station.warnings());
+    report.keys(json!({ "radio": { "tx": tx, "rx": rx, "driver_log": station.log() } }));
+    station
+        .log()
+        .iter()
+        .for_each(|line| report.line("Driver", line));
+}
+
+fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64) {
+    let Talked {
+        mishaps,
+        pauses,
+        clipped,
+        ..
+    } = talked;
+    let known = |number: u64| (!mishaps.blind).then_some(number);
+    report.keys(json!({ "underflows": known(mishaps.underflows), "late": known(mishaps.late), "pauses": pauses, "clipped_samples": clipped }));
+    let faults = if mishaps.blind {
+        "the driver does not report underflows".to_owned()
+    } else {
+        format!(
+            "{}, {}",
+            count(mishaps.underflows, "underflow"),
+            count(mishaps.late, "late burst")
+        )
+    };
+    report.line(
+        "Sending",
+        format!(
+            "{faults}, {}, {}",
+            count(*pauses, "pause"),
+            count(*clipped, "clipped sample")
+        ),
+    );
+    let rate = format_si(sample_rate, "S/s");
+    if let breaks @ 1.. = mishaps.underflows + mishaps.late {
+        report.hints.push(format!(
+            "Samples did not reach the radio in time, which broke the transmission {}. The host or its link is too slow for {rate}: close other programs, or use a narrower carrier (--prb). --repeat fills the holes.",
+            count(breaks, "time")
+        ));
+    }
+    if *pauses > 0 {
+        report.hints.push(format!("The sender paused {} between bursts, which loses nothing: its payload came too slowly, or the host is too slow for {rate}.", count(*pauses, "time")));
+    }
+    report.hints.extend(super::tx::clipping_hint(*clipped));
+}

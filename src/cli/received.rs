@@ -1,0 +1,150 @@
+//! The lines and keys that report a reception.
+
+use serde_json::json;
+
+use super::report::Report;
+use crate::link::ledger::Account;
+use crate::link::scan::{Origin, Scanned};
+use crate::units::{count, format_si};
+
+/// Missing ranges listed in the text report.
+const RANGES_SHOWN: usize = 4;
+
+pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, origin: Origin) {
+    let (quality, losses, passed) = (&account.quality, scanned.losses, !report.lost);
+    describe(report, account);
+    if origin == Origin::Radio || losses.overflows > 0 {
+        report.line(
+            "Receiving",
+            format!(
+                "{}, {} of them silent, {} lost",
+                count(losses.overflows, "overflow"),
+                losses.silent,
+                count(losses.samples, "sample")
+            ),
+        );
+    }
+    report.keys(json!({
+        "bursts": account.bursts,
+        "blocks": account.blocks,
+        "blocks_ok": account.blocks_ok,
+        "bler": account.bler(),
+        "bytes": account.bytes(),
+        "missing": account.missing,
+        "complete": account.complete() && report.failure.is_none(),
+        "passed": passed && report.failure.is_none(),
+        "ber": account.ber(),
+        "snr_db": quality.snr_db(),
+        "evm_percent": quality.evm_percent(),
+        "level_dbfs": quality.level_dbfs(),
+        "cfo_hz": quality.cfo_hz(),
+        "clock_ppm": quality.clock_ppm(),
+        "cqi": null,
+        "goodput_mbps": account.goodput_mbps(),
+        "samples": scanned.samples,
+        "overflows": losses.overflows,
+    "silent_gaps": losses.silent,
+    "lost_samples": losses.samples,
+    }));
+}
+
+pub(super) fn verdict(report: &mut Report, account: &Account) {
+    let passed = !report.lost;
+    let verdict = if passed && report.failure.is_none() {
+        "pass"
+    } else {
+        "FAIL"
+    };
+    let state = match (account.complete(), account.bursts) {
+        (true, _) if passed => "everything arrived",
+        (true, _) => "everything arrived, but a limit was broken",
+        (false, 0) => "nothing was received",
+        (false, _) if passed => "data was lost, but the limits held",
+        (false, _) => "data was lost",
+    };
+    report.line(
+        "Result",
+        format!(
+            "{verdict}: {}",
+            if report.failure.is_some() {
+                "the run ended on an error"
+            } else {
+                state
+            }
+        ),
+    );
+}
+
+fn describe(report: &mut Report, account: &Account) {
+    let (quality, what) = (
+        &account.quality,
+        if account.pattern {
+            " of test pattern"
+        } else {
+            ""
+        },
+    );
+    report.line(
+        "Blocks",
+        format!(
+            "{} of {} decoded, in {}",
+            account.blocks_ok,
+            account.blocks,
+            count(account.bursts, "burst")
+        ),
+    );
+    let ber = account.ber().map_or(String::new(), |ber| {
+        if ber > 0.0 {
+            format!(", bit error rate {ber:.2e}")
+        } else {
+            ", no bit errors".to_owned()
+        }
+    });
+    let goodput = format_si(account.goodput_mbps() * 1e6, "bit/s");
+    report.line(
+        "Payload",
+        format!(
+            "{}{what}, {goodput} on the air{ber}",
+            count(account.bytes(), "byte")
+        ),
+    );
+    if !account.missing.is_empty() {
+        let shown = account
+            .missing
+            .iter()
+            .take(RANGES_SHOWN)
+            .map(|[offset, len]| format!("{len} at {offset}"));
+        let more = (account.missing.len() > RANGES_SHOWN).then(|| {
+            format!(
+                "and {} more that --json lists",
+                account.missing.len() - RANGES_SHOWN
+            )
+        });
+        let ranges: Vec<String> = shown.chain(more).collect();
+        report.line(
+            "Missing",
+            format!(
+                "{}: {}",
+                count(account.len - account.bytes(), "byte"),
+                ranges.join(", ")
+            ),
+        );
+    }
+    let figures = [
+        quality.snr_db().map(|db| format!("SNR {db:.1} dB")),
+        quality
+            .evm_percent()
+            .map(|percent| format!("EVM {percent:.2}%")),
+        quality.level_dbfs().map(|db| format!("level {db:.1} dBFS")),
+        quality
+            .cfo_hz()
+            .map(|hz| format!("carrier offset {:.0} Hz", hz.round() + 0.0)),
+        quality
+            .clock_ppm()
+            .map(|ppm| format!("clock {:.1} ppm", (ppm * 10.0).round() / 10.0 + 0.0)),
+    ];
+    let figures: Vec<String> = figures.into_iter().flatten().collect();
+    if !figures.is_empty() {
+        report.line("Measured", figures.join(", "));
+    }
+}

@@ -1,0 +1,109 @@
+//! Sentences about the samples themselves: why no burst was found in them, and what harmed them.
+
+use super::scan::{Origin, Scanned};
+use crate::dsp::gap::Losses;
+use crate::phy::survey::{Energy, Findings, Sighted};
+use crate::units::{count, format_si};
+use crate::waveform::carrier::Carrier;
+
+/// Clipping this rare leaves an error near -50 dB.
+const CLIPPING_THAT_MATTERS: f64 = 1e-4;
+
+pub(super) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) -> Option<String> {
+    let asked = format!("{} PRB at {} kHz", ours.prb(), ours.scs_khz());
+    Some(match (findings.other?, origin) {
+        (Sighted::Confirmed(other), Origin::Recording { rate_known: false }) => format!(
+            "The bursts are on another carrier: {0} PRB with an FFT of {1}, not {2} with {3}. Give --prb {0} --fft {1}, and the sender's --scs.",
+            other.prb(),
+            other.fft(),
+            ours.prb(),
+            ours.fft()
+        ),
+        (Sighted::Confirmed(other), _) => format!(
+            "The bursts are on another carrier: {1} PRB at {0} kHz, not {asked}. Give --scs {0} --prb {1}.",
+            other.scs_khz(),
+            other.prb()
+        ),
+        (Sighted::Beyond { scs_khz, prb }, _) => format!(
+            "The preambles are those of another carrier, which this sample rate does not hold: about {prb} PRB at {scs_khz} kHz, not {asked}. {} the sender's carrier, such as --scs {scs_khz} --prb {prb}.",
+            if origin == Origin::Radio {
+                "Give"
+            } else {
+                "Record again with"
+            }
+        ),
+    })
+}
+
+/// Why nothing was found, as far as the energy tells.
+pub(super) fn no_preamble(findings: &Findings, ours: Carrier, origin: Origin) -> String {
+    let radio = origin == Origin::Radio;
+    let level = findings
+        .level_dbfs
+        .map_or("nothing but zeros".to_owned(), |dbfs| {
+            format!("{dbfs:.0} dBFS")
+        });
+    let megahertz = |hz: f64| format!("{:.1} MHz", (hz / 1e5).round() / 10.0 + 0.0);
+    let place = match findings.energy {
+        Energy::None => {
+            let advice = if radio {
+                "Check that the sender is on, --freq at both ends, the cable or antenna and its port; then raise --tx-gain, or --rx-gain if it is fixed."
+            } else {
+                "Check that the sender was on, and the frequency, port and gain of the recording."
+            };
+            return format!("There is no energy above the noise floor ({level}). {advice}");
+        }
+        Energy::Band {
+            centre_hz,
+            width_hz,
+        } => format!(
+            "{} wide and {} off centre",
+            megahertz(width_hz),
+            megahertz(centre_hz)
+        ),
+        Energy::Everywhere => "across the whole band".to_owned(),
+    };
+    let advice = if radio {
+        "It may be somebody else's, or noise at a high --rx-gain. Check that --freq, --scs and --prb are the sender's."
+    } else {
+        "Check --scs, --prb (with --bandwidth, --waveform too) and --format; bare slots need --framing nr."
+    };
+    format!(
+        "There is energy ({level}, {place}), but no preamble of {ours}, which is {} wide. {advice}",
+        megahertz(ours.width_hz())
+    )
+}
+
+pub(super) fn clipping(findings: &Findings, origin: Origin) -> Option<String> {
+    let advice = match origin {
+        Origin::Radio => {
+            "Lower --rx-gain or --tx-gain, or add attenuation; far too much power destroys a receiver."
+        }
+        Origin::Recording { .. } if findings.beyond_full_scale => return None,
+        Origin::Recording { .. } => "Record with less gain, or send with more --backoff.",
+    };
+    (findings.clipped > CLIPPING_THAT_MATTERS).then(|| {
+        format!(
+            "The receiver is clipping: {:.2}% of the samples are at full scale. {advice}",
+            100.0 * findings.clipped
+        )
+    })
+}
+
+pub(super) fn gaps(scanned: &Scanned, ours: Carrier) -> impl Iterator<Item = String> {
+    let Losses {
+        overflows,
+        slow_host,
+        ..
+    } = scanned.losses;
+    let rate = format_si(ours.sample_rate(), "S/s");
+    let slow = (slow_host > 0).then(|| format!(
+        "The host is too slow for {rate}: it fell behind the radio {}, and samples were lost. Use a release build, a narrower carrier (--prb), fewer --iterations, or a faster reader of the output.",
+        count(slow_host, "time")
+    ));
+    let other = (overflows > slow_host).then(|| format!(
+        "The radio lost samples {} although decoding kept up. Check its USB or network link and what else loads the host, or use a narrower carrier (--prb).",
+        count(overflows - slow_host, "time")
+    ));
+    slow.into_iter().chain(other)
+}

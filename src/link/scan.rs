@@ -1,0 +1,122 @@
+//! The synchroniser, with an account of the stream as a whole: its gaps, and what else it holds.
+
+use crate::dsp::gap::{Gap, Losses};
+use crate::dsp::{C32, Level};
+use crate::phy::survey::{Findings, Survey};
+use crate::phy::sync::{Event, Framing, Misses, SlotEvent, Synchroniser};
+
+/// A live receiver takes stock this often, and this long after the last burst.
+pub(super) const BULLETIN_SECONDS: f64 = 5.0;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Scanned {
+    /// Without the zeros that stand in for gaps.
+    pub(crate) samples: u64,
+    pub(crate) misses: Misses,
+    pub(crate) losses: Losses,
+    pub(crate) findings: Findings,
+}
+
+/// Where the samples come from, which decides what the user can change.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Origin {
+    Radio,
+    Recording { rate_known: bool },
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Bulletin {
+    /// The first samples have come.
+    Listening,
+    Hearing(Scanned),
+    /// No burst has been found for a while.
+    Quiet(Scanned),
+}
+
+pub(crate) struct Scanner {
+    synchroniser: Synchroniser,
+    survey: Survey,
+    samples: u64,
+    losses: Losses,
+    /// The time between bulletins, in samples, and the times of the last of each of these.
+    interval: u64,
+    burst_at: u64,
+    bulletin_at: Option<u64>,
+}
+
+impl Scanner {
+    pub(crate) fn new(level: Level, framing: Framing) -> Self {
+        Self {
+            synchroniser: Synchroniser::new(level, framing),
+            survey: Survey::new(level, framing.carrier()),
+            samples: 0,
+            losses: Losses::default(),
+            interval: (BULLETIN_SECONDS * framing.carrier().sample_rate()) as u64,
+            burst_at: 0,
+            bulletin_at: None,
+        }
+    }
+
+    /// With a `gap`, the samples are the zeros that stand in for it.
+    pub(crate) fn push(&mut self, samples: &[C32], gap: Option<Gap>) {
+        let Some(gap) = gap else {
+            self.samples += samples.len() as u64;
+            self.survey.add(samples);
+            return self.synchroniser.push(samples);
+        };
+        self.losses.add(&gap);
+        gap.rx_gain_db.inspect(|db| self.survey.set_gain(*db));
+        self.synchroniser.push_gap(samples);
+    }
+
+    pub(crate) fn finish(&mut self) {
+        self.synchroniser.finish();
+    }
+
+    /// As [`Synchroniser::next`].
+    pub(crate) fn next(&mut self, samples: &mut Vec<C32>) -> Option<Event> {
+        let event = self.synchroniser.next(samples)?;
+        if matches!(
+            event,
+            Event::Burst(_) | Event::Slot(SlotEvent { present: true, .. })
+        ) {
+            self.burst_at = self.time();
+            self.survey.burst_heard();
+        }
+        Some(event)
+    }
+
+    fn time(&self) -> u64 {
+        self.samples.saturating_add(self.losses.samples)
+    }
+
+    /// The bulletin that is due, if any is.
+    pub(crate) fn bulletin(&mut self) -> Option<Bulletin> {
+        let now = self.time();
+        let Some(last) = self.bulletin_at else {
+            self.bulletin_at = (self.samples > 0).then_some(0);
+            return self.bulletin_at.map(|_| Bulletin::Listening);
+        };
+        let quiet = |time: u64| time.saturating_sub(self.burst_at) >= self.interval;
+        let fell_quiet = quiet(now) && !quiet(last);
+        if now - last < self.interval && !fell_quiet {
+            return None;
+        }
+        let kind = if quiet(now) {
+            Bulletin::Quiet
+        } else {
+            Bulletin::Hearing
+        };
+        self.bulletin_at = Some(now);
+        Some(kind(self.scanned()))
+    }
+
+    pub(crate) fn scanned(&self) -> Scanned {
+        Scanned {
+            samples: self.samples,
+            misses: self.synchroniser.misses(),
+            losses: self.losses,
+            findings: self.survey.findings(),
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The thread that reads a radio, and the source at the other end of its ring.
+
+use std::sync::Arc;
+
+use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks};
+use crate::backend::Source;
+use crate::backend::file::Stop;
+use crate::backend::radio::listener::{BLOCK_SECONDS, Heard, Listener};
+use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap, rate::Converter};
+use crate::error::Result;
+use crate::pipeline::crew::Crew;
+use crate::pipeline::ring::{Inlet, Outlet, ring};
+
+/// A receiver goes on this long after its own sender's last sample.
+const ECHO_SECONDS: f64 = 0.05;
+
+/// How a reception ended.
+#[derive(Debug, Clone)]
+pub(crate) struct Listened {
+    pub(crate) gain_db: f64,
+    /// An error of the driver's that it got over.
+    pub(crate) survived: Option<String>,
+}
+
+pub(super) struct Ending {
+    /// A sender in this process. It alone then decides, so that all it sent is heard.
+    pub(super) sender: Option<Held>,
+    pub(super) seconds: Option<f64>,
+    pub(super) _hold: Hold,
+}
+
+/// The radio thread's end of the ring.
+struct Blocks {
+    filled: Inlet<Heard>,
+    returned: Outlet<Heard>,
+    /// The last one back is used first, so that a ring that stays short touches little memory.
+    spare: Vec<Heard>,
+    count: usize,
+}
+
+impl Blocks {
+    /// Swaps `block` for an empty one, and says whether it had to wait for that.
+    ///
+    /// With the ring full it waits until half has been decoded. The driver then loses one long
+    /// stretch, which it accounts for, where many short ones would spoil every burst.
+    fn pass_on(&mut self, block: &mut Heard) -> bool {
+        self.filled.push(std::mem::take(block));
+        self.spare
+            .extend(std::iter::from_fn(|| self.returned.try_pop()));
+        let full = self.spare.is_empty();
+        if full {
+            self.spare
+                .extend(std::iter::from_fn(|| self.returned.pop()).take(self.count / 2));
+        }
+        *block = self.spare.pop().unwrap_or_default();
+        full
+    }
+}
+
+pub(super) fn start(
+    crew: &mut Crew,
+    air: &Arc<Air>,
+    mut listener: Listener,
+    baseband: Baseband,
+    ending: Ending,
+) -> Result<Box<dyn Source>> {
+    let (rate, Baseband { level, carrier }) = (listener.rate(), baseband);
+    let count = ring_blocks(BLOCK_SECONDS, rate);
+    let ((filled, full), (empty, returned)) = (ring(count + 1), ring(count + 1));
+    let spare = std::iter::repeat_with(Heard::default).take(count).collect();
+    let (mut blocks, air, stop) = (
+        Blocks {
+            filled,
+            returned,
+            spare,
+            count,
+        },
+        Arc::clone(air),
+        crew.stop(),
+    );
+    let converter = Converter::if_needed(level, rate, carrier.sample_rate(), carrier.width_hz());
+    crew.spawn("radio-rx", move || {
+        raise_priority();
+        let result = listen(&mut listener, &mut blocks, &air, &ending, &stop);
+        air.listened.get_or_init(|| Listened {
+            gain_db: listener.gain_db(),
+            survived: listener.survived(),
+        });
+        result
+    })?;
+    Ok(Box::new(Received {
+        level,
+        full,
+        empty,
+        converter,
+        unflushed: false,
+        held: None,
+        gap: None,
+    }))
+}
+
+fn listen(
+    listener: &mut Listener,
+    blocks: &mut Blocks,
+    air: &Air,
+    ending: &Ending,
+    stop: &Stop,
+) -> Result<()> {
+    let (mut block, mut end) = (Heard::default(), None);
+    while end.is_none_or(|end| listener.position() < end) {
+        match &ending.sender {
+            Some(sender) if end.is_none() && !sender.still() => {
+                end = Some(listener.position_in(ECHO_SECONDS))
+            }
+            None if stop.requested() || air.feedback.satisfied() => break,
+            _ => {}
+        }
+        if air.feedback.heard() {
+            listener.hold_gain();
+        }
+        if !listener.next(&mut block)? {
+            continue;
+        }
+        let start = listener.position() - block.samples.len() as u64;
+        end = end.or(ending
+            .seconds
+            .map(|seconds| start.saturating_add((seconds * listener.rate()).round() as u64)));
+        block.samples.truncate(
+            end.unwrap_or(u64::MAX)
+                .saturating_sub(start)
+                .try_into()
+                .unwrap_or(usize::MAX),
+        );
+        if blocks.pass_on(&mut block) {
+            listener.fell_behind();
+        }
+    }
+    Ok(())
+}
+
+/// Keeps a receiver running for as long as its radio sends.
+pub(super) fn discard(crew: &mut Crew, mut listener: Listener, sender: Held) -> Result<()> {
+    crew.spawn("radio-clock", move || {
+        raise_priority();
+        let mut block = Heard::default();
+        while sender.still() {
+            listener.next(&mut block)?;
+        }
+        Ok(())
+    })
+}
+
+/// What the radio heard, at the carrier's rate.
+struct Received {
+    level: Level,
+    full: Outlet<Heard>,
+    empty: Inlet<Heard>,
+    converter: Option<Converter>,
+    /// Whether the converter holds the end of a stretch.
+    unflushed: bool,
+    /// A block that waits while the gap before it is read.
+    held: Option<Heard>,
+    gap: Option<Gap>,
+}
+
+impl Received {
+    fn flush(&mut self, block: &mut Vec<C32>) -> bool {
+        let converter = self
+            .converter
+            .as_mut()
+            .filter(|_| std::mem::take(&mut self.unflushed));
+        converter
+            .map(|converter| converter.process(block, true))
+            .is_some()
+    }
+}
+
+impl Source for Received {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        self.gap = None;
+        let next = self.held.take().or_else(|| self.full.pop());
+        let Some(mut heard) = next else {
+            block.clear();
+            return Ok(self.flush(block));
+        };
+        if let Some(mut gap) = heard.gap {
+            block.clear();
+            if !self.flush(block) {
+                gap.lost = self
+                    .converter
+                    .as_mut()
+                    .map_or(gap.lost, |converter| converter.resume(gap.lost));
+                block.resize(gap.stand_in(), C32::ZERO);
+                (self.gap, heard.gap) = (Some(gap), None);
+            }
+            self.held = Some(heard);
+            return Ok(true);
+        }
+        block.resize(heard.samples.len(), C32::ZERO);
+        SampleFormat::Ci16.decode(self.level, bytemuck::cast_slice(&heard.samples), block);
+        self.empty.push(heard);
+        if let Some(converter) = &mut self.converter {
+            converter.process(block, false);
+            self.unflushed = true;
+        }
+        Ok(true)
+    }
+
+    fn gap(&self) -> Option<Gap> {
+        self.gap
+    }
+}

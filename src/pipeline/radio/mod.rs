@@ -1,0 +1,131 @@
+//! A thread for each direction of a radio. It only moves samples; others convert them.
+//!
+//! ```text
+//! slot workers ═▶ collect, resample, quantise ═▶ talk ─▶ radio
+//! radio ─▶ listen ═▶ resample, record ═▶ synchronise
+//! ```
+
+mod listen;
+mod talk;
+
+pub(crate) use listen::Listened;
+pub(crate) use talk::Talked;
+
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
+
+use super::crew::Crew;
+use super::receive::Feedback;
+use super::transmit::Pieces;
+use crate::backend::Source;
+use crate::backend::radio::station::Streams;
+use crate::dsp::Level;
+use crate::error::Result;
+use crate::waveform::carrier::Carrier;
+
+/// A ring holds this much time if it fits in this many bytes, and never less than the least.
+const RING_SECONDS: f64 = 0.5;
+const RING_BYTES: f64 = 64e6;
+const LEAST_RING_SECONDS: f64 = 0.1;
+
+/// What the radio threads of a run share, and what they leave behind.
+#[derive(Default)]
+pub(crate) struct Air {
+    pub(crate) feedback: Arc<Feedback>,
+    pub(crate) talked: OnceLock<Talked>,
+    pub(crate) listened: OnceLock<Listened>,
+}
+
+/// What every part needs to know of the signal.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Baseband {
+    pub(crate) level: Level,
+    pub(crate) carrier: Carrier,
+}
+
+/// Held by a thread for as long as it needs its radio's other streams to stay open.
+struct Hold(Arc<AtomicBool>);
+
+/// Another thread's view of a [`Hold`].
+#[derive(Clone)]
+struct Held(Arc<AtomicBool>);
+
+fn hold() -> (Hold, Held) {
+    let flag = Arc::new(AtomicBool::new(true));
+    (Hold(Arc::clone(&flag)), Held(flag))
+}
+
+impl Drop for Hold {
+    fn drop(&mut self) {
+        self.0.store(false, SeqCst);
+    }
+}
+
+impl Held {
+    fn still(&self) -> bool {
+        self.0.load(SeqCst)
+    }
+}
+
+impl Air {
+    /// Sends `pieces`, and returns what is heard, for `seconds` or until the sender has ended.
+    pub(crate) fn start(
+        self: &Arc<Self>,
+        crew: &mut Crew,
+        streams: Streams,
+        baseband: Baseband,
+        pieces: Option<Pieces>,
+        seconds: Option<f64>,
+    ) -> Result<Option<Box<dyn Source>>> {
+        let ((sending, sender), (receiving, receiver)) = (hold(), hold());
+        let Streams {
+            talker,
+            listener,
+            timekeeper,
+        } = streams;
+        let sender = talker.is_some().then_some(sender);
+        if let Some((timekeeper, sender)) = timekeeper.zip(sender.clone()) {
+            listen::discard(crew, timekeeper, sender)?;
+        }
+        let ending = listen::Ending {
+            sender,
+            seconds,
+            _hold: receiving,
+        };
+        let source = listener
+            .map(|listener| listen::start(crew, self, listener, baseband, ending))
+            .transpose()?;
+        if let Some((talker, pieces)) = talker.zip(pieces) {
+            talk::start(crew, self, talker, baseband, pieces, (sending, receiver))?;
+        }
+        Ok(source)
+    }
+}
+
+/// How many blocks of this length a ring has.
+fn ring_blocks(block_seconds: f64, rate: f64) -> usize {
+    let seconds = (RING_BYTES / (4.0 * rate)).clamp(LEAST_RING_SECONDS, RING_SECONDS);
+    ((seconds / block_seconds).ceil() as usize).max(4)
+}
+
+/// Asks to be scheduled before ordinary threads, which most systems grant only to some users.
+fn raise_priority() {
+    use thread_priority::{ThreadPriority, ThreadPriorityValue};
+    #[cfg(unix)]
+    let raised = {
+        use thread_priority::{RealtimeThreadSchedulePolicy::Fifo, ThreadSchedulePolicy::Realtime};
+        // Interrupt threads, which a radio depends on, have 50.
+        let priority = ThreadPriorityValue::try_from(20u8)
+            .map_or(ThreadPriority::Min, ThreadPriority::Crossplatform);
+        thread_priority::set_thread_priority_and_policy(
+            thread_priority::thread_native_id(),
+            priority,
+            Realtime(Fifo),
+        )
+    };
+    #[cfg(not(unix))]
+    let raised = thread_priority::set_current_thread_priority(ThreadPriority::Max);
+    if raised.is_err() {
+        tracing::info!("a radio thread runs at ordinary priority; `ulimit -r 20` would allow more");
+    }
+}

@@ -1,0 +1,192 @@
+//! The thread that writes to a radio, and the one that prepares its samples.
+//!
+//! The ring between them holds whole bursts, so that a sender with nothing ready can pause
+//! between two of them and lose neither.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks};
+use crate::backend::file::Stop;
+use crate::backend::radio::device::Ci16;
+use crate::backend::radio::talker::{Mishaps, Talker};
+use crate::dsp::{C32, Level, format::SampleFormat, rate::Converter};
+use crate::error::Result;
+use crate::link::sender::Tally;
+use crate::phy::burst::BurstFormat;
+use crate::pipeline::crew::Crew;
+use crate::pipeline::ring::{Inlet, Outlet, ring};
+use crate::pipeline::transmit::{Pieces, Progress};
+
+/// Pieces between which a pause may fall are gathered into blocks at least this long.
+const LEAST_BLOCK_SECONDS: f64 = 0.008;
+/// With the ring empty and less than this left in the radio, the sender pauses.
+const LEAST_LEAD_SECONDS: f64 = 0.015;
+/// How long a ring that is not empty may take to fill: at the start, and after a pause.
+const FILL_WAIT: [Duration; 2] = [Duration::from_secs(2), Duration::from_millis(250)];
+
+/// How a transmission went.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Talked {
+    /// Of what the radio took.
+    pub(crate) progress: Progress,
+    pub(crate) clipped: u64,
+    /// How often it stopped cleanly, for want of samples.
+    pub(crate) pauses: u64,
+    pub(crate) mishaps: Mishaps,
+}
+
+#[derive(Default)]
+struct Outgoing {
+    samples: Vec<Ci16>,
+    /// What the resampler still holds of them. It is sent only if a pause follows.
+    tail: Vec<Ci16>,
+    progress: Progress,
+    clipped: u64,
+}
+
+struct Blocks {
+    full: Outlet<Outgoing>,
+    empty: Inlet<Outgoing>,
+    count: usize,
+}
+
+pub(super) fn start(
+    crew: &mut Crew,
+    air: &Arc<Air>,
+    talker: Talker,
+    baseband: Baseband,
+    pieces: Pieces,
+    (sending, receiver): (Hold, Held),
+) -> Result<()> {
+    let (rate, carrier) = (talker.rate(), baseband.carrier);
+    let burst_seconds =
+        carrier.slot_start(BurstFormat::new(carrier).slots() as u64) as f64 / carrier.sample_rate();
+    let count = ring_blocks(burst_seconds.max(LEAST_BLOCK_SECONDS), rate);
+    let ((filled, full), (mut empty, returned)) = (ring(count), ring(count));
+    for _ in 0..count {
+        empty.push(Outgoing::default());
+    }
+    crew.spawn("collector", move || {
+        prepare(pieces, baseband, rate, filled, returned);
+        Ok(())
+    })?;
+    let (air, stop) = (Arc::clone(air), crew.stop());
+    crew.spawn("radio-tx", move || {
+        // In a panic the talker, declared later, winds down while the receiver is still held.
+        let sending = sending;
+        let (mut talker, mut talked) = (talker, Talked::default());
+        raise_priority();
+        let result = talk(
+            &mut talker,
+            Blocks { full, empty, count },
+            &mut talked,
+            &stop,
+        );
+        talker.silence();
+        air.talked.get_or_init(|| Talked {
+            mishaps: talker.mishaps(),
+            ..talked
+        });
+        drop(sending);
+        while receiver.still() {
+            talker.idle();
+        }
+        result
+    })
+}
+
+/// Appends `samples` to `out`, and returns how many of them were clipped.
+fn quantise(level: Level, samples: &[C32], out: &mut Vec<Ci16>) -> u64 {
+    let start = out.len();
+    out.resize(start + samples.len(), Ci16::ZERO);
+    SampleFormat::Ci16.encode(
+        level,
+        samples,
+        true,
+        bytemuck::cast_slice_mut(&mut out[start..]),
+    ) as u64
+}
+
+fn prepare(
+    mut pieces: Pieces,
+    Baseband { level, carrier }: Baseband,
+    rate: f64,
+    mut filled: Inlet<Outgoing>,
+    mut returned: Outlet<Outgoing>,
+) {
+    let mut converter =
+        Converter::if_needed(level, carrier.sample_rate(), rate, carrier.width_hz());
+    let (least, mut piece, mut more) = ((LEAST_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
+    while more && let Some(mut block) = returned.pop() {
+        let (mut tally, mut whole) = (Tally::default(), false);
+        block.samples.clear();
+        block.tail.clear();
+        block.clipped = 0;
+        while !whole {
+            let Some(added) = pieces.next(&mut piece) else {
+                more = false;
+                break;
+            };
+            tally += added;
+            if let Some(converter) = &mut converter {
+                converter.process(&mut piece, false);
+            }
+            block.clipped += quantise(level, &piece, &mut block.samples);
+            whole = added.breaks > 0 && block.samples.len() >= least;
+        }
+        if let Some(converter) = &converter {
+            converter.tail(&mut piece);
+            quantise(level, &piece, &mut block.tail);
+        }
+        block.progress = Progress {
+            tally,
+            exhausted: !more && pieces.exhausted(),
+        };
+        more &= filled.push(block);
+    }
+}
+
+fn talk(talker: &mut Talker, mut blocks: Blocks, talked: &mut Talked, stop: &Stop) -> Result<()> {
+    let mut tail = Vec::new();
+    loop {
+        if !talker.running() {
+            fill(
+                talker,
+                &blocks,
+                FILL_WAIT[usize::from(talked.progress.tally.samples > 0)],
+                stop,
+            );
+        }
+        let closed = blocks.full.closed();
+        match blocks.full.try_pop().filter(|_| !stop.requested()) {
+            Some(mut block) => {
+                talker.send(&block.samples)?;
+                talked.progress.tally += block.progress.tally;
+                talked.progress.exhausted = block.progress.exhausted;
+                talked.clipped += block.clipped;
+                std::mem::swap(&mut tail, &mut block.tail);
+                blocks.empty.push(block);
+            }
+            None if closed || stop.requested() => return talker.pause(&tail),
+            None if talker.lead_seconds() < LEAST_LEAD_SECONDS => {
+                talked.pauses += 1;
+                talker.pause(&tail)?;
+            }
+            None => std::thread::sleep(Duration::from_millis(1)),
+        }
+    }
+}
+
+/// Waits for a full ring, so that a run starts with all the reserve that it can have.
+fn fill(talker: &mut Talker, blocks: &Blocks, patience: Duration, stop: &Stop) {
+    let mut deadline = None;
+    while blocks.full.len() < blocks.count && !blocks.full.closed() && !stop.requested() {
+        if blocks.full.len() > 0
+            && *deadline.get_or_insert_with(|| Instant::now() + patience) < Instant::now()
+        {
+            break;
+        }
+        talker.idle();
+    }
+}
