@@ -11,6 +11,7 @@ use crate::backend::location::Description;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::settings::Settings;
 use crate::backend::radio::station::{Request, Station};
+use crate::backend::radio::talker::Reports;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::Result;
 use crate::link::commentary::Commentary;
@@ -249,9 +250,9 @@ fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64) {
         clipped,
         ..
     } = talked;
-    let known = |number: u64| (!mishaps.blind).then_some(number);
+    let known = |number: u64| (number > 0 || mishaps.reports != Reports::Absent).then_some(number);
     report.keys(json!({ "underflows": known(mishaps.underflows), "late": known(mishaps.late), "pauses": pauses, "clipped_samples": clipped }));
-    let faults = if mishaps.blind {
+    let faults = if known(mishaps.underflows).is_none() {
         "the driver does not report underflows".to_owned()
     } else {
         format!(
@@ -274,6 +275,9 @@ fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64) {
             "Samples did not reach the radio in time, which broke the transmission {}. The host or its link is too slow for {rate}: close other programs, or use a narrower carrier (--prb). --repeat fills the holes.",
             count(breaks, "time")
         ));
+    }
+    if mishaps.reports == Reports::Stuck {
+        report.hints.push("The driver kept repeating its first fault, so some later ones may not have been counted.".to_owned());
     }
     if *pauses > 0 {
         report.hints.push(format!("The sender paused {} between bursts, which loses nothing: its payload came too slowly, or the host is too slow for {rate}.", count(*pauses, "time")));

@@ -11,6 +11,8 @@ pub(super) fn stop_on_signal() -> Stop {
 
     use crate::backend::radio::muzzle::silence_all;
 
+    /// A transmitter that is still on this long after a signal has hung.
+    const WINDING_UP: Duration = Duration::from_secs(3);
     /// The run in progress, and when it was first signalled.
     static CURRENT: Mutex<Option<(Stop, Option<Instant>)>> = Mutex::new(None);
     static HANDLER: Once = Once::new();
@@ -30,9 +32,14 @@ pub(super) fn stop_on_signal() -> Stop {
                     continue;
                 };
                 stop.request();
+                if first.is_none() {
+                    silence_all(WINDING_UP);
+                }
                 // `timeout` sends its one signal twice, which must not count as insisting.
                 if first.get_or_insert_with(Instant::now).elapsed() >= Duration::from_secs(1) {
-                    silence_all();
+                    silence_all(Duration::ZERO)
+                        .recv_timeout(Duration::from_secs(1))
+                        .ok();
                     std::process::exit(128 + signal);
                 }
             }

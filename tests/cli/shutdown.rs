@@ -2,7 +2,6 @@
 
 use std::io::{Read, Write};
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
@@ -20,15 +19,6 @@ fn start(folder: &Folder, arguments: &str) -> Child {
         .unwrap()
 }
 
-/// The limit only tells a hang from an end.
-fn wait_until(mut done: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !done() {
-        assert!(start.elapsed() < Duration::from_secs(120), "it hangs");
-        std::thread::sleep(Duration::from_millis(5));
-    }
-}
-
 fn wait_for_samples(folder: &Folder, name: &str, samples: usize) {
     wait_until(|| {
         folder
@@ -36,16 +26,6 @@ fn wait_for_samples(folder: &Folder, name: &str, samples: usize) {
             .metadata()
             .is_ok_and(|metadata| metadata.len() >= 8 * samples as u64)
     });
-}
-
-fn interrupt(child: &Child) {
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -INT {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
 }
 
 /// Waits without closing the child's pipes, and returns its report and its standard error.
@@ -71,7 +51,7 @@ fn ctrl_c_leaves_a_report_and_a_recording_that_agree() {
         let folder = Folder::new();
         let child = start(&folder, &format!("{command} air.sigmf-meta {ENDLESS}"));
         wait_for_samples(&folder, "air.sigmf-data", BURST_SAMPLES);
-        interrupt(&child);
+        signal(&child, "INT");
         let (report, _) = finish(&folder, child, 0);
         let heard = folder.report(0, "rx air.sigmf-meta");
         assert_eq!(
@@ -95,7 +75,7 @@ fn ctrl_c_frees_a_run_that_waits_on_a_pipe() {
         .write_all(&air[..8 * BURST_SAMPLES])
         .unwrap();
     wait_for_samples(&folder, "heard.cf32", BURST_SAMPLES);
-    interrupt(&receiver);
+    signal(&receiver, "INT");
     assert_eq!(finish(&folder, receiver, 1).0["blocks_ok"], 20);
     assert_eq!(
         folder.read("out"),
@@ -109,7 +89,7 @@ fn ctrl_c_frees_a_run_that_waits_on_a_pipe() {
         .unwrap()
         .read_exact(&mut [0; 8])
         .unwrap();
-    interrupt(&blocked);
+    signal(&blocked, "INT");
     assert_eq!(finish(&folder, blocked, 1).0["complete"], false);
 
     // What was sent of an interrupted pipe must not pass for all of it.
@@ -121,7 +101,7 @@ fn ctrl_c_frees_a_run_that_waits_on_a_pipe() {
         .write_all(&payload[..30 * BLOCK_BYTES])
         .unwrap();
     wait_for_samples(&folder, "part.cf32", BURST_SAMPLES);
-    interrupt(&starved);
+    signal(&starved, "INT");
     finish(&folder, starved, 1);
     assert_eq!(folder.report(1, "rx part.cf32")["blocks_ok"], 20);
 }
@@ -133,7 +113,7 @@ fn bare_slots_cut_short_by_ctrl_c_are_incomplete() {
     let mut receiver = start(&folder, "rx - --framing nr --record heard.cf32");
     receiver.stdin.as_mut().unwrap().write_all(&air).unwrap();
     wait_for_samples(&folder, "heard.cf32", 10 * SLOT_SAMPLES);
-    interrupt(&receiver);
+    signal(&receiver, "INT");
     assert_eq!(finish(&folder, receiver, 1).0["blocks_ok"], 10);
 }
 
@@ -216,7 +196,7 @@ fn memory_does_not_grow_with_the_stream() {
         late < 100_000 && late < early + 3000,
         "{early} kB, then {late} kB"
     );
-    interrupt(&child);
+    signal(&child, "INT");
     std::io::copy(&mut payload, &mut std::io::sink()).unwrap();
     child.wait().unwrap();
 }

@@ -1,7 +1,8 @@
 //! A scratch folder to run the program in.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Child, Command, Output};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use sha2::{Digest, Sha256};
@@ -65,7 +66,7 @@ impl Folder {
         let mut command = assert_cmd::Command::from_std(self.command(arguments));
         command
             .write_stdin(input)
-            .timeout(std::time::Duration::from_secs(300))
+            .timeout(Duration::from_secs(300))
             .output()
             .unwrap()
     }
@@ -95,6 +96,44 @@ impl Folder {
             "{arguments}: {message}"
         );
     }
+}
+
+/// The limit only tells a hang from an end.
+pub(crate) fn wait_until(mut done: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !done() {
+        assert!(start.elapsed() < Duration::from_secs(120), "it hangs");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+pub(crate) fn signal(child: &Child, name: &str) {
+    let mut kill = Command::new("sh");
+    assert!(
+        kill.args(["-c", &format!("kill -{name} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+}
+
+/// Whether one of a report's hints holds all of `words`.
+pub(crate) fn hinted(report: &Value, words: &[&str]) -> bool {
+    let mut hints = report["hints"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|hint| hint.as_str().unwrap());
+    hints.any(|hint| words.iter().all(|word| hint.contains(word)))
+}
+
+#[track_caller]
+pub(crate) fn assert_hint(report: &Value, words: &[&str]) {
+    assert!(
+        hinted(report, words),
+        "{words:?} is not in {}",
+        report["hints"]
+    );
 }
 
 pub(crate) fn text(bytes: &[u8]) -> String {

@@ -33,6 +33,7 @@ public:
     // device_clocks.cpp
     Names listClockSources() const override;
     void setClockSource(const std::string &source) override;
+    void setReferenceClockRate(double rate_hz) override;
     std::string getClockSource() const override;
     Names listTimeSources() const override;
     void setTimeSource(const std::string &source) override;

@@ -51,6 +51,10 @@ void Device::setClockSource(const std::string &source) {
     retime();
 }
 
+void Device::setReferenceClockRate(double rate_hz) {
+    const auto lock = setter("setReferenceClockRate", NO_DIRECTION, 0, {{"value", rate_hz}});
+}
+
 std::string Device::getClockSource() const {
     const auto lock = control();
     return unit.driver == Driver::Plain ? "" : unit.clock_source;

@@ -7,7 +7,7 @@ use super::device::{Device, Lane, Quantity};
 
 type Action = dyn Fn() + Send + Sync;
 
-/// All that exist, for a process that is about to exit without unwinding.
+/// All that exist, for a run that does not wind up.
 static ALL: Mutex<Vec<Weak<Action>>> = Mutex::new(Vec::new());
 
 /// It is applied when it is dropped, at the latest.
@@ -39,17 +39,20 @@ impl Drop for Muzzle {
     }
 }
 
-/// Applies every muzzle. It waits a second at most, since a driver may be what has hung.
-pub(crate) fn silence_all() {
+/// Applies the muzzles that exist now and still do after `delay`. That takes a thread of its own,
+/// since a driver may be what has hung; the channel closes when it is done.
+pub(crate) fn silence_all(delay: Duration) -> mpsc::Receiver<()> {
     let all = ALL.lock().unwrap_or_else(PoisonError::into_inner).clone();
-    let (done, finished) = mpsc::channel::<()>();
-    let silence = move || {
-        all.iter()
-            .filter_map(Weak::upgrade)
-            .for_each(|action| action());
-        drop(done);
-    };
-    if std::thread::Builder::new().spawn(silence).is_ok() {
-        finished.recv_timeout(Duration::from_secs(1)).ok();
+    let (done, finished) = mpsc::channel();
+    if !all.is_empty() {
+        let silence = move || {
+            std::thread::sleep(delay);
+            all.iter()
+                .filter_map(Weak::upgrade)
+                .for_each(|action| action());
+            drop(done);
+        };
+        std::thread::Builder::new().spawn(silence).ok();
     }
+    finished
 }

@@ -134,7 +134,12 @@ impl Setup<'_> {
             if name != "internal" {
                 self.await_lock(
                     None,
-                    "ref_locked",
+                    radio
+                        .profile
+                        .clock
+                        .lock_sensor
+                        .as_ref()
+                        .map_or("ref_locked", |name| &name.0),
                     &action,
                     "check that the reference is connected and on",
                 )?;

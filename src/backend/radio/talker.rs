@@ -29,13 +29,22 @@ const IDLE_SECONDS: f64 = 0.09;
 const MOST_REPORTS: usize = 2000;
 const NAP: Duration = Duration::from_millis(2);
 
+/// What a driver's status is worth. Without it, only its clock can show an underflow.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Reports {
+    #[default]
+    Usable,
+    /// It has repeated one fault ever since.
+    Stuck,
+    Absent,
+}
+
 /// What kept a transmission from being continuous.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(crate) struct Mishaps {
     pub(crate) underflows: u64,
     pub(crate) late: u64,
-    /// Whether the driver has neither a clock nor reports, so that those two are unknown.
-    pub(crate) blind: bool,
+    pub(crate) reports: Reports,
     /// An error of the driver's that it got over.
     pub(crate) survived: Option<String>,
 }
@@ -59,8 +68,6 @@ pub(crate) struct Talker {
     patience: Patience,
     run: Option<Run>,
     zeros: Vec<Ci16>,
-    /// Whether the driver's reports can be used.
-    reports: bool,
     mishaps: Mishaps,
 }
 
@@ -80,7 +87,6 @@ impl Talker {
             patience,
             run: None,
             zeros: vec![Ci16::ZERO; LEAST_PAD.max((PAD_SECONDS * rate) as usize)],
-            reports: true,
             mishaps: Mishaps::default(),
         }
     }
@@ -91,7 +97,6 @@ impl Talker {
 
     pub(crate) fn mishaps(&self) -> Mishaps {
         Mishaps {
-            blind: !self.timed && !self.reports,
             survived: self.patience.survived(),
             ..self.mishaps.clone()
         }
@@ -155,6 +160,10 @@ impl Talker {
         sleep(NAP);
     }
 
+    fn reported(&self) -> bool {
+        self.mishaps.reports == Reports::Usable
+    }
+
     fn estimated_lead(&self, run: &Run) -> f64 {
         (run.next as f64 - run.sighting.1) / self.rate - run.sighting.0.elapsed().as_secs_f64()
     }
@@ -178,13 +187,14 @@ impl Talker {
     }
 
     fn begin(&mut self) -> Result<Run> {
-        let cleared = self.reports
-            && (0..MOST_REPORTS).find_map(|_| match self.stream.status() {
-                Err(Fault::Timeout | Fault::Failed(_)) => Some(true),
-                Err(Fault::Unsupported) => Some(false),
+        if self.reported() {
+            let state = (0..MOST_REPORTS).find_map(|_| match self.stream.status() {
+                Err(Fault::Timeout | Fault::Failed(_)) => Some(Reports::Usable),
+                Err(Fault::Unsupported) => Some(Reports::Absent),
                 _ => None,
-            }) == Some(true);
-        self.reports = cleared;
+            });
+            self.mishaps.reports = state.unwrap_or(Reports::Stuck);
+        }
         let (now_ns, head_start) = if self.timed {
             (self.time_ns()?, HEAD_START_SECONDS)
         } else {
@@ -250,7 +260,7 @@ impl Talker {
         if self.timed
             && self.estimated_lead(run) < 0.0
             && self.sight(run)? > run.next as f64
-            && !self.reports
+            && !self.reported()
         {
             self.count(run, &Fault::Underflow);
         }
@@ -258,7 +268,7 @@ impl Talker {
     }
 
     fn take_reports(&mut self, run: &mut Run, ended: bool) -> Result<()> {
-        for _ in 0..if self.reports && !run.faulted {
+        for _ in 0..if self.reported() && !run.faulted {
             MOST_REPORTS
         } else {
             0

@@ -39,9 +39,14 @@ impl Tuner<'_> {
                     self.radio.profile.name
                 ),
                 _ if offset.abs() > half => "the driver did not apply the offset".to_owned(),
+                _ if self.wishes.bandwidth_hz.is_some() => {
+                    "there is no room to move it out within this --analog-bandwidth".to_owned()
+                }
                 _ => "the radio has no room to move it out of so wide a carrier".to_owned(),
             };
-            self.warnings.push(format!("The LO lies inside the signal, where its leakage or a DC notch costs DFT-s-OFDM up to about 6% EVM; {why}."));
+            // Losing one of n subcarriers loses that share of every symbol's energy.
+            let evm_percent = 100.0 / (self.wishes.carrier.subcarriers() as f64).sqrt();
+            self.warnings.push(format!("The LO lies inside the signal, where its leakage or a DC notch costs DFT-s-OFDM an EVM of {evm_percent:.0}% or more; {why}."));
         }
         self.filter(2.0 * (self.settings.lo_offset_hz.abs() + half))
     }

@@ -14,6 +14,8 @@ const QUARTERS: usize = 7;
 const WORTH_TRYING: f64 = 0.15;
 /// Where no header can be tried, it is believed from this on.
 const CONVINCING: f64 = 0.7;
+/// NR's pilots are chirps that repeat too, but no down chirp that fits this well follows them.
+const DOWN_CHIRP: f64 = 0.6;
 const MOST_TRIED: usize = 6;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,42 +30,55 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
     let dc = narrow(vector::mean(level, &samples));
     samples.iter_mut().for_each(|sample| *sample -= dc);
     let rate_khz = ours.fft() * ours.scs_khz();
-    let mut candidates: Vec<(f64, usize, usize)> = Vec::new();
+    let mut candidates: Vec<(f64, usize, usize, usize)> = Vec::new();
     for scs_khz in SPACINGS_KHZ {
         let counts: Vec<usize> = (1..=MOST_PRB).collect();
         let stretch = |prb: usize| Preamble::stretch(SUBCARRIERS_PER_PRB * prb);
         for alike in counts.chunk_by(|a, b| stretch(*a) == stretch(*b)) {
             let stretch = stretch(alike[0]);
-            if let Some((likeness, spectrum)) =
+            if let Some((likeness, start, spectrum)) =
                 most_periodic(level, &samples, stretch * rate_khz / scs_khz)
             {
                 let fit = |prb: usize| {
                     likeness * chirp_fit(&spectrum, stretch * SUBCARRIERS_PER_PRB * prb)
                 };
-                candidates.extend(alike.iter().map(|&prb| (fit(prb), scs_khz, prb)));
+                candidates.extend(alike.iter().map(|&prb| (fit(prb), scs_khz, prb, start)));
             }
         }
     }
     candidates.retain(|(fit, ..)| *fit > WORTH_TRYING);
     // Some carriers share a preamble. The sort is stable, so ours keeps its spacing where it can.
-    candidates.sort_by_key(|(_, scs_khz, _)| scs_khz.abs_diff(ours.scs_khz()));
+    candidates.sort_by_key(|(_, scs_khz, ..)| scs_khz.abs_diff(ours.scs_khz()));
     candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
     let within =
         |scs_khz: usize, prb: usize| Carrier::new(scs_khz, prb, Some(rate_khz / scs_khz)).ok();
     let mut tried = candidates
         .iter()
         .take(MOST_TRIED)
-        .filter_map(|&(_, scs_khz, prb)| within(scs_khz, prb));
+        .filter_map(|&(_, scs_khz, prb, _)| within(scs_khz, prb));
     if let Some(carrier) = tried.find(|&carrier| has_header(level, carrier, &samples)) {
         return (carrier != ours).then_some(Sighted::Confirmed(carrier));
     }
-    let &(fit, scs_khz, prb) = candidates.first()?;
-    (fit > CONVINCING && within(scs_khz, prb).is_none()).then_some(Sighted::Beyond { scs_khz, prb })
+    let &(fit, scs_khz, prb, start) = candidates.first()?;
+    let stretch = Preamble::stretch(SUBCARRIERS_PER_PRB * prb);
+    let period = stretch * rate_khz / scs_khz;
+    let down_chirp = |quarters: usize| {
+        let window = samples
+            .get(start + quarters * period / 4..)
+            .and_then(|rest| rest.get(..period));
+        let mut spectrum = window.unwrap_or_default().to_vec();
+        spectrum.resize(period, C32::ZERO);
+        Fft::forward(period).run(&mut spectrum);
+        spectrum.iter_mut().for_each(|bin| *bin = bin.conj());
+        chirp_fit(&spectrum, stretch * SUBCARRIERS_PER_PRB * prb) > DOWN_CHIRP
+    };
+    (fit > CONVINCING && within(scs_khz, prb).is_none() && (8..=16).any(down_chirp))
+        .then_some(Sighted::Beyond { scs_khz, prb })
 }
 
 /// Finds where the samples best repeat after `period`. Returns how alike they are there, from 0 to
-/// 1, and one period's spectrum.
-fn most_periodic(level: Level, samples: &[C32], period: usize) -> Option<(f64, Vec<C32>)> {
+/// 1, that place, and one period's spectrum.
+fn most_periodic(level: Level, samples: &[C32], period: usize) -> Option<(f64, usize, Vec<C32>)> {
     let quarter = period / 4;
     let pairs = samples
         .get(period..)?
@@ -85,7 +100,7 @@ fn most_periodic(level: Level, samples: &[C32], period: usize) -> Option<(f64, V
     let mut spectrum = samples[start + period..][..period].to_vec();
     vector::rotate(level, &mut spectrum, C64::ONE, -cycles(sum) / period as f64);
     Fft::forward(period).run(&mut spectrum);
-    (likeness > WORTH_TRYING).then_some((likeness, spectrum))
+    (likeness > WORTH_TRYING).then_some((likeness, start, spectrum))
 }
 
 /// How well a spectrum fits a chirp across this many bins, from 0 to 1. The product of two of a

@@ -139,13 +139,19 @@ fn listen(
 }
 
 /// Keeps a receiver running for as long as its radio sends.
-pub(super) fn discard(crew: &mut Crew, mut listener: Listener, sender: Held) -> Result<()> {
+pub(super) fn discard(
+    crew: &mut Crew,
+    mut listener: Listener,
+    sender: Held,
+    hold: Hold,
+) -> Result<()> {
     crew.spawn("radio-clock", move || {
         raise_priority();
         let mut block = Heard::default();
         while sender.still() {
             listener.next(&mut block)?;
         }
+        drop(hold);
         Ok(())
     })
 }

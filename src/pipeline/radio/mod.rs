@@ -11,8 +11,7 @@ mod talk;
 pub(crate) use listen::Listened;
 pub(crate) use talk::Talked;
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 
 use super::crew::Crew;
 use super::receive::Feedback;
@@ -43,27 +42,22 @@ pub(crate) struct Baseband {
     pub(crate) carrier: Carrier,
 }
 
-/// Held by a thread for as long as it needs its radio's other streams to stay open.
-struct Hold(Arc<AtomicBool>);
+/// Held by each thread of one direction for as long as it needs the other direction to run.
+type Hold = Arc<()>;
 
-/// Another thread's view of a [`Hold`].
+/// The other direction's view of a [`Hold`].
 #[derive(Clone)]
-struct Held(Arc<AtomicBool>);
+struct Held(Weak<()>);
 
 fn hold() -> (Hold, Held) {
-    let flag = Arc::new(AtomicBool::new(true));
-    (Hold(Arc::clone(&flag)), Held(flag))
-}
-
-impl Drop for Hold {
-    fn drop(&mut self) {
-        self.0.store(false, SeqCst);
-    }
+    let hold = Hold::default();
+    let held = Held(Arc::downgrade(&hold));
+    (hold, held)
 }
 
 impl Held {
     fn still(&self) -> bool {
-        self.0.load(SeqCst)
+        self.0.strong_count() > 0
     }
 }
 
@@ -85,7 +79,7 @@ impl Air {
         } = streams;
         let sender = talker.is_some().then_some(sender);
         if let Some((timekeeper, sender)) = timekeeper.zip(sender.clone()) {
-            listen::discard(crew, timekeeper, sender)?;
+            listen::discard(crew, timekeeper, sender, Arc::clone(&receiving))?;
         }
         let ending = listen::Ending {
             sender,
