@@ -47,7 +47,7 @@ pub(super) fn no_preamble(findings: &Findings, ours: Carrier, origin: Origin) ->
     let place = match findings.energy {
         Energy::None => {
             let advice = if radio {
-                "Check that the sender is on, --freq at both ends, the cable or antenna and its port; then raise --tx-gain, or --rx-gain if it is fixed."
+                "Check that the sender is on, --freq and --prb at both ends, the cable or antenna and its port; then raise --tx-gain, or --rx-gain if it is fixed."
             } else {
                 "Check that the sender was on, and the frequency, port and gain of the recording."
             };
@@ -61,7 +61,7 @@ pub(super) fn no_preamble(findings: &Findings, ours: Carrier, origin: Origin) ->
             megahertz(width_hz),
             megahertz(centre_hz)
         ),
-        Energy::Everywhere => "across the whole band".to_owned(),
+        Energy::Everywhere => "across most of the band".to_owned(),
     };
     let advice = if radio {
         "It may be somebody else's, or noise at a high --rx-gain. Check that --freq, --scs and --prb are the sender's."

@@ -284,7 +284,7 @@ impl Ledger {
             account.len = account.len.max(sent.bytes);
             account.air_seconds =
                 samples_of(&sent.scheme, sent.blocks) as f64 / sent.scheme.carrier().sample_rate();
-            account.ends = true;
+            (account.ends, account.announced_after) = (true, 0);
         }
         account.missing = self.delivered.gaps(account.len);
         account

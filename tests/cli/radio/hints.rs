@@ -2,15 +2,13 @@
 
 use super::*;
 
-/// What a receiver makes of a sender that is already on the air.
+/// What a receiver makes of one whole transmission.
 fn overheard(options: &str, sender: &str, receiver: &str, status: i32) -> Value {
     let air = Air::new(options);
-    let _sender = air.start(&format!("tx --radio b210 {sender}"));
-    wait_until(|| !air.calls("burstStart").is_empty());
-    air.report(
-        status,
-        &format!("rx --radio b210 {NARROW} --duration 0.6s {receiver}"),
-    )
+    let mut receiver = air.start(&format!("rx --radio b210 {NARROW} {receiver}"));
+    receiver.await_words("Listening");
+    air.report(0, &format!("tx --radio b210 {sender} --duration 0.5s"));
+    receiver.interrupt(status)
 }
 
 #[test]
@@ -43,7 +41,7 @@ fn each_cause_has_its_own_hint_and_no_other() {
             "--freq 915M --prb 8 --framing nr",
             "",
             2,
-            "0.0 MHz off centre",
+            "most of the band",
         ),
         ("", "--freq 915M --prb 6", "", 3, "--scs 30 --prb 6"),
         (

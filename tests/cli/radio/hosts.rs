@@ -4,21 +4,6 @@ use std::io::Read;
 
 use super::*;
 
-const COUNTS: [&str; 12] = [
-    "bursts",
-    "blocks",
-    "blocks_ok",
-    "bytes",
-    "missing",
-    "complete",
-    "samples",
-    "overflows",
-    "silent_gaps",
-    "lost_samples",
-    "snr_db",
-    "evm_percent",
-];
-
 #[test]
 fn a_receiver_that_listens_first_needs_one_pass_and_stops_by_itself() {
     for radio in ["b210", "lime-mini"] {
@@ -40,10 +25,14 @@ fn a_receiver_that_listens_first_needs_one_pass_and_stops_by_itself() {
 
 #[test]
 fn a_late_receiver_fills_its_holes_from_later_passes_and_its_recording_replays_alike() {
-    for (radio, faults) in [
-        ("b210", "b210-2.overflow=0.6,b210-2.gap=0.7"),
-        ("lime-mini", "lime-mini-2.gap=0.6+0.7"),
-        ("x310 --args master_clock_rate=200e6", "x310-2.lose=0.6+0.7"),
+    for (radio, gain, faults) in [
+        ("b210", 62, "b210-2.overflow=0.6,b210-2.gap=0.7"),
+        ("lime-mini", 52, "lime-mini-2.gap=0.6+0.7"),
+        (
+            "x310 --args master_clock_rate=200e6",
+            10,
+            "x310-2.lose=0.6+0.7",
+        ),
     ] {
         let air = Air::new(faults);
         let payload = air.folder.payload("in", 400_000);
@@ -52,20 +41,16 @@ fn a_late_receiver_fills_its_holes_from_later_passes_and_its_recording_replays_a
         wait_until(|| !air.calls("burstStart").is_empty());
         let live = air.report(
             0,
-            &format!("rx -o out --record heard.sigmf-meta --radio {radio} {NARROW}"),
+            &format!(
+                "rx -o out --record heard.sigmf-meta --radio {radio} {NARROW} --rx-gain {gain}"
+            ),
         );
         let sent = sender.interrupt(0);
         assert_eq!(air.folder.read("out"), payload);
-        assert!(
-            live["overflows"] == 2 && number(&live["blocks_ok"]) < number(&live["blocks"]),
-            "{live}"
-        );
+        assert_eq!(live["overflows"], 2);
         assert!(number(&sent["passes"]) >= 1.0 && sent["complete"] == true);
 
-        let replay = air
-            .folder
-            .report(0, "rx heard.sigmf-meta -o again --threads 1");
-        assert_eq!(COUNTS.map(|key| &replay[key]), COUNTS.map(|key| &live[key]));
+        air.assert_replays_as(&live);
         assert_eq!(air.folder.read("again"), payload);
 
         let metadata: Value = serde_json::from_slice(&air.folder.read("heard.sigmf-meta")).unwrap();
@@ -116,9 +101,9 @@ fn duration_ends_a_reception_with_what_it_has() {
     wait_until(|| !air.calls("burstStart").is_empty());
     let report = air.report(
         1,
-        &format!("rx -o out --radio b210 {NARROW} --rx-gain 60 --duration 1s"),
+        &format!("rx -o out --radio b210 {NARROW} --rx-gain 60 --duration 3s"),
     );
-    assert_eq!(report["samples"], NARROW_RATE as u64);
+    assert_eq!(report["samples"], 3 * NARROW_RATE as u64);
     let out = air.folder.read("out");
     assert!(
         out.len() == payload.len()

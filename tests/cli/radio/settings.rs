@@ -163,6 +163,7 @@ fn automatic_gain_brings_the_peaks_near_the_target_and_then_holds() {
                 "loopback --radio b210 {NARROW} {signal} --duration 0.5s --record heard.sigmf-meta"
             ),
         );
+        air.assert_replays_as(&report);
         let metadata: Value = serde_json::from_slice(&air.folder.read("heard.sigmf-meta")).unwrap();
         let last = metadata["captures"].as_array().unwrap().last().unwrap();
         assert_eq!(last["qamlink:rx_gain_db"], report["radio"]["rx"]["gain_db"]);
