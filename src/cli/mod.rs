@@ -67,8 +67,8 @@ struct Context {
 }
 
 /// Runs one `qamlink` command line, whose first item is the program's name, and returns its exit
-/// status. It uses the process's standard streams, and from then on handles its SIGINT, SIGTERM
-/// and SIGHUP.
+/// status. It uses the process's standard streams, and from then on handles the signals that
+/// end or suspend it.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
     let words: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
     let status = match Arguments::try_parse_from(&words) {

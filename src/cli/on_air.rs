@@ -272,7 +272,7 @@ fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64) {
     let rate = format_si(sample_rate, "S/s");
     if let breaks @ 1.. = mishaps.underflows + mishaps.late {
         report.hints.push(format!(
-            "Samples did not reach the radio in time, which broke the transmission {}. The host or its link is too slow for {rate}: close other programs, or use a narrower carrier (--prb). --repeat fills the holes.",
+            "Samples did not reach the radio in time, which broke the transmission {}. The host or its link is too slow for {rate}: close other programs, or use a narrower carrier (--prb). A slot at a break can raise the EVM, and --repeat fills the holes.",
             count(breaks, "time")
         ));
     }

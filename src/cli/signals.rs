@@ -1,4 +1,6 @@
 //! Ctrl-C, SIGTERM and SIGHUP wind a run up; another, a second or more later, ends the process.
+//!
+//! No signal that can be caught leaves a transmitter on.
 
 use crate::backend::file::Stop;
 
@@ -7,9 +9,9 @@ pub(super) fn stop_on_signal() -> Stop {
     use std::sync::{Mutex, Once, PoisonError};
     use std::time::{Duration, Instant};
 
-    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGXFSZ};
 
-    use crate::backend::radio::muzzle::silence_all;
+    use crate::backend::radio::muzzle::{any_transmitter, silence_all};
 
     /// A transmitter that is still on this long after a signal has hung.
     const WINDING_UP: Duration = Duration::from_secs(3);
@@ -20,14 +22,27 @@ pub(super) fn stop_on_signal() -> Stop {
     let stop = current().insert((Stop::default(), None)).0.clone();
     HANDLER.call_once(|| {
         // Catching SIGXFSZ turns a file size limit into a write error, like a full disk.
-        let hangup = (!ignored(SIGHUP)).then_some(SIGHUP);
+        let others = [SIGHUP, SIGQUIT, SIGTSTP]
+            .into_iter()
+            .filter(|signal| !ignored(*signal));
         let Ok(mut signals) = signal_hook::iterator::Signals::new(
-            [SIGINT, SIGTERM, SIGXFSZ].into_iter().chain(hangup),
+            [SIGINT, SIGTERM, SIGXFSZ].into_iter().chain(others),
         ) else {
             return;
         };
         std::thread::spawn(move || {
+            let silence_now = || {
+                silence_all(Duration::ZERO)
+                    .recv_timeout(Duration::from_secs(1))
+                    .ok()
+            };
             for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
+                // A suspended sender could hold its last value on the air, so Ctrl-Z ends it.
+                if signal == SIGQUIT || (signal == SIGTSTP && !any_transmitter()) {
+                    silence_now();
+                    signal_hook::low_level::emulate_default_handler(signal).ok();
+                    continue;
+                }
                 let Some((stop, first)) = &mut *current() else {
                     continue;
                 };
@@ -37,9 +52,7 @@ pub(super) fn stop_on_signal() -> Stop {
                 }
                 // `timeout` sends its one signal twice, which must not count as insisting.
                 if first.get_or_insert_with(Instant::now).elapsed() >= Duration::from_secs(1) {
-                    silence_all(Duration::ZERO)
-                        .recv_timeout(Duration::from_secs(1))
-                        .ok();
+                    silence_now();
                     std::process::exit(128 + signal);
                 }
             }

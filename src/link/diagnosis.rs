@@ -77,7 +77,7 @@ pub(super) fn no_preamble(findings: &Findings, ours: Carrier, origin: Origin) ->
 pub(super) fn clipping(findings: &Findings, origin: Origin) -> Option<String> {
     let advice = match origin {
         Origin::Radio => {
-            "Lower --rx-gain or --tx-gain, or add attenuation; far too much power destroys a receiver."
+            "Lower --rx-gain or --tx-gain, or add attenuation; far too much power destroys a receiver. An automatic gain holds from the first burst, so start again if the level has risen since."
         }
         Origin::Recording { .. } if findings.beyond_full_scale => return None,
         Origin::Recording { .. } => "Record with less gain, or send with more --backoff.",

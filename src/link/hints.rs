@@ -124,6 +124,15 @@ pub(crate) fn explain(
         hints.extend(failures(account));
         losses(account, &mut hints);
     }
+    if let Some((first, last)) = account.scheme.zip(account.changed_to) {
+        hints.push(format!(
+            "The signal changed during the run, from {} to {last}; the figures mix them.",
+            first.signal
+        ));
+    }
+    if account.restarts > 0 {
+        hints.push(format!("The sender went back {} before its end, as when it is started again; what it left out is not counted as lost.", count(account.restarts, "time")));
+    }
     if account.foreign_bursts > 0 {
         let bursts = count(account.foreign_bursts, "burst");
         hints.push(format!(
@@ -135,8 +144,14 @@ pub(crate) fn explain(
 
 /// Why the blocks that were heard did not decode.
 pub(super) fn failures(account: &Account) -> Option<String> {
-    let (quality, scheme) = (&account.quality, account.scheme?);
-    let snr = quality.snr_db().filter(|_| quality.failed > 0)?;
+    let quality = &account.quality;
+    let scheme = account.failing.filter(|_| quality.failed > 0)?;
+    let Some(snr) = quality.failed_snr_db() else {
+        return Some(format!(
+            "{} failed, with more interference or noise than signal. Look for a strong tone in the band; try another frequency, or raise the power.",
+            count(quality.failed, "block")
+        ));
+    };
     let needed = snr_needed_db(&scheme).unwrap_or(f64::INFINITY);
     let cure = match mcs_for_snr(snr - ADVICE_MARGIN_DB) {
         Some((mcs, db)) => {

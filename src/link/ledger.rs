@@ -7,8 +7,12 @@ use super::sender::samples_of;
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
 use crate::phy::receive::Outcome;
-use crate::phy::scheme::{Scheme, Transfer};
+use crate::phy::scheme::{Scheme, Signal, Transfer};
 use crate::phy::sync::{Misses, SlotEvent};
+
+/// A pass that lacks more than this at its end, with the next heard from its very start, was
+/// abandoned: a fade would hardly end just there.
+const FADED_BURSTS: usize = 2;
 
 /// What a sender in the same process knows that it sent.
 #[derive(Debug, Clone, Copy)]
@@ -22,7 +26,12 @@ pub(crate) struct Sent {
 pub(crate) struct Account {
     /// Of the first burst followed.
     pub(crate) scheme: Option<Scheme>,
+    /// The latest signal, if it was not always the same, and the latest of which a block failed.
+    pub(crate) changed_to: Option<Signal>,
+    pub(crate) failing: Option<Scheme>,
     pub(crate) pattern: bool,
+    /// How often the sender went back without having come to an end.
+    pub(crate) restarts: u64,
     pub(crate) bursts: u64,
     /// With those that were missed between the first one heard and the last.
     pub(crate) blocks: u64,
@@ -78,8 +87,9 @@ pub(crate) struct Ledger {
     account: Account,
     max_bytes: u64,
     transfer: Option<Transfer>,
-    /// The offset on the air of the payload's byte 0. The test pattern begins where it is joined.
-    base: Option<u64>,
+    /// The offset on the air of the payload's byte 0. The test pattern begins where it is joined,
+    /// and goes on from where it was if its sender starts again.
+    base: Option<i64>,
     /// The burst whose slots are coming, unless it is being passed over.
     burst: Option<Header>,
     /// The offset on the air that the next block should have.
@@ -105,22 +115,29 @@ impl Ledger {
         }
     }
 
-    /// The scheme of the first burst followed.
+    /// The scheme of the bursts followed, if they all had the same signal.
     pub(crate) fn scheme(&self) -> Option<&Scheme> {
-        self.account.scheme.as_ref()
+        self.account
+            .scheme
+            .as_ref()
+            .filter(|_| self.account.changed_to.is_none())
     }
 
     pub(crate) fn burst(&mut self, header: &Header) {
         self.burst = None;
         let Transfer { pattern, .. } = header.transfer;
-        let base = self.base.unwrap_or(if pattern { header.offset } else { 0 });
+        let base = self.base.unwrap_or(if pattern {
+            header.offset.cast_signed()
+        } else {
+            0
+        });
         let len = (header.offset
             + if pattern {
                 header.bytes()
             } else {
                 header.remaining
             })
-        .saturating_sub(base);
+        .saturating_sub_signed(base);
 
         let too_long = !pattern && self.account.ends && len > self.account.len;
         if too_long
@@ -139,18 +156,24 @@ impl Ledger {
         let first = self.transfer.replace(header.transfer).is_none();
         if first {
             (self.base, self.expected) = (Some(base), header.offset);
-            self.account.first_heard = header.offset.saturating_sub(base);
+            self.account.first_heard = header.offset.saturating_sub_signed(base);
             (self.account.scheme, self.account.pattern) = (Some(header.scheme), pattern);
         }
         let carrier = header.scheme.carrier();
         let format = BurstFormat::of(&header.scheme);
-        let mut missed = 0;
-        // Going back means a new pass, unless the way round by the end is the longer one.
-        let round_by_end = self.account.len.saturating_sub(self.expected) + header.offset;
-        if header.repeatable() && round_by_end <= self.expected.saturating_sub(header.offset) {
-            missed = self.skip_to(self.account.len, &header.scheme);
-            self.expected = 0;
+        let before = self
+            .account
+            .changed_to
+            .or(self.account.scheme.map(|first| first.signal));
+        let changed = before != Some(header.scheme.signal);
+        if changed {
+            self.account.changed_to = Some(header.scheme.signal);
         }
+        let missed = if header.offset < self.expected {
+            self.go_back(header, changed)
+        } else {
+            0
+        };
         let whole_bursts_missed =
             (missed + self.skip_to(header.offset, &header.scheme)) / format.slots() as u64;
         // A superposed user who has finished still has a header in each of the other's bursts.
@@ -164,6 +187,28 @@ impl Ledger {
             self.account.len = self.account.len.max(len);
         }
         self.burst = Some(*header);
+    }
+
+    /// Follows a sender to an earlier offset, and returns the blocks that it sent to get round there.
+    fn go_back(&mut self, header: &Header, signal_changed: bool) -> u64 {
+        let (scheme, len) = (&header.scheme, self.account.len);
+        if header.transfer.pattern {
+            self.base = Some(header.offset.cast_signed() - len.cast_signed());
+            self.account.restarts += 1;
+        } else if header.repeatable() {
+            let tail = len.saturating_sub(self.expected);
+            let faded = FADED_BURSTS * BurstFormat::of(scheme).slots() * scheme.payload_bytes();
+            let abandoned =
+                tail > 0 && (signal_changed || (header.offset == 0 && tail > faded as u64));
+            // It is a new pass, unless the way round by the end is the longer one.
+            if !abandoned && tail + header.offset <= self.expected - header.offset {
+                let missed = self.skip_to(len, scheme);
+                self.expected = 0;
+                return missed;
+            }
+            self.account.restarts += 1;
+        }
+        0
     }
 
     /// Counts the blocks before `offset` that never came, and returns how many they were.
@@ -197,13 +242,16 @@ impl Ledger {
         self.expected = slot.offset + slot.len as u64;
         let account = &mut self.account;
         account.blocks_ok += u64::from(outcome.good);
+        if !outcome.good && event.measurable(false) {
+            account.failing = Some(slot.scheme);
+        }
 
         self.meter.add(event, outcome);
         if slot.transfer.pattern && event.measurable(outcome.good) {
             account.bit_errors += outcome.bit_errors;
             account.bits_compared += 8 * slot.len as u64;
         }
-        let offset = slot.offset.checked_sub(self.base.unwrap_or(0))?;
+        let offset = slot.offset.checked_sub_signed(self.base.unwrap_or(0))?;
         account.last_heard = account.last_heard.max(offset + slot.len as u64);
         account.len = account.len.max(account.last_heard);
         (outcome.good && !self.delivered.holds(offset..offset + slot.len as u64)).then_some(offset)
@@ -270,7 +318,7 @@ impl Ledger {
                 self.account.len = self
                     .account
                     .len
-                    .max(end.saturating_sub(self.base.unwrap_or(0)));
+                    .max(end.saturating_sub_signed(self.base.unwrap_or(0)));
             }
             self.account.announced_after =
                 (header.offset + header.remaining).saturating_sub(self.expected);

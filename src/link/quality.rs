@@ -64,6 +64,7 @@ pub(crate) struct Quality {
     /// Further slots that did not decode, and are left out.
     pub(crate) disturbed: u64,
     powers: Powers,
+    failed_powers: Powers,
     power: f64,
     error_energy: f64,
     error_symbols: u64,
@@ -76,6 +77,7 @@ impl Quality {
         self.slots += other.slots;
         self.failed += other.failed;
         self.powers.add(other.powers);
+        self.failed_powers.add(other.failed_powers);
         self.power += other.power;
         self.error_energy += other.error_energy;
         self.error_symbols += other.error_symbols;
@@ -85,6 +87,10 @@ impl Quality {
 
     pub(crate) fn snr_db(&self) -> Option<f64> {
         finite(power_to_db(self.powers.snr()))
+    }
+
+    pub(crate) fn failed_snr_db(&self) -> Option<f64> {
+        finite(power_to_db(self.failed_powers.snr()))
     }
 
     pub(crate) fn level_dbfs(&self) -> Option<f64> {
@@ -127,6 +133,11 @@ impl QualityMeter {
                 failed: (!outcome.good).into(),
                 disturbed: 0,
                 powers: outcome.powers,
+                failed_powers: if outcome.good {
+                    Powers::default()
+                } else {
+                    outcome.powers
+                },
                 power: outcome.power,
                 error_energy: outcome.error_vectors.energy,
                 error_symbols: outcome.error_vectors.symbols,

@@ -31,6 +31,44 @@ fn a_later_pass_fills_what_the_first_lost_in_a_file_and_in_a_pipe() {
 }
 
 #[test]
+fn a_sender_that_starts_again_loses_nothing_and_a_new_signal_is_not_mislabelled() {
+    let folder = Folder::new();
+    folder.payload("in", 200 * BLOCK_BYTES);
+    let joined = |first: &str, second: &str| {
+        let [first, second] = [first, second].map(|options| {
+            folder
+                .run(&format!("tx {options} --format ci16 -o -"), &[])
+                .stdout
+        });
+        folder.write(
+            "heard.ci16",
+            [&first[..4 * 7 * BURST_SAMPLES], &[0; 400_000], &second].concat(),
+        );
+        folder.report(0, "rx heard.ci16")
+    };
+    for payload in ["in", "--slots 200"] {
+        let report = joined(payload, payload);
+        assert!(
+            report["blocks"] == 340
+                && report["blocks_ok"] == 340
+                && report["modulation"] == "cross12",
+            "{report}"
+        );
+        assert_eq!(
+            report["bytes"],
+            if payload == "in" { 200 } else { 340 } * BLOCK_BYTES
+        );
+        assert_hint(&report, &["went back 1 time"]);
+    }
+    let report = joined("in", "in --mod qam64");
+    assert!(
+        report["modulation"].is_null() && report["bler"] == 0.0,
+        "{report}"
+    );
+    assert_hint(&report, &["from cross12", "to qam64"]);
+}
+
+#[test]
 fn what_cannot_be_repeated_is_refused() {
     let folder = Folder::new();
     folder.payload("in", 10);

@@ -68,6 +68,8 @@ std::string Device::readSensor(const std::string &key) const {
     const auto lock = control();
     if (!contains(listSensors(), key)) throw std::runtime_error("unknown sensor name " + key);
     if (key == "lms7_temp") return "42.000000";
+    // This is the chip's own loop, which knows nothing of an outside reference.
+    if (key == "clock_locked") return "true";
     const bool internal = unit.clock_source == "internal";
     // A B2xx has this loop only for an outside reference, and so reads false without one.
     if (internal) return unit.board.is_b2xx() ? "false" : "true";

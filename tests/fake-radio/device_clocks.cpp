@@ -10,6 +10,7 @@ namespace {
 constexpr Span B2XX_CLOCK_HZ{5e6, 61.44e6};
 constexpr int MOST_DECIMATION = 512;
 constexpr double LIME_FASTEST_DSP_HZ = 160e6;
+constexpr double LIME_MINI_FASTEST_DSP_HZ = 40e6;
 // The Mini's fractional synthesiser just misses. Timestamps still use the rate that was asked for.
 constexpr double LIME_MINI_RATE_ERROR = -1e-8;
 constexpr std::array<double, 9> PLAIN_RATES_HZ{2e6, 2.5e6, 4e6, 5e6, 8e6, 10e6, 12.5e6, 16e6, 20e6};
@@ -128,7 +129,7 @@ void Device::set_lime_rate(int dir, double rate_hz) {
     const bool may_differ = other.rate_chosen && !unit.board.is_lime_mini();
     other.rate_hz = may_differ ? rate_hz * std::exp2(std::round(std::log2(other.rate_hz / rate_hz))) : rate_hz;
     unit.settings[dir].rate_hz = rate_hz;
-    unit.clock_hz = doubled_up_to(rate_hz, LIME_FASTEST_DSP_HZ, 32);
+    unit.clock_hz = doubled_up_to(rate_hz, unit.board.is_lime_mini() ? LIME_MINI_FASTEST_DSP_HZ : LIME_FASTEST_DSP_HZ, 32);
     unit.epoch_s = unit.air.now_s();
 }
 

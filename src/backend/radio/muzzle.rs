@@ -56,3 +56,8 @@ pub(crate) fn silence_all(delay: Duration) -> mpsc::Receiver<()> {
     }
     finished
 }
+
+pub(crate) fn any_transmitter() -> bool {
+    let all = ALL.lock().unwrap_or_else(PoisonError::into_inner);
+    all.iter().any(|action| action.strong_count() > 0)
+}

@@ -46,7 +46,7 @@ pub(super) struct Clock {
     pub(super) master_range_hz: Option<Band>,
     pub(super) highest_rate_hz: Option<Hz>,
     pub(super) reference_hz: Option<Hz>,
-    pub(super) lock_sensor: Option<Text>,
+    pub(super) sources: Vec<Text>,
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]

@@ -19,6 +19,7 @@ const GAIN_TOLERANCE_DB: f64 = 2.0;
 const UNKNOWN_TX_MARGIN_DB: f64 = 40.0;
 /// A lock is waited for this many times, and this long each time.
 const LOCK_WAIT: (u32, Duration) = (100, Duration::from_millis(20));
+const REFERENCE_LOCK: &str = "ref_locked";
 /// The LMS7002M refuses to calibrate for less.
 const LEAST_CALIBRATION_HZ: f64 = 2.5e6;
 /// A radio's own filters fall away outside this share of its sample rate.
@@ -106,46 +107,45 @@ impl Setup<'_> {
         Ok(Lane { side, channel })
     }
 
-    fn clock_source(&self) -> Result<Option<String>> {
+    fn clock_source(&mut self) -> Result<Option<String>> {
         let (radio, device) = (self.radio, &self.radio.device);
-        let sources = device.clock_sources();
-        if let Some(wanted) = self
-            .wishes
-            .clock_source
-            .as_deref()
-            .filter(|wanted| *wanted != "internal" || !sources.is_empty())
-        {
-            let name = one_of(&sources, wanted, "--clock-source", &radio.title())?;
-            let action = format!("lock to its {name} reference");
-            let reference = radio
-                .profile
-                .clock
-                .reference_hz
-                .filter(|_| name != "internal");
-            let set = reference
-                .map_or(Ok(()), |hz| device.set_reference(hz.0))
-                .and_then(|()| device.set_clock_source(name));
-            let actual = set
-                .and_then(|()| device.clock_source())
-                .map_err(|cause| radio.refused(&action, &cause))?;
-            if actual != name {
-                return Err(radio.refused(action, &format!("it reads back {actual}")));
-            }
-            if name != "internal" {
-                self.await_lock(
-                    None,
-                    radio
-                        .profile
-                        .clock
-                        .lock_sensor
-                        .as_ref()
-                        .map_or("ref_locked", |name| &name.0),
-                    &action,
-                    "check that the reference is connected and on",
-                )?;
-            }
+        let current = || device.clock_source().ok().filter(|name| !name.is_empty());
+        let (mut sources, usable) = (device.clock_sources(), &radio.profile.clock.sources);
+        sources.retain(|name| usable.is_empty() || usable.iter().any(|usable| usable.0 == *name));
+        let wanted = self.wishes.clock_source.as_deref();
+        let Some(wanted) = wanted.filter(|wanted| {
+            *wanted != "internal" || current().is_some_and(|name| name != "internal")
+        }) else {
+            return Ok(current());
+        };
+        let name = one_of(&sources, wanted, "--clock-source", &radio.title())?;
+        let action = format!("lock to its {name} reference");
+        let reference = radio
+            .profile
+            .clock
+            .reference_hz
+            .filter(|_| name != "internal");
+        let set = reference
+            .map_or(Ok(()), |hz| device.set_reference(hz.0))
+            .and_then(|()| device.set_clock_source(name));
+        let actual = set
+            .and_then(|()| device.clock_source())
+            .map_err(|cause| radio.refused(&action, &cause))?;
+        if actual != name {
+            return Err(radio.refused(action, &format!("it reads back {actual}")));
         }
-        Ok(device.clock_source().ok().filter(|name| !name.is_empty()))
+        if name != "internal" {
+            if device.sensor(None, REFERENCE_LOCK).is_none() {
+                self.warnings.push(format!("{} cannot tell whether it has locked to its {name} reference; a carrier offset that should not be there shows that it has not.", radio.title()));
+            }
+            self.await_lock(
+                None,
+                REFERENCE_LOCK,
+                &action,
+                "check that the reference is connected and on",
+            )?;
+        }
+        Ok(Some(actual))
     }
 
     fn await_lock(

@@ -104,6 +104,12 @@ impl Tuner<'_> {
             );
         }
         let ((digital, filter), half) = (self.reach_hz(), carrier.width_hz() / 2.0);
+        ensure!(
+            *frequency_hz > half,
+            "a signal {} wide at --freq {} would reach below 0 Hz; use fewer --prb",
+            hz(2.0 * half),
+            hz(*frequency_hz)
+        );
         let chosen = match self.wishes.lo_offset_hz {
             Some(given) => {
                 ensure!(

@@ -78,6 +78,12 @@ fn each_cause_has_its_own_hint_and_no_other() {
 }
 
 #[test]
+fn a_tone_that_drowns_the_pilots_is_blamed() {
+    let report = Air::new("interferer=1e6:-60").report(1, "loopback --radio b210 --freq 915M");
+    assert_hint(&report, &["strong tone"]);
+}
+
+#[test]
 fn the_mcs_that_is_advised_works() {
     let weak = format!("{NARROW} --tx-gain 25");
     let hints = overheard("", &format!("{weak} --mod qam1024"), "", 1)["hints"].to_string();

@@ -54,11 +54,13 @@ impl Air {
 
     fn start(&self, arguments: &str) -> Run<'_> {
         let name = format!("run{}", self.runs.fetch_add(1, Relaxed));
-        let mut command = Command::new(concat!(
-            env!("CARGO_MANIFEST_DIR"),
-            "/tools/with-fake-radio"
-        ));
+        // Whatever runs the tests may have told its children to ignore some signals.
+        let mut command = Command::new("env");
         command
+            .args([
+                "--default-signal",
+                concat!(env!("CARGO_MANIFEST_DIR"), "/tools/with-fake-radio"),
+            ])
             .arg(PROGRAM)
             .args(arguments.split_whitespace())
             .args(["--report", &format!("{name}.json")])

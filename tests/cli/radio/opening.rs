@@ -150,20 +150,37 @@ fn a_setting_that_reads_back_wrong_stops_the_run() {
         for (options, words) in [
             ("tune-error=5000", "reads back 915005000 Hz"),
             ("tx-gain-error=6", "nothing was sent"),
-            ("no-reference=1", "reference is connected"),
         ] {
             let air = Air::new(options);
-            air.refuses(
-                3,
-                &format!("tx --radio {radio} {NARROW} --clock-source external"),
-                &[words],
-            );
+            air.refuses(3, &format!("tx --radio {radio} {NARROW}"), &[words]);
             let closed = air.calls("unmake").pop().unwrap();
             assert!(
                 air.tx_calls("setGain").is_empty() || closed["tx_gain"] == closed["tx_gain_min"]
             );
         }
     }
+}
+
+#[test]
+fn a_reference_is_locked_to_or_said_to_be_in_doubt() {
+    let (air, external) = (
+        Air::new("no-reference=1"),
+        format!("{NARROW} --slots 1 --clock-source external"),
+    );
+    air.refuses(
+        3,
+        &format!("tx --radio b210 {external}"),
+        &["reference is connected"],
+    );
+    air.refuses(
+        2,
+        &format!("tx --radio lime-mini {external}"),
+        &["it has internal"],
+    );
+    assert_hint(
+        &air.report(0, &format!("tx --radio lime-usb {external}")),
+        &["cannot tell whether it has locked"],
+    );
 }
 
 #[test]
@@ -203,6 +220,7 @@ fn what_a_radio_cannot_do_is_refused_with_what_it_can() {
             "rx --radio n310 --freq 1G --analog-bandwidth 20M",
             &["cannot be set"],
         ),
+        ("tx --radio lime-usb --freq 1M", &["below 0 Hz"]),
         ("tx --radio generic --freq 1G", &["driver="]),
         ("tx --radio b210 --freq 1G --args 31A5C2F", &["key=value"]),
         (

@@ -47,6 +47,21 @@ fn every_signal_ends_a_transmission_cleanly() {
 }
 
 #[test]
+fn no_other_signal_leaves_the_gain_up() {
+    for name in ["HUP", "TSTP", "QUIT"] {
+        let air = Air::new("");
+        let mut run = sending(&air, "tx --radio lime-mini");
+        signal(&run.child, name);
+        wait_until(|| run.child.try_wait().unwrap().is_some());
+        assert_eq!(
+            number(&air.tx_calls("setGain").pop().unwrap()["value"]),
+            -12.0,
+            "{name}"
+        );
+    }
+}
+
+#[test]
 fn an_error_elsewhere_ends_a_transmission_cleanly() {
     let air = Air::new("");
     air.folder.payload("in", 50_000);

@@ -137,6 +137,11 @@ fn the_lo_offset_keeps_the_notch_off_the_signal() {
     };
     let (notched, clear) = (run("--freq 915M --lo-offset 0"), run("--freq 6G"));
     assert!(number(&notched["evm_percent"]) > 5.5 && number(&clear["evm_percent"]) < 0.5);
+    let mini = Air::new("").report(
+        0,
+        "loopback --radio lime-mini --freq 915M --prb 36 --slots 1",
+    );
+    assert_hint(&mini, &["LO lies inside", "no room"]);
     assert_hint(&notched, &["6% or more", "--lo-offset auto"]);
     assert_near(&clear["radio"]["rx"], "lo_offset_hz", -4.95e6, 1.0);
     assert_hint(

@@ -57,6 +57,8 @@ struct Run {
     /// A moment, and the sample then on the air. The radio's clock is too slow to ask often.
     sighting: (Instant, f64),
     faulted: bool,
+    /// Whether all of it was written before its start, so that it cannot run dry.
+    prefilled: bool,
 }
 
 /// However it is dropped, the transmitter goes quiet.
@@ -209,6 +211,7 @@ impl Talker {
             next: first,
             sighting: (Instant::now(), now),
             faulted: false,
+            prefilled: false,
         };
         self.pad(&mut run, self.zeros.len(), false)?;
         Ok(run)
@@ -277,7 +280,8 @@ impl Talker {
                 Err(Fault::Timeout | Fault::Unsupported | Fault::Failed(_)) => break,
                 Err(Fault::Underflow) if self.timed => {
                     let now = self.sight(run)?;
-                    let idle = now < run.first as f64
+                    let idle = run.prefilled
+                        || now < run.first as f64
                         || (ended && now > run.next as f64 + IDLE_SECONDS * self.rate);
                     if !idle {
                         self.count(run, &Fault::Underflow);
@@ -302,6 +306,8 @@ impl Talker {
         };
         self.pad(&mut run, zeros, false)?;
         self.pad(&mut run, LAST_WRITE, true)?;
+        // So short a run leaves a Lime's queue at once, which then seems idle while it is on the air.
+        run.prefilled = self.sight(&mut run)? < run.first as f64;
         let end = run.next as f64 + STATUS_DELAY_SECONDS * self.rate;
         self.wait(&mut run, end, true)
     }
@@ -335,91 +341,4 @@ impl Drop for Talker {
 }
 
 #[cfg(test)]
-mod tests {
-    use std::sync::{Arc, Mutex};
-
-    use super::super::device::{Reply, Stream};
-    use super::*;
-    use crate::backend::file::Stop;
-
-    type Log = Arc<Mutex<Vec<String>>>;
-
-    /// Takes 1000 samples at a time. Its clock runs a second with each look at it.
-    struct Scripted(Log, std::cell::Cell<i64>);
-
-    impl Stream for Scripted {
-        fn activate(&mut self) -> Reply<()> {
-            Ok(())
-        }
-
-        fn time_ns(&self) -> Reply<i64> {
-            Ok(self.1.replace(self.1.get() + 1_000_000_000))
-        }
-    }
-
-    impl TxStream for Scripted {
-        fn write(
-            &mut self,
-            samples: &[Ci16],
-            at_ns: Option<i64>,
-            end: bool,
-            _: Duration,
-        ) -> std::result::Result<usize, Fault> {
-            let count = samples.len().min(1000);
-            self.0.lock().unwrap().push(format!(
-                "{count} of {} at {} us{}",
-                samples[0].re,
-                at_ns.unwrap() / 1000,
-                if end { ", end" } else { "" }
-            ));
-            Ok(count)
-        }
-
-        fn status(&mut self) -> std::result::Result<(), Fault> {
-            Err(Fault::Timeout)
-        }
-    }
-
-    impl Drop for Scripted {
-        fn drop(&mut self) {
-            self.0.lock().unwrap().push("closed".to_owned());
-        }
-    }
-
-    #[test]
-    fn a_panic_ends_in_zeros_and_the_lowest_gain_before_the_stream_closes() {
-        let log = Log::default();
-        let (stream, shared) = (
-            Box::new(Scripted(log.clone(), 7_250_000_000.into())),
-            log.clone(),
-        );
-        let muzzle = Muzzle::new(move || shared.lock().unwrap().push("muzzled".to_owned()));
-        let mut talker = Talker::new(
-            stream,
-            1e6,
-            Some(1e6),
-            muzzle,
-            Patience::new(String::new(), &Stop::default()),
-        );
-        let thread = std::thread::spawn(move || {
-            talker.send(&[Ci16::new(5, 0); 1500]).unwrap();
-            panic!("a bug");
-        });
-        assert!(thread.join().is_err());
-        let log = log.lock().unwrap();
-        assert_eq!(log[0], "1000 of 0 at 7350000 us");
-        assert_eq!(
-            log[4..8],
-            [
-                "96 of 0 at 7354000 us",
-                "1000 of 5 at 7354096 us",
-                "500 of 5 at 7355096 us",
-                "1000 of 0 at 7355596 us"
-            ]
-        );
-        assert_eq!(
-            log[12..],
-            ["64 of 0 at 7359692 us, end", "muzzled", "closed"]
-        );
-    }
-}
+mod tests;
