@@ -12,6 +12,7 @@ mod link;
 mod modulation;
 mod phy;
 mod pipeline;
+mod ranges;
 mod study;
 mod table;
 #[cfg(test)]

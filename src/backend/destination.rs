@@ -1,13 +1,14 @@
 //! Where received bytes go. Holes read as zeros, so what follows them keeps its place.
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::Path;
 
 use super::draft::Draft;
 use super::file::{Handle, Stop, is_standard};
 use crate::error::{Error, Result};
+use crate::ranges::Ranges;
 
 const SPOOL_NAME: &str = "a temporary file for the bytes that follow a hole";
 
@@ -24,7 +25,7 @@ impl Destination {
         Ok(Self::Pipe(Pipe {
             handle: Handle::create(path, stop)?,
             written: 0,
-            waiting: BTreeMap::new(),
+            waiting: Ranges::default(),
             spool: None,
         }))
     }
@@ -60,7 +61,7 @@ impl Destination {
     /// The offset from which on bytes were taken but have not been handed over, if there are any.
     pub(crate) fn held_from(&self) -> Option<u64> {
         match self {
-            Self::Pipe(pipe) if !pipe.waiting.is_empty() => Some(pipe.written),
+            Self::Pipe(pipe) if pipe.waiting.first().is_some() => Some(pipe.written),
             _ => None,
         }
     }
@@ -86,8 +87,8 @@ fn write_at(file: &mut File, offset: u64, bytes: &[u8]) -> io::Result<()> {
 pub(crate) struct Pipe {
     handle: Handle,
     written: u64,
-    /// Runs of bytes that wait behind a hole, as ends by their starts.
-    waiting: BTreeMap<u64, u64>,
+    /// Runs of bytes that wait behind a hole.
+    waiting: Ranges,
     /// Holds those, each at its own offset.
     spool: Option<File>,
 }
@@ -119,18 +120,13 @@ impl Pipe {
             None => self.spool.insert(tempfile::tempfile().map_err(failed)?),
         };
         write_at(spool, offset, bytes).map_err(failed)?;
-        let before = self.waiting.range(..=offset).next_back();
-        let start = before
-            .filter(|(_, end)| **end >= offset)
-            .map_or(offset, |(start, _)| *start);
-        let end = self.waiting.entry(start).or_default();
-        *end = (offset + bytes.len() as u64).max(*end);
+        self.waiting.insert(offset..offset + bytes.len() as u64);
         Ok(())
     }
 
     /// Sends the runs that no longer wait behind a hole, or with `all` every run.
     fn release(&mut self, all: bool) -> Result<()> {
-        while let Some((&start, &end)) = self.waiting.first_key_value()
+        while let Some(Range { start, end }) = self.waiting.first()
             && (all || start <= self.written)
         {
             // Ctrl-C is how a live reception with holes usually ends, so it must not lose the rest.
@@ -146,7 +142,7 @@ impl Pipe {
                 read.map_err(|cause| Error::System(format!("cannot read {SPOOL_NAME}: {cause}")))?;
                 self.send(piece)?;
             }
-            self.waiting.remove(&start);
+            self.waiting.remove_first();
         }
         Ok(())
     }

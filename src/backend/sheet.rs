@@ -2,12 +2,11 @@
 //!
 //! A row with a number in it is data, so a mistyped cell is refused and never taken for a title.
 
-use std::io::Read;
 use std::path::Path;
 
-use super::file::{Handle, Stop, is_standard};
+use super::file::{Stop, is_standard, read_whole};
 use crate::dsp::C64;
-use crate::error::{Error, Result, ensure, invalid};
+use crate::error::{Result, ensure, invalid};
 
 pub(crate) const MOST_BYTES: u64 = 4_000_000;
 pub(crate) const MOST_ROWS: usize = 20_000;
@@ -32,16 +31,7 @@ pub(crate) fn read_small(path: &Path, stop: &Stop) -> Result<Vec<u8>> {
         !is_standard(path),
         "a table cannot come from standard input; name a file"
     );
-    let (mut bytes, name) = (Vec::new(), path.display());
-    Handle::open(path, stop)?
-        .take(MOST_BYTES + 1)
-        .read_to_end(&mut bytes)
-        .map_err(|cause| Error::reading(&name, &cause))?;
-    ensure!(
-        bytes.len() as u64 <= MOST_BYTES,
-        "{name} is over {MOST_BYTES} bytes, the most that a table may have"
-    );
-    Ok(bytes)
+    read_whole(path, MOST_BYTES, "a table", stop)
 }
 
 /// A real or a complex number, and whether it is written as a complex one.

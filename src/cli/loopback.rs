@@ -110,13 +110,14 @@ impl Loopback {
         report.carrier(carrier);
         report.signal(Some(&scheme));
         let (receiving, Progress { tally, exhausted }) = match request {
-            Some(request) => over_the_air(
-                OnAir::open(context, &request, level)?,
-                transmission,
-                open,
-                stop,
-                &mut report,
-            )?,
+            Some(request) => {
+                let mut on_air = OnAir::open(context, &request, level)?;
+                let mut receiving = open(on_air.heard())?;
+                report.failure = on_air.receive(&mut receiving, Some(transmission), None);
+                let progress = on_air.talked().progress;
+                on_air.report(&mut report);
+                (receiving, progress)
+            }
             None => self.simulate(&scheme, transmission, open, stop, &mut report)?,
         };
 
@@ -207,22 +208,4 @@ impl Loopback {
             ..Impairments::default()
         }
     }
-}
-
-fn over_the_air(
-    mut on_air: OnAir,
-    transmission: Transmission,
-    open: impl FnOnce(Description) -> Result<Receiving>,
-    stop: &Stop,
-    report: &mut Report,
-) -> Result<(Receiving, Progress)> {
-    let mut receiving = open(on_air.heard())?;
-    receiving.go_live(on_air.live());
-    report.failure = Crew::run(stop, |crew| {
-        let source = on_air.start(crew, Some(transmission), None)?;
-        source.map_or(Ok(()), |source| receiving.run(crew, source))
-    });
-    let progress = on_air.talked().progress;
-    on_air.report(report);
-    Ok((receiving, progress))
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::Context;
+use super::receiving::Receiving;
 use super::report::{Report, say};
 use crate::backend::Source;
 use crate::backend::location::Description;
@@ -13,7 +14,7 @@ use crate::backend::radio::settings::Settings;
 use crate::backend::radio::station::{Request, Station};
 use crate::backend::radio::talker::Reports;
 use crate::dsp::{Level, format::SampleFormat};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::link::commentary::Commentary;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::radio::{Air, Baseband, Talked};
@@ -76,7 +77,28 @@ impl<'a> OnAir<'a> {
         }
     }
 
-    pub(super) fn live(&self) -> Live {
+    /// Sends until the payload ends, and returns what went wrong.
+    pub(super) fn send(&mut self, transmission: Transmission) -> Option<Error> {
+        Crew::run(&self.context.stop, |crew| {
+            self.start(crew, Some(transmission), None).map(drop)
+        })
+    }
+
+    /// The same for receiving: for as long as `transmission` lasts, or alone for `seconds`.
+    pub(super) fn receive(
+        &mut self,
+        receiving: &mut Receiving,
+        transmission: Option<Transmission>,
+        seconds: Option<f64>,
+    ) -> Option<Error> {
+        receiving.go_live(self.live());
+        Crew::run(&self.context.stop, |crew| {
+            let source = self.start(crew, transmission, seconds)?;
+            source.map_or(Ok(()), |source| receiving.run(crew, source))
+        })
+    }
+
+    fn live(&self) -> Live {
         let quiet = self.context.output.quiet();
         let place = self
             .station
@@ -97,8 +119,8 @@ impl<'a> OnAir<'a> {
         }
     }
 
-    /// Starts the streams, and returns what is heard. A receiver alone stops after `seconds`.
-    pub(super) fn start(
+    /// Starts the streams, and returns what is heard.
+    fn start(
         &mut self,
         crew: &mut Crew,
         transmission: Option<Transmission>,
@@ -125,11 +147,9 @@ impl<'a> OnAir<'a> {
         }
         self.station.calibrate();
         let start = |mut transmission: Transmission| {
-            if transmission.scheme.guarded() {
-                transmission
-                    .sender
-                    .set_lead_in(LEAD_IN_MS * carrier.slots_per_ms());
-            }
+            transmission
+                .sender
+                .set_lead_in(LEAD_IN_MS * carrier.slots_per_ms());
             transmission.start(crew)
         };
         let pieces = transmission.map(start).transpose()?;

@@ -43,8 +43,8 @@ pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, 
         "goodput_mbps": account.goodput_mbps(),
         "samples": scanned.samples,
         "overflows": losses.overflows,
-    "silent_gaps": losses.silent,
-    "lost_samples": losses.samples,
+        "silent_gaps": losses.silent,
+        "lost_samples": losses.samples,
     }));
 }
 

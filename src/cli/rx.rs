@@ -58,8 +58,7 @@ impl Rx {
                 "rx reads either the recording {} or a radio; --record keeps what a radio hears, and -o names the payload",
                 path.display()
             );
-            self.radio
-                .request(&sides, Carrier::DEFAULT, &context.stop)?;
+            self.radio.refuse_strays(&sides)?;
             return self.replay(context, path);
         }
         let carrier = self
@@ -80,13 +79,9 @@ impl Rx {
         let mut receiving =
             self.receive
                 .open(context, &inputs, framing, &heard, &self.engine, false)?;
-        receiving.go_live(on_air.live());
 
         let mut report = Report::default();
-        report.failure = Crew::run(&context.stop, |crew| {
-            let source = on_air.start(crew, None, self.duration)?;
-            source.map_or(Ok(()), |source| receiving.run(crew, source))
-        });
+        report.failure = on_air.receive(&mut receiving, None, self.duration);
         report.carrier(carrier);
         report.signal(receiving.reception.ledger.scheme());
         on_air.report(&mut report);

@@ -1,6 +1,6 @@
 //! Ctrl-C, SIGTERM and SIGHUP wind a run up; another, a second or more later, ends the process.
 //!
-//! No signal that can be caught leaves a transmitter on.
+//! Neither these, nor Ctrl-Z, nor SIGQUIT leave a transmitter on.
 
 use crate::backend::file::Stop;
 
@@ -21,10 +21,10 @@ pub(super) fn stop_on_signal() -> Stop {
     let current = || CURRENT.lock().unwrap_or_else(PoisonError::into_inner);
     let stop = current().insert((Stop::default(), None)).0.clone();
     HANDLER.call_once(|| {
-        // Catching SIGXFSZ turns a file size limit into a write error, like a full disk.
         let others = [SIGHUP, SIGQUIT, SIGTSTP]
             .into_iter()
             .filter(|signal| !ignored(*signal));
+        // Catching SIGXFSZ turns a file size limit into a write error, like a full disk.
         let Ok(mut signals) = signal_hook::iterator::Signals::new(
             [SIGINT, SIGTERM, SIGXFSZ].into_iter().chain(others),
         ) else {

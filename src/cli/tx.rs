@@ -12,6 +12,7 @@ use super::options::{
     TxOptions, output_format,
 };
 use super::report::Report;
+use crate::backend::draft::Draft;
 use crate::backend::location::{Description, Location};
 use crate::backend::writer::Writer;
 use crate::dsp::format::SampleFormat;
@@ -109,9 +110,7 @@ impl Tx {
         report.signal(Some(&schemes.far));
         if let Some(request) = request {
             let mut on_air = OnAir::open(context, &request, transmission.engine.level)?;
-            report.failure = Crew::run(stop, |crew| {
-                on_air.start(crew, Some(transmission), None).map(drop)
-            });
+            report.failure = on_air.send(transmission);
             let talked = on_air.talked();
             self.describe(
                 &mut report,
@@ -153,9 +152,7 @@ impl Tx {
                 "--repeat cannot read a pipe again; save the payload to a file first"
             );
         }
-        let on_disk = |location: &Location| {
-            !location.is_standard() && (location.data.is_file() || !location.data.exists())
-        };
+        let on_disk = |location: &Location| !location.is_standard() && Draft::suits(&location.data);
         ensure!(
             repeat != Repeat::Forever || !location.is_some_and(on_disk),
             "--repeat forever would fill the disk; give a number, or send to a radio or a pipe"

@@ -2,13 +2,13 @@
 
 use super::lineage::Lineage;
 use super::quality::{Quality, QualityMeter};
-use super::ranges::Ranges;
 use super::sender::samples_of;
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
 use crate::phy::receive::Outcome;
 use crate::phy::scheme::{Scheme, Signal, Transfer};
 use crate::phy::sync::{Misses, SlotEvent};
+use crate::ranges::Ranges;
 
 /// A pass that lacks more than this at its end, with the next heard from its very start, was
 /// abandoned: a fade would hardly end just there.
@@ -323,7 +323,10 @@ impl Ledger {
             self.account.announced_after =
                 (header.offset + header.remaining).saturating_sub(self.expected);
         }
-        let mut account = self.account();
+        let mut account = Account {
+            quality: self.meter.quality(),
+            ..self.account
+        };
         let bare_payload =
             account.scheme.is_some_and(|scheme| !scheme.guarded()) && !account.pattern;
         account.ends &= account.refused_len.is_none() && !(bare_payload && interrupted);

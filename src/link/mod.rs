@@ -8,7 +8,6 @@ pub(crate) mod limits;
 mod lineage;
 pub(crate) mod mcs;
 pub(crate) mod quality;
-mod ranges;
 pub(crate) mod scan;
 pub(crate) mod sender;
 pub(crate) mod stream;

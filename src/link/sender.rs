@@ -114,7 +114,8 @@ impl Sender {
         self.repeat = repeat;
     }
 
-    /// Begins with this many slots that have no preamble, so that no receiver decodes them.
+    /// Begins with this many slots that have no preamble, so that no receiver decodes them. NR
+    /// framing has no first burst for them to come before, and so gets none.
     pub(crate) fn set_lead_in(&mut self, slots: u64) {
         self.lead_in = 0..slots;
     }

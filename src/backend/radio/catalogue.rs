@@ -1,11 +1,10 @@
 //! The profiles in `hw-profiles/`, and the user's own.
 
-use std::io::Read;
 use std::path::Path;
 
 use super::profile::Profile;
-use crate::backend::file::{Handle, Stop};
-use crate::error::{Error, Result, ensure, invalid};
+use crate::backend::file::{Stop, read_whole};
+use crate::error::{Result, ensure, invalid};
 use crate::units::{fold_name, nearest_name};
 
 /// The name and text of each, as listed by the build script.
@@ -56,14 +55,9 @@ fn named(typed: &str) -> Result<(&'static str, &'static str)> {
 }
 
 fn read(path: &Path, stop: &Stop) -> Result<String> {
-    let (name, mut bytes) = (path.display(), Vec::new());
-    let read = Handle::open(path, stop)?
-        .take(LARGEST_FILE + 1)
-        .read_to_end(&mut bytes);
-    read.map_err(|cause| Error::reading(&name, &cause))?;
-    ensure!(
-        bytes.len() as u64 <= LARGEST_FILE,
-        "{name}: a profile may be at most {LARGEST_FILE} bytes"
+    let (name, bytes) = (
+        path.display(),
+        read_whole(path, LARGEST_FILE, "a profile", stop)?,
     );
     let text = String::from_utf8(bytes)
         .ok()

@@ -31,7 +31,7 @@ fn check(name: impl Into<String>, passed: bool, detail: String) -> Check {
 /// `station` has been set up to receive.
 pub(crate) fn run(station: &mut Station, level: Level, stop: &Stop) -> Result<Vec<Check>> {
     let radio = station.radio(Side::Rx).ok_or(Error::Stopped)?;
-    let known = radio.profile.hardware.is_empty() || radio.profile.claims(&radio.hardware);
+    let known = radio.profile.admits(&radio.hardware);
     let mut checks = vec![check(
         "model",
         known,

@@ -143,13 +143,14 @@ impl Radio {
     }
 
     /// The built-in profile that claims this model, unless ours does.
-    pub(super) fn meant_for(&self) -> Result<Option<String>> {
+    fn meant_for(&self) -> Result<Option<String>> {
+        if self.profile.claims(&self.hardware) {
+            return Ok(None);
+        }
         let other = catalogue::built_in()?
             .into_iter()
             .find(|profile| profile.claims(&self.hardware));
-        Ok(other
-            .filter(|_| !self.profile.claims(&self.hardware))
-            .map(|profile| profile.name))
+        Ok(other.map(|profile| profile.name))
     }
 
     /// Its model and serial.
@@ -168,7 +169,7 @@ impl Radio {
             Some(other) => Some(format!(
                 "The profile {other} knows this radio's ports, clocks and limits, which {name} does not."
             )),
-            None if self.profile.hardware.is_empty() || self.profile.claims(&self.hardware) => None,
+            None if self.profile.admits(&self.hardware) => None,
             None => Some(format!(
                 "The profile {name} does not list the model {}; check that its ports and limits apply.",
                 self.hardware

@@ -247,6 +247,11 @@ impl Profile {
             .any(|name| name.0.eq_ignore_ascii_case(hardware))
     }
 
+    /// The same, or whether it names no model at all.
+    pub(super) fn admits(&self, hardware: &str) -> bool {
+        self.hardware.is_empty() || self.claims(hardware)
+    }
+
     /// The attenuation that keeps our full power from harming `receiver` over a cable.
     pub(crate) fn pad_db_into(&self, receiver: &Self) -> Option<f64> {
         let needed = self

@@ -55,8 +55,8 @@ impl Tuner<'_> {
         self.radio.device.spans(self.lane, quantity)
     }
 
-    /// How far from the LO the signal's outer edge may lie, by the converters and by the filter.
-    fn reach_hz(&self) -> (f64, f64) {
+    /// The whole width around the LO that the converters pass, and that the analog filter does.
+    fn widths_hz(&self) -> (f64, f64) {
         let tuning = &self.radio.profile.tuning;
         let digital = match tuning.lo_offset {
             OffsetMethod::None => return (0.0, 0.0),
@@ -103,7 +103,7 @@ impl Tuner<'_> {
                 Band(range)
             );
         }
-        let ((digital, filter), half) = (self.reach_hz(), carrier.width_hz() / 2.0);
+        let ((digital, filter), half) = (self.widths_hz(), carrier.width_hz() / 2.0);
         ensure!(
             *frequency_hz > half,
             "a signal {} wide at --freq {} would reach below 0 Hz; use fewer --prb",

@@ -32,3 +32,11 @@ pub(super) fn parse_probability(text: &str) -> Result<f64> {
     );
     Ok(value)
 }
+
+/// The name of the first of these options that was given.
+fn first_given<const N: usize>(options: [(&'static str, bool); N]) -> Option<&'static str> {
+    options
+        .into_iter()
+        .find(|(_, given)| *given)
+        .map(|(name, _)| name)
+}

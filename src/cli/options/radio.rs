@@ -4,6 +4,7 @@ use std::path::Path;
 
 use clap::Args;
 
+use super::first_given;
 use crate::backend::file::Stop;
 use crate::backend::radio::args::DeviceArgs;
 use crate::backend::radio::device::Side;
@@ -143,14 +144,6 @@ impl RxOptions {
     }
 }
 
-/// The name of the first of these options that was given.
-fn first_given<const N: usize>(options: [(&'static str, bool); N]) -> Option<&'static str> {
-    options
-        .into_iter()
-        .find(|(_, given)| *given)
-        .map(|(name, _)| name)
-}
-
 impl SideOptions<'_> {
     fn given(&self) -> Option<String> {
         let name = first_given([
@@ -216,6 +209,20 @@ impl RadioOptions {
         self.radio.is_some() || sides.iter().any(|side| side.radio.is_some())
     }
 
+    /// For a run with no radio.
+    pub(crate) fn refuse_strays(&self, sides: &[SideOptions]) -> Result<()> {
+        let stray = self
+            .tuning
+            .given()
+            .map(str::to_owned)
+            .or(sides.iter().find_map(SideOptions::given));
+        stray.map_or(Ok(()), |name| {
+            Err(invalid!(
+                "--{name} is for a radio; add --radio PROFILE, or leave it out"
+            ))
+        })
+    }
+
     /// What the options ask for, or `None` if they name no radio.
     pub(crate) fn request(
         &self,
@@ -224,16 +231,7 @@ impl RadioOptions {
         stop: &Stop,
     ) -> Result<Option<Request>> {
         if !self.chosen(sides) {
-            let stray = self
-                .tuning
-                .given()
-                .map(str::to_owned)
-                .or(sides.iter().find_map(SideOptions::given));
-            return stray.map_or(Ok(None), |name| {
-                Err(invalid!(
-                    "--{name} is for a radio; add --radio PROFILE, or leave it out"
-                ))
-            });
+            return self.refuse_strays(sides).map(|()| None);
         }
         radio::library()?;
         let shared = self.radio.is_some() && sides.len() > 1;

@@ -5,6 +5,7 @@ use std::path::Path;
 use clap::{Args, ValueEnum};
 
 use super::ModulationList;
+use super::first_given;
 use crate::backend::file::Stop;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure, invalid};
@@ -181,8 +182,7 @@ impl FramingOptions {
             ("--phase-compensation", self.phase_compensation.is_some()),
         ];
         if self.framing == FramingName::Burst {
-            let stray = given.into_iter().find(|(_, given)| *given);
-            return stray.map_or(Ok(None), |(option, _)| {
+            return first_given(given).map_or(Ok(None), |option| {
                 Err(invalid!("{option} applies only to --framing nr"))
             });
         }

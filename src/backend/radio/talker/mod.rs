@@ -271,11 +271,10 @@ impl Talker {
     }
 
     fn take_reports(&mut self, run: &mut Run, ended: bool) -> Result<()> {
-        for _ in 0..if self.reported() && !run.faulted {
-            MOST_REPORTS
-        } else {
-            0
-        } {
+        for _ in 0..MOST_REPORTS {
+            if run.faulted || !self.reported() {
+                break;
+            }
             match self.stream.status() {
                 Err(Fault::Timeout | Fault::Unsupported | Fault::Failed(_)) => break,
                 Err(Fault::Underflow) if self.timed => {
@@ -289,9 +288,6 @@ impl Talker {
                 }
                 Err(fault) => self.count(run, &fault),
                 Ok(()) => {}
-            }
-            if run.faulted {
-                break;
             }
         }
         Ok(())

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 /// Disjoint ranges that do not touch, as ends by their starts.
 #[derive(Default)]
-pub(super) struct Ranges(BTreeMap<u64, u64>);
+pub(crate) struct Ranges(BTreeMap<u64, u64>);
 
 impl Ranges {
-    pub(super) fn insert(&mut self, Range { mut start, mut end }: Range<u64>) {
+    pub(crate) fn insert(&mut self, Range { mut start, mut end }: Range<u64>) {
         // Blocks nearly always come in order, and then the last range just grows.
         if let Some(mut last) = self.0.last_entry().filter(|last| *last.get() == start) {
             last.insert(end);
@@ -26,15 +26,23 @@ impl Ranges {
         self.0.insert(start, end);
     }
 
-    pub(super) fn holds(&self, range: Range<u64>) -> bool {
+    pub(crate) fn holds(&self, range: Range<u64>) -> bool {
         self.0
             .range(..=range.start)
             .next_back()
             .is_some_and(|(_, &end)| end >= range.end)
     }
 
+    pub(crate) fn first(&self) -> Option<Range<u64>> {
+        self.0.first_key_value().map(|(&start, &end)| start..end)
+    }
+
+    pub(crate) fn remove_first(&mut self) {
+        self.0.pop_first();
+    }
+
     /// Takes out everything from `end` on.
-    pub(super) fn truncate(&mut self, end: u64) {
+    pub(crate) fn truncate(&mut self, end: u64) {
         self.0.split_off(&end);
         if let Some(mut last) = self.0.last_entry() {
             last.insert(end.min(*last.get()));
@@ -42,7 +50,7 @@ impl Ranges {
     }
 
     /// What is not in the set below `end`, as offsets and lengths.
-    pub(super) fn gaps(&self, end: u64) -> Vec<[u64; 2]> {
+    pub(crate) fn gaps(&self, end: u64) -> Vec<[u64; 2]> {
         let (mut gaps, mut at) = (Vec::new(), 0);
         for (&first, &last) in self.0.range(..end).chain([(&end, &end)]) {
             if first > at {
