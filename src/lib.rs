@@ -6,6 +6,7 @@ mod backend;
 mod channel;
 mod cli;
 mod coding;
+mod display;
 mod dsp;
 mod error;
 mod link;

@@ -1,0 +1,4 @@
+//! Plots and the terminal's views, drawn from plain data.
+
+pub(crate) mod plot;
+pub(crate) mod terminal;
