@@ -67,7 +67,8 @@ impl Loopback {
         let (stop, seed, level) = (&context.stop, self.channel.seed, self.engine.engine().level);
         let carrier = self
             .carrier
-            .resolve(&Description::default(), Some(self.signal.waveform()))?;
+            .resolve(&Description::default(), Some(self.signal.waveform()))?
+            .oversampled(self.payload.oversample)?;
         let schemes = self.framing.schemes(carrier, self.signal.signal(stop)?)?;
         let scheme = self.receive.scheme(schemes)?;
         let user = scheme.user();

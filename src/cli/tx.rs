@@ -77,7 +77,8 @@ impl Tx {
         let (stop, sides) = (&context.stop, [self.radio_tx.side()]);
         let carrier = self
             .carrier
-            .resolve(&Description::default(), Some(self.signal.waveform()))?;
+            .resolve(&Description::default(), Some(self.signal.waveform()))?
+            .oversampled(self.payload.oversample)?;
         let schemes = self.framing.schemes(carrier, self.signal.signal(stop)?)?;
         let to_radio = self.radio.chosen(&sides);
         ensure!(

@@ -3,7 +3,7 @@
 use std::ops::{AddAssign, Range};
 
 use super::stream::{Payload, Stream};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
 use crate::phy::scheme::{Scheme, Slot};
@@ -83,6 +83,9 @@ impl AddAssign for Tally {
     }
 }
 
+/// What follows a payload that has ended, at this many times the transmission's power.
+pub(crate) type Sequel = Box<dyn FnMut() -> Option<(Users<(Scheme, Payload)>, f64)> + Send>;
+
 pub(crate) struct Sender {
     streams: Users<Stream>,
     /// Slots still to be sent before the first burst. They wait until that has been read.
@@ -95,19 +98,42 @@ pub(crate) struct Sender {
     bare_slot: Option<u64>,
     /// The passes still to make, with the one in progress.
     repeat: Repeat,
+    sequel: Option<Sequel>,
+    gain: f64,
+}
+
+fn streams(payloads: Users<(Scheme, Payload)>) -> Result<Users<Stream>> {
+    payloads.try_map(|(scheme, payload)| Stream::new(scheme, payload))
 }
 
 impl Sender {
     pub(crate) fn new(payloads: Users<(Scheme, Payload)>) -> Result<Self> {
         let bare_slot = payloads.far.0.first_bare_slot;
         Ok(Self {
-            streams: payloads.try_map(|(scheme, payload)| Stream::new(scheme, payload))?,
+            streams: streams(payloads)?,
             lead_in: 0..0,
             lead: None,
             slots: 0..0,
             bare_slot,
             repeat: Repeat::Times(1),
+            sequel: None,
+            gain: 1.0,
         })
+    }
+
+    /// Sends in turn all that `sequel` gives, in burst framing on one carrier.
+    pub(crate) fn in_turn(mut sequel: Sequel) -> Result<Self> {
+        let (first, gain) = sequel().ok_or(Error::Stopped)?;
+        Ok(Self {
+            sequel: Some(sequel),
+            gain,
+            ..Self::new(first)?
+        })
+    }
+
+    /// The power of the piece that [`Self::next`] has just given, over the transmission's.
+    pub(crate) fn gain(&self) -> f64 {
+        self.gain
     }
 
     pub(crate) fn set_repeat(&mut self, repeat: Repeat) {
@@ -144,7 +170,10 @@ impl Sender {
             }
             if self.pass_ended() {
                 match &mut self.repeat {
-                    Repeat::Times(..=1) => return Ok(None),
+                    Repeat::Times(..=1) => match self.sequel.as_mut().and_then(|next| next()) {
+                        Some((next, gain)) => (self.streams, self.gain) = (streams(next)?, gain),
+                        None => return Ok(None),
+                    },
                     Repeat::Times(left) => *left -= 1,
                     Repeat::Forever => {}
                 }

@@ -110,6 +110,7 @@ impl Scheme {
             start_symbol,
             n_id,
             phase_compensation_hz,
+            shaped: false,
             ..full
         };
         Ok(Self {

@@ -4,20 +4,23 @@ use super::block;
 use super::burst::BurstFormat;
 use super::codec::{Codec, CodecCache, Engine};
 use super::header::Header;
-use super::preamble::Preamble;
+use super::preamble::{Preamble, UP_PERIODS};
 use super::scheme::{Scheme, Slot};
 use super::users::Users;
 use crate::dsp::{C32, Level, vector};
 use crate::units::db_to_power;
-use crate::waveform::{Waveform, layout::Layout, modulator::Modulator};
+use crate::waveform::{Waveform, edges::Edges, layout::Layout, modulator::Modulator};
 
-/// The mean power of a signal, with full scale at 1.
-pub(crate) fn mean_power(scheme: &Scheme, backoff_db: Option<f64>) -> f64 {
-    let subcarriers = scheme.format.subcarriers() as f64;
+/// The mean power of a signal, with full scale at 1. Oversampling leaves it as it was.
+pub(crate) fn mean_power(scheme: &Scheme, backoff_db: Option<f64>, oversample: usize) -> f64 {
+    let (subcarriers, fft) = (
+        scheme.format.subcarriers(),
+        scheme.carrier().fft() / oversample,
+    );
     match (backoff_db, scheme.signal.waveform) {
         (Some(db), _) => db_to_power(-db),
         // Bare slots are scaled by 0.25 / sqrt(FFT size), as the reference recordings are.
-        (None, _) if !scheme.guarded() => subcarriers / (16.0 * scheme.carrier().fft() as f64),
+        (None, _) if !scheme.guarded() => subcarriers as f64 / (16 * fft) as f64,
         (None, Waveform::DftSOfdm) => db_to_power(-12.0),
         (None, Waveform::CpOfdm) => db_to_power(-14.0),
     }
@@ -31,8 +34,10 @@ struct Lead {
 
 pub(crate) struct Transmitter {
     level: Level,
-    power: f64,
+    /// Mean power, with full scale at 1.
+    pub(crate) power: f64,
     modulator: Modulator,
+    pub(crate) edges: Edges,
     lead: Lead,
     /// For each user.
     codecs: [CodecCache; 2],
@@ -49,6 +54,7 @@ impl Transmitter {
             level: engine.level,
             power,
             modulator: Modulator::new(engine.level, carrier, scheme.format.subcarriers()),
+            edges: Edges::new(carrier, scheme.format.shaped),
             lead: Lead {
                 preamble: Preamble::new(carrier),
                 layout: format.header_layout(),
@@ -79,6 +85,9 @@ impl Transmitter {
             C32::from(self.power.sqrt() as f32),
             first,
         );
+        for start in [0, UP_PERIODS * preamble.period] {
+            self.edges.symbol(first, start, start);
+        }
         self.symbols
             .resize(layout.data.len() * layout.width, C32::ZERO);
         for (header, out) in headers.iter().zip(rest.chunks_exact_mut(layout.len)) {
@@ -89,6 +98,7 @@ impl Transmitter {
                 (self.power / layout.width as f64).sqrt(),
                 out,
             );
+            self.edges.layout(layout, out);
         }
     }
 
@@ -116,5 +126,6 @@ impl Transmitter {
             (self.power / self.layout.width as f64).sqrt(),
             out,
         );
+        self.edges.layout(&self.layout, out);
     }
 }

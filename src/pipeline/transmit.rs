@@ -16,7 +16,10 @@ struct Job {
     piece: Option<Piece>,
     tally: Tally,
     bytes: [Vec<u8>; 2],
+    power: f64,
     samples: Vec<C32>,
+    /// The fall of its last symbol, which reaches into the next piece.
+    tail: Vec<C32>,
 }
 
 /// What reached the far end of a transmission's pipeline.
@@ -48,10 +51,14 @@ impl Transmission {
         } = self;
         let (dispatcher, collector) = workers::start(crew, threads, move || {
             let mut transmitter = Transmitter::new(engine, &scheme, power);
-            move |job: &mut Job| match &job.piece {
-                Some(Piece::Lead(header)) => transmitter.lead(header, &mut job.samples),
-                Some(Piece::Slot(slot)) => transmitter.slot(slot, &job.bytes, &mut job.samples),
-                None => {}
+            move |job: &mut Job| {
+                transmitter.power = job.power;
+                match &job.piece {
+                    Some(Piece::Lead(header)) => transmitter.lead(header, &mut job.samples),
+                    Some(Piece::Slot(slot)) => transmitter.slot(slot, &job.bytes, &mut job.samples),
+                    None => {}
+                }
+                transmitter.edges.take_tail(&mut job.tail);
             }
         })?;
         let (stop, exhausted) = (crew.stop(), Arc::new(AtomicBool::new(false)));
@@ -62,6 +69,7 @@ impl Transmission {
                     return Err(Error::Stopped);
                 }
                 job.piece = sender.next(&mut job.bytes)?;
+                job.power = power * sender.gain();
                 match &job.piece {
                     Some(piece) => job.tally = sender.tally(piece),
                     None => shared.store(true, SeqCst),
@@ -72,6 +80,7 @@ impl Transmission {
         Ok(Pieces {
             collector,
             exhausted,
+            tail: Vec::new(),
         })
     }
 }
@@ -80,6 +89,8 @@ impl Transmission {
 pub(crate) struct Pieces {
     collector: Collector<Job>,
     exhausted: Arc<AtomicBool>,
+    /// Of the piece before.
+    tail: Vec<C32>,
 }
 
 impl Pieces {
@@ -87,6 +98,10 @@ impl Pieces {
     pub(super) fn next(&mut self, block: &mut Vec<C32>) -> Option<Tally> {
         self.collector.next(|job| {
             std::mem::swap(block, &mut job.samples);
+            for (sample, fall) in block.iter_mut().zip(&self.tail) {
+                *sample += fall;
+            }
+            std::mem::swap(&mut self.tail, &mut job.tail);
             Tally {
                 samples: block.len() as u64,
                 ..job.tally

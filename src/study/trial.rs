@@ -139,7 +139,7 @@ pub(crate) fn air(
     slots: u64,
     seed: u64,
 ) -> Result<Vec<C32>> {
-    let (carrier, power) = (scheme.carrier(), mean_power(&scheme, None));
+    let (carrier, power) = (scheme.carrier(), mean_power(&scheme, None, 1));
     let (own, other) = (
         (scheme, Payload::Pattern { slots, seed }),
         scheme

@@ -11,13 +11,21 @@ pub(crate) const SUBCARRIERS_PER_PRB: usize = 12;
 pub(crate) const SYMBOLS_PER_SLOT: usize = 14;
 pub(crate) const MOST_PRB: usize = 275;
 pub(crate) const SPACINGS_KHZ: [usize; 4] = [15, 30, 60, 120];
-const LARGEST_FFT: usize = 32768;
+pub(crate) const LARGEST_FFT: usize = 32768;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Carrier {
     scs_khz: usize,
     prb: usize,
     fft: usize,
+}
+
+/// The smallest power of two from 128 that is at most 85% full.
+pub(crate) fn usual_fft(subcarriers: usize) -> usize {
+    (subcarriers * 100)
+        .div_ceil(85)
+        .next_power_of_two()
+        .max(128)
 }
 
 impl Carrier {
@@ -27,7 +35,7 @@ impl Carrier {
         fft: 512,
     };
 
-    /// Without `fft`, takes the smallest power of two from 128 that is at most 85% full.
+    /// Without `fft`, takes the usual one.
     pub(crate) fn new(scs_khz: usize, prb: usize, fft: Option<usize>) -> Result<Self> {
         ensure!(
             SPACINGS_KHZ.contains(&scs_khz),
@@ -38,10 +46,7 @@ impl Carrier {
             "{prb} PRB is outside 1 to {MOST_PRB}"
         );
         let subcarriers = SUBCARRIERS_PER_PRB * prb;
-        let usual = (subcarriers * 100)
-            .div_ceil(85)
-            .next_power_of_two()
-            .max(128);
+        let usual = usual_fft(subcarriers);
         let fft = fft.unwrap_or(usual);
         ensure!(
             fft.is_multiple_of(128) && (subcarriers..=LARGEST_FFT).contains(&fft),
@@ -75,6 +80,17 @@ impl Carrier {
                     choices.join(", ")
                 )
             })
+    }
+
+    /// The same signal with `factor` times as many samples.
+    pub(crate) fn oversampled(self, factor: usize) -> Result<Self> {
+        let most = LARGEST_FFT / self.fft;
+        ensure!(
+            (1..=most).contains(&factor),
+            "--oversample {factor} is outside 1 to {most}, for an FFT of {}",
+            self.fft
+        );
+        Self::new(self.scs_khz, self.prb, Some(factor * self.fft))
     }
 
     pub(crate) fn scs_khz(self) -> usize {

@@ -3,6 +3,7 @@
 use fearless_simd::dispatch;
 
 use super::carrier::Carrier;
+use super::edges::fade_len;
 use super::layout::{Layout, Symbol};
 use crate::dsp::lanes::{Complexes, Oscillator, splat, starts};
 use crate::dsp::resample::{GROUP, REACH, resample};
@@ -106,9 +107,10 @@ impl Demodulator {
         row: &mut [C32],
     ) {
         let size = self.bins.len();
-        // The window opens half a prefix before the middle echo's body, as far as it can be from
-        // both the symbol before and the symbol after.
-        let early = self.carrier.prefix() as f64 / 2.0 - lock.centre;
+        // The window opens in the middle of what the cross-fade leaves of the middle echo's prefix,
+        // as far as it can be from both the symbol before and the symbol after.
+        let clean = self.carrier.prefix() as f64 - fade_len(self.carrier, layout.shaped);
+        let early = clean / 2.0 - lock.centre;
         let position = lock.start + (symbol.body as f64 - early) * lock.step;
         let Some(late) = self.window(stream, lock, position) else {
             row.fill(C32::ZERO);

@@ -24,6 +24,8 @@ pub(crate) struct SlotFormat {
     pub(crate) n_id: u32,
     /// The carrier frequency of 38.211 5.4, or zero for none.
     pub(crate) phase_compensation_hz: f64,
+    /// Whether the symbols' edges are cross-faded.
+    pub(crate) shaped: bool,
 }
 
 impl SlotFormat {
@@ -38,6 +40,7 @@ impl SlotFormat {
             start_symbol: 0,
             n_id: 0,
             phase_compensation_hz: 0.0,
+            shaped: true,
         }
     }
 
@@ -74,6 +77,7 @@ pub(crate) struct Layout {
     pub(crate) width: usize,
     /// Whether data is DFT-spread.
     pub(crate) spread: bool,
+    pub(super) shaped: bool,
     /// Length in samples.
     pub(crate) len: usize,
     pub(crate) data: Vec<Symbol>,
@@ -151,6 +155,7 @@ impl Layout {
             - format.carrier.subcarriers() as isize / 2;
         self.width = format.subcarriers();
         self.spread = format.waveform == Waveform::DftSOfdm;
+        self.shaped = format.shaped;
         self.len = 0;
         self.data.clear();
         self.pilots.clear();
@@ -160,6 +165,15 @@ impl Layout {
             self.sequences = dmrs::low_papr(format.n_id, self.width / 2);
         }
         self.low_papr_id = self.spread.then_some(format.n_id);
+    }
+
+    /// Data and pilot symbols in the order of time.
+    pub(super) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
+        let (mut data, mut pilots) = (self.data.iter().peekable(), self.pilots.iter().peekable());
+        std::iter::from_fn(move || {
+            data.next_if(|symbol| pilots.peek().is_none_or(|pilot| symbol.body < pilot.body))
+                .or_else(|| pilots.next())
+        })
     }
 
     /// The unboosted sequence on the even subcarriers of pilot symbol `index`.

@@ -3,6 +3,7 @@
 pub(crate) mod carrier;
 pub(crate) mod demodulator;
 mod dmrs;
+pub(crate) mod edges;
 pub(crate) mod layout;
 pub(crate) mod modulator;
 

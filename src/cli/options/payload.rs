@@ -38,9 +38,18 @@ pub(crate) struct PayloadOptions {
     /// Mean power below full scale [default: 12 for dft-s-ofdm, 14 for cp-ofdm]
     #[arg(long, value_name = "DB", value_parser = parse_backoff, allow_hyphen_values = true, help_heading = "Signal")]
     backoff: Option<f64>,
+    /// Multiply the FFT size and the sample rate, which leaves room for the adjacent channels
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 1,
+        conflicts_with = "sample_rate",
+        help_heading = "Carrier"
+    )]
+    pub(crate) oversample: usize,
 }
 
-fn parse_backoff(text: &str) -> Result<f64> {
+pub(crate) fn parse_backoff(text: &str) -> Result<f64> {
     let db = parse_db(text)?;
     ensure!(
         (0.0..=100.0).contains(&db),
@@ -155,7 +164,8 @@ impl PayloadOptions {
                 ),
             });
         }
-        let (power, sender) = (mean_power(&scheme, self.backoff), Sender::new(payloads)?);
+        let power = mean_power(&scheme, self.backoff, self.oversample);
+        let sender = Sender::new(payloads)?;
         Ok(Transmission {
             engine,
             threads: options.threads(),

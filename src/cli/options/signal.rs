@@ -121,12 +121,26 @@ enum FramingName {
     Nr,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Framing")]
 pub(crate) struct FramingOptions {
     /// How slots are put on the air
     #[arg(long, value_name = "NAME", default_value = "burst", ignore_case = true)]
     framing: FramingName,
+    /// Cross-fade the symbols, which keeps them out of the adjacent channels [default: on; off in NR framing]
+    #[arg(
+        long,
+        value_name = "on|off",
+        hide_possible_values = true,
+        ignore_case = true
+    )]
+    edge_shaping: Option<Switch>,
     /// NR framing: the identifier that scrambles the data [default: 1]
     #[arg(long, value_name = "N", value_parser = parse_rnti)]
     rnti: Option<u16>,
@@ -202,9 +216,15 @@ impl FramingOptions {
         signals: Users<Signal>,
     ) -> Result<Users<Scheme>> {
         let bare = self.bare()?;
-        signals.try_map(|signal| match bare {
-            Some(bare) => Scheme::bare(carrier, signal, bare),
-            None => Scheme::burst(carrier, signal),
+        signals.try_map(|signal| {
+            let mut scheme = match bare {
+                Some(bare) => Scheme::bare(carrier, signal, bare),
+                None => Scheme::burst(carrier, signal),
+            }?;
+            if let Some(switch) = self.edge_shaping {
+                scheme.format.shaped = switch == Switch::On;
+            }
+            Ok(scheme)
         })
     }
 }

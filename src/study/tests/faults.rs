@@ -100,7 +100,7 @@ fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
         let mut stream = air(engine(), scheme, &sender, 60, 9).unwrap();
         let input = Input {
             sample_rate: 15.36e6,
-            power: mean_power(&scheme, None),
+            power: mean_power(&scheme, None, 1),
             occupancy: 288.0 / 512.0,
         };
         Channel::new(

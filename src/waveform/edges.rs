@@ -1,0 +1,98 @@
+//! Cross-fades each symbol into the next, which keeps the spectrum out of the adjacent channels.
+//!
+//! A symbol rises as a raised cosine over the first quarter of a normal prefix, while the cyclic
+//! continuation of the one before it falls. The rest of the prefix is untouched.
+
+use std::f64::consts::FRAC_PI_2;
+
+use super::carrier::Carrier;
+use super::layout::Layout;
+use crate::dsp::C32;
+
+/// The length of a cross-fade, in samples.
+pub(super) fn fade_len(carrier: Carrier, shaped: bool) -> f64 {
+    if shaped {
+        carrier.prefix() as f64 / 4.0
+    } else {
+        0.0
+    }
+}
+
+pub(crate) struct Edges {
+    rise: Vec<f32>,
+    /// The fall of the last symbol, which belongs on the start of whatever comes next.
+    tail: Vec<C32>,
+}
+
+impl Edges {
+    /// Unless `shaped`, it changes nothing.
+    pub(crate) fn new(carrier: Carrier, shaped: bool) -> Self {
+        let len = fade_len(carrier, shaped);
+        let rise = |n: usize| (FRAC_PI_2 * (n as f64 + 0.5) / len).sin().powi(2) as f32;
+        Self {
+            rise: (0..len as usize).map(rise).collect(),
+            tail: vec![C32::ZERO; len as usize],
+        }
+    }
+
+    /// Shapes the next symbol. It begins at `start`, and would go on with the samples at `body`.
+    pub(crate) fn symbol(&mut self, samples: &mut [C32], start: usize, body: usize) {
+        for (n, (rise, tail)) in self.rise.iter().zip(&mut self.tail).enumerate() {
+            let fall = std::mem::replace(tail, samples[body + n] * (1.0 - rise));
+            samples[start + n] = samples[start + n] * rise + fall;
+        }
+    }
+
+    pub(crate) fn layout(&mut self, layout: &Layout, samples: &mut [C32]) {
+        if layout.symbols().all(|symbol| symbol.body > symbol.prefix) {
+            // It begins with silence, into which the last symbol falls.
+            self.symbol(samples, 0, 0);
+        }
+        for symbol in layout.symbols() {
+            self.symbol(samples, symbol.body - symbol.prefix, symbol.body);
+        }
+    }
+
+    /// Gives up the last symbol's fall, for a caller that makes what follows elsewhere.
+    pub(crate) fn take_tail(&mut self, out: &mut Vec<C32>) {
+        self.tail.clone_into(out);
+        self.tail.fill(C32::ZERO);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{Level, narrow, turn};
+    use crate::testing::{error_db, noise};
+    use crate::waveform::{Waveform, layout::SlotFormat, modulator::Modulator};
+
+    #[test]
+    fn a_slot_is_the_sum_of_its_windowed_symbols() {
+        let format = SlotFormat::full(Carrier::DEFAULT, Waveform::CpOfdm, 1);
+        let (mut layout, mut edges) = (Layout::default(), Edges::new(format.carrier, true));
+        layout.set_slot(&format, 0);
+        let mut plain = vec![C32::ZERO; layout.len];
+        Modulator::new(Level::new(), format.carrier, layout.width).modulate(
+            &layout,
+            &mut noise(1, format.elements()),
+            1.0,
+            &mut plain,
+        );
+        let (mut shaped, mut tail) = (plain.clone(), Vec::new());
+        edges.layout(&layout, &mut shaped);
+        edges.take_tail(&mut tail);
+
+        let rise = |n: usize| 0.5 - 0.5 * narrow(turn((n as f64 + 0.5).min(9.0) / 18.0)).re;
+        let mut expected = vec![C32::ZERO; layout.len + 9];
+        for symbol in layout.data.iter().chain(&layout.pilots) {
+            let len = symbol.prefix + 512;
+            for n in 0..len + 9 {
+                let window = rise(n) - n.checked_sub(len).map_or(0.0, rise);
+                expected[symbol.body - symbol.prefix + n] +=
+                    plain[symbol.body + (n + 512 - symbol.prefix) % 512] * window;
+            }
+        }
+        assert!(error_db(&[shaped, tail].concat(), &expected) < -120.0);
+    }
+}
