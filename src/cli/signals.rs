@@ -1,6 +1,6 @@
 //! Ctrl-C, SIGTERM and SIGHUP wind a run up; another, a second or more later, ends the process.
 //!
-//! Neither these, nor Ctrl-Z, nor SIGQUIT leave a transmitter on.
+//! Neither these, nor Ctrl-Z, nor SIGQUIT leave a transmitter on or the terminal changed.
 
 use crate::backend::file::Stop;
 
@@ -12,6 +12,7 @@ pub(super) fn stop_on_signal() -> Stop {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGXFSZ};
 
     use crate::backend::radio::muzzle::{any_transmitter, silence_all};
+    use crate::display::terminal::restore;
 
     /// A transmitter that is still on this long after a signal has hung.
     const WINDING_UP: Duration = Duration::from_secs(3);
@@ -40,6 +41,7 @@ pub(super) fn stop_on_signal() -> Stop {
                 // A suspended sender could hold its last value on the air, so Ctrl-Z ends it.
                 if signal == SIGQUIT || (signal == SIGTSTP && !any_transmitter()) {
                     silence_now();
+                    restore();
                     signal_hook::low_level::emulate_default_handler(signal).ok();
                     continue;
                 }
@@ -53,6 +55,7 @@ pub(super) fn stop_on_signal() -> Stop {
                 // `timeout` sends its one signal twice, which must not count as insisting.
                 if first.get_or_insert_with(Instant::now).elapsed() >= Duration::from_secs(1) {
                     silence_now();
+                    restore();
                     std::process::exit(128 + signal);
                 }
             }
