@@ -10,6 +10,7 @@ mod display;
 mod dsp;
 mod error;
 mod link;
+mod measure;
 mod modulation;
 mod phy;
 mod pipeline;

@@ -26,26 +26,29 @@ pub(crate) struct Amplifier {
 }
 
 impl Amplifier {
+    pub(crate) fn saturation_dbfs(self) -> f64 {
+        self.saturation_dbfs
+    }
+
     pub(crate) fn apply(self, samples: &mut [C32]) {
-        let saturation = db_to_power(self.saturation_dbfs);
+        let saturation = db_to_power(self.saturation_dbfs) as f32;
         for sample in samples {
-            let drive = f64::from(sample.norm_sqr()) / saturation;
-            let (gain, radians) = match self.model {
-                // Taking the larger term out first keeps the power from overflowing.
-                Model::Rapp { p } => (
-                    (1.0 + drive.min(drive.recip()).powf(p)).powf(-0.5 / p) / drive.max(1.0).sqrt(),
-                    0.0,
-                ),
-                Model::Clip => (drive.max(1.0).sqrt().recip(), 0.0),
+            let drive = sample.norm_sqr() / saturation;
+            match self.model {
+                Model::Rapp { p } => {
+                    // Taking the larger term out first keeps the power from overflowing.
+                    let (ratio, p) = (drive.min(drive.recip()), p as f32);
+                    *sample *= (1.0 + ratio.powf(p)).powf(-0.5 / p) / drive.max(1.0).sqrt();
+                }
+                Model::Clip => *sample /= drive.max(1.0).sqrt(),
                 Model::Saleh => {
                     let squared = drive / (4.0 * 1.1517);
-                    (
+                    *sample *= C32::from_polar(
                         1.0 / (1.0 + 1.1517 * squared),
                         4.0033 * squared / (1.0 + 9.104 * squared),
-                    )
+                    );
                 }
-            };
-            *sample *= C32::from_polar(gain as f32, radians as f32);
+            }
         }
     }
 }

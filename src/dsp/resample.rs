@@ -41,7 +41,7 @@ pub(crate) fn sinc(x: f64) -> f64 {
 }
 
 /// One tap of a low-pass filter that passes `share` of the band and reaches `reach` samples each way.
-pub(super) fn kaiser_sinc(distance: f64, reach: f64, share: f64) -> f32 {
+pub(crate) fn kaiser_sinc(distance: f64, reach: f64, share: f64) -> f32 {
     static PEAK: LazyLock<f64> = LazyLock::new(|| bessel_i0(KAISER_BETA));
     let inside = (1.0 - (distance / reach).powi(2)).max(0.0);
     (share * sinc(share * distance) * bessel_i0(KAISER_BETA * inside.sqrt()) / *PEAK) as f32

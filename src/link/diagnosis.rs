@@ -9,7 +9,7 @@ use crate::waveform::carrier::Carrier;
 /// Clipping this rare leaves an error near -50 dB.
 const CLIPPING_THAT_MATTERS: f64 = 1e-4;
 
-pub(super) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) -> Option<String> {
+pub(crate) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) -> Option<String> {
     let asked = format!("{} PRB at {} kHz", ours.prb(), ours.scs_khz());
     Some(match (findings.other?, origin) {
         (Sighted::Confirmed(other), Origin::Recording { rate_known: false }) => format!(

@@ -54,8 +54,9 @@ pub(crate) fn not_gray(modulation: Modulation) -> Option<String> {
     ))
 }
 
-pub(crate) fn explain(
-    account: &Account,
+/// Why bursts were missed, and whether the samples were clipped. `heard` says that any was found.
+pub(crate) fn about_samples(
+    heard: bool,
     scanned: &Scanned,
     framing: &Framing,
     origin: Origin,
@@ -103,12 +104,7 @@ pub(crate) fn explain(
             count(misses.no_near_user, "burst")
         ));
     }
-    if let Some(len) = account.refused_len {
-        hints.push(format!(
-            "A transfer of {len} bytes or more was refused; raise --max-bytes to take it."
-        ));
-    }
-    if account.bursts == 0 && hints.is_empty() {
+    if !heard && hints.is_empty() {
         hints.push(match framing {
             _ if *samples == 0 && origin == Origin::Radio => "The run ended before the receiver had settled; listen for longer.".to_owned(),
             _ if *samples == 0 => "The recording holds no samples.".to_owned(),
@@ -119,7 +115,18 @@ pub(crate) fn explain(
         });
     }
     hints.extend(diagnosis::clipping(findings, origin));
-    hints.extend(diagnosis::gaps(scanned, carrier));
+    hints
+}
+
+pub(crate) fn explain(account: &Account, scanned: &Scanned, framing: &Framing, origin: Origin) -> Vec<String> {
+    let heard = account.bursts > 0 || account.refused_len.is_some();
+    let mut hints = about_samples(heard, scanned, framing, origin);
+    if let Some(len) = account.refused_len {
+        hints.push(format!(
+            "A transfer of {len} bytes or more was refused; raise --max-bytes to take it."
+        ));
+    }
+    hints.extend(diagnosis::gaps(scanned, framing.carrier()));
     if account.bursts > 0 {
         hints.extend(failures(account));
         losses(account, &mut hints);

@@ -1,6 +1,7 @@
 //! Keeps the account of one transfer: which blocks came, which bytes are in hand, what is missing.
 
 use super::lineage::Lineage;
+use super::profile::Profile;
 use super::quality::{Quality, QualityMeter};
 use super::sender::samples_of;
 use crate::phy::burst::BurstFormat;
@@ -54,6 +55,7 @@ pub(crate) struct Account {
     /// The greatest length claimed by a burst that was refused for it.
     pub(crate) refused_len: Option<u64>,
     pub(crate) quality: Quality,
+    pub(crate) profile: Profile,
 }
 
 impl Account {
@@ -246,7 +248,9 @@ impl Ledger {
             account.failing = Some(slot.scheme);
         }
 
-        self.meter.add(event, outcome);
+        if self.meter.add(event, outcome) {
+            account.profile.add(event, outcome);
+        }
         if slot.transfer.pattern && event.measurable(outcome.good) {
             account.bit_errors += outcome.bit_errors;
             account.bits_compared += 8 * slot.len as u64;
@@ -284,6 +288,11 @@ impl Ledger {
                 header.ends && self.expected == header.offset + header.remaining
             }
         })
+    }
+
+    /// The blocks so far, and those among them that decoded.
+    pub(crate) fn blocks(&self) -> (u64, u64) {
+        (self.account.blocks, self.account.blocks_ok)
     }
 
     /// The account so far.

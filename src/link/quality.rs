@@ -120,45 +120,51 @@ pub(crate) struct QualityMeter(BTreeMap<(i32, bool), Quality>);
 
 impl QualityMeter {
     /// Slots that held no signal, or that a gap cut, are left out: they say nothing about it.
-    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) {
-        if event.measurable(outcome.good) {
-            // The pilots miss a disturbance that falls between them, but the data shows it.
-            let excess = (outcome.error_vectors.energy / outcome.error_vectors.foreseen).max(1.0);
-            let key = (
-                power_to_db(outcome.powers.noise * excess).floor() as i32,
-                outcome.good,
-            );
-            self.0.entry(key).or_default().add(&Quality {
-                slots: 1,
-                failed: (!outcome.good).into(),
-                disturbed: 0,
-                powers: outcome.powers,
-                failed_powers: if outcome.good {
-                    Powers::default()
-                } else {
-                    outcome.powers
-                },
-                power: outcome.power,
-                error_energy: outcome.error_vectors.energy,
-                error_symbols: outcome.error_vectors.symbols,
-                cfo_hz: Weighted::of(event.cfo_hz),
-                clock_ppm: Weighted::of(event.clock_ppm),
-            });
+    /// Returns whether the slot counts, as far as can be told yet.
+    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) -> bool {
+        if !event.measurable(outcome.good) {
+            return false;
         }
+        // The pilots miss a disturbance that falls between them, but the data shows it.
+        let excess = (outcome.error_vectors.energy / outcome.error_vectors.foreseen).max(1.0);
+        let noise_db = power_to_db(outcome.powers.noise * excess).floor() as i32;
+        self.0.entry((noise_db, outcome.good)).or_default().add(&Quality {
+            slots: 1,
+            failed: (!outcome.good).into(),
+            disturbed: 0,
+            powers: outcome.powers,
+            failed_powers: if outcome.good {
+                Powers::default()
+            } else {
+                outcome.powers
+            },
+            power: outcome.power,
+            error_energy: outcome.error_vectors.energy,
+            error_symbols: outcome.error_vectors.symbols,
+            cfo_hz: Weighted::of(event.cfo_hz),
+            clock_ppm: Weighted::of(event.clock_ppm),
+        });
+        outcome.good || noise_db <= self.most_noise_db()
+    }
+
+    /// The most noise that a failed slot can have without being taken for disturbed.
+    fn most_noise_db(&self) -> i32 {
+        let (all, mut below) = (self.0.values().map(|bin| bin.slots).sum::<u64>(), 0);
+        let median = self.0.iter().find(|(_, bin)| {
+            below += bin.slots;
+            2 * below >= all
+        });
+        median.map_or(0, |((noise_db, _), _)| noise_db.saturating_add(DISTURBED_DB))
     }
 
     pub(crate) fn quality(&self) -> Quality {
-        let all: u64 = self.0.values().map(|bin| bin.slots).sum();
-        let (mut total, mut median_db) = (Quality::default(), None::<i32>);
+        let (mut total, most_db) = (Quality::default(), self.most_noise_db());
         for (&(noise_db, good), bin) in &self.0 {
-            if !good
-                && median_db.is_some_and(|median| noise_db > median.saturating_add(DISTURBED_DB))
-            {
-                total.disturbed += bin.slots;
-            } else {
+            if good || noise_db <= most_db {
                 total.add(bin);
+            } else {
+                total.disturbed += bin.slots;
             }
-            median_db = median_db.or((2 * total.slots >= all).then_some(noise_db));
         }
         total
     }

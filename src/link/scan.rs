@@ -17,6 +17,15 @@ pub(crate) struct Scanned {
     pub(crate) findings: Findings,
 }
 
+/// How far a stream has got.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Position {
+    /// With those that were lost.
+    pub(crate) samples: u64,
+    pub(crate) overflows: u64,
+    pub(crate) rx_gain_db: Option<f64>,
+}
+
 /// Where the samples come from, which decides what the user can change.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -38,6 +47,7 @@ pub(crate) struct Scanner {
     survey: Survey,
     samples: u64,
     losses: Losses,
+    rx_gain_db: Option<f64>,
     /// The time between bulletins, in samples, and the times of the last of each of these.
     interval: u64,
     burst_at: u64,
@@ -51,6 +61,7 @@ impl Scanner {
             survey: Survey::new(level, framing.carrier()),
             samples: 0,
             losses: Losses::default(),
+            rx_gain_db: None,
             interval: (BULLETIN_SECONDS * framing.carrier().sample_rate()) as u64,
             burst_at: 0,
             bulletin_at: None,
@@ -65,6 +76,7 @@ impl Scanner {
             return self.synchroniser.push(samples);
         };
         self.losses.add(&gap);
+        self.rx_gain_db = gap.rx_gain_db.or(self.rx_gain_db);
         gap.rx_gain_db.inspect(|db| self.survey.set_gain(*db));
         self.synchroniser.push_gap(samples);
     }
@@ -88,6 +100,14 @@ impl Scanner {
 
     fn time(&self) -> u64 {
         self.samples.saturating_add(self.losses.samples)
+    }
+
+    pub(crate) fn position(&self) -> Position {
+        Position {
+            samples: self.time(),
+            overflows: self.losses.overflows,
+            rx_gain_db: self.rx_gain_db,
+        }
     }
 
     /// The bulletin that is due, if any is.

@@ -1,36 +1,41 @@
-//! The receiving side: a synchroniser thread, slot workers, and their blocks collected in order.
+//! The receiving side: the blocks of the slots received are collected in order, and accounted for.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 
 use super::crew::Crew;
-use super::workers;
+use super::slots::{Job, Slots};
+use super::watch::Observer;
 use crate::backend::{Source, destination::Destination, payload::Expected};
-use crate::dsp::{C32, history::Stretch};
 use crate::error::Result;
 use crate::link::commentary::Commentary;
 use crate::link::ledger::Ledger;
-use crate::link::scan::{Bulletin, Scanned, Scanner};
-use crate::phy::codec::Engine;
-use crate::phy::receive::{Outcome, SlotReceiver};
-use crate::phy::sync::{Event, Framing};
-
-#[derive(Default)]
-struct Job {
-    event: Option<Event>,
-    bulletin: Option<Bulletin>,
-    samples: Vec<C32>,
-    outcome: Outcome,
-}
+use crate::phy::sync::Event;
 
 /// What a reception tells a live source.
 #[derive(Debug, Default)]
 pub(crate) struct Feedback {
     heard: AtomicBool,
     satisfied: AtomicBool,
+    /// By which the receive gain is still to be lowered.
+    excess_db: AtomicU32,
 }
 
 impl Feedback {
+    /// Says that a burst has been found, and returns whether that is news.
+    pub(crate) fn hear(&self) -> bool {
+        !self.heard.swap(true, SeqCst)
+    }
+
+    /// Nothing that is sent after this call is received at the old gain.
+    pub(crate) fn lower_gain(&self, db: u32) {
+        self.excess_db.fetch_add(db, SeqCst);
+    }
+
+    pub(super) fn take_excess_db(&self) -> u32 {
+        self.excess_db.swap(0, SeqCst)
+    }
+
     /// Whether a burst has been found.
     pub(super) fn heard(&self) -> bool {
         self.heard.load(SeqCst)
@@ -52,63 +57,30 @@ pub(crate) struct Live {
 
 /// It keeps what has been received, so that a run that fails can still report it.
 pub(crate) struct Reception {
-    pub(crate) engine: Engine,
-    pub(crate) threads: usize,
-    pub(crate) framing: Framing,
+    pub(crate) slots: Slots,
     pub(crate) ledger: Ledger,
     pub(crate) destination: Option<Destination>,
     pub(crate) expected: Option<Expected>,
     pub(crate) live: Option<Live>,
-    /// Set when the synchroniser ends.
-    pub(crate) scanned: Arc<OnceLock<Scanned>>,
 }
 
 impl Reception {
     /// Starts the threads, and collects on this one until the stream ends.
-    pub(crate) fn run(&mut self, crew: &mut Crew, mut source: Box<dyn Source>) -> Result<()> {
-        let (engine, framing, scanned) = (self.engine, self.framing, Arc::clone(&self.scanned));
-        let (dispatcher, mut collector) = workers::start(crew, self.threads, move || {
-            let mut receiver = SlotReceiver::new(engine);
-            move |job: &mut Job| {
-                if let Some(Event::Slot(event)) = &job.event {
-                    let stream = Stretch {
-                        origin: event.origin,
-                        samples: &job.samples,
-                    };
-                    receiver.receive(&event.slot, stream, &event.lock, &mut job.outcome);
-                }
+    pub(crate) fn run(&mut self, crew: &mut Crew, source: Box<dyn Source>) -> Result<()> {
+        let mut collector = self.slots.start(crew, source, || |_, _, _| {})?;
+        let mut observer = self.slots.watch.clone().map(Observer::new);
+        let mut take = |job: &mut Job<()>| {
+            self.collect(job)?;
+            self.follow(job);
+            if let Some(observer) = &mut observer {
+                observer.see(job, &self.ledger);
             }
-        })?;
-        let live = self.live.is_some();
-        crew.spawn("synchroniser", move || {
-            let mut scanner = Scanner::new(engine.level, framing);
-            let (mut block, mut flowing) = (Vec::new(), true);
-            let result = dispatcher.feed(|job| {
-                loop {
-                    job.event = scanner.next(&mut job.samples);
-                    job.bulletin = (live && job.event.is_none())
-                        .then(|| scanner.bulletin())
-                        .flatten();
-                    let news = job.event.is_some() || job.bulletin.is_some();
-                    if news || !flowing {
-                        return Ok(news);
-                    }
-                    flowing = source.read(&mut block)?;
-                    if flowing {
-                        scanner.push(&block, source.gap());
-                    } else {
-                        scanner.finish();
-                    }
-                }
-            });
-            scanned.get_or_init(|| scanner.scanned());
-            result
-        })?;
-        std::iter::from_fn(|| collector.next(|job| self.collect(job).map(|()| self.follow(job))))
-            .collect()
+            Ok(())
+        };
+        std::iter::from_fn(|| collector.next(&mut take)).collect()
     }
 
-    fn collect(&mut self, job: &Job) -> Result<()> {
+    fn collect(&mut self, job: &Job<()>) -> Result<()> {
         match &job.event {
             Some(Event::Burst(header)) => {
                 tracing::info!(
@@ -141,7 +113,7 @@ impl Reception {
     }
 
     /// Keeps a live source and its user up to date.
-    fn follow(&mut self, job: &Job) {
+    fn follow(&mut self, job: &Job<()>) {
         let Some(Live {
             feedback,
             commentary,
@@ -152,10 +124,10 @@ impl Reception {
         };
         if let Some(bulletin) = &job.bulletin {
             commentary
-                .on(bulletin, &self.ledger.account(), &self.framing)
+                .on(bulletin, &self.ledger.account(), &self.slots.framing)
                 .iter()
                 .for_each(|sentence| notify(sentence));
-        } else if self.ledger.scheme().is_some() && !feedback.heard.swap(true, SeqCst) {
+        } else if self.ledger.scheme().is_some() && feedback.hear() {
             Commentary::opening(&self.ledger.account()).inspect(|sentence| notify(sentence));
         }
         if self.ledger.finished() {

@@ -13,7 +13,7 @@ pub(super) struct Dispatcher<J> {
     turn: usize,
 }
 
-pub(super) struct Collector<J> {
+pub(crate) struct Collector<J> {
     workers: Vec<Outlet<Box<J>>>,
     spare: Inlet<Box<J>>,
     turn: usize,
@@ -79,7 +79,7 @@ impl<J> Dispatcher<J> {
 
 impl<J> Collector<J> {
     /// Shows the next finished job to `take`, or returns `None` after the last.
-    pub(super) fn next<T>(&mut self, take: impl FnOnce(&mut J) -> T) -> Option<T> {
+    pub(crate) fn next<T>(&mut self, take: impl FnOnce(&mut J) -> T) -> Option<T> {
         let mut job = self.workers[self.turn].pop()?;
         self.turn = (self.turn + 1) % self.workers.len();
         let taken = take(&mut job);

@@ -1,7 +1,13 @@
-//! Experiments that run the product's own objects without its pipeline.
+//! Experiments and measurements, made with the product's own transmitter and receiver.
 
+pub(crate) mod backoff;
 pub(crate) mod bench;
 pub(crate) mod costs;
+pub(crate) mod papr;
+mod parallel;
+pub(crate) mod probe;
+pub(crate) mod rota;
+pub(crate) mod spectrum;
 pub(crate) mod sweep;
 #[cfg(test)]
 mod tests;

@@ -1,10 +1,9 @@
 //! Block error rate against SNR.
 
-use std::thread;
-
+use super::parallel::in_order;
 use super::trial::{Errors, Trial};
 use crate::backend::file::Stop;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::link::hints::snr_needed_db;
 use crate::phy::block::split_mix;
 
@@ -37,7 +36,6 @@ impl Sweep {
     /// Trials are counted in order up to the one that ends the point, so the thread count does
     /// not change it. Every SNR sees the same data and noise, which makes the curve smooth.
     fn measure(&self, snr_db: f64, min_errors: u64, max_blocks: u64) -> Result<Point> {
-        const TRIALS_PER_THREAD: u64 = 4;
         let (full, mut errors) = (self.trial.full(), Errors::default());
         let trials = max_blocks.div_ceil(full);
         let run = |index: u64| {
@@ -47,38 +45,10 @@ impl Sweep {
                 split_mix(self.seed, index),
             )
         };
-        for first in (0..trials).step_by(self.threads * TRIALS_PER_THREAD as usize) {
-            let share = |thread: u64| {
-                (0..TRIALS_PER_THREAD)
-                    .map(move |step| first + thread * TRIALS_PER_THREAD + step)
-                    .filter(|&index| index < trials)
-            };
-            let results = thread::scope(|scope| {
-                let start = |thread: u64| {
-                    scope.spawn(move || {
-                        share(thread)
-                            .take_while(|_| !self.stop.requested())
-                            .map(run)
-                            .collect::<Result<Vec<_>>>()
-                    })
-                };
-                let handles: Vec<_> = (0..self.threads as u64).map(start).collect();
-                let failed = |_| Err(Error::System("a sweep thread failed".to_owned()));
-                handles
-                    .into_iter()
-                    .map(|handle| handle.join().unwrap_or_else(failed))
-                    .collect::<Result<Vec<_>>>()
-            })?;
-            if self.stop.requested() {
-                return Err(Error::Stopped);
-            }
-            for result in results.concat() {
-                errors += result;
-                if errors.block_errors >= min_errors {
-                    return Ok(Point { snr_db, errors });
-                }
-            }
-        }
+        in_order(self.threads, trials, &self.stop, run, |result| {
+            errors += result;
+            errors.block_errors < min_errors
+        })?;
         Ok(Point { snr_db, errors })
     }
 

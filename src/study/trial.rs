@@ -12,7 +12,7 @@ use crate::link::stream::{Payload, pattern_transfer};
 
 use crate::phy::block::bit_errors;
 use crate::phy::burst::BurstFormat;
-use crate::phy::codec::{Engine, Equalised};
+use crate::phy::codec::{Codec, Engine, Equalised};
 use crate::phy::receive::{Outcome, SlotReceiver};
 use crate::phy::scheme::Scheme;
 use crate::phy::sync::{Event, Framing, Synchroniser};
@@ -98,36 +98,55 @@ impl Trial {
 
     fn ideal(&self, snr_db: f64, blocks: u64, seed: u64) -> Errors {
         let (spec, noise) = (self.scheme.codec, db_to_power(-snr_db));
-        let (mut codec, mut random) = (spec.build(self.engine), Random::seed_from_u64(seed));
+        let (mut slots, mut random) = (RandomSlots::new(self.engine, &self.scheme), Random::seed_from_u64(seed));
         let mut heard = Equalised {
             symbols: vec![C32::ZERO; spec.symbols()],
             precision: vec![noise.recip() as f32; spec.symbols()],
         };
-        let (mut block, mut errors) = (vec![0; spec.block_bytes()], Errors::default());
-        let mut partner = self.scheme.partner().map(|other| {
-            (
-                other.codec.build(self.engine),
-                vec![0; other.codec.block_bytes()],
-            )
-        });
+        let mut errors = Errors::default();
         for _ in 0..blocks {
-            if let Some((other, block)) = &mut partner {
-                random.fill_bytes(block);
-                codec.load_beside(other, block);
-            }
-            random.fill_bytes(&mut block);
-            codec.encode(&block, &mut heard.symbols);
+            slots.next(&mut random, &mut heard.symbols);
             add_noise(&mut random, noise, &mut heard.symbols);
-            let (checks, guess) = codec.decode(&heard);
-            let bit_errors = bit_errors(&block, guess);
+            let (checks, guess) = slots.codec.decode(&heard);
+            let bit_errors = bit_errors(&slots.block, guess);
             errors += Errors {
                 blocks: 1,
                 block_errors: u64::from(!checks || bit_errors > 0),
-                bits: 8 * block.len() as u64,
+                bits: 8 * slots.block.len() as u64,
                 bit_errors,
             };
         }
         errors
+    }
+}
+
+/// Makes the symbols of slots that carry random blocks.
+pub(super) struct RandomSlots {
+    codec: Codec,
+    /// The last one sent.
+    block: Vec<u8>,
+    /// The same for the other user of a superposition.
+    partner: Option<(Codec, Vec<u8>)>,
+}
+
+impl RandomSlots {
+    pub(super) fn new(engine: Engine, scheme: &Scheme) -> Self {
+        let of = |scheme: &Scheme| (scheme.codec.build(engine), vec![0; scheme.codec.block_bytes()]);
+        let (codec, block) = of(scheme);
+        Self {
+            codec,
+            block,
+            partner: scheme.partner().as_ref().map(of),
+        }
+    }
+
+    pub(super) fn next(&mut self, random: &mut Random, symbols: &mut [C32]) {
+        if let Some((other, block)) = &mut self.partner {
+            random.fill_bytes(block);
+            self.codec.load_beside(other, block);
+        }
+        random.fill_bytes(&mut self.block);
+        self.codec.encode(&self.block, symbols);
     }
 }
 

@@ -26,6 +26,12 @@ impl FrontEnd {
             offset: image * dc.conj() - dc,
         }
     }
+
+    /// The `dc` and the `image` that it undoes.
+    pub(crate) fn faults(self) -> (C32, C32) {
+        let dc = (self.image * self.offset.conj() - self.offset) / (1.0 - self.image.norm_sqr());
+        (dc, -self.image)
+    }
 }
 
 /// What the sender's mixer added to each symbol's subcarriers. The equaliser undoes it.

@@ -49,9 +49,17 @@ impl SlotFormat {
         SUBCARRIERS_PER_PRB * self.prb
     }
 
+    /// The lowest of them, counted from DC.
+    pub(crate) fn first_subcarrier(&self) -> isize {
+        (SUBCARRIERS_PER_PRB * self.first_prb) as isize - self.carrier.subcarriers() as isize / 2
+    }
+
+    pub(crate) fn data_symbols(&self) -> usize {
+        SYMBOLS_PER_SLOT - self.start_symbol - PILOT_SYMBOLS[self.dmrs_additional].len()
+    }
+
     pub(crate) fn elements_per_prb(&self) -> usize {
-        SUBCARRIERS_PER_PRB
-            * (SYMBOLS_PER_SLOT - self.start_symbol - PILOT_SYMBOLS[self.dmrs_additional].len())
+        SUBCARRIERS_PER_PRB * self.data_symbols()
     }
 
     /// Data elements in a slot.
@@ -151,8 +159,7 @@ impl Layout {
     }
 
     fn begin(&mut self, format: &SlotFormat) {
-        self.first_subcarrier = (SUBCARRIERS_PER_PRB * format.first_prb) as isize
-            - format.carrier.subcarriers() as isize / 2;
+        self.first_subcarrier = format.first_subcarrier();
         self.width = format.subcarriers();
         self.spread = format.waveform == Waveform::DftSOfdm;
         self.shaped = format.shaped;
@@ -165,6 +172,16 @@ impl Layout {
             self.sequences = dmrs::low_papr(format.n_id, self.width / 2);
         }
         self.low_papr_id = self.spread.then_some(format.n_id);
+    }
+
+    /// A layout by which this one's symbols are demodulated into all `bins` of their FFT.
+    pub(crate) fn widened(&self, bins: usize) -> Self {
+        Self {
+            first_subcarrier: -(bins as isize) / 2,
+            width: bins,
+            shaped: self.shaped,
+            ..Self::default()
+        }
     }
 
     /// Data and pilot symbols in the order of time.

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 use fearless_simd::dispatch;
 
 use super::agc::{Agc, Verdict};
-use super::device::{Ci16, Fault, RxStream};
+use super::device::{Ci16, Fault, RxStream, Span};
 use super::patience::{Patience, TIMEOUT};
 use crate::dsp::Level;
 use crate::dsp::gap::{Cause, Gap};
@@ -77,6 +77,9 @@ pub(crate) struct Listener {
     /// The gap before those.
     gap: Option<Gap>,
     agc: Option<Agc>,
+    /// The position up to which that gain is only tried, to be held from there on.
+    trial_until: Option<u64>,
+    gains: Span,
     gain_db: f64,
     /// The stream's position with its gaps, and the positions up to which these things hold.
     position: u64,
@@ -94,7 +97,8 @@ pub(super) struct Manner {
     pub(super) stamp_rate: Option<f64>,
     pub(super) packet_samples: Option<usize>,
     pub(super) gain_db: f64,
-    pub(super) agc: Option<Agc>,
+    pub(super) gains: Span,
+    pub(super) auto_gain: bool,
 }
 
 impl Listener {
@@ -105,7 +109,8 @@ impl Listener {
             stamp_rate,
             packet_samples,
             gain_db,
-            agc,
+            gains,
+            auto_gain,
         } = manner;
         Self {
             chunk: vec![Ci16::ZERO; packet_samples.unwrap_or(stream.mtu().clamp(64, 1 << 20))],
@@ -122,7 +127,9 @@ impl Listener {
             taken: 0,
             carried: 0,
             gap: None,
-            agc,
+            agc: auto_gain.then(|| Agc::new(gains)),
+            trial_until: None,
+            gains,
             gain_db,
             position: 0,
             unsettled_until: (START_SECONDS * rate) as u64,
@@ -163,6 +170,26 @@ impl Listener {
         self.agc.take_if(|agc| agc.settled());
     }
 
+    /// Passes over the first `seconds` while an automatic gain finds its value, and then holds that.
+    pub(crate) fn settle_first(&mut self, seconds: f64) {
+        self.trial_until = self.agc.is_some().then_some((seconds * self.rate) as u64);
+    }
+
+    /// As far as the range allows. The gain is then held.
+    pub(crate) fn lower_gain(&mut self, db: f64) -> Result<()> {
+        self.agc = None;
+        self.set_gain(self.gains.nearest(self.gain_db - db))
+    }
+
+    fn set_gain(&mut self, db: f64) -> Result<()> {
+        self.gain_db = self.stream.set_gain(db).map_err(|cause| {
+            Error::System(format!("cannot set the receive gain to {db} dB: {cause}"))
+        })?;
+        tracing::info!("receive gain {} dB", self.gain_db);
+        self.unsettled_until = self.position_in(STEP_SECONDS);
+        Ok(())
+    }
+
     /// The position of the sample that will be at the antenna this long from now.
     pub(crate) fn position_in(&self, seconds: f64) -> u64 {
         let backlog = || {
@@ -194,13 +221,12 @@ impl Listener {
             None => Verdict::Keep,
         };
         if let Verdict::Set(db) = verdict {
-            self.gain_db = self.stream.set_gain(db).map_err(|cause| {
-                Error::System(format!("cannot set the receive gain to {db} dB: {cause}"))
-            })?;
-            tracing::info!("receive gain {} dB", self.gain_db);
-            self.unsettled_until = self.position_in(STEP_SECONDS);
+            self.set_gain(db)?;
         }
-        if verdict != Verdict::Keep {
+        if verdict == Verdict::Keep && self.trial_until.take_if(|until| start >= *until).is_some() {
+            self.agc = None;
+        }
+        if verdict != Verdict::Keep || self.trial_until.is_some() {
             self.passed.get_or_insert(gap(0, Cause::Settling)).lost += lost + len;
             return Ok(false);
         }

@@ -2,12 +2,15 @@
 
 use serde::Serialize;
 
+use crate::dsp::rate::MOST_OCCUPANCY;
 use crate::waveform::carrier::Carrier;
 
 /// What holds for both directions.
 #[derive(Debug, Clone)]
 pub(crate) struct Wishes {
     pub(crate) carrier: Carrier,
+    /// The band that should pass unharmed, if the radio can: the carrier's width, or more.
+    pub(crate) span_hz: f64,
     pub(crate) frequency_hz: f64,
     /// Each is chosen for the user where it is `None`.
     pub(crate) lo_offset_hz: Option<f64>,
@@ -58,4 +61,16 @@ pub(crate) struct Settings {
     /// The radio's model and serial.
     #[serde(skip)]
     pub(crate) title: String,
+}
+
+impl Settings {
+    /// The widest band around the signal's centre that its rate, its filter and its converter pass.
+    pub(crate) fn passband_hz(&self) -> f64 {
+        let around_lo = [self.analog_bandwidth_hz, self.master_clock_hz.map(|hz| MOST_OCCUPANCY * hz)];
+        around_lo
+            .into_iter()
+            .flatten()
+            .map(|hz| hz - 2.0 * self.lo_offset_hz.abs())
+            .fold(MOST_OCCUPANCY * self.sample_rate, f64::min)
+    }
 }

@@ -2,7 +2,6 @@
 
 use std::rc::Rc;
 
-use super::agc::Agc;
 use super::device::{Library, Side};
 use super::listener::{Listener, Manner};
 use super::open::{Choice, Radio};
@@ -228,7 +227,8 @@ fn listener(radio: &Radio, port: &Port, level: Level, stop: &Stop) -> Result<Lis
             .packet_samples
             .map(|samples| samples.get().into()),
         gain_db: port.settings.gain_db,
-        agc: port.settings.auto_gain.then(|| Agc::new(port.gains)),
+        gains: port.gains,
+        auto_gain: port.settings.auto_gain,
     };
     Ok(Listener::new(
         stream,

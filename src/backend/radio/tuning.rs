@@ -192,6 +192,7 @@ impl Tuner<'_> {
         let (radio, lane, spans) = (self.radio, self.lane, self.spans(Quantity::Bandwidth));
         let (tuning, title) = (&radio.profile.tuning, radio.title());
         let widest = tuning.widest_filter_hz.map_or(f64::INFINITY, |hz| hz.0);
+        let beyond = self.wishes.span_hz - self.wishes.carrier.width_hz();
         let wanted = match (
             self.wishes.bandwidth_hz,
             Span::around(&spans).filter(|_| !tuning.fixed_filter),
@@ -211,7 +212,7 @@ impl Tuner<'_> {
                     "the analog filter of {title} cannot be set; leave out --analog-bandwidth"
                 )));
             }
-            (None, Some(_)) => Span::round_up(&spans, (FILTER_MARGIN * needed).round().min(widest)),
+            (None, Some(_)) => Span::round_up(&spans, (FILTER_MARGIN * (needed + beyond)).round().min(widest)),
             (None, None) => None,
         };
         if let Some(wanted) = wanted {

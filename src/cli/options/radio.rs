@@ -184,6 +184,7 @@ impl TuningOptions {
     pub(crate) fn wishes(&self, carrier: Carrier, frequency_hz: f64) -> Wishes {
         Wishes {
             carrier,
+            span_hz: carrier.width_hz(),
             frequency_hz,
             lo_offset_hz: self.lo_offset.and_then(|offset| offset.0),
             bandwidth_hz: self.analog_bandwidth,

@@ -3,12 +3,12 @@
 //! crossterm's own calls would not do, as they may use standard input and output, and its raw mode
 //! turns the signal keys off. Nothing here waits for the terminal.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::AsFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex, Termios};
 
@@ -29,16 +29,8 @@ pub(super) fn set_when_continued(flag: Arc<AtomicBool>) {
 
 /// `None` if it is not our controlling terminal, or the system does not tell.
 fn in_foreground_of(terminal: impl AsFd) -> Option<bool> {
-    static OURS: LazyLock<Option<i32>> = LazyLock::new(process_group);
     let foreground = termios::tcgetpgrp(terminal).ok()?;
-    Some(foreground.as_raw_nonzero().get() == (*OURS)?)
-}
-
-fn process_group() -> Option<i32> {
-    let stat = fs::read_to_string("/proc/self/stat").ok()?;
-    // The program's name, in brackets, may itself hold spaces and brackets.
-    let (_, fields) = stat.rsplit_once(')')?;
-    fields.split_whitespace().nth(2)?.parse().ok()
+    Some(foreground == rustix::process::getpgrp())
 }
 
 /// The controlling terminal's keys. A background job that read them or changed the modes would be

@@ -70,6 +70,14 @@ pub(crate) struct ErrorVectors {
     pub(crate) symbols: u64,
 }
 
+/// What is known of the symbols that were sent.
+#[derive(Clone, Copy)]
+pub(super) enum Reference<'a> {
+    Unknown,
+    Block(&'a [u8]),
+    Symbols(&'a [C32]),
+}
+
 /// The way from a block to the labels of its code blocks, and back from their LLRs.
 trait Coder: Send {
     /// Takes the block whose code blocks [`Self::encode`] will give.
@@ -136,7 +144,7 @@ impl CodecSpec {
         self.sizes().0
     }
 
-    fn segments(&self) -> usize {
+    pub(super) fn segments(&self) -> usize {
         self.sizes().1
     }
 
@@ -283,24 +291,21 @@ impl Codec {
         (good && checks, block)
     }
 
-    /// Compares a share of `heard` with what `block` encodes to. Successive values of `turn` take
-    /// successive shares. With no block, or with another user's unknown, it can only estimate.
+    /// Compares a share of `heard` with what was sent, or estimates if that is unknown. Successive
+    /// values of `turn` take successive shares.
     pub(super) fn error_vectors(
         &mut self,
-        block: Option<&[u8]>,
+        sent: Reference<'_>,
         heard: &Equalised,
         turn: u64,
     ) -> ErrorVectors {
-        let (block, segments) = (
-            block.filter(|_| self.spec.modulation.other_bits() == 0),
-            self.spec.segments(),
-        );
+        let segments = self.spec.segments();
         // An eighth of a slot is more than one OFDM symbol, so it spans the whole band.
         let count = segments.div_ceil(8);
         let first = (turn % segments as u64) as usize * count;
         let (mut total, mut expected) =
             (ErrorVectors::default(), std::mem::take(&mut self.expected));
-        if let Some(block) = block {
+        if let Reference::Block(block) = sent {
             self.coder.load(block);
         }
         for index in first..first + count {
@@ -315,13 +320,15 @@ impl Codec {
             let foreseen = f64::from(variances.sum::<f32>()) * symbols.len() as f64
                 / symbols.len().div_ceil(4) as f64;
             let mut least = 0.0;
-            if block.is_some() {
-                self.encode_segment(segment, &mut expected);
-            } else {
-                // Decisions flatter a noisy signal, and the noise alone misses distortion.
-                let odd = range.start % 2;
-                self.decide(&mut expected[odd..]);
-                least = foreseen;
+            match sent {
+                Reference::Block(_) => self.encode_segment(segment, &mut expected),
+                Reference::Symbols(all) => expected.copy_from_slice(&all[range]),
+                Reference::Unknown => {
+                    // Decisions flatter a noisy signal, and the noise alone misses distortion.
+                    let odd = range.start % 2;
+                    self.decide(&mut expected[odd..]);
+                    least = foreseen;
+                }
             }
             vector::add_scaled(self.engine.level, symbols, -C32::ONE, &mut expected);
             total.energy += vector::energy(self.engine.level, &expected).max(least);

@@ -1,6 +1,8 @@
 //! Receives one slot. Its result depends on its samples and its lock, and on nothing else.
 
 mod basis;
+mod detail;
+pub(crate) mod dissection;
 pub(super) mod equaliser;
 pub(super) mod estimator;
 mod phase;
@@ -8,16 +10,21 @@ mod sender;
 mod smoother;
 
 use super::block;
-use super::codec::{CodecCache, Engine, Equalised, ErrorVectors};
+use super::codec::{CodecCache, Engine, Equalised, ErrorVectors, Reference};
 use super::scheme::Slot;
-use crate::dsp::{Level, history::Stretch, vector};
+use crate::dsp::{C32, Level, history::Stretch, vector};
 use crate::waveform::{demodulator::Lock, layout::Layout};
+pub(crate) use detail::Detail;
+use detail::Magnifier;
 pub(crate) use equaliser::Equaliser;
+
+/// A closer look costs the encoding of a whole slot. One slot in this many gets it at least.
+const RAREST_LOOK: usize = 16;
 
 /// The power on one subcarrier, as the pilots show it. Those of several slots may be added.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Powers {
-    signal: f64,
+    pub(crate) signal: f64,
     pub(crate) noise: f64,
     empty: f64,
 }
@@ -52,29 +59,44 @@ pub(crate) struct Outcome {
     pub(crate) power: f64,
     /// Against the data sent where that is known, and otherwise an estimate.
     pub(crate) error_vectors: ErrorVectors,
+    /// Whether `detail` is this slot's. It keeps its buffers either way.
+    looked: bool,
+    detail: Detail,
+}
+
+impl Outcome {
+    pub(crate) fn detail(&self) -> Option<&Detail> {
+        self.looked.then_some(&self.detail)
+    }
 }
 
 pub(crate) struct SlotReceiver {
     level: Level,
     /// Built for the first slot; all the slots of a stream are equally wide.
-    equaliser: Option<Equaliser>,
+    parts: Option<(Equaliser, Magnifier)>,
     codecs: CodecCache,
     layout: Layout,
     heard: Equalised,
     pattern: Vec<u8>,
     block: Vec<u8>,
+    /// Whether that is the block that was sent.
+    block_known: bool,
+    /// Its symbols, if they were needed and could be known; otherwise empty.
+    sent: Vec<C32>,
 }
 
 impl SlotReceiver {
     pub(crate) fn new(engine: Engine) -> Self {
         Self {
             level: engine.level,
-            equaliser: None,
+            parts: None,
             codecs: CodecCache::new(engine),
             layout: Layout::default(),
             heard: Equalised::default(),
             pattern: Vec::new(),
             block: Vec::new(),
+            block_known: false,
+            sent: Vec::new(),
         }
     }
 
@@ -87,9 +109,10 @@ impl SlotReceiver {
     ) {
         let layout = &mut self.layout;
         layout.set_slot(&slot.scheme.format, slot.number);
-        let equaliser = self
-            .equaliser
-            .get_or_insert_with(|| Equaliser::new(self.level, slot.scheme.carrier(), layout.width));
+        let (level, carrier) = (self.level, slot.scheme.carrier());
+        let (equaliser, magnifier) = self.parts.get_or_insert_with(|| {
+            (Equaliser::new(level, carrier, layout.width), Magnifier::new(level, carrier, layout.width))
+        });
         let codec = self.codecs.get(slot.scheme.codec);
         // Reading the samples in order here also brings them into cache for what follows.
         let samples = stream
@@ -117,7 +140,25 @@ impl SlotReceiver {
             }
         }
         let turn = slot.offset / slot.scheme.payload_bytes() as u64;
-        let sent = (outcome.good || slot.transfer.pattern).then_some(&self.block[..]);
+        let segments = slot.scheme.codec.segments();
+        outcome.looked = turn.is_multiple_of((2 * segments - 1).min(RAREST_LOOK) as u64);
+        self.block_known = outcome.good || slot.transfer.pattern;
+        let (heard, detail) = (&self.heard.symbols, &mut outcome.detail);
+        if outcome.looked {
+            magnifier.look(layout, equaliser.latest(), samples, heard, detail);
+        }
+        self.sent.clear();
+        // The other user of a superposition is never decoded.
+        let sent = if !self.block_known || slot.scheme.signal.modulation.other_bits() > 0 {
+            Reference::Unknown
+        } else if outcome.looked {
+            self.sent.resize(heard.len(), C32::ZERO);
+            codec.encode(&self.block, &mut self.sent);
+            magnifier.compare(layout, &self.sent, heard, detail);
+            Reference::Symbols(&self.sent)
+        } else {
+            Reference::Block(&self.block)
+        };
         outcome.error_vectors = codec.error_vectors(sent, &self.heard, turn);
     }
 }

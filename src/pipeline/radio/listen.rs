@@ -64,7 +64,7 @@ pub(super) fn start(
     baseband: Baseband,
     ending: Ending,
 ) -> Result<Box<dyn Source>> {
-    let (rate, Baseband { level, carrier }) = (listener.rate(), baseband);
+    let (rate, Baseband { level, carrier, span_hz }) = (listener.rate(), baseband);
     let count = ring_blocks(BLOCK_SECONDS, rate);
     let ((filled, full), (empty, returned)) = (ring(count + 1), ring(count + 1));
     let spare = std::iter::repeat_with(Heard::default).take(count).collect();
@@ -78,7 +78,7 @@ pub(super) fn start(
         Arc::clone(air),
         crew.stop(),
     );
-    let converter = Converter::if_needed(level, rate, carrier.sample_rate(), carrier.width_hz());
+    let converter = Converter::if_needed(level, rate, carrier.sample_rate(), span_hz);
     crew.spawn("radio-rx", move || {
         raise_priority();
         let result = listen(&mut listener, &mut blocks, &air, &ending, &stop);
@@ -117,6 +117,9 @@ fn listen(
         }
         if air.feedback.heard() {
             listener.hold_gain();
+        }
+        if let db @ 1.. = air.feedback.take_excess_db() {
+            listener.lower_gain(db.into())?;
         }
         if !listener.next(&mut block)? {
             continue;

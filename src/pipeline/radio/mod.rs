@@ -40,6 +40,8 @@ pub(crate) struct Air {
 pub(crate) struct Baseband {
     pub(crate) level: Level,
     pub(crate) carrier: Carrier,
+    /// The band that resampling must keep.
+    pub(crate) span_hz: f64,
 }
 
 /// Held by each thread of one direction for as long as it needs the other direction to run.

@@ -1,0 +1,152 @@
+//! Averages the closer look that some slots get: where in the grid the errors lie, the channel's
+//! response, and the faults of both mixers.
+
+use crate::dsp::{C32, C64, widen};
+use crate::measure::add_each;
+use crate::phy::receive::{Detail, Outcome};
+use crate::phy::sync::SlotEvent;
+use crate::units::power_to_db;
+use crate::waveform::carrier::SYMBOLS_PER_SLOT;
+
+/// Equalised symbols kept for a picture, at most.
+const MOST_POINTS: usize = 20_000;
+
+/// A fault that the receiver corrects only in the bursts where it stands clear of the noise.
+#[derive(Debug, Clone, Copy, Default)]
+struct Fault {
+    sum: C64,
+    slots: u64,
+}
+
+impl Fault {
+    fn add(&mut self, value: C32) {
+        self.sum += widen(value);
+        self.slots += u64::from(value != C32::ZERO);
+    }
+
+    /// Noise alone makes it stand out now and then, and a fault near the noise does so only when it
+    /// reads high. So most of all the slots must have shown it.
+    fn mean(self, all: u64) -> Option<C64> {
+        (4 * self.slots > 3 * all).then(|| self.sum / self.slots as f64)
+    }
+}
+
+/// The faults of one end. Each is `None` unless it stood clear of the noise.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Mixer {
+    /// Over the signal's mean power.
+    pub(crate) dc_db: Option<f64>,
+    pub(crate) image_db: Option<f64>,
+    /// The gain of I over Q in dB, and their error from a right angle in degrees.
+    pub(crate) imbalance: Option<(f64, f64)>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Profile {
+    /// Of all slots: their count, their signal power, and each end's DC and image.
+    slots: u64,
+    signal: f64,
+    faults: [[Fault; 2]; 2],
+    /// The lowest subcarrier in use, counted from DC.
+    pub(crate) first_subcarrier: isize,
+    /// Of the slots that got a closer look.
+    looks: u64,
+    clipped: f64,
+    response_power: Vec<f64>,
+    response: Vec<C64>,
+    /// Of those among them whose data was known.
+    compared: u64,
+    by_subcarrier: Vec<f64>,
+    by_symbol: [(f64, u64); SYMBOLS_PER_SLOT],
+    /// The points of one look in every `2^thinned`, so that they span the run.
+    points: Vec<Vec<C32>>,
+    thinned: u32,
+}
+
+impl Profile {
+    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) {
+        let (format, (dc, image)) = (&event.slot.scheme.format, event.lock.front_end.faults());
+        let (width, sender) = (format.subcarriers() as f32, event.lock.sender);
+        let values = [[dc, image], [sender.leak / width.sqrt(), sender.image]];
+        for (fault, value) in self.faults.iter_mut().flatten().zip(values.into_iter().flatten()) {
+            fault.add(value);
+        }
+        self.slots += 1;
+        self.signal += outcome.powers.signal * f64::from(width);
+        self.first_subcarrier = format.first_subcarrier();
+        if let Some(detail) = outcome.detail() {
+            self.look(detail);
+        }
+    }
+
+    fn look(&mut self, detail: &Detail) {
+        // The carrier's phase differs from slot to slot, and is no part of the response.
+        let back = C64::cis(-widen(detail.response.iter().sum()).arg());
+        self.response.resize(detail.response.len(), C64::ZERO);
+        self.response_power.resize(detail.response.len(), 0.0);
+        for ((sum, power), value) in self.response.iter_mut().zip(&mut self.response_power).zip(&detail.response) {
+            *sum += widen(*value) * back;
+            *power += widen(*value).norm_sqr();
+        }
+        self.clipped += detail.clipped;
+        self.compared += u64::from(!detail.by_subcarrier.is_empty());
+        add_each(&mut self.by_subcarrier, &detail.by_subcarrier);
+        for ((sum, count), error) in self.by_symbol.iter_mut().zip(detail.by_symbol) {
+            (*sum, *count) = (*sum + error.unwrap_or(0.0), *count + u64::from(error.is_some()));
+        }
+        if self.looks.trailing_zeros() >= self.thinned {
+            self.points.push(detail.points.clone());
+        }
+        if self.points.len() * detail.points.len() > MOST_POINTS {
+            let mut keep = false;
+            self.points.retain(|_| {
+                keep = !keep;
+                keep
+            });
+            self.thinned += 1;
+        }
+        self.looks += 1;
+    }
+
+    /// The receiver's, then the sender's.
+    pub(crate) fn mixers(&self) -> [Mixer; 2] {
+        let references = [self.signal / self.slots as f64, 1.0];
+        [0, 1].map(|end| {
+            let [dc, image] = self.faults[end].map(|fault| fault.mean(self.slots));
+            let branches = image.map(|image| (1.0 + image) / (1.0 - image));
+            Mixer {
+                dc_db: dc.map(|dc| power_to_db(dc.norm_sqr() / references[end])),
+                image_db: image.map(|image| power_to_db(image.norm_sqr())),
+                imbalance: branches.map(|ratio| (power_to_db(ratio.norm_sqr()), ratio.arg().to_degrees())),
+            }
+        })
+    }
+
+    pub(crate) fn clipped_percent(&self) -> Option<f64> {
+        (self.looks > 0).then(|| 100.0 * self.clipped / self.looks as f64)
+    }
+
+    /// From the lowest up; empty if no data was known.
+    pub(crate) fn evm_by_subcarrier_percent(&self) -> Vec<f64> {
+        let percent = |sum: &f64| 100.0 * (sum / self.compared as f64).sqrt();
+        self.by_subcarrier.iter().map(percent).collect()
+    }
+
+    pub(crate) fn evm_by_symbol_percent(&self) -> [Option<f64>; SYMBOLS_PER_SLOT] {
+        self.by_symbol
+            .map(|(sum, count)| (count > 0).then(|| 100.0 * (sum / count as f64).sqrt()))
+    }
+
+    /// For each subcarrier, its power over the mean in dB, and its phase in degrees.
+    pub(crate) fn response(&self) -> (Vec<f64>, Vec<f64>) {
+        let mean = self.response_power.iter().sum::<f64>() / self.response.len() as f64;
+        (
+            self.response_power.iter().map(|power| power_to_db(power / mean)).collect(),
+            self.response.iter().map(|sum| sum.arg().to_degrees()).collect(),
+        )
+    }
+
+    pub(crate) fn points(&self) -> impl Iterator<Item = &C32> {
+        self.points.iter().flatten()
+    }
+}

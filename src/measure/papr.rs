@@ -1,0 +1,151 @@
+//! Peak power over mean power, per OFDM symbol and per sample, and the cubic metric.
+
+use super::Sums;
+use super::ccdf::{Ccdf, Quantile};
+use crate::dsp::{C32, fft::Fft};
+use crate::units::power_to_db;
+
+/// The probabilities of a table, by name.
+pub(crate) const PROBABILITIES: [(&str, f64); 3] = [("1e-1", 1e-1), ("1e-2", 1e-2), ("1e-3", 1e-3)];
+/// 3GPP's cubic metric is the raw one less that of a WCDMA voice call, over LTE's slope.
+const CUBIC_REFERENCE_DB: f64 = 1.52;
+const CUBIC_SLOPE: f64 = 1.56;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Peaks {
+    symbols: Ccdf,
+    samples: Ccdf,
+    /// Of the samples' powers, and of their cubes.
+    sum: f64,
+    cubes: f64,
+}
+
+impl Peaks {
+    /// Returns the highest power among them.
+    pub(super) fn add_samples<'a>(&mut self, samples: impl IntoIterator<Item = &'a C32>) -> f32 {
+        let (mut peak, mut sum, mut cubes) = (0.0, 0.0, 0.0);
+        for sample in samples {
+            let power = sample.norm_sqr();
+            self.samples.add(power);
+            if power > peak {
+                peak = power;
+            }
+            sum += f64::from(power);
+            cubes += f64::from(power).powi(3);
+        }
+        (self.sum, self.cubes) = (self.sum + sum, self.cubes + cubes);
+        peak
+    }
+
+    pub(crate) fn add_symbol<'a>(&mut self, samples: impl IntoIterator<Item = &'a C32>) {
+        let peak = self.add_samples(samples);
+        self.symbols.add(peak);
+    }
+
+    pub(crate) fn symbols(&self) -> u64 {
+        self.symbols.count()
+    }
+
+    pub(crate) fn mean(&self) -> f64 {
+        self.sum / self.samples.count() as f64
+    }
+
+    /// The figures of symbols that have this many subcarriers, and so independent samples.
+    pub(crate) fn of_symbols(&self, subcarriers: usize) -> Papr {
+        self.figures(self.mean(), (self.symbols() * subcarriers as u64) as f64)
+    }
+
+    /// The figures over `mean`, where the samples are worth this many independent ones.
+    pub(crate) fn figures(&self, mean: f64, independent: f64) -> Papr {
+        let (finite, samples) = (|db: f64| db.is_finite().then_some(db), self.samples.count());
+        Papr {
+            per_symbol: Distribution::new(&self.symbols, mean, self.symbols() as f64),
+            per_sample: Distribution::new(&self.samples, mean, independent),
+            peak_db: finite(power_to_db(self.samples.peak() / mean)),
+            mean_dbfs: finite(power_to_db(mean)),
+            raw_cubic_metric_db: finite(power_to_db(self.cubes / samples as f64 / mean.powi(3))),
+            symbols: self.symbols(),
+            samples,
+        }
+    }
+}
+
+impl Sums for Peaks {
+    fn merge(&mut self, other: &Self) {
+        self.symbols.merge(&other.symbols);
+        self.samples.merge(&other.samples);
+        (self.sum, self.cubes) = (self.sum + other.sum, self.cubes + other.cubes);
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Distribution {
+    /// At each of [`PROBABILITIES`] that the data supports.
+    pub(crate) table: [Option<Quantile>; 3],
+    /// Levels in dB over the mean, each with the probability that it is exceeded.
+    pub(crate) curve: Vec<(f64, f64)>,
+}
+
+impl Distribution {
+    fn new(ccdf: &Ccdf, mean: f64, independent: f64) -> Self {
+        if !mean.is_normal() {
+            return Self::default();
+        }
+        Self {
+            table: PROBABILITIES.map(|(_, probability)| ccdf.quantile(probability, mean, independent)),
+            curve: ccdf.curve(mean, independent),
+        }
+    }
+
+    /// At the lowest probability that both have: its index, and the two levels.
+    pub(crate) fn deepest_with(&self, other: &Self) -> Option<(usize, Quantile, Quantile)> {
+        (0..PROBABILITIES.len())
+            .rev()
+            .find_map(|index| Some((index, self.table[index]?, other.table[index]?)))
+    }
+}
+
+/// A figure that could not be measured is `None`.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Papr {
+    pub(crate) per_symbol: Distribution,
+    pub(crate) per_sample: Distribution,
+    pub(crate) peak_db: Option<f64>,
+    pub(crate) mean_dbfs: Option<f64>,
+    pub(crate) raw_cubic_metric_db: Option<f64>,
+    pub(crate) symbols: u64,
+    pub(crate) samples: u64,
+}
+
+impl Papr {
+    pub(crate) fn cubic_metric_db(&self) -> Option<f64> {
+        self.raw_cubic_metric_db
+            .map(|raw| (raw - CUBIC_REFERENCE_DB) / CUBIC_SLOPE)
+    }
+}
+
+/// Turns one symbol's subcarriers into as many samples as are wanted, with no filter's error.
+pub(crate) struct Synthesiser {
+    ifft: Fft,
+    samples: Vec<C32>,
+}
+
+impl Synthesiser {
+    pub(crate) fn new(len: usize) -> Self {
+        Self {
+            ifft: Fft::inverse(len),
+            samples: vec![C32::ZERO; len],
+        }
+    }
+
+    /// The middle of `row` is at DC.
+    pub(crate) fn samples(&mut self, row: &[C32]) -> &[C32] {
+        let (below, above) = row.split_at(row.len() / 2);
+        let low = self.samples.len() - below.len();
+        self.samples[..above.len()].copy_from_slice(above);
+        self.samples[above.len()..low].fill(C32::ZERO);
+        self.samples[low..].copy_from_slice(below);
+        self.ifft.run(&mut self.samples);
+        &self.samples
+    }
+}

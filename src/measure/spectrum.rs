@@ -1,0 +1,211 @@
+//! The power spectrum by Welch's method, and the figures that follow from it.
+
+use std::ops::Range;
+
+use super::{Meter, Sums, add_each};
+use crate::dsp::{C32, Level, fft::Fft, turn, vector};
+use crate::units::power_to_db;
+use crate::waveform::carrier::Carrier;
+
+/// The four-term Blackman-Harris window, whose side lobes are 92 dB down.
+const WINDOW: [f64; 4] = [0.35875, -0.48829, 0.14128, -0.01168];
+/// The width of its noise bandwidth, and of its main lobe on each side, in bins.
+pub(crate) const NOISE_BINS: f64 = 2.004;
+pub(crate) const LOBE_BINS: f64 = 4.0;
+/// A stream too short for a whole segment gets a shorter one, down to this.
+pub(crate) const FEWEST_BINS: usize = 64;
+/// Subcarriers between a signal and each of its neighbours.
+const GUARD_SUBCARRIERS: f64 = 48.0;
+const OCCUPIED_SHARE: f64 = 0.99;
+
+/// Frequencies are shares of the sample rate, from -1/2 to 1/2.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Spectrum {
+    /// The power in each bin, from the lowest frequency up, summed over the segments.
+    sums: Vec<f64>,
+    segments: u64,
+}
+
+/// A signal's band and its two neighbours, all equally wide.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Channels {
+    pub(crate) centre_hz: f64,
+    pub(crate) width_hz: f64,
+    pub(crate) spacing_hz: f64,
+}
+
+impl Channels {
+    /// The subcarrier at DC is the first of the upper half, so the band lies half of one lower.
+    pub(crate) fn of(carrier: Carrier) -> Self {
+        let subcarrier_hz = 1e3 * carrier.scs_khz() as f64;
+        Self {
+            centre_hz: -subcarrier_hz / 2.0,
+            width_hz: carrier.width_hz(),
+            spacing_hz: carrier.width_hz() + GUARD_SUBCARRIERS * subcarrier_hz,
+        }
+    }
+
+    /// The lower neighbour, the signal and the upper neighbour.
+    pub(crate) fn bands_hz(&self) -> [Range<f64>; 3] {
+        [-1.0, 0.0, 1.0].map(|step| {
+            let centre = self.centre_hz + step * self.spacing_hz;
+            centre - self.width_hz / 2.0..centre + self.width_hz / 2.0
+        })
+    }
+
+    /// From the lowest edge to the highest.
+    pub(crate) fn span_hz(&self) -> f64 {
+        2.0 * self.spacing_hz + self.width_hz
+    }
+
+    /// The power in each of those bands.
+    pub(crate) fn powers(&self, spectrum: &Spectrum, sample_rate: f64) -> [f64; 3] {
+        self.bands_hz()
+            .map(|band| spectrum.power_in(band.start / sample_rate..band.end / sample_rate))
+    }
+}
+
+impl Spectrum {
+    /// Of one segment, with these powers from the lowest frequency up.
+    pub(crate) fn of(powers: impl Iterator<Item = f64>) -> Self {
+        Self {
+            sums: powers.collect(),
+            segments: 1,
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.sums.len()
+    }
+
+    pub(crate) fn segments(&self) -> u64 {
+        self.segments
+    }
+
+    /// The centre and the mean power of each bin. The powers add up to the stream's.
+    pub(crate) fn bins(&self) -> impl Iterator<Item = (f64, f64)> {
+        let (len, segments) = (self.len() as f64, self.segments as f64);
+        self.sums
+            .iter()
+            .enumerate()
+            .map(move |(bin, sum)| (bin as f64 / len - 0.5, sum / segments))
+    }
+
+    pub(crate) fn power(&self) -> f64 {
+        self.bins().map(|(_, power)| power).sum()
+    }
+
+    fn power_in(&self, band: Range<f64>) -> f64 {
+        let width = (self.len() as f64).recip();
+        let inside = |(centre, power): (f64, f64)| {
+            let overlap = band.end.min(centre + width / 2.0) - band.start.max(centre - width / 2.0);
+            power * overlap.max(0.0) / width
+        };
+        self.bins().map(inside).sum()
+    }
+
+    /// The band that leaves half a percent of the power on each side, if there is any power.
+    pub(crate) fn occupied(&self) -> Option<Range<f64>> {
+        let (total, width) = (self.power(), (self.len() as f64).recip());
+        let edge = |share: f64| {
+            let mut below = 0.0;
+            self.bins().find_map(|(centre, power)| {
+                below += power;
+                (below > share * total).then(|| centre + width * (0.5 - (below - share * total) / power))
+            })
+        };
+        Some(edge((1.0 - OCCUPIED_SHARE) / 2.0)?..edge((1.0 + OCCUPIED_SHARE) / 2.0)?)
+    }
+
+    /// The whole power over that of white noise as strong as the quietest part of the band, in dB.
+    /// The outer tenths are passed over, since a receiver's filters fall away there.
+    pub(crate) fn over_floor_db(&self) -> Option<f64> {
+        const PARTS: u32 = 54;
+        let (reach, part) = (0.45, 0.9 / f64::from(PARTS));
+        let floor = (0..PARTS)
+            .map(|index| f64::from(index) * part - reach)
+            .map(|from| self.power_in(from..from + part) / part)
+            .fold(f64::INFINITY, f64::min);
+        Some(power_to_db(self.power() / floor)).filter(|db| !db.is_nan())
+    }
+}
+
+impl Sums for Spectrum {
+    fn merge(&mut self, other: &Self) {
+        add_each(&mut self.sums, &other.sums);
+        self.segments += other.segments;
+    }
+}
+
+pub(crate) struct Welch {
+    level: Level,
+    fft: Fft,
+    /// Scaled so that the bins add up to the mean power.
+    window: Vec<C32>,
+    hop: usize,
+    held: Vec<C32>,
+    segment: Vec<C32>,
+    spectrum: Spectrum,
+    /// The longest stretch so far, while none has filled a segment.
+    longest: Vec<C32>,
+}
+
+impl Welch {
+    /// `overlaps` segments hold each sample. From four up, all samples weigh nearly the same.
+    pub(crate) fn new(level: Level, bins: usize, overlaps: usize) -> Self {
+        let shape = |n: usize| {
+            let term = |(k, weight): (usize, &f64)| weight * turn((k * n) as f64 / bins as f64).re;
+            WINDOW.iter().enumerate().map(term).sum::<f64>()
+        };
+        let scale = (bins as f64 * (0..bins).map(|n| shape(n).powi(2)).sum::<f64>()).sqrt();
+        Self {
+            level,
+            fft: Fft::forward(bins),
+            window: (0..bins).map(|n| C32::from((shape(n) / scale) as f32)).collect(),
+            hop: bins / overlaps,
+            held: Vec::new(),
+            segment: Vec::new(),
+            spectrum: Spectrum::default(),
+            longest: Vec::new(),
+        }
+    }
+
+    /// Gives the spectrum so far, and starts afresh. It has no bins if there were too few samples.
+    pub(crate) fn take(&mut self) -> Spectrum {
+        self.cut();
+        let longest = std::mem::take(&mut self.longest);
+        if self.spectrum.segments > 0 || longest.len() < FEWEST_BINS {
+            return std::mem::take(&mut self.spectrum);
+        }
+        let mut shorter = Self::new(self.level, 1 << longest.len().ilog2(), 4);
+        shorter.add(&longest);
+        shorter.spectrum
+    }
+}
+
+impl Meter for Welch {
+    fn add(&mut self, samples: &[C32]) {
+        let (bins, mut start) = (self.window.len(), 0);
+        self.held.extend_from_slice(samples);
+        while let Some(segment) = self.held.get(start..start + bins) {
+            segment.clone_into(&mut self.segment);
+            vector::multiply(self.level, &mut self.segment, &self.window);
+            self.fft.run(&mut self.segment);
+            self.segment.rotate_left(bins / 2);
+            self.spectrum.sums.resize(bins, 0.0);
+            for (sum, bin) in self.spectrum.sums.iter_mut().zip(&self.segment) {
+                *sum += f64::from(bin.norm_sqr());
+            }
+            self.spectrum.segments += 1;
+            start += self.hop;
+        }
+        self.held.drain(..start);
+    }
+
+    fn cut(&mut self) {
+        if self.spectrum.segments == 0 && self.held.len() > self.longest.len() {
+            std::mem::swap(&mut self.held, &mut self.longest);
+        }
+        self.held.clear();
+    }
+}

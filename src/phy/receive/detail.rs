@@ -1,0 +1,79 @@
+//! A closer look at one slot's symbols, which only some slots get.
+
+use super::estimator::Estimate;
+use crate::dsp::{C32, Level, fft::Fft, format::at_full_scale, vector};
+use crate::waveform::carrier::{Carrier, SYMBOLS_PER_SLOT};
+use crate::waveform::layout::Layout;
+
+/// Equalised symbols kept for a picture.
+const MOST_POINTS: usize = 1024;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Detail {
+    /// The mean power of the error on each subcarrier; empty unless the data sent is known.
+    pub(crate) by_subcarrier: Vec<f64>,
+    /// The same in each symbol of the slot that has data.
+    pub(crate) by_symbol: [Option<f64>; SYMBOLS_PER_SLOT],
+    /// On each subcarrier in the middle of the slot, with the strongest path at zero delay.
+    pub(crate) response: Vec<C32>,
+    pub(crate) points: Vec<C32>,
+    /// The share of its samples that are at full scale.
+    pub(crate) clipped: f64,
+}
+
+pub(super) struct Magnifier {
+    level: Level,
+    carrier: Carrier,
+    spread: Fft,
+    error: Vec<C32>,
+}
+
+impl Magnifier {
+    pub(super) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
+        Self {
+            level,
+            carrier,
+            spread: Fft::forward(width),
+            error: Vec::new(),
+        }
+    }
+
+    /// Sets all but the errors.
+    pub(super) fn look(
+        &self,
+        layout: &Layout,
+        estimate: &Estimate,
+        samples: &[C32],
+        heard: &[C32],
+        detail: &mut Detail,
+    ) {
+        detail.response.resize(layout.width, C32::ZERO);
+        estimate.response(self.level, &layout.data[layout.data.len() / 2], &mut detail.response);
+        // An odd step takes both symbols of a pair, and both of pi/2-BPSK's axes.
+        let step = heard.len().div_ceil(MOST_POINTS) | 1;
+        detail.points.clear();
+        detail.points.extend(heard.iter().step_by(step));
+        detail.clipped = at_full_scale(samples) as f64 / layout.len as f64;
+        detail.by_subcarrier.clear();
+        detail.by_symbol.fill(None);
+    }
+
+    /// Sets the errors. DFT-s-OFDM's are spread again, to find the subcarriers that they came from.
+    pub(super) fn compare(&mut self, layout: &Layout, sent: &[C32], heard: &[C32], detail: &mut Detail) {
+        let (width, period) = (layout.width, self.carrier.fft() + self.carrier.prefix());
+        let weight = ((layout.data.len() * if layout.spread { width } else { 1 }) as f64).recip();
+        detail.by_subcarrier.resize(width, 0.0);
+        let rows = sent.chunks_exact(width).zip(heard.chunks_exact(width));
+        for (symbol, (sent, heard)) in layout.data.iter().zip(rows) {
+            heard.clone_into(&mut self.error);
+            vector::add_scaled(self.level, sent, -C32::ONE, &mut self.error);
+            detail.by_symbol[symbol.body / period] = Some(vector::energy(self.level, &self.error) / width as f64);
+            if layout.spread {
+                self.spread.run(&mut self.error);
+            }
+            for (sum, error) in detail.by_subcarrier.iter_mut().zip(&self.error) {
+                *sum += f64::from(error.norm_sqr()) * weight;
+            }
+        }
+    }
+}

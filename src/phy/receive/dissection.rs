@@ -1,0 +1,175 @@
+//! Lays open the slot just received, for meters that need more of it than a decoder does.
+
+use std::ops::Range;
+
+use super::SlotReceiver;
+use crate::dsp::{C32, Level, history::Stretch, narrow, vector};
+use crate::phy::block;
+use crate::phy::codec::{CodecCache, Engine};
+use crate::phy::scheme::{Scheme, Slot};
+use crate::phy::sync::SlotEvent;
+use crate::waveform::demodulator::{FrontEnd, Lock};
+use crate::waveform::modulator::Modulator;
+
+/// A symbol whose error is this many times the best symbol's, and this share of the signal too, has
+/// a hole in it. No amplifier spoils single symbols so badly.
+const HOLE_RATIO: f64 = 10.0;
+const HOLE_SHARE: f64 = 0.05;
+
+/// One slot's data symbols as rows of FFT bins, from the lowest frequency up. The samples of a
+/// symbol are the plain sum of its bins.
+#[derive(Default)]
+pub(crate) struct Dissection {
+    /// The part of a row that the signal fills.
+    pub(crate) signal: Range<usize>,
+    /// At unit mean power. Where the data is not known, the nearest points stand in for it.
+    pub(crate) sent: Vec<C32>,
+    /// With only the carrier offset and the clock error taken out.
+    pub(crate) received: Vec<C32>,
+    /// Divided by the channel's response, and so near unit mean power. Outside the signal, where
+    /// the response is unknown, that of the strongest path stands in for it.
+    pub(crate) equalised: Vec<C32>,
+    /// The mean power gain that the division took out.
+    pub(crate) gain: f64,
+    /// The noise in one of the signal's bins, as received and as equalised.
+    pub(crate) noise: [f64; 2],
+    /// The power in every odd bin of the pilot symbols. Neither pilots nor their distortion fall
+    /// there, so it is the noise across the whole band.
+    pub(crate) floor: Vec<f64>,
+    /// The whole slot as it came, and the place in it of each unbroken run of data symbols.
+    pub(crate) samples: Vec<C32>,
+    pub(crate) runs: Vec<Range<usize>>,
+}
+
+pub(crate) struct Dissector {
+    level: Level,
+    precoder: Modulator,
+    /// The other user's.
+    codecs: CodecCache,
+    row: Vec<C32>,
+    response: Vec<C32>,
+    parts: Dissection,
+}
+
+impl Dissector {
+    /// For slots with the carrier and the allocation of `scheme`.
+    pub(crate) fn new(engine: Engine, scheme: &Scheme) -> Self {
+        let (carrier, width) = (scheme.carrier(), scheme.format.subcarriers());
+        Self {
+            level: engine.level,
+            precoder: Modulator::new(engine.level, carrier, width),
+            codecs: CodecCache::new(engine),
+            row: vec![C32::ZERO; carrier.fft()],
+            response: vec![C32::ZERO; width],
+            parts: Dissection::default(),
+        }
+    }
+
+    /// `receiver` must just have received this slot. `beside` is the other user's slot, if that is
+    /// known to hold the test pattern. Returns `None` for a slot that is not all there.
+    pub(crate) fn open(
+        &mut self,
+        receiver: &mut SlotReceiver,
+        event: &SlotEvent,
+        stream: Stretch<'_>,
+        beside: Option<Slot>,
+    ) -> Option<&Dissection> {
+        if !event.present || event.cut {
+            return None;
+        }
+        self.find_sent(receiver, &event.slot, beside);
+        if has_hole(receiver) {
+            return None;
+        }
+        let (level, layout, parts) = (self.level, &receiver.layout, &mut self.parts);
+        let (bins, width, lock) = (self.row.len(), layout.width, &event.lock);
+        let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
+        parts.signal = first..first + width;
+        let (wide, equaliser) = (layout.widened(bins), &mut receiver.parts.as_mut()?.0);
+        let raw = Lock {
+            front_end: FrontEnd::undoing(C32::ZERO, C32::ZERO),
+            ..*lock
+        };
+        for rows in [&mut parts.sent, &mut parts.received, &mut parts.equalised] {
+            rows.resize(layout.data.len() * bins, C32::ZERO);
+        }
+
+        let (noise, root) = (equaliser.latest().empty, (width as f32).sqrt());
+        let (mut gain, mut weights) = (0.0, 0.0);
+        for (index, symbol) in layout.data.iter().enumerate() {
+            let row = index * bins..(index + 1) * bins;
+            let data = &mut receiver.sent[index * width..][..width];
+            let scale = self.precoder.precode(layout, data) as f32 / root;
+            vector::scale(level, data, scale.into(), &mut parts.sent[row.clone()][first..][..width]);
+
+            equaliser.demodulator.demodulate(stream, &raw, &wide, symbol, &mut parts.received[row.clone()]);
+            equaliser.demodulator.demodulate(stream, lock, &wide, symbol, &mut self.row);
+            equaliser.latest().response(level, symbol, &mut self.response);
+            let power = vector::energy(level, &self.response) / width as f64;
+            let strongest = vector::mean(level, &self.response);
+            let out = &mut parts.equalised[row];
+            vector::scale(level, &self.row, narrow(strongest.conj() / (power + noise)) / root, out);
+            let inside = &mut self.row[first..][..width];
+            for (bin, response) in inside.iter_mut().zip(&self.response) {
+                // The noise in the divisor keeps a notch from filling the symbol with noise.
+                let weight = response.conj() / (response.norm_sqr() + noise as f32).max(f32::MIN_POSITIVE);
+                *bin *= weight;
+                weights += f64::from(weight.norm_sqr());
+            }
+            lock.sender.undo(inside);
+            vector::scale(level, inside, root.recip().into(), &mut out[first..][..width]);
+            gain += power * width as f64;
+        }
+        let rows = layout.data.len() as f64;
+        parts.gain = gain / rows;
+        parts.noise = [noise, noise * weights / (rows * (width * width) as f64)];
+
+        parts.floor.clear();
+        parts.floor.resize(bins / 2, 0.0);
+        for symbol in &layout.pilots {
+            equaliser.demodulator.demodulate(stream, &raw, &wide, symbol, &mut self.row);
+            for (sum, [_, odd]) in parts.floor.iter_mut().zip(self.row.as_chunks().0) {
+                *sum += f64::from(odd.norm_sqr()) / layout.pilots.len() as f64;
+            }
+        }
+        stream.get(lock.start.round() as i64, layout.len)?.clone_into(&mut parts.samples);
+        let runs = layout.data.chunk_by(|a, b| a.body + bins + b.prefix == b.body);
+        parts.runs.clear();
+        parts.runs.extend(runs.map(|run| run[0].body - run[0].prefix..run[run.len() - 1].body + bins));
+        Some(&self.parts)
+    }
+
+    /// Leaves the slot's symbols in the receiver's `sent`, as well as they can be known.
+    fn find_sent(&mut self, receiver: &mut SlotReceiver, slot: &Slot, beside: Option<Slot>) {
+        if !receiver.sent.is_empty() {
+            return;
+        }
+        let codec = receiver.codecs.get(slot.scheme.codec);
+        receiver.sent.clone_from(&receiver.heard.symbols);
+        if let Some(other) = beside {
+            let (mut pattern, mut sealed) = (Vec::new(), Vec::new());
+            block::pattern(other.transfer.id, other.offset, other.len, &mut pattern);
+            block::seal(&other, &pattern, &mut sealed);
+            codec.load_beside(self.codecs.get(other.scheme.codec), &sealed);
+        }
+        if receiver.block_known && (beside.is_some() || slot.scheme.signal.modulation.other_bits() == 0) {
+            codec.encode(&receiver.block, &mut receiver.sent);
+        } else {
+            codec.decide(&mut receiver.sent);
+        }
+    }
+}
+
+/// Whether the sender dropped samples, which a receiver has no other way to know.
+fn has_hole(receiver: &SlotReceiver) -> bool {
+    let (width, heard) = (receiver.layout.width, &receiver.heard);
+    let error = |row: usize| {
+        let weighted = |at: usize| (heard.symbols[at] - receiver.sent[at]).norm_sqr() * heard.precision[at];
+        let range = row * width..(row + 1) * width;
+        f64::from(range.clone().map(weighted).sum::<f32>() / heard.precision[range].iter().sum::<f32>())
+    };
+    let (least, most) = (0..receiver.layout.data.len())
+        .map(error)
+        .fold((f64::INFINITY, 0.0f64), |(least, most), error| (least.min(error), most.max(error)));
+    !least.is_finite() || most > (HOLE_RATIO * least).max(HOLE_SHARE)
+}

@@ -1,0 +1,65 @@
+//! Sources that measure or count what passes through them.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::Arc;
+
+use crate::backend::Source;
+use crate::dsp::{C32, gap::Gap};
+use crate::error::Result;
+use crate::measure::Meter;
+
+struct Tapped<M: Meter> {
+    source: Box<dyn Source>,
+    meter: Option<M>,
+    owner: Sender<M>,
+}
+
+/// Shows `meter` all of `source` but its gaps. It comes back when the source returned is dropped.
+pub(crate) fn tap<M: Meter>(source: Box<dyn Source>, meter: M) -> (Box<dyn Source>, Receiver<M>) {
+    let (owner, returned) = mpsc::channel();
+    let meter = Some(meter);
+    (Box::new(Tapped { source, meter, owner }), returned)
+}
+
+impl<M: Meter> Source for Tapped<M> {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        let more = self.source.read(block)?;
+        match (self.meter.as_mut().filter(|_| more), self.source.gap()) {
+            (Some(meter), None) => meter.add(block),
+            (Some(meter), Some(_)) => meter.cut(),
+            (None, _) => {}
+        }
+        Ok(more)
+    }
+
+    fn gap(&self) -> Option<Gap> {
+        self.source.gap()
+    }
+}
+
+impl<M: Meter> Drop for Tapped<M> {
+    fn drop(&mut self) {
+        if let Some(mut meter) = self.meter.take().filter(|_| !std::thread::panicking()) {
+            meter.cut();
+            // An owner that has gone has failed, and wants no measurement.
+            self.owner.send(meter).ok();
+        }
+    }
+}
+
+/// Counts the samples for a progress bar.
+impl Meter for Arc<AtomicU64> {
+    fn add(&mut self, samples: &[C32]) {
+        self.fetch_add(samples.len() as u64, Relaxed);
+    }
+
+    fn cut(&mut self) {}
+}
+
+/// Reads `source` to its end, for the sake of its taps.
+pub(crate) fn exhaust(mut source: Box<dyn Source>) -> Result<()> {
+    let mut block = Vec::new();
+    while source.read(&mut block)? {}
+    Ok(())
+}

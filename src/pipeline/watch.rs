@@ -1,0 +1,98 @@
+//! Lets a display see how a reception is going, without ever making the reception wait.
+//!
+//! The display asks. The synchroniser answers with a glimpse of its next samples, which travels
+//! with the slots, and the collector adds what the slots before it showed.
+
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+
+use super::slots::Job;
+use crate::dsp::C32;
+use crate::link::ledger::Ledger;
+use crate::link::quality::{Quality, QualityMeter};
+use crate::link::scan::{Position, Scanner};
+use crate::phy::scheme::Signal;
+use crate::phy::sync::Event;
+
+const MOST_SAMPLES: usize = 1 << 15;
+const MOST_POINTS: usize = 2000;
+
+#[derive(Default)]
+pub(crate) struct Watch {
+    wanted: AtomicBool,
+    latest: Mutex<Option<Snapshot>>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Glimpse {
+    pub(crate) position: Position,
+    pub(crate) samples: Vec<C32>,
+}
+
+pub(crate) struct Snapshot {
+    pub(crate) glimpse: Glimpse,
+    /// These three are of the slots since the last snapshot.
+    pub(crate) signal: Option<Signal>,
+    pub(crate) points: Vec<C32>,
+    pub(crate) quality: Quality,
+    pub(crate) blocks: u64,
+    pub(crate) block_errors: u64,
+}
+
+impl Watch {
+    /// The snapshot that was last asked for, if it has come. It asks for another.
+    pub(crate) fn take(&self) -> Option<Snapshot> {
+        let latest = self.latest.lock().ok()?.take();
+        self.wanted.store(true, SeqCst);
+        latest
+    }
+
+    pub(super) fn glimpse(&self, scanner: &Scanner, block: &[C32]) -> Option<Glimpse> {
+        (!block.is_empty() && self.wanted.swap(false, SeqCst)).then(|| Glimpse {
+            position: scanner.position(),
+            samples: block[..block.len().min(MOST_SAMPLES)].to_vec(),
+        })
+    }
+}
+
+/// The collector's side.
+pub(super) struct Observer {
+    watch: Arc<Watch>,
+    signal: Option<Signal>,
+    points: Vec<C32>,
+    meter: QualityMeter,
+}
+
+impl Observer {
+    pub(super) fn new(watch: Arc<Watch>) -> Self {
+        Self {
+            watch,
+            signal: None,
+            points: Vec::new(),
+            meter: QualityMeter::default(),
+        }
+    }
+
+    pub(super) fn see(&mut self, job: &mut Job<()>, ledger: &Ledger) {
+        if let Some(Event::Slot(event)) = &job.event
+            && self.meter.add(event, &job.outcome)
+        {
+            self.signal = Some(event.slot.scheme.signal);
+            let points = job.outcome.detail().map_or(&[][..], |detail| &detail.points);
+            self.points.extend(points.iter().take(MOST_POINTS - self.points.len()));
+        }
+        if let Some(glimpse) = job.glimpse.take()
+            && let Ok(mut latest) = self.watch.latest.try_lock()
+        {
+            let (blocks, blocks_ok) = ledger.blocks();
+            *latest = Some(Snapshot {
+                glimpse,
+                signal: self.signal.take(),
+                points: std::mem::take(&mut self.points),
+                quality: std::mem::take(&mut self.meter).quality(),
+                blocks,
+                block_errors: blocks - blocks_ok,
+            });
+        }
+    }
+}
