@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use crate::error::{Error, Result};
+use super::file::is_standard;
+use crate::error::{Error, Result, ensure};
 
 /// Written beside its destination, and removed if it is dropped before [`Draft::publish`].
 pub(crate) struct Draft {
@@ -58,6 +59,19 @@ impl Draft {
             .map(drop)
             .map_err(|failure| Error::writing(self.destination.display(), &failure.error))
     }
+}
+
+/// Finds out now, and leaving no trace, whether [`write_whole`] will take an option's file.
+pub(crate) fn check_writable(option: &str, path: &Path, advice: &str) -> Result<()> {
+    ensure!(
+        !is_standard(path) && !path.is_dir(),
+        "{option} needs a file, which {} is not; {advice}",
+        path.display()
+    );
+    if Draft::suits(path) {
+        Draft::new(path)?;
+    }
+    Ok(())
 }
 
 /// Writes a small file whole.

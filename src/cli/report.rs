@@ -8,9 +8,9 @@ use clap::{ArgAction, Args};
 use serde_json::{Map, Value, json};
 
 use super::Context;
-use crate::backend::draft::{Draft, write_whole};
-use crate::backend::file::{is_standard, keep_apart};
-use crate::error::{Error, Result, ensure};
+use crate::backend::draft::{check_writable, write_whole};
+use crate::backend::file::keep_apart;
+use crate::error::{Error, Result};
 use crate::link::hints::not_gray;
 use crate::phy::scheme::Scheme;
 use crate::units::count;
@@ -56,14 +56,7 @@ impl OutputOptions {
             tracing::subscriber::set_global_default(logger.finish()).ok();
         }
         if let Some(path) = &self.report {
-            ensure!(
-                !is_standard(path) && !path.is_dir(),
-                "--report needs a file, which {} is not; --json prints the report",
-                path.display()
-            );
-            if Draft::suits(path) {
-                Draft::new(path)?;
-            }
+            check_writable("--report", path, "--json prints the report")?;
         }
         Ok(())
     }
