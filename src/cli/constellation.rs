@@ -1,17 +1,15 @@
 //! `qamlink constellation`: the points and figures of one modulation, or a table of several.
 
-use std::path::PathBuf;
+mod figure;
 
 use clap::Args;
 use serde_json::{Value, json};
 
 use super::Context;
-use super::options::ModulationList;
+use super::options::{ModulationList, PictureOptions};
 use super::report::Report;
-use crate::backend::draft::write_whole;
-use crate::backend::file::is_standard;
 use crate::coding::rate::CodeRate;
-use crate::error::{Error, Result, ensure};
+use crate::error::{Result, ensure};
 use crate::link::hints::not_gray;
 use crate::modulation::Modulation;
 use crate::modulation::figures::Figures;
@@ -41,21 +39,20 @@ pub(super) struct ConstellationCommand {
     /// The code rate for which a shaped modulation with no bits= is shaped
     #[arg(long, value_name = "RATE", default_value = "3/4")]
     code_rate: CodeRate,
-    /// Also write the points, or the table, to this file
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    csv: Option<PathBuf>,
+    #[command(flatten)]
+    picture: PictureOptions,
 }
 
 impl ConstellationCommand {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
-        let (names, csv) = (self.names.clone().unwrap_or_default(), self.csv.as_deref());
+        let picture = &self.picture;
         ensure!(
-            !csv.is_some_and(is_standard),
-            "--csv needs a file; --json prints the points"
+            self.names.is_some() || !picture.wants_plot(),
+            "--plot needs a modulation to draw, as in: constellation qam16 --plot qam16.svg"
         );
-        context
-            .output
-            .keep_apart(names.files(), csv.map(|path| ("the CSV file", path)))?;
+        let names = self.names.clone().unwrap_or_default();
+        context.output.keep_apart(names.files(), picture.files())?;
+        picture.prepare()?;
         let modulations = names.or_all(&context.stop)?;
         let modulations = modulations
             .into_iter()
@@ -66,20 +63,13 @@ impl ConstellationCommand {
             [only] => describe(&mut report, only),
             _ => tabulate(&mut report, &modulations),
         };
-        if let Some(path) = csv {
-            let failed = |cause: csv::Error| Error::writing(path.display(), &cause.into());
-            let mut writer = csv::Writer::from_writer(Vec::new());
-            records
-                .into_iter()
-                .try_for_each(|record| writer.write_record(record))
-                .map_err(failed)?;
-            write_whole(
-                path,
-                &writer
-                    .into_inner()
-                    .map_err(|cause| Error::writing(path.display(), cause.error()))?,
-            )?;
+        if picture.wants_plot() {
+            figure::check_room(&modulations)?;
+            let (figure, hints) = figure::draw(&modulations);
+            picture.write_plot(&figure)?;
+            report.hints.extend(hints);
         }
+        picture.write_csv(records)?;
         Ok(report)
     }
 

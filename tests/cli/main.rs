@@ -5,6 +5,7 @@ mod losses;
 mod modulations;
 mod nr_framing;
 mod passes;
+mod pictures;
 mod profiles;
 #[cfg(all(feature = "soapy", target_os = "linux"))]
 mod radio;
