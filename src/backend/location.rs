@@ -19,6 +19,8 @@ pub(crate) struct Description {
     /// The PRBs in use, where bare slots do not fill the carrier.
     pub(crate) occupied_prb: Option<usize>,
     pub(crate) frequency_hz: Option<f64>,
+    /// The band that its receiver's filters passed.
+    pub(crate) passband_hz: Option<f64>,
     /// Each gap, after the number of samples that come before it.
     pub(crate) gaps: Vec<(u64, Gap)>,
     /// The radio that heard it, in words, and the settings of all that took part.

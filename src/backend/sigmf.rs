@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::draft::write_whole;
 use super::location::Description;
+use super::radio::settings::Settings;
 use crate::dsp::format::SampleFormat;
 use crate::dsp::gap::{Cause, Gap};
 use crate::error::{Error, Result, ensure, invalid};
@@ -46,11 +47,7 @@ struct Global {
         skip_serializing_if = "Option::is_none"
     )]
     hardware: Option<String>,
-    #[serde(
-        rename = "qamlink:radio",
-        skip_deserializing,
-        skip_serializing_if = "Option::is_none"
-    )]
+    #[serde(rename = "qamlink:radio", skip_serializing_if = "Option::is_none")]
     radio: Option<serde_json::Value>,
     #[serde(rename = "qamlink:carrier", skip_serializing_if = "Option::is_none")]
     carrier: Option<CarrierFields>,
@@ -151,6 +148,9 @@ fn parse(text: &[u8]) -> Result<Description> {
             .occupied_prb
             .filter(|prb| (1..fields.prb).contains(prb))
     });
+    let receiver = global
+        .radio
+        .and_then(|radios| Settings::deserialize(radios.get("rx")?).ok());
     let frequency_hz = captures.first().and_then(|capture| capture.frequency);
     Ok(Description {
         format: Some(format),
@@ -158,6 +158,7 @@ fn parse(text: &[u8]) -> Result<Description> {
         carrier,
         occupied_prb,
         frequency_hz,
+        passband_hz: receiver.as_ref().map(Settings::passband_hz),
         gaps: gaps(&captures)?,
         radio: None,
     })

@@ -7,6 +7,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::Context;
+use super::gauge::Gauge;
 use super::options::{
     CarrierOptions, ChannelOptions, EngineOptions, InputRecording, describe_channel, explain_flaws,
     output_format,
@@ -147,8 +148,14 @@ impl ChannelCommand {
         let mut writer = Writer::create(level, &output, &written, false, stop)?;
 
         let mut report = Report::default();
+        let left = total.map(|total| total.saturating_sub(excerpt.start));
+        let gauge = Gauge::of_samples(
+            context,
+            left.into_iter().chain(excerpt.len).min(),
+            sample_rate,
+        );
         report.failure = Crew::run(stop, |crew| {
-            let source = relay(crew, "source", source)?;
+            let source = relay(crew, "source", gauge.follow(source))?;
             drain(
                 relay(crew, "channel", Box::new(Impaired::new(source, channel)))?,
                 &mut writer,

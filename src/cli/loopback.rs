@@ -8,7 +8,7 @@ use super::Context;
 use super::on_air::OnAir;
 use super::options::{
     CarrierOptions, ChannelOptions, DecoderOptions, FramingOptions, PayloadOptions, RadioOptions,
-    RxOptions, SignalOptions, TxOptions, describe_channel,
+    RxOptions, SignalOptions, TxOptions, describe_channel, scheme_of,
 };
 use super::receiving::{ReceiveOptions, Receiving};
 use super::report::Report;
@@ -25,7 +25,7 @@ use crate::modulation::User;
 use crate::phy::scheme::{Scheme, Transfer};
 use crate::phy::sync::Framing;
 use crate::pipeline::crew::Crew;
-use crate::pipeline::impair::{Impaired, preview};
+use crate::pipeline::impair::impaired;
 use crate::pipeline::transmit::{Progress, Transmission};
 use crate::units::parse_db;
 
@@ -70,7 +70,7 @@ impl Loopback {
             .resolve(&Description::default(), Some(self.signal.waveform()))?
             .oversampled(self.payload.oversample)?;
         let schemes = self.framing.schemes(carrier, self.signal.signal(stop)?)?;
-        let scheme = self.receive.scheme(schemes)?;
+        let scheme = scheme_of(schemes, self.receive.user)?;
         let user = scheme.user();
         let sides = [self.radio_tx.side(), self.radio_rx.side()];
         let request = self.radio.request(&sides, carrier, stop)?;
@@ -96,7 +96,7 @@ impl Loopback {
             .collect();
         let open = |heard: Description| {
             let (heard, framing) = (
-                self.receive.in_format(heard, self.format)?,
+                self.receive.record.in_format(heard, self.format)?,
                 Framing::of(scheme, transfer),
             );
             let mut receiving =
@@ -142,14 +142,14 @@ impl Loopback {
     }
 
     /// `open` opens the outputs for samples like these.
-    fn simulate(
+    fn simulate<'a>(
         &self,
         scheme: &Scheme,
         transmission: Transmission,
-        open: impl FnOnce(Description) -> Result<Receiving>,
+        open: impl FnOnce(Description) -> Result<Receiving<'a>>,
         stop: &Stop,
         report: &mut Report,
-    ) -> Result<(Receiving, Progress)> {
+    ) -> Result<(Receiving<'a>, Progress)> {
         let (seed, level, impairments) = (
             self.channel.seed,
             transmission.engine.level,
@@ -161,24 +161,12 @@ impl Loopback {
             power: transmission.power,
             occupancy: heard.occupancy(),
         };
-        let mut channel = Channel::new(level, &impairments, input, seed)?;
+        Channel::new(level, &impairments, input, seed)?;
         let (mut receiving, progress) = (open(heard)?, Arc::new(OnceLock::new()));
+        receiving.expect(transmission.sender.samples());
         report.failure = Crew::run(stop, |crew| {
-            let mut source = transmission.start(crew)?.source(&progress);
-            if impairments.amplifier.is_some() && impairments.needs_power() {
-                let (power, replayed) = preview(source, impairments.amplifier)?;
-                channel = Channel::new(
-                    level,
-                    &impairments,
-                    Input {
-                        power: power.unwrap_or(input.power),
-                        ..input
-                    },
-                    seed,
-                )?;
-                source = replayed;
-            }
-            receiving.run(crew, Box::new(Impaired::new(source, channel)))
+            let sent = transmission.start(crew)?.source(&progress);
+            receiving.run(crew, impaired(sent, level, &impairments, input, seed)?)
         });
         describe_channel(report, &impairments);
         Ok((receiving, progress.get().copied().unwrap_or_default()))

@@ -1,18 +1,25 @@
 //! The command line: options in, reports out.
 
+mod backoff;
 mod bench;
 mod channel;
 mod constellation;
+mod gauge;
 mod loopback;
 mod on_air;
 mod options;
+mod overheard;
+mod papr;
+mod quality;
 mod radios;
 mod received;
 mod receiving;
 mod report;
 mod rx;
 mod signals;
+mod spectrum;
 mod sweep;
+mod trip;
 mod tx;
 
 use std::ffi::OsString;
@@ -40,7 +47,6 @@ struct Arguments {
 }
 
 #[derive(Subcommand)]
-#[expect(clippy::large_enum_variant, reason = "a run has only one")]
 enum Command {
     /// Turn a file, standard input or a test pattern into samples, for a recording or a radio
     Tx(tx::Tx),
@@ -50,6 +56,12 @@ enum Command {
     Loopback(loopback::Loopback),
     /// Apply a simulated channel to a recording
     Channel(channel::ChannelCommand),
+    /// Measure peak power over mean power: of modulations, of recordings, or at a radio
+    Papr(papr::PaprCommand),
+    /// Measure the power spectrum, the occupied bandwidth and the ACLR
+    Spectrum(spectrum::SpectrumCommand),
+    /// Find the highest mean power at which each modulation keeps its ACLR and EVM limits
+    Backoff(backoff::BackoffCommand),
     /// List the modulations, or the points and figures of one
     Constellation(constellation::ConstellationCommand),
     /// Simulate block error rate against SNR
@@ -96,6 +108,9 @@ fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Resu
         Command::Rx(command) => command.run(&context),
         Command::Loopback(command) => command.run(&context),
         Command::Channel(command) => command.run(&context),
+        Command::Papr(command) => command.run(&context),
+        Command::Spectrum(command) => command.run(&context),
+        Command::Backoff(command) => command.run(&context),
         Command::Constellation(command) => command.run(&context),
         Command::Sweep(command) => command.run(&context),
         Command::Radios(command) => command.run(&context),

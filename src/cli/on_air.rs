@@ -6,30 +6,35 @@ use serde_json::{Value, json};
 
 use super::Context;
 use super::receiving::Receiving;
-use super::report::{Report, say};
+use super::report::Report;
 use crate::backend::Source;
 use crate::backend::location::Description;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::settings::Settings;
 use crate::backend::radio::station::{Request, Station};
 use crate::backend::radio::talker::Reports;
+use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Error, Result};
 use crate::link::commentary::Commentary;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::radio::{Air, Baseband, Talked};
-use crate::pipeline::receive::Live;
+use crate::pipeline::receive::{Feedback, Live};
 use crate::pipeline::transmit::Transmission;
 use crate::units::{count, format_frequency, format_si};
 
 /// Slots without a preamble go first for this long, for a receiver to set its gain by.
 const LEAD_IN_MS: u64 = 300;
+/// A measurement of somebody else's signal sets its gain by this much of it.
+const SETTLING_SECONDS: f64 = 0.5;
 
 pub(super) struct OnAir<'a> {
     context: &'a Context,
     station: Station,
     baseband: Baseband,
     air: Arc<Air>,
+    /// Whether an automatic gain must be fixed before the first sample is kept.
+    steady: bool,
 }
 
 impl<'a> OnAir<'a> {
@@ -38,19 +43,29 @@ impl<'a> OnAir<'a> {
         let baseband = Baseband {
             level,
             carrier: request.wishes.carrier,
+            span_hz: request.wishes.span_hz,
         };
         Ok(Self {
             context,
             station: Station::open(request)?,
             baseband,
             air: Arc::default(),
+            steady: false,
         })
+    }
+
+    pub(super) fn settings(&self, side: Side) -> Option<&Settings> {
+        self.station.settings(side)
+    }
+
+    pub(super) fn feedback(&self) -> Arc<Feedback> {
+        Arc::clone(&self.air.feedback)
     }
 
     /// Describes what the receiver will hear. Unless it is resampled, `ci16` holds it exactly.
     pub(super) fn heard(&self) -> Description {
-        let (carrier, settings) = (self.baseband.carrier, self.station.settings(Side::Rx));
-        let mut radios = json!({ "tx": self.station.settings(Side::Tx), "rx": settings });
+        let (carrier, settings) = (self.baseband.carrier, self.settings(Side::Rx));
+        let mut radios = json!({ "tx": self.settings(Side::Tx), "rx": settings });
         // These are not known yet. Each capture has the gain that it was received with.
         for side in ["tx", "rx"] {
             let Some(keys) = radios[side].as_object_mut() else {
@@ -72,6 +87,7 @@ impl<'a> OnAir<'a> {
             sample_rate: Some(carrier.sample_rate()),
             carrier: Some(carrier),
             frequency_hz: settings.map(|settings| settings.frequency_hz),
+            passband_hz: settings.map(Settings::passband_hz),
             radio: settings.map(|settings| (settings.title.clone(), radios)),
             ..Description::default()
         }
@@ -87,26 +103,37 @@ impl<'a> OnAir<'a> {
     /// The same for receiving: for as long as `transmission` lasts, or alone for `seconds`.
     pub(super) fn receive(
         &mut self,
-        receiving: &mut Receiving,
+        receiving: &mut Receiving<'_>,
         transmission: Option<Transmission>,
         seconds: Option<f64>,
     ) -> Option<Error> {
-        receiving.go_live(self.live());
+        let place = self.settings(Side::Rx).map(place).unwrap_or_default();
+        receiving.go_live(self.live(&place), place);
+        let rate = self.baseband.carrier.sample_rate();
+        let sent = transmission
+            .as_ref()
+            .and_then(|transmission| transmission.sender.samples());
+        receiving.expect(sent.or(seconds.map(|seconds| (seconds * rate) as u64)));
         Crew::run(&self.context.stop, |crew| {
             let source = self.start(crew, transmission, seconds)?;
             source.map_or(Ok(()), |source| receiving.run(crew, source))
         })
     }
 
-    fn live(&self) -> Live {
+    /// Returns what is heard for `seconds`, all at one gain.
+    pub(super) fn listen(
+        &mut self,
+        crew: &mut Crew,
+        seconds: f64,
+    ) -> Result<Option<Box<dyn Source>>> {
+        self.steady = true;
+        self.start(crew, None, Some(seconds))
+    }
+
+    fn live(&self, place: &str) -> Live {
         let quiet = self.context.output.quiet();
-        let place = self
-            .station
-            .settings(Side::Rx)
-            .map(place)
-            .unwrap_or_default();
         Live {
-            feedback: Arc::clone(&self.air.feedback),
+            feedback: self.feedback(),
             commentary: Commentary::new(format!(
                 "Listening on {place}, for {}.",
                 self.baseband.carrier
@@ -120,17 +147,17 @@ impl<'a> OnAir<'a> {
     }
 
     /// Starts the streams, and returns what is heard.
-    fn start(
+    pub(super) fn start(
         &mut self,
         crew: &mut Crew,
         transmission: Option<Transmission>,
         seconds: Option<f64>,
     ) -> Result<Option<Box<dyn Source>>> {
-        let (Baseband { level, carrier }, stop) = (self.baseband, &self.context.stop);
+        let (Baseband { level, carrier, .. }, stop) = (self.baseband, &self.context.stop);
         if stop.requested() {
             return Ok(None);
         }
-        if let Some(settings) = self.station.settings(Side::Tx) {
+        if let Some(settings) = self.settings(Side::Tx) {
             // This is said even with --quiet, and before a calibration can emit anything.
             let pad = self
                 .station
@@ -153,7 +180,10 @@ impl<'a> OnAir<'a> {
             transmission.start(crew)
         };
         let pieces = transmission.map(start).transpose()?;
-        let streams = self.station.start(level, stop)?;
+        let mut streams = self.station.start(level, stop)?;
+        if let Some(listener) = streams.listener.as_mut().filter(|_| self.steady) {
+            listener.settle_first(SETTLING_SECONDS);
+        }
         let source = self
             .air
             .start(crew, streams, self.baseband, pieces, seconds)?;
@@ -186,7 +216,7 @@ impl<'a> OnAir<'a> {
                 "The driver failed a call and then carried on: {cause}."
             ));
         }
-        if self.station.settings(Side::Tx).is_some() {
+        if self.settings(Side::Tx).is_some() {
             describe_sending(report, &talked, self.baseband.carrier.sample_rate());
         }
     }

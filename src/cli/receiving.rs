@@ -2,30 +2,30 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use clap::Args;
 
-use super::Context;
-use super::options::{DecoderOptions, output_format, parse_probability};
-use super::received;
+use super::gauge::Monitor;
+use super::options::{
+    DecoderOptions, PictureOptions, RecordOptions, Recorder, parse_percent, parse_probability,
+};
 use super::report::Report;
+use super::{Context, quality, received};
 use crate::backend::file::is_standard;
-use crate::backend::location::{Description, Location};
-use crate::backend::{Source, writer::Writer};
-use crate::backend::{destination::Destination, payload::Expected};
-use crate::dsp::format::SampleFormat;
-use crate::error::{Error, Result, ensure};
+use crate::backend::location::Description;
+use crate::backend::{Source, destination::Destination, payload::Expected};
+use crate::error::{Error, Result};
 use crate::link::hints::explain;
 use crate::link::ledger::{Ledger, Sent};
 use crate::link::limits::{Comparison, Limits};
 use crate::link::scan::Origin;
 use crate::modulation::User;
-use crate::phy::{scheme::Scheme, sync::Framing, users::Users};
+use crate::phy::sync::Framing;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::receive::{Live, Reception};
-use crate::pipeline::relay::{Recorded, relay};
-use crate::units::{count, parse_bytes, parse_number};
+use crate::pipeline::relay::relay;
+use crate::pipeline::slots::Slots;
+use crate::units::parse_bytes;
 
 /// A payload that is written may be this long unless `--max-bytes` says otherwise.
 const DEFAULT_MAX_BYTES: u64 = 16_000_000_000;
@@ -37,10 +37,14 @@ pub(super) struct ReceiveOptions {
     output: Option<PathBuf>,
     /// Whose payload to receive from a superposition: far or near
     #[arg(long, value_name = "USER", default_value = "far")]
-    user: User,
-    /// Keep the samples that were heard
-    #[arg(long, value_name = "RECORDING")]
-    record: Option<PathBuf>,
+    pub(super) user: User,
+    #[command(flatten)]
+    pub(super) record: RecordOptions,
+    /// Show the constellation, the spectrum and the counts on the terminal while it runs
+    #[arg(long, help_heading = "Output")]
+    live: bool,
+    #[command(flatten)]
+    pictures: PictureOptions,
     /// Refuse a transfer that claims to be longer [default: 16GB when writing it]
     #[arg(long, value_name = "N", value_parser = parse_bytes)]
     max_bytes: Option<u64>,
@@ -58,60 +62,19 @@ pub(super) struct ReceiveOptions {
     expect: Option<PathBuf>,
 }
 
-fn parse_percent(text: &str) -> Result<f64> {
-    let percent = parse_number(text.trim().trim_end_matches('%'))?;
-    ensure!(
-        percent >= 0.0,
-        "an EVM cannot be negative; give it in percent, such as 3.5"
-    );
-    Ok(percent)
-}
-
 /// A reception from its outputs being opened to its report.
-pub(super) struct Receiving {
+pub(super) struct Receiving<'a> {
     pub(super) reception: Reception,
+    monitor: Option<Monitor>,
+    pictures: &'a PictureOptions,
     limits: Limits,
     origin: Origin,
-    record: Option<Writer>,
-    record_clipped: Arc<AtomicU64>,
+    recorder: Recorder,
     stdout_taken: bool,
     simd: &'static str,
 }
 
 impl ReceiveOptions {
-    fn record(&self) -> Result<Option<Location>> {
-        self.record.as_deref().map(Location::new).transpose()
-    }
-
-    /// Samples that come from no recording, in the format that `--format` or `--record` names.
-    pub(super) fn in_format(
-        &self,
-        heard: Description,
-        option: Option<SampleFormat>,
-    ) -> Result<Description> {
-        let usual = heard.format.unwrap_or(SampleFormat::Cf32);
-        let format = self.record()?.map_or(Ok(usual), |location| {
-            output_format(&location, option, usual)
-        })?;
-        Ok(Description {
-            format: Some(format),
-            ..heard
-        })
-    }
-
-    pub(super) fn user(&self) -> User {
-        self.user
-    }
-
-    /// The scheme of the user who is to be received.
-    pub(super) fn scheme(&self, schemes: Users<Scheme>) -> Result<Scheme> {
-        ensure!(
-            self.user == User::Far || schemes.near.is_some(),
-            "--user near needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
-        );
-        Ok(schemes.of(self.user))
-    }
-
     /// Opens the outputs. `heard` describes the samples for `--record`. With `whole`, even the
     /// test pattern is known to be heard from its start.
     pub(super) fn open(
@@ -122,8 +85,15 @@ impl ReceiveOptions {
         heard: &Description,
         engine: &DecoderOptions,
         whole: bool,
-    ) -> Result<Receiving> {
-        let (record, stop) = (self.record()?, &context.stop);
+    ) -> Result<Receiving<'_>> {
+        let (record, stop) = (self.record.location()?, &context.stop);
+        let carrier = framing.carrier();
+        let monitor = Monitor::new(
+            context,
+            self.live,
+            carrier.to_string(),
+            carrier.sample_rate(),
+        )?;
         let expect = self
             .expect
             .as_deref()
@@ -137,8 +107,12 @@ impl ReceiveOptions {
             .flat_map(|location| location.files("the --record output"));
         context.output.keep_apart(
             inputs.iter().copied().chain(expect),
-            outputs.into_iter().chain(recorded),
+            outputs
+                .into_iter()
+                .chain(recorded)
+                .chain(self.pictures.files()),
         )?;
+        self.pictures.prepare()?;
         let max_bytes = self
             .max_bytes
             .unwrap_or(if self.output.is_some() && !whole {
@@ -147,9 +121,10 @@ impl ReceiveOptions {
                 u64::MAX
             });
         let reception = Reception {
-            engine: engine.engine(),
-            threads: engine.base.threads(),
-            framing,
+            slots: Slots {
+                watch: monitor.as_ref().map(|monitor| Arc::clone(&monitor.watch)),
+                ..Slots::new(engine.engine(), engine.base.threads(), framing)
+            },
             ledger: Ledger::new(max_bytes, whole),
             expected: self
                 .expect
@@ -162,22 +137,11 @@ impl ReceiveOptions {
                 .map(|path| Destination::create(path, stop))
                 .transpose()?,
             live: None,
-            scanned: Arc::default(),
-        };
-        let create = |location: &Location| {
-            Writer::create(
-                reception.engine.level,
-                location,
-                &Description {
-                    format: location.format.or(heard.format),
-                    ..heard.clone()
-                },
-                false,
-                stop,
-            )
         };
         Ok(Receiving {
-            record: record.as_ref().map(create).transpose()?,
+            recorder: self.record.open(engine.engine().level, heard, stop)?,
+            monitor,
+            pictures: &self.pictures,
             reception,
             limits: Limits {
                 max_bler: self.max_bler,
@@ -186,21 +150,27 @@ impl ReceiveOptions {
                 expect: self.expect.is_some(),
             },
             origin: Origin::Recording { rate_known: true },
-            record_clipped: Arc::default(),
-            stdout_taken: self
-                .output
-                .iter()
-                .chain(&self.record)
-                .any(|path| is_standard(path)),
+            stdout_taken: self.output.as_deref().is_some_and(is_standard),
             simd: engine.base.simd_name(),
         })
     }
 }
 
-impl Receiving {
-    /// Says that the samples come from a radio, as they arrive.
-    pub(super) fn go_live(&mut self, live: Live) {
+impl Receiving<'_> {
+    /// Says that the samples come from a radio at `place`, as they arrive.
+    pub(super) fn go_live(&mut self, live: Live, place: String) {
         (self.reception.live, self.origin) = (Some(live), Origin::Radio);
+        self.reception.slots.bulletins = true;
+        if let Some(monitor) = &mut self.monitor {
+            monitor.title = place;
+        }
+    }
+
+    /// Says how many samples are to come, if that is known.
+    pub(super) fn expect(&mut self, samples: Option<u64>) {
+        if let Some(monitor) = &mut self.monitor {
+            monitor.total = samples;
+        }
     }
 
     /// Says that nothing but the carrier's options gave the recording's sample rate.
@@ -209,16 +179,14 @@ impl Receiving {
     }
 
     /// Receives all of `source`, which gets a thread of its own.
-    pub(super) fn run(&mut self, crew: &mut Crew, mut source: Box<dyn Source>) -> Result<()> {
-        if let Some(writer) = self.record.take() {
-            source = Box::new(Recorded {
-                source,
-                writer,
-                clipped: Arc::clone(&self.record_clipped),
-            });
+    pub(super) fn run(&mut self, crew: &mut Crew, source: Box<dyn Source>) -> Result<()> {
+        let source = relay(crew, "source", self.recorder.follow(source))?;
+        match self.monitor.take() {
+            Some(monitor) => monitor.during(self.reception.slots.engine.level, || {
+                self.reception.run(crew, source)
+            }),
+            None => self.reception.run(crew, source),
         }
-        let source = relay(crew, "source", source)?;
-        self.reception.run(crew, source)
     }
 
     /// Closes the payload and completes the report, which already names the carrier.
@@ -229,11 +197,12 @@ impl Receiving {
         interrupted: bool,
     ) -> Result<()> {
         let Reception {
-            framing,
+            slots: Slots {
+                framing, scanned, ..
+            },
             mut ledger,
             mut destination,
             expected,
-            scanned,
             ..
         } = self.reception;
         let scanned = scanned.get().cloned().unwrap_or_default();
@@ -287,14 +256,19 @@ impl Receiving {
                 .hints
                 .push("The run failed, so what had been received was not saved.".to_owned());
         }
-        if let clipped @ 1.. = self.record_clipped.load(Relaxed) {
-            report.hints.push(format!(
-                "--record clipped {}; record in cf32 to keep them.",
-                count(clipped, "sample")
-            ));
-        }
+        self.recorder.report(report);
 
         received::counts(report, &account, &scanned, self.origin);
+        let in_range = self.origin == Origin::Radio || !scanned.findings.beyond_full_scale;
+        quality::describe(report, &account, in_range);
+        if self.pictures.wanted() && report.failure.is_none() {
+            match quality::figure(&account) {
+                Some(figure) => report.failure = self.pictures.write(&figure).err(),
+                None => report
+                    .hints
+                    .push("No slot was measured, so --plot and --csv wrote nothing.".to_owned()),
+            }
+        }
         report.speed(scanned.samples, framing.carrier().sample_rate(), self.simd);
         received::verdict(report, &account);
         Ok(())

@@ -10,6 +10,7 @@ use serde_json::{Map, Value, json};
 use super::Context;
 use crate::backend::draft::{check_writable, write_whole};
 use crate::backend::file::keep_apart;
+use crate::display::terminal::say;
 use crate::error::{Error, Result};
 use crate::link::hints::not_gray;
 use crate::phy::scheme::Scheme;
@@ -33,11 +34,46 @@ pub(super) struct OutputOptions {
     quiet: bool,
 }
 
-/// Tells the user something at once. A standard error that has gone must not end a run.
-pub(super) fn say(sentence: &str) {
-    io::stderr()
-        .write_all(format!("{sentence}\n").as_bytes())
-        .ok();
+/// Takes log lines to where they garble no status line.
+struct Log;
+
+impl Write for Log {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        say(String::from_utf8_lossy(line).trim_end());
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A figure to so many decimals, or a dash for none.
+pub(super) fn decimals(value: Option<f64>, places: usize) -> String {
+    let scale = 10f64.powi(places as i32);
+    value.map_or("-".to_owned(), |value| {
+        format!("{:.places$}", (value * scale).round() / scale + 0.0)
+    })
+}
+
+/// A table whose first column is set to the left, and the others to the right.
+pub(super) fn columns(heading: &[&str], mut rows: Vec<Vec<String>>) -> String {
+    rows.insert(0, heading.iter().map(|cell| (*cell).to_owned()).collect());
+    let width = |column: usize| {
+        rows.iter()
+            .map(|row| row[column].chars().count())
+            .max()
+            .unwrap_or(0)
+    };
+    let cell = |(column, cell): (usize, &String)| match column {
+        0 => format!("{cell:<0$}", width(0)),
+        _ => format!("{cell:>0$}", width(column) + 2),
+    };
+    let lines: Vec<String> = rows
+        .iter()
+        .map(|row| row.iter().enumerate().map(cell).collect())
+        .collect();
+    lines.join("\n")
 }
 
 impl OutputOptions {
@@ -49,7 +85,7 @@ impl OutputOptions {
     pub(super) fn prepare(&self) -> Result<()> {
         if self.verbose > 0 {
             let logger = tracing_subscriber::fmt()
-                .with_writer(io::stderr)
+                .with_writer(|| Log)
                 .with_target(false)
                 .log_internal_errors(false);
             // The program that calls us may have a logger already.

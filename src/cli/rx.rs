@@ -13,11 +13,9 @@ use super::options::{
 use super::receiving::ReceiveOptions;
 use super::report::Report;
 use crate::backend::location::Description;
-use crate::backend::reader::{Excerpt, Reader};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
-use crate::phy::scheme::Transfer;
-use crate::phy::sync::{Framing, Wanted};
+use crate::phy::sync::Framing;
 use crate::pipeline::crew::Crew;
 use crate::units::parse_seconds;
 use crate::waveform::carrier::Carrier;
@@ -70,7 +68,7 @@ impl Rx {
         self.framing.refuse_bare_from_radio()?;
         let framing = self.framing(context, carrier)?;
         let mut on_air = OnAir::open(context, &request, self.engine.engine().level)?;
-        let heard = self.receive.in_format(on_air.heard(), self.format)?;
+        let heard = self.receive.record.in_format(on_air.heard(), self.format)?;
         let inputs: Vec<_> = self
             .signal
             .files()
@@ -90,71 +88,41 @@ impl Rx {
     }
 
     fn framing(&self, context: &Context, carrier: Carrier) -> Result<Framing> {
-        let bare = self.framing.bare()?;
         let signals = self.signal.signal(&context.stop)?;
-        Ok(if bare.is_some() {
-            Framing::Bare(
-                self.receive
-                    .scheme(self.framing.schemes(carrier, signals)?)?,
-                Transfer {
-                    id: 0,
-                    pattern: false,
-                },
-            )
-        } else {
-            Framing::Bursts(Wanted::new(
-                carrier,
-                self.receive.user(),
-                signals.far.modulation,
-            ))
-        })
+        self.framing
+            .for_receiver(carrier, signals, self.receive.user)
     }
 
     fn replay(&self, context: &Context, path: &Path) -> Result<Report> {
-        let InputRecording {
-            location,
-            description,
-            format,
-        } = InputRecording::find(path, self.format)?;
-        if let Some(given) = self.format {
-            ensure!(
-                given == format,
-                "--format {given} contradicts the recording's metadata, which says {format}; leave it out"
-            );
-        }
+        let input = InputRecording::find_exactly(path, self.format)?;
+        let (description, format) = (&input.description, input.format);
         let bare = self.framing.bare()?;
         let carrier = self.carrier.resolve(
-            &description,
+            description,
             bare.map(|_| self.signal.waveform())
                 .or(self.signal.waveform),
         )?;
         let framing = self.framing(context, carrier)?;
-        let len = self
-            .duration
-            .map(|seconds| (seconds * carrier.sample_rate()).round() as u64);
-        let reader = Reader::open(
-            self.engine.engine().level,
-            &location,
-            format,
-            &description.gaps,
-            Excerpt { start: 0, len },
-            &context.stop,
-        )?;
+        let level = self.engine.engine().level;
+        let (reader, total) =
+            input.read(level, self.duration, carrier.sample_rate(), &context.stop)?;
         let flaws = reader.flaws();
-        let rate_known = self.carrier.sample_rate(&description)?.is_some();
+        let rate_known = self.carrier.sample_rate(description)?.is_some();
         let heard = Description {
             format: Some(format),
             sample_rate: Some(carrier.sample_rate()),
             carrier: Some(carrier),
-            ..description
+            ..description.clone()
         };
-        let inputs: Vec<_> = location
+        let inputs: Vec<_> = input
+            .location
             .files("the recording")
             .chain(self.signal.files())
             .collect();
         let mut receiving =
             self.receive
                 .open(context, &inputs, framing, &heard, &self.engine, false)?;
+        receiving.expect(total);
         if !rate_known {
             receiving.doubt_rate();
         }

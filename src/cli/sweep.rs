@@ -1,9 +1,12 @@
 //! `qamlink sweep`: block error rate against SNR.
 
+use std::sync::Arc;
+
 use clap::{Args, ValueEnum, value_parser};
 use serde_json::{Value, json};
 
 use super::Context;
+use super::gauge::Gauge;
 use super::options::{
     CarrierOptions, ChannelOptions, DecoderOptions, SignalOptions, describe_channel,
     parse_probability,
@@ -17,7 +20,7 @@ use crate::modulation::User;
 use crate::phy::scheme::Scheme;
 use crate::study::sweep::{Point, Sweep, snr_at};
 use crate::study::trial::{Receiver, Trial};
-use crate::units::{parse_db, power_to_db};
+use crate::units::{count, parse_db, power_to_db};
 
 const MOST_POINTS: f64 = 1000.0;
 
@@ -118,7 +121,10 @@ impl SweepCommand {
             Receiver::Ideal
         };
 
-        let mut curves = Vec::new();
+        let (mut curves, gauge) = (
+            Vec::new(),
+            Gauge::new(context, None, |blocks| count(blocks, "block")),
+        );
         for (name, scheme) in schemes {
             let sweep = Sweep {
                 trial: Trial {
@@ -131,6 +137,7 @@ impl SweepCommand {
                 min_errors: self.min_errors,
                 max_blocks: self.max_blocks,
                 stop: context.stop.clone(),
+                done: Arc::clone(&gauge.done),
             };
             let mut points = Vec::new();
             let ended = match (&self.snr, self.target_bler) {

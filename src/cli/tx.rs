@@ -1,11 +1,13 @@
 //! `qamlink tx`: a payload becomes a recording, or goes out from a radio.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::Args;
 use serde_json::json;
 
 use super::Context;
+use super::gauge::Gauge;
 use super::on_air::OnAir;
 use super::options::{
     CarrierOptions, EngineOptions, FramingOptions, PayloadOptions, RadioOptions, SignalOptions,
@@ -103,7 +105,13 @@ impl Tx {
                 .iter()
                 .flat_map(|location| location.files("the recording")),
         )?;
-        let transmission = self.transmission(context, schemes, location.as_ref())?;
+        let mut transmission = self.transmission(context, schemes, location.as_ref())?;
+        let gauge = Gauge::of_samples(
+            context,
+            transmission.sender.samples(),
+            carrier.sample_rate(),
+        );
+        transmission.made = Arc::clone(&gauge.done);
 
         let mut report = Report::default();
         report.seed = Some(self.seed);

@@ -118,7 +118,12 @@ pub(crate) fn about_samples(
     hints
 }
 
-pub(crate) fn explain(account: &Account, scanned: &Scanned, framing: &Framing, origin: Origin) -> Vec<String> {
+pub(crate) fn explain(
+    account: &Account,
+    scanned: &Scanned,
+    framing: &Framing,
+    origin: Origin,
+) -> Vec<String> {
     let heard = account.bursts > 0 || account.refused_len.is_some();
     let mut hints = about_samples(heard, scanned, framing, origin);
     if let Some(len) = account.refused_len {

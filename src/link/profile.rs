@@ -68,7 +68,12 @@ impl Profile {
         let (format, (dc, image)) = (&event.slot.scheme.format, event.lock.front_end.faults());
         let (width, sender) = (format.subcarriers() as f32, event.lock.sender);
         let values = [[dc, image], [sender.leak / width.sqrt(), sender.image]];
-        for (fault, value) in self.faults.iter_mut().flatten().zip(values.into_iter().flatten()) {
+        for (fault, value) in self
+            .faults
+            .iter_mut()
+            .flatten()
+            .zip(values.into_iter().flatten())
+        {
             fault.add(value);
         }
         self.slots += 1;
@@ -84,7 +89,12 @@ impl Profile {
         let back = C64::cis(-widen(detail.response.iter().sum()).arg());
         self.response.resize(detail.response.len(), C64::ZERO);
         self.response_power.resize(detail.response.len(), 0.0);
-        for ((sum, power), value) in self.response.iter_mut().zip(&mut self.response_power).zip(&detail.response) {
+        for ((sum, power), value) in self
+            .response
+            .iter_mut()
+            .zip(&mut self.response_power)
+            .zip(&detail.response)
+        {
             *sum += widen(*value) * back;
             *power += widen(*value).norm_sqr();
         }
@@ -92,7 +102,10 @@ impl Profile {
         self.compared += u64::from(!detail.by_subcarrier.is_empty());
         add_each(&mut self.by_subcarrier, &detail.by_subcarrier);
         for ((sum, count), error) in self.by_symbol.iter_mut().zip(detail.by_symbol) {
-            (*sum, *count) = (*sum + error.unwrap_or(0.0), *count + u64::from(error.is_some()));
+            (*sum, *count) = (
+                *sum + error.unwrap_or(0.0),
+                *count + u64::from(error.is_some()),
+            );
         }
         if self.looks.trailing_zeros() >= self.thinned {
             self.points.push(detail.points.clone());
@@ -117,7 +130,8 @@ impl Profile {
             Mixer {
                 dc_db: dc.map(|dc| power_to_db(dc.norm_sqr() / references[end])),
                 image_db: image.map(|image| power_to_db(image.norm_sqr())),
-                imbalance: branches.map(|ratio| (power_to_db(ratio.norm_sqr()), ratio.arg().to_degrees())),
+                imbalance: branches
+                    .map(|ratio| (power_to_db(ratio.norm_sqr()), ratio.arg().to_degrees())),
             }
         })
     }
@@ -141,8 +155,14 @@ impl Profile {
     pub(crate) fn response(&self) -> (Vec<f64>, Vec<f64>) {
         let mean = self.response_power.iter().sum::<f64>() / self.response.len() as f64;
         (
-            self.response_power.iter().map(|power| power_to_db(power / mean)).collect(),
-            self.response.iter().map(|sum| sum.arg().to_degrees()).collect(),
+            self.response_power
+                .iter()
+                .map(|power| power_to_db(power / mean))
+                .collect(),
+            self.response
+                .iter()
+                .map(|sum| sum.arg().to_degrees())
+                .collect(),
         )
     }
 

@@ -128,22 +128,25 @@ impl QualityMeter {
         // The pilots miss a disturbance that falls between them, but the data shows it.
         let excess = (outcome.error_vectors.energy / outcome.error_vectors.foreseen).max(1.0);
         let noise_db = power_to_db(outcome.powers.noise * excess).floor() as i32;
-        self.0.entry((noise_db, outcome.good)).or_default().add(&Quality {
-            slots: 1,
-            failed: (!outcome.good).into(),
-            disturbed: 0,
-            powers: outcome.powers,
-            failed_powers: if outcome.good {
-                Powers::default()
-            } else {
-                outcome.powers
-            },
-            power: outcome.power,
-            error_energy: outcome.error_vectors.energy,
-            error_symbols: outcome.error_vectors.symbols,
-            cfo_hz: Weighted::of(event.cfo_hz),
-            clock_ppm: Weighted::of(event.clock_ppm),
-        });
+        self.0
+            .entry((noise_db, outcome.good))
+            .or_default()
+            .add(&Quality {
+                slots: 1,
+                failed: (!outcome.good).into(),
+                disturbed: 0,
+                powers: outcome.powers,
+                failed_powers: if outcome.good {
+                    Powers::default()
+                } else {
+                    outcome.powers
+                },
+                power: outcome.power,
+                error_energy: outcome.error_vectors.energy,
+                error_symbols: outcome.error_vectors.symbols,
+                cfo_hz: Weighted::of(event.cfo_hz),
+                clock_ppm: Weighted::of(event.clock_ppm),
+            });
         outcome.good || noise_db <= self.most_noise_db()
     }
 
@@ -154,7 +157,9 @@ impl QualityMeter {
             below += bin.slots;
             2 * below >= all
         });
-        median.map_or(0, |((noise_db, _), _)| noise_db.saturating_add(DISTURBED_DB))
+        median.map_or(0, |((noise_db, _), _)| {
+            noise_db.saturating_add(DISTURBED_DB)
+        })
     }
 
     pub(crate) fn quality(&self) -> Quality {

@@ -140,6 +140,15 @@ impl Sender {
         self.repeat = repeat;
     }
 
+    /// Before it has begun: about how many samples it will send, if it has an end that is known.
+    pub(crate) fn samples(&self) -> Option<u64> {
+        let Repeat::Times(times) = self.repeat else {
+            return None;
+        };
+        let longest = self.streams.iter().filter_map(Stream::samples).max()?;
+        longest.checked_mul(times)
+    }
+
     /// Begins with this many slots that have no preamble, so that no receiver decodes them. NR
     /// framing has no first burst for them to come before, and so gets none.
     pub(crate) fn set_lead_in(&mut self, slots: u64) {

@@ -5,6 +5,7 @@ use std::io::{self, Read, Seek};
 use crc_fast::{CrcAlgorithm, Digest};
 
 use super::lineage::Lineage;
+use super::sender::samples_of;
 use crate::error::{Error, Result, ensure};
 use crate::modulation::User;
 use crate::phy::block::{pattern, split_mix};
@@ -127,6 +128,13 @@ impl Stream {
     /// Whether there is nothing after the burst in progress.
     pub(super) fn ended(&self) -> bool {
         self.begun && self.header.ends && self.header.remaining == self.header.bytes()
+    }
+
+    /// The length of all its bursts from this one on, unless that is unknown or as good as endless.
+    pub(super) fn samples(&self) -> Option<u64> {
+        (1..OFFSET_LIMIT / 2)
+            .contains(&self.header.remaining)
+            .then(|| samples_of(&self.header.scheme, self.extent().0))
     }
 
     /// Goes back to before a file's first burst. Any other payload just goes on.

@@ -52,7 +52,9 @@ impl Ccdf {
     #[cold]
     fn open(&mut self, bin: usize) {
         self.reach(bin / STEPS + 1);
-        self.octaves[bin / STEPS] = (0..STEPS).map(|step| (step == bin % STEPS).into()).collect();
+        self.octaves[bin / STEPS] = (0..STEPS)
+            .map(|step| (step == bin % STEPS).into())
+            .collect();
     }
 
     fn reach(&mut self, octaves: usize) {
@@ -71,11 +73,15 @@ impl Ccdf {
     /// From the highest bin that holds any down: its edges, and how many lie in it and above it.
     fn descend(&self) -> impl Iterator<Item = ([f64; 2], u64, u64)> {
         let mut above = 0;
-        let bins = self.octaves.iter().enumerate().flat_map(|(octave, counts)| {
-            (octave * STEPS..(octave + 1) * STEPS)
-                .zip(counts.iter().copied())
-                .filter(|(_, count)| *count > 0)
-        });
+        let bins = self
+            .octaves
+            .iter()
+            .enumerate()
+            .flat_map(|(octave, counts)| {
+                (octave * STEPS..(octave + 1) * STEPS)
+                    .zip(counts.iter().copied())
+                    .filter(|(_, count)| *count > 0)
+            });
         bins.rev().map(move |(bin, count)| {
             above += count;
             let edges = [lower_edge(bin), lower_edge(bin + 1).min(self.peak())];
@@ -94,7 +100,10 @@ impl Ccdf {
     /// The energy of what limiting each amplitude to that of `ceiling` would cut off.
     pub(crate) fn overshoot(&self, ceiling: f64) -> f64 {
         let cut = |([low, high], count, _): ([f64; 2], u64, u64)| {
-            count as f64 * (((low + high) / 2.0).sqrt() - ceiling.sqrt()).max(0.0).powi(2)
+            count as f64
+                * (((low + high) / 2.0).sqrt() - ceiling.sqrt())
+                    .max(0.0)
+                    .powi(2)
         };
         self.descend().map(cut).sum()
     }
@@ -110,7 +119,12 @@ impl Ccdf {
 
     /// The level over `mean` that is exceeded with this probability, if `independent` values are
     /// enough to tell. Its interval lies between the ranks that the binomial distribution gives.
-    pub(crate) fn quantile(&self, probability: f64, mean: f64, independent: f64) -> Option<Quantile> {
+    pub(crate) fn quantile(
+        &self,
+        probability: f64,
+        mean: f64,
+        independent: f64,
+    ) -> Option<Quantile> {
         let doubt = CONFIDENCE * (probability * (1.0 - probability) / independent).sqrt();
         let db = |probability: f64| power_to_db(self.exceeded_with(probability) / mean);
         let supported = (probability * independent * 1e6).round() >= LEAST_EXCEEDING * 1e6;
@@ -129,7 +143,8 @@ impl Ccdf {
             LEAST_EXCEEDING / independent,
         );
         let mut points = Vec::new();
-        for ([low, high], count, above) in self.descend().take_while(|([_, high], ..)| *high > mean) {
+        for ([low, high], count, above) in self.descend().take_while(|([_, high], ..)| *high > mean)
+        {
             // The upper edge is the lower one of the bin above, unless empty ones lie between.
             if points.last().is_none_or(|(last, _)| *last > high) && share(above + count) >= least {
                 points.push((high, share(above).max(least)));

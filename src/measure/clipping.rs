@@ -39,7 +39,8 @@ impl ClipMeter {
             });
         }
         self.tops.iter().find_map(|powers| {
-            let [top, with_below] = [TOP, BELOW].map(|share| powers.exceeding(share * powers.peak()));
+            let [top, with_below] =
+                [TOP, BELOW].map(|share| powers.exceeding(share * powers.peak()));
             let piled = top > 3 * LEAST_CLIPPED && 2 * top > with_below;
             (piled && PILE_SHARES.contains(&share(top))).then(|| Clipping {
                 share: share(top),
@@ -63,6 +64,4 @@ impl Meter for ClipMeter {
             }
         }
     }
-
-    fn cut(&mut self) {}
 }

@@ -31,7 +31,8 @@ pub(crate) fn residual(level: Level, sent: &[C32], heard: &[C32], width: usize) 
     let all: f64 = heard.iter().map(|y| widen(*y).norm_sqr()).sum();
     // Each gain fitted takes one element's worth of the error with it, and each phase half of one.
     let (elements, rows) = (sent.len() as f64, (sent.len() / width) as f64);
-    let error = (all - explained).max(0.0) * elements / (elements - width as f64 - (rows - 1.0) / 2.0);
+    let error =
+        (all - explained).max(0.0) * elements / (elements - width as f64 - (rows - 1.0) / 2.0);
     let signal = all - error;
     (error / signal, signal / vector::energy(level, sent))
 }
@@ -59,7 +60,10 @@ impl Transfer {
     pub(crate) fn add(&mut self, input: &[C32], output: &[C32], gain: f32) {
         for (x, y) in input.iter().zip(output) {
             let power = x.norm_sqr();
-            let Some(step) = (power.to_bits() >> SHIFT).checked_sub(LOWEST).map(|step| step as usize) else {
+            let Some(step) = (power.to_bits() >> SHIFT)
+                .checked_sub(LOWEST)
+                .map(|step| step as usize)
+            else {
                 continue;
             };
             if step >= self.samples.len() {

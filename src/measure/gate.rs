@@ -75,12 +75,21 @@ pub(super) fn silent(strata: &[Stratum]) -> (usize, usize) {
             f64::from((edge..=edge + 1).contains(&stratum.level_db)) * stratum.samples as f64
         };
         let centre = |side: &[Stratum]| {
-            total(side, |stratum| f64::from(stratum.level_db) * stratum.samples as f64) / samples(side)
+            total(side, |stratum| {
+                f64::from(stratum.level_db) * stratum.samples as f64
+            }) / samples(side)
         };
         let empty_beyond = above[0].level_db > below[split - 1].level_db + 2;
-        let valley = empty_beyond || total(live, near) < VALLEY_SHARE * samples(below).min(samples(above));
-        (valley && power_to_db(mean_power(above) / mean_power(below)) >= LEAST_CONTRAST_DB)
-            .then(|| (split, samples(below) * samples(above) * (centre(above) - centre(below)).powi(2)))
+        let valley =
+            empty_beyond || total(live, near) < VALLEY_SHARE * samples(below).min(samples(above));
+        (valley && power_to_db(mean_power(above) / mean_power(below)) >= LEAST_CONTRAST_DB).then(
+            || {
+                (
+                    split,
+                    samples(below) * samples(above) * (centre(above) - centre(below)).powi(2),
+                )
+            },
+        )
     };
     let split = (1..live.len())
         .filter_map(merit)

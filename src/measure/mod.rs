@@ -10,14 +10,18 @@ pub(crate) mod stream;
 #[cfg(test)]
 mod tests;
 
-use crate::dsp::C32;
+use crate::dsp::{C32, gap::Gap};
 
 /// Measures a stream in constant memory. How it is cut into pieces changes nothing.
 pub(crate) trait Meter: Send + 'static {
     fn add(&mut self, samples: &[C32]);
 
     /// Says that the next samples, if any, do not follow on from the last.
-    fn cut(&mut self);
+    fn cut(&mut self) {}
+
+    fn gap(&mut self, _: Gap) {
+        self.cut();
+    }
 }
 
 /// Sums over part of a signal, to which those over another part can be added.

@@ -92,7 +92,8 @@ impl Distribution {
             return Self::default();
         }
         Self {
-            table: PROBABILITIES.map(|(_, probability)| ccdf.quantile(probability, mean, independent)),
+            table: PROBABILITIES
+                .map(|(_, probability)| ccdf.quantile(probability, mean, independent)),
             curve: ccdf.curve(mean, independent),
         }
     }

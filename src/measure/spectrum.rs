@@ -111,7 +111,8 @@ impl Spectrum {
             let mut below = 0.0;
             self.bins().find_map(|(centre, power)| {
                 below += power;
-                (below > share * total).then(|| centre + width * (0.5 - (below - share * total) / power))
+                (below > share * total)
+                    .then(|| centre + width * (0.5 - (below - share * total) / power))
             })
         };
         Some(edge((1.0 - OCCUPIED_SHARE) / 2.0)?..edge((1.0 + OCCUPIED_SHARE) / 2.0)?)
@@ -161,7 +162,9 @@ impl Welch {
         Self {
             level,
             fft: Fft::forward(bins),
-            window: (0..bins).map(|n| C32::from((shape(n) / scale) as f32)).collect(),
+            window: (0..bins)
+                .map(|n| C32::from((shape(n) / scale) as f32))
+                .collect(),
             hop: bins / overlaps,
             held: Vec::new(),
             segment: Vec::new(),

@@ -66,7 +66,8 @@ impl StreamPeaks {
     /// Measures the samples held up to `end`.
     fn measure(&mut self, end: usize) {
         let (level, len) = (self.level, self.held.len());
-        let power = |block: &[C32]| block.iter().map(C32::norm_sqr).sum::<f32>() / block.len() as f32;
+        let power =
+            |block: &[C32]| block.iter().map(C32::norm_sqr).sum::<f32>() / block.len() as f32;
         self.powers.clear();
         self.powers.extend(self.held.chunks(BLOCK).map(power));
         gate::smooth(&mut self.powers, &mut self.scratch);
@@ -85,7 +86,12 @@ impl StreamPeaks {
             let inner = from.max(REACH - 1)..to.min(len.saturating_sub(REACH));
             self.between.resize(inner.len(), C32::ZERO);
             for taps in &self.filters {
-                fir(level, self.held.get(inner.start + 1 - REACH..).unwrap_or_default(), taps, &mut self.between);
+                fir(
+                    level,
+                    self.held.get(inner.start + 1 - REACH..).unwrap_or_default(),
+                    taps,
+                    &mut self.between,
+                );
                 at.peaks.add_samples(&self.between);
             }
             from = to;
@@ -113,8 +119,12 @@ impl StreamPeaks {
             samples: samples(counted),
             mean: gate::mean_power(counted),
             silent_samples: samples(left_out),
-            contrast: (silent > zeros)
-                .then(|| (gate::mean_power(&strata[zeros..silent]), gate::mean_power(&strata[silent..]))),
+            contrast: (silent > zeros).then(|| {
+                (
+                    gate::mean_power(&strata[zeros..silent]),
+                    gate::mean_power(&strata[silent..]),
+                )
+            }),
         }
     }
 }

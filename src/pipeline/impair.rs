@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
 use crate::backend::Source;
-use crate::channel::{Amplifier, Channel, PowerMeter};
-use crate::dsp::C32;
+use crate::channel::{Amplifier, Channel, Impairments, Input, PowerMeter};
+use crate::dsp::{C32, Level};
 use crate::error::Result;
 
 /// A stream that cannot be read twice is measured on this many samples of signal.
@@ -92,6 +92,24 @@ impl Source for Metered {
         }
         Ok(more)
     }
+}
+
+/// Our own transmission through a channel. The power of `input` is that before any amplifier.
+pub(crate) fn impaired(
+    mut source: Box<dyn Source>,
+    level: Level,
+    impairments: &Impairments,
+    mut input: Input,
+    seed: u64,
+) -> Result<Box<dyn Source>> {
+    if impairments.amplifier.is_some() && impairments.needs_power() {
+        let (power, replayed) = preview(source, impairments.amplifier)?;
+        (input.power, source) = (power.unwrap_or(input.power), replayed);
+    }
+    Ok(Box::new(Impaired::new(
+        source,
+        Channel::new(level, impairments, input, seed)?,
+    )))
 }
 
 pub(crate) struct Impaired {

@@ -1,11 +1,12 @@
 //! Sources that measure or count what passes through them.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::Arc;
 
 use crate::backend::Source;
-use crate::dsp::{C32, gap::Gap};
+use crate::dsp::C32;
+use crate::dsp::gap::{Cause, Gap};
 use crate::error::Result;
 use crate::measure::Meter;
 
@@ -19,7 +20,14 @@ struct Tapped<M: Meter> {
 pub(crate) fn tap<M: Meter>(source: Box<dyn Source>, meter: M) -> (Box<dyn Source>, Receiver<M>) {
     let (owner, returned) = mpsc::channel();
     let meter = Some(meter);
-    (Box::new(Tapped { source, meter, owner }), returned)
+    (
+        Box::new(Tapped {
+            source,
+            meter,
+            owner,
+        }),
+        returned,
+    )
 }
 
 impl<M: Meter> Source for Tapped<M> {
@@ -27,7 +35,7 @@ impl<M: Meter> Source for Tapped<M> {
         let more = self.source.read(block)?;
         match (self.meter.as_mut().filter(|_| more), self.source.gap()) {
             (Some(meter), None) => meter.add(block),
-            (Some(meter), Some(_)) => meter.cut(),
+            (Some(meter), Some(gap)) => meter.gap(gap),
             (None, _) => {}
         }
         Ok(more)
@@ -53,8 +61,19 @@ impl Meter for Arc<AtomicU64> {
     fn add(&mut self, samples: &[C32]) {
         self.fetch_add(samples.len() as u64, Relaxed);
     }
+}
 
-    fn cut(&mut self) {}
+/// Counts the gaps that nobody wanted.
+#[derive(Clone, Default)]
+pub(crate) struct Overflows(pub(crate) Arc<AtomicU64>);
+
+impl Meter for Overflows {
+    fn add(&mut self, _: &[C32]) {}
+
+    fn gap(&mut self, gap: Gap) {
+        self.0
+            .fetch_add((gap.cause != Cause::Settling).into(), Relaxed);
+    }
 }
 
 /// Reads `source` to its end, for the sake of its taps.

@@ -1,6 +1,6 @@
 //! The sending side: a payload thread, slot workers, and their samples collected in order.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
 use super::crew::Crew;
@@ -37,6 +37,8 @@ pub(crate) struct Transmission {
     /// Mean power, with full scale at 1.
     pub(crate) power: f64,
     pub(crate) sender: Sender,
+    /// Counts the samples made.
+    pub(crate) made: Arc<AtomicU64>,
 }
 
 impl Transmission {
@@ -48,6 +50,7 @@ impl Transmission {
             scheme,
             power,
             mut sender,
+            made,
         } = self;
         let (dispatcher, collector) = workers::start(crew, threads, move || {
             let mut transmitter = Transmitter::new(engine, &scheme, power);
@@ -81,6 +84,7 @@ impl Transmission {
             collector,
             exhausted,
             tail: Vec::new(),
+            made,
         })
     }
 }
@@ -91,6 +95,7 @@ pub(crate) struct Pieces {
     exhausted: Arc<AtomicBool>,
     /// Of the piece before.
     tail: Vec<C32>,
+    made: Arc<AtomicU64>,
 }
 
 impl Pieces {
@@ -102,6 +107,7 @@ impl Pieces {
                 *sample += fall;
             }
             std::mem::swap(&mut self.tail, &mut job.tail);
+            self.made.fetch_add(block.len() as u64, SeqCst);
             Tally {
                 samples: block.len() as u64,
                 ..job.tally

@@ -78,8 +78,12 @@ impl Observer {
             && self.meter.add(event, &job.outcome)
         {
             self.signal = Some(event.slot.scheme.signal);
-            let points = job.outcome.detail().map_or(&[][..], |detail| &detail.points);
-            self.points.extend(points.iter().take(MOST_POINTS - self.points.len()));
+            let points = job
+                .outcome
+                .detail()
+                .map_or(&[][..], |detail| &detail.points);
+            self.points
+                .extend(points.iter().take(MOST_POINTS - self.points.len()));
         }
         if let Some(glimpse) = job.glimpse.take()
             && let Ok(mut latest) = self.watch.latest.try_lock()

@@ -4,9 +4,9 @@
 //! however long it was on its way, and keeps out the bursts of any other sender.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, TryRecvError};
-use std::sync::Arc;
 
 use super::probe::{self, Measured, Probe, Readings};
 use crate::backend::Source;
@@ -89,11 +89,18 @@ impl Rota {
 
     /// Sends `steps` until it is told otherwise, or with `symbols`, until each has had a few more
     /// data symbols than that.
-    pub(crate) fn send(&self, mut steps: Vec<Step>, symbols: Option<u64>) -> Result<(Transmission, Line)> {
+    pub(crate) fn send(
+        &self,
+        mut steps: Vec<Step>,
+        symbols: Option<u64>,
+    ) -> Result<(Transmission, Line)> {
         let (schemes, seed, first) = (self.schemes.clone(), self.seed, self.schemes[0]);
         let ((orders, ordered), (announce, turns)) = (mpsc::channel(), mpsc::channel());
-        let symbols_per_burst = (BurstFormat::new(first.carrier()).slots() * first.format.data_symbols()) as u64;
-        let cycles = symbols.map_or(u64::MAX, |symbols| (symbols + symbols / 50).div_ceil(symbols_per_burst));
+        let symbols_per_burst =
+            (BurstFormat::new(first.carrier()).slots() * first.format.data_symbols()) as u64;
+        let cycles = symbols.map_or(u64::MAX, |symbols| {
+            (symbols + symbols / 50).div_ceil(symbols_per_burst)
+        });
         let line = Line {
             orders,
             turns,
@@ -110,8 +117,13 @@ impl Rota {
             }
             let Step { signal, level_dbfs } = *steps.get(step).filter(|_| cycle < cycles)?;
             // A signal's data does not depend on its level, which keeps a simulated curve smooth.
-            let repeats = steps[..step].iter().filter(|other| other.signal == signal).count();
-            let seed = [cycle, signal as u64, repeats as u64].into_iter().fold(seed, split_mix);
+            let repeats = steps[..step]
+                .iter()
+                .filter(|other| other.signal == signal)
+                .count();
+            let seed = [cycle, signal as u64, repeats as u64]
+                .into_iter()
+                .fold(seed, split_mix);
             let (scheme, id) = (schemes[signal], pattern_transfer(seed, User::Far).id);
             announce.send(Turn { id, order, step }).ok();
             step += 1;
@@ -129,6 +141,7 @@ impl Rota {
             scheme: first,
             power: 1.0,
             sender: Sender::in_turn(Box::new(sequel))?,
+            made: Arc::default(),
         };
         Ok((transmission, line))
     }
@@ -178,22 +191,40 @@ impl<R: Sums> Session<R> {
     /// Measures each step on at least this many symbols, unless they stop coming. `done` counts them.
     pub(crate) fn gather(&mut self, symbols: u64, done: &AtomicU64) -> Vec<Measured<R>> {
         let mut all: Vec<Measured<R>> = (0..self.line.steps).map(|_| Measured::default()).collect();
-        let needed = symbols.div_ceil(self.line.symbols_per_burst).saturating_mul(all.len() as u64);
-        let (most, mut step) = (needed.saturating_mul(PATIENCE.0).saturating_add(PATIENCE.1), None);
+        let needed = symbols
+            .div_ceil(self.line.symbols_per_burst)
+            .saturating_mul(all.len() as u64);
+        let (most, mut step) = (
+            needed.saturating_mul(PATIENCE.0).saturating_add(PATIENCE.1),
+            None,
+        );
         while all.iter().any(|measured| measured.symbols < symbols) && self.announced < most {
             let going = self.readings.next(|job| {
-                for turn in self.line.turns.try_iter().filter(|turn| turn.order == self.order) {
+                for turn in self
+                    .line
+                    .turns
+                    .try_iter()
+                    .filter(|turn| turn.order == self.order)
+                {
                     self.awaited.push_back(turn);
                     self.announced += 1;
                 }
                 match &job.event {
                     Some(Event::Burst(header)) => {
                         self.feedback.hear();
-                        let place = self.awaited.iter().position(|turn| turn.id == header.transfer.id);
-                        step = place.and_then(|place| self.awaited.drain(..=place).next_back()).map(|turn| turn.step);
+                        let place = self
+                            .awaited
+                            .iter()
+                            .position(|turn| turn.id == header.transfer.id);
+                        step = place
+                            .and_then(|place| self.awaited.drain(..=place).next_back())
+                            .map(|turn| turn.step);
                     }
                     Some(Event::Slot(event)) => {
-                        if let Some(measured) = step.map(|step| &mut all[step]).filter(|measured| measured.symbols < symbols) {
+                        if let Some(measured) = step
+                            .map(|step| &mut all[step])
+                            .filter(|measured| measured.symbols < symbols)
+                        {
                             let before = measured.symbols;
                             measured.add(event, &job.outcome, job.reading.as_ref());
                             done.fetch_add(measured.symbols - before, Relaxed);

@@ -45,7 +45,10 @@ impl Meter for (Welch, ClipMeter) {
 impl SpectrumProbe {
     /// Measures all of `source`.
     pub(crate) fn stream(self, source: Box<dyn Source>) -> Result<(Spectrum, Option<Clipping>)> {
-        let meters = (Welch::new(self.level, self.bins, OVERLAPS), ClipMeter::default());
+        let meters = (
+            Welch::new(self.level, self.bins, OVERLAPS),
+            ClipMeter::default(),
+        );
         let (source, meters) = tap(source, meters);
         exhaust(source)?;
         let (mut welch, clipping) = meters.recv().map_err(|_| Error::Stopped)?;

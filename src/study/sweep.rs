@@ -1,5 +1,8 @@
 //! Block error rate against SNR.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use super::parallel::in_order;
 use super::trial::{Errors, Trial};
 use crate::backend::file::Stop;
@@ -26,6 +29,8 @@ pub(crate) struct Sweep {
     pub(crate) min_errors: u64,
     pub(crate) max_blocks: u64,
     pub(crate) stop: Stop,
+    /// Counts the blocks simulated.
+    pub(crate) done: Arc<AtomicU64>,
 }
 
 impl Sweep {
@@ -47,6 +52,7 @@ impl Sweep {
         };
         in_order(self.threads, trials, &self.stop, run, |result| {
             errors += result;
+            self.done.fetch_add(result.blocks, Relaxed);
             errors.block_errors < min_errors
         })?;
         Ok(Point { snr_db, errors })

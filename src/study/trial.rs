@@ -98,7 +98,10 @@ impl Trial {
 
     fn ideal(&self, snr_db: f64, blocks: u64, seed: u64) -> Errors {
         let (spec, noise) = (self.scheme.codec, db_to_power(-snr_db));
-        let (mut slots, mut random) = (RandomSlots::new(self.engine, &self.scheme), Random::seed_from_u64(seed));
+        let (mut slots, mut random) = (
+            RandomSlots::new(self.engine, &self.scheme),
+            Random::seed_from_u64(seed),
+        );
         let mut heard = Equalised {
             symbols: vec![C32::ZERO; spec.symbols()],
             precision: vec![noise.recip() as f32; spec.symbols()],
@@ -131,7 +134,12 @@ pub(super) struct RandomSlots {
 
 impl RandomSlots {
     pub(super) fn new(engine: Engine, scheme: &Scheme) -> Self {
-        let of = |scheme: &Scheme| (scheme.codec.build(engine), vec![0; scheme.codec.block_bytes()]);
+        let of = |scheme: &Scheme| {
+            (
+                scheme.codec.build(engine),
+                vec![0; scheme.codec.block_bytes()],
+            )
+        };
         let (codec, block) = of(scheme);
         Self {
             codec,

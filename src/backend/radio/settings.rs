@@ -1,6 +1,6 @@
 //! What the user asks of a radio, and what the radio then says of itself.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::dsp::rate::MOST_OCCUPANCY;
 use crate::waveform::carrier::Carrier;
@@ -38,7 +38,7 @@ pub(crate) enum Gain {
 }
 
 /// One direction as read back. The names are those of reports and recordings.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Settings {
     pub(crate) profile: String,
     pub(crate) driver: String,
@@ -66,7 +66,10 @@ pub(crate) struct Settings {
 impl Settings {
     /// The widest band around the signal's centre that its rate, its filter and its converter pass.
     pub(crate) fn passband_hz(&self) -> f64 {
-        let around_lo = [self.analog_bandwidth_hz, self.master_clock_hz.map(|hz| MOST_OCCUPANCY * hz)];
+        let around_lo = [
+            self.analog_bandwidth_hz,
+            self.master_clock_hz.map(|hz| MOST_OCCUPANCY * hz),
+        ];
         around_lo
             .into_iter()
             .flatten()

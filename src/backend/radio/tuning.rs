@@ -212,7 +212,10 @@ impl Tuner<'_> {
                     "the analog filter of {title} cannot be set; leave out --analog-bandwidth"
                 )));
             }
-            (None, Some(_)) => Span::round_up(&spans, (FILTER_MARGIN * (needed + beyond)).round().min(widest)),
+            (None, Some(_)) => Span::round_up(
+                &spans,
+                (FILTER_MARGIN * (needed + beyond)).round().min(widest),
+            ),
             (None, None) => None,
         };
         if let Some(wanted) = wanted {

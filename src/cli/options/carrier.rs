@@ -5,7 +5,8 @@ use clap::Args;
 use crate::backend::location::Description;
 use crate::error::{Result, ensure, invalid};
 use crate::units::{format_si, parse_hz};
-use crate::waveform::{Waveform, carrier::Carrier, carrier::SPACINGS_KHZ};
+use crate::waveform::Waveform;
+use crate::waveform::carrier::{Carrier, LARGEST_FFT, SPACINGS_KHZ, usual_fft};
 
 #[derive(Args)]
 #[command(next_help_heading = "Carrier")]
@@ -57,9 +58,23 @@ impl CarrierOptions {
         Ok(self.sample_rate.or(recording.sample_rate))
     }
 
-    /// Options come first, then the recording, then the defaults. `waveform` is `None` where a
-    /// header will give it.
-    pub(crate) fn resolve(
+    /// The FFT size for symbols that are on no carrier.
+    pub(crate) fn fft_for(&self, subcarriers: usize) -> Result<usize> {
+        ensure!(
+            (1..=LARGEST_FFT).contains(&subcarriers),
+            "--subcarriers {subcarriers} is outside 1 to {LARGEST_FFT}"
+        );
+        let fft = self.fft.unwrap_or(usual_fft(subcarriers).min(LARGEST_FFT));
+        ensure!(
+            (subcarriers..=LARGEST_FFT).contains(&fft),
+            "the FFT size {fft} must hold the {subcarriers} subcarriers, and be at most {LARGEST_FFT}"
+        );
+        Ok(fft)
+    }
+
+    /// The carrier whatever the sample rate. Options come first, then the recording, then the
+    /// defaults. `waveform` is `None` where a header will give it.
+    pub(crate) fn named(
         &self,
         recording: &Description,
         waveform: Option<Waveform>,
@@ -81,7 +96,17 @@ impl CarrierOptions {
             }
             None => self.prb.unwrap_or(base.prb()),
         };
-        let usual = Carrier::new(scs, prb, self.fft)?;
+        Carrier::new(scs, prb, self.fft)
+    }
+
+    /// That carrier at the sample rate, if one is known.
+    pub(crate) fn resolve(
+        &self,
+        recording: &Description,
+        waveform: Option<Waveform>,
+    ) -> Result<Carrier> {
+        let usual = self.named(recording, waveform)?;
+        let (scs, prb) = (usual.scs_khz(), usual.prb());
         let Some(rate) = self
             .sample_rate(recording)?
             .or(recording.carrier.map(Carrier::sample_rate))

@@ -3,22 +3,26 @@
 mod carrier;
 mod channel;
 mod engine;
+mod measure;
 mod modulation;
 mod payload;
 mod picture;
 mod radio;
+mod record;
 mod recording;
 mod signal;
 
 pub(super) use carrier::CarrierOptions;
 pub(super) use channel::{ChannelOptions, describe_channel};
 pub(super) use engine::{DecoderOptions, EngineOptions};
+pub(super) use measure::{AdjacentOptions, MeasureOptions, with_room};
 pub(super) use modulation::ModulationList;
-pub(super) use payload::PayloadOptions;
+pub(super) use payload::{PayloadOptions, parse_backoff};
 pub(super) use picture::PictureOptions;
 pub(super) use radio::{RadioOptions, RxOptions, TuningOptions, TxOptions};
+pub(super) use record::{RecordOptions, Recorder};
 pub(super) use recording::{InputRecording, explain_flaws, output_format};
-pub(super) use signal::{FramingOptions, SignalOptions};
+pub(super) use signal::{FramingOptions, SignalOptions, scheme_of};
 
 use crate::error::{Result, ensure};
 use crate::units::parse_number;
@@ -33,6 +37,15 @@ pub(super) fn parse_probability(text: &str) -> Result<f64> {
         "{text} is outside 0 to 1; write 10% as 0.1"
     );
     Ok(value)
+}
+
+pub(super) fn parse_percent(text: &str) -> Result<f64> {
+    let percent = parse_number(text.trim().trim_end_matches('%'))?;
+    ensure!(
+        percent >= 0.0,
+        "an EVM cannot be negative; give it in percent, such as 3.5"
+    );
+    Ok(percent)
 }
 
 /// The name of the first of these options that was given.

@@ -172,6 +172,7 @@ impl PayloadOptions {
             scheme,
             power,
             sender,
+            made: Default::default(),
         })
     }
 }

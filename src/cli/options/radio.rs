@@ -145,8 +145,9 @@ impl RxOptions {
 }
 
 impl SideOptions<'_> {
-    fn given(&self) -> Option<String> {
+    pub(super) fn given(&self) -> Option<String> {
         let name = first_given([
+            ("radio", self.radio.is_some()),
             ("args", self.args.is_some()),
             ("gain", self.gain.is_some()),
             ("antenna", self.antenna.is_some()),

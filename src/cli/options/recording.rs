@@ -1,11 +1,12 @@
-//! Settles a recording's sample format.
+//! Finds a recording, and settles its sample format.
 
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::backend::file::Stop;
 use crate::backend::location::{Description, Location};
-use crate::backend::reader::Flaws;
-use crate::dsp::format::SampleFormat;
+use crate::backend::reader::{Excerpt, Flaws, Reader};
+use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::units::count;
 
@@ -42,6 +43,39 @@ impl InputRecording {
             description,
             format,
         })
+    }
+
+    /// The same, where `option` can be meant for no other recording.
+    pub(crate) fn find_exactly(path: &Path, option: Option<SampleFormat>) -> Result<Self> {
+        let found = Self::find(path, option)?;
+        match option.filter(|given| *given != found.format) {
+            Some(given) => Err(invalid!(
+                "--format {given} contradicts the recording's metadata, which says {}; leave it out",
+                found.format
+            )),
+            None => Ok(found),
+        }
+    }
+
+    /// Opens all of it or its first `seconds`, and says how many samples those are if it can.
+    pub(crate) fn read(
+        &self,
+        level: Level,
+        seconds: Option<f64>,
+        sample_rate: f64,
+        stop: &Stop,
+    ) -> Result<(Reader, Option<u64>)> {
+        let len = seconds.map(|seconds| (seconds * sample_rate).round() as u64);
+        let reader = Reader::open(
+            level,
+            &self.location,
+            self.format,
+            &self.description.gaps,
+            Excerpt { start: 0, len },
+            stop,
+        )?;
+        let total = reader.total_samples().into_iter().chain(len).min();
+        Ok((reader, total))
     }
 }
 

@@ -10,8 +10,9 @@ use crate::backend::file::Stop;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure, invalid};
 use crate::link::mcs::McsTable;
-use crate::modulation::Modulation;
-use crate::phy::scheme::{Bare, Scheme, Signal};
+use crate::modulation::{Modulation, User};
+use crate::phy::scheme::{Bare, Scheme, Signal, Transfer};
+use crate::phy::sync::{Framing, Wanted};
 use crate::phy::users::Users;
 use crate::units::parse_hz;
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -48,6 +49,10 @@ pub(crate) struct SignalOptions {
 impl SignalOptions {
     pub(crate) fn waveform(&self) -> Waveform {
         self.waveform.unwrap_or(Waveform::DftSOfdm)
+    }
+
+    pub(crate) fn names_modulation(&self) -> bool {
+        self.modulations.is_some()
     }
 
     pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
@@ -185,6 +190,35 @@ impl FramingOptions {
         Ok(())
     }
 
+    /// Whether they ask for anything but the usual bursts.
+    pub(crate) fn given(&self) -> bool {
+        self.framing == FramingName::Nr || self.edge_shaping.is_some()
+    }
+
+    /// What a receiver of `user`'s payload is told.
+    pub(crate) fn for_receiver(
+        &self,
+        carrier: Carrier,
+        signals: Users<Signal>,
+        user: User,
+    ) -> Result<Framing> {
+        if self.bare()?.is_none() {
+            return Ok(Framing::Bursts(Wanted::new(
+                carrier,
+                user,
+                signals.far.modulation,
+            )));
+        }
+        let transfer = Transfer {
+            id: 0,
+            pattern: false,
+        };
+        Ok(Framing::Bare(
+            scheme_of(self.schemes(carrier, signals)?, user)?,
+            transfer,
+        ))
+    }
+
     /// The options of NR framing, or `None` in burst framing.
     pub(crate) fn bare(&self) -> Result<Option<Bare>> {
         let given = [
@@ -227,4 +261,13 @@ impl FramingOptions {
             Ok(scheme)
         })
     }
+}
+
+/// The scheme of the user who is to be received.
+pub(crate) fn scheme_of(schemes: Users<Scheme>, user: User) -> Result<Scheme> {
+    ensure!(
+        user == User::Far || schemes.near.is_some(),
+        "--user near needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
+    );
+    Ok(schemes.of(user))
 }

@@ -48,7 +48,11 @@ impl Magnifier {
         detail: &mut Detail,
     ) {
         detail.response.resize(layout.width, C32::ZERO);
-        estimate.response(self.level, &layout.data[layout.data.len() / 2], &mut detail.response);
+        estimate.response(
+            self.level,
+            &layout.data[layout.data.len() / 2],
+            &mut detail.response,
+        );
         // An odd step takes both symbols of a pair, and both of pi/2-BPSK's axes.
         let step = heard.len().div_ceil(MOST_POINTS) | 1;
         detail.points.clear();
@@ -59,7 +63,13 @@ impl Magnifier {
     }
 
     /// Sets the errors. DFT-s-OFDM's are spread again, to find the subcarriers that they came from.
-    pub(super) fn compare(&mut self, layout: &Layout, sent: &[C32], heard: &[C32], detail: &mut Detail) {
+    pub(super) fn compare(
+        &mut self,
+        layout: &Layout,
+        sent: &[C32],
+        heard: &[C32],
+        detail: &mut Detail,
+    ) {
         let (width, period) = (layout.width, self.carrier.fft() + self.carrier.prefix());
         let weight = ((layout.data.len() * if layout.spread { width } else { 1 }) as f64).recip();
         detail.by_subcarrier.resize(width, 0.0);
@@ -67,7 +77,8 @@ impl Magnifier {
         for (symbol, (sent, heard)) in layout.data.iter().zip(rows) {
             heard.clone_into(&mut self.error);
             vector::add_scaled(self.level, sent, -C32::ONE, &mut self.error);
-            detail.by_symbol[symbol.body / period] = Some(vector::energy(self.level, &self.error) / width as f64);
+            detail.by_symbol[symbol.body / period] =
+                Some(vector::energy(self.level, &self.error) / width as f64);
             if layout.spread {
                 self.spread.run(&mut self.error);
             }

@@ -100,24 +100,50 @@ impl Dissector {
             let row = index * bins..(index + 1) * bins;
             let data = &mut receiver.sent[index * width..][..width];
             let scale = self.precoder.precode(layout, data) as f32 / root;
-            vector::scale(level, data, scale.into(), &mut parts.sent[row.clone()][first..][..width]);
+            vector::scale(
+                level,
+                data,
+                scale.into(),
+                &mut parts.sent[row.clone()][first..][..width],
+            );
 
-            equaliser.demodulator.demodulate(stream, &raw, &wide, symbol, &mut parts.received[row.clone()]);
-            equaliser.demodulator.demodulate(stream, lock, &wide, symbol, &mut self.row);
-            equaliser.latest().response(level, symbol, &mut self.response);
+            equaliser.demodulator.demodulate(
+                stream,
+                &raw,
+                &wide,
+                symbol,
+                &mut parts.received[row.clone()],
+            );
+            equaliser
+                .demodulator
+                .demodulate(stream, lock, &wide, symbol, &mut self.row);
+            equaliser
+                .latest()
+                .response(level, symbol, &mut self.response);
             let power = vector::energy(level, &self.response) / width as f64;
             let strongest = vector::mean(level, &self.response);
             let out = &mut parts.equalised[row];
-            vector::scale(level, &self.row, narrow(strongest.conj() / (power + noise)) / root, out);
+            vector::scale(
+                level,
+                &self.row,
+                narrow(strongest.conj() / (power + noise)) / root,
+                out,
+            );
             let inside = &mut self.row[first..][..width];
             for (bin, response) in inside.iter_mut().zip(&self.response) {
                 // The noise in the divisor keeps a notch from filling the symbol with noise.
-                let weight = response.conj() / (response.norm_sqr() + noise as f32).max(f32::MIN_POSITIVE);
+                let weight =
+                    response.conj() / (response.norm_sqr() + noise as f32).max(f32::MIN_POSITIVE);
                 *bin *= weight;
                 weights += f64::from(weight.norm_sqr());
             }
             lock.sender.undo(inside);
-            vector::scale(level, inside, root.recip().into(), &mut out[first..][..width]);
+            vector::scale(
+                level,
+                inside,
+                root.recip().into(),
+                &mut out[first..][..width],
+            );
             gain += power * width as f64;
         }
         let rows = layout.data.len() as f64;
@@ -127,15 +153,23 @@ impl Dissector {
         parts.floor.clear();
         parts.floor.resize(bins / 2, 0.0);
         for symbol in &layout.pilots {
-            equaliser.demodulator.demodulate(stream, &raw, &wide, symbol, &mut self.row);
+            equaliser
+                .demodulator
+                .demodulate(stream, &raw, &wide, symbol, &mut self.row);
             for (sum, [_, odd]) in parts.floor.iter_mut().zip(self.row.as_chunks().0) {
                 *sum += f64::from(odd.norm_sqr()) / layout.pilots.len() as f64;
             }
         }
-        stream.get(lock.start.round() as i64, layout.len)?.clone_into(&mut parts.samples);
-        let runs = layout.data.chunk_by(|a, b| a.body + bins + b.prefix == b.body);
+        stream
+            .get(lock.start.round() as i64, layout.len)?
+            .clone_into(&mut parts.samples);
+        let runs = layout
+            .data
+            .chunk_by(|a, b| a.body + bins + b.prefix == b.body);
         parts.runs.clear();
-        parts.runs.extend(runs.map(|run| run[0].body - run[0].prefix..run[run.len() - 1].body + bins));
+        parts
+            .runs
+            .extend(runs.map(|run| run[0].body - run[0].prefix..run[run.len() - 1].body + bins));
         Some(&self.parts)
     }
 
@@ -152,7 +186,9 @@ impl Dissector {
             block::seal(&other, &pattern, &mut sealed);
             codec.load_beside(self.codecs.get(other.scheme.codec), &sealed);
         }
-        if receiver.block_known && (beside.is_some() || slot.scheme.signal.modulation.other_bits() == 0) {
+        if receiver.block_known
+            && (beside.is_some() || slot.scheme.signal.modulation.other_bits() == 0)
+        {
             codec.encode(&receiver.block, &mut receiver.sent);
         } else {
             codec.decide(&mut receiver.sent);
@@ -164,12 +200,17 @@ impl Dissector {
 fn has_hole(receiver: &SlotReceiver) -> bool {
     let (width, heard) = (receiver.layout.width, &receiver.heard);
     let error = |row: usize| {
-        let weighted = |at: usize| (heard.symbols[at] - receiver.sent[at]).norm_sqr() * heard.precision[at];
+        let weighted =
+            |at: usize| (heard.symbols[at] - receiver.sent[at]).norm_sqr() * heard.precision[at];
         let range = row * width..(row + 1) * width;
-        f64::from(range.clone().map(weighted).sum::<f32>() / heard.precision[range].iter().sum::<f32>())
+        f64::from(
+            range.clone().map(weighted).sum::<f32>() / heard.precision[range].iter().sum::<f32>(),
+        )
     };
     let (least, most) = (0..receiver.layout.data.len())
         .map(error)
-        .fold((f64::INFINITY, 0.0f64), |(least, most), error| (least.min(error), most.max(error)));
+        .fold((f64::INFINITY, 0.0f64), |(least, most), error| {
+            (least.min(error), most.max(error))
+        });
     !least.is_finite() || most > (HOLE_RATIO * least).max(HOLE_SHARE)
 }

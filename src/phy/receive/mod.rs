@@ -111,7 +111,10 @@ impl SlotReceiver {
         layout.set_slot(&slot.scheme.format, slot.number);
         let (level, carrier) = (self.level, slot.scheme.carrier());
         let (equaliser, magnifier) = self.parts.get_or_insert_with(|| {
-            (Equaliser::new(level, carrier, layout.width), Magnifier::new(level, carrier, layout.width))
+            (
+                Equaliser::new(level, carrier, layout.width),
+                Magnifier::new(level, carrier, layout.width),
+            )
         });
         let codec = self.codecs.get(slot.scheme.codec);
         // Reading the samples in order here also brings them into cache for what follows.

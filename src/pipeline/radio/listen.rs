@@ -64,7 +64,14 @@ pub(super) fn start(
     baseband: Baseband,
     ending: Ending,
 ) -> Result<Box<dyn Source>> {
-    let (rate, Baseband { level, carrier, span_hz }) = (listener.rate(), baseband);
+    let (
+        rate,
+        Baseband {
+            level,
+            carrier,
+            span_hz,
+        },
+    ) = (listener.rate(), baseband);
     let count = ring_blocks(BLOCK_SECONDS, rate);
     let ((filled, full), (empty, returned)) = (ring(count + 1), ring(count + 1));
     let spare = std::iter::repeat_with(Heard::default).take(count).collect();

@@ -110,13 +110,16 @@ fn quantise(level: Level, samples: &[C32], out: &mut Vec<Ci16>) -> u64 {
 
 fn prepare(
     mut pieces: Pieces,
-    Baseband { level, carrier, span_hz }: Baseband,
+    Baseband {
+        level,
+        carrier,
+        span_hz,
+    }: Baseband,
     rate: f64,
     mut filled: Inlet<Outgoing>,
     mut returned: Outlet<Outgoing>,
 ) {
-    let mut converter =
-        Converter::if_needed(level, carrier.sample_rate(), rate, span_hz);
+    let mut converter = Converter::if_needed(level, carrier.sample_rate(), rate, span_hz);
     let (least, mut piece, mut more) = ((LEAST_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
     while more && let Some(mut block) = returned.pop() {
         let (mut tally, mut whole) = (Tally::default(), false);

@@ -9,7 +9,6 @@ pub(crate) mod radio;
 use point::{Point, Unwanted};
 
 use super::rota::Step;
-use crate::error::Result;
 use crate::modulation::Modulation;
 use crate::units::{db_to_power, power_to_db};
 
@@ -61,8 +60,6 @@ pub(crate) enum Bound {
     Floor,
     /// None was broken at the highest.
     Saturation,
-    /// The figure changed with the receiver's gain, or that could not be tried.
-    Receiver,
 }
 
 /// The figures where a limit is just met.
@@ -106,8 +103,9 @@ impl Climb {
     }
 
     fn margins_db(&self, point: &Point) -> [f64; 2] {
-        self.against(point)
-            .map(|(unwanted, limit)| power_to_db(limit.max(DISCERNIBLE * unwanted.noise) / unwanted.share))
+        self.against(point).map(|(unwanted, limit)| {
+            power_to_db(limit.max(DISCERNIBLE * unwanted.noise) / unwanted.share)
+        })
     }
 
     fn margin_db(&self, point: &Point) -> f64 {
@@ -118,9 +116,14 @@ impl Climb {
     /// The lowest point that fails, and the one before it.
     pub(crate) fn bracket(&self) -> (Option<&Point>, Option<&Point>) {
         let fails = |point: &Point| {
-            self.margin_db(point) < 0.0 || self.saturation_dbfs.is_none() && clipped(point, SLIGHT_CLIPPING)
+            self.margin_db(point) < 0.0
+                || self.saturation_dbfs.is_none() && clipped(point, SLIGHT_CLIPPING)
         };
-        let first = self.points.iter().position(fails).unwrap_or(self.points.len());
+        let first = self
+            .points
+            .iter()
+            .position(fails)
+            .unwrap_or(self.points.len());
         (self.points[..first].last(), self.points.get(first))
     }
 
@@ -138,7 +141,8 @@ impl Climb {
                 let next = (below.drive_dbfs + (4.0 * step).floor() / 4.0).min(top);
                 (below.drive_dbfs < top).then_some((next, margin > FAR_DB))
             }
-            (Some(below), Some(above)) => (above.drive_dbfs - below.drive_dbfs > SHORTEST_STEP_DB + 1e-6)
+            (Some(below), Some(above)) => (above.drive_dbfs - below.drive_dbfs
+                > SHORTEST_STEP_DB + 1e-6)
                 .then(|| ((below.drive_dbfs + above.drive_dbfs) / 2.0, false)),
         }
     }
@@ -163,40 +167,54 @@ impl Climb {
     }
 
     /// What it came to, once it has ended.
-    pub(crate) fn result(&self) -> std::result::Result<Crossing, Bound> {
+    pub(crate) fn result(&self) -> Result<Crossing, Bound> {
         match self.bracket() {
             (_, None) => Err(Bound::Saturation),
             (None, _) => Err(Bound::Floor),
-            (_, Some(above)) if self.saturation_dbfs.is_none() && clipped(above, 0.0) => Err(Bound::Clipping),
-            (Some(below), _) if self.against(below).iter().any(|(unwanted, limit)| unwanted.noise > *limit) => Err(Bound::Noise),
+            (_, Some(above)) if self.saturation_dbfs.is_none() && clipped(above, 0.0) => {
+                Err(Bound::Clipping)
+            }
+            (Some(below), _)
+                if self
+                    .against(below)
+                    .iter()
+                    .any(|(unwanted, limit)| unwanted.noise > *limit) =>
+            {
+                Err(Bound::Noise)
+            }
             (Some(below), Some(above)) => self.crossing(below, above).ok_or(Bound::Noise),
         }
     }
 }
 
 /// Takes all the signals up together. `measure` gives a point for each step from that many symbols,
-/// or `None` if it cannot. Returns whether every climb came to its end.
+/// or `None` if it cannot, which ends the climbs.
 pub(crate) fn climb(
     climbs: &mut [Climb],
     symbols: u64,
-    mut measure: impl FnMut(Vec<Step>, u64) -> Result<Option<Vec<Point>>>,
-) -> Result<bool> {
+    mut measure: impl FnMut(Vec<Step>, u64) -> Option<Vec<Point>>,
+) -> Option<()> {
     loop {
         let (steps, far): (Vec<Step>, Vec<bool>) = climbs
             .iter()
             .enumerate()
-            .filter_map(|(signal, climb)| climb.next().map(|(level_dbfs, far)| (Step { signal, level_dbfs }, far)))
+            .filter_map(|(signal, climb)| {
+                climb
+                    .next()
+                    .map(|(level_dbfs, far)| (Step { signal, level_dbfs }, far))
+            })
             .unzip();
         if steps.is_empty() {
-            return Ok(true);
+            return Some(());
         }
         let symbols = symbols.div_ceil(if far.contains(&false) { 1 } else { 8 });
-        let Some(points) = measure(steps.clone(), symbols)? else {
-            return Ok(false);
-        };
+        let points = measure(steps.clone(), symbols)?;
         for (step, point) in steps.iter().zip(points) {
             let points = &mut climbs[step.signal].points;
-            points.insert(points.partition_point(|other| other.drive_dbfs < point.drive_dbfs), point);
+            points.insert(
+                points.partition_point(|other| other.drive_dbfs < point.drive_dbfs),
+                point,
+            );
         }
     }
 }

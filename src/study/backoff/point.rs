@@ -48,10 +48,14 @@ impl Probe for DriveProbe {
         let [mut input, mut output] = [bins; 2].map(Synthesiser::new);
         move |slot: &Dissection| {
             let inside = |rows: &[C32]| -> Vec<C32> {
-                rows.chunks_exact(bins).flat_map(|row| &row[slot.signal.clone()]).copied().collect()
+                rows.chunks_exact(bins)
+                    .flat_map(|row| &row[slot.signal.clone()])
+                    .copied()
+                    .collect()
             };
             let (width, rows) = (slot.signal.len(), (slot.sent.len() / bins) as f64);
-            let (error, gain) = residual(level, &inside(&slot.sent), &inside(&slot.equalised), width);
+            let (error, gain) =
+                residual(level, &inside(&slot.sent), &inside(&slot.equalised), width);
             for run in &slot.runs {
                 welch.add(&slot.samples[run.clone()]);
                 welch.cut();
@@ -68,11 +72,19 @@ impl Probe for DriveProbe {
                 samples: slot.sent.len() as u64,
                 ..Distortion::default()
             };
-            for (sent, heard) in slot.sent.chunks_exact(bins).zip(slot.equalised.chunks_exact(bins)) {
+            for (sent, heard) in slot
+                .sent
+                .chunks_exact(bins)
+                .zip(slot.equalised.chunks_exact(bins))
+            {
                 let sent = input.samples(sent);
-                reading.transfer.add(sent, output.samples(heard), slot.gain.sqrt() as f32);
+                reading
+                    .transfer
+                    .add(sent, output.samples(heard), slot.gain.sqrt() as f32);
                 let squares = sent.iter().flat_map(|x| [x.re * x.re, x.im * x.im]);
-                squares.filter(|square| *square > 1.0).for_each(|square| reading.parts.add(square));
+                squares
+                    .filter(|square| *square > 1.0)
+                    .for_each(|square| reading.parts.add(square));
             }
             reading
         }
@@ -126,17 +138,31 @@ pub(crate) struct Point {
 
 impl DriveProbe {
     /// A point for each step, or `None` unless each was measured on half of `symbols` or more.
-    pub(crate) fn points(&self, steps: &[Step], measured: &[Measured<Distortion>], symbols: u64) -> Option<Vec<Point>> {
+    pub(crate) fn points(
+        &self,
+        steps: &[Step],
+        measured: &[Measured<Distortion>],
+        symbols: u64,
+    ) -> Option<Vec<Point>> {
         let point = |(step, measured): (&Step, &Measured<Distortion>)| {
-            self.point(step.level_dbfs, &measured.sums).filter(|_| 2 * measured.symbols >= symbols)
+            self.point(step.level_dbfs, &measured.sums)
+                .filter(|_| 2 * measured.symbols >= symbols)
         };
         steps.iter().zip(measured).map(point).collect()
     }
 
     fn point(&self, drive_dbfs: f64, sums: &Distortion) -> Option<Point> {
         let (rate, slots) = (self.carrier.sample_rate(), sums.slots as f64);
-        let [power, noise] = [&sums.spectrum, &sums.floor].map(|spectrum| self.channels.powers(spectrum, rate));
-        let (signal, worse) = (power[1] - noise[1], if power[0] - noise[0] > power[2] - noise[2] { 0 } else { 2 });
+        let [power, noise] =
+            [&sums.spectrum, &sums.floor].map(|spectrum| self.channels.powers(spectrum, rate));
+        let (signal, worse) = (
+            power[1] - noise[1],
+            if power[0] - noise[0] > power[2] - noise[2] {
+                0
+            } else {
+                2
+            },
+        );
         (signal > 0.0 && sums.received > 0.0 && sums.error.is_finite()).then(|| Point {
             drive_dbfs,
             received_dbfs: power_to_db(sums.received / sums.sent),

@@ -4,7 +4,6 @@ use std::sync::atomic::AtomicU64;
 
 use super::point::{Distortion, DriveProbe, Point};
 use super::{Climb, climb};
-use crate::error::Result;
 use crate::pipeline::receive::Feedback;
 use crate::study::rota::{Session, Step};
 
@@ -35,23 +34,29 @@ pub(crate) struct RadioClimb<'a> {
 impl RadioClimb<'_> {
     fn measure(&mut self, steps: Vec<Step>, symbols: u64) -> Option<Vec<Point>> {
         self.session.order(steps.clone());
-        self.probe.points(&steps, &self.session.gather(symbols, self.done), symbols)
+        self.probe
+            .points(&steps, &self.session.gather(symbols, self.done), symbols)
     }
 
     /// The session must be sending `opening`, by which an automatic gain is set. Returns a check of
     /// each climb that gave a figure, or `None` if the signal was lost.
-    pub(crate) fn run(mut self, opening: Step, auto_gain: bool, climbs: &mut [Climb]) -> Result<Option<Vec<Option<Check>>>> {
+    pub(crate) fn run(
+        mut self,
+        opening: Step,
+        auto_gain: bool,
+        climbs: &mut [Climb],
+    ) -> Option<Vec<Option<Check>>> {
         let few = self.symbols.div_ceil(8);
-        let Some(points) = self.probe.points(&[opening], &self.session.gather(few, self.done), few) else {
-            return Ok(None);
-        };
+        let points = self
+            .probe
+            .points(&[opening], &self.session.gather(few, self.done), few)?;
         let excess_db = points[0].received_dbfs - opening.level_dbfs - FULL_SCALE_DBFS;
         if auto_gain && excess_db > 0.0 {
             self.feedback.lower_gain(excess_db.ceil() as u32);
         }
-        if !climb(climbs, self.symbols, |steps, symbols| Ok(self.measure(steps, symbols)))? {
-            return Ok(None);
-        }
+        climb(climbs, self.symbols, |steps, symbols| {
+            self.measure(steps, symbols)
+        })?;
 
         let figures: Vec<_> = climbs
             .iter()
@@ -63,24 +68,36 @@ impl RadioClimb<'_> {
             .collect();
         let steps: Vec<Step> = figures
             .iter()
-            .flat_map(|&(signal, _, points)| points.map(|point| Step { signal, level_dbfs: point.drive_dbfs }))
+            .flat_map(|&(signal, _, points)| {
+                points.map(|point| Step {
+                    signal,
+                    level_dbfs: point.drive_dbfs,
+                })
+            })
             .collect();
         let mut checks = vec![None; climbs.len()];
         if steps.is_empty() {
-            return Ok(Some(checks));
+            return Some(checks);
         }
         self.feedback.lower_gain(CHECK_DB as u32);
-        let Some(points) = self.measure(steps, self.symbols) else {
-            return Ok(None);
-        };
-        for ((signal, first, [before, _]), [below, above]) in figures.into_iter().zip(points.as_chunks().0) {
-            let moved = climbs[signal].crossing(below, above).map(|again| again.drive_dbfs - first.drive_dbfs);
+        let points = self.measure(steps, self.symbols)?;
+        for ((signal, first, [before, _]), [below, above]) in
+            figures.into_iter().zip(points.as_chunks().0)
+        {
+            let moved = climbs[signal]
+                .crossing(below, above)
+                .map(|again| again.drive_dbfs - first.drive_dbfs);
             checks[signal] = Some(match moved {
-                Some(db) if db.abs() <= TOLERANCE_DB && before.received_dbfs - below.received_dbfs < CHECK_DB / 2.0 => Check::Impossible,
+                Some(db)
+                    if db.abs() <= TOLERANCE_DB
+                        && before.received_dbfs - below.received_dbfs < CHECK_DB / 2.0 =>
+                {
+                    Check::Impossible
+                }
                 Some(db) if db.abs() <= TOLERANCE_DB => Check::Held,
                 _ => Check::Moved(moved.filter(|db| db.abs() < 2.0)),
             });
         }
-        Ok(Some(checks))
+        Some(checks)
     }
 }

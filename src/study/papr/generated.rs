@@ -8,7 +8,7 @@ use super::AMPLE_OVERSAMPLING;
 use crate::backend::file::Stop;
 use crate::channel::Random;
 use crate::dsp::{C32, fft::Fft};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::measure::Sums;
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
 use crate::phy::block::split_mix;
@@ -40,7 +40,8 @@ pub(crate) struct Generated {
 
 impl Generator {
     /// The slots of `scheme` supply the symbols, whatever its own carrier. `done` counts them.
-    pub(crate) fn run(&self, scheme: &Scheme, done: &AtomicU64) -> Result<Generated> {
+    /// Returns `None` if it was stopped.
+    pub(crate) fn run(&self, scheme: &Scheme, done: &AtomicU64) -> Result<Option<Generated>> {
         let finest = AMPLE_OVERSAMPLING.next_multiple_of(self.oversample);
         let other = if finest == self.oversample { finest } else { 1 };
         let (strides, per_piece) = (
@@ -54,19 +55,46 @@ impl Generator {
             Ok(peaks)
         };
         let mut totals: [Peaks; 2] = Default::default();
-        in_order(self.threads, self.symbols.div_ceil(per_piece), &self.stop, piece, |peaks| {
-            totals.iter_mut().zip(&peaks).for_each(|(total, part)| total.merge(part));
-            true
-        })?;
+        let ended = in_order(
+            self.threads,
+            self.symbols.div_ceil(per_piece),
+            &self.stop,
+            piece,
+            |peaks| {
+                totals
+                    .iter_mut()
+                    .zip(&peaks)
+                    .for_each(|(total, part)| total.merge(part));
+                true
+            },
+        );
         let [papr, other] = totals.map(|peaks| peaks.of_symbols(self.subcarriers));
-        Ok(Generated { papr, other })
+        match ended {
+            Err(Error::Stopped) => Ok(None),
+            ended => ended.map(|()| Some(Generated { papr, other })),
+        }
     }
 
-    fn piece(&self, scheme: &Scheme, seed: u64, count: u64, finest: usize, strides: [usize; 2]) -> [Peaks; 2] {
-        let (mut slots, mut random) = (RandomSlots::new(self.engine, scheme), Random::seed_from_u64(seed));
+    fn piece(
+        &self,
+        scheme: &Scheme,
+        seed: u64,
+        count: u64,
+        finest: usize,
+        strides: [usize; 2],
+    ) -> [Peaks; 2] {
+        let (mut slots, mut random) = (
+            RandomSlots::new(self.engine, scheme),
+            Random::seed_from_u64(seed),
+        );
         let (width, mut synthesiser) = (self.subcarriers, Synthesiser::new(self.fft * finest));
-        let mut spread = (scheme.signal.waveform == Waveform::DftSOfdm).then(|| Fft::forward(width));
-        let scale = if spread.is_some() { 1.0 / width as f32 } else { (width as f32).sqrt().recip() };
+        let mut spread =
+            (scheme.signal.waveform == Waveform::DftSOfdm).then(|| Fft::forward(width));
+        let scale = if spread.is_some() {
+            1.0 / width as f32
+        } else {
+            (width as f32).sqrt().recip()
+        };
         let (mut held, mut used, mut peaks) = (Vec::new(), 0, <[Peaks; 2]>::default());
         for _ in 0..count {
             while held.len() - used < width {

@@ -37,17 +37,19 @@ impl Probe for PeakProbe {
         let span = Channels::of(carrier).span_hz() / carrier.sample_rate();
         let kept = ((span * bins as f64).round() as usize).min(bins);
         move |slot: &Dissection| {
-            let [sent, received, equalised] = [&slot.sent, &slot.received, &slot.equalised].map(|rows| {
-                let mut peaks = Peaks::default();
-                for row in rows.chunks_exact(bins) {
-                    peaks.add_symbol(synthesiser.samples(&row[(bins - kept) / 2..][..kept]));
-                }
-                peaks
-            });
+            let [sent, received, equalised] =
+                [&slot.sent, &slot.received, &slot.equalised].map(|rows| {
+                    let mut peaks = Peaks::default();
+                    for row in rows.chunks_exact(bins) {
+                        peaks.add_symbol(synthesiser.samples(&row[(bins - kept) / 2..][..kept]));
+                    }
+                    peaks
+                });
             let ([raw, inside], width) = (slot.noise, slot.signal.len());
             let outside = raw * (kept - width) as f64 / (slot.gain + raw * width as f64);
             Stages {
-                noise: [raw * kept as f64, inside * width as f64 + outside].map(|noise| noise * sent.symbols() as f64),
+                noise: [raw * kept as f64, inside * width as f64 + outside]
+                    .map(|noise| noise * sent.symbols() as f64),
                 sent,
                 received,
                 equalised,
@@ -60,17 +62,27 @@ impl Probe for PeakProbe {
 impl Stages {
     /// As sent, as received and as equalised, with the first at this nominal level if that is known.
     pub(crate) fn figures(&self, sent_dbfs: Option<f64>) -> [Papr; 3] {
-        let [mut sent, received, mut equalised] =
-            [&self.sent, &self.received, &self.equalised].map(|peaks| peaks.of_symbols(self.subcarriers));
-        sent.mean_dbfs = sent.mean_dbfs.zip(sent_dbfs).map(|(measured, nominal)| measured + nominal);
+        let [mut sent, received, mut equalised] = [&self.sent, &self.received, &self.equalised]
+            .map(|peaks| peaks.of_symbols(self.subcarriers));
+        sent.mean_dbfs = sent
+            .mean_dbfs
+            .zip(sent_dbfs)
+            .map(|(measured, nominal)| measured + nominal);
         equalised.mean_dbfs = received.mean_dbfs;
         [sent, received, equalised]
     }
 
     /// The signal over all the noise that was measured with it: as received, and as equalised.
     pub(crate) fn snr_db(&self) -> Option<[f64; 2]> {
-        let snr = |peaks: &Peaks, noise: f64| power_to_db((peaks.mean() * peaks.symbols() as f64 / noise - 1.0).max(1e-3));
-        (self.sent.symbols() > 0).then(|| [snr(&self.received, self.noise[0]), snr(&self.equalised, self.noise[1])])
+        let snr = |peaks: &Peaks, noise: f64| {
+            power_to_db((peaks.mean() * peaks.symbols() as f64 / noise - 1.0).max(1e-3))
+        };
+        (self.sent.symbols() > 0).then(|| {
+            [
+                snr(&self.received, self.noise[0]),
+                snr(&self.equalised, self.noise[1]),
+            ]
+        })
     }
 }
 

@@ -86,7 +86,9 @@ impl WholeStream {
         let mut meters = meters.recv().map_err(|_| Error::Stopped)?;
 
         let (gated, spectrum) = (meters.peaks.gated(self.gate), meters.spectrum.take());
-        let band = spectrum.occupied().map_or(1.0, |band| band.end - band.start);
+        let band = spectrum
+            .occupied()
+            .map_or(1.0, |band| band.end - band.start);
         let mut papr = gated.peaks.figures(gated.mean, gated.samples as f64 * band);
         papr.samples = gated.samples;
         if let [(_, only)] = &signals[..] {
@@ -99,10 +101,14 @@ impl WholeStream {
                 papr.per_symbol = only.sums.received.figures(gated.mean, 0.0).per_symbol;
             }
         }
-        let ours = signals.iter().filter_map(|(_, measured)| Some(measured.sums.snr_db()?[0]));
+        let ours = signals
+            .iter()
+            .filter_map(|(_, measured)| Some(measured.sums.snr_db()?[0]));
         let snr_db = ours
             .min_by(f64::total_cmp)
-            .or(gated.contrast.map(|(silence, bursts)| power_to_db(bursts / silence - 1.0)))
+            .or(gated
+                .contrast
+                .map(|(silence, bursts)| power_to_db(bursts / silence - 1.0)))
             .or(spectrum.over_floor_db().filter(|db| *db > FLAT_DB));
         Ok(Whole {
             papr,
@@ -114,17 +120,30 @@ impl WholeStream {
         })
     }
 
-    fn signals(&self, crew: &mut Crew, slots: &Slots, source: Box<dyn Source>) -> Result<Vec<(Signal, Measured<Stages>)>> {
+    fn signals(
+        &self,
+        crew: &mut Crew,
+        slots: &Slots,
+        source: Box<dyn Source>,
+    ) -> Result<Vec<(Signal, Measured<Stages>)>> {
         let probe = PeakProbe {
             carrier: slots.framing.carrier(),
             oversample: self.oversample,
         };
         let source = relay(crew, "meters", source)?;
-        let (mut readings, mut signals) = (probe::start(crew, slots, source, probe, |_| None)?, Vec::new());
+        let (mut readings, mut signals) = (
+            probe::start(crew, slots, source, probe, |_| None)?,
+            Vec::new(),
+        );
         let mut file = |job: &mut Job<Option<Stages>>| {
-            let Some(Event::Slot(event)) = &job.event else { return };
+            let Some(Event::Slot(event)) = &job.event else {
+                return;
+            };
             let signal = event.slot.scheme.signal;
-            if job.reading.is_some() && signals.len() < MOST_SIGNALS && signals.iter().all(|(known, _)| *known != signal) {
+            if job.reading.is_some()
+                && signals.len() < MOST_SIGNALS
+                && signals.iter().all(|(known, _)| *known != signal)
+            {
                 signals.push((signal, Measured::default()));
             }
             if let Some((_, measured)) = signals.iter_mut().find(|(known, _)| *known == signal) {

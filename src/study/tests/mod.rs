@@ -39,6 +39,7 @@ fn sweep(engine: Engine, scheme: Scheme, receiver: Receiver, max_blocks: u64) ->
         min_errors: 100,
         max_blocks,
         stop: Stop::default(),
+        done: Default::default(),
     }
 }
 

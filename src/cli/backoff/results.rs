@@ -1,0 +1,221 @@
+//! The results of `backoff` as text and as JSON.
+
+use serde_json::{Value, json};
+
+use crate::cli::report::{Report, columns, decimals};
+use crate::study::backoff::point::Point;
+use crate::study::backoff::radio::{CHECK_DB, Check};
+use crate::study::backoff::{Bound, Climb, Crossing};
+use crate::units::power_to_db;
+
+/// Why a modulation has no figure.
+enum Lack {
+    Bound(Bound),
+    Receiver(Check),
+    CutShort,
+}
+
+pub(super) struct Entry {
+    pub(super) name: String,
+    pub(super) climb: Climb,
+    result: Result<Crossing, Lack>,
+}
+
+pub(super) struct Results {
+    pub(super) entries: Vec<Entry>,
+    /// What a level received is above the amplifier's output.
+    pub(super) chain_db: f64,
+    /// What a power in dBm is above a level in dBFS, if that is known.
+    pub(super) dbm_offset: Option<f64>,
+    radio: bool,
+}
+
+impl Results {
+    /// `checks` is `None` if the climb was cut short.
+    pub(super) fn new(
+        names: Vec<String>,
+        climbs: Vec<Climb>,
+        checks: Option<Vec<Option<Check>>>,
+        radio: bool,
+        calibration: Option<(f64, f64)>,
+    ) -> Self {
+        // A model's gain for small signals is 1. A radio's shows at the lowest drive.
+        let lowest = climbs
+            .iter()
+            .filter_map(|climb| climb.points.first())
+            .min_by(|a, b| a.drive_dbfs.total_cmp(&b.drive_dbfs));
+        let chain_db = lowest
+            .filter(|_| radio)
+            .map_or(0.0, |point| point.received_dbfs - point.drive_dbfs);
+        let entry = |(index, (name, climb)): (usize, (String, Climb))| Entry {
+            result: match checks.as_ref().map(|checks| checks[index]) {
+                None => Err(Lack::CutShort),
+                Some(None | Some(Check::Held)) => climb.result().map_err(Lack::Bound),
+                Some(Some(check)) => Err(Lack::Receiver(check)),
+            },
+            name,
+            climb,
+        };
+        Self {
+            entries: names
+                .into_iter()
+                .zip(climbs)
+                .enumerate()
+                .map(entry)
+                .collect(),
+            chain_db,
+            dbm_offset: calibration.map(|(dbfs, dbm)| dbm - dbfs),
+            radio,
+        }
+    }
+
+    pub(super) fn any_points(&self) -> bool {
+        self.entries
+            .iter()
+            .any(|entry| !entry.climb.points.is_empty())
+    }
+
+    fn json(&self, entry: &Entry) -> Value {
+        let power = |entry: &Entry| Some(entry.result.as_ref().ok()?.received_dbfs - self.chain_db);
+        let (crossing, limits) = (entry.result.as_ref().ok(), entry.climb.limits);
+        let point = |point: &Point| {
+            json!({
+                "drive_dbfs": point.drive_dbfs,
+                "power_dbfs": point.received_dbfs - self.chain_db,
+                "aclr_db": point.aclr_db(),
+                "evm_percent": point.evm_percent(),
+                "snr_db": -power_to_db(point.error.noise),
+            })
+        };
+        json!({
+            "name": entry.name,
+            "power_dbfs": power(entry),
+            "power_dbm": power(entry).zip(self.dbm_offset).map(|(dbfs, offset)| dbfs + offset),
+            "difference_db": power(entry).zip(power(&self.entries[0])).map(|(own, first)| own - first),
+            "limited_by": match &entry.result {
+                Ok(Crossing { bound, .. }) | Err(Lack::Bound(bound)) => Some(name_of(*bound)),
+                Err(Lack::Receiver(_)) => Some("receiver"),
+                Err(Lack::CutShort) => None,
+            },
+            "drive_dbfs": crossing.map(|crossing| crossing.drive_dbfs),
+            "aclr_db": crossing.map(|crossing| crossing.aclr_db),
+            "evm_percent": crossing.map(|crossing| crossing.evm_percent),
+            "aclr_limit_db": limits.aclr_db,
+            "evm_limit_percent": limits.evm_percent,
+            "points": entry.climb.points.iter().map(point).collect::<Vec<_>>(),
+        })
+    }
+
+    pub(super) fn describe(&self, report: &mut Report, interrupted: bool) {
+        let rows: Vec<Value> = self.entries.iter().map(|entry| self.json(entry)).collect();
+        let (unit, power) = if self.dbm_offset.is_some() {
+            ("power dBm", "power_dbm")
+        } else {
+            ("power dBFS", "power_dbfs")
+        };
+        let line = |(entry, row): (&Entry, &Value)| {
+            let cell = |key: &str| decimals(row[key].as_f64(), 2);
+            let limited_by = row["limited_by"].as_str().unwrap_or("-").to_owned();
+            let limit = entry.climb.limits.evm_percent.to_string();
+            vec![
+                entry.name.clone(),
+                cell(power),
+                cell("difference_db"),
+                limited_by,
+                cell("drive_dbfs"),
+                cell("aclr_db"),
+                cell("evm_percent"),
+                limit,
+            ]
+        };
+        let heading = [
+            "name",
+            unit,
+            "difference dB",
+            "limited by",
+            "drive dBFS",
+            "ACLR dB",
+            "EVM %",
+            "EVM limit",
+        ];
+        report.text(format!(
+            "\n{}",
+            columns(&heading, self.entries.iter().zip(&rows).map(line).collect())
+        ));
+        report.text(format!(
+            "\nThe highest mean power out of the amplifier with an ACLR of at least {} dB, and the difference from {}.",
+            self.entries[0].climb.limits.aclr_db, self.entries[0].name
+        ));
+        report.keys(json!({ "results": rows }));
+        report.lost = self.entries.iter().any(|entry| entry.result.is_err());
+        let cut_short = matches!(self.entries[0].result, Err(Lack::CutShort));
+        if cut_short && self.any_points() && !interrupted && report.failure.is_none() {
+            report.hints.push("Too few whole slots came through to finish the climb, so there is no figure; try a narrower carrier (--prb).".to_owned());
+        }
+        report
+            .hints
+            .extend(self.entries.iter().filter_map(|entry| self.explain(entry)));
+    }
+
+    fn explain(&self, entry: &Entry) -> Option<String> {
+        let (below, above) = entry.climb.bracket();
+        let figures = |point: &Point| {
+            format!(
+                "at a drive of {:.1} dBFS the ACLR is {:.1} dB and the EVM {:.2}%",
+                point.drive_dbfs,
+                point.aclr_db(),
+                point.evm_percent()
+            )
+        };
+        let why = match entry.result.as_ref().err()? {
+            Lack::CutShort | Lack::Bound(Bound::Aclr | Bound::Evm) => return None,
+            Lack::Bound(Bound::Clipping) => format!(
+                "its samples clip before the amplifier reaches a limit, from a drive of {:.1} dBFS. Raise --tx-gain a few dB at a time, with enough attenuation before the receiver",
+                above?.drive_dbfs
+            ),
+            Lack::Bound(Bound::Noise) => format!(
+                "near its limit there is more noise than the limit allows distortion (SNR {:.1} dB). Use less attenuation, or more --rx-gain",
+                -power_to_db(below?.error.noise)
+            ),
+            Lack::Bound(Bound::Floor) => format!(
+                "it breaks a limit however low the drive: {}{}",
+                figures(above?),
+                if self.radio {
+                    ". Look for an IQ image, phase noise or another signal, or ease the limit"
+                } else {
+                    ""
+                }
+            ),
+            Lack::Bound(Bound::Saturation) => format!(
+                "it keeps both limits however hard it is driven: {}",
+                figures(below?)
+            ),
+            Lack::Receiver(Check::Impossible) => format!(
+                "the receive gain cannot go {CHECK_DB} dB lower, to show that the receiver has no part in the distortion. Add attenuation"
+            ),
+            Lack::Receiver(check) => format!(
+                "its result changes{} with {CHECK_DB} dB less receive gain, so the receiver has a part in it. Lower --rx-gain, or add attenuation",
+                if let Check::Moved(Some(db)) = check {
+                    format!(" by {db:+.2} dB")
+                } else {
+                    String::new()
+                }
+            ),
+        };
+        Some(format!(
+            "There is no power and no difference for {}, as {why}.",
+            entry.name
+        ))
+    }
+}
+
+fn name_of(bound: Bound) -> &'static str {
+    match bound {
+        Bound::Aclr => "aclr",
+        Bound::Evm => "evm",
+        Bound::Clipping => "clipping",
+        Bound::Noise => "noise",
+        Bound::Floor => "floor",
+        Bound::Saturation => "saturation",
+    }
+}

@@ -1,0 +1,157 @@
+//! A stream that a measurement only listens to: a recording, or whatever is on the air.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Context;
+use super::gauge::Gauge;
+use super::on_air::OnAir;
+use super::options::{InputRecording, MeasureOptions, Recorder, explain_flaws};
+use super::report::Report;
+use super::trip::describe_gaps;
+use crate::backend::Source;
+use crate::backend::location::Description;
+use crate::backend::radio::device::Side;
+use crate::backend::reader::Flaws;
+use crate::dsp::{Level, format::SampleFormat};
+use crate::error::{Error, Result};
+use crate::measure::clipping::Clipping;
+use crate::pipeline::crew::Crew;
+use crate::pipeline::relay::relay;
+use crate::pipeline::tap::{Overflows, tap};
+use crate::units::{format_frequency, power_to_db};
+use crate::waveform::carrier::Carrier;
+
+/// How long a radio is listened to unless `--duration` says.
+const DEFAULT_SECONDS: f64 = 1.0;
+
+#[expect(clippy::large_enum_variant, reason = "a run has one at a time")]
+enum Feed<'a> {
+    Recording(Option<Box<dyn Source>>, Arc<Flaws>, SampleFormat),
+    Radio(OnAir<'a>, f64),
+}
+
+pub(super) struct Overheard<'a> {
+    context: &'a Context,
+    pub(super) name: String,
+    pub(super) description: Description,
+    feed: Feed<'a>,
+    total: Option<u64>,
+    sample_rate: f64,
+    recorder: Recorder,
+    overflows: Overflows,
+}
+
+impl<'a> Overheard<'a> {
+    /// `sample_rate` is the recording's, or the one that it is taken to have.
+    pub(super) fn recording(
+        context: &'a Context,
+        level: Level,
+        (path, input): (&Path, InputRecording),
+        sample_rate: f64,
+        seconds: Option<f64>,
+    ) -> Result<Self> {
+        let (reader, total) = input.read(level, seconds, sample_rate, &context.stop)?;
+        let flaws = reader.flaws();
+        Ok(Self {
+            context,
+            name: path.display().to_string(),
+            description: input.description,
+            feed: Feed::Recording(Some(Box::new(reader)), flaws, input.format),
+            total,
+            sample_rate,
+            recorder: Recorder::default(),
+            overflows: Overflows::default(),
+        })
+    }
+
+    /// Opens a receiver at the carrier's rate, which should pass a band `span_hz` wide.
+    pub(super) fn radio(
+        context: &'a Context,
+        level: Level,
+        options: &MeasureOptions,
+        (carrier, span_hz): (Carrier, f64),
+        seconds: Option<f64>,
+    ) -> Result<Self> {
+        let on_air = OnAir::open(
+            context,
+            &options.request(false, carrier, span_hz, &context.stop)?,
+            level,
+        )?;
+        let (seconds, sample_rate) = (seconds.unwrap_or(DEFAULT_SECONDS), carrier.sample_rate());
+        let description = options.record.in_format(on_air.heard(), options.format)?;
+        let settings = on_air.settings(Side::Rx);
+        Ok(Self {
+            context,
+            name: settings
+                .map(|settings| format_frequency(settings.frequency_hz))
+                .unwrap_or_default(),
+            recorder: options.record.open(level, &description, &context.stop)?,
+            description,
+            feed: Feed::Radio(on_air, seconds),
+            total: Some((seconds * sample_rate) as u64),
+            sample_rate,
+            overflows: Overflows::default(),
+        })
+    }
+
+    pub(super) fn is_radio(&self) -> bool {
+        matches!(self.feed, Feed::Radio(..))
+    }
+
+    /// Gives the samples to `work`. If the run fails, the report has the cause.
+    pub(super) fn run<T>(
+        &mut self,
+        report: &mut Report,
+        work: impl FnOnce(&mut Crew, Box<dyn Source>) -> Result<T>,
+    ) -> Option<T> {
+        let (gauge, mut result) = (
+            Gauge::of_samples(self.context, self.total, self.sample_rate),
+            None,
+        );
+        report.failure = Crew::run(&self.context.stop, |crew| {
+            let source = match &mut self.feed {
+                Feed::Recording(reader, ..) => reader.take(),
+                Feed::Radio(on_air, seconds) => on_air.listen(crew, *seconds)?,
+            };
+            let source = self.recorder.follow(source.ok_or(Error::Stopped)?);
+            let source = gauge.follow(tap(source, self.overflows.clone()).0);
+            let source = relay(crew, "source", source)?;
+            work(crew, source).map(|done| result = Some(done))
+        });
+        result.filter(|_| report.failure.is_none())
+    }
+
+    /// Adds the radio, and returns what else there is to say of the samples.
+    pub(super) fn report(self, report: &mut Report, clipping: Option<Clipping>) -> Vec<String> {
+        let cure = if self.is_radio() {
+            "lower --rx-gain, or add attenuation"
+        } else {
+            "record with less gain"
+        };
+        let clipped = clipping.map(|Clipping { share, ceiling }| {
+            let place = ceiling.map_or("are at full scale".to_owned(), |power| format!("pile up at {:.1} dBFS", power_to_db(power)));
+            format!("It is clipped: {:.3}% of the samples {place}. That lowers the peaks and widens the spectrum; {cure}.", 100.0 * share)
+        });
+        let mut gains = self
+            .description
+            .gaps
+            .iter()
+            .filter_map(|(_, gap)| gap.rx_gain_db);
+        let first = gains.next();
+        let stepped = gains.any(|db| Some(db) != first).then(|| {
+            "The receiver's gain changed during it, so its levels are mixed; record with a fixed --rx-gain.".to_owned()
+        });
+        let mut hints: Vec<String> = clipped.into_iter().chain(stepped).collect();
+        match self.feed {
+            Feed::Recording(_, flaws, format) => hints.extend(explain_flaws(&flaws, format)),
+            Feed::Radio(on_air, _) => {
+                on_air.report(report);
+                describe_gaps(report, self.overflows.0.load(Relaxed));
+            }
+        }
+        self.recorder.report(report);
+        hints
+    }
+}

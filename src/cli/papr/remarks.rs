@@ -1,0 +1,167 @@
+//! What the reader of a PAPR figure must know to believe it.
+
+use super::table::Row;
+use crate::measure::ccdf::LEAST_EXCEEDING;
+use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
+use crate::study::papr::AMPLE_OVERSAMPLING;
+use crate::study::papr::generated::Generated;
+use crate::study::papr::heard::Stages;
+use crate::study::papr::whole::{Noise, Whole};
+use crate::study::probe::Measured;
+use crate::units::count;
+use crate::waveform::Waveform;
+
+/// Two figures that differ by more than this are not the same.
+const NOTABLE_DB: f64 = 0.2;
+/// Noise this far below DFT-s-OFDM raises its PAPR by about 0.1 dB.
+const QUIET_DB: f64 = 25.0;
+
+/// How far `other` lies below `first`, at the lowest probability that both have, and its name.
+fn gain(first: &Papr, other: &Papr) -> Option<(f64, &'static str)> {
+    let (at, first, other) = first.per_symbol.deepest_with(&other.per_symbol)?;
+    Some((first.db - other.db, PROBABILITIES[at].0))
+}
+
+/// Says where a figure or a gain depends on what lies between the samples.
+pub(super) fn on_sampling(
+    results: &[(String, Generated)],
+    oversample: usize,
+    waveform: Waveform,
+) -> Vec<String> {
+    let (mut hints, ample) = (Vec::new(), oversample >= AMPLE_OVERSAMPLING);
+    let Some(((first_name, first), rest)) = results.split_first() else {
+        return hints;
+    };
+    if let Some((missed, at)) =
+        gain(&first.other, &first.papr).filter(|(db, _)| !ample && *db > NOTABLE_DB)
+    {
+        hints.push(format!(
+            "An amplifier sees the peaks between these samples too, which for {first_name} are {missed:.2} dB higher at {at}; leave out --oversample to measure them."
+        ));
+    }
+    for (name, result) in rest {
+        let Some(((own, at), (other, _))) =
+            gain(&first.papr, &result.papr).zip(gain(&first.other, &result.other))
+        else {
+            continue;
+        };
+        let (coarse, fine) = if ample { (other, own) } else { (own, other) };
+        let (better, worse, sign) = if coarse < 0.0 {
+            (first_name, name, -1.0)
+        } else {
+            (name, first_name, 1.0)
+        };
+        if sign * (coarse - fine) > NOTABLE_DB {
+            hints.push(format!(
+                "A gain of {:.2} dB for {better} over {worse} at {at} exists only between unoversampled samples; with oversampling, as an amplifier sees it, it is {:.2} dB.",
+                sign * coarse,
+                sign * fine
+            ));
+        }
+    }
+    if waveform == Waveform::CpOfdm && !rest.is_empty() {
+        hints.push("CP-OFDM adds up its subcarriers into much the same peaks whatever the constellation, so a gain needs --waveform dft-s-ofdm.".to_owned());
+    }
+    hints
+}
+
+fn too_noisy(what: &str, snr_db: f64) -> Option<String> {
+    (snr_db < QUIET_DB).then(|| {
+        format!("{what} is too noisy to show its peaks: it is {snr_db:.1} dB above the noise measured with it, and under {QUIET_DB} dB noise moves PAPR toward that of noise by 0.1 dB or more.")
+    })
+}
+
+/// Warns of a channel that changes the peaks by itself.
+fn on_channel(name: &str, stages: &Stages) -> Option<String> {
+    let [_, received, equalised] = stages.figures(None);
+    let (db, at) = gain(&received, &equalised).filter(|(db, _)| db.abs() > NOTABLE_DB)?;
+    Some(format!(
+        "The received and the equalised PAPR of {name} differ by {:.2} dB at {at}. An echo, a filter, fading or a mixer's fault changes the peaks on the way, so only the equalised figure speaks of the transmitter.",
+        db.abs()
+    ))
+}
+
+pub(super) fn on_stages(name: &str, signal: &Measured<Stages>) -> impl Iterator<Item = String> {
+    let noisy = signal.sums.snr_db().and_then(|[received, equalised]| {
+        too_noisy(&format!("As received, {name}"), received)
+            .or_else(|| too_noisy(&format!("Once equalised, {name}"), equalised))
+    });
+    on_channel(name, &signal.sums).into_iter().chain(noisy)
+}
+
+pub(super) fn shortfall(name: &str, signal: &Measured<Stages>, wanted: u64) -> Option<String> {
+    (signal.symbols < wanted && signal.symbols + signal.left_out > 0).then(|| {
+        format!(
+            "Only {} of {wanted} symbols of {name} were measured; {} had gaps or holes, or the bursts stopped coming.",
+            signal.symbols,
+            count(signal.left_out, "slot")
+        )
+    })
+}
+
+pub(super) fn on_whole(whole: &Whole, gate: bool) -> Vec<String> {
+    let (samples, silent) = (whole.papr.samples, whole.silent_samples);
+    if whole.papr.peak_db.is_none() {
+        let content = if samples + silent == 0 {
+            "no samples"
+        } else {
+            "nothing but zeros"
+        };
+        return vec![format!("It holds {content}.")];
+    }
+    let (share, level) = (
+        100.0 * silent as f64 / (samples + silent) as f64,
+        whole
+            .silence_dbfs
+            .map_or(String::new(), |dbfs| format!(", at {dbfs:.1} dBFS,")),
+    );
+    let hints = [
+        (gate && share >= 0.05).then(|| format!("{share:.1}% of it{level} is taken for silence and left out; --gate off counts it.")),
+        match whole.noise {
+            Noise::Below(db) => too_noisy("It", db),
+            Noise::Unseen => Some("It fills the band and has no silence, so it may be noise, or too noisy to show its peaks; a higher sample rate would tell.".to_owned()),
+        },
+        match whole.signals.len() {
+            0 => Some("No burst of qamlink's was found, so its OFDM symbols are unknown and there is no PAPR per symbol.".to_owned()),
+            1 => None,
+            several => Some(format!("It holds {several} signals of qamlink's, so PAPR per symbol is given for each alone.")),
+        },
+    ];
+    let channels = whole
+        .signals
+        .iter()
+        .map(|(signal, measured)| on_channel(&signal.modulation.to_string(), &measured.sums));
+    hints.into_iter().chain(channels).flatten().collect()
+}
+
+/// Says why cells of the table are empty.
+pub(super) fn unsupported(rows: &[Row]) -> Vec<String> {
+    let mut hints = Vec::new();
+    let first_missing =
+        |of: &Distribution| Some(PROBABILITIES[of.table.iter().position(Option::is_none)?]);
+    for row in rows
+        .iter()
+        .flat_map(|row| [row].into_iter().chain(&row.signals))
+    {
+        let (papr, own) = (
+            &row.papr,
+            row.place != Some("equalised") && row.place != Some("sent"),
+        );
+        // A stream's signals speak for it.
+        if let Some((at, probability)) = first_missing(&papr.per_symbol)
+            .filter(|_| own && papr.symbols > 0 && row.signals.is_empty())
+        {
+            let needed = (LEAST_EXCEEDING / probability).round();
+            hints.push(format!("PAPR per symbol at {at} and below needs {needed} symbols or more, and {} has {}, so it is left out.", row.name, papr.symbols));
+        }
+        if let Some((at, _)) =
+            first_missing(&papr.per_sample).filter(|_| own && papr.peak_db.is_some())
+        {
+            hints.push(format!(
+                "PAPR per sample at {at} is left out for {}, which has too few independent samples of signal: {LEAST_EXCEEDING} must lie beyond it.",
+                row.name
+            ));
+        }
+    }
+    hints
+}

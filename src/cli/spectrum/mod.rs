@@ -1,0 +1,272 @@
+//! `qamlink spectrum`: the power spectrum, the occupied bandwidth and the ACLR.
+
+mod figures;
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, value_parser};
+use serde_json::json;
+
+use super::Context;
+use super::gauge::Gauge;
+use super::on_air::OnAir;
+use super::options::{
+    AdjacentOptions, CarrierOptions, EngineOptions, InputRecording, MeasureOptions, SignalOptions,
+    parse_backoff, with_room,
+};
+use super::overheard::Overheard;
+use super::report::Report;
+use super::trip::{Trip, Way, rota};
+use crate::backend::location::Description;
+use crate::error::{Result, ensure, invalid};
+use crate::measure::spectrum::{Channels, Spectrum};
+use crate::phy::transmit::mean_power;
+use crate::study::rota::Step;
+use crate::study::spectrum::SpectrumProbe;
+use crate::units::{format_si, parse_seconds, power_to_db};
+use crate::waveform::carrier::Carrier;
+use figures::Analysis;
+
+/// Or twice the carrier's FFT, if that is more.
+const BINS: usize = 4096;
+const DEFAULT_SYMBOLS: u64 = 4000;
+/// A signal whose occupied bandwidth is this near a carrier's width is taken to be on it.
+const LIKE_WIDTH: f64 = 0.03;
+
+#[derive(Args)]
+#[command(
+    after_help = "Only --mod makes it send. With a radio and no --mod, it measures whatever is on the air."
+)]
+pub(super) struct SpectrumCommand {
+    /// NAME.sigmf-meta, a raw file, or - for standard input
+    #[arg(value_name = "RECORDING")]
+    recording: Option<PathBuf>,
+    /// How much to measure, such as 2s [default: all of a recording, or 1s]
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds, conflicts_with = "modulations")]
+    duration: Option<f64>,
+    /// With --mod, the OFDM symbols to measure [default: 4000]
+    #[arg(long, value_name = "N", requires = "modulations", value_parser = value_parser!(u64).range(1..=1_000_000_000_000))]
+    symbols: Option<u64>,
+    /// With --mod, its mean power below full scale [default: 12 for dft-s-ofdm, 14 for cp-ofdm]
+    #[arg(long, value_name = "DB", requires = "modulations", value_parser = parse_backoff, allow_hyphen_values = true, help_heading = "Signal")]
+    backoff: Option<f64>,
+    /// With --mod, chooses the test pattern
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    adjacent: AdjacentOptions,
+    #[command(flatten)]
+    measure: MeasureOptions,
+    #[command(flatten)]
+    carrier: CarrierOptions,
+    #[command(flatten)]
+    signal: SignalOptions,
+    #[command(flatten)]
+    engine: EngineOptions,
+}
+
+impl SpectrumCommand {
+    pub(super) fn run(self, context: &Context) -> Result<Report> {
+        let (radio, sends) = (self.measure.uses_radio(), self.signal.names_modulation());
+        ensure!(
+            radio != self.recording.is_some(),
+            "spectrum needs either a RECORDING or --radio PROFILE"
+        );
+        ensure!(
+            radio || !sends,
+            "--mod is for sending from a radio; leave it out with a recording"
+        );
+        let find = |path| InputRecording::find_exactly(path, self.measure.format);
+        let input = self.recording.as_deref().map(find).transpose()?;
+        let files = input
+            .iter()
+            .flat_map(|input| input.location.files("the recording"));
+        self.measure
+            .prepare(context, files.chain(self.signal.files()), false)?;
+
+        let mut report = Report::default();
+        let analysis = match self.recording.as_deref().zip(input) {
+            Some(recording) => self.recording(context, recording, &mut report)?,
+            None => self.radio(context, sends, &mut report)?,
+        };
+        analysis.describe(&mut report);
+        if report.failure.is_none() && !report.lost {
+            report.failure = self.measure.pictures.write(&analysis.figure()).err();
+        }
+        Ok(report)
+    }
+
+    fn probe(&self, carrier: Option<Carrier>) -> SpectrumProbe {
+        SpectrumProbe {
+            level: self.engine.engine().level,
+            bins: carrier.map_or(BINS, |carrier| BINS.max(2 * carrier.fft())),
+        }
+    }
+
+    fn recording(
+        &self,
+        context: &Context,
+        (path, input): (&Path, InputRecording),
+        report: &mut Report,
+    ) -> Result<Analysis> {
+        let named = self
+            .carrier
+            .named(&input.description, self.signal.waveform)?;
+        let known = (self.carrier.given() || input.description.carrier.is_some()).then_some(named);
+        let channels = known
+            .map(|carrier| self.adjacent.applied_to(Channels::of(carrier)))
+            .transpose()?;
+        let rate = self.carrier.sample_rate(&input.description)?;
+        let sample_rate = rate.or(known.map(Carrier::sample_rate)).ok_or_else(|| {
+            invalid!(
+                "{} does not tell its sample rate; give --sample-rate, which for the default carrier is {}M",
+                path.display(),
+                named.sample_rate() / 1e6
+            )
+        })?;
+        if rate.is_none() {
+            report.hints.push(format!("The recording does not tell its sample rate, so it was taken to be the carrier's, {}; --sample-rate says otherwise.", format_si(sample_rate, "S/s")));
+        }
+        let probe = self.probe(known);
+        let stream = Overheard::recording(
+            context,
+            probe.level,
+            (path, input),
+            sample_rate,
+            self.duration,
+        )?;
+        let mut analysis = Self::overhear(stream, probe, sample_rate, report);
+        analysis.channels = match channels {
+            Some(channels) => Ok(channels),
+            None => self.guess_channels(&analysis, report)?,
+        };
+        Ok(analysis)
+    }
+
+    /// For a signal whose carrier nobody named; or why there are none.
+    fn guess_channels(
+        &self,
+        analysis: &Analysis,
+        report: &mut Report,
+    ) -> Result<std::result::Result<Channels, String>> {
+        let (usual, occupied) = (Channels::of(Carrier::DEFAULT), analysis.occupied_hz());
+        let centred = |width_hz: f64, spacing_hz: f64| {
+            self.adjacent.applied_to(Channels {
+                centre_hz: 0.0,
+                width_hz,
+                spacing_hz,
+            })
+        };
+        let like_usual = |edge: f64| (2.0 * edge.abs() / usual.width_hz - 1.0).abs() < LIKE_WIDTH;
+        Ok(match (self.adjacent.channel_width, self.adjacent.channel_spacing, occupied) {
+            (Some(width_hz), Some(spacing_hz), _) => Ok(centred(width_hz, spacing_hz)?),
+            (_, _, Some(band)) if like_usual(band.start) && like_usual(band.end) => {
+                report.hints.push("The signal is as wide as the default carrier, and was taken to be on it; --scs and --prb say otherwise.".to_owned());
+                Ok(self.adjacent.applied_to(usual)?)
+            }
+            (None, Some(spacing_hz), Some(band)) => {
+                let width_hz = 2.0 * band.end.max(-band.start);
+                report.hints.push("The signal's width is unknown, so the bands of ACLR are as wide as holds its occupied bandwidth; --channel-width says otherwise.".to_owned());
+                centred(width_hz, spacing_hz).map_err(|_| {
+                    format!("the signal reaches {} from the centre, over half of --channel-spacing; give --channel-width", format_si(width_hz / 2.0, "Hz"))
+                })
+            }
+            _ => Err("the channels are unknown; give --channel-spacing and --channel-width, or the carrier's --scs and --prb".to_owned()),
+        })
+    }
+
+    fn overhear(
+        mut stream: Overheard<'_>,
+        probe: SpectrumProbe,
+        sample_rate: f64,
+        report: &mut Report,
+    ) -> Analysis {
+        let (spectrum, clipping) = stream
+            .run(report, |_, source| probe.stream(source))
+            .unwrap_or_default();
+        let analysis = Analysis::new(
+            stream.name.clone(),
+            spectrum,
+            sample_rate,
+            &stream.description,
+            stream.is_radio(),
+        );
+        let hints = stream.report(report, clipping);
+        report.hints.extend(hints);
+        analysis
+    }
+
+    fn radio(&self, context: &Context, sends: bool, report: &mut Report) -> Result<Analysis> {
+        let waveform = if sends {
+            Some(self.signal.waveform())
+        } else {
+            self.signal.waveform
+        };
+        let own = self.carrier.resolve(&Description::default(), waveform)?;
+        let channels = self.adjacent.applied_to(Channels::of(own))?;
+        let carrier = with_room(own, &channels, 1)?;
+        report.carrier(carrier);
+        let mut analysis = if sends {
+            self.send(context, carrier, channels.span_hz(), report)?
+        } else {
+            let probe = self.probe(Some(carrier));
+            let stream = Overheard::radio(
+                context,
+                probe.level,
+                &self.measure,
+                (carrier, channels.span_hz()),
+                self.duration,
+            )?;
+            Self::overhear(stream, probe, carrier.sample_rate(), report)
+        };
+        analysis.channels = Ok(channels);
+        Ok(analysis)
+    }
+
+    fn send(
+        &self,
+        context: &Context,
+        carrier: Carrier,
+        span_hz: f64,
+        report: &mut Report,
+    ) -> Result<Analysis> {
+        self.signal.signal(&context.stop)?;
+        let (mut names, rota) = rota(context, &self.signal, carrier, &self.engine, self.seed)?;
+        let (level, scheme) = (rota.engine.level, rota.schemes[0]);
+        let on_air = OnAir::open(
+            context,
+            &self
+                .measure
+                .request(true, carrier, span_hz, &context.stop)?,
+            level,
+        )?;
+        let (heard, symbols) = (on_air.heard(), self.symbols.unwrap_or(DEFAULT_SYMBOLS));
+        let mut trip = Trip::new(context, &self.measure, rota, Way::Radio(on_air))?;
+        let step = Step {
+            signal: 0,
+            level_dbfs: power_to_db(mean_power(&scheme, self.backoff, 1)),
+        };
+        let (probe, gauge) = (
+            SpectrumProbe {
+                level,
+                bins: 2 * carrier.fft(),
+            },
+            Gauge::of_symbols(context, Some(symbols)),
+        );
+        let spectrum: Spectrum = trip
+            .run(vec![step], symbols, probe, |session, _| {
+                session.gather(symbols, &gauge.done).remove(0).sums
+            })
+            .unwrap_or_default();
+        report.signal(Some(&scheme));
+        report.keys(json!({ "drive_dbfs": step.level_dbfs }));
+        trip.report(report, spectrum.segments() > 0);
+        Ok(Analysis::new(
+            names.remove(0),
+            spectrum,
+            carrier.sample_rate(),
+            &heard,
+            true,
+        ))
+    }
+}
