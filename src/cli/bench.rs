@@ -1,16 +1,19 @@
 //! `qamlink bench`: the speed of each stage and of each modulation.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use clap::Args;
 use serde_json::{Value, json};
 
 use super::Context;
+use super::gauge::Gauge;
 use super::options::{DecoderOptions, ModulationList};
 use super::report::Report;
 use crate::error::Result;
 use crate::modulation::Modulation;
 use crate::study::bench::{self, SNR_DB, Stage};
 use crate::study::costs::{Cost, MARGIN_DB, cost};
-use crate::units::format_si;
+use crate::units::{count, format_si};
 
 #[derive(Args)]
 #[command(after_help = "Every stage runs on one thread, whatever --threads says.")]
@@ -27,12 +30,18 @@ impl BenchCommand {
         let listed = self.modulations.unwrap_or_default();
         context.output.keep_apart(listed.files(), [])?;
         let modulations = listed.or_all(&context.stop)?;
-        let each = modulations
+        let each: Vec<_> = modulations
             .into_iter()
             .flat_map(Modulation::each_user)
-            .take_while(|_| !context.stop.requested());
+            .collect();
+        let gauge = Gauge::new(context, Some(each.len() as u64 + 1), |done| {
+            format!("{} timed", count(done, "modulation"))
+        });
         let costs = each
+            .into_iter()
+            .take_while(|_| !context.stop.requested())
             .map(|modulation| cost(self.engine.engine(), modulation))
+            .inspect(|_| _ = gauge.done.fetch_add(1, Relaxed))
             .collect::<Result<Vec<_>>>()?;
         let bench = bench::run(self.engine.engine())?;
         let (floor, simd, mut report) = (

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::Context;
 use super::receiving::Receiving;
 use super::report::Report;
+use super::tx::clipping_hint;
 use crate::backend::Source;
 use crate::backend::location::Description;
 use crate::backend::radio::device::Side;
@@ -35,6 +36,8 @@ pub(super) struct OnAir<'a> {
     air: Arc<Air>,
     /// Whether an automatic gain must be fixed before the first sample is kept.
     steady: bool,
+    /// Whether the run finds out for itself what its clipped samples cost.
+    pub(super) judges_clipping: bool,
 }
 
 impl<'a> OnAir<'a> {
@@ -51,6 +54,7 @@ impl<'a> OnAir<'a> {
             baseband,
             air: Arc::default(),
             steady: false,
+            judges_clipping: false,
         })
     }
 
@@ -218,6 +222,9 @@ impl<'a> OnAir<'a> {
         }
         if self.settings(Side::Tx).is_some() {
             describe_sending(report, &talked, self.baseband.carrier.sample_rate());
+            report
+                .hints
+                .extend(clipping_hint(talked.clipped).filter(|_| !self.judges_clipping));
         }
     }
 }
@@ -332,5 +339,4 @@ fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64) {
     if *pauses > 0 {
         report.hints.push(format!("The sender paused {} between bursts, which loses nothing: its payload came too slowly, or the host is too slow for {rate}.", count(*pauses, "time")));
     }
-    report.hints.extend(super::tx::clipping_hint(*clipped));
 }

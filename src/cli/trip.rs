@@ -146,32 +146,33 @@ impl<'a> Trip<'a> {
     }
 
     /// Adds the way that the signals went, and what harmed them. `heard` says that any arrived.
-    pub(super) fn report(self, report: &mut Report, heard: bool) {
+    pub(super) fn report(mut self, report: &mut Report, heard: bool) {
         (report.seed, report.failure) = (Some(self.rota.seed), self.failure);
-        let (origin, framing) = match self.way {
+        let explain = report.failure.is_none() && !self.context.stop.requested();
+        match self.way {
             Way::Radio(on_air) => {
                 on_air.report(report);
                 describe_gaps(report, self.scanned.losses.overflows);
-                (Origin::Radio, self.rota.slots().framing)
+                // A burst that is lost among others, as to a step in gain, costs only time.
+                self.scanned.misses.failed_headers *= u64::from(!heard);
+                if explain {
+                    let framing = self.rota.slots().framing;
+                    report.hints.extend(about_samples(
+                        heard,
+                        &self.scanned,
+                        &framing,
+                        Origin::Radio,
+                    ));
+                }
             }
             Way::Model(impairments) => {
                 describe_channel(report, &impairments);
-                (
-                    Origin::Recording { rate_known: true },
-                    self.rota.slots().framing,
-                )
-            }
-        };
-        if report.failure.is_none() && !self.context.stop.requested() {
-            if origin == Origin::Radio {
-                report
-                    .hints
-                    .extend(about_samples(heard, &self.scanned, &framing, origin));
-            } else if !heard {
-                report.hints.push(
-                    "No burst came through this channel; raise --snr, or make it milder."
-                        .to_owned(),
-                );
+                if explain && !heard {
+                    report.hints.push(
+                        "No burst came through this channel; raise --snr, or make it milder."
+                            .to_owned(),
+                    );
+                }
             }
         }
         self.recorder.report(report);

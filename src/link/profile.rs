@@ -10,24 +10,30 @@ use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 
 /// Equalised symbols kept for a picture, at most.
 const MOST_POINTS: usize = 20_000;
+/// The share of a fault's power that its mean must hold.
+const STEADY_SHARE: f64 = 0.8;
 
 /// A fault that the receiver corrects only in the bursts where it stands clear of the noise.
 #[derive(Debug, Clone, Copy, Default)]
 struct Fault {
     sum: C64,
+    energy: f64,
     slots: u64,
 }
 
 impl Fault {
     fn add(&mut self, value: C32) {
         self.sum += widen(value);
+        self.energy += widen(value).norm_sqr();
         self.slots += u64::from(value != C32::ZERO);
     }
 
     /// Noise alone makes it stand out now and then, and a fault near the noise does so only when it
-    /// reads high. So most of all the slots must have shown it.
+    /// reads high. So most of all the slots must have shown it. They must agree too: a fault that
+    /// turns from burst to burst was laid at the wrong end's door.
     fn mean(self, all: u64) -> Option<C64> {
-        (4 * self.slots > 3 * all).then(|| self.sum / self.slots as f64)
+        let steady = self.sum.norm_sqr() > STEADY_SHARE * self.energy * self.slots as f64;
+        (steady && 4 * self.slots > 3 * all).then(|| self.sum / self.slots as f64)
     }
 }
 

@@ -1,10 +1,12 @@
 //! How often each power is exceeded, from a histogram whose bins are a float's leading bits.
 
-use super::{Sums, add_each};
+use std::iter::repeat_n;
+use std::ops::Range;
+
+use super::Sums;
 use crate::units::power_to_db;
 
-/// Bins in an octave. None is wider than 0.034 dB.
-const STEPS: usize = 128;
+/// This leaves 128 bins in an octave, none wider than 0.034 dB.
 const SHIFT: u32 = 16;
 /// A probability needs this many independent values beyond it.
 pub(crate) const LEAST_EXCEEDING: f64 = 10.0;
@@ -13,8 +15,9 @@ const CONFIDENCE: f64 = 1.96;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Ccdf {
-    /// By exponent. Those never reached are empty.
-    octaves: Vec<Vec<u64>>,
+    /// From bin `first` up to the highest that was reached.
+    counts: Vec<u64>,
+    first: usize,
     count: u64,
     peak: f32,
 }
@@ -31,35 +34,32 @@ fn lower_edge(bin: usize) -> f64 {
 }
 
 impl Ccdf {
-    /// `power` must not be negative.
-    #[inline]
-    pub(crate) fn add(&mut self, power: f32) {
-        let bin = (power.to_bits() >> SHIFT) as usize;
-        match self
-            .octaves
-            .get_mut(bin / STEPS)
-            .and_then(|octave| octave.get_mut(bin % STEPS))
-        {
-            Some(count) => *count += 1,
-            None => self.open(bin),
+    /// Returns the highest of them.
+    pub(crate) fn add(&mut self, powers: &[f32]) -> f32 {
+        // Without their signs, the bits of floats sort as they do.
+        let bits = || powers.iter().map(|power| power.abs().to_bits() as i32);
+        let (Some(least), Some(most)) = (bits().min(), bits().max()) else {
+            return 0.0;
+        };
+        self.reach((least >> SHIFT) as usize..(most >> SHIFT) as usize + 1);
+        for bits in bits() {
+            self.counts[(bits >> SHIFT) as usize - self.first] += 1;
         }
-        self.count += 1;
-        if power > self.peak {
-            self.peak = power;
-        }
+        let peak = f32::from_bits(most as u32);
+        (self.count, self.peak) = (self.count + powers.len() as u64, self.peak.max(peak));
+        peak
     }
 
-    #[cold]
-    fn open(&mut self, bin: usize) {
-        self.reach(bin / STEPS + 1);
-        self.octaves[bin / STEPS] = (0..STEPS)
-            .map(|step| (step == bin % STEPS).into())
-            .collect();
-    }
-
-    fn reach(&mut self, octaves: usize) {
-        self.octaves
-            .resize(self.octaves.len().max(octaves), Vec::new());
+    fn reach(&mut self, bins: Range<usize>) {
+        if self.counts.is_empty() {
+            self.first = bins.start;
+        } else if bins.start < self.first {
+            self.counts
+                .splice(..0, repeat_n(0, self.first - bins.start));
+            self.first = bins.start;
+        }
+        self.counts
+            .resize(self.counts.len().max(bins.end - self.first), 0);
     }
 
     pub(crate) fn count(&self) -> u64 {
@@ -73,20 +73,14 @@ impl Ccdf {
     /// From the highest bin that holds any down: its edges, and how many lie in it and above it.
     fn descend(&self) -> impl Iterator<Item = ([f64; 2], u64, u64)> {
         let mut above = 0;
-        let bins = self
-            .octaves
-            .iter()
-            .enumerate()
-            .flat_map(|(octave, counts)| {
-                (octave * STEPS..(octave + 1) * STEPS)
-                    .zip(counts.iter().copied())
-                    .filter(|(_, count)| *count > 0)
-            });
-        bins.rev().map(move |(bin, count)| {
-            above += count;
-            let edges = [lower_edge(bin), lower_edge(bin + 1).min(self.peak())];
-            (edges, count, above - count)
-        })
+        let bins = (self.first..self.first + self.counts.len()).zip(self.counts.iter().copied());
+        bins.rev()
+            .filter(|(_, count)| *count > 0)
+            .map(move |(bin, count)| {
+                above += count;
+                let edges = [lower_edge(bin), lower_edge(bin + 1).min(self.peak())];
+                (edges, count, above - count)
+            })
     }
 
     /// How many values exceed `power`, to the nearest bin.
@@ -163,9 +157,15 @@ impl Ccdf {
 
 impl Sums for Ccdf {
     fn merge(&mut self, other: &Self) {
-        self.reach(other.octaves.len());
-        for (own, others) in self.octaves.iter_mut().zip(&other.octaves) {
-            add_each(own, others);
+        if other.count == 0 {
+            return;
+        }
+        self.reach(other.first..other.first + other.counts.len());
+        for (own, count) in self.counts[other.first - self.first..]
+            .iter_mut()
+            .zip(&other.counts)
+        {
+            *own += count;
         }
         (self.count, self.peak) = (self.count + other.count, self.peak.max(other.peak));
     }

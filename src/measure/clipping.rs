@@ -59,7 +59,7 @@ impl Meter for ClipMeter {
             let (i, q) = (sample.re * sample.re, sample.im * sample.im);
             for ((top, bar), power) in self.tops.iter_mut().zip(bars).zip([i.max(q), i + q]) {
                 if power > bar {
-                    top.add(power);
+                    top.add(&[power]);
                 }
             }
         }

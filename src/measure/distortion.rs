@@ -1,6 +1,8 @@
 //! What an amplifier did to a known signal: the error that no linear filter explains, and its gain
 //! at each input power.
 
+use std::ops::AddAssign;
+
 use super::{Sums, add_each};
 use crate::dsp::{C32, C64, Level, narrow, vector, widen};
 use crate::units::power_to_db;
@@ -8,8 +10,11 @@ use crate::units::power_to_db;
 /// The transfer curve has eight steps to an octave, from 21 dB below the mean power up.
 const SHIFT: u32 = 20;
 const LOWEST: u32 = (1.0f32 / 128.0).to_bits() >> SHIFT;
-/// A step with fewer samples is left out.
-const LEAST_SAMPLES: u64 = 20;
+/// A step is left out if it has fewer samples, or its gain has a larger standard error than this share.
+const LEAST_SAMPLES: f64 = 20.0;
+const MOST_DOUBT: f64 = 0.003;
+/// The lowest steps, whose phase is taken for zero.
+const WEAKEST: usize = 16;
 
 /// The power of the error in `heard`, over that of the signal, once each symbol has been given its
 /// best phase and each subcarrier its best gain. Both are rows of `width`, at least two of them.
@@ -37,13 +42,34 @@ pub(crate) fn residual(level: Level, sent: &[C32], heard: &[C32], width: usize) 
     (error / signal, signal / vector::energy(level, sent))
 }
 
-/// Sums for each step of input power, whose mean is 1.
+/// For each step of input power, whose mean is 1.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Transfer {
-    /// Of the output times the input's conjugate, and of the input's power.
-    products: Vec<C64>,
-    energies: Vec<f64>,
-    samples: Vec<u64>,
+pub(crate) struct Transfer(Vec<Step>);
+
+/// Sums over its samples.
+#[derive(Debug, Clone, Copy, Default)]
+struct Step {
+    samples: f64,
+    /// The output times the input's conjugate, and the power of each.
+    product: C64,
+    input: f64,
+    output: f64,
+}
+
+impl AddAssign for Step {
+    fn add_assign(&mut self, other: Self) {
+        self.samples += other.samples;
+        self.product += other.product;
+        self.input += other.input;
+        self.output += other.output;
+    }
+}
+
+impl Step {
+    fn is_sure(&self) -> bool {
+        let scatter = self.input * self.output / self.product.norm_sqr() - 1.0;
+        self.samples >= LEAST_SAMPLES && scatter / self.samples < MOST_DOUBT.powi(2)
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -66,34 +92,33 @@ impl Transfer {
             else {
                 continue;
             };
-            if step >= self.samples.len() {
-                self.products.resize(step + 1, C64::ZERO);
-                self.energies.resize(step + 1, 0.0);
-                self.samples.resize(step + 1, 0);
-            }
-            self.products[step] += widen(y * x.conj() * gain);
-            self.energies[step] += f64::from(power);
-            self.samples[step] += 1;
+            self.0.resize(self.0.len().max(step + 1), Step::default());
+            self.0[step] += Step {
+                samples: 1.0,
+                product: widen(y * x.conj() * gain),
+                input: power.into(),
+                output: (y * gain).norm_sqr().into(),
+            };
         }
     }
 
     pub(crate) fn curve(&self) -> Vec<TransferPoint> {
-        let weakest: C64 = self.products.iter().take(16).sum();
-        (0..self.samples.len())
-            .filter(|step| self.samples[*step] >= LEAST_SAMPLES)
-            .map(|step| TransferPoint {
-                input_db: power_to_db(self.energies[step] / self.samples[step] as f64),
-                gain_db: power_to_db((self.products[step] / self.energies[step]).norm_sqr()),
-                phase_deg: (self.products[step] * weakest.conj()).arg().to_degrees(),
-            })
+        let weakest: C64 = self.0.iter().take(WEAKEST).map(|step| step.product).sum();
+        let point = |step: &Step| TransferPoint {
+            input_db: power_to_db(step.input / step.samples),
+            gain_db: power_to_db((step.product / step.input).norm_sqr()),
+            phase_deg: (step.product * weakest.conj()).arg().to_degrees(),
+        };
+        self.0
+            .iter()
+            .filter(|step| step.is_sure())
+            .map(point)
             .collect()
     }
 }
 
 impl Sums for Transfer {
     fn merge(&mut self, other: &Self) {
-        add_each(&mut self.products, &other.products);
-        add_each(&mut self.energies, &other.energies);
-        add_each(&mut self.samples, &other.samples);
+        add_each(&mut self.0, &other.0);
     }
 }

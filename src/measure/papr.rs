@@ -10,6 +10,9 @@ pub(crate) const PROBABILITIES: [(&str, f64); 3] = [("1e-1", 1e-1), ("1e-2", 1e-
 /// 3GPP's cubic metric is the raw one less that of a WCDMA voice call, over LTE's slope.
 const CUBIC_REFERENCE_DB: f64 = 1.52;
 const CUBIC_SLOPE: f64 = 1.56;
+/// Samples whose powers are worked out at a time.
+const CHUNK: usize = 256;
+const SUMS: usize = 4;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Peaks {
@@ -22,24 +25,32 @@ pub(crate) struct Peaks {
 
 impl Peaks {
     /// Returns the highest power among them.
-    pub(super) fn add_samples<'a>(&mut self, samples: impl IntoIterator<Item = &'a C32>) -> f32 {
-        let (mut peak, mut sum, mut cubes) = (0.0, 0.0, 0.0);
-        for sample in samples {
-            let power = sample.norm_sqr();
-            self.samples.add(power);
-            if power > peak {
-                peak = power;
+    pub(super) fn add_samples(&mut self, samples: &[C32]) -> f32 {
+        let (mut peak, mut buffer) = (0.0f32, [0.0; CHUNK]);
+        // Several sums side by side do not wait for each other.
+        let (mut sums, mut cubes) = ([0.0; SUMS], [0.0; SUMS]);
+        for chunk in samples.chunks(CHUNK) {
+            for (power, sample) in buffer.iter_mut().zip(chunk) {
+                *power = sample.norm_sqr();
             }
-            sum += f64::from(power);
-            cubes += f64::from(power).powi(3);
+            let whole = chunk.len().next_multiple_of(SUMS);
+            buffer[chunk.len()..whole].fill(0.0);
+            for group in buffer[..whole].as_chunks::<SUMS>().0 {
+                for (lane, power) in group.map(f64::from).into_iter().enumerate() {
+                    sums[lane] += power;
+                    cubes[lane] += power * power * power;
+                }
+            }
+            peak = peak.max(self.samples.add(&buffer[..chunk.len()]));
         }
-        (self.sum, self.cubes) = (self.sum + sum, self.cubes + cubes);
+        self.sum += sums.iter().sum::<f64>();
+        self.cubes += cubes.iter().sum::<f64>();
         peak
     }
 
-    pub(crate) fn add_symbol<'a>(&mut self, samples: impl IntoIterator<Item = &'a C32>) {
+    pub(crate) fn add_symbol(&mut self, samples: &[C32]) {
         let peak = self.add_samples(samples);
-        self.symbols.add(peak);
+        self.symbols.add(&[peak]);
     }
 
     pub(crate) fn symbols(&self) -> u64 {

@@ -1,1 +1,331 @@
+//! Each meter against a formula, or against sorting all the values.
 
+use std::f64::consts::PI;
+
+use super::ccdf::Ccdf;
+use super::clipping::ClipMeter;
+use super::distortion::{Transfer, residual};
+use super::papr::{Peaks, Synthesiser};
+use super::spectrum::{Channels, NOISE_BINS, Spectrum, Welch};
+use super::stream::{Gated, StreamPeaks};
+use super::{Meter, Sums};
+use crate::dsp::{C32, Level, narrow, turn};
+use crate::testing::noise;
+use crate::units::{db_to_power, power_to_db};
+
+#[track_caller]
+fn assert_near(actual: f64, expected: f64, tolerance: f64) {
+    assert!(
+        (actual - expected).abs() <= tolerance,
+        "{actual} is not {expected}"
+    );
+}
+
+fn powers(samples: &[C32]) -> Vec<f32> {
+    samples.iter().map(C32::norm_sqr).collect()
+}
+
+fn at(db: f64, samples: Vec<C32>) -> Vec<C32> {
+    let gain = db_to_power(db).sqrt() as f32;
+    samples.into_iter().map(|x| x * gain).collect()
+}
+
+fn tone(frequency: f64, len: usize) -> Vec<C32> {
+    (0..len)
+        .map(|n| narrow(turn(frequency * n as f64)))
+        .collect()
+}
+
+fn sum(a: &[C32], b: &[C32]) -> Vec<C32> {
+    a.iter().zip(b).map(|(a, b)| a + b).collect()
+}
+
+#[test]
+fn a_histogram_gives_the_quantiles_that_sorting_does() {
+    let mut values = powers(&noise(1, 200_000));
+    let mut whole = Ccdf::default();
+    // Pieces that reach ever lower, then ever higher.
+    values.sort_by(f32::total_cmp);
+    for piece in [150_000..180_000, 0..150_000, 180_000..200_000] {
+        let mut part = Ccdf::default();
+        part.add(&values[piece]);
+        whole.merge(&part);
+    }
+    whole.merge(&Ccdf::default());
+    for (probability, beyond) in [(1e-1, 20_000), (1e-2, 2000), (1e-3, 200)] {
+        let sorted = power_to_db(values[200_000 - beyond].into());
+        assert_near(
+            whole.quantile(probability, 1.0, 2e5).unwrap().db,
+            sorted,
+            0.01,
+        );
+    }
+    assert_eq!(whole.peak(), f64::from(values[199_999]));
+    for (db, probability) in whole.curve(1.0, 2e5) {
+        let beyond = |db: f64| {
+            200_000 - values.partition_point(|value| f64::from(*value) <= db_to_power(db))
+        };
+        let count = (probability * 2e5).round() as usize;
+        assert!(
+            (beyond(db + 0.04)..=beyond(db - 0.04)).contains(&count),
+            "{db}"
+        );
+        assert!(count >= 10);
+    }
+}
+
+#[test]
+fn an_interval_holds_the_true_level_nineteen_times_in_twenty() {
+    for (probability, len) in [(1e-1, 1000), (1e-2, 1000), (1e-2, 5000)] {
+        let truth = power_to_db(-f64::ln(probability));
+        let holds = |seed: &u64| {
+            let mut ccdf = Ccdf::default();
+            ccdf.add(&powers(&noise(*seed, len)));
+            let [low, high] = ccdf
+                .quantile(probability, 1.0, len as f64)
+                .unwrap()
+                .interval_db;
+            (low..=high).contains(&truth)
+        };
+        let held = (0..1000).filter(holds).count();
+        assert!(
+            (920..=980).contains(&held),
+            "{probability} of {len}: {held}"
+        );
+    }
+}
+
+#[test]
+fn a_probability_needs_ten_values_beyond_it() {
+    let mut ccdf = Ccdf::default();
+    ccdf.add(&powers(&noise(1, 10_000)));
+    assert!(ccdf.quantile(1e-3, 1.0, 10_000.0).is_some());
+    assert!(ccdf.quantile(1e-3, 1.0, 9999.0).is_none());
+}
+
+#[test]
+fn gaussian_symbols_have_the_peaks_and_the_cubic_metric_of_theory() {
+    let mut peaks = Peaks::default();
+    for symbol in at(-20.0, noise(2, 30_000 * 61)).chunks(61) {
+        peaks.add_symbol(symbol);
+    }
+    let papr = peaks.of_symbols(61);
+    assert_near(papr.mean_dbfs.unwrap(), -20.0, 0.01);
+    // The mean cube of an exponential is 3!.
+    assert_near(papr.raw_cubic_metric_db.unwrap(), power_to_db(6.0), 0.03);
+    assert_near(papr.cubic_metric_db().unwrap(), 4.01, 0.03);
+    for (index, probability) in [1e-1, 1e-2f64].into_iter().enumerate() {
+        let per_sample = 1.0 - (1.0 - probability).powf(1.0 / 61.0);
+        let level = |of: f64| power_to_db(-of.ln());
+        assert_near(
+            papr.per_symbol.table[index].unwrap().db,
+            level(per_sample),
+            0.06,
+        );
+        assert_near(
+            papr.per_sample.table[index].unwrap().db,
+            level(probability),
+            0.03,
+        );
+    }
+}
+
+#[test]
+fn a_synthesised_symbol_is_the_sum_of_its_subcarriers() {
+    let row = noise(3, 7);
+    for (n, sample) in Synthesiser::new(20).samples(&row).iter().enumerate() {
+        let term = |(k, value): (i32, &C32)| value * narrow(turn(f64::from(k) * n as f64 / 20.0));
+        assert!((sample - (-3..).zip(&row).map(term).sum::<C32>()).norm() < 1e-5);
+    }
+}
+
+fn measured(samples: &[C32], oversample: usize, piece: usize, gate: bool) -> Gated {
+    let mut meter = StreamPeaks::new(Level::new(), oversample);
+    samples.chunks(piece).for_each(|piece| meter.add(piece));
+    meter.cut();
+    meter.gated(gate)
+}
+
+#[test]
+fn interpolation_finds_the_peaks_between_the_samples() {
+    // A sine of a quarter of the sample rate, caught 45 degrees from each crest.
+    let sine: Vec<C32> = (0..40_000)
+        .map(|n| C32::from((PI / 2.0 * (f64::from(n) + 0.5)).sin() as f32))
+        .collect();
+    for (oversample, expected) in [(1, 0.0), (2, 3.01), (4, 3.01)] {
+        let gated = measured(&sine, oversample, 999, true);
+        assert_near(
+            gated.peaks.figures(gated.mean, 1.0).peak_db.unwrap(),
+            expected,
+            0.005,
+        );
+    }
+}
+
+#[test]
+fn the_gate_leaves_out_silence_however_the_stream_is_cut_up() {
+    for (floor_db, on, off) in [
+        (-40.0, 5000, 45_000),
+        (-15.0, 30_000, 3000),
+        (-60.0, 1000, 1000),
+        (-400.0, 7000, 9000),
+    ] {
+        let bursts = (0..8).flat_map(|seed| [vec![C32::ZERO; off], noise(seed, on)].concat());
+        let samples = sum(
+            &bursts.collect::<Vec<_>>(),
+            &at(floor_db, noise(9, 8 * (on + off))),
+        );
+        let gated = measured(&samples, 2, 50_000, true);
+        assert_near(gated.samples as f64, 8.0 * on as f64, 8.0 * 32.0);
+        assert_near(
+            power_to_db(gated.mean),
+            power_to_db(1.0 + db_to_power(floor_db)),
+            0.15,
+        );
+        let silence_db = gated.contrast.map(|(silence, _)| power_to_db(silence));
+        assert_near(silence_db.unwrap_or(-400.0), floor_db, 0.5);
+        let again = measured(&samples, 2, 777, true);
+        assert_eq!((again.samples, again.mean), (gated.samples, gated.mean));
+
+        let all = measured(&samples, 1, 4096, false);
+        let mean = powers(&samples).into_iter().map(f64::from).sum::<f64>() / samples.len() as f64;
+        assert_near(all.mean / mean, 1.0, 1e-6);
+        assert_eq!((all.samples, all.silent_samples), (samples.len() as u64, 0));
+    }
+}
+
+#[test]
+fn the_gate_takes_nothing_from_a_signal_that_never_stops() {
+    let swelling = |(n, x): (usize, C32)| x * (1.0 + 0.5 * (n as f32 / 3000.0).sin());
+    for samples in [
+        noise(1, 100_000),
+        tone(0.01, 100_000),
+        noise(2, 100_000)
+            .into_iter()
+            .enumerate()
+            .map(swelling)
+            .collect(),
+    ] {
+        assert_eq!(measured(&samples, 1, 4096, true).silent_samples, 0);
+    }
+}
+
+#[test]
+fn clipping_is_found_at_full_scale_and_below_it() {
+    let clipping = |samples: &[C32]| {
+        let mut meter = ClipMeter::default();
+        samples.chunks(1000).for_each(|piece| meter.add(piece));
+        meter.clipping()
+    };
+    let signal = at(-6.0, noise(1, 200_000));
+    let each = |f: &dyn Fn(C32) -> C32| signal.iter().map(|x| f(*x)).collect::<Vec<_>>();
+    // I and Q each pass 1 with a probability of erfc(10^0.3), and the magnitude with exp(-10^0.6).
+    let square = |x: C32| C32::new(x.re.clamp(-1.0, 1.0), x.im.clamp(-1.0, 1.0));
+    let full = clipping(&each(&square)).unwrap();
+    assert_near(full.share, 2.0 * libm::erfc(1.9953), 0.001);
+    assert_eq!(full.ceiling, None);
+    assert_near(
+        clipping(&each(&|x| 0.1 * square(x))).unwrap().share,
+        0.01,
+        0.002,
+    );
+    let round = clipping(&each(&|x| 0.1 * x / x.norm().max(1.0))).unwrap();
+    assert_near(round.share, f64::exp(-3.981), 0.003);
+    assert_near(round.ceiling.unwrap(), 0.01, 1e-6);
+    for clean in [
+        each(&|x| x),
+        each(&|x| 0.1 * x),
+        at(-3.0, tone(0.0123, 50_000)),
+    ] {
+        assert_eq!(clipping(&clean), None);
+    }
+}
+
+fn spectrum(samples: &[C32], bins: usize) -> Spectrum {
+    let mut welch = Welch::new(Level::new(), bins, 4);
+    samples.chunks(777).for_each(|piece| welch.add(piece));
+    welch.take()
+}
+
+#[test]
+fn a_tone_has_its_power_and_its_place_in_the_spectrum() {
+    let spectrum = spectrum(&at(-10.0, tone(-0.125, 20_000)), 1024);
+    let (frequency, top) = spectrum.bins().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap();
+    assert_eq!(frequency, -0.125);
+    assert_near(top * NOISE_BINS, 0.1, 1e-4);
+    assert_near(spectrum.power(), 0.1, 1e-6);
+}
+
+#[test]
+fn bands_of_known_power_give_their_ratios_and_their_width() {
+    let (len, mut row) = (1 << 18, Vec::new());
+    // Each band is a fifth of the sample rate wide.
+    for (seed, (twentieths, db)) in (0..).zip([
+        (3, -90.0),
+        (4, -50.0),
+        (1, -90.0),
+        (4, 0.0),
+        (1, -90.0),
+        (4, -35.0),
+        (3, -90.0),
+    ]) {
+        row.extend(at(db, noise(seed, twentieths * len / 20)));
+    }
+    let spectrum = spectrum(Synthesiser::new(len).samples(&row), 2048);
+    let channels = Channels {
+        centre_hz: 0.0,
+        width_hz: 2e6,
+        spacing_hz: 2.5e6,
+    };
+    let [lower, signal, upper] = channels.powers(&spectrum, 1e7);
+    assert_near(power_to_db(signal / lower), 50.0, 0.1);
+    assert_near(power_to_db(signal / upper), 35.0, 0.1);
+    let band = spectrum.occupied().unwrap();
+    assert_near(band.start, -0.099, 3e-4);
+    assert_near(band.end, 0.099, 3e-4);
+    assert_near(
+        spectrum.over_floor_db().unwrap(),
+        90.0 - power_to_db(5.0),
+        0.3,
+    );
+}
+
+#[test]
+fn a_short_stream_gets_a_coarser_spectrum_or_none() {
+    assert_eq!(spectrum(&noise(1, 300), 4096).len(), 256);
+    assert_eq!(spectrum(&noise(1, 63), 4096).occupied(), None);
+}
+
+#[test]
+fn the_residual_is_the_noise_whatever_the_filter_and_the_phases() {
+    let (width, rows) = (600, 12);
+    let sent = noise(1, width * rows);
+    let filtered = |(n, x): (usize, &C32)| {
+        let response = 2.0 * turn(0.1 * ((n % width) as f64 / 50.0).sin());
+        x * narrow(response * turn(0.07 * (n / width) as f64))
+    };
+    let clean: Vec<C32> = sent.iter().enumerate().map(filtered).collect();
+    let heard = sum(&clean, &at(-14.0, noise(2, sent.len())));
+    let (error, gain) = residual(Level::new(), &sent, &heard, width);
+    assert_near(power_to_db(error), -20.02, 0.25);
+    assert_near(gain, 4.0, 0.03);
+}
+
+#[test]
+fn the_transfer_curve_is_the_amplifiers() {
+    let input = noise(1, 100_000);
+    let gain = |power: f64| (1.0 + power / 4.0).recip();
+    let amplify = |x: &C32| {
+        let power = f64::from(x.norm_sqr());
+        x * narrow(gain(power) * turn(0.3 + power / 360.0))
+    };
+    let mut transfer = Transfer::default();
+    transfer.add(&input, &input.iter().map(amplify).collect::<Vec<_>>(), 10.0);
+    let curve = transfer.curve();
+    assert!(curve[0].input_db < -20.0 && curve.last().unwrap().input_db > 8.0);
+    for point in curve {
+        let power = db_to_power(point.input_db);
+        assert_near(point.gain_db, 20.0 + 2.0 * power_to_db(gain(power)), 0.01);
+        assert_near(point.phase_deg, power, 0.03);
+    }
+}

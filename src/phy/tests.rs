@@ -73,7 +73,10 @@ fn two_users_have_one_preamble_and_then_a_header_each() {
         Transmitter::new(engine(), &far.scheme, 0.1).lead(&headers, &mut samples);
         samples
     });
-    assert_eq!(both, [&first[..], &second[4 * 512..]].concat());
+    // Only the second header's edge differs, since it follows another symbol.
+    let (edge, rest) = both[first.len()..].split_at(9);
+    assert!(both[..first.len()] == first && rest == &second[4 * 512 + 9..]);
+    assert_ne!(edge, &second[4 * 512..][..9]);
 }
 
 #[test]
@@ -104,8 +107,11 @@ fn the_lead_has_the_datas_power_and_no_higher_peaks_than_qpsk() {
             }
         }
         for samples in [&leads, &slots] {
+            // A cross-fade has three quarters of the power, for 9 samples in 548.
+            let power = vector::energy(Level::new(), samples) / samples.len() as f64;
             assert!(
-                (vector::energy(Level::new(), samples) / samples.len() as f64 - 0.1).abs() < 1e-3
+                (power - 0.1 * (1.0 - 0.25 * 9.0 / 548.0)).abs() < 1e-3,
+                "{prb} PRB: {power}"
             );
         }
         assert!(peak_power(&leads) < 1.02 * peak_power(&slots), "{prb} PRB");

@@ -1,9 +1,12 @@
 //! A scratch folder to run the program in.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output};
 use std::time::{Duration, Instant};
 
+use num_complex::Complex32;
+use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
@@ -52,6 +55,31 @@ impl Folder {
         let bytes: Vec<u8> = blocks.filter(|&byte| byte != 0).take(len).collect();
         self.write(name, &bytes);
         bytes
+    }
+
+    /// Of a `cf32` file.
+    pub(crate) fn samples(&self, name: &str) -> Vec<Complex32> {
+        floats(&self.read(name))
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&[i, q]| Complex32::new(i, q))
+            .collect()
+    }
+
+    pub(crate) fn write_samples(&self, name: &str, samples: impl IntoIterator<Item = Complex32>) {
+        self.write(name, bytemuck::cast_slice(&Vec::from_iter(samples)));
+    }
+
+    /// The pairs of numbers under two headings of a CSV file, in the rows of one series.
+    pub(crate) fn curve(&self, name: &str, series: &str, keys: [&str; 2]) -> Vec<[f64; 2]> {
+        let rows = csv::Reader::from_path(self.path(name))
+            .unwrap()
+            .into_deserialize();
+        rows.map(Result::unwrap)
+            .filter(|row: &HashMap<String, String>| row["series"] == series)
+            .filter_map(|row| Some([row[keys[0]].parse().ok()?, row[keys[1]].parse().ok()?]))
+            .collect()
     }
 
     pub(crate) fn command(&self, arguments: &str) -> Command {
@@ -141,8 +169,15 @@ pub(crate) fn text(bytes: &[u8]) -> String {
 }
 
 #[track_caller]
+pub(crate) fn number(value: &Value) -> f64 {
+    let number = value.as_f64();
+    assert!(number.is_some(), "{value} is not a number");
+    number.unwrap()
+}
+
+#[track_caller]
 pub(crate) fn assert_near(report: &Value, key: &str, expected: f64, tolerance: f64) {
-    let actual = report[key].as_f64().unwrap();
+    let actual = number(&report[key]);
     assert!(
         (actual - expected).abs() <= tolerance,
         "{key} is {actual}, not {expected}"
@@ -156,6 +191,21 @@ pub(crate) fn floats(bytes: &[u8]) -> Vec<f32> {
         .iter()
         .map(|raw| f32::from_le_bytes(*raw))
         .collect()
+}
+
+/// Complex Gaussian noise of this mean power.
+pub(crate) fn noise(dbfs: f32, len: usize) -> Vec<Complex32> {
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(len as u64);
+    let normal = rand_distr::Normal::new(0.0, (10f32.powf(dbfs / 10.0) / 2.0).sqrt()).unwrap();
+    (0..len)
+        .map(|_| Complex32::new(rng.sample(normal), rng.sample(normal)))
+        .collect()
+}
+
+/// `frequency` is a share of the sample rate.
+pub(crate) fn tone(dbfs: f32, frequency: f64, n: usize) -> Complex32 {
+    let phase = std::f64::consts::TAU * (frequency * n as f64).fract();
+    Complex32::from_polar(10f32.powf(dbfs / 20.0), phase as f32)
 }
 
 /// Other people's recordings, which their licences keep out of this repository.

@@ -161,13 +161,14 @@ impl BackoffCommand {
     /// Nothing has been sent if the radio cannot see the adjacent channels.
     fn open<'a>(&self, context: &'a Context, probe: DriveProbe) -> Result<OnAir<'a>> {
         let span_hz = probe.channels.span_hz();
-        let on_air = OnAir::open(
+        let mut on_air = OnAir::open(
             context,
             &self
                 .measure
                 .request(true, probe.carrier, span_hz, &context.stop)?,
             probe.level,
         )?;
+        on_air.judges_clipping = true;
         let passband_hz = on_air.heard().passband_hz.unwrap_or(0.0);
         ensure!(
             passband_hz >= span_hz,

@@ -300,7 +300,9 @@ impl PaprCommand {
         );
         for (name, signal) in names.iter().zip(&measured) {
             rows.extend(Row::stages(name, &setting, signal, Some(level_dbfs)));
-            report.hints.extend(remarks::on_stages(name, signal));
+            report
+                .hints
+                .extend(remarks::on_stages(name, signal, carrier));
             report.hints.extend(
                 remarks::shortfall(name, signal, symbols).filter(|_| !context.stop.requested()),
             );

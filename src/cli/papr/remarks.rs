@@ -3,13 +3,14 @@
 use super::table::Row;
 use crate::measure::ccdf::LEAST_EXCEEDING;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
+use crate::measure::spectrum::Channels;
 use crate::study::papr::AMPLE_OVERSAMPLING;
 use crate::study::papr::generated::Generated;
 use crate::study::papr::heard::Stages;
 use crate::study::papr::whole::{Noise, Whole};
 use crate::study::probe::Measured;
-use crate::units::count;
-use crate::waveform::Waveform;
+use crate::units::{count, format_si};
+use crate::waveform::{Waveform, carrier::Carrier};
 
 /// Two figures that differ by more than this are not the same.
 const NOTABLE_DB: f64 = 0.2;
@@ -81,12 +82,35 @@ fn on_channel(name: &str, stages: &Stages) -> Option<String> {
     ))
 }
 
-pub(super) fn on_stages(name: &str, signal: &Measured<Stages>) -> impl Iterator<Item = String> {
+/// `cramped` is the carrier, if its sample rate leaves no room for the adjacent channels.
+fn on_compression(name: &str, stages: &Stages, cramped: Option<Carrier>) -> Option<String> {
+    let [sent, _, equalised] = stages.figures(None);
+    let (db, at) = gain(&sent, &equalised).filter(|(db, _)| *db > NOTABLE_DB)?;
+    let limit = cramped.map_or(String::new(), |carrier| {
+        format!(" At {} part of the distortion is not received, which gives back some of the peaks; a larger --fft sees more of it.", format_si(carrier.sample_rate(), "S/s"))
+    });
+    Some(format!(
+        "The peaks of {name} are compressed by {db:.2} dB at {at}, in an amplifier or by clipping.{limit}"
+    ))
+}
+
+pub(super) fn on_stages(
+    name: &str,
+    signal: &Measured<Stages>,
+    carrier: Carrier,
+) -> impl Iterator<Item = String> {
     let noisy = signal.sums.snr_db().and_then(|[received, equalised]| {
         too_noisy(&format!("As received, {name}"), received)
             .or_else(|| too_noisy(&format!("Once equalised, {name}"), equalised))
     });
-    on_channel(name, &signal.sums).into_iter().chain(noisy)
+    let cramped = (Channels::of(carrier).span_hz() > carrier.sample_rate()).then_some(carrier);
+    [
+        on_compression(name, &signal.sums, cramped),
+        on_channel(name, &signal.sums),
+        noisy,
+    ]
+    .into_iter()
+    .flatten()
 }
 
 pub(super) fn shortfall(name: &str, signal: &Measured<Stages>, wanted: u64) -> Option<String> {

@@ -97,12 +97,17 @@ impl FaultMeter {
             let (regression, elements) = self.gather(equaliser, known, lock, faults);
             let width = known.layout.width as f64;
             // The noise has an image too, which counts twice: in the samples and in their trace.
-            let ridge = [
-                noise * (1.0 / PRIOR + elements),
-                noise / (PRIOR * power * width),
-                noise / PRIOR,
-                noise / (PRIOR * width),
-            ];
+            let ridge = |noise: f64| {
+                [
+                    1.0 / PRIOR + elements,
+                    1.0 / (PRIOR * power * width),
+                    1.0 / PRIOR,
+                    1.0 / (PRIOR * width),
+                ]
+                .map(|share| share * noise)
+            };
+            // An amplifier distorts data far more than pilots, and that must not pass for a fault.
+            let noise = noise.max(regression.leftover(ridge(noise)) / elements);
             let before = [
                 faults.image,
                 faults.dc,
@@ -113,7 +118,11 @@ impl FaultMeter {
             let mut bars = SIGNIFICANCE.map(|bar| bar * noise);
             // If the noise came after the mixer, its missing image must not point to the sender.
             bars[2] += PRIOR * elements * noise;
-            let (after, gain) = regression.refit(before, ridge, bars);
+            // Two images that differ only by the noise would cancel, and fit that noise.
+            if regression.distinct(0, 2) < (4.0 * noise / power).min(0.5) {
+                bars[2] = f64::INFINITY;
+            }
+            let (after, gain) = regression.refit(before, ridge(noise), bars);
             let [image, dc, sender_image, leak] = after.map(narrow);
             if !(image.norm() < 0.5 && sender_image.norm() < 0.5 && (dc + leak).is_finite()) {
                 break;

@@ -14,10 +14,16 @@ type Matrix = [Vector; TERMS];
 pub(super) struct Regression {
     gram: Matrix,
     along: Vector,
+    /// Of the residuals.
+    energy: f64,
 }
 
 fn times(matrix: &Matrix, vector: &Vector) -> Vector {
     matrix.map(|row| row.iter().zip(vector).map(|(a, b)| a * b).sum())
+}
+
+fn inner(a: &Vector, b: &Vector) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a * b.conj()).re).sum()
 }
 
 /// Inverts the rows and columns that are `kept` of a positive definite matrix; the rest are zero.
@@ -47,6 +53,7 @@ fn invert(matrix: &Matrix, kept: [bool; TERMS]) -> Matrix {
 
 impl Regression {
     pub(super) fn add(&mut self, level: Level, terms: &[Vec<C32>; TERMS], residual: &[C32]) {
+        self.energy += vector::energy(level, residual);
         for (i, term) in terms.iter().enumerate() {
             self.along[i] += vector::correlate(level, residual, term);
             for (j, other) in terms.iter().enumerate().take(i + 1) {
@@ -54,6 +61,21 @@ impl Regression {
                 self.gram[j][i] = self.gram[i][j].conj();
             }
         }
+    }
+
+    /// The share of either of two terms that the other cannot imitate.
+    pub(super) fn distinct(&self, i: usize, j: usize) -> f64 {
+        1.0 - self.gram[i][j].norm_sqr() / (self.gram[i][i].re * self.gram[j][j].re)
+    }
+
+    fn damped(&self, ridge: [f64; TERMS]) -> Matrix {
+        from_fn(|i| from_fn(|j| self.gram[i][j] + if i == j { ridge[i] } else { 0.0 }))
+    }
+
+    /// The energy of the residuals that all the terms together leave unexplained.
+    pub(super) fn leftover(&self, ridge: [f64; TERMS]) -> f64 {
+        let step = times(&invert(&self.damped(ridge), [true; TERMS]), &self.along);
+        self.energy - inner(&self.along, &step)
     }
 
     /// The residuals were those left by the coefficients `before`. Returns new coefficients, and
@@ -65,8 +87,7 @@ impl Regression {
         ridge: [f64; TERMS],
         bar: [f64; TERMS],
     ) -> (Vector, f64) {
-        let damped: Matrix =
-            from_fn(|i| from_fn(|j| self.gram[i][j] + if i == j { ridge[i] } else { 0.0 }));
+        let damped = self.damped(ridge);
         let taken_out = times(&damped, &before);
         let (total, mut kept): (Vector, _) =
             (from_fn(|i| self.along[i] + taken_out[i]), [true; TERMS]);
@@ -79,14 +100,7 @@ impl Regression {
                 .min_by(|&a, &b| merit(a).total_cmp(&merit(b)));
             let Some(weakest) = weakest else {
                 let step: Vector = from_fn(|i| after[i] - before[i]);
-                return (
-                    after,
-                    times(&self.gram, &step)
-                        .iter()
-                        .zip(step)
-                        .map(|(a, b)| (a * b.conj()).re)
-                        .sum(),
-                );
+                return (after, inner(&times(&self.gram, &step), &step));
             };
             kept[weakest] = false;
         }
@@ -139,5 +153,6 @@ mod tests {
             "{after:?}"
         );
         assert_eq!(after[2], C64::ZERO);
+        assert!((regression.leftover([1e-6; TERMS]) / 0.05 - 1.0).abs() < 0.2);
     }
 }

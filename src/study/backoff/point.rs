@@ -82,9 +82,8 @@ impl Probe for DriveProbe {
                     .transfer
                     .add(sent, output.samples(heard), slot.gain.sqrt() as f32);
                 let squares = sent.iter().flat_map(|x| [x.re * x.re, x.im * x.im]);
-                squares
-                    .filter(|square| *square > 1.0)
-                    .for_each(|square| reading.parts.add(square));
+                let large: Vec<f32> = squares.filter(|square| *square > 1.0).collect();
+                reading.parts.add(&large);
             }
             reading
         }

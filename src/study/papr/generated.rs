@@ -96,6 +96,7 @@ impl Generator {
             (width as f32).sqrt().recip()
         };
         let (mut held, mut used, mut peaks) = (Vec::new(), 0, <[Peaks; 2]>::default());
+        let mut seen = Vec::new();
         for _ in 0..count {
             while held.len() - used < width {
                 held.drain(..std::mem::take(&mut used));
@@ -111,7 +112,9 @@ impl Generator {
             }
             let samples = synthesiser.samples(row);
             for (peaks, stride) in peaks.iter_mut().zip(strides) {
-                peaks.add_symbol(samples.iter().step_by(stride));
+                seen.clear();
+                seen.extend(samples.chunks_exact(stride).map(|group| group[0]));
+                peaks.add_symbol(&seen);
             }
         }
         peaks

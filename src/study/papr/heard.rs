@@ -1,5 +1,6 @@
 //! PAPR of the data symbols of received slots: as sent, as received, and equalised.
 
+use crate::dsp::C32;
 use crate::measure::Sums;
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
 use crate::measure::spectrum::Channels;
@@ -27,16 +28,31 @@ pub(crate) struct Stages {
     subcarriers: usize,
 }
 
+/// Whether the bins outside the middle `near` hold more of the signal than noise.
+fn reaches_beyond(slot: &Dissection, bins: usize, near: usize) -> bool {
+    let (edge, rows) = ((bins - near) / 2, slot.received.chunks_exact(bins));
+    let floor = slot.floor[..edge / 2]
+        .iter()
+        .chain(&slot.floor[(bins - edge).div_ceil(2)..]);
+    let noise = 2.0 * floor.sum::<f64>() * rows.len() as f64;
+    let outside = rows.flat_map(|row| row[..edge].iter().chain(&row[bins - edge..]));
+    f64::from(outside.map(C32::norm_sqr).sum::<f32>()) > 2.0 * noise
+}
+
 impl Probe for PeakProbe {
     type Reading = Stages;
 
     fn instrument(self) -> impl FnMut(&Dissection) -> Stages {
         let (carrier, bins) = (self.carrier, self.carrier.fft());
         let mut synthesiser = Synthesiser::new(bins * self.oversample);
-        // Beyond the adjacent channels an amplifier leaves next to nothing, and there is only noise.
         let span = Channels::of(carrier).span_hz() / carrier.sample_rate();
-        let kept = ((span * bins as f64).round() as usize).min(bins);
+        let near = ((span * bins as f64).round() as usize).min(bins);
         move |slot: &Dissection| {
+            let kept = if reaches_beyond(slot, bins, near) {
+                bins
+            } else {
+                near
+            };
             let [sent, received, equalised] =
                 [&slot.sent, &slot.received, &slot.equalised].map(|rows| {
                     let mut peaks = Peaks::default();

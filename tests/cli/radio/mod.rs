@@ -5,6 +5,7 @@
 mod faults;
 mod hints;
 mod hosts;
+mod measuring;
 mod opening;
 mod safety;
 mod settings;
@@ -235,10 +236,4 @@ impl Drop for Run<'_> {
         self.child.kill().ok();
         self.child.wait().ok();
     }
-}
-
-fn number(value: &Value) -> f64 {
-    value
-        .as_f64()
-        .unwrap_or_else(|| panic!("{value} is not a number"))
 }

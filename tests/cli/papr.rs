@@ -1,0 +1,286 @@
+//! `papr`, of generated symbols, of recordings and through a simulated channel.
+
+use num_complex::Complex32;
+use serde_json::Value;
+
+use crate::support::*;
+
+const NAMES: &str = "qpsk,qam16,cross12,dicyclic128,qam64,cross48,qam256,cross192";
+
+fn results(report: &Value) -> &[Value] {
+    report["results"].as_array().unwrap()
+}
+
+#[test]
+fn generated_symbols_have_the_reference_peaks() {
+    // These come from a simulation that shares no code with ours.
+    let rows: [(&str, &[f64]); 4] = [
+        (
+            "--subcarriers 12 --fft 128 --oversample 1",
+            &[6.88, 7.94, 7.32, 7.27],
+        ),
+        (
+            "--subcarriers 2048 --fft 2048 --oversample 1 --symbols 10000",
+            &[0.0, 2.55, 0.97, 3.01, 3.68, 2.32, 4.23, 2.98],
+        ),
+        ("", &[7.78, 8.80, 8.09, 8.02, 9.04, 8.52, 9.13, 8.61]),
+        ("--waveform cp-ofdm", &[11.32, 11.41, 11.38]),
+    ];
+    for (options, expected) in rows {
+        let names: Vec<&str> = NAMES.split(',').take(expected.len()).collect();
+        let report = Folder::new().report(0, &format!("papr --mod {} {options}", names.join(",")));
+        assert_eq!(results(&report).len(), expected.len());
+        for (result, db) in results(&report).iter().zip(expected) {
+            assert_near(&result["papr_db"], "1e-3", *db, 0.15);
+        }
+        assert_eq!(hinted(&report, &["CP-OFDM"]), options.contains("cp-ofdm"));
+        assert_eq!(
+            hinted(&report, &["unoversampled"]),
+            options.contains("2048")
+        );
+    }
+}
+
+#[test]
+fn a_gain_between_unoversampled_samples_is_called_that() {
+    let options = "papr --mod qam16,cross12 --subcarriers 128 --fft 128 --symbols 10000";
+    for (oversample, gain) in [(1, 1.58), (4, 0.7)] {
+        let report = Folder::new().report(0, &format!("{options} --oversample {oversample}"));
+        assert_near(&results(&report)[1]["gain_db"], "1e-2", gain, 0.12);
+        assert_hint(
+            &report,
+            &["1.5", "cross12 over qam16", "only between unoversampled"],
+        );
+    }
+}
+
+#[test]
+fn too_few_symbols_give_no_figure_and_threads_change_nothing() {
+    let folder = Folder::new();
+    let report = folder.report(0, "papr --symbols 200");
+    let levels = &results(&report)[0]["papr_db"];
+    assert!(levels["1e-1"].is_f64() && levels["1e-2"].is_null() && levels["1e-3"].is_null());
+    assert_hint(&report, &["1e-2", "1000 symbols", "200"]);
+    for options in ["--symbols 12000", "--symbols 1000 --snr 30"] {
+        let [one, three] =
+            [1, 3].map(|n| folder.report(0, &format!("papr {options} --threads {n}")));
+        assert_eq!(one["results"], three["results"]);
+    }
+}
+
+#[test]
+fn silence_does_not_count_unless_the_gate_is_off() {
+    let folder = Folder::new();
+    let (burst, silence) = (noise(-20.0, 100_000), noise(-60.0, 150_000));
+    folder.write_samples("a.cf32", [&silence[..], &burst, &silence].concat());
+    let peak = burst.iter().map(Complex32::norm_sqr).fold(0.0, f32::max);
+    let mean = burst.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / 1e5;
+    for (gate, share) in [("auto", 1.0), ("off", 0.25)] {
+        let mean_dbfs = 10.0 * (share * mean).log10();
+        let report = folder.report(0, &format!("papr a.cf32 --oversample 1 --gate {gate}"));
+        let result = &results(&report)[0];
+        assert_near(result, "mean_dbfs", mean_dbfs, 0.01);
+        assert_near(
+            result,
+            "peak_db",
+            10.0 * f64::from(peak).log10() - mean_dbfs,
+            0.03,
+        );
+        assert_near(result, "over_noise_db", 40.0, 0.1);
+        assert!(result["papr_db"]["1e-1"].is_null());
+        assert_eq!(hinted(&report, &["75.0%", "silence"]), gate == "auto");
+        assert!(!hinted(&report, &["noisy"]) && !hinted(&report, &["clipped"]));
+    }
+    let piped = folder.run("papr - --format cf32 --json", &folder.read("a.cf32"));
+    let piped: Value = serde_json::from_slice(&piped.stdout).unwrap();
+    assert_eq!(
+        results(&piped)[0]["papr_sample_db"],
+        results(&folder.report(0, "papr a.cf32"))[0]["papr_sample_db"]
+    );
+}
+
+#[test]
+fn a_recording_of_ours_has_the_peaks_of_its_symbols_or_a_warning() {
+    let folder = Folder::new();
+    folder.report(0, "tx --mod qam16 --slots 900 -o air.sigmf-meta");
+    let clean = folder.report(0, "papr air.sigmf-meta");
+    assert_eq!(results(&clean)[0]["symbols"], 10_800);
+    assert_near(&results(&clean)[0]["papr_db"], "1e-3", 8.80, 0.2);
+    assert_eq!(clean["hints"].as_array().unwrap().len(), 0);
+
+    folder.report(
+        0,
+        "channel air.sigmf-meta --duration 50ms --snr 15 -o noisy.sigmf-meta",
+    );
+    assert_hint(
+        &folder.report(0, "papr noisy.sigmf-meta"),
+        &["too noisy", "it is 12."],
+    );
+    folder.report(
+        0,
+        "tx --slots 100 --backoff 4 --format ci16 -o loud.sigmf-meta",
+    );
+    assert_hint(
+        &folder.report(0, "papr loud.sigmf-meta"),
+        &["clipped", "full scale"],
+    );
+    folder.write("empty.cf32", []);
+    folder.write("zeros.cf32", [0; 8000]);
+    assert_hint(&folder.report(1, "papr empty.cf32"), &["no samples"]);
+    assert_hint(&folder.report(1, "papr zeros.cf32"), &["nothing but zeros"]);
+}
+
+#[test]
+fn other_peoples_recordings_read_as_numpy_reads_them() {
+    let Some(captures) = captures() else { return };
+    let folder = Folder::new();
+    for (name, format, samples, mean_dbfs, peak_db) in [
+        (
+            "ue_dl_nr_pci500_rb52_rnti0x100_s15.36e6.dat",
+            "cf32",
+            15_360,
+            -14.01,
+            11.12,
+        ),
+        ("n78.fo35028.fs4608M.data", "cf32", 460_800, -30.18, 6.75),
+        (
+            "signal_sidelink_qc9150_f5.92e9_s15.36e6_50prb_20offset.dat",
+            "cf32",
+            30_720,
+            -12.85,
+            13.49,
+        ),
+        (
+            "V16-beacon-NB-IoT-uplink.sigmf-data",
+            "ci16",
+            512_000,
+            -40.49,
+            11.81,
+        ),
+        (
+            "f1815.3_s19.2_bw20_0.08s_hackrf-1.bin",
+            "ci8",
+            1_536_000,
+            -9.82,
+            12.83,
+        ),
+        (
+            "f816_s1.92_bw1.2_0.08s_rtlsdr.bin",
+            "cu8",
+            153_600,
+            -5.21,
+            8.19,
+        ),
+        ("dot11n_26mbps.dat", "ci16", 49_120, -33.70, 14.43),
+    ] {
+        folder.copy_in(&captures.join(name), "capture");
+        let report = folder.report(
+            0,
+            &format!("papr capture --format {format} --gate off --oversample 1"),
+        );
+        let result = &results(&report)[0];
+        assert_eq!(result["samples"], samples);
+        assert_near(result, "mean_dbfs", mean_dbfs, 0.006);
+        assert_near(result, "peak_db", peak_db, 0.006);
+        assert_eq!(
+            hinted(&report, &["clipped"]),
+            format.ends_with('8'),
+            "{name}"
+        );
+    }
+}
+
+/// Per symbol at 1e-2, as sent, as received and as equalised.
+fn stages(report: &Value) -> [f64; 3] {
+    let places: Vec<&Value> = results(report)
+        .iter()
+        .map(|result| &result["where"])
+        .collect();
+    assert_eq!(places, ["sent", "received", "equalised"]);
+    [0, 1, 2].map(|stage| number(&results(report)[stage]["papr_db"]["1e-2"]))
+}
+
+#[test]
+fn echoes_change_the_peaks_received_and_not_those_equalised() {
+    let folder = Folder::new();
+    let flat = folder.report(0, "papr --symbols 2000 --snr 35 --cfo 9k --clock-ppm 20");
+    let [sent, received, equalised] = stages(&flat);
+    assert!((received - sent).abs() < 0.06 && (equalised - sent).abs() < 0.06);
+    assert_near(&results(&flat)[1], "snr_db", 35.0, 0.3);
+    assert_near(&results(&flat)[1], "evm_percent", 1.78, 0.05);
+    assert!(!hinted(&flat, &["differ"]) && !hinted(&flat, &["compressed"]));
+
+    let echoed = folder.report(
+        0,
+        "papr --symbols 2000 --channel tdl-a:delay=100ns:doppler=0",
+    );
+    let [sent, received, equalised] = stages(&echoed);
+    assert!(received > sent + 0.7 && (equalised - sent).abs() < 0.03);
+    assert_hint(&echoed, &["received and the equalised", "differ"]);
+    assert_hint(
+        &folder.report(0, "papr --symbols 200 --snr 15"),
+        &["too noisy"],
+    );
+    assert_hint(
+        &folder.report(1, "papr --symbols 200 --snr -30"),
+        &["No burst"],
+    );
+}
+
+#[test]
+fn a_limiter_sets_the_peaks() {
+    let report = Folder::new().report(
+        0,
+        "papr --mod qam16 --symbols 5000 --amplifier clip:saturation=-9",
+    );
+    let ceiling = -9.0 - number(&results(&report)[1]["mean_dbfs"]);
+    let [_, received, equalised] = stages(&report);
+    assert!((received - ceiling).abs() < 0.03, "{received} {ceiling}");
+    assert!((equalised - ceiling).abs() < 0.15, "{equalised} {ceiling}");
+    assert_hint(&report, &["qam16", "compressed"]);
+}
+
+#[test]
+fn the_numbers_behind_the_picture_are_those_of_the_table() {
+    let folder = Folder::new();
+    let report = folder.report(
+        0,
+        "papr --mod qam16,cross12 --symbols 5000 --plot a.svg --csv a.csv",
+    );
+    for result in results(&report) {
+        let name = result["name"].as_str().unwrap();
+        assert!(text(&folder.read("a.svg")).contains(&format!(">{name}<")));
+        for (column, key) in [
+            ("symbol_probability", "papr_db"),
+            ("sample_probability", "papr_sample_db"),
+        ] {
+            let curve = folder.curve("a.csv", name, ["papr_db", column]);
+            let [db, _] = curve
+                .iter()
+                .find(|[_, probability]| *probability <= 1e-2)
+                .unwrap();
+            assert_near(&result[key], "1e-2", *db, 0.04);
+        }
+    }
+}
+
+#[test]
+fn options_that_cannot_apply_are_refused() {
+    let folder = Folder::new();
+    folder.write_samples("a.cf32", noise(-20.0, 1000));
+    for (options, words) in [
+        ("--subcarriers 600 --fft 512", &["600", "512"][..]),
+        ("--subcarriers 100 --snr 20", &["--subcarriers", "--prb"]),
+        ("--oversample 0", &["--oversample"]),
+        ("--gate off", &["--gate", "--symbols"]),
+        ("a.cf32 --snr 20", &["qamlink channel"]),
+        ("a.cf32 --symbols 100", &["--symbols", "--duration"]),
+        ("a.cf32 --radio b210 --freq 915M", &["either"]),
+        ("a.cf32 --csv a.cf32", &["a.cf32"]),
+        ("--freq 915M", &["--freq", "--radio"]),
+        ("missing.cf32", &["missing.cf32"]),
+    ] {
+        folder.refuses(&format!("papr {options}"), words);
+    }
+    assert_eq!(folder.names(), ["a.cf32"]);
+}

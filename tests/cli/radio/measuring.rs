@@ -1,0 +1,163 @@
+//! `papr`, `spectrum` and `backoff` at a radio.
+
+use super::*;
+
+/// At this gain the B210's amplifier, which is Rapp's with p = 2, saturates at -3 dBFS.
+const FULL_GAIN: &str = "--radio b210 --tx-gain 89.75";
+
+fn level(report: &Value, row: usize) -> f64 {
+    number(&report["results"][row]["papr_db"]["1e-2"])
+}
+
+#[test]
+fn two_radios_show_the_gain_through_gaps_and_holes() {
+    let air = Air::new("overflow=0.45,gap=0.55,underflow=0.5+0.6");
+    let report = air.report(
+        0,
+        &format!(
+            "papr --mod qam16,cross12 --tx-radio b210 --rx-radio lime-mini {NARROW} --symbols 6000"
+        ),
+    );
+    for (row, result) in report["results"].as_array().unwrap().iter().enumerate() {
+        assert_eq!(result["name"], ["qam16", "cross12"][row / 3]);
+        assert!(
+            (level(&report, row) - level(&report, row / 3 * 3)).abs() < 0.06,
+            "{result}"
+        );
+        assert!(number(&result["symbols"]) >= 6000.0);
+        if row % 3 > 0 {
+            assert_near(
+                result,
+                "evm_percent",
+                100.0 * 10f64.powf(-number(&result["snr_db"]) / 20.0),
+                0.1,
+            );
+        }
+    }
+    assert!((level(&report, 2) - level(&report, 5) - 0.6).abs() < 0.15);
+    assert!(report["overflows"] == 2 && number(&report["underflows"]) >= 1.0);
+    assert!(!hinted(&report, &["differ"]) && !hinted(&report, &["compressed"]));
+    air.assert_clean_end();
+}
+
+#[test]
+fn the_amplifier_shows_as_the_compression_of_its_model() {
+    let (air, signal) = (
+        Air::new(""),
+        "papr --mod qam16 --prb 8 --backoff 9 --symbols 3000",
+    );
+    let model = air
+        .folder
+        .report(0, &format!("{signal} --amplifier rapp:p=2:saturation=-3"));
+    let wide = air.report(0, &format!("{signal} {FULL_GAIN} --freq 915M --fft 512"));
+    assert!(level(&wide, 2) < level(&wide, 0) - 2.0);
+    assert!((level(&wide, 2) - level(&model, 2)).abs() < 0.1, "{wide}");
+    let narrow = air.report(0, &format!("{signal} {FULL_GAIN} --freq 915M"));
+    assert_hint(&narrow, &["compressed", "--fft"]);
+}
+
+#[test]
+fn without_a_modulation_nothing_is_sent() {
+    let air = Air::new("");
+    let empty = air.report(0, &format!("papr --radio b210 {NARROW} --duration 50ms"));
+    assert_hint(&empty, &["may be noise"]);
+    air.report(
+        0,
+        &format!("spectrum --radio b210 {NARROW} --duration 50ms"),
+    );
+    air.refuses(
+        2,
+        &format!("papr --radio b210 {NARROW} --tx-gain 60"),
+        &["--tx-gain", "--mod"],
+    );
+
+    let _sender = air.start(&format!("tx --radio lime-mini {NARROW} --mod qam16"));
+    // On a starved host the sender starts late, and pauses between its bursts.
+    let mut report = Value::Null;
+    wait_until(|| {
+        report = air.report(
+            0,
+            &format!("papr --radio b210 {NARROW} --rx-gain 65 --duration 200ms"),
+        );
+        report["results"][0]["papr_db"]["1e-2"].is_f64()
+    });
+    assert_eq!(report["results"][0]["signals"][0]["name"], "qam16");
+    let generated = air
+        .folder
+        .report(0, "papr --mod qam16 --prb 8 --symbols 20000");
+    assert!(
+        (level(&report, 0) - level(&generated, 0)).abs() < 0.4,
+        "{report}"
+    );
+}
+
+#[test]
+fn a_spectrum_raises_the_sample_rate_to_see_the_adjacent_channels() {
+    let air = Air::new("");
+    let report = air.report(
+        0,
+        &format!("spectrum --mod qam16 {FULL_GAIN} {NARROW} --backoff 8 --symbols 1000"),
+    );
+    assert!(number(&report["radio"]["rx"]["sample_rate"]) > 11.52e6);
+    let model = "--mod qam16 --prb 8 --oversample 8 --backoff 8 --amplifier rapp:p=2:saturation=-3";
+    air.folder.report(
+        0,
+        &format!("loopback {model} --slots 100 --record model.sigmf-meta"),
+    );
+    let expected = number(&air.folder.report(0, "spectrum model.sigmf-meta")["aclr_db"]);
+    assert_near(&report, "aclr_db", expected, 0.5);
+    air.assert_clean_end();
+
+    Air::new("").refuses(
+        2,
+        "backoff --mod qam16 --radio lime-mini --freq 915M --prb 48",
+        &["no room", "54.72 MHz", "--prb"],
+    );
+}
+
+#[test]
+fn backoff_finds_the_power_that_the_amplifiers_model_gives() {
+    let (air, signal) = (
+        Air::new(""),
+        "backoff --mod qam16,cross12 --prb 4 --evm 5 --symbols 1000",
+    );
+    let model = air
+        .folder
+        .report(0, &format!("{signal} --amplifier rapp:p=2:saturation=-3"));
+    let report = air.report(0, &format!("{signal} {FULL_GAIN} --freq 915M"));
+    for row in 0..2 {
+        let (result, model) = (&report["results"][row], &model["results"][row]);
+        assert_near(result, "power_dbfs", number(&model["power_dbfs"]), 0.2);
+        assert_eq!(result["limited_by"], model["limited_by"]);
+    }
+    let gains: Vec<f64> = air
+        .tx_calls("setGain")
+        .iter()
+        .map(|call| number(&call["value"]))
+        .collect();
+    assert!(
+        gains.iter().all(|db| [0.0, 89.75].contains(db)),
+        "{gains:?}"
+    );
+    assert!(!hinted(&report, &["--backoff"]) && !hinted(&report, &["header"]));
+    air.assert_clean_end();
+}
+
+#[test]
+fn backoff_gives_no_figure_if_the_samples_or_the_receiver_clip_first() {
+    for (gains, bound, words) in [
+        ("--tx-gain 60", "clipping", "--tx-gain"),
+        (
+            "--tx-gain 89.75 --rx-gain 42",
+            "receiver",
+            "6 dB less receive gain",
+        ),
+    ] {
+        let options = "--mod qam16 --radio b210 --freq 915M --prb 4 --symbols 1000";
+        let report = Air::new("").report(1, &format!("backoff {options} {gains}"));
+        let result = &report["results"][0];
+        assert_eq!(result["limited_by"], bound);
+        assert!(result["power_dbfs"].is_null() && result["difference_db"].is_null());
+        assert_hint(&report, &["no difference", words]);
+    }
+}
