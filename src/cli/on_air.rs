@@ -36,8 +36,16 @@ pub(super) struct OnAir<'a> {
     air: Arc<Air>,
     /// Whether an automatic gain must be fixed before the first sample is kept.
     steady: bool,
-    /// Whether the run finds out for itself what its clipped samples cost.
-    pub(super) judges_clipping: bool,
+    purpose: Purpose,
+}
+
+/// What a run sends for, which decides the advice that it gives.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Payload,
+    Measurement,
+    /// A measurement that chooses its own levels, and finds out what clipping costs.
+    Climb,
 }
 
 impl<'a> OnAir<'a> {
@@ -54,8 +62,12 @@ impl<'a> OnAir<'a> {
             baseband,
             air: Arc::default(),
             steady: false,
-            judges_clipping: false,
+            purpose: Purpose::Payload,
         })
+    }
+
+    pub(super) fn serving(self, purpose: Purpose) -> Self {
+        Self { purpose, ..self }
     }
 
     pub(super) fn settings(&self, side: Side) -> Option<&Settings> {
@@ -221,10 +233,12 @@ impl<'a> OnAir<'a> {
             ));
         }
         if self.settings(Side::Tx).is_some() {
-            describe_sending(report, &talked, self.baseband.carrier.sample_rate());
-            report
-                .hints
-                .extend(clipping_hint(talked.clipped).filter(|_| !self.judges_clipping));
+            describe_sending(
+                report,
+                &talked,
+                self.baseband.carrier.sample_rate(),
+                self.purpose,
+            );
         }
     }
 }
@@ -300,7 +314,7 @@ pub(super) fn describe_station(
         .for_each(|line| report.line("Driver", line));
 }
 
-fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64) {
+fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64, purpose: Purpose) {
     let Talked {
         mishaps,
         pauses,
@@ -328,8 +342,12 @@ fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64) {
     );
     let rate = format_si(sample_rate, "S/s");
     if let breaks @ 1.. = mishaps.underflows + mishaps.late {
+        let cost = match purpose {
+            Purpose::Payload => "A slot at a break can raise the EVM, and --repeat fills the holes",
+            _ => "The slots at a break are left out",
+        };
         report.hints.push(format!(
-            "Samples did not reach the radio in time, which broke the transmission {}. The host or its link is too slow for {rate}: close other programs, or use a narrower carrier (--prb). A slot at a break can raise the EVM, and --repeat fills the holes.",
+            "Samples did not reach the radio in time, which broke the transmission {}. The host or its link is too slow for {rate}: close other programs, or use a narrower carrier (--prb). {cost}.",
             count(breaks, "time")
         ));
     }
@@ -339,4 +357,7 @@ fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64) {
     if *pauses > 0 {
         report.hints.push(format!("The sender paused {} between bursts, which loses nothing: its payload came too slowly, or the host is too slow for {rate}.", count(*pauses, "time")));
     }
+    report
+        .hints
+        .extend(clipping_hint(*clipped).filter(|_| purpose != Purpose::Climb));
 }

@@ -96,6 +96,14 @@ impl<'a> Overheard<'a> {
         })
     }
 
+    /// A radio's own noise is above that of its rounding.
+    pub(super) fn rounding_power(&self) -> f64 {
+        match self.feed {
+            Feed::Recording(.., format) => format.rounding_power(),
+            Feed::Radio(..) => 0.0,
+        }
+    }
+
     pub(super) fn is_radio(&self) -> bool {
         matches!(self.feed, Feed::Radio(..))
     }
@@ -141,7 +149,7 @@ impl<'a> Overheard<'a> {
             .filter_map(|(_, gap)| gap.rx_gain_db);
         let first = gains.next();
         let stepped = gains.any(|db| Some(db) != first).then(|| {
-            "The receiver's gain changed during it, so its levels are mixed; record with a fixed --rx-gain.".to_owned()
+            "The receiver's gain changed during it, so any signal from before the last change is at another level; record with a fixed --rx-gain.".to_owned()
         });
         let mut hints: Vec<String> = clipped.into_iter().chain(stepped).collect();
         match self.feed {

@@ -85,6 +85,10 @@ impl Quality {
         self.clock_ppm.add(other.clock_ppm);
     }
 
+    pub(crate) fn any_decoded(&self) -> bool {
+        self.slots > self.failed
+    }
+
     pub(crate) fn snr_db(&self) -> Option<f64> {
         finite(power_to_db(self.powers.snr()))
     }

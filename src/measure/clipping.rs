@@ -38,6 +38,9 @@ impl ClipMeter {
                 ceiling: None,
             });
         }
+        if share(self.tops[1].exceeding(BELOW * self.tops[1].peak())) >= PILE_SHARES.end {
+            return None;
+        }
         self.tops.iter().find_map(|powers| {
             let [top, with_below] =
                 [TOP, BELOW].map(|share| powers.exceeding(share * powers.peak()));

@@ -42,6 +42,37 @@ pub(crate) fn residual(level: Level, sent: &[C32], heard: &[C32], width: usize) 
     (error / signal, signal / vector::energy(level, sent))
 }
 
+/// What became of the samples below the mean power, which an amplifier leaves nearly alone.
+pub(crate) struct WeakFit {
+    pub(crate) gain: C64,
+    /// The share of their output's power that this gain does not explain.
+    pub(crate) unexplained: f64,
+}
+
+impl WeakFit {
+    /// The input's mean power is 1. The gain is near `expected`, which serves if none is weak.
+    pub(crate) fn new(input: &[C32], output: &[C32], expected: f64) -> Self {
+        let (mut product, mut energies) = (C32::ZERO, [0.0; 2]);
+        for (x, y) in input.iter().zip(output) {
+            let weak = f32::from(x.norm_sqr() < 1.0);
+            product += y * x.conj() * weak;
+            energies[0] += x.norm_sqr() * weak;
+            energies[1] += y.norm_sqr() * weak;
+        }
+        let (product, [input, output]) = (widen(product), energies.map(f64::from));
+        if input == 0.0 {
+            return Self {
+                gain: expected.into(),
+                unexplained: 0.0,
+            };
+        }
+        Self {
+            gain: product / input,
+            unexplained: (1.0 - product.norm_sqr() / (input * output)).min(1.0),
+        }
+    }
+}
+
 /// For each step of input power, whose mean is 1.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Transfer(Vec<Step>);

@@ -1,30 +1,32 @@
 //! Tells bursts from the silence between them, by their level alone.
 //!
-//! Each block of samples gets the level of its surroundings, from which dips and spikes have been
-//! removed by a closing and an opening. Those keep the edges of a burst where they are, and can be
-//! done before the threshold is known. The threshold is chosen at the end of the stream.
+//! Each block of samples gets the level of its surroundings, with the dips filled by a closing.
+//! That keeps the edges of a burst where they are, and can be done before the threshold is known.
+//! The threshold is chosen at the end of the stream.
 
 use crate::units::power_to_db;
 
 pub(super) const BLOCK: usize = 16;
-/// Anything shorter than this many blocks each way is neither a burst nor a silence.
+/// A dip shorter than this many blocks each way is no silence.
 const REACH: usize = 8;
 /// The samples on each side that a block's level depends on.
-pub(super) const MARGIN: usize = 4 * REACH * BLOCK;
+pub(super) const MARGIN: usize = 2 * REACH * BLOCK;
+/// Bursts that have fewer samples in all are clicks in a signal.
+const LEAST_SAMPLES: f64 = 256.0;
 /// The level of exact zeros, and of all else as weak.
 const ZERO_DB: i32 = -200;
 /// Bursts must be this far above a floor for the floor to count as silence.
 const LEAST_CONTRAST_DB: f64 = 6.0;
 /// A threshold has under this share of the samples on its emptier side within a dB of it.
 const VALLEY_SHARE: f64 = 0.1;
-/// Whatever is this far below the bursts' mean is silence too.
+/// If there is any silence, whatever is this far below the bursts' mean is silence too.
 const DEPTH_DB: f64 = 20.0;
 
 /// Replaces the power of each block with that of its surroundings.
 pub(super) fn smooth(powers: &mut Vec<f32>, scratch: &mut Vec<f32>) {
-    let mut spread = |pick: fn(f32, f32) -> f32, reach: usize| {
+    for pick in [f32::max, f32::min] {
         scratch.clone_from(powers);
-        for shift in 1..=reach.min(powers.len()) {
+        for shift in 1..=REACH.min(powers.len()) {
             for (out, later) in scratch.iter_mut().zip(&powers[shift..]) {
                 *out = pick(*out, *later);
             }
@@ -33,10 +35,7 @@ pub(super) fn smooth(powers: &mut Vec<f32>, scratch: &mut Vec<f32>) {
             }
         }
         std::mem::swap(powers, scratch);
-    };
-    spread(f32::max, REACH);
-    spread(f32::min, 2 * REACH);
-    spread(f32::max, REACH);
+    }
 }
 
 pub(super) fn level_db(power: f32) -> i32 {
@@ -82,19 +81,20 @@ pub(super) fn silent(strata: &[Stratum]) -> (usize, usize) {
         let empty_beyond = above[0].level_db > below[split - 1].level_db + 2;
         let valley =
             empty_beyond || total(live, near) < VALLEY_SHARE * samples(below).min(samples(above));
-        (valley && power_to_db(mean_power(above) / mean_power(below)) >= LEAST_CONTRAST_DB).then(
-            || {
-                (
-                    split,
-                    samples(below) * samples(above) * (centre(above) - centre(below)).powi(2),
-                )
-            },
-        )
+        let contrast_db = power_to_db(mean_power(above) / mean_power(below));
+        (valley && contrast_db >= LEAST_CONTRAST_DB && samples(above) >= LEAST_SAMPLES).then(|| {
+            (
+                split,
+                samples(below) * samples(above) * (centre(above) - centre(below)).powi(2),
+            )
+        })
     };
-    let split = (1..live.len())
+    let best = (1..live.len())
         .filter_map(merit)
-        .max_by(|a, b| a.1.total_cmp(&b.1))
-        .map_or(0, |(split, _)| split);
+        .max_by(|a, b| a.1.total_cmp(&b.1));
+    let Some((split, _)) = best else {
+        return (zeros, zeros);
+    };
     let deep_db = power_to_db(mean_power(&live[split..])) - DEPTH_DB;
     let deep = live.partition_point(|stratum| f64::from(stratum.level_db) < deep_db);
     (zeros, zeros + split.max(deep))

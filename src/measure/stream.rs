@@ -2,16 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use super::ccdf::Ccdf;
 use super::gate::{self, BLOCK, MARGIN, Stratum};
 use super::papr::Peaks;
 use super::{Meter, Sums};
 use crate::dsp::resample::{GROUP, fir, kaiser_sinc};
-use crate::dsp::{C32, Level, vector};
+use crate::dsp::{C32, C64, Level, vector};
 
 /// Samples measured at a time.
 const CHUNK: usize = 1 << 14;
 /// The interpolator's reach each way. Its error is below -70 dB up to 92% occupancy.
 const REACH: usize = 32;
+/// A block with less than this share of the mean power is nearly empty.
+const EMPTY_SHARE: f64 = 0.003;
 
 #[derive(Default)]
 struct AtLevel {
@@ -29,6 +32,9 @@ pub(crate) struct StreamPeaks {
     /// How many of those have been measured, and are kept for their neighbours' sake.
     done: usize,
     levels: BTreeMap<i32, AtLevel>,
+    /// The power of each block by itself, and the sum of all the samples.
+    blocks: Ccdf,
+    sum: C64,
     between: Vec<C32>,
     powers: Vec<f32>,
     scratch: Vec<f32>,
@@ -41,6 +47,10 @@ pub(crate) struct Gated {
     pub(crate) samples: u64,
     pub(crate) mean: f64,
     pub(crate) silent_samples: u64,
+    /// The share of those that count that are nearly empty all the same.
+    pub(crate) empty_share: f64,
+    /// The power of the mean of the whole stream.
+    pub(crate) dc: f64,
     /// The mean power of the silence and of the bursts, if that is not only exact zeros.
     pub(crate) contrast: Option<(f64, f64)>,
 }
@@ -57,6 +67,8 @@ impl StreamPeaks {
             held: Vec::new(),
             done: 0,
             levels: BTreeMap::new(),
+            blocks: Ccdf::default(),
+            sum: C64::ZERO,
             between: Vec::new(),
             powers: Vec::new(),
             scratch: Vec::new(),
@@ -70,11 +82,14 @@ impl StreamPeaks {
             |block: &[C32]| block.iter().map(C32::norm_sqr).sum::<f32>() / block.len() as f32;
         self.powers.clear();
         self.powers.extend(self.held.chunks(BLOCK).map(power));
+        let own = self.done / BLOCK..end.div_ceil(BLOCK);
+        self.blocks.add(&self.powers[own.clone()]);
         gate::smooth(&mut self.powers, &mut self.scratch);
         self.held.resize(len + GROUP, C32::ZERO);
         let mut from = self.done;
-        let blocks = &self.powers[from / BLOCK..end.div_ceil(BLOCK)];
-        for run in blocks.chunk_by(|a, b| a == b || gate::level_db(*a) == gate::level_db(*b)) {
+        for run in
+            self.powers[own].chunk_by(|a, b| a == b || gate::level_db(*a) == gate::level_db(*b))
+        {
             let (to, at) = (
                 (from + run.len() * BLOCK).min(end),
                 self.levels.entry(gate::level_db(run[0])).or_default(),
@@ -82,6 +97,7 @@ impl StreamPeaks {
             at.peaks.add_samples(&self.held[from..to]);
             at.samples += (to - from) as u64;
             at.energy += vector::energy(level, &self.held[from..to]);
+            self.sum += vector::mean(level, &self.held[from..to]) * (to - from) as f64;
             // Near a cut the filter would ring, so nothing is interpolated there.
             let inner = from.max(REACH - 1)..to.min(len.saturating_sub(REACH));
             self.between.resize(inner.len(), C32::ZERO);
@@ -113,11 +129,16 @@ impl StreamPeaks {
         for at in self.levels.values().skip(left_out.len()) {
             peaks.merge(&at.peaks);
         }
-        let samples = |strata: &[Stratum]| strata.iter().map(|stratum| stratum.samples).sum();
+        let samples =
+            |strata: &[Stratum]| strata.iter().map(|stratum| stratum.samples).sum::<u64>();
+        let mean = gate::mean_power(counted);
+        let full = BLOCK as u64 * self.blocks.exceeding(EMPTY_SHARE * mean);
         Gated {
             peaks,
             samples: samples(counted),
-            mean: gate::mean_power(counted),
+            mean,
+            empty_share: 1.0 - full as f64 / samples(counted) as f64,
+            dc: (self.sum / samples(&strata) as f64).norm_sqr(),
             silent_samples: samples(left_out),
             contrast: (silent > zeros).then(|| {
                 (

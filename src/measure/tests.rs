@@ -200,6 +200,7 @@ fn the_gate_takes_nothing_from_a_signal_that_never_stops() {
     for samples in [
         noise(1, 100_000),
         tone(0.01, 100_000),
+        [noise(3, 50_000), at(20.0, noise(4, 100)), noise(5, 50_000)].concat(),
         noise(2, 100_000)
             .into_iter()
             .enumerate()
@@ -236,6 +237,7 @@ fn clipping_is_found_at_full_scale_and_below_it() {
         each(&|x| x),
         each(&|x| 0.1 * x),
         at(-3.0, tone(0.0123, 50_000)),
+        at(-6.0, tone(0.125, 50_000)),
     ] {
         assert_eq!(clipping(&clean), None);
     }

@@ -55,6 +55,21 @@ fn rapp_amplifiers_give_the_reference_powers() {
 }
 
 #[test]
+fn cp_ofdms_evm_does_not_depend_on_its_pilots() {
+    for pilots in [0, 3] {
+        let options = "--mod qam16 --waveform cp-ofdm --prb 8 --amplifier saleh --symbols 1000";
+        let report = Folder::new().report(
+            0,
+            &format!("backoff {options} --dmrs-additional {pilots} --power-cal -6=20"),
+        );
+        // From numpy, with one gain for all symbols.
+        assert_near(&report["results"][0], "power_dbfs", -4.36, 0.12);
+        assert_eq!(report["results"][0]["limited_by"], "evm");
+        assert_hint(&report, &["--power-cal", "compresses"]);
+    }
+}
+
+#[test]
 fn a_tubes_phase_shift_is_measured() {
     let folder = Folder::new();
     let report = folder.report(
@@ -78,8 +93,13 @@ fn a_tubes_phase_shift_is_measured() {
 fn a_limit_that_is_never_or_always_kept_gives_no_power() {
     let folder = Folder::new();
     for (limits, bound, words) in [
+        (
+            "--aclr 12 --evm 50 --amplifier saleh",
+            "saturation",
+            "highest output",
+        ),
         ("--aclr 80", "floor", "however low"),
-        ("--aclr 5 --evm 90", "saturation", "however hard"),
+        ("--aclr 5 --evm 90", "saturation", "highest output"),
     ] {
         let report = folder.report(
             1,

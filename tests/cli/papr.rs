@@ -124,6 +124,11 @@ fn a_recording_of_ours_has_the_peaks_of_its_symbols_or_a_warning() {
         &folder.report(0, "papr loud.sigmf-meta"),
         &["clipped", "full scale"],
     );
+    folder.report(
+        0,
+        "tx --slots 20 --backoff 40 --format cu8 -o faint.sigmf-meta",
+    );
+    assert_hint(&folder.report(0, "papr faint.sigmf-meta"), &["too noisy"]);
     folder.write("empty.cf32", []);
     folder.write("zeros.cf32", [0; 8000]);
     assert_hint(&folder.report(1, "papr empty.cf32"), &["no samples"]);
@@ -228,16 +233,73 @@ fn echoes_change_the_peaks_received_and_not_those_equalised() {
 }
 
 #[test]
-fn a_limiter_sets_the_peaks() {
-    let report = Folder::new().report(
-        0,
-        "papr --mod qam16 --symbols 5000 --amplifier clip:saturation=-9",
+fn a_limiter_sets_the_peaks_and_is_taken_for_no_channel() {
+    for waveform in ["dft-s-ofdm", "cp-ofdm"] {
+        let options = "--mod qam16 --symbols 2000 --backoff 12 --amplifier clip:saturation=-8";
+        let report = Folder::new().report(0, &format!("papr {options} --waveform {waveform}"));
+        let ceiling = -8.0 - number(&results(&report)[1]["mean_dbfs"]);
+        let [_, received, equalised] = stages(&report);
+        assert!((received - ceiling).abs() < 0.03, "{received} {ceiling}");
+        assert!((equalised - ceiling).abs() < 0.1, "{equalised} {ceiling}");
+        assert_hint(&report, &["qam16", "compressed"]);
+        assert!(!hinted(&report, &["differ"]));
+    }
+}
+
+#[test]
+fn distortion_and_phase_noise_are_not_taken_for_holes() {
+    for options in [
+        "--prb 2 --waveform cp-ofdm --amplifier rapp:saturation=-10",
+        "--prb 8 --phase-noise 300",
+    ] {
+        let report = Folder::new().report(0, &format!("papr --mod qam16 --symbols 2000 {options}"));
+        assert_eq!(results(&report)[0]["slots_left_out"], 0, "{options}");
+    }
+}
+
+#[test]
+fn what_the_gate_cannot_judge_is_said() {
+    let (folder, signal) = (Folder::new(), noise(-20.0, 100_000));
+    for (on, period, dc_dbfs, words) in [
+        (760, 1000, -200.0, &["nearly empty", "1.1 dB too high"][..]),
+        (4000, 20_000, -25.0, &["DC offset"]),
+        (200, 4000, -200.0, &["94.", "taken for silence"]),
+    ] {
+        let keyed = |(n, floor): (usize, Complex32)| {
+            floor + signal[n] * f32::from(n % period < on) + tone(dc_dbfs, 0.0, n)
+        };
+        folder.write_samples(
+            "a.cf32",
+            noise(-60.0, 99_999).into_iter().enumerate().map(keyed),
+        );
+        assert_hint(&folder.report(0, "papr a.cf32"), words);
+    }
+    folder.write_samples(
+        "a.cf32",
+        (0..100_000).map(|n| tone(-12.0, 0.01, n) + tone(-12.0, 0.0101, n)),
     );
-    let ceiling = -9.0 - number(&results(&report)[1]["mean_dbfs"]);
-    let [_, received, equalised] = stages(&report);
-    assert!((received - ceiling).abs() < 0.03, "{received} {ceiling}");
-    assert!((equalised - ceiling).abs() < 0.15, "{equalised} {ceiling}");
-    assert_hint(&report, &["qam16", "compressed"]);
+    assert_near(
+        &results(&folder.report(0, "papr a.cf32"))[0],
+        "peak_db",
+        3.01,
+        0.01,
+    );
+}
+
+#[test]
+fn bare_slots_have_symbols_only_if_they_decode() {
+    let folder = Folder::new();
+    folder.report(
+        0,
+        "tx --framing nr --mod qam16 --prb 8 --slots 20 -o a.sigmf-meta",
+    );
+    let wrong = folder.report(0, "papr a.sigmf-meta --framing nr");
+    assert!(results(&wrong)[0]["evm_percent"].is_null() && hinted(&wrong, &["check --mod"]));
+    assert_eq!(
+        results(&folder.report(0, "papr a.sigmf-meta --framing nr --mod qam16"))[0]["symbols"],
+        240
+    );
+    assert_hint(&folder.report(0, "papr a.sigmf-meta"), &["--framing nr"]);
 }
 
 #[test]
@@ -274,6 +336,7 @@ fn options_that_cannot_apply_are_refused() {
         ("--oversample 0", &["--oversample"]),
         ("--gate off", &["--gate", "--symbols"]),
         ("a.cf32 --snr 20", &["qamlink channel"]),
+        ("a.cf32 --duration 1ms", &["--sample-rate"]),
         ("a.cf32 --symbols 100", &["--symbols", "--duration"]),
         ("a.cf32 --radio b210 --freq 915M", &["either"]),
         ("a.cf32 --csv a.cf32", &["a.cf32"]),

@@ -187,3 +187,21 @@ fn clipped_samples_are_counted() {
         0.0
     );
 }
+
+#[test]
+fn a_few_large_slots_from_the_middle_of_a_transfer_get_a_closer_look() {
+    let folder = Folder::new();
+    folder.report(
+        0,
+        "tx --mod qam1024 --code-rate 9/10 --prb 100 --slots 30 -o a.sigmf-meta",
+    );
+    folder.report(
+        0,
+        "channel a.sigmf-meta --snr 40 --start 9ms --duration 5ms -o b.sigmf-meta",
+    );
+    let evm = list(
+        &folder.report(0, "rx b.sigmf-meta"),
+        "evm_by_symbol_percent",
+    );
+    assert!((evm[0] - 1.0).abs() < 0.1, "{evm:?}");
+}

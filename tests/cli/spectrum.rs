@@ -87,6 +87,26 @@ fn tones_of_known_power_give_the_aclr_at_any_spacing() {
         &["5 MHz", "overlap"],
     );
     folder.refuses("spectrum", &["RECORDING", "--radio"]);
+    folder.write_samples("noise.cf32", noise(-20.0, 50_000));
+    folder.write_samples("aside.cf32", (0..50_000).map(|n| tone(-10.0, 0.1, n)));
+    for (name, why) in [
+        ("noise", "little but noise"),
+        ("aside", "centre is at 1 MHz"),
+    ] {
+        let bands = if name == "noise" {
+            "--channel-width 1M"
+        } else {
+            ""
+        };
+        let report = folder.report(
+            0,
+            &format!("spectrum {name}.cf32 --rate 10M --channel-spacing 3M {bands}"),
+        );
+        assert!(
+            report["aclr_db"].is_null() && hinted(&report, &[why]),
+            "{report}"
+        );
+    }
     folder.write("short.cf32", [0; 80]);
     assert_hint(
         &folder.report(1, "spectrum short.cf32 --rate 1M"),

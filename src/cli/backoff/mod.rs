@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::Context;
 use super::gauge::Gauge;
-use super::on_air::OnAir;
+use super::on_air::{OnAir, Purpose};
 use super::options::{
     AdjacentOptions, CarrierOptions, EngineOptions, MeasureOptions, SignalOptions, parse_percent,
     with_room,
@@ -133,7 +133,7 @@ impl BackoffCommand {
             channels,
         };
         let way = if radio {
-            Way::Radio(self.open(context, probe)?)
+            Way::Radio(self.open(context, probe)?.serving(Purpose::Climb))
         } else {
             Way::Model(Impairments {
                 amplifier,
@@ -161,14 +161,13 @@ impl BackoffCommand {
     /// Nothing has been sent if the radio cannot see the adjacent channels.
     fn open<'a>(&self, context: &'a Context, probe: DriveProbe) -> Result<OnAir<'a>> {
         let span_hz = probe.channels.span_hz();
-        let mut on_air = OnAir::open(
+        let on_air = OnAir::open(
             context,
             &self
                 .measure
                 .request(true, probe.carrier, span_hz, &context.stop)?,
             probe.level,
         )?;
-        on_air.judges_clipping = true;
         let passband_hz = on_air.heard().passband_hz.unwrap_or(0.0);
         ensure!(
             passband_hz >= span_hz,

@@ -8,6 +8,9 @@ use crate::study::backoff::radio::{CHECK_DB, Check};
 use crate::study::backoff::{Bound, Climb, Crossing};
 use crate::units::power_to_db;
 
+/// An amplifier that loses no more than this is linear.
+const LINEAR_DB: f64 = 0.1;
+
 /// Why a modulation has no figure.
 enum Lack {
     Bound(Bound),
@@ -27,7 +30,10 @@ pub(super) struct Results {
     pub(super) chain_db: f64,
     /// What a power in dBm is above a level in dBFS, if that is known.
     pub(super) dbm_offset: Option<f64>,
+    calibrated_dbfs: Option<f64>,
     radio: bool,
+    /// Whether the receive gain was lowered for a check.
+    checked: bool,
 }
 
 impl Results {
@@ -65,7 +71,9 @@ impl Results {
                 .collect(),
             chain_db,
             dbm_offset: calibration.map(|(dbfs, dbm)| dbm - dbfs),
+            calibrated_dbfs: calibration.map(|(dbfs, _)| dbfs),
             radio,
+            checked: checks.iter().flatten().any(Option::is_some),
         }
     }
 
@@ -146,7 +154,11 @@ impl Results {
             "\nThe highest mean power out of the amplifier with an ACLR of at least {} dB, and the difference from {}.",
             self.entries[0].climb.limits.aclr_db, self.entries[0].name
         ));
+        if self.checked {
+            report.text(format!("The RX gain shown is that of the final check, for which it was lowered by {CHECK_DB} dB."));
+        }
         report.keys(json!({ "results": rows }));
+        report.hints.extend(self.on_calibration());
         report.lost = self.entries.iter().any(|entry| entry.result.is_err());
         let cut_short = matches!(self.entries[0].result, Err(Lack::CutShort));
         if cut_short && self.any_points() && !interrupted && report.failure.is_none() {
@@ -155,6 +167,20 @@ impl Results {
         report
             .hints
             .extend(self.entries.iter().filter_map(|entry| self.explain(entry)));
+    }
+
+    /// Warns of a calibration at a level where the amplifier compresses.
+    fn on_calibration(&self) -> Option<String> {
+        let dbfs = self.calibrated_dbfs?;
+        let point = self.entries[0]
+            .climb
+            .points
+            .iter()
+            .rfind(|point| point.drive_dbfs <= dbfs)?;
+        let loss = point.drive_dbfs + self.chain_db - point.received_dbfs;
+        (loss > LINEAR_DB).then(|| format!(
+            "If --power-cal was measured by sending at {dbfs} dBFS, the powers in dBm are at least {loss:.1} dB too low, since the amplifier compresses there; calibrate at a lower level."
+        ))
     }
 
     fn explain(&self, entry: &Entry) -> Option<String> {
@@ -170,12 +196,13 @@ impl Results {
         let why = match entry.result.as_ref().err()? {
             Lack::CutShort | Lack::Bound(Bound::Aclr | Bound::Evm) => return None,
             Lack::Bound(Bound::Clipping) => format!(
-                "its samples clip before the amplifier reaches a limit, from a drive of {:.1} dBFS. Raise --tx-gain a few dB at a time, with enough attenuation before the receiver",
+                "its samples clip before the amplifier reaches a limit, from a drive of {:.1} dBFS. Raise --tx-gain a few dB at a time, with enough attenuation before the receiver; at full gain, only stricter limits can be measured",
                 above?.drive_dbfs
             ),
             Lack::Bound(Bound::Noise) => format!(
-                "near its limit there is more noise than the limit allows distortion (SNR {:.1} dB). Use less attenuation, or more --rx-gain",
-                -power_to_db(below?.error.noise)
+                "near its limit there is more noise than the limit allows distortion: {:.1} dB below the signal in its own band, and {:.1} dB in the adjacent one. Use less attenuation or more --rx-gain, or look for another signal",
+                -power_to_db(below?.error.noise),
+                -power_to_db(below?.leakage.noise)
             ),
             Lack::Bound(Bound::Floor) => format!(
                 "it breaks a limit however low the drive: {}{}",
@@ -187,7 +214,7 @@ impl Results {
                 }
             ),
             Lack::Bound(Bound::Saturation) => format!(
-                "it keeps both limits however hard it is driven: {}",
+                "it keeps both limits right up to the amplifier's highest output: {}",
                 figures(below?)
             ),
             Lack::Receiver(Check::Impossible) => format!(

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::Context;
 use super::gauge::Gauge;
-use super::on_air::OnAir;
+use super::on_air::{OnAir, Purpose};
 use super::options::{
     CarrierOptions, ChannelOptions, EngineOptions, FramingOptions, InputRecording, MeasureOptions,
     SignalOptions, parse_backoff,
@@ -219,10 +219,11 @@ impl PaprCommand {
         let gauge = Gauge::of_symbols(context, Some(generator.symbols * names.len() as u64));
         let mut results = Vec::new();
         for (name, scheme) in names.into_iter().zip(&rota.schemes) {
-            let Some(mut result) = generator.run(scheme, &gauge.done)? else {
-                report.lost = true;
+            let mut result = generator.run(scheme, &gauge.done)?;
+            report.lost |= result.papr.symbols < generator.symbols;
+            if result.papr.symbols == 0 {
                 break;
-            };
+            }
             let nominal = power_to_db(mean_power(scheme, self.backoff, 1));
             result.papr.mean_dbfs = result.papr.mean_dbfs.map(|db| db + nominal);
             results.push((name, result));
@@ -262,7 +263,9 @@ impl PaprCommand {
                 FLAT_SHARE * carrier.sample_rate(),
                 &context.stop,
             )?;
-            Way::Radio(OnAir::open(context, &request, rota.engine.level)?)
+            Way::Radio(
+                OnAir::open(context, &request, rota.engine.level)?.serving(Purpose::Measurement),
+            )
         } else {
             Way::Model(self.channel.impairments(self.snr))
         };
@@ -346,6 +349,11 @@ impl PaprCommand {
         } else {
             resolved.ok()
         };
+        ensure!(
+            self.duration.is_none() || rate.is_some() || self.carrier.given(),
+            "{} does not tell its sample rate, which --duration needs; give --sample-rate",
+            path.display()
+        );
         let sample_rate = rate.unwrap_or(carrier.unwrap_or(Carrier::DEFAULT).sample_rate());
         let level = self.engine.engine().level;
         let stream =
@@ -396,6 +404,7 @@ impl PaprCommand {
             level: engine.level,
             oversample: self.oversample.into(),
             gate: self.gate == Gate::Auto,
+            rounding: stream.rounding_power(),
             slots: framing.map(|framing| Slots::new(engine, threads, framing)),
         };
         let (whole, name) = (
@@ -406,13 +415,23 @@ impl PaprCommand {
         let Some(whole) = whole else {
             return Ok(None);
         };
-        hints.extend(remarks::on_whole(&whole, study.gate));
         let scanned = study.slots.as_ref().and_then(|slots| slots.scanned.get());
-        hints.extend(
-            scanned
-                .zip(carrier)
-                .and_then(|(scanned, carrier)| other_carrier(&scanned.findings, carrier, origin)),
-        );
+        let other = scanned
+            .zip(carrier)
+            .and_then(|(scanned, carrier)| other_carrier(&scanned.findings, carrier, origin));
+        let unfound = match (&other, framing) {
+            (Some(hint), _) => hint,
+            (_, Some(Framing::Bare(..))) => {
+                "No slot decoded; check --mod, --code-rate and the sender's other options."
+            }
+            _ if scanned.is_some_and(|scanned| scanned.misses.unknown_points > 0) => {
+                "Its bursts have points from a file; give the sender's as --mod file:path=FILE."
+            }
+            _ => {
+                "If qamlink made it, give its --scs and --prb, and for bare slots --framing nr and the signal options."
+            }
+        };
+        hints.extend(remarks::on_whole(&whole, study.gate, unfound));
         report
             .hints
             .extend(hints.into_iter().map(|hint| format!("{name}: {hint}")));

@@ -9,13 +9,16 @@ use crate::study::papr::generated::Generated;
 use crate::study::papr::heard::Stages;
 use crate::study::papr::whole::{Noise, Whole};
 use crate::study::probe::Measured;
-use crate::units::{count, format_si};
+use crate::units::{count, format_si, power_to_db};
 use crate::waveform::{Waveform, carrier::Carrier};
 
 /// Two figures that differ by more than this are not the same.
 const NOTABLE_DB: f64 = 0.2;
 /// Noise this far below DFT-s-OFDM raises its PAPR by about 0.1 dB.
 const QUIET_DB: f64 = 25.0;
+/// More DC or more emptiness than this moves a figure by about 0.2 dB. Two tones have less.
+const MOST_DC_DB: f64 = -15.0;
+const MOST_EMPTY: f64 = 0.05;
 
 /// How far `other` lies below `first`, at the lowest probability that both have, and its name.
 fn gain(first: &Papr, other: &Papr) -> Option<(f64, &'static str)> {
@@ -77,7 +80,7 @@ fn on_channel(name: &str, stages: &Stages) -> Option<String> {
     let [_, received, equalised] = stages.figures(None);
     let (db, at) = gain(&received, &equalised).filter(|(db, _)| db.abs() > NOTABLE_DB)?;
     Some(format!(
-        "The received and the equalised PAPR of {name} differ by {:.2} dB at {at}. An echo, a filter, fading or a mixer's fault changes the peaks on the way, so only the equalised figure speaks of the transmitter.",
+        "The received and the equalised PAPR of {name} differ by {:.2} dB at {at}. An echo, a filter, fading or a mixer's fault changes the peaks on the way. The equalised figure is the transmitter's unless its amplifier compresses too: then it reads high, and only a cable shows the peaks.",
         db.abs()
     ))
 }
@@ -116,14 +119,15 @@ pub(super) fn on_stages(
 pub(super) fn shortfall(name: &str, signal: &Measured<Stages>, wanted: u64) -> Option<String> {
     (signal.symbols < wanted && signal.symbols + signal.left_out > 0).then(|| {
         format!(
-            "Only {} of {wanted} symbols of {name} were measured; {} had gaps or holes, or the bursts stopped coming.",
+            "Only {} of {wanted} symbols of {name} were measured; {} had gaps, holes or deep fades, or bursts were lost.",
             signal.symbols,
             count(signal.left_out, "slot")
         )
     })
 }
 
-pub(super) fn on_whole(whole: &Whole, gate: bool) -> Vec<String> {
+/// `unfound` says how to find our signal, in a stream where none was.
+pub(super) fn on_whole(whole: &Whole, gate: bool, unfound: &str) -> Vec<String> {
     let (samples, silent) = (whole.papr.samples, whole.silent_samples);
     if whole.papr.peak_db.is_none() {
         let content = if samples + silent == 0 {
@@ -141,12 +145,22 @@ pub(super) fn on_whole(whole: &Whole, gate: bool) -> Vec<String> {
     );
     let hints = [
         (gate && share >= 0.05).then(|| format!("{share:.1}% of it{level} is taken for silence and left out; --gate off counts it.")),
+        (gate && whole.empty_share > MOST_EMPTY).then(|| format!(
+            "{:.0}% of what was counted is nearly empty, but too brief or too gradual to be taken for silence. If it is, the figures are {:.1} dB too high.",
+            100.0 * whole.empty_share,
+            -power_to_db(1.0 - whole.empty_share)
+        )),
+        (whole.dc_db > MOST_DC_DB).then(|| format!(
+            "It has a DC offset or a carrier {:.1} dB below its mean power. That counts as signal, and can fill its silences so that they count too.",
+            whole.dc_db.abs()
+        )),
         match whole.noise {
             Noise::Below(db) => too_noisy("It", db),
-            Noise::Unseen => Some("It fills the band and has no silence, so it may be noise, or too noisy to show its peaks; a higher sample rate would tell.".to_owned()),
+            Noise::AtLeast(db) => (db < QUIET_DB).then(|| format!("It may be too noisy to show its peaks: the quietest part of its spectrum is noise or the signal's own skirts, and would be noise only {db:.1} dB down.")),
+            Noise::Unseen => Some("It fills the band and no silence shows its noise, so it may be noise, or too noisy to show its peaks; a higher sample rate would tell.".to_owned()),
         },
         match whole.signals.len() {
-            0 => Some("No burst of qamlink's was found, so its OFDM symbols are unknown and there is no PAPR per symbol.".to_owned()),
+            0 => Some(format!("Its OFDM symbols are unknown, so there is no PAPR per symbol. {unfound}")),
             1 => None,
             several => Some(format!("It holds {several} signals of qamlink's, so PAPR per symbol is given for each alone.")),
         },

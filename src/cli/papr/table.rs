@@ -84,6 +84,7 @@ impl Row {
             keys: json!({
                 "silent_samples": whole.silent_samples,
                 "silence_dbfs": whole.silence_dbfs,
+                "dc_db": whole.dc_db,
                 "over_noise_db": if let Noise::Below(db) = whole.noise { Some(db) } else { None },
                 "clipped_percent": whole.clipping.map_or(0.0, |clipping| 100.0 * clipping.share),
             }),

@@ -12,7 +12,7 @@ use crate::units::{db_to_power, format_frequency, format_si, power_to_db};
 
 /// A picture shows this far below its highest bin, at most.
 const DEPTH_DB: f64 = 120.0;
-/// An adjacent channel with less than this many times the floor's power is mostly floor.
+/// A channel with less than this many times the floor's power is mostly floor.
 const NEAR_FLOOR: f64 = 2.0;
 /// With no guard, the window's lobe may take this share of a band.
 const LOBE_SHARE: f64 = 0.02;
@@ -71,7 +71,7 @@ impl Analysis {
         }
         if let Some(passband_hz) = self.passband_hz.filter(|hz| *hz < span_hz) {
             let cure = if self.from_radio {
-                "use fewer --prb, or --lo-offset 0"
+                "use fewer --prb"
             } else {
                 "measure with --radio, which opens its filter for them"
             };
@@ -81,7 +81,8 @@ impl Analysis {
             ));
         }
         if LOBE_BINS * self.bin_hz()
-            > (channels.spacing_hz - channels.width_hz).max(LOBE_SHARE * channels.width_hz)
+            > (channels.spacing_hz - channels.width_hz)
+                .clamp(LOBE_SHARE * channels.width_hz, channels.width_hz)
         {
             return Err(format!(
                 "bins of {} are too coarse to keep the channels apart",
@@ -93,7 +94,11 @@ impl Analysis {
 
     /// The signal over its lower neighbour, and over its upper one.
     fn aclr_db(&self) -> Result<[f64; 2], String> {
-        let [lower, signal, upper] = self.measurable()?.powers(&self.spectrum, self.sample_rate);
+        let channels = self.measurable()?;
+        let [lower, signal, upper] = channels.powers(&self.spectrum, self.sample_rate);
+        if self.is_floor(signal, &channels) {
+            return Err("the signal's band holds little but noise".to_owned());
+        }
         Some([lower, upper].map(|power| power_to_db(signal / power)))
             .filter(|both| both.iter().all(|db| db.is_finite()))
             .ok_or("a channel holds no power at all".to_owned())
@@ -174,12 +179,17 @@ impl Analysis {
         }
     }
 
+    /// Whether this power in one of the channels is mostly the noise floor.
+    fn is_floor(&self, power: f64, channels: &Channels) -> bool {
+        let even = self.spectrum.power() * channels.width_hz / self.sample_rate;
+        self.spectrum
+            .over_floor_db()
+            .is_some_and(|db| power < NEAR_FLOOR * even / db_to_power(db))
+    }
+
     fn floor_hint(&self, channels: &Channels) -> Option<String> {
         let [lower, _, upper] = channels.powers(&self.spectrum, self.sample_rate);
-        let floor = self.spectrum.power() / db_to_power(self.spectrum.over_floor_db()?)
-            * channels.width_hz
-            / self.sample_rate;
-        (lower.max(upper) < NEAR_FLOOR * floor).then(|| {
+        self.is_floor(lower.max(upper), channels).then(|| {
             "The adjacent channels hold little but the noise floor, so the transmitter's own ACLR may be higher; the occupied bandwidth counts that noise too.".to_owned()
         })
     }

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::Context;
 use super::gauge::Gauge;
-use super::on_air::OnAir;
+use super::on_air::{OnAir, Purpose};
 use super::options::{
     AdjacentOptions, CarrierOptions, EngineOptions, InputRecording, MeasureOptions, SignalOptions,
     parse_backoff, with_room,
@@ -32,6 +32,8 @@ const BINS: usize = 4096;
 const DEFAULT_SYMBOLS: u64 = 4000;
 /// A signal whose occupied bandwidth is this near a carrier's width is taken to be on it.
 const LIKE_WIDTH: f64 = 0.03;
+/// One that reaches this share of its width further to one side is not on the channel at all.
+const OFF_CENTRE: f64 = 0.2;
 
 #[derive(Args)]
 #[command(
@@ -164,6 +166,9 @@ impl SpectrumCommand {
                 report.hints.push("The signal is as wide as the default carrier, and was taken to be on it; --scs and --prb say otherwise.".to_owned());
                 Ok(self.adjacent.applied_to(usual)?)
             }
+            (None, Some(_), Some(band)) if (band.start + band.end).abs() > OFF_CENTRE * (band.end - band.start) => {
+                Err(format!("the signal's centre is at {}, and the channels lie about 0 Hz", format_si((band.start + band.end) / 2.0, "Hz")))
+            }
             (None, Some(spacing_hz), Some(band)) => {
                 let width_hz = 2.0 * band.end.max(-band.start);
                 report.hints.push("The signal's width is unknown, so the bands of ACLR are as wide as holds its occupied bandwidth; --channel-width says otherwise.".to_owned());
@@ -241,7 +246,12 @@ impl SpectrumCommand {
             level,
         )?;
         let (heard, symbols) = (on_air.heard(), self.symbols.unwrap_or(DEFAULT_SYMBOLS));
-        let mut trip = Trip::new(context, &self.measure, rota, Way::Radio(on_air))?;
+        let mut trip = Trip::new(
+            context,
+            &self.measure,
+            rota,
+            Way::Radio(on_air.serving(Purpose::Measurement)),
+        )?;
         let step = Step {
             signal: 0,
             level_dbfs: power_to_db(mean_power(&scheme, self.backoff, 1)),

@@ -3,18 +3,22 @@
 use std::ops::Range;
 
 use super::SlotReceiver;
+use super::estimator::Estimate;
 use crate::dsp::{C32, Level, history::Stretch, narrow, vector};
+use crate::measure::distortion::WeakFit;
+use crate::measure::papr::Synthesiser;
 use crate::phy::block;
 use crate::phy::codec::{CodecCache, Engine};
 use crate::phy::scheme::{Scheme, Slot};
 use crate::phy::sync::SlotEvent;
-use crate::waveform::demodulator::{FrontEnd, Lock};
+use crate::waveform::demodulator::{FrontEnd, Lock, SenderFaults};
+use crate::waveform::layout::Layout;
 use crate::waveform::modulator::Modulator;
 
-/// A symbol whose error is this many times the best symbol's, and this share of the signal too, has
-/// a hole in it. No amplifier spoils single symbols so badly.
-const HOLE_RATIO: f64 = 10.0;
-const HOLE_SHARE: f64 = 0.05;
+/// A symbol has a hole if this share more of its weak samples is unexplained than this many times
+/// the best symbol's share.
+const HOLE_SHARE: f64 = 0.1;
+const HOLE_RATIO: f64 = 3.0;
 
 /// One slot's data symbols as rows of FFT bins, from the lowest frequency up. The samples of a
 /// symbol are the plain sum of its bins.
@@ -26,8 +30,8 @@ pub(crate) struct Dissection {
     pub(crate) sent: Vec<C32>,
     /// With only the carrier offset and the clock error taken out.
     pub(crate) received: Vec<C32>,
-    /// Divided by the channel's response, and so near unit mean power. Outside the signal, where
-    /// the response is unknown, that of the strongest path stands in for it.
+    /// Divided by the channel's response, so that its weak samples are those sent. Outside the
+    /// signal, where the response is unknown, that of the strongest path stands in for it.
     pub(crate) equalised: Vec<C32>,
     /// The mean power gain that the division took out.
     pub(crate) gain: f64,
@@ -48,6 +52,7 @@ pub(crate) struct Dissector {
     codecs: CodecCache,
     row: Vec<C32>,
     response: Vec<C32>,
+    synthesisers: [Synthesiser; 2],
     parts: Dissection,
 }
 
@@ -61,6 +66,7 @@ impl Dissector {
             codecs: CodecCache::new(engine),
             row: vec![C32::ZERO; carrier.fft()],
             response: vec![C32::ZERO; width],
+            synthesisers: [carrier.fft(); 2].map(Synthesiser::new),
             parts: Dissection::default(),
         }
     }
@@ -78,9 +84,6 @@ impl Dissector {
             return None;
         }
         self.find_sent(receiver, &event.slot, beside);
-        if has_hole(receiver) {
-            return None;
-        }
         let (level, layout, parts) = (self.level, &receiver.layout, &mut self.parts);
         let (bins, width, lock) = (self.row.len(), layout.width, &event.lock);
         let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
@@ -93,63 +96,31 @@ impl Dissector {
         for rows in [&mut parts.sent, &mut parts.received, &mut parts.equalised] {
             rows.resize(layout.data.len() * bins, C32::ZERO);
         }
-
-        let (noise, root) = (equaliser.latest().empty, (width as f32).sqrt());
-        let (mut gain, mut weights) = (0.0, 0.0);
-        for (index, symbol) in layout.data.iter().enumerate() {
-            let row = index * bins..(index + 1) * bins;
-            let data = &mut receiver.sent[index * width..][..width];
-            let scale = self.precoder.precode(layout, data) as f32 / root;
+        let sent = receiver.sent.chunks_exact_mut(width);
+        for (index, (symbol, data)) in layout.data.iter().zip(sent).enumerate() {
+            let (row, scale) = (
+                index * bins..(index + 1) * bins,
+                self.precoder.precode(layout, data) as f32,
+            );
+            data.iter_mut().for_each(|value| *value *= scale);
+            let share = (width as f32).sqrt().recip();
             vector::scale(
                 level,
                 data,
-                scale.into(),
+                share.into(),
                 &mut parts.sent[row.clone()][first..][..width],
             );
-
-            equaliser.demodulator.demodulate(
-                stream,
-                &raw,
-                &wide,
-                symbol,
-                &mut parts.received[row.clone()],
-            );
-            equaliser
-                .demodulator
-                .demodulate(stream, lock, &wide, symbol, &mut self.row);
-            equaliser
-                .latest()
-                .response(level, symbol, &mut self.response);
-            let power = vector::energy(level, &self.response) / width as f64;
-            let strongest = vector::mean(level, &self.response);
-            let out = &mut parts.equalised[row];
-            vector::scale(
-                level,
-                &self.row,
-                narrow(strongest.conj() / (power + noise)) / root,
-                out,
-            );
-            let inside = &mut self.row[first..][..width];
-            for (bin, response) in inside.iter_mut().zip(&self.response) {
-                // The noise in the divisor keeps a notch from filling the symbol with noise.
-                let weight =
-                    response.conj() / (response.norm_sqr() + noise as f32).max(f32::MIN_POSITIVE);
-                *bin *= weight;
-                weights += f64::from(weight.norm_sqr());
+            lock.sender.apply(data);
+            for (lock, rows) in [(&raw, &mut parts.received), (lock, &mut parts.equalised)] {
+                equaliser.demodulator.demodulate(
+                    stream,
+                    lock,
+                    &wide,
+                    symbol,
+                    &mut rows[row.clone()],
+                );
             }
-            lock.sender.undo(inside);
-            vector::scale(
-                level,
-                inside,
-                root.recip().into(),
-                &mut out[first..][..width],
-            );
-            gain += power * width as f64;
         }
-        let rows = layout.data.len() as f64;
-        parts.gain = gain / rows;
-        parts.noise = [noise, noise * weights / (rows * (width * width) as f64)];
-
         parts.floor.clear();
         parts.floor.resize(bins / 2, 0.0);
         for symbol in &layout.pilots {
@@ -170,7 +141,64 @@ impl Dissector {
         parts
             .runs
             .extend(runs.map(|run| run[0].body - run[0].prefix..run[run.len() - 1].body + bins));
-        Some(&self.parts)
+
+        let noise = equaliser.latest().empty;
+        let heard = parts
+            .equalised
+            .chunks_exact(bins)
+            .map(|row| &row[first..][..width]);
+        equaliser.refine(lock, layout, heard, &receiver.sent);
+        self.equalise(layout, equaliser.latest(), lock.sender, noise)
+            .then_some(&self.parts)
+    }
+
+    /// Takes the channel out of `equalised`, whose bins have this much noise. Returns false if the
+    /// sender dropped samples, which a receiver has no other way to know.
+    fn equalise(
+        &mut self,
+        layout: &Layout,
+        estimate: &Estimate,
+        sender: SenderFaults,
+        noise: f64,
+    ) -> bool {
+        let (level, parts, [input, output]) = (self.level, &mut self.parts, &mut self.synthesisers);
+        let (bins, width, rows) = (
+            self.row.len(),
+            layout.width as f64,
+            layout.data.len() as f64,
+        );
+        let (mut least, mut most) = (1.0f64, 0.0f64);
+        (parts.gain, parts.noise) = (0.0, [noise, 0.0]);
+        let pairs = parts
+            .sent
+            .chunks_exact(bins)
+            .zip(parts.equalised.chunks_exact_mut(bins));
+        for (symbol, (sent, heard)) in layout.data.iter().zip(pairs) {
+            estimate.response(level, symbol, &mut self.response);
+            let power = vector::energy(level, &self.response) / width;
+            let strongest = vector::mean(level, &self.response).conj() / (power + noise);
+            vector::scale(level, heard, narrow(strongest), &mut self.row);
+            let (inside, mut weights) = (&mut self.row[parts.signal.clone()], 0.0);
+            for ((out, bin), response) in inside
+                .iter_mut()
+                .zip(&heard[parts.signal.clone()])
+                .zip(&self.response)
+            {
+                // The noise in the divisor keeps a notch from filling the symbol with noise.
+                let weight =
+                    response.conj() / (response.norm_sqr() + noise as f32).max(f32::MIN_POSITIVE);
+                *out = bin * weight;
+                weights += f64::from(weight.norm_sqr());
+            }
+            sender.undo(inside);
+            // The response includes how much an amplifier compressed these very symbols.
+            let fit = WeakFit::new(input.samples(sent), output.samples(&self.row), width.sqrt());
+            vector::scale(level, &self.row, narrow(fit.gain.inv()), heard);
+            parts.gain += power * fit.gain.norm_sqr() / rows;
+            parts.noise[1] += noise * weights / (width * fit.gain.norm_sqr() * rows);
+            (least, most) = (least.min(fit.unexplained), most.max(fit.unexplained));
+        }
+        most < (HOLE_SHARE + HOLE_RATIO * least).min((1.0 + least) / 2.0)
     }
 
     /// Leaves the slot's symbols in the receiver's `sent`, as well as they can be known.
@@ -194,23 +222,4 @@ impl Dissector {
             codec.decide(&mut receiver.sent);
         }
     }
-}
-
-/// Whether the sender dropped samples, which a receiver has no other way to know.
-fn has_hole(receiver: &SlotReceiver) -> bool {
-    let (width, heard) = (receiver.layout.width, &receiver.heard);
-    let error = |row: usize| {
-        let weighted =
-            |at: usize| (heard.symbols[at] - receiver.sent[at]).norm_sqr() * heard.precision[at];
-        let range = row * width..(row + 1) * width;
-        f64::from(
-            range.clone().map(weighted).sum::<f32>() / heard.precision[range].iter().sum::<f32>(),
-        )
-    };
-    let (least, most) = (0..receiver.layout.data.len())
-        .map(error)
-        .fold((f64::INFINITY, 0.0f64), |(least, most), error| {
-            (least.min(error), most.max(error))
-        });
-    !least.is_finite() || most > (HOLE_RATIO * least).max(HOLE_SHARE)
 }

@@ -47,8 +47,27 @@ impl Equaliser {
             self.estimator.add(layout, index, &self.row, lock.sender);
         }
         self.estimator
-            .finish(layout, lock.centre / self.fft_size as f64);
+            .finish(&layout.pilots, lock.centre / self.fft_size as f64);
         self.latest()
+    }
+
+    /// Learns it again from the subcarriers of each data symbol, as heard and as sent.
+    pub(super) fn refine<'a>(
+        &mut self,
+        lock: &Lock,
+        layout: &'a Layout,
+        heard: impl Iterator<Item = &'a [C32]>,
+        sent: &'a [C32],
+    ) {
+        let rows = layout
+            .data
+            .iter()
+            .zip(heard)
+            .zip(sent.chunks_exact(layout.width));
+        self.estimator
+            .add_known(rows.map(|((symbol, heard), sent)| (symbol, heard, sent)));
+        self.estimator
+            .finish(&layout.data, lock.centre / self.fft_size as f64);
     }
 
     pub(crate) fn latest(&self) -> &Estimate {

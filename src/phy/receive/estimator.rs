@@ -152,20 +152,41 @@ impl Estimator {
         self.empty_power = earlier + empty / layout.pilots.len() as f64;
     }
 
-    /// `centre` is the middle of the echoes, as a share of the symbol.
-    pub(super) fn finish(&mut self, layout: &Layout, centre: f64) {
+    /// Lets each of these symbols, as heard and as sent, stand in for the pilots. Their noise is all
+    /// that the estimate so far leaves, so an amplifier's distortion is not taken for the channel.
+    pub(super) fn add_known<'a>(
+        &mut self,
+        rows: impl Iterator<Item = (&'a Symbol, &'a [C32], &'a [C32])>,
+    ) {
+        let (mut response, mut left) = (vec![C32::ZERO; 2 * self.combined.len()], 0.0);
+        self.pilots.clear();
+        for (symbol, heard, sent) in rows {
+            self.estimate.response(self.level, symbol, &mut response);
+            let error = |k: usize| heard[k] - response[k] * sent[k];
+            for k in (0..response.len()).step_by(2) {
+                let (even, odd) = (error(k), error(k + 1));
+                self.pilots
+                    .push(response[k] + (even * sent[k].conj() + odd * sent[k + 1].conj()) / 2.0);
+                left += f64::from(even.norm_sqr() + odd.norm_sqr());
+            }
+        }
+        self.empty_power = left / (4.0 * PILOT_NOISE * self.pilots.len() as f64);
+    }
+
+    /// `symbols` are those that were added. `centre` is the middle of the echoes, as a share of one.
+    pub(super) fn finish(&mut self, symbols: &[Symbol], centre: f64) {
         let (count, total) = (self.combined.len(), self.pilots.len() as f64);
         let power = vector::energy(self.level, &self.pilots) / total;
         let floor = (power * NOISE_FLOOR).max(1e-30);
         let pilot_noise = self.empty_power.max(floor) * PILOT_NOISE;
-        self.estimate.frequency = self.frequency(&layout.pilots, pilot_noise);
+        self.estimate.frequency = self.frequency(symbols, pilot_noise);
 
         let estimate = &mut self.estimate;
-        estimate.time = TimeBasis::new(&layout.pilots);
+        estimate.time = TimeBasis::new(symbols);
         let (mut parameters, mut misfit) = (0.0, 0.0);
         for term in 0..estimate.time.count {
             self.combined.fill(C32::ZERO);
-            for (symbol, pilots) in layout.pilots.iter().zip(self.pilots.chunks_exact(count)) {
+            for (symbol, pilots) in symbols.iter().zip(self.pilots.chunks_exact(count)) {
                 let weight = estimate.rotation(symbol).conj() * estimate.time.value(term, symbol);
                 vector::add_scaled(self.level, pilots, narrow(weight), &mut self.combined);
             }

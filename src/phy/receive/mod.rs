@@ -144,7 +144,8 @@ impl SlotReceiver {
         }
         let turn = slot.offset / slot.scheme.payload_bytes() as u64;
         let segments = slot.scheme.codec.segments();
-        outcome.looked = turn.is_multiple_of((2 * segments - 1).min(RAREST_LOOK) as u64);
+        let period = (2 * segments - 1).min(RAREST_LOOK) as u64;
+        outcome.looked = turn == 0 || slot.number.is_multiple_of(period);
         self.block_known = outcome.good || slot.transfer.pattern;
         let (heard, detail) = (&self.heard.symbols, &mut outcome.detail);
         if outcome.looked {

@@ -58,7 +58,7 @@ pub(crate) enum Bound {
     Noise,
     /// A limit was broken at the lowest drive.
     Floor,
-    /// None was broken at the highest.
+    /// None was broken at the highest output.
     Saturation,
 }
 
@@ -181,6 +181,12 @@ impl Climb {
                     .any(|(unwanted, limit)| unwanted.noise > *limit) =>
             {
                 Err(Bound::Noise)
+            }
+            // A tube gives less when it is driven past its saturation.
+            (Some(below), Some(above))
+                if above.received_dbfs < below.received_dbfs && self.saturation_dbfs.is_some() =>
+            {
+                Err(Bound::Saturation)
             }
             (Some(below), Some(above)) => self.crossing(below, above).ok_or(Bound::Noise),
         }

@@ -40,8 +40,8 @@ pub(crate) struct Generated {
 
 impl Generator {
     /// The slots of `scheme` supply the symbols, whatever its own carrier. `done` counts them.
-    /// Returns `None` if it was stopped.
-    pub(crate) fn run(&self, scheme: &Scheme, done: &AtomicU64) -> Result<Option<Generated>> {
+    /// If it is stopped, it gives the figures so far.
+    pub(crate) fn run(&self, scheme: &Scheme, done: &AtomicU64) -> Result<Generated> {
         let finest = AMPLE_OVERSAMPLING.next_multiple_of(self.oversample);
         let other = if finest == self.oversample { finest } else { 1 };
         let (strides, per_piece) = (
@@ -70,8 +70,8 @@ impl Generator {
         );
         let [papr, other] = totals.map(|peaks| peaks.of_symbols(self.subcarriers));
         match ended {
-            Err(Error::Stopped) => Ok(None),
-            ended => ended.map(|()| Some(Generated { papr, other })),
+            Ok(()) | Err(Error::Stopped) => Ok(Generated { papr, other }),
+            Err(error) => Err(error),
         }
     }
 

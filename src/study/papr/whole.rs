@@ -10,7 +10,7 @@ use crate::measure::papr::Papr;
 use crate::measure::spectrum::Welch;
 use crate::measure::stream::StreamPeaks;
 use crate::phy::scheme::Signal;
-use crate::phy::sync::Event;
+use crate::phy::sync::{Event, Framing};
 use crate::pipeline::crew::Crew;
 use crate::pipeline::relay::relay;
 use crate::pipeline::slots::{Job, Slots};
@@ -48,7 +48,9 @@ impl Meter for Meters {
 pub(crate) enum Noise {
     /// The signal is this many dB above it.
     Below(f64),
-    /// Nothing: it has no silence, and fills the band.
+    /// The quietest part of the spectrum is this far down, which may be the signal's own skirts.
+    AtLeast(f64),
+    /// Nothing: it fills the band, and no silence has any.
     Unseen,
 }
 
@@ -57,6 +59,10 @@ pub(crate) struct Whole {
     pub(crate) silent_samples: u64,
     /// The level of the silence, unless that is only exact zeros.
     pub(crate) silence_dbfs: Option<f64>,
+    /// The share of what was counted that is nearly empty.
+    pub(crate) empty_share: f64,
+    /// Over the mean power.
+    pub(crate) dc_db: f64,
     pub(crate) noise: Noise,
     pub(crate) clipping: Option<Clipping>,
     /// Ours, in the order first heard.
@@ -67,6 +73,8 @@ pub(crate) struct WholeStream {
     pub(crate) level: Level,
     pub(crate) oversample: usize,
     pub(crate) gate: bool,
+    /// The power of the error from rounding a sample to its format.
+    pub(crate) rounding: f64,
     /// A receiver for our bursts, if the stream could hold any.
     pub(crate) slots: Option<Slots>,
 }
@@ -104,17 +112,23 @@ impl WholeStream {
         let ours = signals
             .iter()
             .filter_map(|(_, measured)| Some(measured.sums.snr_db()?[0]));
-        let snr_db = ours
-            .min_by(f64::total_cmp)
-            .or(gated
-                .contrast
-                .map(|(silence, bursts)| power_to_db(bursts / silence - 1.0)))
-            .or(spectrum.over_floor_db().filter(|db| *db > FLAT_DB));
+        let snr_db = ours.min_by(f64::total_cmp).or(gated
+            .contrast
+            .map(|(silence, bursts)| power_to_db(bursts / silence - 1.0)));
+        // Rounding treats both halves of a pilot symbol alike, so it never shows between the pilots.
+        let rounding_db = power_to_db(gated.mean / self.rounding);
+        let noise = match (snr_db, spectrum.over_floor_db()) {
+            (Some(db), _) => Noise::Below(db.min(rounding_db)),
+            (None, Some(db)) if db > FLAT_DB => Noise::AtLeast(db),
+            (None, _) => Noise::Unseen,
+        };
         Ok(Whole {
             papr,
             silent_samples: gated.silent_samples,
             silence_dbfs: gated.contrast.map(|(silence, _)| power_to_db(silence)),
-            noise: snr_db.map_or(Noise::Unseen, Noise::Below),
+            empty_share: gated.empty_share,
+            dc_db: power_to_db(gated.dc / gated.mean),
+            noise,
             clipping: meters.clipping.clipping(),
             signals,
         })
@@ -151,6 +165,10 @@ impl WholeStream {
             }
         };
         while readings.next(&mut file).is_some() {}
+        // Without a header, only decoding shows that the signal is what the options say.
+        if matches!(slots.framing, Framing::Bare(..)) {
+            signals.retain(|(_, measured)| measured.meter.quality().any_decoded());
+        }
         Ok(signals)
     }
 }
