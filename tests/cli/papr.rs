@@ -247,6 +247,25 @@ fn a_limiter_sets_the_peaks_and_is_taken_for_no_channel() {
 }
 
 #[test]
+fn a_slot_with_a_hole_is_left_out() {
+    let folder = Folder::new();
+    folder.report(0, "tx --mod qam16 --slots 60 -o a.cf32");
+    let mut samples = folder.samples("a.cf32");
+    for (burst, len) in [150, 548, 4000].into_iter().enumerate() {
+        let end = burst * BURST_SAMPLES + LEAD_SAMPLES + 4 * SLOT_SAMPLES - 20;
+        samples[end - len..end].fill(Complex32::ZERO);
+    }
+    folder.write_samples("a.cf32", samples);
+    let report = folder.report(0, "papr a.cf32");
+    let signal = &results(&report)[0]["signals"][0];
+    assert_eq!(
+        [&signal["slots_left_out"], &signal["symbols"]],
+        [3, 57 * 12]
+    );
+    assert_near(signal, "evm_percent", 0.0, 0.01);
+}
+
+#[test]
 fn distortion_and_phase_noise_are_not_taken_for_holes() {
     for options in [
         "--prb 2 --waveform cp-ofdm --amplifier rapp:saturation=-10",

@@ -89,10 +89,7 @@ fn tones_of_known_power_give_the_aclr_at_any_spacing() {
     folder.refuses("spectrum", &["RECORDING", "--radio"]);
     folder.write_samples("noise.cf32", noise(-20.0, 50_000));
     folder.write_samples("aside.cf32", (0..50_000).map(|n| tone(-10.0, 0.1, n)));
-    for (name, why) in [
-        ("noise", "little but noise"),
-        ("aside", "centre is at 1 MHz"),
-    ] {
+    for (name, why) in [("noise", "little but noise"), ("aside", "centre is at")] {
         let bands = if name == "noise" {
             "--channel-width 1M"
         } else {

@@ -2,6 +2,9 @@
 
 use super::*;
 
+/// On the narrow carrier, with the default signal.
+const BURST_BYTES: u64 = 20 * 249;
+
 /// The first burst is sent at 0.4 s, and the last at about 1.2 s. On a slow host they come later,
 /// so that a fault may fall between them and cost nothing.
 fn loopback(air: &Air, radio: &str) -> Value {
@@ -24,7 +27,13 @@ fn counts(report: &Value) -> [u64; 4] {
 fn assert_carried_on(report: &Value, faults: usize, most_blocks: f64) {
     let missing = report["missing"].as_array().unwrap();
     let sent = number(&report["bytes"]) + missing.iter().map(|hole| number(&hole[1])).sum::<f64>();
-    assert!(missing.len() <= 2 * faults, "{report}");
+    // A burst whose header barely survives a hole can lose its blocks in several pieces.
+    let mut bursts: Vec<u64> = missing
+        .iter()
+        .map(|hole| hole[0].as_u64().unwrap() / BURST_BYTES)
+        .collect();
+    bursts.dedup();
+    assert!(bursts.len() <= 2 * faults, "{report}");
     assert!(
         missing
             .iter()

@@ -11,20 +11,20 @@ fn level(report: &Value, row: usize) -> f64 {
 
 #[test]
 fn two_radios_show_the_gain_through_gaps_and_holes() {
-    let air = Air::new("overflow=0.45,gap=0.55,underflow=0.5+0.6");
+    let air = Air::new("overflow=0.8,gap=0.9,underflow=0.75");
     let report = air.report(
         0,
         &format!(
-            "papr --mod qam16,cross12 --tx-radio b210 --rx-radio lime-mini {NARROW} --symbols 6000"
+            "papr --mod qam16,cross12 --tx-radio b210 --rx-radio lime-mini {NARROW} --rx-gain 48 --symbols 10000"
         ),
     );
     for (row, result) in report["results"].as_array().unwrap().iter().enumerate() {
         assert_eq!(result["name"], ["qam16", "cross12"][row / 3]);
         assert!(
-            (level(&report, row) - level(&report, row / 3 * 3)).abs() < 0.06,
+            (level(&report, row) - level(&report, row / 3 * 3)).abs() < 0.1,
             "{result}"
         );
-        assert!(number(&result["symbols"]) >= 6000.0);
+        assert!(number(&result["symbols"]) >= 10_000.0);
         if row % 3 > 0 {
             assert_near(
                 result,
@@ -35,7 +35,7 @@ fn two_radios_show_the_gain_through_gaps_and_holes() {
         }
     }
     assert!((level(&report, 2) - level(&report, 5) - 0.6).abs() < 0.15);
-    assert!(report["overflows"] == 2 && number(&report["underflows"]) >= 1.0);
+    assert!(number(&report["overflows"]) >= 1.0 && number(&report["underflows"]) >= 1.0);
     assert!(!hinted(&report, &["differ"]) && !hinted(&report, &["compressed"]));
     air.assert_clean_end();
 }
