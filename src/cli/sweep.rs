@@ -8,21 +8,19 @@ use serde_json::{Value, json};
 use super::Context;
 use super::gauge::Gauge;
 use super::options::{
-    CarrierOptions, ChannelOptions, DecoderOptions, SignalOptions, describe_channel,
+    CarrierOptions, ChannelOptions, DecoderOptions, SignalOptions, SnrRange, describe_channel,
     parse_probability,
 };
 use super::report::Report;
 use crate::backend::location::Description;
 use crate::channel::Impairments;
-use crate::error::{Error, Result, ensure, invalid};
+use crate::error::{Error, Result, ensure};
 use crate::link::hints::{not_gray, snr_needed_db};
 use crate::modulation::User;
 use crate::phy::scheme::Scheme;
 use crate::study::sweep::{Point, Sweep, snr_at};
 use crate::study::trial::{Receiver, Trial};
-use crate::units::{count, parse_db, power_to_db};
-
-const MOST_POINTS: f64 = 1000.0;
+use crate::units::{count, power_to_db};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum ReceiverName {
@@ -35,7 +33,7 @@ enum ReceiverName {
 #[derive(Args)]
 pub(super) struct SweepCommand {
     /// Es/N0 in dB: one value, or FROM:STEP:TO
-    #[arg(long, value_name = "RANGE", value_parser = parse_range, allow_hyphen_values = true, required_unless_present = "target_bler")]
+    #[arg(long, value_name = "RANGE", value_parser = SnrRange::parse, allow_hyphen_values = true, required_unless_present = "target_bler")]
     snr: Option<SnrRange>,
     /// Report the SNR for this block error rate; without --snr, search for it
     #[arg(long, value_name = "P", value_parser = parse_probability)]
@@ -57,32 +55,6 @@ pub(super) struct SweepCommand {
     channel: ChannelOptions,
     #[command(flatten)]
     engine: DecoderOptions,
-}
-
-#[derive(Clone)]
-struct SnrRange(Vec<f64>);
-
-fn parse_range(text: &str) -> Result<SnrRange> {
-    match text
-        .split(':')
-        .map(parse_db)
-        .collect::<Result<Vec<f64>>>()?[..]
-    {
-        [only] => Ok(SnrRange(vec![only])),
-        [from, step, to] => {
-            let steps = ((to - from) / step + 1e-9).floor();
-            ensure!(
-                step > 0.0 && (0.0..MOST_POINTS).contains(&steps),
-                "a range must rise, in at most {MOST_POINTS} points"
-            );
-            Ok(SnrRange(
-                (0..=steps as u32)
-                    .map(|index| ((from + f64::from(index) * step) * 1e9).round() / 1e9)
-                    .collect(),
-            ))
-        }
-        _ => Err(invalid!("a range is FROM:STEP:TO, such as 4:0.5:8")),
-    }
 }
 
 impl SweepCommand {

@@ -1,0 +1,47 @@
+//! A range of SNRs.
+
+use crate::error::{Result, ensure, invalid};
+use crate::units::parse_db;
+
+const MOST_POINTS: f64 = 1000.0;
+
+/// Rising values in dB.
+#[derive(Clone)]
+pub(crate) struct SnrRange(pub(crate) Vec<f64>);
+
+impl SnrRange {
+    /// One value, `FROM:STEP:TO`, or several of those with commas between them.
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        let mut values = Vec::new();
+        for part in text.split(',') {
+            values.extend(steps(part)?);
+            ensure!(
+                values.len() as f64 <= MOST_POINTS,
+                "a range may have at most {MOST_POINTS} points"
+            );
+        }
+        // This is also what a decimal comma comes to, as in 7,5.
+        ensure!(
+            values.is_sorted_by(|a, b| a < b),
+            "the values must rise, and a decimal takes a point, as in 4,6.5,8"
+        );
+        Ok(Self(values))
+    }
+}
+
+fn steps(text: &str) -> Result<Vec<f64>> {
+    let numbers: Vec<f64> = text.split(':').map(parse_db).collect::<Result<_>>()?;
+    match numbers[..] {
+        [only] => Ok(vec![only]),
+        [from, step, to] => {
+            let steps = ((to - from) / step + 1e-9).floor();
+            ensure!(
+                step > 0.0 && (0.0..MOST_POINTS).contains(&steps),
+                "a range is FROM:STEP:TO, and must rise in at most {MOST_POINTS} points"
+            );
+            let value = |index: u32| ((from + f64::from(index) * step) * 1e9).round() / 1e9 + 0.0;
+            Ok((0..=steps as u32).map(value).collect())
+        }
+        _ => Err(invalid!("a range is FROM:STEP:TO, such as 4:0.5:8")),
+    }
+}
