@@ -10,6 +10,7 @@ pub(crate) mod radio;
 pub(crate) mod reader;
 mod sheet;
 mod sigmf;
+pub(crate) mod text;
 pub(crate) mod writer;
 
 use crate::dsp::{C32, gap::Gap};

@@ -5,8 +5,9 @@
 use std::path::Path;
 
 use super::file::{Stop, is_standard, read_whole};
+use super::text;
 use crate::dsp::C64;
-use crate::error::{Result, ensure, invalid};
+use crate::error::{Result, ensure};
 
 pub(crate) const MOST_BYTES: u64 = 4_000_000;
 pub(crate) const MOST_ROWS: usize = 20_000;
@@ -87,27 +88,11 @@ fn is_value(cell: &str) -> bool {
 }
 
 fn decode(bytes: &[u8]) -> Result<String> {
-    let wide = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(
-            &bytes
-                .as_chunks()
-                .0
-                .iter()
-                .copied()
-                .map(unit)
-                .collect::<Vec<_>>(),
-        )
-    };
-    let text = match bytes {
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            return Err(invalid!(
-                "it is a workbook or an archive; save the table as CSV"
-            ));
-        }
-        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => wide(bytes, u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => wide(bytes, u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    };
+    ensure!(
+        !matches!(bytes, [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..]),
+        "it is a workbook or an archive; save the table as CSV"
+    );
+    let text = text::decode(bytes);
     let text = text.trim_end_matches(['\0', '\x1a']);
     ensure!(
         !text.contains('\0'),
@@ -117,7 +102,6 @@ fn decode(bytes: &[u8]) -> Result<String> {
         .replace("\r\r\n", "\n")
         .replace("\r\n", "\n")
         .replace('\r', "\n")
-        .replace('\u{feff}', "")
         .replace('\u{a0}', " "))
 }
 

@@ -1,7 +1,8 @@
 //! Applies fading paths to a stream, as one filter that follows their gains.
 
 use super::Random;
-use super::fading::{Fading, Path};
+use super::fading::Fading;
+use super::paths::{Path, Rays};
 use crate::dsp::resample::{GROUP, REACH, TAPS, filter, fir};
 use crate::dsp::{C32, Level, history::History, narrow, vector};
 use crate::error::{Result, ensure};
@@ -34,15 +35,18 @@ impl Fader {
         sample_rate: f64,
         random: &mut Random,
     ) -> Result<Option<Self>> {
-        let (paths, doppler_hz) = (fading.paths(random), fading.doppler_hz());
-        let Some(longest) = paths
-            .iter()
-            .map(|path| (path.delay_s * sample_rate).ceil() as usize)
-            .max()
-        else {
-            return Ok(None);
-        };
-        let fastest = sample_rate / 500.0;
+        Self::check(fading, sample_rate)?;
+        let profile = fading.profile();
+        let paths = profile.draw(Rays::Equal, random);
+        Ok((!paths.is_empty()).then(|| Self::of(level, paths, profile.doppler_hz, sample_rate)))
+    }
+
+    pub(super) fn check(fading: &Fading, sample_rate: f64) -> Result<()> {
+        let (profile, fastest) = (fading.profile(), sample_rate / 500.0);
+        let (doppler_hz, longest) = (
+            profile.doppler_hz,
+            (profile.longest_s() * sample_rate).ceil() as usize,
+        );
         ensure!(
             doppler_hz <= fastest,
             "a Doppler shift of {doppler_hz} Hz is above {fastest} Hz, the most at this sample rate"
@@ -51,11 +55,18 @@ impl Fader {
             longest <= LONGEST_DELAY,
             "{fading} has an echo {longest} samples late; the most is {LONGEST_DELAY}"
         );
+        Ok(())
+    }
+
+    /// For the paths of a model that has passed [`Self::check`].
+    pub(super) fn of(level: Level, paths: Vec<Path>, doppler_hz: f64, sample_rate: f64) -> Self {
+        let late = |path: &Path| (path.delay_s * sample_rate).ceil() as usize;
+        let longest = paths.iter().map(late).max().unwrap_or(0);
         let place = |path: Path| {
             let ahead = longest as f64 - path.delay_s * sample_rate;
             (path, ahead as usize, filter(ahead.fract()))
         };
-        Ok(Some(Self {
+        Self {
             level,
             sample_rate,
             paths: paths.into_iter().map(place).collect(),
@@ -67,7 +78,7 @@ impl Fader {
             quadrature: Vec::new(),
             input: History::new(longest + REACH),
             produced: 0,
-        }))
+        }
     }
 
     /// Sets `out` to the output that is ready. The stream ends with the last echo.

@@ -6,8 +6,11 @@
 
 mod amplifier;
 mod clock;
+pub(crate) mod drive;
 mod fader;
 mod fading;
+pub(crate) mod grid;
+mod paths;
 mod power;
 #[cfg(test)]
 mod tests;

@@ -64,7 +64,7 @@ enum Command {
     Backoff(backoff::BackoffCommand),
     /// List the modulations, or the points and figures of one
     Constellation(constellation::ConstellationCommand),
-    /// Simulate block error rate against SNR
+    /// Simulate error rates against SNR
     Sweep(sweep::SweepCommand),
     /// List the radio profiles, or check one radio
     Radios(radios::Radios),

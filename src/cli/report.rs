@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 use super::Context;
 use crate::backend::draft::{check_writable, write_whole};
 use crate::backend::file::keep_apart;
-use crate::display::terminal::say;
+use crate::display::{plot::Figure, terminal::say};
 use crate::error::{Error, Result};
 use crate::link::hints::not_gray;
 use crate::phy::scheme::Scheme;
@@ -126,6 +126,8 @@ pub(super) struct Report {
     /// Whether standard output carries payload or samples.
     pub(super) stdout_taken: bool,
     pub(super) seed: Option<u64>,
+    /// What `--plot` draws, for a command that `reproduce` runs.
+    pub(super) figure: Option<Figure>,
 }
 
 impl Report {
@@ -142,6 +144,11 @@ impl Report {
 
     pub(super) fn text(&mut self, text: String) {
         self.lines.push(text);
+    }
+
+    /// Its keys and its lines.
+    pub(super) fn into_parts(self) -> (Map<String, Value>, Vec<String>) {
+        (self.json, self.lines)
     }
 
     pub(super) fn carrier(&mut self, carrier: Carrier) {

@@ -8,5 +8,6 @@ pub(crate) mod crc;
 pub(crate) mod ldpc;
 pub(crate) mod plan;
 pub(crate) mod rate;
+pub(crate) mod regular;
 pub(crate) mod scramble;
 pub(crate) mod transport;

@@ -120,6 +120,7 @@ impl Modulation {
                 user: [User::Far, User::Near][field(30, 1)],
                 map: *[Map::Direct, Map::Gnc, Map::GncSwapped].get(field(28, 2))?,
                 axis_bits: [1 + field(26, 2), 1 + field(24, 2)],
+                two_layers: false,
                 far_power: Some(field(0, 24) as u32)
                     .filter(|power| (LEAST_POWER..=WHOLE_POWER - LEAST_POWER).contains(power))?,
             }),
@@ -157,6 +158,7 @@ impl Modulation {
                 far_power,
                 map,
                 user,
+                ..
             }) => (
                 id::MUST,
                 0,
@@ -257,6 +259,12 @@ impl Modulation {
         } else {
             None
         }
+    }
+
+    /// What the second beam carries, where the near user has two layers.
+    pub(crate) fn second_layer(self) -> Option<Self> {
+        let choice = self.superposition().filter(|choice| choice.two_layers)?;
+        Some(Self::of_order(2 * choice.axis_bits[1]))
     }
 
     pub(crate) fn own_points(self) -> Option<&'static Own> {

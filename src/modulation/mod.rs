@@ -6,6 +6,7 @@
 
 mod axis;
 mod catalogue;
+mod cloud;
 mod cross;
 mod factors;
 pub(crate) mod figures;
@@ -19,6 +20,7 @@ mod pi2_bpsk;
 mod points;
 mod qam;
 pub(crate) mod shaped;
+pub(crate) mod slicer;
 pub(crate) mod sphere;
 mod staircase;
 mod superposed;

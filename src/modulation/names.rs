@@ -40,6 +40,7 @@ impl Modulation {
             axis_bits: [1, 1],
             far_power: WHOLE_POWER / 5 * 4,
             map: Map::Gnc,
+            two_layers: false,
             user: User::Far,
         };
         let listed = [Kind::Frac24, Kind::D4, Kind::Dicyclic];
@@ -178,7 +179,8 @@ fn shaping(spec: &Spec<'_>, open: Shaping) -> Result<Shaping> {
 }
 
 fn superposition(spec: &Spec<'_>) -> Result<Superposition> {
-    spec.allow(&["far", "near", "alpha", "map"])?;
+    spec.allow(&["far", "near", "alpha", "map", "layers"])?;
+    let two_layers = spec.choice("layers", &[("1", false), ("2", true)])? == Some(true);
     let axis_bits = |key: &str| match spec.text(key).map(|name| (name, Modulation::named(name))) {
         None => Ok(1),
         Some((
@@ -193,7 +195,11 @@ fn superposition(spec: &Spec<'_>) -> Result<Superposition> {
     };
     let axis_bits = [axis_bits("far")?, axis_bits("near")?];
     let (alpha, whole) = (
-        spec.value("alpha", parse_ratio, Superposition::even_share(axis_bits))?,
+        spec.value(
+            "alpha",
+            parse_ratio,
+            Superposition::even_share(axis_bits, two_layers),
+        )?,
         f64::from(WHOLE_POWER),
     );
     let far_power = (alpha * whole).round() as u32;
@@ -202,7 +208,7 @@ fn superposition(spec: &Spec<'_>) -> Result<Superposition> {
         far_power == nearest,
         "alpha={alpha} is the far user's share of the power, and must lie from 0.0001 to 0.9999; the nearest valid choice is alpha={}, and alpha={:.4} spaces the points evenly",
         f64::from(nearest) / whole,
-        Superposition::even_share(axis_bits)
+        Superposition::even_share(axis_bits, two_layers)
     );
     let [direct, gnc, swapped] = MAPS.map(|(name, map)| (name, (map, false)));
     let maps = [
@@ -217,6 +223,7 @@ fn superposition(spec: &Spec<'_>) -> Result<Superposition> {
         axis_bits,
         far_power,
         map,
+        two_layers,
         user: User::Far,
     };
     Ok(if seek_gray {
@@ -266,9 +273,10 @@ impl fmt::Display for Modulation {
             Kind::Superposed(choice) => {
                 let [far, near] = choice.axis_bits.map(|bits| Self::of_order(2 * bits));
                 format!(
-                    ":far={far}:near={near}:alpha={}:map={}",
+                    ":far={far}:near={near}:alpha={}:map={}{}",
                     choice.alpha(),
-                    MAPS[choice.map as usize].0
+                    MAPS[choice.map as usize].0,
+                    if choice.two_layers { ":layers=2" } else { "" }
                 )
             }
             Kind::Own(own) => format!(":path={}", own.path),

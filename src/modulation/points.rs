@@ -2,8 +2,8 @@
 
 use fearless_simd::dispatch;
 
+use super::cloud::Cloud;
 use super::factors::Factors;
-use super::figures::Cloud;
 use super::{Constellation, Heard, Metric};
 use crate::dsp::lanes::{Complexes, Nearest, starts};
 use crate::dsp::{C32, Level};

@@ -51,14 +51,36 @@ pub(crate) struct Superposition {
     pub(super) axis_bits: [usize; 2],
     pub(super) far_power: u32,
     pub(super) map: Map,
+    /// Whether the near user has a second layer, on a beam of its own, with half of its power.
+    /// The levels here are then those of the first beam.
+    pub(super) two_layers: bool,
     /// Whose bits are wanted.
     pub(crate) user: User,
 }
 
 impl Superposition {
     /// The far user's share of the power at which the levels are evenly spaced.
-    pub(super) fn even_share([far, near]: [usize; 2]) -> f64 {
-        f64::from(((1 << (2 * far)) - 1) << (2 * near)) / f64::from((1 << (2 * (far + near))) - 1)
+    pub(super) fn even_share([far, near]: [usize; 2], two_layers: bool) -> f64 {
+        let parts = f64::from(((1 << (2 * far)) - 1) << (2 * near));
+        Self::of_whole(parts / f64::from((1 << (2 * (far + near))) - 1), two_layers)
+    }
+
+    /// From the far user's share of the first beam to its share of all the power.
+    fn of_whole(share: f64, two_layers: bool) -> f64 {
+        if two_layers {
+            share / (2.0 - share)
+        } else {
+            share
+        }
+    }
+
+    /// The share of all the power on the beam that the two users share.
+    pub(crate) fn first_beam_power(self) -> f64 {
+        if self.two_layers {
+            f64::midpoint(1.0, self.alpha())
+        } else {
+            1.0
+        }
     }
 
     pub(super) fn alpha(self) -> f64 {
@@ -81,7 +103,9 @@ impl Superposition {
             reach * reach / (1.0 + reach * reach)
         };
         let [far, near] = self.axis_bits;
-        (1.0 - outer_share(near, far), outer_share(far, near))
+        [1.0 - outer_share(near, far), outer_share(far, near)]
+            .map(|share| Self::of_whole(share, self.two_layers))
+            .into()
     }
 
     /// Whether each level differs from the next in one bit.
@@ -107,7 +131,8 @@ impl Superposition {
 
     /// Half the distance between the levels of the far user alone, and of the near one.
     pub(super) fn units(self) -> [f64; 2] {
-        [(0, self.alpha()), (1, 1.0 - self.alpha())]
+        let share = self.alpha() / self.first_beam_power();
+        [(0, share), (1, 1.0 - share)]
             .map(|(user, power)| power.sqrt() * pam::unit(self.axis_bits[user]))
     }
 

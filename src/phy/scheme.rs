@@ -25,6 +25,42 @@ pub(crate) struct Signal {
     pub(crate) dmrs_additional: usize,
 }
 
+impl Signal {
+    pub(crate) fn check(self, prb: usize) -> Result<()> {
+        let Self {
+            waveform,
+            modulation,
+            dmrs_additional,
+            ..
+        } = self;
+        waveform.check(prb)?;
+        ensure!(
+            dmrs_additional <= 3,
+            "{dmrs_additional} additional DMRS positions is outside 0 to 3"
+        );
+        ensure!(
+            modulation != Modulation::of_order(1) || waveform == Waveform::DftSOfdm,
+            "{modulation} exists only for --waveform dft-s-ofdm; on {waveform} use qpsk at half the code rate"
+        );
+        Ok(())
+    }
+
+    fn on_one_antenna(self) -> Result<Self> {
+        ensure!(
+            self.modulation.second_layer().is_none(),
+            "layers=2 needs two antennas at each end, which only `sweep` with the ideal receiver has; leave it out"
+        );
+        Ok(self)
+    }
+
+    /// The fewest labels that carry a block at no more than the code rate, but for its rounding.
+    pub(crate) fn labels_for(self, block_bits: usize) -> usize {
+        let exact =
+            block_bits as f64 / (self.code_rate.value() * self.modulation.label_bits() as f64);
+        (exact * (1.0 - 2e-5)).ceil() as usize
+    }
+}
+
 impl fmt::Display for Signal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
@@ -48,6 +84,17 @@ pub(crate) struct Bare {
     pub(crate) start_symbol: usize,
     pub(crate) first_slot: u64,
     pub(crate) phase_compensation_hz: f64,
+}
+
+/// How large a block is, and what it fills.
+#[derive(Clone, Copy)]
+enum Size {
+    /// NR's for a slot.
+    Usual,
+    /// Bytes in a slot, as a header gave them.
+    Announced(usize),
+    /// Bytes on as many symbols as the code rate needs.
+    Free(usize),
 }
 
 /// One user's signal on a carrier, checked and worked out.
@@ -74,7 +121,14 @@ impl Scheme {
         redundancy_version: u8,
     ) -> Result<Self> {
         let format = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
-        let scheme = Self::new(signal, format, BURST_RNTI, block_bytes, redundancy_version)?;
+        let size = block_bytes.map_or(Size::Usual, Size::Announced);
+        let scheme = Self::new(
+            signal.on_one_antenna()?,
+            format,
+            BURST_RNTI,
+            size,
+            redundancy_version,
+        )?;
         let bytes = scheme.codec.block_bytes();
         ensure!(
             bytes > GUARD_BYTES,
@@ -115,43 +169,56 @@ impl Scheme {
         };
         Ok(Self {
             first_bare_slot: Some(bare.first_slot),
-            ..Self::new(signal, format, bare.rnti.into(), None, 0)?
+            ..Self::new(
+                signal.on_one_antenna()?,
+                format,
+                bare.rnti.into(),
+                Size::Usual,
+                0,
+            )?
         })
+    }
+
+    /// The codec for a simulation that has no framing. With `block_bytes` it takes as many symbols
+    /// as the code rate needs, and not a slot.
+    pub(crate) fn codec_alone(
+        format: SlotFormat,
+        signal: Signal,
+        block_bytes: Option<usize>,
+    ) -> Result<CodecSpec> {
+        let size = block_bytes.map_or(Size::Usual, Size::Free);
+        Ok(Self::new(signal, format, BURST_RNTI, size, 0)?.codec)
     }
 
     fn new(
         signal: Signal,
         format: SlotFormat,
         rnti: u32,
-        block_bytes: Option<usize>,
+        size: Size,
         redundancy_version: u8,
     ) -> Result<Self> {
         let Signal {
-            waveform,
             modulation,
             code_rate,
-            dmrs_additional,
+            ..
         } = signal;
-        waveform.check(format.prb)?;
-        ensure!(
-            dmrs_additional <= 3,
-            "{dmrs_additional} additional DMRS positions is outside 0 to 3"
-        );
-        ensure!(
-            modulation != Modulation::of_order(1) || waveform == Waveform::DftSOfdm,
-            "{modulation} exists only for --waveform dft-s-ofdm; on {waveform} use qpsk at half the code rate"
-        );
+        signal.check(format.prb)?;
         let usual = code_rate.block_bits(
             format.prb,
             format.elements_per_prb(),
             modulation.bits_per_symbol(),
         ) / 8;
+        let in_slot = format.elements() / modulation.label_symbols();
+        let (bytes, labels) = match size {
+            Size::Usual => (usual, in_slot),
+            Size::Announced(bytes) => (bytes, in_slot),
+            Size::Free(bytes) => (bytes, signal.labels_for(8 * bytes)),
+        };
         let room = Room {
-            labels: format.elements() / modulation.label_symbols(),
+            labels,
             label_bits: modulation.label_bits(),
             redundancy_version,
         };
-        let bytes = block_bytes.unwrap_or(usual);
         let with = |modulation: Modulation, coding: Coding| {
             let c_init = ((rnti + modulation.user() as u32) & 0xffff) << 15 | format.n_id;
             Self {
@@ -187,7 +254,7 @@ impl Scheme {
         let wanted = shaping
             .block_bits
             .unwrap_or_else(|| ShapedPlan::usual_block_bits(shaping, bytes, room));
-        if block_bytes.is_some() {
+        if let Size::Announced(_) = size {
             return shaped(wanted)
                 .ok_or_else(|| invalid!("{signal} has no room for {bytes} bytes"));
         }
@@ -243,7 +310,7 @@ impl Scheme {
             code_rate: CodeRate::HALF,
             ..self.signal
         };
-        let other = Self::new(signal, self.format, rnti, None, 0).ok()?;
+        let other = Self::new(signal, self.format, rnti, Size::Usual, 0).ok()?;
         Some(Self {
             first_bare_slot: self.first_bare_slot,
             ..other

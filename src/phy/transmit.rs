@@ -21,9 +21,17 @@ pub(crate) fn mean_power(scheme: &Scheme, backoff_db: Option<f64>, oversample: u
         (Some(db), _) => db_to_power(-db),
         // Bare slots are scaled by 0.25 / sqrt(FFT size), as the reference recordings are.
         (None, _) if !scheme.guarded() => subcarriers as f64 / (16 * fft) as f64,
-        (None, Waveform::DftSOfdm) => db_to_power(-12.0),
-        (None, Waveform::CpOfdm) => db_to_power(-14.0),
+        (None, waveform) => usual_power(waveform),
     }
+}
+
+/// That of bursts, unless a back-off is given.
+pub(crate) fn usual_power(waveform: Waveform) -> f64 {
+    db_to_power(if waveform == Waveform::DftSOfdm {
+        -12.0
+    } else {
+        -14.0
+    })
 }
 
 struct Lead {

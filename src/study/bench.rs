@@ -5,7 +5,7 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use super::trial::air;
+use super::air::air;
 use crate::channel::Impairments;
 use crate::coding::ldpc::{Code, Decoder, DecoderSettings, Encoder, Graph};
 use crate::coding::rate::CodeRate;

@@ -2,8 +2,8 @@
 
 use std::hint::black_box;
 
+use super::air::{air, listen};
 use super::bench::best_time;
-use super::trial::{air, listen};
 use crate::channel::Impairments;
 use crate::coding::rate::CodeRate;
 use crate::dsp::{C32, history::Stretch};

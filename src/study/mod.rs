@@ -1,5 +1,6 @@
 //! Experiments and measurements, made with the product's own transmitter and receiver.
 
+mod air;
 pub(crate) mod backoff;
 pub(crate) mod bench;
 pub(crate) mod costs;
@@ -7,8 +8,8 @@ pub(crate) mod papr;
 mod parallel;
 pub(crate) mod probe;
 pub(crate) mod rota;
+mod slots;
 pub(crate) mod spectrum;
 pub(crate) mod sweep;
 #[cfg(test)]
 mod tests;
-pub(crate) mod trial;

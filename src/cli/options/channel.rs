@@ -62,6 +62,10 @@ impl ChannelOptions {
             || self.iq_imbalance.is_some()
     }
 
+    pub(crate) fn names_fading(&self) -> bool {
+        self.channel.is_some()
+    }
+
     pub(crate) fn impairments(&self, snr_db: Option<f64>) -> Impairments {
         Impairments {
             amplifier: self.amplifier,

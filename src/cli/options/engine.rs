@@ -12,10 +12,14 @@ use crate::phy::codec::Engine;
 /// More workers than this only wait for the synchroniser, and each holds buffers.
 const MOST_DEFAULT_THREADS: usize = 8;
 
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZero::get)
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Engine")]
 pub(crate) struct EngineOptions {
-    /// Worker threads [default: one for each core, up to 8]
+    /// Worker threads [default: one for each core; up to 8 for a stream]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=256))]
     threads: Option<u16>,
     /// auto, scalar, sse4, avx2, avx512 or neon
@@ -24,12 +28,14 @@ pub(crate) struct EngineOptions {
 }
 
 impl EngineOptions {
+    /// For a pipeline.
     pub(crate) fn threads(&self) -> usize {
-        let cores = || {
-            std::thread::available_parallelism()
-                .map_or(1, NonZero::get)
-                .min(MOST_DEFAULT_THREADS)
-        };
+        self.threads
+            .map_or(cores().min(MOST_DEFAULT_THREADS), usize::from)
+    }
+
+    /// For work that has no synchroniser to wait for.
+    pub(crate) fn all_threads(&self) -> usize {
         self.threads.map_or_else(cores, usize::from)
     }
 
@@ -48,9 +54,9 @@ impl EngineOptions {
 pub(crate) struct DecoderOptions {
     #[command(flatten)]
     pub(crate) base: EngineOptions,
-    /// fast (8-bit min-sum) or accurate (floating-point sum-product)
-    #[arg(long, value_name = "NAME", default_value = "fast")]
-    decoder: DecoderKind,
+    /// fast (8-bit min-sum) or accurate (floating-point sum-product) [default: fast]
+    #[arg(long, value_name = "NAME")]
+    decoder: Option<DecoderKind>,
     /// fast or exact [default: fast, or exact for the accurate decoder]
     #[arg(long, value_name = "NAME")]
     demapper: Option<Metric>,
@@ -60,8 +66,17 @@ pub(crate) struct DecoderOptions {
 }
 
 impl DecoderOptions {
+    pub(crate) fn given(&self) -> bool {
+        self.decoder.is_some() || self.demapper.is_some() || self.iterations.is_some()
+    }
+
     pub(crate) fn engine(&self) -> Engine {
-        let usual = Engine::new(self.base.simd.1, self.decoder);
+        self.or(DecoderKind::Fast)
+    }
+
+    /// With this decoder, unless another was named.
+    pub(crate) fn or(&self, decoder: DecoderKind) -> Engine {
+        let usual = Engine::new(self.base.simd.1, self.decoder.unwrap_or(decoder));
         let iterations = self
             .iterations
             .map_or(usual.decoder.iterations, usize::from);

@@ -55,6 +55,10 @@ impl SignalOptions {
         self.modulations.is_some()
     }
 
+    pub(crate) fn names_rate(&self) -> bool {
+        self.code_rate.or(self.near_code_rate).is_some() || self.mcs.or(self.cqi).is_some()
+    }
+
     pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
         self.modulations.iter().flat_map(ModulationList::files)
     }

@@ -95,6 +95,15 @@ impl Series {
             labels: Vec::new(),
         }
     }
+
+    /// An upright line over each x's interval.
+    pub(crate) fn whiskers(
+        intervals: impl Iterator<Item = (f64, [f64; 2])>,
+        colour: usize,
+    ) -> Self {
+        let points = intervals.flat_map(|(x, [low, high])| [(x, low), (x, high), (x, f64::NAN)]);
+        Self::new("", points.collect(), Style::Whiskers, colour)
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -109,6 +118,8 @@ pub(crate) enum Style {
     Cloud,
     /// A thin grey dashed line, such as a limit. It is not data, so the CSV leaves it out.
     Guide,
+    /// Thin lines that show the doubt in another series. The CSV leaves them out too.
+    Whiskers,
     /// Small black markers, over all else.
     Reference,
 }
@@ -152,7 +163,11 @@ impl Figure {
         let heading = ["series"].iter().chain(&keys).map(|key| key.to_string());
         let mut records = vec![heading.collect()];
         for panel in &self.panels {
-            for series in panel.series.iter().filter(|s| s.style != Style::Guide) {
+            for series in panel
+                .series
+                .iter()
+                .filter(|s| !matches!(s.style, Style::Guide | Style::Whiskers))
+            {
                 records.extend(series.points.iter().map(|&(x, y)| {
                     let cells = keys.iter().map(|&key| {
                         [(panel.x.key, x), (panel.y.key, y)]

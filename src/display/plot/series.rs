@@ -36,6 +36,7 @@ impl Look {
             Style::Line | Style::LineAndMarkers => (colour, LINE_WIDTH, None),
             Style::Dashed => (colour, LINE_WIDTH, Some([3.6, 2.8])),
             Style::Dotted => (colour, 1.2 * LINE_WIDTH, Some([0.1, 2.5])),
+            Style::Whiskers => (colour, 0.6, None),
             Style::Guide => (0x444444, 0.6, Some([2.6, 2.2])),
             Style::Markers | Style::Cloud | Style::Reference => return None,
         };
@@ -54,7 +55,9 @@ impl Look {
             Style::LineAndMarkers => shrunk(11.0, 2.0),
             Style::Reference => shrunk(16.0, 1.2),
             Style::Cloud => 0.55,
-            Style::Line | Style::Dashed | Style::Dotted | Style::Guide => LINE_WIDTH,
+            Style::Line | Style::Dashed | Style::Dotted | Style::Guide | Style::Whiskers => {
+                LINE_WIDTH
+            }
         }
     }
 
@@ -70,7 +73,9 @@ impl Look {
         };
         // Shapes tell curves apart in a grey print. Each has about the area of the dot.
         let (sides, first_turn, reach) = match (self.style, self.index % 5) {
-            (Style::Line | Style::Dashed | Style::Dotted | Style::Guide, _) => return Vec::new(),
+            (Style::Line | Style::Dashed | Style::Dotted | Style::Guide | Style::Whiskers, _) => {
+                return Vec::new();
+            }
             (Style::Cloud, _) => {
                 let opacity = (35.0 / (centres.len() as f64).sqrt()).clamp(0.25, 0.8);
                 return dots(centres, colour, opacity);

@@ -8,12 +8,15 @@ mod tests;
 
 use std::ops::Range;
 
+use rand::Rng;
+
 pub(super) use shaped_plan::ShapedPlan;
 
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::coding::plan::{Plan, Room};
 use crate::dsp::{C32, Level, vector};
 use crate::modulation::limit::snr_for_code_db;
+use crate::modulation::slicer::Slicer;
 use crate::modulation::{Constellation, Heard, Metric, Modulation};
 use crate::units::db_to_power;
 use {plain::PlainCoder, shaped::ShapedCoder};
@@ -225,6 +228,24 @@ impl Codec {
             other.coder.encode(segment, &mut other.labels);
             self.beside.extend_from_slice(&other.labels);
         }
+    }
+
+    /// The same for a user whose data is no matter. Scrambled labels are as good as random.
+    pub(crate) fn load_random_beside(&mut self, random: &mut impl Rng) {
+        let bits = self.spec.modulation.other_bits();
+        let count = if bits > 0 { self.spec.room().labels } else { 0 };
+        self.beside.clear();
+        self.beside
+            .extend((0..count).map(|_| random.next_u32() >> (32 - bits)));
+    }
+
+    /// The labels of the last code block that was encoded, and the index of the first of them.
+    pub(crate) fn last_labels(&self) -> (usize, &[u32]) {
+        (self.spec.room().labels - self.labels.len(), &self.labels)
+    }
+
+    pub(crate) fn slicer(&self) -> Slicer {
+        Slicer::new(self.spec.modulation, &*self.constellation)
     }
 
     pub(crate) fn encode(&mut self, block: &[u8], symbols: &mut [C32]) {

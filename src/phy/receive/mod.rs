@@ -5,6 +5,7 @@ mod detail;
 pub(crate) mod dissection;
 pub(super) mod equaliser;
 pub(super) mod estimator;
+pub(crate) mod ideal;
 mod phase;
 mod sender;
 mod smoother;

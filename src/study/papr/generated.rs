@@ -14,7 +14,7 @@ use crate::measure::papr::{Papr, Peaks, Synthesiser};
 use crate::phy::block::split_mix;
 use crate::phy::{codec::Engine, scheme::Scheme};
 use crate::study::parallel::in_order;
-use crate::study::trial::RandomSlots;
+use crate::study::slots::RandomSlots;
 use crate::waveform::Waveform;
 
 /// A piece of work has about this many samples.
@@ -84,7 +84,7 @@ impl Generator {
         strides: [usize; 2],
     ) -> [Peaks; 2] {
         let (mut slots, mut random) = (
-            RandomSlots::new(self.engine, scheme),
+            RandomSlots::new(self.engine, scheme.codec),
             Random::seed_from_u64(seed),
         );
         let (width, mut synthesiser) = (self.subcarriers, Synthesiser::new(self.fft * finest));

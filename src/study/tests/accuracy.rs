@@ -30,31 +30,12 @@ fn the_fast_decoder_has_no_error_floor() {
         (scheme(12, "qam256", "0.92"), 27.0),
     ] {
         assert_eq!(
-            sweep(engine(), scheme, Receiver::Ideal, 4000)
-                .point(snr_db)
-                .unwrap()
-                .errors
-                .block_errors,
+            tally(&setup(engine(), scheme), scheme, snr_db, 4000)
+                .blocks
+                .wrong,
             0
         );
     }
-}
-
-#[test]
-fn a_target_is_interpolated_on_a_log_scale() {
-    let point = |snr_db, block_errors| Point {
-        snr_db,
-        errors: Errors {
-            blocks: 1000,
-            block_errors,
-            ..Errors::default()
-        },
-    };
-    assert!(
-        (snr_at(&[point(0.0, 900), point(1.0, 400), point(2.0, 25)], 0.1).unwrap() - 1.5).abs()
-            < 1e-9
-    );
-    assert_eq!(snr_at(&[point(0.0, 900), point(1.0, 0)], 0.1), None);
 }
 
 #[test]

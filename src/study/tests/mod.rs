@@ -1,14 +1,20 @@
 //! The whole link without its threads.
 
 mod accuracy;
+mod channels;
 mod faults;
 mod modulations;
 mod streams;
 
 use rand::RngExt;
 
-use super::sweep::{Point, Sweep, snr_at};
-use super::trial::{Errors, Receiver, Trial, air, listen};
+use super::air::{air, listen};
+use super::sweep::Sweep;
+use super::sweep::frames::Code;
+use super::sweep::link::{Link, Setup};
+use super::sweep::record::{FORMAT, Limits, Point, Record, Shard};
+use super::sweep::tally::Tally;
+use super::sweep::target::Target;
 use crate::backend::file::Stop;
 use crate::channel::{Channel, Impairments, Input};
 use crate::coding::ldpc::DecoderKind;
@@ -27,28 +33,61 @@ use crate::phy::transmit::mean_power;
 use crate::testing::rng;
 use crate::waveform::{Waveform, carrier::Carrier, layout::Layout};
 
-fn sweep(engine: Engine, scheme: Scheme, receiver: Receiver, max_blocks: u64) -> Sweep {
-    Sweep {
-        trial: Trial {
-            engine,
-            scheme,
-            receiver,
-        },
-        threads: 2,
-        seed: 1,
-        min_errors: 100,
-        max_blocks,
-        stop: Stop::default(),
-        done: Default::default(),
+/// The ideal receiver in white noise.
+fn setup(engine: Engine, scheme: Scheme) -> Setup {
+    Setup {
+        engine,
+        slot: scheme.format,
+        real: false,
+        code: Code::Nr,
+        block_bits: None,
+        antennas: 1,
+        impairments: Impairments::default(),
+        power: 0.1,
     }
 }
 
+/// One point of so many blocks, or else a search for 10% block errors.
+fn sweep(setup: &Setup, scheme: Scheme, point: Option<(f64, u64)>) -> Vec<Point> {
+    let link = Link::new(setup, scheme.signal).unwrap();
+    let mut curve = link.curve("");
+    curve
+        .points
+        .extend(point.map(|(snr_db, _)| Point::planned(snr_db)));
+    let mut record = Record {
+        format: FORMAT,
+        versions: Vec::new(),
+        settings: Default::default(),
+        heading: Vec::new(),
+        seed: 1,
+        limits: Limits {
+            min_errors: point.is_none().then_some(100),
+            max_blocks: point.map_or(4000, |(_, blocks)| blocks),
+        },
+        shard: Shard::WHOLE,
+        target: Some(Target::Bler(0.1)),
+        searches: point.is_none(),
+        against_ebn0: false,
+        finished: false,
+        curves: vec![curve],
+    };
+    let mut sweep = Sweep {
+        record: &mut record,
+        threads: 2,
+        stop: &Stop::default(),
+        watch: &mut |_, _, _| Ok(()),
+    };
+    sweep.run(&[link]).unwrap();
+    record.curves.remove(0).points
+}
+
+fn tally(setup: &Setup, scheme: Scheme, snr_db: f64, blocks: u64) -> Tally {
+    sweep(setup, scheme, Some((snr_db, blocks)))[0].tally
+}
+
 fn ten_percent_db(engine: Engine, scheme: Scheme) -> f64 {
-    let mut points = Vec::new();
-    sweep(engine, scheme, Receiver::Ideal, 2000)
-        .bracket(0.1, &mut points)
-        .unwrap();
-    snr_at(&points, 0.1).unwrap()
+    let points = sweep(&setup(engine, scheme), scheme, None);
+    Target::Bler(0.1).crossing(&points).unwrap().snr_db
 }
 
 /// Every fault that the receiver is specified for, at its limit.

@@ -1,0 +1,137 @@
+//! Follows a sweep while it runs: its file, its status line and its log.
+
+use std::path::Path;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+use super::results;
+use crate::backend::draft::{check_writable, write_whole};
+use crate::backend::file::Stop;
+use crate::cli::Context;
+use crate::cli::gauge::Gauge;
+use crate::error::{Error, Result, ensure, invalid};
+use crate::study::sweep::Place;
+use crate::study::sweep::record::Record;
+use crate::units::count;
+
+const SAVE_INTERVAL: Duration = Duration::from_secs(1);
+const SHOW_INTERVAL: Duration = Duration::from_millis(100);
+/// Saving to a slow disk may take no more than one part in so many of the time.
+const SAVE_SHARE: u32 = 20;
+
+fn save(path: &Path, record: &Record) -> Result<()> {
+    let (keys, _) = results::report(record, record.target).into_parts();
+    write_whole(path, format!("{}\n", Value::Object(keys)).as_bytes())
+}
+
+/// What the file holds of this sweep. Anything else in it may be hours of work, and is left alone.
+fn earlier(path: &Path, record: &Record, stop: &Stop) -> Result<Option<Record>> {
+    let name = path.display();
+    check_writable("-o", path, "--json prints the result")?;
+    let Ok(metadata) = path.metadata() else {
+        return Ok(None);
+    };
+    ensure!(
+        metadata.is_file(),
+        "-o needs an ordinary file to resume from, which {name} is not; --json prints the result"
+    );
+    if metadata.len() == 0 {
+        return Ok(None);
+    }
+    let advice = "give -o another name, or delete that file";
+    let earlier = Record::read(path, stop).map_err(|error| match error {
+        Error::Invalid(cause) => invalid!("{cause}; {advice}"),
+        other => other,
+    })?;
+    let shard = (earlier.shard != record.shard)
+        .then(|| format!("it is shard {}, not {}", earlier.shard, record.shard));
+    match earlier.difference(record).or(shard) {
+        Some(cause) => Err(invalid!("{name} holds another sweep: {cause}; {advice}")),
+        None => Ok(Some(earlier)),
+    }
+}
+
+/// Takes over what the file holds, and says so if that is anything.
+pub(super) fn resume(path: &Path, record: &mut Record, stop: &Stop) -> Result<Option<String>> {
+    if let Some(earlier) = earlier(path, record, stop)? {
+        record.resume(earlier);
+    }
+    let (blocks, name) = (record.blocks(), path.display());
+    Ok((blocks > 0).then(|| match record.finished {
+        true => format!("{name} already held the whole sweep; delete it to run again."),
+        false => format!("It resumed from {} in {name}.", count(blocks, "block")),
+    }))
+}
+
+/// Saves a merged sweep, over nothing but the same sweep.
+pub(super) fn replace(path: &Path, record: &Record, stop: &Stop) -> Result<()> {
+    earlier(path, record, stop)?;
+    save(path, record)
+}
+
+pub(super) struct Journal<'a> {
+    path: Option<&'a Path>,
+    next_save: Instant,
+    next_show: Instant,
+    status: Arc<Mutex<String>>,
+    gauge: Gauge,
+}
+
+impl<'a> Journal<'a> {
+    pub(super) fn new(context: &Context, path: Option<&'a Path>, record: &Record) -> Result<Self> {
+        path.map_or(Ok(()), |path| save(path, record))?;
+        let points: u64 = record
+            .curves
+            .iter()
+            .map(|curve| curve.points.len() as u64)
+            .sum();
+        // Only a fixed count tells how much is left.
+        let left = (!record.searches && record.limits.min_errors.is_none()).then(|| {
+            (points * record.limits.max_blocks / record.shard.of).saturating_sub(record.blocks())
+        });
+        let status = Arc::new(Mutex::new(String::new()));
+        let shown = Arc::clone(&status);
+        Ok(Self {
+            path,
+            next_save: Instant::now() + SAVE_INTERVAL,
+            next_show: Instant::now(),
+            status,
+            gauge: Gauge::new(context, left, move |_| {
+                shown.lock().unwrap_or_else(PoisonError::into_inner).clone()
+            }),
+        })
+    }
+
+    pub(super) fn note(&mut self, record: &Record, place: Place, blocks: u64) -> Result<()> {
+        self.gauge.done.fetch_add(blocks, Relaxed);
+        let (now, point) = (Instant::now(), place.point(record));
+        if point.finished || now >= self.next_show {
+            let status = format!(
+                "curve {} of {} at {:.2} dB: {} in {}, {}",
+                place.curve + 1,
+                record.curves.len(),
+                point.snr_db,
+                count(point.tally.blocks.wrong, "error"),
+                count(point.tally.blocks.of, "block"),
+                results::label(&record.curves[place.curve]),
+            );
+            if point.finished {
+                tracing::info!("{status}");
+            }
+            *self.status.lock().unwrap_or_else(PoisonError::into_inner) = status;
+            self.next_show = now + SHOW_INTERVAL;
+        }
+        if let Some(path) = self.path.filter(|_| now >= self.next_save) {
+            save(path, record)?;
+            self.next_save = now + SAVE_INTERVAL.max(SAVE_SHARE * now.elapsed());
+        }
+        Ok(())
+    }
+
+    pub(super) fn close(self, record: &Record) -> Result<()> {
+        self.path.map_or(Ok(()), |path| save(path, record))
+    }
+}

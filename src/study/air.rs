@@ -1,0 +1,109 @@
+//! The test pattern through a channel to the real receiver, all on one thread.
+
+use rand::{RngExt, SeedableRng};
+
+use crate::channel::{Channel, Impairments, Input, Random};
+use crate::dsp::{C32, history::Stretch};
+use crate::error::Result;
+use crate::link::sender::{Piece, Sender};
+use crate::link::stream::Payload;
+use crate::phy::burst::BurstFormat;
+use crate::phy::codec::Engine;
+use crate::phy::receive::{Outcome, SlotReceiver};
+use crate::phy::scheme::Scheme;
+use crate::phy::sync::{Event, Framing, Synchroniser};
+use crate::phy::transmit::{Transmitter, mean_power};
+use crate::phy::users::Users;
+
+/// The test pattern as heard through a channel. A burst starts after a random wait.
+pub(crate) fn air(
+    engine: Engine,
+    scheme: Scheme,
+    impairments: &Impairments,
+    slots: u64,
+    seed: u64,
+) -> Result<Vec<C32>> {
+    air_at(
+        engine,
+        scheme,
+        impairments,
+        [mean_power(&scheme, None, 1); 2],
+        slots,
+        seed,
+    )
+}
+
+/// The same, given its mean power before any amplifier and after it.
+pub(super) fn air_at(
+    engine: Engine,
+    scheme: Scheme,
+    impairments: &Impairments,
+    [power, amplified]: [f64; 2],
+    slots: u64,
+    seed: u64,
+) -> Result<Vec<C32>> {
+    let carrier = scheme.carrier();
+    let (own, other) = (
+        (scheme, Payload::Pattern { slots, seed }),
+        scheme
+            .partner()
+            .map(|other| (other, Payload::Beside { seed })),
+    );
+    let mut sender = Sender::new(Users::paired(scheme.user(), own, other))?;
+    let mut transmitter = Transmitter::new(engine, &scheme, power);
+    let wait = if scheme.guarded() {
+        Random::seed_from_u64(seed).random_range(0..2 * BurstFormat::new(carrier).lead_len())
+    } else {
+        0
+    };
+    let (mut samples, mut bytes, mut piece_samples) =
+        (vec![C32::ZERO; wait], Default::default(), Vec::new());
+    while let Some(piece) = sender.next(&mut bytes)? {
+        match piece {
+            Piece::Lead(header) => transmitter.lead(&header, &mut piece_samples),
+            Piece::Slot(slot) => transmitter.slot(&slot, &bytes, &mut piece_samples),
+        }
+        samples.extend_from_slice(&piece_samples);
+    }
+    let occupancy = scheme.format.subcarriers() as f64 / carrier.fft() as f64;
+    let input = Input {
+        sample_rate: carrier.sample_rate(),
+        power: amplified,
+        occupancy,
+    };
+    Channel::new(engine.level, impairments, input, seed)?.process(&mut samples, true);
+    Ok(samples)
+}
+
+/// Receives a whole stream on this thread, and shows each event to `take`; a slot's with its outcome.
+pub(crate) fn listen(
+    engine: Engine,
+    framing: Framing,
+    stream: &[C32],
+    mut take: impl FnMut(&Event, Option<&Outcome>),
+) {
+    let (mut synchroniser, mut receiver) = (
+        Synchroniser::new(engine.level, framing),
+        SlotReceiver::new(engine),
+    );
+    let (mut samples, mut outcome) = (Vec::new(), Outcome::default());
+    synchroniser.push(stream);
+    synchroniser.finish();
+    while let Some(event) = synchroniser.next(&mut samples) {
+        match &event {
+            Event::Burst(_) => take(&event, None),
+            Event::Slot(slot) => {
+                receiver.receive(
+                    &slot.slot,
+                    Stretch {
+                        origin: slot.origin,
+                        samples: &samples,
+                    },
+                    &slot.lock,
+                    &mut outcome,
+                );
+                take(&event, Some(&outcome));
+            }
+        }
+    }
+}

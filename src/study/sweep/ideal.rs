@@ -1,0 +1,162 @@
+//! One slot to a receiver that knows the timing, the channel and the noise.
+
+use rand::{RngExt, SeedableRng};
+
+use super::frames::{FrameFormat, Frames};
+use super::link::Setup;
+use super::tally::Tally;
+use crate::channel::drive::{Compression, Drive};
+use crate::channel::grid::GridChannel;
+use crate::channel::{Fading, Random, add_noise};
+use crate::dsp::{C32, Level, fft::Fft};
+use crate::error::Result;
+use crate::phy::block::split_mix;
+use crate::phy::codec::Equalised;
+use crate::phy::receive::ideal::{Disturbance, equalise};
+use crate::units::db_to_power;
+use crate::waveform::Waveform;
+
+/// An amplifier's gain and output are found from this many elements, to about 0.005 dB.
+const CALIBRATION_ELEMENTS: usize = 1 << 19;
+
+pub(super) struct IdealLink {
+    level: Level,
+    /// For each beam.
+    frames: Vec<Frames>,
+    sent: Vec<Vec<C32>>,
+    /// Whether there is only noise, at one antenna.
+    white: bool,
+    channel: GridChannel,
+    amplifier: Option<(Drive, Compression)>,
+    /// The subcarriers of a symbol, if the block has to be laid on them.
+    width: Option<usize>,
+    /// Forward and back, if spreading changes anything.
+    spreading: Option<[Fft; 2]>,
+    heard: Equalised,
+}
+
+impl IdealLink {
+    /// `compression` is from [`Self::calibrate`].
+    pub(super) fn new(
+        setup: &Setup,
+        formats: &[FrameFormat],
+        compression: Option<Compression>,
+    ) -> Result<Self> {
+        let (level, impairments, width) = (
+            setup.engine.level,
+            &setup.impairments,
+            setup.slot.subcarriers(),
+        );
+        let first = formats[0]
+            .modulation
+            .superposition()
+            .map_or(1.0, |choice| choice.first_beam_power());
+        let powers = [
+            first * compression.map_or(1.0, |found| found.useful),
+            1.0 - first,
+        ];
+        let channel = GridChannel::new(
+            level,
+            setup.slot,
+            &impairments.fading,
+            &powers[..formats.len()],
+            setup.antennas,
+        )?;
+        let laid = !channel.is_uniform() || impairments.amplifier.is_some();
+        Ok(Self {
+            level,
+            frames: formats
+                .iter()
+                .map(|format| format.frames(setup.engine))
+                .collect(),
+            sent: vec![Vec::new(); formats.len()],
+            white: !laid && impairments.fading == Fading::None && setup.antennas == 1,
+            channel,
+            amplifier: setup.drive().zip(compression),
+            width: laid.then_some(width),
+            spreading: (laid && setup.slot.waveform == Waveform::DftSOfdm)
+                .then(|| [Fft::forward(width), Fft::inverse(width)]),
+            heard: Equalised::default(),
+        })
+    }
+
+    /// What the amplifier, if any, does to this signal.
+    pub(super) fn calibrate(setup: &Setup, formats: &[FrameFormat]) -> Result<Option<Compression>> {
+        let mut link = Self::new(setup, formats, None)?;
+        Ok(setup.drive().map(|mut drive| {
+            let (mut rows, mut random) = (Vec::new(), Random::seed_from_u64(0));
+            while rows.len() < CALIBRATION_ELEMENTS {
+                link.send(&mut random);
+                rows.extend_from_slice(&link.sent[0]);
+            }
+            drive.calibrate(link.level, &rows)
+        }))
+    }
+
+    fn send(&mut self, random: &mut Random) {
+        for (frames, symbols) in self.frames.iter_mut().zip(&mut self.sent) {
+            frames.send(random, symbols);
+            let Some(width) = self.width else { continue };
+            // The last symbol is filled up with the block's own, each at an even distance from its
+            // first place, which keeps the turns of π/2-BPSK.
+            let own = symbols.len();
+            for at in own..own.next_multiple_of(width) {
+                symbols.push(
+                    symbols[(2 * random.random_range(0..(own / 2).max(1)) + at % 2).min(own - 1)],
+                );
+            }
+            if let Some([spread, _]) = &mut self.spreading {
+                let scale = (width as f32).sqrt().recip();
+                symbols.iter_mut().for_each(|symbol| *symbol *= scale);
+                spread.run(symbols);
+            }
+            if let Some((drive, compression)) = &mut self.amplifier {
+                drive.distort(self.level, compression, symbols);
+            }
+        }
+    }
+
+    /// Counts the errors on the first `blocks` beams. Data, fading and noise each have their own
+    /// generator, so every modulation meets the same fades.
+    pub(super) fn run(&mut self, snr_db: f64, blocks: usize, seed: u64) -> Tally {
+        let [mut data, mut fading, mut hiss] =
+            [0, 1, 2].map(|stream| Random::seed_from_u64(split_mix(seed, stream)));
+        let noise = db_to_power(-snr_db);
+        self.send(&mut data);
+        if self.white {
+            std::mem::swap(&mut self.heard.symbols, &mut self.sent[0]);
+            add_noise(&mut hiss, noise, &mut self.heard.symbols);
+            self.heard.precision.clear();
+            self.heard
+                .precision
+                .resize(self.heard.symbols.len(), noise.recip() as f32);
+            return self.frames[0].receive(&self.heard);
+        }
+        let disturbance = Disturbance {
+            noise: self
+                .channel
+                .pass(&self.sent, noise, [&mut fading, &mut hiss]),
+            distortion: self
+                .amplifier
+                .as_ref()
+                .map_or(0.0, |(_, found)| found.distortion),
+        };
+        let mut tally = Tally::default();
+        for (beam, frames) in self.frames.iter_mut().enumerate().take(blocks) {
+            let despread = self
+                .spreading
+                .as_mut()
+                .map(|[_, back]| back)
+                .zip(self.width);
+            equalise(
+                &self.channel.antennas,
+                beam,
+                disturbance,
+                despread,
+                &mut self.heard,
+            );
+            tally += frames.receive(&self.heard);
+        }
+        tally.as_one_trial()
+    }
+}

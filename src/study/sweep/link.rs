@@ -1,0 +1,203 @@
+//! The link that one curve simulates, checked and ready to run.
+
+use super::frames::{Code, FrameFormat};
+use super::ideal::IdealLink;
+use super::record::Curve;
+use super::tally::{Count, Tally};
+use crate::channel::Impairments;
+use crate::channel::drive::{Compression, Drive};
+use crate::error::{Result, ensure};
+use crate::link::hints::not_gray;
+use crate::link::stream::pattern_transfer;
+use crate::modulation::User;
+use crate::phy::burst::BurstFormat;
+use crate::phy::codec::Engine;
+use crate::phy::scheme::{Scheme, Signal};
+use crate::phy::sync::Framing;
+use crate::study::air::{air_at, listen};
+use crate::units::power_to_db;
+use crate::waveform::layout::SlotFormat;
+
+/// What the curves of a sweep share.
+#[derive(Debug, Clone)]
+pub(crate) struct Setup {
+    pub(crate) engine: Engine,
+    pub(crate) slot: SlotFormat,
+    /// Whether the receiver is that of `rx`, which has one antenna and NR's code in whole slots.
+    pub(crate) real: bool,
+    pub(crate) code: Code,
+    pub(crate) block_bits: Option<usize>,
+    pub(crate) antennas: usize,
+    /// The ideal receiver is given only the amplifier and the fading.
+    pub(crate) impairments: Impairments,
+    /// The mean power sent, with full scale at 1.
+    pub(crate) power: f64,
+}
+
+impl Setup {
+    pub(super) fn drive(&self) -> Option<Drive> {
+        let amplifier = self.impairments.amplifier?;
+        Some(Drive::new(amplifier, self.slot.carrier, self.power))
+    }
+}
+
+pub(crate) struct Link {
+    setup: Setup,
+    signal: Signal,
+    /// For each beam.
+    formats: Vec<FrameFormat>,
+    compression: Option<Compression>,
+    /// For the real receiver.
+    scheme: Option<Scheme>,
+}
+
+/// A thread's buffers, made when it first needs them.
+#[derive(Default)]
+pub(super) struct Worker(Option<IdealLink>);
+
+impl Link {
+    pub(crate) fn new(setup: &Setup, signal: Signal) -> Result<Self> {
+        let scheme = setup
+            .real
+            .then(|| Scheme::burst(setup.slot.carrier, signal))
+            .transpose()?;
+        let format = |signal| {
+            FrameFormat::new(
+                setup.engine,
+                setup.slot,
+                signal,
+                setup.code,
+                setup.block_bits,
+            )
+        };
+        let mut formats = vec![format(signal)?];
+        if let Some(modulation) = signal.modulation.second_layer() {
+            ensure!(
+                setup.impairments.amplifier.is_none(),
+                "layers=2 would need an amplifier for each beam; leave out --amplifier"
+            );
+            formats.push(match signal.modulation.user() {
+                User::Far => formats[0].filler(modulation),
+                User::Near => format(Signal {
+                    modulation,
+                    ..signal
+                })?,
+            });
+        }
+        Ok(Self {
+            setup: setup.clone(),
+            signal,
+            compression: IdealLink::calibrate(setup, &formats)?,
+            formats,
+            scheme,
+        })
+    }
+
+    /// The blocks that this user gets in each slot.
+    fn layers(&self) -> usize {
+        if self.signal.modulation.user() == User::Near {
+            self.formats.len()
+        } else {
+            1
+        }
+    }
+
+    /// The blocks that share a draw of the channel: a burst's, or for the ideal receiver a slot's.
+    pub(crate) fn blocks_per_trial(&self) -> u64 {
+        self.scheme
+            .map_or(self.layers(), |scheme| BurstFormat::of(&scheme).slots()) as u64
+    }
+
+    /// Its curve, with no points yet.
+    pub(crate) fn curve(&self, name: &str) -> Curve {
+        let (
+            format,
+            Signal {
+                waveform,
+                code_rate,
+                ..
+            },
+        ) = (&self.formats[0], self.signal);
+        let (modulation, choice) = (format.modulation, format.modulation.superposition());
+        let (code_rate, coding) = match self.setup.code {
+            Code::Nr => (code_rate.value(), format!("at rate {code_rate}")),
+            Code::Regular => (
+                code_rate.value(),
+                format!("at rate {code_rate} of the regular code"),
+            ),
+            Code::None => (1.0, "with no code".to_owned()),
+        };
+        let user = choice.map(|choice| choice.user.to_string());
+        let whose = user
+            .as_ref()
+            .map_or(String::new(), |user| format!(", {user} user"));
+        Curve {
+            name: name.to_owned(),
+            modulation: modulation.to_string(),
+            identity: match modulation.own_points() {
+                Some(_) => format!("file with the hash {:08x}", modulation.to_header().1),
+                None => format!("{modulation}{whose}"),
+            },
+            user,
+            gray: choice.map(|choice| choice.is_gray()),
+            code_rate,
+            block_bits: format.block_bits as u64,
+            efficiency: (self.layers() * format.block_bits) as f64 / format.symbols() as f64,
+            output_dbfs: self.compression.map(|found| power_to_db(found.power)),
+            title: format!(
+                "{modulation} {coding}, {waveform}{whose}, blocks of {} bits on {} elements",
+                format.block_bits,
+                format.symbols()
+            ),
+            remark: not_gray(modulation)
+                .filter(|_| modulation.user() == User::Far)
+                .map(|hint| format!("{name}: {hint}")),
+            points: Vec::new(),
+            glances: Vec::new(),
+        }
+    }
+
+    pub(super) fn trial(
+        &self,
+        worker: &mut Worker,
+        snr_db: f64,
+        blocks: u64,
+        seed: u64,
+    ) -> Result<Tally> {
+        if let Some(scheme) = self.scheme {
+            return self.burst(scheme, snr_db, blocks, seed);
+        }
+        let link = match &mut worker.0 {
+            Some(link) => link,
+            none => none.insert(IdealLink::new(
+                &self.setup,
+                &self.formats,
+                self.compression,
+            )?),
+        };
+        Ok(link.run(snr_db, blocks as usize, seed))
+    }
+
+    fn burst(&self, scheme: Scheme, snr_db: f64, blocks: u64, seed: u64) -> Result<Tally> {
+        let Setup { engine, power, .. } = self.setup;
+        let impairments = Impairments {
+            snr_db: Some(snr_db),
+            ..self.setup.impairments.clone()
+        };
+        let powers = [power, self.compression.map_or(power, |found| found.power)];
+        let samples = air_at(engine, scheme, &impairments, powers, blocks, seed)?;
+        let (mut good, mut bits, mut wrong_bits) = (0, 0, 0);
+        let framing = Framing::of(scheme, pattern_transfer(seed, scheme.user()));
+        listen(engine, framing, &samples, |_, outcome| {
+            let Some(outcome) = outcome else { return };
+            good += u64::from(outcome.good && outcome.bit_errors == 0);
+            bits += 8 * outcome.payload.len() as u64;
+            wrong_bits += outcome.bit_errors;
+        });
+        Ok(Tally {
+            blocks: Count::trial(blocks, blocks.saturating_sub(good)),
+            bits: Count::trial(bits, wrong_bits),
+            symbols: Count::default(),
+        })
+    }
+}

@@ -1,0 +1,274 @@
+//! A sweep as plain data: what was asked, and what has been counted so far.
+//!
+//! This is the `sweep` key of a sweep file. Released files must keep opening, so a change of shape
+//! needs a new [`FORMAT`] and a way up from the old one.
+
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::tally::Tally;
+use super::target::Target;
+use crate::backend::file::Stop;
+use crate::backend::text::read_text;
+use crate::error::{Error, Result, ensure, invalid};
+
+pub(crate) const FORMAT: u64 = 1;
+const MOST_BYTES: u64 = 100_000_000;
+const MOST_SHARDS: u64 = 100_000;
+
+/// Runs every `of`th trial, beginning with trial `number`, which counts from 1.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Shard {
+    pub(crate) number: u64,
+    pub(crate) of: u64,
+}
+
+impl Shard {
+    pub(crate) const WHOLE: Self = Self { number: 1, of: 1 };
+
+    fn is_possible(self) -> bool {
+        (1..=self.of).contains(&self.number) && self.of <= MOST_SHARDS
+    }
+}
+
+impl FromStr for Shard {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let parse = |(number, of): (&str, &str)| {
+            Some(Self {
+                number: number.trim().parse().ok()?,
+                of: of.trim().parse().ok()?,
+            })
+        };
+        let shard = text
+            .split_once('/')
+            .and_then(parse)
+            .filter(|shard| shard.is_possible());
+        shard.ok_or_else(|| {
+            invalid!("a shard is I/N, such as 3/16, with I from 1 to N and N at most {MOST_SHARDS}")
+        })
+    }
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.number, self.of)
+    }
+}
+
+/// A point ends at whichever it reaches first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Limits {
+    pub(crate) min_errors: Option<u64>,
+    pub(crate) max_blocks: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Point {
+    pub(crate) snr_db: f64,
+    #[serde(flatten)]
+    pub(crate) tally: Tally,
+    pub(crate) finished: bool,
+}
+
+impl Point {
+    pub(crate) fn planned(snr_db: f64) -> Self {
+        Self {
+            snr_db,
+            tally: Tally::default(),
+            finished: false,
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Curve {
+    /// As typed, and with all its parameters.
+    pub(crate) name: String,
+    pub(crate) modulation: String,
+    /// The same, but with a hash of the points in place of a file's path.
+    pub(crate) identity: String,
+    pub(crate) user: Option<String>,
+    pub(crate) gray: Option<bool>,
+    pub(crate) code_rate: f64,
+    pub(crate) block_bits: u64,
+    /// Of message, on each element.
+    pub(crate) efficiency: f64,
+    /// The amplifier's mean output.
+    pub(crate) output_dbfs: Option<f64>,
+    pub(crate) title: String,
+    pub(crate) remark: Option<String>,
+    /// By rising SNR.
+    pub(crate) points: Vec<Point>,
+    /// The rough points of a search.
+    pub(crate) glances: Vec<Point>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Record {
+    pub(crate) format: u64,
+    /// Of the programs that counted.
+    pub(crate) versions: Vec<String>,
+    /// What the counts depend on beside the curves and the keys below, as a report's keys and lines.
+    pub(crate) settings: Map<String, Value>,
+    pub(crate) heading: Vec<String>,
+    pub(crate) seed: u64,
+    pub(crate) limits: Limits,
+    pub(crate) shard: Shard,
+    pub(crate) target: Option<Target>,
+    /// Whether the target chooses the points.
+    pub(crate) searches: bool,
+    pub(crate) against_ebn0: bool,
+    pub(crate) finished: bool,
+    pub(crate) curves: Vec<Curve>,
+}
+
+/// The first key whose value is not the same in both, however deep it lies.
+fn first_difference(own: &Map<String, Value>, other: &Map<String, Value>) -> Option<String> {
+    own.keys().chain(other.keys()).find_map(|key| {
+        match [own, other].map(|map| map.get(key).unwrap_or(&Value::Null)) {
+            [Value::Object(own), Value::Object(other)] => first_difference(own, other),
+            [own, other] => {
+                (own != other).then(|| format!("its {} is {own}, not {other}", key.escape_debug()))
+            }
+        }
+    })
+}
+
+impl Record {
+    pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Self> {
+        let (name, text) = (
+            path.display(),
+            read_text(path, MOST_BYTES, "a sweep file", stop)?,
+        );
+        let foreign = |cause: &dyn fmt::Display| {
+            invalid!(
+                "{name} is not a whole sweep file ({cause}); one comes from `qamlink sweep` with -o, --report or --json"
+            )
+        };
+        let mut whole: Value = serde_json::from_str(&text).map_err(|cause| foreign(&cause))?;
+        let own = whole
+            .get_mut("sweep")
+            .ok_or_else(|| foreign(&"it has no key \"sweep\""))?
+            .take();
+        let format = own["format"].as_u64().unwrap_or(FORMAT);
+        ensure!(
+            format == FORMAT,
+            "{name} has sweep format {format}, and this qamlink reads format {FORMAT}; use a later release"
+        );
+        let mut record: Self = serde_json::from_value(own).map_err(|cause| foreign(&cause))?;
+        if !record.is_possible() {
+            return Err(foreign(&"its counts contradict each other"));
+        }
+        let curves = record.curves.iter_mut().flat_map(|curve| {
+            [&mut curve.name, &mut curve.title, &mut curve.identity]
+                .into_iter()
+                .chain(&mut curve.user)
+                .chain(&mut curve.remark)
+        });
+        for text in curves
+            .chain(&mut record.heading)
+            .chain(&mut record.versions)
+        {
+            *text = text.replace(char::is_control, " ");
+        }
+        Ok(record)
+    }
+
+    fn is_possible(&self) -> bool {
+        let sound = |points: &[Point], finished: bool| {
+            points.is_sorted_by(|a, b| a.snr_db < b.snr_db)
+                && points
+                    .iter()
+                    .all(|point| point.tally.is_possible() && (point.finished || !finished))
+        };
+        self.shard.is_possible()
+            && self
+                .target
+                .is_none_or(|target| target.rate() > 0.0 && target.rate() < 1.0)
+            && (self.curves.iter()).all(|curve| {
+                curve.efficiency > 0.0
+                    && sound(&curve.points, self.finished)
+                    && sound(&curve.glances, false)
+            })
+    }
+
+    /// All that makes it the sweep that it is, whichever shard.
+    fn identity(&self) -> Map<String, Value> {
+        let mut keys = self.settings.clone();
+        let each = |of: &dyn Fn(&Curve) -> Value| self.curves.iter().map(of).collect::<Value>();
+        let search = self
+            .target
+            .filter(|_| self.searches)
+            .map(|target| target.to_string());
+        let more = [
+            (
+                "list of modulations",
+                each(&|curve| curve.identity.clone().into()),
+            ),
+            ("list of code rates", each(&|curve| curve.code_rate.into())),
+            (
+                "list of block sizes",
+                each(&|curve| curve.block_bits.into()),
+            ),
+            (
+                "list of efficiencies",
+                each(&|curve| curve.efficiency.into()),
+            ),
+            ("seed", self.seed.into()),
+            ("search's target", search.into()),
+            ("--max-blocks", self.limits.max_blocks.into()),
+            ("--min-errors", self.limits.min_errors.unwrap_or(0).into()),
+        ];
+        keys.extend(more.map(|(key, value)| (key.to_owned(), value)));
+        keys
+    }
+
+    /// What tells it from `other`, as a clause.
+    pub(crate) fn difference(&self, other: &Self) -> Option<String> {
+        first_difference(&self.identity(), &other.identity()).or_else(|| {
+            let snrs = |curve: &Curve| {
+                curve
+                    .points
+                    .iter()
+                    .map(|point| point.snr_db)
+                    .collect::<Vec<_>>()
+            };
+            let mut pairs = self
+                .curves
+                .iter()
+                .zip(&other.curves)
+                .map(|(own, other)| (snrs(own), snrs(other)));
+            let (own, other) = pairs.find(|(own, other)| !self.searches && own != other)?;
+            Some(format!("its SNRs are {own:?}, not {other:?}"))
+        })
+    }
+
+    /// Takes over the counts of an earlier run of the same sweep.
+    pub(crate) fn resume(&mut self, earlier: Self) {
+        self.add_versions(&earlier);
+        self.finished = earlier.finished;
+        for (curve, earlier) in self.curves.iter_mut().zip(earlier.curves) {
+            (curve.points, curve.glances) = (earlier.points, earlier.glances);
+        }
+    }
+
+    pub(super) fn add_versions(&mut self, other: &Self) {
+        self.versions.extend_from_slice(&other.versions);
+        self.versions.sort();
+        self.versions.dedup();
+    }
+
+    pub(crate) fn blocks(&self) -> u64 {
+        let points = self
+            .curves
+            .iter()
+            .flat_map(|curve| curve.points.iter().chain(&curve.glances));
+        points.fold(0, |sum, point| sum.saturating_add(point.tally.blocks.of))
+    }
+}

@@ -1,0 +1,146 @@
+//! The SNR at which a curve falls through an error rate.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::record::Point;
+use super::tally::{Count, Tally};
+
+/// Between points whose odds differ by more than this, a waterfall is too bent to interpolate.
+pub(super) const COARSE_RATIO: f64 = 12.0;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Target {
+    Bler(f64),
+    Ber(f64),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Crossing {
+    pub(crate) snr_db: f64,
+    /// Where the ends of the points' intervals cross; or if `coarse`, at least the two points.
+    pub(crate) interval_db: [f64; 2],
+    pub(crate) coarse: bool,
+}
+
+/// On this scale a waterfall is nearly straight, and so is the tail in fading.
+pub(super) fn log_odds(rate: f64) -> f64 {
+    (rate / (1.0 - rate).max(1e-3)).ln()
+}
+
+/// The last two neighbours that lie on either side of `level`.
+fn last_fall(curve: &[(f64, f64)], level: f64) -> Option<[(f64, f64); 2]> {
+    let pair = curve
+        .windows(2)
+        .rfind(|pair| pair[0].1 > level && pair[1].1 <= level)?;
+    Some([pair[0], pair[1]])
+}
+
+impl Target {
+    pub(crate) fn rate(self) -> f64 {
+        let (Self::Bler(rate) | Self::Ber(rate)) = self;
+        rate
+    }
+
+    pub(crate) fn count(self, tally: &Tally) -> Count {
+        match self {
+            Self::Bler(_) => tally.blocks,
+            Self::Ber(_) => tally.bits,
+        }
+    }
+
+    /// `None` unless two finished points with errors lie on either side.
+    pub(crate) fn crossing(self, points: &[Point]) -> Option<Crossing> {
+        let line = |of: &dyn Fn(Count) -> Option<f64>| -> Vec<(f64, f64)> {
+            let place =
+                |point: &Point| Some((point.snr_db, log_odds(of(self.count(&point.tally))?)));
+            points
+                .iter()
+                .filter(|point| point.finished)
+                .filter_map(place)
+                .collect()
+        };
+        let level = log_odds(self.rate());
+        let slope = |[before, after]: [(f64, f64); 2]| (after.0 - before.0) / (after.1 - before.1);
+        let along = |from: (f64, f64), slope: f64| from.0 + (level - from.1) * slope;
+        let pair =
+            last_fall(&line(&|count| count.rate()), level).filter(|pair| pair[1].1.is_finite())?;
+        let (snr_db, coarse) = (
+            along(pair[0], slope(pair)),
+            pair[0].1 - pair[1].1 > COARSE_RATIO.ln(),
+        );
+        let end = |end: usize| {
+            let edge = line(&|count| Some(count.interval()?[end]));
+            match last_fall(&edge, level).filter(|own| own[1].1.is_finite()) {
+                Some(own) => along(own[0], slope(own)),
+                // It crosses beyond the points, so the curve's slope is taken to go on.
+                None => edge
+                    .iter()
+                    .find(|place| place.0 == pair[end].0)
+                    .map_or(snr_db, |&from| along(from, slope(pair))),
+            }
+        };
+        let [low, high] = if coarse {
+            pair.map(|place| place.0)
+        } else {
+            [snr_db; 2]
+        };
+        Some(Crossing {
+            snr_db,
+            interval_db: [end(0).min(low), end(1).max(high)],
+            coarse,
+        })
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Bler(rate) => write!(f, "BLER {rate}"),
+            Self::Ber(rate) => write!(f, "BER {rate}"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn points(errors: &[(f64, u64)]) -> Vec<Point> {
+        let point = |&(snr_db, wrong): &(f64, u64)| {
+            let mut tally = Tally::default();
+            (0..10_000).for_each(|block| tally.blocks += Count::trial(1, (block < wrong).into()));
+            Point {
+                snr_db,
+                tally,
+                finished: true,
+            }
+        };
+        errors.iter().map(point).collect()
+    }
+
+    /// Odds of 1/3 and 1/27 lie evenly about 1/9. They are known to 1.96 / √(n p q) nats.
+    #[test]
+    fn a_crossing_is_interpolated_in_log_odds() {
+        let found = Target::Bler(0.1)
+            .crossing(&points(&[(0.0, 9000), (1.0, 2500), (2.0, 357)]))
+            .unwrap();
+        assert!((found.snr_db - 1.5).abs() < 1e-3 && !found.coarse);
+        let doubt = f64::midpoint(0.0453, 0.1056) / 9f64.ln();
+        assert!(
+            (0..2).all(|end| ((found.interval_db[end] - 1.5).abs() - doubt).abs() < 0.002),
+            "{found:?}"
+        );
+    }
+
+    #[test]
+    fn points_too_far_apart_give_no_false_precision() {
+        let crossing = |errors| Target::Bler(0.1).crossing(&points(errors));
+        let found = crossing(&[(0.0, 10_000), (1.0, 3)]).unwrap();
+        assert!(found.coarse && found.interval_db == [0.0, 1.0]);
+        assert_eq!(crossing(&[(0.0, 9000), (1.0, 0)]), None);
+        assert_eq!(crossing(&[(0.0, 9000), (1.0, 2000)]), None);
+    }
+}
