@@ -15,6 +15,7 @@ mod radios;
 mod received;
 mod receiving;
 mod report;
+mod reproduce;
 mod rx;
 mod signals;
 mod spectrum;
@@ -30,7 +31,7 @@ use clap::{Parser, Subcommand};
 
 use crate::backend::file::Stop;
 use crate::error::Result;
-use report::OutputOptions;
+use report::{OutputOptions, Report};
 
 /// A real-time OFDM and DFT-s-OFDM modem for testing modulations
 #[derive(Parser)]
@@ -66,10 +67,31 @@ enum Command {
     Constellation(constellation::ConstellationCommand),
     /// Simulate error rates against SNR
     Sweep(sweep::SweepCommand),
+    /// Measure the published results again, and write them up as a web page
+    Reproduce(reproduce::ReproduceCommand),
     /// List the radio profiles, or check one radio
     Radios(radios::Radios),
     /// Time each stage on NR's widest carrier, and each modulation
     Bench(bench::BenchCommand),
+}
+
+impl Command {
+    fn run(self, context: &Context) -> Result<Report> {
+        match self {
+            Self::Tx(command) => command.run(context),
+            Self::Rx(command) => command.run(context),
+            Self::Loopback(command) => command.run(context),
+            Self::Channel(command) => command.run(context),
+            Self::Papr(command) => command.run(context),
+            Self::Spectrum(command) => command.run(context),
+            Self::Backoff(command) => command.run(context),
+            Self::Constellation(command) => command.run(context),
+            Self::Sweep(command) => command.run(context),
+            Self::Reproduce(command) => command.run(context),
+            Self::Radios(command) => command.run(context),
+            Self::Bench(command) => command.run(context),
+        }
+    }
 }
 
 /// What every command is given.
@@ -103,18 +125,5 @@ fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Resu
         output,
         stop: signals::stop_on_signal(),
     };
-    let report = match command {
-        Command::Tx(command) => command.run(&context),
-        Command::Rx(command) => command.run(&context),
-        Command::Loopback(command) => command.run(&context),
-        Command::Channel(command) => command.run(&context),
-        Command::Papr(command) => command.run(&context),
-        Command::Spectrum(command) => command.run(&context),
-        Command::Backoff(command) => command.run(&context),
-        Command::Constellation(command) => command.run(&context),
-        Command::Sweep(command) => command.run(&context),
-        Command::Radios(command) => command.run(&context),
-        Command::Bench(command) => command.run(&context),
-    }?;
-    report.deliver(&context, words)
+    command.run(&context)?.deliver(&context, words)
 }

@@ -126,7 +126,9 @@ pub(super) struct Report {
     /// Whether standard output carries payload or samples.
     pub(super) stdout_taken: bool,
     pub(super) seed: Option<u64>,
-    /// What `--plot` draws, for a command that `reproduce` runs.
+    /// One more file for the JSON.
+    pub(super) copy: Option<PathBuf>,
+    /// What `--plot` draws, where `reproduce` has a use for it.
     pub(super) figure: Option<Figure>,
 }
 
@@ -221,10 +223,11 @@ impl Report {
                 .chain(hints)
                 .collect(),
         };
-        let saved = options
-            .report
-            .as_ref()
-            .map_or(Ok(()), |path| write_whole(path, json.as_bytes()));
+        let save = |path: &Option<PathBuf>| {
+            path.as_ref()
+                .map_or(Ok(()), |path| write_whole(path, json.as_bytes()))
+        };
+        let saved = save(&options.report).and(save(&self.copy));
         let printed = if self.stdout_taken || (options.quiet && !options.json) {
             io::stderr()
                 .write_all(text.as_bytes())

@@ -38,7 +38,7 @@ const TABLES: [McsTable; 7] = tables! {
 };
 
 /// Es/N0 for 10% block errors in white noise at CQI 1 to 15 of the default table, from R1-2007977.
-const PUBLISHED_SNR_DB: [f64; 15] = [
+pub(crate) const PUBLISHED_SNR_DB: [f64; 15] = [
     -6.98, -3.39, 0.74, 4.30, 7.95, 11.47, 13.48, 15.40, 17.13, 18.76, 20.94, 22.70, 25.05, 27.31,
     30.27,
 ];

@@ -7,6 +7,7 @@ pub(crate) mod costs;
 pub(crate) mod papr;
 mod parallel;
 pub(crate) mod probe;
+pub(crate) mod reproduce;
 pub(crate) mod rota;
 mod slots;
 pub(crate) mod spectrum;

@@ -13,10 +13,14 @@ mod quality;
 #[cfg(all(feature = "soapy", target_os = "linux"))]
 mod radio;
 mod reasons;
+mod reproduce;
+#[cfg(unix)]
+mod shards;
 #[cfg(unix)]
 mod shutdown;
 mod spectrum;
 mod support;
+mod sweep;
 #[cfg(target_os = "linux")]
 mod terminal;
 mod transfers;

@@ -254,7 +254,7 @@ fn a_recorded_run_replays_as_a_pass_or_a_fail() {
 }
 
 #[test]
-fn the_benchmark_and_a_sweep_report_their_figures() {
+fn the_benchmark_reports_its_figures() {
     let folder = Folder::new();
     let bench = folder.report(0, "bench");
     let stages = bench["receive"]["stages"].as_array().unwrap();
@@ -268,24 +268,5 @@ fn the_benchmark_and_a_sweep_report_their_figures() {
         "floors",
         total / bench["floor_us"].as_f64().unwrap(),
         1e-6,
-    );
-
-    let sweep = |threads: u32| {
-        folder.report(
-            0,
-            &format!(
-                "sweep --mod qpsk,qam16 --prb 2 --snr 0:1:7 --max-blocks 300 --threads {threads}"
-            ),
-        )["curves"]
-            .take()
-    };
-    let curves = sweep(1);
-    assert_eq!(curves, sweep(3));
-    assert_eq!(
-        (
-            &curves[0]["points"][7]["bler"],
-            &curves[1]["points"][0]["bler"]
-        ),
-        (&json!(0.0), &json!(1.0))
     );
 }

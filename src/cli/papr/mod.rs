@@ -134,11 +134,9 @@ impl PaprCommand {
         report.hints.extend(remarks::unsupported(&rows));
         report.lost |= rows.is_empty() || rows.iter().any(|row| row.papr.peak_db.is_none());
         if report.failure.is_none() && rows.iter().any(|row| row.papr.peak_db.is_some()) {
-            report.failure = self
-                .measure
-                .pictures
-                .write(&figure::ccdf(&rows, self.oversample))
-                .err();
+            let figure = figure::ccdf(&rows, self.oversample);
+            report.failure = self.measure.pictures.write(&figure).err();
+            report.figure = Some(figure);
         }
         Ok(report)
     }
@@ -201,7 +199,7 @@ impl PaprCommand {
         )?;
         let generator = Generator {
             engine: rota.engine,
-            threads: rota.threads,
+            threads: self.engine.all_threads(),
             seed: rota.seed,
             stop: context.stop.clone(),
             subcarriers,

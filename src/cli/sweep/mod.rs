@@ -113,7 +113,6 @@ impl ViewOptions {
                 .write_csv(results::records(record))
                 .and(self.pictures.write_plot(&figure))
                 .err();
-            report.figure = Some(figure);
         }
         report
     }

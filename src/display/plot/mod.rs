@@ -142,9 +142,14 @@ impl Figure {
     pub(crate) fn render(&self, format: Format) -> Vec<u8> {
         let page = Page::of(self);
         match format {
-            Format::Svg => svg::write(&page).into_bytes(),
+            Format::Svg => (svg::DECLARATION.to_owned() + &svg::write(&page)).into_bytes(),
             Format::Png => png::paint(&page),
         }
+    }
+
+    /// For a place in a web page.
+    pub(super) fn svg_element(&self) -> String {
+        svg::write(&Page::of(self))
     }
 
     /// How many labels are left out because their points lie too close together.

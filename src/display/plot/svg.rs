@@ -2,10 +2,14 @@
 
 use super::marks::{Anchor, Mark, Pen, Point};
 use super::page::Page;
+use crate::display::html::escape;
 
 /// The others are narrower than the first, for which the page is laid out.
 const FONTS: &str = "'DejaVu Sans', Helvetica, Arial, sans-serif";
 
+pub(super) const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
+
+/// The `svg` element alone.
 pub(super) fn write(page: &Page) -> String {
     let (width, height) = (short(page.width), short(page.height));
     let elements: String = page
@@ -15,8 +19,7 @@ pub(super) fn write(page: &Page) -> String {
         .map(|element| element + "\n")
         .collect();
     format!(
-        r##"<?xml version="1.0" encoding="UTF-8"?>
-<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" viewBox="0 0 {width} {height}" font-family="{FONTS}" stroke-linecap="round" stroke-linejoin="round">
+        r##"<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" viewBox="0 0 {width} {height}" font-family="{FONTS}" stroke-linecap="round" stroke-linejoin="round">
 <rect width="{width}" height="{height}" fill="#ffffff"/>
 {elements}</svg>
 "##
@@ -94,10 +97,7 @@ fn element(mark: &Mark) -> Option<String> {
                 Anchor::End => ("end", String::new()),
                 Anchor::Upward => ("middle", format!(r#" transform="rotate(-90 {x} {y})""#)),
             };
-            let text = text
-                .replace('&', "&amp;")
-                .replace('<', "&lt;")
-                .replace('>', "&gt;");
+            let text = escape(text);
             format!(
                 r#"<text x="{x}" y="{y}" font-size="{size}" text-anchor="{anchor}"{turn}>{text}</text>"#
             )

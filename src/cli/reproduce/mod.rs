@@ -1,0 +1,301 @@
+//! `qamlink reproduce`: published results, measured again.
+
+mod page;
+
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use clap::{Args, Parser};
+use serde_json::{Value, json};
+
+use super::gauge::Gauge;
+use super::options::EngineOptions;
+use super::report::{Report, columns};
+use super::{Arguments, Context};
+use crate::backend::draft::{check_writable, write_whole};
+use crate::display::plot::Figure;
+use crate::error::{Error, Result, ensure, invalid};
+use crate::study::reproduce::claim::Claim;
+use crate::study::reproduce::lab::{Findings, Lab};
+use crate::study::reproduce::{SECTIONS, SOURCES, Section};
+use crate::units::count;
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  qamlink reproduce --quick --only C -o zte.html")]
+pub(super) struct ReproduceCommand {
+    /// The page to write. The same as JSON goes beside it, with the ending .json
+    #[arg(short, long, value_name = "FILE", default_value = "reproduce.html")]
+    output: PathBuf,
+    /// Count a tenth of the errors, which gives intervals three times as wide
+    #[arg(long)]
+    quick: bool,
+    /// A source: A or B (cross constellations), C (1024QAM and shaping), D (superposition) or E (θ-QAM); or a section's key
+    #[arg(long, value_name = "KEY", value_delimiter = ',', value_parser = parse_key)]
+    only: Vec<Key>,
+    /// Chooses the data, the noise and the fading
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    engine: EngineOptions,
+}
+
+#[derive(Clone, Copy)]
+enum Key {
+    Source(char),
+    Section(&'static str),
+}
+
+fn parse_key(text: &str) -> Result<Key> {
+    let is = |key: &str| key.eq_ignore_ascii_case(text.trim());
+    let (sources, sections) = (
+        SOURCES.map(|(key, _)| key),
+        SECTIONS.map(|section| section.key),
+    );
+    let source = sources
+        .into_iter()
+        .find(|key| is(&key.to_string()))
+        .map(Key::Source);
+    source
+        .or(sections.into_iter().find(|key| is(key)).map(Key::Section))
+        .ok_or_else(|| {
+            invalid!(
+                "choose a source from A to E, or one of {}",
+                sections.join(", ")
+            )
+        })
+}
+
+fn verdict(claim: &Claim) -> &'static str {
+    match claim.agrees() {
+        true => "agree",
+        false if claim.ours.value.is_finite() => "differ",
+        false => "not measured",
+    }
+}
+
+/// Our figure, and its interval.
+fn ours(claim: &Claim) -> [String; 2] {
+    let (unit, ours) = (claim.unit, &claim.ours);
+    [
+        if ours.value.is_finite() {
+            unit.number(ours.value) + unit.symbol()
+        } else {
+            "-".to_owned()
+        },
+        ours.interval.map_or("-".to_owned(), |ends| {
+            ends.map(|end| unit.number(end)).join(" to ")
+        }),
+    ]
+}
+
+impl ReproduceCommand {
+    fn wants(&self, section: &Section, sources: &str) -> bool {
+        let names = |key: &Key| match *key {
+            Key::Source(letter) => sources.contains(letter),
+            Key::Section(key) => key == section.key,
+        };
+        self.only.is_empty() || self.only.iter().any(names)
+    }
+
+    pub(super) fn run(self, context: &Context) -> Result<Report> {
+        let (page, data) = (self.output.as_path(), self.output.with_extension("json"));
+        check_writable("-o", page, "name one such as reproduce.html")?;
+        ensure!(
+            page != data,
+            "-o names the page, and the JSON goes beside it; give {}",
+            page.with_extension("html").display()
+        );
+        check_writable("the JSON beside -o", &data, "give -o another name")?;
+        context.output.keep_apart([], [("the page", page)])?;
+
+        let (start, mut done) = (Instant::now(), Vec::new());
+        let ended = self.measure(context, &mut done);
+        let seconds = start.elapsed().as_secs_f64();
+        let mut report = Report::default();
+        describe(&mut report, &done);
+        report.keys(json!({ "quick": self.quick, "seconds": seconds }));
+        report.seed = Some(self.seed);
+        match ended {
+            Ok(()) => {
+                let html = page::write(&done, self.quick, self.seed);
+                report.failure = write_whole(page, html.as_bytes()).err();
+                if report.failure.is_none() {
+                    report.text(format!(
+                        "\nWrote {} and {}.",
+                        page.display(),
+                        data.display()
+                    ));
+                }
+                report.copy = Some(data);
+            }
+            Err(Error::Stopped) => {
+                report.lost = true;
+                report.hints.push(format!(
+                    "{} was not written, as it would be incomplete.",
+                    page.display()
+                ));
+            }
+            Err(error) => report.failure = Some(error),
+        }
+        Ok(report)
+    }
+
+    fn measure(
+        &self,
+        context: &Context,
+        done: &mut Vec<(&'static Section, Findings)>,
+    ) -> Result<()> {
+        let sections: Vec<&Section> = SECTIONS
+            .iter()
+            .filter(|section| self.wants(section, section.sources))
+            .collect();
+        let titles: Vec<&str> = sections.iter().map(|section| section.title).collect();
+        let gauge = Gauge::new(context, None, move |index| {
+            format!(
+                "{} of {}: {}",
+                index + 1,
+                titles.len(),
+                titles[index as usize]
+            )
+        });
+        let mut runner = |words: &str| self.command(context, words);
+        let mut lab = Lab::new(&mut runner, self.quick, self.seed);
+        for (index, section) in (0..).zip(sections) {
+            gauge.done.store(index, Relaxed);
+            let mut findings = section.measure(&mut lab)?;
+            findings
+                .claims
+                .retain(|claim| self.wants(section, claim.sources));
+            done.push((section, findings));
+        }
+        Ok(())
+    }
+
+    /// Runs a command as if it had been typed, but in silence.
+    fn command(&self, context: &Context, words: &str) -> Result<(Value, Option<Figure>)> {
+        tracing::info!("qamlink {words}");
+        // Neither of these changes a result.
+        let engine = match words.split(' ').next() {
+            Some("constellation") => String::new(),
+            Some("theory") => format!("--threads {}", self.engine.all_threads()),
+            _ => format!(
+                "--threads {} --simd {}",
+                self.engine.all_threads(),
+                self.engine.simd_name()
+            ),
+        };
+        let line = format!("qamlink {words} {engine} --quiet");
+        let failed = |cause: &dyn std::fmt::Display| {
+            Error::System(format!("`qamlink {words}` failed: {cause}"))
+        };
+        let Arguments { command, output } =
+            Arguments::try_parse_from(line.split_whitespace()).map_err(|cause| failed(&cause))?;
+        let result = command.run(&Context {
+            output,
+            stop: context.stop.clone(),
+        });
+        if context.stop.requested() {
+            return Err(Error::Stopped);
+        }
+        let mut report = result.map_err(|cause| failed(&cause))?;
+        report
+            .failure
+            .take()
+            .map_or(Ok(()), |cause| Err(failed(&cause)))?;
+        let figure = report.figure.take();
+        Ok((Value::Object(report.into_parts().0), figure))
+    }
+}
+
+fn claim_keys(section: &Section, claim: &Claim) -> Value {
+    json!({
+        "section": section.key,
+        "sources": claim.sources.chars().collect::<Vec<_>>(),
+        "basis": claim.basis,
+        "claim": claim.text,
+        "stated": claim.stated.text(claim.unit),
+        "accepted": claim.stated.accepted().map(|end| (end * 1e12).round() / 1e12),
+        "value": claim.ours.value,
+        "interval": claim.ours.interval,
+        "unit": claim.unit.symbol().trim(),
+        "verdict": verdict(claim),
+        "marginal": claim.is_marginal(),
+        "commands": claim.ours.commands,
+    })
+}
+
+fn describe(report: &mut Report, done: &[(&Section, Findings)]) {
+    let claims = || {
+        done.iter().flat_map(|(section, findings)| {
+            findings.claims.iter().map(move |claim| (*section, claim))
+        })
+    };
+    let agreeing = |findings: &Findings| {
+        findings
+            .claims
+            .iter()
+            .filter(|claim| claim.agrees())
+            .count()
+    };
+    let totals = done.iter().map(|(section, findings)| {
+        let counts = [
+            agreeing(findings),
+            findings.claims.len() - agreeing(findings),
+        ];
+        [section.title, section.key, section.sources]
+            .map(str::to_owned)
+            .into_iter()
+            .chain(counts.map(|count| count.to_string()))
+            .collect()
+    });
+    report.text(columns(
+        &["Section", "Key", "Source", "Agree", "Differ"],
+        totals.collect(),
+    ));
+    let differing: Vec<Vec<String>> = claims()
+        .filter(|(_, claim)| !claim.agrees())
+        .map(|(_, claim)| {
+            [
+                claim.text.clone(),
+                claim.sources.to_owned(),
+                claim.stated.text(claim.unit),
+            ]
+            .into_iter()
+            .chain(ours(claim))
+            .collect()
+        })
+        .collect();
+    if !differing.is_empty() {
+        report.text(format!(
+            "\n{}",
+            columns(
+                &[
+                    "Where we differ",
+                    "Source",
+                    "Stated",
+                    "Ours",
+                    "95% interval"
+                ],
+                differing
+            )
+        ));
+    }
+    let unmeasured = claims()
+        .filter(|(_, claim)| !claim.ours.value.is_finite())
+        .count();
+    if unmeasured > 0 {
+        report.lost = true;
+        report.hints.push(format!(
+            "{} could not be measured; try another --seed, or leave out --quick.",
+            count(unmeasured as u64, "figure")
+        ));
+    }
+    let sources = SOURCES
+        .iter()
+        .filter(|(key, _)| claims().any(|(_, claim)| claim.sources.contains(*key)));
+    report.keys(json!({
+        "sources": sources.map(|(key, title)| json!({ "key": key, "title": title })).collect::<Vec<_>>(),
+        "results": claims().map(|(section, claim)| claim_keys(section, claim)).collect::<Vec<_>>(),
+    }));
+}

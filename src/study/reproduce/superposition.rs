@@ -1,0 +1,224 @@
+//! The Gray superposition of source D.
+
+use super::Section;
+use super::claim::Stated::{self, About, Above, Between};
+use super::claim::Unit::{Db, Plain};
+use super::lab::{Chart, Lab};
+use crate::display::plot::Style::{Dashed, Line, LineAndMarkers};
+use crate::error::Result;
+
+/// The far and the near user's points, the near user's layers, and the ratio of their powers below
+/// which `gnc` is Gray. The source leaves the last three open.
+const THRESHOLDS: [([u32; 3], [u32; 2]); 12] = [
+    ([4, 4, 1], [1, 1]),
+    ([16, 4, 1], [1, 5]),
+    ([4, 16, 1], [5, 9]),
+    ([16, 16, 1], [1, 9]),
+    ([64, 4, 1], [1, 21]),
+    ([4, 64, 1], [3, 7]),
+    ([4, 4, 2], [2, 1]),
+    ([16, 4, 2], [2, 5]),
+    ([4, 16, 2], [10, 9]),
+    ([64, 16, 1], [5, 189]),
+    ([16, 64, 1], [3, 35]),
+    ([64, 64, 1], [1, 49]),
+];
+const PUBLISHED_THRESHOLDS: usize = 9;
+/// Of the threshold, in the plot. The middle two are the claims.
+const FACTORS: [f64; 6] = [0.5, 0.8, 0.98, 1.02, 1.25, 2.0];
+
+struct Case {
+    name: &'static str,
+    modulation: &'static str,
+    /// The far user's and the near one's: the code rate over 1024, and the bits of a symbol.
+    users: [(u32, u32); 2],
+    gain: Stated,
+    /// The reference's for the far user, and for the near one under `gnc` and `direct`.
+    limits_db: [f64; 3],
+}
+
+const CASES: [Case; 2] = [
+    Case {
+        name: "qpsk with qpsk",
+        modulation: "must:far=qpsk:near=qpsk:alpha=0.8",
+        users: [(379, 2), (379, 2)],
+        gain: About(2.0, 0.3),
+        limits_db: [0.13, 5.58, 7.77],
+    },
+    Case {
+        name: "qpsk with qam16",
+        modulation: "must:far=qpsk:near=qam16:alpha=0.6",
+        users: [(526, 2), (553, 4)],
+        gain: Between(3.5, 4.0, 0.0),
+        limits_db: [7.88, 11.11, 13.86],
+    },
+];
+
+pub(super) const GRAY: Section = Section {
+    key: "gray",
+    sources: "D",
+    title: "When a superposition is Gray",
+    about: "T is the ratio of the near user's power to the far user's below which the map gnc should be Gray. The Gray penalty, measured on the joint points, is 1 for a Gray map; it is taken 2% below T and 2% above. With two layers the points are those of the shared beam.",
+    measure: gray,
+};
+
+pub(super) const GAINS: Section = Section {
+    key: "superposition",
+    sources: "D",
+    title: "What a Gray superposition gains",
+    about: "Es/N0 of both users together, in white noise. The coded cases are at 10% block errors on 24 PRB, with NR's code and the accurate decoder. The source uses LTE's turbo code and names only LTE's MCS 5, 7 and 14, so the rates are NR's at those indices: 379 over 1024 for both users, then 526 and 553. \"About 2 dB\" is read as 1.7 to 2.3, and \"almost 4 dB\" as 3.5 to 4. A limit is the least SNR at which an ideal code could work, with bit-metric decoding.",
+    measure: gains,
+};
+
+fn gray(lab: &mut Lab<'_>) -> Result<()> {
+    let mut chart = Chart::new(
+        "One layer, by the users' points",
+        "Near user's power over far user's, over T",
+        "Gray penalty",
+    );
+    for (index, ([far, near, layers], [top, bottom])) in THRESHOLDS.into_iter().enumerate() {
+        let name = |factor: f64| {
+            let alpha = 1.0 / (1.0 + factor * f64::from(top) / f64::from(bottom));
+            format!("must:far=qam{far}:near=qam{near}:alpha={alpha:.5}:map=gnc:layers={layers}")
+        };
+        let case = format!(
+            "{far} with {near} points{}",
+            if layers == 2 { ", two layers" } else { "" }
+        );
+        let mut line = Vec::new();
+        for (place, factor) in FACTORS.into_iter().enumerate() {
+            let penalty = lab
+                .run(&format!("constellation {}", name(factor)))?
+                .exact("/gray_penalty");
+            line.push((factor, penalty.value));
+            let (side, stated) = match place {
+                2 => ("below", About(1.0, 1e-6)),
+                3 => ("above", Above(1.0)),
+                _ => continue,
+            };
+            let claim = if index < PUBLISHED_THRESHOLDS {
+                Lab::published
+            } else {
+                Lab::reference
+            };
+            claim(
+                lab,
+                "D",
+                &format!("Gray penalty {side} T = {top}/{bottom}: {case}"),
+                stated,
+                Plain(3),
+                penalty,
+            );
+        }
+        if layers == 1 {
+            chart.add(
+                &format!("{far}, {near}"),
+                line,
+                LineAndMarkers,
+                chart.0.series.len(),
+            );
+        }
+    }
+    lab.draw(chart);
+    for (far, near, alpha, energy) in [
+        (4, 4, "4/5", 10.0),
+        (4, 16, "32/42", 42.0),
+        (16, 4, "40/42", 42.0),
+        (16, 16, "160/170", 170.0),
+    ] {
+        let run = lab.run(&format!(
+            "constellation must:far=qam{far}:near=qam{near}:alpha={alpha}:map=gnc"
+        ))?;
+        let text = format!(
+            "Energy at minimum distance 2, as that of qam{}: {far} with {near} points at {alpha}",
+            far * near
+        );
+        lab.published(
+            "D",
+            &text,
+            About(energy, 0.01),
+            Plain(2),
+            run.exact("/energy"),
+        );
+    }
+    Ok(())
+}
+
+fn gains(lab: &mut Lab<'_>) -> Result<()> {
+    for Case {
+        name,
+        modulation,
+        users,
+        gain,
+        limits_db,
+    } in CASES
+    {
+        // The curves are the far and the near user's under gnc, and then under direct.
+        let both = format!("--mod {modulation}:map=gnc,{modulation}:map=direct");
+        let rates = format!(
+            "--code-rate {}/1024 --near-code-rate {}/1024",
+            users[0].0, users[1].0
+        );
+        let coded = lab.sweep(
+            &format!("{both} {rates} --decoder accurate --target-bler 0.1"),
+            100,
+        )?;
+        let uncoded = lab.sweep(&format!("{both} --code none --target-ber 0.1"), 200)?;
+        for (run, how, stated, key) in [
+            (coded, "coded", gain, "bler"),
+            (uncoded, "uncoded, at 10% bit errors", Above(0.0), "ber"),
+        ] {
+            lab.published(
+                "D",
+                &format!("Near user's gain from gnc: {name}, {how}"),
+                stated,
+                Db,
+                &run.snr(3) - &run.snr(1),
+            );
+            lab.published(
+                "D",
+                &format!("Far user's loss from gnc: {name}, {how}"),
+                About(0.0, 0.1),
+                Db,
+                &run.snr(0) - &run.snr(2),
+            );
+            let mut chart = Chart::of_errors(
+                &format!("{name}, {}", if key == "ber" { "uncoded" } else { how }),
+                ["snr_db", key],
+            );
+            for (curve, label) in ["far, gnc", "near, gnc", "far, direct", "near, direct"]
+                .into_iter()
+                .enumerate()
+            {
+                chart.add_errors(
+                    label,
+                    &run,
+                    curve,
+                    if curve < 2 { Line } else { Dashed },
+                    curve,
+                );
+            }
+            lab.draw(chart);
+        }
+        let limits = [
+            (0, "Far user's limit"),
+            (1, "Near user's limit under gnc"),
+            (3, "Near user's limit under direct"),
+        ];
+        for ((curve, what), db) in limits.into_iter().zip(limits_db) {
+            let (rate, bits) = users[curve % 2];
+            let run = lab.run(&format!(
+                "theory rate {both} --bits {}",
+                f64::from(rate * bits) / 1024.0
+            ))?;
+            lab.reference(
+                "D",
+                &format!("{what}: {name}"),
+                About(db, 0.03),
+                Db,
+                run.exact(&format!("/curves/{curve}/limits/0/bmd_snr_db")),
+            );
+        }
+    }
+    Ok(())
+}
