@@ -6,7 +6,7 @@ use super::shaped::Shaping;
 use super::sphere::BLOCK;
 use super::superposed::Superposed;
 use super::superposition::{LEAST_POWER, Map, Superposition, User, WHOLE_POWER};
-use super::{Constellation, listed, pi2_bpsk::Pi2Bpsk, qam::Qam, theta::Theta};
+use super::{Constellation, cross, listed, pam, pi2_bpsk::Pi2Bpsk, qam::Qam, theta, theta::Theta};
 
 /// The numbers of the families in a header. They are part of the air format: never change or
 /// reuse one. Each is followed by those of its larger sizes.
@@ -265,6 +265,53 @@ impl Modulation {
     pub(crate) fn second_layer(self) -> Option<Self> {
         let choice = self.superposition().filter(|choice| choice.two_layers)?;
         Some(Self::of_order(2 * choice.axis_bits[1]))
+    }
+
+    /// Where I and Q are alike and independent: the levels of either at some scale, each with this
+    /// user's bits.
+    pub(crate) fn axis_levels(self) -> Option<Vec<(f64, usize)>> {
+        let (bits, others) = (self.label_bits() / 2, self.other_bits() / 2);
+        let level = |label: usize| {
+            let own = label & ((1 << bits) - 1);
+            match self.0 {
+                Kind::Qam { .. } | Kind::Shaped(_) => Some((pam::level(own, bits).into(), own)),
+                Kind::Superposed(choice) => Some((choice.level(own, label >> bits), own)),
+                _ => None,
+            }
+        };
+        (0..1 << (bits + others)).map(level).collect()
+    }
+
+    /// Of θ-QAM, stepped or not.
+    pub(crate) fn theta_deg(self) -> Option<f64> {
+        if let Kind::Theta { millidegrees, .. } = self.0 {
+            Some(f64::from(millidegrees) / 1e3)
+        } else {
+            None
+        }
+    }
+
+    /// Of θ-QAM at any angle: each label's place on the grid of odd integers, and its point before
+    /// scaling. Other modulations have none.
+    pub(crate) fn theta_layout(self, degrees: f64) -> Vec<([i32; 2], [f64; 2])> {
+        match self.0 {
+            Kind::Theta {
+                axis_bits, stepped, ..
+            } => theta::layout(axis_bits, stepped, degrees),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Of a Gray cross constellation: the odd integers on an axis, by label, of the inner clusters
+    /// and then of the outer ones; and which axes are outer for each value of the magnitude bits.
+    pub(crate) fn cross_parts(self) -> Option<(Vec<i32>, [[bool; 4]; 8])> {
+        let Kind::Cross { depth, .. } = self.0 else {
+            return None;
+        };
+        let class = |magnitude| {
+            (0..2 << depth).map(move |label| cross::axis_level(magnitude, label, depth))
+        };
+        Some((class(1).chain(class(3)).collect(), cross::outer_axes()))
     }
 
     pub(crate) fn own_points(self) -> Option<&'static Own> {

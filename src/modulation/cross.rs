@@ -58,6 +58,17 @@ fn mirror(centre: i32) -> i32 {
     if centre == -1 || centre == 3 { -1 } else { 1 }
 }
 
+/// For each value of the magnitude bits, whether each of the four axes is in an outer cluster.
+pub(super) fn outer_axes() -> [[bool; 4]; 8] {
+    MAGNITUDES.map(|pair| std::array::from_fn(|axis| pair.as_flattened()[axis] == 3))
+}
+
+/// The odd integer on an axis for its sign bit and cluster bits, in the clusters of a magnitude.
+pub(super) fn axis_level(magnitude: i32, label: usize, depth: usize) -> i32 {
+    let t = magnitude * pam::level(label >> depth, 1);
+    (t << depth) + mirror(t) * pam::level(label, depth)
+}
+
 impl Cross {
     pub(super) fn new(depth: usize, order: BitOrder) -> Self {
         let (signs, basis) = if order == BitOrder::SignsFirst {
@@ -80,13 +91,7 @@ impl Cross {
             ]
         };
         let class = |magnitude: &i32| -> Class {
-            let level = |label: usize| {
-                let t = magnitude * pam::level(label >> depth, 1);
-                (
-                    (t * side + mirror(t) * pam::level(label, depth)) as f32 * unit,
-                    label,
-                )
-            };
+            let level = |label: usize| (axis_level(*magnitude, label, depth) as f32 * unit, label);
             (0..2 << depth).map(level).collect()
         };
         let planes = |axis: usize| {

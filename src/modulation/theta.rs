@@ -41,27 +41,56 @@ fn coordinate(sign: usize, cell: usize, label: usize, depth: usize) -> i32 {
     pam::level(sign, 1) * (((2 * cell as i32 + 1) << depth) + mirror * pam::level(label, depth))
 }
 
+/// The place on the grid for the first six bits of a label and the rest of those of each axis.
+fn place(outer: usize, [x, y]: [usize; 2], depth: usize, stepped: bool) -> [i32; 2] {
+    let (column, row) = cell(outer & 15, stepped);
+    [
+        coordinate(outer >> 5, column, x, depth),
+        coordinate(outer >> 4, row, y, depth),
+    ]
+}
+
+fn forward(row: i32) -> bool {
+    row.rem_euclid(4) == 1
+}
+
+/// How far the row just above the real axis moves, as does every second one from it, and sin θ.
+fn shift_and_sin(stepped: bool, degrees: f64) -> (f64, f64) {
+    let (sin, cos) = degrees.to_radians().sin_cos();
+    (if stepped { -cos } else { cos }, sin)
+}
+
+fn slanted([x, y]: [i32; 2], (shift, sin): (f64, f64)) -> [f64; 2] {
+    [
+        f64::from(x) + if forward(y) { shift } else { -shift },
+        f64::from(y) * sin,
+    ]
+}
+
+/// Each label's place on the grid, and its point before scaling.
+pub(super) fn layout(axis_bits: usize, stepped: bool, degrees: f64) -> Vec<([i32; 2], [f64; 2])> {
+    let (depth, slant) = (axis_bits - 3, shift_and_sin(stepped, degrees));
+    (0..1 << (2 * axis_bits))
+        .map(|label| {
+            place(
+                label >> (2 * depth),
+                pam::split(label, depth),
+                depth,
+                stepped,
+            )
+        })
+        .map(|place| (place, slanted(place, slant)))
+        .collect()
+}
+
 impl Theta {
     pub(super) fn new(axis_bits: usize, stepped: bool, degrees: f64) -> Self {
-        let (depth, (sin, cos)) = (axis_bits - 3, degrees.to_radians().sin_cos());
-        // The row just above the real axis moves by this, and so does every second one from it.
-        let shift = if stepped { -cos } else { cos };
-        let grid = |outer: usize, [x, y]: [usize; 2]| {
-            let (column, row) = cell(outer & 15, stepped);
-            [
-                coordinate(outer >> 5, column, x, depth),
-                coordinate(outer >> 4, row, y, depth),
-            ]
-        };
-        let forward = |row: i32| row.rem_euclid(4) == 1;
-        let slant = |[x, y]: [i32; 2]| {
-            [
-                f64::from(x) + if forward(y) { shift } else { -shift },
-                f64::from(y) * sin,
-            ]
-        };
-        let unscaled: Vec<[f64; 2]> = (0..1 << (2 * axis_bits))
-            .map(|label| slant(grid(label >> (2 * depth), pam::split(label, depth))))
+        let (depth, (shift, sin)) = (axis_bits - 3, shift_and_sin(stepped, degrees));
+        let grid = |outer: usize, inner: [usize; 2]| place(outer, inner, depth, stepped);
+        let slant = |place: [i32; 2]| slanted(place, (shift, sin));
+        let unscaled: Vec<[f64; 2]> = layout(axis_bits, stepped, degrees)
+            .into_iter()
+            .map(|(_, point)| point)
             .collect();
         let unit = (unscaled.len() as f64
             / unscaled.iter().map(|[x, y]| x * x + y * y).sum::<f64>())
@@ -86,7 +115,7 @@ impl Theta {
             .filter_map(product);
         let planes = |axis: usize| (0..depth).map(|bit| 6 + 2 * bit + axis).collect();
         Self {
-            min_distance_squared: (4f64.min(8.0 * (1.0 - cos)) * unit * unit) as f32,
+            min_distance_squared: (4f64.min(8.0 * (1.0 - shift.abs())) * unit * unit) as f32,
             points: unscaled
                 .iter()
                 .map(|&point| bytemuck::cast(scaled(point)))
