@@ -14,3 +14,4 @@ pub(crate) mod spectrum;
 pub(crate) mod sweep;
 #[cfg(test)]
 mod tests;
+pub(crate) mod theory;
