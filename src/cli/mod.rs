@@ -20,6 +20,7 @@ mod rx;
 mod signals;
 mod spectrum;
 mod sweep;
+mod theory;
 mod trip;
 mod tx;
 
@@ -67,6 +68,9 @@ enum Command {
     Constellation(constellation::ConstellationCommand),
     /// Simulate error rates against SNR
     Sweep(sweep::SweepCommand),
+    /// Calculate exact symbol error rates, the best θ, and achievable rates
+    #[command(subcommand)]
+    Theory(theory::TheoryCommand),
     /// Measure the published results again, and write them up as a web page
     Reproduce(reproduce::ReproduceCommand),
     /// List the radio profiles, or check one radio
@@ -87,6 +91,7 @@ impl Command {
             Self::Backoff(command) => command.run(context),
             Self::Constellation(command) => command.run(context),
             Self::Sweep(command) => command.run(context),
+            Self::Theory(command) => command.run(context),
             Self::Reproduce(command) => command.run(context),
             Self::Radios(command) => command.run(context),
             Self::Bench(command) => command.run(context),

@@ -23,4 +23,5 @@ mod support;
 mod sweep;
 #[cfg(target_os = "linux")]
 mod terminal;
+mod theory;
 mod transfers;
