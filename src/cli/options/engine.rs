@@ -11,6 +11,7 @@ use crate::phy::codec::Engine;
 
 /// More workers than this only wait for the synchroniser, and each holds buffers.
 const MOST_DEFAULT_THREADS: usize = 8;
+pub(crate) const MOST_THREADS: u16 = 256;
 
 fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZero::get)
@@ -20,7 +21,7 @@ fn cores() -> usize {
 #[command(next_help_heading = "Engine")]
 pub(crate) struct EngineOptions {
     /// Worker threads [default: one for each core; up to 8 for a stream]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=256))]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=i64::from(MOST_THREADS)))]
     threads: Option<u16>,
     /// auto, scalar, sse4, avx2, avx512 or neon
     #[arg(long, value_name = "LEVEL", default_value = "auto", value_parser = simd::select)]

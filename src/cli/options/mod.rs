@@ -15,7 +15,7 @@ mod signal;
 
 pub(super) use carrier::CarrierOptions;
 pub(super) use channel::{ChannelOptions, describe_channel};
-pub(super) use engine::{DecoderOptions, EngineOptions};
+pub(super) use engine::{DecoderOptions, EngineOptions, MOST_THREADS};
 pub(super) use measure::{AdjacentOptions, MeasureOptions, with_room};
 pub(super) use modulation::ModulationList;
 pub(super) use payload::{PayloadOptions, parse_backoff};

@@ -10,7 +10,7 @@ use clap::{Args, Parser};
 use serde_json::{Value, json};
 
 use super::gauge::Gauge;
-use super::options::EngineOptions;
+use super::options::{EngineOptions, MOST_THREADS};
 use super::report::{Report, columns};
 use super::{Arguments, Context};
 use crate::backend::draft::{check_writable, write_whole};
@@ -176,14 +176,14 @@ impl ReproduceCommand {
     fn command(&self, context: &Context, words: &str) -> Result<(Value, Option<Figure>)> {
         tracing::info!("qamlink {words}");
         // Neither of these changes a result.
-        let engine = match words.split(' ').next() {
-            Some("constellation") => String::new(),
-            Some("theory") => format!("--threads {}", self.engine.all_threads()),
-            _ => format!(
+        let engine = if words.starts_with("constellation") {
+            String::new()
+        } else {
+            format!(
                 "--threads {} --simd {}",
-                self.engine.all_threads(),
+                self.engine.all_threads().min(MOST_THREADS.into()),
                 self.engine.simd_name()
-            ),
+            )
         };
         let line = format!("qamlink {words} {engine} --quiet");
         let failed = |cause: &dyn std::fmt::Display| {

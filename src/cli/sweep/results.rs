@@ -51,7 +51,7 @@ fn point_keys(curve: &Curve, point: &Point) -> Map<String, Value> {
 
 /// A heading, and a row for each point.
 pub(super) fn records(record: &Record) -> Vec<Vec<String>> {
-    let mut heading = ["name", "user", "snr_db", "ebn0_db"]
+    let mut heading = ["series", "user", "snr_db", "ebn0_db"]
         .map(str::to_owned)
         .to_vec();
     for [items, errors, rate] in KEYS {

@@ -15,7 +15,7 @@ use super::options::{EngineOptions, ModulationList, PictureOptions, SnrRange};
 use super::report::Report;
 use crate::channel::Fading;
 use crate::display::plot::{Axis, Figure, Panel};
-use crate::error::{Error, Result, invalid};
+use crate::error::{Error, Result, ensure, invalid};
 use crate::modulation::Modulation;
 use crate::study::theory::{Channel, Workers, ser::Ser};
 use crate::units::count;
@@ -95,6 +95,10 @@ impl CurveOptions {
         self.picture.prepare()?;
         let mut subjects = Vec::new();
         for (name, modulation) in self.modulations.load(&context.stop)? {
+            ensure!(
+                modulation.second_layer().is_none(),
+                "{name} has no exact figures, as its two beams interfere; simulate it with `qamlink sweep`"
+            );
             check(modulation)?;
             subjects.extend(modulation.each_user().map(|modulation| Subject {
                 name: name.clone(),
@@ -140,7 +144,7 @@ impl CurveOptions {
             count(done, "point")
         });
         let workers = Workers {
-            threads: self.engine.threads(),
+            threads: self.engine.all_threads(),
             stop: context.stop.clone(),
             done: Arc::clone(&gauge.done),
         };

@@ -111,7 +111,6 @@ fn describe(report: &mut Report, subject: &Subject, curve: &Curve) -> Value {
             subject.title(), curve.most_bits[0], curve.most_bits[1]
         ));
     }
-    // Every rate comes from a deterministic rule, so none has a confidence interval.
     let point = |[smd, bmd]: &[Rate; 2]| {
         json!({
             "snr_db": smd.snr_db,
@@ -122,8 +121,6 @@ fn describe(report: &mut Report, subject: &Subject, curve: &Curve) -> Value {
             "bmd_gap_db": bmd.gap_db(),
             "smd_entropy_bits": smd.entropy_bits,
             "bmd_entropy_bits": bmd.entropy_bits,
-            "smd_interval_bits": null,
-            "bmd_interval_bits": null,
         })
     };
     let limit = |&(bits, [smd, bmd]): &(f64, [Option<Rate>; 2])| {
@@ -136,8 +133,6 @@ fn describe(report: &mut Report, subject: &Subject, curve: &Curve) -> Value {
             "bmd_ebn0_db": bmd.map(ebn0_db),
             "smd_entropy_bits": smd.map(|rate| rate.entropy_bits),
             "bmd_entropy_bits": bmd.map(|rate| rate.entropy_bits),
-            "smd_interval_db": null,
-            "bmd_interval_db": null,
         })
     };
     let mut listed = subject.curve(curve.points.iter().map(point).collect());
