@@ -1,6 +1,6 @@
 //! Turns a transport block into labels, and LLRs back into the block (38.212 6.2).
 
-use fearless_simd::{dispatch, prelude::*, u32x16};
+use fearless_simd::{prelude::*, u32x16};
 
 use super::crc::Crc;
 use super::ldpc::{CERTAIN, Decoder, DecoderSettings, Encoder};
@@ -9,6 +9,7 @@ use super::scramble::Scrambler;
 use crate::dsp::Level;
 use crate::dsp::bits::Bits;
 use crate::dsp::lanes::LANES;
+use crate::dsp::simd::dispatch;
 
 pub(crate) struct TransportEncoder {
     level: Level,

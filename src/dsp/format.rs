@@ -5,8 +5,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use fearless_simd::dispatch;
-
+use super::simd::dispatch;
 use super::{C32, Level};
 use crate::error::{Error, Result, invalid};
 use crate::units::fold_name;

@@ -289,7 +289,7 @@ impl<S: Simd> Oscillator<S> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use fearless_simd::dispatch;
+    use crate::dsp::simd::dispatch;
 
     #[test]
     fn exp_and_ln_match_the_standard_library() {

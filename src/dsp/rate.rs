@@ -1,10 +1,11 @@
 //! Changes a stream's sample rate by any ratio, with a polyphase Kaiser-windowed sinc.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
 use super::history::History;
 use super::lanes::{LANES, Reals, splat};
 use super::resample::kaiser_sinc;
+use super::simd::dispatch;
 use super::{C32, Level};
 
 /// The most of the lower rate that a signal may fill.

@@ -2,9 +2,10 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::{Simd, dispatch, prelude::*};
+use fearless_simd::{Simd, prelude::*};
 
 use super::lanes::{LANES, Reals, splat, store};
+use super::simd::dispatch;
 use super::{C32, Level};
 
 /// Length of the interpolation filter. Its error is below -70 dB up to 85% occupancy.

@@ -4,6 +4,34 @@ use super::Level;
 use crate::error::{Result, invalid};
 use crate::units::fold_name;
 
+/// Runs `$body` with `$simd` as the token of a level.
+///
+/// Each level is another copy of every kernel to optimise, which is most of the time of a build.
+/// So unlike the macro of `fearless_simd`, this has none for SSE2, which [`available`] never gives.
+macro_rules! dispatch {
+    ($level:expr, $simd:pat => $body:expr) => {{
+        let level: fearless_simd::Level = $level;
+        match level {
+            #[cfg(all(any(target_arch = "x86", target_arch = "x86_64"), not(without_avx512)))]
+            fearless_simd::Level::Avx512(token) => $crate::dsp::simd::dispatch!(@with token, $simd => $body),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            _ if let Some(token) = level.as_avx2() => $crate::dsp::simd::dispatch!(@with token, $simd => $body),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            fearless_simd::Level::Sse4_2(token) => $crate::dsp::simd::dispatch!(@with token, $simd => $body),
+            #[cfg(target_arch = "aarch64")]
+            fearless_simd::Level::Neon(token) => $crate::dsp::simd::dispatch!(@with token, $simd => $body),
+            _ => $crate::dsp::simd::dispatch!(@with fearless_simd::Fallback::new(), $simd => $body),
+        }
+    }};
+    (@with $token:expr, $simd:pat => $body:expr) => {{
+        let token = $token;
+        let $simd = token;
+        fearless_simd::Simd::vectorize(token, #[inline(always)] || $body)
+    }};
+}
+
+pub(crate) use dispatch;
+
 /// Every level that this CPU can run, slowest first, with its name.
 pub(crate) fn available() -> Vec<(&'static str, Level)> {
     let mut levels = vec![("scalar", Level::fallback())];
@@ -13,6 +41,7 @@ pub(crate) fn available() -> Vec<(&'static str, Level)> {
         let best = Level::new();
         levels.extend(best.as_sse4_2().map(|token| ("sse4", token.level())));
         levels.extend(best.as_avx2().map(|token| ("avx2", token.level())));
+        #[cfg(not(without_avx512))]
         levels.extend(best.as_avx512().map(|token| ("avx512", token.level())));
     }
     #[cfg(target_arch = "aarch64")]

@@ -1,8 +1,7 @@
 //! Element-wise operations and sums over slices of samples.
 
-use fearless_simd::dispatch;
-
 use super::lanes::{self, Complexes, Oscillator, load, splat, starts};
+use super::simd::dispatch;
 use super::{C32, C64, Level, widen};
 
 /// Sums restart in `f64` after this many samples, and oscillators are seeded afresh.

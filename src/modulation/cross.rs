@@ -5,11 +5,12 @@
 //! magnitudes. In the larger sizes each of those points is a cluster of square QAM, and the
 //! remaining bits choose within the first symbol's cluster and then the second's.
 
-use fearless_simd::{Simd, dispatch, prelude::*};
+use fearless_simd::{Simd, prelude::*};
 
 use super::factors::{Class, Factors};
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{Complexes, Reals, splat, starts, store};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
 const INNER: [i32; 2] = [1, 1];

@@ -8,7 +8,7 @@
 
 use std::collections::HashMap;
 
-use fearless_simd::{Simd, dispatch, i32x16, prelude::*};
+use fearless_simd::{Simd, i32x16, prelude::*};
 
 use super::{Heard, Metric};
 use crate::dsp::Level;
@@ -16,6 +16,7 @@ use crate::dsp::lanes::{
     Complexes, LANES, ROUGH_ONE, ROUGH_STEPS_PER_NAT, Reals, exp_neg, ln, rough_exp, rough_ln,
     splat, starts, store,
 };
+use crate::dsp::simd::dispatch;
 
 /// A likelihood is never put below e to the minus this, so the product of two is a normal number.
 const FAINTEST: f32 = 40.0;

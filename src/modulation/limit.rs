@@ -1,12 +1,13 @@
 //! A quick estimate of the SNR that a binary code needs through a constellation.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{StandardNormal, weighted::WeightedIndex};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Heard, Metric, Modulation};
 use crate::dsp::lanes::{self, exp_neg, ln, load, splat, starts};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 use crate::units::db_to_power;
 

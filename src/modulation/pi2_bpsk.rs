@@ -2,10 +2,11 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
 use super::{Constellation, Heard, Metric};
 use crate::dsp::lanes::{Complexes, Reals, starts, store};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
 pub(super) struct Pi2Bpsk;

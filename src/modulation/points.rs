@@ -1,11 +1,10 @@
 //! Any constellation given as a list of points.
 
-use fearless_simd::dispatch;
-
 use super::cloud::Cloud;
 use super::factors::Factors;
 use super::{Constellation, Heard, Metric};
 use crate::dsp::lanes::{Complexes, Nearest, starts};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
 pub(super) struct Points {

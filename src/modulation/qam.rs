@@ -1,11 +1,12 @@
 //! Square QAM with NR's Gray mapping (38.211 5.1), carried on to 4096 points.
 
-use fearless_simd::{Simd, dispatch};
+use fearless_simd::Simd;
 
 use super::lookup::Lookup;
 use super::points::look_up;
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{Complexes, load, starts, store};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
 pub(super) struct Qam {

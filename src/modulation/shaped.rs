@@ -1,11 +1,12 @@
 //! Square QAM whose small amplitudes are sent more often than its large ones.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
 use super::qam::Qam;
 use super::sphere::{BLOCK, Shaper};
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{Complexes, starts, store};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
 /// The choices of probabilistic amplitude shaping.

@@ -8,7 +8,7 @@
 //! Max-log counts only one, and loses 0.2 dB at any code rate; so these are sums, of rough
 //! exponentials.
 
-use fearless_simd::{Simd, dispatch, prelude::*};
+use fearless_simd::{Simd, prelude::*};
 
 use super::axis::{Axis, Bits, Native, WIDE_DEPTH, Window, add_scaled, unrolled};
 use super::theta::cell;
@@ -16,6 +16,7 @@ use super::{Heard, pam};
 use crate::dsp::lanes::{
     Complexes, LANES, Nearest, ROUGH_STEPS_PER_NAT, load, rough_ln, starts, store,
 };
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
 /// The columns and the rows of cells in a quadrant of each rectangle.

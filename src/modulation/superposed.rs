@@ -3,13 +3,14 @@
 //! Its levels may be uneven and may overlap, and to the far user the near one is more like noise
 //! than like a nearest point. So the fast demapper is never max-log.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
 use super::factors::Class;
 use super::lookup::Lookup;
 use super::superposition::Superposition;
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{load, splat, starts, store};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
 /// Levels this close are one, and do not set how far a symbol is believed.

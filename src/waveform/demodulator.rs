@@ -1,12 +1,11 @@
 //! Turns samples into subcarriers, undoing what is known of the radio's faults on the way.
 
-use fearless_simd::dispatch;
-
 use super::carrier::Carrier;
 use super::edges::fade_len;
 use super::layout::{Layout, Symbol};
 use crate::dsp::lanes::{Complexes, Oscillator, splat, starts};
 use crate::dsp::resample::{GROUP, REACH, resample};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, fft::Fft, history::Stretch, turn, vector};
 
 /// The map `direct * x + image * conj(x) + offset`, which can undo DC and IQ imbalance.

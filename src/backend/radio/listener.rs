@@ -2,13 +2,12 @@
 
 use std::time::{Duration, SystemTime};
 
-use fearless_simd::dispatch;
-
 use super::agc::{Agc, Verdict};
 use super::device::{Ci16, Fault, RxStream, Span};
 use super::patience::{Patience, TIMEOUT};
 use crate::dsp::Level;
 use crate::dsp::gap::{Cause, Gap};
+use crate::dsp::simd::dispatch;
 use crate::error::{Error, Result};
 use crate::units::power_to_db;
 

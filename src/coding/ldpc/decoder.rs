@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use fearless_simd::{Simd, dispatch};
+use fearless_simd::Simd;
 
 use super::graph::{CORE_ROWS, Code, LARGEST_Z};
 use super::min_sum::MinSum;
@@ -10,6 +10,7 @@ use super::schedule::{Arena, Column, Layer, Schedule};
 use super::sum_product::SumProduct;
 use crate::dsp::Level;
 use crate::dsp::bits::Bits;
+use crate::dsp::simd::dispatch;
 use crate::error::{Error, Result};
 use crate::units::parse_either;
 

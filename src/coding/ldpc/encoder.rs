@@ -2,11 +2,12 @@
 //!
 //! Each column is stored twice over, end to end, so any rotation of it is a shifted read.
 
-use fearless_simd::{Simd, dispatch, prelude::*, u64x8};
+use fearless_simd::{Simd, prelude::*, u64x8};
 
 use super::graph::{CORE_ROWS, Code, Edge};
 use crate::dsp::Level;
 use crate::dsp::bits::{Bits, leading};
+use crate::dsp::simd::dispatch;
 
 /// One vector holds a column of up to 384 bits.
 const WORDS: usize = 8;

@@ -13,11 +13,10 @@ mod tests;
 
 use std::sync::OnceLock;
 
-use fearless_simd::dispatch;
-
 pub(crate) use run::Run;
 
 use crate::dsp::Level;
+use crate::dsp::simd::dispatch;
 
 /// Amplitudes in a full block.
 pub(crate) const BLOCK: usize = 144;

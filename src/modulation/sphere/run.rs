@@ -3,10 +3,11 @@
 //! Within a block each letter depends on the one before, and the search for it would be a branch
 //! that no processor could foresee. Across blocks there is neither.
 
-use fearless_simd::{Simd, dispatch, prelude::*, u32x16};
+use fearless_simd::{Simd, prelude::*, u32x16};
 
 use super::{BLOCK, Count, MANTISSA_BITS, REACH, Shaper, cost};
 use crate::dsp::lanes::{LANES, padded};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{Level, bits::Bits};
 
 type Words<S> = u32x16<S>;

@@ -1,9 +1,8 @@
 //! From the samples of a layout to its data symbols, each with the precision it deserves.
 
-use fearless_simd::dispatch;
-
 use super::estimator::{Estimate, Estimator};
 use crate::dsp::lanes::{self, Complexes, splat, starts, store};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level, fft::Fft, history::Stretch, vector};
 use crate::phy::codec::Equalised;
 use crate::waveform::carrier::Carrier;

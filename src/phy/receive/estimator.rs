@@ -4,10 +4,9 @@
 //! a curvature in time. Each is smoothed across frequency by itself, so on a still channel the
 //! last two vanish and all the pilots average, while under Doppler they interpolate.
 
-use fearless_simd::dispatch;
-
 use super::smoother::Smoother;
 use crate::dsp::lanes::{self, Complexes, splat, starts};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, cycles, narrow, turn, vector, widen};
 use crate::waveform::demodulator::SenderFaults;
 use crate::waveform::layout::{Layout, PILOT_BOOST, Symbol};

@@ -1,8 +1,7 @@
 //! Follows the phase from one pilot symbol to the next, by decisions on the data.
 
-use fearless_simd::dispatch;
-
 use crate::dsp::lanes::{self, Complexes, LANES, load, splat, starts};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, vector};
 use crate::phy::codec::{Codec, Equalised};
 use crate::waveform::layout::Layout;

@@ -6,10 +6,9 @@
 
 use std::sync::Arc;
 
-use fearless_simd::dispatch;
-
 use super::basis::{Basis, bank};
 use crate::dsp::lanes::{Complexes, LANES, load, starts};
+use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, narrow, vector};
 
 /// Pilots are filtered in blocks of at most this many, which overlap to hide their edges.

@@ -15,7 +15,7 @@ pub(super) const POINTS: Section = Section {
     key: "points",
     sources: "AB",
     title: "Cross constellations: points and labels",
-    about: "Measured on the points that the mappers give. The Gray penalty is the mean number of bits in which a point's nearest neighbours differ from it. d4-128 drops 17 points of its outer shell, and its count of neighbours depends on which.",
+    about: "Measured on the points that the mappers give. The Gray penalty is the mean number of bits in which a point's nearest neighbours differ from it. d4-128 drops 17 points of its outer shell, and its count of neighbours depends on which. dicyclic128 is two rings of 64-PSK, to which we give Gray labels.",
     measure: points,
 };
 
@@ -23,7 +23,7 @@ pub(super) const UNCODED: Section = Section {
     key: "uncoded",
     sources: "AB",
     title: "Cross constellations with no code",
-    about: "White noise, and decisions on the nearest point. The sources give the order of the curves, which is compared at a bit error rate of 0.001.",
+    about: "White noise, and decisions on the nearest point. The sources give the order of the curves, which is compared at a bit error rate of 0.001. The points of d4-128 are further apart than those of cross12, so it must win once the noise is low enough, whatever its labels.",
     measure: uncoded,
 };
 
@@ -82,7 +82,7 @@ fn points(lab: &mut Lab<'_>) -> Result<()> {
         figure(4, "neighbours"),
     );
     for (index, name) in [(4, "d4-128"), (5, "dicyclic128")] {
-        lab.published(
+        lab.reference(
             "B",
             &format!("Gray penalty of {name}"),
             Above(1.0),

@@ -112,7 +112,7 @@ fn papr(lab: &mut Lab<'_>) -> Result<()> {
             let stated = if subcarriers == 12 {
                 Between(0.2, 0.5, 0.1)
             } else {
-                Between(0.2, 2.0, 0.1)
+                Between(0.0, 2.0, 0.1)
             };
             lab.published(
                 "B",

@@ -161,9 +161,9 @@ fn gains(lab: &mut Lab<'_>) -> Result<()> {
         );
         let coded = lab.sweep(
             &format!("{both} {rates} --decoder accurate --target-bler 0.1"),
-            100,
+            200,
         )?;
-        let uncoded = lab.sweep(&format!("{both} --code none --target-ber 0.1"), 200)?;
+        let uncoded = lab.sweep(&format!("{both} --code none --target-ber 0.1"), 1000)?;
         for (run, how, stated, key) in [
             (coded, "coded", gain, "bler"),
             (uncoded, "uncoded, at 10% bit errors", Above(0.0), "ber"),

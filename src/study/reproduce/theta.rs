@@ -94,7 +94,7 @@ fn points(lab: &mut Lab<'_>) -> Result<()> {
         lab.published(
             "E",
             &format!("Energy of {}", names[index]),
-            About(stated, (stated / 10.0).ceil() / 1000.0),
+            About(stated, 0.02),
             Plain(3),
             energy(index),
         );

@@ -18,6 +18,8 @@ const LONGEST_STRIDE: i32 = 800;
 const REACH: [i32; 2] = [3000, 6000];
 /// The most that a step should change the odds of an error.
 const STEP_RATIO: f64 = 3.0;
+/// A chord that falls by `x` nats misses a curve by less than this times `x` squared.
+const BEND: f64 = 0.08;
 /// The curve is drawn back up to this block error rate, in this many more points at most.
 const SHOULDER: (f64, usize) = (0.6, 6);
 
@@ -34,7 +36,7 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
     pub(super) fn run(target: Target, limits: Limits, guess_db: f64, measure: F) -> Result<()> {
         let errors = limits
             .min_errors
-            .map_or(20, |errors| (errors / 8).clamp(10, 50));
+            .map_or(20, |errors| (errors / 8).clamp(5, 50));
         // A failed block has some percent of its bits wrong.
         let bler = if let Target::Ber(rate) = target {
             (30.0 * rate).min(0.1)
@@ -121,7 +123,13 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
                 next => break (next, last),
             }
         };
-        while high.0 - low.0 > 1 && low.1 - high.1 > COARSE_RATIO.ln() {
+        // The surer the counts, the closer the points must be for the curve's bend not to matter.
+        let count = self.target.count(&lowest.1);
+        let doubt = count
+            .interval()
+            .map_or(1.0, |[low, high]| (high / low).ln() / 2.0);
+        let widest = (doubt / BEND).sqrt().min(COARSE_RATIO.ln());
+        while high.0 - low.0 > 1 && low.1 - high.1 > widest {
             let at = low.0.midpoint(high.0);
             let tally = self.point(at)?;
             let middle = (at, self.excess(&tally));

@@ -28,6 +28,16 @@ impl Count {
         }
     }
 
+    #[cfg(test)]
+    pub(super) fn independent(of: u64, wrong: u64) -> Self {
+        Self {
+            trials: of,
+            of,
+            wrong,
+            squares: wrong,
+        }
+    }
+
     pub(crate) fn rate(&self) -> Option<f64> {
         (self.of > 0).then(|| self.wrong as f64 / self.of as f64)
     }

@@ -20,7 +20,8 @@ pub(crate) enum Target {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Crossing {
     pub(crate) snr_db: f64,
-    /// Where the ends of the points' intervals cross; or if `coarse`, at least the two points.
+    /// Where the ends of the points' intervals cross, widened by how much the curve bends between
+    /// the two points. If `coarse`, it holds them both.
     pub(crate) interval_db: [f64; 2],
     pub(crate) coarse: bool,
 }
@@ -36,6 +37,19 @@ fn last_fall(curve: &[(f64, f64)], level: f64) -> Option<[(f64, f64); 2]> {
         .windows(2)
         .rfind(|pair| pair[0].1 > level && pair[1].1 <= level)?;
     Some([pair[0], pair[1]])
+}
+
+/// How far above the line through `pair` a parabola through a third point lies, at `snr_db`.
+fn bend(curve: &[(f64, f64)], [a, b]: [(f64, f64); 2], snr_db: f64) -> f64 {
+    let others = curve
+        .iter()
+        .filter(|c| ![a.0, b.0].contains(&c.0) && c.1.is_finite() && c.1 < log_odds(0.99));
+    let Some(&c) = others.min_by(|c, d| (c.0 - snr_db).abs().total_cmp(&(d.0 - snr_db).abs()))
+    else {
+        return 0.0;
+    };
+    let rise = |from: (f64, f64), to: (f64, f64)| (to.1 - from.1) / (to.0 - from.0);
+    (rise(b, c) - rise(a, b)) / (c.0 - a.0) * (snr_db - a.0) * (snr_db - b.0)
 }
 
 impl Target {
@@ -65,8 +79,8 @@ impl Target {
         let level = log_odds(self.rate());
         let slope = |[before, after]: [(f64, f64); 2]| (after.0 - before.0) / (after.1 - before.1);
         let along = |from: (f64, f64), slope: f64| from.0 + (level - from.1) * slope;
-        let pair =
-            last_fall(&line(&|count| count.rate()), level).filter(|pair| pair[1].1.is_finite())?;
+        let rates = line(&|count| count.rate());
+        let pair = last_fall(&rates, level).filter(|pair| pair[1].1.is_finite())?;
         let (snr_db, coarse) = (
             along(pair[0], slope(pair)),
             pair[0].1 - pair[1].1 > COARSE_RATIO.ln(),
@@ -87,9 +101,15 @@ impl Target {
         } else {
             [snr_db; 2]
         };
+        let bent_db =
+            (snr_db - bend(&rates, pair, snr_db) * slope(pair)).clamp(pair[0].0, pair[1].0);
+        let shift = bent_db - snr_db;
         Some(Crossing {
             snr_db,
-            interval_db: [end(0).min(low), end(1).max(high)],
+            interval_db: [
+                (end(0) + shift.min(0.0)).min(low),
+                (end(1) + shift.max(0.0)).max(high),
+            ],
             coarse,
         })
     }
@@ -110,8 +130,10 @@ mod tests {
 
     fn points(errors: &[(f64, u64)]) -> Vec<Point> {
         let point = |&(snr_db, wrong): &(f64, u64)| {
-            let mut tally = Tally::default();
-            (0..10_000).for_each(|block| tally.blocks += Count::trial(1, (block < wrong).into()));
+            let tally = Tally {
+                blocks: Count::independent(10_000, wrong),
+                ..Tally::default()
+            };
             Point {
                 snr_db,
                 tally,
@@ -125,12 +147,35 @@ mod tests {
     #[test]
     fn a_crossing_is_interpolated_in_log_odds() {
         let found = Target::Bler(0.1)
-            .crossing(&points(&[(0.0, 9000), (1.0, 2500), (2.0, 357)]))
+            .crossing(&points(&[(0.0, 7500), (1.0, 2500), (2.0, 357)]))
             .unwrap();
         assert!((found.snr_db - 1.5).abs() < 1e-3 && !found.coarse);
         let doubt = f64::midpoint(0.0453, 0.1056) / 9f64.ln();
         assert!(
             (0..2).all(|end| ((found.interval_db[end] - 1.5).abs() - doubt).abs() < 0.002),
+            "{found:?}"
+        );
+    }
+
+    /// With so many blocks the chord's error, 0.04 dB, is far more than the doubt in the counts.
+    #[test]
+    fn the_interval_allows_for_the_bend() {
+        let point = |snr_db: f64| {
+            let odds = (-snr_db * snr_db / 3.0).exp();
+            let mut point = Point {
+                finished: true,
+                ..Point::planned(snr_db)
+            };
+            point.tally.blocks =
+                Count::independent(1 << 30, (odds / (1.0 + odds) * f64::from(1 << 30)) as u64);
+            point
+        };
+        let found = Target::Bler(0.1)
+            .crossing(&[1.0, 2.0, 3.0].map(point))
+            .unwrap();
+        let true_db = (3.0 * 9f64.ln()).sqrt();
+        assert!(
+            found.snr_db < true_db - 0.04 && (found.interval_db[1] - true_db).abs() < 0.003,
             "{found:?}"
         );
     }

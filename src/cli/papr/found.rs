@@ -1,0 +1,146 @@
+//! The PAPR of whatever is in a recording or on the air.
+
+use std::path::Path;
+
+use super::table::Row;
+use super::{FLAT_SHARE, Gate, PaprCommand, remarks};
+use crate::backend::location::Description;
+use crate::cli::Context;
+use crate::cli::options::InputRecording;
+use crate::cli::overheard::Overheard;
+use crate::cli::report::Report;
+use crate::error::{Result, ensure};
+use crate::link::diagnosis::other_carrier;
+use crate::link::scan::Origin;
+use crate::modulation::User;
+use crate::phy::sync::Framing;
+use crate::pipeline::slots::Slots;
+use crate::study::papr::whole::WholeStream;
+use crate::waveform::carrier::Carrier;
+
+impl PaprCommand {
+    fn framing(&self, context: &Context, carrier: Carrier) -> Result<Framing> {
+        let signals = match &self.signal.signals(&context.stop)?[..] {
+            // Of several, only one with points from a file can matter to a receiver of bursts.
+            several @ [_, _, ..] if self.framing.bare()?.is_none() => {
+                let own = several
+                    .iter()
+                    .find(|(_, signals)| signals.far.modulation.own_points().is_some());
+                own.unwrap_or(&several[0]).1
+            }
+            _ => self.signal.signal(&context.stop)?,
+        };
+        self.framing.for_receiver(carrier, signals, User::Far)
+    }
+
+    pub(super) fn recording(
+        &self,
+        context: &Context,
+        path: &Path,
+        input: InputRecording,
+        report: &mut Report,
+    ) -> Result<Option<Row>> {
+        let (rate, bare) = (
+            self.carrier.sample_rate(&input.description)?,
+            self.framing.bare()?,
+        );
+        let resolved = self.carrier.resolve(
+            &input.description,
+            bare.map(|_| self.signal.waveform())
+                .or(self.signal.waveform),
+        );
+        // A sample rate that suits no carrier is somebody else's, unless a carrier was asked for.
+        let carrier = if bare.is_some() || self.carrier.given() && self.subcarriers.is_none() {
+            Some(resolved?)
+        } else {
+            resolved.ok()
+        };
+        ensure!(
+            self.duration.is_none() || rate.is_some() || self.carrier.given(),
+            "{} does not tell its sample rate, which --duration needs; give --sample-rate",
+            path.display()
+        );
+        let sample_rate = rate.unwrap_or(carrier.unwrap_or(Carrier::DEFAULT).sample_rate());
+        let level = self.engine.engine().level;
+        let stream =
+            Overheard::recording(context, level, (path, input), sample_rate, self.duration)?;
+        self.whole(
+            context,
+            stream,
+            carrier,
+            Origin::Recording {
+                rate_known: rate.is_some(),
+            },
+            report,
+        )
+    }
+
+    pub(super) fn overhear(&self, context: &Context, report: &mut Report) -> Result<Option<Row>> {
+        let carrier = self
+            .carrier
+            .resolve(&Description::default(), self.signal.waveform)?;
+        let (level, span_hz) = (
+            self.engine.engine().level,
+            FLAT_SHARE * carrier.sample_rate(),
+        );
+        let stream = Overheard::radio(
+            context,
+            level,
+            &self.measure,
+            (carrier, span_hz),
+            self.duration,
+        )?;
+        report.carrier(carrier);
+        self.whole(context, stream, Some(carrier), Origin::Radio, report)
+    }
+
+    fn whole(
+        &self,
+        context: &Context,
+        mut stream: Overheard<'_>,
+        carrier: Option<Carrier>,
+        origin: Origin,
+        report: &mut Report,
+    ) -> Result<Option<Row>> {
+        let (engine, threads) = (self.engine.engine(), self.engine.threads());
+        let framing = carrier
+            .map(|carrier| self.framing(context, carrier))
+            .transpose()?;
+        let study = WholeStream {
+            level: engine.level,
+            oversample: self.oversample.into(),
+            gate: self.gate == Gate::Auto,
+            rounding: stream.rounding_power(),
+            slots: framing.map(|framing| Slots::new(engine, threads, framing)),
+        };
+        let (whole, name) = (
+            stream.run(report, |crew, source| study.run(crew, source)),
+            stream.name.clone(),
+        );
+        let mut hints = stream.report(report, whole.as_ref().and_then(|whole| whole.clipping));
+        let Some(whole) = whole else {
+            return Ok(None);
+        };
+        let scanned = study.slots.as_ref().and_then(|slots| slots.scanned.get());
+        let other = scanned
+            .zip(carrier)
+            .and_then(|(scanned, carrier)| other_carrier(&scanned.findings, carrier, origin));
+        let unfound = match (&other, framing) {
+            (Some(hint), _) => hint,
+            (_, Some(Framing::Bare(..))) => {
+                "No slot decoded; check --mod, --code-rate and the sender's other options."
+            }
+            _ if scanned.is_some_and(|scanned| scanned.misses.unknown_points > 0) => {
+                "Its bursts have points from a file; give the sender's as --mod file:path=FILE."
+            }
+            _ => {
+                "If qamlink made it, give its --scs and --prb, and for bare slots --framing nr and the signal options."
+            }
+        };
+        hints.extend(remarks::on_whole(&whole, study.gate, unfound));
+        report
+            .hints
+            .extend(hints.into_iter().map(|hint| format!("{name}: {hint}")));
+        Ok(Some(Row::whole(name, whole)))
+    }
+}

@@ -1,0 +1,159 @@
+//! The PAPR of the signals that `--mod` names: as generated, or through a channel or a radio.
+
+use serde_json::json;
+
+use super::table::Row;
+use super::{FLAT_SHARE, PaprCommand, remarks};
+use crate::backend::location::Description;
+use crate::cli::Context;
+use crate::cli::gauge::Gauge;
+use crate::cli::on_air::{OnAir, Purpose};
+use crate::cli::report::Report;
+use crate::cli::trip::{Trip, Way, rota};
+use crate::error::Result;
+use crate::phy::transmit::mean_power;
+use crate::study::papr::generated::{Generated, Generator};
+use crate::study::papr::heard::PeakProbe;
+use crate::study::rota::Step;
+use crate::units::power_to_db;
+use crate::waveform::carrier::Carrier;
+
+const DEFAULT_SYMBOLS: u64 = 100_000;
+
+impl PaprCommand {
+    pub(super) fn generate(&self, context: &Context, report: &mut Report) -> Result<Vec<Row>> {
+        let waveform = self.signal.waveform();
+        let (carrier, subcarriers, fft) = match self.subcarriers {
+            Some(subcarriers) => (
+                Carrier::DEFAULT,
+                subcarriers,
+                self.carrier.fft_for(subcarriers)?,
+            ),
+            None => {
+                let carrier = self
+                    .carrier
+                    .resolve(&Description::default(), Some(waveform))?;
+                (carrier, carrier.subcarriers(), carrier.fft())
+            }
+        };
+        let (names, rota) = rota(
+            context,
+            &self.signal,
+            carrier,
+            &self.engine,
+            self.channel.seed,
+        )?;
+        let generator = Generator {
+            engine: rota.engine,
+            threads: self.engine.all_threads(),
+            seed: rota.seed,
+            stop: context.stop.clone(),
+            subcarriers,
+            fft,
+            oversample: self.oversample.into(),
+            symbols: self.symbols.unwrap_or(DEFAULT_SYMBOLS),
+        };
+        let setting = format!("{waveform}, {subcarriers} subcarriers");
+        report.line("Generated", format!("{setting}, FFT {fft}"));
+        report.keys(
+            json!({ "waveform": waveform.to_string(), "subcarriers": subcarriers, "fft": fft }),
+        );
+        report.seed = Some(rota.seed);
+
+        let gauge = Gauge::of_symbols(context, Some(generator.symbols * names.len() as u64));
+        let mut results = Vec::new();
+        for (name, scheme) in names.into_iter().zip(&rota.schemes) {
+            let mut result = generator.run(scheme, &gauge.done)?;
+            report.lost |= result.papr.symbols < generator.symbols;
+            if result.papr.symbols == 0 {
+                break;
+            }
+            let nominal = power_to_db(mean_power(scheme, self.backoff, 1));
+            result.papr.mean_dbfs = result.papr.mean_dbfs.map(|db| db + nominal);
+            results.push((name, result));
+        }
+        report.hints.extend(remarks::on_sampling(
+            &results,
+            generator.oversample,
+            waveform,
+        ));
+        let row = |(name, result): (String, Generated)| Row::generated(name, &setting, result.papr);
+        Ok(results.into_iter().map(row).collect())
+    }
+
+    pub(super) fn trip(&self, context: &Context, report: &mut Report) -> Result<Vec<Row>> {
+        let (waveform, oversample) = (self.signal.waveform(), usize::from(self.oversample));
+        let own = self
+            .carrier
+            .resolve(&Description::default(), Some(waveform))?;
+        // A simulated amplifier must be given the peaks between the samples, as a real one is.
+        let (carrier, oversample) = if self.measure.uses_radio() {
+            (own, oversample)
+        } else {
+            (own.oversampled(oversample)?, 1)
+        };
+        let (names, rota) = rota(
+            context,
+            &self.signal,
+            carrier,
+            &self.engine,
+            self.channel.seed,
+        )?;
+        let level_dbfs = power_to_db(mean_power(&rota.schemes[0], self.backoff, 1));
+        let way = if self.measure.uses_radio() {
+            let request = self.measure.request(
+                true,
+                carrier,
+                FLAT_SHARE * carrier.sample_rate(),
+                &context.stop,
+            )?;
+            Way::Radio(
+                OnAir::open(context, &request, rota.engine.level)?.serving(Purpose::Measurement),
+            )
+        } else {
+            Way::Model(self.channel.impairments(self.snr))
+        };
+        let (mut trip, symbols) = (
+            Trip::new(context, &self.measure, rota, way)?,
+            self.symbols.unwrap_or(DEFAULT_SYMBOLS),
+        );
+        let steps = (0..names.len())
+            .map(|signal| Step { signal, level_dbfs })
+            .collect();
+        let gauge = Gauge::of_symbols(context, Some(symbols * names.len() as u64));
+        let measured = trip
+            .run(
+                steps,
+                symbols,
+                PeakProbe {
+                    carrier,
+                    oversample,
+                },
+                |session, _| session.gather(symbols, &gauge.done),
+            )
+            .unwrap_or_default();
+
+        report.carrier(own);
+        report.keys(json!({ "waveform": waveform.to_string() }));
+        trip.report(
+            report,
+            measured
+                .iter()
+                .any(|signal| signal.symbols + signal.left_out > 0),
+        );
+        let (setting, mut rows) = (
+            format!("{waveform}, {} subcarriers", own.subcarriers()),
+            Vec::new(),
+        );
+        for (name, signal) in names.iter().zip(&measured) {
+            rows.extend(Row::stages(name, &setting, signal, Some(level_dbfs)));
+            report
+                .hints
+                .extend(remarks::on_stages(name, signal, carrier));
+            report.hints.extend(
+                remarks::shortfall(name, signal, symbols).filter(|_| !context.stop.requested()),
+            );
+        }
+        Ok(rows)
+    }
+}
