@@ -179,7 +179,24 @@ fn uncoded_symbol_errors_are_the_exact_ones() {
 #[test]
 fn seeded_points_of_the_documented_curves_stay_where_they_are() {
     let folder = Folder::new();
-    for (options, errors) in [("--mod qam16 --efficiency 2 --snr 6.2", 1.0)] {
+    for (options, errors) in [
+        (
+            "--mod qam16 --efficiency 2 --amplifier rapp --backoff 2.8 --snr 6.3",
+            130.0,
+        ),
+        (
+            "--mod cross12 --efficiency 2 --amplifier rapp --backoff 2.47 --snr 6.53",
+            154.0,
+        ),
+        ("--mod cross48 --efficiency 4.5 --snr 15.75", 176.0),
+        ("--mod cross192 --efficiency 6 --snr 20.45", 154.0),
+        ("--mod stepped64 --efficiency 4.5 --snr 15.83", 153.0),
+        ("--mod stepped256 --efficiency 6 --snr 20.57", 163.0),
+        (
+            "--mod cross12 --code regular-ldpc --code-rate 4/7 --snr 6.7",
+            148.0,
+        ),
+    ] {
         let report = folder.report(0, &format!("sweep {options} --blocks 400"));
         assert_near(
             &report["curves"][0]["points"][0],
