@@ -80,6 +80,7 @@ pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
         return fs::write(path, bytes).map_err(|cause| Error::writing(path.display(), &cause));
     }
     let mut draft = Draft::new(path)?;
-    draft.edit(|file| file.write_all(bytes))?;
+    // Without this, a crash of the host could leave the new name with no content.
+    draft.edit(|file| file.write_all(bytes).and_then(|()| file.sync_data()))?;
     draft.publish()
 }

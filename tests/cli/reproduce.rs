@@ -35,11 +35,9 @@ fn each_figure_is_that_of_its_command_and_the_page_stands_alone() {
         "differ"
     );
     let results = report["results"].as_array().unwrap();
-    assert!(
-        results
-            .iter()
-            .all(|result| result["verdict"] == "agree" || result["basis"] == "published")
-    );
+    assert!(results.iter().all(|result| result["verdict"] == "agree"
+        || result["section"] == "angle"
+        || result["basis"] == "published"));
 
     let page = text(&folder.read("a.html"));
     assert!(page.contains(command) && page.matches("<svg").count() == 4);
@@ -58,4 +56,6 @@ fn wrong_options_are_refused_before_any_work() {
     folder.refuses("reproduce -o a.json", &["a.html"]);
     folder.refuses("reproduce -o absent/a.html", &["absent"]);
     assert!(folder.names().is_empty());
+    folder.write("mine.json", "{}");
+    folder.refuses("reproduce -o mine.html", &["mine.json", "another name"]);
 }

@@ -41,11 +41,7 @@ fn merged_shards_equal_the_single_run() {
             0,
             "sweep merge 3.json 1.json 4.json 2.json --csv merged.csv -o all.json",
         );
-        assert_eq!(
-            (&merged["curves"], &merged["sweep"]),
-            (&single["curves"], &single["sweep"]),
-            "{options}"
-        );
+        assert_eq!(merged["curves"], single["curves"], "{options}");
         assert_eq!(folder.read("merged.csv"), folder.read("single.csv"));
         assert_eq!(
             folder.report(0, "sweep merge all.json")["curves"],
@@ -73,6 +69,10 @@ fn a_missing_repeated_or_foreign_shard_is_named() {
         "sweep --mod qpsk --prb 1 --snr 1,3 --blocks 50 --shard 3/3 -o snr",
     );
     let whole = text(&folder.read("c"));
+    folder.write(
+        "short",
+        whole.replace("\"trials\":16,\"of\":16", "\"trials\":15,\"of\":15"),
+    );
     folder.write("cut", &whole[..whole.len() / 2]);
     folder.write("later", whole.replace("\"format\":1", "\"format\":2"));
     folder.write("wrong", whole.replace("\"wrong\":", "\"wrong\":9999"));
@@ -98,6 +98,7 @@ fn a_missing_repeated_or_foreign_shard_is_named() {
         ("a b early", &["shard 3/3 is unfinished, in early"]),
         ("a b cut", &["cut is not a whole sweep file"]),
         ("a b wrong", &["wrong", "contradict"]),
+        ("a b short", &["do not add up to 50"]),
         ("a b later", &["later", "format 2"]),
         ("a b absent", &["absent"]),
         ("a b c -o c", &["its own name"]),
@@ -117,9 +118,9 @@ fn shards_that_end_on_errors_share_them_and_say_so() {
             ),
         );
     }
-    let merged = folder.report(0, "sweep merge 1 2");
+    let merged = folder.report(0, "sweep merge 1 2 -o all");
     assert_eq!(merged["curves"][0]["points"][0]["block_errors"], 42);
-    assert_hint(&merged, &["--blocks"]);
+    assert_hint(&folder.report(0, "sweep merge all"), &["--blocks"]);
 }
 
 #[test]
@@ -182,10 +183,22 @@ fn a_killed_search_resumes_to_the_same_result() {
     });
     assert!(!child.wait().unwrap().success());
     assert_hint(&folder.report(1, "sweep merge a.json"), &["unfinished"]);
+    folder.write("early.json", folder.read("a.json"));
 
     let resumed = folder.report(0, &format!("{command} -o a.json"));
     assert!(hinted(&resumed, &["resumed from"]));
     assert_eq!(resumed["sweep"], folder.report(0, command)["sweep"]);
+    assert_eq!(
+        folder
+            .run("sweep merge early.json -o a.json", &[])
+            .status
+            .code(),
+        Some(2)
+    );
+    assert_eq!(
+        folder.report(0, "sweep merge a.json")["sweep"],
+        resumed["sweep"]
+    );
 }
 
 #[test]

@@ -14,6 +14,7 @@ use super::options::{EngineOptions, MOST_THREADS};
 use super::report::{Report, columns};
 use super::{Arguments, Context};
 use crate::backend::draft::{check_writable, write_whole};
+use crate::backend::text::read_text;
 use crate::display::plot::Figure;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::study::reproduce::claim::Claim;
@@ -21,13 +22,15 @@ use crate::study::reproduce::lab::{Findings, Lab};
 use crate::study::reproduce::{SECTIONS, SOURCES, Section};
 use crate::units::count;
 
+const MOST_BYTES: u64 = 10_000_000;
+
 #[derive(Args)]
 #[command(after_help = "Example:\n  qamlink reproduce --quick --only C -o zte.html")]
 pub(super) struct ReproduceCommand {
     /// The page to write. The same as JSON goes beside it, with the ending .json
     #[arg(short, long, value_name = "FILE", default_value = "reproduce.html")]
     output: PathBuf,
-    /// Count a tenth of the errors, which gives intervals three times as wide
+    /// Count a twentieth of the errors, which gives intervals four or five times as wide
     #[arg(long)]
     quick: bool,
     /// A source: A or B (cross constellations), C (1024QAM and shaping), D (superposition) or E (θ-QAM); or a section's key
@@ -107,6 +110,16 @@ impl ReproduceCommand {
             page.with_extension("html").display()
         );
         check_writable("the JSON beside -o", &data, "give -o another name")?;
+        if data.is_file() && data.metadata().is_ok_and(|file| file.len() > 0) {
+            // Nobody named this file, so it must not cost them another.
+            let text = read_text(&data, MOST_BYTES, "a report", &context.stop).unwrap_or_default();
+            ensure!(
+                serde_json::from_str::<Value>(&text)
+                    .is_ok_and(|earlier| earlier["quick"].is_boolean()),
+                "the JSON would replace {}, which is not from `reproduce`; give -o another name",
+                data.display()
+            );
+        }
         context.output.keep_apart([], [("the page", page)])?;
 
         let (start, mut done) = (Instant::now(), Vec::new());
@@ -220,7 +233,7 @@ fn claim_keys(section: &Section, claim: &Claim) -> Value {
         "interval": claim.ours.interval,
         "unit": claim.unit.symbol().trim(),
         "verdict": verdict(claim),
-        "marginal": claim.is_marginal(),
+        "loose": claim.is_loose(),
         "commands": claim.ours.commands,
     })
 }
@@ -231,26 +244,33 @@ fn describe(report: &mut Report, done: &[(&Section, Findings)]) {
             findings.claims.iter().map(move |claim| (*section, claim))
         })
     };
-    let agreeing = |findings: &Findings| {
-        findings
-            .claims
-            .iter()
-            .filter(|claim| claim.agrees())
-            .count()
-    };
     let totals = done.iter().map(|(section, findings)| {
-        let counts = [
-            agreeing(findings),
-            findings.claims.len() - agreeing(findings),
-        ];
+        let tests: [fn(&Claim) -> bool; 3] = [Claim::agrees, Claim::is_loose, |claim| {
+            verdict(claim) == "differ"
+        }];
+        let counts = tests.map(|test| {
+            findings
+                .claims
+                .iter()
+                .filter(|claim| test(claim))
+                .count()
+                .to_string()
+        });
         [section.title, section.key, section.sources]
             .map(str::to_owned)
             .into_iter()
-            .chain(counts.map(|count| count.to_string()))
+            .chain(counts)
             .collect()
     });
     report.text(columns(
-        &["Section", "Key", "Source", "Agree", "Differ"],
+        &[
+            "Section",
+            "Key",
+            "Source",
+            "Agree",
+            "Of which loosely",
+            "Differ",
+        ],
         totals.collect(),
     ));
     let differing: Vec<Vec<String>> = claims()

@@ -6,7 +6,7 @@ use crate::study::reproduce::claim::{Basis, Claim};
 use crate::study::reproduce::lab::Findings;
 use crate::study::reproduce::{SOURCES, Section};
 
-const METHOD: &str = "Each figure of ours comes from the commands listed under its table, and none from a radio. A published figure is the source's own. A reference figure comes from a separate model of what the source describes. Each is stated with the tolerance that we allow it. We agree where our 95% interval reaches that range, and the verdict says \"marginally\" if only the interval does. A figure with no interval is computed, not sampled, unless its section says otherwise.";
+const METHOD: &str = "Each figure of ours comes from the commands listed under its table, and none from a radio. A published figure is the source's own. A reference figure comes from a separate model of what the source describes, and a target is what qamlink asks of itself. Each is stated with the tolerance that we allow it. We agree where our 95% interval reaches that range, and the verdict says \"loosely\" if only the interval does, or if it is over twice as wide. A figure with no interval is computed, not sampled, unless its section says otherwise.";
 const HEADING: [&str; 6] = ["Claim", "From", "Stated", "Ours", "95% interval", "Verdict"];
 
 fn row(claim: &Claim, links: Vec<(String, String)>) -> Vec<Cell> {
@@ -19,10 +19,10 @@ fn row(claim: &Claim, links: Vec<(String, String)>) -> Vec<Cell> {
     let [value, interval] = ours(claim);
     vec![
         Cell::Text(claim.text.clone()),
-        Cell::Figure(if claim.basis == Basis::Published {
-            sources
-        } else {
-            "Reference".to_owned()
+        Cell::Figure(match claim.basis {
+            Basis::Published => sources,
+            Basis::Reference => "Reference".to_owned(),
+            Basis::Target => "Target".to_owned(),
         }),
         Cell::Figure(claim.stated.text(claim.unit)),
         Cell::Figure(value),
@@ -31,11 +31,7 @@ fn row(claim: &Claim, links: Vec<(String, String)>) -> Vec<Cell> {
             format!(
                 "{}{}",
                 verdict(claim),
-                if claim.is_marginal() {
-                    ", marginally"
-                } else {
-                    ""
-                }
+                if claim.is_loose() { ", loosely" } else { "" }
             ),
             claim.agrees(),
         ),
@@ -71,6 +67,7 @@ fn overview(page: &mut Page, done: &[(&Section, Findings)]) {
             Cell::Links(link(section, section.title)),
             share(findings, Basis::Published),
             share(findings, Basis::Reference),
+            share(findings, Basis::Target),
         ]
     });
     page.table(
@@ -78,6 +75,7 @@ fn overview(page: &mut Page, done: &[(&Section, Findings)]) {
             "Section",
             "Published figures that agree",
             "Reference figures that agree",
+            "Targets met",
         ],
         totals,
     );
@@ -99,7 +97,7 @@ fn overview(page: &mut Page, done: &[(&Section, Findings)]) {
 pub(super) fn write(done: &[(&Section, Findings)], quick: bool, seed: u64) -> String {
     let mut page = Page::new("Published results, measured again");
     let effort = if quick {
-        "a quick run, with a tenth of the usual errors"
+        "a quick run, with a twentieth of the usual errors"
     } else {
         "a full run"
     };

@@ -66,9 +66,15 @@ pub(super) fn resume(path: &Path, record: &mut Record, stop: &Stop) -> Result<Op
     }))
 }
 
-/// Saves a merged sweep, over nothing but the same sweep.
+/// Saves a merged sweep, over nothing but as much of the same sweep.
 pub(super) fn replace(path: &Path, record: &Record, stop: &Stop) -> Result<()> {
-    earlier(path, record, stop)?;
+    let held = earlier(path, record, stop)?.map_or(0, |earlier| earlier.blocks());
+    ensure!(
+        held <= record.blocks(),
+        "{} holds more of this sweep, {held} blocks against {}; give -o another name",
+        path.display(),
+        record.blocks()
+    );
     save(path, record)
 }
 

@@ -15,7 +15,7 @@ use super::report::Report;
 use crate::error::{Error, Result, ensure};
 use crate::study::sweep::Sweep;
 use crate::study::sweep::merge::merge;
-use crate::study::sweep::record::{Record, Shard};
+use crate::study::sweep::record::Record;
 use crate::study::sweep::target::Target;
 use journal::Journal;
 use options::SweepOptions;
@@ -67,7 +67,7 @@ struct ViewOptions {
     #[arg(long, value_name = "P", value_parser = parse_target)]
     target_bler: Option<f64>,
     /// The same for a bit error rate
-    #[arg(long, value_name = "P", value_parser = parse_target, conflicts_with = "target_bler")]
+    #[arg(long, value_name = "P", value_parser = parse_bit_target, conflicts_with = "target_bler")]
     target_ber: Option<f64>,
     /// What the plot and the differences between curves refer to [default: as the range was given]
     #[arg(long, value_name = "SNR", ignore_case = true, help_heading = "Output")]
@@ -81,6 +81,15 @@ fn parse_target(text: &str) -> Result<f64> {
     ensure!(
         (1e-9..=0.99).contains(&rate),
         "a target must lie from 1e-9 to 0.99, such as 0.1"
+    );
+    Ok(rate)
+}
+
+fn parse_bit_target(text: &str) -> Result<f64> {
+    let rate = parse_target(text)?;
+    ensure!(
+        rate <= 0.4,
+        "guessing gets half the bits right, so a target may be at most 0.4; give one such as 0.001"
     );
     Ok(rate)
 }
@@ -191,9 +200,6 @@ fn join(
         ))
     };
     let shards = files.iter().map(read).collect::<Result<Vec<_>>>()?;
-    let split = shards
-        .iter()
-        .any(|(_, record)| record.shard != Shard::WHOLE);
     let mut record = merge(shards)?;
     view.apply(&mut record);
     let saved = output.map_or(Ok(()), |path| {
@@ -202,9 +208,6 @@ fn join(
 
     let mut report = view.report(&record);
     report.failure = saved.err().or(report.failure);
-    if split && record.limits.min_errors.is_some() {
-        report.hints.push("Each shard ended on its share of --min-errors, so the counts are sound but not those of a single run; with --blocks N they would be.".to_owned());
-    }
     if !record.finished {
         report
             .hints

@@ -159,6 +159,7 @@ impl SweepOptions {
             seed: self.channel.seed,
             limits: self.limits(target.filter(|_| range.is_none())),
             shard,
+            parts: 1,
             target,
             searches: range.is_none(),
             against_ebn0: self.ebn0.is_some(),

@@ -193,8 +193,8 @@ fn shortfall(
             "{name} does not reach {target}: it is still {rate:.2e} at {:.0} dB. Lower the code rate, or whatever distorts the signal.",
             last.snr_db
         )),
-        None if record.searches => Some(format!("No two points of {name} with errors lie on either side of {target}; raise --max-blocks.")),
-        None => Some(format!("No two points of {name} with errors lie on either side of {target}; change the range, raise --max-blocks, or give no range.")),
+        None if record.searches => Some(format!("No two points of {name} with errors lie on either side of {target}; allow more blocks.")),
+        None => Some(format!("No two points of {name} with errors lie on either side of {target}; change the range, allow more blocks, or give no range.")),
     }
 }
 
@@ -219,6 +219,12 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
             report.text(format!("\n{}{output}\n{}", curve.title, table(curve)));
         }
         report.hints.extend(curve.remark.clone());
+        let hopeless = |point: &Point| {
+            point.tally.blocks.rate() == Some(1.0) && point.tally.symbols.rate() == Some(0.0)
+        };
+        if counted(curve).last().is_some_and(hopeless) {
+            report.hints.push(format!("{} fails though its symbols are right: its block has too little parity. Lower the code rate, or take a larger block.", label(curve)));
+        }
         if let Some(target) = target.filter(|_| record.finished && whole) {
             report
                 .hints
@@ -245,6 +251,9 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
     }
     if let Some(target) = target.filter(|_| crossings.iter().any(Option::is_some)) {
         report.text(format!("\n{}", summary(record, target, &crossings)));
+    }
+    if record.parts > 1 && record.limits.min_errors.is_some() {
+        report.hints.push("Each shard ended on its share of --min-errors, so the counts are sound but not those of a single run; with --blocks N they would be.".to_owned());
     }
     if record.versions.len() > 1 {
         report.hints.push(format!(

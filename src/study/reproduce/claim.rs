@@ -123,8 +123,10 @@ impl Stated {
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Basis {
     Published,
-    /// From a separate model of what the source describes, or from our own exact theory.
+    /// From a separate model of what the source describes.
     Reference,
+    /// What qamlink asks of itself.
+    Target,
 }
 
 #[derive(Debug, Clone)]
@@ -148,10 +150,11 @@ impl Claim {
         self.ours.value.is_finite() && high >= least && low <= most
     }
 
-    /// Whether only the interval does, and not the figure itself.
-    pub(crate) fn is_marginal(&self) -> bool {
-        let [least, most] = self.stated.accepted();
-        self.agrees() && !(least..=most).contains(&self.ours.value)
+    /// Whether it agrees only thanks to its interval, or that is too wide to show much.
+    pub(crate) fn is_loose(&self) -> bool {
+        let ([least, most], [down, up]) = (self.stated.accepted(), self.ours.reach());
+        self.agrees()
+            && (!(least..=most).contains(&self.ours.value) || down + up > 2.0 * (most - least))
     }
 }
 
@@ -187,11 +190,12 @@ mod tests {
                 unit: Unit::Db,
                 ours,
             };
-            (claim.agrees(), claim.is_marginal())
+            (claim.agrees(), claim.is_loose())
         };
         let about = Stated::About(1.0, 0.1);
         assert_eq!(verdict(about, measure(1.05, 0.01, 0.01)), (true, false));
         assert_eq!(verdict(about, measure(1.15, 0.1, 0.1)), (true, true));
+        assert_eq!(verdict(about, measure(1.0, 0.3, 0.3)), (true, true));
         assert_eq!(verdict(about, measure(0.8, 0.1, 0.05)), (false, false));
         assert_eq!(verdict(about, measure(f64::NAN, 0.1, 0.1)), (false, false));
         assert_eq!(

@@ -10,7 +10,7 @@ use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::error::Result;
 
 /// A quick run counts this many times fewer errors and symbols.
-const QUICK_DIVISOR: u64 = 10;
+const QUICK_DIVISOR: u64 = 20;
 
 /// What a command gave.
 pub(crate) struct Run {
@@ -229,7 +229,7 @@ impl<'a> Lab<'a> {
     }
 
     pub(super) fn sweep(&mut self, options: &str, errors: u64) -> Result<Rc<Run>> {
-        self.sample(&format!("sweep {options} --min-errors"), errors, 10)
+        self.sample(&format!("sweep {options} --min-errors"), errors, 5)
     }
 
     fn claim(
@@ -271,6 +271,16 @@ impl<'a> Lab<'a> {
         ours: Measure,
     ) {
         self.claim(Basis::Reference, sources, text, stated, unit, ours);
+    }
+
+    pub(super) fn target(
+        &mut self,
+        sources: &'static str,
+        text: &str,
+        stated: Stated,
+        ours: Measure,
+    ) {
+        self.claim(Basis::Target, sources, text, stated, Unit::Db, ours);
     }
 
     pub(super) fn draw(&mut self, chart: Chart) {

@@ -12,6 +12,7 @@ struct Case {
     shaped: &'static str,
     block_bits: f64,
     gain_db: [f64; 2],
+    target_db: f64,
     /// The rest are the reference's: of the shaper, of the 10% point, and of the limit.
     energies: [f64; 2],
     snr_db: f64,
@@ -24,6 +25,7 @@ const CASES: [Case; 2] = [
         shaped: "pas1024:bits=3.672",
         block_bits: 7168.0,
         gain_db: [0.90, 0.96],
+        target_db: 0.85,
         energies: [23536.0, 160.97],
         snr_db: 26.38,
         limit: (8.3, 1.231),
@@ -33,6 +35,7 @@ const CASES: [Case; 2] = [
         shaped: "pas1024:bits=3.8765",
         block_bits: 7936.0,
         gain_db: [0.54, 0.61],
+        target_db: 0.5,
         energies: [33480.0, 227.88],
         snr_db: 29.71,
         limit: (9.2, 0.843),
@@ -62,6 +65,7 @@ fn gains(lab: &mut Lab<'_>) -> Result<()> {
         shaped,
         block_bits,
         gain_db: [least, most],
+        target_db,
         energies,
         snr_db,
         ..
@@ -112,6 +116,7 @@ fn gains(lab: &mut Lab<'_>) -> Result<()> {
                     chart.add_errors("qam1024", &run, 0, LineAndMarkers, 0);
                     chart.add_errors(shaped, &run, 1, LineAndMarkers, 1);
                 } else if options.is_empty() {
+                    lab.target("C", &text, Above(target_db), &run.snr(0) - &run.snr(1));
                     lab.published(
                         "C",
                         &format!("Bits in a block, rate {rate}"),

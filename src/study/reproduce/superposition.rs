@@ -9,7 +9,7 @@ use crate::error::Result;
 
 /// The far and the near user's points, the near user's layers, and the ratio of their powers below
 /// which `gnc` is Gray. The source leaves the last three open.
-const THRESHOLDS: [([u32; 3], [u32; 2]); 12] = [
+const THRESHOLDS: [([u32; 3], [u32; 2]); 15] = [
     ([4, 4, 1], [1, 1]),
     ([16, 4, 1], [1, 5]),
     ([4, 16, 1], [5, 9]),
@@ -19,11 +19,14 @@ const THRESHOLDS: [([u32; 3], [u32; 2]); 12] = [
     ([4, 4, 2], [2, 1]),
     ([16, 4, 2], [2, 5]),
     ([4, 16, 2], [10, 9]),
+    ([16, 16, 2], [2, 9]),
+    ([64, 4, 2], [2, 21]),
+    ([4, 64, 2], [6, 7]),
     ([64, 16, 1], [5, 189]),
     ([16, 64, 1], [3, 35]),
     ([64, 64, 1], [1, 49]),
 ];
-const PUBLISHED_THRESHOLDS: usize = 9;
+const PUBLISHED_THRESHOLDS: usize = 12;
 /// Of the threshold, in the plot. The middle two are the claims.
 const FACTORS: [f64; 6] = [0.5, 0.8, 0.98, 1.02, 1.25, 2.0];
 
@@ -33,6 +36,7 @@ struct Case {
     /// The far user's and the near one's: the code rate over 1024, and the bits of a symbol.
     users: [(u32, u32); 2],
     gain: Stated,
+    target_db: f64,
     /// The reference's for the far user, and for the near one under `gnc` and `direct`.
     limits_db: [f64; 3],
 }
@@ -43,6 +47,7 @@ const CASES: [Case; 2] = [
         modulation: "must:far=qpsk:near=qpsk:alpha=0.8",
         users: [(379, 2), (379, 2)],
         gain: About(2.0, 0.3),
+        target_db: 1.9,
         limits_db: [0.13, 5.58, 7.77],
     },
     Case {
@@ -50,6 +55,7 @@ const CASES: [Case; 2] = [
         modulation: "must:far=qpsk:near=qam16:alpha=0.6",
         users: [(526, 2), (553, 4)],
         gain: Between(3.5, 4.0, 0.0),
+        target_db: 2.4,
         limits_db: [7.88, 11.11, 13.86],
     },
 ];
@@ -66,7 +72,7 @@ pub(super) const GAINS: Section = Section {
     key: "superposition",
     sources: "D",
     title: "What a Gray superposition gains",
-    about: "Es/N0 of both users together, in white noise. The coded cases are at 10% block errors on 24 PRB, with NR's code and the accurate decoder. The source uses LTE's turbo code and names only LTE's MCS 5, 7 and 14, so the rates are NR's at those indices: 379 over 1024 for both users, then 526 and 553. \"About 2 dB\" is read as 1.7 to 2.3, and \"almost 4 dB\" as 3.5 to 4. A limit is the least SNR at which an ideal code could work, with bit-metric decoding.",
+    about: "Es/N0 of both users together, in white noise. The coded cases are at 10% block errors on 24 PRB, with NR's code and the accurate decoder. The source uses LTE's turbo code and names only LTE's MCS 5, 7 and 14, so the rates are NR's at those indices: 379 over 1024 for both users, then 526 and 553. \"About 2 dB\" is read as 1.7 to 2.3, and \"almost 4 dB\" as 3.5 to 4. A limit is the least SNR at which an ideal code could work, with bit-metric decoding. With no code and qpsk for both, the far user decides on signs alone, just as one that knows nothing of the near user.",
     measure: gains,
 };
 
@@ -150,6 +156,7 @@ fn gains(lab: &mut Lab<'_>) -> Result<()> {
         modulation,
         users,
         gain,
+        target_db,
         limits_db,
     } in CASES
     {
@@ -164,6 +171,8 @@ fn gains(lab: &mut Lab<'_>) -> Result<()> {
             200,
         )?;
         let uncoded = lab.sweep(&format!("{both} --code none --target-ber 0.1"), 1000)?;
+        let text = format!("Near user's gain from gnc: {name}, coded");
+        lab.target("D", &text, Above(target_db), &coded.snr(3) - &coded.snr(1));
         for (run, how, stated, key) in [
             (coded, "coded", gain, "bler"),
             (uncoded, "uncoded, at 10% bit errors", Above(0.0), "ber"),

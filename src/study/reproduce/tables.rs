@@ -64,7 +64,7 @@ fn cqi(lab: &mut Lab<'_>) -> Result<()> {
                 lab.published("C", &text, About(db, TOLERANCE_DB), Db, run.snr(0));
                 waterfalls.add_errors("", &run, 0, LineAndMarkers, 0);
             } else {
-                lab.reference("C", &text, Below(db - 0.1), Db, run.snr(0));
+                lab.target("C", &text, Below(db - 0.1), run.snr(0));
             }
             differences.push((f64::from(cqi), run.snr(0).plus(-db)));
         }

@@ -1,7 +1,7 @@
 //! The θ-QAM and stepped θ-QAM of source E.
 
 use super::Section;
-use super::claim::Stated::{About, Above};
+use super::claim::Stated::{About, Above, Below};
 use super::claim::Unit::{Db, Degrees, Plain, Probability};
 use super::lab::{Chart, Lab};
 use crate::display::plot::Style::{Dashed, Dotted, Line, LineAndMarkers, Markers, Reference};
@@ -21,6 +21,13 @@ const SNR_DB: [[f64; 3]; 4] = [
     [31.42, 31.03, 30.87],
     [37.47, 37.08, 36.92],
     [43.51, 43.12, 42.95],
+];
+/// By size: the strongest symbol over the mean, for `theta` and for `stepped`.
+const PEAKS_DB: [[f64; 2]; 4] = [
+    [4.003, 3.116],
+    [4.385, 3.577],
+    [4.578, 3.805],
+    [4.674, 3.919],
 ];
 /// Of `stepped64`: each channel, with some SNRs and the SER at each.
 const SER: [(&str, &[(u32, f64)]); 4] = [
@@ -48,8 +55,8 @@ const ANGLES_DEG: [(&str, [f64; 5], Option<f64>); 4] = [
 pub(super) const POINTS: Section = Section {
     key: "theta",
     sources: "E",
-    title: "θ-QAM: energy",
-    about: "The mean energy at minimum distance 2 and θ = 60°. The source prints the offsets of its stepped rows twice as large as its own table of energies allows; the points here follow the table.",
+    title: "θ-QAM: points and labels",
+    about: "The mean energy at minimum distance 2 and θ = 60°. The source prints the offsets of its stepped rows twice as large as its own table of energies allows; the points here follow the table. It gives no labels, and no Gray ones exist.",
     measure: points,
 };
 
@@ -98,6 +105,29 @@ fn points(lab: &mut Lab<'_>) -> Result<()> {
             Plain(3),
             energy(index),
         );
+    }
+    for (size, peaks_db) in PEAKS_DB.into_iter().enumerate() {
+        for (family, peak_db) in (1..).zip(peaks_db) {
+            let index = 3 * size + family;
+            let (name, figure) = (&names[index], |key: &str| {
+                run.exact(&format!("/modulations/{index}/{key}"))
+            });
+            let most = [1.34, if size == 0 { 1.4 } else { 1.45 }][family - 1];
+            lab.reference(
+                "E",
+                &format!("Strongest symbol of {name} over the mean"),
+                About(peak_db, 0.001),
+                Db,
+                figure("peak_db"),
+            );
+            lab.reference(
+                "E",
+                &format!("Gray penalty of {name}"),
+                Below(most),
+                Plain(3),
+                figure("gray_penalty"),
+            );
+        }
     }
     let mut chart = Chart::new(
         "At the same minimum distance",

@@ -140,6 +140,10 @@ impl FrameFormat {
         Self::uncoded(modulation, self.labels)
     }
 
+    pub(super) fn coded_bits(&self) -> usize {
+        self.labels * self.modulation.label_bits()
+    }
+
     pub(super) fn symbols(&self) -> usize {
         self.labels * self.modulation.label_symbols()
     }

@@ -1,6 +1,6 @@
 //! One slot to a receiver that knows the timing, the channel and the noise.
 
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
 
 use super::frames::{FrameFormat, Frames};
 use super::link::Setup;
@@ -21,9 +21,10 @@ const CALIBRATION_ELEMENTS: usize = 1 << 19;
 
 pub(super) struct IdealLink {
     level: Level,
-    /// For each beam.
-    frames: Vec<Frames>,
+    /// For each beam: the blocks that count, and those that only fill up.
+    frames: Vec<[Frames; 2]>,
     sent: Vec<Vec<C32>>,
+    spare: Vec<C32>,
     /// Whether there is only noise, at one antenna.
     white: bool,
     channel: GridChannel,
@@ -67,9 +68,10 @@ impl IdealLink {
             level,
             frames: formats
                 .iter()
-                .map(|format| format.frames(setup.engine))
+                .map(|format| [setup.engine; 2].map(|engine| format.frames(engine)))
                 .collect(),
             sent: vec![Vec::new(); formats.len()],
+            spare: Vec::new(),
             white: !laid && impairments.fading == Fading::None && setup.antennas == 1,
             channel,
             amplifier: setup.drive().zip(compression),
@@ -94,17 +96,17 @@ impl IdealLink {
     }
 
     fn send(&mut self, random: &mut Random) {
-        for (frames, symbols) in self.frames.iter_mut().zip(&mut self.sent) {
+        for ([frames, filler], symbols) in self.frames.iter_mut().zip(&mut self.sent) {
             frames.send(random, symbols);
             let Some(width) = self.width else { continue };
-            // The last symbol is filled up with the block's own, each at an even distance from its
-            // first place, which keeps the turns of π/2-BPSK.
-            let own = symbols.len();
-            for at in own..own.next_multiple_of(width) {
-                symbols.push(
-                    symbols[(2 * random.random_range(0..(own / 2).max(1)) + at % 2).min(own - 1)],
-                );
+            // Further blocks fill the last symbol, since repeats would change its peaks. Each is
+            // taken from a place of the same parity, which keeps the turns of π/2-BPSK.
+            let whole = symbols.len().next_multiple_of(width);
+            while symbols.len() < whole {
+                filler.send(random, &mut self.spare);
+                symbols.extend_from_slice(&self.spare[symbols.len() % 2 % self.spare.len()..]);
             }
+            symbols.truncate(whole);
             if let Some([spread, _]) = &mut self.spreading {
                 let scale = (width as f32).sqrt().recip();
                 symbols.iter_mut().for_each(|symbol| *symbol *= scale);
@@ -130,7 +132,7 @@ impl IdealLink {
             self.heard
                 .precision
                 .resize(self.heard.symbols.len(), noise.recip() as f32);
-            return self.frames[0].receive(&self.heard);
+            return self.frames[0][0].receive(&self.heard);
         }
         let disturbance = Disturbance {
             noise: self
@@ -142,7 +144,7 @@ impl IdealLink {
                 .map_or(0.0, |(_, found)| found.distortion),
         };
         let mut tally = Tally::default();
-        for (beam, frames) in self.frames.iter_mut().enumerate().take(blocks) {
+        for (beam, [frames, _]) in self.frames.iter_mut().enumerate().take(blocks) {
             let despread = self
                 .spreading
                 .as_mut()

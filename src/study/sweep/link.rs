@@ -122,8 +122,8 @@ impl Link {
         let (code_rate, coding) = match self.setup.code {
             Code::Nr => (code_rate.value(), format!("at rate {code_rate}")),
             Code::Regular => (
-                code_rate.value(),
-                format!("at rate {code_rate} of the regular code"),
+                format.block_bits as f64 / format.coded_bits() as f64,
+                format!("with a regular code of {} bits", format.coded_bits()),
             ),
             Code::None => (1.0, "with no code".to_owned()),
         };
@@ -194,9 +194,11 @@ impl Link {
             bits += 8 * outcome.payload.len() as u64;
             wrong_bits += outcome.bit_errors;
         });
+        // A block that was never heard can only be guessed at.
+        let sent = 8 * blocks * scheme.payload_bytes() as u64;
         Ok(Tally {
             blocks: Count::trial(blocks, blocks.saturating_sub(good)),
-            bits: Count::trial(bits, wrong_bits),
+            bits: Count::trial(sent.max(bits), wrong_bits + sent.saturating_sub(bits) / 2),
             symbols: Count::default(),
         })
     }

@@ -86,6 +86,7 @@ pub(crate) fn merge(files: Vec<(String, Record)>) -> Result<Record> {
 
     let mut whole = Record {
         shard: Shard::WHOLE,
+        parts: first.parts.max(of),
         ..first.clone()
     };
     for (_, record) in &own[1..] {
@@ -95,5 +96,10 @@ pub(crate) fn merge(files: Vec<(String, Record)>) -> Result<Record> {
             sum.tally += part.tally;
         }
     }
+    ensure!(
+        whole.is_possible(),
+        "the shards do not add up to {} blocks a point, so one of their files is damaged",
+        whole.limits.max_blocks
+    );
     Ok(whole)
 }

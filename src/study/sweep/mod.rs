@@ -115,7 +115,7 @@ impl Sweep<'_> {
             .div_ceil(of);
         let ends = |tally: &Tally| {
             tally.blocks.trials >= trials
-                || min_errors.is_some_and(|errors| tally.blocks.wrong >= errors.div_ceil(of))
+                || min_errors.is_some_and(|errors| tally.blocks.has_errors(errors.div_ceil(of)))
         };
         let point = &mut points[index];
         point.finished |= ends(&point.tally);

@@ -120,6 +120,8 @@ pub(crate) struct Record {
     pub(crate) seed: u64,
     pub(crate) limits: Limits,
     pub(crate) shard: Shard,
+    /// How many shards it was joined from.
+    pub(crate) parts: u64,
     pub(crate) target: Option<Target>,
     /// Whether the target chooses the points.
     pub(crate) searches: bool,
@@ -180,7 +182,16 @@ impl Record {
         Ok(record)
     }
 
-    fn is_possible(&self) -> bool {
+    pub(super) fn is_possible(&self) -> bool {
+        let fixed = self.shard == Shard::WHOLE && self.limits.min_errors.is_none();
+        let mut finished = self
+            .curves
+            .iter()
+            .flat_map(|curve| &curve.points)
+            .filter(|point| point.finished);
+        if fixed && finished.any(|point| point.tally.blocks.of != self.limits.max_blocks) {
+            return false;
+        }
         let sound = |points: &[Point], finished: bool| {
             points.is_sorted_by(|a, b| a.snr_db < b.snr_db)
                 && points
@@ -252,7 +263,7 @@ impl Record {
     /// Takes over the counts of an earlier run of the same sweep.
     pub(crate) fn resume(&mut self, earlier: Self) {
         self.add_versions(&earlier);
-        self.finished = earlier.finished;
+        (self.finished, self.parts) = (earlier.finished, earlier.parts);
         for (curve, earlier) in self.curves.iter_mut().zip(earlier.curves) {
             (curve.points, curve.glances) = (earlier.points, earlier.glances);
         }

@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 
 use super::record::Limits;
 use super::tally::Tally;
-use super::target::{COARSE_RATIO, Target, log_odds};
+use super::target::{BEND, COARSE_RATIO, Target, log_odds};
 use crate::error::Result;
 
 /// SNRs here are in hundredths of a dB.
@@ -18,8 +18,6 @@ const LONGEST_STRIDE: i32 = 800;
 const REACH: [i32; 2] = [3000, 6000];
 /// The most that a step should change the odds of an error.
 const STEP_RATIO: f64 = 3.0;
-/// A chord that falls by `x` nats misses a curve by less than this times `x` squared.
-const BEND: f64 = 0.08;
 /// The curve is drawn back up to this block error rate, in this many more points at most.
 const SHOULDER: (f64, usize) = (0.6, 6);
 

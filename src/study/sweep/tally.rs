@@ -66,6 +66,14 @@ impl Count {
         Some([low(rate), 1.0 - low(1.0 - rate)])
     }
 
+    /// Whether it has so many errors, in at least a quarter as many trials. Ending on the errors of
+    /// a few bursts would overstate their rate.
+    pub(super) fn has_errors(&self, errors: u64) -> bool {
+        self.wrong >= errors
+            && u128::from(self.wrong).pow(2) / u128::from(self.squares.max(1))
+                >= (errors / 4).into()
+    }
+
     fn is_possible(&self) -> bool {
         self.wrong <= self.of.min(self.squares)
             && self.trials <= self.of
@@ -85,7 +93,7 @@ impl AddAssign for Count {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Tally {
     pub(crate) blocks: Count,
-    /// After decoding. The blocks of a burst that was missed have none.
+    /// After decoding. Half of those of a block that was never heard count as wrong.
     pub(crate) bits: Count,
     /// Decisions on labels, before decoding.
     pub(crate) symbols: Count,

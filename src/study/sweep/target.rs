@@ -9,6 +9,8 @@ use super::tally::{Count, Tally};
 
 /// Between points whose odds differ by more than this, a waterfall is too bent to interpolate.
 pub(super) const COARSE_RATIO: f64 = 12.0;
+/// A chord that falls by `x` nats misses a curve by less than this times `x` squared.
+pub(super) const BEND: f64 = 0.08;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -39,17 +41,19 @@ fn last_fall(curve: &[(f64, f64)], level: f64) -> Option<[(f64, f64); 2]> {
     Some([pair[0], pair[1]])
 }
 
-/// How far above the line through `pair` a parabola through a third point lies, at `snr_db`.
-fn bend(curve: &[(f64, f64)], [a, b]: [(f64, f64); 2], snr_db: f64) -> f64 {
+/// The least and the most that the curve may lie above the chord from `a` to `b`, at `snr_db`: by a
+/// parabola through a third point, if there is one.
+fn bend(curve: &[(f64, f64)], [a, b]: [(f64, f64); 2], snr_db: f64) -> [f64; 2] {
     let others = curve
         .iter()
         .filter(|c| ![a.0, b.0].contains(&c.0) && c.1.is_finite() && c.1 < log_odds(0.99));
     let Some(&c) = others.min_by(|c, d| (c.0 - snr_db).abs().total_cmp(&(d.0 - snr_db).abs()))
     else {
-        return 0.0;
+        return [-BEND, BEND].map(|bend| bend * (a.1 - b.1).powi(2));
     };
     let rise = |from: (f64, f64), to: (f64, f64)| (to.1 - from.1) / (to.0 - from.0);
-    (rise(b, c) - rise(a, b)) / (c.0 - a.0) * (snr_db - a.0) * (snr_db - b.0)
+    let above = (rise(b, c) - rise(a, b)) / (c.0 - a.0) * (snr_db - a.0) * (snr_db - b.0);
+    [above.min(0.0), above.max(0.0)]
 }
 
 impl Target {
@@ -101,14 +105,13 @@ impl Target {
         } else {
             [snr_db; 2]
         };
-        let bent_db =
-            (snr_db - bend(&rates, pair, snr_db) * slope(pair)).clamp(pair[0].0, pair[1].0);
-        let shift = bent_db - snr_db;
+        let shifts = bend(&rates, pair, snr_db)
+            .map(|nats| (snr_db - nats * slope(pair)).clamp(pair[0].0, pair[1].0) - snr_db);
         Some(Crossing {
             snr_db,
             interval_db: [
-                (end(0) + shift.min(0.0)).min(low),
-                (end(1) + shift.max(0.0)).max(high),
+                (end(0) + shifts[0]).min(low),
+                (end(1) + shifts[1]).max(high),
             ],
             coarse,
         })
@@ -178,6 +181,8 @@ mod tests {
             found.snr_db < true_db - 0.04 && (found.interval_db[1] - true_db).abs() < 0.003,
             "{found:?}"
         );
+        let found = Target::Bler(0.1).crossing(&[2.0, 3.0].map(point)).unwrap();
+        assert!(!found.coarse && found.interval_db[1] > true_db);
     }
 
     #[test]

@@ -212,3 +212,35 @@ fn the_regular_code_is_near_its_threshold() {
         [1.0, 1.9].map(|snr_db| tally(&setup, scheme, snr_db, 200).blocks.rate().unwrap());
     assert!(below > 0.6 && above < 0.04, "{below} {above}");
 }
+
+#[test]
+fn a_short_block_is_distorted_as_much_as_a_full_one() {
+    let scheme = Scheme::burst(
+        Carrier::DEFAULT.oversampled(4).unwrap(),
+        signal(Waveform::CpOfdm, "qam256", "1/2"),
+    )
+    .unwrap();
+    let mut setup = faded(scheme, Code::None, "awgn", 1);
+    setup.impairments.amplifier = "rapp:saturation=-5".parse().ok();
+    let full = tally(&setup, scheme, 40.0, 60).symbols.rate().unwrap();
+    setup.block_bits = Some(256);
+    assert_rate(tally(&setup, scheme, 40.0, 1500).symbols, full, "short");
+}
+
+#[test]
+fn a_burst_that_is_missed_has_half_its_bits_wrong() {
+    let scheme = scheme(24, "qpsk", "1/2");
+    let found = tally(
+        &Setup {
+            real: true,
+            ..setup(engine(), scheme)
+        },
+        scheme,
+        -25.0,
+        20,
+    );
+    assert_eq!(
+        [found.blocks.rate(), found.bits.rate()],
+        [Some(1.0), Some(0.5)]
+    );
+}

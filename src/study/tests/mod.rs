@@ -65,6 +65,7 @@ fn sweep(setup: &Setup, scheme: Scheme, point: Option<(f64, u64)>) -> Vec<Point>
             max_blocks: point.map_or(4000, |(_, blocks)| blocks),
         },
         shard: Shard::WHOLE,
+        parts: 1,
         target: Some(Target::Bler(0.1)),
         searches: point.is_none(),
         against_ebn0: false,
