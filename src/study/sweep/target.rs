@@ -100,19 +100,16 @@ impl Target {
                     .map_or(snr_db, |&from| along(from, slope(pair))),
             }
         };
-        let [low, high] = if coarse {
-            pair.map(|place| place.0)
-        } else {
-            [snr_db; 2]
-        };
         let shifts = bend(&rates, pair, snr_db)
             .map(|nats| (snr_db - nats * slope(pair)).clamp(pair[0].0, pair[1].0) - snr_db);
+        let interval_db = if coarse {
+            [end(0).min(pair[0].0), end(1).max(pair[1].0)]
+        } else {
+            [0, 1].map(|side| end(side) + shifts[side])
+        };
         Some(Crossing {
             snr_db,
-            interval_db: [
-                (end(0) + shifts[0]).min(low),
-                (end(1) + shifts[1]).max(high),
-            ],
+            interval_db: [interval_db[0].min(snr_db), interval_db[1].max(snr_db)],
             coarse,
         })
     }

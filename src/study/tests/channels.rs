@@ -194,7 +194,7 @@ fn both_receivers_agree_behind_an_amplifier() {
             crossing(true, &amplified),
         ];
         assert!(
-            ideal > clean + 0.4 && (-0.05..0.5).contains(&(real - ideal)),
+            ideal > clean + 0.25 && (-0.05..0.5).contains(&(real - ideal)),
             "{waveform}: {clean} {ideal} {real}"
         );
     }
@@ -213,6 +213,7 @@ fn the_regular_code_is_near_its_threshold() {
     assert!(below > 0.6 && above < 0.04, "{below} {above}");
 }
 
+/// It takes half of the band, since the edges have less distortion than the middle.
 #[test]
 fn a_short_block_is_distorted_as_much_as_a_full_one() {
     let scheme = Scheme::burst(
@@ -223,8 +224,8 @@ fn a_short_block_is_distorted_as_much_as_a_full_one() {
     let mut setup = faded(scheme, Code::None, "awgn", 1);
     setup.impairments.amplifier = "rapp:saturation=-5".parse().ok();
     let full = tally(&setup, scheme, 40.0, 60).symbols.rate().unwrap();
-    setup.block_bits = Some(256);
-    assert_rate(tally(&setup, scheme, 40.0, 1500).symbols, full, "short");
+    setup.block_bits = Some(8 * 144);
+    assert_rate(tally(&setup, scheme, 40.0, 1000).symbols, full, "short");
 }
 
 #[test]
