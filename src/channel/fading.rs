@@ -85,6 +85,9 @@ impl FromStr for Fading {
         );
         match fold_name(spec.name).as_bytes() {
             b"awgn" => spec.allow(&[]).map(|()| Self::None),
+            b"rayleigh" => spec
+                .allow(&["doppler"])
+                .map(|()| Self::Nakagami { m: 1.0, doppler_hz }),
             b"nakagami" => {
                 spec.allow(&["m", "doppler"])?;
                 let m = spec.value("m", parse_number, 1.0)?;

@@ -116,8 +116,19 @@ fn a_target_under_a_floor_is_reported_as_missed() {
 }
 
 #[test]
+fn figures_that_rest_on_few_errors_are_marked() {
+    let folder = Folder::new();
+    let report = folder.report(0, "sweep --mod qpsk --code none --prb 1 --channel rayleigh --snr 10,30,90 --blocks 1e3 --plot a.svg");
+    assert_hint(&report, &["qpsk at 30.00 dB", "under 30 fades"]);
+    folder.report(0, "sweep --prb 1 --snr 20,22 --blocks 5 --plot b.svg");
+    let plot = text(&folder.read("b.svg"));
+    assert!(plot.contains("dotted: bound") && plot.contains("no errors"));
+}
+
+#[test]
 fn what_cannot_be_simulated_is_refused() {
     let folder = Folder::new();
+    folder.refuses("sweep --snr 0:10:2", &["step of 10", "FROM:STEP:TO"]);
     folder.refuses("sweep", &["--snr", "--target-bler"]);
     folder.refuses("sweep --target-bler 0.1 --shard 1/2", &["shard", "--snr"]);
     folder.refuses("tx --mod must:layers=2 -o a.cf32", &["layers=2", "sweep"]);
@@ -141,6 +152,8 @@ fn what_cannot_be_simulated_is_refused() {
         ("--tbs 2000000 --code-rate 0.01", &["symbols", "--tbs"]),
         ("--efficiency 3.4", &["3.4", "cross12", "3.325"]),
         ("--channel tdl-a:doppler=1M", &["Doppler"]),
+        ("--blocks 1.5", &["whole number"]),
+        ("-o a.csv", &["a.csv", "--csv"]),
         ("--backoff 3", &["--amplifier"]),
         ("-o a.json --report a.json", &["its own name"]),
     ] {

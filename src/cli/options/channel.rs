@@ -82,6 +82,11 @@ impl ChannelOptions {
 
 /// Adds the channel as it was applied.
 pub(crate) fn describe_channel(report: &mut Report, impairments: &Impairments) {
+    describe_channel_or(report, impairments, "no impairment");
+}
+
+/// The same, with what to call a channel that has none of them.
+pub(crate) fn describe_channel_or(report: &mut Report, impairments: &Impairments, none: &str) {
     let Impairments {
         amplifier,
         ref fading,
@@ -106,7 +111,7 @@ pub(crate) fn describe_channel(report: &mut Report, impairments: &Impairments) {
     report.line(
         "Channel",
         if parts.is_empty() {
-            "no impairment".to_owned()
+            none.to_owned()
         } else {
             parts.join(", ")
         },

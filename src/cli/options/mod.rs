@@ -14,7 +14,7 @@ mod recording;
 mod signal;
 
 pub(super) use carrier::CarrierOptions;
-pub(super) use channel::{ChannelOptions, describe_channel};
+pub(super) use channel::{ChannelOptions, describe_channel, describe_channel_or};
 pub(super) use engine::{DecoderOptions, EngineOptions, MOST_THREADS};
 pub(super) use measure::{AdjacentOptions, MeasureOptions, with_room};
 pub(super) use modulation::ModulationList;

@@ -39,6 +39,10 @@ fn steps(text: &str) -> Result<Vec<f64>> {
                 step > 0.0 && (0.0..MOST_POINTS).contains(&steps),
                 "a range is FROM:STEP:TO, and must rise in at most {MOST_POINTS} points"
             );
+            ensure!(
+                steps > 0.0 || from == to,
+                "a step of {step} goes past {to}; a range is FROM:STEP:TO, such as 0:2:10"
+            );
             let value = |index: u32| ((from + f64::from(index) * step) * 1e9).round() / 1e9 + 0.0;
             Ok((0..=steps as u32).map(value).collect())
         }

@@ -17,7 +17,7 @@ use crate::backend::draft::{check_writable, write_whole};
 use crate::backend::text::read_text;
 use crate::display::plot::Figure;
 use crate::error::{Error, Result, ensure, invalid};
-use crate::study::reproduce::claim::Claim;
+use crate::study::reproduce::claim::{Basis, Claim};
 use crate::study::reproduce::lab::{Findings, Lab};
 use crate::study::reproduce::{SECTIONS, SOURCES, Section};
 use crate::units::count;
@@ -74,6 +74,20 @@ fn verdict(claim: &Claim) -> &'static str {
         true => "agree",
         false if claim.ours.value.is_finite() => "differ",
         false => "not measured",
+    }
+}
+
+/// Who states it.
+fn origin(claim: &Claim) -> String {
+    match claim.basis {
+        Basis::Published => claim
+            .sources
+            .chars()
+            .map(String::from)
+            .collect::<Vec<_>>()
+            .join(", "),
+        Basis::Reference => "Reference".to_owned(),
+        Basis::Target => "Target".to_owned(),
     }
 }
 
@@ -278,7 +292,7 @@ fn describe(report: &mut Report, done: &[(&Section, Findings)]) {
         .map(|(_, claim)| {
             [
                 claim.text.clone(),
-                claim.sources.to_owned(),
+                origin(claim),
                 claim.stated.text(claim.unit),
             ]
             .into_iter()
@@ -290,13 +304,7 @@ fn describe(report: &mut Report, done: &[(&Section, Findings)]) {
         report.text(format!(
             "\n{}",
             columns(
-                &[
-                    "Where we differ",
-                    "Source",
-                    "Stated",
-                    "Ours",
-                    "95% interval"
-                ],
+                &["Where we differ", "From", "Stated", "Ours", "95% interval"],
                 differing
             )
         ));

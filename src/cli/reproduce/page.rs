@@ -1,6 +1,6 @@
 //! The findings of `reproduce` as a page.
 
-use super::{ours, verdict};
+use super::{origin, ours, verdict};
 use crate::display::html::{Cell, Page};
 use crate::study::reproduce::claim::{Basis, Claim};
 use crate::study::reproduce::lab::Findings;
@@ -10,20 +10,10 @@ const METHOD: &str = "Each figure of ours comes from the commands listed under i
 const HEADING: [&str; 6] = ["Claim", "From", "Stated", "Ours", "95% interval", "Verdict"];
 
 fn row(claim: &Claim, links: Vec<(String, String)>) -> Vec<Cell> {
-    let sources = claim
-        .sources
-        .chars()
-        .map(String::from)
-        .collect::<Vec<_>>()
-        .join(", ");
     let [value, interval] = ours(claim);
     vec![
         Cell::Text(claim.text.clone()),
-        Cell::Figure(match claim.basis {
-            Basis::Published => sources,
-            Basis::Reference => "Reference".to_owned(),
-            Basis::Target => "Target".to_owned(),
-        }),
+        Cell::Figure(origin(claim)),
         Cell::Figure(claim.stated.text(claim.unit)),
         Cell::Figure(value),
         Cell::Figure(interval),

@@ -2,7 +2,7 @@
 
 use super::results::{counted, ebn0_db, label};
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
-use crate::study::sweep::record::{Point, Record};
+use crate::study::sweep::record::{Curve, Point, Record};
 use crate::study::sweep::target::Target;
 
 /// In the order of a tally's counts.
@@ -12,37 +12,88 @@ const RATES: [(&str, &str); 3] = [
     ("Symbol error rate", "ser"),
 ];
 
+/// The palette has this many colours, after which curves are dashed.
+const SOLID_CURVES: usize = 12;
+
+fn x_db(record: &Record, curve: &Curve, point: &Point) -> f64 {
+    if record.against_ebn0 {
+        ebn0_db(curve, point.snr_db)
+    } else {
+        point.snr_db
+    }
+}
+
+/// From the last point with block errors on, through the upper bounds of those with none.
+fn bounds(record: &Record, curve: &Curve) -> Vec<(f64, f64)> {
+    let points: Vec<&Point> = counted(curve).collect();
+    let last = points
+        .iter()
+        .rposition(|point| point.tally.blocks.wrong > 0);
+    let place = |point: &&Point| {
+        let blocks = point.tally.blocks;
+        let y = if blocks.wrong > 0 {
+            blocks.rate()?
+        } else {
+            blocks.interval()?[1]
+        };
+        Some((x_db(record, curve, point), y))
+    };
+    let tail = &points[last.unwrap_or(0)..];
+    tail.iter()
+        .filter(|_| tail.len() > usize::from(last.is_some()))
+        .filter_map(place)
+        .collect()
+}
+
 fn panel(record: &Record, rate: usize, target: Option<f64>) -> Panel {
     let (mut series, mut span) = (Vec::new(), (f64::INFINITY, f64::NEG_INFINITY));
     for (colour, curve) in record.curves.iter().enumerate() {
-        let x = |point: &Point| {
-            if record.against_ebn0 {
-                ebn0_db(curve, point.snr_db)
-            } else {
-                point.snr_db
-            }
-        };
-        let with_errors = || {
-            counted(curve)
-                .map(|point| (x(point), point.tally.counts()[rate]))
-                .filter(|(_, count)| count.wrong > 0)
-        };
+        let all =
+            || counted(curve).map(|point| (x_db(record, curve, point), point.tally.counts()[rate]));
+        let with_errors = || all().filter(|(_, count)| count.wrong > 0);
         let line = with_errors()
             .filter_map(|(x, count)| Some((x, count.rate()?)))
             .collect();
+        let style = if colour < SOLID_CURVES {
+            Style::LineAndMarkers
+        } else {
+            Style::Dashed
+        };
         series.push(Series::whiskers(
             with_errors().filter_map(|(x, count)| Some((x, count.interval()?))),
             colour,
         ));
-        series.push(Series::new(
-            label(curve),
-            line,
-            Style::LineAndMarkers,
-            colour,
-        ));
-        span = with_errors().fold(span, |(low, high), (x, _)| (low.min(x), high.max(x)));
+        series.push(Series::new(label(curve), line, style, colour));
+        series.extend(
+            (rate == 0).then(|| Series::new("", bounds(record, curve), Style::Dotted, colour)),
+        );
+        span = all().fold(span, |(low, high), (x, _)| (low.min(x), high.max(x)));
     }
+    let (bounded, empty) = (
+        series
+            .iter()
+            .any(|series| series.style == Style::Dotted && !series.points.is_empty()),
+        series.iter().all(|series| series.points.is_empty()),
+    );
     series.extend(target.map(|y| Series::new("", vec![(span.0, y), (span.1, y)], Style::Guide, 0)));
+    let (x, y) = (
+        if record.against_ebn0 {
+            Axis::new("Eb/N0 (dB)", "ebn0_db")
+        } else {
+            Axis::new("Es/N0 (dB)", "snr_db")
+        },
+        Axis::new(RATES[rate].0, RATES[rate].1).log(),
+    );
+    let margin = if span.0 < span.1 {
+        0.02 * (span.1 - span.0)
+    } else {
+        1.0
+    };
+    let remark = match (empty, bounded) {
+        (true, _) => "; no errors",
+        (_, true) => "; dotted: bound",
+        _ => "",
+    };
     let text = |value: &serde_json::Value| value.as_str().unwrap_or_default().to_owned();
     let setting = |key: &str| record.settings.get(key).cloned().unwrap_or_default();
     let antennas = if setting("rx_antennas") == 2 {
@@ -52,16 +103,12 @@ fn panel(record: &Record, rate: usize, target: Option<f64>) -> Panel {
     };
     Panel {
         title: format!(
-            "{}, {} receiver{antennas}",
+            "{}, {} receiver{antennas}{remark}",
             text(&setting("channel")["fading"]),
             text(&setting("receiver"))
         ),
-        x: if record.against_ebn0 {
-            Axis::new("Eb/N0 (dB)", "ebn0_db")
-        } else {
-            Axis::new("Es/N0 (dB)", "snr_db")
-        },
-        y: Axis::new(RATES[rate].0, RATES[rate].1).log(),
+        x: x.range(span.0 - margin, span.1 + margin),
+        y: if empty { y.range(1e-6, 1.0) } else { y },
         series,
         ..Panel::default()
     }

@@ -31,6 +31,11 @@ fn save(path: &Path, record: &Record) -> Result<()> {
 fn earlier(path: &Path, record: &Record, stop: &Stop) -> Result<Option<Record>> {
     let name = path.display();
     check_writable("-o", path, "--json prints the result")?;
+    let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
+    ensure!(
+        !["csv", "svg", "png"].iter().any(|other| ending == *other),
+        "-o saves the sweep as JSON, which {name} should not hold; --csv writes the table and --plot the picture"
+    );
     let Ok(metadata) = path.metadata() else {
         return Ok(None);
     };

@@ -63,7 +63,7 @@ enum Against {
 
 #[derive(Args)]
 struct ViewOptions {
-    /// Give the SNR for this block error rate; a sweep with no range searches for it
+    /// Give the SNR for this block error rate; a new sweep with no range searches for it
     #[arg(long, value_name = "P", value_parser = parse_target)]
     target_bler: Option<f64>,
     /// The same for a bit error rate

@@ -7,7 +7,7 @@ use crate::backend::file::Stop;
 use crate::backend::location::Description;
 use crate::channel::{Fading, Impairments};
 use crate::cli::options::{
-    CarrierOptions, ChannelOptions, DecoderOptions, SignalOptions, SnrRange, describe_channel,
+    CarrierOptions, ChannelOptions, DecoderOptions, SignalOptions, SnrRange, describe_channel_or,
     parse_backoff,
 };
 use crate::cli::report::Report;
@@ -22,7 +22,7 @@ use crate::study::sweep::frames::Code;
 use crate::study::sweep::link::{Link, Setup};
 use crate::study::sweep::record::{FORMAT, Limits, Point, Record, Shard};
 use crate::study::sweep::target::Target;
-use crate::units::{count, db_to_power, parse_ratio, power_to_db};
+use crate::units::{count, db_to_power, parse_number, parse_ratio, power_to_db};
 use crate::waveform::carrier::LARGEST_FFT;
 use crate::waveform::layout::SlotFormat;
 
@@ -42,12 +42,22 @@ enum ReceiverName {
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum CodeName {
     /// NR's, as on the air
+    #[value(alias = "ldpc")]
     NrLdpc,
     /// A random code of column weight 3 and about 2400 bits, with belief propagation
     RegularLdpc,
     /// Decides on the nearest point
     #[value(alias = "uncoded")]
     None,
+}
+
+fn parse_count<const LEAST: u64>(text: &str) -> Result<u64> {
+    let number = parse_number(text)?;
+    ensure!(
+        number.fract() == 0.0 && (LEAST as f64..=MOST_BLOCKS as f64).contains(&number),
+        "a count is a whole number from {LEAST} to {MOST_BLOCKS:e}, such as 5000 or 1e6"
+    );
+    Ok(number as u64)
 }
 
 fn name_of(choice: impl ValueEnum) -> String {
@@ -65,13 +75,13 @@ pub(super) struct SweepOptions {
     #[arg(long, value_name = "RANGE", value_parser = SnrRange::parse, allow_hyphen_values = true, conflicts_with = "snr")]
     ebn0: Option<SnrRange>,
     /// End a point after this many block errors; 0 for never [default: 200]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = parse_count::<0>)]
     min_errors: Option<u64>,
     /// End a point after this many blocks [default: 10000, or enough for the target]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=MOST_BLOCKS))]
+    #[arg(long, value_name = "N", value_parser = parse_count::<1>)]
     max_blocks: Option<u64>,
     /// Give every point just this many blocks
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=MOST_BLOCKS), conflicts_with_all = ["min_errors", "max_blocks"])]
+    #[arg(long, value_name = "N", value_parser = parse_count::<1>, conflicts_with_all = ["min_errors", "max_blocks"])]
     blocks: Option<u64>,
     /// Run part I of N, counted from 1, for `qamlink sweep merge`
     #[arg(long, value_name = "I/N")]
@@ -320,7 +330,7 @@ impl SweepOptions {
             .amplifier
             .map(|_| (-power_to_db(setup.power) * 1e9).round() / 1e9 + 0.0);
         report.carrier(setup.slot.carrier);
-        describe_channel(&mut report, &setup.impairments);
+        describe_channel_or(&mut report, &setup.impairments, "awgn");
         if let Some(db) = backoff_db {
             report.line("Drive", format!("{db} dB below full scale"));
         }

@@ -15,6 +15,9 @@ const KEYS: [[&str; 3]; 3] = [
     ["symbols", "symbol_errors", "ser"],
 ];
 
+/// With fewer failed draws of the channel, the interval of a BER holds it well under 95% of the time.
+const AMPLE_FADES: u64 = 30;
+
 pub(super) fn label(curve: &Curve) -> String {
     curve
         .user
@@ -125,7 +128,7 @@ fn table(curve: &Curve) -> String {
     columns(&heading, counted(curve).map(row).collect())
 }
 
-/// Each curve's SNR at the target, and how far it is from the first curve's for the same user.
+/// Each curve's SNR at the target, and how far it is from the first curve's.
 fn summary(record: &Record, target: Target, crossings: &[Option<Crossing>]) -> String {
     let all = || record.curves.iter().zip(crossings);
     let own_db = |(curve, crossing): (&Curve, &Option<Crossing>)| {
@@ -138,9 +141,7 @@ fn summary(record: &Record, target: Target, crossings: &[Option<Crossing>]) -> S
         })
     };
     let row = |(curve, crossing): (&Curve, &Option<Crossing>)| {
-        let first = all()
-            .find(|(other, _)| other.user == curve.user)
-            .and_then(own_db);
+        let first = all().next().and_then(own_db);
         vec![
             label(curve),
             decimals(Some(curve.efficiency), 3),
@@ -198,6 +199,30 @@ fn shortfall(
     }
 }
 
+/// What a reader of the curve's figures should know.
+fn warnings(record: &Record, curve: &Curve) -> impl Iterator<Item = String> {
+    let name = label(curve);
+    let hopeless = |point: &&Point| {
+        point.tally.blocks.rate() == Some(1.0) && point.tally.symbols.rate() == Some(0.0)
+    };
+    let parity = counted(curve).last().filter(hopeless).map(|_| {
+        format!("{name} fails though its symbols are right: its block has too little parity. Lower the code rate, or take a larger block.")
+    });
+    let fades = record
+        .settings
+        .get("channel")
+        .is_some_and(|channel| channel["fading"] != "awgn");
+    let thin = counted(curve)
+        .find(|point| fades && (1..AMPLE_FADES).contains(&point.tally.blocks.clusters()));
+    let thin = thin.filter(|_| record.shard == Shard::WHOLE).map(|point| {
+        format!(
+            "The errors of {name} at {:.2} dB come from under {AMPLE_FADES} fades. The deepest may be missing, and the intervals of BER and SER then lie too low; count more blocks and errors.",
+            point.snr_db
+        )
+    });
+    parity.into_iter().chain(thin)
+}
+
 pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
     let (mut report, whole) = (Report::default(), record.shard == Shard::WHOLE);
     record
@@ -219,12 +244,7 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
             report.text(format!("\n{}{output}\n{}", curve.title, table(curve)));
         }
         report.hints.extend(curve.remark.clone());
-        let hopeless = |point: &Point| {
-            point.tally.blocks.rate() == Some(1.0) && point.tally.symbols.rate() == Some(0.0)
-        };
-        if counted(curve).last().is_some_and(hopeless) {
-            report.hints.push(format!("{} fails though its symbols are right: its block has too little parity. Lower the code rate, or take a larger block.", label(curve)));
-        }
+        report.hints.extend(warnings(record, curve));
         if let Some(target) = target.filter(|_| record.finished && whole) {
             report
                 .hints

@@ -31,7 +31,7 @@ pub(super) const CODED: Section = Section {
     key: "coded",
     sources: "AB",
     title: "cross12 with a regular LDPC code",
-    about: "A random code of column weight 3 with belief propagation, in white noise: 2394 bits for 7-bit labels and 2400 for qam16. The baseline is qam16 at rate 1/2, and all gaps are in Eb/N0. At rate 4/7 cross12 carries as much as the baseline. A limit is the least Eb/N0 at which an ideal code could work, with bit-metric decoding.",
+    about: "A random code of column weight 3 with belief propagation, in white noise: 2394 bits for 7-bit labels and 2400 for qam16. The baseline is qam16 at rate 1/2, and all gaps are in Eb/N0. At rate 4/7 cross12 carries as much as the baseline. A limit is the least Eb/N0 at which an ideal code could work, with bit-metric decoding. The reference figures are gaps between such limits, which a real code need not keep: this one comes closer to its limit at the higher rate.",
     measure: coded,
 };
 
@@ -207,14 +207,14 @@ fn coded(lab: &mut Lab<'_>) -> Result<()> {
             lab.reference(
                 "AB",
                 "Gain of cross12 at rate 1/2, against that in the limits",
-                Between(0.18, 0.26, 0.1),
+                Between(0.18, 0.26, 0.02),
                 Db,
                 gain,
             );
             lab.reference(
                 "AB",
                 "Loss of cross12 at rate 4/7, against that in the limits",
-                Between(0.23, 0.34, 0.1),
+                Between(0.23, 0.34, 0.02),
                 Db,
                 loss,
             );

@@ -72,7 +72,7 @@ pub(super) const ANGLES: Section = Section {
     key: "angle",
     sources: "E",
     title: "θ-QAM: the best angle of stepped64",
-    about: "The θ with the lowest exact symbol error rate. The source says that it rises toward 60° with the SNR, which is taken at 60 dB, and that in fading it is 60° at low SNR, which is taken at 5 dB. In fading most errors come from deep fades at any mean SNR, so the best angle keeps some of its value for low SNR. The minimum is flat, and the reference found it only to about 0.2°.",
+    about: "The θ with the lowest exact symbol error rate. The source says that it rises toward 60° with the SNR, which is taken at 60 dB, and that in fading it is 60° at low SNR, which is taken at 5 dB. In fading most errors come from deep fades at any mean SNR, so the best angle keeps some of its value for low SNR. The minimum is flat, so the reference is allowed 0.2°. Where we differ from it, a second integration by other means gave our angle.",
     measure: angles,
 };
 

@@ -131,6 +131,9 @@ impl Link {
         let whose = user
             .as_ref()
             .map_or(String::new(), |user| format!(", {user} user"));
+        let burst = self.scheme.map_or(String::new(), |_| {
+            format!(", {} to a burst", self.blocks_per_trial())
+        });
         Curve {
             name: name.to_owned(),
             modulation: modulation.to_string(),
@@ -145,7 +148,7 @@ impl Link {
             efficiency: (self.layers() * format.block_bits) as f64 / format.symbols() as f64,
             output_dbfs: self.compression.map(|found| power_to_db(found.power)),
             title: format!(
-                "{modulation} {coding}, {waveform}{whose}, blocks of {} bits on {} elements",
+                "{modulation} {coding}, {waveform}{whose}, blocks of {} bits on {} elements{burst}",
                 format.block_bits,
                 format.symbols()
             ),

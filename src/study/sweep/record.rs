@@ -233,8 +233,8 @@ impl Record {
             ),
             ("seed", self.seed.into()),
             ("search's target", search.into()),
-            ("--max-blocks", self.limits.max_blocks.into()),
             ("--min-errors", self.limits.min_errors.unwrap_or(0).into()),
+            ("--max-blocks", self.limits.max_blocks.into()),
         ];
         keys.extend(more.map(|(key, value)| (key.to_owned(), value)));
         keys

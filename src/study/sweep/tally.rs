@@ -69,9 +69,12 @@ impl Count {
     /// Whether it has so many errors, in at least a quarter as many trials. Ending on the errors of
     /// a few bursts would overstate their rate.
     pub(super) fn has_errors(&self, errors: u64) -> bool {
-        self.wrong >= errors
-            && u128::from(self.wrong).pow(2) / u128::from(self.squares.max(1))
-                >= (errors / 4).into()
+        self.wrong >= errors && self.clusters() >= errors / 4
+    }
+
+    /// The trials with errors, or fewer if a few of them hold most.
+    pub(crate) fn clusters(&self) -> u64 {
+        (u128::from(self.wrong).pow(2) / u128::from(self.squares.max(1))) as u64
     }
 
     fn is_possible(&self) -> bool {
