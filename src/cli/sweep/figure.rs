@@ -38,11 +38,15 @@ fn bounds(record: &Record, curve: &Curve) -> Vec<(f64, f64)> {
         };
         Some((x_db(record, curve, point), y))
     };
-    let tail = &points[last.unwrap_or(0)..];
-    tail.iter()
-        .filter(|_| tail.len() > usize::from(last.is_some()))
+    let mut line: Vec<(f64, f64)> = points[last.unwrap_or(0)..]
+        .iter()
         .filter_map(place)
-        .collect()
+        .collect();
+    // A bound that is above the last rate would look like a rise.
+    if last.is_some() && line.get(1).is_none_or(|next| next.1 > line[0].1) {
+        line.clear();
+    }
+    line
 }
 
 fn panel(record: &Record, rate: usize, target: Option<f64>) -> Panel {
@@ -84,6 +88,11 @@ fn panel(record: &Record, rate: usize, target: Option<f64>) -> Panel {
         },
         Axis::new(RATES[rate].0, RATES[rate].1).log(),
     );
+    let rates = series
+        .iter()
+        .flat_map(|series| &series.points)
+        .map(|point| point.1);
+    let lowest = rates.fold(0.1, f64::min);
     let margin = if span.0 < span.1 {
         0.02 * (span.1 - span.0)
     } else {
@@ -108,7 +117,14 @@ fn panel(record: &Record, rate: usize, target: Option<f64>) -> Panel {
             text(&setting("receiver"))
         ),
         x: x.range(span.0 - margin, span.1 + margin),
-        y: if empty { y.range(1e-6, 1.0) } else { y },
+        y: y.range(
+            if empty {
+                1e-6
+            } else {
+                10f64.powf(lowest.log10().floor())
+            },
+            1.0,
+        ),
         series,
         ..Panel::default()
     }

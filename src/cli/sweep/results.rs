@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use crate::cli::report::{Report, columns, decimals};
 use crate::study::sweep::record::{Curve, Point, Record, Shard};
-use crate::study::sweep::tally::Count;
+use crate::study::sweep::tally::{Count, Tally};
 use crate::study::sweep::target::{Crossing, Target};
 use crate::units::power_to_db;
 
@@ -199,28 +199,28 @@ fn shortfall(
     }
 }
 
-/// What a reader of the curve's figures should know.
-fn warnings(record: &Record, curve: &Curve) -> impl Iterator<Item = String> {
-    let name = label(curve);
-    let hopeless = |point: &&Point| {
-        point.tally.blocks.rate() == Some(1.0) && point.tally.symbols.rate() == Some(0.0)
+fn lacks_parity(curve: &Curve) -> Option<String> {
+    let Tally {
+        blocks, symbols, ..
+    } = counted(curve).last()?.tally;
+    (blocks.rate() == Some(1.0) && symbols.rate() == Some(0.0)).then(|| {
+        format!("{} fails though its symbols are right: its block has too little parity. Lower the code rate, or take a larger block.", label(curve))
+    })
+}
+
+fn too_few_fades(record: &Record) -> Option<String> {
+    let first = |curve: &Curve| {
+        let point = counted(curve)
+            .find(|point| (1..AMPLE_FADES).contains(&point.tally.blocks.clusters()))?;
+        Some(format!("{} at {:.2} dB", label(curve), point.snr_db))
     };
-    let parity = counted(curve).last().filter(hopeless).map(|_| {
-        format!("{name} fails though its symbols are right: its block has too little parity. Lower the code rate, or take a larger block.")
-    });
-    let fades = record
-        .settings
-        .get("channel")
-        .is_some_and(|channel| channel["fading"] != "awgn");
-    let thin = counted(curve)
-        .find(|point| fades && (1..AMPLE_FADES).contains(&point.tally.blocks.clusters()));
-    let thin = thin.filter(|_| record.shard == Shard::WHOLE).map(|point| {
+    let thin: Vec<String> = record.curves.iter().filter_map(first).collect();
+    (record.settings.get("channel")?["fading"] != "awgn" && !thin.is_empty()).then(|| {
         format!(
-            "The errors of {name} at {:.2} dB come from under {AMPLE_FADES} fades. The deepest may be missing, and the intervals of BER and SER then lie too low; count more blocks and errors.",
-            point.snr_db
+            "Some points' errors come from under {AMPLE_FADES} fades, first those of {}. The deepest may be missing, and the intervals of BER and SER then lie too low; count more blocks and errors.",
+            thin.join("; ")
         )
-    });
-    parity.into_iter().chain(thin)
+    })
 }
 
 pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
@@ -244,7 +244,7 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
             report.text(format!("\n{}{output}\n{}", curve.title, table(curve)));
         }
         report.hints.extend(curve.remark.clone());
-        report.hints.extend(warnings(record, curve));
+        report.hints.extend(lacks_parity(curve));
         if let Some(target) = target.filter(|_| record.finished && whole) {
             report
                 .hints
@@ -272,6 +272,7 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
     if let Some(target) = target.filter(|_| crossings.iter().any(Option::is_some)) {
         report.text(format!("\n{}", summary(record, target, &crossings)));
     }
+    report.hints.extend(too_few_fades(record).filter(|_| whole));
     if record.parts > 1 && record.limits.min_errors.is_some() {
         report.hints.push("Each shard ended on its share of --min-errors, so the counts are sound but not those of a single run; with --blocks N they would be.".to_owned());
     }
