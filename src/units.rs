@@ -14,6 +14,11 @@ pub(crate) fn power_to_db(power: f64) -> f64 {
     10.0 * power.log10()
 }
 
+/// Without what binary arithmetic leaves beyond the ninth decimal, and never -0.
+pub(crate) fn tidy(value: f64) -> f64 {
+    (value * 1e9).round() / 1e9 + 0.0
+}
+
 /// Parses a finite number followed by one of `units`, in any case, and returns it times that
 /// unit's power of ten.
 fn parse_with_units(text: &str, units: &[(&str, i32)], expected: &str) -> Result<f64> {

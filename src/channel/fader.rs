@@ -2,7 +2,7 @@
 
 use super::Random;
 use super::fading::Fading;
-use super::paths::{Path, Rays};
+use super::paths::{Path, Profile, Rays};
 use crate::dsp::resample::{GROUP, REACH, TAPS, filter, fir};
 use crate::dsp::{C32, Level, history::History, narrow, vector};
 use crate::error::{Result, ensure};
@@ -35,13 +35,13 @@ impl Fader {
         sample_rate: f64,
         random: &mut Random,
     ) -> Result<Option<Self>> {
-        Self::check(fading, sample_rate)?;
-        let profile = fading.profile();
+        let profile = Self::profile(fading, sample_rate)?;
         let paths = profile.draw(Rays::Equal, random);
         Ok((!paths.is_empty()).then(|| Self::of(level, paths, profile.doppler_hz, sample_rate)))
     }
 
-    pub(super) fn check(fading: &Fading, sample_rate: f64) -> Result<()> {
+    /// That of a model, if the filter can follow it at this rate.
+    pub(super) fn profile(fading: &Fading, sample_rate: f64) -> Result<Profile> {
         let (profile, fastest) = (fading.profile(), sample_rate / 500.0);
         let (doppler_hz, longest) = (
             profile.doppler_hz,
@@ -55,10 +55,10 @@ impl Fader {
             longest <= LONGEST_DELAY,
             "{fading} has an echo {longest} samples late; the most is {LONGEST_DELAY}"
         );
-        Ok(())
+        Ok(profile)
     }
 
-    /// For the paths of a model that has passed [`Self::check`].
+    /// For paths drawn from a [`Self::profile`].
     pub(super) fn of(level: Level, paths: Vec<Path>, doppler_hz: f64, sample_rate: f64) -> Self {
         let late = |path: &Path| (path.delay_s * sample_rate).ceil() as usize;
         let longest = paths.iter().map(late).max().unwrap_or(0);

@@ -59,7 +59,7 @@ impl GridChannel {
         beams: &[f64],
         antennas: usize,
     ) -> Result<Self> {
-        let (own, width, profile) = (slot.carrier, slot.subcarriers(), fading.profile());
+        let (own, width) = (slot.carrier, slot.subcarriers());
         let carrier = Carrier::new(
             own.scs_khz(),
             own.prb(),
@@ -70,7 +70,7 @@ impl GridChannel {
             carrier.fft() as f64,
             carrier.prefix() as f64,
         );
-        Fader::check(fading, rate)?;
+        let profile = Fader::profile(fading, rate)?;
         let longest = profile.longest_s() * rate;
         let early = ((prefix - longest) / 2.0).max(EARLY * prefix);
         let ramp = |delay_s: f64| {
@@ -158,10 +158,6 @@ impl GridChannel {
         noise + leakage / (len * self.antennas.len()) as f64
     }
 
-    fn slot_elements(&self) -> usize {
-        self.format.elements()
-    }
-
     /// Where a slot begins in a stream, with its layout made ready.
     fn enter(&mut self, slot: usize) -> f64 {
         self.layout.set_slot(&self.format, slot as u64);
@@ -189,7 +185,7 @@ impl GridChannel {
                 .chunks_exact_mut(width)
                 .for_each(|row| row.copy_from_slice(first));
         }
-        for (slot, rows) in response.chunks_mut(self.slot_elements()).enumerate() {
+        for (slot, rows) in response.chunks_mut(self.format.elements()).enumerate() {
             let middle = self.enter(slot) + carrier.fft() as f64 / 2.0 - self.early;
             for (symbol, row) in self.layout.data.iter().zip(rows.chunks_exact_mut(width)) {
                 at(
@@ -204,9 +200,9 @@ impl GridChannel {
     /// The stream's end goes before its start too, so that the first symbol has a neighbour.
     fn modulate(&mut self, rows: &[C32]) -> Vec<C32> {
         let (mut stream, mut elements) = (vec![C32::ZERO; self.lead], rows.iter().copied().cycle());
-        for slot in 0..rows.len().div_ceil(self.slot_elements()) {
+        for slot in 0..rows.len().div_ceil(self.format.elements()) {
             let start = self.enter(slot) as usize;
-            let mut data: Vec<C32> = elements.by_ref().take(self.slot_elements()).collect();
+            let mut data: Vec<C32> = elements.by_ref().take(self.format.elements()).collect();
             stream.resize(start + self.layout.len, C32::ZERO);
             self.modulator
                 .modulate(&self.layout, &mut data, 1.0, &mut stream[start..]);
@@ -233,7 +229,7 @@ impl GridChannel {
             },
             vec![C32::ZERO; width],
         );
-        for (slot, rows) in rows.chunks_mut(self.slot_elements()).enumerate() {
+        for (slot, rows) in rows.chunks_mut(self.format.elements()).enumerate() {
             let lock = Lock {
                 centre: carrier.prefix() as f64 / 2.0 - self.early,
                 ..Lock::at(self.enter(slot), 0.0)

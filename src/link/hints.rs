@@ -15,14 +15,17 @@ const ADVICE_MARGIN_DB: f64 = 2.0;
 /// A test pattern that announces more than this has no end in mind.
 const ENDLESS_BYTES: u64 = 1 << 41;
 
-/// Roughly the SNR at which a block starts to decode: Shannon's limit and a gap that grows with
-/// the rate, or more where the constellation wastes more. `None` if no SNR would do.
+/// Roughly the SNR at which NR's code carries so many bits a symbol on square QAM: Shannon's limit,
+/// and a gap that grows with the rate.
+pub(crate) fn usual_snr_db(bits: f64) -> f64 {
+    power_to_db(bits.exp2() - 1.0) + 1.5 + 0.15 * bits
+}
+
+/// Roughly the SNR at which a block starts to decode: the usual one, or more where the
+/// constellation wastes more. `None` if no SNR would do.
 pub(crate) fn snr_needed_db(scheme: &Scheme) -> Option<f64> {
     let bits = scheme.codec.efficiency();
-    let (usual, modulation) = (
-        power_to_db(bits.exp2() - 1.0) + 1.5 + 0.15 * bits,
-        scheme.signal.modulation,
-    );
+    let (usual, modulation) = (usual_snr_db(bits), scheme.signal.modulation);
     if modulation.is_standard() {
         return Some(usual);
     }

@@ -10,7 +10,7 @@ pub(crate) struct Slicer {
 }
 
 /// The symbols of each label in turn, with the bits of a superposed user.
-pub(super) fn all_points(modulation: Modulation, constellation: &dyn Constellation) -> Vec<C32> {
+pub(crate) fn all_points(modulation: Modulation, constellation: &dyn Constellation) -> Vec<C32> {
     let (span, bits) = (
         modulation.label_symbols(),
         modulation.label_bits() + modulation.other_bits(),

@@ -1,7 +1,7 @@
 //! A range of SNRs.
 
 use crate::error::{Result, ensure, invalid};
-use crate::units::parse_db;
+use crate::units::{parse_db, tidy};
 
 const MOST_POINTS: f64 = 1000.0;
 
@@ -43,7 +43,7 @@ fn steps(text: &str) -> Result<Vec<f64>> {
                 steps > 0.0 || from == to,
                 "a step of {step} goes past {to}; a range is FROM:STEP:TO, such as 0:2:10"
             );
-            let value = |index: u32| ((from + f64::from(index) * step) * 1e9).round() / 1e9 + 0.0;
+            let value = |index: u32| tidy(from + f64::from(index) * step);
             Ok((0..=steps as u32).map(value).collect())
         }
         _ => Err(invalid!("a range is FROM:STEP:TO, such as 4:0.5:8")),

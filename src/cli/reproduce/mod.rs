@@ -11,13 +11,13 @@ use serde_json::{Value, json};
 
 use super::gauge::Gauge;
 use super::options::{EngineOptions, MOST_THREADS};
-use super::report::{Report, columns};
+use super::report::{Report, columns, decimals};
 use super::{Arguments, Context};
 use crate::backend::draft::{check_writable, write_whole};
 use crate::backend::text::read_text;
 use crate::display::plot::Figure;
 use crate::error::{Error, Result, ensure, invalid};
-use crate::study::reproduce::claim::{Basis, Claim};
+use crate::study::reproduce::claim::{Basis, Claim, Unit};
 use crate::study::reproduce::lab::{Findings, Lab};
 use crate::study::reproduce::{SECTIONS, SOURCES, Section};
 use crate::units::count;
@@ -94,15 +94,19 @@ fn origin(claim: &Claim) -> String {
 /// Our figure, and its interval.
 fn ours(claim: &Claim) -> [String; 2] {
     let (unit, ours) = (claim.unit, &claim.ours);
+    let number = |value: f64| match unit {
+        Unit::Probability => format!("{value:.4e}"),
+        Unit::Db | Unit::Degrees => decimals(Some(value), 2),
+        Unit::Plain(places) => decimals(Some(value), places),
+    };
     [
         if ours.value.is_finite() {
-            unit.number(ours.value) + unit.symbol()
+            number(ours.value) + unit.symbol()
         } else {
             "-".to_owned()
         },
-        ours.interval.map_or("-".to_owned(), |ends| {
-            ends.map(|end| unit.number(end)).join(" to ")
-        }),
+        ours.interval
+            .map_or("-".to_owned(), |ends| ends.map(number).join(" to ")),
     ]
 }
 
@@ -235,6 +239,14 @@ impl ReproduceCommand {
     }
 }
 
+/// The sources that any claim bears on.
+fn cited<'a>(done: &'a [(&Section, Findings)]) -> impl Iterator<Item = (char, &'static str)> + 'a {
+    let claims = || done.iter().flat_map(|(_, findings)| &findings.claims);
+    SOURCES
+        .into_iter()
+        .filter(move |(key, _)| claims().any(|claim| claim.sources.contains(*key)))
+}
+
 fn claim_keys(section: &Section, claim: &Claim) -> Value {
     json!({
         "section": section.key,
@@ -319,11 +331,8 @@ fn describe(report: &mut Report, done: &[(&Section, Findings)]) {
             count(unmeasured as u64, "figure")
         ));
     }
-    let sources = SOURCES
-        .iter()
-        .filter(|(key, _)| claims().any(|(_, claim)| claim.sources.contains(*key)));
     report.keys(json!({
-        "sources": sources.map(|(key, title)| json!({ "key": key, "title": title })).collect::<Vec<_>>(),
+        "sources": cited(done).map(|(key, title)| json!({ "key": key, "title": title })).collect::<Vec<_>>(),
         "results": claims().map(|(section, claim)| claim_keys(section, claim)).collect::<Vec<_>>(),
     }));
 }

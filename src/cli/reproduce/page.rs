@@ -1,10 +1,10 @@
 //! The findings of `reproduce` as a page.
 
-use super::{origin, ours, verdict};
+use super::{cited, origin, ours, verdict};
 use crate::display::html::{Cell, Page};
+use crate::study::reproduce::Section;
 use crate::study::reproduce::claim::{Basis, Claim};
 use crate::study::reproduce::lab::Findings;
-use crate::study::reproduce::{SOURCES, Section};
 
 const METHOD: &str = "Each figure of ours comes from the commands listed under its table, and none from a radio. A published figure is the source's own. A reference figure comes from a separate model of what the source describes, and a target is what qamlink asks of itself. Each is stated with the tolerance that we allow it. We agree where our 95% interval reaches that range, and the verdict says \"loosely\" if only the interval does, or if it is over twice as wide. A figure with no interval is computed, not sampled, unless its section says otherwise.";
 const HEADING: [&str; 6] = ["Claim", "From", "Stated", "Ours", "95% interval", "Verdict"];
@@ -30,15 +30,10 @@ fn row(claim: &Claim, links: Vec<(String, String)>) -> Vec<Cell> {
 }
 
 fn overview(page: &mut Page, done: &[(&Section, Findings)]) {
-    let cited = SOURCES.iter().filter(|(key, _)| {
-        done.iter()
-            .flat_map(|(_, findings)| &findings.claims)
-            .any(|claim| claim.sources.contains(*key))
-    });
     page.table(
         &["Key", "Source"],
-        cited
-            .map(|(key, title)| vec![Cell::Text(key.to_string()), Cell::Text((*title).to_owned())]),
+        cited(done)
+            .map(|(key, title)| vec![Cell::Text(key.to_string()), Cell::Text(title.to_owned())]),
     );
     page.heading("contents", "Contents");
     let share = |findings: &Findings, basis: Basis| {

@@ -1,6 +1,6 @@
 //! A sweep's curves as a picture.
 
-use super::results::{counted, ebn0_db, label};
+use super::results::{counted, label, shown_db};
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::study::sweep::record::{Curve, Point, Record};
 use crate::study::sweep::target::Target;
@@ -15,14 +15,6 @@ const RATES: [(&str, &str); 3] = [
 /// The palette has this many colours, after which curves are dashed.
 const SOLID_CURVES: usize = 12;
 
-fn x_db(record: &Record, curve: &Curve, point: &Point) -> f64 {
-    if record.against_ebn0 {
-        ebn0_db(curve, point.snr_db)
-    } else {
-        point.snr_db
-    }
-}
-
 /// From the last point with block errors on, through the upper bounds of those with none.
 fn bounds(record: &Record, curve: &Curve) -> Vec<(f64, f64)> {
     let points: Vec<&Point> = counted(curve).collect();
@@ -36,7 +28,7 @@ fn bounds(record: &Record, curve: &Curve) -> Vec<(f64, f64)> {
         } else {
             blocks.interval()?[1]
         };
-        Some((x_db(record, curve, point), y))
+        Some((shown_db(record, curve, point.snr_db), y))
     };
     let mut line: Vec<(f64, f64)> = points[last.unwrap_or(0)..]
         .iter()
@@ -52,8 +44,14 @@ fn bounds(record: &Record, curve: &Curve) -> Vec<(f64, f64)> {
 fn panel(record: &Record, rate: usize, target: Option<f64>) -> Panel {
     let (mut series, mut span) = (Vec::new(), (f64::INFINITY, f64::NEG_INFINITY));
     for (colour, curve) in record.curves.iter().enumerate() {
-        let all =
-            || counted(curve).map(|point| (x_db(record, curve, point), point.tally.counts()[rate]));
+        let all = || {
+            counted(curve).map(|point| {
+                (
+                    shown_db(record, curve, point.snr_db),
+                    point.tally.counts()[rate],
+                )
+            })
+        };
         let with_errors = || all().filter(|(_, count)| count.wrong > 0);
         let line = with_errors()
             .filter_map(|(x, count)| Some((x, count.rate()?)))

@@ -22,7 +22,7 @@ use crate::study::sweep::frames::Code;
 use crate::study::sweep::link::{Link, Setup};
 use crate::study::sweep::record::{FORMAT, Limits, Point, Record, Shard};
 use crate::study::sweep::target::Target;
-use crate::units::{count, db_to_power, parse_number, parse_ratio, power_to_db};
+use crate::units::{count, db_to_power, parse_number, parse_ratio, power_to_db, tidy};
 use crate::waveform::carrier::LARGEST_FFT;
 use crate::waveform::layout::SlotFormat;
 
@@ -151,7 +151,7 @@ impl SweepOptions {
             let offset_db = self
                 .ebn0
                 .as_ref()
-                .map_or(0.0, |_| (power_to_db(curve.efficiency) * 1e9).round() / 1e9);
+                .map_or(0.0, |_| tidy(power_to_db(curve.efficiency)));
             curve.points = range
                 .iter()
                 .flat_map(|range| &range.0)
@@ -328,7 +328,7 @@ impl SweepOptions {
         let backoff_db = setup
             .impairments
             .amplifier
-            .map(|_| (-power_to_db(setup.power) * 1e9).round() / 1e9 + 0.0);
+            .map(|_| tidy(-power_to_db(setup.power)));
         report.carrier(setup.slot.carrier);
         describe_channel_or(&mut report, &setup.impairments, "awgn");
         if let Some(db) = backoff_db {

@@ -33,9 +33,18 @@ pub(super) fn counted(curve: &Curve) -> impl Iterator<Item = &Point> {
         .filter(|point| point.tally.blocks.of > 0)
 }
 
-pub(super) fn ebn0_db(curve: &Curve, snr_db: f64) -> f64 {
+fn ebn0_db(curve: &Curve, snr_db: f64) -> f64 {
     // A range that was given in Eb/N0 comes back as it was typed.
     ((snr_db - power_to_db(curve.efficiency)) * 1e8).round() / 1e8 + 0.0
+}
+
+/// An Es/N0 as whichever of the two the record is shown against.
+pub(super) fn shown_db(record: &Record, curve: &Curve, snr_db: f64) -> f64 {
+    if record.against_ebn0 {
+        ebn0_db(curve, snr_db)
+    } else {
+        snr_db
+    }
 }
 
 fn point_keys(curve: &Curve, point: &Point) -> Map<String, Value> {
@@ -132,16 +141,10 @@ fn table(curve: &Curve) -> String {
 fn summary(record: &Record, target: Target, crossings: &[Option<Crossing>]) -> String {
     let all = || record.curves.iter().zip(crossings);
     let own_db = |(curve, crossing): (&Curve, &Option<Crossing>)| {
-        crossing.map(|found| {
-            if record.against_ebn0 {
-                ebn0_db(curve, found.snr_db)
-            } else {
-                found.snr_db
-            }
-        })
+        crossing.map(|found| shown_db(record, curve, found.snr_db))
     };
+    let first = all().next().and_then(own_db);
     let row = |(curve, crossing): (&Curve, &Option<Crossing>)| {
-        let first = all().next().and_then(own_db);
         vec![
             label(curve),
             decimals(Some(curve.efficiency), 3),

@@ -42,7 +42,7 @@ pub(crate) struct View {
 }
 
 /// Text may come from a file or a device, and must not be able to command the terminal.
-fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 

@@ -4,6 +4,8 @@ use std::ops::Sub;
 
 use serde::Serialize;
 
+use crate::units::tidy;
+
 /// One of our figures, with the commands that gave it.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Measure {
@@ -59,16 +61,6 @@ pub(crate) enum Unit {
 }
 
 impl Unit {
-    pub(crate) fn number(self, value: f64) -> String {
-        let places = match self {
-            Self::Probability => return format!("{value:.4e}"),
-            Self::Db | Self::Degrees => 2,
-            Self::Plain(places) => places,
-        };
-        let scale = 10f64.powi(places as i32);
-        format!("{:.places$}", (value * scale).round() / scale + 0.0)
-    }
-
     pub(crate) fn symbol(self) -> &'static str {
         match self {
             Self::Db => " dB",
@@ -100,15 +92,14 @@ impl Stated {
     }
 
     pub(crate) fn text(self, unit: Unit) -> String {
-        let short = |value: f64| (value * 1e9).round() / 1e9 + 0.0;
         let (text, tolerance) = match self {
             Self::About(value, tolerance) if unit == Unit::Probability => {
-                return format!("{value:e} ± {}%", short(100.0 * tolerance / value));
+                return format!("{value:e} ± {}%", tidy(100.0 * tolerance / value));
             }
-            Self::About(value, tolerance) => (short(value).to_string(), tolerance),
+            Self::About(value, tolerance) => (tidy(value).to_string(), tolerance),
             Self::Between(low, high, tolerance) => (format!("{low} to {high}"), tolerance),
-            Self::Above(low) => (format!("above {}", short(low)), 0.0),
-            Self::Below(high) => (format!("below {}", short(high)), 0.0),
+            Self::Above(low) => (format!("above {}", tidy(low)), 0.0),
+            Self::Below(high) => (format!("below {}", tidy(high)), 0.0),
         };
         let slack = if tolerance >= 1e-4 {
             format!(" ± {tolerance}")

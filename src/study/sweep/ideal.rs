@@ -82,7 +82,8 @@ impl IdealLink {
         })
     }
 
-    /// What the amplifier, if any, does to this signal.
+    /// What the amplifier, if any, does to this signal. It also refuses a channel that no worker
+    /// could simulate.
     pub(super) fn calibrate(setup: &Setup, formats: &[FrameFormat]) -> Result<Option<Compression>> {
         let mut link = Self::new(setup, formats, None)?;
         Ok(setup.drive().map(|mut drive| {

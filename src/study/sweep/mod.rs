@@ -16,8 +16,8 @@ pub(crate) mod target;
 use super::parallel::in_order_on;
 use crate::backend::file::Stop;
 use crate::error::Result;
+use crate::link::hints::usual_snr_db;
 use crate::phy::block::split_mix;
-use crate::units::power_to_db;
 use link::{Link, Worker};
 use record::{Curve, Limits, Point, Record, Shard};
 use search::Search;
@@ -73,13 +73,7 @@ impl Sweep<'_> {
                 self.measure(curve, link, &mut workers, snr_db, glance)
             };
             match search {
-                // NR's code is about this far from Shannon's limit.
-                Some(target) => Search::run(
-                    target,
-                    limits,
-                    power_to_db(bits.exp2() - 1.0) + 1.5 + 0.15 * bits,
-                    measure,
-                )?,
+                Some(target) => Search::run(target, limits, usual_snr_db(bits), measure)?,
                 None => snrs
                     .into_iter()
                     .try_for_each(|snr_db| measure(snr_db, None).map(drop))?,

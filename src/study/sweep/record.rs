@@ -14,6 +14,7 @@ use super::tally::Tally;
 use super::target::Target;
 use crate::backend::file::Stop;
 use crate::backend::text::read_text;
+use crate::display::terminal::printable;
 use crate::error::{Error, Result, ensure, invalid};
 
 pub(crate) const FORMAT: u64 = 1;
@@ -177,7 +178,7 @@ impl Record {
             .chain(&mut record.heading)
             .chain(&mut record.versions)
         {
-            *text = text.replace(char::is_control, " ");
+            *text = printable(text);
         }
         Ok(record)
     }

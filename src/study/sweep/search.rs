@@ -21,6 +21,23 @@ const STEP_RATIO: f64 = 3.0;
 /// The curve is drawn back up to this block error rate, in this many more points at most.
 const SHOULDER: (f64, usize) = (0.6, 6);
 
+/// An SNR, and the log odds of an error there over those of the target.
+type Sample = (i32, f64);
+
+/// Halves a bracket of the target until the odds fall by no more than `widest` nats across it.
+fn narrow(
+    mut low: Sample,
+    mut high: Sample,
+    widest: f64,
+    mut sample: impl FnMut(i32) -> Result<Sample>,
+) -> Result<(Sample, Sample)> {
+    while high.0 - low.0 > 1 && low.1 - high.1 > widest {
+        let middle = sample(low.0.midpoint(high.0))?;
+        *(if middle.1 > 0.0 { &mut low } else { &mut high }) = middle;
+    }
+    Ok((low, high))
+}
+
 pub(super) struct Search<F> {
     target: Target,
     glance: Limits,
@@ -55,12 +72,12 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
         search.walk(start, step)
     }
 
-    /// The log odds of an error over those of the target. A receiver that finds nothing fails.
+    /// The log odds of an error over those of the target.
     fn excess(&self, tally: &Tally) -> f64 {
         log_odds(self.target.count(tally).rate().unwrap_or(1.0)) - log_odds(self.target.rate())
     }
 
-    fn look(&mut self, at: i32) -> Result<(i32, f64)> {
+    fn look(&mut self, at: i32) -> Result<Sample> {
         let tally = (self.measure)(f64::from(at) / 100.0, Some(self.glance))?;
         Ok((at, self.excess(&tally)))
     }
@@ -73,7 +90,7 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
     fn scout(&mut self, first: i32) -> Result<(i32, i32)> {
         let (mut last, mut stride) = (self.look(first)?, FIRST_STRIDE);
         let rising = last.1 > 0.0;
-        let (mut low, mut high) = loop {
+        let (low, high) = loop {
             let at = last.0 + if rising { stride } else { -stride };
             if !self.span.contains(&at) {
                 return Ok((last.0, LONGEST_STRIDE));
@@ -86,10 +103,7 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
                 next => break (next, last),
             }
         };
-        while high.0 - low.0 > 1 && low.1 - high.1 > COARSE_RATIO.ln() {
-            let middle = self.look(low.0.midpoint(high.0))?;
-            *(if middle.1 > 0.0 { &mut low } else { &mut high }) = middle;
-        }
+        let (mut low, high) = narrow(low, high, COARSE_RATIO.ln(), |at| self.look(at))?;
         let crossing = low.0 + (f64::from(high.0 - low.0) * low.1 / (low.1 - high.1)) as i32;
         // A gentle slope cannot be told from glances close together.
         while low.1 - high.1 < STEP_RATIO.ln() && high.0 - low.0 < LONGEST_STRIDE {
@@ -107,7 +121,7 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
         let mut lowest = (start, self.point(start)?);
         let mut last = (start, self.excess(&lowest.1));
         let (rising, mut taken) = (last.1 > 0.0, 0);
-        let (mut low, mut high) = loop {
+        let (low, high) = loop {
             // The strides lengthen if the glances misjudged the slope.
             let at = last.0 + (if rising { step } else { -step } << (taken / 4));
             if !self.span.contains(&at) {
@@ -127,12 +141,10 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
             .interval()
             .map_or(1.0, |[low, high]| (high / low).ln() / 2.0);
         let widest = (doubt / BEND).sqrt().min(COARSE_RATIO.ln());
-        while high.0 - low.0 > 1 && low.1 - high.1 > widest {
-            let at = low.0.midpoint(high.0);
+        narrow(low, high, widest, |at| {
             let tally = self.point(at)?;
-            let middle = (at, self.excess(&tally));
-            *(if middle.1 > 0.0 { &mut low } else { &mut high }) = middle;
-        }
+            Ok((at, self.excess(&tally)))
+        })?;
         for _ in 0..SHOULDER.1 {
             // With no code, every block fails long before the bit errors level off.
             if lowest.1.blocks.rate() > Some(SHOULDER.0) && matches!(self.target, Target::Bler(_)) {

@@ -24,9 +24,8 @@ pub(crate) use craig::Channel;
 
 use super::parallel::in_order;
 use crate::backend::file::Stop;
-use crate::dsp::C32;
 use crate::error::Result;
-use crate::modulation::Modulation;
+use crate::modulation::{Modulation, slicer::all_points};
 
 /// The threads that share a calculation.
 pub(crate) struct Workers {
@@ -69,13 +68,7 @@ fn coordinates(modulation: Modulation) -> Vec<f64> {
         let layout = modulation.theta_layout(degrees);
         layout.into_iter().flat_map(|(_, point)| point).collect()
     } else {
-        let (constellation, span) = (modulation.constellation(), modulation.label_symbols());
-        let mut symbols = vec![C32::ZERO; span << modulation.label_bits()];
-        // Each is mapped as the first of a slot, since π/2-BPSK turns from one to the next.
-        for (label, point) in (0..).zip(symbols.chunks_mut(span)) {
-            constellation.map(0, &[label], point);
-        }
-        symbols
+        all_points(modulation, &*modulation.constellation())
             .iter()
             .flat_map(|x| [x.re.into(), x.im.into()])
             .collect()

@@ -11,6 +11,7 @@ use super::grid::{Grid, Rule};
 use super::rate::{Decoding, Rates};
 use super::ser::{ErrorRate, wedges};
 use super::*;
+use crate::dsp::C32;
 use crate::error::Error;
 use crate::modulation::User;
 use crate::units::db_to_power;
