@@ -44,17 +44,17 @@ impl Destination {
                         .get((pipe.written - offset) as usize..)
                         .unwrap_or_default(),
                 )?;
-                pipe.release(false)?;
+                pipe.release(0)?;
             }
         }
         Ok(true)
     }
 
-    /// Gives up waiting for holes to be filled.
-    pub(crate) fn flush(&mut self) -> Result<()> {
+    /// Gives up waiting for the holes before `offset` to be filled.
+    pub(crate) fn flush_to(&mut self, offset: u64) -> Result<()> {
         match self {
             Self::File(_) => Ok(()),
-            Self::Pipe(pipe) => pipe.release(true),
+            Self::Pipe(pipe) => pipe.release(offset),
         }
     }
 
@@ -124,10 +124,10 @@ impl Pipe {
         Ok(())
     }
 
-    /// Sends the runs that no longer wait behind a hole, or with `all` every run.
-    fn release(&mut self, all: bool) -> Result<()> {
+    /// Sends the runs that no longer wait behind a hole, and any that begin by `offset`.
+    fn release(&mut self, offset: u64) -> Result<()> {
         while let Some(Range { start, end }) = self.waiting.first()
-            && (all || start <= self.written)
+            && start <= self.written.max(offset)
         {
             // Ctrl-C is how a live reception with holes usually ends, so it must not lose the rest.
             self.fill_to(start, false)?;

@@ -8,7 +8,7 @@ pub(crate) mod payload;
 pub(crate) mod points;
 pub(crate) mod radio;
 pub(crate) mod reader;
-mod sheet;
+pub(crate) mod sheet;
 mod sigmf;
 pub(crate) mod text;
 pub(crate) mod writer;

@@ -83,7 +83,7 @@ pub(crate) fn parse_value(cell: &str) -> Option<(C64, bool)> {
     ))
 }
 
-fn is_value(cell: &str) -> bool {
+pub(crate) fn is_number(cell: &str) -> bool {
     parse_value(cell).is_some()
 }
 
@@ -131,8 +131,8 @@ fn split(line: &str, delimiter: u8) -> Vec<String> {
         .collect()
 }
 
-/// The one that makes the most lines all numbers, and then the most cells.
-fn delimiter(lines: &[(usize, &str)]) -> u8 {
+/// The one that makes the most lines all values, and then the most cells.
+fn delimiter(lines: &[(usize, &str)], is_value: fn(&str) -> bool) -> u8 {
     let score = |delimiter: &u8| {
         // Without its delimiter, "1,5" would pass for one number with a decimal comma.
         let cut = lines.iter().take(64).filter(|(_, line)| {
@@ -182,8 +182,12 @@ fn comment(line: &str) -> Option<&str> {
 
 impl Sheet {
     /// Of the titles, comments and units above the numbers, the row with most cells that `is_name`
-    /// knows is the header.
-    pub(crate) fn parse(bytes: &[u8], is_name: fn(&str) -> bool) -> Result<Self> {
+    /// knows is the header. A row with a cell that `is_value` knows is data.
+    pub(crate) fn parse(
+        bytes: &[u8],
+        is_name: fn(&str) -> bool,
+        is_value: fn(&str) -> bool,
+    ) -> Result<Self> {
         let text = decode(bytes)?;
         let (mut lines, mut comments) = (Vec::new(), Vec::new());
         for (number, line) in (1..).zip(text.lines()) {
@@ -211,7 +215,8 @@ impl Sheet {
             "it has {} rows, and a table may have {MOST_ROWS}",
             lines.len()
         );
-        let (delimiter, mut titles, mut rows) = (delimiter(&lines), Vec::new(), Vec::<Row>::new());
+        let (delimiter, mut titles, mut rows) =
+            (delimiter(&lines, is_value), Vec::new(), Vec::<Row>::new());
         for (number, line) in lines {
             let mut cells = split(line, delimiter);
             cells.truncate(

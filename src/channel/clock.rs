@@ -9,7 +9,7 @@ pub(super) const BLOCK: usize = 4096;
 pub(super) struct Clock {
     level: Level,
     /// Input samples for each output sample.
-    step: f64,
+    pub(super) step: f64,
     input: History,
     produced: i64,
 }
@@ -24,9 +24,14 @@ impl Clock {
         }
     }
 
+    /// The input that one block needs.
+    pub(super) fn span(&self) -> usize {
+        (BLOCK as f64 * self.step) as usize + 2 * REACH + GROUP + 2
+    }
+
     /// Replaces `samples` with the output that is ready.
     pub(super) fn process(&mut self, samples: &mut Vec<C32>, last: bool) {
-        let span = (BLOCK as f64 * self.step) as usize + 2 * REACH + GROUP + 2;
+        let span = self.span();
         self.input.push(samples);
         if last {
             self.input.finish(span);

@@ -81,6 +81,11 @@ impl Fader {
         }
     }
 
+    /// The delay of its last path, and the most input that it holds back.
+    pub(super) fn lag(&self) -> (usize, usize) {
+        (self.longest, self.hold + TAPS + GROUP)
+    }
+
     /// Sets `out` to the output that is ready. The stream ends with the last echo.
     pub(super) fn process(&mut self, samples: &[C32], last: bool, out: &mut Vec<C32>) {
         let span = self.hold + self.longest + TAPS + GROUP;

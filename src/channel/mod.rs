@@ -43,6 +43,8 @@ pub(crate) struct Impairments {
     pub(crate) linewidth_hz: f64,
     /// Es/N0 on the subcarriers in use.
     pub(crate) snr_db: Option<f64>,
+    /// Where that ends, if it moves with [`Channel::advance_to`].
+    pub(crate) last_snr_db: Option<f64>,
     /// The gain of I over Q in dB, and their error from a right angle in degrees.
     pub(crate) iq_imbalance: Option<(f64, f64)>,
     /// Relative to the signal's mean power.
@@ -64,6 +66,17 @@ pub(crate) struct Input {
     pub(crate) power: f64,
     /// The share of the sample rate that the signal occupies.
     pub(crate) occupancy: f64,
+}
+
+/// How late the output is, in samples of the input.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Lag {
+    /// The delay of the last path.
+    pub(crate) echo: u64,
+    /// The most that waits inside for more input.
+    pub(crate) held: u64,
+    /// Input samples for each of the output.
+    pub(crate) step: f64,
 }
 
 /// Adds complex Gaussian noise of this total power.
@@ -88,6 +101,8 @@ pub(crate) struct Channel {
     phase_step: f64,
     phase: f64,
     noise_power: f64,
+    /// The same at the start, and how far it rises by the end in dB.
+    ramp: (f64, f64),
     /// The mixer gives `direct * x + image * conj(x)`.
     mixer: Option<(C32, C32)>,
     dc: C32,
@@ -131,6 +146,8 @@ impl Channel {
             (narrow((i + q) / scale), narrow((i - q) / scale))
         });
         let relative = |db: Option<f64>| db.map_or(0.0, |db| input.power * db_to_power(db));
+        let noise_power = relative(impairments.snr_db.map(|db| -db)) / input.occupancy;
+        let ramp = impairments.snr_db.zip(impairments.last_snr_db);
         Ok(Self {
             level,
             amplifier: impairments.amplifier,
@@ -141,12 +158,27 @@ impl Channel {
             position: 0,
             phase_step: (TAU * linewidth_hz / input.sample_rate).sqrt(),
             phase: 0.0,
-            noise_power: relative(impairments.snr_db.map(|db| -db)) / input.occupancy,
+            noise_power,
+            ramp: (noise_power, ramp.map_or(0.0, |(first, last)| first - last)),
             mixer,
             dc: narrow(turn(0.125) * relative(impairments.dc_db).sqrt()),
             phase_random: random(),
             noise_random: random(),
         })
+    }
+
+    /// Says what share of the run is over, for the output from here on.
+    pub(crate) fn advance_to(&mut self, share: f64) {
+        self.noise_power = self.ramp.0 * db_to_power(self.ramp.1 * share);
+    }
+
+    pub(crate) fn lag(&self) -> Lag {
+        let (echo, held) = self.fader.as_ref().map_or((0, 0), Fader::lag);
+        Lag {
+            echo: echo as u64,
+            held: (held + self.clock.span()) as u64,
+            step: self.clock.step,
+        }
     }
 
     /// Replaces `samples` with as much output as is ready. With `last` set, that is all the rest.

@@ -41,6 +41,7 @@ fn no_impairment_changes_nothing_and_reads_do_not_matter() {
     let samples = noise(1, 20_000);
     assert_eq!(through(&Impairments::default(), 0, &samples, 777), samples);
     let all = Impairments {
+        last_snr_db: None,
         amplifier: "saleh".parse().ok(),
         fading: "tdl-d:delay=1us:doppler=50".parse().unwrap(),
         clock_ppm: -40.0,

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Context;
 use crate::backend::{Source, file::Stop};
-use crate::display::terminal::{LiveScreen, Standing, StatusLine, View};
+use crate::display::terminal::{LinkView, LiveScreen, Standing, StatusLine, View};
 use crate::dsp::{C32, Level, format::at_full_scale, vector};
 use crate::error::Result;
 use crate::measure::{Meter, spectrum::Welch};
@@ -141,6 +141,12 @@ impl Monitor {
             blocks: snapshot.blocks,
             block_errors: snapshot.block_errors,
             overflows: position.overflows,
+            link: snapshot.feedback.map(|link| LinkView {
+                mcs: link.mcs,
+                first_try_errors: link.first_try_errors,
+                bytes: link.bytes,
+                air_seconds: link.air_seconds,
+            }),
         }
     }
 }
@@ -159,6 +165,7 @@ fn status(snapshot: &Snapshot, seconds: f64) -> String {
             snapshot.block_errors
         )),
         Some(snr.map_or("no signal".to_owned(), |db| format!("SNR {db:.1} dB"))),
+        (snapshot.feedback.and_then(|link| link.mcs)).map(|mcs| format!("MCS {mcs}")),
         (overflows > 0).then(|| count(overflows, "overflow")),
     ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")

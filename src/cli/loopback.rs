@@ -1,14 +1,16 @@
 //! `qamlink loopback`: the transmitter, a simulated channel or a radio, and the receiver in one process.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, mpsc};
 
 use clap::Args;
+use serde_json::json;
 
 use super::Context;
-use super::on_air::OnAir;
+use super::on_air::{OnAir, Purpose};
 use super::options::{
-    CarrierOptions, ChannelOptions, DecoderOptions, FramingOptions, PayloadOptions, RadioOptions,
-    RxOptions, SignalOptions, TxOptions, describe_channel, scheme_of,
+    CarrierOptions, ChannelOptions, DecoderOptions, FeedbackOptions, FramingOptions,
+    PayloadOptions, RadioOptions, RxOptions, SignalOptions, TxOptions, auto_target,
+    describe_channel, parse_probability, parse_ramp, scheme_of,
 };
 use super::receiving::{ReceiveOptions, Receiving};
 use super::report::Report;
@@ -17,17 +19,26 @@ use crate::backend::location::Description;
 use crate::backend::payload::Expected;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
+use crate::link::adapt::Adapter;
+use crate::link::flights::Path;
 use crate::link::hints::ample_snr_db;
 use crate::link::ledger::Sent;
-use crate::link::stream::{Payload, pattern_transfer};
+use crate::link::mcs::McsTable;
+use crate::link::scheduler::{Policy, Scheduler};
+use crate::link::sender::{Sender, samples_of};
+use crate::link::stream::{Length, Payload, pattern_transfer};
 use crate::modulation::User;
-use crate::phy::scheme::{Scheme, Transfer};
+use crate::phy::scheme::Scheme;
+use crate::phy::slot::Transfer;
 use crate::phy::sync::Framing;
+use crate::phy::users::Users;
 use crate::pipeline::crew::Crew;
-use crate::pipeline::impair::impaired;
+use crate::pipeline::feed::Feed;
+use crate::pipeline::impair::{Paced, impaired};
 use crate::pipeline::transmit::{Progress, Transmission};
-use crate::units::parse_db;
+use crate::study::air::amplified;
+use crate::waveform::carrier::Carrier;
 
 #[derive(Args)]
 #[command(
@@ -41,9 +52,9 @@ pub(super) struct Loopback {
     /// The sample format of --record: cf32, ci16, ci8 or cu8
     #[arg(long, value_name = "FORMAT")]
     format: Option<SampleFormat>,
-    /// Es/N0 of a data element
-    #[arg(long, value_name = "DB", value_parser = parse_db, allow_hyphen_values = true, help_heading = "Channel")]
-    snr: Option<f64>,
+    /// Es/N0 of a data element; FROM..TO moves it as the payload is sent
+    #[arg(long, value_name = "DB", value_parser = parse_ramp, allow_hyphen_values = true, help_heading = "Channel")]
+    snr: Option<(f64, Option<f64>)>,
     #[command(flatten)]
     channel: ChannelOptions,
     #[command(flatten)]
@@ -57,6 +68,11 @@ pub(super) struct Loopback {
     #[command(flatten)]
     signal: SignalOptions,
     #[command(flatten)]
+    feedback: FeedbackOptions,
+    /// The most block errors that --mcs auto accepts at the first try [default: 0.1]
+    #[arg(long, value_name = "P", value_parser = parse_probability, help_heading = "Feedback")]
+    target_bler: Option<f64>,
+    #[command(flatten)]
     framing: FramingOptions,
     #[command(flatten)]
     engine: DecoderOptions,
@@ -69,7 +85,8 @@ impl Loopback {
             .carrier
             .resolve(&Description::default(), Some(self.signal.waveform()))?
             .oversampled(self.payload.oversample)?;
-        let schemes = self.framing.schemes(carrier, self.signal.signal(stop)?)?;
+        let table = self.signal.table(stop)?;
+        let (schemes, policy) = self.plan(carrier, &table, stop)?;
         let scheme = scheme_of(schemes, self.receive.user)?;
         let user = scheme.user();
         let sides = [self.radio_tx.side(), self.radio_rx.side()];
@@ -83,7 +100,29 @@ impl Loopback {
         }
         let mut payloads = self.payload.open(schemes, seed, false, stop)?;
         let sent_copy = self.copy_of(&mut payloads.as_mut().of(user).1, user, stop)?;
-        let transmission = self.payload.transmission(payloads, &self.engine.base)?;
+        let simulation = match request {
+            Some(_) => None,
+            None => Some(self.simulation(&scheme, &payloads, policy.is_some())?),
+        };
+        let path =
+            (simulation.as_ref()).map_or(Path::Radio, |own| Path::Simulated(own.channel.lag()));
+        let mut report = Report::default();
+        report.seed = Some(seed);
+        report.carrier(carrier);
+        let target_bler = self.describe(&mut report, &scheme, policy.as_ref(), &table);
+
+        let (news, inbox) = policy.as_ref().map(|_| mpsc::channel()).unzip();
+        let feed = |payloads: Users<(Scheme, Payload)>| match policy.zip(inbox) {
+            Some((policy, inbox)) => Ok(Feed::Closed(
+                Scheduler::new(policy, payloads.far.1, path)?,
+                inbox,
+            )),
+            None => Sender::new(payloads).map(Feed::Open),
+        };
+        let transmission = self
+            .payload
+            .transmission(payloads, &self.engine.base, feed)?;
+        let closed = news.is_some();
         let transfer = Transfer {
             pattern: self.payload.path(user).is_none(),
             ..pattern_transfer(seed, user)
@@ -99,27 +138,37 @@ impl Loopback {
                 self.receive.record.in_format(heard, self.format)?,
                 Framing::of(scheme, transfer),
             );
-            let mut receiving =
-                self.receive
-                    .open(context, &inputs, framing, &heard, &self.engine, true)?;
-            receiving.reception.expected = receiving.reception.expected.or(sent_copy);
+            let mut receiving = self.receive.open(
+                context,
+                &inputs,
+                framing,
+                &heard,
+                &self.engine,
+                &table,
+                true,
+            )?;
+            let reception = &mut receiving.reception;
+            (reception.expected, reception.news) = (reception.expected.take().or(sent_copy), news);
+            target_bler.inspect(|target| reception.ledger.expect_changes(*target));
             Ok(receiving)
         };
 
-        let mut report = Report::default();
-        report.seed = Some(seed);
-        report.carrier(carrier);
-        report.signal(Some(&scheme));
-        let (receiving, Progress { tally, exhausted }) = match request {
-            Some(request) => {
-                let mut on_air = OnAir::open(context, &request, level)?;
+        let (receiving, Progress { tally, exhausted }) = match (simulation, request) {
+            (Some(simulation), _) => simulation.run(transmission, open, stop, &mut report)?,
+            (None, request) => {
+                let purpose = if closed {
+                    Purpose::Feedback
+                } else {
+                    Purpose::Payload
+                };
+                let request = request.ok_or(Error::Stopped)?;
+                let mut on_air = OnAir::open(context, &request, level)?.serving(purpose);
                 let mut receiving = open(on_air.heard())?;
                 report.failure = on_air.receive(&mut receiving, Some(transmission), None);
                 let progress = on_air.talked().progress;
                 on_air.report(&mut report);
                 (receiving, progress)
             }
-            None => self.simulate(&scheme, transmission, open, stop, &mut report)?,
         };
 
         // In NR framing, a user who has finished is sent blocks of zeros.
@@ -129,47 +178,120 @@ impl Loopback {
             (tally.slots, tally.slots * scheme.payload_bytes() as u64)
         };
         let whole = report.failure.is_none() && (exhausted || transfer.pattern);
-        receiving.finish(
-            &mut report,
-            whole.then_some(Sent {
-                scheme,
-                blocks,
-                bytes,
-            }),
-            !whole,
-        )?;
+        let air = if closed {
+            tally.air
+        } else {
+            samples_of(&scheme, blocks)
+        };
+        let sent = Sent {
+            blocks,
+            retransmissions: tally.retransmissions,
+            bytes,
+            air_seconds: air as f64 / carrier.sample_rate(),
+        };
+        receiving.finish(&mut report, whole.then_some(sent), !whole)?;
         Ok(report)
     }
 
-    /// `open` opens the outputs for samples like these.
-    fn simulate<'a>(
+    /// What is sent first, and what the sender does about feedback if it takes any.
+    fn plan(
+        &self,
+        carrier: Carrier,
+        table: &McsTable,
+        stop: &Stop,
+    ) -> Result<(Users<Scheme>, Option<Policy>)> {
+        let (adapts, retries) = (self.signal.adapts(), self.feedback.retries());
+        ensure!(
+            !(adapts || retries) || self.framing.bare()?.is_none(),
+            "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr"
+        );
+        if adapts {
+            let (level, format) = (
+                self.engine.engine().level,
+                self.framing.shape(self.signal.format(carrier)),
+            );
+            let adapter = Adapter::new(level, table, format, auto_target(self.target_bler)?)?;
+            let scheme = adapter.opening();
+            return Ok((
+                Users::one(scheme),
+                Some(self.feedback.policy(scheme, Some(adapter))?),
+            ));
+        }
+        self.feedback.refuse_delay()?;
+        ensure!(
+            self.target_bler.is_none(),
+            "--target-bler needs --mcs auto; --max-bler sets a limit for a fixed signal"
+        );
+        let schemes = self
+            .framing
+            .schemes(carrier, self.signal.signal_from(table, stop)?)?;
+        let policy = retries.then(|| self.feedback.policy(schemes.far, None));
+        Ok((schemes, policy.transpose()?))
+    }
+
+    /// Adds the signal and the feedback. Returns the target of `--mcs auto`.
+    fn describe(
+        &self,
+        report: &mut Report,
+        scheme: &Scheme,
+        policy: Option<&Policy>,
+        table: &McsTable,
+    ) -> Option<f64> {
+        let adapter = policy.and_then(|policy| policy.adapter.as_ref());
+        report.signal(Some(scheme).filter(|_| adapter.is_none()));
+        if let Some(adapter) = adapter {
+            let waveform = scheme.signal.waveform.to_string();
+            report.line(
+                "Signal",
+                format!("any MCS of table {}, {waveform}", table.name),
+            );
+            report.keys(json!({ "waveform": waveform }));
+            report.hints.extend(adapter.caveat());
+        }
+        let target_bler = adapter.map(|adapter| adapter.target_bler);
+        if policy.is_some() {
+            self.feedback.describe(report, target_bler);
+        }
+        target_bler
+    }
+
+    fn simulation(
         &self,
         scheme: &Scheme,
-        transmission: Transmission,
-        open: impl FnOnce(Description) -> Result<Receiving<'a>>,
-        stop: &Stop,
-        report: &mut Report,
-    ) -> Result<(Receiving<'a>, Progress)> {
-        let (seed, level, impairments) = (
+        payloads: &Users<(Scheme, Payload)>,
+        closed: bool,
+    ) -> Result<Simulation> {
+        let (engine, seed, impairments) = (
+            self.engine.engine(),
             self.channel.seed,
-            transmission.engine.level,
             self.impairments(scheme),
         );
+        let lengths = payloads.iter().map(|(_, payload)| payload.length());
+        let length = (lengths.enumerate()).find_map(|(user, length)| Some((user, length?)));
+        let ramps = impairments.last_snr_db.is_some();
+        ensure!(
+            !ramps || length.is_some(),
+            "an --snr that moves needs the payload's length, which a pipe does not tell; send a file"
+        );
         let heard = Description::of(SampleFormat::Cf32, &scheme.format);
-        let input = Input {
+        let mut input = Input {
             sample_rate: scheme.carrier().sample_rate(),
-            power: transmission.power,
+            power: self.payload.power(scheme),
             occupancy: heard.occupancy(),
         };
-        Channel::new(level, &impairments, input, seed)?;
-        let (mut receiving, progress) = (open(heard)?, Arc::new(OnceLock::new()));
-        receiving.expect(transmission.sender.samples());
-        report.failure = Crew::run(stop, |crew| {
-            let sent = transmission.start(crew)?.source(&progress);
-            receiving.run(crew, impaired(sent, level, &impairments, input, seed)?)
-        });
-        describe_channel(report, &impairments);
-        Ok((receiving, progress.get().copied().unwrap_or_default()))
+        let paced = closed || ramps;
+        if let Some(amplifier) = impairments.amplifier.filter(|_| paced) {
+            input.power = amplified(engine, *scheme, amplifier, input.power)?;
+        }
+        Ok(Simulation {
+            channel: Channel::new(engine.level, &impairments, input, seed)?,
+            impairments,
+            input,
+            seed,
+            heard,
+            paced,
+            length,
+        })
     }
 
     /// A way to read a user's payload again, for comparison.
@@ -188,7 +310,10 @@ impl Loopback {
 
     fn impairments(&self, scheme: &Scheme) -> Impairments {
         if self.snr.is_some() || self.channel.given() {
-            return self.channel.impairments(self.snr);
+            return Impairments {
+                last_snr_db: self.snr.and_then(|(_, last)| last),
+                ..self.channel.impairments(self.snr.map(|(first, _)| first))
+            };
         }
         let snr_db = ample_snr_db(scheme).ceil().max(20.0);
         Impairments {
@@ -196,5 +321,53 @@ impl Loopback {
             cfo_hz: 1500.0,
             ..Impairments::default()
         }
+    }
+}
+
+struct Simulation {
+    impairments: Impairments,
+    input: Input,
+    seed: u64,
+    channel: Channel,
+    heard: Description,
+    /// Whether the channel must keep step with the sender, and so cannot measure the signal ahead.
+    paced: bool,
+    length: Option<(usize, Length)>,
+}
+
+impl Simulation {
+    /// `open` opens the outputs for samples like these.
+    fn run<'a>(
+        self,
+        transmission: Transmission,
+        open: impl FnOnce(Description) -> Result<Receiving<'a>>,
+        stop: &Stop,
+        report: &mut Report,
+    ) -> Result<(Receiving<'a>, Progress)> {
+        let (mut receiving, progress) = (open(self.heard)?, Arc::new(OnceLock::new()));
+        let level = transmission.engine.level;
+        receiving.expect(transmission.feed.samples());
+        report.failure = Crew::run(stop, |crew| {
+            let sent = transmission.start(crew)?.source(&progress);
+            let heard = if self.paced {
+                Box::new(Paced {
+                    sent,
+                    channel: self.channel,
+                    length: self.length,
+                    ended: false,
+                })
+            } else {
+                impaired(
+                    Box::new(sent),
+                    level,
+                    &self.impairments,
+                    self.input,
+                    self.seed,
+                )?
+            };
+            receiving.run(crew, heard)
+        });
+        describe_channel(report, &self.impairments);
+        Ok((receiving, progress.get().copied().unwrap_or_default()))
     }
 }

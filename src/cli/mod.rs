@@ -1,11 +1,13 @@
 //! The command line: options in, reports out.
 
+mod adaptation;
 mod backoff;
 mod bench;
 mod channel;
 mod constellation;
 mod gauge;
 mod loopback;
+mod nested;
 mod on_air;
 mod options;
 mod overheard;
@@ -20,6 +22,7 @@ mod rx;
 mod signals;
 mod spectrum;
 mod sweep;
+mod table;
 mod theory;
 mod trip;
 mod tx;
@@ -68,6 +71,8 @@ enum Command {
     Constellation(constellation::ConstellationCommand),
     /// Simulate error rates against SNR
     Sweep(sweep::SweepCommand),
+    /// List an MCS table with the SNR that each row needs, or measure those again
+    Table(table::TableCommand),
     /// Calculate exact symbol error rates, the best θ, and achievable rates
     #[command(subcommand)]
     Theory(theory::TheoryCommand),
@@ -91,6 +96,7 @@ impl Command {
             Self::Backoff(command) => command.run(context),
             Self::Constellation(command) => command.run(context),
             Self::Sweep(command) => command.run(context),
+            Self::Table(command) => command.run(context),
             Self::Theory(command) => command.run(context),
             Self::Reproduce(command) => command.run(context),
             Self::Radios(command) => command.run(context),

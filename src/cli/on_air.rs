@@ -43,6 +43,8 @@ pub(super) struct OnAir<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Purpose {
     Payload,
+    /// A payload whose sender waits for the receiver's news.
+    Feedback,
     Measurement,
     /// A measurement that chooses its own levels, and finds out what clipping costs.
     Climb,
@@ -128,7 +130,7 @@ impl<'a> OnAir<'a> {
         let rate = self.baseband.carrier.sample_rate();
         let sent = transmission
             .as_ref()
-            .and_then(|transmission| transmission.sender.samples());
+            .and_then(|transmission| transmission.feed.samples());
         receiving.expect(sent.or(seconds.map(|seconds| (seconds * rate) as u64)));
         Crew::run(&self.context.stop, |crew| {
             let source = self.start(crew, transmission, seconds)?;
@@ -191,7 +193,7 @@ impl<'a> OnAir<'a> {
         self.station.calibrate();
         let start = |mut transmission: Transmission| {
             transmission
-                .sender
+                .feed
                 .set_lead_in(LEAD_IN_MS * carrier.slots_per_ms());
             transmission.start(crew)
         };
@@ -344,6 +346,7 @@ fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64, purp
     if let breaks @ 1.. = mishaps.underflows + mishaps.late {
         let cost = match purpose {
             Purpose::Payload => "A slot at a break can raise the EVM, and --repeat fills the holes",
+            Purpose::Feedback => "A slot at a break can raise the EVM, and --harq fills the holes",
             _ => "The slots at a break are left out",
         };
         report.hints.push(format!(
@@ -354,7 +357,9 @@ fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64, purp
     if mishaps.reports == Reports::Stuck {
         report.hints.push("The driver kept repeating its first fault, so some later ones may not have been counted.".to_owned());
     }
-    if *pauses > 0 {
+    if *pauses > 0 && purpose == Purpose::Feedback {
+        report.hints.push(format!("The sender paused {} to wait for the receiver's reports, which loses nothing and is not counted as air time. A longer --feedback-delay, such as 30, keeps it on the air.", count(*pauses, "time")));
+    } else if *pauses > 0 {
         report.hints.push(format!("The sender paused {} between bursts, which loses nothing: its payload came too slowly, or the host is too slow for {rate}.", count(*pauses, "time")));
     }
     report

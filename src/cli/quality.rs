@@ -2,11 +2,12 @@
 
 use serde_json::json;
 
+use super::adaptation;
 use super::gauge::coordinates;
 use super::report::Report;
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::dsp::C32;
-use crate::link::ledger::Account;
+use crate::link::account::Account;
 use crate::link::profile::Mixer;
 use crate::modulation::{Modulation, figures::Figures};
 
@@ -217,5 +218,7 @@ pub(super) fn figure(account: &Account) -> Option<Figure> {
             ..Panel::default()
         });
     }
+    // They come first, since the rest mix all the signals.
+    panels.splice(..0, adaptation::panels(account));
     Some(Figure { panels })
 }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::report::Report;
-use crate::link::ledger::Account;
+use crate::link::account::Account;
 use crate::link::scan::{Origin, Scanned};
 use crate::units::{count, format_si};
 
@@ -39,7 +39,6 @@ pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, 
         "level_dbfs": quality.level_dbfs(),
         "cfo_hz": quality.cfo_hz(),
         "clock_ppm": quality.clock_ppm(),
-        "cqi": null,
         "goodput_mbps": account.goodput_mbps(),
         "samples": scanned.samples,
         "overflows": losses.overflows,

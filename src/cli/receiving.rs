@@ -4,20 +4,24 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
+use serde_json::json;
 
 use super::gauge::Monitor;
 use super::options::{
     DecoderOptions, PictureOptions, RecordOptions, Recorder, parse_percent, parse_probability,
 };
 use super::report::Report;
-use super::{Context, quality, received};
+use super::{Context, adaptation, quality, received};
 use crate::backend::file::is_standard;
 use crate::backend::location::Description;
 use crate::backend::{Source, destination::Destination, payload::Expected};
 use crate::error::{Error, Result};
+use crate::link::cqi::CqiMeter;
 use crate::link::hints::explain;
 use crate::link::ledger::{Ledger, Sent};
 use crate::link::limits::{Comparison, Limits};
+use crate::link::mcs::McsTable;
+use crate::link::retries::{MOST_BYTES, Retries};
 use crate::link::scan::Origin;
 use crate::modulation::User;
 use crate::phy::sync::Framing;
@@ -71,12 +75,17 @@ pub(super) struct Receiving<'a> {
     origin: Origin,
     recorder: Recorder,
     stdout_taken: bool,
+    table: String,
     simd: &'static str,
 }
 
 impl ReceiveOptions {
     /// Opens the outputs. `heard` describes the samples for `--record`. With `whole`, even the
     /// test pattern is known to be heard from its start.
+    #[expect(
+        clippy::too_many_arguments,
+        reason = "each is another group of options"
+    )]
     pub(super) fn open(
         &self,
         context: &Context,
@@ -84,6 +93,7 @@ impl ReceiveOptions {
         framing: Framing,
         heard: &Description,
         engine: &DecoderOptions,
+        table: &McsTable,
         whole: bool,
     ) -> Result<Receiving<'_>> {
         let (record, stop) = (self.record.location()?, &context.stop);
@@ -120,12 +130,13 @@ impl ReceiveOptions {
             } else {
                 u64::MAX
             });
+        let cqi = CqiMeter::new(engine.engine().level, table.clone());
         let reception = Reception {
             slots: Slots {
                 watch: monitor.as_ref().map(|monitor| Arc::clone(&monitor.watch)),
                 ..Slots::new(engine.engine(), engine.base.threads(), framing)
             },
-            ledger: Ledger::new(max_bytes, whole),
+            ledger: Ledger::new(max_bytes, whole, Some(cqi)),
             expected: self
                 .expect
                 .as_deref()
@@ -137,6 +148,8 @@ impl ReceiveOptions {
                 .map(|path| Destination::create(path, stop))
                 .transpose()?,
             live: None,
+            retries: Retries::new(engine.engine(), MOST_BYTES),
+            news: None,
         };
         Ok(Receiving {
             recorder: self.record.open(engine.engine().level, heard, stop)?,
@@ -151,6 +164,7 @@ impl ReceiveOptions {
             },
             origin: Origin::Recording { rate_known: true },
             stdout_taken: self.output.as_deref().is_some_and(is_standard),
+            table: table.name.clone(),
             simd: engine.base.simd_name(),
         })
     }
@@ -203,13 +217,14 @@ impl Receiving<'_> {
             mut ledger,
             mut destination,
             expected,
+            retries,
             ..
         } = self.reception;
         let scanned = scanned.get().cloned().unwrap_or_default();
         if let Some(destination) = &mut destination {
             if report.failure.is_none() {
                 report.failure = destination
-                    .flush()
+                    .flush_to(u64::MAX)
                     .err()
                     .filter(|error| *error != Error::Stopped);
             }
@@ -259,6 +274,8 @@ impl Receiving<'_> {
         self.recorder.report(report);
 
         received::counts(report, &account, &scanned, self.origin);
+        adaptation::describe(report, &account, &retries);
+        report.keys(json!({ "table": self.table }));
         let in_range = self.origin == Origin::Radio || !scanned.findings.beyond_full_scale;
         quality::describe(report, &account, in_range);
         if self.pictures.wanted() && report.failure.is_none() {

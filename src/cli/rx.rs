@@ -15,6 +15,7 @@ use super::report::Report;
 use crate::backend::location::Description;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
+use crate::link::mcs::McsTable;
 use crate::phy::sync::Framing;
 use crate::pipeline::crew::Crew;
 use crate::units::parse_seconds;
@@ -66,7 +67,7 @@ impl Rx {
         let request =
             request.ok_or_else(|| invalid!("rx needs a RECORDING, or --radio PROFILE"))?;
         self.framing.refuse_bare_from_radio()?;
-        let framing = self.framing(context, carrier)?;
+        let (framing, table) = self.framing(context, carrier)?;
         let mut on_air = OnAir::open(context, &request, self.engine.engine().level)?;
         let heard = self.receive.record.in_format(on_air.heard(), self.format)?;
         let inputs: Vec<_> = self
@@ -74,9 +75,15 @@ impl Rx {
             .files()
             .chain(self.radio.files(&sides))
             .collect();
-        let mut receiving =
-            self.receive
-                .open(context, &inputs, framing, &heard, &self.engine, false)?;
+        let mut receiving = self.receive.open(
+            context,
+            &inputs,
+            framing,
+            &heard,
+            &self.engine,
+            &table,
+            false,
+        )?;
 
         let mut report = Report::default();
         report.failure = on_air.receive(&mut receiving, None, self.duration);
@@ -87,10 +94,14 @@ impl Rx {
         Ok(report)
     }
 
-    fn framing(&self, context: &Context, carrier: Carrier) -> Result<Framing> {
-        let signals = self.signal.signal(&context.stop)?;
-        self.framing
-            .for_receiver(carrier, signals, self.receive.user)
+    /// With the table of the CQI.
+    fn framing(&self, context: &Context, carrier: Carrier) -> Result<(Framing, McsTable)> {
+        let table = self.signal.table(&context.stop)?;
+        let signals = self.signal.signal_from(&table, &context.stop)?;
+        let framing = self
+            .framing
+            .for_receiver(carrier, signals, self.receive.user)?;
+        Ok((framing, table))
     }
 
     fn replay(&self, context: &Context, path: &Path) -> Result<Report> {
@@ -102,7 +113,7 @@ impl Rx {
             bare.map(|_| self.signal.waveform())
                 .or(self.signal.waveform),
         )?;
-        let framing = self.framing(context, carrier)?;
+        let (framing, table) = self.framing(context, carrier)?;
         let level = self.engine.engine().level;
         let (reader, total) =
             input.read(level, self.duration, carrier.sample_rate(), &context.stop)?;
@@ -119,9 +130,15 @@ impl Rx {
             .files("the recording")
             .chain(self.signal.files())
             .collect();
-        let mut receiving =
-            self.receive
-                .open(context, &inputs, framing, &heard, &self.engine, false)?;
+        let mut receiving = self.receive.open(
+            context,
+            &inputs,
+            framing,
+            &heard,
+            &self.engine,
+            &table,
+            false,
+        )?;
         receiving.expect(total);
         if !rate_known {
             receiving.doubt_rate();

@@ -118,7 +118,7 @@ impl<'a> Trip<'a> {
                     on_air.feedback(),
                 ),
                 Way::Model(impairments) => {
-                    let sent = transmission.start(crew)?.source(&Arc::default());
+                    let sent = Box::new(transmission.start(crew)?.source(&Arc::default()));
                     (
                         Some(impaired(
                             sent,

@@ -20,10 +20,11 @@ use crate::backend::writer::Writer;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
 use crate::link::hints::ample_snr_db;
-use crate::link::sender::{Repeat, Tally};
+use crate::link::sender::{Repeat, Sender, Tally};
 use crate::link::stream::Payload;
 use crate::phy::{scheme::Scheme, users::Users};
 use crate::pipeline::crew::Crew;
+use crate::pipeline::feed::Feed;
 use crate::pipeline::transmit::{Progress, Transmission};
 use crate::units::{count, power_to_db};
 
@@ -106,11 +107,7 @@ impl Tx {
                 .flat_map(|location| location.files("the recording")),
         )?;
         let mut transmission = self.transmission(context, schemes, location.as_ref())?;
-        let gauge = Gauge::of_samples(
-            context,
-            transmission.sender.samples(),
-            carrier.sample_rate(),
-        );
+        let gauge = Gauge::of_samples(context, transmission.feed.samples(), carrier.sample_rate());
         transmission.made = Arc::clone(&gauge.done);
 
         let mut report = Report::default();
@@ -166,9 +163,12 @@ impl Tx {
             repeat != Repeat::Forever || !location.is_some_and(on_disk),
             "--repeat forever would fill the disk; give a number, or send to a radio or a pipe"
         );
-        let mut transmission = self.payload.transmission(payloads, &self.engine)?;
-        transmission.sender.set_repeat(repeat);
-        Ok(transmission)
+        self.payload
+            .transmission(payloads, &self.engine, |payloads| {
+                let mut sender = Sender::new(payloads)?;
+                sender.set_repeat(repeat);
+                Ok(Feed::Open(sender))
+            })
     }
 
     fn write(

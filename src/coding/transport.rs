@@ -105,7 +105,16 @@ pub(crate) struct TransportDecoder {
 
 impl TransportDecoder {
     pub(crate) fn new(level: Level, plan: Plan, settings: DecoderSettings) -> Self {
-        let rows = plan.rows();
+        Self::of_rows(level, plan, settings, plan.rows())
+    }
+
+    /// For soft bits that reach so many rows of the graph, as those of several transmissions may.
+    pub(crate) fn of_rows(
+        level: Level,
+        plan: Plan,
+        settings: DecoderSettings,
+        rows: usize,
+    ) -> Self {
         Self {
             level,
             plan,

@@ -1,8 +1,8 @@
 //! What a live receiver says while it runs.
 
+use super::account::Account;
 use super::diagnosis;
 use super::hints::{explain, failures};
-use super::ledger::Account;
 use super::scan::{BULLETIN_SECONDS, Bulletin, Origin, Scanned};
 use crate::phy::sync::Framing;
 use crate::units::count;

@@ -1,14 +1,14 @@
 //! Sentences that tell the user why data was lost, and what to try.
 
+use super::account::Account;
 use super::diagnosis;
-use super::ledger::Account;
 use super::mcs::mcs_for_snr;
 use super::scan::{Origin, Scanned};
 use crate::dsp::Level;
 use crate::modulation::{Modulation, limit::snr_for_code_db};
 use crate::phy::scheme::Scheme;
 use crate::phy::sync::{Framing, Wanted};
-use crate::units::{count, power_to_db};
+use crate::units::{count, power_to_db, tidy};
 
 /// An MCS that is advised has this much to spare over its 10% point.
 const ADVICE_MARGIN_DB: f64 = 2.0;
@@ -139,7 +139,8 @@ pub(crate) fn explain(
         hints.extend(failures(account));
         losses(account, &mut hints);
     }
-    if let Some((first, last)) = account.scheme.zip(account.changed_to) {
+    let change = account.scheme.zip(account.changed_to);
+    if let Some((first, last)) = change.filter(|_| account.target_bler.is_none()) {
         hints.push(format!(
             "The signal changed during the run, from {} to {last}; the figures mix them.",
             first.signal
@@ -167,6 +168,18 @@ pub(super) fn failures(account: &Account) -> Option<String> {
             count(quality.failed, "block")
         ));
     };
+    let failed = count(quality.failed, "block");
+    if account.retried {
+        return Some(format!(
+            "{failed} still failed at the last try, at a mean SNR of {snr:.1} dB; allow more tries with --harq, or raise the power."
+        ));
+    }
+    if let Some(target) = account.target_bler {
+        return Some(format!(
+            "{failed} failed at a mean SNR of {snr:.1} dB. --mcs auto accepts up to {}% of errors (--target-bler); --harq 4 would send such blocks again.",
+            tidy(100.0 * target)
+        ));
+    }
     let needed = snr_needed_db(&scheme).unwrap_or(f64::INFINITY);
     let cure = match mcs_for_snr(snr - ADVICE_MARGIN_DB) {
         Some((mcs, db)) => {
@@ -185,8 +198,7 @@ pub(super) fn failures(account: &Account) -> Option<String> {
         _ => "That would do in white noise, so look for fading, clipping, phase noise, interference or lost samples.".to_owned(),
     };
     Some(format!(
-        "{} failed at a mean SNR of {snr:.1} dB. {advice}",
-        count(quality.failed, "block")
+        "{failed} failed at a mean SNR of {snr:.1} dB. {advice}"
     ))
 }
 
@@ -205,7 +217,8 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
         let blocks = count(quality.disturbed, "block");
         hints.push(format!("{blocks} failed in far more noise than the rest, as from lost samples or interference; the measurements leave them out."));
     }
-    let unheard = account.blocks - account.blocks_ok - quality.failed - quality.disturbed;
+    let unheard =
+        (account.blocks - account.blocks_ok).saturating_sub(quality.failed + quality.disturbed);
     if unheard > 0 {
         hints.push(format!(
             "{} never arrived: samples were lost, or the signal faded or stopped.",
@@ -213,7 +226,7 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
         ));
     }
     if account.complete() && !account.pattern {
-        if account.blocks_ok < account.blocks {
+        if account.blocks_ok < account.blocks && !account.retried {
             hints.push("Other passes supplied the blocks that were lost.".to_owned());
         }
         return;

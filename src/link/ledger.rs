@@ -1,13 +1,15 @@
 //! Keeps the account of one transfer: which blocks came, which bytes are in hand, what is missing.
 
+use super::account::Account;
+use super::cqi::CqiMeter;
 use super::lineage::Lineage;
-use super::profile::Profile;
-use super::quality::{Quality, QualityMeter};
-use super::sender::samples_of;
+use super::quality::QualityMeter;
+use super::timeline::Timeline;
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
 use crate::phy::receive::Outcome;
-use crate::phy::scheme::{Scheme, Signal, Transfer};
+use crate::phy::scheme::Scheme;
+use crate::phy::slot::Transfer;
 use crate::phy::sync::{Misses, SlotEvent};
 use crate::ranges::Ranges;
 
@@ -18,70 +20,10 @@ const FADED_BURSTS: usize = 2;
 /// What a sender in the same process knows that it sent.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Sent {
-    pub(crate) scheme: Scheme,
     pub(crate) blocks: u64,
+    pub(crate) retransmissions: u64,
     pub(crate) bytes: u64,
-}
-
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Account {
-    /// Of the first burst followed.
-    pub(crate) scheme: Option<Scheme>,
-    /// The latest signal, if it was not always the same, and the latest of which a block failed.
-    pub(crate) changed_to: Option<Signal>,
-    pub(crate) failing: Option<Scheme>,
-    pub(crate) pattern: bool,
-    /// How often the sender went back without having come to an end.
-    pub(crate) restarts: u64,
-    pub(crate) bursts: u64,
-    /// With those that were missed between the first one heard and the last.
-    pub(crate) blocks: u64,
-    pub(crate) blocks_ok: u64,
-
-    /// The payload's length as far as it is known, and whether that is all of it.
-    pub(crate) len: u64,
-    pub(crate) ends: bool,
-    /// Where the first burst heard began, and where the last slot heard ended.
-    pub(crate) first_heard: u64,
-    pub(crate) last_heard: u64,
-    /// Bytes that the last header announced beyond the last block counted.
-    pub(crate) announced_after: u64,
-    pub(crate) missing: Vec<[u64; 2]>,
-    pub(crate) bit_errors: u64,
-    pub(crate) bits_compared: u64,
     pub(crate) air_seconds: f64,
-    /// Bursts of any other transfer.
-    pub(crate) foreign_bursts: u64,
-    /// The greatest length claimed by a burst that was refused for it.
-    pub(crate) refused_len: Option<u64>,
-    pub(crate) quality: Quality,
-    pub(crate) profile: Profile,
-}
-
-impl Account {
-    pub(crate) fn bytes(&self) -> u64 {
-        self.len - self.missing.iter().map(|[_, len]| len).sum::<u64>()
-    }
-
-    pub(crate) fn complete(&self) -> bool {
-        self.bursts > 0 && self.ends && self.missing.is_empty() && !(self.pattern && self.len == 0)
-    }
-
-    pub(crate) fn bler(&self) -> Option<f64> {
-        (self.blocks > 0).then(|| (self.blocks - self.blocks_ok) as f64 / self.blocks as f64)
-    }
-
-    pub(crate) fn ber(&self) -> Option<f64> {
-        (self.bits_compared > 0).then(|| self.bit_errors as f64 / self.bits_compared as f64)
-    }
-
-    pub(crate) fn goodput_mbps(&self) -> f64 {
-        if self.air_seconds > 0.0 {
-            8e-6 * self.bytes() as f64 / self.air_seconds
-        } else {
-            0.0
-        }
-    }
 }
 
 /// It follows the first transfer that it hears.
@@ -94,27 +36,41 @@ pub(crate) struct Ledger {
     base: Option<i64>,
     /// The burst whose slots are coming, unless it is being passed over.
     burst: Option<Header>,
+    /// The latest that was no retransmission, and its MCS.
+    foremost: Option<Header>,
+    mcs: Option<usize>,
     /// The offset on the air that the next block should have.
     expected: u64,
     delivered: Ranges,
     lineage: Lineage,
     meter: QualityMeter,
+    cqi: Option<CqiMeter>,
+    timeline: Timeline,
 }
 
 impl Ledger {
     /// With `from_start`, the test pattern too is expected from its first byte.
-    pub(crate) fn new(max_bytes: u64, from_start: bool) -> Self {
+    pub(crate) fn new(max_bytes: u64, from_start: bool, cqi: Option<CqiMeter>) -> Self {
         Self {
             account: Account::default(),
             max_bytes,
             transfer: None,
             base: from_start.then_some(0),
             burst: None,
+            foremost: None,
+            mcs: None,
             expected: 0,
             delivered: Ranges::default(),
             lineage: Lineage::new(),
             meter: QualityMeter::default(),
+            cqi,
+            timeline: Timeline::default(),
         }
+    }
+
+    /// Says that the sender follows the channel, with this target.
+    pub(crate) fn expect_changes(&mut self, target_bler: f64) {
+        self.account.target_bler = Some(target_bler);
     }
 
     /// The scheme of the bursts followed, if they all had the same signal.
@@ -161,23 +117,17 @@ impl Ledger {
             self.account.first_heard = header.offset.saturating_sub_signed(base);
             (self.account.scheme, self.account.pattern) = (Some(header.scheme), pattern);
         }
-        let carrier = header.scheme.carrier();
-        let format = BurstFormat::of(&header.scheme);
-        let before = self
-            .account
-            .changed_to
-            .or(self.account.scheme.map(|first| first.signal));
-        let changed = before != Some(header.scheme.signal);
-        if changed {
-            self.account.changed_to = Some(header.scheme.signal);
-        }
-        let missed = if header.offset < self.expected {
-            self.go_back(header, changed)
+        let (carrier, format) = (header.scheme.carrier(), BurstFormat::of(&header.scheme));
+        let attempt = header.scheme.attempt;
+        self.account.retried |= attempt.again || attempt.more;
+        let missed = if attempt.again {
+            // Any of its blocks that are not counted yet were missed the first time.
+            let end = header.offset + header.bytes();
+            self.skip_to(end.max(self.expected), &header.scheme)
         } else {
-            0
+            self.go_on(header)
         };
-        let whole_bursts_missed =
-            (missed + self.skip_to(header.offset, &header.scheme)) / format.slots() as u64;
+        let whole_bursts_missed = missed / format.slots() as u64;
         // A superposed user who has finished still has a header in each of the other's bursts.
         let counted = u64::from(first || header.slots > 0);
         self.account.air_seconds += ((counted + whole_bursts_missed) * format.lead_len() as u64)
@@ -189,6 +139,29 @@ impl Ledger {
             self.account.len = self.account.len.max(len);
         }
         self.burst = Some(*header);
+    }
+
+    /// Follows a sender to its next new blocks, and returns how many before them never came.
+    fn go_on(&mut self, header: &Header) -> u64 {
+        let (signal, before) = (header.scheme.signal, self.foremost.replace(*header));
+        let changed = before.is_some_and(|before| before.scheme.signal != signal);
+        if changed {
+            self.account.changed_to = Some(signal);
+        }
+        if before.is_none() {
+            self.account.scheme = Some(header.scheme);
+        }
+        if changed || before.is_none() {
+            self.mcs = self.cqi.as_ref().and_then(|cqi| cqi.table.mcs_of(signal));
+        }
+        self.timeline.begin_burst();
+        if header.offset < self.expected {
+            return self.go_back(header, changed) + self.skip_to(header.offset, &header.scheme);
+        }
+        // If the signal changed on the way, this counts the fewest blocks that can have been lost.
+        let larger =
+            before.filter(|before| before.scheme.payload_bytes() > header.scheme.payload_bytes());
+        self.skip_to(header.offset, &larger.unwrap_or(*header).scheme)
     }
 
     /// Follows a sender to an earlier offset, and returns the blocks that it sent to get round there.
@@ -225,40 +198,82 @@ impl Ledger {
 
     fn count_blocks(&mut self, count: u64, scheme: &Scheme) {
         self.account.blocks += count;
+        self.count_slots(count, scheme);
+    }
+
+    fn count_slots(&mut self, count: u64, scheme: &Scheme) {
         self.account.air_seconds += count as f64 * 1e-3 / scheme.carrier().slots_per_ms() as f64;
+    }
+
+    /// Whether the slots that are coming belong to its transfer.
+    pub(crate) fn follows(&self) -> bool {
+        self.burst.is_some()
     }
 
     /// Returns the offset in the payload at which the block belongs, if it is good and new.
     pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &Outcome) -> Option<u64> {
-        let slot = &event.slot;
+        let (slot, good) = (&event.slot, outcome.good);
         if !slot.scheme.guarded() {
             // A run of bare slots counts as one burst, which ends where the stream does.
             let account = &mut self.account;
             (account.scheme, account.pattern, account.ends) =
                 (Some(slot.scheme), slot.transfer.pattern, true);
-            account.bursts |= u64::from(event.present || outcome.good);
-        } else if self.burst.is_none() {
+            account.bursts |= u64::from(event.present || good);
+        } else if !self.follows() {
             return None;
         }
-        self.count_blocks(1, &slot.scheme);
-        self.expected = slot.offset + slot.len as u64;
-        let account = &mut self.account;
-        account.blocks_ok += u64::from(outcome.good);
-        if !outcome.good && event.measurable(false) {
-            account.failing = Some(slot.scheme);
+        let offset = slot.offset.checked_sub_signed(self.base.unwrap_or(0));
+        let range = offset.map(|offset| offset..offset + slot.len as u64);
+        let new = range
+            .clone()
+            .is_some_and(|range| !self.delivered.holds(range));
+        if !slot.scheme.attempt.again {
+            self.count_blocks(1, &slot.scheme);
+            self.expected = slot.offset + slot.len as u64;
+            self.account.first_try_ok += u64::from(good);
+        } else {
+            self.count_slots(1, &slot.scheme);
+            self.account.retransmissions += 1;
         }
+        // A block that had come already is sent again only if the news of that was late.
+        let counts = new || !slot.scheme.attempt.again;
+        self.measure(
+            event,
+            outcome,
+            counts && (good || !slot.scheme.attempt.more),
+        );
 
-        if self.meter.add(event, outcome) {
+        let account = &mut self.account;
+        account.blocks_ok += u64::from(good && counts);
+        account.blocks = account.blocks.max(account.blocks_ok);
+        account.decoded_bytes += if good && new { slot.len as u64 } else { 0 };
+        self.timeline.add(account, event, outcome, self.mcs);
+        account.last_heard = account.last_heard.max(range?.end);
+        account.len = account.len.max(account.last_heard);
+        offset.filter(|_| good && new)
+    }
+
+    /// `last` says that this try decides the block's fate.
+    fn measure(&mut self, event: &SlotEvent, outcome: &Outcome, last: bool) {
+        let (account, slot) = (&mut self.account, &event.slot);
+        let lost = last && !outcome.good;
+        account.given_up += u64::from(lost);
+        if self.meter.add(event, outcome, lost) {
             account.profile.add(event, outcome);
         }
-        if slot.transfer.pattern && event.measurable(outcome.good) {
+        if !event.measurable(outcome.good) {
+            return;
+        }
+        if let Some(cqi) = &mut self.cqi {
+            cqi.add(slot, &outcome.sounding);
+        }
+        if lost {
+            account.failing = Some(slot.scheme);
+        }
+        if last && slot.transfer.pattern {
             account.bit_errors += outcome.bit_errors;
             account.bits_compared += 8 * slot.len as u64;
         }
-        let offset = slot.offset.checked_sub_signed(self.base.unwrap_or(0))?;
-        account.last_heard = account.last_heard.max(offset + slot.len as u64);
-        account.len = account.len.max(account.last_heard);
-        (outcome.good && !self.delivered.holds(offset..offset + slot.len as u64)).then_some(offset)
     }
 
     /// Notes that these bytes of the payload are in the user's hands.
@@ -274,25 +289,26 @@ impl Ledger {
         self.delivered.truncate(offset);
     }
 
-    /// Whether a later pass may fill the holes.
+    /// Whether a later pass or a retransmission may fill the holes.
     pub(crate) fn repeatable(&self) -> bool {
-        self.burst.is_some_and(|header| header.repeatable())
+        self.account.retried || self.burst.is_some_and(|header| header.repeatable())
     }
 
     /// Whether listening on could add nothing: a file is whole, or anything else has ended.
     pub(crate) fn finished(&self) -> bool {
         self.burst.is_some_and(|header| {
-            if header.repeatable() {
-                self.account.len == 0 || self.delivered.holds(0..self.account.len)
-            } else {
-                header.ends && self.expected == header.offset + header.remaining
+            let whole = self.account.len == 0 || self.delivered.holds(0..self.account.len);
+            let ended = header.ends && self.expected == header.offset + header.remaining;
+            match (header.repeatable(), self.account.retried) {
+                (true, _) => whole,
+                (false, retried) => ended && (whole || !retried),
             }
         })
     }
 
-    /// The blocks so far, and those among them that decoded.
-    pub(crate) fn blocks(&self) -> (u64, u64) {
-        (self.account.blocks, self.account.blocks_ok)
+    /// The counts so far, and the latest MCS.
+    pub(crate) fn standing(&self) -> (&Account, Option<usize>) {
+        (&self.account, self.mcs)
     }
 
     /// The account so far.
@@ -311,7 +327,9 @@ impl Ledger {
         misses: Misses,
         interrupted: bool,
     ) -> Account {
-        if let Some(header) = self.burst {
+        // The blocks that the headers suggest are only a guess where their size can change.
+        let guessed = sent.is_some() && self.account.eventful();
+        if let Some(header) = self.foremost.filter(|_| self.follows() && !guessed) {
             // Bursts whose preambles came after the last good one were lost, not left early.
             let full = BurstFormat::of(&header.scheme).slots() * header.scheme.payload_bytes();
             // A test pattern that is sent beside a pipe does not know its length.
@@ -323,7 +341,7 @@ impl Ledger {
             let lost = to_come.min(misses.failed_since_last * full as u64);
             if lost > 0 {
                 let end = header.offset + header.bytes() + lost;
-                self.skip_to(end, &header.scheme);
+                self.skip_to(end.max(self.expected), &header.scheme);
                 self.account.len = self
                     .account
                     .len
@@ -334,16 +352,23 @@ impl Ledger {
         }
         let mut account = Account {
             quality: self.meter.quality(),
+            cqi: self.cqi.and_then(|cqi| cqi.cqi()),
+            timeline: self.timeline.periods(),
             ..self.account
         };
         let bare_payload =
             account.scheme.is_some_and(|scheme| !scheme.guarded()) && !account.pattern;
         account.ends &= account.refused_len.is_none() && !(bare_payload && interrupted);
         if let Some(sent) = sent {
-            account.blocks = account.blocks.max(sent.blocks);
+            let counted = if guessed {
+                account.blocks_ok
+            } else {
+                account.blocks
+            };
+            account.blocks = counted.max(sent.blocks);
             account.len = account.len.max(sent.bytes);
-            account.air_seconds =
-                samples_of(&sent.scheme, sent.blocks) as f64 / sent.scheme.carrier().sample_rate();
+            (account.retransmissions, account.air_seconds) =
+                (sent.retransmissions, sent.air_seconds);
             (account.ends, account.announced_after) = (true, 0);
         }
         account.missing = self.delivered.gaps(account.len);

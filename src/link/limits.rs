@@ -1,6 +1,6 @@
 //! Limits that turn a reception into a pass or a fail.
 
-use super::ledger::Account;
+use super::account::Account;
 use crate::units::count;
 
 /// How the delivered bytes compare with the file that they should be.

@@ -124,34 +124,32 @@ pub(crate) struct QualityMeter(BTreeMap<(i32, bool), Quality>);
 
 impl QualityMeter {
     /// Slots that held no signal, or that a gap cut, are left out: they say nothing about it.
-    /// Returns whether the slot counts, as far as can be told yet.
-    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) -> bool {
+    /// Returns whether the slot counts, as far as can be told yet. A block that has another try to
+    /// come is not `lost`.
+    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome, lost: bool) -> bool {
         if !event.measurable(outcome.good) {
             return false;
         }
         // The pilots miss a disturbance that falls between them, but the data shows it.
         let excess = (outcome.error_vectors.energy / outcome.error_vectors.foreseen).max(1.0);
         let noise_db = power_to_db(outcome.powers.noise * excess).floor() as i32;
-        self.0
-            .entry((noise_db, outcome.good))
-            .or_default()
-            .add(&Quality {
-                slots: 1,
-                failed: (!outcome.good).into(),
-                disturbed: 0,
-                powers: outcome.powers,
-                failed_powers: if outcome.good {
-                    Powers::default()
-                } else {
-                    outcome.powers
-                },
-                power: outcome.power,
-                error_energy: outcome.error_vectors.energy,
-                error_symbols: outcome.error_vectors.symbols,
-                cfo_hz: Weighted::of(event.cfo_hz),
-                clock_ppm: Weighted::of(event.clock_ppm),
-            });
-        outcome.good || noise_db <= self.most_noise_db()
+        self.0.entry((noise_db, !lost)).or_default().add(&Quality {
+            slots: 1,
+            failed: lost.into(),
+            disturbed: 0,
+            powers: outcome.powers,
+            failed_powers: if lost {
+                outcome.powers
+            } else {
+                Powers::default()
+            },
+            power: outcome.power,
+            error_energy: outcome.error_vectors.energy,
+            error_symbols: outcome.error_vectors.symbols,
+            cfo_hz: Weighted::of(event.cfo_hz),
+            clock_ppm: Weighted::of(event.clock_ppm),
+        });
+        !lost || noise_db <= self.most_noise_db()
     }
 
     /// The most noise that a failed slot can have without being taken for disturbed.

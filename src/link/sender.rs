@@ -3,10 +3,13 @@
 use std::ops::{AddAssign, Range};
 
 use super::stream::{Payload, Stream};
+use crate::dsp::C32;
 use crate::error::{Error, Result};
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
-use crate::phy::scheme::{Scheme, Slot};
+use crate::phy::scheme::Scheme;
+use crate::phy::slot::Slot;
+use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
 
 /// How many whole slots the first `samples` of a transmission hold.
@@ -30,7 +33,7 @@ pub(crate) fn slots_within(scheme: &Scheme, samples: u64) -> u64 {
 }
 
 /// The length of a transmission up to the end of this many slots.
-pub(super) fn samples_of(scheme: &Scheme, slots: u64) -> u64 {
+pub(crate) fn samples_of(scheme: &Scheme, slots: u64) -> u64 {
     let (carrier, format) = (scheme.carrier(), BurstFormat::of(scheme));
     if let Some(first) = scheme.first_bare_slot {
         return carrier.slot_start(first + slots) - carrier.slot_start(first);
@@ -47,6 +50,27 @@ pub(crate) enum Piece {
     Lead(Users<Header>),
     /// A user who has nothing left to send has a slot of no bytes.
     Slot(Users<Slot>),
+    /// So many samples of nothing.
+    Silence(usize),
+}
+
+impl Piece {
+    /// Sets `samples`. A slot takes each user's `bytes`.
+    pub(crate) fn render(
+        &self,
+        transmitter: &mut Transmitter,
+        bytes: &[Vec<u8>; 2],
+        samples: &mut Vec<C32>,
+    ) {
+        match self {
+            Self::Lead(headers) => transmitter.lead(headers, samples),
+            Self::Slot(slots) => transmitter.slot(slots, bytes, samples),
+            Self::Silence(len) => {
+                samples.clear();
+                samples.resize(*len, C32::ZERO);
+            }
+        }
+    }
 }
 
 /// How often a file is sent.
@@ -61,11 +85,16 @@ pub(crate) enum Repeat {
 pub(crate) struct Tally {
     pub(crate) samples: u64,
     pub(crate) slots: u64,
-    /// Of each user.
+    /// In a closed loop, the samples of leads and of their slots.
+    pub(crate) air: u64,
+    pub(crate) retransmissions: u64,
+    /// Of each user, without retransmissions.
     pub(crate) blocks: [u64; 2],
     pub(crate) bytes: [u64; 2],
     /// The pieces after which a pause would cut no burst.
     pub(crate) breaks: u64,
+    /// Those after which no more may come until the receiver has answered.
+    pub(crate) waits: u64,
     /// The passes through the payload that end among them.
     pub(crate) passes: u64,
 }
@@ -78,7 +107,10 @@ impl AddAssign for Tally {
             self.blocks[user] += other.blocks[user];
             self.bytes[user] += other.bytes[user];
         }
+        self.air += other.air;
+        self.retransmissions += other.retransmissions;
         self.breaks += other.breaks;
+        self.waits += other.waits;
         self.passes += other.passes;
     }
 }
@@ -254,6 +286,7 @@ mod tests {
                     assert_eq!((slot.offset, slot.len), (sent.len() as u64, bytes[0].len()));
                     sent.extend_from_slice(&bytes[0]);
                 }
+                Piece::Silence(_) => unreachable!(),
             }
         }
         Ok((headers, sent))

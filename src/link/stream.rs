@@ -11,7 +11,8 @@ use crate::modulation::User;
 use crate::phy::block::{pattern, split_mix};
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::{Header, OFFSET_LIMIT};
-use crate::phy::scheme::{Scheme, Slot, Transfer};
+use crate::phy::scheme::Scheme;
+use crate::phy::slot::{Slot, Transfer};
 
 /// A payload's length and the transfer id that is its hash.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,6 +52,23 @@ pub(crate) enum Payload {
         name: String,
         reader: Box<dyn Read + Send>,
     },
+}
+
+impl Payload {
+    /// Its length, if that is known beforehand.
+    pub(crate) fn length(&self) -> Option<Length> {
+        match self {
+            Self::Pattern { slots, .. } => Some(Length::Slots(*slots)),
+            Self::File { identity, .. } => Some(Length::Bytes(identity.len)),
+            Self::Beside { .. } | Self::Pipe { .. } => None,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Length {
+    Slots(u64),
+    Bytes(u64),
 }
 
 pub(crate) trait Rereadable: Read + Seek + Send {}
@@ -158,8 +176,18 @@ impl Stream {
 
     /// Moves on to the next burst.
     pub(super) fn advance(&mut self) -> Result<()> {
+        let scheme = self.header.scheme;
+        self.advance_as(scheme, self.capacity / scheme.payload_bytes())
+            .map(drop)
+    }
+
+    /// The same for a burst of up to so many slots of any scheme. Returns its header.
+    pub(super) fn advance_as(&mut self, scheme: Scheme, slots: usize) -> Result<Header> {
+        self.capacity = slots * scheme.payload_bytes();
         let (ended, sent, capacity) = (self.ended(), self.header.bytes(), self.capacity as u64);
         let header = &mut self.header;
+        let sizes = [header.scheme, scheme].map(|scheme| scheme.payload_bytes() as u64);
+        header.scheme = scheme;
         (header.offset, header.remaining) = (header.offset + sent, header.remaining - sent);
         let mut refill = |name: &str, reader: &mut dyn Read| {
             self.buffer.drain(..sent as usize);
@@ -195,14 +223,19 @@ impl Stream {
                     "{name} is too long; one transfer holds under {OFFSET_LIMIT} bytes"
                 );
             }
-            Payload::Pattern { .. } | Payload::Beside { .. } => {}
+            // Its length is in slots, whatever they hold.
+            Payload::Pattern { .. } => {
+                let room = (OFFSET_LIMIT - 1 - header.offset) / sizes[1];
+                header.remaining = (header.remaining / sizes[0]).min(room) * sizes[1];
+            }
+            Payload::Beside { .. } => {}
         }
         self.begun = true;
         header.slots = header
             .remaining
             .min(capacity)
             .div_ceil(header.scheme.payload_bytes() as u64) as usize;
-        Ok(())
+        Ok(*header)
     }
 
     /// The slots that its payload needs from this burst on, and whether it ends after them.
@@ -236,7 +269,7 @@ impl Stream {
     pub(super) fn filler(&self, index: u64) -> Slot {
         Slot {
             scheme: self.header.scheme,
-            number: index % (self.capacity / self.header.scheme.payload_bytes()) as u64,
+            number: index % BurstFormat::of(&self.header.scheme).slots() as u64,
             transfer: self.header.transfer,
             offset: index,
             len: 0,

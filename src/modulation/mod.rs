@@ -10,6 +10,7 @@ mod cloud;
 mod cross;
 mod factors;
 pub(crate) mod figures;
+pub(crate) mod information;
 pub(crate) mod limit;
 mod listed;
 mod lookup;

@@ -5,7 +5,7 @@
 
 use crc_fast::{CrcAlgorithm, Digest};
 
-use super::scheme::Slot;
+use super::slot::Slot;
 
 pub(super) const GUARD_BYTES: usize = 4;
 
@@ -95,7 +95,7 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
-    use crate::phy::scheme::Transfer;
+    use crate::phy::slot::Transfer;
 
     #[test]
     fn the_pattern_is_split_mix_from_any_offset() {

@@ -1,6 +1,7 @@
 //! A burst's header: all that a receiver needs beyond the carrier.
 
-use super::scheme::{Scheme, Signal, Slot, Transfer};
+use super::scheme::{Attempt, Scheme, Signal};
+use super::slot::{Slot, Transfer};
 use crate::coding::rate::CodeRate;
 use crate::dsp::bits::Bits;
 use crate::modulation::Modulation;
@@ -13,9 +14,11 @@ const OFFSET_BITS: usize = 42;
 pub(crate) const OFFSET_LIMIT: u64 = 1 << OFFSET_BITS;
 
 /// The width of each field, in the order sent. `docs/air-format.md` names them.
-const FIELD_BITS: [usize; 16] = [
+const FIELD_BITS: [usize; 18] = [
     4,
-    3,
+    1,
+    1,
+    1,
     1,
     2,
     8,
@@ -82,11 +85,18 @@ impl Header {
     }
 
     pub(super) fn pack(&self) -> [u8; HEADER_BYTES] {
-        let Scheme { signal, codec, .. } = self.scheme;
+        let Scheme {
+            signal,
+            codec,
+            attempt,
+            ..
+        } = self.scheme;
         let (family, parameters) = signal.modulation.to_header();
         let fields: [u64; FIELD_BITS.len()] = [
             VERSION,
             0,
+            attempt.again.into(),
+            attempt.more.into(),
             (signal.waveform == Waveform::CpOfdm).into(),
             signal.dmrs_additional as u64,
             self.slots as u64,
@@ -122,6 +132,8 @@ impl Header {
         let [
             version,
             reserved,
+            again,
+            more,
             cp_ofdm,
             dmrs,
             slots,
@@ -161,8 +173,12 @@ impl Header {
             code_rate: CodeRate::from_units(rate as u16).map_err(|_| Unknown::Format)?,
             dmrs_additional: dmrs as usize,
         };
-        let scheme = Scheme::announced(carrier, signal, Some(block_bytes as usize), rv as u8)
+        let mut scheme = Scheme::announced(carrier, signal, Some(block_bytes as usize), rv as u8)
             .map_err(|_| Unknown::Format)?;
+        scheme.attempt = Attempt {
+            again: again == 1,
+            more: more == 1,
+        };
         let transfer = Transfer {
             id: id as u32,
             pattern: pattern == 1,
@@ -188,7 +204,8 @@ mod tests {
     use crate::testing::{random_bytes, unpack};
 
     fn example() -> Header {
-        let scheme = crate::phy::tests::scheme(24, "cross12", "1/2");
+        let mut scheme = crate::phy::tests::scheme(24, "cross12", "1/2");
+        scheme.attempt.more = true;
         let transfer = Transfer {
             id: 0xdead_beef,
             pattern: true,
@@ -208,7 +225,7 @@ mod tests {
     fn fields_lie_where_the_format_says() {
         let expected = format!(
             "0001{:03b}0{:02b}{:08b}001{:06b}{:032b}{:016b}{:016b}{:032b}{:042b}{:042b}11000000000000001",
-            0,
+            0b001,
             1,
             20,
             7,

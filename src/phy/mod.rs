@@ -8,6 +8,7 @@ pub(crate) mod header;
 mod preamble;
 pub(crate) mod receive;
 pub(crate) mod scheme;
+pub(crate) mod slot;
 pub(crate) mod survey;
 pub(crate) mod sync;
 #[cfg(test)]

@@ -3,11 +3,10 @@
 use std::fmt;
 
 use super::block::GUARD_BYTES;
-use super::codec::{CodecSpec, Coding, Engine, Equalised, ShapedPlan};
-use crate::coding::ldpc::DecoderKind;
+use super::codec::{CodecSpec, Coding, ShapedPlan};
 use crate::coding::plan::{Plan, Room};
 use crate::coding::rate::CodeRate;
-use crate::dsp::{C32, Level};
+use crate::dsp::Level;
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::shaped::Shaping;
 use crate::modulation::{Modulation, User};
@@ -97,6 +96,15 @@ enum Size {
     Free(usize),
 }
 
+/// Which of a block's transmissions this is. Both are false for one that is sent only once.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Attempt {
+    /// It has been sent before.
+    pub(crate) again: bool,
+    /// It will be sent again if it fails.
+    pub(crate) more: bool,
+}
+
 /// One user's signal on a carrier, checked and worked out.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Scheme {
@@ -105,12 +113,43 @@ pub(crate) struct Scheme {
     pub(crate) codec: CodecSpec,
     /// The number of the first slot in NR framing; `None` in burst framing.
     pub(crate) first_bare_slot: Option<u64>,
+    pub(crate) attempt: Attempt,
 }
 
 impl Scheme {
     /// A first transmission in burst framing, with NR's block size.
     pub(crate) fn burst(carrier: Carrier, signal: Signal) -> Result<Self> {
         Self::announced(carrier, signal, None, 0)
+    }
+
+    /// Another signal in slots like these.
+    pub(crate) fn of_format(format: SlotFormat, signal: Signal) -> Result<Self> {
+        Ok(Self {
+            format,
+            ..Self::burst(format.carrier, signal)?
+        })
+    }
+
+    /// For sending its block again. That keeps its size, and its code rate still chooses the graph.
+    /// A shaped block has no other redundancy version, and no other block can become shaped.
+    pub(crate) fn resent(&self, modulation: Modulation, version: u8, more: bool) -> Result<Self> {
+        let attempt = Attempt { again: true, more };
+        if self.signal.modulation.shaping().is_some() {
+            return Ok(Self { attempt, ..*self });
+        }
+        let signal = match modulation.shaping() {
+            Some(_) => self.signal,
+            None => Signal {
+                modulation,
+                ..self.signal
+            },
+        };
+        let bytes = Some(self.codec.block_bytes());
+        Ok(Self {
+            format: self.format,
+            attempt,
+            ..Self::announced(self.carrier(), signal, bytes, version)?
+        })
     }
 
     /// Burst framing with a given block size and redundancy version.
@@ -233,6 +272,7 @@ impl Scheme {
                     c_init,
                 },
                 first_bare_slot: None,
+                attempt: Attempt::default(),
             }
         };
         let Some(shaping) = modulation.shaping() else {
@@ -317,25 +357,9 @@ impl Scheme {
         })
     }
 
-    /// Whether a block survives a perfect channel. At the highest rates a small one has too few
-    /// parity bits to recover the message bits that NR never sends, and superposed points can coincide.
+    /// As [`CodecSpec::decodes`].
     pub(crate) fn decodes(&self, level: Level) -> bool {
-        let (engine, symbols) = (Engine::new(level, DecoderKind::Fast), self.codec.symbols());
-        let (mut codec, mut heard) = (
-            self.codec.build(engine),
-            Equalised {
-                symbols: vec![C32::ZERO; symbols],
-                precision: vec![1e12; symbols],
-            },
-        );
-        if let Some(other) = self.partner() {
-            codec.load_beside(
-                &mut other.codec.build(engine),
-                &vec![0; other.codec.block_bytes()],
-            );
-        }
-        codec.encode(&vec![0; self.codec.block_bytes()], &mut heard.symbols);
-        codec.decode(&heard).0
+        (self.codec).decodes(level, self.partner().map(|other| other.codec))
     }
 
     pub(crate) fn carrier(&self) -> Carrier {
@@ -350,42 +374,5 @@ impl Scheme {
     /// Bytes of payload in a full block.
     pub(crate) fn payload_bytes(&self) -> usize {
         self.codec.block_bytes() - if self.guarded() { GUARD_BYTES } else { 0 }
-    }
-}
-
-/// Which payload a block belongs to.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Transfer {
-    pub(crate) id: u32,
-    /// Whether the payload is the test pattern for this id.
-    pub(crate) pattern: bool,
-}
-
-/// One slot, and the bytes that it carries.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Slot {
-    pub(crate) scheme: Scheme,
-    /// Counted from the start of the burst, or in NR framing from the start of a frame.
-    pub(crate) number: u64,
-    pub(crate) transfer: Transfer,
-    pub(crate) offset: u64,
-    pub(crate) len: usize,
-}
-
-impl Slot {
-    /// The slot at `index` in a stream of bare slots.
-    pub(crate) fn bare(scheme: Scheme, transfer: Transfer, index: u64) -> Self {
-        let len = scheme.payload_bytes();
-        Self {
-            scheme,
-            number: scheme.first_bare_slot.unwrap_or(0) + index,
-            transfer,
-            offset: index * len as u64,
-            len,
-        }
-    }
-
-    pub(crate) fn samples(&self) -> usize {
-        self.scheme.carrier().slot_len(self.number)
     }
 }

@@ -2,7 +2,8 @@
 
 use super::codec::Engine;
 use super::header::Header;
-use super::scheme::{Scheme, Signal, Transfer};
+use super::scheme::{Scheme, Signal};
+use super::slot::Transfer;
 use super::transmit::Transmitter;
 use super::users::Users;
 use crate::coding::ldpc::DecoderKind;

@@ -3,10 +3,12 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
+use super::transmit::Counted;
 use crate::backend::Source;
 use crate::channel::{Amplifier, Channel, Impairments, Input, PowerMeter};
 use crate::dsp::{C32, Level};
 use crate::error::Result;
+use crate::link::stream::Length;
 
 /// A stream that cannot be read twice is measured on this many samples of signal.
 const PREVIEW_SAMPLES: usize = 1 << 20;
@@ -137,6 +139,43 @@ impl Source for Impaired {
             block.clear();
         }
         self.channel.process(block, self.source.is_none());
+        Ok(true)
+    }
+}
+
+/// Our own transmission through a channel that is told how far it has got. It never reads ahead, so
+/// it also suits a sender that waits for its receiver.
+pub(crate) struct Paced {
+    pub(crate) sent: Counted,
+    pub(crate) channel: Channel,
+    /// The user whose payload measures the run, and its length.
+    pub(crate) length: Option<(usize, Length)>,
+    pub(crate) ended: bool,
+}
+
+impl Paced {
+    fn share(&self) -> f64 {
+        let (done, whole) = match self.length {
+            Some((user, Length::Slots(slots))) => (self.sent.tally.blocks[user], slots),
+            Some((user, Length::Bytes(bytes))) => (self.sent.tally.bytes[user], bytes),
+            None => (0, 0),
+        };
+        done as f64 / whole.max(1) as f64
+    }
+}
+
+impl Source for Paced {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        if self.ended {
+            return Ok(false);
+        }
+        let before = self.share();
+        self.ended = !self.sent.read(block)?;
+        if self.ended {
+            block.clear();
+        }
+        self.channel.advance_to(before.midpoint(self.share()));
+        self.channel.process(block, self.ended);
         Ok(true)
     }
 }

@@ -8,6 +8,7 @@
 //! A stage ends when the ring before it or after it closes, so an end anywhere spreads both ways.
 
 pub(crate) mod crew;
+pub(crate) mod feed;
 pub(crate) mod impair;
 pub(crate) mod radio;
 pub(crate) mod receive;

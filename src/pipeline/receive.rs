@@ -1,7 +1,7 @@
 //! The receiving side: the blocks of the slots received are collected in order, and accounted for.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, mpsc};
 
 use super::crew::Crew;
 use super::slots::{Job, Slots};
@@ -9,7 +9,9 @@ use super::watch::Observer;
 use crate::backend::{Source, destination::Destination, payload::Expected};
 use crate::error::Result;
 use crate::link::commentary::Commentary;
+use crate::link::flights::News;
 use crate::link::ledger::Ledger;
+use crate::link::retries::Retries;
 use crate::phy::sync::Event;
 
 /// What a reception tells a live source.
@@ -62,15 +64,29 @@ pub(crate) struct Reception {
     pub(crate) destination: Option<Destination>,
     pub(crate) expected: Option<Expected>,
     pub(crate) live: Option<Live>,
+    pub(crate) retries: Retries,
+    /// The way back to a sender in this process.
+    pub(crate) news: Option<mpsc::Sender<News>>,
 }
 
 impl Reception {
     /// Starts the threads, and collects on this one until the stream ends.
     pub(crate) fn run(&mut self, crew: &mut Crew, source: Box<dyn Source>) -> Result<()> {
+        // It goes when this returns, which tells the sender.
+        let sender = self.news.take();
+        self.slots.progress = sender.is_some();
         let mut collector = self.slots.start(crew, source, || |_, _, _| {})?;
         let mut observer = self.slots.watch.clone().map(Observer::new);
         let mut take = |job: &mut Job<()>| {
             self.collect(job)?;
+            if let Some(sender) = &sender {
+                let news = match &job.event {
+                    Some(Event::Slot(event)) => Some(News::of(event, &job.outcome)),
+                    _ => job.reached.map(News::Reached),
+                };
+                // A sender that has finished needs none.
+                news.and_then(|news| sender.send(news).ok());
+            }
             self.follow(job);
             if let Some(observer) = &mut observer {
                 observer.see(job, &self.ledger);
@@ -80,7 +96,7 @@ impl Reception {
         std::iter::from_fn(|| collector.next(&mut take)).collect()
     }
 
-    fn collect(&mut self, job: &Job<()>) -> Result<()> {
+    fn collect(&mut self, job: &mut Job<()>) -> Result<()> {
         match &job.event {
             Some(Event::Burst(header)) => {
                 tracing::info!(
@@ -90,8 +106,14 @@ impl Reception {
                     header.scheme.signal
                 );
                 self.ledger.burst(header);
+                if self.ledger.follows() {
+                    self.retries.burst(header);
+                }
             }
             Some(Event::Slot(event)) => {
+                if self.ledger.follows() {
+                    self.retries.slot(event, &mut job.outcome);
+                }
                 let (Some(offset), payload) =
                     (self.ledger.slot(event, &job.outcome), &job.outcome.payload)
                 else {
@@ -102,7 +124,11 @@ impl Reception {
                 }
                 let may_repeat = self.ledger.repeatable();
                 if self.destination.as_mut().map_or(Ok(true), |destination| {
-                    destination.write(offset, payload, may_repeat)
+                    let taken = destination.write(offset, payload, may_repeat)?;
+                    // The test pattern's offsets begin where it was joined.
+                    let settled = self.retries.settled_to().saturating_add(offset);
+                    destination.flush_to(settled.saturating_sub(event.slot.offset))?;
+                    Ok(taken)
                 })? {
                     self.ledger.deliver(offset, payload);
                 }

@@ -13,12 +13,13 @@ use crate::phy::codec::Engine;
 use crate::phy::receive::{Outcome, SlotReceiver};
 use crate::phy::sync::{Event, Framing, SlotEvent};
 
-/// It carries one of an event, a bulletin and a glimpse.
+/// It carries one of an event, a bulletin, a glimpse and a place that the synchroniser has reached.
 #[derive(Default)]
 pub(crate) struct Job<R> {
     pub(crate) event: Option<Event>,
     pub(crate) bulletin: Option<Bulletin>,
     pub(super) glimpse: Option<Glimpse>,
+    pub(super) reached: Option<u64>,
     samples: Vec<C32>,
     /// Of a slot: what became of it, and what the worker's probe made of that.
     pub(crate) outcome: Outcome,
@@ -32,6 +33,8 @@ pub(crate) struct Slots {
     pub(crate) framing: Framing,
     /// Whether bulletins are wanted, as they are from a radio.
     pub(crate) bulletins: bool,
+    /// Whether a sender needs to know how far the synchroniser has got.
+    pub(crate) progress: bool,
     pub(crate) watch: Option<Arc<Watch>>,
     /// Set when the synchroniser ends.
     pub(crate) scanned: Arc<OnceLock<Scanned>>,
@@ -44,6 +47,7 @@ impl Slots {
             threads,
             framing,
             bulletins: false,
+            progress: false,
             watch: None,
             scanned: Arc::default(),
         }
@@ -66,6 +70,7 @@ impl Slots {
             threads,
             framing,
             bulletins,
+            progress,
             watch,
             scanned,
         } = self.clone();
@@ -84,9 +89,9 @@ impl Slots {
         })?;
         crew.spawn("synchroniser", move || {
             let mut scanner = Scanner::new(engine.level, framing);
-            let (mut block, mut flowing) = (Vec::new(), true);
+            let (mut block, mut flowing, mut told) = (Vec::new(), true, 0);
             let result = dispatcher.feed(|job| {
-                job.glimpse = None;
+                (job.glimpse, job.reached) = (None, None);
                 loop {
                     job.event = scanner.next(&mut job.samples);
                     job.bulletin = (bulletins && job.event.is_none())
@@ -95,6 +100,13 @@ impl Slots {
                     let news = job.event.is_some() || job.bulletin.is_some();
                     if news || !flowing {
                         return Ok(news);
+                    }
+                    if progress
+                        && let reached = scanner.position().samples
+                        && reached > told
+                    {
+                        (job.reached, told) = (Some(reached), reached);
+                        return Ok(true);
                     }
                     flowing = source.read(&mut block)?;
                     if !flowing {

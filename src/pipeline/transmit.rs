@@ -4,11 +4,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
 use super::crew::Crew;
+use super::feed::Feed;
 use super::workers::{self, Collector};
 use crate::backend::{Sink, Source};
 use crate::dsp::C32;
-use crate::error::{Error, Result};
-use crate::link::sender::{Piece, Sender, Tally};
+use crate::error::Result;
+use crate::link::sender::{Piece, Tally};
 use crate::phy::{codec::Engine, scheme::Scheme, transmit::Transmitter};
 
 #[derive(Default)]
@@ -36,7 +37,7 @@ pub(crate) struct Transmission {
     pub(crate) scheme: Scheme,
     /// Mean power, with full scale at 1.
     pub(crate) power: f64,
-    pub(crate) sender: Sender,
+    pub(crate) feed: Feed,
     /// Counts the samples made.
     pub(crate) made: Arc<AtomicU64>,
 }
@@ -49,40 +50,35 @@ impl Transmission {
             threads,
             scheme,
             power,
-            mut sender,
+            mut feed,
             made,
         } = self;
         let (dispatcher, collector) = workers::start(crew, threads, move || {
             let mut transmitter = Transmitter::new(engine, &scheme, power);
             move |job: &mut Job| {
                 transmitter.power = job.power;
-                match &job.piece {
-                    Some(Piece::Lead(header)) => transmitter.lead(header, &mut job.samples),
-                    Some(Piece::Slot(slot)) => transmitter.slot(slot, &job.bytes, &mut job.samples),
-                    None => {}
+                if let Some(piece) = &job.piece {
+                    piece.render(&mut transmitter, &job.bytes, &mut job.samples);
                 }
                 transmitter.edges.take_tail(&mut job.tail);
             }
         })?;
         let (stop, exhausted) = (crew.stop(), Arc::new(AtomicBool::new(false)));
-        let shared = Arc::clone(&exhausted);
+        let (shared, closed) = (Arc::clone(&exhausted), matches!(feed, Feed::Closed(..)));
         crew.spawn("payload", move || {
             dispatcher.feed(|job| {
-                if stop.requested() {
-                    return Err(Error::Stopped);
-                }
-                job.piece = sender.next(&mut job.bytes)?;
-                job.power = power * sender.gain();
-                match &job.piece {
-                    Some(piece) => job.tally = sender.tally(piece),
-                    None => shared.store(true, SeqCst),
-                }
-                Ok(job.piece.is_some())
+                let Some((piece, tally, gain)) = feed.next(&mut job.bytes, &stop)? else {
+                    shared.store(true, SeqCst);
+                    return Ok(false);
+                };
+                (job.piece, job.tally, job.power) = (Some(piece), tally, power * gain);
+                Ok(true)
             })
         })?;
         Ok(Pieces {
             collector,
             exhausted,
+            closed,
             tail: Vec::new(),
             made,
         })
@@ -93,6 +89,8 @@ impl Transmission {
 pub(crate) struct Pieces {
     collector: Collector<Job>,
     exhausted: Arc<AtomicBool>,
+    /// Whether they wait for a receiver's news.
+    pub(super) closed: bool,
     /// Of the piece before.
     tail: Vec<C32>,
     made: Arc<AtomicU64>,
@@ -132,18 +130,18 @@ impl Pieces {
     }
 
     /// A source that sets `progress` when it ends.
-    pub(crate) fn source(self, progress: &Arc<OnceLock<Progress>>) -> Box<dyn Source> {
-        Box::new(Counted {
+    pub(crate) fn source(self, progress: &Arc<OnceLock<Progress>>) -> Counted {
+        Counted {
             pieces: self,
             tally: Tally::default(),
             progress: Arc::clone(progress),
-        })
+        }
     }
 }
 
-struct Counted {
+pub(crate) struct Counted {
     pieces: Pieces,
-    tally: Tally,
+    pub(super) tally: Tally,
     progress: Arc<OnceLock<Progress>>,
 }
 

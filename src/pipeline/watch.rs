@@ -37,6 +37,16 @@ pub(crate) struct Snapshot {
     pub(crate) quality: Quality,
     pub(crate) blocks: u64,
     pub(crate) block_errors: u64,
+    pub(crate) feedback: Option<Adaptation>,
+}
+
+/// Of a sender that changes its signal or sends blocks again: its latest MCS, and totals so far.
+#[derive(Clone, Copy)]
+pub(crate) struct Adaptation {
+    pub(crate) mcs: Option<usize>,
+    pub(crate) first_try_errors: u64,
+    pub(crate) bytes: u64,
+    pub(crate) air_seconds: f64,
 }
 
 impl Watch {
@@ -75,7 +85,7 @@ impl Observer {
 
     pub(super) fn see(&mut self, job: &mut Job<()>, ledger: &Ledger) {
         if let Some(Event::Slot(event)) = &job.event
-            && self.meter.add(event, &job.outcome)
+            && self.meter.add(event, &job.outcome, !job.outcome.good)
         {
             self.signal = Some(event.slot.scheme.signal);
             let points = job
@@ -88,14 +98,25 @@ impl Observer {
         if let Some(glimpse) = job.glimpse.take()
             && let Ok(mut latest) = self.watch.latest.try_lock()
         {
-            let (blocks, blocks_ok) = ledger.blocks();
+            let (account, mcs) = ledger.standing();
             *latest = Some(Snapshot {
                 glimpse,
                 signal: self.signal.take(),
                 points: std::mem::take(&mut self.points),
                 quality: std::mem::take(&mut self.meter).quality(),
-                blocks,
-                block_errors: blocks - blocks_ok,
+                blocks: account.blocks,
+                // The others may yet be sent again.
+                block_errors: if account.retried {
+                    account.given_up
+                } else {
+                    account.blocks - account.blocks_ok
+                },
+                feedback: account.eventful().then_some(Adaptation {
+                    mcs,
+                    first_try_errors: account.blocks - account.first_try_ok,
+                    bytes: account.decoded_bytes,
+                    air_seconds: account.air_seconds,
+                }),
             });
         }
     }

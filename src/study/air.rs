@@ -2,10 +2,10 @@
 
 use rand::{RngExt, SeedableRng};
 
-use crate::channel::{Channel, Impairments, Input, Random};
+use crate::channel::{Amplifier, Channel, Impairments, Input, PowerMeter, Random};
 use crate::dsp::{C32, history::Stretch};
 use crate::error::Result;
-use crate::link::sender::{Piece, Sender};
+use crate::link::sender::Sender;
 use crate::link::stream::Payload;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::Engine;
@@ -33,7 +33,26 @@ pub(crate) fn air(
     )
 }
 
-/// The same, given its mean power before any amplifier and after it.
+/// The mean power of a signal after an amplifier, from one burst.
+pub(crate) fn amplified(
+    engine: Engine,
+    scheme: Scheme,
+    amplifier: Amplifier,
+    power: f64,
+) -> Result<f64> {
+    let impairments = Impairments {
+        amplifier: Some(amplifier),
+        ..Impairments::default()
+    };
+    let (slots, mut meter) = (
+        BurstFormat::of(&scheme).slots() as u64,
+        PowerMeter::default(),
+    );
+    meter.add(&air_at(engine, scheme, &impairments, [power; 2], slots, 0)?);
+    Ok(meter.power().unwrap_or(power))
+}
+
+/// As [`air`], given its mean power before any amplifier and after it.
 pub(super) fn air_at(
     engine: Engine,
     scheme: Scheme,
@@ -59,10 +78,7 @@ pub(super) fn air_at(
     let (mut samples, mut bytes, mut piece_samples) =
         (vec![C32::ZERO; wait], Default::default(), Vec::new());
     while let Some(piece) = sender.next(&mut bytes)? {
-        match piece {
-            Piece::Lead(header) => transmitter.lead(&header, &mut piece_samples),
-            Piece::Slot(slot) => transmitter.slot(&slot, &bytes, &mut piece_samples),
-        }
+        piece.render(&mut transmitter, &bytes, &mut piece_samples);
         samples.extend_from_slice(&piece_samples);
     }
     let occupancy = scheme.format.subcarriers() as f64 / carrier.fft() as f64;

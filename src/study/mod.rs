@@ -1,6 +1,6 @@
 //! Experiments and measurements, made with the product's own transmitter and receiver.
 
-mod air;
+pub(crate) mod air;
 pub(crate) mod backoff;
 pub(crate) mod bench;
 pub(crate) mod costs;
@@ -15,3 +15,4 @@ pub(crate) mod sweep;
 #[cfg(test)]
 mod tests;
 pub(crate) mod theory;
+pub(crate) mod thresholds;

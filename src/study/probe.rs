@@ -7,7 +7,7 @@ use crate::link::quality::QualityMeter;
 use crate::measure::Sums;
 use crate::phy::receive::dissection::{Dissection, Dissector};
 use crate::phy::receive::{Outcome, SlotReceiver};
-use crate::phy::scheme::Slot;
+use crate::phy::slot::Slot;
 use crate::phy::sync::SlotEvent;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::slots::{Job, Slots};
@@ -61,6 +61,6 @@ impl<R: Sums> Measured<R> {
         };
         self.sums.merge(reading);
         self.symbols += event.slot.scheme.format.data_symbols() as u64;
-        self.meter.add(event, outcome);
+        self.meter.add(event, outcome, !outcome.good);
     }
 }

@@ -19,10 +19,12 @@ use crate::modulation::User;
 use crate::phy::block::split_mix;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::Engine;
-use crate::phy::scheme::{Scheme, Slot};
+use crate::phy::scheme::Scheme;
+use crate::phy::slot::Slot;
 use crate::phy::sync::{Event, Framing, Wanted};
 use crate::phy::users::Users;
 use crate::pipeline::crew::Crew;
+use crate::pipeline::feed::Feed;
 use crate::pipeline::receive::Feedback;
 use crate::pipeline::slots::Slots;
 use crate::pipeline::transmit::Transmission;
@@ -140,7 +142,7 @@ impl Rota {
             threads: self.threads,
             scheme: first,
             power: 1.0,
-            sender: Sender::in_turn(Box::new(sequel))?,
+            feed: Feed::Open(Sender::in_turn(Box::new(sequel))?),
             made: Arc::default(),
         };
         Ok((transmission, line))

@@ -8,7 +8,7 @@ mod tests;
 use std::path::Path;
 
 use super::file::Stop;
-use super::sheet::{Row, Sheet, parse_value, read_small};
+use super::sheet::{Row, Sheet, is_number, parse_value, read_small};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::modulation::{MOST_POINTS, Modulation, Own, OwnFault};
 use crate::units::count;
@@ -22,7 +22,8 @@ pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Modulation> {
 }
 
 fn parse(name: &str, bytes: &[u8]) -> Result<Own> {
-    let sheet = arrays::parse(bytes).unwrap_or_else(|| Sheet::parse(bytes, columns::is_name))?;
+    let sheet =
+        arrays::parse(bytes).unwrap_or_else(|| Sheet::parse(bytes, columns::is_name, is_number))?;
     let (height, cells) = (sheet.rows.len(), &sheet.rows[0].cells);
     // MATLAB's vectors are rows, and no point has as many cells as these.
     let across = (height == 1 && cells.len() > 1 || height <= 5 && cells.len() >= 8)

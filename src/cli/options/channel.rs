@@ -74,6 +74,7 @@ impl ChannelOptions {
             cfo_hz: self.cfo.unwrap_or(0.0),
             linewidth_hz: self.phase_noise.unwrap_or(0.0),
             snr_db,
+            last_snr_db: None,
             iq_imbalance: self.iq_imbalance,
             dc_db: self.dc,
         }
@@ -94,11 +95,15 @@ pub(crate) fn describe_channel_or(report: &mut Report, impairments: &Impairments
         cfo_hz,
         linewidth_hz,
         snr_db,
+        last_snr_db,
         iq_imbalance,
         dc_db,
     } = *impairments;
     let parts = [
-        snr_db.map(|db| format!("SNR {db} dB")),
+        snr_db.map(|db| match last_snr_db {
+            Some(last) => format!("SNR from {db} to {last} dB"),
+            None => format!("SNR {db} dB"),
+        }),
         (cfo_hz != 0.0).then(|| format!("carrier offset {}", format_si(cfo_hz, "Hz"))),
         (clock_ppm != 0.0).then(|| format!("clock {clock_ppm} ppm")),
         (*fading != Fading::None).then(|| fading.to_string()),
@@ -117,7 +122,8 @@ pub(crate) fn describe_channel_or(report: &mut Report, impairments: &Impairments
         },
     );
     report.keys(json!({ "channel": {
-        "snr_db": snr_db,
+        "snr_db": snr_db.filter(|_| last_snr_db.is_none()),
+        "snr_ramp_db": snr_db.zip(last_snr_db),
         "cfo_hz": cfo_hz,
         "clock_ppm": clock_ppm,
         "fading": fading.to_string(),

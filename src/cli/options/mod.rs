@@ -3,6 +3,8 @@
 mod carrier;
 mod channel;
 mod engine;
+mod feedback;
+mod framing;
 mod measure;
 mod modulation;
 mod payload;
@@ -12,19 +14,23 @@ mod range;
 mod record;
 mod recording;
 mod signal;
+mod table;
 
 pub(super) use carrier::CarrierOptions;
 pub(super) use channel::{ChannelOptions, describe_channel, describe_channel_or};
 pub(super) use engine::{DecoderOptions, EngineOptions, MOST_THREADS};
+pub(super) use feedback::{FeedbackOptions, auto_target};
+pub(super) use framing::{FramingOptions, scheme_of};
 pub(super) use measure::{AdjacentOptions, MeasureOptions, with_room};
 pub(super) use modulation::ModulationList;
 pub(super) use payload::{PayloadOptions, parse_backoff};
 pub(super) use picture::PictureOptions;
 pub(super) use radio::{RadioOptions, RxOptions, TuningOptions, TxOptions};
-pub(super) use range::SnrRange;
+pub(super) use range::{SnrRange, parse_ramp};
 pub(super) use record::{RecordOptions, Recorder};
 pub(super) use recording::{InputRecording, explain_flaws, output_format};
-pub(super) use signal::{FramingOptions, SignalOptions, scheme_of};
+pub(super) use signal::SignalOptions;
+pub(super) use table::TableList;
 
 use crate::error::{Result, ensure};
 use crate::units::parse_number;

@@ -10,10 +10,11 @@ use crate::backend::file::{Handle, Stop, is_standard};
 use crate::backend::payload::Unchanging;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::link::hints::not_gray;
-use crate::link::sender::{Sender, slots_within};
+use crate::link::sender::slots_within;
 use crate::link::stream::{Identity, Payload};
 use crate::modulation::User;
 use crate::phy::{header::OFFSET_LIMIT, scheme::Scheme, transmit::mean_power, users::Users};
+use crate::pipeline::feed::Feed;
 use crate::pipeline::transmit::Transmission;
 use crate::units::{parse_db, parse_seconds};
 
@@ -142,10 +143,17 @@ impl PayloadOptions {
         })
     }
 
+    /// The mean power, with full scale at 1.
+    pub(crate) fn power(&self, scheme: &Scheme) -> f64 {
+        mean_power(scheme, self.backoff, self.oversample)
+    }
+
+    /// `feed` is given the payloads once they are known to be sendable.
     pub(crate) fn transmission(
         &self,
         payloads: Users<(Scheme, Payload)>,
         options: &EngineOptions,
+        feed: impl FnOnce(Users<(Scheme, Payload)>) -> Result<Feed>,
     ) -> Result<Transmission> {
         let (engine, scheme) = (options.engine(), payloads.far.0);
         // NR's own slots also serve as test vectors, which need not be decodable.
@@ -164,14 +172,12 @@ impl PayloadOptions {
                 ),
             });
         }
-        let power = mean_power(&scheme, self.backoff, self.oversample);
-        let sender = Sender::new(payloads)?;
         Ok(Transmission {
             engine,
             threads: options.threads(),
             scheme,
-            power,
-            sender,
+            power: self.power(&scheme),
+            feed: feed(payloads)?,
             made: Default::default(),
         })
     }

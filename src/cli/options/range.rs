@@ -1,4 +1,4 @@
-//! A range of SNRs.
+//! A range of SNRs, and a ramp.
 
 use crate::error::{Result, ensure, invalid};
 use crate::units::{parse_db, tidy};
@@ -48,4 +48,15 @@ fn steps(text: &str) -> Result<Vec<f64>> {
         }
         _ => Err(invalid!("a range is FROM:STEP:TO, such as 4:0.5:8")),
     }
+}
+
+/// One SNR, or `FROM..TO` for one that moves.
+pub(crate) fn parse_ramp(text: &str) -> Result<(f64, Option<f64>)> {
+    let Some((from, to)) = text.split_once("..") else {
+        let one = parse_db(text).map_err(|cause| invalid!("{cause}; one that moves is FROM..TO"));
+        return Ok((one?, None));
+    };
+    // In 5...30 the end would be read as 0.30.
+    ensure!(!to.starts_with('.'), "a ramp has two points, as in 5..30");
+    Ok((parse_db(from)?, Some(parse_db(to)?)))
 }

@@ -1,21 +1,18 @@
-//! The signal and its framing.
+//! The signal.
 
 use std::path::Path;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
-use super::ModulationList;
-use super::first_given;
+use super::{ModulationList, TableList};
 use crate::backend::file::Stop;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure, invalid};
 use crate::link::mcs::McsTable;
-use crate::modulation::{Modulation, User};
-use crate::phy::scheme::{Bare, Scheme, Signal, Transfer};
-use crate::phy::sync::{Framing, Wanted};
+use crate::modulation::Modulation;
+use crate::phy::scheme::Signal;
 use crate::phy::users::Users;
-use crate::units::parse_hz;
-use crate::waveform::{Waveform, carrier::Carrier};
+use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
 #[derive(Args)]
 #[command(next_help_heading = "Signal")]
@@ -32,18 +29,32 @@ pub(crate) struct SignalOptions {
     /// The near user's, in a superposition [default: as --code-rate]
     #[arg(long, value_name = "RATE")]
     near_code_rate: Option<CodeRate>,
-    /// Take the modulation and the code rate from this row of the MCS table
-    #[arg(long, value_name = "N", conflicts_with_all = ["modulations", "code_rate", "cqi"])]
-    mcs: Option<usize>,
+    /// Take the modulation and the code rate from this row of the MCS table; in loopback and sweep, auto follows the channel
+    #[arg(long, value_name = "N|auto", value_parser = parse_mcs, conflicts_with_all = ["modulations", "code_rate", "near_code_rate", "cqi"])]
+    mcs: Option<Mcs>,
     /// Take them from this row of the CQI table
     #[arg(long, value_name = "N", conflicts_with_all = ["modulations", "code_rate"])]
     cqi: Option<usize>,
-    /// qam64, qam256, qam64-low-se, qam1024, qam1024-proposed, dft or dft-low-se [default: qam1024]
-    #[arg(long, value_name = "NAME")]
-    table: Option<McsTable>,
+    /// For --mcs, --cqi and the CQI reported: qam64, qam256, qam64-low-se, qam1024, qam1024-proposed, dft, dft-low-se, best, low-papr or a CSV file [default: qam1024]
+    #[arg(long, value_name = "NAME|FILE", value_parser = TableList::parse)]
+    table: Option<TableList>,
     /// Pilot symbols in a slot after the first, 0 to 3
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=3))]
     dmrs_additional: u8,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mcs {
+    Row(usize),
+    Auto,
+}
+
+fn parse_mcs(text: &str) -> Result<Mcs> {
+    match text.trim().parse() {
+        Ok(index) => Ok(Mcs::Row(index)),
+        _ if text.trim().eq_ignore_ascii_case("auto") => Ok(Mcs::Auto),
+        _ => Err(invalid!("give the number of a row, such as 7, or auto")),
+    }
 }
 
 impl SignalOptions {
@@ -56,25 +67,59 @@ impl SignalOptions {
     }
 
     pub(crate) fn names_rate(&self) -> bool {
-        self.code_rate.or(self.near_code_rate).is_some() || self.mcs.or(self.cqi).is_some()
+        self.code_rate.or(self.near_code_rate).is_some() || self.mcs.is_some() || self.cqi.is_some()
+    }
+
+    /// Whether the MCS is to follow the channel.
+    pub(crate) fn adapts(&self) -> bool {
+        self.mcs == Some(Mcs::Auto)
     }
 
     pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
-        self.modulations.iter().flat_map(ModulationList::files)
+        let points = self.modulations.iter().flat_map(ModulationList::files);
+        points.chain(self.table.iter().flat_map(TableList::files))
+    }
+
+    pub(crate) fn tables(&self, stop: &Stop) -> Result<Vec<McsTable>> {
+        let listed = self.table.as_ref();
+        listed.map_or_else(|| Ok(vec![McsTable::default()]), |list| list.load(stop))
+    }
+
+    pub(crate) fn table(&self, stop: &Stop) -> Result<McsTable> {
+        let mut tables = self.tables(stop)?;
+        ensure!(
+            tables.len() == 1,
+            "--table lists {} tables, and only `sweep --mcs auto` takes more than one",
+            tables.len()
+        );
+        Ok(tables.remove(0))
+    }
+
+    /// The slots of any signal that these options allow.
+    pub(crate) fn format(&self, carrier: Carrier) -> SlotFormat {
+        SlotFormat::full(carrier, self.waveform(), self.dmrs_additional.into())
     }
 
     /// Each user's signal for each modulation listed, with the name that it goes by.
     pub(crate) fn signals(&self, stop: &Stop) -> Result<Vec<(String, Users<Signal>)>> {
-        let (waveform, table) = (self.waveform(), self.table.unwrap_or(McsTable::DEFAULT));
-        let row = self
-            .mcs
-            .map(|index| table.mcs(index, waveform))
-            .or(self.cqi.map(|index| table.cqi(index, waveform)))
-            .transpose()?;
         ensure!(
-            row.is_some() || self.table.is_none(),
+            self.table.is_none() || self.mcs.is_some() || self.cqi.is_some(),
             "--table needs --mcs or --cqi to choose a row of it"
         );
+        self.signals_from(&self.table(stop)?, stop)
+    }
+
+    fn signals_from(&self, table: &McsTable, stop: &Stop) -> Result<Vec<(String, Users<Signal>)>> {
+        let waveform = self.waveform();
+        let row = match (self.mcs, self.cqi) {
+            (Some(Mcs::Auto), _) => {
+                return Err(invalid!(
+                    "--mcs auto needs a way back from the receiver to the sender, which only loopback and sweep have; `qamlink rx` prints the CQI that its channel carries, so send with that as --cqi N"
+                ));
+            }
+            (Some(Mcs::Row(index)), _) => Some(table.mcs(index, waveform)?),
+            (None, cqi) => cqi.map(|index| table.cqi(index, waveform)).transpose()?,
+        };
         let (usual, code_rate) =
             row.unwrap_or(("cross12".parse()?, self.code_rate.unwrap_or(CodeRate::HALF)));
         let modulations = self
@@ -112,166 +157,21 @@ impl SignalOptions {
     }
 
     pub(crate) fn signal(&self, stop: &Stop) -> Result<Users<Signal>> {
-        match self.signals(stop)?[..] {
-            [(_, signal)] => Ok(signal),
-            ref several => Err(invalid!(
-                "--mod lists {} modulations, and this command takes one",
-                several.len()
-            )),
-        }
+        only(&self.signals(stop)?)
+    }
+
+    /// The same for a command that reports a CQI, and so has a use for a table without a row.
+    pub(crate) fn signal_from(&self, table: &McsTable, stop: &Stop) -> Result<Users<Signal>> {
+        only(&self.signals_from(table, stop)?)
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum FramingName {
-    /// A preamble and a header before every run of slots
-    Burst,
-    /// Bare PUSCH slots from the first sample; rx needs the signal options, and cannot tell if whole slots were cut out
-    Nr,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Switch {
-    On,
-    Off,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Framing")]
-pub(crate) struct FramingOptions {
-    /// How slots are put on the air
-    #[arg(long, value_name = "NAME", default_value = "burst", ignore_case = true)]
-    framing: FramingName,
-    /// Cross-fade the symbols, which keeps them out of the adjacent channels [default: on; off in NR framing]
-    #[arg(
-        long,
-        value_name = "on|off",
-        hide_possible_values = true,
-        ignore_case = true
-    )]
-    edge_shaping: Option<Switch>,
-    /// NR framing: the identifier that scrambles the data [default: 1]
-    #[arg(long, value_name = "N", value_parser = parse_rnti)]
-    rnti: Option<u16>,
-    /// NR framing: the identity for scrambling and DMRS, 0 to 1023 [default: 0]
-    #[arg(long, value_name = "N")]
-    n_id: Option<u32>,
-    /// NR framing: the PRBs in use [default: all]
-    #[arg(long, value_name = "FIRST:COUNT", value_parser = parse_allocation)]
-    allocation: Option<(usize, usize)>,
-    /// NR framing: the first symbol in use, 0 to 2 [default: 0]
-    #[arg(long, value_name = "N")]
-    start_symbol: Option<usize>,
-    /// NR framing: the number in its frame of the first slot [default: 0]
-    #[arg(long, value_name = "N")]
-    first_slot: Option<u32>,
-    /// NR framing: the carrier frequency for the phase compensation of 38.211 5.4 [default: none]
-    #[arg(long, value_name = "HZ", value_parser = parse_hz)]
-    phase_compensation: Option<f64>,
-}
-
-fn parse_rnti(text: &str) -> Result<u16> {
-    let parsed = match text.to_lowercase().strip_prefix("0x") {
-        Some(hex) => u16::from_str_radix(hex, 16),
-        None => text.parse(),
-    };
-    parsed.map_err(|_| invalid!("an RNTI is a number from 0 to 65535, such as 17921 or 0x4601"))
-}
-
-fn parse_allocation(text: &str) -> Result<(usize, usize)> {
-    let parsed = text
-        .split_once(':')
-        .and_then(|(first, count)| Some((first.parse().ok()?, count.parse().ok()?)));
-    parsed.ok_or_else(|| invalid!("an allocation is the first PRB and the count, such as 1:48"))
-}
-
-impl FramingOptions {
-    pub(crate) fn refuse_bare_from_radio(&self) -> Result<()> {
-        ensure!(
-            self.bare()?.is_none(),
-            "--framing nr has no preamble, so its slots cannot be found in what a radio hears; use --framing burst"
-        );
-        Ok(())
+fn only(signals: &[(String, Users<Signal>)]) -> Result<Users<Signal>> {
+    match signals {
+        [(_, signal)] => Ok(*signal),
+        several => Err(invalid!(
+            "--mod lists {} modulations, and this command takes one",
+            several.len()
+        )),
     }
-
-    /// Whether they ask for anything but the usual bursts.
-    pub(crate) fn given(&self) -> bool {
-        self.framing == FramingName::Nr || self.edge_shaping.is_some()
-    }
-
-    /// What a receiver of `user`'s payload is told.
-    pub(crate) fn for_receiver(
-        &self,
-        carrier: Carrier,
-        signals: Users<Signal>,
-        user: User,
-    ) -> Result<Framing> {
-        if self.bare()?.is_none() {
-            return Ok(Framing::Bursts(Wanted::new(
-                carrier,
-                user,
-                signals.far.modulation,
-            )));
-        }
-        let transfer = Transfer {
-            id: 0,
-            pattern: false,
-        };
-        Ok(Framing::Bare(
-            scheme_of(self.schemes(carrier, signals)?, user)?,
-            transfer,
-        ))
-    }
-
-    /// The options of NR framing, or `None` in burst framing.
-    pub(crate) fn bare(&self) -> Result<Option<Bare>> {
-        let given = [
-            ("--rnti", self.rnti.is_some()),
-            ("--n-id", self.n_id.is_some()),
-            ("--allocation", self.allocation.is_some()),
-            ("--start-symbol", self.start_symbol.is_some()),
-            ("--first-slot", self.first_slot.is_some()),
-            ("--phase-compensation", self.phase_compensation.is_some()),
-        ];
-        if self.framing == FramingName::Burst {
-            return first_given(given).map_or(Ok(None), |option| {
-                Err(invalid!("{option} applies only to --framing nr"))
-            });
-        }
-        Ok(Some(Bare {
-            rnti: self.rnti.unwrap_or(1),
-            n_id: self.n_id.unwrap_or(0),
-            allocation: self.allocation,
-            start_symbol: self.start_symbol.unwrap_or(0),
-            first_slot: self.first_slot.unwrap_or(0).into(),
-            phase_compensation_hz: self.phase_compensation.unwrap_or(0.0),
-        }))
-    }
-
-    pub(crate) fn schemes(
-        &self,
-        carrier: Carrier,
-        signals: Users<Signal>,
-    ) -> Result<Users<Scheme>> {
-        let bare = self.bare()?;
-        signals.try_map(|signal| {
-            let mut scheme = match bare {
-                Some(bare) => Scheme::bare(carrier, signal, bare),
-                None => Scheme::burst(carrier, signal),
-            }?;
-            if let Some(switch) = self.edge_shaping {
-                scheme.format.shaped = switch == Switch::On;
-            }
-            Ok(scheme)
-        })
-    }
-}
-
-/// The scheme of the user who is to be received.
-pub(crate) fn scheme_of(schemes: Users<Scheme>, user: User) -> Result<Scheme> {
-    ensure!(
-        user == User::Far || schemes.near.is_some(),
-        "--user near needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
-    );
-    Ok(schemes.of(user))
 }

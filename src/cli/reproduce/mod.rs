@@ -6,16 +6,16 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use clap::{Args, Parser};
+use clap::Args;
 use serde_json::{Value, json};
 
+use super::Context;
 use super::gauge::Gauge;
-use super::options::{EngineOptions, MOST_THREADS};
+use super::nested::run_silently;
+use super::options::EngineOptions;
 use super::report::{Report, columns, decimals};
-use super::{Arguments, Context};
 use crate::backend::draft::{check_writable, write_whole};
 use crate::backend::text::read_text;
-use crate::display::plot::Figure;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::study::reproduce::claim::{Basis, Claim, Unit};
 use crate::study::reproduce::lab::{Findings, Lab};
@@ -190,7 +190,7 @@ impl ReproduceCommand {
                 titles[index as usize]
             )
         });
-        let mut runner = |words: &str| self.command(context, words);
+        let mut runner = |words: &str| run_silently(context, &self.engine, words);
         let mut lab = Lab::new(&mut runner, self.quick, self.seed);
         for (index, section) in (0..).zip(sections) {
             gauge.done.store(index, Relaxed);
@@ -201,41 +201,6 @@ impl ReproduceCommand {
             done.push((section, findings));
         }
         Ok(())
-    }
-
-    /// Runs a command as if it had been typed, but in silence.
-    fn command(&self, context: &Context, words: &str) -> Result<(Value, Option<Figure>)> {
-        tracing::info!("qamlink {words}");
-        // Neither of these changes a result.
-        let engine = if words.starts_with("constellation") {
-            String::new()
-        } else {
-            format!(
-                "--threads {} --simd {}",
-                self.engine.all_threads().min(MOST_THREADS.into()),
-                self.engine.simd_name()
-            )
-        };
-        let line = format!("qamlink {words} {engine} --quiet");
-        let failed = |cause: &dyn std::fmt::Display| {
-            Error::System(format!("`qamlink {words}` failed: {cause}"))
-        };
-        let Arguments { command, output } =
-            Arguments::try_parse_from(line.split_whitespace()).map_err(|cause| failed(&cause))?;
-        let result = command.run(&Context {
-            output,
-            stop: context.stop.clone(),
-        });
-        if context.stop.requested() {
-            return Err(Error::Stopped);
-        }
-        let mut report = result.map_err(|cause| failed(&cause))?;
-        report
-            .failure
-            .take()
-            .map_or(Ok(()), |cause| Err(failed(&cause)))?;
-        let figure = report.figure.take();
-        Ok((Value::Object(report.into_parts().0), figure))
     }
 }
 

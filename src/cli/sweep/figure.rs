@@ -1,6 +1,7 @@
 //! A sweep's curves as a picture.
 
 use super::results::{counted, label, shown_db};
+use super::throughput;
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::study::sweep::record::{Curve, Point, Record};
 use crate::study::sweep::target::Target;
@@ -138,6 +139,10 @@ pub(super) fn curves(record: &Record, target: Option<Target>) -> Figure {
         Some(Target::Bler(rate)) => (Some(rate), None),
         other => (None, other.map(Target::rate)),
     };
+    if record.has_feedback() {
+        let panels = throughput::panels(record, panel(record, 0, bler));
+        return Figure { panels };
+    }
     let shown = if uncoded && bler.is_none() {
         [(1, ber), (2, None)]
     } else {

@@ -3,7 +3,9 @@
 mod figure;
 mod journal;
 mod options;
+mod plan;
 mod results;
+mod throughput;
 
 use std::path::PathBuf;
 
@@ -23,7 +25,7 @@ use options::SweepOptions;
 #[derive(Args)]
 #[command(
     args_conflicts_with_subcommands = true,
-    after_help = "Examples:\n  qamlink sweep --mod qam16,cross12 --efficiency 2 --target-bler 0.1 --plot bler.svg\n  qamlink sweep --mod qam64 --channel tdl-c:delay=300ns:doppler=100 --snr 8:2:24 -o run.json"
+    after_help = "Examples:\n  qamlink sweep --mod qam16,cross12 --efficiency 2 --target-bler 0.1 --plot bler.svg\n  qamlink sweep --mod qam64 --channel tdl-c:delay=300ns:doppler=100 --snr 8:2:24 -o run.json\n  qamlink sweep --mcs auto --table qam1024,best --harq 4 --snr 0:2:34 --plot goodput.svg"
 )]
 pub(super) struct SweepCommand {
     #[command(subcommand)]
@@ -63,7 +65,7 @@ enum Against {
 
 #[derive(Args)]
 struct ViewOptions {
-    /// Give the SNR for this block error rate; a new sweep with no range searches for it
+    /// Give the SNR for this block error rate; a new sweep with no range searches for it. With --mcs auto, the rate to keep
     #[arg(long, value_name = "P", value_parser = parse_target)]
     target_bler: Option<f64>,
     /// The same for a bit error rate
@@ -101,15 +103,20 @@ impl ViewOptions {
             .or(self.target_ber.map(Target::Ber))
     }
 
-    fn apply(&self, record: &mut Record) {
+    fn apply(&self, record: &mut Record) -> Result<()> {
+        ensure!(
+            !record.adapts() || self.against != Some(Against::Ebn0),
+            "--mcs auto has no fixed rate, and so no Eb/N0; leave out --against"
+        );
         record.against_ebn0 = self
             .against
             .map_or(record.against_ebn0, |axis| axis == Against::Ebn0);
+        Ok(())
     }
 
     /// With the record's own target, unless another was asked for.
     fn report(&self, record: &Record) -> Report {
-        let target = self.target().or(record.target);
+        let target = self.target().or(record.target).filter(|_| !record.adapts());
         let mut report = results::report(record, target);
         if record
             .curves
@@ -149,7 +156,7 @@ impl SweepCommand {
             .keep_apart(self.options.signal.files(), outputs)?;
         pictures.prepare()?;
         let (mut record, links) = self.options.plan(self.view.target(), &context.stop)?;
-        self.view.apply(&mut record);
+        self.view.apply(&mut record)?;
         let resumed = path.map_or(Ok(None), |path| {
             journal::resume(path, &mut record, &context.stop)
         })?;
@@ -201,7 +208,7 @@ fn join(
     };
     let shards = files.iter().map(read).collect::<Result<Vec<_>>>()?;
     let mut record = merge(shards)?;
-    view.apply(&mut record);
+    view.apply(&mut record)?;
     let saved = output.map_or(Ok(()), |path| {
         journal::replace(path, &record, &context.stop)
     });

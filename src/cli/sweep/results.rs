@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
+use super::throughput;
 use crate::cli::report::{Report, columns, decimals};
 use crate::study::sweep::record::{Curve, Point, Record, Shard};
 use crate::study::sweep::tally::{Count, Tally};
@@ -47,15 +48,21 @@ pub(super) fn shown_db(record: &Record, curve: &Curve, snr_db: f64) -> f64 {
     }
 }
 
-fn point_keys(curve: &Curve, point: &Point) -> Map<String, Value> {
+fn point_keys(record: &Record, curve: &Curve, point: &Point) -> Map<String, Value> {
     let mut keys = Map::new();
     keys.insert("snr_db".to_owned(), point.snr_db.into());
-    keys.insert("ebn0_db".to_owned(), ebn0_db(curve, point.snr_db).into());
+    let ebn0_db = (!record.adapts()).then(|| ebn0_db(curve, point.snr_db));
+    keys.insert("ebn0_db".to_owned(), ebn0_db.into());
     for ([items, errors, rate], count) in KEYS.into_iter().zip(point.tally.counts()) {
         keys.insert(items.to_owned(), count.of.into());
         keys.insert(errors.to_owned(), count.wrong.into());
         keys.insert(rate.to_owned(), count.rate().into());
         keys.insert(format!("{rate}_interval"), json!(count.interval()));
+    }
+    if let Value::Object(more) = throughput::keys(curve, point)
+        && record.has_feedback()
+    {
+        keys.extend(more);
     }
     keys.insert("finished".to_owned(), point.finished.into());
     keys
@@ -75,11 +82,15 @@ pub(super) fn records(record: &Record) -> Vec<Vec<String>> {
             format!("{rate}_high"),
         ]);
     }
+    if record.has_feedback() {
+        heading.extend(throughput::COLUMNS.map(str::to_owned));
+    }
     let mut rows = vec![heading];
     for curve in &record.curves {
         for point in counted(curve) {
             let mut row = vec![curve.name.clone(), curve.user.clone().unwrap_or_default()];
-            row.extend([point.snr_db, ebn0_db(curve, point.snr_db)].map(|db| db.to_string()));
+            let ebn0_db = (!record.adapts()).then(|| ebn0_db(curve, point.snr_db).to_string());
+            row.extend([point.snr_db.to_string(), ebn0_db.unwrap_or_default()]);
             for count in point.tally.counts() {
                 let rates = [
                     count.rate(),
@@ -88,6 +99,9 @@ pub(super) fn records(record: &Record) -> Vec<Vec<String>> {
                 ];
                 row.extend([count.of, count.wrong].map(|number| number.to_string()));
                 row.extend(rates.map(|rate| rate.map_or(String::new(), |rate| rate.to_string())));
+            }
+            if record.has_feedback() {
+                row.extend(throughput::cells(curve, point));
             }
             rows.push(row);
         }
@@ -244,7 +258,12 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
             let output = curve.output_dbfs.map_or(String::new(), |dbfs| {
                 format!(", amplifier's output {dbfs:.2} dBFS")
             });
-            report.text(format!("\n{}{output}\n{}", curve.title, table(curve)));
+            let table = if record.has_feedback() {
+                throughput::table(curve)
+            } else {
+                table(curve)
+            };
+            report.text(format!("\n{}{output}\n{table}", curve.title));
         }
         report.hints.extend(curve.remark.clone());
         report.hints.extend(lacks_parity(curve));
@@ -264,8 +283,13 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
             "snr_at_target_db": crossing.map(|found| found.snr_db),
             "snr_at_target_interval_db": crossing.map(|found| found.interval_db),
             "ebn0_at_target_db": crossing.map(|found| ebn0_db(curve, found.snr_db)),
-            "points": counted(curve).map(|point| point_keys(curve, point)).collect::<Vec<_>>(),
+            "points": counted(curve).map(|point| point_keys(record, curve, point)).collect::<Vec<_>>(),
         });
+        if record.adapts() {
+            for key in ["modulation", "code_rate", "tbs_bits", "efficiency"] {
+                keys[key] = Value::Null;
+            }
+        }
         if let Some(user) = &curve.user {
             (keys["user"], keys["gray"]) = (json!(user), json!(curve.gray));
         }
@@ -275,7 +299,9 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
     if let Some(target) = target.filter(|_| crossings.iter().any(Option::is_some)) {
         report.text(format!("\n{}", summary(record, target, &crossings)));
     }
-    report.hints.extend(too_few_fades(record).filter(|_| whole));
+    report
+        .hints
+        .extend(too_few_fades(record).filter(|_| whole && !record.has_feedback()));
     if record.parts > 1 && record.limits.min_errors.is_some() {
         report.hints.push("Each shard ended on its share of --min-errors, so the counts are sound but not those of a single run; with --blocks N they would be.".to_owned());
     }

@@ -3,24 +3,69 @@
 use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
 
-use super::View;
 use super::trend::Trend;
+use super::{LinkView, View};
 use crate::units::format_si;
 
-pub(super) const ROWS: u16 = 4;
 const LEVEL_DBFS: [f64; 2] = [-80.0, 0.0];
 const SNR_DB: [f64; 2] = [-10.0, 50.0];
 /// What a bar's line needs for its figures and the clipping mark.
 const BESIDE_BAR: u16 = 46;
 
-pub(super) fn lines(view: &View, trend: &Trend, columns: u16) -> [Line<'static>; ROWS as usize] {
+pub(super) fn lines(view: &View, trend: &Trend, columns: u16) -> Vec<Line<'static>> {
     let cells = columns.saturating_sub(BESIDE_BAR).into();
-    [
+    let mut lines = vec![
         level(view, trend.clipping(), cells),
         snr(view.snr_db, trend.best_snr_db, cells),
         quality(view),
         blocks(view, trend),
-    ]
+    ];
+    if let Some(link) = view.link {
+        lines.extend([mcs(link, trend, cells), tries(view, link, trend)]);
+    }
+    lines
+}
+
+/// The values from left to right in up to `cells` bars, of which a full one is `top`. Where there
+/// are more values a bar has their mean, and where none is known it is blank.
+pub(crate) fn sparkline(values: &[f64], cells: usize, top: f64) -> String {
+    const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+    let cells = cells.min(values.len());
+    let bar = |cell: usize| {
+        let own = &values[cell * values.len() / cells..(cell + 1) * values.len() / cells];
+        let known = own.iter().filter(|value| value.is_finite());
+        let mean = known.clone().sum::<f64>() / known.count() as f64;
+        let height = (7.0 * mean / top.max(1.0)).round() as usize;
+        if mean.is_finite() {
+            BARS[height.min(7)]
+        } else {
+            ' '
+        }
+    };
+    (0..cells).map(bar).collect()
+}
+
+fn mcs(link: LinkView, trend: &Trend, cells: usize) -> Line<'static> {
+    let history = trend.mcs();
+    let recent = &history[history.len().saturating_sub(cells)..];
+    let top = recent.iter().copied().fold(0.0, f64::max);
+    let now = link.mcs.map_or("-".into(), |mcs| mcs.to_string());
+    Line::from_iter([
+        "MCS    ".into(),
+        format!("{now:>6}      ").bold(),
+        format!("{:>cells$}", sparkline(recent, cells, top)).cyan(),
+        format!(" top  {top:>6}").into(),
+    ])
+}
+
+fn tries(view: &View, link: LinkView, trend: &Trend) -> Line<'static> {
+    let percent = |errors: u64| 100.0 * errors as f64 / view.blocks.max(1) as f64;
+    let goodput = trend
+        .goodput()
+        .map_or("-".into(), |bits| format!("{:.2} Mbit/s", bits / 1e6));
+    let first = format!("First try {:.2}%", percent(link.first_try_errors));
+    let residual = format!("Residual {:.2}%", percent(view.block_errors));
+    Line::from(format!("{first:<18} {residual:<20} Goodput {goodput}"))
 }
 
 fn level(view: &View, clipping: bool, cells: usize) -> Line<'static> {

@@ -15,6 +15,7 @@ mod tty;
 
 pub(crate) use console::{restore, say};
 pub(crate) use live::LiveScreen;
+pub(crate) use meters::sparkline;
 pub(crate) use status::{Standing, StatusLine};
 
 /// The state of a receiver at one moment. Measurements are recent, and counts are totals so far.
@@ -39,6 +40,16 @@ pub(crate) struct View {
     pub(crate) blocks: u64,
     pub(crate) block_errors: u64,
     pub(crate) overflows: u64,
+    /// Only for a sender that changes its signal or sends blocks again.
+    pub(crate) link: Option<LinkView>,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct LinkView {
+    pub(crate) mcs: Option<usize>,
+    pub(crate) first_try_errors: u64,
+    pub(crate) bytes: u64,
+    pub(crate) air_seconds: f64,
 }
 
 /// Text may come from a file or a device, and must not be able to command the terminal.

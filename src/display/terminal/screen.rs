@@ -31,7 +31,8 @@ impl Widget for Screen<'_> {
             spare -= rows;
             Constraint::Length(rows)
         };
-        let for_meters = take(meters::ROWS);
+        let figures = meters::lines(self.view, self.trend, area.width);
+        let for_meters = take(figures.len() as u16);
         let for_hint = take(1);
         let for_heading = take(2);
         let for_said = take((area.height / 8).clamp(1, MOST_SAID as u16));
@@ -41,7 +42,7 @@ impl Widget for Screen<'_> {
 
         draw_heading(self.view, heading, buffer);
         plots::draw(self.view, self.trend, plots, buffer);
-        Text::from_iter(meters::lines(self.view, self.trend, area.width)).render(meters, buffer);
+        Text::from(figures).render(meters, buffer);
         let hidden = self.said.len().saturating_sub(said.height.into());
         let lines = self.said[hidden..].iter().map(String::as_str);
         Text::from_iter(lines).render(said, buffer);

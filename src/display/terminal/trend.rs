@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::View;
+use super::{LinkView, View};
 
 /// An axis widens at once, and narrows only when this many views have not needed the room.
 const VIEWS_KEPT: usize = 100;
@@ -18,6 +18,7 @@ struct Moment {
     seconds: f64,
     blocks: u64,
     block_errors: u64,
+    link: LinkView,
     clipping: bool,
     reach: Option<f64>,
     floor_dbfs: Option<f64>,
@@ -35,10 +36,20 @@ impl Trend {
     pub(super) fn follow(&mut self, view: &View) {
         let levels = || view.spectrum.iter().map(|&(_, dbfs)| dbfs);
         let extents = view.points.iter().map(|(i, q)| i.abs().max(q.abs()));
+        // Totals count from the first view that has them.
+        if view.link.is_some()
+            && self
+                .moments
+                .front()
+                .is_some_and(|last| last.link.air_seconds == 0.0)
+        {
+            self.moments.clear();
+        }
         self.moments.push_front(Moment {
             seconds: view.seconds,
             blocks: view.blocks,
             block_errors: view.block_errors,
+            link: view.link.unwrap_or_default(),
             clipping: view.clipping,
             // A few stray points or a notch must not set the scale.
             reach: quantile(extents, 0.98),
@@ -69,12 +80,31 @@ impl Trend {
         [top - span.clamp(LEAST_SPAN_DB, MOST_SPAN_DB), top]
     }
 
-    /// Blocks a second and the share of them that were bad, if any came lately.
-    pub(super) fn block_rates(&self) -> Option<(f64, f64)> {
+    /// The latest moment, and the one that rates are counted from.
+    fn lately(&self) -> Option<(&Moment, &Moment)> {
         let now = self.moments.front()?;
         let old_enough = |moment: &&Moment| now.seconds - moment.seconds >= RATE_SECONDS;
         let then = self.moments.iter().find(old_enough);
-        let then = then.or(self.moments.back())?;
+        Some((now, then.or(self.moments.back())?))
+    }
+
+    /// The oldest is first, and one that is not known is NaN.
+    pub(super) fn mcs(&self) -> Vec<f64> {
+        let number = |moment: &Moment| moment.link.mcs.map_or(f64::NAN, |mcs| mcs as f64);
+        self.moments.iter().rev().map(number).collect()
+    }
+
+    /// In bits a second of air time, if there was any lately.
+    pub(super) fn goodput(&self) -> Option<f64> {
+        let (now, then) = self.lately()?;
+        let seconds = now.link.air_seconds - then.link.air_seconds;
+        let bytes = now.link.bytes.saturating_sub(then.link.bytes);
+        (seconds > 0.0).then(|| 8.0 * bytes as f64 / seconds)
+    }
+
+    /// Blocks a second and the share of them that were bad, if any came lately.
+    pub(super) fn block_rates(&self) -> Option<(f64, f64)> {
+        let (now, then) = self.lately()?;
         let seconds = now.seconds - then.seconds;
         let blocks = now.blocks.saturating_sub(then.blocks) as f64;
         let errors = now.block_errors.saturating_sub(then.block_errors) as f64;

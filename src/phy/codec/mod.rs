@@ -1,5 +1,7 @@
 //! Codecs: from a block to a slot's symbols, and from equalised symbols back to the block.
 
+mod combine;
+mod measure;
 mod plain;
 mod shaped;
 mod shaped_plan;
@@ -10,11 +12,13 @@ use std::ops::Range;
 
 use rand::Rng;
 
-pub(super) use shaped_plan::ShapedPlan;
+pub(crate) use combine::Kept;
+pub(crate) use measure::ErrorVectors;
+pub(super) use {combine::Combiner, measure::Reference, shaped_plan::ShapedPlan};
 
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::coding::plan::{Plan, Room};
-use crate::dsp::{C32, Level, vector};
+use crate::dsp::{C32, Level};
 use crate::modulation::limit::snr_for_code_db;
 use crate::modulation::slicer::Slicer;
 use crate::modulation::{Constellation, Heard, Metric, Modulation};
@@ -57,28 +61,17 @@ impl Engine {
 }
 
 /// A slot's symbols after equalisation, at unit mean energy.
-#[derive(Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Equalised {
     pub(crate) symbols: Vec<C32>,
     /// One over each symbol's noise variance.
     pub(crate) precision: Vec<f32>,
 }
 
-/// The energy of the error vectors of some symbols.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct ErrorVectors {
-    pub(crate) energy: f64,
-    /// What their precisions foretold.
-    pub(crate) foreseen: f64,
-    pub(crate) symbols: u64,
-}
-
-/// What is known of the symbols that were sent.
-#[derive(Clone, Copy)]
-pub(super) enum Reference<'a> {
-    Unknown,
-    Block(&'a [u8]),
-    Symbols(&'a [C32]),
+impl Equalised {
+    fn part(&self, range: Range<usize>) -> Heard<'_> {
+        Heard::plain(&self.symbols[range.clone()], &self.precision[range])
+    }
 }
 
 /// The way from a block to the labels of its code blocks, and back from their LLRs.
@@ -147,7 +140,7 @@ impl CodecSpec {
         self.sizes().0
     }
 
-    pub(super) fn segments(&self) -> usize {
+    pub(crate) fn segments(&self) -> usize {
         self.sizes().1
     }
 
@@ -171,6 +164,23 @@ impl CodecSpec {
     /// Bits of transport block for each symbol.
     pub(crate) fn efficiency(&self) -> f64 {
         (8 * self.block_bytes()) as f64 / self.symbols() as f64
+    }
+
+    /// Whether a block survives a perfect channel, beside any `other` user's. At the highest rates a
+    /// small one has too few parity bits to recover the message bits that NR never sends, and
+    /// superposed points can coincide.
+    pub(crate) fn decodes(&self, level: Level, other: Option<Self>) -> bool {
+        let engine = Engine::new(level, DecoderKind::Fast);
+        let mut codec = self.build(engine);
+        let mut heard = Equalised {
+            symbols: vec![C32::ZERO; self.symbols()],
+            precision: vec![1e12; self.symbols()],
+        };
+        if let Some(other) = other {
+            codec.load_beside(&mut other.build(engine), &vec![0; other.block_bytes()]);
+        }
+        codec.encode(&vec![0; self.block_bytes()], &mut heard.symbols);
+        codec.decode(&heard).0
     }
 
     /// The most SNR that the fast decoder is told of at first.
@@ -271,21 +281,28 @@ impl Codec {
         self.constellation.map(first, &self.labels, symbols);
     }
 
+    /// Sets `planes` to the LLRs of one code block, with each precision multiplied by `scale`.
+    fn demap(&mut self, segment: usize, heard: Heard<'_>, scale: f32) {
+        let labels = self.spec.places(segment).0;
+        self.planes
+            .resize(labels.len() * self.spec.room().label_bits, 0.0);
+        let part = Heard {
+            scale,
+            ceiling: self.ceiling,
+            first: labels.start,
+            ..heard
+        };
+        let Engine { level, metric, .. } = self.engine;
+        self.constellation
+            .demap(level, metric, part, &mut self.planes);
+    }
+
     /// Returns whether the block checks, and the best guess at it either way.
     pub(crate) fn decode(&mut self, heard: &Equalised) -> (bool, &[u8]) {
-        let (
-            Engine {
-                level,
-                decoder,
-                metric,
-            },
-            mut good,
-        ) = (self.engine, true);
+        let (Engine { level, decoder, .. }, mut good) = (self.engine, true);
+        let standard = self.spec.modulation.is_standard();
         for segment in 0..self.spec.segments() {
-            let (labels, range) = self.spec.places(segment);
-            let plain = Heard::plain(&heard.symbols[range.clone()], &heard.precision[range]);
-            self.planes
-                .resize(labels.len() * self.spec.room().label_bits, 0.0);
+            let plain = heard.part(self.spec.places(segment).1);
             let scale = if decoder.kind == DecoderKind::Fast {
                 (*self.ample.get_or_insert_with(|| self.spec.ample_snr(level)) / plain.typical)
                     .min(1.0)
@@ -293,71 +310,15 @@ impl Codec {
                 1.0
             };
             let mut attempt = |scale: f32| {
-                let part = Heard {
-                    scale,
-                    ceiling: self.ceiling,
-                    first: labels.start,
-                    ..plain
-                };
-                self.constellation
-                    .demap(level, metric, part, &mut self.planes);
+                self.demap(segment, plain, scale);
                 self.coder.decode(segment, &self.planes)
             };
             // Beyond square QAM, a lower SNR does more than scale the LLRs: it can blur points that
             // the code needs told apart.
-            good &= attempt(scale)
-                || scale < 1.0 && !self.spec.modulation.is_standard() && attempt(1.0);
+            good &= attempt(scale) || scale < 1.0 && !standard && attempt(1.0);
         }
         let (checks, block) = self.coder.block();
         (good && checks, block)
-    }
-
-    /// Compares a share of `heard` with what was sent, or estimates if that is unknown. Successive
-    /// values of `turn` take successive shares.
-    pub(super) fn error_vectors(
-        &mut self,
-        sent: Reference<'_>,
-        heard: &Equalised,
-        turn: u64,
-    ) -> ErrorVectors {
-        let segments = self.spec.segments();
-        // An eighth of a slot is more than one OFDM symbol, so it spans the whole band.
-        let count = segments.div_ceil(8);
-        let first = (turn % segments as u64) as usize * count;
-        let (mut total, mut expected) =
-            (ErrorVectors::default(), std::mem::take(&mut self.expected));
-        if let Reference::Block(block) = sent {
-            self.coder.load(block);
-        }
-        for index in first..first + count {
-            let segment = index % segments;
-            let range = self.spec.places(segment).1;
-            let symbols = &heard.symbols[range.clone()];
-            symbols.clone_into(&mut expected);
-            let variances = heard.precision[range.clone()]
-                .iter()
-                .step_by(4)
-                .map(|precision| precision.max(1e-3).recip());
-            let foreseen = f64::from(variances.sum::<f32>()) * symbols.len() as f64
-                / symbols.len().div_ceil(4) as f64;
-            let mut least = 0.0;
-            match sent {
-                Reference::Block(_) => self.encode_segment(segment, &mut expected),
-                Reference::Symbols(all) => expected.copy_from_slice(&all[range]),
-                Reference::Unknown => {
-                    // Decisions flatter a noisy signal, and the noise alone misses distortion.
-                    let odd = range.start % 2;
-                    self.decide(&mut expected[odd..]);
-                    least = foreseen;
-                }
-            }
-            vector::add_scaled(self.engine.level, symbols, -C32::ONE, &mut expected);
-            total.energy += vector::energy(self.engine.level, &expected).max(least);
-            total.foreseen += foreseen;
-            total.symbols += symbols.len() as u64;
-        }
-        self.expected = expected;
-        total
     }
 
     /// Moves each symbol to the nearest one that could have been sent.

@@ -3,6 +3,7 @@
 use super::*;
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::Encoder;
+use crate::dsp::vector;
 use crate::dsp::{bits::Bits, gold::Gold};
 use crate::modulation::figures::Figures;
 use crate::modulation::sphere::{BLOCK, Run, Shaper};

@@ -7,17 +7,20 @@ pub(super) mod equaliser;
 pub(super) mod estimator;
 pub(crate) mod ideal;
 mod phase;
+mod retry;
 mod sender;
 mod smoother;
+mod sounding;
 
 use super::block;
 use super::codec::{CodecCache, Engine, Equalised, ErrorVectors, Reference};
-use super::scheme::Slot;
+use super::scheme::Attempt;
+use super::slot::Slot;
 use crate::dsp::{C32, Level, history::Stretch, vector};
 use crate::waveform::{demodulator::Lock, layout::Layout};
 pub(crate) use detail::Detail;
 use detail::Magnifier;
-pub(crate) use equaliser::Equaliser;
+pub(crate) use {equaliser::Equaliser, retry::RetryDecoder, sounding::Sounding};
 
 /// A closer look costs the encoding of a whole slot. One slot in this many gets it at least.
 const RAREST_LOOK: usize = 16;
@@ -60,6 +63,9 @@ pub(crate) struct Outcome {
     pub(crate) power: f64,
     /// Against the data sent where that is known, and otherwise an estimate.
     pub(crate) error_vectors: ErrorVectors,
+    pub(crate) sounding: Sounding,
+    /// The symbols of a block that failed and has other tries; otherwise empty.
+    heard: Equalised,
     /// Whether `detail` is this slot's. It keeps its buffers either way.
     looked: bool,
     detail: Detail,
@@ -68,6 +74,19 @@ pub(crate) struct Outcome {
 impl Outcome {
     pub(crate) fn detail(&self) -> Option<&Detail> {
         self.looked.then_some(&self.detail)
+    }
+
+    /// Takes the decoder's verdict and its block. For the test pattern it sets `pattern` to what
+    /// was sent.
+    fn open(&mut self, slot: &Slot, checks: bool, block: &[u8], pattern: &mut Vec<u8>) {
+        self.good = block::open(slot, block, &mut self.payload) && checks;
+        self.bit_errors = 0;
+        if slot.transfer.pattern {
+            block::pattern(slot.transfer.id, slot.offset, slot.len, pattern);
+            if *pattern != self.payload {
+                self.bit_errors = block::bit_errors(pattern, &self.payload);
+            }
+        }
     }
 }
 
@@ -131,17 +150,22 @@ impl SlotReceiver {
         };
         equaliser.equalise(stream, lock, layout, &mut self.heard);
         phase::track(self.level, layout, codec, &mut self.heard);
-        let (checks, block) = codec.decode(&self.heard);
-        outcome.good = block::open(slot, block, &mut outcome.payload) && checks;
-        block.clone_into(&mut self.block);
-
-        outcome.bit_errors = 0;
-        if slot.transfer.pattern {
-            block::pattern(slot.transfer.id, slot.offset, slot.len, &mut self.pattern);
-            if !outcome.good || self.pattern != outcome.payload {
-                outcome.bit_errors = block::bit_errors(&self.pattern, &outcome.payload);
-                block::seal(slot, &self.pattern, &mut self.block);
-            }
+        // A later redundancy version seldom decodes by itself.
+        if slot.scheme.codec.room().redundancy_version == 0 || !slot.scheme.attempt.again {
+            let (checks, block) = codec.decode(&self.heard);
+            outcome.open(slot, checks, block, &mut self.pattern);
+            block.clone_into(&mut self.block);
+        } else {
+            self.block.resize(slot.scheme.codec.block_bytes(), 0);
+            outcome.open(slot, false, &self.block, &mut self.pattern);
+        }
+        if slot.transfer.pattern && (!outcome.good || outcome.bit_errors > 0) {
+            block::seal(slot, &self.pattern, &mut self.block);
+        }
+        outcome.heard.symbols.clear();
+        if !outcome.good && slot.scheme.attempt != Attempt::default() {
+            outcome.heard.symbols.extend(&self.heard.symbols);
+            outcome.heard.precision.clone_from(&self.heard.precision);
         }
         let turn = slot.offset / slot.scheme.payload_bytes() as u64;
         let segments = slot.scheme.codec.segments();
@@ -165,5 +189,7 @@ impl SlotReceiver {
             Reference::Block(&self.block)
         };
         outcome.error_vectors = codec.error_vectors(sent, &self.heard, turn);
+        let (errors, snr) = (outcome.error_vectors, outcome.powers.snr());
+        (outcome.sounding).take(layout, &self.heard.precision, errors, snr);
     }
 }

@@ -8,7 +8,8 @@ use super::front_end::{Faults, Known};
 use super::{Event, Framer, Misses};
 use crate::dsp::{C32, C64, Level, cycles, history::History, history::Stretch, vector};
 use crate::phy::receive::estimator::{PILOT_NOISE, read_pilots};
-use crate::phy::scheme::{Scheme, Slot, Transfer};
+use crate::phy::scheme::Scheme;
+use crate::phy::slot::{Slot, Transfer};
 use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::Lock, layout::Layout};
 
 /// The largest carrier offset looked for, in whole subcarriers.

@@ -5,7 +5,7 @@ use super::tracker::{Sighting, Tracker};
 use super::{Event, SlotEvent};
 use crate::dsp::{C32, Level, history::History, history::Stretch};
 use crate::phy::receive::Equaliser;
-use crate::phy::scheme::Slot;
+use crate::phy::slot::Slot;
 use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, Lock};
 use crate::waveform::layout::Layout;

@@ -17,8 +17,10 @@ pub(crate) use tracker::Measured;
 
 use std::ops::Range;
 
+use super::burst::BurstFormat;
 use super::header::Header;
-use super::scheme::{Scheme, Slot, Transfer};
+use super::scheme::Scheme;
+use super::slot::{Slot, Transfer};
 use crate::dsp::{C32, Level, history::History};
 use crate::modulation::{Modulation, User};
 use crate::waveform::{carrier::Carrier, demodulator::Lock};
@@ -146,6 +148,12 @@ pub(crate) struct Synchroniser {
 }
 
 impl Synchroniser {
+    /// With this many samples after a burst, it has given all the events of that burst.
+    pub(crate) fn lookahead(carrier: Carrier) -> u64 {
+        let format = BurstFormat::new(carrier);
+        (format.lead_len() + format.preamble_len()) as u64
+    }
+
     pub(crate) fn new(level: Level, framing: Framing) -> Self {
         let framer: Box<dyn Framer> = match framing {
             Framing::Bursts(wanted) => Box::new(bursts::Bursts::new(level, wanted)),

@@ -49,6 +49,8 @@ struct Blocks {
     full: Outlet<Outgoing>,
     empty: Inlet<Outgoing>,
     count: usize,
+    /// As [`FILL_WAIT`].
+    patience: [Duration; 2],
 }
 
 pub(super) fn start(
@@ -67,6 +69,12 @@ pub(super) fn start(
     for _ in 0..count {
         empty.push(Outgoing::default());
     }
+    // A sender that waits for news can never fill the ring.
+    let patience = if pieces.closed {
+        [Duration::ZERO; 2]
+    } else {
+        FILL_WAIT
+    };
     crew.spawn("collector", move || {
         prepare(pieces, baseband, rate, filled, returned);
         Ok(())
@@ -79,7 +87,12 @@ pub(super) fn start(
         raise_priority();
         let result = talk(
             &mut talker,
-            Blocks { full, empty, count },
+            Blocks {
+                full,
+                empty,
+                count,
+                patience,
+            },
             &mut talked,
             &stop,
         );
@@ -136,7 +149,7 @@ fn prepare(
                 converter.process(&mut piece, false);
             }
             block.clipped += quantise(level, &piece, &mut block.samples);
-            whole = added.breaks > 0 && block.samples.len() >= least;
+            whole = added.waits > 0 || added.breaks > 0 && block.samples.len() >= least;
         }
         if let Some(converter) = &converter {
             converter.tail(&mut piece);
@@ -157,7 +170,7 @@ fn talk(talker: &mut Talker, mut blocks: Blocks, talked: &mut Talked, stop: &Sto
             fill(
                 talker,
                 &blocks,
-                FILL_WAIT[usize::from(talked.progress.tally.samples > 0)],
+                blocks.patience[usize::from(talked.progress.tally.samples > 0)],
                 stop,
             );
         }

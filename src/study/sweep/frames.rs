@@ -266,6 +266,7 @@ impl Frames {
             blocks: Count::trial(1, (!checks || wrong_bits > 0).into()),
             bits: Count::trial(self.format.block_bits as u64, wrong_bits),
             symbols: Count::trial(labels.len().div_ceil(stride) as u64, wrong_labels),
+            ..Tally::default()
         }
     }
 }

@@ -3,11 +3,15 @@
 use super::frames::{Code, FrameFormat};
 use super::ideal::IdealLink;
 use super::record::Curve;
+use super::session;
 use super::tally::{Count, Tally};
 use crate::channel::Impairments;
 use crate::channel::drive::{Compression, Drive};
 use crate::error::{Result, ensure};
+use crate::link::adapt::Adapter;
 use crate::link::hints::not_gray;
+use crate::link::mcs::{McsTable, Row};
+use crate::link::scheduler::Policy;
 use crate::link::stream::pattern_transfer;
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
@@ -17,6 +21,11 @@ use crate::phy::sync::Framing;
 use crate::study::air::{air_at, listen};
 use crate::units::power_to_db;
 use crate::waveform::layout::SlotFormat;
+
+/// A run with feedback has this many bursts, or this many times the delay, so that its first
+/// soundings cost about 1%.
+const RUN_BURSTS: usize = 25;
+const RUN_DELAYS: usize = 10;
 
 /// What the curves of a sweep share.
 #[derive(Debug, Clone)]
@@ -49,6 +58,8 @@ pub(crate) struct Link {
     compression: Option<Compression>,
     /// For the real receiver.
     scheme: Option<Scheme>,
+    /// For a link with feedback.
+    policy: Option<Policy>,
 }
 
 /// A thread's buffers, made when it first needs them.
@@ -90,6 +101,16 @@ impl Link {
             compression: IdealLink::calibrate(setup, &formats)?,
             formats,
             scheme,
+            policy: None,
+        })
+    }
+
+    /// For the real receiver. An amplifier's output is taken to be that for the first signal.
+    pub(crate) fn with_feedback(setup: &Setup, policy: Policy) -> Result<Self> {
+        let link = Self::new(setup, policy.scheme.signal)?;
+        Ok(Self {
+            policy: Some(policy),
+            ..link
         })
     }
 
@@ -102,10 +123,15 @@ impl Link {
         }
     }
 
-    /// The blocks that share a draw of the channel: a burst's, or for the ideal receiver a slot's.
+    /// The blocks that share a draw of the channel: a slot's for the ideal receiver, a burst's for the
+    /// real one, and with feedback a run's.
     pub(crate) fn blocks_per_trial(&self) -> u64 {
-        self.scheme
-            .map_or(self.layers(), |scheme| BurstFormat::of(&scheme).slots()) as u64
+        let bursts = self
+            .policy
+            .as_ref()
+            .map_or(1, |policy| RUN_BURSTS.max(RUN_DELAYS * policy.delay));
+        let slots = |scheme: Scheme| bursts * BurstFormat::of(&scheme).slots();
+        self.scheme.map_or(self.layers(), slots) as u64
     }
 
     /// Its curve, with no points yet.
@@ -132,7 +158,8 @@ impl Link {
             .as_ref()
             .map_or(String::new(), |user| format!(", {user} user"));
         let burst = self.scheme.map_or(String::new(), |_| {
-            format!(", {} to a burst", self.blocks_per_trial())
+            let whole = self.policy.as_ref().map_or("burst", |_| "run");
+            format!(", {} to a {whole}", self.blocks_per_trial())
         });
         Curve {
             name: name.to_owned(),
@@ -160,6 +187,33 @@ impl Link {
         }
     }
 
+    /// That of a link that follows the channel with this table.
+    pub(crate) fn adaptive_curve(&self, table: &McsTable) -> Curve {
+        let rows = table.rows.iter().filter(|row| row.mcs.is_some());
+        let row = |row: &Row| {
+            let own = row
+                .snr_db
+                .map_or(String::new(), |db| format!(" from {db} dB"));
+            format!("{} at {}{own}", row.modulation, row.code_rate)
+        };
+        let adapter = self
+            .policy
+            .as_ref()
+            .and_then(|policy| policy.adapter.as_ref());
+        Curve {
+            identity: rows.map(row).collect::<Vec<_>>().join(", "),
+            title: format!(
+                "Any MCS of table {}, {}, {} blocks to a run",
+                table.name,
+                self.signal.waveform,
+                self.blocks_per_trial()
+            ),
+            remark: (adapter.and_then(Adapter::caveat))
+                .map(|hint| format!("{}: {hint}", table.name)),
+            ..self.curve(&table.name)
+        }
+    }
+
     pub(super) fn trial(
         &self,
         worker: &mut Worker,
@@ -167,6 +221,14 @@ impl Link {
         blocks: u64,
         seed: u64,
     ) -> Result<Tally> {
+        if let Some(policy) = &self.policy {
+            return session::run(
+                &self.setup,
+                policy,
+                self.amplified(),
+                (snr_db, blocks, seed),
+            );
+        }
         if let Some(scheme) = self.scheme {
             return self.burst(scheme, snr_db, blocks, seed);
         }
@@ -181,13 +243,18 @@ impl Link {
         Ok(link.run(snr_db, blocks as usize, seed))
     }
 
+    fn amplified(&self) -> f64 {
+        self.compression
+            .map_or(self.setup.power, |found| found.power)
+    }
+
     fn burst(&self, scheme: Scheme, snr_db: f64, blocks: u64, seed: u64) -> Result<Tally> {
         let Setup { engine, power, .. } = self.setup;
         let impairments = Impairments {
             snr_db: Some(snr_db),
             ..self.setup.impairments.clone()
         };
-        let powers = [power, self.compression.map_or(power, |found| found.power)];
+        let powers = [power, self.amplified()];
         let samples = air_at(engine, scheme, &impairments, powers, blocks, seed)?;
         let (mut good, mut bits, mut wrong_bits) = (0, 0, 0);
         let framing = Framing::of(scheme, pattern_transfer(seed, scheme.user()));
@@ -202,7 +269,7 @@ impl Link {
         Ok(Tally {
             blocks: Count::trial(blocks, blocks.saturating_sub(good)),
             bits: Count::trial(sent.max(bits), wrong_bits + sent.saturating_sub(bits) / 2),
-            symbols: Count::default(),
+            ..Tally::default()
         })
     }
 }

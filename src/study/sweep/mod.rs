@@ -10,8 +10,10 @@ pub(crate) mod link;
 pub(crate) mod merge;
 pub(crate) mod record;
 mod search;
+mod session;
 pub(crate) mod tally;
 pub(crate) mod target;
+pub(crate) mod throughput;
 
 use super::parallel::in_order_on;
 use crate::backend::file::Stop;
@@ -19,9 +21,10 @@ use crate::error::Result;
 use crate::link::hints::usual_snr_db;
 use crate::phy::block::split_mix;
 use link::{Link, Worker};
-use record::{Curve, Limits, Point, Record, Shard};
+use record::{Curve, FORMAT, Limits, Point, Record, Shard};
 use search::Search;
 use tally::Tally;
+use target::Target;
 
 /// The point that is being counted.
 #[derive(Debug, Clone, Copy)]
@@ -56,6 +59,44 @@ pub(crate) struct Sweep<'a> {
     pub(crate) stop: &'a Stop,
     /// Is shown the record after each trial, with the blocks that this added.
     pub(crate) watch: &'a mut (dyn FnMut(&Record, Place, u64) -> Result<()> + Send),
+}
+
+/// Searches for the SNR at which one link has so many block errors, counting this many at each point.
+pub(super) fn find_snr_db(
+    link: Link,
+    bler: f64,
+    errors: u64,
+    threads: usize,
+    stop: &Stop,
+) -> Result<Option<f64>> {
+    let target = Target::Bler(bler);
+    let mut record = Record {
+        format: FORMAT,
+        versions: Vec::new(),
+        settings: Default::default(),
+        heading: Vec::new(),
+        seed: 0,
+        limits: Limits {
+            min_errors: Some(errors),
+            max_blocks: (4.0 * errors as f64 / bler) as u64,
+        },
+        shard: Shard::WHOLE,
+        parts: 1,
+        target: Some(target),
+        searches: true,
+        against_ebn0: false,
+        finished: false,
+        curves: vec![link.curve("")],
+    };
+    let mut sweep = Sweep {
+        record: &mut record,
+        threads,
+        stop,
+        watch: &mut |_, _, _| Ok(()),
+    };
+    sweep.run(&[link])?;
+    let crossing = target.crossing(&record.curves[0].points);
+    Ok(crossing.map(|found| found.snr_db))
 }
 
 impl Sweep<'_> {

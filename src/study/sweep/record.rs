@@ -276,6 +276,17 @@ impl Record {
         self.versions.dedup();
     }
 
+    pub(crate) fn has_feedback(&self) -> bool {
+        self.settings.contains_key("harq")
+    }
+
+    /// Whether its curves are of tables. Their signals and sizes are then only the first ones sent.
+    pub(crate) fn adapts(&self) -> bool {
+        self.settings
+            .get("target_bler")
+            .is_some_and(Value::is_number)
+    }
+
     pub(crate) fn blocks(&self) -> u64 {
         let points = self
             .curves

@@ -4,8 +4,15 @@ use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
+use super::throughput::Throughput;
+
 /// Standard deviations each way that hold 95%.
 const Z: f64 = 1.959_964;
+
+/// The same for Student's distribution.
+pub(super) fn student(freedom: f64) -> f64 {
+    Z + 2.37 / freedom + 2.82 / freedom.powi(2) + 5.6 / freedom.powi(3)
+}
 
 /// Errors among blocks, bits or symbols. They come in independent *trials*, within which they may
 /// cluster. Whole numbers add up to the same in any order, which merging relies on.
@@ -51,9 +58,8 @@ impl Count {
         let freedom = trials - 1.0;
         let spread = (self.squares as f64 - (self.wrong as f64).powi(2) / trials).max(0.0) * trials
             / freedom;
-        let student = Z + 2.37 / freedom + 2.82 / freedom.powi(2) + 5.6 / freedom.powi(3);
         let independent = (rate * (1.0 - rate) * items * items / spread).min(items);
-        (independent * (Z / student).powi(2)).max(trials)
+        (independent * (Z / student(freedom)).powi(2)).max(trials)
     }
 
     /// Wilson's 95% interval.
@@ -77,7 +83,7 @@ impl Count {
         (u128::from(self.wrong).pow(2) / u128::from(self.squares.max(1))) as u64
     }
 
-    fn is_possible(&self) -> bool {
+    pub(super) fn is_possible(&self) -> bool {
         self.wrong <= self.of.min(self.squares)
             && self.trials <= self.of
             && (self.trials > 0 || self.of == 0)
@@ -100,6 +106,8 @@ pub(crate) struct Tally {
     pub(crate) bits: Count,
     /// Decisions on labels, before decoding.
     pub(crate) symbols: Count,
+    #[serde(default, skip_serializing_if = "Throughput::is_empty")]
+    pub(crate) throughput: Throughput,
 }
 
 impl Tally {
@@ -116,11 +124,12 @@ impl Tally {
             blocks,
             bits,
             symbols,
+            ..*self
         }
     }
 
     pub(super) fn is_possible(&self) -> bool {
-        self.counts().iter().all(Count::is_possible)
+        self.counts().iter().all(Count::is_possible) && self.throughput.first_tries.is_possible()
     }
 }
 
@@ -129,6 +138,7 @@ impl AddAssign for Tally {
         self.blocks += other.blocks;
         self.bits += other.bits;
         self.symbols += other.symbols;
+        self.throughput += other.throughput;
     }
 }
 

@@ -113,7 +113,7 @@ fn receive(scheme: Scheme, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality
             (Event::Slot(slot), Some(outcome)) => {
                 assert!(!outcome.good || outcome.bit_errors == 0);
                 good.extend(outcome.good.then_some(slot.slot.offset));
-                quality.add(slot, outcome);
+                quality.add(slot, outcome, !outcome.good);
             }
             _ => bursts += 1,
         }

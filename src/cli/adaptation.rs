@@ -1,0 +1,153 @@
+//! What a reception says of the CQI, the MCS over time and the retransmissions.
+
+use serde_json::{Value, json};
+
+use super::report::Report;
+use crate::display::plot::{Axis, Panel, Series, Style};
+use crate::display::terminal::sparkline;
+use crate::link::account::Account;
+use crate::link::retries::{MOST_BYTES, Retries};
+use crate::link::timeline::Period;
+use crate::units::{count, format_si};
+
+const SPARK_CELLS: usize = 40;
+
+fn timeline(account: &Account) -> &[Period] {
+    if account.eventful() {
+        &account.timeline
+    } else {
+        &[]
+    }
+}
+
+/// JSON has no NaN, and a long list is kept to the digits that mean something.
+fn rounded(value: f64, places: i32) -> Option<f64> {
+    let scale = 10f64.powi(places);
+    value
+        .is_finite()
+        .then(|| (value * scale).round() / scale + 0.0)
+}
+
+fn period_keys(period: &Period) -> Value {
+    json!({
+        "seconds": rounded(period.seconds, 5),
+        "mcs": rounded(period.mcs(), 2),
+        "efficiency": rounded(period.efficiency(), 3),
+        "snr_db": rounded(period.snr_db(), 2),
+        "blocks": period.blocks,
+        "first_try_errors": period.first_try_errors(),
+        "goodput_mbps": rounded(period.goodput_mbps(), 4),
+    })
+}
+
+pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries) {
+    if let Some(cqi) = &account.cqi {
+        let meaning = cqi
+            .signal
+            .map_or("too poor for any row".to_owned(), |signal| {
+                format!("{} at rate {}", signal.modulation, signal.code_rate)
+            });
+        report.line(
+            "CQI",
+            format!("{} of table {}: {meaning}", cqi.index, cqi.table),
+        );
+    }
+    let periods = timeline(account);
+    let mean = Period::sum(periods).mcs();
+    if mean.is_finite() {
+        let all: Vec<f64> = periods.iter().map(Period::mcs).collect();
+        let top = all.iter().copied().fold(0.0, f64::max);
+        if account.changed_to.is_some() || account.target_bler.is_some() {
+            let line = sparkline(&all, SPARK_CELLS, top);
+            report.line(
+                "MCS",
+                format!("{line} over time; mean {mean:.1}, highest {top:.0}"),
+            );
+        }
+    }
+    let rates = account.first_try_bler().zip(account.bler());
+    if let Some((first, last)) = rates.filter(|_| account.retried || account.target_bler.is_some())
+    {
+        let retries = if account.retried {
+            format!(
+                ", {:.2}% after {}; {} of soft bits at most",
+                100.0 * last,
+                count(account.retransmissions, "retransmission"),
+                format_si(retries.peak_bytes as f64, "B")
+            )
+        } else {
+            String::new()
+        };
+        report.line(
+            "Errors",
+            format!("{:.2}% of blocks at the first try{retries}", 100.0 * first),
+        );
+    }
+    if retries.unkept > 0 {
+        report.hints.push(format!(
+            "Soft bits may take {}, so {} could not be kept for combining; a shorter --feedback-delay or a narrower carrier needs less.",
+            format_si(MOST_BYTES as f64, "B"),
+            count(retries.unkept, "failed block")
+        ));
+    }
+    report.keys(json!({
+        "cqi": account.cqi.as_ref().map(|cqi| cqi.index),
+        "first_try_bler": account.first_try_bler(),
+        "residual_bler": account.bler(),
+        "retransmissions": account.retransmissions,
+        "soft_bytes": retries.peak_bytes,
+        "mean_mcs": rounded(Period::sum(&account.timeline).mcs(), 3),
+        "timeline": account.eventful().then(|| periods.iter().map(period_keys).collect::<Vec<_>>()),
+    }));
+}
+
+/// None, unless the sender changed its signal or could have.
+pub(super) fn panels(account: &Account) -> Vec<Panel> {
+    let periods = timeline(account);
+    let panel = |title: &str, y: Axis, value: fn(&Period) -> f64| {
+        let points: Vec<(f64, f64)> = (periods.iter())
+            .map(|period| (period.seconds, value(period)))
+            .collect();
+        let values = || points.iter().map(|point| point.1).filter(|y| y.is_finite());
+        let (low, high) = (values().reduce(f64::min)?, values().reduce(f64::max)?);
+        // Neither should magnify what is flat.
+        let y = if y.key == "snr_db" {
+            y.range(low.floor() - 1.0, high.ceil() + 1.0)
+        } else {
+            y.range(-0.03 * high.max(1.0), 1.1 * high.max(1.0))
+        };
+        let style = if points.len() > 60 {
+            Style::Line
+        } else {
+            Style::LineAndMarkers
+        };
+        Some(Panel {
+            title: title.to_owned(),
+            x: Axis::new("Time (s)", "seconds"),
+            y,
+            series: vec![Series::new("", points, style, 0)],
+            ..Panel::default()
+        })
+    };
+    let bits = || Axis::new("Bits a symbol", "efficiency");
+    let panels = [
+        panel("MCS over time", Axis::new("MCS", "mcs"), Period::mcs)
+            .or_else(|| panel("Efficiency over time", bits(), Period::efficiency)),
+        panel(
+            "SNR over time",
+            Axis::new("Es/N0 (dB)", "snr_db"),
+            Period::snr_db,
+        ),
+        panel(
+            "Goodput over time",
+            Axis::new("Goodput (Mbit/s)", "goodput_mbps"),
+            Period::goodput_mbps,
+        ),
+        panel(
+            "Errors at the first try",
+            Axis::new("Blocks (%)", "first_try_percent"),
+            |period| 100.0 * period.first_try_errors() as f64 / period.blocks as f64,
+        ),
+    ];
+    panels.into_iter().flatten().collect()
+}

@@ -1,0 +1,87 @@
+//! What a sender does about its receiver's reports.
+
+use clap::{Args, value_parser};
+use serde_json::json;
+
+use crate::cli::report::Report;
+use crate::error::{Result, ensure};
+use crate::link::adapt::Adapter;
+use crate::link::scheduler::{MOST_DELAY, MOST_TRIES, Policy};
+use crate::link::thresholds::BLER;
+use crate::phy::scheme::Scheme;
+use crate::units::{count, tidy};
+
+const USUAL_DELAY: u16 = 2;
+
+#[derive(Args)]
+#[command(next_help_heading = "Feedback")]
+pub(crate) struct FeedbackOptions {
+    /// Send a block up to this many times, and combine its tries [default: 1]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=i64::from(MOST_TRIES)))]
+    harq: Option<u8>,
+    /// The report on a burst takes effect this many bursts later [default: 2]
+    #[arg(long, value_name = "BURSTS", value_parser = value_parser!(u16).range(1..=i64::from(MOST_DELAY)))]
+    feedback_delay: Option<u16>,
+}
+
+/// The block error rate that `--mcs auto` is to keep.
+pub(crate) fn auto_target(given: Option<f64>) -> Result<f64> {
+    let target = given.unwrap_or(BLER);
+    ensure!(
+        (1e-4..=0.5).contains(&target),
+        "--target-bler {target} is outside 0.0001 to 0.5, what --mcs auto can steer for"
+    );
+    Ok(target)
+}
+
+impl FeedbackOptions {
+    pub(crate) fn names_harq(&self) -> bool {
+        self.harq.is_some()
+    }
+
+    pub(crate) fn retries(&self) -> bool {
+        self.harq > Some(1)
+    }
+
+    /// For a run that has no feedback.
+    pub(crate) fn refuse_delay(&self) -> Result<()> {
+        ensure!(
+            self.feedback_delay.is_none() || self.names_harq(),
+            "--feedback-delay needs --mcs auto or --harq, without which nothing is fed back"
+        );
+        Ok(())
+    }
+
+    fn delay(&self) -> u16 {
+        self.feedback_delay.unwrap_or(USUAL_DELAY)
+    }
+
+    /// With an `adapter`, `scheme` is its opening one.
+    pub(crate) fn policy(&self, scheme: Scheme, adapter: Option<Adapter>) -> Result<Policy> {
+        ensure!(
+            scheme.signal.modulation.superposition().is_none(),
+            "--harq is for one user, and a superposition has two; choose another --mod"
+        );
+        Ok(Policy {
+            scheme,
+            adapter,
+            tries: self.harq.unwrap_or(1),
+            delay: self.delay().into(),
+        })
+    }
+
+    /// `target` is that of `--mcs auto`.
+    pub(crate) fn describe(&self, report: &mut Report, target: Option<f64>) {
+        let tries = self.harq.unwrap_or(1);
+        let parts = [
+            target.map(|bler| format!("MCS for at most {}% block errors", tidy(100.0 * bler))),
+            self.retries()
+                .then(|| format!("up to {tries} tries of a block")),
+            Some(format!("{} later", count(self.delay().into(), "burst"))),
+        ];
+        let parts: Vec<String> = parts.into_iter().flatten().collect();
+        report.line("Feedback", parts.join(", "));
+        report
+            .keys(json!({ "harq": tries, "feedback_delay": self.delay(), "target_bler": target }));
+    }
+}

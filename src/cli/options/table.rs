@@ -1,0 +1,66 @@
+//! MCS tables as named on the command line: built in, or in a user's file.
+
+use std::path::{Path, PathBuf};
+
+use crate::backend::file::Stop;
+use crate::backend::sheet::{Sheet, read_small};
+use crate::display::terminal::printable;
+use crate::error::{Result, ensure, invalid};
+use crate::link::mcs::McsTable;
+use crate::link::table_file::{self, is_name, is_value};
+
+/// Tables, with commas between them.
+#[derive(Clone)]
+pub(crate) struct TableList(Vec<Named>);
+
+#[derive(Clone)]
+enum Named {
+    BuiltIn(McsTable),
+    File(PathBuf),
+}
+
+fn named(text: &str) -> Result<Named> {
+    let is_path = text.contains(['.', '/', '\\']);
+    if let Some(table) = McsTable::built_in(text).filter(|_| !is_path) {
+        return Ok(Named::BuiltIn(table));
+    }
+    ensure!(
+        is_path || Path::new(text).is_file(),
+        "{text:?} is not a table; choose {}, or give a CSV file",
+        McsTable::names().join(", ")
+    );
+    Ok(Named::File(text.into()))
+}
+
+fn read(path: &Path, stop: &Stop) -> Result<McsTable> {
+    let (name, bytes) = (path.display().to_string(), read_small(path, stop)?);
+    let table = Sheet::parse(&bytes, is_name, is_value).and_then(|Sheet { names, rows }| {
+        let lines = rows.iter().map(|row| (row.number, &row.cells[..]));
+        table_file::parse(printable(&name), &names, lines)
+    });
+    table.map_err(|cause| invalid!("cannot use the table in {name}: {cause}"))
+}
+
+impl TableList {
+    /// The name of a file that exists may hold commas.
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        let whole = Path::new(text).is_file();
+        let parts = text.split(|c: char| c == ',' && !whole);
+        parts.map(named).collect::<Result<_>>().map(Self)
+    }
+
+    pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
+        self.0.iter().filter_map(|named| match named {
+            Named::File(path) => Some(("the table", path.as_path())),
+            Named::BuiltIn(_) => None,
+        })
+    }
+
+    pub(crate) fn load(&self, stop: &Stop) -> Result<Vec<McsTable>> {
+        let load = |named: &Named| match named {
+            Named::BuiltIn(table) => Ok(table.clone()),
+            Named::File(path) => read(path, stop),
+        };
+        self.0.iter().map(load).collect()
+    }
+}

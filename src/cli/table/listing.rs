@@ -1,0 +1,178 @@
+//! Tables as text, as JSON, as CSV and as a picture.
+
+use serde_json::{Value, json};
+
+use crate::cli::report::{Report, columns, decimals};
+use crate::display::plot::{Axis, Figure, Panel, Series, Style};
+use crate::link::ladder::{Basis, Rung};
+use crate::link::mcs::McsTable;
+use crate::link::thresholds::backoff_db;
+use crate::units::count;
+use crate::waveform::Waveform;
+
+/// A staircase goes on this far beyond its last step.
+const LANDING_DB: f64 = 2.0;
+
+pub(super) struct Listing {
+    table: McsTable,
+    pub(super) rungs: Vec<Rung>,
+    measured: bool,
+}
+
+/// The back-offs were measured on DFT-s-OFDM.
+fn backoff(rung: &Rung) -> Option<f64> {
+    let signal = rung.signal;
+    backoff_db(signal.modulation, signal.code_rate)
+        .filter(|_| signal.waveform == Waveform::DftSOfdm)
+}
+
+fn snr_db(rung: &Rung) -> Option<f64> {
+    Some((rung.snr_db * 100.0).round() / 100.0 + 0.0).filter(|db| db.is_finite())
+}
+
+impl Listing {
+    pub(super) fn new(table: McsTable, rungs: Vec<Rung>, measured: bool) -> Self {
+        Self {
+            table,
+            rungs,
+            measured,
+        }
+    }
+
+    fn basis(&self, rung: &Rung) -> &'static str {
+        match rung.basis {
+            _ if self.measured => "measured",
+            Basis::Given => "given",
+            Basis::Swept => "built in",
+            Basis::Estimated => "estimated",
+        }
+    }
+
+    /// Under the names that `--table` reads.
+    fn keys(&self, rung: &Rung) -> Value {
+        json!({
+            "mcs": rung.row.mcs,
+            "cqi": rung.row.cqi,
+            "modulation": rung.signal.modulation.to_string(),
+            "code_rate": rung.signal.code_rate.value(),
+            "tbs_bits": 8 * rung.codec.block_bytes(),
+            "efficiency": rung.codec.efficiency(),
+            "snr_db": snr_db(rung),
+            "basis": self.basis(rung),
+            "backoff_db": backoff(rung),
+        })
+    }
+
+    fn text(&self) -> String {
+        let number = |number: Option<usize>| decimals(number.map(|number| number as f64), 0);
+        let row = |rung: &Rung| {
+            vec![
+                number(rung.row.mcs),
+                number(rung.row.cqi),
+                rung.signal.modulation.to_string(),
+                rung.signal.code_rate.to_string(),
+                (8 * rung.codec.block_bytes()).to_string(),
+                decimals(Some(rung.codec.efficiency()), 3),
+                decimals(snr_db(rung), 2),
+                self.basis(rung).to_owned(),
+                decimals(backoff(rung), 2),
+            ]
+        };
+        let heading = [
+            "MCS",
+            "CQI",
+            "Modulation",
+            "Code rate",
+            "Block",
+            "Bits a symbol",
+            "SNR dB",
+            "Basis",
+            "Back-off dB",
+        ];
+        columns(&heading, self.rungs.iter().map(row).collect())
+    }
+
+    /// The most that an MCS carries at each cost. It is empty unless every one has a cost.
+    fn staircase(&self, cost: fn(&Rung) -> Option<f64>) -> Vec<(f64, f64)> {
+        let sent = self.rungs.iter().filter(|rung| rung.row.mcs.is_some());
+        let steps = sent.map(|rung| Some((cost(rung)?, rung.codec.efficiency())));
+        let mut steps: Vec<(f64, f64)> = steps.collect::<Option<_>>().unwrap_or_default();
+        steps.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (mut line, mut most) = (Vec::new(), 0.0);
+        for (db, bits) in steps {
+            if bits > most {
+                line.extend([(db, most), (db, bits)]);
+                most = bits;
+            }
+        }
+        line.extend(line.last().map(|(db, _)| (db + LANDING_DB, most)));
+        line
+    }
+}
+
+pub(super) fn describe(report: &mut Report, listings: &[Listing]) {
+    let mut tables = Vec::new();
+    for listing in listings {
+        let (name, rungs) = (&listing.table.name, &listing.rungs);
+        report.text(format!("\nTable {name}\n{}", listing.text()));
+        if let left_out @ 1.. = (listing.table.rows.len() - rungs.len()) as u64 {
+            report.hints.push(format!(
+                "{} of {name} cannot be sent on this carrier, for a block that is too small or has too little parity.",
+                count(left_out, "row")
+            ));
+        }
+        let rows: Vec<Value> = rungs.iter().map(|rung| listing.keys(rung)).collect();
+        tables.push(json!({ "name": name, "rows": rows }));
+    }
+    report.text("\nThe SNR is that for 10% block errors in white noise. The back-off is a Rapp amplifier's, on the default carrier.".to_owned());
+    report.keys(json!({ "tables": tables }));
+}
+
+/// Those of one table can be read back as a table.
+pub(super) fn records(listings: &[Listing]) -> Vec<Vec<String>> {
+    let mut records = Vec::new();
+    for listing in listings {
+        for rung in &listing.rungs {
+            let keys = listing.keys(rung);
+            let keys = keys.as_object().into_iter().flatten();
+            if records.is_empty() {
+                let names = keys.clone().map(|(name, _)| name.clone());
+                records.push(["table".to_owned()].into_iter().chain(names).collect());
+            }
+            let cells = keys.map(|(_, value)| match value {
+                Value::Null => String::new(),
+                Value::String(text) => text.clone(),
+                number => number.to_string(),
+            });
+            records.push(
+                [listing.table.name.clone()]
+                    .into_iter()
+                    .chain(cells)
+                    .collect(),
+            );
+        }
+    }
+    records
+}
+
+pub(super) fn figure(listings: &[Listing]) -> Figure {
+    let panel = |x: Axis, cost: fn(&Rung) -> Option<f64>| {
+        let series = listings.iter().enumerate().map(|(colour, listing)| {
+            let line = listing.staircase(cost);
+            Series::new(&listing.table.name, line, Style::Line, colour)
+        });
+        Panel {
+            title: "The highest MCS at 10% block errors".to_owned(),
+            x,
+            y: Axis::new("Bits a symbol", "efficiency"),
+            series: series.filter(|series| !series.points.is_empty()).collect(),
+            ..Panel::default()
+        }
+    };
+    let mut panels = vec![panel(Axis::new("Es/N0 (dB)", "snr_db"), snr_db)];
+    let with_backoff = panel(Axis::new("Es/N0 plus back-off (dB)", "cost_db"), |rung| {
+        Some(snr_db(rung)? + backoff(rung)?)
+    });
+    panels.extend((!with_backoff.series.is_empty()).then_some(with_backoff));
+    Figure { panels }
+}

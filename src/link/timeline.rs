@@ -1,0 +1,137 @@
+//! How a reception went over time, in a bounded number of periods.
+
+use super::account::Account;
+use crate::phy::receive::{Outcome, Powers};
+use crate::phy::sync::SlotEvent;
+use crate::units::power_to_db;
+
+/// With more periods than this, they are joined in pairs.
+const MOST_PERIODS: usize = 1000;
+
+/// One or more bursts of new blocks, with the retransmissions that follow them.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Period {
+    /// Of the stream, where its first slot begins.
+    pub(crate) seconds: f64,
+    pub(crate) blocks: u64,
+    first_try_ok: u64,
+    bytes: u64,
+    air_seconds: f64,
+    /// The first tries that were heard, their summed efficiency, and their summed MCS. That is NaN
+    /// if any is not in the table.
+    heard: f64,
+    efficiency: f64,
+    mcs: f64,
+    powers: Powers,
+}
+
+impl Period {
+    pub(crate) fn sum(periods: &[Self]) -> Self {
+        let mut sum = Self::default();
+        periods.iter().for_each(|period| sum.join(period));
+        sum
+    }
+
+    fn join(&mut self, next: &Self) {
+        self.blocks += next.blocks;
+        self.first_try_ok += next.first_try_ok;
+        self.bytes += next.bytes;
+        self.air_seconds += next.air_seconds;
+        self.heard += next.heard;
+        self.efficiency += next.efficiency;
+        self.mcs += next.mcs;
+        self.powers.add(next.powers);
+    }
+
+    pub(crate) fn first_try_errors(&self) -> u64 {
+        self.blocks - self.first_try_ok
+    }
+
+    /// This and the next two are means, and not finite where there is none.
+    pub(crate) fn mcs(&self) -> f64 {
+        self.mcs / self.heard
+    }
+
+    pub(crate) fn efficiency(&self) -> f64 {
+        self.efficiency / self.heard
+    }
+
+    pub(crate) fn snr_db(&self) -> f64 {
+        power_to_db(self.powers.snr())
+    }
+
+    pub(crate) fn goodput_mbps(&self) -> f64 {
+        8e-6 * self.bytes as f64 / self.air_seconds
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Timeline {
+    periods: Vec<Period>,
+    /// The account's counts after the last slot.
+    before: Period,
+    /// The bursts in the last period. A full one has two to the power of `joins`.
+    bursts: u64,
+    joins: u32,
+}
+
+impl Timeline {
+    pub(super) fn begin_burst(&mut self) {
+        self.bursts += 1;
+    }
+
+    /// `account` has counted the slot, and all that was missed before it.
+    pub(super) fn add(
+        &mut self,
+        account: &Account,
+        event: &SlotEvent,
+        outcome: &Outcome,
+        mcs: Option<usize>,
+    ) {
+        let (scheme, before) = (&event.slot.scheme, self.before);
+        self.before = Period {
+            blocks: account.blocks,
+            first_try_ok: account.first_try_ok,
+            bytes: account.decoded_bytes,
+            air_seconds: account.air_seconds,
+            ..before
+        };
+        let mut slot = Period {
+            seconds: event.lock.start.max(0.0) / scheme.carrier().sample_rate(),
+            blocks: account.blocks - before.blocks,
+            first_try_ok: account.first_try_ok - before.first_try_ok,
+            bytes: account.decoded_bytes - before.bytes,
+            air_seconds: account.air_seconds - before.air_seconds,
+            ..Period::default()
+        };
+        if !scheme.attempt.again {
+            (slot.heard, slot.efficiency) = (1.0, scheme.codec.efficiency());
+            slot.mcs = mcs.map_or(f64::NAN, |mcs| mcs as f64);
+        }
+        if event.measurable(outcome.good) {
+            slot.powers = outcome.powers;
+        }
+        match self.periods.last_mut() {
+            Some(last) if self.bursts <= 1 << self.joins => last.join(&slot),
+            _ => self.open(slot),
+        }
+    }
+
+    fn open(&mut self, period: Period) {
+        if self.periods.len() == MOST_PERIODS {
+            for pair in 0..MOST_PERIODS / 2 {
+                let [mut first, second] = [0, 1].map(|half| self.periods[2 * pair + half]);
+                first.join(&second);
+                self.periods[pair] = first;
+            }
+            self.periods.truncate(MOST_PERIODS / 2);
+            self.joins += 1;
+        }
+        self.periods.push(period);
+        self.bursts = 1;
+    }
+
+    pub(super) fn periods(self) -> Vec<Period> {
+        self.periods
+    }
+}

@@ -1,0 +1,40 @@
+//! One slot of a transfer.
+
+use super::scheme::Scheme;
+
+/// Which payload a block belongs to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Transfer {
+    pub(crate) id: u32,
+    /// Whether the payload is the test pattern for this id.
+    pub(crate) pattern: bool,
+}
+
+/// One slot, and the bytes that it carries.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Slot {
+    pub(crate) scheme: Scheme,
+    /// Counted from the start of the burst, or in NR framing from the start of a frame.
+    pub(crate) number: u64,
+    pub(crate) transfer: Transfer,
+    pub(crate) offset: u64,
+    pub(crate) len: usize,
+}
+
+impl Slot {
+    /// The slot at `index` in a stream of bare slots.
+    pub(crate) fn bare(scheme: Scheme, transfer: Transfer, index: u64) -> Self {
+        let len = scheme.payload_bytes();
+        Self {
+            scheme,
+            number: scheme.first_bare_slot.unwrap_or(0) + index,
+            transfer,
+            offset: index * len as u64,
+            len,
+        }
+    }
+
+    pub(crate) fn samples(&self) -> usize {
+        self.scheme.carrier().slot_len(self.number)
+    }
+}

@@ -1,0 +1,64 @@
+//! Where a transmission's pieces come from: a sender alone, or one that waits for its receiver.
+
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::Duration;
+
+use crate::backend::file::Stop;
+use crate::error::{Error, Result};
+use crate::link::flights::News;
+use crate::link::scheduler::{Scheduler, Step};
+use crate::link::sender::{Piece, Sender, Tally};
+
+/// A wait for news looks this often whether the run has been stopped.
+const POLL: Duration = Duration::from_millis(200);
+
+#[expect(clippy::large_enum_variant, reason = "a run has only one")]
+pub(crate) enum Feed {
+    Open(Sender),
+    Closed(Scheduler, Receiver<News>),
+}
+
+impl Feed {
+    /// As [`Sender::samples`]. A closed loop cannot know.
+    pub(crate) fn samples(&self) -> Option<u64> {
+        match self {
+            Self::Open(sender) => sender.samples(),
+            Self::Closed(..) => None,
+        }
+    }
+
+    pub(crate) fn set_lead_in(&mut self, slots: u64) {
+        match self {
+            Self::Open(sender) => sender.set_lead_in(slots),
+            Self::Closed(scheduler, _) => scheduler.set_lead_in(slots),
+        }
+    }
+
+    /// The next piece, what it holds, and its power over the transmission's.
+    pub(super) fn next(
+        &mut self,
+        bytes: &mut [Vec<u8>; 2],
+        stop: &Stop,
+    ) -> Result<Option<(Piece, Tally, f64)>> {
+        while !stop.requested() {
+            let (scheduler, news) = match self {
+                Self::Closed(scheduler, news) => (scheduler, news),
+                Self::Open(sender) => {
+                    let piece = sender.next(bytes)?;
+                    return Ok(piece.map(|piece| (piece, sender.tally(&piece), sender.gain())));
+                }
+            };
+            news.try_iter().for_each(|news| scheduler.hear(news));
+            match scheduler.next(bytes)? {
+                Step::Send(piece, tally) => return Ok(Some((piece, tally, 1.0))),
+                Step::End => return Ok(None),
+                Step::Wait => match news.recv_timeout(POLL) {
+                    Ok(news) => scheduler.hear(news),
+                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(RecvTimeoutError::Disconnected) => break,
+                },
+            }
+        }
+        Err(Error::Stopped)
+    }
+}

@@ -1,0 +1,245 @@
+//! Sweeps for the thresholds that CQI rests on, and chooses the rows of `best` and `low-papr`.
+
+use std::collections::HashMap;
+
+use super::sweep::find_snr_db;
+use super::sweep::frames::Code;
+use super::sweep::link::{Link, Setup};
+use crate::backend::file::Stop;
+use crate::channel::Impairments;
+use crate::coding::rate::CodeRate;
+use crate::error::Result;
+use crate::link::mcs::{McsTable, Row};
+use crate::link::thresholds::{BLER, shannon_db};
+use crate::modulation::Modulation;
+use crate::phy::codec::Engine;
+use crate::phy::scheme::{Scheme, Signal};
+use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
+
+/// The widths that are swept in PRB, with the errors counted at each point. They place a threshold
+/// within about 0.03 dB, and within 0.1 dB on the narrowest. The first is where modulations compete.
+const WIDTHS: [(usize, u64); 7] = [
+    (24, 200),
+    (1, 300),
+    (2, 300),
+    (4, 200),
+    (9, 100),
+    (72, 50),
+    (270, 40),
+];
+/// Each of NR's modulations is also swept at these rates, for the rows of users' tables.
+const SPARE_RATES: [f64; 6] = [0.1, 0.25, 0.4, 0.6, 0.8, 0.925];
+/// A rival is tried where its code rate would be within these.
+const RIVAL_RATES: std::ops::RangeInclusive<f64> = 0.3..=0.93;
+/// Costs closer than this may differ by chance.
+const TIE_DB: f64 = 0.05;
+
+/// Finds thresholds with the ideal receiver in white noise.
+pub(crate) struct Sweeper<'a> {
+    pub(crate) engine: Engine,
+    pub(crate) threads: usize,
+    pub(crate) stop: &'a Stop,
+}
+
+impl Sweeper<'_> {
+    /// The bits of a block and its threshold, or `None` if it cannot be sent in these slots.
+    pub(crate) fn threshold(
+        &self,
+        format: SlotFormat,
+        signal: Signal,
+        errors: u64,
+    ) -> Result<Option<(usize, f64)>> {
+        let fitted = Scheme::codec_alone(format, signal, None).ok();
+        let Some(codec) = fitted.filter(|codec| codec.decodes(self.engine.level, None)) else {
+            return Ok(None);
+        };
+        let setup = Setup {
+            engine: self.engine,
+            slot: format,
+            real: false,
+            code: Code::Nr,
+            block_bits: None,
+            antennas: 1,
+            impairments: Impairments::default(),
+            power: 1.0,
+        };
+        let link = Link::new(&setup, signal)?;
+        let found = find_snr_db(link, BLER, errors, self.threads, self.stop)?;
+        Ok(found.map(|snr_db| (8 * codec.block_bytes(), snr_db)))
+    }
+}
+
+type Choice = (Modulation, CodeRate);
+
+/// One line of `thresholds.csv`.
+#[derive(Debug, Clone, Copy)]
+struct Line {
+    choice: Choice,
+    elements: usize,
+    bits: usize,
+    snr_db: f64,
+    backoff_db: Option<f64>,
+}
+
+impl Line {
+    /// The gap to Shannon's limit, by which blocks of slightly different sizes can be compared.
+    fn gap_db(&self) -> f64 {
+        self.snr_db - shannon_db(self.bits as f64 / self.elements as f64)
+    }
+}
+
+/// The other modulations at a row's efficiency.
+fn rivals(row: &Row) -> impl Iterator<Item = Choice> {
+    let competes = |modulation: &Modulation| {
+        modulation.is_standard()
+            || modulation.shaping().is_some()
+            || modulation.cross_parts().is_some()
+    };
+    let others = Modulation::built_in().filter(competes);
+    others.filter_map(|modulation| {
+        let bits = modulation.bits_per_symbol();
+        let rate = (row.efficiency() / bits * 2048.0 - 1e-9).ceil() / 2048.0;
+        let near = (bits - row.modulation.bits_per_symbol()).abs() <= 2.0 && bits <= 10.0;
+        let robust = bits < row.modulation.bits_per_symbol() && rate < *RIVAL_RATES.end();
+        let tried = modulation != row.modulation && near && (robust || RIVAL_RATES.contains(&rate));
+        Some((modulation, CodeRate::new(rate).ok()?)).filter(|_| tried)
+    })
+}
+
+/// The cheapest that carries as much as the first line, which is NR's. A tie goes to that one, and
+/// then to the smaller constellation.
+fn winner(lines: &[Line], cost: impl Fn(&Line) -> Option<f64>) -> Choice {
+    let own = lines[0].choice;
+    let ample = lines.iter().filter(|line| line.bits >= lines[0].bits);
+    let costs = ample.filter_map(|line| Some((line.choice, cost(line)?)));
+    let least = costs.clone().map(|(_, db)| db).fold(f64::MAX, f64::min);
+    let tied = costs.filter_map(|(choice, db)| (db < least + TIE_DB).then_some(choice));
+    let rank = |choice: &Choice| (*choice != own, (2.0 * choice.0.bits_per_symbol()) as usize);
+    tied.min_by_key(rank).unwrap_or(own)
+}
+
+/// Makes the files of `src/link/tables` that are ours.
+pub(crate) struct Rebuild<'a> {
+    pub(crate) sweeper: Sweeper<'a>,
+    /// Measures how far below saturation a signal must run.
+    pub(crate) backoff: &'a mut dyn FnMut(Modulation, CodeRate) -> Result<Option<f64>>,
+    /// Is told of each sweep that ends.
+    pub(crate) tick: &'a dyn Fn(),
+}
+
+impl Rebuild<'_> {
+    fn sweep(&self, choice: Choice, (prb, errors): (usize, u64)) -> Result<Option<Line>> {
+        let format = SlotFormat::full(Carrier::new(30, prb, None)?, Waveform::DftSOfdm, 1);
+        let signal = Signal {
+            waveform: format.waveform,
+            modulation: choice.0,
+            code_rate: choice.1,
+            dmrs_additional: format.dmrs_additional,
+        };
+        let found = self.sweeper.threshold(format, signal, errors)?;
+        (self.tick)();
+        Ok(found.map(|(bits, snr_db)| Line {
+            choice,
+            elements: format.elements(),
+            bits,
+            snr_db,
+            backoff_db: None,
+        }))
+    }
+
+    /// Sweeps each row of the default table and its rivals, and returns the two tables of winners.
+    fn compete(&mut self, all: &mut Vec<Line>) -> Result<[Vec<Row>; 2]> {
+        let (mut tables, mut backoffs) = ([Vec::new(), Vec::new()], HashMap::new());
+        for row in McsTable::default().rows {
+            let first = all.len();
+            for choice in [(row.modulation, row.code_rate)]
+                .into_iter()
+                .chain(rivals(&row))
+            {
+                let Some(mut line) = self.sweep(choice, WIDTHS[0])? else {
+                    continue;
+                };
+                let name = choice.0.to_string();
+                line.backoff_db = match backoffs.get(&name) {
+                    Some(db) if choice.0.shaping().is_none() => *db,
+                    _ => (self.backoff)(choice.0, choice.1)?,
+                };
+                backoffs.insert(name, line.backoff_db);
+                all.push(line);
+            }
+            let winners = [
+                winner(&all[first..], |line| Some(line.gap_db())),
+                winner(&all[first..], |line| Some(line.gap_db() + line.backoff_db?)),
+            ];
+            for (table, (modulation, code_rate)) in tables.iter_mut().zip(winners) {
+                table.push(Row {
+                    modulation,
+                    code_rate,
+                    ..row
+                });
+            }
+        }
+        Ok(tables)
+    }
+
+    /// The name and the text of each file.
+    pub(crate) fn run(mut self) -> Result<[(&'static str, String); 3]> {
+        let mut lines = Vec::new();
+        let tables = self.compete(&mut lines)?;
+        let standard = McsTable::names().into_iter().filter_map(McsTable::built_in);
+        let rows = standard
+            .flat_map(|table| table.rows)
+            .filter(|row| row.modulation.is_standard());
+        let mut choices = Vec::new();
+        for row in rows.chain(tables.concat()) {
+            choices.extend([row.on(Waveform::DftSOfdm)?, row.on(Waveform::CpOfdm)?]);
+        }
+        for modulation in Modulation::built_in().filter(|modulation| modulation.is_standard()) {
+            for rate in SPARE_RATES {
+                choices.push((modulation, CodeRate::new(rate)?));
+            }
+        }
+        let key = |(modulation, rate): &Choice| (modulation.to_header(), rate.units());
+        choices.sort_by_key(key);
+        choices.dedup();
+        let competed: Vec<Choice> = lines.iter().map(|line| line.choice).collect();
+        for width in WIDTHS {
+            let new = |choice: &&Choice| width != WIDTHS[0] || !competed.contains(choice);
+            for &choice in choices.iter().filter(new) {
+                lines.extend(self.sweep(choice, width)?);
+            }
+        }
+        lines.sort_by_key(|line| (line.elements, key(&line.choice)));
+        let [best, low_papr] = tables.map(|rows| table_csv(&rows));
+        Ok([
+            ("thresholds.csv", thresholds_csv(&lines)),
+            ("best.csv", best),
+            ("low-papr.csv", low_papr),
+        ])
+    }
+}
+
+fn table_csv(rows: &[Row]) -> String {
+    let number = |number: Option<usize>| number.map_or(String::new(), |number| number.to_string());
+    let line = |row: &Row| {
+        let (mcs, cqi) = (number(row.mcs), number(row.cqi));
+        format!("{mcs},{cqi},{},{}\n", row.modulation, row.code_rate)
+    };
+    "mcs,cqi,modulation,code_rate\n".to_owned() + &rows.iter().map(line).collect::<String>()
+}
+
+fn thresholds_csv(lines: &[Line]) -> String {
+    let line = |line: &Line| {
+        let Line {
+            choice: (modulation, rate),
+            elements,
+            bits,
+            snr_db,
+            backoff_db,
+        } = line;
+        let backoff = backoff_db.map_or(String::new(), |db| format!("{db:.2}"));
+        format!("{modulation},{rate},{elements},{bits},{snr_db:.2},{backoff}\n")
+    };
+    "modulation,code_rate,elements,tbs_bits,snr_db,backoff_db\n".to_owned()
+        + &lines.iter().map(line).collect::<String>()
+}
