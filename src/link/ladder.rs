@@ -16,6 +16,8 @@ use crate::waveform::layout::SlotFormat;
 
 /// Below this SNR, more than a tenth of the headers are lost.
 const HEADER_SNR_DB: f64 = -8.5;
+/// Any lower SNR counts as this one.
+pub(super) const LEAST_SNR: f32 = 1e-3;
 /// A block larger than this always has parity enough to decode without noise.
 const SAFE_BYTES: usize = 200;
 /// SNRs that differ by no more than this factor are averaged as they are.
@@ -128,7 +130,7 @@ impl Ladder {
         let (least, most) = (snrs.iter()).fold((f32::MAX, 0.0f32), |(least, most), snr| {
             (least.min(*snr), most.max(*snr))
         });
-        let margin = |rung: &Rung, snr: f32| power_to_db(snr.max(1e-3).into()) - rung.snr_db;
+        let margin = |rung: &Rung, snr: f32| power_to_db(snr.max(LEAST_SNR).into()) - rung.snr_db;
         margins.clear();
         if most <= FLAT * least {
             let mean = snrs.iter().sum::<f32>() / snrs.len() as f32;

@@ -21,5 +21,7 @@ pub(crate) mod scheduler;
 pub(crate) mod sender;
 pub(crate) mod stream;
 pub(crate) mod table_file;
+#[cfg(test)]
+mod tests;
 pub(crate) mod thresholds;
 pub(crate) mod timeline;

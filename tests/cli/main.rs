@@ -2,6 +2,8 @@
 
 mod backoff;
 mod bad_input;
+mod cqi;
+mod feedback;
 mod losses;
 mod modulations;
 mod nr_framing;

@@ -9,7 +9,7 @@ fn the_first_run_prints_a_short_report() {
     let output = Folder::new().run("loopback", &[]);
     let report = text(&output.stdout);
     assert!(
-        output.status.success() && report.lines().count() <= 10,
+        output.status.success() && report.lines().count() <= 11,
         "{report}"
     );
     for expected in [

@@ -3,9 +3,9 @@
 use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 
-use super::View;
 use super::screen::Screen;
 use super::trend::Trend;
+use super::{LinkView, View};
 
 fn heard() -> View {
     View {
@@ -82,6 +82,28 @@ fn every_figure_fits_in_80_by_24() {
         assert!(text.contains(expected), "{expected} in {text}");
     }
     assert!(!text.contains("first"));
+}
+
+#[test]
+fn a_link_with_feedback_adds_its_mcs_over_time_its_errors_and_its_goodput() {
+    let views = [0, 7, 14].map(|mcs| {
+        changed(|view| {
+            view.link = Some(LinkView {
+                mcs: Some(mcs),
+                first_try_errors: 250,
+                bytes: 250_000 * mcs as u64,
+                air_seconds: 1.0 + mcs as f64 / 10.0,
+            });
+        })
+    });
+    let text = words(&views);
+    for expected in [
+        "MCS 14 ▁▅█",
+        "First try 5.00% Residual 0.34% Goodput 20.00 Mbit/s",
+        "Ctrl-C",
+    ] {
+        assert!(text.contains(expected), "{expected} in {text}");
+    }
 }
 
 #[test]

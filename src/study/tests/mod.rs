@@ -4,6 +4,7 @@ mod accuracy;
 mod channels;
 mod faults;
 mod modulations;
+mod retries;
 mod streams;
 
 use rand::RngExt;

@@ -3,6 +3,7 @@
 //! The air's clock waits for the host, so that nothing here depends on the host being fast.
 
 mod faults;
+mod feedback;
 mod hints;
 mod hosts;
 mod measuring;

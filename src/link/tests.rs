@@ -1,0 +1,148 @@
+//! The policy by itself: with scripted news, and with SNRs that are made up.
+
+use super::flights::{News, Path, Verdict};
+use super::ladder::Ladder;
+use super::mcs::McsTable;
+use super::scheduler::{Policy, Scheduler, Step};
+use super::sender::Piece;
+use super::stream::Payload;
+use crate::dsp::Level;
+use crate::link::adapt::Adapter;
+use crate::phy::header::Header;
+use crate::phy::receive::Sounding;
+use crate::phy::scheme::Scheme;
+use crate::phy::slot::Slot;
+use crate::phy::tests::scheme;
+use crate::units::{db_to_power, power_to_db};
+
+/// The headers sent when `judge` gives each slot's fate and SNR, or `None` if it is not heard.
+fn script(
+    policy: Policy,
+    slots: u64,
+    mut judge: impl FnMut(usize, &Slot) -> Option<(bool, f64)>,
+) -> Vec<Header> {
+    let payload = Payload::Pattern { slots, seed: 0 };
+    let mut scheduler = Scheduler::new(policy, payload, Path::Radio).unwrap();
+    let (mut headers, mut bytes, mut now) = (Vec::new(), Default::default(), 0);
+    loop {
+        match scheduler.next(&mut bytes).unwrap() {
+            Step::Send(Piece::Lead(lead), _) => headers.push(lead.far),
+            Step::Send(Piece::Slot(slots), _) => {
+                let Some((good, db)) = judge(headers.len() - 1, &slots.far) else {
+                    continue;
+                };
+                let sounding = Some(Sounding {
+                    snrs: vec![db_to_power(db) as f32; 12],
+                    deviation_db: 0.1,
+                });
+                scheduler.hear(News::Verdict(slots.far, Verdict { good, sounding }));
+            }
+            Step::Send(Piece::Silence(_), _) => panic!("a radio needs no silence"),
+            Step::Wait => {
+                now += 1_000_000;
+                scheduler.hear(News::Reached(now));
+            }
+            Step::End => return headers,
+        }
+    }
+}
+
+fn policy(scheme: Scheme, adapter: Option<Adapter>, tries: u8) -> Policy {
+    Policy {
+        scheme,
+        adapter,
+        tries,
+        delay: 2,
+    }
+}
+
+#[test]
+fn failed_neighbours_go_again_together_in_nrs_order_of_versions() {
+    let scheme = scheme(24, "qpsk", "1/2");
+    let size = scheme.payload_bytes() as u64;
+    // Blocks 3 and 4 never decode, and the first try of block 9 is not heard.
+    let headers = script(policy(scheme, None, 5), 60, |burst, slot| {
+        let block = slot.offset / size;
+        (burst > 0 || block != 9).then_some((!(3..=4).contains(&block), 10.0))
+    });
+    let gist = |header: &Header| {
+        let (version, attempt) = (
+            header.scheme.codec.room().redundancy_version,
+            header.scheme.attempt,
+        );
+        (
+            header.offset / size,
+            header.slots,
+            version,
+            attempt.again,
+            attempt.more,
+        )
+    };
+    assert_eq!(
+        headers.iter().map(gist).collect::<Vec<_>>(),
+        [
+            (0, 20, 0, false, true),
+            (20, 20, 0, false, true),
+            (3, 2, 2, true, true),
+            (9, 1, 0, true, true),
+            (3, 2, 3, true, true),
+            (40, 20, 0, false, true),
+            (3, 2, 1, true, true),
+            (3, 2, 0, true, false),
+        ]
+    );
+}
+
+#[test]
+fn a_block_keeps_its_size_on_the_modulation_of_the_moment() {
+    let format = scheme(24, "qpsk", "1/2").format;
+    let adapter = Adapter::new(Level::new(), &McsTable::default(), format, 0.1).unwrap();
+    // The channel falls from 35 dB to 2 dB before burst 4.
+    let headers = script(
+        policy(adapter.opening(), Some(adapter), 2),
+        600,
+        |burst, slot| {
+            let fallen = burst >= 4;
+            Some((
+                !fallen || slot.scheme.codec.efficiency() < 1.0,
+                if fallen { 2.0 } else { 35.0 },
+            ))
+        },
+    );
+    let (first, again) = (headers[4], headers[6]);
+    assert_eq!(first.scheme.signal.modulation.to_string(), "qam1024");
+    assert_eq!(again.scheme.signal.modulation.to_string(), "qpsk");
+    let block = |header: Header| {
+        (
+            header.offset,
+            header.slots,
+            header.scheme.codec.block_bytes(),
+        )
+    };
+    assert_eq!(block(again), block(first));
+    assert!((0.3..1.0).contains(&headers.last().unwrap().scheme.codec.efficiency()));
+}
+
+#[test]
+fn snrs_are_averaged_by_information_in_the_worst_code_block() {
+    let format = scheme(24, "qpsk", "1/2").format;
+    let mut ladder = Ladder::new(Level::new(), &McsTable::default(), |_| true, format, true);
+    let mut effective = |snrs: &[f32]| {
+        let mut margins = Vec::new();
+        ladder.margins(snrs, &mut margins);
+        let snr_db = |rung: usize| margins[rung] + ladder.rungs[rung].snr_db;
+        [snr_db(0), snr_db(ladder.rungs.len() - 1)]
+    };
+    // Half the elements carry nothing and half carry all, and QPSK carries 1 bit at 0.19 dB.
+    let [qpsk, _] = effective(&[1e-6, 1e6].repeat(60));
+    assert!((qpsk - 0.19).abs() < 0.15, "{qpsk}");
+    // Far from its limit, 1024QAM has the slope of Shannon's capacity.
+    let [_, qam] = effective(&[20.0, 200.0].repeat(60));
+    assert!(
+        (qam - power_to_db((21.0f64 * 201.0).sqrt() - 1.0)).abs() < 0.3,
+        "{qam}"
+    );
+    // The first of its four code blocks has all the weak elements.
+    let [_, qam] = effective(&[[20.0; 30], [200.0; 30], [200.0; 30], [200.0; 30]].concat());
+    assert!((qam - power_to_db(20.0)).abs() < 0.01, "{qam}");
+}
