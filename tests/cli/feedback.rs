@@ -60,12 +60,16 @@ fn the_outer_loop_keeps_the_target_with_thresholds_that_are_too_hopeful() {
         "t.csv",
         "qm,rate_x1024,snr_db\n4,378,3.3\n4,490,5\n4,616,6.8\n",
     );
+    let right = goodput(&folder, "--mcs 1 --table t.csv --prb 8 --snr 7.3").0;
     for target in [0.1, 0.03] {
         let options = format!(
             "--mcs auto --table t.csv --prb 8 --snr 7.3 --slots 6000 --target-bler {target}"
         );
-        let bler = goodput(&folder, &options).1;
-        assert!((0.3 * target..=target).contains(&bler), "{bler}");
+        let (mbps, bler) = goodput(&folder, &options);
+        assert!(
+            bler > 0.0 && bler <= target && mbps > 0.85 * right,
+            "{bler} {mbps} {right}"
+        );
     }
 }
 
