@@ -40,6 +40,21 @@ fn period_keys(period: &Period) -> Value {
     })
 }
 
+/// The MCS at even steps of time.
+fn evenly(periods: &[Period]) -> Vec<f64> {
+    let Some((first, last)) = periods.first().zip(periods.last()) else {
+        return Vec::new();
+    };
+    let steps = (10 * SPARK_CELLS).min(periods.len());
+    let at = |step: usize| {
+        let share = (step + 1) as f64 / steps as f64;
+        let seconds = last.seconds - (1.0 - share) * (last.seconds - first.seconds);
+        let after = periods.partition_point(|period| period.seconds <= seconds);
+        periods[after.saturating_sub(1)].mcs()
+    };
+    (0..steps).map(at).collect()
+}
+
 pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries) {
     if let Some(cqi) = &account.cqi {
         let meaning = cqi
@@ -52,13 +67,16 @@ pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries
             format!("{} of table {}: {meaning}", cqi.index, cqi.table),
         );
     }
+    if account.cqi.as_ref().is_some_and(|cqi| cqi.doubtful) {
+        report.hints.push("The CQI may be too high: blocks failed at an SNR that should have done, and their unknown data hides distortion. Measure it on the test pattern.".to_owned());
+    }
     let periods = timeline(account);
     let mean = Period::sum(periods).mcs();
     if mean.is_finite() {
         let all: Vec<f64> = periods.iter().map(Period::mcs).collect();
         let top = all.iter().copied().fold(0.0, f64::max);
         if account.changed_to.is_some() || account.target_bler.is_some() {
-            let line = sparkline(&all, SPARK_CELLS, top);
+            let line = sparkline(&evenly(periods), SPARK_CELLS, top);
             report.line(
                 "MCS",
                 format!("{line} over time; mean {mean:.1}, highest {top:.0}"),
@@ -84,10 +102,10 @@ pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries
         );
     }
     if retries.unkept > 0 {
-        report.hints.push(format!(
+        report.hints.insert(0, format!(
             "Soft bits may take {}, so {} could not be kept for combining; a shorter --feedback-delay or a narrower carrier needs less.",
             format_si(MOST_BYTES as f64, "B"),
-            count(retries.unkept, "failed block")
+            count(retries.unkept, "failed slot")
         ));
     }
     report.keys(json!({
@@ -114,7 +132,9 @@ pub(super) fn panels(account: &Account) -> Vec<Panel> {
         let y = if y.key == "snr_db" {
             y.range(low.floor() - 1.0, high.ceil() + 1.0)
         } else {
-            y.range(-0.03 * high.max(1.0), 1.1 * high.max(1.0))
+            // With fewer MCS than this, the axis would mark halves.
+            let top = high.max(if y.key == "mcs" { 5.0 } else { 1.0 });
+            y.range(-0.03 * top, 1.1 * top)
         };
         let style = if points.len() > 60 {
             Style::Line

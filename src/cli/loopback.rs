@@ -122,7 +122,10 @@ impl Loopback {
         let transmission = self
             .payload
             .transmission(payloads, &self.engine.base, feed)?;
-        let closed = news.is_some();
+        let (closed, ramps) = (news.is_some(), matches!(self.snr, Some((_, Some(_)))));
+        if ramps && target_bler.is_some() && self.payload.path(user).is_some() {
+            report.hints.push("The SNR moves with the file's bytes, so a link that adapts spends longer where it is low. To compare with a fixed MCS, send the test pattern.".to_owned());
+        }
         let transfer = Transfer {
             pattern: self.payload.path(user).is_none(),
             ..pattern_transfer(seed, user)
@@ -147,9 +150,13 @@ impl Loopback {
                 &table,
                 true,
             )?;
+            receiving.news = news;
             let reception = &mut receiving.reception;
-            (reception.expected, reception.news) = (reception.expected.take().or(sent_copy), news);
+            reception.expected = reception.expected.take().or(sent_copy);
             target_bler.inspect(|target| reception.ledger.expect_changes(*target));
+            if ramps {
+                reception.ledger.expect_ramp();
+            }
             Ok(receiving)
         };
 
@@ -217,7 +224,9 @@ impl Loopback {
                 Some(self.feedback.policy(scheme, Some(adapter))?),
             ));
         }
-        self.feedback.refuse_delay()?;
+        if !retries {
+            self.feedback.refuse_delay()?;
+        }
         ensure!(
             self.target_bler.is_none(),
             "--target-bler needs --mcs auto; --max-bler sets a limit for a fixed signal"

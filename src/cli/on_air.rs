@@ -357,9 +357,10 @@ fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64, purp
     if mishaps.reports == Reports::Stuck {
         report.hints.push("The driver kept repeating its first fault, so some later ones may not have been counted.".to_owned());
     }
-    if *pauses > 0 && purpose == Purpose::Feedback {
-        report.hints.push(format!("The sender paused {} to wait for the receiver's reports, which loses nothing and is not counted as air time. A longer --feedback-delay, such as 30, keeps it on the air.", count(*pauses, "time")));
-    } else if *pauses > 0 {
+    // The first reports are always waited for.
+    if *pauses > 1 && purpose == Purpose::Feedback {
+        report.hints.push(format!("The sender paused {} to wait for the receiver's reports, which loses nothing and is not counted as air time. A longer --feedback-delay keeps it on the air.", count(*pauses, "time")));
+    } else if *pauses > 0 && purpose != Purpose::Feedback {
         report.hints.push(format!("The sender paused {} between bursts, which loses nothing: its payload came too slowly, or the host is too slow for {rate}.", count(*pauses, "time")));
     }
     report

@@ -1,7 +1,7 @@
 //! What `rx` and `loopback` share: their outputs and limits, and the report of a reception.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use clap::Args;
 use serde_json::json;
@@ -17,6 +17,7 @@ use crate::backend::location::Description;
 use crate::backend::{Source, destination::Destination, payload::Expected};
 use crate::error::{Error, Result};
 use crate::link::cqi::CqiMeter;
+use crate::link::flights::News;
 use crate::link::hints::explain;
 use crate::link::ledger::{Ledger, Sent};
 use crate::link::limits::{Comparison, Limits};
@@ -69,6 +70,8 @@ pub(super) struct ReceiveOptions {
 /// A reception from its outputs being opened to its report.
 pub(super) struct Receiving<'a> {
     pub(super) reception: Reception,
+    /// The way back to a sender in this process.
+    pub(super) news: Option<mpsc::Sender<News>>,
     monitor: Option<Monitor>,
     pictures: &'a PictureOptions,
     limits: Limits,
@@ -149,11 +152,11 @@ impl ReceiveOptions {
                 .transpose()?,
             live: None,
             retries: Retries::new(engine.engine(), MOST_BYTES),
-            news: None,
         };
         Ok(Receiving {
             recorder: self.record.open(engine.engine().level, heard, stop)?,
             monitor,
+            news: None,
             pictures: &self.pictures,
             reception,
             limits: Limits {
@@ -194,12 +197,14 @@ impl Receiving<'_> {
 
     /// Receives all of `source`, which gets a thread of its own.
     pub(super) fn run(&mut self, crew: &mut Crew, source: Box<dyn Source>) -> Result<()> {
+        // It goes however this ends, which frees a sender that waits for news.
+        let news = self.news.take();
         let source = relay(crew, "source", self.recorder.follow(source))?;
         match self.monitor.take() {
             Some(monitor) => monitor.during(self.reception.slots.engine.level, || {
-                self.reception.run(crew, source)
+                self.reception.run(crew, source, news)
             }),
-            None => self.reception.run(crew, source),
+            None => self.reception.run(crew, source, news),
         }
     }
 

@@ -44,6 +44,9 @@ pub(super) struct Tx {
     /// Chooses the test pattern
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
+    /// Only so that it can be refused with its reason.
+    #[arg(long, hide = true)]
+    harq: Option<String>,
     #[command(flatten)]
     radio: RadioOptions,
     #[command(flatten)]
@@ -77,6 +80,10 @@ pub(super) fn clipping_hint(clipped: u64) -> Option<String> {
 
 impl Tx {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
+        ensure!(
+            self.harq.is_none(),
+            "--harq needs a way back from the receiver to the sender, which only loopback and sweep have; --repeat sends a file again"
+        );
         let (stop, sides) = (&context.stop, [self.radio_tx.side()]);
         let carrier = self
             .carrier

@@ -19,9 +19,9 @@ use crate::waveform::layout::SlotFormat;
 const AIM: f64 = 0.7;
 /// A whole burst of errors adds this many dB over the target, within these limits.
 const STEP_DB: (f64, [f64; 2]) = (0.05, [0.25, 3.0]);
-/// While the recent errors are over the target, the steps up grow with the square of that, up to this
-/// many times.
-const MOST_HASTE: f64 = 4.0;
+/// While the recent errors are over the target, a smaller step up grows with the square of that, as far
+/// as this. More would overshoot, since the bursts on their way fail too.
+const HASTY_STEP_DB: f64 = 2.0;
 /// The blocks that count as recent. A run begins as if the first number of them had been good.
 const RECENT_BLOCKS: [f64; 2] = [200.0, 2000.0];
 const MOST_SAFETY_DB: f64 = 20.0;
@@ -159,30 +159,44 @@ impl Adapter {
         *blocks = RECENT_BLOCKS[1].min(*blocks + 1.0);
         *share += (f64::from(!good) - *share) / *blocks;
         let (per_target, [least, most]) = STEP_DB;
-        let mut step_db = (per_target / self.target_bler).clamp(least, most)
-            / BurstFormat::new(self.ladder.format.carrier).slots() as f64;
+        let mut step_db = (per_target / self.target_bler).clamp(least, most);
         if !good {
-            step_db *= (*share / self.target_bler).powi(2).clamp(1.0, MOST_HASTE);
+            let hasty_db = step_db * (*share / self.target_bler).powi(2);
+            step_db = hasty_db.min(HASTY_STEP_DB).max(step_db);
         }
+        step_db /= BurstFormat::new(self.ladder.format.carrier).slots() as f64;
         let excess = f64::from(!good) - AIM * self.target_bler;
         self.safety_db = (self.safety_db + step_db * excess).clamp(0.0, MOST_SAFETY_DB);
     }
 
     /// Adds a slot to what is known of the channel.
     fn measure(&mut self, time: u64, sounding: &Sounding, choice: &Choice) {
-        let mut margins = Vec::new();
-        self.ladder.margins(&sounding.snrs, &mut margins);
         let nats = sounding.snrs.iter().map(|snr| f64::from(*snr).ln_1p());
         let snr = (nats.sum::<f64>() / sounding.snrs.len() as f64)
             .exp_m1()
             .max(LEAST_SNR.into());
+        let deviation = db_to_amplitude(sounding.deviation_db) - 1.0;
+        // A blind slot can show that the channel has fallen, but not that it has risen.
+        let expected = choice.foretold.map(|all| self.track.best(&all).value);
+        if sounding.blind
+            && choice.promised
+            && Some(snr.sqrt() * (1.0 - 3.0 * deviation)) > expected
+        {
+            return;
+        }
+        let mut margins = Vec::new();
+        self.ladder.margins(&sounding.snrs, &mut margins);
         self.measured = SHAPE_SLOTS.min(self.measured + 1);
         for (offset_db, margin_db) in self.offsets_db.iter_mut().zip(margins) {
             *offset_db += (margin_db - power_to_db(snr) - *offset_db) / self.measured as f64;
         }
         let seconds = time as f64 / self.ladder.format.carrier.sample_rate();
-        let noise = (db_to_amplitude(sounding.deviation_db) - 1.0).powi(2);
-        (self.track).add(seconds, snr.sqrt(), noise, choice.foretold.as_ref());
+        (self.track).add(
+            seconds,
+            snr.sqrt(),
+            deviation * deviation,
+            choice.foretold.as_ref(),
+        );
     }
 
     /// Takes in the slots of one burst. Only `first_tries` move the outer loop.

@@ -2,10 +2,11 @@
 
 use super::ladder::Ladder;
 use super::mcs::McsTable;
-use super::thresholds::BLER;
+use super::thresholds::{BLER, threshold_db};
 use crate::dsp::Level;
+use crate::phy::codec::CodecSpec;
 use crate::phy::receive::Sounding;
-use crate::phy::scheme::Signal;
+use crate::phy::scheme::{Scheme, Signal};
 use crate::phy::slot::Slot;
 
 /// Margins are counted in bins this wide, and up to this many each side of zero.
@@ -18,6 +19,8 @@ const AMPLE_ELEMENTS: usize = 8192;
 const CHANCE: f64 = 1.6;
 /// What a margin must reach, for the error in the thresholds and in the average over subcarriers.
 const GUARD_DB: f64 = 0.1;
+/// A block does not fail by chance this far above its threshold.
+const CONTRADICTION_DB: f64 = 0.5;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Cqi {
@@ -25,6 +28,8 @@ pub(crate) struct Cqi {
     /// 0 if not even the first is carried.
     pub(crate) index: usize,
     pub(crate) signal: Option<Signal>,
+    /// Whether blocks of unknown data failed at an SNR that should have done, so that it is only a bound.
+    pub(crate) doubtful: bool,
 }
 
 pub(crate) struct CqiMeter {
@@ -38,6 +43,10 @@ pub(crate) struct CqiMeter {
     slots: u32,
     /// Summed over them.
     deviation_db: f64,
+    /// Those whose margins were cut down to what their failure allows.
+    contradicted: u32,
+    /// The threshold of the last signal that failed.
+    failing: Option<(CodecSpec, Option<f64>)>,
 }
 
 impl CqiMeter {
@@ -50,7 +59,22 @@ impl CqiMeter {
             counts: Vec::new(),
             slots: 0,
             deviation_db: 0.0,
+            contradicted: 0,
+            failing: None,
         }
+    }
+
+    /// The most SNR that a slot can be credited with. A block that fails by itself cannot have had much
+    /// more than its threshold, and if its data is unknown nothing else shows distortion.
+    fn ceiling_db(&mut self, scheme: &Scheme, blind: bool) -> Option<f64> {
+        let alone = !scheme.attempt.again && scheme.signal.modulation.other_bits() == 0;
+        // A bare slot also fails when the receiver is told the wrong signal.
+        if !(blind && alone && scheme.guarded()) {
+            return None;
+        }
+        self.failing.take_if(|(codec, _)| *codec != scheme.codec);
+        let find = || (scheme.codec, threshold_db(self.level, &scheme.codec));
+        self.failing.get_or_insert_with(find).1
     }
 
     pub(super) fn add(&mut self, slot: &Slot, sounding: &Sounding) {
@@ -59,6 +83,9 @@ impl CqiMeter {
         if self.slots > 0 && !slot.number.is_multiple_of(period) || self.slots == u32::MAX {
             return;
         }
+        let ceiling_db = self
+            .ceiling_db(&slot.scheme, sounding.blind)
+            .unwrap_or(f64::MAX);
         self.ladder.take_if(|ladder| ladder.format != format);
         let ladder = self.ladder.get_or_insert_with(|| {
             let bursts = slot.scheme.guarded();
@@ -70,13 +97,19 @@ impl CqiMeter {
                 bursts,
             );
             self.counts = vec![[0; _]; ladder.rungs.len()];
-            (self.slots, self.deviation_db) = (0, 0.0);
+            (self.slots, self.deviation_db, self.contradicted) = (0, 0.0, 0);
             ladder
         });
         ladder.margins(&sounding.snrs, &mut self.margins);
+        // If any modulation sees less than that, the channel's shape may explain the failure.
+        let rungs = self.margins.iter().zip(&ladder.rungs);
+        let snrs_db = rungs.map(|(margin, rung)| margin + rung.snr_db);
+        let excess_db = (snrs_db.fold(f64::MAX, f64::min) - ceiling_db).max(0.0);
         for (counts, margin) in self.counts.iter_mut().zip(&self.margins) {
-            counts[((margin / BIN_DB + BINS as f64).round() as usize).min(2 * BINS)] += 1;
+            let bin = ((margin - excess_db) / BIN_DB + BINS as f64).round() as usize;
+            counts[bin.min(2 * BINS)] += 1;
         }
+        self.contradicted += u32::from(excess_db > CONTRADICTION_DB);
         self.slots += 1;
         self.deviation_db += sounding.deviation_db;
     }
@@ -110,6 +143,7 @@ impl CqiMeter {
             table: self.table.name.clone(),
             index: best.and_then(|rung| rung.row.cqi).unwrap_or(0),
             signal: best.map(|rung| rung.signal),
+            doubtful: f64::from(self.contradicted) > BLER * f64::from(self.slots),
         })
     }
 }

@@ -71,7 +71,7 @@ pub(super) struct Flight {
 
 pub(super) struct Flights {
     carrier: Carrier,
-    path: Path,
+    pub(super) path: Path,
     /// The oldest first, each with the place in the receiver's stream by which its news is in.
     all: VecDeque<(Flight, u64)>,
     reached: u64,

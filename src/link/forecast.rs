@@ -12,6 +12,7 @@ use std::f64::consts::TAU;
 /// to follow, and the last the least disturbed by noise.
 const FITS: [(usize, bool); 4] = [(8, true), (20, true), (60, true), (HISTORY, false)];
 const HISTORY: usize = 200;
+const LEAST_FOR_SLOPE: usize = 3;
 /// A steadier fit is preferred while it is within this many deviations of all the quicker ones.
 const AGREEMENT: f64 = 4.0;
 /// Doppler shifts in Hz, each with the noise on a group's power over the fading's own variance.
@@ -63,6 +64,8 @@ pub(super) struct Forecasts {
     believed: Forecast,
     /// The mean power in the history that they came from.
     scale: f64,
+    /// False if that was too short to show a trend, so that their errors say nothing of later ones.
+    informed: bool,
 }
 
 #[derive(Clone, Default)]
@@ -121,7 +124,9 @@ impl Track {
         self.history.push_front((seconds, value));
         self.noise = noise;
         self.power += (value * value - self.power) * self.weight(1);
-        let Some(foretold) = foretold else { return };
+        let Some(foretold) = foretold.filter(|foretold| foretold.informed) else {
+            return;
+        };
         let weight = self.weight(0);
         for (mean, forecast) in self.squared_errors.iter_mut().zip(foretold.each) {
             *mean += ((forecast - value).powi(2) / foretold.scale - *mean) * weight;
@@ -158,15 +163,23 @@ impl Track {
         let span = mean(&|point| (point.0 - middle).powi(2));
         let slope = mean(&|point| (point.0 - middle) * (point.1 - level)) / span;
         let ahead = times[usize::from(slope < 0.0)] - middle;
+        // A fall goes on in dB and a rise in amplitude, which is the milder of the two each time.
+        let change = slope * ahead / level;
         Forecast {
-            value: level + slope * ahead,
+            value: level
+                * if change < 0.0 {
+                    change.exp()
+                } else {
+                    1.0 + change
+                },
             variance: (1.0 + ahead * ahead / span) / count,
         }
     }
 
     fn trend(&self, times: [f64; 2]) -> Forecast {
         let (scatter, mut accepted) = (self.scatter(), Vec::<Forecast>::new());
-        let possible = |(_, sloped): &(usize, bool)| !sloped || self.history.len() > 2;
+        let possible =
+            |(_, sloped): &(usize, bool)| !sloped || self.history.len() >= LEAST_FOR_SLOPE;
         for (slots, sloped) in FITS.into_iter().filter(possible) {
             let mut fit = self.fit(slots, sloped, times);
             fit.variance *= scatter;
@@ -179,11 +192,7 @@ impl Track {
             }
             accepted.push(fit);
         }
-        let fit = accepted.pop().unwrap_or_default();
-        Forecast {
-            value: fit.value.max(0.0),
-            ..fit
-        }
+        accepted.pop().unwrap_or_default()
     }
 
     /// The mean time of each group, and how far its power is above the mean.
@@ -249,6 +258,7 @@ impl Track {
             each,
             believed,
             scale,
+            informed: self.history.len() >= LEAST_FOR_SLOPE,
         })
     }
 

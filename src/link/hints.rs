@@ -141,6 +141,11 @@ pub(crate) fn explain(
     }
     let change = account.scheme.zip(account.changed_to);
     if let Some((first, last)) = change.filter(|_| account.target_bler.is_none()) {
+        let last = if last == first.signal {
+            "others and back".to_owned()
+        } else {
+            last.to_string()
+        };
         hints.push(format!(
             "The signal changed during the run, from {} to {last}; the figures mix them.",
             first.signal
@@ -172,6 +177,14 @@ pub(super) fn failures(account: &Account) -> Option<String> {
     if account.retried {
         return Some(format!(
             "{failed} still failed at the last try, at a mean SNR of {snr:.1} dB; allow more tries with --harq, or raise the power."
+        ));
+    }
+    let lowest = account
+        .scheme
+        .is_some_and(|first| first.signal == scheme.signal);
+    if account.target_bler.is_some() && lowest {
+        return Some(format!(
+            "{failed} failed at a mean SNR of {snr:.1} dB, some even at the table's most robust MCS; add --harq 4, raise the power, or take a table that goes lower, such as qam64-low-se."
         ));
     }
     if let Some(target) = account.target_bler {
@@ -215,11 +228,16 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
     }
     if quality.disturbed > 0 {
         let blocks = count(quality.disturbed, "block");
-        hints.push(format!("{blocks} failed in far more noise than the rest, as from lost samples or interference; the measurements leave them out."));
+        hints.push(format!("{blocks} failed in far more noise than the rest, as from lost samples, interference or a noise that moves; the measurements leave them out."));
     }
     let unheard =
         (account.blocks - account.blocks_ok).saturating_sub(quality.failed + quality.disturbed);
-    if unheard > 0 {
+    if unheard > 0 && account.retried {
+        hints.push(format!(
+            "The last try of {} was not heard: samples were lost, the signal faded, or the run ended first.",
+            count(unheard, "block")
+        ));
+    } else if unheard > 0 {
         hints.push(format!(
             "{} never arrived: samples were lost, or the signal faded or stopped.",
             count(unheard, "block")

@@ -15,7 +15,7 @@ use crate::units::{db_to_power, power_to_db};
 use crate::waveform::layout::SlotFormat;
 
 /// Below this SNR, more than a tenth of the headers are lost.
-const HEADER_SNR_DB: f64 = -8.5;
+pub(crate) const HEADER_SNR_DB: f64 = -8.5;
 /// Any lower SNR counts as this one.
 pub(super) const LEAST_SNR: f32 = 1e-3;
 /// A block larger than this always has parity enough to decode without noise.

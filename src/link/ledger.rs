@@ -73,6 +73,11 @@ impl Ledger {
         self.account.target_bler = Some(target_bler);
     }
 
+    /// Says that the noise moves.
+    pub(crate) fn expect_ramp(&mut self) {
+        self.meter.moving = true;
+    }
+
     /// The scheme of the bursts followed, if they all had the same signal.
     pub(crate) fn scheme(&self) -> Option<&Scheme> {
         self.account
@@ -127,12 +132,15 @@ impl Ledger {
         } else {
             self.go_on(header)
         };
-        let whole_bursts_missed = missed / format.slots() as u64;
+        let lead_seconds = format.lead_len() as f64 / carrier.sample_rate();
+        self.account.air_seconds += (missed / format.slots() as u64) as f64 * lead_seconds;
+        self.timeline.add_missed(&self.account);
+        if !attempt.again {
+            self.timeline.begin_burst();
+        }
         // A superposed user who has finished still has a header in each of the other's bursts.
         let counted = u64::from(first || header.slots > 0);
-        self.account.air_seconds += ((counted + whole_bursts_missed) * format.lead_len() as u64)
-            as f64
-            / carrier.sample_rate();
+        self.account.air_seconds += counted as f64 * lead_seconds;
         self.account.bursts += counted;
         self.account.ends |= header.ends || pattern;
         if !pattern {
@@ -154,7 +162,6 @@ impl Ledger {
         if changed || before.is_none() {
             self.mcs = self.cqi.as_ref().and_then(|cqi| cqi.table.mcs_of(signal));
         }
-        self.timeline.begin_burst();
         if header.offset < self.expected {
             return self.go_back(header, changed) + self.skip_to(header.offset, &header.scheme);
         }
@@ -353,7 +360,6 @@ impl Ledger {
         let mut account = Account {
             quality: self.meter.quality(),
             cqi: self.cqi.and_then(|cqi| cqi.cqi()),
-            timeline: self.timeline.periods(),
             ..self.account
         };
         let bare_payload =
@@ -372,6 +378,8 @@ impl Ledger {
             (account.ends, account.announced_after) = (true, 0);
         }
         account.missing = self.delivered.gaps(account.len);
+        self.timeline.add_missed(&account);
+        account.timeline = self.timeline.periods();
         account
     }
 }

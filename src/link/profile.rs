@@ -2,7 +2,6 @@
 //! response, and the faults of both mixers.
 
 use crate::dsp::{C32, C64, widen};
-use crate::measure::add_each;
 use crate::phy::receive::{Detail, Outcome};
 use crate::phy::sync::SlotEvent;
 use crate::units::power_to_db;
@@ -57,10 +56,12 @@ pub(crate) struct Profile {
     pub(crate) first_subcarrier: isize,
     /// Of the slots that got a closer look.
     looks: u64,
+    /// Each counts for the slots since the one before, as they are rarer among large blocks.
+    looked_slots: u64,
     clipped: f64,
     response_power: Vec<f64>,
     response: Vec<C64>,
-    /// Of those among them whose data was known.
+    /// The slots behind those whose data was known.
     compared: u64,
     by_subcarrier: Vec<f64>,
     by_symbol: [(f64, u64); SYMBOLS_PER_SLOT],
@@ -91,6 +92,8 @@ impl Profile {
     }
 
     fn look(&mut self, detail: &Detail) {
+        let slots = self.slots - std::mem::replace(&mut self.looked_slots, self.slots);
+        let weight = slots as f64;
         // The carrier's phase differs from slot to slot, and is no part of the response.
         let back = C64::cis(-widen(detail.response.iter().sum()).arg());
         self.response.resize(detail.response.len(), C64::ZERO);
@@ -101,17 +104,21 @@ impl Profile {
             .zip(&mut self.response_power)
             .zip(&detail.response)
         {
-            *sum += widen(*value) * back;
-            *power += widen(*value).norm_sqr();
+            *sum += widen(*value) * back * weight;
+            *power += widen(*value).norm_sqr() * weight;
         }
-        self.clipped += detail.clipped;
-        self.compared += u64::from(!detail.by_subcarrier.is_empty());
-        add_each(&mut self.by_subcarrier, &detail.by_subcarrier);
+        self.clipped += detail.clipped * weight;
+        if !detail.by_subcarrier.is_empty() {
+            self.compared += slots;
+            self.by_subcarrier.resize(detail.by_subcarrier.len(), 0.0);
+        }
+        for (sum, error) in self.by_subcarrier.iter_mut().zip(&detail.by_subcarrier) {
+            *sum += error * weight;
+        }
         for ((sum, count), error) in self.by_symbol.iter_mut().zip(detail.by_symbol) {
-            (*sum, *count) = (
-                *sum + error.unwrap_or(0.0),
-                *count + u64::from(error.is_some()),
-            );
+            if let Some(error) = error {
+                (*sum, *count) = (*sum + error * weight, *count + slots);
+            }
         }
         if self.looks.trailing_zeros() >= self.thinned {
             self.points.push(detail.points.clone());
@@ -143,7 +150,7 @@ impl Profile {
     }
 
     pub(crate) fn clipped_percent(&self) -> Option<f64> {
-        (self.looks > 0).then(|| 100.0 * self.clipped / self.looks as f64)
+        (self.looks > 0).then(|| 100.0 * self.clipped / self.looked_slots as f64)
     }
 
     /// From the lowest up; empty if no data was known.

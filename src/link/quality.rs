@@ -66,8 +66,8 @@ pub(crate) struct Quality {
     powers: Powers,
     failed_powers: Powers,
     power: f64,
-    error_energy: f64,
-    error_symbols: u64,
+    /// The mean of each slot, summed, since they differ in how many symbols are compared.
+    error_power: f64,
     cfo_hz: Weighted,
     clock_ppm: Weighted,
 }
@@ -79,8 +79,7 @@ impl Quality {
         self.powers.add(other.powers);
         self.failed_powers.add(other.failed_powers);
         self.power += other.power;
-        self.error_energy += other.error_energy;
-        self.error_symbols += other.error_symbols;
+        self.error_power += other.error_power;
         self.cfo_hz.add(other.cfo_hz);
         self.clock_ppm.add(other.clock_ppm);
     }
@@ -102,7 +101,7 @@ impl Quality {
     }
 
     pub(crate) fn evm_percent(&self) -> Option<f64> {
-        finite(100.0 * (self.error_energy / self.error_symbols as f64).sqrt())
+        finite(100.0 * (self.error_power / self.slots as f64).sqrt())
     }
 
     pub(crate) fn cfo_hz(&self) -> Option<f64> {
@@ -120,7 +119,11 @@ impl Quality {
 
 /// Gathers slots by their noise in whole dB, and by whether they decoded.
 #[derive(Default)]
-pub(crate) struct QualityMeter(BTreeMap<(i32, bool), Quality>);
+pub(crate) struct QualityMeter {
+    bins: BTreeMap<(i32, bool), Quality>,
+    /// Whether the noise is known to move, so that no slot is disturbed for having more than the rest.
+    pub(super) moving: bool,
+}
 
 impl QualityMeter {
     /// Slots that held no signal, or that a gap cut, are left out: they say nothing about it.
@@ -133,29 +136,34 @@ impl QualityMeter {
         // The pilots miss a disturbance that falls between them, but the data shows it.
         let excess = (outcome.error_vectors.energy / outcome.error_vectors.foreseen).max(1.0);
         let noise_db = power_to_db(outcome.powers.noise * excess).floor() as i32;
-        self.0.entry((noise_db, !lost)).or_default().add(&Quality {
-            slots: 1,
-            failed: lost.into(),
-            disturbed: 0,
-            powers: outcome.powers,
-            failed_powers: if lost {
-                outcome.powers
-            } else {
-                Powers::default()
-            },
-            power: outcome.power,
-            error_energy: outcome.error_vectors.energy,
-            error_symbols: outcome.error_vectors.symbols,
-            cfo_hz: Weighted::of(event.cfo_hz),
-            clock_ppm: Weighted::of(event.clock_ppm),
-        });
+        self.bins
+            .entry((noise_db, !lost))
+            .or_default()
+            .add(&Quality {
+                slots: 1,
+                failed: lost.into(),
+                disturbed: 0,
+                powers: outcome.powers,
+                failed_powers: if lost {
+                    outcome.powers
+                } else {
+                    Powers::default()
+                },
+                power: outcome.power,
+                error_power: outcome.error_vectors.energy / outcome.error_vectors.symbols as f64,
+                cfo_hz: Weighted::of(event.cfo_hz),
+                clock_ppm: Weighted::of(event.clock_ppm),
+            });
         !lost || noise_db <= self.most_noise_db()
     }
 
     /// The most noise that a failed slot can have without being taken for disturbed.
     fn most_noise_db(&self) -> i32 {
-        let (all, mut below) = (self.0.values().map(|bin| bin.slots).sum::<u64>(), 0);
-        let median = self.0.iter().find(|(_, bin)| {
+        if self.moving {
+            return i32::MAX;
+        }
+        let (all, mut below) = (self.bins.values().map(|bin| bin.slots).sum::<u64>(), 0);
+        let median = self.bins.iter().find(|(_, bin)| {
             below += bin.slots;
             2 * below >= all
         });
@@ -166,7 +174,7 @@ impl QualityMeter {
 
     pub(crate) fn quality(&self) -> Quality {
         let (mut total, most_db) = (Quality::default(), self.most_noise_db());
-        for (&(noise_db, good), bin) in &self.0 {
+        for (&(noise_db, good), bin) in &self.bins {
             if good || noise_db <= most_db {
                 total.add(bin);
             } else {

@@ -57,6 +57,8 @@ pub(crate) struct Scheduler {
     failed: VecDeque<Block>,
     /// Whether the news of any burst has been used.
     informed: bool,
+    /// Whether no more new blocks are to be sent.
+    winding_up: bool,
     /// Samples so far, without the lead-in.
     sent: u64,
 }
@@ -74,6 +76,7 @@ impl Scheduler {
             flights: Flights::new(scheme.carrier(), path),
             failed: VecDeque::new(),
             informed: false,
+            winding_up: false,
             sent: 0,
         })
     }
@@ -81,6 +84,13 @@ impl Scheduler {
     /// As [`super::sender::Sender::set_lead_in`].
     pub(crate) fn set_lead_in(&mut self, slots: u64) {
         self.lead_in = 0..slots;
+    }
+
+    /// Has it send no more new blocks. Returns whether those that it has sent can still have all their
+    /// tries, which a radio that must fall silent cannot give them.
+    pub(crate) fn wind_up(&mut self) -> bool {
+        self.winding_up = true;
+        matches!(self.flights.path, Path::Simulated(_))
     }
 
     pub(crate) fn hear(&mut self, news: News) {
@@ -93,7 +103,7 @@ impl Scheduler {
             if let Some(step) = self.next_of_burst(&mut bytes[0]) {
                 return Ok(step);
             }
-            let idle = self.failed.is_empty() && self.stream.ended();
+            let idle = self.failed.is_empty() && (self.winding_up || self.stream.ended());
             if idle && (self.policy.tries == 1 || self.flights.len() == 0) {
                 return Ok(Step::End);
             }

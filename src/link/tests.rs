@@ -34,6 +34,7 @@ fn script(
                 let sounding = Some(Sounding {
                     snrs: vec![db_to_power(db) as f32; 12],
                     deviation_db: 0.1,
+                    blind: false,
                 });
                 scheduler.hear(News::Verdict(slots.far, Verdict { good, sounding }));
             }

@@ -109,6 +109,11 @@ pub(super) fn estimated_db(level: Level, codec: &CodecSpec) -> Option<f64> {
     Some(power_to_db(snr.into()))
 }
 
+/// For a signal that is in no table.
+pub(super) fn threshold_db(level: Level, codec: &CodecSpec) -> Option<f64> {
+    swept_db(codec.modulation, codec).or_else(|| estimated_db(level, codec))
+}
+
 /// How far below its saturation a Rapp amplifier must run for this signal, if that was measured.
 pub(crate) fn backoff_db(modulation: Modulation, code_rate: CodeRate) -> Option<f64> {
     let (name, rate) = (modulation.to_string(), code_rate.to_string());

@@ -8,7 +8,7 @@ use crate::units::power_to_db;
 /// With more periods than this, they are joined in pairs.
 const MOST_PERIODS: usize = 1000;
 
-/// One or more bursts of new blocks, with the retransmissions that follow them.
+/// One or more bursts of new blocks, heard or missed, with the retransmissions that follow them.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Period {
     /// Of the stream, where its first slot begins.
@@ -68,7 +68,7 @@ impl Period {
 #[derive(Default)]
 pub(super) struct Timeline {
     periods: Vec<Period>,
-    /// The account's counts after the last slot.
+    /// The account's counts after the last slot, and the time of that slot's end.
     before: Period,
     /// The bursts in the last period. A full one has two to the power of `joins`.
     bursts: u64,
@@ -80,7 +80,36 @@ impl Timeline {
         self.bursts += 1;
     }
 
-    /// `account` has counted the slot, and all that was missed before it.
+    /// What the account has counted since it was last seen.
+    fn since(&mut self, account: &Account) -> Period {
+        let now = Period {
+            blocks: account.blocks,
+            first_try_ok: account.first_try_ok,
+            bytes: account.decoded_bytes,
+            air_seconds: account.air_seconds,
+            ..self.before
+        };
+        let before = std::mem::replace(&mut self.before, now);
+        Period {
+            blocks: now.blocks.saturating_sub(before.blocks),
+            first_try_ok: now.first_try_ok - before.first_try_ok,
+            bytes: now.bytes - before.bytes,
+            air_seconds: (now.air_seconds - before.air_seconds).max(f64::MIN_POSITIVE),
+            seconds: before.seconds,
+            ..Period::default()
+        }
+    }
+
+    /// If `account` has counted blocks that were never heard, they are a period of their own.
+    pub(super) fn add_missed(&mut self, account: &Account) {
+        if account.blocks > self.before.blocks {
+            let missed = self.since(account);
+            self.bursts += 1;
+            self.push(missed);
+        }
+    }
+
+    /// `account` has counted the slot.
     pub(super) fn add(
         &mut self,
         account: &Account,
@@ -88,22 +117,10 @@ impl Timeline {
         outcome: &Outcome,
         mcs: Option<usize>,
     ) {
-        let (scheme, before) = (&event.slot.scheme, self.before);
-        self.before = Period {
-            blocks: account.blocks,
-            first_try_ok: account.first_try_ok,
-            bytes: account.decoded_bytes,
-            air_seconds: account.air_seconds,
-            ..before
-        };
-        let mut slot = Period {
-            seconds: event.lock.start.max(0.0) / scheme.carrier().sample_rate(),
-            blocks: account.blocks - before.blocks,
-            first_try_ok: account.first_try_ok - before.first_try_ok,
-            bytes: account.decoded_bytes - before.bytes,
-            air_seconds: account.air_seconds - before.air_seconds,
-            ..Period::default()
-        };
+        let (scheme, mut slot) = (&event.slot.scheme, self.since(account));
+        let rate = scheme.carrier().sample_rate();
+        slot.seconds = event.lock.start.max(0.0) / rate;
+        self.before.seconds = slot.seconds + event.slot.samples() as f64 / rate;
         if !scheme.attempt.again {
             (slot.heard, slot.efficiency) = (1.0, scheme.codec.efficiency());
             slot.mcs = mcs.map_or(f64::NAN, |mcs| mcs as f64);
@@ -111,9 +128,13 @@ impl Timeline {
         if event.measurable(outcome.good) {
             slot.powers = outcome.powers;
         }
+        self.push(slot);
+    }
+
+    fn push(&mut self, part: Period) {
         match self.periods.last_mut() {
-            Some(last) if self.bursts <= 1 << self.joins => last.join(&slot),
-            _ => self.open(slot),
+            Some(last) if self.bursts <= 1 << self.joins => last.join(&part),
+            _ => self.open(part),
         }
     }
 

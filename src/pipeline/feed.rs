@@ -12,7 +12,6 @@ use crate::link::sender::{Piece, Sender, Tally};
 /// A wait for news looks this often whether the run has been stopped.
 const POLL: Duration = Duration::from_millis(200);
 
-#[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub(crate) enum Feed {
     Open(Sender),
     Closed(Scheduler, Receiver<News>),
@@ -40,17 +39,21 @@ impl Feed {
         bytes: &mut [Vec<u8>; 2],
         stop: &Stop,
     ) -> Result<Option<(Piece, Tally, f64)>> {
-        while !stop.requested() {
-            let (scheduler, news) = match self {
-                Self::Closed(scheduler, news) => (scheduler, news),
-                Self::Open(sender) => {
-                    let piece = sender.next(bytes)?;
-                    return Ok(piece.map(|piece| (piece, sender.tally(&piece), sender.gain())));
-                }
-            };
+        let (scheduler, news) = match self {
+            Self::Closed(scheduler, news) => (scheduler, news),
+            Self::Open(_) if stop.requested() => return Err(Error::Stopped),
+            Self::Open(sender) => {
+                let piece = sender.next(bytes)?;
+                return Ok(piece.map(|piece| (piece, sender.tally(&piece), sender.gain())));
+            }
+        };
+        while let stopping = stop.requested()
+            && (!stopping || scheduler.wind_up())
+        {
             news.try_iter().for_each(|news| scheduler.hear(news));
             match scheduler.next(bytes)? {
                 Step::Send(piece, tally) => return Ok(Some((piece, tally, 1.0))),
+                Step::End if stopping => break,
                 Step::End => return Ok(None),
                 Step::Wait => match news.recv_timeout(POLL) {
                     Ok(news) => scheduler.hear(news),

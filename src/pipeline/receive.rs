@@ -65,15 +65,17 @@ pub(crate) struct Reception {
     pub(crate) expected: Option<Expected>,
     pub(crate) live: Option<Live>,
     pub(crate) retries: Retries,
-    /// The way back to a sender in this process.
-    pub(crate) news: Option<mpsc::Sender<News>>,
 }
 
 impl Reception {
-    /// Starts the threads, and collects on this one until the stream ends.
-    pub(crate) fn run(&mut self, crew: &mut Crew, source: Box<dyn Source>) -> Result<()> {
-        // It goes when this returns, which tells the sender.
-        let sender = self.news.take();
+    /// Starts the threads, and collects on this one until the stream ends. It tells any `sender`
+    /// what becomes of each slot.
+    pub(crate) fn run(
+        &mut self,
+        crew: &mut Crew,
+        source: Box<dyn Source>,
+        sender: Option<mpsc::Sender<News>>,
+    ) -> Result<()> {
         self.slots.progress = sender.is_some();
         let mut collector = self.slots.start(crew, source, || |_, _, _| {})?;
         let mut observer = self.slots.watch.clone().map(Observer::new);

@@ -57,6 +57,21 @@ fn it_counts_distortion_that_the_pilots_escape() {
 }
 
 #[test]
+fn it_never_advises_the_row_that_has_just_lost_a_file() {
+    let folder = Folder::new();
+    folder.payload("file", 100_000);
+    let report = folder.report(
+        1,
+        "loopback file --cqi 14 --snr 35 --amplifier rapp --backoff 2",
+    );
+    assert!(report["blocks_ok"] == 0 && cqi(&report) < 14);
+    assert_hint(&report, &["CQI may be too high"]);
+    // Noise alone is no cause for doubt.
+    let report = folder.report(1, "loopback file --cqi 14 --snr 21.7");
+    assert!(cqi(&report) == 11 && !hinted(&report, &["CQI"]));
+}
+
+#[test]
 fn rx_gives_it_for_the_chosen_table_in_either_framing() {
     let folder = Folder::new();
     for framing in ["", "--framing nr"] {

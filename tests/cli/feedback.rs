@@ -52,6 +52,70 @@ fn it_beats_the_fixed_mcs_on_a_ramp_and_in_slow_fading() {
     }
 }
 
+/// The mean noise of a ramp from 5 to 30 dB is its integral, 12.6 dB below the signal.
+#[test]
+fn the_snr_and_the_evm_of_a_ramp_are_the_same_whatever_is_sent() {
+    let folder = Folder::new();
+    let noise = (10f64.powf(-0.5) - 1e-3) / (2.5 * 10f64.ln());
+    for mcs in ["auto", "14"] {
+        let report = folder.report(
+            0,
+            &format!("loopback --snr 5..30 --slots 600 --mcs {mcs} --max-bler 1"),
+        );
+        assert_near(&report, "snr_db", -10.0 * noise.log10(), 0.1);
+        assert_near(&report, "evm_percent", 100.0 * noise.sqrt(), 0.5);
+        let first_symbol = number(&report["evm_by_symbol_percent"][0]);
+        assert!(
+            (first_symbol - 100.0 * noise.sqrt()).abs() < 0.7,
+            "{first_symbol}"
+        );
+    }
+}
+
+#[test]
+fn it_recovers_from_a_fall_that_it_could_not_foresee_and_shows_an_outage() {
+    let folder = Folder::new();
+    let run = |mcs: &str| goodput(&folder, &format!("--snr 30..5 --slots 300 --mcs {mcs}")).0;
+    assert!(run("auto") > 1.1 * run("12"));
+    let report = folder.report(1, "loopback --mcs auto --snr 20..-15 --slots 300");
+    let periods = report["timeline"].as_array().unwrap();
+    let sum = |key: &str| {
+        periods
+            .iter()
+            .map(|period| number(&period[key]))
+            .sum::<f64>()
+    };
+    assert_eq!(
+        [sum("blocks"), sum("first_try_errors")],
+        [300.0, 300.0 - number(&report["blocks_ok"])]
+    );
+    let last = periods.last().unwrap();
+    assert!(last["goodput_mbps"] == 0.0 && last["snr_db"].is_null());
+    assert_hint(&report, &["most robust MCS"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn blocks_get_all_their_tries_after_an_interrupt() {
+    let folder = Folder::new();
+    let line =
+        "loopback --mod qpsk --snr -3 --harq 4 --slots 1000000 --record a.cf32 --report r.json -q";
+    let mut child = folder.command(line).spawn().unwrap();
+    wait_until(|| {
+        folder
+            .path("a.cf32")
+            .metadata()
+            .is_ok_and(|file| file.len() > 2_000_000)
+    });
+    signal(&child, "TERM");
+    assert!(child.wait().unwrap().success());
+    let report: Value = serde_json::from_slice(&folder.read("r.json")).unwrap();
+    assert_eq!(
+        [&report["first_try_bler"], &report["residual_bler"]],
+        [1.0, 0.0]
+    );
+}
+
 #[test]
 fn the_outer_loop_keeps_the_target_with_thresholds_that_are_too_hopeful() {
     let folder = Folder::new();
@@ -228,12 +292,17 @@ fn the_plot_has_the_mcs_and_the_ramp_over_time() {
 #[test]
 fn a_sweep_gives_the_goodput_of_loopback_and_its_shards_add_up() {
     let folder = Folder::new();
-    let sweep = "sweep --mcs auto --table qam1024,best --harq 2 --prb 8 --snr 22 --blocks 1000";
+    let sweep = "sweep --mcs auto --table qam1024,best --harq 2 --prb 8 --snr 22 --blocks 1010";
     let whole = folder.report(0, &format!("{sweep} --plot a.svg --csv a.csv"));
     assert!(text(&folder.read("a.svg")).contains("Goodput"));
     let mbps = |table: &str| folder.curve("a.csv", table, ["snr_db", "goodput_mbps"])[0][1];
     let single = goodput(&folder, "--mcs auto --harq 2 --prb 8 --snr 22 --slots 500").0;
     assert!((mbps("qam1024") / single - 1.0).abs() < 0.03 && mbps("best") > 1.02 * single);
+    let ends = &whole["curves"][0]["points"][0]["goodput_interval_mbps"];
+    assert!(
+        (0..2).all(|end| (number(&ends[end]) / single - 1.0).abs() < 0.1),
+        "{ends}"
+    );
     for shard in [1, 2] {
         folder.report(0, &format!("{sweep} --shard {shard}/2 -o {shard}.json"));
     }
@@ -246,6 +315,7 @@ fn a_sweep_gives_the_goodput_of_loopback_and_its_shards_add_up() {
     let fixed = folder.report(0, "sweep --mod qpsk --harq 4 --snr -1 --blocks 100");
     let point = &fixed["curves"][0]["points"][0];
     assert_eq!([&point["first_try_bler"], &point["bler"]], [1.0, 0.0]);
+    assert!(point["ebn0_db"].is_null());
     let seconds = 2.0 * BURST_SAMPLES as f64 / 15.36e6;
     assert_near(point, "goodput_mbps", 20.0 * 433.0 * 8e-6 / seconds, 1e-4);
 }
@@ -255,6 +325,8 @@ fn what_has_no_way_back_or_no_meaning_is_refused() {
     let folder = Folder::new();
     for (line, words) in [
         ("tx --mcs auto -o a.cf32", ["way back", "CQI"]),
+        ("tx --harq 4 -o a.cf32", ["way back", "--repeat"]),
+        ("sweep --harq 2 --ebn0 1", ["no Eb/N0", "--snr"]),
         ("loopback --mcs auto --mod qpsk", ["--mcs", "--mod"]),
         (
             "loopback --mcs auto --framing nr",

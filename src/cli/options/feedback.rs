@@ -46,8 +46,8 @@ impl FeedbackOptions {
     /// For a run that has no feedback.
     pub(crate) fn refuse_delay(&self) -> Result<()> {
         ensure!(
-            self.feedback_delay.is_none() || self.names_harq(),
-            "--feedback-delay needs --mcs auto or --harq, without which nothing is fed back"
+            self.feedback_delay.is_none(),
+            "--feedback-delay needs --mcs auto or --harq 2 or more, without which nothing is fed back"
         );
         Ok(())
     }

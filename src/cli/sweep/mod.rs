@@ -105,8 +105,8 @@ impl ViewOptions {
 
     fn apply(&self, record: &mut Record) -> Result<()> {
         ensure!(
-            !record.adapts() || self.against != Some(Against::Ebn0),
-            "--mcs auto has no fixed rate, and so no Eb/N0; leave out --against"
+            record.has_ebn0() || self.against != Some(Against::Ebn0),
+            "with --mcs auto or --harq a bit has no fixed energy, and so no Eb/N0; leave out --against"
         );
         record.against_ebn0 = self
             .against

@@ -52,7 +52,7 @@ pub(super) struct SweepOptions {
     /// End a point after this many block errors; 0 for never [default: 200; with feedback never]
     #[arg(long, value_name = "N", value_parser = parse_count::<0>)]
     pub(super) min_errors: Option<u64>,
-    /// End a point after this many blocks [default: 10000, or enough for the target; with feedback 5000]
+    /// End a point after this many blocks [default: 10000, or enough for the target; with feedback ten runs]
     #[arg(long, value_name = "N", value_parser = parse_count::<1>)]
     pub(super) max_blocks: Option<u64>,
     /// Give every point just this many blocks

@@ -27,7 +27,7 @@ use crate::waveform::carrier::LARGEST_FFT;
 const USUAL_ERRORS: u64 = 200;
 const USUAL_BLOCKS: u64 = 10_000;
 /// For a point of a throughput curve, which does not end on its errors.
-const FEEDBACK_BLOCKS: u64 = 5000;
+const FEEDBACK_RUNS: u64 = 10;
 const MOST_CURVES: usize = 100;
 
 fn name_of(choice: impl ValueEnum) -> String {
@@ -78,7 +78,10 @@ impl SweepOptions {
             settings,
             heading,
             seed: self.channel.seed,
-            limits: self.limits(target.filter(|_| range.is_none())),
+            limits: self.limits(
+                target.filter(|_| range.is_none()),
+                links[0].blocks_per_trial(),
+            ),
             shard,
             parts: 1,
             target,
@@ -109,8 +112,15 @@ impl SweepOptions {
             !self.has_feedback() || self.receiver() == ReceiverName::Real,
             "--mcs auto and --harq need bursts through a channel that goes on, which only the real receiver has; leave out --receiver ideal"
         );
+        ensure!(
+            self.ebn0.is_none() || !self.feedback.retries(),
+            "with --harq a bit's energy depends on its tries, so there is no Eb/N0; give --snr"
+        );
+        if !self.has_feedback() {
+            self.feedback.refuse_delay()?;
+        }
         if !self.signal.adapts() {
-            return self.feedback.refuse_delay().map(|()| (given, None));
+            return Ok((given, None));
         }
         ensure!(
             self.snr.is_some() && !matches!(given, Some(Target::Ber(_))),
@@ -152,9 +162,10 @@ impl SweepOptions {
         Ok((setup, links))
     }
 
-    fn limits(&self, sought: Option<Target>) -> Limits {
+    /// `trial` is the blocks of one.
+    fn limits(&self, sought: Option<Target>, trial: u64) -> Limits {
         let (usual_errors, usual_blocks) = match sought {
-            None if self.has_feedback() => (0, FEEDBACK_BLOCKS),
+            None if self.has_feedback() => (0, FEEDBACK_RUNS * trial),
             _ => (USUAL_ERRORS, USUAL_BLOCKS),
         };
         let errors = self

@@ -27,7 +27,7 @@ pub(super) fn label(curve: &Curve) -> String {
 }
 
 /// The points that have anything to show.
-pub(super) fn counted(curve: &Curve) -> impl Iterator<Item = &Point> {
+pub(super) fn counted(curve: &Curve) -> impl Iterator<Item = &Point> + Clone {
     curve
         .points
         .iter()
@@ -51,7 +51,7 @@ pub(super) fn shown_db(record: &Record, curve: &Curve, snr_db: f64) -> f64 {
 fn point_keys(record: &Record, curve: &Curve, point: &Point) -> Map<String, Value> {
     let mut keys = Map::new();
     keys.insert("snr_db".to_owned(), point.snr_db.into());
-    let ebn0_db = (!record.adapts()).then(|| ebn0_db(curve, point.snr_db));
+    let ebn0_db = record.has_ebn0().then(|| ebn0_db(curve, point.snr_db));
     keys.insert("ebn0_db".to_owned(), ebn0_db.into());
     for ([items, errors, rate], count) in KEYS.into_iter().zip(point.tally.counts()) {
         keys.insert(items.to_owned(), count.of.into());
@@ -89,7 +89,9 @@ pub(super) fn records(record: &Record) -> Vec<Vec<String>> {
     for curve in &record.curves {
         for point in counted(curve) {
             let mut row = vec![curve.name.clone(), curve.user.clone().unwrap_or_default()];
-            let ebn0_db = (!record.adapts()).then(|| ebn0_db(curve, point.snr_db).to_string());
+            let ebn0_db = record
+                .has_ebn0()
+                .then(|| ebn0_db(curve, point.snr_db).to_string());
             row.extend([point.snr_db.to_string(), ebn0_db.unwrap_or_default()]);
             for count in point.tally.counts() {
                 let rates = [
@@ -169,7 +171,12 @@ fn summary(record: &Record, target: Target, crossings: &[Option<Crossing>]) -> S
                     .map(|db| decimals(Some(db), 2))
                     .join(" to ")
             }),
-            decimals(crossing.map(|found| ebn0_db(curve, found.snr_db)), 2),
+            decimals(
+                crossing
+                    .filter(|_| record.has_ebn0())
+                    .map(|found| ebn0_db(curve, found.snr_db)),
+                2,
+            ),
             decimals(
                 own_db((curve, crossing))
                     .zip(first)
@@ -282,7 +289,7 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
             "output_dbfs": curve.output_dbfs,
             "snr_at_target_db": crossing.map(|found| found.snr_db),
             "snr_at_target_interval_db": crossing.map(|found| found.interval_db),
-            "ebn0_at_target_db": crossing.map(|found| ebn0_db(curve, found.snr_db)),
+            "ebn0_at_target_db": crossing.filter(|_| record.has_ebn0()).map(|found| ebn0_db(curve, found.snr_db)),
             "points": counted(curve).map(|point| point_keys(record, curve, point)).collect::<Vec<_>>(),
         });
         if record.adapts() {

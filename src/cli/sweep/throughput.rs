@@ -80,8 +80,8 @@ pub(super) fn table(curve: &Curve) -> String {
 
 /// Goodput, with the title and the SNR axis of `errors`, to which it adds the first tries.
 pub(super) fn panels(record: &Record, mut errors: Panel) -> Vec<Panel> {
-    let (mut series, mut top) = (Vec::new(), 0.0);
-    let retried = record.settings.get("harq").is_some_and(|tries| tries != 1);
+    let (mut series, mut top, mut reach) = (Vec::new(), 0.0, 0.0f64);
+    let retried = record.retries();
     for (colour, curve) in record.curves.iter().enumerate() {
         let all = || {
             counted(curve).map(|point| {
@@ -96,6 +96,8 @@ pub(super) fn panels(record: &Record, mut errors: Panel) -> Vec<Panel> {
             .collect();
         top = line.iter().map(|point| point.1).fold(top, f64::max);
         let intervals = all().filter_map(|(x, own)| Some((x, own.interval_mbps()?)));
+        let ends = intervals.clone().map(|(_, [_, high])| high);
+        reach = ends.fold(reach, f64::max);
         series.push(Series::whiskers(intervals, colour));
         series.push(Series::new(
             label(curve),
@@ -107,6 +109,8 @@ pub(super) fn panels(record: &Record, mut errors: Panel) -> Vec<Panel> {
         (errors.series)
             .extend(retried.then(|| Series::new("", first.collect(), Style::Dashed, colour)));
     }
+    // The interval of very few runs would dwarf the curve.
+    let top = reach.clamp(top, 1.5 * top);
     let goodput = Panel {
         title: errors
             .title

@@ -17,7 +17,7 @@ use crate::backend::draft::{check_writable, write_whole};
 use crate::backend::location::Description;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
-use crate::link::ladder::Ladder;
+use crate::link::ladder::{HEADER_SNR_DB, Ladder};
 use crate::link::mcs::McsTable;
 use crate::modulation::Modulation;
 use crate::study::backoff::nr_evm_percent;
@@ -98,7 +98,7 @@ impl TableCommand {
             let mut listing = Listing::new(table, ladder.rungs, self.measure);
             for rung in listing.rungs.iter_mut().filter(|_| self.measure) {
                 let found = sweeper.threshold(format, rung.signal, ERRORS)?;
-                rung.snr_db = found.map_or(f64::NAN, |(_, db)| db);
+                rung.snr_db = found.map_or(f64::NAN, |(_, db)| db.max(HEADER_SNR_DB));
                 tick();
             }
             listings.push(listing);

@@ -190,6 +190,7 @@ impl SlotReceiver {
         };
         outcome.error_vectors = codec.error_vectors(sent, &self.heard, turn);
         let (errors, snr) = (outcome.error_vectors, outcome.powers.snr());
+        outcome.sounding.blind = !self.block_known;
         (outcome.sounding).take(layout, &self.heard.precision, errors, snr);
     }
 }

@@ -15,6 +15,8 @@ pub(crate) struct Sounding {
     pub(crate) snrs: Vec<f32>,
     /// The standard deviation of the error that they share.
     pub(crate) deviation_db: f64,
+    /// Whether the data was unknown. Distortion then hides among the points, and they may be too high.
+    pub(crate) blind: bool,
 }
 
 impl Sounding {

@@ -134,6 +134,16 @@ impl Link {
         self.scheme.map_or(self.layers(), slots) as u64
     }
 
+    /// The same where there are to be `total` in all. Runs with feedback share them out evenly, since
+    /// a short one has a lower goodput.
+    pub(super) fn blocks_per_trial_of(&self, total: u64) -> u64 {
+        let usual = self.blocks_per_trial();
+        match self.policy {
+            Some(_) => total.div_ceil(((total + usual / 2) / usual).max(1)),
+            None => usual,
+        }
+    }
+
     /// Its curve, with no points yet.
     pub(crate) fn curve(&self, name: &str) -> Curve {
         let (
@@ -158,8 +168,11 @@ impl Link {
             .as_ref()
             .map_or(String::new(), |user| format!(", {user} user"));
         let burst = self.scheme.map_or(String::new(), |_| {
-            let whole = self.policy.as_ref().map_or("burst", |_| "run");
-            format!(", {} to a {whole}", self.blocks_per_trial())
+            let blocks = self.blocks_per_trial();
+            match self.policy {
+                Some(_) => format!(", about {blocks} to a run"),
+                None => format!(", {blocks} to a burst"),
+            }
         });
         Curve {
             name: name.to_owned(),
@@ -203,7 +216,7 @@ impl Link {
         Curve {
             identity: rows.map(row).collect::<Vec<_>>().join(", "),
             title: format!(
-                "Any MCS of table {}, {}, {} blocks to a run",
+                "Any MCS of table {}, {}, about {} blocks to a run",
                 table.name,
                 self.signal.waveform,
                 self.blocks_per_trial()

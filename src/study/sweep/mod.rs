@@ -137,7 +137,7 @@ impl Sweep<'_> {
             min_errors,
             max_blocks,
         } = glance.unwrap_or(self.record.limits);
-        let (glance, full) = (glance.is_some(), link.blocks_per_trial());
+        let (glance, full) = (glance.is_some(), link.blocks_per_trial_of(max_blocks));
         let points = list(&mut self.record.curves[curve], glance);
         let index = points.partition_point(|point| point.snr_db < snr_db);
         if points.get(index).is_none_or(|point| point.snr_db != snr_db) {

@@ -287,6 +287,15 @@ impl Record {
             .is_some_and(Value::is_number)
     }
 
+    /// Whether a bit has one energy, which neither a changing rate nor a second try allows.
+    pub(crate) fn has_ebn0(&self) -> bool {
+        !self.adapts() && !self.retries()
+    }
+
+    pub(crate) fn retries(&self) -> bool {
+        self.settings.get("harq").is_some_and(|tries| tries != 1)
+    }
+
     pub(crate) fn blocks(&self) -> u64 {
         let points = self
             .curves
