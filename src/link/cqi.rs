@@ -19,6 +19,9 @@ const AMPLE_ELEMENTS: usize = 8192;
 const CHANCE: f64 = 1.6;
 /// What a margin must reach, for the error in the thresholds and in the average over subcarriers.
 const GUARD_DB: f64 = 0.1;
+/// More is asked of rows that need less SNR than this, where a selective channel is poorly estimated.
+const WEAK_SNR_DB: f64 = 2.0;
+const WEAK_GUARD_DB: f64 = 0.3;
 /// A block does not fail by chance this far above its threshold.
 const CONTRADICTION_DB: f64 = 0.5;
 
@@ -135,7 +138,10 @@ impl CqiMeter {
     /// `None` if no slot was measured.
     pub(super) fn cqi(&self) -> Option<Cqi> {
         let rungs = self.ladder.as_ref()?.rungs.iter().zip(&self.counts);
-        let carried = rungs.filter(|(_, counts)| self.margin_db(&counts[..]) >= GUARD_DB);
+        let carried = rungs.filter(|(rung, counts)| {
+            let weak = rung.snr_db < WEAK_SNR_DB;
+            self.margin_db(&counts[..]) >= if weak { WEAK_GUARD_DB } else { GUARD_DB }
+        });
         let best = carried
             .map(|(rung, _)| rung)
             .max_by_key(|rung| rung.row.cqi);
