@@ -16,6 +16,10 @@ use crate::units::parse_either;
 
 /// Failed checks in the core rows with which the last iteration's message is still tried.
 const TOLERATED_CHECKS: u32 = 8;
+/// Scaled messages can settle too weak to overturn a last wrong bit or two. A block with no more
+/// failed checks than this has its last iterations unscaled.
+const STUCK_CHECKS: u32 = 4;
+const RESCUE_ITERATIONS: usize = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum DecoderKind {
@@ -56,6 +60,14 @@ impl DecoderSettings {
     }
 }
 
+/// What all the rows of one iteration share.
+#[derive(Clone, Copy)]
+pub(super) struct Pass {
+    pub(super) z: usize,
+    /// Whether a rule that overstates its messages should make up for that.
+    pub(super) scaled: bool,
+}
+
 /// The arithmetic of one decoder.
 pub(super) trait Rule {
     type Belief: Copy + Default;
@@ -70,7 +82,7 @@ pub(super) trait Rule {
     fn update<S: Simd>(
         simd: S,
         layer: &Layer,
-        z: usize,
+        pass: Pass,
         own: Option<&Column<Self::Belief>>,
         messages: &mut [Self::Belief],
         arena: &mut Arena<Self::Belief>,
@@ -113,8 +125,12 @@ impl<R: Rule> Layered<R> {
         checks: &mut dyn FnMut(&[u8]) -> bool,
     ) -> bool {
         dispatch!(level, simd => self.load(simd, llrs));
+        let mut scaled = true;
         for iteration in 1..=settings.iterations {
-            dispatch!(level, simd => self.iterate(simd));
+            if iteration > 1 && iteration + RESCUE_ITERATIONS > settings.iterations {
+                scaled &= !dispatch!(level, simd => self.core_rows_hold(simd, STUCK_CHECKS));
+            }
+            dispatch!(level, simd => self.iterate(simd, scaled));
             // A CRC alone, tried at every iteration, would let too many wrong blocks through.
             if settings.early_stop
                 && iteration < settings.iterations
@@ -148,7 +164,8 @@ impl<R: Rule> Layered<R> {
     }
 
     #[inline(always)]
-    fn iterate<S: Simd>(&mut self, simd: S) {
+    fn iterate<S: Simd>(&mut self, simd: S, scaled: bool) {
+        let z = self.schedule.code.z;
         let aligned = self.messages.as_ptr().align_offset(64).min(64);
         let mut messages = &mut self.messages[aligned..];
         for (row, layer) in self.schedule.layers.iter().enumerate() {
@@ -156,14 +173,7 @@ impl<R: Rule> Layered<R> {
             let own = row
                 .checked_sub(CORE_ROWS)
                 .map(|index| &self.own_columns[index]);
-            R::update(
-                simd,
-                layer,
-                self.schedule.code.z,
-                own,
-                mine,
-                &mut self.arena,
-            );
+            R::update(simd, layer, Pass { z, scaled }, own, mine, &mut self.arena);
             messages = rest;
         }
     }

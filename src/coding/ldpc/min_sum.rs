@@ -2,7 +2,7 @@
 
 use fearless_simd::{Simd, i32x16, prelude::*};
 
-use super::decoder::Rule;
+use super::decoder::{Pass, Rule};
 use super::schedule::{Arena, Column, Layer};
 use crate::dsp::lanes::{LANES, load};
 
@@ -57,7 +57,7 @@ impl Rule for MinSum {
     fn update<S: Simd>(
         simd: S,
         layer: &Layer,
-        z: usize,
+        pass: Pass,
         own: Option<&Column<i8>>,
         messages: &mut [i8],
         arena: &mut Arena<i8>,
@@ -65,7 +65,7 @@ impl Rule for MinSum {
         macro_rules! by_degree {
             ($($degree:literal)*) => {
                 match layer.writes.len() {
-                    $($degree => update_row::<S, $degree>(simd, layer, z, own, messages, arena),)*
+                    $($degree => update_row::<S, $degree>(simd, layer, pass, own, messages, arena),)*
                     other => unreachable!("no row of either graph has {other} core edges"),
                 }
             };
@@ -89,9 +89,10 @@ fn magnitude<S: Simd>(value: S::i8s) -> S::u8s {
     value.abs().bitcast()
 }
 
+/// Three quarters of a minimum where `scaled` is all ones, and the whole where it is zero.
 #[inline(always)]
-fn three_quarters<S: Simd>(minimum: S::u8s) -> S::i8s {
-    (minimum - ((minimum + 2) >> 2)).bitcast()
+fn weaken<S: Simd>(minimum: S::u8s, scaled: S::u8s) -> S::i8s {
+    (minimum - (((minimum + 2) >> 2) & scaled)).bitcast()
 }
 
 /// One row. The degree is a constant so that the passes unroll and lose their bounds checks.
@@ -99,12 +100,13 @@ fn three_quarters<S: Simd>(minimum: S::u8s) -> S::i8s {
 fn update_row<S: Simd, const DEGREE: usize>(
     simd: S,
     layer: &Layer,
-    z: usize,
+    Pass { z, scaled }: Pass,
     own: Option<&Column<i8>>,
     messages: &mut [i8],
     arena: &mut Arena<i8>,
 ) {
     let lanes = S::i8s::LEN;
+    let scaled = S::u8s::splat(simd, if scaled { u8::MAX } else { 0 });
     let writes = &layer.writes[..DEGREE];
     let mut inputs = [S::i8s::splat(simd, 0); DEGREE];
     let vectors = layer
@@ -133,7 +135,7 @@ fn update_row<S: Simd, const DEGREE: usize>(
         }
         // With the row's parity folded in here, each edge only has its own sign to take out.
         let odd = parity.simd_lt(0);
-        let (usual, other) = (three_quarters::<S>(least), three_quarters::<S>(second));
+        let (usual, other) = (weaken::<S>(least, scaled), weaken::<S>(second, scaled));
         let (usual, other) = (odd.select(-usual, usual), odd.select(-other, other));
         for edge in 0..DEGREE {
             let input = inputs[edge];

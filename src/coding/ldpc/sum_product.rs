@@ -5,7 +5,7 @@
 
 use fearless_simd::{Simd, prelude::*};
 
-use super::decoder::Rule;
+use super::decoder::{Pass, Rule};
 use super::schedule::{Arena, Column, Layer};
 use crate::dsp::lanes::{LANES, Reals, exp_neg, ln, splat};
 
@@ -50,7 +50,7 @@ impl Rule for SumProduct {
     fn update<S: Simd>(
         simd: S,
         layer: &Layer,
-        z: usize,
+        Pass { z, .. }: Pass,
         own: Option<&Column<f32>>,
         messages: &mut [f32],
         arena: &mut Arena<f32>,

@@ -48,18 +48,23 @@ fn hear(code: Code, codeword: &[u8], snr: f32) -> Vec<f32> {
     llrs
 }
 
-/// Layered decoding, one check and one edge at a time, with `rule` giving a message's size.
+/// Three iterations of layered decoding, one check and one edge at a time. `rule` gives a message's
+/// size, and is told whether the block has been found stuck with four failed core checks or fewer.
 fn plain_decode(
     code: Code,
     rows: usize,
     mut beliefs: Vec<f64>,
     limit: f64,
-    rule: impl Fn(&[f64]) -> f64,
+    rule: impl Fn(&[f64], bool) -> f64,
 ) -> Vec<f64> {
     let checks = checks(code, rows);
     let mut messages: Vec<Vec<f64>> = checks.iter().map(|bits| vec![0.0; bits.len()]).collect();
     let saturate = |x: f64| x.clamp(-limit - 1.0, limit);
-    for _ in 0..3 {
+    let mut stuck = false;
+    for iteration in 0..3 {
+        let fails =
+            |bits: &&Vec<usize>| bits.iter().filter(|&&bit| beliefs[bit] < 0.0).count() % 2 == 1;
+        stuck |= iteration > 0 && checks[..CORE_ROWS * code.z].iter().filter(fails).count() <= 4;
         for (bits, messages) in checks.iter().zip(&mut messages) {
             let inputs: Vec<f64> = bits
                 .iter()
@@ -73,7 +78,7 @@ fn plain_decode(
             {
                 let others = [&inputs[..edge], &inputs[edge + 1..]].concat();
                 let negative = others.iter().filter(|x| **x < 0.0).count() % 2 == 1;
-                messages[edge] = rule(&others) * if negative { -1.0 } else { 1.0 };
+                messages[edge] = rule(&others, stuck) * if negative { -1.0 } else { 1.0 };
                 beliefs[bit] = saturate(inputs[edge] + messages[edge]);
             }
         }
@@ -135,11 +140,15 @@ fn min_sum_is_bit_exact_with_its_plain_twin() {
                 .round_ties_even()
                 .into()
         });
-        let beliefs = plain_decode(code, rows, quantised.collect(), 127.0, |others| {
+        let beliefs = plain_decode(code, rows, quantised.collect(), 127.0, |others, stuck| {
             let least = others
                 .iter()
                 .fold(f64::from(MINIMUM_LIMIT), |least, x| least.min(x.abs()));
-            (0.75 * least - 0.5).ceil()
+            if stuck {
+                least
+            } else {
+                (0.75 * least - 0.5).ceil()
+            }
         });
         for level in levels() {
             let decided = three_iterations(level, DecoderKind::Fast, code, rows, &llrs);
@@ -163,7 +172,7 @@ fn sum_product_agrees_with_the_tanh_rule() {
             12,
             llrs.iter().map(|&x| x.into()).collect(),
             1e9,
-            |others| {
+            |others, _| {
                 (2.0 * others
                     .iter()
                     .map(|x| (x.abs() / 2.0).tanh())

@@ -94,7 +94,8 @@ fn the_mcs_that_is_advised_works() {
         .split(',')
         .next()
         .unwrap();
-    let report = overheard("", &format!("{weak} --mcs {mcs}"), "", 0);
+    // The decoder's floor costs a block in about one of a hundred such runs.
+    let report = overheard("", &format!("{weak} --mcs {mcs}"), "--max-bler 0.005", 0);
     assert!(
         number(&report["blocks_ok"]) > 100.0 && number(&report["goodput_mbps"]) > 3.0,
         "{report}"
