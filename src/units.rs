@@ -14,9 +14,15 @@ pub(crate) fn power_to_db(power: f64) -> f64 {
     10.0 * power.log10()
 }
 
-/// Without what binary arithmetic leaves beyond the ninth decimal, and never -0.
+/// To so many decimals, and never -0.
+pub(crate) fn round_to(value: f64, places: i32) -> f64 {
+    let scale = 10f64.powi(places);
+    (value * scale).round() / scale + 0.0
+}
+
+/// Without what binary arithmetic leaves beyond the ninth decimal.
 pub(crate) fn tidy(value: f64) -> f64 {
-    (value * 1e9).round() / 1e9 + 0.0
+    round_to(value, 9)
 }
 
 /// Parses a finite number followed by one of `units`, in any case, and returns it times that
@@ -107,10 +113,7 @@ pub(crate) fn parse_bytes(text: &str) -> Result<u64> {
 /// A frequency with the SI prefix that suits it and no more than three decimals.
 pub(crate) fn format_si(value: f64, unit: &str) -> String {
     let (scale, prefix) = si_prefix(value);
-    format!(
-        "{} {prefix}{unit}",
-        (value / scale * 1e3).round() / 1e3 + 0.0
-    )
+    format!("{} {prefix}{unit}", round_to(value / scale, 3))
 }
 
 /// The same to the nearest 100 Hz, for a frequency that a radio is tuned to.

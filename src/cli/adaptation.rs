@@ -8,7 +8,7 @@ use crate::display::terminal::sparkline;
 use crate::link::account::Account;
 use crate::link::retries::{MOST_BYTES, Retries};
 use crate::link::timeline::Period;
-use crate::units::{count, format_si};
+use crate::units::{count, format_si, round_to};
 
 const SPARK_CELLS: usize = 40;
 
@@ -22,10 +22,7 @@ fn timeline(account: &Account) -> &[Period] {
 
 /// JSON has no NaN, and a long list is kept to the digits that mean something.
 fn rounded(value: f64, places: i32) -> Option<f64> {
-    let scale = 10f64.powi(places);
-    value
-        .is_finite()
-        .then(|| (value * scale).round() / scale + 0.0)
+    value.is_finite().then(|| round_to(value, places))
 }
 
 fn period_keys(period: &Period) -> Value {
@@ -71,17 +68,14 @@ pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries
         report.hints.push("The CQI may be too high: blocks failed at an SNR that should have done, and their unknown data hides distortion. Measure it on the test pattern.".to_owned());
     }
     let periods = timeline(account);
-    let mean = Period::sum(periods).mcs();
-    if mean.is_finite() {
-        let all: Vec<f64> = periods.iter().map(Period::mcs).collect();
-        let top = all.iter().copied().fold(0.0, f64::max);
-        if account.changed_to.is_some() || account.target_bler.is_some() {
-            let line = sparkline(&evenly(periods), SPARK_CELLS, top);
-            report.line(
-                "MCS",
-                format!("{line} over time; mean {mean:.1}, highest {top:.0}"),
-            );
-        }
+    let mean = Period::sum(&account.timeline).mcs();
+    if mean.is_finite() && (account.changed_to.is_some() || account.target_bler.is_some()) {
+        let top = periods.iter().map(Period::mcs).fold(0.0, f64::max);
+        let line = sparkline(&evenly(periods), SPARK_CELLS, top);
+        report.line(
+            "MCS",
+            format!("{line} over time; mean {mean:.1}, highest {top:.0}"),
+        );
     }
     let rates = account.first_try_bler().zip(account.bler());
     if let Some((first, last)) = rates.filter(|_| account.retried || account.target_bler.is_some())
@@ -114,7 +108,7 @@ pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries
         "residual_bler": account.bler(),
         "retransmissions": account.retransmissions,
         "soft_bytes": retries.peak_bytes,
-        "mean_mcs": rounded(Period::sum(&account.timeline).mcs(), 3),
+        "mean_mcs": rounded(mean, 3),
         "timeline": account.eventful().then(|| periods.iter().map(period_keys).collect::<Vec<_>>()),
     }));
 }

@@ -10,18 +10,14 @@ use crate::dsp::C32;
 use crate::link::account::Account;
 use crate::link::profile::Mixer;
 use crate::modulation::{Modulation, figures::Figures};
+use crate::units::round_to;
 
 /// The points of more bits a symbol than this would hide what was received.
 const MOST_REFERENCE_BITS: f64 = 8.0;
 
 /// Long lists are kept to the digits that mean something.
 fn rounded(values: Vec<f64>) -> Option<Vec<f64>> {
-    (!values.is_empty()).then(|| {
-        values
-            .into_iter()
-            .map(|value| (value * 1e3).round() / 1e3 + 0.0)
-            .collect()
-    })
+    (!values.is_empty()).then(|| values.into_iter().map(|value| round_to(value, 3)).collect())
 }
 
 /// `in_range` says that the samples could have been clipped at full scale, having not passed it.

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::report::Report;
 use crate::link::account::Account;
 use crate::link::scan::{Origin, Scanned};
-use crate::units::{count, format_si};
+use crate::units::{count, format_si, round_to};
 
 /// Missing ranges listed in the text report.
 const RANGES_SHOWN: usize = 4;
@@ -140,7 +140,7 @@ fn describe(report: &mut Report, account: &Account) {
             .map(|hz| format!("carrier offset {:.0} Hz", hz.round() + 0.0)),
         quality
             .clock_ppm()
-            .map(|ppm| format!("clock {:.1} ppm", (ppm * 10.0).round() / 10.0 + 0.0)),
+            .map(|ppm| format!("clock {:.1} ppm", round_to(ppm, 1))),
     ];
     let figures: Vec<String> = figures.into_iter().flatten().collect();
     if !figures.is_empty() {

@@ -14,7 +14,7 @@ use crate::display::{plot::Figure, terminal::say};
 use crate::error::{Error, Result};
 use crate::link::hints::not_gray;
 use crate::phy::scheme::Scheme;
-use crate::units::count;
+use crate::units::{count, round_to};
 use crate::waveform::carrier::Carrier;
 
 #[derive(Args)]
@@ -50,9 +50,8 @@ impl Write for Log {
 
 /// A figure to so many decimals, or a dash for none.
 pub(super) fn decimals(value: Option<f64>, places: usize) -> String {
-    let scale = 10f64.powi(places as i32);
     value.map_or("-".to_owned(), |value| {
-        format!("{:.places$}", (value * scale).round() / scale + 0.0)
+        format!("{:.places$}", round_to(value, places as i32))
     })
 }
 

@@ -4,11 +4,12 @@ use super::account::Account;
 use super::diagnosis;
 use super::mcs::mcs_for_snr;
 use super::scan::{Origin, Scanned};
+use super::thresholds::shannon_db;
 use crate::dsp::Level;
 use crate::modulation::{Modulation, limit::snr_for_code_db};
 use crate::phy::scheme::Scheme;
 use crate::phy::sync::{Framing, Wanted};
-use crate::units::{count, power_to_db, tidy};
+use crate::units::{count, tidy};
 
 /// An MCS that is advised has this much to spare over its 10% point.
 const ADVICE_MARGIN_DB: f64 = 2.0;
@@ -18,7 +19,7 @@ const ENDLESS_BYTES: u64 = 1 << 41;
 /// Roughly the SNR at which NR's code carries so many bits a symbol on square QAM: Shannon's limit,
 /// and a gap that grows with the rate.
 pub(crate) fn usual_snr_db(bits: f64) -> f64 {
-    power_to_db(bits.exp2() - 1.0) + 1.5 + 0.15 * bits
+    shannon_db(bits) + 1.5 + 0.15 * bits
 }
 
 /// Roughly the SNR at which a block starts to decode: the usual one, or more where the

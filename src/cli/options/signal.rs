@@ -81,8 +81,7 @@ impl SignalOptions {
     }
 
     pub(crate) fn tables(&self, stop: &Stop) -> Result<Vec<McsTable>> {
-        let listed = self.table.as_ref();
-        listed.map_or_else(|| Ok(vec![McsTable::default()]), |list| list.load(stop))
+        self.table.clone().unwrap_or_default().load(stop)
     }
 
     pub(crate) fn table(&self, stop: &Stop) -> Result<McsTable> {

@@ -41,6 +41,12 @@ fn read(path: &Path, stop: &Stop) -> Result<McsTable> {
     table.map_err(|cause| invalid!("cannot use the table in {name}: {cause}"))
 }
 
+impl Default for TableList {
+    fn default() -> Self {
+        Self(vec![Named::BuiltIn(McsTable::default())])
+    }
+}
+
 impl TableList {
     /// The name of a file that exists may hold commas.
     pub(crate) fn parse(text: &str) -> Result<Self> {

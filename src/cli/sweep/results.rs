@@ -7,7 +7,7 @@ use crate::cli::report::{Report, columns, decimals};
 use crate::study::sweep::record::{Curve, Point, Record, Shard};
 use crate::study::sweep::tally::{Count, Tally};
 use crate::study::sweep::target::{Crossing, Target};
-use crate::units::power_to_db;
+use crate::units::{power_to_db, round_to};
 
 /// The keys of the items, of their errors and of their rate.
 const KEYS: [[&str; 3]; 3] = [
@@ -36,7 +36,7 @@ pub(super) fn counted(curve: &Curve) -> impl Iterator<Item = &Point> + Clone {
 
 fn ebn0_db(curve: &Curve, snr_db: f64) -> f64 {
     // A range that was given in Eb/N0 comes back as it was typed.
-    ((snr_db - power_to_db(curve.efficiency)) * 1e8).round() / 1e8 + 0.0
+    round_to(snr_db - power_to_db(curve.efficiency), 8)
 }
 
 /// An Es/N0 as whichever of the two the record is shown against.

@@ -7,7 +7,7 @@ use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::link::ladder::{Basis, Rung};
 use crate::link::mcs::McsTable;
 use crate::link::thresholds::backoff_db;
-use crate::units::count;
+use crate::units::{count, round_to};
 use crate::waveform::Waveform;
 
 /// A staircase goes on this far beyond its last step.
@@ -27,7 +27,7 @@ fn backoff(rung: &Rung) -> Option<f64> {
 }
 
 fn snr_db(rung: &Rung) -> Option<f64> {
-    Some((rung.snr_db * 100.0).round() / 100.0 + 0.0).filter(|db| db.is_finite())
+    Some(round_to(rung.snr_db, 2)).filter(|db| db.is_finite())
 }
 
 impl Listing {

@@ -18,7 +18,6 @@ use crate::backend::location::Description;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
 use crate::link::ladder::{HEADER_SNR_DB, Ladder};
-use crate::link::mcs::McsTable;
 use crate::modulation::Modulation;
 use crate::study::backoff::nr_evm_percent;
 use crate::study::thresholds::{Rebuild, Sweeper};
@@ -88,10 +87,11 @@ impl TableCommand {
         let inputs = self.tables.iter().flat_map(TableList::files);
         context.output.keep_apart(inputs, self.pictures.files())?;
         self.pictures.prepare()?;
-        let tables = match &self.tables {
-            Some(list) => list.load(&context.stop)?,
-            None => vec![McsTable::default()],
-        };
+        let tables = self
+            .tables
+            .clone()
+            .unwrap_or_default()
+            .load(&context.stop)?;
         let mut listings = Vec::new();
         for table in tables {
             let ladder = Ladder::new(sweeper.engine.level, &table, |_| true, format, true);
