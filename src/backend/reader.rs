@@ -5,13 +5,11 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Source;
 use super::file::{Handle, Stop};
 use super::location::Location;
+use super::{BLOCK_SAMPLES, Source};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
-
-const BLOCK_SAMPLES: usize = 1 << 15;
 
 /// The part of a recording to read, in samples.
 #[derive(Debug, Clone, Copy, Default)]
@@ -152,5 +150,10 @@ impl Source for Reader {
 
     fn gap(&self) -> Option<Gap> {
         self.gap
+    }
+
+    /// A pipe must be read even while every worker is busy.
+    fn is_light(&self) -> bool {
+        self.handle.len.is_some()
     }
 }

@@ -1,4 +1,4 @@
-//! `qamlink bench`: the speed of each stage and of each modulation.
+//! `qamlink bench`: the speed of each stage, of the whole receiver and of each modulation.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -8,15 +8,22 @@ use serde_json::{Value, json};
 use super::Context;
 use super::gauge::Gauge;
 use super::options::{DecoderOptions, ModulationList};
+use super::received::latency_keys;
 use super::report::Report;
 use crate::error::Result;
 use crate::modulation::Modulation;
-use crate::study::bench::{self, SNR_DB, Stage};
+use crate::pipeline::latency::Latency;
+use crate::study::bench::{self, Bench, SNR_DB, Stage};
+use crate::study::chain::{self, HEADROOM, Row};
 use crate::study::costs::{Cost, MARGIN_DB, cost};
+use crate::study::kernels::{self, Kernel};
 use crate::units::{count, format_si};
 
+/// A slot at 120 kHz, which has as many samples at 400 MHz as the wide case's has.
+const SHORTEST_SLOT_SECONDS: f64 = 125e-6;
+
 #[derive(Args)]
-#[command(after_help = "Every stage runs on one thread, whatever --threads says.")]
+#[command(after_help = "Only the whole receiver is timed with --threads; all else runs on one.")]
 pub(super) struct BenchCommand {
     /// The modulations to time, with commas between them [default: all that are built in]
     #[arg(long = "mod", value_name = "NAME", value_parser = ModulationList::parse)]
@@ -37,45 +44,128 @@ impl BenchCommand {
         let gauge = Gauge::new(context, Some(each.len() as u64 + 1), |done| {
             format!("{} timed", count(done, "modulation"))
         });
+        let (engine, threads) = (self.engine.engine(), self.engine.base.threads());
         let costs = each
             .into_iter()
             .take_while(|_| !context.stop.requested())
-            .map(|modulation| cost(self.engine.engine(), modulation))
+            .map(|modulation| cost(engine, modulation))
             .inspect(|_| _ = gauge.done.fetch_add(1, Relaxed))
             .collect::<Result<Vec<_>>>()?;
-        let bench = bench::run(self.engine.engine())?;
-        let (floor, simd, mut report) = (
-            bench.floor_seconds,
-            self.engine.base.simd_name(),
-            Report::default(),
-        );
-        let real_time = 1e-3 / bench.scheme.carrier().slots_per_ms() as f64 / floor;
-        report.carrier(bench.scheme.carrier());
-        report.signal(Some(&bench.scheme));
-        report.line("Engine", format!("{simd}, one thread, SNR {SNR_DB} dB"));
-        report.line(
-            "Floor",
-            format!(
-                "{:.1} us for the 14 FFTs of a slot; real time is {real_time:.1} floors",
-                floor * 1e6
-            ),
-        );
-        let transmit = stages(&mut report, "Transmit", &bench.transmit, floor);
-        let receive = stages(&mut report, "Receive", &bench.receive, floor);
-        report.text("\nKernels alone".to_owned());
-        let kernels = bench.kernels.iter().map(|kernel| {
-            report.text(format!(
-                "  {:<50}{:>18}",
-                kernel.name,
-                format_si((kernel.per_second / 1e6).round() * 1e6, kernel.unit)
-            ));
-            json!({ "name": kernel.name, "per_second": kernel.per_second, "unit": kernel.unit })
-        });
-        let kernels: Vec<Value> = kernels.collect();
-        report.keys(json!({ "simd": simd, "floor_us": floor * 1e6, "transmit": transmit, "receive": receive, "kernels": kernels }));
+        let (bench, mut report) = (bench::run(engine)?, Report::default());
+        describe_stages(&mut report, &bench, self.engine.base.simd_name());
+        describe_kernels(&mut report, &kernels::run(engine)?);
         tabulate(&mut report, &costs);
+        let rows = chain::climb(engine, threads, &context.stop)?;
+        describe_carriers(&mut report, &rows, threads, bench.floor_seconds);
+        // An interrupted climb has not found the widest.
+        describe_widest(&mut report, (!context.stop.requested()).then_some(&rows));
         Ok(report)
     }
+}
+
+fn describe_stages(report: &mut Report, bench: &Bench, simd: &str) {
+    let (floor, serial) = (bench.floor_seconds, bench.serial_seconds());
+    report.carrier(bench.scheme.carrier());
+    report.signal(Some(&bench.scheme));
+    report.line("Engine", format!("{simd}, SNR {SNR_DB} dB"));
+    report.line(
+        "Floor",
+        format!(
+            "{:.1} us for the 14 FFTs of a slot; real time is {:.1} floors",
+            floor * 1e6,
+            bench.scheme.carrier().slot_seconds() / floor
+        ),
+    );
+    let transmit = stages(report, "Transmit", &bench.transmit, bench);
+    let receive = stages(report, "Receive", &bench.receive, bench);
+    report.text(format!(
+        "Converting and synchronising, {:.0} us, cannot be spread over cores; at 400 MHz a slot lasts {:.0} us.",
+        serial * 1e6,
+        SHORTEST_SLOT_SECONDS * 1e6
+    ));
+    report.keys(json!({ "simd": simd, "floor_us": floor * 1e6, "transmit": transmit, "receive": receive, "serial_us": serial * 1e6 }));
+}
+
+fn describe_kernels(report: &mut Report, kernels: &[Kernel]) {
+    report.text("\nKernels alone".to_owned());
+    let row = |kernel: &Kernel| {
+        let speed = format_si((kernel.per_second / 1e6).round() * 1e6, kernel.unit);
+        report.text(format!("  {:<50}{speed:>18}", kernel.name));
+        json!({ "name": kernel.name, "per_second": kernel.per_second, "unit": kernel.unit })
+    };
+    let rows: Vec<Value> = kernels.iter().map(row).collect();
+    report.keys(json!({ "kernels": rows }));
+}
+
+fn carrier_keys(row: &Row) -> Value {
+    json!({ "channel_mhz": row.channel_mhz, "scs_khz": row.carrier.scs_khz(), "prb": row.carrier.prb() })
+}
+
+fn describe_carriers(report: &mut Report, rows: &[Row], threads: usize, floor: f64) {
+    report.text(format!(
+        "\nThe whole receiver on that signal, with {}\n{:>5}{:>5}{:>5}{:>15}{:>8}{:>7}{:>13}   latency us: median, 99%, worst",
+        count(threads as u64, "worker"), "MHz", "kHz", "PRB", "CPU us a slot", "floors", "cores", "x real time"
+    ));
+    let describe = |row: &Row| {
+        let (carrier, seconds) = (row.carrier, row.cores * row.carrier.slot_seconds());
+        let latency = row
+            .latency
+            .map_or(String::new(), |Latency { median, p99, worst }| {
+                format!(
+                    "{:>21.0}{:>6.0}{:>7.0}",
+                    median * 1e6,
+                    p99 * 1e6,
+                    worst * 1e6
+                )
+            });
+        report.text(format!(
+            "{:>5}{:>5}{:>5}{:>15.0}{:>8.2}{:>7.2}{:>13.2}{latency}",
+            row.channel_mhz,
+            carrier.scs_khz(),
+            carrier.prb(),
+            seconds * 1e6,
+            seconds / floor,
+            row.cores,
+            row.times_real_time
+        ));
+        let mut keys = carrier_keys(row);
+        for (key, value) in [
+            ("us", seconds * 1e6),
+            ("floors", seconds / floor),
+            ("cores", row.cores),
+            ("times_real_time", row.times_real_time),
+        ] {
+            keys[key] = json!(value);
+        }
+        keys["latency_us"] = json!(row.latency.map(latency_keys));
+        keys
+    };
+    let listed: Vec<Value> = rows.iter().map(describe).collect();
+    report.keys(json!({ "threads": threads, "carriers": listed }));
+}
+
+fn describe_widest(report: &mut Report, rows: Option<&[Row]>) {
+    let widest = |held: fn(&Row) -> bool| rows?.iter().take_while(|row| held(row)).last();
+    let (all, one) = (widest(Row::held), widest(Row::held_by_one_core));
+    let name = |row: Option<&Row>| {
+        row.map_or("none".to_owned(), |row| {
+            format!(
+                "{} MHz (--scs {} --prb {})",
+                row.channel_mhz,
+                row.carrier.scs_khz(),
+                row.carrier.prb()
+            )
+        })
+    };
+    if rows.is_some() {
+        report.text(format!(
+            "\nThe widest carrier that this host receives with {:.0}% to spare: {}; on one core, {}",
+            100.0 * (HEADROOM - 1.0), name(all), name(one)
+        ));
+    }
+    report.keys(
+        json!({ "widest": all.map(carrier_keys), "widest_on_one_core": one.map(carrier_keys) }),
+    );
 }
 
 fn tabulate(report: &mut Report, costs: &[Cost]) {
@@ -103,31 +193,23 @@ fn tabulate(report: &mut Report, costs: &[Cost]) {
     report.keys(json!({ "modulations": rows }));
 }
 
-fn stages(report: &mut Report, title: &str, stages: &[Stage], floor: f64) -> Value {
+fn stages(report: &mut Report, title: &str, stages: &[Stage], bench: &Bench) -> Value {
+    let title = format!("{title} one slot");
     report.text(format!(
-        "\n{:<26}{:>10}{:>9}",
-        format!("{title} one slot"),
-        "us",
-        "floors"
+        "\n{title:<26}{:>10}{:>9}{:>13}",
+        "us", "floors", "x real time"
     ));
     let mut row = |name: &str, nested: bool, seconds: f64| {
         let label = format!("{}{name}", if nested { "    " } else { "  " });
-        report.text(format!(
-            "{label:<26}{:>10.1}{:>9.2}",
-            seconds * 1e6,
-            seconds / floor
-        ));
-        json!({ "name": name, "nested": nested, "us": seconds * 1e6, "floors": seconds / floor })
+        let (us, floors) = (seconds * 1e6, seconds / bench.floor_seconds);
+        let times = bench.scheme.carrier().slot_seconds() / seconds;
+        report.text(format!("{label:<26}{us:>10.1}{floors:>9.2}{times:>13.2}"));
+        json!({ "name": name, "nested": nested, "us": us, "floors": floors, "times_real_time": times })
     };
-    let total: f64 = stages
-        .iter()
-        .filter(|stage| !stage.nested)
-        .map(|stage| stage.seconds)
-        .sum();
-    let listed: Vec<Value> = stages
-        .iter()
+    let listed: Vec<Value> = (stages.iter())
         .map(|stage| row(stage.name, stage.nested, stage.seconds))
         .collect();
-    row("total", false, total);
-    json!({ "us": total * 1e6, "floors": total / floor, "stages": listed })
+    let outer = stages.iter().filter(|stage| !stage.nested);
+    let total = row("total", false, outer.map(|stage| stage.seconds).sum());
+    json!({ "us": total["us"], "floors": total["floors"], "times_real_time": total["times_real_time"], "stages": listed })
 }

@@ -20,6 +20,7 @@ mod report;
 mod reproduce;
 mod rx;
 mod signals;
+mod slow_host;
 mod spectrum;
 mod sweep;
 mod table;

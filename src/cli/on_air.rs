@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::Context;
 use super::receiving::Receiving;
 use super::report::Report;
+use super::slow_host;
 use super::tx::clipping_hint;
 use crate::backend::Source;
 use crate::backend::location::Description;
@@ -21,7 +22,8 @@ use crate::link::commentary::Commentary;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::radio::{Air, Baseband, Talked};
 use crate::pipeline::receive::{Feedback, Live};
-use crate::pipeline::transmit::Transmission;
+use crate::pipeline::{slots::Slots, transmit::Transmission};
+use crate::study::headroom::Duty;
 use crate::units::{count, format_frequency, format_si};
 
 /// Slots without a preamble go first for this long, for a receiver to set its gain by.
@@ -37,6 +39,10 @@ pub(super) struct OnAir<'a> {
     /// Whether an automatic gain must be fixed before the first sample is kept.
     steady: bool,
     purpose: Purpose,
+    /// Of a reception of bursts.
+    receiver: Option<Duty>,
+    /// Says that the host is too slow, if it is.
+    too_slow: Option<String>,
 }
 
 /// What a run sends for, which decides the advice that it gives.
@@ -65,6 +71,8 @@ impl<'a> OnAir<'a> {
             air: Arc::default(),
             steady: false,
             purpose: Purpose::Payload,
+            receiver: None,
+            too_slow: None,
         })
     }
 
@@ -127,6 +135,10 @@ impl<'a> OnAir<'a> {
     ) -> Option<Error> {
         let place = self.settings(Side::Rx).map(place).unwrap_or_default();
         receiving.go_live(self.live(&place), place);
+        let Slots {
+            engine, threads, ..
+        } = receiving.reception.slots;
+        self.receiver = Some(Duty { engine, threads });
         let rate = self.baseband.carrier.sample_rate();
         let sent = transmission
             .as_ref()
@@ -175,6 +187,14 @@ impl<'a> OnAir<'a> {
         if stop.requested() {
             return Ok(None);
         }
+        self.too_slow = self.foresee(transmission.as_ref());
+        if let Some(warning) = self
+            .too_slow
+            .as_ref()
+            .filter(|_| !self.context.output.quiet())
+        {
+            say(&format!("warning: {warning}"));
+        }
         if let Some(settings) = self.settings(Side::Tx) {
             // This is said even with --quiet, and before a calibration can emit anything.
             let pad = self
@@ -214,6 +234,18 @@ impl<'a> OnAir<'a> {
         Ok(source)
     }
 
+    fn foresee(&self, transmission: Option<&Transmission>) -> Option<String> {
+        let sender = transmission.map(
+            |&Transmission {
+                 engine, threads, ..
+             }| Duty { engine, threads },
+        );
+        // A measurement receives what it sends, with the same engine.
+        let receiver = (self.receiver.or(sender)).filter(|_| self.settings(Side::Rx).is_some());
+        let scheme = transmission.map(|transmission| transmission.scheme);
+        slow_host::warning(self.baseband.carrier, scheme, [sender, receiver])
+    }
+
     pub(super) fn talked(&self) -> Talked {
         self.air.talked.get().cloned().unwrap_or_default()
     }
@@ -226,6 +258,7 @@ impl<'a> OnAir<'a> {
             &mut self.station,
             listened.map(|listened| listened.gain_db),
         );
+        report.hints.extend(self.too_slow.take());
         let survived = listened
             .and_then(|listened| listened.survived.clone())
             .or(talked.mishaps.survived.clone());

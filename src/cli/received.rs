@@ -1,10 +1,11 @@
 //! The lines and keys that report a reception.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::report::Report;
 use crate::link::account::Account;
 use crate::link::scan::{Origin, Scanned};
+use crate::pipeline::latency::Latency;
 use crate::units::{count, format_si, round_to};
 
 /// Missing ranges listed in the text report.
@@ -28,6 +29,7 @@ pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, 
         "bursts": account.bursts,
         "blocks": account.blocks,
         "blocks_ok": account.blocks_ok,
+        "abandoned_blocks": account.abandoned,
         "bler": account.bler(),
         "bytes": account.bytes(),
         "missing": account.missing,
@@ -45,6 +47,22 @@ pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, 
         "silent_gaps": losses.silent,
         "lost_samples": losses.samples,
     }));
+}
+
+pub(super) fn latency(report: &mut Report, latency: Option<Latency>) {
+    if let Some(Latency { median, p99, worst }) = latency {
+        let [median, p99, worst] = [median, p99, worst].map(|seconds| seconds * 1e3);
+        report.line(
+            "Latency",
+            format!("median {median:.2} ms, 99th percentile {p99:.2} ms, worst {worst:.2} ms"),
+        );
+    }
+    report.keys(json!({ "latency_us": latency.map(latency_keys) }));
+}
+
+pub(super) fn latency_keys(Latency { median, p99, worst }: Latency) -> Value {
+    let [median, p99, worst] = [median, p99, worst].map(|seconds| (seconds * 1e6).round());
+    json!({ "median": median, "p99": p99, "worst": worst })
 }
 
 pub(super) fn verdict(report: &mut Report, account: &Account) {

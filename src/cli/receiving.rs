@@ -27,6 +27,7 @@ use crate::link::scan::Origin;
 use crate::modulation::User;
 use crate::phy::sync::Framing;
 use crate::pipeline::crew::Crew;
+use crate::pipeline::latency::LatencyMeter;
 use crate::pipeline::receive::{Live, Reception};
 use crate::pipeline::relay::relay;
 use crate::pipeline::slots::Slots;
@@ -151,6 +152,7 @@ impl ReceiveOptions {
                 .map(|path| Destination::create(path, stop))
                 .transpose()?,
             live: None,
+            latency: LatencyMeter::default(),
             retries: Retries::new(engine.engine(), MOST_BYTES),
         };
         Ok(Receiving {
@@ -195,7 +197,7 @@ impl Receiving<'_> {
         self.origin = Origin::Recording { rate_known: false };
     }
 
-    /// Receives all of `source`, which gets a thread of its own.
+    /// Receives all of `source`.
     pub(super) fn run(&mut self, crew: &mut Crew, source: Box<dyn Source>) -> Result<()> {
         // It goes however this ends, which frees a sender that waits for news.
         let news = self.news.take();
@@ -223,6 +225,7 @@ impl Receiving<'_> {
             mut destination,
             expected,
             retries,
+            latency,
             ..
         } = self.reception;
         let scanned = scanned.get().cloned().unwrap_or_default();
@@ -291,6 +294,7 @@ impl Receiving<'_> {
                     .push("No slot was measured, so --plot and --csv wrote nothing.".to_owned()),
             }
         }
+        received::latency(report, latency.latency());
         report.speed(scanned.samples, framing.carrier().sample_rate(), self.simd);
         received::verdict(report, &account);
         Ok(())

@@ -12,12 +12,12 @@ use super::options::{
 };
 use super::receiving::ReceiveOptions;
 use super::report::Report;
-use crate::backend::location::Description;
+use crate::backend::{Source, location::Description};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
 use crate::link::mcs::McsTable;
 use crate::phy::sync::Framing;
-use crate::pipeline::crew::Crew;
+use crate::pipeline::{crew::Crew, metronome::Metronome};
 use crate::units::parse_seconds;
 use crate::waveform::carrier::Carrier;
 
@@ -32,6 +32,9 @@ pub(super) struct Rx {
     /// Stop after this much signal, such as 2s [default: at its end; with a radio, when the payload is whole]
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     duration: Option<f64>,
+    /// Read the recording no faster than a radio would give it, and report the latency
+    #[arg(long, requires = "recording")]
+    pace: bool,
     #[command(flatten)]
     receive: ReceiveOptions,
     #[command(flatten)]
@@ -144,8 +147,11 @@ impl Rx {
             receiving.doubt_rate();
         }
 
-        let mut report = Report::default();
-        report.failure = Crew::run(&context.stop, |crew| receiving.run(crew, Box::new(reader)));
+        let (mut report, mut source) = (Report::default(), Box::new(reader) as Box<dyn Source>);
+        if self.pace {
+            source = Box::new(Metronome::new(source, carrier));
+        }
+        report.failure = Crew::run(&context.stop, |crew| receiving.run(crew, source));
         report.carrier(carrier);
         report.signal(receiving.reception.ledger.scheme());
         receiving.finish(&mut report, None, context.stop.requested())?;

@@ -136,6 +136,12 @@ impl Plan {
         })
     }
 
+    /// Whether any code block goes more than once round the circular buffer.
+    pub(crate) fn repeats(&self) -> bool {
+        let buffer = self.code.codeword_bits() - 2 * self.code.z - self.fillers().len();
+        self.labels(self.segments - 1).len() * self.room.label_bits > buffer
+    }
+
     /// The rows of the graph that any code block's sent bits reach.
     pub(crate) fn rows(&self) -> usize {
         let reach = self

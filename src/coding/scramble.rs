@@ -1,35 +1,59 @@
 //! Scrambling of coded bits (38.211 6.3.1.1), with the sequence computed once for all slots.
 
+use std::ops::Range;
+
 use crate::dsp::gold::Gold;
+
+/// A stretch of the sequence: a bit is flipped if its byte has the bit of `mask` set.
+#[derive(Clone, Copy)]
+pub(crate) struct Flips<'a> {
+    pub(crate) bytes: &'a [u8],
+    pub(crate) mask: u8,
+}
+
+impl Flips<'_> {
+    /// Undoes them on `llrs`, and adds those to `sums`.
+    #[inline(always)]
+    pub(crate) fn add(self, llrs: &[f32], sums: &mut [f32]) {
+        for ((sum, &llr), byte) in sums.iter_mut().zip(llrs).zip(self.bytes) {
+            *sum += if byte & self.mask == 0 { llr } else { -llr };
+        }
+    }
+}
 
 pub(crate) struct Scrambler {
     label_bits: usize,
-    /// The sequence, cut into one mask for each label.
-    masks: Vec<u32>,
+    /// The sequence, cut into one mask for each label: their lowest bytes, then the next, and so on.
+    masks: Vec<Vec<u8>>,
 }
 
 impl Scrambler {
     pub(crate) fn new(c_init: u32, labels: usize, label_bits: usize) -> Self {
         let mut gold = Gold::new(c_init);
+        let whole: Vec<u32> = (0..labels).map(|_| gold.take(label_bits as u32)).collect();
+        let bytes = |shift: usize| whole.iter().map(|mask| (mask >> shift) as u8).collect();
         Self {
             label_bits,
-            masks: (0..labels).map(|_| gold.take(label_bits as u32)).collect(),
+            masks: (0..label_bits).step_by(8).map(bytes).collect(),
         }
     }
 
     /// Scrambles the labels that start at index `first`.
+    #[inline(always)]
     pub(crate) fn scramble(&self, first: usize, labels: &mut [u32]) {
-        for (label, mask) in labels.iter_mut().zip(&self.masks[first..]) {
-            *label ^= mask;
+        for (byte, masks) in self.masks.iter().enumerate() {
+            for (label, &mask) in labels.iter_mut().zip(&masks[first..]) {
+                *label ^= u32::from(mask) << (8 * byte);
+            }
         }
     }
 
-    /// Undoes it on the LLRs of bit `bit` of the labels from index `first` on, and adds them to `sums`.
-    #[inline(always)]
-    pub(crate) fn add_descrambled(&self, first: usize, bit: usize, llrs: &[f32], sums: &mut [f32]) {
-        let to_sign = 32 - self.label_bits + bit;
-        for ((sum, llr), mask) in sums.iter_mut().zip(llrs).zip(&self.masks[first..]) {
-            *sum += f32::from_bits(llr.to_bits() ^ (mask << to_sign & 1 << 31));
+    /// What it does to bit `bit` of these labels.
+    pub(crate) fn flips(&self, labels: Range<usize>, bit: usize) -> Flips<'_> {
+        let place = self.label_bits - 1 - bit;
+        Flips {
+            bytes: &self.masks[place / 8][labels],
+            mask: 1 << (place % 8),
         }
     }
 }
@@ -41,16 +65,16 @@ mod tests {
     #[test]
     fn labels_and_llrs_follow_the_sequence_bit_by_bit() {
         let mut gold = Gold::new(77);
-        let sequence: Vec<u32> = (0..7 * 50).map(|_| gold.take(1)).collect();
-        let scrambler = Scrambler::new(77, 50, 7);
+        let sequence: Vec<u32> = (0..13 * 50).map(|_| gold.take(1)).collect();
+        let scrambler = Scrambler::new(77, 50, 13);
         let mut labels = [0; 37];
         scrambler.scramble(13, &mut labels);
-        for bit in 0..7 {
+        for bit in 0..13 {
             let mut sums = [1.0; 37];
-            scrambler.add_descrambled(13, bit, &[2.0; 37], &mut sums);
+            scrambler.flips(13..50, bit).add(&[2.0; 37], &mut sums);
             for label in 0..37 {
-                let flip = sequence[7 * (13 + label) + bit];
-                assert_eq!(labels[label] >> (6 - bit) & 1, flip);
+                let flip = sequence[13 * (13 + label) + bit];
+                assert_eq!(labels[label] >> (12 - bit) & 1, flip);
                 assert_eq!(sums[label], if flip == 1 { -1.0 } else { 3.0 });
             }
         }

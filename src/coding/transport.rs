@@ -1,14 +1,13 @@
 //! Turns a transport block into labels, and LLRs back into the block (38.212 6.2).
 
-use fearless_simd::{prelude::*, u32x16};
+use fearless_simd::{i8x64, mask8x64, prelude::*};
 
 use super::crc::Crc;
 use super::ldpc::{CERTAIN, Decoder, DecoderSettings, Encoder};
 use super::plan::Plan;
-use super::scramble::Scrambler;
+use super::scramble::{Flips, Scrambler};
 use crate::dsp::Level;
 use crate::dsp::bits::Bits;
-use crate::dsp::lanes::LANES;
 use crate::dsp::simd::dispatch;
 
 pub(crate) struct TransportEncoder {
@@ -58,7 +57,7 @@ impl TransportEncoder {
             .encode(&self.segment, self.rows, &mut self.codeword);
         self.coded.clear();
         for run in self.plan.runs(segment) {
-            self.coded.extend(&self.codeword, run.codeword, run.len);
+            dispatch!(self.level, _simd => self.coded.extend(&self.codeword, run.codeword, run.len));
         }
         interleave(
             self.level,
@@ -74,23 +73,46 @@ impl TransportEncoder {
 fn interleave(level: Level, planes: &Bits, count: usize, label_bits: usize, labels: &mut Vec<u32>) {
     labels.resize(count.next_multiple_of(64), 0);
     dispatch!(level, simd => {
-        let lane_bit = u32x16::from_fn(simd, |lane| 0x8000 >> lane);
-        for (group, labels) in labels.chunks_exact_mut(64).enumerate() {
-            let mut vectors = [u32x16::splat(simd, 0); 4];
-            for plane in 0..label_bits {
-                let word = planes.word_at(plane * count + 64 * group);
-                let weight = 1 << (label_bits - 1 - plane);
-                for (quarter, vector) in vectors.iter_mut().enumerate() {
-                    let set = (lane_bit & (word >> (48 - 16 * quarter)) as u32).simd_eq(lane_bit);
-                    *vector = set.select(*vector | weight, *vector);
+        for (group, labels) in labels.as_chunks_mut::<64>().0.iter_mut().enumerate() {
+            *labels = [0; 64];
+            // Eight planes at a time make a byte of each label, with the last label in lane 0.
+            for first in (0..label_bits).step_by(8) {
+                let (mut bytes, last) = (i8x64::splat(simd, 0), label_bits.min(first + 8));
+                for plane in first..last {
+                    let set = mask8x64::from_bitmask(simd, planes.word_at(plane * count + 64 * group));
+                    bytes = set.select(bytes + bytes + 1, bytes + bytes);
                 }
-            }
-            for (vector, labels) in vectors.iter().zip(labels.chunks_exact_mut(LANES)) {
-                vector.store_slice(labels);
+                for (label, byte) in labels.iter_mut().zip(<[i8; 64]>::from(bytes.reverse())) {
+                    *label |= u32::from(byte.cast_unsigned()) << (label_bits - last);
+                }
             }
         }
     });
     labels.truncate(count);
+}
+
+/// Cuts a code block's planes into stretches of consecutive bits of the codeword, each with its
+/// place there and its scrambling.
+fn stretches<'a>(
+    plan: &Plan,
+    segment: usize,
+    planes: &'a [f32],
+    scrambler: &'a Scrambler,
+) -> impl Iterator<Item = (usize, &'a [f32], Flips<'a>)> + use<'a> {
+    let (first, count) = (plan.labels(segment).start, plan.labels(segment).len());
+    plan.runs(segment).flat_map(move |run| {
+        let end = run.coded + run.len;
+        (run.coded / count..end.div_ceil(count)).map(move |bit| {
+            let coded = run.coded.max(bit * count)..end.min((bit + 1) * count);
+            let label = first + coded.start - bit * count;
+            let flips = scrambler.flips(label..label + coded.len(), bit);
+            (
+                run.codeword + coded.start - run.coded,
+                &planes[coded],
+                flips,
+            )
+        })
+    })
 }
 
 pub(crate) struct TransportDecoder {
@@ -98,6 +120,10 @@ pub(crate) struct TransportDecoder {
     plan: Plan,
     rows: usize,
     decoder: Decoder,
+    /// The LLRs of a codeword, where they must be summed.
+    soft: Vec<f32>,
+    /// How many LLRs the decoder was last given, if its other bits are as they were reset.
+    placed: Option<usize>,
     segment: Vec<u8>,
     /// The transport block with its CRC.
     block: Vec<u8>,
@@ -120,42 +146,49 @@ impl TransportDecoder {
             plan,
             rows,
             decoder: Decoder::new(level, plan.code, rows, settings),
+            soft: Vec::new(),
+            placed: None,
             segment: vec![0; plan.segment_bytes],
             block: vec![0; plan.block_bytes + plan.crc.bytes()],
         }
     }
 
-    /// Sets `soft` to what is known of a codeword before anything is heard.
-    pub(crate) fn reset(&self, soft: &mut Vec<f32>) {
-        soft.clear();
-        soft.resize(self.plan.code.bits_in_rows(self.rows), 0.0);
-        soft[self.plan.fillers()].fill(CERTAIN);
+    /// Rate recovery: takes the planes of one code block, to be decoded next.
+    pub(crate) fn recover(&mut self, segment: usize, planes: &[f32], scrambler: &Scrambler) {
+        if self.plan.repeats() {
+            return self.combine(segment, planes, scrambler, |_| {});
+        }
+        if self.placed.replace(planes.len()) != Some(planes.len()) {
+            self.decoder.reset(&[self.plan.fillers()]);
+        }
+        for (at, llrs, flips) in stretches(&self.plan, segment, planes, scrambler) {
+            self.decoder.put(at, llrs);
+            self.decoder.flip(at, flips);
+        }
     }
 
-    /// Rate recovery: descrambles one code block's planes and adds them into the caller's soft bits.
-    pub(crate) fn recover(
-        &self,
+    /// The same, where `add` may add what else is known to the codeword's LLRs.
+    pub(crate) fn combine(
+        &mut self,
         segment: usize,
         planes: &[f32],
         scrambler: &Scrambler,
-        soft: &mut [f32],
+        add: impl FnOnce(&mut [f32]),
     ) {
-        let labels = self.plan.labels(segment);
-        dispatch!(self.level, _simd => {
-            for run in self.plan.runs(segment) {
-                let mut done = 0;
-                while done < run.len {
-                    let (bit, label) = ((run.coded + done) / labels.len(), (run.coded + done) % labels.len());
-                    let llrs = &planes[run.coded + done..][..(run.len - done).min(labels.len() - label)];
-                    scrambler.add_descrambled(labels.start + label, bit, llrs, &mut soft[run.codeword + done..]);
-                    done += llrs.len();
-                }
-            }
-        });
+        let soft = &mut self.soft;
+        soft.clear();
+        soft.resize(self.plan.code.bits_in_rows(self.rows), 0.0);
+        soft[self.plan.fillers()].fill(CERTAIN);
+        for (at, llrs, flips) in stretches(&self.plan, segment, planes, scrambler) {
+            dispatch!(self.level, _simd => flips.add(llrs, &mut soft[at..]));
+        }
+        add(soft);
+        self.decoder.put(0, soft);
+        self.placed = None;
     }
 
-    /// Decodes one code block into its place in the block, and says whether it checks.
-    pub(crate) fn decode(&mut self, segment: usize, soft: &[f32]) -> bool {
+    /// Decodes that code block into its place in the block, and says whether it checks.
+    pub(crate) fn decode(&mut self, segment: usize, iterations: usize) -> bool {
         let crc = if self.plan.segments > 1 {
             Crc::Segment24B
         } else {
@@ -163,7 +196,9 @@ impl TransportDecoder {
         };
         let good = self
             .decoder
-            .decode(soft, &mut self.segment, &mut |message| crc.holds(message));
+            .decode(iterations, &mut self.segment, &mut |message| {
+                crc.holds(message)
+            });
         let piece = self.block.len() / self.plan.segments;
         self.block[segment * piece..][..piece].copy_from_slice(&self.segment[..piece]);
         good
@@ -252,15 +287,14 @@ mod tests {
                 .flat_map(|level| [(level, DecoderKind::Fast), (level, DecoderKind::Accurate)])
             {
                 let mut decoder = TransportDecoder::new(level, plan, DecoderSettings::new(kind));
-                let (mut soft, width) = (Vec::new(), plan.room.label_bits);
+                let width = plan.room.label_bits;
                 let good = (0..plan.segments).all(|segment| {
                     let llr = |bit, label| 8.0 - 16.0 * f32::from(coded[label * width + bit]);
                     let planes: Vec<f32> = (0..width)
                         .flat_map(|bit| plan.labels(segment).map(move |label| llr(bit, label)))
                         .collect();
-                    decoder.reset(&mut soft);
-                    decoder.recover(segment, &planes, &scrambler, &mut soft);
-                    decoder.decode(segment, &soft)
+                    decoder.recover(segment, &planes, &scrambler);
+                    decoder.decode(segment, 50)
                 });
                 assert!(good || hopeless, "{kind:?} {plan:?}");
                 if good {

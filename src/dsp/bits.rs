@@ -54,12 +54,41 @@ impl Bits {
 
     /// Appends `count` bits of `source` from `at` on.
     #[inline(always)]
-    pub(crate) fn extend(&mut self, source: &Self, at: usize, count: usize) {
-        for done in (0..count).step_by(64) {
-            self.push(source.word_at(at + done), (count - done).min(64));
+    pub(crate) fn extend(&mut self, source: &Self, mut at: usize, count: usize) {
+        let end = at + count;
+        // Once the last word is full, whole words are a loop that vectorises.
+        if let head @ 1.. = (self.len.wrapping_neg() % 64).min(count) {
+            self.push(source.word_at(at), head);
+            at += head;
+        }
+        let words = source.words.get(at / 64..).unwrap_or_default();
+        let whole = ((end - at) / 64).min(words.len().saturating_sub(1));
+        let (pairs, shift) = (
+            words[..whole]
+                .iter()
+                .zip(words.get(1..).unwrap_or_default()),
+            at % 64,
+        );
+        self.words
+            .extend(pairs.map(|(&high, &low)| funnel(high, low, shift)));
+        (self.len, at) = (self.len + 64 * whole, at + 64 * whole);
+        for at in (at..end).step_by(64) {
+            self.push(source.word_at(at), (end - at).min(64));
         }
     }
 
+    /// Appends zeros up to a length of `len`.
+    pub(crate) fn pad(&mut self, len: usize) {
+        self.len = self.len.max(len);
+        self.words.resize(self.len.div_ceil(64), 0);
+    }
+
+    #[inline(always)]
+    pub(crate) fn words(&self) -> &[u64] {
+        &self.words
+    }
+
+    #[inline(always)]
     pub(crate) fn set_bytes(&mut self, bytes: &[u8]) {
         let (whole, rest) = bytes.as_chunks();
         self.words.clear();
@@ -99,13 +128,21 @@ mod tests {
         let bytes = random_bytes(1, 61);
         let (mut source, mut joined, mut expected) = (Bits::default(), Bits::default(), Vec::new());
         source.set_bytes(&bytes);
-        for (at, count) in [(0, 64), (3, 1), (63, 130), (400, 88), (7, 0), (129, 61)] {
+        for (at, count) in [
+            (0, 64),
+            (3, 1),
+            (63, 130),
+            (400, 88),
+            (7, 0),
+            (129, 61),
+            (5, 483),
+        ] {
             joined.extend(&source, at, count);
             expected.extend_from_slice(&unpack(&bytes)[at..at + count]);
         }
         assert_eq!(joined.unpack(), expected);
-        let mut out = [0; 43];
+        let mut out = [0; 103];
         joined.copy_to(&mut out);
-        assert_eq!(unpack(&out), expected);
+        assert_eq!(unpack(&out), expected[..824]);
     }
 }

@@ -4,14 +4,14 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use rustfft::{FftDirection, FftPlanner};
 
-use super::C32;
+use super::{Aligned, C32, zeros};
 
 static PLANNER: LazyLock<Mutex<FftPlanner<f32>>> = LazyLock::new(|| Mutex::new(FftPlanner::new()));
 
 /// An unnormalised transform of one size and direction.
 pub(crate) struct Fft {
     plan: Arc<dyn rustfft::Fft<f32>>,
-    scratch: Vec<C32>,
+    scratch: Aligned<C32>,
 }
 
 impl Fft {
@@ -28,7 +28,7 @@ impl Fft {
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .plan_fft(len, direction);
-        let scratch = vec![C32::ZERO; plan.get_inplace_scratch_len()];
+        let scratch = zeros(plan.get_inplace_scratch_len());
         Self { plan, scratch }
     }
 

@@ -95,6 +95,7 @@ impl SampleFormat {
 }
 
 /// How many samples have I or Q on the last step of a converter of 8 bits, or of 12 or more, or beyond.
+#[inline(always)]
 pub(crate) fn at_full_scale(samples: &[C32]) -> u64 {
     let railed = |part: f32| {
         (part.abs() >= 0.9995) | (part == 127.0 / 128.0) | (part.abs() == 127.5 / 128.0)

@@ -1,5 +1,7 @@
 //! A sliding window on a stream, addressed by each sample's position in that stream.
 
+use std::ops::Range;
+
 use super::C32;
 
 /// Consecutive samples that begin at position `origin` of their stream.
@@ -14,6 +16,24 @@ impl<'a> Stretch<'a> {
     pub(crate) fn get(self, start: i64, len: usize) -> Option<&'a [C32]> {
         let index = usize::try_from(start.checked_sub(self.origin)?).ok()?;
         self.samples.get(index..index.checked_add(len)?)
+    }
+}
+
+/// Part of a stream, taken out of its [`History`].
+#[derive(Default)]
+pub(crate) struct Extract {
+    buffer: Vec<C32>,
+    /// Which of those belong to it, and the position of the first that does.
+    range: Range<usize>,
+    origin: i64,
+}
+
+impl Extract {
+    pub(crate) fn stretch(&self) -> Stretch<'_> {
+        Stretch {
+            origin: self.origin,
+            samples: &self.buffer[self.range.clone()],
+        }
     }
 }
 
@@ -61,13 +81,60 @@ impl History {
         }
     }
 
+    /// Sets `out` to `len` samples from `start` on, or to none if they are not all here. It also
+    /// takes the promise of [`Self::release`] for `kept`.
+    pub(crate) fn extract(&mut self, start: i64, len: usize, kept: i64, out: &mut Extract) {
+        let wanted = self.stretch().get(start, len).unwrap_or_default();
+        let (len, dead) = (wanted.len(), self.index(kept));
+        out.buffer.clear();
+        out.origin = start;
+        // It is often less to copy what is kept, and to give the whole buffer away.
+        if 2 * (self.samples.len() - dead) < 3 * len {
+            out.buffer.extend_from_slice(&self.samples[dead..]);
+            out.range = self.index(start)..self.index(start) + len;
+            std::mem::swap(&mut out.buffer, &mut self.samples);
+            self.origin += dead as i64;
+        } else {
+            out.buffer.extend_from_slice(wanted);
+            out.range = 0..len;
+        }
+    }
+
+    fn index(&self, position: i64) -> usize {
+        (position - self.origin).clamp(0, self.samples.len() as i64) as usize
+    }
+
     /// Promises that nothing before `position` will be read again.
     pub(crate) fn release(&mut self, position: i64) {
-        let dead = (position - self.origin).clamp(0, self.samples.len() as i64) as usize;
+        let dead = self.index(position);
         // Waiting until most of it is dead keeps the copying to a fraction of the stream.
         if dead >= 2 * (self.samples.len() - dead) {
             self.samples.drain(..dead);
             self.origin += dead as i64;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::noise;
+
+    #[test]
+    fn extracts_and_what_is_kept_match_the_stream() {
+        let stream = noise(1, 5000);
+        for ahead in [0, 30, 400] {
+            let (mut history, mut extract) = (History::new(10), Extract::default());
+            for start in (20..4400).step_by(100) {
+                history.push(&stream[history.end() as usize..start + 110 + ahead]);
+                history.extract(start as i64, 110, start as i64 + 80, &mut extract);
+                assert_eq!(extract.stretch().origin, start as i64);
+                assert_eq!(extract.stretch().samples, &stream[start..][..110]);
+                let kept = history.stretch().get(start as i64 + 80, 30 + ahead);
+                assert_eq!(kept, Some(&stream[start + 80..][..30 + ahead]));
+            }
+            history.extract(6000, 110, 0, &mut extract);
+            assert_eq!(extract.stretch().samples, []);
         }
     }
 }

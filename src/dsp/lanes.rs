@@ -5,7 +5,7 @@
 
 use std::ops::{Add, Mul, Sub};
 
-use fearless_simd::{Simd, f32x16, i32x16, prelude::*};
+use fearless_simd::{Simd, f32x4, f32x16, f64x8, i32x16, prelude::*};
 
 use super::{C32, C64, narrow, turn};
 
@@ -123,6 +123,31 @@ where
     (x.bitcast::<I>() - ROUGH_ONE as i32).to_float::<F>() * ROUGH_STEPS_PER_NAT.recip()
 }
 
+/// Applies `both` to each 128 bits of two vectors.
+#[inline(always)]
+fn by_blocks<S: Simd>(
+    a: Reals<S>,
+    b: Reals<S>,
+    both: impl Fn(f32x4<S>, f32x4<S>) -> (f32x4<S>, f32x4<S>),
+) -> (Reals<S>, Reals<S>) {
+    let ((a_low, a_high), (b_low, b_high)) = (a.split(), b.split());
+    let ((a0, a1), (a2, a3)) = (a_low.split(), a_high.split());
+    let ((b0, b1), (b2, b3)) = (b_low.split(), b_high.split());
+    let (r0, r1, r2, r3) = (both(a0, b0), both(a1, b1), both(a2, b2), both(a3, b3));
+    (
+        r0.0.combine(r1.0).combine(r2.0.combine(r3.0)),
+        r0.1.combine(r1.1).combine(r2.1.combine(r3.1)),
+    )
+}
+
+/// Puts lanes in the order of [`Complexes::load_shuffled`] back into their own.
+#[inline(always)]
+pub(crate) fn unshuffle<S: Simd>(vector: Reals<S>) -> Reals<S> {
+    let (low, high) = vector.bitcast::<f64x8<S>>().split();
+    let (first, second) = low.deinterleave(high);
+    first.combine(second).bitcast()
+}
+
 /// Sixteen complex numbers, with the real and imaginary parts in separate vectors.
 #[derive(Clone, Copy)]
 pub(crate) struct Complexes<S: Simd> {
@@ -150,6 +175,34 @@ impl<S: Simd> Complexes<S> {
     pub(crate) fn store(self, values: &mut [C32], at: usize) {
         let parts: &mut [f32] = bytemuck::cast_slice_mut(values);
         let (low, high) = self.re.interleave(self.im);
+        store(low, parts, 2 * at);
+        store(high, parts, 2 * at + LANES);
+    }
+
+    /// As [`Self::load`], but the lanes hold numbers 0, 1, 8, 9, 2, 3, 10, 11 and so on. No value then
+    /// leaves its 128 bits, which is a third faster with AVX2. Whatever meets it must be shuffled too.
+    #[inline(always)]
+    pub(crate) fn load_shuffled(simd: S, values: &[C32], at: usize) -> Self {
+        let parts: &[f32] = bytemuck::cast_slice(values);
+        let (low, high) = (load(simd, parts, 2 * at), load(simd, parts, 2 * at + LANES));
+        let (re, im) = by_blocks(
+            low,
+            high,
+            #[inline(always)]
+            |low, high| low.deinterleave(high),
+        );
+        Self { re, im }
+    }
+
+    #[inline(always)]
+    pub(crate) fn store_shuffled(self, values: &mut [C32], at: usize) {
+        let parts: &mut [f32] = bytemuck::cast_slice_mut(values);
+        let (low, high) = by_blocks(
+            self.re,
+            self.im,
+            #[inline(always)]
+            |re, im| re.interleave(im),
+        );
         store(low, parts, 2 * at);
         store(high, parts, 2 * at + LANES);
     }
@@ -255,8 +308,8 @@ impl<S: Simd> Nearest<S> {
     }
 }
 
-/// A complex exponential, sixteen samples at a time. Rounding makes it drift by about 1e-7 a
-/// step, so it suits runs of some thousand samples.
+/// A complex exponential, sixteen shuffled samples at a time. Rounding makes it drift by about 1e-7
+/// a step, so it suits runs of some thousand samples.
 pub(crate) struct Oscillator<S: Simd> {
     value: Complexes<S>,
     step: Complexes<S>,
@@ -273,7 +326,7 @@ impl<S: Simd> Oscillator<S> {
             rotation *= one;
         }
         Self {
-            value: Complexes::load(simd, &lanes, 0),
+            value: Complexes::load_shuffled(simd, &lanes, 0),
             step: Complexes::splat(simd, narrow(rotation)),
         }
     }

@@ -18,6 +18,13 @@ pub(crate) use fearless_simd::Level;
 pub(crate) type C32 = num_complex::Complex32;
 pub(crate) type C64 = num_complex::Complex64;
 
+/// Begins on a cache line. An FFT takes a sixth longer on a buffer that does not.
+pub(crate) type Aligned<T> = aligned_vec::AVec<T, aligned_vec::ConstAlign<64>>;
+
+pub(crate) fn zeros<T: Clone + Default>(len: usize) -> Aligned<T> {
+    Aligned::from_iter(0, std::iter::repeat_n(T::default(), len))
+}
+
 /// The unit phasor at an angle given in cycles.
 pub(crate) fn turn(cycles: f64) -> C64 {
     C64::cis(std::f64::consts::TAU * cycles.fract())

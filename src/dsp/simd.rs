@@ -1,5 +1,7 @@
 //! Chooses the instruction set at run time.
 
+use fearless_simd::prelude::*;
+
 use super::Level;
 use crate::error::{Result, invalid};
 use crate::units::fold_name;
@@ -30,14 +32,48 @@ macro_rules! dispatch {
     }};
 }
 
-pub(crate) use dispatch;
+/// Repeats a block for each value, as a constant. An array of vectors stays in registers only if no
+/// index into it is left for run time.
+macro_rules! unrolled {
+    ($name:ident in [$($value:literal)*] $body:block) => {
+        $({
+            const $name: usize = $value;
+            $body
+        })*
+    };
+}
+
+pub(crate) use {dispatch, unrolled};
+
+/// Negates the lanes of `value` in which `sign` is negative.
+#[inline(always)]
+pub(crate) fn times_sign<S: Simd>(_simd: S, value: S::i8s, sign: S::i8s) -> S::i8s {
+    #[cfg(target_arch = "x86_64")]
+    if const { S::i8s::LEN == 32 }
+        && let Some(avx2) = _simd.level().as_avx2()
+    {
+        use fearless_simd::i8x32;
+        use std::arch::x86_64::{__m256i, _mm256_sign_epi8};
+        fearless_simd::kernel!(
+            #[inline(always)]
+            fn signed(avx2: Avx2, value: __m256i, sign: __m256i) -> __m256i {
+                _mm256_sign_epi8(value, sign)
+            }
+        );
+        // The instruction would clear a lane whose sign is zero.
+        let sign = i8x32::from_slice(avx2, sign.as_slice()) | 1;
+        let value = i8x32::from_slice(avx2, value.as_slice());
+        let product: i8x32<_> = signed(avx2, value.into(), sign.into()).simd_into(avx2);
+        return S::i8s::from_slice(_simd, product.as_slice());
+    }
+    sign.simd_lt(0).select(-value, value)
+}
 
 /// Every level that this CPU can run, slowest first, with its name.
 pub(crate) fn available() -> Vec<(&'static str, Level)> {
     let mut levels = vec![("scalar", Level::fallback())];
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     {
-        use fearless_simd::Simd;
         let best = Level::new();
         levels.extend(best.as_sse4_2().map(|token| ("sse4", token.level())));
         levels.extend(best.as_avx2().map(|token| ("avx2", token.level())));

@@ -1,6 +1,6 @@
 //! Element-wise operations and sums over slices of samples.
 
-use super::lanes::{self, Complexes, Oscillator, load, splat, starts};
+use super::lanes::{self, Complexes, LANES, Oscillator, load, splat, starts};
 use super::simd::dispatch;
 use super::{C32, C64, Level, widen};
 
@@ -20,7 +20,7 @@ pub(crate) fn mix(
         dispatch!(level, simd => {
             let mut oscillator = Oscillator::new(simd, first, cycles_per_sample);
             for at in starts(input.len()) {
-                (Complexes::load(simd, input, at) * oscillator.advance()).store(out, at);
+                (Complexes::load_shuffled(simd, input, at) * oscillator.advance()).store_shuffled(out, at);
             }
         });
     }
@@ -33,7 +33,7 @@ pub(crate) fn rotate(level: Level, samples: &mut [C32], first: C64, cycles_per_s
         dispatch!(level, simd => {
             let mut oscillator = Oscillator::new(simd, first, cycles_per_sample);
             for at in starts(samples.len()) {
-                (Complexes::load(simd, samples, at) * oscillator.advance()).store(samples, at);
+                (Complexes::load_shuffled(simd, samples, at) * oscillator.advance()).store_shuffled(samples, at);
             }
         });
     }
@@ -44,7 +44,7 @@ pub(crate) fn scale(level: Level, input: &[C32], gain: C32, out: &mut [C32]) {
     dispatch!(level, simd => {
         let gain = Complexes::splat(simd, gain);
         for at in starts(input.len()) {
-            (Complexes::load(simd, input, at) * gain).store(out, at);
+            (Complexes::load_shuffled(simd, input, at) * gain).store_shuffled(out, at);
         }
     });
 }
@@ -54,7 +54,7 @@ pub(crate) fn add_scaled(level: Level, input: &[C32], gain: C32, out: &mut [C32]
     dispatch!(level, simd => {
         let gain = Complexes::splat(simd, gain);
         for at in starts(input.len()) {
-            (Complexes::load(simd, out, at) + Complexes::load(simd, input, at) * gain).store(out, at);
+            (Complexes::load_shuffled(simd, out, at) + Complexes::load_shuffled(simd, input, at) * gain).store_shuffled(out, at);
         }
     });
 }
@@ -63,7 +63,7 @@ pub(crate) fn add_scaled(level: Level, input: &[C32], gain: C32, out: &mut [C32]
 pub(crate) fn multiply(level: Level, samples: &mut [C32], factors: &[C32]) {
     dispatch!(level, simd => {
         for at in starts(samples.len()) {
-            (Complexes::load(simd, samples, at) * Complexes::load(simd, factors, at)).store(samples, at);
+            (Complexes::load_shuffled(simd, samples, at) * Complexes::load_shuffled(simd, factors, at)).store_shuffled(samples, at);
         }
     });
 }
@@ -74,7 +74,7 @@ pub(crate) fn correlate(level: Level, a: &[C32], b: &[C32]) -> C64 {
         widen(dispatch!(level, simd => {
             let mut total = Complexes::splat(simd, C32::ZERO);
             for at in starts(a.len()) {
-                total = total + Complexes::load(simd, a, at).mul_conj(Complexes::load(simd, b, at));
+                total = total + Complexes::load_shuffled(simd, a, at).mul_conj(Complexes::load_shuffled(simd, b, at));
             }
             total.sum()
         }))
@@ -87,12 +87,13 @@ pub(crate) fn energy(level: Level, samples: &[C32]) -> f64 {
     let run = |samples: &[C32]| {
         let parts: &[f32] = bytemuck::cast_slice(samples);
         f64::from(dispatch!(level, simd => {
-            let mut total = splat(simd, 0.0);
-            for at in starts(parts.len()) {
-                let part = load(simd, parts, at);
-                total += part * part;
+            // Two sums, so that neither waits for its own last addition.
+            let (mut even, mut odd) = (splat(simd, 0.0), splat(simd, 0.0));
+            for at in starts(samples.len()) {
+                let (low, high) = (load(simd, parts, 2 * at), load(simd, parts, 2 * at + LANES));
+                (even, odd) = (even + low * low, odd + high * high);
             }
-            lanes::sum(total)
+            lanes::sum(even + odd)
         }))
     };
     samples.chunks(RUN).map(run).sum()
@@ -103,7 +104,7 @@ pub(crate) fn mean(level: Level, samples: &[C32]) -> C64 {
         widen(dispatch!(level, simd => {
             let mut total = Complexes::splat(simd, C32::ZERO);
             for at in starts(samples.len()) {
-                total = total + Complexes::load(simd, samples, at);
+                total = total + Complexes::load_shuffled(simd, samples, at);
             }
             total.sum()
         }))
@@ -117,7 +118,7 @@ pub(crate) fn peak_power(level: Level, samples: &[C32]) -> f32 {
     dispatch!(level, simd => {
         let mut peak = splat(simd, 0.0);
         for at in starts(samples.len()) {
-            peak = peak.max(Complexes::load(simd, samples, at).power());
+            peak = peak.max(Complexes::load_shuffled(simd, samples, at).power());
         }
         peak.reduce_max()
     })

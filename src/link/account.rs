@@ -25,6 +25,8 @@ pub(crate) struct Account {
     pub(crate) retransmissions: u64,
     /// Blocks whose last try was heard, and failed.
     pub(crate) given_up: u64,
+    /// Slots that failed after a live receiver, being behind, had cut their decoding short.
+    pub(crate) abandoned: u64,
     /// Whether the sender said that it would send failed blocks again.
     pub(crate) retried: bool,
     /// The share of blocks that a sender who follows the channel allows to fail.
@@ -80,8 +82,10 @@ impl Account {
         self.retried || self.target_bler.is_some() || self.changed_to.is_some()
     }
 
+    /// An abandoned block has more errors than its share, and leaving it out would flatter the rest.
     pub(crate) fn ber(&self) -> Option<f64> {
-        (self.bits_compared > 0).then(|| self.bit_errors as f64 / self.bits_compared as f64)
+        (self.bits_compared > 0 && self.abandoned == 0)
+            .then(|| self.bit_errors as f64 / self.bits_compared as f64)
     }
 
     pub(crate) fn goodput_mbps(&self) -> f64 {

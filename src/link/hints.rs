@@ -136,6 +136,13 @@ pub(crate) fn explain(
         ));
     }
     hints.extend(diagnosis::gaps(scanned, framing.carrier()));
+    if account.abandoned > 0 {
+        hints.push(format!(
+            "The receiver fell behind while blocks were failing, and gave up {} early; some might have decoded{}. To decode them in full, replay a recording (--record) without --pace.",
+            count(account.abandoned, "block"),
+            if account.pattern { ", and the bit error rate is unknown" } else { "" }
+        ));
+    }
     if account.bursts > 0 {
         hints.extend(failures(account));
         losses(account, &mut hints);

@@ -209,7 +209,7 @@ impl Ledger {
     }
 
     fn count_slots(&mut self, count: u64, scheme: &Scheme) {
-        self.account.air_seconds += count as f64 * 1e-3 / scheme.carrier().slots_per_ms() as f64;
+        self.account.air_seconds += count as f64 * scheme.carrier().slot_seconds();
     }
 
     /// Whether the slots that are coming belong to its transfer.
@@ -265,13 +265,16 @@ impl Ledger {
         let (account, slot) = (&mut self.account, &event.slot);
         let lost = last && !outcome.good;
         account.given_up += u64::from(lost);
+
         if self.meter.add(event, outcome, lost) {
             account.profile.add(event, outcome);
         }
         if !event.measurable(outcome.good) {
             return;
         }
-        if let Some(cqi) = &mut self.cqi {
+        account.abandoned += u64::from(outcome.abandoned);
+        // Such a failure says nothing of the channel.
+        if let Some(cqi) = self.cqi.as_mut().filter(|_| !outcome.abandoned) {
             cqi.add(slot, &outcome.sounding);
         }
         if lost {

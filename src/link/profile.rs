@@ -66,7 +66,7 @@ pub(crate) struct Profile {
     by_subcarrier: Vec<f64>,
     by_symbol: [(f64, u64); SYMBOLS_PER_SLOT],
     /// The points of one look in every `2^thinned`, so that they span the run.
-    points: Vec<Vec<C32>>,
+    points: Vec<C32>,
     thinned: u32,
 }
 
@@ -120,16 +120,18 @@ impl Profile {
                 (*sum, *count) = (*sum + error * weight, *count + slots);
             }
         }
-        if self.looks.trailing_zeros() >= self.thinned {
-            self.points.push(detail.points.clone());
-        }
-        if self.points.len() * detail.points.len() > MOST_POINTS {
-            let mut keep = false;
+        if self.points.len() + detail.points.len() > MOST_POINTS {
+            let (look, mut at) = (detail.points.len(), 0);
             self.points.retain(|_| {
-                keep = !keep;
-                keep
+                at += 1;
+                ((at - 1) / look).is_multiple_of(2)
             });
             self.thinned += 1;
+        }
+        if self.looks.trailing_zeros() >= self.thinned {
+            self.points
+                .reserve_exact(MOST_POINTS.saturating_sub(self.points.len()));
+            self.points.extend_from_slice(&detail.points);
         }
         self.looks += 1;
     }
@@ -180,6 +182,6 @@ impl Profile {
     }
 
     pub(crate) fn points(&self) -> impl Iterator<Item = &C32> {
-        self.points.iter().flatten()
+        self.points.iter()
     }
 }

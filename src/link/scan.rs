@@ -1,7 +1,7 @@
 //! The synchroniser, with an account of the stream as a whole: its gaps, and what else it holds.
 
 use crate::dsp::gap::{Gap, Losses};
-use crate::dsp::{C32, Level};
+use crate::dsp::{C32, Level, history::Extract};
 use crate::phy::survey::{Findings, Survey};
 use crate::phy::sync::{Event, Framing, Misses, SlotEvent, Synchroniser};
 
@@ -86,7 +86,7 @@ impl Scanner {
     }
 
     /// As [`Synchroniser::next`].
-    pub(crate) fn next(&mut self, samples: &mut Vec<C32>) -> Option<Event> {
+    pub(crate) fn next(&mut self, samples: &mut Extract) -> Option<Event> {
         let event = self.synchroniser.next(samples)?;
         if matches!(
             event,
@@ -96,6 +96,12 @@ impl Scanner {
             self.survey.burst_heard();
         }
         Some(event)
+    }
+
+    /// How much of the stream has come since the end of this slot.
+    pub(crate) fn seconds_since(&self, event: &SlotEvent) -> f64 {
+        let end = event.lock.start + event.slot.samples() as f64 * event.lock.step;
+        (self.synchroniser.end() as f64 - end).max(0.0) / event.slot.scheme.carrier().sample_rate()
     }
 
     fn time(&self) -> u64 {

@@ -148,6 +148,8 @@ impl Timeline {
             self.periods.truncate(MOST_PERIODS / 2);
             self.joins += 1;
         }
+        self.periods
+            .reserve_exact(MOST_PERIODS - self.periods.len());
         self.periods.push(period);
         self.bursts = 1;
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use fearless_simd::{Simd, prelude::*};
 
 use crate::dsp::lanes::{ROUGH_ONE, ROUGH_STEPS_PER_NAT, rough_exp};
+use crate::dsp::simd::unrolled;
 
 /// A symbol's distance outside the outline counts for no more than this many nats.
 const FARTHEST: f32 = 500.0;
@@ -14,19 +15,6 @@ const MIRRORED_LEVELS: usize = 4;
 /// Cells of this depth are so wide that only the two nearest are summed level by level.
 pub(super) const WIDE_DEPTH: usize = 3;
 const WIDE: i32 = 2 << WIDE_DEPTH;
-
-/// Repeats a block for each value, as a constant. The sums fit in registers only if no index
-/// into them is left for run time.
-macro_rules! unrolled {
-    ($name:ident in [$($value:literal)*] $body:block) => {
-        $({
-            const $name: usize = $value;
-            $body
-        })*
-    };
-}
-
-pub(super) use unrolled;
 
 /// One register of symbols. No lane meets another here, so its width does not change the result.
 pub(super) type Native<S> = <S as Simd>::f32s;

@@ -96,9 +96,8 @@ impl<'a> Heard<'a> {
 /// Good to a quarter of a dB, from every eighth value: a float's bits are nearly its logarithm.
 fn geometric_mean(values: &[f32]) -> f32 {
     let sum: u64 = values
-        .iter()
-        .step_by(8)
-        .map(|value| u64::from(value.to_bits()))
+        .chunks(8)
+        .map(|eight| u64::from(eight[0].to_bits()))
         .sum();
     f32::from_bits((sum / values.len().div_ceil(8).max(1) as u64) as u32)
 }

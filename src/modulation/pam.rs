@@ -48,6 +48,9 @@ pub(super) fn peel<S: Simd>(u: &mut Reals<S>, bits: usize) -> Reals<S> {
     if bits == 1 {
         return heard;
     }
+    if bits == 2 {
+        return heard + heard - heard.max(-2.0).min(2.0);
+    }
     let n = (heard.abs() * 0.5).floor().min(each_side - 1.0);
     ((n + 1.0) * (heard.abs() - n)).copysign(heard)
 }

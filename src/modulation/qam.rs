@@ -1,13 +1,16 @@
 //! Square QAM with NR's Gray mapping (38.211 5.1), carried on to 4096 points.
 
-use fearless_simd::Simd;
+use fearless_simd::{Simd, prelude::*};
 
 use super::lookup::Lookup;
 use super::points::look_up;
 use super::{Constellation, Heard, Metric, pam};
-use crate::dsp::lanes::{Complexes, load, starts, store};
+use crate::dsp::lanes::{Complexes, LANES, Reals, load, splat, starts, store};
 use crate::dsp::simd::dispatch;
-use crate::dsp::{C32, Level};
+use crate::dsp::{Aligned, C32, Level, zeros};
+
+/// Of one vector of symbols: what is left of I and of Q, in units, and the weight of their LLRs.
+type Folded = [[f32; LANES]; 3];
 
 pub(super) struct Qam {
     axis_bits: usize,
@@ -15,6 +18,7 @@ pub(super) struct Qam {
     unit: f32,
     points: Vec<C32>,
     sums: Lookup,
+    folded: Aligned<Folded>,
 }
 
 impl Qam {
@@ -33,28 +37,42 @@ impl Qam {
                 .map(|[x, y]| C32::new(x as f32, y as f32) * unit)
                 .collect(),
             sums: Lookup::new(axis_bits, class.collect(), 2.0 * unit),
+            folded: zeros(0),
         }
     }
 
+    /// It makes one plane after another, in loops so short that they keep nothing on the stack. A
+    /// plane's last vector runs over into the next, which is written later.
     #[inline(always)]
-    fn max_log<S: Simd, const AXIS_BITS: usize>(
-        &self,
-        simd: S,
-        heard: Heard<'_>,
-        planes: &mut [f32],
-    ) {
-        let count = heard.symbols.len();
-        for at in starts(count) {
-            let symbol = Complexes::load(simd, heard.symbols, at);
-            let weight = heard.weights(simd, at) * (4.0 * self.unit * self.unit);
-            let mut folded = [symbol.re * self.unit.recip(), symbol.im * self.unit.recip()];
-            for bit in 0..AXIS_BITS {
-                for (axis, u) in folded.iter_mut().enumerate() {
-                    let llr = pam::peel(u, AXIS_BITS - bit) * weight;
-                    store(llr, &mut planes[(2 * bit + axis) * count..][..count], at);
-                }
+    fn max_log<S: Simd>(&mut self, simd: S, heard: Heard<'_>, planes: &mut [f32]) {
+        let (count, unit) = (heard.symbols.len(), self.unit);
+        self.folded.resize(count.div_ceil(LANES), [[0.0; LANES]; 3]);
+        for (at, folded) in starts(count).zip(self.folded.iter_mut()) {
+            let symbol = Complexes::load(simd, heard.symbols, at).scale(splat(simd, unit.recip()));
+            let weight = heard.weights(simd, at) * (4.0 * unit * unit);
+            *folded = [symbol.re.into(), symbol.im.into(), weight.into()];
+        }
+        for plane in 0..2 * self.axis_bits {
+            let (out, axis) = (&mut planes[plane * count..], plane % 2);
+            match self.axis_bits - plane / 2 {
+                1 => peel(simd, &mut self.folded, axis, 1, out),
+                2 => peel(simd, &mut self.folded, axis, 2, out),
+                bits => peel(simd, &mut self.folded, axis, bits.max(3), out),
             }
         }
+    }
+}
+
+/// Writes the LLRs of the first of the `bits` bits that are left in an axis.
+#[inline(always)]
+fn peel<S: Simd>(simd: S, folded: &mut [Folded], axis: usize, bits: usize, out: &mut [f32]) {
+    for (index, folded) in folded.iter_mut().enumerate() {
+        let mut u = Reals::from_slice(simd, &folded[axis]);
+        let llr = pam::peel(&mut u, bits) * Reals::from_slice(simd, &folded[2]);
+        if bits > 1 {
+            folded[axis] = u.into();
+        }
+        store(llr, out, index * LANES);
     }
 }
 
@@ -74,14 +92,7 @@ impl Constellation for Qam {
         {
             return self.sums.demap(level, metric, heard, planes);
         }
-        dispatch!(level, simd => match self.axis_bits {
-            1 => self.max_log::<_, 1>(simd, heard, planes),
-            2 => self.max_log::<_, 2>(simd, heard, planes),
-            3 => self.max_log::<_, 3>(simd, heard, planes),
-            4 => self.max_log::<_, 4>(simd, heard, planes),
-            5 => self.max_log::<_, 5>(simd, heard, planes),
-            _ => self.max_log::<_, 6>(simd, heard, planes),
-        });
+        dispatch!(level, simd => self.max_log(simd, heard, planes));
     }
 
     fn decide(&self, level: Level, symbols: &mut [C32]) {

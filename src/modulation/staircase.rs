@@ -10,13 +10,13 @@
 
 use fearless_simd::{Simd, prelude::*};
 
-use super::axis::{Axis, Bits, Native, WIDE_DEPTH, Window, add_scaled, unrolled};
+use super::axis::{Axis, Bits, Native, WIDE_DEPTH, Window, add_scaled};
 use super::theta::cell;
 use super::{Heard, pam};
 use crate::dsp::lanes::{
     Complexes, LANES, Nearest, ROUGH_STEPS_PER_NAT, load, rough_ln, starts, store,
 };
-use crate::dsp::simd::dispatch;
+use crate::dsp::simd::{dispatch, unrolled};
 use crate::dsp::{C32, Level};
 
 /// The columns and the rows of cells in a quadrant of each rectangle.

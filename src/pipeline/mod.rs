@@ -10,6 +10,8 @@
 pub(crate) mod crew;
 pub(crate) mod feed;
 pub(crate) mod impair;
+pub(crate) mod latency;
+pub(crate) mod metronome;
 pub(crate) mod radio;
 pub(crate) mod receive;
 pub(crate) mod relay;

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 
 use super::crew::Crew;
+use super::latency::LatencyMeter;
 use super::slots::{Job, Slots};
 use super::watch::Observer;
 use crate::backend::{Source, destination::Destination, payload::Expected};
@@ -65,6 +66,8 @@ pub(crate) struct Reception {
     pub(crate) expected: Option<Expected>,
     pub(crate) live: Option<Live>,
     pub(crate) retries: Retries,
+    /// Of the blocks that a live source delivered.
+    pub(crate) latency: LatencyMeter,
 }
 
 impl Reception {
@@ -76,7 +79,7 @@ impl Reception {
         source: Box<dyn Source>,
         sender: Option<mpsc::Sender<News>>,
     ) -> Result<()> {
-        self.slots.progress = sender.is_some();
+        (self.slots.progress, self.slots.may_hurry) = (sender.is_some(), true);
         let mut collector = self.slots.start(crew, source, || |_, _, _| {})?;
         let mut observer = self.slots.watch.clone().map(Observer::new);
         let mut take = |job: &mut Job<()>| {
@@ -133,6 +136,8 @@ impl Reception {
                     Ok(taken)
                 })? {
                     self.ledger.deliver(offset, payload);
+                    job.arrival
+                        .inspect(|arrival| self.latency.add(arrival.at.elapsed()));
                 }
             }
             None => {}

@@ -5,47 +5,55 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::crew::Crew;
 use super::ring::{Inlet, Outlet, ring};
-use crate::backend::{Sink, Source, writer::Writer};
+use crate::backend::{Arrival, Sink, Source, writer::Writer};
 use crate::dsp::{C32, gap::Gap};
 use crate::error::Result;
 
 /// Blocks in flight between two threads.
-const BLOCKS: usize = 4;
+const BLOCKS: usize = 16;
 
 struct Relay {
-    full: Outlet<(Vec<C32>, Option<Gap>)>,
+    full: Outlet<(Vec<C32>, Option<Gap>, Option<Arrival>)>,
     empty: Inlet<Vec<C32>>,
     gap: Option<Gap>,
+    arrival: Option<Arrival>,
 }
 
 impl Source for Relay {
     fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
-        let Some((next, gap)) = self.full.pop() else {
+        let Some((next, gap, arrival)) = self.full.pop() else {
             return Ok(false);
         };
         self.empty.push(std::mem::replace(block, next));
-        self.gap = gap;
+        (self.gap, self.arrival) = (gap, arrival);
         Ok(true)
     }
 
     fn gap(&self) -> Option<Gap> {
         self.gap
     }
+
+    fn arrival(&self) -> Option<Arrival> {
+        self.arrival
+    }
 }
 
-/// Runs `source` on a thread of its own, and returns the other end of its ring.
+/// Runs `source` on a thread of its own, unless it is light, and returns the other end of its ring.
 pub(crate) fn relay(
     crew: &mut Crew,
     name: &'static str,
     mut source: Box<dyn Source>,
 ) -> Result<Box<dyn Source>> {
+    if source.is_light() {
+        return Ok(source);
+    }
     let ((mut filled, full), (mut empty, mut returned)) = (ring(BLOCKS), ring(BLOCKS));
     for _ in 0..BLOCKS {
         empty.push(Vec::new());
     }
     crew.spawn(name, move || {
         while let Some(mut block) = returned.pop() {
-            if !source.read(&mut block)? || !filled.push((block, source.gap())) {
+            if !source.read(&mut block)? || !filled.push((block, source.gap(), source.arrival())) {
                 break;
             }
         }
@@ -55,6 +63,7 @@ pub(crate) fn relay(
         full,
         empty,
         gap: None,
+        arrival: None,
     }))
 }
 
@@ -90,5 +99,9 @@ impl Source for Recorded {
 
     fn gap(&self) -> Option<Gap> {
         self.source.gap()
+    }
+
+    fn arrival(&self) -> Option<Arrival> {
+        self.source.arrival()
     }
 }

@@ -1,12 +1,14 @@
-//! From samples to received slots: a synchroniser thread, and slot workers whose jobs come back in order.
+//! From samples to received slots: workers take turns at the synchroniser, and each receives the
+//! slot that it found.
 
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use super::crew::Crew;
 use super::watch::{Glimpse, Watch};
-use super::workers::{self, Collector};
-use crate::backend::Source;
-use crate::dsp::{C32, history::Stretch};
+use super::workers::{self, Collector, Filled, Worker};
+use crate::backend::{Arrival, Source};
+use crate::dsp::{C32, history::Extract, history::Stretch};
 use crate::error::Result;
 use crate::link::scan::{Bulletin, Scanned, Scanner};
 use crate::phy::codec::Engine;
@@ -20,7 +22,8 @@ pub(crate) struct Job<R> {
     pub(crate) bulletin: Option<Bulletin>,
     pub(super) glimpse: Option<Glimpse>,
     pub(super) reached: Option<u64>,
-    samples: Vec<C32>,
+    /// Of a slot's last sample, if the source is live.
+    pub(crate) arrival: Option<Arrival>,
     /// Of a slot: what became of it, and what the worker's probe made of that.
     pub(crate) outcome: Outcome,
     pub(crate) reading: R,
@@ -35,6 +38,8 @@ pub(crate) struct Slots {
     pub(crate) bulletins: bool,
     /// Whether a sender needs to know how far the synchroniser has got.
     pub(crate) progress: bool,
+    /// Whether slots may be given up to keep pace with a live source.
+    pub(crate) may_hurry: bool,
     pub(crate) watch: Option<Arc<Watch>>,
     /// Set when the synchroniser ends.
     pub(crate) scanned: Arc<OnceLock<Scanned>>,
@@ -48,6 +53,7 @@ impl Slots {
             framing,
             bulletins: false,
             progress: false,
+            may_hurry: false,
             watch: None,
             scanned: Arc::default(),
         }
@@ -58,73 +64,117 @@ impl Slots {
     pub(crate) fn start<R, P>(
         &self,
         crew: &mut Crew,
-        mut source: Box<dyn Source>,
+        source: Box<dyn Source>,
         hire: impl Fn() -> P + Clone + Send + 'static,
     ) -> Result<Collector<Job<R>>>
     where
         R: Default + Send + 'static,
         P: FnMut(&mut SlotReceiver, &SlotEvent, Stretch<'_>) -> R,
     {
-        let Self {
-            engine,
-            threads,
-            framing,
-            bulletins,
-            progress,
-            watch,
-            scanned,
-        } = self.clone();
-        let (dispatcher, collector) = workers::start(crew, threads, move || {
-            let (mut receiver, mut probe) = (SlotReceiver::new(engine), hire());
-            move |job: &mut Job<R>| {
-                if let Some(Event::Slot(event)) = &job.event {
-                    let stream = Stretch {
-                        origin: event.origin,
-                        samples: &job.samples,
-                    };
-                    receiver.receive(&event.slot, stream, &event.lock, &mut job.outcome);
-                    job.reading = probe(&mut receiver, event, stream);
+        let (engine, threads) = (self.engine, self.threads);
+        let intake = Intake {
+            scanner: Scanner::new(engine.level, self.framing),
+            settings: self.clone(),
+            source,
+            block: Vec::new(),
+            flowing: true,
+            told: 0,
+        };
+        let may_hurry = self.may_hurry;
+        workers::start(crew, threads, 2 * threads + 4, intake, move || SlotWorker {
+            receiver: SlotReceiver::new(engine),
+            probe: hire(),
+            samples: Extract::default(),
+            may_hurry,
+        })
+    }
+}
+
+/// The source and the synchroniser.
+struct Intake {
+    settings: Slots,
+    source: Box<dyn Source>,
+    scanner: Scanner,
+    block: Vec<C32>,
+    flowing: bool,
+    /// The last place that it was said to have reached.
+    told: u64,
+}
+
+impl Intake {
+    /// Reads until it has something for `job`. For a slot it sets `samples`.
+    fn fill<R>(&mut self, job: &mut Job<R>, samples: &mut Extract) -> Result<Filled> {
+        let (scanner, settings) = (&mut self.scanner, &self.settings);
+        (job.bulletin, job.glimpse, job.reached) = (None, None, None);
+        loop {
+            job.event = scanner.next(samples);
+            match &job.event {
+                Some(Event::Slot(event)) => {
+                    let since = Duration::from_secs_f64(scanner.seconds_since(event));
+                    job.arrival = self.source.arrival().map(|latest| latest.earlier(since));
+                    return Ok(Filled::Work);
+                }
+                Some(Event::Burst(_)) => return Ok(Filled::News),
+                None => job.bulletin = settings.bulletins.then(|| scanner.bulletin()).flatten(),
+            }
+            if job.bulletin.is_some() {
+                return Ok(Filled::News);
+            } else if !self.flowing {
+                return Ok(Filled::Nothing);
+            }
+            let reached = scanner.position().samples;
+            if settings.progress && reached > self.told {
+                (job.reached, self.told) = (Some(reached), reached);
+                return Ok(Filled::News);
+            }
+            self.flowing = self.source.read(&mut self.block)?;
+            if !self.flowing {
+                scanner.finish();
+                continue;
+            }
+            scanner.push(&self.block, self.source.gap());
+            if let Some(watch) = (settings.watch.as_ref()).filter(|_| self.source.gap().is_none()) {
+                job.glimpse = watch.glimpse(scanner, &self.block);
+                if job.glimpse.is_some() {
+                    return Ok(Filled::News);
                 }
             }
-        })?;
-        crew.spawn("synchroniser", move || {
-            let mut scanner = Scanner::new(engine.level, framing);
-            let (mut block, mut flowing, mut told) = (Vec::new(), true, 0);
-            let result = dispatcher.feed(|job| {
-                (job.glimpse, job.reached) = (None, None);
-                loop {
-                    job.event = scanner.next(&mut job.samples);
-                    job.bulletin = (bulletins && job.event.is_none())
-                        .then(|| scanner.bulletin())
-                        .flatten();
-                    let news = job.event.is_some() || job.bulletin.is_some();
-                    if news || !flowing {
-                        return Ok(news);
-                    }
-                    if progress
-                        && let reached = scanner.position().samples
-                        && reached > told
-                    {
-                        (job.reached, told) = (Some(reached), reached);
-                        return Ok(true);
-                    }
-                    flowing = source.read(&mut block)?;
-                    if !flowing {
-                        scanner.finish();
-                        continue;
-                    }
-                    scanner.push(&block, source.gap());
-                    if let Some(watch) = watch.as_ref().filter(|_| source.gap().is_none()) {
-                        job.glimpse = watch.glimpse(&scanner, &block);
-                        if job.glimpse.is_some() {
-                            return Ok(true);
-                        }
-                    }
-                }
-            });
-            scanned.get_or_init(|| scanner.scanned());
-            result
-        })?;
-        Ok(collector)
+        }
+    }
+}
+
+impl Drop for Intake {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            self.settings.scanned.get_or_init(|| self.scanner.scanned());
+        }
+    }
+}
+
+struct SlotWorker<P> {
+    receiver: SlotReceiver,
+    probe: P,
+    samples: Extract,
+    may_hurry: bool,
+}
+
+impl<R, P> Worker<Intake> for SlotWorker<P>
+where
+    P: FnMut(&mut SlotReceiver, &SlotEvent, Stretch<'_>) -> R,
+{
+    type Job = Job<R>;
+
+    fn fill(&mut self, intake: &mut Intake, job: &mut Job<R>) -> Result<Filled> {
+        intake.fill(job, &mut self.samples)
+    }
+
+    fn work(&mut self, job: &mut Job<R>) {
+        let Some(Event::Slot(event)) = &job.event else {
+            return;
+        };
+        let stream = self.samples.stretch();
+        self.receiver.hurried = self.may_hurry && job.arrival.is_some_and(Arrival::overdue);
+        (self.receiver).receive(&event.slot, stream, &event.lock, &mut job.outcome);
+        job.reading = (self.probe)(&mut self.receiver, event, stream);
     }
 }

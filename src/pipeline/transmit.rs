@@ -1,12 +1,12 @@
-//! The sending side: a payload thread, slot workers, and their samples collected in order.
+//! The sending side: slot workers, and their samples collected in order.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
 use super::crew::Crew;
 use super::feed::Feed;
-use super::workers::{self, Collector};
-use crate::backend::{Sink, Source};
+use super::workers::{self, Collector, Filled, Worker};
+use crate::backend::{Sink, Source, file::Stop};
 use crate::dsp::C32;
 use crate::error::Result;
 use crate::link::sender::{Piece, Tally};
@@ -17,10 +17,36 @@ struct Job {
     piece: Option<Piece>,
     tally: Tally,
     bytes: [Vec<u8>; 2],
-    power: f64,
     samples: Vec<C32>,
     /// The fall of its last symbol, which reaches into the next piece.
     tail: Vec<C32>,
+}
+
+struct Supply {
+    feed: Feed,
+    power: f64,
+    stop: Stop,
+    exhausted: Arc<AtomicBool>,
+}
+
+impl Worker<Supply> for Transmitter {
+    type Job = Job;
+
+    fn fill(&mut self, supply: &mut Supply, job: &mut Job) -> Result<Filled> {
+        let Some((piece, tally, gain)) = supply.feed.next(&mut job.bytes, &supply.stop)? else {
+            supply.exhausted.store(true, SeqCst);
+            return Ok(Filled::Nothing);
+        };
+        (job.piece, job.tally, self.power) = (Some(piece), tally, supply.power * gain);
+        Ok(Filled::Work)
+    }
+
+    fn work(&mut self, job: &mut Job) {
+        if let Some(piece) = &job.piece {
+            piece.render(self, &job.bytes, &mut job.samples);
+        }
+        self.edges.take_tail(&mut job.tail);
+    }
 }
 
 /// What reached the far end of a transmission's pipeline.
@@ -50,30 +76,19 @@ impl Transmission {
             threads,
             scheme,
             power,
-            mut feed,
+            feed,
             made,
         } = self;
-        let (dispatcher, collector) = workers::start(crew, threads, move || {
-            let mut transmitter = Transmitter::new(engine, &scheme, power);
-            move |job: &mut Job| {
-                transmitter.power = job.power;
-                if let Some(piece) = &job.piece {
-                    piece.render(&mut transmitter, &job.bytes, &mut job.samples);
-                }
-                transmitter.edges.take_tail(&mut job.tail);
-            }
-        })?;
-        let (stop, exhausted) = (crew.stop(), Arc::new(AtomicBool::new(false)));
-        let (shared, closed) = (Arc::clone(&exhausted), matches!(feed, Feed::Closed(..)));
-        crew.spawn("payload", move || {
-            dispatcher.feed(|job| {
-                let Some((piece, tally, gain)) = feed.next(&mut job.bytes, &stop)? else {
-                    shared.store(true, SeqCst);
-                    return Ok(false);
-                };
-                (job.piece, job.tally, job.power) = (Some(piece), tally, power * gain);
-                Ok(true)
-            })
+        let (exhausted, closed) = (Arc::default(), matches!(feed, Feed::Closed(..)));
+        let supply = Supply {
+            feed,
+            power,
+            stop: crew.stop(),
+            exhausted: Arc::clone(&exhausted),
+        };
+        // Each more job is another slot of samples to keep in cache.
+        let collector = workers::start(crew, threads, threads + 2, supply, move || {
+            Transmitter::new(engine, &scheme, power)
         })?;
         Ok(Pieces {
             collector,

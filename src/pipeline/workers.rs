@@ -1,87 +1,112 @@
-//! A pool of workers with a ring in and a ring out each.
+//! A pool of workers that take turns to fill a job, and then each do their own.
 //!
-//! Job `n` goes to worker `n mod N` and is collected in that order, so results do not depend on
-//! the number of workers. A fixed set of jobs circulates, and with them their buffers.
+//! Only one fills at a time: the one that holds the *baton*, which goes round through rings. So the
+//! samples that a worker has just read are still in its cache when it works on them. Jobs are
+//! collected in the order in which they were filled, so results do not depend on the number of
+//! workers. A fixed set of jobs circulates, and with them their buffers.
 
 use super::crew::Crew;
 use super::ring::{Inlet, Outlet, ring};
 use crate::error::Result;
 
-pub(super) struct Dispatcher<J> {
-    workers: Vec<Inlet<Box<J>>>,
+/// What a job has been filled with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Filled {
+    Work,
+    /// It is only for the collector, so its worker fills the next one too.
+    News,
+    /// There are no more jobs.
+    Nothing,
+}
+
+/// One thread's part of a pool. `F` is the state from which jobs are filled.
+pub(super) trait Worker<F> {
+    type Job;
+
+    fn fill(&mut self, from: &mut F, job: &mut Self::Job) -> Result<Filled>;
+
+    fn work(&mut self, job: &mut Self::Job);
+}
+
+struct Baton<F, J> {
+    from: F,
     spare: Outlet<Box<J>>,
-    turn: usize,
 }
 
 pub(crate) struct Collector<J> {
-    workers: Vec<Outlet<Box<J>>>,
+    workers: Vec<Outlet<(Box<J>, Filled)>>,
     spare: Inlet<Box<J>>,
     turn: usize,
 }
 
-/// Starts `count` workers. Each calls `hire` on its own thread for the function that does a job.
-pub(super) fn start<J, W>(
+/// Starts `count` workers, who share so many `jobs`. Each calls `hire` on its own thread.
+pub(super) fn start<F, W>(
     crew: &mut Crew,
     count: usize,
+    jobs: usize,
+    from: F,
     hire: impl Fn() -> W + Clone + Send + 'static,
-) -> Result<(Dispatcher<J>, Collector<J>)>
+) -> Result<Collector<W::Job>>
 where
-    J: Default + Send + 'static,
-    W: FnMut(&mut J),
+    F: Send + 'static,
+    W: Worker<F, Job: Default + Send + 'static>,
 {
-    let jobs = 2 * count + 2;
     let (mut returned, spare) = ring(jobs);
     for _ in 0..jobs {
         returned.push(Box::default());
     }
-    let mut dispatcher = Dispatcher {
-        workers: Vec::new(),
-        spare,
-        turn: 0,
-    };
-    let mut collector = Collector {
-        workers: Vec::new(),
+    let (mut onward, batons): (Vec<_>, Vec<_>) = (0..count).map(|_| ring(1)).unzip();
+    onward[0].push(Box::new(Baton { from, spare }));
+    onward.rotate_left(1);
+    let mut workers = Vec::new();
+    for rings in batons.into_iter().zip(onward) {
+        let ((done, finished), hire) = (ring(jobs), hire.clone());
+        crew.spawn("worker", move || take_turns(hire(), rings, done))?;
+        workers.push(finished);
+    }
+    Ok(Collector {
+        workers,
         spare: returned,
         turn: 0,
-    };
-    for _ in 0..count {
-        let ((to_worker, mut waiting), (mut done, from_worker)) =
-            (ring::<Box<J>>(jobs), ring(jobs));
-        let hire = hire.clone();
-        crew.spawn("worker", move || {
-            let mut work = hire();
-            while let Some(mut job) = waiting.pop() {
-                work(&mut job);
-                if !done.push(job) {
-                    break;
-                }
-            }
-            Ok(())
-        })?;
-        dispatcher.workers.push(to_worker);
-        collector.workers.push(from_worker);
-    }
-    Ok((dispatcher, collector))
+    })
 }
 
-impl<J> Dispatcher<J> {
-    /// Hands out jobs until `fill` returns false or the pool closes.
-    pub(super) fn feed(mut self, mut fill: impl FnMut(&mut J) -> Result<bool>) -> Result<()> {
-        while let Some(mut job) = self.spare.pop() {
-            if !fill(&mut job)? || !self.workers[self.turn].push(job) {
-                break;
+/// The rings by which the baton comes and goes.
+type Track<B> = (Outlet<Box<B>>, Inlet<Box<B>>);
+
+/// However this ends, its rings close, which ends the next worker.
+fn take_turns<F, W: Worker<F>>(
+    mut worker: W,
+    (mut batons, mut onward): Track<Baton<F, W::Job>>,
+    mut done: Inlet<(Box<W::Job>, Filled)>,
+) -> Result<()> {
+    let mut kept = None;
+    while let Some(mut baton) = kept.take().or_else(|| batons.pop())
+        && let Some(mut job) = baton.spare.pop()
+    {
+        let filled = worker.fill(&mut baton.from, &mut job)?;
+        match filled {
+            Filled::Work => {
+                onward.push(baton);
+                worker.work(&mut job);
             }
-            self.turn = (self.turn + 1) % self.workers.len();
+            Filled::News => kept = Some(baton),
+            Filled::Nothing => break,
         }
-        Ok(())
+        if !done.push((job, filled)) {
+            break;
+        }
     }
+    Ok(())
 }
 
 impl<J> Collector<J> {
     /// Shows the next finished job to `take`, or returns `None` after the last.
     pub(crate) fn next<T>(&mut self, take: impl FnOnce(&mut J) -> T) -> Option<T> {
-        let mut job = self.workers[self.turn].pop()?;
-        self.turn = (self.turn + 1) % self.workers.len();
+        let (mut job, filled) = self.workers[self.turn].pop()?;
+        if filled == Filled::Work {
+            self.turn = (self.turn + 1) % self.workers.len();
+        }
         let taken = take(&mut job);
         self.spare.push(job);
         Some(taken)
@@ -90,23 +115,46 @@ impl<J> Collector<J> {
 
 #[cfg(test)]
 mod tests {
+    use std::ops::RangeInclusive;
+
     use super::*;
     use crate::backend::file::Stop;
     use crate::error::Error;
 
-    /// Squares numbers from 1 to `last`, in workers that cannot bear `fatal`.
+    /// Squares numbers, but for multiples of five. It cannot bear `fatal`.
+    #[derive(Clone, Copy)]
+    struct Squarer {
+        fatal: u64,
+    }
+
+    impl Worker<RangeInclusive<u64>> for Squarer {
+        type Job = u64;
+
+        fn fill(&mut self, numbers: &mut RangeInclusive<u64>, job: &mut u64) -> Result<Filled> {
+            Ok(match numbers.next().inspect(|number| *job = *number) {
+                Some(number) if number.is_multiple_of(5) => Filled::News,
+                Some(_) => Filled::Work,
+                None => Filled::Nothing,
+            })
+        }
+
+        fn work(&mut self, job: &mut u64) {
+            assert!(*job != self.fatal, "unlucky {job}");
+            *job *= *job;
+        }
+    }
+
+    fn expected(last: u64) -> Vec<u64> {
+        (1..=last)
+            .map(|n| if n % 5 == 0 { n } else { n * n })
+            .collect()
+    }
+
     fn squares(workers: usize, last: u64, fatal: u64) -> (Vec<u64>, Option<Error>) {
         let mut results = Vec::new();
         let failure = Crew::run(&Stop::default(), |crew| {
-            let (dispatcher, mut collector) = start(crew, workers, move || {
-                move |job: &mut u64| {
-                    assert!(*job != fatal, "unlucky {job}");
-                    *job *= *job;
-                }
-            })?;
-            let mut numbers = 1..=last;
-            crew.spawn("feeder", move || {
-                dispatcher.feed(|job| Ok(numbers.next().map(|number| *job = number).is_some()))
+            let mut collector = start(crew, workers, workers + 1, 1..=last, move || Squarer {
+                fatal,
             })?;
             results.extend(std::iter::from_fn(|| collector.next(|job| *job)));
             Ok(())
@@ -117,17 +165,14 @@ mod tests {
     #[test]
     fn results_keep_their_order_with_any_number_of_workers() {
         for workers in [1, 2, 7] {
-            assert_eq!(
-                squares(workers, 5000, 0),
-                ((1..=5000).map(|n| n * n).collect(), None)
-            );
+            assert_eq!(squares(workers, 5000, 0), (expected(5000), None));
         }
     }
 
     #[test]
     fn a_failing_worker_ends_an_endless_run_with_its_cause_and_the_results_so_far() {
         let (results, failure) = squares(3, u64::MAX, 13);
-        assert_eq!(results, (1..13).map(|n| n * n).collect::<Vec<_>>());
+        assert_eq!(results, expected(12));
         assert_eq!(
             failure,
             Some(Error::System("the worker thread failed: unlucky 13".into()))

@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 
 use crate::channel::{Amplifier, Channel, Impairments, Input, PowerMeter, Random};
-use crate::dsp::{C32, history::Stretch};
+use crate::dsp::{C32, history::Extract};
 use crate::error::Result;
 use crate::link::sender::Sender;
 use crate::link::stream::Payload;
@@ -102,22 +102,14 @@ pub(crate) fn listen(
         Synchroniser::new(engine.level, framing),
         SlotReceiver::new(engine),
     );
-    let (mut samples, mut outcome) = (Vec::new(), Outcome::default());
+    let (mut samples, mut outcome) = (Extract::default(), Outcome::default());
     synchroniser.push(stream);
     synchroniser.finish();
     while let Some(event) = synchroniser.next(&mut samples) {
         match &event {
             Event::Burst(_) => take(&event, None),
             Event::Slot(slot) => {
-                receiver.receive(
-                    &slot.slot,
-                    Stretch {
-                        origin: slot.origin,
-                        samples: &samples,
-                    },
-                    &slot.lock,
-                    &mut outcome,
-                );
+                receiver.receive(&slot.slot, samples.stretch(), &slot.lock, &mut outcome);
                 take(&event, Some(&outcome));
             }
         }

@@ -6,23 +6,26 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use super::air::air;
+use crate::backend::BLOCK_SAMPLES;
 use crate::channel::Impairments;
-use crate::coding::ldpc::{Code, Decoder, DecoderSettings, Encoder, Graph};
 use crate::coding::rate::CodeRate;
-use crate::dsp::bits::Bits;
-use crate::dsp::{C32, fft::Fft, format::SampleFormat, history::Stretch};
+use crate::dsp::history::{Extract, Stretch};
+use crate::dsp::{C32, fft::Fft, format::SampleFormat, zeros};
 use crate::error::{Error, Result};
 use crate::modulation::Modulation;
 use crate::phy::codec::{Engine, Equalised};
-use crate::phy::receive::{Equaliser, Outcome, SlotReceiver};
+use crate::phy::receive::{Equaliser, SlotReceiver};
 use crate::phy::scheme::{Scheme, Signal};
 use crate::phy::sync::{Event, Framing, SlotEvent, Synchroniser};
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
-use crate::waveform::{Waveform, carrier::Carrier, layout::Layout, modulator::Modulator};
+use crate::waveform::carrier::{Carrier, SYMBOLS_PER_SLOT};
+use crate::waveform::{Waveform, layout::Layout, modulator::Modulator};
 
-const SLOTS: u64 = 20;
 pub(crate) const SNR_DB: f64 = 28.0;
+/// A host's speed comes and goes, so every stage is timed in each of several rounds.
+const ROUNDS: usize = 4;
+const SLOTS: usize = 20;
 
 /// The time that one stage takes for one slot.
 pub(crate) struct Stage {
@@ -32,25 +35,24 @@ pub(crate) struct Stage {
     pub(crate) seconds: f64,
 }
 
-/// The throughput of one kernel alone.
-pub(crate) struct Kernel {
-    pub(crate) name: String,
-    pub(crate) per_second: f64,
-    pub(crate) unit: &'static str,
-}
-
 pub(crate) struct Bench {
     pub(crate) scheme: Scheme,
     pub(crate) floor_seconds: f64,
     pub(crate) transmit: Vec<Stage>,
     pub(crate) receive: Vec<Stage>,
-    pub(crate) kernels: Vec<Kernel>,
+}
+
+impl Bench {
+    /// Of the receiver's stages that only one worker at a time can run.
+    pub(crate) fn serial_seconds(&self) -> f64 {
+        self.receive[..2].iter().map(|stage| stage.seconds).sum()
+    }
 }
 
 /// The best time of several tries, each of which repeats `work` often enough to be timed.
 pub(super) fn best_time(mut work: impl FnMut()) -> f64 {
     let (start, mut best) = (Instant::now(), f64::MAX);
-    while start.elapsed() < Duration::from_millis(60) {
+    while start.elapsed() < Duration::from_millis(40) {
         let (begun, mut runs) = (Instant::now(), 0.0);
         while begun.elapsed() < Duration::from_millis(2) {
             work();
@@ -69,60 +71,80 @@ fn stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
     }
 }
 
-/// NR's widest carrier below 7 GHz, at its highest rate for 256QAM.
-fn wide_case() -> Result<Scheme> {
-    let code_rate = CodeRate::new(948.0 / 1024.0)?;
+/// A stage whose `work` is a whole burst.
+fn burst_stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
+    Stage {
+        name,
+        nested,
+        seconds: best_time(work) / SLOTS as f64,
+    }
+}
+
+pub(super) fn lost_burst() -> Error {
+    Error::System("the benchmark's own burst was not found".to_owned())
+}
+
+/// 256QAM at NR's highest rate.
+pub(super) fn densest(carrier: Carrier) -> Result<Scheme> {
     let signal = Signal {
         waveform: Waveform::CpOfdm,
         modulation: Modulation::of_order(8),
-        code_rate,
+        code_rate: CodeRate::new(948.0 / 1024.0)?,
         dmrs_additional: 1,
     };
-    Scheme::burst(Carrier::new(30, 273, None)?, signal)
+    Scheme::burst(carrier, signal)
 }
 
-pub(crate) fn run(engine: Engine) -> Result<Bench> {
-    let scheme = wide_case()?;
-    let carrier = scheme.carrier();
-    let impairments = Impairments {
+pub(super) fn impairments() -> Impairments {
+    Impairments {
         snr_db: Some(SNR_DB),
         cfo_hz: 1000.0,
         ..Impairments::default()
-    };
-    let stream = air(engine, scheme, &impairments, SLOTS, 1)?;
-    let (mut slots, mut samples) = (Vec::new(), Vec::new());
-    scan(
-        &mut Synchroniser::new(engine.level, Framing::bursts(carrier)),
-        &stream,
-        &mut samples,
-        |event, samples| slots.push((event, samples.to_vec())),
-    );
-    let (event, _) = slots
-        .first()
-        .ok_or_else(|| Error::System("the benchmark's own burst was not found".to_owned()))?;
-
-    let (mut fft, mut bins) = (Fft::forward(carrier.fft()), vec![C32::ZERO; carrier.fft()]);
-    let floor_seconds = 14.0 * best_time(|| fft.run(black_box(&mut bins)));
-    Ok(Bench {
-        scheme,
-        floor_seconds,
-        transmit: transmit(engine, event),
-        receive: receive(engine, &stream, &slots),
-        kernels: kernels(engine, &stream),
-    })
+    }
 }
 
-fn scan(
+pub(crate) fn run(engine: Engine) -> Result<Bench> {
+    let scheme = densest(Carrier::new(30, 273, None)?)?;
+    let (carrier, mut slots) = (scheme.carrier(), Vec::new());
+    let stream = air(engine, scheme, &impairments(), SLOTS as u64, 1)?;
+    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(carrier));
+    scan(
+        &mut synchroniser,
+        &stream,
+        &mut Extract::default(),
+        |event, _| slots.push(event),
+    );
+    let first = slots.first().ok_or_else(lost_burst)?;
+
+    let (mut fft, mut bins) = (Fft::forward(carrier.fft()), zeros(carrier.fft()));
+    let mut round = || Bench {
+        scheme,
+        floor_seconds: SYMBOLS_PER_SLOT as f64 * best_time(|| fft.run(black_box(&mut bins))),
+        transmit: transmit(engine, first),
+        receive: receive(engine, &stream, &slots),
+    };
+    let mut best = round();
+    for next in (1..ROUNDS).map(|_| round()) {
+        best.floor_seconds = best.floor_seconds.min(next.floor_seconds);
+        let stages = best.transmit.iter_mut().chain(&mut best.receive);
+        for (best, next) in stages.zip(next.transmit.iter().chain(&next.receive)) {
+            best.seconds = best.seconds.min(next.seconds);
+        }
+    }
+    Ok(best)
+}
+
+pub(super) fn scan(
     synchroniser: &mut Synchroniser,
     stream: &[C32],
-    samples: &mut Vec<C32>,
-    mut take: impl FnMut(SlotEvent, &[C32]),
+    samples: &mut Extract,
+    mut take: impl FnMut(SlotEvent, Stretch<'_>),
 ) {
-    for block in stream.chunks(1 << 15) {
+    for block in stream.chunks(BLOCK_SAMPLES) {
         synchroniser.push(block);
         while let Some(event) = synchroniser.next(samples) {
             if let Event::Slot(event) = event {
-                take(event, samples);
+                take(event, samples.stretch());
             }
         }
     }
@@ -161,37 +183,42 @@ fn transmit(engine: Engine, event: &SlotEvent) -> Vec<Stage> {
     ]
 }
 
-fn receive(engine: Engine, stream: &[C32], slots: &[(SlotEvent, Vec<C32>)]) -> Vec<Stage> {
-    let (event, samples) = &slots[slots.len() / 2];
-    let (scheme, lock, stretch) = (
-        event.slot.scheme,
-        &event.lock,
+/// Decoding takes longer for some noise than for other, so it is timed over all the `slots`.
+fn receive(engine: Engine, stream: &[C32], slots: &[SlotEvent]) -> Vec<Stage> {
+    let (event, stretch) = (
+        &slots[slots.len() / 2],
         Stretch {
-            origin: event.origin,
-            samples,
+            origin: 0,
+            samples: stream,
         },
     );
-    let (mut layout, mut heard, mut outcome) =
-        (Layout::default(), Equalised::default(), Outcome::default());
+    let (scheme, lock, mut layout) = (event.slot.scheme, &event.lock, Layout::default());
+    let mut equaliser = Equaliser::new(engine.level, scheme.carrier(), scheme.format.subcarriers());
+    let equalise = |event: &SlotEvent| {
+        let mut heard = Equalised::default();
+        layout.set_slot(&scheme.format, event.slot.number);
+        equaliser.estimate(stretch, &event.lock, &layout);
+        equaliser.equalise(stretch, &event.lock, &layout, &mut heard);
+        heard
+    };
+    let all: Vec<Equalised> = slots.iter().map(equalise).collect();
     layout.set_slot(&scheme.format, event.slot.number);
     let (mut bytes, mut converted) = (vec![0; 4 * layout.len], vec![C32::ZERO; layout.len]);
-    SampleFormat::Ci16.encode(engine.level, &samples[..layout.len], true, &mut bytes);
+    SampleFormat::Ci16.encode(engine.level, &stream[..layout.len], true, &mut bytes);
     let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(scheme.carrier()));
     let (mut receiver, mut codec) = (SlotReceiver::new(engine), scheme.codec.build(engine));
-    let mut equaliser = Equaliser::new(engine.level, scheme.carrier(), layout.width);
-    let mut scratch = Vec::new();
-    let per_burst = best_time(|| scan(&mut synchroniser, stream, &mut scratch, |_, _| {}));
+    let (mut heard, mut outcome, mut extract) = Default::default();
     vec![
         stage("convert from ci16", false, || {
             _ = black_box(SampleFormat::Ci16.decode(engine.level, &bytes, &mut converted))
         }),
-        Stage {
-            name: "synchronise",
-            nested: false,
-            seconds: per_burst / SLOTS as f64,
-        },
-        stage("slot", false, || {
-            receiver.receive(&event.slot, stretch, lock, &mut outcome)
+        burst_stage("synchronise", false, || {
+            scan(&mut synchroniser, stream, &mut extract, |_, _| {})
+        }),
+        burst_stage("slot", false, || {
+            for event in slots {
+                receiver.receive(&event.slot, stretch, &event.lock, &mut outcome);
+            }
         }),
         stage("estimate", true, || {
             _ = black_box(equaliser.estimate(stretch, lock, &layout))
@@ -199,70 +226,9 @@ fn receive(engine: Engine, stream: &[C32], slots: &[(SlotEvent, Vec<C32>)]) -> V
         stage("FFT and equalise", true, || {
             equaliser.equalise(stretch, lock, &layout, &mut heard)
         }),
-        stage("demap and decode", true, || {
-            _ = black_box(codec.decode(&heard))
+        burst_stage("demap and decode", true, || {
+            all.iter()
+                .for_each(|heard| _ = black_box(codec.decode(heard)))
         }),
     ]
-}
-
-fn kernels(engine: Engine, stream: &[C32]) -> Vec<Kernel> {
-    let (level, mut kernels) = (engine.level, Vec::new());
-    let mut add = |name: String, count: usize, unit: &'static str, seconds: f64| {
-        kernels.push(Kernel {
-            name,
-            per_second: count as f64 / seconds,
-            unit,
-        })
-    };
-    // Any samples will do as noise, and as LLRs that never converge.
-    let noise: &[C32] = &stream[stream.len() / 2..];
-    for (graph, number, rows) in [
-        (Graph::One, 1, 4),
-        (Graph::One, 1, 46),
-        (Graph::Two, 2, 4),
-        (Graph::Two, 2, 42),
-    ] {
-        let code = Code::at_least(graph, 384);
-        let rate = code.message_bits() as f32 / (code.bits_in_rows(rows) - 2 * code.z) as f32;
-        let llrs: Vec<f32> = noise[..code.bits_in_rows(rows)]
-            .iter()
-            .map(|x| 30.0 * x.re)
-            .collect();
-        let settings = DecoderSettings {
-            iterations: 6,
-            early_stop: false,
-            ..engine.decoder
-        };
-        let (mut decoder, mut message) = (
-            Decoder::new(level, code, rows, settings),
-            vec![0; code.message_bits() / 8],
-        );
-        let seconds = best_time(|| _ = decoder.decode(&llrs, &mut message, &mut |_| true));
-        add(
-            format!("LDPC decode, graph {number}, rate {rate:.3}, 6 iterations"),
-            code.message_bits(),
-            "bit/s",
-            seconds,
-        );
-        let (mut encoder, mut codeword) = (Encoder::new(level, code), Bits::default());
-        let seconds = best_time(|| encoder.encode(&message, rows, &mut codeword));
-        add(
-            format!("LDPC encode, graph {number}, rate {rate:.3}"),
-            code.message_bits(),
-            "bit/s",
-            seconds,
-        );
-    }
-    let (mut synchroniser, mut scratch) = (
-        Synchroniser::new(level, Framing::bursts(Carrier::DEFAULT)),
-        Vec::new(),
-    );
-    let seconds = best_time(|| scan(&mut synchroniser, noise, &mut scratch, |_, _| {}));
-    add(
-        "search on the default carrier".to_owned(),
-        noise.len(),
-        "S/s",
-        seconds,
-    );
-    kernels
 }

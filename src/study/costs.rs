@@ -3,11 +3,11 @@
 use std::hint::black_box;
 
 use super::air::{air, listen};
-use super::bench::best_time;
+use super::bench::{best_time, lost_burst};
 use crate::channel::Impairments;
 use crate::coding::rate::CodeRate;
 use crate::dsp::{C32, history::Stretch};
-use crate::error::{Error, Result, invalid};
+use crate::error::{Result, invalid};
 use crate::link::{hints::snr_needed_db, stream::pattern_transfer};
 use crate::modulation::{Heard, Modulation};
 use crate::phy::block::pattern;
@@ -63,9 +63,7 @@ pub(crate) fn cost(engine: Engine, modulation: Modulation) -> Result<Cost> {
         |event, _| last = Some(*event),
     );
     let Some(Event::Slot(event)) = last else {
-        return Err(Error::System(
-            "the benchmark's own burst was not found".to_owned(),
-        ));
+        return Err(lost_burst());
     };
     let (mut receiver, mut outcome) = (SlotReceiver::new(engine), Outcome::default());
     let stretch = Stretch {
@@ -76,7 +74,7 @@ pub(crate) fn cost(engine: Engine, modulation: Modulation) -> Result<Cost> {
         scheme,
         snr_db,
         demap_seconds: demap(engine, &scheme, snr_db),
-        transmit_seconds: transmit(engine, event.slot),
+        transmit_seconds: transmit_seconds(engine, event.slot),
         receive_seconds: best_time(|| {
             receiver.receive(&event.slot, stretch, &event.lock, &mut outcome)
         }),
@@ -104,7 +102,12 @@ fn demap(engine: Engine, scheme: &Scheme, snr_db: f64) -> f64 {
         / DEMAPPED as f64
 }
 
-fn transmit(engine: Engine, own: Slot) -> f64 {
+pub(super) fn transmit_seconds(engine: Engine, slot: Slot) -> f64 {
+    best_time(sending(engine, slot))
+}
+
+/// What makes the samples of this slot, each time that it is called.
+pub(super) fn sending(engine: Engine, own: Slot) -> impl FnMut() {
     let other = own.scheme.partner().map(|scheme| Slot {
         scheme,
         len: scheme.payload_bytes(),
@@ -118,5 +121,5 @@ fn transmit(engine: Engine, own: Slot) -> f64 {
         pattern(slot.transfer.id, 0, slot.len, payload);
     }
     let (mut transmitter, mut samples) = (Transmitter::new(engine, &own.scheme, 0.04), Vec::new());
-    best_time(|| transmitter.slot(&slots, &payloads, &mut samples))
+    move || transmitter.slot(&slots, &payloads, &mut samples)
 }

@@ -3,7 +3,10 @@
 pub(crate) mod air;
 pub(crate) mod backoff;
 pub(crate) mod bench;
+pub(crate) mod chain;
 pub(crate) mod costs;
+pub(crate) mod headroom;
+pub(crate) mod kernels;
 pub(crate) mod papr;
 mod parallel;
 pub(crate) mod probe;

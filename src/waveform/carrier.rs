@@ -123,6 +123,10 @@ impl Carrier {
         9 * self.fft / 128
     }
 
+    pub(crate) fn slot_seconds(self) -> f64 {
+        1e-3 / self.slots_per_ms() as f64
+    }
+
     pub(crate) fn slots_per_ms(self) -> u64 {
         self.scs_khz as u64 / 15
     }

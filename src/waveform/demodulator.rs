@@ -6,7 +6,7 @@ use super::layout::{Layout, Symbol};
 use crate::dsp::lanes::{Complexes, Oscillator, splat, starts};
 use crate::dsp::resample::{GROUP, REACH, resample};
 use crate::dsp::simd::dispatch;
-use crate::dsp::{C32, C64, Level, fft::Fft, history::Stretch, turn, vector};
+use crate::dsp::{Aligned, C32, C64, Level, fft::Fft, history::Stretch, turn, vector, zeros};
 
 /// The map `direct * x + image * conj(x) + offset`, which can undo DC and IQ imbalance.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -77,11 +77,22 @@ impl Lock {
     }
 }
 
+/// The subcarriers on one side of DC, as the FFT leaves them: `bins[n]` is yet to be multiplied by
+/// `first`, and turned by `n * slope` cycles.
+#[derive(Clone, Copy)]
+pub(crate) struct Sideband<'a> {
+    /// The index in the layout of the first of them.
+    pub(crate) at: usize,
+    pub(crate) bins: &'a [C32],
+    pub(crate) first: C64,
+    pub(crate) slope: f64,
+}
+
 pub(crate) struct Demodulator {
     level: Level,
     carrier: Carrier,
     fft: Fft,
-    bins: Vec<C32>,
+    bins: Aligned<C32>,
     corrected: Vec<C32>,
 }
 
@@ -91,7 +102,7 @@ impl Demodulator {
             level,
             carrier,
             fft: Fft::forward(carrier.fft()),
-            bins: vec![C32::ZERO; carrier.fft()],
+            bins: zeros(carrier.fft()),
             corrected: Vec::new(),
         }
     }
@@ -111,34 +122,45 @@ impl Demodulator {
         symbol: &Symbol,
         row: &mut [C32],
     ) {
+        let level = self.level;
+        for side in self.transform(stream, lock, layout, symbol) {
+            let part = &mut row[side.at..][..side.bins.len()];
+            vector::mix(level, side.bins, side.first, side.slope, part);
+        }
+    }
+
+    /// The same, short of the last step, for a caller that takes that along with its own.
+    pub(crate) fn transform(
+        &mut self,
+        stream: Stretch<'_>,
+        lock: &Lock,
+        layout: &Layout,
+        symbol: &Symbol,
+    ) -> [Sideband<'_>; 2] {
         let size = self.bins.len();
         // The window opens in the middle of what the cross-fade leaves of the middle echo's prefix,
         // as far as it can be from both the symbol before and the symbol after.
         let clean = self.carrier.prefix() as f64 - fade_len(self.carrier, layout.shaped);
         let early = clean / 2.0 - lock.centre;
         let position = lock.start + (symbol.body as f64 - early) * lock.step;
-        let Some(late) = self.window(stream, lock, position) else {
-            row.fill(C32::ZERO);
-            return;
-        };
-        self.fft.run(&mut self.bins);
-
-        let slope = (early - late) / size as f64;
-        let (below, above) = row.split_at_mut(layout.below_dc());
-        let (low_bin, high_bin) = layout.bins(size);
-        for (part, bin, subcarrier) in [
-            (below, low_bin, layout.first_subcarrier),
-            (above, high_bin, high_bin as isize),
-        ] {
-            let first = turn(slope * subcarrier as f64 - symbol.phase) / size as f64;
-            vector::mix(
-                self.level,
-                &self.bins[bin..][..part.len()],
-                first,
-                slope,
-                part,
-            );
+        let late = self.window(stream, lock, position);
+        match late {
+            Some(_) => self.fft.run(&mut self.bins),
+            None => self.bins.fill(C32::ZERO),
         }
+
+        let slope = (early - late.unwrap_or(0.0)) / size as f64;
+        let ((low_bin, high_bin), below) = (layout.bins(size), layout.below_dc());
+        [
+            (0..below, low_bin, layout.first_subcarrier),
+            (below..layout.width, high_bin, high_bin as isize),
+        ]
+        .map(|(part, bin, subcarrier)| Sideband {
+            at: part.start,
+            bins: &self.bins[bin..][..part.len()],
+            first: turn(slope * subcarrier as f64 - symbol.phase) / size as f64,
+            slope,
+        })
     }
 
     /// Fills the FFT's input from about `position`, and returns how many samples late it is.
@@ -186,14 +208,17 @@ impl Demodulator {
 
 /// Applies the front end, then removes the carrier offset, starting from the phasor `first`.
 fn correct(level: Level, input: &[C32], lock: &Lock, first: C64, out: &mut [C32]) {
+    if lock.front_end == FrontEnd::undoing(C32::ZERO, C32::ZERO) {
+        return vector::mix(level, input, first, -lock.frequency, out);
+    }
     dispatch!(level, simd => {
         let mut oscillator = Oscillator::new(simd, first, -lock.frequency);
         let direct = splat(simd, lock.front_end.direct);
         let image = Complexes::splat(simd, lock.front_end.image);
         let offset = Complexes::splat(simd, lock.front_end.offset);
         for at in starts(input.len()) {
-            let x = Complexes::load(simd, input, at);
-            ((x.scale(direct) + image.mul_conj(x) + offset) * oscillator.advance()).store(out, at);
+            let x = Complexes::load_shuffled(simd, input, at);
+            ((x.scale(direct) + image.mul_conj(x) + offset) * oscillator.advance()).store_shuffled(out, at);
         }
     });
 }

@@ -2,11 +2,11 @@
 
 use super::carrier::Carrier;
 use super::layout::{Layout, Symbol};
-use crate::dsp::{C32, Level, fft::Fft, narrow, turn, vector};
+use crate::dsp::{Aligned, C32, Level, fft::Fft, narrow, turn, vector, zeros};
 
 pub(crate) struct Modulator {
     level: Level,
-    fft_size: usize,
+    bins: Aligned<C32>,
     ifft: Fft,
     spread: Fft,
     row: Vec<C32>,
@@ -17,7 +17,7 @@ impl Modulator {
     pub(crate) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
         Self {
             level,
-            fft_size: carrier.fft(),
+            bins: zeros(carrier.fft()),
             ifft: Fft::inverse(carrier.fft()),
             spread: Fft::forward(width),
             row: vec![C32::ZERO; width],
@@ -64,21 +64,24 @@ impl Modulator {
         amplitude: f64,
         out: &mut [C32],
     ) {
-        let end = symbol.body + self.fft_size;
-        let bins = &mut out[symbol.body..end];
-        let gain = narrow(turn(symbol.phase) * amplitude);
-        let ((below, above), (low_bin, high_bin)) =
-            (row.split_at(layout.below_dc()), layout.bins(self.fft_size));
-        bins.fill(C32::ZERO);
-        vector::scale(self.level, below, gain, &mut bins[low_bin..][..below.len()]);
+        let (bins, gain) = (&mut self.bins[..], narrow(turn(symbol.phase) * amplitude));
+        let ((below, above), size) = (row.split_at(layout.below_dc()), bins.len());
+        let (low_bin, high_bin) = layout.bins(size);
+        let low_bin = if below.is_empty() { size } else { low_bin };
+        bins[..high_bin].fill(C32::ZERO);
         vector::scale(
             self.level,
             above,
             gain,
             &mut bins[high_bin..][..above.len()],
         );
+        bins[high_bin + above.len()..low_bin].fill(C32::ZERO);
+        vector::scale(self.level, below, gain, &mut bins[low_bin..][..below.len()]);
+        bins[low_bin + below.len()..].fill(C32::ZERO);
         self.ifft.run(bins);
-        out.copy_within(end - symbol.prefix..end, symbol.body - symbol.prefix);
+        out[symbol.body - symbol.prefix..symbol.body]
+            .copy_from_slice(&bins[size - symbol.prefix..]);
+        out[symbol.body..][..size].copy_from_slice(bins);
     }
 }
 

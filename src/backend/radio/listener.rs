@@ -1,6 +1,6 @@
 //! Reads a radio in blocks, finds its gaps, and passes over what comes while its gain settles.
 
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use super::agc::{Agc, Verdict};
 use super::device::{Ci16, Fault, RxStream, Span};
@@ -11,7 +11,9 @@ use crate::dsp::simd::dispatch;
 use crate::error::{Error, Result};
 use crate::units::power_to_db;
 
-pub(crate) const BLOCK_SECONDS: f64 = 0.005;
+/// A slot waits for the block that holds its end, so blocks are short. The gain is judged on longer ones.
+pub(crate) const BLOCK_SECONDS: f64 = 0.000_25;
+const JUDGED_SECONDS: f64 = 0.005;
 /// DC removal and filters take this long to settle after a start.
 const START_SECONDS: f64 = 0.02;
 /// The same after a change of gain, and what is allowed for samples in flight without a clock.
@@ -27,6 +29,8 @@ const BLAME_SECONDS: f64 = 1.0;
 pub(crate) struct Heard {
     pub(crate) gap: Option<Gap>,
     pub(crate) samples: Vec<Ci16>,
+    /// When the driver gave the last of them.
+    pub(crate) at: Option<Instant>,
 }
 
 /// Compares each timestamp with the one before and the samples between them.
@@ -204,6 +208,7 @@ impl Listener {
     /// Reads a block's worth of time. Returns false if that is being passed over.
     pub(crate) fn next(&mut self, block: &mut Heard) -> Result<bool> {
         self.read_block(block)?;
+        block.at = Some(Instant::now());
         let (len, lost) = (
             block.samples.len() as u64,
             block.gap.map_or(0, |gap| gap.lost),
@@ -250,7 +255,12 @@ impl Listener {
 
     /// Reads until the block is full or a gap comes.
     fn read_block(&mut self, block: &mut Heard) -> Result<()> {
-        let len = (BLOCK_SECONDS * self.rate) as usize;
+        let judged = self.agc.is_some() || self.position < self.unsettled_until;
+        let len = (if judged {
+            JUDGED_SECONDS
+        } else {
+            BLOCK_SECONDS
+        } * self.rate) as usize;
         block.samples.clear();
         block.samples.reserve(len + self.chunk.len());
         loop {

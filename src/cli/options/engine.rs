@@ -13,7 +13,7 @@ use crate::phy::codec::Engine;
 const MOST_DEFAULT_THREADS: usize = 8;
 pub(crate) const MOST_THREADS: u16 = 256;
 
-fn cores() -> usize {
+pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZero::get)
 }
 
@@ -61,7 +61,7 @@ pub(crate) struct DecoderOptions {
     /// fast or exact [default: fast, or exact for the accurate decoder]
     #[arg(long, value_name = "NAME")]
     demapper: Option<Metric>,
-    /// The most LDPC iterations [default: 20, or 50 for the accurate decoder]
+    /// The most LDPC iterations [default: 18, or 50 for the accurate decoder]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1000))]
     iterations: Option<u16>,
 }

@@ -18,7 +18,7 @@ mod table;
 
 pub(super) use carrier::CarrierOptions;
 pub(super) use channel::{ChannelOptions, describe_channel, describe_channel_or};
-pub(super) use engine::{DecoderOptions, EngineOptions, MOST_THREADS};
+pub(super) use engine::{DecoderOptions, EngineOptions, MOST_THREADS, cores};
 pub(super) use feedback::{FeedbackOptions, auto_target};
 pub(super) use framing::{FramingOptions, scheme_of};
 pub(super) use measure::{AdjacentOptions, MeasureOptions, with_room};

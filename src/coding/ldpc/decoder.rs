@@ -1,15 +1,17 @@
 //! The layered decoder's loop, written once over its two check rules.
 
+use std::ops::{Neg, Range};
 use std::str::FromStr;
 
 use fearless_simd::Simd;
 
-use super::graph::{CORE_ROWS, Code, LARGEST_Z};
+use super::CERTAIN;
+use super::graph::{CORE_ROWS, Code};
 use super::min_sum::MinSum;
-use super::schedule::{Arena, Column, Layer, Schedule};
+use super::schedule::{Arena, Layer, Schedule, WIDEST_VECTOR};
 use super::sum_product::SumProduct;
+use crate::coding::scramble::Flips;
 use crate::dsp::Level;
-use crate::dsp::bits::Bits;
 use crate::dsp::simd::dispatch;
 use crate::error::{Error, Result};
 use crate::units::parse_either;
@@ -51,7 +53,7 @@ pub(crate) struct DecoderSettings {
 
 impl DecoderSettings {
     pub(crate) fn new(kind: DecoderKind) -> Self {
-        let iterations = if kind == DecoderKind::Fast { 20 } else { 50 };
+        let iterations = if kind == DecoderKind::Fast { 18 } else { 50 };
         Self {
             kind,
             iterations,
@@ -64,18 +66,20 @@ impl DecoderSettings {
 #[derive(Clone, Copy)]
 pub(super) struct Pass {
     pub(super) z: usize,
+    /// Whether no messages have been sent yet. Their place holds those of the block before.
+    pub(super) first: bool,
     /// Whether a rule that overstates its messages should make up for that.
     pub(super) scaled: bool,
 }
 
 /// The arithmetic of one decoder.
 pub(super) trait Rule {
-    type Belief: Copy + Default;
+    type Belief: Copy + Default + Neg<Output = Self::Belief>;
 
     fn lanes<S: Simd>(simd: S) -> usize;
 
-    /// Converts the LLRs of one column.
-    fn convert<S: Simd>(simd: S, llrs: &[f32], out: &mut Column<Self::Belief>);
+    /// `out` is as long as `llrs`.
+    fn convert<S: Simd>(simd: S, llrs: &[f32], out: &mut [Self::Belief]);
 
     /// Updates one row. `own` is the row's own parity column, whose belief is of no use to any
     /// other row. `messages` holds a vector for each read.
@@ -83,22 +87,28 @@ pub(super) trait Rule {
         simd: S,
         layer: &Layer,
         pass: Pass,
-        own: Option<&Column<Self::Belief>>,
+        own: Option<&[Self::Belief]>,
         messages: &mut [Self::Belief],
         arena: &mut Arena<Self::Belief>,
     );
+
+    /// Which lanes have an odd number of negative beliefs among the vectors at these places.
+    fn parity<S: Simd>(simd: S, reads: &[u16], arena: &Arena<Self::Belief>) -> u64;
 
     /// Which lanes are negative and which are zero, with lane 0 in bit 0.
     fn signs<S: Simd>(simd: S, lanes: &[Self::Belief]) -> (u64, u64);
 }
 
 struct Layered<R: Rule> {
+    level: Level,
     schedule: Schedule,
+    /// What was heard of each bit of the codeword, and a vector to spare.
+    heard: Vec<R::Belief>,
     arena: Box<Arena<R::Belief>>,
-    own_columns: Vec<Column<R::Belief>>,
     /// Longer than needed, so that an aligned part of it can be used.
     messages: Vec<R::Belief>,
-    decided: Bits,
+    /// With the first bit lowest in each byte, and a word to spare.
+    decided: Vec<u8>,
 }
 
 impl<R: Rule> Layered<R> {
@@ -108,123 +118,144 @@ impl<R: Rule> Layered<R> {
         let vectors: usize = schedule.layers.iter().map(|layer| layer.reads.len()).sum();
         let zero = R::Belief::default();
         Self {
+            level,
             schedule,
+            heard: vec![zero; code.bits_in_rows(rows) + WIDEST_VECTOR],
             arena: Box::new(Arena([zero; _])),
-            own_columns: vec![Column([zero; _]); rows - CORE_ROWS],
             messages: vec![zero; vectors * lanes + 64],
-            decided: Bits::default(),
+            decided: vec![0; code.message_bits() / 8 + 8],
         }
+    }
+
+    fn reset(&mut self, zeros: &[Range<usize>]) {
+        self.put(0, &[CERTAIN]);
+        let certain = self.heard[0];
+        self.heard.fill(R::Belief::default());
+        for range in zeros {
+            self.heard[range.clone()].fill(certain);
+        }
+    }
+
+    fn put(&mut self, at: usize, llrs: &[f32]) {
+        dispatch!(self.level, simd => R::convert(simd, llrs, &mut self.heard[at..][..llrs.len()]));
+    }
+
+    fn flip(&mut self, at: usize, Flips { bytes, mask }: Flips<'_>) {
+        dispatch!(self.level, _simd => {
+            for (belief, byte) in self.heard[at..].iter_mut().zip(bytes) {
+                *belief = if byte & mask == 0 { *belief } else { -*belief };
+            }
+        });
     }
 
     fn decode(
         &mut self,
-        level: Level,
         settings: DecoderSettings,
-        llrs: &[f32],
         message: &mut [u8],
         checks: &mut dyn FnMut(&[u8]) -> bool,
     ) -> bool {
-        dispatch!(level, simd => self.load(simd, llrs));
-        let mut scaled = true;
+        self.load();
+        let (z, mut scaled) = (self.schedule.code.z, true);
         for iteration in 1..=settings.iterations {
-            if iteration > 1 && iteration + RESCUE_ITERATIONS > settings.iterations {
-                scaled &= !dispatch!(level, simd => self.core_rows_hold(simd, STUCK_CHECKS));
+            let first = iteration == 1;
+            if !first && iteration + RESCUE_ITERATIONS > settings.iterations {
+                scaled &= !self.core_rows_hold(STUCK_CHECKS);
             }
-            dispatch!(level, simd => self.iterate(simd, scaled));
+            dispatch!(self.level, simd => self.iterate(simd, Pass { z, first, scaled }));
             // A CRC alone, tried at every iteration, would let too many wrong blocks through.
             if settings.early_stop
                 && iteration < settings.iterations
-                && dispatch!(level, simd => self.core_rows_hold(simd, 0) && self.decide(simd, message))
+                && self.core_rows_hold(0)
+                && self.decide(message)
                 && checks(message)
             {
                 return true;
             }
         }
         // A parity bit or two can stay wrong when the whole message is right.
-        dispatch!(level, simd => self.decide(simd, message) && self.core_rows_hold(simd, TOLERATED_CHECKS))
-            && checks(message)
+        self.decide(message) && self.core_rows_hold(TOLERATED_CHECKS) && checks(message)
+    }
+
+    /// Puts each core column where the first iteration expects it. Pieces of one size, which may
+    /// overrun, are much quicker to copy than its two parts.
+    fn load(&mut self) {
+        const PIECE: usize = 32;
+        let (z, arena) = (self.schedule.code.z, &mut self.arena.0);
+        dispatch!(self.level, _simd => {
+            for (column, home) in self.schedule.homes.iter().enumerate() {
+                let heard = &self.heard[column * z..][..z + PIECE];
+                let mut copy = |from: usize, to: usize| {
+                    arena[usize::from((home.base + to) as u16)..][..PIECE].copy_from_slice(&heard[from..][..PIECE]);
+                };
+                for to in (0..z).step_by(PIECE) {
+                    copy((home.rotation + to).min((home.rotation + to).wrapping_sub(z)), to);
+                }
+                copy(0, z - home.rotation);
+                arena.copy_within(home.base..home.base + WIDEST_VECTOR, home.base + z);
+            }
+        });
     }
 
     #[inline(always)]
-    fn load<S: Simd>(&mut self, simd: S, llrs: &[f32]) {
-        let (z, lanes) = (self.schedule.code.z, R::lanes(simd));
-        let (core, own) = llrs.split_at(self.schedule.homes.len() * z);
-        let mut column = Column([R::Belief::default(); LARGEST_Z]);
-        for (home, llrs) in self.schedule.homes.iter().zip(core.chunks_exact(z)) {
-            R::convert(simd, llrs, &mut column);
-            let buffer = &mut self.arena.0[home.base..];
-            buffer[..z - home.rotation].copy_from_slice(&column.0[home.rotation..z]);
-            buffer[z - home.rotation..z].copy_from_slice(&column.0[..home.rotation]);
-            buffer.copy_within(..lanes, z);
-        }
-        for (column, llrs) in self.own_columns.iter_mut().zip(own.chunks_exact(z)) {
-            R::convert(simd, llrs, column);
-        }
-        self.messages.fill(R::Belief::default());
-    }
-
-    #[inline(always)]
-    fn iterate<S: Simd>(&mut self, simd: S, scaled: bool) {
-        let z = self.schedule.code.z;
+    fn iterate<S: Simd>(&mut self, simd: S, pass: Pass) {
         let aligned = self.messages.as_ptr().align_offset(64).min(64);
         let mut messages = &mut self.messages[aligned..];
-        for (row, layer) in self.schedule.layers.iter().enumerate() {
+        for layer in &self.schedule.layers {
             let (mine, rest) = messages.split_at_mut(layer.reads.len() * R::lanes(simd));
-            let own = row
-                .checked_sub(CORE_ROWS)
-                .map(|index| &self.own_columns[index]);
-            R::update(simd, layer, Pass { z, scaled }, own, mine, &mut self.arena);
+            let own = (layer.row >= CORE_ROWS)
+                .then(|| &self.heard[self.schedule.code.bits_in_rows(layer.row)..]);
+            R::update(simd, layer, pass, own, mine, &mut self.arena);
             messages = rest;
         }
     }
 
-    #[inline(always)]
-    fn core_rows_hold<S: Simd>(&self, simd: S, mut tolerated: u32) -> bool {
-        let (z, lanes) = (self.schedule.code.z, R::lanes(simd));
-        for layer in &self.schedule.checks {
-            for (vector, reads) in layer.reads.chunks_exact(layer.writes.len()).enumerate() {
-                let mut parity = 0;
-                for &read in reads {
-                    parity ^= R::signs(simd, &self.arena.0[usize::from(read)..][..lanes]).0;
+    fn core_rows_hold(&self, mut tolerated: u32) -> bool {
+        dispatch!(self.level, simd => {
+            let (z, lanes) = (self.schedule.code.z, R::lanes(simd));
+            for layer in &self.schedule.checks {
+                for (vector, reads) in layer.reads.chunks_exact(layer.degree).enumerate() {
+                    let parity = R::parity(simd, reads, &self.arena);
+                    let failed = (parity << (64 - (z - vector * lanes).min(lanes))).count_ones();
+                    let Some(left) = tolerated.checked_sub(failed) else {
+                        return false;
+                    };
+                    tolerated = left;
                 }
-                let failed = (parity << (64 - (z - vector * lanes).min(lanes))).count_ones();
-                let Some(left) = tolerated.checked_sub(failed) else {
-                    return false;
-                };
-                tolerated = left;
             }
-        }
-        true
+            true
+        })
     }
 
     /// Writes the hard decisions, and says whether every bit has one. Silence leaves beliefs at
     /// zero, which would otherwise read as the all-zero codeword and pass its CRC.
-    #[inline(always)]
-    fn decide<S: Simd>(&mut self, simd: S, message: &mut [u8]) -> bool {
-        let (z, lanes) = (self.schedule.code.z, R::lanes(simd));
-        let mut undecided = 0;
-        self.decided.clear();
-        for home in &self.schedule.homes[..self.schedule.code.graph.message_columns()] {
-            // Lanes past the column's end read whatever lies there, and are dropped.
-            let mut at = home.of(0, z);
-            for bit in (0..z).step_by(64) {
-                let (count, mut negatives, mut zeros) = ((z - bit).min(64), 0, 0);
-                for lane in (0..64).step_by(lanes) {
-                    let (negative, zero) =
-                        R::signs(simd, &self.arena.0[usize::from(at as u16)..][..lanes]);
-                    (negatives, zeros) = (negatives | negative << lane, zeros | zero << lane);
-                    at = if at + lanes < home.base + z {
-                        at + lanes
-                    } else {
-                        at + lanes - z
-                    };
+    fn decide(&mut self, message: &mut [u8]) -> bool {
+        let (code, decided) = (self.schedule.code, &mut self.decided[..]);
+        dispatch!(self.level, simd => {
+            let (z, lanes) = (code.z, R::lanes(simd));
+            let (step, mut undecided) = (lanes.min(32), 0);
+            // The bits that do not yet fill a byte, and the count of all so far.
+            let (mut pending, mut done) = (0, 0);
+            for home in &self.schedule.homes[..code.graph.message_columns()] {
+                let (mut at, end) = (if home.rotation == 0 { 0 } else { z - home.rotation }, done + z);
+                while done < end {
+                    let place = usize::from((home.base + at) as u16);
+                    let (negative, zero) = R::signs(simd, &self.arena.0[place..][..lanes]);
+                    // Lanes past the column's end read whatever lies there, and are dropped.
+                    let count = (end - done).min(step);
+                    let wanted = (1 << count) - 1;
+                    undecided |= zero & wanted;
+                    pending |= (negative & wanted) << (done % 8);
+                    decided[done / 8..][..8].copy_from_slice(&u64::to_le_bytes(pending));
+                    pending >>= (done % 8 + count) & !7;
+                    done += count;
+                    at = if at + step < z { at + step } else { at + step - z };
                 }
-                self.decided.push(negatives.reverse_bits(), count);
-                undecided |= zeros << (64 - count);
             }
-        }
-        self.decided.copy_to(message);
-        undecided == 0
+            for (byte, decided) in message.iter_mut().zip(decided) {
+                *byte = decided.reverse_bits();
+            }
+            undecided == 0
+        })
     }
 }
 
@@ -233,8 +264,18 @@ enum Engine {
     Accurate(Layered<SumProduct>),
 }
 
+/// Runs `$body` with whichever engine a decoder has.
+macro_rules! with_engine {
+    ($decoder:expr, $engine:ident => $body:expr) => {
+        match &mut $decoder.engine {
+            Engine::Fast($engine) => $body,
+            Engine::Accurate($engine) => $body,
+        }
+    };
+}
+
+/// It is given the LLRs of a codeword in pieces, and keeps them in its own form.
 pub(crate) struct Decoder {
-    level: Level,
     settings: DecoderSettings,
     engine: Engine,
 }
@@ -246,26 +287,36 @@ impl Decoder {
             DecoderKind::Fast => Engine::Fast(Layered::new(level, code, rows)),
             DecoderKind::Accurate => Engine::Accurate(Layered::new(level, code, rows)),
         };
-        Self {
-            level,
-            settings,
-            engine,
-        }
+        Self { settings, engine }
     }
 
-    /// Fills `message` with the best guess at the codeword's first bytes, from the LLRs of all
-    /// the bits in its rows. Returns whether the core rows hold and `checks` accepts it.
+    /// Knows nothing of any bit, but that these are `zeros`.
+    pub(crate) fn reset(&mut self, zeros: &[Range<usize>]) {
+        with_engine!(self, engine => engine.reset(zeros));
+    }
+
+    /// Sets the LLRs of the bits from `at` on.
+    pub(crate) fn put(&mut self, at: usize, llrs: &[f32]) {
+        with_engine!(self, engine => engine.put(at, llrs));
+    }
+
+    /// Descrambles those from `at` on.
+    pub(crate) fn flip(&mut self, at: usize, flips: Flips<'_>) {
+        with_engine!(self, engine => engine.flip(at, flips));
+    }
+
+    /// Fills `message` with the best guess at the codeword's first bytes. Returns whether the core
+    /// rows hold and `checks` accepts it.
     pub(crate) fn decode(
         &mut self,
-        llrs: &[f32],
+        iterations: usize,
         message: &mut [u8],
         checks: &mut dyn FnMut(&[u8]) -> bool,
     ) -> bool {
-        match &mut self.engine {
-            Engine::Fast(engine) => engine.decode(self.level, self.settings, llrs, message, checks),
-            Engine::Accurate(engine) => {
-                engine.decode(self.level, self.settings, llrs, message, checks)
-            }
-        }
+        let settings = DecoderSettings {
+            iterations,
+            ..self.settings
+        };
+        with_engine!(self, engine => engine.decode(settings, message, checks))
     }
 }

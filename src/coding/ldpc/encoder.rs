@@ -48,26 +48,32 @@ impl Encoder {
     /// Writes the codeword as far as the parity of the first `rows` rows. A short `message` is
     /// filled up with zeros.
     pub(crate) fn encode(&mut self, message: &[u8], rows: usize, codeword: &mut Bits) {
-        self.message.set_bytes(message);
-        codeword.clear();
-        dispatch!(self.level, simd => self.encode_with(simd, rows, codeword));
+        dispatch!(self.level, simd => {
+            self.message.set_bytes(message);
+            self.encode_with(simd, rows, codeword);
+        });
     }
 
     #[inline(always)]
     fn encode_with<S: Simd>(&mut self, simd: S, rows: usize, codeword: &mut Bits) {
         let (z, parity) = (self.code.z, self.code.graph.message_columns());
         let mask = u64x8::from_fn(simd, |word| leading(z.saturating_sub(64 * word)));
+        self.message.pad(parity * z + 64 * (WORDS + 1));
+        codeword.clear();
         codeword.extend(&self.message, 0, parity * z);
         for (index, column) in self.columns[..parity].iter_mut().enumerate() {
-            let words = u64x8::from_fn(simd, |word| self.message.word_at(index * z + 64 * word));
-            double(words & mask, z, column);
+            double(
+                rotated(simd, self.message.words(), index * z) & mask,
+                z,
+                column,
+            );
         }
 
-        self.columns[parity..].fill(Doubled::default());
-        let mut core = u64x8::splat(simd, 0);
-        for row in 0..CORE_ROWS {
-            core ^= self.row_sum(simd, row);
+        let mut of_message = [u64x8::splat(simd, 0); CORE_ROWS];
+        for (sum, edges) in of_message.iter_mut().zip(&self.rows) {
+            *sum = self.sum(simd, edges.iter().take_while(|edge| edge.column < parity));
         }
+        let core = of_message[0] ^ of_message[1] ^ of_message[2] ^ of_message[3];
         double(core & mask, z, &mut self.columns[parity]);
         let mut solved = rotated(simd, &self.columns[parity], self.first_parity_shift);
         for row in 0..rows {
@@ -78,26 +84,28 @@ impl Encoder {
                 double(solved & mask, z, &mut self.columns[parity + row]);
             }
             // Rows 0 to 2 each give the next core column; row 3 is then redundant.
-            let next = if row + 1 < CORE_ROWS { row } else { row + 1 };
-            if next < rows {
-                solved = self.row_sum(simd, next);
+            if row + 1 < CORE_ROWS {
+                let known = |edge: &&Edge| (parity..=parity + row).contains(&edge.column);
+                solved = of_message[row] ^ self.sum(simd, self.rows[row].iter().filter(known));
+            } else if row + 1 < rows {
+                solved = self.sum(simd, self.rows[row + 1].iter());
             }
         }
     }
 
-    /// The sum over a row's edges. Columns not yet solved are zero and drop out.
     #[inline(always)]
-    fn row_sum<S: Simd>(&self, simd: S, row: usize) -> u64x8<S> {
+    fn sum<'a, S: Simd>(&self, simd: S, edges: impl Iterator<Item = &'a Edge>) -> u64x8<S> {
         let mut sum = u64x8::splat(simd, 0);
-        for edge in &self.rows[row] {
+        for edge in edges {
             sum ^= rotated(simd, &self.columns[edge.column], edge.shift);
         }
         sum
     }
 }
 
+/// The vector of bits that begins `shift` bits into `column`.
 #[inline(always)]
-fn rotated<S: Simd>(simd: S, column: &Doubled, shift: usize) -> u64x8<S> {
+fn rotated<S: Simd>(simd: S, column: &[u64], shift: usize) -> u64x8<S> {
     let (word, bit) = (shift / 64, (shift % 64) as u32);
     let high = u64x8::from_slice(simd, &column[word..][..WORDS]);
     let low = u64x8::from_slice(simd, &column[word + 1..][..WORDS]);

@@ -4,9 +4,10 @@
 //! wrote it, followed by a copy of its first vector, and moves to another buffer with each write.
 //! An edge is then one unaligned load and one aligned store.
 
-use super::graph::{CORE_ROWS, Code, LARGEST_Z};
+use super::graph::{CORE_ROWS, Code};
 
-const WIDEST_VECTOR: usize = 64;
+pub(super) const WIDEST_VECTOR: usize = 64;
+pub(super) const LARGEST_DEGREE: usize = 19;
 /// Any 16-bit place leaves room for a vector, so the compiler drops the bounds checks.
 const ARENA_LEN: usize = (1 << 16) + WIDEST_VECTOR;
 
@@ -14,10 +15,24 @@ const ARENA_LEN: usize = (1 << 16) + WIDEST_VECTOR;
 #[repr(align(64))]
 pub(super) struct Arena<T>(pub(super) [T; ARENA_LEN]);
 
-/// One column, or one edge's messages.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-pub(super) struct Column<T>(pub(super) [T; LARGEST_Z]);
+/// A place for each edge of a row, four to a word. That keeps them in registers, and a store whose
+/// address must first be loaded holds up the loads behind it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Places([u64; LARGEST_DEGREE.div_ceil(4)]);
+
+impl Places {
+    #[inline(always)]
+    pub(super) fn of(self, edge: usize) -> usize {
+        usize::from((self.0[edge / 4] >> (16 * (edge % 4))) as u16)
+    }
+
+    /// Each of them, `by` further on.
+    #[inline(always)]
+    pub(super) fn moved(self, by: usize) -> Self {
+        let step = (by as u64).wrapping_mul(0x0001_0001_0001_0001);
+        Self(self.0.map(|four| four.wrapping_add(step)))
+    }
+}
 
 /// Where a column is: element `i` of the buffer at `base` is bit `(i + rotation) mod Z`.
 #[derive(Clone, Copy, Default)]
@@ -27,14 +42,18 @@ pub(super) struct Place {
 }
 
 pub(super) struct Layer {
+    pub(super) row: usize,
+    /// Its edges to core columns.
+    pub(super) degree: usize,
     /// For each vector of checks, the place that each edge loads from.
     pub(super) reads: Vec<u16>,
-    /// For each edge, the buffer that it stores to.
-    pub(super) writes: Vec<u16>,
+    /// The buffer that each edge stores to.
+    pub(super) writes: Places,
 }
 
 pub(super) struct Schedule {
     pub(super) code: Code,
+    /// In their [`order`].
     pub(super) layers: Vec<Layer>,
     /// Where each core column rests between iterations.
     pub(super) homes: Vec<Place>,
@@ -47,6 +66,18 @@ impl Place {
     pub(super) fn of(self, bit: usize, z: usize) -> usize {
         self.base + (bit + z - self.rotation) % z
     }
+}
+
+/// The order in which rows are updated. A row with both of the unsent columns says nothing until
+/// another has found one of them, and a sparse row says more than a dense one. Taking those first
+/// saves a fifth to a third of the iterations.
+pub(super) fn order(code: Code, rows: usize) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..rows).collect();
+    order.sort_by_cached_key(|&row| {
+        let unsent = code.core_edges(row).filter(|edge| edge.column < 2).count();
+        (row < CORE_ROWS, unsent, code.core_edges(row).count())
+    });
+    order
 }
 
 impl Schedule {
@@ -64,6 +95,8 @@ impl Schedule {
             (if odd_last { 2 } else { write % 2 } * columns + column) * stride
         };
         let layer = |row: usize, from: &[Place]| Layer {
+            row,
+            degree: code.core_edges(row).count(),
             reads: (0..z)
                 .step_by(lanes)
                 .flat_map(|check| {
@@ -71,34 +104,29 @@ impl Schedule {
                         .map(move |edge| from[edge.column].of(check + edge.shift, z) as u16)
                 })
                 .collect(),
-            writes: Vec::new(),
+            writes: Places::default(),
         };
         let iterate = |places: &mut [Place]| -> Vec<Layer> {
             let mut written = vec![0; columns];
             let advance = |row: usize| {
                 let mut layer = layer(row, places);
-                for edge in code.core_edges(row) {
+                for (index, edge) in code.core_edges(row).enumerate() {
                     let base = buffer(edge.column, written[edge.column]);
                     written[edge.column] += 1;
                     places[edge.column] = Place {
                         base,
                         rotation: edge.shift,
                     };
-                    layer.writes.push(base as u16);
+                    layer.writes.0[index / 4] |= (base as u64) << (16 * (index % 4));
                 }
                 layer
             };
-            (0..rows).map(advance).collect()
+            order(code, rows).into_iter().map(advance).collect()
         };
         let mut homes = vec![Place::default(); columns];
         iterate(&mut homes);
         let layers = iterate(&mut homes);
-        let checks = (0..CORE_ROWS)
-            .map(|row| Layer {
-                writes: layers[row].writes.clone(),
-                ..layer(row, &homes)
-            })
-            .collect();
+        let checks = (0..CORE_ROWS).map(|row| layer(row, &homes)).collect();
         Self {
             code,
             layers,

@@ -6,10 +6,9 @@
 use fearless_simd::{Simd, prelude::*};
 
 use super::decoder::{Pass, Rule};
-use super::schedule::{Arena, Column, Layer};
+use super::schedule::{Arena, LARGEST_DEGREE, Layer};
 use crate::dsp::lanes::{LANES, Reals, exp_neg, ln, splat};
 
-const LARGEST_DEGREE: usize = 19;
 /// Inputs count as no surer than this, which keeps products of odds clear of subnormal numbers.
 pub(super) const SUREST: f32 = 40.0;
 
@@ -42,20 +41,23 @@ impl Rule for SumProduct {
     }
 
     #[inline(always)]
-    fn convert<S: Simd>(_: S, llrs: &[f32], out: &mut Column<f32>) {
-        out.0[..llrs.len()].copy_from_slice(llrs);
+    fn convert<S: Simd>(_: S, llrs: &[f32], out: &mut [f32]) {
+        out.copy_from_slice(llrs);
     }
 
     #[inline(always)]
     fn update<S: Simd>(
         simd: S,
         layer: &Layer,
-        Pass { z, .. }: Pass,
-        own: Option<&Column<f32>>,
+        Pass { z, first, .. }: Pass,
+        own: Option<&[f32]>,
         messages: &mut [f32],
         arena: &mut Arena<f32>,
     ) {
-        let degree = layer.writes.len();
+        let degree = layer.degree;
+        if first {
+            messages.fill(0.0);
+        }
         let none = Odds {
             even: splat(simd, 1.0),
             odd: splat(simd, 0.0),
@@ -69,7 +71,7 @@ impl Rule for SumProduct {
         for (vector, (reads, messages)) in vectors.enumerate() {
             let (mut before, mut parity) = (none, none.odd.to_bits());
             if let Some(own) = own {
-                let input = Reals::from_slice(simd, &own.0[vector * LANES..][..LANES]);
+                let input = Reals::from_slice(simd, &own[vector * LANES..][..LANES]);
                 (before, parity) = (none.and(exp_neg(input.abs().min(SUREST))), input.to_bits());
             }
             for ((edge, &read), message) in edges
@@ -91,15 +93,23 @@ impl Rule for SumProduct {
                 let odd = before.even * after.odd + before.odd * after.even;
                 let message = ln(even / odd).copysign(Reals::from_bits(parity ^ input.to_bits()));
                 message.store_slice(&mut messages[edge * LANES..][..LANES]);
-                let place = usize::from(layer.writes[edge]) + vector * LANES;
+                let place = layer.writes.of(edge) + vector * LANES;
                 (input + message).store_slice(&mut arena.0[place..][..LANES]);
                 after = after.and(wrong);
             }
         }
-        for &base in &layer.writes {
-            let base = usize::from(base);
+        for base in (0..degree).map(|edge| layer.writes.of(edge)) {
             arena.0.copy_within(base..base + LANES, base + z);
         }
+    }
+
+    #[inline(always)]
+    fn parity<S: Simd>(simd: S, reads: &[u16], arena: &Arena<f32>) -> u64 {
+        let mut parity = 0;
+        for &read in reads {
+            parity ^= Self::signs(simd, &arena.0[usize::from(read)..][..LANES]).0;
+        }
+        parity
     }
 
     #[inline(always)]

@@ -2,6 +2,7 @@
 
 use super::graph::{CORE_ROWS, LIFTINGS};
 use super::min_sum::{CHANNEL_LIMIT, MINIMUM_LIMIT, STEPS_PER_NAT};
+use super::schedule::order;
 use super::sum_product::SUREST;
 use super::*;
 use crate::dsp::bits::Bits;
@@ -65,7 +66,11 @@ fn plain_decode(
         let fails =
             |bits: &&Vec<usize>| bits.iter().filter(|&&bit| beliefs[bit] < 0.0).count() % 2 == 1;
         stuck |= iteration > 0 && checks[..CORE_ROWS * code.z].iter().filter(fails).count() <= 4;
-        for (bits, messages) in checks.iter().zip(&mut messages) {
+        for check in order(code, rows)
+            .into_iter()
+            .flat_map(|row| row * code.z..(row + 1) * code.z)
+        {
+            let (bits, messages) = (&checks[check], &mut messages[check]);
             let inputs: Vec<f64> = bits
                 .iter()
                 .zip(&*messages)
@@ -99,7 +104,12 @@ fn three_iterations(
         iterations: 3,
         early_stop: false,
     };
-    Decoder::new(level, code, rows, settings).decode(llrs, &mut message, &mut |_| true);
+    let mut decoder = Decoder::new(level, code, rows, settings);
+    // What the block before left behind must not matter.
+    for llrs in [&vec![-3.0; llrs.len()], llrs] {
+        decoder.put(0, llrs);
+        decoder.decode(3, &mut message, &mut |_| true);
+    }
     unpack(&message)
 }
 
@@ -198,15 +208,13 @@ fn every_code_corrects_noise_and_refuses_silence() {
         for kind in [DecoderKind::Fast, DecoderKind::Accurate] {
             let mut decoder = Decoder::new(Level::new(), code, rows, DecoderSettings::new(kind));
             let mut decoded = vec![0; message.len()];
+            decoder.put(0, &hear(code, &codeword, 1.2));
             assert!(
-                decoder.decode(
-                    &hear(code, &codeword, 1.2),
-                    &mut decoded,
-                    &mut |guess| guess == message
-                ),
+                decoder.decode(20, &mut decoded, &mut |guess| guess == message),
                 "{code:?}"
             );
-            assert!(!decoder.decode(&vec![0.0; codeword.len()], &mut decoded, &mut |_| true));
+            decoder.reset(&[]);
+            assert!(!decoder.decode(20, &mut decoded, &mut |_| true));
         }
     }
 }

@@ -3,7 +3,7 @@
 //! Within a block each letter depends on the one before, and the search for it would be a branch
 //! that no processor could foresee. Across blocks there is neither.
 
-use fearless_simd::{Simd, prelude::*, u32x16};
+use fearless_simd::{Simd, prelude::*, u32x8, u32x16};
 
 use super::{BLOCK, Count, MANTISSA_BITS, REACH, Shaper, cost};
 use crate::dsp::lanes::{LANES, padded};
@@ -28,6 +28,26 @@ fn after<S: Simd>(simd: S, windows: &[&[Count; REACH]; LANES], letter: usize) ->
         *count = window[place].0;
     }
     Words::from_slice(simd, &counts)
+}
+
+/// The sum of the counts, at `exponent`, that follow those of the eight letters from `FIRST` on
+/// that come before `letter`.
+#[inline(always)]
+fn passed<S: Simd, const FIRST: usize>(
+    simd: S,
+    window: &[Count; REACH],
+    letter: u32,
+    exponent: u32,
+) -> u32 {
+    let counts = u32x8::from_fn(simd, |lane| window[REACH - 1 - cost(FIRST + lane)].0);
+    let shifts = (u32x8::splat(simd, exponent) - (counts >> MANTISSA_BITS)).min(31);
+    let before = u32x8::from_fn(simd, |lane| (FIRST + lane) as u32).simd_lt(letter);
+    before
+        .select(
+            (counts & ((1 << MANTISSA_BITS) - 1)) >> shifts,
+            u32x8::splat(simd, 0),
+        )
+        .reduce_sum()
 }
 
 /// Full blocks, and then perhaps a shorter one.
@@ -157,34 +177,54 @@ impl Run {
             }
         }
 
-        let (zero, short) = (Words::splat(simd, 0), letters.len() / BLOCK);
+        let (zero, short, blocks) = (
+            Words::splat(simd, 0),
+            letters.len() / BLOCK,
+            letters.len().div_ceil(BLOCK),
+        );
         let (mut budget, mut index, mut own) = (Words::from_slice(simd, &spare), zero, zero + 1);
         let (mut limbs, mut faults, mut short_end) = ([Limbs::default(); LANES], zero, None);
         for (left, letter) in chosen.iter().enumerate() {
             if left == self.last.len && short < LANES {
                 short_end = Some((limbs[short], index[short], faults[short]));
             }
-            let letter = Words::from_slice(simd, letter);
-            budget += (letter * (letter + 1)) >> 1;
-            let whole = after(simd, &self.windows(left + 1, budget), 0);
+            budget +=
+                (Words::from_slice(simd, letter) * (Words::from_slice(simd, letter) + 1)) >> 1;
+            // Most letters are small, so here the lanes hold the letters of one block.
+            let (mut whole, mut skipped) = ([0; LANES], [0; LANES]);
+            let (row, longer) = (&self.full.trellis.0[left], &self.full.trellis.0[left + 1]);
+            for (lane, budget) in <[u32; LANES]>::from(budget)
+                .into_iter()
+                .enumerate()
+                .take(blocks)
+            {
+                let (budget, letter) = (budget as usize, letter[lane]);
+                let count = longer[(REACH - 1 + budget).min(longer.len() - 1)];
+                let window = row[budget.min(row.len() - REACH)..]
+                    .first_chunk()
+                    .unwrap_or(&[Count(0); REACH]);
+                (whole[lane], skipped[lane]) = (
+                    count.0,
+                    passed::<S, 0>(simd, window, letter, count.exponent()),
+                );
+                if letter > 8 {
+                    skipped[lane] += passed::<S, 8>(simd, window, letter, count.exponent());
+                }
+            }
+            let whole = Words::from_slice(simd, &whole);
             let (settled, exponent) = (own >> MANTISSA_BITS, whole >> MANTISSA_BITS);
             let shift = (exponent - settled).min(31);
             let low = <[u32; LANES]>::from(index - ((index >> shift) << shift));
-            for ((limbs, bits), place) in
-                limbs.iter_mut().zip(low).zip(<[u32; LANES]>::from(settled))
+            for ((limbs, bits), place) in limbs[..blocks]
+                .iter_mut()
+                .zip(low)
+                .zip(<[u32; LANES]>::from(settled))
             {
                 limbs[place as usize / 32 % 32] |= u64::from(bits) << (place % 32);
             }
             index >>= shift;
             faults = index.simd_ge(at(own, exponent)).select(zero + 1, faults);
-            let windows = self.windows(left, budget);
-            for passed in 0..self.full.letters - 1 {
-                let beyond = letter.simd_gt(passed as u32);
-                if !beyond.any_true() {
-                    break;
-                }
-                index = beyond.select(index + at(after(simd, &windows, passed), exponent), index);
-            }
+            index += Words::from_slice(simd, &skipped);
             own = whole;
         }
 

@@ -3,7 +3,7 @@
 //! NR's redundancy versions add as LLRs in the codeword, whatever modulation each came on. A shaped
 //! block is only repeated, so its symbols are averaged, which also counts their prior just once.
 
-use super::{CodecCache, CodecSpec, Coding, Engine, Equalised};
+use super::{CodecCache, CodecSpec, Coding, Effort, Engine, Equalised};
 use crate::coding::plan::Plan;
 use crate::coding::scramble::Scrambler;
 use crate::coding::transport::TransportDecoder;
@@ -43,7 +43,6 @@ pub(crate) struct Combiner {
     codecs: CodecCache,
     /// For the plan of the last try.
     plain: Option<(Plan, TransportDecoder, Scrambler)>,
-    soft: Vec<f32>,
 }
 
 impl Combiner {
@@ -51,22 +50,21 @@ impl Combiner {
         Self {
             codecs: CodecCache::new(engine),
             plain: None,
-            soft: Vec::new(),
         }
     }
 
-    /// Adds a try to `kept`. With `decode`, it returns whether the sum checks, and the best guess.
+    /// Adds a try to `kept`. With an `effort`, it returns whether the sum checks, and the best guess.
     pub(crate) fn add(
         &mut self,
         spec: CodecSpec,
         heard: &Equalised,
         kept: &mut Kept,
-        decode: bool,
+        effort: Option<Effort>,
     ) -> Option<(bool, &[u8])> {
         let codec = self.codecs.get(spec);
         let Coding::Plain(plan) = spec.coding else {
             kept.average(heard);
-            return decode.then(|| codec.decode(&kept.symbols));
+            return effort.map(|effort| codec.decode_with(effort, &kept.symbols));
         };
         self.plain.take_if(|(held, ..)| *held != plan);
         let (_, decoder, scrambler) = self.plain.get_or_insert_with(|| {
@@ -81,14 +79,16 @@ impl Combiner {
         kept.soft.resize(plan.segments * len, 0);
         for (segment, sums) in kept.soft.chunks_exact_mut(len).enumerate() {
             codec.demap(segment, heard.part(spec.places(segment).1), 1.0);
-            decoder.reset(&mut self.soft);
-            decoder.recover(segment, &codec.planes, scrambler, &mut self.soft);
-            for (llr, sum) in self.soft.iter_mut().zip(sums) {
-                *llr += f32::from(*sum) / STEPS_PER_NAT;
-                *sum = (*llr * STEPS_PER_NAT + 0.5f32.copysign(*llr)) as i16;
+            decoder.combine(segment, &codec.planes, scrambler, |soft| {
+                for (llr, sum) in soft.iter_mut().zip(sums) {
+                    *llr += f32::from(*sum) / STEPS_PER_NAT;
+                    *sum = (*llr * STEPS_PER_NAT + 0.5f32.copysign(*llr)) as i16;
+                }
+            });
+            if let Some(effort) = effort.filter(|effort| good || *effort == Effort::Whole) {
+                good &= decoder.decode(segment, effort.iterations(codec.engine.decoder));
             }
-            good &= decode && decoder.decode(segment, &self.soft);
         }
-        decode.then(|| (good && decoder.block_checks(), decoder.block()))
+        effort.map(|_| (good && decoder.block_checks(), decoder.block()))
     }
 }

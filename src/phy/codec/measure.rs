@@ -1,7 +1,10 @@
 //! The error vectors of a slot's symbols.
 
+use fearless_simd::prelude::*;
+
 use super::{Codec, Equalised};
-use crate::dsp::{C32, vector};
+use crate::dsp::lanes::{self, Complexes, LANES, load, splat, starts};
+use crate::dsp::{C32, Level, simd::dispatch};
 
 /// The energy of the error vectors of some symbols.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -45,32 +48,67 @@ impl Codec {
             let range = self.spec.places(segment).1;
             let symbols = &heard.symbols[range.clone()];
             symbols.clone_into(&mut expected);
-            let variances = heard.precision[range.clone()]
-                .iter()
-                .step_by(4)
-                .map(|precision| precision.max(1e-3).recip());
-            let foreseen = f64::from(variances.sum::<f32>()) * symbols.len() as f64
-                / symbols.len().div_ceil(4) as f64;
-            let mut least = [0.0; 2];
             match sent {
                 Reference::Block(_) => self.encode_segment(segment, &mut expected),
                 Reference::Symbols(all) => expected.copy_from_slice(&all[range.clone()]),
                 Reference::Unknown => {
-                    // Decisions flatter a noisy signal, and the noise alone misses distortion.
-                    let odd = range.start % 2;
-                    self.decide(&mut expected[odd..]);
-                    least = [foreseen, symbols.len() as f64];
+                    self.decide(&mut expected[range.start % 2..]);
                 }
             }
-            vector::add_scaled(self.engine.level, symbols, -C32::ONE, &mut expected);
-            total.energy += vector::energy(self.engine.level, &expected).max(least[0]);
-            let weighted = (expected.iter().zip(&heard.precision[range]))
-                .map(|(error, precision)| error.norm_sqr() * precision);
-            total.weighted += f64::from(weighted.sum::<f32>()).max(least[1]);
+            let [energy, weighted, foreseen] = sums(
+                self.engine.level,
+                symbols,
+                &expected,
+                &heard.precision[range],
+            )
+            .map(f64::from);
+            let unknown = f64::from(matches!(sent, Reference::Unknown));
+            // Decisions flatter a noisy signal, and the noise alone misses distortion.
+            total.energy += energy.max(unknown * foreseen);
+            total.weighted += weighted.max(unknown * symbols.len() as f64);
             total.foreseen += foreseen;
             total.symbols += symbols.len() as u64;
         }
         self.expected = expected;
         total
+    }
+}
+
+/// The sums of the errors' energies, of those times their precisions, and of the variances.
+fn sums(level: Level, heard: &[C32], sent: &[C32], precision: &[f32]) -> [f32; 3] {
+    dispatch!(level, simd => {
+        let ([mut energy, mut weighted, mut variance], ones) = ([splat(simd, 0.0); 3], [1.0; LANES]);
+        for at in starts(heard.len()) {
+            let error = (Complexes::load(simd, heard, at) - Complexes::load(simd, sent, at)).power();
+            let precision = load(simd, precision, at);
+            energy += error;
+            weighted += error * precision;
+            variance += load(simd, &ones[..(heard.len() - at).min(LANES)], 0) / precision.max(1e-3);
+        }
+        [lanes::sum(energy), lanes::sum(weighted), lanes::sum(variance)]
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::simd::levels;
+    use crate::testing::noise;
+
+    #[test]
+    fn the_kernel_matches_its_plain_twin() {
+        let (heard, sent) = (noise(1, 41), noise(2, 41));
+        let precision: Vec<f32> = (0..41).map(|n| n as f32).collect();
+        let sum = |term: &dyn Fn(usize) -> f32| (0..41).map(term).sum::<f32>();
+        let plain = [
+            sum(&|n| (heard[n] - sent[n]).norm_sqr()),
+            sum(&|n| (heard[n] - sent[n]).norm_sqr() * precision[n]),
+            sum(&|n| precision[n].max(1e-3).recip()),
+        ];
+        for level in levels() {
+            for (found, plain) in sums(level, &heard, &sent, &precision).iter().zip(plain) {
+                assert!((found / plain - 1.0).abs() < 1e-5);
+            }
+        }
     }
 }

@@ -36,6 +36,26 @@ const MOST_MARGIN: f64 = 3.0;
 /// Where a constellation needs far more than that limit, it is told this much above its need.
 const MOST_MARGIN_OVER_NEED: f64 = 1.5;
 
+/// A brief effort has this share of the iterations.
+const BRIEF_SHARE: usize = 4;
+
+/// How much work a block that fails is worth.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Effort {
+    /// Every code block is decoded, so that wrong bits can be counted.
+    Whole,
+    /// The verdict is the same, but the guess is void after the first code block that fails.
+    UntilFailure,
+    /// That too, with few iterations and no second attempt.
+    Brief,
+}
+
+impl Effort {
+    fn iterations(self, settings: DecoderSettings) -> usize {
+        (settings.iterations).div_ceil(if self == Self::Brief { BRIEF_SHARE } else { 1 })
+    }
+}
+
 /// The kernels, the decoder and the demapper to run with.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Engine {
@@ -82,7 +102,7 @@ trait Coder: Send {
     fn encode(&mut self, segment: usize, labels: &mut Vec<u32>);
 
     /// Decodes one code block into its place in the block, and says whether it checks.
-    fn decode(&mut self, segment: usize, planes: &[f32]) -> bool;
+    fn decode(&mut self, segment: usize, planes: &[f32], iterations: usize) -> bool;
 
     /// Whether the code blocks check when joined, and the best guess at the block either way.
     fn block(&self) -> (bool, &[u8]);
@@ -299,8 +319,12 @@ impl Codec {
 
     /// Returns whether the block checks, and the best guess at it either way.
     pub(crate) fn decode(&mut self, heard: &Equalised) -> (bool, &[u8]) {
+        self.decode_with(Effort::Whole, heard)
+    }
+
+    pub(crate) fn decode_with(&mut self, effort: Effort, heard: &Equalised) -> (bool, &[u8]) {
         let (Engine { level, decoder, .. }, mut good) = (self.engine, true);
-        let standard = self.spec.modulation.is_standard();
+        let may_retry = !self.spec.modulation.is_standard() && effort != Effort::Brief;
         for segment in 0..self.spec.segments() {
             let plain = heard.part(self.spec.places(segment).1);
             let scale = if decoder.kind == DecoderKind::Fast {
@@ -311,11 +335,15 @@ impl Codec {
             };
             let mut attempt = |scale: f32| {
                 self.demap(segment, plain, scale);
-                self.coder.decode(segment, &self.planes)
+                self.coder
+                    .decode(segment, &self.planes, effort.iterations(decoder))
             };
             // Beyond square QAM, a lower SNR does more than scale the LLRs: it can blur points that
             // the code needs told apart.
-            good &= attempt(scale) || scale < 1.0 && !standard && attempt(1.0);
+            good &= attempt(scale) || scale < 1.0 && may_retry && attempt(1.0);
+            if !good && effort != Effort::Whole {
+                break;
+            }
         }
         let (checks, block) = self.coder.block();
         (good && checks, block)

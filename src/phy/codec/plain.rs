@@ -5,7 +5,7 @@ use crate::coding::ldpc::DecoderSettings;
 use crate::coding::plan::Plan;
 use crate::coding::scramble::Scrambler;
 use crate::coding::transport::{TransportDecoder, TransportEncoder};
-use crate::dsp::Level;
+use crate::dsp::{Level, simd::dispatch};
 
 pub(super) struct PlainCoder {
     level: Level,
@@ -15,7 +15,6 @@ pub(super) struct PlainCoder {
     encoder: TransportEncoder,
     /// Built on first use: a transmitter never needs it.
     decoder: Option<TransportDecoder>,
-    soft: Vec<f32>,
 }
 
 impl PlainCoder {
@@ -27,7 +26,6 @@ impl PlainCoder {
             scrambler: Scrambler::new(c_init, plan.room.labels, plan.room.label_bits),
             encoder: TransportEncoder::new(level, plan),
             decoder: None,
-            soft: Vec::new(),
         }
     }
 }
@@ -39,17 +37,16 @@ impl Coder for PlainCoder {
 
     fn encode(&mut self, segment: usize, labels: &mut Vec<u32>) {
         self.encoder.encode(segment, labels);
-        self.scrambler
-            .scramble(self.plan.labels(segment).start, labels);
+        let first = self.plan.labels(segment).start;
+        dispatch!(self.level, _simd => self.scrambler.scramble(first, labels));
     }
 
-    fn decode(&mut self, segment: usize, planes: &[f32]) -> bool {
+    fn decode(&mut self, segment: usize, planes: &[f32], iterations: usize) -> bool {
         let decoder = self
             .decoder
             .get_or_insert_with(|| TransportDecoder::new(self.level, self.plan, self.settings));
-        decoder.reset(&mut self.soft);
-        decoder.recover(segment, planes, &self.scrambler, &mut self.soft);
-        decoder.decode(segment, &self.soft)
+        decoder.recover(segment, planes, &self.scrambler);
+        decoder.decode(segment, iterations)
     }
 
     fn block(&self) -> (bool, &[u8]) {

@@ -3,9 +3,9 @@
 use super::Coder;
 use super::shaped_plan::{Segment, ShapedPlan};
 use crate::coding::crc::Crc;
-use crate::coding::ldpc::{CERTAIN, Decoder, DecoderSettings, Encoder};
+use crate::coding::ldpc::{Decoder, DecoderSettings, Encoder};
 use crate::coding::scramble::Scrambler;
-use crate::dsp::{Level, bits::Bits};
+use crate::dsp::{Level, bits::Bits, simd::dispatch};
 use crate::modulation::sphere::{BLOCK, Run};
 use crate::phy::block::{add_stream, split_mix};
 
@@ -15,7 +15,7 @@ struct Matcher {
     c_init: u32,
     level: Level,
     runs: [Run; 2],
-    /// The letter that each value of an amplitude's bits stands for, and the other way round.
+    /// The letter that four bits ending in an amplitude's stand for, and each letter's bits.
     letter_of: [u8; 16],
     bits_of: [u8; 16],
     /// The code block with its own CRC, if it has one.
@@ -40,21 +40,21 @@ impl Matcher {
         self.runs[usize::from(segment.amplitudes % BLOCK != self.runs[0].last.len)]
     }
 
-    /// Sets `letters` and `message` from `bytes`.
-    fn shape(&mut self, index: usize, segment: &Segment) {
+    /// Sets `letters` and `message` from `bytes`, whose letters may be `known`.
+    fn shape(&mut self, index: usize, segment: &Segment, known: Option<&[u8]>) {
         self.whiten(index);
         self.whitened.set_bytes(&self.bytes);
         let (at, width) = (segment.direct_bits(), self.plan.shaping.letter_bits);
         self.message.clear();
         self.message.extend(&self.whitened, 0, at);
-        self.message.extend(
-            &Bits::default(),
-            0,
-            self.plan.amplitude_bits(segment).start - at,
-        );
+        self.message.pad(self.plan.amplitude_bits(segment).start);
         self.letters.resize(segment.amplitudes, 0);
-        self.run(segment)
-            .shape(self.level, &self.bytes, at, &mut self.letters);
+        match known {
+            Some(letters) => self.letters.copy_from_slice(letters),
+            None => self
+                .run(segment)
+                .shape(self.level, &self.bytes, at, &mut self.letters),
+        }
         for letters in self.letters.chunks(16) {
             let word = letters.iter().fold(0, |word, &letter| {
                 word << width | u64::from(self.bits_of[usize::from(letter & 15)])
@@ -68,17 +68,17 @@ impl Matcher {
     fn unshape(&mut self, index: usize, segment: &Segment, message: &[u8]) -> bool {
         self.message.set_bytes(message);
         let width = self.plan.shaping.letter_bits;
-        self.letters.resize(segment.amplitudes, 0);
-        for (letters, at) in self
-            .letters
-            .chunks_mut(16)
-            .zip(self.plan.amplitude_bits(segment).step_by(16 * width))
-        {
-            let word = self.message.word_at(at);
-            for (place, letter) in letters.iter_mut().enumerate() {
-                *letter = self.letter_of[(word << (place * width) >> (64 - width)) as usize & 15];
+        let places = self.plan.amplitude_bits(segment).step_by(8 * width);
+        self.letters
+            .resize(segment.amplitudes.next_multiple_of(8), 0);
+        for (letters, at) in self.letters.as_chunks_mut::<8>().0.iter_mut().zip(places) {
+            let mut word = self.message.word_at(at);
+            for letter in letters {
+                word = word.rotate_left(width as u32);
+                *letter = self.letter_of[word as usize % 16];
             }
         }
+        self.letters.truncate(segment.amplitudes);
         self.whitened.clear();
         self.whitened
             .extend(&self.message, 0, segment.direct_bits());
@@ -108,6 +108,9 @@ pub(super) struct ShapedCoder {
     /// The transport block with its CRC, to be sent and as heard.
     loaded: Vec<u8>,
     decoded: Vec<u8>,
+    /// Of each code block there that checked; otherwise empty. A receiver that encodes it again, to
+    /// measure its errors, is spared the shaping.
+    letters: Vec<Vec<u8>>,
     message: Vec<u8>,
     codeword: Bits,
     signs: Bits,
@@ -136,7 +139,9 @@ impl ShapedCoder {
                 c_init,
                 level,
                 runs: plan.runs(),
-                letter_of,
+                letter_of: std::array::from_fn(|bits| {
+                    letter_of[bits % (1 << plan.shaping.letter_bits)]
+                }),
                 bits_of,
                 bytes: Vec::new(),
                 whitened: Bits::default(),
@@ -153,6 +158,7 @@ impl ShapedCoder {
             decoder: None,
             loaded: Vec::new(),
             decoded: vec![0; plan.block_bytes + plan.crc.bytes()],
+            letters: vec![Vec::new(); plan.segments],
             message: vec![0; plan.code.message_bits().div_ceil(8)],
             codeword: Bits::default(),
             signs: Bits::default(),
@@ -161,35 +167,51 @@ impl ShapedCoder {
         }
     }
 
-    /// Sets `soft` to the LLRs of the codeword.
+    /// Gives the decoder the LLRs of the codeword.
     fn recover(&mut self, segment: &Segment, planes: &[f32]) {
-        let (plan, count, soft) = (&self.plan, segment.labels.len(), &mut self.soft);
-        soft.clear();
-        soft.resize(plan.code.bits_in_rows(self.rows), 0.0);
-        soft[segment.direct_bits()..plan.code.message_bits()].fill(CERTAIN);
-        let (width, amplitudes) = (
-            plan.shaping.letter_bits,
-            &mut soft[plan.amplitude_bits(segment)],
-        );
-        for (index, plane) in planes.chunks_exact(count).skip(2).enumerate() {
-            for (label, llr) in amplitudes.chunks_exact_mut(2 * width).zip(plane) {
-                label[index % 2 * width + index / 2] = *llr;
-            }
-        }
+        let (level, plan, count) = (self.level, &self.plan, segment.labels.len());
+        let decoder = (self.decoder)
+            .get_or_insert_with(|| Decoder::new(level, plan.code, self.rows, self.settings));
+        let (amplitudes, (signs, others)) =
+            (plan.amplitude_bits(segment), planes.split_at(2 * count));
+        let zeros = [
+            segment.direct_bits()..amplitudes.start,
+            amplitudes.end..plan.code.message_bits(),
+        ];
+        decoder.reset(&zeros);
+        self.soft.resize(others.len(), 0.0);
+        dispatch!(level, _simd => match plan.shaping.letter_bits {
+            1 => weave::<2>(others, &mut self.soft),
+            2 => weave::<4>(others, &mut self.soft),
+            3 => weave::<6>(others, &mut self.soft),
+            _ => weave::<8>(others, &mut self.soft),
+        });
+        decoder.put(amplitudes.start, &self.soft);
+
         self.sign_llrs.clear();
         self.sign_llrs.resize(2 * count, 0.0);
-        let (of_i, of_q) = self.sign_llrs.split_at_mut(count);
-        self.scrambler
-            .add_descrambled(segment.labels.start, 0, planes, of_i);
-        self.scrambler
-            .add_descrambled(segment.labels.start, 1, &planes[count..], of_q);
-        let mut next = 0;
-        for stretch in plan.sign_bits(segment) {
-            for llr in &mut soft[stretch] {
-                *llr = self.sign_llrs[next % 2 * count + next / 2];
-                next += 1;
+        let mut woven = &mut self.soft[..2 * count];
+        dispatch!(level, _simd => {
+            for (axis, sums) in self.sign_llrs.chunks_exact_mut(count).enumerate() {
+                self.scrambler.flips(segment.labels.clone(), axis).add(&signs[axis * count..], sums);
             }
+            weave::<2>(&self.sign_llrs, woven);
+        });
+        for stretch in plan.sign_bits(segment) {
+            decoder.put(stretch.start, &woven[..stretch.len()]);
+            woven = &mut woven[stretch.len()..];
         }
+    }
+}
+
+/// Turns `N` planes, of I and of Q in turn, into each label's bits of I and then its bits of Q.
+#[inline(always)]
+fn weave<const N: usize>(planes: &[f32], out: &mut [f32]) {
+    let count = planes.len() / N;
+    let planes: [&[f32]; N] =
+        std::array::from_fn(|bit| &planes[(bit % (N / 2) * 2 + bit / (N / 2)) * count..][..count]);
+    for (at, label) in out.as_chunks_mut::<N>().0[..count].iter_mut().enumerate() {
+        *label = planes.map(|plane| plane[at]);
     }
 }
 
@@ -205,7 +227,11 @@ impl Coder for ShapedCoder {
         if self.plan.segments > 1 {
             Crc::Segment24B.append(&mut matcher.bytes);
         }
-        matcher.shape(index, &segment);
+        let known = Some(&self.letters[index][..]).filter(|letters| {
+            !letters.is_empty()
+                && self.loaded[segment.piece.clone()] == self.decoded[segment.piece.clone()]
+        });
+        matcher.shape(index, &segment, known);
         self.message.fill(0);
         matcher.message.copy_to(&mut self.message);
         self.encoder
@@ -231,7 +257,7 @@ impl Coder for ShapedCoder {
         }
     }
 
-    fn decode(&mut self, index: usize, planes: &[f32]) -> bool {
+    fn decode(&mut self, index: usize, planes: &[f32], iterations: usize) -> bool {
         let (plan, segment) = (self.plan, self.plan.segment(index));
         self.recover(&segment, planes);
         let (crc, matcher) = (
@@ -242,13 +268,16 @@ impl Coder for ShapedCoder {
             },
             &mut self.matcher,
         );
-        let decoder = self
-            .decoder
-            .get_or_insert_with(|| Decoder::new(self.level, plan.code, self.rows, self.settings));
-        let good = decoder.decode(&self.soft, &mut self.message, &mut |message| {
+        let Some(decoder) = &mut self.decoder else {
+            return false;
+        };
+        let good = decoder.decode(iterations, &mut self.message, &mut |message| {
             matcher.unshape(index, &segment, message) && crc.holds(&matcher.bytes)
         });
-        if !good {
+        self.letters[index].clear();
+        if good {
+            self.letters[index].extend_from_slice(&matcher.letters);
+        } else {
             matcher.unshape(index, &segment, &self.message);
         }
         self.decoded[segment.piece.clone()].copy_from_slice(&matcher.bytes[..segment.piece.len()]);

@@ -1,7 +1,7 @@
 //! A closer look at one slot's symbols, which only some slots get.
 
 use super::estimator::Estimate;
-use crate::dsp::{C32, Level, fft::Fft, format::at_full_scale, vector};
+use crate::dsp::{C32, Level, fft::Fft, format::at_full_scale, simd::dispatch, vector};
 use crate::waveform::carrier::{Carrier, SYMBOLS_PER_SLOT};
 use crate::waveform::layout::Layout;
 
@@ -57,7 +57,8 @@ impl Magnifier {
         let step = heard.len().div_ceil(MOST_POINTS) | 1;
         detail.points.clear();
         detail.points.extend(heard.iter().step_by(step));
-        detail.clipped = at_full_scale(samples) as f64 / layout.len as f64;
+        detail.clipped =
+            dispatch!(self.level, _simd => at_full_scale(samples)) as f64 / layout.len as f64;
         detail.by_subcarrier.clear();
         detail.by_symbol.fill(None);
     }

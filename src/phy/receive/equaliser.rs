@@ -1,12 +1,14 @@
 //! From the samples of a layout to its data symbols, each with the precision it deserves.
 
-use super::estimator::{Estimate, Estimator};
-use crate::dsp::lanes::{self, Complexes, splat, starts, store};
+use super::estimator::{Estimate, Estimator, MOST_TERMS};
+use crate::dsp::lanes::{
+    self, Complexes, LANES, Oscillator, load, splat, starts, store, unshuffle,
+};
 use crate::dsp::simd::dispatch;
-use crate::dsp::{C32, Level, fft::Fft, history::Stretch, vector};
+use crate::dsp::{Aligned, C32, Level, fft::Fft, history::Stretch, vector, zeros};
 use crate::phy::codec::Equalised;
 use crate::waveform::carrier::Carrier;
-use crate::waveform::demodulator::{Demodulator, Lock};
+use crate::waveform::demodulator::{Demodulator, Lock, Sideband};
 use crate::waveform::layout::Layout;
 
 pub(crate) struct Equaliser {
@@ -15,8 +17,7 @@ pub(crate) struct Equaliser {
     pub(crate) demodulator: Demodulator,
     estimator: Estimator,
     despread: Fft,
-    row: Vec<C32>,
-    response: Vec<C32>,
+    row: Aligned<C32>,
 }
 
 impl Equaliser {
@@ -28,8 +29,7 @@ impl Equaliser {
             demodulator: Demodulator::new(level, carrier),
             estimator: Estimator::new(level, width),
             despread: Fft::inverse(width),
-            row: vec![C32::ZERO; width],
-            response: vec![C32::ZERO; width],
+            row: zeros(width),
         }
     }
 
@@ -90,11 +90,36 @@ impl Equaliser {
             .chunks_exact_mut(width)
             .zip(out.precision.chunks_exact_mut(width));
         for (symbol, (symbols, precision)) in layout.data.iter().zip(rows) {
-            self.demodulator
-                .demodulate(stream, lock, layout, symbol, &mut self.row);
-            estimate.response(level, symbol, &mut self.response);
+            let (rotation, parts) = estimate.parts(symbol);
+            let (mut terms, mut count) = ([(&[][..], 0.0); MOST_TERMS], 0);
+            for (term, weight) in parts {
+                (terms[count], count) = ((term, weight as f32), count + 1);
+            }
+            // Spread symbols need the least mean squared error; any others are just divided.
+            let (row, floor) = if layout.spread {
+                (&mut self.row[..], noise)
+            } else {
+                (&mut *symbols, noise * 1e-6)
+            };
+            for side in self.demodulator.transform(stream, lock, layout, symbol) {
+                let (part, first) = (
+                    side.at..side.at + side.bins.len(),
+                    side.first * rotation.conj(),
+                );
+                let terms = terms
+                    .map(|(term, weight)| (term.get(part.clone()).unwrap_or_default(), weight));
+                let divide = [divide::<1>, divide::<2>, divide::<3>][count - 1];
+                divide(
+                    level,
+                    Sideband { first, ..side },
+                    terms,
+                    [noise, floor],
+                    &mut row[part.clone()],
+                    &mut precision[part],
+                );
+            }
             if layout.spread {
-                let error = mmse(level, &mut self.row, &self.response, noise);
+                let error = mean_error(level, precision);
                 lock.sender.undo(&mut self.row);
                 self.despread.run(&mut self.row);
                 // MMSE shrinks the symbols by 1 - error; undoing that leaves this much noise.
@@ -107,93 +132,94 @@ impl Equaliser {
                 );
                 precision.fill((1.0 - error).max(0.0) / error);
             } else {
-                zero_force(level, &self.row, &self.response, noise, symbols, precision);
                 lock.sender.undo(symbols);
             }
         }
     }
 }
 
-/// Divides each subcarrier by its response.
-fn zero_force(
+/// Multiplies each subcarrier by the conjugate of its response over `floor` plus that one's power,
+/// and gives its SNR. The response is the weighted sum of the first `TERMS` terms.
+fn divide<const TERMS: usize>(
     level: Level,
-    row: &[C32],
-    response: &[C32],
-    noise: f32,
-    symbols: &mut [C32],
-    precision: &mut [f32],
+    side: Sideband<'_>,
+    terms: [(&[C32], f32); MOST_TERMS],
+    [noise, floor]: [f32; 2],
+    out: &mut [C32],
+    snrs: &mut [f32],
 ) {
+    // Equal lengths leave one bounds check for them all.
+    let len = side.bins.len();
+    let (out, snrs) = (&mut out[..len], &mut snrs[..len]);
+    let terms: [_; TERMS] = std::array::from_fn(|term| (&terms[term].0[..len], terms[term].1));
     dispatch!(level, simd => {
-        for at in starts(row.len()) {
-            let response = Complexes::load(simd, response, at);
-            let inverse = splat(simd, 1.0) / (response.power() + noise * 1e-6);
-            Complexes::load(simd, row, at).mul_conj(response).scale(inverse).store(symbols, at);
-            store(response.power() * noise.recip(), precision, at);
+        let mut oscillator = Oscillator::new(simd, side.first, side.slope);
+        for at in starts(len) {
+            let mut response = Complexes::load_shuffled(simd, terms[0].0, at).scale(splat(simd, terms[0].1));
+            for (term, weight) in &terms[1..] {
+                response = response + Complexes::load_shuffled(simd, term, at).scale(splat(simd, *weight));
+            }
+            let (heard, power) = (Complexes::load_shuffled(simd, side.bins, at) * oscillator.advance(), response.power());
+            heard.mul_conj(response).scale(splat(simd, 1.0) / (power + floor)).store_shuffled(out, at);
+            store(unshuffle(power * noise.recip()), snrs, at);
         }
     });
 }
 
-/// Weights each subcarrier for the least mean squared error, and returns that error.
-fn mmse(level: Level, row: &mut [C32], response: &[C32], noise: f32) -> f32 {
+/// The mean squared error that is left on subcarriers with these SNRs.
+fn mean_error(level: Level, snrs: &[f32]) -> f32 {
     let total = dispatch!(level, simd => {
-        let (mut total, ones) = (splat(simd, 0.0), [1.0; lanes::LANES]);
-        for at in starts(row.len()) {
-            let response = Complexes::load(simd, response, at);
-            let inverse = lanes::load(simd, &ones[..(row.len() - at).min(lanes::LANES)], 0) / (response.power() + noise);
-            Complexes::load(simd, row, at).mul_conj(response).scale(inverse).store(row, at);
-            total += inverse;
+        let (mut total, ones) = (splat(simd, 0.0), [1.0; LANES]);
+        for at in starts(snrs.len()) {
+            total += load(simd, &ones[..(snrs.len() - at).min(LANES)], 0) / (load(simd, snrs, at) + 1.0);
         }
         lanes::sum(total)
     });
-    total * noise / row.len() as f32
+    total / snrs.len() as f32
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::simd::levels;
+    use crate::dsp::{narrow, simd::levels, turn};
     use crate::phy::receive::estimator::read_pilots;
     use crate::testing::{error_db, noise};
     use crate::waveform::layout::PILOT_BOOST;
 
     #[test]
     fn kernels_match_their_plain_twins() {
-        let (row, response) = (noise(1, 60), noise(2, 60));
-        let plain = |f: &dyn Fn(C32, C32) -> C32| {
-            row.iter()
-                .zip(&response)
-                .map(|(&y, &h)| f(y, h))
-                .collect::<Vec<_>>()
+        let [row, response, slope, curve] = [1, 2, 3, 4].map(|seed| noise(seed, 60));
+        let terms = [(&response[..], 0.7), (&slope[..], -0.2), (&curve[..], 0.1)];
+        let side = Sideband {
+            at: 0,
+            bins: &row,
+            first: turn(0.3) * 2.0,
+            slope: 0.011,
         };
-        for level in levels() {
-            let (mut symbols, mut precision) = (row.clone(), vec![0.0; 60]);
-            zero_force(level, &row, &response, 0.1, &mut symbols, &mut precision);
-            assert!(error_db(&symbols, &plain(&|y, h| y / h)) < -90.0);
-            assert!(
-                precision
+        for (level, count) in levels().flat_map(|level| [1, 2, 3].map(|count| (level, count))) {
+            let h = |k: usize| {
+                terms[..count]
                     .iter()
-                    .zip(&response)
-                    .all(|(p, h)| (p * 0.1 / h.norm_sqr() - 1.0).abs() < 1e-5)
+                    .map(|(term, weight)| term[k] * weight)
+                    .sum::<C32>()
+            };
+            let y = |k: usize| row[k] * narrow(turn(0.3 + 0.011 * k as f64)) * 2.0;
+            let (mut symbols, mut snrs) = (row.clone(), vec![0.0; 60]);
+            [divide::<1>, divide::<2>, divide::<3>][count - 1](
+                level,
+                side,
+                terms,
+                [0.1, 0.05],
+                &mut symbols,
+                &mut snrs,
             );
-
-            symbols.clone_from(&row);
-            let error = mmse(level, &mut symbols, &response, 0.1);
-            assert!(
-                error_db(
-                    &symbols,
-                    &plain(&|y, h| y * h.conj() / (h.norm_sqr() + 0.1))
-                ) < -120.0
-            );
-            assert!(
-                (error
-                    - response
-                        .iter()
-                        .map(|h| 0.1 / (h.norm_sqr() + 0.1))
-                        .sum::<f32>()
-                        / 60.0)
-                    .abs()
-                    < 1e-6
-            );
+            let plain: Vec<C32> = (0..60)
+                .map(|k| y(k) * h(k).conj() / (h(k).norm_sqr() + 0.05))
+                .collect();
+            assert!(error_db(&symbols, &plain) < -120.0);
+            assert!((0..60).all(|k| (snrs[k] * 0.1 / h(k).norm_sqr() - 1.0).abs() < 1e-4));
+            let error = (0..60).map(|k| 0.1 / (h(k).norm_sqr() + 0.1)).sum::<f32>() / 60.0;
+            assert!((mean_error(level, &snrs) - error).abs() < 1e-6);
 
             let empty = read_pilots(level, &row, &response[..30], &mut symbols[..30]);
             let pilots: Vec<C32> = (0..30)

@@ -11,7 +11,7 @@ use crate::dsp::{C32, C64, Level, cycles, narrow, turn, vector, widen};
 use crate::waveform::demodulator::SenderFaults;
 use crate::waveform::layout::{Layout, PILOT_BOOST, Symbol};
 
-const MOST_TERMS: usize = 3;
+pub(super) const MOST_TERMS: usize = 3;
 /// Noise is taken to be no lower than this, relative to the signal: rounding is near it.
 pub(crate) const NOISE_FLOOR: f64 = 1e-8;
 /// Noise on one pilot, once its boost is divided out, relative to that on a data element.
@@ -97,12 +97,23 @@ impl Estimate {
         turn(self.frequency * (symbol.body as f64 - self.time.middle))
     }
 
-    /// Writes the channel's response during one symbol.
+    /// The channel's response during one symbol is this rotation times a weighted sum of terms.
+    pub(super) fn parts(&self, symbol: &Symbol) -> (C64, impl Iterator<Item = (&[C32], f64)>) {
+        let terms = (0..self.time.count).filter(|&term| term == 0 || self.significant[term]);
+        let weighted = terms.map(|term| (&self.terms[term][..], self.time.value(term, symbol)));
+        (self.rotation(symbol), weighted)
+    }
+
+    /// Writes that response.
     pub(crate) fn response(&self, level: Level, symbol: &Symbol, out: &mut [C32]) {
-        let weight = |term: usize| narrow(self.rotation(symbol) * self.time.value(term, symbol));
-        vector::scale(level, &self.terms[0], weight(0), out);
-        for term in (1..self.time.count).filter(|&term| self.significant[term]) {
-            vector::add_scaled(level, &self.terms[term], weight(term), out);
+        let (rotation, terms) = self.parts(symbol);
+        for (index, (term, weight)) in terms.enumerate() {
+            let add = if index == 0 {
+                vector::scale
+            } else {
+                vector::add_scaled
+            };
+            add(level, term, narrow(rotation * weight), out);
         }
     }
 
@@ -215,9 +226,8 @@ impl Estimator {
         let later = symbols.len() - half;
         // Summing neighbours first keeps noise from multiplying noise.
         let sum = |first: usize, at: usize| -> C32 {
-            (first..first + half)
-                .flat_map(|row| &self.pilots[row * count + at..][..GROUP])
-                .sum()
+            let group = |row: usize| self.pilots[row * count + at..][..GROUP].iter().sum::<C32>();
+            (first..first + half).map(group).sum()
         };
         let product: C64 = (0..count)
             .step_by(GROUP)

@@ -1,10 +1,11 @@
-//! Receives one slot. Its result depends on its samples and its lock, and on nothing else.
+//! Receives one slot. Unless it is hurried, its result depends only on its samples and its lock.
 
 mod basis;
 mod detail;
 pub(crate) mod dissection;
 pub(super) mod equaliser;
 pub(super) mod estimator;
+mod haste;
 pub(crate) mod ideal;
 mod phase;
 mod retry;
@@ -20,6 +21,7 @@ use crate::dsp::{C32, Level, history::Stretch, vector};
 use crate::waveform::{demodulator::Lock, layout::Layout};
 pub(crate) use detail::Detail;
 use detail::Magnifier;
+use haste::{Haste, abandons};
 pub(crate) use {equaliser::Equaliser, retry::RetryDecoder, sounding::Sounding};
 
 /// A closer look costs the encoding of a whole slot. One slot in this many gets it at least.
@@ -53,9 +55,12 @@ impl Powers {
 /// What became of one slot.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Outcome {
-    /// Whether every check passed. If not, `payload` is only a guess.
+    /// Whether every check passed. If not, `payload` is a guess at best.
     pub(crate) good: bool,
     pub(crate) payload: Vec<u8>,
+    /// Whether the receiver was hurried, and whether the block failed after less work for it.
+    hurried: bool,
+    pub(crate) abandoned: bool,
     /// Wrong bits in the payload, if it is the test pattern.
     pub(crate) bit_errors: u64,
     pub(crate) powers: Powers,
@@ -91,6 +96,9 @@ impl Outcome {
 }
 
 pub(crate) struct SlotReceiver {
+    /// Set while it is behind a source that cannot wait.
+    pub(crate) hurried: bool,
+    haste: Haste,
     level: Level,
     /// Built for the first slot; all the slots of a stream are equally wide.
     parts: Option<(Equaliser, Magnifier)>,
@@ -108,6 +116,8 @@ pub(crate) struct SlotReceiver {
 impl SlotReceiver {
     pub(crate) fn new(engine: Engine) -> Self {
         Self {
+            hurried: false,
+            haste: Haste::default(),
             level: engine.level,
             parts: None,
             codecs: CodecCache::new(engine),
@@ -150,10 +160,14 @@ impl SlotReceiver {
         };
         equaliser.equalise(stream, lock, layout, &mut self.heard);
         phase::track(self.level, layout, codec, &mut self.heard);
+        (outcome.hurried, outcome.abandoned) = (self.hurried, false);
         // A later redundancy version seldom decodes by itself.
         if slot.scheme.codec.room().redundancy_version == 0 || !slot.scheme.attempt.again {
-            let (checks, block) = codec.decode(&self.heard);
+            let effort = self.haste.effort(slot, self.hurried);
+            let (checks, block) = codec.decode_with(effort, &self.heard);
             outcome.open(slot, checks, block, &mut self.pattern);
+            outcome.abandoned = abandons(effort, slot, outcome.good);
+            self.haste.note(outcome.good);
             block.clone_into(&mut self.block);
         } else {
             self.block.resize(slot.scheme.codec.block_bytes(), 0);

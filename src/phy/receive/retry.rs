@@ -1,6 +1,7 @@
 //! Decodes a block that failed by itself from all of its tries.
 
 use super::Outcome;
+use super::haste::{abandons, usual_effort};
 use crate::phy::codec::{Combiner, Engine, Kept};
 use crate::phy::slot::Slot;
 
@@ -20,8 +21,10 @@ impl RetryDecoder {
     /// Adds a failed try to `kept`. If it is not the first, `outcome` becomes that of them all.
     pub(crate) fn add(&mut self, slot: &Slot, outcome: &mut Outcome, kept: &mut Kept) {
         let (spec, again) = (slot.scheme.codec, slot.scheme.attempt.again);
-        if let Some((checks, block)) = self.combiner.add(spec, &outcome.heard, kept, again) {
+        let effort = again.then(|| usual_effort(slot, outcome.hurried));
+        if let Some((checks, block)) = self.combiner.add(spec, &outcome.heard, kept, effort) {
             outcome.open(slot, checks, block, &mut self.pattern);
+            outcome.abandoned = effort.is_some_and(|effort| abandons(effort, slot, outcome.good));
         }
     }
 }

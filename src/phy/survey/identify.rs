@@ -123,6 +123,6 @@ fn has_header(level: Level, carrier: Carrier, samples: &[C32]) -> bool {
     let mut synchroniser = Synchroniser::new(level, Framing::bursts(carrier));
     synchroniser.push(samples);
     synchroniser.finish();
-    let found = synchroniser.next(&mut Vec::new()).is_some();
+    let found = synchroniser.next(&mut Default::default()).is_some();
     found || synchroniser.misses().unknown_points > 0
 }

@@ -217,7 +217,7 @@ impl BareSlots {
 }
 
 impl Framer for BareSlots {
-    fn next(&mut self, history: &History, samples: &mut Vec<C32>) -> Option<Event> {
+    fn next(&mut self, history: &History) -> Option<Event> {
         let (slot, carrier) = (
             Slot::bare(self.scheme, self.transfer, self.index),
             self.scheme.carrier(),
@@ -251,7 +251,7 @@ impl Framer for BareSlots {
             ready(self)?;
         }
         self.prepared = false;
-        let (mut event, sighting) = self.follower.follow(history.stretch(), slot, sent, samples);
+        let (mut event, sighting) = self.follower.follow(history.stretch(), slot, sent);
         let locked = self.unseen < PATIENCE;
         if let Event::Slot(event) = &mut event {
             event.present &= locked;

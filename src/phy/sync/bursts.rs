@@ -8,12 +8,13 @@ use super::front_end::{Faults, Known};
 use super::search::{Found, Search};
 use super::{Event, Framer, Misses, Wanted};
 use crate::coding::ldpc::DecoderKind;
-use crate::dsp::{C32, Level, history::History, history::Stretch};
+use crate::dsp::{Level, history::History, history::Stretch};
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Codec, Engine, Equalised};
 use crate::phy::header::{Header, Unknown};
-use crate::waveform::{carrier::Carrier, demodulator::Lock, layout::Layout, modulator::Modulator};
+use crate::waveform::layout::{Layout, SlotFormat};
+use crate::waveform::{Waveform, carrier::Carrier, demodulator::Lock, modulator::Modulator};
 
 /// A preamble this strong was no accident of the noise.
 const CERTAIN_PREAMBLE: f32 = 60.0;
@@ -124,12 +125,14 @@ impl Bursts {
     /// Moves the search up to a pilot symbol that arrived where it should. On a wide carrier a whole
     /// lead fits between two pilots, so after a cut this one could be the first of a new burst.
     /// That burst's up chirps would be in one known place, which is searched first.
-    fn confirm(&mut self, position: i64) {
+    /// Only CP-OFDM's later pilots differ from its first.
+    fn confirm(&mut self, position: i64, slot: &SlotFormat) {
+        let distinct = slot.waveform == Waveform::CpOfdm && slot.dmrs_additional > 0;
         let first_pilot = 2 * self.carrier.fft() + 3 * self.carrier.prefix();
         let chirps =
             position - (first_pilot + self.format.lead_len()) as i64 + self.search.period();
         self.confirmed = position;
-        if chirps > self.cursor {
+        if chirps > self.cursor && !distinct {
             (self.cursor, self.search_limit) = (chirps, chirps + self.search.period());
         } else {
             self.cursor = self.cursor.max(position);
@@ -242,7 +245,7 @@ impl Bursts {
 }
 
 impl Framer for Bursts {
-    fn next(&mut self, history: &History, samples: &mut Vec<C32>) -> Option<Event> {
+    fn next(&mut self, history: &History) -> Option<Event> {
         loop {
             let Some((header, index)) = self
                 .burst
@@ -267,10 +270,9 @@ impl Framer for Bursts {
                 Arrival::Pending => return None,
                 Arrival::Partial | Arrival::Never => self.burst = None,
                 Arrival::Whole => {
-                    let (event, sighting) =
-                        self.follower.follow(history.stretch(), slot, sent, samples);
+                    let (event, sighting) = self.follower.follow(history.stretch(), slot, sent);
                     match sighting.confirmed {
-                        Some(position) => self.confirm(position),
+                        Some(position) => self.confirm(position, &slot.scheme.format),
                         None => self.search_limit = self.follower.span(&slot, sent).1,
                     }
                     self.burst = (index + 1 < header.slots).then_some((header, index + 1));

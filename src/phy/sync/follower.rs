@@ -3,7 +3,7 @@
 use super::front_end::{FaultMeter, Known};
 use super::tracker::{Sighting, Tracker};
 use super::{Event, SlotEvent};
-use crate::dsp::{C32, Level, history::History, history::Stretch};
+use crate::dsp::{Level, history::History, history::Stretch};
 use crate::phy::receive::Equaliser;
 use crate::phy::slot::Slot;
 use crate::waveform::carrier::Carrier;
@@ -75,13 +75,12 @@ impl Follower {
         }
     }
 
-    /// Learns from the slot's pilots, and sets `samples` to all that a worker needs to receive it.
+    /// Learns from the slot's pilots, and names all the samples that a worker needs to receive it.
     pub(super) fn follow(
         &mut self,
         stream: Stretch<'_>,
         slot: Slot,
         sent: f64,
-        samples: &mut Vec<C32>,
     ) -> (Event, Sighting) {
         let ((start, end), margin) = (self.span(&slot, sent), Self::margin(self.carrier));
         let (origin, len) = (start - margin, (end - start + 2 * margin) as usize);
@@ -94,8 +93,7 @@ impl Follower {
         let sighting =
             self.tracker
                 .observe(&mut self.equaliser.demodulator, stream, &self.layout, sent);
-        samples.clear();
-        samples.extend_from_slice(stream.samples);
+
         let (lock, cfo_hz, clock_ppm) = (
             self.tracker.lock(sent),
             self.tracker.cfo_hz(),
@@ -105,6 +103,7 @@ impl Follower {
             Event::Slot(SlotEvent {
                 slot,
                 origin,
+                len: stream.samples.len(),
                 lock,
                 present: sighting.present,
                 cut: false,

@@ -21,7 +21,7 @@ use super::burst::BurstFormat;
 use super::header::Header;
 use super::scheme::Scheme;
 use super::slot::{Slot, Transfer};
-use crate::dsp::{C32, Level, history::History};
+use crate::dsp::{C32, Level, history::Extract, history::History};
 use crate::modulation::{Modulation, User};
 use crate::waveform::{carrier::Carrier, demodulator::Lock};
 
@@ -102,8 +102,9 @@ pub(crate) enum Event {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct SlotEvent {
     pub(crate) slot: Slot,
-    /// The stream position of the first of the samples that come with it.
+    /// The stream position of the first of the samples that come with it, and their count.
     pub(crate) origin: i64,
+    len: usize,
     pub(crate) lock: Lock,
     /// False if its pilots are known to be absent.
     pub(crate) present: bool,
@@ -129,7 +130,7 @@ pub(crate) struct Misses {
 
 /// One framing's way through a stream.
 trait Framer: Send {
-    fn next(&mut self, history: &History, samples: &mut Vec<C32>) -> Option<Event>;
+    fn next(&mut self, history: &History) -> Option<Event>;
 
     /// The first position that may be read again.
     fn oldest_needed(&self) -> i64;
@@ -181,16 +182,25 @@ impl Synchroniser {
         self.push(zeros);
     }
 
+    /// The position after the last sample pushed.
+    pub(crate) fn end(&self) -> i64 {
+        self.history.length().unwrap_or(self.history.end())
+    }
+
     /// Says that no more samples will come.
     pub(crate) fn finish(&mut self) {
         self.history.finish(self.framer.padding());
     }
 
     /// The next event, or `None` if more samples must come first. For a slot it sets `samples`.
-    pub(crate) fn next(&mut self, samples: &mut Vec<C32>) -> Option<Event> {
-        let mut event = self.framer.next(&self.history, samples)?;
-        if let Event::Slot(SlotEvent { origin, cut, .. }) = &mut event {
-            let end = *origin + samples.len() as i64;
+    pub(crate) fn next(&mut self, samples: &mut Extract) -> Option<Event> {
+        let mut event = self.framer.next(&self.history)?;
+        if let Event::Slot(SlotEvent {
+            origin, len, cut, ..
+        }) = &mut event
+        {
+            (self.history).extract(*origin, *len, self.framer.oldest_needed(), samples);
+            let end = *origin + *len as i64;
             *cut = self
                 .gaps
                 .iter()

@@ -4,7 +4,8 @@
 //! length of stream. Only a peak there starts the closer look at the periods around it.
 
 use crate::dsp::{
-    C32, C64, Level, cycles, fft::Fft, history::Stretch, narrow, peak_offset, vector, widen,
+    Aligned, C32, C64, Level, cycles, fft::Fft, history::Stretch, narrow, peak_offset, vector,
+    widen, zeros,
 };
 use crate::phy::preamble::{LEAST_BINS, PERIODS, Preamble, UP_PERIODS};
 use crate::waveform::carrier::Carrier;
@@ -69,7 +70,7 @@ pub(super) struct Search {
     trigger: f32,
     correlator: Correlator,
     /// Correlations with their scales: six periods against the up chirp, then four against the down.
-    profiles: Vec<(Vec<C32>, f32)>,
+    profiles: Vec<(Aligned<C32>, f32)>,
     derotated: Vec<C32>,
 }
 
@@ -95,7 +96,7 @@ impl Search {
                 ifft: Fft::inverse(period),
                 filters,
             },
-            profiles: vec![(vec![C32::ZERO; period], 0.0); BEFORE + UP_PERIODS + PERIODS],
+            profiles: vec![(zeros(period), 0.0); BEFORE + UP_PERIODS + PERIODS],
             derotated: vec![C32::ZERO; PERIODS * period],
             preamble,
         }

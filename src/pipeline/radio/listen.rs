@@ -1,11 +1,12 @@
 //! The thread that reads a radio, and the source at the other end of its ring.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks};
-use crate::backend::Source;
+use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks, ring_seconds};
 use crate::backend::file::Stop;
 use crate::backend::radio::listener::{BLOCK_SECONDS, Heard, Listener};
+use crate::backend::{Arrival, BLOCK_SAMPLES, Source};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap, rate::Converter};
 use crate::error::Result;
 use crate::pipeline::crew::Crew;
@@ -13,6 +14,8 @@ use crate::pipeline::ring::{Inlet, Outlet, ring};
 
 /// A receiver goes on this long after its own sender's last sample.
 const ECHO_SECONDS: f64 = 0.05;
+/// With this share of the ring waiting, the receiver hurries.
+const PATIENT_SHARE: f64 = 1.0 / 3.0;
 
 /// How a reception ended.
 #[derive(Debug, Clone)]
@@ -35,7 +38,9 @@ struct Blocks {
     returned: Outlet<Heard>,
     /// The last one back is used first, so that a ring that stays short touches little memory.
     spare: Vec<Heard>,
-    count: usize,
+    /// The samples in the ring, and the most that it may hold.
+    waiting: usize,
+    room: usize,
 }
 
 impl Blocks {
@@ -44,16 +49,28 @@ impl Blocks {
     /// With the ring full it waits until half has been decoded. The driver then loses one long
     /// stretch, which it accounts for, where many short ones would spoil every burst.
     fn pass_on(&mut self, block: &mut Heard) -> bool {
+        self.waiting += block.samples.len();
         self.filled.push(std::mem::take(block));
-        self.spare
-            .extend(std::iter::from_fn(|| self.returned.try_pop()));
-        let full = self.spare.is_empty();
-        if full {
-            self.spare
-                .extend(std::iter::from_fn(|| self.returned.pop()).take(self.count / 2));
+        while let Some(used) = self.returned.try_pop() {
+            self.take_back(used);
+        }
+        let (full, enough) = (
+            self.spare.is_empty() || self.waiting > self.room,
+            self.waiting / 2,
+        );
+        while full
+            && (self.spare.is_empty() || self.waiting > enough)
+            && let Some(used) = self.returned.pop()
+        {
+            self.take_back(used);
         }
         *block = self.spare.pop().unwrap_or_default();
         full
+    }
+
+    fn take_back(&mut self, used: Heard) {
+        self.waiting -= used.samples.len();
+        self.spare.push(used);
     }
 }
 
@@ -80,7 +97,8 @@ pub(super) fn start(
             filled,
             returned,
             spare,
-            count,
+            waiting: 0,
+            room: (ring_seconds(rate) * rate) as usize,
         },
         Arc::clone(air),
         crew.stop(),
@@ -101,8 +119,11 @@ pub(super) fn start(
         empty,
         converter,
         unflushed: false,
+        rate,
         held: None,
+        taken: 0,
         gap: None,
+        arrival: None,
     }))
 }
 
@@ -174,9 +195,12 @@ struct Received {
     converter: Option<Converter>,
     /// Whether the converter holds the end of a stretch.
     unflushed: bool,
-    /// A block that waits while the gap before it is read.
+    rate: f64,
+    /// A block of which only the gap before it, or only so many samples, have been read.
     held: Option<Heard>,
+    taken: usize,
     gap: Option<Gap>,
+    arrival: Option<Instant>,
 }
 
 impl Received {
@@ -212,9 +236,19 @@ impl Source for Received {
             self.held = Some(heard);
             return Ok(true);
         }
-        block.resize(heard.samples.len(), C32::ZERO);
-        SampleFormat::Ci16.decode(self.level, bytemuck::cast_slice(&heard.samples), block);
-        self.empty.push(heard);
+        let rest = &heard.samples[self.taken..];
+        let (piece, rest) = rest.split_at(rest.len().min(BLOCK_SAMPLES));
+        block.resize(piece.len(), C32::ZERO);
+        SampleFormat::Ci16.decode(self.level, bytemuck::cast_slice(piece), block);
+        let ahead = Duration::from_secs_f64(rest.len() as f64 / self.rate);
+        self.arrival = heard.at.and_then(|at| at.checked_sub(ahead));
+        if rest.is_empty() {
+            self.taken = 0;
+            self.empty.push(heard);
+        } else {
+            self.taken += piece.len();
+            self.held = Some(heard);
+        }
         if let Some(converter) = &mut self.converter {
             converter.process(block, false);
             self.unflushed = true;
@@ -224,5 +258,16 @@ impl Source for Received {
 
     fn gap(&self) -> Option<Gap> {
         self.gap
+    }
+
+    fn arrival(&self) -> Option<Arrival> {
+        Some(Arrival {
+            at: self.arrival?,
+            patience: Duration::from_secs_f64(PATIENT_SHARE * ring_seconds(self.rate)),
+        })
+    }
+
+    fn is_light(&self) -> bool {
+        self.converter.is_none()
     }
 }

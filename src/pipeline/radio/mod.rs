@@ -98,10 +98,13 @@ impl Air {
     }
 }
 
+fn ring_seconds(rate: f64) -> f64 {
+    (RING_BYTES / (4.0 * rate)).clamp(LEAST_RING_SECONDS, RING_SECONDS)
+}
+
 /// How many blocks of this length a ring has.
 fn ring_blocks(block_seconds: f64, rate: f64) -> usize {
-    let seconds = (RING_BYTES / (4.0 * rate)).clamp(LEAST_RING_SECONDS, RING_SECONDS);
-    ((seconds / block_seconds).ceil() as usize).max(4)
+    ((ring_seconds(rate) / block_seconds).ceil() as usize).max(4)
 }
 
 /// Asks to be scheduled before ordinary threads, which most systems grant only to some users.

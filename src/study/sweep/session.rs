@@ -5,7 +5,7 @@ use super::link::Setup;
 use super::tally::{Count, Tally};
 use super::throughput::Throughput;
 use crate::channel::{Channel, Impairments, Input};
-use crate::dsp::{C32, history::Stretch};
+use crate::dsp::{C32, history::Extract};
 use crate::error::Result;
 use crate::link::flights::{News, Path};
 use crate::link::ledger::{Ledger, Sent};
@@ -24,7 +24,7 @@ struct Listener {
     retries: Retries,
     ledger: Ledger,
     position: u64,
-    samples: Vec<C32>,
+    samples: Extract,
     outcome: Outcome,
 }
 
@@ -44,10 +44,7 @@ impl Listener {
                     continue;
                 }
             };
-            let stream = Stretch {
-                origin: event.origin,
-                samples: &self.samples,
-            };
+            let stream = self.samples.stretch();
             let outcome = &mut self.outcome;
             (self.receiver).receive(&event.slot, stream, &event.lock, outcome);
             self.retries.slot(&event, outcome);
@@ -92,7 +89,7 @@ pub(super) fn run(
         retries: Retries::new(engine, MOST_BYTES),
         ledger: Ledger::new(u64::MAX, true, None),
         position: 0,
-        samples: Vec::new(),
+        samples: Extract::default(),
         outcome: Outcome::default(),
     };
 

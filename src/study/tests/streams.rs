@@ -113,7 +113,7 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
         let events = |piece: usize| {
             let (mut synchroniser, mut samples, mut events) = (
                 Synchroniser::new(engine().level, framing),
-                Vec::new(),
+                Default::default(),
                 Vec::new(),
             );
             for piece in stream.chunks(piece).map(Some).chain([None]) {
@@ -122,7 +122,7 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
                     None => synchroniser.finish(),
                 }
                 while let Some(event) = synchroniser.next(&mut samples) {
-                    events.push((event, samples.clone()));
+                    events.push((event, samples.stretch().samples.to_vec()));
                 }
             }
             events

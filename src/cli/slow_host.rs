@@ -1,0 +1,40 @@
+//! Warns before a run with a radio that the host will not keep up.
+
+use super::options::cores;
+use crate::coding::rate::CodeRate;
+use crate::modulation::Modulation;
+use crate::phy::scheme::{Scheme, Signal};
+use crate::study::headroom::{Duty, Shortfall, shortfall};
+use crate::units::{count, format_si};
+use crate::waveform::{Waveform, carrier::Carrier};
+
+/// `duties` are sending and receiving. A receiver that is not told the `scheme` tries a light one.
+pub(super) fn warning(
+    carrier: Carrier,
+    scheme: Option<Scheme>,
+    duties: [Option<Duty>; 2],
+) -> Option<String> {
+    let light = Signal {
+        waveform: Waveform::CpOfdm,
+        modulation: Modulation::of_order(2),
+        code_rate: CodeRate::HALF,
+        dmrs_additional: 1,
+    };
+    let timed = scheme.or_else(|| Scheme::burst(carrier, light).ok())?;
+    let Shortfall {
+        needed,
+        available,
+        of_threads,
+    } = shortfall(timed, duties, cores())?;
+    let (limit, cure) = if of_threads {
+        (format!("--threads is {available}"), "more --threads or ")
+    } else {
+        (format!("it has {}", count(available as u64, "core")), "")
+    };
+    Some(format!(
+        "This host may be too slow for {}: {}{} needs about {needed:.1} cores, and {limit}. Use {cure}a narrower carrier (--prb); qamlink bench shows the widest that it holds.",
+        format_si(carrier.sample_rate(), "S/s"),
+        if scheme.is_none() { "even " } else { "" },
+        timed.signal.modulation
+    ))
+}

@@ -1,0 +1,50 @@
+//! How much work a slot gets, so that those that cannot decode do not stall a live receiver.
+
+use crate::phy::codec::Effort;
+use crate::phy::slot::Slot;
+
+/// While slots keep failing, a hurried worker gives one in this many all its iterations. Without
+/// those, a signal that needs them would stay lost for as long as the hurry lasts.
+const FULL_TRY_PERIOD: u32 = 8;
+
+/// Only the test pattern has a use for the bits of a block that fails.
+pub(super) fn usual_effort(slot: &Slot, hurried: bool) -> Effort {
+    if slot.transfer.pattern && !hurried {
+        Effort::Whole
+    } else {
+        Effort::UntilFailure
+    }
+}
+
+/// Whether a result may be other than it would have been with no hurry.
+pub(super) fn abandons(effort: Effort, slot: &Slot, good: bool) -> bool {
+    !good && (effort == Effort::Brief || cuts_count(effort, slot))
+}
+
+fn cuts_count(effort: Effort, slot: &Slot) -> bool {
+    effort != Effort::Whole && slot.transfer.pattern && slot.scheme.codec.segments() > 1
+}
+
+/// One worker's memory of its last slots.
+#[derive(Default)]
+pub(super) struct Haste {
+    failures_in_a_row: u32,
+}
+
+impl Haste {
+    pub(super) fn effort(&self, slot: &Slot, hurried: bool) -> Effort {
+        if hurried && !self.failures_in_a_row.is_multiple_of(FULL_TRY_PERIOD) {
+            Effort::Brief
+        } else {
+            usual_effort(slot, hurried)
+        }
+    }
+
+    pub(super) fn note(&mut self, good: bool) {
+        self.failures_in_a_row = if good {
+            0
+        } else {
+            self.failures_in_a_row.wrapping_add(1)
+        };
+    }
+}
