@@ -1,6 +1,6 @@
 //! Scrambling of coded bits (38.211 6.3.1.1), with the sequence computed once for all slots.
 
-use std::ops::Range;
+use std::ops::{Neg, Range};
 
 use crate::dsp::gold::Gold;
 
@@ -12,11 +12,17 @@ pub(crate) struct Flips<'a> {
 }
 
 impl Flips<'_> {
+    /// Undoes one, given its byte.
+    #[inline(always)]
+    pub(crate) fn undo<T: Neg<Output = T>>(self, llr: T, byte: u8) -> T {
+        if byte & self.mask == 0 { llr } else { -llr }
+    }
+
     /// Undoes them on `llrs`, and adds those to `sums`.
     #[inline(always)]
     pub(crate) fn add(self, llrs: &[f32], sums: &mut [f32]) {
         for ((sum, &llr), byte) in sums.iter_mut().zip(llrs).zip(self.bytes) {
-            *sum += if byte & self.mask == 0 { llr } else { -llr };
+            *sum += self.undo(llr, *byte);
         }
     }
 }

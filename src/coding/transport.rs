@@ -1,5 +1,7 @@
 //! Turns a transport block into labels, and LLRs back into the block (38.212 6.2).
 
+use std::ops::Range;
+
 use fearless_simd::{i8x64, mask8x64, prelude::*};
 
 use super::crc::Crc;
@@ -8,7 +10,7 @@ use super::plan::Plan;
 use super::scramble::{Flips, Scrambler};
 use crate::dsp::Level;
 use crate::dsp::bits::Bits;
-use crate::dsp::simd::dispatch;
+use crate::dsp::{simd::dispatch, soft::Llrs};
 
 pub(crate) struct TransportEncoder {
     level: Level,
@@ -92,13 +94,12 @@ fn interleave(level: Level, planes: &Bits, count: usize, label_bits: usize, labe
 }
 
 /// Cuts a code block's planes into stretches of consecutive bits of the codeword, each with its
-/// place there and its scrambling.
+/// places there and in the planes, and its scrambling.
 fn stretches<'a>(
     plan: &Plan,
     segment: usize,
-    planes: &'a [f32],
     scrambler: &'a Scrambler,
-) -> impl Iterator<Item = (usize, &'a [f32], Flips<'a>)> + use<'a> {
+) -> impl Iterator<Item = (usize, Range<usize>, Flips<'a>)> + use<'a> {
     let (first, count) = (plan.labels(segment).start, plan.labels(segment).len());
     plan.runs(segment).flat_map(move |run| {
         let end = run.coded + run.len;
@@ -106,11 +107,7 @@ fn stretches<'a>(
             let coded = run.coded.max(bit * count)..end.min((bit + 1) * count);
             let label = first + coded.start - bit * count;
             let flips = scrambler.flips(label..label + coded.len(), bit);
-            (
-                run.codeword + coded.start - run.coded,
-                &planes[coded],
-                flips,
-            )
+            (run.codeword + coded.start - run.coded, coded, flips)
         })
     })
 }
@@ -153,16 +150,17 @@ impl TransportDecoder {
         }
     }
 
-    /// Rate recovery: takes the planes of one code block, to be decoded next.
-    pub(crate) fn recover(&mut self, segment: usize, planes: &[f32], scrambler: &Scrambler) {
-        if self.plan.repeats() {
+    /// Rate recovery: takes the planes of one code block, to be decoded next. Where the plan repeats
+    /// bits, they must be in nats.
+    pub(crate) fn recover(&mut self, segment: usize, planes: Llrs<'_>, scrambler: &Scrambler) {
+        if let (Llrs::Nats(planes), true) = (planes, self.plan.repeats()) {
             return self.combine(segment, planes, scrambler, |_| {});
         }
         if self.placed.replace(planes.len()) != Some(planes.len()) {
             self.decoder.reset(&[self.plan.fillers()]);
         }
-        for (at, llrs, flips) in stretches(&self.plan, segment, planes, scrambler) {
-            self.decoder.put(at, llrs);
+        for (at, coded, flips) in stretches(&self.plan, segment, scrambler) {
+            self.decoder.put(at, planes.part(coded));
             self.decoder.flip(at, flips);
         }
     }
@@ -179,11 +177,11 @@ impl TransportDecoder {
         soft.clear();
         soft.resize(self.plan.code.bits_in_rows(self.rows), 0.0);
         soft[self.plan.fillers()].fill(CERTAIN);
-        for (at, llrs, flips) in stretches(&self.plan, segment, planes, scrambler) {
-            dispatch!(self.level, _simd => flips.add(llrs, &mut soft[at..]));
+        for (at, coded, flips) in stretches(&self.plan, segment, scrambler) {
+            dispatch!(self.level, _simd => flips.add(&planes[coded], &mut soft[at..]));
         }
         add(soft);
-        self.decoder.put(0, soft);
+        self.decoder.put(0, Llrs::Nats(soft));
         self.placed = None;
     }
 
@@ -293,7 +291,7 @@ mod tests {
                     let planes: Vec<f32> = (0..width)
                         .flat_map(|bit| plan.labels(segment).map(move |label| llr(bit, label)))
                         .collect();
-                    decoder.recover(segment, &planes, &scrambler);
+                    decoder.recover(segment, Llrs::Nats(&planes), &scrambler);
                     decoder.decode(segment, 50)
                 });
                 assert!(good || hopeless, "{kind:?} {plan:?}");

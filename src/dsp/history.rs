@@ -90,6 +90,7 @@ impl History {
         out.origin = start;
         // It is often less to copy what is kept, and to give the whole buffer away.
         if 2 * (self.samples.len() - dead) < 3 * len {
+            out.buffer.reserve_exact(self.samples.capacity());
             out.buffer.extend_from_slice(&self.samples[dead..]);
             out.range = self.index(start)..self.index(start) + len;
             std::mem::swap(&mut out.buffer, &mut self.samples);

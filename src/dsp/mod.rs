@@ -10,6 +10,7 @@ pub(crate) mod lanes;
 pub(crate) mod rate;
 pub(crate) mod resample;
 pub(crate) mod simd;
+pub(crate) mod soft;
 pub(crate) mod vector;
 
 pub(crate) use fearless_simd::Level;

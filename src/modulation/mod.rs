@@ -24,6 +24,7 @@ pub(crate) mod shaped;
 pub(crate) mod slicer;
 pub(crate) mod sphere;
 mod staircase;
+mod steps;
 mod superposed;
 mod superposition;
 #[cfg(test)]
@@ -132,6 +133,12 @@ pub(crate) trait Constellation: Send {
 
     /// Writes a plane of LLRs for each bit of the label.
     fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]);
+
+    /// Sets `planes` to the fast metric's LLRs in the fast decoder's steps, if there is a quick way
+    /// to those. Returns whether there was.
+    fn demap_steps(&mut self, _level: Level, _heard: Heard<'_>, _planes: &mut Vec<i8>) -> bool {
+        false
+    }
 
     /// Moves each symbol to the nearest place that any symbol can be. The first has an even index.
     fn decide(&self, level: Level, symbols: &mut [C32]);

@@ -4,6 +4,7 @@ use fearless_simd::{Simd, prelude::*};
 
 use super::lookup::Lookup;
 use super::points::look_up;
+use super::steps::{MOST_AXIS_BITS, StepDemapper};
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{Complexes, LANES, Reals, load, splat, starts, store};
 use crate::dsp::simd::dispatch;
@@ -19,6 +20,7 @@ pub(super) struct Qam {
     points: Vec<C32>,
     sums: Lookup,
     folded: Aligned<Folded>,
+    steps: StepDemapper,
 }
 
 impl Qam {
@@ -38,6 +40,7 @@ impl Qam {
                 .collect(),
             sums: Lookup::new(axis_bits, class.collect(), 2.0 * unit),
             folded: zeros(0),
+            steps: StepDemapper::new(axis_bits, unit),
         }
     }
 
@@ -93,6 +96,15 @@ impl Constellation for Qam {
             return self.sums.demap(level, metric, heard, planes);
         }
         dispatch!(level, simd => self.max_log(simd, heard, planes));
+    }
+
+    fn demap_steps(&mut self, level: Level, heard: Heard<'_>, planes: &mut Vec<i8>) -> bool {
+        let suits = self.axis_bits == 1 || heard.suits_max_log(self.min_distance_squared());
+        let quick = suits && self.axis_bits <= MOST_AXIS_BITS;
+        if quick {
+            self.steps.demap(level, heard, planes);
+        }
+        quick
     }
 
     fn decide(&self, level: Level, symbols: &mut [C32]) {

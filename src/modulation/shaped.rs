@@ -57,9 +57,11 @@ impl Shaping {
         let unit = (2.0 * mean_energy).sqrt().recip();
         Box::new(Shaped {
             qam: Qam::spaced(self.letter_bits + 1, unit as f32),
-            prior: (boltzmann(1 << self.letter_bits, mean_energy) / (unit * unit)) as f32,
-            symbols: Vec::new(),
-            precision: Vec::new(),
+            prior: Prior {
+                weight: (boltzmann(1 << self.letter_bits, mean_energy) / (unit * unit)) as f32,
+                symbols: Vec::new(),
+                precision: Vec::new(),
+            },
         })
     }
 }
@@ -88,10 +90,32 @@ pub(super) fn boltzmann(letters: usize, mean_energy: f64) -> f64 {
 /// zero, so the demapper of plain QAM serves.
 struct Shaped {
     qam: Qam,
+    prior: Prior,
+}
+
+struct Prior {
     /// The precision of that observation.
-    prior: f32,
+    weight: f32,
     symbols: Vec<C32>,
     precision: Vec<f32>,
+}
+
+impl Prior {
+    /// What `heard` and the prior say together.
+    fn join(&mut self, level: Level, heard: Heard<'_>) -> Heard<'_> {
+        self.symbols.resize(heard.symbols.len(), C32::ZERO);
+        self.precision.resize(heard.symbols.len(), 0.0);
+        let (symbols, precision, prior) =
+            (&mut self.symbols[..], &mut self.precision[..], self.weight);
+        dispatch!(level, simd => {
+            for at in starts(heard.symbols.len()) {
+                let weight = heard.weights(simd, at).max(0.0);
+                Complexes::load(simd, heard.symbols, at).scale(weight / (weight + prior)).store(symbols, at);
+                store(weight + prior, precision, at);
+            }
+        });
+        Heard::plain(symbols, precision)
+    }
 }
 
 impl Constellation for Shaped {
@@ -104,21 +128,13 @@ impl Constellation for Shaped {
     }
 
     fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
-        self.symbols.resize(heard.symbols.len(), C32::ZERO);
-        self.precision.resize(heard.symbols.len(), 0.0);
-        dispatch!(level, simd => {
-            for at in starts(heard.symbols.len()) {
-                let weight = heard.weights(simd, at).max(0.0);
-                Complexes::load(simd, heard.symbols, at).scale(weight / (weight + self.prior)).store(&mut self.symbols, at);
-                store(weight + self.prior, &mut self.precision, at);
-            }
-        });
-        self.qam.demap(
-            level,
-            metric,
-            Heard::plain(&self.symbols, &self.precision),
-            planes,
-        );
+        self.qam
+            .demap(level, metric, self.prior.join(level, heard), planes);
+    }
+
+    fn demap_steps(&mut self, level: Level, heard: Heard<'_>, planes: &mut Vec<i8>) -> bool {
+        self.qam
+            .demap_steps(level, self.prior.join(level, heard), planes)
     }
 
     fn decide(&self, level: Level, symbols: &mut [C32]) {

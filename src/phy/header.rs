@@ -3,7 +3,6 @@
 use super::scheme::{Attempt, Scheme, Signal};
 use super::slot::{Slot, Transfer};
 use crate::coding::rate::CodeRate;
-use crate::dsp::bits::Bits;
 use crate::modulation::Modulation;
 use crate::waveform::{Waveform, carrier::Carrier};
 
@@ -112,12 +111,14 @@ impl Header {
             self.ends.into(),
             self.digest.into(),
         ];
-        let (mut bits, mut bytes) = (Bits::default(), [0; HEADER_BYTES]);
+        let (mut bytes, mut at) = ([0; HEADER_BYTES], 0);
         for (value, width) in fields.into_iter().zip(FIELD_BITS) {
             assert!(value >> width == 0);
-            bits.push(value << (64 - width), width);
+            for bit in (0..width).rev() {
+                bytes[at / 8] |= (value >> bit & 1) as u8 * (0x80 >> (at % 8));
+                at += 1;
+            }
         }
-        bits.copy_to(&mut bytes);
         bytes
     }
 
@@ -127,8 +128,8 @@ impl Header {
         points: Option<Modulation>,
         bytes: &[u8],
     ) -> Result<Self, Unknown> {
-        let (mut bits, mut at) = (Bits::default(), 0);
-        bits.set_bytes(bytes);
+        let mut bits =
+            (bytes.iter()).flat_map(|byte| (0..8).rev().map(move |bit| u64::from(byte >> bit & 1)));
         let [
             version,
             reserved,
@@ -149,8 +150,9 @@ impl Header {
             ends,
             digest,
         ] = FIELD_BITS.map(|width| {
-            at += width;
-            bits.word_at(at - width) >> (64 - width)
+            (&mut bits)
+                .take(width)
+                .fold(0, |value, bit| value << 1 | bit)
         });
         if version != VERSION || reserved != 0 {
             return Err(Unknown::Format);

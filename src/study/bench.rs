@@ -24,7 +24,7 @@ use crate::waveform::{Waveform, layout::Layout, modulator::Modulator};
 
 pub(crate) const SNR_DB: f64 = 28.0;
 /// A host's speed comes and goes, so every stage is timed in each of several rounds.
-const ROUNDS: usize = 4;
+pub(super) const ROUNDS: usize = 4;
 const SLOTS: usize = 20;
 
 /// The time that one stage takes for one slot.

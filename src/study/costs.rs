@@ -23,7 +23,7 @@ use crate::waveform::{Waveform, carrier::Carrier};
 
 /// Above the SNR at which the signal starts to decode.
 pub(crate) const MARGIN_DB: f64 = 3.0;
-const DEMAPPED: usize = 1024;
+pub(super) const DEMAPPED: usize = 1024;
 
 pub(crate) struct Cost {
     pub(crate) scheme: Scheme,
@@ -90,16 +90,32 @@ fn demap(engine: Engine, scheme: &Scheme, snr_db: f64) -> f64 {
         .codec
         .build(engine)
         .encode(&vec![0; scheme.codec.block_bytes()], &mut symbols);
-    let (mut constellation, precision) = (
-        modulation.constellation(),
-        [db_to_power(snr_db) as f32; DEMAPPED],
-    );
-    let (heard, mut planes) = (
-        Heard::plain(&symbols[..DEMAPPED], &precision),
-        vec![0.0; (DEMAPPED as f64 * modulation.bits_per_symbol()) as usize],
-    );
-    best_time(|| constellation.demap(engine.level, engine.metric, heard, black_box(&mut planes)))
-        / DEMAPPED as f64
+    demap_seconds(
+        engine,
+        modulation,
+        &symbols[..DEMAPPED],
+        db_to_power(snr_db) as f32,
+    )
+}
+
+/// For each symbol, by the way that the engine's decoder would take.
+pub(super) fn demap_seconds(
+    engine: Engine,
+    modulation: Modulation,
+    symbols: &[C32],
+    snr: f32,
+) -> f64 {
+    let (mut constellation, precision) = (modulation.constellation(), vec![snr; symbols.len()]);
+    let mut planes = vec![0.0; (symbols.len() as f64 * modulation.bits_per_symbol()) as usize];
+    let (heard, mut steps) = (Heard::plain(symbols, &precision), Vec::new());
+    let seconds = best_time(|| {
+        if !(engine.takes_steps()
+            && constellation.demap_steps(engine.level, heard, black_box(&mut steps)))
+        {
+            constellation.demap(engine.level, engine.metric, heard, black_box(&mut planes));
+        }
+    });
+    seconds / symbols.len() as f64
 }
 
 pub(super) fn transmit_seconds(engine: Engine, slot: Slot) -> f64 {

@@ -1,19 +1,17 @@
 //! Times the parts that other modems publish figures for, each alone on one thread.
 
-use std::hint::black_box;
-
 use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::air::air;
-use super::bench::{best_time, impairments, lost_burst, scan};
-use super::costs::transmit_seconds;
+use super::bench::{ROUNDS, best_time, impairments, lost_burst, scan};
+use super::costs::{DEMAPPED, demap_seconds, transmit_seconds};
 use crate::channel::Random;
 use crate::coding::ldpc::{Code, Decoder, DecoderSettings, Encoder, Graph, LARGEST_Z};
 use crate::coding::rate::CodeRate;
-use crate::dsp::{C32, bits::Bits, history::Extract};
+use crate::dsp::{C32, bits::Bits, history::Extract, soft::Llrs};
 use crate::error::Result;
-use crate::modulation::{Heard, Modulation};
+use crate::modulation::Modulation;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::Engine;
 use crate::phy::receive::{Outcome, SlotReceiver};
@@ -22,7 +20,6 @@ use crate::phy::sync::{Framing, Synchroniser};
 use crate::waveform::{Waveform, carrier::Carrier};
 
 const ITERATIONS: usize = 6;
-const DEMAPPED: usize = 1024;
 const NOISE_SAMPLES: usize = 1 << 17;
 
 pub(crate) struct Kernel {
@@ -41,6 +38,16 @@ fn kernel(name: String, count: usize, unit: &'static str, seconds: f64) -> Kerne
 }
 
 pub(crate) fn run(engine: Engine) -> Result<Vec<Kernel>> {
+    let mut best = round(engine)?;
+    for _ in 1..ROUNDS {
+        for (best, next) in best.iter_mut().zip(round(engine)?) {
+            best.per_second = best.per_second.max(next.per_second);
+        }
+    }
+    Ok(best)
+}
+
+fn round(engine: Engine) -> Result<Vec<Kernel>> {
     let parts = StandardNormal.sample_iter(Random::seed_from_u64(1));
     let parts: Vec<f32> = parts.take(2 * NOISE_SAMPLES).collect();
     let noise: &[C32] = bytemuck::cast_slice(&parts);
@@ -53,18 +60,11 @@ pub(crate) fn run(engine: Engine) -> Result<Vec<Kernel>> {
     ] {
         kernels.extend(ldpc(engine, Code::at_least(graph, LARGEST_Z), rows, &parts));
     }
-    for bits in [4, 6, 8] {
-        let (modulation, mut planes) = (Modulation::of_order(bits), vec![0.0; bits * DEMAPPED]);
-        let (mut constellation, heard) = (
-            modulation.constellation(),
-            Heard::plain(&noise[..DEMAPPED], &[1e3; DEMAPPED]),
-        );
-        let seconds = best_time(|| {
-            constellation.demap(engine.level, engine.metric, heard, black_box(&mut planes))
-        });
+    for modulation in [4, 6, 8].map(Modulation::of_order) {
+        let seconds = demap_seconds(engine, modulation, &noise[..DEMAPPED], 1e3);
         kernels.push(kernel(
             format!("demap {modulation}"),
-            DEMAPPED,
+            1,
             "symbol/s",
             seconds,
         ));
@@ -98,7 +98,7 @@ fn ldpc(engine: Engine, code: Code, rows: usize, noise: &[f32]) -> [Kernel; 2] {
         vec![0; bits / 8],
     );
     let decoding = best_time(|| {
-        decoder.put(0, llrs);
+        decoder.put(0, Llrs::Nats(llrs));
         decoder.decode(ITERATIONS, &mut message, &mut |_| true);
     });
     let (mut encoder, mut codeword) = (Encoder::new(engine.level, code), Bits::default());

@@ -21,6 +21,7 @@ mod shards;
 #[cfg(unix)]
 mod shutdown;
 mod spectrum;
+mod speed;
 mod support;
 mod sweep;
 #[cfg(target_os = "linux")]

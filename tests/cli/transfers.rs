@@ -210,6 +210,13 @@ fn results_depend_on_the_seed_and_not_on_threads_or_simd() {
     let first = run("--threads 1");
     assert!((5..45).contains(&first.0["blocks_ok"].as_u64().unwrap()));
     assert!(first == run("--threads 5") && first == run("--simd scalar"));
+    for level in ["sse4", "avx2"].map(|level| format!("--simd {level}")) {
+        let runs_here = folder
+            .run(&format!("loopback --slots 1 {level}"), &[])
+            .status
+            .success();
+        assert!(!runs_here || first == run(&level), "{level}");
+    }
     assert!(first.1 != run("--seed 1").1);
 }
 
@@ -250,23 +257,5 @@ fn a_recorded_run_replays_as_a_pass_or_a_fail() {
             .as_str()
             .unwrap()
             .contains("1 byte")
-    );
-}
-
-#[test]
-fn the_benchmark_reports_its_figures() {
-    let folder = Folder::new();
-    let bench = folder.report(0, "bench");
-    let stages = bench["receive"]["stages"].as_array().unwrap();
-    let total: f64 = stages
-        .iter()
-        .filter(|stage| stage["nested"] == false)
-        .map(|stage| stage["us"].as_f64().unwrap())
-        .sum();
-    assert_near(
-        &bench["receive"],
-        "floors",
-        total / bench["floor_us"].as_f64().unwrap(),
-        1e-6,
     );
 }

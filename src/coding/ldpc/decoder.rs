@@ -12,7 +12,7 @@ use super::schedule::{Arena, Layer, Schedule, WIDEST_VECTOR};
 use super::sum_product::SumProduct;
 use crate::coding::scramble::Flips;
 use crate::dsp::Level;
-use crate::dsp::simd::dispatch;
+use crate::dsp::{simd::dispatch, soft::Llrs};
 use crate::error::{Error, Result};
 use crate::units::parse_either;
 
@@ -79,7 +79,7 @@ pub(super) trait Rule {
     fn lanes<S: Simd>(simd: S) -> usize;
 
     /// `out` is as long as `llrs`.
-    fn convert<S: Simd>(simd: S, llrs: &[f32], out: &mut [Self::Belief]);
+    fn convert<S: Simd>(simd: S, llrs: Llrs<'_>, out: &mut [Self::Belief]);
 
     /// Updates one row. `own` is the row's own parity column, whose belief is of no use to any
     /// other row. `messages` holds a vector for each read.
@@ -128,7 +128,7 @@ impl<R: Rule> Layered<R> {
     }
 
     fn reset(&mut self, zeros: &[Range<usize>]) {
-        self.put(0, &[CERTAIN]);
+        self.put(0, Llrs::Nats(&[CERTAIN]));
         let certain = self.heard[0];
         self.heard.fill(R::Belief::default());
         for range in zeros {
@@ -136,14 +136,14 @@ impl<R: Rule> Layered<R> {
         }
     }
 
-    fn put(&mut self, at: usize, llrs: &[f32]) {
+    fn put(&mut self, at: usize, llrs: Llrs<'_>) {
         dispatch!(self.level, simd => R::convert(simd, llrs, &mut self.heard[at..][..llrs.len()]));
     }
 
-    fn flip(&mut self, at: usize, Flips { bytes, mask }: Flips<'_>) {
+    fn flip(&mut self, at: usize, flips: Flips<'_>) {
         dispatch!(self.level, _simd => {
-            for (belief, byte) in self.heard[at..].iter_mut().zip(bytes) {
-                *belief = if byte & mask == 0 { *belief } else { -*belief };
+            for (belief, byte) in self.heard[at..].iter_mut().zip(flips.bytes) {
+                *belief = flips.undo(*belief, *byte);
             }
         });
     }
@@ -296,7 +296,7 @@ impl Decoder {
     }
 
     /// Sets the LLRs of the bits from `at` on.
-    pub(crate) fn put(&mut self, at: usize, llrs: &[f32]) {
+    pub(crate) fn put(&mut self, at: usize, llrs: Llrs<'_>) {
         with_engine!(self, engine => engine.put(at, llrs));
     }
 

@@ -84,9 +84,9 @@ impl Encoder {
                 double(solved & mask, z, &mut self.columns[parity + row]);
             }
             // Rows 0 to 2 each give the next core column; row 3 is then redundant.
-            if row + 1 < CORE_ROWS {
+            if let Some(&of_message) = of_message[..CORE_ROWS - 1].get(row) {
                 let known = |edge: &&Edge| (parity..=parity + row).contains(&edge.column);
-                solved = of_message[row] ^ self.sum(simd, self.rows[row].iter().filter(known));
+                solved = of_message ^ self.sum(simd, self.rows[row].iter().filter(known));
             } else if row + 1 < rows {
                 solved = self.sum(simd, self.rows[row + 1].iter());
             }

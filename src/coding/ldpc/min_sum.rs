@@ -6,10 +6,8 @@ use super::decoder::{Pass, Rule};
 use super::schedule::{Arena, LARGEST_DEGREE, Layer, WIDEST_VECTOR};
 use crate::dsp::lanes::{LANES, Reals, padded};
 use crate::dsp::simd::{times_sign, unrolled};
+use crate::dsp::soft::{Llrs, MOST_STEPS, STEPS_PER_NAT};
 
-pub(super) const STEPS_PER_NAT: f32 = 4.0;
-/// The largest LLR from the channel, in steps.
-pub(super) const CHANNEL_LIMIT: f32 = 63.0;
 /// Minima are capped here, which caps messages at 46 steps. Larger ones, taken back out of a belief
 /// that has saturated, would corrupt it. Smaller ones could not overturn a bad LLR, which leaves an
 /// error floor.
@@ -35,8 +33,8 @@ static SILENCE: [i8; LARGEST_DEGREE * WIDEST_VECTOR] = [0; _];
 #[inline(always)]
 fn steps<S: Simd>(simd: S, llrs: &[f32]) -> i32x16<S> {
     (Reals::from_slice(simd, &llrs[..LANES]) * STEPS_PER_NAT)
-        .max(-CHANNEL_LIMIT)
-        .min(CHANNEL_LIMIT)
+        .max(-f32::from(MOST_STEPS))
+        .min(f32::from(MOST_STEPS))
         .round_ties_even()
         .to_int()
 }
@@ -57,7 +55,11 @@ impl Rule for MinSum {
     }
 
     #[inline(always)]
-    fn convert<S: Simd>(simd: S, llrs: &[f32], out: &mut [i8]) {
+    fn convert<S: Simd>(simd: S, llrs: Llrs<'_>, out: &mut [i8]) {
+        let llrs = match llrs {
+            Llrs::Nats(llrs) => llrs,
+            Llrs::Steps(steps) => return out.copy_from_slice(steps),
+        };
         for (llrs, out) in llrs.as_chunks().0.iter().zip(out.as_chunks_mut().0) {
             *out = quantise(simd, llrs);
         }

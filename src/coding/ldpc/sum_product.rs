@@ -8,6 +8,7 @@ use fearless_simd::{Simd, prelude::*};
 use super::decoder::{Pass, Rule};
 use super::schedule::{Arena, LARGEST_DEGREE, Layer};
 use crate::dsp::lanes::{LANES, Reals, exp_neg, ln, splat};
+use crate::dsp::soft::{Llrs, STEPS_PER_NAT};
 
 /// Inputs count as no surer than this, which keeps products of odds clear of subnormal numbers.
 pub(super) const SUREST: f32 = 40.0;
@@ -41,8 +42,15 @@ impl Rule for SumProduct {
     }
 
     #[inline(always)]
-    fn convert<S: Simd>(_: S, llrs: &[f32], out: &mut [f32]) {
-        out.copy_from_slice(llrs);
+    fn convert<S: Simd>(_: S, llrs: Llrs<'_>, out: &mut [f32]) {
+        match llrs {
+            Llrs::Nats(llrs) => out.copy_from_slice(llrs),
+            Llrs::Steps(steps) => {
+                for (nats, &steps) in out.iter_mut().zip(steps) {
+                    *nats = f32::from(steps) / STEPS_PER_NAT;
+                }
+            }
+        }
     }
 
     #[inline(always)]

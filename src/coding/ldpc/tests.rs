@@ -1,11 +1,12 @@
 //! The encoder against the parity checks, and both decoders against plain twins.
 
 use super::graph::{CORE_ROWS, LIFTINGS};
-use super::min_sum::{CHANNEL_LIMIT, MINIMUM_LIMIT, STEPS_PER_NAT};
+use super::min_sum::MINIMUM_LIMIT;
 use super::schedule::order;
 use super::sum_product::SUREST;
 use super::*;
 use crate::dsp::bits::Bits;
+use crate::dsp::soft::{Llrs, MOST_STEPS, STEPS_PER_NAT};
 use crate::dsp::{Level, simd::levels};
 use crate::testing::{noise, random_bytes, unpack};
 
@@ -107,7 +108,7 @@ fn three_iterations(
     let mut decoder = Decoder::new(level, code, rows, settings);
     // What the block before left behind must not matter.
     for llrs in [&vec![-3.0; llrs.len()], llrs] {
-        decoder.put(0, llrs);
+        decoder.put(0, Llrs::Nats(llrs));
         decoder.decode(3, &mut message, &mut |_| true);
     }
     unpack(&message)
@@ -146,7 +147,7 @@ fn min_sum_is_bit_exact_with_its_plain_twin() {
         let llrs = hear(code, &encode(Level::new(), code, rows).1, snr);
         let quantised = llrs.iter().map(|x| {
             (x * STEPS_PER_NAT)
-                .clamp(-CHANNEL_LIMIT, CHANNEL_LIMIT)
+                .clamp(-f32::from(MOST_STEPS), MOST_STEPS.into())
                 .round_ties_even()
                 .into()
         });
@@ -208,7 +209,7 @@ fn every_code_corrects_noise_and_refuses_silence() {
         for kind in [DecoderKind::Fast, DecoderKind::Accurate] {
             let mut decoder = Decoder::new(Level::new(), code, rows, DecoderSettings::new(kind));
             let mut decoded = vec![0; message.len()];
-            decoder.put(0, &hear(code, &codeword, 1.2));
+            decoder.put(0, Llrs::Nats(&hear(code, &codeword, 1.2)));
             assert!(
                 decoder.decode(20, &mut decoded, &mut |guess| guess == message),
                 "{code:?}"

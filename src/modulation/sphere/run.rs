@@ -3,7 +3,7 @@
 //! Within a block each letter depends on the one before, and the search for it would be a branch
 //! that no processor could foresee. Across blocks there is neither.
 
-use fearless_simd::{Simd, prelude::*, u32x8, u32x16};
+use fearless_simd::{Simd, i32x8, prelude::*, u32x8, u32x16};
 
 use super::{BLOCK, Count, MANTISSA_BITS, REACH, Shaper, cost};
 use crate::dsp::lanes::{LANES, padded};
@@ -30,24 +30,41 @@ fn after<S: Simd>(simd: S, windows: &[&[Count; REACH]; LANES], letter: usize) ->
     Words::from_slice(simd, &counts)
 }
 
-/// The sum of the counts, at `exponent`, that follow those of the eight letters from `FIRST` on
-/// that come before `letter`.
+/// The counts, at `exponent`, that follow those of the eight letters from `FIRST` on that come
+/// before `letter`.
 #[inline(always)]
 fn passed<S: Simd, const FIRST: usize>(
     simd: S,
     window: &[Count; REACH],
     letter: u32,
     exponent: u32,
-) -> u32 {
+) -> u32x8<S> {
     let counts = u32x8::from_fn(simd, |lane| window[REACH - 1 - cost(FIRST + lane)].0);
-    let shifts = (u32x8::splat(simd, exponent) - (counts >> MANTISSA_BITS)).min(31);
-    let before = u32x8::from_fn(simd, |lane| (FIRST + lane) as u32).simd_lt(letter);
-    before
-        .select(
-            (counts & ((1 << MANTISSA_BITS) - 1)) >> shifts,
-            u32x8::splat(simd, 0),
-        )
-        .reduce_sum()
+    let shifts = u32x8::splat(simd, exponent) - (counts >> MANTISSA_BITS);
+    let before = i32x8::from_fn(simd, |lane| (FIRST + lane) as i32).simd_lt(letter as i32);
+    before.select(
+        (counts & ((1 << MANTISSA_BITS) - 1)) >> shifts.min(31),
+        u32x8::splat(simd, 0),
+    )
+}
+
+/// The sum of each eight.
+#[inline(always)]
+fn totals<S: Simd>(simd: S, terms: &[[u32; 8]; LANES]) -> Words<S> {
+    let mut sums = [Words::splat(simd, 0); 8];
+    for (sum, terms) in sums
+        .iter_mut()
+        .zip(terms.as_flattened().chunks_exact(LANES))
+    {
+        *sum = Words::from_slice(simd, terms);
+    }
+    for pairs in [4, 2, 1] {
+        for pair in 0..pairs {
+            let (even, odd) = sums[2 * pair].deinterleave(sums[2 * pair + 1]);
+            sums[pair] = even + odd;
+        }
+    }
+    sums[0]
 }
 
 /// Full blocks, and then perhaps a shorter one.
@@ -184,35 +201,34 @@ impl Run {
         );
         let (mut budget, mut index, mut own) = (Words::from_slice(simd, &spare), zero, zero + 1);
         let (mut limbs, mut faults, mut short_end) = ([Limbs::default(); LANES], zero, None);
+        let mut terms = [[0; 8]; LANES];
         for (left, letter) in chosen.iter().enumerate() {
             if left == self.last.len && short < LANES {
                 short_end = Some((limbs[short], index[short], faults[short]));
             }
             budget +=
                 (Words::from_slice(simd, letter) * (Words::from_slice(simd, letter) + 1)) >> 1;
-            // Most letters are small, so here the lanes hold the letters of one block.
-            let (mut whole, mut skipped) = ([0; LANES], [0; LANES]);
             let (row, longer) = (&self.full.trellis.0[left], &self.full.trellis.0[left + 1]);
-            for (lane, budget) in <[u32; LANES]>::from(budget)
-                .into_iter()
-                .enumerate()
-                .take(blocks)
-            {
-                let (budget, letter) = (budget as usize, letter[lane]);
-                let count = longer[(REACH - 1 + budget).min(longer.len() - 1)];
-                let window = row[budget.min(row.len() - REACH)..]
+            let places =
+                <[u32; LANES]>::from((budget + (REACH - 1) as u32).min(longer.len() as u32 - 1));
+            let whole = Words::from_fn(simd, |lane| longer[places[lane] as usize].0);
+            let (settled, exponent) = (own >> MANTISSA_BITS, whole >> MANTISSA_BITS);
+            // Most letters are small, so here the lanes hold the letters of one block.
+            let starts = <[u32; LANES]>::from(budget.min((row.len() - REACH) as u32));
+            let lanes = starts
+                .iter()
+                .zip(letter)
+                .zip(<[u32; LANES]>::from(exponent));
+            for (terms, ((&start, &letter), exponent)) in terms[..blocks].iter_mut().zip(lanes) {
+                let window = row[start as usize..]
                     .first_chunk()
                     .unwrap_or(&[Count(0); REACH]);
-                (whole[lane], skipped[lane]) = (
-                    count.0,
-                    passed::<S, 0>(simd, window, letter, count.exponent()),
-                );
+                let mut counts = passed::<S, 0>(simd, window, letter, exponent);
                 if letter > 8 {
-                    skipped[lane] += passed::<S, 8>(simd, window, letter, count.exponent());
+                    counts += passed::<S, 8>(simd, window, letter, exponent);
                 }
+                *terms = counts.into();
             }
-            let whole = Words::from_slice(simd, &whole);
-            let (settled, exponent) = (own >> MANTISSA_BITS, whole >> MANTISSA_BITS);
             let shift = (exponent - settled).min(31);
             let low = <[u32; LANES]>::from(index - ((index >> shift) << shift));
             for ((limbs, bits), place) in limbs[..blocks]
@@ -224,7 +240,7 @@ impl Run {
             }
             index >>= shift;
             faults = index.simd_ge(at(own, exponent)).select(zero + 1, faults);
-            index += Words::from_slice(simd, &skipped);
+            index += totals(simd, &terms);
             own = whole;
         }
 

@@ -78,7 +78,7 @@ impl Combiner {
         let (len, mut good) = (plan.code.codeword_bits(), true);
         kept.soft.resize(plan.segments * len, 0);
         for (segment, sums) in kept.soft.chunks_exact_mut(len).enumerate() {
-            codec.demap(segment, heard.part(spec.places(segment).1), 1.0);
+            codec.demap(segment, codec.part(segment, heard));
             decoder.combine(segment, &codec.planes, scrambler, |soft| {
                 for (llr, sum) in soft.iter_mut().zip(sums) {
                     *llr += f32::from(*sum) / STEPS_PER_NAT;

@@ -7,6 +7,7 @@ mod shaped;
 mod shaped_plan;
 #[cfg(test)]
 mod tests;
+mod weave;
 
 use std::ops::Range;
 
@@ -18,7 +19,7 @@ pub(super) use {combine::Combiner, measure::Reference, shaped_plan::ShapedPlan};
 
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::coding::plan::{Plan, Room};
-use crate::dsp::{C32, Level};
+use crate::dsp::{C32, Level, soft::Llrs};
 use crate::modulation::limit::snr_for_code_db;
 use crate::modulation::slicer::Slicer;
 use crate::modulation::{Constellation, Heard, Metric, Modulation};
@@ -78,6 +79,11 @@ impl Engine {
             metric,
         }
     }
+
+    /// Whether LLRs in 8 bits lose it nothing.
+    pub(crate) fn takes_steps(self) -> bool {
+        self.decoder.kind == DecoderKind::Fast && self.metric == Metric::Fast
+    }
 }
 
 /// A slot's symbols after equalisation, at unit mean energy.
@@ -88,12 +94,6 @@ pub(crate) struct Equalised {
     pub(crate) precision: Vec<f32>,
 }
 
-impl Equalised {
-    fn part(&self, range: Range<usize>) -> Heard<'_> {
-        Heard::plain(&self.symbols[range.clone()], &self.precision[range])
-    }
-}
-
 /// The way from a block to the labels of its code blocks, and back from their LLRs.
 trait Coder: Send {
     /// Takes the block whose code blocks [`Self::encode`] will give.
@@ -102,7 +102,7 @@ trait Coder: Send {
     fn encode(&mut self, segment: usize, labels: &mut Vec<u32>);
 
     /// Decodes one code block into its place in the block, and says whether it checks.
-    fn decode(&mut self, segment: usize, planes: &[f32], iterations: usize) -> bool;
+    fn decode(&mut self, segment: usize, planes: Llrs<'_>, iterations: usize) -> bool;
 
     /// Whether the code blocks check when joined, and the best guess at the block either way.
     fn block(&self) -> (bool, &[u8]);
@@ -135,6 +135,7 @@ impl CodecSpec {
                 plan.shaping.constellation(plan.mean_energy()),
             ),
         };
+        let repeats = matches!(self.coding, Coding::Plain(plan) if plan.repeats());
         Codec {
             engine,
             spec: self,
@@ -146,6 +147,7 @@ impl CodecSpec {
             beside: Vec::new(),
             expected: Vec::new(),
             planes: Vec::new(),
+            steps: (engine.takes_steps() && !repeats).then(Vec::new),
         }
     }
 
@@ -247,6 +249,8 @@ pub(crate) struct Codec {
     beside: Vec<u32>,
     expected: Vec<C32>,
     planes: Vec<f32>,
+    /// The same in steps, if the engine and the code can take them.
+    steps: Option<Vec<i8>>,
 }
 
 impl Codec {
@@ -301,20 +305,32 @@ impl Codec {
         self.constellation.map(first, &self.labels, symbols);
     }
 
-    /// Sets `planes` to the LLRs of one code block, with each precision multiplied by `scale`.
-    fn demap(&mut self, segment: usize, heard: Heard<'_>, scale: f32) {
-        let labels = self.spec.places(segment).0;
-        self.planes
-            .resize(labels.len() * self.spec.room().label_bits, 0.0);
-        let part = Heard {
-            scale,
+    /// One code block's symbols, as far as they are believed.
+    fn part<'a>(&self, segment: usize, heard: &'a Equalised) -> Heard<'a> {
+        let (labels, symbols) = self.spec.places(segment);
+        Heard {
             ceiling: self.ceiling,
             first: labels.start,
-            ..heard
-        };
+            ..Heard::plain(&heard.symbols[symbols.clone()], &heard.precision[symbols])
+        }
+    }
+
+    /// Sets `planes` to the LLRs of one code block.
+    fn demap(&mut self, segment: usize, part: Heard<'_>) {
         let Engine { level, metric, .. } = self.engine;
-        self.constellation
-            .demap(level, metric, part, &mut self.planes);
+        let len = self.spec.places(segment).0.len() * self.spec.room().label_bits;
+        self.planes.resize(len, 0.0);
+        (self.constellation).demap(level, metric, part, &mut self.planes);
+    }
+
+    fn decode_segment(&mut self, segment: usize, part: Heard<'_>, iterations: usize) -> bool {
+        if let Some(steps) = &mut self.steps
+            && (self.constellation).demap_steps(self.engine.level, part, steps)
+        {
+            return self.coder.decode(segment, Llrs::Steps(steps), iterations);
+        }
+        self.demap(segment, part);
+        (self.coder).decode(segment, Llrs::Nats(&self.planes), iterations)
     }
 
     /// Returns whether the block checks, and the best guess at it either way.
@@ -326,7 +342,7 @@ impl Codec {
         let (Engine { level, decoder, .. }, mut good) = (self.engine, true);
         let may_retry = !self.spec.modulation.is_standard() && effort != Effort::Brief;
         for segment in 0..self.spec.segments() {
-            let plain = heard.part(self.spec.places(segment).1);
+            let plain = self.part(segment, heard);
             let scale = if decoder.kind == DecoderKind::Fast {
                 (*self.ample.get_or_insert_with(|| self.spec.ample_snr(level)) / plain.typical)
                     .min(1.0)
@@ -334,9 +350,11 @@ impl Codec {
                 1.0
             };
             let mut attempt = |scale: f32| {
-                self.demap(segment, plain, scale);
-                self.coder
-                    .decode(segment, &self.planes, effort.iterations(decoder))
+                self.decode_segment(
+                    segment,
+                    Heard { scale, ..plain },
+                    effort.iterations(decoder),
+                )
             };
             // Beyond square QAM, a lower SNR does more than scale the LLRs: it can blur points that
             // the code needs told apart.

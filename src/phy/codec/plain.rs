@@ -5,7 +5,7 @@ use crate::coding::ldpc::DecoderSettings;
 use crate::coding::plan::Plan;
 use crate::coding::scramble::Scrambler;
 use crate::coding::transport::{TransportDecoder, TransportEncoder};
-use crate::dsp::{Level, simd::dispatch};
+use crate::dsp::{Level, simd::dispatch, soft::Llrs};
 
 pub(super) struct PlainCoder {
     level: Level,
@@ -41,7 +41,7 @@ impl Coder for PlainCoder {
         dispatch!(self.level, _simd => self.scrambler.scramble(first, labels));
     }
 
-    fn decode(&mut self, segment: usize, planes: &[f32], iterations: usize) -> bool {
+    fn decode(&mut self, segment: usize, planes: Llrs<'_>, iterations: usize) -> bool {
         let decoder = self
             .decoder
             .get_or_insert_with(|| TransportDecoder::new(self.level, self.plan, self.settings));

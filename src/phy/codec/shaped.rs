@@ -2,10 +2,11 @@
 
 use super::Coder;
 use super::shaped_plan::{Segment, ShapedPlan};
+use super::weave::Weaver;
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::{Decoder, DecoderSettings, Encoder};
 use crate::coding::scramble::Scrambler;
-use crate::dsp::{Level, bits::Bits, simd::dispatch};
+use crate::dsp::{Level, bits::Bits, soft::Llrs};
 use crate::modulation::sphere::{BLOCK, Run};
 use crate::phy::block::{add_stream, split_mix};
 
@@ -114,8 +115,7 @@ pub(super) struct ShapedCoder {
     message: Vec<u8>,
     codeword: Bits,
     signs: Bits,
-    sign_llrs: Vec<f32>,
-    soft: Vec<f32>,
+    weaver: Weaver,
 }
 
 impl ShapedCoder {
@@ -162,56 +162,8 @@ impl ShapedCoder {
             message: vec![0; plan.code.message_bits().div_ceil(8)],
             codeword: Bits::default(),
             signs: Bits::default(),
-            sign_llrs: Vec::new(),
-            soft: Vec::new(),
+            weaver: Weaver::new(level),
         }
-    }
-
-    /// Gives the decoder the LLRs of the codeword.
-    fn recover(&mut self, segment: &Segment, planes: &[f32]) {
-        let (level, plan, count) = (self.level, &self.plan, segment.labels.len());
-        let decoder = (self.decoder)
-            .get_or_insert_with(|| Decoder::new(level, plan.code, self.rows, self.settings));
-        let (amplitudes, (signs, others)) =
-            (plan.amplitude_bits(segment), planes.split_at(2 * count));
-        let zeros = [
-            segment.direct_bits()..amplitudes.start,
-            amplitudes.end..plan.code.message_bits(),
-        ];
-        decoder.reset(&zeros);
-        self.soft.resize(others.len(), 0.0);
-        dispatch!(level, _simd => match plan.shaping.letter_bits {
-            1 => weave::<2>(others, &mut self.soft),
-            2 => weave::<4>(others, &mut self.soft),
-            3 => weave::<6>(others, &mut self.soft),
-            _ => weave::<8>(others, &mut self.soft),
-        });
-        decoder.put(amplitudes.start, &self.soft);
-
-        self.sign_llrs.clear();
-        self.sign_llrs.resize(2 * count, 0.0);
-        let mut woven = &mut self.soft[..2 * count];
-        dispatch!(level, _simd => {
-            for (axis, sums) in self.sign_llrs.chunks_exact_mut(count).enumerate() {
-                self.scrambler.flips(segment.labels.clone(), axis).add(&signs[axis * count..], sums);
-            }
-            weave::<2>(&self.sign_llrs, woven);
-        });
-        for stretch in plan.sign_bits(segment) {
-            decoder.put(stretch.start, &woven[..stretch.len()]);
-            woven = &mut woven[stretch.len()..];
-        }
-    }
-}
-
-/// Turns `N` planes, of I and of Q in turn, into each label's bits of I and then its bits of Q.
-#[inline(always)]
-fn weave<const N: usize>(planes: &[f32], out: &mut [f32]) {
-    let count = planes.len() / N;
-    let planes: [&[f32]; N] =
-        std::array::from_fn(|bit| &planes[(bit % (N / 2) * 2 + bit / (N / 2)) * count..][..count]);
-    for (at, label) in out.as_chunks_mut::<N>().0[..count].iter_mut().enumerate() {
-        *label = planes.map(|plane| plane[at]);
     }
 }
 
@@ -257,9 +209,12 @@ impl Coder for ShapedCoder {
         }
     }
 
-    fn decode(&mut self, index: usize, planes: &[f32], iterations: usize) -> bool {
+    fn decode(&mut self, index: usize, planes: Llrs<'_>, iterations: usize) -> bool {
         let (plan, segment) = (self.plan, self.plan.segment(index));
-        self.recover(&segment, planes);
+        let decoder = (self.decoder)
+            .get_or_insert_with(|| Decoder::new(self.level, plan.code, self.rows, self.settings));
+        self.weaver
+            .recover(&plan, &segment, planes, &self.scrambler, decoder);
         let (crc, matcher) = (
             if plan.segments > 1 {
                 Crc::Segment24B
@@ -268,9 +223,6 @@ impl Coder for ShapedCoder {
             },
             &mut self.matcher,
         );
-        let Some(decoder) = &mut self.decoder else {
-            return false;
-        };
         let good = decoder.decode(iterations, &mut self.message, &mut |message| {
             matcher.unshape(index, &segment, message) && crc.holds(&matcher.bytes)
         });

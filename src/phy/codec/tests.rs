@@ -1,4 +1,4 @@
-//! Shaped and superposed slots against their specifications.
+//! Shaped and superposed slots against their specifications, and the short cuts of decoding.
 
 use super::*;
 use crate::coding::crc::Crc;
@@ -275,5 +275,38 @@ fn a_superposed_slot_is_the_two_users_own_slots_added() {
             user.codec.build(engine()).decode(&heard),
             (true, &block[..])
         );
+    }
+}
+
+#[test]
+fn less_effort_ends_at_the_first_code_block_that_fails() {
+    for name in ["qam64", "pas256"] {
+        let spec = scheme(96, name, "2/3").codec;
+        let block = random_bytes(3, spec.block_bytes());
+        let (mut heard, tail) = (sent(spec, &block), block.len() - 100);
+        assert_eq!(
+            spec.build(engine()).decode_with(Effort::Brief, &heard),
+            (true, &block[..])
+        );
+        heard.symbols[spec.places(1).1].fill(C32::ZERO);
+        for effort in [Effort::Whole, Effort::UntilFailure, Effort::Brief] {
+            let mut codec = spec.build(engine());
+            let (good, guess) = codec.decode_with(effort, &heard);
+            assert!(!good && guess[..100] == block[..100]);
+            assert_eq!(guess[tail..] == block[tail..], effort == Effort::Whole);
+        }
+    }
+}
+
+#[test]
+fn a_shaped_codec_that_has_decoded_encodes_as_a_fresh_one_does() {
+    let spec = scheme(48, "pas1024", "3/4").codec;
+    let (mut block, mut codec) = (random_bytes(4, spec.block_bytes()), spec.build(engine()));
+    assert!(codec.decode(&sent(spec, &block)).0);
+    for change in [0, 1] {
+        let mut symbols = vec![C32::ZERO; spec.symbols()];
+        block[2000] ^= change;
+        codec.encode(&block, &mut symbols);
+        assert_eq!(symbols, sent(spec, &block).symbols);
     }
 }

@@ -21,6 +21,17 @@ pub(crate) struct Detail {
     pub(crate) clipped: f64,
 }
 
+impl Detail {
+    /// Makes room now, since its first look may be long in coming.
+    pub(super) fn reserve(&mut self, width: usize) {
+        self.by_subcarrier
+            .reserve(width.saturating_sub(self.by_subcarrier.len()));
+        self.response
+            .reserve(width.saturating_sub(self.response.len()));
+        self.points.reserve(MOST_POINTS - self.points.len());
+    }
+}
+
 pub(super) struct Magnifier {
     level: Level,
     carrier: Carrier,
@@ -34,7 +45,7 @@ impl Magnifier {
             level,
             carrier,
             spread: Fft::forward(width),
-            error: Vec::new(),
+            error: Vec::with_capacity(width),
         }
     }
 

@@ -48,3 +48,52 @@ impl Haste {
         };
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::phy::slot::Transfer;
+
+    #[test]
+    fn only_failures_in_a_hurry_cut_the_iterations_and_one_slot_in_eight_keeps_them() {
+        let slot = Slot {
+            scheme: crate::phy::tests::scheme(48, "qam64", "3/4"),
+            number: 0,
+            transfer: Transfer {
+                id: 1,
+                pattern: true,
+            },
+            offset: 0,
+            len: 0,
+        };
+        let mut haste = Haste::default();
+        for failures in 0..20 {
+            let expected = if failures % 8 == 0 {
+                Effort::UntilFailure
+            } else {
+                Effort::Brief
+            };
+            assert_eq!(
+                [false, true].map(|hurried| haste.effort(&slot, hurried)),
+                [Effort::Whole, expected]
+            );
+            haste.note(false);
+        }
+        haste.note(true);
+        assert_eq!(haste.effort(&slot, true), Effort::UntilFailure);
+
+        let file = Slot {
+            transfer: Transfer {
+                id: 1,
+                pattern: false,
+            },
+            ..slot
+        };
+        assert!(
+            abandons(Effort::UntilFailure, &slot, false) && abandons(Effort::Brief, &file, false)
+        );
+        assert!(
+            !abandons(Effort::UntilFailure, &file, false) && !abandons(Effort::Brief, &slot, true)
+        );
+    }
+}

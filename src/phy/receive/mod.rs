@@ -187,10 +187,12 @@ impl SlotReceiver {
         outcome.looked = turn == 0 || slot.number.is_multiple_of(period);
         self.block_known = outcome.good || slot.transfer.pattern;
         let (heard, detail) = (&self.heard.symbols, &mut outcome.detail);
+        detail.reserve(layout.width);
         if outcome.looked {
             magnifier.look(layout, equaliser.latest(), samples, heard, detail);
         }
         self.sent.clear();
+        self.sent.reserve(heard.len());
         // The other user of a superposition is never decoded.
         let sent = if !self.block_known || slot.scheme.signal.modulation.other_bits() > 0 {
             Reference::Unknown

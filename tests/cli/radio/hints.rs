@@ -147,3 +147,19 @@ fn a_host_that_falls_behind_is_told_so() {
     io::copy(&mut pipe, &mut io::sink()).unwrap();
     assert_hint(&run.report(1), &["host is too slow", "--prb"]);
 }
+
+/// No host runs the accurate decoder on plain instructions at this rate.
+#[test]
+fn a_host_that_is_too_slow_is_named_before_anything_is_sent() {
+    let air = Air::new("");
+    let mut run = air.start("loopback --radio b210 --freq 2.45G --prb 48 --mod qam256 --slots 2 --tx-gain 65 --decoder accurate --simd scalar --threads 1");
+    run.await_words("Sending on");
+    let said = run.said();
+    assert!(
+        said.starts_with("warning: This host may be too slow for 30.72 MS/s: qam256 needs about"),
+        "{said}"
+    );
+    assert_hint(&run.report(0), &["too slow", "qamlink bench"]);
+    let light = air.report(0, &format!("loopback --radio b210 {NARROW} --slots 2"));
+    assert!(!hinted(&light, &["too slow"]) && light["latency_us"].is_object());
+}
