@@ -56,7 +56,7 @@ impl BenchCommand {
         describe_kernels(&mut report, &kernels::run(engine)?);
         tabulate(&mut report, &costs);
         let rows = chain::climb(engine, threads, &context.stop)?;
-        describe_carriers(&mut report, &rows, threads, bench.floor_seconds);
+        describe_carriers(&mut report, &rows, threads, &bench);
         // An interrupted climb has not found the widest.
         describe_widest(&mut report, (!context.stop.requested()).then_some(&rows));
         Ok(report)
@@ -101,10 +101,10 @@ fn carrier_keys(row: &Row) -> Value {
     json!({ "channel_mhz": row.channel_mhz, "scs_khz": row.carrier.scs_khz(), "prb": row.carrier.prb() })
 }
 
-fn describe_carriers(report: &mut Report, rows: &[Row], threads: usize, floor: f64) {
+fn describe_carriers(report: &mut Report, rows: &[Row], threads: usize, bench: &Bench) {
     report.text(format!(
-        "\nThe whole receiver on that signal, with {}\n{:>5}{:>5}{:>5}{:>15}{:>8}{:>7}{:>13}   latency us: median, 99%, worst",
-        count(threads as u64, "worker"), "MHz", "kHz", "PRB", "CPU us a slot", "floors", "cores", "x real time"
+        "\nThe whole receiver on {}, with {}\n{:>5}{:>5}{:>5}{:>15}{:>8}{:>7}{:>13}   latency us: median, 99%, worst",
+        bench.scheme.signal, count(threads as u64, "worker"), "MHz", "kHz", "PRB", "CPU us a slot", "floors", "cores", "x real time"
     ));
     let describe = |row: &Row| {
         let (carrier, seconds) = (row.carrier, row.cores * row.carrier.slot_seconds());
@@ -124,14 +124,14 @@ fn describe_carriers(report: &mut Report, rows: &[Row], threads: usize, floor: f
             carrier.scs_khz(),
             carrier.prb(),
             seconds * 1e6,
-            seconds / floor,
+            seconds / row.floor_seconds,
             row.cores,
             row.times_real_time
         ));
         let mut keys = carrier_keys(row);
         for (key, value) in [
             ("us", seconds * 1e6),
-            ("floors", seconds / floor),
+            ("floors", seconds / row.floor_seconds),
             ("cores", row.cores),
             ("times_real_time", row.times_real_time),
         ] {

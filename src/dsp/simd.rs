@@ -105,3 +105,29 @@ pub(crate) fn select(name: &str) -> Result<(&'static str, Level)> {
 pub(crate) fn levels() -> impl Iterator<Item = Level> {
     available().into_iter().map(|(_, level)| level)
 }
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::prelude::*;
+
+    use super::*;
+
+    #[inline(always)]
+    fn product<S: Simd>(simd: S, value: i8, sign: i8) -> Vec<i8> {
+        let [value, sign] = [value, sign].map(|lane| S::i8s::splat(simd, lane));
+        times_sign(simd, value, sign).as_slice().to_vec()
+    }
+
+    #[test]
+    fn times_sign_matches_its_plain_twin() {
+        for level in levels() {
+            for (value, sign) in
+                (-127..=127).flat_map(|value| (-128..=127).map(move |sign| (value, sign)))
+            {
+                let expected = if sign < 0 { -value } else { value };
+                let lanes = dispatch!(level, simd => product(simd, value, sign));
+                assert!(lanes.iter().all(|lane| *lane == expected), "{value} {sign}");
+            }
+        }
+    }
+}

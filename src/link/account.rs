@@ -25,8 +25,10 @@ pub(crate) struct Account {
     pub(crate) retransmissions: u64,
     /// Blocks whose last try was heard, and failed.
     pub(crate) given_up: u64,
-    /// Slots that failed after a live receiver, being behind, had cut their decoding short.
+    /// Blocks lost after a live receiver, being behind, had cut their decoding short; and tries cut
+    /// short that were not a block's last.
     pub(crate) abandoned: u64,
+    pub(crate) abandoned_tries: u64,
     /// Whether the sender said that it would send failed blocks again.
     pub(crate) retried: bool,
     /// The share of blocks that a sender who follows the channel allows to fail.

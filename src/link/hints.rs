@@ -136,6 +136,12 @@ pub(crate) fn explain(
         ));
     }
     hints.extend(diagnosis::gaps(scanned, framing.carrier()));
+    if account.abandoned_tries > 0 {
+        hints.push(format!(
+            "The receiver fell behind, and cut short {} that had another try to come, so the first tries' error rate may be too high.",
+            count(account.abandoned_tries, "slot")
+        ));
+    }
     if account.abandoned > 0 {
         hints.push(format!(
             "The receiver fell behind while blocks were failing, and gave up {} early; some might have decoded{}. To decode them in full, replay a recording (--record) without --pace.",

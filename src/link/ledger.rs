@@ -265,19 +265,19 @@ impl Ledger {
         let (account, slot) = (&mut self.account, &event.slot);
         let lost = last && !outcome.good;
         account.given_up += u64::from(lost);
-
         if self.meter.add(event, outcome, lost) {
             account.profile.add(event, outcome);
         }
         if !event.measurable(outcome.good) {
             return;
         }
-        account.abandoned += u64::from(outcome.abandoned);
+        account.abandoned += u64::from(outcome.abandoned && lost);
+        account.abandoned_tries += u64::from(outcome.abandoned && !lost);
         // Such a failure says nothing of the channel.
         if let Some(cqi) = self.cqi.as_mut().filter(|_| !outcome.abandoned) {
             cqi.add(slot, &outcome.sounding);
         }
-        if lost {
+        if lost && !outcome.abandoned {
             account.failing = Some(slot.scheme);
         }
         if last && slot.transfer.pattern {

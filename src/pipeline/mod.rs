@@ -1,8 +1,8 @@
 //! Threads, rings and shutdown.
 //!
 //! ```text
-//! payload ═▶ slot workers ═▶ collect ═▶ sink
-//! source ═▶ synchronise ═▶ slot workers ═▶ collect
+//! payload ─ slot workers ═▶ collect ═▶ sink
+//! source ─ slot workers ═▶ collect
 //! ```
 //!
 //! A stage ends when the ring before it or after it closes, so an end anywhere spreads both ways.

@@ -50,7 +50,7 @@ impl Feedback {
     }
 }
 
-/// What a reception from a radio does besides. None of it changes a count, so a replay agrees.
+/// What a reception from a radio does besides. None of it changes a count.
 pub(crate) struct Live {
     pub(crate) feedback: Arc<Feedback>,
     pub(crate) commentary: Commentary,

@@ -38,22 +38,25 @@ impl End {
     /// Retries `attempt` until it succeeds, or has failed once more after the ring closed.
     fn wait_for<T>(&self, mut attempt: impl FnMut() -> Option<T>) -> Option<T> {
         let mut registered = false;
-        loop {
-            let closed = self.shared.closed.load(Ordering::SeqCst);
-            if let Some(done) = attempt() {
-                self.wake_other();
-                return Some(done);
-            } else if closed {
-                return None;
+        // Making the waker allocates, so that must not be left to the first real wait.
+        THIS_THREAD.with(|waker| {
+            loop {
+                let closed = self.shared.closed.load(Ordering::SeqCst);
+                if let Some(done) = attempt() {
+                    self.wake_other();
+                    return Some(done);
+                } else if closed {
+                    return None;
+                }
+                // Looking again between registering and parking means that no wake-up is missed.
+                if registered {
+                    thread::park();
+                } else {
+                    self.shared.waiters[self.side].register(waker);
+                }
+                registered = !registered;
             }
-            // Looking again between registering and parking means that no wake-up is missed.
-            if registered {
-                thread::park();
-            } else {
-                THIS_THREAD.with(|waker| self.shared.waiters[self.side].register(waker));
-            }
-            registered = !registered;
-        }
+        })
     }
 
     fn wake_other(&self) {

@@ -77,6 +77,7 @@ impl Slots {
             settings: self.clone(),
             source,
             block: Vec::new(),
+            glimpsed: Vec::new(),
             flowing: true,
             told: 0,
         };
@@ -96,6 +97,8 @@ struct Intake {
     source: Box<dyn Source>,
     scanner: Scanner,
     block: Vec<C32>,
+    /// The samples of a glimpse that is not yet whole.
+    glimpsed: Vec<C32>,
     flowing: bool,
     /// The last place that it was said to have reached.
     told: u64,
@@ -111,7 +114,9 @@ impl Intake {
             match &job.event {
                 Some(Event::Slot(event)) => {
                     let since = Duration::from_secs_f64(scanner.seconds_since(event));
-                    job.arrival = self.source.arrival().map(|latest| latest.earlier(since));
+                    // The zeros of a gap never arrived, so they date nothing.
+                    let latest = (self.source.arrival()).filter(|_| self.source.gap().is_none());
+                    job.arrival = latest.map(|latest| latest.earlier(since));
                     return Ok(Filled::Work);
                 }
                 Some(Event::Burst(_)) => return Ok(Filled::News),
@@ -133,8 +138,10 @@ impl Intake {
                 continue;
             }
             scanner.push(&self.block, self.source.gap());
-            if let Some(watch) = (settings.watch.as_ref()).filter(|_| self.source.gap().is_none()) {
-                job.glimpse = watch.glimpse(scanner, &self.block);
+            if self.source.gap().is_some() {
+                self.glimpsed.clear();
+            } else if let Some(watch) = &settings.watch {
+                job.glimpse = watch.glimpse(scanner, &self.block, &mut self.glimpsed);
                 if job.glimpse.is_some() {
                     return Ok(Filled::News);
                 }

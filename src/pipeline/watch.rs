@@ -14,7 +14,7 @@ use crate::link::scan::{Position, Scanner};
 use crate::phy::scheme::Signal;
 use crate::phy::sync::Event;
 
-const MOST_SAMPLES: usize = 1 << 15;
+const GLIMPSE_SAMPLES: usize = 1 << 15;
 const MOST_POINTS: usize = 2000;
 
 #[derive(Default)]
@@ -57,10 +57,22 @@ impl Watch {
         latest
     }
 
-    pub(super) fn glimpse(&self, scanner: &Scanner, block: &[C32]) -> Option<Glimpse> {
-        (!block.is_empty() && self.wanted.swap(false, SeqCst)).then(|| Glimpse {
-            position: scanner.position(),
-            samples: block[..block.len().min(MOST_SAMPLES)].to_vec(),
+    /// While one is wanted, it adds each block to `gathered` until that is a whole glimpse.
+    pub(super) fn glimpse(
+        &self,
+        scanner: &Scanner,
+        block: &[C32],
+        gathered: &mut Vec<C32>,
+    ) -> Option<Glimpse> {
+        if self.wanted.load(SeqCst) {
+            gathered.extend(block.iter().take(GLIMPSE_SAMPLES - gathered.len()));
+        }
+        (gathered.len() == GLIMPSE_SAMPLES).then(|| {
+            self.wanted.store(false, SeqCst);
+            Glimpse {
+                position: scanner.position(),
+                samples: std::mem::take(gathered),
+            }
         })
     }
 }

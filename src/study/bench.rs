@@ -63,6 +63,11 @@ pub(super) fn best_time(mut work: impl FnMut()) -> f64 {
     best
 }
 
+pub(super) fn floor_seconds(carrier: Carrier) -> f64 {
+    let (mut fft, mut bins) = (Fft::forward(carrier.fft()), zeros(carrier.fft()));
+    SYMBOLS_PER_SLOT as f64 * best_time(|| fft.run(black_box(&mut bins)))
+}
+
 fn stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
     Stage {
         name,
@@ -116,10 +121,9 @@ pub(crate) fn run(engine: Engine) -> Result<Bench> {
     );
     let first = slots.first().ok_or_else(lost_burst)?;
 
-    let (mut fft, mut bins) = (Fft::forward(carrier.fft()), zeros(carrier.fft()));
-    let mut round = || Bench {
+    let round = || Bench {
         scheme,
-        floor_seconds: SYMBOLS_PER_SLOT as f64 * best_time(|| fft.run(black_box(&mut bins))),
+        floor_seconds: floor_seconds(carrier),
         transmit: transmit(engine, first),
         receive: receive(engine, &stream, &slots),
     };

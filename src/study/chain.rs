@@ -6,10 +6,10 @@ use std::time::Instant;
 use cpu_time::ProcessTime;
 
 use super::air::air;
-use super::bench::{densest, impairments, lost_burst};
+use super::bench::{densest, floor_seconds, impairments, lost_burst};
 use crate::backend::{BLOCK_SAMPLES, Source, file::Stop};
 use crate::dsp::{C32, Level, format::SampleFormat};
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::Engine;
 use crate::phy::sync::{Event, Framing};
@@ -38,12 +38,14 @@ pub(crate) const HEADROOM: f64 = 1.1;
 const BURSTS: usize = 12;
 const TRIES: usize = 3;
 const PACED_BURSTS: usize = 50;
+const MOST_LOST: f64 = 0.1;
 const FORMAT: SampleFormat = SampleFormat::Ci16;
 
 /// How the receiver does on one carrier.
 pub(crate) struct Row {
     pub(crate) channel_mhz: u32,
     pub(crate) carrier: Carrier,
+    pub(crate) floor_seconds: f64,
     /// CPU time of all threads over air time, and air time over the time by the clock.
     pub(crate) cores: f64,
     pub(crate) times_real_time: f64,
@@ -122,12 +124,14 @@ pub(crate) fn climb(engine: Engine, threads: usize, stop: &Stop) -> Result<Vec<R
         let mut row = Row {
             channel_mhz,
             carrier,
+            floor_seconds: f64::MAX,
             cores: f64::MAX,
             times_real_time: 0.0,
             latency: None,
         };
         for _ in 0..TRIES {
             let run = receive(&slots, replay(BURSTS), stop)?;
+            row.floor_seconds = row.floor_seconds.min(floor_seconds(carrier));
             row.cores = row.cores.min(run.cpu_seconds / run.air_seconds);
             row.times_real_time = row.times_real_time.max(run.air_seconds / run.seconds);
         }
@@ -146,6 +150,7 @@ struct Run {
     air_seconds: f64,
     seconds: f64,
     cpu_seconds: f64,
+    lost_seconds: f64,
     meter: LatencyMeter,
 }
 
@@ -164,6 +169,7 @@ fn receive(slots: &Slots, source: Box<dyn Source>, stop: &Stop) -> Result<Run> {
         job.arrival
             .inspect(|arrival| run.meter.add(arrival.at.elapsed()));
         run.air_seconds += slot_seconds;
+        run.lost_seconds += if job.outcome.good { 0.0 } else { slot_seconds };
     };
     let failure = Crew::run(stop, |crew| {
         let mut collector = slots.start(crew, source, || |_, _, _| {})?;
@@ -172,5 +178,11 @@ fn receive(slots: &Slots, source: Box<dyn Source>, stop: &Stop) -> Result<Run> {
     });
     let (clock, cpu) = failure.map_or(start.ok_or_else(lost_burst), Err)?;
     (run.seconds, run.cpu_seconds) = (clock.elapsed().as_secs_f64(), cpu.elapsed().as_secs_f64());
+    ensure!(
+        run.lost_seconds <= MOST_LOST * run.air_seconds,
+        "--iterations {} loses {:.0}% of the benchmark's blocks, so its times would mean nothing; give more",
+        slots.engine.decoder.iterations,
+        100.0 * run.lost_seconds / run.air_seconds
+    );
     Ok(run)
 }

@@ -90,3 +90,23 @@ fn a_receiver_that_falls_behind_gives_up_hopeless_blocks_and_no_others() {
     );
     assert!(plain["blocks_ok"] == 40 && paced["blocks_ok"] == 40);
 }
+
+#[test]
+fn a_try_cut_short_is_no_lost_block_and_a_benchmark_that_cannot_decode_says_so() {
+    let folder = Folder::new();
+    let signal = "--mod qam16 --code-rate 3/4 --snr 6 --slots 60";
+    folder.report(
+        0,
+        &format!("loopback --harq 4 {signal} --record heard.cf32"),
+    );
+    let paced = folder.report(
+        0,
+        "rx heard.cf32 --decoder accurate --iterations 200 --threads 1 --pace",
+    );
+    assert!(paced["blocks_ok"] == 60 && paced["abandoned_blocks"] == 0 && paced["ber"] == 0.0);
+    assert_hint(&paced, &["cut short", "first tries"]);
+    folder.refuses(
+        "bench --mod qpsk --iterations 1",
+        &["--iterations 1", "give more"],
+    );
+}

@@ -6,6 +6,8 @@ use crate::phy::slot::Slot;
 /// While slots keep failing, a hurried worker gives one in this many all its iterations. Without
 /// those, a signal that needs them would stay lost for as long as the hurry lasts.
 const FULL_TRY_PERIOD: u32 = 8;
+/// A link that works has a failure now and then, but seldom this many in a row.
+const HOPELESS_RUN: u32 = 3;
 
 /// Only the test pattern has a use for the bits of a block that fails.
 pub(super) fn usual_effort(slot: &Slot, hurried: bool) -> Effort {
@@ -33,7 +35,8 @@ pub(super) struct Haste {
 
 impl Haste {
     pub(super) fn effort(&self, slot: &Slot, hurried: bool) -> Effort {
-        if hurried && !self.failures_in_a_row.is_multiple_of(FULL_TRY_PERIOD) {
+        let failures = self.failures_in_a_row;
+        if hurried && failures >= HOPELESS_RUN && !failures.is_multiple_of(FULL_TRY_PERIOD) {
             Effort::Brief
         } else {
             usual_effort(slot, hurried)
@@ -55,7 +58,7 @@ mod tests {
     use crate::phy::slot::Transfer;
 
     #[test]
-    fn only_failures_in_a_hurry_cut_the_iterations_and_one_slot_in_eight_keeps_them() {
+    fn only_a_run_of_failures_in_a_hurry_cuts_the_iterations_and_one_slot_in_eight_keeps_them() {
         let slot = Slot {
             scheme: crate::phy::tests::scheme(48, "qam64", "3/4"),
             number: 0,
@@ -68,7 +71,7 @@ mod tests {
         };
         let mut haste = Haste::default();
         for failures in 0..20 {
-            let expected = if failures % 8 == 0 {
+            let expected = if [0, 1, 2, 8, 16].contains(&failures) {
                 Effort::UntilFailure
             } else {
                 Effort::Brief

@@ -93,7 +93,6 @@ impl Follower {
         let sighting =
             self.tracker
                 .observe(&mut self.equaliser.demodulator, stream, &self.layout, sent);
-
         let (lock, cfo_hz, clock_ppm) = (
             self.tracker.lock(sent),
             self.tracker.cfo_hz(),

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! slot workers ═▶ collect, resample, quantise ═▶ talk ─▶ radio
-//! radio ─▶ listen ═▶ resample, record ═▶ synchronise
+//! radio ─▶ listen ═▶ (resample, record ═▶) slot workers
 //! ```
 
 mod listen;
