@@ -3,15 +3,13 @@
 pub(crate) mod destination;
 pub(crate) mod draft;
 pub(crate) mod file;
-pub(crate) mod location;
+mod npy;
 pub(crate) mod payload;
 pub(crate) mod points;
 pub(crate) mod radio;
-pub(crate) mod reader;
+pub(crate) mod recording;
 pub(crate) mod sheet;
-mod sigmf;
 pub(crate) mod text;
-pub(crate) mod writer;
 
 use std::time::{Duration, Instant};
 

@@ -9,13 +9,13 @@ use serde_json::json;
 use super::Context;
 use super::gauge::Gauge;
 use super::options::{
-    CarrierOptions, ChannelOptions, EngineOptions, InputRecording, describe_channel, explain_flaws,
-    output_format,
+    CarrierOptions, ChannelOptions, EngineOptions, MemberOption, describe_channel, output_format,
 };
 use super::report::Report;
-use crate::backend::location::{Description, Location};
-use crate::backend::reader::{Excerpt, Reader};
-use crate::backend::writer::Writer;
+use crate::backend::file::Stop;
+use crate::backend::recording::{
+    Choices, Description, Excerpt, Location, Reader, Recording, Writer,
+};
 use crate::channel::{Channel, Input, PowerMeter};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
@@ -51,6 +51,11 @@ pub(super) struct ChannelCommand {
     /// The signal power that --snr and --dc refer to [default: measured]
     #[arg(long, value_name = "DBFS", value_parser = parse_db, allow_hyphen_values = true, help_heading = "Channel")]
     signal_level: Option<f64>,
+    /// The channel of the recording to read [default: 0]
+    #[arg(long, value_name = "N", help_heading = "Recording")]
+    rx_channel: Option<usize>,
+    #[command(flatten)]
+    member: MemberOption,
     #[command(flatten)]
     channel: ChannelOptions,
     #[command(flatten)]
@@ -65,7 +70,7 @@ pub(super) struct ChannelCommand {
 impl ChannelCommand {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
         let (stop, seed, level) = (&context.stop, self.channel.seed, self.engine.engine().level);
-        let (input, output) = (self.input()?, Location::new(&self.output)?);
+        let (input, output) = (self.input(stop)?, Location::for_output(&self.output)?);
         context.output.keep_apart(
             input.location.files("the input"),
             output.files("the output"),
@@ -76,16 +81,7 @@ impl ChannelCommand {
             start: self.start.map_or(0, samples),
             len: self.duration.map(samples),
         };
-        let open = |excerpt: Excerpt| {
-            Reader::open(
-                level,
-                &input.location,
-                input.format,
-                &input.description.gaps,
-                excerpt,
-                stop,
-            )
-        };
+        let open = |excerpt: Excerpt| Reader::open(level, &input, excerpt, stop);
         let reader = open(excerpt)?;
         let (flaws, total) = (reader.flaws(), reader.total_samples());
         if let (Some(start), Some(total)) = (self.start, total) {
@@ -192,33 +188,37 @@ overall_dbfs.filter(|dbfs| (dbfs - power_to_db(reference)).abs() > 0.3).map(|dbf
             (self.snr.is_some() && described.carrier.is_none()).then(|| "The carrier is unknown, so the SNR is over the whole band; give --scs and --prb for Es/N0.".to_owned()),
             (clipped > 0).then(|| format!("{} went past full scale; write cf32, or send with more --backoff.", count(clipped, "sample"))),
         ];
-        report.hints.extend(
-            hints
-                .into_iter()
-                .flatten()
-                .chain(explain_flaws(&flaws, input.format)),
-        );
+        report
+            .hints
+            .extend(hints.into_iter().flatten().chain(flaws.explain()));
         Ok(report)
     }
 
     /// An input whose name tells its format leaves `--format` to the output.
-    fn input(&self) -> Result<InputRecording> {
-        let named = Location::new(&self.recording)?.format;
-        InputRecording::find(&self.recording, named.or(self.format))
+    fn input(&self, stop: &Stop) -> Result<Recording> {
+        let named = Location::named(&self.recording).format;
+        let choices = Choices {
+            format: named.or(self.format),
+            channel: self.rx_channel,
+            member: self.member.member.as_deref(),
+        };
+        Recording::find(&self.recording, choices, stop)
     }
 
     /// What the output will be, and its sample rate. Samples that say nothing of themselves are
     /// taken to be on the default carrier, as `rx` would take them.
-    fn describe(&self, input: &InputRecording, output: &Location) -> Result<(Description, f64)> {
+    fn describe(&self, input: &Recording, output: &Location) -> Result<(Description, f64)> {
         let given = &input.description;
         let rate = self.carrier.sample_rate(given)?;
-        let foreign = input.location.meta.is_some()
-            || rate.is_some_and(|rate| rate != Carrier::DEFAULT.sample_rate());
+        let foreign =
+            input.described || rate.is_some_and(|rate| rate != Carrier::DEFAULT.sample_rate());
         let known = self.carrier.given() || given.carrier.is_some() || !foreign || rate.is_none();
-        let carrier = known
-            .then(|| self.carrier.resolve(given, self.waveform))
-            .transpose()?;
-        let sample_rate = rate.unwrap_or(carrier.unwrap_or(Carrier::DEFAULT).sample_rate());
+        let named = self.carrier.named(given, self.waveform)?;
+        let sample_rate = match rate {
+            Some(rate) if !known => rate,
+            _ => self.carrier.rate_for(named, given)?,
+        };
+        let carrier = known.then(|| self.carrier.resolve(given, self.waveform).unwrap_or(named));
         let for_output = self.format.filter(|&format| format != input.format);
         let format = Some(output_format(output, for_output, input.format)?);
         Ok((

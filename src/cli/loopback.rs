@@ -15,8 +15,8 @@ use super::options::{
 use super::receiving::{ReceiveOptions, Receiving};
 use super::report::Report;
 use crate::backend::file::Stop;
-use crate::backend::location::Description;
 use crate::backend::payload::Expected;
+use crate::backend::recording::Description;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure};
@@ -282,7 +282,7 @@ impl Loopback {
             !ramps || length.is_some(),
             "an --snr that moves needs the payload's length, which a pipe does not tell; send a file"
         );
-        let heard = Description::of(SampleFormat::Cf32, &scheme.format);
+        let heard = Description::of(SampleFormat::CF32, &scheme.format);
         let mut input = Input {
             sample_rate: scheme.carrier().sample_rate(),
             power: self.payload.power(scheme),

@@ -10,11 +10,11 @@ use super::report::Report;
 use super::slow_host;
 use super::tx::clipping_hint;
 use crate::backend::Source;
-use crate::backend::location::Description;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::settings::Settings;
 use crate::backend::radio::station::{Request, Station};
 use crate::backend::radio::talker::Reports;
+use crate::backend::recording::Description;
 use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Error, Result};
@@ -105,9 +105,9 @@ impl<'a> OnAir<'a> {
         Description {
             format: settings.map(|settings| {
                 if settings.resampled {
-                    SampleFormat::Cf32
+                    SampleFormat::CF32
                 } else {
-                    SampleFormat::Ci16
+                    SampleFormat::CI16
                 }
             }),
             sample_rate: Some(carrier.sample_rate()),

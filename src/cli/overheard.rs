@@ -7,19 +7,19 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::Context;
 use super::gauge::Gauge;
 use super::on_air::OnAir;
-use super::options::{InputRecording, MeasureOptions, Recorder, explain_flaws};
+use super::options::{MeasureOptions, Recorder, open_recording};
 use super::report::Report;
 use super::trip::describe_gaps;
 use crate::backend::Source;
-use crate::backend::location::Description;
 use crate::backend::radio::device::Side;
-use crate::backend::reader::Flaws;
+use crate::backend::recording::{Description, Flaws, Recording};
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Error, Result};
 use crate::measure::clipping::Clipping;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::relay::relay;
 use crate::pipeline::tap::{Overflows, tap};
+use crate::pipeline::tune::Tuning;
 use crate::units::{format_frequency, power_to_db};
 use crate::waveform::carrier::Carrier;
 
@@ -44,23 +44,21 @@ pub(super) struct Overheard<'a> {
 }
 
 impl<'a> Overheard<'a> {
-    /// `sample_rate` is the recording's, or the one that it is taken to have.
     pub(super) fn recording(
         context: &'a Context,
         level: Level,
-        (path, input): (&Path, InputRecording),
-        sample_rate: f64,
+        (path, input): (&Path, &Recording),
+        tuning: Tuning,
         seconds: Option<f64>,
     ) -> Result<Self> {
-        let (reader, total) = input.read(level, seconds, sample_rate, &context.stop)?;
-        let flaws = reader.flaws();
+        let opened = open_recording(level, input, tuning, seconds, &context.stop)?;
         Ok(Self {
             context,
             name: path.display().to_string(),
-            description: input.description,
-            feed: Feed::Recording(Some(Box::new(reader)), flaws, input.format),
-            total,
-            sample_rate,
+            description: opened.description,
+            feed: Feed::Recording(Some(opened.source), opened.flaws, input.format),
+            total: opened.total,
+            sample_rate: tuning.to_hz,
             recorder: Recorder::default(),
             overflows: Overflows::default(),
         })
@@ -153,7 +151,7 @@ impl<'a> Overheard<'a> {
         });
         let mut hints: Vec<String> = clipped.into_iter().chain(stepped).collect();
         match self.feed {
-            Feed::Recording(_, flaws, format) => hints.extend(explain_flaws(&flaws, format)),
+            Feed::Recording(_, flaws, _) => hints.extend(flaws.explain()),
             Feed::Radio(on_air, _) => {
                 on_air.report(report);
                 describe_gaps(report, self.overflows.0.load(Relaxed));

@@ -7,12 +7,12 @@ use super::Context;
 use super::on_air::describe_station;
 use super::options::{CarrierOptions, TuningOptions};
 use super::report::Report;
-use crate::backend::location::Description;
 use crate::backend::radio::open::Choice;
 use crate::backend::radio::profile::{Db, Profile};
 use crate::backend::radio::settings::{Gain, SideWishes};
 use crate::backend::radio::station::{Request, Station};
 use crate::backend::radio::{self, catalogue, check};
+use crate::backend::recording::Description;
 use crate::dsp::Level;
 use crate::error::{Error, Result, invalid};
 

@@ -13,7 +13,7 @@ use super::options::{
 use super::report::Report;
 use super::{Context, adaptation, quality, received};
 use crate::backend::file::is_standard;
-use crate::backend::location::Description;
+use crate::backend::recording::Description;
 use crate::backend::{Source, destination::Destination, payload::Expected};
 use crate::error::{Error, Result};
 use crate::link::cqi::CqiMeter;
@@ -76,7 +76,7 @@ pub(super) struct Receiving<'a> {
     monitor: Option<Monitor>,
     pictures: &'a PictureOptions,
     limits: Limits,
-    origin: Origin,
+    pub(super) origin: Origin,
     recorder: Recorder,
     stdout_taken: bool,
     table: String,
@@ -167,7 +167,10 @@ impl ReceiveOptions {
                 min_blocks: self.min_blocks,
                 expect: self.expect.is_some(),
             },
-            origin: Origin::Recording { rate_known: true },
+            origin: Origin::Recording {
+                rate_known: true,
+                tuned: false,
+            },
             stdout_taken: self.output.as_deref().is_some_and(is_standard),
             table: table.name.clone(),
             simd: engine.base.simd_name(),
@@ -190,11 +193,6 @@ impl Receiving<'_> {
         if let Some(monitor) = &mut self.monitor {
             monitor.total = samples;
         }
-    }
-
-    /// Says that nothing but the carrier's options gave the recording's sample rate.
-    pub(super) fn doubt_rate(&mut self) {
-        self.origin = Origin::Recording { rate_known: false };
     }
 
     /// Receives all of `source`.
@@ -284,7 +282,7 @@ impl Receiving<'_> {
         received::counts(report, &account, &scanned, self.origin);
         adaptation::describe(report, &account, &retries);
         report.keys(json!({ "table": self.table }));
-        let in_range = self.origin == Origin::Radio || !scanned.findings.beyond_full_scale;
+        let in_range = self.origin.shows_clipping(&scanned.findings);
         quality::describe(report, &account, in_range);
         if self.pictures.wanted() && report.failure.is_none() {
             match quality::figure(&account) {

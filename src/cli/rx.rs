@@ -3,22 +3,23 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use serde_json::json;
 
 use super::Context;
 use super::on_air::OnAir;
 use super::options::{
-    CarrierOptions, DecoderOptions, FramingOptions, InputRecording, RadioOptions, RxOptions,
-    SignalOptions, explain_flaws,
+    CarrierOptions, DecoderOptions, FramingOptions, Keep, Opened, RadioOptions, RecordingOptions,
+    RxOptions, SideOptions, SignalOptions, open_recording,
 };
 use super::receiving::ReceiveOptions;
 use super::report::Report;
-use crate::backend::{Source, location::Description};
+use crate::backend::recording::{Description, Recording};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
-use crate::link::mcs::McsTable;
+use crate::link::{mcs::McsTable, scan::Origin};
 use crate::phy::sync::Framing;
-use crate::pipeline::{crew::Crew, metronome::Metronome};
-use crate::units::parse_seconds;
+use crate::pipeline::{crew::Crew, metronome::Metronome, tune::Tuning};
+use crate::units::{format_si, parse_seconds};
 use crate::waveform::carrier::Carrier;
 
 #[derive(Args)]
@@ -37,6 +38,8 @@ pub(super) struct Rx {
     pace: bool,
     #[command(flatten)]
     receive: ReceiveOptions,
+    #[command(flatten)]
+    input: RecordingOptions,
     #[command(flatten)]
     radio: RadioOptions,
     #[command(flatten)]
@@ -60,7 +63,8 @@ impl Rx {
                 "rx reads either the recording {} or a radio; --record keeps what a radio hears, and -o names the payload",
                 path.display()
             );
-            self.radio.refuse_strays(&sides)?;
+            self.radio
+                .refuse_strays(&sides.map(SideOptions::beside_recording))?;
             return self.replay(context, path);
         }
         let carrier = self
@@ -69,6 +73,7 @@ impl Rx {
         let request = self.radio.request(&sides, carrier, &context.stop)?;
         let request =
             request.ok_or_else(|| invalid!("rx needs a RECORDING, or --radio PROFILE"))?;
+        self.input.refuse()?;
         self.framing.refuse_bare_from_radio()?;
         let (framing, table) = self.framing(context, carrier)?;
         let mut on_air = OnAir::open(context, &request, self.engine.engine().level)?;
@@ -108,25 +113,25 @@ impl Rx {
     }
 
     fn replay(&self, context: &Context, path: &Path) -> Result<Report> {
-        let input = InputRecording::find_exactly(path, self.format)?;
-        let (description, format) = (&input.description, input.format);
-        let bare = self.framing.bare()?;
-        let carrier = self.carrier.resolve(
-            description,
-            bare.map(|_| self.signal.waveform())
-                .or(self.signal.waveform),
-        )?;
+        let (stop, level) = (&context.stop, self.engine.engine().level);
+        let input = self
+            .input
+            .find(path, self.format, self.radio_rx.rx_channel, stop)?;
+        let waveform =
+            (self.framing.bare()?.map(|_| self.signal.waveform())).or(self.signal.waveform);
+        let (carrier, tuning) =
+            self.input
+                .to_carrier(&self.carrier, &input.description, waveform, Keep::Signal)?;
         let (framing, table) = self.framing(context, carrier)?;
-        let level = self.engine.engine().level;
-        let (reader, total) =
-            input.read(level, self.duration, carrier.sample_rate(), &context.stop)?;
-        let flaws = reader.flaws();
-        let rate_known = self.carrier.sample_rate(description)?.is_some();
+        let Opened {
+            mut source,
+            total,
+            flaws,
+            description,
+        } = open_recording(level, &input, tuning, self.duration, stop)?;
         let heard = Description {
-            format: Some(format),
-            sample_rate: Some(carrier.sample_rate()),
             carrier: Some(carrier),
-            ..description.clone()
+            ..description
         };
         let inputs: Vec<_> = input
             .location
@@ -143,19 +148,44 @@ impl Rx {
             false,
         )?;
         receiving.expect(total);
-        if !rate_known {
-            receiving.doubt_rate();
-        }
+        receiving.origin = Origin::Recording {
+            rate_known: self.carrier.sample_rate(&input.description)?.is_some(),
+            tuned: tuning.alters(),
+        };
 
-        let (mut report, mut source) = (Report::default(), Box::new(reader) as Box<dyn Source>);
+        let mut report = Report::default();
         if self.pace {
             source = Box::new(Metronome::new(source, carrier));
         }
         report.failure = Crew::run(&context.stop, |crew| receiving.run(crew, source));
+        describe_recording(&mut report, &input, tuning);
         report.carrier(carrier);
         report.signal(receiving.reception.ledger.scheme());
-        receiving.finish(&mut report, None, context.stop.requested())?;
-        report.hints.extend(explain_flaws(&flaws, format));
+        receiving.finish(&mut report, None, stop.requested())?;
+        report.hints.extend(flaws.explain());
         Ok(report)
     }
+}
+
+fn describe_recording(report: &mut Report, recording: &Recording, tuning: Tuning) {
+    if tuning.alters() {
+        let (rate, offset) = (
+            format_si(tuning.from_hz, "S/s"),
+            format_si(tuning.offset_hz, "Hz"),
+        );
+        report.line(
+            "Recording",
+            format!(
+                "{} at {rate}, with the signal {offset} off centre",
+                recording.format
+            ),
+        );
+    }
+    report.keys(json!({ "recording": {
+        "format": recording.format.to_string(),
+        "sample_rate": tuning.from_hz,
+        "channel": recording.channel,
+        "offset_hz": tuning.offset_hz,
+        "resampled": tuning.resamples(),
+    } }));
 }

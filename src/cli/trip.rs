@@ -8,7 +8,7 @@ use super::Context;
 use super::on_air::OnAir;
 use super::options::{EngineOptions, MeasureOptions, Recorder, SignalOptions, describe_channel};
 use super::report::Report;
-use crate::backend::location::Description;
+use crate::backend::recording::Description;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure};
@@ -82,7 +82,7 @@ impl<'a> Trip<'a> {
             Way::Radio(on_air) => on_air.heard(),
             Way::Model(impairments) => {
                 Channel::new(rota.engine.level, impairments, input(&rota, 0.0), rota.seed)?;
-                Description::of(SampleFormat::Cf32, &rota.schemes[0].format)
+                Description::of(SampleFormat::CF32, &rota.schemes[0].format)
             }
         };
         let heard = options.record.in_format(heard, options.format)?;

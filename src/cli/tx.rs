@@ -15,8 +15,8 @@ use super::options::{
 };
 use super::report::Report;
 use crate::backend::draft::Draft;
-use crate::backend::location::{Description, Location};
-use crate::backend::writer::Writer;
+use crate::backend::recording::Writer;
+use crate::backend::recording::{Description, Location};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
 use crate::link::hints::ample_snr_db;
@@ -100,7 +100,11 @@ impl Tx {
             "--format is for a recording; leave it out with a radio"
         );
         let request = self.radio.request(&sides, carrier, stop)?;
-        let location = self.output.as_deref().map(Location::new).transpose()?;
+        let location = self
+            .output
+            .as_deref()
+            .map(Location::for_output)
+            .transpose()?;
         let inputs: Vec<(&str, &Path)> = self
             .payload
             .files()
@@ -186,7 +190,7 @@ impl Tx {
         transmission: Transmission,
         report: &mut Report,
     ) -> Result<()> {
-        let format = output_format(location, self.format, SampleFormat::Cf32)?;
+        let format = output_format(location, self.format, SampleFormat::CF32)?;
         let (description, power) = (
             Description::of(format, &schemes.far.format),
             transmission.power,

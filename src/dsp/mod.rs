@@ -7,6 +7,7 @@ pub(crate) mod gap;
 pub(crate) mod gold;
 pub(crate) mod history;
 pub(crate) mod lanes;
+pub(crate) mod mixer;
 pub(crate) mod rate;
 pub(crate) mod resample;
 pub(crate) mod simd;

@@ -10,8 +10,11 @@ use super::{C32, Level};
 
 /// The most of the lower rate that a signal may fill.
 pub(crate) const MOST_OCCUPANCY: f64 = 0.95;
+/// The most that a rate may be lowered by. The filter grows with it.
+pub(crate) const MOST_RATIO: f64 = 10_000.0;
 
-/// Rounding a position to one of these leaves an error below -66 dB.
+/// Rounding a position to one of these leaves an error below -66 dB. A signal that changes more
+/// slowly from input to input needs fewer.
 const PHASES: usize = 1024;
 /// Taps times the width of the transition band, for the window's 75 dB.
 const TAPS_PER_TRANSITION: f64 = 4.8;
@@ -26,6 +29,7 @@ pub(crate) struct Converter {
     level: Level,
     step: f64,
     taps: usize,
+    phases: usize,
     /// One filter for each phase, with every tap twice: for I and for Q.
     filters: Vec<f32>,
     input: History,
@@ -40,15 +44,17 @@ impl Converter {
         let (step, lower) = (from_hz / to_hz, from_hz.min(to_hz));
         let transition = (1.0 - (width_hz / lower).min(MOST_OCCUPANCY)) * lower / from_hz;
         let taps = ((TAPS_PER_TRANSITION / transition) as usize).next_multiple_of(LANES / 2);
+        let phases = (PHASES as f64 / (step / 2.0).max(1.0)).ceil() as usize;
         let tap = |phase: usize, tap: usize| {
-            let distance = tap as f64 - (taps / 2 - 1) as f64 - phase as f64 / PHASES as f64;
+            let distance = tap as f64 - (taps / 2 - 1) as f64 - phase as f64 / phases as f64;
             [kaiser_sinc(distance, taps as f64 / 2.0, lower / from_hz); 2]
         };
         Self {
             level,
             step,
             taps,
-            filters: (0..=PHASES)
+            phases,
+            filters: (0..=phases)
                 .flat_map(|phase| (0..taps).flat_map(move |index| tap(phase, index)))
                 .collect(),
             input: History::new(taps),
@@ -93,7 +99,7 @@ impl Converter {
             for (index, out) in samples.iter_mut().enumerate() {
                 let position = start + index as f64 * self.step;
                 let whole = position as i64;
-                let phase = ((position - whole as f64) * PHASES as f64 + 0.5) as i64;
+                let phase = ((position - whole as f64) * self.phases as f64 + 0.5) as i64;
                 let filter = self.filters[phase as usize * 2 * taps..][..2 * taps].chunks_exact(LANES);
                 let window = parts[2 * whole as usize..][..2 * taps].chunks_exact(LANES);
                 let mut sum = splat(simd, 0.0);
@@ -110,12 +116,17 @@ impl Converter {
 
     /// Goes on after the last piece and `lost` more inputs. Returns how many outputs that skips.
     pub(crate) fn resume(&mut self, lost: u64) -> u64 {
-        self.origin += self.input.length().unwrap_or(self.input.end()) as u64 + lost;
-        self.input = History::new(self.taps);
+        let given = self.input.length().unwrap_or(self.input.end()) as u64;
+        // Nothing keeps its timing across a gap this long, and positions must stay exact as floats.
+        let (far, near) = (
+            lost.saturating_sub(u32::MAX.into()),
+            lost.min(u32::MAX.into()),
+        );
+        (self.origin, self.input) = (self.origin + given + near, History::new(self.taps));
         let skipped =
             ((self.origin as f64 / self.step).ceil() as u64).saturating_sub(self.produced);
         self.produced += skipped;
-        skipped
+        skipped.saturating_add((far as f64 / self.step) as u64)
     }
 
     /// Where in the history an output lies.
@@ -153,7 +164,8 @@ mod tests {
 
     #[test]
     fn tones_come_out_as_their_formula_says_and_aliases_do_not() {
-        let cases: [(f64, f64, f64); 6] = [
+        let cases: [(f64, f64, f64); 7] = [
+            (100.0, 3.84, 3.0),
             (23.04, 25.6, 18.36),
             (25.6, 23.04, 18.36),
             (15.36, 200.0 / 12.0, 8.64),

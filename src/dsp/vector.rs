@@ -39,6 +39,13 @@ pub(crate) fn rotate(level: Level, samples: &mut [C32], first: C64, cycles_per_s
     }
 }
 
+/// Exchanges I and Q.
+pub(crate) fn swap_parts(samples: &mut [C32]) {
+    for sample in samples {
+        *sample = C32::new(sample.im, sample.re);
+    }
+}
+
 /// `out[n] = input[n] * gain`.
 pub(crate) fn scale(level: Level, input: &[C32], gain: C32, out: &mut [C32]) {
     dispatch!(level, simd => {

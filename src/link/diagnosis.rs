@@ -1,18 +1,20 @@
 //! Sentences about the samples themselves: why no burst was found in them, and what harmed them.
 
 use super::scan::{Origin, Scanned};
-use crate::dsp::gap::Losses;
+use crate::dsp::{format::CLIPPING_THAT_MATTERS, gap::Losses};
 use crate::phy::survey::{Energy, Findings, Sighted};
 use crate::units::{count, format_si};
 use crate::waveform::carrier::Carrier;
 
-/// Clipping this rare leaves an error near -50 dB.
-const CLIPPING_THAT_MATTERS: f64 = 1e-4;
-
 pub(crate) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) -> Option<String> {
     let asked = format!("{} PRB at {} kHz", ours.prb(), ours.scs_khz());
     Some(match (findings.other?, origin) {
-        (Sighted::Confirmed(other), Origin::Recording { rate_known: false }) => format!(
+        (
+            Sighted::Confirmed(other),
+            Origin::Recording {
+                rate_known: false, ..
+            },
+        ) => format!(
             "The bursts are on another carrier: {0} PRB with an FFT of {1}, not {2} with {3}. Give --prb {0} --fft {1}, and the sender's --scs.",
             other.prb(),
             other.fft(),
@@ -26,10 +28,9 @@ pub(crate) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) 
         ),
         (Sighted::Beyond { scs_khz, prb }, _) => format!(
             "The preambles are those of another carrier, which this sample rate does not hold: about {prb} PRB at {scs_khz} kHz, not {asked}. {} the sender's carrier, such as --scs {scs_khz} --prb {prb}.",
-            if origin == Origin::Radio {
-                "Give"
-            } else {
-                "Record again with"
+            match origin {
+                Origin::Recording { tuned: false, .. } => "Record again with",
+                _ => "Give",
             }
         ),
     })
@@ -79,10 +80,9 @@ pub(super) fn clipping(findings: &Findings, origin: Origin) -> Option<String> {
         Origin::Radio => {
             "Lower --rx-gain or --tx-gain, or add attenuation; far too much power destroys a receiver. An automatic gain holds from the first burst, so start again if the level has risen since."
         }
-        Origin::Recording { .. } if findings.beyond_full_scale => return None,
         Origin::Recording { .. } => "Record with less gain, or send with more --backoff.",
     };
-    (findings.clipped > CLIPPING_THAT_MATTERS).then(|| {
+    (origin.shows_clipping(findings) && findings.clipped > CLIPPING_THAT_MATTERS).then(|| {
         format!(
             "The receiver is clipping: {:.2}% of the samples are at full scale. {advice}",
             100.0 * findings.clipped

@@ -30,7 +30,21 @@ pub(crate) struct Position {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Origin {
     Radio,
-    Recording { rate_known: bool },
+    /// It is `tuned` if its samples were mixed or resampled on the way.
+    Recording {
+        rate_known: bool,
+        tuned: bool,
+    },
+}
+
+impl Origin {
+    /// Whether samples at full scale, and only those, have been clipped.
+    pub(crate) fn shows_clipping(self, findings: &Findings) -> bool {
+        match self {
+            Self::Radio => true,
+            Self::Recording { tuned, .. } => !tuned && !findings.beyond_full_scale,
+        }
+    }
 }
 
 #[derive(Debug, Clone)]

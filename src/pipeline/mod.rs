@@ -19,5 +19,6 @@ mod ring;
 pub(crate) mod slots;
 pub(crate) mod tap;
 pub(crate) mod transmit;
+pub(crate) mod tune;
 pub(crate) mod watch;
 pub(crate) mod workers;

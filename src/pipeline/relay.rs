@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::crew::Crew;
 use super::ring::{Inlet, Outlet, ring};
-use crate::backend::{Arrival, Sink, Source, writer::Writer};
+use crate::backend::{Arrival, Sink, Source, recording::Writer};
 use crate::dsp::{C32, gap::Gap};
 use crate::error::Result;
 

@@ -182,7 +182,7 @@ fn transmit(engine: Engine, event: &SlotEvent) -> Vec<Stage> {
             modulator.modulate(&layout, &mut symbols, 0.003, &mut samples)
         }),
         stage("convert to ci16", false, || {
-            _ = black_box(SampleFormat::Ci16.encode(engine.level, &samples, true, &mut bytes))
+            _ = black_box(SampleFormat::CI16.encode(engine.level, &samples, true, &mut bytes))
         }),
     ]
 }
@@ -208,13 +208,13 @@ fn receive(engine: Engine, stream: &[C32], slots: &[SlotEvent]) -> Vec<Stage> {
     let all: Vec<Equalised> = slots.iter().map(equalise).collect();
     layout.set_slot(&scheme.format, event.slot.number);
     let (mut bytes, mut converted) = (vec![0; 4 * layout.len], vec![C32::ZERO; layout.len]);
-    SampleFormat::Ci16.encode(engine.level, &stream[..layout.len], true, &mut bytes);
+    SampleFormat::CI16.encode(engine.level, &stream[..layout.len], true, &mut bytes);
     let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(scheme.carrier()));
     let (mut receiver, mut codec) = (SlotReceiver::new(engine), scheme.codec.build(engine));
     let (mut heard, mut outcome, mut extract) = Default::default();
     vec![
         stage("convert from ci16", false, || {
-            _ = black_box(SampleFormat::Ci16.decode(engine.level, &bytes, &mut converted))
+            _ = black_box(SampleFormat::CI16.decode(engine.level, &bytes, &mut converted))
         }),
         burst_stage("synchronise", false, || {
             scan(&mut synchroniser, stream, &mut extract, |_, _| {})

@@ -39,7 +39,7 @@ const BURSTS: usize = 12;
 const TRIES: usize = 3;
 const PACED_BURSTS: usize = 50;
 const MOST_LOST: f64 = 0.1;
-const FORMAT: SampleFormat = SampleFormat::Ci16;
+const FORMAT: SampleFormat = SampleFormat::CI16;
 
 /// How the receiver does on one carrier.
 pub(crate) struct Row {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use miniz_oxide::inflate::decompress_to_vec_zlib_with_limit;
 
+use crate::backend::npy;
 use crate::backend::sheet::{MOST_BYTES, MOST_ROWS, Row, Sheet};
 use crate::error::{Result, ensure, invalid};
 
@@ -16,15 +17,18 @@ struct Matrix {
 
 /// `None` for a file of neither kind.
 pub(super) fn parse(bytes: &[u8]) -> Option<Result<Sheet>> {
-    let matrix = match bytes.strip_prefix(b"\x93NUMPY") {
-        Some(rest) => numpy(rest).ok_or_else(|| {
+    let matrix = if bytes.starts_with(npy::MAGIC) {
+        numpy(bytes).ok_or_else(|| {
             invalid!("it is cut short, or its array is not of plain real or complex numbers")
-        }),
-        None if bytes.starts_with(b"MATLAB 7.3") => Err(invalid!(
+        })
+    } else if bytes.starts_with(b"MATLAB 7.3") {
+        Err(invalid!(
             "it is in MATLAB's HDF5 format; save it with -v7, or with writematrix"
-        )),
-        None if bytes.starts_with(b"MATLAB 5.0") => matlab(bytes),
-        None => return None,
+        ))
+    } else if bytes.starts_with(b"MATLAB 5.0") {
+        matlab(bytes)
+    } else {
+        return None;
     };
     Some(matrix.and_then(Matrix::sheet))
 }
@@ -96,23 +100,15 @@ fn numbers(bytes: &[u8], kind: char, size: usize, big_endian: bool) -> Option<Ve
 }
 
 fn numpy(bytes: &[u8]) -> Option<Matrix> {
-    let (len, rest) = bytes
-        .get(2..)?
-        .split_at_checked(if bytes[0] == 1 { 2 } else { 4 })?;
-    let (header, data) = rest.split_at_checked(numbers(len, 'u', len.len(), false)?[0] as usize)?;
-    let header = String::from_utf8_lossy(header).replace(' ', "");
-    let field =
-        |opening: &str, closing: char| Some(header.split_once(opening)?.1.split_once(closing)?.0);
-    let shape = field("'shape':(", ')')?
-        .split_terminator(',')
-        .map(|len| len.parse().ok())
-        .collect::<Option<_>>()?;
-    let mut descriptor = field("'descr':'", '\'')?.chars();
-    let (big_endian, kind, size) = (
-        descriptor.next()? == '>',
-        descriptor.next()?,
-        descriptor.as_str().parse::<usize>().ok()?,
-    );
+    let npy::Header {
+        len,
+        kind,
+        size,
+        big_endian,
+        shape,
+        column_major,
+    } = npy::Header::parse(bytes)?;
+    let data = &bytes[len..];
     let (real, imaginary) = if kind == 'c' {
         let (real, imaginary) = numbers(data, 'f', size / 2, big_endian)?
             .as_chunks()
@@ -126,7 +122,7 @@ fn numpy(bytes: &[u8]) -> Option<Matrix> {
     };
     Some(Matrix {
         shape,
-        column_major: header.contains("'fortran_order':True"),
+        column_major,
         real,
         imaginary,
     })

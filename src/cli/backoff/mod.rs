@@ -15,8 +15,8 @@ use super::options::{
 };
 use super::report::Report;
 use super::trip::{Trip, Way, rota};
-use crate::backend::location::Description;
 use crate::backend::radio::device::Side;
+use crate::backend::recording::Description;
 use crate::channel::{Amplifier, Impairments};
 use crate::error::{Result, ensure, invalid};
 use crate::measure::spectrum::Channels;
@@ -98,7 +98,8 @@ impl BackoffCommand {
             self.evm != Some(0.0),
             "no signal has an EVM of 0; give --evm in percent, such as 3.5"
         );
-        self.measure.prepare(context, self.signal.files(), false)?;
+        self.measure
+            .prepare(context, &[], self.signal.files(), false)?;
         let own = self
             .carrier
             .resolve(&Description::default(), Some(waveform))?;

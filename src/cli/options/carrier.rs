@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use crate::backend::location::Description;
+use crate::backend::recording::Description;
 use crate::error::{Result, ensure, invalid};
 use crate::units::{format_si, parse_hz};
 use crate::waveform::Waveform;
@@ -23,7 +23,7 @@ pub(crate) struct CarrierOptions {
     /// FFT size [default: the smallest power of two that is at most 85% full]
     #[arg(long, value_name = "N")]
     fft: Option<usize>,
-    /// Sample rate, which is the FFT size times the spacing
+    /// Sample rate: the FFT size times the spacing, or that of a recording that does not tell its own
     #[arg(long, visible_alias = "rate", value_name = "HZ", value_parser = parse_sample_rate)]
     sample_rate: Option<f64>,
 }
@@ -56,6 +56,21 @@ impl CarrierOptions {
             );
         }
         Ok(self.sample_rate.or(recording.sample_rate))
+    }
+
+    /// The rate of a recording that is to hold this carrier: its own, or else the carrier's.
+    pub(crate) fn rate_for(&self, carrier: Carrier, recording: &Description) -> Result<f64> {
+        let known = (self.sample_rate(recording)?).or(recording.carrier.map(Carrier::sample_rate));
+        let rate = known.unwrap_or(carrier.sample_rate());
+        ensure!(
+            rate >= carrier.width_hz(),
+            "a sample rate of {} cannot hold {} PRB at {} kHz, which are {} wide; give the sender's --scs and --prb",
+            format_si(rate, "S/s"),
+            carrier.prb(),
+            carrier.scs_khz(),
+            format_si(carrier.width_hz(), "Hz")
+        );
+        Ok(rate)
     }
 
     /// The FFT size for symbols that are on no carrier.

@@ -1,12 +1,13 @@
 //! What the measuring commands share: their radio, their outputs and their adjacent channels.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::{PictureOptions, RadioOptions, RecordOptions, RxOptions, TxOptions};
+use super::{PictureOptions, RadioOptions, RecordOptions, RecordingOptions, RxOptions, TxOptions};
 use crate::backend::file::Stop;
 use crate::backend::radio::station::Request;
+use crate::backend::recording::Recording;
 use crate::cli::Context;
 use crate::dsp::{format::SampleFormat, rate::MOST_OCCUPANCY};
 use crate::error::{Result, ensure, invalid};
@@ -36,15 +37,35 @@ impl MeasureOptions {
         self.radio.chosen(&[self.tx.side(), self.rx.side()])
     }
 
+    /// The recordings of a run, which may be none.
+    pub(crate) fn find(
+        &self,
+        paths: &[PathBuf],
+        options: &RecordingOptions,
+        stop: &Stop,
+    ) -> Result<Vec<Recording>> {
+        if paths.is_empty() {
+            options.refuse()?;
+        }
+        let find = |path: &PathBuf| options.find(path, self.format, self.rx.rx_channel, stop);
+        paths.iter().map(find).collect()
+    }
+
     /// Refuses stray options, and outputs that could not be written or would overwrite an input.
     /// `hears` says whether the run hears anything that `--record` could keep, radios apart.
     pub(in crate::cli) fn prepare<'a>(
         &'a self,
         context: &Context,
+        recordings: &'a [Recording],
         inputs: impl IntoIterator<Item = (&'a str, &'a Path)>,
         hears: bool,
     ) -> Result<()> {
-        let (sides, record) = ([self.tx.side(), self.rx.side()], self.record.location()?);
+        let rx = if recordings.is_empty() {
+            self.rx.side()
+        } else {
+            self.rx.side().beside_recording()
+        };
+        let (sides, record) = ([self.tx.side(), rx], self.record.location()?);
         if !self.uses_radio() {
             self.radio.refuse_strays(&sides)?;
             ensure!(
@@ -52,7 +73,10 @@ impl MeasureOptions {
                 "--record has nothing to keep here; add --radio PROFILE, or leave it out"
             );
         }
-        let inputs: Vec<_> = inputs.into_iter().chain(self.radio.files(&sides)).collect();
+        let read = recordings
+            .iter()
+            .flat_map(|recording| recording.location.files("the recording"));
+        let inputs: Vec<_> = read.chain(inputs).chain(self.radio.files(&sides)).collect();
         let recorded = record
             .iter()
             .flat_map(|location| location.files("the --record output"));

@@ -25,10 +25,12 @@ pub(super) use measure::{AdjacentOptions, MeasureOptions, with_room};
 pub(super) use modulation::ModulationList;
 pub(super) use payload::{PayloadOptions, parse_backoff};
 pub(super) use picture::PictureOptions;
-pub(super) use radio::{RadioOptions, RxOptions, TuningOptions, TxOptions};
+pub(super) use radio::{RadioOptions, RxOptions, SideOptions, TuningOptions, TxOptions};
 pub(super) use range::{SnrRange, parse_ramp};
 pub(super) use record::{RecordOptions, Recorder};
-pub(super) use recording::{InputRecording, explain_flaws, output_format};
+pub(super) use recording::{
+    Keep, MemberOption, Opened, RecordingOptions, open_recording, output_format,
+};
 pub(super) use signal::SignalOptions;
 pub(super) use table::TableList;
 

@@ -103,9 +103,9 @@ pub(crate) struct RxOptions {
     /// The port to receive on [default: the profile's for the frequency]
     #[arg(long, value_name = "NAME")]
     rx_antenna: Option<String>,
-    /// The channel to receive on [default: 0]
+    /// The channel to receive on, of a radio or of a recording [default: 0]
     #[arg(long, value_name = "N")]
-    rx_channel: Option<usize>,
+    pub(crate) rx_channel: Option<usize>,
 }
 
 /// The options of either direction.
@@ -145,6 +145,14 @@ impl RxOptions {
 }
 
 impl SideOptions<'_> {
+    /// Without what a recording has a use for too.
+    pub(crate) fn beside_recording(self) -> Self {
+        Self {
+            channel: None,
+            ..self
+        }
+    }
+
     pub(super) fn given(&self) -> Option<String> {
         let name = first_given([
             ("radio", self.radio.is_some()),

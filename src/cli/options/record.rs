@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use clap::Args;
 
 use super::output_format;
-use crate::backend::location::{Description, Location};
-use crate::backend::{Source, file::Stop, writer::Writer};
+use crate::backend::recording::{Description, Location};
+use crate::backend::{Source, file::Stop, recording::Writer};
 use crate::cli::report::Report;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::Result;
@@ -32,7 +32,7 @@ pub(crate) struct Recorder {
 
 impl RecordOptions {
     pub(crate) fn location(&self) -> Result<Option<Location>> {
-        self.record.as_deref().map(Location::new).transpose()
+        self.record.as_deref().map(Location::for_output).transpose()
     }
 
     /// Samples that come from no recording, in the format that `--format` or `--record` names.
@@ -41,7 +41,7 @@ impl RecordOptions {
         heard: Description,
         option: Option<SampleFormat>,
     ) -> Result<Description> {
-        let usual = heard.format.unwrap_or(SampleFormat::Cf32);
+        let usual = heard.format.unwrap_or(SampleFormat::CF32);
         let format = self.location()?.map_or(Ok(usual), |location| {
             output_format(&location, option, usual)
         })?;
@@ -56,7 +56,7 @@ impl RecordOptions {
             return Ok(Recorder::default());
         };
         let description = Description {
-            format: location.format.or(heard.format),
+            format: location.format.or(heard.format.map(SampleFormat::storable)),
             ..heard.clone()
         };
         Ok(Recorder {

@@ -1,82 +1,219 @@
-//! Finds a recording, and settles its sample format.
+//! Which samples of a recording to take, and how to bring them to a carrier.
 
 use std::path::Path;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::Arc;
 
-use crate::backend::file::Stop;
-use crate::backend::location::{Description, Location};
-use crate::backend::reader::{Excerpt, Flaws, Reader};
+use clap::Args;
+
+use super::{CarrierOptions, first_given};
+use crate::backend::recording::{
+    Choices, Description, Excerpt, Flaws, Location, Reader, Recording,
+};
+use crate::backend::{Source, file::Stop};
+use crate::dsp::rate::{MOST_OCCUPANCY, MOST_RATIO, same_rate};
 use crate::dsp::{Level, format::SampleFormat};
-use crate::error::{Error, Result, ensure, invalid};
-use crate::units::count;
+use crate::error::{Result, ensure, invalid};
+use crate::pipeline::tune::Tuning;
+use crate::units::{format_si, parse_hz};
+use crate::waveform::{Waveform, carrier::Carrier};
 
-pub(crate) struct InputRecording {
-    pub(crate) location: Location,
-    pub(crate) description: Description,
-    pub(crate) format: SampleFormat,
+/// A receiver's filter keeps this share of its sample rate at least, as a radio's does, and so many
+/// subcarriers beside the signal for its carrier offset.
+const FLAT_SHARE: f64 = 0.8;
+const SPARE_SUBCARRIERS: f64 = 24.0;
+
+#[derive(Args)]
+#[command(next_help_heading = "Recording")]
+pub(crate) struct MemberOption {
+    /// Which of the recordings in a .sigmf archive to read
+    #[arg(long, value_name = "NAME")]
+    pub(crate) member: Option<String>,
 }
 
-impl InputRecording {
-    /// Metadata settles the format; then `option` does, then the file's name. A pipe is `cf32`.
-    pub(crate) fn find(path: &Path, option: Option<SampleFormat>) -> Result<Self> {
-        let location = Location::new(path)?;
-        let description = location.describe()?;
-        if !location.is_standard() {
-            std::fs::metadata(&location.data)
-                .map_err(|cause| Error::reading(location.data.display(), &cause))?;
-        }
-        let format = description
-            .format
-            .filter(|_| location.meta.is_some())
-            .or(option)
-            .or(location.format);
-        let format = format
-            .or((!location.data.is_file() || location.is_standard()).then_some(SampleFormat::Cf32));
-        let format = format.ok_or_else(|| {
-            invalid!(
-                "the name {} does not tell its sample format; give --format cf32, ci16, ci8 or cu8",
-                path.display()
-            )
-        })?;
-        Ok(Self {
-            location,
-            description,
-            format,
-        })
-    }
+#[derive(Args)]
+#[command(next_help_heading = "Recording")]
+pub(crate) struct RecordingOptions {
+    /// The signal's centre less the recording's, such as -2.5M
+    #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
+    offset: Option<f64>,
+    /// Exchange I and Q before all else, which mirrors the spectrum
+    #[arg(long)]
+    swap_iq: bool,
+    #[command(flatten)]
+    member: MemberOption,
+}
 
-    /// The same, where `option` can be meant for no other recording.
-    pub(crate) fn find_exactly(path: &Path, option: Option<SampleFormat>) -> Result<Self> {
-        let found = Self::find(path, option)?;
-        match option.filter(|given| *given != found.format) {
+/// What resampling should keep.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Keep {
+    Signal,
+    /// Unless the signal is off centre.
+    Everything,
+}
+
+/// A recording whose samples are about to be read.
+pub(crate) struct Opened {
+    pub(crate) source: Box<dyn Source>,
+    /// How many samples it will give, if that is known.
+    pub(crate) total: Option<u64>,
+    pub(crate) flaws: Arc<Flaws>,
+    /// Of the samples as it gives them.
+    pub(crate) description: Description,
+}
+
+impl RecordingOptions {
+    /// `format` can be meant for no other recording.
+    pub(crate) fn find(
+        &self,
+        path: &Path,
+        format: Option<SampleFormat>,
+        channel: Option<usize>,
+        stop: &Stop,
+    ) -> Result<Recording> {
+        let member = self.member.member.as_deref();
+        let found = Recording::find(
+            path,
+            Choices {
+                format,
+                channel,
+                member,
+            },
+            stop,
+        )?;
+        match format.filter(|given| *given != found.format) {
             Some(given) => Err(invalid!(
-                "--format {given} contradicts the recording's metadata, which says {}; leave it out",
+                "--format {given} contradicts {}, which says that it is {}; leave it out",
+                path.display(),
                 found.format
             )),
             None => Ok(found),
         }
     }
 
-    /// Opens all of it or its first `seconds`, and says how many samples those are if it can.
-    pub(crate) fn read(
-        &self,
-        level: Level,
-        seconds: Option<f64>,
-        sample_rate: f64,
-        stop: &Stop,
-    ) -> Result<(Reader, Option<u64>)> {
-        let len = seconds.map(|seconds| (seconds * sample_rate).round() as u64);
-        let reader = Reader::open(
-            level,
-            &self.location,
-            self.format,
-            &self.description.gaps,
-            Excerpt { start: 0, len },
-            stop,
-        )?;
-        let total = reader.total_samples().into_iter().chain(len).min();
-        Ok((reader, total))
+    pub(crate) fn tunes(&self) -> bool {
+        self.offset.is_some()
     }
+
+    /// For a run with no recording.
+    pub(crate) fn refuse(&self) -> Result<()> {
+        let given = first_given([
+            ("offset", self.offset.is_some()),
+            ("swap-iq", self.swap_iq),
+            ("member", self.member.member.is_some()),
+        ]);
+        given.map_or(Ok(()), |name| {
+            Err(invalid!("--{name} is for a recording; leave it out"))
+        })
+    }
+
+    /// For samples at this rate, which they keep.
+    pub(crate) fn at_rate(&self, rate: f64) -> Result<Tuning> {
+        let offset_hz = self.offset.unwrap_or(0.0);
+        ensure!(
+            offset_hz.abs() < rate / 2.0,
+            "--offset {} is beyond half the sample rate of {}",
+            format_si(offset_hz, "Hz"),
+            format_si(rate, "S/s")
+        );
+        Ok(Tuning {
+            swap: self.swap_iq,
+            offset_hz,
+            ..Tuning::between(rate, rate, rate)
+        })
+    }
+
+    /// For the widest band about the signal that the recording holds on both sides.
+    pub(crate) fn centred(&self, rate: f64) -> Result<Tuning> {
+        let tuning = self.at_rate(rate)?;
+        let to_hz = (rate - 2.0 * tuning.offset_hz.abs()).max(rate / MOST_RATIO);
+        Ok(Tuning {
+            to_hz,
+            width_hz: MOST_OCCUPANCY * to_hz,
+            ..tuning
+        })
+    }
+
+    /// The carrier at which to receive a recording, and the way there.
+    pub(crate) fn to_carrier(
+        &self,
+        options: &CarrierOptions,
+        recording: &Description,
+        waveform: Option<Waveform>,
+        keep: Keep,
+    ) -> Result<(Carrier, Tuning)> {
+        let usual = options.named(recording, waveform)?;
+        let rate = options.rate_for(usual, recording)?;
+        let tuning = self.at_rate(rate)?;
+        let (spacing_hz, off_centre) = (1e3 * usual.scs_khz() as f64, tuning.offset_hz != 0.0);
+        // Beside a signal that is off centre lie others, which a lower rate filters out.
+        let native = options.resolve(recording, waveform).ok().filter(|native| {
+            same_rate(native.sample_rate(), rate) && !(off_centre && native.fft() > usual.fft())
+        });
+        let everything = keep == Keep::Everything && !off_centre;
+        let as_wide = ((rate / spacing_hz).ceil() as usize).next_multiple_of(128);
+        let wide = Carrier::new(usual.scs_khz(), usual.prb(), Some(as_wide))
+            .ok()
+            .filter(|_| everything);
+        let carrier = native.or(wide).unwrap_or(usual);
+        let (to_hz, share) = (
+            carrier.sample_rate(),
+            if everything {
+                MOST_OCCUPANCY
+            } else {
+                FLAT_SHARE
+            },
+        );
+        ensure!(
+            rate <= MOST_RATIO * to_hz,
+            "a sample rate of {} is over {MOST_RATIO} times that of the carrier ({carrier}); check it, and --scs and --prb",
+            format_si(rate, "S/s")
+        );
+        let width_hz =
+            (share * rate.min(to_hz)).max(carrier.width_hz() + SPARE_SUBCARRIERS * spacing_hz);
+        Ok((
+            carrier,
+            Tuning {
+                to_hz,
+                width_hz,
+                ..tuning
+            },
+        ))
+    }
+}
+
+/// Opens all of a recording, or its first `seconds`.
+pub(crate) fn open_recording(
+    level: Level,
+    recording: &Recording,
+    tuning: Tuning,
+    seconds: Option<f64>,
+    stop: &Stop,
+) -> Result<Opened> {
+    let len = seconds.map(|seconds| (seconds * tuning.from_hz).round() as u64);
+    let mut reader = Reader::open(level, recording, Excerpt { start: 0, len }, stop)?;
+    reader.watches_clipping = tuning.alters();
+    let (own, samples) = (
+        &recording.description,
+        reader.total_samples().into_iter().chain(len).min(),
+    );
+    let passed = own.passband_hz.map(|hz| hz - 2.0 * tuning.offset_hz.abs());
+    let filtered = tuning.resamples().then_some(tuning.width_hz);
+    Ok(Opened {
+        total: samples.map(|samples| (samples as f64 * tuning.to_hz / tuning.from_hz) as u64),
+        flaws: reader.flaws(),
+        source: tuning.apply(level, Box::new(reader)),
+        description: Description {
+            format: Some(if tuning.alters() {
+                SampleFormat::CF32
+            } else {
+                recording.format
+            }),
+            sample_rate: Some(tuning.to_hz),
+            frequency_hz: own.frequency_hz.map(|hz| hz + tuning.offset_hz),
+            passband_hz: passed.into_iter().chain(filtered).reduce(f64::min),
+            ..own.clone()
+        },
+    })
 }
 
 /// The format to write: what `option` and the file's name agree on, or else `fallback`.
@@ -92,20 +229,5 @@ pub(crate) fn output_format(
             location.data.display()
         );
     }
-    Ok(option.or(location.format).unwrap_or(fallback))
-}
-
-pub(crate) fn explain_flaws(flaws: &Flaws, format: SampleFormat) -> impl Iterator<Item = String> {
-    let (damaged, spare) = (
-        flaws.damaged_values.load(Relaxed),
-        flaws.spare_bytes.load(Relaxed),
-    );
-    let damaged = (damaged > 0).then(|| format!("The recording has {} that no signal could have, such as NaN; each was read as zero. Is it really {format}?", count(damaged, "value")));
-    let spare = (spare > 0).then(|| {
-        format!(
-            "The recording ends with {} of an unfinished {format} sample.",
-            count(spare, "byte")
-        )
-    });
-    damaged.into_iter().chain(spare)
+    Ok(option.or(location.format).unwrap_or(fallback.storable()))
 }

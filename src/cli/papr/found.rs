@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::table::Row;
 use super::{FLAT_SHARE, Gate, PaprCommand, remarks};
-use crate::backend::location::Description;
+use crate::backend::recording::{Description, Recording};
 use crate::cli::Context;
-use crate::cli::options::InputRecording;
+use crate::cli::options::Keep;
 use crate::cli::overheard::Overheard;
 use crate::cli::report::Report;
 use crate::error::{Result, ensure};
@@ -16,6 +16,7 @@ use crate::modulation::User;
 use crate::phy::sync::Framing;
 use crate::pipeline::slots::Slots;
 use crate::study::papr::whole::WholeStream;
+use crate::units::format_si;
 use crate::waveform::carrier::Carrier;
 
 impl PaprCommand {
@@ -37,42 +38,54 @@ impl PaprCommand {
         &self,
         context: &Context,
         path: &Path,
-        input: InputRecording,
+        input: &Recording,
         report: &mut Report,
     ) -> Result<Option<Row>> {
         let (rate, bare) = (
             self.carrier.sample_rate(&input.description)?,
             self.framing.bare()?,
         );
-        let resolved = self.carrier.resolve(
+        ensure!(
+            self.duration.is_none() && !self.input.tunes()
+                || rate.is_some()
+                || self.carrier.given(),
+            "{} does not tell its sample rate, which --duration and --offset need; give --sample-rate",
+            path.display()
+        );
+        let (own, waveform) = (
             &input.description,
             bare.map(|_| self.signal.waveform())
                 .or(self.signal.waveform),
         );
-        // A sample rate that suits no carrier is somebody else's, unless a carrier was asked for.
-        let carrier = if bare.is_some() || self.carrier.given() && self.subcarriers.is_none() {
-            Some(resolved?)
+        // A sample rate that suits no carrier is somebody else's, unless a carrier is named.
+        let named = bare.is_some()
+            || own.carrier.is_some()
+            || self.carrier.given() && self.subcarriers.is_none();
+        let (carrier, tuning) = if named {
+            let (carrier, tuning) =
+                self.input
+                    .to_carrier(&self.carrier, own, waveform, Keep::Everything)?;
+            (Some(carrier), tuning)
         } else {
-            resolved.ok()
+            let carrier = self.carrier.resolve(own, waveform).ok();
+            let rate = rate.unwrap_or(carrier.unwrap_or(Carrier::DEFAULT).sample_rate());
+            (carrier, self.input.at_rate(rate)?)
         };
-        ensure!(
-            self.duration.is_none() || rate.is_some() || self.carrier.given(),
-            "{} does not tell its sample rate, which --duration needs; give --sample-rate",
-            path.display()
-        );
-        let sample_rate = rate.unwrap_or(carrier.unwrap_or(Carrier::DEFAULT).sample_rate());
+        if tuning.resamples() {
+            report.hints.push(format!(
+                "{}: It was resampled to {}, so its peaks are those of a band {} wide.",
+                path.display(),
+                format_si(tuning.to_hz, "S/s"),
+                format_si(tuning.width_hz, "Hz")
+            ));
+        }
         let level = self.engine.engine().level;
-        let stream =
-            Overheard::recording(context, level, (path, input), sample_rate, self.duration)?;
-        self.whole(
-            context,
-            stream,
-            carrier,
-            Origin::Recording {
-                rate_known: rate.is_some(),
-            },
-            report,
-        )
+        let stream = Overheard::recording(context, level, (path, input), tuning, self.duration)?;
+        let origin = Origin::Recording {
+            rate_known: rate.is_some(),
+            tuned: tuning.alters(),
+        };
+        self.whole(context, stream, carrier, origin, report)
     }
 
     pub(super) fn overhear(&self, context: &Context, report: &mut Report) -> Result<Option<Row>> {

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::table::Row;
 use super::{FLAT_SHARE, PaprCommand, remarks};
-use crate::backend::location::Description;
+use crate::backend::recording::Description;
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;
 use crate::cli::on_air::{OnAir, Purpose};

@@ -13,8 +13,8 @@ use serde_json::json;
 
 use super::Context;
 use super::options::{
-    CarrierOptions, ChannelOptions, EngineOptions, FramingOptions, InputRecording, MeasureOptions,
-    SignalOptions, parse_backoff,
+    CarrierOptions, ChannelOptions, EngineOptions, FramingOptions, MeasureOptions,
+    RecordingOptions, SignalOptions, parse_backoff,
 };
 use super::report::Report;
 use crate::error::{Result, ensure};
@@ -61,6 +61,8 @@ pub(super) struct PaprCommand {
     #[arg(long, value_name = "DB", value_parser = parse_db, allow_hyphen_values = true, help_heading = "Channel")]
     snr: Option<f64>,
     #[command(flatten)]
+    input: RecordingOptions,
+    #[command(flatten)]
     measure: MeasureOptions,
     #[command(flatten)]
     channel: ChannelOptions,
@@ -88,20 +90,14 @@ impl PaprCommand {
             true
         };
         self.check(radio, simulated, makes)?;
-        let find = |path| InputRecording::find_exactly(path, self.measure.format);
         let inputs = self
-            .recordings
-            .iter()
-            .map(|path| find(path))
-            .collect::<Result<Vec<_>>>()?;
-        let files = inputs
-            .iter()
-            .flat_map(|input| input.location.files("the recording"));
+            .measure
+            .find(&self.recordings, &self.input, &context.stop)?;
         self.measure
-            .prepare(context, files.chain(self.signal.files()), simulated)?;
+            .prepare(context, &inputs, self.signal.files(), simulated)?;
 
         let (mut report, mut rows) = (Report::default(), Vec::new());
-        for (path, input) in self.recordings.iter().zip(inputs) {
+        for (path, input) in self.recordings.iter().zip(&inputs) {
             if report.failure.is_none() && !context.stop.requested() {
                 rows.extend(self.recording(context, path, input, &mut report)?);
             }

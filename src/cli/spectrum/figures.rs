@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde_json::json;
 
-use crate::backend::location::Description;
+use crate::backend::recording::Description;
 use crate::cli::report::Report;
 use crate::display::plot::{Axis, Band, Figure, Panel, Series, Style};
 use crate::measure::spectrum::{Channels, FEWEST_BINS, LOBE_BINS, NOISE_BINS, Spectrum};

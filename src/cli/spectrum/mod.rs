@@ -11,13 +11,13 @@ use super::Context;
 use super::gauge::Gauge;
 use super::on_air::{OnAir, Purpose};
 use super::options::{
-    AdjacentOptions, CarrierOptions, EngineOptions, InputRecording, MeasureOptions, SignalOptions,
-    parse_backoff, with_room,
+    AdjacentOptions, CarrierOptions, EngineOptions, MeasureOptions, RecordingOptions,
+    SignalOptions, parse_backoff, with_room,
 };
 use super::overheard::Overheard;
 use super::report::Report;
 use super::trip::{Trip, Way, rota};
-use crate::backend::location::Description;
+use crate::backend::recording::{Description, Recording};
 use crate::error::{Result, ensure, invalid};
 use crate::measure::spectrum::{Channels, Spectrum};
 use crate::phy::transmit::mean_power;
@@ -56,6 +56,8 @@ pub(super) struct SpectrumCommand {
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
+    input: RecordingOptions,
+    #[command(flatten)]
     adjacent: AdjacentOptions,
     #[command(flatten)]
     measure: MeasureOptions,
@@ -78,16 +80,14 @@ impl SpectrumCommand {
             radio || !sends,
             "--mod is for sending from a radio; leave it out with a recording"
         );
-        let find = |path| InputRecording::find_exactly(path, self.measure.format);
-        let input = self.recording.as_deref().map(find).transpose()?;
-        let files = input
-            .iter()
-            .flat_map(|input| input.location.files("the recording"));
+        let inputs = self
+            .measure
+            .find(self.recording.as_slice(), &self.input, &context.stop)?;
         self.measure
-            .prepare(context, files.chain(self.signal.files()), false)?;
+            .prepare(context, &inputs, self.signal.files(), false)?;
 
         let mut report = Report::default();
-        let analysis = match self.recording.as_deref().zip(input) {
+        let analysis = match self.recording.as_deref().zip(inputs.first()) {
             Some(recording) => self.recording(context, recording, &mut report)?,
             None => self.radio(context, sends, &mut report)?,
         };
@@ -108,7 +108,7 @@ impl SpectrumCommand {
     fn recording(
         &self,
         context: &Context,
-        (path, input): (&Path, InputRecording),
+        (path, input): (&Path, &Recording),
         report: &mut Report,
     ) -> Result<Analysis> {
         let named = self
@@ -129,15 +129,10 @@ impl SpectrumCommand {
         if rate.is_none() {
             report.hints.push(format!("The recording does not tell its sample rate, so it was taken to be the carrier's, {}; --sample-rate says otherwise.", format_si(sample_rate, "S/s")));
         }
-        let probe = self.probe(known);
-        let stream = Overheard::recording(
-            context,
-            probe.level,
-            (path, input),
-            sample_rate,
-            self.duration,
-        )?;
-        let mut analysis = Self::overhear(stream, probe, sample_rate, report);
+        let (probe, tuning) = (self.probe(known), self.input.centred(sample_rate)?);
+        let stream =
+            Overheard::recording(context, probe.level, (path, input), tuning, self.duration)?;
+        let mut analysis = Self::overhear(stream, probe, tuning.to_hz, report);
         analysis.channels = match channels {
             Some(channels) => Ok(channels),
             None => self.guess_channels(&analysis, report)?,
@@ -167,7 +162,7 @@ impl SpectrumCommand {
                 Ok(self.adjacent.applied_to(usual)?)
             }
             (None, Some(_), Some(band)) if (band.start + band.end).abs() > OFF_CENTRE * (band.end - band.start) => {
-                Err(format!("the signal's centre is at {}, and the channels lie about 0 Hz", format_si((band.start + band.end) / 2.0, "Hz")))
+                Err(format!("the signal's centre is at {}, and the channels lie about 0 Hz; give --offset", format_si((band.start + band.end) / 2.0, "Hz")))
             }
             (None, Some(spacing_hz), Some(band)) => {
                 let width_hz = 2.0 * band.end.max(-band.start);

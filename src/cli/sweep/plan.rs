@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::options::{CodeName, MOST_BLOCKS, ReceiverName, SweepOptions};
 use crate::backend::file::Stop;
-use crate::backend::location::Description;
+use crate::backend::recording::Description;
 use crate::channel::{Fading, Impairments};
 use crate::cli::options::{auto_target, describe_channel_or};
 use crate::cli::report::Report;

@@ -14,7 +14,7 @@ use super::nested::run_silently;
 use super::options::{CarrierOptions, DecoderOptions, PictureOptions, TableList};
 use super::report::Report;
 use crate::backend::draft::{check_writable, write_whole};
-use crate::backend::location::Description;
+use crate::backend::recording::Description;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
 use crate::link::ladder::{HEADER_SNR_DB, Ladder};

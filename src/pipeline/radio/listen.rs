@@ -7,10 +7,11 @@ use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks, ring_seconds
 use crate::backend::file::Stop;
 use crate::backend::radio::listener::{BLOCK_SECONDS, Heard, Listener};
 use crate::backend::{Arrival, BLOCK_SAMPLES, Source};
-use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap, rate::Converter};
+use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::Result;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::ring::{Inlet, Outlet, ring};
+use crate::pipeline::tune::Tuning;
 
 /// A receiver goes on this long after its own sender's last sample.
 const ECHO_SECONDS: f64 = 0.05;
@@ -103,7 +104,6 @@ pub(super) fn start(
         Arc::clone(air),
         crew.stop(),
     );
-    let converter = Converter::if_needed(level, rate, carrier.sample_rate(), span_hz);
     crew.spawn("radio-rx", move || {
         raise_priority();
         let result = listen(&mut listener, &mut blocks, &air, &ending, &stop);
@@ -113,18 +113,17 @@ pub(super) fn start(
         });
         result
     })?;
-    Ok(Box::new(Received {
+    let received = Box::new(Received {
         level,
         full,
         empty,
-        converter,
-        unflushed: false,
         rate,
         held: None,
         taken: 0,
         gap: None,
         arrival: None,
-    }))
+    });
+    Ok(Tuning::between(rate, carrier.sample_rate(), span_hz).apply(level, received))
 }
 
 fn listen(
@@ -187,14 +186,11 @@ pub(super) fn discard(
     })
 }
 
-/// What the radio heard, at the carrier's rate.
+/// What the radio heard.
 struct Received {
     level: Level,
     full: Outlet<Heard>,
     empty: Inlet<Heard>,
-    converter: Option<Converter>,
-    /// Whether the converter holds the end of a stretch.
-    unflushed: bool,
     rate: f64,
     /// A block of which only the gap before it, or only so many samples, have been read.
     held: Option<Heard>,
@@ -203,43 +199,22 @@ struct Received {
     arrival: Option<Instant>,
 }
 
-impl Received {
-    fn flush(&mut self, block: &mut Vec<C32>) -> bool {
-        let converter = self
-            .converter
-            .as_mut()
-            .filter(|_| std::mem::take(&mut self.unflushed));
-        converter
-            .map(|converter| converter.process(block, true))
-            .is_some()
-    }
-}
-
 impl Source for Received {
     fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
         self.gap = None;
-        let next = self.held.take().or_else(|| self.full.pop());
-        let Some(mut heard) = next else {
-            block.clear();
-            return Ok(self.flush(block));
+        let Some(mut heard) = self.held.take().or_else(|| self.full.pop()) else {
+            return Ok(false);
         };
-        if let Some(mut gap) = heard.gap {
+        if let Some(gap) = heard.gap.take() {
             block.clear();
-            if !self.flush(block) {
-                gap.lost = self
-                    .converter
-                    .as_mut()
-                    .map_or(gap.lost, |converter| converter.resume(gap.lost));
-                block.resize(gap.stand_in(), C32::ZERO);
-                (self.gap, heard.gap) = (Some(gap), None);
-            }
-            self.held = Some(heard);
+            block.resize(gap.stand_in(), C32::ZERO);
+            (self.gap, self.held) = (Some(gap), Some(heard));
             return Ok(true);
         }
         let rest = &heard.samples[self.taken..];
         let (piece, rest) = rest.split_at(rest.len().min(BLOCK_SAMPLES));
         block.resize(piece.len(), C32::ZERO);
-        SampleFormat::Ci16.decode(self.level, bytemuck::cast_slice(piece), block);
+        SampleFormat::CI16.decode(self.level, bytemuck::cast_slice(piece), block);
         let ahead = Duration::from_secs_f64(rest.len() as f64 / self.rate);
         self.arrival = heard.at.and_then(|at| at.checked_sub(ahead));
         if rest.is_empty() {
@@ -248,10 +223,6 @@ impl Source for Received {
         } else {
             self.taken += piece.len();
             self.held = Some(heard);
-        }
-        if let Some(converter) = &mut self.converter {
-            converter.process(block, false);
-            self.unflushed = true;
         }
         Ok(true)
     }
@@ -268,6 +239,6 @@ impl Source for Received {
     }
 
     fn is_light(&self) -> bool {
-        self.converter.is_none()
+        true
     }
 }

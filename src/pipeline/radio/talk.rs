@@ -113,7 +113,7 @@ pub(super) fn start(
 fn quantise(level: Level, samples: &[C32], out: &mut Vec<Ci16>) -> u64 {
     let start = out.len();
     out.resize(start + samples.len(), Ci16::ZERO);
-    SampleFormat::Ci16.encode(
+    SampleFormat::CI16.encode(
         level,
         samples,
         true,

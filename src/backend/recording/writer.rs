@@ -7,9 +7,9 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::file::{Handle, Stop};
-use super::location::{Description, Location};
-use super::{Sink, sigmf};
+use super::{Description, Location, sigmf};
+use crate::backend::Sink;
+use crate::backend::file::{Handle, Stop};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
 
@@ -44,7 +44,7 @@ impl Writer {
         clip_floats: bool,
         stop: &Stop,
     ) -> Result<Self> {
-        let format = description.format.unwrap_or(SampleFormat::Cf32);
+        let format = description.format.unwrap_or(SampleFormat::CF32);
         // Emptying the samples first frees room, and never leaves old ones under new metadata.
         let handle = Handle::create(&location.data, stop)?;
         let metadata = location.meta.clone().map(|path| Metadata {

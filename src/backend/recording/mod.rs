@@ -1,0 +1,18 @@
+//! Recordings: what their names and headers say, and reading and writing their samples.
+
+mod archive;
+mod array;
+mod description;
+mod find;
+mod layout;
+mod location;
+mod reader;
+mod sigmf;
+mod wav;
+mod writer;
+
+pub(crate) use description::Description;
+pub(crate) use find::{Choices, Recording};
+pub(crate) use location::Location;
+pub(crate) use reader::{Excerpt, Flaws, Reader};
+pub(crate) use writer::Writer;
