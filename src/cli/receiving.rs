@@ -31,6 +31,7 @@ use crate::pipeline::latency::LatencyMeter;
 use crate::pipeline::receive::{Live, Reception};
 use crate::pipeline::relay::relay;
 use crate::pipeline::slots::Slots;
+use crate::pipeline::stage::notched;
 use crate::units::parse_bytes;
 
 /// A payload that is written may be this long unless `--max-bytes` says otherwise.
@@ -77,6 +78,8 @@ pub(super) struct Receiving<'a> {
     pictures: &'a PictureOptions,
     limits: Limits,
     pub(super) origin: Origin,
+    /// Whether to subtract tones, after any recording of the samples.
+    pub(super) notch: bool,
     recorder: Recorder,
     stdout_taken: bool,
     table: String,
@@ -159,6 +162,7 @@ impl ReceiveOptions {
             recorder: self.record.open(engine.engine().level, heard, stop)?,
             monitor,
             news: None,
+            notch: false,
             pictures: &self.pictures,
             reception,
             limits: Limits {
@@ -199,7 +203,11 @@ impl Receiving<'_> {
     pub(super) fn run(&mut self, crew: &mut Crew, source: Box<dyn Source>) -> Result<()> {
         // It goes however this ends, which frees a sender that waits for news.
         let news = self.news.take();
-        let source = relay(crew, "source", self.recorder.follow(source))?;
+        let (slots, mut source) = (&self.reception.slots, self.recorder.follow(source));
+        if self.notch {
+            source = notched(slots.engine.level, source, slots.framing.carrier());
+        }
+        let source = relay(crew, "source", source)?;
         match self.monitor.take() {
             Some(monitor) => monitor.during(self.reception.slots.engine.level, || {
                 self.reception.run(crew, source, news)
@@ -282,7 +290,7 @@ impl Receiving<'_> {
         received::counts(report, &account, &scanned, self.origin);
         adaptation::describe(report, &account, &retries);
         report.keys(json!({ "table": self.table }));
-        let in_range = self.origin.shows_clipping(&scanned.findings);
+        let in_range = self.origin.shows_clipping(&scanned.findings) && !self.notch;
         quality::describe(report, &account, in_range);
         if self.pictures.wanted() && report.failure.is_none() {
             match quality::figure(&account) {

@@ -36,6 +36,9 @@ pub(super) struct Rx {
     /// Read the recording no faster than a radio would give it, and report the latency
     #[arg(long, requires = "recording")]
     pace: bool,
+    /// Find steady tones, DC among them, and subtract them. The figures are then of what is left
+    #[arg(long)]
+    notch: bool,
     #[command(flatten)]
     receive: ReceiveOptions,
     #[command(flatten)]
@@ -92,6 +95,7 @@ impl Rx {
             &table,
             false,
         )?;
+        receiving.notch = self.notch;
 
         let mut report = Report::default();
         report.failure = on_air.receive(&mut receiving, None, self.duration);
@@ -148,6 +152,7 @@ impl Rx {
             false,
         )?;
         receiving.expect(total);
+        receiving.notch = self.notch;
         receiving.origin = Origin::Recording {
             rate_known: self.carrier.sample_rate(&input.description)?.is_some(),
             tuned: tuning.alters(),

@@ -37,3 +37,9 @@ impl Fft {
         self.plan.process_with_scratch(samples, &mut self.scratch);
     }
 }
+
+/// The periodic Hann window, whose copies sum to one where they overlap by half.
+pub(crate) fn hann(len: usize) -> Vec<C32> {
+    let weight = |n: usize| (std::f64::consts::PI * n as f64 / len as f64).sin().powi(2);
+    (0..len).map(|n| C32::from(weight(n) as f32)).collect()
+}

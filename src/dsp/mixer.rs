@@ -26,7 +26,7 @@ impl Mixer {
         }
     }
 
-    pub(crate) fn process(&mut self, mut samples: &mut [C32]) {
+    pub(crate) fn mix(&mut self, mut samples: &mut [C32]) {
         while !samples.is_empty() {
             let within = (self.position % RUN as u64) as usize;
             let len = samples.len().min(RUN - within);
@@ -67,7 +67,7 @@ mod tests {
             mixer.skip(77);
             samples
                 .chunks_mut(piece)
-                .for_each(|piece| mixer.process(piece));
+                .for_each(|piece| mixer.mix(piece));
             samples
         };
         let whole = mixed(Level::new(), 5000);

@@ -8,6 +8,7 @@ pub(crate) mod gold;
 pub(crate) mod history;
 pub(crate) mod lanes;
 pub(crate) mod mixer;
+pub(crate) mod notch;
 pub(crate) mod rate;
 pub(crate) mod resample;
 pub(crate) mod simd;

@@ -2,7 +2,8 @@
 
 use super::scan::{Origin, Scanned};
 use crate::dsp::{format::CLIPPING_THAT_MATTERS, gap::Losses};
-use crate::phy::survey::{Energy, Findings, Sighted};
+use crate::phy::survey::{Energy, Findings, Sighted, Tone};
+use crate::phy::sync::reach_subcarriers;
 use crate::units::{count, format_si};
 use crate::waveform::carrier::Carrier;
 
@@ -26,6 +27,7 @@ pub(crate) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) 
             other.scs_khz(),
             other.prb()
         ),
+        (Sighted::Displaced { offset_hz, swapped }, _) => displaced(offset_hz, swapped, ours, origin),
         (Sighted::Beyond { scs_khz, prb }, _) => format!(
             "The preambles are those of another carrier, which this sample rate does not hold: about {prb} PRB at {scs_khz} kHz, not {asked}. {} the sender's carrier, such as --scs {scs_khz} --prb {prb}.",
             match origin {
@@ -34,6 +36,34 @@ pub(crate) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) 
             }
         ),
     })
+}
+
+fn displaced(offset_hz: f64, swapped: bool, ours: Carrier, origin: Origin) -> String {
+    let reach_hz = reach_subcarriers(ours) * 1e3 * ours.scs_khz() as f64;
+    if swapped && offset_hz.abs() < reach_hz {
+        return "The bursts have I and Q swapped; give --swap-iq.".to_owned();
+    }
+    let rounded = (offset_hz / 100.0).round() * 100.0;
+    let (also, option) = if swapped { (", once I and Q are swapped", "--swap-iq and ") } else { ("", "") };
+    let cure = match origin {
+        Origin::Radio => format!("Move --freq by {}, and check both radios' references", format_si(if swapped { -rounded } else { rounded }, "Hz")),
+        Origin::Recording { .. } => format!("Give {option}--offset {}k, added to any offset given already", rounded / 1e3),
+    };
+    format!(
+        "The carrier offset is far too large: the bursts are {} off centre{also}, and the search reaches {}. {cure}.",
+        format_si(rounded, "Hz"),
+        format_si(reach_hz, "Hz")
+    )
+}
+
+pub(super) fn tone(findings: &Findings) -> Option<String> {
+    let Tone { hz, db } = findings.tone?;
+    Some(format!(
+        "There is a tone near {} from the centre, {:.0} dB {} all else; `rx --notch` subtracts it.",
+        format_si((hz / 1e3).round() * 1e3, "Hz"),
+        db.abs(),
+        if db < 0.0 { "below" } else { "above" }
+    ))
 }
 
 /// Why nothing was found, as far as the energy tells.

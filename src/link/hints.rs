@@ -118,6 +118,9 @@ pub(crate) fn about_samples(
             ),
         });
     }
+    if scanned.swapped {
+        hints.push("The samples have I and Q swapped, which mirrors the spectrum. That was undone, and the figures are those after it.".to_owned());
+    }
     hints.extend(diagnosis::clipping(findings, origin));
     hints
 }
@@ -130,6 +133,9 @@ pub(crate) fn explain(
 ) -> Vec<String> {
     let heard = account.bursts > 0 || account.refused_len.is_some();
     let mut hints = about_samples(heard, scanned, framing, origin);
+    if !heard || account.failing.is_some() || scanned.misses.failed_headers > 0 {
+        hints.extend(diagnosis::tone(&scanned.findings));
+    }
     if let Some(len) = account.refused_len {
         hints.push(format!(
             "A transfer of {len} bytes or more was refused; raise --max-bytes to take it."

@@ -3,16 +3,20 @@
 use crate::dsp::gap::{Gap, Losses};
 use crate::dsp::{C32, Level, history::Extract};
 use crate::phy::survey::{Findings, Survey};
-use crate::phy::sync::{Event, Framing, Misses, SlotEvent, Synchroniser};
+use crate::phy::sync::{EitherWay, Event, Framing, Misses, SlotEvent};
 
 /// A live receiver takes stock this often, and this long after the last burst.
 pub(super) const BULLETIN_SECONDS: f64 = 5.0;
+/// So many samples of a recording are also searched with I and Q swapped.
+const SWAP_PATIENCE: i64 = 1 << 24;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Scanned {
     /// Without the zeros that stand in for gaps.
     pub(crate) samples: u64,
     pub(crate) misses: Misses,
+    /// Whether the bursts had I and Q swapped, which was undone.
+    pub(crate) swapped: bool,
     pub(crate) losses: Losses,
     pub(crate) findings: Findings,
 }
@@ -57,7 +61,7 @@ pub(crate) enum Bulletin {
 }
 
 pub(crate) struct Scanner {
-    synchroniser: Synchroniser,
+    synchroniser: EitherWay,
     survey: Survey,
     samples: u64,
     losses: Losses,
@@ -69,9 +73,11 @@ pub(crate) struct Scanner {
 }
 
 impl Scanner {
-    pub(crate) fn new(level: Level, framing: Framing) -> Self {
+    /// A `live` one has time to spare while it hears nothing.
+    pub(crate) fn new(level: Level, framing: Framing, live: bool) -> Self {
+        let patience = if live { i64::MAX } else { SWAP_PATIENCE };
         Self {
-            synchroniser: Synchroniser::new(level, framing),
+            synchroniser: EitherWay::new(level, framing, patience),
             survey: Survey::new(level, framing.carrier()),
             samples: 0,
             losses: Losses::default(),
@@ -99,7 +105,7 @@ impl Scanner {
         self.synchroniser.finish();
     }
 
-    /// As [`Synchroniser::next`].
+    /// As [`EitherWay::next`].
     pub(crate) fn next(&mut self, samples: &mut Extract) -> Option<Event> {
         let event = self.synchroniser.next(samples)?;
         if matches!(
@@ -115,7 +121,7 @@ impl Scanner {
     /// How much of the stream has come since the end of this slot.
     pub(crate) fn seconds_since(&self, event: &SlotEvent) -> f64 {
         let end = event.lock.start + event.slot.samples() as f64 * event.lock.step;
-        (self.synchroniser.end() as f64 - end).max(0.0) / event.slot.scheme.carrier().sample_rate()
+        (self.synchroniser.kept.end() as f64 - end).max(0.0) / event.slot.scheme.carrier().sample_rate()
     }
 
     fn time(&self) -> u64 {
@@ -154,7 +160,8 @@ impl Scanner {
     pub(crate) fn scanned(&self) -> Scanned {
         Scanned {
             samples: self.samples,
-            misses: self.synchroniser.misses(),
+            misses: self.synchroniser.kept.misses(),
+            swapped: self.synchroniser.swapped,
             losses: self.losses,
             findings: self.survey.findings(),
         }

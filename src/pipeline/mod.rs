@@ -17,6 +17,7 @@ pub(crate) mod receive;
 pub(crate) mod relay;
 mod ring;
 pub(crate) mod slots;
+pub(crate) mod stage;
 pub(crate) mod tap;
 pub(crate) mod transmit;
 pub(crate) mod tune;

@@ -73,7 +73,7 @@ impl Slots {
     {
         let (engine, threads) = (self.engine, self.threads);
         let intake = Intake {
-            scanner: Scanner::new(engine.level, self.framing),
+            scanner: Scanner::new(engine.level, self.framing, self.bulletins),
             settings: self.clone(),
             source,
             block: Vec::new(),

@@ -18,12 +18,14 @@ const CONVINCING: f64 = 0.7;
 const DOWN_CHIRP: f64 = 0.6;
 const MOST_TRIED: usize = 6;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Sighted {
     /// A header decoded on it.
     Confirmed(Carrier),
     /// It does not fit the sample rate, so only its preamble was recognised.
     Beyond { scs_khz: usize, prb: usize },
+    /// It is ours, and a header decoded after any swap of I and Q, this far from the centre.
+    Displaced { offset_hz: f64, swapped: bool },
 }
 
 pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) -> Option<Sighted> {
@@ -59,6 +61,9 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
     if let Some(carrier) = tried.find(|&carrier| has_header(level, carrier, &samples)) {
         return (carrier != ours).then_some(Sighted::Confirmed(carrier));
     }
+    if let Some(sighted) = super::displaced::find(level, ours, &samples) {
+        return Some(sighted);
+    }
     let &(fit, scs_khz, prb, start) = candidates.first()?;
     let stretch = Preamble::stretch(SUBCARRIERS_PER_PRB * prb);
     let period = stretch * rate_khz / scs_khz;
@@ -78,7 +83,7 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
 
 /// Finds where the samples best repeat after `period`. Returns how alike they are there, from 0 to
 /// 1, that place, and one period's spectrum.
-fn most_periodic(level: Level, samples: &[C32], period: usize) -> Option<(f64, usize, Vec<C32>)> {
+pub(super) fn most_periodic(level: Level, samples: &[C32], period: usize) -> Option<(f64, usize, Vec<C32>)> {
     let quarter = period / 4;
     let pairs = samples
         .get(period..)?

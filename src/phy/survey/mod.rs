@@ -1,12 +1,14 @@
-//! Says what a stream holds when no burst is found in it.
+//! Says what a stream holds when no burst is found in it, or when its blocks fail.
 //!
 //! It looks at one sample in sixteen, chosen by position, and describes the loudest stretches.
 
+mod displaced;
 mod identify;
+mod tone;
 
-pub(crate) use identify::Sighted;
+pub(crate) use {identify::Sighted, tone::Tone};
 
-use crate::dsp::{C32, Level, fft::Fft, vector};
+use crate::dsp::{C32, Level, fft::Fft, fft::hann, vector};
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 
@@ -47,6 +49,7 @@ pub(crate) struct Findings {
     pub(crate) beyond_full_scale: bool,
     /// Another carrier, if no burst was ever heard on ours.
     pub(crate) other: Option<Sighted>,
+    pub(crate) tone: Option<Tone>,
 }
 
 /// The stretches that are about as loud as the loudest.
@@ -75,6 +78,7 @@ pub(crate) struct Survey {
     /// Whether the stride in progress is among the loudest.
     loud: bool,
     loudest: Loudest,
+    tones: tone::ToneWatch,
     quietest: f64,
     heard: bool,
     could_clip: u64,
@@ -84,23 +88,17 @@ pub(crate) struct Survey {
 
 impl Survey {
     pub(crate) fn new(level: Level, carrier: Carrier) -> Self {
-        let hann = |n: usize| {
-            C32::from(
-                (std::f32::consts::PI * n as f32 / BINS as f32)
-                    .sin()
-                    .powi(2),
-            )
-        };
         Self {
             level,
             carrier,
             fft: Fft::forward(BINS),
-            window: (0..BINS).map(hann).collect(),
+            window: hann(BINS),
             at: 0,
             snippet: Vec::with_capacity(SNIPPET),
             gain: 1.0,
             loud: false,
             loudest: Loudest::default(),
+            tones: tone::ToneWatch::new(SNIPPET),
             quietest: f64::INFINITY,
             heard: false,
             could_clip: 0,
@@ -138,6 +136,7 @@ impl Survey {
     }
 
     fn measure(&mut self) {
+        self.tones.add(self.level, &self.snippet);
         let dc = vector::mean(self.level, &self.snippet);
         let total = vector::energy(self.level, &self.snippet) / SNIPPET as f64;
         if power_to_db(total) > COULD_CLIP_DBFS {
@@ -198,6 +197,7 @@ impl Survey {
             clipped: self.clipped as f64 / self.could_clip.max(1) as f64,
             beyond_full_scale: self.beyond_full_scale,
             other: identify::other_carrier(self.level, self.carrier, [older, newer].concat()),
+            tone: self.tones.tone(self.carrier),
         }
     }
 

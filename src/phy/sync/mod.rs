@@ -6,6 +6,7 @@ mod bands;
 mod bare;
 mod bursts;
 mod echoes;
+mod either_way;
 mod follower;
 mod front_end;
 mod line;
@@ -13,7 +14,7 @@ mod regression;
 mod search;
 mod tracker;
 
-pub(crate) use tracker::Measured;
+pub(crate) use {either_way::EitherWay, search::reach_subcarriers, tracker::Measured};
 
 use std::ops::Range;
 

@@ -22,6 +22,11 @@ const LEAST_DOWN_SHARE: f32 = 0.07;
 /// The periods examined around a trigger start this many before it.
 const BEFORE: usize = UP_PERIODS;
 
+/// The largest carrier offset that is looked for.
+pub(crate) fn reach_subcarriers(carrier: Carrier) -> f64 {
+    (carrier.subcarriers() as f64 / 16.0).clamp(3.5, 12.0)
+}
+
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Found {
     /// The stream position of the preamble's first sample.
@@ -79,7 +84,7 @@ impl Search {
         let preamble = Preamble::new(carrier);
         let period = preamble.period;
         let reach =
-            (carrier.subcarriers() as f64 / 16.0).clamp(3.5, 12.0) * preamble.stretch as f64;
+            reach_subcarriers(carrier) * preamble.stretch as f64;
         let mut down = preamble.spectrum(3 * preamble.stretch);
         // Leaving out bin 0 makes the search blind to DC.
         down[0] = C32::ZERO;

@@ -1,0 +1,64 @@
+//! A synchroniser that also finds bursts whose I and Q are swapped.
+
+use super::{Event, Framing, Synchroniser};
+use crate::dsp::{C32, Level, history::Extract, vector};
+
+/// Until a burst is found, a second synchroniser is given the swapped samples. The first to read a
+/// header is kept.
+pub(crate) struct EitherWay {
+    pub(crate) kept: Synchroniser,
+    rival: Option<Synchroniser>,
+    /// The rival doubles the cost of the search, so it gives up at this position.
+    patience: i64,
+    /// Whether the rival has won.
+    pub(crate) swapped: bool,
+    scratch: Vec<C32>,
+}
+
+impl EitherWay {
+    pub(crate) fn new(level: Level, framing: Framing, patience: i64) -> Self {
+        let bursts = matches!(framing, Framing::Bursts(_));
+        Self {
+            kept: Synchroniser::new(level, framing),
+            rival: bursts.then(|| Synchroniser::new(level, framing)),
+            patience,
+            swapped: false,
+            scratch: Vec::new(),
+        }
+    }
+
+    pub(crate) fn push(&mut self, samples: &[C32]) {
+        self.rival.take_if(|rival| rival.end() > self.patience);
+        if self.swapped || self.rival.is_some() {
+            samples.clone_into(&mut self.scratch);
+            vector::swap_parts(&mut self.scratch);
+        }
+        if let Some(rival) = &mut self.rival {
+            rival.push(&self.scratch);
+        }
+        self.kept.push(if self.swapped { &self.scratch } else { samples });
+    }
+
+    fn both(&mut self) -> impl Iterator<Item = &mut Synchroniser> {
+        self.rival.iter_mut().chain([&mut self.kept])
+    }
+
+    pub(crate) fn push_gap(&mut self, zeros: &[C32]) {
+        self.both().for_each(|each| each.push_gap(zeros));
+    }
+
+    pub(crate) fn finish(&mut self) {
+        self.both().for_each(Synchroniser::finish);
+    }
+
+    /// As [`Synchroniser::next`].
+    pub(crate) fn next(&mut self, samples: &mut Extract) -> Option<Event> {
+        if let Some(event) = self.kept.next(samples) {
+            self.rival = None;
+            return Some(event);
+        }
+        let event = self.rival.as_mut()?.next(samples)?;
+        (self.kept, self.swapped) = (self.rival.take()?, true);
+        Some(event)
+    }
+}
