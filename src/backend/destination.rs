@@ -66,14 +66,11 @@ impl Destination {
         }
     }
 
-    /// Fills the payload up to `len`, and puts a file in its place.
-    pub(crate) fn finish(self, len: u64) -> Result<()> {
+    /// Fills the payload up to `len`. A file is then still to be published.
+    pub(crate) fn finish(self, len: u64) -> Result<Option<Draft>> {
         match self {
-            Self::File(mut draft) => {
-                draft.edit(|file| file.set_len(len))?;
-                draft.publish()
-            }
-            Self::Pipe(mut pipe) => pipe.fill_to(len, true),
+            Self::File(mut draft) => draft.edit(|file| file.set_len(len)).map(|()| Some(draft)),
+            Self::Pipe(mut pipe) => pipe.fill_to(len, true).map(|()| None),
         }
     }
 }

@@ -164,16 +164,14 @@ impl Handle {
 
 /// The whole of a file of at most `most` bytes. `what` is its kind, as in "a table".
 pub(super) fn read_whole(path: &Path, most: u64, what: &str, stop: &Stop) -> Result<Vec<u8>> {
-    let (mut bytes, name) = (Vec::new(), path.display());
-    Handle::open(path, stop)?
-        .take(most + 1)
-        .read_to_end(&mut bytes)
-        .map_err(|cause| Error::reading(&name, &cause))?;
-    ensure!(
-        bytes.len() as u64 <= most,
-        "{name} is over {most} bytes, the most that {what} may have"
-    );
-    Ok(bytes)
+    let (handle, name) = (Handle::open(path, stop)?, path.display());
+    let check = |len: u64| {
+        ensure!(len <= most, "{name} is over {most} bytes, the most that {what} may have");
+        Ok(len as usize)
+    };
+    let mut bytes = Vec::with_capacity(check(handle.len.unwrap_or(0))?);
+    (handle.take(most + 1).read_to_end(&mut bytes)).map_err(|cause| Error::reading(&name, &cause))?;
+    check(bytes.len() as u64).map(|_| bytes)
 }
 
 impl Read for Handle {

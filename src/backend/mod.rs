@@ -3,6 +3,7 @@
 pub(crate) mod destination;
 pub(crate) mod draft;
 pub(crate) mod file;
+pub(crate) mod memory;
 mod npy;
 pub(crate) mod payload;
 pub(crate) mod points;

@@ -4,7 +4,9 @@ mod adaptation;
 mod backoff;
 mod bench;
 mod channel;
+mod completions;
 mod constellation;
+mod examples;
 mod gauge;
 mod loopback;
 mod nested;
@@ -32,9 +34,10 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::backend::file::Stop;
+use crate::display::terminal::printable_lines;
 use crate::error::Result;
 use report::{OutputOptions, Report};
 
@@ -83,6 +86,8 @@ enum Command {
     Radios(radios::Radios),
     /// Time each stage on NR's widest carrier, and each modulation
     Bench(bench::BenchCommand),
+    /// Print a script by which a shell completes these commands and their options
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -102,6 +107,7 @@ impl Command {
             Self::Reproduce(command) => command.run(context),
             Self::Radios(command) => command.run(context),
             Self::Bench(command) => command.run(context),
+            Self::Completions(command) => Ok(command.run()),
         }
     }
 }
@@ -117,14 +123,23 @@ struct Context {
 /// end or suspend it.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
     let words: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
-    let status = match Arguments::try_parse_from(&words) {
+    let mut program = examples::added_to(Arguments::command(), "");
+    let parsed = (program.try_get_matches_from_mut(&words)).and_then(|matches| Arguments::from_arg_matches(&matches));
+    // With standard error gone too, the status is all that is left to say what went wrong.
+    let complain = |text: String| io::stderr().write_all(printable_lines(&text).as_bytes()).ok();
+    let status = match parsed {
         Ok(arguments) => execute(arguments, &words).unwrap_or_else(|error| {
-            // With standard error gone too, the status is all that is left to say it.
-            writeln!(io::stderr(), "error: {error}").ok();
+            complain(format!("error: {error}\n"));
             error.exit_status()
         }),
         Err(usage) => {
-            usage.print().ok();
+            // It quotes the words, which a wildcard may have taken from a stranger's file names.
+            let plain = |word: &OsString| !word.to_string_lossy().contains(char::is_control);
+            if usage.use_stderr() && !words.iter().all(plain) {
+                complain(usage.to_string());
+            } else {
+                usage.print().ok();
+            }
             usage.exit_code() as u8
         }
     };

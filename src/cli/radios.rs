@@ -74,7 +74,7 @@ impl Radios {
         modules.iter().for_each(|path| report.line("Module", path));
         found
             .iter()
-            .for_each(|args| report.line("Radio", args.to_string().replace(char::is_control, " ")));
+            .for_each(|args| report.line("Radio", args));
         let objects: Vec<Map<String, Value>> = found
             .iter()
             .map(|args| {

@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 use crate::link::cqi::CqiMeter;
 use crate::link::flights::News;
 use crate::link::hints::explain;
-use crate::link::ledger::{Ledger, Sent};
+use crate::link::ledger::{Allowance, Ledger, Sent};
 use crate::link::limits::{Comparison, Limits};
 use crate::link::mcs::McsTable;
 use crate::link::retries::{MOST_BYTES, Retries};
@@ -34,8 +34,8 @@ use crate::pipeline::slots::Slots;
 use crate::pipeline::stage::notched;
 use crate::units::parse_bytes;
 
-/// A payload that is written may be this long unless `--max-bytes` says otherwise.
-const DEFAULT_MAX_BYTES: u64 = 16_000_000_000;
+/// A payload that is written may lack this much unless `--max-bytes` is given.
+const MOST_UNHEARD_BYTES: u64 = 1_000_000_000;
 
 #[derive(Args)]
 pub(super) struct ReceiveOptions {
@@ -52,7 +52,7 @@ pub(super) struct ReceiveOptions {
     live: bool,
     #[command(flatten)]
     pictures: PictureOptions,
-    /// Refuse a transfer that claims to be longer [default: 16GB when writing it]
+    /// Refuse a transfer that claims to be longer [default when writing it: 1GB more than has arrived]
     #[arg(long, value_name = "N", value_parser = parse_bytes)]
     max_bytes: Option<u64>,
     /// Pass with up to this share of blocks lost
@@ -130,20 +130,18 @@ impl ReceiveOptions {
                 .chain(self.pictures.files()),
         )?;
         self.pictures.prepare()?;
-        let max_bytes = self
-            .max_bytes
-            .unwrap_or(if self.output.is_some() && !whole {
-                DEFAULT_MAX_BYTES
-            } else {
-                u64::MAX
-            });
+        let allowance = match self.max_bytes {
+            Some(bytes) => Allowance::InAll(bytes),
+            None if self.output.is_some() && !whole => Allowance::Unheard(MOST_UNHEARD_BYTES),
+            None => Allowance::ANY,
+        };
         let cqi = CqiMeter::new(engine.engine().level, table.clone());
         let reception = Reception {
             slots: Slots {
                 watch: monitor.as_ref().map(|monitor| Arc::clone(&monitor.watch)),
                 ..Slots::new(engine.engine(), engine.base.threads(), framing)
             },
-            ledger: Ledger::new(max_bytes, whole, Some(cqi)),
+            ledger: Ledger::new(allowance, whole, Some(cqi)),
             expected: self
                 .expect
                 .as_deref()
@@ -252,10 +250,10 @@ impl Receiving<'_> {
         if let Some(destination) =
             destination.filter(|_| report.failure.is_none() && account.bursts > 0)
         {
-            report.failure = destination
-                .finish(account.len)
-                .err()
-                .filter(|error| *error != Error::Stopped);
+            match destination.finish(account.len) {
+                Ok(draft) => report.payload = draft,
+                Err(error) => report.failure = Some(error).filter(|error| *error != Error::Stopped),
+            }
         }
         // Bare slots are filled up with zeros, and so are all that a superposed user has to spare.
         let same_length = |len: u64| match account.scheme.filter(|scheme| !scheme.guarded()) {
@@ -280,10 +278,6 @@ impl Receiving<'_> {
             report
                 .hints
                 .extend(explain(&account, &scanned, &framing, self.origin));
-        } else if to_file {
-            report
-                .hints
-                .push("The run failed, so what had been received was not saved.".to_owned());
         }
         self.recorder.report(report);
 
@@ -299,6 +293,10 @@ impl Receiving<'_> {
                     .hints
                     .push("No slot was measured, so --plot and --csv wrote nothing.".to_owned()),
             }
+        }
+        if to_file && report.failure.is_some() {
+            let hint = "The run failed, so what had been received was not saved.";
+            report.hints.push(hint.to_owned());
         }
         received::latency(report, latency.latency());
         report.speed(scanned.samples, framing.carrier().sample_rate(), self.simd);

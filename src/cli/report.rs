@@ -8,9 +8,10 @@ use clap::{ArgAction, Args};
 use serde_json::{Map, Value, json};
 
 use super::Context;
-use crate::backend::draft::{check_writable, write_whole};
+use crate::backend::draft::{Draft, check_writable, write_whole};
 use crate::backend::file::keep_apart;
-use crate::display::{plot::Figure, terminal::say};
+use crate::display::plot::Figure;
+use crate::display::terminal::{printable, printable_lines, say};
 use crate::error::{Error, Result};
 use crate::link::hints::not_gray;
 use crate::phy::scheme::Scheme;
@@ -70,7 +71,7 @@ pub(super) fn columns(heading: &[&str], mut rows: Vec<Vec<String>>) -> String {
     };
     let lines: Vec<String> = rows
         .iter()
-        .map(|row| row.iter().enumerate().map(cell).collect())
+        .map(|row| printable(&row.iter().enumerate().map(cell).collect::<String>()))
         .collect();
     lines.join("\n")
 }
@@ -125,6 +126,8 @@ pub(super) struct Report {
     /// Whether standard output carries payload or samples.
     pub(super) stdout_taken: bool,
     pub(super) seed: Option<u64>,
+    /// A received file. It takes its name last of all, and only if nothing has failed.
+    pub(super) payload: Option<Draft>,
     /// One more file for the JSON.
     pub(super) copy: Option<PathBuf>,
     /// What `--plot` draws, where `reproduce` has a use for it.
@@ -140,7 +143,7 @@ impl Report {
     }
 
     pub(super) fn line(&mut self, label: &str, text: impl std::fmt::Display) {
-        self.text(format!("{label:<10}{text}"));
+        self.text(printable(&format!("{label:<10}{text}")));
     }
 
     pub(super) fn text(&mut self, text: String) {
@@ -207,26 +210,26 @@ impl Report {
             "command_line": words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>(),
             "seed": self.seed,
         }));
-        let json = format!("{}\n", Value::Object(self.json));
+        let json = json_line(&self.json);
         let hints = self
             .hints
             .iter()
-            .map(|hint| format!("{:<10}{hint}\n", "Note"));
+            .map(|hint| format!("{:<10}{}\n", "Note", printable(hint)));
         let text: String = match (options.json, options.quiet) {
             (true, _) => json.clone(),
             (false, true) => hints.filter(|_| self.lost).collect(),
             (false, false) => self
                 .lines
                 .iter()
-                .map(|line| format!("{line}\n"))
+                .map(|line| printable_lines(line) + "\n")
                 .chain(hints)
                 .collect(),
         };
-        let save = |path: &Option<PathBuf>| {
-            path.as_ref()
-                .map_or(Ok(()), |path| write_whole(path, json.as_bytes()))
+        let save = |json: &str| {
+            let mut paths = options.report.iter().chain(&self.copy);
+            paths.try_for_each(|path| write_whole(path, json.as_bytes()))
         };
-        let saved = save(&options.report).and(save(&self.copy));
+        let saved = save(&json);
         let printed = if self.stdout_taken || (options.quiet && !options.json) {
             io::stderr()
                 .write_all(text.as_bytes())
@@ -236,7 +239,28 @@ impl Report {
                 .write_all(text.as_bytes())
                 .map_err(|cause| Error::writing("standard output", &cause))
         };
-        self.failure.map_or(saved.and(printed), Err)?;
-        Ok(self.lost.into())
+        self.failure.map_or(Ok(()), Err)?;
+        let published = saved.and(printed).and_then(|()| self.payload.map_or(Ok(()), Draft::publish));
+        if let Err(error) = &published {
+            // A saved report must not speak of a success that did not come about.
+            self.json["error"] = error.to_string().into();
+            for key in ["passed", "complete"] {
+                self.json.entry(key).and_modify(|value| *value = false.into());
+            }
+            save(&json_line(&self.json)).ok();
+        }
+        published.map(|()| self.lost.into())
     }
+}
+
+/// JSON leaves some control characters as they are, and a terminal would obey them.
+fn json_line(keys: &Map<String, Value>) -> String {
+    let mut line = String::new();
+    for character in json!(keys).to_string().chars() {
+        match character.is_control() {
+            true => line += &format!("\\u{:04x}", u32::from(character)),
+            false => line.push(character),
+        }
+    }
+    line + "\n"
 }

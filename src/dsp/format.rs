@@ -14,7 +14,7 @@ use crate::units::fold_name;
 /// A share of clipped samples this small leaves an error near -50 dB.
 pub(crate) const CLIPPING_THAT_MATTERS: f64 = 1e-4;
 /// A float beyond this is damage rather than signal, and its square would overflow later sums.
-const LARGEST_FLOAT: f32 = 1e10;
+pub(crate) const LARGEST_FLOAT: f32 = 1e10;
 /// Adding this leaves a small float's nearest integer in the low bits of the sum.
 const ROUNDER: f32 = 12_582_912.0;
 

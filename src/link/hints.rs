@@ -6,6 +6,7 @@ use super::mcs::mcs_for_snr;
 use super::scan::{Origin, Scanned};
 use super::thresholds::shannon_db;
 use crate::dsp::Level;
+use crate::error::{Result, invalid};
 use crate::modulation::{Modulation, limit::snr_for_code_db};
 use crate::phy::scheme::Scheme;
 use crate::phy::sync::{Framing, Wanted};
@@ -56,6 +57,21 @@ pub(crate) fn not_gray(modulation: Modulation) -> Option<String> {
         (above * 1e4 - 1e-6).ceil() / 1e4,
         (below * 1e4 + 1e-6).floor() / 1e4
     ))
+}
+
+/// Refuses a signal that does not decode even without noise.
+pub(crate) fn check_decodable(level: Level, scheme: &Scheme) -> Result<()> {
+    let Scheme { signal, format, .. } = scheme;
+    match not_gray(signal.modulation) {
+        _ if scheme.decodes(level) => Ok(()),
+        Some(advice) => Err(invalid!(
+            "{signal} does not decode even without noise, as its points overlap; lower that code rate or change alpha. {advice}"
+        )),
+        None => Err(invalid!(
+            "{signal} on {} PRB leaves too few parity bits to decode even without noise; lower the code rate",
+            format.prb
+        )),
+    }
 }
 
 /// Why bursts were missed, and whether the samples were clipped. `heard` says that any was found.

@@ -26,10 +26,22 @@ pub(crate) struct Sent {
     pub(crate) air_seconds: f64,
 }
 
+/// How long a transfer may claim to be, since a header can claim anything.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Allowance {
+    InAll(u64),
+    /// So many bytes beyond those that have decoded, which bounds the zeros in a payload.
+    Unheard(u64),
+}
+
+impl Allowance {
+    pub(crate) const ANY: Self = Self::InAll(u64::MAX);
+}
+
 /// It follows the first transfer that it hears.
 pub(crate) struct Ledger {
     account: Account,
-    max_bytes: u64,
+    allowance: Allowance,
     transfer: Option<Transfer>,
     /// The offset on the air of the payload's byte 0. The test pattern begins where it is joined,
     /// and goes on from where it was if its sender starts again.
@@ -50,10 +62,10 @@ pub(crate) struct Ledger {
 
 impl Ledger {
     /// With `from_start`, the test pattern too is expected from its first byte.
-    pub(crate) fn new(max_bytes: u64, from_start: bool, cqi: Option<CqiMeter>) -> Self {
+    pub(crate) fn new(allowance: Allowance, from_start: bool, cqi: Option<CqiMeter>) -> Self {
         Self {
             account: Account::default(),
-            max_bytes,
+            allowance,
             transfer: None,
             base: from_start.then_some(0),
             burst: None,
@@ -86,6 +98,13 @@ impl Ledger {
             .filter(|_| self.account.changed_to.is_none())
     }
 
+    fn longest(&self) -> u64 {
+        match self.allowance {
+            Allowance::InAll(bytes) => bytes,
+            Allowance::Unheard(bytes) => bytes + self.account.decoded_bytes,
+        }
+    }
+
     pub(crate) fn burst(&mut self, header: &Header) {
         self.burst = None;
         let Transfer { pattern, .. } = header.transfer;
@@ -112,7 +131,7 @@ impl Ledger {
             self.account.foreign_bursts += 1;
             return;
         }
-        if len > self.max_bytes {
+        if len > self.longest() {
             self.account.refused_len = self.account.refused_len.max(Some(len));
             return;
         }
@@ -348,7 +367,9 @@ impl Ledger {
             } else {
                 header.remaining - header.bytes()
             };
+            let room = self.longest().saturating_sub(self.account.len);
             let lost = to_come.min(misses.failed_since_last * full as u64);
+            let lost = if header.transfer.pattern { lost.min(room) } else { lost };
             if lost > 0 {
                 let end = header.offset + header.bytes() + lost;
                 self.skip_to(end.max(self.expected), &header.scheme);

@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use super::ledger::Ledger;
 use super::scheduler::{MOST_DELAY, MOST_TRIES};
 use crate::phy::codec::{Engine, Kept};
 use crate::phy::header::Header;
 use crate::phy::receive::{Outcome, RetryDecoder};
 use crate::phy::scheme::Attempt;
-use crate::phy::sync::SlotEvent;
+use crate::phy::sync::{Event, SlotEvent};
 use crate::ranges::Ranges;
 
 /// Beyond this, a block that fails for the first time is not kept.
@@ -41,6 +42,26 @@ impl Retries {
             unkept: 0,
             settled: Ranges::default(),
             recent: VecDeque::new(),
+        }
+    }
+
+    /// Enters an event in `ledger`, a slot with all its earlier tries. Returns the offset in the
+    /// payload of a block that is good and new.
+    pub(crate) fn enter(&mut self, ledger: &mut Ledger, event: &Event, outcome: &mut Outcome) -> Option<u64> {
+        match event {
+            Event::Burst(header) => {
+                ledger.burst(header);
+                if ledger.follows() {
+                    self.burst(header);
+                }
+                None
+            }
+            Event::Slot(slot) => {
+                if ledger.follows() {
+                    self.slot(slot, outcome);
+                }
+                ledger.slot(slot, outcome)
+            }
         }
     }
 

@@ -237,6 +237,16 @@ impl Sender {
         }
     }
 
+    /// Adds all that it sends to `samples`, on this thread.
+    pub(crate) fn render(mut self, mut transmitter: Transmitter, samples: &mut Vec<C32>) -> Result<()> {
+        let (mut bytes, mut own) = (Default::default(), Vec::new());
+        while let Some(piece) = self.next(&mut bytes)? {
+            piece.render(&mut transmitter, &bytes, &mut own);
+            samples.extend_from_slice(&own);
+        }
+        Ok(())
+    }
+
     fn pass_ended(&self) -> bool {
         self.lead.is_none() && self.slots.is_empty() && self.streams.iter().all(Stream::ended)
     }

@@ -55,6 +55,16 @@ pub(crate) enum Payload {
 }
 
 impl Payload {
+    /// A copy of these, sent as a file is.
+    pub(crate) fn of_bytes(bytes: &[u8]) -> Result<Self> {
+        let name = "the payload".to_owned();
+        Ok(Self::File {
+            identity: Identity::of(bytes).map_err(|cause| Error::reading(&name, &cause))?,
+            reader: Box::new(io::Cursor::new(bytes.to_vec())),
+            name,
+        })
+    }
+
     /// Its length, if that is known beforehand.
     pub(crate) fn length(&self) -> Option<Length> {
         match self {

@@ -6,7 +6,7 @@ use crate::coding::rate::CodeRate;
 use crate::modulation::Modulation;
 use crate::waveform::{Waveform, carrier::Carrier};
 
-pub(super) const HEADER_BYTES: usize = 28;
+pub(crate) const HEADER_BYTES: usize = 28;
 const VERSION: u64 = 1;
 const OFFSET_BITS: usize = 42;
 /// Offsets and lengths on the air are below this.
@@ -51,7 +51,7 @@ pub(crate) struct Header {
 
 /// Why a header that decoded cannot be followed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Unknown {
+pub(crate) enum Unknown {
     Format,
     /// They come from a file that the receiver was not given.
     Points,
@@ -83,7 +83,7 @@ impl Header {
             .min((self.slots * self.scheme.payload_bytes()) as u64)
     }
 
-    pub(super) fn pack(&self) -> [u8; HEADER_BYTES] {
+    pub(crate) fn pack(&self) -> [u8; HEADER_BYTES] {
         let Scheme {
             signal,
             codec,
@@ -123,7 +123,7 @@ impl Header {
     }
 
     /// The bytes are not trusted. `points` are any that the receiver was given.
-    pub(super) fn unpack(
+    pub(crate) fn unpack(
         carrier: Carrier,
         points: Option<Modulation>,
         bytes: &[u8],

@@ -102,45 +102,30 @@ impl Reception {
     }
 
     fn collect(&mut self, job: &mut Job<()>) -> Result<()> {
-        match &job.event {
-            Some(Event::Burst(header)) => {
-                tracing::info!(
-                    "burst of {} slots from byte {}: {}",
-                    header.slots,
-                    header.offset,
-                    header.scheme.signal
-                );
-                self.ledger.burst(header);
-                if self.ledger.follows() {
-                    self.retries.burst(header);
-                }
-            }
-            Some(Event::Slot(event)) => {
-                if self.ledger.follows() {
-                    self.retries.slot(event, &mut job.outcome);
-                }
-                let (Some(offset), payload) =
-                    (self.ledger.slot(event, &job.outcome), &job.outcome.payload)
-                else {
-                    return Ok(());
-                };
-                if let Some(expected) = &mut self.expected {
-                    expected.compare(offset, payload)?;
-                }
-                let may_repeat = self.ledger.repeatable();
-                if self.destination.as_mut().map_or(Ok(true), |destination| {
-                    let taken = destination.write(offset, payload, may_repeat)?;
-                    // The test pattern's offsets begin where it was joined.
-                    let settled = self.retries.settled_to().saturating_add(offset);
-                    destination.flush_to(settled.saturating_sub(event.slot.offset))?;
-                    Ok(taken)
-                })? {
-                    self.ledger.deliver(offset, payload);
-                    job.arrival
-                        .inspect(|arrival| self.latency.add(arrival.at.elapsed()));
-                }
-            }
-            None => {}
+        let Some(event) = &job.event else {
+            return Ok(());
+        };
+        if let Event::Burst(header) = event {
+            let (slots, offset) = (header.slots, header.offset);
+            tracing::info!("burst of {slots} slots from byte {offset}: {}", header.scheme.signal);
+        }
+        let entered = self.retries.enter(&mut self.ledger, event, &mut job.outcome);
+        let (Some(offset), Event::Slot(event), payload) = (entered, event, &job.outcome.payload) else {
+            return Ok(());
+        };
+        if let Some(expected) = &mut self.expected {
+            expected.compare(offset, payload)?;
+        }
+        let may_repeat = self.ledger.repeatable();
+        if self.destination.as_mut().map_or(Ok(true), |destination| {
+            let taken = destination.write(offset, payload, may_repeat)?;
+            // The test pattern's offsets begin where it was joined.
+            let settled = self.retries.settled_to().saturating_add(offset);
+            destination.flush_to(settled.saturating_sub(event.slot.offset))?;
+            Ok(taken)
+        })? {
+            self.ledger.deliver(offset, payload);
+            job.arrival.inspect(|arrival| self.latency.add(arrival.at.elapsed()));
         }
         Ok(())
     }

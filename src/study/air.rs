@@ -68,19 +68,14 @@ pub(super) fn air_at(
             .partner()
             .map(|other| (other, Payload::Beside { seed })),
     );
-    let mut sender = Sender::new(Users::paired(scheme.user(), own, other))?;
-    let mut transmitter = Transmitter::new(engine, &scheme, power);
+    let sender = Sender::new(Users::paired(scheme.user(), own, other))?;
     let wait = if scheme.guarded() {
         Random::seed_from_u64(seed).random_range(0..2 * BurstFormat::new(carrier).lead_len())
     } else {
         0
     };
-    let (mut samples, mut bytes, mut piece_samples) =
-        (vec![C32::ZERO; wait], Default::default(), Vec::new());
-    while let Some(piece) = sender.next(&mut bytes)? {
-        piece.render(&mut transmitter, &bytes, &mut piece_samples);
-        samples.extend_from_slice(&piece_samples);
-    }
+    let mut samples = vec![C32::ZERO; wait];
+    sender.render(Transmitter::new(engine, &scheme, power), &mut samples)?;
     let occupancy = scheme.format.subcarriers() as f64 / carrier.fft() as f64;
     let input = Input {
         sample_rate: carrier.sample_rate(),

@@ -21,7 +21,7 @@ pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Modulation> {
     Ok(Modulation::of_points(own))
 }
 
-fn parse(name: &str, bytes: &[u8]) -> Result<Own> {
+pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<Own> {
     let sheet =
         arrays::parse(bytes).unwrap_or_else(|| Sheet::parse(bytes, columns::is_name, is_number))?;
     let (height, cells) = (sheet.rows.len(), &sheet.rows[0].cells);

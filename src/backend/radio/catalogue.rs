@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::profile::Profile;
-use crate::backend::file::{Stop, read_whole};
+use crate::backend::{file::Stop, text::read_text};
 use crate::error::{Result, ensure, invalid};
 use crate::units::{fold_name, nearest_name};
 
@@ -29,7 +29,7 @@ pub(crate) fn file_of(name: &str) -> Option<&Path> {
 /// A profile, and the text that it was read from.
 pub(crate) fn load(name: &str, stop: &Stop) -> Result<(Profile, String)> {
     let (name, text) = match file_of(name) {
-        Some(path) => (name, read(path, stop)?),
+        Some(path) => (name, read_text(path, LARGEST_FILE, "a profile", stop)?),
         None => named(name).map(|(name, text)| (name, text.to_owned()))?,
     };
     Ok((Profile::parse(name, &text)?, text))
@@ -52,19 +52,6 @@ fn named(typed: &str) -> Result<(&'static str, &'static str)> {
             names.join(", ")
         )
     })
-}
-
-fn read(path: &Path, stop: &Stop) -> Result<String> {
-    let (name, bytes) = (
-        path.display(),
-        read_whole(path, LARGEST_FILE, "a profile", stop)?,
-    );
-    let text = String::from_utf8(bytes)
-        .ok()
-        .filter(|text| !text.contains('\0'));
-    let text = text
-        .ok_or_else(|| invalid!("{name} is not UTF-8 text, as TOML must be; save it as UTF-8"))?;
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
 #[cfg(test)]

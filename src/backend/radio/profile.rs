@@ -196,7 +196,7 @@ impl std::fmt::Display for Band {
 }
 
 impl Profile {
-    pub(super) fn parse(name: &str, text: &str) -> Result<Self> {
+    pub(crate) fn parse(name: &str, text: &str) -> Result<Self> {
         #[derive(Deserialize)]
         struct Version {
             format: Option<i64>,

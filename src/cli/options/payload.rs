@@ -8,8 +8,8 @@ use clap::{Args, value_parser};
 use super::EngineOptions;
 use crate::backend::file::{Handle, Stop, is_standard};
 use crate::backend::payload::Unchanging;
-use crate::error::{Error, Result, ensure, invalid};
-use crate::link::hints::not_gray;
+use crate::error::{Error, Result, ensure};
+use crate::link::hints::check_decodable;
 use crate::link::sender::slots_within;
 use crate::link::stream::{Identity, Payload};
 use crate::modulation::User;
@@ -156,21 +156,11 @@ impl PayloadOptions {
         feed: impl FnOnce(Users<(Scheme, Payload)>) -> Result<Feed>,
     ) -> Result<Transmission> {
         let (engine, scheme) = (options.engine(), payloads.far.0);
-        // NR's own slots also serve as test vectors, which need not be decodable.
-        let hopeless = payloads.iter().map(|(scheme, _)| scheme).find(|scheme| {
-            (scheme.guarded() || !scheme.signal.modulation.is_standard())
-                && !scheme.decodes(engine.level)
-        });
-        if let Some(Scheme { signal, format, .. }) = hopeless {
-            return Err(match not_gray(signal.modulation) {
-                Some(advice) => invalid!(
-                    "{signal} does not decode even without noise, as its points overlap; lower that code rate or change alpha. {advice}"
-                ),
-                None => invalid!(
-                    "{signal} on {} PRB leaves too few parity bits to decode even without noise; lower the code rate",
-                    format.prb
-                ),
-            });
+        for (scheme, _) in payloads.iter() {
+            // NR's own slots also serve as test vectors, which need not be decodable.
+            if scheme.guarded() || !scheme.signal.modulation.is_standard() {
+                check_decodable(engine.level, scheme)?;
+            }
         }
         Ok(Transmission {
             engine,

@@ -25,7 +25,6 @@ use crate::units::count;
 const MOST_BYTES: u64 = 10_000_000;
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  qamlink reproduce --quick --only C -o zte.html")]
 pub(super) struct ReproduceCommand {
     /// The page to write. The same as JSON goes beside it, with the ending .json
     #[arg(short, long, value_name = "FILE", default_value = "reproduce.html")]

@@ -24,8 +24,7 @@ use options::SweepOptions;
 
 #[derive(Args)]
 #[command(
-    args_conflicts_with_subcommands = true,
-    after_help = "Examples:\n  qamlink sweep --mod qam16,cross12 --efficiency 2 --target-bler 0.1 --plot bler.svg\n  qamlink sweep --mod qam64 --channel tdl-c:delay=300ns:doppler=100 --snr 8:2:24 -o run.json\n  qamlink sweep --mcs auto --table qam1024,best --harq 4 --snr 0:2:34 --plot goodput.svg"
+    args_conflicts_with_subcommands = true
 )]
 pub(super) struct SweepCommand {
     #[command(subcommand)]
@@ -42,7 +41,6 @@ pub(super) struct SweepCommand {
 #[derive(Subcommand)]
 enum Action {
     /// Join the shards of a sweep, or show a saved one again
-    #[command(after_help = "Example:\n  qamlink sweep merge shard-*.json --plot bler.svg")]
     Merge {
         /// What each shard wrote with -o, --report or --json
         #[arg(value_name = "FILE", required = true)]

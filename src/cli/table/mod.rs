@@ -31,9 +31,6 @@ const ERRORS: u64 = 200;
 const EVM_PERCENT_1024: f64 = 2.5;
 
 #[derive(Args)]
-#[command(
-    after_help = "Examples:\n  qamlink table qam1024,best,low-papr --plot tables.svg\n  qamlink table mine.csv --prb 50 --measure --csv measured.csv"
-)]
 pub(super) struct TableCommand {
     /// qam64, qam256, qam64-low-se, qam1024, qam1024-proposed, dft, dft-low-se, best, low-papr or a CSV file; several take commas between them [default: qam1024]
     #[arg(value_name = "TABLE", value_parser = TableList::parse)]

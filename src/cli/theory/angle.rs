@@ -14,9 +14,6 @@ use crate::error::Result;
 use crate::study::theory::angle::{AngleSearch, BestAngle, LIMITS_DEG, RESOLUTION_DEG};
 
 #[derive(Args)]
-#[command(
-    after_help = "Example: qamlink theory angle --mod stepped64,stepped256 --snr 10:5:30 --channel nakagami:m=3"
-)]
 pub(crate) struct AngleCommand {
     #[command(flatten)]
     fading: FadingOption,

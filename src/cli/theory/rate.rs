@@ -20,9 +20,6 @@ const MOST_BITS: f64 = 32.0;
 const PLOTTED_SHARE: f64 = 0.97;
 
 #[derive(Args)]
-#[command(
-    after_help = "Example: qamlink theory rate --mod qam1024,pas1024 --snr 20:2:34 --bits 8.3,9.2"
-)]
 pub(crate) struct RateCommand {
     /// Report the least SNR for these rates, in bits a symbol, with commas between them
     #[arg(long, value_name = "B", value_delimiter = ',', value_parser = parse_bits, allow_hyphen_values = true)]

@@ -20,9 +20,6 @@ use crate::units::power_to_db;
 const LOWEST_PLOTTED: f64 = 1e-12;
 
 #[derive(Args)]
-#[command(
-    after_help = "Example: qamlink theory ser --mod qam64,stepped64 --snr 10:2:30 --channel nakagami:m=3"
-)]
 pub(crate) struct SerCommand {
     /// Report the SNR for this symbol error rate
     #[arg(long, value_name = "P", value_parser = parse_target)]

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, value::RawValue};
 
 use super::tally::Tally;
 use super::target::Target;
@@ -19,6 +19,9 @@ use crate::error::{Error, Result, ensure, invalid};
 
 pub(crate) const FORMAT: u64 = 1;
 const MOST_BYTES: u64 = 100_000_000;
+/// A value can take 100 times its bytes in memory. 100 curves of 1000 points have fewer.
+const MOST_VALUES: usize = 3_500_000;
+const MOST_SETTINGS_BYTES: usize = 1_000_000;
 const MOST_SHARDS: u64 = 100_000;
 
 /// Runs every `of`th trial, beginning with trial `number`, which counts from 1.
@@ -145,26 +148,43 @@ fn first_difference(own: &Map<String, Value>, other: &Map<String, Value>) -> Opt
 
 impl Record {
     pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Self> {
-        let (name, text) = (
-            path.display(),
-            read_text(path, MOST_BYTES, "a sweep file", stop)?,
-        );
+        Self::parse(&path.display(), &read_text(path, MOST_BYTES, "a sweep file", stop)?)
+    }
+
+    pub(crate) fn parse(name: &dyn fmt::Display, text: &str) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Whole<'a> {
+            #[serde(borrow)]
+            sweep: Option<&'a RawValue>,
+        }
+        #[derive(Deserialize)]
+        struct Outline<'a> {
+            format: u64,
+            #[serde(borrow)]
+            settings: Option<&'a RawValue>,
+        }
         let foreign = |cause: &dyn fmt::Display| {
             invalid!(
                 "{name} is not a whole sweep file ({cause}); one comes from `qamlink sweep` with -o, --report or --json"
             )
         };
-        let mut whole: Value = serde_json::from_str(&text).map_err(|cause| foreign(&cause))?;
-        let own = whole
-            .get_mut("sweep")
-            .ok_or_else(|| foreign(&"it has no key \"sweep\""))?
-            .take();
-        let format = own["format"].as_u64().unwrap_or(FORMAT);
+        let Whole { sweep } = serde_json::from_str(text).map_err(|cause| foreign(&cause))?;
+        let own = sweep.ok_or_else(|| foreign(&"it has no key \"sweep\""))?.get();
+        let Outline { format, settings } = serde_json::from_str(own).map_err(|cause| foreign(&cause))?;
         ensure!(
             format == FORMAT,
             "{name} has sweep format {format}, and this qamlink reads format {FORMAT}; use a later release"
         );
-        let mut record: Self = serde_json::from_value(own).map_err(|cause| foreign(&cause))?;
+        let values = own.bytes().filter(|byte| b",[{".contains(byte)).count();
+        ensure!(
+            values <= MOST_VALUES,
+            "{name} holds about {values} values, and a sweep may have at most {MOST_VALUES}"
+        );
+        ensure!(
+            settings.is_none_or(|settings| settings.get().len() <= MOST_SETTINGS_BYTES),
+            "{name} has over {MOST_SETTINGS_BYTES} bytes of settings, the most that a sweep may have"
+        );
+        let mut record: Self = serde_json::from_str(own).map_err(|cause| foreign(&cause))?;
         if !record.is_possible() {
             return Err(foreign(&"its counts contradict each other"));
         }

@@ -8,7 +8,7 @@ use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::{C32, history::Extract};
 use crate::error::Result;
 use crate::link::flights::{News, Path};
-use crate::link::ledger::{Ledger, Sent};
+use crate::link::ledger::{Allowance, Ledger, Sent};
 use crate::link::retries::{MOST_BYTES, Retries};
 use crate::link::scheduler::{Policy, Scheduler, Step};
 use crate::link::sender::{self, Piece};
@@ -36,22 +36,16 @@ impl Listener {
             self.synchroniser.finish();
         }
         while let Some(event) = self.synchroniser.next(&mut self.samples) {
-            let event = match event {
-                Event::Slot(event) => event,
-                Event::Burst(header) => {
-                    self.ledger.burst(&header);
-                    self.retries.burst(&header);
-                    continue;
-                }
-            };
-            let stream = self.samples.stretch();
             let outcome = &mut self.outcome;
-            (self.receiver).receive(&event.slot, stream, &event.lock, outcome);
-            self.retries.slot(&event, outcome);
-            if let Some(offset) = self.ledger.slot(&event, outcome) {
+            if let Event::Slot(slot) = &event {
+                (self.receiver).receive(&slot.slot, self.samples.stretch(), &slot.lock, outcome);
+            }
+            if let Some(offset) = self.retries.enter(&mut self.ledger, &event, outcome) {
                 self.ledger.deliver(offset, &outcome.payload);
             }
-            scheduler.hear(News::of(&event, outcome));
+            if let Event::Slot(slot) = &event {
+                scheduler.hear(News::of(slot, outcome));
+            }
         }
         self.position += heard.len() as u64;
         scheduler.hear(News::Reached(self.position));
@@ -87,7 +81,7 @@ pub(super) fn run(
         synchroniser: Synchroniser::new(engine.level, Framing::of(scheme, transfer)),
         receiver: SlotReceiver::new(engine),
         retries: Retries::new(engine, MOST_BYTES),
-        ledger: Ledger::new(u64::MAX, true, None),
+        ledger: Ledger::new(Allowance::ANY, true, None),
         position: 0,
         samples: Extract::default(),
         outcome: Outcome::default(),

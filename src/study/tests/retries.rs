@@ -1,7 +1,7 @@
 //! The receiver's store of soft bits, and its timeline, on bursts that all fail or are many.
 
 use crate::channel::Impairments;
-use crate::link::ledger::Ledger;
+use crate::link::ledger::{Allowance, Ledger};
 use crate::link::retries::Retries;
 use crate::phy::scheme::Attempt;
 use crate::phy::sync::{Event, Framing};
@@ -55,7 +55,7 @@ fn a_long_run_keeps_its_totals_in_few_periods_and_gives_up_on_old_holes() {
         },
     );
     let (mut header, (mut event, mut outcome)) = (lead.unwrap(), heard.unwrap());
-    let (mut ledger, mut retries) = (Ledger::new(u64::MAX, true, None), Retries::new(engine(), 0));
+    let (mut ledger, mut retries) = (Ledger::new(Allowance::ANY, true, None), Retries::new(engine(), 0));
     let size = scheme.payload_bytes() as u64;
     // Burst 0 is never heard.
     for burst in 1..4500 {

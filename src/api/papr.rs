@@ -1,0 +1,74 @@
+//! Peak power over mean power.
+
+use super::{Carrier, Error, check_sound, engine};
+use crate::backend::file::Stop;
+use crate::backend::memory::Stored;
+use crate::dsp::C32;
+use crate::error::invalid;
+use crate::measure::papr::Distribution;
+use crate::phy::sync::Framing;
+use crate::pipeline::{crew::Crew, slots::Slots};
+use crate::study::papr::whole::WholeStream;
+
+const OVERSAMPLE: usize = 4;
+
+/// The peaks of a signal, in dB over its mean power.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Papr {
+    /// The levels that an OFDM data symbol's peak exceeds with probability 0.1, 0.01 and 0.001.
+    /// Each needs ten symbols beyond it, and all need bursts of one signal of qamlink's.
+    pub per_symbol_db: [Option<f64>; 3],
+    /// The same for each sample. Where there are such bursts, only their data symbols count.
+    pub per_sample_db: [Option<f64>; 3],
+    /// The highest sample. It grows with the length of the signal.
+    pub peak_db: f64,
+    /// The mean power, with full scale at 0 dB.
+    pub mean_dbfs: f64,
+}
+
+/// Measures any signal as `qamlink papr` does a recording: oversampled four times, and without
+/// the silence between its bursts. Given a `carrier`, it also looks for qamlink's symbols.
+///
+/// ```
+/// use qamlink::{Carrier, Transmitter, Waveform, papr};
+///
+/// let carrier = Carrier::default();
+/// let at_one_in_ten = |name: &str| {
+///     let transmitter = Transmitter::new(carrier, Waveform::DftSOfdm, name.parse()?, 0.5)?;
+///     let samples = transmitter.modulate(&[0; 50_000])?;
+///     papr(&samples, Some(carrier)).map(|papr| papr.per_symbol_db[0].unwrap())
+/// };
+/// assert!(at_one_in_ten("cross12")? < at_one_in_ten("qam16")? - 0.3);
+/// # Ok::<(), qamlink::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// If a sample is not finite, all are zero, or a thread cannot be started.
+pub fn papr(samples: &[C32], carrier: Option<Carrier>) -> Result<Papr, Error> {
+    check_sound(samples).map_err(Error)?;
+    let study = WholeStream {
+        level: engine().level,
+        oversample: OVERSAMPLE,
+        gate: true,
+        rounding: 0.0,
+        slots: carrier.map(|carrier| Slots::new(engine(), 1, Framing::bursts(carrier.0))),
+    };
+    let (source, mut found) = (Box::new(Stored::from(samples.to_vec())), Default::default());
+    let failure = Crew::run(&Stop::default(), |crew| {
+        study.run(crew, source).map(|whole| found = whole.papr)
+    });
+    if let Some(error) = failure {
+        return Err(Error(error));
+    }
+    let levels = |each: &Distribution| each.table.map(|quantile| Some(quantile?.db));
+    let (peak_db, mean_dbfs) = (found.peak_db.zip(found.mean_dbfs))
+        .ok_or_else(|| Error(invalid!("the {} samples hold no signal", samples.len())))?;
+    Ok(Papr {
+        per_symbol_db: levels(&found.per_symbol),
+        per_sample_db: levels(&found.per_sample),
+        peak_db,
+        mean_dbfs,
+    })
+}

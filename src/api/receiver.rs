@@ -1,0 +1,151 @@
+//! Samples to payloads.
+
+use std::ops::Range;
+
+use super::{Carrier, engine, is_sound};
+use crate::backend::BLOCK_SAMPLES;
+use crate::dsp::{C32, history::Extract};
+use crate::link::hints::explain;
+use crate::link::ledger::{Allowance, Ledger};
+use crate::link::retries::{MOST_BYTES, Retries};
+use crate::link::scan::{Origin, Scanner};
+use crate::modulation::User;
+use crate::phy::receive::{Outcome, SlotReceiver};
+use crate::phy::sync::{Event, Framing, Wanted};
+use crate::units::count;
+
+const USUAL_MAX_BYTES: usize = 256_000_000;
+
+/// Finds and decodes bursts, as `qamlink rx` does. Their headers tell it the modulation.
+#[derive(Debug, Clone)]
+pub struct Receiver {
+    wanted: Wanted,
+    max_bytes: usize,
+}
+
+/// What arrived of the first transfer heard, and how well.
+///
+/// A figure that could not be measured is `None`.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Reception {
+    /// Every byte in it passed a CRC, except for the zeros in `missing`.
+    pub payload: Vec<u8>,
+    /// The parts of `payload` that did not arrive, in order.
+    pub missing: Vec<Range<usize>>,
+    /// Whether the payload's end is known, and nothing is missing.
+    pub complete: bool,
+    /// The blocks from the first one heard to the last, with those missed between.
+    pub blocks: u64,
+    /// Those that decoded.
+    pub blocks_ok: u64,
+    /// Es/N0 of a data element.
+    pub snr_db: Option<f64>,
+    /// The RMS error of the equalised symbols.
+    pub evm_percent: Option<f64>,
+    /// The carrier offset.
+    pub cfo_hz: Option<f64>,
+    /// Sentences for people on why data was lost. They name the program's options.
+    pub hints: Vec<String>,
+}
+
+impl Receiver {
+    /// For samples at this carrier's rate.
+    pub fn new(carrier: Carrier) -> Self {
+        Self {
+            wanted: Wanted {
+                carrier: carrier.0,
+                user: User::Far,
+                points: None,
+            },
+            max_bytes: USUAL_MAX_BYTES,
+        }
+    }
+
+    /// Receives the near user of a superposition, in place of the far one.
+    #[must_use]
+    pub fn near_user(mut self) -> Self {
+        self.wanted.user = User::Near;
+        self
+    }
+
+    /// Passes over a transfer that claims to be longer than this, as a header can claim any length.
+    /// The default is 256 MB.
+    #[must_use]
+    pub fn with_max_bytes(self, max_bytes: usize) -> Self {
+        Self { max_bytes, ..self }
+    }
+
+    /// Receives all of `samples`, on this thread. A sample that is not finite counts as zero.
+    ///
+    /// ```
+    /// use qamlink::{Carrier, Receiver, Transmitter, Waveform};
+    ///
+    /// let carrier = Carrier::default();
+    /// let transmitter = Transmitter::new(carrier, Waveform::CpOfdm, "qam64".parse()?, 0.75)?;
+    /// let block = transmitter.block_bytes();
+    /// let samples = transmitter.modulate(&vec![7; 3 * block])?;
+    ///
+    /// let cut_short = Receiver::new(carrier).demodulate(&samples[..samples.len() - 5000]);
+    /// assert!(!cut_short.complete);
+    /// assert_eq!(cut_short.missing, [2 * block..3 * block]);
+    /// # Ok::<(), qamlink::Error>(())
+    /// ```
+    pub fn demodulate(&self, samples: &[C32]) -> Reception {
+        self.in_reads(samples.chunks(BLOCK_SAMPLES))
+    }
+
+    pub(crate) fn in_reads<'a>(&self, reads: impl Iterator<Item = &'a [C32]>) -> Reception {
+        let (engine, framing) = (engine(), Framing::Bursts(self.wanted));
+        let mut scanner = Scanner::new(engine.level, framing, false);
+        let (mut receiver, mut retries) = (SlotReceiver::new(engine), Retries::new(engine, MOST_BYTES));
+        let mut ledger = Ledger::new(Allowance::InAll(self.max_bytes as u64), false, None);
+        let (mut slot_samples, mut outcome) = (Extract::default(), Outcome::default());
+        let (mut block, mut payload, mut damaged) = (Vec::new(), Vec::new(), 0);
+        for read in reads.map(Some).chain([None]) {
+            if let Some(read) = read {
+                read.clone_into(&mut block);
+                for sample in block.iter_mut().filter(|sample| !is_sound(sample)) {
+                    (*sample, damaged) = (C32::ZERO, damaged + 1);
+                }
+                scanner.push(&block, None);
+            } else {
+                scanner.finish();
+            }
+            while let Some(event) = scanner.next(&mut slot_samples) {
+                if let Event::Slot(slot) = &event {
+                    receiver.receive(&slot.slot, slot_samples.stretch(), &slot.lock, &mut outcome);
+                }
+                if let Some(offset) = retries.enter(&mut ledger, &event, &mut outcome) {
+                    let place = offset as usize..offset as usize + outcome.payload.len();
+                    payload.resize(payload.len().max(place.end), 0);
+                    payload[place].copy_from_slice(&outcome.payload);
+                    ledger.deliver(offset, &outcome.payload);
+                }
+            }
+        }
+        let scanned = scanner.scanned();
+        let account = ledger.close(None, scanned.misses, false);
+        payload.resize(account.len as usize, 0);
+        let origin = Origin::Recording {
+            rate_known: true,
+            tuned: false,
+        };
+        let mut hints = explain(&account, &scanned, &framing, origin);
+        if damaged > 0 {
+            hints.push(format!("{} that no signal could have, such as NaN, counted as zero.", count(damaged, "sample")));
+        }
+        let range = |&[start, len]: &[u64; 2]| start as usize..(start + len) as usize;
+        Reception {
+            payload,
+            missing: account.missing.iter().map(range).collect(),
+            complete: account.complete(),
+            blocks: account.blocks,
+            blocks_ok: account.blocks_ok,
+            snr_db: account.quality.snr_db(),
+            evm_percent: account.quality.evm_percent(),
+            cfo_hz: account.quality.cfo_hz(),
+            hints,
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! Samples that are already in memory, as a source.
+
+use super::{BLOCK_SAMPLES, Source};
+use crate::dsp::C32;
+use crate::error::Result;
+
+pub(crate) struct Stored(std::vec::IntoIter<C32>);
+
+impl From<Vec<C32>> for Stored {
+    fn from(samples: Vec<C32>) -> Self {
+        Self(samples.into_iter())
+    }
+}
+
+impl Source for Stored {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        block.clear();
+        block.extend(self.0.by_ref().take(BLOCK_SAMPLES));
+        Ok(!block.is_empty())
+    }
+}

@@ -1,0 +1,25 @@
+//! `qamlink completions`: a script by which a shell completes commands and options.
+
+use clap::{Args, CommandFactory};
+use clap_complete::Shell;
+use serde_json::json;
+
+use super::Arguments;
+use super::report::Report;
+
+#[derive(Args)]
+pub(super) struct Completions {
+    /// The shell that will load the script
+    shell: Shell,
+}
+
+impl Completions {
+    pub(super) fn run(self) -> Report {
+        let (mut report, mut bytes) = (Report::default(), Vec::new());
+        clap_complete::generate(self.shell, &mut Arguments::command(), "qamlink", &mut bytes);
+        let script = String::from_utf8_lossy(&bytes);
+        report.keys(json!({ "script": script }));
+        report.text(script.trim_end().to_owned());
+        report
+    }
+}
