@@ -41,6 +41,7 @@ mod modulation;
 mod phy;
 mod pipeline;
 mod ranges;
+mod stop;
 mod study;
 mod table;
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! Reads the 3GPP tables that are compiled into the binary as CSV.
+//! Reads the tables that are compiled into the binary as CSV.
 
 use std::str::FromStr;
 

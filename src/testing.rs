@@ -5,7 +5,7 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::Value;
 
-use crate::dsp::C32;
+use crate::dsp::{C32, narrow, turn};
 
 pub(crate) fn rng(seed: u64) -> Xoshiro256PlusPlus {
     Xoshiro256PlusPlus::seed_from_u64(seed)
@@ -16,6 +16,15 @@ pub(crate) fn noise(seed: u64, len: usize) -> Vec<C32> {
     let mut rng = rng(seed);
     let mut draw = || rng.sample::<f32, _>(StandardNormal) * 0.5f32.sqrt();
     (0..len).map(|_| C32::new(draw(), draw())).collect()
+}
+
+pub(crate) fn tone(cycles_per_sample: f64, len: usize) -> Vec<C32> {
+    (0..len).map(|n| narrow(turn(cycles_per_sample * n as f64))).collect()
+}
+
+#[track_caller]
+pub(crate) fn assert_near(actual: f64, expected: f64, tolerance: f64) {
+    assert!((actual - expected).abs() <= tolerance, "{actual} is not {expected}");
 }
 
 pub(crate) fn random_bytes(seed: u64, len: usize) -> Vec<u8> {

@@ -1,7 +1,7 @@
 //! Peak power over mean power.
 
 use super::{Carrier, Error, check_sound, engine};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::backend::memory::Stored;
 use crate::dsp::C32;
 use crate::error::invalid;

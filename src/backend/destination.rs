@@ -6,7 +6,8 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::draft::Draft;
-use super::file::{Handle, Stop, is_standard};
+use super::file::{Handle, is_standard};
+use crate::stop::Stop;
 use crate::error::{Error, Result};
 use crate::ranges::Ranges;
 

@@ -5,7 +5,8 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::time::SystemTime;
 
-use super::file::{Handle, Stop};
+use super::file::{Handle};
+use crate::stop::Stop;
 use crate::error::{Error, Result, ensure, invalid};
 
 /// A file to send. Its transfer id is the hash of what it held when it was opened, so a receiver

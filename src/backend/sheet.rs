@@ -4,8 +4,9 @@
 
 use std::path::Path;
 
-use super::file::{Stop, is_standard, read_whole};
+use super::file::{is_standard, read_whole};
 use super::text;
+use crate::stop::Stop;
 use crate::dsp::C64;
 use crate::error::{Result, ensure};
 

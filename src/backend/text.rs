@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use super::file::{Stop, read_whole};
+use super::file::{read_whole};
+use crate::stop::Stop;
 use crate::error::{Result, invalid};
 
 const MARK: char = '\u{feff}';

@@ -11,7 +11,6 @@ mod fader;
 mod fading;
 pub(crate) mod grid;
 mod paths;
-mod power;
 #[cfg(test)]
 mod tests;
 
@@ -23,7 +22,6 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub(crate) use amplifier::Amplifier;
 pub(crate) use fading::Fading;
-pub(crate) use power::PowerMeter;
 
 use crate::dsp::{C32, C64, Level, narrow, turn, vector};
 use crate::error::{Result, ensure};

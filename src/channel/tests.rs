@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::dsp::widen;
-use crate::testing::{error_db, noise, rng};
+use crate::testing::{error_db, noise, rng, tone};
 
 const RATE: f64 = 1e6;
 
@@ -23,12 +23,6 @@ fn through(impairments: &Impairments, seed: u64, samples: &[C32], piece: usize) 
         out.extend(block);
     }
     out
-}
-
-fn tone(cycles_per_sample: f64, len: usize) -> Vec<C32> {
-    (0..len)
-        .map(|n| narrow(turn(cycles_per_sample * n as f64)))
-        .collect()
 }
 
 fn mean(values: impl Iterator<Item = f64>) -> f64 {
@@ -213,23 +207,4 @@ fn nakagami_power_has_variance_one_over_m() {
             "m = {m}"
         );
     }
-}
-
-#[test]
-fn the_meter_leaves_out_silence() {
-    let burst = noise(6, 50_000);
-    let mut meter = PowerMeter::default();
-    meter.add(&[C32::ZERO; 9999]);
-    meter.add(&burst);
-    meter.add(
-        &noise(7, 500_000)
-            .iter()
-            .map(|x| x * 0.01)
-            .collect::<Vec<_>>(),
-    );
-    assert!(
-        (meter.power().unwrap() / mean(burst.iter().map(|x| widen(*x).norm_sqr())) - 1.0).abs()
-            < 0.01
-    );
-    assert_eq!(PowerMeter::default().power(), None);
 }

@@ -12,11 +12,12 @@ use super::options::{
     CarrierOptions, ChannelOptions, EngineOptions, MemberOption, describe_channel, output_format,
 };
 use super::report::Report;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::backend::recording::{
     Choices, Description, Excerpt, Location, Reader, Recording, Writer,
 };
-use crate::channel::{Channel, Input, PowerMeter};
+use crate::channel::{Channel, Input};
+use crate::measure::power::PowerMeter;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
 use crate::pipeline::crew::Crew;
@@ -30,13 +31,13 @@ const SILENCE_DBFS: f64 = -12.0;
 
 #[derive(Args)]
 pub(super) struct ChannelCommand {
-    /// NAME.sigmf-meta, a raw file, or - for standard input
+    /// A SigMF pair or archive, a WAV, numpy or raw file, or - for standard input
     #[arg(value_name = "RECORDING")]
     recording: PathBuf,
     /// The recording to write; - is standard output
     #[arg(short, long, value_name = "RECORDING")]
     output: PathBuf,
-    /// cf32, ci16, ci8 or cu8, for whichever recording does not tell its own
+    /// cf32, ci16, ci8, cu8 or another SigMF datatype, for whichever recording does not tell its own
     #[arg(long, value_name = "FORMAT")]
     format: Option<SampleFormat>,
     /// Leave out this much of the start, such as 15ms

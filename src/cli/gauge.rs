@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Context;
-use crate::backend::{Source, file::Stop};
+use crate::backend::{Source};
+use crate::stop::Stop;
 use crate::display::terminal::{LinkView, LiveScreen, Standing, StatusLine, View};
 use crate::dsp::{C32, Level, format::at_full_scale, vector};
 use crate::error::Result;

@@ -14,7 +14,7 @@ use super::options::{
 };
 use super::receiving::{ReceiveOptions, Receiving};
 use super::report::Report;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::backend::payload::Expected;
 use crate::backend::recording::Description;
 use crate::channel::{Channel, Impairments, Input};

@@ -15,6 +15,7 @@ mod options;
 mod overheard;
 mod papr;
 mod quality;
+mod radio_report;
 mod radios;
 mod received;
 mod receiving;
@@ -36,7 +37,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::display::terminal::printable_lines;
 use crate::error::Result;
 use report::{OutputOptions, Report};

@@ -9,7 +9,7 @@ use super::gauge::Gauge;
 use super::on_air::OnAir;
 use super::options::{MeasureOptions, Recorder, open_recording};
 use super::report::Report;
-use super::trip::describe_gaps;
+use super::radio_report::describe_gaps;
 use crate::backend::Source;
 use crate::backend::radio::device::Side;
 use crate::backend::recording::{Description, Flaws, Recording};

@@ -4,7 +4,7 @@ use clap::Args;
 use serde_json::{Map, Value, json};
 
 use super::Context;
-use super::on_air::describe_station;
+use super::radio_report::describe_station;
 use super::options::{CarrierOptions, TuningOptions};
 use super::report::Report;
 use crate::backend::radio::open::Choice;
@@ -42,7 +42,7 @@ impl Radios {
         let Some(name) = &self.profile else {
             if self.attached {
                 self.list_attached(&mut report)?;
-            } else if let Some(option) = self.tuning.given() {
+            } else if let Some(option) = self.tuning.given().or(self.carrier.given().then_some("prb, like the other carrier options,")) {
                 return Err(invalid!(
                     "--{option} is for checking a radio; name its profile, as in `qamlink radios b210`"
                 ));

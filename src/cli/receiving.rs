@@ -32,7 +32,7 @@ use crate::pipeline::receive::{Live, Reception};
 use crate::pipeline::relay::relay;
 use crate::pipeline::slots::Slots;
 use crate::pipeline::stage::notched;
-use crate::units::parse_bytes;
+use crate::units::{parse_bytes, parse_count};
 
 /// A payload that is written may lack this much unless `--max-bytes` is given.
 const MOST_UNHEARD_BYTES: u64 = 1_000_000_000;
@@ -62,7 +62,7 @@ pub(super) struct ReceiveOptions {
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent, help_heading = "Limits")]
     max_evm: Option<f64>,
     /// Pass if at least this many blocks decode
-    #[arg(long, value_name = "N", help_heading = "Limits")]
+    #[arg(long, value_name = "N", value_parser = parse_count::<0>, help_heading = "Limits")]
     min_blocks: Option<u64>,
     /// Pass if the payload is this file
     #[arg(long, value_name = "FILE", help_heading = "Limits")]

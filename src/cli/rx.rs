@@ -24,10 +24,10 @@ use crate::waveform::carrier::Carrier;
 
 #[derive(Args)]
 pub(super) struct Rx {
-    /// NAME.sigmf-meta, a raw file, or - for standard input
+    /// A SigMF pair or archive, a WAV, numpy or raw file, or - for standard input
     #[arg(value_name = "RECORDING")]
     recording: Option<PathBuf>,
-    /// cf32, ci16, ci8 or cu8 [default: from the metadata or the file's name; cf32 for a pipe]. With a radio, that of --record
+    /// cf32, ci16, ci8, cu8 or another SigMF datatype [default: from the metadata or the file's name; cf32 for a pipe]. With a radio, that of --record
     #[arg(long, value_name = "FORMAT")]
     format: Option<SampleFormat>,
     /// Stop after this much signal, such as 2s [default: at its end; with a radio, when the payload is whole]

@@ -2,7 +2,7 @@
 //!
 //! Neither these, nor Ctrl-Z, nor SIGQUIT leave a transmitter on or the terminal changed.
 
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 
 #[cfg(unix)]
 pub(super) fn stop_on_signal() -> Stop {

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::Context;
 use super::on_air::OnAir;
 use super::options::{EngineOptions, MeasureOptions, Recorder, SignalOptions, describe_channel};
+use super::radio_report::describe_gaps;
 use super::report::Report;
 use crate::backend::recording::Description;
 use crate::channel::{Channel, Impairments, Input};
@@ -188,13 +189,3 @@ fn input(rota: &Rota, level_dbfs: f64) -> Input {
     }
 }
 
-pub(super) fn describe_gaps(report: &mut Report, overflows: u64) {
-    report.line(
-        "Receiving",
-        format!(
-            "{}; what they touch is left out",
-            count(overflows, "overflow")
-        ),
-    );
-    report.keys(json!({ "overflows": overflows }));
-}

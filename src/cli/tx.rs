@@ -13,6 +13,7 @@ use super::options::{
     CarrierOptions, EngineOptions, FramingOptions, PayloadOptions, RadioOptions, SignalOptions,
     TxOptions, output_format,
 };
+use super::radio_report::clipping_hint;
 use super::report::Report;
 use crate::backend::draft::Draft;
 use crate::backend::recording::Writer;
@@ -67,15 +68,6 @@ fn parse_repeat(text: &str) -> Result<Repeat> {
         _ if text.trim().eq_ignore_ascii_case("forever") => Ok(Repeat::Forever),
         _ => Err(invalid!("give a whole number from 1 up, or forever")),
     }
-}
-
-pub(super) fn clipping_hint(clipped: u64) -> Option<String> {
-    (clipped > 0).then(|| {
-        format!(
-            "{} went past full scale; raise --backoff.",
-            count(clipped, "sample")
-        )
-    })
 }
 
 impl Tx {

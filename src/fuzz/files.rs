@@ -4,7 +4,8 @@ use std::fs;
 
 use crate::backend::radio::profile::Profile;
 use crate::backend::recording::{Choices, Excerpt, Reader, Recording};
-use crate::backend::{Source, file::Stop, points, sheet::Sheet};
+use crate::backend::{Source, points, sheet::Sheet};
+use crate::stop::Stop;
 use crate::dsp::Level;
 use crate::link::table_file;
 use crate::study::sweep::record::Record;

@@ -5,6 +5,7 @@ pub(crate) mod clipping;
 pub(crate) mod distortion;
 mod gate;
 pub(crate) mod papr;
+pub(crate) mod power;
 pub(crate) mod spectrum;
 pub(crate) mod stream;
 #[cfg(test)]

@@ -6,20 +6,13 @@ use super::ccdf::Ccdf;
 use super::clipping::ClipMeter;
 use super::distortion::{Transfer, residual};
 use super::papr::{Peaks, Synthesiser};
+use super::power::PowerMeter;
 use super::spectrum::{Channels, NOISE_BINS, Spectrum, Welch};
 use super::stream::{Gated, StreamPeaks};
 use super::{Meter, Sums};
 use crate::dsp::{C32, Level, narrow, turn};
-use crate::testing::noise;
+use crate::testing::{assert_near, noise, tone};
 use crate::units::{db_to_power, power_to_db};
-
-#[track_caller]
-fn assert_near(actual: f64, expected: f64, tolerance: f64) {
-    assert!(
-        (actual - expected).abs() <= tolerance,
-        "{actual} is not {expected}"
-    );
-}
 
 fn powers(samples: &[C32]) -> Vec<f32> {
     samples.iter().map(C32::norm_sqr).collect()
@@ -28,12 +21,6 @@ fn powers(samples: &[C32]) -> Vec<f32> {
 fn at(db: f64, samples: Vec<C32>) -> Vec<C32> {
     let gain = db_to_power(db).sqrt() as f32;
     samples.into_iter().map(|x| x * gain).collect()
-}
-
-fn tone(frequency: f64, len: usize) -> Vec<C32> {
-    (0..len)
-        .map(|n| narrow(turn(frequency * n as f64)))
-        .collect()
 }
 
 fn sum(a: &[C32], b: &[C32]) -> Vec<C32> {
@@ -330,4 +317,20 @@ fn the_transfer_curve_is_the_amplifiers() {
         assert_near(point.gain_db, 20.0 + 2.0 * power_to_db(gain(power)), 0.01);
         assert_near(point.phase_deg, power, 0.03);
     }
+}
+
+#[test]
+fn the_meter_leaves_out_silence() {
+    let burst = noise(6, 50_000);
+    let mut meter = PowerMeter::default();
+    meter.add(&[C32::ZERO; 9999]);
+    meter.add(&burst);
+    meter.add(
+        &noise(7, 500_000)
+            .iter()
+            .map(|x| x * 0.01)
+            .collect::<Vec<_>>(),
+    );
+    assert_near(meter.power().unwrap(), 1.0, 0.02);
+    assert_eq!(PowerMeter::default().power(), None);
 }

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::{Error, Result};
 
 #[derive(Clone)]

@@ -3,7 +3,7 @@
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::{Error, Result};
 use crate::link::flights::News;
 use crate::link::scheduler::{Scheduler, Step};

@@ -5,7 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use super::transmit::Counted;
 use crate::backend::Source;
-use crate::channel::{Amplifier, Channel, Impairments, Input, PowerMeter};
+use crate::channel::{Amplifier, Channel, Impairments, Input};
+use crate::measure::power::PowerMeter;
 use crate::dsp::{C32, Level};
 use crate::error::Result;
 use crate::link::stream::Length;

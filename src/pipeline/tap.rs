@@ -1,4 +1,4 @@
-//! Sources that measure or count what passes through them.
+//! Sources that measure or count what passes through them, and a way to run one to its end.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

@@ -118,7 +118,7 @@ mod tests {
     use std::ops::RangeInclusive;
 
     use super::*;
-    use crate::backend::file::Stop;
+    use crate::stop::Stop;
     use crate::error::Error;
 
     /// Squares numbers, but for multiples of five. It cannot bear `fatal`.

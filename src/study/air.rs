@@ -2,7 +2,8 @@
 
 use rand::{RngExt, SeedableRng};
 
-use crate::channel::{Amplifier, Channel, Impairments, Input, PowerMeter, Random};
+use crate::channel::{Amplifier, Channel, Impairments, Input, Random};
+use crate::measure::power::PowerMeter;
 use crate::dsp::{C32, history::Extract};
 use crate::error::Result;
 use crate::link::sender::Sender;

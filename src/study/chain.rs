@@ -7,7 +7,8 @@ use cpu_time::ProcessTime;
 
 use super::air::air;
 use super::bench::{densest, floor_seconds, impairments, lost_burst};
-use crate::backend::{BLOCK_SAMPLES, Source, file::Stop};
+use crate::backend::{BLOCK_SAMPLES, Source};
+use crate::stop::Stop;
 use crate::dsp::{C32, Level, format::SampleFormat};
 use crate::error::{Result, ensure};
 use crate::phy::burst::BurstFormat;

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::thread;
 
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::{Error, Result};
 
 /// Shows the results of pieces 0 to `count - 1` to `take` in that order, until it returns false.

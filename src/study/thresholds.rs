@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::sweep::find_snr_db;
 use super::sweep::frames::Code;
 use super::sweep::link::{Link, Setup};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::channel::Impairments;
 use crate::coding::rate::CodeRate;
 use crate::error::Result;

@@ -61,10 +61,10 @@ fn unreadable_recordings_are_named_with_the_cause() {
     let cases = [
         ("{\"global\":", "line 1"),
         (r#"{"global": {"core:datatype": "rf32_le"}}"#, "rf32_le"),
-        (r#"{"global": {"core:datatype": "ci16_be"}}"#, "ci16_be"),
+        (r#"{"global": {"core:datatype": "ci12_le"}}"#, "ci12_le"),
         (
-            r#"{"global": {"core:datatype": "cu8", "core:num_channels": 2}}"#,
-            "2 channels",
+            r#"{"global": {"core:datatype": "cu8", "core:num_channels": 0}}"#,
+            "0 channels",
         ),
         (
             r#"{"global": {"core:datatype": "cu8", "core:sample_rate": -1}}"#,

@@ -2,8 +2,15 @@
 
 mod backoff;
 mod bad_input;
+mod containers;
 mod cqi;
+#[cfg(target_os = "linux")]
+mod examples;
+mod faults;
 mod feedback;
+mod kept;
+#[cfg(target_os = "linux")]
+mod limits;
 mod losses;
 mod modulations;
 mod nr_framing;
@@ -28,3 +35,4 @@ mod sweep;
 mod terminal;
 mod theory;
 mod transfers;
+mod tuning;

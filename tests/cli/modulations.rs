@@ -7,10 +7,6 @@ use crate::support::*;
 const EIGHT_PSK: &str =
     "1,0\n.7071,.7071\n-.7071,.7071\n0,1\n.7071,-.7071\n0,-1\n-1,0\n-.7071,-.7071\n";
 
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap()
-}
-
 #[test]
 fn every_modulation_is_announced_and_received_on_both_waveforms() {
     let folder = Folder::new();

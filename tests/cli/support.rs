@@ -113,6 +113,27 @@ impl Folder {
         serde_json::from_slice(&output.stdout).unwrap()
     }
 
+    /// Runs `rx`, checks every byte of its output against `payload` and `missing`, and returns the report.
+    #[track_caller]
+    pub(crate) fn receives(&self, status: i32, arguments: &str, payload: &[u8]) -> Value {
+        let report = self.report(status, &format!("rx {arguments} -o out"));
+        let missing: Vec<[usize; 2]> = serde_json::from_value(report["missing"].clone()).unwrap();
+        let mut expected = payload.to_vec();
+        for [offset, len] in missing {
+            expected[offset..offset + len].fill(0);
+        }
+        assert!(self.read("out") == expected, "{arguments}");
+        std::fs::remove_file(self.path("out")).unwrap();
+        report
+    }
+
+    /// Sends a payload of this length with these options, and returns it with its samples.
+    pub(crate) fn send(&self, len: usize, options: &str) -> (Vec<u8>, Vec<Complex32>) {
+        let payload = self.payload("in", len);
+        self.report(0, &format!("tx in {options} -o air.cf32"));
+        (payload, self.samples("air.cf32"))
+    }
+
     /// Checks that a run is refused with a message that holds each of `words`.
     #[track_caller]
     pub(crate) fn refuses(&self, arguments: &str, words: &[&str]) {
@@ -124,6 +145,19 @@ impl Folder {
             "{arguments}: {message}"
         );
     }
+}
+
+/// A tar file of these ordinary files, under any names at all.
+pub(crate) fn tar(files: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut archive = tar::Builder::new(Vec::new());
+    for (name, bytes) in files {
+        let mut header = tar::Header::new_ustar();
+        header.as_old_mut().name[..name.len()].copy_from_slice(name.as_bytes());
+        header.set_size(bytes.len() as u64);
+        header.set_cksum();
+        archive.append(&header, *bytes).unwrap();
+    }
+    archive.into_inner().unwrap()
 }
 
 /// The limit only tells a hang from an end.
@@ -210,12 +244,9 @@ pub(crate) fn tone(dbfs: f32, frequency: f64, n: usize) -> Complex32 {
 
 /// Other people's recordings, which their licences keep out of this repository.
 pub(crate) fn captures() -> Option<PathBuf> {
-    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/captures");
-    let folder = std::env::var_os("QAMLINK_CAPTURES").map_or_else(beside, PathBuf::from);
-    if !folder.is_dir() {
-        eprintln!(
-            "skipped: set QAMLINK_CAPTURES to the folder that tests/data/README.md describes"
-        );
+    let folder = std::env::var_os("QAMLINK_CAPTURES").map(PathBuf::from).filter(|folder| folder.is_dir());
+    if folder.is_none() {
+        eprintln!("skipped: set QAMLINK_CAPTURES to the folder that tests/data/README.md describes");
     }
-    folder.is_dir().then_some(folder)
+    folder
 }

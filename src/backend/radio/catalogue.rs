@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::profile::Profile;
-use crate::backend::{file::Stop, text::read_text};
+use crate::backend::{text::read_text};
+use crate::stop::Stop;
 use crate::error::{Result, ensure, invalid};
 use crate::units::{fold_name, nearest_name};
 

@@ -6,7 +6,7 @@ use super::open::Radio;
 use super::profile::Band;
 use super::setup::one_of;
 use super::station::Station;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::dsp::{Level, gap::Losses};
 use crate::error::{Error, Result};
 use crate::units::{count, format_si};

@@ -26,6 +26,8 @@ pub(crate) mod talker;
 mod trouble;
 mod tuning;
 
+pub(crate) use plan::FLAT_SHARE;
+
 use crate::error::Result;
 use device::Library;
 

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::device::Fault;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::{Error, Result};
 
 /// The timeout of one call. A Lime cuts it to whole milliseconds.

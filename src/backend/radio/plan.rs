@@ -8,7 +8,7 @@ use crate::units::format_si;
 use crate::waveform::carrier::Carrier;
 
 /// A converter's filters are flat out to this share of its clock, on each side of the LO.
-pub(super) const FLAT_SHARE: f64 = 0.4;
+pub(crate) const FLAT_SHARE: f64 = 0.4;
 /// UHD divides its clock by any number up to this, and by some beyond it.
 const LARGEST_RATIO: u32 = 128;
 

@@ -9,7 +9,7 @@ use super::patience::Patience;
 use super::settings::{Settings, SideWishes, Wishes};
 use super::setup::{Port, Setup, calibrate};
 use super::talker::Talker;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::dsp::Level;
 use crate::error::{Error, Result};
 

@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 
 use super::{Description, Location, sigmf};
 use crate::backend::Sink;
-use crate::backend::file::{Handle, Stop};
+use crate::backend::file::{Handle};
+use crate::stop::Stop;
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
 

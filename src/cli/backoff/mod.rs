@@ -3,7 +3,7 @@
 mod figure;
 mod results;
 
-use clap::{Args, value_parser};
+use clap::{Args};
 use serde_json::json;
 
 use super::Context;
@@ -26,7 +26,7 @@ use crate::study::backoff::radio::{Check, RadioClimb};
 use crate::study::backoff::{Climb, Limits, START_DB, climb, nr_evm_percent};
 use crate::study::papr::AMPLE_OVERSAMPLING;
 use crate::study::rota::Step;
-use crate::units::{format_si, parse_db, parse_number};
+use crate::units::{format_si, parse_db, parse_number, parse_count};
 use results::Results;
 
 #[derive(Args)]
@@ -47,7 +47,7 @@ pub(super) struct BackoffCommand {
     #[arg(long, value_name = "DBFS=DBM", value_parser = parse_calibration, allow_hyphen_values = true)]
     power_cal: Option<(f64, f64)>,
     /// OFDM symbols at each level near a limit
-    #[arg(long, value_name = "N", default_value_t = 4000, value_parser = value_parser!(u64).range(1000..=1_000_000_000))]
+    #[arg(long, value_name = "N", default_value_t = 4000, value_parser = parse_count::<1000>)]
     symbols: u64,
     /// Chooses the test pattern
     #[arg(long, value_name = "N", default_value_t = 0)]

@@ -1,4 +1,4 @@
-//! The simulated channel. The SNR is left to each command, since a sweep takes a range.
+//! The simulated channel, as typed and as reported. The SNR is left to each command, since a sweep takes a range.
 
 use clap::Args;
 use serde_json::json;
@@ -129,7 +129,8 @@ pub(crate) fn describe_channel_or(report: &mut Report, impairments: &Impairments
         "fading": fading.to_string(),
         "amplifier": amplifier.map(|amplifier| amplifier.to_string()),
         "phase_noise_hz": linewidth_hz,
-        "iq_imbalance": iq_imbalance,
+        "iq_imbalance_db": iq_imbalance.map(|(db, _)| db),
+        "iq_imbalance_deg": iq_imbalance.map(|(_, degrees)| degrees),
         "dc_db": dc_db,
     }}));
 }

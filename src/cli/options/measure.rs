@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{PictureOptions, RadioOptions, RecordOptions, RecordingOptions, RxOptions, TxOptions};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::backend::radio::station::Request;
 use crate::backend::recording::Recording;
 use crate::cli::Context;
@@ -17,7 +17,7 @@ use crate::waveform::carrier::Carrier;
 
 #[derive(Args)]
 pub(crate) struct MeasureOptions {
-    /// cf32, ci16, ci8 or cu8: of a recording that does not tell its own, or of --record
+    /// cf32, ci16, ci8, cu8 or another SigMF datatype: of a recording that does not tell its own, or of --record
     #[arg(long, value_name = "FORMAT")]
     pub(crate) format: Option<SampleFormat>,
     #[command(flatten)]
@@ -61,6 +61,7 @@ impl MeasureOptions {
         hears: bool,
     ) -> Result<()> {
         let rx = if recordings.is_empty() {
+            self.record.refuse_stray(self.format)?;
             self.rx.side()
         } else {
             self.rx.side().beside_recording()

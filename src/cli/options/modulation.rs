@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::backend::{file::Stop, points};
+use crate::backend::{points};
+use crate::stop::Stop;
 use crate::error::{Result, ensure};
 use crate::modulation::Modulation;
 use crate::units::fold_name;

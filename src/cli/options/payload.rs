@@ -3,10 +3,11 @@
 use std::io::{BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use clap::{Args, value_parser};
+use clap::{Args};
 
 use super::EngineOptions;
-use crate::backend::file::{Handle, Stop, is_standard};
+use crate::backend::file::{Handle, is_standard};
+use crate::stop::Stop;
 use crate::backend::payload::Unchanging;
 use crate::error::{Error, Result, ensure};
 use crate::link::hints::check_decodable;
@@ -16,7 +17,7 @@ use crate::modulation::User;
 use crate::phy::{header::OFFSET_LIMIT, scheme::Scheme, transmit::mean_power, users::Users};
 use crate::pipeline::feed::Feed;
 use crate::pipeline::transmit::Transmission;
-use crate::units::{parse_db, parse_seconds};
+use crate::units::{parse_db, parse_seconds, parse_count};
 
 const DEFAULT_SLOTS: u64 = 200;
 /// A year of signal: more than any transfer holds, and little enough to count in samples.
@@ -31,7 +32,7 @@ pub(crate) struct PayloadOptions {
     #[arg(long, value_name = "PAYLOAD")]
     near: Option<PathBuf>,
     /// The test pattern's length in slots [default: 200; from tx to a radio, until Ctrl-C]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), conflicts_with_all = ["path", "near", "duration"])]
+    #[arg(long, value_name = "N", value_parser = parse_count::<1>, conflicts_with_all = ["path", "near", "duration"])]
     slots: Option<u64>,
     /// The test pattern's length in time, such as 2s
     #[arg(long, value_name = "TIME", value_parser = parse_seconds, conflicts_with_all = ["path", "near"])]

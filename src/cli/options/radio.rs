@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::Args;
 
 use super::first_given;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::backend::radio::args::DeviceArgs;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::open::Choice;

@@ -8,10 +8,11 @@ use clap::Args;
 
 use super::output_format;
 use crate::backend::recording::{Description, Location};
-use crate::backend::{Source, file::Stop, recording::Writer};
+use crate::backend::{Source, recording::Writer};
+use crate::stop::Stop;
 use crate::cli::report::Report;
 use crate::dsp::{Level, format::SampleFormat};
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::pipeline::relay::Recorded;
 use crate::units::count;
 
@@ -35,12 +36,22 @@ impl RecordOptions {
         self.record.as_deref().map(Location::for_output).transpose()
     }
 
+    /// For a run that reads no recording.
+    pub(crate) fn refuse_stray(&self, format: Option<SampleFormat>) -> Result<()> {
+        ensure!(
+            format.is_none() || self.record.is_some(),
+            "--format is that of a recording, and there is none; add --record, or leave it out"
+        );
+        Ok(())
+    }
+
     /// Samples that come from no recording, in the format that `--format` or `--record` names.
     pub(crate) fn in_format(
         &self,
         heard: Description,
         option: Option<SampleFormat>,
     ) -> Result<Description> {
+        self.refuse_stray(option)?;
         let usual = heard.format.unwrap_or(SampleFormat::CF32);
         let format = self.location()?.map_or(Ok(usual), |location| {
             output_format(&location, option, usual)

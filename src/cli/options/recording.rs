@@ -6,10 +6,12 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::{CarrierOptions, first_given};
+use crate::backend::radio::FLAT_SHARE;
 use crate::backend::recording::{
     Choices, Description, Excerpt, Flaws, Location, Reader, Recording,
 };
-use crate::backend::{Source, file::Stop};
+use crate::backend::{Source};
+use crate::stop::Stop;
 use crate::dsp::rate::{MOST_OCCUPANCY, MOST_RATIO, same_rate};
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure, invalid};
@@ -17,9 +19,7 @@ use crate::pipeline::tune::Tuning;
 use crate::units::{format_si, parse_hz};
 use crate::waveform::{Waveform, carrier::Carrier};
 
-/// A receiver's filter keeps this share of its sample rate at least, as a radio's does, and so many
-/// subcarriers beside the signal for its carrier offset.
-const FLAT_SHARE: f64 = 0.8;
+/// A filter keeps so many subcarriers beside the signal, for its carrier offset.
 const SPARE_SUBCARRIERS: f64 = 24.0;
 
 #[derive(Args)]
@@ -160,7 +160,7 @@ impl RecordingOptions {
             if everything {
                 MOST_OCCUPANCY
             } else {
-                FLAT_SHARE
+                2.0 * FLAT_SHARE
             },
         );
         ensure!(

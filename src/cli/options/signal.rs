@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::Args;
 
 use super::{ModulationList, TableList};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure, invalid};
 use crate::link::mcs::McsTable;

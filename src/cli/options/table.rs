@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::backend::sheet::{Sheet, read_small};
 use crate::display::terminal::printable;
 use crate::error::{Result, ensure, invalid};

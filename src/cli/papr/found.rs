@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::table::Row;
-use super::{FLAT_SHARE, Gate, PaprCommand, remarks};
+use super::{Gate, PaprCommand, remarks};
+use crate::backend::radio::FLAT_SHARE;
 use crate::backend::recording::{Description, Recording};
 use crate::cli::Context;
 use crate::cli::options::Keep;
@@ -94,7 +95,7 @@ impl PaprCommand {
             .resolve(&Description::default(), self.signal.waveform)?;
         let (level, span_hz) = (
             self.engine.engine().level,
-            FLAT_SHARE * carrier.sample_rate(),
+            2.0 * FLAT_SHARE * carrier.sample_rate(),
         );
         let stream = Overheard::radio(
             context,

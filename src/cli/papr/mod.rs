@@ -18,10 +18,9 @@ use super::options::{
 };
 use super::report::Report;
 use crate::error::{Result, ensure};
-use crate::units::{parse_db, parse_seconds};
+use crate::units::{parse_db, parse_seconds, parse_count};
 
-/// A radio's filters are flat over this share of its sample rate.
-const FLAT_SHARE: f64 = 0.8;
+
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Gate {
@@ -36,7 +35,7 @@ enum Gate {
     after_help = "Only --mod makes it send. With a radio and no --mod, it measures whatever is on the air."
 )]
 pub(super) struct PaprCommand {
-    /// NAME.sigmf-meta, a raw file, or - for standard input [default: generated symbols]
+    /// A SigMF pair or archive, a WAV, numpy or raw file, or - for standard input [default: generated symbols]
     #[arg(value_name = "RECORDING")]
     recordings: Vec<PathBuf>,
     /// Samples for each of the signal's own; a recording is interpolated
@@ -49,7 +48,7 @@ pub(super) struct PaprCommand {
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     duration: Option<f64>,
     /// OFDM symbols of each modulation [default: 100000]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1_000_000_000_000))]
+    #[arg(long, value_name = "N", value_parser = parse_count::<1>)]
     symbols: Option<u64>,
     /// For generated symbols, any count up to the FFT size
     #[arg(long, value_name = "N", conflicts_with_all = ["prb", "bandwidth", "sample_rate"], help_heading = "Carrier")]

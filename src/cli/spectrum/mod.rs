@@ -4,7 +4,7 @@ mod figures;
 
 use std::path::{Path, PathBuf};
 
-use clap::{Args, value_parser};
+use clap::{Args};
 use serde_json::json;
 
 use super::Context;
@@ -23,7 +23,7 @@ use crate::measure::spectrum::{Channels, Spectrum};
 use crate::phy::transmit::mean_power;
 use crate::study::rota::Step;
 use crate::study::spectrum::SpectrumProbe;
-use crate::units::{format_si, parse_seconds, power_to_db};
+use crate::units::{format_si, parse_seconds, power_to_db, parse_count};
 use crate::waveform::carrier::Carrier;
 use figures::Analysis;
 
@@ -40,20 +40,20 @@ const OFF_CENTRE: f64 = 0.2;
     after_help = "Only --mod makes it send. With a radio and no --mod, it measures whatever is on the air."
 )]
 pub(super) struct SpectrumCommand {
-    /// NAME.sigmf-meta, a raw file, or - for standard input
+    /// A SigMF pair or archive, a WAV, numpy or raw file, or - for standard input
     #[arg(value_name = "RECORDING")]
     recording: Option<PathBuf>,
     /// How much to measure, such as 2s [default: all of a recording, or 1s]
     #[arg(long, value_name = "TIME", value_parser = parse_seconds, conflicts_with = "modulations")]
     duration: Option<f64>,
     /// With --mod, the OFDM symbols to measure [default: 4000]
-    #[arg(long, value_name = "N", requires = "modulations", value_parser = value_parser!(u64).range(1..=1_000_000_000_000))]
+    #[arg(long, value_name = "N", requires = "modulations", value_parser = parse_count::<1>)]
     symbols: Option<u64>,
     /// With --mod, its mean power below full scale [default: 12 for dft-s-ofdm, 14 for cp-ofdm]
     #[arg(long, value_name = "DB", requires = "modulations", value_parser = parse_backoff, allow_hyphen_values = true, help_heading = "Signal")]
     backoff: Option<f64>,
     /// With --mod, chooses the test pattern
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", requires = "modulations", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
     input: RecordingOptions,
@@ -79,6 +79,10 @@ impl SpectrumCommand {
         ensure!(
             radio || !sends,
             "--mod is for sending from a radio; leave it out with a recording"
+        );
+        ensure!(
+            sends || !self.signal.names_rate(),
+            "a code rate, an MCS or a CQI is for sending; add --mod, or leave it out"
         );
         let inputs = self
             .measure

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::results;
 use crate::backend::draft::{check_writable, write_whole};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;
 use crate::error::{Error, Result, ensure, invalid};

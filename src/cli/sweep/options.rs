@@ -8,9 +8,8 @@ use crate::cli::options::{
 };
 use crate::error::{Result, ensure};
 use crate::study::sweep::record::Shard;
-use crate::units::{parse_number, parse_ratio};
+use crate::units::{parse_number, parse_ratio, parse_count};
 
-pub(super) const MOST_BLOCKS: u64 = 1_000_000_000_000;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum ReceiverName {
@@ -30,15 +29,6 @@ pub(super) enum CodeName {
     /// Decides on the nearest point
     #[value(alias = "uncoded")]
     None,
-}
-
-fn parse_count<const LEAST: u64>(text: &str) -> Result<u64> {
-    let number = parse_number(text)?;
-    ensure!(
-        number.fract() == 0.0 && (LEAST as f64..=MOST_BLOCKS as f64).contains(&number),
-        "a count is a whole number from {LEAST} to {MOST_BLOCKS:e}, such as 5000 or 1e6"
-    );
-    Ok(number as u64)
 }
 
 #[derive(Args)]

@@ -3,8 +3,8 @@
 use clap::ValueEnum;
 use serde_json::json;
 
-use super::options::{CodeName, MOST_BLOCKS, ReceiverName, SweepOptions};
-use crate::backend::file::Stop;
+use super::options::{CodeName, ReceiverName, SweepOptions};
+use crate::stop::Stop;
 use crate::backend::recording::Description;
 use crate::channel::{Fading, Impairments};
 use crate::cli::options::{auto_target, describe_channel_or};
@@ -21,7 +21,7 @@ use crate::study::sweep::frames::Code;
 use crate::study::sweep::link::{Link, Setup};
 use crate::study::sweep::record::{Curve, FORMAT, Limits, Point, Record, Shard};
 use crate::study::sweep::target::Target;
-use crate::units::{count, db_to_power, power_to_db, tidy};
+use crate::units::{MOST_COUNT, count, db_to_power, power_to_db, tidy};
 use crate::waveform::carrier::LARGEST_FFT;
 
 const USUAL_ERRORS: u64 = 200;
@@ -177,7 +177,7 @@ impl SweepOptions {
             Target::Ber(rate) => 0.2 * errors as f64 / rate,
         });
         let max_blocks = (self.blocks.or(self.max_blocks))
-            .unwrap_or((enough as u64).clamp(usual_blocks, MOST_BLOCKS));
+            .unwrap_or((enough as u64).clamp(usual_blocks, MOST_COUNT));
         Limits {
             min_errors: (1..max_blocks).contains(&errors).then_some(errors),
             max_blocks,

@@ -59,7 +59,7 @@ impl Listing {
             "efficiency": rung.codec.efficiency(),
             "snr_db": snr_db(rung),
             "basis": self.basis(rung),
-            "backoff_db": backoff(rung),
+            "output_backoff_db": backoff(rung),
         })
     }
 

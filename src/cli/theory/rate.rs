@@ -22,7 +22,7 @@ const PLOTTED_SHARE: f64 = 0.97;
 #[derive(Args)]
 pub(crate) struct RateCommand {
     /// Report the least SNR for these rates, in bits a symbol, with commas between them
-    #[arg(long, value_name = "B", value_delimiter = ',', value_parser = parse_bits, allow_hyphen_values = true)]
+    #[arg(long, visible_alias = "efficiency", value_name = "B", value_delimiter = ',', value_parser = parse_bits, allow_hyphen_values = true)]
     bits: Vec<f64>,
     #[command(flatten)]
     curves: CurveOptions,

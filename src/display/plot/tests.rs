@@ -1,3 +1,5 @@
+//! Figures, as laid out and as written.
+
 use tiny_skia::Pixmap;
 
 use super::marks::{Anchor, Area, Mark, Point};

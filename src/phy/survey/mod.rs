@@ -20,7 +20,8 @@ const BINS: usize = 256;
 const CAPTURE: usize = 1 << 20;
 /// Powers within this factor are alike.
 const ALIKE: f64 = 4.0;
-/// A converter's last steps, whatever its bits.
+/// A converter's last steps, whatever its bits. A hint may err towards warning, so this is lower
+/// than the level by which `clipped_percent` counts.
 const RAIL: f32 = 0.98;
 /// A snippet weaker than this is not counted among those that could clip.
 const COULD_CLIP_DBFS: f64 = -25.0;

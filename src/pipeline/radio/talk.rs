@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::backend::radio::device::Ci16;
 use crate::backend::radio::talker::{Mishaps, Talker};
 use crate::dsp::{C32, Level, format::SampleFormat, rate::Converter};

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use rand::SeedableRng;
 
 use super::AMPLE_OVERSAMPLING;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::channel::Random;
 use crate::dsp::{C32, fft::Fft};
 use crate::error::{Error, Result};

@@ -16,7 +16,7 @@ pub(crate) mod target;
 pub(crate) mod throughput;
 
 use super::parallel::in_order_on;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::Result;
 use crate::link::hints::usual_snr_db;
 use crate::phy::block::split_mix;

@@ -12,7 +12,7 @@ use serde_json::{Map, Value, value::RawValue};
 
 use super::tally::Tally;
 use super::target::Target;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::backend::text::read_text;
 use crate::display::terminal::printable;
 use crate::error::{Error, Result, ensure, invalid};

@@ -16,7 +16,7 @@ use super::sweep::link::{Link, Setup};
 use super::sweep::record::{FORMAT, Limits, Point, Record, Shard};
 use super::sweep::tally::Tally;
 use super::sweep::target::Target;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::channel::{Channel, Impairments, Input};
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::{C32, history::Stretch};

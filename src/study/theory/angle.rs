@@ -6,7 +6,7 @@ use super::craig::{Channel, Wedges};
 use super::search::least;
 use super::ser::Ser;
 use super::{normalise, voronoi};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::{Error, Result, ensure};
 use crate::modulation::Modulation;
 use crate::units::db_to_power;

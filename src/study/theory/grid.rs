@@ -8,7 +8,7 @@
 use std::array::from_fn;
 
 use super::doubt::{Doubt, x_ln_x};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::{Error, Result};
 use crate::modulation::MOST_POINTS;
 

@@ -23,7 +23,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 pub(crate) use craig::Channel;
 
 use super::parallel::in_order;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::Result;
 use crate::modulation::{Modulation, slicer::all_points};
 

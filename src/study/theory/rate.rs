@@ -11,7 +11,7 @@ use super::cross::Cross;
 use super::doubt::Doubt;
 use super::grid::Grid;
 use super::search::{crossing, least};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::{Error, Result};
 use crate::modulation::Modulation;
 use crate::units::{db_to_power, power_to_db};

@@ -5,7 +5,7 @@ use super::craig::{Channel, Wedges};
 use super::search::crossing;
 use super::steps::Steps;
 use super::{coordinates, voronoi};
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 use crate::error::{Error, Result, ensure};
 use crate::modulation::Modulation;
 use crate::units::db_to_power;

@@ -11,6 +11,7 @@ use super::grid::{Grid, Rule};
 use super::rate::{Decoding, Rates};
 use super::ser::{ErrorRate, wedges};
 use super::*;
+use crate::testing::assert_near;
 use crate::dsp::C32;
 use crate::error::Error;
 use crate::modulation::User;
@@ -55,14 +56,6 @@ fn rates_on(grid: &Grid, bits: f64, snr_db: f64) -> [f64; 2] {
     [doubt.label, doubt.bits].map(|nats| bits - nats / LN_2)
 }
 
-#[track_caller]
-fn assert_close(actual: f64, expected: f64, tolerance: f64) {
-    assert!(
-        (actual - expected).abs() <= tolerance,
-        "{actual} is not {expected}"
-    );
-}
-
 #[test]
 fn square_qam_has_its_closed_forms_by_both_methods() {
     for (name, side) in [("qpsk", 2), ("qam16", 4), ("qam256", 16)] {
@@ -77,8 +70,8 @@ fn square_qam_has_its_closed_forms_by_both_methods() {
                 - inner * inner * (1.0 - 4.0 / PI * mu * mu.recip().atan());
             let snr_db = 10.0 * (x / scale).log10();
             for (channel, exact) in [(Channel::Awgn, axis * (2.0 - axis)), (RAYLEIGH, faded)] {
-                assert_close(errors(named(name), channel).at(snr_db).ln, exact.ln(), 1e-9);
-                assert_close(ln_ser(square(side), channel, snr_db), exact.ln(), 1e-9);
+                assert_near(errors(named(name), channel).at(snr_db).ln, exact.ln(), 1e-9);
+                assert_near(ln_ser(square(side), channel, snr_db), exact.ln(), 1e-9);
             }
         }
     }
@@ -90,7 +83,7 @@ fn the_two_methods_agree_at_any_m_and_far_below_the_least_number() {
     for channel in fadings.into_iter().chain([Channel::Awgn]) {
         for snr_db in [-200.0, 0.0, 25.0, 60.0, 200.0] {
             let by_axis = errors(named("qam64"), channel).at(snr_db).ln;
-            assert_close(ln_ser(square(8), channel, snr_db) / by_axis, 1.0, 1e-8);
+            assert_near(ln_ser(square(8), channel, snr_db) / by_axis, 1.0, 1e-8);
         }
     }
 }
@@ -103,13 +96,13 @@ fn points_on_a_line_or_a_circle_have_their_closed_forms() {
             .map(|index| f64::from(2 * index - 7))
             .map(|x| [0.6 * x, 0.8 * x]);
         let exact = 7.0 / 8.0 * libm::erfc((snr / 21.0).sqrt());
-        assert_close(
+        assert_near(
             ln_ser(pam.collect(), Channel::Awgn, snr_db),
             exact.ln(),
             1e-9,
         );
         let exact = (1.0 - (snr / (1.0 + snr)).sqrt()) / 2.0;
-        assert_close(
+        assert_near(
             errors(named("pi2-bpsk"), RAYLEIGH).at(snr_db).ln,
             exact.ln(),
             1e-9,
@@ -120,7 +113,7 @@ fn points_on_a_line_or_a_circle_have_their_closed_forms() {
             let x = snr * (PI / count).sin().powi(2);
             let mu = (x / (1.0 + x)).sqrt();
             let exact = 1.0 - 1.0 / count - mu / PI * (PI / 2.0 + (mu / (PI / count).tan()).atan());
-            assert_close(ln_ser(psk.collect(), RAYLEIGH, snr_db), exact.ln(), 1e-9);
+            assert_near(ln_ser(psk.collect(), RAYLEIGH, snr_db), exact.ln(), 1e-9);
         }
     }
 }
@@ -172,7 +165,7 @@ fn error_rates_agree_with_naive_simulation() {
         let exact = errors(modulation, Channel::Nakagami { m: 1.5 })
             .at(20.0)
             .value();
-        assert_close(
+        assert_near(
             simulated,
             exact,
             4.0 * (exact * (1.0 - exact) / f64::from(TRIALS)).sqrt(),
@@ -190,7 +183,7 @@ fn the_angle_search_counts_every_region() {
                 .into_iter()
                 .map(|(_, point)| point);
             let all = ln_ser(points.collect(), RAYLEIGH, 10.0);
-            assert_close(search.wedges(degrees).ln_ser(RAYLEIGH, 10.0), all, 1e-11);
+            assert_near(search.wedges(degrees).ln_ser(RAYLEIGH, 10.0), all, 1e-11);
         }
     }
 }
@@ -208,7 +201,7 @@ fn rates_that_use_structure_agree_with_the_grid() {
         let grid = Grid::new(2 * modulation.label_symbols(), &coordinates(modulation));
         let plain = rates_on(&grid, modulation.bits_per_symbol(), snr_db);
         for (structured, plain) in rates(modulation, snr_db).into_iter().zip(plain) {
-            assert_close(structured, plain, 2e-5);
+            assert_near(structured, plain, 2e-5);
         }
     }
 }
@@ -222,7 +215,7 @@ fn a_finer_grid_changes_nothing() {
         reach: 6.5,
     };
     for (usual, fine) in usual.into_iter().zip(rates_on(&grid, 3.5, 11.0)) {
-        assert_close(usual, fine, 2e-5);
+        assert_near(usual, fine, 2e-5);
     }
 }
 
@@ -232,7 +225,7 @@ fn bpsk_carries_half_a_bit_at_its_known_limit() {
         Rates::new(named("pi2-bpsk"))
             .unwrap()
             .limit(0.5, Decoding::BitMetric, &Stop::default());
-    assert_close(
+    assert_near(
         limit.unwrap().unwrap().snr_db + 10.0 * 2f64.log10(),
         0.187,
         1e-3,
@@ -243,7 +236,7 @@ fn bpsk_carries_half_a_bit_at_its_known_limit() {
 fn evenly_superposed_users_share_the_bit_metric_rate_of_the_larger_qam() {
     let both = named("must:far=qpsk:near=qam16");
     let [far, near] = [User::Far, User::Near].map(|user| rates(both.seen_by(user), 12.0)[1]);
-    assert_close(far + near, rates(named("qam64"), 12.0)[1], 1e-6);
+    assert_near(far + near, rates(named("qam64"), 12.0)[1], 1e-6);
 }
 
 #[test]
@@ -264,7 +257,7 @@ fn no_given_shape_beats_the_best() {
             );
         }
     }
-    assert_close(rates(named("pas64:bits=1.25"), 60.0)[1], 4.5, 1e-9);
+    assert_near(rates(named("pas64:bits=1.25"), 60.0)[1], 4.5, 1e-9);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::super::device::{Reply, Stream};
 use super::*;
-use crate::backend::file::Stop;
+use crate::stop::Stop;
 
 type Log = Arc<Mutex<Vec<String>>>;
 

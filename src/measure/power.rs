@@ -1,4 +1,5 @@
-//! The mean power of a signal while it is on, in constant memory.
+//! The mean power of a signal while it is on, in constant memory. Unlike the gate of PAPR, it takes
+//! only what is 20 dB down for silence, so that a signal that fades or is noisy counts whole.
 
 use std::collections::BTreeMap;
 

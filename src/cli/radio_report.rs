@@ -1,0 +1,156 @@
+//! The lines and keys that report a radio: its settings, and its faults.
+
+use serde_json::json;
+
+use super::on_air::Purpose;
+use super::report::Report;
+use crate::backend::radio::device::Side;
+use crate::backend::radio::settings::Settings;
+use crate::backend::radio::station::Station;
+use crate::backend::radio::talker::Reports;
+use crate::pipeline::radio::Talked;
+use crate::units::{count, format_frequency, format_si};
+
+pub(super) fn place(settings: &Settings) -> String {
+    let port = settings
+        .antenna
+        .as_ref()
+        .map_or(String::new(), |name| format!("port {name}, "));
+    format!(
+        "{}, {port}channel {} of {}",
+        format_frequency(settings.frequency_hz),
+        settings.channel,
+        settings.title
+    )
+}
+
+/// Adds the settings as read back. `rx_gain_db` is the gain at which a receiver ended.
+pub(super) fn describe_station(
+    report: &mut Report,
+    station: &mut Station,
+    rx_gain_db: Option<f64>,
+) {
+    let tx = station.settings(Side::Tx).cloned();
+    let rx = station
+        .settings(Side::Rx)
+        .cloned()
+        .map(|settings| Settings {
+            gain_db: rx_gain_db.unwrap_or(settings.gain_db),
+            ..settings
+        });
+    for (label, settings) in [("TX", &tx), ("RX", &rx)] {
+        let Some(settings) = settings else { continue };
+        let auto = if settings.auto_gain { " (auto)" } else { "" };
+        report.line(
+            label,
+            format!("{}, gain {} dB{auto}", place(settings), settings.gain_db),
+        );
+        let details = [
+            Some(
+                format_si(settings.sample_rate, "S/s")
+                    + if settings.resampled {
+                        " (resampled)"
+                    } else {
+                        ""
+                    },
+            ),
+            settings
+                .master_clock_hz
+                .map(|hz| format!("clock {}", format_si(hz, "Hz"))),
+            Some(format!(
+                "LO offset {}",
+                format_si((settings.lo_offset_hz / 1e3).round() * 1e3, "Hz")
+            )),
+            settings
+                .analog_bandwidth_hz
+                .map(|hz| format!("filter {}", format_si(hz, "Hz"))),
+            settings
+                .clock_source
+                .as_ref()
+                .map(|name| format!("{name} reference")),
+        ];
+        report.line(
+            "",
+            details.into_iter().flatten().collect::<Vec<_>>().join(", "),
+        );
+    }
+    report.hints.extend(station.warnings());
+    report.keys(json!({ "radio": { "tx": tx, "rx": rx, "driver_log": station.log() } }));
+    station
+        .log()
+        .iter()
+        .for_each(|line| report.line("Driver", line));
+}
+
+pub(super) fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64, purpose: Purpose) {
+    let Talked {
+        mishaps,
+        pauses,
+        clipped,
+        ..
+    } = talked;
+    let known = |number: u64| (number > 0 || mishaps.reports != Reports::Absent).then_some(number);
+    report.keys(json!({ "underflows": known(mishaps.underflows), "late": known(mishaps.late), "pauses": pauses, "clipped_samples": clipped }));
+    let faults = if known(mishaps.underflows).is_none() {
+        "the driver does not report underflows".to_owned()
+    } else {
+        format!(
+            "{}, {}",
+            count(mishaps.underflows, "underflow"),
+            count(mishaps.late, "late burst")
+        )
+    };
+    report.line(
+        "Sending",
+        format!(
+            "{faults}, {}, {}",
+            count(*pauses, "pause"),
+            count(*clipped, "clipped sample")
+        ),
+    );
+    let rate = format_si(sample_rate, "S/s");
+    if let breaks @ 1.. = mishaps.underflows + mishaps.late {
+        let cost = match purpose {
+            Purpose::Payload => "A slot at a break can raise the EVM, and --repeat fills the holes",
+            Purpose::Feedback => "A slot at a break can raise the EVM, and --harq fills the holes",
+            _ => "The slots at a break are left out",
+        };
+        report.hints.push(format!(
+            "Samples did not reach the radio in time, which broke the transmission {}. The host or its link is too slow for {rate}: close other programs, or use a narrower carrier (--prb). {cost}.",
+            count(breaks, "time")
+        ));
+    }
+    if mishaps.reports == Reports::Stuck {
+        report.hints.push("The driver kept repeating its first fault, so some later ones may not have been counted.".to_owned());
+    }
+    // The first reports are always waited for.
+    if *pauses > 1 && purpose == Purpose::Feedback {
+        report.hints.push(format!("The sender paused {} to wait for the receiver's reports, which loses nothing and is not counted as air time. A longer --feedback-delay keeps it on the air.", count(*pauses, "time")));
+    } else if *pauses > 0 && purpose != Purpose::Feedback {
+        report.hints.push(format!("The sender paused {} between bursts, which loses nothing: its payload came too slowly, or the host is too slow for {rate}.", count(*pauses, "time")));
+    }
+    report
+        .hints
+        .extend(clipping_hint(*clipped).filter(|_| purpose != Purpose::Climb));
+}
+
+pub(super) fn describe_gaps(report: &mut Report, overflows: u64) {
+    report.line(
+        "Receiving",
+        format!(
+            "{}; what they touch is left out",
+            count(overflows, "overflow")
+        ),
+    );
+    report.keys(json!({ "overflows": overflows }));
+}
+
+pub(super) fn clipping_hint(clipped: u64) -> Option<String> {
+    (clipped > 0).then(|| {
+        format!(
+            "{} went past full scale; raise --backoff.",
+            count(clipped, "sample")
+        )
+    })
+}
+
