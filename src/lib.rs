@@ -49,9 +49,7 @@ mod testing;
 mod units;
 mod waveform;
 
-pub use api::{
-    Carrier, Error, Modulation, Papr, Receiver, Reception, Transmitter, Waveform, papr,
-};
+pub use api::{Carrier, Error, Modulation, Papr, Receiver, Reception, Transmitter, Waveform, papr};
 #[doc(hidden)]
 pub use cli::run;
 /// A sample or a symbol. Full scale is magnitude 1.

@@ -19,12 +19,17 @@ pub(crate) fn noise(seed: u64, len: usize) -> Vec<C32> {
 }
 
 pub(crate) fn tone(cycles_per_sample: f64, len: usize) -> Vec<C32> {
-    (0..len).map(|n| narrow(turn(cycles_per_sample * n as f64))).collect()
+    (0..len)
+        .map(|n| narrow(turn(cycles_per_sample * n as f64)))
+        .collect()
 }
 
 #[track_caller]
 pub(crate) fn assert_near(actual: f64, expected: f64, tolerance: f64) {
-    assert!((actual - expected).abs() <= tolerance, "{actual} is not {expected}");
+    assert!(
+        (actual - expected).abs() <= tolerance,
+        "{actual} is not {expected}"
+    );
 }
 
 pub(crate) fn random_bytes(seed: u64, len: usize) -> Vec<u8> {

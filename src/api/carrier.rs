@@ -26,7 +26,9 @@ impl Carrier {
     ///
     /// If the spacing is not 15, 30, 60 or 120 kHz, or `prb` is outside 1 to 275.
     pub fn new(scs_khz: usize, prb: usize) -> Result<Self, Error> {
-        carrier::Carrier::new(scs_khz, prb, None).map(Self).map_err(Error)
+        carrier::Carrier::new(scs_khz, prb, None)
+            .map(Self)
+            .map_err(Error)
     }
 
     /// The same signal at another sample rate.
@@ -35,7 +37,9 @@ impl Carrier {
     ///
     /// Unless `fft` is a multiple of 128 that holds the subcarriers, up to 32,768.
     pub fn with_fft(self, fft: usize) -> Result<Self, Error> {
-        carrier::Carrier::new(self.scs_khz(), self.prb(), Some(fft)).map(Self).map_err(Error)
+        carrier::Carrier::new(self.scs_khz(), self.prb(), Some(fft))
+            .map(Self)
+            .map_err(Error)
     }
 
     /// The subcarrier spacing.

@@ -46,9 +46,14 @@ impl Modulation {
     /// Unless `bits` is whole labels of zeros and ones; and for shaping and superposition, which
     /// mix coding with mapping and so need a [`Transmitter`](super::Transmitter).
     pub fn map(self, bits: &[u8]) -> Result<Vec<C32>, Error> {
-        let count = self.labels_in(bits.len(), self.label_bits(), "bits").map_err(Error)?;
+        let count = self
+            .labels_in(bits.len(), self.label_bits(), "bits")
+            .map_err(Error)?;
         if let Some(index) = bits.iter().position(|bit| *bit > 1) {
-            return Err(Error(invalid!("the bit at index {index} is {}, not 0 or 1", bits[index])));
+            return Err(Error(invalid!(
+                "the bit at index {index} is {}, not 0 or 1",
+                bits[index]
+            )));
         }
         let join = |label: &[u8]| label.iter().fold(0, |sum, bit| sum << 1 | u32::from(*bit));
         let labels: Vec<u32> = bits.chunks(self.label_bits()).map(join).collect();
@@ -75,13 +80,18 @@ impl Modulation {
             NOISE_VARIANCES.contains(&noise_variance),
             "the noise variance {noise_variance} is outside {NOISE_VARIANCES:?}"
         );
-        let (width, precision) = (self.label_bits(), vec![noise_variance.recip(); symbols.len()]);
+        let (width, precision) = (
+            self.label_bits(),
+            vec![noise_variance.recip(); symbols.len()],
+        );
         let mut planes = vec![0.0; count * width];
         if count > 0 {
             let heard = Heard::plain(symbols, &precision);
             (self.0.constellation()).demap(Level::new(), Metric::Exact, heard, &mut planes);
         }
-        Ok((0..count * width).map(|bit| planes[bit % width * count + bit / width]).collect())
+        Ok((0..count * width)
+            .map(|bit| planes[bit % width * count + bit / width])
+            .collect())
     }
 
     fn labels_in(self, len: usize, each: usize, unit: &str) -> error::Result<usize> {

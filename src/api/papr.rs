@@ -1,13 +1,13 @@
 //! Peak power over mean power.
 
 use super::{Carrier, Error, check_sound, engine};
-use crate::stop::Stop;
 use crate::backend::memory::Stored;
 use crate::dsp::C32;
 use crate::error::invalid;
 use crate::measure::papr::Distribution;
 use crate::phy::sync::Framing;
 use crate::pipeline::{crew::Crew, slots::Slots};
+use crate::stop::Stop;
 use crate::study::papr::whole::WholeStream;
 
 const OVERSAMPLE: usize = 4;

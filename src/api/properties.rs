@@ -16,19 +16,36 @@ struct Link {
 
 /// Narrow carriers are as likely as wide ones, and payloads often end at the edge of a block.
 fn links() -> impl Strategy<Value = Link> {
-    let modulations: Vec<Modulation> = crate::modulation::Modulation::built_in().map(Modulation).collect();
+    let modulations: Vec<Modulation> = crate::modulation::Modulation::built_in()
+        .map(Modulation)
+        .collect();
     let carriers = (0..4usize, 0.0..5.62f64, 0..3usize);
-    let signals = (any::<bool>(), prop::sample::select(modulations), 0.1..0.9f64);
+    let signals = (
+        any::<bool>(),
+        prop::sample::select(modulations),
+        0.1..0.9f64,
+    );
     let sizes = (0..45usize, prop_oneof![-1..=1isize, -40..40isize]);
-    (carriers, signals, sizes).prop_filter_map("a valid signal", |((scs, width, wider), (spread, modulation, rate), (blocks, more))| {
-        let usual = Carrier::new(15 << scs, width.exp() as usize).ok()?;
-        let carrier = usual.with_fft(usual.fft() + 128 * wider).ok()?;
-        let waveform = if spread { Waveform::DftSOfdm } else { Waveform::CpOfdm };
-        let transmitter = Transmitter::new(carrier, waveform, modulation, rate).ok()?;
-        let blocks = blocks.min(600 / carrier.prb());
-        let payload_len = (blocks * transmitter.block_bytes()).saturating_add_signed(more);
-        Some(Link { carrier, transmitter, payload_len })
-    })
+    (carriers, signals, sizes).prop_filter_map(
+        "a valid signal",
+        |((scs, width, wider), (spread, modulation, rate), (blocks, more))| {
+            let usual = Carrier::new(15 << scs, width.exp() as usize).ok()?;
+            let carrier = usual.with_fft(usual.fft() + 128 * wider).ok()?;
+            let waveform = if spread {
+                Waveform::DftSOfdm
+            } else {
+                Waveform::CpOfdm
+            };
+            let transmitter = Transmitter::new(carrier, waveform, modulation, rate).ok()?;
+            let blocks = blocks.min(600 / carrier.prb());
+            let payload_len = (blocks * transmitter.block_bytes()).saturating_add_signed(more);
+            Some(Link {
+                carrier,
+                transmitter,
+                payload_len,
+            })
+        },
+    )
 }
 
 impl Link {
@@ -36,15 +53,25 @@ impl Link {
     fn air(&self, wait: usize) -> (Vec<u8>, Vec<C32>) {
         let payload = random_bytes(wait as u64, self.payload_len);
         let sent = self.transmitter.modulate(&payload).unwrap();
-        let mut heard: Vec<C32> = noise(1, wait + sent.len()).iter().map(|x| x * 2e-4).collect();
-        heard[wait..].iter_mut().zip(sent).for_each(|(sum, x)| *sum += x);
+        let mut heard: Vec<C32> = noise(1, wait + sent.len())
+            .iter()
+            .map(|x| x * 2e-4)
+            .collect();
+        heard[wait..]
+            .iter_mut()
+            .zip(sent)
+            .for_each(|(sum, x)| *sum += x);
         (payload, heard)
     }
 }
 
 fn reads<'a>(mut samples: &'a [C32], sizes: &'a [usize]) -> impl Iterator<Item = &'a [C32]> {
     let mut sizes = sizes.iter().cycle();
-    std::iter::from_fn(move || samples.split_off(..samples.len().min(*sizes.next()?)).filter(|read| !read.is_empty()))
+    std::iter::from_fn(move || {
+        samples
+            .split_off(..samples.len().min(*sizes.next()?))
+            .filter(|read| !read.is_empty())
+    })
 }
 
 proptest! {

@@ -98,7 +98,8 @@ impl Receiver {
     pub(crate) fn in_reads<'a>(&self, reads: impl Iterator<Item = &'a [C32]>) -> Reception {
         let (engine, framing) = (engine(), Framing::Bursts(self.wanted));
         let mut scanner = Scanner::new(engine.level, framing, false);
-        let (mut receiver, mut retries) = (SlotReceiver::new(engine), Retries::new(engine, MOST_BYTES));
+        let (mut receiver, mut retries) =
+            (SlotReceiver::new(engine), Retries::new(engine, MOST_BYTES));
         let mut ledger = Ledger::new(Allowance::InAll(self.max_bytes as u64), false, None);
         let (mut slot_samples, mut outcome) = (Extract::default(), Outcome::default());
         let (mut block, mut payload, mut damaged) = (Vec::new(), Vec::new(), 0);
@@ -133,7 +134,10 @@ impl Receiver {
         };
         let mut hints = explain(&account, &scanned, &framing, origin);
         if damaged > 0 {
-            hints.push(format!("{} that no signal could have, such as NaN, counted as zero.", count(damaged, "sample")));
+            hints.push(format!(
+                "{} that no signal could have, such as NaN, counted as zero.",
+                count(damaged, "sample")
+            ));
         }
         let range = |&[start, len]: &[u64; 2]| start as usize..(start + len) as usize;
         Reception {

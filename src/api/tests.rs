@@ -13,41 +13,76 @@ fn qpsk_has_the_points_and_the_llrs_of_its_formula() {
     let points = qpsk.map(&[0, 1, 1, 0]).unwrap();
     assert!((points[0] - C32::new(half, -half)).norm() < 1e-6 && points[1] == -points[0]);
     let heard = noise(1, 101);
-    let expected = heard.iter().flat_map(|x| [x.re, x.im]).map(|x| 4.0 * half * x / 0.8);
+    let expected = heard
+        .iter()
+        .flat_map(|x| [x.re, x.im])
+        .map(|x| 4.0 * half * x / 0.8);
     let llrs = qpsk.demap(&heard, 0.8).unwrap();
-    assert!(llrs.len() == 202 && llrs.iter().zip(expected).all(|(llr, expected)| (llr - expected).abs() < 1e-3));
+    assert!(
+        llrs.len() == 202
+            && llrs
+                .iter()
+                .zip(expected)
+                .all(|(llr, expected)| (llr - expected).abs() < 1e-3)
+    );
 }
 
 #[test]
 fn every_plain_modulation_demaps_its_own_bits_at_any_noise_variance() {
-    let plain = crate::modulation::Modulation::built_in().filter(|each| each.shaping().is_none() && each.superposition().is_none());
+    let plain = crate::modulation::Modulation::built_in()
+        .filter(|each| each.shaping().is_none() && each.superposition().is_none());
     for modulation in plain.map(Modulation) {
-        let bits: Vec<u8> = random_bytes(2, 19 * modulation.label_bits()).iter().map(|byte| byte & 1).collect();
+        let bits: Vec<u8> = random_bytes(2, 19 * modulation.label_bits())
+            .iter()
+            .map(|byte| byte & 1)
+            .collect();
         let symbols = modulation.map(&bits).unwrap();
         for variance in [1e-10, 1e-5] {
             let llrs = modulation.demap(&symbols, variance).unwrap();
-            assert!(llrs.iter().map(|llr| u8::from(*llr < 0.0)).eq(bits.iter().copied()), "{modulation}");
+            assert!(
+                llrs.iter()
+                    .map(|llr| u8::from(*llr < 0.0))
+                    .eq(bits.iter().copied()),
+                "{modulation}"
+            );
         }
         let wild = vec![C32::new(1e10, -1e10); symbols.len()];
         for (symbols, variance) in [(&symbols, 1e10), (&wild, 1e-10), (&wild, 1e10)] {
-            assert!(modulation.demap(symbols, variance).unwrap().iter().all(|llr| llr.is_finite()), "{modulation}");
+            assert!(
+                modulation
+                    .demap(symbols, variance)
+                    .unwrap()
+                    .iter()
+                    .all(|llr| llr.is_finite()),
+                "{modulation}"
+            );
         }
-        assert!(modulation.map(&[]).unwrap().is_empty() && modulation.demap(&[], 1.0).unwrap().is_empty());
+        assert!(
+            modulation.map(&[]).unwrap().is_empty()
+                && modulation.demap(&[], 1.0).unwrap().is_empty()
+        );
     }
 }
 
 #[test]
 fn two_equal_tones_peak_at_3_db() {
     let tone = |cycles: f64, n: u32| crate::dsp::narrow(crate::dsp::turn(cycles * f64::from(n)));
-    let samples: Vec<C32> = (0..100_000).map(|n| 0.1 * (tone(0.031, n) + tone(-0.1007, n))).collect();
+    let samples: Vec<C32> = (0..100_000)
+        .map(|n| 0.1 * (tone(0.031, n) + tone(-0.1007, n)))
+        .collect();
     let found = papr(&samples, None).unwrap();
-    assert!((found.peak_db - 3.01).abs() < 0.04 && (found.mean_dbfs + 16.99).abs() < 0.01, "{found:?}");
+    assert!(
+        (found.peak_db - 3.01).abs() < 0.04 && (found.mean_dbfs + 16.99).abs() < 0.01,
+        "{found:?}"
+    );
     assert_eq!(found.per_symbol_db, [None; 3]);
 }
 
 #[test]
 fn wrong_arguments_are_named() {
-    let (carrier, named) = (Carrier::default(), |name: &str| name.parse::<Modulation>().unwrap());
+    let (carrier, named) = (Carrier::default(), |name: &str| {
+        name.parse::<Modulation>().unwrap()
+    });
     let sender = |name, rate| Transmitter::new(carrier, Waveform::CpOfdm, named(name), rate);
     let nan = [C32::ZERO, C32::new(f32::NAN, 0.0)];
     for (message, word) in [
@@ -56,7 +91,10 @@ fn wrong_arguments_are_named() {
         (refusal("qam17".parse::<Modulation>()), "qam17"),
         (refusal(sender("qpsk", f64::NAN)), "NaN"),
         (refusal(sender("pi2-bpsk", 0.5)), "dft-s-ofdm"),
-        (refusal(sender("qpsk", 0.5).unwrap().superpose(b"a", b"b")), "one user"),
+        (
+            refusal(sender("qpsk", 0.5).unwrap().superpose(b"a", b"b")),
+            "one user",
+        ),
         (refusal(named("qam16").map(&[0; 5])), "5"),
         (refusal(named("qpsk").map(&[0, 2])), "index 1"),
         (refusal(named("pas64").map(&[0; 6])), "Transmitter"),
@@ -76,7 +114,14 @@ fn a_header_cannot_make_the_receiver_take_more_than_its_limit() {
     let carrier = Carrier::default();
     let sender = Transmitter::new(carrier, Waveform::CpOfdm, "qpsk".parse().unwrap(), 0.5).unwrap();
     let samples = sender.modulate(&[1; 1001]).unwrap();
-    let refused = Receiver::new(carrier).with_max_bytes(1000).demodulate(&samples);
+    let refused = Receiver::new(carrier)
+        .with_max_bytes(1000)
+        .demodulate(&samples);
     assert!(refused.payload.is_empty() && !refused.complete && refused.hints[0].contains("1001"));
-    assert!(Receiver::new(carrier).with_max_bytes(1001).demodulate(&samples).complete);
+    assert!(
+        Receiver::new(carrier)
+            .with_max_bytes(1001)
+            .demodulate(&samples)
+            .complete
+    );
 }

@@ -82,14 +82,20 @@ impl Transmitter {
     pub fn superpose(&self, far: &[u8], near: &[u8]) -> Result<Vec<C32>, Error> {
         if self.schemes.near.is_none() {
             let name = self.schemes.far.signal.modulation;
-            return Err(Error(invalid!("{name} has one user; two need a modulation such as must:far=qpsk:near=qpsk:alpha=0.8")));
+            return Err(Error(invalid!(
+                "{name} has one user; two need a modulation such as must:far=qpsk:near=qpsk:alpha=0.8"
+            )));
         }
         self.send(far, Some(near)).map_err(Error)
     }
 
     fn send(&self, far: &[u8], near: Option<&[u8]>) -> error::Result<Vec<C32>> {
         let payloads = self.schemes.try_map(|scheme| {
-            let bytes = if scheme.user() == User::Far { Some(far) } else { near };
+            let bytes = if scheme.user() == User::Far {
+                Some(far)
+            } else {
+                near
+            };
             let payload = bytes.map_or(Ok(Payload::Beside { seed: 0 }), Payload::of_bytes);
             payload.map(|payload| (scheme, payload))
         })?;
@@ -97,9 +103,14 @@ impl Transmitter {
         let (mut samples, len) = (Vec::new(), sender.samples().unwrap_or(0));
         samples
             .try_reserve(len.try_into().unwrap_or(usize::MAX))
-            .map_err(|_| invalid!("there is no memory for the {len} samples that this payload takes"))?;
+            .map_err(|_| {
+                invalid!("there is no memory for the {len} samples that this payload takes")
+            })?;
         let power = mean_power(scheme, None, 1);
-        sender.render(transmit::Transmitter::new(engine(), scheme, power), &mut samples)?;
+        sender.render(
+            transmit::Transmitter::new(engine(), scheme, power),
+            &mut samples,
+        )?;
         Ok(samples)
     }
 }

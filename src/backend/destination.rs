@@ -7,9 +7,9 @@ use std::path::Path;
 
 use super::draft::Draft;
 use super::file::{Handle, is_standard};
-use crate::stop::Stop;
 use crate::error::{Error, Result};
 use crate::ranges::Ranges;
+use crate::stop::Stop;
 
 const SPOOL_NAME: &str = "a temporary file for the bytes that follow a hole";
 

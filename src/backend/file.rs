@@ -152,11 +152,15 @@ impl Handle {
 pub(super) fn read_whole(path: &Path, most: u64, what: &str, stop: &Stop) -> Result<Vec<u8>> {
     let (handle, name) = (Handle::open(path, stop)?, path.display());
     let check = |len: u64| {
-        ensure!(len <= most, "{name} is over {most} bytes, the most that {what} may have");
+        ensure!(
+            len <= most,
+            "{name} is over {most} bytes, the most that {what} may have"
+        );
         Ok(len as usize)
     };
     let mut bytes = Vec::with_capacity(check(handle.len.unwrap_or(0))?);
-    (handle.take(most + 1).read_to_end(&mut bytes)).map_err(|cause| Error::reading(&name, &cause))?;
+    (handle.take(most + 1).read_to_end(&mut bytes))
+        .map_err(|cause| Error::reading(&name, &cause))?;
     check(bytes.len() as u64).map(|_| bytes)
 }
 

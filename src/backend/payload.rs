@@ -5,9 +5,9 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::time::SystemTime;
 
-use super::file::{Handle};
-use crate::stop::Stop;
+use super::file::Handle;
 use crate::error::{Error, Result, ensure, invalid};
+use crate::stop::Stop;
 
 /// A file to send. Its transfer id is the hash of what it held when it was opened, so a receiver
 /// would merge any later content with that; reading fails instead once it has been written to.

@@ -6,9 +6,9 @@ use std::path::Path;
 
 use super::file::{is_standard, read_whole};
 use super::text;
-use crate::stop::Stop;
 use crate::dsp::C64;
 use crate::error::{Result, ensure};
+use crate::stop::Stop;
 
 pub(crate) const MOST_BYTES: u64 = 4_000_000;
 pub(crate) const MOST_ROWS: usize = 20_000;

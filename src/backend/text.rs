@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use super::file::{read_whole};
-use crate::stop::Stop;
+use super::file::read_whole;
 use crate::error::{Result, invalid};
+use crate::stop::Stop;
 
 const MARK: char = '\u{feff}';
 
@@ -13,7 +13,9 @@ const MARK: char = '\u{feff}';
 pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     let wide = |unit: fn([u8; 2]) -> u16| {
         let characters = char::decode_utf16(bytes.as_chunks().0.iter().copied().map(unit));
-        characters.map(|each| each.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+        characters
+            .map(|each| each.unwrap_or(char::REPLACEMENT_CHARACTER))
+            .collect()
     };
     let mut text = match bytes {
         [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => wide(u16::from_le_bytes),
@@ -31,7 +33,13 @@ pub(crate) fn read_text(path: &Path, most: u64, what: &str, stop: &Stop) -> Resu
     let bytes = read_whole(path, most, what, stop)?;
     let marked = matches!(bytes[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
     let text = (marked || std::str::from_utf8(&bytes).is_ok()).then(|| decode(&bytes));
-    (text.filter(|text| !text.contains('\0')).map(Cow::into_owned)).ok_or_else(|| {
-        invalid!("{} is not UTF-8 text, as {what} must be; save it as UTF-8", path.display())
+    (text
+        .filter(|text| !text.contains('\0'))
+        .map(Cow::into_owned))
+    .ok_or_else(|| {
+        invalid!(
+            "{} is not UTF-8 text, as {what} must be; save it as UTF-8",
+            path.display()
+        )
     })
 }

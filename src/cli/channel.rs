@@ -12,17 +12,17 @@ use super::options::{
     CarrierOptions, ChannelOptions, EngineOptions, MemberOption, describe_channel, output_format,
 };
 use super::report::Report;
-use crate::stop::Stop;
 use crate::backend::recording::{
     Choices, Description, Excerpt, Location, Reader, Recording, Writer,
 };
 use crate::channel::{Channel, Input};
-use crate::measure::power::PowerMeter;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
+use crate::measure::power::PowerMeter;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::impair::{Impaired, Metered, measure, preview};
 use crate::pipeline::relay::{drain, relay};
+use crate::stop::Stop;
 use crate::units::{count, db_to_power, parse_db, parse_seconds, power_to_db};
 use crate::waveform::{Waveform, carrier::Carrier};
 

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Context;
-use crate::backend::{Source};
-use crate::stop::Stop;
+use crate::backend::Source;
 use crate::display::terminal::{LinkView, LiveScreen, Standing, StatusLine, View};
 use crate::dsp::{C32, Level, format::at_full_scale, vector};
 use crate::error::Result;
 use crate::measure::{Meter, spectrum::Welch};
 use crate::pipeline::tap::tap;
 use crate::pipeline::watch::{Snapshot, Watch};
+use crate::stop::Stop;
 use crate::units::{count, power_to_db};
 
 const LIVE_BINS: usize = 256;

@@ -14,7 +14,6 @@ use super::options::{
 };
 use super::receiving::{ReceiveOptions, Receiving};
 use super::report::Report;
-use crate::stop::Stop;
 use crate::backend::payload::Expected;
 use crate::backend::recording::Description;
 use crate::channel::{Channel, Impairments, Input};
@@ -37,6 +36,7 @@ use crate::pipeline::crew::Crew;
 use crate::pipeline::feed::Feed;
 use crate::pipeline::impair::{Paced, impaired};
 use crate::pipeline::transmit::{Progress, Transmission};
+use crate::stop::Stop;
 use crate::study::air::amplified;
 use crate::waveform::carrier::Carrier;
 

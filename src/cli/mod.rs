@@ -37,9 +37,9 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::stop::Stop;
 use crate::display::terminal::printable_lines;
 use crate::error::Result;
+use crate::stop::Stop;
 use report::{OutputOptions, Report};
 
 /// A real-time OFDM and DFT-s-OFDM modem for testing modulations
@@ -125,9 +125,14 @@ struct Context {
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
     let words: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
     let mut program = examples::added_to(Arguments::command(), "");
-    let parsed = (program.try_get_matches_from_mut(&words)).and_then(|matches| Arguments::from_arg_matches(&matches));
+    let parsed = (program.try_get_matches_from_mut(&words))
+        .and_then(|matches| Arguments::from_arg_matches(&matches));
     // With standard error gone too, the status is all that is left to say what went wrong.
-    let complain = |text: String| io::stderr().write_all(printable_lines(&text).as_bytes()).ok();
+    let complain = |text: String| {
+        io::stderr()
+            .write_all(printable_lines(&text).as_bytes())
+            .ok()
+    };
     let status = match parsed {
         Ok(arguments) => execute(arguments, &words).unwrap_or_else(|error| {
             complain(format!("error: {error}\n"));

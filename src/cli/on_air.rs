@@ -5,10 +5,10 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::Context;
+use super::radio_report::{describe_sending, describe_station, place};
 use super::receiving::Receiving;
 use super::report::Report;
 use super::slow_host;
-use super::radio_report::{describe_sending, describe_station, place};
 use crate::backend::Source;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::settings::Settings;
@@ -277,4 +277,3 @@ impl<'a> OnAir<'a> {
         }
     }
 }
-

@@ -82,7 +82,12 @@ pub(super) fn describe_station(
         .for_each(|line| report.line("Driver", line));
 }
 
-pub(super) fn describe_sending(report: &mut Report, talked: &Talked, sample_rate: f64, purpose: Purpose) {
+pub(super) fn describe_sending(
+    report: &mut Report,
+    talked: &Talked,
+    sample_rate: f64,
+    purpose: Purpose,
+) {
     let Talked {
         mishaps,
         pauses,
@@ -153,4 +158,3 @@ pub(super) fn clipping_hint(clipped: u64) -> Option<String> {
         )
     })
 }
-

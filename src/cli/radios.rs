@@ -4,8 +4,8 @@ use clap::Args;
 use serde_json::{Map, Value, json};
 
 use super::Context;
-use super::radio_report::describe_station;
 use super::options::{CarrierOptions, TuningOptions};
+use super::radio_report::describe_station;
 use super::report::Report;
 use crate::backend::radio::open::Choice;
 use crate::backend::radio::profile::{Db, Profile};
@@ -42,7 +42,11 @@ impl Radios {
         let Some(name) = &self.profile else {
             if self.attached {
                 self.list_attached(&mut report)?;
-            } else if let Some(option) = self.tuning.given().or(self.carrier.given().then_some("prb, like the other carrier options,")) {
+            } else if let Some(option) = self.tuning.given().or(self
+                .carrier
+                .given()
+                .then_some("prb, like the other carrier options,"))
+            {
                 return Err(invalid!(
                     "--{option} is for checking a radio; name its profile, as in `qamlink radios b210`"
                 ));
@@ -72,9 +76,7 @@ impl Radios {
             .map_err(|cause| Error::System(format!("the search for radios failed: {cause}")))?;
         let modules = library.modules();
         modules.iter().for_each(|path| report.line("Module", path));
-        found
-            .iter()
-            .for_each(|args| report.line("Radio", args));
+        found.iter().for_each(|args| report.line("Radio", args));
         let objects: Vec<Map<String, Value>> = found
             .iter()
             .map(|args| {

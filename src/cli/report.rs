@@ -240,12 +240,16 @@ impl Report {
                 .map_err(|cause| Error::writing("standard output", &cause))
         };
         self.failure.map_or(Ok(()), Err)?;
-        let published = saved.and(printed).and_then(|()| self.payload.map_or(Ok(()), Draft::publish));
+        let published = saved
+            .and(printed)
+            .and_then(|()| self.payload.map_or(Ok(()), Draft::publish));
         if let Err(error) = &published {
             // A saved report must not speak of a success that did not come about.
             self.json["error"] = error.to_string().into();
             for key in ["passed", "complete"] {
-                self.json.entry(key).and_modify(|value| *value = false.into());
+                self.json
+                    .entry(key)
+                    .and_modify(|value| *value = false.into());
             }
             save(&json_line(&self.json)).ok();
         }

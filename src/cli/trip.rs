@@ -188,4 +188,3 @@ fn input(rota: &Rota, level_dbfs: f64) -> Input {
         occupancy: carrier.width_hz() / carrier.sample_rate(),
     }
 }
-

@@ -65,9 +65,7 @@ mod tests {
         let mixed = |level, piece| {
             let (mut mixer, mut samples) = (Mixer::new(level, -0.1234), input.clone());
             mixer.skip(77);
-            samples
-                .chunks_mut(piece)
-                .for_each(|piece| mixer.mix(piece));
+            samples.chunks_mut(piece).for_each(|piece| mixer.mix(piece));
             samples
         };
         let whole = mixed(Level::new(), 5000);

@@ -28,11 +28,18 @@ pub(crate) struct Notch {
 }
 
 /// The strongest bin, if it stands so many times above the median of `reach` bins on either side.
-pub(crate) fn prominent(powers: impl Fn(usize) -> f32, len: usize, reach: usize, times: f32) -> Option<(usize, f32)> {
+pub(crate) fn prominent(
+    powers: impl Fn(usize) -> f32,
+    len: usize,
+    reach: usize,
+    times: f32,
+) -> Option<(usize, f32)> {
     let peak = (0..len).max_by(|a, b| powers(*a).total_cmp(&powers(*b)))?;
     let median = |first: usize| {
         let mut side: [f32; NEIGHBOURS] = std::array::from_fn(|step| powers((first + step) % len));
-        *side[..reach].select_nth_unstable_by(reach / 2, f32::total_cmp).1
+        *side[..reach]
+            .select_nth_unstable_by(reach / 2, f32::total_cmp)
+            .1
     };
     let floor = median(peak + 1).max(median(peak + len - reach));
     (powers(peak) > times * floor).then_some((peak, floor))
@@ -41,7 +48,9 @@ pub(crate) fn prominent(powers: impl Fn(usize) -> f32, len: usize, reach: usize,
 impl Notch {
     /// For a signal that fills this share of the sample rate.
     pub(crate) fn new(level: Level, occupancy: f64) -> Self {
-        let len = ((SIGNAL_BINS / occupancy) as usize).next_power_of_two().min(LONGEST_FRAME);
+        let len = ((SIGNAL_BINS / occupancy) as usize)
+            .next_power_of_two()
+            .min(LONGEST_FRAME);
         let mut notch = Self {
             level,
             fft: Fft::forward(len),
@@ -77,7 +86,9 @@ impl Notch {
             let real = self.lead..self.input.len().min(len);
             self.find_tones(real.clone());
             let ready = self.lead..real.end.min(hop);
-            let pairs = self.input[ready.clone()].iter().zip(&self.tones[ready.clone()]);
+            let pairs = self.input[ready.clone()]
+                .iter()
+                .zip(&self.tones[ready.clone()]);
             samples.extend(pairs.map(|(sample, tones)| sample - tones));
             self.input.drain(..ready.end);
             self.tones.copy_within(hop.., 0);
@@ -99,11 +110,17 @@ impl Notch {
         for _ in 0..MOST_TONES {
             let shaped = |scratch: &mut [C32], frame: &[C32]| {
                 scratch.fill(C32::ZERO);
-                (scratch.iter_mut().zip(frame).enumerate()).for_each(|(n, (out, sample))| *out = sample * taper(n).re);
+                (scratch.iter_mut().zip(frame).enumerate())
+                    .for_each(|(n, (out, sample))| *out = sample * taper(n).re);
             };
             shaped(&mut self.scratch, frame);
             self.fft.run(&mut self.scratch);
-            let Some((peak, _)) = prominent(|bin| self.scratch[bin].norm_sqr(), len, NEIGHBOURS, PROMINENCE) else {
+            let Some((peak, _)) = prominent(
+                |bin| self.scratch[bin].norm_sqr(),
+                len,
+                NEIGHBOURS,
+                PROMINENCE,
+            ) else {
                 return;
             };
             // The tone's amplitude at a frequency. Three of them, a bin apart, give its own exactly.
@@ -113,7 +130,8 @@ impl Notch {
                 vector::mean(level, &self.scratch[..count]) * 2.0
             };
             let (near, bin) = (peak as f64 / len as f64, 1.0 / count as f64);
-            let [below, at, above] = [near - bin, near, near + bin].map(|cycles| amplitude(cycles).norm());
+            let [below, at, above] =
+                [near - bin, near, near + bin].map(|cycles| amplitude(cycles).norm());
             let cycles = near + bin * 2.0 * (above - below) / (below + 2.0 * at + above);
             let (first, tone) = (amplitude(cycles), &mut self.scratch[..count]);
             tone.fill(narrow(first));
@@ -133,7 +151,11 @@ mod tests {
 
     fn notched(input: &[C32], piece: usize) -> Vec<C32> {
         let (mut notch, mut output) = (Notch::new(Level::new(), 0.56), Vec::new());
-        for (chunk, last) in input.chunks(piece).map(|chunk| (chunk, false)).chain([(&[][..], true)]) {
+        for (chunk, last) in input
+            .chunks(piece)
+            .map(|chunk| (chunk, false))
+            .chain([(&[][..], true)])
+        {
             let mut block = chunk.to_vec();
             notch.process(&mut block, last);
             output.extend(block);
@@ -153,9 +175,15 @@ mod tests {
     fn strong_and_weak_tones_go_from_the_first_sample_to_the_last() {
         let signal = noise(2, 100_000);
         let tones = |n: f64| 30.0 * turn(0.081_37 * n + 1e-13 * n * n) + 0.2 * turn(-0.3 * n);
-        let input: Vec<C32> = (signal.iter().zip(0..)).map(|(x, n)| x + narrow(tones(f64::from(n)))).collect();
+        let input: Vec<C32> = (signal.iter().zip(0..))
+            .map(|(x, n)| x + narrow(tones(f64::from(n))))
+            .collect();
         let output = notched(&input, 5000);
-        assert!(error_db(&output, &signal) < -28.0, "{}", error_db(&output, &signal));
+        assert!(
+            error_db(&output, &signal) < -28.0,
+            "{}",
+            error_db(&output, &signal)
+        );
         assert!(error_db(&output[..1000], &signal[..1000]) < -20.0);
         assert_eq!(notched(&input, 1), output);
     }

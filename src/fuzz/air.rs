@@ -47,7 +47,10 @@ impl Dice<'_> {
         let mut bytes = Header {
             scheme,
             slots: 2,
-            transfer: Transfer { id: 0, pattern: false },
+            transfer: Transfer {
+                id: 0,
+                pattern: false,
+            },
             offset: 0,
             remaining: 2 * scheme.payload_bytes() as u64,
             ends: true,
@@ -79,10 +82,16 @@ fn byte_at(offset: u64) -> u8 {
 }
 
 fn send(header: Header, stream: &mut Vec<C32>) {
-    let other = header.scheme.partner().map(|scheme| Header { scheme, slots: 0, remaining: 0, ..header });
+    let other = header.scheme.partner().map(|scheme| Header {
+        scheme,
+        slots: 0,
+        remaining: 0,
+        ..header
+    });
     let headers = Users::paired(header.scheme.user(), header, other);
     let engine = Engine::new(Level::new(), DecoderKind::Fast);
-    let (mut transmitter, mut samples) = (Transmitter::new(engine, &header.scheme, 0.1), Vec::new());
+    let (mut transmitter, mut samples) =
+        (Transmitter::new(engine, &header.scheme, 0.1), Vec::new());
     transmitter.lead(&headers, &mut samples);
     stream.extend_from_slice(&samples);
     for index in 0..header.slots.min(MOST_SLOTS) {
@@ -114,17 +123,27 @@ pub(super) fn receiver(bytes: &[u8]) {
             5 if stream.len() < 100_000 => stream.extend_from_within(part),
             6 => stream[part].fill(value),
             7 => stream[part].iter_mut().for_each(|sample| *sample *= value),
-            8 => (stream[part].iter_mut().zip(0u16..=u16::MAX)).for_each(|(sample, n)| *sample += C32::from_polar(value.re, value.im * f32::from(n))),
-            _ => (stream[part].iter_mut().zip(0..)).for_each(|(sample, n)| *sample += value * C32::cis(byte_at(n).into())),
+            8 => (stream[part].iter_mut().zip(0u16..=u16::MAX)).for_each(|(sample, n)| {
+                *sample += C32::from_polar(value.re, value.im * f32::from(n))
+            }),
+            _ => (stream[part].iter_mut().zip(0..))
+                .for_each(|(sample, n)| *sample += value * C32::cis(byte_at(n).into())),
         }
     }
     let carrier = crate::Carrier::new(carrier.scs_khz(), carrier.prb()).expect("a valid carrier");
     let receiver = crate::Receiver::new(carrier).with_max_bytes(MOST_BYTES);
-    let receiver = if dice.byte() == 1 { receiver.near_user() } else { receiver };
+    let receiver = if dice.byte() == 1 {
+        receiver.near_user()
+    } else {
+        receiver
+    };
     let reception = receiver.in_reads(stream.chunks(10_000 - dice.below(9900)));
     assert!(reception.payload.len() <= MOST_BYTES && reception.blocks_ok <= reception.blocks);
     let mut expected: Vec<u8> = (0..).take(reception.payload.len()).map(byte_at).collect();
-    reception.missing.into_iter().for_each(|range| expected[range].fill(0));
+    reception
+        .missing
+        .into_iter()
+        .for_each(|range| expected[range].fill(0));
     // The test pattern's offsets begin where it was joined.
     assert!(any_pattern || reception.payload == expected);
 }

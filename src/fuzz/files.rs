@@ -5,9 +5,9 @@ use std::fs;
 use crate::backend::radio::profile::Profile;
 use crate::backend::recording::{Choices, Excerpt, Reader, Recording};
 use crate::backend::{Source, points, sheet::Sheet};
-use crate::stop::Stop;
 use crate::dsp::Level;
 use crate::link::table_file;
+use crate::stop::Stop;
 use crate::study::sweep::record::Record;
 
 const DATASET_BYTES: usize = 1000;
@@ -16,15 +16,20 @@ const MOST_SAMPLES: usize = 10_000_000;
 
 /// Reads to its end the recording whose files are these, the first of which names it.
 fn replay(files: &[(&str, &[u8])]) {
-    let (folder, stop) = (tempfile::tempdir().expect("a scratch folder"), Stop::default());
+    let (folder, stop) = (
+        tempfile::tempdir().expect("a scratch folder"),
+        Stop::default(),
+    );
     for (name, bytes) in files {
         fs::write(folder.path().join(name), bytes).expect("a scratch file");
     }
-    let Ok(recording) = Recording::find(&folder.path().join(files[0].0), Choices::default(), &stop) else {
+    let Ok(recording) = Recording::find(&folder.path().join(files[0].0), Choices::default(), &stop)
+    else {
         return;
     };
     assert!(recording.location.data.starts_with(folder.path()));
-    let mut reader = Reader::open(Level::new(), &recording, Excerpt::default(), &stop).expect("a recording that was found");
+    let mut reader = Reader::open(Level::new(), &recording, Excerpt::default(), &stop)
+        .expect("a recording that was found");
     let (mut block, mut real, mut all) = (Vec::new(), 0, 0);
     while reader.read(&mut block).expect("an ordinary file") {
         if reader.gap().is_none() {
@@ -39,7 +44,10 @@ fn replay(files: &[(&str, &[u8])]) {
 
 /// SigMF metadata, a sweep file and a profile.
 pub(super) fn metadata(bytes: &[u8]) {
-    replay(&[("a.sigmf-meta", bytes), ("a.sigmf-data", &[0x3c; DATASET_BYTES])]);
+    replay(&[
+        ("a.sigmf-meta", bytes),
+        ("a.sigmf-data", &[0x3c; DATASET_BYTES]),
+    ]);
     let text = String::from_utf8_lossy(bytes);
     Record::parse(&"it", &text).ok();
     Profile::parse("it", &text).ok();
@@ -53,7 +61,9 @@ pub(super) fn containers(bytes: &[u8]) {
 /// Points and MCS tables.
 pub(super) fn tables(bytes: &[u8]) {
     points::parse("it", bytes).ok();
-    if let Ok(Sheet { names, rows }) = Sheet::parse(bytes, table_file::is_name, table_file::is_value) {
+    if let Ok(Sheet { names, rows }) =
+        Sheet::parse(bytes, table_file::is_name, table_file::is_value)
+    {
         let lines = rows.iter().map(|row| (row.number, &row.cells[..]));
         table_file::parse("it".to_owned(), &names, lines).ok();
     }

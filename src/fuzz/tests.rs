@@ -11,7 +11,9 @@ use crate::testing::rng;
 fn every_target_bears_its_seeds_and_changes_to_them() {
     for (name, target) in TARGETS {
         let folder = format!("{}/tests/data/fuzz/{name}", env!("CARGO_MANIFEST_DIR"));
-        let seeds = fs::read_dir(folder).unwrap().map(|entry| fs::read(entry.unwrap().path()).unwrap());
+        let seeds = fs::read_dir(folder)
+            .unwrap()
+            .map(|entry| fs::read(entry.unwrap().path()).unwrap());
         let mut count = 0;
         for seed in seeds {
             target(&seed);

@@ -32,7 +32,9 @@ pub(super) fn units(bytes: &[u8]) {
     for parse in [parse_number, parse_ratio, parse_hz, parse_seconds, parse_db] {
         if let Ok(value) = parse(&text) {
             assert!(value.is_finite(), "{text:?} is {value}");
-            assert!(format_si(value, "Hz").ends_with("Hz") && format_frequency(value).ends_with("Hz"));
+            assert!(
+                format_si(value, "Hz").ends_with("Hz") && format_frequency(value).ends_with("Hz")
+            );
         }
     }
     parse_bytes(&text).ok();

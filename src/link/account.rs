@@ -42,6 +42,8 @@ pub(crate) struct Account {
     /// Where the first burst heard began, and where the last slot heard ended.
     pub(crate) first_heard: u64,
     pub(crate) last_heard: u64,
+    /// The time in the stream at which that slot ended.
+    pub(crate) last_seconds: f64,
     /// Bytes that the last header announced beyond the last block counted.
     pub(crate) announced_after: u64,
     pub(crate) missing: Vec<[u64; 2]>,

@@ -27,7 +27,9 @@ pub(crate) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) 
             other.scs_khz(),
             other.prb()
         ),
-        (Sighted::Displaced { offset_hz, swapped }, _) => displaced(offset_hz, swapped, ours, origin),
+        (Sighted::Displaced { offset_hz, swapped }, _) => {
+            displaced(offset_hz, swapped, ours, origin)
+        }
         (Sighted::Beyond { scs_khz, prb }, _) => format!(
             "The preambles are those of another carrier, which this sample rate does not hold: about {prb} PRB at {scs_khz} kHz, not {asked}. {} the sender's carrier, such as --scs {scs_khz} --prb {prb}.",
             match origin {
@@ -44,10 +46,20 @@ fn displaced(offset_hz: f64, swapped: bool, ours: Carrier, origin: Origin) -> St
         return "The bursts have I and Q swapped; give --swap-iq.".to_owned();
     }
     let rounded = (offset_hz / 100.0).round() * 100.0;
-    let (also, option) = if swapped { (", once I and Q are swapped", "--swap-iq and ") } else { ("", "") };
+    let (also, option) = if swapped {
+        (", once I and Q are swapped", "--swap-iq and ")
+    } else {
+        ("", "")
+    };
     let cure = match origin {
-        Origin::Radio => format!("Move --freq by {}, and check both radios' references", format_si(if swapped { -rounded } else { rounded }, "Hz")),
-        Origin::Recording { .. } => format!("Give {option}--offset {}k, added to any offset given already", rounded / 1e3),
+        Origin::Radio => format!(
+            "Move --freq by {}, and check both radios' references",
+            format_si(if swapped { -rounded } else { rounded }, "Hz")
+        ),
+        Origin::Recording { .. } => format!(
+            "Give {option}--offset {}k, added to any offset given already",
+            rounded / 1e3
+        ),
     };
     format!(
         "The carrier offset is far too large: the bursts are {} off centre{also}, and the search reaches {}. {cure}.",

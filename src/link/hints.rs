@@ -8,8 +8,8 @@ use super::thresholds::shannon_db;
 use crate::dsp::Level;
 use crate::error::{Result, invalid};
 use crate::modulation::{Modulation, limit::snr_for_code_db};
-use crate::phy::scheme::Scheme;
 use crate::phy::sync::{Framing, Wanted};
+use crate::phy::{header::VERSION, scheme::Scheme};
 use crate::units::{count, tidy};
 
 /// An MCS that is advised has this much to spare over its 10% point.
@@ -100,8 +100,16 @@ pub(crate) fn about_samples(
         ));
     }
     if misses.unknown_headers > 0 {
+        let what = misses.other_version.map_or(
+            "a modulation or another value that this qamlink does not know".to_owned(),
+            |version| {
+                format!(
+                    "version {version} of the air format, and this qamlink reads version {VERSION}"
+                )
+            },
+        );
         hints.push(format!(
-            "{} had a header from a newer qamlink.",
+            "{} had {what}; use a later release.",
             count(misses.unknown_headers, "burst")
         ));
     }
@@ -192,8 +200,16 @@ pub(crate) fn explain(
     }
     if account.foreign_bursts > 0 {
         let bursts = count(account.foreign_bursts, "burst");
+        // A time just before the last slot's end leaves the next preamble whole.
+        let last_ms = (account.last_seconds * 1e4).floor() / 10.0;
+        let way = match origin {
+            Origin::Recording { .. } => {
+                format!(" `qamlink channel --start {last_ms}ms` cuts out what follows this one.")
+            }
+            Origin::Radio => String::new(),
+        };
         hints.push(format!(
-            "Only the first transfer heard was received; {bursts} belonged to another."
+            "Only the first transfer heard was received; {bursts} belonged to another.{way}"
         ));
     }
     hints

@@ -274,6 +274,8 @@ impl Ledger {
         account.blocks = account.blocks.max(account.blocks_ok);
         account.decoded_bytes += if good && new { slot.len as u64 } else { 0 };
         self.timeline.add(account, event, outcome, self.mcs);
+        account.last_seconds =
+            (event.lock.start + slot.samples() as f64) / slot.scheme.carrier().sample_rate();
         account.last_heard = account.last_heard.max(range?.end);
         account.len = account.len.max(account.last_heard);
         offset.filter(|_| good && new)
@@ -369,7 +371,11 @@ impl Ledger {
             };
             let room = self.longest().saturating_sub(self.account.len);
             let lost = to_come.min(misses.failed_since_last * full as u64);
-            let lost = if header.transfer.pattern { lost.min(room) } else { lost };
+            let lost = if header.transfer.pattern {
+                lost.min(room)
+            } else {
+                lost
+            };
             if lost > 0 {
                 let end = header.offset + header.bytes() + lost;
                 self.skip_to(end.max(self.expected), &header.scheme);

@@ -47,7 +47,12 @@ impl Retries {
 
     /// Enters an event in `ledger`, a slot with all its earlier tries. Returns the offset in the
     /// payload of a block that is good and new.
-    pub(crate) fn enter(&mut self, ledger: &mut Ledger, event: &Event, outcome: &mut Outcome) -> Option<u64> {
+    pub(crate) fn enter(
+        &mut self,
+        ledger: &mut Ledger,
+        event: &Event,
+        outcome: &mut Outcome,
+    ) -> Option<u64> {
         match event {
             Event::Burst(header) => {
                 ledger.burst(header);

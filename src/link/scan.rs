@@ -121,7 +121,8 @@ impl Scanner {
     /// How much of the stream has come since the end of this slot.
     pub(crate) fn seconds_since(&self, event: &SlotEvent) -> f64 {
         let end = event.lock.start + event.slot.samples() as f64 * event.lock.step;
-        (self.synchroniser.kept.end() as f64 - end).max(0.0) / event.slot.scheme.carrier().sample_rate()
+        (self.synchroniser.kept.end() as f64 - end).max(0.0)
+            / event.slot.scheme.carrier().sample_rate()
     }
 
     fn time(&self) -> u64 {

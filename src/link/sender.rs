@@ -238,7 +238,11 @@ impl Sender {
     }
 
     /// Adds all that it sends to `samples`, on this thread.
-    pub(crate) fn render(mut self, mut transmitter: Transmitter, samples: &mut Vec<C32>) -> Result<()> {
+    pub(crate) fn render(
+        mut self,
+        mut transmitter: Transmitter,
+        samples: &mut Vec<C32>,
+    ) -> Result<()> {
         let (mut bytes, mut own) = (Default::default(), Vec::new());
         while let Some(piece) = self.next(&mut bytes)? {
             piece.render(&mut transmitter, &bytes, &mut own);

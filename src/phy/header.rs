@@ -7,7 +7,7 @@ use crate::modulation::Modulation;
 use crate::waveform::{Waveform, carrier::Carrier};
 
 pub(crate) const HEADER_BYTES: usize = 28;
-const VERSION: u64 = 1;
+pub(crate) const VERSION: u64 = 1;
 const OFFSET_BITS: usize = 42;
 /// Offsets and lengths on the air are below this.
 pub(crate) const OFFSET_LIMIT: u64 = 1 << OFFSET_BITS;
@@ -52,6 +52,9 @@ pub(crate) struct Header {
 /// Why a header that decoded cannot be followed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Unknown {
+    /// It has this version.
+    Version(u64),
+    /// A field has a value that means nothing yet.
     Format,
     /// They come from a file that the receiver was not given.
     Points,
@@ -154,7 +157,9 @@ impl Header {
                 .take(width)
                 .fold(0, |value, bit| value << 1 | bit)
         });
-        if version != VERSION || reserved != 0 {
+        if version != VERSION {
+            return Err(Unknown::Version(version));
+        } else if reserved != 0 {
             return Err(Unknown::Format);
         }
         let (family, parameters) = (family as u8, parameters as u32);

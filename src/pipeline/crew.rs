@@ -4,8 +4,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 
-use crate::stop::Stop;
 use crate::error::{Error, Result};
+use crate::stop::Stop;
 
 #[derive(Clone)]
 struct Watch {

@@ -3,11 +3,11 @@
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
-use crate::stop::Stop;
 use crate::error::{Error, Result};
 use crate::link::flights::News;
 use crate::link::scheduler::{Scheduler, Step};
 use crate::link::sender::{Piece, Sender, Tally};
+use crate::stop::Stop;
 
 /// A wait for news looks this often whether the run has been stopped.
 const POLL: Duration = Duration::from_millis(200);

@@ -6,10 +6,10 @@ use std::sync::{Arc, OnceLock};
 use super::transmit::Counted;
 use crate::backend::Source;
 use crate::channel::{Amplifier, Channel, Impairments, Input};
-use crate::measure::power::PowerMeter;
 use crate::dsp::{C32, Level};
 use crate::error::Result;
 use crate::link::stream::Length;
+use crate::measure::power::PowerMeter;
 
 /// A stream that cannot be read twice is measured on this many samples of signal.
 const PREVIEW_SAMPLES: usize = 1 << 20;

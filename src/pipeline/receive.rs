@@ -107,10 +107,16 @@ impl Reception {
         };
         if let Event::Burst(header) = event {
             let (slots, offset) = (header.slots, header.offset);
-            tracing::info!("burst of {slots} slots from byte {offset}: {}", header.scheme.signal);
+            tracing::info!(
+                "burst of {slots} slots from byte {offset}: {}",
+                header.scheme.signal
+            );
         }
-        let entered = self.retries.enter(&mut self.ledger, event, &mut job.outcome);
-        let (Some(offset), Event::Slot(event), payload) = (entered, event, &job.outcome.payload) else {
+        let entered = self
+            .retries
+            .enter(&mut self.ledger, event, &mut job.outcome);
+        let (Some(offset), Event::Slot(event), payload) = (entered, event, &job.outcome.payload)
+        else {
             return Ok(());
         };
         if let Some(expected) = &mut self.expected {
@@ -125,7 +131,8 @@ impl Reception {
             Ok(taken)
         })? {
             self.ledger.deliver(offset, payload);
-            job.arrival.inspect(|arrival| self.latency.add(arrival.at.elapsed()));
+            job.arrival
+                .inspect(|arrival| self.latency.add(arrival.at.elapsed()));
         }
         Ok(())
     }

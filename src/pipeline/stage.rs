@@ -112,7 +112,11 @@ impl<S: Stage> Source for Staged<S> {
             return Ok(false);
         };
         // A source that rations its zeros has a reason to.
-        let most = if zeros < gap.stand_in() { zeros } else { usize::MAX };
+        let most = if zeros < gap.stand_in() {
+            zeros
+        } else {
+            usize::MAX
+        };
         gap.lost = self.stage.resume(gap.lost);
         block.resize(gap.stand_in().min(most), C32::ZERO);
         self.gap = Some(gap);

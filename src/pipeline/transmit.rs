@@ -7,11 +7,11 @@ use super::crew::Crew;
 use super::feed::Feed;
 use super::workers::{self, Collector, Filled, Worker};
 use crate::backend::{Sink, Source};
-use crate::stop::Stop;
 use crate::dsp::C32;
 use crate::error::Result;
 use crate::link::sender::{Piece, Tally};
 use crate::phy::{codec::Engine, scheme::Scheme, transmit::Transmitter};
+use crate::stop::Stop;
 
 #[derive(Default)]
 struct Job {

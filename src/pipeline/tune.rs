@@ -44,7 +44,10 @@ impl Tuning {
             source = staged(source, Mixer::new(level, -self.offset_hz / self.from_hz));
         }
         if self.resamples() {
-            source = staged(source, Converter::new(level, self.from_hz, self.to_hz, self.width_hz));
+            source = staged(
+                source,
+                Converter::new(level, self.from_hz, self.to_hz, self.width_hz),
+            );
         }
         source
     }

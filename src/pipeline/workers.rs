@@ -118,8 +118,8 @@ mod tests {
     use std::ops::RangeInclusive;
 
     use super::*;
-    use crate::stop::Stop;
     use crate::error::Error;
+    use crate::stop::Stop;
 
     /// Squares numbers, but for multiples of five. It cannot bear `fatal`.
     #[derive(Clone, Copy)]

@@ -3,11 +3,11 @@
 use rand::{RngExt, SeedableRng};
 
 use crate::channel::{Amplifier, Channel, Impairments, Input, Random};
-use crate::measure::power::PowerMeter;
 use crate::dsp::{C32, history::Extract};
 use crate::error::Result;
 use crate::link::sender::Sender;
 use crate::link::stream::Payload;
+use crate::measure::power::PowerMeter;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::Engine;
 use crate::phy::receive::{Outcome, SlotReceiver};

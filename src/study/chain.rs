@@ -8,7 +8,6 @@ use cpu_time::ProcessTime;
 use super::air::air;
 use super::bench::{densest, floor_seconds, impairments, lost_burst};
 use crate::backend::{BLOCK_SAMPLES, Source};
-use crate::stop::Stop;
 use crate::dsp::{C32, Level, format::SampleFormat};
 use crate::error::{Result, ensure};
 use crate::phy::burst::BurstFormat;
@@ -18,6 +17,7 @@ use crate::pipeline::crew::Crew;
 use crate::pipeline::latency::{Latency, LatencyMeter};
 use crate::pipeline::metronome::Metronome;
 use crate::pipeline::slots::{Job, Slots};
+use crate::stop::Stop;
 use crate::waveform::carrier::Carrier;
 
 /// Some of NR's channels: the width in MHz, the spacing in kHz and the PRB.

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::thread;
 
-use crate::stop::Stop;
 use crate::error::{Error, Result};
+use crate::stop::Stop;
 
 /// Shows the results of pieces 0 to `count - 1` to `take` in that order, until it returns false.
 pub(super) fn in_order<T: Send>(

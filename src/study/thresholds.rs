@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use super::sweep::find_snr_db;
 use super::sweep::frames::Code;
 use super::sweep::link::{Link, Setup};
-use crate::stop::Stop;
 use crate::channel::Impairments;
 use crate::coding::rate::CodeRate;
 use crate::error::Result;
@@ -14,6 +13,7 @@ use crate::link::thresholds::{BLER, shannon_db};
 use crate::modulation::Modulation;
 use crate::phy::codec::Engine;
 use crate::phy::scheme::{Scheme, Signal};
+use crate::stop::Stop;
 use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
 /// The widths that are swept in PRB, with the errors counted at each point. They place a threshold

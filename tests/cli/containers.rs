@@ -42,7 +42,10 @@ fn parts(samples: &[Complex32]) -> impl Iterator<Item = f32> {
 
 /// The signal as the second of three channels.
 fn among_three(samples: &[Complex32]) -> Vec<Complex32> {
-    samples.iter().flat_map(|x| [Complex32::ZERO, *x, Complex32::ONE / 2.0]).collect()
+    samples
+        .iter()
+        .flat_map(|x| [Complex32::ZERO, *x, Complex32::ONE / 2.0])
+        .collect()
 }
 
 fn metadata(mut global: Value, captures: Value) -> String {
@@ -71,7 +74,10 @@ fn every_sigmf_datatype_is_read_in_both_byte_orders_and_written() {
         folder.write("a.sigmf-data", encode(parts(&samples), &number));
         opens(&folder, "a.sigmf-meta --record b.sigmf-meta", &payload);
         let written: Value = serde_json::from_slice(&folder.read("b.sigmf-meta")).unwrap();
-        assert_eq!(written["global"]["core:datatype"], datatype["core:datatype"]);
+        assert_eq!(
+            written["global"]["core:datatype"],
+            datatype["core:datatype"]
+        );
         opens(&folder, "b", &payload);
     }
     for name in ["a.sigmf-data", "a", "a.", "a.sigmf-"] {
@@ -85,7 +91,10 @@ fn headers_trailers_captures_and_channels_of_a_foreign_dataset_are_passed_over()
     let (folder, payload, samples) = sent();
     let bytes = encode(parts(&among_three(&samples)), "i16_le");
     let (first, rest) = bytes.split_at(12 * 9001);
-    folder.write("x.dat", [&[0x55; 7], first, &[0x7f; 301], rest, &[1; 5]].concat());
+    folder.write(
+        "x.dat",
+        [&[0x55; 7], first, &[0x7f; 301], rest, &[1; 5]].concat(),
+    );
     let global = json!({ "core:datatype": "ci16_le", "core:dataset": "x.dat", "core:num_channels": 3, "core:trailing_bytes": 5 });
     let captures = json!([
         { "core:sample_start": 0, "core:header_bytes": 7 },
@@ -94,8 +103,14 @@ fn headers_trailers_captures_and_channels_of_a_foreign_dataset_are_passed_over()
     ]);
     folder.write("a.sigmf-meta", metadata(global, captures));
     let report = opens(&folder, "a.sigmf-meta --rx-channel 1", &payload);
-    assert_eq!((&report["samples"], &report["hints"]), (&json!(samples.len()), &json!([])));
-    assert_hint(&folder.report(1, "rx a.sigmf-meta"), &["3 channels", "--rx-channel"]);
+    assert_eq!(
+        (&report["samples"], &report["hints"]),
+        (&json!(samples.len()), &json!([]))
+    );
+    assert_hint(
+        &folder.report(1, "rx a.sigmf-meta"),
+        &["3 channels", "--rx-channel"],
+    );
     folder.refuses("rx a.sigmf-meta --rx-channel 3", &["--rx-channel 3", "2"]);
     folder.refuses("rx a.sigmf-meta -o x.dat", &["both"]);
 }
@@ -103,13 +118,30 @@ fn headers_trailers_captures_and_channels_of_a_foreign_dataset_are_passed_over()
 #[test]
 fn an_archive_is_read_in_place_and_a_choice_among_its_recordings_is_asked_for() {
     let (folder, payload, _) = sent();
-    let (meta, data) = (metadata(json!({ "core:datatype": "cf32_le" }), json!([])), folder.read("air.cf32"));
-    let one: [(&str, &[u8]); 3] = [("one/one.sigmf-data", &data), ("one/._one.sigmf-meta", b"\0\x05"), ("one/one.sigmf-meta", meta.as_bytes())];
+    let (meta, data) = (
+        metadata(json!({ "core:datatype": "cf32_le" }), json!([])),
+        folder.read("air.cf32"),
+    );
+    let one: [(&str, &[u8]); 3] = [
+        ("one/one.sigmf-data", &data),
+        ("one/._one.sigmf-meta", b"\0\x05"),
+        ("one/one.sigmf-meta", meta.as_bytes()),
+    ];
     folder.write("a.sigmf", tar(&one));
     for name in ["a.sigmf", "a"] {
         assert_eq!(opens(&folder, name, &payload)["samples"], data.len() / 8);
     }
-    folder.write("b.sigmf", tar(&[&[("two.sigmf-meta", meta.as_bytes()), ("two.sigmf-data", &[0; 80][..])], &one[..]].concat()));
+    folder.write(
+        "b.sigmf",
+        tar(&[
+            &[
+                ("two.sigmf-meta", meta.as_bytes()),
+                ("two.sigmf-data", &[0; 80][..]),
+            ],
+            &one[..],
+        ]
+        .concat()),
+    );
     folder.refuses("rx b.sigmf", &["one/one", "two", "--member"]);
     opens(&folder, "b.sigmf --member one", &payload);
     folder.write("c.sigmf.gz", [0x1f, 0x8b, 8, 0]);
@@ -123,21 +155,48 @@ fn chunk(name: &[u8; 4], size: u32, body: &[u8]) -> Vec<u8> {
 /// `size` is what the data chunk claims.
 fn wav(magic: &[u8; 4], number: &str, channels: u16, size: Option<u32>, data: &[u8]) -> Vec<u8> {
     let bits: u16 = number[1..].parse().unwrap();
-    let (coding, frame) = (if number.starts_with('f') { 3u16 } else { 1 }, channels * bits / 8);
+    let (coding, frame) = (
+        if number.starts_with('f') { 3u16 } else { 1 },
+        channels * bits / 8,
+    );
     // Writers use the extensible form beyond 16 bits.
-    let (tag, more) = if bits > 16 { (0xfffe, vec![22, bits, 3, 0, coding, 0, 0, 16, 128, 0xaa00, 0x3800, 0x719b]) } else { (coding, vec![]) };
+    let (tag, more) = if bits > 16 {
+        (
+            0xfffe,
+            vec![
+                22, bits, 3, 0, coding, 0, 0, 16, 128, 0xaa00, 0x3800, 0x719b,
+            ],
+        )
+    } else {
+        (coding, vec![])
+    };
     let halves = |word: u32| [word as u16, (word >> 16) as u16];
-    let words = [&[tag, channels], &halves(RATE), &halves(RATE * u32::from(frame)), &[frame, bits], &more[..]].concat();
+    let words = [
+        &[tag, channels],
+        &halves(RATE),
+        &halves(RATE * u32::from(frame)),
+        &[frame, bits],
+        &more[..],
+    ]
+    .concat();
     let format: Vec<u8> = words.into_iter().flat_map(u16::to_le_bytes).collect();
     let sizes = [0, data.len() as u64, 0, 0].map(u64::to_le_bytes).concat();
-    let first = chunk(if magic == b"RF64" { b"ds64" } else { b"JUNK" }, 28, &sizes[..28]);
+    let first = chunk(
+        if magic == b"RF64" { b"ds64" } else { b"JUNK" },
+        28,
+        &sizes[..28],
+    );
     let body = [
         b"WAVE".to_vec(),
         first,
         chunk(b"fmt ", format.len() as u32, &format),
         chunk(b"note", 3, b"odd"),
         chunk(b"data", size.unwrap_or(data.len() as u32), data),
-        if size == Some(0) { vec![] } else { chunk(b"LIST", 40, &[0x7f; 40]) },
+        if size == Some(0) {
+            vec![]
+        } else {
+            chunk(b"LIST", 40, &[0x7f; 40])
+        },
     ];
     chunk(magic, u32::MAX, &body.concat())
 }
@@ -147,21 +206,43 @@ fn wav_and_rf64_are_read_at_every_depth() {
     let (folder, payload, samples) = sent();
     for number in ["u8", "i16", "i24", "i32", "f32", "f64"] {
         // The last is as a recorder leaves it when it is stopped.
-        for (magic, size) in [(b"RIFF", None), (b"RF64", Some(u32::MAX)), (b"RIFF", Some(0))] {
-            folder.write("a.WAV", wav(magic, number, 2, size, &encode(parts(&samples), number)));
+        for (magic, size) in [
+            (b"RIFF", None),
+            (b"RF64", Some(u32::MAX)),
+            (b"RIFF", Some(0)),
+        ] {
+            folder.write(
+                "a.WAV",
+                wav(magic, number, 2, size, &encode(parts(&samples), number)),
+            );
             let report = opens(&folder, "a.WAV", &payload);
-            assert_eq!((&report["samples"], &report["recording"]["sample_rate"]), (&json!(samples.len()), &json!(f64::from(RATE))));
+            assert_eq!(
+                (&report["samples"], &report["recording"]["sample_rate"]),
+                (&json!(samples.len()), &json!(f64::from(RATE)))
+            );
         }
     }
     folder.write("mono.wav", wav(b"RIFF", "i16", 1, None, &[0; 100]));
     folder.refuses("rx mono.wav", &["mono.wav", "channels is 1"]);
-    folder.write("short.wav", wav(b"RIFF", "i16", 2, Some(1 << 20), &encode(parts(&samples), "i16")));
+    folder.write(
+        "short.wav",
+        wav(
+            b"RIFF",
+            "i16",
+            2,
+            Some(1 << 20),
+            &encode(parts(&samples), "i16"),
+        ),
+    );
     assert_hint(&opens(&folder, "short.wav", &payload), &["cut short"]);
 }
 
 fn npy(kind: &str, by_column: bool, shape: &str, data: &[u8]) -> Vec<u8> {
     let order = if by_column { "True" } else { "False" };
-    let header = format!("{:<117}\n", format!("{{'descr': '{kind}', 'fortran_order': {order}, 'shape': ({shape}), }}"));
+    let header = format!(
+        "{:<117}\n",
+        format!("{{'descr': '{kind}', 'fortran_order': {order}, 'shape': ({shape}), }}")
+    );
     [b"\x93NUMPY\x01\0\x76\0", header.as_bytes(), data].concat()
 }
 
@@ -169,20 +250,46 @@ fn npy(kind: &str, by_column: bool, shape: &str, data: &[u8]) -> Vec<u8> {
 fn numpy_arrays_are_read_in_each_shape_that_can_only_mean_one_thing() {
     let (folder, payload, samples) = sent();
     let (len, pairs) = (samples.len(), |number| encode(parts(&samples), number));
-    let planes = encode(samples.iter().map(|x| x.re).chain(samples.iter().map(|x| x.im)), "f32");
+    let planes = encode(
+        samples
+            .iter()
+            .map(|x| x.re)
+            .chain(samples.iter().map(|x| x.im)),
+        "f32",
+    );
     let rows = [vec![0; 8 * len], pairs("f32"), vec![0; 8 * len]].concat();
     for (file, options) in [
         (npy("<c8", false, &format!("{len},"), &pairs("f32")), ""),
-        (npy(">c16", false, &format!("1, {len}"), &pairs("f64_be")), ""),
+        (
+            npy(">c16", false, &format!("1, {len}"), &pairs("f64_be")),
+            "",
+        ),
         (npy("<i2", false, &format!("{len}, 2"), &pairs("i16")), ""),
         (npy("<f4", false, &format!("2, {len}"), &planes), ""),
         (npy("<f4", true, &format!("{len}, 2"), &planes), ""),
-        (npy("<c8", false, &format!("3, {len}"), &rows), "--rx-channel 1"),
-        (npy("<c8", false, &format!("{len}, 3"), &encode(parts(&among_three(&samples)), "f32")), "--rx-channel 1"),
-        (npy("<f4", false, &format!("{},", 2 * len), &pairs("f32")), "--format cf32"),
+        (
+            npy("<c8", false, &format!("3, {len}"), &rows),
+            "--rx-channel 1",
+        ),
+        (
+            npy(
+                "<c8",
+                false,
+                &format!("{len}, 3"),
+                &encode(parts(&among_three(&samples)), "f32"),
+            ),
+            "--rx-channel 1",
+        ),
+        (
+            npy("<f4", false, &format!("{},", 2 * len), &pairs("f32")),
+            "--format cf32",
+        ),
     ] {
         folder.write("a.npy", file);
-        assert_eq!(opens(&folder, &format!("a.npy {options}"), &payload)["samples"], len);
+        assert_eq!(
+            opens(&folder, &format!("a.npy {options}"), &payload)["samples"],
+            len
+        );
     }
     folder.refuses("rx a.npy", &["real", "--format cf32"]);
     folder.write("a.npy", npy("<c8", false, "2, 3, 4", &[0; 192]));
@@ -194,20 +301,33 @@ fn a_raw_files_name_tells_its_format_and_gqrxs_its_rate_and_frequency() {
     let (folder, payload, samples) = sent();
     let gqrx = "gqrx_20240131_120000_915000000_15360000_fc.raw";
     for (name, number) in [
-        ("a.cfile", "f32"), ("a.fc32", "f32"), ("a.cs16", "i16"), ("a.SC16", "i16"), ("a.cs8", "i8"), ("a.cu8", "u8"), (gqrx, "f32"),
+        ("a.cfile", "f32"),
+        ("a.fc32", "f32"),
+        ("a.cs16", "i16"),
+        ("a.SC16", "i16"),
+        ("a.cs8", "i8"),
+        ("a.cu8", "u8"),
+        (gqrx, "f32"),
     ] {
         folder.write(name, encode(parts(&samples), number));
         opens(&folder, name, &payload);
     }
     let report = folder.report(0, &format!("spectrum {gqrx}"));
-    assert_eq!([&report["frequency_hz"], &report["sample_rate"]], [915e6, 15.36e6]);
+    assert_eq!(
+        [&report["frequency_hz"], &report["sample_rate"]],
+        [915e6, 15.36e6]
+    );
     folder.write("a.iq", folder.read("air.cf32"));
     folder.refuses("rx a.iq", &["a.iq", "--format"]);
 }
 
 #[test]
 fn what_is_written_passes_the_sigmf_packages_validator() {
-    if Command::new("sigmf_validate").arg("--help").output().is_err() {
+    if Command::new("sigmf_validate")
+        .arg("--help")
+        .output()
+        .is_err()
+    {
         return eprintln!("skipped: sigmf_validate, from `pip install sigmf`, is not on the path");
     }
     let folder = Folder::new();
@@ -216,12 +336,25 @@ fn what_is_written_passes_the_sigmf_packages_validator() {
         { "core:sample_start": 20_000, "core:global_index": 20_100 },
     ]);
     folder.report(0, "tx --slots 4 --format cu8 -o a.sigmf-meta");
-    folder.report(0, "tx --slots 1 --framing nr --allocation 2:4 -o b.sigmf-meta");
-    folder.write("gap.sigmf-meta", metadata(json!({ "core:datatype": "cu8" }), captures));
+    folder.report(
+        0,
+        "tx --slots 1 --framing nr --allocation 2:4 -o b.sigmf-meta",
+    );
+    folder.write(
+        "gap.sigmf-meta",
+        metadata(json!({ "core:datatype": "cu8" }), captures),
+    );
     folder.write("gap.sigmf-data", folder.read("a.sigmf-data"));
     folder.report(1, "rx gap --record c.sigmf-meta");
     folder.report(0, "channel gap --snr 9 --offset 1k -o d.sigmf-meta");
     let mut validate = Command::new("sigmf_validate");
-    let output = validate.args(["a", "b", "c", "d"].map(|name| folder.path(&format!("{name}.sigmf-meta")))).output().unwrap();
-    assert!(output.status.success() && output.stderr.is_empty(), "{}", text(&output.stderr));
+    let output = validate
+        .args(["a", "b", "c", "d"].map(|name| folder.path(&format!("{name}.sigmf-meta"))))
+        .output()
+        .unwrap();
+    assert!(
+        output.status.success() && output.stderr.is_empty(),
+        "{}",
+        text(&output.stderr)
+    );
 }

@@ -95,8 +95,9 @@ fn rows(report: &Value, table: usize) -> &Vec<Value> {
 #[test]
 fn our_tables_carry_as_much_as_nrs_for_less() {
     let report = Folder::new().report(0, "table qam1024,best,low-papr");
-    let cost =
-        |row: &Value, weight: f64| number(&row["snr_db"]) + weight * number(&row["output_backoff_db"]);
+    let cost = |row: &Value, weight: f64| {
+        number(&row["snr_db"]) + weight * number(&row["output_backoff_db"])
+    };
     for (table, weight, least_mean_db) in [(1, 0.0, 0.5), (2, 1.0, 0.1)] {
         let pairs = rows(&report, 0).iter().zip(rows(&report, table));
         let gain = |(nr, own): (&Value, &Value)| {

@@ -10,7 +10,13 @@ use crate::support::*;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 /// These install something, need a cluster, or run these very tests.
-const NOT_RUN: [&str; 5] = ["sudo ", "cargo install", "sbatch", "tools/test", "tools/fuzz"];
+const NOT_RUN: [&str; 5] = [
+    "sudo ",
+    "cargo install",
+    "sbatch",
+    "tools/test",
+    "tools/fuzz",
+];
 const SHORTENED: [(&str, &str); 6] = [
     ("cargo run --release --", "qamlink"),
     ("tools/with-fake-radio ", ""),
@@ -36,7 +42,12 @@ fn stage() -> Folder {
     folder.write("qamlink", SHIM);
     std::fs::set_permissions(folder.path("qamlink"), PermissionsExt::from_mode(0o755)).unwrap();
     std::fs::create_dir_all(folder.path("src/link/tables")).unwrap();
-    for (name, len) in [("photo.jpg", 90_000), ("36MB.bin", 90_000), ("far.bin", 900), ("near.bin", 2000)] {
+    for (name, len) in [
+        ("photo.jpg", 90_000),
+        ("36MB.bin", 90_000),
+        ("far.bin", 900),
+        ("near.bin", 2000),
+    ] {
         folder.payload(name, len);
     }
     folder.write("points.csv", "1,0\n0,1\n0,-1\n-1,0\n");
@@ -44,7 +55,10 @@ fn stage() -> Folder {
     folder.report(0, "tx photo.jpg -o air.sigmf-meta");
     folder.report(0, "channel air.sigmf-meta --snr 30 -o heard.sigmf-meta");
     folder.report(0, "tx far.bin --oversample 2 -o wide.cf32");
-    folder.report(0, "channel wide.cf32 --fft 1024 --cfo -2.5M -o capture.cs16");
+    folder.report(
+        0,
+        "channel wide.cf32 --fft 1024 --cfo -2.5M -o capture.cs16",
+    );
     folder.report(0, "sweep --prb 1 --snr 5 --blocks 1 -o shard-1.json");
     folder
 }
@@ -55,17 +69,40 @@ fn uses_radio(line: &str) -> bool {
 
 /// Runs the lines in turn, with the fake radio as the only driver, and returns the last one's status.
 fn run(folder: &Folder, lines: &[String]) -> (Option<i32>, String) {
-    let fit = |line: &&String| !NOT_RUN.iter().any(|word| line.contains(word)) && (cfg!(feature = "soapy") || !uses_radio(line));
-    let script: String = lines.iter().filter(fit).map(|line| format!("{line}\n")).collect();
-    let script = SHORTENED.iter().fold(script, |script, (from, to)| script.replace(from, to));
-    let mut shell = Command::new(if cfg!(feature = "soapy") { concat!(env!("CARGO_MANIFEST_DIR"), "/tools/with-fake-radio") } else { "env" });
+    let fit = |line: &&String| {
+        !NOT_RUN.iter().any(|word| line.contains(word))
+            && (cfg!(feature = "soapy") || !uses_radio(line))
+    };
+    let script: String = lines
+        .iter()
+        .filter(fit)
+        .map(|line| format!("{line}\n"))
+        .collect();
+    let script = SHORTENED
+        .iter()
+        .fold(script, |script, (from, to)| script.replace(from, to));
+    let mut shell = Command::new(if cfg!(feature = "soapy") {
+        concat!(env!("CARGO_MANIFEST_DIR"), "/tools/with-fake-radio")
+    } else {
+        "env"
+    });
     let output = shell
         .args(["bash", "-exo", "pipefail", "-c", &script])
         .current_dir(folder.path(""))
-        .env("PATH", format!("{}:{}", folder.path("").display(), std::env::var("PATH").unwrap()))
+        .env(
+            "PATH",
+            format!(
+                "{}:{}",
+                folder.path("").display(),
+                std::env::var("PATH").unwrap()
+            ),
+        )
         .env("PROGRAM", PROGRAM)
         .env("HOME", folder.path(""))
-        .env("CARGO_TARGET_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/.."))
+        .env(
+            "CARGO_TARGET_DIR",
+            concat!(env!("CARGO_TARGET_TMPDIR"), "/.."),
+        )
         .env("FAKE_RADIO", "clock=patient,speed=4")
         .env("FAKE_RADIO_AIR", folder.path("air"))
         .output()
@@ -82,11 +119,28 @@ fn assert_runs(folder: &Folder, lines: &[String]) {
 /// Of this command and of those below it.
 fn help_examples(folder: &Folder, words: &str) -> Vec<String> {
     let help = text(&folder.run(&format!("{words} --help"), &[]).stdout);
-    let section = |heading: &str| help.split_once(heading).map_or("", |(_, rest)| rest.split("\n\n").next().unwrap());
-    let mut lines: Vec<String> = section("\nExamples:\n").lines().map(str::to_owned).collect();
-    assert!(!lines.is_empty() && lines.iter().all(|line| line.starts_with(format!("  qamlink{words} ").as_str())), "{help}");
-    let rows = section("\nCommands:\n").lines().filter(|row| !row.starts_with("   "));
-    for name in rows.filter_map(|row| row.split_whitespace().next()).filter(|name| *name != "help") {
+    let section = |heading: &str| {
+        help.split_once(heading)
+            .map_or("", |(_, rest)| rest.split("\n\n").next().unwrap())
+    };
+    let mut lines: Vec<String> = section("\nExamples:\n")
+        .lines()
+        .map(str::to_owned)
+        .collect();
+    assert!(
+        !lines.is_empty()
+            && lines
+                .iter()
+                .all(|line| line.starts_with(format!("  qamlink{words} ").as_str())),
+        "{help}"
+    );
+    let rows = section("\nCommands:\n")
+        .lines()
+        .filter(|row| !row.starts_with("   "));
+    for name in rows
+        .filter_map(|row| row.split_whitespace().next())
+        .filter(|name| *name != "help")
+    {
         lines.extend(help_examples(folder, &format!("{words} {name}")));
     }
     lines
@@ -103,16 +157,29 @@ fn every_help_has_examples_that_run() {
 fn blocks(page: &Path, language: &str) -> Vec<String> {
     let content = std::fs::read_to_string(page).unwrap().replace("\\\n", " ");
     let fence = format!("```{language}\n");
-    content.split(&fence).skip(1).map(|rest| rest.split("```").next().unwrap().to_owned()).collect()
+    content
+        .split(&fence)
+        .skip(1)
+        .map(|rest| rest.split("```").next().unwrap().to_owned())
+        .collect()
 }
 
 #[test]
 fn the_examples_of_the_readme_and_the_docs_run() {
-    let docs = std::fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let docs = std::fs::read_dir(Path::new(ROOT).join("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let mut count = 0;
-    for page in docs.filter(|path| path.extension().unwrap() == "md").chain([Path::new(ROOT).join("README.md")]) {
+    for page in docs
+        .filter(|path| path.extension().unwrap() == "md")
+        .chain([Path::new(ROOT).join("README.md")])
+    {
         let typed = blocks(&page, "console").concat();
-        let lines: Vec<String> = typed.lines().filter_map(|line| line.strip_prefix("$ ")).map(str::to_owned).collect();
+        let lines: Vec<String> = typed
+            .lines()
+            .filter_map(|line| line.strip_prefix("$ "))
+            .map(str::to_owned)
+            .collect();
         if !lines.is_empty() {
             let folder = stage();
             std::fs::remove_file(folder.path("shard-1.json")).unwrap();
@@ -127,10 +194,21 @@ fn the_examples_of_the_readme_and_the_docs_run() {
 fn the_ci_job_passes_a_good_recording_and_fails_on_either_limit() {
     let job = blocks(&Path::new(ROOT).join("docs/commands.md"), "yaml").concat();
     assert!(job.lines().count() <= 10);
-    let steps: Vec<String> = job.lines().filter_map(|line| line.split_once("- run: ")).map(|(_, step)| step.to_owned()).collect();
+    let steps: Vec<String> = job
+        .lines()
+        .filter_map(|line| line.split_once("- run: "))
+        .map(|(_, step)| step.to_owned())
+        .collect();
     let folder = stage();
-    for (channel, status) in [("--snr 30", 0), ("--snr 15", 1), ("--snr 30 --duration 20ms", 1)] {
-        folder.report(0, &format!("channel air.sigmf-meta {channel} -o heard.sigmf-meta"));
+    for (channel, status) in [
+        ("--snr 30", 0),
+        ("--snr 15", 1),
+        ("--snr 30 --duration 20ms", 1),
+    ] {
+        folder.report(
+            0,
+            &format!("channel air.sigmf-meta {channel} -o heard.sigmf-meta"),
+        );
         assert_eq!(run(&folder, &steps).0, Some(status), "{channel}");
     }
 }
@@ -138,9 +216,15 @@ fn the_ci_job_passes_a_good_recording_and_fails_on_either_limit() {
 #[test]
 fn bash_completes_commands_and_options() {
     let ask = |words: &str, last: &str, expected: &str| {
-        format!("COMP_WORDS=({words} {last}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1)); _qamlink qamlink {last} ''; [ \"${{COMPREPLY[*]}}\" = {expected} ]")
+        format!(
+            "COMP_WORDS=({words} {last}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1)); _qamlink qamlink {last} ''; [ \"${{COMPREPLY[*]}}\" = {expected} ]"
+        )
     };
-    let lines = ["source <(qamlink completions bash)".to_owned(), ask("qamlink", "loo", "loopback"), ask("qamlink rx", "--max-e", "--max-evm")];
+    let lines = [
+        "source <(qamlink completions bash)".to_owned(),
+        ask("qamlink", "loo", "loopback"),
+        ask("qamlink rx", "--max-e", "--max-evm"),
+    ];
     let folder = stage();
     assert_runs(&folder, &lines);
     for shell in ["zsh", "fish", "powershell", "elvish"] {

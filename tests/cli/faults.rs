@@ -33,18 +33,37 @@ impl Bench {
         let folder = Folder::new();
         let (payload, sent) = folder.send(LEN, options);
         let mut samples = noise(-52.0, WAIT + sent.len());
-        samples[WAIT..].iter_mut().zip(sent).for_each(|(sum, x)| *sum += x);
-        Self { folder, payload, samples }
+        samples[WAIT..]
+            .iter_mut()
+            .zip(sent)
+            .for_each(|(sum, x)| *sum += x);
+        Self {
+            folder,
+            payload,
+            samples,
+        }
     }
 
     #[track_caller]
-    fn hears(&self, status: i32, options: &str, samples: impl IntoIterator<Item = Complex32>) -> Value {
+    fn hears(
+        &self,
+        status: i32,
+        options: &str,
+        samples: impl IntoIterator<Item = Complex32>,
+    ) -> Value {
         self.folder.write_samples("heard.cf32", samples);
-        self.folder.receives(status, &format!("heard.cf32 {options}"), &self.payload)
+        self.folder
+            .receives(status, &format!("heard.cf32 {options}"), &self.payload)
     }
 
-    fn changed(&self, change: impl Fn(usize, Complex32) -> Complex32) -> impl Iterator<Item = Complex32> {
-        self.samples.iter().enumerate().map(move |(n, x)| change(n, *x))
+    fn changed(
+        &self,
+        change: impl Fn(usize, Complex32) -> Complex32,
+    ) -> impl Iterator<Item = Complex32> {
+        self.samples
+            .iter()
+            .enumerate()
+            .map(move |(n, x)| change(n, *x))
     }
 }
 
@@ -52,7 +71,13 @@ impl Bench {
 fn a_strong_dc_spur_costs_nothing_before_a_burst_or_during_it() {
     let bench = Bench::new("");
     for until in [WAIT - 1000, usize::MAX] {
-        let spur = |n, x| if n < until { x + Complex32::new(2.0, -1.5) } else { x };
+        let spur = |n, x| {
+            if n < until {
+                x + Complex32::new(2.0, -1.5)
+            } else {
+                x
+            }
+        };
         assert!(number(&bench.hears(0, "", bench.changed(spur))["evm_percent"]) < 1.5);
     }
 }
@@ -60,17 +85,34 @@ fn a_strong_dc_spur_costs_nothing_before_a_burst_or_during_it() {
 #[test]
 fn a_tone_before_a_burst_or_a_weak_one_during_it_costs_nothing() {
     let bench = Bench::new("");
-    bench.hears(0, "", bench.changed(|n, x| if n < WAIT - 100 { x + tone(0.0, 0.081, n) } else { x }));
+    bench.hears(
+        0,
+        "",
+        bench.changed(|n, x| {
+            if n < WAIT - 100 {
+                x + tone(0.0, 0.081, n)
+            } else {
+                x
+            }
+        }),
+    );
     bench.hears(0, "", bench.changed(|n, x| x + tone(-27.0, 0.081, n)));
 }
 
 #[test]
 fn a_tone_that_defeats_the_blocks_is_named_and_notch_removes_it() {
-    for (options, dbfs) in [("", -12.0), ("", 3.0), ("--mod qam256 --code-rate 3/4 --waveform cp-ofdm", -14.0)] {
+    for (options, dbfs) in [
+        ("", -12.0),
+        ("", 3.0),
+        ("--mod qam256 --code-rate 3/4 --waveform cp-ofdm", -14.0),
+    ] {
         let bench = Bench::new(options);
         let jammed = || bench.changed(|n, x| x + tone(dbfs, -0.1302, n));
         bench.folder.write_samples("a.cf32", jammed());
-        assert_hint(&bench.folder.report(1, "rx a.cf32"), &["tone near -2.0", "--notch"]);
+        assert_hint(
+            &bench.folder.report(1, "rx a.cf32"),
+            &["tone near -2.0", "--notch"],
+        );
         assert!(number(&bench.hears(0, "--notch", jammed())["evm_percent"]) < 4.0);
     }
 }
@@ -80,7 +122,14 @@ fn a_transient_at_the_start_costs_nothing_even_on_the_first_preamble() {
     let bench = Bench::new("");
     let transient = |n: usize| (Complex32::ONE + tone(-3.0, 0.2, n)) * (-(n as f32) / 100.0).exp();
     for skip in [0, WAIT] {
-        bench.hears(0, "", bench.samples[skip..].iter().enumerate().map(|(n, x)| x + transient(n)));
+        bench.hears(
+            0,
+            "",
+            bench.samples[skip..]
+                .iter()
+                .enumerate()
+                .map(|(n, x)| x + transient(n)),
+        );
     }
 }
 
@@ -88,13 +137,19 @@ fn a_transient_at_the_start_costs_nothing_even_on_the_first_preamble() {
 fn a_gain_step_between_bursts_costs_nothing() {
     let bench = Bench::new("");
     for gains in [[1.0, 0.01, 1.0], [0.03, 1.0, 0.3]] {
-        bench.hears(0, "", bench.changed(|n, x| x * gains[n.saturating_sub(WAIT) / BURST_SAMPLES]));
+        bench.hears(
+            0,
+            "",
+            bench.changed(|n, x| x * gains[n.saturating_sub(WAIT) / BURST_SAMPLES]),
+        );
     }
 }
 
 #[test]
 fn phase_noise_costs_nothing_until_it_costs_whole_blocks() {
-    let Bench { folder, payload, .. } = Bench::new("");
+    let Bench {
+        folder, payload, ..
+    } = Bench::new("");
     folder.report(0, "channel air.cf32 --phase-noise 100 -o a.cf32");
     folder.receives(0, "a.cf32", &payload);
     folder.report(0, "channel air.cf32 --phase-noise 5k -o a.cf32");
@@ -103,10 +158,20 @@ fn phase_noise_costs_nothing_until_it_costs_whole_blocks() {
 
 #[test]
 fn a_clipped_receiver_is_named_whether_or_not_its_blocks_survive() {
-    let clip = |gain: f32| move |_, x: Complex32| Complex32::new((gain * x.re).clamp(-1.0, 1.0), (gain * x.im).clamp(-1.0, 1.0));
+    let clip = |gain: f32| {
+        move |_, x: Complex32| {
+            Complex32::new(
+                (gain * x.re).clamp(-1.0, 1.0),
+                (gain * x.im).clamp(-1.0, 1.0),
+            )
+        }
+    };
     for (options, status) in [("", 0), ("--mod qam1024 --code-rate 3/4", 1)] {
         let bench = Bench::new(options);
-        assert_hint(&bench.hears(status, "", bench.changed(clip(5.0))), &["clip"]);
+        assert_hint(
+            &bench.hears(status, "", bench.changed(clip(5.0))),
+            &["clip"],
+        );
     }
 }
 
@@ -127,19 +192,38 @@ fn zeros_nan_and_infinity_cost_only_the_slots_that_they_fill() {
     let bench = Bench::new("");
     for value in [0.0, f32::NAN, f32::INFINITY, f32::NEG_INFINITY, f32::MAX] {
         let bad = Complex32::new(value, value);
-        let report = bench.hears(1, "", bench.changed(|n, x| if (slot(23)..slot(25)).contains(&n) { bad } else { x }));
+        let report = bench.hears(
+            1,
+            "",
+            bench.changed(|n, x| {
+                if (slot(23)..slot(25)).contains(&n) {
+                    bad
+                } else {
+                    x
+                }
+            }),
+        );
         assert_eq!(report["missing"], blocks(23, 2));
-        let sprinkled = bench.hears(0, "", bench.changed(|n, x| if n % 1000 == 0 { bad } else { x }));
+        let sprinkled = bench.hears(
+            0,
+            "",
+            bench.changed(|n, x| if n % 1000 == 0 { bad } else { x }),
+        );
         assert_eq!(hinted(&sprinkled, &["NaN"]), value != 0.0);
     }
 }
 
 #[test]
 fn a_last_sample_cut_in_half_is_left_out() {
-    let Bench { folder, payload, .. } = Bench::new("");
+    let Bench {
+        folder, payload, ..
+    } = Bench::new("");
     let whole = folder.read("air.cf32");
     folder.write("a.cf32", &whole[..whole.len() - 4]);
-    assert_hint(&folder.receives(0, "a.cf32", &payload), &["4 bytes", "unfinished"]);
+    assert_hint(
+        &folder.receives(0, "a.cf32", &payload),
+        &["4 bytes", "unfinished"],
+    );
 }
 
 #[test]
@@ -147,8 +231,10 @@ fn of_two_transfers_the_first_is_received_and_the_way_to_the_second_is_given() {
     let bench = Bench::new("");
     let (second, after) = bench.folder.send(5000, "--mod qam64");
     let report = bench.hears(0, "", [&bench.samples[..], &after].concat());
-    assert_hint(&report, &["first transfer", "channel --start 33.4"]);
-    bench.folder.report(0, "channel heard.cf32 --start 33.4ms -o rest.cf32");
+    assert_hint(&report, &["first transfer", "channel --start 33.5"]);
+    bench
+        .folder
+        .report(0, "channel heard.cf32 --start 33.5ms -o rest.cf32");
     bench.folder.receives(0, "rest.cf32", &second);
 }
 
@@ -158,7 +244,11 @@ fn a_pipe_may_give_one_sample_at_a_time_or_less() {
     let (payload, _) = folder.send(BLOCK_BYTES + 1, "");
     let whole = folder.report(0, "rx air.cf32");
     for size in [8, 3, 4099] {
-        let mut rx = folder.command("rx - -o out -q --report a.json").stdin(Stdio::piped()).spawn().unwrap();
+        let mut rx = folder
+            .command("rx - -o out -q --report a.json")
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap();
         let mut pipe = rx.stdin.take().unwrap();
         for piece in folder.read("air.cf32").chunks(size) {
             pipe.write_all(piece).unwrap();

@@ -23,7 +23,9 @@ const RECORDINGS: [(&str, &str); 11] = [
 
 fn kept() -> Folder {
     let folder = Folder::new();
-    for entry in std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/kept")).unwrap() {
+    for entry in
+        std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/kept")).unwrap()
+    {
         let entry = entry.unwrap();
         folder.copy_in(&entry.path(), entry.file_name().to_str().unwrap());
     }
@@ -42,11 +44,24 @@ fn a_recording_of_each_family_decodes_and_is_what_tx_still_sends() {
     let payload = folder.read("payload");
     for (name, modulation) in RECORDINGS {
         folder.receives(0, &format!("{name} --mod file:path=points.csv"), &payload);
-        let near = if name == "must" { "--near points.csv" } else { "" };
-        folder.report(0, &format!("tx payload {near} --prb 9 --mod {modulation} -o again.ci8"));
-        let (old, new) = (folder.read(&format!("{name}.sigmf-data")), folder.read("again.ci8"));
+        let near = if name == "must" {
+            "--near points.csv"
+        } else {
+            ""
+        };
+        folder.report(
+            0,
+            &format!("tx payload {near} --prb 9 --mod {modulation} -o again.ci8"),
+        );
+        let (old, new) = (
+            folder.read(&format!("{name}.sigmf-data")),
+            folder.read("again.ci8"),
+        );
         let alike = |(old, new): (&u8, &u8)| old.cast_signed().abs_diff(new.cast_signed()) <= 1;
-        assert!(old.len() == new.len() && old.iter().zip(&new).all(alike), "{name}");
+        assert!(
+            old.len() == new.len() && old.iter().zip(&new).all(alike),
+            "{name}"
+        );
     }
     folder.receives(0, "must --user near", &folder.read("points.csv"));
 }
@@ -57,7 +72,10 @@ fn recordings_of_retransmissions_and_of_a_radio_replay() {
     let report = folder.receives(0, "harq", &folder.read("payload"));
     assert!(report["first_try_bler"] == 1.0 && report["waveform"] == "cp-ofdm");
     let report = folder.report(1, "rx radio");
-    assert_eq!((&report["overflows"], &report["lost_samples"]), (&json!(1), &json!(19_200)));
+    assert_eq!(
+        (&report["overflows"], &report["lost_samples"]),
+        (&json!(1), &json!(19_200))
+    );
 }
 
 #[test]
@@ -82,10 +100,16 @@ fn a_sweep_file_shows_its_curves_and_resumes() {
 fn a_profile_with_every_key_opens_also_as_powershell_saves_it() {
     let folder = kept();
     let profile = text(&folder.read("profile.toml"));
-    let wide = format!("\u{feff}{profile}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    let wide = format!("\u{feff}{profile}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect::<Vec<_>>();
     folder.write("wide.toml", wide);
     for name in ["profile.toml", "wide.toml"] {
-        assert_eq!(folder.report(0, &format!("radios {name} --toml"))["toml"], profile);
+        assert_eq!(
+            folder.report(0, &format!("radios {name} --toml"))["toml"],
+            profile
+        );
     }
 }
 
@@ -94,12 +118,20 @@ fn a_newer_format_is_refused_by_name() {
     let folder = kept();
     change(&folder, "sweep.json", "\"format\":1", "\"format\":2");
     folder.refuses("sweep merge sweep.json", &["sweep.json", "format 2"]);
-    change(&folder, "profile.toml", "format = 1", "format = 2\nnovel = true");
+    change(
+        &folder,
+        "profile.toml",
+        "format = 1",
+        "format = 2\nnovel = true",
+    );
     folder.refuses("radios profile.toml --toml", &["profile.toml", "format 2"]);
     let mut metadata: Value = serde_json::from_slice(&folder.read("qam.sigmf-meta")).unwrap();
     metadata["global"]["core:extensions"][0]["version"] = json!("2.0.0");
     metadata["global"]["qamlink:carrier"] = json!("another shape");
     folder.write("qam.sigmf-meta", metadata.to_string());
     folder.refuses("rx qam", &["qam.sigmf-meta", "version 2.0.0"]);
-    assert_hint(&folder.report(1, "rx version-2.ci8 --prb 9"), &["version 2 of the air format"]);
+    assert_hint(
+        &folder.report(1, "rx version-2.ci8"),
+        &["version 2 of the air format"],
+    );
 }

@@ -244,9 +244,13 @@ pub(crate) fn tone(dbfs: f32, frequency: f64, n: usize) -> Complex32 {
 
 /// Other people's recordings, which their licences keep out of this repository.
 pub(crate) fn captures() -> Option<PathBuf> {
-    let folder = std::env::var_os("QAMLINK_CAPTURES").map(PathBuf::from).filter(|folder| folder.is_dir());
+    let folder = std::env::var_os("QAMLINK_CAPTURES")
+        .map(PathBuf::from)
+        .filter(|folder| folder.is_dir());
     if folder.is_none() {
-        eprintln!("skipped: set QAMLINK_CAPTURES to the folder that tests/data/README.md describes");
+        eprintln!(
+            "skipped: set QAMLINK_CAPTURES to the folder that tests/data/README.md describes"
+        );
     }
     folder
 }

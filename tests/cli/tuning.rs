@@ -17,7 +17,8 @@ fn recorded(samples: &[Complex32], rate: usize, offset_hz: isize) -> Vec<Complex
     for bin in -(LEN as isize) / 2..LEN as isize / 2 {
         let to = bin + offset_hz / 50;
         if to.unsigned_abs() < len / 2 {
-            moved[to.rem_euclid(len as isize) as usize] = bins[bin.rem_euclid(LEN as isize) as usize] / LEN as f32;
+            moved[to.rem_euclid(len as isize) as usize] =
+                bins[bin.rem_euclid(LEN as isize) as usize] / LEN as f32;
         }
     }
     planner.plan_fft_inverse(len).process(&mut moved);
@@ -32,28 +33,60 @@ fn swapped(samples: &[Complex32]) -> impl Iterator<Item = Complex32> {
 fn any_rate_that_holds_the_signal_is_resampled_without_harm() {
     let folder = Folder::new();
     let (payload, samples) = folder.send(50_000, "--mod qam256 --code-rate 3/4");
-    for (rate, offset_hz) in [(9_216_000, 0), (10_000_000, 0), (12_500_000, -1_500_000), (15_360_000, 2_000_000), (20_000_000, 0), (56_000_000, 21_345_600)] {
+    for (rate, offset_hz) in [
+        (9_216_000, 0),
+        (10_000_000, 0),
+        (12_500_000, -1_500_000),
+        (15_360_000, 2_000_000),
+        (20_000_000, 0),
+        (56_000_000, 21_345_600),
+    ] {
         folder.write_samples("a.cf32", recorded(&samples, rate, offset_hz));
-        let report = folder.receives(0, &format!("a.cf32 --sample-rate {rate} --offset {offset_hz}"), &payload);
+        let report = folder.receives(
+            0,
+            &format!("a.cf32 --sample-rate {rate} --offset {offset_hz}"),
+            &payload,
+        );
         assert_near(&report, "level_dbfs", -12.0, 0.05);
         assert_near(&report, "cfo_hz", 0.0, 1.0);
-        assert!(number(&report["evm_percent"]) < if rate < 10_000_000 { 0.5 } else { 0.2 }, "{rate}: {}", report["evm_percent"]);
+        assert!(
+            number(&report["evm_percent"]) < if rate < 10_000_000 { 0.5 } else { 0.2 },
+            "{rate}: {}",
+            report["evm_percent"]
+        );
     }
     folder.refuses("rx a.cf32 --sample-rate 8M", &["8 MS/s", "--prb"]);
-    folder.refuses("rx a.cf32 --sample-rate 20M --offset 11M", &["--offset", "20 MS/s"]);
+    folder.refuses(
+        "rx a.cf32 --sample-rate 20M --offset 11M",
+        &["--offset", "20 MS/s"],
+    );
 }
 
 #[test]
 fn offset_chooses_between_two_signals_and_a_record_keeps_the_one_chosen() {
     let folder = Folder::new();
-    let [(weak, below), (strong, above)] = [(3000, -9_000_000), (5000, 3_000_000)].map(|(len, offset_hz)| {
-        let (payload, samples) = folder.send(len, "--mod qam64");
-        (payload, recorded(&samples, 40_000_000, offset_hz))
-    });
-    folder.write_samples("a.cf32", below.iter().zip(above).map(|(weak, strong)| 0.1 * weak + strong));
+    let [(weak, below), (strong, above)] =
+        [(3000, -9_000_000), (5000, 3_000_000)].map(|(len, offset_hz)| {
+            let (payload, samples) = folder.send(len, "--mod qam64");
+            (payload, recorded(&samples, 40_000_000, offset_hz))
+        });
+    folder.write_samples(
+        "a.cf32",
+        below
+            .iter()
+            .zip(above)
+            .map(|(weak, strong)| 0.1 * weak + strong),
+    );
     folder.receives(0, "a.cf32 --rate 40M --offset 3M", &strong);
-    let direct = folder.receives(0, "a.cf32 --rate 40M --offset -9M --record b.sigmf-meta", &weak);
-    assert_eq!(folder.receives(0, "b", &weak)["evm_percent"], direct["evm_percent"]);
+    let direct = folder.receives(
+        0,
+        "a.cf32 --rate 40M --offset -9M --record b.sigmf-meta",
+        &weak,
+    );
+    assert_eq!(
+        folder.receives(0, "b", &weak)["evm_percent"],
+        direct["evm_percent"]
+    );
 }
 
 #[test]
@@ -69,7 +102,10 @@ fn swapped_i_and_q_and_a_mirrored_spectrum_are_undone() {
         assert_near(&report, "cfo_hz", 20e3, 1.0);
         assert_hint(&report, &["I and Q swapped"]);
     }
-    assert_eq!(folder.receives(0, "swapped.cf32 --swap-iq", &payload)["iq_swapped"], false);
+    assert_eq!(
+        folder.receives(0, "swapped.cf32 --swap-iq", &payload)["iq_swapped"],
+        false
+    );
 }
 
 #[test]
@@ -81,8 +117,14 @@ fn a_carrier_offset_far_too_large_is_reported_with_the_options_that_cure_it() {
         folder.write_samples("swapped.cf32", swapped(&heard));
         folder.write_samples("a.cf32", heard);
         let option = format!("--offset {khz}k");
-        assert_hint(&folder.report(1, "rx a.cf32"), &["carrier offset is far too large", &option]);
-        assert_hint(&folder.report(1, "rx swapped.cf32"), &["--swap-iq", &option]);
+        assert_hint(
+            &folder.report(1, "rx a.cf32"),
+            &["carrier offset is far too large", &option],
+        );
+        assert_hint(
+            &folder.report(1, "rx swapped.cf32"),
+            &["--swap-iq", &option],
+        );
         folder.receives(0, &format!("a.cf32 {option}"), &payload);
         folder.receives(0, &format!("swapped.cf32 --swap-iq {option}"), &payload);
     }

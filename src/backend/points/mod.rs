@@ -8,9 +8,9 @@ mod tests;
 use std::path::Path;
 
 use super::sheet::{Row, Sheet, is_number, parse_value, read_small};
-use crate::stop::Stop;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::modulation::{MOST_POINTS, Modulation, Own, OwnFault};
+use crate::stop::Stop;
 use crate::units::count;
 use columns::{Columns, Label};
 

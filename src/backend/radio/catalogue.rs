@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::profile::Profile;
-use crate::backend::{text::read_text};
-use crate::stop::Stop;
+use crate::backend::text::read_text;
 use crate::error::{Result, ensure, invalid};
+use crate::stop::Stop;
 use crate::units::{fold_name, nearest_name};
 
 /// The name and text of each, as listed by the build script.

@@ -6,9 +6,9 @@ use super::open::Radio;
 use super::profile::Band;
 use super::setup::one_of;
 use super::station::Station;
-use crate::stop::Stop;
 use crate::dsp::{Level, gap::Losses};
 use crate::error::{Error, Result};
+use crate::stop::Stop;
 use crate::units::{count, format_si};
 
 const LISTENING_SECONDS: f64 = 0.3;

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::device::Fault;
-use crate::stop::Stop;
 use crate::error::{Error, Result};
+use crate::stop::Stop;
 
 /// The timeout of one call. A Lime cuts it to whole milliseconds.
 pub(super) const TIMEOUT: Duration = Duration::from_millis(100);

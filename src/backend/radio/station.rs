@@ -9,9 +9,9 @@ use super::patience::Patience;
 use super::settings::{Settings, SideWishes, Wishes};
 use super::setup::{Port, Setup, calibrate};
 use super::talker::Talker;
-use crate::stop::Stop;
 use crate::dsp::Level;
 use crate::error::{Error, Result};
+use crate::stop::Stop;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Request {

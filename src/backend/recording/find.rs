@@ -8,10 +8,10 @@ use super::layout::Layout;
 use super::location::{extension, gqrx};
 use super::{Description, Location, archive, array, sigmf, wav};
 use crate::backend::file::{is_standard, read_whole};
-use crate::stop::Stop;
 use crate::backend::npy;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure, invalid};
+use crate::stop::Stop;
 
 /// Enough of a file to tell its kind.
 const HEAD_BYTES: u64 = 512;

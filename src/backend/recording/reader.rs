@@ -7,12 +7,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Recording;
 use super::layout::{Arrangement, Pieces, Woven};
-use crate::backend::file::{Handle};
-use crate::stop::Stop;
+use crate::backend::file::Handle;
 use crate::backend::{BLOCK_SAMPLES, Source};
 use crate::dsp::format::{CLIPPING_THAT_MATTERS, SampleFormat, at_full_scale};
 use crate::dsp::{C32, Level, gap::Gap};
 use crate::error::{Error, Result};
+use crate::stop::Stop;
 use crate::units::count;
 
 /// Metadata can claim any number of gaps. So the zeros that stand in for them are at most these,

@@ -9,10 +9,10 @@ use std::time::{Duration, Instant};
 
 use super::{Description, Location, sigmf};
 use crate::backend::Sink;
-use crate::backend::file::{Handle};
-use crate::stop::Stop;
+use crate::backend::file::Handle;
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
+use crate::stop::Stop;
 
 /// The metadata is written whole, so a storm of gaps must not rewrite it for each.
 const METADATA_INTERVAL: Duration = Duration::from_secs(1);

@@ -3,7 +3,7 @@
 mod figure;
 mod results;
 
-use clap::{Args};
+use clap::Args;
 use serde_json::json;
 
 use super::Context;
@@ -26,7 +26,7 @@ use crate::study::backoff::radio::{Check, RadioClimb};
 use crate::study::backoff::{Climb, Limits, START_DB, climb, nr_evm_percent};
 use crate::study::papr::AMPLE_OVERSAMPLING;
 use crate::study::rota::Step;
-use crate::units::{format_si, parse_db, parse_number, parse_count};
+use crate::units::{format_si, parse_count, parse_db, parse_number};
 use results::Results;
 
 #[derive(Args)]

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{PictureOptions, RadioOptions, RecordOptions, RecordingOptions, RxOptions, TxOptions};
-use crate::stop::Stop;
 use crate::backend::radio::station::Request;
 use crate::backend::recording::Recording;
 use crate::cli::Context;
 use crate::dsp::{format::SampleFormat, rate::MOST_OCCUPANCY};
 use crate::error::{Result, ensure, invalid};
 use crate::measure::spectrum::Channels;
+use crate::stop::Stop;
 use crate::units::{format_si, parse_hz};
 use crate::waveform::carrier::Carrier;
 

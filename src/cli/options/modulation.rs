@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::backend::{points};
-use crate::stop::Stop;
+use crate::backend::points;
 use crate::error::{Result, ensure};
 use crate::modulation::Modulation;
+use crate::stop::Stop;
 use crate::units::fold_name;
 
 /// A list of modulations, with commas between them.

@@ -3,11 +3,10 @@
 use std::io::{BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use clap::{Args};
+use clap::Args;
 
 use super::EngineOptions;
 use crate::backend::file::{Handle, is_standard};
-use crate::stop::Stop;
 use crate::backend::payload::Unchanging;
 use crate::error::{Error, Result, ensure};
 use crate::link::hints::check_decodable;
@@ -17,7 +16,8 @@ use crate::modulation::User;
 use crate::phy::{header::OFFSET_LIMIT, scheme::Scheme, transmit::mean_power, users::Users};
 use crate::pipeline::feed::Feed;
 use crate::pipeline::transmit::Transmission;
-use crate::units::{parse_db, parse_seconds, parse_count};
+use crate::stop::Stop;
+use crate::units::{parse_count, parse_db, parse_seconds};
 
 const DEFAULT_SLOTS: u64 = 200;
 /// A year of signal: more than any transfer holds, and little enough to count in samples.

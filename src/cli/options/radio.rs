@@ -5,13 +5,13 @@ use std::path::Path;
 use clap::Args;
 
 use super::first_given;
-use crate::stop::Stop;
 use crate::backend::radio::args::DeviceArgs;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::open::Choice;
 use crate::backend::radio::settings::{Gain, SideWishes, Wishes};
 use crate::backend::radio::{self, catalogue, station::Request};
 use crate::error::{Result, ensure, invalid};
+use crate::stop::Stop;
 use crate::units::{parse_db, parse_hz};
 use crate::waveform::carrier::Carrier;
 

@@ -9,11 +9,11 @@ use clap::Args;
 use super::output_format;
 use crate::backend::recording::{Description, Location};
 use crate::backend::{Source, recording::Writer};
-use crate::stop::Stop;
 use crate::cli::report::Report;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure};
 use crate::pipeline::relay::Recorded;
+use crate::stop::Stop;
 use crate::units::count;
 
 #[derive(Args)]

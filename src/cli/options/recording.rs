@@ -6,16 +6,16 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::{CarrierOptions, first_given};
+use crate::backend::Source;
 use crate::backend::radio::FLAT_SHARE;
 use crate::backend::recording::{
     Choices, Description, Excerpt, Flaws, Location, Reader, Recording,
 };
-use crate::backend::{Source};
-use crate::stop::Stop;
 use crate::dsp::rate::{MOST_OCCUPANCY, MOST_RATIO, same_rate};
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure, invalid};
 use crate::pipeline::tune::Tuning;
+use crate::stop::Stop;
 use crate::units::{format_si, parse_hz};
 use crate::waveform::{Waveform, carrier::Carrier};
 

@@ -5,13 +5,13 @@ use std::path::Path;
 use clap::Args;
 
 use super::{ModulationList, TableList};
-use crate::stop::Stop;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure, invalid};
 use crate::link::mcs::McsTable;
 use crate::modulation::Modulation;
 use crate::phy::scheme::Signal;
 use crate::phy::users::Users;
+use crate::stop::Stop;
 use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
 #[derive(Args)]

@@ -18,9 +18,7 @@ use super::options::{
 };
 use super::report::Report;
 use crate::error::{Result, ensure};
-use crate::units::{parse_db, parse_seconds, parse_count};
-
-
+use crate::units::{parse_count, parse_db, parse_seconds};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Gate {

@@ -4,7 +4,7 @@ mod figures;
 
 use std::path::{Path, PathBuf};
 
-use clap::{Args};
+use clap::Args;
 use serde_json::json;
 
 use super::Context;
@@ -23,7 +23,7 @@ use crate::measure::spectrum::{Channels, Spectrum};
 use crate::phy::transmit::mean_power;
 use crate::study::rota::Step;
 use crate::study::spectrum::SpectrumProbe;
-use crate::units::{format_si, parse_seconds, power_to_db, parse_count};
+use crate::units::{format_si, parse_count, parse_seconds, power_to_db};
 use crate::waveform::carrier::Carrier;
 use figures::Analysis;
 

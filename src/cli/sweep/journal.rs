@@ -9,10 +9,10 @@ use serde_json::Value;
 
 use super::results;
 use crate::backend::draft::{check_writable, write_whole};
-use crate::stop::Stop;
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;
 use crate::error::{Error, Result, ensure, invalid};
+use crate::stop::Stop;
 use crate::study::sweep::Place;
 use crate::study::sweep::record::Record;
 use crate::units::count;

@@ -23,9 +23,7 @@ use journal::Journal;
 use options::SweepOptions;
 
 #[derive(Args)]
-#[command(
-    args_conflicts_with_subcommands = true
-)]
+#[command(args_conflicts_with_subcommands = true)]
 pub(super) struct SweepCommand {
     #[command(subcommand)]
     action: Option<Action>,

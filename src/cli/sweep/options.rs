@@ -8,8 +8,7 @@ use crate::cli::options::{
 };
 use crate::error::{Result, ensure};
 use crate::study::sweep::record::Shard;
-use crate::units::{parse_number, parse_ratio, parse_count};
-
+use crate::units::{parse_count, parse_number, parse_ratio};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum ReceiverName {

@@ -4,7 +4,6 @@ use clap::ValueEnum;
 use serde_json::json;
 
 use super::options::{CodeName, ReceiverName, SweepOptions};
-use crate::stop::Stop;
 use crate::backend::recording::Description;
 use crate::channel::{Fading, Impairments};
 use crate::cli::options::{auto_target, describe_channel_or};
@@ -16,6 +15,7 @@ use crate::link::adapt::Adapter;
 use crate::modulation::Metric;
 use crate::phy::scheme::{Scheme, Signal};
 use crate::phy::transmit::usual_power;
+use crate::stop::Stop;
 use crate::study::papr::AMPLE_OVERSAMPLING;
 use crate::study::sweep::frames::Code;
 use crate::study::sweep::link::{Link, Setup};

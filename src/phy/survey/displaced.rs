@@ -19,7 +19,10 @@ pub(super) fn find(level: Level, ours: Carrier, samples: &[C32]) -> Option<Sight
     let from = (start.saturating_sub(PERIODS * period)).min(samples.len().saturating_sub(burst));
     let excerpt = &samples[from..samples.len().min(from + burst)];
 
-    let (size, half) = (ours.fft() as isize, (ours.subcarriers() * period / ours.fft() / 2) as isize);
+    let (size, half) = (
+        ours.fft() as isize,
+        (ours.subcarriers() * period / ours.fft() / 2) as isize,
+    );
     let energy = |subcarriers: isize| -> f32 {
         let centre = subcarriers * period as isize / size;
         let power = |bin: isize| spectrum[bin.rem_euclid(period as isize) as usize].norm_sqr();
@@ -27,7 +30,9 @@ pub(super) fn find(level: Level, ours: Carrier, samples: &[C32]) -> Option<Sight
     };
     let step = (1.5 * reach_subcarriers(ours)) as isize;
     let reach = size / 2 / step;
-    let mut offsets: Vec<(isize, f32)> = (-reach..=reach).map(|n| (n * step, energy(n * step))).collect();
+    let mut offsets: Vec<(isize, f32)> = (-reach..=reach)
+        .map(|n| (n * step, energy(n * step)))
+        .collect();
     offsets.sort_by(|a, b| b.1.total_cmp(&a.1));
     let attempt = |subcarriers: isize, swapped: bool| {
         let (mut moved, cycles) = (excerpt.to_vec(), subcarriers as f64 / size as f64);
@@ -38,12 +43,16 @@ pub(super) fn find(level: Level, ours: Carrier, samples: &[C32]) -> Option<Sight
         let mut synchroniser = Synchroniser::new(level, Framing::bursts(ours));
         synchroniser.push(&moved);
         synchroniser.finish();
-        let left_hz = std::iter::from_fn(|| synchroniser.next(&mut Default::default())).find_map(|event| match event {
-            Event::Slot(slot) => Some(slot.cfo_hz.value),
-            Event::Burst(_) => None,
-        })?;
+        let left_hz = std::iter::from_fn(|| synchroniser.next(&mut Default::default())).find_map(
+            |event| match event {
+                Event::Slot(slot) => Some(slot.cfo_hz.value),
+                Event::Burst(_) => None,
+            },
+        )?;
         let offset_hz = left_hz + cycles * ours.sample_rate() * if swapped { -1.0 } else { 1.0 };
         Some(Sighted::Displaced { offset_hz, swapped })
     };
-    (offsets.iter().take(MOST_TRIED)).find_map(|&(subcarriers, _)| attempt(subcarriers, false).or_else(|| attempt(subcarriers, true)))
+    (offsets.iter().take(MOST_TRIED)).find_map(|&(subcarriers, _)| {
+        attempt(subcarriers, false).or_else(|| attempt(subcarriers, true))
+    })
 }

@@ -83,7 +83,11 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
 
 /// Finds where the samples best repeat after `period`. Returns how alike they are there, from 0 to
 /// 1, that place, and one period's spectrum.
-pub(super) fn most_periodic(level: Level, samples: &[C32], period: usize) -> Option<(f64, usize, Vec<C32>)> {
+pub(super) fn most_periodic(
+    level: Level,
+    samples: &[C32],
+    period: usize,
+) -> Option<(f64, usize, Vec<C32>)> {
     let quarter = period / 4;
     let pairs = samples
         .get(period..)?

@@ -63,10 +63,18 @@ impl ToneWatch {
         if carrier.width_hz() < (3 * NEIGHBOURS) as f64 * bin_hz {
             return None;
         }
-        let power = |bin: usize| if (LOBE..=len - LOBE).contains(&(bin % len)) { self.powers[bin % len] } else { 0.0 };
+        let power = |bin: usize| {
+            if (LOBE..=len - LOBE).contains(&(bin % len)) {
+                self.powers[bin % len]
+            } else {
+                0.0
+            }
+        };
         let chance = 1.5 + 6.0 / taken.sqrt() + 20.0 / taken;
         let (peak, floor) = prominent(|bin| power(bin) as f32, len, NEIGHBOURS, chance)?;
-        let own: f64 = (peak + len - LOBE..=peak + len + LOBE).map(|bin| (power(bin) - f64::from(floor)).max(0.0)).sum();
+        let own: f64 = (peak + len - LOBE..=peak + len + LOBE)
+            .map(|bin| (power(bin) - f64::from(floor)).max(0.0))
+            .sum();
         let rest = (0..len).map(power).sum::<f64>() - own;
         let hz = (((peak + len / 2) % len) as f64 - (len / 2) as f64) * bin_hz;
         let db = power_to_db(own / rest);

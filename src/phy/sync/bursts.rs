@@ -150,6 +150,10 @@ impl Bursts {
         if new && (miss != Miss::Failed || (whole && found.strength > CERTAIN_PREAMBLE)) {
             *match miss {
                 Miss::Failed | Miss::Unfinished => &mut self.misses.failed_headers,
+                Miss::Unknown(Unknown::Version(version)) => {
+                    self.misses.other_version = Some(version);
+                    &mut self.misses.unknown_headers
+                }
                 Miss::Unknown(Unknown::Format) => &mut self.misses.unknown_headers,
                 Miss::Unknown(Unknown::Points) => &mut self.misses.unknown_points,
                 Miss::NoNearUser => &mut self.misses.no_near_user,

@@ -36,7 +36,8 @@ impl EitherWay {
         if let Some(rival) = &mut self.rival {
             rival.push(&self.scratch);
         }
-        self.kept.push(if self.swapped { &self.scratch } else { samples });
+        self.kept
+            .push(if self.swapped { &self.scratch } else { samples });
     }
 
     fn both(&mut self) -> impl Iterator<Item = &mut Synchroniser> {

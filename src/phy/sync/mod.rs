@@ -123,6 +123,8 @@ pub(crate) struct Misses {
     pub(crate) failed_since_last: u64,
     /// Headers that decoded, in a format that this version does not know.
     pub(crate) unknown_headers: u64,
+    /// That of the latest among them whose version was not ours.
+    pub(crate) other_version: Option<u64>,
     /// Bursts with points from a file that the receiver was not given.
     pub(crate) unknown_points: u64,
     /// Bursts of one user, where the near one of two was wanted.

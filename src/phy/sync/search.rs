@@ -83,8 +83,7 @@ impl Search {
     pub(super) fn new(level: Level, carrier: Carrier) -> Self {
         let preamble = Preamble::new(carrier);
         let period = preamble.period;
-        let reach =
-            reach_subcarriers(carrier) * preamble.stretch as f64;
+        let reach = reach_subcarriers(carrier) * preamble.stretch as f64;
         let mut down = preamble.spectrum(3 * preamble.stretch);
         // Leaving out bin 0 makes the search blind to DC.
         down[0] = C32::ZERO;

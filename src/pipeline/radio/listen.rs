@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks, ring_seconds};
-use crate::stop::Stop;
 use crate::backend::radio::listener::{BLOCK_SECONDS, Heard, Listener};
 use crate::backend::{Arrival, BLOCK_SAMPLES, Source};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
@@ -12,6 +11,7 @@ use crate::error::Result;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::ring::{Inlet, Outlet, ring};
 use crate::pipeline::tune::Tuning;
+use crate::stop::Stop;
 
 /// A receiver goes on this long after its own sender's last sample.
 const ECHO_SECONDS: f64 = 0.05;

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks};
-use crate::stop::Stop;
 use crate::backend::radio::device::Ci16;
 use crate::backend::radio::talker::{Mishaps, Talker};
 use crate::dsp::{C32, Level, format::SampleFormat, rate::Converter};
@@ -17,6 +16,7 @@ use crate::phy::burst::BurstFormat;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::ring::{Inlet, Outlet, ring};
 use crate::pipeline::transmit::{Pieces, Progress};
+use crate::stop::Stop;
 
 /// Pieces between which a pause may fall are gathered into blocks at least this long.
 const LEAST_BLOCK_SECONDS: f64 = 0.008;

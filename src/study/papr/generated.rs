@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use rand::SeedableRng;
 
 use super::AMPLE_OVERSAMPLING;
-use crate::stop::Stop;
 use crate::channel::Random;
 use crate::dsp::{C32, fft::Fft};
 use crate::error::{Error, Result};
@@ -13,6 +12,7 @@ use crate::measure::Sums;
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
 use crate::phy::block::split_mix;
 use crate::phy::{codec::Engine, scheme::Scheme};
+use crate::stop::Stop;
 use crate::study::parallel::in_order;
 use crate::study::slots::RandomSlots;
 use crate::waveform::Waveform;

@@ -16,10 +16,10 @@ pub(crate) mod target;
 pub(crate) mod throughput;
 
 use super::parallel::in_order_on;
-use crate::stop::Stop;
 use crate::error::Result;
 use crate::link::hints::usual_snr_db;
 use crate::phy::block::split_mix;
+use crate::stop::Stop;
 use link::{Link, Worker};
 use record::{Curve, FORMAT, Limits, Point, Record, Shard};
 use search::Search;

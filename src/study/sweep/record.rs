@@ -12,10 +12,10 @@ use serde_json::{Map, Value, value::RawValue};
 
 use super::tally::Tally;
 use super::target::Target;
-use crate::stop::Stop;
 use crate::backend::text::read_text;
 use crate::display::terminal::printable;
 use crate::error::{Error, Result, ensure, invalid};
+use crate::stop::Stop;
 
 pub(crate) const FORMAT: u64 = 1;
 const MOST_BYTES: u64 = 100_000_000;
@@ -148,7 +148,10 @@ fn first_difference(own: &Map<String, Value>, other: &Map<String, Value>) -> Opt
 
 impl Record {
     pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Self> {
-        Self::parse(&path.display(), &read_text(path, MOST_BYTES, "a sweep file", stop)?)
+        Self::parse(
+            &path.display(),
+            &read_text(path, MOST_BYTES, "a sweep file", stop)?,
+        )
     }
 
     pub(crate) fn parse(name: &dyn fmt::Display, text: &str) -> Result<Self> {
@@ -169,8 +172,11 @@ impl Record {
             )
         };
         let Whole { sweep } = serde_json::from_str(text).map_err(|cause| foreign(&cause))?;
-        let own = sweep.ok_or_else(|| foreign(&"it has no key \"sweep\""))?.get();
-        let Outline { format, settings } = serde_json::from_str(own).map_err(|cause| foreign(&cause))?;
+        let own = sweep
+            .ok_or_else(|| foreign(&"it has no key \"sweep\""))?
+            .get();
+        let Outline { format, settings } =
+            serde_json::from_str(own).map_err(|cause| foreign(&cause))?;
         ensure!(
             format == FORMAT,
             "{name} has sweep format {format}, and this qamlink reads format {FORMAT}; use a later release"

@@ -16,7 +16,6 @@ use super::sweep::link::{Link, Setup};
 use super::sweep::record::{FORMAT, Limits, Point, Record, Shard};
 use super::sweep::tally::Tally;
 use super::sweep::target::Target;
-use crate::stop::Stop;
 use crate::channel::{Channel, Impairments, Input};
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::{C32, history::Stretch};
@@ -31,6 +30,7 @@ use crate::phy::scheme::{Bare, Scheme};
 use crate::phy::sync::{Event, Framing, Synchroniser};
 use crate::phy::tests::{engine, scheme, signal};
 use crate::phy::transmit::mean_power;
+use crate::stop::Stop;
 use crate::testing::rng;
 use crate::waveform::{Waveform, carrier::Carrier, layout::Layout};
 

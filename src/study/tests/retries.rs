@@ -55,7 +55,10 @@ fn a_long_run_keeps_its_totals_in_few_periods_and_gives_up_on_old_holes() {
         },
     );
     let (mut header, (mut event, mut outcome)) = (lead.unwrap(), heard.unwrap());
-    let (mut ledger, mut retries) = (Ledger::new(Allowance::ANY, true, None), Retries::new(engine(), 0));
+    let (mut ledger, mut retries) = (
+        Ledger::new(Allowance::ANY, true, None),
+        Retries::new(engine(), 0),
+    );
     let size = scheme.payload_bytes() as u64;
     // Burst 0 is never heard.
     for burst in 1..4500 {

@@ -6,9 +6,9 @@ use super::craig::{Channel, Wedges};
 use super::search::least;
 use super::ser::Ser;
 use super::{normalise, voronoi};
-use crate::stop::Stop;
 use crate::error::{Error, Result, ensure};
 use crate::modulation::Modulation;
+use crate::stop::Stop;
 use crate::units::db_to_power;
 
 pub(crate) const LIMITS_DEG: [u8; 2] = [30, 90];

@@ -8,9 +8,9 @@
 use std::array::from_fn;
 
 use super::doubt::{Doubt, x_ln_x};
-use crate::stop::Stop;
 use crate::error::{Error, Result};
 use crate::modulation::MOST_POINTS;
+use crate::stop::Stop;
 
 const MOST_BITS: usize = MOST_POINTS.ilog2() as usize;
 

@@ -23,9 +23,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 pub(crate) use craig::Channel;
 
 use super::parallel::in_order;
-use crate::stop::Stop;
 use crate::error::Result;
 use crate::modulation::{Modulation, slicer::all_points};
+use crate::stop::Stop;
 
 /// The threads that share a calculation.
 pub(crate) struct Workers {

@@ -11,9 +11,9 @@ use super::cross::Cross;
 use super::doubt::Doubt;
 use super::grid::Grid;
 use super::search::{crossing, least};
-use crate::stop::Stop;
 use crate::error::{Error, Result};
 use crate::modulation::Modulation;
+use crate::stop::Stop;
 use crate::units::{db_to_power, power_to_db};
 
 /// A rate nearer than this to nothing, or to the most there can be, does not fix an SNR well.

@@ -5,9 +5,9 @@ use super::craig::{Channel, Wedges};
 use super::search::crossing;
 use super::steps::Steps;
 use super::{coordinates, voronoi};
-use crate::stop::Stop;
 use crate::error::{Error, Result, ensure};
 use crate::modulation::Modulation;
+use crate::stop::Stop;
 use crate::units::db_to_power;
 
 /// Where a target is looked for.

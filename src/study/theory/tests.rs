@@ -11,10 +11,10 @@ use super::grid::{Grid, Rule};
 use super::rate::{Decoding, Rates};
 use super::ser::{ErrorRate, wedges};
 use super::*;
-use crate::testing::assert_near;
 use crate::dsp::C32;
 use crate::error::Error;
 use crate::modulation::User;
+use crate::testing::assert_near;
 use crate::units::db_to_power;
 
 const RAYLEIGH: Channel = Channel::Nakagami { m: 1.0 };
