@@ -1,7 +1,6 @@
 //! Each impairment against its formula.
 
 use super::*;
-use crate::dsp::widen;
 use crate::testing::{error_db, noise, rng, tone};
 
 const RATE: f64 = 1e6;

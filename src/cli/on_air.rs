@@ -13,7 +13,6 @@ use crate::backend::Source;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::settings::Settings;
 use crate::backend::radio::station::{Request, Station};
-use crate::backend::radio::talker::Reports;
 use crate::backend::recording::Description;
 use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
@@ -24,7 +23,7 @@ use crate::pipeline::radio::{Air, Baseband, Talked};
 use crate::pipeline::receive::{Feedback, Live};
 use crate::pipeline::{slots::Slots, transmit::Transmission};
 use crate::study::headroom::Duty;
-use crate::units::{count, format_frequency, format_si};
+use crate::units::format_si;
 
 /// Slots without a preamble go first for this long, for a receiver to set its gain by.
 const LEAD_IN_MS: u64 = 300;

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use serde_json::json;
-
 use super::Context;
 use super::on_air::OnAir;
 use super::options::{EngineOptions, MeasureOptions, Recorder, SignalOptions, describe_channel};
@@ -22,7 +20,7 @@ use crate::pipeline::receive::Feedback;
 use crate::pipeline::relay::relay;
 use crate::study::probe::Probe;
 use crate::study::rota::{Rota, Session, Step};
-use crate::units::{count, db_to_power};
+use crate::units::db_to_power;
 use crate::waveform::carrier::Carrier;
 
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]

@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::table::Row;
-use super::{FLAT_SHARE, PaprCommand, remarks};
+use super::{PaprCommand, remarks};
+use crate::backend::radio::FLAT_SHARE;
 use crate::backend::recording::Description;
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;

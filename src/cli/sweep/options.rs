@@ -6,9 +6,8 @@ use crate::cli::options::{
     CarrierOptions, ChannelOptions, DecoderOptions, FeedbackOptions, SignalOptions, SnrRange,
     parse_backoff,
 };
-use crate::error::{Result, ensure};
 use crate::study::sweep::record::Shard;
-use crate::units::{parse_count, parse_number, parse_ratio};
+use crate::units::{parse_count, parse_ratio};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum ReceiverName {
