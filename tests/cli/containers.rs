@@ -346,7 +346,7 @@ fn what_is_written_passes_the_sigmf_packages_validator() {
     );
     folder.write("gap.sigmf-data", folder.read("a.sigmf-data"));
     folder.report(1, "rx gap --record c.sigmf-meta");
-    folder.report(0, "channel gap --snr 9 --offset 1k -o d.sigmf-meta");
+    folder.report(0, "channel gap --snr 9 --cfo 1k -o d.sigmf-meta");
     let mut validate = Command::new("sigmf_validate");
     let output = validate
         .args(["a", "b", "c", "d"].map(|name| folder.path(&format!("{name}.sigmf-meta"))))

@@ -25,10 +25,16 @@ const SHORTENED: [(&str, &str); 6] = [
     ("--repeat forever", "--repeat 2"),
     ("--duration 60s", "--duration 0.1s"),
 ];
-/// Stands in for the program. What is interrupted may end in any way but with an error.
+/// Stands in for the program. What is interrupted may end in any way but with an error. A receiver
+/// that waits for the photo is given a sender.
 const SHIM: &str = r#"#!/bin/bash
 case " $* " in
   *" merge "* | *" --shard "*) ;;
+  " rx --radio "*" -o copy.jpg "*)
+    "$PROGRAM" tx photo.jpg --radio b210 --freq 2.45G --repeat forever &
+    trap 'kill $!; wait' EXIT
+    timeout 100 "$PROGRAM" "$@" && cmp photo.jpg copy.jpg
+    exit ;;
   " sweep "* | " reproduce "* | " bench "* | " backoff "* | " papr --mod "* | " table "*" --measure "* | *" --rebuild "* | " rx --radio "*)
     timeout --foreground --preserve-status --signal INT 0.7 env --default-signal "$PROGRAM" "$@"
     case $? in 0 | 1 | 130) exit 0 ;; *) exit 2 ;; esac ;;

@@ -111,7 +111,7 @@ fn a_tone_that_defeats_the_blocks_is_named_and_notch_removes_it() {
         bench.folder.write_samples("a.cf32", jammed());
         assert_hint(
             &bench.folder.report(1, "rx a.cf32"),
-            &["tone near -2.0", "--notch"],
+            &["tone near -1.99", "--notch"],
         );
         assert!(number(&bench.hears(0, "--notch", jammed())["evm_percent"]) < 4.0);
     }

@@ -72,10 +72,8 @@ fn recordings_of_retransmissions_and_of_a_radio_replay() {
     let report = folder.receives(0, "harq", &folder.read("payload"));
     assert!(report["first_try_bler"] == 1.0 && report["waveform"] == "cp-ofdm");
     let report = folder.report(1, "rx radio");
-    assert_eq!(
-        (&report["overflows"], &report["lost_samples"]),
-        (&json!(1), &json!(19_200))
-    );
+    let counts = ["overflows", "lost_samples", "blocks_ok"].map(|key| number(&report[key]));
+    assert_eq!(counts, [1.0, 20_400.0, 15.0]);
 }
 
 #[test]

@@ -76,7 +76,7 @@ fn a_file_within_its_size_cannot_hold_more_than_fits_in_memory() {
         ),
         (
             "a.csv",
-            (0..8192).map(|n| format!("{n},1\n")).collect(),
+            (0..8192).map(|n| format!("{n}.5,1\n")).collect(),
             "constellation file:path=a.csv",
             "4096",
         ),
