@@ -1,7 +1,8 @@
 //! An OFDM and DFT-s-OFDM modem for testing modulations.
 //!
 //! The library modulates, demodulates and measures over slices, with the same code as the
-//! `qamlink` program. Radios, recordings, channels and sweeps belong to that program.
+//! `qamlink` program. Radios, recordings, channels, sweeps and points from a file belong to that
+//! program.
 //!
 //! ```
 //! use qamlink::{Carrier, Complex32, Receiver, Transmitter, Waveform};

@@ -1,6 +1,7 @@
 //! The carrier and the waveform.
 
 use std::fmt;
+use std::str::FromStr;
 
 use super::Error;
 use crate::waveform::{self, carrier};
@@ -75,7 +76,7 @@ impl fmt::Display for Carrier {
     }
 }
 
-/// How symbols are put on the subcarriers.
+/// How symbols are put on the subcarriers. As text it is `dft-s-ofdm` or `cp-ofdm`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Waveform {
@@ -86,10 +87,31 @@ pub enum Waveform {
 }
 
 impl Waveform {
+    pub(super) fn of(own: waveform::Waveform) -> Self {
+        match own {
+            waveform::Waveform::DftSOfdm => Self::DftSOfdm,
+            waveform::Waveform::CpOfdm => Self::CpOfdm,
+        }
+    }
+
     pub(super) fn own(self) -> waveform::Waveform {
         match self {
             Self::DftSOfdm => waveform::Waveform::DftSOfdm,
             Self::CpOfdm => waveform::Waveform::CpOfdm,
         }
+    }
+}
+
+impl FromStr for Waveform {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        name.parse().map(Self::of).map_err(Error)
+    }
+}
+
+impl fmt::Display for Waveform {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.own().fmt(f)
     }
 }

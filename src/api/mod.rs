@@ -17,7 +17,7 @@ pub use receiver::{Receiver, Reception};
 pub use transmitter::Transmitter;
 
 use crate::coding::ldpc::DecoderKind;
-use crate::dsp::{C32, Level, format::LARGEST_FLOAT};
+use crate::dsp::{C32, Level};
 use crate::error;
 use crate::phy::codec::Engine;
 
@@ -30,16 +30,15 @@ fn engine() -> Engine {
     Engine::new(Level::new(), DecoderKind::Fast)
 }
 
-/// Whether a signal could have this sample, by the rule for recordings.
-fn is_sound(sample: &C32) -> bool {
-    sample.re.abs() <= LARGEST_FLOAT && sample.im.abs() <= LARGEST_FLOAT
+fn is_within(value: &C32, most: f32) -> bool {
+    value.re.abs() <= most && value.im.abs() <= most
 }
 
-fn check_sound(samples: &[C32]) -> error::Result<()> {
-    match samples.iter().position(|sample| !is_sound(sample)) {
+fn check_within(values: &[C32], most: f32) -> error::Result<()> {
+    match values.iter().position(|value| !is_within(value, most)) {
         Some(index) => Err(error::invalid!(
-            "the value at index {index} is {}, and I and Q must be numbers within {LARGEST_FLOAT:e}",
-            samples[index]
+            "the value at index {index} is {}, and I and Q must be numbers within {most:e}",
+            values[index]
         )),
         None => Ok(()),
     }

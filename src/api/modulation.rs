@@ -3,12 +3,14 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Error, check_sound};
+use super::{Error, check_within};
 use crate::dsp::{C32, Level};
 use crate::error::{self, ensure, invalid};
 use crate::modulation::{self, Heard, Metric};
 
 const NOISE_VARIANCES: std::ops::RangeInclusive<f32> = 1e-10..=1e10;
+/// Further out, single precision no longer tells the distances to two points apart.
+const LARGEST_SYMBOL: f32 = 1e3;
 
 /// A built-in modulation, parsed from a name as `--mod` takes it: `qam16`, `cross48`,
 /// `stepped256:theta=55`, `pas1024` or `must:far=qpsk:near=qam16:alpha=0.8`.
@@ -67,15 +69,15 @@ impl Modulation {
     ///
     /// # Errors
     ///
-    /// Unless `symbols` is whole labels of finite values and `noise_variance` is from 1e-10 to
-    /// 1e10; and for shaping and superposition.
+    /// Unless `symbols` is whole labels with I and Q within 1000, and `noise_variance` is from
+    /// 1e-10 to 1e10; and for shaping and superposition.
     pub fn demap(self, symbols: &[C32], noise_variance: f32) -> Result<Vec<f32>, Error> {
         self.llrs(symbols, noise_variance).map_err(Error)
     }
 
     fn llrs(self, symbols: &[C32], noise_variance: f32) -> error::Result<Vec<f32>> {
         let count = self.labels_in(symbols.len(), self.label_symbols(), "symbols")?;
-        check_sound(symbols)?;
+        check_within(symbols, LARGEST_SYMBOL)?;
         ensure!(
             NOISE_VARIANCES.contains(&noise_variance),
             "the noise variance {noise_variance} is outside {NOISE_VARIANCES:?}"
@@ -111,6 +113,11 @@ impl FromStr for Modulation {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
+        if name.trim_start().to_lowercase().starts_with("file") {
+            return Err(Error(invalid!(
+                "{name:?} is not built in; only the qamlink program reads points from a file"
+            )));
+        }
         name.parse().map(Self).map_err(Error)
     }
 }

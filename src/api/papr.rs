@@ -1,10 +1,10 @@
 //! Peak power over mean power.
 
-use super::{Carrier, Error, check_sound, engine};
+use super::{Carrier, Error, check_within, engine};
 use crate::backend::memory::Stored;
-use crate::dsp::C32;
+use crate::dsp::{C32, format::LARGEST_FLOAT};
 use crate::error::invalid;
-use crate::measure::papr::Distribution;
+use crate::measure::papr::{Distribution, PROBABILITIES};
 use crate::phy::sync::Framing;
 use crate::pipeline::{crew::Crew, slots::Slots};
 use crate::stop::Stop;
@@ -16,15 +16,30 @@ const OVERSAMPLE: usize = 4;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Papr {
-    /// The levels that an OFDM data symbol's peak exceeds with probability 0.1, 0.01 and 0.001.
-    /// Each needs ten symbols beyond it, and all need bursts of one signal of qamlink's.
-    pub per_symbol_db: [Option<f64>; 3],
-    /// The same for each sample. Where there are such bursts, only their data symbols count.
-    pub per_sample_db: [Option<f64>; 3],
+    per_symbol: [Option<f64>; 3],
+    per_sample: [Option<f64>; 3],
     /// The highest sample. It grows with the length of the signal.
     pub peak_db: f64,
     /// The mean power, with full scale at 0 dB.
     pub mean_dbfs: f64,
+}
+
+impl Papr {
+    /// The level that an OFDM data symbol's peak exceeds with this probability, which may be 0.1,
+    /// 0.01 or 0.001. It needs bursts of one signal of qamlink's, and ten symbols beyond the level.
+    pub fn per_symbol_db(&self, probability: f64) -> Option<f64> {
+        self.per_symbol[place_of(probability)?]
+    }
+
+    /// The same for each sample of any signal. Where there are such bursts, only their data symbols
+    /// count.
+    pub fn per_sample_db(&self, probability: f64) -> Option<f64> {
+        self.per_sample[place_of(probability)?]
+    }
+}
+
+fn place_of(probability: f64) -> Option<usize> {
+    (PROBABILITIES.iter()).position(|(_, known)| (probability / known - 1.0).abs() < 1e-6)
 }
 
 /// Measures any signal as `qamlink papr` does a recording: oversampled four times, and without
@@ -37,7 +52,7 @@ pub struct Papr {
 /// let at_one_in_ten = |name: &str| {
 ///     let transmitter = Transmitter::new(carrier, Waveform::DftSOfdm, name.parse()?, 0.5)?;
 ///     let samples = transmitter.modulate(&[0; 50_000])?;
-///     papr(&samples, Some(carrier)).map(|papr| papr.per_symbol_db[0].unwrap())
+///     papr(&samples, Some(carrier)).map(|papr| papr.per_symbol_db(0.1).unwrap())
 /// };
 /// assert!(at_one_in_ten("cross12")? < at_one_in_ten("qam16")? - 0.3);
 /// # Ok::<(), qamlink::Error>(())
@@ -45,9 +60,10 @@ pub struct Papr {
 ///
 /// # Errors
 ///
-/// If a sample is not finite, all are zero, or a thread cannot be started.
+/// If I or Q is not a number within 1e10, all samples are below -200 dBFS, or a thread cannot be
+/// started.
 pub fn papr(samples: &[C32], carrier: Option<Carrier>) -> Result<Papr, Error> {
-    check_sound(samples).map_err(Error)?;
+    check_within(samples, LARGEST_FLOAT).map_err(Error)?;
     let study = WholeStream {
         level: engine().level,
         oversample: OVERSAMPLE,
@@ -66,8 +82,8 @@ pub fn papr(samples: &[C32], carrier: Option<Carrier>) -> Result<Papr, Error> {
     let (peak_db, mean_dbfs) = (found.peak_db.zip(found.mean_dbfs))
         .ok_or_else(|| Error(invalid!("the {} samples hold no signal", samples.len())))?;
     Ok(Papr {
-        per_symbol_db: levels(&found.per_symbol),
-        per_sample_db: levels(&found.per_sample),
+        per_symbol: levels(&found.per_symbol),
+        per_sample: levels(&found.per_sample),
         peak_db,
         mean_dbfs,
     })

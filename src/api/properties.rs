@@ -99,7 +99,7 @@ proptest! {
     }
 
     #[test]
-    fn damage_costs_only_what_is_listed_and_nothing_before_it(
+    fn damage_costs_only_what_is_listed_and_only_the_bursts_that_it_touches(
         link in links(),
         (place, share, kind) in (0.0..1.0f64, 0.0..0.3f64, 0..4u8),
     ) {
@@ -108,7 +108,10 @@ proptest! {
         let part = start..heard.len().min(start + (share * heard.len() as f64) as usize);
         let format = BurstFormat::new(link.carrier.0);
         let burst = 2 * format.lead_len() + (format.slots() + 1) * link.carrier.0.slot_len(0);
-        let safe_bytes = start / burst * format.slots() * link.transmitter.block_bytes();
+        let burst_bytes = format.slots() * link.transmitter.block_bytes();
+        let safe_bytes = start / burst * burst_bytes;
+        let shortest = format.slots() * link.carrier.0.slot_len(1).min(link.carrier.0.slot_len(0));
+        let touched_bytes = (part.end / shortest + 1) * burst_bytes;
         match kind {
             0 => drop(heard.drain(part)),
             1 => heard = [&heard[..part.end], &heard[start..]].concat(),
@@ -119,7 +122,15 @@ proptest! {
         let unheard = reception.blocks == 0 && reception.payload.is_empty() && !reception.complete;
         reception.missing.iter().for_each(|range| payload[range.clone()].fill(0));
         prop_assert!(reception.payload == payload || unheard && safe_bytes == 0);
-        prop_assert!(reception.missing.iter().all(|range| range.start >= safe_bytes));
+        prop_assert!(reception.missing.iter().all(|range| range.start >= safe_bytes && range.end <= touched_bytes));
         prop_assert!(reception.complete || !reception.hints.is_empty());
+    }
+}
+
+/// The strategy passes over what is refused, so this shows that it passes over no whole modulation.
+#[test]
+fn every_modulation_can_be_sent_on_the_default_carrier() {
+    for modulation in crate::modulation::Modulation::built_in().map(Modulation) {
+        Transmitter::new(Carrier::default(), Waveform::DftSOfdm, modulation, 0.6).unwrap();
     }
 }

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Carrier, engine, is_sound};
+use super::{Carrier, Modulation, Waveform, engine, is_within};
 use crate::backend::BLOCK_SAMPLES;
-use crate::dsp::{C32, history::Extract};
+use crate::dsp::{C32, format::LARGEST_FLOAT, history::Extract};
 use crate::link::hints::explain;
 use crate::link::ledger::{Allowance, Ledger};
 use crate::link::retries::{MOST_BYTES, Retries};
@@ -39,6 +39,15 @@ pub struct Reception {
     pub blocks: u64,
     /// Those that decoded.
     pub blocks_ok: u64,
+    /// The modulation that the headers named, if all named the same signal.
+    pub modulation: Option<Modulation>,
+    /// Their waveform, likewise.
+    pub waveform: Option<Waveform>,
+    /// Their code rate, likewise.
+    pub code_rate: Option<f64>,
+    /// If bursts of another transfer were heard: the index in the samples from which to demodulate
+    /// again for what follows this one.
+    pub rest: Option<usize>,
     /// Es/N0 of a data element.
     pub snr_db: Option<f64>,
     /// The RMS error of the equalised symbols.
@@ -76,7 +85,8 @@ impl Receiver {
         Self { max_bytes, ..self }
     }
 
-    /// Receives all of `samples`, on this thread. A sample that is not finite counts as zero.
+    /// Receives all of `samples`, on this thread. A sample counts as zero unless its I and Q are
+    /// numbers within 1e10.
     ///
     /// ```
     /// use qamlink::{Carrier, Receiver, Transmitter, Waveform};
@@ -106,7 +116,10 @@ impl Receiver {
         for read in reads.map(Some).chain([None]) {
             if let Some(read) = read {
                 read.clone_into(&mut block);
-                for sample in block.iter_mut().filter(|sample| !is_sound(sample)) {
+                for sample in block
+                    .iter_mut()
+                    .filter(|sample| !is_within(sample, LARGEST_FLOAT))
+                {
                     (*sample, damaged) = (C32::ZERO, damaged + 1);
                 }
                 scanner.push(&block, None);
@@ -128,11 +141,7 @@ impl Receiver {
         let scanned = scanner.scanned();
         let account = ledger.close(None, scanned.misses, false);
         payload.resize(account.len as usize, 0);
-        let origin = Origin::Recording {
-            rate_known: true,
-            tuned: false,
-        };
-        let mut hints = explain(&account, &scanned, &framing, origin);
+        let mut hints = explain(&account, &scanned, &framing, Origin::PLAIN);
         if damaged > 0 {
             hints.push(format!(
                 "{} that no signal could have, such as NaN, counted as zero.",
@@ -140,7 +149,20 @@ impl Receiver {
             ));
         }
         let range = |&[start, len]: &[u64; 2]| start as usize..(start + len) as usize;
+        let signal = account
+            .scheme
+            .map(|scheme| scheme.signal)
+            .filter(|_| account.changed_to.is_none());
+        // A place a little before the last slot's end leaves the next preamble whole.
+        let carrier = self.wanted.carrier;
+        let rest =
+            ((account.last_seconds * carrier.sample_rate()) as usize).saturating_sub(carrier.fft());
         Reception {
+            modulation: signal.map(|signal| Modulation(signal.modulation)),
+            waveform: signal.map(|signal| Waveform::of(signal.waveform)),
+            code_rate: signal.map(|signal| signal.code_rate.value()),
+            rest: (account.foreign_bursts > 0 && rest > 0)
+                .then(|| rest.min(scanned.samples as usize)),
             payload,
             missing: account.missing.iter().map(range).collect(),
             complete: account.complete(),

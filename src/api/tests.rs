@@ -46,7 +46,7 @@ fn every_plain_modulation_demaps_its_own_bits_at_any_noise_variance() {
                 "{modulation}"
             );
         }
-        let wild = vec![C32::new(1e10, -1e10); symbols.len()];
+        let wild = vec![C32::new(1e3, -1e3); symbols.len()];
         for (symbols, variance) in [(&symbols, 1e10), (&wild, 1e-10), (&wild, 1e10)] {
             assert!(
                 modulation
@@ -75,7 +75,12 @@ fn two_equal_tones_peak_at_3_db() {
         (found.peak_db - 3.01).abs() < 0.04 && (found.mean_dbfs + 16.99).abs() < 0.01,
         "{found:?}"
     );
-    assert_eq!(found.per_symbol_db, [None; 3]);
+    // The power is 1 + cos of an even phase, so a tenth of it lies above 1 + cos(π/10).
+    assert!((found.per_sample_db(0.1).unwrap() - 2.903).abs() < 0.02);
+    assert_eq!(
+        (found.per_symbol_db(0.1), found.per_sample_db(0.2)),
+        (None, None)
+    );
 }
 
 #[test]
@@ -89,6 +94,12 @@ fn wrong_arguments_are_named() {
         (refusal(Carrier::new(30, 276)), "276"),
         (refusal(carrier.with_fft(200)), "200"),
         (refusal("qam17".parse::<Modulation>()), "qam17"),
+        (refusal("file:path=a.csv".parse::<Modulation>()), "program"),
+        (refusal("ofdma".parse::<Waveform>()), "cp-ofdm"),
+        (
+            refusal(named("qpsk").demap(&[C32::new(2e3, 0.0)], 1.0)),
+            "1e3",
+        ),
         (refusal(sender("qpsk", f64::NAN)), "NaN"),
         (refusal(sender("pi2-bpsk", 0.5)), "dft-s-ofdm"),
         (
@@ -124,4 +135,31 @@ fn a_header_cannot_make_the_receiver_take_more_than_its_limit() {
             .demodulate(&samples)
             .complete
     );
+}
+
+#[test]
+fn transfers_back_to_back_are_received_in_turn_with_their_signals() {
+    let carrier = Carrier::default();
+    let sent = [
+        ("cp-ofdm", "qam64", 0.75, 9000),
+        ("dft-s-ofdm", "cross12", 0.5, 1),
+        ("cp-ofdm", "pas64", 0.75, 0),
+    ];
+    let modulate = |(waveform, name, rate, len): (&str, &str, f64, usize)| {
+        let sender = Transmitter::new(carrier, waveform.parse()?, name.parse()?, rate)?;
+        sender.modulate(&random_bytes(3, len))
+    };
+    let samples = sent.map(|each| modulate(each).unwrap()).concat();
+    let mut left = Some(&samples[..]);
+    for (waveform, name, rate, len) in sent {
+        let heard = Receiver::new(carrier).demodulate(left.unwrap());
+        assert!(heard.complete && heard.payload == random_bytes(3, len));
+        assert_eq!(heard.waveform.unwrap().to_string(), waveform);
+        assert!(
+            heard.modulation.unwrap().to_string().starts_with(name)
+                && heard.code_rate == Some(rate)
+        );
+        left = heard.rest.map(|rest| &left.unwrap()[rest..]);
+    }
+    assert!(left.is_none());
 }

@@ -263,10 +263,19 @@ impl Sheet {
             .into_iter()
             .map(|comment| split(comment, delimiter))
             .filter(|cells| cells.len() == width);
-        let known = |cells: &Vec<String>| cells.iter().filter(|cell| is_name(cell)).count();
+        // A mere sign may name an index, but in a row of units it is none, so words count first.
+        let known = |cells: &Vec<String>| {
+            let names = || cells.iter().filter(|cell| is_name(cell));
+            (
+                names()
+                    .filter(|cell| cell.contains(char::is_alphabetic))
+                    .count(),
+                names().count(),
+            )
+        };
         let mut names = commented
             .chain(titles)
-            .filter(|cells| known(cells) > 0)
+            .filter(|cells| known(cells).1 > 0)
             .max_by_key(known)
             .unwrap_or_default();
         // R leaves no cell above its row names.

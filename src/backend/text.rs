@@ -43,3 +43,12 @@ pub(crate) fn read_text(path: &Path, most: u64, what: &str, stop: &Stop) -> Resu
         )
     })
 }
+
+/// A short quotation from a line, both of whose numbers count from 1 and the column in bytes.
+pub(super) fn around(text: &str, line: usize, column: usize) -> &str {
+    const REACH: usize = 30;
+    let line = text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
+    let [start, end] =
+        [column.saturating_sub(REACH), column + REACH].map(|at| line.floor_char_boundary(at));
+    line[start..end].trim()
+}

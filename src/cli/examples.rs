@@ -23,7 +23,7 @@ const EXAMPLES: [(&str, &[&str]); 20] = [
         "rx",
         &[
             "heard.sigmf-meta -o copy.jpg",
-            "capture.cs16 --sample-rate 30.72M --offset -2.5M --max-bler 0.01",
+            "capture.cs16 --sample-rate 30.72M --offset -7.5M --max-bler 0.01",
             "--radio lime-mini --freq 2.45G -o copy.jpg",
         ],
     ),

@@ -135,7 +135,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode
     };
     let status = match parsed {
         Ok(arguments) => execute(arguments, &words).unwrap_or_else(|error| {
-            complain(format!("error: {error}\n"));
+            complain(format!("error: {}\n", abridged(&error.to_string())));
             error.exit_status()
         }),
         Err(usage) => {
@@ -159,4 +159,14 @@ fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Resu
         stop: signals::stop_on_signal(),
     };
     command.run(&context)?.deliver(&context, words)
+}
+
+/// A message quotes what is wrong, and a file may hold megabytes of that.
+fn abridged(message: &str) -> String {
+    const KEPT: usize = 2000;
+    if message.len() <= 2 * KEPT {
+        return message.to_owned();
+    }
+    let [head, tail] = [KEPT, message.len() - KEPT].map(|at| message.floor_char_boundary(at));
+    format!("{} [...] {}", &message[..head], &message[tail..])
 }

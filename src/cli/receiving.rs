@@ -37,6 +37,9 @@ use crate::units::{parse_bytes, parse_count};
 /// A payload that is written may lack this much unless `--max-bytes` is given.
 const MOST_UNHEARD_BYTES: u64 = 1_000_000_000;
 
+/// Above this SNR, what `--notch` takes of the signal shows in the figures.
+const NOTCH_SHOWS_DB: f64 = 25.0;
+
 #[derive(Args)]
 pub(super) struct ReceiveOptions {
     /// Where to write the payload; - is standard output
@@ -169,10 +172,7 @@ impl ReceiveOptions {
                 min_blocks: self.min_blocks,
                 expect: self.expect.is_some(),
             },
-            origin: Origin::Recording {
-                rate_known: true,
-                tuned: false,
-            },
+            origin: Origin::PLAIN,
             stdout_taken: self.output.as_deref().is_some_and(is_standard),
             table: table.name.clone(),
             simd: engine.base.simd_name(),
@@ -278,6 +278,15 @@ impl Receiving<'_> {
             report
                 .hints
                 .extend(explain(&account, &scanned, &framing, self.origin));
+        }
+        if self.notch
+            && account
+                .quality
+                .snr_db()
+                .is_some_and(|db| db > NOTCH_SHOWS_DB)
+        {
+            let hint = "--notch takes a little of the signal with each tone in its band, which limits the SNR to about 35 dB.";
+            report.hints.push(hint.to_owned());
         }
         self.recorder.report(report);
 

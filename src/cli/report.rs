@@ -107,10 +107,12 @@ impl OutputOptions {
             .report
             .iter()
             .map(|path| ("the report", path.as_path()));
+        let inputs: Vec<_> = inputs.into_iter().collect();
         keep_apart(
-            &inputs.into_iter().collect::<Vec<_>>(),
+            &inputs,
             &outputs.into_iter().chain(report).collect::<Vec<_>>(),
-        )
+        )?;
+        keep_apart(&inputs, &[("standard output", Path::new("-"))])
     }
 }
 
@@ -240,9 +242,13 @@ impl Report {
                 .map_err(|cause| Error::writing("standard output", &cause))
         };
         self.failure.map_or(Ok(()), Err)?;
-        let published = saved
-            .and(printed)
-            .and_then(|()| self.payload.map_or(Ok(()), Draft::publish));
+        let published = match (saved.and(printed), self.payload) {
+            (Ok(()), Some(draft)) => draft.publish(),
+            (Err(Error::System(cause)), Some(_)) => Err(Error::System(format!(
+                "{cause}, so what had been received was not saved"
+            ))),
+            (reported, _) => reported,
+        };
         if let Err(error) = &published {
             // A saved report must not speak of a success that did not come about.
             self.json["error"] = error.to_string().into();

@@ -16,7 +16,7 @@ use super::report::Report;
 use crate::backend::recording::{Description, Recording};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
-use crate::link::{mcs::McsTable, scan::Origin};
+use crate::link::mcs::McsTable;
 use crate::phy::sync::Framing;
 use crate::pipeline::{crew::Crew, metronome::Metronome, tune::Tuning};
 use crate::units::{format_si, parse_seconds};
@@ -36,7 +36,7 @@ pub(super) struct Rx {
     /// Read the recording no faster than a radio would give it, and report the latency
     #[arg(long, requires = "recording")]
     pace: bool,
-    /// Find steady tones, DC among them, and subtract them. The figures are then of what is left
+    /// Find steady tones and subtract them. The figures are then of what is left
     #[arg(long)]
     notch: bool,
     #[command(flatten)]
@@ -153,10 +153,7 @@ impl Rx {
         )?;
         receiving.expect(total);
         receiving.notch = self.notch;
-        receiving.origin = Origin::Recording {
-            rate_known: self.carrier.sample_rate(&input.description)?.is_some(),
-            tuned: tuning.alters(),
-        };
+        receiving.origin = tuning.origin(self.carrier.sample_rate(&input.description)?.is_some());
 
         let mut report = Report::default();
         if self.pace {
@@ -168,6 +165,10 @@ impl Rx {
         report.signal(receiving.reception.ledger.scheme());
         receiving.finish(&mut report, None, stop.requested())?;
         report.hints.extend(flaws.explain());
+        if tuning.offset_hz != 0.0 && tuning.offset_hz.abs() < carrier.width_hz() / 2.0 {
+            let hint = "The recording's centre lies within the signal, so any DC and IQ imbalance of its radio count as noise; --notch subtracts the DC.";
+            report.hints.push(hint.to_owned());
+        }
         Ok(report)
     }
 }

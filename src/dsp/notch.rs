@@ -2,17 +2,23 @@
 //!
 //! Each Hann-windowed frame gives a tone's frequency, amplitude and phase, and the frames' tones
 //! fade into each other. So a tone may drift, and it costs the signal only about two bins of a
-//! frame, however strong it is. Where there is none, the samples come out as they went in.
+//! frame, however strong it is. Where there is none, the samples come out as they went in. DC stays,
+//! since the receiver corrects it at no cost.
 
 use super::{C32, C64, Level, fft::Fft, fft::hann, narrow, vector};
 
-/// A signal should cover this many bins of a frame, whose length has this limit.
+/// A signal should cover this many bins of a frame. In a frame beyond the usual length, fewer do.
 const SIGNAL_BINS: f64 = 8192.0;
-const LONGEST_FRAME: usize = 1 << 17;
+const USUAL_FRAME: f64 = 131_072.0;
+const FEWEST_BINS: f64 = 1024.0;
 const MOST_TONES: usize = 4;
 /// A tone's bin is this many times the median on either side of it, which noise never is.
 const PROMINENCE: f32 = 32.0;
 const NEIGHBOURS: usize = 64;
+/// Pilots repeat, and so make lines too, but many alike. A tone is this many times as strong as the
+/// peak of this rank.
+const OVER_RIVAL: f32 = 5.0;
+const RIVAL_RANK: usize = 6;
 
 pub(crate) struct Notch {
     level: Level,
@@ -45,12 +51,24 @@ pub(crate) fn prominent(
     (powers(peak) > times * floor).then_some((peak, floor))
 }
 
+/// The height of the peak that has [`RIVAL_RANK`].
+fn rival(bins: &[C32]) -> f32 {
+    let mut highest = [0.0; RIVAL_RANK];
+    for three in bins.array_windows::<3>() {
+        let [before, power, after] = three.map(|bin| bin.norm_sqr());
+        if power > highest[0] && power > before && power >= after {
+            highest[0] = power;
+            highest.sort_unstable_by(f32::total_cmp);
+        }
+    }
+    highest[0]
+}
+
 impl Notch {
     /// For a signal that fills this share of the sample rate.
     pub(crate) fn new(level: Level, occupancy: f64) -> Self {
-        let len = ((SIGNAL_BINS / occupancy) as usize)
-            .next_power_of_two()
-            .min(LONGEST_FRAME);
+        let longest = USUAL_FRAME.max(FEWEST_BINS / occupancy);
+        let len = ((SIGNAL_BINS / occupancy).min(longest) as usize).next_power_of_two();
         let mut notch = Self {
             level,
             fft: Fft::forward(len),
@@ -103,11 +121,17 @@ impl Notch {
     /// Adds the next frame's share of the tones. Only its `real` part lies within the stretch.
     fn find_tones(&mut self, real: std::ops::Range<usize>) {
         let (level, len, count) = (self.level, self.window.len(), real.len());
+        // So few samples spread a tone over all its neighbours.
+        if count < 2 * len / NEIGHBOURS {
+            return;
+        }
         // A frame that the stretch cuts is judged through a window of its own length.
         let taper = |n: usize| self.window[(2 * n + 1) * len / (2 * count)];
         let frame = &mut self.frame[..count];
         frame.copy_from_slice(&self.input[real.clone()]);
-        for _ in 0..MOST_TONES {
+        let mut found = 0;
+        // One more turn is for DC.
+        for _ in 0..=MOST_TONES {
             let shaped = |scratch: &mut [C32], frame: &[C32]| {
                 scratch.fill(C32::ZERO);
                 (scratch.iter_mut().zip(frame).enumerate())
@@ -115,12 +139,10 @@ impl Notch {
             };
             shaped(&mut self.scratch, frame);
             self.fft.run(&mut self.scratch);
-            let Some((peak, _)) = prominent(
-                |bin| self.scratch[bin].norm_sqr(),
-                len,
-                NEIGHBOURS,
-                PROMINENCE,
-            ) else {
+            let power = |bin: usize| self.scratch[bin].norm_sqr();
+            let Some((peak, _)) = prominent(power, len, NEIGHBOURS, PROMINENCE)
+                .filter(|&(peak, _)| power(peak) > OVER_RIVAL * rival(&self.scratch))
+            else {
                 return;
             };
             // The tone's amplitude at a frequency. Three of them, a bin apart, give its own exactly.
@@ -137,8 +159,15 @@ impl Notch {
             tone.fill(narrow(first));
             vector::rotate(level, tone, C64::ONE, cycles);
             vector::add_scaled(level, tone, -C32::ONE, frame);
+            if (cycles - cycles.round()).abs() < bin / 2.0 {
+                continue;
+            }
             vector::multiply(level, tone, &self.window[real.clone()]);
             vector::add_scaled(level, tone, C32::ONE, &mut self.tones[real.clone()]);
+            found += 1;
+            if found == MOST_TONES {
+                return;
+            }
         }
     }
 }

@@ -106,6 +106,10 @@ fn send(header: Header, stream: &mut Vec<C32>) {
 
 /// Forged bursts, damaged in any way, never give a wrong byte or a payload beyond the limit.
 pub(super) fn receiver(bytes: &[u8]) {
+    blocks_received(bytes);
+}
+
+pub(super) fn blocks_received(bytes: &[u8]) -> u64 {
     let (mut dice, mut stream, mut any_pattern) = (Dice(bytes), Vec::new(), false);
     let carrier = dice.carrier(&[4, 9, 9, 24]);
     for _ in 0..=usize::from(dice.byte()) % MOST_STEPS {
@@ -146,4 +150,5 @@ pub(super) fn receiver(bytes: &[u8]) {
         .for_each(|range| expected[range].fill(0));
     // The test pattern's offsets begin where it was joined.
     assert!(any_pattern || reception.payload == expected);
+    reception.blocks_ok
 }

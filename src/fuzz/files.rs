@@ -5,7 +5,7 @@ use std::fs;
 use crate::backend::radio::profile::Profile;
 use crate::backend::recording::{Choices, Excerpt, Reader, Recording};
 use crate::backend::{Source, points, sheet::Sheet};
-use crate::dsp::Level;
+use crate::dsp::{Level, vector};
 use crate::link::table_file;
 use crate::stop::Stop;
 use crate::study::sweep::record::Record;
@@ -60,7 +60,10 @@ pub(super) fn containers(bytes: &[u8]) {
 
 /// Points and MCS tables.
 pub(super) fn tables(bytes: &[u8]) {
-    points::parse("it", bytes).ok();
+    if let Ok(own) = points::parse("it", bytes) {
+        let energy = vector::energy(Level::new(), &own.symbols) / own.symbols.len() as f64;
+        assert!((energy - 1.0).abs() < 1e-4);
+    }
     if let Ok(Sheet { names, rows }) =
         Sheet::parse(bytes, table_file::is_name, table_file::is_value)
     {

@@ -28,3 +28,12 @@ fn every_target_bears_its_seeds_and_changes_to_them() {
         assert!(count > 0, "{name} has no seeds");
     }
 }
+
+#[test]
+fn the_receivers_seeds_get_as_far_as_decoding() {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/fuzz/receiver");
+    let mut seeds = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| fs::read(entry.unwrap().path()).unwrap());
+    assert!(seeds.any(|seed| super::air::blocks_received(&seed) > 0));
+}

@@ -7,6 +7,9 @@ use crate::phy::sync::reach_subcarriers;
 use crate::units::{count, format_si};
 use crate::waveform::carrier::Carrier;
 
+/// As a share of the carrier's sample rate.
+const MAY_BE_FOLDED: f64 = 0.3;
+
 pub(crate) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) -> Option<String> {
     let asked = format!("{} PRB at {} kHz", ours.prb(), ours.scs_khz());
     Some(match (findings.other?, origin) {
@@ -56,6 +59,16 @@ fn displaced(offset_hz: f64, swapped: bool, ours: Carrier, origin: Origin) -> St
             "Move --freq by {}, and check both radios' references",
             format_si(if swapped { -rounded } else { rounded }, "Hz")
         ),
+        // Bursts at the edge of what was kept may have been folded in from beyond the other edge.
+        Origin::Recording { wider: true, .. }
+            if offset_hz.abs() > MAY_BE_FOLDED * ours.sample_rate() =>
+        {
+            format!(
+                "Give {option}--offset {}k or, if they lie beyond the other edge of the band searched, --offset {}k, added to any offset given already",
+                rounded / 1e3,
+                (rounded - ours.sample_rate().copysign(rounded)) / 1e3
+            )
+        }
         Origin::Recording { .. } => format!(
             "Give {option}--offset {}k, added to any offset given already",
             rounded / 1e3
@@ -76,6 +89,24 @@ pub(super) fn tone(findings: &Findings) -> Option<String> {
         db.abs(),
         if db < 0.0 { "below" } else { "above" }
     ))
+}
+
+/// What else about a recording may have hidden its bursts.
+pub(super) fn unsearched(ours: Carrier, origin: Origin) -> Option<String> {
+    let rate = ours.sample_rate();
+    match origin {
+        Origin::Recording {
+            rate_known: false, ..
+        } => Some(format!(
+            "The recording does not tell its sample rate, so it was taken to be {}; --sample-rate says otherwise.",
+            format_si(rate, "S/s")
+        )),
+        Origin::Recording { wider: true, .. } => Some(format!(
+            "Only {} of the recording was searched. If the signal lies elsewhere, `qamlink spectrum` shows where, and --offset tunes to it.",
+            format_si(rate, "Hz")
+        )),
+        _ => None,
+    }
 }
 
 /// Why nothing was found, as far as the energy tells.

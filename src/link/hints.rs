@@ -141,6 +141,10 @@ pub(crate) fn about_samples(
                 "No pilots were found on {carrier}. NR framing needs a whole slot at the first sample, and the sender's --waveform, --n-id, --first-slot and --allocation."
             ),
         });
+        hints.extend(diagnosis::unsearched(carrier, origin).filter(|_| *samples > 0));
+    } else if findings.other.is_some() && matches!(origin, Origin::Recording { wider: true, .. }) {
+        // Without noise, even what leaks through the filter is found, and at a false place.
+        hints.extend(diagnosis::unsearched(carrier, origin));
     }
     if scanned.swapped {
         hints.push("The samples have I and Q swapped, which mirrors the spectrum. That was undone, and the figures are those after it.".to_owned());
@@ -281,6 +285,14 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
     if quality.disturbed > 0 {
         let blocks = count(quality.disturbed, "block");
         hints.push(format!("{blocks} failed in far more noise than the rest, as from lost samples, interference or a noise that moves; the measurements leave them out."));
+    }
+    if let Some(outliers) = quality.outliers {
+        hints.push(format!(
+            "{} decoded in far more noise than the rest, as from a cut or interference; without that, the SNR is {:.1} dB and the EVM is {:.2}%.",
+            count(outliers.slots, "slot"),
+            outliers.other_snr_db,
+            outliers.other_evm_percent
+        ));
     }
     let unheard =
         (account.blocks - account.blocks_ok).saturating_sub(quality.failed + quality.disturbed);

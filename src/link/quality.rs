@@ -10,8 +10,11 @@ use crate::units::power_to_db;
 const CLOCK_DOUBT: f64 = 3.0;
 /// Slots over which the tracker's errors are alike, about a burst.
 const SLOTS_ALIKE: f64 = 20.0;
-/// A failed slot whose noise is this far above the median was disturbed, as by a cut.
+/// A slot whose noise is this far above the median was disturbed, as by a cut.
 const DISTURBED_DB: i32 = 6;
+/// Disturbed slots that decoded are worth a word if they raise the EVM by this factor, and to this.
+const NOTABLE_RISE: f64 = 1.1;
+const NOTABLE_EVM_PERCENT: f64 = 0.1;
 
 /// Sums for a mean weighted by precision.
 #[derive(Debug, Clone, Copy, Default)]
@@ -55,6 +58,14 @@ fn finite(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
 }
 
+/// Slots that were disturbed but decoded, and so are measured; and the figures without them.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Outliers {
+    pub(crate) slots: u64,
+    pub(crate) other_snr_db: f64,
+    pub(crate) other_evm_percent: f64,
+}
+
 /// Sums over some slots. Each figure is `None` until something has been measured.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Quality {
@@ -63,6 +74,7 @@ pub(crate) struct Quality {
     pub(crate) failed: u64,
     /// Further slots that did not decode, and are left out.
     pub(crate) disturbed: u64,
+    pub(crate) outliers: Option<Outliers>,
     powers: Powers,
     failed_powers: Powers,
     power: f64,
@@ -82,6 +94,16 @@ impl Quality {
         self.error_power += other.error_power;
         self.cfo_hz.add(other.cfo_hz);
         self.clock_ppm.add(other.clock_ppm);
+    }
+
+    fn outliers_beside(&self, calm: &Self) -> Option<Outliers> {
+        let outliers = Outliers {
+            slots: self.slots - calm.slots,
+            other_snr_db: calm.snr_db()?,
+            other_evm_percent: calm.evm_percent()?,
+        };
+        let bar = NOTABLE_EVM_PERCENT.max(NOTABLE_RISE * outliers.other_evm_percent);
+        (self.evm_percent()? > bar).then_some(outliers)
     }
 
     pub(crate) fn any_decoded(&self) -> bool {
@@ -143,6 +165,7 @@ impl QualityMeter {
                 slots: 1,
                 failed: lost.into(),
                 disturbed: 0,
+                outliers: None,
                 powers: outcome.powers,
                 failed_powers: if lost {
                     outcome.powers
@@ -173,14 +196,19 @@ impl QualityMeter {
     }
 
     pub(crate) fn quality(&self) -> Quality {
-        let (mut total, most_db) = (Quality::default(), self.most_noise_db());
+        let (mut total, mut calm, most_db) =
+            (Quality::default(), Quality::default(), self.most_noise_db());
         for (&(noise_db, good), bin) in &self.bins {
+            if noise_db <= most_db {
+                calm.add(bin);
+            }
             if good || noise_db <= most_db {
                 total.add(bin);
             } else {
                 total.disturbed += bin.slots;
             }
         }
+        total.outliers = total.outliers_beside(&calm);
         total
     }
 }

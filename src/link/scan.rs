@@ -34,14 +34,23 @@ pub(crate) struct Position {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Origin {
     Radio,
-    /// It is `tuned` if its samples were mixed or resampled on the way.
+    /// It is `tuned` if its samples were mixed or resampled on the way, and `wider` if that left out
+    /// part of its band.
     Recording {
         rate_known: bool,
         tuned: bool,
+        wider: bool,
     },
 }
 
 impl Origin {
+    /// Samples at the carrier's rate, as they were made.
+    pub(crate) const PLAIN: Self = Self::Recording {
+        rate_known: true,
+        tuned: false,
+        wider: false,
+    };
+
     /// Whether samples at full scale, and only those, have been clipped.
     pub(crate) fn shows_clipping(self, findings: &Findings) -> bool {
         match self {

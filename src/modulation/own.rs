@@ -25,7 +25,7 @@ pub(crate) struct Own {
     /// The file, as the user named it.
     pub(crate) path: String,
     pub(super) label_symbols: usize,
-    symbols: Vec<C32>,
+    pub(crate) symbols: Vec<C32>,
     /// What a header says of it: the bits of a label (4 bits), whether it has two symbols (1),
     /// and a hash of the points (27).
     pub(super) fingerprint: u32,

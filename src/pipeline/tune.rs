@@ -3,6 +3,7 @@
 use super::stage::{Swap, staged};
 use crate::backend::Source;
 use crate::dsp::{Level, mixer::Mixer, rate::Converter, rate::same_rate};
+use crate::link::scan::Origin;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Tuning {
@@ -34,6 +35,15 @@ impl Tuning {
     /// Whether the samples get new values, which hides their steps and their clipping.
     pub(crate) fn alters(&self) -> bool {
         self.resamples() || self.offset_hz != 0.0
+    }
+
+    /// Of a recording that is read this way.
+    pub(crate) fn origin(&self, rate_known: bool) -> Origin {
+        Origin::Recording {
+            rate_known,
+            tuned: self.alters(),
+            wider: self.resamples() && self.from_hz > self.to_hz,
+        }
     }
 
     pub(crate) fn apply(&self, level: Level, mut source: Box<dyn Source>) -> Box<dyn Source> {

@@ -84,6 +84,11 @@ fn every_sigmf_datatype_is_read_in_both_byte_orders_and_written() {
         opens(&folder, name, &payload);
     }
     folder.refuses("rx a --format ci16", &["--format ci16", "cu8"]);
+    folder.write(
+        "a.sigmf-meta",
+        "{\"global\": {\n\"core:sample_rate\": NaN}}",
+    );
+    folder.refuses("rx a", &["a.sigmf-meta", "line 2", "sample_rate", "NaN"]);
 }
 
 #[test]
@@ -357,4 +362,23 @@ fn what_is_written_passes_the_sigmf_packages_validator() {
         "{}",
         text(&output.stderr)
     );
+}
+
+#[test]
+fn a_global_index_that_is_left_out_keeps_step_with_the_one_before() {
+    let (folder, _, samples) = sent();
+    folder.write("a.sigmf-data", encode(parts(&samples), "f32_le"));
+    for (indices, lost) in [
+        ([None, None, Some(2100)], 100),
+        ([Some(7000), None, Some(9000)], 0),
+    ] {
+        let capture = |(index, n): (Option<u64>, u64)| json!({ "core:sample_start": 1000 * n, "core:global_index": index });
+        let captures = indices.into_iter().zip(0..).map(capture).collect();
+        folder.write(
+            "a.sigmf-meta",
+            metadata(json!({ "core:datatype": "cf32_le" }), captures),
+        );
+        let report: Value = serde_json::from_slice(&folder.run("rx a --json", &[]).stdout).unwrap();
+        assert_eq!(report["lost_samples"], lost);
+    }
 }

@@ -63,7 +63,7 @@ fn stage() -> Folder {
     folder.report(0, "tx far.bin --oversample 2 -o wide.cf32");
     folder.report(
         0,
-        "channel wide.cf32 --fft 1024 --cfo -2.5M -o capture.cs16",
+        "channel wide.cf32 --fft 1024 --cfo -7.5M -o capture.cs16",
     );
     folder.report(0, "sweep --prb 1 --snr 5 --blocks 1 -o shard-1.json");
     folder
@@ -217,6 +217,13 @@ fn the_ci_job_passes_a_good_recording_and_fails_on_either_limit() {
         );
         assert_eq!(run(&folder, &steps).0, Some(status), "{channel}");
     }
+    folder.report(0, "channel air.sigmf-meta --snr 30 -o heard.sigmf-meta");
+    let mut bytes = folder.read("heard.sigmf-data");
+    bytes[8 * (LEAD_SAMPLES + 5 * SLOT_SAMPLES)..][..8 * 3 * SLOT_SAMPLES].fill(0);
+    folder.write("heard.sigmf-data", bytes);
+    assert_eq!(run(&folder, &steps).0, Some(1));
+    let report: serde_json::Value = serde_json::from_slice(&folder.read("replay.json")).unwrap();
+    assert!(number(&report["blocks_ok"]) >= 100.0 && number(&report["evm_percent"]) < 8.0);
 }
 
 #[test]

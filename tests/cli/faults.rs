@@ -118,6 +118,55 @@ fn a_tone_that_defeats_the_blocks_is_named_and_notch_removes_it() {
 }
 
 #[test]
+fn notch_leaves_pilots_and_dc_to_the_receiver() {
+    let folder = Folder::new();
+    for (signal, dc) in [
+        ("--slots 200 --prb 1", ""),
+        (
+            "--slots 200 --prb 1 --waveform cp-ofdm --dmrs-additional 3",
+            "",
+        ),
+        ("--slots 100 --prb 3 --dmrs-additional 3", ""),
+        ("--slots 100 --prb 12 --dmrs-additional 3", ""),
+        ("--slots 5 --prb 1 --fft 8192", ""),
+        ("--slots 40", "--dc -20"),
+    ] {
+        folder.report(0, &format!("tx {signal} --mod qam256 -o a.sigmf-meta"));
+        folder.report(0, &format!("channel a --snr 45 {dc} -o b.sigmf-meta"));
+        let [plain, notched] = ["rx b", "rx b --notch"].map(|words| folder.report(0, words));
+        assert_eq!(plain["evm_percent"], notched["evm_percent"], "{signal}");
+    }
+}
+
+#[test]
+fn no_tone_is_seen_in_a_short_weak_transfer_between_long_silences() {
+    let folder = Folder::new();
+    let (_, sent) = folder.send(40_000, "--mod qam256 --code-rate 0.9");
+    let mut samples = noise(-30.0, 4_000_000);
+    (samples[2_000_000..].iter_mut().zip(sent)).for_each(|(sum, x)| *sum += x);
+    folder.write_samples("a.cf32", samples);
+    assert!(
+        !folder.report(1, "rx a.cf32")["hints"]
+            .to_string()
+            .contains("tone")
+    );
+}
+
+#[test]
+fn a_cut_slot_that_decodes_is_named_with_the_figures_of_the_rest() {
+    let bench = Bench::new("--mod qpsk --code-rate 0.3");
+    let whole = number(&bench.hears(0, "", bench.changed(|_, x| x))["evm_percent"]);
+    let cut = slot(7) + 6800..slot(7) + 7400;
+    let report = bench.hears(
+        0,
+        "",
+        bench.changed(|n, x| if cut.contains(&n) { Complex32::ZERO } else { x }),
+    );
+    assert!(number(&report["evm_percent"]) > 2.0 * whole);
+    assert_hint(&report, &["1 slot", &format!("EVM is {whole:.2}%")]);
+}
+
+#[test]
 fn a_transient_at_the_start_costs_nothing_even_on_the_first_preamble() {
     let bench = Bench::new("");
     let transient = |n: usize| (Complex32::ONE + tone(-3.0, 0.2, n)) * (-(n as f32) / 100.0).exp();

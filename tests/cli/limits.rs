@@ -253,3 +253,36 @@ fn names_stay_text_on_the_terminal_in_pictures_and_in_tables() {
         }
     }
 }
+
+#[test]
+fn a_huge_value_is_quoted_only_in_part() {
+    let folder = Folder::new();
+    folder.write(
+        "a.sigmf-meta",
+        json!({ "global": { "core:datatype": "x".repeat(1_000_000) } }).to_string(),
+    );
+    folder.write("a.sigmf-data", [0; 8]);
+    let message = text(&folder.run("rx a", &[]).stderr);
+    assert!(message.len() < 5000 && message.contains("datatype") && message.contains("cf32_le"));
+}
+
+#[test]
+fn a_report_is_not_appended_to_the_recording_and_no_other_file_is_taken_for_it() {
+    let folder = Folder::new();
+    folder.report(0, "tx --slots 1 -o a.cf32");
+    let before = folder.read("a.cf32");
+    let appended = File::options()
+        .append(true)
+        .open(folder.path("a.cf32"))
+        .unwrap();
+    let status = Command::new(PROGRAM)
+        .args(["rx", "a.cf32"])
+        .current_dir(folder.path(""))
+        .stdout(appended)
+        .output()
+        .unwrap()
+        .status;
+    assert!(status.code() == Some(2) && folder.read("a.cf32") == before);
+    folder.write("run-meta", before);
+    folder.refuses("rx run --format cf32", &["cannot read run"]);
+}

@@ -129,3 +129,47 @@ fn a_carrier_offset_far_too_large_is_reported_with_the_options_that_cure_it() {
         folder.receives(0, &format!("swapped.cf32 --swap-iq {option}"), &payload);
     }
 }
+
+#[test]
+fn what_hid_the_bursts_or_harms_them_is_named() {
+    let folder = Folder::new();
+    let (_, samples) = folder.send(20_000, "");
+    for (rate, offset_hz, status, options, words) in [
+        (20_000_000, 0, 1, "", "--sample-rate"),
+        (25_000_000, 8_000_000, 1, "--rate 25M", "--offset 8000k"),
+        (50_000_000, 18_000_000, 1, "--rate 50M", "--offset tunes"),
+        (20_000_000, 1_000_000, 0, "--rate 20M --offset 1M", "DC"),
+    ] {
+        folder.write_samples("a.cf32", recorded(&samples, rate, offset_hz));
+        assert_hint(
+            &folder.report(status, &format!("rx a.cf32 {options}")),
+            &[words],
+        );
+    }
+}
+
+#[test]
+fn papr_keeps_an_amplifiers_regrowth_beside_a_signal_off_centre() {
+    let folder = Folder::new();
+    folder.report(
+        0,
+        "tx --slots 40 --mod qam16 --oversample 4 -o a.sigmf-meta",
+    );
+    folder.report(
+        0,
+        "channel a --amplifier rapp:saturation=-6 -o b.sigmf-meta",
+    );
+    folder.report(0, "channel b --cfo 5M -o c.sigmf-meta");
+    let [centred, moved, narrowed] =
+        ["b", "c --offset 5M", "c --offset 5M --fft 512"].map(|words| {
+            number(&folder.report(0, &format!("papr {words}"))["results"][0]["papr_db"]["1e-1"])
+        });
+    assert!(
+        (moved - centred).abs() < 0.03 && narrowed > centred + 0.1,
+        "{centred} {moved} {narrowed}"
+    );
+    assert_hint(
+        &folder.report(0, "spectrum c --offset 20M"),
+        &["about --offset"],
+    );
+}

@@ -72,6 +72,7 @@ fn texts() -> Vec<String> {
             "Made by us, for a paper, in spring\nQ,I\nmV,mV\n",
             |_, i, q| format!("{q},{i}"),
         ),
+        lines("I,Q\n-,-\n", |_, i, q| format!("{i},{q}")),
         lines(",0,1\n", |label, i, q| format!("{label},{i},{q}")),
         lines("\"\",\"x\",\"y\"\n", |label, i, q| {
             format!("\"{}\",{i},{q}", label + 1)

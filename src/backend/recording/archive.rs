@@ -114,8 +114,12 @@ pub(super) fn read(mut file: impl Read + Seek, len: u64, member: Option<&str>) -
     ];
     let found =
         (names.iter().flatten()).find_map(|name| files.iter().rfind(|(path, _)| path == name));
-    let (_, samples) =
-        found.ok_or_else(|| invalid!("the archive holds no samples for {}", path.display()))?;
+    let (_, samples) = found.ok_or_else(|| {
+        invalid!(
+            "the archive holds no samples for {}, or only as a link or a sparse file",
+            path.display()
+        )
+    })?;
     let size = samples.end - samples.start;
     let mut contents = metadata
         .contents(samples.start, Some(size))

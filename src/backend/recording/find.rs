@@ -104,7 +104,8 @@ fn completed(path: &Path) -> PathBuf {
     };
     let absent = !is_standard(path) && (path.is_dir() || !path.exists());
     let endings = [".sigmf-meta", ".sigmf", "sigmf-meta", "meta", "-meta"];
-    let found = (endings.into_iter().filter(|_| absent).map(with)).find(|name| name.is_file());
+    let found = (endings.into_iter().filter(|_| absent).map(with))
+        .find(|name| ["sigmf-meta", "sigmf"].contains(&extension(name).as_str()) && name.is_file());
     found.unwrap_or_else(|| path.to_owned())
 }
 

@@ -48,11 +48,15 @@ impl CarrierOptions {
         self.scs.is_some() || self.prb.is_some() || self.bandwidth.is_some() || self.fft.is_some()
     }
 
+    pub(crate) fn chooses_fft(&self) -> bool {
+        self.fft.is_some()
+    }
+
     pub(crate) fn sample_rate(&self, recording: &Description) -> Result<Option<f64>> {
         if let (Some(given), Some(recorded)) = (self.sample_rate, recording.sample_rate) {
             ensure!(
                 given == recorded,
-                "--sample-rate {given} contradicts the recording's {recorded}; leave it out"
+                "--sample-rate {given} contradicts the recording's {recorded}; leave it out or, if the recording is wrong, copy its samples to a raw file with `qamlink channel`"
             );
         }
         Ok(self.sample_rate.or(recording.sample_rate))
@@ -64,7 +68,7 @@ impl CarrierOptions {
         let rate = known.unwrap_or(carrier.sample_rate());
         ensure!(
             rate >= carrier.width_hz(),
-            "a sample rate of {} cannot hold {} PRB at {} kHz, which are {} wide; give the sender's --scs and --prb",
+            "a sample rate of {} cannot hold {} PRB at {} kHz, which are {} wide; check that rate, and give the sender's --scs and --prb",
             format_si(rate, "S/s"),
             carrier.prb(),
             carrier.scs_khz(),

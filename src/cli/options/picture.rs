@@ -88,6 +88,7 @@ fn encode(records: impl IntoIterator<Item = Vec<String>>) -> std::io::Result<Vec
 
 /// A name may come from someone else's recording, and a spreadsheet must not run it as a formula.
 fn inert(cell: String) -> String {
+    let cell = cell.replace(|each: char| each.is_control() && !each.is_whitespace(), " ");
     if cell.starts_with(['=', '+', '-', '@', '\t', '\r']) && !cell.parse().is_ok_and(f64::is_finite)
     {
         format!("'{cell}")
@@ -106,6 +107,7 @@ mod tests {
         for formula in ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\tx", "\r1", "-", "-inf"] {
             assert_eq!(inert(formula.to_owned()), format!("'{formula}"));
         }
+        assert_eq!(inert("a\x1b[2J".to_owned()), "a [2J");
         for plain in ["-1.5", "+3", "-2e-7", "-0", "0011", "a=b", ""] {
             assert_eq!(inert(plain.to_owned()), plain);
         }

@@ -33,7 +33,7 @@ pub(crate) struct MemberOption {
 #[derive(Args)]
 #[command(next_help_heading = "Recording")]
 pub(crate) struct RecordingOptions {
-    /// The signal's centre less the recording's, such as -2.5M
+    /// The signal's centre less the recording's, such as -7.5M
     #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
     offset: Option<f64>,
     /// Exchange I and Q before all else, which mirrors the spectrum
@@ -47,7 +47,7 @@ pub(crate) struct RecordingOptions {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Keep {
     Signal,
-    /// Unless the signal is off centre.
+    /// All that lies on both sides of the signal, unless `--fft` chooses a band.
     Everything,
 }
 
@@ -149,8 +149,13 @@ impl RecordingOptions {
         let native = options.resolve(recording, waveform).ok().filter(|native| {
             same_rate(native.sample_rate(), rate) && !(off_centre && native.fft() > usual.fft())
         });
-        let everything = keep == Keep::Everything && !off_centre;
-        let as_wide = ((rate / spacing_hz).ceil() as usize).next_multiple_of(128);
+        let everything = keep == Keep::Everything && !options.chooses_fft();
+        let bins = (rate - 2.0 * tuning.offset_hz.abs()) / spacing_hz;
+        let as_wide = if off_centre {
+            (bins as usize / 128 * 128).max(usual.fft())
+        } else {
+            (bins.ceil() as usize).next_multiple_of(128)
+        };
         let wide = Carrier::new(usual.scs_khz(), usual.prb(), Some(as_wide))
             .ok()
             .filter(|_| everything);

@@ -74,7 +74,7 @@ impl PaprCommand {
         };
         if tuning.resamples() {
             report.hints.push(format!(
-                "{}: It was resampled to {}, so its peaks are those of a band {} wide.",
+                "{}: It was resampled to {}, so its peaks are those of a band {} wide. Other signals in that band count, and cutting off an amplifier's regrowth raises the peaks; --fft chooses the band.",
                 path.display(),
                 format_si(tuning.to_hz, "S/s"),
                 format_si(tuning.width_hz, "Hz")
@@ -82,11 +82,13 @@ impl PaprCommand {
         }
         let level = self.engine.engine().level;
         let stream = Overheard::recording(context, level, (path, input), tuning, self.duration)?;
-        let origin = Origin::Recording {
-            rate_known: rate.is_some(),
-            tuned: tuning.alters(),
-        };
-        self.whole(context, stream, carrier, origin, report)
+        self.whole(
+            context,
+            stream,
+            carrier,
+            tuning.origin(rate.is_some()),
+            report,
+        )
     }
 
     pub(super) fn overhear(&self, context: &Context, report: &mut Report) -> Result<Option<Row>> {

@@ -25,6 +25,8 @@ pub(super) struct Analysis {
     /// What the receiver passed, if that is known.
     passband_hz: Option<f64>,
     from_radio: bool,
+    /// Whether `--offset` has narrowed the band.
+    pub(super) tuned: bool,
     /// Or why they are unknown.
     pub(super) channels: Result<Channels, String>,
 }
@@ -44,6 +46,7 @@ impl Analysis {
             centre_hz: heard.frequency_hz,
             passband_hz: heard.passband_hz,
             from_radio,
+            tuned: false,
             channels: Err(String::new()),
         }
     }
@@ -62,6 +65,13 @@ impl Analysis {
         let channels = self.channels.clone()?;
         let (span_hz, rate) = (channels.span_hz(), self.sample_rate);
         let span = format_si(span_hz, "Hz");
+        let held_hz = self.passband_hz.unwrap_or(rate);
+        if self.tuned && span_hz > held_hz {
+            return Err(format!(
+                "there is no room for the adjacent channels, which span {span}, in the {} that the recording holds about --offset; record with the signal nearer the centre",
+                format_si(held_hz.max(0.0), "Hz")
+            ));
+        }
         if span_hz > rate {
             let factor = (span_hz / rate).ceil();
             return Err(format!(

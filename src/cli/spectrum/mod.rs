@@ -137,6 +137,7 @@ impl SpectrumCommand {
         let stream =
             Overheard::recording(context, probe.level, (path, input), tuning, self.duration)?;
         let mut analysis = Self::overhear(stream, probe, tuning.to_hz, report);
+        analysis.tuned = tuning.alters();
         analysis.channels = match channels {
             Some(channels) => Ok(channels),
             None => self.guess_channels(&analysis, report)?,

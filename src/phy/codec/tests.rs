@@ -30,7 +30,7 @@ fn pack(bits: &[u8]) -> Vec<u8> {
     .collect()
 }
 
-/// The signed amplitudes of one code block of `pas1024`, by the steps in `docs/air-format.md`.
+/// The signed amplitudes of one code block of `pas1024`, by the steps in `docs/air-modulations.md`.
 fn arranged(plan: &ShapedPlan, c_init: u32, direct: &[u8], letters: &[u8]) -> Vec<i32> {
     const LABELS: [u8; 16] = [7, 6, 4, 5, 1, 0, 2, 3, 11, 10, 8, 9, 13, 12, 14, 15];
     let (unsent, mut message) = (2 * plan.code.z, direct.to_vec());

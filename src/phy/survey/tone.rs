@@ -26,7 +26,8 @@ pub(super) struct ToneWatch {
     bins: Vec<C32>,
     powers: Vec<f64>,
     offered: u64,
-    taken: u64,
+    /// The sum of the snippets' energies, and of the squares of those.
+    energies: [f64; 2],
 }
 
 impl ToneWatch {
@@ -38,7 +39,7 @@ impl ToneWatch {
             bins: vec![C32::ZERO; len],
             powers: vec![0.0; len],
             offered: 0,
-            taken: 0,
+            energies: [0.0; 2],
         }
     }
 
@@ -47,10 +48,14 @@ impl ToneWatch {
         if self.offered > EAGER_SNIPPETS && !self.offered.is_multiple_of(RARELY) {
             return;
         }
-        self.taken += 1;
         self.bins.copy_from_slice(snippet);
         vector::multiply(level, &mut self.bins, &self.window);
         self.fft.run(&mut self.bins);
+        let energy = vector::energy(level, &self.bins[LOBE..=self.bins.len() - LOBE]);
+        self.energies = [
+            self.energies[0] + energy,
+            self.energies[1] + energy * energy,
+        ];
         for (sum, bin) in self.powers.iter_mut().zip(&self.bins) {
             *sum += f64::from(bin.norm_sqr());
         }
@@ -58,7 +63,11 @@ impl ToneWatch {
 
     /// DC is left out, as the receiver corrects it.
     pub(super) fn tone(&self, carrier: Carrier) -> Option<Tone> {
-        let (len, taken) = (self.powers.len(), self.taken as f32);
+        // Where a few loud snippets make up the sum, only those have been averaged.
+        let (len, taken) = (
+            self.powers.len(),
+            (self.energies[0].powi(2) / self.energies[1]) as f32,
+        );
         let bin_hz = carrier.sample_rate() / len as f64;
         if carrier.width_hz() < (3 * NEIGHBOURS) as f64 * bin_hz {
             return None;

@@ -148,9 +148,11 @@ impl Outline<'_> {
 
 impl Metadata {
     pub(in crate::backend::recording) fn parse(bytes: &[u8]) -> Result<Self> {
-        let (text, wrong) = (text::decode(bytes), |error| {
-            invalid!("not SigMF metadata: {error}")
-        });
+        let text = text::decode(bytes);
+        let wrong = |error: serde_json::Error| {
+            let near = text::around(&text, error.line(), error.column());
+            invalid!("not SigMF metadata: {error}, near {near:?}")
+        };
         serde_json::from_str::<Outline<'_>>(&text)
             .map_err(wrong)?
             .check()?;
@@ -184,6 +186,7 @@ impl Metadata {
                 "the sample rate {rate} is not above zero and at most {MOST_SAMPLE_RATE:e}"
             );
         }
+        fill_global_indices(&mut captures);
         count_from_the_file(&mut captures, count(global.offset))?;
         let trailing = count(global.trailing_bytes);
         let end = match len {
@@ -259,6 +262,18 @@ impl Global {
             format,
             channel_count(if real.is_some() { 1 } else { channels })?,
         ))
+    }
+}
+
+/// An index that is left out is the capture's own start, or as far ahead of it as the one before.
+fn fill_global_indices(captures: &mut [Capture]) {
+    let mut lead = 0;
+    for capture in captures {
+        let start = capture.sample_start.0;
+        let index = capture
+            .global_index
+            .get_or_insert(Count(start.wrapping_add(lead)));
+        lead = index.0.wrapping_sub(start);
     }
 }
 
