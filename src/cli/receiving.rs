@@ -37,8 +37,8 @@ use crate::units::{parse_bytes, parse_count};
 /// A payload that is written may lack this much unless `--max-bytes` is given.
 const MOST_UNHEARD_BYTES: u64 = 1_000_000_000;
 
-/// Above this SNR, what `--notch` takes of the signal shows in the figures.
-const NOTCH_SHOWS_DB: f64 = 25.0;
+/// At such an SNR, what `--notch` takes of the signal may be what the figures show.
+const NOTCH_SHOWS_DB: std::ops::Range<f64> = 25.0..38.0;
 
 #[derive(Args)]
 pub(super) struct ReceiveOptions {
@@ -283,7 +283,7 @@ impl Receiving<'_> {
             && account
                 .quality
                 .snr_db()
-                .is_some_and(|db| db > NOTCH_SHOWS_DB)
+                .is_some_and(|db| NOTCH_SHOWS_DB.contains(&db))
         {
             let hint = "--notch takes a little of the signal with each tone in its band, which limits the SNR to about 35 dB.";
             report.hints.push(hint.to_owned());
