@@ -64,9 +64,9 @@ fn a_file_within_its_size_cannot_hold_more_than_fits_in_memory() {
         ),
         (
             "a.json",
-            sweep("curves", 1_200_000),
+            sweep("curves", 400_000),
             "sweep merge a.json",
-            "3500000",
+            "at most 1000000",
         ),
         (
             "a.json",
@@ -103,6 +103,11 @@ fn a_file_within_its_size_cannot_hold_more_than_fits_in_memory() {
         refuses_within_the_cap(&folder, arguments, &[name, limit]);
     }
     refuses_within_the_cap(&folder, "sweep --snr 0:0.000001:30", &["1000"]);
+    let curves: Vec<String> = (50..71)
+        .map(|theta| format!("theta64:theta={theta}"))
+        .collect();
+    let words = format!("sweep --prb 1 --snr 0:0.01:9.99 --mod {}", curves.join(","));
+    refuses_within_the_cap(&folder, &words, &["21000", "20000"]);
 }
 
 #[test]

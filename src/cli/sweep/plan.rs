@@ -90,6 +90,7 @@ impl SweepOptions {
             finished: false,
             curves,
         };
+        record.check_size()?;
         Ok((record, links))
     }
 

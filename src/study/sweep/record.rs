@@ -19,8 +19,10 @@ use crate::stop::Stop;
 
 pub(crate) const FORMAT: u64 = 1;
 const MOST_BYTES: u64 = 100_000_000;
-/// A value can take 100 times its bytes in memory. 100 curves of 1000 points have fewer.
-const MOST_VALUES: usize = 3_500_000;
+/// Over all curves. Reporting one takes some 13 kB.
+const MOST_POINTS: usize = 20_000;
+/// A value can take 100 times its bytes in memory. A point has up to 31.
+const MOST_VALUES: usize = 1_000_000;
 const MOST_SETTINGS_BYTES: usize = 1_000_000;
 const MOST_SHARDS: u64 = 100_000;
 
@@ -147,6 +149,15 @@ fn first_difference(own: &Map<String, Value>, other: &Map<String, Value>) -> Opt
 }
 
 impl Record {
+    pub(crate) fn check_size(&self) -> Result<()> {
+        let points: usize = self.curves.iter().map(|curve| curve.points.len()).sum();
+        ensure!(
+            points <= MOST_POINTS,
+            "the curves have {points} points in all, and a sweep may have {MOST_POINTS}"
+        );
+        Ok(())
+    }
+
     pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Self> {
         Self::parse(
             &path.display(),
@@ -191,6 +202,9 @@ impl Record {
             "{name} has over {MOST_SETTINGS_BYTES} bytes of settings, the most that a sweep may have"
         );
         let mut record: Self = serde_json::from_str(own).map_err(|cause| foreign(&cause))?;
+        record
+            .check_size()
+            .map_err(|error| invalid!("{name}: {error}"))?;
         if !record.is_possible() {
             return Err(foreign(&"its counts contradict each other"));
         }
