@@ -113,7 +113,7 @@ impl GridChannel {
     }
 
     fn leaks(&self, noise: f64) -> bool {
-        let shift = self.profile.doppler_hz / (1e3 * self.format.carrier.scs_khz() as f64);
+        let shift = self.profile.doppler_hz / self.format.carrier.spacing_hz();
         self.overlong || (PI * shift).powi(2) / 6.0 > SLIGHT * noise
     }
 

@@ -212,7 +212,8 @@ impl Report {
             "command_line": words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>(),
             "seed": self.seed,
         }));
-        let json = json_line(&self.json);
+        let mut keys = Value::Object(self.json);
+        let json = json_line(&keys);
         let hints = self
             .hints
             .iter()
@@ -251,22 +252,22 @@ impl Report {
         };
         if let Err(error) = &published {
             // A saved report must not speak of a success that did not come about.
-            self.json["error"] = error.to_string().into();
+            keys["error"] = error.to_string().into();
             for key in ["passed", "complete"] {
-                self.json
-                    .entry(key)
-                    .and_modify(|value| *value = false.into());
+                if let Some(value) = keys.get_mut(key) {
+                    *value = false.into();
+                }
             }
-            save(&json_line(&self.json)).ok();
+            save(&json_line(&keys)).ok();
         }
         published.map(|()| self.lost.into())
     }
 }
 
 /// JSON leaves some control characters as they are, and a terminal would obey them.
-fn json_line(keys: &Map<String, Value>) -> String {
+fn json_line(keys: &Value) -> String {
     let mut line = String::new();
-    for character in json!(keys).to_string().chars() {
+    for character in keys.to_string().chars() {
         match character.is_control() {
             true => line += &format!("\\u{:04x}", u32::from(character)),
             false => line.push(character),

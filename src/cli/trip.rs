@@ -183,6 +183,6 @@ fn input(rota: &Rota, level_dbfs: f64) -> Input {
     Input {
         sample_rate: carrier.sample_rate(),
         power: db_to_power(level_dbfs),
-        occupancy: carrier.width_hz() / carrier.sample_rate(),
+        occupancy: carrier.occupancy(),
     }
 }

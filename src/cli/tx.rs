@@ -16,8 +16,7 @@ use super::options::{
 use super::radio_report::clipping_hint;
 use super::report::Report;
 use crate::backend::draft::Draft;
-use crate::backend::recording::Writer;
-use crate::backend::recording::{Description, Location};
+use crate::backend::recording::{Description, Location, Writer};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
 use crate::link::hints::ample_snr_db;

@@ -29,7 +29,9 @@ pub(crate) struct Notch {
     tones: Vec<C32>,
     /// The zeros before a stretch, which are not output.
     lead: usize,
+    /// What is left of the frame in hand, and the same under its window.
     frame: Vec<C32>,
+    shaped: Vec<C32>,
     scratch: Vec<C32>,
 }
 
@@ -77,6 +79,7 @@ impl Notch {
             tones: vec![C32::ZERO; len],
             lead: 0,
             frame: vec![C32::ZERO; len],
+            shaped: vec![C32::ZERO; len],
             scratch: vec![C32::ZERO; len],
         };
         notch.restart();
@@ -127,17 +130,16 @@ impl Notch {
         }
         // A frame that the stretch cuts is judged through a window of its own length.
         let taper = |n: usize| self.window[(2 * n + 1) * len / (2 * count)];
-        let frame = &mut self.frame[..count];
+        let (frame, shaped) = (&mut self.frame[..count], &mut self.shaped[..count]);
         frame.copy_from_slice(&self.input[real.clone()]);
         let mut found = 0;
         // One more turn is for DC.
         for _ in 0..=MOST_TONES {
-            let shaped = |scratch: &mut [C32], frame: &[C32]| {
-                scratch.fill(C32::ZERO);
-                (scratch.iter_mut().zip(frame).enumerate())
-                    .for_each(|(n, (out, sample))| *out = sample * taper(n).re);
-            };
-            shaped(&mut self.scratch, frame);
+            for (n, (out, sample)) in shaped.iter_mut().zip(&*frame).enumerate() {
+                *out = sample * taper(n).re;
+            }
+            self.scratch[..count].copy_from_slice(shaped);
+            self.scratch[count..].fill(C32::ZERO);
             self.fft.run(&mut self.scratch);
             let power = |bin: usize| self.scratch[bin].norm_sqr();
             let Some((peak, _)) = prominent(power, len, NEIGHBOURS, PROMINENCE)
@@ -147,7 +149,7 @@ impl Notch {
             };
             // The tone's amplitude at a frequency. Three of them, a bin apart, give its own exactly.
             let mut amplitude = |cycles: f64| {
-                shaped(&mut self.scratch, frame);
+                self.scratch[..count].copy_from_slice(shaped);
                 vector::rotate(level, &mut self.scratch[..count], C64::ONE, -cycles);
                 vector::mean(level, &self.scratch[..count]) * 2.0
             };

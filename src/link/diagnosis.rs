@@ -44,7 +44,7 @@ pub(crate) fn other_carrier(findings: &Findings, ours: Carrier, origin: Origin) 
 }
 
 fn displaced(offset_hz: f64, swapped: bool, ours: Carrier, origin: Origin) -> String {
-    let reach_hz = reach_subcarriers(ours) * 1e3 * ours.scs_khz() as f64;
+    let reach_hz = reach_subcarriers(ours) * ours.spacing_hz();
     if swapped && offset_hz.abs() < reach_hz {
         return "The bursts have I and Q swapped; give --swap-iq.".to_owned();
     }

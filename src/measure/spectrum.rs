@@ -37,7 +37,7 @@ pub(crate) struct Channels {
 impl Channels {
     /// The subcarrier at DC is the first of the upper half, so the band lies half of one lower.
     pub(crate) fn of(carrier: Carrier) -> Self {
-        let subcarrier_hz = 1e3 * carrier.scs_khz() as f64;
+        let subcarrier_hz = carrier.spacing_hz();
         Self {
             centre_hz: -subcarrier_hz / 2.0,
             width_hz: carrier.width_hz(),

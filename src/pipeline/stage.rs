@@ -65,7 +65,7 @@ impl Stage for (Notch, Carrier) {
 
 /// `source` without its steady tones.
 pub(crate) fn notched(level: Level, source: Box<dyn Source>, carrier: Carrier) -> Box<dyn Source> {
-    let notch = Notch::new(level, carrier.width_hz() / carrier.sample_rate());
+    let notch = Notch::new(level, carrier.occupancy());
     staged(source, (notch, carrier))
 }
 

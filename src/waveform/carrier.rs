@@ -118,6 +118,15 @@ impl Carrier {
         (self.subcarriers() * self.scs_khz * 1000) as f64
     }
 
+    pub(crate) fn spacing_hz(self) -> f64 {
+        (self.scs_khz * 1000) as f64
+    }
+
+    /// The share of its sample rate that its subcarriers fill.
+    pub(crate) fn occupancy(self) -> f64 {
+        self.width_hz() / self.sample_rate()
+    }
+
     /// The normal cyclic prefix, in samples.
     pub(crate) fn prefix(self) -> usize {
         9 * self.fft / 128

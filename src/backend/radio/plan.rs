@@ -109,14 +109,14 @@ pub(super) fn listed_rate(profile: &Profile, carrier: Carrier, spans: &[Span]) -
 
 /// The least LO offset that keeps a DC notch off the outermost subcarrier.
 pub(super) fn least_offset(carrier: Carrier) -> f64 {
-    carrier.width_hz() / 2.0 + 2e3 * carrier.scs_khz() as f64
+    carrier.width_hz() / 2.0 + 2.0 * carrier.spacing_hz()
 }
 
 /// An offset that puts the LO outside the signal, and the signal within `reach_hz` of the LO.
 ///
 /// It is a whole number of subcarriers, so that the LO's leakage falls into no other FFT bin.
 pub(super) fn auto_offset(carrier: Carrier, reach_hz: f64) -> Option<f64> {
-    let (half, spacing) = (carrier.width_hz() / 2.0, 1e3 * carrier.scs_khz() as f64);
+    let (half, spacing) = (carrier.width_hz() / 2.0, carrier.spacing_hz());
     let comfortable = (1.1 * half + 2e5).max(least_offset(carrier));
     let offset = (comfortable.min(reach_hz - half) / spacing).floor() * spacing;
     (offset >= least_offset(carrier)).then_some(offset)

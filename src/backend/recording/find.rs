@@ -5,7 +5,7 @@ use std::io::{Read, Seek};
 use std::path::{Component, Path, PathBuf};
 
 use super::layout::Layout;
-use super::location::{extension, gqrx};
+use super::location::{CONTAINERS, extension, gqrx};
 use super::{Description, Location, archive, array, sigmf, wav};
 use crate::backend::file::{is_standard, read_whole};
 use crate::backend::npy;
@@ -173,7 +173,7 @@ fn container(path: &Path, choices: Choices<'_>) -> Result<Option<Contents>> {
         "{} is a directory; name a recording in it",
         path.display()
     );
-    let promised = ["sigmf", "wav", "rf64", "npy"].contains(&ending.as_str());
+    let promised = CONTAINERS.contains(&ending.as_str());
     if !found.is_file() {
         ensure!(
             !promised,

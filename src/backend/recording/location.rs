@@ -6,6 +6,9 @@ use crate::backend::file::is_standard;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
 
+/// The extensions of files that hold a header and their samples together.
+pub(super) const CONTAINERS: [&str; 4] = ["sigmf", "wav", "rf64", "npy"];
+
 #[derive(Debug, Clone)]
 pub(crate) struct Location {
     /// The samples; `-` is a pipe.
@@ -48,7 +51,7 @@ impl Location {
     pub(crate) fn for_output(path: &Path) -> Result<Self> {
         let extension = extension(path);
         ensure!(
-            !["sigmf", "wav", "rf64", "npy"].contains(&extension.as_str()),
+            !CONTAINERS.contains(&extension.as_str()),
             "{}: .{extension} files are read but not written; write NAME.sigmf-meta, or raw samples such as NAME.cf32",
             path.display()
         );

@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use clap::Args;
 
 use super::output_format;
-use crate::backend::recording::{Description, Location};
-use crate::backend::{Source, recording::Writer};
+use crate::backend::Source;
+use crate::backend::recording::{Description, Location, Writer};
 use crate::cli::report::Report;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure};

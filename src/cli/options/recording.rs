@@ -144,7 +144,7 @@ impl RecordingOptions {
         let usual = options.named(recording, waveform)?;
         let rate = options.rate_for(usual, recording)?;
         let tuning = self.at_rate(rate)?;
-        let (spacing_hz, off_centre) = (1e3 * usual.scs_khz() as f64, tuning.offset_hz != 0.0);
+        let (spacing_hz, off_centre) = (usual.spacing_hz(), tuning.offset_hz != 0.0);
         // Beside a signal that is off centre lie others, which a lower rate filters out.
         let native = options.resolve(recording, waveform).ok().filter(|native| {
             same_rate(native.sample_rate(), rate) && !(off_centre && native.fft() > usual.fft())

@@ -68,7 +68,7 @@ pub(super) fn run(
     let input = Input {
         sample_rate: carrier.sample_rate(),
         power: amplified,
-        occupancy: carrier.width_hz() / carrier.sample_rate(),
+        occupancy: carrier.occupancy(),
     };
     let mut channel = Channel::new(engine.level, &impairments, input, seed)?;
     let (payload, path) = (

@@ -186,8 +186,7 @@ impl Metadata {
                 "the sample rate {rate} is not above zero and at most {MOST_SAMPLE_RATE:e}"
             );
         }
-        fill_global_indices(&mut captures);
-        count_from_the_file(&mut captures, count(global.offset))?;
+        let origin = count_from_the_file(&mut captures, count(global.offset))?;
         let trailing = count(global.trailing_bytes);
         let end = match len {
             Some(len) => start.saturating_add(len.checked_sub(trailing).ok_or_else(|| {
@@ -229,7 +228,7 @@ impl Metadata {
             }),
             frequency_hz,
             passband_hz: radios.map(|radios| radios.rx.passband_hz()),
-            gaps: gaps(&captures),
+            gaps: gaps(&captures, origin),
             radio: None,
         };
         Ok(Contents {
@@ -265,20 +264,9 @@ impl Global {
     }
 }
 
-/// An index that is left out is the capture's own start, or as far ahead of it as the one before.
-fn fill_global_indices(captures: &mut [Capture]) {
-    let mut lead = 0;
-    for capture in captures {
-        let start = capture.sample_start.0;
-        let index = capture
-            .global_index
-            .get_or_insert(Count(start.wrapping_add(lead)));
-        lead = index.0.wrapping_sub(start);
-    }
-}
-
-/// SigMF counts samples from `offset`, though some writers count from zero all the same.
-fn count_from_the_file(captures: &mut [Capture], offset: u64) -> Result<()> {
+/// SigMF counts samples from `offset`, though some writers count from zero all the same. Returns
+/// what it took off each start.
+fn count_from_the_file(captures: &mut [Capture], offset: u64) -> Result<u64> {
     for pair in captures.windows(2) {
         let (earlier, later) = (pair[0].sample_start.0, pair[1].sample_start.0);
         ensure!(
@@ -286,15 +274,14 @@ fn count_from_the_file(captures: &mut [Capture], offset: u64) -> Result<()> {
             "the capture at sample {later} is listed after the one at {earlier}; they must be in order"
         );
     }
-    if captures
+    let from_offset = captures
         .first()
-        .is_some_and(|first| first.sample_start.0 >= offset)
-    {
-        captures
-            .iter_mut()
-            .for_each(|capture| capture.sample_start.0 -= offset);
+        .is_some_and(|first| first.sample_start.0 >= offset);
+    let origin = if from_offset { offset } else { 0 };
+    for capture in captures {
+        capture.sample_start.0 -= origin;
     }
-    Ok(())
+    Ok(origin)
 }
 
 /// Cuts each capture's header out of a layout of one piece.
@@ -320,18 +307,18 @@ fn pass_over_headers(layout: &mut Layout, captures: &[Capture], frame_bytes: u64
     }
 }
 
-/// A capture follows a gap if it names a cause, or if its global index has jumped ahead.
-fn gaps(captures: &[Capture]) -> Vec<(u64, Gap)> {
-    let earlier = std::iter::once(None).chain(captures.iter().map(Some));
-    let gap = |(capture, before): (&Capture, Option<&Capture>)| {
-        let jump = |before: &Capture| {
-            let advance = capture
-                .global_index?
-                .0
-                .checked_sub(before.global_index?.0)?;
-            advance.checked_sub(capture.sample_start.0 - before.sample_start.0)
-        };
-        let lost = before.and_then(jump).unwrap_or(0);
+/// A capture follows a gap if it names a cause, or if its global index has got further ahead of its
+/// start. An index that is left out leads as the one before did, and the first by `origin`.
+fn gaps(captures: &[Capture], origin: u64) -> Vec<(u64, Gap)> {
+    let mut earlier_lead = None;
+    let gap = |capture: &Capture| {
+        let start = capture.sample_start.0;
+        let own = capture
+            .global_index
+            .map(|index| i128::from(index.0) - i128::from(start));
+        let lead = own.or(earlier_lead).unwrap_or(origin.into());
+        let jump = lead - earlier_lead.replace(lead).unwrap_or(lead);
+        let lost = u64::try_from(jump).unwrap_or(0);
         let cause = capture.cause.or((lost > 0).then_some(Cause::Silent))?;
         let gap = Gap {
             lost,
@@ -339,7 +326,7 @@ fn gaps(captures: &[Capture]) -> Vec<(u64, Gap)> {
             resumed: None,
             rx_gain_db: capture.rx_gain_db,
         };
-        Some((capture.sample_start.0, gap))
+        Some((start, gap))
     };
-    captures.iter().zip(earlier).filter_map(gap).collect()
+    captures.iter().filter_map(gap).collect()
 }
