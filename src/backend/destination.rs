@@ -4,9 +4,11 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
-use super::draft::Draft;
-use super::file::{Handle, is_standard};
+use super::claim::is_replaceable;
+use super::draft::{Content, Draft, Outputs};
+use super::file::Handle;
 use crate::error::{Error, Result};
 use crate::ranges::Ranges;
 use crate::stop::Stop;
@@ -14,14 +16,14 @@ use crate::stop::Stop;
 const SPOOL_NAME: &str = "a temporary file for the bytes that follow a hole";
 
 pub(crate) enum Destination {
-    File(Draft),
+    File(Arc<Draft>),
     Pipe(Pipe),
 }
 
 impl Destination {
-    pub(crate) fn create(path: &Path, stop: &Stop) -> Result<Self> {
-        if !is_standard(path) && Draft::suits(path) {
-            return Draft::new(path).map(Self::File);
+    pub(crate) fn create(path: &Path, outputs: &Outputs, stop: &Stop) -> Result<Self> {
+        if is_replaceable(path) {
+            return outputs.payload(path).map(Self::File);
         }
         Ok(Self::Pipe(Pipe {
             handle: Handle::create(path, stop)?,
@@ -68,10 +70,12 @@ impl Destination {
     }
 
     /// Fills the payload up to `len`. A file is then still to be published.
-    pub(crate) fn finish(self, len: u64) -> Result<Option<Draft>> {
+    pub(crate) fn finish(self, len: u64, content: Content) -> Result<()> {
         match self {
-            Self::File(mut draft) => draft.edit(|file| file.set_len(len)).map(|()| Some(draft)),
-            Self::Pipe(mut pipe) => pipe.fill_to(len, true).map(|()| None),
+            Self::File(draft) => draft
+                .edit(|file| file.set_len(len))
+                .map(|()| draft.holds(content)),
+            Self::Pipe(mut pipe) => pipe.fill_to(len, true),
         }
     }
 }

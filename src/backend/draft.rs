@@ -1,86 +1,310 @@
-//! A file that appears whole or not at all.
+//! A run's output files. They replace old ones together, and only once the run has succeeded.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use tempfile::NamedTempFile;
+use super::claim::Claim;
+use super::swap::Swap;
+use crate::error::Result;
 
-use super::file::is_standard;
-use crate::error::{Error, Result, ensure};
+/// What a draft holds, which decides what it may replace.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Content {
+    Unwritten,
+    /// No sample, or no byte that was received. It takes only a name that is free.
+    Blank,
+    /// It replaces a file only if that one is kept.
+    Incomplete,
+    Whole,
+}
 
-/// Written beside its destination, and removed if it is dropped before [`Draft::publish`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    /// A report, a plot or a table, which is written in one piece.
+    Document,
+    Payload,
+    /// It may not be made again, so it grows under a name that outlasts the run.
+    Recording,
+}
+
+/// One file of a draft.
+struct Part {
+    claim: Claim,
+    /// Where a recording grows if its own name is taken.
+    spare: Option<Claim>,
+}
+
+impl Part {
+    fn lasting(&self) -> &Claim {
+        self.spare.as_ref().unwrap_or(&self.claim)
+    }
+}
+
+struct State {
+    content: Content,
+    file: Option<File>,
+    published: bool,
+}
+
+/// One output: a file, or a recording's samples and then its metadata.
 pub(crate) struct Draft {
-    temporary: NamedTempFile,
-    destination: PathBuf,
+    kind: Kind,
+    parts: Vec<Part>,
+    state: Mutex<State>,
+}
+
+/// No panic can leave what these guard half changed.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Draft {
-    /// Whether a rename can stand in for writing here, which it cannot for a device or a pipe.
-    pub(crate) fn suits(path: &Path) -> bool {
-        path.is_file() || !path.exists()
+    fn first(&self) -> &Claim {
+        &self.parts[0].claim
     }
 
-    pub(crate) fn new(path: &Path) -> Result<Self> {
-        // Following a link first replaces its target, as writing through it would.
-        let destination = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let folder = destination
-            .parent()
-            .filter(|folder| !folder.as_os_str().is_empty())
-            .unwrap_or(Path::new("."));
-        let create = |name: &Path| {
-            let file = File::options().write(true).create_new(true).open(name)?;
-            if let Ok(existing) = fs::metadata(&destination) {
-                file.set_permissions(existing.permissions())?;
-            }
-            Ok(file)
+    /// A pair goes by its metadata.
+    fn last(&self) -> &Part {
+        &self.parts[self.parts.len() - 1]
+    }
+
+    pub(crate) fn name(&self) -> &Path {
+        &self.last().claim.name
+    }
+
+    /// Makes these bytes all of a document.
+    pub(crate) fn write(&self, bytes: &[u8]) -> Result<()> {
+        self.holds(Content::Unwritten);
+        (self.first().stage(bytes)).map(|()| self.holds(Content::Whole))
+    }
+
+    /// Runs an operation on a payload's file, naming the destination if it fails.
+    pub(super) fn edit(&self, operation: impl FnOnce(&mut File) -> io::Result<()>) -> Result<()> {
+        let (claim, mut state) = (self.first(), lock(&self.state));
+        let edited = match &mut state.file {
+            Some(file) => operation(file),
+            none => claim.begin().and_then(|file| operation(none.insert(file))),
         };
-        let made = tempfile::Builder::new()
-            .prefix(".qamlink-")
-            .make_in(folder, create);
-        Ok(Self {
-            temporary: made.map_err(|cause| Error::writing(path.display(), &cause))?,
-            destination,
+        edited.map_err(|cause| claim.failed(&cause))
+    }
+
+    pub(crate) fn holds(&self, content: Content) {
+        lock(&self.state).content = content;
+    }
+
+    /// Where a recording's samples go.
+    pub(super) fn samples_path(&self) -> &Path {
+        &self.parts[0].lasting().name
+    }
+
+    /// Replaces the metadata beside them.
+    pub(super) fn save_metadata(&self, bytes: &[u8]) -> Result<()> {
+        self.last().lasting().save(bytes)
+    }
+
+    /// The name of a recording that grows beside an old one.
+    pub(crate) fn spare_name(&self) -> Option<&Path> {
+        let mut spares = self.parts.iter().filter_map(|part| part.spare.as_ref());
+        spares.next_back().map(Claim::name)
+    }
+
+    fn content(&self) -> Content {
+        if self.kind != Kind::Recording {
+            return lock(&self.state).content;
+        }
+        let empty = || (self.samples_path().metadata()).is_ok_and(|file| file.len() == 0);
+        match self.first().scratch().is_some() && empty() {
+            true => Content::Blank,
+            false => Content::Whole,
+        }
+    }
+
+    /// Whether an old file has its name.
+    fn has_rival(&self) -> bool {
+        match self.kind {
+            Kind::Recording => self.spare_name().is_some(),
+            _ => self.first().is_occupied(),
+        }
+    }
+
+    fn is_due(&self) -> bool {
+        match self.content() {
+            Content::Unwritten => false,
+            Content::Blank => !self.has_rival(),
+            Content::Incomplete | Content::Whole => true,
+        }
+    }
+
+    /// The files that are not yet under their own names, each with where it is.
+    fn waiting(&self) -> impl Iterator<Item = (&Path, &Claim)> {
+        self.parts.iter().filter_map(|part| {
+            let source = match self.kind {
+                Kind::Recording => part.spare.as_ref().map(Claim::name),
+                _ => part.claim.scratch(),
+            };
+            Some((source?, &part.claim))
         })
     }
 
-    /// Runs an operation on the file, naming the destination if it fails.
-    pub(crate) fn edit(
-        &mut self,
-        operation: impl FnOnce(&mut File) -> io::Result<()>,
-    ) -> Result<()> {
-        operation(self.temporary.as_file_mut())
-            .map_err(|cause| Error::writing(self.destination.display(), &cause))
+    /// Where the report of a run that failed goes, if an old file has its name.
+    pub(crate) fn refuge(&self) -> Option<Claim> {
+        let spares = (self.has_rival()).then(|| Claim::spares(&[self.first()], "failed"));
+        spares?.ok()?.pop()
     }
 
-    pub(crate) fn publish(self) -> Result<()> {
-        let published = self.temporary.persist(&self.destination);
-        published
-            .map(drop)
-            .map_err(|failure| Error::writing(self.destination.display(), &failure.error))
+    /// Puts a document in a refuge, or under its own name if that is free. The run has failed
+    /// already, so a failure of this goes unsaid.
+    pub(crate) fn salvage(&self, refuge: Option<&Claim>) {
+        let place = refuge.or((!self.has_rival()).then(|| self.first()));
+        if let Some(place) = place.filter(|_| self.is_due()) {
+            for (source, _) in self.waiting() {
+                fs::rename(source, &place.target).ok();
+            }
+        }
     }
 }
 
-/// Finds out now, and leaving no trace, whether [`write_whole`] will take an option's file.
-pub(crate) fn check_writable(option: &str, path: &Path, advice: &str) -> Result<()> {
-    ensure!(
-        !is_standard(path) && !path.is_dir(),
-        "{option} needs a file, which {} is not; {advice}",
-        path.display()
-    );
-    if Draft::suits(path) {
-        Draft::new(path)?;
+impl Drop for Draft {
+    fn drop(&mut self) {
+        let published = lock(&self.state).published;
+        if self.kind != Kind::Recording || (!published && self.content() != Content::Blank) {
+            return;
+        }
+        for part in &self.parts {
+            if part.spare.is_some() || (!published && part.claim.scratch().is_some()) {
+                fs::remove_file(&part.lasting().target).ok();
+            }
+        }
     }
-    Ok(())
 }
 
-/// Writes a small file whole.
-pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-    if !Draft::suits(path) {
-        return fs::write(path, bytes).map_err(|cause| Error::writing(path.display(), &cause));
+/// What publishing will do to old files.
+#[derive(Default)]
+pub(crate) struct Plan {
+    /// Those that stay, because the run has nothing to put in their place.
+    pub(crate) unreplaced: Vec<PathBuf>,
+    /// Whether one of them is a recording.
+    pub(crate) lacks_recording: bool,
+    /// Where the one that an incomplete payload replaces will be kept.
+    pub(crate) kept: Option<Claim>,
+}
+
+/// All the drafts of a run. Unless they are published, old files stay as they were.
+#[derive(Default)]
+pub(crate) struct Outputs(Mutex<Vec<Arc<Draft>>>);
+
+impl Outputs {
+    fn add(&self, kind: Kind, claims: Vec<Claim>, spares: Vec<Claim>) -> Arc<Draft> {
+        let mut spares = spares.into_iter();
+        let part = |claim: Claim| Part {
+            spare: claim.scratch().and_then(|_| spares.next()),
+            claim,
+        };
+        let draft = Arc::new(Draft {
+            kind,
+            parts: claims.into_iter().map(part).collect(),
+            state: Mutex::new(State {
+                content: Content::Unwritten,
+                file: None,
+                published: false,
+            }),
+        });
+        lock(&self.0).push(Arc::clone(&draft));
+        draft
     }
-    let mut draft = Draft::new(path)?;
-    // Without this, a crash of the host could leave the new name with no content.
-    draft.edit(|file| file.write_all(bytes).and_then(|()| file.sync_data()))?;
-    draft.publish()
+
+    /// Finds out now whether an option's file can be written, and holds its name.
+    pub(crate) fn document(&self, option: &str, name: &Path, advice: &str) -> Result<Arc<Draft>> {
+        let claim = Claim::for_option(option, name, advice)?;
+        Ok(self.add(Kind::Document, vec![claim], Vec::new()))
+    }
+
+    pub(super) fn payload(&self, name: &Path) -> Result<Arc<Draft>> {
+        Ok(self.add(Kind::Payload, vec![Claim::take(name)?], Vec::new()))
+    }
+
+    pub(super) fn recording(&self, samples: &Path, metadata: Option<&Path>) -> Result<Arc<Draft>> {
+        let names = [samples].into_iter().chain(metadata);
+        let claims: Vec<Claim> = names.map(Claim::take).collect::<Result<_>>()?;
+        let files: Vec<&Claim> = (claims.iter())
+            .filter(|claim| claim.scratch().is_some())
+            .collect();
+        // Whoever reads samples from a pipe needs their metadata first, under its own name.
+        let piped = claims[0].scratch().is_none();
+        let spares = match !piped && files.iter().any(|claim| claim.is_occupied()) {
+            true => Claim::spares(&files, "partial")?,
+            false => Vec::new(),
+        };
+        let draft = self.add(Kind::Recording, claims, spares);
+        for Part { claim, spare } in &draft.parts {
+            if let Some(spare) = spare {
+                (claim.create(&spare.target)).map_err(|cause| spare.failed(&cause))?;
+            }
+        }
+        Ok(draft)
+    }
+
+    /// Whether a name leads to one of them.
+    pub(crate) fn include(&self, name: &Path) -> bool {
+        lock(&self.0).iter().any(|draft| draft.first().covers(name))
+    }
+
+    /// Does all that can be done before the report is printed.
+    pub(crate) fn plan(&self) -> Result<Plan> {
+        let mut plan = Plan::default();
+        for draft in lock(&self.0).iter().filter(|draft| draft.has_rival()) {
+            if !draft.is_due() {
+                plan.unreplaced.push(draft.name().to_owned());
+                plan.lacks_recording |= draft.kind == Kind::Recording;
+            } else if draft.content() == Content::Incomplete {
+                plan.kept = Claim::spares(&[draft.first()], "old")?.pop();
+            }
+        }
+        Ok(plan)
+    }
+
+    /// Gives every draft its name, or else none.
+    pub(crate) fn publish(&self, plan: &Plan) -> Result<()> {
+        let drafts = lock(&self.0);
+        let due: Vec<_> = drafts.iter().filter(|draft| draft.is_due()).collect();
+        let mut swaps = Vec::new();
+        for draft in &due {
+            let kept = (plan.kept.as_ref()).filter(|_| draft.kind == Kind::Payload);
+            for (index, (source, claim)) in draft.waiting().enumerate() {
+                let swap = Swap::begin(source, claim, kept, index > 0);
+                swaps.push(swap.map_err(|cause| claim.failed(&cause))?);
+            }
+        }
+        for swap in &mut swaps {
+            swap.enter()?;
+        }
+        swaps.into_iter().for_each(Swap::commit);
+        for draft in due {
+            lock(&draft.state).published = true;
+        }
+        Ok(())
+    }
+
+    /// Of a run that failed: the old recording, and the one that it leaves beside it.
+    pub(crate) fn partial_recording(&self) -> Option<[PathBuf; 2]> {
+        let drafts = lock(&self.0);
+        let mut left = drafts.iter().filter(|draft| draft.is_due());
+        left.find_map(|draft| Some([draft.name(), draft.spare_name()?].map(Path::to_owned)))
+    }
+
+    /// Whether bytes of a payload have been written to a draft.
+    pub(crate) fn have_payload(&self) -> bool {
+        (lock(&self.0).iter()).any(|draft| lock(&draft.state).file.is_some())
+    }
+
+    /// Of a run that failed: the documents that it finished take the names that are free.
+    pub(crate) fn salvage(&self) {
+        for draft in lock(&self.0).iter() {
+            if draft.kind == Kind::Document {
+                draft.salvage(None);
+            }
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! Where samples and payloads come from and go to.
 
+pub(crate) mod claim;
 pub(crate) mod destination;
 pub(crate) mod draft;
 pub(crate) mod file;
@@ -10,6 +11,7 @@ pub(crate) mod points;
 pub(crate) mod radio;
 pub(crate) mod recording;
 pub(crate) mod sheet;
+mod swap;
 pub(crate) mod text;
 
 use std::time::{Duration, Instant};

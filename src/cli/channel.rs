@@ -12,9 +12,7 @@ use super::options::{
     CarrierOptions, ChannelOptions, EngineOptions, MemberOption, describe_channel, output_format,
 };
 use super::report::Report;
-use crate::backend::recording::{
-    Choices, Description, Excerpt, Location, Reader, Recording, Writer,
-};
+use crate::backend::recording::{Choices, Description, Excerpt, Location, Reader, Recording};
 use crate::channel::{Channel, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
@@ -142,7 +140,7 @@ impl ChannelCommand {
             sample_rate: described.sample_rate.filter(|_| !rate_guessed),
             ..described.clone()
         };
-        let mut writer = Writer::create(level, &output, &written, false, stop)?;
+        let mut writer = context.record(level, &output, &written, false)?;
 
         let mut report = Report::default();
         let left = total.map(|total| total.saturating_sub(excerpt.start));

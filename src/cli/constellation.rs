@@ -52,7 +52,7 @@ impl ConstellationCommand {
         );
         let names = self.names.clone().unwrap_or_default();
         context.output.keep_apart(names.files(), picture.files())?;
-        picture.prepare()?;
+        picture.prepare(&context.outputs)?;
         let modulations = names.or_all(&context.stop)?;
         let modulations = modulations
             .into_iter()

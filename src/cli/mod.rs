@@ -6,6 +6,7 @@ mod bench;
 mod channel;
 mod completions;
 mod constellation;
+mod delivery;
 mod examples;
 mod gauge;
 mod loopback;
@@ -37,6 +38,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::backend::draft::Outputs;
 use crate::display::terminal::printable_lines;
 use crate::error::Result;
 use crate::stop::Stop;
@@ -116,6 +118,7 @@ impl Command {
 /// What every command is given.
 struct Context {
     output: OutputOptions,
+    outputs: Outputs,
     stop: Stop,
 }
 
@@ -153,12 +156,13 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode
 }
 
 fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Result<u8> {
-    output.prepare()?;
     let context = Context {
         output,
+        outputs: Outputs::default(),
         stop: signals::stop_on_signal(),
     };
-    command.run(&context)?.deliver(&context, words)
+    let file = context.output.prepare(&context.outputs)?;
+    command.run(&context)?.deliver(&context, file, words)
 }
 
 /// A message quotes what is wrong, and a file may hold megabytes of that.

@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::options::{EngineOptions, MOST_THREADS};
 use super::{Arguments, Context};
+use crate::backend::draft::Outputs;
 use crate::display::plot::Figure;
 use crate::error::{Error, Result};
 
@@ -32,6 +33,7 @@ pub(super) fn run_silently(
         Arguments::try_parse_from(line.split_whitespace()).map_err(|cause| failed(&cause))?;
     let result = command.run(&Context {
         output,
+        outputs: Outputs::default(),
         stop: context.stop.clone(),
     });
     if context.stop.requested() {

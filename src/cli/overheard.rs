@@ -85,7 +85,7 @@ impl<'a> Overheard<'a> {
             name: settings
                 .map(|settings| format_frequency(settings.frequency_hz))
                 .unwrap_or_default(),
-            recorder: options.record.open(level, &description, &context.stop)?,
+            recorder: options.record.open(level, &description, context)?,
             description,
             feed: Feed::Radio(on_air, seconds),
             total: Some((seconds * sample_rate) as u64),

@@ -12,6 +12,7 @@ use super::options::{
 };
 use super::report::Report;
 use super::{Context, adaptation, quality, received};
+use crate::backend::draft::Content;
 use crate::backend::file::is_standard;
 use crate::backend::recording::Description;
 use crate::backend::{Source, destination::Destination, payload::Expected};
@@ -132,7 +133,7 @@ impl ReceiveOptions {
                 .chain(recorded)
                 .chain(self.pictures.files()),
         )?;
-        self.pictures.prepare()?;
+        self.pictures.prepare(&context.outputs)?;
         let allowance = match self.max_bytes {
             Some(bytes) => Allowance::InAll(bytes),
             None if self.output.is_some() && !whole => Allowance::Unheard(MOST_UNHEARD_BYTES),
@@ -153,14 +154,14 @@ impl ReceiveOptions {
             destination: self
                 .output
                 .as_deref()
-                .map(|path| Destination::create(path, stop))
+                .map(|path| Destination::create(path, &context.outputs, stop))
                 .transpose()?,
             live: None,
             latency: LatencyMeter::default(),
             retries: Retries::new(engine.engine(), MOST_BYTES),
         };
         Ok(Receiving {
-            recorder: self.record.open(engine.engine().level, heard, stop)?,
+            recorder: self.record.open(engine.engine().level, heard, context)?,
             monitor,
             news: None,
             notch: false,
@@ -245,15 +246,17 @@ impl Receiving<'_> {
                 .inspect(|offset| ledger.withdraw(*offset));
         }
         let account = ledger.close(sent, scanned.misses, interrupted);
-        let to_file = matches!(destination, Some(Destination::File(_)));
         // With nothing heard, or after a failure, a file of that name stays as it was.
         if let Some(destination) =
             destination.filter(|_| report.failure.is_none() && account.bursts > 0)
         {
-            match destination.finish(account.len) {
-                Ok(draft) => report.payload = draft,
-                Err(error) => report.failure = Some(error).filter(|error| *error != Error::Stopped),
-            }
+            let content = match (account.complete(), account.bytes()) {
+                (true, _) => Content::Whole,
+                (false, 0) => Content::Blank,
+                (false, _) => Content::Incomplete,
+            };
+            let finished = destination.finish(account.len, content);
+            report.failure = finished.err().filter(|error| *error != Error::Stopped);
         }
         // Bare slots are filled up with zeros, and so are all that a superposed user has to spare.
         let same_length = |len: u64| match account.scheme.filter(|scheme| !scheme.guarded()) {
@@ -302,10 +305,6 @@ impl Receiving<'_> {
                     .hints
                     .push("No slot was measured, so --plot and --csv wrote nothing.".to_owned()),
             }
-        }
-        if to_file && report.failure.is_some() {
-            let hint = "The run failed, so what had been received was not saved.";
-            report.hints.push(hint.to_owned());
         }
         received::latency(report, latency.latency());
         report.speed(scanned.samples, framing.carrier().sample_rate(), self.simd);

@@ -1,17 +1,16 @@
 //! A command's result, as text for people and as JSON for scripts.
 
-use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::{ArgAction, Args};
 use serde_json::{Map, Value, json};
 
-use super::Context;
-use crate::backend::draft::{Draft, check_writable, write_whole};
+use crate::backend::draft::{Draft, Outputs};
 use crate::backend::file::keep_apart;
 use crate::display::plot::Figure;
-use crate::display::terminal::{printable, printable_lines, say};
+use crate::display::terminal::{printable, say};
 use crate::error::{Error, Result};
 use crate::link::hints::not_gray;
 use crate::phy::scheme::Scheme;
@@ -23,7 +22,7 @@ use crate::waveform::carrier::Carrier;
 pub(super) struct OutputOptions {
     /// Print the result as one JSON object
     #[arg(long, global = true)]
-    json: bool,
+    pub(super) json: bool,
     /// Also write the result as JSON to this file
     #[arg(long, global = true, value_name = "FILE")]
     report: Option<PathBuf>,
@@ -81,8 +80,8 @@ impl OutputOptions {
         self.quiet
     }
 
-    /// Starts logging, and finds out now whether the report can be written.
-    pub(super) fn prepare(&self) -> Result<()> {
+    /// Starts logging, and holds the report's file.
+    pub(super) fn prepare(&self, outputs: &Outputs) -> Result<Option<Arc<Draft>>> {
         if self.verbose > 0 {
             let logger = tracing_subscriber::fmt()
                 .with_writer(|| Log)
@@ -91,10 +90,8 @@ impl OutputOptions {
             // The program that calls us may have a logger already.
             tracing::subscriber::set_global_default(logger.finish()).ok();
         }
-        if let Some(path) = &self.report {
-            check_writable("--report", path, "--json prints the report")?;
-        }
-        Ok(())
+        let hold = |path| outputs.document("--report", path, "--json prints the report");
+        self.report.as_deref().map(hold).transpose()
     }
 
     /// Refuses outputs, the report among them, that would overwrite an input or each other.
@@ -128,10 +125,8 @@ pub(super) struct Report {
     /// Whether standard output carries payload or samples.
     pub(super) stdout_taken: bool,
     pub(super) seed: Option<u64>,
-    /// A received file. It takes its name last of all, and only if nothing has failed.
-    pub(super) payload: Option<Draft>,
     /// One more file for the JSON.
-    pub(super) copy: Option<PathBuf>,
+    pub(super) copy: Option<Arc<Draft>>,
     /// What `--plot` draws, where `reproduce` has a use for it.
     pub(super) figure: Option<Figure>,
 }
@@ -196,82 +191,4 @@ impl Report {
         self.line("Speed", format!("{seconds:.3} s of signal in {cpu:.3} s of CPU time, {times:.1} times real time, {simd}"));
         self.keys(json!({ "cpu_seconds": cpu, "simd": simd }));
     }
-
-    /// Prints and saves the report, and returns the exit status or what ended the run.
-    pub(super) fn deliver(mut self, context: &Context, words: &[OsString]) -> Result<u8> {
-        let options = &context.output;
-        let interrupted = context.stop.requested() && self.failure.is_none();
-        if interrupted {
-            self.hints.insert(0, "The run was interrupted.".to_owned());
-        }
-        self.keys(json!({
-            "hints": self.hints,
-            "interrupted": interrupted,
-            "error": self.failure.as_ref().map(Error::to_string),
-            "version": env!("CARGO_PKG_VERSION"),
-            "command_line": words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>(),
-            "seed": self.seed,
-        }));
-        let mut keys = Value::Object(self.json);
-        let json = json_line(&keys);
-        let hints = self
-            .hints
-            .iter()
-            .map(|hint| format!("{:<10}{}\n", "Note", printable(hint)));
-        let text: String = match (options.json, options.quiet) {
-            (true, _) => json.clone(),
-            (false, true) => hints.filter(|_| self.lost).collect(),
-            (false, false) => self
-                .lines
-                .iter()
-                .map(|line| printable_lines(line) + "\n")
-                .chain(hints)
-                .collect(),
-        };
-        let save = |json: &str| {
-            let mut paths = options.report.iter().chain(&self.copy);
-            paths.try_for_each(|path| write_whole(path, json.as_bytes()))
-        };
-        let saved = save(&json);
-        let printed = if self.stdout_taken || (options.quiet && !options.json) {
-            io::stderr()
-                .write_all(text.as_bytes())
-                .map_err(|cause| Error::writing("standard error", &cause))
-        } else {
-            io::stdout()
-                .write_all(text.as_bytes())
-                .map_err(|cause| Error::writing("standard output", &cause))
-        };
-        self.failure.map_or(Ok(()), Err)?;
-        let published = match (saved.and(printed), self.payload) {
-            (Ok(()), Some(draft)) => draft.publish(),
-            (Err(Error::System(cause)), Some(_)) => Err(Error::System(format!(
-                "{cause}, so what had been received was not saved"
-            ))),
-            (reported, _) => reported,
-        };
-        if let Err(error) = &published {
-            // A saved report must not speak of a success that did not come about.
-            keys["error"] = error.to_string().into();
-            for key in ["passed", "complete"] {
-                if let Some(value) = keys.get_mut(key) {
-                    *value = false.into();
-                }
-            }
-            save(&json_line(&keys)).ok();
-        }
-        published.map(|()| self.lost.into())
-    }
-}
-
-/// JSON leaves some control characters as they are, and a terminal would obey them.
-fn json_line(keys: &Value) -> String {
-    let mut line = String::new();
-    for character in keys.to_string().chars() {
-        match character.is_control() {
-            true => line += &format!("\\u{:04x}", u32::from(character)),
-            false => line.push(character),
-        }
-    }
-    line + "\n"
 }

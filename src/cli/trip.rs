@@ -87,9 +87,7 @@ impl<'a> Trip<'a> {
         let heard = options.record.in_format(heard, options.format)?;
         Ok(Self {
             context,
-            recorder: options
-                .record
-                .open(rota.engine.level, &heard, &context.stop)?,
+            recorder: options.record.open(rota.engine.level, &heard, context)?,
             rota,
             way,
             scanned: Scanned::default(),

@@ -15,8 +15,8 @@ use super::options::{
 };
 use super::radio_report::clipping_hint;
 use super::report::Report;
-use crate::backend::draft::Draft;
-use crate::backend::recording::{Description, Location, Writer};
+use crate::backend::claim::is_replaceable;
+use crate::backend::recording::{Description, Location};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
 use crate::link::hints::ample_snr_db;
@@ -160,7 +160,7 @@ impl Tx {
                 "--repeat cannot read a pipe again; save the payload to a file first"
             );
         }
-        let on_disk = |location: &Location| !location.is_standard() && Draft::suits(&location.data);
+        let on_disk = |location: &Location| is_replaceable(&location.data);
         ensure!(
             repeat != Repeat::Forever || !location.is_some_and(on_disk),
             "--repeat forever would fill the disk; give a number, or send to a radio or a pipe"
@@ -186,13 +186,7 @@ impl Tx {
             Description::of(format, &schemes.far.format),
             transmission.power,
         );
-        let mut writer = Writer::create(
-            transmission.engine.level,
-            location,
-            &description,
-            true,
-            &context.stop,
-        )?;
+        let mut writer = context.record(transmission.engine.level, location, &description, true)?;
         let mut progress = Progress::default();
         report.failure = Crew::run(&context.stop, |crew| {
             transmission.start(crew)?.drain(&mut writer, &mut progress)

@@ -128,6 +128,8 @@ pub(crate) struct Rebuild<'a> {
 }
 
 impl Rebuild<'_> {
+    pub(crate) const FILES: [&'static str; 3] = ["thresholds.csv", "best.csv", "low-papr.csv"];
+
     fn sweep(&self, choice: Choice, (prb, errors): (usize, u64)) -> Result<Option<Line>> {
         let format = SlotFormat::full(Carrier::new(30, prb, None)?, Waveform::DftSOfdm, 1);
         let signal = Signal {
@@ -182,8 +184,8 @@ impl Rebuild<'_> {
         Ok(tables)
     }
 
-    /// The name and the text of each file.
-    pub(crate) fn run(mut self) -> Result<[(&'static str, String); 3]> {
+    /// The text of each of [`Self::FILES`].
+    pub(crate) fn run(mut self) -> Result<[String; 3]> {
         let mut lines = Vec::new();
         let tables = self.compete(&mut lines)?;
         let standard = McsTable::names().into_iter().filter_map(McsTable::built_in);
@@ -211,11 +213,7 @@ impl Rebuild<'_> {
         }
         lines.sort_by_key(|line| (line.elements, key(&line.choice)));
         let [best, low_papr] = tables.map(|rows| table_csv(&rows));
-        Ok([
-            ("thresholds.csv", thresholds_csv(&lines)),
-            ("best.csv", best),
-            ("low-papr.csv", low_papr),
-        ])
+        Ok([thresholds_csv(&lines), best, low_papr])
     }
 }
 

@@ -14,6 +14,8 @@ mod limits;
 mod losses;
 mod modulations;
 mod nr_framing;
+#[cfg(target_os = "linux")]
+mod old_files;
 mod papr;
 mod passes;
 mod pictures;

@@ -4,11 +4,13 @@
 //! added to it as they come.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Description, Location, sigmf};
 use crate::backend::Sink;
+use crate::backend::draft::{Draft, Outputs};
 use crate::backend::file::Handle;
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
@@ -18,7 +20,6 @@ use crate::stop::Stop;
 const METADATA_INTERVAL: Duration = Duration::from_secs(1);
 
 struct Metadata {
-    path: PathBuf,
     description: Description,
     /// When gaps were last saved, and whether any has come since.
     saved: Option<Instant>,
@@ -26,6 +27,7 @@ struct Metadata {
 }
 
 pub(crate) struct Writer {
+    draft: Arc<Draft>,
     metadata: Option<Metadata>,
     level: Level,
     handle: Handle,
@@ -43,13 +45,13 @@ impl Writer {
         location: &Location,
         description: &Description,
         clip_floats: bool,
+        outputs: &Outputs,
         stop: &Stop,
     ) -> Result<Self> {
         let format = description.format.unwrap_or(SampleFormat::CF32);
-        // Emptying the samples first frees room, and never leaves old ones under new metadata.
-        let handle = Handle::create(&location.data, stop)?;
-        let metadata = location.meta.clone().map(|path| Metadata {
-            path,
+        let draft = outputs.recording(&location.data, location.meta.as_deref())?;
+        let handle = Handle::create(draft.samples_path(), stop)?;
+        let metadata = location.meta.as_ref().map(|_| Metadata {
             description: Description {
                 gaps: Vec::new(),
                 ..description.clone()
@@ -58,9 +60,10 @@ impl Writer {
             outdated: false,
         });
         if let Some(metadata) = &metadata {
-            sigmf::write(&metadata.path, format, &metadata.description)?;
+            sigmf::write(&draft, format, &metadata.description)?;
         }
         Ok(Self {
+            draft,
             metadata,
             level,
             handle,
@@ -70,6 +73,11 @@ impl Writer {
             bytes: 0,
             clipped: 0,
         })
+    }
+
+    /// The name that it grows under, if an old recording has its own.
+    pub(crate) fn spare_name(&self) -> Option<&Path> {
+        self.draft.spare_name()
     }
 
     /// Starts a new capture segment. A raw file has none, and gets the `zeros` instead.
@@ -88,7 +96,7 @@ impl Writer {
         match &mut self.metadata {
             Some(metadata) if metadata.outdated => {
                 (metadata.saved, metadata.outdated) = (Some(Instant::now()), false);
-                sigmf::write(&metadata.path, self.format, &metadata.description)
+                sigmf::write(&self.draft, self.format, &metadata.description)
             }
             _ => Ok(()),
         }

@@ -84,7 +84,7 @@ impl MeasureOptions {
         context
             .output
             .keep_apart(inputs, self.pictures.files().chain(recorded))?;
-        self.pictures.prepare()
+        self.pictures.prepare(&context.outputs)
     }
 
     /// The radios, which should pass a band `span_hz` wide. Unless it `sends`, only a receiver.

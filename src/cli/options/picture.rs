@@ -1,11 +1,12 @@
 //! `--plot` and `--csv`: a result as a picture, and the numbers behind it.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 use clap::Args;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
-use crate::backend::draft::{check_writable, write_whole};
+use crate::backend::draft::{Draft, Outputs};
 use crate::display::plot::{Figure, Format};
 use crate::error::{Error, Result, invalid};
 
@@ -17,6 +18,11 @@ pub(crate) struct PictureOptions {
     /// Also write the result's numbers to this file
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     csv: Option<PathBuf>,
+    /// Of those two, once they are prepared.
+    #[arg(skip)]
+    plot_draft: OnceLock<Arc<Draft>>,
+    #[arg(skip)]
+    csv_draft: OnceLock<Arc<Draft>>,
 }
 
 fn with_format(path: PathBuf) -> Result<(PathBuf, Format)> {
@@ -45,13 +51,15 @@ impl PictureOptions {
         plot.chain(self.csv.as_deref().map(|path| ("the CSV file", path)))
     }
 
-    /// Finds out before a long run whether the files can be written.
-    pub(crate) fn prepare(&self) -> Result<()> {
+    /// Finds out before a long run whether the files can be written, and holds their names.
+    pub(crate) fn prepare(&self, outputs: &Outputs) -> Result<()> {
         if let Some((path, _)) = &self.plot {
-            check_writable("--plot", path, "name one such as plot.svg")?;
+            let draft = outputs.document("--plot", path, "name one such as plot.svg")?;
+            self.plot_draft.get_or_init(|| draft);
         }
         if let Some(path) = &self.csv {
-            check_writable("--csv", path, "--json prints the result")?;
+            let draft = outputs.document("--csv", path, "--json prints the result")?;
+            self.csv_draft.get_or_init(|| draft);
         }
         Ok(())
     }
@@ -63,18 +71,20 @@ impl PictureOptions {
     }
 
     pub(crate) fn write_plot(&self, figure: &Figure) -> Result<()> {
-        self.plot.as_ref().map_or(Ok(()), |(path, format)| {
-            write_whole(path, &figure.render(*format))
+        let plot = self.plot.as_ref().zip(self.plot_draft.get());
+        plot.map_or(Ok(()), |((_, format), draft)| {
+            draft.write(&figure.render(*format))
         })
     }
 
     /// For a command whose table is not that of its figure.
     pub(crate) fn write_csv(&self, records: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
-        let Some(path) = &self.csv else {
+        let Some(draft) = self.csv_draft.get() else {
             return Ok(());
         };
-        let bytes = encode(records).map_err(|cause| Error::writing(path.display(), &cause))?;
-        write_whole(path, &bytes)
+        let bytes =
+            encode(records).map_err(|cause| Error::writing(draft.name().display(), &cause))?;
+        draft.write(&bytes)
     }
 }
 
@@ -120,6 +130,8 @@ mod tests {
         let options = PictureOptions {
             plot: with_format(plot.clone()).ok(),
             csv: Some(csv.clone()),
+            plot_draft: OnceLock::new(),
+            csv_draft: OnceLock::new(),
         };
         let panel = Panel {
             x: Axis::new("SNR (dB)", "snr_db"),
@@ -128,12 +140,14 @@ mod tests {
             ..Panel::default()
         };
         assert!(options.wanted());
-        options.prepare().unwrap();
+        let outputs = Outputs::default();
+        options.prepare(&outputs).unwrap();
         options
             .write(&Figure {
                 panels: vec![panel],
             })
             .unwrap();
+        outputs.publish(&outputs.plan().unwrap()).unwrap();
         let read = |path| std::fs::read_to_string(path).unwrap();
         assert_eq!(
             read(csv),

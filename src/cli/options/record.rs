@@ -9,11 +9,11 @@ use clap::Args;
 use super::output_format;
 use crate::backend::Source;
 use crate::backend::recording::{Description, Location, Writer};
-use crate::cli::report::Report;
+use crate::cli::{Context, report::Report};
+use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure};
 use crate::pipeline::relay::Recorded;
-use crate::stop::Stop;
 use crate::units::count;
 
 #[derive(Args)]
@@ -62,7 +62,12 @@ impl RecordOptions {
         })
     }
 
-    pub(crate) fn open(&self, level: Level, heard: &Description, stop: &Stop) -> Result<Recorder> {
+    pub(in crate::cli) fn open(
+        &self,
+        level: Level,
+        heard: &Description,
+        context: &Context,
+    ) -> Result<Recorder> {
         let Some(location) = self.location()? else {
             return Ok(Recorder::default());
         };
@@ -71,10 +76,34 @@ impl RecordOptions {
             ..heard.clone()
         };
         Ok(Recorder {
-            writer: Some(Writer::create(level, &location, &description, false, stop)?),
+            writer: Some(context.record(level, &location, &description, false)?),
             clipped: Arc::default(),
             to_stdout: location.is_standard(),
         })
+    }
+}
+
+impl Context {
+    /// Begins any command's recording, with the arguments of [`Writer::create`].
+    pub(in crate::cli) fn record(
+        &self,
+        level: Level,
+        location: &Location,
+        description: &Description,
+        clip_floats: bool,
+    ) -> Result<Writer> {
+        let (outputs, stop) = (&self.outputs, &self.stop);
+        let writer = Writer::create(level, location, description, clip_floats, outputs, stop)?;
+        // This is said even with --quiet: a run that is killed has no other chance.
+        if let Some(spare) = writer.spare_name() {
+            let name = location.meta.as_ref().unwrap_or(&location.data);
+            say(&format!(
+                "Recording to {} until it can replace {}",
+                spare.display(),
+                name.display()
+            ));
+        }
+        Ok(writer)
     }
 }
 

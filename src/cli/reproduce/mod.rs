@@ -14,7 +14,6 @@ use super::gauge::Gauge;
 use super::nested::run_silently;
 use super::options::EngineOptions;
 use super::report::{Report, columns, decimals};
-use crate::backend::draft::{check_writable, write_whole};
 use crate::backend::text::read_text;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::study::reproduce::claim::{Basis, Claim, Unit};
@@ -120,13 +119,18 @@ impl ReproduceCommand {
 
     pub(super) fn run(self, context: &Context) -> Result<Report> {
         let (page, data) = (self.output.as_path(), self.output.with_extension("json"));
-        check_writable("-o", page, "name one such as reproduce.html")?;
+        context.output.keep_apart([], [("the page", page)])?;
+        let outputs = &context.outputs;
+        let draft = outputs.document("-o", page, "name one such as reproduce.html")?;
         ensure!(
             page != data,
             "-o names the page, and the JSON goes beside it; give {}",
             page.with_extension("html").display()
         );
-        check_writable("the JSON beside -o", &data, "give -o another name")?;
+        // --report may name the same file.
+        let copy = (!outputs.include(&data))
+            .then(|| outputs.document("the JSON beside -o", &data, "give -o another name"))
+            .transpose()?;
         if data.is_file() && data.metadata().is_ok_and(|file| file.len() > 0) {
             // Nobody named this file, so it must not cost them another.
             let text = read_text(&data, MOST_BYTES, "a report", &context.stop).unwrap_or_default();
@@ -137,7 +141,6 @@ impl ReproduceCommand {
                 data.display()
             );
         }
-        context.output.keep_apart([], [("the page", page)])?;
 
         let (start, mut done) = (Instant::now(), Vec::new());
         let ended = self.measure(context, &mut done);
@@ -149,7 +152,7 @@ impl ReproduceCommand {
         match ended {
             Ok(()) => {
                 let html = page::write(&done, self.quick, self.seed);
-                report.failure = write_whole(page, html.as_bytes()).err();
+                report.failure = draft.write(html.as_bytes()).err();
                 if report.failure.is_none() {
                     report.text(format!(
                         "\nWrote {} and {}.",
@@ -157,7 +160,7 @@ impl ReproduceCommand {
                         data.display()
                     ));
                 }
-                report.copy = Some(data);
+                report.copy = copy;
             }
             Err(Error::Stopped) => {
                 report.lost = true;

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 
 use super::results;
-use crate::backend::draft::{check_writable, write_whole};
+use crate::backend::claim::Claim;
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;
 use crate::error::{Error, Result, ensure, invalid};
@@ -22,15 +22,25 @@ const SHOW_INTERVAL: Duration = Duration::from_millis(100);
 /// Saving to a slow disk may take no more than one part in so many of the time.
 const SAVE_SHARE: u32 = 20;
 
-fn save(path: &Path, record: &Record) -> Result<()> {
+const ADVICE: &str = "--json prints the result";
+
+fn text(record: &Record) -> String {
     let (keys, _) = results::report(record, record.target).into_parts();
-    write_whole(path, format!("{}\n", Value::Object(keys)).as_bytes())
+    format!("{}\n", Value::Object(keys))
+}
+
+/// A running sweep's file is saved in place. It only ever gains counts, so nothing old is lost.
+pub(super) fn claim(path: &Path) -> Result<Claim> {
+    Claim::for_option("-o", path, ADVICE)
+}
+
+fn save(file: &Claim, record: &Record) -> Result<()> {
+    file.save(text(record).as_bytes())
 }
 
 /// What the file holds of this sweep. Anything else in it may be hours of work, and is left alone.
 fn earlier(path: &Path, record: &Record, stop: &Stop) -> Result<Option<Record>> {
     let name = path.display();
-    check_writable("-o", path, "--json prints the result")?;
     let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
     ensure!(
         !["csv", "svg", "png"].iter().any(|other| ending == *other),
@@ -72,19 +82,20 @@ pub(super) fn resume(path: &Path, record: &mut Record, stop: &Stop) -> Result<Op
 }
 
 /// Saves a merged sweep, over nothing but as much of the same sweep.
-pub(super) fn replace(path: &Path, record: &Record, stop: &Stop) -> Result<()> {
-    let held = earlier(path, record, stop)?.map_or(0, |earlier| earlier.blocks());
+pub(super) fn replace(context: &Context, path: &Path, record: &Record) -> Result<()> {
+    let draft = context.outputs.document("-o", path, ADVICE)?;
+    let held = earlier(path, record, &context.stop)?.map_or(0, |earlier| earlier.blocks());
     ensure!(
         held <= record.blocks(),
         "{} holds more of this sweep, {held} blocks against {}; give -o another name",
         path.display(),
         record.blocks()
     );
-    save(path, record)
+    draft.write(text(record).as_bytes())
 }
 
 pub(super) struct Journal<'a> {
-    path: Option<&'a Path>,
+    file: Option<&'a Claim>,
     next_save: Instant,
     next_show: Instant,
     status: Arc<Mutex<String>>,
@@ -92,8 +103,8 @@ pub(super) struct Journal<'a> {
 }
 
 impl<'a> Journal<'a> {
-    pub(super) fn new(context: &Context, path: Option<&'a Path>, record: &Record) -> Result<Self> {
-        path.map_or(Ok(()), |path| save(path, record))?;
+    pub(super) fn new(context: &Context, file: Option<&'a Claim>, record: &Record) -> Result<Self> {
+        file.map_or(Ok(()), |file| save(file, record))?;
         let points: u64 = record
             .curves
             .iter()
@@ -106,7 +117,7 @@ impl<'a> Journal<'a> {
         let status = Arc::new(Mutex::new(String::new()));
         let shown = Arc::clone(&status);
         Ok(Self {
-            path,
+            file,
             next_save: Instant::now() + SAVE_INTERVAL,
             next_show: Instant::now(),
             status,
@@ -135,14 +146,14 @@ impl<'a> Journal<'a> {
             *self.status.lock().unwrap_or_else(PoisonError::into_inner) = status;
             self.next_show = now + SHOW_INTERVAL;
         }
-        if let Some(path) = self.path.filter(|_| now >= self.next_save) {
-            save(path, record)?;
+        if let Some(file) = self.file.filter(|_| now >= self.next_save) {
+            save(file, record)?;
             self.next_save = now + SAVE_INTERVAL.max(SAVE_SHARE * now.elapsed());
         }
         Ok(())
     }
 
     pub(super) fn close(self, record: &Record) -> Result<()> {
-        self.path.map_or(Ok(()), |path| save(path, record))
+        self.file.map_or(Ok(()), |file| save(file, record))
     }
 }

@@ -150,14 +150,15 @@ impl SweepCommand {
         context
             .output
             .keep_apart(self.options.signal.files(), outputs)?;
-        pictures.prepare()?;
+        pictures.prepare(&context.outputs)?;
         let (mut record, links) = self.options.plan(self.view.target(), &context.stop)?;
         self.view.apply(&mut record)?;
+        let file = path.map(journal::claim).transpose()?;
         let resumed = path.map_or(Ok(None), |path| {
             journal::resume(path, &mut record, &context.stop)
         })?;
 
-        let mut journal = Journal::new(context, path, &record)?;
+        let mut journal = Journal::new(context, file.as_ref(), &record)?;
         let mut sweep = Sweep {
             record: &mut record,
             threads: self.options.engine.base.all_threads(),
@@ -195,7 +196,7 @@ fn join(
         .files()
         .chain(output.map(|path| ("the merged sweep", path.as_path())));
     context.output.keep_apart(inputs, outputs)?;
-    view.pictures.prepare()?;
+    view.pictures.prepare(&context.outputs)?;
     let read = |path: &PathBuf| {
         Ok((
             path.display().to_string(),
@@ -205,9 +206,7 @@ fn join(
     let shards = files.iter().map(read).collect::<Result<Vec<_>>>()?;
     let mut record = merge(shards)?;
     view.apply(&mut record)?;
-    let saved = output.map_or(Ok(()), |path| {
-        journal::replace(path, &record, &context.stop)
-    });
+    let saved = output.map_or(Ok(()), |path| journal::replace(context, path, &record));
 
     let mut report = view.report(&record);
     report.failure = saved.err().or(report.failure);

@@ -13,7 +13,6 @@ use super::gauge::Gauge;
 use super::nested::run_silently;
 use super::options::{CarrierOptions, DecoderOptions, PictureOptions, TableList};
 use super::report::Report;
-use crate::backend::draft::{check_writable, write_whole};
 use crate::backend::recording::Description;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
@@ -83,7 +82,7 @@ impl TableCommand {
         let format = SlotFormat::full(carrier, waveform, self.dmrs_additional.into());
         let inputs = self.tables.iter().flat_map(TableList::files);
         context.output.keep_apart(inputs, self.pictures.files())?;
-        self.pictures.prepare()?;
+        self.pictures.prepare(&context.outputs)?;
         let tables = self
             .tables
             .clone()
@@ -126,7 +125,12 @@ impl TableCommand {
             "--rebuild needs a folder that exists, such as src/link/tables, and {} is none",
             folder.display()
         );
-        check_writable("--rebuild", &folder.join("thresholds.csv"), "name a folder")?;
+        let paths = Rebuild::FILES.map(|name| folder.join(name));
+        let roles = paths.iter().map(|path| ("a rebuilt table", path.as_path()));
+        context.output.keep_apart([], roles)?;
+        let hold =
+            |path: &PathBuf| (context.outputs).document("--rebuild", path, "name another folder");
+        let drafts = paths.iter().map(hold).collect::<Result<Vec<_>>>()?;
         let mut backoff = |modulation: Modulation, rate: CodeRate| {
             let evm = nr_evm_percent(modulation).unwrap_or(EVM_PERCENT_1024);
             let words = format!("backoff --mod {modulation} --code-rate {rate} --evm {evm}");
@@ -139,9 +143,9 @@ impl TableCommand {
             tick,
         };
         let (mut report, mut files) = (Report::default(), Vec::new());
-        for (name, text) in rebuild.run()? {
-            let path = folder.join(name);
-            write_whole(&path, text.as_bytes())?;
+        for (draft, text) in drafts.iter().zip(rebuild.run()?) {
+            let path = draft.name();
+            draft.write(text.as_bytes())?;
             report.line("Wrote", path.display());
             files.push(path.display().to_string());
         }

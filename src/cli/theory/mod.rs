@@ -92,7 +92,7 @@ impl CurveOptions {
         context
             .output
             .keep_apart(self.modulations.files(), self.picture.files())?;
-        self.picture.prepare()?;
+        self.picture.prepare(&context.outputs)?;
         let mut subjects = Vec::new();
         for (name, modulation) in self.modulations.load(&context.stop)? {
             ensure!(

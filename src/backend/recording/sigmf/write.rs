@@ -1,11 +1,9 @@
 //! Writes SigMF metadata.
 
-use std::path::Path;
-
 use serde::Serialize;
 
 use super::CarrierFields;
-use crate::backend::draft::write_whole;
+use crate::backend::draft::Draft;
 use crate::backend::recording::Description;
 use crate::dsp::{format::SampleFormat, gap::Cause};
 use crate::error::{Error, Result};
@@ -86,7 +84,7 @@ fn captures(description: &Description) -> Vec<Capture> {
 }
 
 pub(in crate::backend::recording) fn write(
-    path: &Path,
+    draft: &Draft,
     format: SampleFormat,
     description: &Description,
 ) -> Result<()> {
@@ -120,6 +118,6 @@ pub(in crate::backend::recording) fn write(
         annotations: [],
     };
     let text = serde_json::to_string_pretty(&metadata)
-        .map_err(|cause| Error::writing(path.display(), &cause.into()))?;
-    write_whole(path, (text + "\n").as_bytes())
+        .map_err(|cause| Error::writing(draft.name().display(), &cause.into()))?;
+    draft.save_metadata((text + "\n").as_bytes())
 }

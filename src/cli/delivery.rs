@@ -1,0 +1,170 @@
+//! The end of a run: its report is saved and printed, and then its files take their names.
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::Context;
+use super::report::Report;
+use crate::backend::claim::Claim;
+use crate::backend::draft::{Content, Draft};
+use crate::display::terminal::{printable, printable_lines, say};
+use crate::error::{Error, Result};
+
+struct Delivery<'a> {
+    context: &'a Context,
+    /// Where the JSON is saved.
+    files: Vec<Arc<Draft>>,
+    keys: Value,
+    lines: Vec<String>,
+    hints: Vec<String>,
+    lost: bool,
+    stdout_taken: bool,
+    printed: bool,
+}
+
+impl Report {
+    /// Returns the exit status, or what ended the run. `file` is that of `--report`.
+    pub(super) fn deliver(
+        mut self,
+        context: &Context,
+        file: Option<Arc<Draft>>,
+        words: &[OsString],
+    ) -> Result<u8> {
+        let (failure, mut hints) = (self.failure.take(), std::mem::take(&mut self.hints));
+        let interrupted = context.stop.requested() && failure.is_none();
+        if interrupted {
+            hints.insert(0, "The run was interrupted.".to_owned());
+        }
+        self.keys(json!({
+            "hints": hints,
+            "interrupted": interrupted,
+            "error": null,
+            "old_file": null,
+            "partial_recording": null,
+            "version": env!("CARGO_PKG_VERSION"),
+            "command_line": words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>(),
+            "seed": self.seed,
+        }));
+        let files = file.into_iter().chain(self.copy.take()).collect();
+        let (lost, stdout_taken) = (self.lost, self.stdout_taken);
+        let (keys, lines) = self.into_parts();
+        let mut delivery = Delivery {
+            context,
+            files,
+            keys: Value::Object(keys),
+            lines,
+            hints,
+            lost,
+            stdout_taken,
+            printed: false,
+        };
+        (failure.map_or_else(|| delivery.succeed(), Err)).inspect_err(|error| delivery.fail(error))
+    }
+}
+
+impl Delivery<'_> {
+    fn succeed(&mut self) -> Result<u8> {
+        let outputs = &self.context.outputs;
+        // They are written below, since they must tell of the plan.
+        (self.files.iter()).for_each(|file| file.holds(Content::Whole));
+        let plan = outputs.plan()?;
+        // Status 0 would pass the old recording off as this run's.
+        self.lost |= plan.lacks_recording;
+        let mut notes = Vec::new();
+        for name in plan.unreplaced.iter().map(|name| name.display()) {
+            notes.push(format!(
+                "This run has nothing to put in {name}, so the old file stays as it was."
+            ));
+        }
+        if let Some(kept) = plan.kept.as_ref().map(|kept| kept.name().display()) {
+            self.keys["old_file"] = kept.to_string().into();
+            notes.push(format!(
+                "The payload is incomplete, so {kept} keeps the file that it replaced."
+            ));
+        }
+        let json = self.json(&notes);
+        (self.files.iter()).try_for_each(|file| file.write(json.as_bytes()))?;
+        self.print(&json, &notes)?;
+        outputs.publish(&plan).map(|()| self.lost.into())
+    }
+
+    /// Nothing that goes wrong here matters as much as `error`.
+    fn fail(&mut self, error: &Error) {
+        let (outputs, mut notes) = (&self.context.outputs, Vec::new());
+        (self.keys["error"], self.keys["old_file"]) = (error.to_string().into(), Value::Null);
+        for key in ["passed", "complete"] {
+            if let Some(value) = self.keys.get_mut(key) {
+                *value = false.into();
+            }
+        }
+        if outputs.have_payload() {
+            notes.push("The run failed, so what had been received was not saved.".to_owned());
+        }
+        if let Some([old, new]) = outputs.partial_recording() {
+            let (old, new) = (old.display(), new.display());
+            self.keys["partial_recording"] = new.to_string().into();
+            notes.push(format!(
+                "The run failed, so {old} stays as it was, and {new} has the new samples."
+            ));
+        }
+        let json = self.json(&notes);
+        for file in &self.files {
+            let refuge = (file.write(json.as_bytes()).ok()).and_then(|()| file.refuge());
+            file.salvage(refuge.as_ref());
+            if let Some(new) = refuge.as_ref().map(Claim::name) {
+                let (old, new) = (file.name().display(), new.display());
+                say(&format!(
+                    "warning: {old} is an earlier run's, and {new} has this run's report"
+                ));
+            }
+        }
+        outputs.salvage();
+        self.lost |= !notes.is_empty();
+        if self.printed || self.print(&json, &notes).is_err() {
+            notes.iter().for_each(|note| say(note));
+        }
+    }
+
+    /// With `notes` after its hints.
+    fn json(&mut self, notes: &[String]) -> String {
+        self.keys["hints"] = [&self.hints, notes].concat().into();
+        json_line(&self.keys)
+    }
+
+    fn print(&mut self, json: &str, notes: &[String]) -> Result<()> {
+        let options = &self.context.output;
+        let hints = (self.hints.iter().chain(notes))
+            .map(|hint| format!("{:<10}{}\n", "Note", printable(hint)));
+        let text: String = match (options.json, options.quiet()) {
+            (true, _) => json.to_owned(),
+            (false, true) => hints.filter(|_| self.lost).collect(),
+            (false, false) => (self.lines.iter())
+                .map(|line| printable_lines(line) + "\n")
+                .chain(hints)
+                .collect(),
+        };
+        self.printed = true;
+        if self.stdout_taken || (options.quiet() && !options.json) {
+            (io::stderr().write_all(text.as_bytes()))
+                .map_err(|cause| Error::writing("standard error", &cause))
+        } else {
+            (io::stdout().write_all(text.as_bytes()))
+                .map_err(|cause| Error::writing("standard output", &cause))
+        }
+    }
+}
+
+/// JSON leaves some control characters as they are, and a terminal would obey them.
+fn json_line(keys: &Value) -> String {
+    let mut line = String::new();
+    for character in keys.to_string().chars() {
+        match character.is_control() {
+            true => line += &format!("\\u{:04x}", u32::from(character)),
+            false => line.push(character),
+        }
+    }
+    line + "\n"
+}
