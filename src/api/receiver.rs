@@ -50,7 +50,10 @@ pub struct Reception {
     pub rest: Option<usize>,
     /// Es/N0 of a data element.
     pub snr_db: Option<f64>,
-    /// The RMS error of the equalised symbols.
+    /// The same from the error vectors, so with distortion and interference.
+    pub sinr_db: Option<f64>,
+    /// The RMS error of the equalised symbols, in failed blocks too. Where theirs cannot be
+    /// estimated, this and `sinr_db` are `None`, and a hint says so.
     pub evm_percent: Option<f64>,
     /// The carrier offset.
     pub cfo_hz: Option<f64>,
@@ -169,6 +172,7 @@ impl Receiver {
             blocks: account.blocks,
             blocks_ok: account.blocks_ok,
             snr_db: account.quality.snr_db(),
+            sinr_db: account.quality.sinr_db(),
             evm_percent: account.quality.evm_percent(),
             cfo_hz: account.quality.cfo_hz(),
             hints,

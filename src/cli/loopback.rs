@@ -154,9 +154,6 @@ impl Loopback {
             let reception = &mut receiving.reception;
             reception.expected = reception.expected.take().or(sent_copy);
             target_bler.inspect(|target| reception.ledger.expect_changes(*target));
-            if ramps {
-                reception.ledger.expect_ramp();
-            }
             Ok(receiving)
         };
 

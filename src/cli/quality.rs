@@ -102,7 +102,7 @@ pub(super) fn describe(report: &mut Report, account: &Account, in_range: bool) {
     report.keys(json!({
         "clipped_percent": clipped,
         "first_subcarrier": (!response_db.is_empty()).then_some(profile.first_subcarrier),
-        "evm_by_symbol_percent": worst.map(|_| by_symbol),
+        "evm_by_symbol_percent": by_symbol.iter().any(Option::is_some).then_some(by_symbol),
         "evm_by_subcarrier_percent": rounded(by_subcarrier),
         "response_db": rounded(response_db),
         "response_deg": rounded(response_deg),

@@ -38,7 +38,9 @@ pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, 
         "passed": passed && report.failure.is_none(),
         "ber": account.ber(),
         "snr_db": quality.snr_db(),
+        "sinr_db": quality.sinr_db(),
         "evm_percent": quality.evm_percent(),
+        "slots_left_out": quality.left_out,
         "level_dbfs": quality.level_dbfs(),
         "cfo_hz": quality.cfo_hz(),
         "clock_ppm": quality.clock_ppm(),
@@ -150,6 +152,7 @@ fn describe(report: &mut Report, account: &Account) {
     }
     let figures = [
         quality.snr_db().map(|db| format!("SNR {db:.1} dB")),
+        quality.sinr_db().map(|db| format!("SINR {db:.1} dB")),
         quality
             .evm_percent()
             .map(|percent| format!("EVM {percent:.2}%")),
@@ -160,6 +163,12 @@ fn describe(report: &mut Report, account: &Account) {
         quality
             .clock_ppm()
             .map(|ppm| format!("clock {:.1} ppm", round_to(ppm, 1))),
+        (quality.left_out > 0 && quality.level_dbfs().is_some()).then(|| {
+            format!(
+                "without {} that lost samples spoilt",
+                count(quality.left_out, "slot")
+            )
+        }),
     ];
     let figures: Vec<String> = figures.into_iter().flatten().collect();
     if !figures.is_empty() {

@@ -55,3 +55,16 @@ pub(crate) fn peak_offset(before: f64, peak: f64, after: f64) -> f64 {
         0.0
     }
 }
+
+/// Solves a positive definite system, whose last column is its right-hand side.
+pub(crate) fn solve(mut rows: Vec<Vec<f64>>) -> Vec<f64> {
+    for pivot in 0..rows.len() {
+        let own: Vec<f64> = rows[pivot].iter().map(|x| x / rows[pivot][pivot]).collect();
+        for row in &mut rows {
+            let factor = row[pivot];
+            (row.iter_mut().zip(&own)).for_each(|(x, own)| *x -= factor * own);
+        }
+        rows[pivot] = own;
+    }
+    rows.iter().map(|row| row[rows.len()]).collect()
+}

@@ -52,6 +52,7 @@ impl Commentary {
             Bulletin::Hearing(scanned) => {
                 let causes = failures(account)
                     .into_iter()
+                    .chain(account.quality.impairments(framing.carrier()))
                     .chain(diagnosis::clipping(&scanned.findings, Origin::Radio));
                 causes
                     .filter(|_| stuck)

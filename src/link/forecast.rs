@@ -5,6 +5,7 @@
 //! in amplitude and not in dB, since fading then errs alike in a peak and in a trough. They are
 //! relative to the recent mean, so that they still apply after the level has stepped.
 
+use crate::dsp::solve;
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
 
@@ -82,19 +83,6 @@ pub(super) struct Track {
     excess: f64,
     /// The slots behind those two, and the slots behind `power`.
     counts: [f64; 2],
-}
-
-/// Solves a positive definite system, whose last column is its right-hand side.
-fn solve(mut rows: Vec<Vec<f64>>) -> Vec<f64> {
-    for pivot in 0..rows.len() {
-        let own: Vec<f64> = rows[pivot].iter().map(|x| x / rows[pivot][pivot]).collect();
-        for row in &mut rows {
-            let factor = row[pivot];
-            (row.iter_mut().zip(&own)).for_each(|(x, own)| *x -= factor * own);
-        }
-        rows[pivot] = own;
-    }
-    rows.iter().map(|row| row[rows.len()]).collect()
 }
 
 impl Track {

@@ -185,6 +185,8 @@ pub(crate) fn explain(
     }
     if account.bursts > 0 {
         hints.extend(failures(account));
+        hints.extend(account.quality.impairments(framing.carrier()));
+        hints.extend(account.quality.no_evm());
         losses(account, &mut hints);
     }
     let change = account.scheme.zip(account.changed_to);
@@ -223,6 +225,14 @@ pub(crate) fn explain(
 pub(super) fn failures(account: &Account) -> Option<String> {
     let quality = &account.quality;
     let scheme = account.failing.filter(|_| quality.failed > 0)?;
+    if quality.is_impaired() {
+        let snr = (quality.failed_snr_db()).map(|db| format!(" at a mean SNR of {db:.1} dB"));
+        return Some(format!(
+            "{} failed{}, and not from noise alone.",
+            count(quality.failed, "block"),
+            snr.unwrap_or_default()
+        ));
+    }
     let Some(snr) = quality.failed_snr_db() else {
         return Some(format!(
             "{} failed, with more interference or noise than signal. Look for a strong tone in the band; try another frequency, or raise the power.",
@@ -264,7 +274,8 @@ pub(super) fn failures(account: &Account) -> Option<String> {
         ..-1.0 => format!("That is too little, as this signal needs about {needed:.0} dB; {cure}."),
         ..1.0 => format!("That is at this signal's limit; {cure}."),
         ..2.0 => "That is close to this signal's limit; raise the power, or lower the code rate or the modulation.".to_owned(),
-        _ => "That would do in white noise, so look for fading, clipping, phase noise, interference or lost samples.".to_owned(),
+        _ if quality.fades() => "That would do in white noise, but not in this fading; lower the code rate or the modulation, or add --harq.".to_owned(),
+        _ => "That would do in white noise, and the errors show no one cause; --plot shows where they lie.".to_owned(),
     };
     Some(format!(
         "{failed} failed at a mean SNR of {snr:.1} dB. {advice}"
@@ -282,20 +293,7 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
                 .to_owned(),
         );
     }
-    if quality.disturbed > 0 {
-        let blocks = count(quality.disturbed, "block");
-        hints.push(format!("{blocks} failed in far more noise than the rest, as from lost samples, interference or a noise that moves; the measurements leave them out."));
-    }
-    if let Some(outliers) = quality.outliers {
-        hints.push(format!(
-            "{} decoded in far more noise than the rest, as from a cut or interference; without that, the SNR is {:.1} dB and the EVM is {:.2}%.",
-            count(outliers.slots, "slot"),
-            outliers.other_snr_db,
-            outliers.other_evm_percent
-        ));
-    }
-    let unheard =
-        (account.blocks - account.blocks_ok).saturating_sub(quality.failed + quality.disturbed);
+    let unheard = (account.blocks - account.blocks_ok).saturating_sub(quality.failed);
     if unheard > 0 && account.retried {
         hints.push(format!(
             "The last try of {} was not heard: samples were lost, the signal faded, or the run ended first.",

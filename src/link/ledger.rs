@@ -85,11 +85,6 @@ impl Ledger {
         self.account.target_bler = Some(target_bler);
     }
 
-    /// Says that the noise moves.
-    pub(crate) fn expect_ramp(&mut self) {
-        self.meter.moving = true;
-    }
-
     /// The scheme of the bursts followed, if they all had the same signal.
     pub(crate) fn scheme(&self) -> Option<&Scheme> {
         self.account
@@ -286,9 +281,7 @@ impl Ledger {
         let (account, slot) = (&mut self.account, &event.slot);
         let lost = last && !outcome.good;
         account.given_up += u64::from(lost);
-        if self.meter.add(event, outcome, lost) {
-            account.profile.add(event, outcome);
-        }
+        self.meter.add(event, outcome, lost);
         if !event.measurable(outcome.good) {
             return;
         }
@@ -387,8 +380,10 @@ impl Ledger {
             self.account.announced_after =
                 (header.offset + header.remaining).saturating_sub(self.expected);
         }
+        let (quality, profile) = self.meter.measurements();
         let mut account = Account {
-            quality: self.meter.quality(),
+            quality,
+            profile,
             cqi: self.cqi.and_then(|cqi| cqi.cqi()),
             ..self.account
         };

@@ -2,7 +2,7 @@
 //! response, and the faults of both mixers.
 
 use crate::dsp::{C32, C64, widen};
-use crate::phy::receive::{Detail, Outcome};
+use crate::phy::receive::Detail;
 use crate::phy::sync::SlotEvent;
 use crate::units::power_to_db;
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
@@ -11,6 +11,10 @@ use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 const MOST_POINTS: usize = 20_000;
 /// The share of a fault's power that its mean must hold.
 const STEADY_SHARE: f64 = 0.8;
+/// Subcarriers hold interference where the pilots' residual is this many times its median.
+const INTERFERENCE_RATIO: f64 = 8.0;
+/// Slots with known data stand for all if their error power is within this factor of the whole's.
+const MAX_MISMATCH: f64 = 1.2;
 
 /// A fault that the receiver corrects only in the bursts where it stands clear of the noise.
 #[derive(Debug, Clone, Copy, Default)]
@@ -64,14 +68,18 @@ pub(crate) struct Profile {
     /// The slots behind those whose data was known.
     compared: u64,
     by_subcarrier: Vec<f64>,
+    /// Of all the looks, since it can be estimated.
     by_symbol: [(f64, u64); SYMBOLS_PER_SLOT],
+    residual: Vec<f64>,
+    residuals: u64,
     /// The points of one look in every `2^thinned`, so that they span the run.
     points: Vec<C32>,
     thinned: u32,
 }
 
 impl Profile {
-    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome) {
+    /// `signal` is the power on one subcarrier.
+    pub(super) fn add(&mut self, event: &SlotEvent, signal: f64, detail: Option<&Detail>) {
         let (format, (dc, image)) = (&event.slot.scheme.format, event.lock.front_end.faults());
         let (width, sender) = (format.subcarriers() as f32, event.lock.sender);
         let values = [[dc, image], [sender.leak / width.sqrt(), sender.image]];
@@ -84,15 +92,20 @@ impl Profile {
             fault.add(value);
         }
         self.slots += 1;
-        self.signal += outcome.powers.signal * f64::from(width);
+        self.signal += signal * f64::from(width);
         self.first_subcarrier = format.first_subcarrier();
-        if let Some(detail) = outcome.detail() {
+        if let Some(detail) = detail {
             self.look(detail);
         }
     }
 
     fn look(&mut self, detail: &Detail) {
-        let slots = self.slots - std::mem::replace(&mut self.looked_slots, self.slots);
+        let slots = if detail.singled_out {
+            1
+        } else {
+            self.slots - self.looked_slots
+        };
+        self.looked_slots += slots;
         let weight = slots as f64;
         // The carrier's phase differs from slot to slot, and is no part of the response.
         let back = C64::cis(-widen(detail.response.iter().sum()).arg());
@@ -119,6 +132,13 @@ impl Profile {
             if let Some(error) = error {
                 (*sum, *count) = (*sum + error * weight, *count + slots);
             }
+        }
+        if !detail.residual.is_empty() {
+            self.residuals += 1;
+            self.residual.resize(detail.residual.len(), 0.0);
+        }
+        for (sum, power) in self.residual.iter_mut().zip(&detail.residual) {
+            *sum += power;
         }
         if self.points.len() + detail.points.len() > MOST_POINTS {
             let (look, mut at) = (detail.points.len(), 0);
@@ -155,7 +175,38 @@ impl Profile {
         (self.looks > 0).then(|| 100.0 * self.clipped / self.looked_slots as f64)
     }
 
-    /// From the lowest up; empty if no data was known.
+    /// The subcarrier, from DC, with the most interference; and the power of all that stands out
+    /// from the noise, over the signal's.
+    pub(super) fn interference(&self) -> Option<(isize, f64)> {
+        let (mut sorted, pairs) = (self.residual.clone(), self.residual.len());
+        sorted.sort_by(f64::total_cmp);
+        let median = *sorted.get(pairs / 2)?;
+        // Mixers spoil DC, and the channel estimate is at its worst on the edges.
+        let subcarriers = (self.first_subcarrier..).step_by(2).zip(&self.residual);
+        let inner = subcarriers.take(pairs - 1).skip(1);
+        let hot = inner
+            .filter(|&(at, &power)| !(-2..=0).contains(&at) && power > INTERFERENCE_RATIO * median);
+        let (subcarrier, _) = hot.clone().max_by(|a, b| a.1.total_cmp(b.1))?;
+        let power = 2.0 * hot.map(|(_, power)| power - median).sum::<f64>() / self.residuals as f64;
+        Some((subcarrier, power / (self.signal / self.slots as f64)))
+    }
+
+    /// Drops the errors by subcarrier if they would flatter the run, being of known data only, and
+    /// those by symbol unless the estimates for the other slots are `trusted`.
+    pub(super) fn withhold(&mut self, trusted: bool) {
+        let sums = self.by_symbol.iter();
+        let (sum, count) = sums.fold((0.0, 0), |all, one| (all.0 + one.0, all.1 + one.1));
+        let elements = (self.compared * self.by_subcarrier.len() as u64) as f64;
+        let known = self.by_subcarrier.iter().sum::<f64>() / elements;
+        if !trusted || sum / count as f64 > MAX_MISMATCH * known {
+            self.by_subcarrier.clear();
+        }
+        if !trusted {
+            self.by_symbol = Default::default();
+        }
+    }
+
+    /// From the lowest up; empty if too little data was known.
     pub(crate) fn evm_by_subcarrier_percent(&self) -> Vec<f64> {
         let percent = |sum: &f64| 100.0 * (sum / self.compared as f64).sqrt();
         self.by_subcarrier.iter().map(percent).collect()
@@ -163,7 +214,7 @@ impl Profile {
 
     pub(crate) fn evm_by_symbol_percent(&self) -> [Option<f64>; SYMBOLS_PER_SLOT] {
         self.by_symbol
-            .map(|(sum, count)| (count > 0).then(|| 100.0 * (sum / count as f64).sqrt()))
+            .map(|(sum, count)| (count > 0).then(|| 100.0 * (sum.max(0.0) / count as f64).sqrt()))
     }
 
     /// For each subcarrier, its power over the mean in dB, and its phase in degrees.

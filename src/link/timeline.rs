@@ -125,7 +125,7 @@ impl Timeline {
             (slot.heard, slot.efficiency) = (1.0, scheme.codec.efficiency());
             slot.mcs = mcs.map_or(f64::NAN, |mcs| mcs as f64);
         }
-        if event.measurable(outcome.good) {
+        if event.measurable(outcome.good) && !(event.slipped || outcome.dip.zeros) {
             slot.powers = outcome.powers;
         }
         self.push(slot);

@@ -115,7 +115,7 @@ impl Observer {
                 glimpse,
                 signal: self.signal.take(),
                 points: std::mem::take(&mut self.points),
-                quality: std::mem::take(&mut self.meter).quality(),
+                quality: self.meter.quality(),
                 blocks: account.blocks,
                 // The others may yet be sent again.
                 block_errors: if account.retried {
@@ -130,6 +130,7 @@ impl Observer {
                     air_seconds: account.air_seconds,
                 }),
             });
+            self.meter.restart();
         }
     }
 }

@@ -153,7 +153,7 @@ fn no_tone_is_seen_in_a_short_weak_transfer_between_long_silences() {
 }
 
 #[test]
-fn a_cut_slot_that_decodes_is_named_with_the_figures_of_the_rest() {
+fn a_cut_slot_is_left_out_of_the_figures_although_it_decodes() {
     let bench = Bench::new("--mod qpsk --code-rate 0.3");
     let whole = number(&bench.hears(0, "", bench.changed(|_, x| x))["evm_percent"]);
     let cut = slot(7) + 6800..slot(7) + 7400;
@@ -162,8 +162,8 @@ fn a_cut_slot_that_decodes_is_named_with_the_figures_of_the_rest() {
         "",
         bench.changed(|n, x| if cut.contains(&n) { Complex32::ZERO } else { x }),
     );
-    assert!(number(&report["evm_percent"]) > 2.0 * whole);
-    assert_hint(&report, &["1 slot", &format!("EVM is {whole:.2}%")]);
+    assert_near(&report, "evm_percent", whole, 0.01 * whole);
+    assert_eq!(report["slots_left_out"], 1);
 }
 
 #[test]

@@ -1,10 +1,19 @@
 //! The error vectors of a slot's symbols.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 
+use super::blind::{BlindSums, Correction};
 use super::{Codec, Equalised};
 use crate::dsp::lanes::{self, Complexes, LANES, load, splat, starts};
-use crate::dsp::{C32, Level, simd::dispatch};
+use crate::dsp::{C32, Level, simd::dispatch, vector};
+use crate::phy::block::split_mix;
+
+/// A glance at an OFDM symbol takes one group of its symbols in this many.
+const GLANCE_STRIDE: usize = 4;
+/// Errors are uneven if one OFDM symbol has this many times the mean of the others.
+const UNEVEN_RATIO: f64 = 2.5;
 
 /// The energy of the error vectors of some symbols.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -15,62 +24,110 @@ pub(crate) struct ErrorVectors {
     /// The sum of each one's energy times its precision, which those foretell to be their count.
     pub(crate) weighted: f64,
     pub(crate) symbols: u64,
+    /// Set if the data is unknown, so that `energy` is an estimate.
+    pub(crate) blind: Option<BlindSums>,
 }
 
-/// What is known of the symbols that were sent.
-#[derive(Clone, Copy)]
-pub(crate) enum Reference<'a> {
-    Unknown,
-    Block(&'a [u8]),
-    Symbols(&'a [C32]),
+impl ErrorVectors {
+    pub(crate) fn add(&mut self, other: Self) {
+        self.energy += other.energy;
+        self.foreseen += other.foreseen;
+        self.weighted += other.weighted;
+        self.symbols += other.symbols;
+        if let Some(other) = other.blind {
+            let sums = self.blind.get_or_insert_default();
+            sums.nearest += other.nearest;
+            sums.squares += other.squares;
+            sums.power += other.power;
+            sums.bias = other.bias;
+        }
+    }
 }
 
 impl Codec {
-    /// Compares a share of `heard` with what was sent, or estimates if that is unknown. Successive
-    /// values of `turn` take successive shares.
-    pub(crate) fn error_vectors(
+    /// Compares a share of `heard` with the `block` that was sent, or estimates if that is unknown.
+    /// Successive values of `turn` take successive shares.
+    pub(crate) fn sample_errors(
         &mut self,
-        sent: Reference<'_>,
+        block: Option<&[u8]>,
         heard: &Equalised,
         turn: u64,
     ) -> ErrorVectors {
         let segments = self.spec.segments();
         // An eighth of a slot is more than one OFDM symbol, so it spans the whole band.
         let count = segments.div_ceil(8);
-        let first = (turn % segments as u64) as usize * count;
-        let (mut total, mut expected) =
-            (ErrorVectors::default(), std::mem::take(&mut self.expected));
-        if let Reference::Block(block) = sent {
-            self.coder.load(block);
-        }
-        for index in first..first + count {
-            let segment = index % segments;
+        // Each round starts somewhere else, or it could keep step with a periodic disturbance.
+        let start = split_mix(0, turn / segments as u64) % segments as u64;
+        let first = (start + turn % segments as u64) as usize * count;
+        let mut total = ErrorVectors::default();
+        block.inspect(|block| self.coder.load(block));
+        for segment in (first..first + count).map(|index| index % segments) {
             let range = self.spec.places(segment).1;
-            let symbols = &heard.symbols[range.clone()];
-            symbols.clone_into(&mut expected);
-            match sent {
-                Reference::Block(_) => self.encode_segment(segment, &mut expected),
-                Reference::Symbols(all) => expected.copy_from_slice(&all[range.clone()]),
-                Reference::Unknown => {
-                    self.decide(&mut expected[range.start % 2..]);
-                }
+            if block.is_none() {
+                total.add(self.errors(None, heard, range));
+                continue;
             }
-            let [energy, weighted, foreseen] = sums(
-                self.engine.level,
-                symbols,
-                &expected,
-                &heard.precision[range],
-            )
-            .map(f64::from);
-            let unknown = f64::from(matches!(sent, Reference::Unknown));
-            // Decisions flatter a noisy signal, and the noise alone misses distortion.
-            total.energy += energy.max(unknown * foreseen);
-            total.weighted += weighted.max(unknown * symbols.len() as f64);
-            total.foreseen += foreseen;
-            total.symbols += symbols.len() as u64;
+            let mut sent = std::mem::take(&mut self.expected);
+            sent.resize(range.len(), C32::ZERO);
+            self.encode_segment(segment, &mut sent);
+            total.add(self.errors(Some(&sent), heard, range));
+            self.expected = sent;
         }
-        self.expected = expected;
         total
+    }
+
+    /// The errors of the symbols in `range`, against those `sent` there if they are known.
+    pub(crate) fn errors(
+        &mut self,
+        sent: Option<&[C32]>,
+        heard: &Equalised,
+        range: Range<usize>,
+    ) -> ErrorVectors {
+        let (level, symbols) = (self.engine.level, &heard.symbols[range.clone()]);
+        let against = |sent: &[C32]| {
+            let [energy, weighted, foreseen] =
+                sums(level, symbols, sent, &heard.precision[range.clone()]).map(f64::from);
+            ErrorVectors {
+                energy,
+                foreseen,
+                weighted,
+                symbols: symbols.len() as u64,
+                blind: None,
+            }
+        };
+        if let Some(sent) = sent {
+            return against(sent);
+        }
+        let odd = range.start % 2;
+        heard.symbols[range.start - odd..range.end].clone_into(&mut self.expected);
+        self.constellation.decide(level, &mut self.expected);
+        let correction = self.correction.unwrap_or_else(|| Correction::of(self));
+        let decided = &self.expected[odd..];
+        let (energy, sums) = (self.correction.insert(correction)).estimate(symbols, decided);
+        ErrorVectors {
+            energy,
+            blind: Some(sums),
+            ..against(decided)
+        }
+    }
+
+    /// Whether one OFDM symbol is so much worse than the rest that a share of the slot will not do.
+    pub(crate) fn is_uneven(&mut self, heard: &[C32], width: usize) -> bool {
+        let (level, mut total, mut worst) = (self.engine.level, 0.0, 0.0f64);
+        for row in heard.chunks_exact(width) {
+            self.expected.clear();
+            for group in row.as_chunks::<LANES>().0.iter().step_by(GLANCE_STRIDE) {
+                self.expected.extend_from_slice(group);
+            }
+            let len = self.expected.len();
+            self.expected.extend_from_within(..);
+            let (glanced, decided) = self.expected.split_at_mut(len);
+            self.constellation.decide(level, decided);
+            vector::add_scaled(level, glanced, -C32::ONE, decided);
+            let energy = vector::energy(level, decided);
+            (total, worst) = (total + energy, worst.max(energy));
+        }
+        worst * (heard.len() / width - 1) as f64 > UNEVEN_RATIO * (total - worst)
     }
 }
 

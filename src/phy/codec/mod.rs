@@ -1,5 +1,6 @@
 //! Codecs: from a block to a slot's symbols, and from equalised symbols back to the block.
 
+mod blind;
 mod combine;
 mod measure;
 mod plain;
@@ -15,7 +16,7 @@ use rand::Rng;
 
 pub(crate) use combine::Kept;
 pub(crate) use measure::ErrorVectors;
-pub(super) use {combine::Combiner, measure::Reference, shaped_plan::ShapedPlan};
+pub(super) use {combine::Combiner, shaped_plan::ShapedPlan};
 
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::coding::plan::{Plan, Room};
@@ -141,6 +142,7 @@ impl CodecSpec {
             spec: self,
             ceiling: MOST_TRUST / constellation.min_distance_squared(),
             ample: None,
+            correction: None,
             constellation,
             coder,
             labels: Vec::new(),
@@ -244,6 +246,7 @@ pub(crate) struct Codec {
     ceiling: f32,
     /// Found on first use: a transmitter never needs it.
     ample: Option<f32>,
+    correction: Option<blind::Correction>,
     labels: Vec<u32>,
     /// The other user's labels for the whole slot, where there are two.
     beside: Vec<u32>,

@@ -2,7 +2,7 @@
 
 use super::estimator::Estimate;
 use crate::dsp::{C32, Level, fft::Fft, format::at_full_scale, simd::dispatch, vector};
-use crate::waveform::carrier::{Carrier, SYMBOLS_PER_SLOT};
+use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 use crate::waveform::layout::Layout;
 
 /// Equalised symbols kept for a picture.
@@ -12,38 +12,52 @@ const MOST_POINTS: usize = 1024;
 pub(crate) struct Detail {
     /// The mean power of the error on each subcarrier; empty unless the data sent is known.
     pub(crate) by_subcarrier: Vec<f64>,
-    /// The same in each symbol of the slot that has data.
+    /// The same in each symbol of the slot that has data, estimated if that is unknown.
     pub(crate) by_symbol: [Option<f64>; SYMBOLS_PER_SLOT],
     /// On each subcarrier in the middle of the slot, with the strongest path at zero delay.
     pub(crate) response: Vec<C32>,
     pub(crate) points: Vec<C32>,
     /// The share of its samples that are at full scale.
     pub(crate) clipped: f64,
+    /// Whether it was picked for its errors, and so stands for no other slot.
+    pub(crate) singled_out: bool,
+    /// What the channel leaves unexplained on each two subcarriers of a pilot symbol; often empty.
+    pub(crate) residual: Vec<f64>,
 }
 
 impl Detail {
     /// Makes room now, since its first look may be long in coming.
-    pub(super) fn reserve(&mut self, width: usize) {
+    pub(crate) fn reserve(&mut self, width: usize) {
         self.by_subcarrier
             .reserve(width.saturating_sub(self.by_subcarrier.len()));
         self.response
             .reserve(width.saturating_sub(self.response.len()));
         self.points.reserve(MOST_POINTS - self.points.len());
+        self.residual
+            .reserve((width / 2).saturating_sub(self.residual.len()));
+    }
+
+    /// Unlike a derived `clone_from`, it keeps the buffers.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.by_subcarrier.clone_from(&other.by_subcarrier);
+        self.response.clone_from(&other.response);
+        self.points.clone_from(&other.points);
+        self.residual.clone_from(&other.residual);
+        (self.by_symbol, self.clipped) = (other.by_symbol, other.clipped);
+        self.singled_out = other.singled_out;
     }
 }
 
 pub(super) struct Magnifier {
     level: Level,
-    carrier: Carrier,
     spread: Fft,
     error: Vec<C32>,
 }
 
 impl Magnifier {
-    pub(super) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
+    pub(super) fn new(level: Level, width: usize) -> Self {
         Self {
             level,
-            carrier,
             spread: Fft::forward(width),
             error: Vec::with_capacity(width),
         }
@@ -72,9 +86,10 @@ impl Magnifier {
             dispatch!(self.level, _simd => at_full_scale(samples)) as f64 / layout.len as f64;
         detail.by_subcarrier.clear();
         detail.by_symbol.fill(None);
+        detail.residual.clear();
     }
 
-    /// Sets the errors. DFT-s-OFDM's are spread again, to find the subcarriers that they came from.
+    /// Sets the errors by subcarrier. DFT-s-OFDM's are spread again, to find the subcarriers that they came from.
     pub(super) fn compare(
         &mut self,
         layout: &Layout,
@@ -82,15 +97,13 @@ impl Magnifier {
         heard: &[C32],
         detail: &mut Detail,
     ) {
-        let (width, period) = (layout.width, self.carrier.fft() + self.carrier.prefix());
+        let width = layout.width;
         let weight = ((layout.data.len() * if layout.spread { width } else { 1 }) as f64).recip();
         detail.by_subcarrier.resize(width, 0.0);
         let rows = sent.chunks_exact(width).zip(heard.chunks_exact(width));
-        for (symbol, (sent, heard)) in layout.data.iter().zip(rows) {
+        for (sent, heard) in rows {
             heard.clone_into(&mut self.error);
             vector::add_scaled(self.level, sent, -C32::ONE, &mut self.error);
-            detail.by_symbol[symbol.body / period] =
-                Some(vector::energy(self.level, &self.error) / width as f64);
             if layout.spread {
                 self.spread.run(&mut self.error);
             }

@@ -1,6 +1,7 @@
 //! From the samples of a layout to its data symbols, each with the precision it deserves.
 
 use super::estimator::{Estimate, Estimator, MOST_TERMS};
+use super::symptoms::Motion;
 use crate::dsp::lanes::{
     self, Complexes, LANES, Oscillator, load, splat, starts, store, unshuffle,
 };
@@ -9,7 +10,7 @@ use crate::dsp::{Aligned, C32, Level, fft::Fft, history::Stretch, vector, zeros}
 use crate::phy::codec::Equalised;
 use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, Lock, Sideband};
-use crate::waveform::layout::Layout;
+use crate::waveform::layout::{Layout, PILOT_BOOST};
 
 pub(crate) struct Equaliser {
     level: Level,
@@ -71,6 +72,34 @@ impl Equaliser {
 
     pub(crate) fn latest(&self) -> &Estimate {
         &self.estimator.estimate
+    }
+
+    pub(super) fn motion(&self) -> Option<Motion> {
+        self.estimator.motion()
+    }
+
+    /// Sets `out` to the power that the latest estimate leaves of the first pilot symbol, for each
+    /// pilot together with the empty subcarrier above it.
+    pub(super) fn residual(
+        &mut self,
+        stream: Stretch<'_>,
+        lock: &Lock,
+        layout: &Layout,
+        scratch: &mut Vec<C32>,
+        out: &mut Vec<f64>,
+    ) {
+        let symbol = &layout.pilots[0];
+        (self.demodulator).demodulate(stream, lock, layout, symbol, &mut self.row);
+        scratch.resize(layout.width, C32::ZERO);
+        self.latest().response(self.level, symbol, scratch);
+        let pairs = (self.row.as_chunks().0.iter()).zip(scratch.as_chunks().0);
+        let left = pairs
+            .zip(layout.sequence(0))
+            .map(|(([even, odd], [response, _]), sent)| {
+                f64::from((even - response * sent * PILOT_BOOST).norm_sqr() + odd.norm_sqr()) / 2.0
+            });
+        out.clear();
+        out.extend(left);
     }
 
     /// Equalises the data symbols with the latest estimate.

@@ -5,6 +5,7 @@
 //! last two vanish and all the pilots average, while under Doppler they interpolate.
 
 use super::smoother::Smoother;
+use super::symptoms::Motion;
 use crate::dsp::lanes::{self, Complexes, splat, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, cycles, narrow, turn, vector, widen};
@@ -216,6 +217,21 @@ impl Estimator {
         estimate.empty = self.empty_power;
         estimate.signal = power - estimate.noise * PILOT_NOISE;
         estimate.uncertainty = estimate.noise * PILOT_NOISE * parameters / total;
+    }
+
+    /// `None` with one pilot symbol.
+    pub(super) fn motion(&self) -> Option<Motion> {
+        let count = self.combined.len();
+        let mut symbols = self.pilots.chunks_exact(count);
+        let (first, last) = (symbols.next()?, symbols.next_back()?);
+        let product = vector::correlate(self.level, last, first) / count as f64;
+        let both = vector::energy(self.level, first) + vector::energy(self.level, last);
+        let noise = self.empty_power * PILOT_NOISE;
+        Some(Motion {
+            turn: product.norm() * product.arg().powi(2) - noise / count as f64,
+            change: both / count as f64 - 2.0 * (product.norm() + noise),
+            signal: both / (2 * count) as f64 - noise,
+        })
     }
 
     /// The rotation from the earlier half of the pilot symbols to the later half, in cycles per

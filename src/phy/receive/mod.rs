@@ -6,33 +6,42 @@ pub(crate) mod dissection;
 pub(super) mod equaliser;
 pub(super) mod estimator;
 mod haste;
+mod holes;
 pub(crate) mod ideal;
 mod phase;
 mod retry;
 mod sender;
 mod smoother;
 mod sounding;
+mod symptoms;
 
 use super::block;
-use super::codec::{CodecCache, Engine, Equalised, ErrorVectors, Reference};
+use super::codec::{CodecCache, Engine, Equalised, ErrorVectors};
 use super::scheme::Attempt;
 use super::slot::Slot;
-use crate::dsp::{C32, Level, history::Stretch, vector};
-use crate::waveform::{demodulator::Lock, layout::Layout};
+use crate::dsp::{C32, Level, history::Stretch};
+use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::Lock, layout::Layout};
 pub(crate) use detail::Detail;
 use detail::Magnifier;
+pub(crate) use estimator::NOISE_FLOOR;
 use haste::{Haste, abandons};
+use holes::{Dip, HoleFinder};
+use symptoms::{Errors, Examiner};
+pub(crate) use symptoms::{Motion, Shape, Symptoms};
 pub(crate) use {equaliser::Equaliser, retry::RetryDecoder, sounding::Sounding};
 
 /// A closer look costs the encoding of a whole slot. One slot in this many gets it at least.
 const RAREST_LOOK: usize = 16;
+/// The shape of the errors is examined in one such look in this many.
+const LOOKS_PER_EXAMINATION: u64 = 4;
 
 /// The power on one subcarrier, as the pilots show it. Those of several slots may be added.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Powers {
     pub(crate) signal: f64,
     pub(crate) noise: f64,
-    empty: f64,
+    /// The noise as the empty subcarriers alone show it.
+    pub(crate) empty: f64,
 }
 
 impl Powers {
@@ -58,6 +67,8 @@ pub(crate) struct Outcome {
     /// Whether every check passed. If not, `payload` is a guess at best.
     pub(crate) good: bool,
     pub(crate) payload: Vec<u8>,
+    /// Whether a block decoded that belongs somewhere else.
+    pub(crate) displaced: bool,
     /// Whether the receiver was hurried, and whether the block failed after less work for it.
     hurried: bool,
     pub(crate) abandoned: bool,
@@ -66,8 +77,10 @@ pub(crate) struct Outcome {
     pub(crate) powers: Powers,
     /// Mean power of the samples.
     pub(crate) power: f64,
+    pub(crate) dip: Dip,
     /// Against the data sent where that is known, and otherwise an estimate.
     pub(crate) error_vectors: ErrorVectors,
+    pub(crate) symptoms: Symptoms,
     pub(crate) sounding: Sounding,
     /// The symbols of a block that failed and has other tries; otherwise empty.
     heard: Equalised,
@@ -92,6 +105,7 @@ impl Outcome {
                 self.bit_errors = block::bit_errors(pattern, &self.payload);
             }
         }
+        self.displaced = checks && (!self.good || self.bit_errors > 0);
     }
 }
 
@@ -101,7 +115,8 @@ pub(crate) struct SlotReceiver {
     haste: Haste,
     level: Level,
     /// Built for the first slot; all the slots of a stream are equally wide.
-    parts: Option<(Equaliser, Magnifier)>,
+    parts: Option<(Equaliser, Magnifier, Examiner)>,
+    holes: HoleFinder,
     codecs: CodecCache,
     layout: Layout,
     heard: Equalised,
@@ -111,6 +126,7 @@ pub(crate) struct SlotReceiver {
     block_known: bool,
     /// Its symbols, if they were needed and could be known; otherwise empty.
     sent: Vec<C32>,
+    scratch: Vec<C32>,
 }
 
 impl SlotReceiver {
@@ -120,6 +136,7 @@ impl SlotReceiver {
             haste: Haste::default(),
             level: engine.level,
             parts: None,
+            holes: HoleFinder::default(),
             codecs: CodecCache::new(engine),
             layout: Layout::default(),
             heard: Equalised::default(),
@@ -127,6 +144,7 @@ impl SlotReceiver {
             block: Vec::new(),
             block_known: false,
             sent: Vec::new(),
+            scratch: Vec::new(),
         }
     }
 
@@ -140,10 +158,11 @@ impl SlotReceiver {
         let layout = &mut self.layout;
         layout.set_slot(&slot.scheme.format, slot.number);
         let (level, carrier) = (self.level, slot.scheme.carrier());
-        let (equaliser, magnifier) = self.parts.get_or_insert_with(|| {
+        let (equaliser, ..) = self.parts.get_or_insert_with(|| {
             (
                 Equaliser::new(level, carrier, layout.width),
-                Magnifier::new(level, carrier, layout.width),
+                Magnifier::new(level, layout.width),
+                Examiner::new(level, layout.width),
             )
         });
         let codec = self.codecs.get(slot.scheme.codec);
@@ -151,7 +170,7 @@ impl SlotReceiver {
         let samples = stream
             .get(lock.start.round() as i64, layout.len)
             .unwrap_or_default();
-        outcome.power = vector::energy(self.level, samples) / layout.len as f64;
+        (outcome.power, outcome.dip) = self.holes.scan(level, samples, layout, carrier.fft());
         let estimate = equaliser.estimate(stream, lock, layout);
         outcome.powers = Powers {
             signal: estimate.signal,
@@ -181,32 +200,87 @@ impl SlotReceiver {
             outcome.heard.symbols.extend(&self.heard.symbols);
             outcome.heard.precision.clone_from(&self.heard.precision);
         }
-        let turn = slot.offset / slot.scheme.payload_bytes() as u64;
-        let segments = slot.scheme.codec.segments();
-        let period = (2 * segments - 1).min(RAREST_LOOK) as u64;
-        outcome.looked = turn == 0 || slot.number.is_multiple_of(period);
         self.block_known = outcome.good || slot.transfer.pattern;
-        let (heard, detail) = (&self.heard.symbols, &mut outcome.detail);
-        detail.reserve(layout.width);
-        if outcome.looked {
-            magnifier.look(layout, equaliser.latest(), samples, heard, detail);
+        self.measure(slot, stream, lock, outcome);
+        let (mut errors, snr) = (outcome.error_vectors, outcome.powers.snr());
+        if errors.blind.is_some() {
+            // Decisions flatter a noisy signal, and the noise alone misses distortion.
+            errors.weighted = errors.weighted.max(errors.symbols as f64);
         }
-        self.sent.clear();
-        self.sent.reserve(heard.len());
-        // The other user of a superposition is never decoded.
-        let sent = if !self.block_known || slot.scheme.signal.modulation.other_bits() > 0 {
-            Reference::Unknown
-        } else if outcome.looked {
-            self.sent.resize(heard.len(), C32::ZERO);
-            codec.encode(&self.block, &mut self.sent);
-            magnifier.compare(layout, &self.sent, heard, detail);
-            Reference::Symbols(&self.sent)
-        } else {
-            Reference::Block(&self.block)
-        };
-        outcome.error_vectors = codec.error_vectors(sent, &self.heard, turn);
-        let (errors, snr) = (outcome.error_vectors, outcome.powers.snr());
         outcome.sounding.blind = !self.block_known;
-        (outcome.sounding).take(layout, &self.heard.precision, errors, snr);
+        (outcome.sounding).take(&self.layout, &self.heard.precision, errors, snr);
+    }
+
+    /// Finds the errors of the slot just decoded: of all of it if it gets a closer look.
+    fn measure(&mut self, slot: &Slot, stream: Stretch<'_>, lock: &Lock, outcome: &mut Outcome) {
+        let (layout, heard, detail) = (&self.layout, &self.heard, &mut outcome.detail);
+        let (Some((equaliser, magnifier, examiner)), width) = (&mut self.parts, layout.width)
+        else {
+            return;
+        };
+        let (codec, carrier) = (self.codecs.get(slot.scheme.codec), slot.scheme.carrier());
+        let turn = slot.offset / slot.scheme.payload_bytes() as u64;
+        let period = (2 * slot.scheme.codec.segments() - 1).min(RAREST_LOOK) as u64;
+        let due = turn == 0 || slot.number.is_multiple_of(period);
+        let failed = !self.block_known && !self.hurried;
+        detail.singled_out = period > 1 && (failed || codec.is_uneven(&heard.symbols, width));
+        outcome.looked = due || detail.singled_out;
+        detail.reserve(width);
+        self.sent.clear();
+        self.sent.reserve(heard.symbols.len());
+        self.scratch.clear();
+        self.scratch.reserve(width);
+        // The other user of a superposition is never decoded.
+        let known = self.block_known && slot.scheme.signal.modulation.other_bits() == 0;
+        if !outcome.looked {
+            let block = known.then_some(&self.block[..]);
+            outcome.error_vectors = codec.sample_errors(block, heard, turn);
+            outcome.symptoms = Symptoms::default();
+            return;
+        }
+
+        let samples = stream.get(lock.start.round() as i64, layout.len);
+        let (samples, estimate) = (samples.unwrap_or_default(), equaliser.latest());
+        magnifier.look(layout, estimate, samples, &heard.symbols, detail);
+        if known {
+            self.sent.resize(heard.symbols.len(), C32::ZERO);
+            codec.encode(&self.block, &mut self.sent);
+            magnifier.compare(layout, &self.sent, &heard.symbols, detail);
+        }
+        let signal = estimate.signal.max(estimate.noise / 4.0);
+        let (mut total, mut powers) = (ErrorVectors::default(), [0.0; SYMBOLS_PER_SLOT]);
+        for (row, symbol) in layout.data.iter().enumerate() {
+            let range = row * width..(row + 1) * width;
+            let errors = codec.errors(self.sent.get(range.clone()), heard, range);
+            let place = symbol.body / (carrier.fft() + carrier.prefix());
+            detail.by_symbol[place] = Some(errors.energy / width as f64);
+            let excess = if known {
+                errors.weighted / width as f64
+            } else {
+                errors.energy / errors.foreseen
+            };
+            powers[row] = excess * estimate.noise / signal;
+            total.add(errors);
+        }
+        let errors = Errors {
+            layout,
+            heard: &heard.symbols,
+            sent: &self.sent,
+            powers: &powers[..layout.data.len()],
+            noise: estimate.empty / signal,
+        };
+        let routine = turn == 0 || slot.number.is_multiple_of(period * LOOKS_PER_EXAMINATION);
+        let turn = (routine || failed).then(|| block::split_mix(0, turn));
+        outcome.symptoms = examiner.examine(&errors, equaliser.motion(), turn);
+        outcome.error_vectors = total;
+        if routine {
+            equaliser.residual(
+                stream,
+                lock,
+                layout,
+                &mut self.scratch,
+                &mut detail.residual,
+            );
+        }
     }
 }

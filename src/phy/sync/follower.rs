@@ -106,6 +106,7 @@ impl Follower {
                 lock,
                 present: sighting.present,
                 cut: false,
+                slipped: sighting.slipped,
                 cfo_hz,
                 clock_ppm,
             }),

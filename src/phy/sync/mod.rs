@@ -12,6 +12,7 @@ mod front_end;
 mod line;
 mod regression;
 mod search;
+mod slip;
 mod tracker;
 
 pub(crate) use {either_way::EitherWay, search::reach_subcarriers, tracker::Measured};
@@ -56,7 +57,7 @@ pub(crate) enum Framing {
 }
 
 impl SlotEvent {
-    /// Whether it says anything about the signal, given whether it decoded.
+    /// Whether its bits say anything about the link, given whether it decoded.
     pub(crate) fn measurable(&self, good: bool) -> bool {
         (self.present || good) && !self.cut
     }
@@ -111,6 +112,8 @@ pub(crate) struct SlotEvent {
     pub(crate) present: bool,
     /// Whether samples are known to be missing from it.
     pub(crate) cut: bool,
+    /// Whether the timing jumped just before one of its pilot symbols.
+    pub(crate) slipped: bool,
     pub(crate) cfo_hz: Measured,
     pub(crate) clock_ppm: Measured,
 }

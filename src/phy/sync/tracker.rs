@@ -9,6 +9,7 @@ use super::bands::{BANDS, Band, Fit};
 use super::echoes::EchoFinder;
 use super::front_end::Faults;
 use super::line::Line;
+use super::slip::SlipDetector;
 use crate::dsp::{C32, C64, Level, history::Stretch, narrow, turn, vector};
 use crate::phy::receive::Equaliser;
 use crate::phy::receive::estimator::{NOISE_FLOOR, PILOT_NOISE, read_pilots};
@@ -27,6 +28,8 @@ const DECISIVE_MATCH: f64 = 30.0;
 const LOWEST_SNR: f64 = 0.28;
 /// Resample once the leakage between subcarriers would add this share to the noise.
 const TOLERATED_LEAKAGE: f64 = 0.02;
+/// A smaller move of the timing, in samples, is not taken for a slip.
+const MAX_UNNOTICED_SHIFT: f64 = 0.2;
 
 /// A measurement, with its variance.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -42,6 +45,7 @@ pub(super) struct Sighting {
     pub(super) present: bool,
     /// The stream position of the last pilot symbol, if they were all certainly there.
     pub(super) confirmed: Option<i64>,
+    pub(super) slipped: bool,
 }
 
 pub(super) struct Tracker {
@@ -61,6 +65,7 @@ pub(super) struct Tracker {
     /// The subcarrier furthest from DC.
     edge: f64,
     finder: EchoFinder,
+    slips: SlipDetector,
     row: Vec<C32>,
     pilots: Vec<C32>,
 }
@@ -80,6 +85,7 @@ impl Tracker {
             snr: 0.0,
             edge: 0.0,
             finder: EchoFinder::new(carrier, width / 2),
+            slips: SlipDetector::new(level, carrier.fft(), width / 2),
             row: vec![C32::ZERO; width],
             pilots: vec![C32::ZERO; width / 2],
         }
@@ -104,6 +110,7 @@ impl Tracker {
         lock.frequency += estimate.frequency;
         lock.centre = echoes.centre;
         let estimate = equaliser.estimate(stream, &lock, layout);
+        self.slips.forget();
         self.reference.clear();
         self.reference.extend(estimate.mean_on_pilots());
         self.noise = estimate.noise * PILOT_NOISE;
@@ -178,6 +185,9 @@ impl Tracker {
             2.0 * slope,
         );
         self.timing.shift(echoes.strongest);
+        if echoes.strongest.abs() > MAX_UNNOTICED_SHIFT {
+            self.slips.forget();
+        }
         self.centre = echoes.centre;
     }
 
@@ -195,14 +205,18 @@ impl Tracker {
         let mut sighting = Sighting {
             present: !decisive,
             confirmed: None,
+            slipped: false,
         };
         let mut all_matched = true;
         for (index, symbol) in layout.pilots.iter().enumerate() {
             let time = sent + (symbol.body + self.carrier.fft() / 2) as f64;
+            let deviation = self.timing.variance_at(time).sqrt();
             let mut noise = self.read(demodulator, stream, layout, sent, index);
             if self.pull_in(time, noise) {
                 noise = self.read(demodulator, stream, layout, sent, index);
             }
+            sighting.slipped |=
+                (self.slips).slipped(&mut self.finder, &self.pilots, noise, deviation);
             let matched = self.compare(layout, time, noise, decisive) > MATCH_THRESHOLD;
             sighting.present |= matched;
             all_matched &= matched;

@@ -1,0 +1,208 @@
+//! Weighs the evidence that samples were lost, which alone keeps a slot out of the measurements.
+//!
+//! Interference adds to the power that comes, and a fade takes it away gradually; after either the
+//! signal is where it was. A loss leaves a hole with sharp edges, or other samples in the signal's
+//! place, or the next burst at the wrong time.
+
+use crate::phy::burst::BurstFormat;
+use crate::phy::receive::{Outcome, Powers};
+use crate::phy::sync::SlotEvent;
+
+/// Pilots are there, and noise has risen, if it is by this many standard deviations.
+const SIGNIFICANCE: f64 = 4.0;
+/// A hole is below this share of the signal's power, and below this many times the noise's.
+const HOLE_SHARE: f64 = 0.1;
+const HOLE_OVER_NOISE: f64 = 3.0;
+/// The signal is at its usual level down to this share of it.
+const USUAL_SHARE: f64 = 0.25;
+/// Slots over which that level is averaged.
+const USUAL_SLOTS: f64 = 64.0;
+/// Where the synchroniser cannot tell that pilots are absent, this SNR makes it plain.
+const PLAIN_SNR: f64 = 30.0;
+/// The clock error that may be left over bursts that were missed.
+const CLOCK_SLACK: f64 = 1e-4;
+
+/// When a burst came, against the end of the one before.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Timing {
+    OnTime,
+    Early,
+    /// Its sender may only have paused.
+    Late,
+}
+
+/// What one slot shows, by itself.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Place {
+    /// It decoded, so it is where it should be.
+    Decoded,
+    /// Its pilots are there.
+    Seen,
+    /// They are hidden by more power than the signal's.
+    Drowned,
+    /// They are too weak to be found.
+    Faded,
+    /// Some of them have given way to other samples.
+    Garbled,
+    /// Samples were lost. With `earlier`, that may have been at the end of the slot before.
+    Lost { earlier: bool },
+}
+
+#[derive(Clone, Copy)]
+struct Reference {
+    powers: Powers,
+    /// Of the samples.
+    power: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Continuity {
+    /// The last slot whose pilots were plain.
+    reference: Option<Reference>,
+    usual_signal: f64,
+    /// The last slot's number, and where it ended.
+    last: Option<(u64, f64)>,
+    /// Whether the signal has not been found since samples were lost.
+    adrift: bool,
+    /// Whether the slots are not those that they are taken for, and whether any has been.
+    displaced: bool,
+    proved: bool,
+}
+
+/// The least SNR that a slot's pilots can show.
+fn min_snr(event: &SlotEvent) -> f64 {
+    let format = &event.slot.scheme.format;
+    SIGNIFICANCE / (((format.dmrs_additional + 1) * format.subcarriers() / 2) as f64).sqrt()
+}
+
+fn has_pilots(event: &SlotEvent, outcome: &Outcome) -> bool {
+    outcome.good || outcome.powers.snr() > min_snr(event)
+}
+
+impl Continuity {
+    /// `None` unless this slot begins a burst that follows another.
+    pub(super) fn timing(&mut self, event: &SlotEvent) -> Option<Timing> {
+        let (slot, lock) = (&event.slot, &event.lock);
+        let end = lock.start + slot.samples() as f64 * lock.step;
+        let (number, before) = self.last.replace((slot.number, end))?;
+        if slot.number > number {
+            return None;
+        }
+        (self.adrift, self.displaced) = (false, false);
+        let (carrier, format) = (slot.scheme.carrier(), BurstFormat::of(&slot.scheme));
+        let lead = format.lead_len() as f64 * lock.step;
+        let period = lead + carrier.slot_start(format.slots() as u64) as f64 * lock.step;
+        let late = lock.start - lead - before;
+        let missed = (late / period).round().max(0.0) * period;
+        // Each burst is timed by its own strongest path.
+        let resolution = carrier.fft() as f64 / carrier.subcarriers() as f64;
+        let slack = (0.75 * carrier.prefix() as f64).max(resolution) + CLOCK_SLACK * missed;
+        Some(if (late - missed).abs() <= slack {
+            Timing::OnTime
+        } else if late < 0.0 {
+            Timing::Early
+        } else {
+            Timing::Late
+        })
+    }
+
+    pub(super) fn place(&mut self, event: &SlotEvent, outcome: &Outcome) -> Place {
+        let (powers, pilots) = (outcome.powers, has_pilots(event, outcome));
+        let garbled = self.garbled(event, powers);
+        let found = event.present && !garbled;
+        // A test pattern in NR framing may just be another one than the receiver was told.
+        self.displaced |= outcome.displaced && (self.proved || event.slot.scheme.guarded());
+        self.proved |= outcome.good && !outcome.displaced;
+        let replaced = garbled && !event.present && !outcome.good;
+        let moved = event.slipped || replaced || self.displaced;
+        let missing = event.cut || self.has_hole(event, outcome) || self.is_silent(event, outcome);
+        if moved || missing || (self.adrift && !(found && pilots)) {
+            let earlier = !std::mem::replace(&mut self.adrift, true) && !missing;
+            return Place::Lost { earlier };
+        }
+        if self.reference.is_none() && !event.present && !outcome.good {
+            return Place::Lost { earlier: false };
+        }
+        self.adrift = false;
+        let (drowned, before) = (self.drowns(outcome), self.reference);
+        if pilots && !garbled {
+            let usual = before.map_or(powers.signal, |_| self.usual_signal);
+            self.usual_signal = usual + (powers.signal - usual) / USUAL_SLOTS;
+            self.reference = Some(Reference {
+                powers,
+                power: outcome.power,
+            });
+        }
+        let as_strong = before.is_none_or(|before| 2.0 * powers.signal > before.powers.signal);
+        if outcome.good {
+            Place::Decoded
+        } else if found && (pilots || as_strong) {
+            Place::Seen
+        } else if garbled {
+            Place::Garbled
+        } else if drowned {
+            Place::Drowned
+        } else {
+            Place::Faded
+        }
+    }
+
+    /// The least and the most that a slot's error power can be. Without pilots its symbols are
+    /// divided by a guess, and may come out at any size.
+    pub(super) fn error_limits(&self, event: &SlotEvent, outcome: &Outcome) -> (f64, f64) {
+        let Some(before) = self.reference.filter(|_| !has_pilots(event, outcome)) else {
+            return (0.0, f64::MAX);
+        };
+        let width = event.slot.scheme.format.subcarriers() as f64;
+        let added = ((outcome.power - before.power) / width).max(0.0);
+        let noise = (added + before.powers.noise) / before.powers.signal.max(f64::MIN_POSITIVE);
+        if self.drowns(outcome) {
+            (noise, 1.0 + noise)
+        } else {
+            let least = if event.present { 0.0 } else { 1.0 };
+            (least, 1.0 + noise.max(min_snr(event).recip()))
+        }
+    }
+
+    fn drowns(&self, outcome: &Outcome) -> bool {
+        let total = |powers: Powers| powers.signal + powers.noise;
+        (self.reference).is_some_and(|before| total(outcome.powers) > 2.0 * total(before.powers))
+    }
+
+    /// Whether power has moved from the pilots to the subcarriers between them, with none added.
+    fn garbled(&self, event: &SlotEvent, now: Powers) -> bool {
+        self.reference.is_some_and(|Reference { powers, .. }| {
+            let total = (now.signal + now.noise) / (powers.signal + powers.noise);
+            let (fall, rise) = (powers.signal - now.signal, now.noise - powers.noise);
+            (0.6..1.4).contains(&total)
+                && fall > 0.3 * powers.signal
+                && rise > (0.4 * fall).max(min_snr(event) * powers.noise)
+        })
+    }
+
+    /// Whether the signal stops dead within the slot.
+    fn has_hole(&self, event: &SlotEvent, outcome: &Outcome) -> bool {
+        let own = has_pilots(event, outcome).then_some(outcome.powers);
+        let (dip, scheme) = (outcome.dip, &event.slot.scheme);
+        let usual = self.reference.map(|before| before.powers).or(own);
+        dip.zeros
+            || usual.is_some_and(|powers| {
+                let signal = powers.signal * scheme.format.subcarriers() as f64;
+                let noise = powers.noise * scheme.carrier().fft() as f64;
+                dip.floor < (HOLE_SHARE * signal).min(HOLE_OVER_NOISE * noise)
+                    && dip.rim > 0.5 * signal
+            })
+    }
+
+    /// Whether the signal is gone, having been at its usual level a slot ago.
+    fn is_silent(&self, event: &SlotEvent, outcome: &Outcome) -> bool {
+        self.reference.is_some_and(|Reference { powers, .. }| {
+            let now = outcome.powers;
+            !has_pilots(event, outcome)
+                && (!event.present || powers.snr() > PLAIN_SNR)
+                && powers.signal > USUAL_SHARE * self.usual_signal
+                && now.noise < 2.0 * powers.noise + powers.signal / PLAIN_SNR
+                && now.noise - powers.noise < 0.4 * powers.signal
+        })
+    }
+}

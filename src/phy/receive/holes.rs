@@ -1,0 +1,84 @@
+//! Looks through a slot's samples for a stretch with no signal in it.
+
+use crate::dsp::{C32, Level, vector};
+use crate::waveform::layout::Layout;
+
+/// Power is taken over blocks of this many independent samples, which are never weak by chance.
+const BLOCK: usize = 32;
+/// One sample in this many is tested for zero.
+const STRIDE: usize = 8;
+/// The shortest run of zeros that counts, in independent samples.
+const MIN_ZEROS: usize = 6;
+/// A quiet stretch goes on through blocks that are at most this many times its weakest.
+const STILL_QUIET: f64 = 4.0;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Dip {
+    pub(crate) zeros: bool,
+    /// The power of the weakest block, and the most within two blocks of the quiet stretch around
+    /// it. Only a fade has gentle sides.
+    pub(crate) floor: f64,
+    pub(crate) rim: f64,
+}
+
+#[derive(Default)]
+pub(super) struct HoleFinder {
+    blocks: Vec<f64>,
+}
+
+impl HoleFinder {
+    /// Returns the mean power of a slot's samples, and their deepest dip.
+    pub(super) fn scan(
+        &mut self,
+        level: Level,
+        samples: &[C32],
+        layout: &Layout,
+        fft: usize,
+    ) -> (f64, Dip) {
+        // An NR slot may begin with empty symbols, and a stream may end a prefix short.
+        let (first, end) = (layout.data[0].body.min(layout.pilots[0].body), layout.len);
+        let Some(inside) = samples.get(first..end - layout.pilots[0].prefix) else {
+            return (0.0, Dip::default());
+        };
+        let block = (BLOCK * fft / layout.width).next_multiple_of(BLOCK);
+        let (before, after) = (&samples[..first], first + inside.len() / block * block);
+        let power = |block: &[C32]| vector::energy(level, block) / block.len() as f64;
+        self.blocks.clear();
+        self.blocks.extend(inside.chunks_exact(block).map(power));
+        let energy = self.blocks.iter().sum::<f64>() * block as f64
+            + vector::energy(level, before)
+            + vector::energy(level, &samples[after..]);
+
+        let floor = self.blocks.iter().copied().fold(f64::MAX, f64::min);
+        let at = self.blocks.iter().position(|&power| power == floor);
+        let (earlier, later) = self.blocks.split_at(at.unwrap_or(0));
+        let rim = |side: &mut dyn Iterator<Item = &f64>| {
+            let beyond = side.skip_while(|&&power| power <= STILL_QUIET * floor);
+            beyond.take(2).copied().fold(0.0, f64::max)
+        };
+        let dip = Dip {
+            zeros: has_zeros(inside, MIN_ZEROS * fft.div_ceil(layout.width)),
+            floor,
+            rim: rim(&mut earlier.iter().rev()).max(rim(&mut later.iter())),
+        };
+        (energy / end as f64, dip)
+    }
+}
+
+/// Whether `least` samples in a row are zero, and not just because a weak signal was rounded.
+fn has_zeros(samples: &[C32], least: usize) -> bool {
+    let run = |samples: &mut dyn Iterator<Item = &C32>| {
+        samples.take_while(|&&sample| sample == C32::ZERO).count()
+    };
+    let (mut longest, mut strays, mut at) = (0, 0, 0);
+    while at < samples.len() {
+        if samples[at] == C32::ZERO {
+            let ahead = run(&mut samples[at..].iter());
+            let len = ahead + run(&mut samples[..at].iter().rev());
+            (longest, strays) = (longest.max(len), strays + usize::from(len < least));
+            at += ahead;
+        }
+        at += STRIDE;
+    }
+    longest >= least * (1 + strays)
+}
