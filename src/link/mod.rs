@@ -19,6 +19,7 @@ pub(crate) mod retries;
 pub(crate) mod scan;
 pub(crate) mod scheduler;
 pub(crate) mod sender;
+pub(crate) mod statistics;
 pub(crate) mod stream;
 pub(crate) mod table_file;
 #[cfg(test)]

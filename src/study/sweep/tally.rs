@@ -5,11 +5,9 @@ use std::ops::AddAssign;
 use serde::{Deserialize, Serialize};
 
 use super::throughput::Throughput;
+use crate::link::statistics::{Z, wilson_interval};
 
-/// Standard deviations each way that hold 95%.
-const Z: f64 = 1.959_964;
-
-/// The same for Student's distribution.
+/// As [`Z`], for Student's distribution.
 pub(super) fn student(freedom: f64) -> f64 {
     Z + 2.37 / freedom + 2.82 / freedom.powi(2) + 5.6 / freedom.powi(3)
 }
@@ -65,11 +63,7 @@ impl Count {
     /// Wilson's 95% interval.
     pub(crate) fn interval(&self) -> Option<[f64; 2]> {
         let rate = self.rate()?;
-        let weight = Z * Z / self.worth(rate);
-        let reach = (weight * (rate * (1.0 - rate) + weight / 4.0)).sqrt();
-        // Written so, the ends are exactly 0 and 1 where they should be.
-        let low = |rate: f64| rate * rate / (rate + weight / 2.0 + reach);
-        Some([low(rate), 1.0 - low(1.0 - rate)])
+        Some(wilson_interval(rate, self.worth(rate)))
     }
 
     /// Whether it has so many errors, in at least a quarter as many trials. Ending on the errors of
