@@ -12,6 +12,9 @@ use crate::stop::Stop;
 /// A pipe that is ready takes this much without blocking.
 const PIPE_ATOM: usize = 4096;
 
+/// A wait looks this often whether the run has been stopped.
+const POLL: Duration = Duration::from_millis(200);
+
 /// Whether a name stands for standard input or output.
 pub(crate) fn is_standard(path: &Path) -> bool {
     ["-", "/dev/stdin", "/dev/stdout"]
@@ -47,7 +50,7 @@ fn open_unless_stopped(
     let (sender, opened) = mpsc::channel();
     std::thread::Builder::new().spawn(move || sender.send(open(owned)))?;
     while !stop.requested() {
-        if let Ok(file) = opened.recv_timeout(Duration::from_millis(200)) {
+        if let Ok(file) = opened.recv_timeout(POLL) {
             return file;
         }
     }
@@ -138,12 +141,17 @@ impl Handle {
         self.stop.requested()
     }
 
-    fn wait(&self, writing: bool) -> io::Result<()> {
-        while self.may_block && !system::ready(&self.file, writing)? {
-            if self.stop.requested() {
-                return Err(io::Error::other(Error::Stopped));
-            }
+    /// Waits up to `timeout` until it can be written, or read, without blocking.
+    pub(super) fn ready(&self, writing: bool, timeout: Duration) -> io::Result<bool> {
+        let ready = !self.may_block || system::ready(&self.file, writing, timeout)?;
+        if !ready && self.stop.requested() {
+            return Err(io::Error::other(Error::Stopped));
         }
+        Ok(ready)
+    }
+
+    fn wait(&self, writing: bool) -> io::Result<()> {
+        while !self.ready(writing, POLL)? {}
         Ok(())
     }
 }
@@ -197,6 +205,7 @@ mod system {
     use std::fs::{File, Metadata};
     use std::io::{self, IsTerminal};
     use std::os::{fd::AsFd, unix::fs::FileTypeExt};
+    use std::time::Duration;
 
     use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
@@ -208,8 +217,7 @@ mod system {
         metadata.file_type().is_fifo() || metadata.file_type().is_socket() || file.is_terminal()
     }
 
-    /// Waits a fifth of a second at most.
-    pub(super) fn ready(file: &File, writing: bool) -> io::Result<bool> {
+    pub(super) fn ready(file: &File, writing: bool, timeout: Duration) -> io::Result<bool> {
         let mut watched = [PollFd::new(
             file,
             if writing {
@@ -218,13 +226,8 @@ mod system {
                 PollFlags::IN
             },
         )];
-        match poll(
-            &mut watched,
-            Some(&Timespec {
-                tv_sec: 0,
-                tv_nsec: 200_000_000,
-            }),
-        ) {
+        let timeout = Timespec::try_from(timeout).map_err(io::Error::other)?;
+        match poll(&mut watched, Some(&timeout)) {
             Err(rustix::io::Errno::INTR) => Ok(false),
             other => Ok(other? > 0),
         }
@@ -237,6 +240,7 @@ mod system {
     use std::fs::{File, Metadata};
     use std::io;
     use std::os::windows::io::AsHandle;
+    use std::time::Duration;
 
     pub(super) fn duplicate(stream: impl AsHandle) -> io::Result<File> {
         Ok(stream.as_handle().try_clone_to_owned()?.into())
@@ -246,7 +250,7 @@ mod system {
         false
     }
 
-    pub(super) fn ready(_: &File, _: bool) -> io::Result<bool> {
+    pub(super) fn ready(_: &File, _: bool, _: Duration) -> io::Result<bool> {
         Ok(true)
     }
 }

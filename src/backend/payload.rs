@@ -1,13 +1,49 @@
-//! The file that is sent, and the file that received bytes are compared with.
+//! The file or pipe that is sent, and the file that received bytes are compared with.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 
 use super::file::Handle;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::stop::Stop;
+
+/// A pipe that gives nothing for this long has paused. The rest of 20 ms is for making the burst.
+const PAUSE: Duration = Duration::from_millis(15);
+/// One that trickles without ever pausing is taken to have paused after so much waiting in all.
+const MAX_WAIT: Duration = Duration::from_millis(100);
+
+/// A pipe to send. At each pause a read fails with `WouldBlock`, so that what has come need not
+/// wait for a full burst.
+pub(crate) struct PayloadPipe {
+    handle: Handle,
+    /// Since the last pause.
+    waited: Duration,
+}
+
+impl PayloadPipe {
+    pub(crate) fn new(handle: Handle) -> Self {
+        Self {
+            handle,
+            waited: Duration::ZERO,
+        }
+    }
+}
+
+impl Read for PayloadPipe {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if !self.handle.ready(false, Duration::ZERO)? {
+            let start = Instant::now();
+            if self.waited > MAX_WAIT || !self.handle.ready(false, PAUSE)? {
+                self.waited = Duration::ZERO;
+                return Err(io::ErrorKind::WouldBlock.into());
+            }
+            self.waited += start.elapsed();
+        }
+        self.handle.read(buffer)
+    }
+}
 
 /// A file to send. Its transfer id is the hash of what it held when it was opened, so a receiver
 /// would merge any later content with that; reading fails instead once it has been written to.

@@ -7,22 +7,16 @@ use crc_fast::{CrcAlgorithm, Digest};
 use crate::phy::header::Header;
 
 /// The digest of a payload's leading bytes.
-pub(super) struct Lineage {
+pub(super) struct PrefixDigest {
     crc: Digest,
     len: u64,
-    /// The offset and the digest of the latest header admitted.
-    latest: Option<(u64, u16)>,
-    /// Whether another payload has been heard under this id.
-    forked: bool,
 }
 
-impl Lineage {
+impl PrefixDigest {
     pub(super) fn new() -> Self {
         Self {
             crc: Digest::new(CrcAlgorithm::Crc32Iscsi),
             len: 0,
-            latest: None,
-            forked: false,
         }
     }
 
@@ -35,8 +29,30 @@ impl Lineage {
     }
 
     /// Never zero, which in a header means that there is none.
-    pub(super) fn digest(&self) -> u16 {
+    pub(super) fn value(&self) -> u16 {
         (self.crc.finalize() as u16).max(1)
+    }
+}
+
+pub(super) struct Lineage {
+    prefix: PrefixDigest,
+    /// The offset and the digest of the latest header admitted.
+    latest: Option<(u64, u16)>,
+    /// Whether another payload has been heard under this id.
+    forked: bool,
+}
+
+impl Lineage {
+    pub(super) fn new() -> Self {
+        Self {
+            prefix: PrefixDigest::new(),
+            latest: None,
+            forked: false,
+        }
+    }
+
+    pub(super) fn extend(&mut self, offset: u64, bytes: &[u8]) {
+        self.prefix.extend(offset, bytes);
     }
 
     /// Whether a burst can belong with what has been received. Once one does not, only those that
@@ -46,8 +62,8 @@ impl Lineage {
             .latest
             .filter(|(offset, _)| *offset == header.offset)
             .map(|(_, digest)| digest);
-        let known = (header.offset == self.len)
-            .then(|| self.digest())
+        let known = (header.offset == self.prefix.len)
+            .then(|| self.prefix.value())
             .or(remembered);
         let admitted =
             header.digest == 0 || known.map_or(!self.forked, |digest| digest == header.digest);

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::adapt::{Adapter, Choice, Report};
 use super::flights::{Block, Flight, Flights, News, Path};
-use super::lineage::Lineage;
+use super::lineage::PrefixDigest;
 use super::sender::{Piece, Tally};
 use super::stream::{Payload, Stream};
 use crate::error::Result;
@@ -40,6 +40,8 @@ pub(crate) enum Step {
     Send(Piece, Tally),
     /// Nothing can be sent before there is more news.
     Wait,
+    /// Nothing is in flight, and a pipe has paused. Ask again.
+    Idle,
     End,
 }
 
@@ -48,7 +50,7 @@ pub(crate) struct Scheduler {
     format: BurstFormat,
     stream: Stream,
     /// Of a pipe, up to the next new block.
-    lineage: Lineage,
+    digest: PrefixDigest,
     lead_in: Range<u64>,
     /// What is still to be sent of the newest flight: its lead is 0, and its slots follow.
     pieces: Range<usize>,
@@ -70,7 +72,7 @@ impl Scheduler {
             policy,
             format: BurstFormat::of(&scheme),
             stream: Stream::new(scheme, payload)?,
-            lineage: Lineage::new(),
+            digest: PrefixDigest::new(),
             lead_in: 0..0,
             pieces: 0..0,
             flights: Flights::new(scheme.carrier(), path),
@@ -107,7 +109,10 @@ impl Scheduler {
             if idle && (self.policy.tries == 1 || self.flights.len() == 0) {
                 return Ok(Step::End);
             }
-            if !idle && self.flights.len() < self.policy.delay {
+            if !idle
+                && self.flights.len() < self.policy.delay
+                && (!self.failed.is_empty() || self.stream.ready()?)
+            {
                 let flight = self.plan(bytes)?;
                 self.pieces = 0..flight.header.slots + 1;
                 self.flights.launch(flight);
@@ -119,6 +124,8 @@ impl Scheduler {
                 ));
             } else if let Some(flight) = self.flights.land() {
                 self.settle(flight);
+            } else if self.flights.len() == 0 {
+                return Ok(Step::Idle);
             } else {
                 return Ok(Step::Wait);
             }
@@ -210,8 +217,8 @@ impl Scheduler {
                 ..header
             };
             if header.digest != 0 {
-                own.digest = self.lineage.digest();
-                self.lineage.extend(offset, &scratch[0]);
+                own.digest = self.digest.value();
+                self.digest.extend(offset, &scratch[0]);
             }
             blocks.push(Block {
                 header: own,

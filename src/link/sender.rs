@@ -9,6 +9,7 @@ use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
 use crate::phy::scheme::Scheme;
 use crate::phy::slot::Slot;
+use crate::phy::sync::Synchroniser;
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
 
@@ -87,13 +88,15 @@ pub(crate) struct Tally {
     pub(crate) slots: u64,
     /// In a closed loop, the samples of leads and of their slots.
     pub(crate) air: u64,
+    /// In an open loop, the bursts that hold a block of each user's.
+    pub(crate) bursts: [u64; 2],
     pub(crate) retransmissions: u64,
     /// Of each user, without retransmissions.
     pub(crate) blocks: [u64; 2],
     pub(crate) bytes: [u64; 2],
     /// The pieces after which a pause would cut no burst.
     pub(crate) breaks: u64,
-    /// Those after which no more may come until the receiver has answered.
+    /// Those after which no more may come until the receiver has answered, or a pipe goes on.
     pub(crate) waits: u64,
     /// The passes through the payload that end among them.
     pub(crate) passes: u64,
@@ -104,6 +107,7 @@ impl AddAssign for Tally {
         self.samples += other.samples;
         self.slots += other.slots;
         for user in 0..2 {
+            self.bursts[user] += other.bursts[user];
             self.blocks[user] += other.blocks[user];
             self.bytes[user] += other.bytes[user];
         }
@@ -128,6 +132,8 @@ pub(crate) struct Sender {
     slots: Range<usize>,
     /// In NR framing, the number of the next slot.
     bare_slot: Option<u64>,
+    /// The silence still to be sent after the burst in progress.
+    flush: Option<usize>,
     /// The passes still to make, with the one in progress.
     repeat: Repeat,
     sequel: Option<Sequel>,
@@ -147,6 +153,7 @@ impl Sender {
             lead: None,
             slots: 0..0,
             bare_slot,
+            flush: None,
             repeat: Repeat::Times(1),
             sequel: None,
             gain: 1.0,
@@ -209,6 +216,9 @@ impl Sender {
                 });
                 return Ok(Some(Piece::Slot(slots)));
             }
+            if let Some(samples) = self.flush.take() {
+                return Ok(Some(Piece::Silence(samples)));
+            }
             if self.pass_ended() {
                 match &mut self.repeat {
                     Repeat::Times(..=1) => match self.sequel.as_mut().and_then(|next| next()) {
@@ -220,6 +230,7 @@ impl Sender {
                 }
                 self.streams.iter_mut().try_for_each(Stream::rewind)?;
             }
+            self.await_pipes()?;
             self.streams.iter_mut().try_for_each(Stream::advance)?;
             let extent = self
                 .streams
@@ -230,9 +241,31 @@ impl Sender {
             self.slots = 0..headers.iter().map(|header| header.slots).max().unwrap_or(0);
             if self.bare_slot.is_none() {
                 self.lead = Some(headers);
+                // A receiver of these samples finishes a burst only when some more have come.
+                self.flush = (self.all_paused())
+                    .then(|| Synchroniser::lookahead(headers.far.scheme.carrier()) as usize);
             } else if self.slots.is_empty() {
                 // An empty payload has no bare slot, however often it is repeated.
                 return Ok(None);
+            }
+        }
+    }
+
+    fn open_pipes(&mut self) -> impl Iterator<Item = &mut Stream> {
+        (self.streams.iter_mut()).filter(|stream| stream.is_open_pipe())
+    }
+
+    /// Whether there are pipes, and the burst in progress is all that they have given.
+    fn all_paused(&mut self) -> bool {
+        self.open_pipes().next().is_some() && self.open_pipes().all(|pipe| pipe.paused())
+    }
+
+    fn await_pipes(&mut self) -> Result<()> {
+        loop {
+            self.open_pipes()
+                .try_for_each(|pipe| pipe.ready().map(drop))?;
+            if !self.all_paused() {
+                return Ok(());
             }
         }
     }
@@ -262,11 +295,20 @@ impl Sender {
             passes: self.pass_ended().into(),
             ..Tally::default()
         };
-        if let Piece::Slot(slots) = piece {
-            tally.slots = 1;
-            for (user, slot) in slots.iter().enumerate() {
-                (tally.blocks[user], tally.bytes[user]) = ((slot.len > 0).into(), slot.len as u64);
+        match piece {
+            Piece::Lead(headers) => {
+                for (user, header) in headers.iter().enumerate() {
+                    tally.bursts[user] = (header.slots > 0).into();
+                }
             }
+            Piece::Slot(slots) => {
+                tally.slots = 1;
+                for (user, slot) in slots.iter().enumerate() {
+                    (tally.blocks[user], tally.bytes[user]) =
+                        ((slot.len > 0).into(), slot.len as u64);
+                }
+            }
+            Piece::Silence(_) => tally.waits = 1,
         }
         tally
     }

@@ -1,10 +1,11 @@
 //! Cuts one user's payload into bursts and slots.
 
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read, Seek};
 
 use crc_fast::{CrcAlgorithm, Digest};
 
-use super::lineage::Lineage;
+use super::lineage::PrefixDigest;
 use super::sender::samples_of;
 use crate::error::{Error, Result, ensure};
 use crate::modulation::User;
@@ -13,6 +14,9 @@ use crate::phy::burst::BurstFormat;
 use crate::phy::header::{Header, OFFSET_LIMIT};
 use crate::phy::scheme::Scheme;
 use crate::phy::slot::{Slot, Transfer};
+
+/// So much of a pipe is read before its first burst, to see whether it ends.
+const PIPE_LOOKAHEAD: usize = 4_000_000;
 
 /// A payload's length and the transfer id that is its hash.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -47,7 +51,8 @@ pub(crate) enum Payload {
         reader: Box<dyn Rereadable>,
         identity: Identity,
     },
-    /// It has no identity beforehand, and takes its id from its first burst.
+    /// It has no identity beforehand. Its reader may fail with `WouldBlock`, to say that it has
+    /// paused.
     Pipe {
         name: String,
         reader: Box<dyn Read + Send>,
@@ -93,6 +98,14 @@ pub(crate) fn pattern_transfer(seed: u64, user: User) -> Transfer {
     }
 }
 
+/// Why the last read of a payload stopped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Supply {
+    Enough,
+    Paused,
+    Ended,
+}
+
 pub(super) struct Stream {
     payload: Payload,
     /// Payload bytes in a full burst. NR framing is read a slot at a time.
@@ -100,9 +113,11 @@ pub(super) struct Stream {
     /// Of the burst in progress. Before the first, it is of one with nothing in it.
     header: Header,
     begun: bool,
-    /// The burst's bytes, then one more if the payload goes on.
+    /// From `start` on: the burst's bytes, then those that have been read ahead.
     buffer: Vec<u8>,
-    lineage: Lineage,
+    start: usize,
+    supply: Supply,
+    digest: PrefixDigest,
 }
 
 impl Stream {
@@ -149,7 +164,9 @@ impl Stream {
             },
             begun: false,
             buffer: Vec::new(),
-            lineage: Lineage::new(),
+            start: 0,
+            supply: Supply::Enough,
+            digest: PrefixDigest::new(),
         })
     }
 
@@ -179,9 +196,51 @@ impl Stream {
             let header = &mut self.header;
             (header.slots, header.offset, header.remaining) = (0, 0, identity.len);
             self.buffer.clear();
-            self.begun = false;
+            (self.begun, self.start, self.supply) = (false, 0, Supply::Enough);
         }
         Ok(())
+    }
+
+    /// The bytes in hand from the burst in progress on.
+    fn held(&self) -> &[u8] {
+        &self.buffer[self.start..]
+    }
+
+    /// Reads until it holds so many, unless the payload pauses or ends first.
+    fn hold(&mut self, wanted: usize) -> Result<()> {
+        let lacking = wanted.saturating_sub(self.held().len());
+        let (name, reader): (_, &mut dyn Read) = match &mut self.payload {
+            _ if lacking == 0 || self.supply == Supply::Ended => return Ok(()),
+            Payload::File { name, reader, .. } => (name, reader),
+            Payload::Pipe { name, reader } => (name, reader),
+            Payload::Pattern { .. } | Payload::Beside { .. } => return Ok(()),
+        };
+        self.buffer.drain(..std::mem::take(&mut self.start));
+        self.supply = match reader.take(lacking as u64).read_to_end(&mut self.buffer) {
+            Ok(count) if count < lacking => Supply::Ended,
+            Ok(_) => Supply::Enough,
+            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => Supply::Paused,
+            Err(cause) => return Err(Error::reading(&*name, &cause)),
+        };
+        Ok(())
+    }
+
+    /// Whether it is a pipe that has more to send, some day.
+    pub(super) fn is_open_pipe(&self) -> bool {
+        matches!(self.payload, Payload::Pipe { .. }) && !self.ended()
+    }
+
+    /// Whether the burst in progress has all that a pipe gave before it paused.
+    pub(super) fn paused(&self) -> bool {
+        self.supply == Supply::Paused && self.held().len() as u64 == self.header.bytes()
+    }
+
+    /// Whether there is anything to put in another burst. It waits no longer than a pipe's pause.
+    pub(super) fn ready(&mut self) -> Result<bool> {
+        if self.is_open_pipe() {
+            self.hold(self.header.bytes() as usize + 1)?;
+        }
+        Ok(!self.ended() && !self.paused())
     }
 
     /// Moves on to the next burst.
@@ -194,40 +253,51 @@ impl Stream {
     /// The same for a burst of up to so many slots of any scheme. Returns its header.
     pub(super) fn advance_as(&mut self, scheme: Scheme, slots: usize) -> Result<Header> {
         self.capacity = slots * scheme.payload_bytes();
-        let (ended, sent, capacity) = (self.ended(), self.header.bytes(), self.capacity as u64);
-        let header = &mut self.header;
+        let (sent, capacity) = (self.header.bytes(), self.capacity as u64);
+        self.start = self.buffer.len().min(self.start + sent as usize);
+        // One byte more than a burst shows whether the payload goes on.
+        let wanted = match self.payload {
+            Payload::Pipe { .. } if !self.begun => PIPE_LOOKAHEAD.max(self.capacity) + 1,
+            _ => self.capacity + 1,
+        };
+        if self.supply != Supply::Paused {
+            self.hold(wanted)?;
+        }
+        // In NR framing, the zeros that fill up a block would become part of the payload.
+        while self.supply == Supply::Paused
+            && !scheme.guarded()
+            && self.held().len() <= self.capacity
+        {
+            self.hold(self.capacity + 1)?;
+        }
+        let (header, held) = (&mut self.header, &self.buffer[self.start..]);
         let sizes = [header.scheme, scheme].map(|scheme| scheme.payload_bytes() as u64);
         header.scheme = scheme;
         (header.offset, header.remaining) = (header.offset + sent, header.remaining - sent);
-        let mut refill = |name: &str, reader: &mut dyn Read| {
-            self.buffer.drain(..sent as usize);
-            let wanted = if ended {
-                0
-            } else {
-                capacity + 1 - self.buffer.len() as u64
-            };
-            let read = reader.take(wanted).read_to_end(&mut self.buffer);
-            read.map(|_| self.buffer.len() as u64)
-                .map_err(|cause| Error::reading(name, &cause))
-        };
-        match &mut self.payload {
-            Payload::File { name, reader, .. } => {
+        match &self.payload {
+            Payload::File { name, .. } => {
                 ensure!(
-                    refill(name, reader)? == header.remaining.min(capacity + 1),
+                    (held.len() as u64).min(capacity + 1) == header.remaining.min(capacity + 1),
                     "{name} changed its length while it was being sent"
                 );
             }
-            Payload::Pipe { name, reader } => {
-                let held = refill(name, reader)?;
-                let here = &self.buffer[..self.buffer.len().min(self.capacity)];
-                if !self.begun {
-                    let identity =
-                        Identity::of(here).map_err(|cause| Error::reading(&*name, &cause))?;
-                    header.transfer.id = identity.id;
-                }
-                (header.remaining, header.ends, header.digest) =
-                    (here.len() as u64, held <= capacity, self.lineage.digest());
-                self.lineage.extend(header.offset, here);
+            Payload::Pipe { name, .. } => {
+                let whole = self.supply == Supply::Ended;
+                // A hash of only its start would be shared by every pipe that begins alike, and
+                // a receiver could then take one's blocks for the other's.
+                header.transfer.id = match (self.begun, whole) {
+                    (true, _) => header.transfer.id,
+                    (false, true) => {
+                        let identity = Identity::of(held);
+                        identity.map_err(|cause| Error::reading(name, &cause))?.id
+                    }
+                    (false, false) => RandomState::new().hash_one(()) as u32,
+                };
+                let here = &held[..held.len().min(self.capacity)];
+                (header.remaining, header.ends) =
+                    (here.len() as u64, whole && here.len() == held.len());
+                header.digest = self.digest.value();
+                self.digest.extend(header.offset, here);
                 ensure!(
                     header.offset + header.remaining < OFFSET_LIMIT,
                     "{name} is too long; one transfer holds under {OFFSET_LIMIT} bytes"
@@ -296,7 +366,7 @@ impl Stream {
             pattern(slot.transfer.id, slot.offset, slot.len, bytes);
         } else {
             let rest = self
-                .buffer
+                .held()
                 .get((slot.offset - self.header.offset) as usize..)
                 .unwrap_or_default();
             rest[..slot.len].clone_into(bytes);

@@ -43,6 +43,7 @@ fn script(
                 now += 1_000_000;
                 scheduler.hear(News::Reached(now));
             }
+            Step::Idle => panic!("the test pattern never pauses"),
             Step::End => return headers,
         }
     }

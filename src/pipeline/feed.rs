@@ -55,6 +55,7 @@ impl Feed {
                 Step::Send(piece, tally) => return Ok(Some((piece, tally, 1.0))),
                 Step::End if stopping => break,
                 Step::End => return Ok(None),
+                Step::Idle => {}
                 Step::Wait => match news.recv_timeout(POLL) {
                     Ok(news) => scheduler.hear(news),
                     Err(RecvTimeoutError::Timeout) => {}

@@ -80,7 +80,7 @@ impl Transmission {
             feed,
             made,
         } = self;
-        let (exhausted, closed) = (Arc::default(), matches!(feed, Feed::Closed(..)));
+        let exhausted = Arc::default();
         let supply = Supply {
             feed,
             power,
@@ -94,7 +94,6 @@ impl Transmission {
         Ok(Pieces {
             collector,
             exhausted,
-            closed,
             tail: Vec::new(),
             made,
         })
@@ -105,8 +104,6 @@ impl Transmission {
 pub(crate) struct Pieces {
     collector: Collector<Job>,
     exhausted: Arc<AtomicBool>,
-    /// Whether they wait for a receiver's news.
-    pub(super) closed: bool,
     /// Of the piece before.
     tail: Vec<C32>,
     made: Arc<AtomicU64>,

@@ -19,6 +19,8 @@ mod old_files;
 mod papr;
 mod passes;
 mod pictures;
+#[cfg(unix)]
+mod pipes;
 mod profiles;
 mod quality;
 #[cfg(all(feature = "soapy", target_os = "linux"))]

@@ -100,10 +100,10 @@ fn ctrl_c_frees_a_run_that_waits_on_a_pipe() {
         .unwrap()
         .write_all(&payload[..30 * BLOCK_BYTES])
         .unwrap();
-    wait_for_samples(&folder, "part.cf32", BURST_SAMPLES);
+    wait_for_samples(&folder, "part.cf32", 2 * LEAD_SAMPLES + 30 * SLOT_SAMPLES);
     signal(&starved, "INT");
     finish(&folder, starved, 1);
-    assert_eq!(folder.report(1, "rx part.cf32")["blocks_ok"], 20);
+    assert_eq!(folder.report(1, "rx part.cf32")["blocks_ok"], 30);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::EngineOptions;
 use crate::backend::file::{Handle, is_standard};
-use crate::backend::payload::Unchanging;
+use crate::backend::payload::{PayloadPipe, Unchanging};
 use crate::error::{Error, Result, ensure};
 use crate::link::hints::check_decodable;
 use crate::link::sender::slots_within;
@@ -130,7 +130,7 @@ impl PayloadOptions {
         if handle.len.is_none() {
             return Ok(Payload::Pipe {
                 name,
-                reader: Box::new(handle),
+                reader: Box::new(PayloadPipe::new(handle)),
             });
         }
         let mut reader = Box::new(Unchanging::new(handle));

@@ -4,6 +4,7 @@
 //! between two of them and lose neither.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks};
@@ -49,8 +50,8 @@ struct Blocks {
     full: Outlet<Outgoing>,
     empty: Inlet<Outgoing>,
     count: usize,
-    /// As [`FILL_WAIT`].
-    patience: [Duration; 2],
+    /// The sum of [`Tally::waits`] over all the blocks that have been put in.
+    waits: Arc<AtomicU64>,
 }
 
 pub(super) fn start(
@@ -69,14 +70,10 @@ pub(super) fn start(
     for _ in 0..count {
         empty.push(Outgoing::default());
     }
-    // A sender that waits for news can never fill the ring.
-    let patience = if pieces.closed {
-        [Duration::ZERO; 2]
-    } else {
-        FILL_WAIT
-    };
+    let waits = Arc::new(AtomicU64::new(0));
+    let made_waits = Arc::clone(&waits);
     crew.spawn("collector", move || {
-        prepare(pieces, baseband, rate, filled, returned);
+        prepare(pieces, baseband, rate, filled, returned, &made_waits);
         Ok(())
     })?;
     let (air, stop) = (Arc::clone(air), crew.stop());
@@ -91,7 +88,7 @@ pub(super) fn start(
                 full,
                 empty,
                 count,
-                patience,
+                waits,
             },
             &mut talked,
             &stop,
@@ -131,6 +128,7 @@ fn prepare(
     rate: f64,
     mut filled: Inlet<Outgoing>,
     mut returned: Outlet<Outgoing>,
+    waits: &AtomicU64,
 ) {
     let mut converter = Converter::if_needed(level, carrier.sample_rate(), rate, span_hz);
     let (least, mut piece, mut more) = ((LEAST_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
@@ -160,6 +158,7 @@ fn prepare(
             exhausted: !more && pieces.exhausted(),
         };
         more &= filled.push(block);
+        waits.fetch_add(tally.waits, SeqCst);
     }
 }
 
@@ -167,12 +166,7 @@ fn talk(talker: &mut Talker, mut blocks: Blocks, talked: &mut Talked, stop: &Sto
     let mut tail = Vec::new();
     loop {
         if !talker.running() {
-            fill(
-                talker,
-                &blocks,
-                blocks.patience[usize::from(talked.progress.tally.samples > 0)],
-                stop,
-            );
+            fill(talker, &blocks, talked.progress.tally, stop);
         }
         let closed = blocks.full.closed();
         match blocks.full.try_pop().filter(|_| !stop.requested()) {
@@ -194,10 +188,15 @@ fn talk(talker: &mut Talker, mut blocks: Blocks, talked: &mut Talked, stop: &Sto
     }
 }
 
-/// Waits for a full ring, so that a run starts with all the reserve that it can have.
-fn fill(talker: &mut Talker, blocks: &Blocks, patience: Duration, stop: &Stop) {
-    let mut deadline = None;
-    while blocks.full.len() < blocks.count && !blocks.full.closed() && !stop.requested() {
+/// Waits for a full ring, so that a run starts with all the reserve that it can have. A sender that
+/// waits for feedback or for a pipe will not fill it.
+fn fill(talker: &mut Talker, blocks: &Blocks, sent: Tally, stop: &Stop) {
+    let (patience, mut deadline) = (FILL_WAIT[usize::from(sent.samples > 0)], None);
+    while blocks.full.len() < blocks.count
+        && blocks.waits.load(SeqCst) <= sent.waits
+        && !blocks.full.closed()
+        && !stop.requested()
+    {
         if blocks.full.len() > 0
             && *deadline.get_or_insert_with(|| Instant::now() + patience) < Instant::now()
         {
