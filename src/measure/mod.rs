@@ -3,7 +3,7 @@
 pub(crate) mod ccdf;
 pub(crate) mod clipping;
 pub(crate) mod distortion;
-mod gate;
+pub(crate) mod gate;
 pub(crate) mod papr;
 pub(crate) mod power;
 pub(crate) mod spectrum;

@@ -198,6 +198,72 @@ fn the_gate_takes_nothing_from_a_signal_that_never_stops() {
     }
 }
 
+/// Noise of unit power that fills this part of the band, in cycles per sample.
+fn band(seed: u64, len: usize, part: std::ops::Range<f64>) -> Vec<C32> {
+    let scale = ((part.end - part.start) * len as f64).sqrt().recip() as f32;
+    let keep = |(bin, x): (usize, C32)| {
+        x * scale * f32::from(part.contains(&(bin as f64 / len as f64 - 0.5)))
+    };
+    let row: Vec<C32> = noise(seed, len).into_iter().enumerate().map(keep).collect();
+    Synthesiser::new(len).samples(&row).to_vec()
+}
+
+/// Each of `signals` in turn, for 8192 samples at a time.
+fn in_turn(signals: &[Vec<C32>]) -> Vec<C32> {
+    (0..signals[0].len())
+        .map(|n| signals[n / 8192 % signals.len()][n])
+        .collect()
+}
+
+#[test]
+fn the_gate_keeps_a_weaker_signal_and_still_leaves_out_the_noise() {
+    let len = 3 << 15;
+    let floor = at(-55.0, noise(9, len));
+    for (strong, weak, steps_db) in [
+        (-0.26..0.26, -0.26..0.26, &[7.0, 10.0, 20.0, 30.0, 40.0][..]),
+        (-0.43..0.43, -0.43..0.43, &[7.0, 15.0]),
+        (-0.01..0.01, -0.01..0.01, &[20.0, 30.0]),
+        (-0.3..0.3, -0.05..0.05, &[10.0, 30.0]),
+        (-0.05..0.05, -0.3..0.3, &[10.0, 30.0]),
+        (-0.3..-0.1, 0.1..0.2, &[10.0, 30.0]),
+    ] {
+        for step_db in steps_db {
+            let (strong, weak) = (
+                band(1, len, strong.clone()),
+                at(-step_db, band(2, len, weak.clone())),
+            );
+            let levels = [strong, weak, vec![C32::ZERO; len]];
+            for (used, silent) in [(2, 0), (3, len / 3)] {
+                let gated = measured(&sum(&in_turn(&levels[..used]), &floor), 1, 5000, true);
+                assert_near(gated.silent_samples as f64, silent as f64, 200.0);
+            }
+        }
+    }
+    let white = [0.0, -12.0, -40.0].map(|db| at(db, noise(3, len)));
+    let silent = measured(&in_turn(&white), 1, 5000, true).silent_samples;
+    assert_near(silent as f64, len as f64 / 3.0, 200.0);
+}
+
+#[test]
+fn a_receivers_noise_is_silence_with_its_filter_its_spurs_and_its_steps_in_gain() {
+    let len = 1 << 16;
+    let stepped = [noise(4, len / 2), at(10.0, noise(5, len / 2))].concat();
+    for floor in [
+        noise(1, len),
+        band(2, len, -0.36..0.36),
+        sum(&noise(3, len), &at(6.0, tone(0.113, len))),
+        sum(&noise(3, len), &at(6.0, tone(0.0, len))),
+        at(-10.0, stepped),
+    ] {
+        for (reach, snr_db) in [(0.26, 16.0), (0.26, 40.0), (0.02, 25.0)] {
+            let bursts = at(snr_db, band(7, len, -reach..reach));
+            let samples = sum(&in_turn(&[bursts, vec![C32::ZERO; len]]), &floor);
+            let silent = measured(&samples, 1, 5000, true).silent_samples;
+            assert_near(silent as f64, len as f64 / 2.0, 200.0);
+        }
+    }
+}
+
 #[test]
 fn clipping_is_found_at_full_scale_and_below_it() {
     let clipping = |samples: &[C32]| {
