@@ -8,7 +8,7 @@ use crate::measure::papr::{Distribution, PROBABILITIES};
 use crate::phy::sync::Framing;
 use crate::pipeline::{crew::Crew, slots::Slots};
 use crate::stop::Stop;
-use crate::study::papr::whole::WholeStream;
+use crate::study::papr::{heard::Path, whole::WholeStream};
 
 const OVERSAMPLE: usize = 4;
 
@@ -69,6 +69,7 @@ pub fn papr(samples: &[C32], carrier: Option<Carrier>) -> Result<Papr, Error> {
         oversample: OVERSAMPLE,
         gate: true,
         rounding: 0.0,
+        path: Path::UNFILTERED,
         slots: carrier.map(|carrier| Slots::new(engine(), 1, Framing::bursts(carrier.0))),
     };
     let (source, mut found) = (Box::new(Stored::from(samples.to_vec())), Default::default());

@@ -11,7 +11,7 @@ const SHIFT: u32 = 16;
 /// A probability needs this many independent values beyond it.
 pub(crate) const LEAST_EXCEEDING: f64 = 10.0;
 /// Standard deviations each way that hold 95%.
-const CONFIDENCE: f64 = 1.96;
+pub(super) const CONFIDENCE: f64 = 1.96;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Ccdf {
@@ -100,6 +100,25 @@ impl Ccdf {
                     .powi(2)
         };
         self.descend().map(cut).sum()
+    }
+
+    /// The power at the middle of each bin that holds any, and how many it holds.
+    pub(super) fn bins(&self) -> impl Iterator<Item = (f64, u64)> {
+        self.descend()
+            .map(|([low, high], count, _)| (low.midpoint(high), count))
+    }
+
+    /// What it would be if each power had gone through `curve`.
+    pub(super) fn mapped(&self, curve: impl Fn(f64) -> f64) -> Self {
+        let mut mapped = Self::default();
+        for (power, count) in self.bins() {
+            let power = curve(power) as f32;
+            let bin = (power.to_bits() >> SHIFT) as usize;
+            mapped.reach(bin..bin + 1);
+            mapped.counts[bin - mapped.first] += count;
+            (mapped.count, mapped.peak) = (mapped.count + count, mapped.peak.max(power));
+        }
+        mapped
     }
 
     fn exceeded_with(&self, probability: f64) -> f64 {

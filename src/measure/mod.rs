@@ -1,5 +1,6 @@
 //! Meters for peaks, spectrum and distortion. `docs/measuring.md` defines what they read.
 
+pub(crate) mod am_am;
 pub(crate) mod ccdf;
 pub(crate) mod clipping;
 pub(crate) mod distortion;

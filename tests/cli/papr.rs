@@ -100,6 +100,34 @@ fn silence_does_not_count_unless_the_gate_is_off() {
 }
 
 #[test]
+fn the_weaker_of_two_levels_counts_and_the_noise_between_them_does_not() {
+    let folder = Folder::new();
+    folder.report(0, "tx --waveform cp-ofdm --slots 30 -o a.cf32");
+    let (signal, floor) = (folder.samples("a.cf32"), noise(-70.0, 210_000));
+    for step_db in [10.0, 25.0] {
+        let gain = |n: usize| [1.0, 10f32.powf(-step_db / 20.0), 0.0][n / 10_000 % 3];
+        let samples: Vec<Complex32> = (0..floor.len())
+            .map(|n| signal[n] * gain(n) + floor[n])
+            .collect();
+        let mut powers: Vec<f64> = (samples.iter().enumerate())
+            .filter(|(n, _)| gain(*n) > 0.0)
+            .map(|(_, x)| x.norm_sqr().into())
+            .collect();
+        powers.sort_by(|a, b| b.total_cmp(a));
+        let mean = powers.iter().sum::<f64>() / powers.len() as f64;
+        let expected = 10.0 * (powers[powers.len() / 1000] / mean).log10();
+        folder.write_samples("b.cf32", samples);
+        let report = folder.report(0, "papr b.cf32 --sample-rate 10M --oversample 1");
+        assert_near(
+            &results(&report)[0]["papr_sample_db"],
+            "1e-3",
+            expected,
+            0.03,
+        );
+    }
+}
+
+#[test]
 fn a_recording_of_ours_has_the_peaks_of_its_symbols_or_a_warning() {
     let folder = Folder::new();
     folder.report(0, "tx --mod qam16 --slots 900 -o air.sigmf-meta");
@@ -230,6 +258,76 @@ fn echoes_change_the_peaks_received_and_not_those_equalised() {
         &folder.report(1, "papr --symbols 200 --snr -30"),
         &["No burst"],
     );
+}
+
+#[test]
+fn behind_multipath_the_equalised_peaks_are_the_amplifiers() {
+    let folder = Folder::new();
+    for (signal, channels) in [
+        (
+            "--mod qam16 --backoff 4 --amplifier rapp",
+            &[
+                "tdl-a:delay=100ns --seed 1",
+                "tdl-c:delay=300ns:doppler=100 --snr 35",
+            ][..],
+        ),
+        (
+            "--waveform cp-ofdm --prb 4 --backoff 6 --amplifier saleh",
+            &["tdl-b:delay=300ns --seed 2"],
+        ),
+    ] {
+        let run = |more: &str| folder.report(0, &format!("papr --symbols 1500 {signal} {more}"));
+        let flat = run("");
+        assert_eq!(results(&flat)[2]["fitted"], false, "{signal}");
+        for channel in channels {
+            let report = run(&format!("--channel {channel}"));
+            assert_near(
+                &results(&report)[2]["papr_db"],
+                "1e-2",
+                stages(&flat)[1],
+                0.15,
+            );
+            assert_eq!(results(&report)[2]["fitted"], true);
+            assert_hint(&report, &["amplifier's curve"]);
+        }
+    }
+    // On a few subcarriers, an estimate of the channel takes in much of the distortion.
+    let narrow = "papr --symbols 1500 --prb 1 --backoff 3 --amplifier clip";
+    let [_, received, equalised] = stages(&folder.report(0, narrow));
+    assert!((equalised - received).abs() < 0.2, "{equalised} {received}");
+}
+
+#[test]
+fn peaks_that_neither_the_samples_nor_a_curve_show_are_null() {
+    let folder = Folder::new();
+    let amplifier = "--backoff 4 --amplifier rapp --slots 100";
+    // These blocks fail, and only the test pattern is known without decoding.
+    folder.write("payload", [0x5a; 200_000]);
+    let dense = "--mod qam256 --code-rate 0.9 --backoff 4";
+    folder.report(
+        0,
+        &format!("tx payload {dense} --oversample 4 -o sent.sigmf-meta"),
+    );
+    let channel = "--amplifier rapp:saturation=-2 --channel tdl-a:delay=100ns --seed 1";
+    folder.report(
+        0,
+        &format!("channel sent.sigmf-meta {channel} -o heard.sigmf-meta"),
+    );
+    let report = folder.report(0, "papr heard.sigmf-meta --oversample 1");
+    let signals = &results(&report)[0]["signals"];
+    assert!(signals[0]["papr_db"]["1e-1"].is_f64() && signals[1]["papr_db"]["1e-1"].is_null());
+    assert_hint(&report, &["equalised", "left out", "not flat"]);
+
+    // The carrier's own rate does not hold the distortion, which the curve makes up for.
+    folder.report(
+        0,
+        &format!("loopback {amplifier} --record narrow.sigmf-meta"),
+    );
+    let report = folder.report(0, "papr narrow.sigmf-meta");
+    let model = folder.report(0, "papr --symbols 1200 --backoff 4 --amplifier rapp");
+    let equalised = &results(&report)[0]["signals"][1]["papr_db"];
+    assert_near(equalised, "1e-2", stages(&model)[1], 0.2);
+    assert_hint(&report, &["1.8 times the signal's width"]);
 }
 
 #[test]

@@ -52,6 +52,10 @@ impl CarrierOptions {
         self.fft.is_some()
     }
 
+    pub(crate) fn chooses_rate(&self) -> bool {
+        self.sample_rate.is_some()
+    }
+
     pub(crate) fn sample_rate(&self, recording: &Description) -> Result<Option<f64>> {
         if let (Some(given), Some(recorded)) = (self.sample_rate, recording.sample_rate) {
             ensure!(

@@ -6,11 +6,11 @@ use crate::measure::papr::{Distribution, Papr};
 
 /// Per OFDM symbol, where any row has that, and per sample.
 pub(super) fn ccdf(rows: &[Row], oversample: u8) -> Figure {
-    // A stream with one signal is that signal as received.
+    // A stream with one signal is that signal as received, unless that has no figures.
     let drawn: Vec<&Row> = rows
         .iter()
         .flat_map(|row| {
-            if row.signals.len() > 2 {
+            if row.signals.len() > 2 || row.papr.peak_db.is_none() && !row.signals.is_empty() {
                 &row.signals[..]
             } else {
                 std::slice::from_ref(row)

@@ -4,7 +4,6 @@ use std::path::Path;
 
 use super::table::Row;
 use super::{Gate, PaprCommand, remarks};
-use crate::backend::radio::FLAT_SHARE;
 use crate::backend::recording::{Description, Recording};
 use crate::cli::Context;
 use crate::cli::options::Keep;
@@ -16,7 +15,7 @@ use crate::link::scan::Origin;
 use crate::modulation::User;
 use crate::phy::sync::Framing;
 use crate::pipeline::slots::Slots;
-use crate::study::papr::whole::WholeStream;
+use crate::study::papr::{heard, whole::WholeStream};
 use crate::units::format_si;
 use crate::waveform::carrier::Carrier;
 
@@ -74,7 +73,7 @@ impl PaprCommand {
         };
         if tuning.resamples() {
             report.hints.push(format!(
-                "{}: It was resampled to {}, so its peaks are those of a band {} wide. Other signals in that band count, and cutting off an amplifier's regrowth raises the peaks; --fft chooses the band.",
+                "{}: It was resampled to {}, so its peaks are those of a band {} wide. Other signals in that band count; --fft chooses the band.",
                 path.display(),
                 format_si(tuning.to_hz, "S/s"),
                 format_si(tuning.width_hz, "Hz")
@@ -92,18 +91,16 @@ impl PaprCommand {
     }
 
     pub(super) fn overhear(&self, context: &Context, report: &mut Report) -> Result<Option<Row>> {
-        let carrier = self
+        let own = self
             .carrier
             .resolve(&Description::default(), self.signal.waveform)?;
-        let (level, span_hz) = (
-            self.engine.engine().level,
-            2.0 * FLAT_SHARE * carrier.sample_rate(),
-        );
+        let (_, carrier, _) = self.open_wide(context, false, own)?;
+        let level = self.engine.engine().level;
         let stream = Overheard::radio(
             context,
             level,
             &self.measure,
-            (carrier, span_hz),
+            (carrier, 0.88 * carrier.sample_rate()),
             self.duration,
         )?;
         report.carrier(carrier);
@@ -127,6 +124,10 @@ impl PaprCommand {
             oversample: self.oversample.into(),
             gate: self.gate == Gate::Auto,
             rounding: stream.rounding_power(),
+            path: heard::Path {
+                passband_hz: stream.description.passband_hz,
+                radio: stream.description.radio.is_some(),
+            },
             slots: framing.map(|framing| Slots::new(engine, threads, framing)),
         };
         let (whole, name) = (

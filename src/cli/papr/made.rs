@@ -4,17 +4,17 @@ use serde_json::json;
 
 use super::table::Row;
 use super::{PaprCommand, remarks};
-use crate::backend::radio::FLAT_SHARE;
 use crate::backend::recording::Description;
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;
-use crate::cli::on_air::{OnAir, Purpose};
+use crate::cli::on_air::Purpose;
 use crate::cli::report::Report;
 use crate::cli::trip::{Trip, Way, rota};
 use crate::error::Result;
+use crate::phy::scheme::Scheme;
 use crate::phy::transmit::mean_power;
 use crate::study::papr::generated::{Generated, Generator};
-use crate::study::papr::heard::PeakProbe;
+use crate::study::papr::heard::{Path, PeakProbe};
 use crate::study::rota::Step;
 use crate::units::power_to_db;
 use crate::waveform::carrier::Carrier;
@@ -87,32 +87,29 @@ impl PaprCommand {
         let own = self
             .carrier
             .resolve(&Description::default(), Some(waveform))?;
-        // A simulated amplifier must be given the peaks between the samples, as a real one is.
-        let (carrier, oversample) = if self.measure.uses_radio() {
-            (own, oversample)
-        } else {
-            (own.oversampled(oversample)?, 1)
-        };
-        let (names, rota) = rota(
-            context,
-            &self.signal,
-            carrier,
-            &self.engine,
-            self.channel.seed,
-        )?;
-        let level_dbfs = power_to_db(mean_power(&rota.schemes[0], self.backoff, 1));
-        let way = if self.measure.uses_radio() {
-            let request = self.measure.request(
-                true,
+        // Signals that cannot be made are refused before a radio is touched.
+        let (names, mut rota) = rota(context, &self.signal, own, &self.engine, self.channel.seed)?;
+        let (carrier, path, way) = if self.measure.uses_radio() {
+            let (on_air, carrier, path) = self.open_wide(context, true, own)?;
+            (
                 carrier,
-                FLAT_SHARE * carrier.sample_rate(),
-                &context.stop,
-            )?;
-            Way::Radio(
-                OnAir::open(context, &request, rota.engine.level)?.serving(Purpose::Measurement),
+                path,
+                Way::Radio(on_air.serving(Purpose::Measurement)),
             )
         } else {
-            Way::Model(self.channel.impairments(self.snr))
+            // A simulated amplifier must be given the peaks between the samples, as a real one is.
+            let model = Way::Model(self.channel.impairments(self.snr));
+            (own.oversampled(oversample)?, Path::UNFILTERED, model)
+        };
+        for scheme in &mut rota.schemes {
+            *scheme = Scheme::burst(carrier, scheme.signal)?;
+        }
+        let level_dbfs = power_to_db(mean_power(&rota.schemes[0], self.backoff, 1));
+        let probe = PeakProbe {
+            level: rota.engine.level,
+            carrier,
+            samples: own.fft() * oversample,
+            path,
         };
         let (mut trip, symbols) = (
             Trip::new(context, &self.measure, rota, way)?,
@@ -123,15 +120,9 @@ impl PaprCommand {
             .collect();
         let gauge = Gauge::of_symbols(context, Some(symbols * names.len() as u64));
         let measured = trip
-            .run(
-                steps,
-                symbols,
-                PeakProbe {
-                    carrier,
-                    oversample,
-                },
-                |session, _| session.gather(symbols, &gauge.done),
-            )
+            .run(steps, symbols, probe, |session, _| {
+                session.gather(symbols, &gauge.done)
+            })
             .unwrap_or_default();
 
         report.carrier(own);
@@ -148,9 +139,7 @@ impl PaprCommand {
         );
         for (name, signal) in names.iter().zip(&measured) {
             rows.extend(Row::stages(name, &setting, signal, Some(level_dbfs)));
-            report
-                .hints
-                .extend(remarks::on_stages(name, signal, carrier));
+            report.hints.extend(remarks::on_stages(name, &signal.sums));
             report.hints.extend(
                 remarks::shortfall(name, signal, symbols).filter(|_| !context.stop.requested()),
             );

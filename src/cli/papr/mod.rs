@@ -3,6 +3,7 @@
 mod figure;
 mod found;
 mod made;
+mod radio;
 mod remarks;
 mod table;
 
@@ -109,8 +110,9 @@ impl PaprCommand {
         report.keys(json!({ "oversample": self.oversample }));
         table::describe(&mut report, &rows, self.oversample);
         report.hints.extend(remarks::unsupported(&rows));
-        report.lost |= rows.is_empty() || rows.iter().any(|row| row.papr.peak_db.is_none());
-        if report.failure.is_none() && rows.iter().any(|row| row.papr.peak_db.is_some()) {
+        report.lost |= rows.is_empty() || rows.iter().any(|row| row.papr.mean_dbfs.is_none());
+        let mut all = (rows.iter()).flat_map(|row| [row].into_iter().chain(&row.signals));
+        if report.failure.is_none() && all.any(|row| row.papr.peak_db.is_some()) {
             let figure = figure::ccdf(&rows, self.oversample);
             report.failure = self.measure.pictures.write(&figure).err();
             report.figure = Some(figure);

@@ -3,19 +3,16 @@
 use super::table::Row;
 use crate::measure::ccdf::LEAST_EXCEEDING;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
-use crate::measure::spectrum::Channels;
 use crate::study::papr::AMPLE_OVERSAMPLING;
 use crate::study::papr::generated::Generated;
-use crate::study::papr::heard::Stages;
+use crate::study::papr::heard::{Figures, Method, Obstacle, QUIET_DB, Stages, THIRD_ORDER};
 use crate::study::papr::whole::{Noise, Whole};
 use crate::study::probe::Measured;
-use crate::units::{count, format_si, power_to_db};
-use crate::waveform::{Waveform, carrier::Carrier};
+use crate::units::{count, power_to_db};
+use crate::waveform::Waveform;
 
 /// Two figures that differ by more than this are not the same.
 const NOTABLE_DB: f64 = 0.2;
-/// Noise this far below DFT-s-OFDM raises its PAPR by about 0.1 dB.
-const QUIET_DB: f64 = 25.0;
 /// More DC or more emptiness than this moves a figure by about 0.2 dB. Two tones have less.
 const MOST_DC_DB: f64 = -15.0;
 const MOST_EMPTY: f64 = 0.05;
@@ -76,44 +73,82 @@ fn too_noisy(what: &str, snr_db: f64) -> Option<String> {
 }
 
 /// Warns of a channel that changes the peaks by itself.
-fn on_channel(name: &str, stages: &Stages) -> Option<String> {
-    let [_, received, equalised] = stages.figures(None);
-    let (db, at) = gain(&received, &equalised).filter(|(db, _)| db.abs() > NOTABLE_DB)?;
+fn on_channel(name: &str, figures: &Figures) -> Option<String> {
+    let (db, at) =
+        gain(&figures.received, &figures.equalised).filter(|(db, _)| db.abs() > NOTABLE_DB)?;
     Some(format!(
-        "The received and the equalised PAPR of {name} differ by {:.2} dB at {at}. An echo, a filter, fading or a mixer's fault changes the peaks on the way. The equalised figure is the transmitter's unless its amplifier compresses too: then it reads high, and only a cable shows the peaks.",
+        "The received and the equalised PAPR of {name} differ by {:.2} dB at {at}. An echo, a filter, fading, noise or a mixer's fault changes the peaks on the way; the equalised figure is the transmitter's.",
         db.abs()
     ))
 }
 
-/// `cramped` is the carrier, if its sample rate leaves no room for the adjacent channels.
-fn on_compression(name: &str, stages: &Stages, cramped: Option<Carrier>) -> Option<String> {
-    let [sent, _, equalised] = stages.figures(None);
-    let (db, at) = gain(&sent, &equalised).filter(|(db, _)| *db > NOTABLE_DB)?;
-    let limit = cramped.map_or(String::new(), |carrier| {
-        format!(" At {} part of the distortion is not received, which gives back some of the peaks; a larger --fft sees more of it.", format_si(carrier.sample_rate(), "S/s"))
+/// Says why figures were not measured directly, or are left out.
+fn on_method(name: &str, figures: &Figures) -> Vec<String> {
+    let (Method::Fitted(obstacle) | Method::Unknown(obstacle)) = figures.method else {
+        return Vec::new();
+    };
+    let wider = "use fewer --prb, or sample faster";
+    let (cause, cure) = match obstacle {
+        Obstacle::Multipath => (
+            "the channel is not flat, and its response is unknown beside the signal, where an amplifier's distortion lies".to_owned(),
+            "measure by cable",
+        ),
+        Obstacle::Narrow(widths) => (
+            format!("the band received is {widths:.1} times the signal's width, and an amplifier's distortion needs {THIRD_ORDER}"),
+            wider,
+        ),
+        Obstacle::Noise => (
+            "noise would add to the peaks".to_owned(),
+            "raise the SNR, or measure more symbols",
+        ),
+        Obstacle::Filter => (
+            "a filter has cut off or changed part of an amplifier's distortion".to_owned(),
+            wider,
+        ),
+    };
+    let beyond_curve = (figures.equalised.per_symbol.table.iter())
+        .zip(figures.sent.per_symbol.table)
+        .any(|(equalised, sent)| equalised.is_none() && sent.is_some())
+        || figures.equalised.peak_db.is_none();
+    let equalised = if figures.method == Method::Fitted(obstacle) {
+        let rest = if beyond_curve {
+            " Figures at which noise leaves that curve uncertain are left out."
+        } else {
+            ""
+        };
+        format!(
+            "The equalised PAPR of {name} is that of its symbols through the amplifier's curve, as fitted within the signal's band: {cause}.{rest}"
+        )
+    } else {
+        format!(
+            "The equalised PAPR of {name} is left out: {cause}. Nor could an amplifier's curve be fitted to data that is known; {cure}."
+        )
+    };
+    let received = figures.cut_off.then(|| {
+        format!("The received PAPR of {name} is left out: the radio did not pass all of the amplifier's distortion, so it would read high; {wider} (--fft, a faster radio or link).")
     });
+    [equalised].into_iter().chain(received).collect()
+}
+
+fn on_compression(name: &str, figures: &Figures) -> Option<String> {
+    let (db, at) = gain(&figures.sent, &figures.equalised).filter(|(db, _)| *db > NOTABLE_DB)?;
     Some(format!(
-        "The peaks of {name} are compressed by {db:.2} dB at {at}, in an amplifier or by clipping.{limit}"
+        "The peaks of {name} are compressed by {db:.2} dB at {at}, in an amplifier or by clipping."
     ))
 }
 
-pub(super) fn on_stages(
-    name: &str,
-    signal: &Measured<Stages>,
-    carrier: Carrier,
-) -> impl Iterator<Item = String> {
-    let noisy = signal.sums.snr_db().and_then(|[received, equalised]| {
-        too_noisy(&format!("As received, {name}"), received)
-            .or_else(|| too_noisy(&format!("Once equalised, {name}"), equalised))
-    });
-    let cramped = (Channels::of(carrier).span_hz() > carrier.sample_rate()).then_some(carrier);
+pub(super) fn on_stages(name: &str, stages: &Stages) -> impl Iterator<Item = String> {
+    let figures = stages.figures(None);
+    let noisy = (stages.snr_db())
+        .and_then(|[received, _]| too_noisy(&format!("As received, {name}"), received));
     [
-        on_compression(name, &signal.sums, cramped),
-        on_channel(name, &signal.sums),
+        on_compression(name, &figures),
+        on_channel(name, &figures),
         noisy,
     ]
     .into_iter()
     .flatten()
+    .chain(on_method(name, &figures))
 }
 
 pub(super) fn shortfall(name: &str, signal: &Measured<Stages>, wanted: u64) -> Option<String> {
@@ -129,7 +164,7 @@ pub(super) fn shortfall(name: &str, signal: &Measured<Stages>, wanted: u64) -> O
 /// `unfound` says how to find our signal, in a stream where none was.
 pub(super) fn on_whole(whole: &Whole, gate: bool, unfound: &str) -> Vec<String> {
     let (samples, silent) = (whole.papr.samples, whole.silent_samples);
-    if whole.papr.peak_db.is_none() {
+    if whole.papr.mean_dbfs.is_none() {
         let content = if samples + silent == 0 {
             "no samples"
         } else {
@@ -146,7 +181,7 @@ pub(super) fn on_whole(whole: &Whole, gate: bool, unfound: &str) -> Vec<String> 
     let hints = [
         (gate && share >= 0.05).then(|| format!("{share:.1}% of it{level} is taken for silence and left out; --gate off counts it.")),
         (gate && whole.empty_share > MOST_EMPTY).then(|| format!(
-            "{:.0}% of what was counted is nearly empty, but too brief or too gradual to be taken for silence. If it is, the figures are {:.1} dB too high.",
+            "{:.0}% of what was counted is nearly empty, but is not taken for silence: it is too brief or too gradual, or has the spectrum of a signal. If it is silence, the figures are {:.1} dB too high.",
             100.0 * whole.empty_share,
             -power_to_db(1.0 - whole.empty_share)
         )),
@@ -165,11 +200,11 @@ pub(super) fn on_whole(whole: &Whole, gate: bool, unfound: &str) -> Vec<String> 
             several => Some(format!("It holds {several} signals of qamlink's, so PAPR per symbol is given for each alone.")),
         },
     ];
-    let channels = whole
-        .signals
-        .iter()
-        .map(|(signal, measured)| on_channel(&signal.modulation.to_string(), &measured.sums));
-    hints.into_iter().chain(channels).flatten().collect()
+    let of_signals = whole.signals.iter().flat_map(|(signal, measured)| {
+        let (name, figures) = (signal.modulation.to_string(), measured.sums.figures(None));
+        (on_channel(&name, &figures).into_iter()).chain(on_method(&name, &figures))
+    });
+    hints.into_iter().flatten().chain(of_signals).collect()
 }
 
 /// Says why cells of the table are empty.
@@ -183,7 +218,7 @@ pub(super) fn unsupported(rows: &[Row]) -> Vec<String> {
     {
         let (papr, own) = (
             &row.papr,
-            row.place != Some("equalised") && row.place != Some("sent"),
+            row.place.is_none_or(|place| place == "received") && row.papr.peak_db.is_some(),
         );
         // A stream's signals speak for it.
         if let Some((at, probability)) = first_missing(&papr.per_symbol)
@@ -192,9 +227,7 @@ pub(super) fn unsupported(rows: &[Row]) -> Vec<String> {
             let needed = (LEAST_EXCEEDING / probability).round();
             hints.push(format!("PAPR per symbol at {at} and below needs {needed} symbols or more, and {} has {}, so it is left out.", row.name, papr.symbols));
         }
-        if let Some((at, _)) =
-            first_missing(&papr.per_sample).filter(|_| own && papr.peak_db.is_some())
-        {
+        if let Some((at, _)) = first_missing(&papr.per_sample).filter(|_| own) {
             hints.push(format!(
                 "PAPR per sample at {at} is left out for {}, which has too few independent samples of signal: {LEAST_EXCEEDING} must lie beyond it.",
                 row.name

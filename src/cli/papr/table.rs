@@ -6,7 +6,7 @@ use crate::cli::report::{Report, columns, decimals};
 use crate::link::quality::Quality;
 use crate::measure::ccdf::Quantile;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
-use crate::study::papr::heard::Stages;
+use crate::study::papr::heard::{Method, Stages};
 use crate::study::papr::whole::{Noise, Whole};
 use crate::study::probe::Measured;
 
@@ -44,6 +44,8 @@ impl Row {
         signal: &Measured<Stages>,
         sent_dbfs: Option<f64>,
     ) -> impl Iterator<Item = Self> {
+        let figures = signal.sums.figures(sent_dbfs);
+        let fitted = matches!(figures.method, Method::Fitted(_));
         let row = move |(place, papr): (&'static str, Papr)| Self {
             place: Some(place),
             quality: if place == PLACES[0] {
@@ -51,12 +53,12 @@ impl Row {
             } else {
                 signal.meter.quality()
             },
-            keys: json!({ "slots_left_out": signal.left_out }),
+            keys: json!({ "slots_left_out": signal.left_out, "fitted": fitted && place == PLACES[2] }),
             ..Self::generated(name.to_owned(), setting, papr)
         };
         PLACES
             .into_iter()
-            .zip(signal.sums.figures(sent_dbfs))
+            .zip([figures.sent, figures.received, figures.equalised])
             .map(row)
     }
 

@@ -29,6 +29,8 @@ pub(crate) struct Dissection {
     pub(crate) signal: Range<usize>,
     /// At unit mean power. Where the data is not known, the nearest points stand in for it.
     pub(crate) sent: Vec<C32>,
+    /// Whether its block decoded, or is the test pattern.
+    pub(crate) known: bool,
     /// With only the carrier offset and the clock error taken out.
     pub(crate) received: Vec<C32>,
     /// Divided by the channel's response, so that its weak samples are those sent. Outside the
@@ -85,6 +87,7 @@ impl Dissector {
             return None;
         }
         self.find_sent(receiver, &event.slot, beside);
+        self.parts.known = receiver.block_known;
         let (level, layout, parts) = (self.level, &receiver.layout, &mut self.parts);
         let (bins, width, lock) = (self.row.len(), layout.width, &event.lock);
         let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);

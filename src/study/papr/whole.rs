@@ -1,6 +1,6 @@
 //! PAPR of a recording or of whatever a radio hears, and of any bursts of ours that are in it.
 
-use super::heard::{PeakProbe, Stages};
+use super::heard::{Path, PeakProbe, Stages};
 use crate::backend::Source;
 use crate::dsp::{C32, Level};
 use crate::error::{Error, Result};
@@ -75,6 +75,7 @@ pub(crate) struct WholeStream {
     pub(crate) gate: bool,
     /// The power of the error from rounding a sample to its format.
     pub(crate) rounding: f64,
+    pub(crate) path: Path,
     /// A receiver for our bursts, if the stream could hold any.
     pub(crate) slots: Option<Slots>,
 }
@@ -100,9 +101,12 @@ impl WholeStream {
         let mut papr = gated.peaks.figures(gated.mean, gated.samples as f64 * band);
         papr.samples = gated.samples;
         if let [(_, only)] = &signals[..] {
-            let [_, data, _] = only.sums.figures(None);
+            let figures = only.sums.figures(None);
+            let data = figures.received;
             papr.symbols = data.symbols;
-            if self.gate {
+            if figures.cut_off {
+                papr = papr.without_peaks();
+            } else if self.gate {
                 (papr.per_symbol, papr.per_sample) = (data.per_symbol, data.per_sample);
                 papr.raw_cubic_metric_db = data.raw_cubic_metric_db;
             } else {
@@ -140,9 +144,12 @@ impl WholeStream {
         slots: &Slots,
         source: Box<dyn Source>,
     ) -> Result<Vec<(Signal, Measured<Stages>)>> {
+        let carrier = slots.framing.carrier();
         let probe = PeakProbe {
-            carrier: slots.framing.carrier(),
-            oversample: self.oversample,
+            level: self.level,
+            carrier,
+            samples: carrier.fft() * self.oversample,
+            path: self.path,
         };
         let source = relay(crew, "meters", source)?;
         let (mut readings, mut signals) = (

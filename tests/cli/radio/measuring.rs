@@ -49,11 +49,36 @@ fn the_amplifier_shows_as_the_compression_of_its_model() {
     let model = air
         .folder
         .report(0, &format!("{signal} --amplifier rapp:p=2:saturation=-3"));
-    let wide = air.report(0, &format!("{signal} {FULL_GAIN} --freq 915M --fft 512"));
+    let wide = air.report(0, &format!("{signal} {FULL_GAIN} --freq 915M"));
+    assert_near(&wide["radio"]["rx"], "sample_rate", 4.0 * NARROW_RATE, 1.0);
     assert!(level(&wide, 2) < level(&wide, 0) - 2.0);
-    assert!((level(&wide, 2) - level(&model, 2)).abs() < 0.1, "{wide}");
-    let narrow = air.report(0, &format!("{signal} {FULL_GAIN} --freq 915M"));
-    assert_hint(&narrow, &["compressed", "--fft"]);
+    for row in [1, 2] {
+        assert!((level(&wide, row) - level(&model, 2)).abs() < 0.1, "{wide}");
+    }
+    assert_hint(&wide, &["compressed"]);
+
+    // By the user's choice, and by the link's limit.
+    let few_rates = format!("--radio {PLAIN} --freq 915M");
+    for (options, radio) in [
+        ("", format!("{FULL_GAIN} --freq 915M --fft 128")),
+        ("usb2=1", format!("{FULL_GAIN} --freq 915M")),
+    ] {
+        let narrow = Air::new(options).report(0, &format!("{signal} {radio}"));
+        assert_near(&narrow["radio"]["rx"], "sample_rate", NARROW_RATE, 1.0);
+        assert!(
+            narrow["results"][1]["papr_db"]["1e-2"].is_null(),
+            "{narrow}"
+        );
+        assert!(
+            (level(&narrow, 2) - level(&model, 2)).abs() < 0.2,
+            "{narrow}"
+        );
+        assert_hint(&narrow, &["received PAPR", "left out", "distortion"]);
+    }
+    // With no distortion to hold, a narrow band loses nothing.
+    let linear = Air::new("").report(0, &format!("papr --mod qam16 --symbols 1000 {few_rates}"));
+    assert_near(&linear["radio"]["rx"], "sample_rate", 20e6, 1.0);
+    assert!(linear["results"][1]["papr_db"]["1e-2"].is_f64(), "{linear}");
 }
 
 #[test]

@@ -1,0 +1,68 @@
+//! Opens a radio wide enough to pass an amplifier's distortion, which shapes the peaks.
+
+use super::PaprCommand;
+use crate::backend::radio::device::Side;
+use crate::backend::radio::settings::Settings;
+use crate::cli::Context;
+use crate::cli::on_air::OnAir;
+use crate::error::Result;
+use crate::study::papr::heard::{Path, THIRD_ORDER};
+use crate::waveform::carrier::{Carrier, LARGEST_FFT};
+
+/// The share of its sample rate that a radio's filters pass.
+const PASSED_SHARE: f64 = 0.88;
+/// What USB 2 carries, in samples a second in all.
+const USB2_RATE: f64 = 8e6;
+
+/// `own` at the lowest rate that holds the distortion. It is doubled, as radios' clocks halve.
+fn widened(own: Carrier, most: usize) -> Result<Carrier> {
+    let needed = (THIRD_ORDER * own.occupancy() / PASSED_SHARE).ceil() as usize;
+    own.oversampled((needed.next_power_of_two()).min(most.min(LARGEST_FFT / own.fft())))
+}
+
+/// The highest rate that radios with these settings can stream at, if they were asked for more.
+fn highest_rate(sides: &[&Settings]) -> f64 {
+    let link = |side: &Settings| {
+        if side.usb2 {
+            USB2_RATE / sides.len() as f64
+        } else {
+            f64::INFINITY
+        }
+    };
+    (sides.iter())
+        .map(|side| side.sample_rate.min(link(side)))
+        .fold(f64::INFINITY, f64::min)
+}
+
+impl PaprCommand {
+    /// Also returns the carrier that it runs on. A rate that the user chose is kept.
+    pub(super) fn open_wide<'a>(
+        &self,
+        context: &'a Context,
+        sends: bool,
+        own: Carrier,
+    ) -> Result<(OnAir<'a>, Carrier, Path)> {
+        let chosen = self.carrier.chooses_fft() || self.carrier.chooses_rate();
+        let mut carrier = widened(own, if chosen { 1 } else { self.oversample.into() })?;
+        loop {
+            let span_hz = PASSED_SHARE * carrier.sample_rate();
+            let request = (self.measure).request(sends, carrier, span_hz, &context.stop)?;
+            let on_air = OnAir::open(context, &request, self.engine.engine().level)?;
+            let sides: Vec<&Settings> = [Side::Tx, Side::Rx]
+                .into_iter()
+                .filter_map(|side| on_air.settings(side))
+                .collect();
+            // A rate may read back a little low.
+            let bins = (1.0001 * highest_rate(&sides) / own.spacing_hz()) as usize;
+            let fft = (bins / 128 * 128).max(own.fft());
+            if fft >= carrier.fft() {
+                let path = Path {
+                    passband_hz: on_air.settings(Side::Rx).map(Settings::passband_hz),
+                    radio: true,
+                };
+                return Ok((on_air, carrier, path));
+            }
+            carrier = Carrier::new(own.scs_khz(), own.prb(), Some(fft))?;
+        }
+    }
+}
