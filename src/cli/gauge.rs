@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::Context;
 use crate::backend::Source;
 use crate::display::terminal::{LinkView, LiveScreen, Standing, StatusLine, View};
-use crate::dsp::{C32, Level, format::at_full_scale, vector};
+use crate::dsp::{C32, Level, vector};
 use crate::error::Result;
+use crate::measure::clipping::ClipMeter;
 use crate::measure::{Meter, spectrum::Welch};
 use crate::pipeline::tap::tap;
 use crate::pipeline::watch::{Snapshot, Watch};
@@ -123,6 +124,8 @@ impl Monitor {
     fn view(&self, snapshot: Snapshot, level: Level, welch: &mut Welch) -> View {
         let (samples, position) = (&snapshot.glimpse.samples, snapshot.glimpse.position);
         welch.add(samples);
+        let mut clipping = ClipMeter::new(level);
+        clipping.add(samples);
         let dbfs = |power: f64| (power > 0.0).then(|| power_to_db(power));
         let in_units =
             |(share, power): (f64, f64)| (share * self.sample_rate / 1e6, power_to_db(power));
@@ -134,7 +137,7 @@ impl Monitor {
             spectrum: welch.take().bins().map(in_units).collect(),
             level_dbfs: dbfs(vector::energy(level, samples) / samples.len() as f64),
             peak_dbfs: dbfs(vector::peak_power(level, samples).into()),
-            clipping: at_full_scale(samples) > 0,
+            clipping: clipping.clipping().is_some(),
             snr_db: snapshot.quality.snr_db(),
             evm_percent: snapshot.quality.evm_percent(),
             cfo_hz: snapshot.quality.cfo_hz(),

@@ -18,12 +18,14 @@ use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Error, Result};
 use crate::link::commentary::Commentary;
+use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::radio::{Air, Baseband, Talked};
 use crate::pipeline::receive::{Feedback, Live};
 use crate::pipeline::{slots::Slots, transmit::Transmission};
 use crate::study::headroom::Duty;
 use crate::units::format_si;
+use crate::waveform::carrier::Carrier;
 
 /// Slots without a preamble go first for this long, for a receiver to set its gain by.
 const LEAD_IN_MS: u64 = 300;
@@ -87,6 +89,14 @@ impl<'a> OnAir<'a> {
         Arc::clone(&self.air.feedback)
     }
 
+    pub(super) fn clipping(&self) -> SharedClipMeter {
+        self.air.clipping.clone()
+    }
+
+    pub(super) fn carrier(&self) -> Carrier {
+        self.baseband.carrier
+    }
+
     /// Describes what the receiver will hear. Unless it is resampled, `ci16` holds it exactly.
     pub(super) fn heard(&self) -> Description {
         let (carrier, settings) = (self.baseband.carrier, self.settings(Side::Rx));
@@ -134,6 +144,7 @@ impl<'a> OnAir<'a> {
     ) -> Option<Error> {
         let place = self.settings(Side::Rx).map(place).unwrap_or_default();
         receiving.go_live(self.live(&place), place);
+        receiving.reception.slots.clipping = Some(self.clipping());
         let Slots {
             engine, threads, ..
         } = receiving.reception.slots;

@@ -15,12 +15,12 @@ use crate::backend::radio::device::Side;
 use crate::backend::recording::{Description, Flaws, Recording};
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Error, Result};
-use crate::measure::clipping::Clipping;
+use crate::measure::clipping::{Ceiling, Clipping, SharedClipMeter};
 use crate::pipeline::crew::Crew;
 use crate::pipeline::relay::relay;
 use crate::pipeline::tap::{Overflows, tap};
 use crate::pipeline::tune::Tuning;
-use crate::units::{format_frequency, power_to_db};
+use crate::units::format_frequency;
 use crate::waveform::carrier::Carrier;
 
 /// How long a radio is listened to unless `--duration` says.
@@ -41,6 +41,7 @@ pub(super) struct Overheard<'a> {
     sample_rate: f64,
     recorder: Recorder,
     overflows: Overflows,
+    pub(super) clipping: SharedClipMeter,
 }
 
 impl<'a> Overheard<'a> {
@@ -56,6 +57,7 @@ impl<'a> Overheard<'a> {
             context,
             name: path.display().to_string(),
             description: opened.description,
+            clipping: opened.clipping,
             feed: Feed::Recording(Some(opened.source), opened.flaws, input.format),
             total: opened.total,
             sample_rate: tuning.to_hz,
@@ -77,7 +79,21 @@ impl<'a> Overheard<'a> {
             &options.request(false, carrier, span_hz, &context.stop)?,
             level,
         )?;
-        let (seconds, sample_rate) = (seconds.unwrap_or(DEFAULT_SECONDS), carrier.sample_rate());
+        Self::on_air(context, level, options, on_air, seconds)
+    }
+
+    /// The same with a receiver that is open already.
+    pub(super) fn on_air(
+        context: &'a Context,
+        level: Level,
+        options: &MeasureOptions,
+        on_air: OnAir<'a>,
+        seconds: Option<f64>,
+    ) -> Result<Self> {
+        let (seconds, sample_rate) = (
+            seconds.unwrap_or(DEFAULT_SECONDS),
+            on_air.carrier().sample_rate(),
+        );
         let description = options.record.in_format(on_air.heard(), options.format)?;
         let settings = on_air.settings(Side::Rx);
         Ok(Self {
@@ -87,6 +103,7 @@ impl<'a> Overheard<'a> {
                 .unwrap_or_default(),
             recorder: options.record.open(level, &description, context)?,
             description,
+            clipping: on_air.clipping(),
             feed: Feed::Radio(on_air, seconds),
             total: Some((seconds * sample_rate) as u64),
             sample_rate,
@@ -130,15 +147,16 @@ impl<'a> Overheard<'a> {
     }
 
     /// Adds the radio, and returns what else there is to say of the samples.
-    pub(super) fn report(self, report: &mut Report, clipping: Option<Clipping>) -> Vec<String> {
-        let cure = if self.is_radio() {
-            "lower --rx-gain, or add attenuation"
-        } else {
-            "record with less gain"
-        };
-        let clipped = clipping.map(|Clipping { share, ceiling }| {
-            let place = ceiling.map_or("are at full scale".to_owned(), |power| format!("pile up at {:.1} dBFS", power_to_db(power)));
-            format!("It is clipped: {:.3}% of the samples {place}. That lowers the peaks and widens the spectrum; {cure}.", 100.0 * share)
+    pub(super) fn report(self, report: &mut Report, found: Option<Clipping>) -> Vec<String> {
+        let clipped = self.clipping.clipping().or(found).map(|clipping| {
+            let cure = match clipping.ceiling {
+                Ceiling::Envelope(_) => "an amplifier or a limiter does this",
+                _ if self.is_radio() => "lower --rx-gain, or add attenuation",
+                _ => "record with less gain",
+            };
+            format!(
+                "It is clipped: {clipping}. That lowers the peaks and widens the spectrum; {cure}."
+            )
         });
         let mut gains = self
             .description

@@ -20,17 +20,14 @@ fn rounded(values: Vec<f64>) -> Option<Vec<f64>> {
     (!values.is_empty()).then(|| values.into_iter().map(|value| round_to(value, 3)).collect())
 }
 
-/// `in_range` says that the samples could have been clipped at full scale, having not passed it.
-pub(super) fn describe(report: &mut Report, account: &Account, in_range: bool) {
+/// `clipped` is a percentage of all the samples.
+pub(super) fn describe(report: &mut Report, account: &Account, clipped: Option<f64>) {
     let profile = &account.profile;
     let (by_subcarrier, by_symbol) = (
         profile.evm_by_subcarrier_percent(),
         profile.evm_by_symbol_percent(),
     );
-    let ((response_db, response_deg), clipped) = (
-        profile.response(),
-        profile.clipped_percent().filter(|_| in_range),
-    );
+    let (response_db, response_deg) = profile.response();
     let highest =
         |values: &mut dyn Iterator<Item = (usize, f64)>| values.max_by(|a, b| a.1.total_cmp(&b.1));
     let worst = highest(&mut by_subcarrier.iter().copied().enumerate()).zip(highest(

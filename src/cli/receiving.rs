@@ -296,8 +296,8 @@ impl Receiving<'_> {
         received::counts(report, &account, &scanned, self.origin);
         adaptation::describe(report, &account, &retries);
         report.keys(json!({ "table": self.table }));
-        let in_range = self.origin.shows_clipping(&scanned.findings) && !self.notch;
-        quality::describe(report, &account, in_range);
+        let clipped = (scanned.findings.clipping).map_or(0.0, |clipping| 100.0 * clipping.share);
+        quality::describe(report, &account, (scanned.samples > 0).then_some(clipped));
         if self.pictures.wanted() && report.failure.is_none() {
             match quality::figure(&account) {
                 Some(figure) => report.failure = self.pictures.write(&figure).err(),

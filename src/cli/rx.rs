@@ -131,6 +131,7 @@ impl Rx {
             mut source,
             total,
             flaws,
+            clipping,
             description,
         } = open_recording(level, &input, tuning, self.duration, stop)?;
         let heard = Description {
@@ -152,6 +153,7 @@ impl Rx {
             false,
         )?;
         receiving.expect(total);
+        receiving.reception.slots.clipping = Some(clipping);
         receiving.notch = self.notch;
         receiving.origin = tuning.origin(self.carrier.sample_rate(&input.description)?.is_some());
 

@@ -106,7 +106,9 @@ impl<'a> Trip<'a> {
     ) -> Option<T> {
         let (rota, mut slots, mut result) = (&self.rota, self.rota.slots(), None);
         let input = input(rota, steps[0].level_dbfs);
-        slots.bulletins = matches!(self.way, Way::Radio(_));
+        if let Way::Radio(on_air) = &self.way {
+            (slots.bulletins, slots.clipping) = (true, Some(on_air.clipping()));
+        }
         self.failure = Crew::run(&self.context.stop, |crew| {
             let (transmission, line) = rota.send(steps, (!slots.bulletins).then_some(symbols))?;
             let (source, feedback) = match &mut self.way {

@@ -11,8 +11,6 @@ use super::{C32, Level};
 use crate::error::{Error, Result, invalid};
 use crate::units::fold_name;
 
-/// A share of clipped samples this small leaves an error near -50 dB.
-pub(crate) const CLIPPING_THAT_MATTERS: f64 = 1e-4;
 /// A float beyond this is damage rather than signal, and its square would overflow later sums.
 pub(crate) const LARGEST_FLOAT: f32 = 1e10;
 /// Adding this leaves a small float's nearest integer in the low bits of the sum.
@@ -180,18 +178,6 @@ impl SampleFormat {
             .filter(|sample| sample.re.abs().max(sample.im.abs()) > limit)
             .count()
     }
-}
-
-/// How many samples have I or Q on the last step of a converter of 8 bits, or of 12 or more, or beyond.
-#[inline(always)]
-pub(crate) fn at_full_scale(samples: &[C32]) -> u64 {
-    let railed = |part: f32| {
-        (part.abs() >= 0.9995) | (part == 127.0 / 128.0) | (part.abs() == 127.5 / 128.0)
-    };
-    samples
-        .iter()
-        .map(|sample| u64::from(railed(sample.re) | railed(sample.im)))
-        .sum()
 }
 
 // These loops are simple enough for the compiler to vectorise at each dispatched level.

@@ -1,7 +1,8 @@
 //! Sentences about the samples themselves: why no burst was found in them, and what harmed them.
 
 use super::scan::{Origin, Scanned};
-use crate::dsp::{format::CLIPPING_THAT_MATTERS, gap::Losses};
+use crate::dsp::gap::Losses;
+use crate::measure::clipping::Ceiling;
 use crate::phy::survey::{Energy, Findings, Sighted, Tone};
 use crate::phy::sync::reach_subcarriers;
 use crate::units::{count, format_si};
@@ -149,18 +150,19 @@ pub(super) fn no_preamble(findings: &Findings, ours: Carrier, origin: Origin) ->
 }
 
 pub(super) fn clipping(findings: &Findings, origin: Origin) -> Option<String> {
+    let clipping = findings.clipping.filter(|clipping| clipping.matters)?;
+    if let Ceiling::Envelope(_) = clipping.ceiling {
+        return Some(format!(
+            "An amplifier or a limiter is clipping: {clipping}. Send with more --backoff."
+        ));
+    }
     let advice = match origin {
         Origin::Radio => {
             "Lower --rx-gain or --tx-gain, or add attenuation; far too much power destroys a receiver. An automatic gain holds from the first burst, so start again if the level has risen since."
         }
         Origin::Recording { .. } => "Record with less gain, or send with more --backoff.",
     };
-    (origin.shows_clipping(findings) && findings.clipped > CLIPPING_THAT_MATTERS).then(|| {
-        format!(
-            "The receiver is clipping: {:.2}% of the samples are at full scale. {advice}",
-            100.0 * findings.clipped
-        )
-    })
+    Some(format!("The receiver is clipping: {clipping}. {advice}"))
 }
 
 pub(super) fn gaps(scanned: &Scanned, ours: Carrier) -> impl Iterator<Item = String> {

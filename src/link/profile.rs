@@ -62,7 +62,6 @@ pub(crate) struct Profile {
     looks: u64,
     /// Each counts for the slots since the one before, as they are rarer among large blocks.
     looked_slots: u64,
-    clipped: f64,
     response_power: Vec<f64>,
     response: Vec<C64>,
     /// The slots behind those whose data was known.
@@ -120,7 +119,6 @@ impl Profile {
             *sum += widen(*value) * back * weight;
             *power += widen(*value).norm_sqr() * weight;
         }
-        self.clipped += detail.clipped * weight;
         if !detail.by_subcarrier.is_empty() {
             self.compared += slots;
             self.by_subcarrier.resize(detail.by_subcarrier.len(), 0.0);
@@ -169,10 +167,6 @@ impl Profile {
                     .map(|ratio| (power_to_db(ratio.norm_sqr()), ratio.arg().to_degrees())),
             }
         })
-    }
-
-    pub(crate) fn clipped_percent(&self) -> Option<f64> {
-        (self.looks > 0).then(|| 100.0 * self.clipped / self.looked_slots as f64)
     }
 
     /// The subcarrier, from DC, with the most interference; and the power of all that stands out

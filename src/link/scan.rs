@@ -50,14 +50,6 @@ impl Origin {
         tuned: false,
         wider: false,
     };
-
-    /// Whether samples at full scale, and only those, have been clipped.
-    pub(crate) fn shows_clipping(self, findings: &Findings) -> bool {
-        match self {
-            Self::Radio => true,
-            Self::Recording { tuned, .. } => !tuned && !findings.beyond_full_scale,
-        }
-    }
 }
 
 #[derive(Debug, Clone)]
@@ -71,7 +63,7 @@ pub(crate) enum Bulletin {
 
 pub(crate) struct Scanner {
     synchroniser: EitherWay,
-    survey: Survey,
+    pub(crate) survey: Survey,
     samples: u64,
     losses: Losses,
     rx_gain_db: Option<f64>,

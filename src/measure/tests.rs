@@ -3,14 +3,14 @@
 use std::f64::consts::PI;
 
 use super::ccdf::Ccdf;
-use super::clipping::ClipMeter;
+use super::clipping::{Ceiling, ClipMeter, Clipping};
 use super::distortion::{Transfer, residual};
 use super::papr::{Peaks, Synthesiser};
 use super::power::PowerMeter;
 use super::spectrum::{Channels, NOISE_BINS, Spectrum, Welch};
 use super::stream::{Gated, StreamPeaks};
 use super::{Meter, Sums};
-use crate::dsp::{C32, Level, narrow, turn};
+use crate::dsp::{C32, Level, narrow, simd::levels, turn};
 use crate::testing::{assert_near, noise, tone};
 use crate::units::{db_to_power, power_to_db};
 
@@ -264,35 +264,100 @@ fn a_receivers_noise_is_silence_with_its_filter_its_spurs_and_its_steps_in_gain(
     }
 }
 
+/// The same at every SIMD level, however the samples are cut up.
+fn clipping(samples: &[C32]) -> Option<Clipping> {
+    let found: Vec<Option<Clipping>> = (levels().zip([1, 77, 1000, 30_000].into_iter().cycle()))
+        .map(|(level, piece)| {
+            let mut meter = ClipMeter::new(level);
+            samples.chunks(piece).for_each(|piece| meter.add(piece));
+            meter.clipping()
+        })
+        .collect();
+    assert!(found.iter().all(|each| *each == found[0]), "{found:?}");
+    found[0]
+}
+
+/// Through a converter whose full scale is `steps`, into a format whose own is `word`.
+fn converted(samples: &[C32], steps: f32, word: f32) -> Vec<C32> {
+    let convert = |part: f32| (part * steps).round().clamp(-steps, steps - 1.0) / word;
+    (samples.iter())
+        .map(|x| C32::new(convert(x.re), convert(x.im)))
+        .collect()
+}
+
 #[test]
-fn clipping_is_found_at_full_scale_and_below_it() {
-    let clipping = |samples: &[C32]| {
-        let mut meter = ClipMeter::default();
-        samples.chunks(1000).for_each(|piece| meter.add(piece));
-        meter.clipping()
+fn clipping_is_counted_whatever_the_converter() {
+    for db in [-8.0, -6.0, 0.0, 12.0, 20.0] {
+        let signal = at(db, noise(1, 100_000));
+        for (steps, word) in [
+            (32768.0, 32768.0),
+            (128.0, 128.0),
+            (8192.0, 32768.0),
+            (2048.0, 32768.0),
+            (512.0, 32768.0),
+            (128.0, 32768.0),
+            (3000.0, 32768.0),
+            (2048.0, 1.0),
+        ] {
+            let samples = converted(&signal, steps, word);
+            let on_rail = |x: &&C32| x.re.abs().max(x.im.abs()) >= (steps - 1.0) / word;
+            let share = samples.iter().filter(on_rail).count() as f64 / 1e5;
+            let found = clipping(&samples);
+            // So few are told from chance only on a converter's own rail.
+            if share < 1e-3 && (steps == 3000.0 || word == 1.0) {
+                continue;
+            }
+            let found = found.unwrap_or_else(|| panic!("{db} dB, {steps} in {word}"));
+            assert_near(found.share, share, 0.05 * share + 2e-5);
+            assert_eq!(found.ceiling == Ceiling::FullScale, steps == word);
+        }
+    }
+    // The magnitude passes 1 with a probability of exp(-10^0.6).
+    let limit = |x: &C32| 0.1 * x / x.norm().max(1.0);
+    let limited: Vec<C32> = at(-6.0, noise(1, 200_000)).iter().map(limit).collect();
+    let round = clipping(&limited).unwrap();
+    assert_near(round.share, f64::exp(-3.981), 0.001);
+    assert!(matches!(round.ceiling, Ceiling::Envelope(power) if (power - 0.01).abs() < 1e-6));
+}
+
+#[test]
+fn clean_signals_are_not_called_clipped() {
+    let len = 40_000;
+    let keyed = |samples: Vec<C32>| in_turn(&[samples, at(-70.0, noise(1, len))]);
+    let peak = |samples: &[C32]| {
+        (samples.iter()).fold(0.0f32, |peak, x| peak.max(x.re.abs()).max(x.im.abs()))
     };
-    let signal = at(-6.0, noise(1, 200_000));
-    let each = |f: &dyn Fn(C32) -> C32| signal.iter().map(|x| f(*x)).collect::<Vec<_>>();
-    // I and Q each pass 1 with a probability of erfc(10^0.3), and the magnitude with exp(-10^0.6).
-    let square = |x: C32| C32::new(x.re.clamp(-1.0, 1.0), x.im.clamp(-1.0, 1.0));
-    let full = clipping(&each(&square)).unwrap();
-    assert_near(full.share, 2.0 * libm::erfc(1.9953), 0.001);
-    assert_eq!(full.ceiling, None);
-    assert_near(
-        clipping(&each(&|x| 0.1 * square(x))).unwrap().share,
-        0.01,
-        0.002,
-    );
-    let round = clipping(&each(&|x| 0.1 * x / x.norm().max(1.0))).unwrap();
-    assert_near(round.share, f64::exp(-3.981), 0.003);
-    assert_near(round.ceiling.unwrap(), 0.01, 1e-6);
-    for clean in [
-        each(&|x| x),
-        each(&|x| 0.1 * x),
-        at(-3.0, tone(0.0123, 50_000)),
-        at(-6.0, tone(0.125, 50_000)),
-    ] {
-        assert_eq!(clipping(&clean), None);
+    let period = noise(2, 2000);
+    let symbols = |x: &C32| {
+        C32::new(
+            x.re.clamp(-1.9, 1.9).floor() + 0.5,
+            x.im.clamp(-1.9, 1.9).floor() + 0.5,
+        ) / 3.0
+    };
+    let mut clean = vec![
+        noise(1, len),
+        at(-3.0, tone(0.0123, len)),
+        tone(0.0123, len),
+        at(-6.0, tone(0.125, len)),
+        keyed(at(-6.0, tone(0.0123, len))),
+        at(-12.0, sum(&tone(0.01, len), &tone(0.0173, len))),
+        noise(3, len).iter().map(symbols).collect(),
+        period
+            .iter()
+            .map(|x| x / peak(&period))
+            .collect::<Vec<_>>()
+            .repeat(20),
+    ];
+    // Weak noise has only a few steps, each of which many samples share.
+    clean.extend((0..60).map(|seed| {
+        converted(
+            &at(-50.0 + 0.6 * seed as f64, noise(seed, len)),
+            128.0,
+            128.0,
+        )
+    }));
+    for (index, samples) in clean.iter().enumerate() {
+        assert_eq!(clipping(samples), None, "{index}");
     }
 }
 

@@ -11,6 +11,7 @@ use crate::backend::{Arrival, Source};
 use crate::dsp::{C32, history::Extract, history::Stretch};
 use crate::error::Result;
 use crate::link::scan::{Bulletin, Scanned, Scanner};
+use crate::measure::clipping::SharedClipMeter;
 use crate::phy::codec::Engine;
 use crate::phy::receive::{Outcome, SlotReceiver};
 use crate::phy::sync::{Event, Framing, SlotEvent};
@@ -41,6 +42,8 @@ pub(crate) struct Slots {
     /// Whether slots may be given up to keep pace with a live source.
     pub(crate) may_hurry: bool,
     pub(crate) watch: Option<Arc<Watch>>,
+    /// The source's own, if it has one.
+    pub(crate) clipping: Option<SharedClipMeter>,
     /// Set when the synchroniser ends.
     pub(crate) scanned: Arc<OnceLock<Scanned>>,
 }
@@ -55,6 +58,7 @@ impl Slots {
             progress: false,
             may_hurry: false,
             watch: None,
+            clipping: None,
             scanned: Arc::default(),
         }
     }
@@ -72,8 +76,12 @@ impl Slots {
         P: FnMut(&mut SlotReceiver, &SlotEvent, Stretch<'_>) -> R,
     {
         let (engine, threads) = (self.engine, self.threads);
+        let mut scanner = Scanner::new(engine.level, self.framing, self.bulletins);
+        if let Some(meter) = &self.clipping {
+            scanner.survey.follow(meter.clone());
+        }
         let intake = Intake {
-            scanner: Scanner::new(engine.level, self.framing, self.bulletins),
+            scanner,
             settings: self.clone(),
             source,
             block: Vec::new(),

@@ -121,10 +121,7 @@ fn no_samples_replace_no_recording() {
     folder.write("empty.cf32", "");
     let old = ["a.cf32", PAIR[0], PAIR[1]];
     plant(&folder, &old);
-    for command in [
-        "channel empty.cf32 --snr 10 -o",
-        "rx empty.cf32 --record",
-    ] {
+    for command in ["channel empty.cf32 --snr 10 -o", "rx empty.cf32 --record"] {
         for name in old {
             assert_hint(
                 &folder.report(1, &format!("{command} {name}")),

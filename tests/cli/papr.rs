@@ -164,6 +164,35 @@ fn a_recording_of_ours_has_the_peaks_of_its_symbols_or_a_warning() {
 }
 
 #[test]
+fn rx_and_papr_count_the_same_clipping_at_any_full_scale_and_tuning() {
+    let folder = Folder::new();
+    folder.report(0, "tx --slots 20 -o a.cf32");
+    let samples = folder.samples("a.cf32");
+    for (steps, gain) in [(2048.0, 4.5), (512.0, 2.5), (8192.0, 3.0), (2048.0, 1.0)] {
+        let convert = |part: f32| (gain * part * steps).round().clamp(-steps, steps - 1.0) as i16;
+        let words: Vec<[i16; 2]> = samples.iter().map(|x| [x.re, x.im].map(convert)).collect();
+        let on_rail =
+            |word: &&[i16; 2]| word.iter().any(|part| f32::from(part.abs()) >= steps - 1.0);
+        let percent = 100.0 * words.iter().filter(on_rail).count() as f64 / words.len() as f64;
+        let bytes = words
+            .as_flattened()
+            .iter()
+            .flat_map(|part| part.to_le_bytes());
+        folder.write("b.ci16", bytes.collect::<Vec<u8>>());
+        for options in ["", "--offset 1k"] {
+            let report = folder.report(0, &format!("rx b.ci16 --prb 24 {options}"));
+            assert_near(&report, "clipped_percent", percent, 0.02 * percent + 1e-9);
+            assert_eq!(hinted(&report, &["is clipping"]), percent > 0.0);
+            let peaks = folder.report(0, &format!("papr b.ci16 --prb 24 --oversample 1 {options}"));
+            assert_eq!(
+                results(&peaks)[0]["clipped_percent"],
+                report["clipped_percent"]
+            );
+        }
+    }
+}
+
+#[test]
 fn other_peoples_recordings_read_as_numpy_reads_them() {
     let Some(captures) = captures() else { return };
     let folder = Folder::new();

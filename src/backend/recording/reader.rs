@@ -9,9 +9,10 @@ use super::Recording;
 use super::layout::{Arrangement, Pieces, Woven};
 use crate::backend::file::Handle;
 use crate::backend::{BLOCK_SAMPLES, Source};
-use crate::dsp::format::{CLIPPING_THAT_MATTERS, SampleFormat, at_full_scale};
+use crate::dsp::format::SampleFormat;
 use crate::dsp::{C32, Level, gap::Gap};
 use crate::error::{Error, Result};
+use crate::measure::clipping::SharedClipMeter;
 use crate::stop::Stop;
 use crate::units::count;
 
@@ -36,28 +37,15 @@ pub(crate) struct Flaws {
     damaged_values: AtomicU64,
     /// Bytes at the end that did not make a whole sample.
     spare_bytes: AtomicU64,
-    /// The samples at full scale, and all that were looked at for that.
-    clipped: AtomicU64,
-    watched: AtomicU64,
 }
 
 impl Flaws {
     pub(crate) fn explain(&self) -> impl Iterator<Item = String> {
-        let (format, counts) = (
-            self.format,
-            [
-                &self.damaged_values,
-                &self.spare_bytes,
-                &self.clipped,
-                &self.watched,
-            ],
-        );
-        let [damaged, spare, clipped, watched] = counts.map(|count| count.load(Relaxed));
-        let share = clipped as f64 / watched.max(1) as f64;
+        let (format, counts) = (self.format, [&self.damaged_values, &self.spare_bytes]);
+        let [damaged, spare] = counts.map(|count| count.load(Relaxed));
         let found = [
             (damaged > 0).then(|| format!("The recording has {} that no signal could have, such as NaN; each was read as zero. Is it really {format}?", count(damaged, "value"))),
             (spare > 0).then(|| format!("The recording ends with {} of an unfinished {format} sample.", count(spare, "byte"))),
-            (share > CLIPPING_THAT_MATTERS).then(|| format!("The recording is clipped: {:.2}% of its samples are at full scale. Record with less gain.", 100.0 * share)),
         ];
         self.remarks
             .iter()
@@ -81,8 +69,7 @@ pub(crate) struct Reader {
     /// Bytes of an unfinished frame at the start of the buffer.
     held: usize,
     flaws: Arc<Flaws>,
-    /// Set where the samples will be changed before anything else can see that they are clipped.
-    pub(crate) watches_clipping: bool,
+    pub(crate) clipping: Option<SharedClipMeter>,
     /// The recording's next sample, the gaps from there on, and the gap just read.
     position: u64,
     gaps: VecDeque<(u64, Gap)>,
@@ -149,10 +136,8 @@ impl Reader {
                 format: *format,
                 damaged_values: 0.into(),
                 spare_bytes: 0.into(),
-                clipped: 0.into(),
-                watched: 0.into(),
             }),
-            watches_clipping: false,
+            clipping: None,
             position: excerpt.start,
             gaps: gaps.filter(|(at, _)| *at >= excerpt.start).collect(),
             gap: None,
@@ -215,9 +200,8 @@ impl Source for Reader {
         block.resize(samples, C32::ZERO);
         let damaged = (self.format).decode(self.level, &self.buffer[..samples * size], block);
         self.flaws.damaged_values.fetch_add(damaged as u64, Relaxed);
-        if self.watches_clipping && !self.format.is_float() {
-            self.flaws.clipped.fetch_add(at_full_scale(block), Relaxed);
-            self.flaws.watched.fetch_add(samples as u64, Relaxed);
+        if let Some(meter) = &self.clipping {
+            meter.add(block);
         }
         self.held = total % self.frame;
         self.buffer.copy_within(total - self.held..total, 0);

@@ -14,6 +14,7 @@ use crate::backend::recording::{
 use crate::dsp::rate::{MOST_OCCUPANCY, MOST_RATIO, same_rate};
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure, invalid};
+use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::tune::Tuning;
 use crate::stop::Stop;
 use crate::units::{format_si, parse_hz};
@@ -57,6 +58,8 @@ pub(crate) struct Opened {
     /// How many samples it will give, if that is known.
     pub(crate) total: Option<u64>,
     pub(crate) flaws: Arc<Flaws>,
+    /// Of the samples as recorded, before any tuning.
+    pub(crate) clipping: SharedClipMeter,
     /// Of the samples as it gives them.
     pub(crate) description: Description,
 }
@@ -196,7 +199,7 @@ pub(crate) fn open_recording(
 ) -> Result<Opened> {
     let len = seconds.map(|seconds| (seconds * tuning.from_hz).round() as u64);
     let mut reader = Reader::open(level, recording, Excerpt { start: 0, len }, stop)?;
-    reader.watches_clipping = tuning.alters();
+    let clipping = reader.clipping.insert(SharedClipMeter::new(level)).clone();
     let (own, samples) = (
         &recording.description,
         reader.total_samples().into_iter().chain(len).min(),
@@ -206,6 +209,7 @@ pub(crate) fn open_recording(
     Ok(Opened {
         total: samples.map(|samples| (samples as f64 * tuning.to_hz / tuning.from_hz) as u64),
         flaws: reader.flaws(),
+        clipping,
         source: tuning.apply(level, Box::new(reader)),
         description: Description {
             format: Some(if tuning.alters() {

@@ -94,15 +94,9 @@ impl PaprCommand {
         let own = self
             .carrier
             .resolve(&Description::default(), self.signal.waveform)?;
-        let (_, carrier, _) = self.open_wide(context, false, own)?;
+        let (on_air, carrier, _) = self.open_wide(context, false, own)?;
         let level = self.engine.engine().level;
-        let stream = Overheard::radio(
-            context,
-            level,
-            &self.measure,
-            (carrier, 0.88 * carrier.sample_rate()),
-            self.duration,
-        )?;
+        let stream = Overheard::on_air(context, level, &self.measure, on_air, self.duration)?;
         report.carrier(carrier);
         self.whole(context, stream, Some(carrier), Origin::Radio, report)
     }
@@ -128,13 +122,16 @@ impl PaprCommand {
                 passband_hz: stream.description.passband_hz,
                 radio: stream.description.radio.is_some(),
             },
-            slots: framing.map(|framing| Slots::new(engine, threads, framing)),
+            slots: framing.map(|framing| Slots {
+                clipping: Some(stream.clipping.clone()),
+                ..Slots::new(engine, threads, framing)
+            }),
         };
         let (whole, name) = (
             stream.run(report, |crew, source| study.run(crew, source)),
             stream.name.clone(),
         );
-        let mut hints = stream.report(report, whole.as_ref().and_then(|whole| whole.clipping));
+        let (clipping, mut hints) = (stream.clipping.clipping(), stream.report(report, None));
         let Some(whole) = whole else {
             return Ok(None);
         };
@@ -158,6 +155,6 @@ impl PaprCommand {
         report
             .hints
             .extend(hints.into_iter().map(|hint| format!("{name}: {hint}")));
-        Ok(Some(Row::whole(name, whole)))
+        Ok(Some(Row::whole(name, whole, clipping)))
     }
 }

@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 use crate::cli::report::{Report, columns, decimals};
 use crate::link::quality::Quality;
 use crate::measure::ccdf::Quantile;
+use crate::measure::clipping::Clipping;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
 use crate::study::papr::heard::{Method, Stages};
 use crate::study::papr::whole::{Noise, Whole};
@@ -62,7 +63,7 @@ impl Row {
             .map(row)
     }
 
-    pub(super) fn whole(name: String, whole: Whole) -> Self {
+    pub(super) fn whole(name: String, whole: Whole, clipping: Option<Clipping>) -> Self {
         let mut signals = Vec::new();
         for (signal, measured) in &whole.signals {
             signals.extend(
@@ -88,7 +89,7 @@ impl Row {
                 "silence_dbfs": whole.silence_dbfs,
                 "dc_db": whole.dc_db,
                 "over_noise_db": if let Noise::Below(db) = whole.noise { Some(db) } else { None },
-                "clipped_percent": whole.clipping.map_or(0.0, |clipping| 100.0 * clipping.share),
+                "clipped_percent": clipping.map_or(0.0, |clipping| 100.0 * clipping.share),
             }),
             signals,
             ..Self::default()

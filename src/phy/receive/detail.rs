@@ -1,7 +1,7 @@
 //! A closer look at one slot's symbols, which only some slots get.
 
 use super::estimator::Estimate;
-use crate::dsp::{C32, Level, fft::Fft, format::at_full_scale, simd::dispatch, vector};
+use crate::dsp::{C32, Level, fft::Fft, vector};
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 use crate::waveform::layout::Layout;
 
@@ -17,8 +17,6 @@ pub(crate) struct Detail {
     /// On each subcarrier in the middle of the slot, with the strongest path at zero delay.
     pub(crate) response: Vec<C32>,
     pub(crate) points: Vec<C32>,
-    /// The share of its samples that are at full scale.
-    pub(crate) clipped: f64,
     /// Whether it was picked for its errors, and so stands for no other slot.
     pub(crate) singled_out: bool,
     /// What the channel leaves unexplained on each two subcarriers of a pilot symbol; often empty.
@@ -43,7 +41,7 @@ impl Detail {
         self.response.clone_from(&other.response);
         self.points.clone_from(&other.points);
         self.residual.clone_from(&other.residual);
-        (self.by_symbol, self.clipped) = (other.by_symbol, other.clipped);
+        self.by_symbol = other.by_symbol;
         self.singled_out = other.singled_out;
     }
 }
@@ -68,7 +66,6 @@ impl Magnifier {
         &self,
         layout: &Layout,
         estimate: &Estimate,
-        samples: &[C32],
         heard: &[C32],
         detail: &mut Detail,
     ) {
@@ -82,8 +79,6 @@ impl Magnifier {
         let step = heard.len().div_ceil(MOST_POINTS) | 1;
         detail.points.clear();
         detail.points.extend(heard.iter().step_by(step));
-        detail.clipped =
-            dispatch!(self.level, _simd => at_full_scale(samples)) as f64 / layout.len as f64;
         detail.by_subcarrier.clear();
         detail.by_symbol.fill(None);
         detail.residual.clear();

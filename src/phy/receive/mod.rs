@@ -239,9 +239,8 @@ impl SlotReceiver {
             return;
         }
 
-        let samples = stream.get(lock.start.round() as i64, layout.len);
-        let (samples, estimate) = (samples.unwrap_or_default(), equaliser.latest());
-        magnifier.look(layout, estimate, samples, &heard.symbols, detail);
+        let estimate = equaliser.latest();
+        magnifier.look(layout, estimate, &heard.symbols, detail);
         if known {
             self.sent.resize(heard.symbols.len(), C32::ZERO);
             codec.encode(&self.block, &mut self.sent);

@@ -9,6 +9,7 @@ mod tone;
 pub(crate) use {identify::Sighted, tone::Tone};
 
 use crate::dsp::{C32, Level, fft::Fft, fft::hann, vector};
+use crate::measure::clipping::{Clipping, SharedClipMeter};
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 
@@ -20,11 +21,6 @@ const BINS: usize = 256;
 const CAPTURE: usize = 1 << 20;
 /// Powers within this factor are alike.
 const ALIKE: f64 = 4.0;
-/// A converter's last steps, whatever its bits. A hint may err towards warning, so this is lower
-/// than the level by which `clipped_percent` counts.
-const RAIL: f32 = 0.98;
-/// A snippet weaker than this is not counted among those that could clip.
-const COULD_CLIP_DBFS: f64 = -25.0;
 /// A flat spectrum above this is more than a receiver's own noise usually is.
 const LOUD_DBFS: f64 = -27.0;
 
@@ -44,10 +40,8 @@ pub(crate) struct Findings {
     /// Of the loudest stretches since the last burst; `None` for nothing but zeros.
     pub(crate) level_dbfs: Option<f64>,
     pub(crate) energy: Energy,
-    /// The share of the strong samples that are at full scale.
-    pub(crate) clipped: f64,
-    /// Whether any went beyond it, as no converter's can.
-    pub(crate) beyond_full_scale: bool,
+    /// Of the whole stream.
+    pub(crate) clipping: Option<Clipping>,
     /// Another carrier, if no burst was ever heard on ours.
     pub(crate) other: Option<Sighted>,
     pub(crate) tone: Option<Tone>,
@@ -82,9 +76,9 @@ pub(crate) struct Survey {
     tones: tone::ToneWatch,
     quietest: f64,
     heard: bool,
-    could_clip: u64,
-    clipped: u64,
-    beyond_full_scale: bool,
+    clipping: SharedClipMeter,
+    /// Whether the source feeds that.
+    fed: bool,
 }
 
 impl Survey {
@@ -102,10 +96,14 @@ impl Survey {
             tones: tone::ToneWatch::new(SNIPPET),
             quietest: f64::INFINITY,
             heard: false,
-            could_clip: 0,
-            clipped: 0,
-            beyond_full_scale: false,
+            clipping: SharedClipMeter::new(level),
+            fed: false,
         }
+    }
+
+    /// Takes the clipping from a meter at the source, since tuning on the way would hide it.
+    pub(crate) fn follow(&mut self, clipping: SharedClipMeter) {
+        (self.clipping, self.fed) = (clipping, true);
     }
 
     /// Gives the receiver's gain for the samples to come.
@@ -120,6 +118,9 @@ impl Survey {
     }
 
     pub(crate) fn add(&mut self, mut samples: &[C32]) {
+        if !self.fed {
+            self.clipping.add(samples);
+        }
         while !samples.is_empty() {
             let boundary = if self.at < SNIPPET { SNIPPET } else { STRIDE };
             let (piece, rest) = samples.split_at(samples.len().min(boundary - self.at));
@@ -140,19 +141,6 @@ impl Survey {
         self.tones.add(self.level, &self.snippet);
         let dc = vector::mean(self.level, &self.snippet);
         let total = vector::energy(self.level, &self.snippet) / SNIPPET as f64;
-        if power_to_db(total) > COULD_CLIP_DBFS {
-            self.could_clip += SNIPPET as u64;
-            if vector::peak_power(self.level, &self.snippet) >= RAIL * RAIL {
-                for part in self
-                    .snippet
-                    .iter()
-                    .map(|sample| sample.re.abs().max(sample.im.abs()))
-                {
-                    self.clipped += u64::from(part >= RAIL);
-                    self.beyond_full_scale |= part > 1.0;
-                }
-            }
-        }
         let power = (total - dc.norm_sqr()).max(0.0);
         let (at_antenna, loudest) = (power / self.gain, &mut self.loudest);
         self.quietest = self.quietest.min(at_antenna);
@@ -195,8 +183,7 @@ impl Survey {
         Findings {
             level_dbfs,
             energy: self.band().unwrap_or(flat),
-            clipped: self.clipped as f64 / self.could_clip.max(1) as f64,
-            beyond_full_scale: self.beyond_full_scale,
+            clipping: self.clipping.clipping(),
             other: identify::other_carrier(self.level, self.carrier, [older, newer].concat()),
             tone: self.tones.tone(self.carrier),
         }

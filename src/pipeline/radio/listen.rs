@@ -8,6 +8,7 @@ use crate::backend::radio::listener::{BLOCK_SECONDS, Heard, Listener};
 use crate::backend::{Arrival, BLOCK_SAMPLES, Source};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::Result;
+use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::ring::{Inlet, Outlet, ring};
 use crate::pipeline::tune::Tuning;
@@ -90,7 +91,7 @@ pub(super) fn start(
             span_hz,
         },
     ) = (listener.rate(), baseband);
-    let count = ring_blocks(BLOCK_SECONDS, rate);
+    let (count, clipping) = (ring_blocks(BLOCK_SECONDS, rate), air.clipping.clone());
     let ((filled, full), (empty, returned)) = (ring(count + 1), ring(count + 1));
     let spare = std::iter::repeat_with(Heard::default).take(count).collect();
     let (mut blocks, air, stop) = (
@@ -115,6 +116,7 @@ pub(super) fn start(
     })?;
     let received = Box::new(Received {
         level,
+        clipping,
         full,
         empty,
         rate,
@@ -189,6 +191,7 @@ pub(super) fn discard(
 /// What the radio heard.
 struct Received {
     level: Level,
+    clipping: SharedClipMeter,
     full: Outlet<Heard>,
     empty: Inlet<Heard>,
     rate: f64,
@@ -215,6 +218,7 @@ impl Source for Received {
         let (piece, rest) = rest.split_at(rest.len().min(BLOCK_SAMPLES));
         block.resize(piece.len(), C32::ZERO);
         SampleFormat::CI16.decode(self.level, bytemuck::cast_slice(piece), block);
+        self.clipping.add(block);
         let ahead = Duration::from_secs_f64(rest.len() as f64 / self.rate);
         self.arrival = heard.at.and_then(|at| at.checked_sub(ahead));
         if rest.is_empty() {

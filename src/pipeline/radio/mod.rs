@@ -20,6 +20,7 @@ use crate::backend::Source;
 use crate::backend::radio::station::Streams;
 use crate::dsp::Level;
 use crate::error::Result;
+use crate::measure::clipping::SharedClipMeter;
 use crate::waveform::carrier::Carrier;
 
 /// A ring holds this much time if it fits in this many bytes, and never less than the least.
@@ -33,6 +34,8 @@ pub(crate) struct Air {
     pub(crate) feedback: Arc<Feedback>,
     pub(crate) talked: OnceLock<Talked>,
     pub(crate) listened: OnceLock<Listened>,
+    /// Of what is heard, before any resampling.
+    pub(crate) clipping: SharedClipMeter,
 }
 
 /// What every part needs to know of the signal.

@@ -5,7 +5,6 @@ use crate::backend::Source;
 use crate::dsp::{C32, Level};
 use crate::error::{Error, Result};
 use crate::measure::Meter;
-use crate::measure::clipping::{ClipMeter, Clipping};
 use crate::measure::papr::Papr;
 use crate::measure::spectrum::Welch;
 use crate::measure::stream::StreamPeaks;
@@ -26,14 +25,12 @@ const FLAT_DB: f64 = 6.0;
 
 struct Meters {
     peaks: StreamPeaks,
-    clipping: ClipMeter,
     spectrum: Welch,
 }
 
 impl Meter for Meters {
     fn add(&mut self, samples: &[C32]) {
         self.peaks.add(samples);
-        self.clipping.add(samples);
         self.spectrum.add(samples);
     }
 
@@ -64,7 +61,6 @@ pub(crate) struct Whole {
     /// Over the mean power.
     pub(crate) dc_db: f64,
     pub(crate) noise: Noise,
-    pub(crate) clipping: Option<Clipping>,
     /// Ours, in the order first heard.
     pub(crate) signals: Vec<(Signal, Measured<Stages>)>,
 }
@@ -84,7 +80,6 @@ impl WholeStream {
     pub(crate) fn run(&self, crew: &mut Crew, source: Box<dyn Source>) -> Result<Whole> {
         let meters = Meters {
             peaks: StreamPeaks::new(self.level, self.oversample),
-            clipping: ClipMeter::default(),
             spectrum: Welch::new(self.level, BINS, 1),
         };
         let (source, meters) = tap(source, meters);
@@ -133,7 +128,6 @@ impl WholeStream {
             empty_share: gated.empty_share,
             dc_db: power_to_db(gated.dc / gated.mean),
             noise,
-            clipping: meters.clipping.clipping(),
             signals,
         })
     }
