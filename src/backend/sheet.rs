@@ -106,29 +106,72 @@ fn decode(bytes: &[u8]) -> Result<String> {
         .replace('\u{a0}', " "))
 }
 
+/// A quotation mark counts only beside one of these, so an inch sign or a stray one joins no rows.
+const CELL_EDGES: &[u8] = b",;|\t \n";
+
+/// Of the quoted cell with which `text` begins.
+fn quoted_len(text: &str) -> Option<usize> {
+    let mut rest = text.strip_prefix('"')?.split_once('"')?.1;
+    while let Some(doubled) = rest.strip_prefix('"') {
+        rest = doubled.split_once('"')?.1;
+    }
+    (rest.bytes().next())
+        .is_none_or(|next| CELL_EDGES.contains(&next))
+        .then_some(text.len() - rest.len())
+}
+
+/// The characters outside quoted cells, with their places.
+fn unquoted(text: &str) -> impl Iterator<Item = (usize, char)> {
+    let mut at = 0;
+    std::iter::from_fn(move || {
+        if at == 0 || CELL_EDGES.contains(&text.as_bytes()[at - 1]) {
+            at += quoted_len(&text[at..]).unwrap_or(0);
+        }
+        let character = text[at..].chars().next()?;
+        at += character.len_utf8();
+        Some((at - character.len_utf8(), character))
+    })
+}
+
+/// Each line with its number. One goes on past the line breaks in its quoted cells.
+fn records(mut text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let mut next = 1;
+    std::iter::from_fn(move || {
+        let first = text.lines().next()?;
+        let len = if comment(first).is_some() && !first.trim_start().starts_with('"') {
+            first.len()
+        } else {
+            (unquoted(text).find(|(_, character)| *character == '\n'))
+                .map_or(text.len(), |(at, _)| at)
+        };
+        let (number, record) = (next, &text[..len]);
+        (next, text) = (
+            next + record.split('\n').count(),
+            text.get(len + 1..).unwrap_or_default(),
+        );
+        Some((number, record))
+    })
+}
+
 /// A space stands for any run of white space.
 fn split(line: &str, delimiter: u8) -> Vec<String> {
-    let trim = |cell: &str| cell.trim().trim_matches('"').trim().to_owned();
-    if delimiter == b' ' {
+    let spaced = delimiter == b' ';
+    let line = if spaced {
+        // A spreadsheet takes such a row for one cell, and may quote it.
+        let whole = quoted_len(line) == Some(line.len());
+        let bare = if whole { line.trim_matches('"') } else { line };
         // MATLAB shows a complex number as 1 + 2i.
-        return line
-            .replace(" + ", "+")
-            .replace(" - ", "-")
-            .split_whitespace()
-            .map(trim)
-            .collect();
-    }
-    if !line.contains('"') {
-        return line.split(char::from(delimiter)).map(trim).collect();
-    }
-    let mut reader = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .delimiter(delimiter)
-        .from_reader(line.as_bytes());
-    reader
-        .records()
-        .flatten()
-        .flat_map(|record| record.iter().map(trim).collect::<Vec<_>>())
+        &bare.replace(" + ", "+").replace(" - ", "-")
+    } else {
+        line
+    };
+    let cuts = unquoted(line)
+        .filter(|(_, each)| *each == char::from(delimiter) || spaced && each.is_whitespace());
+    let mut start = 0;
+    (cuts.chain([(line.len(), ' ')]))
+        .map(|(end, cut)| &line[std::mem::replace(&mut start, end + cut.len_utf8())..end])
+        .filter(|cell| !(spaced && cell.is_empty()))
+        .map(|cell| cell.trim().trim_matches('"').trim().replace('\n', " "))
         .collect()
 }
 
@@ -191,7 +234,7 @@ impl Sheet {
     ) -> Result<Self> {
         let text = decode(bytes)?;
         let (mut lines, mut comments) = (Vec::new(), Vec::new());
-        for (number, line) in (1..).zip(text.lines()) {
+        for (number, line) in records(&text) {
             if let Some(comment) = comment(line) {
                 // numpy writes its header as a comment.
                 comments
@@ -201,10 +244,11 @@ impl Sheet {
                     .iter()
                     .any(|start| line.starts_with(start))
             {
-                let end = [" #", "\t#", " %", "\t%"]
-                    .iter()
-                    .filter_map(|mark| line.find(mark))
-                    .min();
+                let end = unquoted(line)
+                    .find(|&(at, each)| {
+                        " \t".contains(each) && line[at + 1..].starts_with(['#', '%'])
+                    })
+                    .map(|(at, _)| at);
                 lines.push((
                     number,
                     line[..end.unwrap_or(line.len())].trim_end_matches([';', ' ']),

@@ -81,6 +81,15 @@ fn texts() -> Vec<String> {
             "\u{feff}My points,,\r\n,,\r\nRe (V),Im (V),Note\r\n",
             |_, i, q| format!("{i},{q},fine\r"),
         ),
+        lines("\"I\n(V)\",Q,\"Our\nnote\"\n", |_, i, q| {
+            format!("{i},{q},\"see 1 2 3;4;5;6\r\n\n# \"\"a\"\", 50 %\n7,8\"")
+        }),
+        lines("Note I Q\n", |_, i, q| {
+            format!("\"two words\n1 2\" {i} {q}")
+        }),
+        lines("I,Q,Note\n", |_, i, q| format!("{i},{q},a 5\" dish")),
+        lines("I,Q,Note\n", |_, i, q| format!("{i},{q},\"never closed")),
+        lines("", |_, i, q| format!("\"{i} {q}\"")),
         comma(lines("sep=;\nI;Q\n", |_, i, q| format!("{i};{q};;"))),
         comma(lines("", |_, i, q| format!("{i}\t{q}"))),
         comma(lines("", |_, i, q| format!("\"{i}\",\"{q}\""))),
@@ -194,6 +203,11 @@ fn a_fault_is_refused_with_its_row() {
             "7 points, from row 2 to row 8, and needs a power of two, such as 4 or 8",
         ),
         (plain.replace("-3,3", "-3,O"), "row 8 has \"O\""),
+        (plain.replace("-3,3", "-3,\"3\n4\""), "row 8 has \"3 4\""),
+        (
+            plain.replace("-3,3", "-3,O").replace("Q", "Q,\"a\nb\""),
+            "row 9 has",
+        ),
         (plain.replace("-3,3", "-3,nan"), "row 8 has \"nan\""),
         (plain.replace("-3,3", "-3"), "row 8 lacks a coordinate"),
         (plain.replace("-3,3", "(3),3"), "row 8 has \"(3)\""),
