@@ -116,7 +116,9 @@ impl Claim {
         loop {
             number += 1;
             let all = claims.iter().map(|claim| spare(claim, number));
-            if let Some(spares) = all.collect::<Result<Option<_>>>()? {
+            // Each is tried, even after one that is taken, to clear what a killed run left of it.
+            let all: Vec<_> = all.collect::<Result<_>>()?;
+            if let Some(spares) = all.into_iter().collect() {
                 return Ok(spares);
             }
         }

@@ -33,6 +33,10 @@ impl<'a> Swap<'a> {
             io::copy(&mut File::open(source)?, &mut claim.begin()?)?;
             source = scratch;
         }
+        // A network's disk may say only now that it was full, and a crash must not cost both files.
+        if claim.is_occupied() {
+            File::options().write(true).open(source)?.sync_data()?;
+        }
         let aside = (claim.is_occupied())
             .then(|| kept.map_or_else(|| claim.aside(), |kept| kept.target.clone()));
         // With a second link to the old file, its name is never without one.

@@ -119,6 +119,7 @@ pub(crate) struct Impaired {
     /// `None` once it has ended.
     source: Option<Box<dyn Source>>,
     channel: Channel,
+    begun: bool,
 }
 
 impl Impaired {
@@ -126,6 +127,7 @@ impl Impaired {
         Self {
             source: Some(source),
             channel,
+            begun: false,
         }
     }
 }
@@ -139,7 +141,11 @@ impl Source for Impaired {
             self.source = None;
             block.clear();
         }
-        self.channel.process(block, self.source.is_none());
+        // The filters' tails would make a few samples out of none.
+        self.begun |= !block.is_empty();
+        if self.begun {
+            self.channel.process(block, self.source.is_none());
+        }
         Ok(true)
     }
 }

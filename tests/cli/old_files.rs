@@ -121,7 +121,11 @@ fn no_samples_replace_no_recording() {
     folder.write("empty.cf32", "");
     let old = ["a.cf32", PAIR[0], PAIR[1]];
     plant(&folder, &old);
-    for command in ["channel empty.cf32 --snr 10 -o", "rx empty.cf32 --record"] {
+    for command in [
+        "channel empty.cf32 --snr 10 -o",
+        "channel - --channel tdl-a --clock-ppm 20 -o",
+        "rx empty.cf32 --record",
+    ] {
         for name in old {
             assert_hint(
                 &folder.report(1, &format!("{command} {name}")),
@@ -189,6 +193,7 @@ fn a_killed_recording_is_under_the_name_that_was_printed_and_blocks_nothing() {
         folder.report(0, &format!("rx air.cf32 {outputs}"));
         folder.receives(0, name, &payload);
         folder.receives(0, spare, &payload);
+        assert!(others(&folder).iter().all(|name| !name.starts_with('.')));
     }
 }
 

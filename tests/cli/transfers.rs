@@ -205,17 +205,19 @@ fn results_depend_on_the_seed_and_not_on_threads_or_simd() {
         for key in ["cpu_seconds", "simd", "command_line"] {
             report[key].take();
         }
-        (report, folder.read("heard.cf32"), folder.read("out"))
+        let out = folder.read("out");
+        std::fs::remove_file(folder.path("out")).unwrap();
+        (report, folder.read("heard.cf32"), out)
     };
     let first = run("--threads 1");
     assert!((5..45).contains(&first.0["blocks_ok"].as_u64().unwrap()));
     assert!(first == run("--threads 5") && first == run("--simd scalar"));
-    for level in ["sse4", "avx2"].map(|level| format!("--simd {level}")) {
-        let runs_here = folder
-            .run(&format!("loopback --slots 1 {level}"), &[])
-            .status
-            .success();
-        assert!(!runs_here || first == run(&level), "{level}");
+    #[cfg(target_arch = "x86_64")]
+    for (level, runs_here) in [
+        ("--simd sse4", is_x86_feature_detected!("sse4.2")),
+        ("--simd avx2", is_x86_feature_detected!("avx2")),
+    ] {
+        assert!(!runs_here || first == run(level), "{level}");
     }
     assert!(first.1 != run("--seed 1").1);
 }
