@@ -57,7 +57,8 @@ impl Quality {
             ),
         ];
         let mut sentences: Vec<String> = (sentences.into_iter())
-            .filter_map(|(shown, sentence)| shown.then(|| sentence.to_owned()))
+            .filter(|(shown, _)| *shown)
+            .map(|(_, sentence)| sentence.to_owned())
             .chain(narrowband)
             .collect();
         if let (Some(first), Some(db), Some(_)) = (sentences.first_mut(), gap_db, self.sinr_db()) {

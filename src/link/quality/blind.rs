@@ -1,6 +1,6 @@
 //! How far the estimated errors of slots with unknown data can be trusted.
 
-use crate::phy::codec::ErrorVectors;
+use crate::phy::{receive::Outcome, sync::SlotEvent};
 
 /// An estimate that corrects the nearest points by less than this share hardly rests on the fit.
 const SURE_SHARE: f64 = 0.02;
@@ -9,6 +9,9 @@ const POWER_DEVIATION: f64 = 0.8;
 /// An error in the gain moves the outermost points, and so the estimate by this many times its
 /// product with the RMS error.
 const GAIN_LEVERAGE: f64 = 2.7;
+/// A constellation that has turned far looks much like one that has not. Where the phase walks by
+/// a mean square of W between the pilots, the estimate may lack W², up to this share of W.
+const WALK_LEVERAGE: f64 = 0.2;
 
 /// Sums, over such slots, of means over their symbols.
 #[derive(Debug, Clone, Copy, Default)]
@@ -21,12 +24,18 @@ pub(super) struct Blind {
     pub(super) nearest: f64,
     variance: f64,
     bias: f64,
+    /// The square of the phase's walk; and with one pilot symbol, which cannot show that, the errors
+    /// that the noise does not account for.
+    walk: f64,
+    unguided: f64,
     /// The power that neither the points nor the estimate account for, and its square.
     surplus: [f64; 2],
 }
 
 impl Blind {
-    pub(super) fn of(errors: &ErrorVectors) -> Self {
+    pub(super) fn of(event: &SlotEvent, outcome: &Outcome) -> Self {
+        let (errors, motion) = (&outcome.error_vectors, outcome.symptoms.motion);
+        let alone = event.slot.scheme.format.dmrs_additional == 0;
         let (symbols, sums) = (errors.symbols as f64, errors.blind);
         let Some(sums) = sums.filter(|sums| {
             sums.squares.sqrt() + (errors.energy - sums.nearest).abs() > SURE_SHARE * sums.nearest
@@ -42,6 +51,16 @@ impl Blind {
             nearest: sums.nearest / symbols,
             variance: sums.squares / (symbols * symbols),
             bias: sums.bias * errors.energy.abs() / symbols,
+            walk: if motion.signal > 0.0 {
+                motion.turn / motion.signal
+            } else {
+                0.0
+            },
+            unguided: if alone {
+                (errors.energy - errors.foreseen) / symbols
+            } else {
+                0.0
+            },
             surplus: [surplus, surplus * surplus],
         }
     }
@@ -54,6 +73,8 @@ impl Blind {
         self.nearest += other.nearest;
         self.variance += other.variance;
         self.bias += other.bias;
+        self.walk += other.walk;
+        self.unguided += other.unguided;
         self.surplus = [0, 1].map(|at| self.surplus[at] + other.surplus[at]);
     }
 
@@ -78,7 +99,9 @@ impl Blind {
         let chance = 2.0 * self.variance.sqrt() + self.bias;
         let rms = (estimate.max(self.foreseen) / self.slots).sqrt();
         let skew = GAIN_LEVERAGE * rms * self.gain_error().abs() * self.slots;
-        let skew = skew + (estimate - self.estimate);
+        let walk = (self.walk / self.slots).max(0.0);
+        let turned = walk * walk.min(WALK_LEVERAGE) * self.slots;
+        let skew = skew + turned + (self.unguided - chance).max(0.0) + (estimate - self.estimate);
         // The pilots' figure is the more precise, where the data bears it out.
         let apart = (estimate - self.foreseen).abs();
         if apart < chance && self.foreseen > self.nearest {

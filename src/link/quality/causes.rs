@@ -11,8 +11,13 @@ const MIN_SHARE: f64 = 0.3;
 const MIN_CUBIC_SHARE: f64 = 0.08;
 /// Standard deviations by which evidence must stand clear of chance.
 const SIGNIFICANCE: f64 = 4.0;
+/// Fading does not put this share of the error in the phase, over this many symbols.
+const PURE_SHARE: f64 = 0.65;
+const MIN_SYMBOLS: f64 = 8.0;
 /// Of a random walk of the phase between two pilot symbols, the data has about this share as error.
 const WALK_SHARE: f64 = 0.2;
+/// The channel estimate takes all but this share of a tone on a pilot for its own.
+const UNABSORBED_SHARE: f64 = 0.3;
 /// Errors this many times those of a flat channel are fading's.
 const FADING_RATIO: f64 = 1.6;
 /// A signal with less error power than this is clean, whatever shape that has.
@@ -67,7 +72,10 @@ impl Causes {
         let (sporadic, steady) = (outlying > least, error / magnified - outlying > least);
         let shows = |test: fn(Shape) -> bool| steady && test(routine) || sporadic && test(outliers);
         let compression = shows(Shape::is_cubic) || steady && quality.is_blindly_compressed();
-        let still = turn > 4.0 * change || change < least;
+        // One pilot symbol cannot tell a turn from any other change, but the data can.
+        let turning =
+            routine.symbols >= MIN_SYMBOLS && routine.tangential > PURE_SHARE * routine.symbols;
+        let still = turn > 4.0 * change || change < least || turning;
         let walks = routine.symbols == 0.0 && WALK_SHARE * turn > least / 2.0;
         let phase_noise = still && (walks || !compression && shows(Shape::is_tangential));
 
@@ -79,15 +87,17 @@ impl Causes {
         };
         let bar = least.max(change / 2.0);
         let pulses = unrelated && outlying > bar || risen > bar && !phase_noise;
-        let narrowband = (profile.interference())
-            .filter(|&(_, power)| power > bar && !(compression || phase_noise));
+        let narrowband = (profile.interference()).filter(|&(_, power)| {
+            power > UNABSORBED_SHARE * bar && !(compression || phase_noise || pulses)
+        });
         Self {
             compression,
             phase_noise,
             pulses,
             narrowband: narrowband.map(|(subcarrier, _)| subcarrier),
             doppler: !still && error > FADING_RATIO * quality.foreseen / slots,
-            fading: magnified > FADING_RATIO,
+            // In more noise than signal, the estimate of a flat channel wavers as much.
+            fading: magnified > FADING_RATIO && noise < 1.0,
         }
     }
 

@@ -11,12 +11,18 @@ use crate::phy::sync::SlotEvent;
 /// Pilots are there, and noise has risen, if it is by this many standard deviations.
 const SIGNIFICANCE: f64 = 4.0;
 /// A hole is below this share of the signal's power, and below this many times the noise's.
-const HOLE_SHARE: f64 = 0.1;
+const HOLE_SHARE: f64 = 0.2;
 const HOLE_OVER_NOISE: f64 = 3.0;
+/// Its edge rises to this many times its floor.
+const HOLE_EDGE: f64 = 5.0;
 /// The signal is at its usual level down to this share of it.
 const USUAL_SHARE: f64 = 0.25;
-/// Slots over which that level is averaged.
-const USUAL_SLOTS: f64 = 64.0;
+/// It is steady if it changes by less than this share from slot to slot.
+const STEADY_CHANGE: f64 = 0.25;
+/// Slots over which that level and that change are averaged.
+const USUAL_SLOTS: u32 = 32;
+/// Under interference, pilots with less SNR than this may give a wild channel estimate.
+const JAMMED_SNR: f64 = 3.0;
 /// Where the synchroniser cannot tell that pilots are absent, this SNR makes it plain.
 const PLAIN_SNR: f64 = 30.0;
 /// The clock error that may be left over bursts that were missed.
@@ -59,11 +65,16 @@ struct Reference {
 pub(super) struct Continuity {
     /// The last slot whose pilots were plain.
     reference: Option<Reference>,
+    references: u32,
     usual_signal: f64,
+    usual_change: f64,
     /// The last slot's number, and where it ended.
     last: Option<(u64, f64)>,
     /// Whether the signal has not been found since samples were lost.
     adrift: bool,
+    /// Whether the last slot ended in a hole, and whether the last that counted had decoded.
+    in_hole: bool,
+    decoding: bool,
     /// Whether the slots are not those that they are taken for, and whether any has been.
     displaced: bool,
     proved: bool,
@@ -88,7 +99,7 @@ impl Continuity {
         if slot.number > number {
             return None;
         }
-        (self.adrift, self.displaced) = (false, false);
+        (self.adrift, self.in_hole, self.displaced) = (false, false, false);
         let (carrier, format) = (slot.scheme.carrier(), BurstFormat::of(&slot.scheme));
         let lead = format.lead_len() as f64 * lock.step;
         let period = lead + carrier.slot_start(format.slots() as u64) as f64 * lock.step;
@@ -115,28 +126,33 @@ impl Continuity {
         self.proved |= outcome.good && !outcome.displaced;
         let replaced = garbled && !event.present && !outcome.good;
         let moved = event.slipped || replaced || self.displaced;
-        let missing = event.cut || self.has_hole(event, outcome) || self.is_silent(event, outcome);
-        if moved || missing || (self.adrift && !(found && pilots)) {
-            let earlier = !std::mem::replace(&mut self.adrift, true) && !missing;
+        let (hole, silent) = (
+            self.has_hole(event, outcome),
+            self.is_silent(event, outcome),
+        );
+        // A hole that reaches an edge goes on beyond it, unless it is one of NR's idle slots.
+        let [opens, closes] = (outcome.dip.rims)
+            .map(|rim| event.slot.scheme.guarded() && !event.cut && (silent || hole && rim == 0.0));
+        let after_hole = std::mem::replace(&mut self.in_hole, closes);
+        let missing = event.cut || hole || silent || after_hole;
+        // Pilots can match at a wrong place, so a signal that decoded must do so again.
+        let regained = found && pilots && (outcome.good || !self.decoding);
+        if moved || missing || (self.adrift && !regained) {
+            let earlier = !std::mem::replace(&mut self.adrift, true) && (opens || !missing);
             return Place::Lost { earlier };
         }
         if self.reference.is_none() && !event.present && !outcome.good {
             return Place::Lost { earlier: false };
         }
-        self.adrift = false;
+        (self.adrift, self.decoding) = (false, outcome.good);
         let (drowned, before) = (self.drowns(outcome), self.reference);
-        if pilots && !garbled {
-            let usual = before.map_or(powers.signal, |_| self.usual_signal);
-            self.usual_signal = usual + (powers.signal - usual) / USUAL_SLOTS;
-            self.reference = Some(Reference {
-                powers,
-                power: outcome.power,
-            });
+        if pilots && !garbled && !self.jams(outcome) {
+            self.refer_to(outcome);
         }
         let as_strong = before.is_none_or(|before| 2.0 * powers.signal > before.powers.signal);
         if outcome.good {
             Place::Decoded
-        } else if found && (pilots || as_strong) {
+        } else if pilots && !garbled || found && as_strong {
             Place::Seen
         } else if garbled {
             Place::Garbled
@@ -147,21 +163,48 @@ impl Continuity {
         }
     }
 
-    /// The least and the most that a slot's error power can be. Without pilots its symbols are
-    /// divided by a guess, and may come out at any size.
-    pub(super) fn error_limits(&self, event: &SlotEvent, outcome: &Outcome) -> (f64, f64) {
-        let Some(before) = self.reference.filter(|_| !has_pilots(event, outcome)) else {
-            return (0.0, f64::MAX);
+    fn refer_to(&mut self, outcome: &Outcome) {
+        let (powers, power) = (outcome.powers, outcome.power);
+        let before = self.reference.replace(Reference { powers, power });
+        let before = before.map_or(powers.signal, |before| before.powers.signal);
+        let change = 2.0 * (powers.signal - before).abs() / (powers.signal.abs() + before.abs());
+        self.references = USUAL_SLOTS.min(self.references + 1);
+        let weight = f64::from(self.references).recip();
+        self.usual_signal += (powers.signal - self.usual_signal) * weight;
+        self.usual_change += (change.min(2.0) - self.usual_change) * weight;
+    }
+
+    /// The least and the most that a slot's error power can be, if its pilots are of little use.
+    /// Its symbols are then divided by a guess, and may come out at any size.
+    pub(super) fn error_limits(&self, event: &SlotEvent, outcome: &Outcome) -> Option<(f64, f64)> {
+        let pilots = has_pilots(event, outcome);
+        let before = self.reference.filter(|_| !pilots || self.jams(outcome))?;
+        let scheme = &event.slot.scheme;
+        // The power that was added may fill the sample rate, or only the band.
+        let added = (outcome.power - before.power).max(0.0);
+        let [least, most] =
+            [scheme.carrier().fft(), scheme.format.subcarriers()].map(|bins| added / bins as f64);
+        let on_pilots = outcome.powers.noise - before.powers.noise;
+        let added = if on_pilots > 1.2 * most {
+            least
+        } else {
+            on_pilots.max(least)
         };
-        let width = event.slot.scheme.format.subcarriers() as f64;
-        let added = ((outcome.power - before.power) / width).max(0.0);
         let noise = (added + before.powers.noise) / before.powers.signal.max(f64::MIN_POSITIVE);
-        if self.drowns(outcome) {
-            (noise, 1.0 + noise)
+        Some(if self.drowns(outcome) {
+            (if pilots { 0.0 } else { noise }, 1.0 + noise)
         } else {
             let least = if event.present { 0.0 } else { 1.0 };
             (least, 1.0 + noise.max(min_snr(event).recip()))
-        }
+        })
+    }
+
+    fn jams(&self, outcome: &Outcome) -> bool {
+        let noisier = |before: Reference| outcome.powers.noise > before.powers.signal;
+        !outcome.good
+            && self.drowns(outcome)
+            && outcome.powers.snr() < JAMMED_SNR
+            && self.reference.is_some_and(noisier)
     }
 
     fn drowns(&self, outcome: &Outcome) -> bool {
@@ -174,9 +217,12 @@ impl Continuity {
         self.reference.is_some_and(|Reference { powers, .. }| {
             let total = (now.signal + now.noise) / (powers.signal + powers.noise);
             let (fall, rise) = (powers.signal - now.signal, now.noise - powers.noise);
+            let moved = fall > 0.3 * powers.signal && rise > 0.4 * fall;
+            // Another slot's pilots lie on the same subcarriers, and only fit no channel.
+            let foreign = !event.present && rise > 0.1 * powers.signal;
             (0.6..1.4).contains(&total)
-                && fall > 0.3 * powers.signal
-                && rise > (0.4 * fall).max(min_snr(event) * powers.noise)
+                && (moved || foreign)
+                && rise > min_snr(event) * powers.noise
         })
     }
 
@@ -190,17 +236,18 @@ impl Continuity {
                 let signal = powers.signal * scheme.format.subcarriers() as f64;
                 let noise = powers.noise * scheme.carrier().fft() as f64;
                 dip.floor < (HOLE_SHARE * signal).min(HOLE_OVER_NOISE * noise)
-                    && dip.rim > 0.5 * signal
+                    && dip.rims[0].max(dip.rims[1]) > (0.5 * signal).max(HOLE_EDGE * dip.floor)
             })
     }
 
-    /// Whether the signal is gone, having been at its usual level a slot ago.
+    /// Whether the signal is gone, having been steady and at its usual level a slot ago.
     fn is_silent(&self, event: &SlotEvent, outcome: &Outcome) -> bool {
         self.reference.is_some_and(|Reference { powers, .. }| {
             let now = outcome.powers;
             !has_pilots(event, outcome)
                 && (!event.present || powers.snr() > PLAIN_SNR)
                 && powers.signal > USUAL_SHARE * self.usual_signal
+                && self.usual_change < STEADY_CHANGE
                 && now.noise < 2.0 * powers.noise + powers.signal / PLAIN_SNR
                 && now.noise - powers.noise < 0.4 * powers.signal
         })

@@ -239,21 +239,14 @@ impl QualityMeter {
         event: &SlotEvent,
         outcome: &Outcome,
         place: Place,
-        (least, most): (f64, f64),
+        limits: Option<(f64, f64)>,
         lost: bool,
     ) -> Held {
         let (errors, powers) = (&outcome.error_vectors, outcome.powers);
-        let (measured, limited) = (errors.energy / errors.symbols as f64, most < f64::MAX);
-        let error_power = if limited {
-            measured.max(least).min(most)
-        } else {
-            measured
-        };
-        let blind = if limited {
-            Blind::default()
-        } else {
-            Blind::of(errors)
-        };
+        let measured = errors.energy / errors.symbols as f64;
+        let (least, most) = limits.unwrap_or((f64::MIN, f64::MAX));
+        let error_power = measured.max(least).min(most);
+        let blind = limits.map_or_else(|| Blind::of(event, outcome), |_| Blind::default());
         let floor = self
             .noise_floor
             .unwrap_or(powers.empty)

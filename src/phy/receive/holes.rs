@@ -9,16 +9,18 @@ const BLOCK: usize = 32;
 const STRIDE: usize = 8;
 /// The shortest run of zeros that counts, in independent samples.
 const MIN_ZEROS: usize = 6;
-/// A quiet stretch goes on through blocks that are at most this many times its weakest.
-const STILL_QUIET: f64 = 4.0;
+/// A quiet stretch goes on through blocks that are this many times its weakest: the first always,
+/// and the second while they stay far below the slot's mean.
+const STILL_QUIET: [f64; 2] = [2.5, 8.0];
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Dip {
     pub(crate) zeros: bool,
-    /// The power of the weakest block, and the most within two blocks of the quiet stretch around
-    /// it. Only a fade has gentle sides.
+    /// The power of the weakest block.
     pub(crate) floor: f64,
-    pub(crate) rim: f64,
+    /// The most within two blocks before the quiet stretch around it, and after; zero where that
+    /// reaches the slot's edge. Only a fade has gentle sides.
+    pub(crate) rims: [f64; 2],
 }
 
 #[derive(Default)]
@@ -52,14 +54,17 @@ impl HoleFinder {
         let floor = self.blocks.iter().copied().fold(f64::MAX, f64::min);
         let at = self.blocks.iter().position(|&power| power == floor);
         let (earlier, later) = self.blocks.split_at(at.unwrap_or(0));
+        let quiet = (0.1 * energy / end as f64)
+            .max(STILL_QUIET[0] * floor)
+            .min(STILL_QUIET[1] * floor);
         let rim = |side: &mut dyn Iterator<Item = &f64>| {
-            let beyond = side.skip_while(|&&power| power <= STILL_QUIET * floor);
+            let beyond = side.skip_while(|&&power| power <= quiet);
             beyond.take(2).copied().fold(0.0, f64::max)
         };
         let dip = Dip {
             zeros: has_zeros(inside, MIN_ZEROS * fft.div_ceil(layout.width)),
             floor,
-            rim: rim(&mut earlier.iter().rev()).max(rim(&mut later.iter())),
+            rims: [rim(&mut earlier.iter().rev()), rim(&mut later.iter())],
         };
         (energy / end as f64, dip)
     }

@@ -1,5 +1,7 @@
 //! The signal quality that `rx` and `loopback` report, against faults of known size.
 
+mod damage;
+
 use num_complex::Complex32;
 use serde_json::Value;
 
