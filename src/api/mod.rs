@@ -7,6 +7,8 @@ mod papr;
 mod properties;
 mod receiver;
 #[cfg(test)]
+mod related;
+#[cfg(test)]
 mod tests;
 mod transmitter;
 

@@ -35,7 +35,7 @@ pub struct Reception {
     pub missing: Vec<Range<usize>>,
     /// Whether the payload's end is known, and nothing is missing.
     pub complete: bool,
-    /// The blocks from the first one heard to the last, with those missed between.
+    /// The blocks that the headers show were sent during the samples, heard or not.
     pub blocks: u64,
     /// Those that decoded.
     pub blocks_ok: u64,

@@ -28,6 +28,7 @@ use crate::link::scheduler::{Policy, Scheduler};
 use crate::link::sender::{Sender, samples_of};
 use crate::link::stream::{Length, Payload, pattern_transfer};
 use crate::modulation::User;
+use crate::phy::burst::BurstFormat;
 use crate::phy::scheme::Scheme;
 use crate::phy::slot::Transfer;
 use crate::phy::sync::Framing;
@@ -185,7 +186,11 @@ impl Loopback {
         let air = if closed {
             tally.air
         } else {
-            samples_of(&scheme, blocks)
+            // A pipe that pauses has more bursts than its blocks need.
+            let format = BurstFormat::of(&scheme);
+            let more =
+                tally.bursts[user as usize].saturating_sub(blocks.div_ceil(format.slots() as u64));
+            samples_of(&scheme, blocks) + more * format.lead_len() as u64
         };
         let sent = Sent {
             blocks,
@@ -285,7 +290,10 @@ impl Loopback {
             power: self.payload.power(scheme),
             occupancy: heard.occupancy(),
         };
-        let paced = closed || ramps;
+        let piped = payloads
+            .iter()
+            .any(|(_, payload)| matches!(payload, Payload::Pipe { .. }));
+        let paced = closed || ramps || piped;
         if let Some(amplifier) = impairments.amplifier.filter(|_| paced) {
             input.power = amplified(engine, *scheme, amplifier, input.power)?;
         }

@@ -32,6 +32,7 @@ pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, 
         "iq_swapped": scanned.swapped,
         "abandoned_blocks": account.abandoned,
         "bler": account.bler(),
+        "bler_interval": account.bler_interval(),
         "bytes": account.bytes(),
         "missing": account.missing,
         "complete": account.complete() && report.failure.is_none(),
@@ -95,6 +96,11 @@ pub(super) fn verdict(report: &mut Report, account: &Account) {
     );
 }
 
+/// To three digits, however small it is.
+fn percent(share: f64) -> f64 {
+    round_to(100.0 * share, -share.max(1e-12).log10().floor() as i32)
+}
+
 fn describe(report: &mut Report, account: &Account) {
     let (quality, what) = (
         &account.quality,
@@ -104,10 +110,15 @@ fn describe(report: &mut Report, account: &Account) {
             ""
         },
     );
+    let bler = account.bler().zip(account.bler_interval());
+    let bler = bler.map_or(String::new(), |(bler, [low, high])| {
+        let [bler, low, high] = [bler, low, high].map(percent);
+        format!("; BLER {bler}%, 95% interval {low} to {high}%")
+    });
     report.line(
         "Blocks",
         format!(
-            "{} of {} decoded, in {}",
+            "{} of {} decoded, in {}{bler}",
             account.blocks_ok,
             account.blocks,
             count(account.bursts, "burst")

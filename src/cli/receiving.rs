@@ -33,6 +33,7 @@ use crate::pipeline::receive::{Live, Reception};
 use crate::pipeline::relay::relay;
 use crate::pipeline::slots::Slots;
 use crate::pipeline::stage::notched;
+use crate::stop::Stop;
 use crate::units::{parse_bytes, parse_count};
 
 /// A payload that is written may lack this much unless `--max-bytes` is given.
@@ -81,6 +82,7 @@ pub(super) struct Receiving<'a> {
     monitor: Option<Monitor>,
     pictures: &'a PictureOptions,
     limits: Limits,
+    stop: Stop,
     pub(super) origin: Origin,
     /// Whether to subtract tones, after any recording of the samples.
     pub(super) notch: bool,
@@ -173,6 +175,7 @@ impl ReceiveOptions {
                 min_blocks: self.min_blocks,
                 expect: self.expect.is_some(),
             },
+            stop: stop.clone(),
             origin: Origin::PLAIN,
             stdout_taken: self.output.as_deref().is_some_and(is_standard),
             table: table.name.clone(),
@@ -272,9 +275,12 @@ impl Receiving<'_> {
                 same_length: same_length(expected.len()?),
             })
         };
-        let (passed, broken) = self
-            .limits
-            .judge(&account, expected.map(compare).transpose()?);
+        // Ctrl-C is how listening to a radio ends.
+        let cut_short =
+            self.stop.requested() && report.failure.is_none() && self.origin != Origin::Radio;
+        let (passed, broken) =
+            self.limits
+                .judge(&account, expected.map(compare).transpose()?, cut_short);
         (report.lost, report.stdout_taken) = (!passed, self.stdout_taken);
         report.hints.extend(broken);
         if report.failure.is_none() {

@@ -3,6 +3,7 @@
 use super::cqi::Cqi;
 use super::profile::Profile;
 use super::quality::Quality;
+use super::statistics::{ErrorRuns, wilson_interval};
 use super::timeline::Period;
 use crate::phy::scheme::{Scheme, Signal};
 
@@ -17,8 +18,12 @@ pub(crate) struct Account {
     /// How often the sender went back without having come to an end.
     pub(crate) restarts: u64,
     pub(crate) bursts: u64,
-    /// With those that were missed between the first one heard and the last.
+    /// All that the headers show were sent during the samples received, heard or not.
     pub(crate) blocks: u64,
+    /// Whether more may have been lost, as the headers of a pipe do not show how many.
+    pub(crate) uncounted: bool,
+    /// Of their first tries.
+    pub(crate) error_runs: ErrorRuns,
     /// Those that decoded in the end, and at their first try.
     pub(crate) blocks_ok: u64,
     pub(crate) first_try_ok: u64,
@@ -39,10 +44,9 @@ pub(crate) struct Account {
     /// The payload's length as far as it is known, and whether that is all of it.
     pub(crate) len: u64,
     pub(crate) ends: bool,
-    /// Where the first burst heard began, and where the last slot heard ended.
-    pub(crate) first_heard: u64,
-    pub(crate) last_heard: u64,
-    /// The time in the stream at which that slot ended.
+    /// Bytes before the first block counted.
+    pub(crate) sent_before: u64,
+    /// The time in the stream at which the last slot heard ended.
     pub(crate) last_seconds: f64,
     /// Bytes that the last header announced beyond the last block counted.
     pub(crate) announced_after: u64,
@@ -73,12 +77,19 @@ impl Account {
         self.share_beside(self.blocks_ok)
     }
 
+    /// Its 95% confidence interval.
+    pub(crate) fn bler_interval(&self) -> Option<[f64; 2]> {
+        let trials = self.blocks as f64 * self.error_runs.worth();
+        Some(wilson_interval(self.bler()?, trials))
+    }
+
     pub(crate) fn first_try_bler(&self) -> Option<f64> {
         self.share_beside(self.first_try_ok)
     }
 
     fn share_beside(&self, good: u64) -> Option<f64> {
-        (self.blocks > 0).then(|| (self.blocks - good) as f64 / self.blocks as f64)
+        (self.blocks > 0 && !self.uncounted)
+            .then(|| (self.blocks - good) as f64 / self.blocks as f64)
     }
 
     /// Whether the sender acts on what becomes of its bursts, or at least changes its signal.

@@ -2,6 +2,7 @@
 
 use super::account::Account;
 use super::diagnosis;
+use super::ledger::ENDLESS_BYTES;
 use super::mcs::mcs_for_snr;
 use super::scan::{Origin, Scanned};
 use super::thresholds::shannon_db;
@@ -14,8 +15,6 @@ use crate::units::{count, tidy};
 
 /// An MCS that is advised has this much to spare over its 10% point.
 const ADVICE_MARGIN_DB: f64 = 2.0;
-/// A test pattern that announces more than this has no end in mind.
-const ENDLESS_BYTES: u64 = 1 << 41;
 
 /// Roughly the SNR at which NR's code carries so many bits a symbol on square QAM: Shannon's limit,
 /// and a gap that grows with the rate.
@@ -311,10 +310,12 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
         }
         return;
     }
-    if account.first_heard > 0 {
+    if account.uncounted {
+        hints.push("There is no block error rate: the samples go on past the bursts heard, and a pipe's headers do not show how many blocks were sent meanwhile. Send a file or the test pattern to measure it.".to_owned());
+    } else if account.sent_before > 0 {
         hints.push(format!(
-            "The first burst heard began at byte {}; reception started late.",
-            account.first_heard
+            "Reception started late, at byte {}.",
+            account.sent_before
         ));
     }
     if !account.ends {
@@ -324,10 +325,11 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
         ));
     } else if account.pattern && (1..ENDLESS_BYTES).contains(&account.announced_after) {
         hints.push(format!("The sender announced {} more of the test pattern; leaving early is no loss, so use --min-blocks to insist on them.", count(account.announced_after, "byte")));
-    } else if account.last_heard < account.len {
+    } else if !account.pattern && account.announced_after > 0 {
         hints.push(format!(
             "Reception ended at byte {} of {}.",
-            account.last_heard, account.len
+            account.len.saturating_sub(account.announced_after),
+            account.len
         ));
     }
     if account.pattern && account.len == 0 {

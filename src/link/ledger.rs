@@ -5,17 +5,21 @@ use super::cqi::CqiMeter;
 use super::lineage::Lineage;
 use super::quality::QualityMeter;
 use super::timeline::Timeline;
+use super::unheard;
 use crate::phy::burst::BurstFormat;
-use crate::phy::header::Header;
+use crate::phy::header::{Header, OFFSET_LIMIT};
 use crate::phy::receive::Outcome;
 use crate::phy::scheme::Scheme;
 use crate::phy::slot::Transfer;
-use crate::phy::sync::{Misses, SlotEvent};
+use crate::phy::sync::{BurstEvent, Misses, SlotEvent};
 use crate::ranges::Ranges;
 
 /// A pass that lacks more than this at its end, with the next heard from its very start, was
-/// abandoned: a fade would hardly end just there.
-const FADED_BURSTS: usize = 2;
+/// abandoned unless their timing shows otherwise: a fade would hardly end just there.
+const FADED_BURSTS: u64 = 2;
+
+/// A test pattern that announces more than this has no end in mind.
+pub(super) const ENDLESS_BYTES: u64 = OFFSET_LIMIT / 2;
 
 /// What a sender in the same process knows that it sent.
 #[derive(Debug, Clone, Copy)]
@@ -42,6 +46,7 @@ impl Allowance {
 pub(crate) struct Ledger {
     account: Account,
     allowance: Allowance,
+    own_sender: bool,
     transfer: Option<Transfer>,
     /// The offset on the air of the payload's byte 0. The test pattern begins where it is joined,
     /// and goes on from where it was if its sender starts again.
@@ -49,8 +54,11 @@ pub(crate) struct Ledger {
     /// The burst whose slots are coming, unless it is being passed over.
     burst: Option<Header>,
     /// The latest that was no retransmission, and its MCS.
-    foremost: Option<Header>,
+    foremost: Option<BurstEvent>,
     mcs: Option<usize>,
+    /// The positions in the stream where the transfer was last heard, and where another took over.
+    heard_to: f64,
+    superseded_at: Option<f64>,
     /// The offset on the air that the next block should have.
     expected: u64,
     delivered: Ranges,
@@ -61,16 +69,19 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    /// With `from_start`, the test pattern too is expected from its first byte.
-    pub(crate) fn new(allowance: Allowance, from_start: bool, cqi: Option<CqiMeter>) -> Self {
+    /// With its `own_sender`, in this process, the test pattern too is expected from its first byte.
+    pub(crate) fn new(allowance: Allowance, own_sender: bool, cqi: Option<CqiMeter>) -> Self {
         Self {
             account: Account::default(),
             allowance,
+            own_sender,
             transfer: None,
-            base: from_start.then_some(0),
+            base: own_sender.then_some(0),
             burst: None,
             foremost: None,
             mcs: None,
+            heard_to: 0.0,
+            superseded_at: None,
             expected: 0,
             delivered: Ranges::default(),
             lineage: Lineage::new(),
@@ -100,13 +111,14 @@ impl Ledger {
         }
     }
 
-    pub(crate) fn burst(&mut self, header: &Header) {
+    pub(crate) fn burst(&mut self, event: &BurstEvent) {
+        let header = &event.header;
         self.burst = None;
+        self.superseded_at.get_or_insert(event.start);
         let Transfer { pattern, .. } = header.transfer;
-        let base = self.base.unwrap_or(if pattern {
-            header.offset.cast_signed()
-        } else {
-            0
+        let base = self.base.unwrap_or_else(|| match pattern {
+            true => self.first_counted(event).cast_signed(),
+            false => 0,
         });
         let len = (header.offset
             + if pattern {
@@ -130,42 +142,59 @@ impl Ledger {
             self.account.refused_len = self.account.refused_len.max(Some(len));
             return;
         }
+        let (carrier, format) = (header.scheme.carrier(), BurstFormat::of(&header.scheme));
+        (self.burst, self.superseded_at) = (Some(*header), None);
+        if self.lineage.in_doubt() {
+            return;
+        }
         let first = self.transfer.replace(header.transfer).is_none();
         if first {
-            (self.base, self.expected) = (Some(base), header.offset);
-            self.account.first_heard = header.offset.saturating_sub_signed(base);
+            (self.base, self.expected) = (Some(base), self.first_counted(event));
+            self.account.sent_before = self.expected.saturating_sub_signed(base);
+            self.account.uncounted = !unheard::is_steady(header) && self.unheard_before(event) > 0;
             (self.account.scheme, self.account.pattern) = (Some(header.scheme), pattern);
         }
-        let (carrier, format) = (header.scheme.carrier(), BurstFormat::of(&header.scheme));
         let attempt = header.scheme.attempt;
         self.account.retried |= attempt.again || attempt.more;
-        let missed = if attempt.again {
+        if attempt.again {
             // Any of its blocks that are not counted yet were missed the first time.
             let end = header.offset + header.bytes();
-            self.skip_to(end.max(self.expected), &header.scheme)
+            self.skip_to(end.max(self.expected), &header.scheme);
         } else {
-            self.go_on(header)
-        };
-        let lead_seconds = format.lead_len() as f64 / carrier.sample_rate();
-        self.account.air_seconds += (missed / format.slots() as u64) as f64 * lead_seconds;
+            self.go_on(event);
+        }
+        self.heard_to = event.start + format.lead_len() as f64;
         self.timeline.add_missed(&self.account);
         if !attempt.again {
             self.timeline.begin_burst();
         }
         // A superposed user who has finished still has a header in each of the other's bursts.
         let counted = u64::from(first || header.slots > 0);
-        self.account.air_seconds += counted as f64 * lead_seconds;
+        self.account.air_seconds +=
+            (counted * format.lead_len() as u64) as f64 / carrier.sample_rate();
         self.account.bursts += counted;
         self.account.ends |= header.ends || pattern;
         if !pattern {
             self.account.len = self.account.len.max(len);
         }
-        self.burst = Some(*header);
     }
 
-    /// Follows a sender to its next new blocks, and returns how many before them never came.
-    fn go_on(&mut self, header: &Header) -> u64 {
-        let (signal, before) = (header.scheme.signal, self.foremost.replace(*header));
+    /// The bytes that there was time to send, unheard, just before this burst.
+    fn unheard_before(&self, event: &BurstEvent) -> u64 {
+        let since = self.heard_to.max(event.settled_at);
+        unheard::bytes_before(&event.header, event.start - since)
+    }
+
+    /// The offset from which a sender that has just been found was sending during the samples.
+    fn first_counted(&self, event: &BurstEvent) -> u64 {
+        let steady = unheard::is_steady(&event.header);
+        event.header.offset - u64::from(steady) * self.unheard_before(event)
+    }
+
+    /// Follows a sender to its next new blocks, and counts those before them that never came.
+    fn go_on(&mut self, event: &BurstEvent) {
+        let (header, earlier) = (&event.header, self.foremost.replace(*event));
+        let (signal, before) = (header.scheme.signal, earlier.map(|earlier| earlier.header));
         let changed = before.is_some_and(|before| before.scheme.signal != signal);
         if changed {
             self.account.changed_to = Some(signal);
@@ -176,49 +205,65 @@ impl Ledger {
         if changed || before.is_none() {
             self.mcs = self.cqi.as_ref().and_then(|cqi| cqi.table.mcs_of(signal));
         }
-        if header.offset < self.expected {
-            return self.go_back(header, changed) + self.skip_to(header.offset, &header.scheme);
-        }
         // If the signal changed on the way, this counts the fewest blocks that can have been lost.
         let larger =
             before.filter(|before| before.scheme.payload_bytes() > header.scheme.payload_bytes());
-        self.skip_to(header.offset, &larger.unwrap_or(*header).scheme)
-    }
-
-    /// Follows a sender to an earlier offset, and returns the blocks that it sent to get round there.
-    fn go_back(&mut self, header: &Header, signal_changed: bool) -> u64 {
-        let (scheme, len) = (&header.scheme, self.account.len);
-        if header.transfer.pattern {
-            self.base = Some(header.offset.cast_signed() - len.cast_signed());
-            self.account.restarts += 1;
-        } else if header.repeatable() {
-            let tail = len.saturating_sub(self.expected);
-            let faded = FADED_BURSTS * BurstFormat::of(scheme).slots() * scheme.payload_bytes();
-            let abandoned =
-                tail > 0 && (signal_changed || (header.offset == 0 && tail > faded as u64));
-            // It is a new pass, unless the way round by the end is the longer one.
-            if !abandoned && tail + header.offset <= self.expected - header.offset {
-                let missed = self.skip_to(len, scheme);
-                self.expected = 0;
-                return missed;
+        let mut scheme = larger.unwrap_or(*header).scheme;
+        match earlier.and_then(|earlier| unheard::passes_between(&earlier, event)) {
+            Some(passes @ 1..) => self.go_round(passes, &scheme),
+            _ if header.offset < self.expected => {
+                self.go_back(event, changed);
+                scheme = header.scheme;
             }
-            self.account.restarts += 1;
+            _ => {}
         }
-        0
+        self.skip_to(header.offset, &scheme);
     }
 
-    /// Counts the blocks before `offset` that never came, and returns how many they were.
-    fn skip_to(&mut self, offset: u64, scheme: &Scheme) -> u64 {
+    /// Follows a sender to the end of a file and back to its start, so many times.
+    fn go_round(&mut self, passes: u64, scheme: &Scheme) {
+        for _ in 0..passes {
+            self.skip_to(self.account.len, scheme);
+            self.expected = 0;
+        }
+    }
+
+    /// Follows a sender to an earlier offset, where their timing does not say how it got there.
+    fn go_back(&mut self, event: &BurstEvent, signal_changed: bool) {
+        let (header, len) = (&event.header, self.account.len);
+        let tail = len.saturating_sub(self.expected);
+        let faded = FADED_BURSTS * unheard::burst_bytes(&header.scheme);
+        let abandoned = tail > 0 && (signal_changed || (header.offset == 0 && tail > faded));
+        // It is a new pass, unless the way round by the end is the longer one.
+        let round = !abandoned && tail + header.offset <= self.expected - header.offset;
+        if header.repeatable() && round {
+            return self.go_round(1, &header.scheme);
+        }
+        self.expected = self.first_counted(event);
+        self.account.restarts += 1;
+        if header.transfer.pattern {
+            self.base = Some(self.expected.cast_signed() - len.cast_signed());
+        }
+    }
+
+    /// Counts the blocks before `offset` that never came, with the leads of their bursts.
+    fn skip_to(&mut self, offset: u64, scheme: &Scheme) {
         let missed = offset
             .saturating_sub(self.expected)
             .div_ceil(scheme.payload_bytes() as u64);
-        self.count_blocks(missed, scheme);
+        self.count_blocks(missed, false, scheme);
+        let [from, to] =
+            [self.expected, offset].map(|at| at.div_ceil(unheard::burst_bytes(scheme)));
+        let leads = to.saturating_sub(from) as f64 * BurstFormat::of(scheme).lead_len() as f64;
+        self.account.air_seconds += leads / scheme.carrier().sample_rate();
         self.expected = offset;
-        missed
     }
 
-    fn count_blocks(&mut self, count: u64, scheme: &Scheme) {
+    /// Counts first tries.
+    fn count_blocks(&mut self, count: u64, good: bool, scheme: &Scheme) {
         self.account.blocks += count;
+        self.account.first_try_ok += u64::from(good) * count;
+        self.account.error_runs.add(count, !good);
         self.count_slots(count, scheme);
     }
 
@@ -243,15 +288,21 @@ impl Ledger {
         } else if !self.follows() {
             return None;
         }
+        self.heard_to = event.lock.start + slot.samples() as f64;
+        if self.lineage.in_doubt() {
+            if good {
+                self.lineage.confirm(slot.offset, &outcome.payload);
+            }
+            return None;
+        }
         let offset = slot.offset.checked_sub_signed(self.base.unwrap_or(0));
         let range = offset.map(|offset| offset..offset + slot.len as u64);
         let new = range
             .clone()
             .is_some_and(|range| !self.delivered.holds(range));
         if !slot.scheme.attempt.again {
-            self.count_blocks(1, &slot.scheme);
+            self.count_blocks(1, good, &slot.scheme);
             self.expected = slot.offset + slot.len as u64;
-            self.account.first_try_ok += u64::from(good);
         } else {
             self.count_slots(1, &slot.scheme);
             self.account.retransmissions += 1;
@@ -269,10 +320,8 @@ impl Ledger {
         account.blocks = account.blocks.max(account.blocks_ok);
         account.decoded_bytes += if good && new { slot.len as u64 } else { 0 };
         self.timeline.add(account, event, outcome, self.mcs);
-        account.last_seconds =
-            (event.lock.start + slot.samples() as f64) / slot.scheme.carrier().sample_rate();
-        account.last_heard = account.last_heard.max(range?.end);
-        account.len = account.len.max(account.last_heard);
+        account.last_seconds = self.heard_to / slot.scheme.carrier().sample_rate();
+        account.len = account.len.max(range?.end);
         offset.filter(|_| good && new)
     }
 
@@ -303,9 +352,7 @@ impl Ledger {
     /// Notes that these bytes of the payload are in the user's hands.
     pub(crate) fn deliver(&mut self, offset: u64, bytes: &[u8]) {
         self.delivered.insert(offset..offset + bytes.len() as u64);
-        if self.lineage.wanted() {
-            self.lineage.extend(offset, bytes);
-        }
+        self.lineage.deliver(offset, bytes);
     }
 
     /// Takes back what was delivered from this offset on.
@@ -344,6 +391,32 @@ impl Ledger {
         }
     }
 
+    /// Counts what was sent between the last burst heard and the end of the samples.
+    fn count_rest(&mut self, header: &Header, misses: Misses) {
+        let (scheme, heard) = (&header.scheme, header.offset + header.bytes());
+        let until = self.superseded_at.unwrap_or(misses.searched_to as f64);
+        let in_time = unheard::bytes_after(scheme, until - self.heard_to);
+        let announced = header.remaining - header.bytes();
+        let lost = if !unheard::is_steady(header) {
+            // A pipe's short burst is all that its sender had.
+            let goes_on = !header.ends && header.bytes() == unheard::burst_bytes(scheme);
+            self.account.uncounted |= goes_on && in_time > 0;
+            0
+        } else if announced > ENDLESS_BYTES || self.own_sender {
+            // Such a sender may have been stopped, so only its preambles show that it went on.
+            in_time.min(misses.failed_since_last * unheard::burst_bytes(scheme))
+        } else {
+            in_time
+        };
+        if let lost @ 1.. = lost.min(announced) {
+            self.skip_to((heard + lost).max(self.expected), scheme);
+            let end = (heard + lost).saturating_sub_signed(self.base.unwrap_or(0));
+            self.account.len = self.account.len.max(end.min(self.longest()));
+        }
+        self.account.announced_after =
+            (header.offset + header.remaining).saturating_sub(self.expected);
+    }
+
     /// `interrupted` says that the stream did not run to its own end.
     pub(crate) fn close(
         mut self,
@@ -353,32 +426,8 @@ impl Ledger {
     ) -> Account {
         // The blocks that the headers suggest are only a guess where their size can change.
         let guessed = sent.is_some() && self.account.eventful();
-        if let Some(header) = self.foremost.filter(|_| self.follows() && !guessed) {
-            // Bursts whose preambles came after the last good one were lost, not left early.
-            let full = BurstFormat::of(&header.scheme).slots() * header.scheme.payload_bytes();
-            // A test pattern that is sent beside a pipe does not know its length.
-            let to_come = if header.transfer.pattern && !header.ends {
-                u64::MAX
-            } else {
-                header.remaining - header.bytes()
-            };
-            let room = self.longest().saturating_sub(self.account.len);
-            let lost = to_come.min(misses.failed_since_last * full as u64);
-            let lost = if header.transfer.pattern {
-                lost.min(room)
-            } else {
-                lost
-            };
-            if lost > 0 {
-                let end = header.offset + header.bytes() + lost;
-                self.skip_to(end.max(self.expected), &header.scheme);
-                self.account.len = self
-                    .account
-                    .len
-                    .max(end.saturating_sub_signed(self.base.unwrap_or(0)));
-            }
-            self.account.announced_after =
-                (header.offset + header.remaining).saturating_sub(self.expected);
+        if let Some(last) = self.foremost.filter(|_| !guessed) {
+            self.count_rest(&last.header, misses);
         }
         let (quality, profile) = self.meter.measurements();
         let mut account = Account {
@@ -396,7 +445,9 @@ impl Ledger {
             } else {
                 account.blocks
             };
-            account.blocks = counted.max(sent.blocks);
+            let unnoticed = sent.blocks.saturating_sub(account.blocks);
+            account.error_runs.add(unnoticed, true);
+            (account.blocks, account.uncounted) = (counted.max(sent.blocks), false);
             account.len = account.len.max(sent.bytes);
             (account.retransmissions, account.air_seconds) =
                 (sent.retransmissions, sent.air_seconds);

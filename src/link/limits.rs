@@ -21,11 +21,12 @@ pub(crate) struct Limits {
 
 impl Limits {
     /// Whether the run passes, and a sentence for each limit that it breaks. With no limits it
-    /// passes if everything arrived.
+    /// passes if everything arrived. An `interrupted` run has left some of its samples unread.
     pub(crate) fn judge(
         &self,
         account: &Account,
         comparison: Option<Comparison>,
+        interrupted: bool,
     ) -> (bool, Vec<String>) {
         let mut broken = Vec::new();
         let mut at_most =
@@ -86,6 +87,12 @@ impl Limits {
         }
         let limited =
             self.max_bler.is_some() || self.max_evm_percent.is_some() || self.min_blocks.is_some();
+        if interrupted && (limited || self.expect) {
+            broken.push(
+                "The limits were not held against all of the signal, so they do not count as met."
+                    .to_owned(),
+            );
+        }
         (
             broken.is_empty() && account.bursts > 0 && (limited || account.complete()),
             broken,

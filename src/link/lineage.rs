@@ -1,6 +1,8 @@
-//! Tells apart two piped payloads that begin alike, and so share a transfer id.
+//! Tells apart two piped payloads that share a transfer id.
 //!
-//! Each header of a pipe carries a digest of all the bytes before its burst.
+//! Our sender gives no two pipes one id, but the air format lets a sender take it from the first
+//! burst alone, as recordings of release 0.1.0 do. Each header of a pipe carries a digest of all
+//! the bytes before its burst.
 
 use crc_fast::{CrcAlgorithm, Digest};
 
@@ -34,12 +36,21 @@ impl PrefixDigest {
     }
 }
 
+/// A pipe's sender never goes back. So a header that does, or that has the wrong digest, may be
+/// another's, and from then on nothing is taken until all that is held has been shown to belong to
+/// the payload now on the air.
 pub(super) struct Lineage {
     prefix: PrefixDigest,
-    /// The offset and the digest of the latest header admitted.
-    latest: Option<(u64, u16)>,
-    /// Whether another payload has been heard under this id.
-    forked: bool,
+    /// The furthest header admitted.
+    latest: Option<Header>,
+    /// The offset and the CRC of each block delivered from that header's offset on.
+    held: Vec<(u64, u64)>,
+    /// While the sender is in doubt: how many of those it has sent again.
+    confirmed: Option<usize>,
+}
+
+fn crc(bytes: &[u8]) -> u64 {
+    crc_fast::checksum(CrcAlgorithm::Crc64Nvme, bytes)
 }
 
 impl Lineage {
@@ -47,35 +58,57 @@ impl Lineage {
         Self {
             prefix: PrefixDigest::new(),
             latest: None,
-            forked: false,
+            held: Vec::new(),
+            confirmed: None,
         }
     }
 
-    pub(super) fn extend(&mut self, offset: u64, bytes: &[u8]) {
-        self.prefix.extend(offset, bytes);
-    }
-
-    /// Whether a burst can belong with what has been received. Once one does not, only those that
-    /// prove it can.
+    /// Whether a burst with the transfer's id can belong with what has been received.
     pub(super) fn admits(&mut self, header: &Header) -> bool {
-        let remembered = self
-            .latest
-            .filter(|(offset, _)| *offset == header.offset)
-            .map(|(_, digest)| digest);
-        let known = (header.offset == self.prefix.len)
-            .then(|| self.prefix.value())
-            .or(remembered);
-        let admitted =
-            header.digest == 0 || known.map_or(!self.forked, |digest| digest == header.digest);
-        self.forked |= !admitted;
-        if admitted {
-            self.latest = self.latest.max(Some((header.offset, header.digest)));
+        let latest = *self.latest.get_or_insert(*header);
+        if latest.digest == 0 || header.digest == 0 {
+            return latest.digest == header.digest;
         }
+        let again = header.scheme.attempt.again;
+        let onward = header.offset >= latest.offset + latest.bytes();
+        let prefix_matches =
+            (header.offset == self.prefix.len).then(|| header.digest == self.prefix.value());
+        // It is the first header, or samples have come twice, or another pipe has the same start.
+        let repeated = *header == latest && !again;
+        let admitted = match prefix_matches {
+            Some(false) => false,
+            Some(true) if onward => true,
+            _ => repeated || (self.confirmed.is_none() && (onward || again)),
+        };
+        if admitted && onward {
+            self.latest = Some(*header);
+            self.held.clear();
+        }
+        let in_doubt = !admitted || (repeated && !self.held.is_empty());
+        self.confirmed = in_doubt.then_some(0);
         admitted
     }
 
-    /// Whether the transfer is a pipe's, so that its bytes must be taken in.
-    pub(super) fn wanted(&self) -> bool {
-        self.latest.is_some_and(|(_, digest)| digest != 0)
+    /// Compares a good block of a sender in doubt with what is held.
+    pub(super) fn confirm(&mut self, offset: u64, bytes: &[u8]) {
+        if let Some(count) = self.confirmed
+            && self.held.get(count) == Some(&(offset, crc(bytes)))
+        {
+            self.confirmed = Some(count + 1).filter(|count| *count < self.held.len());
+        }
+    }
+
+    /// Whether the blocks now heard may be another payload's.
+    pub(super) fn in_doubt(&self) -> bool {
+        self.confirmed.is_some()
+    }
+
+    pub(super) fn deliver(&mut self, offset: u64, bytes: &[u8]) {
+        if let Some(latest) = self.latest.filter(|latest| latest.digest != 0) {
+            self.prefix.extend(offset, bytes);
+            if offset >= latest.offset {
+                self.held.push((offset, crc(bytes)));
+            }
+        }
     }
 }

@@ -26,3 +26,4 @@ pub(crate) mod table_file;
 mod tests;
 pub(crate) mod thresholds;
 pub(crate) mod timeline;
+mod unheard;

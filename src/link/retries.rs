@@ -54,10 +54,10 @@ impl Retries {
         outcome: &mut Outcome,
     ) -> Option<u64> {
         match event {
-            Event::Burst(header) => {
-                ledger.burst(header);
+            Event::Burst(burst) => {
+                ledger.burst(burst);
                 if ledger.follows() {
-                    self.burst(header);
+                    self.burst(&burst.header);
                 }
                 None
             }

@@ -1,6 +1,6 @@
 //! The synchroniser, with an account of the stream as a whole: its gaps, and what else it holds.
 
-use crate::dsp::gap::{Gap, Losses};
+use crate::dsp::gap::{Cause, Gap, Losses};
 use crate::dsp::{C32, Level, history::Extract};
 use crate::phy::survey::{Findings, Survey};
 use crate::phy::sync::{EitherWay, Event, Framing, Misses, SlotEvent};
@@ -67,6 +67,7 @@ pub(crate) struct Scanner {
     samples: u64,
     losses: Losses,
     rx_gain_db: Option<f64>,
+    settled_at: i64,
     /// The time between bulletins, in samples, and the times of the last of each of these.
     interval: u64,
     burst_at: u64,
@@ -83,6 +84,7 @@ impl Scanner {
             samples: 0,
             losses: Losses::default(),
             rx_gain_db: None,
+            settled_at: 0,
             interval: (BULLETIN_SECONDS * framing.carrier().sample_rate()) as u64,
             burst_at: 0,
             bulletin_at: None,
@@ -100,6 +102,9 @@ impl Scanner {
         self.rx_gain_db = gap.rx_gain_db.or(self.rx_gain_db);
         gap.rx_gain_db.inspect(|db| self.survey.set_gain(*db));
         self.synchroniser.push_gap(samples);
+        if gap.cause == Cause::Settling {
+            self.settled_at = self.synchroniser.kept.end();
+        }
     }
 
     pub(crate) fn finish(&mut self) {
@@ -108,7 +113,10 @@ impl Scanner {
 
     /// As [`EitherWay::next`].
     pub(crate) fn next(&mut self, samples: &mut Extract) -> Option<Event> {
-        let event = self.synchroniser.next(samples)?;
+        let mut event = self.synchroniser.next(samples)?;
+        if let Event::Burst(burst) = &mut event {
+            burst.settled_at = self.settled_at as f64;
+        }
         if matches!(
             event,
             Event::Burst(_) | Event::Slot(SlotEvent { present: true, .. })

@@ -13,7 +13,7 @@ use crate::link::commentary::Commentary;
 use crate::link::flights::News;
 use crate::link::ledger::Ledger;
 use crate::link::retries::Retries;
-use crate::phy::sync::Event;
+use crate::phy::sync::{BurstEvent, Event};
 
 /// What a reception tells a live source.
 #[derive(Debug, Default)]
@@ -105,7 +105,7 @@ impl Reception {
         let Some(event) = &job.event else {
             return Ok(());
         };
-        if let Event::Burst(header) = event {
+        if let Event::Burst(BurstEvent { header, .. }) = event {
             let (slots, offset) = (header.slots, header.offset);
             tracing::info!(
                 "burst of {slots} slots from byte {offset}: {}",

@@ -212,12 +212,12 @@ impl<R: Sums> Session<R> {
                     self.announced += 1;
                 }
                 match &job.event {
-                    Some(Event::Burst(header)) => {
+                    Some(Event::Burst(burst)) => {
                         self.feedback.hear();
                         let place = self
                             .awaited
                             .iter()
-                            .position(|turn| turn.id == header.transfer.id);
+                            .position(|turn| turn.id == burst.header.transfer.id);
                         step = place
                             .and_then(|place| self.awaited.drain(..=place).next_back())
                             .map(|turn| turn.step);

@@ -108,7 +108,7 @@ fn blocks_that_noise_defeats_are_never_written() {
 fn a_pipe_whose_end_was_not_heard_is_incomplete() {
     let folder = Folder::new();
     let payload = folder.payload("in", 50 * BLOCK_BYTES);
-    let air = folder.run("tx - -o -", &payload).stdout;
+    let air = folder.send_piped(&payload);
     assert_eq!(
         receive(
             &folder,
@@ -148,7 +148,7 @@ fn two_pipes_that_begin_alike_never_merge() {
         &folder.payload("second", 75 * BLOCK_BYTES),
     ]
     .concat();
-    let [a, b] = [&first, &second].map(|payload| folder.run("tx - -o -", payload).stdout);
+    let [a, b] = [&first, &second].map(|payload| folder.send_piped(payload));
     let three = 3 * 8 * BURST_SAMPLES;
     for recording in [
         [&a[..three], &b[three..]].concat(),

@@ -3,6 +3,7 @@
 mod backoff;
 mod bad_input;
 mod containers;
+mod counts;
 mod cqi;
 #[cfg(target_os = "linux")]
 mod examples;

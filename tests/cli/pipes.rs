@@ -1,4 +1,4 @@
-//! Payloads from pipes that are slow, or that begin alike.
+//! Payloads from pipes that are slow.
 
 use std::io::{Read, Write};
 use std::process::{Child, Stdio};
@@ -56,6 +56,7 @@ fn what_a_pipe_has_given_is_delivered_while_it_stays_open() {
     for options in [
         "",
         "--channel tdl-a --snr 30 --clock-ppm 20",
+        "--amplifier rapp --snr 30",
         "--harq 4 --snr 4",
         "--mcs auto --snr 20",
     ] {

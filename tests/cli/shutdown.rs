@@ -107,6 +107,20 @@ fn ctrl_c_frees_a_run_that_waits_on_a_pipe() {
 }
 
 #[test]
+fn a_replay_that_is_interrupted_does_not_pass_its_limits() {
+    let folder = Folder::new();
+    let air = folder.run("tx -o -", &[]).stdout;
+    let mut receiver = start(&folder, "rx - --max-bler 0.1 --record heard.cf32");
+    let input = receiver.stdin.as_mut().unwrap();
+    input.write_all(&air[..8 * BURST_SAMPLES]).unwrap();
+    wait_for_samples(&folder, "heard.cf32", BURST_SAMPLES);
+    signal(&receiver, "TERM");
+    let report = finish(&folder, receiver, 1).0;
+    assert!(report["bler"] == 0.0 && report["passed"] == false);
+    assert_hint(&report, &["limits", "not count"]);
+}
+
+#[test]
 fn bare_slots_cut_short_by_ctrl_c_are_incomplete() {
     let folder = Folder::new();
     let air = folder.run("tx --framing nr --slots 10 -o -", &[]).stdout;

@@ -134,6 +134,15 @@ impl Folder {
         (payload, self.samples("air.cf32"))
     }
 
+    /// The `cf32` of a payload from standard input, which never pauses however busy the host is.
+    pub(crate) fn send_piped(&self, payload: &[u8]) -> Vec<u8> {
+        self.write("piped", payload);
+        let input = std::fs::File::open(self.path("piped")).unwrap();
+        let output = self.command("tx - -o -").stdin(input).output().unwrap();
+        assert!(output.status.success());
+        output.stdout
+    }
+
     /// Checks that a run is refused with a message that holds each of `words`.
     #[track_caller]
     pub(crate) fn refuses(&self, arguments: &str, words: &[&str]) {

@@ -6,7 +6,7 @@
 use super::follower::{Arrival, Follower};
 use super::front_end::{Faults, Known};
 use super::search::{Found, Search};
-use super::{Event, Framer, Misses, Wanted};
+use super::{BurstEvent, Event, Framer, Misses, Wanted};
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::{Level, history::History, history::Stretch};
 use crate::modulation::User;
@@ -263,7 +263,11 @@ impl Framer for Bursts {
                 (self.search_limit, self.confirmed) = (0, 0);
                 self.misses.failed_since_last = 0;
                 self.burst = (header.slots > 0).then_some((header, 0));
-                return Some(Event::Burst(header));
+                return Some(Event::Burst(BurstEvent {
+                    header,
+                    start: self.last_preamble,
+                    settled_at: 0.0,
+                }));
             };
             let (slot, sent) = (
                 header.slot(index),

@@ -97,8 +97,17 @@ impl Framing {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Event {
     /// A header was read. The slots that follow are its own.
-    Burst(Header),
+    Burst(BurstEvent),
     Slot(SlotEvent),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct BurstEvent {
+    pub(crate) header: Header,
+    /// The stream position of its preamble.
+    pub(crate) start: f64,
+    /// That from which a radio has had its present gain, and so could have heard a burst.
+    pub(crate) settled_at: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -124,6 +133,8 @@ pub(crate) struct Misses {
     pub(crate) failed_headers: u64,
     /// Bursts of any of these kinds since the last good header.
     pub(crate) failed_since_last: u64,
+    /// The position after the last sample.
+    pub(crate) searched_to: i64,
     /// Headers that decoded, in a format that this version does not know.
     pub(crate) unknown_headers: u64,
     /// That of the latest among them whose version was not ours.
@@ -216,6 +227,9 @@ impl Synchroniser {
     }
 
     pub(crate) fn misses(&self) -> Misses {
-        self.framer.misses()
+        Misses {
+            searched_to: self.end(),
+            ..self.framer.misses()
+        }
     }
 }

@@ -50,11 +50,11 @@ fn a_long_run_keeps_its_totals_in_few_periods_and_gives_up_on_old_holes() {
         Framing::bursts(scheme.carrier()),
         &samples,
         |event, outcome| match *event {
-            Event::Burst(header) => lead = Some(header),
+            Event::Burst(burst) => lead = Some(burst),
             Event::Slot(slot) => heard = outcome.map(|outcome| (slot, outcome.clone())),
         },
     );
-    let (mut header, (mut event, mut outcome)) = (lead.unwrap(), heard.unwrap());
+    let (mut lead, (mut event, mut outcome)) = (lead.unwrap(), heard.unwrap());
     let (mut ledger, mut retries) = (
         Ledger::new(Allowance::ANY, true, None),
         Retries::new(engine(), 0),
@@ -62,9 +62,9 @@ fn a_long_run_keeps_its_totals_in_few_periods_and_gives_up_on_old_holes() {
     let size = scheme.payload_bytes() as u64;
     // Burst 0 is never heard.
     for burst in 1..4500 {
-        (header.offset, event.slot.offset) = (burst * size, burst * size);
-        ledger.burst(&header);
-        retries.burst(&header);
+        (lead.header.offset, event.slot.offset) = (burst * size, burst * size);
+        ledger.burst(&lead);
+        retries.burst(&lead.header);
         retries.slot(&event, &mut outcome);
         ledger.slot(&event, &outcome);
         let settled = if burst > 1024 { (burst + 1) * size } else { 0 };
