@@ -178,9 +178,11 @@ impl ClipMeter {
             && rail.log2().fract() == 0.0
             && (MIN_IN_PILE..near).contains(&top)
             && (varied && 3 * top > near || squared_off && envelope.counts[2] < far);
+        // Nearly all of a signal that is far too strong lies in the corners.
+        let in_corners = squared_off && piled(envelope) && envelope.peak > 1.9 * parts.peak;
         let (found, ceiling) = if at_full_scale {
             (parts, Ceiling::FullScale)
-        } else if railed || of_fewer_bits {
+        } else if railed || of_fewer_bits || in_corners {
             (parts, Ceiling::Rails(parts.peak.into()))
         } else if piled(envelope) {
             (envelope, Ceiling::Envelope(envelope.peak.into()))

@@ -262,6 +262,12 @@ fn a_receivers_noise_is_silence_with_its_filter_its_spurs_and_its_steps_in_gain(
             assert_near(silent as f64, len as f64 / 2.0, 200.0);
         }
     }
+    // Bursts that fill the band, behind a filter that falls by 16 dB toward its edges.
+    let bursts = in_turn(&[at(35.0, noise(7, len)), vec![C32::ZERO; len]]);
+    let heard = sum(&bursts, &noise(1, len));
+    let filtered: Vec<C32> = heard.windows(2).map(|x| x[0] + 0.73 * x[1]).collect();
+    let silent = measured(&filtered, 1, 5000, true).silent_samples;
+    assert_near(silent as f64, len as f64 / 2.0, 200.0);
 }
 
 /// The same at every SIMD level, however the samples are cut up.
@@ -287,7 +293,7 @@ fn converted(samples: &[C32], steps: f32, word: f32) -> Vec<C32> {
 
 #[test]
 fn clipping_is_counted_whatever_the_converter() {
-    for db in [-8.0, -6.0, 0.0, 12.0, 20.0] {
+    for db in [-8.0, -6.0, 0.0, 12.0, 20.0, 30.0] {
         let signal = at(db, noise(1, 100_000));
         for (steps, word) in [
             (32768.0, 32768.0),

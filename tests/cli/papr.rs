@@ -249,6 +249,15 @@ fn other_peoples_recordings_read_as_numpy_reads_them() {
             format.ends_with('8'),
             "{name}"
         );
+        let gated = folder.report(0, &format!("papr capture --format {format} --oversample 1"));
+        let in_bursts = ["sidelink", "beacon", "dot11n"]
+            .iter()
+            .any(|word| name.contains(word));
+        assert_eq!(
+            results(&gated)[0]["silence_dbfs"].is_f64(),
+            in_bursts,
+            "{name}"
+        );
     }
 }
 
@@ -321,9 +330,9 @@ fn behind_multipath_the_equalised_peaks_are_the_amplifiers() {
         }
     }
     // On a few subcarriers, an estimate of the channel takes in much of the distortion.
-    let narrow = "papr --symbols 1500 --prb 1 --backoff 3 --amplifier clip";
+    let narrow = "papr --symbols 1500 --prb 2 --backoff 1 --amplifier rapp:p=2";
     let [_, received, equalised] = stages(&folder.report(0, narrow));
-    assert!((equalised - received).abs() < 0.2, "{equalised} {received}");
+    assert!((equalised - received).abs() < 0.1, "{equalised} {received}");
 }
 
 #[test]

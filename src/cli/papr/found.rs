@@ -94,8 +94,8 @@ impl PaprCommand {
         let own = self
             .carrier
             .resolve(&Description::default(), self.signal.waveform)?;
-        let (on_air, carrier, _) = self.open_wide(context, false, own)?;
-        let level = self.engine.engine().level;
+        let on_air = self.open_wide(context, false, own)?;
+        let (level, carrier) = (self.engine.engine().level, on_air.carrier());
         let stream = Overheard::on_air(context, level, &self.measure, on_air, self.duration)?;
         report.carrier(carrier);
         self.whole(context, stream, Some(carrier), Origin::Radio, report)
@@ -118,10 +118,7 @@ impl PaprCommand {
             oversample: self.oversample.into(),
             gate: self.gate == Gate::Auto,
             rounding: stream.rounding_power(),
-            path: heard::Path {
-                passband_hz: stream.description.passband_hz,
-                radio: stream.description.radio.is_some(),
-            },
+            path: heard::Path::of(&stream.description),
             slots: framing.map(|framing| Slots {
                 clipping: Some(stream.clipping.clone()),
                 ..Slots::new(engine, threads, framing)

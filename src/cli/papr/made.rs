@@ -90,7 +90,8 @@ impl PaprCommand {
         // Signals that cannot be made are refused before a radio is touched.
         let (names, mut rota) = rota(context, &self.signal, own, &self.engine, self.channel.seed)?;
         let (carrier, path, way) = if self.measure.uses_radio() {
-            let (on_air, carrier, path) = self.open_wide(context, true, own)?;
+            let on_air = self.open_wide(context, true, own)?;
+            let (carrier, path) = (on_air.carrier(), Path::of(&on_air.heard()));
             (
                 carrier,
                 path,

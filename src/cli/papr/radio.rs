@@ -6,7 +6,7 @@ use crate::backend::radio::settings::Settings;
 use crate::cli::Context;
 use crate::cli::on_air::OnAir;
 use crate::error::Result;
-use crate::study::papr::heard::{Path, THIRD_ORDER};
+use crate::study::papr::heard::THIRD_ORDER;
 use crate::waveform::carrier::{Carrier, LARGEST_FFT};
 
 /// The share of its sample rate that a radio's filters pass.
@@ -35,13 +35,13 @@ fn highest_rate(sides: &[&Settings]) -> f64 {
 }
 
 impl PaprCommand {
-    /// Also returns the carrier that it runs on. A rate that the user chose is kept.
+    /// It runs on `own` with a larger FFT, as far as the radios go. A rate that the user chose is kept.
     pub(super) fn open_wide<'a>(
         &self,
         context: &'a Context,
         sends: bool,
         own: Carrier,
-    ) -> Result<(OnAir<'a>, Carrier, Path)> {
+    ) -> Result<OnAir<'a>> {
         let chosen = self.carrier.chooses_fft() || self.carrier.chooses_rate();
         let mut carrier = widened(own, if chosen { 1 } else { self.oversample.into() })?;
         loop {
@@ -56,11 +56,7 @@ impl PaprCommand {
             let bins = (1.0001 * highest_rate(&sides) / own.spacing_hz()) as usize;
             let fft = (bins / 128 * 128).max(own.fft());
             if fft >= carrier.fft() {
-                let path = Path {
-                    passband_hz: on_air.settings(Side::Rx).map(Settings::passband_hz),
-                    radio: true,
-                };
-                return Ok((on_air, carrier, path));
+                return Ok(on_air);
             }
             carrier = Carrier::new(own.scs_khz(), own.prb(), Some(fft))?;
         }

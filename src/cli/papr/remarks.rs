@@ -125,7 +125,7 @@ fn on_method(name: &str, figures: &Figures) -> Vec<String> {
         )
     };
     let received = figures.cut_off.then(|| {
-        format!("The received PAPR of {name} is left out: the radio did not pass all of the amplifier's distortion, so it would read high; {wider} (--fft, a faster radio or link).")
+        format!("The received PAPR of {name} is left out: without all of an amplifier's distortion it would read high. Use fewer --prb, or sample faster: with a larger --fft, or a faster radio or link.")
     });
     [equalised].into_iter().chain(received).collect()
 }

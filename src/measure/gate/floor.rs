@@ -16,8 +16,9 @@ const BAND_SHARE: f64 = 0.05;
 /// Noise is flat over at most so many bins: if a receiver's filters fall away at the edges, and if not.
 const FILTERED_BINS: usize = BINS * 4 / 5;
 const WHITE_BINS: usize = BINS - 4;
-/// Noise may stand this factor above its floor.
+/// Noise may stand this factor above its floor, and this one where that is read off a filter's slope.
 const RIPPLE: f64 = 2.0;
+const HUMP: f64 = 10.0;
 /// A median over this many bins each way takes out a spur, unless the bursts have this share of
 /// their power in its bin.
 const SPUR_REACH: usize = 3;
@@ -120,8 +121,9 @@ pub(super) fn compare(weak: &Periodogram, bursts: &Periodogram, deep: bool) -> L
     let common: [f64; BINS] = std::array::from_fn(|bin| smooth[bin].min(RIPPLE * upper[bin]));
     let (band, widest) = (width(rise), if deep { FILTERED_BINS } else { WHITE_BINS });
     let floor = falling(common)[(band + 1).min(widest)];
+    let ceiling = floor * if deep && band >= widest { HUMP } else { RIPPLE };
     let signal: f64 = (smooth.iter().zip(common))
-        .map(|(power, common)| power - common.min(RIPPLE * floor))
+        .map(|(power, common)| power - common.min(ceiling))
         .sum();
     let rounding = ROUNDING_SHARE * weak.powers[0] / weak.segments as f64;
     if 2.0 * signal > lower.iter().sum::<f64>() + rounding {

@@ -4,6 +4,7 @@
 //! and a receiver may not listen. So what is measured is checked against the amplifier's curve, which
 //! the signal's own subcarriers show, and gives way to that where the path has changed it.
 
+use crate::backend::recording::Description;
 use crate::dsp::{C32, Level, vector};
 use crate::measure::Sums;
 use crate::measure::am_am::{Curve, CurveFit, Fitter, Rows};
@@ -28,13 +29,17 @@ const CABLE_RIPPLE: f64 = 1e-2;
 /// doubt it is more, since the curve rounds a limiter's corner.
 const AGREEMENT_DB: f64 = 0.1;
 const LOOSE_AGREEMENT_DB: f64 = 0.2;
+/// The curve is good to about this.
+const SLIGHT_DB: f64 = 0.05;
+/// A radio's band may add this much to the peaks received.
+const MAX_CUT_OFF_DB: f64 = 0.15;
 /// The share of the distortion that a curve may leave unexplained: to stand in for the measured
 /// figures, and to overrule those from a cable.
 const MAX_MISFIT: f64 = 0.15;
 const MAX_MISFIT_BY_CABLE: f64 = 0.03;
 
 /// What is known beforehand of the way that the samples came.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) struct Path {
     /// The band that passed, if that is not all that they hold.
     pub(crate) passband_hz: Option<f64>,
@@ -47,6 +52,13 @@ impl Path {
         passband_hz: None,
         radio: false,
     };
+
+    pub(crate) fn of(samples: &Description) -> Self {
+        Self {
+            passband_hz: samples.passband_hz,
+            radio: samples.radio.is_some(),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -135,7 +147,9 @@ impl Probe for PeakProbe {
         let (bins, mut synthesiser, mut fitter) = (carrier.fft(), Synthesiser::new(samples), None);
         let span = Channels::of(carrier).span_hz() / carrier.sample_rate();
         let near = ((span * bins as f64).round() as usize).min(bins);
-        let band = path.passband_hz.unwrap_or(carrier.sample_rate()) / carrier.spacing_hz();
+        let band = (path.passband_hz).map_or(bins as f64, |hz| {
+            (hz / carrier.spacing_hz()).min(bins as f64)
+        });
         move |slot: &Dissection| {
             let kept = if reaches_beyond(slot, bins, near) {
                 bins
@@ -203,15 +217,22 @@ impl Stages {
         let fitted = (curve.as_ref()).map_or_else(Papr::default, |curve| {
             self.sent.through(curve, self.subcarriers)
         });
-        let distance_db = measured.distance_db(&fitted);
+        // On a few subcarriers the equaliser takes some distortion for the channel. Where that is
+        // flat, the samples as received need none.
+        let [as_received, as_equalised] =
+            [&received, &measured].map(|papr| papr.distance_db(&fitted));
+        let (measured, distance_db) = match as_received.zip(as_equalised) {
+            Some((db, other_db)) if self.ripple() < CABLE_RIPPLE && db + SLIGHT_DB < other_db => {
+                (received.clone(), as_received)
+            }
+            _ => (measured, as_equalised),
+        };
         let method = self.method(curve.as_ref(), distance_db);
+        let beyond = |db: Option<f64>| db.is_none_or(|db| db > MAX_CUT_OFF_DB);
         // Where the curve shows no compression, nothing lay beside the signal to be cut off.
-        let compressed = sent
-            .distance_db(&fitted)
-            .is_none_or(|db| db > LOOSE_AGREEMENT_DB);
         let cut_off = self.radio
-            && compressed
-            && distance_db.is_none_or(|db| db > LOOSE_AGREEMENT_DB)
+            && beyond(sent.distance_db(&fitted))
+            && beyond(distance_db)
             && match method {
                 Method::Measured => false,
                 Method::Fitted(why) | Method::Unknown(why) => {
@@ -239,15 +260,16 @@ impl Stages {
         }
     }
 
+    fn ripple(&self) -> f64 {
+        self.ripple / self.sent.symbols() as f64
+    }
+
     /// The measured figures are `distance_db` from those that `curve` gives, if it gives any.
     fn method(&self, curve: Option<&Curve>, distance_db: Option<f64>) -> Method {
         let Some([_, snr_db]) = self.snr_db() else {
             return Method::Measured;
         };
-        let (ripple, narrow) = (
-            self.ripple / self.sent.symbols() as f64,
-            self.widths < THIRD_ORDER,
-        );
+        let (ripple, narrow) = (self.ripple(), self.widths < THIRD_ORDER);
         let by_cable = ripple < CABLE_RIPPLE && !narrow && snr_db >= QUIET_DB;
         let agreement_db = if by_cable && ripple < FLAT_RIPPLE && self.widths >= FIFTH_ORDER {
             LOOSE_AGREEMENT_DB
