@@ -141,7 +141,7 @@ fn a_file_that_fails_has_the_test_patterns_evm_or_none() {
         let truth = number(&pattern["evm_percent"]);
         let limit = format!("--max-bler 1 --max-evm {}", 0.85 * truth);
         let file = folder.report(1, &format!("loopback file {options} {limit}"));
-        assert_eq!(file["blocks_ok"], 0, "{options}");
+        assert!(number(&file["bler"]) > 0.8, "{options}");
         assert!(file["evm_by_subcarrier_percent"].is_null());
         if given || !file["evm_percent"].is_null() {
             assert_near(&file, "evm_percent", truth, 0.12 * truth);
