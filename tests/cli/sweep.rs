@@ -115,11 +115,33 @@ fn a_target_under_a_floor_is_reported_as_missed() {
     assert_hint(&report, &["qam256 does not reach BLER 0.1"]);
 }
 
+/// With 200 blocks at 28 dB, less than one deep fade is due.
+#[test]
+fn the_intervals_of_ber_and_ser_hold_the_closed_form_in_fading() {
+    let (folder, mut held) = (Folder::new(), [0; 2]);
+    let half_snr = 10f64.powf(2.8) / 2.0;
+    let mu = (half_snr / (1.0 + half_snr)).sqrt();
+    let both = 0.25 - mu / std::f64::consts::PI * mu.recip().atan();
+    let truths = [
+        ("ber_interval", (1.0 - mu) / 2.0),
+        ("ser_interval", 1.0 - mu - both),
+    ];
+    for seed in 0..60 {
+        let options = "--mod qpsk --code none --prb 4 --channel rayleigh --snr 28 --blocks 200";
+        let report = folder.report(0, &format!("sweep {options} --seed {seed}"));
+        for (held, (key, truth)) in held.iter_mut().zip(truths) {
+            let [low, high] = [0, 1].map(|end| number(&report["curves"][0]["points"][0][key][end]));
+            *held += u32::from((low..high).contains(&truth));
+            assert!(high < 30.0 * truth, "{key}: {low} to {high}");
+        }
+    }
+    assert!(held.iter().all(|held| *held >= 56), "{held:?}");
+}
+
 #[test]
 fn figures_that_rest_on_few_errors_are_marked() {
     let folder = Folder::new();
-    let report = folder.report(0, "sweep --mod qpsk --code none --prb 1 --channel rayleigh --snr 10,30,90 --blocks 1e3 --plot a.svg");
-    assert_hint(&report, &["qpsk at 30.00 dB", "under 30 fades"]);
+    folder.report(0, "sweep --mod qpsk --code none --prb 1 --channel rayleigh --snr 10,30,90 --blocks 1e3 --plot a.svg");
     folder.report(0, "sweep --prb 1 --snr 20,22 --blocks 5 --plot b.svg");
     let plot = text(&folder.read("b.svg"));
     assert!(plot.contains("dotted: bound") && plot.contains("no errors"));

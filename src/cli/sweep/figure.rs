@@ -27,7 +27,7 @@ fn bounds(record: &Record, curve: &Curve) -> Vec<(f64, f64)> {
         let y = if blocks.wrong > 0 {
             blocks.rate()?
         } else {
-            blocks.interval()?[1]
+            blocks.block_interval()?[1]
         };
         Some((shown_db(record, curve, point.snr_db), y))
     };
@@ -50,12 +50,13 @@ fn panel(record: &Record, rate: usize, target: Option<f64>) -> Panel {
                 (
                     shown_db(record, curve, point.snr_db),
                     point.tally.counts()[rate],
+                    point.tally.intervals(record.clustering())[rate],
                 )
             })
         };
-        let with_errors = || all().filter(|(_, count)| count.wrong > 0);
+        let with_errors = || all().filter(|(_, count, _)| count.wrong > 0);
         let line = with_errors()
-            .filter_map(|(x, count)| Some((x, count.rate()?)))
+            .filter_map(|(x, count, _)| Some((x, count.rate()?)))
             .collect();
         let style = if colour < SOLID_CURVES {
             Style::LineAndMarkers
@@ -63,14 +64,14 @@ fn panel(record: &Record, rate: usize, target: Option<f64>) -> Panel {
             Style::Dashed
         };
         series.push(Series::whiskers(
-            with_errors().filter_map(|(x, count)| Some((x, count.interval()?))),
+            with_errors().filter_map(|(x, _, interval)| Some((x, interval?))),
             colour,
         ));
         series.push(Series::new(label(curve), line, style, colour));
         series.extend(
             (rate == 0).then(|| Series::new("", bounds(record, curve), Style::Dotted, colour)),
         );
-        span = all().fold(span, |(low, high), (x, _)| (low.min(x), high.max(x)));
+        span = all().fold(span, |(low, high), (x, ..)| (low.min(x), high.max(x)));
     }
     let (bounded, empty) = (
         series

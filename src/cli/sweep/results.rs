@@ -16,9 +16,6 @@ const KEYS: [[&str; 3]; 3] = [
     ["symbols", "symbol_errors", "ser"],
 ];
 
-/// With fewer failed draws of the channel, the interval of a BER holds it well under 95% of the time.
-const AMPLE_FADES: u64 = 30;
-
 pub(super) fn label(curve: &Curve) -> String {
     curve
         .user
@@ -48,16 +45,22 @@ pub(super) fn shown_db(record: &Record, curve: &Curve, snr_db: f64) -> f64 {
     }
 }
 
+/// Each count of a point, with its interval.
+fn counts(record: &Record, point: &Point) -> impl Iterator<Item = (Count, Option<[f64; 2]>)> {
+    let intervals = point.tally.intervals(record.clustering());
+    point.tally.counts().into_iter().zip(intervals)
+}
+
 fn point_keys(record: &Record, curve: &Curve, point: &Point) -> Map<String, Value> {
     let mut keys = Map::new();
     keys.insert("snr_db".to_owned(), point.snr_db.into());
     let ebn0_db = record.has_ebn0().then(|| ebn0_db(curve, point.snr_db));
     keys.insert("ebn0_db".to_owned(), ebn0_db.into());
-    for ([items, errors, rate], count) in KEYS.into_iter().zip(point.tally.counts()) {
+    for ([items, errors, rate], (count, interval)) in KEYS.into_iter().zip(counts(record, point)) {
         keys.insert(items.to_owned(), count.of.into());
         keys.insert(errors.to_owned(), count.wrong.into());
         keys.insert(rate.to_owned(), count.rate().into());
-        keys.insert(format!("{rate}_interval"), json!(count.interval()));
+        keys.insert(format!("{rate}_interval"), json!(interval));
     }
     if let Value::Object(more) = throughput::keys(curve, point)
         && record.has_feedback()
@@ -93,11 +96,11 @@ pub(super) fn records(record: &Record) -> Vec<Vec<String>> {
                 .has_ebn0()
                 .then(|| ebn0_db(curve, point.snr_db).to_string());
             row.extend([point.snr_db.to_string(), ebn0_db.unwrap_or_default()]);
-            for count in point.tally.counts() {
+            for (count, interval) in counts(record, point) {
                 let rates = [
                     count.rate(),
-                    count.interval().map(|ends| ends[0]),
-                    count.interval().map(|ends| ends[1]),
+                    interval.map(|ends| ends[0]),
+                    interval.map(|ends| ends[1]),
                 ];
                 row.extend([count.of, count.wrong].map(|number| number.to_string()));
                 row.extend(rates.map(|rate| rate.map_or(String::new(), |rate| rate.to_string())));
@@ -111,7 +114,7 @@ pub(super) fn records(record: &Record) -> Vec<Vec<String>> {
     rows
 }
 
-fn table(curve: &Curve) -> String {
+fn table(record: &Record, curve: &Curve) -> String {
     let short = |rate: f64| {
         if rate == 0.0 {
             "0".to_owned()
@@ -120,22 +123,20 @@ fn table(curve: &Curve) -> String {
         }
     };
     let rate = |count: Count| count.rate().map_or("-".to_owned(), short);
-    let interval = |count: Count| {
-        count
-            .interval()
-            .map_or("-".to_owned(), |ends| ends.map(short).join(" to "))
-    };
+    let interval =
+        |ends: Option<[f64; 2]>| ends.map_or("-".to_owned(), |ends| ends.map(short).join(" to "));
     let row = |point: &Point| {
         let [blocks, bits, symbols] = point.tally.counts();
+        let [of_blocks, of_bits, _] = point.tally.intervals(record.clustering());
         vec![
             format!("{:>8}", decimals(Some(point.snr_db), 2)),
             decimals(Some(ebn0_db(curve, point.snr_db)), 2),
             blocks.of.to_string(),
             blocks.wrong.to_string(),
             rate(blocks),
-            interval(blocks),
+            interval(of_blocks),
             rate(bits),
-            interval(bits),
+            interval(of_bits),
             rate(symbols),
         ]
     };
@@ -232,21 +233,6 @@ fn lacks_parity(curve: &Curve) -> Option<String> {
     })
 }
 
-fn too_few_fades(record: &Record) -> Option<String> {
-    let first = |curve: &Curve| {
-        let point = counted(curve)
-            .find(|point| (1..AMPLE_FADES).contains(&point.tally.blocks.clusters()))?;
-        Some(format!("{} at {:.2} dB", label(curve), point.snr_db))
-    };
-    let thin: Vec<String> = record.curves.iter().filter_map(first).collect();
-    (record.settings.get("channel")?["fading"] != "awgn" && !thin.is_empty()).then(|| {
-        format!(
-            "Some points' errors come from under {AMPLE_FADES} fades, first those of {}. The deepest may be missing, and the intervals of BER and SER then lie too low; count more blocks and errors.",
-            thin.join("; ")
-        )
-    })
-}
-
 pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
     let (mut report, whole) = (Report::default(), record.shard == Shard::WHOLE);
     record
@@ -260,7 +246,8 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
     }
     let (mut curves, mut crossings) = (Vec::new(), Vec::new());
     for curve in &record.curves {
-        let crossing = target.and_then(|target| target.crossing(&curve.points));
+        let crossing =
+            target.and_then(|target| target.crossing(&curve.points, record.clustering()));
         if counted(curve).next().is_some() {
             let output = curve.output_dbfs.map_or(String::new(), |dbfs| {
                 format!(", amplifier's output {dbfs:.2} dBFS")
@@ -268,7 +255,7 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
             let table = if record.has_feedback() {
                 throughput::table(curve)
             } else {
-                table(curve)
+                table(record, curve)
             };
             report.text(format!("\n{}{output}\n{table}", curve.title));
         }
@@ -306,9 +293,6 @@ pub(super) fn report(record: &Record, target: Option<Target>) -> Report {
     if let Some(target) = target.filter(|_| crossings.iter().any(Option::is_some)) {
         report.text(format!("\n{}", summary(record, target, &crossings)));
     }
-    report
-        .hints
-        .extend(too_few_fades(record).filter(|_| whole && !record.has_feedback()));
     if record.parts > 1 && record.limits.min_errors.is_some() {
         report.hints.push("Each shard ended on its share of --min-errors, so the counts are sound but not those of a single run; with --blocks N they would be.".to_owned());
     }

@@ -19,7 +19,7 @@ pub(super) fn keys(curve: &Curve, point: &Point) -> Value {
         "goodput_mbps": own.goodput_mbps(),
         "goodput_interval_mbps": own.interval_mbps(),
         "first_try_bler": own.first_tries.rate(),
-        "first_try_bler_interval": own.first_tries.interval(),
+        "first_try_bler_interval": own.first_tries.block_interval(),
         "retransmissions": own.retransmissions,
         "efficiency": efficiency(curve, point),
     })

@@ -95,7 +95,7 @@ pub(super) fn find_snr_db(
         watch: &mut |_, _, _| Ok(()),
     };
     sweep.run(&[link])?;
-    let crossing = target.crossing(&record.curves[0].points);
+    let crossing = target.crossing(&record.curves[0].points, record.clustering());
     Ok(crossing.map(|found| found.snr_db))
 }
 

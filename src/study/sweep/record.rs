@@ -10,7 +10,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, value::RawValue};
 
-use super::tally::Tally;
+use super::tally::{Clustering, Tally};
 use super::target::Target;
 use crate::backend::text::read_text;
 use crate::display::terminal::printable;
@@ -314,6 +314,15 @@ impl Record {
         self.versions.extend_from_slice(&other.versions);
         self.versions.sort();
         self.versions.dedup();
+    }
+
+    pub(crate) fn clustering(&self) -> Clustering {
+        let setting = |key: &str| self.settings.get(key).unwrap_or(&Value::Null);
+        let channel = setting("channel");
+        Clustering {
+            uneven_channel: channel["fading"] != "awgn" || !channel["amplifier"].is_null(),
+            code: setting("code") != "none",
+        }
     }
 
     pub(crate) fn has_feedback(&self) -> bool {

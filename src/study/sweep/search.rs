@@ -138,7 +138,7 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
         // The surer the counts, the closer the points must be for the curve's bend not to matter.
         let count = self.target.count(&lowest.1);
         let doubt = count
-            .interval()
+            .interval(0.0)
             .map_or(1.0, |[low, high]| (high / low).ln() / 2.0);
         let widest = (doubt / BEND).sqrt().min(COARSE_RATIO.ln());
         narrow(low, high, widest, |at| {
@@ -205,7 +205,9 @@ mod tests {
         for (curve, true_db) in curves {
             let holds = |&seed: &u64| {
                 let (points, blocks) = search(seed, curve);
-                let found = Target::Bler(0.1).crossing(&points).unwrap();
+                let found = Target::Bler(0.1)
+                    .crossing(&points, Default::default())
+                    .unwrap();
                 assert!(
                     !found.coarse && blocks < 25_000,
                     "{true_db} {seed}: {blocks}"

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::record::Point;
-use super::tally::{Count, Tally};
+use super::tally::{Clustering, Count, Tally};
 
 /// Between points whose odds differ by more than this, a waterfall is too bent to interpolate.
 pub(super) const COARSE_RATIO: f64 = 12.0;
@@ -69,11 +69,18 @@ impl Target {
         }
     }
 
+    fn interval(self, tally: &Tally, clustering: Clustering) -> Option<[f64; 2]> {
+        let [blocks, bits, _] = tally.intervals(clustering);
+        match self {
+            Self::Bler(_) => blocks,
+            Self::Ber(_) => bits,
+        }
+    }
+
     /// `None` unless two finished points with errors lie on either side.
-    pub(crate) fn crossing(self, points: &[Point]) -> Option<Crossing> {
-        let line = |of: &dyn Fn(Count) -> Option<f64>| -> Vec<(f64, f64)> {
-            let place =
-                |point: &Point| Some((point.snr_db, log_odds(of(self.count(&point.tally))?)));
+    pub(crate) fn crossing(self, points: &[Point], clustering: Clustering) -> Option<Crossing> {
+        let line = |of: &dyn Fn(&Tally) -> Option<f64>| -> Vec<(f64, f64)> {
+            let place = |point: &Point| Some((point.snr_db, log_odds(of(&point.tally)?)));
             points
                 .iter()
                 .filter(|point| point.finished)
@@ -83,14 +90,14 @@ impl Target {
         let level = log_odds(self.rate());
         let slope = |[before, after]: [(f64, f64); 2]| (after.0 - before.0) / (after.1 - before.1);
         let along = |from: (f64, f64), slope: f64| from.0 + (level - from.1) * slope;
-        let rates = line(&|count| count.rate());
+        let rates = line(&|tally| self.count(tally).rate());
         let pair = last_fall(&rates, level).filter(|pair| pair[1].1.is_finite())?;
         let (snr_db, coarse) = (
             along(pair[0], slope(pair)),
             pair[0].1 - pair[1].1 > COARSE_RATIO.ln(),
         );
         let end = |end: usize| {
-            let edge = line(&|count| Some(count.interval()?[end]));
+            let edge = line(&|tally| Some(self.interval(tally, clustering)?[end]));
             match last_fall(&edge, level).filter(|own| own[1].1.is_finite()) {
                 Some(own) => along(own[0], slope(own)),
                 // It crosses beyond the points, so the curve's slope is taken to go on.
@@ -147,7 +154,10 @@ mod tests {
     #[test]
     fn a_crossing_is_interpolated_in_log_odds() {
         let found = Target::Bler(0.1)
-            .crossing(&points(&[(0.0, 7500), (1.0, 2500), (2.0, 357)]))
+            .crossing(
+                &points(&[(0.0, 7500), (1.0, 2500), (2.0, 357)]),
+                Default::default(),
+            )
             .unwrap();
         assert!((found.snr_db - 1.5).abs() < 1e-3 && !found.coarse);
         let doubt = f64::midpoint(0.0453, 0.1056) / 9f64.ln();
@@ -171,20 +181,22 @@ mod tests {
             point
         };
         let found = Target::Bler(0.1)
-            .crossing(&[1.0, 2.0, 3.0].map(point))
+            .crossing(&[1.0, 2.0, 3.0].map(point), Default::default())
             .unwrap();
         let true_db = (3.0 * 9f64.ln()).sqrt();
         assert!(
             found.snr_db < true_db - 0.04 && (found.interval_db[1] - true_db).abs() < 0.003,
             "{found:?}"
         );
-        let found = Target::Bler(0.1).crossing(&[2.0, 3.0].map(point)).unwrap();
+        let found = Target::Bler(0.1)
+            .crossing(&[2.0, 3.0].map(point), Default::default())
+            .unwrap();
         assert!(!found.coarse && found.interval_db[1] > true_db);
     }
 
     #[test]
     fn points_too_far_apart_give_no_false_precision() {
-        let crossing = |errors| Target::Bler(0.1).crossing(&points(errors));
+        let crossing = |errors| Target::Bler(0.1).crossing(&points(errors), Default::default());
         let found = crossing(&[(0.0, 10_000), (1.0, 3)]).unwrap();
         assert!(found.coarse && found.interval_db == [0.0, 1.0]);
         assert_eq!(crossing(&[(0.0, 9000), (1.0, 0)]), None);

@@ -24,7 +24,7 @@ fn diverse(branches: i32, snr: f64) -> f64 {
 /// Within 1.5 times the interval, which may be no wider than 12% each way.
 #[track_caller]
 fn assert_rate(count: Count, expected: f64, case: &str) {
-    let (rate, [low, high]) = (count.rate().unwrap(), count.interval().unwrap());
+    let (rate, [low, high]) = (count.rate().unwrap(), count.interval(0.0).unwrap());
     assert!(
         (rate - expected).abs() < 0.75 * (high - low) && high - low < 0.24 * rate,
         "{case}: {low} to {high}, not {expected}"
@@ -186,7 +186,10 @@ fn both_receivers_agree_behind_an_amplifier() {
                 scheme,
                 None,
             );
-            Target::Bler(0.1).crossing(&points).unwrap().snr_db
+            Target::Bler(0.1)
+                .crossing(&points, Default::default())
+                .unwrap()
+                .snr_db
         };
         let [clean, ideal, real] = [
             crossing(false, &plain.impairments),

@@ -89,7 +89,10 @@ fn tally(setup: &Setup, scheme: Scheme, snr_db: f64, blocks: u64) -> Tally {
 
 fn ten_percent_db(engine: Engine, scheme: Scheme) -> f64 {
     let points = sweep(&setup(engine, scheme), scheme, None);
-    Target::Bler(0.1).crossing(&points).unwrap().snr_db
+    Target::Bler(0.1)
+        .crossing(&points, Default::default())
+        .unwrap()
+        .snr_db
 }
 
 /// Every fault that the receiver is specified for, at its limit.
