@@ -4,11 +4,12 @@ use super::probe::Probe;
 use crate::backend::Source;
 use crate::dsp::{C32, Level};
 use crate::error::{Error, Result};
-use crate::measure::Meter;
 use crate::measure::clipping::{ClipMeter, Clipping};
-use crate::measure::spectrum::{Spectrum, Welch};
+use crate::measure::spectrum::{Spectrum, Welch, calm::Excerpts};
+use crate::measure::{Meter, Sums};
 use crate::phy::receive::dissection::Dissection;
 use crate::pipeline::tap::{exhaust, tap};
+use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 
 const OVERLAPS: usize = 4;
 
@@ -19,39 +20,70 @@ pub(crate) struct SpectrumProbe {
     pub(crate) bins: usize,
 }
 
-impl Probe for SpectrumProbe {
-    type Reading = Spectrum;
+/// Of our own slots: their spectrum, and that of the noise between their pilots.
+#[derive(Default)]
+pub(crate) struct SlotSpectra {
+    pub(crate) spectrum: Spectrum,
+    pub(crate) noise: Spectrum,
+}
 
-    fn instrument(self) -> impl FnMut(&Dissection) -> Spectrum {
-        let mut welch = Welch::new(self.level, self.bins, OVERLAPS);
-        move |slot: &Dissection| {
-            welch.add(&slot.samples);
-            welch.take()
+impl SlotSpectra {
+    pub(crate) fn new(spectrum: Spectrum, slot: &Dissection) -> Self {
+        let pilots = SYMBOLS_PER_SLOT - slot.sent.len() / (2 * slot.floor.len());
+        Self {
+            spectrum,
+            noise: Spectrum::of_means(slot.floor.iter().map(|odd| 2.0 * odd), pilots as u64),
         }
     }
 }
 
-impl Meter for (Welch, ClipMeter) {
+impl Sums for SlotSpectra {
+    fn merge(&mut self, other: &Self) {
+        self.spectrum.merge(&other.spectrum);
+        self.noise.merge(&other.noise);
+    }
+}
+
+impl Probe for SpectrumProbe {
+    type Reading = SlotSpectra;
+
+    fn instrument(self) -> impl FnMut(&Dissection) -> SlotSpectra {
+        let mut welch = Welch::new(self.level, self.bins, OVERLAPS);
+        move |slot: &Dissection| {
+            welch.add(&slot.samples);
+            SlotSpectra::new(welch.take(), slot)
+        }
+    }
+}
+
+impl Meter for (Welch, Excerpts, ClipMeter) {
     fn add(&mut self, samples: &[C32]) {
         self.0.add(samples);
         self.1.add(samples);
+        self.2.add(samples);
     }
 
     fn cut(&mut self) {
         self.0.cut();
+        self.1.cut();
     }
 }
 
 impl SpectrumProbe {
     /// Measures all of `source`.
-    pub(crate) fn stream(self, source: Box<dyn Source>) -> Result<(Spectrum, Option<Clipping>)> {
+    pub(crate) fn stream(
+        self,
+        source: Box<dyn Source>,
+    ) -> Result<(Spectrum, Excerpts, Option<Clipping>)> {
         let meters = (
             Welch::new(self.level, self.bins, OVERLAPS),
+            Excerpts::default(),
             ClipMeter::default(),
         );
         let (source, meters) = tap(source, meters);
         exhaust(source)?;
-        let (mut welch, clipping) = meters.recv().map_err(|_| Error::Stopped)?;
-        Ok((welch.take(), clipping.clipping()))
+        let (mut welch, mut excerpts, clipping) = meters.recv().map_err(|_| Error::Stopped)?;
+        excerpts.cut();
+        Ok((welch.take(), excerpts, clipping.clipping()))
     }
 }

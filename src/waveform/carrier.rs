@@ -12,6 +12,7 @@ pub(crate) const SYMBOLS_PER_SLOT: usize = 14;
 pub(crate) const MOST_PRB: usize = 275;
 pub(crate) const SPACINGS_KHZ: [usize; 4] = [15, 30, 60, 120];
 pub(crate) const LARGEST_FFT: usize = 32768;
+const MAX_PRB: &str = include_str!("tables/max_prb.csv");
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Carrier {
@@ -59,8 +60,7 @@ impl Carrier {
     /// frequency ranges have that channel, the one below 7 GHz counts.
     pub(crate) fn prb_in(bandwidth_hz: f64, scs_khz: usize, waveform: Waveform) -> Result<usize> {
         Self::new(scs_khz, 1, None)?;
-        let rows = table::rows(include_str!("tables/max_prb.csv"));
-        let mut channels: Vec<(u32, usize)> = rows
+        let mut channels: Vec<(u32, usize)> = table::rows(MAX_PRB)
             .filter(|row| number::<usize>(row[1]) == scs_khz)
             .map(|row| (number(row[2]), number(row[3])))
             .collect();
@@ -80,6 +80,16 @@ impl Carrier {
                     choices.join(", ")
                 )
             })
+    }
+
+    /// The carriers that fill that same channel, one for each spacing of its frequency range.
+    pub(crate) fn filling(bandwidth_hz: f64, scs_khz: usize) -> impl Iterator<Item = Self> {
+        let rows =
+            || table::rows(MAX_PRB).filter(move |row| number::<f64>(row[2]) * 1e6 == bandwidth_hz);
+        let own = rows().find(|row| number::<usize>(row[1]) == scs_khz);
+        rows()
+            .filter(move |row| own.as_ref().is_some_and(|own| own[0] == row[0]))
+            .filter_map(|row| Self::new(number(row[1]), number(row[3]), None).ok())
     }
 
     /// The same signal with `factor` times as many samples.

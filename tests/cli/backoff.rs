@@ -55,6 +55,48 @@ fn rapp_amplifiers_give_the_reference_powers() {
 }
 
 #[test]
+fn every_modulation_traces_the_amplifiers_own_curve() {
+    for (options, p) in [
+        ("--mod pi2-bpsk,qpsk", 3.0),
+        ("--mod pi2-bpsk,cross12 --prb 4 --aclr 33", 2.0),
+        ("--mod pi2-bpsk,qpsk --prb 1 --aclr 42", 3.0),
+        ("--mod qpsk --waveform cp-ofdm --prb 8", 20.0),
+    ] {
+        let folder = Folder::new();
+        let report = folder.report(
+            0,
+            &format!("backoff {options} --amplifier rapp:p={p} --symbols 1000 --csv a.csv"),
+        );
+        for result in report["results"].as_array().unwrap() {
+            let name = result["name"].as_str().unwrap();
+            let limit = [("pi2-bpsk", 30.0), ("qpsk", 17.5), ("cross12", 12.5)];
+            assert!(limit.contains(&(name, number(&result["evm_limit_percent"]))));
+            let curve = folder.curve("a.csv", name, ["input_dbfs", "output_dbfs"]);
+            assert!(curve.len() > 30 && curve.last().unwrap()[0] > 2.0);
+            for [input, output] in curve {
+                let rapp = input - 10.0 / p * (1.0 + 10f64.powf(p * input / 10.0)).log10();
+                assert!(
+                    (output - rapp).abs() < 0.1,
+                    "{options}: {name} at {input} gives {output}, not {rapp}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_bandwidth_brings_nrs_bands() {
+    let report = Folder::new().report(
+        0,
+        "backoff --mod qpsk --bandwidth 5M --scs 15 --symbols 1000",
+    );
+    assert_eq!(report["channel_width_hz"], 4.515e6);
+    assert_eq!(report["channel_spacing_hz"], 5e6);
+    // From numpy, with one DFT over all the symbols.
+    assert_near(&report["results"][0], "power_dbfs", -3.09, 0.06);
+}
+
+#[test]
 fn cp_ofdms_evm_does_not_depend_on_its_pilots() {
     for pilots in [0, 3] {
         let options = "--mod qam16 --waveform cp-ofdm --prb 8 --amplifier saleh --symbols 1000";

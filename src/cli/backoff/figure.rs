@@ -33,41 +33,42 @@ pub(super) fn curves(results: &Results) -> Figure {
         + offset)
         .ceil();
     let left = right - SPAN_DB;
-    let against_power = |title: &str, y: Axis, of: fn(&Point) -> f64, mut limits: Vec<f64>| {
-        let mut series = each(Style::LineAndMarkers, &|points| {
-            points
-                .iter()
-                .map(|point| (point.received_dbfs + offset, of(point)))
-                .collect()
-        });
-        let shown = all()
-            .filter(|point| point.received_dbfs + offset >= left)
-            .map(of)
-            .chain(limits.clone());
-        let (low, high) = shown.fold((f64::MAX, f64::MIN), |(low, high), value| {
-            (low.min(value), high.max(value))
-        });
-        limits.dedup();
-        let guide = |(index, limit): (usize, f64)| {
-            Series::new(
-                if index == 0 { "Limit" } else { "" },
-                vec![(left, limit), (right, limit)],
-                Style::Guide,
-                0,
-            )
+    let against_power =
+        |title: &str, y: Axis, of: fn(&Point) -> Option<f64>, mut limits: Vec<f64>| {
+            let mut series = each(Style::LineAndMarkers, &|points| {
+                points
+                    .iter()
+                    .filter_map(|point| Some((point.received_dbfs + offset, of(point)?)))
+                    .collect()
+            });
+            let shown = all()
+                .filter(|point| point.received_dbfs + offset >= left)
+                .filter_map(of)
+                .chain(limits.clone());
+            let (low, high) = shown.fold((f64::MAX, f64::MIN), |(low, high), value| {
+                (low.min(value), high.max(value))
+            });
+            limits.dedup();
+            let guide = |(index, limit): (usize, f64)| {
+                Series::new(
+                    if index == 0 { "Limit" } else { "" },
+                    vec![(left, limit), (right, limit)],
+                    Style::Guide,
+                    0,
+                )
+            };
+            series.extend(limits.into_iter().enumerate().map(guide));
+            Panel {
+                title: title.to_owned(),
+                x: Axis::new(&format!("Mean output power ({unit})"), mean_key).range(left, right),
+                y: y.range(
+                    (low / 2.0 - 0.5).floor().max(0.0) * 2.0,
+                    (high / 2.0 + 0.5).ceil() * 2.0,
+                ),
+                series,
+                ..Panel::default()
+            }
         };
-        series.extend(limits.into_iter().enumerate().map(guide));
-        Panel {
-            title: title.to_owned(),
-            x: Axis::new(&format!("Mean output power ({unit})"), mean_key).range(left, right),
-            y: y.range(
-                (low / 2.0 - 0.5).floor().max(0.0) * 2.0,
-                (high / 2.0 + 0.5).ceil() * 2.0,
-            ),
-            series,
-            ..Panel::default()
-        }
-    };
     // The highest drive reaches furthest up the amplifier's curve.
     let transfer = |of: &dyn Fn(&TransferPoint) -> f64| {
         each(Style::Line, &|points| {

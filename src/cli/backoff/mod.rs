@@ -19,7 +19,6 @@ use crate::backend::radio::device::Side;
 use crate::backend::recording::Description;
 use crate::channel::{Amplifier, Impairments};
 use crate::error::{Result, ensure, invalid};
-use crate::measure::spectrum::Channels;
 use crate::phy::scheme::Scheme;
 use crate::study::backoff::point::DriveProbe;
 use crate::study::backoff::radio::{Check, RadioClimb};
@@ -37,7 +36,7 @@ pub(super) struct BackoffCommand {
     /// The least ACLR
     #[arg(long, value_name = "DB", default_value = "30", value_parser = parse_aclr)]
     aclr: f64,
-    /// The most EVM [default: NR's for the next square QAM up: 17.5, 12.5, 8 or 3.5]
+    /// The most EVM [default: NR's for the next of its modulations up: 30, 17.5, 12.5, 8 or 3.5]
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
     evm: Option<f64>,
     /// rapp with :p=3, saleh or clip, each with :saturation=0 in dBFS [default: rapp, unless there is a radio]
@@ -103,7 +102,7 @@ impl BackoffCommand {
         let own = self
             .carrier
             .resolve(&Description::default(), Some(waveform))?;
-        let channels = self.adjacent.applied_to(Channels::of(own))?;
+        let channels = self.adjacent.applied_to(self.carrier.channels(own))?;
         let carrier = with_room(own, &channels, if radio { 1 } else { AMPLE_OVERSAMPLING })?;
         let (names, rota) = rota(context, &self.signal, carrier, &self.engine, self.seed)?;
         let amplifier = if radio {

@@ -93,6 +93,7 @@ impl Results {
                 "aclr_db": point.aclr_db(),
                 "evm_percent": point.evm_percent(),
                 "snr_db": -power_to_db(point.error.noise),
+                "noise_floor_dbfs_per_hz": point.floor_dbfs_per_hz,
             })
         };
         json!({
@@ -106,8 +107,8 @@ impl Results {
                 Err(Lack::CutShort) => None,
             },
             "drive_dbfs": crossing.map(|crossing| crossing.drive_dbfs),
-            "aclr_db": crossing.map(|crossing| crossing.aclr_db),
-            "evm_percent": crossing.map(|crossing| crossing.evm_percent),
+            "aclr_db": crossing.and_then(|crossing| crossing.aclr_db),
+            "evm_percent": crossing.and_then(|crossing| crossing.evm_percent),
             "aclr_limit_db": limits.aclr_db,
             "evm_limit_percent": limits.evm_percent,
             "points": entry.climb.points.iter().map(point).collect::<Vec<_>>(),
@@ -186,13 +187,22 @@ impl Results {
     fn explain(&self, entry: &Entry) -> Option<String> {
         let (below, above) = entry.climb.bracket();
         let figures = |point: &Point| {
+            let hidden = || "lost in the noise".to_owned();
             format!(
-                "at a drive of {:.1} dBFS the ACLR is {:.1} dB and the EVM {:.2}%",
+                "at a drive of {:.1} dBFS the ACLR is {} and the EVM {}",
                 point.drive_dbfs,
-                point.aclr_db(),
-                point.evm_percent()
+                (point.aclr_db()).map_or_else(hidden, |db| format!("{db:.1} dB")),
+                (point.evm_percent()).map_or_else(hidden, |evm| format!("{evm:.2}%"))
             )
         };
+        if let Ok(crossing) = &entry.result {
+            let hidden = [("ACLR", crossing.aclr_db), ("EVM", crossing.evm_percent)];
+            let (figure, _) = hidden.into_iter().find(|(_, value)| value.is_none())?;
+            return Some(format!(
+                "The {figure} of {} at that power is left out, as the noise hides it; it is within its limit.",
+                entry.name
+            ));
+        }
         let why = match entry.result.as_ref().err()? {
             Lack::CutShort | Lack::Bound(Bound::Aclr | Bound::Evm) => return None,
             Lack::Bound(Bound::Clipping) => format!(

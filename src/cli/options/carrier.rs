@@ -4,6 +4,7 @@ use clap::Args;
 
 use crate::backend::recording::Description;
 use crate::error::{Result, ensure, invalid};
+use crate::measure::spectrum::Channels;
 use crate::units::{format_si, parse_hz};
 use crate::waveform::Waveform;
 use crate::waveform::carrier::{Carrier, LARGEST_FFT, SPACINGS_KHZ, usual_fft};
@@ -46,6 +47,13 @@ impl CarrierOptions {
     /// Whether any option describes the carrier itself.
     pub(crate) fn given(&self) -> bool {
         self.scs.is_some() || self.prb.is_some() || self.bandwidth.is_some() || self.fft.is_some()
+    }
+
+    /// The bands of ACLR about `carrier`, which are NR's if it was given by its bandwidth.
+    pub(crate) fn channels(&self, carrier: Carrier) -> Channels {
+        (self.bandwidth)
+            .and_then(|hz| Channels::of_nr(hz, carrier.scs_khz()))
+            .unwrap_or(Channels::of(carrier))
     }
 
     pub(crate) fn chooses_fft(&self) -> bool {

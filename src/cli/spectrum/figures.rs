@@ -7,19 +7,19 @@ use serde_json::json;
 use crate::backend::recording::Description;
 use crate::cli::report::Report;
 use crate::display::plot::{Axis, Band, Figure, Panel, Series, Style};
-use crate::measure::spectrum::{Channels, FEWEST_BINS, LOBE_BINS, NOISE_BINS, Spectrum};
-use crate::units::{db_to_power, format_frequency, format_si, power_to_db};
+use crate::dsp::Level;
+use crate::measure::spectrum::aclr::{Aclr, Leakage, Obstacle, TOLERANCE_DB};
+use crate::measure::spectrum::{Channels, FEWEST_BINS, NOISE_BINS, Spectrum};
+use crate::measure::spectrum::{calm::Excerpts, floor::Floor};
+use crate::units::{format_frequency, format_si, power_to_db};
 
 /// A picture shows this far below its highest bin, at most.
 const DEPTH_DB: f64 = 120.0;
-/// A channel with less than this many times the floor's power is mostly floor.
-const NEAR_FLOOR: f64 = 2.0;
-/// With no guard, the window's lobe may take this share of a band.
-const LOBE_SHARE: f64 = 0.02;
 
 pub(super) struct Analysis {
     name: String,
     spectrum: Spectrum,
+    pub(super) floor: Floor,
     sample_rate: f64,
     centre_hz: Option<f64>,
     /// What the receiver passed, if that is known.
@@ -42,6 +42,7 @@ impl Analysis {
         Self {
             name,
             spectrum,
+            floor: Floor::default(),
             sample_rate,
             centre_hz: heard.frequency_hz,
             passband_hz: heard.passband_hz,
@@ -51,8 +52,14 @@ impl Analysis {
         }
     }
 
+    /// Takes the channels into account, if they are known by now.
+    pub(super) fn find_floor(&mut self, level: Level, excerpts: &Excerpts) {
+        let (channels, rate) = (self.channels.as_ref().ok(), self.sample_rate);
+        self.floor = Floor::beside_signal(level, &self.spectrum, excerpts, channels, rate);
+    }
+
     pub(super) fn occupied_hz(&self) -> Option<Range<f64>> {
-        let band = self.spectrum.occupied()?;
+        let band = self.floor.occupied(&self.spectrum)?;
         Some(band.start * self.sample_rate..band.end * self.sample_rate)
     }
 
@@ -65,87 +72,90 @@ impl Analysis {
         let channels = self.channels.clone()?;
         let (span_hz, rate) = (channels.span_hz(), self.sample_rate);
         let span = format_si(span_hz, "Hz");
-        let held_hz = self.passband_hz.unwrap_or(rate);
-        if self.tuned && span_hz > held_hz {
-            return Err(format!(
-                "there is no room for the adjacent channels, which span {span}, in the {} that the recording holds about --offset; record with the signal nearer the centre",
-                format_si(held_hz.max(0.0), "Hz")
-            ));
-        }
-        if span_hz > rate {
-            let factor = (span_hz / rate).ceil();
-            return Err(format!(
-                "there is no room for the adjacent channels, which span {span}, at {}; record at {factor} times that rate, as `tx --oversample {factor}` does",
-                format_si(rate, "S/s")
-            ));
-        }
-        if let Some(passband_hz) = self.passband_hz.filter(|hz| *hz < span_hz) {
-            let cure = if self.from_radio {
-                "use fewer --prb"
-            } else {
-                "measure with --radio, which opens its filter for them"
-            };
-            return Err(format!(
-                "there is no room for the adjacent channels, which span {span}, in the {} that the radio passed; {cure}",
-                format_si(passband_hz.max(0.0), "Hz")
-            ));
-        }
-        if LOBE_BINS * self.bin_hz()
-            > (channels.spacing_hz - channels.width_hz)
-                .clamp(LOBE_SHARE * channels.width_hz, channels.width_hz)
-        {
-            return Err(format!(
+        let Some(obstacle) = channels.obstacle(&self.spectrum, rate, self.passband_hz) else {
+            return Ok(channels);
+        };
+        let held = format_si(self.passband_hz.unwrap_or(rate).max(0.0), "Hz");
+        let no_room = format!("there is no room for the adjacent channels, which span {span}");
+        Err(match obstacle {
+            Obstacle::Resolution => format!(
                 "bins of {} are too coarse to keep the channels apart",
                 format_si(self.bin_hz(), "Hz")
-            ));
-        }
-        Ok(channels)
+            ),
+            _ if self.tuned => format!(
+                "{no_room}, in the {held} that the recording holds about --offset; record with the signal nearer the centre"
+            ),
+            Obstacle::SampleRate => {
+                let factor = (span_hz / rate).ceil();
+                format!(
+                    "{no_room}, at {}; record at {factor} times that rate, as `tx --oversample {factor}` does",
+                    format_si(rate, "S/s")
+                )
+            }
+            Obstacle::Passband if self.from_radio => {
+                format!("{no_room}, in the {held} that the radio passed; use fewer --prb")
+            }
+            Obstacle::Passband => format!(
+                "{no_room}, in the {held} that the radio passed; measure with --radio, which opens its filter for them"
+            ),
+        })
     }
 
-    /// The signal over its lower neighbour, and over its upper one.
-    fn aclr_db(&self) -> Result<[f64; 2], String> {
+    fn aclr(&self) -> Result<Aclr, String> {
         let channels = self.measurable()?;
-        let [lower, signal, upper] = channels.powers(&self.spectrum, self.sample_rate);
-        if self.is_floor(signal, &channels) {
-            return Err("the signal's band holds little but noise".to_owned());
-        }
-        Some([lower, upper].map(|power| power_to_db(signal / power)))
-            .filter(|both| both.iter().all(|db| db.is_finite()))
-            .ok_or("a channel holds no power at all".to_owned())
+        Aclr::new(&channels, &self.spectrum, &self.floor, self.sample_rate)
+            .ok_or("the signal's band holds little but noise".to_owned())
+    }
+
+    /// That of the worse side, or why there is none.
+    fn aclr_db(&self) -> Result<f64, String> {
+        let worse = self.aclr()?.worse();
+        worse.aclr_db().ok_or_else(|| self.doubt_of(&worse))
+    }
+
+    fn doubt_of(&self, leakage: &Leakage) -> String {
+        let Some(least_db) = leakage.min_aclr_db() else {
+            return "the adjacent channels hold no power at all".to_owned();
+        };
+        let why = if leakage.noise > leakage.share() {
+            "the noise floor leaves too little of the leakage. Take a stronger signal, or more of it"
+        } else {
+            "the noise floor under the adjacent channels cannot be told from the leakage. Take a stronger signal, or a higher sample rate and a wider filter, so that the floor shows beyond them"
+        };
+        format!("{why}. It is not known to {TOLERANCE_DB} dB, but is at least {least_db:.1} dB")
     }
 
     pub(super) fn describe(&self, report: &mut Report) {
         let (occupied, rate) = (self.occupied_hz(), self.sample_rate);
-        let (channels, aclr) = (
-            self.channels.as_ref().ok(),
-            occupied.as_ref().map(|_| self.aclr_db()),
-        );
-        let sides = aclr.clone().and_then(Result::ok);
-        let (power_dbfs, resolution_hz) = (
+        let (channels, aclr_db) = (self.channels.as_ref().ok(), self.aclr_db());
+        let sides = (self.aclr()).map_or([None; 2], |aclr| aclr.0.map(|side| side.aclr_db()));
+        let (power_dbfs, floor_db, resolution_hz) = (
             power_to_db(self.spectrum.power()),
+            self.floor.density(rate).map(power_to_db),
             NOISE_BINS * self.bin_hz(),
         );
         report.keys(json!({
             "sample_rate": rate,
             "frequency_hz": self.centre_hz,
             "power_dbfs": power_dbfs,
+            "noise_floor_dbfs_per_hz": floor_db,
             "resolution_hz": resolution_hz,
             "segments": self.spectrum.segments(),
             "occupied_bandwidth_hz": occupied.as_ref().map(|band| band.end - band.start),
             "occupied_hz": occupied.as_ref().map(|band| [band.start, band.end]),
-            "aclr_db": sides.map(|[lower, upper]| lower.min(upper)),
-            "aclr_lower_db": sides.map(|[lower, _]| lower),
-            "aclr_upper_db": sides.map(|[_, upper]| upper),
+            "aclr_db": aclr_db.as_ref().ok(),
+            "aclr_lower_db": sides[0],
+            "aclr_upper_db": sides[1],
             "channel_width_hz": channels.map(|channels| channels.width_hz),
             "channel_spacing_hz": channels.map(|channels| channels.spacing_hz),
         }));
-        let Some(band) = occupied else {
+        if !power_dbfs.is_finite() {
             report.lost = true;
             if report.failure.is_none() && report.hints.is_empty() {
                 report.hints.push(format!("There is no spectrum to show: that takes {FEWEST_BINS} samples in a row, not all of them zeros."));
             }
             return;
-        };
+        }
         let hz = |value: f64| format_si(value, "Hz");
         report.line(
             "Spectrum",
@@ -157,51 +167,39 @@ impl Analysis {
             ),
         );
         report.line("Power", format!("{power_dbfs:.2} dBFS"));
-        report.line(
-            "Occupied",
-            format!(
-                "{} holds 99% of it, from {} to {}",
-                hz(band.end - band.start),
-                hz(band.start),
-                hz(band.end)
+        if let Some(db) = floor_db {
+            report.line(
+                "Floor",
+                format!("{db:.1} dBFS/Hz, taken out of what follows"),
+            );
+        }
+        match occupied {
+            Some(band) => report.line(
+                "Occupied",
+                format!(
+                    "{} holds 99% of the signal, from {} to {}",
+                    hz(band.end - band.start),
+                    hz(band.start),
+                    hz(band.end)
+                ),
             ),
-        );
-        match (aclr, channels) {
-            (Some(Ok([lower, upper])), Some(channels)) => {
-                let bands = format!(
-                    "bands of {}, {} apart",
-                    hz(channels.width_hz),
-                    hz(channels.spacing_hz)
-                );
+            None => report.hints.push("The occupied bandwidth is left out, as the outer 1% of the signal's power cannot be told from the noise floor. Take a stronger signal, more of it, or a wider band about it.".to_owned()),
+        }
+        match aclr_db.and_then(|db| Ok((db, self.measurable()?))) {
+            Ok((db, channels)) => {
+                let [lower, upper] = sides
+                    .map(|db| db.map_or("lost in the noise".to_owned(), |db| format!("{db:.1}")));
                 report.line(
                     "ACLR",
                     format!(
-                        "{:.1} dB: {lower:.1} below and {upper:.1} above, in {bands}",
-                        lower.min(upper)
+                        "{db:.1} dB: {lower} below and {upper} above, in bands of {}, {} apart",
+                        hz(channels.width_hz),
+                        hz(channels.spacing_hz)
                     ),
                 );
-                report.hints.extend(self.floor_hint(channels));
             }
-            (aclr, _) => report.hints.extend(
-                aclr.and_then(Result::err)
-                    .map(|why| format!("ACLR is left out, as {why}.")),
-            ),
+            Err(why) => report.hints.push(format!("ACLR is left out, as {why}.")),
         }
-    }
-
-    /// Whether this power in one of the channels is mostly the noise floor.
-    fn is_floor(&self, power: f64, channels: &Channels) -> bool {
-        let even = self.spectrum.power() * channels.width_hz / self.sample_rate;
-        self.spectrum
-            .over_floor_db()
-            .is_some_and(|db| power < NEAR_FLOOR * even / db_to_power(db))
-    }
-
-    fn floor_hint(&self, channels: &Channels) -> Option<String> {
-        let [lower, _, upper] = channels.powers(&self.spectrum, self.sample_rate);
-        self.is_floor(lower.max(upper), channels).then(|| {
-            "The adjacent channels hold little but the noise floor, so the transmitter's own ACLR may be higher; the occupied bandwidth counts that noise too.".to_owned()
-        })
     }
 
     pub(super) fn figure(&self) -> Figure {
@@ -225,9 +223,7 @@ impl Analysis {
             to: band.end / 1e6,
         };
         let centre = self.centre_hz.map_or("centre".to_owned(), format_frequency);
-        let aclr = self.aclr_db().map_or(String::new(), |[lower, upper]| {
-            format!("ACLR {:.1} dB, ", lower.min(upper))
-        });
+        let aclr = (self.aclr_db()).map_or(String::new(), |db| format!("ACLR {db:.1} dB, "));
         let panel = Panel {
             title: format!(
                 "{aclr}RBW {}",

@@ -19,10 +19,10 @@ use super::report::Report;
 use super::trip::{Trip, Way, rota};
 use crate::backend::recording::{Description, Recording};
 use crate::error::{Result, ensure, invalid};
-use crate::measure::spectrum::{Channels, Spectrum};
+use crate::measure::spectrum::{Channels, calm::Excerpts, floor::Floor};
 use crate::phy::transmit::mean_power;
 use crate::study::rota::Step;
-use crate::study::spectrum::SpectrumProbe;
+use crate::study::spectrum::{SlotSpectra, SpectrumProbe};
 use crate::units::{format_si, parse_count, parse_seconds, power_to_db};
 use crate::waveform::carrier::Carrier;
 use figures::Analysis;
@@ -120,7 +120,7 @@ impl SpectrumCommand {
             .named(&input.description, self.signal.waveform)?;
         let known = (self.carrier.given() || input.description.carrier.is_some()).then_some(named);
         let channels = known
-            .map(|carrier| self.adjacent.applied_to(Channels::of(carrier)))
+            .map(|carrier| self.adjacent.applied_to(self.carrier.channels(carrier)))
             .transpose()?;
         let rate = self.carrier.sample_rate(&input.description)?;
         let sample_rate = rate.or(known.map(Carrier::sample_rate)).ok_or_else(|| {
@@ -136,12 +136,18 @@ impl SpectrumCommand {
         let (probe, tuning) = (self.probe(known), self.input.centred(sample_rate)?);
         let stream =
             Overheard::recording(context, probe.level, (path, input), tuning, self.duration)?;
-        let mut analysis = Self::overhear(stream, probe, tuning.to_hz, report);
+        let (mut analysis, excerpts) = Self::overhear(stream, probe, tuning.to_hz, report);
         analysis.tuned = tuning.alters();
         analysis.channels = match channels {
             Some(channels) => Ok(channels),
-            None => self.guess_channels(&analysis, report)?,
+            None => {
+                analysis.find_floor(probe.level, &excerpts);
+                self.guess_channels(&analysis, report)?
+            }
         };
+        if analysis.channels.is_ok() {
+            analysis.find_floor(probe.level, &excerpts);
+        }
         Ok(analysis)
     }
 
@@ -185,8 +191,8 @@ impl SpectrumCommand {
         probe: SpectrumProbe,
         sample_rate: f64,
         report: &mut Report,
-    ) -> Analysis {
-        let (spectrum, clipping) = stream
+    ) -> (Analysis, Excerpts) {
+        let (spectrum, excerpts, clipping) = stream
             .run(report, |_, source| probe.stream(source))
             .unwrap_or_default();
         let analysis = Analysis::new(
@@ -198,7 +204,7 @@ impl SpectrumCommand {
         );
         let hints = stream.report(report, clipping);
         report.hints.extend(hints);
-        analysis
+        (analysis, excerpts)
     }
 
     fn radio(&self, context: &Context, sends: bool, report: &mut Report) -> Result<Analysis> {
@@ -208,23 +214,23 @@ impl SpectrumCommand {
             self.signal.waveform
         };
         let own = self.carrier.resolve(&Description::default(), waveform)?;
-        let channels = self.adjacent.applied_to(Channels::of(own))?;
+        let channels = self.adjacent.applied_to(self.carrier.channels(own))?;
         let carrier = with_room(own, &channels, 1)?;
         report.carrier(carrier);
-        let mut analysis = if sends {
-            self.send(context, carrier, channels.span_hz(), report)?
-        } else {
-            let probe = self.probe(Some(carrier));
-            let stream = Overheard::radio(
-                context,
-                probe.level,
-                &self.measure,
-                (carrier, channels.span_hz()),
-                self.duration,
-            )?;
-            Self::overhear(stream, probe, carrier.sample_rate(), report)
-        };
+        if sends {
+            return self.send(context, carrier, channels, report);
+        }
+        let probe = self.probe(Some(carrier));
+        let stream = Overheard::radio(
+            context,
+            probe.level,
+            &self.measure,
+            (carrier, channels.span_hz()),
+            self.duration,
+        )?;
+        let (mut analysis, excerpts) = Self::overhear(stream, probe, carrier.sample_rate(), report);
         analysis.channels = Ok(channels);
+        analysis.find_floor(probe.level, &excerpts);
         Ok(analysis)
     }
 
@@ -232,7 +238,7 @@ impl SpectrumCommand {
         &self,
         context: &Context,
         carrier: Carrier,
-        span_hz: f64,
+        channels: Channels,
         report: &mut Report,
     ) -> Result<Analysis> {
         self.signal.signal(&context.stop)?;
@@ -242,7 +248,7 @@ impl SpectrumCommand {
             context,
             &self
                 .measure
-                .request(true, carrier, span_hz, &context.stop)?,
+                .request(true, carrier, channels.span_hz(), &context.stop)?,
             level,
         )?;
         let (heard, symbols) = (on_air.heard(), self.symbols.unwrap_or(DEFAULT_SYMBOLS));
@@ -263,7 +269,7 @@ impl SpectrumCommand {
             },
             Gauge::of_symbols(context, Some(symbols)),
         );
-        let spectrum: Spectrum = trip
+        let SlotSpectra { spectrum, noise } = trip
             .run(vec![step], symbols, probe, |session, _| {
                 session.gather(symbols, &gauge.done).remove(0).sums
             })
@@ -271,12 +277,10 @@ impl SpectrumCommand {
         report.signal(Some(&scheme));
         report.keys(json!({ "drive_dbfs": step.level_dbfs }));
         trip.report(report, spectrum.segments() > 0);
-        Ok(Analysis::new(
-            names.remove(0),
-            spectrum,
-            carrier.sample_rate(),
-            &heard,
-            true,
-        ))
+        let rate = carrier.sample_rate();
+        let mut analysis = Analysis::new(names.remove(0), spectrum, rate, &heard, true);
+        analysis.channels = Ok(channels);
+        analysis.floor = Floor::between_pilots(&noise, &channels, rate);
+        Ok(analysis)
     }
 }

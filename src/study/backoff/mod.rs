@@ -12,8 +12,14 @@ use super::rota::Step;
 use crate::modulation::Modulation;
 use crate::units::{db_to_power, power_to_db};
 
-/// NR's EVM limits for a handset (38.101-1 6.4.2.1), by the bits of a square QAM's symbol.
-const NR_EVM_PERCENT: [(f64, f64); 4] = [(2.0, 17.5), (4.0, 12.5), (6.0, 8.0), (8.0, 3.5)];
+/// NR's EVM limits for a handset (38.101-1 6.4.2.1), by the bits of a symbol.
+const NR_EVM_PERCENT: [(f64, f64); 5] = [
+    (1.0, 30.0),
+    (2.0, 17.5),
+    (4.0, 12.5),
+    (6.0, 8.0),
+    (8.0, 3.5),
+];
 /// The climb starts this far below saturation or full scale. If a limit is broken there, it goes as
 /// far again downwards.
 pub(crate) const START_DB: f64 = 24.0;
@@ -38,7 +44,7 @@ pub(crate) struct Limits {
     pub(crate) evm_percent: f64,
 }
 
-/// That of the next square QAM up, if NR has one.
+/// That of the next of NR's modulations up, if there is one.
 pub(crate) fn nr_evm_percent(modulation: Modulation) -> Option<f64> {
     let bits = modulation.bits_per_symbol() + modulation.other_bits() as f64;
     NR_EVM_PERCENT
@@ -68,8 +74,9 @@ pub(crate) struct Crossing {
     pub(crate) bound: Bound,
     pub(crate) drive_dbfs: f64,
     pub(crate) received_dbfs: f64,
-    pub(crate) aclr_db: f64,
-    pub(crate) evm_percent: f64,
+    /// `None` for one that is lost in the noise.
+    pub(crate) aclr_db: Option<f64>,
+    pub(crate) evm_percent: Option<f64>,
 }
 
 /// One signal's way up.
@@ -157,12 +164,17 @@ impl Climb {
             .map(|(bound, (from, to))| (bound, from / (from - to)))
             .min_by(|a, b| a.1.total_cmp(&b.1))?;
         let between = |of: fn(&Point) -> f64| of(below) + share * (of(above) - of(below));
+        let known = |own: Bound, of: fn(&Point) -> Unwanted| {
+            bound == own || of(below).known && of(above).known
+        };
         Some(Crossing {
             bound,
             drive_dbfs: between(|point| point.drive_dbfs),
             received_dbfs: between(|point| point.received_dbfs),
-            aclr_db: between(Point::aclr_db),
-            evm_percent: between(|point| point.evm_percent().ln()).exp(),
+            aclr_db: known(Bound::Aclr, |point| point.leakage)
+                .then(|| between(|point| -power_to_db(point.leakage.share))),
+            evm_percent: known(Bound::Evm, |point| point.error)
+                .then(|| 100.0 * (between(|point| point.error.share.ln()) / 2.0).exp()),
         })
     }
 

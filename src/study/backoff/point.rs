@@ -1,19 +1,21 @@
 //! Measures what an amplifier does to the data symbols of one signal at one drive.
 
+use super::DISCERNIBLE;
 use crate::dsp::{C32, Level, vector};
 use crate::measure::ccdf::Ccdf;
-use crate::measure::distortion::{Transfer, TransferPoint, residual};
-use crate::measure::papr::Synthesiser;
-use crate::measure::spectrum::{Channels, Spectrum, Welch};
+use crate::measure::distortion::{Transfer, TransferPoint, output::AmplifierOutput, residual};
+use crate::measure::spectrum::floor::{Floor, PILOT_DOUBT};
+use crate::measure::spectrum::{Channels, Welch, aclr::Aclr};
 use crate::measure::{Meter, Sums};
 use crate::phy::receive::dissection::Dissection;
 use crate::study::probe::{Measured, Probe};
 use crate::study::rota::Step;
+use crate::study::spectrum::SlotSpectra;
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 
-/// Of a share that the noise hides, no less than this much of the noise is assumed.
-const NOISE_DOUBT: f64 = 0.02;
+/// Less than this share of the signal is only rounding.
+const NO_NOISE: f64 = 1e-9;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct DriveProbe {
@@ -31,8 +33,7 @@ pub(crate) struct Distortion {
     sent: f64,
     /// The same for the power received, less its noise.
     received: f64,
-    spectrum: Spectrum,
-    floor: Spectrum,
+    spectra: SlotSpectra,
     transfer: Transfer,
     /// The squares of the larger I and Q values sent, and the count of all samples.
     parts: Ccdf,
@@ -45,7 +46,7 @@ impl Probe for DriveProbe {
     fn instrument(self) -> impl FnMut(&Dissection) -> Distortion {
         let (level, bins) = (self.level, self.carrier.fft());
         let mut welch = Welch::new(level, bins, 4);
-        let [mut input, mut output] = [bins; 2].map(Synthesiser::new);
+        let mut amplifier = AmplifierOutput::new(level, bins);
         move |slot: &Dissection| {
             let inside = |rows: &[C32]| -> Vec<C32> {
                 rows.chunks_exact(bins)
@@ -60,31 +61,23 @@ impl Probe for DriveProbe {
                 welch.add(&slot.samples[run.clone()]);
                 welch.cut();
             }
-            let floor = Spectrum::of(slot.floor.iter().map(|odd| 2.0 * odd));
+            let spectra = SlotSpectra::new(welch.take(), slot);
             let mut reading = Distortion {
                 slots: 1,
                 error,
                 noise: slot.noise[1] * width as f64 / gain,
                 sent: vector::energy(level, &slot.sent) / rows,
-                received: vector::energy(level, &slot.received) / rows - floor.power(),
-                spectrum: welch.take(),
-                floor,
+                received: vector::energy(level, &slot.received) / rows - spectra.noise.power(),
+                spectra,
                 samples: slot.sent.len() as u64,
                 ..Distortion::default()
             };
-            for (sent, heard) in slot
-                .sent
-                .chunks_exact(bins)
-                .zip(slot.equalised.chunks_exact(bins))
-            {
-                let sent = input.samples(sent);
-                reading
-                    .transfer
-                    .add(sent, output.samples(heard), slot.gain.sqrt() as f32);
-                let squares = sent.iter().flat_map(|x| [x.re * x.re, x.im * x.im]);
-                let large: Vec<f32> = squares.filter(|square| *square > 1.0).collect();
-                reading.parts.add(&large);
-            }
+            let output =
+                amplifier.find([&slot.sent, &slot.received, &slot.equalised], &slot.signal);
+            reading.transfer.add(&amplifier.input, &output, 1.0);
+            let squares = (amplifier.input.iter()).flat_map(|x| [x.re * x.re, x.im * x.im]);
+            let large: Vec<f32> = squares.filter(|square| *square > 1.0).collect();
+            reading.parts.add(&large);
             reading
         }
     }
@@ -97,8 +90,7 @@ impl Sums for Distortion {
         self.noise += other.noise;
         self.sent += other.sent;
         self.received += other.received;
-        self.spectrum.merge(&other.spectrum);
-        self.floor.merge(&other.floor);
+        self.spectra.merge(&other.spectra);
         self.transfer.merge(&other.transfer);
         self.parts.merge(&other.parts);
         self.samples += other.samples;
@@ -108,15 +100,18 @@ impl Sums for Distortion {
 /// An unwanted power, and the noise that was taken out of it, as shares of the signal.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Unwanted {
+    /// If the noise hides it, this only steers the climb.
     pub(crate) share: f64,
     pub(crate) noise: f64,
+    pub(crate) known: bool,
 }
 
 impl Unwanted {
-    fn new(measured: f64, noise: f64) -> Self {
+    fn new(share: f64, noise: f64, known: bool) -> Self {
         Self {
-            share: (measured - noise).max(NOISE_DOUBT * noise).max(1e-12),
+            share: share.max(PILOT_DOUBT * noise).max(1e-12),
             noise,
+            known,
         }
     }
 }
@@ -129,6 +124,8 @@ pub(crate) struct Point {
     /// In the worse adjacent channel, and on the signal's own subcarriers.
     pub(crate) leakage: Unwanted,
     pub(crate) error: Unwanted,
+    /// As received, beside the signal.
+    pub(crate) floor_dbfs_per_hz: Option<f64>,
     /// The error from limiting I and Q to full scale, as a share of the signal.
     pub(crate) clipping: f64,
     /// Its gains are from unit power to the level received.
@@ -152,33 +149,32 @@ impl DriveProbe {
 
     fn point(&self, drive_dbfs: f64, sums: &Distortion) -> Option<Point> {
         let (rate, slots) = (self.carrier.sample_rate(), sums.slots as f64);
-        let [power, noise] =
-            [&sums.spectrum, &sums.floor].map(|spectrum| self.channels.powers(spectrum, rate));
-        let (signal, worse) = (
-            power[1] - noise[1],
-            if power[0] - noise[0] > power[2] - noise[2] {
-                0
-            } else {
-                2
-            },
-        );
-        (signal > 0.0 && sums.received > 0.0 && sums.error.is_finite()).then(|| Point {
+        let floor = Floor::between_pilots(&sums.spectra.noise, &self.channels, rate);
+        let leakage = Aclr::new(&self.channels, &sums.spectra.spectrum, &floor, rate)?.worse();
+        let (error, noise) = ((sums.error - sums.noise) / slots, sums.noise / slots);
+        (sums.received > 0.0 && error.is_finite()).then(|| Point {
             drive_dbfs,
             received_dbfs: power_to_db(sums.received / sums.sent),
-            leakage: Unwanted::new(power[worse] / signal, noise[worse] / signal),
-            error: Unwanted::new(sums.error / slots, sums.noise / slots),
+            leakage: Unwanted::new(leakage.share(), leakage.noise, leakage.aclr_db().is_some()),
+            error: Unwanted::new(
+                error,
+                noise,
+                error >= DISCERNIBLE * noise || noise < NO_NOISE,
+            ),
+            floor_dbfs_per_hz: floor.density(rate).map(power_to_db),
             clipping: sums.parts.overshoot(db_to_power(-drive_dbfs)) / sums.samples as f64,
             transfer: sums.transfer.curve(),
         })
     }
 }
 
+/// Each is `None` if it is lost in the noise.
 impl Point {
-    pub(crate) fn aclr_db(&self) -> f64 {
-        -power_to_db(self.leakage.share)
+    pub(crate) fn aclr_db(&self) -> Option<f64> {
+        (self.leakage.known).then(|| -power_to_db(self.leakage.share))
     }
 
-    pub(crate) fn evm_percent(&self) -> f64 {
-        100.0 * self.error.share.sqrt()
+    pub(crate) fn evm_percent(&self) -> Option<f64> {
+        self.error.known.then(|| 100.0 * self.error.share.sqrt())
     }
 }

@@ -4,6 +4,7 @@
 
 mod faults;
 mod feedback;
+mod floor;
 mod hints;
 mod hosts;
 mod measuring;

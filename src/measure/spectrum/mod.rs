@@ -1,21 +1,25 @@
 //! The power spectrum by Welch's method, and the figures that follow from it.
 
+pub(crate) mod aclr;
+pub(crate) mod calm;
+pub(crate) mod floor;
+mod plateau;
+
 use std::ops::Range;
+
+pub(crate) use aclr::Channels;
 
 use super::{Meter, Sums, add_each};
 use crate::dsp::{C32, Level, fft::Fft, turn, vector};
 use crate::units::power_to_db;
-use crate::waveform::carrier::Carrier;
 
 /// The four-term Blackman-Harris window, whose side lobes are 92 dB down.
 const WINDOW: [f64; 4] = [0.35875, -0.48829, 0.14128, -0.01168];
 /// The width of its noise bandwidth, and of its main lobe on each side, in bins.
 pub(crate) const NOISE_BINS: f64 = 2.004;
-pub(crate) const LOBE_BINS: f64 = 4.0;
+const LOBE_BINS: f64 = 4.0;
 /// A stream too short for a whole segment gets a shorter one, down to this.
 pub(crate) const FEWEST_BINS: usize = 64;
-/// Subcarriers between a signal and each of its neighbours.
-const GUARD_SUBCARRIERS: f64 = 48.0;
 const OCCUPIED_SHARE: f64 = 0.99;
 
 /// Frequencies are shares of the sample rate, from -1/2 to 1/2.
@@ -26,51 +30,23 @@ pub(crate) struct Spectrum {
     segments: u64,
 }
 
-/// A signal's band and its two neighbours, all equally wide.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Channels {
-    pub(crate) centre_hz: f64,
-    pub(crate) width_hz: f64,
-    pub(crate) spacing_hz: f64,
-}
-
-impl Channels {
-    /// The subcarrier at DC is the first of the upper half, so the band lies half of one lower.
-    pub(crate) fn of(carrier: Carrier) -> Self {
-        let subcarrier_hz = carrier.spacing_hz();
-        Self {
-            centre_hz: -subcarrier_hz / 2.0,
-            width_hz: carrier.width_hz(),
-            spacing_hz: carrier.width_hz() + GUARD_SUBCARRIERS * subcarrier_hz,
-        }
-    }
-
-    /// The lower neighbour, the signal and the upper neighbour.
-    pub(crate) fn bands_hz(&self) -> [Range<f64>; 3] {
-        [-1.0, 0.0, 1.0].map(|step| {
-            let centre = self.centre_hz + step * self.spacing_hz;
-            centre - self.width_hz / 2.0..centre + self.width_hz / 2.0
-        })
-    }
-
-    /// From the lowest edge to the highest.
-    pub(crate) fn span_hz(&self) -> f64 {
-        2.0 * self.spacing_hz + self.width_hz
-    }
-
-    /// The power in each of those bands.
-    pub(crate) fn powers(&self, spectrum: &Spectrum, sample_rate: f64) -> [f64; 3] {
-        self.bands_hz()
-            .map(|band| spectrum.power_in(band.start / sample_rate..band.end / sample_rate))
-    }
+/// Of no values, 0.
+fn median(values: &[f64]) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted.get(values.len() / 2).copied().unwrap_or(0.0)
 }
 
 impl Spectrum {
     /// Of one segment, with these powers from the lowest frequency up.
-    pub(crate) fn of(powers: impl Iterator<Item = f64>) -> Self {
+    fn of(powers: impl Iterator<Item = f64>) -> Self {
+        Self::of_means(powers, 1)
+    }
+
+    pub(crate) fn of_means(powers: impl Iterator<Item = f64>, segments: u64) -> Self {
         Self {
-            sums: powers.collect(),
-            segments: 1,
+            sums: powers.map(|mean| mean * segments as f64).collect(),
+            segments,
         }
     }
 
@@ -95,13 +71,28 @@ impl Spectrum {
         self.bins().map(|(_, power)| power).sum()
     }
 
+    fn powers(&self) -> Vec<f64> {
+        self.bins().map(|(_, power)| power).collect()
+    }
+
+    /// The bin that holds this frequency, or the end that it lies beyond.
+    fn bin_at(&self, frequency: f64) -> usize {
+        (((frequency + 0.5) * self.len() as f64).round() as usize).min(self.len())
+    }
+
     fn power_in(&self, band: Range<f64>) -> f64 {
-        let width = (self.len() as f64).recip();
-        let inside = |(centre, power): (f64, f64)| {
-            let overlap = band.end.min(centre + width / 2.0) - band.start.max(centre - width / 2.0);
-            power * overlap.max(0.0) / width
+        let [from, to] = [band.start, band.end].map(|edge| (edge + 0.5) * self.len() as f64);
+        let inside = |bin: usize| {
+            let overlap = to.min(bin as f64 + 0.5) - from.max(bin as f64 - 0.5);
+            self.sums[bin] * overlap.max(0.0) / self.segments as f64
         };
-        self.bins().map(inside).sum()
+        let bins = self.bin_at(band.start)..self.len().min(self.bin_at(band.end) + 1);
+        bins.map(inside).sum()
+    }
+
+    /// The power above which one of these neighbouring bins holds more than noise.
+    fn tone_ceiling(&self, powers: &[f64]) -> f64 {
+        median(powers) * (1.0 + 10.0 / (self.segments as f64).sqrt()).max(1.5)
     }
 
     /// The band that leaves half a percent of the power on each side, if there is any power.
@@ -138,22 +129,17 @@ impl Sums for Spectrum {
     }
 }
 
-pub(crate) struct Welch {
+/// The spectrum of one segment.
+struct Periodogram {
     level: Level,
     fft: Fft,
     /// Scaled so that the bins add up to the mean power.
     window: Vec<C32>,
-    hop: usize,
-    held: Vec<C32>,
     segment: Vec<C32>,
-    spectrum: Spectrum,
-    /// The longest stretch so far, while none has filled a segment.
-    longest: Vec<C32>,
 }
 
-impl Welch {
-    /// `overlaps` segments hold each sample. From four up, all samples weigh nearly the same.
-    pub(crate) fn new(level: Level, bins: usize, overlaps: usize) -> Self {
+impl Periodogram {
+    fn new(level: Level, bins: usize) -> Self {
         let shape = |n: usize| {
             let term = |(k, weight): (usize, &f64)| weight * turn((k * n) as f64 / bins as f64).re;
             WINDOW.iter().enumerate().map(term).sum::<f64>()
@@ -165,9 +151,36 @@ impl Welch {
             window: (0..bins)
                 .map(|n| C32::from((shape(n) / scale) as f32))
                 .collect(),
+            segment: Vec::new(),
+        }
+    }
+
+    /// From the lowest frequency up.
+    fn powers(&mut self, samples: &[C32]) -> impl Iterator<Item = f64> {
+        samples.clone_into(&mut self.segment);
+        vector::multiply(self.level, &mut self.segment, &self.window);
+        self.fft.run(&mut self.segment);
+        self.segment.rotate_left(samples.len() / 2);
+        self.segment.iter().map(|bin| f64::from(bin.norm_sqr()))
+    }
+}
+
+pub(crate) struct Welch {
+    periodogram: Periodogram,
+    hop: usize,
+    held: Vec<C32>,
+    spectrum: Spectrum,
+    /// The longest stretch so far, while none has filled a segment.
+    longest: Vec<C32>,
+}
+
+impl Welch {
+    /// `overlaps` segments hold each sample. From four up, all samples weigh nearly the same.
+    pub(crate) fn new(level: Level, bins: usize, overlaps: usize) -> Self {
+        Self {
+            periodogram: Periodogram::new(level, bins),
             hop: bins / overlaps,
             held: Vec::new(),
-            segment: Vec::new(),
             spectrum: Spectrum::default(),
             longest: Vec::new(),
         }
@@ -180,7 +193,7 @@ impl Welch {
         if self.spectrum.segments > 0 || longest.len() < FEWEST_BINS {
             return std::mem::take(&mut self.spectrum);
         }
-        let mut shorter = Self::new(self.level, 1 << longest.len().ilog2(), 4);
+        let mut shorter = Self::new(self.periodogram.level, 1 << longest.len().ilog2(), 4);
         shorter.add(&longest);
         shorter.spectrum
     }
@@ -188,16 +201,13 @@ impl Welch {
 
 impl Meter for Welch {
     fn add(&mut self, samples: &[C32]) {
-        let (bins, mut start) = (self.window.len(), 0);
+        let (bins, mut start) = (self.periodogram.window.len(), 0);
         self.held.extend_from_slice(samples);
         while let Some(segment) = self.held.get(start..start + bins) {
-            segment.clone_into(&mut self.segment);
-            vector::multiply(self.level, &mut self.segment, &self.window);
-            self.fft.run(&mut self.segment);
-            self.segment.rotate_left(bins / 2);
             self.spectrum.sums.resize(bins, 0.0);
-            for (sum, bin) in self.spectrum.sums.iter_mut().zip(&self.segment) {
-                *sum += f64::from(bin.norm_sqr());
+            let powers = self.periodogram.powers(segment);
+            for (sum, power) in self.spectrum.sums.iter_mut().zip(powers) {
+                *sum += power;
             }
             self.spectrum.segments += 1;
             start += self.hop;

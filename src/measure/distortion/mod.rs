@@ -1,6 +1,8 @@
 //! What an amplifier did to a known signal: the error that no linear filter explains, and its gain
 //! at each input power.
 
+pub(crate) mod output;
+
 use std::ops::AddAssign;
 
 use super::{Sums, add_each};
@@ -73,6 +75,12 @@ impl WeakFit {
     }
 }
 
+/// The step that holds this power, if it is not below them all.
+fn step_of(power: f32) -> Option<usize> {
+    let step = (power.to_bits() >> SHIFT).checked_sub(LOWEST)?;
+    Some(step as usize)
+}
+
 /// For each step of input power, whose mean is 1.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Transfer(Vec<Step>);
@@ -117,10 +125,7 @@ impl Transfer {
     pub(crate) fn add(&mut self, input: &[C32], output: &[C32], gain: f32) {
         for (x, y) in input.iter().zip(output) {
             let power = x.norm_sqr();
-            let Some(step) = (power.to_bits() >> SHIFT)
-                .checked_sub(LOWEST)
-                .map(|step| step as usize)
-            else {
+            let Some(step) = step_of(power) else {
                 continue;
             };
             self.0.resize(self.0.len().max(step + 1), Step::default());
