@@ -12,6 +12,7 @@ use crate::stop::Stop;
 /// A wait for news looks this often whether the run has been stopped.
 const POLL: Duration = Duration::from_millis(200);
 
+#[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub(crate) enum Feed {
     Open(Sender),
     Closed(Scheduler, Receiver<News>),
