@@ -4,6 +4,7 @@ pub(crate) mod claim;
 pub(crate) mod destination;
 pub(crate) mod draft;
 pub(crate) mod file;
+mod mat;
 pub(crate) mod memory;
 mod npy;
 pub(crate) mod payload;

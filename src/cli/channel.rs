@@ -9,10 +9,11 @@ use serde_json::json;
 use super::Context;
 use super::gauge::Gauge;
 use super::options::{
-    CarrierOptions, ChannelOptions, EngineOptions, MemberOption, describe_channel, output_format,
+    CarrierOptions, ChannelOptions, ContainerOptions, EngineOptions, describe_channel,
+    output_format,
 };
 use super::report::Report;
-use crate::backend::recording::{Choices, Description, Excerpt, Location, Reader, Recording};
+use crate::backend::recording::{Description, Excerpt, Location, Reader, Recording};
 use crate::channel::{Channel, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
@@ -29,7 +30,7 @@ const SILENCE_DBFS: f64 = -12.0;
 
 #[derive(Args)]
 pub(super) struct ChannelCommand {
-    /// A SigMF pair or archive, a WAV, numpy or raw file, or - for standard input
+    /// A SigMF pair or archive, a .wav, .npy, .mat, .sdriq, .iq.tar or raw file, or - for standard input
     #[arg(value_name = "RECORDING")]
     recording: PathBuf,
     /// The recording to write; - is standard output
@@ -54,7 +55,7 @@ pub(super) struct ChannelCommand {
     #[arg(long, value_name = "N", help_heading = "Recording")]
     rx_channel: Option<usize>,
     #[command(flatten)]
-    member: MemberOption,
+    container: ContainerOptions,
     #[command(flatten)]
     channel: ChannelOptions,
     #[command(flatten)]
@@ -196,11 +197,7 @@ overall_dbfs.filter(|dbfs| (dbfs - power_to_db(reference)).abs() > 0.3).map(|dbf
     /// An input whose name tells its format leaves `--format` to the output.
     fn input(&self, stop: &Stop) -> Result<Recording> {
         let named = Location::named(&self.recording).format;
-        let choices = Choices {
-            format: named.or(self.format),
-            channel: self.rx_channel,
-            member: self.member.member.as_deref(),
-        };
+        let choices = (self.container).choices(named.or(self.format), self.rx_channel);
         Recording::find(&self.recording, choices, stop)
     }
 
@@ -218,8 +215,9 @@ overall_dbfs.filter(|dbfs| (dbfs - power_to_db(reference)).abs() > 0.3).map(|dbf
             _ => self.carrier.rate_for(named, given)?,
         };
         let carrier = known.then(|| self.carrier.resolve(given, self.waveform).unwrap_or(named));
-        let for_output = self.format.filter(|&format| format != input.format);
-        let format = Some(output_format(output, for_output, input.format)?);
+        let own = input.lossless_format();
+        let for_output = self.format.filter(|&format| format != own);
+        let format = Some(output_format(output, for_output, own)?);
         Ok((
             Description {
                 format,

@@ -13,7 +13,7 @@ use super::report::Report;
 use crate::backend::Source;
 use crate::backend::radio::device::Side;
 use crate::backend::recording::{Description, Flaws, Recording};
-use crate::dsp::{Level, format::SampleFormat};
+use crate::dsp::Level;
 use crate::error::{Error, Result};
 use crate::measure::clipping::{Ceiling, Clipping, SharedClipMeter};
 use crate::pipeline::crew::Crew;
@@ -28,7 +28,8 @@ const DEFAULT_SECONDS: f64 = 1.0;
 
 #[expect(clippy::large_enum_variant, reason = "a run has one at a time")]
 enum Feed<'a> {
-    Recording(Option<Box<dyn Source>>, Arc<Flaws>, SampleFormat),
+    /// With the power of its rounding.
+    Recording(Option<Box<dyn Source>>, Arc<Flaws>, f64),
     Radio(OnAir<'a>, f64),
 }
 
@@ -58,7 +59,7 @@ impl<'a> Overheard<'a> {
             name: path.display().to_string(),
             description: opened.description,
             clipping: opened.clipping,
-            feed: Feed::Recording(Some(opened.source), opened.flaws, input.format),
+            feed: Feed::Recording(Some(opened.source), opened.flaws, input.rounding_power()),
             total: opened.total,
             sample_rate: tuning.to_hz,
             recorder: Recorder::default(),
@@ -114,7 +115,7 @@ impl<'a> Overheard<'a> {
     /// A radio's own noise is above that of its rounding.
     pub(super) fn rounding_power(&self) -> f64 {
         match self.feed {
-            Feed::Recording(.., format) => format.rounding_power(),
+            Feed::Recording(.., power) => power,
             Feed::Radio(..) => 0.0,
         }
     }

@@ -24,7 +24,7 @@ use crate::waveform::carrier::Carrier;
 
 #[derive(Args)]
 pub(super) struct Rx {
-    /// A SigMF pair or archive, a WAV, numpy or raw file, or - for standard input
+    /// A SigMF pair or archive, a .wav, .npy, .mat, .sdriq, .iq.tar or raw file, or - for standard input
     #[arg(value_name = "RECORDING")]
     recording: Option<PathBuf>,
     /// cf32, ci16, ci8, cu8 or another SigMF datatype [default: from the metadata or the file's name; cf32 for a pipe]. With a radio, that of --record

@@ -53,7 +53,7 @@ pub(super) fn metadata(bytes: &[u8]) {
     Profile::parse("it", &text).ok();
 }
 
-/// WAV, numpy and tar files.
+/// WAV, numpy, MATLAB, SDRangel and tar files.
 pub(super) fn containers(bytes: &[u8]) {
     replay(&[("a", bytes)]);
 }

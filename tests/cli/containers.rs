@@ -1,5 +1,6 @@
 //! Recordings as other programs write them, built here byte by byte.
 
+use std::io::{Seek, Write};
 use std::process::Command;
 
 use num_complex::Complex32;
@@ -240,6 +241,56 @@ fn wav_and_rf64_are_read_at_every_depth() {
         ),
     );
     assert_hint(&opens(&folder, "short.wav", &payload), &["cut short"]);
+}
+
+#[test]
+fn a_stale_wav_size_cuts_off_no_sample_and_adds_no_chunk() {
+    let (folder, payload, samples) = sent();
+    let data = encode(parts(&samples), "i16");
+    let (len, list) = (data.len() as u32, chunk(b"LIST", 41, &[0x7f; 41]));
+    let tag = [&b"TAG"[..], &[0x7f; 125]].concat();
+    let bare = wav(b"RIFF", "i16", 2, Some(0), &data);
+    let (header, _) = bare.split_at(bare.len() - data.len() - 4);
+    for (size, trailer, hint) in [
+        (0, &[][..], Some("stale")),
+        (0, &list, Some("stale")),
+        (4096, &[], Some("stale")),
+        (len - 4, &[], Some("stale")),
+        (len / 2, &list, Some("stale")),
+        (len + 4096, &list, Some("cut short")),
+        (u32::MAX, &list, None),
+        (
+            len,
+            &[chunk(b"ours", 4, b"1234"), list.clone()].concat(),
+            None,
+        ),
+        (len, &list[..list.len() - 1], None),
+        (len, &tag, None),
+        (len, &list[..20], Some("last 20 bytes")),
+        (len, &bare, Some("not read")),
+    ] {
+        folder.write(
+            "a.wav",
+            [header, &size.to_le_bytes(), &data, trailer].concat(),
+        );
+        let report = opens(&folder, "a.wav", &payload);
+        assert_eq!(report["samples"], samples.len(), "{size}");
+        match hint {
+            Some(words) => assert_hint(&report, &[words]),
+            None => assert_eq!(report["hints"], json!([]), "{size}"),
+        }
+    }
+
+    // The first 4 GiB of its samples are a hole in the file.
+    let mut file = std::fs::File::create(folder.path("long.wav")).unwrap();
+    file.write_all(&[header, &len.to_le_bytes()].concat())
+        .unwrap();
+    file.seek_relative(1 << 32).unwrap();
+    file.write_all(&[data.clone(), chunk(b"ours", 4, b"1234")].concat())
+        .unwrap();
+    let start = f64::from(1 << 30) / f64::from(RATE);
+    folder.report(0, &format!("channel long.wav --start {start} -o end.ci16"));
+    assert!(folder.read("end.ci16") == data);
 }
 
 fn npy(kind: &str, by_column: bool, shape: &str, data: &[u8]) -> Vec<u8> {

@@ -9,6 +9,7 @@ mod cqi;
 mod examples;
 mod faults;
 mod feedback;
+mod foreign;
 mod kept;
 #[cfg(target_os = "linux")]
 mod limits;

@@ -1,10 +1,11 @@
-//! A SigMF archive, which is a tar file. It is read in place, and nothing is ever unpacked.
+//! A tar file, which is a SigMF archive or an `.iq.tar`. It is read in place, and nothing is ever unpacked.
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
 
-use super::find::{Contents, cut_short};
+use super::find::{Contents, cut_short, some_of};
+use super::iq_tar::Parameters;
 use super::location::extension;
 use super::sigmf::{MOST_BYTES, Metadata};
 use crate::error::{Error, Result, ensure, invalid};
@@ -12,10 +13,16 @@ use crate::error::{Error, Result, ensure, invalid};
 /// Listing an archive may read this much, which is some 30,000 headers. It bounds the memory that
 /// long names take.
 const MOST_LISTED_BYTES: u64 = 16 << 20;
-const MOST_NAMED: usize = 8;
 
 pub(super) fn begins(head: &[u8]) -> bool {
-    head.get(257..262) == Some(b"ustar")
+    // Rohde & Schwarz's analysers write the oldest kind of tar, which has a checksum and no magic.
+    let summed = head.get(..512).is_some_and(|block| {
+        let mut header = tar::Header::from_byte_slice(block).clone();
+        let stated = header.cksum().ok();
+        header.set_cksum();
+        stated.is_some() && stated == header.cksum().ok()
+    });
+    summed || head.get(257..262) == Some(b"ustar")
 }
 
 /// A file of which only so much may be read, though any of it may be passed over.
@@ -57,21 +64,21 @@ fn list(file: impl Read + Seek) -> io::Result<Vec<(PathBuf, Range<u64>)>> {
 
 /// `member` chooses among several recordings, by base name or by path.
 pub(super) fn read(mut file: impl Read + Seek, len: u64, member: Option<&str>) -> Result<Contents> {
-    let damaged = |cause: io::Error| invalid!("it cannot be read as a SigMF archive: {cause}");
+    let damaged = |cause: io::Error| invalid!("it cannot be read as a tar archive: {cause}");
     let files = list(&mut file).map_err(damaged)?;
-    // The tar of macOS adds a file that begins so for the attributes of each.
-    let is_metadata = |path: &Path| {
-        extension(path) == "sigmf-meta"
-            && !path
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .starts_with("._")
+    let ending_in = |ending: &str| {
+        // The tar of macOS adds a file that begins so for the attributes of each.
+        let is_metadata = |path: &Path| {
+            let name = path.file_name().unwrap_or_default();
+            extension(path) == ending && !name.to_string_lossy().starts_with("._")
+        };
+        Vec::from_iter(files.iter().filter(|(path, _)| is_metadata(path)))
     };
-    let all: Vec<_> = files.iter().filter(|(path, _)| is_metadata(path)).collect();
+    let is_sigmf = !ending_in("sigmf-meta").is_empty();
+    let all = ending_in(if is_sigmf { "sigmf-meta" } else { "xml" });
     ensure!(
         !all.is_empty(),
-        "the archive holds no .sigmf-meta file, or is cut short before it"
+        "the tar archive holds neither a .sigmf-meta file nor the .xml of an .iq.tar, or is cut short before it; unpack any other"
     );
     let wanted = |path: &Path| {
         member.is_none_or(|name| path.with_extension("").ends_with(name) || path.ends_with(name))
@@ -81,17 +88,10 @@ pub(super) fn read(mut file: impl Read + Seek, len: u64, member: Option<&str>) -
         .filter(|(path, _)| wanted(path))
         .collect::<Vec<_>>()[..]
     else {
-        let names: Vec<String> = (all.iter().take(MOST_NAMED))
-            .map(|(path, _)| path.with_extension("").display().to_string())
-            .collect();
-        let more = if all.len() > MOST_NAMED {
-            " and more"
-        } else {
-            ""
-        };
+        let names = (all.iter()).map(|(path, _)| path.with_extension("").display().to_string());
         return Err(invalid!(
-            "the archive holds {}{more}; choose one of those with --member",
-            names.join(", ")
+            "the archive holds {}; choose one of those with --member",
+            some_of(names)
         ));
     };
 
@@ -99,33 +99,44 @@ pub(super) fn read(mut file: impl Read + Seek, len: u64, member: Option<&str>) -
     let (size, mut text) = (place.end - place.start, Vec::new());
     ensure!(
         size <= MOST_BYTES,
-        "{} is over {MOST_BYTES} bytes, the most that SigMF metadata may have",
+        "{} is over {MOST_BYTES} bytes, the most that metadata may have",
         path.display()
     );
     (file
         .seek(SeekFrom::Start(place.start))
         .and_then(|_| file.take(size).read_to_end(&mut text)))
     .map_err(damaged)?;
-    let metadata = Metadata::parse(&text).map_err(within)?;
-    // Packing a recording gives its samples the usual name, whatever the metadata still says.
-    let names = [
-        metadata.dataset().map(|name| path.with_file_name(name)),
-        Some(path.with_extension("sigmf-data")),
-    ];
-    let found =
-        (names.iter().flatten()).find_map(|name| files.iter().rfind(|(path, _)| path == name));
-    let (_, samples) = found.ok_or_else(|| {
-        invalid!(
-            "the archive holds no samples for {}, or only as a link or a sparse file",
-            path.display()
+    let samples = |names: &[Option<PathBuf>]| {
+        let found =
+            (names.iter().flatten()).find_map(|name| files.iter().rfind(|(path, _)| path == name));
+        found.map(|(_, bytes)| bytes.clone()).ok_or_else(|| {
+            invalid!(
+                "the archive holds no samples for {}, or only as a link or a sparse file",
+                path.display()
+            )
+        })
+    };
+    let (contents, bytes) = if is_sigmf {
+        let metadata = Metadata::parse(&text).map_err(within)?;
+        // Packing a recording gives its samples the usual name, whatever the metadata still says.
+        let bytes = samples(&[
+            metadata.dataset().map(|name| path.with_file_name(name)),
+            Some(path.with_extension("sigmf-data")),
+        ])?;
+        (
+            metadata.contents(bytes.start, Some(bytes.end - bytes.start)),
+            bytes,
         )
-    })?;
-    let size = samples.end - samples.start;
-    let mut contents = metadata
-        .contents(samples.start, Some(size))
-        .map_err(within)?;
-    contents
-        .remarks
-        .extend(cut_short(size, len.saturating_sub(samples.start)));
+    } else {
+        let parameters = Parameters::parse(&text).map_err(within)?;
+        // Some writers give the path that it had on their disk.
+        let name = parameters.data_filename().map_err(within)?;
+        let last = name.rsplit(['/', '\\']).next();
+        let bytes = samples(&[Some(name), last].map(|name| Some(path.with_file_name(name?))))?;
+        (parameters.contents(bytes.clone()), bytes)
+    };
+    let mut contents = contents.map_err(within)?;
+    let (size, held) = (bytes.end - bytes.start, len.saturating_sub(bytes.start));
+    contents.remarks.extend(cut_short(size, held));
     Ok(contents)
 }

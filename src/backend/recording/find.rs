@@ -1,28 +1,29 @@
 //! Works out what kind of recording a name stands for, and what it holds.
 
-use std::fs::{self, File};
-use std::io::{Read, Seek};
+use std::fs;
+use std::io::Seek;
 use std::path::{Component, Path, PathBuf};
 
-use super::layout::Layout;
+use super::layout::{Conversion, Layout};
 use super::location::{CONTAINERS, extension, gqrx};
-use super::{Description, Location, archive, array, sigmf, wav};
-use crate::backend::file::{is_standard, read_whole};
-use crate::backend::npy;
+use super::signature::{self, Container, Kind};
+use super::{Description, Location, archive, array, matlab, sdriq, sigmf, wav};
+use crate::backend::file::{Handle, is_standard, read_whole};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::stop::Stop;
 
-/// Enough of a file to tell its kind.
-const HEAD_BYTES: u64 = 512;
+const MOST_NAMED: usize = 8;
 
 /// What the options say of a recording, where it may not tell.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Choices<'a> {
     pub(crate) format: Option<SampleFormat>,
     pub(crate) channel: Option<usize>,
-    /// Of an archive.
+    /// A recording in an archive, or a variable in a MATLAB file.
     pub(crate) member: Option<&'a str>,
+    /// What comes before raw samples.
+    pub(crate) header_bytes: Option<u64>,
 }
 
 /// What metadata or a header says.
@@ -49,14 +50,19 @@ impl Recording {
     /// is `cf32`.
     pub(crate) fn find(path: &Path, choices: Choices<'_>, stop: &Stop) -> Result<Self> {
         let mut location = Location::named(&completed(path));
+        ensure!(
+            choices.header_bytes.is_none() || location.meta.is_none(),
+            "--header-bytes is for raw samples, and {} is SigMF, which has core:header_bytes for that; leave it out",
+            path.display()
+        );
         let contents = match location.meta.clone() {
             Some(meta) => Some(pair(&meta, &mut location.data, stop)?),
             None if location.is_standard() => None,
-            None => container(&location.data, choices)?,
+            None => container(&location.data, choices, stop)?,
         };
         ensure!(
             choices.member.is_none() || location.meta.is_none() && contents.is_some(),
-            "--member is for an archive, which {} is not; leave it out",
+            "--member is for an archive or a .mat file, which {} is not; leave it out",
             path.display()
         );
         let described = contents.is_some();
@@ -64,14 +70,14 @@ impl Recording {
             description,
             layout,
             mut remarks,
-        } = contents.unwrap_or_else(|| raw(&location));
+        } = contents.unwrap_or_else(|| raw(&location, choices.header_bytes.unwrap_or(0)));
         let piped = !location.data.is_file() || location.is_standard();
         let format = (description.format.filter(|_| described))
             .or(choices.format)
             .or(description.format)
             .or(piped.then_some(SampleFormat::CF32))
             .ok_or_else(|| {
-                invalid!("the name {} does not tell its sample format; give --format cf32, ci16, ci8 or cu8", path.display())
+                invalid!("the name {} does not tell its sample format; if it holds raw samples, give --format cf32, ci16, ci8 or cu8, and --header-bytes for anything that comes before them", path.display())
             })?;
         let (channels, channel) = (layout.channels, choices.channel.unwrap_or(0));
         ensure!(
@@ -93,6 +99,20 @@ impl Recording {
             remarks,
         })
     }
+
+    /// One that holds its samples as they are read. Its own may not, once they are scaled.
+    pub(crate) fn lossless_format(&self) -> SampleFormat {
+        if self.layout.conversion == Conversion::NONE {
+            self.format
+        } else {
+            SampleFormat::CF32
+        }
+    }
+
+    /// The power of the error from rounding its samples.
+    pub(crate) fn rounding_power(&self) -> f64 {
+        self.format.rounding_power() * f64::from(self.layout.conversion.gain).powi(2)
+    }
 }
 
 /// A SigMF recording also goes by its base name, with or without the dot that a shell completes.
@@ -109,7 +129,7 @@ fn completed(path: &Path) -> PathBuf {
     found.unwrap_or_else(|| path.to_owned())
 }
 
-fn raw(location: &Location) -> Contents {
+fn raw(location: &Location, header_bytes: u64) -> Contents {
     let named = gqrx(&location.data);
     Contents {
         description: Description {
@@ -118,7 +138,7 @@ fn raw(location: &Location) -> Contents {
             sample_rate: named.map(|(_, rate)| rate),
             ..Description::default()
         },
-        layout: Layout::frames(0..u64::MAX, 1),
+        layout: Layout::frames(header_bytes..u64::MAX, 1),
         remarks: Vec::new(),
     }
 }
@@ -138,7 +158,18 @@ fn pair(meta: &Path, data: &mut PathBuf, stop: &Stop) -> Result<Contents> {
         *data = dataset_beside(meta, name).map_err(within)?;
     }
     let file = fs::metadata(&data).map_err(|cause| Error::reading(data.display(), &cause))?;
-    (metadata.contents(0, file.is_file().then_some(file.len()))).map_err(within)
+    let contents = (metadata.contents(0, file.is_file().then_some(file.len()))).map_err(within)?;
+    let found = if file.is_file() {
+        identify(data, stop)?.1
+    } else {
+        None
+    };
+    if let Some(container) = found.filter(|found| !found.is_raw_from(contents.layout.start())) {
+        let cure =
+            "give a copy of it under another name, or its header's size as core:header_bytes";
+        return Err(invalid!("{}: {}", data.display(), container.refusal(cure)));
+    }
+    Ok(contents)
 }
 
 /// Metadata from a stranger must not make us read the user's other files.
@@ -164,16 +195,24 @@ fn dataset_beside(meta: &Path, name: &str) -> Result<PathBuf> {
         .ok_or_else(refusal)
 }
 
+/// An ordinary file, opened, and what it plainly is.
+fn identify(path: &Path, stop: &Stop) -> Result<(Handle, Option<Container>)> {
+    let mut file = Handle::open(path, stop)?;
+    let head = signature::head(&mut file.file).and_then(|head| file.rewind().map(|()| head));
+    let head = head.map_err(|cause| Error::reading(path.display(), &cause))?;
+    Ok((file, Container::identify(&head, &extension(path))))
+}
+
 /// What a file's own header says, whatever its name; `None` for raw samples.
-fn container(path: &Path, choices: Choices<'_>) -> Result<Option<Contents>> {
-    let failed = |cause| Error::reading(path.display(), &cause);
-    let (found, ending) = (fs::metadata(path).map_err(failed)?, extension(path));
+fn container(path: &Path, choices: Choices<'_>, stop: &Stop) -> Result<Option<Contents>> {
+    let found = fs::metadata(path).map_err(|cause| Error::reading(path.display(), &cause))?;
     ensure!(
         !found.is_dir(),
         "{} is a directory; name a recording in it",
         path.display()
     );
-    let promised = CONTAINERS.contains(&ending.as_str());
+    let ending = extension(path);
+    let promised = CONTAINERS.contains(&ending.as_str()) && choices.header_bytes.is_none();
     if !found.is_file() {
         ensure!(
             !promised,
@@ -182,30 +221,56 @@ fn container(path: &Path, choices: Choices<'_>) -> Result<Option<Contents>> {
         );
         return Ok(None);
     }
-    let (mut file, mut head) = (File::open(path).map_err(failed)?, Vec::new());
-    (file.by_ref().take(HEAD_BYTES).read_to_end(&mut head))
-        .and_then(|_| file.rewind())
-        .map_err(failed)?;
-    let contents = if archive::begins(&head) {
-        archive::read(file, found.len(), choices.member)
-    } else if choices.member.is_some() {
-        return Ok(None);
-    } else if wav::begins(&head) {
-        wav::read(file, found.len())
-    } else if head.starts_with(npy::MAGIC) {
-        array::read(file, found.len(), choices.format)
-    } else if ["gz", "xz", "bz2", "zst", "zip", "7z", "npz"].contains(&ending.as_str()) {
-        Err(invalid!("it is compressed or packed; unpack it first"))
-    } else if promised {
-        Err(invalid!(
-            "it does not begin as a .{ending} file does; if it holds raw samples, rename it to end in their format, such as .cf32"
-        ))
-    } else {
-        return Ok(None);
+    let contents = match identify(path, stop)? {
+        (file, Some(container)) => open(container, file, found.len(), choices),
+        _ if promised => Err(invalid!(
+            "it does not begin as a .{ending} file does; if raw samples follow a damaged header, give its size as --header-bytes, and their --format"
+        )),
+        _ => Ok(None),
     };
-    contents
-        .map(Some)
-        .map_err(|error| invalid!("{}: {error}", path.display()))
+    let start = choices.header_bytes.unwrap_or(0);
+    let checked = contents
+        .and_then(|contents| signature::holds_header(found.len(), start).map(|()| contents));
+    checked.map_err(|error| match error {
+        Error::Stopped => error,
+        _ => invalid!("{}: {error}", path.display()),
+    })
+}
+
+/// `--header-bytes` gets past a header that cannot be read, but overrules none that can.
+fn open(
+    container: Container,
+    file: Handle,
+    len: u64,
+    choices: Choices<'_>,
+) -> Result<Option<Contents>> {
+    let contents = match container.kind {
+        Kind::Tar => archive::read(file.file, len, choices.member),
+        Kind::Matlab => matlab::read(file, len, choices),
+        Kind::Unread(cure) => Err(container.refusal(cure)),
+        _ if choices.member.is_some() => return Ok(None),
+        Kind::Wav => wav::read(file.file, len),
+        Kind::Numpy => array::read(file.file, len, choices.format),
+        Kind::Sdriq => sdriq::read(file.file),
+    };
+    match (contents, choices.header_bytes) {
+        (Err(Error::Invalid(_)), Some(start)) if container.is_raw_from(start) => Ok(None),
+        (Ok(contents), Some(start))
+            if start != contents.layout.start() || container.kind == Kind::Matlab =>
+        {
+            Err(invalid!(
+                "it is {}, which tells where its samples lie; leave out --header-bytes {start}",
+                container.name
+            ))
+        }
+        (contents, _) => contents.map(Some),
+    }
+}
+
+/// The first few of these names.
+pub(super) fn some_of(mut names: impl Iterator<Item = String>) -> String {
+    let first = Vec::from_iter(names.by_ref().take(MOST_NAMED)).join(", ");
+    first + names.next().map_or("", |_| " and more")
 }
 
 /// Says that a file ends before its header says that it does.

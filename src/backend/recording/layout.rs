@@ -4,8 +4,11 @@ use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
+use super::signature::RawPipe;
 use crate::backend::file::Handle;
-use crate::error::{Result, ensure};
+use crate::backend::mat::Variable;
+use crate::dsp::{C32, format::LARGEST_FLOAT};
+use crate::error::{Error, Result, ensure};
 
 const MOST_CHANNELS: u64 = 256;
 
@@ -16,6 +19,41 @@ pub(super) struct Layout {
     pub(super) pieces: Vec<Range<u64>>,
     pub(super) channels: usize,
     pub(super) arrangement: Arrangement,
+    pub(super) conversion: Conversion,
+    /// If set, the pieces are of this array's values, laid out as numpy would, and not of the file.
+    pub(super) variable: Option<Variable>,
+}
+
+/// From the numbers as their format reads them to I and Q.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Conversion {
+    pub(super) gain: f32,
+    /// Whether they are a magnitude and a phase in radians.
+    pub(super) polar: bool,
+}
+
+impl Conversion {
+    pub(super) const NONE: Self = Self {
+        gain: 1.0,
+        polar: false,
+    };
+
+    /// Returns how many values it made too large to be signal, and so set to zero.
+    pub(super) fn apply(self, samples: &mut [C32]) -> usize {
+        if self == Self::NONE {
+            return 0;
+        }
+        for sample in samples.iter_mut().filter(|_| self.polar) {
+            *sample = C32::from_polar(sample.re, sample.im);
+        }
+        let mut damaged = 0;
+        for part in bytemuck::cast_slice_mut::<_, f32>(samples) {
+            let usable = (*part * self.gain).abs() <= LARGEST_FLOAT;
+            damaged += usize::from(!usable);
+            *part = if usable { *part * self.gain } else { 0.0 };
+        }
+        damaged
+    }
 }
 
 /// Those but the first have one piece.
@@ -42,11 +80,47 @@ impl Layout {
             pieces: vec![bytes],
             channels,
             arrangement: Arrangement::Frames,
+            conversion: Conversion::NONE,
+            variable: None,
         }
+    }
+
+    /// Of its first sample.
+    pub(super) fn start(&self) -> u64 {
+        let first = self.pieces.iter().find(|piece| !piece.is_empty());
+        first.or(self.pieces.last()).map_or(0, |piece| piece.start)
+    }
+
+    /// What its pieces are ranges of. `open` opens the file a second time.
+    pub(super) fn input(&self, handle: Handle, open: impl Fn() -> Result<Handle>) -> Result<Input> {
+        let Some(variable) = &self.variable else {
+            return Ok(match handle.len {
+                Some(_) => Input::File(handle),
+                None => Input::Stream(Box::new(RawPipe::new(handle, self.start()))),
+            });
+        };
+        let part = |handle: Handle, imaginary| {
+            let name = handle.name.clone();
+            (variable.part(handle, imaginary)).map_err(|cause| Error::reading(name, &cause))
+        };
+        let real = part(handle, false)?;
+        Ok(Input::Stream(if variable.complex {
+            Box::new(Woven::new(
+                [real, part(open()?, true)?],
+                variable.class.size,
+            ))
+        } else {
+            Box::new(real)
+        }))
     }
 
     /// The bytes of its pieces in a file of this length.
     pub(super) fn bytes_within(&self, len: u64) -> u64 {
+        let len = if self.variable.is_some() {
+            u64::MAX
+        } else {
+            len
+        };
         let within = |piece: &Range<u64>| piece.end.min(len).saturating_sub(piece.start);
         self.pieces.iter().map(within).sum()
     }
@@ -60,9 +134,15 @@ impl Layout {
     }
 }
 
-/// Reads some ranges of a file or a pipe as one stream.
+pub(super) enum Input {
+    File(Handle),
+    /// Bytes that can be passed over only by reading them.
+    Stream(Box<dyn Read + Send>),
+}
+
+/// Reads some ranges of its input as one stream.
 pub(super) struct Pieces {
-    handle: Handle,
+    input: Input,
     position: u64,
     rest: VecDeque<Range<u64>>,
 }
@@ -70,7 +150,7 @@ pub(super) struct Pieces {
 impl Pieces {
     /// It leaves out the first `skip` bytes of them.
     pub(super) fn new(
-        handle: Handle,
+        input: Input,
         pieces: impl Iterator<Item = Range<u64>>,
         mut skip: u64,
     ) -> Self {
@@ -80,7 +160,7 @@ impl Pieces {
             piece.start + skipped..piece.end
         };
         Self {
-            handle,
+            input,
             position: 0,
             rest: pieces.map(shorten).collect(),
         }
@@ -93,20 +173,22 @@ impl Read for Pieces {
         let Some(piece) = self.rest.front_mut() else {
             return Ok(0);
         };
-        match (piece.start.saturating_sub(self.position), self.handle.len) {
-            (0, _) => {}
-            (_, Some(len)) => {
-                _ = self
-                    .handle
-                    .file
-                    .seek(SeekFrom::Start(piece.start.min(len)))?
+        let skip = piece.start.saturating_sub(self.position);
+        let bytes: &mut dyn Read = match &mut self.input {
+            Input::File(handle) if skip == 0 => handle,
+            Input::File(handle) => {
+                handle.seek(SeekFrom::Start(piece.start.min(handle.len.unwrap_or(0))))?;
+                handle
             }
-            (skip, None) => _ = io::copy(&mut (&mut self.handle).take(skip), &mut io::sink())?,
-        }
+            Input::Stream(stream) => {
+                if skip > 0 {
+                    io::copy(&mut stream.take(skip), &mut io::sink())?;
+                }
+                stream
+            }
+        };
         self.position = piece.start;
-        let count = (&mut self.handle)
-            .take(piece.end - piece.start)
-            .read(buffer)?;
+        let count = bytes.take(piece.end - piece.start).read(buffer)?;
         piece.start += count as u64;
         self.position = piece.start;
         Ok(count)
@@ -114,14 +196,25 @@ impl Read for Pieces {
 }
 
 /// Makes samples of a plane of I and a plane of Q.
-pub(super) struct Woven {
-    pub(super) planes: [Pieces; 2],
+pub(super) struct Woven<R> {
+    planes: [R; 2],
     /// The bytes of one value.
-    pub(super) size: usize,
-    pub(super) values: Vec<u8>,
+    size: usize,
+    values: Vec<u8>,
 }
 
-impl Read for Woven {
+impl<R> Woven<R> {
+    pub(super) fn new(planes: [R; 2], size: usize) -> Self {
+        let values = Vec::new();
+        Self {
+            planes,
+            size,
+            values,
+        }
+    }
+}
+
+impl<R: Read> Read for Woven<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let (size, mut samples) = (self.size, buffer.len() / (2 * self.size));
         for (part, plane) in self.planes.iter_mut().enumerate() {

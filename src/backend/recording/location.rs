@@ -7,7 +7,7 @@ use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
 
 /// The extensions of files that hold a header and their samples together.
-pub(super) const CONTAINERS: [&str; 4] = ["sigmf", "wav", "rf64", "npy"];
+pub(super) const CONTAINERS: [&str; 7] = ["sigmf", "wav", "rf64", "npy", "mat", "sdriq", "tar"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Location {

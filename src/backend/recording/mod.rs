@@ -4,10 +4,14 @@ mod archive;
 mod array;
 mod description;
 mod find;
+mod iq_tar;
 mod layout;
 mod location;
+mod matlab;
 mod reader;
+mod sdriq;
 mod sigmf;
+mod signature;
 mod wav;
 mod writer;
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Recording;
-use super::layout::{Arrangement, Pieces, Woven};
+use super::layout::{Arrangement, Conversion, Pieces, Woven};
 use crate::backend::file::Handle;
 use crate::backend::{BLOCK_SAMPLES, Source};
 use crate::dsp::format::SampleFormat;
@@ -59,6 +59,8 @@ pub(crate) struct Reader {
     name: String,
     bytes: Box<dyn Read + Send>,
     format: SampleFormat,
+    conversion: Conversion,
+    light: bool,
     /// The bytes from one of its samples to the next, and those before it among them.
     frame: usize,
     within: usize,
@@ -104,20 +106,18 @@ impl Reader {
             handle.name.clone(),
             handle.len.map(|len| layout.bytes_within(len) / step as u64),
         );
-        let pieces = |handle, plane| {
-            Pieces::new(
-                handle,
+        let pieces = |handle, plane| -> Result<Pieces> {
+            Ok(Pieces::new(
+                layout.input(handle, open)?,
                 layout.plane(plane),
                 excerpt.start.saturating_mul(step as u64),
-            )
+            ))
         };
         let bytes: Box<dyn Read + Send> = match layout.arrangement {
-            Arrangement::Planar => Box::new(Woven {
-                planes: [pieces(handle, 0), pieces(open()?, 1)],
-                size: step,
-                values: Vec::new(),
-            }),
-            _ => Box::new(pieces(handle, plane)),
+            Arrangement::Planar => {
+                Box::new(Woven::new([pieces(handle, 0)?, pieces(open()?, 1)?], step))
+            }
+            _ => Box::new(pieces(handle, plane)?),
         };
         let gaps = recording.description.gaps.iter().copied();
         Ok(Self {
@@ -125,6 +125,8 @@ impl Reader {
             name,
             bytes,
             format: *format,
+            conversion: layout.conversion,
+            light: total.is_some() && layout.variable.is_none(),
             frame,
             within,
             total,
@@ -198,7 +200,8 @@ impl Source for Reader {
             self.buffer.copy_within(from..from + size, sample * size);
         }
         block.resize(samples, C32::ZERO);
-        let damaged = (self.format).decode(self.level, &self.buffer[..samples * size], block);
+        let damaged = (self.format).decode(self.level, &self.buffer[..samples * size], block)
+            + self.conversion.apply(block);
         self.flaws.damaged_values.fetch_add(damaged as u64, Relaxed);
         if let Some(meter) = &self.clipping {
             meter.add(block);
@@ -214,8 +217,8 @@ impl Source for Reader {
         self.gap
     }
 
-    /// A pipe must be read even while every worker is busy.
+    /// A pipe must be read even while every worker is busy, and a MATLAB array may need inflating.
     fn is_light(&self) -> bool {
-        self.total.is_some()
+        self.light
     }
 }

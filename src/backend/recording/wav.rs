@@ -2,6 +2,7 @@
 //! files that a recorder left unfinished.
 
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 use super::Description;
 use super::find::{Contents, cut_short};
@@ -12,6 +13,13 @@ use crate::error::{Result, ensure, invalid};
 const MOST_CHUNKS: usize = 1000;
 /// All the fields that matter lie this near the start of their chunks.
 const FIELD_BYTES: usize = 40;
+/// Where the size of the samples is wrong, other chunks are sought this near the end of the file.
+const TAIL_BYTES: u64 = 1 << 20;
+/// Chunks that may follow the samples, and the start of a second file. Samples hardly spell these.
+const TRAILERS: [&[u8; 4]; 20] = [
+    b"LIST", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"fact", b"cue ", b"smpl", b"bext",
+    b"iXML", b"axml", b"_PMX", b"id3 ", b"ID3 ", b"ID3\x03", b"ID3\x04", b"auxi", b"data", b"RIFF",
+];
 const INTEGERS: u64 = 1;
 const FLOATS: u64 = 3;
 const EXTENSIBLE: u64 = 0xfffe;
@@ -23,7 +31,7 @@ pub(super) fn begins(head: &[u8]) -> bool {
     outer && head.get(8..12) == Some(b"WAVE")
 }
 
-fn number(bytes: &[u8]) -> u64 {
+pub(super) fn number(bytes: &[u8]) -> u64 {
     bytes
         .iter()
         .rfold(0, |word, byte| word << 8 | u64::from(*byte))
@@ -58,19 +66,16 @@ pub(super) fn read(mut file: impl Read + Seek, len: u64) -> Result<Contents> {
             b"data" => {
                 let (description, channels) = described
                     .ok_or_else(|| invalid!("its samples come before any \"fmt\" chunk"))?;
-                let (held, unknown) = (len.saturating_sub(start), u64::from(u32::MAX));
-                let announced = long_size.filter(|_| size == unknown).unwrap_or(size);
-                // A recorder that was stopped never filled in the size, and some let it wrap round.
-                let open =
-                    announced == 0 || long_size.is_none() && (size == unknown || held > unknown);
-                let bytes = if open { held } else { announced };
+                let unknown = size == u64::from(u32::MAX);
+                let announced = if unknown { long_size } else { Some(size) };
+                let (end, remarks) = samples_end(&mut file, start..len, announced);
                 return Ok(Contents {
                     description: Description {
                         frequency_hz,
                         ..description
                     },
-                    layout: Layout::frames(start..start + bytes.min(held), channels),
-                    remarks: Vec::from_iter(cut_short(bytes, held)),
+                    layout: Layout::frames(start..end, channels),
+                    remarks,
                 });
             }
             _ => {}
@@ -80,6 +85,60 @@ pub(super) fn read(mut file: impl Read + Seek, len: u64) -> Result<Contents> {
     Err(invalid!(
         "it has no \"data\" chunk, so it is cut short or damaged"
     ))
+}
+
+/// Where the chunks that begin at `start` end, and whether the first has a well-known name.
+fn chunks_end(file: &mut (impl Read + Seek), start: u64, len: u64) -> (u64, bool) {
+    let (mut end, mut known) = (start, false);
+    for _ in 0..MOST_CHUNKS {
+        let Ok((name, size, _)) = chunk(file, end) else {
+            break;
+        };
+        known |= end == start && TRAILERS.contains(&&name);
+        // An ID3 tag of version 1 is no chunk, and has a fixed size.
+        let tag = name.starts_with(b"TAG") && len == end + 128;
+        let size = if tag { 120 } else { size };
+        let named = tag || name.iter().all(|byte| matches!(byte, b' '..=b'~'));
+        // Further samples are no chunk to pass over in silence.
+        if !named || [b"RIFF", b"data"].contains(&&name) || end + 8 + size > len {
+            break;
+        }
+        end = len.min(end + 8 + size.next_multiple_of(2));
+    }
+    (end, known)
+}
+
+/// A recorder that was stopped leaves the size zero or too small, and past 4 GB it wraps round. So
+/// it is believed only if the file ends there, or other chunks begin.
+fn samples_end(
+    file: &mut (impl Read + Seek),
+    Range { start, end: len }: Range<u64>,
+    announced: Option<u64>,
+) -> (u64, Vec<String>) {
+    let held = len.saturating_sub(start);
+    let sizes = (announced.filter(|size| *size <= held).into_iter())
+        .flat_map(|size| [size, size + ((held - size) >> 32 << 32)]);
+    let believed = sizes.map(|size| start + size).find_map(|end| {
+        let (last, known) = chunks_end(file, end.next_multiple_of(2).min(len), len);
+        (known || last == len).then_some((end, len - last))
+    });
+    let (end, unread) = believed.unwrap_or_else(|| {
+        let (from, mut tail) = (start.max(len.saturating_sub(TAIL_BYTES)), Vec::new());
+        // Reading the samples will meet any failure again, and report it.
+        _ = (file.seek(SeekFrom::Start(from))).and_then(|_| file.read_to_end(&mut tail));
+        let named = (from..).zip(tail.array_windows());
+        let mut starts = named.filter(|(_, name)| TRAILERS.contains(name)).take(100);
+        let first = starts.find(|(at, _)| chunks_end(file, *at, len).0 == len);
+        (first.map_or(len, |(at, _)| at).max(start), 0)
+    });
+    let found = end - start;
+    let size = announced.unwrap_or(found);
+    let remarks = [
+        cut_short(size, found),
+        (size < found).then(|| format!("The recording's header is stale: it announces {size} bytes of samples, and the file holds {found}, all of which were read.")),
+        (unread > 0).then(|| format!("The recording's last {unread} bytes come after the samples that its header announces, and were not read.")),
+    ];
+    (end, remarks.into_iter().flatten().collect())
 }
 
 /// From a `fmt` chunk, with the count of complex channels.

@@ -29,7 +29,7 @@ pub(super) use radio::{RadioOptions, RxOptions, SideOptions, TuningOptions, TxOp
 pub(super) use range::{SnrRange, parse_ramp};
 pub(super) use record::{RecordOptions, Recorder};
 pub(super) use recording::{
-    Keep, MemberOption, Opened, RecordingOptions, open_recording, output_format,
+    ContainerOptions, Keep, Opened, RecordingOptions, open_recording, output_format,
 };
 pub(super) use signal::SignalOptions;
 pub(super) use table::TableList;

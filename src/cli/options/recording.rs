@@ -17,7 +17,7 @@ use crate::error::{Result, ensure, invalid};
 use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::tune::Tuning;
 use crate::stop::Stop;
-use crate::units::{format_si, parse_hz};
+use crate::units::{format_si, parse_bytes, parse_hz};
 use crate::waveform::{Waveform, carrier::Carrier};
 
 /// A filter keeps so many subcarriers beside the signal, for its carrier offset.
@@ -25,10 +25,28 @@ const SPARE_SUBCARRIERS: f64 = 24.0;
 
 #[derive(Args)]
 #[command(next_help_heading = "Recording")]
-pub(crate) struct MemberOption {
-    /// Which of the recordings in a .sigmf archive to read
+pub(crate) struct ContainerOptions {
+    /// Which recording in an archive to read, or which variable in a .mat file
     #[arg(long, value_name = "NAME")]
-    pub(crate) member: Option<String>,
+    member: Option<String>,
+    /// Leave out this many bytes, and read the rest as raw samples
+    #[arg(long, value_name = "N", value_parser = parse_bytes, conflicts_with = "member")]
+    header_bytes: Option<u64>,
+}
+
+impl ContainerOptions {
+    pub(crate) fn choices(
+        &self,
+        format: Option<SampleFormat>,
+        channel: Option<usize>,
+    ) -> Choices<'_> {
+        Choices {
+            format,
+            channel,
+            member: self.member.as_deref(),
+            header_bytes: self.header_bytes,
+        }
+    }
 }
 
 #[derive(Args)]
@@ -41,7 +59,7 @@ pub(crate) struct RecordingOptions {
     #[arg(long)]
     swap_iq: bool,
     #[command(flatten)]
-    member: MemberOption,
+    container: ContainerOptions,
 }
 
 /// What resampling should keep.
@@ -73,16 +91,7 @@ impl RecordingOptions {
         channel: Option<usize>,
         stop: &Stop,
     ) -> Result<Recording> {
-        let member = self.member.member.as_deref();
-        let found = Recording::find(
-            path,
-            Choices {
-                format,
-                channel,
-                member,
-            },
-            stop,
-        )?;
+        let found = Recording::find(path, self.container.choices(format, channel), stop)?;
         match format.filter(|given| *given != found.format) {
             Some(given) => Err(invalid!(
                 "--format {given} contradicts {}, which says that it is {}; leave it out",
@@ -102,7 +111,8 @@ impl RecordingOptions {
         let given = first_given([
             ("offset", self.offset.is_some()),
             ("swap-iq", self.swap_iq),
-            ("member", self.member.member.is_some()),
+            ("member", self.container.member.is_some()),
+            ("header-bytes", self.container.header_bytes.is_some()),
         ]);
         given.map_or(Ok(()), |name| {
             Err(invalid!("--{name} is for a recording; leave it out"))
@@ -215,7 +225,7 @@ pub(crate) fn open_recording(
             format: Some(if tuning.alters() {
                 SampleFormat::CF32
             } else {
-                recording.format
+                recording.lossless_format()
             }),
             sample_rate: Some(tuning.to_hz),
             frequency_hz: own.frequency_hz.map(|hz| hz + tuning.offset_hz),

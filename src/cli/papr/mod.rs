@@ -34,7 +34,7 @@ enum Gate {
     after_help = "Only --mod makes it send. With a radio and no --mod, it measures whatever is on the air."
 )]
 pub(super) struct PaprCommand {
-    /// A SigMF pair or archive, a WAV, numpy or raw file, or - for standard input [default: generated symbols]
+    /// A SigMF pair or archive, a .wav, .npy, .mat, .sdriq, .iq.tar or raw file, or - for standard input [default: generated symbols]
     #[arg(value_name = "RECORDING")]
     recordings: Vec<PathBuf>,
     /// Samples for each of the signal's own; a recording is interpolated
