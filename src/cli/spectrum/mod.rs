@@ -40,7 +40,7 @@ const OFF_CENTRE: f64 = 0.2;
     after_help = "Only --mod makes it send. With a radio and no --mod, it measures whatever is on the air."
 )]
 pub(super) struct SpectrumCommand {
-    /// A SigMF pair or archive, a WAV, numpy or raw file, or - for standard input
+    /// A SigMF pair or archive, a .wav, .npy, .mat, .sdriq, .iq.tar or raw file, or - for standard input
     #[arg(value_name = "RECORDING")]
     recording: Option<PathBuf>,
     /// How much to measure, such as 2s [default: all of a recording, or 1s]
