@@ -2,13 +2,23 @@
 
 /// Standard deviations each way that hold 95%.
 pub(crate) const Z: f64 = 1.959_964;
+/// With fewer errors, the lower end of Wilson's interval is too high (Brown, Cai and DasGupta, 2001).
+const FEW_ERRORS: f64 = 3.5;
 
-/// Wilson's 95% interval for a rate seen in so many independent trials.
+/// Wilson's 95% interval for a rate seen in so many independent trials, widened for few errors.
 pub(crate) fn wilson_interval(rate: f64, trials: f64) -> [f64; 2] {
     let weight = Z * Z / trials;
     let reach = (weight * (rate * (1.0 - rate) + weight / 4.0)).sqrt();
-    // Written so, the ends are exactly 0 and 1 where they should be.
-    let low = |rate: f64| rate * rate / (rate + weight / 2.0 + reach);
+    let low = |rate: f64| {
+        // Written so, the ends are exactly 0 and 1 where they should be.
+        let (wilson, errors) = (rate * rate / (rate + weight / 2.0 + reach), rate * trials);
+        if errors >= FEW_ERRORS {
+            return wilson;
+        }
+        // Poisson's lower bound, by Wilson and Hilferty's cube root.
+        let root = 1.0 - 1.0 / (9.0 * errors) - Z / (3.0 * errors.sqrt());
+        wilson.min(rate * root.max(0.0).powi(3))
+    };
     [low(rate), 1.0 - low(1.0 - rate)]
 }
 

@@ -20,8 +20,6 @@ const FADED_SYMBOLS: f64 = 0.5;
 /// guess weighs as much as the worst case. Both were chosen by simulation, to hold 94% or more.
 const UNSEEN_GROWTH: f64 = 1.5;
 const TELLING_CLUSTERS: f64 = 12.0;
-/// With fewer errors, the lower end of Wilson's interval is too high (Brown, Cai and DasGupta, 2001).
-const FEW_ERRORS: f64 = 3.5;
 
 /// What can give a rare trial far more errors than the others.
 #[derive(Debug, Clone, Copy, Default)]
@@ -92,23 +90,9 @@ impl Count {
     /// may be wrong.
     pub(crate) fn interval(&self, worst: f64) -> Option<[f64; 2]> {
         let rate = self.rate()?;
-        let worth = self.worth(rate);
-        let [low, high] = wilson_interval(rate, worth);
-        // Poisson's lower bound, by Wilson and Hilferty's cube root.
-        let bound = |rate: f64| {
-            let errors = rate * worth;
-            let root = 1.0 - 1.0 / (9.0 * errors) - Z / (3.0 * errors.sqrt());
-            rate * if errors < FEW_ERRORS {
-                root.max(0.0).powi(3)
-            } else {
-                1.0
-            }
-        };
-        let high = high + self.unseen(self.wrong as f64, self.squares as f64, worst);
-        Some([
-            low.min(bound(rate)),
-            high.max(1.0 - bound(1.0 - rate)).min(1.0),
-        ])
+        let [low, high] = wilson_interval(rate, self.worth(rate));
+        let unseen = self.unseen(self.wrong as f64, self.squares as f64, worst);
+        Some([low, (high + unseen).min(1.0)])
     }
 
     /// Wilson's interval leaves room for Z² more clusters like those counted. But the deepest fades
