@@ -255,10 +255,9 @@ fn silence_and_noise_give_no_burst_and_leave_the_output_alone() {
 }
 
 #[test]
+#[ignore = "needs QAMLINK_CAPTURES"]
 fn other_peoples_signals_give_no_burst() {
-    let (Some(captures), folder) = (captures(), Folder::new()) else {
-        return;
-    };
+    let (captures, folder) = (captures(), Folder::new());
     let formats = [
         ("ue_dl", "cf32"),
         ("n78", "cf32"),

@@ -87,10 +87,9 @@ fn the_reference_slots_are_received_and_reproduced() {
 }
 
 #[test]
-fn a_base_stations_slot_gives_the_bytes_in_its_log() {
-    let (Some(captures), folder) = (captures(), Folder::new()) else {
-        return;
-    };
+#[ignore = "needs QAMLINK_CAPTURES"]
+fn other_peoples_base_station_gives_the_bytes_in_its_log() {
+    let (captures, folder) = (captures(), Folder::new());
     folder.copy_in(
         &captures.join("ue_dl_nr_pci500_rb52_rnti0x100_s15.36e6.dat"),
         "slot.cf32",

@@ -193,9 +193,9 @@ fn rx_and_papr_count_the_same_clipping_at_any_full_scale_and_tuning() {
 }
 
 #[test]
+#[ignore = "needs QAMLINK_CAPTURES"]
 fn other_peoples_recordings_read_as_numpy_reads_them() {
-    let Some(captures) = captures() else { return };
-    let folder = Folder::new();
+    let (captures, folder) = (captures(), Folder::new());
     for (name, format, samples, mean_dbfs, peak_db) in [
         (
             "ue_dl_nr_pci500_rb52_rnti0x100_s15.36e6.dat",

@@ -252,14 +252,12 @@ pub(crate) fn tone(dbfs: f32, frequency: f64, n: usize) -> Complex32 {
 }
 
 /// Other people's recordings, which their licences keep out of this repository.
-pub(crate) fn captures() -> Option<PathBuf> {
-    let folder = std::env::var_os("QAMLINK_CAPTURES")
-        .map(PathBuf::from)
-        .filter(|folder| folder.is_dir());
-    if folder.is_none() {
-        eprintln!(
-            "skipped: set QAMLINK_CAPTURES to the folder that tests/data/README.md describes"
-        );
-    }
+/// `tools/test` knows the tests that need them by the `other_peoples_` in their names.
+pub(crate) fn captures() -> PathBuf {
+    let folder = PathBuf::from(std::env::var_os("QAMLINK_CAPTURES").unwrap_or_default());
+    assert!(
+        folder.is_dir(),
+        "QAMLINK_CAPTURES is {folder:?}, and must name the folder that tests/data/README.md describes"
+    );
     folder
 }
