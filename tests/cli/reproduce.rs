@@ -1,4 +1,4 @@
-//! `reproduce`, on the sections that take a moment.
+//! `reproduce`, with `--quick`.
 
 use serde_json::Value;
 
@@ -47,6 +47,60 @@ fn each_figure_is_that_of_its_command_and_the_page_stands_alone() {
     for link in page.split("href=\"#").skip(1) {
         assert!(page.contains(&format!("id=\"{}\"", link.split('"').next().unwrap())));
     }
+}
+
+/// Each section with its claims, and how many of them differ for the reasons in `docs/results.md`.
+const SECTIONS: [(&str, usize, usize); 15] = [
+    ("points", 17, 2),
+    ("papr", 58, 2),
+    ("backoff", 12, 0),
+    ("uncoded", 7, 1),
+    ("coded", 15, 1),
+    ("cqi", 30, 0),
+    ("mcs", 60, 8),
+    ("shaping", 18, 0),
+    ("capacity", 16, 0),
+    ("gray", 34, 0),
+    ("superposition", 16, 1),
+    ("theta", 28, 0),
+    ("ser", 34, 0),
+    ("angle", 30, 7),
+    ("sizes", 6, 3),
+];
+
+#[test]
+fn every_section_measures_all_its_claims_and_agrees_where_it_should() {
+    let folder = Folder::new();
+    // This is the longest run of all, so it has no time limit.
+    let output = folder.command("reproduce --quick -q").output().unwrap();
+    assert!(output.status.success(), "{}", text(&output.stderr));
+    let report: Value = serde_json::from_slice(&folder.read("reproduce.json")).unwrap();
+    let (mut results, page) = (
+        &report["results"].as_array().unwrap()[..],
+        text(&folder.read("reproduce.html")),
+    );
+    for (key, claims, most_differing) in SECTIONS {
+        let mut differing = Vec::new();
+        for result in results.split_off(..claims).unwrap() {
+            assert!(
+                result["section"] == key && result["commands"][0].is_string(),
+                "{result}"
+            );
+            let value = number(&result["value"]);
+            let end = |key: &str, end: usize, or: f64| result[key][end].as_f64().unwrap_or(or);
+            let agrees = end("interval", 1, value) >= end("accepted", 0, f64::MIN) - 1e-9
+                && end("interval", 0, value) <= end("accepted", 1, f64::MAX) + 1e-9;
+            if result["verdict"] == "agree" {
+                assert!(agrees, "{result}");
+            } else {
+                assert!(result["basis"] != "target", "{result}");
+                differing.push(&result["claim"]);
+            }
+        }
+        assert!(differing.len() <= most_differing, "{differing:?}");
+        assert!(page.contains(&format!("id=\"{key}\"")), "{key}");
+    }
+    assert!(results.is_empty() && !page.contains("NaN"));
 }
 
 #[test]
