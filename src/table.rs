@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 /// The cells of each line after the header.
-pub(crate) fn rows(csv: &'static str) -> impl Iterator<Item = Vec<&'static str>> {
+pub(crate) fn rows(csv: &str) -> impl Iterator<Item = Vec<&str>> {
     csv.lines().skip(1).map(|line| line.split(',').collect())
 }
 

@@ -118,9 +118,26 @@ fn winner(lines: &[Line], cost: impl Fn(&Line) -> Option<f64>) -> Choice {
     tied.min_by_key(rank).unwrap_or(own)
 }
 
+/// How much of a rebuild is done. All of it takes minutes, so a test does a part.
+#[derive(Clone, Copy)]
+pub(crate) struct Scope {
+    /// Like [`WIDTHS`].
+    pub(crate) widths: &'static [(usize, u64)],
+    /// One row in so many is taken.
+    pub(crate) stride: usize,
+}
+
+impl Scope {
+    pub(crate) const FULL: Self = Self {
+        widths: &WIDTHS,
+        stride: 1,
+    };
+}
+
 /// Makes the files of `src/link/tables` that are ours.
 pub(crate) struct Rebuild<'a> {
     pub(crate) sweeper: Sweeper<'a>,
+    pub(crate) scope: Scope,
     /// Measures how far below saturation a signal must run.
     pub(crate) backoff: &'a mut dyn FnMut(Modulation, CodeRate) -> Result<Option<f64>>,
     /// Is told of each sweep that ends.
@@ -152,13 +169,14 @@ impl Rebuild<'_> {
     /// Sweeps each row of the default table and its rivals, and returns the two tables of winners.
     fn compete(&mut self, all: &mut Vec<Line>) -> Result<[Vec<Row>; 2]> {
         let (mut tables, mut backoffs) = ([Vec::new(), Vec::new()], HashMap::new());
-        for row in McsTable::default().rows {
+        let Scope { widths, stride } = self.scope;
+        for row in McsTable::default().rows.into_iter().step_by(stride) {
             let first = all.len();
             for choice in [(row.modulation, row.code_rate)]
                 .into_iter()
                 .chain(rivals(&row))
             {
-                let Some(mut line) = self.sweep(choice, WIDTHS[0])? else {
+                let Some(mut line) = self.sweep(choice, widths[0])? else {
                     continue;
                 };
                 let name = choice.0.to_string();
@@ -205,9 +223,10 @@ impl Rebuild<'_> {
         choices.sort_by_key(key);
         choices.dedup();
         let competed: Vec<Choice> = lines.iter().map(|line| line.choice).collect();
-        for width in WIDTHS {
-            let new = |choice: &&Choice| width != WIDTHS[0] || !competed.contains(choice);
-            for &choice in choices.iter().filter(new) {
+        let Scope { widths, stride } = self.scope;
+        for &width in widths {
+            let new = |choice: &&Choice| width != widths[0] || !competed.contains(choice);
+            for &choice in choices.iter().step_by(stride).filter(new) {
                 lines.extend(self.sweep(choice, width)?);
             }
         }

@@ -1,6 +1,8 @@
 //! `qamlink table`: the rows of MCS tables with their thresholds, and the sweeps behind those.
 
 mod listing;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
@@ -19,7 +21,7 @@ use crate::error::{Result, ensure};
 use crate::link::ladder::{HEADER_SNR_DB, Ladder};
 use crate::modulation::Modulation;
 use crate::study::backoff::nr_evm_percent;
-use crate::study::thresholds::{Rebuild, Sweeper};
+use crate::study::thresholds::{Rebuild, Scope, Sweeper};
 use crate::units::count;
 use crate::waveform::{Waveform, layout::SlotFormat};
 use listing::Listing;
@@ -70,7 +72,7 @@ impl TableCommand {
             gauge.done.fetch_add(1, Relaxed);
         };
         match &self.rebuild {
-            Some(folder) => self.rebuild(context, folder, sweeper, &tick),
+            Some(folder) => self.rebuild(context, folder, sweeper, Scope::FULL, &tick),
             None => self.list(context, &sweeper, &tick),
         }
     }
@@ -114,6 +116,7 @@ impl TableCommand {
         context: &Context,
         folder: &Path,
         sweeper: Sweeper<'_>,
+        scope: Scope,
         tick: &dyn Fn(),
     ) -> Result<Report> {
         ensure!(
@@ -139,6 +142,7 @@ impl TableCommand {
         };
         let rebuild = Rebuild {
             sweeper,
+            scope,
             backoff: &mut backoff,
             tick,
         };
