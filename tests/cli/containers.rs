@@ -378,14 +378,8 @@ fn a_raw_files_name_tells_its_format_and_gqrxs_its_rate_and_frequency() {
 }
 
 #[test]
+#[ignore = "needs sigmf_validate, from `pip install sigmf`"]
 fn what_is_written_passes_the_sigmf_packages_validator() {
-    if Command::new("sigmf_validate")
-        .arg("--help")
-        .output()
-        .is_err()
-    {
-        return eprintln!("skipped: sigmf_validate, from `pip install sigmf`, is not on the path");
-    }
     let folder = Folder::new();
     let captures = json!([
         { "core:sample_start": 0, "core:global_index": 0, "core:frequency": 915e6 },
