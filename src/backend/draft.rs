@@ -148,21 +148,28 @@ impl Draft {
         })
     }
 
-    /// Where the report of a run that failed goes, if an old file has its name.
-    pub(crate) fn refuge(&self) -> Option<Claim> {
-        let spares = (self.has_rival()).then(|| Claim::spares(&[self.first()], "failed"));
-        spares?.ok()?.pop()
+    /// Gives a document its name now. Returns where the old file is kept, if there is one.
+    pub(crate) fn supersede(&self) -> Result<Option<Claim>> {
+        if !self.is_due() {
+            return Ok(None);
+        }
+        let kept = self
+            .has_rival()
+            .then(|| self.keeper())
+            .transpose()?
+            .flatten();
+        for (source, claim) in self.waiting() {
+            let swap = Swap::begin(source, claim, kept.as_ref(), false);
+            let mut swap = swap.map_err(|cause| claim.failed(&cause))?;
+            swap.enter()?;
+            swap.commit();
+        }
+        Ok(kept)
     }
 
-    /// Puts a document in a refuge, or under its own name if that is free. The run has failed
-    /// already, so a failure of this goes unsaid.
-    pub(crate) fn salvage(&self, refuge: Option<&Claim>) {
-        let place = refuge.or((!self.has_rival()).then(|| self.first()));
-        if let Some(place) = place.filter(|_| self.is_due()) {
-            for (source, _) in self.waiting() {
-                fs::rename(source, &place.target).ok();
-            }
-        }
+    /// A free name for the old file.
+    fn keeper(&self) -> Result<Option<Claim>> {
+        Ok(Claim::spares(&[self.first()], "old")?.pop())
     }
 }
 
@@ -259,7 +266,7 @@ impl Outputs {
                 plan.unreplaced.push(draft.name().to_owned());
                 plan.lacks_recording |= draft.kind == Kind::Recording;
             } else if draft.content() == Content::Incomplete {
-                plan.kept = Claim::spares(&[draft.first()], "old")?.pop();
+                plan.kept = draft.keeper()?;
             }
         }
         Ok(plan)
@@ -302,8 +309,9 @@ impl Outputs {
     /// Of a run that failed: the documents that it finished take the names that are free.
     pub(crate) fn salvage(&self) {
         for draft in lock(&self.0).iter() {
-            if draft.kind == Kind::Document {
-                draft.salvage(None);
+            if draft.kind == Kind::Document && !draft.has_rival() {
+                // The run's own failure matters more.
+                draft.supersede().ok();
             }
         }
     }

@@ -8,7 +8,6 @@ use serde_json::{Value, json};
 
 use super::Context;
 use super::report::Report;
-use crate::backend::claim::Claim;
 use crate::backend::draft::{Content, Draft};
 use crate::display::terminal::{printable, printable_lines, say};
 use crate::error::{Error, Result};
@@ -17,6 +16,8 @@ struct Delivery<'a> {
     context: &'a Context,
     /// Where the JSON is saved.
     files: Vec<Arc<Draft>>,
+    /// The one of those that `--report` names.
+    report: Option<Arc<Draft>>,
     keys: Value,
     lines: Vec<String>,
     hints: Vec<String>,
@@ -48,12 +49,13 @@ impl Report {
             "command_line": words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>(),
             "seed": self.seed,
         }));
-        let files = file.into_iter().chain(self.copy.take()).collect();
+        let files = file.iter().cloned().chain(self.copy.take()).collect();
         let (lost, stdout_taken) = (self.lost, self.stdout_taken);
         let (keys, lines) = self.into_parts();
         let mut delivery = Delivery {
             context,
             files,
+            report: file,
             keys: Value::Object(keys),
             lines,
             hints,
@@ -112,14 +114,16 @@ impl Delivery<'_> {
         }
         let json = self.json(&notes);
         for file in &self.files {
-            let refuge = (file.write(json.as_bytes()).ok()).and_then(|()| file.refuge());
-            file.salvage(refuge.as_ref());
-            if let Some(new) = refuge.as_ref().map(Claim::name) {
-                let (old, new) = (file.name().display(), new.display());
-                say(&format!(
-                    "warning: {old} is an earlier run's, and {new} has this run's report"
-                ));
-            }
+            file.write(json.as_bytes()).ok();
+        }
+        // A script would take an earlier run's report for this one's.
+        if let Some(report) = &self.report
+            && let Ok(Some(kept)) = report.supersede()
+        {
+            let (name, kept) = (report.name().display(), kept.name().display());
+            say(&format!(
+                "{name} reports this failure, and {kept} keeps the file that it replaced."
+            ));
         }
         outputs.salvage();
         self.lost |= !notes.is_empty();

@@ -283,15 +283,15 @@ fn a_report_that_cannot_be_written_or_printed_leaves_every_old_file() {
 }
 
 #[test]
-fn the_report_of_a_failed_run_goes_beside_an_old_one() {
+fn the_report_of_a_failed_run_takes_its_name_and_keeps_an_old_one() {
     let folder = Folder::new();
-    for name in ["r.json", "r_failed.json", "r_failed2.json"] {
+    for kept in [None, Some("r_old.json"), Some("r_old2.json")] {
         let output = folder.run("tx --slots 1 -o /dev/full --report r.json -q", &[]);
-        let report: Value = serde_json::from_slice(&folder.read(name)).unwrap();
+        let report: Value = serde_json::from_slice(&folder.read("r.json")).unwrap();
         assert!(output.status.code() == Some(3) && report["error"].is_string());
-        assert_eq!(text(&output.stderr).contains(name), name != "r.json");
-        if name != "r.json" {
-            assert_old(&folder, &["r.json"]);
+        if let Some(kept) = kept {
+            assert!(text(&output.stderr).contains(kept));
+            assert_old(&folder, &[kept]);
         }
         plant(&folder, &["r.json"]);
     }
