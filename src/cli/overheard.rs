@@ -15,7 +15,7 @@ use crate::backend::radio::device::Side;
 use crate::backend::recording::{Description, Flaws, Recording};
 use crate::dsp::Level;
 use crate::error::{Error, Result};
-use crate::measure::clipping::{Ceiling, Clipping, SharedClipMeter};
+use crate::measure::clipping::{Ceiling, SharedClipMeter};
 use crate::pipeline::crew::Crew;
 use crate::pipeline::relay::relay;
 use crate::pipeline::tap::{Overflows, tap};
@@ -148,8 +148,8 @@ impl<'a> Overheard<'a> {
     }
 
     /// Adds the radio, and returns what else there is to say of the samples.
-    pub(super) fn report(self, report: &mut Report, found: Option<Clipping>) -> Vec<String> {
-        let clipped = self.clipping.clipping().or(found).map(|clipping| {
+    pub(super) fn report(self, report: &mut Report) -> Vec<String> {
+        let clipped = self.clipping.clipping().map(|clipping| {
             let cure = match clipping.ceiling {
                 Ceiling::Envelope(_) => "an amplifier or a limiter does this",
                 _ if self.is_radio() => "lower --rx-gain, or add attenuation",

@@ -4,7 +4,6 @@ use super::probe::Probe;
 use crate::backend::Source;
 use crate::dsp::{C32, Level};
 use crate::error::{Error, Result};
-use crate::measure::clipping::{ClipMeter, Clipping};
 use crate::measure::spectrum::{Spectrum, Welch, calm::Excerpts};
 use crate::measure::{Meter, Sums};
 use crate::phy::receive::dissection::Dissection;
@@ -56,11 +55,10 @@ impl Probe for SpectrumProbe {
     }
 }
 
-impl Meter for (Welch, Excerpts, ClipMeter) {
+impl Meter for (Welch, Excerpts) {
     fn add(&mut self, samples: &[C32]) {
         self.0.add(samples);
         self.1.add(samples);
-        self.2.add(samples);
     }
 
     fn cut(&mut self) {
@@ -71,19 +69,15 @@ impl Meter for (Welch, Excerpts, ClipMeter) {
 
 impl SpectrumProbe {
     /// Measures all of `source`.
-    pub(crate) fn stream(
-        self,
-        source: Box<dyn Source>,
-    ) -> Result<(Spectrum, Excerpts, Option<Clipping>)> {
+    pub(crate) fn stream(self, source: Box<dyn Source>) -> Result<(Spectrum, Excerpts)> {
         let meters = (
             Welch::new(self.level, self.bins, OVERLAPS),
             Excerpts::default(),
-            ClipMeter::default(),
         );
         let (source, meters) = tap(source, meters);
         exhaust(source)?;
-        let (mut welch, mut excerpts, clipping) = meters.recv().map_err(|_| Error::Stopped)?;
+        let (mut welch, mut excerpts) = meters.recv().map_err(|_| Error::Stopped)?;
         excerpts.cut();
-        Ok((welch.take(), excerpts, clipping.clipping()))
+        Ok((welch.take(), excerpts))
     }
 }

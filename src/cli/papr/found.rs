@@ -128,7 +128,7 @@ impl PaprCommand {
             stream.run(report, |crew, source| study.run(crew, source)),
             stream.name.clone(),
         );
-        let (clipping, mut hints) = (stream.clipping.clipping(), stream.report(report, None));
+        let (clipping, mut hints) = (stream.clipping.clipping(), stream.report(report));
         let Some(whole) = whole else {
             return Ok(None);
         };

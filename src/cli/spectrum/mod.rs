@@ -192,7 +192,7 @@ impl SpectrumCommand {
         sample_rate: f64,
         report: &mut Report,
     ) -> (Analysis, Excerpts) {
-        let (spectrum, excerpts, clipping) = stream
+        let (spectrum, excerpts) = stream
             .run(report, |_, source| probe.stream(source))
             .unwrap_or_default();
         let analysis = Analysis::new(
@@ -202,7 +202,7 @@ impl SpectrumCommand {
             &stream.description,
             stream.is_radio(),
         );
-        let hints = stream.report(report, clipping);
+        let hints = stream.report(report);
         report.hints.extend(hints);
         (analysis, excerpts)
     }
