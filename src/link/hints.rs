@@ -311,7 +311,7 @@ fn losses(account: &Account, hints: &mut Vec<String>) {
         return;
     }
     if account.uncounted {
-        hints.push("There is no block error rate: the samples go on past the bursts heard, and a pipe's headers do not show how many blocks were sent meanwhile. Send a file or the test pattern to measure it.".to_owned());
+        hints.push("There is no block error rate: bursts may have gone unheard, and a pipe's headers do not show how many blocks they held. Send a file or the test pattern to measure it.".to_owned());
     } else if account.sent_before > 0 {
         hints.push(format!(
             "Reception started late, at byte {}.",

@@ -26,4 +26,3 @@ pub(crate) mod table_file;
 mod tests;
 pub(crate) mod thresholds;
 pub(crate) mod timeline;
-mod unheard;

@@ -83,3 +83,23 @@ fn a_pause_puts_no_zeros_into_a_payload_in_nr_framing() {
     assert!(tx.wait().unwrap().success());
     assert!(folder.read("pipe.cf32") == folder.read("file.cf32"));
 }
+
+#[test]
+fn short_bursts_that_fade_leave_no_error_rate() {
+    let folder = Folder::new();
+    let payload = folder.payload("in", 1000);
+    let mut link = start(&folder, "loopback - -o - --record air.cf32", Stdio::piped());
+    let output = link.stdout.take().unwrap();
+    converse(&mut link, output, &payload.chunks(100).collect::<Vec<_>>());
+    assert!(link.wait().unwrap().success());
+    assert_eq!(folder.report(0, "rx air.cf32 --max-bler 0")["blocks"], 10);
+
+    let sent = folder.samples("air.cf32");
+    for tenths in [2..10, 2..8] {
+        let mut samples = sent.clone();
+        samples[tenths.start * sent.len() / 10..tenths.end * sent.len() / 10].fill(0.0.into());
+        folder.write_samples("faded.cf32", samples);
+        let report = folder.report(1, "rx faded.cf32 --max-bler 0.1");
+        assert!(report["bler"].is_null(), "{report}");
+    }
+}
