@@ -16,6 +16,9 @@ const BAND_SHARE: f64 = 0.05;
 /// Noise is flat over at most so many bins: if a receiver's filters fall away at the edges, and if not.
 const FILTERED_BINS: usize = BINS * 4 / 5;
 const WHITE_BINS: usize = BINS - 4;
+/// A signal's density falls by this factor within so many bins of its edge; a receiver's filter is gentler.
+const EDGE_FALL: f64 = 10.0;
+const EDGE_BINS: usize = 5;
 /// Noise may stand this factor above its floor, and this one where that is read off a filter's slope.
 const RIPPLE: f64 = 2.0;
 const HUMP: f64 = 10.0;
@@ -94,6 +97,13 @@ fn width(density: [f64; BINS]) -> usize {
     sorted.partition_point(|power| *power > BAND_SHARE * typical.unwrap_or(0.0))
 }
 
+/// Whether this density fills about so many bins, and next to no others.
+fn ends_sharply(density: [f64; BINS], bins: usize) -> bool {
+    let sorted = falling(density);
+    (sorted.get(bins + EDGE_BINS))
+        .is_some_and(|outside| sorted[bins.saturating_sub(EDGE_BINS)] > EDGE_FALL * outside)
+}
+
 /// What `weak` is, beside `bursts`. With `deep`, noise has the benefit of any doubt.
 pub(super) fn compare(weak: &Periodogram, bursts: &Periodogram, deep: bool) -> Likeness {
     if weak.segments < MIN_SEGMENTS || bursts.segments == 0 {
@@ -119,7 +129,9 @@ pub(super) fn compare(weak: &Periodogram, bursts: &Periodogram, deep: bool) -> L
     };
     let (smooth, upper) = (without_spurs(lower), without_spurs(upper));
     let common: [f64; BINS] = std::array::from_fn(|bin| smooth[bin].min(RIPPLE * upper[bin]));
-    let (band, widest) = (width(rise), if deep { FILTERED_BINS } else { WHITE_BINS });
+    let band = width(rise);
+    let deep = deep && !ends_sharply(smooth, band);
+    let widest = if deep { FILTERED_BINS } else { WHITE_BINS };
     let floor = falling(common)[(band + 1).min(widest)];
     let ceiling = floor * if deep && band >= widest { HUMP } else { RIPPLE };
     let signal: f64 = (smooth.iter().zip(common))
