@@ -16,7 +16,7 @@ use crate::phy::transmit::mean_power;
 use crate::study::papr::generated::{Generated, Generator};
 use crate::study::papr::heard::{Path, PeakProbe};
 use crate::study::rota::Step;
-use crate::units::power_to_db;
+use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 
 const DEFAULT_SYMBOLS: u64 = 100_000;
@@ -106,11 +106,12 @@ impl PaprCommand {
             *scheme = Scheme::burst(carrier, scheme.signal)?;
         }
         let level_dbfs = power_to_db(mean_power(&rota.schemes[0], self.backoff, 1));
+        let headroom = path.radio.then(|| db_to_power(-level_dbfs));
         let probe = PeakProbe {
             level: rota.engine.level,
             carrier,
             samples: own.fft() * oversample,
-            path,
+            path: Path { headroom, ..path },
         };
         let (mut trip, symbols) = (
             Trip::new(context, &self.measure, rota, way)?,
@@ -126,7 +127,7 @@ impl PaprCommand {
             })
             .unwrap_or_default();
 
-        report.carrier(own);
+        report.carrier(if path.radio { carrier } else { own });
         report.keys(json!({ "waveform": waveform.to_string() }));
         trip.report(
             report,

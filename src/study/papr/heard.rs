@@ -37,6 +37,8 @@ const MAX_CUT_OFF_DB: f64 = 0.15;
 /// figures, and to overrule those from a cable.
 const MAX_MISFIT: f64 = 0.15;
 const MAX_MISFIT_BY_CABLE: f64 = 0.03;
+/// Clipping in this share of the symbols moves the figures.
+const MAX_OVERDRIVEN: f64 = 0.05;
 
 /// What is known beforehand of the way that the samples came.
 #[derive(Debug, Clone, Copy)]
@@ -45,18 +47,22 @@ pub(crate) struct Path {
     pub(crate) passband_hz: Option<f64>,
     /// Whether they stand for a signal at a radio's socket, and not just for themselves.
     pub(crate) radio: bool,
+    /// The full scale of the sender's DAC over the mean power, if that is known.
+    pub(crate) headroom: Option<f64>,
 }
 
 impl Path {
     pub(crate) const UNFILTERED: Self = Self {
         passband_hz: None,
         radio: false,
+        headroom: None,
     };
 
     pub(crate) fn of(samples: &Description) -> Self {
         Self {
             passband_hz: samples.passband_hz,
             radio: samples.radio.is_some(),
+            headroom: None,
         }
     }
 }
@@ -85,6 +91,8 @@ pub(crate) struct Stages {
     /// The band that was received, in widths of the signal.
     widths: f64,
     radio: bool,
+    /// The symbols whose peaks pass the DAC's full scale.
+    overdriven: u64,
 }
 
 /// What keeps the equalised samples from showing the amplifier's peaks.
@@ -166,6 +174,9 @@ impl Probe for PeakProbe {
                         .collect();
                     (peaks, highest)
                 });
+            let overdriven = (highest.iter())
+                .filter(|peak| path.headroom.is_some_and(|most| f64::from(**peak) > most))
+                .count() as u64;
             let ([raw, inside], width) = (slot.noise, slot.signal.len());
             let rows: Vec<Rows<'_>> = (highest.into_iter().enumerate())
                 .map(|(symbol, peak)| {
@@ -199,6 +210,7 @@ impl Probe for PeakProbe {
                 subcarriers: width,
                 widths: band / width as f64,
                 radio: path.radio,
+                overdriven,
             }
         }
     }
@@ -292,7 +304,10 @@ impl Stages {
         } else {
             MAX_MISFIT
         };
+        // A DAC clips I and Q apart, which no curve of the amplitude describes.
+        let clipped = self.overdriven as f64 > MAX_OVERDRIVEN * self.sent.symbols() as f64;
         match curve.zip(distance_db) {
+            _ if clipped && by_cable => Method::Measured,
             Some((_, db)) if db <= agreement_db => Method::Measured,
             Some((curve, _)) if curve.misfit <= max_misfit => Method::Fitted(obstacle),
             _ if by_cable => Method::Measured,
@@ -322,6 +337,7 @@ impl Sums for Stages {
         self.noise = [0, 1].map(|stage| self.noise[stage] + other.noise[stage]);
         self.amplifier.merge(&other.amplifier);
         self.ripple += other.ripple;
+        self.overdriven += other.overdriven;
         (self.subcarriers, self.widths, self.radio) =
             (other.subcarriers, other.widths, other.radio);
     }

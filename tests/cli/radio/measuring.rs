@@ -50,7 +50,9 @@ fn the_amplifier_shows_as_the_compression_of_its_model() {
         .folder
         .report(0, &format!("{signal} --amplifier rapp:p=2:saturation=-3"));
     let wide = air.report(0, &format!("{signal} {FULL_GAIN} --freq 915M"));
-    assert_near(&wide["radio"]["rx"], "sample_rate", 4.0 * NARROW_RATE, 1.0);
+    for rate in [&wide, &wide["radio"]["rx"]] {
+        assert_near(rate, "sample_rate", 4.0 * NARROW_RATE, 1.0);
+    }
     assert!(level(&wide, 2) < level(&wide, 0) - 2.0);
     for row in [1, 2] {
         assert!((level(&wide, row) - level(&model, 2)).abs() < 0.1, "{wide}");
@@ -79,6 +81,19 @@ fn the_amplifier_shows_as_the_compression_of_its_model() {
     let linear = Air::new("").report(0, &format!("papr --mod qam16 --symbols 1000 {few_rates}"));
     assert_near(&linear["radio"]["rx"], "sample_rate", 20e6, 1.0);
     assert!(linear["results"][1]["papr_db"]["1e-2"].is_f64(), "{linear}");
+}
+
+#[test]
+fn a_dac_that_clips_is_not_taken_for_a_filter() {
+    let report = Air::new("clock=patient").report(
+        0,
+        "papr --mod cross12 --backoff 6 --symbols 3000 --radio b210 --tx-gain 89 --freq 915M",
+    );
+    assert!(number(&report["clipped_samples"]) > 0.0 && !hinted(&report, &["filter"]));
+    // The clipped samples, put through Rapp's formula in numpy, give 4.04 dB.
+    for row in [1, 2] {
+        assert!((level(&report, row) - 4.04).abs() < 0.15, "{report}");
+    }
 }
 
 #[test]
