@@ -91,7 +91,7 @@ impl Loopback {
         let scheme = scheme_of(schemes, self.receive.user)?;
         let user = scheme.user();
         let sides = [self.radio_tx.side(), self.radio_rx.side()];
-        let request = self.radio.request(&sides, carrier, stop)?;
+        let request = self.radio.request(&sides, carrier.into(), stop)?;
         if request.is_some() {
             self.framing.refuse_bare_from_radio()?;
             ensure!(

@@ -20,7 +20,7 @@ use crate::error::{Error, Result};
 use crate::link::commentary::Commentary;
 use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::crew::Crew;
-use crate::pipeline::radio::{Air, Baseband, Talked};
+use crate::pipeline::radio::{Air, Talked};
 use crate::pipeline::receive::{Feedback, Live};
 use crate::pipeline::{slots::Slots, transmit::Transmission};
 use crate::study::headroom::Duty;
@@ -35,7 +35,8 @@ const SETTLING_SECONDS: f64 = 0.5;
 pub(super) struct OnAir<'a> {
     context: &'a Context,
     station: Station,
-    baseband: Baseband,
+    level: Level,
+    carrier: Carrier,
     air: Arc<Air>,
     /// Whether an automatic gain must be fixed before the first sample is kept.
     steady: bool,
@@ -60,15 +61,16 @@ pub(super) enum Purpose {
 impl<'a> OnAir<'a> {
     /// Opens the radios and sets them up. Nothing is sent.
     pub(super) fn open(context: &'a Context, request: &Request, level: Level) -> Result<Self> {
-        let baseband = Baseband {
-            level,
-            carrier: request.wishes.carrier,
-            span_hz: request.wishes.span_hz,
-        };
+        let sides = request.tx.iter().chain(&request.rx);
+        let carrier = (sides
+            .filter_map(|(_, wishes)| wishes.baseband.carrier())
+            .next())
+        .ok_or(Error::Stopped)?;
         Ok(Self {
             context,
             station: Station::open(request)?,
-            baseband,
+            level,
+            carrier,
             air: Arc::default(),
             steady: false,
             purpose: Purpose::Payload,
@@ -94,12 +96,12 @@ impl<'a> OnAir<'a> {
     }
 
     pub(super) fn carrier(&self) -> Carrier {
-        self.baseband.carrier
+        self.carrier
     }
 
     /// Describes what the receiver will hear. Unless it is resampled, `ci16` holds it exactly.
     pub(super) fn heard(&self) -> Description {
-        let (carrier, settings) = (self.baseband.carrier, self.settings(Side::Rx));
+        let (carrier, settings) = (self.carrier, self.settings(Side::Rx));
         let mut radios = json!({ "tx": self.settings(Side::Tx), "rx": settings });
         // These are not known yet. Each capture has the gain that it was received with.
         for side in ["tx", "rx"] {
@@ -149,7 +151,7 @@ impl<'a> OnAir<'a> {
             engine, threads, ..
         } = receiving.reception.slots;
         self.receiver = Some(Duty { engine, threads });
-        let rate = self.baseband.carrier.sample_rate();
+        let rate = self.carrier.sample_rate();
         let sent = transmission
             .as_ref()
             .and_then(|transmission| transmission.feed.samples());
@@ -174,10 +176,7 @@ impl<'a> OnAir<'a> {
         let quiet = self.context.output.quiet();
         Live {
             feedback: self.feedback(),
-            commentary: Commentary::new(format!(
-                "Listening on {place}, for {}.",
-                self.baseband.carrier
-            )),
+            commentary: Commentary::new(format!("Listening on {place}, for {}.", self.carrier)),
             notify: Box::new(move |sentence| {
                 if !quiet {
                     say(sentence);
@@ -193,7 +192,7 @@ impl<'a> OnAir<'a> {
         transmission: Option<Transmission>,
         seconds: Option<f64>,
     ) -> Result<Option<Box<dyn Source>>> {
-        let (Baseband { level, carrier, .. }, stop) = (self.baseband, &self.context.stop);
+        let (level, carrier, stop) = (self.level, self.carrier, &self.context.stop);
         if stop.requested() {
             return Ok(None);
         }
@@ -229,12 +228,10 @@ impl<'a> OnAir<'a> {
         };
         let pieces = transmission.map(start).transpose()?;
         let mut streams = self.station.start(level, stop)?;
-        if let Some(listener) = streams.listener.as_mut().filter(|_| self.steady) {
+        if let Some((listener, _)) = streams.listener.as_mut().filter(|_| self.steady) {
             listener.settle_first(SETTLING_SECONDS);
         }
-        let source = self
-            .air
-            .start(crew, streams, self.baseband, pieces, seconds)?;
+        let source = self.air.start(crew, streams, level, pieces, seconds)?;
         if !self.context.output.quiet() {
             self.station
                 .warnings()
@@ -253,7 +250,7 @@ impl<'a> OnAir<'a> {
         // A measurement receives what it sends, with the same engine.
         let receiver = (self.receiver.or(sender)).filter(|_| self.settings(Side::Rx).is_some());
         let scheme = transmission.map(|transmission| transmission.scheme);
-        slow_host::warning(self.baseband.carrier, scheme, [sender, receiver])
+        slow_host::warning(self.carrier, scheme, [sender, receiver])
     }
 
     pub(super) fn talked(&self) -> Talked {
@@ -278,12 +275,7 @@ impl<'a> OnAir<'a> {
             ));
         }
         if self.settings(Side::Tx).is_some() {
-            describe_sending(
-                report,
-                &talked,
-                self.baseband.carrier.sample_rate(),
-                self.purpose,
-            );
+            describe_sending(report, &talked, self.carrier.sample_rate(), self.purpose);
         }
     }
 }

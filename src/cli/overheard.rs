@@ -11,6 +11,7 @@ use super::options::{MeasureOptions, Recorder, open_recording};
 use super::radio_report::describe_gaps;
 use super::report::Report;
 use crate::backend::Source;
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::device::Side;
 use crate::backend::recording::{Description, Flaws, Recording};
 use crate::dsp::Level;
@@ -21,7 +22,6 @@ use crate::pipeline::relay::relay;
 use crate::pipeline::tap::{Overflows, tap};
 use crate::pipeline::tune::Tuning;
 use crate::units::format_frequency;
-use crate::waveform::carrier::Carrier;
 
 /// How long a radio is listened to unless `--duration` says.
 const DEFAULT_SECONDS: f64 = 1.0;
@@ -67,17 +67,16 @@ impl<'a> Overheard<'a> {
         })
     }
 
-    /// Opens a receiver at the carrier's rate, which should pass a band `span_hz` wide.
     pub(super) fn radio(
         context: &'a Context,
         level: Level,
         options: &MeasureOptions,
-        (carrier, span_hz): (Carrier, f64),
+        baseband: Baseband,
         seconds: Option<f64>,
     ) -> Result<Self> {
         let on_air = OnAir::open(
             context,
-            &options.request(false, carrier, span_hz, &context.stop)?,
+            &options.request(false, baseband, &context.stop)?,
             level,
         )?;
         Self::on_air(context, level, options, on_air, seconds)

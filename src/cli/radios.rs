@@ -114,7 +114,9 @@ impl Radios {
         // A fixed gain shows the stream as it is, with nothing passed over.
         let wishes = SideWishes {
             gain: Gain::Middle,
-            ..SideWishes::default()
+            baseband: carrier.into(),
+            channel: 0,
+            antenna: None,
         };
         let rx = Some((
             Choice {
@@ -124,7 +126,7 @@ impl Radios {
             wishes,
         ));
         let mut station = Station::open(&Request {
-            wishes: self.tuning.wishes(carrier, hz),
+            wishes: self.tuning.wishes(hz),
             tx: None,
             rx,
             shared: false,

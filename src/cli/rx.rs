@@ -73,7 +73,7 @@ impl Rx {
         let carrier = self
             .carrier
             .resolve(&Description::default(), self.signal.waveform)?;
-        let request = self.radio.request(&sides, carrier, &context.stop)?;
+        let request = self.radio.request(&sides, carrier.into(), &context.stop)?;
         let request =
             request.ok_or_else(|| invalid!("rx needs a RECORDING, or --radio PROFILE"))?;
         self.input.refuse()?;

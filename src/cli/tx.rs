@@ -90,7 +90,7 @@ impl Tx {
             !to_radio || self.format.is_none(),
             "--format is for a recording; leave it out with a radio"
         );
-        let request = self.radio.request(&sides, carrier, stop)?;
+        let request = self.radio.request(&sides, carrier.into(), stop)?;
         let location = self
             .output
             .as_deref()

@@ -52,7 +52,7 @@ pub(crate) fn run(station: &mut Station, level: Level, stop: &Stop) -> Result<Ve
             if passed { "done" } else { "failed" }.to_owned(),
         )
     }));
-    let mut listener = station.start(level, stop)?.listener.ok_or(Error::Stopped)?;
+    let (mut listener, _) = station.start(level, stop)?.listener.ok_or(Error::Stopped)?;
     let (mut block, mut losses, mut samples) = (Heard::default(), Losses::default(), 0);
     while samples < (LISTENING_SECONDS * listener.rate()) as usize && !stop.requested() {
         if listener.next(&mut block)? {

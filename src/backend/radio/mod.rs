@@ -4,6 +4,7 @@
 
 mod agc;
 pub(crate) mod args;
+pub(crate) mod baseband;
 pub(crate) mod catalogue;
 pub(crate) mod check;
 #[cfg_attr(

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::args::DeviceArgs;
+use super::baseband::Baseband;
 use super::catalogue;
 use super::device::{Device, Library, Remark};
 use super::plan::{self, Rates};
@@ -12,7 +13,6 @@ use super::profile::Profile;
 use super::trouble;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::units::parse_hz;
-use crate::waveform::carrier::Carrier;
 
 const MASTER_CLOCK: &str = "master_clock_rate";
 /// UHD logs from a thread of its own, so its reasons can arrive after its failure.
@@ -32,6 +32,8 @@ pub(crate) struct Radio {
     pub(crate) hardware: String,
     pub(crate) serial: Option<String>,
     pub(crate) usb2: bool,
+    /// The wider of what its two directions carry, which sets the rate of both.
+    pub(super) baseband: Baseband,
     /// Known beforehand for a radio that has a master clock.
     pub(super) rates: Option<Rates>,
     /// What the driver logged while it opened.
@@ -44,7 +46,7 @@ impl Radio {
     pub(crate) fn open(
         library: &dyn Library,
         choice: &Choice,
-        carrier: Carrier,
+        baseband: Baseband,
         offset_hz: Option<f64>,
         taken: Option<&Self>,
     ) -> Result<Self> {
@@ -65,7 +67,7 @@ impl Radio {
             forced.is_none_or(|hz| hz >= 1e5),
             "{MASTER_CLOCK} is in Hz, as in {MASTER_CLOCK}=30.72e6"
         );
-        let rates = plan::rates(profile, carrier, forced, offset_hz)?;
+        let rates = plan::rates(profile, baseband, forced, offset_hz)?;
         if let Some(hz) = rates.map(|rates| rates.master_hz).or(forced) {
             args.set(MASTER_CLOCK, &hz.to_string());
         }
@@ -99,7 +101,8 @@ impl Radio {
         for found in candidates {
             match library.open(&found.with(&args), &found) {
                 Ok(device) => {
-                    let radio = Self::new(library, profile, device, &driver, rates, found);
+                    let radio =
+                        Self::new(library, profile, device, &driver, (baseband, rates), found);
                     match radio.meant_for()?.filter(|_| !profile.hardware.is_empty()) {
                         None => return Ok(radio),
                         Some(other) => failure.get_or_insert(invalid!("the radio found is a {}, which {name} does not describe; use --radio {other}", radio.hardware)),
@@ -116,7 +119,7 @@ impl Radio {
         profile: &Profile,
         device: Arc<dyn Device>,
         driver: &str,
-        rates: Option<Rates>,
+        (baseband, rates): (Baseband, Option<Rates>),
         found: DeviceArgs,
     ) -> Self {
         let (info, log) = (device.info(), library.take_log());
@@ -136,6 +139,7 @@ impl Radio {
             serial: serial.map(str::to_owned),
             usb2: words.any(|text| text.contains("USB 2")),
             device,
+            baseband,
             rates,
             log,
             found,

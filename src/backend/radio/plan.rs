@@ -1,11 +1,11 @@
 //! Chooses the master clock, the sample rate and the LO offset. It never touches a radio.
 
+use super::baseband::Baseband;
 use super::device::Span;
 use super::profile::{OffsetMethod, Profile};
 use crate::dsp::rate::{MOST_OCCUPANCY, same_rate};
 use crate::error::{Error, Result, invalid};
 use crate::units::format_si;
-use crate::waveform::carrier::Carrier;
 
 /// A converter's filters are flat out to this share of its clock, on each side of the LO.
 pub(crate) const FLAT_SHARE: f64 = 0.4;
@@ -19,8 +19,8 @@ pub(super) struct Rates {
 }
 
 /// Whether a radio at this rate can carry the signal.
-pub(super) fn holds(rate_hz: f64, carrier: Carrier) -> bool {
-    same_rate(rate_hz, carrier.sample_rate()) || carrier.width_hz() <= MOST_OCCUPANCY * rate_hz
+pub(super) fn holds(rate_hz: f64, baseband: Baseband) -> bool {
+    same_rate(rate_hz, baseband.sample_rate) || baseband.width_hz <= MOST_OCCUPANCY * rate_hz
 }
 
 /// An odd ratio leaves out the half-band filters, so that the band's edges droop.
@@ -28,11 +28,12 @@ pub(super) fn droops(ratio: f64) -> bool {
     ratio.round() > 1.0 && ratio.round() % 2.0 == 1.0
 }
 
-fn too_wide(name: &str, carrier: Carrier, highest_hz: f64) -> Error {
+fn too_wide(name: &str, baseband: Baseband, highest_hz: f64) -> Error {
     invalid!(
-        "the carrier ({carrier}) is {} wide, and {name} samples at {} at most; use fewer --prb",
-        format_si(carrier.width_hz(), "Hz"),
-        format_si(highest_hz, "S/s")
+        "{baseband} is {} wide, and {name} samples at {} at most; {}",
+        format_si(baseband.width_hz, "Hz"),
+        format_si(highest_hz, "S/s"),
+        baseband.narrowing()
     )
 }
 
@@ -40,11 +41,11 @@ fn too_wide(name: &str, carrier: Carrier, highest_hz: f64) -> Error {
 /// `forced_hz` is the user's own choice of clock, and `offset_hz` their LO offset.
 pub(super) fn rates(
     profile: &Profile,
-    carrier: Carrier,
+    baseband: Baseband,
     forced_hz: Option<f64>,
     offset_hz: Option<f64>,
 ) -> Result<Option<Rates>> {
-    let (clock, wanted) = (&profile.clock, carrier.sample_rate());
+    let (clock, wanted) = (&profile.clock, baseband.sample_rate);
     let masters: Vec<f64> = match (clock.master_range_hz, forced_hz) {
         (None, _) if clock.master_hz.is_empty() => return Ok(None),
         (_, Some(forced)) => vec![forced],
@@ -66,7 +67,7 @@ pub(super) fn rates(
         })
         .filter(|rates| rates.sample_hz <= highest || same_rate(rates.sample_hz, highest))
         .collect();
-    let edge_hz = offset_hz.map_or(least_offset(carrier), f64::abs) + carrier.width_hz() / 2.0;
+    let edge_hz = offset_hz.map_or(least_offset(baseband), f64::abs) + baseband.width_hz / 2.0;
     let demerits = |rates: &Rates| {
         let ratio = rates.master_hz / rates.sample_hz;
         let cramped = profile.tuning.lo_offset != OffsetMethod::None
@@ -85,50 +86,51 @@ pub(super) fn rates(
     let best = all
         .iter()
         .copied()
-        .filter(|rates| holds(rates.sample_hz, carrier))
+        .filter(|rates| holds(rates.sample_hz, baseband))
         .min_by_key(demerits);
     let fastest = all.iter().map(|rates| rates.sample_hz).fold(0.0, f64::max);
     best.map(Some)
-        .ok_or_else(|| too_wide(&profile.name, carrier, fastest))
+        .ok_or_else(|| too_wide(&profile.name, baseband, fastest))
 }
 
-/// For a radio that lists its rates: the carrier's, or else the next above, or else the highest.
-pub(super) fn listed_rate(profile: &Profile, carrier: Carrier, spans: &[Span]) -> Result<f64> {
+/// For a radio that lists its rates: the signal's own, or else the next above, or else the highest.
+pub(super) fn listed_rate(profile: &Profile, baseband: Baseband, spans: &[Span]) -> Result<f64> {
     let highest = profile
         .clock
         .highest_rate_hz
         .map_or(f64::INFINITY, |hz| hz.0);
-    let wanted = carrier.sample_rate();
+    let wanted = baseband.sample_rate;
     let rate = Span::round_up(spans, wanted).unwrap_or(wanted).min(highest);
-    if holds(rate, carrier) {
+    if holds(rate, baseband) {
         Ok(rate)
     } else {
-        Err(too_wide(&profile.name, carrier, rate))
+        Err(too_wide(&profile.name, baseband, rate))
     }
 }
 
 /// The least LO offset that keeps a DC notch off the outermost subcarrier.
-pub(super) fn least_offset(carrier: Carrier) -> f64 {
-    carrier.width_hz() / 2.0 + 2.0 * carrier.spacing_hz()
+pub(super) fn least_offset(baseband: Baseband) -> f64 {
+    baseband.width_hz / 2.0 + 2.0 * baseband.spacing_hz()
 }
 
 /// An offset that puts the LO outside the signal, and the signal within `reach_hz` of the LO.
 ///
 /// It is a whole number of subcarriers, so that the LO's leakage falls into no other FFT bin.
-pub(super) fn auto_offset(carrier: Carrier, reach_hz: f64) -> Option<f64> {
-    let (half, spacing) = (carrier.width_hz() / 2.0, carrier.spacing_hz());
-    let comfortable = (1.1 * half + 2e5).max(least_offset(carrier));
+pub(super) fn auto_offset(baseband: Baseband, reach_hz: f64) -> Option<f64> {
+    let (half, spacing) = (baseband.width_hz / 2.0, baseband.spacing_hz());
+    let comfortable = (1.1 * half + 2e5).max(least_offset(baseband));
     let offset = (comfortable.min(reach_hz - half) / spacing).floor() * spacing;
-    (offset >= least_offset(carrier)).then_some(offset)
+    (offset >= least_offset(baseband)).then_some(offset)
 }
 
 #[cfg(test)]
 mod tests {
     use super::super::catalogue::profile;
     use super::*;
+    use crate::waveform::carrier::Carrier;
 
-    fn carrier(prb: usize, fft: usize) -> Carrier {
-        Carrier::new(30, prb, Some(fft)).unwrap()
+    fn carrier(prb: usize, fft: usize) -> Baseband {
+        Carrier::new(30, prb, Some(fft)).unwrap().into()
     }
 
     /// The exact rates are those of the makers' manuals.

@@ -2,15 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::baseband::Baseband;
 use crate::dsp::rate::MOST_OCCUPANCY;
-use crate::waveform::carrier::Carrier;
 
 /// What holds for both directions.
 #[derive(Debug, Clone)]
 pub(crate) struct Wishes {
-    pub(crate) carrier: Carrier,
-    /// The band that should pass unharmed, if the radio can: the carrier's width, or more.
-    pub(crate) span_hz: f64,
     pub(crate) frequency_hz: f64,
     /// Each is chosen for the user where it is `None`.
     pub(crate) lo_offset_hz: Option<f64>,
@@ -19,17 +16,17 @@ pub(crate) struct Wishes {
 }
 
 /// What holds for one.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub(crate) struct SideWishes {
+    pub(crate) baseband: Baseband,
     pub(crate) channel: usize,
     pub(crate) antenna: Option<String>,
     pub(crate) gain: Gain,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Gain {
     /// Where the profile names none, a low one for sending and [`Self::Auto`] for receiving.
-    #[default]
     Profile,
     Db(f64),
     /// These two are for a receiver: set by the signal, or left in the middle of its range.

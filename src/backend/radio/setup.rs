@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::baseband::Baseband;
 use super::device::{Lane, Quantity, Side, Span};
 use super::muzzle::Muzzle;
 use super::open::Radio;
@@ -28,6 +29,7 @@ const FLAT_OCCUPANCY: f64 = 0.86;
 /// One direction of a radio that has been set up.
 pub(super) struct Port {
     pub(super) lane: Lane,
+    pub(super) baseband: Baseband,
     pub(super) settings: Settings,
     pub(super) gains: Span,
     /// The rate that its timestamps count by, if it has any.
@@ -58,13 +60,14 @@ impl Setup<'_> {
         let requested = self.set_rates(&lanes)?;
         let mut ports = Vec::new();
         for (&lane, (_, wishes)) in lanes.iter().zip(sides) {
-            let mut port = self.port(lane, requested)?;
+            let mut port = self.port(lane, wishes.baseband, requested)?;
             port.settings.clock_source.clone_from(&clock_source);
             port.settings.antenna = self.antenna(lane, wishes.antenna.as_deref())?;
             Tuner {
                 radio,
                 lane,
                 wishes: self.wishes,
+                baseband: wishes.baseband,
                 settings: &mut port.settings,
                 warnings: self.warnings,
             }
@@ -178,7 +181,7 @@ impl Setup<'_> {
             Some(rates) => rates.sample_hz,
             None => plan::listed_rate(
                 &radio.profile,
-                self.wishes.carrier,
+                radio.baseband,
                 &radio.device.spans(first, Quantity::Rate),
             )?,
         };
@@ -200,33 +203,37 @@ impl Setup<'_> {
         Ok(rate)
     }
 
-    fn port(&mut self, lane: Lane, requested: f64) -> Result<Port> {
-        let (radio, carrier) = (self.radio, self.wishes.carrier);
+    fn port(&mut self, lane: Lane, baseband: Baseband, requested: f64) -> Result<Port> {
+        let radio = self.radio;
         let action = format!("{} at {}", lane.side, format_si(requested, "S/s"));
         let rate = radio
             .device
             .get(lane, Quantity::Rate)
             .map_err(|cause| radio.refused(&action, &cause))?;
-        if !(plan::holds(rate, carrier) && rate < 1e10) {
+        if !(plan::holds(rate, baseband) && rate < 1e10) {
             return Err(radio.refused(
                 action,
                 &format!(
-                    "it reads back {}, which cannot hold the carrier",
+                    "it reads back {}, which cannot hold {baseband}",
                     format_si(rate, "S/s")
                 ),
             ));
         }
         let (master_clock_hz, resampled) = (
             radio.device.master_clock_hz(),
-            !same_rate(rate, carrier.sample_rate()),
+            !same_rate(rate, baseband.sample_rate),
         );
         if let Some(master) =
             master_clock_hz.filter(|master| radio.rates.is_some() && plan::droops(master / rate))
         {
             self.warnings.push(format!("The master clock is an odd multiple ({:.0}) of the sample rate, so the band's edges droop.", master / rate));
         }
-        if resampled && carrier.width_hz() > FLAT_OCCUPANCY * rate {
-            self.warnings.push(format!("The signal nearly fills the radio's {}, so its edges are weakened; use fewer --prb.", format_si(rate, "S/s")));
+        if resampled && baseband.width_hz > FLAT_OCCUPANCY * rate {
+            self.warnings.push(format!(
+                "The signal nearly fills the radio's {}, so its edges are weakened; {}.",
+                format_si(rate, "S/s"),
+                baseband.narrowing()
+            ));
         }
         let stamp_rate = match radio.profile.stream.timestamps {
             Timestamps::ActualRate => Some(rate),
@@ -248,6 +255,7 @@ impl Setup<'_> {
         };
         Ok(Port {
             lane,
+            baseband,
             settings,
             gains: Span::new(0.0, 0.0),
             stamp_rate: stamp_rate.filter(|_| radio.device.has_time()),
@@ -393,9 +401,10 @@ pub(super) fn one_of<'a>(
 }
 
 /// Calibrates DC and IQ balance, if the profile says how. A transmitter may emit while it does.
-pub(super) fn calibrate(radio: &Radio, port: &mut Port, width_hz: f64) -> Option<String> {
+pub(super) fn calibrate(radio: &Radio, port: &mut Port) -> Option<String> {
     let key = radio.profile.side(port.lane.side).calibrate.as_ref()?;
-    let hz = (2.0 * port.settings.lo_offset_hz.abs() + width_hz).max(LEAST_CALIBRATION_HZ);
+    let hz =
+        (2.0 * port.settings.lo_offset_hz.abs() + port.baseband.width_hz).max(LEAST_CALIBRATION_HZ);
     let outcome = radio
         .device
         .write_setting(port.lane, &key.0, &format!("{hz:.0}"));

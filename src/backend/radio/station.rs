@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::baseband::Baseband;
 use super::device::{Library, Side};
 use super::listener::{Listener, Manner};
 use super::open::{Choice, Radio};
@@ -25,7 +26,6 @@ pub(crate) struct Request {
 /// Radios that are set up, and have sent nothing.
 pub(crate) struct Station {
     library: &'static dyn Library,
-    width_hz: f64,
     tx: Option<(Rc<Radio>, Port)>,
     rx: Option<(Rc<Radio>, Port)>,
     warnings: Vec<String>,
@@ -35,8 +35,8 @@ pub(crate) struct Station {
 /// Running streams. None may be dropped while another is in use: LimeSuiteNG stops them all.
 #[derive(Default)]
 pub(crate) struct Streams {
-    pub(crate) talker: Option<Talker>,
-    pub(crate) listener: Option<Listener>,
+    pub(crate) talker: Option<(Talker, Baseband)>,
+    pub(crate) listener: Option<(Listener, Baseband)>,
     /// A receiver that runs only because the transmitter's clock and reports depend on it.
     pub(crate) timekeeper: Option<Listener>,
 }
@@ -46,7 +46,6 @@ impl Station {
         let (library, wishes) = (super::library()?, &request.wishes);
         let mut station = Self {
             library,
-            width_hz: wishes.carrier.width_hz(),
             tx: None,
             rx: None,
             warnings: Vec::new(),
@@ -65,10 +64,12 @@ impl Station {
         sides.sort_by_key(|(_, choice, _)| choice.args.unit().is_none());
         let mut taken: Option<Rc<Radio>> = None;
         for group in sides.chunks(if request.shared { 2 } else { 1 }) {
+            let widest = (group.iter().map(|(_, _, wishes)| wishes.baseband))
+                .max_by(|a, b| a.width_hz.total_cmp(&b.width_hz));
             let radio = Rc::new(Radio::open(
                 library,
                 group[0].1,
-                wishes.carrier,
+                widest.unwrap_or(group[0].2.baseband),
                 wishes.lo_offset_hz,
                 taken.as_deref(),
             )?);
@@ -111,6 +112,10 @@ impl Station {
         self.side(side).map(|(_, port)| &port.settings)
     }
 
+    pub(crate) fn baseband(&self, side: Side) -> Option<Baseband> {
+        self.side(side).map(|(_, port)| port.baseband)
+    }
+
     pub(super) fn radio(&self, side: Side) -> Option<&Radio> {
         self.side(side).map(|(radio, _)| &**radio)
     }
@@ -149,7 +154,7 @@ impl Station {
     /// From here on a transmitter may emit.
     pub(crate) fn calibrate(&mut self) {
         for (radio, port) in self.tx.iter_mut().chain(&mut self.rx) {
-            self.warnings.extend(calibrate(radio, port, self.width_hz));
+            self.warnings.extend(calibrate(radio, port));
         }
     }
 
@@ -157,7 +162,7 @@ impl Station {
     pub(crate) fn start(&mut self, level: Level, stop: &Stop) -> Result<Streams> {
         let mut streams = Streams::default();
         if let Some((radio, port)) = &self.rx {
-            streams.listener = Some(listener(radio, port, level, stop)?);
+            streams.listener = Some((listener(radio, port, level, stop)?, port.baseband));
         }
         if let Some((radio, port)) = &mut self.tx {
             let listening = self
@@ -174,19 +179,21 @@ impl Station {
                 stream.map_err(|cause| radio.refused("set up a transmit stream", &cause))?;
             let patience = Patience::new(format!("{} stopped sending", radio.title()), stop);
             streams.talker = port.muzzle.take().map(|muzzle| {
-                Talker::new(
+                let talker = Talker::new(
                     stream,
                     port.settings.sample_rate,
                     port.stamp_rate,
                     muzzle,
                     patience,
-                )
+                );
+                (talker, port.baseband)
             });
         }
         let refused = |action: &str, cause: String| {
             Error::System(format!("the radio could not start {action}: {cause}"))
         };
-        for listener in streams.listener.iter_mut().chain(&mut streams.timekeeper) {
+        let listeners = streams.listener.iter_mut().map(|(listener, _)| listener);
+        for listener in listeners.chain(&mut streams.timekeeper) {
             listener
                 .activate()
                 .map_err(|cause| refused("receiving", cause))?;
@@ -194,7 +201,7 @@ impl Station {
         streams
             .talker
             .as_mut()
-            .map_or(Ok(()), Talker::activate)
+            .map_or(Ok(()), |(talker, _)| talker.activate())
             .map_err(|cause| refused("sending", cause))?;
         // Some drivers calibrate as they start, and tell only their log that it failed.
         let failed = self

@@ -1,5 +1,6 @@
 //! Tunes one direction with its LO outside the signal, and opens its analog filter to match.
 
+use super::baseband::{Baseband, Content};
 use super::device::{Lane, Quantity, Span};
 use super::open::Radio;
 use super::plan::{self, FLAT_SHARE};
@@ -17,6 +18,7 @@ pub(super) struct Tuner<'a> {
     pub(super) radio: &'a Radio,
     pub(super) lane: Lane,
     pub(super) wishes: &'a Wishes,
+    pub(super) baseband: Baseband,
     pub(super) settings: &'a mut Settings,
     pub(super) warnings: &'a mut Vec<String>,
 }
@@ -25,7 +27,7 @@ impl Tuner<'_> {
     pub(super) fn run(mut self) -> Result<()> {
         let offset = self.offset()?;
         self.tune(offset)?;
-        let half = self.wishes.carrier.width_hz() / 2.0;
+        let half = self.baseband.width_hz / 2.0;
         if self.settings.lo_offset_hz.abs() <= half {
             let why = match (
                 self.wishes.lo_offset_hz,
@@ -42,11 +44,19 @@ impl Tuner<'_> {
                 _ if self.wishes.bandwidth_hz.is_some() => {
                     "there is no room to move it out within this --analog-bandwidth".to_owned()
                 }
-                _ => "the radio has no room to move it out of so wide a carrier".to_owned(),
+                _ => "the radio has no room to move it out of so wide a signal".to_owned(),
             };
-            // Losing one of n subcarriers loses that share of every symbol's energy.
-            let evm_percent = 100.0 / (self.wishes.carrier.subcarriers() as f64).sqrt();
-            self.warnings.push(format!("The LO lies inside the signal, where its leakage or a DC notch costs DFT-s-OFDM an EVM of {evm_percent:.0}% or more; {why}."));
+            let harm = match self.baseband.content {
+                // Losing one of n subcarriers loses that share of every symbol's energy.
+                Content::Carrier(carrier) => format!(
+                    "signal, where its leakage or a DC notch costs DFT-s-OFDM an EVM of {:.0}% or more",
+                    100.0 / (carrier.subcarriers() as f64).sqrt()
+                ),
+                Content::Waveform => "signal, to which its leakage adds a tone".to_owned(),
+                Content::Band => "band, where it leaves a spur or a notch".to_owned(),
+            };
+            self.warnings
+                .push(format!("The LO lies inside the {harm}; {why}."));
         }
         self.filter(2.0 * (self.settings.lo_offset_hz.abs() + half))
     }
@@ -82,33 +92,27 @@ impl Tuner<'_> {
 
     /// The LO's frequency less the signal's.
     fn offset(&self) -> Result<f64> {
-        let (
-            profile,
-            Wishes {
-                carrier,
-                frequency_hz,
-                ..
-            },
-        ) = (&self.radio.profile, self.wishes);
+        let (profile, frequency_hz) = (&self.radio.profile, self.wishes.frequency_hz);
         let range = profile
             .frequency_hz
             .map(|band| band.0)
             .or(Span::around(&self.spans(Quantity::Frequency)));
         if let Some(range) = range {
             ensure!(
-                range.holds(*frequency_hz),
+                range.holds(frequency_hz),
                 "--freq {} is outside the range of {}, {}",
-                hz(*frequency_hz),
+                hz(frequency_hz),
                 self.radio.title(),
                 Band(range)
             );
         }
-        let ((digital, filter), half) = (self.widths_hz(), carrier.width_hz() / 2.0);
+        let ((digital, filter), half) = (self.widths_hz(), self.baseband.width_hz / 2.0);
         ensure!(
-            *frequency_hz > half,
-            "a signal {} wide at --freq {} would reach below 0 Hz; use fewer --prb",
+            frequency_hz > half,
+            "a signal {} wide at --freq {} would reach below 0 Hz; {}",
             hz(2.0 * half),
-            hz(*frequency_hz)
+            hz(frequency_hz),
+            self.baseband.narrowing()
         );
         let chosen = match self.wishes.lo_offset_hz {
             Some(given) => {
@@ -120,7 +124,7 @@ impl Tuner<'_> {
                 let most = (digital / 2.0 - half).max(0.0);
                 ensure!(
                     given.abs() <= most,
-                    "--lo-offset {} is more than the {} that {} can shift this carrier by",
+                    "--lo-offset {} is more than the {} that {} can shift this signal by",
                     hz(given),
                     hz(most),
                     self.radio.title()
@@ -128,8 +132,9 @@ impl Tuner<'_> {
                 given
             }
             None => {
-                let offset = plan::auto_offset(*carrier, (FLAT_SHARE * digital).min(filter / 2.0))
-                    .unwrap_or(0.0);
+                let offset =
+                    plan::auto_offset(self.baseband, (FLAT_SHARE * digital).min(filter / 2.0))
+                        .unwrap_or(0.0);
                 if range.is_none_or(|range| range.holds(frequency_hz + offset)) {
                     offset
                 } else {
@@ -192,7 +197,7 @@ impl Tuner<'_> {
         let (radio, lane, spans) = (self.radio, self.lane, self.spans(Quantity::Bandwidth));
         let (tuning, title) = (&radio.profile.tuning, radio.title());
         let widest = tuning.widest_filter_hz.map_or(f64::INFINITY, |hz| hz.0);
-        let beyond = self.wishes.span_hz - self.wishes.carrier.width_hz();
+        let beyond = self.baseband.span_hz - self.baseband.width_hz;
         let wanted = match (
             self.wishes.bandwidth_hz,
             Span::around(&spans).filter(|_| !tuning.fixed_filter),

@@ -15,6 +15,7 @@ use super::options::{
 };
 use super::report::Report;
 use super::trip::{Trip, Way, rota};
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::device::Side;
 use crate::backend::recording::Description;
 use crate::channel::{Amplifier, Impairments};
@@ -163,9 +164,11 @@ impl BackoffCommand {
         let span_hz = probe.channels.span_hz();
         let on_air = OnAir::open(
             context,
-            &self
-                .measure
-                .request(true, probe.carrier, span_hz, &context.stop)?,
+            &self.measure.request(
+                true,
+                Baseband::from(probe.carrier).spanning(span_hz),
+                &context.stop,
+            )?,
             probe.level,
         )?;
         let passband_hz = on_air.heard().passband_hz.unwrap_or(0.0);

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{PictureOptions, RadioOptions, RecordOptions, RecordingOptions, RxOptions, TxOptions};
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::station::Request;
 use crate::backend::recording::Recording;
 use crate::cli::Context;
@@ -87,14 +88,8 @@ impl MeasureOptions {
         self.pictures.prepare(&context.outputs)
     }
 
-    /// The radios, which should pass a band `span_hz` wide. Unless it `sends`, only a receiver.
-    pub(crate) fn request(
-        &self,
-        sends: bool,
-        carrier: Carrier,
-        span_hz: f64,
-        stop: &Stop,
-    ) -> Result<Request> {
+    /// The radios. Unless it `sends`, only a receiver.
+    pub(crate) fn request(&self, sends: bool, baseband: Baseband, stop: &Stop) -> Result<Request> {
         let sides = [self.tx.side(), self.rx.side()];
         if let Some(name) = sides[0].given().filter(|_| !sends) {
             return Err(invalid!(
@@ -103,10 +98,8 @@ impl MeasureOptions {
         }
         let request = self
             .radio
-            .request(&sides[usize::from(!sends)..], carrier, stop)?;
-        let mut request = request.ok_or_else(|| invalid!("give --radio PROFILE"))?;
-        request.wishes.span_hz = span_hz.max(carrier.width_hz());
-        Ok(request)
+            .request(&sides[usize::from(!sends)..], baseband, stop)?;
+        request.ok_or_else(|| invalid!("give --radio PROFILE"))
     }
 }
 

@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::first_given;
 use crate::backend::radio::args::DeviceArgs;
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::open::Choice;
 use crate::backend::radio::settings::{Gain, SideWishes, Wishes};
@@ -13,7 +14,6 @@ use crate::backend::radio::{self, catalogue, station::Request};
 use crate::error::{Result, ensure, invalid};
 use crate::stop::Stop;
 use crate::units::{parse_db, parse_hz};
-use crate::waveform::carrier::Carrier;
 
 /// A number, or `None` for the word `auto`.
 #[derive(Debug, Clone, Copy)]
@@ -164,8 +164,9 @@ impl SideOptions<'_> {
         name.map(|name| format!("{}-{name}", self.side.prefix()))
     }
 
-    fn wishes(&self) -> SideWishes {
+    fn wishes(&self, baseband: Baseband) -> SideWishes {
         SideWishes {
+            baseband,
             channel: self.channel.unwrap_or(0),
             antenna: self.antenna.map(str::to_owned),
             gain: self
@@ -190,10 +191,8 @@ impl TuningOptions {
         self.device_args.clone().unwrap_or_default()
     }
 
-    pub(crate) fn wishes(&self, carrier: Carrier, frequency_hz: f64) -> Wishes {
+    pub(crate) fn wishes(&self, frequency_hz: f64) -> Wishes {
         Wishes {
-            carrier,
-            span_hz: carrier.width_hz(),
             frequency_hz,
             lo_offset_hz: self.lo_offset.and_then(|offset| offset.0),
             bandwidth_hz: self.analog_bandwidth,
@@ -237,7 +236,7 @@ impl RadioOptions {
     pub(crate) fn request(
         &self,
         sides: &[SideOptions],
-        carrier: Carrier,
+        baseband: Baseband,
         stop: &Stop,
     ) -> Result<Option<Request>> {
         if !self.chosen(sides) {
@@ -267,7 +266,7 @@ impl RadioOptions {
                         profile: catalogue::load(name, stop)?.0,
                         args,
                     },
-                    side.wishes(),
+                    side.wishes(baseband),
                 ))
             };
             sides
@@ -281,7 +280,7 @@ impl RadioOptions {
             invalid!("a radio needs --freq, such as --freq 2.45G; it has no default, since sending needs a licence for the frequency or a cable")
         })?;
         Ok(Some(Request {
-            wishes: self.tuning.wishes(carrier, frequency_hz),
+            wishes: self.tuning.wishes(frequency_hz),
             tx,
             rx,
             shared,

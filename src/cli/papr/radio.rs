@@ -1,6 +1,7 @@
 //! Opens a radio wide enough to pass an amplifier's distortion, which shapes the peaks.
 
 use super::PaprCommand;
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::settings::Settings;
 use crate::cli::Context;
@@ -45,8 +46,8 @@ impl PaprCommand {
         let chosen = self.carrier.chooses_fft() || self.carrier.chooses_rate();
         let mut carrier = widened(own, if chosen { 1 } else { self.oversample.into() })?;
         loop {
-            let span_hz = PASSED_SHARE * carrier.sample_rate();
-            let request = (self.measure).request(sends, carrier, span_hz, &context.stop)?;
+            let baseband = Baseband::from(carrier).spanning(PASSED_SHARE * carrier.sample_rate());
+            let request = (self.measure).request(sends, baseband, &context.stop)?;
             let on_air = OnAir::open(context, &request, self.engine.engine().level)?;
             let sides: Vec<&Settings> = [Side::Tx, Side::Rx]
                 .into_iter()

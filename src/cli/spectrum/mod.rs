@@ -17,6 +17,7 @@ use super::options::{
 use super::overheard::Overheard;
 use super::report::Report;
 use super::trip::{Trip, Way, rota};
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::recording::{Description, Recording};
 use crate::error::{Result, ensure, invalid};
 use crate::measure::spectrum::{Channels, calm::Excerpts, floor::Floor};
@@ -225,7 +226,7 @@ impl SpectrumCommand {
             context,
             probe.level,
             &self.measure,
-            (carrier, channels.span_hz()),
+            Baseband::from(carrier).spanning(channels.span_hz()),
             self.duration,
         )?;
         let (mut analysis, excerpts) = Self::overhear(stream, probe, carrier.sample_rate(), report);
@@ -246,9 +247,11 @@ impl SpectrumCommand {
         let (level, scheme) = (rota.engine.level, rota.schemes[0]);
         let on_air = OnAir::open(
             context,
-            &self
-                .measure
-                .request(true, carrier, channels.span_hz(), &context.stop)?,
+            &self.measure.request(
+                true,
+                Baseband::from(carrier).spanning(channels.span_hz()),
+                &context.stop,
+            )?,
             level,
         )?;
         let (heard, symbols) = (on_air.heard(), self.symbols.unwrap_or(DEFAULT_SYMBOLS));

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks, ring_seconds};
+use super::{Air, Held, Hold, raise_priority, ring_blocks, ring_seconds};
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::listener::{BLOCK_SECONDS, Heard, Listener};
 use crate::backend::{Arrival, BLOCK_SAMPLES, Source};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
@@ -79,18 +80,11 @@ impl Blocks {
 pub(super) fn start(
     crew: &mut Crew,
     air: &Arc<Air>,
-    mut listener: Listener,
-    baseband: Baseband,
+    (mut listener, baseband): (Listener, Baseband),
+    level: Level,
     ending: Ending,
 ) -> Result<Box<dyn Source>> {
-    let (
-        rate,
-        Baseband {
-            level,
-            carrier,
-            span_hz,
-        },
-    ) = (listener.rate(), baseband);
+    let rate = listener.rate();
     let (count, clipping) = (ring_blocks(BLOCK_SECONDS, rate), air.clipping.clone());
     let ((filled, full), (empty, returned)) = (ring(count + 1), ring(count + 1));
     let spare = std::iter::repeat_with(Heard::default).take(count).collect();
@@ -125,7 +119,7 @@ pub(super) fn start(
         gap: None,
         arrival: None,
     });
-    Ok(Tuning::between(rate, carrier.sample_rate(), span_hz).apply(level, received))
+    Ok(Tuning::between(rate, baseband.sample_rate, baseband.span_hz).apply(level, received))
 }
 
 fn listen(

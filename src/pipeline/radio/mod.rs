@@ -21,7 +21,6 @@ use crate::backend::radio::station::Streams;
 use crate::dsp::Level;
 use crate::error::Result;
 use crate::measure::clipping::SharedClipMeter;
-use crate::waveform::carrier::Carrier;
 
 /// A ring holds this much time if it fits in this many bytes, and never less than the least.
 const RING_SECONDS: f64 = 0.5;
@@ -36,15 +35,6 @@ pub(crate) struct Air {
     pub(crate) listened: OnceLock<Listened>,
     /// Of what is heard, before any resampling.
     pub(crate) clipping: SharedClipMeter,
-}
-
-/// What every part needs to know of the signal.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Baseband {
-    pub(crate) level: Level,
-    pub(crate) carrier: Carrier,
-    /// The band that resampling must keep.
-    pub(crate) span_hz: f64,
 }
 
 /// Held by each thread of one direction for as long as it needs the other direction to run.
@@ -72,7 +62,7 @@ impl Air {
         self: &Arc<Self>,
         crew: &mut Crew,
         streams: Streams,
-        baseband: Baseband,
+        level: Level,
         pieces: Option<Pieces>,
         seconds: Option<f64>,
     ) -> Result<Option<Box<dyn Source>>> {
@@ -92,10 +82,10 @@ impl Air {
             _hold: receiving,
         };
         let source = listener
-            .map(|listener| listen::start(crew, self, listener, baseband, ending))
+            .map(|listener| listen::start(crew, self, listener, level, ending))
             .transpose()?;
         if let Some((talker, pieces)) = talker.zip(pieces) {
-            talk::start(crew, self, talker, baseband, pieces, (sending, receiver))?;
+            talk::start(crew, self, talker, level, pieces, (sending, receiver))?;
         }
         Ok(source)
     }

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
-use super::{Air, Baseband, Held, Hold, raise_priority, ring_blocks};
+use super::{Air, Held, Hold, raise_priority, ring_blocks};
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::device::Ci16;
 use crate::backend::radio::talker::{Mishaps, Talker};
 use crate::dsp::{C32, Level, format::SampleFormat, rate::Converter};
@@ -57,14 +58,15 @@ struct Blocks {
 pub(super) fn start(
     crew: &mut Crew,
     air: &Arc<Air>,
-    talker: Talker,
-    baseband: Baseband,
+    (talker, baseband): (Talker, Baseband),
+    level: Level,
     pieces: Pieces,
     (sending, receiver): (Hold, Held),
 ) -> Result<()> {
-    let (rate, carrier) = (talker.rate(), baseband.carrier);
-    let burst_seconds =
-        carrier.slot_start(BurstFormat::new(carrier).slots() as u64) as f64 / carrier.sample_rate();
+    let rate = talker.rate();
+    let burst_seconds = baseband.carrier().map_or(0.0, |carrier| {
+        carrier.slot_start(BurstFormat::new(carrier).slots() as u64) as f64 / carrier.sample_rate()
+    });
     let count = ring_blocks(burst_seconds.max(LEAST_BLOCK_SECONDS), rate);
     let ((filled, full), (mut empty, returned)) = (ring(count), ring(count));
     for _ in 0..count {
@@ -73,7 +75,14 @@ pub(super) fn start(
     let waits = Arc::new(AtomicU64::new(0));
     let made_waits = Arc::clone(&waits);
     crew.spawn("collector", move || {
-        prepare(pieces, baseband, rate, filled, returned, &made_waits);
+        prepare(
+            pieces,
+            (level, baseband),
+            rate,
+            filled,
+            returned,
+            &made_waits,
+        );
         Ok(())
     })?;
     let (air, stop) = (Arc::clone(air), crew.stop());
@@ -120,17 +129,13 @@ fn quantise(level: Level, samples: &[C32], out: &mut Vec<Ci16>) -> u64 {
 
 fn prepare(
     mut pieces: Pieces,
-    Baseband {
-        level,
-        carrier,
-        span_hz,
-    }: Baseband,
+    (level, baseband): (Level, Baseband),
     rate: f64,
     mut filled: Inlet<Outgoing>,
     mut returned: Outlet<Outgoing>,
     waits: &AtomicU64,
 ) {
-    let mut converter = Converter::if_needed(level, carrier.sample_rate(), rate, span_hz);
+    let mut converter = Converter::if_needed(level, baseband.sample_rate, rate, baseband.span_hz);
     let (least, mut piece, mut more) = ((LEAST_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
     while more && let Some(mut block) = returned.pop() {
         let (mut tally, mut whole) = (Tally::default(), false);

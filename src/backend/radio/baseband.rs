@@ -1,0 +1,99 @@
+//! The samples that one direction of a radio is to carry.
+
+use std::fmt;
+
+use crate::dsp::rate::MOST_OCCUPANCY;
+use crate::units::format_si;
+use crate::waveform::carrier::Carrier;
+
+/// A waveform of unknown numerology is likely to have subcarriers that divide this.
+const LIKELY_SPACING_HZ: f64 = 30e3;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Content {
+    Carrier(Carrier),
+    /// A recording's samples, to be sent.
+    Waveform,
+    /// Whatever is on the air, over all of a sample rate.
+    Band,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Baseband {
+    pub(crate) content: Content,
+    /// The host's own. A radio at any other rate is resampled.
+    pub(crate) sample_rate: f64,
+    /// The band that must pass, and that the LO should stay out of.
+    pub(crate) width_hz: f64,
+    /// The band that should pass unharmed, if the radio can: that width, or more.
+    pub(crate) span_hz: f64,
+}
+
+impl From<Carrier> for Baseband {
+    fn from(carrier: Carrier) -> Self {
+        Self::new(
+            Content::Carrier(carrier),
+            carrier.sample_rate(),
+            carrier.width_hz(),
+        )
+    }
+}
+
+impl Baseband {
+    fn new(content: Content, sample_rate: f64, width_hz: f64) -> Self {
+        Self {
+            content,
+            sample_rate,
+            width_hz,
+            span_hz: width_hz,
+        }
+    }
+
+    pub(crate) fn waveform(sample_rate: f64, width_hz: f64) -> Self {
+        Self::new(Content::Waveform, sample_rate, width_hz)
+    }
+
+    /// No lower rate holds it.
+    pub(crate) fn band(sample_rate: f64) -> Self {
+        Self::new(Content::Band, sample_rate, MOST_OCCUPANCY * sample_rate)
+    }
+
+    pub(crate) fn spanning(self, span_hz: f64) -> Self {
+        Self {
+            span_hz: span_hz.max(self.width_hz),
+            ..self
+        }
+    }
+
+    pub(crate) fn carrier(self) -> Option<Carrier> {
+        match self.content {
+            Content::Carrier(carrier) => Some(carrier),
+            Content::Waveform | Content::Band => None,
+        }
+    }
+
+    pub(super) fn spacing_hz(self) -> f64 {
+        self.carrier()
+            .map_or(LIKELY_SPACING_HZ, Carrier::spacing_hz)
+    }
+
+    /// How the user can make it narrower.
+    pub(crate) fn narrowing(self) -> &'static str {
+        match self.content {
+            Content::Carrier(_) => "use fewer --prb",
+            Content::Waveform => "play a narrower signal",
+            Content::Band => "lower --sample-rate",
+        }
+    }
+}
+
+impl fmt::Display for Baseband {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rate = format_si(self.sample_rate, "S/s");
+        match self.content {
+            Content::Carrier(carrier) => write!(f, "the carrier ({carrier})"),
+            Content::Waveform => write!(f, "the recording's signal (at {rate})"),
+            Content::Band => write!(f, "the band of {rate}"),
+        }
+    }
+}
