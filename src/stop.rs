@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use crate::error::{Error, Result};
+
 /// Tells every thread of a run to wind up.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Stop(Arc<AtomicBool>);
@@ -14,5 +16,13 @@ impl Stop {
 
     pub(crate) fn requested(&self) -> bool {
         self.0.load(Ordering::SeqCst)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.requested() {
+            Err(Error::Stopped)
+        } else {
+            Ok(())
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! `qamlink channel`: one recording becomes another, through a simulated channel.
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
@@ -10,17 +11,17 @@ use super::Context;
 use super::gauge::Gauge;
 use super::options::{
     CarrierOptions, ChannelOptions, ContainerOptions, EngineOptions, describe_channel,
-    output_format,
+    first_and_count, output_format,
 };
 use super::report::Report;
 use crate::backend::recording::{Description, Excerpt, Location, Reader, Recording};
-use crate::channel::{Channel, Input};
+use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, invalid};
 use crate::measure::power::PowerMeter;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::impair::{Impaired, Metered, measure, preview};
-use crate::pipeline::relay::{drain, relay};
+use crate::pipeline::relay::{copy_bursts, drain, relay};
 use crate::stop::Stop;
 use crate::units::{count, db_to_power, parse_db, parse_seconds, power_to_db};
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -45,6 +46,9 @@ pub(super) struct ChannelCommand {
     /// Keep only this much
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     duration: Option<f64>,
+    /// Keep only these of the bursts that --record annotated, counted from 0, such as 10:3
+    #[arg(long, value_name = "FIRST:COUNT", value_parser = parse_bursts, conflicts_with_all = ["start", "duration"])]
+    bursts: Option<Range<usize>>,
     /// Es/N0 of a data element; over the whole band if the carrier is unknown
     #[arg(long, value_name = "DB", value_parser = parse_db, allow_hyphen_values = true, help_heading = "Channel")]
     snr: Option<f64>,
@@ -67,20 +71,30 @@ pub(super) struct ChannelCommand {
     engine: EngineOptions,
 }
 
+fn parse_bursts(text: &str) -> Result<Range<usize>> {
+    let bursts = first_and_count(text).map(|(first, count)| first..first.saturating_add(count));
+    (bursts.filter(|bursts| !bursts.is_empty())).ok_or_else(|| {
+        invalid!("give the first burst, from 0, and a count from 1 up, such as 10:3")
+    })
+}
+
 impl ChannelCommand {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
         let (stop, seed, level) = (&context.stop, self.channel.seed, self.engine.engine().level);
-        let (input, output) = (self.input(stop)?, Location::for_output(&self.output)?);
+        let (mut input, output) = (self.input(stop)?, Location::for_output(&self.output)?);
         context.output.keep_apart(
             input.location.files("the input"),
             output.files("the output"),
         )?;
         let (described, sample_rate) = self.describe(&input, &output)?;
-        let samples = |seconds: f64| (seconds * sample_rate).round() as u64;
-        let excerpt = Excerpt {
-            start: self.start.map_or(0, samples),
-            len: self.duration.map(samples),
-        };
+        let (excerpt, described) = self.excerpt(described, sample_rate)?;
+        if self.bursts.is_some() {
+            let placed = described
+                .gaps
+                .iter()
+                .map(|&(at, gap)| (at + excerpt.start, gap));
+            input.description.gaps = placed.collect();
+        }
         let open = |excerpt: Excerpt| Reader::open(level, &input, excerpt, stop);
         let reader = open(excerpt)?;
         let (flaws, total) = (reader.flaws(), reader.total_samples());
@@ -91,6 +105,12 @@ impl ChannelCommand {
                 total as f64 / sample_rate
             );
         }
+
+        ensure!(
+            self.bursts.is_none() || total.is_none_or(|total| excerpt.start < total),
+            "the samples of {} end before the bursts that it annotates",
+            self.recording.display()
+        );
 
         let impairments = self.channel.impairments(self.snr);
         let channel = |power: f64| {
@@ -152,6 +172,12 @@ impl ChannelCommand {
         );
         report.failure = Crew::run(stop, |crew| {
             let source = relay(crew, "source", gauge.follow(source))?;
+            if self.bursts.is_some() && impairments == Impairments::default() {
+                return copy_bursts(source, &mut writer, &described.annotations);
+            }
+            if let Some(&(0, opening)) = described.gaps.first().filter(|_| self.bursts.is_some()) {
+                writer.gap(opening, &[])?;
+            }
             drain(
                 relay(crew, "channel", Box::new(Impaired::new(source, channel)))?,
                 &mut writer,
@@ -192,6 +218,39 @@ overall_dbfs.filter(|dbfs| (dbfs - power_to_db(reference)).abs() > 0.3).map(|dbf
             .hints
             .extend(hints.into_iter().flatten().chain(flaws.explain()));
         Ok(report)
+    }
+
+    /// The samples to keep, and what is then to be said of them.
+    fn excerpt(&self, whole: Description, sample_rate: f64) -> Result<(Excerpt, Description)> {
+        let (Some(bursts), name) = (&self.bursts, self.recording.display()) else {
+            let samples = |seconds: f64| (seconds * sample_rate).round() as u64;
+            let excerpt = Excerpt {
+                start: self.start.map_or(0, samples),
+                len: self.duration.map(samples),
+            };
+            // The gains at which the radio heard it are in the captures, which are not kept.
+            return Ok((
+                excerpt,
+                Description {
+                    radio: None,
+                    ..whole
+                },
+            ));
+        };
+        let annotated = whole.annotations.len();
+        ensure!(
+            annotated > 0,
+            "{name} annotates no bursts; `qamlink rx` with --record NEW.sigmf-meta makes a copy that does"
+        );
+        whole.cut(bursts.clone()).ok_or_else(|| {
+            invalid!(
+                "--bursts {}:{} reaches beyond the {} of {name}, of which the last is {}",
+                bursts.start,
+                bursts.len(),
+                count(annotated as u64, "burst"),
+                annotated - 1
+            )
+        })
     }
 
     /// An input whose name tells its format leaves `--format` to the output.

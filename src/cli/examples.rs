@@ -3,7 +3,7 @@
 use clap::Command;
 
 /// A command's words, and the arguments of its examples.
-const EXAMPLES: [(&str, &[&str]); 20] = [
+const EXAMPLES: [(&str, &[&str]); 22] = [
     (
         "",
         &[
@@ -32,6 +32,20 @@ const EXAMPLES: [(&str, &[&str]); 20] = [
         &[
             "photo.jpg --mod cross48 --snr 18 -o copy.jpg",
             "--radio b210 --freq 915M",
+        ],
+    ),
+    (
+        "play",
+        &[
+            "air.sigmf-meta --radio b210 --freq 2.45G --repeat forever",
+            "capture.cs16 --sample-rate 30.72M --backoff 15 --radio b210 --freq 2.45G",
+        ],
+    ),
+    (
+        "capture",
+        &[
+            "-o band.sigmf-meta --radio b210 --freq 2.45G --sample-rate 10M --duration 100ms",
+            "-o out.sigmf-meta --play air.sigmf-meta --radio b210 --freq 2.45G --duration 50ms",
         ],
     ),
     (

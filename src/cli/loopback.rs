@@ -91,6 +91,7 @@ impl Loopback {
         let scheme = scheme_of(schemes, self.receive.user)?;
         let user = scheme.user();
         let sides = [self.radio_tx.side(), self.radio_rx.side()];
+        let doubts = self.payload.doubts_for_radio(self.radio.chosen(&sides))?;
         let request = self.radio.request(&sides, carrier.into(), stop)?;
         if request.is_some() {
             self.framing.refuse_bare_from_radio()?;
@@ -168,6 +169,7 @@ impl Loopback {
                 };
                 let request = request.ok_or(Error::Stopped)?;
                 let mut on_air = OnAir::open(context, &request, level)?.serving(purpose);
+                on_air.warn(doubts);
                 let mut receiving = open(on_air.heard())?;
                 report.failure = on_air.receive(&mut receiving, Some(transmission), None);
                 let progress = on_air.talked().progress;

@@ -3,6 +3,7 @@
 mod adaptation;
 mod backoff;
 mod bench;
+mod capture;
 mod channel;
 mod completions;
 mod constellation;
@@ -15,6 +16,7 @@ mod on_air;
 mod options;
 mod overheard;
 mod papr;
+mod play;
 mod quality;
 mod radio_report;
 mod radios;
@@ -66,7 +68,11 @@ enum Command {
     Rx(rx::Rx),
     /// Send and receive at once, through a simulated channel or a radio
     Loopback(loopback::Loopback),
-    /// Apply a simulated channel to a recording
+    /// Send the samples of any recording from a radio
+    Play(play::Play),
+    /// Record what a radio hears, at any sample rate, and perhaps play a recording meanwhile
+    Capture(capture::CaptureCommand),
+    /// Apply a simulated channel to a recording, or cut a piece out of it
     Channel(channel::ChannelCommand),
     /// Measure peak power over mean power: of modulations, of recordings, or at a radio
     Papr(papr::PaprCommand),
@@ -99,6 +105,8 @@ impl Command {
             Self::Tx(command) => command.run(context),
             Self::Rx(command) => command.run(context),
             Self::Loopback(command) => command.run(context),
+            Self::Play(command) => command.run(context),
+            Self::Capture(command) => command.run(context),
             Self::Channel(command) => command.run(context),
             Self::Papr(command) => command.run(context),
             Self::Spectrum(command) => command.run(context),

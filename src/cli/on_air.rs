@@ -5,11 +5,13 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::Context;
+use super::options::Cleared;
 use super::radio_report::{describe_sending, describe_station, place};
 use super::receiving::Receiving;
 use super::report::Report;
 use super::slow_host;
 use crate::backend::Source;
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::device::Side;
 use crate::backend::radio::settings::Settings;
 use crate::backend::radio::station::{Request, Station};
@@ -19,8 +21,9 @@ use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Error, Result};
 use crate::link::commentary::Commentary;
 use crate::measure::clipping::SharedClipMeter;
+use crate::pipeline::arb::Playback;
 use crate::pipeline::crew::Crew;
-use crate::pipeline::radio::{Air, Talked};
+use crate::pipeline::radio::{Air, Script, Talked};
 use crate::pipeline::receive::{Feedback, Live};
 use crate::pipeline::{slots::Slots, transmit::Transmission};
 use crate::study::headroom::Duty;
@@ -36,15 +39,16 @@ pub(super) struct OnAir<'a> {
     context: &'a Context,
     station: Station,
     level: Level,
-    carrier: Carrier,
+    /// Of the receiver, or else of the transmitter.
+    baseband: Baseband,
     air: Arc<Air>,
     /// Whether an automatic gain must be fixed before the first sample is kept.
     steady: bool,
     purpose: Purpose,
     /// Of a reception of bursts.
     receiver: Option<Duty>,
-    /// Says that the host is too slow, if it is.
-    too_slow: Option<String>,
+    /// Beside those of the radios.
+    warnings: Vec<String>,
 }
 
 /// What a run sends for, which decides the advice that it gives.
@@ -53,6 +57,8 @@ pub(super) enum Purpose {
     Payload,
     /// A payload whose sender waits for the receiver's news.
     Feedback,
+    /// A recording's samples, which no pause may break.
+    Waveform,
     Measurement,
     /// A measurement that chooses its own levels, and finds out what clipping costs.
     Climb,
@@ -61,21 +67,18 @@ pub(super) enum Purpose {
 impl<'a> OnAir<'a> {
     /// Opens the radios and sets them up. Nothing is sent.
     pub(super) fn open(context: &'a Context, request: &Request, level: Level) -> Result<Self> {
-        let sides = request.tx.iter().chain(&request.rx);
-        let carrier = (sides
-            .filter_map(|(_, wishes)| wishes.baseband.carrier())
-            .next())
-        .ok_or(Error::Stopped)?;
+        let station = Station::open(request)?;
+        let baseband = station.baseband(Side::Rx).or(station.baseband(Side::Tx));
         Ok(Self {
             context,
-            station: Station::open(request)?,
+            station,
             level,
-            carrier,
+            baseband: baseband.ok_or(Error::Stopped)?,
             air: Arc::default(),
             steady: false,
             purpose: Purpose::Payload,
             receiver: None,
-            too_slow: None,
+            warnings: Vec::new(),
         })
     }
 
@@ -95,13 +98,23 @@ impl<'a> OnAir<'a> {
         self.air.clipping.clone()
     }
 
-    pub(super) fn carrier(&self) -> Carrier {
-        self.carrier
+    pub(super) fn baseband(&self) -> Baseband {
+        self.baseband
+    }
+
+    /// Says these now, unless the run is quiet, and again in the report.
+    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
+        for warning in warnings {
+            if !self.context.output.quiet() {
+                say(&format!("warning: {warning}"));
+            }
+            self.warnings.push(warning);
+        }
     }
 
     /// Describes what the receiver will hear. Unless it is resampled, `ci16` holds it exactly.
     pub(super) fn heard(&self) -> Description {
-        let (carrier, settings) = (self.carrier, self.settings(Side::Rx));
+        let settings = self.settings(Side::Rx);
         let mut radios = json!({ "tx": self.settings(Side::Tx), "rx": settings });
         // These are not known yet. Each capture has the gain that it was received with.
         for side in ["tx", "rx"] {
@@ -121,8 +134,8 @@ impl<'a> OnAir<'a> {
                     SampleFormat::CI16
                 }
             }),
-            sample_rate: Some(carrier.sample_rate()),
-            carrier: Some(carrier),
+            sample_rate: Some(self.baseband.sample_rate),
+            carrier: self.baseband.carrier(),
             frequency_hz: settings.map(|settings| settings.frequency_hz),
             passband_hz: settings.map(Settings::passband_hz),
             radio: settings.map(|settings| (settings.title.clone(), radios)),
@@ -145,13 +158,14 @@ impl<'a> OnAir<'a> {
         seconds: Option<f64>,
     ) -> Option<Error> {
         let place = self.settings(Side::Rx).map(place).unwrap_or_default();
-        receiving.go_live(self.live(&place), place);
+        let carrier = receiving.reception.slots.framing.carrier();
+        receiving.go_live(self.live(&place, carrier), place);
         receiving.reception.slots.clipping = Some(self.clipping());
         let Slots {
             engine, threads, ..
         } = receiving.reception.slots;
         self.receiver = Some(Duty { engine, threads });
-        let rate = self.carrier.sample_rate();
+        let rate = self.baseband.sample_rate;
         let sent = transmission
             .as_ref()
             .and_then(|transmission| transmission.feed.samples());
@@ -172,11 +186,11 @@ impl<'a> OnAir<'a> {
         self.start(crew, None, Some(seconds))
     }
 
-    fn live(&self, place: &str) -> Live {
+    fn live(&self, place: &str, carrier: Carrier) -> Live {
         let quiet = self.context.output.quiet();
         Live {
             feedback: self.feedback(),
-            commentary: Commentary::new(format!("Listening on {place}, for {}.", self.carrier)),
+            commentary: Commentary::new(format!("Listening on {place}, for {carrier}.")),
             notify: Box::new(move |sentence| {
                 if !quiet {
                     say(sentence);
@@ -192,19 +206,45 @@ impl<'a> OnAir<'a> {
         transmission: Option<Transmission>,
         seconds: Option<f64>,
     ) -> Result<Option<Box<dyn Source>>> {
-        let (level, carrier, stop) = (self.level, self.carrier, &self.context.stop);
+        self.warn(self.foresee(transmission.as_ref()));
+        let start = |crew: &mut Crew| {
+            let Some(mut transmission) = transmission else {
+                return Ok(None);
+            };
+            let slots_per_ms = transmission.scheme.carrier().slots_per_ms();
+            transmission.feed.set_lead_in(LEAD_IN_MS * slots_per_ms);
+            Ok(Some(Box::new(transmission.start(crew)?) as _))
+        };
+        self.begin(crew, "", start, seconds)
+    }
+
+    /// The same with a waveform. What is heard begins just before a pass of it.
+    pub(super) fn play(
+        &mut self,
+        crew: &mut Crew,
+        (playback, cleared): (Playback, Cleared),
+        seconds: Option<f64>,
+    ) -> Result<Option<Box<dyn Source>>> {
+        self.purpose = Purpose::Waveform;
+        self.warn(cleared.warnings);
+        let start = |_: &mut Crew| Ok(Some(Box::new(playback) as _));
+        self.begin(crew, &format!(", {}", cleared.level), start, seconds)
+    }
+
+    /// `strength` ends the sentence that says what is sent.
+    fn begin(
+        &mut self,
+        crew: &mut Crew,
+        strength: &str,
+        script: impl FnOnce(&mut Crew) -> Result<Option<Box<dyn Script>>>,
+        seconds: Option<f64>,
+    ) -> Result<Option<Box<dyn Source>>> {
+        let (level, stop) = (self.level, &self.context.stop);
         if stop.requested() {
             return Ok(None);
         }
-        self.too_slow = self.foresee(transmission.as_ref());
-        if let Some(warning) = self
-            .too_slow
-            .as_ref()
-            .filter(|_| !self.context.output.quiet())
+        if let Some((settings, sent)) = self.settings(Side::Tx).zip(self.station.baseband(Side::Tx))
         {
-            say(&format!("warning: {warning}"));
-        }
-        if let Some(settings) = self.settings(Side::Tx) {
             // This is said even with --quiet, and before a calibration can emit anything.
             let pad = self
                 .station
@@ -213,25 +253,19 @@ impl<'a> OnAir<'a> {
                     format!("at least {db} dB of attenuation")
                 });
             say(&format!(
-                "Sending on {}, gain {} dB, {} wide. This needs a licence, or a cable with {pad}.",
+                "Sending on {}, gain {} dB, {} wide{strength}. This needs a licence, or a cable with {pad}.",
                 place(settings),
                 settings.gain_db,
-                format_si(carrier.width_hz(), "Hz")
+                format_si(sent.width_hz, "Hz")
             ));
         }
         self.station.calibrate();
-        let start = |mut transmission: Transmission| {
-            transmission
-                .feed
-                .set_lead_in(LEAD_IN_MS * carrier.slots_per_ms());
-            transmission.start(crew)
-        };
-        let pieces = transmission.map(start).transpose()?;
+        let script = script(crew)?;
         let mut streams = self.station.start(level, stop)?;
         if let Some((listener, _)) = streams.listener.as_mut().filter(|_| self.steady) {
             listener.settle_first(SETTLING_SECONDS);
         }
-        let source = self.air.start(crew, streams, level, pieces, seconds)?;
+        let source = self.air.start(crew, streams, level, script, seconds)?;
         if !self.context.output.quiet() {
             self.station
                 .warnings()
@@ -250,7 +284,7 @@ impl<'a> OnAir<'a> {
         // A measurement receives what it sends, with the same engine.
         let receiver = (self.receiver.or(sender)).filter(|_| self.settings(Side::Rx).is_some());
         let scheme = transmission.map(|transmission| transmission.scheme);
-        slow_host::warning(self.carrier, scheme, [sender, receiver])
+        slow_host::warning(self.baseband.carrier()?, scheme, [sender, receiver])
     }
 
     pub(super) fn talked(&self) -> Talked {
@@ -265,7 +299,7 @@ impl<'a> OnAir<'a> {
             &mut self.station,
             listened.map(|listened| listened.gain_db),
         );
-        report.hints.extend(self.too_slow.take());
+        report.hints.append(&mut self.warnings);
         let survived = listened
             .and_then(|listened| listened.survived.clone())
             .or(talked.mishaps.survived.clone());
@@ -274,8 +308,8 @@ impl<'a> OnAir<'a> {
                 "The driver failed a call and then carried on: {cause}."
             ));
         }
-        if self.settings(Side::Tx).is_some() {
-            describe_sending(report, &talked, self.carrier.sample_rate(), self.purpose);
+        if let Some(settings) = self.settings(Side::Tx) {
+            describe_sending(report, &talked, settings.sample_rate, self.purpose);
         }
     }
 }

@@ -40,7 +40,7 @@ pub(super) struct Overheard<'a> {
     feed: Feed<'a>,
     total: Option<u64>,
     sample_rate: f64,
-    recorder: Recorder,
+    pub(super) recorder: Recorder,
     overflows: Overflows,
     pub(super) clipping: SharedClipMeter,
 }
@@ -92,7 +92,7 @@ impl<'a> Overheard<'a> {
     ) -> Result<Self> {
         let (seconds, sample_rate) = (
             seconds.unwrap_or(DEFAULT_SECONDS),
-            on_air.carrier().sample_rate(),
+            on_air.baseband().sample_rate,
         );
         let description = options.record.in_format(on_air.heard(), options.format)?;
         let settings = on_air.settings(Side::Rx);

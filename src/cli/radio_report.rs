@@ -114,14 +114,21 @@ pub(super) fn describe_sending(
         ),
     );
     let rate = format_si(sample_rate, "S/s");
-    if let breaks @ 1.. = mishaps.underflows + mishaps.late {
+    let waveform = purpose == Purpose::Waveform;
+    if let breaks @ 1.. = mishaps.underflows + mishaps.late + if waveform { *pauses } else { 0 } {
         let cost = match purpose {
             Purpose::Payload => "A slot at a break can raise the EVM, and --repeat fills the holes",
             Purpose::Feedback => "A slot at a break can raise the EVM, and --harq fills the holes",
+            Purpose::Waveform => "The waveform has a hole at each break",
             _ => "The slots at a break are left out",
         };
+        let lighter = if waveform {
+            "a lower sample rate"
+        } else {
+            "a narrower carrier (--prb)"
+        };
         report.hints.push(format!(
-            "Samples did not reach the radio in time, which broke the transmission {}. The host or its link is too slow for {rate}: close other programs, or use a narrower carrier (--prb). {cost}.",
+            "Samples did not reach the radio in time, which broke the transmission {}. The host or its link is too slow for {rate}: close other programs, or use {lighter}. {cost}.",
             count(breaks, "time")
         ));
     }
@@ -131,7 +138,7 @@ pub(super) fn describe_sending(
     // The first reports are always waited for.
     if *pauses > 1 && purpose == Purpose::Feedback {
         report.hints.push(format!("The sender paused {} to wait for the receiver's reports, which loses nothing and is not counted as air time. A longer --feedback-delay keeps it on the air.", count(*pauses, "time")));
-    } else if *pauses > 0 && purpose != Purpose::Feedback {
+    } else if *pauses > 0 && purpose != Purpose::Feedback && !waveform {
         report.hints.push(format!("The sender paused {} between bursts, which loses nothing: its payload came too slowly, or the host is too slow for {rate}.", count(*pauses, "time")));
     }
     report

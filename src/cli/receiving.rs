@@ -205,6 +205,7 @@ impl Receiving<'_> {
     pub(super) fn run(&mut self, crew: &mut Crew, source: Box<dyn Source>) -> Result<()> {
         // It goes however this ends, which frees a sender that waits for news.
         let news = self.news.take();
+        self.reception.slots.bursts = self.recorder.bursts.clone();
         let (slots, mut source) = (&self.reception.slots, self.recorder.follow(source));
         if self.notch {
             source = notched(slots.engine.level, source, slots.framing.carrier());

@@ -106,6 +106,7 @@ impl<'a> Trip<'a> {
     ) -> Option<T> {
         let (rota, mut slots, mut result) = (&self.rota, self.rota.slots(), None);
         let input = input(rota, steps[0].level_dbfs);
+        slots.bursts = self.recorder.bursts.clone();
         if let Way::Radio(on_air) = &self.way {
             (slots.bulletins, slots.clipping) = (true, Some(on_air.clipping()));
         }

@@ -11,14 +11,14 @@ use super::gauge::Gauge;
 use super::on_air::OnAir;
 use super::options::{
     CarrierOptions, EngineOptions, FramingOptions, PayloadOptions, RadioOptions, SignalOptions,
-    TxOptions, output_format,
+    TxOptions, output_format, parse_repeat,
 };
 use super::radio_report::clipping_hint;
 use super::report::Report;
 use crate::backend::claim::is_replaceable;
 use crate::backend::recording::{Description, Location};
 use crate::dsp::format::SampleFormat;
-use crate::error::{Result, ensure, invalid};
+use crate::error::{Result, ensure};
 use crate::link::hints::ample_snr_db;
 use crate::link::sender::{Repeat, Sender, Tally};
 use crate::link::stream::Payload;
@@ -61,14 +61,6 @@ pub(super) struct Tx {
     engine: EngineOptions,
 }
 
-fn parse_repeat(text: &str) -> Result<Repeat> {
-    match text.trim().parse() {
-        Ok(times @ 1..) => Ok(Repeat::Times(times)),
-        _ if text.trim().eq_ignore_ascii_case("forever") => Ok(Repeat::Forever),
-        _ => Err(invalid!("give a whole number from 1 up, or forever")),
-    }
-}
-
 impl Tx {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
         ensure!(
@@ -90,6 +82,7 @@ impl Tx {
             !to_radio || self.format.is_none(),
             "--format is for a recording; leave it out with a radio"
         );
+        let doubts = self.payload.doubts_for_radio(to_radio)?;
         let request = self.radio.request(&sides, carrier.into(), stop)?;
         let location = self
             .output
@@ -118,6 +111,7 @@ impl Tx {
         report.signal(Some(&schemes.far));
         if let Some(request) = request {
             let mut on_air = OnAir::open(context, &request, transmission.engine.level)?;
+            on_air.warn(doubts);
             report.failure = on_air.send(transmission);
             let talked = on_air.talked();
             self.describe(

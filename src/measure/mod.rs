@@ -5,6 +5,7 @@ pub(crate) mod ccdf;
 pub(crate) mod clipping;
 pub(crate) mod distortion;
 pub(crate) mod gate;
+pub(crate) mod locate;
 pub(crate) mod papr;
 pub(crate) mod power;
 pub(crate) mod spectrum;

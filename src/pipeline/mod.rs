@@ -7,6 +7,8 @@
 //!
 //! A stage ends when the ring before it or after it closes, so an end anywhere spreads both ways.
 
+pub(crate) mod arb;
+pub(crate) mod capture;
 pub(crate) mod crew;
 pub(crate) mod feed;
 pub(crate) mod impair;

@@ -1,11 +1,10 @@
 //! Moves blocks of samples between threads, and into sinks.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::crew::Crew;
 use super::ring::{Inlet, Outlet, ring};
-use crate::backend::{Arrival, Sink, Source, recording::Writer};
+use crate::backend::{Arrival, Sink, Source, recording::Annotation, recording::Writer};
 use crate::dsp::{C32, gap::Gap};
 use crate::error::Result;
 
@@ -76,24 +75,38 @@ pub(crate) fn drain(mut source: Box<dyn Source>, sink: &mut dyn Sink) -> Result<
     Ok(())
 }
 
+/// The same with its gaps as gaps. The positions of `bursts` are those in a file, without zeros.
+pub(crate) fn copy_bursts(
+    mut source: Box<dyn Source>,
+    writer: &mut Writer,
+    bursts: &[Annotation],
+) -> Result<()> {
+    let mut block = Vec::new();
+    while source.read(&mut block)? {
+        match source.gap() {
+            Some(gap) if writer.has_metadata() => writer.gap(gap, &[])?,
+            _ => writer.write(&block)?,
+        }
+    }
+    writer.close(bursts, None)
+}
+
 /// A source that also records what passes through it.
 pub(crate) struct Recorded {
     pub(crate) source: Box<dyn Source>,
-    pub(crate) writer: Writer,
-    /// How many samples the recording could not hold.
-    pub(crate) clipped: Arc<AtomicU64>,
+    /// Its owner closes it, once the receiver has found its last burst.
+    pub(crate) writer: Arc<Mutex<Writer>>,
 }
 
 impl Source for Recorded {
     fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
         let more = self.source.read(block);
+        let mut writer = self.writer.lock().unwrap_or_else(PoisonError::into_inner);
         match (&more, self.source.gap()) {
-            (Ok(true), Some(gap)) => self.writer.gap(gap, block)?,
-            (Ok(true), None) => self.writer.write(block)?,
-            _ => self.writer.finish()?,
+            (Ok(true), Some(gap)) => writer.gap(gap, block)?,
+            (Ok(true), None) => writer.write(block)?,
+            _ => writer.finish()?,
         }
-        self.clipped
-            .store(self.writer.clipped_samples(), Ordering::Relaxed);
         more
     }
 

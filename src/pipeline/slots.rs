@@ -7,14 +7,16 @@ use std::time::Duration;
 use super::crew::Crew;
 use super::watch::{Glimpse, Watch};
 use super::workers::{self, Collector, Filled, Worker};
-use crate::backend::{Arrival, Source};
+use crate::backend::{Arrival, Source, recording::BurstLog};
 use crate::dsp::{C32, history::Extract, history::Stretch};
 use crate::error::Result;
 use crate::link::scan::{Bulletin, Scanned, Scanner};
 use crate::measure::clipping::SharedClipMeter;
+use crate::phy::burst::BurstFormat;
 use crate::phy::codec::Engine;
 use crate::phy::receive::{Outcome, SlotReceiver};
-use crate::phy::sync::{Event, Framing, SlotEvent};
+use crate::phy::sync::{BurstEvent, Event, Framing, SlotEvent};
+use crate::units::count;
 
 /// It carries one of an event, a bulletin, a glimpse and a place that the synchroniser has reached.
 #[derive(Default)]
@@ -44,6 +46,8 @@ pub(crate) struct Slots {
     pub(crate) watch: Option<Arc<Watch>>,
     /// The source's own, if it has one.
     pub(crate) clipping: Option<SharedClipMeter>,
+    /// That of a recording of the source.
+    pub(crate) bursts: Option<BurstLog>,
     /// Set when the synchroniser ends.
     pub(crate) scanned: Arc<OnceLock<Scanned>>,
 }
@@ -59,6 +63,7 @@ impl Slots {
             may_hurry: false,
             watch: None,
             clipping: None,
+            bursts: None,
             scanned: Arc::default(),
         }
     }
@@ -127,7 +132,10 @@ impl Intake {
                     job.arrival = latest.map(|latest| latest.earlier(since));
                     return Ok(Filled::Work);
                 }
-                Some(Event::Burst(_)) => return Ok(Filled::News),
+                Some(Event::Burst(burst)) => {
+                    settings.bursts.as_ref().inspect(|log| annotate(log, burst));
+                    return Ok(Filled::News);
+                }
                 None => job.bulletin = settings.bulletins.then(|| scanner.bulletin()).flatten(),
             }
             if job.bulletin.is_some() {
@@ -156,6 +164,17 @@ impl Intake {
             }
         }
     }
+}
+
+fn annotate(log: &BurstLog, BurstEvent { header, start, .. }: &BurstEvent) {
+    let (scheme, slots) = (&header.scheme, header.slots as u64);
+    let len = BurstFormat::of(scheme).lead_len() as u64 + scheme.carrier().slot_start(slots);
+    let [start, end] = [*start, start + len as f64].map(|position| position.round() as u64);
+    let (signal, slots) = (scheme.signal, count(slots, "slot"));
+    log.add(
+        start..end,
+        format!("{signal}, {slots} from byte {}", header.offset),
+    );
 }
 
 impl Drop for Intake {

@@ -34,6 +34,8 @@ pub(super) struct Agc {
     /// The highest peak of the time under observation.
     peak_dbfs: f64,
     seconds: f64,
+    /// The least time that holds the signal's highest peak.
+    observation_seconds: f64,
 }
 
 impl Agc {
@@ -43,7 +45,12 @@ impl Agc {
             steps: Some(0),
             peak_dbfs: f64::NEG_INFINITY,
             seconds: 0.0,
+            observation_seconds: OBSERVATION_SECONDS,
         }
+    }
+
+    pub(super) fn watch_for(&mut self, seconds: f64) {
+        self.observation_seconds = seconds.max(OBSERVATION_SECONDS);
     }
 
     pub(super) fn settled(&self) -> bool {
@@ -68,9 +75,9 @@ impl Agc {
         let due = self.peak_dbfs > TOO_HIGH_DBFS
             || self.seconds
                 >= if self.settled() {
-                    LULL_SECONDS
+                    LULL_SECONDS.max(self.observation_seconds)
                 } else {
-                    OBSERVATION_SECONDS
+                    self.observation_seconds
                 };
         if !due {
             return if self.settled() {

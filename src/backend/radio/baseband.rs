@@ -27,6 +27,8 @@ pub(crate) struct Baseband {
     pub(crate) width_hz: f64,
     /// The band that should pass unharmed, if the radio can: that width, or more.
     pub(crate) span_hz: f64,
+    /// The rate to ask of the radio, if that is not the host's own.
+    pub(crate) radio_rate: Option<f64>,
 }
 
 impl From<Carrier> for Baseband {
@@ -46,6 +48,7 @@ impl Baseband {
             sample_rate,
             width_hz,
             span_hz: width_hz,
+            radio_rate: None,
         }
     }
 
@@ -61,6 +64,18 @@ impl Baseband {
     pub(crate) fn spanning(self, span_hz: f64) -> Self {
         Self {
             span_hz: span_hz.max(self.width_hz),
+            ..self
+        }
+    }
+
+    pub(crate) fn through(self, radio_rate: Option<f64>) -> Self {
+        Self { radio_rate, ..self }
+    }
+
+    /// As it is between the resampler and the radio.
+    pub(super) fn at_radio(self) -> Self {
+        Self {
+            sample_rate: self.radio_rate.unwrap_or(self.sample_rate),
             ..self
         }
     }

@@ -178,6 +178,20 @@ impl Listener {
         self.trial_until = self.agc.is_some().then_some((seconds * self.rate) as u64);
     }
 
+    /// Passes over all before this position, unseen by an automatic gain. The stream then begins afresh.
+    pub(crate) fn begin_at(&mut self, position: u64) {
+        (self.unsettled_until, self.begun) = (position, false);
+        self.passed = Some(gap(0, Cause::Settling));
+    }
+
+    /// Has an automatic gain watch this long for each peak. Returns whether there is one.
+    pub(crate) fn watch_for(&mut self, seconds: f64) -> bool {
+        self.agc
+            .as_mut()
+            .map(|agc| agc.watch_for(seconds))
+            .is_some()
+    }
+
     /// As far as the range allows. The gain is then held.
     pub(crate) fn lower_gain(&mut self, db: f64) -> Result<()> {
         self.agc = None;

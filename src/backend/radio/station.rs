@@ -23,6 +23,15 @@ pub(crate) struct Request {
     pub(crate) shared: bool,
 }
 
+impl Request {
+    /// Has its transmitter carry something else.
+    pub(crate) fn send(&mut self, baseband: Baseband) {
+        if let Some((_, wishes)) = &mut self.tx {
+            wishes.baseband = baseband;
+        }
+    }
+}
+
 /// Radios that are set up, and have sent nothing.
 pub(crate) struct Station {
     library: &'static dyn Library,
@@ -69,7 +78,7 @@ impl Station {
             let radio = Rc::new(Radio::open(
                 library,
                 group[0].1,
-                widest.unwrap_or(group[0].2.baseband),
+                widest.unwrap_or(group[0].2.baseband).at_radio(),
                 wishes.lo_offset_hz,
                 taken.as_deref(),
             )?);

@@ -1,5 +1,6 @@
 //! What a recording says of its samples.
 
+use super::Annotation;
 use crate::dsp::{format::SampleFormat, gap::Gap};
 use crate::waveform::{carrier::Carrier, layout::SlotFormat};
 
@@ -17,6 +18,10 @@ pub(crate) struct Description {
     pub(crate) gaps: Vec<(u64, Gap)>,
     /// The radio that heard it, in words, and the settings of all that took part.
     pub(crate) radio: Option<(String, serde_json::Value)>,
+    /// In order. Of a recording that is read, only its bursts.
+    pub(crate) annotations: Vec<Annotation>,
+    /// The share of its radio's samples that were clipped.
+    pub(crate) clipped_percent: Option<f64>,
 }
 
 impl Description {

@@ -42,7 +42,7 @@ pub(crate) struct Recording {
     pub(crate) described: bool,
     pub(crate) channel: usize,
     pub(super) layout: Layout,
-    pub(super) remarks: Vec<String>,
+    pub(crate) remarks: Vec<String>,
 }
 
 impl Recording {
@@ -98,6 +98,23 @@ impl Recording {
             layout,
             remarks,
         })
+    }
+
+    /// Refuses a `--format` that is not its own.
+    pub(crate) fn confirm_format(&self, path: &Path, given: Option<SampleFormat>) -> Result<()> {
+        given
+            .filter(|given| *given != self.format)
+            .map_or(Ok(()), |given| {
+                Err(invalid!(
+                    "--format {given} contradicts {}, which says that it is {}; leave it out",
+                    path.display(),
+                    self.format
+                ))
+            })
+    }
+
+    pub(crate) fn channels(&self) -> usize {
+        self.layout.channels
     }
 
     /// One that holds its samples as they are read. Its own may not, once they are scaled.

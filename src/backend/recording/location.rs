@@ -71,6 +71,24 @@ impl Location {
     }
 }
 
+/// How much a file's name looks like a recording's.
+pub(crate) enum Likeness {
+    Samples,
+    /// Such files hold other things too.
+    Possible,
+}
+
+pub(crate) fn likeness(path: &Path) -> Option<Likeness> {
+    let named = Location::named(path);
+    let raw = named.format.is_some() || gqrx(path).is_some();
+    match extension(path).as_str() {
+        _ if raw || named.meta.is_some() => Some(Likeness::Samples),
+        "sigmf" | "sdriq" | "iq" => Some(Likeness::Samples),
+        "tar" => (extension(&path.with_extension("")) == "iq").then_some(Likeness::Samples),
+        other => CONTAINERS.contains(&other).then_some(Likeness::Possible),
+    }
+}
+
 /// The frequency and the sample rate in a name such as `gqrx_20240131_120000_915000000_2400000_fc.raw`.
 pub(super) fn gqrx(path: &Path) -> Option<(f64, f64)> {
     let name = path.file_stem()?.to_str()?;

@@ -1,7 +1,9 @@
 //! Recordings: what their names and headers say, and reading and writing their samples.
 
+mod annotation;
 mod archive;
 mod array;
+mod cut;
 mod description;
 mod find;
 mod iq_tar;
@@ -15,8 +17,9 @@ mod signature;
 mod wav;
 mod writer;
 
+pub(crate) use annotation::{Annotation, BurstLog, MOST_BURSTS, Marked};
 pub(crate) use description::Description;
 pub(crate) use find::{Choices, Recording};
-pub(crate) use location::Location;
+pub(crate) use location::{Likeness, Location, likeness};
 pub(crate) use reader::{Excerpt, Flaws, Reader};
 pub(crate) use writer::Writer;

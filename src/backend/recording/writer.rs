@@ -1,14 +1,14 @@
 //! Writes a recording that is valid however the run ends.
 //!
 //! The metadata goes first, while there is room for it, and says nothing of the length. Gaps are
-//! added to it as they come.
+//! added to it as they come, and annotations at the end.
 
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Description, Location, sigmf};
+use super::{Annotation, Description, Location, sigmf};
 use crate::backend::Sink;
 use crate::backend::draft::{Draft, Outputs};
 use crate::backend::file::Handle;
@@ -21,9 +21,22 @@ const METADATA_INTERVAL: Duration = Duration::from_secs(1);
 
 struct Metadata {
     description: Description,
+    /// The place of each gap in the file, and the zeros left out for it and for all before it.
+    gaps: Vec<(u64, u64)>,
     /// When gaps were last saved, and whether any has come since.
     saved: Option<Instant>,
     outdated: bool,
+}
+
+impl Metadata {
+    fn in_file(&self, position: u64) -> u64 {
+        let passed = self
+            .gaps
+            .partition_point(|(at, zeros)| at + zeros <= position);
+        let zeros = passed.checked_sub(1).map_or(0, |last| self.gaps[last].1);
+        let next = self.gaps.get(passed).map_or(u64::MAX, |(at, _)| *at);
+        (position - zeros).min(next)
+    }
 }
 
 pub(crate) struct Writer {
@@ -54,8 +67,10 @@ impl Writer {
         let metadata = location.meta.as_ref().map(|_| Metadata {
             description: Description {
                 gaps: Vec::new(),
+                annotations: Vec::new(),
                 ..description.clone()
             },
+            gaps: Vec::new(),
             saved: None,
             outdated: false,
         });
@@ -87,8 +102,33 @@ impl Writer {
             return self.write(zeros);
         };
         metadata.description.gaps.push((samples, gap));
+        let before = metadata.gaps.last().map_or(0, |(_, zeros)| *zeros);
+        metadata.gaps.push((samples, before + zeros.len() as u64));
         metadata.outdated = true;
         Ok(())
+    }
+
+    /// Completes the metadata. Positions count the zeros that came with gaps, as a receiver's do.
+    pub(crate) fn close(
+        &mut self,
+        annotations: &[Annotation],
+        clipped_percent: Option<f64>,
+    ) -> Result<()> {
+        let samples = self.samples();
+        if let Some(metadata) = &mut self.metadata {
+            let placed = annotations.iter().map(|annotation| {
+                let [start, end] = [annotation.samples.start, annotation.samples.end]
+                    .map(|position| metadata.in_file(position).min(samples));
+                Annotation {
+                    samples: start..end,
+                    ..annotation.clone()
+                }
+            });
+            metadata.description.annotations = placed.collect();
+            metadata.description.clipped_percent = clipped_percent;
+            metadata.outdated |= !annotations.is_empty() || clipped_percent.is_some();
+        }
+        self.finish()
     }
 
     /// Brings the metadata up to date.
@@ -100,6 +140,10 @@ impl Writer {
             }
             _ => Ok(()),
         }
+    }
+
+    pub(crate) fn has_metadata(&self) -> bool {
+        self.metadata.is_some()
     }
 
     pub(crate) fn samples(&self) -> u64 {

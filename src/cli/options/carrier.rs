@@ -3,6 +3,7 @@
 use clap::Args;
 
 use crate::backend::recording::Description;
+use crate::dsp::rate::MOST_OCCUPANCY;
 use crate::error::{Result, ensure, invalid};
 use crate::measure::spectrum::Channels;
 use crate::units::{format_si, parse_hz};
@@ -24,7 +25,7 @@ pub(crate) struct CarrierOptions {
     /// FFT size [default: the smallest power of two that is at most 85% full]
     #[arg(long, value_name = "N")]
     fft: Option<usize>,
-    /// Sample rate: the FFT size times the spacing, or that of a recording that does not tell its own
+    /// Sample rate: the FFT size times the spacing; that of a recording that does not tell its own; or any, for a radio in papr and spectrum
     #[arg(long, visible_alias = "rate", value_name = "HZ", value_parser = parse_sample_rate)]
     sample_rate: Option<f64>,
 }
@@ -37,10 +38,21 @@ fn parse_spacing(text: &str) -> Result<usize> {
     found.ok_or_else(|| invalid!("choose 15, 30, 60 or 120 kHz"))
 }
 
-fn parse_sample_rate(text: &str) -> Result<f64> {
+pub(crate) fn parse_sample_rate(text: &str) -> Result<f64> {
     let rate = parse_hz(text)?;
     ensure!(rate > 0.0, "a sample rate must be above zero");
     Ok(rate)
+}
+
+/// That of `--sample-rate` or of the recording, which must agree.
+pub(crate) fn rate_of(option: Option<f64>, recording: &Description) -> Result<Option<f64>> {
+    if let (Some(given), Some(recorded)) = (option, recording.sample_rate) {
+        ensure!(
+            given == recorded,
+            "--sample-rate {given} contradicts the recording's {recorded}; leave it out or, if the recording is wrong, copy its samples to a raw file with `qamlink channel`"
+        );
+    }
+    Ok(option.or(recording.sample_rate))
 }
 
 impl CarrierOptions {
@@ -65,13 +77,7 @@ impl CarrierOptions {
     }
 
     pub(crate) fn sample_rate(&self, recording: &Description) -> Result<Option<f64>> {
-        if let (Some(given), Some(recorded)) = (self.sample_rate, recording.sample_rate) {
-            ensure!(
-                given == recorded,
-                "--sample-rate {given} contradicts the recording's {recorded}; leave it out or, if the recording is wrong, copy its samples to a raw file with `qamlink channel`"
-            );
-        }
-        Ok(self.sample_rate.or(recording.sample_rate))
+        rate_of(self.sample_rate, recording)
     }
 
     /// The rate of a recording that is to hold this carrier: its own, or else the carrier's.
@@ -128,6 +134,31 @@ impl CarrierOptions {
             None => self.prb.unwrap_or(base.prb()),
         };
         Carrier::new(scs, prb, self.fft)
+    }
+
+    /// The carrier of a measurement at a radio, and the radio's rate if that is no carrier's. The
+    /// carrier then has the largest FFT that the rate covers.
+    pub(crate) fn through_radio(
+        &self,
+        waveform: Option<Waveform>,
+    ) -> Result<(Carrier, Option<f64>)> {
+        let none = Description::default();
+        let (exact, usual) = (self.resolve(&none, waveform), self.named(&none, waveform)?);
+        let Some(rate) = self.sample_rate.filter(|_| exact.is_err()) else {
+            return Ok((exact?, None));
+        };
+        ensure!(
+            usual.width_hz() <= MOST_OCCUPANCY * rate,
+            "a sample rate of {} cannot hold the carrier ({usual}), which is {} wide; raise it, or use fewer --prb",
+            format_si(rate, "S/s"),
+            format_si(usual.width_hz(), "Hz")
+        );
+        let covered = ((rate / usual.spacing_hz()) as usize / 128 * 128).min(LARGEST_FFT);
+        let fft = self.fft.unwrap_or(covered.max(usual.fft()));
+        Ok((
+            Carrier::new(usual.scs_khz(), usual.prb(), Some(fft))?,
+            Some(rate),
+        ))
     }
 
     /// That carrier at the sample rate, if one is known.

@@ -23,9 +23,26 @@ pub(crate) struct EngineOptions {
     /// Worker threads [default: one for each core; up to 8 for a stream]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=i64::from(MOST_THREADS)))]
     threads: Option<u16>,
+    #[command(flatten)]
+    simd: SimdOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Engine")]
+pub(crate) struct SimdOptions {
     /// auto, scalar, sse4, avx2, avx512 or neon
     #[arg(long, value_name = "LEVEL", default_value = "auto", value_parser = simd::select)]
     simd: (&'static str, Level),
+}
+
+impl SimdOptions {
+    pub(crate) fn name(&self) -> &'static str {
+        self.simd.0
+    }
+
+    pub(crate) fn level(&self) -> Level {
+        self.simd.1
+    }
 }
 
 impl EngineOptions {
@@ -41,12 +58,12 @@ impl EngineOptions {
     }
 
     pub(crate) fn simd_name(&self) -> &'static str {
-        self.simd.0
+        self.simd.name()
     }
 
     /// With the default decoder.
     pub(crate) fn engine(&self) -> Engine {
-        Engine::new(self.simd.1, DecoderKind::Fast)
+        Engine::new(self.simd.level(), DecoderKind::Fast)
     }
 }
 
@@ -77,7 +94,7 @@ impl DecoderOptions {
 
     /// With this decoder, unless another was named.
     pub(crate) fn or(&self, decoder: DecoderKind) -> Engine {
-        let usual = Engine::new(self.base.simd.1, self.decoder.unwrap_or(decoder));
+        let usual = Engine::new(self.base.simd.level(), self.decoder.unwrap_or(decoder));
         let iterations = self
             .iterations
             .map_or(usual.decoder.iterations, usize::from);

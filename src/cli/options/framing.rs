@@ -69,10 +69,8 @@ fn parse_rnti(text: &str) -> Result<u16> {
 }
 
 fn parse_allocation(text: &str) -> Result<(usize, usize)> {
-    let parsed = text
-        .split_once(':')
-        .and_then(|(first, count)| Some((first.parse().ok()?, count.parse().ok()?)));
-    parsed.ok_or_else(|| invalid!("an allocation is the first PRB and the count, such as 1:48"))
+    super::first_and_count(text)
+        .ok_or_else(|| invalid!("an allocation is the first PRB and the count, such as 1:48"))
 }
 
 impl FramingOptions {

@@ -1,5 +1,6 @@
 //! Groups of options that commands share.
 
+mod arb;
 mod carrier;
 mod channel;
 mod engine;
@@ -16,14 +17,15 @@ mod recording;
 mod signal;
 mod table;
 
-pub(super) use carrier::CarrierOptions;
+pub(super) use arb::{ArbOptions, Cleared};
+pub(super) use carrier::{CarrierOptions, parse_sample_rate, rate_of};
 pub(super) use channel::{ChannelOptions, describe_channel, describe_channel_or};
-pub(super) use engine::{DecoderOptions, EngineOptions, MOST_THREADS, cores};
+pub(super) use engine::{DecoderOptions, EngineOptions, MOST_THREADS, SimdOptions, cores};
 pub(super) use feedback::{FeedbackOptions, auto_target};
 pub(super) use framing::{FramingOptions, scheme_of};
 pub(super) use measure::{AdjacentOptions, MeasureOptions, with_room};
 pub(super) use modulation::ModulationList;
-pub(super) use payload::{PayloadOptions, parse_backoff};
+pub(super) use payload::{PayloadOptions, parse_backoff, parse_repeat};
 pub(super) use picture::PictureOptions;
 pub(super) use radio::{RadioOptions, RxOptions, SideOptions, TuningOptions, TxOptions};
 pub(super) use range::{SnrRange, parse_ramp};
@@ -56,6 +58,12 @@ pub(super) fn parse_percent(text: &str) -> Result<f64> {
         "an EVM cannot be negative; give it in percent, such as 3.5"
     );
     Ok(percent)
+}
+
+/// Two whole numbers, as in `1:48`.
+pub(super) fn first_and_count(text: &str) -> Option<(usize, usize)> {
+    let (first, count) = text.split_once(':')?;
+    Some((first.trim().parse().ok()?, count.trim().parse().ok()?))
 }
 
 /// The name of the first of these options that was given.

@@ -8,9 +8,10 @@ use clap::Args;
 use super::EngineOptions;
 use crate::backend::file::{Handle, is_standard};
 use crate::backend::payload::{PayloadPipe, Unchanging};
-use crate::error::{Error, Result, ensure};
+use crate::backend::recording::{Likeness, likeness};
+use crate::error::{Error, Result, ensure, invalid};
 use crate::link::hints::check_decodable;
-use crate::link::sender::slots_within;
+use crate::link::sender::{Repeat, slots_within};
 use crate::link::stream::{Identity, Payload};
 use crate::modulation::User;
 use crate::phy::{header::OFFSET_LIMIT, scheme::Scheme, transmit::mean_power, users::Users};
@@ -62,6 +63,14 @@ pub(crate) fn parse_backoff(text: &str) -> Result<f64> {
     Ok(db)
 }
 
+pub(crate) fn parse_repeat(text: &str) -> Result<Repeat> {
+    match text.trim().parse() {
+        Ok(times @ 1..) => Ok(Repeat::Times(times)),
+        _ if text.trim().eq_ignore_ascii_case("forever") => Ok(Repeat::Forever),
+        _ => Err(invalid!("give a whole number from 1 up, or forever")),
+    }
+}
+
 impl PayloadOptions {
     pub(crate) fn path(&self, user: User) -> Option<&Path> {
         if user == User::Far {
@@ -77,6 +86,22 @@ impl PayloadOptions {
             .iter()
             .chain(&self.near)
             .map(|path| ("the payload to send", path.as_path()))
+    }
+
+    /// With a radio, refuses a payload that is named as samples, and warns of one that may be.
+    pub(crate) fn doubts_for_radio(&self, radio: bool) -> Result<Vec<String>> {
+        let doubt = |(_, path): (&str, &Path)| {
+            let name = path.display();
+            Some(match likeness(path)? {
+                Likeness::Samples => Err(invalid!(
+                    "{name} is named as a recording, and as a payload its bytes would be modulated; `qamlink play` sends its samples. To send its bytes all the same, give - as the payload and the file as standard input"
+                )),
+                Likeness::Possible => Ok(format!(
+                    "The bytes of {name} are sent as a payload. If it holds samples, `qamlink play` sends those."
+                )),
+            })
+        };
+        self.files().filter(|_| radio).filter_map(doubt).collect()
     }
 
     /// Opens each user's payload. A file is read once through for its id. With `endless`, a test

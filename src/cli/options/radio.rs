@@ -153,7 +153,7 @@ impl SideOptions<'_> {
         }
     }
 
-    pub(super) fn given(&self) -> Option<String> {
+    pub(crate) fn given(&self) -> Option<String> {
         let name = first_given([
             ("radio", self.radio.is_some()),
             ("args", self.args.is_some()),

@@ -1,14 +1,13 @@
 //! `--record`: keeps the samples that a command heard.
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use clap::Args;
 
 use super::output_format;
 use crate::backend::Source;
-use crate::backend::recording::{Description, Location, Writer};
+use crate::backend::recording::{BurstLog, Description, Location, MOST_BURSTS, Writer};
 use crate::cli::{Context, report::Report};
 use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
@@ -26,8 +25,9 @@ pub(crate) struct RecordOptions {
 /// Does nothing unless a recording was asked for.
 #[derive(Default)]
 pub(crate) struct Recorder {
-    writer: Option<Writer>,
-    clipped: Arc<AtomicU64>,
+    writer: Option<Arc<Mutex<Writer>>>,
+    /// For a receiver of the same samples, if the recording can hold annotations.
+    pub(crate) bursts: Option<BurstLog>,
     to_stdout: bool,
 }
 
@@ -75,9 +75,10 @@ impl RecordOptions {
             format: location.format.or(heard.format.map(SampleFormat::storable)),
             ..heard.clone()
         };
+        let writer = context.record(level, &location, &description, false)?;
         Ok(Recorder {
-            writer: Some(context.record(level, &location, &description, false)?),
-            clipped: Arc::default(),
+            bursts: writer.has_metadata().then(BurstLog::default),
+            writer: Some(Arc::new(Mutex::new(writer))),
             to_stdout: location.is_standard(),
         })
     }
@@ -108,21 +109,29 @@ impl Context {
 }
 
 impl Recorder {
-    /// Records what passes through the first source that it is given.
-    pub(crate) fn follow(&mut self, source: Box<dyn Source>) -> Box<dyn Source> {
-        match self.writer.take() {
-            Some(writer) => Box::new(Recorded {
-                source,
-                writer,
-                clipped: Arc::clone(&self.clipped),
-            }),
+    /// Records what passes through `source`.
+    pub(crate) fn follow(&self, source: Box<dyn Source>) -> Box<dyn Source> {
+        match self.writer.clone() {
+            Some(writer) => Box::new(Recorded { source, writer }),
             None => source,
         }
     }
 
-    pub(in crate::cli) fn report(&self, report: &mut Report) {
+    /// Annotates the bursts and closes the recording.
+    pub(in crate::cli) fn report(self, report: &mut Report) {
+        let Some(writer) = self.writer else { return };
+        let mut writer = writer.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut bursts = self.bursts.map_or(Vec::new(), |log| log.take());
+        if bursts.len() > MOST_BURSTS {
+            bursts.truncate(MOST_BURSTS);
+            (report.hints).push(format!(
+                "--record annotated only the first {MOST_BURSTS} bursts."
+            ));
+        }
+        let closed = writer.close(&bursts, None);
+        report.failure = report.failure.take().or(closed.err());
         report.stdout_taken |= self.to_stdout;
-        if let clipped @ 1.. = self.clipped.load(Relaxed) {
+        if let clipped @ 1.. = writer.clipped_samples() {
             report.hints.push(format!(
                 "--record clipped {}; record in cf32 to keep them.",
                 count(clipped, "sample")

@@ -35,6 +35,13 @@ pub(crate) struct ContainerOptions {
 }
 
 impl ContainerOptions {
+    pub(super) fn given(&self) -> Option<&'static str> {
+        first_given([
+            ("member", self.member.is_some()),
+            ("header-bytes", self.header_bytes.is_some()),
+        ])
+    }
+
     pub(crate) fn choices(
         &self,
         format: Option<SampleFormat>,
@@ -92,14 +99,7 @@ impl RecordingOptions {
         stop: &Stop,
     ) -> Result<Recording> {
         let found = Recording::find(path, self.container.choices(format, channel), stop)?;
-        match format.filter(|given| *given != found.format) {
-            Some(given) => Err(invalid!(
-                "--format {given} contradicts {}, which says that it is {}; leave it out",
-                path.display(),
-                found.format
-            )),
-            None => Ok(found),
-        }
+        found.confirm_format(path, format).map(|()| found)
     }
 
     pub(crate) fn tunes(&self) -> bool {
@@ -108,13 +108,8 @@ impl RecordingOptions {
 
     /// For a run with no recording.
     pub(crate) fn refuse(&self) -> Result<()> {
-        let given = first_given([
-            ("offset", self.offset.is_some()),
-            ("swap-iq", self.swap_iq),
-            ("member", self.container.member.is_some()),
-            ("header-bytes", self.container.header_bytes.is_some()),
-        ]);
-        given.map_or(Ok(()), |name| {
+        let given = first_given([("offset", self.offset.is_some()), ("swap-iq", self.swap_iq)]);
+        given.or(self.container.given()).map_or(Ok(()), |name| {
             Err(invalid!("--{name} is for a recording; leave it out"))
         })
     }
@@ -230,6 +225,8 @@ pub(crate) fn open_recording(
             sample_rate: Some(tuning.to_hz),
             frequency_hz: own.frequency_hz.map(|hz| hz + tuning.offset_hz),
             passband_hz: passed.into_iter().chain(filtered).reduce(f64::min),
+            // The radio's settings tell the band of the samples as it gave them.
+            radio: own.radio.clone().filter(|_| !tuning.alters()),
             ..own.clone()
         },
     })

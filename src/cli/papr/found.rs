@@ -2,8 +2,11 @@
 
 use std::path::Path;
 
+use serde_json::json;
+
 use super::table::Row;
 use super::{Gate, PaprCommand, remarks};
+use crate::backend::radio::baseband::Baseband;
 use crate::backend::recording::{Description, Recording};
 use crate::cli::Context;
 use crate::cli::options::Keep;
@@ -91,11 +94,18 @@ impl PaprCommand {
     }
 
     pub(super) fn overhear(&self, context: &Context, report: &mut Report) -> Result<Option<Row>> {
-        let own = self
-            .carrier
-            .resolve(&Description::default(), self.signal.waveform)?;
+        let (level, none) = (self.engine.engine().level, Description::default());
+        // As for a recording, a rate that suits no carrier is somebody else's unless one is named.
+        let foreign = !self.carrier.given() && self.carrier.resolve(&none, None).is_err();
+        if let Some(rate) = self.carrier.sample_rate(&none)?.filter(|_| foreign) {
+            let band = Baseband::band(rate);
+            let stream = Overheard::radio(context, level, &self.measure, band, self.duration)?;
+            report.keys(json!({ "sample_rate": rate }));
+            return self.whole(context, stream, None, Origin::Radio, report);
+        }
+        let (own, _) = self.carrier.through_radio(self.signal.waveform)?;
         let on_air = self.open_wide(context, false, own)?;
-        let (level, carrier) = (self.engine.engine().level, on_air.carrier());
+        let carrier = on_air.baseband().carrier().unwrap_or(own);
         let stream = Overheard::on_air(context, level, &self.measure, on_air, self.duration)?;
         report.carrier(carrier);
         self.whole(context, stream, Some(carrier), Origin::Radio, report)
@@ -121,6 +131,7 @@ impl PaprCommand {
             path: heard::Path::of(&stream.description),
             slots: framing.map(|framing| Slots {
                 clipping: Some(stream.clipping.clone()),
+                bursts: stream.recorder.bursts.clone(),
                 ..Slots::new(engine, threads, framing)
             }),
         };

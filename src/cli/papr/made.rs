@@ -84,14 +84,19 @@ impl PaprCommand {
 
     pub(super) fn trip(&self, context: &Context, report: &mut Report) -> Result<Vec<Row>> {
         let (waveform, oversample) = (self.signal.waveform(), usize::from(self.oversample));
-        let own = self
-            .carrier
-            .resolve(&Description::default(), Some(waveform))?;
+        let own = if self.measure.uses_radio() {
+            self.carrier.through_radio(Some(waveform))?.0
+        } else {
+            (self.carrier).resolve(&Description::default(), Some(waveform))?
+        };
         // Signals that cannot be made are refused before a radio is touched.
         let (names, mut rota) = rota(context, &self.signal, own, &self.engine, self.channel.seed)?;
         let (carrier, path, way) = if self.measure.uses_radio() {
             let on_air = self.open_wide(context, true, own)?;
-            let (carrier, path) = (on_air.carrier(), Path::of(&on_air.heard()));
+            let (carrier, path) = (
+                on_air.baseband().carrier().unwrap_or(own),
+                Path::of(&on_air.heard()),
+            );
             (
                 carrier,
                 path,

@@ -43,11 +43,13 @@ impl PaprCommand {
         sends: bool,
         own: Carrier,
     ) -> Result<OnAir<'a>> {
+        let radio_rate = self.carrier.through_radio(Some(self.signal.waveform()))?.1;
         let chosen = self.carrier.chooses_fft() || self.carrier.chooses_rate();
         let mut carrier = widened(own, if chosen { 1 } else { self.oversample.into() })?;
         loop {
             let baseband = Baseband::from(carrier).spanning(PASSED_SHARE * carrier.sample_rate());
-            let request = (self.measure).request(sends, baseband, &context.stop)?;
+            let request =
+                (self.measure).request(sends, baseband.through(radio_rate), &context.stop)?;
             let on_air = OnAir::open(context, &request, self.engine.engine().level)?;
             let sides: Vec<&Settings> = [Side::Tx, Side::Rx]
                 .into_iter()

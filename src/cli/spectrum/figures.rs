@@ -85,6 +85,12 @@ impl Analysis {
             _ if self.tuned => format!(
                 "{no_room}, in the {held} that the recording holds about --offset; record with the signal nearer the centre"
             ),
+            Obstacle::SampleRate if self.from_radio => {
+                format!(
+                    "{no_room}, at {}; raise --sample-rate",
+                    format_si(rate, "S/s")
+                )
+            }
             Obstacle::SampleRate => {
                 let factor = (span_hz / rate).ceil();
                 format!(
@@ -93,7 +99,9 @@ impl Analysis {
                 )
             }
             Obstacle::Passband if self.from_radio => {
-                format!("{no_room}, in the {held} that the radio passed; use fewer --prb")
+                format!(
+                    "{no_room}, in the {held} that the radio passed; use fewer --prb, or raise any --sample-rate"
+                )
             }
             Obstacle::Passband => format!(
                 "{no_room}, in the {held} that the radio passed; measure with --radio, which opens its filter for them"

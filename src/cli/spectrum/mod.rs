@@ -20,7 +20,7 @@ use super::trip::{Trip, Way, rota};
 use crate::backend::radio::baseband::Baseband;
 use crate::backend::recording::{Description, Recording};
 use crate::error::{Result, ensure, invalid};
-use crate::measure::spectrum::{Channels, calm::Excerpts, floor::Floor};
+use crate::measure::spectrum::{Channels, floor::Floor};
 use crate::phy::transmit::mean_power;
 use crate::study::rota::Step;
 use crate::study::spectrum::{SlotSpectra, SpectrumProbe};
@@ -116,13 +116,9 @@ impl SpectrumCommand {
         (path, input): (&Path, &Recording),
         report: &mut Report,
     ) -> Result<Analysis> {
-        let named = self
-            .carrier
-            .named(&input.description, self.signal.waveform)?;
+        let named = (self.carrier).named(&input.description, self.signal.waveform)?;
         let known = (self.carrier.given() || input.description.carrier.is_some()).then_some(named);
-        let channels = known
-            .map(|carrier| self.adjacent.applied_to(self.carrier.channels(carrier)))
-            .transpose()?;
+        let channels = self.channels_of(known)?;
         let rate = self.carrier.sample_rate(&input.description)?;
         let sample_rate = rate.or(known.map(Carrier::sample_rate)).ok_or_else(|| {
             invalid!(
@@ -137,19 +133,14 @@ impl SpectrumCommand {
         let (probe, tuning) = (self.probe(known), self.input.centred(sample_rate)?);
         let stream =
             Overheard::recording(context, probe.level, (path, input), tuning, self.duration)?;
-        let (mut analysis, excerpts) = Self::overhear(stream, probe, tuning.to_hz, report);
+        let mut analysis = self.overhear(stream, probe, (tuning.to_hz, channels), report)?;
         analysis.tuned = tuning.alters();
-        analysis.channels = match channels {
-            Some(channels) => Ok(channels),
-            None => {
-                analysis.find_floor(probe.level, &excerpts);
-                self.guess_channels(&analysis, report)?
-            }
-        };
-        if analysis.channels.is_ok() {
-            analysis.find_floor(probe.level, &excerpts);
-        }
         Ok(analysis)
+    }
+
+    fn channels_of(&self, carrier: Option<Carrier>) -> Result<Option<Channels>> {
+        let channels = |carrier| self.adjacent.applied_to(self.carrier.channels(carrier));
+        carrier.map(channels).transpose()
     }
 
     /// For a signal whose carrier nobody named; or why there are none.
@@ -188,15 +179,16 @@ impl SpectrumCommand {
     }
 
     fn overhear(
+        &self,
         mut stream: Overheard<'_>,
         probe: SpectrumProbe,
-        sample_rate: f64,
+        (sample_rate, channels): (f64, Option<Channels>),
         report: &mut Report,
-    ) -> (Analysis, Excerpts) {
+    ) -> Result<Analysis> {
         let (spectrum, excerpts) = stream
             .run(report, |_, source| probe.stream(source))
             .unwrap_or_default();
-        let analysis = Analysis::new(
+        let mut analysis = Analysis::new(
             stream.name.clone(),
             spectrum,
             sample_rate,
@@ -205,7 +197,17 @@ impl SpectrumCommand {
         );
         let hints = stream.report(report);
         report.hints.extend(hints);
-        (analysis, excerpts)
+        analysis.channels = match channels {
+            Some(channels) => Ok(channels),
+            None => {
+                analysis.find_floor(probe.level, &excerpts);
+                self.guess_channels(&analysis, report)?
+            }
+        };
+        if analysis.channels.is_ok() {
+            analysis.find_floor(probe.level, &excerpts);
+        }
+        Ok(analysis)
     }
 
     fn radio(&self, context: &Context, sends: bool, report: &mut Report) -> Result<Analysis> {
@@ -214,46 +216,46 @@ impl SpectrumCommand {
         } else {
             self.signal.waveform
         };
-        let own = self.carrier.resolve(&Description::default(), waveform)?;
-        let channels = self.adjacent.applied_to(self.carrier.channels(own))?;
-        let carrier = with_room(own, &channels, 1)?;
-        report.carrier(carrier);
-        if sends {
-            return self.send(context, carrier, channels, report);
-        }
-        let probe = self.probe(Some(carrier));
-        let stream = Overheard::radio(
-            context,
-            probe.level,
-            &self.measure,
-            Baseband::from(carrier).spanning(channels.span_hz()),
-            self.duration,
-        )?;
-        let (mut analysis, excerpts) = Self::overhear(stream, probe, carrier.sample_rate(), report);
-        analysis.channels = Ok(channels);
-        analysis.find_floor(probe.level, &excerpts);
-        Ok(analysis)
+        let none = Description::default();
+        // A rate that is not the named carrier's own is listened to as a recording at it would be.
+        let own_rate = self.carrier.given() && self.carrier.resolve(&none, waveform).is_ok();
+        let (baseband, carrier, channels) = match self.carrier.sample_rate(&none)? {
+            Some(rate) if !sends && !own_rate => {
+                let named = self.carrier.named(&none, waveform)?;
+                let known = self.carrier.given().then_some(named);
+                (Baseband::band(rate), known, self.channels_of(known)?)
+            }
+            _ => {
+                let (own, radio_rate) = self.carrier.through_radio(waveform)?;
+                let channels = self.adjacent.applied_to(self.carrier.channels(own))?;
+                let carrier = with_room(own, &channels, 1)?;
+                report.carrier(carrier);
+                let baseband = Baseband::from(carrier).spanning(channels.span_hz());
+                let baseband = baseband.through(radio_rate);
+                if sends {
+                    return self.send(context, (carrier, baseband), channels, report);
+                }
+                (baseband, Some(carrier), Some(channels))
+            }
+        };
+        let probe = self.probe(carrier);
+        let stream =
+            Overheard::radio(context, probe.level, &self.measure, baseband, self.duration)?;
+        self.overhear(stream, probe, (baseband.sample_rate, channels), report)
     }
 
     fn send(
         &self,
         context: &Context,
-        carrier: Carrier,
+        (carrier, baseband): (Carrier, Baseband),
         channels: Channels,
         report: &mut Report,
     ) -> Result<Analysis> {
         self.signal.signal(&context.stop)?;
         let (mut names, rota) = rota(context, &self.signal, carrier, &self.engine, self.seed)?;
         let (level, scheme) = (rota.engine.level, rota.schemes[0]);
-        let on_air = OnAir::open(
-            context,
-            &self.measure.request(
-                true,
-                Baseband::from(carrier).spanning(channels.span_hz()),
-                &context.stop,
-            )?,
-            level,
-        )?;
+        let request = self.measure.request(true, baseband, &context.stop)?;
+        let on_air = OnAir::open(context, &request, level)?;
         let (heard, symbols) = (on_air.heard(), self.symbols.unwrap_or(DEFAULT_SYMBOLS));
         let mut trip = Trip::new(
             context,

@@ -109,6 +109,22 @@ impl Spectrum {
         Some(edge((1.0 - OCCUPIED_SHARE) / 2.0)?..edge((1.0 + OCCUPIED_SHARE) / 2.0)?)
     }
 
+    /// The share of the power that lies beyond a band of this width about zero.
+    pub(crate) fn share_beyond(&self, width: f64) -> f64 {
+        let beyond = self.bins().filter(|(centre, _)| centre.abs() > width / 2.0);
+        beyond.map(|(_, power)| power).sum::<f64>() / self.power()
+    }
+
+    /// The narrowest such band that leaves out no more than this share.
+    pub(crate) fn centred_width(&self, share: f64) -> f64 {
+        let widths: Vec<f64> = (1..self.len())
+            .step_by(2)
+            .map(|bins| bins as f64 / self.len() as f64)
+            .collect();
+        let narrowest = widths.partition_point(|width| self.share_beyond(*width) > share);
+        widths.get(narrowest).copied().unwrap_or(1.0)
+    }
+
     /// The whole power over that of white noise as strong as the quietest part of the band, in dB.
     /// The outer tenths are passed over, since a receiver's filters fall away there.
     pub(crate) fn over_floor_db(&self) -> Option<f64> {

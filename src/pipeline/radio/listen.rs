@@ -1,6 +1,7 @@
 //! The thread that reads a radio, and the source at the other end of its ring.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use super::{Air, Held, Hold, raise_priority, ring_blocks, ring_seconds};
@@ -8,8 +9,9 @@ use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::listener::{BLOCK_SECONDS, Heard, Listener};
 use crate::backend::{Arrival, BLOCK_SAMPLES, Source};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::measure::clipping::SharedClipMeter;
+use crate::pipeline::capture::SEARCH_SECONDS;
 use crate::pipeline::crew::Crew;
 use crate::pipeline::ring::{Inlet, Outlet, ring};
 use crate::pipeline::tune::Tuning;
@@ -20,6 +22,11 @@ const ECHO_SECONDS: f64 = 0.05;
 /// With this share of the ring waiting, the receiver hurries.
 const PATIENT_SHARE: f64 = 1.0 / 3.0;
 
+/// A loop is given this long to reach the receiver, and a receiver's gain twice as long to settle on it.
+const ONSET_SECONDS: f64 = 0.25;
+/// A stream begins at least this long before a pass of a loop.
+const MARGIN_SECONDS: f64 = 0.01;
+
 /// How a reception ended.
 #[derive(Debug, Clone)]
 pub(crate) struct Listened {
@@ -28,10 +35,13 @@ pub(crate) struct Listened {
     pub(crate) survived: Option<String>,
 }
 
-pub(super) struct Ending {
-    /// A sender in this process. It alone then decides, so that all it sent is heard.
+/// When to listen.
+pub(super) struct Stint {
+    /// A sender in this process. Without `seconds` it alone decides, so that all it sent is heard.
     pub(super) sender: Option<Held>,
     pub(super) seconds: Option<f64>,
+    /// Of a loop that it sends. Those seconds then begin just before a pass does.
+    pub(super) loop_seconds: Option<f64>,
     pub(super) _hold: Hold,
 }
 
@@ -82,7 +92,7 @@ pub(super) fn start(
     air: &Arc<Air>,
     (mut listener, baseband): (Listener, Baseband),
     level: Level,
-    ending: Ending,
+    stint: Stint,
 ) -> Result<Box<dyn Source>> {
     let rate = listener.rate();
     let (count, clipping) = (ring_blocks(BLOCK_SECONDS, rate), air.clipping.clone());
@@ -101,7 +111,11 @@ pub(super) fn start(
     );
     crew.spawn("radio-rx", move || {
         raise_priority();
-        let result = listen(&mut listener, &mut blocks, &air, &ending, &stop);
+        let result = listen(&mut listener, &mut blocks, &air, &stint, &stop);
+        drop(blocks);
+        air.heard_out.store(true, SeqCst);
+        // A transmitter's clock and reports may need its receiver.
+        let result = result.and_then(|()| outlast(&mut listener, stint.sender.as_ref()));
         air.listened.get_or_init(|| Listened {
             gain_db: listener.gain_db(),
             survived: listener.survived(),
@@ -126,12 +140,18 @@ fn listen(
     listener: &mut Listener,
     blocks: &mut Blocks,
     air: &Air,
-    ending: &Ending,
+    stint: &Stint,
     stop: &Stop,
 ) -> Result<()> {
     let (mut block, mut end) = (Heard::default(), None);
+    if let Some(seconds) = stint.loop_seconds {
+        match await_pass(listener, air, seconds, stop) {
+            Err(Error::Stopped) => return Ok(()),
+            other => other?,
+        }
+    }
     while end.is_none_or(|end| listener.position() < end) {
-        match &ending.sender {
+        match stint.sender.as_ref().filter(|_| stint.seconds.is_none()) {
             Some(sender) if end.is_none() && !sender.still() => {
                 end = Some(listener.position_in(ECHO_SECONDS))
             }
@@ -148,7 +168,7 @@ fn listen(
             continue;
         }
         let start = listener.position() - block.samples.len() as u64;
-        end = end.or(ending
+        end = end.or(stint
             .seconds
             .map(|seconds| start.saturating_add((seconds * listener.rate()).round() as u64)));
         block.samples.truncate(
@@ -164,6 +184,45 @@ fn listen(
     Ok(())
 }
 
+/// Settles the gain on whole passes of the sender's loop, holds it, and has the stream begin just
+/// before the next pass. The two radios need no common clock, since each step errs on the early side.
+fn await_pass(listener: &mut Listener, air: &Air, loop_seconds: f64, stop: &Stop) -> Result<()> {
+    let (rate, mut block, mut before) = (listener.rate(), Heard::default(), 0);
+    listener.begin_at(u64::MAX);
+    let first = loop {
+        let position = listener.position();
+        match air.head_start_seconds.get() {
+            Some(seconds) => break before as f64 + seconds * rate,
+            None => before = position,
+        }
+        stop.check()?;
+        listener.next(&mut block)?;
+    };
+    let (mut earliest, onset) = (first, ONSET_SECONDS * rate);
+    if listener.watch_for(loop_seconds) {
+        listener.begin_at((first + onset) as u64);
+        while !listener.next(&mut block)? || (listener.position() as f64) < first + 2.0 * onset {
+            stop.check()?;
+        }
+        listener.hold_gain();
+    } else if loop_seconds <= SEARCH_SECONDS {
+        earliest += onset;
+    }
+    let (margin, period) = (MARGIN_SECONDS * rate, loop_seconds * rate);
+    let earliest = earliest.max(listener.position() as f64 + margin);
+    let pass = first + ((earliest - first) / period).ceil() * period;
+    listener.begin_at((pass - margin) as u64);
+    Ok(())
+}
+
+fn outlast(listener: &mut Listener, sender: Option<&Held>) -> Result<()> {
+    let mut block = Heard::default();
+    while sender.is_some_and(Held::still) {
+        listener.next(&mut block)?;
+    }
+    Ok(())
+}
+
 /// Keeps a receiver running for as long as its radio sends.
 pub(super) fn discard(
     crew: &mut Crew,
@@ -173,10 +232,7 @@ pub(super) fn discard(
 ) -> Result<()> {
     crew.spawn("radio-clock", move || {
         raise_priority();
-        let mut block = Heard::default();
-        while sender.still() {
-            listener.next(&mut block)?;
-        }
+        outlast(&mut listener, Some(&sender))?;
         drop(hold);
         Ok(())
     })

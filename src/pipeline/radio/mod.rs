@@ -9,13 +9,13 @@ mod listen;
 mod talk;
 
 pub(crate) use listen::Listened;
-pub(crate) use talk::Talked;
+pub(crate) use talk::{Script, Talked};
 
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock, Weak};
 
 use super::crew::Crew;
 use super::receive::Feedback;
-use super::transmit::Pieces;
 use crate::backend::Source;
 use crate::backend::radio::station::Streams;
 use crate::dsp::Level;
@@ -35,6 +35,10 @@ pub(crate) struct Air {
     pub(crate) listened: OnceLock<Listened>,
     /// Of what is heard, before any resampling.
     pub(crate) clipping: SharedClipMeter,
+    /// Set just before the first sample is written: it will take at least this long to go out.
+    head_start_seconds: OnceLock<f64>,
+    /// Whether the receiver has heard all that it is to hear.
+    heard_out: AtomicBool,
 }
 
 /// Held by each thread of one direction for as long as it needs the other direction to run.
@@ -57,13 +61,13 @@ impl Held {
 }
 
 impl Air {
-    /// Sends `pieces`, and returns what is heard, for `seconds` or until the sender has ended.
+    /// Sends `script`, and returns what is heard, for `seconds` or until the sender has ended.
     pub(crate) fn start(
         self: &Arc<Self>,
         crew: &mut Crew,
         streams: Streams,
         level: Level,
-        pieces: Option<Pieces>,
+        script: Option<Box<dyn Script>>,
         seconds: Option<f64>,
     ) -> Result<Option<Box<dyn Source>>> {
         let ((sending, sender), (receiving, receiver)) = (hold(), hold());
@@ -76,16 +80,17 @@ impl Air {
         if let Some((timekeeper, sender)) = timekeeper.zip(sender.clone()) {
             listen::discard(crew, timekeeper, sender, Arc::clone(&receiving))?;
         }
-        let ending = listen::Ending {
+        let stint = listen::Stint {
             sender,
             seconds,
+            loop_seconds: script.as_ref().and_then(|script| script.loop_seconds()),
             _hold: receiving,
         };
         let source = listener
-            .map(|listener| listen::start(crew, self, listener, level, ending))
+            .map(|listener| listen::start(crew, self, listener, level, stint))
             .transpose()?;
-        if let Some((talker, pieces)) = talker.zip(pieces) {
-            talk::start(crew, self, talker, level, pieces, (sending, receiver))?;
+        if let Some((talker, script)) = talker.zip(script) {
+            talk::start(crew, self, talker, level, script, (sending, receiver))?;
         }
         Ok(source)
     }

@@ -27,6 +27,30 @@ const LEAST_LEAD_SECONDS: f64 = 0.015;
 /// How long a ring that is not empty may take to fill: at the start, and after a pause.
 const FILL_WAIT: [Duration; 2] = [Duration::from_secs(2), Duration::from_millis(250)];
 
+/// What a transmitter is to send.
+pub(crate) trait Script: Send {
+    /// Swaps `block` for the next piece, or returns `None` after the last.
+    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<Tally>>;
+
+    /// Whether the pieces ended because there were no more to send.
+    fn exhausted(&self) -> bool;
+
+    /// The length of a pass, if it is a loop.
+    fn loop_seconds(&self) -> Option<f64> {
+        None
+    }
+}
+
+impl Script for Pieces {
+    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<Tally>> {
+        Ok(Self::next(self, block))
+    }
+
+    fn exhausted(&self) -> bool {
+        Self::exhausted(self)
+    }
+}
+
 /// How a transmission went.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Talked {
@@ -36,6 +60,12 @@ pub(crate) struct Talked {
     /// How often it stopped cleanly, for want of samples.
     pub(crate) pauses: u64,
     pub(crate) mishaps: Mishaps,
+}
+
+impl Talked {
+    pub(crate) fn unbroken(&self) -> bool {
+        self.mishaps.underflows + self.mishaps.late + self.pauses == 0
+    }
 }
 
 #[derive(Default)]
@@ -60,7 +90,7 @@ pub(super) fn start(
     air: &Arc<Air>,
     (talker, baseband): (Talker, Baseband),
     level: Level,
-    pieces: Pieces,
+    script: Box<dyn Script>,
     (sending, receiver): (Hold, Held),
 ) -> Result<()> {
     let rate = talker.rate();
@@ -76,14 +106,13 @@ pub(super) fn start(
     let made_waits = Arc::clone(&waits);
     crew.spawn("collector", move || {
         prepare(
-            pieces,
+            script,
             (level, baseband),
             rate,
             filled,
             returned,
             &made_waits,
-        );
-        Ok(())
+        )
     })?;
     let (air, stop) = (Arc::clone(air), crew.stop());
     crew.spawn("radio-tx", move || {
@@ -100,7 +129,7 @@ pub(super) fn start(
                 waits,
             },
             &mut talked,
-            &stop,
+            (&air, &stop),
         );
         talker.silence();
         air.talked.get_or_init(|| Talked {
@@ -128,13 +157,13 @@ fn quantise(level: Level, samples: &[C32], out: &mut Vec<Ci16>) -> u64 {
 }
 
 fn prepare(
-    mut pieces: Pieces,
+    mut script: Box<dyn Script>,
     (level, baseband): (Level, Baseband),
     rate: f64,
     mut filled: Inlet<Outgoing>,
     mut returned: Outlet<Outgoing>,
     waits: &AtomicU64,
-) {
+) -> Result<()> {
     let mut converter = Converter::if_needed(level, baseband.sample_rate, rate, baseband.span_hz);
     let (least, mut piece, mut more) = ((LEAST_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
     while more && let Some(mut block) = returned.pop() {
@@ -143,7 +172,7 @@ fn prepare(
         block.tail.clear();
         block.clipped = 0;
         while !whole {
-            let Some(added) = pieces.next(&mut piece) else {
+            let Some(added) = script.next(&mut piece)? else {
                 more = false;
                 break;
             };
@@ -160,22 +189,31 @@ fn prepare(
         }
         block.progress = Progress {
             tally,
-            exhausted: !more && pieces.exhausted(),
+            exhausted: !more && script.exhausted(),
         };
         more &= filled.push(block);
         waits.fetch_add(tally.waits, SeqCst);
     }
+    Ok(())
 }
 
-fn talk(talker: &mut Talker, mut blocks: Blocks, talked: &mut Talked, stop: &Stop) -> Result<()> {
+fn talk(
+    talker: &mut Talker,
+    mut blocks: Blocks,
+    talked: &mut Talked,
+    (air, stop): (&Air, &Stop),
+) -> Result<()> {
     let mut tail = Vec::new();
     loop {
         if !talker.running() {
             fill(talker, &blocks, talked.progress.tally, stop);
         }
         let closed = blocks.full.closed();
-        match blocks.full.try_pop().filter(|_| !stop.requested()) {
+        let over = stop.requested() || air.heard_out.load(SeqCst);
+        match blocks.full.try_pop().filter(|_| !over) {
             Some(mut block) => {
+                air.head_start_seconds
+                    .get_or_init(|| talker.head_start_seconds());
                 talker.send(&block.samples)?;
                 talked.progress.tally += block.progress.tally;
                 talked.progress.exhausted = block.progress.exhausted;
@@ -183,7 +221,7 @@ fn talk(talker: &mut Talker, mut blocks: Blocks, talked: &mut Talked, stop: &Sto
                 std::mem::swap(&mut tail, &mut block.tail);
                 blocks.empty.push(block);
             }
-            None if closed || stop.requested() => return talker.pause(&tail),
+            None if closed || over => return talker.pause(&tail),
             None if talker.lead_seconds() < LEAST_LEAD_SECONDS => {
                 talked.pauses += 1;
                 talker.pause(&tail)?;

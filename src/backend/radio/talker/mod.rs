@@ -108,6 +108,11 @@ impl Talker {
         self.rate
     }
 
+    /// The least time from the start of a run until its first sample is on the air.
+    pub(crate) fn head_start_seconds(&self) -> f64 {
+        if self.timed { HEAD_START_SECONDS } else { 0.0 }
+    }
+
     pub(crate) fn running(&self) -> bool {
         self.run.is_some()
     }
@@ -197,14 +202,10 @@ impl Talker {
             });
             self.mishaps.reports = state.unwrap_or(Reports::Stuck);
         }
-        let (now_ns, head_start) = if self.timed {
-            (self.time_ns()?, HEAD_START_SECONDS)
-        } else {
-            (0, 0.0)
-        };
+        let now_ns = if self.timed { self.time_ns()? } else { 0 };
         let second_ns = now_ns - now_ns.rem_euclid(1_000_000_000);
         let now = (now_ns - second_ns) as f64 * 1e-9 * self.rate;
-        let first = (now + head_start * self.rate) as u64;
+        let first = (now + self.head_start_seconds() * self.rate) as u64;
         let mut run = Run {
             second_ns,
             first,

@@ -1,5 +1,6 @@
-//! SigMF metadata. Annotations are neither read nor written: bursts are found in the samples.
+//! SigMF metadata. `docs/qamlink.sigmf-ext.md` defines our extension.
 
+mod annotations;
 mod read;
 mod write;
 
@@ -8,9 +9,11 @@ use serde::{Deserialize, Serialize};
 pub(super) use {read::Metadata, write::write};
 
 pub(super) const MOST_BYTES: u64 = 64 << 20;
-/// The name of our extension, and the first number of its version.
+/// The name of our extension, and the two numbers of its version. A reader minds only the first.
 const EXTENSION: &str = "qamlink";
 const VERSION: u64 = 1;
+const REVISION: u64 = 1;
+const RECORDER: &str = concat!("qamlink ", env!("CARGO_PKG_VERSION"));
 
 #[derive(Serialize, Deserialize)]
 struct CarrierFields {

@@ -1,10 +1,10 @@
 //! Reads SigMF metadata, which is not trusted.
 
-use serde::de::{DeserializeOwned, Error as _, IgnoredAny};
+use serde::de::{Error as _, IgnoredAny};
 use serde::{Deserialize, Deserializer};
 use serde_json::{Number, value::RawValue};
 
-use super::{CarrierFields, EXTENSION, VERSION};
+use super::{CarrierFields, EXTENSION, VERSION, annotations};
 use crate::backend::radio::settings::Settings;
 use crate::backend::recording::Description;
 use crate::backend::recording::find::Contents;
@@ -18,6 +18,7 @@ use crate::waveform::carrier::Carrier;
 
 const MOST_CAPTURES: usize = 500_000;
 const MOST_EXTENSIONS: usize = 1000;
+const MOST_SETTINGS_BYTES: usize = 1 << 16;
 const MOST_SAMPLE_RATE: f64 = 1e12;
 
 /// A count, which many writers give as a float.
@@ -53,13 +54,16 @@ struct Versions<'a> {
 #[derive(Deserialize)]
 struct Extension {
     name: String,
+    #[serde(default)]
     version: String,
+    optional: Option<bool>,
 }
 
 #[derive(Deserialize)]
 pub(in crate::backend::recording) struct Metadata {
     global: Global,
     captures: Option<Vec<Capture>>,
+    annotations: Option<Box<RawValue>>,
 }
 
 #[derive(Deserialize)]
@@ -81,6 +85,10 @@ struct Global {
     trailing_bytes: Option<Count>,
     #[serde(rename = "qamlink:radio")]
     radio: Option<Box<RawValue>>,
+    #[serde(rename = "core:hw")]
+    hardware: Option<Box<RawValue>>,
+    #[serde(rename = "qamlink:clipped_percent")]
+    clipped_percent: Option<f64>,
     #[serde(rename = "qamlink:carrier")]
     carrier: Option<CarrierFields>,
 }
@@ -101,6 +109,8 @@ struct Capture {
     header_bytes: Option<Count>,
     #[serde(rename = "core:frequency")]
     frequency: Option<f64>,
+    #[serde(rename = "core:datetime")]
+    datetime: Option<Box<RawValue>>,
     #[serde(rename = "qamlink:rx_gain_db")]
     rx_gain_db: Option<f64>,
     #[serde(rename = "qamlink:gap")]
@@ -112,7 +122,7 @@ fn count(field: Option<Count>) -> u64 {
 }
 
 /// `None` for a part that has another shape.
-fn part<T: DeserializeOwned>(json: &RawValue) -> Option<T> {
+pub(super) fn part<'a, T: Deserialize<'a>>(json: &'a RawValue) -> Option<T> {
     serde_json::from_str(json.get()).ok()
 }
 
@@ -131,7 +141,16 @@ impl Outline<'_> {
             .extensions
             .filter(few)
             .and_then(part::<Vec<Box<RawValue>>>);
-        for Extension { name, version } in listed.iter().flatten().filter_map(|each| part(each)) {
+        for extension in listed.iter().flatten().filter_map(|each| part(each)) {
+            let Extension {
+                name,
+                version,
+                optional,
+            } = extension;
+            ensure!(
+                name == EXTENSION || optional != Some(false),
+                "it can be read only with the SigMF extension {name:?}, which qamlink does not have; if that changes nothing about the samples, set its \"optional\" to true under core:extensions"
+            );
             let major = version
                 .trim_start_matches('v')
                 .split('.')
@@ -215,6 +234,19 @@ impl Metadata {
             let [first, other] = [first, other].map(format_frequency);
             Some(format!("The recording's captures are at several frequencies, such as {first} and {other}. They were read as one, at the first; `qamlink channel --start` cuts one out."))
         });
+        let hidden = (global.clipped_percent)
+            .filter(|percent| {
+                *percent > 0.0 && radios.as_ref().is_some_and(|radios| radios.rx.resampled)
+            })
+            .map(|percent| {
+                format!(
+                    "The radio clipped {percent:.3}% of its samples, which resampling has hidden."
+                )
+            });
+        let settings = (global.radio.as_deref())
+            .filter(|json| radios.is_some() && json.get().len() <= MOST_SETTINGS_BYTES)
+            .and_then(part);
+        let hardware = global.hardware.as_deref().and_then(part);
         let description = Description {
             format: Some(format),
             sample_rate: global.sample_rate,
@@ -229,12 +261,15 @@ impl Metadata {
             frequency_hz,
             passband_hz: radios.map(|radios| radios.rx.passband_hz()),
             gaps: gaps(&captures, origin),
-            radio: None,
+            radio: hardware.zip(settings),
+            annotations: (self.annotations)
+                .map_or(Vec::new(), |list| annotations::bursts(&list, origin)),
+            clipped_percent: None,
         };
         Ok(Contents {
             description,
             layout,
-            remarks: Vec::from_iter(retuned),
+            remarks: retuned.into_iter().chain(hidden).collect(),
         })
     }
 }
@@ -308,7 +343,7 @@ fn pass_over_headers(layout: &mut Layout, captures: &[Capture], frame_bytes: u64
 }
 
 /// A capture follows a gap if it names a cause, or if its global index has got further ahead of its
-/// start. An index that is left out leads as the one before did, and the first by `origin`.
+/// start. An index that is left out is that start, as it was before `origin` was taken off.
 fn gaps(captures: &[Capture], origin: u64) -> Vec<(u64, Gap)> {
     let mut earlier_lead = None;
     let gap = |capture: &Capture| {
@@ -316,14 +351,15 @@ fn gaps(captures: &[Capture], origin: u64) -> Vec<(u64, Gap)> {
         let own = capture
             .global_index
             .map(|index| i128::from(index.0) - i128::from(start));
-        let lead = own.or(earlier_lead).unwrap_or(origin.into());
+        let lead = own.unwrap_or(origin.into());
         let jump = lead - earlier_lead.replace(lead).unwrap_or(lead);
         let lost = u64::try_from(jump).unwrap_or(0);
         let cause = capture.cause.or((lost > 0).then_some(Cause::Silent))?;
         let gap = Gap {
             lost,
             cause,
-            resumed: None,
+            resumed: (capture.datetime.as_deref().and_then(part))
+                .and_then(|time| humantime::parse_rfc3339(time).ok()),
             rx_gain_db: capture.rx_gain_db,
         };
         Some((start, gap))

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::CarrierFields;
+use super::{CarrierFields, EXTENSION, RECORDER, REVISION, VERSION, annotations};
 use crate::backend::draft::Draft;
 use crate::backend::recording::Description;
 use crate::dsp::{format::SampleFormat, gap::Cause};
@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 struct Metadata {
     global: Global,
     captures: Vec<Capture>,
-    annotations: [u8; 0],
+    annotations: Vec<annotations::Fields>,
 }
 
 #[derive(Serialize)]
@@ -33,6 +33,11 @@ struct Global {
     radio: Option<serde_json::Value>,
     #[serde(rename = "qamlink:carrier", skip_serializing_if = "Option::is_none")]
     carrier: Option<CarrierFields>,
+    #[serde(
+        rename = "qamlink:clipped_percent",
+        skip_serializing_if = "Option::is_none"
+    )]
+    clipped_percent: Option<f64>,
 }
 
 #[derive(Default, Serialize)]
@@ -95,13 +100,14 @@ pub(in crate::backend::recording) fn write(
         ..
     } = *description;
     let (hardware, radio) = description.radio.clone().unzip();
-    let extension = serde_json::json!({ "name": super::EXTENSION, "version": format!("{}.0.0", super::VERSION), "optional": true });
+    let extension = serde_json::json!({ "name": EXTENSION, "version": format!("{VERSION}.{REVISION}.0"), "optional": true });
     let extended = carrier.is_some() || radio.is_some() || !description.gaps.is_empty();
     let global = Global {
         datatype: format.datatype(),
         version: "1.2.0",
         sample_rate,
-        recorder: concat!("qamlink ", env!("CARGO_PKG_VERSION")),
+        recorder: RECORDER,
+        clipped_percent: description.clipped_percent,
         hardware,
         radio,
         extensions: Vec::from_iter(extended.then_some(extension)),
@@ -115,7 +121,7 @@ pub(in crate::backend::recording) fn write(
     let metadata = Metadata {
         global,
         captures: captures(description),
-        annotations: [],
+        annotations: annotations::written(description),
     };
     let text = serde_json::to_string_pretty(&metadata)
         .map_err(|cause| Error::writing(draft.name().display(), &cause.into()))?;
