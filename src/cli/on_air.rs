@@ -137,7 +137,7 @@ impl<'a> OnAir<'a> {
             sample_rate: Some(self.baseband.sample_rate),
             carrier: self.baseband.carrier(),
             frequency_hz: settings.map(|settings| settings.frequency_hz),
-            passband_hz: settings.map(Settings::passband_hz),
+            passband_hz: settings.map(|settings| settings.passband_hz(self.baseband.sample_rate)),
             radio: settings.map(|settings| (settings.title.clone(), radios)),
             ..Description::default()
         }

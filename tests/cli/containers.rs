@@ -397,9 +397,11 @@ fn what_is_written_passes_the_sigmf_packages_validator() {
     folder.write("gap.sigmf-data", folder.read("a.sigmf-data"));
     folder.report(1, "rx gap --record c.sigmf-meta");
     folder.report(0, "channel gap --snr 9 --cfo 1k -o d.sigmf-meta");
+    let kept = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/kept");
     let mut validate = Command::new("sigmf_validate");
     let output = validate
         .args(["a", "b", "c", "d"].map(|name| folder.path(&format!("{name}.sigmf-meta"))))
+        .args(["captured", "annotated"].map(|name| kept.join(format!("{name}.sigmf-meta"))))
         .output()
         .unwrap();
     assert!(
@@ -410,12 +412,13 @@ fn what_is_written_passes_the_sigmf_packages_validator() {
 }
 
 #[test]
-fn a_global_index_that_is_left_out_keeps_step_with_the_one_before() {
+fn a_global_index_that_is_left_out_is_its_captures_start() {
     let (folder, _, samples) = sent();
     folder.write("a.sigmf-data", encode(parts(&samples), "f32_le"));
     for (indices, lost) in [
         ([None, None, Some(2100)], 100),
-        ([Some(7000), None, Some(9000)], 0),
+        ([Some(0), None, Some(2000)], 0),
+        ([Some(300), None, Some(2300)], 300),
     ] {
         let capture = |(index, n): (Option<u64>, u64)| json!({ "core:sample_start": 1000 * n, "core:global_index": index });
         let captures = indices.into_iter().zip(0..).map(capture).collect();
@@ -425,5 +428,25 @@ fn a_global_index_that_is_left_out_keeps_step_with_the_one_before() {
         );
         let report: Value = serde_json::from_slice(&folder.run("rx a --json", &[]).stdout).unwrap();
         assert_eq!(report["lost_samples"], lost);
+    }
+}
+
+#[test]
+fn an_unknown_extension_is_refused_only_if_it_is_required() {
+    let (folder, payload, samples) = sent();
+    folder.write("a.sigmf-data", encode(parts(&samples), "f32_le"));
+    for (name, optional, read) in [
+        ("odd", true, true),
+        ("qamlink", false, true),
+        ("odd", false, false),
+    ] {
+        let extensions = json!([{ "name": name, "version": "1.0.0", "optional": optional }]);
+        let global = json!({ "core:datatype": "cf32_le", "core:extensions": extensions });
+        folder.write("a.sigmf-meta", metadata(global, json!([])));
+        if read {
+            folder.receives(0, "a", &payload);
+        } else {
+            folder.refuses("rx a", &["a.sigmf-meta", "extension \"odd\"", "optional"]);
+        }
     }
 }

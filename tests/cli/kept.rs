@@ -77,6 +77,14 @@ fn recordings_of_retransmissions_and_of_a_radio_replay() {
 }
 
 #[test]
+fn recordings_with_annotations_and_with_clipping_open() {
+    let folder = kept();
+    folder.report(0, "channel annotated --bursts 1:1 -o cut.sigmf-meta");
+    assert_eq!(folder.report(0, "rx cut --max-bler 0")["blocks_ok"], 1);
+    assert_hint(&folder.report(0, "papr captured"), &["The radio clipped"]);
+}
+
+#[test]
 fn a_sweep_file_shows_its_curves_and_resumes() {
     let folder = kept();
     let saved: Value = serde_json::from_slice(&folder.read("sweep.json")).unwrap();

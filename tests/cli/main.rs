@@ -2,6 +2,7 @@
 
 mod backoff;
 mod bad_input;
+mod bursts;
 mod containers;
 mod counts;
 mod cqi;

@@ -186,24 +186,12 @@ fn memory_does_not_grow_with_the_stream() {
         &folder,
         &format!("loopback -o - --cfo 1k --clock-ppm 50 --threads 2 {ENDLESS}"),
     );
-    let (mut payload, status) = (
-        child.stdout.take().unwrap(),
-        format!("/proc/{}/status", child.id()),
-    );
+    let (mut payload, id) = (child.stdout.take().unwrap(), child.id());
     let mut peak_kb_after = |blocks: usize| -> u64 {
         payload
             .read_exact(&mut vec![0; blocks * BLOCK_BYTES])
             .unwrap();
-        let status = std::fs::read_to_string(&status).unwrap();
-        status
-            .split("VmHWM:")
-            .nth(1)
-            .unwrap()
-            .split_whitespace()
-            .next()
-            .unwrap()
-            .parse()
-            .unwrap()
+        peak_memory_kb(id)
     };
     let (early, late) = (peak_kb_after(1000), peak_kb_after(5000));
     assert!(

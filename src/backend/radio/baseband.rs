@@ -52,7 +52,9 @@ impl Baseband {
         }
     }
 
+    /// Every higher rate holds it, however much of its own it fills.
     pub(crate) fn waveform(sample_rate: f64, width_hz: f64) -> Self {
+        let width_hz = width_hz.min(MOST_OCCUPANCY * sample_rate);
         Self::new(Content::Waveform, sample_rate, width_hz)
     }
 

@@ -51,6 +51,8 @@ pub(crate) struct Settings {
     pub(crate) frequency_hz: f64,
     pub(crate) lo_offset_hz: f64,
     pub(crate) analog_bandwidth_hz: Option<f64>,
+    /// A recording has null for an automatic one.
+    #[serde(skip_deserializing)]
     pub(crate) gain_db: f64,
     pub(crate) auto_gain: bool,
     /// `None` where the profile asks for no calibration.
@@ -61,8 +63,9 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    /// The widest band around the signal's centre that its rate, its filter and its converter pass.
-    pub(crate) fn passband_hz(&self) -> f64 {
+    /// The widest band around the signal's centre that its rate, its filter and its converter
+    /// pass to a host that takes samples at `host_rate`.
+    pub(crate) fn passband_hz(&self, host_rate: f64) -> f64 {
         let around_lo = [
             self.analog_bandwidth_hz,
             self.master_clock_hz.map(|hz| MOST_OCCUPANCY * hz),
@@ -71,6 +74,6 @@ impl Settings {
             .into_iter()
             .flatten()
             .map(|hz| hz - 2.0 * self.lo_offset_hz.abs())
-            .fold(MOST_OCCUPANCY * self.sample_rate, f64::min)
+            .fold(MOST_OCCUPANCY * self.sample_rate.min(host_rate), f64::min)
     }
 }

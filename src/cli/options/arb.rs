@@ -160,7 +160,13 @@ impl Arb {
 
         let kept_hz = MOST_OCCUPANCY * radio.sample_rate.min(self.sample_rate);
         let beyond = self.spectrum.share_beyond(kept_hz / self.sample_rate);
-        let cut = (radio.resampled && beyond > 100.0 * BEYOND_SPAN).then(|| {
+        // A higher rate only weakens the band's very edges.
+        let negligible = if radio.sample_rate < self.sample_rate {
+            1e-5
+        } else {
+            1e-3
+        };
+        let cut = (radio.resampled && beyond > negligible).then(|| {
             format!(
                 "Resampling to {rate} keeps the middle {} as it is. What lies beyond, at {:.0} dB of the whole power, is weakened or left out.",
                 format_si(kept_hz, "Hz"),

@@ -2,6 +2,7 @@
 //!
 //! The air's clock waits for the host, so that nothing here depends on the host being fast.
 
+mod capturing;
 mod faults;
 mod feedback;
 mod floor;
@@ -9,6 +10,7 @@ mod hints;
 mod hosts;
 mod measuring;
 mod opening;
+mod playing;
 mod safety;
 mod settings;
 

@@ -259,7 +259,11 @@ impl Metadata {
                     .filter(|prb| (1..fields.prb).contains(prb))
             }),
             frequency_hz,
-            passband_hz: radios.map(|radios| radios.rx.passband_hz()),
+            passband_hz: radios.map(|radios| {
+                radios
+                    .rx
+                    .passband_hz(global.sample_rate.unwrap_or(f64::INFINITY))
+            }),
             gaps: gaps(&captures, origin),
             radio: hardware.zip(settings),
             annotations: (self.annotations)
