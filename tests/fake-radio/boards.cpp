@@ -108,12 +108,51 @@ Board plain() {
             {1e6, 6e9}, {2e6, 20e6},   {200e6}, 20,      40,   {side, side}};
 }
 
+// The driver claims 70 MHz to 6 GHz, whatever the chip accepts.
+Board pluto() {
+    const Span filter_hz{0.2e6, 10e6};
+    const Side tx{{{"A", ANY_BAND}}, "A", {0, 89}, 1, {{"PGA", {0, 89}}}, filter_hz, 12};
+    const Side rx{{{"A_BALANCED", ANY_BAND}}, "A_BALANCED", {0, 73}, 1, {{"PGA", {0, 73}}}, filter_hz, 12};
+    return {"pluto",     Driver::Pluto,    "ADALM-PLUTO", "PlutoSDR", true, 1,       4096,
+            {70e6, 6e9}, {65105, 61.44e6}, {61.44e6},     7,          30,   {tx, rx}};
+}
+
+Board bladerf() {
+    const Span filter_hz{0.2e6, 56e6};
+    const Side tx{{{"TX", ANY_BAND}}, "TX", {-23.75, 66}, 1, {{"dsa", {-23.75, 66}}}, filter_hz, 12};
+    const Side rx{{{"RX", ANY_BAND}}, "RX", {-15, 60}, 1, {{"full", {-15, 60}}}, filter_hz, 12};
+    return {"bladerf",   Driver::BladeRf,   "bladerf2", "bladeRF", true, 2,       4096,
+            {70e6, 6e9}, {520834, 61.44e6}, {61.44e6},  8,         30,   {tx, rx}};
+}
+
+Board hackrf() {
+    const Span filter_hz{1.75e6, 28e6};
+    const Side tx{{{"TX/RX", ANY_BAND}}, "TX/RX", {0, 61}, 1, {{"VGA", {0, 47}}, {"AMP", {0, 14}}}, filter_hz, 8};
+    const Side rx{
+        {{"TX/RX", ANY_BAND}}, "TX/RX", {0, 116}, 1, {{"LNA", {0, 40}}, {"AMP", {0, 14}}, {"VGA", {0, 62}}}, filter_hz, 8};
+    return {"hackrf",    Driver::HackRf, "HackRF One", "HackRF", true, 1,       131072,
+            {0, 7.25e9}, {1e6, 20e6},    {20e6},       15,       30,   {tx, rx}};
+}
+
+// It has no transmitter: that side only fills the place.
+Board rtl_sdr() {
+    const Side rx{{{"RX", ANY_BAND}}, "RX", {0, 49.6}, 0.1, {{"TUNER", {0, 49.6}}}, {0, 8e6}, 8};
+    return {"rtl-sdr",       Driver::RtlSdr,  "R820T",  "RTLSDR", true, 1,       131072,
+            {24e6, 1.764e9}, {225001, 3.2e6}, {28.8e6}, 0,        30,   {rx, rx}};
+}
+
 }  // namespace
 
 const Board &UnitId::board() const {
     static const std::array<Board, UNIT_COUNT / 2> boards{
-        b2xx("b200", "B200", 1), b2xx("b210", "B210", 2), n310(), x310(), x410(), lime_usb(), lime_mini(), plain()};
+        b2xx("b200", "B200", 1), b2xx("b210", "B210", 2), n310(), x310(), x410(), lime_usb(), lime_mini(), plain(),
+        pluto(), bladerf(), hackrf(), rtl_sdr()};
     return boards[index / 2];
+}
+
+double UnitId::default_ppm() const {
+    const double crystal_ppm = board().driver == Driver::RtlSdr ? 12 : 0;
+    return crystal_ppm + (number() == 1 ? 0.3 : -0.5) + 0.03 * (index / 2);
 }
 
 std::string UnitId::hardware_key() const {

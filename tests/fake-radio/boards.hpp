@@ -14,7 +14,7 @@ namespace fake {
 constexpr int TX = SOAPY_SDR_TX;
 constexpr int RX = SOAPY_SDR_RX;
 
-enum class Driver { Uhd, Lime, LimeNg, Plain };
+enum class Driver { Uhd, Lime, LimeNg, Plain, Pluto, BladeRf, HackRf, RtlSdr };
 
 struct Span {
     double low, high;
@@ -58,7 +58,7 @@ struct Board {
     bool is_lime_mini() const { return name == "lime-mini"; }
 };
 
-constexpr int UNIT_COUNT = 16;
+constexpr int UNIT_COUNT = 24;
 
 // One physical radio. There are two of each board.
 struct UnitId {
@@ -68,7 +68,7 @@ struct UnitId {
     int number() const { return index % 2 + 1; }
     std::string serial() const { return board().name + "-" + std::to_string(number()); }
     std::string hardware_key() const;
-    double default_ppm() const { return (number() == 1 ? 0.3 : -0.5) + 0.03 * (index / 2); }
+    double default_ppm() const;
     bool answers_to(const std::string &name) const { return name == serial() || name == board().name; }
 };
 

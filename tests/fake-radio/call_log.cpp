@@ -46,10 +46,11 @@ CallLog::~CallLog() {
     if (fd >= 0) close(fd);
 }
 
-void CallLog::add(const char *call, int dir, std::initializer_list<Field> fields) const {
+void CallLog::add(const char *call, int dir, std::initializer_list<Field> fields, size_t channel) const {
     if (fd < 0) return;
     std::string line = "{" + Field("serial", serial).json + "," + Field("call", call).json;
     if (dir != NO_DIRECTION) line += "," + Field("dir", dir == TX ? "tx" : "rx").json;
+    if (channel != 0) line += "," + Field("channel", double(channel)).json;
     for (const Field &field : fields) line += "," + field.json;
     line += "}\n";
     // One write per line keeps the lines of several processes whole.

@@ -24,7 +24,7 @@ public:
     CallLog(const CallLog &) = delete;
     ~CallLog();
 
-    void add(const char *call, int dir, std::initializer_list<Field> fields = {}) const;
+    void add(const char *call, int dir, std::initializer_list<Field> fields = {}, size_t channel = 0) const;
 
 private:
     std::string serial;

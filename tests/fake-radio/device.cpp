@@ -6,6 +6,8 @@
 namespace fake {
 namespace {
 
+constexpr const char *HOST_TIME = "simulated_host_time";
+
 std::array<std::atomic<bool>, UNIT_COUNT> open_here;
 
 std::string calibration_failure(int dir) {
@@ -23,6 +25,9 @@ Device::Device(UnitId id, Driver driver, const Options &options, const Kwargs &a
     if (driver == Driver::Uhd && args.count("master_clock_rate")) {
         choose_clock(std::strtod(args.at("master_clock_rate").c_str(), nullptr));
     }
+    for (size_t channel = 0; channel < unit.board.channels; channel++) {
+        for (int dir : {TX, RX}) channel_ports[{dir, channel}] = unit.settings[dir].port;
+    }
     open_here[id.index] = true;
 }
 
@@ -31,7 +36,13 @@ Device::~Device() {
         if (stream) Device::closeStream(reinterpret_cast<SoapySDR::Stream *>(stream.get()));
     }
     unit.log.add("unmake", NO_DIRECTION,
-                 {{"tx_gain", unit.settings[TX].gain_db}, {"tx_gain_min", gain_range_db(TX).low}});
+                 {{"tx_gain", unit.settings[TX].gain_db},
+                  {"tx_gain_min", gain_range_db(TX).low},
+                  {"tx_port", unit.settings[TX].port.name},
+                  {"tx_filter", unit.air.own().front_ends[TX].back().bandwidth_hz},
+                  {"rx_gain", unit.settings[RX].gain_db},
+                  {"agc", unit.agc_on},
+                  {"two_los", unit.shares_lo && unit.rx_synthesiser_on}});
     open_here[unit.id.index] = false;
 }
 
@@ -39,12 +50,13 @@ bool Device::is_open_here(UnitId id) { return open_here[id.index]; }
 
 std::unique_lock<Air> Device::control(size_t channel) const {
     if (unit.unplugged) throw std::runtime_error("LIBUSB_ERROR_NO_DEVICE: the device has been disconnected");
-    if (channel != 0) throw std::runtime_error("fake radio: only channel 0 is imitated");
+    if (channel >= unit.board.channels) throw std::runtime_error("there is no such channel");
     return std::unique_lock(unit.air);
 }
 
 std::unique_lock<Air> Device::setter(const char *call, int dir, size_t channel, std::initializer_list<Field> fields) {
-    unit.log.add(call, dir, fields);
+    unit.log.add(call, dir, fields, channel);
+    if (dir == TX && getNumChannels(TX) == 0) throw std::runtime_error("this radio only receives");
     return control(channel);
 }
 
@@ -52,17 +64,31 @@ std::string Device::getDriverKey() const {
     return unit.driver == Driver::LimeNg ? "limesuiteng" : unit.board.driver_key;
 }
 
+std::string Device::getHardwareKey() const {
+    const bool too_new = unit.driver == Driver::Lime && unit.options.limesuite < 22 && unit.id.serial() == "lime-mini-2";
+    return too_new ? "UNKNOWN" : unit.id.hardware_key();
+}
+
+size_t Device::getNumChannels(int dir) const {
+    return unit.driver == Driver::RtlSdr && dir == TX ? 0 : unit.board.channels;
+}
+
+bool Device::getFullDuplex(int, size_t) const { return unit.driver != Driver::HackRf && unit.driver != Driver::RtlSdr; }
+
 Kwargs Device::getHardwareInfo() const {
     if (unit.driver == Driver::Uhd) return {{"mboard_id", getHardwareKey()}, {"mboard_serial", unit.id.serial()}};
     return {{unit.is_lime() ? "boardSerialNumber" : "serial", unit.id.serial()}};
 }
 
 Names Device::listSensors() const {
-    if (unit.driver == Driver::Plain) return {};
+    if (unit.is_basic()) return {};
     return unit.is_lime() ? Names{"clock_locked", "lms7_temp"} : Names{"ref_locked"};
 }
 
-Names Device::listSensors(int, size_t) const { return unit.driver == Driver::Plain ? Names{} : Names{"lo_locked"}; }
+Names Device::listSensors(int, size_t) const {
+    if (!unit.is_basic()) return {"lo_locked"};
+    return unit.options.patient || unit.options.speed != 1 ? Names{HOST_TIME} : Names{};
+}
 
 std::string Device::readSensor(const std::string &key) const {
     const auto lock = control();
@@ -79,7 +105,11 @@ std::string Device::readSensor(const std::string &key) const {
 std::string Device::readSensor(int dir, size_t channel, const std::string &key) const {
     const auto lock = control(channel);
     if (!contains(listSensors(dir, channel), key)) throw std::runtime_error("unknown sensor name " + key);
-    return "true";
+    if (key != HOST_TIME) return dir == TX || unit.rx_synthesiser_on ? "true" : "false";
+    char text[32];
+    const bool waits = unit.options.patient && streams[dir];
+    std::snprintf(text, sizeof text, "%.9f", waits ? streams[dir]->prompt_host_s() : unit.air.now_s());
+    return text;
 }
 
 bool Device::calibrate(int dir) {
@@ -97,7 +127,8 @@ void Device::apply_setting(int dir, const std::string &key, const std::string &v
     else if (key == "CALIBRATE_RX") dir = RX;
     else if (key != "CALIBRATE") throw std::runtime_error("unknown setting key: " + key);
     if (!(std::strtod(value.c_str(), nullptr) > 0)) throw std::runtime_error(key + " needs a bandwidth");
-    if (calibrate(dir)) return;
+    // LimeSuiteNG drops the result.
+    if (calibrate(dir) || unit.driver == Driver::LimeNg) return;
     unit.settings[dir].wants_calibration = true;
     throw std::runtime_error(calibration_failure(dir));
 }

@@ -1,4 +1,4 @@
-// The SoapySDR device. One class plays every driver, and only channel 0 is imitated.
+// The SoapySDR device. One class plays every driver, with one channel at a time in each direction.
 #pragma once
 
 #include <SoapySDR/Device.hpp>
@@ -19,10 +19,10 @@ public:
     static bool is_open_here(UnitId id);
 
     std::string getDriverKey() const override;
-    std::string getHardwareKey() const override { return unit.id.hardware_key(); }
+    std::string getHardwareKey() const override;
     Kwargs getHardwareInfo() const override;
-    size_t getNumChannels(int) const override { return unit.board.channels; }
-    bool getFullDuplex(int, size_t) const override { return true; }
+    size_t getNumChannels(int dir) const override;
+    bool getFullDuplex(int, size_t) const override;
     Names listSensors() const override;
     Names listSensors(int dir, size_t channel) const override;
     std::string readSensor(const std::string &key) const override;
@@ -59,6 +59,7 @@ public:
     double getGain(int dir, size_t channel, const std::string &name) const override;
     SoapySDR::Range getGainRange(int dir, size_t channel) const override;
     SoapySDR::Range getGainRange(int dir, size_t channel, const std::string &name) const override;
+    bool hasGainMode(int dir, size_t channel) const override;
     void setGainMode(int dir, size_t channel, bool automatic) override;
     void setBandwidth(int dir, size_t channel, double bandwidth_hz) override;
     double getBandwidth(int dir, size_t channel) const override;
@@ -83,7 +84,7 @@ public:
     SoapySDR::Stream *setupStream(int dir, const std::string &format, const std::vector<size_t> &channels,
                                   const Kwargs &args) override;
     void closeStream(SoapySDR::Stream *handle) override;
-    size_t getStreamMTU(SoapySDR::Stream *) const override { return unit.board.packet_samples; }
+    size_t getStreamMTU(SoapySDR::Stream *handle) const override;
     int activateStream(SoapySDR::Stream *handle, int flags, long long time_ns, size_t count) override;
     int deactivateStream(SoapySDR::Stream *handle, int flags, long long time_ns) override;
     int readStream(SoapySDR::Stream *handle, void *const *buffers, size_t count, int &flags, long long &time_ns,
@@ -107,6 +108,9 @@ private:
     void retime();
     Span gain_range_db(int dir) const;
     void apply_gain(int dir, double gain_db);
+    void spread_hackrf_gain(int dir, int gain_db);
+    void apply_hackrf_stages(int dir);
+    void share_lo(bool shared);
     double widest_shift_hz() const;
     void tune_lo(int dir, double frequency_hz);
     bool is_streaming() const;
@@ -117,6 +121,10 @@ private:
     std::string time_source = "internal";
     bool clock_is_automatic = true;
     long long lime_time_offset_ns = 0;
+    // SoapyBladeRF turns its counter into time by the last receive rate that it was given.
+    double bladerf_time_rate_hz = 4e6;
+    // A direction's settings are those of the channel that was last given a rate. Each keeps its port.
+    std::map<std::pair<int, size_t>, Port> channel_ports;
     std::array<double, 2> lime_low_band_shift_hz{};
 };
 

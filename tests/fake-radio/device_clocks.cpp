@@ -1,5 +1,6 @@
 // References, master clocks, sample rates and hardware time.
 #include <SoapySDR/Logger.hpp>
+#include <SoapySDR/Time.hpp>
 #include <numeric>
 
 #include "device.hpp"
@@ -40,13 +41,13 @@ void Device::retime() {
 }
 
 Names Device::listClockSources() const {
-    if (unit.driver == Driver::Plain) return {};
+    if (!unit.has_clock_sources()) return {};
     return unit.is_lime() ? Names{"internal", "external"} : Names{"internal", "external", "gpsdo"};
 }
 
 void Device::setClockSource(const std::string &source) {
     const auto lock = setter("setClockSource", NO_DIRECTION, 0, {{"value", source}});
-    if (unit.driver == Driver::Plain || source == unit.clock_source) return;
+    if (!unit.has_clock_sources() || source == unit.clock_source) return;
     if (unit.driver == Driver::Uhd) require_listed(listClockSources(), source);
     unit.clock_source = unit.is_lime() && source != "external" ? "internal" : source;
     retime();
@@ -58,7 +59,7 @@ void Device::setReferenceClockRate(double rate_hz) {
 
 std::string Device::getClockSource() const {
     const auto lock = control();
-    return unit.driver == Driver::Plain ? "" : unit.clock_source;
+    return unit.has_clock_sources() ? unit.clock_source : "";
 }
 
 Names Device::listTimeSources() const { return unit.driver == Driver::Uhd ? listClockSources() : Names{}; }
@@ -94,7 +95,8 @@ void Device::setMasterClockRate(double rate_hz) {
 
 double Device::getMasterClockRate() const {
     const auto lock = control();
-    if (unit.driver == Driver::Plain) return 0;
+    // SoapyBladeRF 0.4.2 answers with the frequency that its reference input expects.
+    if (unit.is_basic()) return unit.driver == Driver::BladeRf ? 10e6 : 0;
     return unit.is_lime() ? 4 * unit.clock_hz : unit.clock_hz;
 }
 
@@ -141,6 +143,16 @@ void Device::setSampleRate(int dir, size_t channel, double rate_hz) {
         set_uhd_rate(dir, rate_hz);
     } else if (unit.is_lime()) {
         set_lime_rate(dir, rate_hz);
+    } else if (unit.driver != Driver::Plain) {
+        const bool in_hole = unit.driver == Driver::RtlSdr && rate_hz > 300e3 && rate_hz <= 900e3;
+        if (in_hole || !unit.board.rate_hz.holds(rate_hz)) throw std::runtime_error("setSampleRate() failed");
+        unit.settings[TX].rate_hz = unit.settings[RX].rate_hz = std::floor(rate_hz);
+        if (unit.driver == Driver::BladeRf) {
+            if (dir == RX) bladerf_time_rate_hz = settings.rate_hz;
+            // The counter restarts at the time that it had, which may fall between two new samples.
+            unit.epoch_s = unit.air.now_s();
+            unit.stamp_offset_ns = std::llround(0.5e9 / settings.rate_hz);
+        }
     } else {
         const auto nearer = [&](double a_hz, double b_hz) {
             return std::abs(a_hz - rate_hz) < std::abs(b_hz - rate_hz);
@@ -148,6 +160,7 @@ void Device::setSampleRate(int dir, size_t channel, double rate_hz) {
         settings.rate_hz = *std::min_element(PLAIN_RATES_HZ.begin(), PLAIN_RATES_HZ.end(), nearer);
     }
     settings.rate_chosen = true;
+    settings.port = channel_ports[{dir, channel}];
     const bool filter_follows = unit.driver == Driver::Lime || unit.driver == Driver::Plain;
     if (filter_follows && !settings.bandwidth_chosen)
         settings.bandwidth_hz = unit.board.sides[dir].bandwidth_hz.clip(settings.rate_hz);
@@ -162,28 +175,39 @@ double Device::getSampleRate(int dir, size_t channel) const {
 std::vector<double> Device::listSampleRates(int, size_t channel) const {
     const auto lock = control(channel);
     if (unit.driver == Driver::Plain) return {PLAIN_RATES_HZ.begin(), PLAIN_RATES_HZ.end()};
-    if (unit.is_lime()) return {unit.board.rate_hz.low, unit.board.rate_hz.high};
     std::vector<double> rates_hz;
+    if (unit.driver == Driver::HackRf) {
+        for (int mhz = 1; mhz <= 20; mhz++) rates_hz.push_back(mhz * 1e6);
+        return rates_hz;
+    }
+    if (unit.driver != Driver::Uhd) return {unit.board.rate_hz.low, unit.board.rate_hz.high};
     for (int ratio = MOST_DECIMATION; ratio >= 1; ratio--) rates_hz.push_back(unit.clock_hz / ratio);
     return rates_hz;
 }
 
 SoapySDR::RangeList Device::getSampleRateRange(int dir, size_t channel) const {
     const auto lock = control(channel);
-    if (unit.is_lime() || (unit.board.is_b2xx() && clock_is_automatic))
-        return {{unit.board.rate_hz.low, unit.board.rate_hz.high}};
+    const auto [low_hz, high_hz] = unit.board.rate_hz;
+    if (unit.driver == Driver::RtlSdr) return {{low_hz, 300e3}, {900001, high_hz}};
+    if (unit.driver == Driver::BladeRf)
+        return {{low_hz, high_hz / 4, high_hz / 16}, {high_hz / 4, high_hz / 2, high_hz / 8}, {high_hz / 2, high_hz, high_hz / 4}};
+    if (unit.is_lime() || unit.driver == Driver::Pluto || (unit.board.is_b2xx() && clock_is_automatic))
+        return {{low_hz, high_hz}};
     SoapySDR::RangeList ranges;
     for (double rate_hz : listSampleRates(dir, channel)) ranges.emplace_back(rate_hz, rate_hz);
     return ranges;
 }
 
-bool Device::hasHardwareTime(const std::string &what) const { return unit.driver != Driver::Plain && what.empty(); }
+bool Device::hasHardwareTime(const std::string &what) const { return unit.has_time() && what.empty(); }
 
 long long Device::getHardwareTime(const std::string &) const {
     const auto lock = control();
     const double now_s = unit.air.now_s();
     unit.air.own().holds.tx_polled_s = now_s;
-    if (unit.driver == Driver::Plain) return 0;
+    if (!unit.has_time()) return 0;
+    if (unit.driver == Driver::RtlSdr) return 2 * unit.stamp_ns_of(RX, int64_t(unit.tick_at(RX, now_s)));
+    if (unit.driver == Driver::BladeRf)
+        return SoapySDR::ticksToTimeNs(int64_t(unit.tick_at(RX, now_s)), bladerf_time_rate_hz) + unit.stamp_offset_ns;
     if (unit.driver == Driver::Lime && !unit.settings[RX].rate_chosen)
         throw std::runtime_error("getHardwareTime() sample rate unset");
     // A Lime's time arrives in received packets. LimeSuiteNG receives whenever it streams.
@@ -193,7 +217,12 @@ long long Device::getHardwareTime(const std::string &) const {
 
 void Device::setHardwareTime(long long time_ns, const std::string &what) {
     const auto lock = setter("setHardwareTime", NO_DIRECTION, 0, {{"value", time_ns}});
-    if (unit.driver == Driver::Plain) return;
+    if (!unit.has_time()) return;
+    if (unit.driver == Driver::BladeRf) {
+        unit.epoch_s = unit.air.now_s();
+        unit.stamp_offset_ns = time_ns;
+        return retime();
+    }
     // On a Lime this does not move the streams' timestamps.
     (unit.is_lime() ? lime_time_offset_ns : unit.stamp_offset_ns) += time_ns - getHardwareTime(what);
 }

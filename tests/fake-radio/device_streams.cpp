@@ -12,10 +12,13 @@ Stream &stream_of(SoapySDR::Stream *handle) { return *reinterpret_cast<Stream *>
 
 Names Device::getStreamFormats(int, size_t) const { return {SOAPY_SDR_CF32, SOAPY_SDR_CS16}; }
 
-std::string Device::getNativeStreamFormat(int, size_t, double &full_scale) const {
-    full_scale = unit.driver == Driver::Uhd ? 32768 : 32767;
-    return SOAPY_SDR_CS16;
+std::string Device::getNativeStreamFormat(int dir, size_t, double &full_scale) const {
+    const bool bytes = unit.board.sides[dir].converter_bits == 8;
+    full_scale = bytes ? 128 : unit.is_lime() ? 32767 : unit.full_scale(dir);
+    return bytes ? SOAPY_SDR_CS8 : SOAPY_SDR_CS16;
 }
+
+size_t Device::getStreamMTU(SoapySDR::Stream *handle) const { return unit.packet_samples(stream_of(handle).dir); }
 
 bool Device::is_streaming() const {
     return std::any_of(streams.begin(), streams.end(), [](const auto &stream) { return stream && stream->running; });
@@ -31,6 +34,11 @@ SoapySDR::Stream *Device::setupStream(int dir, const std::string &format, const 
     if (streams[dir]) throw std::runtime_error("setupStream() failed: the channel is already in use");
     if (unit.driver == Driver::LimeNg && is_streaming())
         throw std::runtime_error("setupStream() failed: the stream is running");
+    const auto number = [&](const char *key) { return args.count(key) ? std::atol(args.at(key).c_str()) : 0; };
+    if (unit.driver == Driver::RtlSdr) unit.settings[dir].buffer_samples = number("bufflen") / 2;
+    unit.settings[dir].buffers = number("buffers");
+    unit.settings[dir].channel = highest_channel;
+    if (!streams[1 - dir]) unit.settings[1 - dir].channel = highest_channel;
     const bool floats = format == SOAPY_SDR_CF32;
     if (dir == TX) streams[dir] = std::make_unique<TxStream>(unit, floats);
     else streams[dir] = std::make_unique<RxStream>(unit, floats);
@@ -58,7 +66,7 @@ int Device::activateStream(SoapySDR::Stream *handle, int flags, long long time_n
     Stream &stream = stream_of(handle);
     const auto lock = setter("activateStream", stream.dir, 0, {});
     const bool timed = flags & SOAPY_SDR_HAS_TIME;
-    if (count != 0 || (timed && unit.driver == Driver::Plain)) return SOAPY_SDR_NOT_SUPPORTED;
+    if (count != 0 || (timed && !unit.has_time())) return SOAPY_SDR_NOT_SUPPORTED;
     if (unit.is_lime() && !unit.settings[TX].rate_chosen && !unit.settings[RX].rate_chosen) {
         throw std::runtime_error("activateStream() - the sample rate has not been configured!");
     }
@@ -70,6 +78,8 @@ int Device::activateStream(SoapySDR::Stream *handle, int flags, long long time_n
         unit.settings[RX].rate_chosen = true;
         unit.epoch_s = unit.air.now_s();
     }
+    // A half-duplex radio turns round.
+    if (!getFullDuplex(stream.dir, 0) && streams[1 - stream.dir]) stop_stream(*streams[1 - stream.dir]);
     for (auto &each : streams) {
         if (each && !each->running && (each.get() == &stream || unit.driver == Driver::LimeNg)) each->start();
     }

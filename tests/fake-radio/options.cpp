@@ -67,6 +67,9 @@ void set_option(Options &options, UnitId id, const std::string &key, const std::
     else if (key == "ppm") options.ppm = parse_number(value, {-1000, 1000});
     else if (key == "pad") options.pad_db = parse_number(value, {0, 300});
     else if (key == "queue") options.queue_samples = parse_number(value, {8192, 4096 * 1020});
+    else if (key == "link") options.link_rate_hz = parse_number(value, {1e5, 1e10});
+    else if (key == "rj45") options.rj45 = parse_flag(value);
+    else if (key == "limesuite") options.limesuite = parse_number(parse_choice(value, "20.10|22.09|23.11"));
     else if (key == "overflow") options.overflow = parse_schedule(value);
     else if (key == "gap") options.gap = parse_schedule(value);
     else if (key == "lose") options.lose = parse_schedule(value);
@@ -83,7 +86,7 @@ void set_option(Options &options, UnitId id, const std::string &key, const std::
     else if (key == "usb2") options.usb2 = parse_flag(value);
     else if (key == "bad-calibration") options.bad_calibration = parse_flag(value);
     else if (key == "no-reference") options.no_reference = parse_flag(value);
-    else if (key == "open") options.open_fault = parse_choice(value, "no-images|no-permission|busy");
+    else if (key == "open") options.open_fault = parse_choice(value, "no-images|old-image|no-permission|busy");
     else if (key == "tune-error") options.tune_error_hz = parse_number(value);
     else if (key == "tx-gain-error") options.tx_gain_error_db = parse_number(value);
     else if (key == "interferer") options.interferer = parse_interferer(value);

@@ -31,11 +31,12 @@ struct Options {
     bool attached = true, patient = false;
     double speed = 1;
     uint64_t seed = 1;
-    std::optional<double> ppm, pad_db, queue_samples;
+    std::optional<double> ppm, pad_db, queue_samples, link_rate_hz;
     Schedule overflow, gap, lose, underflow, late, exception, unplug, stall, hang;
     double hang_for_s = 60;
     bool short_io = false, stale_time = false, no_status = false;
-    bool usb2 = false, bad_calibration = false, no_reference = false;
+    bool usb2 = false, bad_calibration = false, no_reference = false, rj45 = false;
+    double limesuite = 23.11;
     std::string open_fault;
     double tune_error_hz = 0, tx_gain_error_db = 0;
     std::optional<Interferer> interferer;

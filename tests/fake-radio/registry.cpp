@@ -24,6 +24,10 @@ Kwargs describe(UnitId id, Driver driver, const Options &options) {
         description["product"] = board.hardware_key;
         description["name"] = id.serial();
         if (!board.on_usb) description["addr"] = id.number() == 1 ? "192.168.10.2" : "192.168.20.2";
+        if (!board.on_usb && options.rj45) description["addr"] = "192.0.2." + std::to_string(id.number());
+    } else if (driver == Driver::Pluto) {
+        description.erase("serial");
+        description["uri"] = "usb:1." + std::to_string(id.number()) + ".5";
     } else if (board.driver == Driver::Lime) {
         description["name"] = board.is_lime_mini() ? "LimeSDR Mini" : "LimeSDR-USB";
         description["module"] = board.driver_key;
@@ -35,7 +39,7 @@ Kwargs describe(UnitId id, Driver driver, const Options &options) {
 
 bool matches(const Kwargs &description, Driver driver, const Kwargs &args) {
     const Names keys =
-        driver == Driver::Uhd ? Names{"type", "addr", "serial", "product", "name"} : Names{"serial", "module"};
+        driver == Driver::Uhd ? Names{"type", "addr", "serial", "product", "name"} : Names{"serial", "module", "uri"};
     return std::all_of(keys.begin(), keys.end(), [&](const std::string &key) {
         return !args.count(key) || (description.count(key) && description.at(key) == args.at(key));
     });
@@ -78,8 +82,16 @@ std::vector<Found> search(Driver driver, const Kwargs &args) {
     const std::string wanted = SoapySDR::KwargsToString(args);
     if (driver == Driver::Uhd)
         throw std::runtime_error("LookupError: KeyError: No devices found for ----->\n" + wanted);
-    if (driver == Driver::Plain) throw std::runtime_error("no device matches '" + wanted + "'");
+    if (driver != Driver::Lime && driver != Driver::LimeNg) throw std::runtime_error("no device matches '" + wanted + "'");
     throw std::runtime_error("Failed to make connection with '" + wanted + "'");
+}
+
+// The words by which UHD's messages for an image of another version differ.
+std::string mismatch(const Board &board) {
+    const std::string fpga = std::string("RuntimeError: Expected FPGA compatibility number 39, but got 38. ") + RUN_DOWNLOADER;
+    if (board.is_b2xx()) return fpga;
+    if (board.name == "x310") return fpga + " and then \"/usr/bin/uhd_image_loader\"";
+    return "RuntimeError: MPM major compat number mismatch. Expected: 4.2 Actual: 3.0.";
 }
 
 SoapySDR::Device *open_unit(Driver driver, const Kwargs &args) {
@@ -88,8 +100,9 @@ SoapySDR::Device *open_unit(Driver driver, const Kwargs &args) {
     const Found &unit = found.front();
     const bool busy = is_busy(unit.id, unit.options);
     if (driver == Driver::Uhd && unit.options.open_fault == "no-images") {
-        throw std::runtime_error(std::string("RuntimeError: FPGA compatibility number mismatch. ") + RUN_DOWNLOADER);
+        throw std::runtime_error(std::string("RuntimeError: Could not find path for image. ") + RUN_DOWNLOADER);
     }
+    if (driver == Driver::Uhd && unit.options.open_fault == "old-image") throw std::runtime_error(mismatch(unit.id.board()));
     if (driver == Driver::Plain && busy) throw std::runtime_error("Device or resource busy");
     if (driver == Driver::Plain && unit.options.open_fault == "no-permission") {
         throw std::runtime_error("Access denied (insufficient permissions)");
@@ -119,6 +132,10 @@ const SoapySDR::Registry registrations[] = {
     {"lime", find_as<Driver::Lime>, make_as<Driver::Lime>, SOAPY_SDR_ABI_VERSION},
     {"limesuiteng", find_as<Driver::LimeNg>, make_as<Driver::LimeNg>, SOAPY_SDR_ABI_VERSION},
     {"plain", find_as<Driver::Plain>, make_as<Driver::Plain>, SOAPY_SDR_ABI_VERSION},
+    {"plutosdr", find_as<Driver::Pluto>, make_as<Driver::Pluto>, SOAPY_SDR_ABI_VERSION},
+    {"bladerf", find_as<Driver::BladeRf>, make_as<Driver::BladeRf>, SOAPY_SDR_ABI_VERSION},
+    {"hackrf", find_as<Driver::HackRf>, make_as<Driver::HackRf>, SOAPY_SDR_ABI_VERSION},
+    {"rtlsdr", find_as<Driver::RtlSdr>, make_as<Driver::RtlSdr>, SOAPY_SDR_ABI_VERSION},
 };
 
 }  // namespace

@@ -15,6 +15,7 @@ public:
     void stop() override;
     void retime() override;
     void hold_clock(bool hold) override;
+    double prompt_host_s() const override { return unit.air_s_of(RX, next_tick); }
     int read(void *buffer, size_t count, int &flags, long long &time_ns, long timeout_us);
 
 private:
@@ -37,6 +38,8 @@ private:
 
     Receiver receiver;
     int64_t first_tick = 0, next_tick = 0;
+    // What a link that is too slow has yet to drop.
+    double owed_samples = 0;
     bool jumped = false, start_missed = false;
     int read_error = 0;
     int status_code = SOAPY_SDR_TIMEOUT;

@@ -67,7 +67,8 @@ size_t Stream::shorten(size_t count) {
 
 Status Stream::read_status(long timeout_us) {
     if (const int code = strike_faults(timeout_us)) return {code};
-    const bool supported = !faults.no_status && (unit.is_lime() || (unit.driver == Driver::Uhd && dir == TX));
+    const bool tx_status = unit.driver == Driver::Uhd || unit.driver == Driver::BladeRf || unit.driver == Driver::HackRf;
+    const bool supported = !faults.no_status && (unit.is_lime() || (tx_status && dir == TX));
     Timeout timeout(unit, timeout_us);
     Status status;
     do {

@@ -39,6 +39,8 @@ public:
     virtual void retime() = 0;
     // Whether a patient clock waits for this stream.
     virtual void hold_clock(bool hold) = 0;
+    // What the clock of a host that never dawdles would read after the last call.
+    virtual double prompt_host_s() const = 0;
     Status read_status(long timeout_us);
 
     const int dir;

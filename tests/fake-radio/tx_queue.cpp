@@ -25,7 +25,7 @@ void TxQueue::restart(double stream_started_s) {
 int64_t TxQueue::room_samples() {
     const double now_s = unit.air.now_s();
     auto &runs = unit.air.own().runs;
-    int64_t room = unit.queue_samples();
+    int64_t room = unit.queue_samples(TX);
     for (int64_t age = 0; age < runs.size() && runs.back(age).end_s() > now_s; age++) {
         const Run &run = runs.back(age);
         room -= std::min(run.count, int64_t((run.end_s() - now_s) * run.rate_hz));
@@ -36,6 +36,8 @@ int64_t TxQueue::room_samples() {
 }
 
 void TxQueue::report(int code, int64_t tick) {
+    // libbladeRF reports no fault of a transmitter.
+    if (unit.driver == Driver::BladeRf && code != 0) return;
     if (reports.size() == MOST_REPORTS) reports.pop_front();
     const int flags = SOAPY_SDR_HAS_TIME | (code == 0 ? SOAPY_SDR_END_BURST : 0);
     const Report entry{unit.air_s_of(TX, tick) + REPORT_DELAY_S, {code, flags, unit.stamp_ns_of(TX, tick)}};
@@ -55,6 +57,11 @@ void TxQueue::notice_underflow(double now_tick) {
     if (flowing && now_tick > end_tick + 0.5) {
         flowing = false;
         if (unit.driver != Driver::Lime) report(SOAPY_SDR_UNDERFLOW, end_tick);
+    }
+    // A HackRF raises its flag for each buffer of zeros that it sends for want of ours.
+    if (unit.driver == Driver::HackRf && !flowing && now_tick >= idle_since_tick) {
+        report(SOAPY_SDR_UNDERFLOW, int64_t(now_tick) - ticks_in(REPORT_DELAY_S));
+        idle_since_tick = int64_t(now_tick) + unit.packet_samples(TX);
     }
     const int64_t idle_ticks = ticks_in(LIME_IDLE_S), periods = (int64_t(now_tick) - idle_since_tick) / idle_ticks;
     if (unit.driver != Driver::Lime || periods <= 0) return;
@@ -105,6 +112,7 @@ void TxQueue::send(const Packet &packet) {
         flowing ? end_tick : std::max(end_tick, free_tick == end_tick ? 0 : free_tick + ticks_in(UNTIMED_LATENCY_S));
     // A USRP looks at the time only when it starts a burst, a Lime in every packet.
     if (packet.tick && (unit.is_lime() || !flowing)) tick = *packet.tick;
+    if (flowing && !unit.has_time()) tick += std::llround(packet.samples.size() * unit.link_excess());
     if (tick < free_tick) {
         report_late(free_tick);
         idle_since_tick = free_tick;
@@ -113,11 +121,12 @@ void TxQueue::send(const Packet &packet) {
     }
     tick = inject_faults(tick, packet.tick.has_value());
     if (tick >= outage_end_tick) put_on_air(packet.samples, tick);
+    flowed_ticks += (flowing ? tick - end_tick : 0) + int64_t(packet.samples.size());
     end_tick = idle_since_tick = tick + int64_t(packet.samples.size());
     flowing = !packet.ends_burst;
     if (!packet.ends_burst) return;
     outage_end_tick = std::min(outage_end_tick, end_tick);
-    if (unit.driver == Driver::Uhd) report(0, end_tick);
+    if (unit.driver == Driver::Uhd || unit.driver == Driver::BladeRf) report(0, end_tick);
 }
 
 int64_t TxQueue::discard() {
@@ -135,8 +144,8 @@ Status TxQueue::next_status() {
     // LimeSuiteNG never clears its counters.
     if (unit.driver == Driver::LimeNg) return status;
     reports.pop_front();
-    // LimeSuite clears all of its counters and tells of the gravest.
-    for (; unit.driver == Driver::Lime && is_due(); reports.pop_front()) {
+    // LimeSuite clears all of its counters and tells of the gravest. A HackRF has one flag.
+    for (; (unit.driver == Driver::Lime || unit.driver == Driver::HackRf) && is_due(); reports.pop_front()) {
         if (reports.front().status.code == SOAPY_SDR_TIME_ERROR) status = reports.front().status;
     }
     return status;

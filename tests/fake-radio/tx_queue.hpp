@@ -21,12 +21,15 @@ public:
     void restart(double stream_started_s);
     int64_t room_samples();
     void send(const Packet &packet);
+    void run_dry() { flowing = false; }
     // Returns how many samples never reached the air.
     int64_t discard();
     Status next_status();
 
     bool in_burst() const { return flowing; }
     double end_s() const { return unit.air_s_of(TX, end_tick); }
+    // The air time that bursts have taken, with their holes.
+    double flowed_s() const { return flowed_ticks / unit.true_hz(unit.settings[TX].rate_hz); }
     bool holds_value() const { return !held.is_zero(); }
 
 private:
@@ -47,6 +50,7 @@ private:
     double started_s = 0;
     bool flowing = false;
     int64_t end_tick = 0, idle_since_tick = 0, outage_end_tick = 0, switched_on_tick = 0;
+    int64_t flowed_ticks = 0;
     std::optional<int64_t> run_end_tick;
     Sample held{};
     std::deque<Report> reports;

@@ -18,17 +18,24 @@ void round_to_dac(Sample *samples, size_t count, int bits) {
     for (size_t n = 0; n < count; n++) samples[n] = {convert(samples[n].i), convert(samples[n].q)};
 }
 
+// A bladeRF's converter is given the low 12 bits, whatever the others hold.
+int16_t from_low_bits(int16_t value, long long &wraps) {
+    wraps += value < -2048 || value > 2047;
+    return int16_t(uint16_t(value) << 4);
+}
+
 }  // namespace
 
 void TxStream::start() {
     Stream::start();
     queue.restart(started_s);
-    unit.settings[TX].on = true;
+    unit.settings[TX].on = unit.tx_running = true;
     unit.publish(TX);
 }
 
 void TxStream::stop() {
     Stream::stop();
+    unit.tx_running = false;
     discarded += queue.discard() + packet.samples.size();
     packet = {};
     stopped_in_burst |= burst.has_value();
@@ -81,15 +88,25 @@ void TxStream::accept(const void *buffer, size_t offset, size_t count) {
         packet.samples.insert(packet.samples.end(), in, in + count);
     }
     Sample *out = packet.samples.data() + packet.samples.size() - count;
+    for (size_t n = 0; n < count && !floats && unit.driver == Driver::BladeRf; n++)
+        out[n] = {from_low_bits(out[n].i, wraps), from_low_bits(out[n].q, wraps)};
+    // SoapyHackRF keeps the high byte, which rounds down.
+    for (size_t n = 0; n < count && unit.driver == Driver::HackRf; n++)
+        out[n] = {int16_t(out[n].i & ~0xff), int16_t(out[n].q & ~0xff)};
     burst->add_samples(out, count, wraps);
     round_to_dac(out, count, unit.board.sides[TX].converter_bits);
 }
 
 void TxStream::send_packet(bool ends_burst) {
-    if (ends_burst && unit.driver == Driver::Lime) packet.samples.resize(unit.board.packet_samples);
+    if (ends_burst && unit.driver == Driver::Lime) packet.samples.resize(unit.packet_samples(TX));
     packet.ends_burst = ends_burst;
-    queue.send(packet);
-    packet.samples.clear();
+    // A HackRF ignores the flag, and keeps a part-filled buffer. The flag only frees a patient clock.
+    if (unit.driver == Driver::HackRf && packet.samples.size() < unit.packet_samples(TX)) {
+        queue.run_dry();
+    } else {
+        queue.send(packet);
+        packet.samples.clear();
+    }
     if (!ends_burst || !burst) return;
     burst->log_end(unit.log);
     burst.reset();
@@ -115,16 +132,18 @@ int TxStream::write(const void *buffer, size_t count, int flags, long long time_
         Air::Guard guard(unit.air);
         // UHD needs no activation to send.
         if (!running && unit.driver == Driver::Uhd) start();
-        if ((flags & SOAPY_SDR_HAS_TIME) && unit.driver != Driver::Plain) {
+        if ((flags & SOAPY_SDR_HAS_TIME) && unit.has_time()) {
             if (unit.is_lime() && time_ns < (unit.driver == Driver::Lime ? 1 : 0)) return SOAPY_SDR_TIME_ERROR;
             tick = unit.tick_of_stamp(TX, time_ns);
         }
-        allowed = shorten(count);
+        // Of two channels in a packet, the first gives it its time and its flags.
+        if (unit.uses_both_channels() && unit.settings[TX].channel == 1) tick.reset(), flags = 0;
+        allowed = shorten(unit.is_basic() ? std::min(count, unit.packet_samples(TX)) : count);
     }
     const bool ends_burst = flags & SOAPY_SDR_END_BURST;
     if (count == 0) return write_nothing(tick, ends_burst);
 
-    const size_t packet_samples = unit.board.packet_samples;
+    const size_t packet_samples = unit.packet_samples(TX);
     // LimeSuiteNG waits up to a second for room, whatever it was told.
     Timeout timeout(unit, unit.driver == Driver::LimeNg ? 1'000'000 : timeout_us);
     size_t done = 0;
@@ -148,7 +167,8 @@ int TxStream::write(const void *buffer, size_t count, int flags, long long time_
         accept(buffer, done, taken);
         done += taken;
         const bool last = ends_burst && done == count;
-        if (last || !unit.is_lime() || packet.samples.size() == packet_samples) send_packet(last);
+        const bool gathers = unit.is_lime() || unit.driver == Driver::HackRf || unit.driver == Driver::Pluto;
+        if (last || !gathers || packet.samples.size() == packet_samples) send_packet(last);
         hold_clock(true);
         return true;
     };

@@ -14,6 +14,7 @@ public:
     void stop() override;
     void retime() override;
     void hold_clock(bool hold) override;
+    double prompt_host_s() const override { return queue.flowed_s(); }
     int write(const void *buffer, size_t count, int flags, long long time_ns, long timeout_us);
     void log_close() const;
 

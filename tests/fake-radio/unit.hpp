@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <map>
 
 #include "air.hpp"
 #include "call_log.hpp"
@@ -15,6 +16,11 @@ struct Settings {
     Port port;
     bool rate_chosen = false, bandwidth_chosen = false;
     bool on = false, calibrated = true, wants_calibration = false, removes_dc = true;
+    size_t channel = 0;
+    // What the stream's arguments ask for, or 0.
+    int64_t buffer_samples = 0, buffers = 0;
+    // A HackRF's gains, as they read back.
+    std::map<std::string, double> stages_db;
 };
 
 // What can change is guarded by the air's lock.
@@ -22,8 +28,18 @@ struct Unit {
     Unit(UnitId id, Driver driver, const Options &options);
 
     bool is_lime() const { return board.driver == Driver::Lime; }
+    // It has no digital shift, lock sensors or choice of reference.
+    bool is_basic() const { return driver != Driver::Uhd && !is_lime(); }
+    bool has_time() const { return !is_basic() || driver == Driver::BladeRf || driver == Driver::RtlSdr; }
+    bool has_clock_sources() const { return !is_basic() && (driver != Driver::Lime || options.limesuite > 23); }
+    bool uses_both_channels() const { return is_lime() && settings[TX].channel != settings[RX].channel; }
     double true_hz(double nominal_hz) const;
-    int64_t queue_samples() const;
+    // The value of a CS16 sample at the converter's full scale.
+    int full_scale(int dir) const;
+    size_t packet_samples(int dir) const;
+    int64_t queue_samples(int dir) const;
+    // The samples that the link drops for each one that it carries.
+    double link_excess() const;
     // Lets the air know of changed settings.
     void publish(int dir);
     void unplug();
@@ -46,7 +62,11 @@ struct Unit {
     std::string clock_source = "internal";
     double epoch_s = 0;
     long long stamp_offset_ns = 0;
-    bool rx_running = false;
+    bool rx_running = false, tx_running = false;
+    // A Lime's transmit synthesiser feeds its receive mixer; and its receive synthesiser runs.
+    bool shares_lo = false, rx_synthesiser_on = true;
+    // A bladeRF's own gain control.
+    bool agc_on = false;
     std::atomic<bool> unplugged{false};
 };
 
