@@ -7,6 +7,8 @@ use super::Context;
 use super::options::{CarrierOptions, TuningOptions};
 use super::radio_report::describe_station;
 use super::report::Report;
+use crate::backend::radio::baseband::Baseband;
+use crate::backend::radio::device::Side;
 use crate::backend::radio::open::Choice;
 use crate::backend::radio::profile::{Db, Profile};
 use crate::backend::radio::settings::{Gain, SideWishes};
@@ -95,7 +97,7 @@ impl Radios {
                 .map(|remark| format!("A driver says: {}", remark.text)),
         );
         if modules.is_empty() {
-            report.hints.push("SoapySDR has no driver module. Install your radio's (Debian: soapysdr-module-uhd or soapysdr-module-lms7).".to_owned());
+            report.hints.push("SoapySDR has no driver module. Install your radio's (Debian: apt search soapysdr-module).".to_owned());
         } else if found.is_empty() {
             report.hints.push(
                 "No radio was found; `qamlink radios PROFILE` gives the likely cause.".to_owned(),
@@ -111,10 +113,16 @@ impl Radios {
                 .frequency_hz
                 .map_or(CHECK_HZ, |band| band.0.nearest(CHECK_HZ)),
         );
+        let baseband = Baseband::from(carrier);
+        let chosen = self.carrier.given() || self.carrier.chooses_rate();
         // A fixed gain shows the stream as it is, with nothing passed over.
         let wishes = SideWishes {
             gain: Gain::Middle,
-            baseband: carrier.into(),
+            baseband: if chosen {
+                baseband
+            } else {
+                baseband.or_narrower()
+            },
             channel: 0,
             antenna: None,
         };
@@ -132,7 +140,12 @@ impl Radios {
             shared: false,
         })?;
         let checks = check::run(&mut station, Level::new(), &context.stop)?;
-        report.carrier(carrier);
+        report.carrier(
+            station
+                .baseband(Side::Rx)
+                .and_then(Baseband::carrier)
+                .unwrap_or(carrier),
+        );
         describe_station(report, &mut station, None);
         for check in &checks {
             report.line(

@@ -17,14 +17,14 @@ pub(crate) enum Cause {
     SlowHost,
     /// They were passed over on purpose, while the receiver started or changed its gain.
     Settling,
-    /// Only the timestamps showed it.
+    /// Only the timestamps showed it, or for a radio with none the host's clock.
     #[serde(other)]
     Silent,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Gap {
-    /// Zero if the radio cannot tell.
+    /// An estimate for a radio with no timestamps, and zero if it cannot be told.
     pub(crate) lost: u64,
     pub(crate) cause: Cause,
     /// When the samples after it began, and at what gain.

@@ -15,10 +15,14 @@ fn the_profiles_are_listed_and_a_printed_one_loads_again() {
     for name in [
         "b200",
         "b210",
+        "bladerf",
         "generic",
+        "hackrf",
         "lime-mini",
         "lime-usb",
         "n310",
+        "pluto",
+        "rtl-sdr",
         "x310",
         "x410",
     ] {

@@ -29,6 +29,8 @@ pub(crate) struct Baseband {
     pub(crate) span_hz: f64,
     /// The rate to ask of the radio, if that is not the host's own.
     pub(crate) radio_rate: Option<f64>,
+    /// Whether a radio that cannot hold this carrier is to take the widest that it can.
+    pub(super) may_narrow: bool,
 }
 
 impl From<Carrier> for Baseband {
@@ -49,6 +51,7 @@ impl Baseband {
             width_hz,
             span_hz: width_hz,
             radio_rate: None,
+            may_narrow: false,
         }
     }
 
@@ -75,11 +78,25 @@ impl Baseband {
     }
 
     /// As it is between the resampler and the radio.
-    pub(super) fn at_radio(self) -> Self {
+    fn at_radio(self) -> Self {
         Self {
             sample_rate: self.radio_rate.unwrap_or(self.sample_rate),
             ..self
         }
+    }
+
+    pub(crate) fn or_narrower(self) -> Self {
+        Self {
+            may_narrow: true,
+            ..self
+        }
+    }
+
+    /// The one that sets the rate of a radio's directions, as the radio sees it.
+    pub(super) fn widest(all: &[Self]) -> Option<Self> {
+        (all.iter().copied())
+            .max_by(|a, b| a.width_hz.total_cmp(&b.width_hz))
+            .map(Self::at_radio)
     }
 
     pub(crate) fn carrier(self) -> Option<Carrier> {

@@ -43,7 +43,9 @@ fn named(typed: &str) -> Result<(&'static str, &'static str)> {
     );
     let folded = fold_name(typed)
         .replace("usrp", "")
-        .replace("limesdr", "lime");
+        .replace("limesdr", "lime")
+        .replace("adalm", "")
+        .replace("plutosdr", "pluto");
     let found = BUILT_IN.iter().find(|(name, _)| fold_name(name) == folded);
     found.copied().ok_or_else(|| {
         let names: Vec<&str> = BUILT_IN.iter().map(|(name, _)| *name).collect();
@@ -67,8 +69,9 @@ mod tests {
     #[test]
     fn every_profile_loads_and_its_pad_protects_its_own_receiver() {
         let profiles = built_in().unwrap();
-        assert!(profiles.len() >= 8);
-        for profile in profiles.iter().filter(|profile| profile.name != "generic") {
+        assert!(profiles.len() >= 12);
+        let sends = |profile: &&Profile| !["generic", "rtl-sdr"].contains(&profile.name.as_str());
+        for profile in profiles.iter().filter(sends) {
             let (given, borne) = (profile.tx.max_dbm.unwrap().0, profile.rx.max_dbm.unwrap().0);
             assert!(
                 given - profile.pad_db.unwrap().0 <= borne - 5.0,
@@ -85,6 +88,8 @@ mod tests {
             ("USRP-B210", "b210"),
             ("LimeSDR-Mini", "lime-mini"),
             ("lime_usb", "lime-usb"),
+            ("ADALM-Pluto", "pluto"),
+            ("rtlsdr", "rtl-sdr"),
         ] {
             assert_eq!(named(typed).unwrap().0, name);
         }

@@ -8,7 +8,8 @@ use num_complex::Complex;
 
 use super::args::DeviceArgs;
 
-/// A sample as it crosses to a driver. Drivers other than UHD let floats wrap, so we quantise.
+/// A sample as it crosses to a stream, with full scale at 32768 whatever the radio's own is.
+/// Drivers other than UHD let floats wrap, so we quantise.
 pub(crate) type Ci16 = Complex<i16>;
 
 /// A failure is in the driver's own words.
@@ -96,6 +97,21 @@ impl Span {
         lowest.or(Self::around(spans).map(|all| all.high))
     }
 
+    /// The highest value among these that is at most `wanted`.
+    pub(crate) fn round_down(spans: &[Self], wanted: f64) -> Option<f64> {
+        let below = |span: &Self| {
+            let top = wanted.min(span.high);
+            let steps = ((top - span.low) / span.step + 1e-9).floor();
+            let value = if span.step > 0.0 {
+                span.low + steps * span.step
+            } else {
+                top
+            };
+            (top >= span.low).then_some(value)
+        };
+        spans.iter().filter_map(below).max_by(f64::total_cmp)
+    }
+
     pub(crate) fn holds(self, value: f64) -> bool {
         (self.low..=self.high).contains(&value)
     }
@@ -143,6 +159,7 @@ pub(crate) trait Device: Send + Sync {
     fn channels(&self, side: Side) -> usize;
     fn full_duplex(&self, lane: Lane) -> bool;
     fn has_time(&self) -> bool;
+    fn zero_time(&self) -> Reply<()>;
     fn master_clock_hz(&self) -> Option<f64>;
     /// A sensor of the lane or of the whole board, if there is one of this name.
     fn sensor(&self, lane: Option<Lane>, name: &str) -> Option<String>;
@@ -161,6 +178,8 @@ pub(crate) trait Device: Send + Sync {
     fn set(&self, lane: Lane, quantity: Quantity, value: f64) -> Reply<()>;
     /// Sets the frequency with the tuning argument `OFFSET`.
     fn tune_with_offset(&self, lane: Lane, hz: f64, offset_hz: f64) -> Reply<()>;
+    /// Sets one element of the gain.
+    fn set_stage(&self, lane: Lane, name: &str, db: f64) -> Reply<()>;
     /// Turns the radio's own gain control off, if it has one.
     fn hold_gain(&self, lane: Lane) -> Reply<()>;
     fn write_setting(&self, lane: Lane, key: &str, value: &str) -> Reply<()>;
@@ -173,15 +192,13 @@ pub(crate) trait Device: Send + Sync {
 pub(crate) trait Stream: Send {
     fn activate(&mut self) -> Reply<()>;
     fn time_ns(&self) -> Reply<i64>;
+    /// How many samples the driver likes to move at once, or 0 if it does not say.
+    fn mtu(&self) -> usize;
 }
 
 pub(crate) trait RxStream: Stream {
-    /// How many samples the driver likes to give at once.
-    fn mtu(&self) -> usize;
     /// Returns how many samples it gave, and the last timestamp that the driver stored.
     fn read(&mut self, buffer: &mut [Ci16], timeout: Duration) -> Result<(usize, i64), Fault>;
-    /// Returns the gain as read back.
-    fn set_gain(&mut self, db: f64) -> Reply<f64>;
 }
 
 pub(crate) trait TxStream: Stream {

@@ -3,7 +3,8 @@
 use std::time::{Duration, Instant, SystemTime};
 
 use super::agc::{Agc, Verdict};
-use super::device::{Ci16, Fault, RxStream, Span};
+use super::device::{Ci16, Fault, RxStream};
+use super::gain::GainControl;
 use super::patience::{Patience, TIMEOUT};
 use crate::dsp::Level;
 use crate::dsp::gap::{Cause, Gap};
@@ -16,7 +17,7 @@ pub(crate) const BLOCK_SECONDS: f64 = 0.000_25;
 const JUDGED_SECONDS: f64 = 0.005;
 /// DC removal and filters take this long to settle after a start.
 const START_SECONDS: f64 = 0.02;
-/// The same after a change of gain, and what is allowed for samples in flight without a clock.
+/// The same after a change of gain, and what is allowed for samples in flight if the clock fails.
 const STEP_SECONDS: f64 = 0.005;
 const UNTIMED_SECONDS: f64 = 0.05;
 /// No driver holds more than this, so a clock that says so is not the timestamps' clock.
@@ -69,7 +70,7 @@ pub(crate) struct Listener {
     stream: Box<dyn RxStream>,
     level: Level,
     rate: f64,
-    timeline: Option<Timeline>,
+    timeline: Timeline,
     patience: Patience,
     /// One read's samples. With `packets`, no read crosses a multiple of its length.
     chunk: Vec<Ci16>,
@@ -82,7 +83,7 @@ pub(crate) struct Listener {
     agc: Option<Agc>,
     /// The position up to which that gain is only tried, to be held from there on.
     trial_until: Option<u64>,
-    gains: Span,
+    gain: GainControl,
     gain_db: f64,
     /// The stream's position with its gaps, and the positions up to which these things hold.
     position: u64,
@@ -97,10 +98,10 @@ pub(crate) struct Listener {
 pub(super) struct Manner {
     pub(super) level: Level,
     pub(super) rate: f64,
-    pub(super) stamp_rate: Option<f64>,
+    pub(super) stamp_rate: f64,
     pub(super) packet_samples: Option<usize>,
     pub(super) gain_db: f64,
-    pub(super) gains: Span,
+    pub(super) gain: GainControl,
     pub(super) auto_gain: bool,
 }
 
@@ -112,7 +113,7 @@ impl Listener {
             stamp_rate,
             packet_samples,
             gain_db,
-            gains,
+            gain,
             auto_gain,
         } = manner;
         Self {
@@ -120,19 +121,19 @@ impl Listener {
             stream,
             level,
             rate,
-            timeline: stamp_rate.map(|rate| Timeline {
-                rate,
+            timeline: Timeline {
+                rate: stamp_rate,
                 stamp_ns: None,
                 since: 0,
-            }),
+            },
             patience,
             packets: packet_samples.is_some(),
             taken: 0,
             carried: 0,
             gap: None,
-            agc: auto_gain.then(|| Agc::new(gains)),
+            agc: auto_gain.then(|| Agc::new(gain.automatic_range())),
             trial_until: None,
-            gains,
+            gain,
             gain_db,
             position: 0,
             unsettled_until: (START_SECONDS * rate) as u64,
@@ -195,11 +196,11 @@ impl Listener {
     /// As far as the range allows. The gain is then held.
     pub(crate) fn lower_gain(&mut self, db: f64) -> Result<()> {
         self.agc = None;
-        self.set_gain(self.gains.nearest(self.gain_db - db))
+        self.set_gain(self.gain.automatic_range().nearest(self.gain_db - db))
     }
 
     fn set_gain(&mut self, db: f64) -> Result<()> {
-        self.gain_db = self.stream.set_gain(db).map_err(|cause| {
+        self.gain_db = self.gain.set(db).map_err(|cause| {
             Error::System(format!("cannot set the receive gain to {db} dB: {cause}"))
         })?;
         tracing::info!("receive gain {} dB", self.gain_db);
@@ -210,7 +211,7 @@ impl Listener {
     /// The position of the sample that will be at the antenna this long from now.
     pub(crate) fn position_in(&self, seconds: f64) -> u64 {
         let backlog = || {
-            let next_ns = self.timeline.as_ref()?.next_ns()?;
+            let next_ns = self.timeline.next_ns()?;
             let backlog = self.stream.time_ns().ok()?.saturating_sub(next_ns) as f64 * 1e-9;
             (backlog.abs() < MOST_BACKLOG_SECONDS).then_some(backlog.max(0.0))
         };
@@ -310,11 +311,7 @@ impl Listener {
                 self.patience.progress();
                 self.carried = count.min(room);
                 self.taken += self.carried as u64;
-                if let Some(lost) = self
-                    .timeline
-                    .as_mut()
-                    .and_then(|timeline| timeline.jump(stamp_ns, self.carried))
-                {
+                if let Some(lost) = self.timeline.jump(stamp_ns, self.carried) {
                     self.gap.get_or_insert(gap(0, blamed(Cause::Silent))).lost = lost;
                 }
                 Ok(())

@@ -12,12 +12,15 @@ pub(crate) mod check;
     allow(dead_code, reason = "only a driver makes its values")
 )]
 pub(crate) mod device;
+mod gain;
+mod lime;
 pub(crate) mod listener;
 pub(crate) mod muzzle;
 pub(crate) mod open;
 mod patience;
 mod plan;
 pub(crate) mod profile;
+mod quirks;
 pub(crate) mod settings;
 mod setup;
 #[cfg(feature = "soapy")]
@@ -26,6 +29,7 @@ pub(crate) mod station;
 pub(crate) mod talker;
 mod trouble;
 mod tuning;
+mod untimed;
 
 pub(crate) use plan::FLAT_SHARE;
 

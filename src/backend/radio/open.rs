@@ -8,15 +8,18 @@ use super::args::DeviceArgs;
 use super::baseband::Baseband;
 use super::catalogue;
 use super::device::{Device, Library, Remark};
-use super::plan::{self, Rates};
+use super::plan::{Planner, USB2_RATE_HZ};
 use super::profile::Profile;
+use super::quirks::Driver;
 use super::trouble;
 use crate::error::{Error, Result, ensure, invalid};
-use crate::units::parse_hz;
+use crate::units::{format_si, parse_hz};
 
 const MASTER_CLOCK: &str = "master_clock_rate";
 /// UHD logs from a thread of its own, so its reasons can arrive after its failure.
 const LOG_DELAY: Duration = Duration::from_millis(100);
+/// What the RJ45 port of an X410 carries, by its manual.
+const X410_RJ45_RATE_HZ: f64 = 10e6;
 
 /// A profile, and the arguments that the user adds to it.
 #[derive(Debug, Clone)]
@@ -32,17 +35,20 @@ pub(crate) struct Radio {
     pub(crate) hardware: String,
     pub(crate) serial: Option<String>,
     pub(crate) usb2: bool,
-    /// The wider of what its two directions carry, which sets the rate of both.
-    pub(super) baseband: Baseband,
-    /// Known beforehand for a radio that has a master clock.
-    pub(super) rates: Option<Rates>,
+    pub(super) quirks: Driver,
+    /// It is chosen before opening, for a radio whose rate is divided from it.
+    pub(super) master_hz: Option<f64>,
+    /// The built-in profile that claims this model, unless ours does.
+    meant_for: Option<String>,
     /// What the driver logged while it opened.
     pub(super) log: Vec<Remark>,
     found: DeviceArgs,
+    /// All that it was opened with.
+    args: DeviceArgs,
 }
 
 impl Radio {
-    /// It passes over `taken`, which this process has opened already.
+    /// `baseband` is the wider of what its directions carry. It passes over `taken`, which this process has opened already.
     pub(crate) fn open(
         library: &dyn Library,
         choice: &Choice,
@@ -55,9 +61,15 @@ impl Radio {
         // With no driver named, every module would search, some of them the network.
         let driver = args.get("driver").map(str::to_owned).ok_or_else(|| {
             invalid!(
-                "the profile {name} names no driver; add one, as in --device-args driver=hackrf"
+                "the profile {name} names no driver; add one, as in --device-args driver=airspy"
             )
         })?;
+        ensure!(
+            !(Driver::of(&args).opens_only_one()
+                && taken
+                    .is_some_and(|radio| radio.driver == driver && radio.quirks.opens_only_one())),
+            "driver={driver} opens only one radio in a process; use --radio {name} for both directions, or run `tx` and `rx` apart"
+        );
         let forced = args
             .get(MASTER_CLOCK)
             .map(parse_hz)
@@ -67,8 +79,17 @@ impl Radio {
             forced.is_none_or(|hz| hz >= 1e5),
             "{MASTER_CLOCK} is in Hz, as in {MASTER_CLOCK}=30.72e6"
         );
-        let rates = plan::rates(profile, baseband, forced, offset_hz)?;
-        if let Some(hz) = rates.map(|rates| rates.master_hz).or(forced) {
+        let planner = Planner {
+            master_hz: forced,
+            offset_hz,
+            ..Planner::of(profile)
+        };
+        let master_hz = if planner.divides() {
+            planner.rates(planner.fitted(baseband))?.master_hz
+        } else {
+            None
+        };
+        if let Some(hz) = master_hz.or(forced) {
             args.set(MASTER_CLOCK, &hz.to_string());
         }
 
@@ -101,10 +122,9 @@ impl Radio {
         for found in candidates {
             match library.open(&found.with(&args), &found) {
                 Ok(device) => {
-                    let radio =
-                        Self::new(library, profile, device, &driver, (baseband, rates), found);
-                    match radio.meant_for()?.filter(|_| !profile.hardware.is_empty()) {
-                        None => return Ok(radio),
+                    let radio = Self::new(library, profile, device, &args, master_hz, found)?;
+                    match radio.meant_for.as_ref().filter(|_| !profile.hardware.is_empty()) {
+                        None => return radio.known_to_its_driver(),
                         Some(other) => failure.get_or_insert(invalid!("the radio found is a {}, which {name} does not describe; use --radio {other}", radio.hardware)),
                     }
                 }
@@ -118,10 +138,13 @@ impl Radio {
         library: &dyn Library,
         profile: &Profile,
         device: Arc<dyn Device>,
-        driver: &str,
-        (baseband, rates): (Baseband, Option<Rates>),
+        args: &DeviceArgs,
+        master_hz: Option<f64>,
         found: DeviceArgs,
-    ) -> Self {
+    ) -> Result<Self> {
+        let (hardware, mut profile) = (device.hardware(), profile.clone());
+        let board = (catalogue::built_in()?.into_iter()).find(|board| board.claims(&hardware));
+        board.iter().for_each(|board| profile.limit_by(board));
         let (info, log) = (device.info(), library.take_log());
         let serial = found
             .get("serial")
@@ -132,29 +155,35 @@ impl Radio {
             .iter()
             .map(|remark| remark.text.as_str())
             .chain(found.get("media"));
-        Self {
-            profile: profile.clone(),
-            driver: driver.to_owned(),
-            hardware: device.hardware(),
+        Ok(Self {
+            meant_for: (board.filter(|_| !profile.claims(&hardware))).map(|board| board.name),
+            profile,
+            driver: args.get("driver").unwrap_or_default().to_owned(),
+            quirks: Driver::of(args),
+            hardware,
             serial: serial.map(str::to_owned),
             usb2: words.any(|text| text.contains("USB 2")),
             device,
-            baseband,
-            rates,
+            master_hz,
             log,
+            args: found.with(args),
             found,
-        }
+        })
     }
 
-    /// The built-in profile that claims this model, unless ours does.
-    fn meant_for(&self) -> Result<Option<String>> {
-        if self.profile.claims(&self.hardware) {
-            return Ok(None);
+    /// LimeSuite opens a board that it has no name for, but then never sets its RF switches.
+    fn known_to_its_driver(self) -> Result<Self> {
+        let mini = self
+            .found
+            .get("name")
+            .is_some_and(|name| name.contains("Mini"));
+        if self.quirks == Driver::LimeSuite && self.hardware == "UNKNOWN" && mini {
+            return Err(Error::System(format!(
+                "cannot use {}: this LimeSuite does not know the board. A LimeSDR Mini 2 needs LimeSuite 22.09 or later; LimeUtil --info shows the version.",
+                self.title()
+            )));
         }
-        let other = catalogue::built_in()?
-            .into_iter()
-            .find(|profile| profile.claims(&self.hardware));
-        Ok(other.map(|profile| profile.name))
+        Ok(self)
     }
 
     /// Its model and serial.
@@ -166,10 +195,10 @@ impl Radio {
     }
 
     /// What the user should know about the radio as a whole.
-    pub(super) fn warnings(&self) -> Result<Vec<String>> {
+    pub(super) fn warnings(&self) -> Vec<String> {
         let (title, name) = (self.title(), &self.profile.name);
-        let usb2 = self.usb2.then(|| format!("{title} is on a USB 2 link, which carries about 8 MS/s in all. Use a USB 3 port and cable, or a narrow carrier such as --prb 8."));
-        let model = match self.meant_for()? {
+        let usb2 = self.usb2.then(|| format!("{title} is on a USB 2 link, which carries about {} in all. A USB 3 port and cable allow wider signals.", format_si(USB2_RATE_HZ, "S/s")));
+        let model = match &self.meant_for {
             Some(other) => Some(format!(
                 "The profile {other} knows this radio's ports, clocks and limits, which {name} does not."
             )),
@@ -179,7 +208,25 @@ impl Radio {
                 self.hardware
             )),
         };
-        Ok(usb2.into_iter().chain(model).collect())
+        usb2.into_iter().chain(model).collect()
+    }
+
+    /// UHD does not say which port of an X410 streams, so this goes by the address: the QSFP28
+    /// ports have fixed ones, and the RJ45 port gets its own by DHCP.
+    pub(super) fn slow_port(&self, rate_hz: f64) -> Option<String> {
+        let (address, managed_at) = (self.args.get("addr"), self.args.get("mgmt_addr"));
+        let qsfp = address.is_some_and(|address| {
+            managed_at.is_some_and(|other| other != address)
+                || (10..=13)
+                    .chain(20..=23)
+                    .any(|net| address == format!("192.168.{net}.2"))
+        });
+        (self.hardware == "x410" && rate_hz > X410_RJ45_RATE_HZ && !qsfp).then(|| format!(
+            "{} may be streaming through its RJ45 port, which carries about {}, and this takes {}. Connect a QSFP28 port, and give its address as --device-args addr=ADDRESS.",
+            self.title(),
+            format_si(X410_RJ45_RATE_HZ, "S/s"),
+            format_si(rate_hz, "S/s")
+        ))
     }
 
     /// An error for something that the driver refused to do.

@@ -44,6 +44,7 @@ pub(super) struct Help {
 pub(super) struct Clock {
     pub(super) master_hz: Vec<Hz>,
     pub(super) master_range_hz: Option<Band>,
+    pub(super) lowest_rate_hz: Option<Hz>,
     pub(super) highest_rate_hz: Option<Hz>,
     pub(super) reference_hz: Option<Hz>,
     pub(super) sources: Vec<Text>,
@@ -73,6 +74,8 @@ pub(super) struct Streaming {
     pub(super) timestamps: Timestamps,
     pub(super) packet_samples: Option<std::num::NonZeroU16>,
     pub(super) tx_needs_rx: bool,
+    /// Samples a second, of both directions together.
+    pub(super) link_rate_hz: Option<Hz>,
 }
 
 /// The rate by which a driver turns sample counts into time.
@@ -92,6 +95,7 @@ pub(crate) struct Direction {
     /// The most that it gives, or that it may be given.
     pub(crate) max_dbm: Option<Db>,
     pub(super) antennas: Vec<Antenna>,
+    pub(super) widest_filter_hz: Option<Hz>,
     pub(super) calibrate: Option<Text>,
     pub(super) stream_args: DeviceArgs,
 }
@@ -230,7 +234,28 @@ impl Profile {
                 .all(|hz| hz > 0.0),
             "{name}: [clock] has a rate of zero"
         );
+        ensure!(
+            (clock.lowest_rate_hz.zip(clock.highest_rate_hz))
+                .is_none_or(|(low, high)| low.0 <= high.0),
+            "{name}: [clock] has a lowest_rate_hz above its highest_rate_hz"
+        );
+        ensure!(
+            profile.stream.link_rate_hz.is_none_or(|hz| hz.0 > 0.0),
+            "{name}: [stream] has a link_rate_hz of zero"
+        );
         Ok(profile)
+    }
+
+    /// Takes the limits that no driver tells from the board's own profile, where it has none.
+    pub(super) fn limit_by(&mut self, board: &Self) {
+        for (ours, its) in [
+            (&mut self.stream.link_rate_hz, board.stream.link_rate_hz),
+            (&mut self.clock.lowest_rate_hz, board.clock.lowest_rate_hz),
+            (&mut self.tx.widest_filter_hz, board.tx.widest_filter_hz),
+            (&mut self.rx.widest_filter_hz, board.rx.widest_filter_hz),
+        ] {
+            *ours = ours.or(its);
+        }
     }
 
     pub(crate) fn side(&self, side: Side) -> &Direction {
@@ -332,6 +357,11 @@ mod tests {
             ),
             ("description = \"\\u001b[2J\"", "control character"),
             ("[clock]\nmaster_hz = [0]", "rate of zero"),
+            ("stream.link_rate_hz = 0", "link_rate_hz of zero"),
+            (
+                "[clock]\nlowest_rate_hz = 2e6\nhighest_rate_hz = 1e6",
+                "above",
+            ),
             ("format = 2\nnew_key = 1", "format 2"),
         ] {
             assert!(refusal(text).contains(words), "{}", refusal(text));

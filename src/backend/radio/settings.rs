@@ -42,6 +42,9 @@ pub(crate) struct Settings {
     pub(crate) hardware: String,
     pub(crate) serial: Option<String>,
     pub(crate) usb2: bool,
+    /// Without them, the length of a gap is judged by the host's clock.
+    #[serde(default)]
+    pub(crate) timestamps: bool,
     pub(crate) clock_source: Option<String>,
     pub(crate) master_clock_hz: Option<f64>,
     pub(crate) sample_rate: f64,
@@ -55,7 +58,7 @@ pub(crate) struct Settings {
     #[serde(skip_deserializing)]
     pub(crate) gain_db: f64,
     pub(crate) auto_gain: bool,
-    /// `None` where the profile asks for no calibration.
+    /// `None` where the profile asks for no calibration, or the driver does not tell its result.
     pub(crate) calibrated: Option<bool>,
     /// The radio's model and serial.
     #[serde(skip)]

@@ -4,20 +4,19 @@ use std::time::Duration;
 
 use super::baseband::Baseband;
 use super::device::{Lane, Quantity, Side, Span};
+use super::gain::{GainControl, turn_down};
+use super::lime;
 use super::muzzle::Muzzle;
 use super::open::Radio;
-use super::plan;
+use super::plan::{self, Planner};
 use super::profile::{Antenna, Timestamps};
-use super::settings::{Gain, Settings, SideWishes, Wishes};
+use super::quirks::Driver;
+use super::settings::{Settings, SideWishes, Wishes};
 use super::tuning::Tuner;
 use crate::dsp::rate::same_rate;
-use crate::error::{Result, ensure, invalid};
+use crate::error::{Error, Result, ensure, invalid};
 use crate::units::{format_frequency, format_si};
 
-/// More than the coarsest step of any radio's gain that we know.
-const GAIN_TOLERANCE_DB: f64 = 2.0;
-/// A transmitter whose profile names no gain starts this far below its highest.
-const UNKNOWN_TX_MARGIN_DB: f64 = 40.0;
 /// A lock is waited for this many times, and this long each time.
 const LOCK_WAIT: (u32, Duration) = (100, Duration::from_millis(20));
 const REFERENCE_LOCK: &str = "ref_locked";
@@ -31,7 +30,7 @@ pub(super) struct Port {
     pub(super) lane: Lane,
     pub(super) baseband: Baseband,
     pub(super) settings: Settings,
-    pub(super) gains: Span,
+    pub(super) gain: GainControl,
     /// The rate that its timestamps count by, if it has any.
     pub(super) stamp_rate: Option<f64>,
     pub(super) muzzle: Option<Muzzle>,
@@ -56,24 +55,34 @@ impl Setup<'_> {
             "{} cannot send and receive at once; use two radios, with --tx-radio and --rx-radio",
             radio.title()
         );
+        // A Pluto starts near its highest gain, and its LO would leak wherever it is tuned.
+        for &lane in lanes.iter().filter(|lane| lane.side == Side::Tx) {
+            turn_down(radio.device.as_ref(), lane)
+                .map_err(|cause| radio.refused("turn its transmit gain down", &cause))?;
+        }
+        if radio.quirks.is_lime() {
+            lime::prepare(radio, &lanes)?;
+        }
         let clock_source = self.clock_source()?;
-        let requested = self.set_rates(&lanes)?;
+        let wanted: Vec<Baseband> = sides.iter().map(|(_, wishes)| wishes.baseband).collect();
+        let (requested, basebands) = self.set_rates(&lanes, &wanted)?;
+        self.warnings.extend(radio.slow_port(requested));
         let mut ports = Vec::new();
-        for (&lane, (_, wishes)) in lanes.iter().zip(sides) {
-            let mut port = self.port(lane, wishes.baseband, requested)?;
+        for ((&lane, (_, wishes)), baseband) in lanes.iter().zip(sides).zip(basebands) {
+            let mut port = self.port(lane, baseband, requested)?;
             port.settings.clock_source.clone_from(&clock_source);
             port.settings.antenna = self.antenna(lane, wishes.antenna.as_deref())?;
             Tuner {
                 radio,
                 lane,
                 wishes: self.wishes,
-                baseband: wishes.baseband,
+                baseband,
                 settings: &mut port.settings,
                 warnings: self.warnings,
             }
             .run()?;
             self.await_lock(
-                Some(lane),
+                Some(lime::synthesiser(radio, lane)),
                 "lo_locked",
                 &format!("lock its {} LO", lane.side),
                 "try another --freq or --clock-source",
@@ -93,7 +102,10 @@ impl Setup<'_> {
             );
         }
         for (port, (_, wishes)) in ports.iter_mut().zip(sides) {
-            self.gain(port, wishes)?;
+            port.gain = GainControl::of(radio, port.lane);
+            port.muzzle = (port.lane.side == Side::Tx).then(|| port.gain.muzzle());
+            (port.settings.gain_db, port.settings.auto_gain) =
+                port.gain.start(radio, wishes.gain, self.warnings)?;
         }
         Ok(ports)
     }
@@ -114,6 +126,7 @@ impl Setup<'_> {
         let (radio, device) = (self.radio, &self.radio.device);
         let current = || device.clock_source().ok().filter(|name| !name.is_empty());
         let (mut sources, usable) = (device.clock_sources(), &radio.profile.clock.sources);
+        let too_old = radio.quirks == Driver::LimeSuite && sources.is_empty();
         sources.retain(|name| usable.is_empty() || usable.iter().any(|usable| usable.0 == *name));
         let wanted = self.wishes.clock_source.as_deref();
         let Some(wanted) = wanted.filter(|wanted| {
@@ -121,6 +134,10 @@ impl Setup<'_> {
         }) else {
             return Ok(current());
         };
+        ensure!(
+            !(too_old && (usable.is_empty() || usable.iter().any(|name| name.0 == wanted))),
+            "--clock-source {wanted} needs LimeSuite 23.10 or later; this one has no choice of reference, and LimeUtil --info shows its version"
+        );
         let name = one_of(&sources, wanted, "--clock-source", &radio.title())?;
         let action = format!("lock to its {name} reference");
         let reference = radio
@@ -174,23 +191,31 @@ impl Setup<'_> {
             .refused(action, &format!("{sensor} stays false; {advice}")))
     }
 
-    /// Returns the rate asked for. One direction's may move the other's, so none is read yet.
-    fn set_rates(&self, lanes: &[Lane]) -> Result<f64> {
+    /// Returns the rate asked for, and what each lane is to carry. One direction's rate may move
+    /// the other's, so none is read yet.
+    fn set_rates(&self, lanes: &[Lane], wanted: &[Baseband]) -> Result<(f64, Vec<Baseband>)> {
         let (radio, first) = (self.radio, lanes[0]);
-        let rate = match radio.rates {
-            Some(rates) => rates.sample_hz,
-            None => plan::listed_rate(
-                &radio.profile,
-                radio.baseband,
-                &radio.device.spans(first, Quantity::Rate),
-            )?,
+        let mut listed = radio.device.spans(first, Quantity::Rate);
+        if radio.quirks.takes_any_rate() {
+            listed = Span::around(&listed).into_iter().collect();
+        }
+        let planner = Planner {
+            profile: &radio.profile,
+            listed: &listed,
+            master_hz: radio.master_hz,
+            offset_hz: self.wishes.lo_offset_hz,
+            usb2: radio.usb2,
+            directions: lanes.len(),
         };
-        let timekeeper = (radio.profile.stream.tx_needs_rx
-            && lanes.iter().all(|lane| lane.side == Side::Tx))
-        .then_some(Lane {
-            side: Side::Rx,
-            ..first
-        });
+        let basebands: Vec<Baseband> = wanted.iter().map(|each| planner.fitted(*each)).collect();
+        let widest = Baseband::widest(&basebands).ok_or(Error::Stopped)?;
+        let rate = planner.rates(widest)?.sample_hz;
+        let rx_keeps_time = radio.profile.stream.tx_needs_rx || radio.quirks.times_by_rx_rate();
+        let timekeeper = (rx_keeps_time && lanes.iter().all(|lane| lane.side == Side::Tx))
+            .then_some(Lane {
+                side: Side::Rx,
+                ..first
+            });
         for lane in lanes.iter().copied().chain(timekeeper) {
             let set = radio.device.set(lane, Quantity::Rate, rate);
             set.map_err(|cause| {
@@ -200,7 +225,10 @@ impl Setup<'_> {
                 )
             })?;
         }
-        Ok(rate)
+        if radio.quirks.times_by_rx_rate() {
+            (radio.device.zero_time()).map_err(|cause| radio.refused("set its time", &cause))?;
+        }
+        Ok((rate, basebands))
     }
 
     fn port(&mut self, lane: Lane, baseband: Baseband, requested: f64) -> Result<Port> {
@@ -220,11 +248,11 @@ impl Setup<'_> {
             ));
         }
         let (master_clock_hz, resampled) = (
-            radio.device.master_clock_hz(),
+            (radio.device.master_clock_hz()).filter(|_| radio.quirks.knows_master_clock()),
             !same_rate(rate, baseband.sample_rate),
         );
-        if let Some(master) =
-            master_clock_hz.filter(|master| radio.rates.is_some() && plan::droops(master / rate))
+        if let Some(master) = master_clock_hz
+            .filter(|master| radio.master_hz.is_some() && plan::droops(master / rate))
         {
             self.warnings.push(format!("The master clock is an odd multiple ({:.0}) of the sample rate, so the band's edges droop.", master / rate));
         }
@@ -239,13 +267,15 @@ impl Setup<'_> {
             Timestamps::ActualRate => Some(rate),
             Timestamps::RequestedRate => Some(requested),
             Timestamps::None => None,
-        };
+        }
+        .filter(|_| radio.device.has_time() && radio.quirks.stamps_in_the_radio());
         let settings = Settings {
             profile: radio.profile.name.clone(),
             driver: radio.driver.clone(),
             hardware: radio.hardware.clone(),
             serial: radio.serial.clone(),
             usb2: radio.usb2,
+            timestamps: stamp_rate.is_some(),
             master_clock_hz,
             sample_rate: rate,
             resampled,
@@ -257,8 +287,8 @@ impl Setup<'_> {
             lane,
             baseband,
             settings,
-            gains: Span::new(0.0, 0.0),
-            stamp_rate: stamp_rate.filter(|_| radio.device.has_time()),
+            gain: GainControl::of(radio, lane),
+            stamp_rate,
             muzzle: None,
         })
     }
@@ -328,58 +358,6 @@ impl Setup<'_> {
         }
         Ok(Some(actual))
     }
-
-    fn gain(&mut self, port: &mut Port, wishes: &SideWishes) -> Result<()> {
-        let (radio, lane, side) = (self.radio, port.lane, port.lane.side);
-        // The range may depend on the frequency, so it is asked for only now.
-        let gains = Span::around(&radio.device.spans(lane, Quantity::Gain)).unwrap_or(port.gains);
-        let given = match wishes.gain {
-            Gain::Profile => radio.profile.side(side).gain_db.map(|db| db.0),
-            Gain::Db(db) => Some(db),
-            Gain::Auto | Gain::Middle => None,
-        };
-        let wanted = given.unwrap_or(match side {
-            Side::Tx => gains.nearest(gains.high - UNKNOWN_TX_MARGIN_DB),
-            Side::Rx => ((gains.low + gains.high) / 2.0).round(),
-        });
-        ensure!(
-            gains.holds(wanted),
-            "a {side} gain of {wanted} dB is outside the range of {} at this frequency; give --{}-gain from {} to {}",
-            radio.title(),
-            side.prefix(),
-            gains.low,
-            gains.high
-        );
-        let action = format!("set its {side} gain to {wanted} dB");
-        let prepared = match side {
-            Side::Tx => {
-                port.muzzle = Some(Muzzle::of(&radio.device, lane, gains.low));
-                Ok(())
-            }
-            Side::Rx => radio.device.hold_gain(lane),
-        };
-        let actual = prepared
-            .and_then(|()| radio.device.set(lane, Quantity::Gain, wanted))
-            .and_then(|()| radio.device.get(lane, Quantity::Gain));
-        let actual = actual.map_err(|cause| radio.refused(&action, &cause))?;
-        if side == Side::Tx && actual > wanted + GAIN_TOLERANCE_DB {
-            return Err(radio.refused(
-                action,
-                &format!("it reads back {actual} dB, so nothing was sent"),
-            ));
-        }
-        if (actual - wanted).abs() > GAIN_TOLERANCE_DB {
-            self.warnings.push(format!(
-                "The {side} gain reads back as {actual} dB, not the {wanted} dB asked for."
-            ));
-        }
-        (port.gains, port.settings.gain_db, port.settings.auto_gain) = (
-            gains,
-            actual,
-            side == Side::Rx && given.is_none() && wishes.gain != Gain::Middle,
-        );
-        Ok(())
-    }
 }
 
 /// The driver's own spelling of `wanted`.
@@ -408,6 +386,12 @@ pub(super) fn calibrate(radio: &Radio, port: &mut Port) -> Option<String> {
     let outcome = radio
         .device
         .write_setting(port.lane, &key.0, &format!("{hz:.0}"));
+    if outcome.is_ok() && !radio.quirks.reports_calibration() {
+        return Some(format!(
+            "The driver of {} does not say whether a calibration succeeded; `qamlink spectrum` would show the LO leakage and IQ image of one that failed.",
+            radio.title()
+        ));
+    }
     port.settings.calibrated = Some(outcome.is_ok());
     outcome.err().map(|cause| {
         format!("The {} calibration of {} failed ({cause}), so expect LO leakage and an IQ image. It may succeed with more gain, or with no strong signal at the port.", port.lane.side, radio.title())

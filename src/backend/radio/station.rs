@@ -3,13 +3,15 @@
 use std::rc::Rc;
 
 use super::baseband::Baseband;
-use super::device::{Library, Side};
+use super::device::{Lane, Library, Side};
 use super::listener::{Listener, Manner};
 use super::open::{Choice, Radio};
 use super::patience::Patience;
+use super::plan::Planner;
 use super::settings::{Settings, SideWishes, Wishes};
 use super::setup::{Port, Setup, calibrate};
 use super::talker::Talker;
+use super::untimed::{UntimedRx, UntimedTx, host_clock};
 use crate::dsp::Level;
 use crate::error::{Error, Result};
 use crate::stop::Stop;
@@ -69,20 +71,23 @@ impl Station {
                     .map(|(choice, wishes)| (side, choice, wishes))
             })
             .collect();
-        // A radio that was asked for by its serial must not be taken for the other side.
-        sides.sort_by_key(|(_, choice, _)| choice.args.unit().is_none());
+        // A radio that was asked for by its serial must not be taken for the other side. The slower
+        // radio goes first otherwise, so that the carrier which its refusal names suits both.
+        sides.sort_by_key(|(_, choice, _)| {
+            let ceiling_hz = Planner::of(&choice.profile).ceiling_hz();
+            (choice.args.unit().is_none(), ceiling_hz as u64)
+        });
         let mut taken: Option<Rc<Radio>> = None;
         for group in sides.chunks(if request.shared { 2 } else { 1 }) {
-            let widest = (group.iter().map(|(_, _, wishes)| wishes.baseband))
-                .max_by(|a, b| a.width_hz.total_cmp(&b.width_hz));
+            let basebands: Vec<_> = group.iter().map(|(_, _, wishes)| wishes.baseband).collect();
             let radio = Rc::new(Radio::open(
                 library,
                 group[0].1,
-                widest.unwrap_or(group[0].2.baseband).at_radio(),
+                Baseband::widest(&basebands).ok_or(Error::Stopped)?,
                 wishes.lo_offset_hz,
                 taken.as_deref(),
             )?);
-            station.warnings.extend(radio.warnings()?);
+            station.warnings.extend(radio.warnings());
             station.log.extend(
                 radio
                     .log
@@ -184,8 +189,12 @@ impl Station {
             let stream = radio
                 .device
                 .tx_stream(port.lane.channel, &radio.profile.tx.stream_args);
-            let stream =
+            let mut stream =
                 stream.map_err(|cause| radio.refused("set up a transmit stream", &cause))?;
+            if port.stamp_rate.is_none() {
+                let clock = host_clock(&radio.device, port.lane);
+                stream = Box::new(UntimedTx::new(stream, clock, port.settings.sample_rate));
+            }
             let patience = Patience::new(format!("{} stopped sending", radio.title()), stop);
             streams.talker = port.muzzle.take().map(|muzzle| {
                 let talker = Talker::new(
@@ -194,7 +203,8 @@ impl Station {
                     port.stamp_rate,
                     muzzle,
                     patience,
-                );
+                )
+                .driven_by(radio.quirks);
                 (talker, port.baseband)
             });
         }
@@ -229,21 +239,32 @@ impl Station {
 }
 
 fn listener(radio: &Radio, port: &Port, level: Level, stop: &Stop) -> Result<Listener> {
-    let stream = radio
-        .device
-        .rx_stream(port.lane.channel, &radio.profile.rx.stream_args);
-    let stream = stream.map_err(|cause| radio.refused("set up a receive stream", &cause))?;
+    let args = (radio.quirks.rx_stream_args()).with(&radio.profile.rx.stream_args);
+    let stream = radio.device.rx_stream(port.lane.channel, &args);
+    let mut stream = stream.map_err(|cause| radio.refused("set up a receive stream", &cause))?;
+    let rate = port.settings.sample_rate;
+    if port.stamp_rate.is_none() {
+        let lane = Lane {
+            side: Side::Rx,
+            ..port.lane
+        };
+        stream = Box::new(UntimedRx::new(
+            stream,
+            host_clock(&radio.device, lane),
+            rate,
+        ));
+    }
     let manner = Manner {
         level,
-        rate: port.settings.sample_rate,
-        stamp_rate: port.stamp_rate,
+        rate,
+        stamp_rate: port.stamp_rate.unwrap_or(rate),
         packet_samples: radio
             .profile
             .stream
             .packet_samples
             .map(|samples| samples.get().into()),
         gain_db: port.settings.gain_db,
-        gains: port.gains,
+        gain: port.gain.clone(),
         auto_gain: port.settings.auto_gain,
     };
     Ok(Listener::new(

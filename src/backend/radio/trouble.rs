@@ -63,6 +63,8 @@ pub(super) fn explain(profile: &Profile, driver: &str, said: &str, usb: Option<U
         &help.permission,
         "Install its maker's udev rules, then plug it in again.",
     );
+    // A minor mismatch is only logged, and may stand beside the real cause.
+    let busy = mentions(&["claim", "busy", "in use"]);
     if mentions(&["make() no match"]) {
         let own = profile.args.get("driver") == Some(driver);
         let usual = "Install it (Debian: apt search soapysdr-module), and check that SoapySDRUtil --info lists it.";
@@ -70,6 +72,15 @@ pub(super) fn explain(profile: &Profile, driver: &str, said: &str, usb: Option<U
             "SoapySDR has no module for driver={driver}. {}",
             advice(if own { &help.module } else { &None }, usual)
         )
+    } else if mentions(&["compatibility number", "compat number mismatch"]) && !busy {
+        let cure = if mentions(&["mpm major", "mpm minor"]) {
+            "Update the file system on the radio to the host's version, as its page in UHD's manual describes; `uhd_config_info --version` shows that version."
+        } else if mentions(&["uhd_image_loader", "compat number"]) {
+            "Fetch the images with `sudo uhd_images_downloader`, write the right one to it with `uhd_image_loader`, and restart it."
+        } else {
+            "Run `sudo uhd_images_downloader`, then plug it in again."
+        };
+        format!("The radio's firmware or FPGA image is for another version of UHD. {cure}")
     } else if mentions(&["uhd_images_downloader", "could not find path for image"]) {
         "UHD's firmware and FPGA images are missing. Run `sudo uhd_images_downloader`, or set UHD_IMAGES_DIR to where they are.".to_owned()
     } else if mentions(&[
@@ -79,7 +90,7 @@ pub(super) fn explain(profile: &Profile, driver: &str, said: &str, usb: Option<U
     ]) || usb == Some(Usb::Forbidden)
     {
         format!("This user has no permission to use it. {permission}")
-    } else if mentions(&["claim", "busy", "in use"]) || usb == Some(Usb::Claimed) {
+    } else if busy || usb == Some(Usb::Claimed) {
         "It is busy. Close the other program that uses it; one radio sends and receives at once only in `qamlink loopback`.".to_owned()
     } else {
         let absent = match usb {

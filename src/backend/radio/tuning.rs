@@ -5,6 +5,7 @@ use super::device::{Lane, Quantity, Span};
 use super::open::Radio;
 use super::plan::{self, FLAT_SHARE};
 use super::profile::{Band, OffsetMethod};
+use super::quirks::Driver;
 use super::settings::{Settings, Wishes};
 use crate::error::{Error, Result, ensure};
 use crate::units::format_frequency as hz;
@@ -65,6 +66,12 @@ impl Tuner<'_> {
         self.radio.device.spans(self.lane, quantity)
     }
 
+    /// Where this direction's filter stops, whatever it is set to and reads back.
+    fn filter_limit_hz(&self) -> f64 {
+        let limit = self.radio.profile.side(self.lane.side).widest_filter_hz;
+        limit.map_or(f64::INFINITY, |hz| hz.0)
+    }
+
     /// The whole width around the LO that the converters pass, and that the analog filter does.
     fn widths_hz(&self) -> (f64, f64) {
         let tuning = &self.radio.profile.tuning;
@@ -86,7 +93,7 @@ impl Tuner<'_> {
             .or(widest);
         (
             digital.unwrap_or(f64::INFINITY),
-            filter.unwrap_or(f64::INFINITY),
+            filter.unwrap_or(f64::INFINITY).min(self.filter_limit_hz()),
         )
     }
 
@@ -163,8 +170,12 @@ impl Tuner<'_> {
             let outcome = device
                 .set(lane, Quantity::Lo, wanted + offset)
                 .and(device.set(lane, Quantity::Shift, -offset));
-            let lo = get(Quantity::Lo)?;
-            (outcome, lo + get(Quantity::Shift)?, Some(lo))
+            let (lo, mut shift) = (get(Quantity::Lo)?, get(Quantity::Shift)?);
+            // It also reads a receiver's shift back with the opposite sign.
+            if radio.quirks == Driver::LimeSuiteNg {
+                shift = shift.copysign(-offset);
+            }
+            (outcome, lo + shift, Some(lo))
         } else {
             let outcome = if method == OffsetMethod::Argument {
                 device.tune_with_offset(lane, wanted, offset)
@@ -236,7 +247,8 @@ impl Tuner<'_> {
             .device
             .get(lane, Quantity::Bandwidth)
             .ok()
-            .filter(|hz| *hz > 0.0);
+            .filter(|hz| *hz > 0.0)
+            .map(|hz| hz.min(self.filter_limit_hz()));
         if let Some(actual) = actual.filter(|actual| *actual < needed) {
             self.warnings.push(format!("The {} filter is {} wide, and the signal needs {} around the LO, so its edge is weakened.", lane.side, hz(actual), hz(needed)));
         }

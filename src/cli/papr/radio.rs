@@ -3,7 +3,6 @@
 use super::PaprCommand;
 use crate::backend::radio::baseband::Baseband;
 use crate::backend::radio::device::Side;
-use crate::backend::radio::settings::Settings;
 use crate::cli::Context;
 use crate::cli::on_air::OnAir;
 use crate::error::Result;
@@ -12,8 +11,6 @@ use crate::waveform::carrier::{Carrier, LARGEST_FFT};
 
 /// The share of its sample rate that a radio's filters pass.
 const PASSED_SHARE: f64 = 0.88;
-/// What USB 2 carries, in samples a second in all.
-const USB2_RATE: f64 = 8e6;
 
 /// `own` at the lowest rate that holds the distortion. It is doubled, as radios' clocks halve.
 fn widened(own: Carrier, most: usize) -> Result<Carrier> {
@@ -21,22 +18,8 @@ fn widened(own: Carrier, most: usize) -> Result<Carrier> {
     own.oversampled((needed.next_power_of_two()).min(most.min(LARGEST_FFT / own.fft())))
 }
 
-/// The highest rate that radios with these settings can stream at, if they were asked for more.
-fn highest_rate(sides: &[&Settings]) -> f64 {
-    let link = |side: &Settings| {
-        if side.usb2 {
-            USB2_RATE / sides.len() as f64
-        } else {
-            f64::INFINITY
-        }
-    };
-    (sides.iter())
-        .map(|side| side.sample_rate.min(link(side)))
-        .fold(f64::INFINITY, f64::min)
-}
-
 impl PaprCommand {
-    /// It runs on `own` with a larger FFT, as far as the radios go. A rate that the user chose is kept.
+    /// It runs on `own` with a larger FFT, as far as the radios and their links go. A rate that the user chose is kept.
     pub(super) fn open_wide<'a>(
         &self,
         context: &'a Context,
@@ -51,12 +34,12 @@ impl PaprCommand {
             let request =
                 (self.measure).request(sends, baseband.through(radio_rate), &context.stop)?;
             let on_air = OnAir::open(context, &request, self.engine.engine().level)?;
-            let sides: Vec<&Settings> = [Side::Tx, Side::Rx]
+            let slowest_hz = [Side::Tx, Side::Rx]
                 .into_iter()
-                .filter_map(|side| on_air.settings(side))
-                .collect();
+                .filter_map(|side| Some(on_air.settings(side)?.sample_rate))
+                .fold(f64::INFINITY, f64::min);
             // A rate may read back a little low.
-            let bins = (1.0001 * highest_rate(&sides) / own.spacing_hz()) as usize;
+            let bins = (1.0001 * slowest_hz / own.spacing_hz()) as usize;
             let fft = (bins / 128 * 128).max(own.fft());
             if fft >= carrier.fft() {
                 return Ok(on_air);

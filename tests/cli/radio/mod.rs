@@ -2,7 +2,9 @@
 //!
 //! The air's clock waits for the host, so that nothing here depends on the host being fast.
 
+mod boards;
 mod capturing;
+mod drivers;
 mod faults;
 mod feedback;
 mod floor;

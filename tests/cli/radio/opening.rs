@@ -37,7 +37,9 @@ fn each_radio_passes_its_check_without_sending() {
         let report = air.report(0, &format!("radios {radio} --prb 8"));
         assert!(report["checks"].as_array().unwrap().len() >= 10, "{report}");
     }
-    assert!(air.log().iter().all(|entry| entry["dir"] != "tx"));
+    // A Lime's transmitters are only turned down and taken off their ports.
+    let silences = |entry: &Value| entry["value"] == -12 || entry["value"] == "NONE";
+    assert!((air.log().iter()).all(|entry| entry["dir"] != "tx" || silences(entry)));
 }
 
 #[test]
@@ -73,8 +75,8 @@ fn a_radio_that_will_not_open_gets_its_cause_and_cure() {
     for (options, radio, words) in [
         (
             "",
-            "generic --args driver=hackrf",
-            ["no module for driver=hackrf", "soapysdr-module"],
+            "generic --args driver=airspy",
+            ["no module for driver=airspy", "soapysdr-module"],
         ),
         (
             "open=no-images",

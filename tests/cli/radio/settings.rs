@@ -48,7 +48,7 @@ fn each_profile_carries_a_file_through_its_pad_at_its_default_gain() {
             assert!(number(&settings["analog_bandwidth_hz"]) > 2.0 * (4.95e6 + 4.32e6));
             assert_eq!(
                 settings["calibrated"].as_bool(),
-                radio.starts_with("lime").then_some(true)
+                (radio.starts_with("lime") && !radio.contains("limesuiteng")).then_some(true)
             );
         }
         for key in ["overflows", "underflows", "late", "clipped_samples"] {
@@ -65,7 +65,11 @@ fn a_radio_is_set_up_in_the_order_that_its_driver_needs() {
         0,
         &format!("loopback --radio lime-usb {NARROW} --slots 1 --clock-source external"),
     );
-    let log = air.log();
+    // The transmitters are silenced and the LOs parted before anything else.
+    let mut log = air.log();
+    log.retain(|entry| {
+        entry["value"] != -12 && entry["value"] != "NONE" && entry["offset"].is_null()
+    });
     let place = |call: &str, side: &str| {
         let found = log.iter().position(|entry| {
             entry["call"] == call && (entry["dir"] == side || entry["dir"].is_null())
@@ -236,4 +240,17 @@ fn a_users_own_profile_is_obeyed() {
         radio["rx"]["gain_db"] == 45.0 && radio["rx"]["auto_gain"] == false,
         "{radio}"
     );
+}
+
+#[test]
+fn a_kept_profile_has_its_limits_obeyed() {
+    let air = Air::new("");
+    let kept = include_str!("../../data/kept/profile-limits.toml");
+    air.folder.write("my.toml", kept);
+    let loopback = "loopback --radio my.toml --freq 915M --slots 1";
+    air.refuses(2, loopback, &["8 MS/s at most each way", "--prb 20 "]);
+    let radio = &air.report(0, &format!("{loopback} --prb 8"))["radio"];
+    assert_eq!(radio["rx"]["sample_rate"], 5e6);
+    assert_eq!(radio["tx"]["analog_bandwidth_hz"], 3e6);
+    assert_eq!(radio["rx"]["analog_bandwidth_hz"], 3.5e6);
 }

@@ -1,6 +1,7 @@
 //! [`Device`] over the `soapysdr` crate.
 
 mod raw;
+mod scale;
 mod streams;
 
 use std::sync::{Arc, Once};
@@ -11,6 +12,7 @@ use super::args::DeviceArgs;
 use super::device::{
     Device, Lane, Library, Quantity, Remark, Reply, RxStream, Side, Span, TxStream,
 };
+use scale::Scale;
 
 struct Soapy;
 
@@ -91,6 +93,13 @@ struct Opened {
     key: DeviceArgs,
 }
 
+impl Opened {
+    fn scale(&self, direction: Direction, channel: usize) -> Scale {
+        let native = self.device.native_stream_format(direction, channel);
+        native.map_or(Scale::Whole, |(format, full)| Scale::of(format, full))
+    }
+}
+
 impl Device for Opened {
     fn hardware(&self) -> String {
         self.device
@@ -118,6 +127,10 @@ impl Device for Opened {
 
     fn has_time(&self) -> bool {
         self.device.has_hardware_time(None).unwrap_or(false)
+    }
+
+    fn zero_time(&self) -> Reply<()> {
+        self.device.set_hardware_time(None, 0).map_err(words)
     }
 
     fn master_clock_hz(&self) -> Option<f64> {
@@ -233,9 +246,18 @@ impl Device for Opened {
             .map_err(words)
     }
 
+    fn set_stage(&self, lane: Lane, name: &str, db: f64) -> Reply<()> {
+        self.device
+            .set_gain_element(direction(lane.side), lane.channel, name, db)
+            .map_err(words)
+    }
+
     fn hold_gain(&self, lane: Lane) -> Reply<()> {
-        let (direction, channel) = place(lane);
-        if !self.device.gain_mode(direction, channel).unwrap_or(false) {
+        let (device, (direction, channel)) = (&self.device, place(lane));
+        // A bladeRF's mode reads as manual while its AGC runs.
+        if !(device.has_gain_mode(direction, channel).unwrap_or(false)
+            || device.gain_mode(direction, channel).unwrap_or(false))
+        {
             return Ok(());
         }
         self.device
@@ -255,7 +277,7 @@ impl Device for Opened {
         Ok(Box::new(streams::Rx {
             stream,
             device: self.device.clone(),
-            channel,
+            scale: self.scale(Direction::Rx, channel),
         }))
     }
 
@@ -264,9 +286,11 @@ impl Device for Opened {
             .device
             .tx_stream_args(&[channel], to_soapy(args))
             .map_err(words)?;
-        Ok(Box::new(streams::Tx {
+        let scale = self.scale(Direction::Tx, channel);
+        Ok(Box::new(streams::Tx::new(
             stream,
-            device: self.device.clone(),
-        }))
+            self.device.clone(),
+            scale,
+        )))
     }
 }

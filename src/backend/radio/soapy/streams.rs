@@ -2,20 +2,41 @@
 
 use std::time::Duration;
 
-use soapysdr::{Device, Direction, ErrorCode};
+use soapysdr::{Device, ErrorCode};
 
 use super::super::device::{Ci16, Fault, Reply, RxStream, Stream, TxStream};
+use super::scale::Scale;
 use super::words;
+
+/// For a driver that does not say how many samples it takes at once.
+const DEFAULT_MTU: usize = 4096;
 
 pub(super) struct Rx {
     pub(super) stream: soapysdr::RxStream<Ci16>,
     pub(super) device: Device,
-    pub(super) channel: usize,
+    pub(super) scale: Scale,
 }
 
 pub(super) struct Tx {
-    pub(super) stream: soapysdr::TxStream<Ci16>,
-    pub(super) device: Device,
+    stream: soapysdr::TxStream<Ci16>,
+    device: Device,
+    scale: Scale,
+    /// Room for one of the driver's buffers in its own scale, and how much of that buffer is full.
+    scaled: Vec<Ci16>,
+    filled: usize,
+}
+
+impl Tx {
+    pub(super) fn new(stream: soapysdr::TxStream<Ci16>, device: Device, scale: Scale) -> Self {
+        let mtu = stream.mtu().ok().filter(|mtu| (1..=1 << 20).contains(mtu));
+        Self {
+            stream,
+            device,
+            scale,
+            scaled: vec![Ci16::ZERO; mtu.unwrap_or(DEFAULT_MTU)],
+            filled: 0,
+        }
+    }
 }
 
 fn fault(error: soapysdr::Error) -> Fault {
@@ -38,25 +59,21 @@ impl Stream for Rx {
     fn time_ns(&self) -> Reply<i64> {
         self.device.get_hardware_time(None).map_err(words)
     }
-}
 
-impl RxStream for Rx {
     fn mtu(&self) -> usize {
         self.stream.mtu().unwrap_or(0)
     }
+}
 
+impl RxStream for Rx {
     fn read(&mut self, buffer: &mut [Ci16], timeout: Duration) -> Result<(usize, i64), Fault> {
         let count = self
             .stream
-            .read(&mut [buffer], timeout.as_micros() as i64)
-            .map_err(fault)?;
+            .read(&mut [&mut *buffer], timeout.as_micros() as i64)
+            .map_err(fault)?
+            .min(buffer.len());
+        self.scale.widen(&mut buffer[..count]);
         Ok((count, self.stream.time_ns()))
-    }
-
-    fn set_gain(&mut self, db: f64) -> Reply<f64> {
-        let set = self.device.set_gain(Direction::Rx, self.channel, db);
-        set.and_then(|()| self.device.gain(Direction::Rx, self.channel))
-            .map_err(words)
     }
 }
 
@@ -68,6 +85,10 @@ impl Stream for Tx {
     fn time_ns(&self) -> Reply<i64> {
         self.device.get_hardware_time(None).map_err(words)
     }
+
+    fn mtu(&self) -> usize {
+        self.scaled.len()
+    }
 }
 
 impl TxStream for Tx {
@@ -78,9 +99,19 @@ impl TxStream for Tx {
         end_burst: bool,
         timeout: Duration,
     ) -> Result<usize, Fault> {
-        self.stream
-            .write(&[samples], at_ns, end_burst, timeout.as_micros() as i64)
-            .map_err(fault)
+        let timeout_us = timeout.as_micros() as i64;
+        if self.scale == Scale::Whole {
+            return (self.stream.write(&[samples], at_ns, end_burst, timeout_us)).map_err(fault);
+        }
+        // No write crosses the end of a buffer: SoapyHackRF 0.3.3 can take the part before it and
+        // yet report a timeout.
+        let len = samples.len().min(self.scaled.len() - self.filled);
+        let (piece, ends) = (&mut self.scaled[..len], end_burst && len == samples.len());
+        piece.copy_from_slice(&samples[..len]);
+        self.scale.narrow(piece);
+        let count = (self.stream.write(&[piece], at_ns, ends, timeout_us)).map_err(fault)?;
+        self.filled = (self.filled + count) % self.scaled.len();
+        Ok(count)
     }
 
     fn status(&mut self) -> Result<(), Fault> {

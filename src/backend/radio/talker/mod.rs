@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use super::device::{Ci16, Fault, TxStream};
 use super::muzzle::Muzzle;
 use super::patience::{Patience, TIMEOUT};
+use super::quirks::Driver;
 use crate::error::Result;
 
 /// A run starts this far in the future, and its zeros take the start-up transient.
@@ -70,6 +71,8 @@ pub(crate) struct Talker {
     patience: Patience,
     run: Option<Run>,
     zeros: Vec<Ci16>,
+    /// With no clock, so many zeros end a run.
+    flush_samples: usize,
     mishaps: Mishaps,
 }
 
@@ -89,8 +92,17 @@ impl Talker {
             patience,
             run: None,
             zeros: vec![Ci16::ZERO; LEAST_PAD.max((PAD_SECONDS * rate) as usize)],
+            flush_samples: (UNTIMED_PAD_SECONDS * rate) as usize,
             mishaps: Mishaps::default(),
         }
+    }
+
+    pub(super) fn driven_by(mut self, driver: Driver) -> Self {
+        self.flush_samples = self.flush_samples.max(driver.tx_queue_samples());
+        if !driver.reports_underflows() {
+            self.mishaps.reports = Reports::Absent;
+        }
+        self
     }
 
     pub(super) fn activate(&mut self) -> std::result::Result<(), String> {
@@ -131,6 +143,7 @@ impl Talker {
             let until = run.next as f64 - MOST_LEAD_SECONDS * self.rate;
             self.wait(&mut run, until, false)?;
         }
+        self.check_clock(&mut run)?;
         self.write(&mut run, samples, false)?;
         self.watch(&mut run)?;
         if run.faulted {
@@ -142,9 +155,11 @@ impl Talker {
 
     /// How long the samples written so far will last.
     pub(crate) fn lead_seconds(&self) -> f64 {
-        self.run
+        let lead = self
+            .run
             .as_ref()
-            .map_or(0.0, |run| self.estimated_lead(run))
+            .map_or(0.0, |run| self.estimated_lead(run));
+        lead - self.unready_samples() as f64 / self.rate
     }
 
     /// Ends the run, if there is one, with `tail`. Returns when all of it has been on the air.
@@ -171,6 +186,11 @@ impl Talker {
         self.mishaps.reports == Reports::Usable
     }
 
+    /// With no clock: the buffer that a driver keeps until it is full, and the one that it takes early.
+    fn unready_samples(&self) -> usize {
+        if self.timed { 0 } else { 2 * self.stream.mtu() }
+    }
+
     fn estimated_lead(&self, run: &Run) -> f64 {
         (run.next as f64 - run.sighting.1) / self.rate - run.sighting.0.elapsed().as_secs_f64()
     }
@@ -193,7 +213,8 @@ impl Talker {
         Ok(run.next as f64 - self.estimated_lead(run) * self.rate)
     }
 
-    fn begin(&mut self) -> Result<Run> {
+    /// Throws away the reports from before a run, and finds out what they are worth.
+    fn clear_reports(&mut self) {
         if self.reported() {
             let state = (0..MOST_REPORTS).find_map(|_| match self.stream.status() {
                 Err(Fault::Timeout | Fault::Failed(_)) => Some(Reports::Usable),
@@ -202,6 +223,10 @@ impl Talker {
             });
             self.mishaps.reports = state.unwrap_or(Reports::Stuck);
         }
+    }
+
+    fn begin(&mut self) -> Result<Run> {
+        self.clear_reports();
         let now_ns = if self.timed { self.time_ns()? } else { 0 };
         let second_ns = now_ns - now_ns.rem_euclid(1_000_000_000);
         let now = (now_ns - second_ns) as f64 * 1e-9 * self.rate;
@@ -214,7 +239,15 @@ impl Talker {
             faulted: false,
             prefilled: false,
         };
-        self.pad(&mut run, self.zeros.len(), false)?;
+        self.pad(
+            &mut run,
+            self.zeros.len().max(self.unready_samples()),
+            false,
+        )?;
+        if !self.timed {
+            // A HackRF reports underflows until it has a full buffer.
+            self.clear_reports();
+        }
         Ok(run)
     }
 
@@ -233,7 +266,13 @@ impl Talker {
             let at_ns = self
                 .timed
                 .then(|| run.second_ns + (run.next as f64 * 1e9 / self.rate).round() as i64);
-            match self.stream.write(samples, at_ns, last, TIMEOUT) {
+            // A full queue cannot move before the run starts, and a bladeRF that times out may
+            // have taken a part.
+            let written_s = (run.next - run.first) as f64 / self.rate;
+            let until_start_s =
+                (self.estimated_lead(run) - written_s).clamp(0.0, HEAD_START_SECONDS);
+            let timeout = TIMEOUT + Duration::from_secs_f64(until_start_s);
+            match self.stream.write(samples, at_ns, last, timeout) {
                 Ok(count @ 1..) => {
                     let count = count.min(samples.len());
                     self.patience.progress();
@@ -259,8 +298,8 @@ impl Talker {
         *counter += u64::from(!std::mem::replace(&mut run.faulted, true));
     }
 
-    /// Takes the driver's reports, or without them compares its clock with what has been written.
-    fn watch(&mut self, run: &mut Run) -> Result<()> {
+    /// Without reports, compares the radio's clock with what has been written.
+    fn check_clock(&mut self, run: &mut Run) -> Result<()> {
         if self.timed
             && self.estimated_lead(run) < 0.0
             && self.sight(run)? > run.next as f64
@@ -268,6 +307,11 @@ impl Talker {
         {
             self.count(run, &Fault::Underflow);
         }
+        Ok(())
+    }
+
+    fn watch(&mut self, run: &mut Run) -> Result<()> {
+        self.check_clock(run)?;
         self.take_reports(run, false)
     }
 
@@ -287,6 +331,8 @@ impl Talker {
                         self.count(run, &Fault::Underflow);
                     }
                 }
+                // Only zeros were left, and a HackRF reports the end of those.
+                Err(Fault::Underflow) if ended => {}
                 Err(fault) => self.count(run, &fault),
                 Ok(()) => {}
             }
@@ -299,9 +345,12 @@ impl Talker {
         let zeros = if self.timed {
             self.zeros.len()
         } else {
-            (UNTIMED_PAD_SECONDS * self.rate) as usize
+            self.flush_samples
         };
         self.pad(&mut run, zeros, false)?;
+        if !self.timed {
+            self.take_reports(&mut run, false)?;
+        }
         self.pad(&mut run, LAST_WRITE, true)?;
         // So short a run leaves a Lime's queue at once, which then seems idle while it is on the air.
         run.prefilled = self.sight(&mut run)? < run.first as f64;

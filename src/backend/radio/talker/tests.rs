@@ -25,6 +25,10 @@ impl Stream for Scripted {
     fn time_ns(&self) -> Reply<i64> {
         Ok(self.now_ns.replace(self.now_ns.get() + 10_000_000))
     }
+
+    fn mtu(&self) -> usize {
+        1000
+    }
 }
 
 impl TxStream for Scripted {
