@@ -1,6 +1,6 @@
 //! `qamlink capture`: what a radio hears becomes a recording, with no carrier involved.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
@@ -10,7 +10,8 @@ use super::Context;
 use super::gauge::Gauge;
 use super::on_air::OnAir;
 use super::options::{
-    ArbOptions, RadioOptions, RxOptions, SimdOptions, TxOptions, output_format, parse_sample_rate,
+    ArbOptions, RadioOptions, RxOptions, SimdOptions, TxOptions, WEAK_DBFS, output_format,
+    parse_sample_rate,
 };
 use super::report::{Report, decimals};
 use crate::backend::claim::is_replaceable;
@@ -25,10 +26,8 @@ use crate::measure::locate::Unlocated;
 use crate::pipeline::arb::{Arb, Playback};
 use crate::pipeline::capture::{Capture, locator};
 use crate::pipeline::crew::Crew;
+use crate::stop::Stop;
 use crate::units::{count, format_si, parse_seconds};
-
-/// With peaks this low, rounding and the converter's noise may be what a recording shows.
-const WEAK_DBFS: f64 = -50.0;
 
 #[derive(Args)]
 pub(super) struct CaptureCommand {
@@ -41,7 +40,7 @@ pub(super) struct CaptureCommand {
     /// How much to record, such as 2s [default: to a pipe, until Ctrl-C]
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     duration: Option<f64>,
-    /// cf32, ci16, ci8 or cu8 [default: from the file's name, or ci16; cf32 if it is resampled]
+    /// Of the output: cf32, ci16, ci8 or cu8 [default: from the file's name, or ci16; cf32 if it is resampled]
     #[arg(long, value_name = "FORMAT")]
     format: Option<SampleFormat>,
     /// Send this recording in a loop meanwhile, and mark where it begins
@@ -78,7 +77,9 @@ impl CaptureCommand {
         );
 
         let (mut report, mut on_air) = (Report::default(), OnAir::open(context, &request, level)?);
-        let (mut capture, mut playing) = (Capture::new(level, total, on_air.clipping()), None);
+        let resampled = (on_air.settings(Side::Rx)).is_some_and(|radio| radio.resampled);
+        let mut capture = Capture::new(level, total, resampled, on_air.clipping());
+        let mut playing = None;
         let period = arb.as_ref().map(|arb| arb.seconds() * sample_rate);
         if let Some((mut arb, radio)) = arb.take().zip(on_air.settings(Side::Tx)) {
             let cleared = arb.clear(radio, true, &mut report)?;
@@ -94,8 +95,7 @@ impl CaptureCommand {
         };
         let mut writer = context.record(level, &location, &description, false)?;
         let gauge = Gauge::of_samples(context, self.duration.map(|_| total), sample_rate);
-        // A resampler's last sample may fall either side of the end.
-        let listened = (capture.wanted() as f64 + 2.0) / sample_rate;
+        let listened = capture.wanted() as f64 / sample_rate;
         report.failure = Crew::run(stop, |crew| {
             let source = match playing {
                 Some(playing) => on_air.play(crew, playing, Some(listened))?,
@@ -152,7 +152,10 @@ impl CaptureCommand {
         if let Some((start, period)) = start.zip(period).filter(|_| report.failure.is_none()) {
             describe_start(&mut report, start, (period, sample_rate), samples);
         }
+        let cure = on_air.cure_for_clipping();
         on_air.report(&mut report);
+        let hint = (capture.clipping).map(|clipping| format!("It is clipped: {clipping}; {cure}."));
+        report.hints.extend(hint);
         let (overflows, clipped) = (
             count(capture.losses.overflows, "overflow"),
             decimals(clipped_percent, 3),
@@ -161,6 +164,21 @@ impl CaptureCommand {
         report.speed(samples, sample_rate, self.simd.name());
         (report.hints).extend(remarks(&capture, &location, writer.clipped_samples()));
         Ok(report)
+    }
+
+    /// The recording to play. `--format` is not for it, since bytes that are misread go out as noise.
+    fn find(&self, path: &Path, stop: &Stop) -> Result<Recording> {
+        let (played, name) = (self.arb.find(path, None, Some(0), stop)?, path.display());
+        ensure!(
+            self.format.is_none() || played.description.format.is_some(),
+            "{name} is played as cf32, and --format is that of the output; leave it out, and name the output for its format"
+        );
+        ensure!(
+            played.channels() == 1,
+            "{name} has {} channels; `qamlink channel --rx-channel N` copies one of them out to play",
+            played.channels()
+        );
+        Ok(played)
     }
 
     /// The radios, the sample rate, and the waveform to play.
@@ -172,7 +190,7 @@ impl CaptureCommand {
                 "--{name} is for sending, and only --play makes a capture send; add that, or leave it out"
             ));
         }
-        let find = |path| Ok((path, self.arb.find(path, self.format, Some(0), stop)?));
+        let find = |path| Ok((path, self.find(path, stop)?));
         let played: Option<(_, Recording)> = self.play.as_deref().map(find).transpose()?;
         let own_rate = (played.as_ref()).and_then(|(_, played)| played.description.sample_rate);
         let sample_rate = (self.sample_rate.or(own_rate))
@@ -188,12 +206,6 @@ impl CaptureCommand {
         let Some((path, played)) = played else {
             return Ok((request, sample_rate, None));
         };
-        ensure!(
-            played.channels() == 1,
-            "{} has {} channels; `qamlink channel --rx-channel N` copies one of them out to play",
-            path.display(),
-            played.channels()
-        );
         let own_rate = own_rate.unwrap_or(sample_rate);
         let arb = (self.arb).load(context, self.simd.level(), (path, played), own_rate)?;
         request.send(arb.baseband());
@@ -222,7 +234,7 @@ fn describe_start(
             }
             format!("The recording holds no whole pass of the waveform; a --duration of {enough} would.")
         }
-        Err(Unlocated::Unfinished) => "The waveform's beginning is not marked, since the run broke or ended before it could be found.".to_owned(),
+        Err(Unlocated::Unfinished) => "The waveform's beginning is not marked, since its loop broke, or since reception broke or ended before it could be found.".to_owned(),
         Err(Unlocated::Absent) => "The waveform's beginning is not marked, since it was not found in what was heard. Check the cable and --tx-gain; between two radios, a tone or a sweep shows no beginning.".to_owned(),
         Err(Unlocated::Ambiguous) => "The waveform's beginning is not marked, since several places match it alike, as they do in a tone or in a signal that repeats itself.".to_owned(),
     };
@@ -241,8 +253,6 @@ fn remarks(capture: &Capture, location: &Location, unfitting: u64) -> Vec<String
             count(capture.losses.overflows, "time")
         )
     });
-    let clipped = (capture.clipping)
-        .map(|clipping| format!("It is clipped: {clipping}. Lower --rx-gain, or add attenuation."));
     let weak = (capture.peak_dbfs().filter(|dbfs| *dbfs < WEAK_DBFS)).map(|dbfs| {
         format!("Its peaks are at only {dbfs:.0} dBFS; raise --rx-gain, or leave that out.")
     });
@@ -252,8 +262,5 @@ fn remarks(capture: &Capture, location: &Location, unfitting: u64) -> Vec<String
             count(unfitting, "sample")
         )
     });
-    [gaps, clipped, weak, limited]
-        .into_iter()
-        .flatten()
-        .collect()
+    [gaps, weak, limited].into_iter().flatten().collect()
 }

@@ -240,7 +240,7 @@ overall_dbfs.filter(|dbfs| (dbfs - power_to_db(reference)).abs() > 0.3).map(|dbf
         let annotated = whole.annotations.len();
         ensure!(
             annotated > 0,
-            "{name} annotates no bursts; `qamlink rx` with --record NEW.sigmf-meta makes a copy that does"
+            "{name} annotates no bursts; `qamlink rx` with --record NEW.sigmf-meta makes a copy that does. Bare slots (--framing nr) have none; cut those with --start and --duration"
         );
         whole.cut(bursts.clone()).ok_or_else(|| {
             invalid!(

@@ -291,6 +291,13 @@ impl<'a> OnAir<'a> {
         self.air.talked.get().cloned().unwrap_or_default()
     }
 
+    /// What to do if the receiver clipped.
+    pub(super) fn cure_for_clipping(&self) -> String {
+        let gain_db = (self.air.listened.get()).map(|listened| listened.gain_db);
+        let bound = gain_db.map_or(String::new(), |db| format!(" than {db} dB"));
+        format!("give a lower --rx-gain{bound}, or add attenuation")
+    }
+
     /// Adds the settings, and what went wrong in sending.
     pub(super) fn report(mut self, report: &mut Report) {
         let (listened, talked) = (self.air.listened.get(), self.talked());

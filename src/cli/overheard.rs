@@ -149,10 +149,10 @@ impl<'a> Overheard<'a> {
     /// Adds the radio, and returns what else there is to say of the samples.
     pub(super) fn report(self, report: &mut Report) -> Vec<String> {
         let clipped = self.clipping.clipping().map(|clipping| {
-            let cure = match clipping.ceiling {
-                Ceiling::Envelope(_) => "an amplifier or a limiter does this",
-                _ if self.is_radio() => "lower --rx-gain, or add attenuation",
-                _ => "record with less gain",
+            let cure = match (clipping.ceiling, &self.feed) {
+                (Ceiling::Envelope(_), _) => "an amplifier or a limiter does this".to_owned(),
+                (_, Feed::Radio(on_air, _)) => on_air.cure_for_clipping(),
+                _ => "record with less gain".to_owned(),
             };
             format!(
                 "It is clipped: {clipping}. That lowers the peaks and widens the spectrum; {cure}."

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 
 /// A longer gap ends any burst that it cuts, so more zeros would only cost time.
-const LONGEST_STAND_IN: u64 = 1 << 18;
+pub(crate) const LONGEST_STAND_IN: u64 = 1 << 18;
 
 /// Recordings hold these names.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

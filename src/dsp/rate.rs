@@ -12,6 +12,8 @@ use super::{C32, Level};
 pub(crate) const MOST_OCCUPANCY: f64 = 0.95;
 /// The most that a rate may be lowered by. The filter grows with it.
 pub(crate) const MOST_RATIO: f64 = 10_000.0;
+/// An end of the stream disturbs fewer samples than this, at the lower rate.
+pub(crate) const TRANSIENT_SAMPLES: u64 = 64;
 
 /// Rounding a position to one of these leaves an error below -66 dB. A signal that changes more
 /// slowly from input to input needs fewer.

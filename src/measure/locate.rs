@@ -3,6 +3,8 @@
 //! Between two clocks a carrier offset would turn the correlation away. There each sample is
 //! multiplied by the conjugate of an earlier one first, which leaves the offset a constant phase.
 
+use num_complex::Complex64;
+
 use crate::dsp::{C32, Level, fft::Fft, vector};
 
 /// A match must be this many times what chance gives on average, or else reach the score beside it.
@@ -20,7 +22,7 @@ pub(crate) struct Sought {
     pub(crate) period: f64,
     /// The waveform begins within so many samples, which are no more than a pass.
     pub(crate) within: u64,
-    /// Its share of the sample rate.
+    /// Its occupied bandwidth over the sample rate.
     pub(crate) occupancy: f64,
     /// Whether it was sent and is received by one clock.
     pub(crate) coherent: bool,
@@ -91,7 +93,7 @@ impl Locator {
             matched,
             len,
             lag,
-            lobe: (2.0 * interval + 2.0).min(sought.period / 8.0),
+            lobe: (2.0 * interval + 2.0).min(len as f64 / 8.0),
             least_score: (OVER_CHANCE / independent).min(SURE_SCORE),
             period: sought.period,
             within: sought.within,
@@ -133,14 +135,19 @@ impl Locator {
         self.transforms[0].run(&mut self.work);
         vector::multiply(self.level, &mut self.work, &self.matched);
         self.transforms[1].run(&mut self.work);
-        let power = |at: usize| f64::from(self.products[at].norm_sqr());
-        let mut energy: f64 = (0..self.len).map(power).sum();
+        let value = |at: usize| {
+            let C32 { re, im } = self.products[at];
+            Complex64::new(re.into(), im.into())
+        };
+        let mut energy: f64 = (0..self.len).map(|at| value(at).norm_sqr()).sum();
+        let mut total: Complex64 = (0..self.len).map(value).sum();
         // Rounding leaves a little of a loud stretch in the correlation of a silent one.
         let least = 1e-8 * vector::energy(self.level, &self.products);
         for (at, sum) in self.work[..places].iter().enumerate() {
+            let varying = energy - total.norm_sqr() / self.len as f64;
             let (place, score) = (
                 self.tried + at as u64,
-                f64::from(sum.norm_sqr()) / energy.max(least),
+                f64::from(sum.norm_sqr()) / varying.max(least),
             );
             if score > self.rival {
                 let distance = (place - self.best.0) as f64;
@@ -151,7 +158,8 @@ impl Locator {
                     self.best = (place, score);
                 }
             }
-            energy += power(at + self.len) - power(at);
+            energy += value(at + self.len).norm_sqr() - value(at).norm_sqr();
+            total += value(at + self.len) - value(at);
         }
         self.tried += places as u64;
     }

@@ -4,7 +4,7 @@ use super::arb::Arb;
 use crate::backend::recording::Writer;
 use crate::backend::{Sink, Source};
 use crate::dsp::gap::{Cause, Losses};
-use crate::dsp::{Level, vector};
+use crate::dsp::{Level, rate::TRANSIENT_SAMPLES, vector};
 use crate::error::Result;
 use crate::measure::clipping::{Clipping, SharedClipMeter};
 use crate::measure::locate::{Locator, Sought};
@@ -21,12 +21,13 @@ pub(crate) fn locator(level: Level, arb: &mut Arb, rate: f64, coherent: bool) ->
     let (period, baseband) = (arb.seconds() * rate, arb.baseband());
     let len = period.min(TEMPLATE_SAMPLES).min(TEMPLATE_SECONDS * rate);
     let (template_at, template) = arb.opening(rate, baseband.span_hz, len.ceil() as usize)?;
+    let occupied = arb.spectrum.occupied().unwrap_or(-0.5..0.5);
     let sought = Sought {
         template,
         template_at,
         period,
         within: period.min(SEARCH_SECONDS * rate).ceil() as u64,
-        occupancy: baseband.width_hz / rate,
+        occupancy: (occupied.end - occupied.start) * arb.sample_rate / rate,
         coherent,
     };
     Ok(Locator::new(level, &sought))
@@ -34,6 +35,8 @@ pub(crate) fn locator(level: Level, arb: &mut Arb, rate: f64, coherent: bool) ->
 
 pub(crate) struct Capture {
     level: Level,
+    /// The samples still to pass over, in which a resampler starts up.
+    unsettled: usize,
     /// The time still to be recorded, in samples. Those that are lost count.
     left: u64,
     meter: SharedClipMeter,
@@ -49,9 +52,10 @@ pub(crate) struct Capture {
 
 impl Capture {
     /// `meter` is the source's own.
-    pub(crate) fn new(level: Level, samples: u64, meter: SharedClipMeter) -> Self {
+    pub(crate) fn new(level: Level, samples: u64, resampled: bool, meter: SharedClipMeter) -> Self {
         Self {
             level,
+            unsettled: usize::from(resampled) * TRANSIENT_SAMPLES as usize,
             left: samples,
             meter,
             locator: None,
@@ -64,15 +68,20 @@ impl Capture {
         }
     }
 
-    /// How many samples it needs, which to find a waveform may be more than it records.
+    /// How many samples it needs, which to find a waveform may be more than it records. Both ends
+    /// of a resampled stream are left out.
     pub(crate) fn wanted(&self) -> u64 {
-        (self.left).max(self.locator.as_ref().map_or(0, Locator::wanted))
+        let used = (self.left).max(self.locator.as_ref().map_or(0, Locator::wanted));
+        used.saturating_add(2 * TRANSIENT_SAMPLES)
     }
 
     pub(crate) fn run(&mut self, mut source: Box<dyn Source>, writer: &mut Writer) -> Result<()> {
         let (mut block, mut broken) = (Vec::new(), false);
         while source.read(&mut block)? {
             let gap = source.gap();
+            if gap.is_none() {
+                self.unsettled -= block.drain(..self.unsettled.min(block.len())).len();
+            }
             broken |= gap.is_some_and(|gap| gap.cause != Cause::Settling);
             if let Some(locator) = self.locator.as_mut().filter(|_| !broken) {
                 locator.add(&block);

@@ -55,6 +55,19 @@ fn each_burst_is_annotated_to_the_sample_and_is_cut_out_whole() {
 }
 
 #[test]
+fn a_cut_stops_at_a_gap_beside_its_burst() {
+    let (folder, _) = recorded();
+    let ([start, len], mut meta) = (stretches(&folder, "heard")[1], metadata(&folder, "heard"));
+    meta["captures"] = [(0, 0), (start - 9, 50_000), (start + len + 9, 100_000)]
+        .map(|(at, lost)| json!({ "core:sample_start": at, "core:global_index": at + lost }))
+        .into_iter()
+        .collect();
+    folder.write("heard.sigmf-meta", meta.to_string());
+    folder.report(0, "channel heard --bursts 1:1 -o cut.cf32");
+    assert_eq!(folder.samples("cut.cf32").len(), len + 18);
+}
+
+#[test]
 fn bursts_that_are_not_there_are_refused() {
     let (folder, _) = recorded();
     for (typed, words) in [

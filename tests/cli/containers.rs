@@ -435,12 +435,13 @@ fn a_global_index_that_is_left_out_is_its_captures_start() {
 fn an_unknown_extension_is_refused_only_if_it_is_required() {
     let (folder, payload, samples) = sent();
     folder.write("a.sigmf-data", encode(parts(&samples), "f32_le"));
-    for (name, optional, read) in [
-        ("odd", true, true),
-        ("qamlink", false, true),
-        ("odd", false, false),
+    for (name, version, optional, read) in [
+        ("odd", json!("1.0.0"), true, true),
+        ("qamlink", json!("1.0.0"), false, true),
+        ("odd", json!("1.0.0"), false, false),
+        ("odd", json!(1), false, false),
     ] {
-        let extensions = json!([{ "name": name, "version": "1.0.0", "optional": optional }]);
+        let extensions = json!([{ "name": name, "version": version, "optional": optional }]);
         let global = json!({ "core:datatype": "cf32_le", "core:extensions": extensions });
         folder.write("a.sigmf-meta", metadata(global, json!([])));
         if read {

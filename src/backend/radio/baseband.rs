@@ -25,6 +25,8 @@ pub(crate) struct Baseband {
     pub(crate) sample_rate: f64,
     /// The band that must pass, and that the LO should stay out of.
     pub(crate) width_hz: f64,
+    /// The part of that which a signal is known to fill. The LO leaves this, if it cannot leave it all.
+    pub(super) signal_hz: f64,
     /// The band that should pass unharmed, if the radio can: that width, or more.
     pub(crate) span_hz: f64,
     /// The rate to ask of the radio, if that is not the host's own.
@@ -49,6 +51,7 @@ impl Baseband {
             content,
             sample_rate,
             width_hz,
+            signal_hz: width_hz,
             span_hz: width_hz,
             radio_rate: None,
             may_narrow: false,
@@ -64,6 +67,13 @@ impl Baseband {
     /// No lower rate holds it.
     pub(crate) fn band(sample_rate: f64) -> Self {
         Self::new(Content::Band, sample_rate, MOST_OCCUPANCY * sample_rate)
+    }
+
+    pub(crate) fn around(self, signal_hz: f64) -> Self {
+        Self {
+            signal_hz: signal_hz.min(self.width_hz),
+            ..self
+        }
     }
 
     pub(crate) fn spanning(self, span_hz: f64) -> Self {

@@ -175,8 +175,10 @@ impl Listener {
     }
 
     /// Passes over the first `seconds` while an automatic gain finds its value, and then holds that.
+    /// Each step watches half of them, so that the gain does not rise between two bursts.
     pub(crate) fn settle_first(&mut self, seconds: f64) {
-        self.trial_until = self.agc.is_some().then_some((seconds * self.rate) as u64);
+        let automatic = self.watch_for(seconds / 2.0);
+        self.trial_until = automatic.then_some((seconds * self.rate) as u64);
     }
 
     /// Passes over all before this position, unseen by an automatic gain. The stream then begins afresh.

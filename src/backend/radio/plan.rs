@@ -10,6 +10,8 @@ use crate::waveform::{Waveform, carrier::Carrier};
 
 /// A converter's filters are flat out to this share of its clock, on each side of the LO.
 pub(crate) const FLAT_SHARE: f64 = 0.4;
+/// A radio's own filters fall away outside this share of its sample rate.
+const FLAT_OCCUPANCY: f64 = 0.86;
 /// UHD divides its clock by any number up to this, and by some beyond it.
 const LARGEST_RATIO: u32 = 128;
 /// What USB 2 carries, in samples a second of both directions together.
@@ -24,6 +26,11 @@ pub(super) struct Rates {
 /// Whether a radio at this rate can carry the signal.
 pub(super) fn holds(rate_hz: f64, baseband: Baseband) -> bool {
     same_rate(rate_hz, baseband.sample_rate) || baseband.width_hz <= MOST_OCCUPANCY * rate_hz
+}
+
+/// Whether it weakens the signal's edges.
+pub(super) fn crowds(rate_hz: f64, baseband: Baseband) -> bool {
+    baseband.width_hz > FLAT_OCCUPANCY * rate_hz
 }
 
 /// An odd ratio leaves out the half-band filters, so that the band's edges droop.
@@ -113,8 +120,8 @@ impl<'a> Planner<'a> {
     /// The signal's own rate, or else one above it, or else one that still holds the signal.
     fn best(&self, baseband: Baseband) -> Option<Rates> {
         let wanted = baseband.sample_rate;
-        let edge_hz =
-            self.offset_hz.map_or(least_offset(baseband), f64::abs) + baseband.width_hz / 2.0;
+        let least_hz = least_offset(baseband, baseband.width_hz);
+        let edge_hz = self.offset_hz.map_or(least_hz, f64::abs) + baseband.width_hz / 2.0;
         let demerits = |rates: &Rates| {
             let ratio = rates.master_hz.map_or(1.0, |hz| hz / rates.sample_hz);
             let cramped = self.profile.tuning.lo_offset != OffsetMethod::None
@@ -124,13 +131,16 @@ impl<'a> Planner<'a> {
             (
                 resampled,
                 resampled && rates.sample_hz < wanted,
+                resampled && crowds(rates.sample_hz, baseband),
                 cramped,
                 droops(ratio),
                 distance_hz,
                 ratio < 1.5,
             )
         };
-        (self.candidates(wanted).into_iter())
+        let roomy_hz = (baseband.width_hz / FLAT_OCCUPANCY).ceil().max(wanted);
+        ([wanted, roomy_hz].into_iter())
+            .flat_map(|hz| self.candidates(hz))
             .filter(|rates| holds(rates.sample_hz, baseband))
             .min_by_key(demerits)
     }
@@ -193,19 +203,23 @@ impl<'a> Planner<'a> {
     }
 }
 
-/// The least LO offset that keeps a DC notch off the outermost subcarrier.
-pub(super) fn least_offset(baseband: Baseband) -> f64 {
-    baseband.width_hz / 2.0 + 2.0 * baseband.spacing_hz()
+/// The least LO offset that keeps a DC notch off the outermost subcarrier of this width.
+fn least_offset(baseband: Baseband, width_hz: f64) -> f64 {
+    width_hz / 2.0 + 2.0 * baseband.spacing_hz()
 }
 
 /// An offset that puts the LO outside the signal, and the signal within `reach_hz` of the LO.
 ///
 /// It is a whole number of subcarriers, so that the LO's leakage falls into no other FFT bin.
 pub(super) fn auto_offset(baseband: Baseband, reach_hz: f64) -> Option<f64> {
-    let (half, spacing) = (baseband.width_hz / 2.0, baseband.spacing_hz());
-    let comfortable = (1.1 * half + 2e5).max(least_offset(baseband));
-    let offset = (comfortable.min(reach_hz - half) / spacing).floor() * spacing;
-    (offset >= least_offset(baseband)).then_some(offset)
+    let (most, spacing) = (reach_hz - baseband.width_hz / 2.0, baseband.spacing_hz());
+    let beside = |width_hz: f64| {
+        let least = least_offset(baseband, width_hz);
+        let comfortable = (0.55 * width_hz + 2e5).max(least);
+        let offset = (comfortable.min(most) / spacing).floor() * spacing;
+        (offset >= least).then_some(offset)
+    };
+    beside(baseband.width_hz).or(beside(baseband.signal_hz))
 }
 
 #[cfg(test)]
@@ -265,6 +279,9 @@ mod tests {
         let few = [8e6, 10e6, 20e6].map(|hz| Span::new(hz, hz));
         assert_eq!(rate("generic", &few, None, default), Ok(20e6));
         assert_eq!(rate("generic", &few[..2], None, default), Ok(10e6));
+        // The next rate above the band's would weaken its edges.
+        assert_eq!(rate("generic", &few, None, Baseband::band(7.9e6)), Ok(10e6));
+        assert!(rate("x310", &[], None, Baseband::band(7e6)).unwrap() > 7.7e6);
         let any = [Span::new(1e5, 65e6)];
         assert_eq!(rate("hackrf", &any, None, Baseband::band(2e6)), Ok(8e6));
         assert_eq!(rate("pluto", &any, None, Baseband::band(5e6)), Ok(5e6));
@@ -301,5 +318,8 @@ mod tests {
         assert_eq!(auto_offset(default, 12e6), Some(4.95e6));
         assert_eq!(auto_offset(default, 8.75e6), Some(4.41e6));
         assert_eq!(auto_offset(default, 8.6e6), None);
+        let band = Baseband::band(30.72e6);
+        assert_eq!(auto_offset(band, 24e6), None);
+        assert_eq!(auto_offset(band.around(8.64e6), 24e6), Some(4.95e6));
     }
 }

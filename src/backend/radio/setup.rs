@@ -22,8 +22,6 @@ const LOCK_WAIT: (u32, Duration) = (100, Duration::from_millis(20));
 const REFERENCE_LOCK: &str = "ref_locked";
 /// The LMS7002M refuses to calibrate for less.
 const LEAST_CALIBRATION_HZ: f64 = 2.5e6;
-/// A radio's own filters fall away outside this share of its sample rate.
-const FLAT_OCCUPANCY: f64 = 0.86;
 
 /// One direction of a radio that has been set up.
 pub(super) struct Port {
@@ -256,7 +254,7 @@ impl Setup<'_> {
         {
             self.warnings.push(format!("The master clock is an odd multiple ({:.0}) of the sample rate, so the band's edges droop.", master / rate));
         }
-        if resampled && baseband.width_hz > FLAT_OCCUPANCY * rate {
+        if resampled && plan::crowds(rate, baseband) {
             self.warnings.push(format!(
                 "The signal nearly fills the radio's {}, so its edges are weakened; {}.",
                 format_si(rate, "S/s"),

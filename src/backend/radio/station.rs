@@ -26,10 +26,13 @@ pub(crate) struct Request {
 }
 
 impl Request {
-    /// Has its transmitter carry something else.
+    /// Has its transmitter carry something else, which its receiver will then hear.
     pub(crate) fn send(&mut self, baseband: Baseband) {
         if let Some((_, wishes)) = &mut self.tx {
             wishes.baseband = baseband;
+        }
+        if let Some((_, wishes)) = &mut self.rx {
+            wishes.baseband = wishes.baseband.around(baseband.width_hz);
         }
     }
 }

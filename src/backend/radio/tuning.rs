@@ -35,7 +35,7 @@ impl Tuner<'_> {
                 self.radio.profile.tuning.lo_offset,
             ) {
                 (Some(given), _) if given.abs() <= half => {
-                    "--lo-offset auto moves it out".to_owned()
+                    "--lo-offset auto moves it out where the radio has room".to_owned()
                 }
                 (_, OffsetMethod::None) => format!(
                     "the profile {} knows no way to move it",
@@ -54,7 +54,10 @@ impl Tuner<'_> {
                     100.0 / (carrier.subcarriers() as f64).sqrt()
                 ),
                 Content::Waveform => "signal, to which its leakage adds a tone".to_owned(),
-                Content::Band => "band, where it leaves a spur or a notch".to_owned(),
+                Content::Band => format!(
+                    "band, where it leaves a spur or a notch at {}",
+                    hz(self.settings.lo_offset_hz.round())
+                ),
             };
             self.warnings
                 .push(format!("The LO lies inside the {harm}; {why}."));

@@ -12,9 +12,12 @@ impl Description {
         let bursts = self.annotations.get(bursts)?;
         // Room for an echo and a clock's error, and too little for a neighbour's preamble.
         let margin = self.carrier.map_or(0, |carrier| carrier.fft() as u64 / 2);
-        let start = bursts.first()?.samples.start.saturating_sub(margin);
-        let ends = bursts.iter().map(|burst| burst.samples.end);
-        let end = ends.max()?.saturating_add(margin);
+        let first = bursts.first()?.samples.start;
+        let last = bursts.iter().map(|burst| burst.samples.end).max()?;
+        // What lies beyond a gap is of another time.
+        let gaps = || self.gaps.iter().map(|(at, _)| *at);
+        let start = (gaps().filter(|at| *at <= first)).fold(first.saturating_sub(margin), u64::max);
+        let end = (gaps().filter(|at| *at >= last)).fold(last.saturating_add(margin), u64::min);
         let moved = |burst: &Annotation| Annotation {
             samples: burst.samples.start - start..burst.samples.end - start,
             ..burst.clone()

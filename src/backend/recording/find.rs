@@ -77,7 +77,7 @@ impl Recording {
             .or(description.format)
             .or(piped.then_some(SampleFormat::CF32))
             .ok_or_else(|| {
-                invalid!("the name {} does not tell its sample format; if it holds raw samples, give --format cf32, ci16, ci8 or cu8, and --header-bytes for anything that comes before them", path.display())
+                invalid!("the name {} does not tell its sample format; if it holds raw samples, end its name in .cf32, .ci16, .ci8 or .cu8 or give that as --format, and give --header-bytes for anything that comes before them", path.display())
             })?;
         let (channels, channel) = (layout.channels, choices.channel.unwrap_or(0));
         ensure!(

@@ -12,6 +12,7 @@ use crate::backend::recording::{Location, Recording};
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;
 use crate::cli::report::{Report, decimals};
+use crate::dsp::gap::LONGEST_STAND_IN;
 use crate::dsp::rate::MOST_OCCUPANCY;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure, invalid};
@@ -22,6 +23,8 @@ use crate::units::{count, db_to_power, format_si, power_to_db};
 /// The shares of a waveform's power that lie beyond its width, and beyond what resampling keeps.
 const BEYOND_WIDTH: f64 = 1e-2;
 const BEYOND_SPAN: f64 = 1e-6;
+/// With peaks this low, a converter's steps and noise may be most of a signal.
+pub(crate) const WEAK_DBFS: f64 = -50.0;
 /// The most that a rate is raised by. The resampler's tail, which every block has, grows with it.
 const MOST_INTERPOLATION: f64 = 1000.0;
 
@@ -75,7 +78,7 @@ impl ArbOptions {
         let gaps = gaps.filter(|(at, _)| *at > 0).count() as u64;
         recording.remarks.extend((gaps > 0).then(|| {
             let gaps = count(gaps, "gap");
-            format!("The recording has {gaps}, where zeros stand for the samples that it lacks.")
+            format!("The recording has {gaps}, where zeros stand for the samples that it lacks, up to {LONGEST_STAND_IN} for each.")
         }));
         let named = (name, recording);
         let mut arb = Arb::load(level, named, sample_rate, &gauge.done, &context.stop)?;
@@ -125,14 +128,22 @@ impl Arb {
             self.power.and_then(|power| self.dbfs(power)),
             self.dbfs(self.peak_power),
         );
+        // A radio that shifts the signal off its LO turns a magnitude into I or Q.
+        let turned = (peak.zip(mean))
+            .filter(|_| radio.lo_offset_hz != 0.0)
+            .map(|(peak, mean)| (peak, (10.0 * (peak - mean)).ceil() / 10.0));
         if largest > 1.0 {
             let over_db = power_to_db(largest * largest);
             let fitting = (10.0 * (over_db - mean.unwrap_or(0.0) + 1e-3)).ceil() / 10.0;
+            let safer = (turned.filter(|(_, db)| *db > fitting)).map(|(_, db)| {
+                format!(", and {db:.1} leaves room for the radio to shift it off the LO")
+            });
             return Err(invalid!(
-                "{} would clip: at a mean power of {} dBFS, I or Q goes {over_db:.2} dB past full scale{when}; --backoff {:.1} fits",
+                "{} would clip: at a mean power of {} dBFS, I or Q goes {over_db:.2} dB past full scale{when}; --backoff {:.1} fits{}",
                 self.name,
                 decimals(mean, 1),
-                fitting.max(0.0)
+                fitting.max(0.0),
+                safer.unwrap_or_default()
             ));
         }
 
@@ -173,10 +184,12 @@ impl Arb {
                 power_to_db(beyond)
             )
         });
-        let turned = (peak.zip(mean))
-            .filter(|(peak, _)| *peak > 0.01 && radio.lo_offset_hz != 0.0)
-            .map(|(peak, mean)| format!("Its magnitude goes {peak:.1} dB past full scale, which may clip in the radio as that shifts it off the LO; --backoff {:.1} or --lo-offset 0 avoids that.", (10.0 * (peak - mean)).ceil() / 10.0));
-        let warnings = cut.into_iter().chain(turned).chain(self.flaws.explain());
+        let turned = (turned.filter(|(peak, _)| *peak > 0.01))
+            .map(|(peak, db)| format!("Its magnitude goes {peak:.1} dB past full scale, which may clip in the radio as that shifts it off the LO; --backoff {db:.1} or --lo-offset 0 avoids that."));
+        let weak = peak.filter(|dbfs| *dbfs < WEAK_DBFS).map(|dbfs| {
+            format!("Its peaks are at only {dbfs:.0} dBFS, so the converter's steps spoil it or leave nothing of it; --backoff sets a level.")
+        });
+        let warnings = ([cut, turned, weak].into_iter().flatten()).chain(self.flaws.explain());
         Ok(Cleared {
             level,
             warnings: warnings.collect(),

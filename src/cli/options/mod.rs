@@ -17,7 +17,7 @@ mod recording;
 mod signal;
 mod table;
 
-pub(super) use arb::{ArbOptions, Cleared};
+pub(super) use arb::{ArbOptions, Cleared, WEAK_DBFS};
 pub(super) use carrier::{CarrierOptions, parse_sample_rate, rate_of};
 pub(super) use channel::{ChannelOptions, describe_channel, describe_channel_or};
 pub(super) use engine::{DecoderOptions, EngineOptions, MOST_THREADS, SimdOptions, cores};

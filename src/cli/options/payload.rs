@@ -94,7 +94,7 @@ impl PayloadOptions {
             let name = path.display();
             Some(match likeness(path)? {
                 Likeness::Samples => Err(invalid!(
-                    "{name} is named as a recording, and as a payload its bytes would be modulated; `qamlink play` sends its samples. To send its bytes all the same, give - as the payload and the file as standard input"
+                    "{name} is named as a recording, and as a payload its bytes would be modulated; `qamlink play` sends its samples. To send its bytes all the same, rename it, or give - as the payload and the file as standard input"
                 )),
                 Likeness::Possible => Ok(format!(
                     "The bytes of {name} are sent as a payload. If it holds samples, `qamlink play` sends those."

@@ -225,8 +225,6 @@ pub(crate) fn open_recording(
             sample_rate: Some(tuning.to_hz),
             frequency_hz: own.frequency_hz.map(|hz| hz + tuning.offset_hz),
             passband_hz: passed.into_iter().chain(filtered).reduce(f64::min),
-            // The radio's settings tell the band of the samples as it gave them.
-            radio: own.radio.clone().filter(|_| !tuning.alters()),
             ..own.clone()
         },
     })

@@ -15,6 +15,8 @@ use crate::units::{format_frequency, format_si, power_to_db};
 
 /// A picture shows this far below its highest bin, at most.
 const DEPTH_DB: f64 = 120.0;
+/// A signal that is wider than a receiver's passband seems to fill more than this share of it.
+const FILLED_SHARE: f64 = 0.96;
 
 pub(super) struct Analysis {
     name: String,
@@ -59,8 +61,15 @@ impl Analysis {
     }
 
     pub(super) fn occupied_hz(&self) -> Option<Range<f64>> {
-        let band = self.floor.occupied(&self.spectrum)?;
+        let band = (self.floor.occupied(&self.spectrum)).filter(|_| self.cut_to_hz().is_none())?;
         Some(band.start * self.sample_rate..band.end * self.sample_rate)
+    }
+
+    /// The receiver's passband, if the signal may go on beyond it. Its filter's slope is then no floor.
+    fn cut_to_hz(&self) -> Option<f64> {
+        let band = self.floor.occupied(&self.spectrum)?;
+        let width_hz = 2.0 * band.end.max(-band.start) * self.sample_rate;
+        self.passband_hz.filter(|hz| width_hz > FILLED_SHARE * hz)
     }
 
     fn bin_hz(&self) -> f64 {
@@ -139,7 +148,7 @@ impl Analysis {
         let sides = (self.aclr()).map_or([None; 2], |aclr| aclr.0.map(|side| side.aclr_db()));
         let (power_dbfs, floor_db, resolution_hz) = (
             power_to_db(self.spectrum.power()),
-            self.floor.density(rate).map(power_to_db),
+            (self.floor.density(rate).map(power_to_db)).filter(|_| self.cut_to_hz().is_none()),
             NOISE_BINS * self.bin_hz(),
         );
         report.keys(json!({
@@ -181,8 +190,8 @@ impl Analysis {
                 format!("{db:.1} dBFS/Hz, taken out of what follows"),
             );
         }
-        match occupied {
-            Some(band) => report.line(
+        match (occupied, self.cut_to_hz()) {
+            (Some(band), _) => report.line(
                 "Occupied",
                 format!(
                     "{} holds 99% of the signal, from {} to {}",
@@ -191,7 +200,8 @@ impl Analysis {
                     hz(band.end)
                 ),
             ),
-            None => report.hints.push("The occupied bandwidth is left out, as the outer 1% of the signal's power cannot be told from the noise floor. Take a stronger signal, more of it, or a wider band about it.".to_owned()),
+            (_, Some(passed_hz)) => report.hints.push(format!("The occupied bandwidth and the noise floor are left out, as the signal reaches the edge of the {} that the receiver passed, and may go on beyond. Take a higher sample rate, or a wider filter.", hz(passed_hz.max(0.0)))),
+            _ => report.hints.push("The occupied bandwidth is left out, as the outer 1% of the signal's power cannot be told from the noise floor. Take a stronger signal, more of it, or a wider band about it.".to_owned()),
         }
         match aclr_db.and_then(|db| Ok((db, self.measurable()?))) {
             Ok((db, channels)) => {

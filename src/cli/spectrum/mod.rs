@@ -218,12 +218,12 @@ impl SpectrumCommand {
         };
         let none = Description::default();
         // A rate that is not the named carrier's own is listened to as a recording at it would be.
-        let own_rate = self.carrier.given() && self.carrier.resolve(&none, waveform).is_ok();
         let (baseband, carrier, channels) = match self.carrier.sample_rate(&none)? {
-            Some(rate) if !sends && !own_rate => {
-                let named = self.carrier.named(&none, waveform)?;
-                let known = self.carrier.given().then_some(named);
-                (Baseband::band(rate), known, self.channels_of(known)?)
+            Some(rate) if !sends && !self.carrier.given() => (Baseband::band(rate), None, None),
+            Some(rate) if !sends && self.carrier.resolve(&none, waveform).is_err() => {
+                let (carrier, _) = self.carrier.through_radio(waveform)?;
+                let band = Baseband::band(rate).around(carrier.width_hz());
+                (band, Some(carrier), self.channels_of(Some(carrier))?)
             }
             _ => {
                 let (own, radio_rate) = self.carrier.through_radio(waveform)?;

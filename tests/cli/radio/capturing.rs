@@ -146,6 +146,62 @@ fn a_loop_has_no_seam_even_where_it_is_resampled_and_a_tone_gets_no_mark() {
 }
 
 #[test]
+fn a_narrow_signal_off_centre_and_one_under_its_own_carrier_are_marked() {
+    let white = noise(-10.0, 20_100);
+    let narrow = || (white.windows(100)).map(|some| some.iter().sum::<Complex32>() / 20.0);
+    let off_centre = (narrow().enumerate()).map(|(n, x)| x * tone(0.0, 0.3, n));
+    let am = narrow().map(|x| Complex32::from(0.5 + 0.5 * x.re));
+    for wave in [off_centre.collect::<Vec<_>>(), am.collect()] {
+        let air = Air::new("");
+        air.folder.write_samples("wave.cf32", wave.clone());
+        let typed = format!("capture -o out.sigmf-meta --play {WAVE} --radio b210 --duration 30ms");
+        let start = number(&air.report(0, &typed)["waveform_start"]) as usize + wave.len();
+        let heard = captured(&air).1;
+        let matched = |place: &usize| (1e3 * inner(&heard[*place..], &wave).norm()) as u64;
+        assert_eq!((start - 50..start + 50).max_by_key(matched), Some(start));
+    }
+}
+
+#[test]
+fn the_lo_leaves_the_waveform_where_it_cannot_leave_the_band() {
+    let air = Air::new("");
+    air.folder.write_samples("wave.cf32", half_band(5000));
+    air.folder
+        .report(0, "channel wave.cf32 --rate 2M -o wave.sigmf-meta");
+    let typed = format!("{CAPTURE} --play wave --radio b210 --rate 30M --rx-gain 40");
+    let report = air.report(0, &format!("{typed} --duration 1ms"));
+    assert!(number(&report["radio"]["rx"]["lo_offset_hz"]) > 0.7e6);
+}
+
+#[test]
+fn an_automatic_gain_does_not_rise_between_bursts() {
+    let air = Air::new("");
+    let burst = noise(-15.0, 2000).into_iter();
+    air.folder
+        .write_samples("wave.cf32", burst.chain(vec![Complex32::ZERO; 200_000]));
+    let sender = air.start(&format!("play {WAVE} --radio lime-mini --repeat forever"));
+    wait_until(|| !air.calls("burstStart").is_empty());
+    let report = air.report(
+        0,
+        &format!("{CAPTURE} --radio b210 --rate 2M --duration 0.2s"),
+    );
+    assert_near(&report, "peak_dbfs", -9.0, 3.0);
+    sender.interrupt(0);
+}
+
+#[test]
+fn a_resampled_capture_is_clean_to_both_ends() {
+    let air = Air::new("interferer=400000:-40");
+    let typed = format!("{CAPTURE} --radio x310 --rate 7M --rx-gain 0 --duration 2ms");
+    let report = air.report(0, &typed);
+    assert!(report["radio"]["rx"]["resampled"] == true && !hinted(&report, &["weakened"]));
+    let heard = captured(&air).1;
+    let step = |pair: &[Complex32]| (pair[1] / pair[0] - tone(0.0, 0.4 / 7.0, 1)).norm();
+    let worst = heard.windows(2).map(step).fold(0.0, f32::max);
+    assert!(worst < 0.03 && heard.len() == 14_000, "{worst}");
+}
+
+#[test]
 fn a_waveform_that_is_not_heard_gets_no_mark() {
     let air = Air::new("pad=140");
     air.folder.write_samples("wave.cf32", half_band(20_000));
@@ -172,6 +228,7 @@ fn a_signal_ends_both_directions_and_leaves_a_whole_recording() {
 #[test]
 fn what_cannot_be_captured_is_refused_and_leaves_no_file() {
     let air = Air::new("");
+    air.folder.write_samples("w.dat", half_band(100));
     for (typed, words) in [
         ("--radio b210 --duration 1s", "--sample-rate"),
         ("--radio b210 --rate 2M", "--duration"),
@@ -179,6 +236,14 @@ fn what_cannot_be_captured_is_refused_and_leaves_no_file() {
         ("--radio b210 --rate 2M --duration 1s --tx-gain 9", "--play"),
         ("--radio b210 --rate 2M --duration 1s --backoff 9", "--play"),
         ("--rate 2M --duration 1s", "--freq is for a radio"),
+        (
+            "--radio b210 --rate 2M --duration 1s --play w.dat --format ci16",
+            "end its name",
+        ),
+        (
+            "--radio b210 --rate 2M --duration 1s --play - --format ci16",
+            "of the output",
+        ),
     ] {
         air.refuses(2, &format!("{CAPTURE} {typed}"), &[words]);
     }
@@ -194,12 +259,30 @@ fn papr_and_spectrum_run_a_radio_at_any_rate() {
     assert!(edges.iter().all(|hz| (hz - 4e5).abs() < 3e3), "{edges:?}");
     let peaks = air.report(0, &format!("papr {listening}"));
     assert!(number(&peaks["results"][0]["peak_db"]) < 0.3, "{peaks}");
+    air.refuses(
+        2,
+        &format!("spectrum {listening} --prb 24"),
+        &["cannot hold"],
+    );
     let sending = "--radio b210 --freq 915M --sample-rate 2.5M --mod qpsk --prb 1 --symbols 200";
     let sent =
         ["papr", "spectrum"].map(|name| Air::new("").report(0, &format!("{name} {sending}")));
     for report in [report, peaks].iter().chain(&sent) {
         assert_eq!(report["radio"]["rx"]["sample_rate"], 2.5e6);
     }
+}
+
+#[test]
+fn a_signal_wider_than_the_band_has_no_occupied_bandwidth() {
+    let air = Air::new("");
+    let sender = air.start(&format!("tx --radio lime-mini {NARROW}"));
+    wait_until(|| !air.calls("burstStart").is_empty());
+    let listening = "spectrum --radio b210 --freq 915M --duration 20ms --rate";
+    let [cut, whole] = ["2.9M", "3.5M"].map(|rate| air.report(0, &format!("{listening} {rate}")));
+    assert!(cut["occupied_hz"].is_null() && cut["noise_floor_dbfs_per_hz"].is_null());
+    assert_hint(&cut, &["edge of the 2.755 MHz"]);
+    assert_near(&whole, "occupied_bandwidth_hz", 2.86e6, 5e4);
+    sender.interrupt(0);
 }
 
 #[test]
@@ -220,6 +303,21 @@ fn bursts_that_are_cut_out_keep_the_radio_and_its_gain() {
         live["radio"]["rx"]["gain_db"]
     );
     assert_eq!(air.folder.report(0, "rx cut --max-bler 0")["blocks"], 40);
+    // So does a copy that is tuned, which lets less through.
+    air.folder
+        .report(0, "rx cut --offset 100 --record tuned.sigmf-meta");
+    let tuned: Value = serde_json::from_slice(&air.folder.read("tuned.sigmf-meta")).unwrap();
+    let passed_hz = number(&cut["global"]["qamlink:passband_hz"]);
+    assert_near(
+        &tuned["global"],
+        "qamlink:passband_hz",
+        passed_hz - 200.0,
+        1e-3,
+    );
+    assert_eq!(
+        tuned["global"]["qamlink:radio"],
+        cut["global"]["qamlink:radio"]
+    );
 }
 
 #[test]

@@ -146,6 +146,14 @@ fn what_is_missing_or_too_wide_is_refused_before_anything_is_sent() {
 }
 
 #[test]
+fn a_recording_too_weak_for_the_converter_is_warned_of() {
+    let air = Air::new("");
+    air.folder.write_samples("wave.cf32", noise(-120.0, 9000));
+    let report = air.report(0, &format!("play {WAVE} --radio b210"));
+    assert_hint(&report, &["leave nothing of it", "--backoff"]);
+}
+
+#[test]
 fn a_narrow_signal_in_a_recording_too_fast_for_the_radio_is_sent_with_what_it_loses() {
     let air = Air::new("");
     let wave = (0..100_000).map(|n| tone(-10.0, 0.01, n) + tone(-40.0, 0.4, n));

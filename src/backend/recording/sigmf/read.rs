@@ -54,8 +54,7 @@ struct Versions<'a> {
 #[derive(Deserialize)]
 struct Extension {
     name: String,
-    #[serde(default)]
-    version: String,
+    version: Option<Box<RawValue>>,
     optional: Option<bool>,
 }
 
@@ -85,6 +84,8 @@ struct Global {
     trailing_bytes: Option<Count>,
     #[serde(rename = "qamlink:radio")]
     radio: Option<Box<RawValue>>,
+    #[serde(rename = "qamlink:passband_hz")]
+    passband_hz: Option<f64>,
     #[serde(rename = "core:hw")]
     hardware: Option<Box<RawValue>>,
     #[serde(rename = "qamlink:clipped_percent")]
@@ -151,6 +152,9 @@ impl Outline<'_> {
                 name == EXTENSION || optional != Some(false),
                 "it can be read only with the SigMF extension {name:?}, which qamlink does not have; if that changes nothing about the samples, set its \"optional\" to true under core:extensions"
             );
+            let version = version
+                .as_ref()
+                .map_or("", |json| json.get().trim_matches('"'));
             let major = version
                 .trim_start_matches('v')
                 .split('.')
@@ -259,11 +263,11 @@ impl Metadata {
                     .filter(|prb| (1..fields.prb).contains(prb))
             }),
             frequency_hz,
-            passband_hz: radios.map(|radios| {
+            passband_hz: global.passband_hz.or(radios.map(|radios| {
                 radios
                     .rx
                     .passband_hz(global.sample_rate.unwrap_or(f64::INFINITY))
-            }),
+            })),
             gaps: gaps(&captures, origin),
             radio: hardware.zip(settings),
             annotations: (self.annotations)

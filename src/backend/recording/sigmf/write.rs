@@ -31,6 +31,11 @@ struct Global {
     hardware: Option<String>,
     #[serde(rename = "qamlink:radio", skip_serializing_if = "Option::is_none")]
     radio: Option<serde_json::Value>,
+    #[serde(
+        rename = "qamlink:passband_hz",
+        skip_serializing_if = "Option::is_none"
+    )]
+    passband_hz: Option<f64>,
     #[serde(rename = "qamlink:carrier", skip_serializing_if = "Option::is_none")]
     carrier: Option<CarrierFields>,
     #[serde(
@@ -109,6 +114,7 @@ pub(in crate::backend::recording) fn write(
         recorder: RECORDER,
         clipped_percent: description.clipped_percent,
         hardware,
+        passband_hz: description.passband_hz.filter(|_| radio.is_some()),
         radio,
         extensions: Vec::from_iter(extended.then_some(extension)),
         carrier: carrier.map(|carrier| CarrierFields {
