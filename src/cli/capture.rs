@@ -80,7 +80,7 @@ impl CaptureCommand {
         let resampled = (on_air.settings(Side::Rx)).is_some_and(|radio| radio.resampled);
         let mut capture = Capture::new(level, total, resampled, on_air.clipping());
         let mut playing = None;
-        let period = arb.as_ref().map(|arb| arb.seconds() * sample_rate);
+        let period = arb.as_ref().map(|arb| arb.samples_at(sample_rate));
         if let Some((mut arb, radio)) = arb.take().zip(on_air.settings(Side::Tx)) {
             let cleared = arb.clear(radio, true, &mut report)?;
             capture.locator = Some(locator(level, &mut arb, sample_rate, request.shared)?);

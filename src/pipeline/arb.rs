@@ -117,8 +117,9 @@ impl Arb {
         Ok(arb)
     }
 
-    pub(crate) fn seconds(&self) -> f64 {
-        self.len as f64 / self.sample_rate
+    /// The length of a pass at another rate. At its own rate that is a whole number.
+    pub(crate) fn samples_at(&self, sample_rate: f64) -> f64 {
+        self.len as f64 * (sample_rate / self.sample_rate)
     }
 
     /// The width about 0 Hz beyond which lies only this share of the power.
@@ -296,6 +297,6 @@ impl Script for Playback {
     }
 
     fn loop_seconds(&self) -> Option<f64> {
-        Some(self.arb.seconds())
+        Some(self.arb.len as f64 / self.arb.sample_rate)
     }
 }

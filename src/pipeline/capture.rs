@@ -18,7 +18,7 @@ const TEMPLATE_SECONDS: f64 = 0.1;
 
 /// One that finds the beginning of `arb` among samples at `rate`. See [`Sought::coherent`].
 pub(crate) fn locator(level: Level, arb: &mut Arb, rate: f64, coherent: bool) -> Result<Locator> {
-    let (period, baseband) = (arb.seconds() * rate, arb.baseband());
+    let (period, baseband) = (arb.samples_at(rate), arb.baseband());
     let len = period.min(TEMPLATE_SAMPLES).min(TEMPLATE_SECONDS * rate);
     let (template_at, template) = arb.opening(rate, baseband.span_hz, len.ceil() as usize)?;
     let occupied = arb.spectrum.occupied().unwrap_or(-0.5..0.5);

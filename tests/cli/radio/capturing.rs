@@ -92,7 +92,7 @@ fn the_mark_is_where_the_waveform_begins_on_one_radio_or_two() {
         ("--radio b210", half_band(3001), 0),
         ("--radio lime-mini --rx-gain 40", half_band(700_001), 0),
         ("--radio b210", late_burst, 30_000),
-        ("--tx-radio b210 --rx-radio lime-usb", half_band(20_001), 0),
+        ("--tx-radio b210 --rx-radio lime-usb", half_band(31_253), 0),
     ] {
         let air = Air::new("lime-usb.ppm=3");
         air.folder.write_samples("wave.cf32", wave.clone());
