@@ -19,6 +19,9 @@ const SIGNIFICANCE: [f64; TERMS] = [5.0, 5.0, 25.0, 25.0];
 const PRIOR: f64 = 0.01;
 /// The channel estimate absorbs part of each fault, so the fit is repeated, up to this often.
 const MOST_PASSES: usize = 6;
+/// A wide carrier's header is too few symbols to show a notch every time, so each burst keeps this
+/// share of what the last one showed.
+const NOTCH_MEMORY: f64 = 0.7;
 
 /// The receiver turns `x` into `x + image * conj(x) + dc`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -68,6 +71,8 @@ pub(super) struct FaultMeter {
     expected: Vec<C32>,
     unexplained: Vec<C32>,
     traces: [Vec<C32>; TERMS],
+    /// How much more noise the subcarrier at DC has than the others, relative to the signal.
+    notch: f64,
 }
 
 impl FaultMeter {
@@ -79,6 +84,7 @@ impl FaultMeter {
             expected: row(),
             unexplained: row(),
             traces: std::array::from_fn(|_| row()),
+            notch: 0.0,
         }
     }
 
@@ -90,12 +96,14 @@ impl FaultMeter {
         lock: Lock,
         mut faults: Faults,
     ) -> Faults {
+        let remembered = NOTCH_MEMORY * self.notch;
         for _ in 0..MOST_PASSES {
             let estimate =
                 equaliser.estimate(known.stream, &faults.corrected_in(lock), known.layout);
             let (noise, power) = (estimate.noise, estimate.signal.max(0.0) + estimate.noise);
-            let (regression, elements) = self.gather(equaliser, known, lock, faults);
+            let (regression, at_dc, symbols) = self.gather(equaliser, known, lock, faults);
             let width = known.layout.width as f64;
+            let elements = symbols * width;
             // The noise has an image too, which counts twice: in the samples and in their trace.
             let ridge = |noise: f64| {
                 [
@@ -122,6 +130,13 @@ impl FaultMeter {
             if regression.distinct(0, 2) < (4.0 * noise / power).min(0.5) {
                 bars[2] = f64::INFINITY;
             }
+            // A DC notch takes the data off that one subcarrier. Under a small carrier offset the two
+            // ends' constants would fit what is missing with large values, which cancel only here.
+            if !known.data.is_empty() && regression.distinct(1, 3) < 0.5 {
+                let excess = at_dc.leftover(ridge(noise)) / (symbols - 2.0) - noise;
+                self.notch = remembered.max(excess / power);
+                bars[3] += SIGNIFICANCE[3] * self.notch * power;
+            }
             let (after, gain) = regression.refit(before, ridge(noise), bars);
             let [image, dc, sender_image, leak] = after.map(narrow);
             if !(image.norm() < 0.5 && sender_image.norm() < 0.5 && (dc + leak).is_finite()) {
@@ -142,7 +157,8 @@ impl FaultMeter {
         faults
     }
 
-    /// Sums the products of the traces and what is unexplained, and counts the elements used.
+    /// Sums the products of the traces and what is unexplained, over the carrier and for the two
+    /// constants at DC alone, and counts the symbols used.
     fn gather(
         &mut self,
         equaliser: &mut Equaliser,
@@ -153,7 +169,7 @@ impl FaultMeter {
         }: Known<'_>,
         lock: Lock,
         faults: Faults,
-    ) -> (Regression, f64) {
+    ) -> (Regression, Regression, f64) {
         let (level, width) = (self.level, layout.width);
         let through = |image: C32, offset: C32| Lock {
             front_end: FrontEnd {
@@ -163,7 +179,7 @@ impl FaultMeter {
             },
             ..lock
         };
-        let (mut regression, mut elements) = (Regression::default(), 0.0);
+        let (mut regression, mut at_dc, mut symbols) = <(Regression, Regression, f64)>::default();
         for (index, symbol) in layout
             .pilots
             .iter()
@@ -198,9 +214,13 @@ impl FaultMeter {
             }
             vector::multiply(level, &mut self.expected, &self.response);
             vector::add_scaled(level, &self.expected, -C32::ONE, &mut self.unexplained);
-            regression.add(level, &self.traces, &self.unexplained);
-            elements += width as f64;
+            let traces = self.traces.each_ref().map(Vec::as_slice);
+            regression.add(level, traces, &self.unexplained);
+            let [dc, leak, unexplained] =
+                [traces[1], traces[3], &self.unexplained].map(|row| &row[width / 2..][..1]);
+            at_dc.add(level, [&[C32::ZERO], dc, &[C32::ZERO], leak], unexplained);
+            symbols += 1.0;
         }
-        (regression, elements)
+        (regression, at_dc, symbols)
     }
 }

@@ -52,7 +52,7 @@ fn invert(matrix: &Matrix, kept: [bool; TERMS]) -> Matrix {
 }
 
 impl Regression {
-    pub(super) fn add(&mut self, level: Level, terms: &[Vec<C32>; TERMS], residual: &[C32]) {
+    pub(super) fn add(&mut self, level: Level, terms: [&[C32]; TERMS], residual: &[C32]) {
         self.energy += vector::energy(level, residual);
         for (i, term) in terms.iter().enumerate() {
             self.along[i] += vector::correlate(level, residual, term);
@@ -137,7 +137,7 @@ mod tests {
         let mut regression = Regression::default();
         regression.add(
             Level::new(),
-            &terms,
+            terms.each_ref().map(Vec::as_slice),
             &noise(9, 500)
                 .into_iter()
                 .enumerate()

@@ -125,6 +125,36 @@ fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
 }
 
 #[test]
+fn a_dc_notch_costs_the_same_under_a_small_carrier_offset_as_under_none() {
+    for prb in [6, 24, 100, 270] {
+        let scheme = scheme(prb, "qam16", "1/2");
+        let slots = (4 * BurstFormat::new(scheme.carrier()).slots() as u64).min(120);
+        let evm = |cfo_hz: f64| {
+            let impairments = Impairments {
+                cfo_hz,
+                snr_db: Some(35.0),
+                ..Default::default()
+            };
+            let mut stream = air(engine(), scheme, &impairments, slots, 2).unwrap();
+            // A first-order high-pass at 10 kHz.
+            let share = (std::f64::consts::TAU * 10e3 / scheme.carrier().sample_rate()) as f32;
+            let mut mean = C32::ZERO;
+            for x in &mut stream {
+                *x -= mean;
+                mean += *x * share;
+            }
+            let (_, good, quality) = receive(scheme, 2, &stream);
+            assert_eq!(good.len() as u64, slots, "{prb} PRB at {cfo_hz} Hz");
+            quality.evm_percent().unwrap()
+        };
+        let at_rest = evm(0.0);
+        for cfo_hz in [27.0, -90.0] {
+            assert!(evm(cfo_hz) < 1.1 * at_rest, "{prb} PRB at {cfo_hz} Hz");
+        }
+    }
+}
+
+#[test]
 fn bare_slots_are_not_misled_by_a_late_strong_path() {
     for (prb, n_id) in [(6, 0), (24, 0), (24, 29), (48, 1), (270, 0)] {
         let bursts = scheme(prb, "qam16", "1/2");
