@@ -1,7 +1,6 @@
 //! The state that LimeSuite and LimeSuiteNG leave a board in, and what they cannot do with it.
 
 use super::device::{Lane, Quantity, Side};
-use super::gain::turn_down;
 use super::open::Radio;
 use super::profile::OffsetMethod;
 use super::quirks::Driver;
@@ -30,8 +29,7 @@ pub(super) fn prepare(radio: &Radio, lanes: &[Lane]) -> Result<()> {
         }
         let ports = device.antennas(lane);
         let none = ports.iter().find(|name| name.eq_ignore_ascii_case("none"));
-        turn_down(device.as_ref(), lane)
-            .and_then(|()| none.map_or(Ok(()), |name| device.set_antenna(lane, name)))
+        none.map_or(Ok(()), |name| device.set_antenna(lane, name))
             .map_err(|cause| radio.refused("silence its idle transmitter", &cause))?;
     }
     ensure!(

@@ -7,7 +7,8 @@ use std::time::Duration;
 use super::args::DeviceArgs;
 use super::baseband::Baseband;
 use super::catalogue;
-use super::device::{Device, Library, Remark};
+use super::device::{Device, Lane, Library, Remark, Side};
+use super::gain::turn_down;
 use super::plan::{Planner, USB2_RATE_HZ};
 use super::profile::Profile;
 use super::quirks::Driver;
@@ -124,7 +125,7 @@ impl Radio {
                 Ok(device) => {
                     let radio = Self::new(library, profile, device, &args, master_hz, found)?;
                     match radio.meant_for.as_ref().filter(|_| !profile.hardware.is_empty()) {
-                        None => return radio.known_to_its_driver(),
+                        None => return radio.silenced()?.known_to_its_driver(),
                         Some(other) => failure.get_or_insert(invalid!("the radio found is a {}, which {name} does not describe; use --radio {other}", radio.hardware)),
                     }
                 }
@@ -145,6 +146,8 @@ impl Radio {
         let (hardware, mut profile) = (device.hardware(), profile.clone());
         let board = (catalogue::built_in()?.into_iter()).find(|board| board.claims(&hardware));
         board.iter().for_each(|board| profile.limit_by(board));
+        let quirks = Driver::of(args);
+        profile.stream.tx_needs_rx |= quirks == Driver::LimeSuite;
         let (info, log) = (device.info(), library.take_log());
         let serial = found
             .get("serial")
@@ -159,7 +162,7 @@ impl Radio {
             meant_for: (board.filter(|_| !profile.claims(&hardware))).map(|board| board.name),
             profile,
             driver: args.get("driver").unwrap_or_default().to_owned(),
-            quirks: Driver::of(args),
+            quirks,
             hardware,
             serial: serial.map(str::to_owned),
             usb2: words.any(|text| text.contains("USB 2")),
@@ -169,6 +172,16 @@ impl Radio {
             args: found.with(args),
             found,
         })
+    }
+
+    /// Turns down the transmitters that opening has powered, whose LO would leak wherever it is.
+    fn silenced(self) -> Result<Self> {
+        let (side, powered) = (Side::Tx, self.quirks.opens_sending());
+        for channel in (0..self.device.channels(side)).filter(|_| powered) {
+            turn_down(self.device.as_ref(), Lane { side, channel })
+                .map_err(|cause| self.refused("turn its transmit gain down", &cause))?;
+        }
+        Ok(self)
     }
 
     /// LimeSuite opens a board that it has no name for, but then never sets its RF switches.

@@ -256,6 +256,11 @@ impl Profile {
         ] {
             *ours = ours.or(its);
         }
+        let (ours, its) = (&mut self.stream, &board.stream);
+        ours.packet_samples = ours.packet_samples.or(its.packet_samples);
+        if ours.timestamps == Timestamps::default() {
+            ours.timestamps = its.timestamps;
+        }
     }
 
     pub(crate) fn side(&self, side: Side) -> &Direction {

@@ -57,6 +57,16 @@ impl Driver {
         matches!(self, Self::LimeSuite | Self::LimeSuiteNg)
     }
 
+    /// Whether its transmitters are powered, at some gain, from the moment that it opens.
+    pub(super) fn opens_sending(self) -> bool {
+        self.is_lime() || self == Self::Pluto
+    }
+
+    /// A HackRF and a bladeRF 1 have no digital filter, so the analog one must keep aliases out.
+    pub(super) fn may_alias(self) -> bool {
+        matches!(self, Self::BladeRf | Self::HackRf)
+    }
+
     /// Whether the steps in its list of rates are only suggestions.
     pub(super) fn takes_any_rate(self) -> bool {
         matches!(self, Self::BladeRf | Self::HackRf)

@@ -53,7 +53,7 @@ impl Setup<'_> {
             "{} cannot send and receive at once; use two radios, with --tx-radio and --rx-radio",
             radio.title()
         );
-        // A Pluto starts near its highest gain, and its LO would leak wherever it is tuned.
+        // Whatever gain an earlier program left, the LO must not leak at it while it is tuned.
         for &lane in lanes.iter().filter(|lane| lane.side == Side::Tx) {
             turn_down(radio.device.as_ref(), lane)
                 .map_err(|cause| radio.refused("turn its transmit gain down", &cause))?;

@@ -74,13 +74,12 @@ impl Station {
                     .map(|(choice, wishes)| (side, choice, wishes))
             })
             .collect();
-        // A radio that was asked for by its serial must not be taken for the other side. The slower
-        // radio goes first otherwise, so that the carrier which its refusal names suits both.
+        // A radio that was asked for by its serial must not be taken for the other side.
         sides.sort_by_key(|(_, choice, _)| {
             let ceiling_hz = Planner::of(&choice.profile).ceiling_hz();
             (choice.args.unit().is_none(), ceiling_hz as u64)
         });
-        let mut taken: Option<Rc<Radio>> = None;
+        let mut opened: Vec<(Rc<Radio>, Vec<_>)> = Vec::new();
         for group in sides.chunks(if request.shared { 2 } else { 1 }) {
             let basebands: Vec<_> = group.iter().map(|(_, _, wishes)| wishes.baseband).collect();
             let radio = Rc::new(Radio::open(
@@ -88,7 +87,7 @@ impl Station {
                 group[0].1,
                 Baseband::widest(&basebands).ok_or(Error::Stopped)?,
                 wishes.lo_offset_hz,
-                taken.as_deref(),
+                opened.first().map(|(taken, _)| &**taken),
             )?);
             station.warnings.extend(radio.warnings());
             station.log.extend(
@@ -98,10 +97,18 @@ impl Station {
                     .filter(|remark| remark.serious)
                     .map(|remark| remark.text.clone()),
             );
-            let sides: Vec<(Side, &SideWishes)> = group
-                .iter()
-                .map(|(side, _, wishes)| (*side, *wishes))
-                .collect();
+            let sides = group.iter().map(|(side, _, wishes)| (*side, *wishes));
+            opened.push((radio, sides.collect()));
+        }
+        // The slower radio goes first, so that the carrier which its refusal names suits both.
+        opened.sort_by_key(|(radio, _)| {
+            let planner = Planner {
+                usb2: radio.usb2,
+                ..Planner::of(&radio.profile)
+            };
+            planner.ceiling_hz() as u64
+        });
+        for (radio, sides) in opened {
             for port in (Setup {
                 radio: &radio,
                 wishes,
@@ -116,7 +123,6 @@ impl Station {
                 };
                 *place = Some((Rc::clone(&radio), port));
             }
-            taken = Some(radio);
         }
         Ok(station)
     }

@@ -210,7 +210,10 @@ impl Tuner<'_> {
     fn filter(&mut self, needed: f64) -> Result<()> {
         let (radio, lane, spans) = (self.radio, self.lane, self.spans(Quantity::Bandwidth));
         let (tuning, title) = (&radio.profile.tuning, radio.title());
-        let widest = tuning.widest_filter_hz.map_or(f64::INFINITY, |hz| hz.0);
+        let mut widest = tuning.widest_filter_hz.map_or(f64::INFINITY, |hz| hz.0);
+        if radio.quirks.may_alias() {
+            widest = widest.min(self.settings.sample_rate.max(needed).round());
+        }
         let beyond = self.baseband.span_hz - self.baseband.width_hz;
         let wanted = match (
             self.wishes.bandwidth_hz,

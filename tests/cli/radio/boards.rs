@@ -162,16 +162,41 @@ fn a_pluto_is_turned_down_before_it_is_tuned_and_reaches_the_top_of_its_receive_
 }
 
 #[test]
+fn a_pluto_that_only_receives_has_its_transmitter_turned_down() {
+    for radio in both_ways("", "pluto") {
+        let air = Air::new("");
+        air.report(1, &format!("rx {radio} {SLIM} --duration 20ms"));
+        assert_eq!(air.calls("unmake")[0]["tx_gain"], 0, "{radio}");
+    }
+}
+
+#[test]
+fn a_hackrfs_filter_is_no_wider_than_its_sample_rate() {
+    for (rate, hz) in [("8M", 8e6), ("20M", 20e6)] {
+        let typed = format!("capture -o out.ci8 --radio hackrf --freq 915M --sample-rate {rate}");
+        let report = Air::new("").report(0, &format!("{typed} --rx-gain 20 --duration 5ms"));
+        assert_eq!(report["radio"]["rx"]["analog_bandwidth_hz"], hz);
+    }
+}
+
+#[test]
 fn too_wide_a_carrier_is_refused_with_the_widest_that_works() {
     // Each is the most PRBs of DFT-s-OFDM within 95% of the rate.
     for (options, radios, limit, widest) in [
         ("", "--radio pluto", "2.5 MS/s", 6),
         ("", "--radio generic --args driver=plutosdr", "2.5 MS/s", 6),
+        ("", "--tx-radio pluto --rx-radio bladerf", "5 MS/s", 12),
         (
-            "pluto.ppm=3",
-            "--tx-radio pluto --rx-radio bladerf",
-            "5 MS/s",
-            12,
+            "",
+            "--tx-radio hackrf --tx-args serial=hackrf-1 --rx-radio rtl-sdr",
+            "2.4 MS/s",
+            6,
+        ),
+        (
+            "",
+            "--tx-radio generic --tx-args driver=plutosdr --rx-radio generic --rx-args driver=rtlsdr",
+            "2.4 MS/s",
+            6,
         ),
         ("", "--tx-radio pluto --rx-radio rtl-sdr", "2.4 MS/s", 6),
         ("usb2=1", "--radio b210", "4 MS/s", 10),
@@ -220,7 +245,7 @@ fn each_passes_its_check_on_a_carrier_that_it_can_hold() {
 fn the_hosts_clock_places_a_loss_that_the_driver_hides() {
     // A Pluto drops whole buffers, of 32,768 samples at this rate.
     let [generic, _] = both_ways("", "pluto");
-    let air = Air::new("gap=0.2+0.49,ppm=-150,interferer=100e3:-45");
+    let air = Air::new("gap=0.2+0.49,short-io=1,ppm=-150,interferer=100e3:-45");
     let live = air.report(
         1,
         &format!("rx {generic} {SLIM} --rx-gain 40 --duration 0.6s --record heard.sigmf-meta"),

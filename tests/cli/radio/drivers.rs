@@ -20,6 +20,18 @@ fn a_lime_receives_with_one_lo_and_its_idle_transmitters_are_off_their_ports() {
 }
 
 #[test]
+fn generic_sends_on_a_lime_whose_clock_runs_only_while_it_receives() {
+    let air = Air::new("");
+    let typed = format!("tx --radio generic --args driver=lime {NARROW} --slots 20");
+    assert_eq!(air.report(0, &typed)["late"], 0);
+    let close = air.tx_calls("closeStream").pop().unwrap();
+    assert!(
+        close["open_burst"] == false && close["last_value_held"] == false,
+        "{close}"
+    );
+}
+
+#[test]
 fn limesuiteng_receives_on_a_shared_lo_and_vouches_for_no_calibration() {
     let run = |options: &str| {
         Air::new(options).report(0, &format!("loopback --radio {NG} {NARROW} --slots 20"))

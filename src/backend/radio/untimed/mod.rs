@@ -31,7 +31,7 @@ pub(super) fn host_clock(device: &Arc<dyn Device>, lane: Lane) -> HostClock {
     }
 }
 
-/// One read's samples, and what is known to be missing before them.
+/// One buffer's samples, and what is known to be missing before them.
 struct Chunk {
     samples: Vec<Ci16>,
     reported: bool,
@@ -49,7 +49,9 @@ pub(super) struct UntimedRx {
     /// The first `cleared` of them are no longer in doubt.
     held: VecDeque<Chunk>,
     cleared: usize,
-    /// Since the last read that gave samples: whether the driver reported a loss, and when we first asked.
+    /// Of the buffer that is being read: its samples so far, whether the driver reported a loss
+    /// before it, and when we first asked.
+    part: Vec<Ci16>,
     reported: bool,
     asked_s: Option<f64>,
     /// Of the next sample to be given, counting those that were lost.
@@ -67,28 +69,44 @@ impl UntimedRx {
             lag: Lag::new(rate, JITTER_SECONDS + buffer_s / 2.0),
             held: VecDeque::new(),
             cleared: 0,
+            part: Vec::new(),
             reported: false,
             asked_s: None,
             position: 0,
         }
     }
 
+    /// Only whole buffers are timed, since part of one looks late by the rest of it.
     fn fetch(&mut self, buffer: &mut [Ci16], timeout: Duration) -> Result<(), Fault> {
-        let asked_s = *self.asked_s.get_or_insert_with(&self.clock);
-        let count = match self.stream.read(buffer, timeout) {
+        self.asked_s.get_or_insert_with(&self.clock);
+        let missing = self.stream.mtu().saturating_sub(self.part.len()).max(1);
+        let room = missing.min(buffer.len());
+        let count = match self.stream.read(&mut buffer[..room], timeout) {
             Ok((0, _)) => return Err(Fault::Timeout),
-            Ok((count, _)) => count.min(buffer.len()),
+            Ok((count, _)) => count.min(room),
             Err(Fault::Overflow | Fault::Corrupt) => {
+                if !self.part.is_empty() {
+                    self.hold();
+                }
                 // The report is passed on with the samples that follow it.
                 self.reported = true;
                 return Err(Fault::Timeout);
             }
             Err(fault) => return Err(fault),
         };
-        self.asked_s = None;
-        self.lag.add(asked_s, (self.clock)(), count);
+        self.part.extend(&buffer[..count]);
+        if count == missing {
+            self.hold();
+        }
+        Ok(())
+    }
+
+    fn hold(&mut self) {
+        let now_s = (self.clock)();
+        let asked_s = self.asked_s.take().unwrap_or(now_s);
+        self.lag.add(asked_s, now_s, self.part.len());
         self.held.push_back(Chunk {
-            samples: buffer[..count].to_vec(),
+            samples: std::mem::take(&mut self.part),
             reported: std::mem::take(&mut self.reported),
             lost: 0,
         });
@@ -98,7 +116,6 @@ impl UntimedRx {
                 Finding::Lost { calls, samples } => self.place_gap(calls, samples),
             }
         }
-        Ok(())
     }
 
     /// The gap is where the driver reported it. With no report it may be anywhere among these

@@ -8,7 +8,7 @@ const RATE: f64 = 2e6;
 const BUFFER: u64 = 32768;
 
 /// It fills buffers at its own pace, drops new ones while its queue is full, and says nothing.
-/// Each sample holds the number of its buffer.
+/// Each sample holds the number of its buffer, and its place in that.
 struct Queued {
     now_s: Arc<Mutex<f64>>,
     buffer_s: f64,
@@ -52,7 +52,9 @@ impl RxStream for Queued {
             *now_s += self.link_share * self.buffer_s + late_s;
         }
         let count = buffer.len().min((BUFFER - self.taken) as usize);
-        buffer[..count].fill(Ci16::new(self.queue[0] as i16, 0));
+        for (sample, place) in buffer[..count].iter_mut().zip(self.taken..) {
+            *sample = Ci16::new(self.queue[0] as i16, place as i16);
+        }
         self.taken = (self.taken + count as u64) % BUFFER;
         if self.taken == 0 {
             self.queue.pop_front();
@@ -62,7 +64,7 @@ impl RxStream for Queued {
 }
 
 /// Reads for a minute, with a stall of 0.3 s every ten. Returns how many gaps the stamps show,
-/// having checked them against the buffers that are really missing.
+/// having checked them against the samples that are really missing.
 fn gaps(ppm: f64, depth: usize, mtu: usize, link_share: f64) -> usize {
     let now_s = Arc::new(Mutex::new(0.0));
     let radio = Queued {
@@ -83,15 +85,17 @@ fn gaps(ppm: f64, depth: usize, mtu: usize, link_share: f64) -> usize {
         RATE,
     );
     let (mut buffer, mut gaps, mut stall_s) = (vec![Ci16::ZERO; mtu], 0, 5.0);
-    let (mut expected, mut last) = (0.0, 0);
+    let (mut expected, mut next) = (0.0, 0.0);
     while *now_s.lock().unwrap() < 60.0 {
         let (count, stamp_ns) = stream.read(&mut buffer, Duration::ZERO).unwrap();
         let position = (stamp_ns as f64 * 1e-9 * RATE).round();
-        let missing = f64::from((buffer[0].re - last - 1).max(0));
+        let truly = f64::from(buffer[0].re) * BUFFER as f64 + f64::from(buffer[0].im);
+        let missing = truly - next;
         assert_eq!(missing > 0.0, position > expected, "at {position}");
-        assert!(((position - expected) / BUFFER as f64 - missing).abs() < 1.0);
+        let error_s = (position - expected - missing) / RATE;
+        assert!(error_s.abs() < JITTER_SECONDS, "{error_s} s at {position}");
         gaps += usize::from(missing > 0.0);
-        (expected, last) = (position + count as f64, buffer[0].re);
+        (expected, next) = (position + count as f64, truly + count as f64);
         let mut now_s = now_s.lock().unwrap();
         if *now_s > stall_s {
             (*now_s, stall_s) = (*now_s + 0.3, stall_s + 10.0);
