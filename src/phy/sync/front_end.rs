@@ -131,11 +131,13 @@ impl FaultMeter {
                 bars[2] = f64::INFINITY;
             }
             // A DC notch takes the data off that one subcarrier. Under a small carrier offset the two
-            // ends' constants would fit what is missing with large values, which cancel only here.
+            // ends' faults would fit what is missing with large values, which cancel only here.
             if !known.data.is_empty() && regression.distinct(1, 3) < 0.5 {
                 let excess = at_dc.leftover(ridge(noise)) / (symbols - 2.0) - noise;
                 self.notch = remembered.max(excess / power);
-                bars[3] += SIGNIFICANCE[3] * self.notch * power;
+                for term in 1..TERMS {
+                    bars[term] += SIGNIFICANCE[term] * self.notch * power;
+                }
             }
             let (after, gain) = regression.refit(before, ridge(noise), bars);
             let [image, dc, sender_image, leak] = after.map(narrow);
