@@ -12,11 +12,9 @@ use crate::dsp::{C32, history::Extract, history::Stretch};
 use crate::error::Result;
 use crate::link::scan::{Bulletin, Scanned, Scanner};
 use crate::measure::clipping::SharedClipMeter;
-use crate::phy::burst::BurstFormat;
 use crate::phy::codec::Engine;
 use crate::phy::receive::{Outcome, SlotReceiver};
-use crate::phy::sync::{BurstEvent, Event, Framing, SlotEvent};
-use crate::units::count;
+use crate::phy::sync::{Event, Framing, SlotEvent};
 
 /// It carries one of an event, a bulletin, a glimpse and a place that the synchroniser has reached.
 #[derive(Default)]
@@ -133,7 +131,7 @@ impl Intake {
                     return Ok(Filled::Work);
                 }
                 Some(Event::Burst(burst)) => {
-                    settings.bursts.as_ref().inspect(|log| annotate(log, burst));
+                    settings.bursts.as_ref().inspect(|log| log.add(burst));
                     return Ok(Filled::News);
                 }
                 None => job.bulletin = settings.bulletins.then(|| scanner.bulletin()).flatten(),
@@ -164,17 +162,6 @@ impl Intake {
             }
         }
     }
-}
-
-fn annotate(log: &BurstLog, BurstEvent { header, start, .. }: &BurstEvent) {
-    let (scheme, slots) = (&header.scheme, header.slots as u64);
-    let len = BurstFormat::of(scheme).lead_len() as u64 + scheme.carrier().slot_start(slots);
-    let [start, end] = [*start, start + len as f64].map(|position| position.round() as u64);
-    let (signal, slots) = (scheme.signal, count(slots, "slot"));
-    log.add(
-        start..end,
-        format!("{signal}, {slots} from byte {}", header.offset),
-    );
 }
 
 impl Drop for Intake {

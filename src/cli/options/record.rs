@@ -77,7 +77,7 @@ impl RecordOptions {
         };
         let writer = context.record(level, &location, &description, false)?;
         Ok(Recorder {
-            bursts: writer.has_metadata().then(BurstLog::default),
+            bursts: writer.has_metadata().then(BurstLog::new),
             writer: Some(Arc::new(Mutex::new(writer))),
             to_stdout: location.is_standard(),
         })
@@ -121,7 +121,7 @@ impl Recorder {
     pub(in crate::cli) fn report(self, report: &mut Report) {
         let Some(writer) = self.writer else { return };
         let mut writer = writer.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut bursts = self.bursts.map_or(Vec::new(), |log| log.take());
+        let mut bursts = self.bursts.map_or(Vec::new(), |log| log.annotations());
         if bursts.len() > MOST_BURSTS {
             bursts.truncate(MOST_BURSTS);
             (report.hints).push(format!(
