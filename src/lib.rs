@@ -25,7 +25,7 @@
 //! ```
 
 mod api;
-mod backend;
+mod bench;
 mod channel;
 mod cli;
 mod coding;
@@ -36,17 +36,22 @@ mod error;
 pub mod fuzz;
 #[cfg(all(test, not(fuzzing)))]
 mod fuzz;
+mod io;
 mod link;
 mod measure;
 mod modulation;
 mod phy;
 mod pipeline;
+mod radio;
 mod ranges;
+mod report;
+mod run;
 mod stop;
 mod study;
 mod table;
 #[cfg(test)]
 mod testing;
+mod theory;
 mod units;
 mod waveform;
 

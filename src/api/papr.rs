@@ -1,14 +1,16 @@
 //! Peak power over mean power.
 
 use super::{Carrier, Error, check_within, engine};
-use crate::backend::memory::Stored;
 use crate::dsp::{C32, format::LARGEST_FLOAT};
 use crate::error::invalid;
+use crate::io::memory::Stored;
 use crate::measure::papr::{Distribution, PROBABILITIES};
 use crate::phy::sync::Framing;
-use crate::pipeline::{crew::Crew, slots::Slots};
+use crate::pipeline::slots::Slots;
+use crate::pipeline::thread_group::Crew;
+use crate::run::papr::received::Path;
+use crate::run::papr::whole::WholeStream;
 use crate::stop::Stop;
-use crate::study::papr::{heard::Path, whole::WholeStream};
 
 const OVERSAMPLE: usize = 4;
 

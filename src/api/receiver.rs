@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use super::{Carrier, Modulation, Waveform, engine, is_within};
-use crate::backend::BLOCK_SAMPLES;
 use crate::dsp::{C32, format::LARGEST_FLOAT, history::Extract};
-use crate::link::hints::explain;
-use crate::link::ledger::{Allowance, Ledger};
-use crate::link::retries::{MOST_BYTES, Retries};
-use crate::link::scan::{Origin, Scanner};
+use crate::io::BLOCK_SAMPLES;
+use crate::link::harq::receiver::{MOST_BYTES, Retries};
+use crate::link::transfer::reassembler::{Allowance, Ledger};
+use crate::link::transfer::scanner::{Origin, Scanner};
 use crate::modulation::User;
 use crate::phy::receive::{Outcome, SlotReceiver};
 use crate::phy::sync::{Event, Framing, Wanted};
+use crate::report::hints::explain;
 use crate::units::count;
 
 const USUAL_MAX_BYTES: usize = 256_000_000;

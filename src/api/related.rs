@@ -6,8 +6,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::{C32, Carrier, Receiver, engine};
-use crate::link::sender::{Piece, Sender};
-use crate::link::stream::Payload;
+use crate::link::transfer::segmenter::Payload;
+use crate::link::transfer::sender::{Piece, Sender};
 use crate::phy::tests::scheme;
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;

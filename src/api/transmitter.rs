@@ -4,12 +4,13 @@ use super::{Carrier, Error, Modulation, Waveform, engine};
 use crate::coding::rate::CodeRate;
 use crate::dsp::C32;
 use crate::error::{self, invalid};
-use crate::link::hints::check_decodable;
-use crate::link::{sender::Sender, stream::Payload};
+use crate::link::transfer::segmenter::Payload;
+use crate::link::transfer::sender::Sender;
 use crate::modulation::User;
-use crate::phy::scheme::{Scheme, Signal};
+use crate::phy::slot_config::{Scheme, Signal};
 use crate::phy::transmit::{self, mean_power};
 use crate::phy::users::Users;
+use crate::report::hints::check_decodable;
 
 /// Turns a payload into the bursts that `qamlink tx` sends.
 ///

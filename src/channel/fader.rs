@@ -2,8 +2,8 @@
 
 use super::Random;
 use super::fading::Fading;
-use super::paths::{Path, Profile, Rays};
-use crate::dsp::resample::{GROUP, REACH, TAPS, filter, fir};
+use super::multipath::{Path, Profile, Rays};
+use crate::dsp::fractional_delay::{GROUP, REACH, TAPS, filter, fir};
 use crate::dsp::{C32, Level, history::History, narrow, vector};
 use crate::error::{Result, ensure};
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::paths::{Profile, Tap};
+use super::multipath::{Profile, Tap};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::table::{self, number};
 use crate::units::{Spec, db_to_power, fold_name, parse_hz, parse_number, parse_seconds};

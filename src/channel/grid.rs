@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 use super::fader::Fader;
 use super::fading::Fading;
-use super::paths::{Path, Profile, Rays};
+use super::multipath::{Path, Profile, Rays};
 use super::{Random, add_noise};
 use crate::dsp::{C32, Level, history::Stretch, narrow, turn, vector};
 use crate::error::Result;

@@ -5,12 +5,12 @@
 //! the output does not depend on how the input is cut up.
 
 mod amplifier;
-mod clock;
 pub(crate) mod drive;
 mod fader;
 mod fading;
 pub(crate) mod grid;
-mod paths;
+mod multipath;
+mod sfo;
 #[cfg(test)]
 mod tests;
 
@@ -26,8 +26,8 @@ pub(crate) use fading::Fading;
 use crate::dsp::{C32, C64, Level, narrow, turn, vector};
 use crate::error::{Result, ensure};
 use crate::units::{db_to_amplitude, db_to_power};
-use clock::Clock;
 use fader::Fader;
+use sfo::Clock;
 
 pub(crate) type Random = Xoshiro256PlusPlus;
 
@@ -189,7 +189,7 @@ impl Channel {
             std::mem::swap(samples, &mut self.faded);
         }
         self.clock.process(samples, last);
-        for block in samples.chunks_mut(clock::BLOCK) {
+        for block in samples.chunks_mut(sfo::BLOCK) {
             self.receive(block);
         }
     }

@@ -129,7 +129,7 @@ fn amplifiers_follow_their_curves() {
 #[test]
 fn the_filter_is_the_sum_of_its_paths() {
     let fading: Fading = "tdl-c:delay=2us:doppler=20".parse().unwrap();
-    let paths = fading.profile().draw(paths::Rays::Equal, &mut rng(5));
+    let paths = fading.profile().draw(multipath::Rays::Equal, &mut rng(5));
     let (mut fader, mut out) = (
         Fader::new(Level::new(), &fading, RATE, &mut rng(5))
             .unwrap()
@@ -158,7 +158,11 @@ fn delay_lines_have_unit_gain_their_spread_and_clarkes_correlation() {
             .parse()
             .unwrap();
         let draws: Vec<_> = (0..1500)
-            .map(|seed| fading.profile().draw(paths::Rays::Equal, &mut rng(seed)))
+            .map(|seed| {
+                fading
+                    .profile()
+                    .draw(multipath::Rays::Equal, &mut rng(seed))
+            })
             .collect();
         let moment = |n: i32| {
             mean(draws.iter().map(|paths| {
@@ -178,7 +182,7 @@ fn delay_lines_have_unit_gain_their_spread_and_clarkes_correlation() {
         .parse::<Fading>()
         .unwrap()
         .profile()
-        .draw(paths::Rays::Equal, &mut rng(1))[1];
+        .draw(multipath::Rays::Equal, &mut rng(1))[1];
     let correlation = |lag: f64| {
         mean(
             (0..5000)
@@ -197,7 +201,7 @@ fn nakagami_power_has_variance_one_over_m() {
             doppler_hz: 100.0,
         }
         .profile()
-        .draw(paths::Rays::Equal, &mut rng(2))[0];
+        .draw(multipath::Rays::Equal, &mut rng(2))[0];
         let moment =
             |n: i32| mean((0..40_000).map(|i| path.gain(f64::from(i) * 0.0137).norm_sqr().powi(n)));
         assert!((moment(1) - 1.0).abs() < 0.03);

@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use super::report::Report;
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::display::terminal::sparkline;
-use crate::link::account::Account;
-use crate::link::retries::{MOST_BYTES, Retries};
-use crate::link::timeline::Period;
+use crate::link::harq::receiver::{MOST_BYTES, Retries};
+use crate::link::statistics::rx::Account;
+use crate::link::statistics::timeline::Period;
 use crate::units::{count, format_si, round_to};
 
 const SPARK_CELLS: usize = 40;

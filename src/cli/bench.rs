@@ -10,13 +10,13 @@ use super::gauge::Gauge;
 use super::options::{DecoderOptions, ModulationList};
 use super::received::latency_keys;
 use super::report::Report;
+use crate::bench::chain::{self, HEADROOM, Row};
+use crate::bench::costs::{Cost, MARGIN_DB, cost};
+use crate::bench::kernels::{self, Kernel};
+use crate::bench::stages::{self, Bench, SNR_DB, Stage};
 use crate::error::Result;
 use crate::modulation::Modulation;
 use crate::pipeline::latency::Latency;
-use crate::study::bench::{self, Bench, SNR_DB, Stage};
-use crate::study::chain::{self, HEADROOM, Row};
-use crate::study::costs::{Cost, MARGIN_DB, cost};
-use crate::study::kernels::{self, Kernel};
 use crate::units::{count, format_si};
 
 /// A slot at 120 kHz, which has as many samples at 400 MHz as the wide case's has.
@@ -51,7 +51,7 @@ impl BenchCommand {
             .map(|modulation| cost(engine, modulation))
             .inspect(|_| _ = gauge.done.fetch_add(1, Relaxed))
             .collect::<Result<Vec<_>>>()?;
-        let (bench, mut report) = (bench::run(engine)?, Report::default());
+        let (bench, mut report) = (stages::run(engine)?, Report::default());
         describe_stages(&mut report, &bench, self.engine.base.simd_name());
         describe_kernels(&mut report, &kernels::run(engine)?);
         tabulate(&mut report, &costs);

@@ -14,18 +14,18 @@ use super::options::{
     parse_sample_rate,
 };
 use super::report::{Report, decimals};
-use crate::backend::claim::is_replaceable;
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::radio::device::Side;
-use crate::backend::radio::station::Request;
-use crate::backend::recording::{Annotation, Description, Location, Marked, Recording};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure, invalid};
-use crate::link::sender::Repeat;
+use crate::io::claim::is_replaceable;
+use crate::io::recording::{Annotation, Description, Location, Marked, Recording};
+use crate::link::transfer::sender::Repeat;
 use crate::measure::locate::Unlocated;
 use crate::pipeline::arb::{Arb, Playback};
 use crate::pipeline::capture::{Capture, locator};
-use crate::pipeline::crew::Crew;
+use crate::pipeline::thread_group::Crew;
+use crate::radio::baseband::Baseband;
+use crate::radio::device::Side;
+use crate::radio::set::Request;
 use crate::stop::Stop;
 use crate::units::{count, format_si, parse_seconds};
 

@@ -14,14 +14,14 @@ use super::options::{
     first_and_count, output_format,
 };
 use super::report::Report;
-use crate::backend::recording::{Description, Excerpt, Location, Reader, Recording};
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
+use crate::io::recording::{Description, Excerpt, Location, Reader, Recording};
 use crate::measure::power::PowerMeter;
-use crate::pipeline::crew::Crew;
 use crate::pipeline::impair::{Impaired, Metered, measure, preview};
 use crate::pipeline::relay::{copy_bursts, drain, relay};
+use crate::pipeline::thread_group::Crew;
 use crate::stop::Stop;
 use crate::units::{count, db_to_power, parse_db, parse_seconds, power_to_db};
 use crate::waveform::{Waveform, carrier::Carrier};

@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 
 use super::Context;
 use super::report::Report;
-use crate::backend::draft::{Content, Draft};
 use crate::display::terminal::{printable, printable_lines, say};
 use crate::error::{Error, Result};
+use crate::io::atomic_file::{Content, Draft};
 
 struct Delivery<'a> {
     context: &'a Context,

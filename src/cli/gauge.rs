@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Context;
-use crate::backend::Source;
 use crate::display::terminal::{LinkView, LiveScreen, Standing, StatusLine, View};
 use crate::dsp::{C32, Level, vector};
 use crate::error::Result;
+use crate::io::Source;
 use crate::measure::clipping::ClipMeter;
 use crate::measure::{Meter, spectrum::Welch};
 use crate::pipeline::tap::tap;

@@ -40,9 +40,9 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::backend::draft::Outputs;
 use crate::display::terminal::printable_lines;
 use crate::error::Result;
+use crate::io::atomic_file::Outputs;
 use crate::stop::Stop;
 use report::{OutputOptions, Report};
 

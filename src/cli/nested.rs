@@ -5,9 +5,9 @@ use serde_json::Value;
 
 use super::options::{EngineOptions, MOST_THREADS};
 use super::{Arguments, Context};
-use crate::backend::draft::Outputs;
 use crate::display::plot::Figure;
 use crate::error::{Error, Result};
+use crate::io::atomic_file::Outputs;
 
 /// Runs a command as if it had been typed, but in silence.
 pub(super) fn run_silently(

@@ -10,17 +10,17 @@ use super::on_air::OnAir;
 use super::options::{MeasureOptions, Recorder, open_recording};
 use super::radio_report::describe_gaps;
 use super::report::Report;
-use crate::backend::Source;
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::radio::device::Side;
-use crate::backend::recording::{Description, Flaws, Recording};
 use crate::dsp::Level;
 use crate::error::{Error, Result};
+use crate::io::Source;
+use crate::io::recording::{Description, Flaws, Recording};
 use crate::measure::clipping::{Ceiling, SharedClipMeter};
-use crate::pipeline::crew::Crew;
 use crate::pipeline::relay::relay;
 use crate::pipeline::tap::{Overflows, tap};
+use crate::pipeline::thread_group::Crew;
 use crate::pipeline::tune::Tuning;
+use crate::radio::baseband::Baseband;
+use crate::radio::device::Side;
 use crate::units::format_frequency;
 
 /// How long a radio is listened to unless `--duration` says.

@@ -13,12 +13,13 @@ use super::options::{
     ArbOptions, RadioOptions, SimdOptions, TxOptions, parse_repeat, parse_sample_rate, rate_of,
 };
 use super::report::Report;
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::radio::device::Side;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
-use crate::link::sender::{Repeat, Tally};
-use crate::pipeline::{arb::Playback, crew::Crew};
+use crate::link::transfer::sender::{Repeat, Tally};
+use crate::pipeline::arb::Playback;
+use crate::pipeline::thread_group::Crew;
+use crate::radio::baseband::Baseband;
+use crate::radio::device::Side;
 use crate::units::count;
 
 #[derive(Args)]

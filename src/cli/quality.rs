@@ -7,8 +7,8 @@ use super::gauge::coordinates;
 use super::report::Report;
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::dsp::C32;
-use crate::link::account::Account;
-use crate::link::profile::Mixer;
+use crate::link::statistics::evm_breakdown::Mixer;
+use crate::link::statistics::rx::Account;
 use crate::modulation::{Modulation, figures::Figures};
 use crate::units::round_to;
 

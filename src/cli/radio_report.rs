@@ -4,11 +4,11 @@ use serde_json::json;
 
 use super::on_air::Purpose;
 use super::report::Report;
-use crate::backend::radio::device::Side;
-use crate::backend::radio::settings::Settings;
-use crate::backend::radio::station::Station;
-use crate::backend::radio::talker::Reports;
 use crate::pipeline::radio::Talked;
+use crate::radio::device::Side;
+use crate::radio::set::Station;
+use crate::radio::settings::Settings;
+use crate::radio::tx_streamer::Reports;
 use crate::units::{count, format_frequency, format_si};
 
 pub(super) fn place(settings: &Settings) -> String {

@@ -7,16 +7,16 @@ use super::Context;
 use super::options::{CarrierOptions, TuningOptions};
 use super::radio_report::describe_station;
 use super::report::Report;
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::radio::device::Side;
-use crate::backend::radio::open::Choice;
-use crate::backend::radio::profile::{Db, Profile};
-use crate::backend::radio::settings::{Gain, SideWishes};
-use crate::backend::radio::station::{Request, Station};
-use crate::backend::radio::{self, catalogue, check};
-use crate::backend::recording::Description;
 use crate::dsp::Level;
 use crate::error::{Error, Result, invalid};
+use crate::io::recording::Description;
+use crate::radio::baseband::Baseband;
+use crate::radio::device::Side;
+use crate::radio::open::Choice;
+use crate::radio::profile::{Db, Profile};
+use crate::radio::set::{Request, Station};
+use crate::radio::settings::{Gain, SideWishes};
+use crate::radio::{self, catalogue, check};
 
 /// A check with no `--freq` listens here, or as near as the profile allows.
 const CHECK_HZ: f64 = 915e6;

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::report::Report;
-use crate::link::account::Account;
-use crate::link::scan::{Origin, Scanned};
+use crate::link::statistics::rx::Account;
+use crate::link::transfer::scanner::{Origin, Scanned};
 use crate::pipeline::latency::Latency;
 use crate::units::{count, format_si, round_to};
 

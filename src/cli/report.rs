@@ -7,13 +7,13 @@ use std::sync::Arc;
 use clap::{ArgAction, Args};
 use serde_json::{Map, Value, json};
 
-use crate::backend::draft::{Draft, Outputs};
-use crate::backend::file::keep_apart;
 use crate::display::plot::Figure;
 use crate::display::terminal::{printable, say};
 use crate::error::{Error, Result};
-use crate::link::hints::not_gray;
-use crate::phy::scheme::Scheme;
+use crate::io::atomic_file::{Draft, Outputs};
+use crate::io::file::keep_apart;
+use crate::phy::slot_config::Scheme;
+use crate::report::hints::not_gray;
 use crate::units::{count, round_to};
 use crate::waveform::carrier::Carrier;
 

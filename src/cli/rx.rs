@@ -13,12 +13,14 @@ use super::options::{
 };
 use super::receiving::ReceiveOptions;
 use super::report::Report;
-use crate::backend::recording::{Description, Recording};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
-use crate::link::mcs::McsTable;
+use crate::io::recording::{Description, Recording};
+use crate::link::adaptation::mcs::McsTable;
 use crate::phy::sync::Framing;
-use crate::pipeline::{crew::Crew, metronome::Metronome, tune::Tuning};
+use crate::pipeline::thread_group::Crew;
+use crate::pipeline::throttle::Metronome;
+use crate::pipeline::tune::Tuning;
 use crate::units::{format_si, parse_seconds};
 use crate::waveform::carrier::Carrier;
 

@@ -11,8 +11,8 @@ pub(super) fn stop_on_signal() -> Stop {
 
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGXFSZ};
 
-    use crate::backend::radio::muzzle::{any_transmitter, silence_all};
     use crate::display::terminal::restore;
+    use crate::radio::mute_guard::{any_transmitter, silence_all};
 
     /// A transmitter that is still on this long after a signal has hung.
     const WINDING_UP: Duration = Duration::from_secs(3);

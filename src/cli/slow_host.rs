@@ -3,8 +3,8 @@
 use super::options::cores;
 use crate::coding::rate::CodeRate;
 use crate::modulation::Modulation;
-use crate::phy::scheme::{Scheme, Signal};
-use crate::study::headroom::{Duty, Shortfall, shortfall};
+use crate::phy::slot_config::{Scheme, Signal};
+use crate::run::cpu_load::{Duty, Shortfall, shortfall};
 use crate::units::{count, format_si};
 use crate::waveform::{Waveform, carrier::Carrier};
 

@@ -15,17 +15,18 @@ use super::options::{
 };
 use super::radio_report::clipping_hint;
 use super::report::Report;
-use crate::backend::claim::is_replaceable;
-use crate::backend::recording::{Description, Location};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
-use crate::link::hints::ample_snr_db;
-use crate::link::sender::{Repeat, Sender, Tally};
-use crate::link::stream::Payload;
-use crate::phy::{scheme::Scheme, users::Users};
-use crate::pipeline::crew::Crew;
+use crate::io::claim::is_replaceable;
+use crate::io::recording::{Description, Location};
+use crate::link::transfer::segmenter::Payload;
+use crate::link::transfer::sender::{Repeat, Sender, Tally};
+use crate::phy::slot_config::Scheme;
+use crate::phy::users::Users;
 use crate::pipeline::feed::Feed;
+use crate::pipeline::thread_group::Crew;
 use crate::pipeline::transmit::{Progress, Transmission};
+use crate::report::hints::ample_snr_db;
 use crate::units::{count, power_to_db};
 
 #[derive(Args)]

@@ -6,8 +6,8 @@
 
 pub(crate) mod crc;
 pub(crate) mod ldpc;
-pub(crate) mod plan;
 pub(crate) mod rate;
 pub(crate) mod regular;
 pub(crate) mod scramble;
+pub(crate) mod segmentation;
 pub(crate) mod transport;

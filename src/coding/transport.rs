@@ -6,8 +6,8 @@ use fearless_simd::{i8x64, mask8x64, prelude::*};
 
 use super::crc::Crc;
 use super::ldpc::{CERTAIN, Decoder, DecoderSettings, Encoder};
-use super::plan::Plan;
 use super::scramble::{Flips, Scrambler};
+use super::segmentation::Plan;
 use crate::dsp::Level;
 use crate::dsp::bits::Bits;
 use crate::dsp::{simd::dispatch, soft::Llrs};
@@ -219,7 +219,8 @@ mod tests {
 
     use super::*;
     use crate::coding::ldpc::{DecoderKind, Graph};
-    use crate::coding::{plan::Room, rate::CodeRate};
+    use crate::coding::rate::CodeRate;
+    use crate::coding::segmentation::Room;
     use crate::dsp::{gold::Gold, simd::levels};
     use crate::testing::{bits, bytes, cases, int, labels};
 

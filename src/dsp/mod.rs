@@ -3,14 +3,14 @@
 pub(crate) mod bits;
 pub(crate) mod fft;
 pub(crate) mod format;
+pub(crate) mod fractional_delay;
 pub(crate) mod gap;
 pub(crate) mod gold;
 pub(crate) mod history;
 pub(crate) mod lanes;
 pub(crate) mod mixer;
 pub(crate) mod notch;
-pub(crate) mod rate;
-pub(crate) mod resample;
+pub(crate) mod resampler;
 pub(crate) mod simd;
 pub(crate) mod soft;
 pub(crate) mod vector;

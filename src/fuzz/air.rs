@@ -6,7 +6,7 @@ use crate::modulation::Modulation;
 use crate::phy::block::split_mix;
 use crate::phy::codec::Engine;
 use crate::phy::header::{HEADER_BYTES, Header};
-use crate::phy::scheme::{Scheme, Signal};
+use crate::phy::slot_config::{Scheme, Signal};
 use crate::phy::{slot::Transfer, transmit::Transmitter, users::Users};
 use crate::waveform::{Waveform, carrier::Carrier};
 

@@ -2,11 +2,12 @@
 
 use std::fs;
 
-use crate::backend::radio::profile::Profile;
-use crate::backend::recording::{Choices, Excerpt, Reader, Recording};
-use crate::backend::{Source, points, sheet::Sheet};
 use crate::dsp::{Level, vector};
-use crate::link::table_file;
+use crate::io::csv_table::Sheet;
+use crate::io::recording::{Choices, Excerpt, Reader, Recording};
+use crate::io::{Source, points};
+use crate::link::adaptation::table_file;
+use crate::radio::profile::Profile;
 use crate::stop::Stop;
 use crate::study::sweep::record::Record;
 

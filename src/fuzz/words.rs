@@ -1,10 +1,10 @@
 //! What users type.
 
-use crate::backend::radio::args::DeviceArgs;
 use crate::channel::{Amplifier, Fading};
 use crate::coding::rate::CodeRate;
 use crate::dsp::format::SampleFormat;
 use crate::modulation::Modulation;
+use crate::radio::args::DeviceArgs;
 use crate::study::sweep::record::Shard;
 use crate::units::{format_frequency, format_si};
 use crate::units::{parse_bytes, parse_db, parse_hz, parse_number, parse_ratio, parse_seconds};

@@ -1,17 +1,17 @@
 //! The policy by itself: with scripted news, and with SNRs that are made up.
 
-use super::flights::{News, Path, Verdict};
-use super::ladder::Ladder;
-use super::mcs::McsTable;
-use super::scheduler::{Policy, Scheduler, Step};
-use super::sender::Piece;
-use super::stream::Payload;
+use super::adaptation::mcs::McsTable;
+use super::adaptation::miesm::Ladder;
+use super::adaptation::olla::Adapter;
+use super::harq::processes::{News, Path, Verdict};
+use super::transfer::scheduler::{Policy, Scheduler, Step};
+use super::transfer::segmenter::Payload;
+use super::transfer::sender::Piece;
 use crate::dsp::Level;
-use crate::link::adapt::Adapter;
 use crate::phy::header::Header;
 use crate::phy::receive::Sounding;
-use crate::phy::scheme::Scheme;
 use crate::phy::slot::Slot;
+use crate::phy::slot_config::Scheme;
 use crate::phy::tests::scheme;
 use crate::units::{db_to_power, power_to_db};
 

@@ -6,7 +6,7 @@ use super::ccdf::Ccdf;
 use super::gate::{BLOCK, Energy, Gate, Run};
 use super::papr::Peaks;
 use super::{Meter, Sums};
-use crate::dsp::resample::{GROUP, fir, kaiser_sinc};
+use crate::dsp::fractional_delay::{GROUP, fir, kaiser_sinc};
 use crate::dsp::{C32, C64, Level, vector};
 
 /// The interpolator's reach each way. Its error is below -70 dB up to 92% occupancy.

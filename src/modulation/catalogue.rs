@@ -1,7 +1,7 @@
 //! The modulations there are, and their numbers in a burst's header.
 
 use super::cross::{BitOrder, Cross};
-use super::own::Own;
+use super::custom::Own;
 use super::shaped::Shaping;
 use super::sphere::BLOCK;
 use super::superposed::Superposed;

@@ -7,7 +7,7 @@
 
 use fearless_simd::{Simd, prelude::*};
 
-use super::factors::{Class, Factors};
+use super::product_demapper::{Class, Factors};
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{Complexes, Reals, splat, starts, store};
 use crate::dsp::simd::dispatch;

@@ -1,6 +1,6 @@
 //! A constellation's figures, measured on the points that its mapper gives.
 
-use super::cloud::{Cloud, Neighbourhood};
+use super::kd_tree::{Cloud, Neighbourhood};
 use super::slicer::all_points;
 use super::{Modulation, User};
 use crate::dsp::C32;

@@ -1,7 +1,7 @@
 //! A quick estimate of the SNR that a binary code needs through a constellation.
 
 use super::Modulation;
-use super::information::Sample;
+use super::bicm::Sample;
 use crate::dsp::Level;
 use crate::units::db_to_power;
 

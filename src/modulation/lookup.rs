@@ -2,7 +2,7 @@
 //!
 //! There is a table for each step of precision, made when that step is first heard.
 
-use super::factors::{Class, Factors};
+use super::product_demapper::{Class, Factors};
 use super::{Heard, Metric};
 use crate::dsp::{C32, Level};
 

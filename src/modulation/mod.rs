@@ -5,38 +5,38 @@
 //! be is a list of points handed to [`points::Points`].
 
 mod axis;
+pub(crate) mod bicm;
 mod catalogue;
-mod cloud;
 mod cross;
-mod factors;
+mod custom;
 pub(crate) mod figures;
-pub(crate) mod information;
+mod fixed_point;
+mod kd_tree;
 pub(crate) mod limit;
 mod listed;
 mod lookup;
 mod names;
-mod own;
 mod pam;
 mod pi2_bpsk;
 mod points;
+mod product_demapper;
 mod qam;
 pub(crate) mod shaped;
 pub(crate) mod slicer;
 pub(crate) mod sphere;
-mod staircase;
-mod steps;
 mod superposed;
 mod superposition;
 #[cfg(test)]
 mod tests;
 mod theta;
+mod theta_demapper;
 
 use std::str::FromStr;
 
 use fearless_simd::{Simd, prelude::*};
 
 pub(crate) use catalogue::Modulation;
-pub(crate) use own::{MOST_POINTS, Own, OwnFault};
+pub(crate) use custom::{MOST_POINTS, Own, OwnFault};
 pub(crate) use superposition::User;
 
 use crate::dsp::lanes::{Complexes, LANES, Reals, load};

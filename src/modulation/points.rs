@@ -1,7 +1,7 @@
 //! Any constellation given as a list of points.
 
-use super::cloud::Cloud;
-use super::factors::Factors;
+use super::kd_tree::Cloud;
+use super::product_demapper::Factors;
 use super::{Constellation, Heard, Metric};
 use crate::dsp::lanes::{Complexes, Nearest, starts};
 use crate::dsp::simd::dispatch;

@@ -2,9 +2,9 @@
 
 use fearless_simd::{Simd, prelude::*};
 
+use super::fixed_point::{MOST_AXIS_BITS, StepDemapper};
 use super::lookup::Lookup;
 use super::points::look_up;
-use super::steps::{MOST_AXIS_BITS, StepDemapper};
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{Complexes, LANES, Reals, load, splat, starts, store};
 use crate::dsp::simd::dispatch;

@@ -1,6 +1,6 @@
 //! Hard decisions: the label of the nearest point.
 
-use super::cloud::Cloud;
+use super::kd_tree::Cloud;
 use super::{Constellation, Modulation};
 use crate::dsp::C32;
 

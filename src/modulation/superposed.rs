@@ -5,8 +5,8 @@
 
 use fearless_simd::prelude::*;
 
-use super::factors::Class;
 use super::lookup::Lookup;
+use super::product_demapper::Class;
 use super::superposition::Superposition;
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::lanes::{load, splat, starts, store};

@@ -5,9 +5,9 @@
 //! right in turn by cos θ. A quadrant of the grid is 16 square *cells*. θ-QAM keeps the cells and
 //! the labels of square QAM. The stepped form moves two cells from the corner to the top.
 
-use super::factors::{Class, Factors};
 use super::points::look_up;
-use super::staircase::Staircase;
+use super::product_demapper::{Class, Factors};
+use super::theta_demapper::Staircase;
 use super::{Constellation, Heard, Metric, pam};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};

@@ -3,10 +3,10 @@
 use super::codec::{CodecSpec, Coding};
 use super::header::HEADER_BYTES;
 use super::preamble::{PERIODS, Preamble};
-use super::scheme::Scheme;
+use super::slot_config::Scheme;
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::Graph;
-use crate::coding::plan::{Plan, Room};
+use crate::coding::segmentation::{Plan, Room};
 use crate::modulation::Modulation;
 use crate::waveform::{carrier::Carrier, layout::Layout};
 

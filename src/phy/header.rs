@@ -1,7 +1,7 @@
 //! A burst's header: all that a receiver needs beyond the carrier.
 
-use super::scheme::{Attempt, Scheme, Signal};
 use super::slot::{Slot, Transfer};
+use super::slot_config::{Attempt, Scheme, Signal};
 use crate::coding::rate::CodeRate;
 use crate::modulation::Modulation;
 use crate::waveform::{Waveform, carrier::Carrier};

@@ -7,8 +7,8 @@ pub(crate) mod codec;
 pub(crate) mod header;
 mod preamble;
 pub(crate) mod receive;
-pub(crate) mod scheme;
 pub(crate) mod slot;
+pub(crate) mod slot_config;
 pub(crate) mod survey;
 pub(crate) mod sync;
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! One slot of a transfer.
 
-use super::scheme::Scheme;
+use super::slot_config::Scheme;
 
 /// Which payload a block belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

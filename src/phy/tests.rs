@@ -2,12 +2,13 @@
 
 use super::codec::Engine;
 use super::header::Header;
-use super::scheme::{Scheme, Signal};
 use super::slot::Transfer;
+use super::slot_config::{Scheme, Signal};
 use super::transmit::Transmitter;
 use super::users::Users;
 use crate::coding::ldpc::DecoderKind;
-use crate::dsp::{C32, Level, resample::resample, vector};
+use crate::dsp::fractional_delay::resample;
+use crate::dsp::{C32, Level, vector};
 use crate::testing::random_bytes;
 use crate::waveform::{Waveform, carrier::Carrier};
 

@@ -5,12 +5,15 @@ use super::burst::BurstFormat;
 use super::codec::{Codec, CodecCache, Engine};
 use super::header::Header;
 use super::preamble::{Preamble, UP_PERIODS};
-use super::scheme::Scheme;
 use super::slot::Slot;
+use super::slot_config::Scheme;
 use super::users::Users;
 use crate::dsp::{C32, Level, vector};
 use crate::units::db_to_power;
-use crate::waveform::{Waveform, edges::Edges, layout::Layout, modulator::Modulator};
+use crate::waveform::Waveform;
+use crate::waveform::layout::Layout;
+use crate::waveform::modulator::Modulator;
+use crate::waveform::wola::Edges;
 
 /// The mean power of a signal, with full scale at 1. Oversampling leaves it as it was.
 pub(crate) fn mean_power(scheme: &Scheme, backoff_db: Option<f64>, oversample: usize) -> f64 {

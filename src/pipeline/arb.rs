@@ -7,11 +7,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use tempfile::SpooledTempFile;
 
 use super::radio::Script;
-use crate::backend::recording::{Excerpt, Flaws, Reader, Recording};
-use crate::backend::{BLOCK_SAMPLES, Source};
-use crate::dsp::{C32, Level, rate::Converter, vector};
+use crate::dsp::resampler::Converter;
+use crate::dsp::{C32, Level, vector};
 use crate::error::{Error, Result, ensure, invalid};
-use crate::link::sender::{Repeat, Tally};
+use crate::io::recording::{Excerpt, Flaws, Reader, Recording};
+use crate::io::{BLOCK_SAMPLES, Source};
+use crate::link::transfer::sender::{Repeat, Tally};
 use crate::measure::spectrum::{Spectrum, Welch};
 use crate::measure::{Meter, power::PowerMeter};
 use crate::stop::Stop;

@@ -1,11 +1,12 @@
 //! Writes what a radio hears to a recording, and measures it on the way.
 
 use super::arb::Arb;
-use crate::backend::recording::Writer;
-use crate::backend::{Sink, Source};
 use crate::dsp::gap::{Cause, Losses};
-use crate::dsp::{Level, rate::TRANSIENT_SAMPLES, vector};
+use crate::dsp::resampler::TRANSIENT_SAMPLES;
+use crate::dsp::{Level, vector};
 use crate::error::Result;
+use crate::io::recording::Writer;
+use crate::io::{Sink, Source};
 use crate::measure::clipping::{Clipping, SharedClipMeter};
 use crate::measure::locate::{Locator, Sought};
 use crate::units::power_to_db;

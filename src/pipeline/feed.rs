@@ -4,9 +4,9 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-use crate::link::flights::News;
-use crate::link::scheduler::{Scheduler, Step};
-use crate::link::sender::{Piece, Sender, Tally};
+use crate::link::harq::processes::News;
+use crate::link::transfer::scheduler::{Scheduler, Step};
+use crate::link::transfer::sender::{Piece, Sender, Tally};
 use crate::stop::Stop;
 
 /// A wait for news looks this often whether the run has been stopped.

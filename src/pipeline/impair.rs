@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
 use super::transmit::Counted;
-use crate::backend::Source;
 use crate::channel::{Amplifier, Channel, Impairments, Input};
 use crate::dsp::{C32, Level};
 use crate::error::Result;
-use crate::link::stream::Length;
+use crate::io::Source;
+use crate::link::transfer::segmenter::Length;
 use crate::measure::power::PowerMeter;
 
 /// A stream that cannot be read twice is measured on this many samples of signal.

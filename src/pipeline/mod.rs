@@ -9,11 +9,10 @@
 
 pub(crate) mod arb;
 pub(crate) mod capture;
-pub(crate) mod crew;
 pub(crate) mod feed;
 pub(crate) mod impair;
 pub(crate) mod latency;
-pub(crate) mod metronome;
+pub(crate) mod parallel;
 pub(crate) mod radio;
 pub(crate) mod receive;
 pub(crate) mod relay;
@@ -21,6 +20,8 @@ mod ring;
 pub(crate) mod slots;
 pub(crate) mod stage;
 pub(crate) mod tap;
+pub(crate) mod thread_group;
+pub(crate) mod throttle;
 pub(crate) mod transmit;
 pub(crate) mod tune;
 pub(crate) mod watch;

@@ -3,17 +3,19 @@
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 
-use super::crew::Crew;
 use super::latency::LatencyMeter;
 use super::slots::{Job, Slots};
+use super::thread_group::Crew;
 use super::watch::Observer;
-use crate::backend::{Source, destination::Destination, payload::Expected};
 use crate::error::Result;
-use crate::link::commentary::Commentary;
-use crate::link::flights::News;
-use crate::link::ledger::Ledger;
-use crate::link::retries::Retries;
+use crate::io::Source;
+use crate::io::destination::Destination;
+use crate::io::payload::Expected;
+use crate::link::harq::processes::News;
+use crate::link::harq::receiver::Retries;
+use crate::link::transfer::reassembler::Ledger;
 use crate::phy::sync::{BurstEvent, Event};
+use crate::report::status_messages::Commentary;
 
 /// What a reception tells a live source.
 #[derive(Debug, Default)]

@@ -2,11 +2,12 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::crew::Crew;
 use super::ring::{Inlet, Outlet, ring};
-use crate::backend::{Arrival, Sink, Source, recording::Annotation, recording::Writer};
+use super::thread_group::Crew;
 use crate::dsp::{C32, gap::Gap};
 use crate::error::Result;
+use crate::io::recording::{Annotation, Writer};
+use crate::io::{Arrival, Sink, Source};
 
 /// Blocks in flight between two threads.
 const BLOCKS: usize = 16;

@@ -4,13 +4,14 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::crew::Crew;
+use super::thread_group::Crew;
 use super::watch::{Glimpse, Watch};
 use super::workers::{self, Collector, Filled, Worker};
-use crate::backend::{Arrival, Source, recording::BurstLog};
 use crate::dsp::{C32, history::Extract, history::Stretch};
 use crate::error::Result;
-use crate::link::scan::{Bulletin, Scanned, Scanner};
+use crate::io::recording::BurstLog;
+use crate::io::{Arrival, Source};
+use crate::link::transfer::scanner::{Bulletin, Scanned, Scanner};
 use crate::measure::clipping::SharedClipMeter;
 use crate::phy::codec::Engine;
 use crate::phy::receive::{Outcome, SlotReceiver};

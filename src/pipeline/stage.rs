@@ -2,9 +2,13 @@
 
 use std::time::Duration;
 
-use crate::backend::{Arrival, Source};
-use crate::dsp::{C32, Level, gap::Gap, mixer::Mixer, notch::Notch, rate::Converter, vector};
+use crate::dsp::gap::Gap;
+use crate::dsp::mixer::Mixer;
+use crate::dsp::notch::Notch;
+use crate::dsp::resampler::Converter;
+use crate::dsp::{C32, Level, vector};
 use crate::error::Result;
+use crate::io::{Arrival, Source};
 use crate::waveform::carrier::Carrier;
 
 pub(super) trait Stage: Send + 'static {

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
 
-use crate::backend::Source;
 use crate::dsp::C32;
 use crate::dsp::gap::{Cause, Gap};
 use crate::error::Result;
+use crate::io::Source;
 use crate::measure::Meter;
 
 struct Tapped<M: Meter> {

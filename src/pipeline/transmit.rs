@@ -3,14 +3,16 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
-use super::crew::Crew;
 use super::feed::Feed;
+use super::thread_group::Crew;
 use super::workers::{self, Collector, Filled, Worker};
-use crate::backend::{Sink, Source};
 use crate::dsp::C32;
 use crate::error::Result;
-use crate::link::sender::{Piece, Tally};
-use crate::phy::{codec::Engine, scheme::Scheme, transmit::Transmitter};
+use crate::io::{Sink, Source};
+use crate::link::transfer::sender::{Piece, Tally};
+use crate::phy::codec::Engine;
+use crate::phy::slot_config::Scheme;
+use crate::phy::transmit::Transmitter;
 use crate::stop::Stop;
 
 #[derive(Default)]

@@ -1,9 +1,11 @@
 //! Brings a source's signal to the centre, the right way round and at the wanted sample rate.
 
 use super::stage::{Swap, staged};
-use crate::backend::Source;
-use crate::dsp::{Level, mixer::Mixer, rate::Converter, rate::same_rate};
-use crate::link::scan::Origin;
+use crate::dsp::Level;
+use crate::dsp::mixer::Mixer;
+use crate::dsp::resampler::{Converter, same_rate};
+use crate::io::Source;
+use crate::link::transfer::scanner::Origin;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Tuning {

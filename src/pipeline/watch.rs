@@ -8,10 +8,10 @@ use std::sync::{Arc, Mutex};
 
 use super::slots::Job;
 use crate::dsp::C32;
-use crate::link::ledger::Ledger;
-use crate::link::quality::{Quality, QualityMeter};
-use crate::link::scan::{Position, Scanner};
-use crate::phy::scheme::Signal;
+use crate::link::statistics::quality::{Quality, QualityMeter};
+use crate::link::transfer::reassembler::Ledger;
+use crate::link::transfer::scanner::{Position, Scanner};
+use crate::phy::slot_config::Signal;
 use crate::phy::sync::Event;
 
 const GLIMPSE_SAMPLES: usize = 1 << 15;

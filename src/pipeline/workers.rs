@@ -5,8 +5,8 @@
 //! collected in the order in which they were filled, so results do not depend on the number of
 //! workers. A fixed set of jobs circulates, and with them their buffers.
 
-use super::crew::Crew;
 use super::ring::{Inlet, Outlet, ring};
+use super::thread_group::Crew;
 use crate::error::Result;
 
 /// What a job has been filled with.

@@ -8,11 +8,11 @@ use super::sweep::link::{Link, Setup};
 use crate::channel::Impairments;
 use crate::coding::rate::CodeRate;
 use crate::error::Result;
-use crate::link::mcs::{McsTable, Row};
-use crate::link::thresholds::{BLER, shannon_db};
+use crate::link::adaptation::mcs::{McsTable, Row};
+use crate::link::adaptation::thresholds::{BLER, shannon_db};
 use crate::modulation::Modulation;
 use crate::phy::codec::Engine;
-use crate::phy::scheme::{Scheme, Signal};
+use crate::phy::slot_config::{Scheme, Signal};
 use crate::stop::Stop;
 use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
@@ -134,7 +134,7 @@ impl Scope {
     };
 }
 
-/// Makes the files of `src/link/tables` that are ours.
+/// Makes the files of `src/link/adaptation/tables` that are ours.
 pub(crate) struct Rebuild<'a> {
     pub(crate) sweeper: Sweeper<'a>,
     pub(crate) scope: Scope,

@@ -1,10 +1,10 @@
 //! Turns samples into subcarriers, undoing what is known of the radio's faults on the way.
 
 use super::carrier::Carrier;
-use super::edges::fade_len;
 use super::layout::{Layout, Symbol};
+use super::wola::fade_len;
+use crate::dsp::fractional_delay::{GROUP, REACH, resample};
 use crate::dsp::lanes::{Complexes, Oscillator, splat, starts};
-use crate::dsp::resample::{GROUP, REACH, resample};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{Aligned, C32, C64, Level, fft::Fft, history::Stretch, turn, vector, zeros};
 

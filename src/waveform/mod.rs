@@ -3,9 +3,9 @@
 pub(crate) mod carrier;
 pub(crate) mod demodulator;
 mod dmrs;
-pub(crate) mod edges;
 pub(crate) mod layout;
 pub(crate) mod modulator;
+pub(crate) mod wola;
 
 use std::fmt;
 use std::str::FromStr;

@@ -47,7 +47,7 @@ fn stage() -> Folder {
     let folder = Folder::new();
     folder.write("qamlink", SHIM);
     std::fs::set_permissions(folder.path("qamlink"), PermissionsExt::from_mode(0o755)).unwrap();
-    std::fs::create_dir_all(folder.path("src/link/tables")).unwrap();
+    std::fs::create_dir_all(folder.path("src/link/adaptation/tables")).unwrap();
     for (name, len) in [
         ("photo.jpg", 90_000),
         ("36MB.bin", 90_000),

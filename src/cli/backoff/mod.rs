@@ -15,17 +15,17 @@ use super::options::{
 };
 use super::report::Report;
 use super::trip::{Trip, Way, rota};
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::radio::device::Side;
-use crate::backend::recording::Description;
 use crate::channel::{Amplifier, Impairments};
 use crate::error::{Result, ensure, invalid};
-use crate::phy::scheme::Scheme;
+use crate::io::recording::Description;
+use crate::phy::slot_config::Scheme;
+use crate::radio::baseband::Baseband;
+use crate::radio::device::Side;
+use crate::run::papr::AMPLE_OVERSAMPLING;
+use crate::run::round_robin::Step;
 use crate::study::backoff::point::DriveProbe;
 use crate::study::backoff::radio::{Check, RadioClimb};
 use crate::study::backoff::{Climb, Limits, START_DB, climb, nr_evm_percent};
-use crate::study::papr::AMPLE_OVERSAMPLING;
-use crate::study::rota::Step;
 use crate::units::{format_si, parse_count, parse_db, parse_number};
 use results::Results;
 

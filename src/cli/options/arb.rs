@@ -6,17 +6,17 @@ use clap::Args;
 use serde_json::json;
 
 use super::{ContainerOptions, parse_backoff};
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::radio::settings::Settings;
-use crate::backend::recording::{Location, Recording};
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;
 use crate::cli::report::{Report, decimals};
 use crate::dsp::gap::LONGEST_STAND_IN;
-use crate::dsp::rate::MOST_OCCUPANCY;
+use crate::dsp::resampler::MOST_OCCUPANCY;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure, invalid};
+use crate::io::recording::{Location, Recording};
 use crate::pipeline::arb::Arb;
+use crate::radio::baseband::Baseband;
+use crate::radio::settings::Settings;
 use crate::stop::Stop;
 use crate::units::{count, db_to_power, format_si, power_to_db};
 

@@ -2,9 +2,9 @@
 
 use clap::Args;
 
-use crate::backend::recording::Description;
-use crate::dsp::rate::MOST_OCCUPANCY;
+use crate::dsp::resampler::MOST_OCCUPANCY;
 use crate::error::{Result, ensure, invalid};
+use crate::io::recording::Description;
 use crate::measure::spectrum::Channels;
 use crate::units::{format_si, parse_hz};
 use crate::waveform::Waveform;

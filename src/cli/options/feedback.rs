@@ -5,10 +5,10 @@ use serde_json::json;
 
 use crate::cli::report::Report;
 use crate::error::{Result, ensure};
-use crate::link::adapt::Adapter;
-use crate::link::scheduler::{MOST_DELAY, MOST_TRIES, Policy};
-use crate::link::thresholds::BLER;
-use crate::phy::scheme::Scheme;
+use crate::link::adaptation::olla::Adapter;
+use crate::link::adaptation::thresholds::BLER;
+use crate::link::transfer::scheduler::{MOST_DELAY, MOST_TRIES, Policy};
+use crate::phy::slot_config::Scheme;
 use crate::units::{count, tidy};
 
 const USUAL_DELAY: u16 = 2;

@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{PictureOptions, RadioOptions, RecordOptions, RecordingOptions, RxOptions, TxOptions};
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::radio::station::Request;
-use crate::backend::recording::Recording;
 use crate::cli::Context;
-use crate::dsp::{format::SampleFormat, rate::MOST_OCCUPANCY};
+use crate::dsp::format::SampleFormat;
+use crate::dsp::resampler::MOST_OCCUPANCY;
 use crate::error::{Result, ensure, invalid};
+use crate::io::recording::Recording;
 use crate::measure::spectrum::Channels;
+use crate::radio::baseband::Baseband;
+use crate::radio::set::Request;
 use crate::stop::Stop;
 use crate::units::{format_si, parse_hz};
 use crate::waveform::carrier::Carrier;

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::backend::points;
 use crate::error::{Result, ensure};
+use crate::io::points;
 use crate::modulation::Modulation;
 use crate::stop::Stop;
 use crate::units::fold_name;

@@ -6,17 +6,20 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::EngineOptions;
-use crate::backend::file::{Handle, is_standard};
-use crate::backend::payload::{PayloadPipe, Unchanging};
-use crate::backend::recording::{Likeness, likeness};
 use crate::error::{Error, Result, ensure, invalid};
-use crate::link::hints::check_decodable;
-use crate::link::sender::{Repeat, slots_within};
-use crate::link::stream::{Identity, Payload};
+use crate::io::file::{Handle, is_standard};
+use crate::io::payload::{PayloadPipe, Unchanging};
+use crate::io::recording::{Likeness, likeness};
+use crate::link::transfer::segmenter::{Identity, Payload};
+use crate::link::transfer::sender::{Repeat, slots_within};
 use crate::modulation::User;
-use crate::phy::{header::OFFSET_LIMIT, scheme::Scheme, transmit::mean_power, users::Users};
+use crate::phy::header::OFFSET_LIMIT;
+use crate::phy::slot_config::Scheme;
+use crate::phy::transmit::mean_power;
+use crate::phy::users::Users;
 use crate::pipeline::feed::Feed;
 use crate::pipeline::transmit::Transmission;
+use crate::report::hints::check_decodable;
 use crate::stop::Stop;
 use crate::units::{parse_count, parse_db, parse_seconds};
 

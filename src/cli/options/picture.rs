@@ -6,9 +6,9 @@ use std::sync::{Arc, OnceLock};
 use clap::Args;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
-use crate::backend::draft::{Draft, Outputs};
 use crate::display::plot::{Figure, Format};
 use crate::error::{Error, Result, invalid};
+use crate::io::atomic_file::{Draft, Outputs};
 
 #[derive(Args)]
 pub(crate) struct PictureOptions {

@@ -5,13 +5,14 @@ use std::path::Path;
 use clap::Args;
 
 use super::first_given;
-use crate::backend::radio::args::DeviceArgs;
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::radio::device::Side;
-use crate::backend::radio::open::Choice;
-use crate::backend::radio::settings::{Gain, SideWishes, Wishes};
-use crate::backend::radio::{self, catalogue, station::Request};
 use crate::error::{Result, ensure, invalid};
+use crate::radio::args::DeviceArgs;
+use crate::radio::baseband::Baseband;
+use crate::radio::device::Side;
+use crate::radio::open::Choice;
+use crate::radio::set::Request;
+use crate::radio::settings::{Gain, SideWishes, Wishes};
+use crate::radio::{self, catalogue};
 use crate::stop::Stop;
 use crate::units::{parse_db, parse_hz};
 

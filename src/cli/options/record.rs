@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use clap::Args;
 
 use super::output_format;
-use crate::backend::Source;
-use crate::backend::recording::{BurstLog, Description, Location, MOST_BURSTS, Writer};
 use crate::cli::{Context, report::Report};
 use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure};
+use crate::io::Source;
+use crate::io::recording::{BurstLog, Description, Location, MOST_BURSTS, Writer};
 use crate::pipeline::relay::Recorded;
 use crate::units::count;
 

@@ -6,16 +6,14 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::{CarrierOptions, first_given};
-use crate::backend::Source;
-use crate::backend::radio::FLAT_SHARE;
-use crate::backend::recording::{
-    Choices, Description, Excerpt, Flaws, Location, Reader, Recording,
-};
-use crate::dsp::rate::{MOST_OCCUPANCY, MOST_RATIO, same_rate};
+use crate::dsp::resampler::{MOST_OCCUPANCY, MOST_RATIO, same_rate};
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure, invalid};
+use crate::io::Source;
+use crate::io::recording::{Choices, Description, Excerpt, Flaws, Location, Reader, Recording};
 use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::tune::Tuning;
+use crate::radio::FLAT_SHARE;
 use crate::stop::Stop;
 use crate::units::{format_si, parse_bytes, parse_hz};
 use crate::waveform::{Waveform, carrier::Carrier};

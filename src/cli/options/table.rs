@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::backend::sheet::{Sheet, read_small};
 use crate::display::terminal::printable;
 use crate::error::{Result, ensure, invalid};
-use crate::link::mcs::McsTable;
-use crate::link::table_file::{self, is_name, is_value};
+use crate::io::csv_table::{Sheet, read_small};
+use crate::link::adaptation::mcs::McsTable;
+use crate::link::adaptation::table_file::{self, is_name, is_value};
 use crate::stop::Stop;
 
 /// Tables, with commas between them.

@@ -6,19 +6,20 @@ use serde_json::json;
 
 use super::table::Row;
 use super::{Gate, PaprCommand, remarks};
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::recording::{Description, Recording};
 use crate::cli::Context;
 use crate::cli::options::Keep;
 use crate::cli::overheard::Overheard;
 use crate::cli::report::Report;
 use crate::error::{Result, ensure};
-use crate::link::diagnosis::other_carrier;
-use crate::link::scan::Origin;
+use crate::io::recording::{Description, Recording};
+use crate::link::transfer::scanner::Origin;
 use crate::modulation::User;
 use crate::phy::sync::Framing;
 use crate::pipeline::slots::Slots;
-use crate::study::papr::{heard, whole::WholeStream};
+use crate::radio::baseband::Baseband;
+use crate::report::diagnosis::other_carrier;
+use crate::run::papr::received;
+use crate::run::papr::whole::WholeStream;
 use crate::units::format_si;
 use crate::waveform::carrier::Carrier;
 
@@ -128,7 +129,7 @@ impl PaprCommand {
             oversample: self.oversample.into(),
             gate: self.gate == Gate::Auto,
             rounding: stream.rounding_power(),
-            path: heard::Path::of(&stream.description),
+            path: received::Path::of(&stream.description),
             slots: framing.map(|framing| Slots {
                 clipping: Some(stream.clipping.clone()),
                 bursts: stream.recorder.bursts.clone(),

@@ -4,18 +4,18 @@ use serde_json::json;
 
 use super::table::Row;
 use super::{PaprCommand, remarks};
-use crate::backend::recording::Description;
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;
 use crate::cli::on_air::Purpose;
 use crate::cli::report::Report;
 use crate::cli::trip::{Trip, Way, rota};
 use crate::error::Result;
-use crate::phy::scheme::Scheme;
+use crate::io::recording::Description;
+use crate::phy::slot_config::Scheme;
 use crate::phy::transmit::mean_power;
-use crate::study::papr::generated::{Generated, Generator};
-use crate::study::papr::heard::{Path, PeakProbe};
-use crate::study::rota::Step;
+use crate::run::papr::generated::{Generated, Generator};
+use crate::run::papr::received::{Path, PeakProbe};
+use crate::run::round_robin::Step;
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 

@@ -1,12 +1,12 @@
 //! Opens a radio wide enough to pass an amplifier's distortion, which shapes the peaks.
 
 use super::PaprCommand;
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::radio::device::Side;
 use crate::cli::Context;
 use crate::cli::on_air::OnAir;
 use crate::error::Result;
-use crate::study::papr::heard::THIRD_ORDER;
+use crate::radio::baseband::Baseband;
+use crate::radio::device::Side;
+use crate::run::papr::received::THIRD_ORDER;
 use crate::waveform::carrier::{Carrier, LARGEST_FFT};
 
 /// The share of its sample rate that a radio's filters pass.

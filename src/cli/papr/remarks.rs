@@ -3,11 +3,11 @@
 use super::table::Row;
 use crate::measure::ccdf::LEAST_EXCEEDING;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
-use crate::study::papr::AMPLE_OVERSAMPLING;
-use crate::study::papr::generated::Generated;
-use crate::study::papr::heard::{Figures, Method, Obstacle, QUIET_DB, Stages, THIRD_ORDER};
-use crate::study::papr::whole::{Noise, Whole};
-use crate::study::probe::Measured;
+use crate::run::papr::AMPLE_OVERSAMPLING;
+use crate::run::papr::generated::Generated;
+use crate::run::papr::received::{Figures, Method, Obstacle, QUIET_DB, Stages, THIRD_ORDER};
+use crate::run::papr::whole::{Noise, Whole};
+use crate::run::probe::Measured;
 use crate::units::{count, power_to_db};
 use crate::waveform::Waveform;
 

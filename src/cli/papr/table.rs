@@ -3,13 +3,13 @@
 use serde_json::{Map, Value, json};
 
 use crate::cli::report::{Report, columns, decimals};
-use crate::link::quality::Quality;
+use crate::link::statistics::quality::Quality;
 use crate::measure::ccdf::Quantile;
 use crate::measure::clipping::Clipping;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
-use crate::study::papr::heard::{Method, Stages};
-use crate::study::papr::whole::{Noise, Whole};
-use crate::study::probe::Measured;
+use crate::run::papr::received::{Method, Stages};
+use crate::run::papr::whole::{Noise, Whole};
+use crate::run::probe::Measured;
 
 const PLACES: [&str; 3] = ["sent", "received", "equalised"];
 

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use serde_json::json;
 
-use crate::backend::recording::Description;
 use crate::cli::report::Report;
 use crate::display::plot::{Axis, Band, Figure, Panel, Series, Style};
 use crate::dsp::Level;
+use crate::io::recording::Description;
 use crate::measure::spectrum::aclr::{Aclr, Leakage, Obstacle, TOLERANCE_DB};
 use crate::measure::spectrum::{Channels, FEWEST_BINS, NOISE_BINS, Spectrum};
 use crate::measure::spectrum::{calm::Excerpts, floor::Floor};

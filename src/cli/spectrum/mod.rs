@@ -17,13 +17,13 @@ use super::options::{
 use super::overheard::Overheard;
 use super::report::Report;
 use super::trip::{Trip, Way, rota};
-use crate::backend::radio::baseband::Baseband;
-use crate::backend::recording::{Description, Recording};
 use crate::error::{Result, ensure, invalid};
+use crate::io::recording::{Description, Recording};
 use crate::measure::spectrum::{Channels, floor::Floor};
 use crate::phy::transmit::mean_power;
-use crate::study::rota::Step;
-use crate::study::spectrum::{SlotSpectra, SpectrumProbe};
+use crate::radio::baseband::Baseband;
+use crate::run::round_robin::Step;
+use crate::run::spectrum::{SlotSpectra, SpectrumProbe};
 use crate::units::{format_si, parse_count, parse_seconds, power_to_db};
 use crate::waveform::carrier::Carrier;
 use figures::Analysis;

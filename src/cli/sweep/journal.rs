@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 
 use super::results;
-use crate::backend::claim::Claim;
 use crate::cli::Context;
 use crate::cli::gauge::Gauge;
 use crate::error::{Error, Result, ensure, invalid};
+use crate::io::claim::Claim;
 use crate::stop::Stop;
 use crate::study::sweep::Place;
 use crate::study::sweep::record::Record;

@@ -4,9 +4,9 @@ use serde_json::{Value, json};
 
 use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
-use crate::link::ladder::{Basis, Rung};
-use crate::link::mcs::McsTable;
-use crate::link::thresholds::backoff_db;
+use crate::link::adaptation::mcs::McsTable;
+use crate::link::adaptation::miesm::{Basis, Rung};
+use crate::link::adaptation::thresholds::backoff_db;
 use crate::units::{count, round_to};
 use crate::waveform::Waveform;
 

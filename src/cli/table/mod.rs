@@ -15,10 +15,10 @@ use super::gauge::Gauge;
 use super::nested::run_silently;
 use super::options::{CarrierOptions, DecoderOptions, PictureOptions, TableList};
 use super::report::Report;
-use crate::backend::recording::Description;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
-use crate::link::ladder::{HEADER_SNR_DB, Ladder};
+use crate::io::recording::Description;
+use crate::link::adaptation::miesm::{HEADER_SNR_DB, Ladder};
 use crate::modulation::Modulation;
 use crate::study::backoff::nr_evm_percent;
 use crate::study::thresholds::{Rebuild, Scope, Sweeper};
@@ -125,7 +125,7 @@ impl TableCommand {
         );
         ensure!(
             folder.is_dir(),
-            "--rebuild needs a folder that exists, such as src/link/tables, and {} is none",
+            "--rebuild needs a folder that exists, such as src/link/adaptation/tables, and {} is none",
             folder.display()
         );
         let paths = Rebuild::FILES.map(|name| folder.join(name));

@@ -6,8 +6,8 @@ use std::fs;
 use clap::Parser;
 
 use super::*;
-use crate::backend::draft::Outputs;
 use crate::cli::{Arguments, Command};
+use crate::io::atomic_file::Outputs;
 use crate::stop::Stop;
 use crate::table::{number, rows};
 
@@ -64,7 +64,7 @@ fn rebuilt() -> [String; 3] {
 #[test]
 fn a_small_rebuild_gives_the_built_in_thresholds_and_winners() {
     let [thresholds, best, low_papr] = rebuilt();
-    let built_in = include_str!("../../link/tables/thresholds.csv");
+    let built_in = include_str!("../../link/adaptation/tables/thresholds.csv");
     assert_eq!(thresholds.lines().next(), built_in.lines().next());
     let (ours, theirs) = (sweeps(&thresholds), sweeps(built_in));
     // A winner by chance is swept at widths where the built-in tables have no need of it.
@@ -85,10 +85,14 @@ fn a_small_rebuild_gives_the_built_in_thresholds_and_winners() {
     }
 
     for (table, built_in, with_backoff) in [
-        (best, include_str!("../../link/tables/best.csv"), false),
+        (
+            best,
+            include_str!("../../link/adaptation/tables/best.csv"),
+            false,
+        ),
         (
             low_papr,
-            include_str!("../../link/tables/low-papr.csv"),
+            include_str!("../../link/adaptation/tables/low-papr.csv"),
             true,
         ),
     ] {

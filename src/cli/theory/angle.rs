@@ -11,7 +11,7 @@ use crate::cli::Context;
 use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::error::Result;
-use crate::study::theory::angle::{AngleSearch, BestAngle, LIMITS_DEG, RESOLUTION_DEG};
+use crate::theory::angle::{AngleSearch, BestAngle, LIMITS_DEG, RESOLUTION_DEG};
 
 #[derive(Args)]
 pub(crate) struct AngleCommand {

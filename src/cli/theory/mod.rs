@@ -17,7 +17,8 @@ use crate::channel::Fading;
 use crate::display::plot::{Axis, Figure, Panel};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::modulation::Modulation;
-use crate::study::theory::{Channel, Workers, ser::Ser};
+use crate::theory::ser::Ser;
+use crate::theory::{Channel, Workers};
 use crate::units::count;
 
 #[derive(Subcommand)]

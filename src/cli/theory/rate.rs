@@ -8,10 +8,8 @@ use crate::cli::Context;
 use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::error::{Result, ensure};
-use crate::study::theory::Channel;
-use crate::study::theory::rate::{
-    Decoding, MARGIN_BITS, Rate, Rates, capacity_bits, capacity_snr_db,
-};
+use crate::theory::Channel;
+use crate::theory::rate::{Decoding, MARGIN_BITS, Rate, Rates, capacity_bits, capacity_snr_db};
 use crate::units::{parse_ratio, power_to_db};
 
 /// Well above any constellation's.

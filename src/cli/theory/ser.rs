@@ -12,8 +12,8 @@ use crate::cli::options::parse_probability;
 use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::error::{Result, ensure};
-use crate::study::theory::Channel;
-use crate::study::theory::ser::{ErrorRate, SEARCHED_DB, Ser};
+use crate::theory::Channel;
+use crate::theory::ser::{ErrorRate, SEARCHED_DB, Ser};
 use crate::units::power_to_db;
 
 /// A plot ends here, unless the target or a whole curve is lower.

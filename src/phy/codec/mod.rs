@@ -1,25 +1,26 @@
 //! Codecs: from a block to a slot's symbols, and from equalised symbols back to the block.
 
 mod blind;
-mod combine;
 mod measure;
 mod plain;
 mod shaped;
+mod shaped_dematcher;
 mod shaped_plan;
+mod soft_buffer;
 #[cfg(test)]
 mod tests;
-mod weave;
 
 use std::ops::Range;
 
 use rand::Rng;
 
-pub(crate) use combine::Kept;
 pub(crate) use measure::ErrorVectors;
-pub(super) use {combine::Combiner, shaped_plan::ShapedPlan};
+pub(super) use shaped_plan::ShapedPlan;
+pub(super) use soft_buffer::Combiner;
+pub(crate) use soft_buffer::Kept;
 
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
-use crate::coding::plan::{Plan, Room};
+use crate::coding::segmentation::{Plan, Room};
 use crate::dsp::{C32, Level, soft::Llrs};
 use crate::modulation::limit::snr_for_code_db;
 use crate::modulation::slicer::Slicer;

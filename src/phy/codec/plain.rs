@@ -2,8 +2,8 @@
 
 use super::Coder;
 use crate::coding::ldpc::DecoderSettings;
-use crate::coding::plan::Plan;
 use crate::coding::scramble::Scrambler;
+use crate::coding::segmentation::Plan;
 use crate::coding::transport::{TransportDecoder, TransportEncoder};
 use crate::dsp::{Level, simd::dispatch, soft::Llrs};
 

@@ -1,8 +1,8 @@
 //! Probabilistic amplitude shaping: the shaper chooses amplitudes, and the code chooses signs.
 
 use super::Coder;
+use super::shaped_dematcher::Weaver;
 use super::shaped_plan::{Segment, ShapedPlan};
-use super::weave::Weaver;
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::{Decoder, DecoderSettings, Encoder};
 use crate::coding::scramble::Scrambler;

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::{Code, Graph, LARGEST_Z};
-use crate::coding::plan::Room;
+use crate::coding::segmentation::Room;
 use crate::modulation::shaped::Shaping;
 use crate::modulation::sphere::{BLOCK, Run, Shaper};
 

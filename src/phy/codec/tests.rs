@@ -121,12 +121,12 @@ fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
             .into_iter()
             .flat_map(|name| ["0.2", "1/2", "3/4", "0.9"].map(|rate| (name, rate)))
         {
-            let signal = crate::phy::scheme::Signal {
+            let signal = crate::phy::slot_config::Signal {
                 dmrs_additional,
                 ..crate::phy::tests::signal(crate::waveform::Waveform::CpOfdm, name, rate)
             };
             let carrier = crate::waveform::carrier::Carrier::new(30, prb, None).unwrap();
-            let spec = crate::phy::scheme::Scheme::burst(carrier, signal)
+            let spec = crate::phy::slot_config::Scheme::burst(carrier, signal)
                 .unwrap()
                 .codec;
             let (mut codec, mut energy, blocks) =

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::dsp::resample::sinc;
+use crate::dsp::fractional_delay::sinc;
 
 /// Half the delay spread of each basis, as a share of the symbol. The prefix is 0.07.
 const HALF_SPREADS: [f64; 9] = [

@@ -1,6 +1,6 @@
 //! From the samples of a layout to its data symbols, each with the precision it deserves.
 
-use super::estimator::{Estimate, Estimator, MOST_TERMS};
+use super::channel_estimator::{Estimate, Estimator, MOST_TERMS};
 use super::symptoms::Motion;
 use crate::dsp::lanes::{
     self, Complexes, LANES, Oscillator, load, splat, starts, store, unshuffle,
@@ -211,7 +211,7 @@ fn mean_error(level: Level, snrs: &[f32]) -> f32 {
 mod tests {
     use super::*;
     use crate::dsp::{narrow, simd::levels, turn};
-    use crate::phy::receive::estimator::read_pilots;
+    use crate::phy::receive::channel_estimator::read_pilots;
     use crate::testing::{error_db, noise};
     use crate::waveform::layout::PILOT_BOOST;
 

@@ -1,34 +1,36 @@
 //! Receives one slot. Unless it is hurried, its result depends only on its samples and its lock.
 
 mod basis;
-mod detail;
-pub(crate) mod dissection;
+mod budget;
+pub(super) mod channel_estimator;
+mod cpe;
+mod diagnostics;
 pub(super) mod equaliser;
-pub(super) mod estimator;
-mod haste;
+pub(crate) mod grid_capture;
+mod harq;
 mod holes;
 pub(crate) mod ideal;
-mod phase;
-mod retry;
-mod sender;
+mod post_eq_sinr;
 mod smoother;
-mod sounding;
 mod symptoms;
+mod tx_impairments;
 
 use super::block;
 use super::codec::{CodecCache, Engine, Equalised, ErrorVectors};
-use super::scheme::Attempt;
 use super::slot::Slot;
+use super::slot_config::Attempt;
 use crate::dsp::{C32, Level, history::Stretch};
 use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::Lock, layout::Layout};
-pub(crate) use detail::Detail;
-use detail::Magnifier;
-pub(crate) use estimator::NOISE_FLOOR;
-use haste::{Haste, abandons};
+use budget::{Haste, abandons};
+pub(crate) use channel_estimator::NOISE_FLOOR;
+pub(crate) use diagnostics::Detail;
+use diagnostics::Magnifier;
+pub(crate) use equaliser::Equaliser;
+pub(crate) use harq::RetryDecoder;
 use holes::{Dip, HoleFinder};
+pub(crate) use post_eq_sinr::Sounding;
 use symptoms::{Errors, Examiner};
 pub(crate) use symptoms::{Motion, Shape, Symptoms};
-pub(crate) use {equaliser::Equaliser, retry::RetryDecoder, sounding::Sounding};
 
 /// A closer look costs the encoding of a whole slot. One slot in this many gets it at least.
 const RAREST_LOOK: usize = 16;
@@ -57,7 +59,7 @@ impl Powers {
     /// that of the empty subcarriers.
     pub(crate) fn snr(self) -> f64 {
         let noise = self.noise.max(self.empty);
-        (self.signal - (noise - self.noise) * estimator::PILOT_NOISE) / noise
+        (self.signal - (noise - self.noise) * channel_estimator::PILOT_NOISE) / noise
     }
 }
 
@@ -178,7 +180,7 @@ impl SlotReceiver {
             empty: estimate.empty,
         };
         equaliser.equalise(stream, lock, layout, &mut self.heard);
-        phase::track(self.level, layout, codec, &mut self.heard);
+        cpe::track(self.level, layout, codec, &mut self.heard);
         (outcome.hurried, outcome.abandoned) = (self.hurried, false);
         // A later redundancy version seldom decodes by itself.
         if slot.scheme.codec.room().redundancy_version == 0 || !slot.scheme.attempt.again {

@@ -3,9 +3,9 @@
 //! The search rests while pilots arrive where they should. When they do not, samples may have
 //! been lost and the next burst may come early, so it goes on from the last ones that did.
 
-use super::follower::{Arrival, Follower};
-use super::front_end::{Faults, Known};
+use super::dc_iq::{Faults, Known};
 use super::search::{Found, Search};
+use super::slot_tracker::{Arrival, Follower};
 use super::{BurstEvent, Event, Framer, Misses, Wanted};
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::{Level, history::History, history::Stretch};

@@ -3,26 +3,28 @@
 //! Every decision rests on positions in the stream, never on how it was cut into reads.
 
 mod bands;
-mod bare;
 mod bursts;
-mod echoes;
-mod either_way;
-mod follower;
-mod front_end;
-mod line;
+mod dc_iq;
+mod delay_profile;
+mod iq_swap;
+mod kalman;
+mod nr_slots;
 mod regression;
 mod search;
 mod slip;
+mod slot_tracker;
 mod tracker;
 
-pub(crate) use {either_way::EitherWay, search::reach_subcarriers, tracker::Measured};
+pub(crate) use iq_swap::EitherWay;
+pub(crate) use search::reach_subcarriers;
+pub(crate) use tracker::Measured;
 
 use std::ops::Range;
 
 use super::burst::BurstFormat;
 use super::header::Header;
-use super::scheme::Scheme;
 use super::slot::{Slot, Transfer};
+use super::slot_config::Scheme;
 use crate::dsp::{C32, Level, history::Extract, history::History};
 use crate::modulation::{Modulation, User};
 use crate::waveform::{carrier::Carrier, demodulator::Lock};
@@ -176,7 +178,7 @@ impl Synchroniser {
         let framer: Box<dyn Framer> = match framing {
             Framing::Bursts(wanted) => Box::new(bursts::Bursts::new(level, wanted)),
             Framing::Bare(scheme, transfer) => {
-                Box::new(bare::BareSlots::new(level, scheme, transfer))
+                Box::new(nr_slots::BareSlots::new(level, scheme, transfer))
             }
         };
         Self {

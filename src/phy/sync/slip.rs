@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use super::echoes::EchoFinder;
+use super::delay_profile::EchoFinder;
 use crate::dsp::{C32, C64, Level, vector};
 
 /// The least delay that counts, in samples.

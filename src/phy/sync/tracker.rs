@@ -6,13 +6,13 @@
 use std::f64::consts::{PI, TAU};
 
 use super::bands::{BANDS, Band, Fit};
-use super::echoes::EchoFinder;
-use super::front_end::Faults;
-use super::line::Line;
+use super::dc_iq::Faults;
+use super::delay_profile::EchoFinder;
+use super::kalman::Line;
 use super::slip::SlipDetector;
 use crate::dsp::{C32, C64, Level, history::Stretch, narrow, turn, vector};
 use crate::phy::receive::Equaliser;
-use crate::phy::receive::estimator::{NOISE_FLOOR, PILOT_NOISE, read_pilots};
+use crate::phy::receive::channel_estimator::{NOISE_FLOOR, PILOT_NOISE, read_pilots};
 use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, Lock};
 use crate::waveform::layout::Layout;

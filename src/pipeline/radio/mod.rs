@@ -5,22 +5,22 @@
 //! radio ─▶ listen ═▶ (resample, record ═▶) slot workers
 //! ```
 
-mod listen;
-mod talk;
+mod rx;
+mod tx;
 
-pub(crate) use listen::Listened;
-pub(crate) use talk::{Script, Talked};
+pub(crate) use rx::Listened;
+pub(crate) use tx::{Script, Talked};
 
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock, Weak};
 
-use super::crew::Crew;
 use super::receive::Feedback;
-use crate::backend::Source;
-use crate::backend::radio::station::Streams;
+use super::thread_group::Crew;
 use crate::dsp::Level;
 use crate::error::Result;
+use crate::io::Source;
 use crate::measure::clipping::SharedClipMeter;
+use crate::radio::set::Streams;
 
 /// A ring holds this much time if it fits in this many bytes, and never less than the least.
 const RING_SECONDS: f64 = 0.5;
@@ -78,19 +78,19 @@ impl Air {
         } = streams;
         let sender = talker.is_some().then_some(sender);
         if let Some((timekeeper, sender)) = timekeeper.zip(sender.clone()) {
-            listen::discard(crew, timekeeper, sender, Arc::clone(&receiving))?;
+            rx::discard(crew, timekeeper, sender, Arc::clone(&receiving))?;
         }
-        let stint = listen::Stint {
+        let stint = rx::Stint {
             sender,
             seconds,
             loop_seconds: script.as_ref().and_then(|script| script.loop_seconds()),
             _hold: receiving,
         };
         let source = listener
-            .map(|listener| listen::start(crew, self, listener, level, stint))
+            .map(|listener| rx::start(crew, self, listener, level, stint))
             .transpose()?;
         if let Some((talker, script)) = talker.zip(script) {
-            talk::start(crew, self, talker, level, script, (sending, receiver))?;
+            tx::start(crew, self, talker, level, script, (sending, receiver))?;
         }
         Ok(source)
     }

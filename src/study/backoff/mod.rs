@@ -8,8 +8,8 @@ pub(crate) mod radio;
 
 use point::{Point, Unwanted};
 
-use super::rota::Step;
 use crate::modulation::Modulation;
+use crate::run::round_robin::Step;
 use crate::units::{db_to_power, power_to_db};
 
 /// NR's EVM limits for a handset (38.101-1 6.4.2.1), by the bits of a symbol.

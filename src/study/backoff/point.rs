@@ -7,10 +7,10 @@ use crate::measure::distortion::{Transfer, TransferPoint, output::AmplifierOutpu
 use crate::measure::spectrum::floor::{Floor, PILOT_DOUBT};
 use crate::measure::spectrum::{Channels, Welch, aclr::Aclr};
 use crate::measure::{Meter, Sums};
-use crate::phy::receive::dissection::Dissection;
-use crate::study::probe::{Measured, Probe};
-use crate::study::rota::Step;
-use crate::study::spectrum::SlotSpectra;
+use crate::phy::receive::grid_capture::Dissection;
+use crate::run::probe::{Measured, Probe};
+use crate::run::round_robin::Step;
+use crate::run::spectrum::SlotSpectra;
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 

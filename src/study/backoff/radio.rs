@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU64;
 use super::point::{Distortion, DriveProbe, Point};
 use super::{Climb, climb};
 use crate::pipeline::receive::Feedback;
-use crate::study::rota::{Session, Step};
+use crate::run::round_robin::{Session, Step};
 
 /// An automatic gain is lowered until the sender's full scale would arrive at this level.
 const FULL_SCALE_DBFS: f64 = -4.0;

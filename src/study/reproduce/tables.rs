@@ -7,7 +7,7 @@ use super::claim::Unit::Db;
 use super::lab::{Chart, Lab};
 use crate::display::plot::Style::{Guide, LineAndMarkers, Markers, Reference};
 use crate::error::Result;
-use crate::link::mcs::PUBLISHED_SNR_DB;
+use crate::link::adaptation::mcs::PUBLISHED_SNR_DB;
 
 const TOLERANCE_DB: f64 = 0.2;
 

@@ -13,8 +13,8 @@ use crate::modulation::slicer::Slicer;
 use crate::modulation::{Constellation, Heard, Modulation};
 use crate::phy::block::bit_errors;
 use crate::phy::codec::{CodecSpec, Engine, Equalised};
-use crate::phy::scheme::{Scheme, Signal};
-use crate::study::slots::RandomSlots;
+use crate::phy::slot_config::{Scheme, Signal};
+use crate::run::random_slots::RandomSlots;
 use crate::waveform::layout::SlotFormat;
 
 /// The regular code has as many whole labels as fit in this, as in Ma, Chung and Yi's paper.

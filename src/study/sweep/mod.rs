@@ -15,10 +15,10 @@ pub(crate) mod tally;
 pub(crate) mod target;
 pub(crate) mod throughput;
 
-use super::parallel::in_order_on;
 use crate::error::Result;
-use crate::link::hints::usual_snr_db;
 use crate::phy::block::split_mix;
+use crate::pipeline::parallel::in_order_on;
+use crate::report::hints::usual_snr_db;
 use crate::stop::Stop;
 use link::{Link, Worker};
 use record::{Curve, FORMAT, Limits, Point, Record, Shard};

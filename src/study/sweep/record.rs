@@ -12,9 +12,9 @@ use serde_json::{Map, Value, value::RawValue};
 
 use super::tally::{Clustering, Tally};
 use super::target::Target;
-use crate::backend::text::read_text;
 use crate::display::terminal::printable;
 use crate::error::{Error, Result, ensure, invalid};
+use crate::io::text::read_text;
 use crate::stop::Stop;
 
 pub(crate) const FORMAT: u64 = 1;

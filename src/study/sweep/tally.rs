@@ -5,7 +5,7 @@ use std::ops::AddAssign;
 use serde::{Deserialize, Serialize};
 
 use super::throughput::Throughput;
-use crate::link::statistics::{Z, wilson_interval};
+use crate::link::statistics::confidence::{Z, wilson_interval};
 
 /// As [`Z`], for Student's distribution.
 pub(super) fn student(freedom: f64) -> f64 {

@@ -1,0 +1,238 @@
+//! Times each stage on the wide case, on one thread.
+//!
+//! The yardstick is the *floor*: the time that the 14 FFTs of one slot take in the same run.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use crate::channel::Impairments;
+use crate::coding::rate::CodeRate;
+use crate::dsp::history::{Extract, Stretch};
+use crate::dsp::{C32, fft::Fft, format::SampleFormat, zeros};
+use crate::error::{Error, Result};
+use crate::io::BLOCK_SAMPLES;
+use crate::modulation::Modulation;
+use crate::phy::codec::{Engine, Equalised};
+use crate::phy::receive::{Equaliser, SlotReceiver};
+use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::sync::{Event, Framing, SlotEvent, Synchroniser};
+use crate::phy::transmit::Transmitter;
+use crate::phy::users::Users;
+use crate::run::air::air;
+use crate::waveform::carrier::{Carrier, SYMBOLS_PER_SLOT};
+use crate::waveform::{Waveform, layout::Layout, modulator::Modulator};
+
+pub(crate) const SNR_DB: f64 = 28.0;
+/// A host's speed comes and goes, so every stage is timed in each of several rounds.
+pub(super) const ROUNDS: usize = 4;
+const SLOTS: usize = 20;
+
+/// The time that one stage takes for one slot.
+pub(crate) struct Stage {
+    pub(crate) name: &'static str,
+    /// Whether it is part of the stage before it that is not.
+    pub(crate) nested: bool,
+    pub(crate) seconds: f64,
+}
+
+pub(crate) struct Bench {
+    pub(crate) scheme: Scheme,
+    pub(crate) floor_seconds: f64,
+    pub(crate) transmit: Vec<Stage>,
+    pub(crate) receive: Vec<Stage>,
+}
+
+impl Bench {
+    /// Of the receiver's stages that only one worker at a time can run.
+    pub(crate) fn serial_seconds(&self) -> f64 {
+        self.receive[..2].iter().map(|stage| stage.seconds).sum()
+    }
+}
+
+/// The best time of several tries, each of which repeats `work` often enough to be timed.
+pub(super) fn best_time(mut work: impl FnMut()) -> f64 {
+    let (start, mut best) = (Instant::now(), f64::MAX);
+    while start.elapsed() < Duration::from_millis(40) {
+        let (begun, mut runs) = (Instant::now(), 0.0);
+        while begun.elapsed() < Duration::from_millis(2) {
+            work();
+            runs += 1.0;
+        }
+        best = best.min(begun.elapsed().as_secs_f64() / runs);
+    }
+    best
+}
+
+pub(super) fn floor_seconds(carrier: Carrier) -> f64 {
+    let (mut fft, mut bins) = (Fft::forward(carrier.fft()), zeros(carrier.fft()));
+    SYMBOLS_PER_SLOT as f64 * best_time(|| fft.run(black_box(&mut bins)))
+}
+
+fn stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
+    Stage {
+        name,
+        nested,
+        seconds: best_time(work),
+    }
+}
+
+/// A stage whose `work` is a whole burst.
+fn burst_stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
+    Stage {
+        name,
+        nested,
+        seconds: best_time(work) / SLOTS as f64,
+    }
+}
+
+pub(super) fn lost_burst() -> Error {
+    Error::System("the benchmark's own burst was not found".to_owned())
+}
+
+/// 256QAM at NR's highest rate.
+pub(super) fn densest(carrier: Carrier) -> Result<Scheme> {
+    let signal = Signal {
+        waveform: Waveform::CpOfdm,
+        modulation: Modulation::of_order(8),
+        code_rate: CodeRate::new(948.0 / 1024.0)?,
+        dmrs_additional: 1,
+    };
+    Scheme::burst(carrier, signal)
+}
+
+pub(super) fn impairments() -> Impairments {
+    Impairments {
+        snr_db: Some(SNR_DB),
+        cfo_hz: 1000.0,
+        ..Impairments::default()
+    }
+}
+
+pub(crate) fn run(engine: Engine) -> Result<Bench> {
+    let scheme = densest(Carrier::new(30, 273, None)?)?;
+    let (carrier, mut slots) = (scheme.carrier(), Vec::new());
+    let stream = air(engine, scheme, &impairments(), SLOTS as u64, 1)?;
+    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(carrier));
+    scan(
+        &mut synchroniser,
+        &stream,
+        &mut Extract::default(),
+        |event, _| slots.push(event),
+    );
+    let first = slots.first().ok_or_else(lost_burst)?;
+
+    let round = || Bench {
+        scheme,
+        floor_seconds: floor_seconds(carrier),
+        transmit: transmit(engine, first),
+        receive: receive(engine, &stream, &slots),
+    };
+    let mut best = round();
+    for next in (1..ROUNDS).map(|_| round()) {
+        best.floor_seconds = best.floor_seconds.min(next.floor_seconds);
+        let stages = best.transmit.iter_mut().chain(&mut best.receive);
+        for (best, next) in stages.zip(next.transmit.iter().chain(&next.receive)) {
+            best.seconds = best.seconds.min(next.seconds);
+        }
+    }
+    Ok(best)
+}
+
+pub(super) fn scan(
+    synchroniser: &mut Synchroniser,
+    stream: &[C32],
+    samples: &mut Extract,
+    mut take: impl FnMut(SlotEvent, Stretch<'_>),
+) {
+    for block in stream.chunks(BLOCK_SAMPLES) {
+        synchroniser.push(block);
+        while let Some(event) = synchroniser.next(samples) {
+            if let Event::Slot(event) = event {
+                take(event, samples.stretch());
+            }
+        }
+    }
+}
+
+fn transmit(engine: Engine, event: &SlotEvent) -> Vec<Stage> {
+    let (slot, scheme) = (&event.slot, event.slot.scheme);
+    let (mut transmitter, mut codec) = (
+        Transmitter::new(engine, &scheme, 0.04),
+        scheme.codec.build(engine),
+    );
+    let (block, mut symbols) = (
+        vec![0x5a; scheme.codec.block_bytes()],
+        vec![C32::ZERO; scheme.codec.symbols()],
+    );
+    let (mut layout, mut samples) = (Layout::default(), Vec::new());
+    layout.set_slot(&scheme.format, slot.number);
+    let mut modulator = Modulator::new(engine.level, scheme.carrier(), layout.width);
+    let (mut bytes, payloads) = (
+        vec![0; 4 * layout.len],
+        [block[..slot.len].to_vec(), Vec::new()],
+    );
+    vec![
+        stage("slot", false, || {
+            transmitter.slot(&Users::one(*slot), &payloads, &mut samples)
+        }),
+        stage("encode and map", true, || {
+            codec.encode(&block, &mut symbols)
+        }),
+        stage("IFFT and prefix", true, || {
+            modulator.modulate(&layout, &mut symbols, 0.003, &mut samples)
+        }),
+        stage("convert to ci16", false, || {
+            _ = black_box(SampleFormat::CI16.encode(engine.level, &samples, true, &mut bytes))
+        }),
+    ]
+}
+
+/// Decoding takes longer for some noise than for other, so it is timed over all the `slots`.
+fn receive(engine: Engine, stream: &[C32], slots: &[SlotEvent]) -> Vec<Stage> {
+    let (event, stretch) = (
+        &slots[slots.len() / 2],
+        Stretch {
+            origin: 0,
+            samples: stream,
+        },
+    );
+    let (scheme, lock, mut layout) = (event.slot.scheme, &event.lock, Layout::default());
+    let mut equaliser = Equaliser::new(engine.level, scheme.carrier(), scheme.format.subcarriers());
+    let equalise = |event: &SlotEvent| {
+        let mut heard = Equalised::default();
+        layout.set_slot(&scheme.format, event.slot.number);
+        equaliser.estimate(stretch, &event.lock, &layout);
+        equaliser.equalise(stretch, &event.lock, &layout, &mut heard);
+        heard
+    };
+    let all: Vec<Equalised> = slots.iter().map(equalise).collect();
+    layout.set_slot(&scheme.format, event.slot.number);
+    let (mut bytes, mut converted) = (vec![0; 4 * layout.len], vec![C32::ZERO; layout.len]);
+    SampleFormat::CI16.encode(engine.level, &stream[..layout.len], true, &mut bytes);
+    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(scheme.carrier()));
+    let (mut receiver, mut codec) = (SlotReceiver::new(engine), scheme.codec.build(engine));
+    let (mut heard, mut outcome, mut extract) = Default::default();
+    vec![
+        stage("convert from ci16", false, || {
+            _ = black_box(SampleFormat::CI16.decode(engine.level, &bytes, &mut converted))
+        }),
+        burst_stage("synchronise", false, || {
+            scan(&mut synchroniser, stream, &mut extract, |_, _| {})
+        }),
+        burst_stage("slot", false, || {
+            for event in slots {
+                receiver.receive(&event.slot, stretch, &event.lock, &mut outcome);
+            }
+        }),
+        stage("estimate", true, || {
+            _ = black_box(equaliser.estimate(stretch, lock, &layout))
+        }),
+        stage("FFT and equalise", true, || {
+            equaliser.equalise(stretch, lock, &layout, &mut heard)
+        }),
+        burst_stage("demap and decode", true, || {
+            all.iter()
+                .for_each(|heard| _ = black_box(codec.decode(heard)))
+        }),
+    ]
+}

@@ -1,0 +1,155 @@
+//! The highest CQI that the slots of a run would carry with 10% block errors.
+
+use super::mcs::McsTable;
+use super::miesm::Ladder;
+use super::thresholds::{BLER, threshold_db};
+use crate::dsp::Level;
+use crate::phy::codec::CodecSpec;
+use crate::phy::receive::Sounding;
+use crate::phy::slot::Slot;
+use crate::phy::slot_config::{Scheme, Signal};
+
+/// Margins are counted in bins this wide, and up to this many each side of zero.
+const BIN_DB: f64 = 0.02;
+const BINS: usize = 500;
+/// Of slots with more elements than this, only some are weighed.
+const AMPLE_ELEMENTS: usize = 8192;
+/// The error of measurement alone puts a tenth of the slots 1.3 deviations below the median. A
+/// little more is put down to it, for the chance in a short run.
+const CHANCE: f64 = 1.6;
+/// What a margin must reach, for the error in the thresholds and in the average over subcarriers.
+const GUARD_DB: f64 = 0.1;
+/// More is asked of rows that need less SNR than this, where a selective channel is poorly estimated.
+const WEAK_SNR_DB: f64 = 2.0;
+const WEAK_GUARD_DB: f64 = 0.3;
+/// A block does not fail by chance this far above its threshold.
+const CONTRADICTION_DB: f64 = 0.5;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Cqi {
+    pub(crate) table: String,
+    /// 0 if not even the first is carried.
+    pub(crate) index: usize,
+    pub(crate) signal: Option<Signal>,
+    /// Whether blocks of unknown data failed at an SNR that should have done, so that it is only a bound.
+    pub(crate) doubtful: bool,
+}
+
+pub(crate) struct CqiMeter {
+    level: Level,
+    pub(crate) table: McsTable,
+    /// For the slots' format. If that changes, the count starts again.
+    ladder: Option<Ladder>,
+    margins: Vec<f64>,
+    /// For each rung, the slots by their margin.
+    counts: Vec<[u32; 2 * BINS + 1]>,
+    slots: u32,
+    /// Summed over them.
+    deviation_db: f64,
+    /// Those whose margins were cut down to what their failure allows.
+    contradicted: u32,
+    /// The threshold of the last signal that failed.
+    failing: Option<(CodecSpec, Option<f64>)>,
+}
+
+impl CqiMeter {
+    pub(crate) fn new(level: Level, table: McsTable) -> Self {
+        Self {
+            level,
+            table,
+            ladder: None,
+            margins: Vec::new(),
+            counts: Vec::new(),
+            slots: 0,
+            deviation_db: 0.0,
+            contradicted: 0,
+            failing: None,
+        }
+    }
+
+    /// The most SNR that a slot can be credited with. A block that fails by itself cannot have had much
+    /// more than its threshold, and if its data is unknown nothing else shows distortion.
+    fn ceiling_db(&mut self, scheme: &Scheme, blind: bool) -> Option<f64> {
+        let alone = !scheme.attempt.again && scheme.signal.modulation.other_bits() == 0;
+        // A bare slot also fails when the receiver is told the wrong signal.
+        if !(blind && alone && scheme.guarded()) {
+            return None;
+        }
+        self.failing.take_if(|(codec, _)| *codec != scheme.codec);
+        let find = || (scheme.codec, threshold_db(self.level, &scheme.codec));
+        self.failing.get_or_insert_with(find).1
+    }
+
+    pub(crate) fn add(&mut self, slot: &Slot, sounding: &Sounding) {
+        let format = slot.scheme.format;
+        let period = format.elements().div_ceil(AMPLE_ELEMENTS) as u64;
+        if self.slots > 0 && !slot.number.is_multiple_of(period) || self.slots == u32::MAX {
+            return;
+        }
+        let ceiling_db = self
+            .ceiling_db(&slot.scheme, sounding.blind)
+            .unwrap_or(f64::MAX);
+        self.ladder.take_if(|ladder| ladder.format != format);
+        let ladder = self.ladder.get_or_insert_with(|| {
+            let bursts = slot.scheme.guarded();
+            let ladder = Ladder::new(
+                self.level,
+                &self.table,
+                |row| row.cqi.is_some(),
+                format,
+                bursts,
+            );
+            self.counts = vec![[0; _]; ladder.rungs.len()];
+            (self.slots, self.deviation_db, self.contradicted) = (0, 0.0, 0);
+            ladder
+        });
+        ladder.margins(&sounding.snrs, &mut self.margins);
+        // If any modulation sees less than that, the channel's shape may explain the failure.
+        let rungs = self.margins.iter().zip(&ladder.rungs);
+        let snrs_db = rungs.map(|(margin, rung)| margin + rung.snr_db);
+        let excess_db = (snrs_db.fold(f64::MAX, f64::min) - ceiling_db).max(0.0);
+        for (counts, margin) in self.counts.iter_mut().zip(&self.margins) {
+            let bin = ((margin - excess_db) / BIN_DB + BINS as f64).round() as usize;
+            counts[bin.min(2 * BINS)] += 1;
+        }
+        self.contradicted += u32::from(excess_db > CONTRADICTION_DB);
+        self.slots += 1;
+        self.deviation_db += sounding.deviation_db;
+    }
+
+    /// The margin that nine slots in ten have, without the spread that measuring them adds.
+    fn margin_db(&self, counts: &[u32]) -> f64 {
+        let quantile = |share: f64| {
+            let mut below = 0;
+            let bin = counts.iter().position(|count| {
+                below += count;
+                f64::from(below) > share * f64::from(self.slots)
+            });
+            (bin.unwrap_or(0) as f64 - BINS as f64) * BIN_DB
+        };
+        let (median, chance) = (
+            quantile(0.5),
+            CHANCE * self.deviation_db / f64::from(self.slots),
+        );
+        let spread = (median - quantile(BLER)).powi(2) - chance * chance;
+        median - spread.max(0.0).sqrt()
+    }
+
+    /// `None` if no slot was measured.
+    pub(crate) fn cqi(&self) -> Option<Cqi> {
+        let rungs = self.ladder.as_ref()?.rungs.iter().zip(&self.counts);
+        let carried = rungs.filter(|(rung, counts)| {
+            let weak = rung.snr_db < WEAK_SNR_DB;
+            self.margin_db(&counts[..]) >= if weak { WEAK_GUARD_DB } else { GUARD_DB }
+        });
+        let best = carried
+            .map(|(rung, _)| rung)
+            .max_by_key(|rung| rung.row.cqi);
+        Some(Cqi {
+            table: self.table.name.clone(),
+            index: best.and_then(|rung| rung.row.cqi).unwrap_or(0),
+            signal: best.map(|rung| rung.signal),
+            doubtful: f64::from(self.contradicted) > BLER * f64::from(self.slots),
+        })
+    }
+}

@@ -1,0 +1,9 @@
+//! Link adaptation: MCS and CQI tables, effective SINR (MIESM), channel prediction and OLLA.
+
+pub(crate) mod cqi;
+pub(crate) mod mcs;
+pub(crate) mod miesm;
+pub(crate) mod olla;
+pub(crate) mod predictor;
+pub(crate) mod table_file;
+pub(crate) mod thresholds;

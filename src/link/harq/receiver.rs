@@ -1,0 +1,128 @@
+//! The receiver's half of HARQ: it keeps what failed blocks have shown until their next try.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use crate::link::transfer::reassembler::Ledger;
+use crate::link::transfer::scheduler::{MOST_DELAY, MOST_TRIES};
+use crate::phy::codec::{Engine, Kept};
+use crate::phy::header::Header;
+use crate::phy::receive::{Outcome, RetryDecoder};
+use crate::phy::slot_config::Attempt;
+use crate::phy::sync::{Event, SlotEvent};
+use crate::ranges::Ranges;
+
+/// Beyond this, a block that fails for the first time is not kept.
+pub(crate) const MOST_BYTES: usize = 256_000_000;
+/// A sender sends no more bursts of new blocks than this between a block's first try and its last.
+const HORIZON: usize = MOST_TRIES as usize * MOST_DELAY as usize;
+
+/// Offsets here are those on the air.
+pub(crate) struct Retries {
+    decoder: RetryDecoder,
+    kept: BTreeMap<u64, Kept>,
+    most_bytes: usize,
+    bytes: usize,
+    /// The most that `bytes` has been, and the tries that there was no room for.
+    pub(crate) peak_bytes: usize,
+    pub(crate) unkept: u64,
+    /// The bytes for which no try is to come.
+    settled: Ranges,
+    /// Where the latest bursts of new blocks began.
+    recent: VecDeque<u64>,
+}
+
+impl Retries {
+    pub(crate) fn new(engine: Engine, most_bytes: usize) -> Self {
+        Self {
+            decoder: RetryDecoder::new(engine),
+            kept: BTreeMap::new(),
+            most_bytes,
+            bytes: 0,
+            peak_bytes: 0,
+            unkept: 0,
+            settled: Ranges::default(),
+            recent: VecDeque::new(),
+        }
+    }
+
+    /// Enters an event in `ledger`, a slot with all its earlier tries. Returns the offset in the
+    /// payload of a block that is good and new.
+    pub(crate) fn enter(
+        &mut self,
+        ledger: &mut Ledger,
+        event: &Event,
+        outcome: &mut Outcome,
+    ) -> Option<u64> {
+        match event {
+            Event::Burst(burst) => {
+                ledger.burst(burst);
+                if ledger.follows() {
+                    self.burst(&burst.header);
+                }
+                None
+            }
+            Event::Slot(slot) => {
+                if ledger.follows() {
+                    self.slot(slot, outcome);
+                }
+                ledger.slot(slot, outcome)
+            }
+        }
+    }
+
+    /// Gives up on blocks whose last try must have been missed.
+    pub(crate) fn burst(&mut self, header: &Header) {
+        let Attempt { again, more } = header.scheme.attempt;
+        if again || !more {
+            return;
+        }
+        self.recent.push_back(header.offset);
+        if self.recent.len() > HORIZON
+            && let Some(offset @ 1..) = self.recent.pop_front()
+        {
+            self.settled.insert(0..offset);
+            while let Some(first) = self
+                .kept
+                .first_entry()
+                .filter(|first| *first.key() < offset)
+            {
+                self.bytes -= first.remove().bytes();
+            }
+        }
+    }
+
+    /// Makes `outcome` that of all the block's tries so far.
+    pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &mut Outcome) {
+        let (slot, attempt) = (&event.slot, event.slot.scheme.attempt);
+        if attempt == Attempt::default() {
+            return;
+        }
+        let earlier = self.kept.remove(&slot.offset).unwrap_or_default();
+        self.bytes -= earlier.bytes();
+        let mut kept = if attempt.again {
+            earlier
+        } else {
+            Kept::default()
+        };
+        // What a gap has cut is sure of wrong bits, and would spoil the tries that follow.
+        if !outcome.good && event.measurable(false) {
+            self.decoder.add(slot, outcome, &mut kept);
+        }
+        if outcome.good || !attempt.more {
+            self.settled
+                .insert(slot.offset..slot.offset + slot.len as u64);
+        } else if self.bytes + kept.bytes() > self.most_bytes {
+            self.unkept += 1;
+        } else if kept.bytes() > 0 {
+            self.bytes += kept.bytes();
+            self.peak_bytes = self.peak_bytes.max(self.bytes);
+            self.kept.insert(slot.offset, kept);
+        }
+    }
+
+    /// No try is to come for any byte before this.
+    pub(crate) fn settled_to(&self) -> u64 {
+        let first = self.settled.first().filter(|first| first.start == 0);
+        first.map_or(0, |first| first.end)
+    }
+}

@@ -1,0 +1,232 @@
+//! Averages the closer look that some slots get: where in the grid the errors lie, the channel's
+//! response, and the faults of both mixers.
+
+use crate::dsp::{C32, C64, widen};
+use crate::phy::receive::Detail;
+use crate::phy::sync::SlotEvent;
+use crate::units::power_to_db;
+use crate::waveform::carrier::SYMBOLS_PER_SLOT;
+
+/// Equalised symbols kept for a picture, at most.
+const MOST_POINTS: usize = 20_000;
+/// The share of a fault's power that its mean must hold.
+const STEADY_SHARE: f64 = 0.8;
+/// Subcarriers hold interference where the pilots' residual is this many times its median.
+const INTERFERENCE_RATIO: f64 = 8.0;
+/// Slots with known data stand for all if their error power is within this factor of the whole's.
+const MAX_MISMATCH: f64 = 1.2;
+
+/// A fault that the receiver corrects only in the bursts where it stands clear of the noise.
+#[derive(Debug, Clone, Copy, Default)]
+struct Fault {
+    sum: C64,
+    energy: f64,
+    slots: u64,
+}
+
+impl Fault {
+    fn add(&mut self, value: C32) {
+        self.sum += widen(value);
+        self.energy += widen(value).norm_sqr();
+        self.slots += u64::from(value != C32::ZERO);
+    }
+
+    /// Noise alone makes it stand out now and then, and a fault near the noise does so only when it
+    /// reads high. So most of all the slots must have shown it. They must agree too: a fault that
+    /// turns from burst to burst was laid at the wrong end's door.
+    fn mean(self, all: u64) -> Option<C64> {
+        let steady = self.sum.norm_sqr() > STEADY_SHARE * self.energy * self.slots as f64;
+        (steady && 4 * self.slots > 3 * all).then(|| self.sum / self.slots as f64)
+    }
+}
+
+/// The faults of one end. Each is `None` unless it stood clear of the noise.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Mixer {
+    /// Over the signal's mean power.
+    pub(crate) dc_db: Option<f64>,
+    pub(crate) image_db: Option<f64>,
+    /// The gain of I over Q in dB, and their error from a right angle in degrees.
+    pub(crate) imbalance: Option<(f64, f64)>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Profile {
+    /// Of all slots: their count, their signal power, and each end's DC and image.
+    slots: u64,
+    signal: f64,
+    faults: [[Fault; 2]; 2],
+    /// The lowest subcarrier in use, counted from DC.
+    pub(crate) first_subcarrier: isize,
+    /// Of the slots that got a closer look.
+    looks: u64,
+    /// Each counts for the slots since the one before, as they are rarer among large blocks.
+    looked_slots: u64,
+    response_power: Vec<f64>,
+    response: Vec<C64>,
+    /// The slots behind those whose data was known.
+    compared: u64,
+    by_subcarrier: Vec<f64>,
+    /// Of all the looks, since it can be estimated.
+    by_symbol: [(f64, u64); SYMBOLS_PER_SLOT],
+    residual: Vec<f64>,
+    residuals: u64,
+    /// The points of one look in every `2^thinned`, so that they span the run.
+    points: Vec<C32>,
+    thinned: u32,
+}
+
+impl Profile {
+    /// `signal` is the power on one subcarrier.
+    pub(crate) fn add(&mut self, event: &SlotEvent, signal: f64, detail: Option<&Detail>) {
+        let (format, (dc, image)) = (&event.slot.scheme.format, event.lock.front_end.faults());
+        let (width, sender) = (format.subcarriers() as f32, event.lock.sender);
+        let values = [[dc, image], [sender.leak / width.sqrt(), sender.image]];
+        for (fault, value) in self
+            .faults
+            .iter_mut()
+            .flatten()
+            .zip(values.into_iter().flatten())
+        {
+            fault.add(value);
+        }
+        self.slots += 1;
+        self.signal += signal * f64::from(width);
+        self.first_subcarrier = format.first_subcarrier();
+        if let Some(detail) = detail {
+            self.look(detail);
+        }
+    }
+
+    fn look(&mut self, detail: &Detail) {
+        let slots = if detail.singled_out {
+            1
+        } else {
+            self.slots - self.looked_slots
+        };
+        self.looked_slots += slots;
+        let weight = slots as f64;
+        // The carrier's phase differs from slot to slot, and is no part of the response.
+        let back = C64::cis(-widen(detail.response.iter().sum()).arg());
+        self.response.resize(detail.response.len(), C64::ZERO);
+        self.response_power.resize(detail.response.len(), 0.0);
+        for ((sum, power), value) in self
+            .response
+            .iter_mut()
+            .zip(&mut self.response_power)
+            .zip(&detail.response)
+        {
+            *sum += widen(*value) * back * weight;
+            *power += widen(*value).norm_sqr() * weight;
+        }
+        if !detail.by_subcarrier.is_empty() {
+            self.compared += slots;
+            self.by_subcarrier.resize(detail.by_subcarrier.len(), 0.0);
+        }
+        for (sum, error) in self.by_subcarrier.iter_mut().zip(&detail.by_subcarrier) {
+            *sum += error * weight;
+        }
+        for ((sum, count), error) in self.by_symbol.iter_mut().zip(detail.by_symbol) {
+            if let Some(error) = error {
+                (*sum, *count) = (*sum + error * weight, *count + slots);
+            }
+        }
+        if !detail.residual.is_empty() {
+            self.residuals += 1;
+            self.residual.resize(detail.residual.len(), 0.0);
+        }
+        for (sum, power) in self.residual.iter_mut().zip(&detail.residual) {
+            *sum += power;
+        }
+        if self.points.len() + detail.points.len() > MOST_POINTS {
+            let (look, mut at) = (detail.points.len(), 0);
+            self.points.retain(|_| {
+                at += 1;
+                ((at - 1) / look).is_multiple_of(2)
+            });
+            self.thinned += 1;
+        }
+        if self.looks.trailing_zeros() >= self.thinned {
+            self.points
+                .reserve_exact(MOST_POINTS.saturating_sub(self.points.len()));
+            self.points.extend_from_slice(&detail.points);
+        }
+        self.looks += 1;
+    }
+
+    /// The receiver's, then the sender's.
+    pub(crate) fn mixers(&self) -> [Mixer; 2] {
+        let references = [self.signal / self.slots as f64, 1.0];
+        [0, 1].map(|end| {
+            let [dc, image] = self.faults[end].map(|fault| fault.mean(self.slots));
+            let branches = image.map(|image| (1.0 + image) / (1.0 - image));
+            Mixer {
+                dc_db: dc.map(|dc| power_to_db(dc.norm_sqr() / references[end])),
+                image_db: image.map(|image| power_to_db(image.norm_sqr())),
+                imbalance: branches
+                    .map(|ratio| (power_to_db(ratio.norm_sqr()), ratio.arg().to_degrees())),
+            }
+        })
+    }
+
+    /// The subcarrier, from DC, with the most interference; and the power of all that stands out
+    /// from the noise, over the signal's.
+    pub(super) fn interference(&self) -> Option<(isize, f64)> {
+        let (mut sorted, pairs) = (self.residual.clone(), self.residual.len());
+        sorted.sort_by(f64::total_cmp);
+        let median = *sorted.get(pairs / 2)?;
+        // Mixers spoil DC, and the channel estimate is at its worst on the edges.
+        let subcarriers = (self.first_subcarrier..).step_by(2).zip(&self.residual);
+        let inner = subcarriers.take(pairs - 1).skip(1);
+        let hot = inner
+            .filter(|&(at, &power)| !(-2..=0).contains(&at) && power > INTERFERENCE_RATIO * median);
+        let (subcarrier, _) = hot.clone().max_by(|a, b| a.1.total_cmp(b.1))?;
+        let power = 2.0 * hot.map(|(_, power)| power - median).sum::<f64>() / self.residuals as f64;
+        Some((subcarrier, power / (self.signal / self.slots as f64)))
+    }
+
+    /// Drops the errors by subcarrier if they would flatter the run, being of known data only, and
+    /// those by symbol unless the estimates for the other slots are `trusted`.
+    pub(super) fn withhold(&mut self, trusted: bool) {
+        let sums = self.by_symbol.iter();
+        let (sum, count) = sums.fold((0.0, 0), |all, one| (all.0 + one.0, all.1 + one.1));
+        let elements = (self.compared * self.by_subcarrier.len() as u64) as f64;
+        let known = self.by_subcarrier.iter().sum::<f64>() / elements;
+        if !trusted || sum / count as f64 > MAX_MISMATCH * known {
+            self.by_subcarrier.clear();
+        }
+        if !trusted {
+            self.by_symbol = Default::default();
+        }
+    }
+
+    /// From the lowest up; empty if too little data was known.
+    pub(crate) fn evm_by_subcarrier_percent(&self) -> Vec<f64> {
+        let percent = |sum: &f64| 100.0 * (sum / self.compared as f64).sqrt();
+        self.by_subcarrier.iter().map(percent).collect()
+    }
+
+    pub(crate) fn evm_by_symbol_percent(&self) -> [Option<f64>; SYMBOLS_PER_SLOT] {
+        self.by_symbol
+            .map(|(sum, count)| (count > 0).then(|| 100.0 * (sum.max(0.0) / count as f64).sqrt()))
+    }
+
+    /// For each subcarrier, its power over the mean in dB, and its phase in degrees.
+    pub(crate) fn response(&self) -> (Vec<f64>, Vec<f64>) {
+        let mean = self.response_power.iter().sum::<f64>() / self.response.len() as f64;
+        (
+            self.response_power
+                .iter()
+                .map(|power| power_to_db(power / mean))
+                .collect(),
+            self.response
+                .iter()
+                .map(|sum| sum.arg().to_degrees())
+                .collect(),
+        )
+    }
+
+    pub(crate) fn points(&self) -> impl Iterator<Item = &C32> {
+        self.points.iter()
+    }
+}

@@ -1,0 +1,113 @@
+//! What became of one transfer.
+
+use super::confidence::{ErrorRuns, wilson_interval};
+use super::evm_breakdown::Profile;
+use super::quality::Quality;
+use super::timeline::Period;
+use crate::link::adaptation::cqi::Cqi;
+use crate::phy::slot_config::{Scheme, Signal};
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Account {
+    /// Of the first burst followed.
+    pub(crate) scheme: Option<Scheme>,
+    /// The latest signal, if it was not always the same, and the latest of which a block failed.
+    pub(crate) changed_to: Option<Signal>,
+    pub(crate) failing: Option<Scheme>,
+    pub(crate) pattern: bool,
+    /// How often the sender went back without having come to an end.
+    pub(crate) restarts: u64,
+    pub(crate) bursts: u64,
+    /// All that the headers show were sent during the samples received, heard or not.
+    pub(crate) blocks: u64,
+    /// Whether more may have been lost, as the headers of a pipe do not show how many.
+    pub(crate) uncounted: bool,
+    /// Of their first tries.
+    pub(crate) error_runs: ErrorRuns,
+    /// Those that decoded in the end, and at their first try.
+    pub(crate) blocks_ok: u64,
+    pub(crate) first_try_ok: u64,
+    pub(crate) retransmissions: u64,
+    /// Blocks whose last try was heard, and failed.
+    pub(crate) given_up: u64,
+    /// Blocks lost after a live receiver, being behind, had cut their decoding short; and tries cut
+    /// short that were not a block's last.
+    pub(crate) abandoned: u64,
+    pub(crate) abandoned_tries: u64,
+    /// Whether the sender said that it would send failed blocks again.
+    pub(crate) retried: bool,
+    /// The share of blocks that a sender who follows the channel allows to fail.
+    pub(crate) target_bler: Option<f64>,
+    /// Bytes that were new when they decoded, whether or not their destination could take them.
+    pub(crate) decoded_bytes: u64,
+
+    /// The payload's length as far as it is known, and whether that is all of it.
+    pub(crate) len: u64,
+    pub(crate) ends: bool,
+    /// Bytes before the first block counted.
+    pub(crate) sent_before: u64,
+    /// The time in the stream at which the last slot heard ended.
+    pub(crate) last_seconds: f64,
+    /// Bytes that the last header announced beyond the last block counted.
+    pub(crate) announced_after: u64,
+    pub(crate) missing: Vec<[u64; 2]>,
+    pub(crate) bit_errors: u64,
+    pub(crate) bits_compared: u64,
+    pub(crate) air_seconds: f64,
+    /// Bursts of any other transfer.
+    pub(crate) foreign_bursts: u64,
+    /// The greatest length claimed by a burst that was refused for it.
+    pub(crate) refused_len: Option<u64>,
+    pub(crate) quality: Quality,
+    pub(crate) profile: Profile,
+    pub(crate) cqi: Option<Cqi>,
+    pub(crate) timeline: Vec<Period>,
+}
+
+impl Account {
+    pub(crate) fn bytes(&self) -> u64 {
+        self.len - self.missing.iter().map(|[_, len]| len).sum::<u64>()
+    }
+
+    pub(crate) fn complete(&self) -> bool {
+        self.bursts > 0 && self.ends && self.missing.is_empty() && !(self.pattern && self.len == 0)
+    }
+
+    pub(crate) fn bler(&self) -> Option<f64> {
+        self.share_beside(self.blocks_ok)
+    }
+
+    /// Its 95% confidence interval.
+    pub(crate) fn bler_interval(&self) -> Option<[f64; 2]> {
+        let trials = self.blocks as f64 * self.error_runs.worth();
+        Some(wilson_interval(self.bler()?, trials))
+    }
+
+    pub(crate) fn first_try_bler(&self) -> Option<f64> {
+        self.share_beside(self.first_try_ok)
+    }
+
+    fn share_beside(&self, good: u64) -> Option<f64> {
+        (self.blocks > 0 && !self.uncounted)
+            .then(|| (self.blocks - good) as f64 / self.blocks as f64)
+    }
+
+    /// Whether the sender acts on what becomes of its bursts, or at least changes its signal.
+    pub(crate) fn eventful(&self) -> bool {
+        self.retried || self.target_bler.is_some() || self.changed_to.is_some()
+    }
+
+    /// An abandoned block has more errors than its share, and leaving it out would flatter the rest.
+    pub(crate) fn ber(&self) -> Option<f64> {
+        (self.bits_compared > 0 && self.abandoned == 0)
+            .then(|| self.bit_errors as f64 / self.bits_compared as f64)
+    }
+
+    pub(crate) fn goodput_mbps(&self) -> f64 {
+        if self.air_seconds > 0.0 {
+            8e-6 * self.bytes() as f64 / self.air_seconds
+        } else {
+            0.0
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! A payload cut into bursts and transport blocks, and put together again.
+
+pub(crate) mod prefix_digest;
+pub(crate) mod reassembler;
+pub(crate) mod scanner;
+pub(crate) mod scheduler;
+pub(crate) mod segmenter;
+pub(crate) mod sender;

@@ -1,0 +1,179 @@
+//! The synchroniser, with an account of the stream as a whole: its gaps, and what else it holds.
+
+use crate::dsp::gap::{Cause, Gap, Losses};
+use crate::dsp::{C32, Level, history::Extract};
+use crate::phy::survey::{Findings, Survey};
+use crate::phy::sync::{EitherWay, Event, Framing, Misses, SlotEvent};
+
+/// A live receiver takes stock this often, and this long after the last burst.
+pub(crate) const BULLETIN_SECONDS: f64 = 5.0;
+/// So many samples of a recording are also searched with I and Q swapped.
+const SWAP_PATIENCE: i64 = 1 << 24;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Scanned {
+    /// Without the zeros that stand in for gaps.
+    pub(crate) samples: u64,
+    pub(crate) misses: Misses,
+    /// Whether the bursts had I and Q swapped, which was undone.
+    pub(crate) swapped: bool,
+    pub(crate) losses: Losses,
+    pub(crate) findings: Findings,
+}
+
+/// How far a stream has got.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Position {
+    /// With those that were lost.
+    pub(crate) samples: u64,
+    pub(crate) overflows: u64,
+    pub(crate) rx_gain_db: Option<f64>,
+}
+
+/// Where the samples come from, which decides what the user can change.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Origin {
+    Radio,
+    /// It is `tuned` if its samples were mixed or resampled on the way, and `wider` if that left out
+    /// part of its band.
+    Recording {
+        rate_known: bool,
+        tuned: bool,
+        wider: bool,
+    },
+}
+
+impl Origin {
+    /// Samples at the carrier's rate, as they were made.
+    pub(crate) const PLAIN: Self = Self::Recording {
+        rate_known: true,
+        tuned: false,
+        wider: false,
+    };
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Bulletin {
+    /// The first samples have come.
+    Listening,
+    Hearing(Scanned),
+    /// No burst has been found for a while.
+    Quiet(Scanned),
+}
+
+pub(crate) struct Scanner {
+    synchroniser: EitherWay,
+    pub(crate) survey: Survey,
+    samples: u64,
+    losses: Losses,
+    rx_gain_db: Option<f64>,
+    settled_at: i64,
+    /// The time between bulletins, in samples, and the times of the last of each of these.
+    interval: u64,
+    burst_at: u64,
+    bulletin_at: Option<u64>,
+}
+
+impl Scanner {
+    /// A `live` one has time to spare while it hears nothing.
+    pub(crate) fn new(level: Level, framing: Framing, live: bool) -> Self {
+        let patience = if live { i64::MAX } else { SWAP_PATIENCE };
+        Self {
+            synchroniser: EitherWay::new(level, framing, patience),
+            survey: Survey::new(level, framing.carrier()),
+            samples: 0,
+            losses: Losses::default(),
+            rx_gain_db: None,
+            settled_at: 0,
+            interval: (BULLETIN_SECONDS * framing.carrier().sample_rate()) as u64,
+            burst_at: 0,
+            bulletin_at: None,
+        }
+    }
+
+    /// With a `gap`, the samples are the zeros that stand in for it.
+    pub(crate) fn push(&mut self, samples: &[C32], gap: Option<Gap>) {
+        let Some(gap) = gap else {
+            self.samples += samples.len() as u64;
+            self.survey.add(samples);
+            return self.synchroniser.push(samples);
+        };
+        self.losses.add(&gap);
+        self.rx_gain_db = gap.rx_gain_db.or(self.rx_gain_db);
+        gap.rx_gain_db.inspect(|db| self.survey.set_gain(*db));
+        self.synchroniser.push_gap(samples);
+        if gap.cause == Cause::Settling {
+            self.settled_at = self.synchroniser.kept.end();
+        }
+    }
+
+    pub(crate) fn finish(&mut self) {
+        self.synchroniser.finish();
+    }
+
+    /// As [`EitherWay::next`].
+    pub(crate) fn next(&mut self, samples: &mut Extract) -> Option<Event> {
+        let mut event = self.synchroniser.next(samples)?;
+        if let Event::Burst(burst) = &mut event {
+            burst.settled_at = self.settled_at as f64;
+        }
+        if matches!(
+            event,
+            Event::Burst(_) | Event::Slot(SlotEvent { present: true, .. })
+        ) {
+            self.burst_at = self.time();
+            self.survey.burst_heard();
+        }
+        Some(event)
+    }
+
+    /// How much of the stream has come since the end of this slot.
+    pub(crate) fn seconds_since(&self, event: &SlotEvent) -> f64 {
+        let end = event.lock.start + event.slot.samples() as f64 * event.lock.step;
+        (self.synchroniser.kept.end() as f64 - end).max(0.0)
+            / event.slot.scheme.carrier().sample_rate()
+    }
+
+    fn time(&self) -> u64 {
+        self.samples.saturating_add(self.losses.samples)
+    }
+
+    pub(crate) fn position(&self) -> Position {
+        Position {
+            samples: self.time(),
+            overflows: self.losses.overflows,
+            rx_gain_db: self.rx_gain_db,
+        }
+    }
+
+    /// The bulletin that is due, if any is.
+    pub(crate) fn bulletin(&mut self) -> Option<Bulletin> {
+        let now = self.time();
+        let Some(last) = self.bulletin_at else {
+            self.bulletin_at = (self.samples > 0).then_some(0);
+            return self.bulletin_at.map(|_| Bulletin::Listening);
+        };
+        let quiet = |time: u64| time.saturating_sub(self.burst_at) >= self.interval;
+        let fell_quiet = quiet(now) && !quiet(last);
+        if now - last < self.interval && !fell_quiet {
+            return None;
+        }
+        let kind = if quiet(now) {
+            Bulletin::Quiet
+        } else {
+            Bulletin::Hearing
+        };
+        self.bulletin_at = Some(now);
+        Some(kind(self.scanned()))
+    }
+
+    pub(crate) fn scanned(&self) -> Scanned {
+        Scanned {
+            samples: self.samples,
+            misses: self.synchroniser.kept.misses(),
+            swapped: self.synchroniser.swapped,
+            losses: self.losses,
+            findings: self.survey.findings(),
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! A closer look at one slot's symbols, which only some slots get.
+
+use super::channel_estimator::Estimate;
+use crate::dsp::{C32, Level, fft::Fft, vector};
+use crate::waveform::carrier::SYMBOLS_PER_SLOT;
+use crate::waveform::layout::Layout;
+
+/// Equalised symbols kept for a picture.
+const MOST_POINTS: usize = 1024;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Detail {
+    /// The mean power of the error on each subcarrier; empty unless the data sent is known.
+    pub(crate) by_subcarrier: Vec<f64>,
+    /// The same in each symbol of the slot that has data, estimated if that is unknown.
+    pub(crate) by_symbol: [Option<f64>; SYMBOLS_PER_SLOT],
+    /// On each subcarrier in the middle of the slot, with the strongest path at zero delay.
+    pub(crate) response: Vec<C32>,
+    pub(crate) points: Vec<C32>,
+    /// Whether it was picked for its errors, and so stands for no other slot.
+    pub(crate) singled_out: bool,
+    /// What the channel leaves unexplained on each two subcarriers of a pilot symbol; often empty.
+    pub(crate) residual: Vec<f64>,
+}
+
+impl Detail {
+    /// Makes room now, since its first look may be long in coming.
+    pub(crate) fn reserve(&mut self, width: usize) {
+        self.by_subcarrier
+            .reserve(width.saturating_sub(self.by_subcarrier.len()));
+        self.response
+            .reserve(width.saturating_sub(self.response.len()));
+        self.points.reserve(MOST_POINTS - self.points.len());
+        self.residual
+            .reserve((width / 2).saturating_sub(self.residual.len()));
+    }
+
+    /// Unlike a derived `clone_from`, it keeps the buffers.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.by_subcarrier.clone_from(&other.by_subcarrier);
+        self.response.clone_from(&other.response);
+        self.points.clone_from(&other.points);
+        self.residual.clone_from(&other.residual);
+        self.by_symbol = other.by_symbol;
+        self.singled_out = other.singled_out;
+    }
+}
+
+pub(super) struct Magnifier {
+    level: Level,
+    spread: Fft,
+    error: Vec<C32>,
+}
+
+impl Magnifier {
+    pub(super) fn new(level: Level, width: usize) -> Self {
+        Self {
+            level,
+            spread: Fft::forward(width),
+            error: Vec::with_capacity(width),
+        }
+    }
+
+    /// Sets all but the errors.
+    pub(super) fn look(
+        &self,
+        layout: &Layout,
+        estimate: &Estimate,
+        heard: &[C32],
+        detail: &mut Detail,
+    ) {
+        detail.response.resize(layout.width, C32::ZERO);
+        estimate.response(
+            self.level,
+            &layout.data[layout.data.len() / 2],
+            &mut detail.response,
+        );
+        // An odd step takes both symbols of a pair, and both of pi/2-BPSK's axes.
+        let step = heard.len().div_ceil(MOST_POINTS) | 1;
+        detail.points.clear();
+        detail.points.extend(heard.iter().step_by(step));
+        detail.by_subcarrier.clear();
+        detail.by_symbol.fill(None);
+        detail.residual.clear();
+    }
+
+    /// Sets the errors by subcarrier. DFT-s-OFDM's are spread again, to find the subcarriers that they came from.
+    pub(super) fn compare(
+        &mut self,
+        layout: &Layout,
+        sent: &[C32],
+        heard: &[C32],
+        detail: &mut Detail,
+    ) {
+        let width = layout.width;
+        let weight = ((layout.data.len() * if layout.spread { width } else { 1 }) as f64).recip();
+        detail.by_subcarrier.resize(width, 0.0);
+        let rows = sent.chunks_exact(width).zip(heard.chunks_exact(width));
+        for (sent, heard) in rows {
+            heard.clone_into(&mut self.error);
+            vector::add_scaled(self.level, sent, -C32::ONE, &mut self.error);
+            if layout.spread {
+                self.spread.run(&mut self.error);
+            }
+            for (sum, error) in detail.by_subcarrier.iter_mut().zip(&self.error) {
+                *sum += f64::from(error.norm_sqr()) * weight;
+            }
+        }
+    }
+}

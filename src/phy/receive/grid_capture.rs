@@ -1,0 +1,229 @@
+//! Lays open the slot just received, for meters that need more of it than a decoder does.
+
+use std::ops::Range;
+
+use super::SlotReceiver;
+use super::channel_estimator::Estimate;
+use crate::dsp::{C32, Level, history::Stretch, narrow, vector};
+use crate::measure::distortion::WeakFit;
+use crate::measure::papr::Synthesiser;
+use crate::phy::block;
+use crate::phy::codec::{CodecCache, Engine};
+use crate::phy::slot::Slot;
+use crate::phy::slot_config::Scheme;
+use crate::phy::sync::SlotEvent;
+use crate::waveform::demodulator::{FrontEnd, Lock, SenderFaults};
+use crate::waveform::layout::Layout;
+use crate::waveform::modulator::Modulator;
+
+/// A symbol has a hole if this share more of its weak samples is unexplained than this many times
+/// the best symbol's share.
+const HOLE_SHARE: f64 = 0.1;
+const HOLE_RATIO: f64 = 3.0;
+
+/// One slot's data symbols as rows of FFT bins, from the lowest frequency up. The samples of a
+/// symbol are the plain sum of its bins.
+#[derive(Default)]
+pub(crate) struct Dissection {
+    /// The part of a row that the signal fills.
+    pub(crate) signal: Range<usize>,
+    /// At unit mean power. Where the data is not known, the nearest points stand in for it.
+    pub(crate) sent: Vec<C32>,
+    /// Whether its block decoded, or is the test pattern.
+    pub(crate) known: bool,
+    /// With only the carrier offset and the clock error taken out.
+    pub(crate) received: Vec<C32>,
+    /// Divided by the channel's response, so that its weak samples are those sent. Outside the
+    /// signal, where the response is unknown, that of the strongest path stands in for it.
+    pub(crate) equalised: Vec<C32>,
+    /// The mean power gain that the division took out.
+    pub(crate) gain: f64,
+    /// The noise in one of the signal's bins, as received and as equalised.
+    pub(crate) noise: [f64; 2],
+    /// The power in every odd bin of the pilot symbols. Neither pilots nor their distortion fall
+    /// there, so it is the noise across the whole band.
+    pub(crate) floor: Vec<f64>,
+    /// The whole slot as it came, and the place in it of each unbroken run of data symbols.
+    pub(crate) samples: Vec<C32>,
+    pub(crate) runs: Vec<Range<usize>>,
+}
+
+pub(crate) struct Dissector {
+    level: Level,
+    precoder: Modulator,
+    /// The other user's.
+    codecs: CodecCache,
+    row: Vec<C32>,
+    response: Vec<C32>,
+    synthesisers: [Synthesiser; 2],
+    parts: Dissection,
+}
+
+impl Dissector {
+    /// For slots with the carrier and the allocation of `scheme`.
+    pub(crate) fn new(engine: Engine, scheme: &Scheme) -> Self {
+        let (carrier, width) = (scheme.carrier(), scheme.format.subcarriers());
+        Self {
+            level: engine.level,
+            precoder: Modulator::new(engine.level, carrier, width),
+            codecs: CodecCache::new(engine),
+            row: vec![C32::ZERO; carrier.fft()],
+            response: vec![C32::ZERO; width],
+            synthesisers: [carrier.fft(); 2].map(Synthesiser::new),
+            parts: Dissection::default(),
+        }
+    }
+
+    /// `receiver` must just have received this slot. `beside` is the other user's slot, if that is
+    /// known to hold the test pattern. Returns `None` for a slot that is not all there.
+    pub(crate) fn open(
+        &mut self,
+        receiver: &mut SlotReceiver,
+        event: &SlotEvent,
+        stream: Stretch<'_>,
+        beside: Option<Slot>,
+    ) -> Option<&Dissection> {
+        if !event.present || event.cut {
+            return None;
+        }
+        self.find_sent(receiver, &event.slot, beside);
+        self.parts.known = receiver.block_known;
+        let (level, layout, parts) = (self.level, &receiver.layout, &mut self.parts);
+        let (bins, width, lock) = (self.row.len(), layout.width, &event.lock);
+        let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
+        parts.signal = first..first + width;
+        let (wide, equaliser) = (layout.widened(bins), &mut receiver.parts.as_mut()?.0);
+        let raw = Lock {
+            front_end: FrontEnd::undoing(C32::ZERO, C32::ZERO),
+            ..*lock
+        };
+        for rows in [&mut parts.sent, &mut parts.received, &mut parts.equalised] {
+            rows.resize(layout.data.len() * bins, C32::ZERO);
+        }
+        let sent = receiver.sent.chunks_exact_mut(width);
+        for (index, (symbol, data)) in layout.data.iter().zip(sent).enumerate() {
+            let (row, scale) = (
+                index * bins..(index + 1) * bins,
+                self.precoder.precode(layout, data) as f32,
+            );
+            data.iter_mut().for_each(|value| *value *= scale);
+            let share = (width as f32).sqrt().recip();
+            vector::scale(
+                level,
+                data,
+                share.into(),
+                &mut parts.sent[row.clone()][first..][..width],
+            );
+            lock.sender.apply(data);
+            for (lock, rows) in [(&raw, &mut parts.received), (lock, &mut parts.equalised)] {
+                equaliser.demodulator.demodulate(
+                    stream,
+                    lock,
+                    &wide,
+                    symbol,
+                    &mut rows[row.clone()],
+                );
+            }
+        }
+        parts.floor.clear();
+        parts.floor.resize(bins / 2, 0.0);
+        for symbol in &layout.pilots {
+            equaliser
+                .demodulator
+                .demodulate(stream, &raw, &wide, symbol, &mut self.row);
+            for (sum, [_, odd]) in parts.floor.iter_mut().zip(self.row.as_chunks().0) {
+                *sum += f64::from(odd.norm_sqr()) / layout.pilots.len() as f64;
+            }
+        }
+        stream
+            .get(lock.start.round() as i64, layout.len)?
+            .clone_into(&mut parts.samples);
+        let runs = layout
+            .data
+            .chunk_by(|a, b| a.body + bins + b.prefix == b.body);
+        parts.runs.clear();
+        parts
+            .runs
+            .extend(runs.map(|run| run[0].body - run[0].prefix..run[run.len() - 1].body + bins));
+
+        let noise = equaliser.latest().empty;
+        let heard = parts
+            .equalised
+            .chunks_exact(bins)
+            .map(|row| &row[first..][..width]);
+        equaliser.refine(lock, layout, heard, &receiver.sent);
+        self.equalise(layout, equaliser.latest(), lock.sender, noise)
+            .then_some(&self.parts)
+    }
+
+    /// Takes the channel out of `equalised`, whose bins have this much noise. Returns false if the
+    /// sender dropped samples, which a receiver has no other way to know.
+    fn equalise(
+        &mut self,
+        layout: &Layout,
+        estimate: &Estimate,
+        sender: SenderFaults,
+        noise: f64,
+    ) -> bool {
+        let (level, parts, [input, output]) = (self.level, &mut self.parts, &mut self.synthesisers);
+        let (bins, width, rows) = (
+            self.row.len(),
+            layout.width as f64,
+            layout.data.len() as f64,
+        );
+        let (mut least, mut most) = (1.0f64, 0.0f64);
+        (parts.gain, parts.noise) = (0.0, [noise, 0.0]);
+        let pairs = parts
+            .sent
+            .chunks_exact(bins)
+            .zip(parts.equalised.chunks_exact_mut(bins));
+        for (symbol, (sent, heard)) in layout.data.iter().zip(pairs) {
+            estimate.response(level, symbol, &mut self.response);
+            let power = vector::energy(level, &self.response) / width;
+            let strongest = vector::mean(level, &self.response).conj() / (power + noise);
+            vector::scale(level, heard, narrow(strongest), &mut self.row);
+            let (inside, mut weights) = (&mut self.row[parts.signal.clone()], 0.0);
+            for ((out, bin), response) in inside
+                .iter_mut()
+                .zip(&heard[parts.signal.clone()])
+                .zip(&self.response)
+            {
+                // The noise in the divisor keeps a notch from filling the symbol with noise.
+                let weight =
+                    response.conj() / (response.norm_sqr() + noise as f32).max(f32::MIN_POSITIVE);
+                *out = bin * weight;
+                weights += f64::from(weight.norm_sqr());
+            }
+            sender.undo(inside);
+            // The response includes how much an amplifier compressed these very symbols.
+            let fit = WeakFit::new(input.samples(sent), output.samples(&self.row), width.sqrt());
+            vector::scale(level, &self.row, narrow(fit.gain.inv()), heard);
+            parts.gain += power * fit.gain.norm_sqr() / rows;
+            parts.noise[1] += noise * weights / (width * fit.gain.norm_sqr() * rows);
+            (least, most) = (least.min(fit.unexplained), most.max(fit.unexplained));
+        }
+        most < (HOLE_SHARE + HOLE_RATIO * least).min((1.0 + least) / 2.0)
+    }
+
+    /// Leaves the slot's symbols in the receiver's `sent`, as well as they can be known.
+    fn find_sent(&mut self, receiver: &mut SlotReceiver, slot: &Slot, beside: Option<Slot>) {
+        if !receiver.sent.is_empty() {
+            return;
+        }
+        let codec = receiver.codecs.get(slot.scheme.codec);
+        receiver.sent.clone_from(&receiver.heard.symbols);
+        if let Some(other) = beside {
+            let (mut pattern, mut sealed) = (Vec::new(), Vec::new());
+            block::pattern(other.transfer.id, other.offset, other.len, &mut pattern);
+            block::seal(&other, &pattern, &mut sealed);
+            codec.load_beside(self.codecs.get(other.scheme.codec), &sealed);
+        }
+        if receiver.block_known
+            && (beside.is_some() || slot.scheme.signal.modulation.other_bits() == 0)
+        {
+            codec.encode(&receiver.block, &mut receiver.sent);
+        } else {
+            codec.decide(&mut receiver.sent);
+        }
+    }
+}

@@ -1,0 +1,378 @@
+//! What the two ends must agree on to exchange a slot.
+
+use std::fmt;
+
+use super::block::GUARD_BYTES;
+use super::codec::{CodecSpec, Coding, ShapedPlan};
+use crate::coding::rate::CodeRate;
+use crate::coding::segmentation::{Plan, Room};
+use crate::dsp::Level;
+use crate::error::{Result, ensure, invalid};
+use crate::modulation::shaped::Shaping;
+use crate::modulation::{Modulation, User};
+use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
+
+/// The RNTI that scrambles the slots of every burst. A near user has the one after the far user's.
+const BURST_RNTI: u32 = 1;
+
+/// The choices that a burst's header announces.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Signal {
+    pub(crate) waveform: Waveform,
+    pub(crate) modulation: Modulation,
+    pub(crate) code_rate: CodeRate,
+    pub(crate) dmrs_additional: usize,
+}
+
+impl Signal {
+    pub(crate) fn check(self, prb: usize) -> Result<()> {
+        let Self {
+            waveform,
+            modulation,
+            dmrs_additional,
+            ..
+        } = self;
+        waveform.check(prb)?;
+        ensure!(
+            dmrs_additional <= 3,
+            "{dmrs_additional} additional DMRS positions is outside 0 to 3"
+        );
+        ensure!(
+            modulation != Modulation::of_order(1) || waveform == Waveform::DftSOfdm,
+            "{modulation} exists only for --waveform dft-s-ofdm; on {waveform} use qpsk at half the code rate"
+        );
+        Ok(())
+    }
+
+    fn on_one_antenna(self) -> Result<Self> {
+        ensure!(
+            self.modulation.second_layer().is_none(),
+            "layers=2 needs two antennas at each end, which only `sweep` with the ideal receiver has; leave it out"
+        );
+        Ok(self)
+    }
+
+    /// The fewest labels that carry a block at no more than the code rate, but for its rounding.
+    pub(crate) fn labels_for(self, block_bits: usize) -> usize {
+        let exact =
+            block_bits as f64 / (self.code_rate.value() * self.modulation.label_bits() as f64);
+        (exact * (1.0 - 2e-5)).ceil() as usize
+    }
+}
+
+impl fmt::Display for Signal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{} at rate {}, {}",
+            self.modulation, self.code_rate, self.waveform
+        )?;
+        self.modulation
+            .superposition()
+            .map_or(Ok(()), |choice| write!(f, ", {} user", choice.user))
+    }
+}
+
+/// The further choices of NR framing, which has bare slots and no header to carry them.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Bare {
+    pub(crate) rnti: u16,
+    pub(crate) n_id: u32,
+    /// The first PRB and the count; the whole carrier if `None`.
+    pub(crate) allocation: Option<(usize, usize)>,
+    pub(crate) start_symbol: usize,
+    pub(crate) first_slot: u64,
+    pub(crate) phase_compensation_hz: f64,
+}
+
+/// How large a block is, and what it fills.
+#[derive(Clone, Copy)]
+enum Size {
+    /// NR's for a slot.
+    Usual,
+    /// Bytes in a slot, as a header gave them.
+    Announced(usize),
+    /// Bytes on as many symbols as the code rate needs.
+    Free(usize),
+}
+
+/// Which of a block's transmissions this is. Both are false for one that is sent only once.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Attempt {
+    /// It has been sent before.
+    pub(crate) again: bool,
+    /// It will be sent again if it fails.
+    pub(crate) more: bool,
+}
+
+/// One user's signal on a carrier, checked and worked out.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Scheme {
+    pub(crate) signal: Signal,
+    pub(crate) format: SlotFormat,
+    pub(crate) codec: CodecSpec,
+    /// The number of the first slot in NR framing; `None` in burst framing.
+    pub(crate) first_bare_slot: Option<u64>,
+    pub(crate) attempt: Attempt,
+}
+
+impl Scheme {
+    /// A first transmission in burst framing, with NR's block size.
+    pub(crate) fn burst(carrier: Carrier, signal: Signal) -> Result<Self> {
+        Self::announced(carrier, signal, None, 0)
+    }
+
+    /// Another signal in slots like these.
+    pub(crate) fn of_format(format: SlotFormat, signal: Signal) -> Result<Self> {
+        Ok(Self {
+            format,
+            ..Self::burst(format.carrier, signal)?
+        })
+    }
+
+    /// For sending its block again. That keeps its size, and its code rate still chooses the graph.
+    /// A shaped block has no other redundancy version, and no other block can become shaped.
+    pub(crate) fn resent(&self, modulation: Modulation, version: u8, more: bool) -> Result<Self> {
+        let attempt = Attempt { again: true, more };
+        if self.signal.modulation.shaping().is_some() {
+            return Ok(Self { attempt, ..*self });
+        }
+        let signal = match modulation.shaping() {
+            Some(_) => self.signal,
+            None => Signal {
+                modulation,
+                ..self.signal
+            },
+        };
+        let bytes = Some(self.codec.block_bytes());
+        Ok(Self {
+            format: self.format,
+            attempt,
+            ..Self::announced(self.carrier(), signal, bytes, version)?
+        })
+    }
+
+    /// Burst framing with a given block size and redundancy version.
+    pub(super) fn announced(
+        carrier: Carrier,
+        signal: Signal,
+        block_bytes: Option<usize>,
+        redundancy_version: u8,
+    ) -> Result<Self> {
+        let format = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
+        let size = block_bytes.map_or(Size::Usual, Size::Announced);
+        let scheme = Self::new(
+            signal.on_one_antenna()?,
+            format,
+            BURST_RNTI,
+            size,
+            redundancy_version,
+        )?;
+        let bytes = scheme.codec.block_bytes();
+        ensure!(
+            bytes > GUARD_BYTES,
+            "{signal} on {} PRB gives a block of {} bits, and burst framing needs at least 40; raise the code rate, the modulation or --prb",
+            carrier.prb(),
+            8 * bytes
+        );
+        Ok(scheme)
+    }
+
+    pub(crate) fn bare(carrier: Carrier, signal: Signal, bare: Bare) -> Result<Self> {
+        let Bare {
+            n_id,
+            start_symbol,
+            phase_compensation_hz,
+            ..
+        } = bare;
+        let (first_prb, prb) = bare.allocation.unwrap_or((0, carrier.prb()));
+        ensure!(
+            prb > 0 && first_prb.saturating_add(prb) <= carrier.prb(),
+            "the allocation {first_prb}:{prb} must hold at least 1 PRB and lie within the carrier's {}",
+            carrier.prb()
+        );
+        ensure!(n_id <= 1023, "the n-id {n_id} is outside 0 to 1023");
+        ensure!(
+            start_symbol <= 2,
+            "the start symbol {start_symbol} comes after the first DMRS; choose 0, 1 or 2"
+        );
+        let full = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
+        let format = SlotFormat {
+            first_prb,
+            prb,
+            start_symbol,
+            n_id,
+            phase_compensation_hz,
+            shaped: false,
+            ..full
+        };
+        Ok(Self {
+            first_bare_slot: Some(bare.first_slot),
+            ..Self::new(
+                signal.on_one_antenna()?,
+                format,
+                bare.rnti.into(),
+                Size::Usual,
+                0,
+            )?
+        })
+    }
+
+    /// The codec for a simulation that has no framing. With `block_bytes` it takes as many symbols
+    /// as the code rate needs, and not a slot.
+    pub(crate) fn codec_alone(
+        format: SlotFormat,
+        signal: Signal,
+        block_bytes: Option<usize>,
+    ) -> Result<CodecSpec> {
+        let size = block_bytes.map_or(Size::Usual, Size::Free);
+        Ok(Self::new(signal, format, BURST_RNTI, size, 0)?.codec)
+    }
+
+    fn new(
+        signal: Signal,
+        format: SlotFormat,
+        rnti: u32,
+        size: Size,
+        redundancy_version: u8,
+    ) -> Result<Self> {
+        let Signal {
+            modulation,
+            code_rate,
+            ..
+        } = signal;
+        signal.check(format.prb)?;
+        let usual = code_rate.block_bits(
+            format.prb,
+            format.elements_per_prb(),
+            modulation.bits_per_symbol(),
+        ) / 8;
+        let in_slot = format.elements() / modulation.label_symbols();
+        let (bytes, labels) = match size {
+            Size::Usual => (usual, in_slot),
+            Size::Announced(bytes) => (bytes, in_slot),
+            Size::Free(bytes) => (bytes, signal.labels_for(8 * bytes)),
+        };
+        let room = Room {
+            labels,
+            label_bits: modulation.label_bits(),
+            redundancy_version,
+        };
+        let with = |modulation: Modulation, coding: Coding| {
+            let c_init = ((rnti + modulation.user() as u32) & 0xffff) << 15 | format.n_id;
+            Self {
+                signal: Signal {
+                    modulation,
+                    ..signal
+                },
+                format,
+                codec: CodecSpec {
+                    modulation,
+                    coding,
+                    c_init,
+                },
+                first_bare_slot: None,
+                attempt: Attempt::default(),
+            }
+        };
+        let Some(shaping) = modulation.shaping() else {
+            return Ok(with(
+                modulation,
+                Coding::Plain(Plan::new(bytes, code_rate, room)?),
+            ));
+        };
+        let shaped = |bits: usize| {
+            let shaping = Shaping {
+                block_bits: Some(bits),
+                ..shaping
+            };
+            Some(with(
+                Modulation::of_shaping(shaping),
+                Coding::Shaped(ShapedPlan::new(shaping, bytes, room)?),
+            ))
+        };
+        let wanted = shaping
+            .block_bits
+            .unwrap_or_else(|| ShapedPlan::usual_block_bits(shaping, bytes, room));
+        if let Size::Announced(_) = size {
+            return shaped(wanted)
+                .ok_or_else(|| invalid!("{signal} has no room for {bytes} bytes"));
+        }
+        let mut choices: Vec<usize> = (1..=shaping.most_block_bits()).collect();
+        choices.sort_by_key(|bits| bits.abs_diff(wanted));
+        let (bits, nearest) = choices
+            .into_iter()
+            .find_map(|bits| {
+                Some((
+                    bits,
+                    shaped(bits).filter(|scheme| scheme.decodes(Level::new()))?,
+                ))
+            })
+            .ok_or_else(|| {
+                let cure = if code_rate.value() > 0.5 {
+                    "lower"
+                } else {
+                    "raise"
+                };
+                invalid!(
+                    "{signal} on {} PRB fits with no value of bits=; {cure} the code rate",
+                    format.prb
+                )
+            })?;
+        ensure!(
+            shaping.block_bits.is_none_or(|given| given == bits),
+            "{signal} on {} PRB {}; the nearest valid choice is {}, and with no bits= a good value is chosen",
+            format.prb,
+            if wanted < bits {
+                "leaves too little room for parity"
+            } else {
+                "shapes more bits than a block has"
+            },
+            nearest.signal.modulation
+        );
+        Ok(nearest)
+    }
+
+    pub(crate) fn user(&self) -> User {
+        self.signal.modulation.user()
+    }
+
+    /// A stand-in for the other user of a superposition, whose own code rate is no matter to this one.
+    pub(crate) fn partner(&self) -> Option<Self> {
+        self.signal.modulation.superposition()?;
+        let (user, rnti) = if self.user() == User::Far {
+            (User::Near, self.codec.c_init >> 15)
+        } else {
+            (User::Far, (self.codec.c_init >> 15) + 0xffff)
+        };
+        let signal = Signal {
+            modulation: self.signal.modulation.seen_by(user),
+            code_rate: CodeRate::HALF,
+            ..self.signal
+        };
+        let other = Self::new(signal, self.format, rnti, Size::Usual, 0).ok()?;
+        Some(Self {
+            first_bare_slot: self.first_bare_slot,
+            ..other
+        })
+    }
+
+    /// As [`CodecSpec::decodes`].
+    pub(crate) fn decodes(&self, level: Level) -> bool {
+        (self.codec).decodes(level, self.partner().map(|other| other.codec))
+    }
+
+    pub(crate) fn carrier(&self) -> Carrier {
+        self.format.carrier
+    }
+
+    /// Whether blocks carry the CRC-32 and whitening of burst framing.
+    pub(crate) fn guarded(&self) -> bool {
+        self.first_bare_slot.is_none()
+    }
+
+    /// Bytes of payload in a full block.
+    pub(crate) fn payload_bytes(&self) -> usize {
+        self.codec.block_bytes() - if self.guarded() { GUARD_BYTES } else { 0 }
+    }
+}

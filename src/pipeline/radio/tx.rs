@@ -1,0 +1,252 @@
+//! The thread that writes to a radio, and the one that prepares its samples.
+//!
+//! The ring between them holds whole bursts, so that a sender with nothing ready can pause
+//! between two of them and lose neither.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+
+use super::{Air, Held, Hold, raise_priority, ring_blocks};
+use crate::dsp::format::SampleFormat;
+use crate::dsp::resampler::Converter;
+use crate::dsp::{C32, Level};
+use crate::error::Result;
+use crate::link::transfer::sender::Tally;
+use crate::phy::burst::BurstFormat;
+use crate::pipeline::ring::{Inlet, Outlet, ring};
+use crate::pipeline::thread_group::Crew;
+use crate::pipeline::transmit::{Pieces, Progress};
+use crate::radio::baseband::Baseband;
+use crate::radio::device::Ci16;
+use crate::radio::tx_streamer::{Mishaps, Talker};
+use crate::stop::Stop;
+
+/// Pieces between which a pause may fall are gathered into blocks at least this long.
+const LEAST_BLOCK_SECONDS: f64 = 0.008;
+/// With the ring empty and less than this left in the radio, the sender pauses.
+const LEAST_LEAD_SECONDS: f64 = 0.015;
+/// How long a ring that is not empty may take to fill: at the start, and after a pause.
+const FILL_WAIT: [Duration; 2] = [Duration::from_secs(2), Duration::from_millis(250)];
+
+/// What a transmitter is to send.
+pub(crate) trait Script: Send {
+    /// Swaps `block` for the next piece, or returns `None` after the last.
+    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<Tally>>;
+
+    /// Whether the pieces ended because there were no more to send.
+    fn exhausted(&self) -> bool;
+
+    /// The length of a pass, if it is a loop.
+    fn loop_seconds(&self) -> Option<f64> {
+        None
+    }
+}
+
+impl Script for Pieces {
+    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<Tally>> {
+        Ok(Self::next(self, block))
+    }
+
+    fn exhausted(&self) -> bool {
+        Self::exhausted(self)
+    }
+}
+
+/// How a transmission went.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Talked {
+    /// Of what the radio took.
+    pub(crate) progress: Progress,
+    pub(crate) clipped: u64,
+    /// How often it stopped cleanly, for want of samples.
+    pub(crate) pauses: u64,
+    pub(crate) mishaps: Mishaps,
+}
+
+impl Talked {
+    pub(crate) fn unbroken(&self) -> bool {
+        self.mishaps.underflows + self.mishaps.late + self.pauses == 0
+    }
+}
+
+#[derive(Default)]
+struct Outgoing {
+    samples: Vec<Ci16>,
+    /// What the resampler still holds of them. It is sent only if a pause follows.
+    tail: Vec<Ci16>,
+    progress: Progress,
+    clipped: u64,
+}
+
+struct Blocks {
+    full: Outlet<Outgoing>,
+    empty: Inlet<Outgoing>,
+    count: usize,
+    /// The sum of [`Tally::waits`] over all the blocks that have been put in.
+    waits: Arc<AtomicU64>,
+}
+
+pub(super) fn start(
+    crew: &mut Crew,
+    air: &Arc<Air>,
+    (talker, baseband): (Talker, Baseband),
+    level: Level,
+    script: Box<dyn Script>,
+    (sending, receiver): (Hold, Held),
+) -> Result<()> {
+    let rate = talker.rate();
+    let burst_seconds = baseband.carrier().map_or(0.0, |carrier| {
+        carrier.slot_start(BurstFormat::new(carrier).slots() as u64) as f64 / carrier.sample_rate()
+    });
+    let count = ring_blocks(burst_seconds.max(LEAST_BLOCK_SECONDS), rate);
+    let ((filled, full), (mut empty, returned)) = (ring(count), ring(count));
+    for _ in 0..count {
+        empty.push(Outgoing::default());
+    }
+    let waits = Arc::new(AtomicU64::new(0));
+    let made_waits = Arc::clone(&waits);
+    crew.spawn("collector", move || {
+        prepare(
+            script,
+            (level, baseband),
+            rate,
+            filled,
+            returned,
+            &made_waits,
+        )
+    })?;
+    let (air, stop) = (Arc::clone(air), crew.stop());
+    crew.spawn("radio-tx", move || {
+        // In a panic the talker, declared later, winds down while the receiver is still held.
+        let sending = sending;
+        let (mut talker, mut talked) = (talker, Talked::default());
+        raise_priority();
+        let result = talk(
+            &mut talker,
+            Blocks {
+                full,
+                empty,
+                count,
+                waits,
+            },
+            &mut talked,
+            (&air, &stop),
+        );
+        talker.silence();
+        air.talked.get_or_init(|| Talked {
+            mishaps: talker.mishaps(),
+            ..talked
+        });
+        drop(sending);
+        while receiver.still() {
+            talker.idle();
+        }
+        result
+    })
+}
+
+/// Appends `samples` to `out`, and returns how many of them were clipped.
+fn quantise(level: Level, samples: &[C32], out: &mut Vec<Ci16>) -> u64 {
+    let start = out.len();
+    out.resize(start + samples.len(), Ci16::ZERO);
+    SampleFormat::CI16.encode(
+        level,
+        samples,
+        true,
+        bytemuck::cast_slice_mut(&mut out[start..]),
+    ) as u64
+}
+
+fn prepare(
+    mut script: Box<dyn Script>,
+    (level, baseband): (Level, Baseband),
+    rate: f64,
+    mut filled: Inlet<Outgoing>,
+    mut returned: Outlet<Outgoing>,
+    waits: &AtomicU64,
+) -> Result<()> {
+    let mut converter = Converter::if_needed(level, baseband.sample_rate, rate, baseband.span_hz);
+    let (least, mut piece, mut more) = ((LEAST_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
+    while more && let Some(mut block) = returned.pop() {
+        let (mut tally, mut whole) = (Tally::default(), false);
+        block.samples.clear();
+        block.tail.clear();
+        block.clipped = 0;
+        while !whole {
+            let Some(added) = script.next(&mut piece)? else {
+                more = false;
+                break;
+            };
+            tally += added;
+            if let Some(converter) = &mut converter {
+                converter.process(&mut piece, false);
+            }
+            block.clipped += quantise(level, &piece, &mut block.samples);
+            whole = added.waits > 0 || added.breaks > 0 && block.samples.len() >= least;
+        }
+        if let Some(converter) = &converter {
+            converter.tail(&mut piece);
+            quantise(level, &piece, &mut block.tail);
+        }
+        block.progress = Progress {
+            tally,
+            exhausted: !more && script.exhausted(),
+        };
+        more &= filled.push(block);
+        waits.fetch_add(tally.waits, SeqCst);
+    }
+    Ok(())
+}
+
+fn talk(
+    talker: &mut Talker,
+    mut blocks: Blocks,
+    talked: &mut Talked,
+    (air, stop): (&Air, &Stop),
+) -> Result<()> {
+    let mut tail = Vec::new();
+    loop {
+        if !talker.running() {
+            fill(talker, &blocks, talked.progress.tally, stop);
+        }
+        let closed = blocks.full.closed();
+        let over = stop.requested() || air.heard_out.load(SeqCst);
+        match blocks.full.try_pop().filter(|_| !over) {
+            Some(mut block) => {
+                air.head_start_seconds
+                    .get_or_init(|| talker.head_start_seconds());
+                talker.send(&block.samples)?;
+                talked.progress.tally += block.progress.tally;
+                talked.progress.exhausted = block.progress.exhausted;
+                talked.clipped += block.clipped;
+                std::mem::swap(&mut tail, &mut block.tail);
+                blocks.empty.push(block);
+            }
+            None if closed || over => return talker.pause(&tail),
+            None if talker.lead_seconds() < LEAST_LEAD_SECONDS => {
+                talked.pauses += 1;
+                talker.pause(&tail)?;
+            }
+            None => std::thread::sleep(Duration::from_millis(1)),
+        }
+    }
+}
+
+/// Waits for a full ring, so that a run starts with all the reserve that it can have. A sender that
+/// waits for feedback or for a pipe will not fill it.
+fn fill(talker: &mut Talker, blocks: &Blocks, sent: Tally, stop: &Stop) {
+    let (patience, mut deadline) = (FILL_WAIT[usize::from(sent.samples > 0)], None);
+    while blocks.full.len() < blocks.count
+        && blocks.waits.load(SeqCst) <= sent.waits
+        && !blocks.full.closed()
+        && !stop.requested()
+    {
+        if blocks.full.len() > 0
+            && *deadline.get_or_insert_with(|| Instant::now() + patience) < Instant::now()
+        {
+            break;
+        }
+        talker.idle();
+    }
+}

@@ -1,0 +1,76 @@
+//! Makes any source live: it gives each sample no sooner than a radio would.
+
+use std::time::{Duration, Instant};
+
+use crate::dsp::{C32, gap::Gap};
+use crate::error::Result;
+use crate::io::{Arrival, Source};
+use crate::waveform::carrier::Carrier;
+
+/// A slot comes in about this many pieces.
+const PIECES: usize = 8;
+const PATIENCE: Duration = Duration::from_millis(50);
+
+/// It loses nothing: a reader that falls behind only gets its samples late.
+pub(crate) struct Metronome {
+    source: Box<dyn Source>,
+    sample_rate: f64,
+    piece: usize,
+    /// The source's last block, and how much of it has been given.
+    held: Vec<C32>,
+    taken: usize,
+    /// The time of the first read, and the samples given since.
+    start: Option<Instant>,
+    given: u64,
+}
+
+impl Metronome {
+    pub(crate) fn new(source: Box<dyn Source>, carrier: Carrier) -> Self {
+        Self {
+            source,
+            sample_rate: carrier.sample_rate(),
+            piece: carrier.slot_len(0) / PIECES,
+            held: Vec::new(),
+            taken: 0,
+            start: None,
+            given: 0,
+        }
+    }
+}
+
+impl Source for Metronome {
+    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+        if self.taken == self.held.len() {
+            if !self.source.read(&mut self.held)? {
+                return Ok(false);
+            }
+            self.taken = 0;
+        }
+        // A gap is counted for each block that stands in for it.
+        let most = self.gap().map_or(self.piece, |_| usize::MAX);
+        let rest = &self.held[self.taken..];
+        rest[..rest.len().min(most)].clone_into(block);
+        self.start.get_or_insert_with(Instant::now);
+        self.taken += block.len();
+        self.given += block.len() as u64;
+        if let Some(Arrival { at, .. }) = self.arrival() {
+            std::thread::sleep(at.saturating_duration_since(Instant::now()));
+        }
+        Ok(true)
+    }
+
+    fn gap(&self) -> Option<Gap> {
+        self.source.gap()
+    }
+
+    fn arrival(&self) -> Option<Arrival> {
+        Some(Arrival {
+            at: self.start? + Duration::from_secs_f64(self.given as f64 / self.sample_rate),
+            patience: PATIENCE,
+        })
+    }
+
+    fn is_light(&self) -> bool {
+        self.source.is_light()
+    }
+}

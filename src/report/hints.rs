@@ -1,0 +1,339 @@
+//! Sentences that tell the user why data was lost, and what to try.
+
+use super::diagnosis;
+use crate::dsp::Level;
+use crate::error::{Result, invalid};
+use crate::link::adaptation::mcs::mcs_for_snr;
+use crate::link::adaptation::thresholds::shannon_db;
+use crate::link::statistics::rx::Account;
+use crate::link::transfer::reassembler::ENDLESS_BYTES;
+use crate::link::transfer::scanner::{Origin, Scanned};
+use crate::modulation::{Modulation, limit::snr_for_code_db};
+use crate::phy::header::VERSION;
+use crate::phy::slot_config::Scheme;
+use crate::phy::sync::{Framing, Wanted};
+use crate::units::{count, tidy};
+
+/// An MCS that is advised has this much to spare over its 10% point.
+const ADVICE_MARGIN_DB: f64 = 2.0;
+
+/// Roughly the SNR at which NR's code carries so many bits a symbol on square QAM: Shannon's limit,
+/// and a gap that grows with the rate.
+pub(crate) fn usual_snr_db(bits: f64) -> f64 {
+    shannon_db(bits) + 1.5 + 0.15 * bits
+}
+
+/// Roughly the SNR at which a block starts to decode: the usual one, or more where the
+/// constellation wastes more. `None` if no SNR would do.
+pub(crate) fn snr_needed_db(scheme: &Scheme) -> Option<f64> {
+    let bits = scheme.codec.efficiency();
+    let (usual, modulation) = (usual_snr_db(bits), scheme.signal.modulation);
+    if modulation.is_standard() {
+        return Some(usual);
+    }
+    // The estimate is a little high for large constellations, whose bits are unequal.
+    let estimate = snr_for_code_db(Level::new(), modulation, bits)?;
+    Some(if modulation.shaping().is_some() {
+        estimate
+    } else {
+        usual.max(estimate - 0.5)
+    })
+}
+
+/// An SNR at which a signal decodes with room to spare.
+pub(crate) fn ample_snr_db(scheme: &Scheme) -> f64 {
+    (3.0 * scheme.signal.modulation.bits_per_symbol() + 8.0)
+        .max(snr_needed_db(scheme).unwrap_or(0.0) + 5.0)
+}
+
+/// Says that a superposition is not Gray, and what would be.
+pub(crate) fn not_gray(modulation: Modulation) -> Option<String> {
+    let choice = modulation
+        .superposition()
+        .filter(|choice| !choice.is_gray())?;
+    let (below, above) = choice.gray_limits();
+    Some(format!(
+        "This superposition is not Gray: some neighbouring points differ in more than one bit, so it needs more SNR. With map=auto it is Gray for alpha above {:.4} or below {:.4}.",
+        (above * 1e4 - 1e-6).ceil() / 1e4,
+        (below * 1e4 + 1e-6).floor() / 1e4
+    ))
+}
+
+/// Refuses a signal that does not decode even without noise.
+pub(crate) fn check_decodable(level: Level, scheme: &Scheme) -> Result<()> {
+    let Scheme { signal, format, .. } = scheme;
+    match not_gray(signal.modulation) {
+        _ if scheme.decodes(level) => Ok(()),
+        Some(advice) => Err(invalid!(
+            "{signal} does not decode even without noise, as its points overlap; lower that code rate or change alpha. {advice}"
+        )),
+        None => Err(invalid!(
+            "{signal} on {} PRB leaves too few parity bits to decode even without noise; lower the code rate",
+            format.prb
+        )),
+    }
+}
+
+/// Why bursts were missed, and whether the samples were clipped. `heard` says that any was found.
+pub(crate) fn about_samples(
+    heard: bool,
+    scanned: &Scanned,
+    framing: &Framing,
+    origin: Origin,
+) -> Vec<String> {
+    let (
+        Scanned {
+            misses,
+            samples,
+            findings,
+            ..
+        },
+        carrier,
+    ) = (scanned, framing.carrier());
+    let mut hints: Vec<String> = diagnosis::other_carrier(findings, carrier, origin)
+        .into_iter()
+        .collect();
+    if misses.failed_headers > 0 && hints.is_empty() {
+        hints.push(format!(
+            "{} had a header that did not decode: the SNR is too low, samples were lost, or the sender's carrier is not {carrier}.",
+            count(misses.failed_headers, "burst")
+        ));
+    }
+    if misses.unknown_headers > 0 {
+        let what = misses.other_version.map_or(
+            "a modulation or another value that this qamlink does not know".to_owned(),
+            |version| {
+                format!(
+                    "version {version} of the air format, and this qamlink reads version {VERSION}"
+                )
+            },
+        );
+        hints.push(format!(
+            "{} had {what}; use a later release.",
+            count(misses.unknown_headers, "burst")
+        ));
+    }
+    if misses.unknown_points > 0 {
+        let given = match framing {
+            Framing::Bursts(Wanted {
+                points: Some(points),
+                ..
+            }) => format!("other than those of {points}"),
+            _ => "from a file".to_owned(),
+        };
+        hints.push(format!(
+            "{} had points {given}; give the sender's file as --mod file:path=FILE.",
+            count(misses.unknown_points, "burst")
+        ));
+    }
+    if misses.no_near_user > 0 {
+        hints.push(format!(
+            "{} had only one user; leave out --user near.",
+            count(misses.no_near_user, "burst")
+        ));
+    }
+    if !heard && hints.is_empty() {
+        hints.push(match framing {
+            _ if *samples == 0 && origin == Origin::Radio => "The run ended before the receiver had settled; listen for longer.".to_owned(),
+            _ if *samples == 0 => "The recording holds no samples.".to_owned(),
+            Framing::Bursts(_) => format!("No burst was found. {}", diagnosis::no_preamble(findings, carrier, origin)),
+            Framing::Bare(..) => format!(
+                "No pilots were found on {carrier}. NR framing needs a whole slot at the first sample, and the sender's --waveform, --n-id, --first-slot and --allocation."
+            ),
+        });
+        hints.extend(diagnosis::unsearched(carrier, origin).filter(|_| *samples > 0));
+    } else if findings.other.is_some() && matches!(origin, Origin::Recording { wider: true, .. }) {
+        // Without noise, even what leaks through the filter is found, and at a false place.
+        hints.extend(diagnosis::unsearched(carrier, origin));
+    }
+    if scanned.swapped {
+        hints.push("The samples have I and Q swapped, which mirrors the spectrum. That was undone, and the figures are those after it.".to_owned());
+    }
+    hints.extend(diagnosis::clipping(findings, origin));
+    hints
+}
+
+pub(crate) fn explain(
+    account: &Account,
+    scanned: &Scanned,
+    framing: &Framing,
+    origin: Origin,
+) -> Vec<String> {
+    let heard = account.bursts > 0 || account.refused_len.is_some();
+    let mut hints = about_samples(heard, scanned, framing, origin);
+    if !heard || account.failing.is_some() || scanned.misses.failed_headers > 0 {
+        hints.extend(diagnosis::tone(&scanned.findings));
+    }
+    if let Some(len) = account.refused_len {
+        hints.push(format!(
+            "A transfer of {len} bytes or more was refused; raise --max-bytes to take it."
+        ));
+    }
+    hints.extend(diagnosis::gaps(scanned, framing.carrier()));
+    if account.abandoned_tries > 0 {
+        hints.push(format!(
+            "The receiver fell behind, and cut short {} that had another try to come, so the first tries' error rate may be too high.",
+            count(account.abandoned_tries, "slot")
+        ));
+    }
+    if account.abandoned > 0 {
+        hints.push(format!(
+            "The receiver fell behind while blocks were failing, and gave up {} early; some might have decoded{}. To decode them in full, replay a recording (--record) without --pace.",
+            count(account.abandoned, "block"),
+            if account.pattern { ", and the bit error rate is unknown" } else { "" }
+        ));
+    }
+    if account.bursts > 0 {
+        hints.extend(failures(account));
+        hints.extend(account.quality.impairments(framing.carrier()));
+        hints.extend(account.quality.no_evm());
+        losses(account, &mut hints);
+    }
+    let change = account.scheme.zip(account.changed_to);
+    if let Some((first, last)) = change.filter(|_| account.target_bler.is_none()) {
+        let last = if last == first.signal {
+            "others and back".to_owned()
+        } else {
+            last.to_string()
+        };
+        hints.push(format!(
+            "The signal changed during the run, from {} to {last}; the figures mix them.",
+            first.signal
+        ));
+    }
+    if account.restarts > 0 {
+        hints.push(format!("The sender went back {} before its end, as when it is started again; what it left out is not counted as lost.", count(account.restarts, "time")));
+    }
+    if account.foreign_bursts > 0 {
+        let bursts = count(account.foreign_bursts, "burst");
+        // A time just before the last slot's end leaves the next preamble whole.
+        let last_ms = (account.last_seconds * 1e4).floor() / 10.0;
+        let way = match origin {
+            Origin::Recording { .. } => {
+                format!(" `qamlink channel --start {last_ms}ms` cuts out what follows this one.")
+            }
+            Origin::Radio => String::new(),
+        };
+        hints.push(format!(
+            "Only the first transfer heard was received; {bursts} belonged to another.{way}"
+        ));
+    }
+    hints
+}
+
+/// Why the blocks that were heard did not decode.
+pub(super) fn failures(account: &Account) -> Option<String> {
+    let quality = &account.quality;
+    let scheme = account.failing.filter(|_| quality.failed > 0)?;
+    if quality.is_impaired() {
+        let snr = (quality.failed_snr_db()).map(|db| format!(" at a mean SNR of {db:.1} dB"));
+        return Some(format!(
+            "{} failed{}, and not from noise alone.",
+            count(quality.failed, "block"),
+            snr.unwrap_or_default()
+        ));
+    }
+    let Some(snr) = quality.failed_snr_db() else {
+        return Some(format!(
+            "{} failed, with more interference or noise than signal. Look for a strong tone in the band; try another frequency, or raise the power.",
+            count(quality.failed, "block")
+        ));
+    };
+    let failed = count(quality.failed, "block");
+    if account.retried {
+        return Some(format!(
+            "{failed} still failed at the last try, at a mean SNR of {snr:.1} dB; allow more tries with --harq, or raise the power."
+        ));
+    }
+    let lowest = account
+        .scheme
+        .is_some_and(|first| first.signal == scheme.signal);
+    if account.target_bler.is_some() && lowest {
+        return Some(format!(
+            "{failed} failed at a mean SNR of {snr:.1} dB, some even at the table's most robust MCS; add --harq 4, raise the power, or take a table that goes lower, such as qam64-low-se."
+        ));
+    }
+    if let Some(target) = account.target_bler {
+        return Some(format!(
+            "{failed} failed at a mean SNR of {snr:.1} dB. --mcs auto accepts up to {}% of errors (--target-bler); --harq 4 would send such blocks again.",
+            tidy(100.0 * target)
+        ));
+    }
+    let needed = snr_needed_db(&scheme).unwrap_or(f64::INFINITY);
+    let cure = match mcs_for_snr(snr - ADVICE_MARGIN_DB) {
+        Some((mcs, db)) => {
+            format!("raise the power, or send with --mcs {mcs}, which needs {db:.1} dB")
+        }
+        None => {
+            "no MCS has room to spare here, so raise the power or use a narrower carrier (--prb)"
+                .to_owned()
+        }
+    };
+    let advice = match snr - needed {
+        f64::NEG_INFINITY => "No SNR would do for these points; lower the code rate.".to_owned(),
+        ..-1.0 => format!("That is too little, as this signal needs about {needed:.0} dB; {cure}."),
+        ..1.0 => format!("That is at this signal's limit; {cure}."),
+        ..2.0 => "That is close to this signal's limit; raise the power, or lower the code rate or the modulation.".to_owned(),
+        _ if quality.fades() => "That would do in white noise, but not in this fading; lower the code rate or the modulation, or add --harq.".to_owned(),
+        _ => "That would do in white noise, and the errors show no one cause; --plot shows where they lie.".to_owned(),
+    };
+    Some(format!(
+        "{failed} failed at a mean SNR of {snr:.1} dB. {advice}"
+    ))
+}
+
+fn losses(account: &Account, hints: &mut Vec<String>) {
+    let quality = &account.quality;
+    if quality.failed > 0
+        && account.blocks_ok == 0
+        && account.scheme.is_some_and(|scheme| !scheme.guarded())
+    {
+        hints.push(
+            "Check --mod, --code-rate, --rnti, --n-id and --dmrs-additional against the sender's."
+                .to_owned(),
+        );
+    }
+    let unheard = (account.blocks - account.blocks_ok).saturating_sub(quality.failed);
+    if unheard > 0 && account.retried {
+        hints.push(format!(
+            "The last try of {} was not heard: samples were lost, the signal faded, or the run ended first.",
+            count(unheard, "block")
+        ));
+    } else if unheard > 0 {
+        hints.push(format!(
+            "{} never arrived: samples were lost, or the signal faded or stopped.",
+            count(unheard, "block")
+        ));
+    }
+    if account.complete() && !account.pattern {
+        if account.blocks_ok < account.blocks && !account.retried {
+            hints.push("Other passes supplied the blocks that were lost.".to_owned());
+        }
+        return;
+    }
+    if account.uncounted {
+        hints.push("There is no block error rate: bursts may have gone unheard, and a pipe's headers do not show how many blocks they held. Send a file or the test pattern to measure it.".to_owned());
+    } else if account.sent_before > 0 {
+        hints.push(format!(
+            "Reception started late, at byte {}.",
+            account.sent_before
+        ));
+    }
+    if !account.ends {
+        hints.push(format!(
+            "The payload's end was not heard; it may go on past byte {}.",
+            account.len
+        ));
+    } else if account.pattern && (1..ENDLESS_BYTES).contains(&account.announced_after) {
+        hints.push(format!("The sender announced {} more of the test pattern; leaving early is no loss, so use --min-blocks to insist on them.", count(account.announced_after, "byte")));
+    } else if !account.pattern && account.announced_after > 0 {
+        hints.push(format!(
+            "Reception ended at byte {} of {}.",
+            account.len.saturating_sub(account.announced_after),
+            account.len
+        ));
+    }
+    if account.pattern && account.len == 0 {
+        hints.push("A header was heard, but not one whole slot after it.".to_owned());
+    }
+}

@@ -1,0 +1,113 @@
+//! The test pattern through a channel to the real receiver, all on one thread.
+
+use rand::{RngExt, SeedableRng};
+
+use crate::channel::{Amplifier, Channel, Impairments, Input, Random};
+use crate::dsp::{C32, history::Extract};
+use crate::error::Result;
+use crate::link::transfer::segmenter::Payload;
+use crate::link::transfer::sender::Sender;
+use crate::measure::power::PowerMeter;
+use crate::phy::burst::BurstFormat;
+use crate::phy::codec::Engine;
+use crate::phy::receive::{Outcome, SlotReceiver};
+use crate::phy::slot_config::Scheme;
+use crate::phy::sync::{Event, Framing, Synchroniser};
+use crate::phy::transmit::{Transmitter, mean_power};
+use crate::phy::users::Users;
+
+/// The test pattern as heard through a channel. A burst starts after a random wait.
+pub(crate) fn air(
+    engine: Engine,
+    scheme: Scheme,
+    impairments: &Impairments,
+    slots: u64,
+    seed: u64,
+) -> Result<Vec<C32>> {
+    air_at(
+        engine,
+        scheme,
+        impairments,
+        [mean_power(&scheme, None, 1); 2],
+        slots,
+        seed,
+    )
+}
+
+/// The mean power of a signal after an amplifier, from one burst.
+pub(crate) fn amplified(
+    engine: Engine,
+    scheme: Scheme,
+    amplifier: Amplifier,
+    power: f64,
+) -> Result<f64> {
+    let impairments = Impairments {
+        amplifier: Some(amplifier),
+        ..Impairments::default()
+    };
+    let (slots, mut meter) = (
+        BurstFormat::of(&scheme).slots() as u64,
+        PowerMeter::default(),
+    );
+    meter.add(&air_at(engine, scheme, &impairments, [power; 2], slots, 0)?);
+    Ok(meter.power().unwrap_or(power))
+}
+
+/// As [`air`], given its mean power before any amplifier and after it.
+pub(crate) fn air_at(
+    engine: Engine,
+    scheme: Scheme,
+    impairments: &Impairments,
+    [power, amplified]: [f64; 2],
+    slots: u64,
+    seed: u64,
+) -> Result<Vec<C32>> {
+    let carrier = scheme.carrier();
+    let (own, other) = (
+        (scheme, Payload::Pattern { slots, seed }),
+        scheme
+            .partner()
+            .map(|other| (other, Payload::Beside { seed })),
+    );
+    let sender = Sender::new(Users::paired(scheme.user(), own, other))?;
+    let wait = if scheme.guarded() {
+        Random::seed_from_u64(seed).random_range(0..2 * BurstFormat::new(carrier).lead_len())
+    } else {
+        0
+    };
+    let mut samples = vec![C32::ZERO; wait];
+    sender.render(Transmitter::new(engine, &scheme, power), &mut samples)?;
+    let occupancy = scheme.format.subcarriers() as f64 / carrier.fft() as f64;
+    let input = Input {
+        sample_rate: carrier.sample_rate(),
+        power: amplified,
+        occupancy,
+    };
+    Channel::new(engine.level, impairments, input, seed)?.process(&mut samples, true);
+    Ok(samples)
+}
+
+/// Receives a whole stream on this thread, and shows each event to `take`; a slot's with its outcome.
+pub(crate) fn listen(
+    engine: Engine,
+    framing: Framing,
+    stream: &[C32],
+    mut take: impl FnMut(&Event, Option<&Outcome>),
+) {
+    let (mut synchroniser, mut receiver) = (
+        Synchroniser::new(engine.level, framing),
+        SlotReceiver::new(engine),
+    );
+    let (mut samples, mut outcome) = (Extract::default(), Outcome::default());
+    synchroniser.push(stream);
+    synchroniser.finish();
+    while let Some(event) = synchroniser.next(&mut samples) {
+        match &event {
+            Event::Burst(_) => take(&event, None),
+            Event::Slot(slot) => {
+                receiver.receive(&slot.slot, samples.stretch(), &slot.lock, &mut outcome);
+                take(&event, Some(&outcome));
+            }
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Whether this host can keep up with a radio, from the CPU time of a few slots.
+
+use cpu_time::ThreadTime;
+
+use super::air::air;
+use crate::bench::costs::{MARGIN_DB, sending};
+use crate::channel::Impairments;
+use crate::dsp::history::Extract;
+use crate::link::transfer::segmenter::pattern_transfer;
+use crate::phy::codec::Engine;
+use crate::phy::receive::{Outcome, SlotReceiver};
+use crate::phy::slot_config::Scheme;
+use crate::phy::sync::{Event, Framing, Synchroniser};
+use crate::report::hints::snr_needed_db;
+
+/// The quickest of these counts, since the first sets things up.
+const SLOTS: u64 = 4;
+/// What a run takes over its bare slots: headers, conversion, threads, and caches that are shared.
+const OVERHEAD: f64 = 1.3;
+
+/// One direction of a run.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Duty {
+    pub(crate) engine: Engine,
+    pub(crate) threads: usize,
+}
+
+/// In cores.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Shortfall {
+    pub(crate) needed: f64,
+    pub(crate) available: usize,
+    /// Whether it is the count of workers that falls short, and not the host's cores.
+    pub(crate) of_threads: bool,
+}
+
+/// `duties` are sending and receiving. `None` if all is well, or if the signal cannot be timed.
+pub(crate) fn shortfall(
+    scheme: Scheme,
+    duties: [Option<Duty>; 2],
+    cores: usize,
+) -> Option<Shortfall> {
+    let [sender, receiver] = duties;
+    let seconds = slot_seconds(scheme, receiver.or(sender)?.engine)?;
+    let slots_per_second = scheme.carrier().slot_seconds().recip();
+    let loads = (duties.into_iter().zip(seconds))
+        .filter_map(|(duty, seconds)| Some((OVERHEAD * seconds * slots_per_second, duty?.threads)));
+    judge(&loads.collect::<Vec<_>>(), cores)
+}
+
+/// Each load is the cores that one direction needs, and its workers.
+fn judge(loads: &[(f64, usize)], cores: usize) -> Option<Shortfall> {
+    let all = (loads.iter().map(|(needed, _)| needed).sum(), cores, false);
+    let each = loads
+        .iter()
+        .map(|&(needed, threads)| (needed, threads, true));
+    let (needed, available, of_threads) = std::iter::once(all)
+        .chain(each)
+        .find(|&(needed, available, _)| needed > available as f64)?;
+    Some(Shortfall {
+        needed,
+        available,
+        of_threads,
+    })
+}
+
+fn timed<T>(work: impl FnOnce() -> T) -> Option<(f64, T)> {
+    let (start, result) = (ThreadTime::try_now().ok()?, work());
+    Some((start.try_elapsed().ok()?.as_secs_f64(), result))
+}
+
+/// To send a slot, and to receive it at an SNR that leaves some margin.
+fn slot_seconds(scheme: Scheme, engine: Engine) -> Option<[f64; 2]> {
+    let impairments = Impairments {
+        snr_db: Some(snr_needed_db(&scheme)? + MARGIN_DB),
+        ..Impairments::default()
+    };
+    let framing = Framing::of(scheme, pattern_transfer(1, scheme.user()));
+    let mut synchroniser = Synchroniser::new(engine.level, framing);
+    synchroniser.push(&air(engine, scheme, &impairments, SLOTS, 1).ok()?);
+    synchroniser.finish();
+    let (mut receiver, mut outcome) = (SlotReceiver::new(engine), Outcome::default());
+    let (mut samples, mut send, mut least) = (Extract::default(), None, [f64::MAX; 2]);
+    while let (finding, Some(event)) = timed(|| synchroniser.next(&mut samples))? {
+        let Event::Slot(event) = event else { continue };
+        let (receiving, ()) =
+            timed(|| receiver.receive(&event.slot, samples.stretch(), &event.lock, &mut outcome))?;
+        let (making, ()) = timed(send.get_or_insert_with(|| sending(engine, event.slot)))?;
+        least = [least[0].min(making), least[1].min(finding + receiving)];
+    }
+    send.map(|_| least)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_directions_share_the_cores_and_each_has_its_own_workers() {
+        let judged = |loads: &[(f64, usize)], cores| {
+            judge(loads, cores).map(|short| (short.needed, short.available, short.of_threads))
+        };
+        assert_eq!(judged(&[(0.5, 2), (1.25, 2)], 2), None);
+        assert_eq!(judged(&[(0.75, 2), (1.5, 2)], 2), Some((2.25, 2, false)));
+        assert_eq!(judged(&[(0.5, 1), (1.25, 1)], 8), Some((1.25, 1, true)));
+    }
+}

@@ -1,0 +1,175 @@
+//! PAPR of a recording or of whatever a radio hears, and of any bursts of ours that are in it.
+
+use super::received::{Path, PeakProbe, Stages};
+use crate::dsp::{C32, Level};
+use crate::error::{Error, Result};
+use crate::io::Source;
+use crate::measure::Meter;
+use crate::measure::papr::Papr;
+use crate::measure::spectrum::Welch;
+use crate::measure::stream::StreamPeaks;
+use crate::phy::slot_config::Signal;
+use crate::phy::sync::{Event, Framing};
+use crate::pipeline::relay::relay;
+use crate::pipeline::slots::{Job, Slots};
+use crate::pipeline::tap::{exhaust, tap};
+use crate::pipeline::thread_group::Crew;
+use crate::run::probe::{self, Measured};
+use crate::units::power_to_db;
+
+/// Different signals that are told apart. Any more are passed over.
+const MOST_SIGNALS: usize = 32;
+const BINS: usize = 1024;
+/// A spectrum whose quietest part is within this of its mean has no floor to be seen.
+const FLAT_DB: f64 = 6.0;
+
+struct Meters {
+    peaks: StreamPeaks,
+    spectrum: Welch,
+}
+
+impl Meter for Meters {
+    fn add(&mut self, samples: &[C32]) {
+        self.peaks.add(samples);
+        self.spectrum.add(samples);
+    }
+
+    fn cut(&mut self) {
+        self.peaks.cut();
+        self.spectrum.cut();
+    }
+}
+
+/// What shows how noisy a stream is.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Noise {
+    /// The signal is this many dB above it.
+    Below(f64),
+    /// The quietest part of the spectrum is this far down, which may be the signal's own skirts.
+    AtLeast(f64),
+    /// Nothing: it fills the band, and no silence has any.
+    Unseen,
+}
+
+pub(crate) struct Whole {
+    pub(crate) papr: Papr,
+    pub(crate) silent_samples: u64,
+    /// The level of the silence, unless that is only exact zeros.
+    pub(crate) silence_dbfs: Option<f64>,
+    /// The share of what was counted that is nearly empty.
+    pub(crate) empty_share: f64,
+    /// Over the mean power.
+    pub(crate) dc_db: f64,
+    pub(crate) noise: Noise,
+    /// Ours, in the order first heard.
+    pub(crate) signals: Vec<(Signal, Measured<Stages>)>,
+}
+
+pub(crate) struct WholeStream {
+    pub(crate) level: Level,
+    pub(crate) oversample: usize,
+    pub(crate) gate: bool,
+    /// The power of the error from rounding a sample to its format.
+    pub(crate) rounding: f64,
+    pub(crate) path: Path,
+    /// A receiver for our bursts, if the stream could hold any.
+    pub(crate) slots: Option<Slots>,
+}
+
+impl WholeStream {
+    pub(crate) fn run(&self, crew: &mut Crew, source: Box<dyn Source>) -> Result<Whole> {
+        let meters = Meters {
+            peaks: StreamPeaks::new(self.level, self.oversample),
+            spectrum: Welch::new(self.level, BINS, 1),
+        };
+        let (source, meters) = tap(source, meters);
+        let signals = match &self.slots {
+            Some(slots) => self.signals(crew, slots, source)?,
+            None => exhaust(source).map(|()| Vec::new())?,
+        };
+        let mut meters = meters.recv().map_err(|_| Error::Stopped)?;
+
+        let (gated, spectrum) = (meters.peaks.gated(self.gate), meters.spectrum.take());
+        let band = spectrum
+            .occupied()
+            .map_or(1.0, |band| band.end - band.start);
+        let mut papr = gated.peaks.figures(gated.mean, gated.samples as f64 * band);
+        papr.samples = gated.samples;
+        if let [(_, only)] = &signals[..] {
+            let figures = only.sums.figures(None);
+            let data = figures.received;
+            papr.symbols = data.symbols;
+            if figures.cut_off {
+                papr = papr.without_peaks();
+            } else if self.gate {
+                (papr.per_symbol, papr.per_sample) = (data.per_symbol, data.per_sample);
+                papr.raw_cubic_metric_db = data.raw_cubic_metric_db;
+            } else {
+                papr.per_symbol = only.sums.received.figures(gated.mean, 0.0).per_symbol;
+            }
+        }
+        let ours = signals
+            .iter()
+            .filter_map(|(_, measured)| Some(measured.sums.snr_db()?[0]));
+        let snr_db = ours.min_by(f64::total_cmp).or(gated
+            .contrast
+            .map(|(silence, bursts)| power_to_db(bursts / silence - 1.0)));
+        // Rounding treats both halves of a pilot symbol alike, so it never shows between the pilots.
+        let rounding_db = power_to_db(gated.mean / self.rounding);
+        let noise = match (snr_db, spectrum.over_floor_db()) {
+            (Some(db), _) => Noise::Below(db.min(rounding_db)),
+            (None, Some(db)) if db > FLAT_DB => Noise::AtLeast(db),
+            (None, _) => Noise::Unseen,
+        };
+        Ok(Whole {
+            papr,
+            silent_samples: gated.silent_samples,
+            silence_dbfs: gated.contrast.map(|(silence, _)| power_to_db(silence)),
+            empty_share: gated.empty_share,
+            dc_db: power_to_db(gated.dc / gated.mean),
+            noise,
+            signals,
+        })
+    }
+
+    fn signals(
+        &self,
+        crew: &mut Crew,
+        slots: &Slots,
+        source: Box<dyn Source>,
+    ) -> Result<Vec<(Signal, Measured<Stages>)>> {
+        let carrier = slots.framing.carrier();
+        let probe = PeakProbe {
+            level: self.level,
+            carrier,
+            samples: carrier.fft() * self.oversample,
+            path: self.path,
+        };
+        let source = relay(crew, "meters", source)?;
+        let (mut readings, mut signals) = (
+            probe::start(crew, slots, source, probe, |_| None)?,
+            Vec::new(),
+        );
+        let mut file = |job: &mut Job<Option<Stages>>| {
+            let Some(Event::Slot(event)) = &job.event else {
+                return;
+            };
+            let signal = event.slot.scheme.signal;
+            if job.reading.is_some()
+                && signals.len() < MOST_SIGNALS
+                && signals.iter().all(|(known, _)| *known != signal)
+            {
+                signals.push((signal, Measured::default()));
+            }
+            if let Some((_, measured)) = signals.iter_mut().find(|(known, _)| *known == signal) {
+                measured.add(event, &job.outcome, job.reading.as_ref());
+            }
+        };
+        while readings.next(&mut file).is_some() {}
+        // Without a header, only decoding shows that the signal is what the options say.
+        if matches!(slots.framing, Framing::Bare(..)) {
+            signals.retain(|(_, measured)| measured.meter.quality().any_decoded());
+        }
+        Ok(signals)
+    }
+}

@@ -1,0 +1,251 @@
+//! Sends several signals in turn, a burst of each, and sorts what comes back by what was sent.
+//!
+//! Every burst is a transfer of its own. Its id tells the receiving side which step it belongs to,
+//! however long it was on its way, and keeps out the bursts of any other sender.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, TryRecvError};
+
+use super::probe::{self, Measured, Probe, Readings};
+use crate::error::Result;
+use crate::io::Source;
+use crate::link::transfer::scanner::Bulletin;
+use crate::link::transfer::segmenter::{Payload, pattern_transfer};
+use crate::link::transfer::sender::Sender;
+use crate::measure::Sums;
+use crate::modulation::User;
+use crate::phy::block::split_mix;
+use crate::phy::burst::BurstFormat;
+use crate::phy::codec::Engine;
+use crate::phy::slot::Slot;
+use crate::phy::slot_config::Scheme;
+use crate::phy::sync::{Event, Framing, Wanted};
+use crate::phy::users::Users;
+use crate::pipeline::feed::Feed;
+use crate::pipeline::receive::Feedback;
+use crate::pipeline::slots::Slots;
+use crate::pipeline::thread_group::Crew;
+use crate::pipeline::transmit::Transmission;
+use crate::units::db_to_power;
+
+/// A radio is given up on after this many times the bursts needed, and this many more.
+const PATIENCE: (u64, u64) = (20, 1000);
+
+/// One of a rota's signals at one mean power.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Step {
+    pub(crate) signal: usize,
+    pub(crate) level_dbfs: f64,
+}
+
+/// The signals are all in burst framing on one carrier.
+pub(crate) struct Rota {
+    pub(crate) engine: Engine,
+    pub(crate) threads: usize,
+    pub(crate) schemes: Vec<Scheme>,
+    pub(crate) seed: u64,
+}
+
+/// A burst that is about to be sent.
+#[derive(Clone, Copy)]
+struct Turn {
+    id: u32,
+    /// The number of its list of steps, and its place in that.
+    order: u64,
+    step: usize,
+}
+
+/// The receiving side's line to the sending side.
+pub(crate) struct Line {
+    orders: mpsc::Sender<Vec<Step>>,
+    turns: Receiver<Turn>,
+    steps: usize,
+    symbols_per_burst: u64,
+}
+
+/// A near user's test pattern follows from the far user's id, so that a receiver can know it.
+fn near_slot(far: &Slot) -> Option<Slot> {
+    let scheme = far.scheme.partner()?;
+    Some(Slot {
+        scheme,
+        transfer: pattern_transfer(far.transfer.id.into(), User::Near),
+        offset: far.number * scheme.payload_bytes() as u64,
+        len: scheme.payload_bytes(),
+        ..*far
+    })
+}
+
+impl Rota {
+    /// A receiver for its signals, of which only one may have points from a file.
+    pub(crate) fn slots(&self) -> Slots {
+        let mut modulations = self.schemes.iter().map(|scheme| scheme.signal.modulation);
+        let wanted = Wanted {
+            carrier: self.schemes[0].carrier(),
+            user: User::Far,
+            points: modulations.find(|modulation| modulation.own_points().is_some()),
+        };
+        Slots::new(self.engine, self.threads, Framing::Bursts(wanted))
+    }
+
+    /// Sends `steps` until it is told otherwise, or with `symbols`, until each has had a few more
+    /// data symbols than that.
+    pub(crate) fn send(
+        &self,
+        mut steps: Vec<Step>,
+        symbols: Option<u64>,
+    ) -> Result<(Transmission, Line)> {
+        let (schemes, seed, first) = (self.schemes.clone(), self.seed, self.schemes[0]);
+        let ((orders, ordered), (announce, turns)) = (mpsc::channel(), mpsc::channel());
+        let symbols_per_burst =
+            (BurstFormat::new(first.carrier()).slots() * first.format.data_symbols()) as u64;
+        let cycles = symbols.map_or(u64::MAX, |symbols| {
+            (symbols + symbols / 50).div_ceil(symbols_per_burst)
+        });
+        let line = Line {
+            orders,
+            turns,
+            steps: steps.len(),
+            symbols_per_burst,
+        };
+        let (mut order, mut cycle, mut step) = (0, 0, 0);
+        let sequel = move || {
+            match ordered.try_recv() {
+                Ok(next) => (steps, order, cycle, step) = (next, order + 1, cycle + 1, 0),
+                Err(TryRecvError::Disconnected) if symbols.is_none() => return None,
+                Err(_) if step == steps.len() => (cycle, step) = (cycle + 1, 0),
+                Err(_) => {}
+            }
+            let Step { signal, level_dbfs } = *steps.get(step).filter(|_| cycle < cycles)?;
+            // A signal's data does not depend on its level, which keeps a simulated curve smooth.
+            let repeats = steps[..step]
+                .iter()
+                .filter(|other| other.signal == signal)
+                .count();
+            let seed = [cycle, signal as u64, repeats as u64]
+                .into_iter()
+                .fold(seed, split_mix);
+            let (scheme, id) = (schemes[signal], pattern_transfer(seed, User::Far).id);
+            announce.send(Turn { id, order, step }).ok();
+            step += 1;
+            let slots = BurstFormat::of(&scheme).slots() as u64;
+            let pattern = |scheme: Scheme, seed: u64| (scheme, Payload::Pattern { slots, seed });
+            let payloads = Users {
+                far: pattern(scheme, seed),
+                near: scheme.partner().map(|near| pattern(near, id.into())),
+            };
+            Some((payloads, db_to_power(level_dbfs)))
+        };
+        let transmission = Transmission {
+            engine: self.engine,
+            threads: self.threads,
+            scheme: first,
+            power: 1.0,
+            feed: Feed::Open(Sender::in_turn(Box::new(sequel))?),
+            made: Arc::default(),
+        };
+        Ok((transmission, line))
+    }
+}
+
+/// A rota that is being sent and measured.
+pub(crate) struct Session<R> {
+    line: Line,
+    readings: Readings<R>,
+    feedback: Arc<Feedback>,
+    order: u64,
+    /// The bursts of this order that have been announced and not yet heard, and how many there were.
+    awaited: VecDeque<Turn>,
+    announced: u64,
+}
+
+impl Line {
+    /// Starts to receive `source`, which is what has become of the transmission.
+    pub(crate) fn listen<P: Probe>(
+        self,
+        crew: &mut Crew,
+        slots: &Slots,
+        source: Box<dyn Source>,
+        feedback: Arc<Feedback>,
+        probe: P,
+    ) -> Result<Session<P::Reading>> {
+        Ok(Session {
+            line: self,
+            readings: probe::start(crew, slots, source, probe, near_slot)?,
+            feedback,
+            order: 0,
+            awaited: VecDeque::new(),
+            announced: 0,
+        })
+    }
+}
+
+impl<R: Sums> Session<R> {
+    /// Has these steps sent from now on.
+    pub(crate) fn order(&mut self, steps: Vec<Step>) {
+        (self.order, self.announced, self.line.steps) = (self.order + 1, 0, steps.len());
+        self.awaited.clear();
+        // A sender that has gone leaves nothing to gather, which tells the caller.
+        self.line.orders.send(steps).ok();
+    }
+
+    /// Measures each step on at least this many symbols, unless they stop coming. `done` counts them.
+    pub(crate) fn gather(&mut self, symbols: u64, done: &AtomicU64) -> Vec<Measured<R>> {
+        let mut all: Vec<Measured<R>> = (0..self.line.steps).map(|_| Measured::default()).collect();
+        let needed = symbols
+            .div_ceil(self.line.symbols_per_burst)
+            .saturating_mul(all.len() as u64);
+        let (most, mut step) = (
+            needed.saturating_mul(PATIENCE.0).saturating_add(PATIENCE.1),
+            None,
+        );
+        while all.iter().any(|measured| measured.symbols < symbols) && self.announced < most {
+            let going = self.readings.next(|job| {
+                for turn in self
+                    .line
+                    .turns
+                    .try_iter()
+                    .filter(|turn| turn.order == self.order)
+                {
+                    self.awaited.push_back(turn);
+                    self.announced += 1;
+                }
+                match &job.event {
+                    Some(Event::Burst(burst)) => {
+                        self.feedback.hear();
+                        let place = self
+                            .awaited
+                            .iter()
+                            .position(|turn| turn.id == burst.header.transfer.id);
+                        step = place
+                            .and_then(|place| self.awaited.drain(..=place).next_back())
+                            .map(|turn| turn.step);
+                    }
+                    Some(Event::Slot(event)) => {
+                        if let Some(measured) = step
+                            .map(|step| &mut all[step])
+                            .filter(|measured| measured.symbols < symbols)
+                        {
+                            let before = measured.symbols;
+                            measured.add(event, &job.outcome, job.reading.as_ref());
+                            done.fetch_add(measured.symbols - before, Relaxed);
+                        }
+                    }
+                    None => {}
+                }
+                !matches!(job.bulletin, Some(Bulletin::Quiet(_)))
+            });
+            if going != Some(true) {
+                break;
+            }
+        }
+        all
+    }
+
+    /// Ends the transmission, and waits for what is still on its way.
+    pub(crate) fn finish(mut self) {
+        drop(self.line);
+        while self.readings.next(|_| {}).is_some() {}
+    }
+}

@@ -1,0 +1,134 @@
+//! The whole link without its threads.
+
+mod accuracy;
+mod channels;
+mod harq;
+mod impairments;
+mod modulations;
+mod streams;
+
+use rand::RngExt;
+
+use super::air::{air, listen};
+use crate::channel::{Channel, Impairments, Input};
+use crate::coding::ldpc::DecoderKind;
+use crate::dsp::{C32, history::Stretch};
+use crate::link::statistics::quality::{Quality, QualityMeter};
+use crate::link::transfer::segmenter::pattern_transfer;
+use crate::phy::burst::BurstFormat;
+use crate::phy::codec::{Engine, Equalised};
+use crate::phy::receive::Equaliser;
+use crate::phy::slot_config::{Bare, Scheme};
+use crate::phy::sync::{Event, Framing, Synchroniser};
+use crate::phy::tests::{engine, scheme, signal};
+use crate::phy::transmit::mean_power;
+use crate::stop::Stop;
+use crate::study::sweep::Sweep;
+use crate::study::sweep::frames::Code;
+use crate::study::sweep::link::{Link, Setup};
+use crate::study::sweep::record::{FORMAT, Limits, Point, Record, Shard};
+use crate::study::sweep::tally::Tally;
+use crate::study::sweep::target::Target;
+use crate::testing::rng;
+use crate::waveform::{Waveform, carrier::Carrier, layout::Layout};
+
+/// The ideal receiver in white noise.
+fn setup(engine: Engine, scheme: Scheme) -> Setup {
+    Setup {
+        engine,
+        slot: scheme.format,
+        real: false,
+        code: Code::Nr,
+        block_bits: None,
+        antennas: 1,
+        impairments: Impairments::default(),
+        power: 0.1,
+    }
+}
+
+/// One point of so many blocks, or else a search for 10% block errors.
+fn sweep(setup: &Setup, scheme: Scheme, point: Option<(f64, u64)>) -> Vec<Point> {
+    let link = Link::new(setup, scheme.signal).unwrap();
+    let mut curve = link.curve("");
+    curve
+        .points
+        .extend(point.map(|(snr_db, _)| Point::planned(snr_db)));
+    let mut record = Record {
+        format: FORMAT,
+        versions: Vec::new(),
+        settings: Default::default(),
+        heading: Vec::new(),
+        seed: 1,
+        limits: Limits {
+            min_errors: point.is_none().then_some(100),
+            max_blocks: point.map_or(4000, |(_, blocks)| blocks),
+        },
+        shard: Shard::WHOLE,
+        parts: 1,
+        target: Some(Target::Bler(0.1)),
+        searches: point.is_none(),
+        against_ebn0: false,
+        finished: false,
+        curves: vec![curve],
+    };
+    let mut sweep = Sweep {
+        record: &mut record,
+        threads: 2,
+        stop: &Stop::default(),
+        watch: &mut |_, _, _| Ok(()),
+    };
+    sweep.run(&[link]).unwrap();
+    record.curves.remove(0).points
+}
+
+fn tally(setup: &Setup, scheme: Scheme, snr_db: f64, blocks: u64) -> Tally {
+    sweep(setup, scheme, Some((snr_db, blocks)))[0].tally
+}
+
+fn ten_percent_db(engine: Engine, scheme: Scheme) -> f64 {
+    let points = sweep(&setup(engine, scheme), scheme, None);
+    Target::Bler(0.1)
+        .crossing(&points, Default::default())
+        .unwrap()
+        .snr_db
+}
+
+/// Every fault that the receiver is specified for, at its limit.
+fn worst(scs_hz: f64, sign: f64, snr_db: f64) -> Impairments {
+    let (cfo_hz, clock_ppm) = (3.0 * scs_hz * sign, 50.0 * sign);
+    Impairments {
+        cfo_hz,
+        clock_ppm,
+        snr_db: Some(snr_db),
+        dc_db: Some(-20.0),
+        iq_imbalance: Some((0.5, 3.0)),
+        ..Default::default()
+    }
+}
+
+/// Bursts found, the offsets of the good blocks, and the signal's quality.
+fn receive(scheme: Scheme, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality) {
+    let framing = Framing::of(scheme, pattern_transfer(seed, scheme.user()));
+    let (mut bursts, mut good, mut quality) = (0, Vec::new(), QualityMeter::default());
+    listen(engine(), framing, stream, |event, outcome| {
+        match (event, outcome) {
+            (Event::Slot(slot), Some(outcome)) => {
+                assert!(!outcome.good || outcome.bit_errors == 0);
+                good.extend(outcome.good.then_some(slot.slot.offset));
+                quality.add(slot, outcome, !outcome.good);
+            }
+            _ => bursts += 1,
+        }
+    });
+    (bursts, good, quality.quality())
+}
+
+fn good_blocks(scheme: Scheme, impairments: &Impairments, slots: u64) -> usize {
+    receive(
+        scheme,
+        3,
+        &air(engine(), scheme, impairments, slots, 3).unwrap(),
+    )
+    .1
+    .len()
+}

@@ -1,0 +1,133 @@
+//! Streams that are cut, or read in pieces.
+
+use super::*;
+
+#[test]
+fn a_cut_costs_only_the_bursts_that_it_touches() {
+    for (prb, dmrs_additional, waveform) in [
+        (24, 1, Waveform::DftSOfdm),
+        (24, 0, Waveform::CpOfdm),
+        (2, 1, Waveform::DftSOfdm),
+        (100, 0, Waveform::DftSOfdm),
+        (100, 1, Waveform::DftSOfdm),
+    ] {
+        let carrier = Carrier::new(30, prb, None).unwrap();
+        let scheme = Scheme::burst(
+            carrier,
+            crate::phy::slot_config::Signal {
+                dmrs_additional,
+                ..signal(waveform, "qam16", "1/2")
+            },
+        )
+        .unwrap();
+        let format = BurstFormat::new(carrier);
+        let (slots, slot_len, lead) = (format.slots(), carrier.slot_len(0), format.lead_len());
+        let burst = lead + slots * slot_len;
+        let padded = air(
+            engine(),
+            scheme,
+            &Impairments {
+                snr_db: Some(20.0),
+                cfo_hz: 700.0,
+                ..Default::default()
+            },
+            3 * slots as u64,
+            7,
+        )
+        .unwrap();
+        let (stream, mut random) = (&padded[padded.len() - 3 * burst..], rng(7));
+        let lengths = [
+            1,
+            9,
+            100,
+            slot_len,
+            3 * slot_len,
+            lead,
+            lead + slot_len,
+            burst,
+        ];
+        let mut cuts: Vec<(usize, usize)> = lengths
+            .map(|len| (random.random_range(0..burst / 2), len))
+            .to_vec();
+        cuts.extend([
+            (lead + slot_len + slot_len / 3, lead + 2 * slot_len),
+            (lead - 500, burst - lead + 500),
+            (burst - 700, 700),
+            (100, burst - 100),
+        ]);
+        // These put the next burst's first pilot just where one of this burst's is due.
+        let ninth = 9 * (carrier.fft() + carrier.prefix());
+        for len in [lead + slot_len, lead + 2 * slot_len - ninth] {
+            cuts.extend([(burst - len - 100, len), (burst - len - slot_len, len)]);
+        }
+        cuts.extend(
+            (0..12).map(|_| (random.random_range(0..burst), random.random_range(1..burst))),
+        );
+        for (start, len) in cuts {
+            let (_, good, quality) = receive(
+                scheme,
+                7,
+                &[&stream[..start], &stream[start + len..]].concat(),
+            );
+            // After a cut within the prefix or late in a slot, blocks still decode, and truly at a lower SNR.
+            let survived = start >= lead
+                && good.contains(&(((start - lead) / slot_len * scheme.payload_bytes()) as u64));
+            assert!(
+                len < carrier.prefix()
+                    || survived
+                    || (quality.snr_db().unwrap() - 20.0).abs() < 0.5,
+                "{prb} PRB, {len} cut at {start}: {quality:?}"
+            );
+            for block in (0..3 * slots).filter(|block| {
+                !(start / burst..=(start + len - 1) / burst).contains(&(block / slots))
+            }) {
+                assert!(
+                    good.contains(&((block * scheme.payload_bytes()) as u64)),
+                    "{prb} PRB, {len} cut at {start}: block {block}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn events_do_not_depend_on_how_the_stream_is_read() {
+    let bursts = scheme(6, "qam16", "1/2");
+    let bare = Bare {
+        rnti: 1,
+        n_id: 0,
+        allocation: Some((1, 4)),
+        start_symbol: 1,
+        first_slot: 0,
+        phase_compensation_hz: 2e9,
+    };
+    let bare = Scheme::bare(bursts.carrier(), bursts.signal, bare).unwrap();
+    let near = scheme(6, "must", "1/2").partner().unwrap();
+    for (scheme, framing) in [
+        (near, Framing::of(near, pattern_transfer(8, near.user()))),
+        (bursts, Framing::bursts(bursts.carrier())),
+        (bare, Framing::Bare(bare, pattern_transfer(8, bare.user()))),
+    ] {
+        let mut stream = air(engine(), scheme, &worst(30e3, 0.7, 12.0), 70, 8).unwrap();
+        stream.drain(60_000..63_333);
+        let events = |piece: usize| {
+            let (mut synchroniser, mut samples, mut events) = (
+                Synchroniser::new(engine().level, framing),
+                Default::default(),
+                Vec::new(),
+            );
+            for piece in stream.chunks(piece).map(Some).chain([None]) {
+                match piece {
+                    Some(piece) => synchroniser.push(piece),
+                    None => synchroniser.finish(),
+                }
+                while let Some(event) = synchroniser.next(&mut samples) {
+                    events.push((event, samples.stretch().samples.to_vec()));
+                }
+            }
+            events
+        };
+        let whole = events(stream.len());
+        assert!(whole.len() > 60 && whole == events(1) && whole == events(4999));
+    }
+}
