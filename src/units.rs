@@ -2,7 +2,7 @@
 
 use crate::error::{Result, ensure, invalid};
 
-pub(crate) const MOST_COUNT: u64 = 1_000_000_000_000;
+pub(crate) const MAX_COUNT: u64 = 1_000_000_000_000;
 
 pub(crate) fn db_to_power(db: f64) -> f64 {
     10f64.powf(db / 10.0)
@@ -115,8 +115,8 @@ pub(crate) fn parse_bytes(text: &str) -> Result<u64> {
 pub(crate) fn parse_count<const LEAST: u64>(text: &str) -> Result<u64> {
     let number = parse_number(text)?;
     ensure!(
-        number.fract() == 0.0 && (LEAST as f64..=MOST_COUNT as f64).contains(&number),
-        "a count is a whole number from {LEAST} to {MOST_COUNT:e}, such as 5000 or 1e6"
+        number.fract() == 0.0 && (LEAST as f64..=MAX_COUNT as f64).contains(&number),
+        "a count is a whole number from {LEAST} to {MAX_COUNT:e}, such as 5000 or 1e6"
     );
     Ok(number as u64)
 }

@@ -21,15 +21,15 @@ pub use transmitter::Transmitter;
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::{C32, Level};
 use crate::error;
-use crate::phy::codec::Engine;
+use crate::phy::codec::KernelConfig;
 
 /// Why a call was refused. Its text names the value and the limit, and may change between releases.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error(transparent)]
 pub struct Error(error::Error);
 
-fn engine() -> Engine {
-    Engine::new(Level::new(), DecoderKind::Fast)
+fn engine() -> KernelConfig {
+    KernelConfig::new(Level::new(), DecoderKind::Fast)
 }
 
 fn is_within(value: &C32, most: f32) -> bool {

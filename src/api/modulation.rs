@@ -6,7 +6,7 @@ use std::str::FromStr;
 use super::{Error, check_within};
 use crate::dsp::{C32, Level};
 use crate::error::{self, ensure, invalid};
-use crate::modulation::{self, Heard, Metric};
+use crate::modulation::{self, DemapInput, Metric};
 
 const NOISE_VARIANCES: std::ops::RangeInclusive<f32> = 1e-10..=1e10;
 /// Further out, single precision no longer tells the distances to two points apart.
@@ -82,14 +82,14 @@ impl Modulation {
             NOISE_VARIANCES.contains(&noise_variance),
             "the noise variance {noise_variance} is outside {NOISE_VARIANCES:?}"
         );
-        let (width, precision) = (
+        let (width, sinr) = (
             self.label_bits(),
             vec![noise_variance.recip(); symbols.len()],
         );
         let mut planes = vec![0.0; count * width];
         if count > 0 {
-            let heard = Heard::plain(symbols, &precision);
-            (self.0.constellation()).demap(Level::new(), Metric::Exact, heard, &mut planes);
+            let received = DemapInput::plain(symbols, &sinr);
+            (self.0.constellation()).demap(Level::new(), Metric::Exact, received, &mut planes);
         }
         Ok((0..count * width)
             .map(|bit| planes[bit % width * count + bit / width])

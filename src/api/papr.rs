@@ -7,7 +7,7 @@ use crate::io::memory::Stored;
 use crate::measure::papr::{Distribution, PROBABILITIES};
 use crate::phy::sync::Framing;
 use crate::pipeline::slots::Slots;
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::run::papr::received::Path;
 use crate::run::papr::whole::WholeStream;
 use crate::stop::Stop;
@@ -75,8 +75,10 @@ pub fn papr(samples: &[C32], carrier: Option<Carrier>) -> Result<Papr, Error> {
         slots: carrier.map(|carrier| Slots::new(engine(), 1, Framing::bursts(carrier.0))),
     };
     let (source, mut found) = (Box::new(Stored::from(samples.to_vec())), Default::default());
-    let failure = Crew::run(&Stop::default(), |crew| {
-        study.run(crew, source).map(|whole| found = whole.papr)
+    let failure = ThreadGroup::run(&Stop::default(), |thread_group| {
+        study
+            .run(thread_group, source)
+            .map(|whole| found = whole.papr)
     });
     if let Some(error) = failure {
         return Err(Error(error));

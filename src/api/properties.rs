@@ -28,10 +28,10 @@ fn links() -> impl Strategy<Value = Link> {
     let sizes = (0..45usize, prop_oneof![-1..=1isize, -40..40isize]);
     (carriers, signals, sizes).prop_filter_map(
         "a valid signal",
-        |((scs, width, wider), (spread, modulation, rate), (blocks, more))| {
+        |((scs, width, wider), (precoded, modulation, rate), (blocks, more))| {
             let usual = Carrier::new(15 << scs, width.exp() as usize).ok()?;
             let carrier = usual.with_fft(usual.fft() + 128 * wider).ok()?;
-            let waveform = if spread {
+            let waveform = if precoded {
                 Waveform::DftSOfdm
             } else {
                 Waveform::CpOfdm
@@ -53,15 +53,15 @@ impl Link {
     fn air(&self, wait: usize) -> (Vec<u8>, Vec<C32>) {
         let payload = random_bytes(wait as u64, self.payload_len);
         let sent = self.transmitter.modulate(&payload).unwrap();
-        let mut heard: Vec<C32> = noise(1, wait + sent.len())
+        let mut received: Vec<C32> = noise(1, wait + sent.len())
             .iter()
             .map(|x| x * 2e-4)
             .collect();
-        heard[wait..]
+        received[wait..]
             .iter_mut()
             .zip(sent)
             .for_each(|(sum, x)| *sum += x);
-        (payload, heard)
+        (payload, received)
     }
 }
 
@@ -89,11 +89,11 @@ proptest! {
         wait in 0..5000usize,
         sizes in prop::collection::vec(prop_oneof![1..4usize, 1..20_000usize], 1..4),
     ) {
-        let (payload, heard) = link.air(wait);
-        let whole = Receiver::new(link.carrier).demodulate(&heard);
+        let (payload, received) = link.air(wait);
+        let whole = Receiver::new(link.carrier).demodulate(&received);
         prop_assert!(whole.complete && whole.payload == payload, "{:?}", whole.hints);
         prop_assert_eq!(whole.blocks, payload.len().div_ceil(link.transmitter.block_bytes()) as u64);
-        let cut = Receiver::new(link.carrier).in_reads(reads(&heard, &sizes));
+        let cut = Receiver::new(link.carrier).in_reads(reads(&received, &sizes));
         prop_assert!(cut.payload == payload);
         prop_assert_eq!((cut.snr_db, cut.evm_percent, cut.cfo_hz), (whole.snr_db, whole.evm_percent, whole.cfo_hz));
     }
@@ -103,9 +103,9 @@ proptest! {
         link in links(),
         (place, share, kind) in (0.0..1.0f64, 0.0..0.3f64, 0..4u8),
     ) {
-        let (mut payload, mut heard) = link.air(0);
-        let start = (place * heard.len() as f64) as usize;
-        let part = start..heard.len().min(start + (share * heard.len() as f64) as usize);
+        let (mut payload, mut received) = link.air(0);
+        let start = (place * received.len() as f64) as usize;
+        let part = start..received.len().min(start + (share * received.len() as f64) as usize);
         let format = BurstFormat::new(link.carrier.0);
         let burst = 2 * format.lead_len() + (format.slots() + 1) * link.carrier.0.slot_len(0);
         let burst_bytes = format.slots() * link.transmitter.block_bytes();
@@ -113,15 +113,15 @@ proptest! {
         let shortest = format.slots() * link.carrier.0.slot_len(1).min(link.carrier.0.slot_len(0));
         let touched_bytes = (part.end / shortest + 1) * burst_bytes;
         match kind {
-            0 => drop(heard.drain(part)),
-            1 => heard = [&heard[..part.end], &heard[start..]].concat(),
-            2 => heard[part].fill(C32::ZERO),
-            _ => heard[part].fill(C32::new(f32::NAN, f32::INFINITY)),
+            0 => drop(received.drain(part)),
+            1 => received = [&received[..part.end], &received[start..]].concat(),
+            2 => received[part].fill(C32::ZERO),
+            _ => received[part].fill(C32::new(f32::NAN, f32::INFINITY)),
         }
-        let reception = Receiver::new(link.carrier).demodulate(&heard);
-        let unheard = reception.blocks == 0 && reception.payload.is_empty() && !reception.complete;
+        let reception = Receiver::new(link.carrier).demodulate(&received);
+        let undetected = reception.blocks == 0 && reception.payload.is_empty() && !reception.complete;
         reception.missing.iter().for_each(|range| payload[range.clone()].fill(0));
-        prop_assert!(reception.payload == payload || unheard && safe_bytes == 0);
+        prop_assert!(reception.payload == payload || undetected && safe_bytes == 0);
         prop_assert!(reception.missing.iter().all(|range| range.start >= safe_bytes && range.end <= touched_bytes));
         prop_assert!(reception.complete || !reception.hints.is_empty());
     }

@@ -3,23 +3,23 @@
 use std::ops::Range;
 
 use super::{Carrier, Modulation, Waveform, engine, is_within};
-use crate::dsp::{C32, format::LARGEST_FLOAT, history::Extract};
+use crate::dsp::{C32, format::LARGEST_FLOAT, history::SampleBuffer};
 use crate::io::BLOCK_SAMPLES;
-use crate::link::harq::receiver::{MOST_BYTES, Retries};
-use crate::link::transfer::reassembler::{Allowance, Ledger};
+use crate::link::harq::receiver::{HarqReceiver, MAX_BYTES};
+use crate::link::transfer::reassembler::{LengthLimit, Reassembler};
 use crate::link::transfer::scanner::{Origin, Scanner};
 use crate::modulation::User;
-use crate::phy::receive::{Outcome, SlotReceiver};
-use crate::phy::sync::{Event, Framing, Wanted};
+use crate::phy::receive::{SlotReceiver, SlotResult};
+use crate::phy::sync::{BurstRxConfig, Event, Framing};
 use crate::report::hints::explain;
 use crate::units::count;
 
-const USUAL_MAX_BYTES: usize = 256_000_000;
+const DEFAULT_MAX_BYTES: usize = 256_000_000;
 
 /// Finds and decodes bursts, as `qamlink rx` does. Their headers tell it the modulation.
 #[derive(Debug, Clone)]
 pub struct Receiver {
-    wanted: Wanted,
+    wanted: BurstRxConfig,
     max_bytes: usize,
 }
 
@@ -65,12 +65,12 @@ impl Receiver {
     /// For samples at this carrier's rate.
     pub fn new(carrier: Carrier) -> Self {
         Self {
-            wanted: Wanted {
+            wanted: BurstRxConfig {
                 carrier: carrier.0,
                 user: User::Far,
                 points: None,
             },
-            max_bytes: USUAL_MAX_BYTES,
+            max_bytes: DEFAULT_MAX_BYTES,
         }
     }
 
@@ -111,10 +111,13 @@ impl Receiver {
     pub(crate) fn in_reads<'a>(&self, reads: impl Iterator<Item = &'a [C32]>) -> Reception {
         let (engine, framing) = (engine(), Framing::Bursts(self.wanted));
         let mut scanner = Scanner::new(engine.level, framing, false);
-        let (mut receiver, mut retries) =
-            (SlotReceiver::new(engine), Retries::new(engine, MOST_BYTES));
-        let mut ledger = Ledger::new(Allowance::InAll(self.max_bytes as u64), false, None);
-        let (mut slot_samples, mut outcome) = (Extract::default(), Outcome::default());
+        let (mut receiver, mut retries) = (
+            SlotReceiver::new(engine),
+            HarqReceiver::new(engine, MAX_BYTES),
+        );
+        let mut reassembler =
+            Reassembler::new(LengthLimit::InAll(self.max_bytes as u64), false, None);
+        let (mut slot_samples, mut outcome) = (SampleBuffer::default(), SlotResult::default());
         let (mut block, mut payload, mut damaged) = (Vec::new(), Vec::new(), 0);
         for read in reads.map(Some).chain([None]) {
             if let Some(read) = read {
@@ -133,18 +136,18 @@ impl Receiver {
                 if let Event::Slot(slot) = &event {
                     receiver.receive(&slot.slot, slot_samples.stretch(), &slot.lock, &mut outcome);
                 }
-                if let Some(offset) = retries.enter(&mut ledger, &event, &mut outcome) {
+                if let Some(offset) = retries.enter(&mut reassembler, &event, &mut outcome) {
                     let place = offset as usize..offset as usize + outcome.payload.len();
                     payload.resize(payload.len().max(place.end), 0);
                     payload[place].copy_from_slice(&outcome.payload);
-                    ledger.deliver(offset, &outcome.payload);
+                    reassembler.deliver(offset, &outcome.payload);
                 }
             }
         }
         let scanned = scanner.scanned();
-        let account = ledger.close(None, scanned.misses, false);
-        payload.resize(account.len as usize, 0);
-        let mut hints = explain(&account, &scanned, &framing, Origin::PLAIN);
+        let stats = reassembler.close(None, scanned.misses, false);
+        payload.resize(stats.len as usize, 0);
+        let mut hints = explain(&stats, &scanned, &framing, Origin::PLAIN);
         if damaged > 0 {
             hints.push(format!(
                 "{} that no signal could have, such as NaN, counted as zero.",
@@ -152,29 +155,29 @@ impl Receiver {
             ));
         }
         let range = |&[start, len]: &[u64; 2]| start as usize..(start + len) as usize;
-        let signal = account
-            .scheme
-            .map(|scheme| scheme.signal)
-            .filter(|_| account.changed_to.is_none());
+        let signal = stats
+            .slot_config
+            .map(|slot_config| slot_config.signal)
+            .filter(|_| stats.changed_to.is_none());
         // A place a little before the last slot's end leaves the next preamble whole.
         let carrier = self.wanted.carrier;
         let rest =
-            ((account.last_seconds * carrier.sample_rate()) as usize).saturating_sub(carrier.fft());
+            ((stats.last_seconds * carrier.sample_rate()) as usize).saturating_sub(carrier.fft());
         Reception {
             modulation: signal.map(|signal| Modulation(signal.modulation)),
             waveform: signal.map(|signal| Waveform::of(signal.waveform)),
             code_rate: signal.map(|signal| signal.code_rate.value()),
-            rest: (account.foreign_bursts > 0 && rest > 0)
+            rest: (stats.foreign_bursts > 0 && rest > 0)
                 .then(|| rest.min(scanned.samples as usize)),
             payload,
-            missing: account.missing.iter().map(range).collect(),
-            complete: account.complete(),
-            blocks: account.blocks,
-            blocks_ok: account.blocks_ok,
-            snr_db: account.quality.snr_db(),
-            sinr_db: account.quality.sinr_db(),
-            evm_percent: account.quality.evm_percent(),
-            cfo_hz: account.quality.cfo_hz(),
+            missing: stats.missing.iter().map(range).collect(),
+            complete: stats.complete(),
+            blocks: stats.blocks,
+            blocks_ok: stats.blocks_ok,
+            snr_db: stats.quality.snr_db(),
+            sinr_db: stats.quality.sinr_db(),
+            evm_percent: stats.quality.evm_percent(),
+            cfo_hz: stats.quality.cfo_hz(),
             hints,
         }
     }

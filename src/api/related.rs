@@ -7,8 +7,8 @@ use proptest::test_runner::RngSeed;
 
 use super::{C32, Carrier, Receiver, engine};
 use crate::link::transfer::segmenter::Payload;
-use crate::link::transfer::sender::{Piece, Sender};
-use crate::phy::tests::scheme;
+use crate::link::transfer::sender::{Sender, TxUnit};
+use crate::phy::tests::slot_config;
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
 use crate::testing::random_bytes;
@@ -49,8 +49,8 @@ impl Read for Pausing {
 }
 
 fn send(payload: &[u8], kind: Kind) -> Vec<C32> {
-    let scheme = scheme(24, "qpsk", "1/2");
-    assert_eq!(scheme.payload_bytes(), BLOCK_BYTES);
+    let slot_config = slot_config(24, "qpsk", "1/2");
+    assert_eq!(slot_config.payload_bytes(), BLOCK_BYTES);
     let pipe = |period| Payload::Pipe {
         name: "the pipe".into(),
         reader: Box::new(Pausing {
@@ -64,13 +64,13 @@ fn send(payload: &[u8], kind: Kind) -> Vec<C32> {
         Kind::SlowPipe(period) => pipe(period),
         Kind::Pipe | Kind::SharedId => pipe(usize::MAX),
     };
-    let mut sender = Sender::new(Users::one((scheme, payload))).unwrap();
-    let mut transmitter = Transmitter::new(engine(), &scheme, 0.05);
+    let mut sender = Sender::new(Users::one((slot_config, payload))).unwrap();
+    let mut transmitter = Transmitter::new(engine(), &slot_config, 0.05);
     let (mut bytes, mut own, mut samples) = (Default::default(), Vec::new(), Vec::new());
     while let Some(mut piece) = sender.next(&mut bytes).unwrap() {
         match &mut piece {
-            Piece::Lead(headers) if kind == Kind::SharedId => headers.far.transfer.id = 1,
-            Piece::Slot(slots) if kind == Kind::SharedId => slots.far.transfer.id = 1,
+            TxUnit::Prefix(headers) if kind == Kind::SharedId => headers.far.transfer.id = 1,
+            TxUnit::Slot(slots) if kind == Kind::SharedId => slots.far.transfer.id = 1,
             _ => {}
         }
         piece.render(&mut transmitter, &bytes, &mut own);
@@ -152,8 +152,8 @@ proptest! {
         // With one id, only a header that goes back can show that another sender has begun.
         let spared = [0, if kinds[1] == Kind::SharedId { LEAD_SAMPLES } else { 0 }];
         let [first, second] = [0, 1].map(|at| damage(send(&payloads[at], kinds[at]), &losses[at], spared[at]));
-        let heard = [first, vec![C32::ZERO; 2 * SLOT_SAMPLES], second].concat();
-        let reception = Receiver::new(Carrier::default()).demodulate(&heard);
+        let received = [first, vec![C32::ZERO; 2 * SLOT_SAMPLES], second].concat();
+        let reception = Receiver::new(Carrier::default()).demodulate(&received);
         let is_part_of = |payload: &Vec<u8>| {
             let mut part = payload.get(..reception.payload.len())?.to_vec();
             reception.missing.iter().for_each(|range| part[range.clone()].fill(0));
@@ -169,12 +169,12 @@ fn a_pipe_goes_on_after_samples_that_came_twice() {
     let payload = random_bytes(1, 4 * BURST_BYTES);
     let mut samples = send(&payload, Kind::Pipe);
     samples[LEAD_SAMPLES + SLOT_SAMPLES..][..SLOT_SAMPLES].fill(C32::ZERO);
-    let heard = [
+    let received = [
         &samples[..5 * BURST_SAMPLES / 2],
         &samples[BURST_SAMPLES / 2..],
     ]
     .concat();
-    let reception = Receiver::new(Carrier::default()).demodulate(&heard);
+    let reception = Receiver::new(Carrier::default()).demodulate(&received);
     assert!(reception.missing.len() == 1 && reception.missing[0] == (BLOCK_BYTES..2 * BLOCK_BYTES));
     assert!(reception.payload[2 * BLOCK_BYTES..] == payload[2 * BLOCK_BYTES..]);
 }

@@ -12,12 +12,12 @@ fn qpsk_has_the_points_and_the_llrs_of_its_formula() {
     let (qpsk, half) = ("qpsk".parse::<Modulation>().unwrap(), 0.5f32.sqrt());
     let points = qpsk.map(&[0, 1, 1, 0]).unwrap();
     assert!((points[0] - C32::new(half, -half)).norm() < 1e-6 && points[1] == -points[0]);
-    let heard = noise(1, 101);
-    let expected = heard
+    let received = noise(1, 101);
+    let expected = received
         .iter()
         .flat_map(|x| [x.re, x.im])
         .map(|x| 4.0 * half * x / 0.8);
-    let llrs = qpsk.demap(&heard, 0.8).unwrap();
+    let llrs = qpsk.demap(&received, 0.8).unwrap();
     assert!(
         llrs.len() == 202
             && llrs
@@ -152,14 +152,14 @@ fn transfers_back_to_back_are_received_in_turn_with_their_signals() {
     let samples = sent.map(|each| modulate(each).unwrap()).concat();
     let mut left = Some(&samples[..]);
     for (waveform, name, rate, len) in sent {
-        let heard = Receiver::new(carrier).demodulate(left.unwrap());
-        assert!(heard.complete && heard.payload == random_bytes(3, len));
-        assert_eq!(heard.waveform.unwrap().to_string(), waveform);
+        let received = Receiver::new(carrier).demodulate(left.unwrap());
+        assert!(received.complete && received.payload == random_bytes(3, len));
+        assert_eq!(received.waveform.unwrap().to_string(), waveform);
         assert!(
-            heard.modulation.unwrap().to_string().starts_with(name)
-                && heard.code_rate == Some(rate)
+            received.modulation.unwrap().to_string().starts_with(name)
+                && received.code_rate == Some(rate)
         );
-        left = heard.rest.map(|rest| &left.unwrap()[rest..]);
+        left = received.rest.map(|rest| &left.unwrap()[rest..]);
     }
     assert!(left.is_none());
 }

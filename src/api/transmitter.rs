@@ -7,7 +7,7 @@ use crate::error::{self, invalid};
 use crate::link::transfer::segmenter::Payload;
 use crate::link::transfer::sender::Sender;
 use crate::modulation::User;
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::transmit::{self, mean_power};
 use crate::phy::users::Users;
 use crate::report::hints::check_decodable;
@@ -18,7 +18,7 @@ use crate::report::hints::check_decodable;
 /// not limit the rare sample that passes full scale.
 #[derive(Debug, Clone)]
 pub struct Transmitter {
-    schemes: Users<Scheme>,
+    slot_configs: Users<SlotConfig>,
 }
 
 impl Transmitter {
@@ -37,23 +37,25 @@ impl Transmitter {
             far: modulation.0,
             near: modulation.0.each_user().nth(1),
         };
-        let schemes = users.try_map(|modulation| {
-            let signal = Signal {
+        let slot_configs = users.try_map(|modulation| {
+            let signal = TransmitFormat {
                 waveform: waveform.own(),
                 modulation,
                 code_rate: CodeRate::new(code_rate)?,
                 dmrs_additional: 1,
             };
-            let scheme = Scheme::burst(carrier.0, signal)?;
-            check_decodable(engine().level, &scheme).map(|()| scheme)
+            let slot_config = SlotConfig::burst(carrier.0, signal)?;
+            check_decodable(engine().level, &slot_config).map(|()| slot_config)
         });
-        schemes.map(|schemes| Self { schemes }).map_err(Error)
+        slot_configs
+            .map(|slot_configs| Self { slot_configs })
+            .map_err(Error)
     }
 
     /// The payload bytes in one block, which fills one slot. In a superposition they are the far
     /// user's.
     pub fn block_bytes(&self) -> usize {
-        self.schemes.far.payload_bytes()
+        self.slot_configs.far.payload_bytes()
     }
 
     /// In a superposition this is the far user's payload, and the near user has a test pattern.
@@ -81,8 +83,8 @@ impl Transmitter {
     ///
     /// If the modulation has only one user, or there is no memory for the samples.
     pub fn superpose(&self, far: &[u8], near: &[u8]) -> Result<Vec<C32>, Error> {
-        if self.schemes.near.is_none() {
-            let name = self.schemes.far.signal.modulation;
+        if self.slot_configs.near.is_none() {
+            let name = self.slot_configs.far.signal.modulation;
             return Err(Error(invalid!(
                 "{name} has one user; two need a modulation such as must:far=qpsk:near=qpsk:alpha=0.8"
             )));
@@ -91,25 +93,25 @@ impl Transmitter {
     }
 
     fn send(&self, far: &[u8], near: Option<&[u8]>) -> error::Result<Vec<C32>> {
-        let payloads = self.schemes.try_map(|scheme| {
-            let bytes = if scheme.user() == User::Far {
+        let payloads = self.slot_configs.try_map(|slot_config| {
+            let bytes = if slot_config.user() == User::Far {
                 Some(far)
             } else {
                 near
             };
             let payload = bytes.map_or(Ok(Payload::Beside { seed: 0 }), Payload::of_bytes);
-            payload.map(|payload| (scheme, payload))
+            payload.map(|payload| (slot_config, payload))
         })?;
-        let (sender, scheme) = (Sender::new(payloads)?, &self.schemes.far);
+        let (sender, slot_config) = (Sender::new(payloads)?, &self.slot_configs.far);
         let (mut samples, len) = (Vec::new(), sender.samples().unwrap_or(0));
         samples
             .try_reserve(len.try_into().unwrap_or(usize::MAX))
             .map_err(|_| {
                 invalid!("there is no memory for the {len} samples that this payload takes")
             })?;
-        let power = mean_power(scheme, None, 1);
+        let power = mean_power(slot_config, None, 1);
         sender.render(
-            transmit::Transmitter::new(engine(), scheme, power),
+            transmit::Transmitter::new(engine(), slot_config, power),
             &mut samples,
         )?;
         Ok(samples)

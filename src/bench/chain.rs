@@ -10,12 +10,12 @@ use crate::dsp::{C32, Level, format::SampleFormat};
 use crate::error::{Result, ensure};
 use crate::io::{BLOCK_SAMPLES, Source};
 use crate::phy::burst::BurstFormat;
-use crate::phy::codec::Engine;
+use crate::phy::codec::KernelConfig;
 use crate::phy::sync::{Event, Framing};
 use crate::pipeline::latency::{Latency, LatencyMeter};
 use crate::pipeline::slots::{Job, Slots};
-use crate::pipeline::thread_group::Crew;
-use crate::pipeline::throttle::Metronome;
+use crate::pipeline::thread_group::ThreadGroup;
+use crate::pipeline::throttle::Throttle;
 use crate::run::air::air;
 use crate::stop::Stop;
 use crate::waveform::carrier::Carrier;
@@ -39,7 +39,7 @@ pub(crate) const HEADROOM: f64 = 1.1;
 const BURSTS: usize = 12;
 const TRIES: usize = 3;
 const PACED_BURSTS: usize = 50;
-const MOST_LOST: f64 = 0.1;
+const MAX_LOST: f64 = 0.1;
 const FORMAT: SampleFormat = SampleFormat::CI16;
 
 /// How the receiver does on one carrier.
@@ -92,19 +92,19 @@ impl Source for Replay {
 }
 
 /// Times the channels up to the first that is not held, and the wide case whatever happens.
-pub(crate) fn climb(engine: Engine, threads: usize, stop: &Stop) -> Result<Vec<Row>> {
+pub(crate) fn power_sweep(engine: KernelConfig, threads: usize, stop: &Stop) -> Result<Vec<Row>> {
     let mut rows: Vec<Row> = Vec::new();
     for (channel_mhz, scs_khz, prb) in CHANNELS {
         if stop.requested() || channel_mhz != 100 && !rows.iter().all(Row::held) {
             continue;
         }
         let carrier = Carrier::new(scs_khz, prb, None)?;
-        let scheme = densest(carrier)?;
+        let slot_config = densest(carrier)?;
         let stream = air(
             engine,
-            scheme,
+            slot_config,
             &impairments(),
-            BurstFormat::of(&scheme).slots() as u64,
+            BurstFormat::of(&slot_config).slots() as u64,
             1,
         )?;
         let mut bytes = vec![0; FORMAT.bytes_per_sample() * stream.len()];
@@ -137,7 +137,7 @@ pub(crate) fn climb(engine: Engine, threads: usize, stop: &Stop) -> Result<Vec<R
             row.times_real_time = row.times_real_time.max(run.air_seconds / run.seconds);
         }
         if row.held() {
-            let paced = Metronome::new(replay(PACED_BURSTS), carrier);
+            let paced = Throttle::new(replay(PACED_BURSTS), carrier);
             row.latency = receive(&slots, Box::new(paced), stop)?.meter.latency();
         }
         rows.push(row);
@@ -172,15 +172,15 @@ fn receive(slots: &Slots, source: Box<dyn Source>, stop: &Stop) -> Result<Run> {
         run.air_seconds += slot_seconds;
         run.lost_seconds += if job.outcome.good { 0.0 } else { slot_seconds };
     };
-    let failure = Crew::run(stop, |crew| {
-        let mut collector = slots.start(crew, source, || |_, _, _| {})?;
+    let failure = ThreadGroup::run(stop, |thread_group| {
+        let mut collector = slots.start(thread_group, source, || |_, _, _| {})?;
         while collector.next(&mut take).is_some() {}
         Ok(())
     });
     let (clock, cpu) = failure.map_or(start.ok_or_else(lost_burst), Err)?;
     (run.seconds, run.cpu_seconds) = (clock.elapsed().as_secs_f64(), cpu.elapsed().as_secs_f64());
     ensure!(
-        run.lost_seconds <= MOST_LOST * run.air_seconds,
+        run.lost_seconds <= MAX_LOST * run.air_seconds,
         "--iterations {} loses {:.0}% of the benchmark's blocks, so its times would mean nothing; give more",
         slots.engine.decoder.iterations,
         100.0 * run.lost_seconds / run.air_seconds

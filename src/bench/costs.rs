@@ -5,15 +5,15 @@ use std::hint::black_box;
 use super::stages::{best_time, lost_burst};
 use crate::channel::Impairments;
 use crate::coding::rate::CodeRate;
-use crate::dsp::{C32, history::Stretch};
+use crate::dsp::{C32, history::SampleView};
 use crate::error::{Result, invalid};
 use crate::link::transfer::segmenter::pattern_transfer;
-use crate::modulation::{Heard, Modulation};
+use crate::modulation::{DemapInput, Modulation};
 use crate::phy::block::pattern;
-use crate::phy::codec::Engine;
-use crate::phy::receive::{Outcome, SlotReceiver};
+use crate::phy::codec::KernelConfig;
+use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::slot::Slot;
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::{Event, Framing};
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
@@ -27,7 +27,7 @@ pub(crate) const MARGIN_DB: f64 = 3.0;
 pub(super) const DEMAPPED: usize = 1024;
 
 pub(crate) struct Cost {
-    pub(crate) scheme: Scheme,
+    pub(crate) slot_config: SlotConfig,
     pub(crate) snr_db: f64,
     /// For one symbol.
     pub(crate) demap_seconds: f64,
@@ -36,19 +36,20 @@ pub(crate) struct Cost {
     pub(crate) receive_seconds: f64,
 }
 
-pub(crate) fn cost(engine: Engine, modulation: Modulation) -> Result<Cost> {
-    let signal = Signal {
+pub(crate) fn cost(engine: KernelConfig, modulation: Modulation) -> Result<Cost> {
+    let signal = TransmitFormat {
         waveform: Waveform::DftSOfdm,
         modulation,
         code_rate: CodeRate::new(0.75)?,
         dmrs_additional: 1,
     };
-    let scheme = Scheme::burst(Carrier::new(30, 48, None)?, signal)?;
-    let snr_db =
-        snr_needed_db(&scheme).ok_or_else(|| invalid!("{signal} decodes at no SNR"))? + MARGIN_DB;
+    let slot_config = SlotConfig::burst(Carrier::new(30, 48, None)?, signal)?;
+    let snr_db = snr_needed_db(&slot_config)
+        .ok_or_else(|| invalid!("{signal} decodes at no SNR"))?
+        + MARGIN_DB;
     let stream = air(
         engine,
-        scheme,
+        slot_config,
         &Impairments {
             snr_db: Some(snr_db),
             ..Impairments::default()
@@ -59,22 +60,22 @@ pub(crate) fn cost(engine: Engine, modulation: Modulation) -> Result<Cost> {
     let mut last = None;
     listen(
         engine,
-        Framing::of(scheme, pattern_transfer(1, scheme.user())),
+        Framing::of(slot_config, pattern_transfer(1, slot_config.user())),
         &stream,
         |event, _| last = Some(*event),
     );
     let Some(Event::Slot(event)) = last else {
         return Err(lost_burst());
     };
-    let (mut receiver, mut outcome) = (SlotReceiver::new(engine), Outcome::default());
-    let stretch = Stretch {
+    let (mut receiver, mut outcome) = (SlotReceiver::new(engine), SlotResult::default());
+    let stretch = SampleView {
         origin: 0,
         samples: &stream,
     };
     Ok(Cost {
-        scheme,
+        slot_config,
         snr_db,
-        demap_seconds: demap(engine, &scheme, snr_db),
+        demap_seconds: demap(engine, &slot_config, snr_db),
         transmit_seconds: transmit_seconds(engine, event.slot),
         receive_seconds: best_time(|| {
             receiver.receive(&event.slot, stretch, &event.lock, &mut outcome)
@@ -82,15 +83,15 @@ pub(crate) fn cost(engine: Engine, modulation: Modulation) -> Result<Cost> {
     })
 }
 
-fn demap(engine: Engine, scheme: &Scheme, snr_db: f64) -> f64 {
+fn demap(engine: KernelConfig, slot_config: &SlotConfig, snr_db: f64) -> f64 {
     let (mut symbols, modulation) = (
-        vec![C32::ZERO; scheme.codec.symbols()],
-        scheme.signal.modulation,
+        vec![C32::ZERO; slot_config.codec.symbols()],
+        slot_config.signal.modulation,
     );
-    scheme
+    slot_config
         .codec
         .build(engine)
-        .encode(&vec![0; scheme.codec.block_bytes()], &mut symbols);
+        .encode(&vec![0; slot_config.codec.block_bytes()], &mut symbols);
     demap_seconds(
         engine,
         modulation,
@@ -101,42 +102,48 @@ fn demap(engine: Engine, scheme: &Scheme, snr_db: f64) -> f64 {
 
 /// For each symbol, by the way that the engine's decoder would take.
 pub(super) fn demap_seconds(
-    engine: Engine,
+    engine: KernelConfig,
     modulation: Modulation,
     symbols: &[C32],
     snr: f32,
 ) -> f64 {
-    let (mut constellation, precision) = (modulation.constellation(), vec![snr; symbols.len()]);
+    let (mut constellation, sinr) = (modulation.constellation(), vec![snr; symbols.len()]);
     let mut planes = vec![0.0; (symbols.len() as f64 * modulation.bits_per_symbol()) as usize];
-    let (heard, mut steps) = (Heard::plain(symbols, &precision), Vec::new());
+    let (received, mut steps) = (DemapInput::plain(symbols, &sinr), Vec::new());
     let seconds = best_time(|| {
-        if !(engine.takes_steps()
-            && constellation.demap_steps(engine.level, heard, black_box(&mut steps)))
+        if !(engine.takes_i8()
+            && constellation.demap_steps(engine.level, received, black_box(&mut steps)))
         {
-            constellation.demap(engine.level, engine.metric, heard, black_box(&mut planes));
+            constellation.demap(
+                engine.level,
+                engine.metric,
+                received,
+                black_box(&mut planes),
+            );
         }
     });
     seconds / symbols.len() as f64
 }
 
-pub(super) fn transmit_seconds(engine: Engine, slot: Slot) -> f64 {
+pub(super) fn transmit_seconds(engine: KernelConfig, slot: Slot) -> f64 {
     best_time(sending(engine, slot))
 }
 
 /// What makes the samples of this slot, each time that it is called.
-pub(crate) fn sending(engine: Engine, own: Slot) -> impl FnMut() {
-    let other = own.scheme.partner().map(|scheme| Slot {
-        scheme,
-        len: scheme.payload_bytes(),
+pub(crate) fn sending(engine: KernelConfig, own: Slot) -> impl FnMut() {
+    let other = own.slot_config.partner().map(|slot_config| Slot {
+        slot_config,
+        len: slot_config.payload_bytes(),
         ..own
     });
     let (slots, mut payloads) = (
-        Users::paired(own.scheme.user(), own, other),
+        Users::paired(own.slot_config.user(), own, other),
         <[Vec<u8>; 2]>::default(),
     );
     for (slot, payload) in slots.iter().zip(&mut payloads) {
         pattern(slot.transfer.id, 0, slot.len, payload);
     }
-    let (mut transmitter, mut samples) = (Transmitter::new(engine, &own.scheme, 0.04), Vec::new());
+    let (mut transmitter, mut samples) =
+        (Transmitter::new(engine, &own.slot_config, 0.04), Vec::new());
     move || transmitter.slot(&slots, &payloads, &mut samples)
 }

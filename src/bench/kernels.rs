@@ -8,13 +8,13 @@ use super::stages::{ROUNDS, best_time, impairments, lost_burst, scan};
 use crate::channel::Random;
 use crate::coding::ldpc::{Code, Decoder, DecoderSettings, Encoder, Graph, LARGEST_Z};
 use crate::coding::rate::CodeRate;
-use crate::dsp::{C32, bits::Bits, history::Extract, soft::Llrs};
+use crate::dsp::{C32, bits::Bits, history::SampleBuffer, soft::Llrs};
 use crate::error::Result;
 use crate::modulation::Modulation;
 use crate::phy::burst::BurstFormat;
-use crate::phy::codec::Engine;
-use crate::phy::receive::{Outcome, SlotReceiver};
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::codec::KernelConfig;
+use crate::phy::receive::{SlotReceiver, SlotResult};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::{Framing, Synchroniser};
 use crate::run::air::air;
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -37,7 +37,7 @@ fn kernel(name: String, count: usize, unit: &'static str, seconds: f64) -> Kerne
     }
 }
 
-pub(crate) fn run(engine: Engine) -> Result<Vec<Kernel>> {
+pub(crate) fn run(engine: KernelConfig) -> Result<Vec<Kernel>> {
     let mut best = round(engine)?;
     for _ in 1..ROUNDS {
         for (best, next) in best.iter_mut().zip(round(engine)?) {
@@ -47,7 +47,7 @@ pub(crate) fn run(engine: Engine) -> Result<Vec<Kernel>> {
     Ok(best)
 }
 
-fn round(engine: Engine) -> Result<Vec<Kernel>> {
+fn round(engine: KernelConfig) -> Result<Vec<Kernel>> {
     let parts = StandardNormal.sample_iter(Random::seed_from_u64(1));
     let parts: Vec<f32> = parts.take(2 * NOISE_SAMPLES).collect();
     let noise: &[C32] = bytemuck::cast_slice(&parts);
@@ -72,7 +72,7 @@ fn round(engine: Engine) -> Result<Vec<Kernel>> {
     kernels.extend(link(engine)?);
     let (mut synchroniser, mut extract) = (
         Synchroniser::new(engine.level, Framing::bursts(Carrier::DEFAULT)),
-        Extract::default(),
+        SampleBuffer::default(),
     );
     let seconds = best_time(|| scan(&mut synchroniser, noise, &mut extract, |_, _| {}));
     kernels.push(kernel(
@@ -85,7 +85,7 @@ fn round(engine: Engine) -> Result<Vec<Kernel>> {
 }
 
 /// Noise serves as LLRs that never converge.
-fn ldpc(engine: Engine, code: Code, rows: usize, noise: &[f32]) -> [Kernel; 2] {
+fn ldpc(engine: KernelConfig, code: Code, rows: usize, noise: &[f32]) -> [Kernel; 2] {
     let (bits, llrs) = (code.message_bits(), &noise[..code.bits_in_rows(rows)]);
     let rate = bits as f32 / (llrs.len() - 2 * code.z) as f32;
     let what = format!("graph {}, rate {rate:.3}", code.graph as u8 + 1);
@@ -115,24 +115,24 @@ fn ldpc(engine: Engine, code: Code, rows: usize, noise: &[f32]) -> [Kernel; 2] {
 }
 
 /// Both ends of a link with an FFT of 1024. Receiving includes finding the burst.
-fn link(engine: Engine) -> Result<[Kernel; 2]> {
-    let signal = Signal {
+fn link(engine: KernelConfig) -> Result<[Kernel; 2]> {
+    let signal = TransmitFormat {
         waveform: Waveform::CpOfdm,
         modulation: Modulation::of_order(4),
         code_rate: CodeRate::new(0.75)?,
         dmrs_additional: 1,
     };
-    let scheme = Scheme::burst(Carrier::new(30, 51, None)?, signal)?;
+    let slot_config = SlotConfig::burst(Carrier::new(30, 51, None)?, signal)?;
     let stream = air(
         engine,
-        scheme,
+        slot_config,
         &impairments(),
-        BurstFormat::of(&scheme).slots() as u64,
+        BurstFormat::of(&slot_config).slots() as u64,
         1,
     )?;
-    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(scheme.carrier()));
-    let (mut receiver, mut outcome) = (SlotReceiver::new(engine), Outcome::default());
-    let (mut extract, mut last) = (Extract::default(), None);
+    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(slot_config.carrier()));
+    let (mut receiver, mut outcome) = (SlotReceiver::new(engine), SlotResult::default());
+    let (mut extract, mut last) = (SampleBuffer::default(), None);
     let receiving = best_time(|| {
         scan(
             &mut synchroniser,

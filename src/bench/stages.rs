@@ -7,20 +7,20 @@ use std::time::{Duration, Instant};
 
 use crate::channel::Impairments;
 use crate::coding::rate::CodeRate;
-use crate::dsp::history::{Extract, Stretch};
+use crate::dsp::history::{SampleBuffer, SampleView};
 use crate::dsp::{C32, fft::Fft, format::SampleFormat, zeros};
 use crate::error::{Error, Result};
 use crate::io::BLOCK_SAMPLES;
 use crate::modulation::Modulation;
-use crate::phy::codec::{Engine, Equalised};
+use crate::phy::codec::{Equalised, KernelConfig};
 use crate::phy::receive::{Equaliser, SlotReceiver};
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::{Event, Framing, SlotEvent, Synchroniser};
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
 use crate::run::air::air;
 use crate::waveform::carrier::{Carrier, SYMBOLS_PER_SLOT};
-use crate::waveform::{Waveform, layout::Layout, modulator::Modulator};
+use crate::waveform::{Waveform, layout::GridLayout, modulator::Modulator};
 
 pub(crate) const SNR_DB: f64 = 28.0;
 /// A host's speed comes and goes, so every stage is timed in each of several rounds.
@@ -36,7 +36,7 @@ pub(crate) struct Stage {
 }
 
 pub(crate) struct Bench {
-    pub(crate) scheme: Scheme,
+    pub(crate) slot_config: SlotConfig,
     pub(crate) floor_seconds: f64,
     pub(crate) transmit: Vec<Stage>,
     pub(crate) receive: Vec<Stage>,
@@ -90,14 +90,14 @@ pub(super) fn lost_burst() -> Error {
 }
 
 /// 256QAM at NR's highest rate.
-pub(super) fn densest(carrier: Carrier) -> Result<Scheme> {
-    let signal = Signal {
+pub(super) fn densest(carrier: Carrier) -> Result<SlotConfig> {
+    let signal = TransmitFormat {
         waveform: Waveform::CpOfdm,
         modulation: Modulation::of_order(8),
         code_rate: CodeRate::new(948.0 / 1024.0)?,
         dmrs_additional: 1,
     };
-    Scheme::burst(carrier, signal)
+    SlotConfig::burst(carrier, signal)
 }
 
 pub(super) fn impairments() -> Impairments {
@@ -108,21 +108,21 @@ pub(super) fn impairments() -> Impairments {
     }
 }
 
-pub(crate) fn run(engine: Engine) -> Result<Bench> {
-    let scheme = densest(Carrier::new(30, 273, None)?)?;
-    let (carrier, mut slots) = (scheme.carrier(), Vec::new());
-    let stream = air(engine, scheme, &impairments(), SLOTS as u64, 1)?;
+pub(crate) fn run(engine: KernelConfig) -> Result<Bench> {
+    let slot_config = densest(Carrier::new(30, 273, None)?)?;
+    let (carrier, mut slots) = (slot_config.carrier(), Vec::new());
+    let stream = air(engine, slot_config, &impairments(), SLOTS as u64, 1)?;
     let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(carrier));
     scan(
         &mut synchroniser,
         &stream,
-        &mut Extract::default(),
+        &mut SampleBuffer::default(),
         |event, _| slots.push(event),
     );
     let first = slots.first().ok_or_else(lost_burst)?;
 
     let round = || Bench {
-        scheme,
+        slot_config,
         floor_seconds: floor_seconds(carrier),
         transmit: transmit(engine, first),
         receive: receive(engine, &stream, &slots),
@@ -141,8 +141,8 @@ pub(crate) fn run(engine: Engine) -> Result<Bench> {
 pub(super) fn scan(
     synchroniser: &mut Synchroniser,
     stream: &[C32],
-    samples: &mut Extract,
-    mut take: impl FnMut(SlotEvent, Stretch<'_>),
+    samples: &mut SampleBuffer,
+    mut take: impl FnMut(SlotEvent, SampleView<'_>),
 ) {
     for block in stream.chunks(BLOCK_SAMPLES) {
         synchroniser.push(block);
@@ -154,19 +154,19 @@ pub(super) fn scan(
     }
 }
 
-fn transmit(engine: Engine, event: &SlotEvent) -> Vec<Stage> {
-    let (slot, scheme) = (&event.slot, event.slot.scheme);
+fn transmit(engine: KernelConfig, event: &SlotEvent) -> Vec<Stage> {
+    let (slot, slot_config) = (&event.slot, event.slot.slot_config);
     let (mut transmitter, mut codec) = (
-        Transmitter::new(engine, &scheme, 0.04),
-        scheme.codec.build(engine),
+        Transmitter::new(engine, &slot_config, 0.04),
+        slot_config.codec.build(engine),
     );
     let (block, mut symbols) = (
-        vec![0x5a; scheme.codec.block_bytes()],
-        vec![C32::ZERO; scheme.codec.symbols()],
+        vec![0x5a; slot_config.codec.block_bytes()],
+        vec![C32::ZERO; slot_config.codec.symbols()],
     );
-    let (mut layout, mut samples) = (Layout::default(), Vec::new());
-    layout.set_slot(&scheme.format, slot.number);
-    let mut modulator = Modulator::new(engine.level, scheme.carrier(), layout.width);
+    let (mut layout, mut samples) = (GridLayout::default(), Vec::new());
+    layout.set_slot(&slot_config.format, slot.number);
+    let mut modulator = Modulator::new(engine.level, slot_config.carrier(), layout.width);
     let (mut bytes, payloads) = (
         vec![0; 4 * layout.len],
         [block[..slot.len].to_vec(), Vec::new()],
@@ -188,30 +188,35 @@ fn transmit(engine: Engine, event: &SlotEvent) -> Vec<Stage> {
 }
 
 /// Decoding takes longer for some noise than for other, so it is timed over all the `slots`.
-fn receive(engine: Engine, stream: &[C32], slots: &[SlotEvent]) -> Vec<Stage> {
+fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<Stage> {
     let (event, stretch) = (
         &slots[slots.len() / 2],
-        Stretch {
+        SampleView {
             origin: 0,
             samples: stream,
         },
     );
-    let (scheme, lock, mut layout) = (event.slot.scheme, &event.lock, Layout::default());
-    let mut equaliser = Equaliser::new(engine.level, scheme.carrier(), scheme.format.subcarriers());
+    let (slot_config, lock, mut layout) =
+        (event.slot.slot_config, &event.lock, GridLayout::default());
+    let mut equaliser = Equaliser::new(
+        engine.level,
+        slot_config.carrier(),
+        slot_config.format.subcarriers(),
+    );
     let equalise = |event: &SlotEvent| {
-        let mut heard = Equalised::default();
-        layout.set_slot(&scheme.format, event.slot.number);
+        let mut received = Equalised::default();
+        layout.set_slot(&slot_config.format, event.slot.number);
         equaliser.estimate(stretch, &event.lock, &layout);
-        equaliser.equalise(stretch, &event.lock, &layout, &mut heard);
-        heard
+        equaliser.equalise(stretch, &event.lock, &layout, &mut received);
+        received
     };
     let all: Vec<Equalised> = slots.iter().map(equalise).collect();
-    layout.set_slot(&scheme.format, event.slot.number);
+    layout.set_slot(&slot_config.format, event.slot.number);
     let (mut bytes, mut converted) = (vec![0; 4 * layout.len], vec![C32::ZERO; layout.len]);
     SampleFormat::CI16.encode(engine.level, &stream[..layout.len], true, &mut bytes);
-    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(scheme.carrier()));
-    let (mut receiver, mut codec) = (SlotReceiver::new(engine), scheme.codec.build(engine));
-    let (mut heard, mut outcome, mut extract) = Default::default();
+    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(slot_config.carrier()));
+    let (mut receiver, mut codec) = (SlotReceiver::new(engine), slot_config.codec.build(engine));
+    let (mut received, mut outcome, mut extract) = Default::default();
     vec![
         stage("convert from ci16", false, || {
             _ = black_box(SampleFormat::CI16.decode(engine.level, &bytes, &mut converted))
@@ -228,11 +233,11 @@ fn receive(engine: Engine, stream: &[C32], slots: &[SlotEvent]) -> Vec<Stage> {
             _ = black_box(equaliser.estimate(stretch, lock, &layout))
         }),
         stage("FFT and equalise", true, || {
-            equaliser.equalise(stretch, lock, &layout, &mut heard)
+            equaliser.equalise(stretch, lock, &layout, &mut received)
         }),
         burst_stage("demap and decode", true, || {
             all.iter()
-                .for_each(|heard| _ = black_box(codec.decode(heard)))
+                .for_each(|received| _ = black_box(codec.decode(received)))
         }),
     ]
 }

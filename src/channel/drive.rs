@@ -6,7 +6,7 @@ use crate::waveform::carrier::Carrier;
 
 /// An amplifier's output, as a copy of its input plus distortion (Bussgang).
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Compression {
+pub(crate) struct BussgangGain {
     gain: C32,
     /// All of it, with full scale at 1.
     pub(crate) power: f64,
@@ -61,7 +61,7 @@ impl Drive {
     }
 
     /// Takes whole symbols, enough to stand for the signal.
-    pub(crate) fn calibrate(&mut self, level: Level, rows: &[C32]) -> Compression {
+    pub(crate) fn calibrate(&mut self, level: Level, rows: &[C32]) -> BussgangGain {
         let mut out = rows.to_vec();
         let output = self.amplify(level, &mut out, C32::ONE);
         let energy = vector::energy(level, rows);
@@ -69,7 +69,7 @@ impl Drive {
         vector::add_scaled(level, rows, -narrow(gain), &mut out);
         // The symbols' own mean energy is only nearly 1.
         let power = output * rows.len() as f64 / energy;
-        Compression {
+        BussgangGain {
             gain: narrow(gain),
             power,
             useful: gain.norm_sqr() * f64::from(self.amplitude).powi(2) * self.width as f64 / power,
@@ -78,7 +78,7 @@ impl Drive {
     }
 
     /// Adds the distortion to whole symbols.
-    pub(crate) fn distort(&mut self, level: Level, compression: &Compression, rows: &mut [C32]) {
+    pub(crate) fn distort(&mut self, level: Level, compression: &BussgangGain, rows: &mut [C32]) {
         self.amplify(level, rows, compression.gain);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Random;
 use super::fading::Fading;
-use super::multipath::{Path, Profile, Rays};
+use super::multipath::{Path, PowerDelayProfile, Rays};
 use crate::dsp::fractional_delay::{GROUP, REACH, TAPS, filter, fir};
 use crate::dsp::{C32, Level, history::History, narrow, vector};
 use crate::error::{Result, ensure};
@@ -41,7 +41,7 @@ impl Fader {
     }
 
     /// That of a model, if the filter can follow it at this rate.
-    pub(super) fn profile(fading: &Fading, sample_rate: f64) -> Result<Profile> {
+    pub(super) fn profile(fading: &Fading, sample_rate: f64) -> Result<PowerDelayProfile> {
         let (profile, fastest) = (fading.profile(), sample_rate / 500.0);
         let (doppler_hz, longest) = (
             profile.doppler_hz,

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::multipath::{Profile, Tap};
+use super::multipath::{PowerDelayProfile, Tap};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::table::{self, number};
 use crate::units::{Spec, db_to_power, fold_name, parse_hz, parse_number, parse_seconds};
@@ -40,16 +40,16 @@ impl Fading {
         doppler_hz: 0.0,
     };
 
-    pub(super) fn profile(&self) -> Profile {
+    pub(super) fn profile(&self) -> PowerDelayProfile {
         match *self {
-            Self::None => Profile::new(Vec::new(), 0.0, None),
+            Self::None => PowerDelayProfile::new(Vec::new(), 0.0, None),
             Self::Nakagami { m, doppler_hz } => {
                 let tap = Tap {
                     delay_s: 0.0,
                     power: 1.0,
                     line_of_sight: false,
                 };
-                Profile::new(vec![tap], doppler_hz, Some(m))
+                PowerDelayProfile::new(vec![tap], doppler_hz, Some(m))
             }
             Self::Tdl {
                 profile,
@@ -63,7 +63,7 @@ impl Fading {
                     power: power(&row) / total,
                     line_of_sight: row[3] == "los",
                 };
-                Profile::new(
+                PowerDelayProfile::new(
                     table::rows(PROFILES[profile]).map(tap).collect(),
                     doppler_hz,
                     None,

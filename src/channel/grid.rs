@@ -7,13 +7,13 @@ use std::f64::consts::PI;
 
 use super::fader::Fader;
 use super::fading::Fading;
-use super::multipath::{Path, Profile, Rays};
+use super::multipath::{Path, PowerDelayProfile, Rays};
 use super::{Random, add_noise};
-use crate::dsp::{C32, Level, history::Stretch, narrow, turn, vector};
+use crate::dsp::{C32, Level, history::SampleView, narrow, turn, vector};
 use crate::error::Result;
-use crate::waveform::carrier::{Carrier, usual_fft};
-use crate::waveform::demodulator::{Demodulator, Lock};
-use crate::waveform::layout::{Layout, SlotFormat};
+use crate::waveform::carrier::{Carrier, default_fft};
+use crate::waveform::demodulator::{Demodulator, SyncEstimate};
+use crate::waveform::layout::{GridLayout, SlotFormat};
 use crate::waveform::{Waveform, modulator::Modulator};
 
 /// Leakage between subcarriers below this share of the noise costs under 0.005 dB, and is left out.
@@ -21,12 +21,12 @@ const SLIGHT: f64 = 1e-3;
 /// The FFT's window opens at least this share of the prefix early, clear of the next symbol's edge.
 const EARLY: f64 = 0.125;
 /// With fewer samples, the filter that delays a path would ring across the prefix.
-const LEAST_FFT: usize = 512;
+const MIN_FFT: usize = 512;
 
 /// What one receive antenna has of each element.
 #[derive(Default, Clone)]
 pub(crate) struct Antenna {
-    pub(crate) heard: Vec<C32>,
+    pub(crate) received: Vec<C32>,
     /// From each beam's symbols at unit energy.
     pub(crate) responses: Vec<Vec<C32>>,
 }
@@ -35,7 +35,7 @@ pub(crate) struct Antenna {
 pub(crate) struct GridChannel {
     level: Level,
     format: SlotFormat,
-    profile: Profile,
+    profile: PowerDelayProfile,
     /// Each beam's amplitude.
     beams: Vec<f64>,
     /// For each path, what its delay does to the subcarriers.
@@ -44,7 +44,7 @@ pub(crate) struct GridChannel {
     early: f64,
     lead: usize,
     overlong: bool,
-    layout: Layout,
+    layout: GridLayout,
     modulator: Modulator,
     demodulator: Demodulator,
     pub(crate) antennas: Vec<Antenna>,
@@ -63,7 +63,7 @@ impl GridChannel {
         let carrier = Carrier::new(
             own.scs_khz(),
             own.prb(),
-            Some(usual_fft(width).max(LEAST_FFT)),
+            Some(default_fft(width).max(MIN_FFT)),
         )?;
         let (rate, fft, prefix) = (
             carrier.sample_rate(),
@@ -82,7 +82,7 @@ impl GridChannel {
                 .collect()
         };
         let antenna = Antenna {
-            heard: Vec::new(),
+            received: Vec::new(),
             responses: vec![Vec::new(); beams.len()],
         };
         Ok(Self {
@@ -91,7 +91,7 @@ impl GridChannel {
             format: SlotFormat {
                 carrier,
                 waveform: Waveform::CpOfdm,
-                shaped: false,
+                windowed: false,
                 ..slot
             },
             beams: beams.iter().map(|power| power.sqrt()).collect(),
@@ -100,7 +100,7 @@ impl GridChannel {
             early,
             lead: (longest as usize + 1).min(carrier.slot_len(1)),
             overlong: longest + early > prefix,
-            layout: Layout::default(),
+            layout: GridLayout::default(),
             modulator: Modulator::new(level, carrier, width),
             demodulator: Demodulator::new(level, carrier),
             antennas: vec![antenna; antennas],
@@ -132,15 +132,19 @@ impl GridChannel {
             .map(|rows| self.modulate(rows))
             .collect();
         let (mut antennas, mut leakage) = (std::mem::take(&mut self.antennas), 0.0);
-        for Antenna { heard, responses } in &mut antennas {
-            heard.clear();
-            heard.resize(len, C32::ZERO);
+        for Antenna {
+            received,
+            responses,
+        } in &mut antennas
+        {
+            received.clear();
+            received.resize(len, C32::ZERO);
             let mut through = vec![C32::ZERO; if leaks { len } else { 0 }];
             for (beam, response) in responses.iter_mut().enumerate() {
                 let paths = self.profile.draw(Rays::Gaussian, fading);
                 response.resize(len, C32::ZERO);
                 self.respond(&paths, self.beams[beam], response);
-                for ((y, h), x) in heard.iter_mut().zip(&*response).zip(&sent[beam]) {
+                for ((y, h), x) in received.iter_mut().zip(&*response).zip(&sent[beam]) {
                     *y += h * x;
                 }
                 if let Some(stream) = streams.get(beam) {
@@ -148,11 +152,11 @@ impl GridChannel {
                 }
             }
             if leaks {
-                vector::add_scaled(self.level, &through, -C32::ONE, heard);
-                leakage += vector::energy(self.level, heard);
-                *heard = through;
+                vector::add_scaled(self.level, &through, -C32::ONE, received);
+                leakage += vector::energy(self.level, received);
+                *received = through;
             }
-            add_noise(hiss, noise, heard);
+            add_noise(hiss, noise, received);
         }
         self.antennas = antennas;
         noise + leakage / (len * self.antennas.len()) as f64
@@ -222,22 +226,22 @@ impl GridChannel {
             carrier.sample_rate(),
         )
         .process(stream, true, &mut samples);
-        let (stream, mut heard) = (
-            Stretch {
+        let (stream, mut received) = (
+            SampleView {
                 origin: 0,
                 samples: &samples,
             },
             vec![C32::ZERO; width],
         );
         for (slot, rows) in rows.chunks_mut(self.format.elements()).enumerate() {
-            let lock = Lock {
+            let lock = SyncEstimate {
                 centre: carrier.prefix() as f64 / 2.0 - self.early,
-                ..Lock::at(self.enter(slot), 0.0)
+                ..SyncEstimate::at(self.enter(slot), 0.0)
             };
             for (symbol, row) in self.layout.data.iter().zip(rows.chunks_exact_mut(width)) {
                 self.demodulator
-                    .demodulate(stream, &lock, &self.layout, symbol, &mut heard);
-                vector::add_scaled(self.level, &heard, C32::from(amplitude as f32), row);
+                    .demodulate(stream, &lock, &self.layout, symbol, &mut received);
+                vector::add_scaled(self.level, &received, C32::from(amplitude as f32), row);
             }
         }
     }

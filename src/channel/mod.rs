@@ -27,7 +27,7 @@ use crate::dsp::{C32, C64, Level, narrow, turn, vector};
 use crate::error::{Result, ensure};
 use crate::units::{db_to_amplitude, db_to_power};
 use fader::Fader;
-use sfo::Clock;
+use sfo::SfoResampler;
 
 pub(crate) type Random = Xoshiro256PlusPlus;
 
@@ -90,7 +90,7 @@ pub(crate) struct Channel {
     level: Level,
     amplifier: Option<Amplifier>,
     fader: Option<Fader>,
-    clock: Clock,
+    clock: SfoResampler,
     faded: Vec<C32>,
     cycles_per_sample: f64,
     /// Samples given out so far.
@@ -150,7 +150,7 @@ impl Channel {
             level,
             amplifier: impairments.amplifier,
             fader: Fader::new(level, &impairments.fading, input.sample_rate, &mut random())?,
-            clock: Clock::new(level, clock_ppm),
+            clock: SfoResampler::new(level, clock_ppm),
             faded: Vec::new(),
             cycles_per_sample: cfo_hz / input.sample_rate,
             position: 0,

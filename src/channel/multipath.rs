@@ -28,13 +28,13 @@ pub(super) struct Tap {
 }
 
 /// What all the draws of a model share.
-pub(super) struct Profile {
+pub(super) struct PowerDelayProfile {
     taps: Vec<Tap>,
     pub(super) doppler_hz: f64,
     quantiles: Option<Arc<Quantiles>>,
 }
 
-impl Profile {
+impl PowerDelayProfile {
     pub(super) fn new(taps: Vec<Tap>, doppler_hz: f64, nakagami_m: Option<f64>) -> Self {
         Self {
             taps,

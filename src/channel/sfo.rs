@@ -6,7 +6,7 @@ use crate::dsp::{C32, Level, history::History};
 /// Output comes in whole blocks of this many samples, until the last.
 pub(super) const BLOCK: usize = 4096;
 
-pub(super) struct Clock {
+pub(super) struct SfoResampler {
     level: Level,
     /// Input samples for each output sample.
     pub(super) step: f64,
@@ -14,7 +14,7 @@ pub(super) struct Clock {
     produced: i64,
 }
 
-impl Clock {
+impl SfoResampler {
     pub(super) fn new(level: Level, ppm: f64) -> Self {
         Self {
             level,

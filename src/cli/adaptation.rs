@@ -5,16 +5,16 @@ use serde_json::{Value, json};
 use super::report::Report;
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::display::terminal::sparkline;
-use crate::link::harq::receiver::{MOST_BYTES, Retries};
-use crate::link::statistics::rx::Account;
+use crate::link::harq::receiver::{HarqReceiver, MAX_BYTES};
+use crate::link::statistics::rx::RxStatistics;
 use crate::link::statistics::timeline::Period;
 use crate::units::{count, format_si, round_to};
 
 const SPARK_CELLS: usize = 40;
 
-fn timeline(account: &Account) -> &[Period] {
-    if account.eventful() {
-        &account.timeline
+fn timeline(stats: &RxStatistics) -> &[Period] {
+    if stats.eventful() {
+        &stats.timeline
     } else {
         &[]
     }
@@ -52,8 +52,8 @@ fn evenly(periods: &[Period]) -> Vec<f64> {
     (0..steps).map(at).collect()
 }
 
-pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries) {
-    if let Some(cqi) = &account.cqi {
+pub(super) fn describe(report: &mut Report, stats: &RxStatistics, retries: &HarqReceiver) {
+    if let Some(cqi) = &stats.cqi {
         let meaning = cqi
             .signal
             .map_or("too poor for any row".to_owned(), |signal| {
@@ -64,12 +64,12 @@ pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries
             format!("{} of table {}: {meaning}", cqi.index, cqi.table),
         );
     }
-    if account.cqi.as_ref().is_some_and(|cqi| cqi.doubtful) {
+    if stats.cqi.as_ref().is_some_and(|cqi| cqi.doubtful) {
         report.hints.push("The CQI may be too high: blocks failed at an SNR that should have done, and their unknown data hides distortion. Measure it on the test pattern.".to_owned());
     }
-    let periods = timeline(account);
-    let mean = Period::sum(&account.timeline).mcs();
-    if mean.is_finite() && (account.changed_to.is_some() || account.target_bler.is_some()) {
+    let periods = timeline(stats);
+    let mean = Period::sum(&stats.timeline).mcs();
+    if mean.is_finite() && (stats.changed_to.is_some() || stats.target_bler.is_some()) {
         let top = periods.iter().map(Period::mcs).fold(0.0, f64::max);
         let line = sparkline(&evenly(periods), SPARK_CELLS, top);
         report.line(
@@ -77,14 +77,13 @@ pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries
             format!("{line} over time; mean {mean:.1}, highest {top:.0}"),
         );
     }
-    let rates = account.first_try_bler().zip(account.bler());
-    if let Some((first, last)) = rates.filter(|_| account.retried || account.target_bler.is_some())
-    {
-        let retries = if account.retried {
+    let rates = stats.first_try_bler().zip(stats.bler());
+    if let Some((first, last)) = rates.filter(|_| stats.retried || stats.target_bler.is_some()) {
+        let retries = if stats.retried {
             format!(
                 ", {:.2}% after {}; {} of soft bits at most",
                 100.0 * last,
-                count(account.retransmissions, "retransmission"),
+                count(stats.retransmissions, "retransmission"),
                 format_si(retries.peak_bytes as f64, "B")
             )
         } else {
@@ -98,24 +97,24 @@ pub(super) fn describe(report: &mut Report, account: &Account, retries: &Retries
     if retries.unkept > 0 {
         report.hints.insert(0, format!(
             "Soft bits may take {}, so {} could not be kept for combining; a shorter --feedback-delay or a narrower carrier needs less.",
-            format_si(MOST_BYTES as f64, "B"),
+            format_si(MAX_BYTES as f64, "B"),
             count(retries.unkept, "failed slot")
         ));
     }
     report.keys(json!({
-        "cqi": account.cqi.as_ref().map(|cqi| cqi.index),
-        "first_try_bler": account.first_try_bler(),
-        "residual_bler": account.bler(),
-        "retransmissions": account.retransmissions,
+        "cqi": stats.cqi.as_ref().map(|cqi| cqi.index),
+        "first_try_bler": stats.first_try_bler(),
+        "residual_bler": stats.bler(),
+        "retransmissions": stats.retransmissions,
         "soft_bytes": retries.peak_bytes,
         "mean_mcs": rounded(mean, 3),
-        "timeline": account.eventful().then(|| periods.iter().map(period_keys).collect::<Vec<_>>()),
+        "timeline": stats.eventful().then(|| periods.iter().map(period_keys).collect::<Vec<_>>()),
     }));
 }
 
 /// None, unless the sender changed its signal or could have.
-pub(super) fn panels(account: &Account) -> Vec<Panel> {
-    let periods = timeline(account);
+pub(super) fn panels(stats: &RxStatistics) -> Vec<Panel> {
+    let periods = timeline(stats);
     let panel = |title: &str, y: Axis, value: fn(&Period) -> f64| {
         let points: Vec<(f64, f64)> = (periods.iter())
             .map(|period| (period.seconds, value(period)))

@@ -6,7 +6,7 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use super::Context;
-use super::gauge::Gauge;
+use super::gauge::ProgressLine;
 use super::options::{DecoderOptions, ModulationList};
 use super::received::latency_keys;
 use super::report::Report;
@@ -41,7 +41,7 @@ impl BenchCommand {
             .into_iter()
             .flat_map(Modulation::each_user)
             .collect();
-        let gauge = Gauge::new(context, Some(each.len() as u64 + 1), |done| {
+        let gauge = ProgressLine::new(context, Some(each.len() as u64 + 1), |done| {
             format!("{} timed", count(done, "modulation"))
         });
         let (engine, threads) = (self.engine.engine(), self.engine.base.threads());
@@ -55,7 +55,7 @@ impl BenchCommand {
         describe_stages(&mut report, &bench, self.engine.base.simd_name());
         describe_kernels(&mut report, &kernels::run(engine)?);
         tabulate(&mut report, &costs);
-        let rows = chain::climb(engine, threads, &context.stop)?;
+        let rows = chain::power_sweep(engine, threads, &context.stop)?;
         describe_carriers(&mut report, &rows, threads, &bench);
         // An interrupted climb has not found the widest.
         describe_widest(&mut report, (!context.stop.requested()).then_some(&rows));
@@ -65,15 +65,15 @@ impl BenchCommand {
 
 fn describe_stages(report: &mut Report, bench: &Bench, simd: &str) {
     let (floor, serial) = (bench.floor_seconds, bench.serial_seconds());
-    report.carrier(bench.scheme.carrier());
-    report.signal(Some(&bench.scheme));
+    report.carrier(bench.slot_config.carrier());
+    report.signal(Some(&bench.slot_config));
     report.line("Engine", format!("{simd}, SNR {SNR_DB} dB"));
     report.line(
         "Floor",
         format!(
             "{:.1} us for the 14 FFTs of a slot; real time is {:.1} floors",
             floor * 1e6,
-            bench.scheme.carrier().slot_seconds() / floor
+            bench.slot_config.carrier().slot_seconds() / floor
         ),
     );
     let transmit = stages(report, "Transmit", &bench.transmit, bench);
@@ -104,7 +104,7 @@ fn carrier_keys(row: &Row) -> Value {
 fn describe_carriers(report: &mut Report, rows: &[Row], threads: usize, bench: &Bench) {
     report.text(format!(
         "\nThe whole receiver on {}, with {}\n{:>5}{:>5}{:>5}{:>15}{:>8}{:>7}{:>13}   latency us: median, 99%, worst",
-        bench.scheme.signal, count(threads as u64, "worker"), "MHz", "kHz", "PRB", "CPU us a slot", "floors", "cores", "x real time"
+        bench.slot_config.signal, count(threads as u64, "worker"), "MHz", "kHz", "PRB", "CPU us a slot", "floors", "cores", "x real time"
     ));
     let describe = |row: &Row| {
         let (carrier, seconds) = (row.carrier, row.cores * row.carrier.slot_seconds());
@@ -175,7 +175,7 @@ fn tabulate(report: &mut Report, costs: &[Cost]) {
         "demap ns/symbol", "transmit us", "receive us", "SNR dB"
     ));
     let row = |cost: &Cost| {
-        let (modulation, demap_ns) = (cost.scheme.signal.modulation, cost.demap_seconds * 1e9);
+        let (modulation, demap_ns) = (cost.slot_config.signal.modulation, cost.demap_seconds * 1e9);
         let (transmit_us, receive_us) = (cost.transmit_seconds * 1e6, cost.receive_seconds * 1e6);
         let user = modulation
             .superposition()
@@ -202,7 +202,7 @@ fn stages(report: &mut Report, title: &str, stages: &[Stage], bench: &Bench) -> 
     let mut row = |name: &str, nested: bool, seconds: f64| {
         let label = format!("{}{name}", if nested { "    " } else { "  " });
         let (us, floors) = (seconds * 1e6, seconds / bench.floor_seconds);
-        let times = bench.scheme.carrier().slot_seconds() / seconds;
+        let times = bench.slot_config.carrier().slot_seconds() / seconds;
         report.text(format!("{label:<26}{us:>10.1}{floors:>9.2}{times:>13.2}"));
         json!({ "name": name, "nested": nested, "us": us, "floors": floors, "times_real_time": times })
     };

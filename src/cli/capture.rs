@@ -7,8 +7,8 @@ use clap::Args;
 use serde_json::json;
 
 use super::Context;
-use super::gauge::Gauge;
-use super::on_air::OnAir;
+use super::gauge::ProgressLine;
+use super::on_air::RadioSession;
 use super::options::{
     ArbOptions, RadioOptions, RxOptions, SimdOptions, TxOptions, WEAK_DBFS, output_format,
     parse_sample_rate,
@@ -22,9 +22,9 @@ use crate::link::transfer::sender::Repeat;
 use crate::measure::locate::Unlocated;
 use crate::pipeline::arb::{Arb, Playback};
 use crate::pipeline::capture::{Capture, locator};
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::radio::baseband::Baseband;
-use crate::radio::device::Side;
+use crate::radio::device::Direction;
 use crate::radio::set::Request;
 use crate::stop::Stop;
 use crate::units::{count, format_si, parse_seconds};
@@ -76,35 +76,38 @@ impl CaptureCommand {
             format_si(sample_rate, "S/s")
         );
 
-        let (mut report, mut on_air) = (Report::default(), OnAir::open(context, &request, level)?);
-        let resampled = (on_air.settings(Side::Rx)).is_some_and(|radio| radio.resampled);
+        let (mut report, mut on_air) = (
+            Report::default(),
+            RadioSession::open(context, &request, level)?,
+        );
+        let resampled = (on_air.settings(Direction::Rx)).is_some_and(|radio| radio.resampled);
         let mut capture = Capture::new(level, total, resampled, on_air.clipping());
         let mut playing = None;
         let period = arb.as_ref().map(|arb| arb.samples_at(sample_rate));
-        if let Some((mut arb, radio)) = arb.take().zip(on_air.settings(Side::Tx)) {
+        if let Some((mut arb, radio)) = arb.take().zip(on_air.settings(Direction::Tx)) {
             let cleared = arb.clear(radio, true, &mut report)?;
             capture.locator = Some(locator(level, &mut arb, sample_rate, request.shared)?);
             playing = Some((Playback::new(arb, Repeat::Forever, Arc::default()), cleared));
         }
-        let heard = on_air.heard();
-        let usual = heard.format.unwrap_or(SampleFormat::CF32);
+        let received = on_air.received();
+        let usual = received.format.unwrap_or(SampleFormat::CF32);
         let format = output_format(&location, self.format, usual)?;
         let description = Description {
             format: Some(format),
-            ..heard
+            ..received
         };
         let mut writer = context.record(level, &location, &description, false)?;
-        let gauge = Gauge::of_samples(context, self.duration.map(|_| total), sample_rate);
-        let listened = capture.wanted() as f64 / sample_rate;
-        report.failure = Crew::run(stop, |crew| {
+        let gauge = ProgressLine::of_samples(context, self.duration.map(|_| total), sample_rate);
+        let rx_stats = capture.wanted() as f64 / sample_rate;
+        report.failure = ThreadGroup::run(stop, |thread_group| {
             let source = match playing {
-                Some(playing) => on_air.play(crew, playing, Some(listened))?,
-                None => on_air.listen(crew, listened)?,
+                Some(playing) => on_air.play(thread_group, playing, Some(rx_stats))?,
+                None => on_air.listen(thread_group, rx_stats)?,
             };
             capture.run(gauge.follow(source.ok_or(Error::Stopped)?), &mut writer)
         });
 
-        let (samples, unbroken) = (writer.samples(), on_air.talked().unbroken());
+        let (samples, unbroken) = (writer.samples(), on_air.tx_stats().unbroken());
         let start = (capture.locator.as_ref()).map(|locator| {
             locator
                 .start()

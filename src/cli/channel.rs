@@ -8,7 +8,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::Context;
-use super::gauge::Gauge;
+use super::gauge::ProgressLine;
 use super::options::{
     CarrierOptions, ChannelOptions, ContainerOptions, EngineOptions, describe_channel,
     first_and_count, output_format,
@@ -21,7 +21,7 @@ use crate::io::recording::{Description, Excerpt, Location, Reader, Recording};
 use crate::measure::power::PowerMeter;
 use crate::pipeline::impair::{Impaired, Metered, measure, preview};
 use crate::pipeline::relay::{copy_bursts, drain, relay};
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::stop::Stop;
 use crate::units::{count, db_to_power, parse_db, parse_seconds, power_to_db};
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -165,13 +165,13 @@ impl ChannelCommand {
 
         let mut report = Report::default();
         let left = total.map(|total| total.saturating_sub(excerpt.start));
-        let gauge = Gauge::of_samples(
+        let gauge = ProgressLine::of_samples(
             context,
             left.into_iter().chain(excerpt.len).min(),
             sample_rate,
         );
-        report.failure = Crew::run(stop, |crew| {
-            let source = relay(crew, "source", gauge.follow(source))?;
+        report.failure = ThreadGroup::run(stop, |thread_group| {
+            let source = relay(thread_group, "source", gauge.follow(source))?;
             if self.bursts.is_some() && impairments == Impairments::default() {
                 return copy_bursts(source, &mut writer, &described.annotations);
             }
@@ -179,7 +179,11 @@ impl ChannelCommand {
                 writer.gap(opening, &[])?;
             }
             drain(
-                relay(crew, "channel", Box::new(Impaired::new(source, channel)))?,
+                relay(
+                    thread_group,
+                    "channel",
+                    Box::new(Impaired::new(source, channel)),
+                )?,
                 &mut writer,
             )
         });

@@ -10,14 +10,14 @@ use super::Context;
 use super::report::Report;
 use crate::display::terminal::{printable, printable_lines, say};
 use crate::error::{Error, Result};
-use crate::io::atomic_file::{Content, Draft};
+use crate::io::atomic_file::{AtomicFile, Content};
 
 struct Delivery<'a> {
     context: &'a Context,
     /// Where the JSON is saved.
-    files: Vec<Arc<Draft>>,
+    files: Vec<Arc<AtomicFile>>,
     /// The one of those that `--report` names.
-    report: Option<Arc<Draft>>,
+    report: Option<Arc<AtomicFile>>,
     keys: Value,
     lines: Vec<String>,
     hints: Vec<String>,
@@ -31,7 +31,7 @@ impl Report {
     pub(super) fn deliver(
         mut self,
         context: &Context,
-        file: Option<Arc<Draft>>,
+        file: Option<Arc<AtomicFile>>,
         words: &[OsString],
     ) -> Result<u8> {
         let (failure, mut hints) = (self.failure.take(), std::mem::take(&mut self.hints));

@@ -23,12 +23,12 @@ fn shown(context: &Context) -> bool {
 }
 
 /// A status line that follows a count. It goes when this is dropped.
-pub(super) struct Gauge {
+pub(super) struct ProgressLine {
     pub(super) done: Arc<AtomicU64>,
     _line: Option<StatusLine>,
 }
 
-impl Gauge {
+impl ProgressLine {
     pub(super) fn new(
         context: &Context,
         total: Option<u64>,
@@ -109,7 +109,7 @@ impl Monitor {
         let (mut done, mut text) = (0.0, String::new());
         let _line = StatusLine::start(move || {
             if let Some(snapshot) = self.watch.take() {
-                done = snapshot.glimpse.position.samples as f64;
+                done = snapshot.live_snapshot.position.samples as f64;
                 text = status(&snapshot, done / self.sample_rate);
             }
             Standing {
@@ -122,7 +122,10 @@ impl Monitor {
     }
 
     fn view(&self, snapshot: Snapshot, level: Level, welch: &mut Welch) -> View {
-        let (samples, position) = (&snapshot.glimpse.samples, snapshot.glimpse.position);
+        let (samples, position) = (
+            &snapshot.live_snapshot.samples,
+            snapshot.live_snapshot.position,
+        );
         welch.add(samples);
         let mut clipping = ClipMeter::new(level);
         clipping.add(samples);
@@ -161,7 +164,7 @@ pub(super) fn coordinates(point: &C32) -> (f64, f64) {
 
 fn status(snapshot: &Snapshot, seconds: f64) -> String {
     let snr = snapshot.quality.snr_db();
-    let overflows = snapshot.glimpse.position.overflows;
+    let overflows = snapshot.live_snapshot.position.overflows;
     let parts = [
         Some(format!(
             "{seconds:.1} s, {}, {} lost",

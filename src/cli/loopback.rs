@@ -6,7 +6,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::Context;
-use super::on_air::{OnAir, Purpose};
+use super::on_air::{Purpose, RadioSession};
 use super::options::{
     CarrierOptions, ChannelOptions, DecoderOptions, FeedbackOptions, FramingOptions,
     PayloadOptions, RadioOptions, RxOptions, SignalOptions, TxOptions, auto_target,
@@ -20,8 +20,8 @@ use crate::error::{Error, Result, ensure};
 use crate::io::payload::Expected;
 use crate::io::recording::Description;
 use crate::link::adaptation::mcs::McsTable;
-use crate::link::adaptation::olla::Adapter;
-use crate::link::harq::processes::Path;
+use crate::link::adaptation::olla::LinkAdaptation;
+use crate::link::harq::processes::FeedbackPath;
 use crate::link::transfer::reassembler::Sent;
 use crate::link::transfer::scheduler::{Policy, Scheduler};
 use crate::link::transfer::segmenter::{Length, Payload, pattern_transfer};
@@ -29,12 +29,12 @@ use crate::link::transfer::sender::{Sender, samples_of};
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
 use crate::phy::slot::Transfer;
-use crate::phy::slot_config::Scheme;
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::Framing;
 use crate::phy::users::Users;
 use crate::pipeline::feed::Feed;
 use crate::pipeline::impair::{Paced, impaired};
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::transmit::{Progress, Transmission};
 use crate::report::hints::ample_snr_db;
 use crate::run::air::amplified;
@@ -87,34 +87,35 @@ impl Loopback {
             .resolve(&Description::default(), Some(self.signal.waveform()))?
             .oversampled(self.payload.oversample)?;
         let table = self.signal.table(stop)?;
-        let (schemes, policy) = self.plan(carrier, &table, stop)?;
-        let scheme = scheme_of(schemes, self.receive.user)?;
-        let user = scheme.user();
+        let (slot_configs, policy) = self.plan(carrier, &table, stop)?;
+        let slot_config = scheme_of(slot_configs, self.receive.user)?;
+        let user = slot_config.user();
         let sides = [self.radio_tx.side(), self.radio_rx.side()];
         let doubts = self.payload.doubts_for_radio(self.radio.chosen(&sides))?;
         let request = self.radio.request(&sides, carrier.into(), stop)?;
         if request.is_some() {
-            self.framing.refuse_bare_from_radio()?;
+            self.framing.refuse_nr_from_radio()?;
             ensure!(
                 self.snr.is_none() && !self.channel.given(),
                 "a radio is its own channel; leave out --snr and the other channel options"
             );
         }
-        let mut payloads = self.payload.open(schemes, seed, false, stop)?;
+        let mut payloads = self.payload.open(slot_configs, seed, false, stop)?;
         let sent_copy = self.copy_of(&mut payloads.as_mut().of(user).1, user, stop)?;
         let simulation = match request {
             Some(_) => None,
-            None => Some(self.simulation(&scheme, &payloads, policy.is_some())?),
+            None => Some(self.simulation(&slot_config, &payloads, policy.is_some())?),
         };
-        let path =
-            (simulation.as_ref()).map_or(Path::Radio, |own| Path::Simulated(own.channel.lag()));
+        let path = (simulation.as_ref()).map_or(FeedbackPath::Radio, |own| {
+            FeedbackPath::Simulated(own.channel.lag())
+        });
         let mut report = Report::default();
         report.seed = Some(seed);
         report.carrier(carrier);
-        let target_bler = self.describe(&mut report, &scheme, policy.as_ref(), &table);
+        let target_bler = self.describe(&mut report, &slot_config, policy.as_ref(), &table);
 
         let (news, inbox) = policy.as_ref().map(|_| mpsc::channel()).unzip();
-        let feed = |payloads: Users<(Scheme, Payload)>| match policy.zip(inbox) {
+        let feed = |payloads: Users<(SlotConfig, Payload)>| match policy.zip(inbox) {
             Some((policy, inbox)) => Ok(Feed::Closed(
                 Scheduler::new(policy, payloads.far.1, path)?,
                 inbox,
@@ -138,16 +139,16 @@ impl Loopback {
             .chain(self.signal.files())
             .chain(self.radio.files(&sides))
             .collect();
-        let open = |heard: Description| {
-            let (heard, framing) = (
-                self.receive.record.in_format(heard, self.format)?,
-                Framing::of(scheme, transfer),
+        let open = |received: Description| {
+            let (received, framing) = (
+                self.receive.record.in_format(received, self.format)?,
+                Framing::of(slot_config, transfer),
             );
             let mut receiving = self.receive.open(
                 context,
                 &inputs,
                 framing,
-                &heard,
+                &received,
                 &self.engine,
                 &table,
                 true,
@@ -155,7 +156,7 @@ impl Loopback {
             receiving.news = news;
             let reception = &mut receiving.reception;
             reception.expected = reception.expected.take().or(sent_copy);
-            target_bler.inspect(|target| reception.ledger.expect_changes(*target));
+            target_bler.inspect(|target| reception.reassembler.expect_changes(*target));
             Ok(receiving)
         };
 
@@ -168,31 +169,34 @@ impl Loopback {
                     Purpose::Payload
                 };
                 let request = request.ok_or(Error::Stopped)?;
-                let mut on_air = OnAir::open(context, &request, level)?.serving(purpose);
+                let mut on_air = RadioSession::open(context, &request, level)?.serving(purpose);
                 on_air.warn(doubts);
-                let mut receiving = open(on_air.heard())?;
+                let mut receiving = open(on_air.received())?;
                 report.failure = on_air.receive(&mut receiving, Some(transmission), None);
-                let progress = on_air.talked().progress;
+                let progress = on_air.tx_stats().progress;
                 on_air.report(&mut report);
                 (receiving, progress)
             }
         };
 
         // In NR framing, a user who has finished is sent blocks of zeros.
-        let (blocks, bytes) = if scheme.guarded() {
+        let (blocks, bytes) = if slot_config.is_burst_framing() {
             (tally.blocks[user as usize], tally.bytes[user as usize])
         } else {
-            (tally.slots, tally.slots * scheme.payload_bytes() as u64)
+            (
+                tally.slots,
+                tally.slots * slot_config.payload_bytes() as u64,
+            )
         };
         let whole = report.failure.is_none() && (exhausted || transfer.pattern);
         let air = if closed {
             tally.air
         } else {
             // A pipe that pauses has more bursts than its blocks need.
-            let format = BurstFormat::of(&scheme);
+            let format = BurstFormat::of(&slot_config);
             let more =
                 tally.bursts[user as usize].saturating_sub(blocks.div_ceil(format.slots() as u64));
-            samples_of(&scheme, blocks) + more * format.lead_len() as u64
+            samples_of(&slot_config, blocks) + more * format.lead_len() as u64
         };
         let sent = Sent {
             blocks,
@@ -210,10 +214,10 @@ impl Loopback {
         carrier: Carrier,
         table: &McsTable,
         stop: &Stop,
-    ) -> Result<(Users<Scheme>, Option<Policy>)> {
+    ) -> Result<(Users<SlotConfig>, Option<Policy>)> {
         let (adapts, retries) = (self.signal.adapts(), self.feedback.retries());
         ensure!(
-            !(adapts || retries) || self.framing.bare()?.is_none(),
+            !(adapts || retries) || self.framing.pusch()?.is_none(),
             "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr"
         );
         if adapts {
@@ -221,11 +225,12 @@ impl Loopback {
                 self.engine.engine().level,
                 self.framing.shape(self.signal.format(carrier)),
             );
-            let adapter = Adapter::new(level, table, format, auto_target(self.target_bler)?)?;
-            let scheme = adapter.opening();
+            let adapter =
+                LinkAdaptation::new(level, table, format, auto_target(self.target_bler)?)?;
+            let slot_config = adapter.opening();
             return Ok((
-                Users::one(scheme),
-                Some(self.feedback.policy(scheme, Some(adapter))?),
+                Users::one(slot_config),
+                Some(self.feedback.policy(slot_config, Some(adapter))?),
             ));
         }
         if !retries {
@@ -235,25 +240,25 @@ impl Loopback {
             self.target_bler.is_none(),
             "--target-bler needs --mcs auto; --max-bler sets a limit for a fixed signal"
         );
-        let schemes = self
+        let slot_configs = self
             .framing
-            .schemes(carrier, self.signal.signal_from(table, stop)?)?;
-        let policy = retries.then(|| self.feedback.policy(schemes.far, None));
-        Ok((schemes, policy.transpose()?))
+            .slot_configs(carrier, self.signal.signal_from(table, stop)?)?;
+        let policy = retries.then(|| self.feedback.policy(slot_configs.far, None));
+        Ok((slot_configs, policy.transpose()?))
     }
 
     /// Adds the signal and the feedback. Returns the target of `--mcs auto`.
     fn describe(
         &self,
         report: &mut Report,
-        scheme: &Scheme,
+        slot_config: &SlotConfig,
         policy: Option<&Policy>,
         table: &McsTable,
     ) -> Option<f64> {
         let adapter = policy.and_then(|policy| policy.adapter.as_ref());
-        report.signal(Some(scheme).filter(|_| adapter.is_none()));
+        report.signal(Some(slot_config).filter(|_| adapter.is_none()));
         if let Some(adapter) = adapter {
-            let waveform = scheme.signal.waveform.to_string();
+            let waveform = slot_config.signal.waveform.to_string();
             report.line(
                 "Signal",
                 format!("any MCS of table {}, {waveform}", table.name),
@@ -270,14 +275,14 @@ impl Loopback {
 
     fn simulation(
         &self,
-        scheme: &Scheme,
-        payloads: &Users<(Scheme, Payload)>,
+        slot_config: &SlotConfig,
+        payloads: &Users<(SlotConfig, Payload)>,
         closed: bool,
     ) -> Result<Simulation> {
         let (engine, seed, impairments) = (
             self.engine.engine(),
             self.channel.seed,
-            self.impairments(scheme),
+            self.impairments(slot_config),
         );
         let lengths = payloads.iter().map(|(_, payload)| payload.length());
         let length = (lengths.enumerate()).find_map(|(user, length)| Some((user, length?)));
@@ -286,25 +291,25 @@ impl Loopback {
             !ramps || length.is_some(),
             "an --snr that moves needs the payload's length, which a pipe does not tell; send a file"
         );
-        let heard = Description::of(SampleFormat::CF32, &scheme.format);
+        let received = Description::of(SampleFormat::CF32, &slot_config.format);
         let mut input = Input {
-            sample_rate: scheme.carrier().sample_rate(),
-            power: self.payload.power(scheme),
-            occupancy: heard.occupancy(),
+            sample_rate: slot_config.carrier().sample_rate(),
+            power: self.payload.power(slot_config),
+            occupancy: received.occupancy(),
         };
         let piped = payloads
             .iter()
             .any(|(_, payload)| matches!(payload, Payload::Pipe { .. }));
         let paced = closed || ramps || piped;
         if let Some(amplifier) = impairments.amplifier.filter(|_| paced) {
-            input.power = amplified(engine, *scheme, amplifier, input.power)?;
+            input.power = amplified(engine, *slot_config, amplifier, input.power)?;
         }
         Ok(Simulation {
             channel: Channel::new(engine.level, &impairments, input, seed)?,
             impairments,
             input,
             seed,
-            heard,
+            received,
             paced,
             length,
         })
@@ -324,14 +329,14 @@ impl Loopback {
             .transpose()
     }
 
-    fn impairments(&self, scheme: &Scheme) -> Impairments {
+    fn impairments(&self, slot_config: &SlotConfig) -> Impairments {
         if self.snr.is_some() || self.channel.given() {
             return Impairments {
                 last_snr_db: self.snr.and_then(|(_, last)| last),
                 ..self.channel.impairments(self.snr.map(|(first, _)| first))
             };
         }
-        let snr_db = ample_snr_db(scheme).ceil().max(20.0);
+        let snr_db = ample_snr_db(slot_config).ceil().max(20.0);
         Impairments {
             snr_db: Some(snr_db),
             cfo_hz: 1500.0,
@@ -345,7 +350,7 @@ struct Simulation {
     input: Input,
     seed: u64,
     channel: Channel,
-    heard: Description,
+    received: Description,
     /// Whether the channel must keep step with the sender, and so cannot measure the signal ahead.
     paced: bool,
     length: Option<(usize, Length)>,
@@ -360,12 +365,12 @@ impl Simulation {
         stop: &Stop,
         report: &mut Report,
     ) -> Result<(Receiving<'a>, Progress)> {
-        let (mut receiving, progress) = (open(self.heard)?, Arc::new(OnceLock::new()));
+        let (mut receiving, progress) = (open(self.received)?, Arc::new(OnceLock::new()));
         let level = transmission.engine.level;
         receiving.expect(transmission.feed.samples());
-        report.failure = Crew::run(stop, |crew| {
-            let sent = transmission.start(crew)?.source(&progress);
-            let heard = if self.paced {
+        report.failure = ThreadGroup::run(stop, |thread_group| {
+            let sent = transmission.start(thread_group)?.source(&progress);
+            let received = if self.paced {
                 Box::new(Paced {
                     sent,
                     channel: self.channel,
@@ -381,7 +386,7 @@ impl Simulation {
                     self.seed,
                 )?
             };
-            receiving.run(crew, heard)
+            receiving.run(thread_group, received)
         });
         describe_channel(report, &self.impairments);
         Ok((receiving, progress.get().copied().unwrap_or_default()))

@@ -3,7 +3,7 @@
 use clap::Parser;
 use serde_json::Value;
 
-use super::options::{EngineOptions, MOST_THREADS};
+use super::options::{EngineOptions, MAX_THREADS};
 use super::{Arguments, Context};
 use crate::display::plot::Figure;
 use crate::error::{Error, Result};
@@ -22,7 +22,7 @@ pub(super) fn run_silently(
     } else {
         format!(
             "--threads {} --simd {}",
-            options.all_threads().min(MOST_THREADS.into()),
+            options.all_threads().min(MAX_THREADS.into()),
             options.simd_name()
         )
     };

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::Context;
 use super::options::Cleared;
-use super::radio_report::{describe_sending, describe_station, place};
+use super::radio_report::{describe_radio_set, describe_sending, place};
 use super::receiving::Receiving;
 use super::report::Report;
 use super::slow_host;
@@ -17,16 +17,16 @@ use crate::io::Source;
 use crate::io::recording::Description;
 use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::arb::Playback;
-use crate::pipeline::radio::{Air, Script, Talked};
-use crate::pipeline::receive::{Feedback, Live};
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::radio::{Air, Script, TxStats};
+use crate::pipeline::receive::{Live, RxControl};
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::{slots::Slots, transmit::Transmission};
 use crate::radio::baseband::Baseband;
-use crate::radio::device::Side;
-use crate::radio::set::{Request, Station};
+use crate::radio::device::Direction;
+use crate::radio::set::{RadioSet, Request};
 use crate::radio::settings::Settings;
-use crate::report::status_messages::Commentary;
-use crate::run::cpu_load::Duty;
+use crate::report::status_messages::StatusMessages;
+use crate::run::cpu_load::CpuLoad;
 use crate::units::format_si;
 use crate::waveform::carrier::Carrier;
 
@@ -35,9 +35,9 @@ const LEAD_IN_MS: u64 = 300;
 /// A measurement of somebody else's signal sets its gain by this much of it.
 const SETTLING_SECONDS: f64 = 0.5;
 
-pub(super) struct OnAir<'a> {
+pub(super) struct RadioSession<'a> {
     context: &'a Context,
-    station: Station,
+    radio_set: RadioSet,
     level: Level,
     /// Of the receiver, or else of the transmitter.
     baseband: Baseband,
@@ -46,7 +46,7 @@ pub(super) struct OnAir<'a> {
     steady: bool,
     purpose: Purpose,
     /// Of a reception of bursts.
-    receiver: Option<Duty>,
+    receiver: Option<CpuLoad>,
     /// Beside those of the radios.
     warnings: Vec<String>,
 }
@@ -61,17 +61,19 @@ pub(super) enum Purpose {
     Waveform,
     Measurement,
     /// A measurement that chooses its own levels, and finds out what clipping costs.
-    Climb,
+    PowerSweep,
 }
 
-impl<'a> OnAir<'a> {
+impl<'a> RadioSession<'a> {
     /// Opens the radios and sets them up. Nothing is sent.
     pub(super) fn open(context: &'a Context, request: &Request, level: Level) -> Result<Self> {
-        let station = Station::open(request)?;
-        let baseband = station.baseband(Side::Rx).or(station.baseband(Side::Tx));
+        let radio_set = RadioSet::open(request)?;
+        let baseband = radio_set
+            .baseband(Direction::Rx)
+            .or(radio_set.baseband(Direction::Tx));
         Ok(Self {
             context,
-            station,
+            radio_set,
             level,
             baseband: baseband.ok_or(Error::Stopped)?,
             air: Arc::default(),
@@ -86,11 +88,11 @@ impl<'a> OnAir<'a> {
         Self { purpose, ..self }
     }
 
-    pub(super) fn settings(&self, side: Side) -> Option<&Settings> {
-        self.station.settings(side)
+    pub(super) fn settings(&self, side: Direction) -> Option<&Settings> {
+        self.radio_set.settings(side)
     }
 
-    pub(super) fn feedback(&self) -> Arc<Feedback> {
+    pub(super) fn feedback(&self) -> Arc<RxControl> {
         Arc::clone(&self.air.feedback)
     }
 
@@ -113,9 +115,9 @@ impl<'a> OnAir<'a> {
     }
 
     /// Describes what the receiver will hear. Unless it is resampled, `ci16` holds it exactly.
-    pub(super) fn heard(&self) -> Description {
-        let settings = self.settings(Side::Rx);
-        let mut radios = json!({ "tx": self.settings(Side::Tx), "rx": settings });
+    pub(super) fn received(&self) -> Description {
+        let settings = self.settings(Direction::Rx);
+        let mut radios = json!({ "tx": self.settings(Direction::Tx), "rx": settings });
         // These are not known yet. Each capture has the gain that it was received with.
         for side in ["tx", "rx"] {
             let Some(keys) = radios[side].as_object_mut() else {
@@ -145,8 +147,8 @@ impl<'a> OnAir<'a> {
 
     /// Sends until the payload ends, and returns what went wrong.
     pub(super) fn send(&mut self, transmission: Transmission) -> Option<Error> {
-        Crew::run(&self.context.stop, |crew| {
-            self.start(crew, Some(transmission), None).map(drop)
+        ThreadGroup::run(&self.context.stop, |thread_group| {
+            self.start(thread_group, Some(transmission), None).map(drop)
         })
     }
 
@@ -157,40 +159,40 @@ impl<'a> OnAir<'a> {
         transmission: Option<Transmission>,
         seconds: Option<f64>,
     ) -> Option<Error> {
-        let place = self.settings(Side::Rx).map(place).unwrap_or_default();
+        let place = self.settings(Direction::Rx).map(place).unwrap_or_default();
         let carrier = receiving.reception.slots.framing.carrier();
         receiving.go_live(self.live(&place, carrier), place);
         receiving.reception.slots.clipping = Some(self.clipping());
         let Slots {
             engine, threads, ..
         } = receiving.reception.slots;
-        self.receiver = Some(Duty { engine, threads });
+        self.receiver = Some(CpuLoad { engine, threads });
         let rate = self.baseband.sample_rate;
         let sent = transmission
             .as_ref()
             .and_then(|transmission| transmission.feed.samples());
         receiving.expect(sent.or(seconds.map(|seconds| (seconds * rate) as u64)));
-        Crew::run(&self.context.stop, |crew| {
-            let source = self.start(crew, transmission, seconds)?;
-            source.map_or(Ok(()), |source| receiving.run(crew, source))
+        ThreadGroup::run(&self.context.stop, |thread_group| {
+            let source = self.start(thread_group, transmission, seconds)?;
+            source.map_or(Ok(()), |source| receiving.run(thread_group, source))
         })
     }
 
     /// Returns what is heard for `seconds`, all at one gain.
     pub(super) fn listen(
         &mut self,
-        crew: &mut Crew,
+        thread_group: &mut ThreadGroup,
         seconds: f64,
     ) -> Result<Option<Box<dyn Source>>> {
         self.steady = true;
-        self.start(crew, None, Some(seconds))
+        self.start(thread_group, None, Some(seconds))
     }
 
     fn live(&self, place: &str, carrier: Carrier) -> Live {
         let quiet = self.context.output.quiet();
         Live {
             feedback: self.feedback(),
-            commentary: Commentary::new(format!("Listening on {place}, for {carrier}.")),
+            status_messages: StatusMessages::new(format!("Listening on {place}, for {carrier}.")),
             notify: Box::new(move |sentence| {
                 if !quiet {
                     say(sentence);
@@ -202,52 +204,59 @@ impl<'a> OnAir<'a> {
     /// Starts the streams, and returns what is heard.
     pub(super) fn start(
         &mut self,
-        crew: &mut Crew,
+        thread_group: &mut ThreadGroup,
         transmission: Option<Transmission>,
         seconds: Option<f64>,
     ) -> Result<Option<Box<dyn Source>>> {
         self.warn(self.foresee(transmission.as_ref()));
-        let start = |crew: &mut Crew| {
+        let start = |thread_group: &mut ThreadGroup| {
             let Some(mut transmission) = transmission else {
                 return Ok(None);
             };
-            let slots_per_ms = transmission.scheme.carrier().slots_per_ms();
+            let slots_per_ms = transmission.slot_config.carrier().slots_per_ms();
             transmission.feed.set_lead_in(LEAD_IN_MS * slots_per_ms);
-            Ok(Some(Box::new(transmission.start(crew)?) as _))
+            Ok(Some(Box::new(transmission.start(thread_group)?) as _))
         };
-        self.begin(crew, "", start, seconds)
+        self.begin(thread_group, "", start, seconds)
     }
 
     /// The same with a waveform. What is heard begins just before a pass of it.
     pub(super) fn play(
         &mut self,
-        crew: &mut Crew,
+        thread_group: &mut ThreadGroup,
         (playback, cleared): (Playback, Cleared),
         seconds: Option<f64>,
     ) -> Result<Option<Box<dyn Source>>> {
         self.purpose = Purpose::Waveform;
         self.warn(cleared.warnings);
-        let start = |_: &mut Crew| Ok(Some(Box::new(playback) as _));
-        self.begin(crew, &format!(", {}", cleared.level), start, seconds)
+        let start = |_: &mut ThreadGroup| Ok(Some(Box::new(playback) as _));
+        self.begin(
+            thread_group,
+            &format!(", {}", cleared.level),
+            start,
+            seconds,
+        )
     }
 
     /// `strength` ends the sentence that says what is sent.
     fn begin(
         &mut self,
-        crew: &mut Crew,
+        thread_group: &mut ThreadGroup,
         strength: &str,
-        script: impl FnOnce(&mut Crew) -> Result<Option<Box<dyn Script>>>,
+        script: impl FnOnce(&mut ThreadGroup) -> Result<Option<Box<dyn Script>>>,
         seconds: Option<f64>,
     ) -> Result<Option<Box<dyn Source>>> {
         let (level, stop) = (self.level, &self.context.stop);
         if stop.requested() {
             return Ok(None);
         }
-        if let Some((settings, sent)) = self.settings(Side::Tx).zip(self.station.baseband(Side::Tx))
+        if let Some((settings, sent)) = self
+            .settings(Direction::Tx)
+            .zip(self.radio_set.baseband(Direction::Tx))
         {
             // This is said even with --quiet, and before a calibration can emit anything.
             let pad = self
-                .station
+                .radio_set
                 .pad_db()
                 .map_or("an attenuator".to_owned(), |db| {
                     format!("at least {db} dB of attenuation")
@@ -259,15 +268,17 @@ impl<'a> OnAir<'a> {
                 format_si(sent.width_hz, "Hz")
             ));
         }
-        self.station.calibrate();
-        let script = script(crew)?;
-        let mut streams = self.station.start(level, stop)?;
-        if let Some((listener, _)) = streams.listener.as_mut().filter(|_| self.steady) {
-            listener.settle_first(SETTLING_SECONDS);
+        self.radio_set.calibrate();
+        let script = script(thread_group)?;
+        let mut streams = self.radio_set.start(level, stop)?;
+        if let Some((rx_streamer, _)) = streams.rx_streamer.as_mut().filter(|_| self.steady) {
+            rx_streamer.settle_first(SETTLING_SECONDS);
         }
-        let source = self.air.start(crew, streams, level, script, seconds)?;
+        let source = self
+            .air
+            .start(thread_group, streams, level, script, seconds)?;
         if !self.context.output.quiet() {
-            self.station
+            self.radio_set
                 .warnings()
                 .iter()
                 .for_each(|warning| say(&format!("warning: {warning}")));
@@ -279,44 +290,45 @@ impl<'a> OnAir<'a> {
         let sender = transmission.map(
             |&Transmission {
                  engine, threads, ..
-             }| Duty { engine, threads },
+             }| CpuLoad { engine, threads },
         );
         // A measurement receives what it sends, with the same engine.
-        let receiver = (self.receiver.or(sender)).filter(|_| self.settings(Side::Rx).is_some());
-        let scheme = transmission.map(|transmission| transmission.scheme);
-        slow_host::warning(self.baseband.carrier()?, scheme, [sender, receiver])
+        let receiver =
+            (self.receiver.or(sender)).filter(|_| self.settings(Direction::Rx).is_some());
+        let slot_config = transmission.map(|transmission| transmission.slot_config);
+        slow_host::warning(self.baseband.carrier()?, slot_config, [sender, receiver])
     }
 
-    pub(super) fn talked(&self) -> Talked {
-        self.air.talked.get().cloned().unwrap_or_default()
+    pub(super) fn tx_stats(&self) -> TxStats {
+        self.air.tx_stats.get().cloned().unwrap_or_default()
     }
 
     /// What to do if the receiver clipped.
     pub(super) fn cure_for_clipping(&self) -> String {
-        let gain_db = (self.air.listened.get()).map(|listened| listened.gain_db);
+        let gain_db = (self.air.rx_stats.get()).map(|rx_stats| rx_stats.gain_db);
         let bound = gain_db.map_or(String::new(), |db| format!(" than {db} dB"));
         format!("give a lower --rx-gain{bound}, or add attenuation")
     }
 
     /// Adds the settings, and what went wrong in sending.
     pub(super) fn report(mut self, report: &mut Report) {
-        let (listened, talked) = (self.air.listened.get(), self.talked());
-        describe_station(
+        let (rx_stats, tx_stats) = (self.air.rx_stats.get(), self.tx_stats());
+        describe_radio_set(
             report,
-            &mut self.station,
-            listened.map(|listened| listened.gain_db),
+            &mut self.radio_set,
+            rx_stats.map(|rx_stats| rx_stats.gain_db),
         );
         report.hints.append(&mut self.warnings);
-        let survived = listened
-            .and_then(|listened| listened.survived.clone())
-            .or(talked.mishaps.survived.clone());
+        let survived = rx_stats
+            .and_then(|rx_stats| rx_stats.survived.clone())
+            .or(tx_stats.fault_counts.survived.clone());
         if let Some(cause) = survived.filter(|_| report.failure.is_none()) {
             report.hints.push(format!(
                 "The driver failed a call and then carried on: {cause}."
             ));
         }
-        if let Some(settings) = self.settings(Side::Tx) {
-            describe_sending(report, &talked, settings.sample_rate, self.purpose);
+        if let Some(settings) = self.settings(Direction::Tx) {
+            describe_sending(report, &tx_stats, settings.sample_rate, self.purpose);
         }
     }
 }

@@ -7,19 +7,19 @@ use clap::Args;
 use serde_json::json;
 
 use super::Context;
-use super::gauge::Gauge;
-use super::on_air::OnAir;
+use super::gauge::ProgressLine;
+use super::on_air::RadioSession;
 use super::options::{
     ArbOptions, RadioOptions, SimdOptions, TxOptions, parse_repeat, parse_sample_rate, rate_of,
 };
 use super::report::Report;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
-use crate::link::transfer::sender::{Repeat, Tally};
+use crate::link::transfer::sender::{Repeat, TxCounts};
 use crate::pipeline::arb::Playback;
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::radio::baseband::Baseband;
-use crate::radio::device::Side;
+use crate::radio::device::Direction;
 use crate::units::count;
 
 #[derive(Args)]
@@ -70,8 +70,8 @@ impl Play {
         request.send(arb.baseband());
 
         let (mut report, repeat) = (Report::default(), self.repeat.unwrap_or(Repeat::Times(1)));
-        let mut on_air = OnAir::open(context, &request, level)?;
-        let radio = on_air.settings(Side::Tx);
+        let mut on_air = RadioSession::open(context, &request, level)?;
+        let radio = on_air.settings(Direction::Tx);
         let radio = radio.ok_or_else(|| invalid!("play needs a radio that sends"))?;
         let cleared = arb.clear(radio, repeat != Repeat::Times(1), &mut report)?;
         let total = match repeat {
@@ -82,18 +82,20 @@ impl Play {
             total.is_some() || repeat == Repeat::Forever,
             "--repeat has more samples than can be counted; give --repeat forever"
         );
-        let gauge = Gauge::of_samples(context, total, sample_rate);
+        let gauge = ProgressLine::of_samples(context, total, sample_rate);
         let playback = Playback::new(arb, repeat, Arc::clone(&gauge.done));
-        report.failure = Crew::run(stop, |crew| {
-            on_air.play(crew, (playback, cleared), None).map(drop)
+        report.failure = ThreadGroup::run(stop, |thread_group| {
+            on_air
+                .play(thread_group, (playback, cleared), None)
+                .map(drop)
         });
 
-        let talked = on_air.talked();
-        let Tally {
+        let tx_stats = on_air.tx_stats();
+        let TxCounts {
             samples, passes, ..
-        } = talked.progress.tally;
-        let ended = talked.progress.exhausted || repeat == Repeat::Forever && passes > 0;
-        let complete = ended && talked.unbroken() && report.failure.is_none();
+        } = tx_stats.progress.tally;
+        let ended = tx_stats.progress.exhausted || repeat == Repeat::Forever && passes > 0;
+        let complete = ended && tx_stats.unbroken() && report.failure.is_none();
         report.lost = !complete;
         let (amount, times) = (count(samples, "sample"), count(passes, "time"));
         report.line("Sent", format!("{amount}, the whole recording {times}"));

@@ -7,13 +7,13 @@ use super::gauge::coordinates;
 use super::report::Report;
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::dsp::C32;
-use crate::link::statistics::evm_breakdown::Mixer;
-use crate::link::statistics::rx::Account;
+use crate::link::statistics::evm_breakdown::MixerImpairments;
+use crate::link::statistics::rx::RxStatistics;
 use crate::modulation::{Modulation, figures::Figures};
 use crate::units::round_to;
 
 /// The points of more bits a symbol than this would hide what was received.
-const MOST_REFERENCE_BITS: f64 = 8.0;
+const MAX_REFERENCE_BITS: f64 = 8.0;
 
 /// Long lists are kept to the digits that mean something.
 fn rounded(values: Vec<f64>) -> Option<Vec<f64>> {
@@ -21,8 +21,8 @@ fn rounded(values: Vec<f64>) -> Option<Vec<f64>> {
 }
 
 /// `clipped` is a percentage of all the samples.
-pub(super) fn describe(report: &mut Report, account: &Account, clipped: Option<f64>) {
-    let profile = &account.profile;
+pub(super) fn describe(report: &mut Report, stats: &RxStatistics, clipped: Option<f64>) {
+    let profile = &stats.profile;
     let (by_subcarrier, by_symbol) = (
         profile.evm_by_subcarrier_percent(),
         profile.evm_by_symbol_percent(),
@@ -71,7 +71,7 @@ pub(super) fn describe(report: &mut Report, account: &Account, clipped: Option<f
     .into_iter()
     .zip(profile.mixers())
     {
-        let Mixer {
+        let MixerImpairments {
             dc_db,
             image_db,
             imbalance,
@@ -109,7 +109,7 @@ pub(super) fn describe(report: &mut Report, account: &Account, clipped: Option<f
 /// Each place that a symbol can be sent at.
 fn references(modulation: Modulation) -> Option<Vec<(f64, f64)>> {
     let bits = modulation.bits_per_symbol() + modulation.other_bits() as f64;
-    let mut points = (bits <= MOST_REFERENCE_BITS).then(|| Figures::of(modulation).symbols)?;
+    let mut points = (bits <= MAX_REFERENCE_BITS).then(|| Figures::of(modulation).symbols)?;
     if modulation == Modulation::of_order(1) {
         points.extend(points.clone().iter().map(|point| point * C32::I));
     }
@@ -120,8 +120,8 @@ fn references(modulation: Modulation) -> Option<Vec<(f64, f64)>> {
 }
 
 /// `None` if no slot was measured.
-pub(super) fn figure(account: &Account) -> Option<Figure> {
-    let (profile, signal) = (&account.profile, account.scheme?.signal);
+pub(super) fn figure(stats: &RxStatistics) -> Option<Figure> {
+    let (profile, signal) = (&stats.profile, stats.slot_config?.signal);
     let points: Vec<(f64, f64)> = profile.points().map(coordinates).collect();
     let mut radii: Vec<f64> = points.iter().map(|(i, q)| i.abs().max(q.abs())).collect();
     radii.sort_by(f64::total_cmp);
@@ -131,16 +131,16 @@ pub(super) fn figure(account: &Account) -> Option<Figure> {
         .clamp(4.0, 12.0)
         / 4.0;
     let mut series = vec![Series::new("Received", points, Style::Cloud, 0)];
-    let evm = account
+    let evm = stats
         .quality
         .evm_percent()
         .map_or(String::new(), |percent| format!(", EVM {percent:.2}%"));
-    let name = if account.changed_to.is_some() {
+    let name = if stats.changed_to.is_some() {
         "Several signals".to_owned()
     } else {
         signal.modulation.family()
     };
-    if account.changed_to.is_none() {
+    if stats.changed_to.is_none() {
         series.extend(
             references(signal.modulation)
                 .map(|sent| Series::new("Sent", sent, Style::Reference, 0)),
@@ -212,6 +212,6 @@ pub(super) fn figure(account: &Account) -> Option<Figure> {
         });
     }
     // They come first, since the rest mix all the signals.
-    panels.splice(..0, adaptation::panels(account));
+    panels.splice(..0, adaptation::panels(stats));
     Some(Figure { panels })
 }

@@ -4,9 +4,9 @@ use serde_json::json;
 
 use super::on_air::Purpose;
 use super::report::Report;
-use crate::pipeline::radio::Talked;
-use crate::radio::device::Side;
-use crate::radio::set::Station;
+use crate::pipeline::radio::TxStats;
+use crate::radio::device::Direction;
+use crate::radio::set::RadioSet;
 use crate::radio::settings::Settings;
 use crate::radio::tx_streamer::Reports;
 use crate::units::{count, format_frequency, format_si};
@@ -25,14 +25,14 @@ pub(super) fn place(settings: &Settings) -> String {
 }
 
 /// Adds the settings as read back. `rx_gain_db` is the gain at which a receiver ended.
-pub(super) fn describe_station(
+pub(super) fn describe_radio_set(
     report: &mut Report,
-    station: &mut Station,
+    radio_set: &mut RadioSet,
     rx_gain_db: Option<f64>,
 ) {
-    let tx = station.settings(Side::Tx).cloned();
-    let rx = station
-        .settings(Side::Rx)
+    let tx = radio_set.settings(Direction::Tx).cloned();
+    let rx = radio_set
+        .settings(Direction::Rx)
         .cloned()
         .map(|settings| Settings {
             gain_db: rx_gain_db.unwrap_or(settings.gain_db),
@@ -74,9 +74,9 @@ pub(super) fn describe_station(
             details.into_iter().flatten().collect::<Vec<_>>().join(", "),
         );
     }
-    report.hints.extend(station.warnings());
-    report.keys(json!({ "radio": { "tx": tx, "rx": rx, "driver_log": station.log() } }));
-    station
+    report.hints.extend(radio_set.warnings());
+    report.keys(json!({ "radio": { "tx": tx, "rx": rx, "driver_log": radio_set.log() } }));
+    radio_set
         .log()
         .iter()
         .for_each(|line| report.line("Driver", line));
@@ -84,25 +84,26 @@ pub(super) fn describe_station(
 
 pub(super) fn describe_sending(
     report: &mut Report,
-    talked: &Talked,
+    tx_stats: &TxStats,
     sample_rate: f64,
     purpose: Purpose,
 ) {
-    let Talked {
-        mishaps,
+    let TxStats {
+        fault_counts,
         pauses,
         clipped,
         ..
-    } = talked;
-    let known = |number: u64| (number > 0 || mishaps.reports != Reports::Absent).then_some(number);
-    report.keys(json!({ "underflows": known(mishaps.underflows), "late": known(mishaps.late), "pauses": pauses, "clipped_samples": clipped }));
-    let faults = if known(mishaps.underflows).is_none() {
+    } = tx_stats;
+    let known =
+        |number: u64| (number > 0 || fault_counts.reports != Reports::Absent).then_some(number);
+    report.keys(json!({ "underflows": known(fault_counts.underflows), "late": known(fault_counts.late), "pauses": pauses, "clipped_samples": clipped }));
+    let faults = if known(fault_counts.underflows).is_none() {
         "the driver does not report underflows".to_owned()
     } else {
         format!(
             "{}, {}",
-            count(mishaps.underflows, "underflow"),
-            count(mishaps.late, "late burst")
+            count(fault_counts.underflows, "underflow"),
+            count(fault_counts.late, "late burst")
         )
     };
     report.line(
@@ -115,7 +116,9 @@ pub(super) fn describe_sending(
     );
     let rate = format_si(sample_rate, "S/s");
     let waveform = purpose == Purpose::Waveform;
-    if let breaks @ 1.. = mishaps.underflows + mishaps.late + if waveform { *pauses } else { 0 } {
+    if let breaks @ 1.. =
+        fault_counts.underflows + fault_counts.late + if waveform { *pauses } else { 0 }
+    {
         let cost = match purpose {
             Purpose::Payload => "A slot at a break can raise the EVM, and --repeat fills the holes",
             Purpose::Feedback => "A slot at a break can raise the EVM, and --harq fills the holes",
@@ -132,7 +135,7 @@ pub(super) fn describe_sending(
             count(breaks, "time")
         ));
     }
-    if mishaps.reports == Reports::Stuck {
+    if fault_counts.reports == Reports::Stuck {
         report.hints.push("The driver kept repeating its first fault, so some later ones may not have been counted.".to_owned());
     }
     // The first reports are always waited for.
@@ -143,7 +146,7 @@ pub(super) fn describe_sending(
     }
     report
         .hints
-        .extend(clipping_hint(*clipped).filter(|_| purpose != Purpose::Climb));
+        .extend(clipping_hint(*clipped).filter(|_| purpose != Purpose::PowerSweep));
 }
 
 pub(super) fn describe_gaps(report: &mut Report, overflows: u64) {

@@ -5,17 +5,17 @@ use serde_json::{Map, Value, json};
 
 use super::Context;
 use super::options::{CarrierOptions, TuningOptions};
-use super::radio_report::describe_station;
+use super::radio_report::describe_radio_set;
 use super::report::Report;
 use crate::dsp::Level;
 use crate::error::{Error, Result, invalid};
 use crate::io::recording::Description;
 use crate::radio::baseband::Baseband;
-use crate::radio::device::Side;
+use crate::radio::device::Direction;
 use crate::radio::open::Choice;
 use crate::radio::profile::{Db, Profile};
-use crate::radio::set::{Request, Station};
-use crate::radio::settings::{Gain, SideWishes};
+use crate::radio::set::{RadioSet, Request};
+use crate::radio::settings::{DirectionConfig, Gain};
 use crate::radio::{self, catalogue, check};
 
 /// A check with no `--freq` listens here, or as near as the profile allows.
@@ -116,7 +116,7 @@ impl Radios {
         let baseband = Baseband::from(carrier);
         let chosen = self.carrier.given() || self.carrier.chooses_rate();
         // A fixed gain shows the stream as it is, with nothing passed over.
-        let wishes = SideWishes {
+        let config = DirectionConfig {
             gain: Gain::Middle,
             baseband: if chosen {
                 baseband
@@ -131,22 +131,22 @@ impl Radios {
                 profile,
                 args: self.tuning.args(),
             },
-            wishes,
+            config,
         ));
-        let mut station = Station::open(&Request {
-            wishes: self.tuning.wishes(hz),
+        let mut radio_set = RadioSet::open(&Request {
+            config: self.tuning.config(hz),
             tx: None,
             rx,
             shared: false,
         })?;
-        let checks = check::run(&mut station, Level::new(), &context.stop)?;
+        let checks = check::run(&mut radio_set, Level::new(), &context.stop)?;
         report.carrier(
-            station
-                .baseband(Side::Rx)
+            radio_set
+                .baseband(Direction::Rx)
                 .and_then(Baseband::carrier)
                 .unwrap_or(carrier),
         );
-        describe_station(report, &mut station, None);
+        describe_radio_set(report, &mut radio_set, None);
         for check in &checks {
             report.line(
                 if check.passed { "ok" } else { "FAILED" },

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::report::Report;
-use crate::link::statistics::rx::Account;
+use crate::link::statistics::rx::RxStatistics;
 use crate::link::transfer::scanner::{Origin, Scanned};
 use crate::pipeline::latency::Latency;
 use crate::units::{count, format_si, round_to};
@@ -11,9 +11,9 @@ use crate::units::{count, format_si, round_to};
 /// Missing ranges listed in the text report.
 const RANGES_SHOWN: usize = 4;
 
-pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, origin: Origin) {
-    let (quality, losses, passed) = (&account.quality, scanned.losses, !report.lost);
-    describe(report, account);
+pub(super) fn counts(report: &mut Report, stats: &RxStatistics, scanned: &Scanned, origin: Origin) {
+    let (quality, losses, passed) = (&stats.quality, scanned.losses, !report.lost);
+    describe(report, stats);
     if origin == Origin::Radio || losses.overflows > 0 {
         report.line(
             "Receiving",
@@ -26,18 +26,18 @@ pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, 
         );
     }
     report.keys(json!({
-        "bursts": account.bursts,
-        "blocks": account.blocks,
-        "blocks_ok": account.blocks_ok,
+        "bursts": stats.bursts,
+        "blocks": stats.blocks,
+        "blocks_ok": stats.blocks_ok,
         "iq_swapped": scanned.swapped,
-        "abandoned_blocks": account.abandoned,
-        "bler": account.bler(),
-        "bler_interval": account.bler_interval(),
-        "bytes": account.bytes(),
-        "missing": account.missing,
-        "complete": account.complete() && report.failure.is_none(),
+        "abandoned_blocks": stats.abandoned,
+        "bler": stats.bler(),
+        "bler_interval": stats.bler_interval(),
+        "bytes": stats.bytes(),
+        "missing": stats.missing,
+        "complete": stats.complete() && report.failure.is_none(),
         "passed": passed && report.failure.is_none(),
-        "ber": account.ber(),
+        "ber": stats.ber(),
         "snr_db": quality.snr_db(),
         "sinr_db": quality.sinr_db(),
         "evm_percent": quality.evm_percent(),
@@ -45,7 +45,7 @@ pub(super) fn counts(report: &mut Report, account: &Account, scanned: &Scanned, 
         "level_dbfs": quality.level_dbfs(),
         "cfo_hz": quality.cfo_hz(),
         "clock_ppm": quality.clock_ppm(),
-        "goodput_mbps": account.goodput_mbps(),
+        "goodput_mbps": stats.goodput_mbps(),
         "samples": scanned.samples,
         "overflows": losses.overflows,
         "silent_gaps": losses.silent,
@@ -69,14 +69,14 @@ pub(super) fn latency_keys(Latency { median, p99, worst }: Latency) -> Value {
     json!({ "median": median, "p99": p99, "worst": worst })
 }
 
-pub(super) fn verdict(report: &mut Report, account: &Account) {
+pub(super) fn verdict(report: &mut Report, stats: &RxStatistics) {
     let passed = !report.lost;
     let verdict = if passed && report.failure.is_none() {
         "pass"
     } else {
         "FAIL"
     };
-    let state = match (account.complete(), account.bursts) {
+    let state = match (stats.complete(), stats.bursts) {
         (true, _) if passed => "everything arrived",
         (true, _) => "everything arrived, but a limit was broken",
         (false, 0) => "nothing was received",
@@ -101,16 +101,16 @@ fn percent(share: f64) -> f64 {
     round_to(100.0 * share, -share.max(1e-12).log10().floor() as i32)
 }
 
-fn describe(report: &mut Report, account: &Account) {
+fn describe(report: &mut Report, stats: &RxStatistics) {
     let (quality, what) = (
-        &account.quality,
-        if account.pattern {
+        &stats.quality,
+        if stats.pattern {
             " of test pattern"
         } else {
             ""
         },
     );
-    let bler = account.bler().zip(account.bler_interval());
+    let bler = stats.bler().zip(stats.bler_interval());
     let bler = bler.map_or(String::new(), |(bler, [low, high])| {
         let [bler, low, high] = [bler, low, high].map(percent);
         format!("; BLER {bler}%, 95% interval {low} to {high}%")
@@ -119,36 +119,36 @@ fn describe(report: &mut Report, account: &Account) {
         "Blocks",
         format!(
             "{} of {} decoded, in {}{bler}",
-            account.blocks_ok,
-            account.blocks,
-            count(account.bursts, "burst")
+            stats.blocks_ok,
+            stats.blocks,
+            count(stats.bursts, "burst")
         ),
     );
-    let ber = account.ber().map_or(String::new(), |ber| {
+    let ber = stats.ber().map_or(String::new(), |ber| {
         if ber > 0.0 {
             format!(", bit error rate {ber:.2e}")
         } else {
             ", no bit errors".to_owned()
         }
     });
-    let goodput = format_si(account.goodput_mbps() * 1e6, "bit/s");
+    let goodput = format_si(stats.goodput_mbps() * 1e6, "bit/s");
     report.line(
         "Payload",
         format!(
             "{}{what}, {goodput} on the air{ber}",
-            count(account.bytes(), "byte")
+            count(stats.bytes(), "byte")
         ),
     );
-    if !account.missing.is_empty() {
-        let shown = account
+    if !stats.missing.is_empty() {
+        let shown = stats
             .missing
             .iter()
             .take(RANGES_SHOWN)
             .map(|[offset, len]| format!("{len} at {offset}"));
-        let more = (account.missing.len() > RANGES_SHOWN).then(|| {
+        let more = (stats.missing.len() > RANGES_SHOWN).then(|| {
             format!(
                 "and {} more that --json lists",
-                account.missing.len() - RANGES_SHOWN
+                stats.missing.len() - RANGES_SHOWN
             )
         });
         let ranges: Vec<String> = shown.chain(more).collect();
@@ -156,7 +156,7 @@ fn describe(report: &mut Report, account: &Account) {
             "Missing",
             format!(
                 "{}: {}",
-                count(account.len - account.bytes(), "byte"),
+                count(stats.len - stats.bytes(), "byte"),
                 ranges.join(", ")
             ),
         );

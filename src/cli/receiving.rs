@@ -21,10 +21,10 @@ use crate::io::payload::Expected;
 use crate::io::recording::Description;
 use crate::link::adaptation::cqi::CqiMeter;
 use crate::link::adaptation::mcs::McsTable;
-use crate::link::harq::processes::News;
-use crate::link::harq::receiver::{MOST_BYTES, Retries};
-use crate::link::statistics::limits::{Comparison, Limits};
-use crate::link::transfer::reassembler::{Allowance, Ledger, Sent};
+use crate::link::harq::processes::Feedback;
+use crate::link::harq::receiver::{HarqReceiver, MAX_BYTES};
+use crate::link::statistics::limits::{Comparison, PassLimits};
+use crate::link::transfer::reassembler::{LengthLimit, Reassembler, Sent};
 use crate::link::transfer::scanner::Origin;
 use crate::modulation::User;
 use crate::phy::sync::Framing;
@@ -33,13 +33,13 @@ use crate::pipeline::receive::{Live, Reception};
 use crate::pipeline::relay::relay;
 use crate::pipeline::slots::Slots;
 use crate::pipeline::stage::notched;
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::report::hints::explain;
 use crate::stop::Stop;
 use crate::units::{parse_bytes, parse_count};
 
 /// A payload that is written may lack this much unless `--max-bytes` is given.
-const MOST_UNHEARD_BYTES: u64 = 1_000_000_000;
+const MAX_UNDETECTED_BYTES: u64 = 1_000_000_000;
 
 /// At such an SNR, what `--notch` takes of the signal may be what the figures show.
 const NOTCH_SHOWS_DB: std::ops::Range<f64> = 25.0..38.0;
@@ -80,10 +80,10 @@ pub(super) struct ReceiveOptions {
 pub(super) struct Receiving<'a> {
     pub(super) reception: Reception,
     /// The way back to a sender in this process.
-    pub(super) news: Option<mpsc::Sender<News>>,
+    pub(super) news: Option<mpsc::Sender<Feedback>>,
     monitor: Option<Monitor>,
     pictures: &'a PictureOptions,
-    limits: Limits,
+    limits: PassLimits,
     stop: Stop,
     pub(super) origin: Origin,
     /// Whether to subtract tones, after any recording of the samples.
@@ -95,7 +95,7 @@ pub(super) struct Receiving<'a> {
 }
 
 impl ReceiveOptions {
-    /// Opens the outputs. `heard` describes the samples for `--record`. With `whole`, even the
+    /// Opens the outputs. `received` describes the samples for `--record`. With `whole`, even the
     /// test pattern is known to be heard from its start.
     #[expect(
         clippy::too_many_arguments,
@@ -106,7 +106,7 @@ impl ReceiveOptions {
         context: &Context,
         inputs: &[(&str, &Path)],
         framing: Framing,
-        heard: &Description,
+        received: &Description,
         engine: &DecoderOptions,
         table: &McsTable,
         whole: bool,
@@ -139,9 +139,11 @@ impl ReceiveOptions {
         )?;
         self.pictures.prepare(&context.outputs)?;
         let allowance = match self.max_bytes {
-            Some(bytes) => Allowance::InAll(bytes),
-            None if self.output.is_some() && !whole => Allowance::Unheard(MOST_UNHEARD_BYTES),
-            None => Allowance::ANY,
+            Some(bytes) => LengthLimit::InAll(bytes),
+            None if self.output.is_some() && !whole => {
+                LengthLimit::Undetected(MAX_UNDETECTED_BYTES)
+            }
+            None => LengthLimit::ANY,
         };
         let cqi = CqiMeter::new(engine.engine().level, table.clone());
         let reception = Reception {
@@ -149,7 +151,7 @@ impl ReceiveOptions {
                 watch: monitor.as_ref().map(|monitor| Arc::clone(&monitor.watch)),
                 ..Slots::new(engine.engine(), engine.base.threads(), framing)
             },
-            ledger: Ledger::new(allowance, whole, Some(cqi)),
+            reassembler: Reassembler::new(allowance, whole, Some(cqi)),
             expected: self
                 .expect
                 .as_deref()
@@ -162,16 +164,16 @@ impl ReceiveOptions {
                 .transpose()?,
             live: None,
             latency: LatencyMeter::default(),
-            retries: Retries::new(engine.engine(), MOST_BYTES),
+            retries: HarqReceiver::new(engine.engine(), MAX_BYTES),
         };
         Ok(Receiving {
-            recorder: self.record.open(engine.engine().level, heard, context)?,
+            recorder: self.record.open(engine.engine().level, received, context)?,
             monitor,
             news: None,
             notch: false,
             pictures: &self.pictures,
             reception,
-            limits: Limits {
+            limits: PassLimits {
                 max_bler: self.max_bler,
                 max_evm_percent: self.max_evm,
                 min_blocks: self.min_blocks,
@@ -204,7 +206,11 @@ impl Receiving<'_> {
     }
 
     /// Receives all of `source`.
-    pub(super) fn run(&mut self, crew: &mut Crew, source: Box<dyn Source>) -> Result<()> {
+    pub(super) fn run(
+        &mut self,
+        thread_group: &mut ThreadGroup,
+        source: Box<dyn Source>,
+    ) -> Result<()> {
         // It goes however this ends, which frees a sender that waits for news.
         let news = self.news.take();
         self.reception.slots.bursts = self.recorder.bursts.clone();
@@ -212,12 +218,12 @@ impl Receiving<'_> {
         if self.notch {
             source = notched(slots.engine.level, source, slots.framing.carrier());
         }
-        let source = relay(crew, "source", source)?;
+        let source = relay(thread_group, "source", source)?;
         match self.monitor.take() {
             Some(monitor) => monitor.during(self.reception.slots.engine.level, || {
-                self.reception.run(crew, source, news)
+                self.reception.run(thread_group, source, news)
             }),
-            None => self.reception.run(crew, source, news),
+            None => self.reception.run(thread_group, source, news),
         }
     }
 
@@ -232,7 +238,7 @@ impl Receiving<'_> {
             slots: Slots {
                 framing, scanned, ..
             },
-            mut ledger,
+            mut reassembler,
             mut destination,
             expected,
             retries,
@@ -249,28 +255,33 @@ impl Receiving<'_> {
             }
             destination
                 .held_from()
-                .inspect(|offset| ledger.withdraw(*offset));
+                .inspect(|offset| reassembler.withdraw(*offset));
         }
-        let account = ledger.close(sent, scanned.misses, interrupted);
+        let stats = reassembler.close(sent, scanned.misses, interrupted);
         // With nothing heard, or after a failure, a file of that name stays as it was.
         if let Some(destination) =
-            destination.filter(|_| report.failure.is_none() && account.bursts > 0)
+            destination.filter(|_| report.failure.is_none() && stats.bursts > 0)
         {
-            let content = match (account.complete(), account.bytes()) {
+            let content = match (stats.complete(), stats.bytes()) {
                 (true, _) => Content::Whole,
                 (false, 0) => Content::Blank,
                 (false, _) => Content::Incomplete,
             };
-            let finished = destination.finish(account.len, content);
+            let finished = destination.finish(stats.len, content);
             report.failure = finished.err().filter(|error| *error != Error::Stopped);
         }
         // Bare slots are filled up with zeros, and so are all that a superposed user has to spare.
-        let same_length = |len: u64| match account.scheme.filter(|scheme| !scheme.guarded()) {
-            Some(scheme) if scheme.signal.modulation.superposition().is_some() => {
-                len <= account.len
+        let same_length = |len: u64| match stats
+            .slot_config
+            .filter(|slot_config| !slot_config.is_burst_framing())
+        {
+            Some(slot_config) if slot_config.signal.modulation.superposition().is_some() => {
+                len <= stats.len
             }
-            Some(scheme) => len.next_multiple_of(scheme.payload_bytes() as u64) == account.len,
-            None => len == account.len,
+            Some(slot_config) => {
+                len.next_multiple_of(slot_config.payload_bytes() as u64) == stats.len
+            }
+            None => len == stats.len,
         };
         let compare = |expected: Expected| {
             Ok(Comparison {
@@ -283,16 +294,16 @@ impl Receiving<'_> {
             self.stop.requested() && report.failure.is_none() && self.origin != Origin::Radio;
         let (passed, broken) =
             self.limits
-                .judge(&account, expected.map(compare).transpose()?, cut_short);
+                .judge(&stats, expected.map(compare).transpose()?, cut_short);
         (report.lost, report.stdout_taken) = (!passed, self.stdout_taken);
         report.hints.extend(broken);
         if report.failure.is_none() {
             report
                 .hints
-                .extend(explain(&account, &scanned, &framing, self.origin));
+                .extend(explain(&stats, &scanned, &framing, self.origin));
         }
         if self.notch
-            && account
+            && stats
                 .quality
                 .snr_db()
                 .is_some_and(|db| NOTCH_SHOWS_DB.contains(&db))
@@ -302,13 +313,13 @@ impl Receiving<'_> {
         }
         self.recorder.report(report);
 
-        received::counts(report, &account, &scanned, self.origin);
-        adaptation::describe(report, &account, &retries);
+        received::counts(report, &stats, &scanned, self.origin);
+        adaptation::describe(report, &stats, &retries);
         report.keys(json!({ "table": self.table }));
         let clipped = (scanned.findings.clipping).map_or(0.0, |clipping| 100.0 * clipping.share);
-        quality::describe(report, &account, (scanned.samples > 0).then_some(clipped));
+        quality::describe(report, &stats, (scanned.samples > 0).then_some(clipped));
         if self.pictures.wanted() && report.failure.is_none() {
-            match quality::figure(&account) {
+            match quality::figure(&stats) {
                 Some(figure) => report.failure = self.pictures.write(&figure).err(),
                 None => report
                     .hints
@@ -317,7 +328,7 @@ impl Receiving<'_> {
         }
         received::latency(report, latency.latency());
         report.speed(scanned.samples, framing.carrier().sample_rate(), self.simd);
-        received::verdict(report, &account);
+        received::verdict(report, &stats);
         Ok(())
     }
 }

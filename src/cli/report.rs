@@ -10,9 +10,9 @@ use serde_json::{Map, Value, json};
 use crate::display::plot::Figure;
 use crate::display::terminal::{printable, say};
 use crate::error::{Error, Result};
-use crate::io::atomic_file::{Draft, Outputs};
+use crate::io::atomic_file::{AtomicFile, Outputs};
 use crate::io::file::keep_apart;
-use crate::phy::slot_config::Scheme;
+use crate::phy::slot_config::SlotConfig;
 use crate::report::hints::not_gray;
 use crate::units::{count, round_to};
 use crate::waveform::carrier::Carrier;
@@ -81,7 +81,7 @@ impl OutputOptions {
     }
 
     /// Starts logging, and holds the report's file.
-    pub(super) fn prepare(&self, outputs: &Outputs) -> Result<Option<Arc<Draft>>> {
+    pub(super) fn prepare(&self, outputs: &Outputs) -> Result<Option<Arc<AtomicFile>>> {
         if self.verbose > 0 {
             let logger = tracing_subscriber::fmt()
                 .with_writer(|| Log)
@@ -126,7 +126,7 @@ pub(super) struct Report {
     pub(super) stdout_taken: bool,
     pub(super) seed: Option<u64>,
     /// One more file for the JSON.
-    pub(super) copy: Option<Arc<Draft>>,
+    pub(super) copy: Option<Arc<AtomicFile>>,
     /// What `--plot` draws, where `reproduce` has a use for it.
     pub(super) figure: Option<Figure>,
 }
@@ -157,24 +157,24 @@ impl Report {
         self.keys(json!({ "scs_khz": carrier.scs_khz(), "prb": carrier.prb(), "fft": carrier.fft(), "sample_rate": carrier.sample_rate() }));
     }
 
-    pub(super) fn signal(&mut self, scheme: Option<&Scheme>) {
-        if let Some(scheme) = scheme {
+    pub(super) fn signal(&mut self, slot_config: Option<&SlotConfig>) {
+        if let Some(slot_config) = slot_config {
             self.line(
                 "Signal",
                 format!(
                     "{}, {} a slot",
-                    scheme.signal,
-                    count(scheme.payload_bytes() as u64, "byte")
+                    slot_config.signal,
+                    count(slot_config.payload_bytes() as u64, "byte")
                 ),
             );
         }
         self.keys(json!({
-            "waveform": scheme.map(|scheme| scheme.signal.waveform.to_string()),
-            "modulation": scheme.map(|scheme| scheme.signal.modulation.to_string()),
-            "code_rate": scheme.map(|scheme| scheme.signal.code_rate.value()),
-            "tbs_bits": scheme.map(|scheme| 8 * scheme.codec.block_bytes()),
+            "waveform": slot_config.map(|slot_config| slot_config.signal.waveform.to_string()),
+            "modulation": slot_config.map(|slot_config| slot_config.signal.modulation.to_string()),
+            "code_rate": slot_config.map(|slot_config| slot_config.signal.code_rate.value()),
+            "tbs_bits": slot_config.map(|slot_config| 8 * slot_config.codec.block_bytes()),
         }));
-        if let Some(modulation) = scheme.map(|scheme| scheme.signal.modulation)
+        if let Some(modulation) = slot_config.map(|slot_config| slot_config.signal.modulation)
             && let Some(choice) = modulation.superposition()
         {
             self.keys(json!({ "user": choice.user.to_string(), "gray": choice.is_gray() }));

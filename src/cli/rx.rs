@@ -6,7 +6,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::Context;
-use super::on_air::OnAir;
+use super::on_air::RadioSession;
 use super::options::{
     CarrierOptions, DecoderOptions, FramingOptions, Keep, Opened, RadioOptions, RecordingOptions,
     RxOptions, SideOptions, SignalOptions, open_recording,
@@ -18,8 +18,8 @@ use crate::error::{Result, ensure, invalid};
 use crate::io::recording::{Description, Recording};
 use crate::link::adaptation::mcs::McsTable;
 use crate::phy::sync::Framing;
-use crate::pipeline::thread_group::Crew;
-use crate::pipeline::throttle::Metronome;
+use crate::pipeline::thread_group::ThreadGroup;
+use crate::pipeline::throttle::Throttle;
 use crate::pipeline::tune::Tuning;
 use crate::units::{format_si, parse_seconds};
 use crate::waveform::carrier::Carrier;
@@ -79,10 +79,13 @@ impl Rx {
         let request =
             request.ok_or_else(|| invalid!("rx needs a RECORDING, or --radio PROFILE"))?;
         self.input.refuse()?;
-        self.framing.refuse_bare_from_radio()?;
+        self.framing.refuse_nr_from_radio()?;
         let (framing, table) = self.framing(context, carrier)?;
-        let mut on_air = OnAir::open(context, &request, self.engine.engine().level)?;
-        let heard = self.receive.record.in_format(on_air.heard(), self.format)?;
+        let mut on_air = RadioSession::open(context, &request, self.engine.engine().level)?;
+        let received = self
+            .receive
+            .record
+            .in_format(on_air.received(), self.format)?;
         let inputs: Vec<_> = self
             .signal
             .files()
@@ -92,7 +95,7 @@ impl Rx {
             context,
             &inputs,
             framing,
-            &heard,
+            &received,
             &self.engine,
             &table,
             false,
@@ -102,7 +105,7 @@ impl Rx {
         let mut report = Report::default();
         report.failure = on_air.receive(&mut receiving, None, self.duration);
         report.carrier(carrier);
-        report.signal(receiving.reception.ledger.scheme());
+        report.signal(receiving.reception.reassembler.slot_config());
         on_air.report(&mut report);
         receiving.finish(&mut report, None, context.stop.requested())?;
         Ok(report)
@@ -124,7 +127,7 @@ impl Rx {
             .input
             .find(path, self.format, self.radio_rx.rx_channel, stop)?;
         let waveform =
-            (self.framing.bare()?.map(|_| self.signal.waveform())).or(self.signal.waveform);
+            (self.framing.pusch()?.map(|_| self.signal.waveform())).or(self.signal.waveform);
         let (carrier, tuning) =
             self.input
                 .to_carrier(&self.carrier, &input.description, waveform, Keep::Signal)?;
@@ -136,7 +139,7 @@ impl Rx {
             clipping,
             description,
         } = open_recording(level, &input, tuning, self.duration, stop)?;
-        let heard = Description {
+        let received = Description {
             carrier: Some(carrier),
             ..description
         };
@@ -149,7 +152,7 @@ impl Rx {
             context,
             &inputs,
             framing,
-            &heard,
+            &received,
             &self.engine,
             &table,
             false,
@@ -161,12 +164,14 @@ impl Rx {
 
         let mut report = Report::default();
         if self.pace {
-            source = Box::new(Metronome::new(source, carrier));
+            source = Box::new(Throttle::new(source, carrier));
         }
-        report.failure = Crew::run(&context.stop, |crew| receiving.run(crew, source));
+        report.failure = ThreadGroup::run(&context.stop, |thread_group| {
+            receiving.run(thread_group, source)
+        });
         describe_recording(&mut report, &input, tuning);
         report.carrier(carrier);
-        report.signal(receiving.reception.ledger.scheme());
+        report.signal(receiving.reception.reassembler.slot_config());
         receiving.finish(&mut report, None, stop.requested())?;
         report.hints.extend(flaws.explain());
         if tuning.offset_hz != 0.0 && tuning.offset_hz.abs() < carrier.width_hz() / 2.0 {

@@ -3,24 +3,24 @@
 use super::options::cores;
 use crate::coding::rate::CodeRate;
 use crate::modulation::Modulation;
-use crate::phy::slot_config::{Scheme, Signal};
-use crate::run::cpu_load::{Duty, Shortfall, shortfall};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
+use crate::run::cpu_load::{CpuLoad, Shortfall, shortfall};
 use crate::units::{count, format_si};
 use crate::waveform::{Waveform, carrier::Carrier};
 
-/// `duties` are sending and receiving. A receiver that is not told the `scheme` tries a light one.
+/// `duties` are sending and receiving. A receiver that is not told the `slot_config` tries a light one.
 pub(super) fn warning(
     carrier: Carrier,
-    scheme: Option<Scheme>,
-    duties: [Option<Duty>; 2],
+    slot_config: Option<SlotConfig>,
+    duties: [Option<CpuLoad>; 2],
 ) -> Option<String> {
-    let light = Signal {
+    let light = TransmitFormat {
         waveform: Waveform::CpOfdm,
         modulation: Modulation::of_order(2),
         code_rate: CodeRate::HALF,
         dmrs_additional: 1,
     };
-    let timed = scheme.or_else(|| Scheme::burst(carrier, light).ok())?;
+    let timed = slot_config.or_else(|| SlotConfig::burst(carrier, light).ok())?;
     let Shortfall {
         needed,
         available,
@@ -34,7 +34,7 @@ pub(super) fn warning(
     Some(format!(
         "This host may be too slow for {}: {}{} needs about {needed:.1} cores, and {limit}. Use {cure}a narrower carrier (--prb); qamlink bench shows the widest that it holds.",
         format_si(carrier.sample_rate(), "S/s"),
-        if scheme.is_none() { "even " } else { "" },
+        if slot_config.is_none() { "even " } else { "" },
         timed.signal.modulation
     ))
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Context;
-use super::on_air::OnAir;
+use super::on_air::RadioSession;
 use super::options::{EngineOptions, MeasureOptions, Recorder, SignalOptions, describe_channel};
 use super::radio_report::describe_gaps;
 use super::report::Report;
@@ -12,83 +12,90 @@ use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure};
 use crate::io::recording::Description;
 use crate::link::transfer::scanner::{Origin, Scanned};
-use crate::phy::slot_config::Scheme;
+use crate::phy::slot_config::SlotConfig;
 use crate::pipeline::impair::impaired;
-use crate::pipeline::receive::Feedback;
+use crate::pipeline::receive::RxControl;
 use crate::pipeline::relay::relay;
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::report::hints::about_samples;
 use crate::run::probe::Probe;
-use crate::run::round_robin::{Rota, Session, Step};
+use crate::run::round_robin::{RoundRobin, Session, Step};
 use crate::units::db_to_power;
 use crate::waveform::carrier::Carrier;
 
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]
-pub(super) enum Way<'a> {
-    Radio(OnAir<'a>),
+pub(super) enum Medium<'a> {
+    Radio(RadioSession<'a>),
     Model(Impairments),
 }
 
 /// The signals that the options name, on `carrier`, and the name of each.
-pub(super) fn rota(
+pub(super) fn round_robin(
     context: &Context,
     signal: &SignalOptions,
     carrier: Carrier,
     engine: &EngineOptions,
     seed: u64,
-) -> Result<(Vec<String>, Rota)> {
-    let (mut names, mut schemes) = (Vec::new(), Vec::new());
+) -> Result<(Vec<String>, RoundRobin)> {
+    let (mut names, mut slot_configs) = (Vec::new(), Vec::new());
     for (name, signals) in signal.signals(&context.stop)? {
         names.push(name);
-        schemes.push(Scheme::burst(carrier, signals.far)?);
+        slot_configs.push(SlotConfig::burst(carrier, signals.far)?);
     }
-    let rota = Rota {
+    let round_robin = RoundRobin {
         engine: engine.engine(),
         threads: engine.threads(),
-        schemes,
+        slot_configs,
         seed,
     };
-    Ok((names, rota))
+    Ok((names, round_robin))
 }
 
-pub(super) struct Trip<'a> {
+pub(super) struct MeasurementRun<'a> {
     context: &'a Context,
-    pub(super) rota: Rota,
-    pub(super) way: Way<'a>,
+    pub(super) round_robin: RoundRobin,
+    pub(super) way: Medium<'a>,
     recorder: Recorder,
     scanned: Scanned,
     failure: Option<Error>,
 }
 
-impl<'a> Trip<'a> {
+impl<'a> MeasurementRun<'a> {
     pub(super) fn new(
         context: &'a Context,
         options: &MeasureOptions,
-        rota: Rota,
-        way: Way<'a>,
+        round_robin: RoundRobin,
+        way: Medium<'a>,
     ) -> Result<Self> {
-        let mut files = rota
-            .schemes
+        let mut files = round_robin
+            .slot_configs
             .iter()
-            .map(|scheme| scheme.signal.modulation)
+            .map(|slot_config| slot_config.signal.modulation)
             .filter(|modulation| modulation.own_points().is_some());
         let first = files.next();
         ensure!(
             files.all(|other| Some(other) == first),
             "a receiver takes one file of points at a time; measure each in a run of its own"
         );
-        let heard = match &way {
-            Way::Radio(on_air) => on_air.heard(),
-            Way::Model(impairments) => {
-                Channel::new(rota.engine.level, impairments, input(&rota, 0.0), rota.seed)?;
-                Description::of(SampleFormat::CF32, &rota.schemes[0].format)
+        let received = match &way {
+            Medium::Radio(on_air) => on_air.received(),
+            Medium::Model(impairments) => {
+                Channel::new(
+                    round_robin.engine.level,
+                    impairments,
+                    input(&round_robin, 0.0),
+                    round_robin.seed,
+                )?;
+                Description::of(SampleFormat::CF32, &round_robin.slot_configs[0].format)
             }
         };
-        let heard = options.record.in_format(heard, options.format)?;
+        let received = options.record.in_format(received, options.format)?;
         Ok(Self {
             context,
-            recorder: options.record.open(rota.engine.level, &heard, context)?,
-            rota,
+            recorder: options
+                .record
+                .open(round_robin.engine.level, &received, context)?,
+            round_robin,
             way,
             scanned: Scanned::default(),
             failure: None,
@@ -102,41 +109,44 @@ impl<'a> Trip<'a> {
         steps: Vec<Step>,
         symbols: u64,
         probe: P,
-        work: impl FnOnce(&mut Session<P::Reading>, &Feedback) -> T,
+        work: impl FnOnce(&mut Session<P::Reading>, &RxControl) -> T,
     ) -> Option<T> {
-        let (rota, mut slots, mut result) = (&self.rota, self.rota.slots(), None);
-        let input = input(rota, steps[0].level_dbfs);
+        let (round_robin, mut slots, mut result) =
+            (&self.round_robin, self.round_robin.slots(), None);
+        let input = input(round_robin, steps[0].level_dbfs);
         slots.bursts = self.recorder.bursts.clone();
-        if let Way::Radio(on_air) = &self.way {
+        if let Medium::Radio(on_air) = &self.way {
             (slots.bulletins, slots.clipping) = (true, Some(on_air.clipping()));
         }
-        self.failure = Crew::run(&self.context.stop, |crew| {
-            let (transmission, line) = rota.send(steps, (!slots.bulletins).then_some(symbols))?;
+        self.failure = ThreadGroup::run(&self.context.stop, |thread_group| {
+            let (transmission, line) =
+                round_robin.send(steps, (!slots.bulletins).then_some(symbols))?;
             let (source, feedback) = match &mut self.way {
-                Way::Radio(on_air) => (
-                    on_air.start(crew, Some(transmission), None)?,
+                Medium::Radio(on_air) => (
+                    on_air.start(thread_group, Some(transmission), None)?,
                     on_air.feedback(),
                 ),
-                Way::Model(impairments) => {
-                    let sent = Box::new(transmission.start(crew)?.source(&Arc::default()));
+                Medium::Model(impairments) => {
+                    let sent = Box::new(transmission.start(thread_group)?.source(&Arc::default()));
                     (
                         Some(impaired(
                             sent,
-                            rota.engine.level,
+                            round_robin.engine.level,
                             impairments,
                             input,
-                            rota.seed,
+                            round_robin.seed,
                         )?),
                         Arc::default(),
                     )
                 }
             };
             let source = relay(
-                crew,
+                thread_group,
                 "source",
                 self.recorder.follow(source.ok_or(Error::Stopped)?),
             )?;
-            let mut session = line.listen(crew, &slots, source, Arc::clone(&feedback), probe)?;
+            let mut session =
+                line.listen(thread_group, &slots, source, Arc::clone(&feedback), probe)?;
             result = Some(work(&mut session, &feedback));
             session.finish();
             Ok(())
@@ -145,29 +155,29 @@ impl<'a> Trip<'a> {
         result.filter(|_| self.failure.is_none())
     }
 
-    /// Adds the way that the signals went, and what harmed them. `heard` says that any arrived.
-    pub(super) fn report(mut self, report: &mut Report, heard: bool) {
-        (report.seed, report.failure) = (Some(self.rota.seed), self.failure);
+    /// Adds the way that the signals went, and what harmed them. `received` says that any arrived.
+    pub(super) fn report(mut self, report: &mut Report, received: bool) {
+        (report.seed, report.failure) = (Some(self.round_robin.seed), self.failure);
         let explain = report.failure.is_none() && !self.context.stop.requested();
         match self.way {
-            Way::Radio(on_air) => {
+            Medium::Radio(on_air) => {
                 on_air.report(report);
                 describe_gaps(report, self.scanned.losses.overflows);
                 // A burst that is lost among others, as to a step in gain, costs only time.
-                self.scanned.misses.failed_headers *= u64::from(!heard);
+                self.scanned.misses.failed_headers *= u64::from(!received);
                 if explain {
-                    let framing = self.rota.slots().framing;
+                    let framing = self.round_robin.slots().framing;
                     report.hints.extend(about_samples(
-                        heard,
+                        received,
                         &self.scanned,
                         &framing,
                         Origin::Radio,
                     ));
                 }
             }
-            Way::Model(impairments) => {
+            Medium::Model(impairments) => {
                 describe_channel(report, &impairments);
-                if explain && !heard {
+                if explain && !received {
                     report.hints.push(
                         "No burst came through this channel; raise --snr, or make it milder."
                             .to_owned(),
@@ -179,8 +189,8 @@ impl<'a> Trip<'a> {
     }
 }
 
-fn input(rota: &Rota, level_dbfs: f64) -> Input {
-    let carrier = rota.schemes[0].carrier();
+fn input(round_robin: &RoundRobin, level_dbfs: f64) -> Input {
+    let carrier = round_robin.slot_configs[0].carrier();
     Input {
         sample_rate: carrier.sample_rate(),
         power: db_to_power(level_dbfs),

@@ -7,8 +7,8 @@ use clap::Args;
 use serde_json::json;
 
 use super::Context;
-use super::gauge::Gauge;
-use super::on_air::OnAir;
+use super::gauge::ProgressLine;
+use super::on_air::RadioSession;
 use super::options::{
     CarrierOptions, EngineOptions, FramingOptions, PayloadOptions, RadioOptions, SignalOptions,
     TxOptions, output_format, parse_repeat,
@@ -20,11 +20,11 @@ use crate::error::{Result, ensure};
 use crate::io::claim::is_replaceable;
 use crate::io::recording::{Description, Location};
 use crate::link::transfer::segmenter::Payload;
-use crate::link::transfer::sender::{Repeat, Sender, Tally};
-use crate::phy::slot_config::Scheme;
+use crate::link::transfer::sender::{Repeat, Sender, TxCounts};
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::users::Users;
 use crate::pipeline::feed::Feed;
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::transmit::{Progress, Transmission};
 use crate::report::hints::ample_snr_db;
 use crate::units::{count, power_to_db};
@@ -73,7 +73,9 @@ impl Tx {
             .carrier
             .resolve(&Description::default(), Some(self.signal.waveform()))?
             .oversampled(self.payload.oversample)?;
-        let schemes = self.framing.schemes(carrier, self.signal.signal(stop)?)?;
+        let slot_configs = self
+            .framing
+            .slot_configs(carrier, self.signal.signal(stop)?)?;
         let to_radio = self.radio.chosen(&sides);
         ensure!(
             to_radio != self.output.is_some(),
@@ -102,33 +104,34 @@ impl Tx {
                 .iter()
                 .flat_map(|location| location.files("the recording")),
         )?;
-        let mut transmission = self.transmission(context, schemes, location.as_ref())?;
-        let gauge = Gauge::of_samples(context, transmission.feed.samples(), carrier.sample_rate());
+        let mut transmission = self.transmission(context, slot_configs, location.as_ref())?;
+        let gauge =
+            ProgressLine::of_samples(context, transmission.feed.samples(), carrier.sample_rate());
         transmission.made = Arc::clone(&gauge.done);
 
         let mut report = Report::default();
         report.seed = Some(self.seed);
         report.carrier(carrier);
-        report.signal(Some(&schemes.far));
+        report.signal(Some(&slot_configs.far));
         if let Some(request) = request {
-            let mut on_air = OnAir::open(context, &request, transmission.engine.level)?;
+            let mut on_air = RadioSession::open(context, &request, transmission.engine.level)?;
             on_air.warn(doubts);
             report.failure = on_air.send(transmission);
-            let talked = on_air.talked();
+            let tx_stats = on_air.tx_stats();
             self.describe(
                 &mut report,
-                schemes,
-                talked.progress,
-                talked.mishaps.underflows + talked.mishaps.late > 0,
+                slot_configs,
+                tx_stats.progress,
+                tx_stats.fault_counts.underflows + tx_stats.fault_counts.late > 0,
             );
             on_air.report(&mut report);
             report.speed(
-                talked.progress.tally.samples,
+                tx_stats.progress.tally.samples,
                 carrier.sample_rate(),
                 self.engine.simd_name(),
             );
         } else if let Some(location) = location {
-            self.write(context, &location, schemes, transmission, &mut report)?;
+            self.write(context, &location, slot_configs, transmission, &mut report)?;
         }
         Ok(report)
     }
@@ -136,12 +139,12 @@ impl Tx {
     fn transmission(
         &self,
         context: &Context,
-        schemes: Users<Scheme>,
+        slot_configs: Users<SlotConfig>,
         location: Option<&Location>,
     ) -> Result<Transmission> {
-        let payloads = self
-            .payload
-            .open(schemes, self.seed, location.is_none(), &context.stop)?;
+        let payloads =
+            self.payload
+                .open(slot_configs, self.seed, location.is_none(), &context.stop)?;
         let repeat = self.repeat.unwrap_or(Repeat::Times(1));
         if repeat != Repeat::Times(1) {
             ensure!(
@@ -172,24 +175,26 @@ impl Tx {
         &self,
         context: &Context,
         location: &Location,
-        schemes: Users<Scheme>,
+        slot_configs: Users<SlotConfig>,
         transmission: Transmission,
         report: &mut Report,
     ) -> Result<()> {
         let format = output_format(location, self.format, SampleFormat::CF32)?;
         let (description, power) = (
-            Description::of(format, &schemes.far.format),
+            Description::of(format, &slot_configs.far.format),
             transmission.power,
         );
         let mut writer = context.record(transmission.engine.level, location, &description, true)?;
         let mut progress = Progress::default();
-        report.failure = Crew::run(&context.stop, |crew| {
-            transmission.start(crew)?.drain(&mut writer, &mut progress)
+        report.failure = ThreadGroup::run(&context.stop, |thread_group| {
+            transmission
+                .start(thread_group)?
+                .drain(&mut writer, &mut progress)
         });
 
         let (samples, clipped) = (writer.samples(), writer.clipped_samples());
         report.stdout_taken = location.is_standard();
-        self.describe(report, schemes, progress, false);
+        self.describe(report, slot_configs, progress, false);
         report.line(
             "Samples",
             format!(
@@ -200,14 +205,14 @@ impl Tx {
         report.keys(json!({ "clipped_samples": clipped, "underflows": 0, "late": 0 }));
         report.speed(
             samples,
-            schemes.far.carrier().sample_rate(),
+            slot_configs.far.carrier().sample_rate(),
             self.engine.simd_name(),
         );
         report.hints.extend(clipping_hint(clipped));
         let rounding_db = power_to_db(power / format.rounding_power() / description.occupancy());
-        if schemes
+        if slot_configs
             .iter()
-            .any(|scheme| rounding_db < ample_snr_db(scheme) + 2.0)
+            .any(|slot_config| rounding_db < ample_snr_db(slot_config) + 2.0)
         {
             report.hints.push(format!("Rounding to {format} leaves an SNR of {rounding_db:.0} dB at best; lower --backoff or use a wider format."));
         }
@@ -218,20 +223,20 @@ impl Tx {
     fn describe(
         &self,
         report: &mut Report,
-        schemes: Users<Scheme>,
+        slot_configs: Users<SlotConfig>,
         progress: Progress,
         broken: bool,
     ) {
-        let Tally {
+        let TxCounts {
             samples,
             slots,
             passes,
             ..
         } = progress.tally;
-        let sent = schemes.map(|scheme| {
-            let user = scheme.user() as usize;
+        let sent = slot_configs.map(|slot_config| {
+            let user = slot_config.user() as usize;
             (
-                scheme,
+                slot_config,
                 progress.tally.blocks[user],
                 progress.tally.bytes[user],
             )
@@ -239,8 +244,8 @@ impl Tx {
         let ended = progress.exhausted || (self.repeat == Some(Repeat::Forever) && passes > 0);
         let complete = ended && !broken && report.failure.is_none();
         report.lost = broken || (!complete && self.payload.files().next().is_some());
-        let amount = |(scheme, blocks, bytes): (Scheme, u64, u64)| {
-            let what = if self.payload.path(scheme.user()).is_some() {
+        let amount = |(slot_config, blocks, bytes): (SlotConfig, u64, u64)| {
+            let what = if self.payload.path(slot_config.user()).is_some() {
                 ""
             } else {
                 " of test pattern"
@@ -266,10 +271,11 @@ impl Tx {
 
         let (_, blocks, bytes) = sent.far;
         report.keys(json!({ "bytes": bytes, "blocks": blocks, "passes": passes, "complete": complete, "samples": samples }));
-        for (scheme, _, bytes) in sent.iter().filter(|_| !schemes.far.guarded()) {
-            if let zeros @ 1.. = slots * scheme.payload_bytes() as u64 - bytes {
-                let whose = if schemes.near.is_some() {
-                    format!("the {} user's", scheme.user())
+        for (slot_config, _, bytes) in sent.iter().filter(|_| !slot_configs.far.is_burst_framing())
+        {
+            if let zeros @ 1.. = slots * slot_config.payload_bytes() as u64 - bytes {
+                let whose = if slot_configs.near.is_some() {
+                    format!("the {} user's", slot_config.user())
                 } else {
                     "the".to_owned()
                 };

@@ -6,12 +6,12 @@ use crate::dsp::gold::Gold;
 
 /// A stretch of the sequence: a bit is flipped if its byte has the bit of `mask` set.
 #[derive(Clone, Copy)]
-pub(crate) struct Flips<'a> {
+pub(crate) struct ScramblingMask<'a> {
     pub(crate) bytes: &'a [u8],
     pub(crate) mask: u8,
 }
 
-impl Flips<'_> {
+impl ScramblingMask<'_> {
     /// Undoes one, given its byte.
     #[inline(always)]
     pub(crate) fn undo<T: Neg<Output = T>>(self, llr: T, byte: u8) -> T {
@@ -55,9 +55,9 @@ impl Scrambler {
     }
 
     /// What it does to bit `bit` of these labels.
-    pub(crate) fn flips(&self, labels: Range<usize>, bit: usize) -> Flips<'_> {
+    pub(crate) fn flips(&self, labels: Range<usize>, bit: usize) -> ScramblingMask<'_> {
         let place = self.label_bits - 1 - bit;
-        Flips {
+        ScramblingMask {
             bytes: &self.masks[place / 8][labels],
             mask: 1 << (place % 8),
         }

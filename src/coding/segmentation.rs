@@ -9,14 +9,14 @@ use crate::error::{Result, ensure};
 
 /// The coded bits that a block must fill.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Room {
+pub(crate) struct RateMatchConfig {
     /// Modulation symbols; a pair of a four-dimensional constellation counts as one.
     pub(crate) labels: usize,
     pub(crate) label_bits: usize,
     pub(crate) redundancy_version: u8,
 }
 
-impl Room {
+impl RateMatchConfig {
     /// One of `parts` even shares of `total` things. Those left over go to the last ones.
     pub(crate) fn share(total: usize, parts: usize, index: usize) -> Range<usize> {
         let start =
@@ -26,14 +26,14 @@ impl Room {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Plan {
+pub(crate) struct Segmentation {
     pub(crate) block_bytes: usize,
     pub(crate) crc: Crc,
     pub(crate) code: Code,
     pub(crate) segments: usize,
     /// K' of the standard, in bytes: one code block with its CRC and without filler.
     pub(crate) segment_bytes: usize,
-    pub(crate) room: Room,
+    pub(crate) room: RateMatchConfig,
 }
 
 /// A stretch of one plane that comes from consecutive bits of the codeword.
@@ -45,9 +45,9 @@ pub(crate) struct Run {
     pub(crate) len: usize,
 }
 
-impl Plan {
+impl Segmentation {
     /// NR's choices for a block of this size and rate (6.2.1, 6.2.2).
-    pub(crate) fn new(block_bytes: usize, rate: CodeRate, room: Room) -> Result<Self> {
+    pub(crate) fn new(block_bytes: usize, rate: CodeRate, room: RateMatchConfig) -> Result<Self> {
         Self::with(
             block_bytes,
             Crc::of_block(block_bytes),
@@ -57,7 +57,12 @@ impl Plan {
     }
 
     /// Segmentation (5.2.2) for any CRC and graph.
-    pub(crate) fn with(block_bytes: usize, crc: Crc, graph: Graph, room: Room) -> Result<Self> {
+    pub(crate) fn with(
+        block_bytes: usize,
+        crc: Crc,
+        graph: Graph,
+        room: RateMatchConfig,
+    ) -> Result<Self> {
         let total = block_bytes + crc.bytes();
         let largest = graph.message_columns() * 384 / 8;
         let segments = if total <= largest {
@@ -91,7 +96,7 @@ impl Plan {
 
     /// The labels that carry one code block (5.4.2.1).
     pub(crate) fn labels(&self, segment: usize) -> Range<usize> {
-        Room::share(self.room.labels, self.segments, segment)
+        RateMatchConfig::share(self.room.labels, self.segments, segment)
     }
 
     /// The codeword's filler bits, which are zero and never sent.

@@ -6,15 +6,15 @@ use fearless_simd::{i8x64, mask8x64, prelude::*};
 
 use super::crc::Crc;
 use super::ldpc::{CERTAIN, Decoder, DecoderSettings, Encoder};
-use super::scramble::{Flips, Scrambler};
-use super::segmentation::Plan;
+use super::scramble::{Scrambler, ScramblingMask};
+use super::segmentation::Segmentation;
 use crate::dsp::Level;
 use crate::dsp::bits::Bits;
 use crate::dsp::{simd::dispatch, soft::Llrs};
 
 pub(crate) struct TransportEncoder {
     level: Level,
-    plan: Plan,
+    plan: Segmentation,
     rows: usize,
     encoder: Encoder,
     /// The transport block with its CRC.
@@ -25,7 +25,7 @@ pub(crate) struct TransportEncoder {
 }
 
 impl TransportEncoder {
-    pub(crate) fn new(level: Level, plan: Plan) -> Self {
+    pub(crate) fn new(level: Level, plan: Segmentation) -> Self {
         Self {
             level,
             plan,
@@ -96,10 +96,10 @@ fn interleave(level: Level, planes: &Bits, count: usize, label_bits: usize, labe
 /// Cuts a code block's planes into stretches of consecutive bits of the codeword, each with its
 /// places there and in the planes, and its scrambling.
 fn stretches<'a>(
-    plan: &Plan,
+    plan: &Segmentation,
     segment: usize,
     scrambler: &'a Scrambler,
-) -> impl Iterator<Item = (usize, Range<usize>, Flips<'a>)> + use<'a> {
+) -> impl Iterator<Item = (usize, Range<usize>, ScramblingMask<'a>)> + use<'a> {
     let (first, count) = (plan.labels(segment).start, plan.labels(segment).len());
     plan.runs(segment).flat_map(move |run| {
         let end = run.coded + run.len;
@@ -114,7 +114,7 @@ fn stretches<'a>(
 
 pub(crate) struct TransportDecoder {
     level: Level,
-    plan: Plan,
+    plan: Segmentation,
     rows: usize,
     decoder: Decoder,
     /// The LLRs of a codeword, where they must be summed.
@@ -127,14 +127,14 @@ pub(crate) struct TransportDecoder {
 }
 
 impl TransportDecoder {
-    pub(crate) fn new(level: Level, plan: Plan, settings: DecoderSettings) -> Self {
+    pub(crate) fn new(level: Level, plan: Segmentation, settings: DecoderSettings) -> Self {
         Self::of_rows(level, plan, settings, plan.rows())
     }
 
     /// For soft bits that reach so many rows of the graph, as those of several transmissions may.
     pub(crate) fn of_rows(
         level: Level,
-        plan: Plan,
+        plan: Segmentation,
         settings: DecoderSettings,
         rows: usize,
     ) -> Self {
@@ -220,19 +220,19 @@ mod tests {
     use super::*;
     use crate::coding::ldpc::{DecoderKind, Graph};
     use crate::coding::rate::CodeRate;
-    use crate::coding::segmentation::Room;
+    use crate::coding::segmentation::RateMatchConfig;
     use crate::dsp::{gold::Gold, simd::levels};
     use crate::testing::{bits, bytes, cases, int, labels};
 
-    fn plan(case: &Value) -> Plan {
+    fn plan(case: &Value) -> Segmentation {
         let label_bits = int(&case["qm"]);
-        let room = Room {
+        let room = RateMatchConfig {
             labels: int(&case["g"]) / label_bits,
             label_bits,
             redundancy_version: int(&case["rv"]) as u8,
         };
         let rate = CodeRate::new(case["code_rate_x1024"].as_f64().unwrap() / 1024.0).unwrap();
-        Plan::new(bytes(&case["transport_block"]).len(), rate, room).unwrap()
+        Segmentation::new(bytes(&case["transport_block"]).len(), rate, room).unwrap()
     }
 
     #[test]

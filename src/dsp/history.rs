@@ -6,12 +6,12 @@ use super::C32;
 
 /// Consecutive samples that begin at position `origin` of their stream.
 #[derive(Clone, Copy)]
-pub(crate) struct Stretch<'a> {
+pub(crate) struct SampleView<'a> {
     pub(crate) origin: i64,
     pub(crate) samples: &'a [C32],
 }
 
-impl<'a> Stretch<'a> {
+impl<'a> SampleView<'a> {
     /// `len` samples from position `start` on, if they are all here.
     pub(crate) fn get(self, start: i64, len: usize) -> Option<&'a [C32]> {
         let index = usize::try_from(start.checked_sub(self.origin)?).ok()?;
@@ -21,16 +21,16 @@ impl<'a> Stretch<'a> {
 
 /// Part of a stream, taken out of its [`History`].
 #[derive(Default)]
-pub(crate) struct Extract {
+pub(crate) struct SampleBuffer {
     buffer: Vec<C32>,
     /// Which of those belong to it, and the position of the first that does.
     range: Range<usize>,
     origin: i64,
 }
 
-impl Extract {
-    pub(crate) fn stretch(&self) -> Stretch<'_> {
-        Stretch {
+impl SampleBuffer {
+    pub(crate) fn stretch(&self) -> SampleView<'_> {
+        SampleView {
             origin: self.origin,
             samples: &self.buffer[self.range.clone()],
         }
@@ -74,8 +74,8 @@ impl History {
         self.origin + self.samples.len() as i64
     }
 
-    pub(crate) fn stretch(&self) -> Stretch<'_> {
-        Stretch {
+    pub(crate) fn stretch(&self) -> SampleView<'_> {
+        SampleView {
             origin: self.origin,
             samples: &self.samples,
         }
@@ -83,7 +83,7 @@ impl History {
 
     /// Sets `out` to `len` samples from `start` on, or to none if they are not all here. It also
     /// takes the promise of [`Self::release`] for `kept`.
-    pub(crate) fn extract(&mut self, start: i64, len: usize, kept: i64, out: &mut Extract) {
+    pub(crate) fn extract(&mut self, start: i64, len: usize, kept: i64, out: &mut SampleBuffer) {
         let wanted = self.stretch().get(start, len).unwrap_or_default();
         let (len, dead) = (wanted.len(), self.index(kept));
         out.buffer.clear();
@@ -125,7 +125,7 @@ mod tests {
     fn extracts_and_what_is_kept_match_the_stream() {
         let stream = noise(1, 5000);
         for ahead in [0, 30, 400] {
-            let (mut history, mut extract) = (History::new(10), Extract::default());
+            let (mut history, mut extract) = (History::new(10), SampleBuffer::default());
             for start in (20..4400).step_by(100) {
                 history.push(&stream[history.end() as usize..start + 110 + ahead]);
                 history.extract(start as i64, 110, start as i64 + 80, &mut extract);

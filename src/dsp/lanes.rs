@@ -281,24 +281,24 @@ impl<S: Simd> Mul for Complexes<S> {
 
 /// For each of sixteen symbols, the nearest of the places offered so far.
 pub(crate) struct Nearest<S: Simd> {
-    heard: Complexes<S>,
+    received: Complexes<S>,
     least: Reals<S>,
     pub(crate) place: Complexes<S>,
 }
 
 impl<S: Simd> Nearest<S> {
     #[inline(always)]
-    pub(crate) fn to(simd: S, heard: Complexes<S>) -> Self {
+    pub(crate) fn to(simd: S, received: Complexes<S>) -> Self {
         Self {
-            heard,
+            received,
             least: splat(simd, f32::MAX),
-            place: heard,
+            place: received,
         }
     }
 
     #[inline(always)]
     pub(crate) fn offer(&mut self, place: Complexes<S>) {
-        let distance = (self.heard - place).power();
+        let distance = (self.received - place).power();
         let nearer = distance.simd_lt(self.least);
         self.place = Complexes {
             re: nearer.select(place.re, self.place.re),

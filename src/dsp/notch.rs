@@ -9,9 +9,9 @@ use super::{C32, C64, Level, fft::Fft, fft::hann, narrow, vector};
 
 /// A signal should cover this many bins of a frame. In a frame beyond the usual length, fewer do.
 const SIGNAL_BINS: f64 = 8192.0;
-const USUAL_FRAME: f64 = 131_072.0;
-const FEWEST_BINS: f64 = 1024.0;
-const MOST_TONES: usize = 4;
+const DEFAULT_FRAME: f64 = 131_072.0;
+const MIN_BINS: f64 = 1024.0;
+const MAX_TONES: usize = 4;
 /// A tone's bin is this many times the median on either side of it, which noise never is.
 const PROMINENCE: f32 = 32.0;
 const NEIGHBOURS: usize = 64;
@@ -69,7 +69,7 @@ fn rival(bins: &[C32]) -> f32 {
 impl Notch {
     /// For a signal that fills this share of the sample rate.
     pub(crate) fn new(level: Level, occupancy: f64) -> Self {
-        let longest = USUAL_FRAME.max(FEWEST_BINS / occupancy);
+        let longest = DEFAULT_FRAME.max(MIN_BINS / occupancy);
         let len = ((SIGNAL_BINS / occupancy).min(longest) as usize).next_power_of_two();
         let mut notch = Self {
             level,
@@ -134,7 +134,7 @@ impl Notch {
         frame.copy_from_slice(&self.input[real.clone()]);
         let mut found = 0;
         // One more turn is for DC.
-        for _ in 0..=MOST_TONES {
+        for _ in 0..=MAX_TONES {
             for (n, (out, sample)) in shaped.iter_mut().zip(&*frame).enumerate() {
                 *out = sample * taper(n).re;
             }
@@ -167,7 +167,7 @@ impl Notch {
             vector::multiply(level, tone, &self.window[real.clone()]);
             vector::add_scaled(level, tone, C32::ONE, &mut self.tones[real.clone()]);
             found += 1;
-            if found == MOST_TONES {
+            if found == MAX_TONES {
                 return;
             }
         }

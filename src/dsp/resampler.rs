@@ -9,9 +9,9 @@ use super::simd::dispatch;
 use super::{C32, Level};
 
 /// The most of the lower rate that a signal may fill.
-pub(crate) const MOST_OCCUPANCY: f64 = 0.95;
+pub(crate) const MAX_OCCUPANCY: f64 = 0.95;
 /// The most that a rate may be lowered by. The filter grows with it.
-pub(crate) const MOST_RATIO: f64 = 10_000.0;
+pub(crate) const MAX_RATIO: f64 = 10_000.0;
 /// An end of the stream disturbs fewer samples than this, at the lower rate.
 pub(crate) const TRANSIENT_SAMPLES: u64 = 64;
 
@@ -27,7 +27,7 @@ pub(crate) fn same_rate(a: f64, b: f64) -> bool {
 }
 
 /// Output `n` is the input at position `n * step`, however the stream is cut into pieces.
-pub(crate) struct Converter {
+pub(crate) struct Resampler {
     level: Level,
     step: f64,
     taps: usize,
@@ -40,11 +40,11 @@ pub(crate) struct Converter {
     produced: u64,
 }
 
-impl Converter {
+impl Resampler {
     /// What lies within `width_hz` around DC is kept, and nothing is folded into it.
     pub(crate) fn new(level: Level, from_hz: f64, to_hz: f64, width_hz: f64) -> Self {
         let (step, lower) = (from_hz / to_hz, from_hz.min(to_hz));
-        let transition = (1.0 - (width_hz / lower).min(MOST_OCCUPANCY)) * lower / from_hz;
+        let transition = (1.0 - (width_hz / lower).min(MAX_OCCUPANCY)) * lower / from_hz;
         let taps = ((TAPS_PER_TRANSITION / transition) as usize).next_multiple_of(LANES / 2);
         let phases = (PHASES as f64 / (step / 2.0).max(1.0)).ceil() as usize;
         let tap = |phase: usize, tap: usize| {
@@ -148,7 +148,7 @@ mod tests {
         range.map(at).collect()
     }
 
-    fn convert(converter: &mut Converter, input: &[C32], piece: usize) -> Vec<C32> {
+    fn convert(converter: &mut Resampler, input: &[C32], piece: usize) -> Vec<C32> {
         let (mut output, mut tail) = (Vec::new(), Vec::new());
         for (chunk, last) in input
             .chunks(piece)
@@ -185,7 +185,7 @@ mod tests {
                 0..20_000,
             );
             let outputs: Vec<_> = levels()
-                .map(|level| convert(&mut Converter::new(level, from, to, width), &input, 777))
+                .map(|level| convert(&mut Resampler::new(level, from, to, width), &input, 777))
                 .collect();
             let (output, len) = (&outputs[0], outputs[0].len());
             assert!(outputs.iter().all(|other| other == output));
@@ -201,7 +201,7 @@ mod tests {
     #[test]
     fn the_timing_holds_across_a_gap_and_for_pieces_of_one_sample() {
         let (from, to, wanted) = (16.0, 15.36, [-4.3, 1.0, 4.3]);
-        let mut converter = Converter::new(Level::new(), from, to, 8.64);
+        let mut converter = Resampler::new(Level::new(), from, to, 8.64);
         let before = convert(&mut converter, &tones(&wanted, from, 0..1001), 1).len() as u64;
         let first = before + converter.resume(12_345);
         let after = convert(&mut converter, &tones(&wanted, from, 13_346..15_000), 1);

@@ -4,26 +4,26 @@ use std::ops::Range;
 
 /// The scale of LLRs in 8 bits, and the largest of them.
 pub(crate) const STEPS_PER_NAT: f32 = 4.0;
-pub(crate) const MOST_STEPS: i8 = 63;
+pub(crate) const MAX_STEPS: i8 = 63;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Llrs<'a> {
     Nats(&'a [f32]),
-    Steps(&'a [i8]),
+    I8(&'a [i8]),
 }
 
 impl Llrs<'_> {
     pub(crate) fn len(self) -> usize {
         match self {
             Self::Nats(llrs) => llrs.len(),
-            Self::Steps(llrs) => llrs.len(),
+            Self::I8(llrs) => llrs.len(),
         }
     }
 
     pub(crate) fn part(self, range: Range<usize>) -> Self {
         match self {
             Self::Nats(llrs) => Self::Nats(&llrs[range]),
-            Self::Steps(llrs) => Self::Steps(&llrs[range]),
+            Self::I8(llrs) => Self::I8(&llrs[range]),
         }
     }
 }

@@ -4,15 +4,15 @@ use crate::coding::{ldpc::DecoderKind, rate::CodeRate};
 use crate::dsp::{C32, Level};
 use crate::modulation::Modulation;
 use crate::phy::block::split_mix;
-use crate::phy::codec::Engine;
+use crate::phy::codec::KernelConfig;
 use crate::phy::header::{HEADER_BYTES, Header};
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::{slot::Transfer, transmit::Transmitter, users::Users};
 use crate::waveform::{Waveform, carrier::Carrier};
 
-const MOST_STEPS: usize = 12;
-const MOST_SLOTS: usize = 3;
-const MOST_BYTES: usize = 1 << 20;
+const MAX_STEPS: usize = 12;
+const MAX_SLOTS: usize = 3;
+const MAX_BYTES: usize = 1 << 20;
 
 /// The fuzzer's bytes, and zeros after them.
 struct Dice<'a>(&'a [u8]);
@@ -37,22 +37,22 @@ impl Dice<'_> {
 
     /// A sound header with some of its bytes changed, if a receiver would still take that.
     fn header(&mut self, carrier: Carrier) -> Option<Header> {
-        let signal = Signal {
+        let signal = TransmitFormat {
             waveform: Waveform::CpOfdm,
             modulation: Modulation::of_order(2),
             code_rate: CodeRate::HALF,
             dmrs_additional: 1,
         };
-        let scheme = Scheme::burst(carrier, signal).ok()?;
+        let slot_config = SlotConfig::burst(carrier, signal).ok()?;
         let mut bytes = Header {
-            scheme,
+            slot_config,
             slots: 2,
             transfer: Transfer {
                 id: 0,
                 pattern: false,
             },
             offset: 0,
-            remaining: 2 * scheme.payload_bytes() as u64,
+            remaining: 2 * slot_config.payload_bytes() as u64,
             ends: true,
             digest: 0,
         }
@@ -73,7 +73,7 @@ pub(super) fn header(bytes: &[u8]) {
     Header::unpack(carrier, None, dice.0).ok();
     if let Some(header) = dice.header(carrier) {
         assert!((0..header.slots).all(|index| header.slot(index).len > 0));
-        header.scheme.decodes(Level::new());
+        header.slot_config.decodes(Level::new());
     }
 }
 
@@ -82,19 +82,21 @@ fn byte_at(offset: u64) -> u8 {
 }
 
 fn send(header: Header, stream: &mut Vec<C32>) {
-    let other = header.scheme.partner().map(|scheme| Header {
-        scheme,
+    let other = header.slot_config.partner().map(|slot_config| Header {
+        slot_config,
         slots: 0,
         remaining: 0,
         ..header
     });
-    let headers = Users::paired(header.scheme.user(), header, other);
-    let engine = Engine::new(Level::new(), DecoderKind::Fast);
-    let (mut transmitter, mut samples) =
-        (Transmitter::new(engine, &header.scheme, 0.1), Vec::new());
+    let headers = Users::paired(header.slot_config.user(), header, other);
+    let engine = KernelConfig::new(Level::new(), DecoderKind::Fast);
+    let (mut transmitter, mut samples) = (
+        Transmitter::new(engine, &header.slot_config, 0.1),
+        Vec::new(),
+    );
     transmitter.lead(&headers, &mut samples);
     stream.extend_from_slice(&samples);
-    for index in 0..header.slots.min(MOST_SLOTS) {
+    for index in 0..header.slots.min(MAX_SLOTS) {
         let (slots, mut payloads) = (headers.map(|header| header.slot(index)), [vec![], vec![]]);
         for (slot, payload) in slots.iter().zip(&mut payloads) {
             payload.extend((slot.offset..).take(slot.len).map(byte_at));
@@ -112,7 +114,7 @@ pub(super) fn receiver(bytes: &[u8]) {
 pub(super) fn blocks_received(bytes: &[u8]) -> u64 {
     let (mut dice, mut stream, mut any_pattern) = (Dice(bytes), Vec::new(), false);
     let carrier = dice.carrier(&[4, 9, 9, 24]);
-    for _ in 0..=usize::from(dice.byte()) % MOST_STEPS {
+    for _ in 0..=usize::from(dice.byte()) % MAX_STEPS {
         let (step, start) = (dice.byte() % 10, dice.below(stream.len()));
         let part = start..start + (dice.below(stream.len() - start + 1) >> (dice.byte() % 12));
         let value = C32::new(dice.float(), dice.float());
@@ -135,14 +137,14 @@ pub(super) fn blocks_received(bytes: &[u8]) -> u64 {
         }
     }
     let carrier = crate::Carrier::new(carrier.scs_khz(), carrier.prb()).expect("a valid carrier");
-    let receiver = crate::Receiver::new(carrier).with_max_bytes(MOST_BYTES);
+    let receiver = crate::Receiver::new(carrier).with_max_bytes(MAX_BYTES);
     let receiver = if dice.byte() == 1 {
         receiver.near_user()
     } else {
         receiver
     };
     let reception = receiver.in_reads(stream.chunks(10_000 - dice.below(9900)));
-    assert!(reception.payload.len() <= MOST_BYTES && reception.blocks_ok <= reception.blocks);
+    assert!(reception.payload.len() <= MAX_BYTES && reception.blocks_ok <= reception.blocks);
     let mut expected: Vec<u8> = (0..).take(reception.payload.len()).map(byte_at).collect();
     reception
         .missing

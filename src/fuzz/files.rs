@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::dsp::{Level, vector};
-use crate::io::csv_table::Sheet;
+use crate::io::csv_table::CsvTable;
 use crate::io::recording::{Choices, Excerpt, Reader, Recording};
 use crate::io::{Source, points};
 use crate::link::adaptation::table_file;
@@ -13,7 +13,7 @@ use crate::study::sweep::record::Record;
 
 const DATASET_BYTES: usize = 1000;
 /// More than the zeros that may stand in for gaps, with any small file's own samples.
-const MOST_SAMPLES: usize = 10_000_000;
+const MAX_SAMPLES: usize = 10_000_000;
 
 /// Reads to its end the recording whose files are these, the first of which names it.
 fn replay(files: &[(&str, &[u8])]) {
@@ -38,7 +38,7 @@ fn replay(files: &[(&str, &[u8])]) {
             real += block.len() as u64;
         }
         all += block.len();
-        assert!(all < MOST_SAMPLES);
+        assert!(all < MAX_SAMPLES);
     }
     assert_eq!(reader.total_samples(), Some(real));
 }
@@ -65,8 +65,8 @@ pub(super) fn tables(bytes: &[u8]) {
         let energy = vector::energy(Level::new(), &own.symbols) / own.symbols.len() as f64;
         assert!((energy - 1.0).abs() < 1e-4);
     }
-    if let Ok(Sheet { names, rows }) =
-        Sheet::parse(bytes, table_file::is_name, table_file::is_value)
+    if let Ok(CsvTable { names, rows }) =
+        CsvTable::parse(bytes, table_file::is_name, table_file::is_value)
     {
         let lines = rows.iter().map(|row| (row.number, &row.cells[..]));
         table_file::parse("it".to_owned(), &names, lines).ok();

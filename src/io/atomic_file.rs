@@ -49,7 +49,7 @@ struct State {
 }
 
 /// One output: a file, or a recording's samples and then its metadata.
-pub(crate) struct Draft {
+pub(crate) struct AtomicFile {
     kind: Kind,
     parts: Vec<Part>,
     state: Mutex<State>,
@@ -60,7 +60,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Draft {
+impl AtomicFile {
     fn first(&self) -> &Claim {
         &self.parts[0].claim
     }
@@ -173,7 +173,7 @@ impl Draft {
     }
 }
 
-impl Drop for Draft {
+impl Drop for AtomicFile {
     fn drop(&mut self) {
         let published = lock(&self.state).published;
         if self.kind != Kind::Recording || (!published && self.content() != Content::Blank) {
@@ -189,7 +189,7 @@ impl Drop for Draft {
 
 /// What publishing will do to old files.
 #[derive(Default)]
-pub(crate) struct Plan {
+pub(crate) struct PublishPlan {
     /// Those that stay, because the run has nothing to put in their place.
     pub(crate) unreplaced: Vec<PathBuf>,
     /// Whether one of them is a recording.
@@ -200,16 +200,16 @@ pub(crate) struct Plan {
 
 /// All the drafts of a run. Unless they are published, old files stay as they were.
 #[derive(Default)]
-pub(crate) struct Outputs(Mutex<Vec<Arc<Draft>>>);
+pub(crate) struct Outputs(Mutex<Vec<Arc<AtomicFile>>>);
 
 impl Outputs {
-    fn add(&self, kind: Kind, claims: Vec<Claim>, spares: Vec<Claim>) -> Arc<Draft> {
+    fn add(&self, kind: Kind, claims: Vec<Claim>, spares: Vec<Claim>) -> Arc<AtomicFile> {
         let mut spares = spares.into_iter();
         let part = |claim: Claim| Part {
             spare: claim.scratch().and_then(|_| spares.next()),
             claim,
         };
-        let draft = Arc::new(Draft {
+        let draft = Arc::new(AtomicFile {
             kind,
             parts: claims.into_iter().map(part).collect(),
             state: Mutex::new(State {
@@ -223,16 +223,25 @@ impl Outputs {
     }
 
     /// Finds out now whether an option's file can be written, and holds its name.
-    pub(crate) fn document(&self, option: &str, name: &Path, advice: &str) -> Result<Arc<Draft>> {
+    pub(crate) fn document(
+        &self,
+        option: &str,
+        name: &Path,
+        advice: &str,
+    ) -> Result<Arc<AtomicFile>> {
         let claim = Claim::for_option(option, name, advice)?;
         Ok(self.add(Kind::Document, vec![claim], Vec::new()))
     }
 
-    pub(super) fn payload(&self, name: &Path) -> Result<Arc<Draft>> {
+    pub(super) fn payload(&self, name: &Path) -> Result<Arc<AtomicFile>> {
         Ok(self.add(Kind::Payload, vec![Claim::take(name)?], Vec::new()))
     }
 
-    pub(super) fn recording(&self, samples: &Path, metadata: Option<&Path>) -> Result<Arc<Draft>> {
+    pub(super) fn recording(
+        &self,
+        samples: &Path,
+        metadata: Option<&Path>,
+    ) -> Result<Arc<AtomicFile>> {
         let names = [samples].into_iter().chain(metadata);
         let claims: Vec<Claim> = names.map(Claim::take).collect::<Result<_>>()?;
         let files: Vec<&Claim> = (claims.iter())
@@ -259,8 +268,8 @@ impl Outputs {
     }
 
     /// Does all that can be done before the report is printed.
-    pub(crate) fn plan(&self) -> Result<Plan> {
-        let mut plan = Plan::default();
+    pub(crate) fn plan(&self) -> Result<PublishPlan> {
+        let mut plan = PublishPlan::default();
         for draft in lock(&self.0).iter().filter(|draft| draft.has_rival()) {
             if !draft.is_due() {
                 plan.unreplaced.push(draft.name().to_owned());
@@ -273,7 +282,7 @@ impl Outputs {
     }
 
     /// Gives every draft its name, or else none.
-    pub(crate) fn publish(&self, plan: &Plan) -> Result<()> {
+    pub(crate) fn publish(&self, plan: &PublishPlan) -> Result<()> {
         let drafts = lock(&self.0);
         let due: Vec<_> = drafts.iter().filter(|draft| draft.is_due()).collect();
         let mut swaps = Vec::new();

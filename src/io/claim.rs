@@ -12,9 +12,9 @@ use super::file::is_standard;
 use crate::error::{Error, Result, ensure, invalid};
 
 /// As many as Linux follows.
-const MOST_LINKS: usize = 40;
+const MAX_LINKS: usize = 40;
 /// Of a name that is to be added to. File systems take 255.
-const MOST_NAME_BYTES: usize = 200;
+const MAX_NAME_BYTES: usize = 200;
 /// Each try after the first means that another run has just ended, or left what we cannot remove.
 const TRIES: usize = 100;
 
@@ -232,7 +232,7 @@ fn is_at(file: &same_file::Handle, path: &Path) -> bool {
 /// Writing through a link changes its target, and so must a rename.
 fn follow(name: &Path) -> io::Result<PathBuf> {
     let mut path = name.to_owned();
-    for _ in 0..MOST_LINKS {
+    for _ in 0..MAX_LINKS {
         if path.file_name().is_none() || path.to_string_lossy().ends_with(is_separator) {
             return Err(ErrorKind::IsADirectory.into());
         }
@@ -248,7 +248,7 @@ fn follow(name: &Path) -> io::Result<PathBuf> {
 
 /// Leaves room to add to a name, and still tells it from others.
 fn shortened(name: &OsStr) -> OsString {
-    if name.len() <= MOST_NAME_BYTES {
+    if name.len() <= MAX_NAME_BYTES {
         return name.to_owned();
     }
     let check = crc_fast::checksum(
@@ -256,7 +256,7 @@ fn shortened(name: &OsStr) -> OsString {
         name.as_encoded_bytes(),
     );
     let text = name.to_string_lossy();
-    let start = &text[..text.floor_char_boundary(MOST_NAME_BYTES - 8)];
+    let start = &text[..text.floor_char_boundary(MAX_NAME_BYTES - 8)];
     format!("{start}{check:08x}").into()
 }
 

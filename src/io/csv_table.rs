@@ -10,9 +10,9 @@ use crate::dsp::C64;
 use crate::error::{Result, ensure};
 use crate::stop::Stop;
 
-pub(crate) const MOST_BYTES: u64 = 4_000_000;
-pub(crate) const MOST_ROWS: usize = 20_000;
-pub(crate) const MOST_COLUMNS: usize = 5000;
+pub(crate) const MAX_BYTES: u64 = 4_000_000;
+pub(crate) const MAX_ROWS: usize = 20_000;
+pub(crate) const MAX_COLUMNS: usize = 5000;
 
 pub(crate) struct Row {
     /// Counted from 1, as an editor or a spreadsheet does.
@@ -21,7 +21,7 @@ pub(crate) struct Row {
 }
 
 /// All rows are equally long. An empty column is dropped, unless it has a known name.
-pub(crate) struct Sheet {
+pub(crate) struct CsvTable {
     /// Empty, or the name of each column.
     pub(crate) names: Vec<String>,
     pub(crate) rows: Vec<Row>,
@@ -33,7 +33,7 @@ pub(crate) fn read_small(path: &Path, stop: &Stop) -> Result<Vec<u8>> {
         !is_standard(path),
         "a table cannot come from standard input; name a file"
     );
-    read_whole(path, MOST_BYTES, "a table", stop)
+    read_whole(path, MAX_BYTES, "a table", stop)
 }
 
 /// A real or a complex number, and whether it is written as a complex one.
@@ -224,7 +224,7 @@ fn comment(line: &str) -> Option<&str> {
         .then(|| rest.trim_start_matches(['#', '%', ' ']))
 }
 
-impl Sheet {
+impl CsvTable {
     /// Of the titles, comments and units above the numbers, the row with most cells that `is_name`
     /// knows is the header. A row with a cell that `is_value` knows is data.
     pub(crate) fn parse(
@@ -237,8 +237,7 @@ impl Sheet {
         for (number, line) in records(&text) {
             if let Some(comment) = comment(line) {
                 // numpy writes its header as a comment.
-                comments
-                    .extend((lines.is_empty() && comments.len() < MOST_ROWS).then_some(comment));
+                comments.extend((lines.is_empty() && comments.len() < MAX_ROWS).then_some(comment));
             } else if !line.trim().is_empty()
                 && !["sep=", "\"sep=", "```"]
                     .iter()
@@ -256,8 +255,8 @@ impl Sheet {
             }
         }
         ensure!(
-            lines.len() <= MOST_ROWS,
-            "it has {} rows, and a table may have {MOST_ROWS}",
+            lines.len() <= MAX_ROWS,
+            "it has {} rows, and a table may have {MAX_ROWS}",
             lines.len()
         );
         let (delimiter, mut titles, mut rows) =
@@ -271,8 +270,8 @@ impl Sheet {
                     .map_or(0, |last| last + 1),
             );
             ensure!(
-                cells.len() <= MOST_COLUMNS,
-                "row {number} has {} cells, and a row may have {MOST_COLUMNS}",
+                cells.len() <= MAX_COLUMNS,
+                "row {number} has {} cells, and a row may have {MAX_COLUMNS}",
                 cells.len()
             );
             // pandas numbers the columns that have no names, and leaves its index unnamed.
@@ -299,7 +298,7 @@ impl Sheet {
         ensure!(!rows.is_empty(), "it has no rows of numbers");
         let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
         ensure!(
-            width * rows.len() <= MOST_BYTES as usize / 8,
+            width * rows.len() <= MAX_BYTES as usize / 8,
             "its {} rows have up to {width} cells, which is too many",
             rows.len()
         );

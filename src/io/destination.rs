@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::atomic_file::{Content, Draft, Outputs};
+use super::atomic_file::{AtomicFile, Content, Outputs};
 use super::claim::is_replaceable;
 use super::file::Handle;
 use crate::error::{Error, Result};
@@ -16,7 +16,7 @@ use crate::stop::Stop;
 const SPOOL_NAME: &str = "a temporary file for the bytes that follow a hole";
 
 pub(crate) enum Destination {
-    File(Arc<Draft>),
+    File(Arc<AtomicFile>),
     Pipe(Pipe),
 }
 

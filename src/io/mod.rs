@@ -28,7 +28,7 @@ pub(crate) const BLOCK_SAMPLES: usize = 1 << 13;
 pub(crate) struct Arrival {
     pub(crate) at: Instant,
     /// How far a receiver may fall behind before it should give up work.
-    pub(crate) patience: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Arrival {
@@ -38,7 +38,7 @@ impl Arrival {
     }
 
     pub(crate) fn overdue(self) -> bool {
-        self.at.elapsed() > self.patience
+        self.at.elapsed() > self.timeout
     }
 }
 

@@ -47,12 +47,12 @@ impl Read for PayloadPipe {
 
 /// A file to send. Its transfer id is the hash of what it held when it was opened, so a receiver
 /// would merge any later content with that; reading fails instead once it has been written to.
-pub(crate) struct Unchanging {
+pub(crate) struct ChangeCheckedFile {
     handle: Handle,
     modified: Option<SystemTime>,
 }
 
-impl Unchanging {
+impl ChangeCheckedFile {
     pub(crate) fn new(handle: Handle) -> Self {
         Self {
             modified: modified(&handle.file),
@@ -67,7 +67,7 @@ fn modified(file: &File) -> Option<SystemTime> {
         .ok()
 }
 
-impl Read for Unchanging {
+impl Read for ChangeCheckedFile {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.handle.read(buffer)?;
         if modified(&self.handle.file) == self.modified {
@@ -80,7 +80,7 @@ impl Read for Unchanging {
     }
 }
 
-impl Seek for Unchanging {
+impl Seek for ChangeCheckedFile {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.handle.file.seek(to)
     }

@@ -1,18 +1,18 @@
 //! The policy by itself: with scripted news, and with SNRs that are made up.
 
 use super::adaptation::mcs::McsTable;
-use super::adaptation::miesm::Ladder;
-use super::adaptation::olla::Adapter;
-use super::harq::processes::{News, Path, Verdict};
+use super::adaptation::miesm::EffectiveSinrMap;
+use super::adaptation::olla::LinkAdaptation;
+use super::harq::processes::{Feedback, FeedbackPath, HarqAck};
 use super::transfer::scheduler::{Policy, Scheduler, Step};
 use super::transfer::segmenter::Payload;
-use super::transfer::sender::Piece;
+use super::transfer::sender::TxUnit;
 use crate::dsp::Level;
 use crate::phy::header::Header;
-use crate::phy::receive::Sounding;
+use crate::phy::receive::PostEqSinr;
 use crate::phy::slot::Slot;
-use crate::phy::slot_config::Scheme;
-use crate::phy::tests::scheme;
+use crate::phy::slot_config::SlotConfig;
+use crate::phy::tests::slot_config;
 use crate::units::{db_to_power, power_to_db};
 
 /// The headers sent when `judge` gives each slot's fate and SNR, or `None` if it is not heard.
@@ -22,26 +22,26 @@ fn script(
     mut judge: impl FnMut(usize, &Slot) -> Option<(bool, f64)>,
 ) -> Vec<Header> {
     let payload = Payload::Pattern { slots, seed: 0 };
-    let mut scheduler = Scheduler::new(policy, payload, Path::Radio).unwrap();
+    let mut scheduler = Scheduler::new(policy, payload, FeedbackPath::Radio).unwrap();
     let (mut headers, mut bytes, mut now) = (Vec::new(), Default::default(), 0);
     loop {
         match scheduler.next(&mut bytes).unwrap() {
-            Step::Send(Piece::Lead(lead), _) => headers.push(lead.far),
-            Step::Send(Piece::Slot(slots), _) => {
+            Step::Send(TxUnit::Prefix(lead), _) => headers.push(lead.far),
+            Step::Send(TxUnit::Slot(slots), _) => {
                 let Some((good, db)) = judge(headers.len() - 1, &slots.far) else {
                     continue;
                 };
-                let sounding = Some(Sounding {
+                let post_eq_sinr = Some(PostEqSinr {
                     snrs: vec![db_to_power(db) as f32; 12],
                     deviation_db: 0.1,
                     blind: false,
                 });
-                scheduler.hear(News::Verdict(slots.far, Verdict { good, sounding }));
+                scheduler.take_feedback(Feedback::Ack(slots.far, HarqAck { good, post_eq_sinr }));
             }
-            Step::Send(Piece::Silence(_), _) => panic!("a radio needs no silence"),
+            Step::Send(TxUnit::Silence(_), _) => panic!("a radio needs no silence"),
             Step::Wait => {
                 now += 1_000_000;
-                scheduler.hear(News::Reached(now));
+                scheduler.take_feedback(Feedback::Reached(now));
             }
             Step::Idle => panic!("the test pattern never pauses"),
             Step::End => return headers,
@@ -49,28 +49,28 @@ fn script(
     }
 }
 
-fn policy(scheme: Scheme, adapter: Option<Adapter>, tries: u8) -> Policy {
+fn policy(slot_config: SlotConfig, adapter: Option<LinkAdaptation>, transmissions: u8) -> Policy {
     Policy {
-        scheme,
+        slot_config,
         adapter,
-        tries,
+        transmissions,
         delay: 2,
     }
 }
 
 #[test]
 fn failed_neighbours_go_again_together_in_nrs_order_of_versions() {
-    let scheme = scheme(24, "qpsk", "1/2");
-    let size = scheme.payload_bytes() as u64;
+    let slot_config = slot_config(24, "qpsk", "1/2");
+    let size = slot_config.payload_bytes() as u64;
     // Blocks 3 and 4 never decode, and the first try of block 9 is not heard.
-    let headers = script(policy(scheme, None, 5), 60, |burst, slot| {
+    let headers = script(policy(slot_config, None, 5), 60, |burst, slot| {
         let block = slot.offset / size;
         (burst > 0 || block != 9).then_some((!(3..=4).contains(&block), 10.0))
     });
     let gist = |header: &Header| {
         let (version, attempt) = (
-            header.scheme.codec.room().redundancy_version,
-            header.scheme.attempt,
+            header.slot_config.codec.room().redundancy_version,
+            header.slot_config.attempt,
         );
         (
             header.offset / size,
@@ -97,8 +97,8 @@ fn failed_neighbours_go_again_together_in_nrs_order_of_versions() {
 
 #[test]
 fn a_block_keeps_its_size_on_the_modulation_of_the_moment() {
-    let format = scheme(24, "qpsk", "1/2").format;
-    let adapter = Adapter::new(Level::new(), &McsTable::default(), format, 0.1).unwrap();
+    let format = slot_config(24, "qpsk", "1/2").format;
+    let adapter = LinkAdaptation::new(Level::new(), &McsTable::default(), format, 0.1).unwrap();
     // The channel falls from 35 dB to 2 dB before burst 4.
     let headers = script(
         policy(adapter.opening(), Some(adapter), 2),
@@ -106,34 +106,35 @@ fn a_block_keeps_its_size_on_the_modulation_of_the_moment() {
         |burst, slot| {
             let fallen = burst >= 4;
             Some((
-                !fallen || slot.scheme.codec.efficiency() < 1.0,
+                !fallen || slot.slot_config.codec.efficiency() < 1.0,
                 if fallen { 2.0 } else { 35.0 },
             ))
         },
     );
     let (first, again) = (headers[4], headers[6]);
-    assert_eq!(first.scheme.signal.modulation.to_string(), "qam1024");
-    assert_eq!(again.scheme.signal.modulation.to_string(), "qpsk");
+    assert_eq!(first.slot_config.signal.modulation.to_string(), "qam1024");
+    assert_eq!(again.slot_config.signal.modulation.to_string(), "qpsk");
     let block = |header: Header| {
         (
             header.offset,
             header.slots,
-            header.scheme.codec.block_bytes(),
+            header.slot_config.codec.block_bytes(),
         )
     };
     assert_eq!(block(again), block(first));
-    assert!((0.3..1.0).contains(&headers.last().unwrap().scheme.codec.efficiency()));
+    assert!((0.3..1.0).contains(&headers.last().unwrap().slot_config.codec.efficiency()));
 }
 
 #[test]
 fn snrs_are_averaged_by_information_in_the_worst_code_block() {
-    let format = scheme(24, "qpsk", "1/2").format;
-    let mut ladder = Ladder::new(Level::new(), &McsTable::default(), |_| true, format, true);
+    let format = slot_config(24, "qpsk", "1/2").format;
+    let mut sinr_map =
+        EffectiveSinrMap::new(Level::new(), &McsTable::default(), |_| true, format, true);
     let mut effective = |snrs: &[f32]| {
         let mut margins = Vec::new();
-        ladder.margins(snrs, &mut margins);
-        let snr_db = |rung: usize| margins[rung] + ladder.rungs[rung].snr_db;
-        [snr_db(0), snr_db(ladder.rungs.len() - 1)]
+        sinr_map.margins(snrs, &mut margins);
+        let snr_db = |entry: usize| margins[entry] + sinr_map.entries[entry].snr_db;
+        [snr_db(0), snr_db(sinr_map.entries.len() - 1)]
     };
     // Half the elements carry nothing and half carry all, and QPSK carries 1 bit at 0.19 dB.
     let [qpsk, _] = effective(&[1e-6, 1e6].repeat(60));

@@ -22,7 +22,7 @@ const SYMBOLS: usize = 3;
 /// With this many samples for each subcarrier, next to no distortion folds into the band.
 const OVERSAMPLING: f64 = 3.5;
 /// How much the slope may be expected to change at a knot. It decides where the data does not.
-const USUAL_BEND: f64 = 0.3;
+const DEFAULT_BEND: f64 = 0.3;
 /// Keeps the rounding of sums in single precision from steering the solution.
 const ROUNDING_SHARE: f64 = 1e-6;
 /// The noise may be this much more than the pilots show.
@@ -199,11 +199,11 @@ fn dot(a: &Vector, b: &Vector) -> f64 {
 
 impl CurveFit {
     /// `None` if it has seen no signal.
-    pub(crate) fn curve(&self) -> Option<Curve> {
+    pub(crate) fn curve(&self) -> Option<AmAmCurve> {
         let damped = |variance: f64| -> Matrix {
             let mut matrix = self.gram;
             for (i, row) in matrix.iter_mut().enumerate() {
-                row[i] += ROUNDING_SHARE * row[i] + variance / USUAL_BEND.powi(2);
+                row[i] += ROUNDING_SHARE * row[i] + variance / DEFAULT_BEND.powi(2);
             }
             matrix
         };
@@ -214,13 +214,16 @@ impl CurveFit {
         let normal = damped(variance);
         let rescaled = from_fn(|i| from_fn(|j| normal[i][j] - self.rescaling[i][j]));
         let bends = solve(rescaled, self.cross);
-        bends.iter().all(|bend| bend.is_finite()).then(|| Curve {
-            bends,
-            normal,
-            variance,
-            misfit: (left - NOISE_MARGIN * self.noise).max(0.0)
-                / explained.max(SLIGHT_SHARE * self.signal),
-        })
+        bends
+            .iter()
+            .all(|bend| bend.is_finite())
+            .then(|| AmAmCurve {
+                bends,
+                normal,
+                variance,
+                misfit: (left - NOISE_MARGIN * self.noise).max(0.0)
+                    / explained.max(SLIGHT_SHARE * self.signal),
+            })
     }
 }
 
@@ -240,7 +243,7 @@ impl Sums for CurveFit {
 }
 
 /// An amplifier with a gain of 1 for small signals, and a mean power of 1 at its input.
-pub(crate) struct Curve {
+pub(crate) struct AmAmCurve {
     /// The change of slope at each knot.
     bends: Vector,
     /// The covariance of those is `variance` times the inverse of `normal`.
@@ -255,7 +258,7 @@ fn beyond_knots(amplitude: f64) -> [f64; N] {
     KNOTS.map(|knot| (amplitude - f64::from(knot)).max(0.0))
 }
 
-impl Curve {
+impl AmAmCurve {
     /// At its output, for this power at its input.
     pub(super) fn power(&self, input: f64) -> f64 {
         let amplitude = input.sqrt();

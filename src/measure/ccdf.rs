@@ -9,7 +9,7 @@ use crate::units::power_to_db;
 /// This leaves 128 bins in an octave, none wider than 0.034 dB.
 const SHIFT: u32 = 16;
 /// A probability needs this many independent values beyond it.
-pub(crate) const LEAST_EXCEEDING: f64 = 10.0;
+pub(crate) const MIN_EXCEEDING: f64 = 10.0;
 /// Standard deviations each way that hold 95%.
 pub(super) const CONFIDENCE: f64 = 1.96;
 
@@ -138,13 +138,13 @@ impl Ccdf {
         mean: f64,
         independent: f64,
     ) -> Option<Quantile> {
-        let doubt = CONFIDENCE * (probability * (1.0 - probability) / independent).sqrt();
+        let uncertainty = CONFIDENCE * (probability * (1.0 - probability) / independent).sqrt();
         let db = |probability: f64| power_to_db(self.exceeded_with(probability) / mean);
-        let supported = (probability * independent * 1e6).round() >= LEAST_EXCEEDING * 1e6;
+        let supported = (probability * independent * 1e6).round() >= MIN_EXCEEDING * 1e6;
         supported
             .then(|| Quantile {
                 db: db(probability),
-                interval_db: [db(probability + doubt), db(probability - doubt)],
+                interval_db: [db(probability + uncertainty), db(probability - uncertainty)],
             })
             .filter(|quantile| quantile.interval_db[0] > -100.0)
     }
@@ -153,7 +153,7 @@ impl Ccdf {
     pub(crate) fn curve(&self, mean: f64, independent: f64) -> Vec<(f64, f64)> {
         let (share, least) = (
             |count: u64| count as f64 / self.count as f64,
-            LEAST_EXCEEDING / independent,
+            MIN_EXCEEDING / independent,
         );
         let mut points = Vec::new();
         for ([low, high], count, above) in self.descend().take_while(|([_, high], ..)| *high > mean)

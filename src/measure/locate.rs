@@ -46,7 +46,7 @@ pub(crate) struct Locator {
     lag: usize,
     /// Places this near each other are one peak.
     lobe: f64,
-    least_score: f64,
+    min_score: f64,
     period: f64,
     within: u64,
     /// Samples still to pass over, and those from the first place that has not been tried.
@@ -94,7 +94,7 @@ impl Locator {
             len,
             lag,
             lobe: (2.0 * interval + 2.0).min(len as f64 / 8.0),
-            least_score: (OVER_CHANCE / independent).min(SURE_SCORE),
+            min_score: (OVER_CHANCE / independent).min(SURE_SCORE),
             period: sought.period,
             within: sought.within,
             skip: sought.template_at,
@@ -168,7 +168,7 @@ impl Locator {
     pub(crate) fn start(&self) -> Result<u64, Unlocated> {
         match self.best {
             _ if self.tried < self.within => Err(Unlocated::Unfinished),
-            (_, score) if score < self.least_score => Err(Unlocated::Absent),
+            (_, score) if score < self.min_score => Err(Unlocated::Absent),
             (_, score) if self.rival > RIVAL_SHARE * score => Err(Unlocated::Ambiguous),
             (place, _) => Ok(place),
         }

@@ -1,7 +1,7 @@
 //! Peak power over mean power, per OFDM symbol and per sample, and the cubic metric.
 
 use super::Sums;
-use super::am_am::Curve;
+use super::am_am::AmAmCurve;
 use super::ccdf::{CONFIDENCE, Ccdf, Quantile};
 use crate::dsp::{C32, fft::Fft};
 use crate::units::{db_to_power, power_to_db};
@@ -58,7 +58,7 @@ impl Peaks {
     }
 
     /// The figures that these symbols have behind an amplifier, as far as its curve is known.
-    pub(crate) fn through(&self, curve: &Curve, subcarriers: usize) -> Papr {
+    pub(crate) fn through(&self, curve: &AmAmCurve, subcarriers: usize) -> Papr {
         let samples = self.samples.mapped(|power| curve.power(power));
         let moment = |order: i32| {
             let term = |(power, count): (f64, u64)| curve.power(power).powi(order) * count as f64;

@@ -28,7 +28,7 @@ pub(super) type Bits<S> = [[Native<S>; 2]; 4];
 pub(super) struct Axis<S: Simd> {
     /// Minus zero: adding to it changes nothing, so the compiler drops the first step of each sum.
     pub(super) zero: Native<S>,
-    pub(super) heard: Native<S>,
+    pub(super) received: Native<S>,
     /// The square of a distance times this is its cost, in the steps of [`rough_exp`].
     scale: Native<S>,
     /// What no cost gives. It allows for the distance to the outline, which all levels share.
@@ -37,15 +37,15 @@ pub(super) struct Axis<S: Simd> {
 
 impl<S: Simd> Axis<S> {
     #[inline(always)]
-    pub(super) fn new(simd: S, heard: Native<S>, scale: Native<S>, outermost: f32) -> Self {
+    pub(super) fn new(simd: S, received: Native<S>, scale: Native<S>, outermost: f32) -> Self {
         let (zero, most) = (
             Native::<S>::splat(simd, -0.0),
             Native::<S>::splat(simd, (FARTHEST * ROUGH_STEPS_PER_NAT).sqrt()),
         );
-        let outside = (heard.abs() - outermost).max(0.0).min(most / scale);
+        let outside = (received.abs() - outermost).max(0.0).min(most / scale);
         Self {
             zero,
-            heard: (heard.abs().min(outermost) + outside).copysign(heard),
+            received: (received.abs().min(outermost) + outside).copysign(received),
             scale,
             top: outside * scale * (outside * scale) + ROUGH_ONE,
         }
@@ -55,7 +55,7 @@ impl<S: Simd> Axis<S> {
     #[inline(always)]
     pub(super) fn shifted(self, origin: Native<S>) -> Self {
         Self {
-            heard: self.heard - origin,
+            received: self.received - origin,
             ..self
         }
     }
@@ -63,12 +63,12 @@ impl<S: Simd> Axis<S> {
     #[inline(always)]
     pub(super) fn folded(self) -> Self {
         Self {
-            heard: self.heard.abs(),
+            received: self.received.abs(),
             ..self
         }
     }
 
-    /// Sums some cells, 2^`DEPTH` wide, for a `heard` that is not negative, and sets their totals.
+    /// Sums some cells, 2^`DEPTH` wide, for a `received` that is not negative, and sets their totals.
     /// It takes all their levels if `CLASS` is 0, and otherwise those that are `CLASS` more than a
     /// multiple of 4.
     #[inline(always)]
@@ -102,7 +102,7 @@ impl<S: Simd> Axis<S> {
         way: i32,
         bits: &mut Bits<S>,
     ) -> Native<S> {
-        let (from_edge, mut total) = ((self.heard - edge as f32) * self.scale, self.zero);
+        let (from_edge, mut total) = ((self.received - edge as f32) * self.scale, self.zero);
         unrolled!(LEVEL in [0 1 2 3 4 5 6 7] {
             let offset = way * (2 * LEVEL as i32 + 1);
             if LEVEL < 1 << DEPTH && (CLASS == 0 || (offset - CLASS) % 4 == 0) {
@@ -141,7 +141,7 @@ impl<S: Simd> Window<S> {
     /// Takes `axis` and `CLASS` as [`Axis::strip`] does.
     #[inline(always)]
     pub(super) fn new<const CLASS: i32>(axis: Axis<S>, cells: usize) -> Self {
-        let edge = (axis.heard * (WIDE as f32).recip() + 0.5)
+        let edge = (axis.received * (WIDE as f32).recip() + 0.5)
             .floor()
             .min((cells - 1) as f32);
         let even = (edge * 0.5).floor() * 2.0;
@@ -157,7 +157,7 @@ impl<S: Simd> Window<S> {
             if (0..=cells).contains(&PLACE) {
                 let cell = PLACE as i32 - 1;
                 let (first, last) = (cell * WIDE + if CLASS < 0 { 3 } else { 1 }, (cell + 1) * WIDE - if CLASS > 0 { 3 } else { 1 });
-                let apart = (axis.heard - axis.heard.max(first as f32).min(last as f32)) * axis.scale;
+                let apart = (axis.received - axis.received.max(first as f32).min(last as f32)) * axis.scale;
                 let nearest = rough_exp::<S, _, S::i32s>(axis.top - apart * apart);
                 totals[PLACE] = numbers[1 - PLACE % 2].simd_eq(cell as f32).select(walked[1 - PLACE % 2], nearest);
             }

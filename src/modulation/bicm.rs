@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{StandardNormal, weighted::WeightedIndex};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Constellation, Heard, Metric, Modulation};
+use super::{Constellation, DemapInput, Metric, Modulation};
 use crate::dsp::lanes::{self, exp_neg, ln, load, splat, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
@@ -49,22 +49,22 @@ impl Sample {
     }
 
     /// In bits a symbol.
-    pub(super) fn doubt(&mut self, snr: f32) -> f32 {
-        let heard: Vec<C32> = (self.sent.iter().zip(&self.noise))
+    pub(super) fn entropy(&mut self, snr: f32) -> f32 {
+        let received: Vec<C32> = (self.sent.iter().zip(&self.noise))
             .map(|(x, n)| x + n * (0.5 / snr).sqrt())
             .collect();
         self.constellation.demap(
             self.level,
             Metric::Exact,
-            Heard::plain(&heard, &vec![snr; heard.len()]),
+            DemapInput::plain(&received, &vec![snr; received.len()]),
             &mut self.planes,
         );
-        entropy(self.level, &self.planes) / heard.len() as f32
+        llr_entropy(self.level, &self.planes) / received.len() as f32
     }
 }
 
 /// The doubt, in bits, that exact LLRs leave. There must be a whole number of vectors of them.
-fn entropy(level: Level, llrs: &[f32]) -> f32 {
+fn llr_entropy(level: Level, llrs: &[f32]) -> f32 {
     dispatch!(level, simd => {
         let mut total = splat(simd, 0.0);
         for at in starts(llrs.len()) {
@@ -81,21 +81,21 @@ const CURVE_LABELS: usize = 2048;
 /// two it lies. They begin at -24 dB.
 const KNOT_SHIFT: u32 = 21;
 const FIRST_KNOT: u32 = (127 - 8) << 23;
-const MOST_KNOTS: usize = 4 * 30;
+const MAX_KNOTS: usize = 4 * 30;
 /// The sample is too small to show less doubt than this.
-const LEAST_DOUBT: f32 = 1e-4;
+const MIN_ENTROPY: f32 = 1e-4;
 
 /// The doubt against the SNR, which is a plain ratio here.
 #[derive(Debug, Clone)]
-pub(crate) struct DoubtCurve(Vec<f32>);
+pub(crate) struct BicmCurve(Vec<f32>);
 
-impl DoubtCurve {
+impl BicmCurve {
     pub(crate) fn of(level: Level, modulation: Modulation) -> Self {
         let (mut sample, mut knots) = (Sample::new(level, modulation, CURVE_LABELS), Vec::new());
-        let mut doubt = f32::MAX;
-        while doubt > LEAST_DOUBT && knots.len() < MOST_KNOTS {
-            doubt = doubt.min(sample.doubt(Self::snr_at(knots.len() as f32)));
-            knots.push(doubt);
+        let mut entropy = f32::MAX;
+        while entropy > MIN_ENTROPY && knots.len() < MAX_KNOTS {
+            entropy = entropy.min(sample.entropy(Self::snr_at(knots.len() as f32)));
+            knots.push(entropy);
         }
         knots.push(0.0);
         Self(knots)
@@ -105,7 +105,7 @@ impl DoubtCurve {
         f32::from_bits(FIRST_KNOT + (place * (1 << KNOT_SHIFT) as f32) as u32)
     }
 
-    pub(crate) fn doubt(&self, snr: f32) -> f32 {
+    pub(crate) fn entropy(&self, snr: f32) -> f32 {
         let bits = snr.max(0.0).to_bits().saturating_sub(FIRST_KNOT);
         let (knot, share) = (bits >> KNOT_SHIFT, bits % (1 << KNOT_SHIFT));
         match self.0.get(knot as usize..) {
@@ -115,13 +115,13 @@ impl DoubtCurve {
     }
 
     /// The least SNR that leaves no more than this doubt.
-    pub(crate) fn snr(&self, doubt: f32) -> f32 {
-        let after = self.0.partition_point(|knot| *knot > doubt.max(0.0));
+    pub(crate) fn snr(&self, entropy: f32) -> f32 {
+        let after = self.0.partition_point(|knot| *knot > entropy.max(0.0));
         let Some(before) = after.checked_sub(1) else {
             return Self::snr_at(0.0);
         };
         let (low, high) = (self.0[before], self.0[after]);
-        Self::snr_at(before as f32 + ((low - doubt) / (low - high)).min(1.0))
+        Self::snr_at(before as f32 + ((low - entropy) / (low - high)).min(1.0))
     }
 }
 
@@ -130,7 +130,7 @@ mod tests {
     use super::*;
 
     /// Twice the doubt of BPSK, by the midpoint rule over its Gaussian LLR.
-    fn qpsk_doubt(snr: f64) -> f64 {
+    fn qpsk_entropy(snr: f64) -> f64 {
         let term = |step: i32| {
             let z = (f64::from(step) + 0.5) / 100.0;
             let llr = 2.0 * snr + 2.0 * snr.sqrt() * z;
@@ -143,14 +143,14 @@ mod tests {
     #[test]
     fn the_curve_of_qpsk_is_its_integral_and_inverts() {
         for level in crate::dsp::simd::levels() {
-            let curve = DoubtCurve::of(level, Modulation::of_order(2));
+            let curve = BicmCurve::of(level, Modulation::of_order(2));
             for snr in [0.02, 0.3, 1.0, 2.7, 6.0] {
-                let doubt = curve.doubt(snr);
-                assert!((f64::from(doubt) - qpsk_doubt(snr.into())).abs() < 0.02);
-                assert!((curve.snr(doubt) / snr - 1.0).abs() < 1e-3, "{snr}");
+                let entropy = curve.entropy(snr);
+                assert!((f64::from(entropy) - qpsk_entropy(snr.into())).abs() < 0.02);
+                assert!((curve.snr(entropy) / snr - 1.0).abs() < 1e-3, "{snr}");
             }
-            assert_eq!([1e4, f32::INFINITY].map(|snr| curve.doubt(snr)), [0.0; 2]);
-            assert!(curve.doubt(0.0) > 1.98 && curve.snr(3.0) < 0.004 && curve.snr(0.0) > 10.0);
+            assert_eq!([1e4, f32::INFINITY].map(|snr| curve.entropy(snr)), [0.0; 2]);
+            assert!(curve.entropy(0.0) > 1.98 && curve.snr(3.0) < 0.004 && curve.snr(0.0) > 10.0);
         }
     }
 }

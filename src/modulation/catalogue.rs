@@ -1,11 +1,11 @@
 //! The modulations there are, and their numbers in a burst's header.
 
 use super::cross::{BitOrder, Cross};
-use super::custom::Own;
+use super::custom::CustomConstellation;
 use super::shaped::Shaping;
 use super::sphere::BLOCK;
 use super::superposed::Superposed;
-use super::superposition::{LEAST_POWER, Map, Superposition, User, WHOLE_POWER};
+use super::superposition::{MIN_POWER, Map, Superposition, User, WHOLE_POWER};
 use super::{Constellation, cross, listed, pam, pi2_bpsk::Pi2Bpsk, qam::Qam, theta, theta::Theta};
 
 /// The numbers of the families in a header. They are part of the air format: never change or
@@ -48,7 +48,7 @@ pub(super) enum Kind {
     },
     Shaped(Shaping),
     Superposed(Superposition),
-    Own(&'static Own),
+    Custom(&'static CustomConstellation),
 }
 
 /// A modulation with its parameters. A superposition is seen by one of its users.
@@ -69,8 +69,8 @@ impl Modulation {
     }
 
     /// The points are kept for the rest of the process.
-    pub(crate) fn of_points(own: Own) -> Self {
-        Self(Kind::Own(Box::leak(Box::new(own))))
+    pub(crate) fn of_points(own: CustomConstellation) -> Self {
+        Self(Kind::Custom(Box::leak(Box::new(own))))
     }
 
     pub(crate) fn of_shaping(shaping: Shaping) -> Self {
@@ -110,7 +110,7 @@ impl Modulation {
                     block_bits: None,
                 };
                 let block_bits = Some(parameters as usize)
-                    .filter(|bits| (1..=open.most_block_bits()).contains(bits))?;
+                    .filter(|bits| (1..=open.max_block_bits()).contains(bits))?;
                 Kind::Shaped(Shaping {
                     block_bits: Some(block_bits),
                     ..open
@@ -122,7 +122,7 @@ impl Modulation {
                 axis_bits: [1 + field(26, 2), 1 + field(24, 2)],
                 two_layers: false,
                 far_power: Some(field(0, 24) as u32)
-                    .filter(|power| (LEAST_POWER..=WHOLE_POWER - LEAST_POWER).contains(power))?,
+                    .filter(|power| (MIN_POWER..=WHOLE_POWER - MIN_POWER).contains(power))?,
             }),
             _ => return None,
         };
@@ -168,7 +168,7 @@ impl Modulation {
                     | (near as u32 - 1) << 24
                     | far_power,
             ),
-            Kind::Own(own) => (id::FILE, 0, own.fingerprint),
+            Kind::Custom(own) => (id::FILE, 0, own.fingerprint),
         };
         (first + size as u8, parameters)
     }
@@ -193,7 +193,7 @@ impl Modulation {
             )),
             Kind::Shaped(shaping) => shaping.constellation(shaping.shaper().mean_energy()),
             Kind::Superposed(choice) => Box::new(Superposed::new(choice)),
-            Kind::Own(own) => Box::new(own.points()),
+            Kind::Custom(own) => Box::new(own.points()),
         }
     }
 
@@ -207,7 +207,7 @@ impl Modulation {
             Kind::Frac24 => 9,
             Kind::Shaped(shaping) => 2 * (shaping.letter_bits + 1),
             Kind::Superposed(choice) => 2 * choice.own_and_other_bits().0,
-            Kind::Own(own) => own.label_bits(),
+            Kind::Custom(own) => own.label_bits(),
         }
     }
 
@@ -223,7 +223,7 @@ impl Modulation {
             Kind::Cross { .. } | Kind::SortedCross12 | Kind::Frac24 | Kind::D4 | Kind::Dicyclic => {
                 2
             }
-            Kind::Own(own) => own.label_symbols,
+            Kind::Custom(own) => own.label_symbols,
             _ => 1,
         }
     }
@@ -314,8 +314,8 @@ impl Modulation {
         Some((class(1).chain(class(3)).collect(), cross::outer_axes()))
     }
 
-    pub(crate) fn own_points(self) -> Option<&'static Own> {
-        if let Kind::Own(own) = self.0 {
+    pub(crate) fn own_points(self) -> Option<&'static CustomConstellation> {
+        if let Kind::Custom(own) = self.0 {
             Some(own)
         } else {
             None

@@ -7,8 +7,8 @@
 
 use fearless_simd::{Simd, prelude::*};
 
-use super::product_demapper::{Class, Factors};
-use super::{Constellation, Heard, Metric, pam};
+use super::product_demapper::{Class, ProductDemapper};
+use super::{Constellation, DemapInput, Metric, pam};
 use crate::dsp::lanes::{Complexes, Reals, splat, starts, store};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
@@ -46,7 +46,7 @@ pub(super) struct Cross {
     /// For the first seven bits: the centres of the clusters, and which way round each lies.
     centres: Vec<[[f32; 4]; 2]>,
     cluster: Vec<[f32; 2]>,
-    sums: Factors,
+    sums: ProductDemapper,
 }
 
 /// The plane of a bit within a cluster.
@@ -113,7 +113,7 @@ impl Cross {
             cluster: (0..1 << (2 * depth))
                 .map(|label| pam::point(label, depth).map(|x| x as f32))
                 .collect(),
-            sums: Factors::new(
+            sums: ProductDemapper::new(
                 (basis..basis + 3).collect(),
                 (0..4).map(planes).collect(),
                 products,
@@ -122,10 +122,15 @@ impl Cross {
     }
 
     #[inline(always)]
-    fn max_log<S: Simd, const DEPTH: usize>(&self, simd: S, heard: Heard<'_>, planes: &mut [f32]) {
-        let count = heard.symbols.len() / 2;
+    fn max_log<S: Simd, const DEPTH: usize>(
+        &self,
+        simd: S,
+        received: DemapInput<'_>,
+        planes: &mut [f32],
+    ) {
+        let count = received.symbols.len() / 2;
         for at in starts(count) {
-            let [(a, first), (b, second)] = heard.pairs(simd, at);
+            let [(a, first), (b, second)] = received.pairs(simd, at);
             let (first, second) = (
                 first * (self.unit * self.unit),
                 second * (self.unit * self.unit),
@@ -190,7 +195,7 @@ impl Cross {
 
 /// One coordinate, in units. Its pairs of values are for the inner cluster and the outer one.
 struct Axis<S: Simd, const DEPTH: usize> {
-    heard: Reals<S>,
+    received: Reals<S>,
     weight: Reals<S>,
     /// Its place within the cluster, and its squared distance from the nearest level there.
     within: [Reals<S>; 2],
@@ -203,8 +208,11 @@ impl<S: Simd, const DEPTH: usize> Axis<S, DEPTH> {
     const SIDE: f32 = (1 << DEPTH) as f32;
 
     #[inline(always)]
-    fn new(heard: Reals<S>, weight: Reals<S>) -> Self {
-        let within = [heard.abs() - Self::SIDE, -heard.abs() + 3.0 * Self::SIDE];
+    fn new(received: Reals<S>, weight: Reals<S>) -> Self {
+        let within = [
+            received.abs() - Self::SIDE,
+            -received.abs() + 3.0 * Self::SIDE,
+        ];
         let mut miss = within;
         for miss in &mut miss {
             if DEPTH > 0 {
@@ -213,7 +221,7 @@ impl<S: Simd, const DEPTH: usize> Axis<S, DEPTH> {
             *miss *= *miss;
         }
         Self {
-            heard,
+            received,
             weight,
             within,
             miss,
@@ -224,12 +232,12 @@ impl<S: Simd, const DEPTH: usize> Axis<S, DEPTH> {
     #[inline(always)]
     fn sign(&self, best: [Reals<S>; 2]) -> Reals<S> {
         let (inner, outer) = (
-            self.heard.abs() + 1.0,
-            self.heard.abs() + (2.0 * Self::SIDE + 1.0),
+            self.received.abs() + 1.0,
+            self.received.abs() + (2.0 * Self::SIDE + 1.0),
         );
         let flipped = (best[0] + (inner * inner - self.miss[0]) * self.weight)
             .min(best[1] + (outer * outer - self.miss[1]) * self.weight);
-        (flipped - best[0].min(best[1])).copysign(self.heard)
+        (flipped - best[0].min(best[1])).copysign(self.received)
     }
 
     /// The LLR of the first of the `bits` bits that are left in `within`.
@@ -278,15 +286,21 @@ impl Constellation for Cross {
         }
     }
 
-    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
-        if metric == Metric::Exact || !heard.suits_max_log(self.min_distance_squared()) {
-            return self.sums.demap(level, metric, heard, planes);
+    fn demap(
+        &mut self,
+        level: Level,
+        metric: Metric,
+        received: DemapInput<'_>,
+        planes: &mut [f32],
+    ) {
+        if metric == Metric::Exact || !received.suits_max_log(self.min_distance_squared()) {
+            return self.sums.demap(level, metric, received, planes);
         }
         dispatch!(level, simd => match self.depth {
-            0 => self.max_log::<_, 0>(simd, heard, planes),
-            1 => self.max_log::<_, 1>(simd, heard, planes),
-            2 => self.max_log::<_, 2>(simd, heard, planes),
-            _ => self.max_log::<_, 3>(simd, heard, planes),
+            0 => self.max_log::<_, 0>(simd, received, planes),
+            1 => self.max_log::<_, 1>(simd, received, planes),
+            2 => self.max_log::<_, 2>(simd, received, planes),
+            _ => self.max_log::<_, 3>(simd, received, planes),
         });
     }
 
@@ -297,10 +311,10 @@ impl Constellation for Cross {
         );
         dispatch!(level, simd => {
             for at in starts(symbols.len()) {
-                let heard = Complexes::load(simd, symbols, at).scale(splat(simd, self.unit.recip()));
+                let received = Complexes::load(simd, symbols, at).scale(splat(simd, self.unit.recip()));
                 // Only the larger coordinate may reach an outer cluster.
-                let wide = heard.im.abs().simd_lt(heard.re.abs());
-                let (x, y) = (pam::nearest(heard.re, outer), pam::nearest(heard.im, outer));
+                let wide = received.im.abs().simd_lt(received.re.abs());
+                let (x, y) = (pam::nearest(received.re, outer), pam::nearest(received.im, outer));
                 let place = Complexes { re: wide.select(x, x.max(-inner).min(inner)), im: wide.select(y.max(-inner).min(inner), y) };
                 place.scale(splat(simd, self.unit)).store(symbols, at);
             }

@@ -5,7 +5,7 @@ use crc_fast::{CrcAlgorithm, Digest};
 use super::points::Points;
 use crate::dsp::C32;
 
-pub(crate) const MOST_POINTS: usize = 4096;
+pub(crate) const MAX_POINTS: usize = 4096;
 /// Points closer than this, at unit mean energy, are the same point.
 const SAME: f32 = 1e-5;
 /// Coordinates are hashed in these steps, so the last digits of a few points seldom matter.
@@ -13,15 +13,15 @@ const STEPS_PER_UNIT: f32 = 1024.0;
 
 /// Why some points are no constellation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum OwnFault {
-    /// They are not 2, 4, 8 ... or [`MOST_POINTS`].
+pub(crate) enum CustomError {
+    /// They are not 2, 4, 8 ... or [`MAX_POINTS`].
     Count,
     /// These two labels have the same point.
     Duplicate(usize, usize),
 }
 
 #[derive(Debug)]
-pub(crate) struct Own {
+pub(crate) struct CustomConstellation {
     /// The file, as the user named it.
     pub(crate) path: String,
     pub(super) label_symbols: usize,
@@ -31,16 +31,16 @@ pub(crate) struct Own {
     pub(super) fingerprint: u32,
 }
 
-impl Own {
+impl CustomConstellation {
     /// Takes the 2 or 4 finite coordinates of each label in turn, at any scale.
     pub(crate) fn new(
         path: &str,
         dimensions: usize,
         coordinates: &[f64],
-    ) -> Result<Self, OwnFault> {
+    ) -> Result<Self, CustomError> {
         let count = coordinates.len() / dimensions;
-        if !count.is_power_of_two() || !(2..=MOST_POINTS).contains(&count) {
-            return Err(OwnFault::Count);
+        if !count.is_power_of_two() || !(2..=MAX_POINTS).contains(&count) {
+            return Err(CustomError::Count);
         }
         let peak = coordinates
             .iter()
@@ -68,7 +68,7 @@ impl Own {
         for (later, point) in points.iter().enumerate() {
             let same = |other: &&[f32]| other.iter().zip(*point).all(|(a, b)| (a - b).abs() < SAME);
             if let Some(earlier) = points[..later].iter().position(same) {
-                return Err(OwnFault::Duplicate(earlier, later));
+                return Err(CustomError::Duplicate(earlier, later));
             }
         }
         Ok(Self {
@@ -90,11 +90,11 @@ impl Own {
     }
 }
 
-impl PartialEq for Own {
+impl PartialEq for CustomConstellation {
     fn eq(&self, other: &Self) -> bool {
         std::ptr::eq(self, other)
             || self.symbols == other.symbols && self.label_symbols == other.label_symbols
     }
 }
 
-impl Eq for Own {}
+impl Eq for CustomConstellation {}

@@ -1,6 +1,6 @@
 //! A constellation's figures, measured on the points that its mapper gives.
 
-use super::kd_tree::{Cloud, Neighbourhood};
+use super::kd_tree::{KdTree, Neighbourhood};
 use super::slicer::all_points;
 use super::{Modulation, User};
 use crate::dsp::C32;
@@ -36,7 +36,7 @@ impl Figures {
                 peak
             };
         }
-        let neighbourhood = Cloud::new(&symbols, span).neighbourhood();
+        let neighbourhood = KdTree::new(&symbols, span).neighbourhood();
         Self {
             label_bits,
             symbols,

@@ -4,14 +4,14 @@
 
 use fearless_simd::{Simd, i8x64, i16x32, i32x16, prelude::*, u8x64, u16x32};
 
-use super::Heard;
+use super::DemapInput;
 use crate::dsp::lanes::{Complexes, LANES, Reals};
 use crate::dsp::simd::dispatch;
-use crate::dsp::soft::{MOST_STEPS, STEPS_PER_NAT};
+use crate::dsp::soft::{MAX_STEPS, STEPS_PER_NAT};
 use crate::dsp::{Aligned, Level, zeros};
 
 /// With more bits an axis, a quarter of an LLR would not fit.
-pub(super) const MOST_AXIS_BITS: usize = 5;
+pub(super) const MAX_AXIS_BITS: usize = 5;
 /// Symbols taken at once.
 const GROUP: usize = 4 * LANES;
 /// A coordinate of 1 unit, and a weight of 1 step for each unit. The upper half of their product,
@@ -22,14 +22,14 @@ const WEIGHT: f32 = 512.0;
 /// Of one group, in two halves: what is left of I and of Q, and their weight, doubled and unsigned.
 type Folded = [[[i16; 2 * LANES]; 2]; 3];
 
-pub(super) struct StepDemapper {
+pub(super) struct FixedPointDemapper {
     axis_bits: usize,
     /// Half the distance between neighbours.
     unit: f32,
     folded: Aligned<Folded>,
 }
 
-impl StepDemapper {
+impl FixedPointDemapper {
     pub(super) fn new(axis_bits: usize, unit: f32) -> Self {
         Self {
             axis_bits,
@@ -39,13 +39,13 @@ impl StepDemapper {
     }
 
     /// Sets `planes` to a plane for each bit of the label.
-    pub(super) fn demap(&mut self, level: Level, heard: Heard<'_>, planes: &mut Vec<i8>) {
-        let count = heard.symbols.len();
+    pub(super) fn demap(&mut self, level: Level, received: DemapInput<'_>, planes: &mut Vec<i8>) {
+        let count = received.symbols.len();
         self.folded.resize(count.div_ceil(GROUP), Folded::default());
         // A plane's last group runs over into the next, which is written later.
         planes.resize(2 * self.axis_bits * count + GROUP, 0);
         dispatch!(level, simd => {
-            self.load(simd, heard);
+            self.load(simd, received);
             for plane in 0..2 * self.axis_bits {
                 let (out, axis) = (planes[plane * count..].as_chunks_mut().0, plane % 2);
                 match self.axis_bits - plane / 2 {
@@ -61,20 +61,20 @@ impl StepDemapper {
     }
 
     #[inline(always)]
-    fn load<S: Simd>(&mut self, simd: S, heard: Heard<'_>) {
+    fn load<S: Simd>(&mut self, simd: S, received: DemapInput<'_>) {
         let scale = f32::from(UNIT) / self.unit;
         let gain = 4.0 * self.unit * self.unit * STEPS_PER_NAT * WEIGHT;
-        let heard = Heard {
-            scale: heard.scale * gain,
-            ceiling: (heard.ceiling * gain).min(i16::MAX.into()),
-            ..heard
+        let received = DemapInput {
+            scale: received.scale * gain,
+            ceiling: (received.ceiling * gain).min(i16::MAX.into()),
+            ..received
         };
         for (group, [i, q, weight]) in self.folded.iter_mut().enumerate() {
             for half in 0..2 {
                 let at = group * GROUP + half * 2 * LANES;
                 let (low, high) = (
-                    Complexes::load(simd, heard.symbols, at),
-                    Complexes::load(simd, heard.symbols, at + LANES),
+                    Complexes::load(simd, received.symbols, at),
+                    Complexes::load(simd, received.symbols, at + LANES),
                 );
                 i[half] = whole(low.re * scale)
                     .saturating_narrow(whole(high.re * scale))
@@ -83,8 +83,8 @@ impl StepDemapper {
                     .saturating_narrow(whole(high.im * scale))
                     .into();
                 let (low, high): (i32x16<S>, i32x16<S>) = (
-                    heard.weights(simd, at).to_int(),
-                    heard.weights(simd, at + LANES).to_int(),
+                    received.weights(simd, at).to_int(),
+                    received.weights(simd, at + LANES).to_int(),
                 );
                 weight[half] = (low.saturating_narrow(high) << 1).into();
             }
@@ -123,18 +123,18 @@ fn peel<S: Simd, const BITS: usize>(
     out: &mut [[i8; GROUP]],
 ) {
     for (folded, out) in folded.iter_mut().zip(out) {
-        let heard = [
+        let received = [
             i16x32::from_slice(simd, &folded[axis][0]),
             i16x32::from_slice(simd, &folded[axis][1]),
         ];
-        let mut half_steps = heard;
+        let mut half_steps = received;
         for half in 0..2 {
-            let magnitude: u16x32<S> = heard[half].abs().bitcast();
+            let magnitude: u16x32<S> = received[half].abs().bitcast();
             let weight: u16x32<S> = i16x32::from_slice(simd, &folded[2][half]).bitcast();
             let (low, high) = size::<S, BITS>(magnitude).widening_mul(weight);
             half_steps[half] = (low >> 16)
                 .narrow(high >> 16)
-                .min(2 * MOST_STEPS as u16)
+                .min(2 * MAX_STEPS as u16)
                 .bitcast();
             if BITS > 1 {
                 folded[axis][half] =
@@ -143,7 +143,7 @@ fn peel<S: Simd, const BITS: usize>(
         }
         let halves: u8x64<S> = half_steps[0].saturating_narrow(half_steps[1]).bitcast();
         let steps: i8x64<S> = (halves - (halves >> 1)).bitcast();
-        let negative = heard[0].saturating_narrow(heard[1]).simd_lt(0);
+        let negative = received[0].saturating_narrow(received[1]).simd_lt(0);
         *out = negative.select(-steps, steps).into();
     }
 }
@@ -169,25 +169,25 @@ mod tests {
     #[test]
     fn steps_are_those_of_max_log_and_alike_at_every_level() {
         for (bits, count) in
-            (1..=MOST_AXIS_BITS).flat_map(|bits| [1, 64, 333].map(|count| (bits, count)))
+            (1..=MAX_AXIS_BITS).flat_map(|bits| [1, 64, 333].map(|count| (bits, count)))
         {
             let unit = pam::unit(bits) as f32;
             let mut symbols: Vec<C32> = noise(1, count).iter().map(|x| x * 0.7).collect();
             // From a deep fade to past the ceiling.
             let nats = |at: usize| 0.02 * 1.5f32.powi(at as i32 % 19);
-            let precision: Vec<f32> = (0..count)
+            let sinr: Vec<f32> = (0..count)
                 .map(|at| nats(at) / (2.0 * unit * unit))
                 .collect();
             let wild = count / 2;
             symbols[wild] = C32::new(1e12, -1e12);
-            let heard = Heard {
+            let received = DemapInput {
                 scale: 0.5,
                 ceiling: 4.0 / (unit * unit),
-                ..Heard::plain(&symbols, &precision)
+                ..DemapInput::plain(&symbols, &sinr)
             };
             let demapped = levels().map(|level| {
                 let mut planes = Vec::new();
-                StepDemapper::new(bits, unit).demap(level, heard, &mut planes);
+                FixedPointDemapper::new(bits, unit).demap(level, received, &mut planes);
                 planes
             });
             let demapped: Vec<Vec<i8>> = demapped.collect();

@@ -21,12 +21,12 @@ pub(crate) struct Neighbourhood {
 type Labelled = ([f32; 4], u32);
 
 /// Labelled points as a k-d tree: the middle one of each stretch splits the rest on one axis.
-pub(super) struct Cloud {
+pub(super) struct KdTree {
     axes: usize,
     points: Vec<Labelled>,
 }
 
-impl Cloud {
+impl KdTree {
     pub(super) fn new(symbols: &[C32], label_symbols: usize) -> Self {
         fn arrange(points: &mut [Labelled], axis: usize, axes: usize) {
             if points.len() > LEAF {

@@ -16,7 +16,7 @@ pub(crate) fn snr_for_code_db(level: Level, modulation: Modulation, bits: f64) -
     // An ideal code clears as much doubt as it has parity. NR's clears less, by a rough rule.
     let parity = modulation.entropy_per_symbol() - bits;
     let rate = (1.0 - parity / modulation.bits_per_symbol()).clamp(0.0, 0.95);
-    snr_for_doubt_db(
+    snr_for_entropy_db(
         level,
         modulation,
         parity * (1.0 - 0.16 * rate.sqrt() / (1.0 - rate).powf(0.4)),
@@ -24,9 +24,14 @@ pub(crate) fn snr_for_code_db(level: Level, modulation: Modulation, bits: f64) -
 }
 
 /// The SNR in dB at which a symbol's LLRs leave this many bits in doubt, if there is one.
-pub(super) fn snr_for_doubt_db(level: Level, modulation: Modulation, doubt: f64) -> Option<f64> {
+pub(super) fn snr_for_entropy_db(
+    level: Level,
+    modulation: Modulation,
+    entropy: f64,
+) -> Option<f64> {
     let mut sample = Sample::new(level, modulation, LABELS);
-    let mut falls_short = |snr_db: f64| f64::from(sample.doubt(db_to_power(snr_db) as f32)) > doubt;
+    let mut falls_short =
+        |snr_db: f64| f64::from(sample.entropy(db_to_power(snr_db) as f32)) > entropy;
     let mut short_db = LOWEST_DB;
     for halving in 1..=HALVINGS {
         let tried = short_db + SPAN_DB / 2f64.powi(halving);

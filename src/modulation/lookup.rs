@@ -2,16 +2,16 @@
 //!
 //! There is a table for each step of precision, made when that step is first heard.
 
-use super::product_demapper::{Class, Factors};
-use super::{Heard, Metric};
+use super::product_demapper::{Class, ProductDemapper};
+use super::{DemapInput, Metric};
 use crate::dsp::{C32, Level};
 
 /// Precisions that agree in all but this many of their bits share a table: four to an octave.
 const STEP_BITS: u32 = 21;
 /// Below this precision, LLRs are in proportion to it.
-const LEAST_PRECISION: f32 = 1.0 / 64.0;
+const MIN_SINR: f32 = 1.0 / 64.0;
 /// The same holds where the closest points are this many nats apart, which bounds a table's size.
-const MOST_NATS: f32 = 32.0;
+const MAX_NATS: f32 = 32.0;
 /// Entries of a table in one standard deviation of the noise.
 const ENTRIES_PER_DEVIATION: f32 = 3.0;
 
@@ -25,13 +25,13 @@ struct Table {
 pub(super) struct Lookup {
     bits: usize,
     peak: f32,
-    most_precision: f32,
-    exact: Factors,
+    max_sinr: f32,
+    exact: ProductDemapper,
     steps: Vec<Table>,
 }
 
-fn step_of(precision: f32) -> u32 {
-    (precision.to_bits() + (1 << (STEP_BITS - 1))) >> STEP_BITS
+fn step_of(sinr: f32) -> u32 {
+    (sinr.to_bits() + (1 << (STEP_BITS - 1))) >> STEP_BITS
 }
 
 impl Lookup {
@@ -40,8 +40,8 @@ impl Lookup {
         Self {
             bits,
             peak: axis.iter().fold(0.0, |peak, (level, _)| level.max(peak)),
-            most_precision: MOST_NATS / (min_distance * min_distance),
-            exact: Factors::square(bits, axis),
+            max_sinr: MAX_NATS / (min_distance * min_distance),
+            exact: ProductDemapper::square(bits, axis),
             steps: Vec::new(),
         }
     }
@@ -50,24 +50,24 @@ impl Lookup {
         &mut self,
         level: Level,
         metric: Metric,
-        heard: Heard<'_>,
+        received: DemapInput<'_>,
         planes: &mut [f32],
     ) {
         match (metric, self.bits) {
-            (Metric::Exact, _) => self.exact.demap(level, metric, heard, planes),
-            (_, 1) => self.interpolate::<1>(level, heard, planes),
-            (_, 2) => self.interpolate::<2>(level, heard, planes),
-            (_, 3) => self.interpolate::<3>(level, heard, planes),
-            (_, 4) => self.interpolate::<4>(level, heard, planes),
-            (_, 5) => self.interpolate::<5>(level, heard, planes),
-            _ => self.interpolate::<6>(level, heard, planes),
+            (Metric::Exact, _) => self.exact.demap(level, metric, received, planes),
+            (_, 1) => self.interpolate::<1>(level, received, planes),
+            (_, 2) => self.interpolate::<2>(level, received, planes),
+            (_, 3) => self.interpolate::<3>(level, received, planes),
+            (_, 4) => self.interpolate::<4>(level, received, planes),
+            (_, 5) => self.interpolate::<5>(level, received, planes),
+            _ => self.interpolate::<6>(level, received, planes),
         }
     }
 
     #[cold]
     fn fill(&mut self, level: Level, index: usize) {
-        let precision = f32::from_bits((step_of(LEAST_PRECISION) + index as u32) << STEP_BITS);
-        let deviation = (2.0 * precision).sqrt().recip();
+        let sinr = f32::from_bits((step_of(MIN_SINR) + index as u32) << STEP_BITS);
+        let deviation = (2.0 * sinr).sqrt().recip();
         let entries_per_unit = ENTRIES_PER_DEVIATION / deviation;
         let half = ((self.peak + 4.0 * deviation) * entries_per_unit) as usize;
         let places: Vec<C32> = (0..=half)
@@ -77,7 +77,7 @@ impl Lookup {
         self.exact.demap(
             level,
             Metric::Exact,
-            Heard::plain(&places, &vec![precision; places.len()]),
+            DemapInput::plain(&places, &vec![sinr; places.len()]),
             &mut planes,
         );
         let entry = |entry: usize| {
@@ -85,7 +85,7 @@ impl Lookup {
             std::array::from_fn(|bit| {
                 planes
                     .get(2 * bit * places.len() + at)
-                    .map_or(0.0, |llr| llr / precision)
+                    .map_or(0.0, |llr| llr / sinr)
             })
         };
         self.steps
@@ -99,22 +99,21 @@ impl Lookup {
     fn interpolate<const BITS: usize>(
         &mut self,
         level: Level,
-        heard: Heard<'_>,
+        received: DemapInput<'_>,
         planes: &mut [f32],
     ) {
-        let (count, mut at) = (heard.symbols.len(), 0);
+        let (count, mut at) = (received.symbols.len(), 0);
         let mut planes = planes.chunks_exact_mut(count);
         let mut planes: [[&mut [f32]; 2]; BITS] = std::array::from_fn(|_| {
             [(); 2].map(|()| &mut planes.next().unwrap_or_default()[..count])
         });
-        let weight = |precision: f32| (precision * heard.scale).min(heard.ceiling);
-        let most = self.most_precision;
-        let index_of = |precision: f32| {
-            (step_of(weight(precision).min(most).max(LEAST_PRECISION)) - step_of(LEAST_PRECISION))
-                as usize
+        let weight = |sinr: f32| (sinr * received.scale).min(received.ceiling);
+        let most = self.max_sinr;
+        let index_of = |sinr: f32| {
+            (step_of(weight(sinr).min(most).max(MIN_SINR)) - step_of(MIN_SINR)) as usize
         };
         // After DFT spreading, a whole OFDM symbol has one precision.
-        for run in heard.precision[..count].chunk_by(|a, b| a == b) {
+        for run in received.sinr[..count].chunk_by(|a, b| a == b) {
             let (index, weight) = (index_of(run[0]), weight(run[0]));
             if self
                 .steps
@@ -128,7 +127,7 @@ impl Lookup {
                 entries,
             } = &self.steps[index];
             let (middle, last) = ((entries.len() / 2) as f32, entries.len() as i32 - 2);
-            for (at, symbol) in heard.symbols.iter().enumerate().skip(at).take(run.len()) {
+            for (at, symbol) in received.symbols.iter().enumerate().skip(at).take(run.len()) {
                 for (axis, coordinate) in [symbol.re, symbol.im].into_iter().enumerate() {
                     // Past the ends of a table, its last slope goes on.
                     let place = coordinate * entries_per_unit + middle;

@@ -36,7 +36,7 @@ use std::str::FromStr;
 use fearless_simd::{Simd, prelude::*};
 
 pub(crate) use catalogue::Modulation;
-pub(crate) use custom::{MOST_POINTS, Own, OwnFault};
+pub(crate) use custom::{CustomConstellation, CustomError, MAX_POINTS};
 pub(crate) use superposition::User;
 
 use crate::dsp::lanes::{Complexes, LANES, Reals, load};
@@ -46,10 +46,10 @@ use crate::units::parse_either;
 
 /// Equalised symbols, which begin with a label.
 #[derive(Clone, Copy)]
-pub(crate) struct Heard<'a> {
+pub(crate) struct DemapInput<'a> {
     pub(crate) symbols: &'a [C32],
     /// One over each symbol's noise variance.
-    pub(crate) precision: &'a [f32],
+    pub(crate) sinr: &'a [f32],
     /// Each precision is multiplied by `scale`, then held down to `ceiling`.
     pub(crate) scale: f32,
     pub(crate) ceiling: f32,
@@ -59,15 +59,15 @@ pub(crate) struct Heard<'a> {
     pub(crate) first: usize,
 }
 
-impl<'a> Heard<'a> {
+impl<'a> DemapInput<'a> {
     /// Symbols from the start of a slot, whose precisions are taken as they are.
-    pub(crate) fn plain(symbols: &'a [C32], precision: &'a [f32]) -> Self {
+    pub(crate) fn plain(symbols: &'a [C32], sinr: &'a [f32]) -> Self {
         Self {
             symbols,
-            precision,
+            sinr,
             scale: 1.0,
             ceiling: f32::MAX,
-            typical: geometric_mean(precision),
+            typical: geometric_mean(sinr),
             first: 0,
         }
     }
@@ -80,7 +80,7 @@ impl<'a> Heard<'a> {
 
     #[inline(always)]
     fn weights<S: Simd>(&self, simd: S, at: usize) -> Reals<S> {
-        (load(simd, self.precision, at) * self.scale).min(self.ceiling)
+        (load(simd, self.sinr, at) * self.scale).min(self.ceiling)
     }
 
     /// The first and the second symbols of 16 pairs, each with its weights.
@@ -132,11 +132,16 @@ pub(crate) trait Constellation: Send {
     fn map(&self, first: usize, labels: &[u32], symbols: &mut [C32]);
 
     /// Writes a plane of LLRs for each bit of the label.
-    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]);
+    fn demap(&mut self, level: Level, metric: Metric, received: DemapInput<'_>, planes: &mut [f32]);
 
     /// Sets `planes` to the fast metric's LLRs in the fast decoder's steps, if there is a quick way
     /// to those. Returns whether there was.
-    fn demap_steps(&mut self, _level: Level, _heard: Heard<'_>, _planes: &mut Vec<i8>) -> bool {
+    fn demap_steps(
+        &mut self,
+        _level: Level,
+        _received: DemapInput<'_>,
+        _planes: &mut Vec<i8>,
+    ) -> bool {
         false
     }
 

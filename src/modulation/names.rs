@@ -7,7 +7,7 @@ use super::catalogue::{Kind, MILLIDEGREES, Modulation};
 use super::cross::BitOrder;
 use super::shaped::Shaping;
 use super::sphere::BLOCK;
-use super::superposition::{LEAST_POWER, Map, Superposition, User, WHOLE_POWER};
+use super::superposition::{MIN_POWER, Map, Superposition, User, WHOLE_POWER};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::units::{Spec, fold_name, nearest_name, parse_number, parse_ratio};
 
@@ -71,7 +71,7 @@ impl Modulation {
             Kind::Theta { .. } => format!("stepped{points}"),
             Kind::Shaped(_) => format!("pas{points}"),
             Kind::Superposed(_) => "must".to_owned(),
-            Kind::Own(_) => "file".to_owned(),
+            Kind::Custom(_) => "file".to_owned(),
         }
     }
 
@@ -164,7 +164,7 @@ fn shaping(spec: &Spec<'_>, open: Shaping) -> Result<Shaping> {
     };
     let (block_bits, most) = (
         (bits * BLOCK as f64).round() as usize,
-        open.most_block_bits(),
+        open.max_block_bits(),
     );
     ensure!(
         (1..=most).contains(&block_bits),
@@ -203,7 +203,7 @@ fn superposition(spec: &Spec<'_>) -> Result<Superposition> {
         f64::from(WHOLE_POWER),
     );
     let far_power = (alpha * whole).round() as u32;
-    let nearest = far_power.clamp(LEAST_POWER, WHOLE_POWER - LEAST_POWER);
+    let nearest = far_power.clamp(MIN_POWER, WHOLE_POWER - MIN_POWER);
     ensure!(
         far_power == nearest,
         "alpha={alpha} is the far user's share of the power, and must lie from 0.0001 to 0.9999; the nearest valid choice is alpha={}, and alpha={:.4} spaces the points evenly",
@@ -279,7 +279,7 @@ impl fmt::Display for Modulation {
                     if choice.two_layers { ":layers=2" } else { "" }
                 )
             }
-            Kind::Own(own) => format!(":path={}", own.path),
+            Kind::Custom(own) => format!(":path={}", own.path),
             _ => String::new(),
         };
         f.pad(&(self.family() + &parameters))

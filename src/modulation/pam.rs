@@ -43,14 +43,14 @@ pub(super) fn nearest<S: Simd>(u: Reals<S>, outermost: f32) -> Reals<S> {
 /// That bit is the sign. From `n` levels beyond the nearest to zero, its LLR is `4 (n + 1) (|u| - n)`.
 #[inline(always)]
 pub(super) fn peel<S: Simd>(u: &mut Reals<S>, bits: usize) -> Reals<S> {
-    let (heard, each_side) = (*u, (1 << (bits - 1)) as f32);
-    *u = -heard.abs() + each_side;
+    let (received, each_side) = (*u, (1 << (bits - 1)) as f32);
+    *u = -received.abs() + each_side;
     if bits == 1 {
-        return heard;
+        return received;
     }
     if bits == 2 {
-        return heard + heard - heard.max(-2.0).min(2.0);
+        return received + received - received.max(-2.0).min(2.0);
     }
-    let n = (heard.abs() * 0.5).floor().min(each_side - 1.0);
-    ((n + 1.0) * (heard.abs() - n)).copysign(heard)
+    let n = (received.abs() * 0.5).floor().min(each_side - 1.0);
+    ((n + 1.0) * (received.abs() - n)).copysign(received)
 }

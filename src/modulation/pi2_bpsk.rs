@@ -4,7 +4,7 @@ use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use fearless_simd::prelude::*;
 
-use super::{Constellation, Heard, Metric};
+use super::{Constellation, DemapInput, Metric};
 use crate::dsp::lanes::{Complexes, Reals, starts, store};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
@@ -34,12 +34,12 @@ impl Constellation for Pi2Bpsk {
         }
     }
 
-    fn demap(&mut self, level: Level, _: Metric, heard: Heard<'_>, planes: &mut [f32]) {
+    fn demap(&mut self, level: Level, _: Metric, received: DemapInput<'_>, planes: &mut [f32]) {
         dispatch!(level, simd => {
-            let signs = Reals::from_fn(simd, |lane| axis(heard.first + lane).re.signum());
-            for at in starts(heard.symbols.len()) {
-                let symbol = Complexes::load(simd, heard.symbols, at);
-                store((symbol.re * signs + symbol.im) * heard.weights(simd, at) * (2.0 * SQRT_2), planes, at);
+            let signs = Reals::from_fn(simd, |lane| axis(received.first + lane).re.signum());
+            for at in starts(received.symbols.len()) {
+                let symbol = Complexes::load(simd, received.symbols, at);
+                store((symbol.re * signs + symbol.im) * received.weights(simd, at) * (2.0 * SQRT_2), planes, at);
             }
         });
     }

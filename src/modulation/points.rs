@@ -1,8 +1,8 @@
 //! Any constellation given as a list of points.
 
-use super::kd_tree::Cloud;
-use super::product_demapper::Factors;
-use super::{Constellation, Heard, Metric};
+use super::kd_tree::KdTree;
+use super::product_demapper::ProductDemapper;
+use super::{Constellation, DemapInput, Metric};
 use crate::dsp::lanes::{Complexes, Nearest, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
@@ -13,7 +13,7 @@ pub(super) struct Points {
     symbols: Vec<C32>,
     /// The places that one symbol can be.
     places: Vec<C32>,
-    factors: Factors,
+    factors: ProductDemapper,
 }
 
 impl Points {
@@ -30,7 +30,8 @@ impl Points {
         let joint_planes = (0..coordinates.len().ilog2() as usize).collect();
         let products =
             coordinates.map(|point| point.iter().map(|&level| vec![(level, 0)]).collect());
-        let factors = Factors::new(joint_planes, vec![Vec::new(); 2 * label_symbols], products);
+        let factors =
+            ProductDemapper::new(joint_planes, vec![Vec::new(); 2 * label_symbols], products);
         Self::factored(label_symbols, symbols, factors)
     }
 
@@ -50,7 +51,7 @@ impl Points {
             })
         };
         let points: Vec<[f32; 4]> = (0..16 * pairs.len()).map(point).collect();
-        let factors = Factors::new(
+        let factors = ProductDemapper::new(
             (4..points.len().ilog2() as usize).collect(),
             (0..4).map(|axis| vec![axis]).collect(),
             pairs
@@ -60,7 +61,7 @@ impl Points {
         Self::factored(2, bytemuck::cast_slice(&points).to_vec(), factors)
     }
 
-    fn factored(label_symbols: usize, symbols: Vec<C32>, factors: Factors) -> Self {
+    fn factored(label_symbols: usize, symbols: Vec<C32>, factors: ProductDemapper) -> Self {
         let mut places = symbols.clone();
         places.sort_by_key(|x| (x.re.to_bits(), x.im.to_bits()));
         places.dedup();
@@ -90,7 +91,7 @@ pub(super) fn look_up<const N: usize>(table: &[C32], labels: &[u32], symbols: &m
 
 impl Constellation for Points {
     fn min_distance_squared(&self) -> f32 {
-        Cloud::new(&self.symbols, self.label_symbols)
+        KdTree::new(&self.symbols, self.label_symbols)
             .neighbourhood()
             .min_distance
             .powi(2) as f32
@@ -103,8 +104,14 @@ impl Constellation for Points {
         }
     }
 
-    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
-        self.factors.demap(level, metric, heard, planes);
+    fn demap(
+        &mut self,
+        level: Level,
+        metric: Metric,
+        received: DemapInput<'_>,
+        planes: &mut [f32],
+    ) {
+        self.factors.demap(level, metric, received, planes);
     }
 
     fn decide(&self, level: Level, symbols: &mut [C32]) {

@@ -10,7 +10,7 @@ use std::collections::HashMap;
 
 use fearless_simd::{Simd, i32x16, prelude::*};
 
-use super::{Heard, Metric};
+use super::{DemapInput, Metric};
 use crate::dsp::Level;
 use crate::dsp::lanes::{
     Complexes, LANES, ROUGH_ONE, ROUGH_STEPS_PER_NAT, Reals, exp_neg, ln, rough_exp, rough_ln,
@@ -72,7 +72,7 @@ impl<const EXACT: bool> Arithmetic<EXACT> {
     }
 }
 
-pub(super) struct Factors {
+pub(super) struct ProductDemapper {
     joint_planes: Vec<usize>,
     /// For each axis, the planes of its bits, of which all axes have equally many.
     axis_planes: Vec<Vec<usize>>,
@@ -88,7 +88,7 @@ pub(super) struct Factors {
     likelihoods: Vec<Row>,
 }
 
-impl Factors {
+impl ProductDemapper {
     /// Takes two or four axes. The products come in the order of their joint bits, and the same
     /// power of two of them has each value.
     pub(super) fn new(
@@ -139,26 +139,31 @@ impl Factors {
         &mut self,
         level: Level,
         metric: Metric,
-        heard: Heard<'_>,
+        received: DemapInput<'_>,
         planes: &mut [f32],
     ) {
         match metric {
-            Metric::Fast => dispatch!(level, simd => self.run::<_, false>(simd, heard, planes)),
-            Metric::Exact => dispatch!(level, simd => self.run::<_, true>(simd, heard, planes)),
+            Metric::Fast => dispatch!(level, simd => self.run::<_, false>(simd, received, planes)),
+            Metric::Exact => dispatch!(level, simd => self.run::<_, true>(simd, received, planes)),
         }
     }
 
     #[inline(always)]
-    fn run<S: Simd, const EXACT: bool>(&mut self, simd: S, heard: Heard<'_>, planes: &mut [f32]) {
+    fn run<S: Simd, const EXACT: bool>(
+        &mut self,
+        simd: S,
+        received: DemapInput<'_>,
+        planes: &mut [f32],
+    ) {
         let paired = self.axis_planes.len() == 4;
-        let count = heard.symbols.len() / if paired { 2 } else { 1 };
+        let count = received.symbols.len() / if paired { 2 } else { 1 };
         for at in starts(count) {
             let [(a, first), (b, second)] = if paired {
-                heard.pairs(simd, at)
+                received.pairs(simd, at)
             } else {
                 [(
-                    Complexes::load(simd, heard.symbols, at),
-                    heard.weights(simd, at),
+                    Complexes::load(simd, received.symbols, at),
+                    received.weights(simd, at),
                 ); 2]
             };
             self.weigh_classes::<S, EXACT>(

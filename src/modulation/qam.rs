@@ -2,10 +2,10 @@
 
 use fearless_simd::{Simd, prelude::*};
 
-use super::fixed_point::{MOST_AXIS_BITS, StepDemapper};
+use super::fixed_point::{FixedPointDemapper, MAX_AXIS_BITS};
 use super::lookup::Lookup;
 use super::points::look_up;
-use super::{Constellation, Heard, Metric, pam};
+use super::{Constellation, DemapInput, Metric, pam};
 use crate::dsp::lanes::{Complexes, LANES, Reals, load, splat, starts, store};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{Aligned, C32, Level, zeros};
@@ -20,7 +20,7 @@ pub(super) struct Qam {
     points: Vec<C32>,
     sums: Lookup,
     folded: Aligned<Folded>,
-    steps: StepDemapper,
+    steps: FixedPointDemapper,
 }
 
 impl Qam {
@@ -40,19 +40,20 @@ impl Qam {
                 .collect(),
             sums: Lookup::new(axis_bits, class.collect(), 2.0 * unit),
             folded: zeros(0),
-            steps: StepDemapper::new(axis_bits, unit),
+            steps: FixedPointDemapper::new(axis_bits, unit),
         }
     }
 
     /// It makes one plane after another, in loops so short that they keep nothing on the stack. A
     /// plane's last vector runs over into the next, which is written later.
     #[inline(always)]
-    fn max_log<S: Simd>(&mut self, simd: S, heard: Heard<'_>, planes: &mut [f32]) {
-        let (count, unit) = (heard.symbols.len(), self.unit);
+    fn max_log<S: Simd>(&mut self, simd: S, received: DemapInput<'_>, planes: &mut [f32]) {
+        let (count, unit) = (received.symbols.len(), self.unit);
         self.folded.resize(count.div_ceil(LANES), [[0.0; LANES]; 3]);
         for (at, folded) in starts(count).zip(self.folded.iter_mut()) {
-            let symbol = Complexes::load(simd, heard.symbols, at).scale(splat(simd, unit.recip()));
-            let weight = heard.weights(simd, at) * (4.0 * unit * unit);
+            let symbol =
+                Complexes::load(simd, received.symbols, at).scale(splat(simd, unit.recip()));
+            let weight = received.weights(simd, at) * (4.0 * unit * unit);
             *folded = [symbol.re.into(), symbol.im.into(), weight.into()];
         }
         for plane in 0..2 * self.axis_bits {
@@ -88,21 +89,32 @@ impl Constellation for Qam {
         look_up::<1>(&self.points, labels, symbols);
     }
 
-    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
+    fn demap(
+        &mut self,
+        level: Level,
+        metric: Metric,
+        received: DemapInput<'_>,
+        planes: &mut [f32],
+    ) {
         // With one bit an axis, max-log is exact.
         if self.axis_bits > 1
-            && (metric == Metric::Exact || !heard.suits_max_log(self.min_distance_squared()))
+            && (metric == Metric::Exact || !received.suits_max_log(self.min_distance_squared()))
         {
-            return self.sums.demap(level, metric, heard, planes);
+            return self.sums.demap(level, metric, received, planes);
         }
-        dispatch!(level, simd => self.max_log(simd, heard, planes));
+        dispatch!(level, simd => self.max_log(simd, received, planes));
     }
 
-    fn demap_steps(&mut self, level: Level, heard: Heard<'_>, planes: &mut Vec<i8>) -> bool {
-        let suits = self.axis_bits == 1 || heard.suits_max_log(self.min_distance_squared());
-        let quick = suits && self.axis_bits <= MOST_AXIS_BITS;
+    fn demap_steps(
+        &mut self,
+        level: Level,
+        received: DemapInput<'_>,
+        planes: &mut Vec<i8>,
+    ) -> bool {
+        let suits = self.axis_bits == 1 || received.suits_max_log(self.min_distance_squared());
+        let quick = suits && self.axis_bits <= MAX_AXIS_BITS;
         if quick {
-            self.steps.demap(level, heard, planes);
+            self.steps.demap(level, received, planes);
         }
         quick
     }

@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 
 use super::qam::Qam;
 use super::sphere::{BLOCK, Shaper};
-use super::{Constellation, Heard, Metric, pam};
+use super::{Constellation, DemapInput, Metric, pam};
 use crate::dsp::lanes::{Complexes, starts, store};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
@@ -20,7 +20,7 @@ pub(crate) struct Shaping {
 
 impl Shaping {
     /// One more would be no shaping.
-    pub(crate) fn most_block_bits(self) -> usize {
+    pub(crate) fn max_block_bits(self) -> usize {
         BLOCK * self.letter_bits - 1
     }
 
@@ -29,7 +29,7 @@ impl Shaping {
         Shaper::new(
             self.letter_bits,
             BLOCK,
-            self.block_bits.unwrap_or(self.most_block_bits()),
+            self.block_bits.unwrap_or(self.max_block_bits()),
         )
     }
 
@@ -60,7 +60,7 @@ impl Shaping {
             prior: Prior {
                 weight: (boltzmann(1 << self.letter_bits, mean_energy) / (unit * unit)) as f32,
                 symbols: Vec::new(),
-                precision: Vec::new(),
+                sinr: Vec::new(),
             },
         })
     }
@@ -97,24 +97,23 @@ struct Prior {
     /// The precision of that observation.
     weight: f32,
     symbols: Vec<C32>,
-    precision: Vec<f32>,
+    sinr: Vec<f32>,
 }
 
 impl Prior {
-    /// What `heard` and the prior say together.
-    fn join(&mut self, level: Level, heard: Heard<'_>) -> Heard<'_> {
-        self.symbols.resize(heard.symbols.len(), C32::ZERO);
-        self.precision.resize(heard.symbols.len(), 0.0);
-        let (symbols, precision, prior) =
-            (&mut self.symbols[..], &mut self.precision[..], self.weight);
+    /// What `received` and the prior say together.
+    fn join(&mut self, level: Level, received: DemapInput<'_>) -> DemapInput<'_> {
+        self.symbols.resize(received.symbols.len(), C32::ZERO);
+        self.sinr.resize(received.symbols.len(), 0.0);
+        let (symbols, sinr, prior) = (&mut self.symbols[..], &mut self.sinr[..], self.weight);
         dispatch!(level, simd => {
-            for at in starts(heard.symbols.len()) {
-                let weight = heard.weights(simd, at).max(0.0);
-                Complexes::load(simd, heard.symbols, at).scale(weight / (weight + prior)).store(symbols, at);
-                store(weight + prior, precision, at);
+            for at in starts(received.symbols.len()) {
+                let weight = received.weights(simd, at).max(0.0);
+                Complexes::load(simd, received.symbols, at).scale(weight / (weight + prior)).store(symbols, at);
+                store(weight + prior, sinr, at);
             }
         });
-        Heard::plain(symbols, precision)
+        DemapInput::plain(symbols, sinr)
     }
 }
 
@@ -127,14 +126,25 @@ impl Constellation for Shaped {
         self.qam.map(first, labels, symbols);
     }
 
-    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
+    fn demap(
+        &mut self,
+        level: Level,
+        metric: Metric,
+        received: DemapInput<'_>,
+        planes: &mut [f32],
+    ) {
         self.qam
-            .demap(level, metric, self.prior.join(level, heard), planes);
+            .demap(level, metric, self.prior.join(level, received), planes);
     }
 
-    fn demap_steps(&mut self, level: Level, heard: Heard<'_>, planes: &mut Vec<i8>) -> bool {
+    fn demap_steps(
+        &mut self,
+        level: Level,
+        received: DemapInput<'_>,
+        planes: &mut Vec<i8>,
+    ) -> bool {
         self.qam
-            .demap_steps(level, self.prior.join(level, heard), planes)
+            .demap_steps(level, self.prior.join(level, received), planes)
     }
 
     fn decide(&self, level: Level, symbols: &mut [C32]) {

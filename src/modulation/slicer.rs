@@ -1,12 +1,12 @@
 //! Hard decisions: the label of the nearest point.
 
-use super::kd_tree::Cloud;
+use super::kd_tree::KdTree;
 use super::{Constellation, Modulation};
 use crate::dsp::C32;
 
 pub(crate) struct Slicer {
     modulation: Modulation,
-    cloud: Cloud,
+    cloud: KdTree,
 }
 
 /// The symbols of each label in turn, with the bits of a superposed user.
@@ -27,7 +27,7 @@ impl Slicer {
     pub(crate) fn new(modulation: Modulation, constellation: &dyn Constellation) -> Self {
         Self {
             modulation,
-            cloud: Cloud::new(
+            cloud: KdTree::new(
                 &all_points(modulation, constellation),
                 modulation.label_symbols(),
             ),
@@ -36,18 +36,9 @@ impl Slicer {
 
     /// In how many of this user's bits the decision on a slot's label at `index` differs from
     /// `sent`. The two symbols of a pair are weighed by their precisions.
-    pub(crate) fn wrong_bits(
-        &self,
-        symbols: &[C32],
-        precision: &[f32],
-        index: usize,
-        sent: u32,
-    ) -> u32 {
+    pub(crate) fn wrong_bits(&self, symbols: &[C32], sinr: &[f32], index: usize, sent: u32) -> u32 {
         let label = if self.modulation.label_symbols() == 2 {
-            let ([a, b], weight) = (
-                [0, 1].map(|at| symbols[2 * index + at]),
-                &precision[2 * index..],
-            );
+            let ([a, b], weight) = ([0, 1].map(|at| symbols[2 * index + at]), &sinr[2 * index..]);
             self.cloud.nearest(
                 [a.re, a.im, b.re, b.im],
                 [weight[0], weight[0], weight[1], weight[1]],
@@ -78,27 +69,27 @@ mod tests {
         ] {
             let modulation: Modulation = name.parse().unwrap();
             let (constellation, span) = (modulation.constellation(), modulation.label_symbols());
-            let (slicer, heard) = (Slicer::new(modulation, &*constellation), noise(1, 200));
-            let precision: Vec<f32> = noise(2, 200).iter().map(C32::norm_sqr).collect();
+            let (slicer, received) = (Slicer::new(modulation, &*constellation), noise(1, 200));
+            let sinr: Vec<f32> = noise(2, 200).iter().map(C32::norm_sqr).collect();
             for index in 0..200 / span {
                 let cost = |label: u32| -> f32 {
                     let mut point = [C32::ZERO; 2];
                     constellation.map(index, &[label], &mut point[..span]);
                     let term = |at: usize| {
-                        (heard[span * index + at] - point[at]).norm_sqr()
-                            * precision[span * index + at]
+                        (received[span * index + at] - point[at]).norm_sqr()
+                            * sinr[span * index + at]
                     };
                     (0..span).map(term).sum()
                 };
                 let labels = 0..1 << (modulation.label_bits() + modulation.other_bits());
                 let best = labels.min_by(|a, b| cost(*a).total_cmp(&cost(*b))).unwrap();
                 assert_eq!(
-                    slicer.wrong_bits(&heard, &precision, index, best),
+                    slicer.wrong_bits(&received, &sinr, index, best),
                     0,
                     "{name}"
                 );
                 assert_eq!(
-                    slicer.wrong_bits(&heard, &precision, index, best ^ 1),
+                    slicer.wrong_bits(&received, &sinr, index, best ^ 1),
                     1,
                     "{name}"
                 );

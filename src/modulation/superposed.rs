@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use super::lookup::Lookup;
 use super::product_demapper::Class;
 use super::superposition::Superposition;
-use super::{Constellation, Heard, Metric, pam};
+use super::{Constellation, DemapInput, Metric, pam};
 use crate::dsp::lanes::{load, splat, starts, store};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
@@ -83,8 +83,14 @@ impl Constellation for Superposed {
         }
     }
 
-    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
-        self.sums.demap(level, metric, heard, planes);
+    fn demap(
+        &mut self,
+        level: Level,
+        metric: Metric,
+        received: DemapInput<'_>,
+        planes: &mut [f32],
+    ) {
+        self.sums.demap(level, metric, received, planes);
     }
 
     /// Every map has the same places: each level of one user, plus the nearest of the other's.
@@ -100,13 +106,13 @@ impl Constellation for Superposed {
         );
         dispatch!(level, simd => {
             for at in starts(parts.len()) {
-                let heard = load(simd, parts, at);
-                let (mut best, mut least) = (heard, splat(simd, f32::MAX));
+                let received = load(simd, parts, at);
+                let (mut best, mut least) = (received, splat(simd, f32::MAX));
                 for odd in (-outermost[few]..=outermost[few]).step_by(2) {
                     let first = odd as f32 * units[few];
-                    let place = pam::nearest((heard - first) * units[many].recip(), outermost[many] as f32) * units[many] + first;
-                    best = (heard - place).abs().simd_lt(least).select(place, best);
-                    least = least.min((heard - place).abs());
+                    let place = pam::nearest((received - first) * units[many].recip(), outermost[many] as f32) * units[many] + first;
+                    best = (received - place).abs().simd_lt(least).select(place, best);
+                    least = least.min((received - place).abs());
                 }
                 store(best, parts, at);
             }

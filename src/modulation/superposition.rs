@@ -10,7 +10,7 @@ use crate::units::parse_either;
 /// The far user's share of the power is a whole number of these parts.
 pub(super) const WHOLE_POWER: u32 = 10_000_000;
 /// Neither user may have fewer parts, which is 40 dB down.
-pub(super) const LEAST_POWER: u32 = 1000;
+pub(super) const MIN_POWER: u32 = 1000;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum User {

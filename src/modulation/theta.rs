@@ -6,9 +6,9 @@
 //! the labels of square QAM. The stepped form moves two cells from the corner to the top.
 
 use super::points::look_up;
-use super::product_demapper::{Class, Factors};
-use super::theta_demapper::Staircase;
-use super::{Constellation, Heard, Metric, pam};
+use super::product_demapper::{Class, ProductDemapper};
+use super::theta_demapper::ThetaDemapper;
+use super::{Constellation, DemapInput, Metric, pam};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
@@ -29,8 +29,8 @@ pub(super) const fn cell(label: usize, stepped: bool) -> (usize, usize) {
 pub(super) struct Theta {
     min_distance_squared: f32,
     points: Vec<C32>,
-    staircase: Staircase,
-    exact: Factors,
+    staircase: ThetaDemapper,
+    exact: ProductDemapper,
 }
 
 /// The grid coordinate for the `depth` last bits of an axis, in a cell. Neighbouring cells are
@@ -119,14 +119,14 @@ impl Theta {
                 .iter()
                 .map(|&point| bytemuck::cast(scaled(point)))
                 .collect(),
-            staircase: Staircase {
+            staircase: ThetaDemapper {
                 depth,
                 stepped,
                 unit: unit as f32,
                 shift: shift as f32,
                 sin: sin as f32,
             },
-            exact: Factors::new((0..6).collect(), vec![planes(0), planes(1)], products),
+            exact: ProductDemapper::new((0..6).collect(), vec![planes(0), planes(1)], products),
         }
     }
 }
@@ -140,10 +140,16 @@ impl Constellation for Theta {
         look_up::<1>(&self.points, labels, symbols);
     }
 
-    fn demap(&mut self, level: Level, metric: Metric, heard: Heard<'_>, planes: &mut [f32]) {
+    fn demap(
+        &mut self,
+        level: Level,
+        metric: Metric,
+        received: DemapInput<'_>,
+        planes: &mut [f32],
+    ) {
         match metric {
-            Metric::Fast => self.staircase.demap(level, heard, planes),
-            Metric::Exact => self.exact.demap(level, metric, heard, planes),
+            Metric::Fast => self.staircase.demap(level, received, planes),
+            Metric::Exact => self.exact.demap(level, metric, received, planes),
         }
     }
 

@@ -12,7 +12,7 @@ use fearless_simd::{Simd, prelude::*};
 
 use super::axis::{Axis, Bits, Native, WIDE_DEPTH, Window, add_scaled};
 use super::theta::cell;
-use super::{Heard, pam};
+use super::{DemapInput, pam};
 use crate::dsp::lanes::{
     Complexes, LANES, Nearest, ROUGH_STEPS_PER_NAT, load, rough_ln, starts, store,
 };
@@ -104,7 +104,7 @@ impl<S: Simd> Sums<S> {
             );
         }
         // The symbol may lie left of one grid's middle and right of the other's.
-        let (left, [near, far]) = (signed.heard.simd_lt(0.0), of_i[0]);
+        let (left, [near, far]) = (signed.received.simd_lt(0.0), of_i[0]);
         of_i[0] = [left.select(far, near), left.select(near, far)];
         add_scaled::<S>(&mut self.bits[0], of_i, up.zero + 1.0);
         unrolled!(LABEL in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
@@ -119,7 +119,7 @@ fn llr<S: Simd>([zero, one]: [Native<S>; 2]) -> Native<S> {
     rough_ln::<S, _, S::i32s>(zero.abs()) - rough_ln::<S, _, S::i32s>(one.abs())
 }
 
-pub(super) struct Staircase {
+pub(super) struct ThetaDemapper {
     /// A cell is 2^`depth` points square.
     pub(super) depth: usize,
     pub(super) stepped: bool,
@@ -129,13 +129,13 @@ pub(super) struct Staircase {
     pub(super) sin: f32,
 }
 
-impl Staircase {
+impl ThetaDemapper {
     /// The last level of this many cells.
     fn outermost(&self, cells: usize) -> f32 {
         ((cells << (self.depth + 1)) - 1) as f32
     }
 
-    pub(super) fn demap(&self, level: Level, heard: Heard<'_>, planes: &mut [f32]) {
+    pub(super) fn demap(&self, level: Level, received: DemapInput<'_>, planes: &mut [f32]) {
         let sized = match (self.depth, self.stepped) {
             (0, false) => Self::demap_sized::<0, false>,
             (1, false) => Self::demap_sized::<1, false>,
@@ -146,30 +146,32 @@ impl Staircase {
             (2, true) => Self::demap_sized::<2, true>,
             (_, true) => Self::demap_sized::<3, true>,
         };
-        sized(self, level, heard, planes);
+        sized(self, level, received, planes);
     }
 
     #[inline(never)]
     fn demap_sized<const DEPTH: usize, const STEPPED: bool>(
         &self,
         level: Level,
-        heard: Heard<'_>,
+        received: DemapInput<'_>,
         planes: &mut [f32],
     ) {
-        dispatch!(level, simd => self.demap_all::<_, DEPTH, STEPPED>(simd, heard, planes));
+        dispatch!(level, simd => self.demap_all::<_, DEPTH, STEPPED>(simd, received, planes));
     }
 
     #[inline(always)]
     fn demap_all<S: Simd, const DEPTH: usize, const STEPPED: bool>(
         &self,
         simd: S,
-        heard: Heard<'_>,
+        received: DemapInput<'_>,
         planes: &mut [f32],
     ) {
-        let (count, width, mut llrs) = (heard.symbols.len(), Native::<S>::LEN, [[0.0; LANES]; 12]);
+        let (count, width, mut llrs) =
+            (received.symbols.len(), Native::<S>::LEN, [[0.0; LANES]; 12]);
         for at in starts(count) {
-            let symbol = Complexes::load(simd, heard.symbols, at);
-            let scale = (heard.weights(simd, at).max(0.0) * ROUGH_STEPS_PER_NAT).sqrt() * self.unit;
+            let symbol = Complexes::load(simd, received.symbols, at);
+            let scale =
+                (received.weights(simd, at).max(0.0) * ROUGH_STEPS_PER_NAT).sqrt() * self.unit;
             let inputs: [[f32; LANES]; 3] = [
                 (symbol.re * self.unit.recip()).into(),
                 (symbol.im * (self.unit * self.sin).recip()).into(),

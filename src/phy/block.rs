@@ -41,9 +41,9 @@ pub(crate) fn pattern(id: u32, offset: u64, len: usize, out: &mut Vec<u8>) {
     add_stream(id.into(), offset, out);
 }
 
-pub(crate) fn bit_errors(sent: &[u8], heard: &[u8]) -> u64 {
+pub(crate) fn bit_errors(sent: &[u8], received: &[u8]) -> u64 {
     sent.iter()
-        .zip(heard)
+        .zip(received)
         .map(|(a, b)| u64::from((a ^ b).count_ones()))
         .sum()
 }
@@ -69,8 +69,8 @@ fn whiten(slot: &Slot, block: &mut [u8]) {
 pub(super) fn seal(slot: &Slot, payload: &[u8], block: &mut Vec<u8>) {
     block.clear();
     block.extend_from_slice(payload);
-    block.resize(slot.scheme.payload_bytes(), 0);
-    if slot.scheme.guarded() {
+    block.resize(slot.slot_config.payload_bytes(), 0);
+    if slot.slot_config.is_burst_framing() {
         block.extend(guard(slot, block));
         whiten(slot, block);
     }
@@ -81,9 +81,9 @@ pub(super) fn open(slot: &Slot, block: &[u8], payload: &mut Vec<u8>) -> bool {
     payload.clear();
     payload.extend_from_slice(block);
     let mut agrees = true;
-    if slot.scheme.guarded() {
+    if slot.slot_config.is_burst_framing() {
         whiten(slot, payload);
-        let (content, sent) = payload.split_at(slot.scheme.payload_bytes());
+        let (content, sent) = payload.split_at(slot.slot_config.payload_bytes());
         agrees = guard(slot, content) == sent;
     }
     payload.truncate(slot.len);
@@ -112,9 +112,9 @@ mod tests {
 
     #[test]
     fn a_block_opens_only_whole_and_in_its_own_place() {
-        let scheme = crate::phy::tests::scheme(24, "qpsk", "1/2");
+        let slot_config = crate::phy::tests::slot_config(24, "qpsk", "1/2");
         let slot = Slot {
-            scheme,
+            slot_config,
             number: 0,
             transfer: Transfer {
                 id: 7,

@@ -3,12 +3,12 @@
 use super::codec::{CodecSpec, Coding};
 use super::header::HEADER_BYTES;
 use super::preamble::{PERIODS, Preamble};
-use super::slot_config::Scheme;
+use super::slot_config::SlotConfig;
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::Graph;
-use crate::coding::segmentation::{Plan, Room};
+use crate::coding::segmentation::{RateMatchConfig, Segmentation};
 use crate::modulation::Modulation;
-use crate::waveform::{carrier::Carrier, layout::Layout};
+use crate::waveform::{carrier::Carrier, layout::GridLayout};
 
 /// Elements of header data and of header pilots that suffice at -8.5 dB. A carrier takes as many
 /// whole symbols as it needs to have them.
@@ -38,14 +38,14 @@ impl BurstFormat {
         }
     }
 
-    pub(crate) fn of(scheme: &Scheme) -> Self {
+    pub(crate) fn of(slot_config: &SlotConfig) -> Self {
         Self {
-            headers: if scheme.signal.modulation.superposition().is_some() {
+            headers: if slot_config.signal.modulation.superposition().is_some() {
                 2
             } else {
                 1
             },
-            ..Self::new(scheme.carrier())
+            ..Self::new(slot_config.carrier())
         }
     }
 
@@ -77,8 +77,8 @@ impl BurstFormat {
         slots as usize
     }
 
-    pub(super) fn header_layout(self) -> Layout {
-        Layout::even(
+    pub(super) fn header_layout(self) -> GridLayout {
+        GridLayout::even(
             self.carrier,
             self.data_symbols,
             self.pilot_symbols,
@@ -87,12 +87,12 @@ impl BurstFormat {
     }
 
     pub(super) fn header_codec(self) -> CodecSpec {
-        let room = Room {
+        let room = RateMatchConfig {
             labels: self.data_symbols * self.carrier.subcarriers(),
             label_bits: 2,
             redundancy_version: 0,
         };
-        let plan = Plan::with(HEADER_BYTES, Crc::Block24A, Graph::Two, room)
+        let plan = Segmentation::with(HEADER_BYTES, Crc::Block24A, Graph::Two, room)
             .expect("a header is one code block");
         CodecSpec {
             modulation: Modulation::of_order(2),

@@ -1,7 +1,7 @@
 //! A burst's header: all that a receiver needs beyond the carrier.
 
 use super::slot::{Slot, Transfer};
-use super::slot_config::{Attempt, Scheme, Signal};
+use super::slot_config::{HarqFlags, SlotConfig, TransmitFormat};
 use crate::coding::rate::CodeRate;
 use crate::modulation::Modulation;
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -36,7 +36,7 @@ const FIELD_BITS: [usize; 18] = [
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Header {
-    pub(crate) scheme: Scheme,
+    pub(crate) slot_config: SlotConfig,
     pub(crate) slots: usize,
     pub(crate) transfer: Transfer,
     /// Where in the payload this burst begins.
@@ -63,11 +63,11 @@ pub(crate) enum Unknown {
 impl Header {
     /// One past the last that it announces has no bytes.
     pub(crate) fn slot(&self, index: usize) -> Slot {
-        let size = self.scheme.payload_bytes() as u64;
+        let size = self.slot_config.payload_bytes() as u64;
         let before = index as u64 * size;
         let len = self.remaining.saturating_sub(before).min(size) as usize;
         Slot {
-            scheme: self.scheme,
+            slot_config: self.slot_config,
             number: index as u64,
             transfer: self.transfer,
             offset: self.offset + before,
@@ -83,16 +83,16 @@ impl Header {
     /// Payload bytes in this burst.
     pub(crate) fn bytes(&self) -> u64 {
         self.remaining
-            .min((self.slots * self.scheme.payload_bytes()) as u64)
+            .min((self.slots * self.slot_config.payload_bytes()) as u64)
     }
 
     pub(crate) fn pack(&self) -> [u8; HEADER_BYTES] {
-        let Scheme {
+        let SlotConfig {
             signal,
             codec,
             attempt,
             ..
-        } = self.scheme;
+        } = self.slot_config;
         let (family, parameters) = signal.modulation.to_header();
         let fields: [u64; FIELD_BITS.len()] = [
             VERSION,
@@ -170,7 +170,7 @@ impl Header {
         } else {
             Modulation::from_header(family, parameters).ok_or(Unknown::Format)?
         };
-        let signal = Signal {
+        let signal = TransmitFormat {
             waveform: if cp_ofdm == 1 {
                 Waveform::CpOfdm
             } else {
@@ -180,9 +180,10 @@ impl Header {
             code_rate: CodeRate::from_units(rate as u16).map_err(|_| Unknown::Format)?,
             dmrs_additional: dmrs as usize,
         };
-        let mut scheme = Scheme::announced(carrier, signal, Some(block_bytes as usize), rv as u8)
-            .map_err(|_| Unknown::Format)?;
-        scheme.attempt = Attempt {
+        let mut slot_config =
+            SlotConfig::announced(carrier, signal, Some(block_bytes as usize), rv as u8)
+                .map_err(|_| Unknown::Format)?;
+        slot_config.attempt = HarqFlags {
             again: again == 1,
             more: more == 1,
         };
@@ -190,10 +191,10 @@ impl Header {
             id: id as u32,
             pattern: pattern == 1,
         };
-        let every_slot_has_bytes = slots <= remaining.div_ceil(scheme.payload_bytes() as u64);
+        let every_slot_has_bytes = slots <= remaining.div_ceil(slot_config.payload_bytes() as u64);
         every_slot_has_bytes
             .then_some(Self {
-                scheme,
+                slot_config,
                 slots: slots as usize,
                 transfer,
                 offset,
@@ -211,14 +212,14 @@ mod tests {
     use crate::testing::{random_bytes, unpack};
 
     fn example() -> Header {
-        let mut scheme = crate::phy::tests::scheme(24, "cross12", "1/2");
-        scheme.attempt.more = true;
+        let mut slot_config = crate::phy::tests::slot_config(24, "cross12", "1/2");
+        slot_config.attempt.more = true;
         let transfer = Transfer {
             id: 0xdead_beef,
             pattern: true,
         };
         Header {
-            scheme,
+            slot_config,
             slots: 20,
             transfer,
             offset: 0x123_4567_89ab,
@@ -267,7 +268,7 @@ mod tests {
         ]
         .map(|name| {
             Header {
-                scheme: crate::phy::tests::scheme(24, name, "1/2"),
+                slot_config: crate::phy::tests::slot_config(24, name, "1/2"),
                 ..example()
             }
             .pack()
@@ -283,7 +284,7 @@ mod tests {
             if let Ok(header) = Header::unpack(Carrier::DEFAULT, None, &bytes) {
                 assert_eq!(header.pack(), bytes);
                 assert!((0..header.slots).all(|index| header.slot(index).len > 0));
-                header.scheme.decodes(engine.level);
+                header.slot_config.decodes(engine.level);
                 accepted += 1;
             }
         }

@@ -9,7 +9,7 @@ use crate::waveform::carrier::Carrier;
 pub(super) const UP_PERIODS: usize = 3;
 pub(super) const PERIODS: usize = UP_PERIODS + 1;
 /// One period has at least this many frequency bins, enough energy to be found at -8.5 dB.
-pub(super) const LEAST_BINS: usize = 288;
+pub(super) const MIN_BINS: usize = 288;
 
 pub(super) struct Preamble {
     /// Frequency bins for each subcarrier: a narrow carrier has a longer period.
@@ -23,7 +23,7 @@ pub(super) struct Preamble {
 
 impl Preamble {
     pub(super) fn stretch(subcarriers: usize) -> usize {
-        LEAST_BINS.div_ceil(subcarriers)
+        MIN_BINS.div_ceil(subcarriers)
     }
 
     pub(super) fn period(carrier: Carrier) -> usize {

@@ -1,6 +1,6 @@
 //! One slot of a transfer.
 
-use super::slot_config::Scheme;
+use super::slot_config::SlotConfig;
 
 /// Which payload a block belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -13,7 +13,7 @@ pub(crate) struct Transfer {
 /// One slot, and the bytes that it carries.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Slot {
-    pub(crate) scheme: Scheme,
+    pub(crate) slot_config: SlotConfig,
     /// Counted from the start of the burst, or in NR framing from the start of a frame.
     pub(crate) number: u64,
     pub(crate) transfer: Transfer,
@@ -23,11 +23,11 @@ pub(crate) struct Slot {
 
 impl Slot {
     /// The slot at `index` in a stream of bare slots.
-    pub(crate) fn bare(scheme: Scheme, transfer: Transfer, index: u64) -> Self {
-        let len = scheme.payload_bytes();
+    pub(crate) fn pusch(slot_config: SlotConfig, transfer: Transfer, index: u64) -> Self {
+        let len = slot_config.payload_bytes();
         Self {
-            scheme,
-            number: scheme.first_bare_slot.unwrap_or(0) + index,
+            slot_config,
+            number: slot_config.first_nr_slot.unwrap_or(0) + index,
             transfer,
             offset: index * len as u64,
             len,
@@ -35,6 +35,6 @@ impl Slot {
     }
 
     pub(crate) fn samples(&self) -> usize {
-        self.scheme.carrier().slot_len(self.number)
+        self.slot_config.carrier().slot_len(self.number)
     }
 }

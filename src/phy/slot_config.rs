@@ -3,9 +3,9 @@
 use std::fmt;
 
 use super::block::GUARD_BYTES;
-use super::codec::{CodecSpec, Coding, ShapedPlan};
+use super::codec::{CodecSpec, Coding, ShapedSegmentation};
 use crate::coding::rate::CodeRate;
-use crate::coding::segmentation::{Plan, Room};
+use crate::coding::segmentation::{RateMatchConfig, Segmentation};
 use crate::dsp::Level;
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::shaped::Shaping;
@@ -17,14 +17,14 @@ const BURST_RNTI: u32 = 1;
 
 /// The choices that a burst's header announces.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Signal {
+pub(crate) struct TransmitFormat {
     pub(crate) waveform: Waveform,
     pub(crate) modulation: Modulation,
     pub(crate) code_rate: CodeRate,
     pub(crate) dmrs_additional: usize,
 }
 
-impl Signal {
+impl TransmitFormat {
     pub(crate) fn check(self, prb: usize) -> Result<()> {
         let Self {
             waveform,
@@ -60,7 +60,7 @@ impl Signal {
     }
 }
 
-impl fmt::Display for Signal {
+impl fmt::Display for TransmitFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
             f,
@@ -75,7 +75,7 @@ impl fmt::Display for Signal {
 
 /// The further choices of NR framing, which has bare slots and no header to carry them.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Bare {
+pub(crate) struct PuschConfig {
     pub(crate) rnti: u16,
     pub(crate) n_id: u32,
     /// The first PRB and the count; the whole carrier if `None`.
@@ -89,7 +89,7 @@ pub(crate) struct Bare {
 #[derive(Clone, Copy)]
 enum Size {
     /// NR's for a slot.
-    Usual,
+    Default,
     /// Bytes in a slot, as a header gave them.
     Announced(usize),
     /// Bytes on as many symbols as the code rate needs.
@@ -98,7 +98,7 @@ enum Size {
 
 /// Which of a block's transmissions this is. Both are false for one that is sent only once.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Attempt {
+pub(crate) struct HarqFlags {
     /// It has been sent before.
     pub(crate) again: bool,
     /// It will be sent again if it fails.
@@ -107,23 +107,23 @@ pub(crate) struct Attempt {
 
 /// One user's signal on a carrier, checked and worked out.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Scheme {
-    pub(crate) signal: Signal,
+pub(crate) struct SlotConfig {
+    pub(crate) signal: TransmitFormat,
     pub(crate) format: SlotFormat,
     pub(crate) codec: CodecSpec,
     /// The number of the first slot in NR framing; `None` in burst framing.
-    pub(crate) first_bare_slot: Option<u64>,
-    pub(crate) attempt: Attempt,
+    pub(crate) first_nr_slot: Option<u64>,
+    pub(crate) attempt: HarqFlags,
 }
 
-impl Scheme {
+impl SlotConfig {
     /// A first transmission in burst framing, with NR's block size.
-    pub(crate) fn burst(carrier: Carrier, signal: Signal) -> Result<Self> {
+    pub(crate) fn burst(carrier: Carrier, signal: TransmitFormat) -> Result<Self> {
         Self::announced(carrier, signal, None, 0)
     }
 
     /// Another signal in slots like these.
-    pub(crate) fn of_format(format: SlotFormat, signal: Signal) -> Result<Self> {
+    pub(crate) fn of_format(format: SlotFormat, signal: TransmitFormat) -> Result<Self> {
         Ok(Self {
             format,
             ..Self::burst(format.carrier, signal)?
@@ -133,13 +133,13 @@ impl Scheme {
     /// For sending its block again. That keeps its size, and its code rate still chooses the graph.
     /// A shaped block has no other redundancy version, and no other block can become shaped.
     pub(crate) fn resent(&self, modulation: Modulation, version: u8, more: bool) -> Result<Self> {
-        let attempt = Attempt { again: true, more };
+        let attempt = HarqFlags { again: true, more };
         if self.signal.modulation.shaping().is_some() {
             return Ok(Self { attempt, ..*self });
         }
         let signal = match modulation.shaping() {
             Some(_) => self.signal,
-            None => Signal {
+            None => TransmitFormat {
                 modulation,
                 ..self.signal
             },
@@ -155,37 +155,41 @@ impl Scheme {
     /// Burst framing with a given block size and redundancy version.
     pub(super) fn announced(
         carrier: Carrier,
-        signal: Signal,
+        signal: TransmitFormat,
         block_bytes: Option<usize>,
         redundancy_version: u8,
     ) -> Result<Self> {
         let format = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
-        let size = block_bytes.map_or(Size::Usual, Size::Announced);
-        let scheme = Self::new(
+        let size = block_bytes.map_or(Size::Default, Size::Announced);
+        let slot_config = Self::new(
             signal.on_one_antenna()?,
             format,
             BURST_RNTI,
             size,
             redundancy_version,
         )?;
-        let bytes = scheme.codec.block_bytes();
+        let bytes = slot_config.codec.block_bytes();
         ensure!(
             bytes > GUARD_BYTES,
             "{signal} on {} PRB gives a block of {} bits, and burst framing needs at least 40; raise the code rate, the modulation or --prb",
             carrier.prb(),
             8 * bytes
         );
-        Ok(scheme)
+        Ok(slot_config)
     }
 
-    pub(crate) fn bare(carrier: Carrier, signal: Signal, bare: Bare) -> Result<Self> {
-        let Bare {
+    pub(crate) fn pusch(
+        carrier: Carrier,
+        signal: TransmitFormat,
+        pusch: PuschConfig,
+    ) -> Result<Self> {
+        let PuschConfig {
             n_id,
             start_symbol,
             phase_compensation_hz,
             ..
-        } = bare;
-        let (first_prb, prb) = bare.allocation.unwrap_or((0, carrier.prb()));
+        } = pusch;
+        let (first_prb, prb) = pusch.allocation.unwrap_or((0, carrier.prb()));
         ensure!(
             prb > 0 && first_prb.saturating_add(prb) <= carrier.prb(),
             "the allocation {first_prb}:{prb} must hold at least 1 PRB and lie within the carrier's {}",
@@ -203,16 +207,16 @@ impl Scheme {
             start_symbol,
             n_id,
             phase_compensation_hz,
-            shaped: false,
+            windowed: false,
             ..full
         };
         Ok(Self {
-            first_bare_slot: Some(bare.first_slot),
+            first_nr_slot: Some(pusch.first_slot),
             ..Self::new(
                 signal.on_one_antenna()?,
                 format,
-                bare.rnti.into(),
-                Size::Usual,
+                pusch.rnti.into(),
+                Size::Default,
                 0,
             )?
         })
@@ -222,21 +226,21 @@ impl Scheme {
     /// as the code rate needs, and not a slot.
     pub(crate) fn codec_alone(
         format: SlotFormat,
-        signal: Signal,
+        signal: TransmitFormat,
         block_bytes: Option<usize>,
     ) -> Result<CodecSpec> {
-        let size = block_bytes.map_or(Size::Usual, Size::Free);
+        let size = block_bytes.map_or(Size::Default, Size::Free);
         Ok(Self::new(signal, format, BURST_RNTI, size, 0)?.codec)
     }
 
     fn new(
-        signal: Signal,
+        signal: TransmitFormat,
         format: SlotFormat,
         rnti: u32,
         size: Size,
         redundancy_version: u8,
     ) -> Result<Self> {
-        let Signal {
+        let TransmitFormat {
             modulation,
             code_rate,
             ..
@@ -249,11 +253,11 @@ impl Scheme {
         ) / 8;
         let in_slot = format.elements() / modulation.label_symbols();
         let (bytes, labels) = match size {
-            Size::Usual => (usual, in_slot),
+            Size::Default => (usual, in_slot),
             Size::Announced(bytes) => (bytes, in_slot),
             Size::Free(bytes) => (bytes, signal.labels_for(8 * bytes)),
         };
-        let room = Room {
+        let room = RateMatchConfig {
             labels,
             label_bits: modulation.label_bits(),
             redundancy_version,
@@ -261,7 +265,7 @@ impl Scheme {
         let with = |modulation: Modulation, coding: Coding| {
             let c_init = ((rnti + modulation.user() as u32) & 0xffff) << 15 | format.n_id;
             Self {
-                signal: Signal {
+                signal: TransmitFormat {
                     modulation,
                     ..signal
                 },
@@ -271,14 +275,14 @@ impl Scheme {
                     coding,
                     c_init,
                 },
-                first_bare_slot: None,
-                attempt: Attempt::default(),
+                first_nr_slot: None,
+                attempt: HarqFlags::default(),
             }
         };
         let Some(shaping) = modulation.shaping() else {
             return Ok(with(
                 modulation,
-                Coding::Plain(Plan::new(bytes, code_rate, room)?),
+                Coding::Plain(Segmentation::new(bytes, code_rate, room)?),
             ));
         };
         let shaped = |bits: usize| {
@@ -288,24 +292,24 @@ impl Scheme {
             };
             Some(with(
                 Modulation::of_shaping(shaping),
-                Coding::Shaped(ShapedPlan::new(shaping, bytes, room)?),
+                Coding::Shaped(ShapedSegmentation::new(shaping, bytes, room)?),
             ))
         };
         let wanted = shaping
             .block_bits
-            .unwrap_or_else(|| ShapedPlan::usual_block_bits(shaping, bytes, room));
+            .unwrap_or_else(|| ShapedSegmentation::default_block_bits(shaping, bytes, room));
         if let Size::Announced(_) = size {
             return shaped(wanted)
                 .ok_or_else(|| invalid!("{signal} has no room for {bytes} bytes"));
         }
-        let mut choices: Vec<usize> = (1..=shaping.most_block_bits()).collect();
+        let mut choices: Vec<usize> = (1..=shaping.max_block_bits()).collect();
         choices.sort_by_key(|bits| bits.abs_diff(wanted));
         let (bits, nearest) = choices
             .into_iter()
             .find_map(|bits| {
                 Some((
                     bits,
-                    shaped(bits).filter(|scheme| scheme.decodes(Level::new()))?,
+                    shaped(bits).filter(|slot_config| slot_config.decodes(Level::new()))?,
                 ))
             })
             .ok_or_else(|| {
@@ -345,14 +349,14 @@ impl Scheme {
         } else {
             (User::Far, (self.codec.c_init >> 15) + 0xffff)
         };
-        let signal = Signal {
+        let signal = TransmitFormat {
             modulation: self.signal.modulation.seen_by(user),
             code_rate: CodeRate::HALF,
             ..self.signal
         };
-        let other = Self::new(signal, self.format, rnti, Size::Usual, 0).ok()?;
+        let other = Self::new(signal, self.format, rnti, Size::Default, 0).ok()?;
         Some(Self {
-            first_bare_slot: self.first_bare_slot,
+            first_nr_slot: self.first_nr_slot,
             ..other
         })
     }
@@ -367,12 +371,17 @@ impl Scheme {
     }
 
     /// Whether blocks carry the CRC-32 and whitening of burst framing.
-    pub(crate) fn guarded(&self) -> bool {
-        self.first_bare_slot.is_none()
+    pub(crate) fn is_burst_framing(&self) -> bool {
+        self.first_nr_slot.is_none()
     }
 
     /// Bytes of payload in a full block.
     pub(crate) fn payload_bytes(&self) -> usize {
-        self.codec.block_bytes() - if self.guarded() { GUARD_BYTES } else { 0 }
+        self.codec.block_bytes()
+            - if self.is_burst_framing() {
+                GUARD_BYTES
+            } else {
+                0
+            }
     }
 }

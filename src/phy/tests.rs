@@ -1,9 +1,9 @@
 //! Properties of the transmitted signal, and fixtures for other tests.
 
-use super::codec::Engine;
+use super::codec::KernelConfig;
 use super::header::Header;
 use super::slot::Transfer;
-use super::slot_config::{Scheme, Signal};
+use super::slot_config::{SlotConfig, TransmitFormat};
 use super::transmit::Transmitter;
 use super::users::Users;
 use crate::coding::ldpc::DecoderKind;
@@ -12,12 +12,12 @@ use crate::dsp::{C32, Level, vector};
 use crate::testing::random_bytes;
 use crate::waveform::{Waveform, carrier::Carrier};
 
-pub(crate) fn engine() -> Engine {
-    Engine::new(Level::new(), DecoderKind::Fast)
+pub(crate) fn engine() -> KernelConfig {
+    KernelConfig::new(Level::new(), DecoderKind::Fast)
 }
 
-pub(crate) fn signal(waveform: Waveform, modulation: &str, rate: &str) -> Signal {
-    Signal {
+pub(crate) fn signal(waveform: Waveform, modulation: &str, rate: &str) -> TransmitFormat {
+    TransmitFormat {
         waveform,
         modulation: modulation.parse().unwrap(),
         code_rate: rate.parse().unwrap(),
@@ -26,8 +26,8 @@ pub(crate) fn signal(waveform: Waveform, modulation: &str, rate: &str) -> Signal
 }
 
 /// DFT-s-OFDM at 30 kHz.
-pub(crate) fn scheme(prb: usize, modulation: &str, rate: &str) -> Scheme {
-    Scheme::burst(
+pub(crate) fn slot_config(prb: usize, modulation: &str, rate: &str) -> SlotConfig {
+    SlotConfig::burst(
         Carrier::new(30, prb, None).unwrap(),
         signal(Waveform::DftSOfdm, modulation, rate),
     )
@@ -48,9 +48,9 @@ fn peak_power(samples: &[C32]) -> f32 {
 
 #[test]
 fn two_users_have_one_preamble_and_then_a_header_each() {
-    let far = scheme(24, "must", "1/2");
-    let header = |scheme| Header {
-        scheme,
+    let far = slot_config(24, "must", "1/2");
+    let header = |slot_config| Header {
+        slot_config,
         slots: 3,
         transfer: Transfer {
             id: 1,
@@ -72,7 +72,7 @@ fn two_users_have_one_preamble_and_then_a_header_each() {
     ]
     .map(|headers| {
         let mut samples = Vec::new();
-        Transmitter::new(engine(), &far.scheme, 0.1).lead(&headers, &mut samples);
+        Transmitter::new(engine(), &far.slot_config, 0.1).lead(&headers, &mut samples);
         samples
     });
     // Only the second header's edge differs, since it follows another symbol.
@@ -84,12 +84,12 @@ fn two_users_have_one_preamble_and_then_a_header_each() {
 #[test]
 fn the_lead_has_the_datas_power_and_no_higher_peaks_than_qpsk() {
     for prb in [1, 6, 24, 100] {
-        let scheme = scheme(prb, "qpsk", "1/2");
-        let mut transmitter = Transmitter::new(engine(), &scheme, 0.1);
+        let slot_config = slot_config(prb, "qpsk", "1/2");
+        let mut transmitter = Transmitter::new(engine(), &slot_config, 0.1);
         let (mut leads, mut slots, mut piece) = (Vec::new(), Vec::new(), Vec::new());
         for id in 0..60 {
             let header = Header {
-                scheme,
+                slot_config,
                 slots: 3,
                 transfer: Transfer { id, pattern: false },
                 offset: 0,

@@ -2,35 +2,39 @@
 
 use super::block;
 use super::burst::BurstFormat;
-use super::codec::{Codec, CodecCache, Engine};
+use super::codec::{Codec, CodecCache, KernelConfig};
 use super::header::Header;
 use super::preamble::{Preamble, UP_PERIODS};
 use super::slot::Slot;
-use super::slot_config::Scheme;
+use super::slot_config::SlotConfig;
 use super::users::Users;
 use crate::dsp::{C32, Level, vector};
 use crate::units::db_to_power;
 use crate::waveform::Waveform;
-use crate::waveform::layout::Layout;
+use crate::waveform::layout::GridLayout;
 use crate::waveform::modulator::Modulator;
-use crate::waveform::wola::Edges;
+use crate::waveform::wola::SymbolWindow;
 
 /// The mean power of a signal, with full scale at 1. Oversampling leaves it as it was.
-pub(crate) fn mean_power(scheme: &Scheme, backoff_db: Option<f64>, oversample: usize) -> f64 {
+pub(crate) fn mean_power(
+    slot_config: &SlotConfig,
+    backoff_db: Option<f64>,
+    oversample: usize,
+) -> f64 {
     let (subcarriers, fft) = (
-        scheme.format.subcarriers(),
-        scheme.carrier().fft() / oversample,
+        slot_config.format.subcarriers(),
+        slot_config.carrier().fft() / oversample,
     );
-    match (backoff_db, scheme.signal.waveform) {
+    match (backoff_db, slot_config.signal.waveform) {
         (Some(db), _) => db_to_power(-db),
         // Bare slots are scaled by 0.25 / sqrt(FFT size), as the reference recordings are.
-        (None, _) if !scheme.guarded() => subcarriers as f64 / (16 * fft) as f64,
-        (None, waveform) => usual_power(waveform),
+        (None, _) if !slot_config.is_burst_framing() => subcarriers as f64 / (16 * fft) as f64,
+        (None, waveform) => default_power(waveform),
     }
 }
 
 /// That of bursts, unless a back-off is given.
-pub(crate) fn usual_power(waveform: Waveform) -> f64 {
+pub(crate) fn default_power(waveform: Waveform) -> f64 {
     db_to_power(if waveform == Waveform::DftSOfdm {
         -12.0
     } else {
@@ -38,9 +42,9 @@ pub(crate) fn usual_power(waveform: Waveform) -> f64 {
     })
 }
 
-struct Lead {
+struct BurstPrefix {
     preamble: Preamble,
-    layout: Layout,
+    layout: GridLayout,
     codec: Codec,
 }
 
@@ -49,31 +53,34 @@ pub(crate) struct Transmitter {
     /// Mean power, with full scale at 1.
     pub(crate) power: f64,
     modulator: Modulator,
-    pub(crate) edges: Edges,
-    lead: Lead,
+    pub(crate) window: SymbolWindow,
+    lead: BurstPrefix,
     /// For each user.
     codecs: [CodecCache; 2],
-    layout: Layout,
+    layout: GridLayout,
     block: Vec<u8>,
     symbols: Vec<C32>,
 }
 
 impl Transmitter {
-    /// For slots with the carrier and allocation of `scheme`, at this mean power.
-    pub(crate) fn new(engine: Engine, scheme: &Scheme, power: f64) -> Self {
-        let (carrier, format) = (scheme.carrier(), BurstFormat::new(scheme.carrier()));
+    /// For slots with the carrier and allocation of `slot_config`, at this mean power.
+    pub(crate) fn new(engine: KernelConfig, slot_config: &SlotConfig, power: f64) -> Self {
+        let (carrier, format) = (
+            slot_config.carrier(),
+            BurstFormat::new(slot_config.carrier()),
+        );
         Self {
             level: engine.level,
             power,
-            modulator: Modulator::new(engine.level, carrier, scheme.format.subcarriers()),
-            edges: Edges::new(carrier, scheme.format.shaped),
-            lead: Lead {
+            modulator: Modulator::new(engine.level, carrier, slot_config.format.subcarriers()),
+            window: SymbolWindow::new(carrier, slot_config.format.windowed),
+            lead: BurstPrefix {
                 preamble: Preamble::new(carrier),
                 layout: format.header_layout(),
                 codec: format.header_codec().build(engine),
             },
             codecs: [engine; 2].map(CodecCache::new),
-            layout: Layout::default(),
+            layout: GridLayout::default(),
             block: Vec::new(),
             symbols: Vec::new(),
         }
@@ -81,7 +88,7 @@ impl Transmitter {
 
     /// Sets `out` to the preamble and the headers.
     pub(crate) fn lead(&mut self, headers: &Users<Header>, out: &mut Vec<C32>) {
-        let Lead {
+        let BurstPrefix {
             preamble,
             layout,
             codec,
@@ -98,7 +105,7 @@ impl Transmitter {
             first,
         );
         for start in [0, UP_PERIODS * preamble.period] {
-            self.edges.symbol(first, start, start);
+            self.window.symbol(first, start, start);
         }
         self.symbols
             .resize(layout.data.len() * layout.width, C32::ZERO);
@@ -110,7 +117,7 @@ impl Transmitter {
                 (self.power / layout.width as f64).sqrt(),
                 out,
             );
-            self.edges.layout(layout, out);
+            self.window.layout(layout, out);
         }
     }
 
@@ -122,15 +129,16 @@ impl Transmitter {
         out: &mut Vec<C32>,
     ) {
         let (slot, [far, near]) = (&slots.far, &mut self.codecs);
-        let codec = far.get(slot.scheme.codec);
+        let codec = far.get(slot.slot_config.codec);
         if let Some(other) = &slots.near {
             block::seal(other, &payloads[1], &mut self.block);
-            codec.load_beside(near.get(other.scheme.codec), &self.block);
+            codec.load_beside(near.get(other.slot_config.codec), &self.block);
         }
         block::seal(slot, &payloads[0], &mut self.block);
-        self.symbols.resize(slot.scheme.codec.symbols(), C32::ZERO);
+        self.symbols
+            .resize(slot.slot_config.codec.symbols(), C32::ZERO);
         codec.encode(&self.block, &mut self.symbols);
-        self.layout.set_slot(&slot.scheme.format, slot.number);
+        self.layout.set_slot(&slot.slot_config.format, slot.number);
         out.resize(self.layout.len, C32::ZERO);
         self.modulator.modulate(
             &self.layout,
@@ -138,6 +146,6 @@ impl Transmitter {
             (self.power / self.layout.width as f64).sqrt(),
             out,
         );
-        self.edges.layout(&self.layout, out);
+        self.window.layout(&self.layout, out);
     }
 }

@@ -7,12 +7,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use tempfile::SpooledTempFile;
 
 use super::radio::Script;
-use crate::dsp::resampler::Converter;
+use crate::dsp::resampler::Resampler;
 use crate::dsp::{C32, Level, vector};
 use crate::error::{Error, Result, ensure, invalid};
-use crate::io::recording::{Excerpt, Flaws, Reader, Recording};
+use crate::io::recording::{Excerpt, ReadWarnings, Reader, Recording};
 use crate::io::{BLOCK_SAMPLES, Source};
-use crate::link::transfer::sender::{Repeat, Tally};
+use crate::link::transfer::sender::{Repeat, TxCounts};
 use crate::measure::spectrum::{Spectrum, Welch};
 use crate::measure::{Meter, power::PowerMeter};
 use crate::stop::Stop;
@@ -20,7 +20,7 @@ use crate::stop::Stop;
 /// A recording this short is held in memory, since it may be read thousands of times a second.
 const HELD_SAMPLES: u64 = 1 << 20;
 /// The most of a pipe that is kept in a temporary file.
-const MOST_PIPED_SAMPLES: u64 = 250_000_000;
+const MAX_PIPED_SAMPLES: u64 = 250_000_000;
 const BINS: usize = 4096;
 const PIECE_SECONDS: f64 = 0.001;
 /// Samples at this multiple of a signal's width come within `cos(π / 16)` of any peak between them.
@@ -42,7 +42,7 @@ pub(crate) struct Arb {
     /// The largest I or Q among them.
     largest_part: f32,
     pub(crate) spectrum: Spectrum,
-    pub(crate) flaws: Arc<Flaws>,
+    pub(crate) flaws: Arc<ReadWarnings>,
     /// What every sample is multiplied by.
     pub(crate) gain: f32,
     level: Level,
@@ -83,8 +83,8 @@ impl Arb {
             len += block.len() as u64;
             if let Some(spool) = &mut spool {
                 ensure!(
-                    len <= MOST_PIPED_SAMPLES,
-                    "{name} is measured before any of it is sent, and a pipe may hold at most {MOST_PIPED_SAMPLES} samples; save it to a file, and use --repeat for an endless signal"
+                    len <= MAX_PIPED_SAMPLES,
+                    "{name} is measured before any of it is sent, and a pipe may hold at most {MAX_PIPED_SAMPLES} samples; save it to a file, and use --repeat for an endless signal"
                 );
                 (spool.write_all(bytemuck::cast_slice(&block)))
                     .map_err(|cause| Error::writing("a temporary file", &cause))?;
@@ -187,7 +187,7 @@ impl Arb {
         (mut len, rate, span_hz): (u64, f64, f64),
         mut see: impl FnMut(&[C32]) -> bool,
     ) -> Result<()> {
-        let mut converter = Converter::if_needed(self.level, self.sample_rate, rate, span_hz);
+        let mut converter = Resampler::if_needed(self.level, self.sample_rate, rate, span_hz);
         let (mut block, mut wanted) = (Vec::new(), true);
         while wanted && len > 0 {
             self.stop.check()?;
@@ -277,7 +277,7 @@ impl Playback {
 }
 
 impl Script for Playback {
-    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<Tally>> {
+    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<TxCounts>> {
         let before = self.made.load(Relaxed);
         if before == self.total {
             return Ok(None);
@@ -285,11 +285,11 @@ impl Script for Playback {
         self.arb.take(self.total - before, block)?;
         let samples = block.len() as u64;
         self.made.store(before + samples, Relaxed);
-        Ok(Some(Tally {
+        Ok(Some(TxCounts {
             samples,
             breaks: 1,
             passes: (before + samples) / self.arb.len - before / self.arb.len,
-            ..Tally::default()
+            ..TxCounts::default()
         }))
     }
 

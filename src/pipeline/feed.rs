@@ -4,9 +4,9 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-use crate::link::harq::processes::News;
+use crate::link::harq::processes::Feedback;
 use crate::link::transfer::scheduler::{Scheduler, Step};
-use crate::link::transfer::sender::{Piece, Sender, Tally};
+use crate::link::transfer::sender::{Sender, TxCounts, TxUnit};
 use crate::stop::Stop;
 
 /// A wait for news looks this often whether the run has been stopped.
@@ -15,7 +15,7 @@ const POLL: Duration = Duration::from_millis(200);
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub(crate) enum Feed {
     Open(Sender),
-    Closed(Scheduler, Receiver<News>),
+    Closed(Scheduler, Receiver<Feedback>),
 }
 
 impl Feed {
@@ -39,7 +39,7 @@ impl Feed {
         &mut self,
         bytes: &mut [Vec<u8>; 2],
         stop: &Stop,
-    ) -> Result<Option<(Piece, Tally, f64)>> {
+    ) -> Result<Option<(TxUnit, TxCounts, f64)>> {
         let (scheduler, news) = match self {
             Self::Closed(scheduler, news) => (scheduler, news),
             Self::Open(_) if stop.requested() => return Err(Error::Stopped),
@@ -51,14 +51,15 @@ impl Feed {
         while let stopping = stop.requested()
             && (!stopping || scheduler.wind_up())
         {
-            news.try_iter().for_each(|news| scheduler.hear(news));
+            news.try_iter()
+                .for_each(|news| scheduler.take_feedback(news));
             match scheduler.next(bytes)? {
                 Step::Send(piece, tally) => return Ok(Some((piece, tally, 1.0))),
                 Step::End if stopping => break,
                 Step::End => return Ok(None),
                 Step::Idle => {}
                 Step::Wait => match news.recv_timeout(POLL) {
-                    Ok(news) => scheduler.hear(news),
+                    Ok(news) => scheduler.take_feedback(news),
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => break,
                 },

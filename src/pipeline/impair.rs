@@ -14,7 +14,7 @@ use crate::measure::power::PowerMeter;
 /// A stream that cannot be read twice is measured on this many samples of signal.
 const PREVIEW_SAMPLES: usize = 1 << 20;
 /// The most samples held back while waiting for them.
-const MOST_HELD: usize = 1 << 22;
+const MAX_HELD: usize = 1 << 22;
 
 fn meter_block(meter: &mut PowerMeter, amplifier: Option<Amplifier>, block: &[C32]) {
     let Some(amplifier) = amplifier else {
@@ -46,7 +46,7 @@ pub(crate) fn preview(
     amplifier: Option<Amplifier>,
 ) -> Result<(Option<f64>, Box<dyn Source>)> {
     let (mut held, mut block) = (VecDeque::new(), Vec::new());
-    let mut end = MOST_HELD;
+    let mut end = MAX_HELD;
     while held.len() < end && source.read(&mut block)? {
         if let Some(first) = block.iter().position(|sample| *sample != C32::ZERO) {
             end = end.min(held.len() + first + PREVIEW_SAMPLES);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 
 /// Longer times than an hour count as that.
-const MOST_MICROSECONDS: u64 = 3_600_000_000;
+const MAX_MICROSECONDS: u64 = 3_600_000_000;
 const DIGITS: u8 = 3;
 
 /// In seconds.
@@ -23,7 +23,7 @@ pub(crate) struct LatencyMeter(Option<Histogram<u64>>);
 impl LatencyMeter {
     pub(crate) fn add(&mut self, time: Duration) {
         let histogram = self.0.get_or_insert_with(|| {
-            Histogram::new_with_max(MOST_MICROSECONDS, DIGITS).expect("the bounds are constants")
+            Histogram::new_with_max(MAX_MICROSECONDS, DIGITS).expect("the bounds are constants")
         });
         histogram.saturating_record(time.as_micros() as u64);
     }

@@ -5,31 +5,31 @@ use std::sync::{Arc, mpsc};
 
 use super::latency::LatencyMeter;
 use super::slots::{Job, Slots};
-use super::thread_group::Crew;
+use super::thread_group::ThreadGroup;
 use super::watch::Observer;
 use crate::error::Result;
 use crate::io::Source;
 use crate::io::destination::Destination;
 use crate::io::payload::Expected;
-use crate::link::harq::processes::News;
-use crate::link::harq::receiver::Retries;
-use crate::link::transfer::reassembler::Ledger;
+use crate::link::harq::processes::Feedback;
+use crate::link::harq::receiver::HarqReceiver;
+use crate::link::transfer::reassembler::Reassembler;
 use crate::phy::sync::{BurstEvent, Event};
-use crate::report::status_messages::Commentary;
+use crate::report::status_messages::StatusMessages;
 
 /// What a reception tells a live source.
 #[derive(Debug, Default)]
-pub(crate) struct Feedback {
-    heard: AtomicBool,
+pub(crate) struct RxControl {
+    received: AtomicBool,
     satisfied: AtomicBool,
     /// By which the receive gain is still to be lowered.
     excess_db: AtomicU32,
 }
 
-impl Feedback {
+impl RxControl {
     /// Says that a burst has been found, and returns whether that is news.
-    pub(crate) fn hear(&self) -> bool {
-        !self.heard.swap(true, SeqCst)
+    pub(crate) fn note_burst(&self) -> bool {
+        !self.received.swap(true, SeqCst)
     }
 
     /// Nothing that is sent after this call is received at the old gain.
@@ -42,8 +42,8 @@ impl Feedback {
     }
 
     /// Whether a burst has been found.
-    pub(super) fn heard(&self) -> bool {
-        self.heard.load(SeqCst)
+    pub(super) fn received(&self) -> bool {
+        self.received.load(SeqCst)
     }
 
     /// Whether listening on could add nothing.
@@ -54,8 +54,8 @@ impl Feedback {
 
 /// What a reception from a radio does besides. None of it changes a count.
 pub(crate) struct Live {
-    pub(crate) feedback: Arc<Feedback>,
-    pub(crate) commentary: Commentary,
+    pub(crate) feedback: Arc<RxControl>,
+    pub(crate) status_messages: StatusMessages,
     /// Shows a sentence to the user at once.
     pub(crate) notify: Box<dyn Fn(&str)>,
 }
@@ -63,11 +63,11 @@ pub(crate) struct Live {
 /// It keeps what has been received, so that a run that fails can still report it.
 pub(crate) struct Reception {
     pub(crate) slots: Slots,
-    pub(crate) ledger: Ledger,
+    pub(crate) reassembler: Reassembler,
     pub(crate) destination: Option<Destination>,
     pub(crate) expected: Option<Expected>,
     pub(crate) live: Option<Live>,
-    pub(crate) retries: Retries,
+    pub(crate) retries: HarqReceiver,
     /// Of the blocks that a live source delivered.
     pub(crate) latency: LatencyMeter,
 }
@@ -77,26 +77,26 @@ impl Reception {
     /// what becomes of each slot.
     pub(crate) fn run(
         &mut self,
-        crew: &mut Crew,
+        thread_group: &mut ThreadGroup,
         source: Box<dyn Source>,
-        sender: Option<mpsc::Sender<News>>,
+        sender: Option<mpsc::Sender<Feedback>>,
     ) -> Result<()> {
         (self.slots.progress, self.slots.may_hurry) = (sender.is_some(), true);
-        let mut collector = self.slots.start(crew, source, || |_, _, _| {})?;
+        let mut collector = self.slots.start(thread_group, source, || |_, _, _| {})?;
         let mut observer = self.slots.watch.clone().map(Observer::new);
         let mut take = |job: &mut Job<()>| {
             self.collect(job)?;
             if let Some(sender) = &sender {
                 let news = match &job.event {
-                    Some(Event::Slot(event)) => Some(News::of(event, &job.outcome)),
-                    _ => job.reached.map(News::Reached),
+                    Some(Event::Slot(event)) => Some(Feedback::of(event, &job.outcome)),
+                    _ => job.reached.map(Feedback::Reached),
                 };
                 // A sender that has finished needs none.
                 news.and_then(|news| sender.send(news).ok());
             }
             self.follow(job);
             if let Some(observer) = &mut observer {
-                observer.see(job, &self.ledger);
+                observer.see(job, &self.reassembler);
             }
             Ok(())
         };
@@ -111,12 +111,12 @@ impl Reception {
             let (slots, offset) = (header.slots, header.offset);
             tracing::info!(
                 "burst of {slots} slots from byte {offset}: {}",
-                header.scheme.signal
+                header.slot_config.signal
             );
         }
         let entered = self
             .retries
-            .enter(&mut self.ledger, event, &mut job.outcome);
+            .enter(&mut self.reassembler, event, &mut job.outcome);
         let (Some(offset), Event::Slot(event), payload) = (entered, event, &job.outcome.payload)
         else {
             return Ok(());
@@ -124,7 +124,7 @@ impl Reception {
         if let Some(expected) = &mut self.expected {
             expected.compare(offset, payload)?;
         }
-        let may_repeat = self.ledger.repeatable();
+        let may_repeat = self.reassembler.repeatable();
         if self.destination.as_mut().map_or(Ok(true), |destination| {
             let taken = destination.write(offset, payload, may_repeat)?;
             // The test pattern's offsets begin where it was joined.
@@ -132,7 +132,7 @@ impl Reception {
             destination.flush_to(settled.saturating_sub(event.slot.offset))?;
             Ok(taken)
         })? {
-            self.ledger.deliver(offset, payload);
+            self.reassembler.deliver(offset, payload);
             job.arrival
                 .inspect(|arrival| self.latency.add(arrival.at.elapsed()));
         }
@@ -143,21 +143,21 @@ impl Reception {
     fn follow(&mut self, job: &Job<()>) {
         let Some(Live {
             feedback,
-            commentary,
+            status_messages,
             notify,
         }) = &mut self.live
         else {
             return;
         };
-        if let Some(bulletin) = &job.bulletin {
-            commentary
-                .on(bulletin, &self.ledger.account(), &self.slots.framing)
+        if let Some(status) = &job.status {
+            status_messages
+                .on(status, &self.reassembler.stats(), &self.slots.framing)
                 .iter()
                 .for_each(|sentence| notify(sentence));
-        } else if self.ledger.scheme().is_some() && feedback.hear() {
-            Commentary::opening(&self.ledger.account()).inspect(|sentence| notify(sentence));
+        } else if self.reassembler.slot_config().is_some() && feedback.note_burst() {
+            StatusMessages::opening(&self.reassembler.stats()).inspect(|sentence| notify(sentence));
         }
-        if self.ledger.finished() {
+        if self.reassembler.finished() {
             feedback.satisfied.store(true, SeqCst);
         }
     }

@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::ring::{Inlet, Outlet, ring};
-use super::thread_group::Crew;
+use super::ring::{Consumer, Producer, ring};
+use super::thread_group::ThreadGroup;
 use crate::dsp::{C32, gap::Gap};
 use crate::error::Result;
 use crate::io::recording::{Annotation, Writer};
@@ -13,8 +13,8 @@ use crate::io::{Arrival, Sink, Source};
 const BLOCKS: usize = 16;
 
 struct Relay {
-    full: Outlet<(Vec<C32>, Option<Gap>, Option<Arrival>)>,
-    empty: Inlet<Vec<C32>>,
+    full: Consumer<(Vec<C32>, Option<Gap>, Option<Arrival>)>,
+    empty: Producer<Vec<C32>>,
     gap: Option<Gap>,
     arrival: Option<Arrival>,
 }
@@ -40,7 +40,7 @@ impl Source for Relay {
 
 /// Runs `source` on a thread of its own, unless it is light, and returns the other end of its ring.
 pub(crate) fn relay(
-    crew: &mut Crew,
+    thread_group: &mut ThreadGroup,
     name: &'static str,
     mut source: Box<dyn Source>,
 ) -> Result<Box<dyn Source>> {
@@ -51,7 +51,7 @@ pub(crate) fn relay(
     for _ in 0..BLOCKS {
         empty.push(Vec::new());
     }
-    crew.spawn(name, move || {
+    thread_group.spawn(name, move || {
         while let Some(mut block) = returned.pop() {
             if !source.read(&mut block)? || !filled.push((block, source.gap(), source.arrival())) {
                 break;

@@ -6,7 +6,7 @@ use std::task::{Wake, Waker};
 use std::thread::{self, Thread};
 
 use atomic_waker::AtomicWaker;
-use ringbuf::traits::{Consumer, Observer, Producer, Split};
+use ringbuf::traits::{Consumer as _, Observer, Producer as _, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 struct Unpark(Thread);
@@ -71,34 +71,34 @@ impl Drop for End {
     }
 }
 
-pub(super) struct Inlet<T> {
+pub(super) struct Producer<T> {
     items: HeapProd<T>,
     end: End,
 }
 
-pub(super) struct Outlet<T> {
+pub(super) struct Consumer<T> {
     items: HeapCons<T>,
     end: End,
 }
 
-pub(super) fn ring<T>(capacity: usize) -> (Inlet<T>, Outlet<T>) {
+pub(super) fn ring<T>(capacity: usize) -> (Producer<T>, Consumer<T>) {
     let ((producer, consumer), shared) = (HeapRb::new(capacity).split(), Arc::<Shared>::default());
     (
-        Inlet {
+        Producer {
             items: producer,
             end: End {
                 shared: Arc::clone(&shared),
                 side: 0,
             },
         },
-        Outlet {
+        Consumer {
             items: consumer,
             end: End { shared, side: 1 },
         },
     )
 }
 
-impl<T> Inlet<T> {
+impl<T> Producer<T> {
     /// Waits for room. Returns false if nobody will ever take the item.
     pub(super) fn push(&mut self, item: T) -> bool {
         let mut item = Some(item);
@@ -112,7 +112,7 @@ impl<T> Inlet<T> {
     }
 }
 
-impl<T> Outlet<T> {
+impl<T> Consumer<T> {
     /// Waits for an item. Returns `None` once the ring is closed and empty.
     pub(super) fn pop(&mut self) -> Option<T> {
         self.end.wait_for(|| self.items.try_pop())
@@ -140,19 +140,19 @@ mod tests {
     #[test]
     fn every_item_arrives_in_order_through_a_tiny_ring() {
         for count in (0..300).chain([100_000]) {
-            let (mut inlet, mut outlet) = ring(2);
-            let sender = thread::spawn(move || (0..count).all(|item| inlet.push(item)));
-            assert!(std::iter::from_fn(|| outlet.pop()).eq(0..count));
+            let (mut producer, mut consumer) = ring(2);
+            let sender = thread::spawn(move || (0..count).all(|item| producer.push(item)));
+            assert!(std::iter::from_fn(|| consumer.pop()).eq(0..count));
             assert!(sender.join().unwrap());
         }
     }
 
     #[test]
     fn closing_the_outlet_frees_a_waiting_sender() {
-        let (mut inlet, mut outlet) = ring(1);
-        let sender = thread::spawn(move || (0..).take_while(|&item| inlet.push(item)).count());
-        assert_eq!(outlet.pop(), Some(0));
-        drop(outlet);
+        let (mut producer, mut consumer) = ring(1);
+        let sender = thread::spawn(move || (0..).take_while(|&item| producer.push(item)).count());
+        assert_eq!(consumer.pop(), Some(0));
+        drop(consumer);
         assert!(sender.join().unwrap() <= 2);
     }
 }

@@ -4,36 +4,36 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::thread_group::Crew;
-use super::watch::{Glimpse, Watch};
+use super::thread_group::ThreadGroup;
+use super::watch::{LiveSnapshot, Watch};
 use super::workers::{self, Collector, Filled, Worker};
-use crate::dsp::{C32, history::Extract, history::Stretch};
+use crate::dsp::{C32, history::SampleBuffer, history::SampleView};
 use crate::error::Result;
 use crate::io::recording::BurstLog;
 use crate::io::{Arrival, Source};
-use crate::link::transfer::scanner::{Bulletin, Scanned, Scanner};
+use crate::link::transfer::scanner::{Scanned, Scanner, StatusUpdate};
 use crate::measure::clipping::SharedClipMeter;
-use crate::phy::codec::Engine;
-use crate::phy::receive::{Outcome, SlotReceiver};
+use crate::phy::codec::KernelConfig;
+use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::sync::{Event, Framing, SlotEvent};
 
 /// It carries one of an event, a bulletin, a glimpse and a place that the synchroniser has reached.
 #[derive(Default)]
 pub(crate) struct Job<R> {
     pub(crate) event: Option<Event>,
-    pub(crate) bulletin: Option<Bulletin>,
-    pub(super) glimpse: Option<Glimpse>,
+    pub(crate) status: Option<StatusUpdate>,
+    pub(super) live_snapshot: Option<LiveSnapshot>,
     pub(super) reached: Option<u64>,
     /// Of a slot's last sample, if the source is live.
     pub(crate) arrival: Option<Arrival>,
     /// Of a slot: what became of it, and what the worker's probe made of that.
-    pub(crate) outcome: Outcome,
+    pub(crate) outcome: SlotResult,
     pub(crate) reading: R,
 }
 
 #[derive(Clone)]
 pub(crate) struct Slots {
-    pub(crate) engine: Engine,
+    pub(crate) engine: KernelConfig,
     pub(crate) threads: usize,
     pub(crate) framing: Framing,
     /// Whether bulletins are wanted, as they are from a radio.
@@ -52,7 +52,7 @@ pub(crate) struct Slots {
 }
 
 impl Slots {
-    pub(crate) fn new(engine: Engine, threads: usize, framing: Framing) -> Self {
+    pub(crate) fn new(engine: KernelConfig, threads: usize, framing: Framing) -> Self {
         Self {
             engine,
             threads,
@@ -71,13 +71,13 @@ impl Slots {
     /// been received.
     pub(crate) fn start<R, P>(
         &self,
-        crew: &mut Crew,
+        thread_group: &mut ThreadGroup,
         source: Box<dyn Source>,
         hire: impl Fn() -> P + Clone + Send + 'static,
     ) -> Result<Collector<Job<R>>>
     where
         R: Default + Send + 'static,
-        P: FnMut(&mut SlotReceiver, &SlotEvent, Stretch<'_>) -> R,
+        P: FnMut(&mut SlotReceiver, &SlotEvent, SampleView<'_>) -> R,
     {
         let (engine, threads) = (self.engine, self.threads);
         let mut scanner = Scanner::new(engine.level, self.framing, self.bulletins);
@@ -94,11 +94,13 @@ impl Slots {
             told: 0,
         };
         let may_hurry = self.may_hurry;
-        workers::start(crew, threads, 2 * threads + 4, intake, move || SlotWorker {
-            receiver: SlotReceiver::new(engine),
-            probe: hire(),
-            samples: Extract::default(),
-            may_hurry,
+        workers::start(thread_group, threads, 2 * threads + 4, intake, move || {
+            SlotWorker {
+                receiver: SlotReceiver::new(engine),
+                probe: hire(),
+                samples: SampleBuffer::default(),
+                may_hurry,
+            }
         })
     }
 }
@@ -118,9 +120,9 @@ struct Intake {
 
 impl Intake {
     /// Reads until it has something for `job`. For a slot it sets `samples`.
-    fn fill<R>(&mut self, job: &mut Job<R>, samples: &mut Extract) -> Result<Filled> {
+    fn fill<R>(&mut self, job: &mut Job<R>, samples: &mut SampleBuffer) -> Result<Filled> {
         let (scanner, settings) = (&mut self.scanner, &self.settings);
-        (job.bulletin, job.glimpse, job.reached) = (None, None, None);
+        (job.status, job.live_snapshot, job.reached) = (None, None, None);
         loop {
             job.event = scanner.next(samples);
             match &job.event {
@@ -133,19 +135,19 @@ impl Intake {
                 }
                 Some(Event::Burst(burst)) => {
                     settings.bursts.as_ref().inspect(|log| log.add(burst));
-                    return Ok(Filled::News);
+                    return Ok(Filled::Event);
                 }
-                None => job.bulletin = settings.bulletins.then(|| scanner.bulletin()).flatten(),
+                None => job.status = settings.bulletins.then(|| scanner.status()).flatten(),
             }
-            if job.bulletin.is_some() {
-                return Ok(Filled::News);
+            if job.status.is_some() {
+                return Ok(Filled::Event);
             } else if !self.flowing {
                 return Ok(Filled::Nothing);
             }
             let reached = scanner.position().samples;
             if settings.progress && reached > self.told {
                 (job.reached, self.told) = (Some(reached), reached);
-                return Ok(Filled::News);
+                return Ok(Filled::Event);
             }
             self.flowing = self.source.read(&mut self.block)?;
             if !self.flowing {
@@ -156,9 +158,9 @@ impl Intake {
             if self.source.gap().is_some() {
                 self.glimpsed.clear();
             } else if let Some(watch) = &settings.watch {
-                job.glimpse = watch.glimpse(scanner, &self.block, &mut self.glimpsed);
-                if job.glimpse.is_some() {
-                    return Ok(Filled::News);
+                job.live_snapshot = watch.live_snapshot(scanner, &self.block, &mut self.glimpsed);
+                if job.live_snapshot.is_some() {
+                    return Ok(Filled::Event);
                 }
             }
         }
@@ -176,13 +178,13 @@ impl Drop for Intake {
 struct SlotWorker<P> {
     receiver: SlotReceiver,
     probe: P,
-    samples: Extract,
+    samples: SampleBuffer,
     may_hurry: bool,
 }
 
 impl<R, P> Worker<Intake> for SlotWorker<P>
 where
-    P: FnMut(&mut SlotReceiver, &SlotEvent, Stretch<'_>) -> R,
+    P: FnMut(&mut SlotReceiver, &SlotEvent, SampleView<'_>) -> R,
 {
     type Job = Job<R>;
 
@@ -195,7 +197,7 @@ where
             return;
         };
         let stream = self.samples.stretch();
-        self.receiver.hurried = self.may_hurry && job.arrival.is_some_and(Arrival::overdue);
+        self.receiver.overloaded = self.may_hurry && job.arrival.is_some_and(Arrival::overdue);
         (self.receiver).receive(&event.slot, stream, &event.lock, &mut job.outcome);
         job.reading = (self.probe)(&mut self.receiver, event, stream);
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::dsp::gap::Gap;
 use crate::dsp::mixer::Mixer;
 use crate::dsp::notch::Notch;
-use crate::dsp::resampler::Converter;
+use crate::dsp::resampler::Resampler;
 use crate::dsp::{C32, Level, vector};
 use crate::error::Result;
 use crate::io::{Arrival, Source};
@@ -47,13 +47,13 @@ impl Stage for Mixer {
     }
 }
 
-impl Stage for Converter {
+impl Stage for Resampler {
     fn process(&mut self, samples: &mut Vec<C32>, last: bool) {
-        Converter::process(self, samples, last);
+        Resampler::process(self, samples, last);
     }
 
     fn resume(&mut self, lost: u64) -> u64 {
-        Converter::resume(self, lost)
+        Resampler::resume(self, lost)
     }
 }
 

@@ -35,12 +35,12 @@ impl Watch {
     }
 }
 
-pub(crate) struct Crew {
+pub(crate) struct ThreadGroup {
     watch: Watch,
     threads: Vec<JoinHandle<()>>,
 }
 
-impl Crew {
+impl ThreadGroup {
     /// Runs `last_stage` on this thread, waits for all the threads that it started, and returns
     /// the first failure among them.
     pub(crate) fn run(
@@ -51,12 +51,12 @@ impl Crew {
             stop: stop.clone(),
             failure: Arc::default(),
         };
-        let mut crew = Self {
+        let mut thread_group = Self {
             watch: watch.clone(),
             threads: Vec::new(),
         };
-        watch.run("main", || last_stage(&mut crew));
-        for thread in crew.threads {
+        watch.run("main", || last_stage(&mut thread_group));
+        for thread in thread_group.threads {
             // A panic has been caught and recorded by the thread itself.
             thread.join().ok();
         }

@@ -9,10 +9,10 @@ use crate::waveform::carrier::Carrier;
 
 /// A slot comes in about this many pieces.
 const PIECES: usize = 8;
-const PATIENCE: Duration = Duration::from_millis(50);
+const TIMEOUT: Duration = Duration::from_millis(50);
 
 /// It loses nothing: a reader that falls behind only gets its samples late.
-pub(crate) struct Metronome {
+pub(crate) struct Throttle {
     source: Box<dyn Source>,
     sample_rate: f64,
     piece: usize,
@@ -24,7 +24,7 @@ pub(crate) struct Metronome {
     given: u64,
 }
 
-impl Metronome {
+impl Throttle {
     pub(crate) fn new(source: Box<dyn Source>, carrier: Carrier) -> Self {
         Self {
             source,
@@ -38,7 +38,7 @@ impl Metronome {
     }
 }
 
-impl Source for Metronome {
+impl Source for Throttle {
     fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
         if self.taken == self.held.len() {
             if !self.source.read(&mut self.held)? {
@@ -66,7 +66,7 @@ impl Source for Metronome {
     fn arrival(&self) -> Option<Arrival> {
         Some(Arrival {
             at: self.start? + Duration::from_secs_f64(self.given as f64 / self.sample_rate),
-            patience: PATIENCE,
+            timeout: TIMEOUT,
         })
     }
 

@@ -4,21 +4,21 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
 use super::feed::Feed;
-use super::thread_group::Crew;
+use super::thread_group::ThreadGroup;
 use super::workers::{self, Collector, Filled, Worker};
 use crate::dsp::C32;
 use crate::error::Result;
 use crate::io::{Sink, Source};
-use crate::link::transfer::sender::{Piece, Tally};
-use crate::phy::codec::Engine;
-use crate::phy::slot_config::Scheme;
+use crate::link::transfer::sender::{TxCounts, TxUnit};
+use crate::phy::codec::KernelConfig;
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::transmit::Transmitter;
 use crate::stop::Stop;
 
 #[derive(Default)]
 struct Job {
-    piece: Option<Piece>,
-    tally: Tally,
+    piece: Option<TxUnit>,
+    tally: TxCounts,
     bytes: [Vec<u8>; 2],
     samples: Vec<C32>,
     /// The fall of its last symbol, which reaches into the next piece.
@@ -48,22 +48,22 @@ impl Worker<Supply> for Transmitter {
         if let Some(piece) = &job.piece {
             piece.render(self, &job.bytes, &mut job.samples);
         }
-        self.edges.take_tail(&mut job.tail);
+        self.window.take_tail(&mut job.tail);
     }
 }
 
 /// What reached the far end of a transmission's pipeline.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Progress {
-    pub(crate) tally: Tally,
+    pub(crate) tally: TxCounts,
     /// Whether that was all that there was to send.
     pub(crate) exhausted: bool,
 }
 
 pub(crate) struct Transmission {
-    pub(crate) engine: Engine,
+    pub(crate) engine: KernelConfig,
     pub(crate) threads: usize,
-    pub(crate) scheme: Scheme,
+    pub(crate) slot_config: SlotConfig,
     /// Mean power, with full scale at 1.
     pub(crate) power: f64,
     pub(crate) feed: Feed,
@@ -73,11 +73,11 @@ pub(crate) struct Transmission {
 
 impl Transmission {
     /// Starts the threads, and returns their samples.
-    pub(crate) fn start(self, crew: &mut Crew) -> Result<Pieces> {
+    pub(crate) fn start(self, thread_group: &mut ThreadGroup) -> Result<TxUnits> {
         let Self {
             engine,
             threads,
-            scheme,
+            slot_config,
             power,
             feed,
             made,
@@ -86,14 +86,14 @@ impl Transmission {
         let supply = Supply {
             feed,
             power,
-            stop: crew.stop(),
+            stop: thread_group.stop(),
             exhausted: Arc::clone(&exhausted),
         };
         // Each more job is another slot of samples to keep in cache.
-        let collector = workers::start(crew, threads, threads + 2, supply, move || {
-            Transmitter::new(engine, &scheme, power)
+        let collector = workers::start(thread_group, threads, threads + 2, supply, move || {
+            Transmitter::new(engine, &slot_config, power)
         })?;
-        Ok(Pieces {
+        Ok(TxUnits {
             collector,
             exhausted,
             tail: Vec::new(),
@@ -103,7 +103,7 @@ impl Transmission {
 }
 
 /// The samples of each lead and slot, in order.
-pub(crate) struct Pieces {
+pub(crate) struct TxUnits {
     collector: Collector<Job>,
     exhausted: Arc<AtomicBool>,
     /// Of the piece before.
@@ -111,9 +111,9 @@ pub(crate) struct Pieces {
     made: Arc<AtomicU64>,
 }
 
-impl Pieces {
+impl TxUnits {
     /// Swaps `block` for the next piece, or returns `None` after the last.
-    pub(super) fn next(&mut self, block: &mut Vec<C32>) -> Option<Tally> {
+    pub(super) fn next(&mut self, block: &mut Vec<C32>) -> Option<TxCounts> {
         self.collector.next(|job| {
             std::mem::swap(block, &mut job.samples);
             for (sample, fall) in block.iter_mut().zip(&self.tail) {
@@ -121,7 +121,7 @@ impl Pieces {
             }
             std::mem::swap(&mut self.tail, &mut job.tail);
             self.made.fetch_add(block.len() as u64, SeqCst);
-            Tally {
+            TxCounts {
                 samples: block.len() as u64,
                 ..job.tally
             }
@@ -148,15 +148,15 @@ impl Pieces {
     pub(crate) fn source(self, progress: &Arc<OnceLock<Progress>>) -> Counted {
         Counted {
             pieces: self,
-            tally: Tally::default(),
+            tally: TxCounts::default(),
             progress: Arc::clone(progress),
         }
     }
 }
 
 pub(crate) struct Counted {
-    pieces: Pieces,
-    pub(super) tally: Tally,
+    pieces: TxUnits,
+    pub(super) tally: TxCounts,
     progress: Arc<OnceLock<Progress>>,
 }
 

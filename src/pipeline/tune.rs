@@ -3,7 +3,7 @@
 use super::stage::{Swap, staged};
 use crate::dsp::Level;
 use crate::dsp::mixer::Mixer;
-use crate::dsp::resampler::{Converter, same_rate};
+use crate::dsp::resampler::{Resampler, same_rate};
 use crate::io::Source;
 use crate::link::transfer::scanner::Origin;
 
@@ -58,7 +58,7 @@ impl Tuning {
         if self.resamples() {
             source = staged(
                 source,
-                Converter::new(level, self.from_hz, self.to_hz, self.width_hz),
+                Resampler::new(level, self.from_hz, self.to_hz, self.width_hz),
             );
         }
         source

@@ -9,13 +9,13 @@ use std::sync::{Arc, Mutex};
 use super::slots::Job;
 use crate::dsp::C32;
 use crate::link::statistics::quality::{Quality, QualityMeter};
-use crate::link::transfer::reassembler::Ledger;
+use crate::link::transfer::reassembler::Reassembler;
 use crate::link::transfer::scanner::{Position, Scanner};
-use crate::phy::slot_config::Signal;
+use crate::phy::slot_config::TransmitFormat;
 use crate::phy::sync::Event;
 
-const GLIMPSE_SAMPLES: usize = 1 << 15;
-const MOST_POINTS: usize = 2000;
+const LIVE_SAMPLES: usize = 1 << 15;
+const MAX_POINTS: usize = 2000;
 
 #[derive(Default)]
 pub(crate) struct Watch {
@@ -24,15 +24,15 @@ pub(crate) struct Watch {
 }
 
 #[derive(Clone)]
-pub(crate) struct Glimpse {
+pub(crate) struct LiveSnapshot {
     pub(crate) position: Position,
     pub(crate) samples: Vec<C32>,
 }
 
 pub(crate) struct Snapshot {
-    pub(crate) glimpse: Glimpse,
+    pub(crate) live_snapshot: LiveSnapshot,
     /// These three are of the slots since the last snapshot.
-    pub(crate) signal: Option<Signal>,
+    pub(crate) signal: Option<TransmitFormat>,
     pub(crate) points: Vec<C32>,
     pub(crate) quality: Quality,
     pub(crate) blocks: u64,
@@ -58,18 +58,18 @@ impl Watch {
     }
 
     /// While one is wanted, it adds each block to `gathered` until that is a whole glimpse.
-    pub(super) fn glimpse(
+    pub(super) fn live_snapshot(
         &self,
         scanner: &Scanner,
         block: &[C32],
         gathered: &mut Vec<C32>,
-    ) -> Option<Glimpse> {
+    ) -> Option<LiveSnapshot> {
         if self.wanted.load(SeqCst) {
-            gathered.extend(block.iter().take(GLIMPSE_SAMPLES - gathered.len()));
+            gathered.extend(block.iter().take(LIVE_SAMPLES - gathered.len()));
         }
-        (gathered.len() == GLIMPSE_SAMPLES).then(|| {
+        (gathered.len() == LIVE_SAMPLES).then(|| {
             self.wanted.store(false, SeqCst);
-            Glimpse {
+            LiveSnapshot {
                 position: scanner.position(),
                 samples: std::mem::take(gathered),
             }
@@ -80,7 +80,7 @@ impl Watch {
 /// The collector's side.
 pub(super) struct Observer {
     watch: Arc<Watch>,
-    signal: Option<Signal>,
+    signal: Option<TransmitFormat>,
     points: Vec<C32>,
     meter: QualityMeter,
 }
@@ -95,39 +95,39 @@ impl Observer {
         }
     }
 
-    pub(super) fn see(&mut self, job: &mut Job<()>, ledger: &Ledger) {
+    pub(super) fn see(&mut self, job: &mut Job<()>, reassembler: &Reassembler) {
         if let Some(Event::Slot(event)) = &job.event
             && self.meter.add(event, &job.outcome, !job.outcome.good)
         {
-            self.signal = Some(event.slot.scheme.signal);
+            self.signal = Some(event.slot.slot_config.signal);
             let points = job
                 .outcome
                 .detail()
                 .map_or(&[][..], |detail| &detail.points);
             self.points
-                .extend(points.iter().take(MOST_POINTS - self.points.len()));
+                .extend(points.iter().take(MAX_POINTS - self.points.len()));
         }
-        if let Some(glimpse) = job.glimpse.take()
+        if let Some(live_snapshot) = job.live_snapshot.take()
             && let Ok(mut latest) = self.watch.latest.try_lock()
         {
-            let (account, mcs) = ledger.standing();
+            let (stats, mcs) = reassembler.standing();
             *latest = Some(Snapshot {
-                glimpse,
+                live_snapshot,
                 signal: self.signal.take(),
                 points: std::mem::take(&mut self.points),
                 quality: self.meter.quality(),
-                blocks: account.blocks,
+                blocks: stats.blocks,
                 // The others may yet be sent again.
-                block_errors: if account.retried {
-                    account.given_up
+                block_errors: if stats.retried {
+                    stats.given_up
                 } else {
-                    account.blocks - account.blocks_ok
+                    stats.blocks - stats.blocks_ok
                 },
-                feedback: account.eventful().then_some(Adaptation {
+                feedback: stats.eventful().then_some(Adaptation {
                     mcs,
-                    first_try_errors: account.blocks - account.first_try_ok,
-                    bytes: account.decoded_bytes,
-                    air_seconds: account.air_seconds,
+                    first_try_errors: stats.blocks - stats.first_try_ok,
+                    bytes: stats.decoded_bytes,
+                    air_seconds: stats.air_seconds,
                 }),
             });
             self.meter.restart();

@@ -5,8 +5,8 @@
 //! collected in the order in which they were filled, so results do not depend on the number of
 //! workers. A fixed set of jobs circulates, and with them their buffers.
 
-use super::ring::{Inlet, Outlet, ring};
-use super::thread_group::Crew;
+use super::ring::{Consumer, Producer, ring};
+use super::thread_group::ThreadGroup;
 use crate::error::Result;
 
 /// What a job has been filled with.
@@ -14,7 +14,7 @@ use crate::error::Result;
 pub(super) enum Filled {
     Work,
     /// It is only for the collector, so its worker fills the next one too.
-    News,
+    Event,
     /// There are no more jobs.
     Nothing,
 }
@@ -28,20 +28,20 @@ pub(super) trait Worker<F> {
     fn work(&mut self, job: &mut Self::Job);
 }
 
-struct Baton<F, J> {
+struct SourceToken<F, J> {
     from: F,
-    spare: Outlet<Box<J>>,
+    spare: Consumer<Box<J>>,
 }
 
 pub(crate) struct Collector<J> {
-    workers: Vec<Outlet<(Box<J>, Filled)>>,
-    spare: Inlet<Box<J>>,
+    workers: Vec<Consumer<(Box<J>, Filled)>>,
+    spare: Producer<Box<J>>,
     turn: usize,
 }
 
 /// Starts `count` workers, who share so many `jobs`. Each calls `hire` on its own thread.
 pub(super) fn start<F, W>(
-    crew: &mut Crew,
+    thread_group: &mut ThreadGroup,
     count: usize,
     jobs: usize,
     from: F,
@@ -56,12 +56,12 @@ where
         returned.push(Box::default());
     }
     let (mut onward, batons): (Vec<_>, Vec<_>) = (0..count).map(|_| ring(1)).unzip();
-    onward[0].push(Box::new(Baton { from, spare }));
+    onward[0].push(Box::new(SourceToken { from, spare }));
     onward.rotate_left(1);
     let mut workers = Vec::new();
     for rings in batons.into_iter().zip(onward) {
         let ((done, finished), hire) = (ring(jobs), hire.clone());
-        crew.spawn("worker", move || take_turns(hire(), rings, done))?;
+        thread_group.spawn("worker", move || take_turns(hire(), rings, done))?;
         workers.push(finished);
     }
     Ok(Collector {
@@ -72,25 +72,25 @@ where
 }
 
 /// The rings by which the baton comes and goes.
-type Track<B> = (Outlet<Box<B>>, Inlet<Box<B>>);
+type Track<B> = (Consumer<Box<B>>, Producer<Box<B>>);
 
 /// However this ends, its rings close, which ends the next worker.
 fn take_turns<F, W: Worker<F>>(
     mut worker: W,
-    (mut batons, mut onward): Track<Baton<F, W::Job>>,
-    mut done: Inlet<(Box<W::Job>, Filled)>,
+    (mut batons, mut onward): Track<SourceToken<F, W::Job>>,
+    mut done: Producer<(Box<W::Job>, Filled)>,
 ) -> Result<()> {
     let mut kept = None;
-    while let Some(mut baton) = kept.take().or_else(|| batons.pop())
-        && let Some(mut job) = baton.spare.pop()
+    while let Some(mut token) = kept.take().or_else(|| batons.pop())
+        && let Some(mut job) = token.spare.pop()
     {
-        let filled = worker.fill(&mut baton.from, &mut job)?;
+        let filled = worker.fill(&mut token.from, &mut job)?;
         match filled {
             Filled::Work => {
-                onward.push(baton);
+                onward.push(token);
                 worker.work(&mut job);
             }
-            Filled::News => kept = Some(baton),
+            Filled::Event => kept = Some(token),
             Filled::Nothing => break,
         }
         if !done.push((job, filled)) {
@@ -132,7 +132,7 @@ mod tests {
 
         fn fill(&mut self, numbers: &mut RangeInclusive<u64>, job: &mut u64) -> Result<Filled> {
             Ok(match numbers.next().inspect(|number| *job = *number) {
-                Some(number) if number.is_multiple_of(5) => Filled::News,
+                Some(number) if number.is_multiple_of(5) => Filled::Event,
                 Some(_) => Filled::Work,
                 None => Filled::Nothing,
             })
@@ -152,9 +152,9 @@ mod tests {
 
     fn squares(workers: usize, last: u64, fatal: u64) -> (Vec<u64>, Option<Error>) {
         let mut results = Vec::new();
-        let failure = Crew::run(&Stop::default(), |crew| {
-            let mut collector = start(crew, workers, workers + 1, 1..=last, move || Squarer {
-                fatal,
+        let failure = ThreadGroup::run(&Stop::default(), |thread_group| {
+            let mut collector = start(thread_group, workers, workers + 1, 1..=last, move || {
+                Squarer { fatal }
             })?;
             results.extend(std::iter::from_fn(|| collector.next(|job| *job)));
             Ok(())

@@ -15,10 +15,10 @@ const OBSERVATION_SECONDS: f64 = 0.03;
 /// The level must stay low for this long before the gain is raised again.
 const LULL_SECONDS: f64 = 1.0;
 /// A level that keeps moving is lived with after this many steps.
-const MOST_STEPS: u32 = 8;
+const MAX_STEPS: u32 = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Verdict {
+pub(super) enum AgcDecision {
     /// The samples are fit to use.
     Keep,
     /// They are not, as the gain may yet change.
@@ -58,10 +58,10 @@ impl Agc {
     }
 
     /// Judges a block by its peak and its length. It was received at `gain_db`.
-    pub(super) fn judge(&mut self, peak_dbfs: f64, seconds: f64, gain_db: f64) -> Verdict {
+    pub(super) fn judge(&mut self, peak_dbfs: f64, seconds: f64, gain_db: f64) -> AgcDecision {
         if self.settled() && (TOO_LOW_DBFS..=TOO_HIGH_DBFS).contains(&peak_dbfs) {
             self.restart();
-            return Verdict::Keep;
+            return AgcDecision::Keep;
         }
         (self.peak_dbfs, self.seconds) = (self.peak_dbfs.max(peak_dbfs), self.seconds + seconds);
         let clipped = self.peak_dbfs > CLIPPED_DBFS;
@@ -81,16 +81,16 @@ impl Agc {
                 };
         if !due {
             return if self.settled() {
-                Verdict::Keep
+                AgcDecision::Keep
             } else {
-                Verdict::Drop
+                AgcDecision::Drop
             };
         }
         self.restart();
         let steps = self.steps.unwrap_or(0);
-        let step = better.filter(|_| steps < MOST_STEPS);
+        let step = better.filter(|_| steps < MAX_STEPS);
         self.steps = step.map(|_| steps + 1);
-        step.map_or(Verdict::Keep, Verdict::Set)
+        step.map_or(AgcDecision::Keep, AgcDecision::Set)
     }
 
     fn restart(&mut self) {
@@ -105,11 +105,11 @@ mod tests {
     /// Runs blocks of 5 ms whose peak at no gain is `level`. Returns how many were not kept.
     fn run(agc: &mut Agc, gain_db: &mut f64, blocks: usize, level: impl Fn(usize) -> f64) -> usize {
         let mut dropped = |block: usize| {
-            let verdict = agc.judge((level(block) + *gain_db).min(3.0), 0.005, *gain_db);
-            if let Verdict::Set(db) = verdict {
+            let decision = agc.judge((level(block) + *gain_db).min(3.0), 0.005, *gain_db);
+            if let AgcDecision::Set(db) = decision {
                 *gain_db = db;
             }
-            verdict != Verdict::Keep
+            decision != AgcDecision::Keep
         };
         (0..blocks).filter(|block| dropped(*block)).count()
     }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::dsp::resampler::MOST_OCCUPANCY;
+use crate::dsp::resampler::MAX_OCCUPANCY;
 use crate::units::format_si;
 use crate::waveform::carrier::Carrier;
 
@@ -60,13 +60,13 @@ impl Baseband {
 
     /// Every higher rate holds it, however much of its own it fills.
     pub(crate) fn waveform(sample_rate: f64, width_hz: f64) -> Self {
-        let width_hz = width_hz.min(MOST_OCCUPANCY * sample_rate);
+        let width_hz = width_hz.min(MAX_OCCUPANCY * sample_rate);
         Self::new(Content::Waveform, sample_rate, width_hz)
     }
 
     /// No lower rate holds it.
     pub(crate) fn band(sample_rate: f64) -> Self {
-        Self::new(Content::Band, sample_rate, MOST_OCCUPANCY * sample_rate)
+        Self::new(Content::Band, sample_rate, MAX_OCCUPANCY * sample_rate)
     }
 
     pub(crate) fn around(self, signal_hz: f64) -> Self {

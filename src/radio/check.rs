@@ -1,10 +1,10 @@
 //! Compares an open radio with its profile, and listens to it for a moment. It sends nothing.
 
-use super::device::{Lane, Quantity, Side, Span};
+use super::device::{ChannelId, Direction, Quantity, Span};
 use super::open::Radio;
 use super::profile::Band;
-use super::rx_streamer::Heard;
-use super::set::Station;
+use super::rx_streamer::RxBlock;
+use super::set::RadioSet;
 use super::setup::one_of;
 use crate::dsp::{Level, gap::Losses};
 use crate::error::{Error, Result};
@@ -28,9 +28,9 @@ fn check(name: impl Into<String>, passed: bool, detail: String) -> Check {
     }
 }
 
-/// `station` has been set up to receive.
-pub(crate) fn run(station: &mut Station, level: Level, stop: &Stop) -> Result<Vec<Check>> {
-    let radio = station.radio(Side::Rx).ok_or(Error::Stopped)?;
+/// `radio_set` has been set up to receive.
+pub(crate) fn run(radio_set: &mut RadioSet, level: Level, stop: &Stop) -> Result<Vec<Check>> {
+    let radio = radio_set.radio(Direction::Rx).ok_or(Error::Stopped)?;
     let known = radio.profile.admits(&radio.hardware);
     let mut checks = vec![check(
         "model",
@@ -38,12 +38,12 @@ pub(crate) fn run(station: &mut Station, level: Level, stop: &Stop) -> Result<Ve
         format!("{}, driver {}", radio.title(), radio.driver),
     )];
     checks.extend(radio.usb2.then(|| check("link", false, "USB 2".to_owned())));
-    for side in [Side::Tx, Side::Rx] {
+    for side in [Direction::Tx, Direction::Rx] {
         checks.extend(compare(radio, side));
     }
-    station.calibrate();
-    let calibrated = station
-        .settings(Side::Rx)
+    radio_set.calibrate();
+    let calibrated = radio_set
+        .settings(Direction::Rx)
         .and_then(|settings| settings.calibrated);
     checks.extend(calibrated.map(|passed| {
         check(
@@ -52,18 +52,21 @@ pub(crate) fn run(station: &mut Station, level: Level, stop: &Stop) -> Result<Ve
             if passed { "done" } else { "failed" }.to_owned(),
         )
     }));
-    let (mut listener, _) = station.start(level, stop)?.listener.ok_or(Error::Stopped)?;
-    let (mut block, mut losses, mut samples) = (Heard::default(), Losses::default(), 0);
-    while samples < (LISTENING_SECONDS * listener.rate()) as usize && !stop.requested() {
-        if listener.next(&mut block)? {
+    let (mut rx_streamer, _) = radio_set
+        .start(level, stop)?
+        .rx_streamer
+        .ok_or(Error::Stopped)?;
+    let (mut block, mut losses, mut samples) = (RxBlock::default(), Losses::default(), 0);
+    while samples < (LISTENING_SECONDS * rx_streamer.rate()) as usize && !stop.requested() {
+        if rx_streamer.next(&mut block)? {
             block.gap.iter().for_each(|gap| losses.add(gap));
             samples += block.samples.len();
         }
     }
     let detail = format!(
         "{:.1} s at {}, {}",
-        samples as f64 / listener.rate(),
-        format_si(listener.rate(), "S/s"),
+        samples as f64 / rx_streamer.rate(),
+        format_si(rx_streamer.rate(), "S/s"),
         count(losses.overflows, "gap")
     );
     checks.push(check(
@@ -74,11 +77,11 @@ pub(crate) fn run(station: &mut Station, level: Level, stop: &Stop) -> Result<Ve
     Ok(checks)
 }
 
-fn compare(radio: &Radio, side: Side) -> Vec<Check> {
+fn compare(radio: &Radio, side: Direction) -> Vec<Check> {
     let (device, profile, lane) = (
         &radio.device,
         radio.profile.side(side),
-        Lane { side, channel: 0 },
+        ChannelId { side, channel: 0 },
     );
     let name = |what: &str| format!("{} {what}", side.prefix());
     let channels = device.channels(side);

@@ -16,12 +16,12 @@ pub(crate) type Ci16 = Complex<i16>;
 pub(crate) type Reply<T> = Result<T, String>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Side {
+pub(crate) enum Direction {
     Tx,
     Rx,
 }
 
-impl Side {
+impl Direction {
     /// As in `--tx-gain`.
     pub(crate) fn prefix(self) -> &'static str {
         match self {
@@ -31,7 +31,7 @@ impl Side {
     }
 }
 
-impl fmt::Display for Side {
+impl fmt::Display for Direction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Tx => "transmit",
@@ -42,8 +42,8 @@ impl fmt::Display for Side {
 
 /// One channel in one direction.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Lane {
-    pub(crate) side: Side,
+pub(crate) struct ChannelId {
+    pub(crate) side: Direction,
     pub(crate) channel: usize,
 }
 
@@ -135,7 +135,7 @@ pub(crate) enum Fault {
 
 /// One line of the drivers' log.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Remark {
+pub(crate) struct DriverLogLine {
     /// Whether it is a warning or worse.
     pub(crate) serious: bool,
     pub(crate) text: String,
@@ -148,7 +148,7 @@ pub(crate) trait Library: Sync {
     /// `found` is what [`Self::find`] said of it.
     fn open(&self, args: &DeviceArgs, found: &DeviceArgs) -> Reply<Arc<dyn Device>>;
     /// What has been logged since the last call. Some faults show only there.
-    fn take_log(&self) -> Vec<Remark>;
+    fn take_log(&self) -> Vec<DriverLogLine>;
 }
 
 /// A list that the driver cannot give is empty.
@@ -156,33 +156,33 @@ pub(crate) trait Device: Send + Sync {
     /// The board's model.
     fn hardware(&self) -> String;
     fn info(&self) -> DeviceArgs;
-    fn channels(&self, side: Side) -> usize;
-    fn full_duplex(&self, lane: Lane) -> bool;
+    fn channels(&self, side: Direction) -> usize;
+    fn full_duplex(&self, lane: ChannelId) -> bool;
     fn has_time(&self) -> bool;
     fn zero_time(&self) -> Reply<()>;
     fn master_clock_hz(&self) -> Option<f64>;
     /// A sensor of the lane or of the whole board, if there is one of this name.
-    fn sensor(&self, lane: Option<Lane>, name: &str) -> Option<String>;
+    fn sensor(&self, lane: Option<ChannelId>, name: &str) -> Option<String>;
 
     fn clock_sources(&self) -> Vec<String>;
     fn clock_source(&self) -> Reply<String>;
     fn set_clock_source(&self, name: &str) -> Reply<()>;
     fn set_reference(&self, hz: f64) -> Reply<()>;
 
-    fn antennas(&self, lane: Lane) -> Vec<String>;
-    fn antenna(&self, lane: Lane) -> Reply<String>;
-    fn set_antenna(&self, lane: Lane, name: &str) -> Reply<()>;
+    fn antennas(&self, lane: ChannelId) -> Vec<String>;
+    fn antenna(&self, lane: ChannelId) -> Reply<String>;
+    fn set_antenna(&self, lane: ChannelId, name: &str) -> Reply<()>;
 
-    fn spans(&self, lane: Lane, quantity: Quantity) -> Vec<Span>;
-    fn get(&self, lane: Lane, quantity: Quantity) -> Reply<f64>;
-    fn set(&self, lane: Lane, quantity: Quantity, value: f64) -> Reply<()>;
+    fn spans(&self, lane: ChannelId, quantity: Quantity) -> Vec<Span>;
+    fn get(&self, lane: ChannelId, quantity: Quantity) -> Reply<f64>;
+    fn set(&self, lane: ChannelId, quantity: Quantity, value: f64) -> Reply<()>;
     /// Sets the frequency with the tuning argument `OFFSET`.
-    fn tune_with_offset(&self, lane: Lane, hz: f64, offset_hz: f64) -> Reply<()>;
+    fn tune_with_offset(&self, lane: ChannelId, hz: f64, offset_hz: f64) -> Reply<()>;
     /// Sets one element of the gain.
-    fn set_stage(&self, lane: Lane, name: &str, db: f64) -> Reply<()>;
+    fn set_stage(&self, lane: ChannelId, name: &str, db: f64) -> Reply<()>;
     /// Turns the radio's own gain control off, if it has one.
-    fn hold_gain(&self, lane: Lane) -> Reply<()>;
-    fn write_setting(&self, lane: Lane, key: &str, value: &str) -> Reply<()>;
+    fn hold_gain(&self, lane: ChannelId) -> Reply<()>;
+    fn write_setting(&self, lane: ChannelId, key: &str, value: &str) -> Reply<()>;
 
     fn rx_stream(&self, channel: usize, args: &DeviceArgs) -> Reply<Box<dyn RxStream>>;
     fn tx_stream(&self, channel: usize, args: &DeviceArgs) -> Reply<Box<dyn TxStream>>;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::device::{Device, Lane, Quantity, Reply, Side, Span};
-use super::mute_guard::Muzzle;
+use super::device::{ChannelId, Device, Direction, Quantity, Reply, Span};
+use super::mute_guard::TxMuteGuard;
 use super::open::Radio;
 use super::quirks::Driver;
 use super::settings::Gain;
@@ -17,20 +17,20 @@ const UNKNOWN_TX_MARGIN_DB: f64 = 40.0;
 #[derive(Clone)]
 pub(super) struct GainControl {
     device: Arc<dyn Device>,
-    lane: Lane,
+    lane: ChannelId,
     driver: Driver,
     /// All that the user may ask for.
     range: Span,
 }
 
-pub(super) fn turn_down(device: &dyn Device, lane: Lane) -> Reply<()> {
+pub(super) fn turn_down(device: &dyn Device, lane: ChannelId) -> Reply<()> {
     Span::around(&device.spans(lane, Quantity::Gain))
         .map_or(Ok(()), |range| device.set(lane, Quantity::Gain, range.low))
 }
 
 impl GainControl {
     /// The range may depend on the frequency, so the lane is to be tuned first.
-    pub(super) fn of(radio: &Radio, lane: Lane) -> Self {
+    pub(super) fn of(radio: &Radio, lane: ChannelId) -> Self {
         let range = Span::around(&radio.device.spans(lane, Quantity::Gain));
         Self {
             device: Arc::clone(&radio.device),
@@ -49,8 +49,8 @@ impl GainControl {
             })
     }
 
-    pub(super) fn muzzle(&self) -> Muzzle {
-        Muzzle::of(&self.device, self.lane, self.range.low)
+    pub(super) fn mute_guard(&self) -> TxMuteGuard {
+        TxMuteGuard::of(&self.device, self.lane, self.range.low)
     }
 
     /// Returns the gain as read back.
@@ -75,7 +75,7 @@ impl GainControl {
             let asked = db - f64::from(shortfall_db);
             device.set(lane, Quantity::Gain, asked)?;
             actual = read()?;
-            if lane.side == Side::Tx || actual >= asked - TOLERANCE_DB {
+            if lane.side == Direction::Tx || actual >= asked - TOLERANCE_DB {
                 break;
             }
         }
@@ -95,11 +95,11 @@ impl GainControl {
             Gain::Db(db) => Some(db),
             Gain::Auto | Gain::Middle => None,
         };
-        let follows = side == Side::Rx && given.is_none() && gain != Gain::Middle;
+        let follows = side == Direction::Rx && given.is_none() && gain != Gain::Middle;
         let wanted = given.unwrap_or(match side {
-            Side::Tx => automatic.nearest(range.high - UNKNOWN_TX_MARGIN_DB),
-            Side::Rx if follows && self.driver.searches_gain_downwards() => automatic.high,
-            Side::Rx => ((automatic.low + automatic.high) / 2.0).round(),
+            Direction::Tx => automatic.nearest(range.high - UNKNOWN_TX_MARGIN_DB),
+            Direction::Rx if follows && self.driver.searches_gain_downwards() => automatic.high,
+            Direction::Rx => ((automatic.low + automatic.high) / 2.0).round(),
         });
         ensure!(
             range.holds(wanted),
@@ -111,12 +111,12 @@ impl GainControl {
         );
         let action = format!("set its {side} gain to {wanted} dB");
         let manual = match side {
-            Side::Tx => Ok(()),
-            Side::Rx => self.device.hold_gain(self.lane),
+            Direction::Tx => Ok(()),
+            Direction::Rx => self.device.hold_gain(self.lane),
         };
         let actual = (manual.and_then(|()| self.set(wanted)))
             .map_err(|cause| radio.refused(&action, &cause))?;
-        if side == Side::Tx && actual > wanted + TOLERANCE_DB {
+        if side == Direction::Tx && actual > wanted + TOLERANCE_DB {
             return Err(radio.refused(
                 action,
                 &format!("it reads back {actual} dB, so nothing was sent"),

@@ -1,6 +1,6 @@
 //! The state that LimeSuite and LimeSuiteNG leave a board in, and what they cannot do with it.
 
-use super::device::{Lane, Quantity, Side};
+use super::device::{ChannelId, Direction, Quantity};
 use super::open::Radio;
 use super::profile::OffsetMethod;
 use super::quirks::Driver;
@@ -11,17 +11,17 @@ const PARKING_HZ: [f64; 2] = [0.8e9, 1.4e9];
 /// LimeSuiteNG takes LOs this close for one.
 const SAME_LO_HZ: f64 = 20.0;
 
-fn first(side: Side) -> Lane {
-    Lane { side, channel: 0 }
+fn first(side: Direction) -> ChannelId {
+    ChannelId { side, channel: 0 }
 }
 
 /// Makes a radio that has just been opened fit for `lanes`, or refuses them.
-pub(super) fn prepare(radio: &Radio, lanes: &[Lane]) -> Result<()> {
+pub(super) fn prepare(radio: &Radio, lanes: &[ChannelId]) -> Result<()> {
     let device = &radio.device;
     // Opening powers every transmitter, and no call powers one down.
-    for channel in 0..device.channels(Side::Tx) {
-        let lane = Lane {
-            side: Side::Tx,
+    for channel in 0..device.channels(Direction::Tx) {
+        let lane = ChannelId {
+            side: Direction::Tx,
             channel,
         };
         if lanes.contains(&lane) {
@@ -39,10 +39,12 @@ pub(super) fn prepare(radio: &Radio, lanes: &[Lane]) -> Result<()> {
     );
     if radio.quirks == Driver::LimeSuite {
         // It opens with the transmit LO feeding the receiver, and only an overall tune undoes that.
-        let tx_hz = device.get(first(Side::Tx), Quantity::Lo).unwrap_or(0.0);
+        let tx_hz = device
+            .get(first(Direction::Tx), Quantity::Lo)
+            .unwrap_or(0.0);
         let hz = PARKING_HZ[usize::from(tx_hz < 1.1e9)];
         device
-            .set(first(Side::Rx), Quantity::Frequency, hz)
+            .set(first(Direction::Rx), Quantity::Frequency, hz)
             .map_err(|cause| radio.refused("give its receiver an LO of its own", &cause))?;
     }
     Ok(())
@@ -50,14 +52,14 @@ pub(super) fn prepare(radio: &Radio, lanes: &[Lane]) -> Result<()> {
 
 /// The lane whose synthesiser serves `lane`. Given equal LOs, an overall tune powers the
 /// receiver's down and shares the transmitter's, and LimeSuiteNG has no other way to tune.
-pub(super) fn synthesiser(radio: &Radio, lane: Lane) -> Lane {
-    let tx = Lane {
-        side: Side::Tx,
+pub(super) fn synthesiser(radio: &Radio, lane: ChannelId) -> ChannelId {
+    let tx = ChannelId {
+        side: Direction::Tx,
         ..lane
     };
     let may_share = radio.quirks == Driver::LimeSuiteNg
         || (radio.quirks.is_lime() && radio.profile.tuning.lo_offset != OffsetMethod::Components);
-    let hz = |lane: Lane| (radio.device.get(lane, Quantity::Frequency)).unwrap_or(f64::NAN);
+    let hz = |lane: ChannelId| (radio.device.get(lane, Quantity::Frequency)).unwrap_or(f64::NAN);
     if may_share && (hz(tx) - hz(lane)).abs() <= SAME_LO_HZ {
         tx
     } else {

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError, Weak, mpsc};
 use std::time::Duration;
 
-use super::device::{Device, Lane, Quantity};
+use super::device::{ChannelId, Device, Quantity};
 
 type Action = dyn Fn() + Send + Sync;
 
@@ -11,10 +11,10 @@ type Action = dyn Fn() + Send + Sync;
 static ALL: Mutex<Vec<Weak<Action>>> = Mutex::new(Vec::new());
 
 /// It is applied when it is dropped, at the latest.
-pub(super) struct Muzzle(Arc<Action>);
+pub(super) struct TxMuteGuard(Arc<Action>);
 
-impl Muzzle {
-    pub(super) fn of(device: &Arc<dyn Device>, lane: Lane, lowest_db: f64) -> Self {
+impl TxMuteGuard {
+    pub(super) fn of(device: &Arc<dyn Device>, lane: ChannelId, lowest_db: f64) -> Self {
         let device = Arc::clone(device);
         // A radio that no longer answers gets no more samples either.
         Self::new(move || drop(device.set(lane, Quantity::Gain, lowest_db)))
@@ -33,7 +33,7 @@ impl Muzzle {
     }
 }
 
-impl Drop for Muzzle {
+impl Drop for TxMuteGuard {
     fn drop(&mut self) {
         self.apply();
     }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::args::DeviceArgs;
 use super::baseband::Baseband;
 use super::catalogue;
-use super::device::{Device, Lane, Library, Remark, Side};
+use super::device::{ChannelId, Device, Direction, DriverLogLine, Library};
 use super::gain::turn_down;
 use super::open_failure;
 use super::plan::{Planner, USB2_RATE_HZ};
@@ -42,7 +42,7 @@ pub(crate) struct Radio {
     /// The built-in profile that claims this model, unless ours does.
     meant_for: Option<String>,
     /// What the driver logged while it opened.
-    pub(super) log: Vec<Remark>,
+    pub(super) log: Vec<DriverLogLine>,
     found: DeviceArgs,
     /// All that it was opened with.
     args: DeviceArgs,
@@ -176,9 +176,9 @@ impl Radio {
 
     /// Turns down the transmitters that opening has powered, whose LO would leak wherever it is.
     fn silenced(self) -> Result<Self> {
-        let (side, powered) = (Side::Tx, self.quirks.opens_sending());
+        let (side, powered) = (Direction::Tx, self.quirks.opens_sending());
         for channel in (0..self.device.channels(side)).filter(|_| powered) {
-            turn_down(self.device.as_ref(), Lane { side, channel })
+            turn_down(self.device.as_ref(), ChannelId { side, channel })
                 .map_err(|cause| self.refused("turn its transmit gain down", &cause))?;
         }
         Ok(self)

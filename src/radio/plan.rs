@@ -3,7 +3,7 @@
 use super::baseband::{Baseband, Content};
 use super::device::Span;
 use super::profile::{OffsetMethod, Profile};
-use crate::dsp::resampler::{MOST_OCCUPANCY, same_rate};
+use crate::dsp::resampler::{MAX_OCCUPANCY, same_rate};
 use crate::error::{Error, Result, invalid};
 use crate::units::format_si;
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -25,7 +25,7 @@ pub(super) struct Rates {
 
 /// Whether a radio at this rate can carry the signal.
 pub(super) fn holds(rate_hz: f64, baseband: Baseband) -> bool {
-    same_rate(rate_hz, baseband.sample_rate) || baseband.width_hz <= MOST_OCCUPANCY * rate_hz
+    same_rate(rate_hz, baseband.sample_rate) || baseband.width_hz <= MAX_OCCUPANCY * rate_hz
 }
 
 /// Whether it weakens the signal's edges.
@@ -120,8 +120,8 @@ impl<'a> Planner<'a> {
     /// The signal's own rate, or else one above it, or else one that still holds the signal.
     fn best(&self, baseband: Baseband) -> Option<Rates> {
         let wanted = baseband.sample_rate;
-        let least_hz = least_offset(baseband, baseband.width_hz);
-        let edge_hz = self.offset_hz.map_or(least_hz, f64::abs) + baseband.width_hz / 2.0;
+        let min_hz = min_offset(baseband, baseband.width_hz);
+        let edge_hz = self.offset_hz.map_or(min_hz, f64::abs) + baseband.width_hz / 2.0;
         let demerits = |rates: &Rates| {
             let ratio = rates.master_hz.map_or(1.0, |hz| hz / rates.sample_hz);
             let cramped = self.profile.tuning.lo_offset != OffsetMethod::None
@@ -190,7 +190,7 @@ impl<'a> Planner<'a> {
             Content::Carrier(carrier) => (self.widest(carrier))
                 .map(|widest| format!("use --prb {} or fewer at this spacing", widest.prb())),
             Content::Waveform => fastest.map(|hz| {
-                let width = format_si(MOST_OCCUPANCY * hz, "Hz");
+                let width = format_si(MAX_OCCUPANCY * hz, "Hz");
                 format!("play a signal up to {width} wide")
             }),
             Content::Band => fastest.map(|hz| format!("use --sample-rate {} or less", hz.floor())),
@@ -204,7 +204,7 @@ impl<'a> Planner<'a> {
 }
 
 /// The least LO offset that keeps a DC notch off the outermost subcarrier of this width.
-fn least_offset(baseband: Baseband, width_hz: f64) -> f64 {
+fn min_offset(baseband: Baseband, width_hz: f64) -> f64 {
     width_hz / 2.0 + 2.0 * baseband.spacing_hz()
 }
 
@@ -214,7 +214,7 @@ fn least_offset(baseband: Baseband, width_hz: f64) -> f64 {
 pub(super) fn auto_offset(baseband: Baseband, reach_hz: f64) -> Option<f64> {
     let (most, spacing) = (reach_hz - baseband.width_hz / 2.0, baseband.spacing_hz());
     let beside = |width_hz: f64| {
-        let least = least_offset(baseband, width_hz);
+        let least = min_offset(baseband, width_hz);
         let comfortable = (0.55 * width_hz + 2e5).max(least);
         let offset = (comfortable.min(most) / spacing).floor() * spacing;
         (offset >= least).then_some(offset)

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Deserializer, de};
 
 use super::args::DeviceArgs;
-use super::device::{Side, Span};
+use super::device::{Direction, Span};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::units::{format_si, nearest_name, parse_db, parse_hz};
 
@@ -26,8 +26,8 @@ pub(crate) struct Profile {
     pub(super) clock: Clock,
     pub(super) tuning: Tuning,
     pub(super) stream: Streaming,
-    pub(crate) tx: Direction,
-    pub(crate) rx: Direction,
+    pub(crate) tx: DirectionProfile,
+    pub(crate) rx: DirectionProfile,
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -90,7 +90,7 @@ pub(super) enum Timestamps {
 
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Direction {
+pub(crate) struct DirectionProfile {
     pub(crate) gain_db: Option<Db>,
     /// The most that it gives, or that it may be given.
     pub(crate) max_dbm: Option<Db>,
@@ -263,10 +263,10 @@ impl Profile {
         }
     }
 
-    pub(crate) fn side(&self, side: Side) -> &Direction {
+    pub(crate) fn side(&self, side: Direction) -> &DirectionProfile {
         match side {
-            Side::Tx => &self.tx,
-            Side::Rx => &self.rx,
+            Direction::Tx => &self.tx,
+            Direction::Rx => &self.rx,
         }
     }
 

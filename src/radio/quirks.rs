@@ -4,7 +4,7 @@
 //! must be right with each.
 
 use super::args::DeviceArgs;
-use super::device::Side;
+use super::device::Direction;
 
 /// One element of a gain, which starts at 0 dB.
 #[derive(Debug, Clone, Copy)]
@@ -127,10 +127,10 @@ impl Driver {
 
     /// The stages to fill in turn, and the amplifier that is to stay off until they are full.
     /// SoapyHackRF's overall gain turns that on early, and reads back steps that it lacks.
-    pub(super) fn gain_stages(self, side: Side) -> Option<(&'static [Stage], Stage)> {
+    pub(super) fn gain_stages(self, side: Direction) -> Option<(&'static [Stage], Stage)> {
         let stages: &[Stage] = match side {
-            Side::Tx => &HACKRF_TX,
-            Side::Rx => &HACKRF_RX,
+            Direction::Tx => &HACKRF_TX,
+            Direction::Rx => &HACKRF_RX,
         };
         (self == Self::HackRf).then_some((stages, HACKRF_AMPLIFIER))
     }

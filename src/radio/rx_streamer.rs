@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
-use super::agc::{Agc, Verdict};
+use super::agc::{Agc, AgcDecision};
 use super::device::{Ci16, Fault, RxStream};
 use super::gain::GainControl;
-use super::watchdog::{Patience, TIMEOUT};
+use super::watchdog::{StallWatchdog, TIMEOUT};
 use crate::dsp::Level;
 use crate::dsp::gap::{Cause, Gap};
 use crate::dsp::simd::dispatch;
@@ -21,13 +21,13 @@ const START_SECONDS: f64 = 0.02;
 const STEP_SECONDS: f64 = 0.005;
 const UNTIMED_SECONDS: f64 = 0.05;
 /// No driver holds more than this, so a clock that says so is not the timestamps' clock.
-const MOST_BACKLOG_SECONDS: f64 = 3.0;
+const MAX_BACKLOG_SECONDS: f64 = 3.0;
 /// A loss this soon after we left the driver waiting is put down to that.
 const BLAME_SECONDS: f64 = 1.0;
 
 /// Unbroken samples, and the gap before them.
 #[derive(Default)]
-pub(crate) struct Heard {
+pub(crate) struct RxBlock {
     pub(crate) gap: Option<Gap>,
     pub(crate) samples: Vec<Ci16>,
     /// When the driver gave the last of them.
@@ -66,12 +66,12 @@ impl Timeline {
     }
 }
 
-pub(crate) struct Listener {
+pub(crate) struct RxStreamer {
     stream: Box<dyn RxStream>,
     level: Level,
     rate: f64,
     timeline: Timeline,
-    patience: Patience,
+    watchdog: StallWatchdog,
     /// One read's samples. With `packets`, no read crosses a multiple of its length.
     chunk: Vec<Ci16>,
     packets: bool,
@@ -94,8 +94,8 @@ pub(crate) struct Listener {
     begun: bool,
 }
 
-/// How a [`Listener`] is to read.
-pub(super) struct Manner {
+/// How a [`RxStreamer`] is to read.
+pub(super) struct RxStreamConfig {
     pub(super) level: Level,
     pub(super) rate: f64,
     pub(super) stamp_rate: f64,
@@ -105,9 +105,13 @@ pub(super) struct Manner {
     pub(super) auto_gain: bool,
 }
 
-impl Listener {
-    pub(super) fn new(stream: Box<dyn RxStream>, manner: Manner, patience: Patience) -> Self {
-        let Manner {
+impl RxStreamer {
+    pub(super) fn new(
+        stream: Box<dyn RxStream>,
+        stream_config: RxStreamConfig,
+        watchdog: StallWatchdog,
+    ) -> Self {
+        let RxStreamConfig {
             level,
             rate,
             stamp_rate,
@@ -115,7 +119,7 @@ impl Listener {
             gain_db,
             gain,
             auto_gain,
-        } = manner;
+        } = stream_config;
         Self {
             chunk: vec![Ci16::ZERO; packet_samples.unwrap_or(stream.mtu().clamp(64, 1 << 20))],
             stream,
@@ -126,7 +130,7 @@ impl Listener {
                 stamp_ns: None,
                 since: 0,
             },
-            patience,
+            watchdog,
             packets: packet_samples.is_some(),
             taken: 0,
             carried: 0,
@@ -161,7 +165,7 @@ impl Listener {
 
     /// An error of the driver's that it got over.
     pub(crate) fn survived(&self) -> Option<String> {
-        self.patience.survived()
+        self.watchdog.survived()
     }
 
     /// Says that the driver has been left waiting for us.
@@ -215,7 +219,7 @@ impl Listener {
         let backlog = || {
             let next_ns = self.timeline.next_ns()?;
             let backlog = self.stream.time_ns().ok()?.saturating_sub(next_ns) as f64 * 1e-9;
-            (backlog.abs() < MOST_BACKLOG_SECONDS).then_some(backlog.max(0.0))
+            (backlog.abs() < MAX_BACKLOG_SECONDS).then_some(backlog.max(0.0))
         };
         self.position
             + self.carried as u64
@@ -223,7 +227,7 @@ impl Listener {
     }
 
     /// Reads a block's worth of time. Returns false if that is being passed over.
-    pub(crate) fn next(&mut self, block: &mut Heard) -> Result<bool> {
+    pub(crate) fn next(&mut self, block: &mut RxBlock) -> Result<bool> {
         self.read_block(block)?;
         block.at = Some(Instant::now());
         let (len, lost) = (
@@ -232,22 +236,24 @@ impl Listener {
         );
         let start = self.position.saturating_add(lost);
         self.position = start.saturating_add(len);
-        let verdict = match &mut self.agc {
-            _ if start < self.unsettled_until => Verdict::Drop,
+        let decision = match &mut self.agc {
+            _ if start < self.unsettled_until => AgcDecision::Drop,
             Some(agc) => agc.judge(
                 peak_dbfs(self.level, &block.samples),
                 len as f64 / self.rate,
                 self.gain_db,
             ),
-            None => Verdict::Keep,
+            None => AgcDecision::Keep,
         };
-        if let Verdict::Set(db) = verdict {
+        if let AgcDecision::Set(db) = decision {
             self.set_gain(db)?;
         }
-        if verdict == Verdict::Keep && self.trial_until.take_if(|until| start >= *until).is_some() {
+        if decision == AgcDecision::Keep
+            && self.trial_until.take_if(|until| start >= *until).is_some()
+        {
             self.agc = None;
         }
-        if verdict != Verdict::Keep || self.trial_until.is_some() {
+        if decision != AgcDecision::Keep || self.trial_until.is_some() {
             self.passed.get_or_insert(gap(0, Cause::Settling)).lost += lost + len;
             return Ok(false);
         }
@@ -271,7 +277,7 @@ impl Listener {
     }
 
     /// Reads until the block is full or a gap comes.
-    fn read_block(&mut self, block: &mut Heard) -> Result<()> {
+    fn read_block(&mut self, block: &mut RxBlock) -> Result<()> {
         let judged = self.agc.is_some() || self.position < self.unsettled_until;
         let len = (if judged {
             JUDGED_SECONDS
@@ -310,7 +316,7 @@ impl Listener {
         let blamed = |cause: Cause| if slow { Cause::SlowHost } else { cause };
         match self.stream.read(&mut self.chunk[..room], TIMEOUT) {
             Ok((count @ 1.., stamp_ns)) => {
-                self.patience.progress();
+                self.watchdog.progress();
                 self.carried = count.min(room);
                 self.taken += self.carried as u64;
                 if let Some(lost) = self.timeline.jump(stamp_ns, self.carried) {
@@ -318,12 +324,12 @@ impl Listener {
                 }
                 Ok(())
             }
-            Ok(_) => self.patience.setback(Fault::Timeout),
+            Ok(_) => self.watchdog.setback(Fault::Timeout),
             Err(fault) => {
                 if matches!(fault, Fault::Overflow | Fault::Corrupt) {
                     self.gap = Some(gap(0, blamed(Cause::Overflow)));
                 }
-                self.patience.setback(fault)
+                self.watchdog.setback(fault)
             }
         }
     }

@@ -3,24 +3,24 @@
 use std::rc::Rc;
 
 use super::baseband::Baseband;
-use super::device::{Lane, Library, Side};
+use super::device::{ChannelId, Direction, Library};
 use super::open::{Choice, Radio};
 use super::plan::Planner;
-use super::rx_streamer::{Listener, Manner};
-use super::settings::{Settings, SideWishes, Wishes};
+use super::rx_streamer::{RxStreamConfig, RxStreamer};
+use super::settings::{DirectionConfig, RadioConfig, Settings};
 use super::setup::{Port, Setup, calibrate};
-use super::tx_streamer::Talker;
+use super::tx_streamer::TxStreamer;
 use super::untimed::{UntimedRx, UntimedTx, host_clock};
-use super::watchdog::Patience;
+use super::watchdog::StallWatchdog;
 use crate::dsp::Level;
 use crate::error::{Error, Result};
 use crate::stop::Stop;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Request {
-    pub(crate) wishes: Wishes,
-    pub(crate) tx: Option<(Choice, SideWishes)>,
-    pub(crate) rx: Option<(Choice, SideWishes)>,
+    pub(crate) config: RadioConfig,
+    pub(crate) tx: Option<(Choice, DirectionConfig)>,
+    pub(crate) rx: Option<(Choice, DirectionConfig)>,
     /// Whether both directions are of one radio.
     pub(crate) shared: bool,
 }
@@ -28,17 +28,17 @@ pub(crate) struct Request {
 impl Request {
     /// Has its transmitter carry something else, which its receiver will then hear.
     pub(crate) fn send(&mut self, baseband: Baseband) {
-        if let Some((_, wishes)) = &mut self.tx {
-            wishes.baseband = baseband;
+        if let Some((_, config)) = &mut self.tx {
+            config.baseband = baseband;
         }
-        if let Some((_, wishes)) = &mut self.rx {
-            wishes.baseband = wishes.baseband.around(baseband.width_hz);
+        if let Some((_, config)) = &mut self.rx {
+            config.baseband = config.baseband.around(baseband.width_hz);
         }
     }
 }
 
 /// Radios that are set up, and have sent nothing.
-pub(crate) struct Station {
+pub(crate) struct RadioSet {
     library: &'static dyn Library,
     tx: Option<(Rc<Radio>, Port)>,
     rx: Option<(Rc<Radio>, Port)>,
@@ -49,29 +49,29 @@ pub(crate) struct Station {
 /// Running streams. None may be dropped while another is in use: LimeSuiteNG stops them all.
 #[derive(Default)]
 pub(crate) struct Streams {
-    pub(crate) talker: Option<(Talker, Baseband)>,
-    pub(crate) listener: Option<(Listener, Baseband)>,
+    pub(crate) tx_streamer: Option<(TxStreamer, Baseband)>,
+    pub(crate) rx_streamer: Option<(RxStreamer, Baseband)>,
     /// A receiver that runs only because the transmitter's clock and reports depend on it.
-    pub(crate) timekeeper: Option<Listener>,
+    pub(crate) timekeeper: Option<RxStreamer>,
 }
 
-impl Station {
+impl RadioSet {
     pub(crate) fn open(request: &Request) -> Result<Self> {
-        let (library, wishes) = (super::library()?, &request.wishes);
-        let mut station = Self {
+        let (library, config) = (super::library()?, &request.config);
+        let mut radio_set = Self {
             library,
             tx: None,
             rx: None,
             warnings: Vec::new(),
             log: Vec::new(),
         };
-        let sides = [(Side::Tx, &request.tx), (Side::Rx, &request.rx)];
-        let mut sides: Vec<(Side, &Choice, &SideWishes)> = sides
+        let sides = [(Direction::Tx, &request.tx), (Direction::Rx, &request.rx)];
+        let mut sides: Vec<(Direction, &Choice, &DirectionConfig)> = sides
             .into_iter()
             .filter_map(|(side, wanted)| {
                 wanted
                     .as_ref()
-                    .map(|(choice, wishes)| (side, choice, wishes))
+                    .map(|(choice, config)| (side, choice, config))
             })
             .collect();
         // A radio that was asked for by its serial must not be taken for the other side.
@@ -81,23 +81,23 @@ impl Station {
         });
         let mut opened: Vec<(Rc<Radio>, Vec<_>)> = Vec::new();
         for group in sides.chunks(if request.shared { 2 } else { 1 }) {
-            let basebands: Vec<_> = group.iter().map(|(_, _, wishes)| wishes.baseband).collect();
+            let basebands: Vec<_> = group.iter().map(|(_, _, config)| config.baseband).collect();
             let radio = Rc::new(Radio::open(
                 library,
                 group[0].1,
                 Baseband::widest(&basebands).ok_or(Error::Stopped)?,
-                wishes.lo_offset_hz,
+                config.lo_offset_hz,
                 opened.first().map(|(taken, _)| &**taken),
             )?);
-            station.warnings.extend(radio.warnings());
-            station.log.extend(
+            radio_set.warnings.extend(radio.warnings());
+            radio_set.log.extend(
                 radio
                     .log
                     .iter()
                     .filter(|remark| remark.serious)
                     .map(|remark| remark.text.clone()),
             );
-            let sides = group.iter().map(|(side, _, wishes)| (*side, *wishes));
+            let sides = group.iter().map(|(side, _, config)| (*side, *config));
             opened.push((radio, sides.collect()));
         }
         // The slower radio goes first, so that the carrier which its refusal names suits both.
@@ -111,44 +111,49 @@ impl Station {
         for (radio, sides) in opened {
             for port in (Setup {
                 radio: &radio,
-                wishes,
-                warnings: &mut station.warnings,
+                config,
+                warnings: &mut radio_set.warnings,
             })
             .run(&sides)?
             {
-                let place = if port.lane.side == Side::Tx {
-                    &mut station.tx
+                let place = if port.lane.side == Direction::Tx {
+                    &mut radio_set.tx
                 } else {
-                    &mut station.rx
+                    &mut radio_set.rx
                 };
                 *place = Some((Rc::clone(&radio), port));
             }
         }
-        Ok(station)
+        Ok(radio_set)
     }
 
-    fn side(&self, side: Side) -> Option<&(Rc<Radio>, Port)> {
-        if side == Side::Tx { &self.tx } else { &self.rx }.as_ref()
+    fn side(&self, side: Direction) -> Option<&(Rc<Radio>, Port)> {
+        if side == Direction::Tx {
+            &self.tx
+        } else {
+            &self.rx
+        }
+        .as_ref()
     }
 
-    pub(crate) fn settings(&self, side: Side) -> Option<&Settings> {
+    pub(crate) fn settings(&self, side: Direction) -> Option<&Settings> {
         self.side(side).map(|(_, port)| &port.settings)
     }
 
-    pub(crate) fn baseband(&self, side: Side) -> Option<Baseband> {
+    pub(crate) fn baseband(&self, side: Direction) -> Option<Baseband> {
         self.side(side).map(|(_, port)| port.baseband)
     }
 
-    pub(super) fn radio(&self, side: Side) -> Option<&Radio> {
+    pub(super) fn radio(&self, side: Direction) -> Option<&Radio> {
         self.side(side).map(|(radio, _)| &**radio)
     }
 
     /// The attenuation that a cable from our transmitter needs, to our receiver or to its like.
     pub(crate) fn pad_db(&self) -> Option<f64> {
-        let sender = self.radio(Side::Tx)?;
+        let sender = self.radio(Direction::Tx)?;
         sender
             .profile
-            .pad_db_into(&self.radio(Side::Rx).unwrap_or(sender).profile)
+            .pad_db_into(&self.radio(Direction::Rx).unwrap_or(sender).profile)
     }
 
     /// What the user should know, each thing once.
@@ -185,7 +190,7 @@ impl Station {
     pub(crate) fn start(&mut self, level: Level, stop: &Stop) -> Result<Streams> {
         let mut streams = Streams::default();
         if let Some((radio, port)) = &self.rx {
-            streams.listener = Some((listener(radio, port, level, stop)?, port.baseband));
+            streams.rx_streamer = Some((rx_streamer(radio, port, level, stop)?, port.baseband));
         }
         if let Some((radio, port)) = &mut self.tx {
             let listening = self
@@ -193,7 +198,7 @@ impl Station {
                 .as_ref()
                 .is_some_and(|(other, _)| Rc::ptr_eq(radio, other));
             if radio.profile.stream.tx_needs_rx && !listening {
-                streams.timekeeper = Some(listener(radio, port, level, stop)?);
+                streams.timekeeper = Some(rx_streamer(radio, port, level, stop)?);
             }
             let stream = radio
                 .device
@@ -204,32 +209,35 @@ impl Station {
                 let clock = host_clock(&radio.device, port.lane);
                 stream = Box::new(UntimedTx::new(stream, clock, port.settings.sample_rate));
             }
-            let patience = Patience::new(format!("{} stopped sending", radio.title()), stop);
-            streams.talker = port.muzzle.take().map(|muzzle| {
-                let talker = Talker::new(
+            let watchdog = StallWatchdog::new(format!("{} stopped sending", radio.title()), stop);
+            streams.tx_streamer = port.mute_guard.take().map(|mute_guard| {
+                let tx_streamer = TxStreamer::new(
                     stream,
                     port.settings.sample_rate,
                     port.stamp_rate,
-                    muzzle,
-                    patience,
+                    mute_guard,
+                    watchdog,
                 )
                 .driven_by(radio.quirks);
-                (talker, port.baseband)
+                (tx_streamer, port.baseband)
             });
         }
         let refused = |action: &str, cause: String| {
             Error::System(format!("the radio could not start {action}: {cause}"))
         };
-        let listeners = streams.listener.iter_mut().map(|(listener, _)| listener);
-        for listener in listeners.chain(&mut streams.timekeeper) {
-            listener
+        let listeners = streams
+            .rx_streamer
+            .iter_mut()
+            .map(|(rx_streamer, _)| rx_streamer);
+        for rx_streamer in listeners.chain(&mut streams.timekeeper) {
+            rx_streamer
                 .activate()
                 .map_err(|cause| refused("receiving", cause))?;
         }
         streams
-            .talker
+            .tx_streamer
             .as_mut()
-            .map_or(Ok(()), |(talker, _)| talker.activate())
+            .map_or(Ok(()), |(tx_streamer, _)| tx_streamer.activate())
             .map_err(|cause| refused("sending", cause))?;
         // Some drivers calibrate as they start, and tell only their log that it failed.
         let failed = self
@@ -247,14 +255,14 @@ impl Station {
     }
 }
 
-fn listener(radio: &Radio, port: &Port, level: Level, stop: &Stop) -> Result<Listener> {
+fn rx_streamer(radio: &Radio, port: &Port, level: Level, stop: &Stop) -> Result<RxStreamer> {
     let args = (radio.quirks.rx_stream_args()).with(&radio.profile.rx.stream_args);
     let stream = radio.device.rx_stream(port.lane.channel, &args);
     let mut stream = stream.map_err(|cause| radio.refused("set up a receive stream", &cause))?;
     let rate = port.settings.sample_rate;
     if port.stamp_rate.is_none() {
-        let lane = Lane {
-            side: Side::Rx,
+        let lane = ChannelId {
+            side: Direction::Rx,
             ..port.lane
         };
         stream = Box::new(UntimedRx::new(
@@ -263,7 +271,7 @@ fn listener(radio: &Radio, port: &Port, level: Level, stop: &Stop) -> Result<Lis
             rate,
         ));
     }
-    let manner = Manner {
+    let stream_config = RxStreamConfig {
         level,
         rate,
         stamp_rate: port.stamp_rate.unwrap_or(rate),
@@ -276,9 +284,9 @@ fn listener(radio: &Radio, port: &Port, level: Level, stop: &Stop) -> Result<Lis
         gain: port.gain.clone(),
         auto_gain: port.settings.auto_gain,
     };
-    Ok(Listener::new(
+    Ok(RxStreamer::new(
         stream,
-        manner,
-        Patience::new(format!("{} stopped receiving", radio.title()), stop),
+        stream_config,
+        StallWatchdog::new(format!("{} stopped receiving", radio.title()), stop),
     ))
 }

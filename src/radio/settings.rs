@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::baseband::Baseband;
-use crate::dsp::resampler::MOST_OCCUPANCY;
+use crate::dsp::resampler::MAX_OCCUPANCY;
 
 /// What holds for both directions.
 #[derive(Debug, Clone)]
-pub(crate) struct Wishes {
+pub(crate) struct RadioConfig {
     pub(crate) frequency_hz: f64,
     /// Each is chosen for the user where it is `None`.
     pub(crate) lo_offset_hz: Option<f64>,
@@ -17,7 +17,7 @@ pub(crate) struct Wishes {
 
 /// What holds for one.
 #[derive(Debug, Clone)]
-pub(crate) struct SideWishes {
+pub(crate) struct DirectionConfig {
     pub(crate) baseband: Baseband,
     pub(crate) channel: usize,
     pub(crate) antenna: Option<String>,
@@ -71,12 +71,12 @@ impl Settings {
     pub(crate) fn passband_hz(&self, host_rate: f64) -> f64 {
         let around_lo = [
             self.analog_bandwidth_hz,
-            self.master_clock_hz.map(|hz| MOST_OCCUPANCY * hz),
+            self.master_clock_hz.map(|hz| MAX_OCCUPANCY * hz),
         ];
         around_lo
             .into_iter()
             .flatten()
             .map(|hz| hz - 2.0 * self.lo_offset_hz.abs())
-            .fold(MOST_OCCUPANCY * self.sample_rate.min(host_rate), f64::min)
+            .fold(MAX_OCCUPANCY * self.sample_rate.min(host_rate), f64::min)
     }
 }

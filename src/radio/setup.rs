@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use super::baseband::Baseband;
-use super::device::{Lane, Quantity, Side, Span};
+use super::device::{ChannelId, Direction, Quantity, Span};
 use super::gain::{GainControl, turn_down};
 use super::lime;
-use super::mute_guard::Muzzle;
+use super::mute_guard::TxMuteGuard;
 use super::open::Radio;
 use super::plan::{self, Planner};
 use super::profile::{Antenna, Timestamps};
 use super::quirks::Driver;
-use super::settings::{Settings, SideWishes, Wishes};
+use super::settings::{DirectionConfig, RadioConfig, Settings};
 use super::tuning::Tuner;
 use crate::dsp::resampler::same_rate;
 use crate::error::{Error, Result, ensure, invalid};
@@ -21,32 +21,32 @@ use crate::units::{format_frequency, format_si};
 const LOCK_WAIT: (u32, Duration) = (100, Duration::from_millis(20));
 const REFERENCE_LOCK: &str = "ref_locked";
 /// The LMS7002M refuses to calibrate for less.
-const LEAST_CALIBRATION_HZ: f64 = 2.5e6;
+const MIN_CALIBRATION_HZ: f64 = 2.5e6;
 
 /// One direction of a radio that has been set up.
 pub(super) struct Port {
-    pub(super) lane: Lane,
+    pub(super) lane: ChannelId,
     pub(super) baseband: Baseband,
     pub(super) settings: Settings,
     pub(super) gain: GainControl,
     /// The rate that its timestamps count by, if it has any.
     pub(super) stamp_rate: Option<f64>,
-    pub(super) muzzle: Option<Muzzle>,
+    pub(super) mute_guard: Option<TxMuteGuard>,
 }
 
 pub(super) struct Setup<'a> {
     pub(super) radio: &'a Radio,
-    pub(super) wishes: &'a Wishes,
+    pub(super) config: &'a RadioConfig,
     pub(super) warnings: &'a mut Vec<String>,
 }
 
 impl Setup<'_> {
     /// Returns a port for each side, in their order. Nothing is sent.
-    pub(super) fn run(mut self, sides: &[(Side, &SideWishes)]) -> Result<Vec<Port>> {
+    pub(super) fn run(mut self, sides: &[(Direction, &DirectionConfig)]) -> Result<Vec<Port>> {
         let radio = self.radio;
-        let lanes: Vec<Lane> = sides
+        let lanes: Vec<ChannelId> = sides
             .iter()
-            .map(|(side, wishes)| self.lane(*side, wishes.channel))
+            .map(|(side, config)| self.lane(*side, config.channel))
             .collect::<Result<_>>()?;
         ensure!(
             lanes.len() < 2 || lanes.iter().all(|lane| radio.device.full_duplex(*lane)),
@@ -54,7 +54,7 @@ impl Setup<'_> {
             radio.title()
         );
         // Whatever gain an earlier program left, the LO must not leak at it while it is tuned.
-        for &lane in lanes.iter().filter(|lane| lane.side == Side::Tx) {
+        for &lane in lanes.iter().filter(|lane| lane.side == Direction::Tx) {
             turn_down(radio.device.as_ref(), lane)
                 .map_err(|cause| radio.refused("turn its transmit gain down", &cause))?;
         }
@@ -62,18 +62,18 @@ impl Setup<'_> {
             lime::prepare(radio, &lanes)?;
         }
         let clock_source = self.clock_source()?;
-        let wanted: Vec<Baseband> = sides.iter().map(|(_, wishes)| wishes.baseband).collect();
+        let wanted: Vec<Baseband> = sides.iter().map(|(_, config)| config.baseband).collect();
         let (requested, basebands) = self.set_rates(&lanes, &wanted)?;
         self.warnings.extend(radio.slow_port(requested));
         let mut ports = Vec::new();
-        for ((&lane, (_, wishes)), baseband) in lanes.iter().zip(sides).zip(basebands) {
+        for ((&lane, (_, config)), baseband) in lanes.iter().zip(sides).zip(basebands) {
             let mut port = self.port(lane, baseband, requested)?;
             port.settings.clock_source.clone_from(&clock_source);
-            port.settings.antenna = self.antenna(lane, wishes.antenna.as_deref())?;
+            port.settings.antenna = self.antenna(lane, config.antenna.as_deref())?;
             Tuner {
                 radio,
                 lane,
-                wishes: self.wishes,
+                config: self.config,
                 baseband,
                 settings: &mut port.settings,
                 warnings: self.warnings,
@@ -99,16 +99,16 @@ impl Setup<'_> {
                 "one port cannot send and receive at once; choose another --rx-antenna"
             );
         }
-        for (port, (_, wishes)) in ports.iter_mut().zip(sides) {
+        for (port, (_, config)) in ports.iter_mut().zip(sides) {
             port.gain = GainControl::of(radio, port.lane);
-            port.muzzle = (port.lane.side == Side::Tx).then(|| port.gain.muzzle());
+            port.mute_guard = (port.lane.side == Direction::Tx).then(|| port.gain.mute_guard());
             (port.settings.gain_db, port.settings.auto_gain) =
-                port.gain.start(radio, wishes.gain, self.warnings)?;
+                port.gain.start(radio, config.gain, self.warnings)?;
         }
         Ok(ports)
     }
 
-    fn lane(&self, side: Side, channel: usize) -> Result<Lane> {
+    fn lane(&self, side: Direction, channel: usize) -> Result<ChannelId> {
         let (channels, title) = (self.radio.device.channels(side), self.radio.title());
         ensure!(channels > 0, "{title} cannot {side}");
         ensure!(
@@ -117,7 +117,7 @@ impl Setup<'_> {
             side.prefix(),
             channels - 1
         );
-        Ok(Lane { side, channel })
+        Ok(ChannelId { side, channel })
     }
 
     fn clock_source(&mut self) -> Result<Option<String>> {
@@ -126,7 +126,7 @@ impl Setup<'_> {
         let (mut sources, usable) = (device.clock_sources(), &radio.profile.clock.sources);
         let too_old = radio.quirks == Driver::LimeSuite && sources.is_empty();
         sources.retain(|name| usable.is_empty() || usable.iter().any(|usable| usable.0 == *name));
-        let wanted = self.wishes.clock_source.as_deref();
+        let wanted = self.config.clock_source.as_deref();
         let Some(wanted) = wanted.filter(|wanted| {
             *wanted != "internal" || current().is_some_and(|name| name != "internal")
         }) else {
@@ -168,7 +168,7 @@ impl Setup<'_> {
 
     fn await_lock(
         &self,
-        lane: Option<Lane>,
+        lane: Option<ChannelId>,
         sensor: &str,
         action: &str,
         advice: &str,
@@ -191,7 +191,7 @@ impl Setup<'_> {
 
     /// Returns the rate asked for, and what each lane is to carry. One direction's rate may move
     /// the other's, so none is read yet.
-    fn set_rates(&self, lanes: &[Lane], wanted: &[Baseband]) -> Result<(f64, Vec<Baseband>)> {
+    fn set_rates(&self, lanes: &[ChannelId], wanted: &[Baseband]) -> Result<(f64, Vec<Baseband>)> {
         let (radio, first) = (self.radio, lanes[0]);
         let mut listed = radio.device.spans(first, Quantity::Rate);
         if radio.quirks.takes_any_rate() {
@@ -201,7 +201,7 @@ impl Setup<'_> {
             profile: &radio.profile,
             listed: &listed,
             master_hz: radio.master_hz,
-            offset_hz: self.wishes.lo_offset_hz,
+            offset_hz: self.config.lo_offset_hz,
             usb2: radio.usb2,
             directions: lanes.len(),
         };
@@ -209,9 +209,9 @@ impl Setup<'_> {
         let widest = Baseband::widest(&basebands).ok_or(Error::Stopped)?;
         let rate = planner.rates(widest)?.sample_hz;
         let rx_keeps_time = radio.profile.stream.tx_needs_rx || radio.quirks.times_by_rx_rate();
-        let timekeeper = (rx_keeps_time && lanes.iter().all(|lane| lane.side == Side::Tx))
-            .then_some(Lane {
-                side: Side::Rx,
+        let timekeeper = (rx_keeps_time && lanes.iter().all(|lane| lane.side == Direction::Tx))
+            .then_some(ChannelId {
+                side: Direction::Rx,
                 ..first
             });
         for lane in lanes.iter().copied().chain(timekeeper) {
@@ -229,7 +229,7 @@ impl Setup<'_> {
         Ok((rate, basebands))
     }
 
-    fn port(&mut self, lane: Lane, baseband: Baseband, requested: f64) -> Result<Port> {
+    fn port(&mut self, lane: ChannelId, baseband: Baseband, requested: f64) -> Result<Port> {
         let radio = self.radio;
         let action = format!("{} at {}", lane.side, format_si(requested, "S/s"));
         let rate = radio
@@ -287,12 +287,12 @@ impl Setup<'_> {
             settings,
             gain: GainControl::of(radio, lane),
             stamp_rate,
-            muzzle: None,
+            mute_guard: None,
         })
     }
 
-    fn antenna(&mut self, lane: Lane, given: Option<&str>) -> Result<Option<String>> {
-        let (radio, hz) = (self.radio, self.wishes.frequency_hz);
+    fn antenna(&mut self, lane: ChannelId, given: Option<&str>) -> Result<Option<String>> {
+        let (radio, hz) = (self.radio, self.config.frequency_hz);
         let known = &radio.profile.side(lane.side).antennas;
         let distance = |antenna: &Antenna| {
             antenna
@@ -380,7 +380,7 @@ pub(super) fn one_of<'a>(
 pub(super) fn calibrate(radio: &Radio, port: &mut Port) -> Option<String> {
     let key = radio.profile.side(port.lane.side).calibrate.as_ref()?;
     let hz =
-        (2.0 * port.settings.lo_offset_hz.abs() + port.baseband.width_hz).max(LEAST_CALIBRATION_HZ);
+        (2.0 * port.settings.lo_offset_hz.abs() + port.baseband.width_hz).max(MIN_CALIBRATION_HZ);
     let outcome = radio
         .device
         .write_setting(port.lane, &key.0, &format!("{hz:.0}"));

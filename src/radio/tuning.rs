@@ -1,12 +1,12 @@
 //! Tunes one direction with its LO outside the signal, and opens its analog filter to match.
 
 use super::baseband::{Baseband, Content};
-use super::device::{Lane, Quantity, Span};
+use super::device::{ChannelId, Quantity, Span};
 use super::open::Radio;
 use super::plan::{self, FLAT_SHARE};
 use super::profile::{Band, OffsetMethod};
 use super::quirks::Driver;
-use super::settings::{Settings, Wishes};
+use super::settings::{RadioConfig, Settings};
 use crate::error::{Error, Result, ensure};
 use crate::units::format_frequency as hz;
 
@@ -17,8 +17,8 @@ const FILTER_MARGIN: f64 = 1.3;
 
 pub(super) struct Tuner<'a> {
     pub(super) radio: &'a Radio,
-    pub(super) lane: Lane,
-    pub(super) wishes: &'a Wishes,
+    pub(super) lane: ChannelId,
+    pub(super) config: &'a RadioConfig,
     pub(super) baseband: Baseband,
     pub(super) settings: &'a mut Settings,
     pub(super) warnings: &'a mut Vec<String>,
@@ -31,7 +31,7 @@ impl Tuner<'_> {
         let half = self.baseband.width_hz / 2.0;
         if self.settings.lo_offset_hz.abs() <= half {
             let why = match (
-                self.wishes.lo_offset_hz,
+                self.config.lo_offset_hz,
                 self.radio.profile.tuning.lo_offset,
             ) {
                 (Some(given), _) if given.abs() <= half => {
@@ -42,7 +42,7 @@ impl Tuner<'_> {
                     self.radio.profile.name
                 ),
                 _ if offset.abs() > half => "the driver did not apply the offset".to_owned(),
-                _ if self.wishes.bandwidth_hz.is_some() => {
+                _ if self.config.bandwidth_hz.is_some() => {
                     "there is no room to move it out within this --analog-bandwidth".to_owned()
                 }
                 _ => "the radio has no room to move it out of so wide a signal".to_owned(),
@@ -90,7 +90,7 @@ impl Tuner<'_> {
             .map(|hz| hz.0)
             .or(Span::around(&self.spans(Quantity::Bandwidth)).map(|span| span.high));
         let filter = self
-            .wishes
+            .config
             .bandwidth_hz
             .filter(|_| !tuning.fixed_filter)
             .or(widest);
@@ -102,7 +102,7 @@ impl Tuner<'_> {
 
     /// The LO's frequency less the signal's.
     fn offset(&self) -> Result<f64> {
-        let (profile, frequency_hz) = (&self.radio.profile, self.wishes.frequency_hz);
+        let (profile, frequency_hz) = (&self.radio.profile, self.config.frequency_hz);
         let range = profile
             .frequency_hz
             .map(|band| band.0)
@@ -124,7 +124,7 @@ impl Tuner<'_> {
             hz(frequency_hz),
             self.baseband.narrowing()
         );
-        let chosen = match self.wishes.lo_offset_hz {
+        let chosen = match self.config.lo_offset_hz {
             Some(given) => {
                 ensure!(
                     given == 0.0 || profile.tuning.lo_offset != OffsetMethod::None,
@@ -160,7 +160,7 @@ impl Tuner<'_> {
     }
 
     fn tune(&mut self, offset: f64) -> Result<()> {
-        let (radio, lane, wanted) = (self.radio, self.lane, self.wishes.frequency_hz);
+        let (radio, lane, wanted) = (self.radio, self.lane, self.config.frequency_hz);
         let (device, method) = (&radio.device, radio.profile.tuning.lo_offset);
         let action = format!("tune to {} to {}", hz(wanted), lane.side);
         let get = |quantity: Quantity| {
@@ -216,7 +216,7 @@ impl Tuner<'_> {
         }
         let beyond = self.baseband.span_hz - self.baseband.width_hz;
         let wanted = match (
-            self.wishes.bandwidth_hz,
+            self.config.bandwidth_hz,
             Span::around(&spans).filter(|_| !tuning.fixed_filter),
         ) {
             (Some(given), Some(range)) => {

@@ -13,7 +13,7 @@ const SILENCE: [Duration; 2] = [Duration::from_secs(5), Duration::from_millis(15
 /// Counting attempts as well keeps a suspended process from taking its own sleep for a fault.
 const ATTEMPTS: u32 = 12;
 
-pub(super) struct Patience {
+pub(super) struct StallWatchdog {
     /// As in "B210 stopped receiving".
     failure: String,
     stop: Stop,
@@ -24,7 +24,7 @@ pub(super) struct Patience {
     survived: Option<String>,
 }
 
-impl Patience {
+impl StallWatchdog {
     pub(super) fn new(failure: String, stop: &Stop) -> Self {
         Self {
             failure,

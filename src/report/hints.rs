@@ -5,13 +5,13 @@ use crate::dsp::Level;
 use crate::error::{Result, invalid};
 use crate::link::adaptation::mcs::mcs_for_snr;
 use crate::link::adaptation::thresholds::shannon_db;
-use crate::link::statistics::rx::Account;
+use crate::link::statistics::rx::RxStatistics;
 use crate::link::transfer::reassembler::ENDLESS_BYTES;
 use crate::link::transfer::scanner::{Origin, Scanned};
 use crate::modulation::{Modulation, limit::snr_for_code_db};
 use crate::phy::header::VERSION;
-use crate::phy::slot_config::Scheme;
-use crate::phy::sync::{Framing, Wanted};
+use crate::phy::slot_config::SlotConfig;
+use crate::phy::sync::{BurstRxConfig, Framing};
 use crate::units::{count, tidy};
 
 /// An MCS that is advised has this much to spare over its 10% point.
@@ -19,15 +19,15 @@ const ADVICE_MARGIN_DB: f64 = 2.0;
 
 /// Roughly the SNR at which NR's code carries so many bits a symbol on square QAM: Shannon's limit,
 /// and a gap that grows with the rate.
-pub(crate) fn usual_snr_db(bits: f64) -> f64 {
+pub(crate) fn default_snr_db(bits: f64) -> f64 {
     shannon_db(bits) + 1.5 + 0.15 * bits
 }
 
 /// Roughly the SNR at which a block starts to decode: the usual one, or more where the
 /// constellation wastes more. `None` if no SNR would do.
-pub(crate) fn snr_needed_db(scheme: &Scheme) -> Option<f64> {
-    let bits = scheme.codec.efficiency();
-    let (usual, modulation) = (usual_snr_db(bits), scheme.signal.modulation);
+pub(crate) fn snr_needed_db(slot_config: &SlotConfig) -> Option<f64> {
+    let bits = slot_config.codec.efficiency();
+    let (usual, modulation) = (default_snr_db(bits), slot_config.signal.modulation);
     if modulation.is_standard() {
         return Some(usual);
     }
@@ -41,9 +41,9 @@ pub(crate) fn snr_needed_db(scheme: &Scheme) -> Option<f64> {
 }
 
 /// An SNR at which a signal decodes with room to spare.
-pub(crate) fn ample_snr_db(scheme: &Scheme) -> f64 {
-    (3.0 * scheme.signal.modulation.bits_per_symbol() + 8.0)
-        .max(snr_needed_db(scheme).unwrap_or(0.0) + 5.0)
+pub(crate) fn ample_snr_db(slot_config: &SlotConfig) -> f64 {
+    (3.0 * slot_config.signal.modulation.bits_per_symbol() + 8.0)
+        .max(snr_needed_db(slot_config).unwrap_or(0.0) + 5.0)
 }
 
 /// Says that a superposition is not Gray, and what would be.
@@ -60,10 +60,10 @@ pub(crate) fn not_gray(modulation: Modulation) -> Option<String> {
 }
 
 /// Refuses a signal that does not decode even without noise.
-pub(crate) fn check_decodable(level: Level, scheme: &Scheme) -> Result<()> {
-    let Scheme { signal, format, .. } = scheme;
+pub(crate) fn check_decodable(level: Level, slot_config: &SlotConfig) -> Result<()> {
+    let SlotConfig { signal, format, .. } = slot_config;
     match not_gray(signal.modulation) {
-        _ if scheme.decodes(level) => Ok(()),
+        _ if slot_config.decodes(level) => Ok(()),
         Some(advice) => Err(invalid!(
             "{signal} does not decode even without noise, as its points overlap; lower that code rate or change alpha. {advice}"
         )),
@@ -74,9 +74,9 @@ pub(crate) fn check_decodable(level: Level, scheme: &Scheme) -> Result<()> {
     }
 }
 
-/// Why bursts were missed, and whether the samples were clipped. `heard` says that any was found.
+/// Why bursts were missed, and whether the samples were clipped. `received` says that any was found.
 pub(crate) fn about_samples(
-    heard: bool,
+    received: bool,
     scanned: &Scanned,
     framing: &Framing,
     origin: Origin,
@@ -115,7 +115,7 @@ pub(crate) fn about_samples(
     }
     if misses.unknown_points > 0 {
         let given = match framing {
-            Framing::Bursts(Wanted {
+            Framing::Bursts(BurstRxConfig {
                 points: Some(points),
                 ..
             }) => format!("other than those of {points}"),
@@ -132,12 +132,12 @@ pub(crate) fn about_samples(
             count(misses.no_near_user, "burst")
         ));
     }
-    if !heard && hints.is_empty() {
+    if !received && hints.is_empty() {
         hints.push(match framing {
             _ if *samples == 0 && origin == Origin::Radio => "The run ended before the receiver had settled; listen for longer.".to_owned(),
             _ if *samples == 0 => "The recording holds no samples.".to_owned(),
             Framing::Bursts(_) => format!("No burst was found. {}", diagnosis::no_preamble(findings, carrier, origin)),
-            Framing::Bare(..) => format!(
+            Framing::Nr(..) => format!(
                 "No pilots were found on {carrier}. NR framing needs a whole slot at the first sample, and the sender's --waveform, --n-id, --first-slot and --allocation."
             ),
         });
@@ -154,43 +154,43 @@ pub(crate) fn about_samples(
 }
 
 pub(crate) fn explain(
-    account: &Account,
+    stats: &RxStatistics,
     scanned: &Scanned,
     framing: &Framing,
     origin: Origin,
 ) -> Vec<String> {
-    let heard = account.bursts > 0 || account.refused_len.is_some();
-    let mut hints = about_samples(heard, scanned, framing, origin);
-    if !heard || account.failing.is_some() || scanned.misses.failed_headers > 0 {
+    let received = stats.bursts > 0 || stats.refused_len.is_some();
+    let mut hints = about_samples(received, scanned, framing, origin);
+    if !received || stats.failing.is_some() || scanned.misses.failed_headers > 0 {
         hints.extend(diagnosis::tone(&scanned.findings));
     }
-    if let Some(len) = account.refused_len {
+    if let Some(len) = stats.refused_len {
         hints.push(format!(
             "A transfer of {len} bytes or more was refused; raise --max-bytes to take it."
         ));
     }
     hints.extend(diagnosis::gaps(scanned, framing.carrier()));
-    if account.abandoned_tries > 0 {
+    if stats.abandoned_transmissions > 0 {
         hints.push(format!(
             "The receiver fell behind, and cut short {} that had another try to come, so the first tries' error rate may be too high.",
-            count(account.abandoned_tries, "slot")
+            count(stats.abandoned_transmissions, "slot")
         ));
     }
-    if account.abandoned > 0 {
+    if stats.abandoned > 0 {
         hints.push(format!(
             "The receiver fell behind while blocks were failing, and gave up {} early; some might have decoded{}. To decode them in full, replay a recording (--record) without --pace.",
-            count(account.abandoned, "block"),
-            if account.pattern { ", and the bit error rate is unknown" } else { "" }
+            count(stats.abandoned, "block"),
+            if stats.pattern { ", and the bit error rate is unknown" } else { "" }
         ));
     }
-    if account.bursts > 0 {
-        hints.extend(failures(account));
-        hints.extend(account.quality.impairments(framing.carrier()));
-        hints.extend(account.quality.no_evm());
-        losses(account, &mut hints);
+    if stats.bursts > 0 {
+        hints.extend(failures(stats));
+        hints.extend(stats.quality.impairments(framing.carrier()));
+        hints.extend(stats.quality.no_evm());
+        losses(stats, &mut hints);
     }
-    let change = account.scheme.zip(account.changed_to);
-    if let Some((first, last)) = change.filter(|_| account.target_bler.is_none()) {
+    let change = stats.slot_config.zip(stats.changed_to);
+    if let Some((first, last)) = change.filter(|_| stats.target_bler.is_none()) {
         let last = if last == first.signal {
             "others and back".to_owned()
         } else {
@@ -201,13 +201,13 @@ pub(crate) fn explain(
             first.signal
         ));
     }
-    if account.restarts > 0 {
-        hints.push(format!("The sender went back {} before its end, as when it is started again; what it left out is not counted as lost.", count(account.restarts, "time")));
+    if stats.restarts > 0 {
+        hints.push(format!("The sender went back {} before its end, as when it is started again; what it left out is not counted as lost.", count(stats.restarts, "time")));
     }
-    if account.foreign_bursts > 0 {
-        let bursts = count(account.foreign_bursts, "burst");
+    if stats.foreign_bursts > 0 {
+        let bursts = count(stats.foreign_bursts, "burst");
         // A time just before the last slot's end leaves the next preamble whole.
-        let last_ms = (account.last_seconds * 1e4).floor() / 10.0;
+        let last_ms = (stats.last_seconds * 1e4).floor() / 10.0;
         let way = match origin {
             Origin::Recording { .. } => {
                 format!(" `qamlink channel --start {last_ms}ms` cuts out what follows this one.")
@@ -222,9 +222,9 @@ pub(crate) fn explain(
 }
 
 /// Why the blocks that were heard did not decode.
-pub(super) fn failures(account: &Account) -> Option<String> {
-    let quality = &account.quality;
-    let scheme = account.failing.filter(|_| quality.failed > 0)?;
+pub(super) fn failures(stats: &RxStatistics) -> Option<String> {
+    let quality = &stats.quality;
+    let slot_config = stats.failing.filter(|_| quality.failed > 0)?;
     if quality.is_impaired() {
         let snr = (quality.failed_snr_db()).map(|db| format!(" at a mean SNR of {db:.1} dB"));
         return Some(format!(
@@ -240,26 +240,26 @@ pub(super) fn failures(account: &Account) -> Option<String> {
         ));
     };
     let failed = count(quality.failed, "block");
-    if account.retried {
+    if stats.retried {
         return Some(format!(
             "{failed} still failed at the last try, at a mean SNR of {snr:.1} dB; allow more tries with --harq, or raise the power."
         ));
     }
-    let lowest = account
-        .scheme
-        .is_some_and(|first| first.signal == scheme.signal);
-    if account.target_bler.is_some() && lowest {
+    let lowest = stats
+        .slot_config
+        .is_some_and(|first| first.signal == slot_config.signal);
+    if stats.target_bler.is_some() && lowest {
         return Some(format!(
             "{failed} failed at a mean SNR of {snr:.1} dB, some even at the table's most robust MCS; add --harq 4, raise the power, or take a table that goes lower, such as qam64-low-se."
         ));
     }
-    if let Some(target) = account.target_bler {
+    if let Some(target) = stats.target_bler {
         return Some(format!(
             "{failed} failed at a mean SNR of {snr:.1} dB. --mcs auto accepts up to {}% of errors (--target-bler); --harq 4 would send such blocks again.",
             tidy(100.0 * target)
         ));
     }
-    let needed = snr_needed_db(&scheme).unwrap_or(f64::INFINITY);
+    let needed = snr_needed_db(&slot_config).unwrap_or(f64::INFINITY);
     let cure = match mcs_for_snr(snr - ADVICE_MARGIN_DB) {
         Some((mcs, db)) => {
             format!("raise the power, or send with --mcs {mcs}, which needs {db:.1} dB")
@@ -282,58 +282,60 @@ pub(super) fn failures(account: &Account) -> Option<String> {
     ))
 }
 
-fn losses(account: &Account, hints: &mut Vec<String>) {
-    let quality = &account.quality;
+fn losses(stats: &RxStatistics, hints: &mut Vec<String>) {
+    let quality = &stats.quality;
     if quality.failed > 0
-        && account.blocks_ok == 0
-        && account.scheme.is_some_and(|scheme| !scheme.guarded())
+        && stats.blocks_ok == 0
+        && stats
+            .slot_config
+            .is_some_and(|slot_config| !slot_config.is_burst_framing())
     {
         hints.push(
             "Check --mod, --code-rate, --rnti, --n-id and --dmrs-additional against the sender's."
                 .to_owned(),
         );
     }
-    let unheard = (account.blocks - account.blocks_ok).saturating_sub(quality.failed);
-    if unheard > 0 && account.retried {
+    let undetected = (stats.blocks - stats.blocks_ok).saturating_sub(quality.failed);
+    if undetected > 0 && stats.retried {
         hints.push(format!(
             "The last try of {} was not heard: samples were lost, the signal faded, or the run ended first.",
-            count(unheard, "block")
+            count(undetected, "block")
         ));
-    } else if unheard > 0 {
+    } else if undetected > 0 {
         hints.push(format!(
             "{} never arrived: samples were lost, or the signal faded or stopped.",
-            count(unheard, "block")
+            count(undetected, "block")
         ));
     }
-    if account.complete() && !account.pattern {
-        if account.blocks_ok < account.blocks && !account.retried {
+    if stats.complete() && !stats.pattern {
+        if stats.blocks_ok < stats.blocks && !stats.retried {
             hints.push("Other passes supplied the blocks that were lost.".to_owned());
         }
         return;
     }
-    if account.uncounted {
+    if stats.uncounted {
         hints.push("There is no block error rate: bursts may have gone unheard, and a pipe's headers do not show how many blocks they held. Send a file or the test pattern to measure it.".to_owned());
-    } else if account.sent_before > 0 {
+    } else if stats.sent_before > 0 {
         hints.push(format!(
             "Reception started late, at byte {}.",
-            account.sent_before
+            stats.sent_before
         ));
     }
-    if !account.ends {
+    if !stats.ends {
         hints.push(format!(
             "The payload's end was not heard; it may go on past byte {}.",
-            account.len
+            stats.len
         ));
-    } else if account.pattern && (1..ENDLESS_BYTES).contains(&account.announced_after) {
-        hints.push(format!("The sender announced {} more of the test pattern; leaving early is no loss, so use --min-blocks to insist on them.", count(account.announced_after, "byte")));
-    } else if !account.pattern && account.announced_after > 0 {
+    } else if stats.pattern && (1..ENDLESS_BYTES).contains(&stats.announced_after) {
+        hints.push(format!("The sender announced {} more of the test pattern; leaving early is no loss, so use --min-blocks to insist on them.", count(stats.announced_after, "byte")));
+    } else if !stats.pattern && stats.announced_after > 0 {
         hints.push(format!(
             "Reception ended at byte {} of {}.",
-            account.len.saturating_sub(account.announced_after),
-            account.len
+            stats.len.saturating_sub(stats.announced_after),
+            stats.len
         ));
     }
-    if account.pattern && account.len == 0 {
+    if stats.pattern && stats.len == 0 {
         hints.push("A header was heard, but not one whole slot after it.".to_owned());
     }
 }

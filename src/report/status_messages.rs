@@ -2,12 +2,12 @@
 
 use super::diagnosis;
 use super::hints::{explain, failures};
-use crate::link::statistics::rx::Account;
-use crate::link::transfer::scanner::{BULLETIN_SECONDS, Bulletin, Origin, Scanned};
+use crate::link::statistics::rx::RxStatistics;
+use crate::link::transfer::scanner::{Origin, STATUS_SECONDS, Scanned, StatusUpdate};
 use crate::phy::sync::Framing;
 use crate::units::count;
 
-pub(crate) struct Commentary {
+pub(crate) struct StatusMessages {
     /// The sentence that says that the receiver is ready.
     listening: String,
     /// The sentences of the last bulletin, without their figures.
@@ -16,7 +16,7 @@ pub(crate) struct Commentary {
     blocks_ok: u64,
 }
 
-impl Commentary {
+impl StatusMessages {
     pub(crate) fn new(listening: String) -> Self {
         Self {
             listening,
@@ -26,33 +26,33 @@ impl Commentary {
     }
 
     /// What is said of the first burst.
-    pub(crate) fn opening(account: &Account) -> Option<String> {
-        let what = match (account.pattern, account.ends) {
+    pub(crate) fn opening(stats: &RxStatistics) -> Option<String> {
+        let what = match (stats.pattern, stats.ends) {
             (true, _) => "the test pattern".to_owned(),
-            (false, true) => count(account.len, "byte"),
+            (false, true) => count(stats.len, "byte"),
             (false, false) => "a stream".to_owned(),
         };
-        Some(format!("Receiving {what}: {}.", account.scheme?.signal))
+        Some(format!("Receiving {what}: {}.", stats.slot_config?.signal))
     }
 
     /// What there is to say that the last bulletin did not.
     pub(crate) fn on(
         &mut self,
-        bulletin: &Bulletin,
-        account: &Account,
+        status: &StatusUpdate,
+        stats: &RxStatistics,
         framing: &Framing,
     ) -> Vec<String> {
-        let stuck = std::mem::replace(&mut self.blocks_ok, account.blocks_ok) == account.blocks_ok;
-        let mut sentences = match bulletin {
-            Bulletin::Listening => vec![self.listening.clone()],
-            Bulletin::Quiet(scanned) | Bulletin::Hearing(scanned) if account.bursts == 0 => {
-                explain(account, scanned, framing, Origin::Radio)
+        let stuck = std::mem::replace(&mut self.blocks_ok, stats.blocks_ok) == stats.blocks_ok;
+        let mut sentences = match status {
+            StatusUpdate::Listening => vec![self.listening.clone()],
+            StatusUpdate::Quiet(scanned) | StatusUpdate::Hearing(scanned) if stats.bursts == 0 => {
+                explain(stats, scanned, framing, Origin::Radio)
             }
-            Bulletin::Quiet(scanned) => silence(account, scanned, framing),
-            Bulletin::Hearing(scanned) => {
-                let causes = failures(account)
+            StatusUpdate::Quiet(scanned) => silence(stats, scanned, framing),
+            StatusUpdate::Hearing(scanned) => {
+                let causes = failures(stats)
                     .into_iter()
-                    .chain(account.quality.impairments(framing.carrier()))
+                    .chain(stats.quality.impairments(framing.carrier()))
                     .chain(diagnosis::clipping(&scanned.findings, Origin::Radio));
                 causes
                     .filter(|_| stuck)
@@ -69,16 +69,16 @@ impl Commentary {
 }
 
 /// A sender that was heard is heard no more.
-fn silence(account: &Account, scanned: &Scanned, framing: &Framing) -> Vec<String> {
-    let missing = match account.len - account.bytes() {
-        bytes @ 1.. if !account.pattern => format!(
+fn silence(stats: &RxStatistics, scanned: &Scanned, framing: &Framing) -> Vec<String> {
+    let missing = match stats.len - stats.bytes() {
+        bytes @ 1.. if !stats.pattern => format!(
             ", and {} did not arrive; sending the same file again fills them in",
             count(bytes, "byte")
         ),
         _ => String::new(),
     };
     let cause = diagnosis::no_preamble(&scanned.findings, framing.carrier(), Origin::Radio);
-    let state = format!("No burst has come for {BULLETIN_SECONDS} s{missing}. {cause}");
+    let state = format!("No burst has come for {STATUS_SECONDS} s{missing}. {cause}");
     [state]
         .into_iter()
         .chain(diagnosis::clipping(&scanned.findings, Origin::Radio))

@@ -3,32 +3,32 @@
 use rand::{RngExt, SeedableRng};
 
 use crate::channel::{Amplifier, Channel, Impairments, Input, Random};
-use crate::dsp::{C32, history::Extract};
+use crate::dsp::{C32, history::SampleBuffer};
 use crate::error::Result;
 use crate::link::transfer::segmenter::Payload;
 use crate::link::transfer::sender::Sender;
 use crate::measure::power::PowerMeter;
 use crate::phy::burst::BurstFormat;
-use crate::phy::codec::Engine;
-use crate::phy::receive::{Outcome, SlotReceiver};
-use crate::phy::slot_config::Scheme;
+use crate::phy::codec::KernelConfig;
+use crate::phy::receive::{SlotReceiver, SlotResult};
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{Event, Framing, Synchroniser};
 use crate::phy::transmit::{Transmitter, mean_power};
 use crate::phy::users::Users;
 
 /// The test pattern as heard through a channel. A burst starts after a random wait.
 pub(crate) fn air(
-    engine: Engine,
-    scheme: Scheme,
+    engine: KernelConfig,
+    slot_config: SlotConfig,
     impairments: &Impairments,
     slots: u64,
     seed: u64,
 ) -> Result<Vec<C32>> {
     air_at(
         engine,
-        scheme,
+        slot_config,
         impairments,
-        [mean_power(&scheme, None, 1); 2],
+        [mean_power(&slot_config, None, 1); 2],
         slots,
         seed,
     )
@@ -36,8 +36,8 @@ pub(crate) fn air(
 
 /// The mean power of a signal after an amplifier, from one burst.
 pub(crate) fn amplified(
-    engine: Engine,
-    scheme: Scheme,
+    engine: KernelConfig,
+    slot_config: SlotConfig,
     amplifier: Amplifier,
     power: f64,
 ) -> Result<f64> {
@@ -46,38 +46,45 @@ pub(crate) fn amplified(
         ..Impairments::default()
     };
     let (slots, mut meter) = (
-        BurstFormat::of(&scheme).slots() as u64,
+        BurstFormat::of(&slot_config).slots() as u64,
         PowerMeter::default(),
     );
-    meter.add(&air_at(engine, scheme, &impairments, [power; 2], slots, 0)?);
+    meter.add(&air_at(
+        engine,
+        slot_config,
+        &impairments,
+        [power; 2],
+        slots,
+        0,
+    )?);
     Ok(meter.power().unwrap_or(power))
 }
 
 /// As [`air`], given its mean power before any amplifier and after it.
 pub(crate) fn air_at(
-    engine: Engine,
-    scheme: Scheme,
+    engine: KernelConfig,
+    slot_config: SlotConfig,
     impairments: &Impairments,
     [power, amplified]: [f64; 2],
     slots: u64,
     seed: u64,
 ) -> Result<Vec<C32>> {
-    let carrier = scheme.carrier();
+    let carrier = slot_config.carrier();
     let (own, other) = (
-        (scheme, Payload::Pattern { slots, seed }),
-        scheme
+        (slot_config, Payload::Pattern { slots, seed }),
+        slot_config
             .partner()
             .map(|other| (other, Payload::Beside { seed })),
     );
-    let sender = Sender::new(Users::paired(scheme.user(), own, other))?;
-    let wait = if scheme.guarded() {
+    let sender = Sender::new(Users::paired(slot_config.user(), own, other))?;
+    let wait = if slot_config.is_burst_framing() {
         Random::seed_from_u64(seed).random_range(0..2 * BurstFormat::new(carrier).lead_len())
     } else {
         0
     };
     let mut samples = vec![C32::ZERO; wait];
-    sender.render(Transmitter::new(engine, &scheme, power), &mut samples)?;
-    let occupancy = scheme.format.subcarriers() as f64 / carrier.fft() as f64;
+    sender.render(Transmitter::new(engine, &slot_config, power), &mut samples)?;
+    let occupancy = slot_config.format.subcarriers() as f64 / carrier.fft() as f64;
     let input = Input {
         sample_rate: carrier.sample_rate(),
         power: amplified,
@@ -89,16 +96,16 @@ pub(crate) fn air_at(
 
 /// Receives a whole stream on this thread, and shows each event to `take`; a slot's with its outcome.
 pub(crate) fn listen(
-    engine: Engine,
+    engine: KernelConfig,
     framing: Framing,
     stream: &[C32],
-    mut take: impl FnMut(&Event, Option<&Outcome>),
+    mut take: impl FnMut(&Event, Option<&SlotResult>),
 ) {
     let (mut synchroniser, mut receiver) = (
         Synchroniser::new(engine.level, framing),
         SlotReceiver::new(engine),
     );
-    let (mut samples, mut outcome) = (Extract::default(), Outcome::default());
+    let (mut samples, mut outcome) = (SampleBuffer::default(), SlotResult::default());
     synchroniser.push(stream);
     synchroniser.finish();
     while let Some(event) = synchroniser.next(&mut samples) {

@@ -5,11 +5,11 @@ use cpu_time::ThreadTime;
 use super::air::air;
 use crate::bench::costs::{MARGIN_DB, sending};
 use crate::channel::Impairments;
-use crate::dsp::history::Extract;
+use crate::dsp::history::SampleBuffer;
 use crate::link::transfer::segmenter::pattern_transfer;
-use crate::phy::codec::Engine;
-use crate::phy::receive::{Outcome, SlotReceiver};
-use crate::phy::slot_config::Scheme;
+use crate::phy::codec::KernelConfig;
+use crate::phy::receive::{SlotReceiver, SlotResult};
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{Event, Framing, Synchroniser};
 use crate::report::hints::snr_needed_db;
 
@@ -20,8 +20,8 @@ const OVERHEAD: f64 = 1.3;
 
 /// One direction of a run.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Duty {
-    pub(crate) engine: Engine,
+pub(crate) struct CpuLoad {
+    pub(crate) engine: KernelConfig,
     pub(crate) threads: usize,
 }
 
@@ -36,13 +36,13 @@ pub(crate) struct Shortfall {
 
 /// `duties` are sending and receiving. `None` if all is well, or if the signal cannot be timed.
 pub(crate) fn shortfall(
-    scheme: Scheme,
-    duties: [Option<Duty>; 2],
+    slot_config: SlotConfig,
+    duties: [Option<CpuLoad>; 2],
     cores: usize,
 ) -> Option<Shortfall> {
     let [sender, receiver] = duties;
-    let seconds = slot_seconds(scheme, receiver.or(sender)?.engine)?;
-    let slots_per_second = scheme.carrier().slot_seconds().recip();
+    let seconds = slot_seconds(slot_config, receiver.or(sender)?.engine)?;
+    let slots_per_second = slot_config.carrier().slot_seconds().recip();
     let loads = (duties.into_iter().zip(seconds))
         .filter_map(|(duty, seconds)| Some((OVERHEAD * seconds * slots_per_second, duty?.threads)));
     judge(&loads.collect::<Vec<_>>(), cores)
@@ -70,17 +70,17 @@ fn timed<T>(work: impl FnOnce() -> T) -> Option<(f64, T)> {
 }
 
 /// To send a slot, and to receive it at an SNR that leaves some margin.
-fn slot_seconds(scheme: Scheme, engine: Engine) -> Option<[f64; 2]> {
+fn slot_seconds(slot_config: SlotConfig, engine: KernelConfig) -> Option<[f64; 2]> {
     let impairments = Impairments {
-        snr_db: Some(snr_needed_db(&scheme)? + MARGIN_DB),
+        snr_db: Some(snr_needed_db(&slot_config)? + MARGIN_DB),
         ..Impairments::default()
     };
-    let framing = Framing::of(scheme, pattern_transfer(1, scheme.user()));
+    let framing = Framing::of(slot_config, pattern_transfer(1, slot_config.user()));
     let mut synchroniser = Synchroniser::new(engine.level, framing);
-    synchroniser.push(&air(engine, scheme, &impairments, SLOTS, 1).ok()?);
+    synchroniser.push(&air(engine, slot_config, &impairments, SLOTS, 1).ok()?);
     synchroniser.finish();
-    let (mut receiver, mut outcome) = (SlotReceiver::new(engine), Outcome::default());
-    let (mut samples, mut send, mut least) = (Extract::default(), None, [f64::MAX; 2]);
+    let (mut receiver, mut outcome) = (SlotReceiver::new(engine), SlotResult::default());
+    let (mut samples, mut send, mut least) = (SampleBuffer::default(), None, [f64::MAX; 2]);
     while let (finding, Some(event)) = timed(|| synchroniser.next(&mut samples))? {
         let Event::Slot(event) = event else { continue };
         let (receiving, ()) =

@@ -1,23 +1,23 @@
 //! Has the receiver's workers measure each slot that is all there, and adds up what they read.
 
-use crate::dsp::history::Stretch;
+use crate::dsp::history::SampleView;
 use crate::error::Result;
 use crate::io::Source;
 use crate::link::statistics::quality::QualityMeter;
 use crate::measure::Sums;
-use crate::phy::receive::grid_capture::{Dissection, Dissector};
-use crate::phy::receive::{Outcome, SlotReceiver};
+use crate::phy::receive::grid_capture::{GridCapture, ResourceGrids};
+use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::slot::Slot;
 use crate::phy::sync::SlotEvent;
 use crate::pipeline::slots::{Job, Slots};
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::workers::Collector;
 
 /// A kind of measurement. Each worker makes its own instrument for it.
 pub(crate) trait Probe: Copy + Send + 'static {
     type Reading: Sums;
 
-    fn instrument(self) -> impl FnMut(&Dissection) -> Self::Reading;
+    fn instrument(self) -> impl FnMut(&ResourceGrids) -> Self::Reading;
 }
 
 /// The jobs of a probe's workers. A slot that is not all there has no reading.
@@ -25,18 +25,18 @@ pub(super) type Readings<R> = Collector<Job<Option<R>>>;
 
 /// `beside` gives the other user's slot of a superposition, if that is known.
 pub(super) fn start<P: Probe>(
-    crew: &mut Crew,
+    thread_group: &mut ThreadGroup,
     slots: &Slots,
     source: Box<dyn Source>,
     probe: P,
     beside: fn(&Slot) -> Option<Slot>,
 ) -> Result<Readings<P::Reading>> {
     let engine = slots.engine;
-    slots.start(crew, source, move || {
-        let (mut dissector, mut instrument) = (None, probe.instrument());
-        move |receiver: &mut SlotReceiver, event: &SlotEvent, stream: Stretch<'_>| {
-            dissector
-                .get_or_insert_with(|| Dissector::new(engine, &event.slot.scheme))
+    slots.start(thread_group, source, move || {
+        let (mut grid_capture, mut instrument) = (None, probe.instrument());
+        move |receiver: &mut SlotReceiver, event: &SlotEvent, stream: SampleView<'_>| {
+            grid_capture
+                .get_or_insert_with(|| GridCapture::new(engine, &event.slot.slot_config))
                 .open(receiver, event, stream, beside(&event.slot))
                 .map(&mut instrument)
         }
@@ -54,13 +54,13 @@ pub(crate) struct Measured<R> {
 }
 
 impl<R: Sums> Measured<R> {
-    pub(super) fn add(&mut self, event: &SlotEvent, outcome: &Outcome, reading: Option<&R>) {
+    pub(super) fn add(&mut self, event: &SlotEvent, outcome: &SlotResult, reading: Option<&R>) {
         let Some(reading) = reading else {
             self.left_out += 1;
             return;
         };
         self.sums.merge(reading);
-        self.symbols += event.slot.scheme.format.data_symbols() as u64;
+        self.symbols += event.slot.slot_config.format.data_symbols() as u64;
         self.meter.add(event, outcome, !outcome.good);
     }
 }

@@ -4,7 +4,7 @@ use rand::Rng;
 
 use crate::channel::Random;
 use crate::dsp::C32;
-use crate::phy::codec::{Codec, CodecSpec, Engine};
+use crate::phy::codec::{Codec, CodecSpec, KernelConfig};
 
 pub(crate) struct RandomSlots {
     pub(crate) codec: Codec,
@@ -13,7 +13,7 @@ pub(crate) struct RandomSlots {
 }
 
 impl RandomSlots {
-    pub(crate) fn new(engine: Engine, spec: CodecSpec) -> Self {
+    pub(crate) fn new(engine: KernelConfig, spec: CodecSpec) -> Self {
         Self {
             codec: spec.build(engine),
             block: vec![0; spec.block_bytes()],

@@ -11,27 +11,27 @@ use std::sync::mpsc::{self, Receiver, TryRecvError};
 use super::probe::{self, Measured, Probe, Readings};
 use crate::error::Result;
 use crate::io::Source;
-use crate::link::transfer::scanner::Bulletin;
+use crate::link::transfer::scanner::StatusUpdate;
 use crate::link::transfer::segmenter::{Payload, pattern_transfer};
 use crate::link::transfer::sender::Sender;
 use crate::measure::Sums;
 use crate::modulation::User;
 use crate::phy::block::split_mix;
 use crate::phy::burst::BurstFormat;
-use crate::phy::codec::Engine;
+use crate::phy::codec::KernelConfig;
 use crate::phy::slot::Slot;
-use crate::phy::slot_config::Scheme;
-use crate::phy::sync::{Event, Framing, Wanted};
+use crate::phy::slot_config::SlotConfig;
+use crate::phy::sync::{BurstRxConfig, Event, Framing};
 use crate::phy::users::Users;
 use crate::pipeline::feed::Feed;
-use crate::pipeline::receive::Feedback;
+use crate::pipeline::receive::RxControl;
 use crate::pipeline::slots::Slots;
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::transmit::Transmission;
 use crate::units::db_to_power;
 
 /// A radio is given up on after this many times the bursts needed, and this many more.
-const PATIENCE: (u64, u64) = (20, 1000);
+const TIMEOUT: (u64, u64) = (20, 1000);
 
 /// One of a rota's signals at one mean power.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -41,10 +41,10 @@ pub(crate) struct Step {
 }
 
 /// The signals are all in burst framing on one carrier.
-pub(crate) struct Rota {
-    pub(crate) engine: Engine,
+pub(crate) struct RoundRobin {
+    pub(crate) engine: KernelConfig,
     pub(crate) threads: usize,
-    pub(crate) schemes: Vec<Scheme>,
+    pub(crate) slot_configs: Vec<SlotConfig>,
     pub(crate) seed: u64,
 }
 
@@ -67,22 +67,25 @@ pub(crate) struct Line {
 
 /// A near user's test pattern follows from the far user's id, so that a receiver can know it.
 fn near_slot(far: &Slot) -> Option<Slot> {
-    let scheme = far.scheme.partner()?;
+    let slot_config = far.slot_config.partner()?;
     Some(Slot {
-        scheme,
+        slot_config,
         transfer: pattern_transfer(far.transfer.id.into(), User::Near),
-        offset: far.number * scheme.payload_bytes() as u64,
-        len: scheme.payload_bytes(),
+        offset: far.number * slot_config.payload_bytes() as u64,
+        len: slot_config.payload_bytes(),
         ..*far
     })
 }
 
-impl Rota {
+impl RoundRobin {
     /// A receiver for its signals, of which only one may have points from a file.
     pub(crate) fn slots(&self) -> Slots {
-        let mut modulations = self.schemes.iter().map(|scheme| scheme.signal.modulation);
-        let wanted = Wanted {
-            carrier: self.schemes[0].carrier(),
+        let mut modulations = self
+            .slot_configs
+            .iter()
+            .map(|slot_config| slot_config.signal.modulation);
+        let wanted = BurstRxConfig {
+            carrier: self.slot_configs[0].carrier(),
             user: User::Far,
             points: modulations.find(|modulation| modulation.own_points().is_some()),
         };
@@ -96,7 +99,8 @@ impl Rota {
         mut steps: Vec<Step>,
         symbols: Option<u64>,
     ) -> Result<(Transmission, Line)> {
-        let (schemes, seed, first) = (self.schemes.clone(), self.seed, self.schemes[0]);
+        let (slot_configs, seed, first) =
+            (self.slot_configs.clone(), self.seed, self.slot_configs[0]);
         let ((orders, ordered), (announce, turns)) = (mpsc::channel(), mpsc::channel());
         let symbols_per_burst =
             (BurstFormat::new(first.carrier()).slots() * first.format.data_symbols()) as u64;
@@ -126,21 +130,23 @@ impl Rota {
             let seed = [cycle, signal as u64, repeats as u64]
                 .into_iter()
                 .fold(seed, split_mix);
-            let (scheme, id) = (schemes[signal], pattern_transfer(seed, User::Far).id);
+            let (slot_config, id) = (slot_configs[signal], pattern_transfer(seed, User::Far).id);
             announce.send(Turn { id, order, step }).ok();
             step += 1;
-            let slots = BurstFormat::of(&scheme).slots() as u64;
-            let pattern = |scheme: Scheme, seed: u64| (scheme, Payload::Pattern { slots, seed });
+            let slots = BurstFormat::of(&slot_config).slots() as u64;
+            let pattern = |slot_config: SlotConfig, seed: u64| {
+                (slot_config, Payload::Pattern { slots, seed })
+            };
             let payloads = Users {
-                far: pattern(scheme, seed),
-                near: scheme.partner().map(|near| pattern(near, id.into())),
+                far: pattern(slot_config, seed),
+                near: slot_config.partner().map(|near| pattern(near, id.into())),
             };
             Some((payloads, db_to_power(level_dbfs)))
         };
         let transmission = Transmission {
             engine: self.engine,
             threads: self.threads,
-            scheme: first,
+            slot_config: first,
             power: 1.0,
             feed: Feed::Open(Sender::in_turn(Box::new(sequel))?),
             made: Arc::default(),
@@ -153,7 +159,7 @@ impl Rota {
 pub(crate) struct Session<R> {
     line: Line,
     readings: Readings<R>,
-    feedback: Arc<Feedback>,
+    feedback: Arc<RxControl>,
     order: u64,
     /// The bursts of this order that have been announced and not yet heard, and how many there were.
     awaited: VecDeque<Turn>,
@@ -164,15 +170,15 @@ impl Line {
     /// Starts to receive `source`, which is what has become of the transmission.
     pub(crate) fn listen<P: Probe>(
         self,
-        crew: &mut Crew,
+        thread_group: &mut ThreadGroup,
         slots: &Slots,
         source: Box<dyn Source>,
-        feedback: Arc<Feedback>,
+        feedback: Arc<RxControl>,
         probe: P,
     ) -> Result<Session<P::Reading>> {
         Ok(Session {
             line: self,
-            readings: probe::start(crew, slots, source, probe, near_slot)?,
+            readings: probe::start(thread_group, slots, source, probe, near_slot)?,
             feedback,
             order: 0,
             awaited: VecDeque::new(),
@@ -197,7 +203,7 @@ impl<R: Sums> Session<R> {
             .div_ceil(self.line.symbols_per_burst)
             .saturating_mul(all.len() as u64);
         let (most, mut step) = (
-            needed.saturating_mul(PATIENCE.0).saturating_add(PATIENCE.1),
+            needed.saturating_mul(TIMEOUT.0).saturating_add(TIMEOUT.1),
             None,
         );
         while all.iter().any(|measured| measured.symbols < symbols) && self.announced < most {
@@ -213,7 +219,7 @@ impl<R: Sums> Session<R> {
                 }
                 match &job.event {
                     Some(Event::Burst(burst)) => {
-                        self.feedback.hear();
+                        self.feedback.note_burst();
                         let place = self
                             .awaited
                             .iter()
@@ -234,7 +240,7 @@ impl<R: Sums> Session<R> {
                     }
                     None => {}
                 }
-                !matches!(job.bulletin, Some(Bulletin::Quiet(_)))
+                !matches!(job.status, Some(StatusUpdate::Quiet(_)))
             });
             if going != Some(true) {
                 break;

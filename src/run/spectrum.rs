@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::io::Source;
 use crate::measure::spectrum::{Spectrum, Welch, calm::Excerpts};
 use crate::measure::{Meter, Sums};
-use crate::phy::receive::grid_capture::Dissection;
+use crate::phy::receive::grid_capture::ResourceGrids;
 use crate::pipeline::tap::{exhaust, tap};
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 
@@ -27,7 +27,7 @@ pub(crate) struct SlotSpectra {
 }
 
 impl SlotSpectra {
-    pub(crate) fn new(spectrum: Spectrum, slot: &Dissection) -> Self {
+    pub(crate) fn new(spectrum: Spectrum, slot: &ResourceGrids) -> Self {
         let pilots = SYMBOLS_PER_SLOT - slot.sent.len() / (2 * slot.floor.len());
         Self {
             spectrum,
@@ -46,9 +46,9 @@ impl Sums for SlotSpectra {
 impl Probe for SpectrumProbe {
     type Reading = SlotSpectra;
 
-    fn instrument(self) -> impl FnMut(&Dissection) -> SlotSpectra {
+    fn instrument(self) -> impl FnMut(&ResourceGrids) -> SlotSpectra {
         let mut welch = Welch::new(self.level, self.bins, OVERLAPS);
-        move |slot: &Dissection| {
+        move |slot: &ResourceGrids| {
             welch.add(&slot.samples);
             SlotSpectra::new(welch.take(), slot)
         }

@@ -11,8 +11,8 @@ use crate::error::Result;
 use crate::link::adaptation::mcs::{McsTable, Row};
 use crate::link::adaptation::thresholds::{BLER, shannon_db};
 use crate::modulation::Modulation;
-use crate::phy::codec::Engine;
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::codec::KernelConfig;
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::stop::Stop;
 use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
@@ -36,7 +36,7 @@ const TIE_DB: f64 = 0.05;
 
 /// Finds thresholds with the ideal receiver in white noise.
 pub(crate) struct Sweeper<'a> {
-    pub(crate) engine: Engine,
+    pub(crate) engine: KernelConfig,
     pub(crate) threads: usize,
     pub(crate) stop: &'a Stop,
 }
@@ -46,10 +46,10 @@ impl Sweeper<'_> {
     pub(crate) fn threshold(
         &self,
         format: SlotFormat,
-        signal: Signal,
+        signal: TransmitFormat,
         errors: u64,
     ) -> Result<Option<(usize, f64)>> {
-        let fitted = Scheme::codec_alone(format, signal, None).ok();
+        let fitted = SlotConfig::codec_alone(format, signal, None).ok();
         let Some(codec) = fitted.filter(|codec| codec.decodes(self.engine.level, None)) else {
             return Ok(None);
         };
@@ -149,7 +149,7 @@ impl Rebuild<'_> {
 
     fn sweep(&self, choice: Choice, (prb, errors): (usize, u64)) -> Result<Option<Line>> {
         let format = SlotFormat::full(Carrier::new(30, prb, None)?, Waveform::DftSOfdm, 1);
-        let signal = Signal {
+        let signal = TransmitFormat {
             waveform: format.waveform,
             modulation: choice.0,
             code_rate: choice.1,

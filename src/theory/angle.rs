@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::craig::{Channel, Wedges};
+use super::craig::{FadingModel, Wedges};
 use super::search::least;
 use super::ser::Ser;
 use super::{normalise, voronoi};
@@ -14,7 +14,7 @@ use crate::units::db_to_power;
 pub(crate) const LIMITS_DEG: [u8; 2] = [30, 90];
 /// An angle is given only if it is known to this.
 pub(crate) const RESOLUTION_DEG: f64 = 0.02;
-const USUAL_DEG: u8 = 60;
+const DEFAULT_DEG: u8 = 60;
 /// Error rates within this share of each other may differ only by rounding.
 const ROUNDING: f64 = 2e-14;
 
@@ -35,7 +35,7 @@ impl BestAngle {
 
 pub(crate) struct AngleSearch {
     modulation: Modulation,
-    channel: Channel,
+    channel: FadingModel,
     /// A label for each kind of region, and the share of all labels that it stands for.
     samples: Vec<(usize, f64)>,
     /// At each whole degree. All SNRs share them.
@@ -45,7 +45,7 @@ pub(crate) struct AngleSearch {
 /// Half a turn maps the constellation onto itself. And whatever the angle, a region among all its
 /// neighbours is bounded by points within one column and two rows, so all such regions are alike.
 fn samples(modulation: Modulation) -> Vec<(usize, f64)> {
-    let layout = modulation.theta_layout(USUAL_DEG.into());
+    let layout = modulation.theta_layout(DEFAULT_DEG.into());
     let places: HashSet<[i32; 2]> = layout.iter().map(|&(place, _)| place).collect();
     let surrounded = |&label: &usize| {
         let [x, y] = layout[label].0;
@@ -73,7 +73,7 @@ impl AngleSearch {
         Ok(())
     }
 
-    pub(crate) fn new(modulation: Modulation, channel: Channel, stop: &Stop) -> Result<Self> {
+    pub(crate) fn new(modulation: Modulation, channel: FadingModel, stop: &Stop) -> Result<Self> {
         Self::check(modulation)?;
         let mut search = Self {
             modulation,
@@ -119,7 +119,7 @@ impl AngleSearch {
             theta_deg: resolved.then(|| (degrees * 1e3).round() / 1e3),
             ser: Ser { ln },
             ser_at_60: Ser {
-                ln: scan[usize::from(USUAL_DEG - LIMITS_DEG[0])].1,
+                ln: scan[usize::from(DEFAULT_DEG - LIMITS_DEG[0])].1,
             },
         }
     }

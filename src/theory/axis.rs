@@ -65,16 +65,16 @@ impl Axis {
             let [first, end] =
                 [-REACH, REACH].map(|reach| ((level.place * scale + reach) / step).round() as i64);
             for node in first.max(next)..end {
-                let heard = (node as f64 + 0.5) * step;
+                let received = (node as f64 + 0.5) * step;
                 masses.fill(0.0);
                 for sent in &self.levels {
-                    let noise = heard - sent.place * scale;
+                    let noise = received - sent.place * scale;
                     if noise.abs() < REACH {
                         masses[sent.label] +=
                             height * sent.probability * (-noise * noise / 2.0).exp();
                     }
                 }
-                visit(heard, &masses);
+                visit(received, &masses);
             }
             next = end;
         }

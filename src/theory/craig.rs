@@ -21,12 +21,12 @@ const ALIKE: f64 = 1e-11;
 
 /// Flat fading, which the receiver knows, or none.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Channel {
+pub(crate) enum FadingModel {
     Awgn,
     Nakagami { m: f64 },
 }
 
-impl Channel {
+impl FadingModel {
     /// The nepers by which the mean of exp(-gain x) falls as x rises from `from` by `rise`.
     fn fall(self, from: f64, rise: f64) -> f64 {
         match self {
@@ -81,7 +81,7 @@ impl Wedge {
     }
 
     /// The integral, over the value of the MGF at the wedge's nearest place.
-    fn spread(&self, channel: Channel, snr: f64) -> f64 {
+    fn spread(&self, channel: FadingModel, snr: f64) -> f64 {
         let (x, start) = (snr * self.distance_squared, snr * self.nearest_squared());
         // This product is the difference of two cosh², without its cancellation.
         let fall = |v: f64| channel.fall(start, x * v.sinh() * (2.0 * self.from + v).sinh());
@@ -141,7 +141,7 @@ impl Wedges {
         Self(wedges)
     }
 
-    pub(super) fn ln_ser(&self, channel: Channel, snr: f64) -> f64 {
+    pub(super) fn ln_ser(&self, channel: FadingModel, snr: f64) -> f64 {
         let nearest = snr * self.0[0].nearest_squared();
         let mut sum = 0.0;
         for wedge in &self.0 {

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use super::axis::Axis;
-use super::entropy::{Doubt, of_bits, of_choice, x_ln_x};
+use super::entropy::{ConditionalEntropy, of_bits, of_choice, x_ln_x};
 
 /// In standard deviations of the noise.
 const STEP: f64 = 0.4;
@@ -57,24 +57,24 @@ impl Cross {
     }
 
     /// For each symbol of two dimensions.
-    pub(super) fn doubt(&self, snr: f64) -> Doubt {
+    pub(super) fn entropy(&self, snr: f64) -> ConditionalEntropy {
         let half = self.axis.labels / 2;
         let outer = self.patterns.iter().map(|axes| axes[0]).sum::<usize>() as f64 / 8.0;
         let priors = [1.0 - outer, outer];
         // By label, given its class. Negative values mirror the positive ones, which count twice.
         let mut nodes: Vec<Vec<f64>> = Vec::new();
-        self.axis.integrate(snr, STEP, |heard, masses| {
-            if heard > 0.0 {
+        self.axis.integrate(snr, STEP, |received, masses| {
+            if received > 0.0 {
                 let given = |(label, mass): (usize, &f64)| 2.0 * mass / priors[label / half];
                 nodes.push(masses.iter().enumerate().map(given).collect());
             }
         });
         let classes = |node: &Vec<f64>| [node[..half].iter().sum(), node[half..].iter().sum()];
-        let heard = pooled(nodes.iter().map(classes), 1e-9);
+        let received = pooled(nodes.iter().map(classes), 1e-9);
 
         // The four axes are alike, so the first stands for them all.
-        let mut own = Doubt::default();
-        let (mut masses, odds) = (vec![0.0; half], self.odds_of_first_axis(&heard));
+        let mut own = ConditionalEntropy::default();
+        let (mut masses, odds) = (vec![0.0; half], self.odds_of_first_axis(&received));
         for node in &nodes {
             let (inner, outer) = node.split_at(half);
             own.label += priors[0] * of_choice(inner) + priors[1] * of_choice(outer);
@@ -85,8 +85,8 @@ impl Cross {
                 own.bits += of_bits(&masses);
             }
         }
-        let magnitudes = self.of_magnitudes(&heard);
-        Doubt {
+        let magnitudes = self.of_magnitudes(&received);
+        ConditionalEntropy {
             label: magnitudes.label + 4.0 * own.label,
             bits: magnitudes.bits + 4.0 * own.bits,
         }
@@ -94,7 +94,7 @@ impl Cross {
     }
 
     /// For all that the other three axes can hear: its probability together with each class of the first.
-    fn odds_of_first_axis(&self, heard: &[Likelihoods]) -> Vec<Likelihoods> {
+    fn odds_of_first_axis(&self, received: &[Likelihoods]) -> Vec<Likelihoods> {
         let odds = |(b, (c, d)): (&Likelihoods, (&Likelihoods, &Likelihoods))| {
             let mut sums = [0.0; 2];
             for axes in &self.patterns {
@@ -102,16 +102,16 @@ impl Cross {
             }
             sums
         };
-        let triples = heard
+        let triples = received
             .iter()
-            .flat_map(|b| pairs(heard).map(move |rest| (b, rest)));
+            .flat_map(|b| pairs(received).map(move |rest| (b, rest)));
         pooled(triples.map(odds), POOL)
     }
 
-    fn of_magnitudes(&self, heard: &[Likelihoods]) -> Doubt {
+    fn of_magnitudes(&self, received: &[Likelihoods]) -> ConditionalEntropy {
         // What a symbol can hear, given each value of the magnitude bits: each likelihood, and its x ln x.
         let symbol = |first: usize| -> Vec<([f64; 8], [f64; 8], f64)> {
-            let mut all: Vec<_> = pairs(heard)
+            let mut all: Vec<_> = pairs(received)
                 .map(|(x, y)| {
                     self.patterns
                         .map(|axes| x[axes[first]] * y[axes[first + 1]] / 8f64.sqrt())
@@ -127,16 +127,16 @@ impl Cross {
             all.sort_by(|a, b| b.2.total_cmp(&a.2));
             all
         };
-        let (mut doubt, seconds) = (Doubt::default(), symbol(2));
+        let (mut entropy, seconds) = (ConditionalEntropy::default(), symbol(2));
         for (a, a_ln_a, most) in symbol(0) {
             for (b, b_ln_b, _) in seconds.iter().take_while(|second| most * second.2 > RARE) {
                 let masses: [f64; 8] = std::array::from_fn(|k| a[k] * b[k]);
                 let parts: f64 = (0..8).map(|k| a_ln_a[k] * b[k] + a[k] * b_ln_b[k]).sum();
-                doubt.label += x_ln_x(masses.iter().sum()) - parts;
-                doubt.bits += of_bits(&masses);
+                entropy.label += x_ln_x(masses.iter().sum()) - parts;
+                entropy.bits += of_bits(&masses);
             }
         }
-        doubt
+        entropy
     }
 }
 

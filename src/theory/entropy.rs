@@ -6,14 +6,14 @@ use super::axis::Axis;
 const STEP: f64 = 0.25;
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Doubt {
+pub(super) struct ConditionalEntropy {
     /// Of the label as a whole.
     pub(super) label: f64,
     /// The sum of those of its bits, each taken alone.
     pub(super) bits: f64,
 }
 
-impl Doubt {
+impl ConditionalEntropy {
     pub(super) fn times(self, factor: f64) -> Self {
         Self {
             label: self.label * factor,
@@ -23,12 +23,12 @@ impl Doubt {
 
     /// Of a symbol with two such axes.
     pub(super) fn of_axes(axis: &Axis, snr: f64) -> Self {
-        let mut doubt = Self::default();
+        let mut entropy = Self::default();
         axis.integrate(snr, STEP, |_, masses| {
-            doubt.label += of_choice(masses);
-            doubt.bits += of_bits(masses);
+            entropy.label += of_choice(masses);
+            entropy.bits += of_bits(masses);
         });
-        doubt.times(2.0)
+        entropy.times(2.0)
     }
 }
 

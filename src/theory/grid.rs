@@ -7,12 +7,12 @@
 
 use std::array::from_fn;
 
-use super::entropy::{Doubt, x_ln_x};
+use super::entropy::{ConditionalEntropy, x_ln_x};
 use crate::error::{Error, Result};
-use crate::modulation::MOST_POINTS;
+use crate::modulation::MAX_POINTS;
 use crate::stop::Stop;
 
-const MOST_BITS: usize = MOST_POINTS.ilog2() as usize;
+const MAX_BITS: usize = MAX_POINTS.ilog2() as usize;
 
 /// In standard deviations of the noise.
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ pub(super) struct Rule {
 pub(super) struct Grid {
     dimensions: usize,
     /// Each with its bits as 0 or 1, in the order of the last coordinate.
-    points: Vec<([f64; 4], [f64; MOST_BITS])>,
+    points: Vec<([f64; 4], [f64; MAX_BITS])>,
     pub(super) rule: Rule,
 }
 
@@ -60,8 +60,8 @@ impl Grid {
     }
 
     /// For each symbol of two dimensions.
-    pub(super) fn doubt(&self, snr: f64, stop: &Stop) -> Result<Doubt> {
-        let bell = |x: f64| Bell::new(x * (2.0 * snr).sqrt(), self.rule);
+    pub(super) fn entropy(&self, snr: f64, stop: &Stop) -> Result<ConditionalEntropy> {
+        let bell = |x: f64| GaussianKernel::new(x * (2.0 * snr).sqrt(), self.rule);
         let mut walk = Walk {
             grid: self,
             stop,
@@ -72,7 +72,7 @@ impl Grid {
                 .collect(),
             row: Vec::new(),
             mass: 0.0,
-            doubt: Doubt::default(),
+            entropy: ConditionalEntropy::default(),
         };
         let everywhere = |point: usize| Share {
             point,
@@ -83,18 +83,20 @@ impl Grid {
             0,
             &(0..self.points.len()).map(everywhere).collect::<Vec<_>>(),
         )?;
-        Ok(walk.doubt.times(2.0 / (self.dimensions as f64 * walk.mass)))
+        Ok(walk
+            .entropy
+            .times(2.0 / (self.dimensions as f64 * walk.mass)))
     }
 }
 
 /// The noise about one coordinate of a point.
-struct Bell {
+struct GaussianKernel {
     first_node: i64,
     /// From that node on: how many nepers the density is below its peak, and the density.
     values: Vec<(f64, f64)>,
 }
 
-impl Bell {
+impl GaussianKernel {
     fn new(centre: f64, Rule { step, reach }: Rule) -> Self {
         let first_node = ((centre - reach) / step).ceil() as i64;
         let values = (first_node..)
@@ -121,21 +123,21 @@ struct Node {
     /// Of each density times its nepers.
     entropy: f64,
     /// Of the densities of those with a one in each bit.
-    ones: [f64; MOST_BITS],
+    ones: [f64; MAX_BITS],
 }
 
 struct Walk<'a> {
     grid: &'a Grid,
     stop: &'a Stop,
-    bells: Vec<[Bell; 4]>,
+    bells: Vec<[GaussianKernel; 4]>,
     /// A run of nodes along the last axis.
     row: Vec<Node>,
     mass: f64,
-    doubt: Doubt,
+    entropy: ConditionalEntropy,
 }
 
 impl Walk<'_> {
-    fn most_nepers(&self) -> f64 {
+    fn max_nepers(&self) -> f64 {
         self.grid.rule.reach.powi(2) / 2.0
     }
 
@@ -152,7 +154,7 @@ impl Walk<'_> {
             let bell = &self.bells[share.point][axis];
             for (node, (nepers, density)) in (bell.first_node..).zip(&bell.values) {
                 let (nepers, density) = (share.nepers + nepers, share.density * density);
-                if nepers < self.most_nepers() {
+                if nepers < self.max_nepers() {
                     reached.push((
                         node,
                         Share {
@@ -176,7 +178,7 @@ impl Walk<'_> {
     }
 
     fn along_last(&mut self, axis: usize, shares: &[Share]) {
-        let (most, mut start) = (self.most_nepers(), i64::MIN);
+        let (most, mut start) = (self.max_nepers(), i64::MIN);
         for share in shares {
             let first = self.bells[share.point][axis].first_node;
             if first >= start + self.row.len() as i64 {
@@ -205,13 +207,13 @@ impl Walk<'_> {
         for node in self.row.iter().filter(|node| node.density > 0.0) {
             let whole = x_ln_x(node.density);
             self.mass += node.density;
-            self.doubt.label += whole + node.entropy;
+            self.entropy.label += whole + node.entropy;
             for &ones in node
                 .ones
                 .iter()
                 .filter(|&&ones| ones > 0.0 && ones < node.density)
             {
-                self.doubt.bits += whole - x_ln_x(ones) - x_ln_x(node.density - ones);
+                self.entropy.bits += whole - x_ln_x(ones) - x_ln_x(node.density - ones);
             }
         }
         self.row.clear();

@@ -20,7 +20,7 @@ mod voronoi;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-pub(crate) use craig::Channel;
+pub(crate) use craig::FadingModel;
 
 use crate::error::Result;
 use crate::modulation::{Modulation, slicer::all_points};

@@ -8,7 +8,7 @@ use std::f64::consts::LN_2;
 use super::axis::Axis;
 use super::coordinates;
 use super::cross::Cross;
-use super::entropy::Doubt;
+use super::entropy::ConditionalEntropy;
 use super::grid::Grid;
 use super::search::{crossing, least};
 use crate::error::{Error, Result};
@@ -85,10 +85,10 @@ fn entropy_bits(axis: &Axis) -> f64 {
 }
 
 /// Not yet held above zero, so that a search has a slope to follow.
-fn achieved(entropy_bits: f64, doubt: Doubt, decoding: Decoding) -> f64 {
+fn achieved(entropy_bits: f64, conditional: ConditionalEntropy, decoding: Decoding) -> f64 {
     let nats = match decoding {
-        Decoding::SymbolMetric => doubt.label,
-        Decoding::BitMetric => doubt.bits,
+        Decoding::SymbolMetric => conditional.label,
+        Decoding::BitMetric => conditional.bits,
     };
     entropy_bits - nats.max(0.0) / LN_2
 }
@@ -97,7 +97,11 @@ fn achieved(entropy_bits: f64, doubt: Doubt, decoding: Decoding) -> f64 {
 fn best_shape(levels: &[(f64, usize)], snr: f64, decoding: Decoding) -> (f64, f64) {
     let loss = |steepness: f64| {
         let axis = boltzmann(levels, steepness);
-        -achieved(entropy_bits(&axis), Doubt::of_axes(&axis, snr), decoding)
+        -achieved(
+            entropy_bits(&axis),
+            ConditionalEntropy::of_axes(&axis, snr),
+            decoding,
+        )
     };
     let scan: Vec<(f64, f64)> = (0..=SCANNED_SHAPES)
         .map(|index| f64::from(index) / f64::from(SCANNED_SHAPES))
@@ -145,15 +149,15 @@ impl Rates {
             return Err(Error::Stopped);
         }
         let snr = db_to_power(snr_db);
-        let (entropy, doubt) = match &self.source {
+        let (entropy, conditional) = match &self.source {
             Source::BestShape(levels) => {
                 return Ok(decodings.map(|decoding| best_shape(levels, snr, decoding)));
             }
-            Source::Axes(axis) => (entropy_bits(axis), Doubt::of_axes(axis, snr)),
-            Source::Cross(cross) => (self.entropy_bits, cross.doubt(snr)),
-            Source::Listed(grid) => (self.entropy_bits, grid.doubt(snr, stop)?),
+            Source::Axes(axis) => (entropy_bits(axis), ConditionalEntropy::of_axes(axis, snr)),
+            Source::Cross(cross) => (self.entropy_bits, cross.entropy(snr)),
+            Source::Listed(grid) => (self.entropy_bits, grid.entropy(snr, stop)?),
         };
-        Ok(decodings.map(|decoding| (achieved(entropy, doubt, decoding), entropy)))
+        Ok(decodings.map(|decoding| (achieved(entropy, conditional, decoding), entropy)))
     }
 
     /// In the order of [`Decoding::BOTH`].
@@ -167,11 +171,11 @@ impl Rates {
     }
 
     /// The rate without noise. Only levels that coincide hold it below the entropy.
-    pub(crate) fn most_bits(&self, decoding: Decoding) -> f64 {
+    pub(crate) fn max_bits(&self, decoding: Decoding) -> f64 {
         match &self.source {
             Source::Axes(axis) => achieved(
                 self.entropy_bits,
-                Doubt::of_axes(axis, db_to_power(HIGHEST_DB)),
+                ConditionalEntropy::of_axes(axis, db_to_power(HIGHEST_DB)),
                 decoding,
             )
             .max(0.0),
@@ -181,7 +185,7 @@ impl Rates {
 
     /// The least SNR that carries `bits`, unless they are within [`MARGIN_BITS`] of the most.
     pub(crate) fn limit(&self, bits: f64, decoding: Decoding, stop: &Stop) -> Result<Option<Rate>> {
-        if bits > self.most_bits(decoding) - MARGIN_BITS + 1e-9 {
+        if bits > self.max_bits(decoding) - MARGIN_BITS + 1e-9 {
             return Ok(None);
         }
         let (shannon_db, mut entropy_bits) = (capacity_snr_db(bits), self.entropy_bits);

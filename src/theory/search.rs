@@ -3,7 +3,7 @@
 use crate::error::Result;
 
 /// A function with more dips than this is flat but for rounding.
-const MOST_DIPS: usize = 4;
+const MAX_DIPS: usize = 4;
 
 /// Where `rising` passes through zero, if it does so between the limits. The search widens from
 /// `start`, and then closes in by false position with the Illinois rule.
@@ -57,7 +57,7 @@ pub(super) fn least(scan: &[(f64, f64)], cost: impl Fn(f64) -> f64, tolerance: f
         .collect();
     dips.sort_by(|&a, &b| scan[a].1.total_cmp(&scan[b].1));
     dips.into_iter()
-        .take(MOST_DIPS)
+        .take(MAX_DIPS)
         .map(|index| golden_section(&cost, beside(index).map(|(x, _)| x), scan[index], tolerance))
         .min_by(|a, b| a.1.total_cmp(&b.1))
         .unwrap_or(scan[0])

@@ -1,7 +1,7 @@
 //! The exact symbol error rate of a two-dimensional modulation, under nearest-point decisions.
 
 use super::axis::Axis;
-use super::craig::{Channel, Wedges};
+use super::craig::{FadingModel, Wedges};
 use super::search::crossing;
 use super::steps::Steps;
 use super::{coordinates, voronoi};
@@ -39,7 +39,7 @@ enum Regions {
 
 pub(crate) struct ErrorRate {
     regions: Regions,
-    channel: Channel,
+    channel: FadingModel,
 }
 
 impl ErrorRate {
@@ -60,7 +60,7 @@ impl ErrorRate {
         Ok(())
     }
 
-    pub(crate) fn new(modulation: Modulation, channel: Channel, stop: &Stop) -> Result<Self> {
+    pub(crate) fn new(modulation: Modulation, channel: FadingModel, stop: &Stop) -> Result<Self> {
         Self::check(modulation)?;
         let regions = if let Some(levels) = modulation.axis_levels() {
             let letters = modulation

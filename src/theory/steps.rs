@@ -7,7 +7,7 @@
 use std::f64::consts::PI;
 
 use super::axis::{Axis, Level};
-use super::craig::{Channel, NEGLIGIBLE, ln_add};
+use super::craig::{FadingModel, NEGLIGIBLE, ln_add};
 
 /// Distances that agree to this are one.
 const ALIKE: f64 = 1e-13;
@@ -79,8 +79,8 @@ impl Steps {
         ln_axis + (2.0 - ln_axis.exp()).ln()
     }
 
-    pub(super) fn ln_ser(&self, channel: Channel, snr: f64) -> f64 {
-        let Channel::Nakagami { m } = channel else {
+    pub(super) fn ln_ser(&self, channel: FadingModel, snr: f64) -> f64 {
+        let FadingModel::Nakagami { m } = channel else {
             return self.ln_ser_unfaded(snr);
         };
         // In the logarithm of the gain the integrand is a smooth bell, which suits the trapezoid rule.

@@ -17,18 +17,18 @@ use crate::modulation::User;
 use crate::testing::assert_near;
 use crate::units::db_to_power;
 
-const RAYLEIGH: Channel = Channel::Nakagami { m: 1.0 };
+const RAYLEIGH: FadingModel = FadingModel::Nakagami { m: 1.0 };
 
 fn named(name: &str) -> Modulation {
     name.parse().unwrap()
 }
 
-fn errors(modulation: Modulation, channel: Channel) -> ErrorRate {
+fn errors(modulation: Modulation, channel: FadingModel) -> ErrorRate {
     ErrorRate::new(modulation, channel, &Stop::default()).unwrap()
 }
 
 /// By the decision regions of any points.
-fn ln_ser(mut points: Vec<[f64; 2]>, channel: Channel, snr_db: f64) -> f64 {
+fn ln_ser(mut points: Vec<[f64; 2]>, channel: FadingModel, snr_db: f64) -> f64 {
     normalise(points.as_flattened_mut());
     wedges(&points, &Stop::default())
         .unwrap()
@@ -52,8 +52,8 @@ fn rates(modulation: Modulation, snr_db: f64) -> [f64; 2] {
 }
 
 fn rates_on(grid: &Grid, bits: f64, snr_db: f64) -> [f64; 2] {
-    let doubt = grid.doubt(db_to_power(snr_db), &Stop::default()).unwrap();
-    [doubt.label, doubt.bits].map(|nats| bits - nats / LN_2)
+    let entropy = grid.entropy(db_to_power(snr_db), &Stop::default()).unwrap();
+    [entropy.label, entropy.bits].map(|nats| bits - nats / LN_2)
 }
 
 #[test]
@@ -69,7 +69,7 @@ fn square_qam_has_its_closed_forms_by_both_methods() {
             let faded = 2.0 * inner * (1.0 - mu)
                 - inner * inner * (1.0 - 4.0 / PI * mu * mu.recip().atan());
             let snr_db = 10.0 * (x / scale).log10();
-            for (channel, exact) in [(Channel::Awgn, axis * (2.0 - axis)), (RAYLEIGH, faded)] {
+            for (channel, exact) in [(FadingModel::Awgn, axis * (2.0 - axis)), (RAYLEIGH, faded)] {
                 assert_near(errors(named(name), channel).at(snr_db).ln, exact.ln(), 1e-9);
                 assert_near(ln_ser(square(side), channel, snr_db), exact.ln(), 1e-9);
             }
@@ -79,8 +79,8 @@ fn square_qam_has_its_closed_forms_by_both_methods() {
 
 #[test]
 fn the_two_methods_agree_at_any_m_and_far_below_the_least_number() {
-    let fadings = [0.5, 2.7, 1000.0].map(|m| Channel::Nakagami { m });
-    for channel in fadings.into_iter().chain([Channel::Awgn]) {
+    let fadings = [0.5, 2.7, 1000.0].map(|m| FadingModel::Nakagami { m });
+    for channel in fadings.into_iter().chain([FadingModel::Awgn]) {
         for snr_db in [-200.0, 0.0, 25.0, 60.0, 200.0] {
             let by_axis = errors(named("qam64"), channel).at(snr_db).ln;
             assert_near(ln_ser(square(8), channel, snr_db) / by_axis, 1.0, 1e-8);
@@ -97,7 +97,7 @@ fn points_on_a_line_or_a_circle_have_their_closed_forms() {
             .map(|x| [0.6 * x, 0.8 * x]);
         let exact = 7.0 / 8.0 * libm::erfc((snr / 21.0).sqrt());
         assert_near(
-            ln_ser(pam.collect(), Channel::Awgn, snr_db),
+            ln_ser(pam.collect(), FadingModel::Awgn, snr_db),
             exact.ln(),
             1e-9,
         );
@@ -149,20 +149,20 @@ fn error_rates_agree_with_naive_simulation() {
             let (sent, label) = points[random.sample(&choice)];
             let gain: f32 = random.sample(Gamma::new(1.5, 1.0 / 1.5).unwrap());
             let noise = C32::new(random.sample(StandardNormal), random.sample(StandardNormal));
-            let heard = sent + noise / (2.0 * 100.0 * gain).sqrt();
+            let received = sent + noise / (2.0 * 100.0 * gain).sqrt();
             // The first of several that tie wins, so the search starts anywhere.
             let all = points
                 .iter()
                 .cycle()
                 .skip(random.random_range(..points.len()))
                 .take(points.len());
-            all.min_by_key(|(point, _)| (point - heard).norm_sqr().to_bits())
+            all.min_by_key(|(point, _)| (point - received).norm_sqr().to_bits())
                 .unwrap()
                 .1
                 != label
         };
         let simulated = (0..TRIALS).filter(wrong).count() as f64 / f64::from(TRIALS);
-        let exact = errors(modulation, Channel::Nakagami { m: 1.5 })
+        let exact = errors(modulation, FadingModel::Nakagami { m: 1.5 })
             .at(20.0)
             .value();
         assert_near(
@@ -265,7 +265,7 @@ fn long_calculations_heed_a_stop() {
     let stop = Stop::default();
     stop.request();
     let grid = Grid::new(4, &coordinates(named("frac24")));
-    assert!(matches!(grid.doubt(10.0, &stop), Err(Error::Stopped)));
+    assert!(matches!(grid.entropy(10.0, &stop), Err(Error::Stopped)));
     assert!(matches!(
         AngleSearch::new(named("theta4096"), RAYLEIGH, &stop),
         Err(Error::Stopped)

@@ -9,10 +9,10 @@ use crate::units::format_si;
 
 pub(crate) const SUBCARRIERS_PER_PRB: usize = 12;
 pub(crate) const SYMBOLS_PER_SLOT: usize = 14;
-pub(crate) const MOST_PRB: usize = 275;
+pub(crate) const MAX_PRB: usize = 275;
 pub(crate) const SPACINGS_KHZ: [usize; 4] = [15, 30, 60, 120];
 pub(crate) const LARGEST_FFT: usize = 32768;
-const MAX_PRB: &str = include_str!("tables/max_prb.csv");
+const MAX_PRB_TABLE: &str = include_str!("tables/max_prb.csv");
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Carrier {
@@ -22,7 +22,7 @@ pub(crate) struct Carrier {
 }
 
 /// The smallest power of two from 128 that is at most 85% full.
-pub(crate) fn usual_fft(subcarriers: usize) -> usize {
+pub(crate) fn default_fft(subcarriers: usize) -> usize {
     (subcarriers * 100)
         .div_ceil(85)
         .next_power_of_two()
@@ -43,11 +43,11 @@ impl Carrier {
             "the subcarrier spacing {scs_khz} kHz is not one of 15, 30, 60 and 120"
         );
         ensure!(
-            (1..=MOST_PRB).contains(&prb),
-            "{prb} PRB is outside 1 to {MOST_PRB}"
+            (1..=MAX_PRB).contains(&prb),
+            "{prb} PRB is outside 1 to {MAX_PRB}"
         );
         let subcarriers = SUBCARRIERS_PER_PRB * prb;
-        let usual = usual_fft(subcarriers);
+        let usual = default_fft(subcarriers);
         let fft = fft.unwrap_or(usual);
         ensure!(
             fft.is_multiple_of(128) && (subcarriers..=LARGEST_FFT).contains(&fft),
@@ -60,7 +60,7 @@ impl Carrier {
     /// frequency ranges have that channel, the one below 7 GHz counts.
     pub(crate) fn prb_in(bandwidth_hz: f64, scs_khz: usize, waveform: Waveform) -> Result<usize> {
         Self::new(scs_khz, 1, None)?;
-        let mut channels: Vec<(u32, usize)> = table::rows(MAX_PRB)
+        let mut channels: Vec<(u32, usize)> = table::rows(MAX_PRB_TABLE)
             .filter(|row| number::<usize>(row[1]) == scs_khz)
             .map(|row| (number(row[2]), number(row[3])))
             .collect();
@@ -84,8 +84,10 @@ impl Carrier {
 
     /// The carriers that fill that same channel, one for each spacing of its frequency range.
     pub(crate) fn filling(bandwidth_hz: f64, scs_khz: usize) -> impl Iterator<Item = Self> {
-        let rows =
-            || table::rows(MAX_PRB).filter(move |row| number::<f64>(row[2]) * 1e6 == bandwidth_hz);
+        let rows = || {
+            table::rows(MAX_PRB_TABLE)
+                .filter(move |row| number::<f64>(row[2]) * 1e6 == bandwidth_hz)
+        };
         let own = rows().find(|row| number::<usize>(row[1]) == scs_khz);
         rows()
             .filter(move |row| own.as_ref().is_some_and(|own| own[0] == row[0]))

@@ -1,12 +1,12 @@
 //! Turns samples into subcarriers, undoing what is known of the radio's faults on the way.
 
 use super::carrier::Carrier;
-use super::layout::{Layout, Symbol};
-use super::wola::fade_len;
+use super::layout::{GridLayout, Symbol};
+use super::wola::taper_len;
 use crate::dsp::fractional_delay::{GROUP, REACH, resample};
 use crate::dsp::lanes::{Complexes, Oscillator, splat, starts};
 use crate::dsp::simd::dispatch;
-use crate::dsp::{Aligned, C32, C64, Level, fft::Fft, history::Stretch, turn, vector, zeros};
+use crate::dsp::{Aligned, C32, C64, Level, fft::Fft, history::SampleView, turn, vector, zeros};
 
 /// The map `direct * x + image * conj(x) + offset`, which can undo DC and IQ imbalance.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,7 +27,7 @@ impl FrontEnd {
     }
 
     /// The `dc` and the `image` that it undoes.
-    pub(crate) fn faults(self) -> (C32, C32) {
+    pub(crate) fn impairments(self) -> (C32, C32) {
         let dc = (self.image * self.offset.conj() - self.offset) / (1.0 - self.image.norm_sqr());
         (dc, -self.image)
     }
@@ -35,7 +35,7 @@ impl FrontEnd {
 
 /// What the sender's mixer added to each symbol's subcarriers. The equaliser undoes it.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct SenderFaults {
+pub(crate) struct TxImpairments {
     /// The share of its mirror's conjugate in each.
     pub(crate) image: C32,
     /// On the one at DC, where data has unit energy.
@@ -44,7 +44,7 @@ pub(crate) struct SenderFaults {
 
 /// How a layout sits in the received stream.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Lock {
+pub(crate) struct SyncEstimate {
     /// The stream position of the layout's first sample, by the strongest path.
     pub(crate) start: f64,
     /// Stream samples for each sample sent.
@@ -57,10 +57,10 @@ pub(crate) struct Lock {
     /// The middle of the echoes, in samples after the strongest path.
     pub(crate) centre: f64,
     pub(crate) front_end: FrontEnd,
-    pub(crate) sender: SenderFaults,
+    pub(crate) sender: TxImpairments,
 }
 
-impl Lock {
+impl SyncEstimate {
     /// A first guess, with a perfect clock and front end and no echoes.
     pub(crate) fn at(start: f64, frequency: f64) -> Self {
         let front_end = FrontEnd::undoing(C32::ZERO, C32::ZERO);
@@ -72,7 +72,7 @@ impl Lock {
             phase: 0.0,
             centre: 0.0,
             front_end,
-            sender: SenderFaults::default(),
+            sender: TxImpairments::default(),
         }
     }
 }
@@ -116,9 +116,9 @@ impl Demodulator {
     /// A symbol that is not all in the stream reads as silence.
     pub(crate) fn demodulate(
         &mut self,
-        stream: Stretch<'_>,
-        lock: &Lock,
-        layout: &Layout,
+        stream: SampleView<'_>,
+        lock: &SyncEstimate,
+        layout: &GridLayout,
         symbol: &Symbol,
         row: &mut [C32],
     ) {
@@ -132,15 +132,15 @@ impl Demodulator {
     /// The same, short of the last step, for a caller that takes that along with its own.
     pub(crate) fn transform(
         &mut self,
-        stream: Stretch<'_>,
-        lock: &Lock,
-        layout: &Layout,
+        stream: SampleView<'_>,
+        lock: &SyncEstimate,
+        layout: &GridLayout,
         symbol: &Symbol,
     ) -> [Sideband<'_>; 2] {
         let size = self.bins.len();
         // The window opens in the middle of what the cross-fade leaves of the middle echo's prefix,
         // as far as it can be from both the symbol before and the symbol after.
-        let clean = self.carrier.prefix() as f64 - fade_len(self.carrier, layout.shaped);
+        let clean = self.carrier.prefix() as f64 - taper_len(self.carrier, layout.windowed);
         let early = clean / 2.0 - lock.centre;
         let position = lock.start + (symbol.body as f64 - early) * lock.step;
         let late = self.window(stream, lock, position);
@@ -164,7 +164,12 @@ impl Demodulator {
     }
 
     /// Fills the FFT's input from about `position`, and returns how many samples late it is.
-    fn window(&mut self, stream: Stretch<'_>, lock: &Lock, position: f64) -> Option<f64> {
+    fn window(
+        &mut self,
+        stream: SampleView<'_>,
+        lock: &SyncEstimate,
+        position: f64,
+    ) -> Option<f64> {
         let size = self.bins.len();
         let derotation =
             |first: i64| turn(-lock.phase - lock.frequency * (first as f64 - lock.start));
@@ -207,7 +212,7 @@ impl Demodulator {
 }
 
 /// Applies the front end, then removes the carrier offset, starting from the phasor `first`.
-fn correct(level: Level, input: &[C32], lock: &Lock, first: C64, out: &mut [C32]) {
+fn correct(level: Level, input: &[C32], lock: &SyncEstimate, first: C64, out: &mut [C32]) {
     if lock.front_end == FrontEnd::undoing(C32::ZERO, C32::ZERO) {
         return vector::mix(level, input, first, -lock.frequency, out);
     }
@@ -233,7 +238,7 @@ mod tests {
     #[test]
     fn undoes_known_faults_at_every_level() {
         let carrier = Carrier::new(30, 35, None).unwrap();
-        let layout = Layout::even(carrier, 1, 2, 0);
+        let layout = GridLayout::even(carrier, 1, 2, 0);
         let (symbol, sent) = (layout.data[0], noise(5, layout.width));
         let (dc, image) = (C32::new(3.0, -1.0), C32::new(0.03, 0.02));
         for (step, resample, limit_db) in [
@@ -241,7 +246,7 @@ mod tests {
             (1.0001, false, -32.0),
             (1.0001, true, -62.0),
         ] {
-            let lock = Lock {
+            let lock = SyncEstimate {
                 start: 1000.37,
                 step,
                 resample,
@@ -249,7 +254,7 @@ mod tests {
                 phase: 0.2,
                 centre: 3.0,
                 front_end: FrontEnd::undoing(dc, image),
-                sender: SenderFaults::default(),
+                sender: TxImpairments::default(),
             };
             let sample = |n: i32| {
                 let since = f64::from(n) - lock.start;
@@ -265,7 +270,7 @@ mod tests {
             let samples: Vec<C32> = (1500..2200).map(sample).collect();
             for level in levels() {
                 let mut row = vec![C32::ZERO; layout.width];
-                let stream = Stretch {
+                let stream = SampleView {
                     origin: 1500,
                     samples: &samples,
                 };

@@ -25,7 +25,7 @@ pub(crate) struct SlotFormat {
     /// The carrier frequency of 38.211 5.4, or zero for none.
     pub(crate) phase_compensation_hz: f64,
     /// Whether the symbols' edges are cross-faded.
-    pub(crate) shaped: bool,
+    pub(crate) windowed: bool,
 }
 
 impl SlotFormat {
@@ -40,7 +40,7 @@ impl SlotFormat {
             start_symbol: 0,
             n_id: 0,
             phase_compensation_hz: 0.0,
-            shaped: true,
+            windowed: true,
         }
     }
 
@@ -79,13 +79,13 @@ pub(crate) struct Symbol {
 
 /// A run of OFDM symbols. It is refilled for each slot without allocating.
 #[derive(Default)]
-pub(crate) struct Layout {
+pub(crate) struct GridLayout {
     /// The lowest subcarrier in use, counted from DC.
     pub(crate) first_subcarrier: isize,
     pub(crate) width: usize,
     /// Whether data is DFT-spread.
-    pub(crate) spread: bool,
-    pub(super) shaped: bool,
+    pub(crate) precoded: bool,
+    pub(super) windowed: bool,
     /// Length in samples.
     pub(crate) len: usize,
     pub(crate) data: Vec<Symbol>,
@@ -96,7 +96,7 @@ pub(crate) struct Layout {
     low_papr_id: Option<u32>,
 }
 
-impl Layout {
+impl GridLayout {
     /// DFT-spread symbols with normal prefixes across the carrier, with pilots evenly among them.
     pub(crate) fn even(carrier: Carrier, data: usize, pilots: usize, n_id: u32) -> Self {
         let mut layout = Self::default();
@@ -141,7 +141,7 @@ impl Layout {
             };
             if PILOT_SYMBOLS[format.dmrs_additional].contains(&index) {
                 self.pilots.push(symbol);
-                if !self.spread {
+                if !self.precoded {
                     let first = format.first_prb * SUBCARRIERS_PER_PRB / 2;
                     dmrs::pseudo_random(
                         format.n_id,
@@ -161,17 +161,17 @@ impl Layout {
     fn begin(&mut self, format: &SlotFormat) {
         self.first_subcarrier = format.first_subcarrier();
         self.width = format.subcarriers();
-        self.spread = format.waveform == Waveform::DftSOfdm;
-        self.shaped = format.shaped;
+        self.precoded = format.waveform == Waveform::DftSOfdm;
+        self.windowed = format.windowed;
         self.len = 0;
         self.data.clear();
         self.pilots.clear();
-        if !self.spread {
+        if !self.precoded {
             self.sequences.clear();
         } else if self.low_papr_id != Some(format.n_id) || self.sequences.len() != self.width / 2 {
             self.sequences = dmrs::low_papr(format.n_id, self.width / 2);
         }
-        self.low_papr_id = self.spread.then_some(format.n_id);
+        self.low_papr_id = self.precoded.then_some(format.n_id);
     }
 
     /// A layout by which this one's symbols are demodulated into all `bins` of their FFT.
@@ -179,7 +179,7 @@ impl Layout {
         Self {
             first_subcarrier: -(bins as isize) / 2,
             width: bins,
-            shaped: self.shaped,
+            windowed: self.windowed,
             ..Self::default()
         }
     }
@@ -196,7 +196,7 @@ impl Layout {
     /// The unboosted sequence on the even subcarriers of pilot symbol `index`.
     pub(crate) fn sequence(&self, index: usize) -> &[C32] {
         let len = self.width / 2;
-        &self.sequences[if self.spread { 0 } else { index * len }..][..len]
+        &self.sequences[if self.precoded { 0 } else { index * len }..][..len]
     }
 
     /// Writes all the subcarriers of pilot symbol `index`.

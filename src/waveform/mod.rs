@@ -31,7 +31,7 @@ impl Waveform {
             return Ok(());
         }
         let below = (1..prb).rfind(|&count| self.allows(count));
-        let above = (prb..=carrier::MOST_PRB).find(|&count| self.allows(count));
+        let above = (prb..=carrier::MAX_PRB).find(|&count| self.allows(count));
         let nearest: Vec<String> = below.iter().chain(&above).map(usize::to_string).collect();
         Err(invalid!(
             "dft-s-ofdm needs a PRB count of the form 2^a 3^b 5^c, which {prb} is not; use {} PRB, or --waveform cp-ofdm",

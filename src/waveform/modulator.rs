@@ -1,7 +1,7 @@
 //! Turns a layout's data into samples (38.211 6.3.1.4 and 5.3.1).
 
 use super::carrier::Carrier;
-use super::layout::{Layout, Symbol};
+use super::layout::{GridLayout, Symbol};
 use crate::dsp::{Aligned, C32, Level, fft::Fft, narrow, turn, vector, zeros};
 
 pub(crate) struct Modulator {
@@ -25,8 +25,8 @@ impl Modulator {
     }
 
     /// Replaces modulation symbols with what their subcarriers carry, short of the factor returned.
-    pub(crate) fn precode(&mut self, layout: &Layout, data: &mut [C32]) -> f64 {
-        if !layout.spread {
+    pub(crate) fn precode(&mut self, layout: &GridLayout, data: &mut [C32]) -> f64 {
+        if !layout.precoded {
             return 1.0;
         }
         self.spread.run(data);
@@ -37,7 +37,7 @@ impl Modulator {
     /// `data` is used up.
     pub(crate) fn modulate(
         &mut self,
-        layout: &Layout,
+        layout: &GridLayout,
         data: &mut [C32],
         amplitude: f64,
         out: &mut [C32],
@@ -58,7 +58,7 @@ impl Modulator {
 
     fn symbol(
         &mut self,
-        layout: &Layout,
+        layout: &GridLayout,
         symbol: &Symbol,
         row: &[C32],
         amplitude: f64,
@@ -104,7 +104,7 @@ mod tests {
                 phase_compensation_hz: 1e9 + 7.0,
                 ..full
             };
-            let mut layout = Layout::default();
+            let mut layout = GridLayout::default();
             layout.set_slot(&format, 6);
             let data = noise(1, format.elements());
             let mut out = vec![C32::ONE; layout.len];

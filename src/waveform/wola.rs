@@ -6,28 +6,28 @@
 use std::f64::consts::FRAC_PI_2;
 
 use super::carrier::Carrier;
-use super::layout::Layout;
+use super::layout::GridLayout;
 use crate::dsp::C32;
 
 /// The length of a cross-fade, in samples.
-pub(super) fn fade_len(carrier: Carrier, shaped: bool) -> f64 {
-    if shaped {
+pub(super) fn taper_len(carrier: Carrier, windowed: bool) -> f64 {
+    if windowed {
         carrier.prefix() as f64 / 4.0
     } else {
         0.0
     }
 }
 
-pub(crate) struct Edges {
+pub(crate) struct SymbolWindow {
     rise: Vec<f32>,
     /// The fall of the last symbol, which belongs on the start of whatever comes next.
     tail: Vec<C32>,
 }
 
-impl Edges {
-    /// Unless `shaped`, it changes nothing.
-    pub(crate) fn new(carrier: Carrier, shaped: bool) -> Self {
-        let len = fade_len(carrier, shaped);
+impl SymbolWindow {
+    /// Unless `windowed`, it changes nothing.
+    pub(crate) fn new(carrier: Carrier, windowed: bool) -> Self {
+        let len = taper_len(carrier, windowed);
         let rise = |n: usize| (FRAC_PI_2 * (n as f64 + 0.5) / len).sin().powi(2) as f32;
         Self {
             rise: (0..len as usize).map(rise).collect(),
@@ -43,7 +43,7 @@ impl Edges {
         }
     }
 
-    pub(crate) fn layout(&mut self, layout: &Layout, samples: &mut [C32]) {
+    pub(crate) fn layout(&mut self, layout: &GridLayout, samples: &mut [C32]) {
         if layout.symbols().all(|symbol| symbol.body > symbol.prefix) {
             // It begins with silence, into which the last symbol falls.
             self.symbol(samples, 0, 0);
@@ -70,7 +70,10 @@ mod tests {
     #[test]
     fn a_slot_is_the_sum_of_its_windowed_symbols() {
         let format = SlotFormat::full(Carrier::DEFAULT, Waveform::CpOfdm, 1);
-        let (mut layout, mut edges) = (Layout::default(), Edges::new(format.carrier, true));
+        let (mut layout, mut window) = (
+            GridLayout::default(),
+            SymbolWindow::new(format.carrier, true),
+        );
         layout.set_slot(&format, 0);
         let mut plain = vec![C32::ZERO; layout.len];
         Modulator::new(Level::new(), format.carrier, layout.width).modulate(
@@ -79,20 +82,20 @@ mod tests {
             1.0,
             &mut plain,
         );
-        let (mut shaped, mut tail) = (plain.clone(), Vec::new());
-        edges.layout(&layout, &mut shaped);
-        edges.take_tail(&mut tail);
+        let (mut windowed, mut tail) = (plain.clone(), Vec::new());
+        window.layout(&layout, &mut windowed);
+        window.take_tail(&mut tail);
 
         let rise = |n: usize| 0.5 - 0.5 * narrow(turn((n as f64 + 0.5).min(9.0) / 18.0)).re;
         let mut expected = vec![C32::ZERO; layout.len + 9];
         for symbol in layout.data.iter().chain(&layout.pilots) {
             let len = symbol.prefix + 512;
             for n in 0..len + 9 {
-                let window = rise(n) - n.checked_sub(len).map_or(0.0, rise);
+                let weight = rise(n) - n.checked_sub(len).map_or(0.0, rise);
                 expected[symbol.body - symbol.prefix + n] +=
-                    plain[symbol.body + (n + 512 - symbol.prefix) % 512] * window;
+                    plain[symbol.body + (n + 512 - symbol.prefix) % 512] * weight;
             }
         }
-        assert!(error_db(&[shaped, tail].concat(), &expected) < -120.0);
+        assert!(error_db(&[windowed, tail].concat(), &expected) < -120.0);
     }
 }

@@ -3,12 +3,12 @@
 use super::results::Results;
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::measure::distortion::TransferPoint;
-use crate::study::backoff::{Limits, point::Point};
+use crate::study::backoff::{EmissionLimits, point::Point};
 
 /// The first two panels reach this far below the highest power.
 const SPAN_DB: f64 = 8.0;
 /// AM/PM's axis reaches at least this far each way, so that noise does not fill it.
-const LEAST_DEGREES: f64 = 5.0;
+const MIN_DEGREES: f64 = 5.0;
 
 type Curve = Vec<(f64, f64)>;
 
@@ -22,11 +22,21 @@ pub(super) fn curves(results: &Results) -> Figure {
         let entries = results.entries.iter().enumerate();
         entries
             .map(|(colour, entry)| {
-                Series::new(&entry.name, points(&entry.climb.points), style, colour)
+                Series::new(
+                    &entry.name,
+                    points(&entry.power_sweep.points),
+                    style,
+                    colour,
+                )
             })
             .collect()
     };
-    let all = || results.entries.iter().flat_map(|entry| &entry.climb.points);
+    let all = || {
+        results
+            .entries
+            .iter()
+            .flat_map(|entry| &entry.power_sweep.points)
+    };
     let right = (all()
         .map(|point| point.received_dbfs)
         .fold(f64::MIN, f64::max)
@@ -102,14 +112,14 @@ pub(super) fn curves(results: &Results) -> Figure {
         .map(|(_, degrees)| degrees.abs())
         .fold(0.0, f64::max);
     let (reach, input) = (
-        (degrees / LEAST_DEGREES).ceil().max(1.0) * LEAST_DEGREES,
+        (degrees / MIN_DEGREES).ceil().max(1.0) * MIN_DEGREES,
         Axis::new("Instantaneous input (dBFS)", "input_dbfs"),
     );
-    let limits = |of: fn(&Limits) -> f64| {
+    let limits = |of: fn(&EmissionLimits) -> f64| {
         results
             .entries
             .iter()
-            .map(|entry| of(&entry.climb.limits))
+            .map(|entry| of(&entry.power_sweep.limits))
             .collect()
     };
     let panels = vec![

@@ -7,25 +7,25 @@ use clap::Args;
 use serde_json::json;
 
 use super::Context;
-use super::gauge::Gauge;
-use super::on_air::{OnAir, Purpose};
+use super::gauge::ProgressLine;
+use super::on_air::{Purpose, RadioSession};
 use super::options::{
     AdjacentOptions, CarrierOptions, EngineOptions, MeasureOptions, SignalOptions, parse_percent,
     with_room,
 };
 use super::report::Report;
-use super::trip::{Trip, Way, rota};
+use super::trip::{MeasurementRun, Medium, round_robin};
 use crate::channel::{Amplifier, Impairments};
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::Description;
-use crate::phy::slot_config::Scheme;
+use crate::phy::slot_config::SlotConfig;
 use crate::radio::baseband::Baseband;
-use crate::radio::device::Side;
+use crate::radio::device::Direction;
 use crate::run::papr::AMPLE_OVERSAMPLING;
 use crate::run::round_robin::Step;
 use crate::study::backoff::point::DriveProbe;
-use crate::study::backoff::radio::{Check, RadioClimb};
-use crate::study::backoff::{Climb, Limits, START_DB, climb, nr_evm_percent};
+use crate::study::backoff::radio::{Check, RadioPowerSweep};
+use crate::study::backoff::{EmissionLimits, PowerSweep, START_DB, nr_evm_percent, power_sweep};
 use crate::units::{format_si, parse_count, parse_db, parse_number};
 use results::Results;
 
@@ -105,18 +105,19 @@ impl BackoffCommand {
             .resolve(&Description::default(), Some(waveform))?;
         let channels = self.adjacent.applied_to(self.carrier.channels(own))?;
         let carrier = with_room(own, &channels, if radio { 1 } else { AMPLE_OVERSAMPLING })?;
-        let (names, rota) = rota(context, &self.signal, carrier, &self.engine, self.seed)?;
+        let (names, round_robin) =
+            round_robin(context, &self.signal, carrier, &self.engine, self.seed)?;
         let amplifier = if radio {
             None
         } else {
             Some(self.amplifier.map_or_else(|| "rapp".parse(), Ok)?)
         };
-        let start = |(name, scheme): (&String, &Scheme)| {
-            let evm_percent = self.evm.or(nr_evm_percent(scheme.signal.modulation)).ok_or_else(|| {
+        let start = |(name, slot_config): (&String, &SlotConfig)| {
+            let evm_percent = self.evm.or(nr_evm_percent(slot_config.signal.modulation)).ok_or_else(|| {
                 invalid!("NR has no EVM limit for a handset beyond 256QAM, so {name} needs one such as --evm 2.5")
             })?;
-            Ok(Climb::new(
-                Limits {
+            Ok(PowerSweep::new(
+                EmissionLimits {
                     aclr_db: self.aclr,
                     evm_percent,
                 },
@@ -125,31 +126,33 @@ impl BackoffCommand {
         };
         let mut climbs = names
             .iter()
-            .zip(&rota.schemes)
+            .zip(&round_robin.slot_configs)
             .map(start)
             .collect::<Result<Vec<_>>>()?;
         let probe = DriveProbe {
-            level: rota.engine.level,
+            level: round_robin.engine.level,
             carrier,
             channels,
         };
         let way = if radio {
-            Way::Radio(self.open(context, probe)?.serving(Purpose::Climb))
+            Medium::Radio(self.open(context, probe)?.serving(Purpose::PowerSweep))
         } else {
-            Way::Model(Impairments {
+            Medium::Model(Impairments {
                 amplifier,
                 ..Impairments::default()
             })
         };
 
-        let mut trip = Trip::new(context, &self.measure, rota, way)?;
+        let mut trip = MeasurementRun::new(context, &self.measure, round_robin, way)?;
         let checks = self.measure(context, &mut trip, probe, &mut climbs);
         let mut report = Report::default();
         report.carrier(own);
         report.keys(json!({ "waveform": waveform.to_string(), "channel_width_hz": channels.width_hz, "channel_spacing_hz": channels.spacing_hz }));
         trip.report(
             &mut report,
-            climbs.iter().any(|climb| !climb.points.is_empty()),
+            climbs
+                .iter()
+                .any(|power_sweep| !power_sweep.points.is_empty()),
         );
         let results = Results::new(names, climbs, checks, radio, self.power_cal);
         results.describe(&mut report, context.stop.requested());
@@ -160,9 +163,9 @@ impl BackoffCommand {
     }
 
     /// Nothing has been sent if the radio cannot see the adjacent channels.
-    fn open<'a>(&self, context: &'a Context, probe: DriveProbe) -> Result<OnAir<'a>> {
+    fn open<'a>(&self, context: &'a Context, probe: DriveProbe) -> Result<RadioSession<'a>> {
         let span_hz = probe.channels.span_hz();
-        let on_air = OnAir::open(
+        let on_air = RadioSession::open(
             context,
             &self.measure.request(
                 true,
@@ -171,7 +174,7 @@ impl BackoffCommand {
             )?,
             probe.level,
         )?;
-        let passband_hz = on_air.heard().passband_hz.unwrap_or(0.0);
+        let passband_hz = on_air.received().passband_hz.unwrap_or(0.0);
         ensure!(
             passband_hz >= span_hz,
             "there is no room for the adjacent channels, which span {}, in the {} that the radio passes; use fewer --prb",
@@ -185,13 +188,13 @@ impl BackoffCommand {
     fn measure(
         &self,
         context: &Context,
-        trip: &mut Trip<'_>,
+        trip: &mut MeasurementRun<'_>,
         probe: DriveProbe,
-        climbs: &mut [Climb],
+        climbs: &mut [PowerSweep],
     ) -> Option<Vec<Option<Check>>> {
-        let (gauge, symbols) = (Gauge::of_symbols(context, None), self.symbols);
-        let Way::Radio(on_air) = &trip.way else {
-            let ended = climb(climbs, symbols, |steps, symbols| {
+        let (gauge, symbols) = (ProgressLine::of_symbols(context, None), self.symbols);
+        let Medium::Radio(on_air) = &trip.way else {
+            let ended = power_sweep(climbs, symbols, |steps, symbols| {
                 let measured = trip.run(steps.clone(), symbols, probe, |session, _| {
                     session.gather(symbols, &gauge.done)
                 })?;
@@ -200,14 +203,14 @@ impl BackoffCommand {
             return ended.map(|()| vec![None; climbs.len()]);
         };
         let auto_gain = on_air
-            .settings(Side::Rx)
+            .settings(Direction::Rx)
             .is_some_and(|settings| settings.auto_gain);
         let opening = Step {
             signal: 0,
             level_dbfs: -START_DB,
         };
         trip.run(vec![opening], symbols, probe, |session, feedback| {
-            RadioClimb {
+            RadioPowerSweep {
                 session,
                 feedback,
                 probe,

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::cli::report::{Report, columns, decimals};
 use crate::study::backoff::point::Point;
 use crate::study::backoff::radio::{CHECK_DB, Check};
-use crate::study::backoff::{Bound, Climb, Crossing};
+use crate::study::backoff::{Bound, Crossing, PowerSweep};
 use crate::units::power_to_db;
 
 /// An amplifier that loses no more than this is linear.
@@ -20,7 +20,7 @@ enum Lack {
 
 pub(super) struct Entry {
     pub(super) name: String,
-    pub(super) climb: Climb,
+    pub(super) power_sweep: PowerSweep,
     result: Result<Crossing, Lack>,
 }
 
@@ -40,7 +40,7 @@ impl Results {
     /// `checks` is `None` if the climb was cut short.
     pub(super) fn new(
         names: Vec<String>,
-        climbs: Vec<Climb>,
+        climbs: Vec<PowerSweep>,
         checks: Option<Vec<Option<Check>>>,
         radio: bool,
         calibration: Option<(f64, f64)>,
@@ -48,19 +48,19 @@ impl Results {
         // A model's gain for small signals is 1. A radio's shows at the lowest drive.
         let lowest = climbs
             .iter()
-            .filter_map(|climb| climb.points.first())
+            .filter_map(|power_sweep| power_sweep.points.first())
             .min_by(|a, b| a.drive_dbfs.total_cmp(&b.drive_dbfs));
         let chain_db = lowest
             .filter(|_| radio)
             .map_or(0.0, |point| point.received_dbfs - point.drive_dbfs);
-        let entry = |(index, (name, climb)): (usize, (String, Climb))| Entry {
+        let entry = |(index, (name, power_sweep)): (usize, (String, PowerSweep))| Entry {
             result: match checks.as_ref().map(|checks| checks[index]) {
                 None => Err(Lack::CutShort),
-                Some(None | Some(Check::Held)) => climb.result().map_err(Lack::Bound),
+                Some(None | Some(Check::Held)) => power_sweep.result().map_err(Lack::Bound),
                 Some(Some(check)) => Err(Lack::Receiver(check)),
             },
             name,
-            climb,
+            power_sweep,
         };
         Self {
             entries: names
@@ -80,12 +80,12 @@ impl Results {
     pub(super) fn any_points(&self) -> bool {
         self.entries
             .iter()
-            .any(|entry| !entry.climb.points.is_empty())
+            .any(|entry| !entry.power_sweep.points.is_empty())
     }
 
     fn json(&self, entry: &Entry) -> Value {
         let power = |entry: &Entry| Some(entry.result.as_ref().ok()?.received_dbfs - self.chain_db);
-        let (crossing, limits) = (entry.result.as_ref().ok(), entry.climb.limits);
+        let (crossing, limits) = (entry.result.as_ref().ok(), entry.power_sweep.limits);
         let point = |point: &Point| {
             json!({
                 "drive_dbfs": point.drive_dbfs,
@@ -111,7 +111,7 @@ impl Results {
             "evm_percent": crossing.and_then(|crossing| crossing.evm_percent),
             "aclr_limit_db": limits.aclr_db,
             "evm_limit_percent": limits.evm_percent,
-            "points": entry.climb.points.iter().map(point).collect::<Vec<_>>(),
+            "points": entry.power_sweep.points.iter().map(point).collect::<Vec<_>>(),
         })
     }
 
@@ -125,7 +125,7 @@ impl Results {
         let line = |(entry, row): (&Entry, &Value)| {
             let cell = |key: &str| decimals(row[key].as_f64(), 2);
             let limited_by = row["limited_by"].as_str().unwrap_or("-").to_owned();
-            let limit = entry.climb.limits.evm_percent.to_string();
+            let limit = entry.power_sweep.limits.evm_percent.to_string();
             vec![
                 entry.name.clone(),
                 cell(power),
@@ -153,7 +153,7 @@ impl Results {
         ));
         report.text(format!(
             "\nThe highest mean power out of the amplifier with an ACLR of at least {} dB, and the difference from {}.",
-            self.entries[0].climb.limits.aclr_db, self.entries[0].name
+            self.entries[0].power_sweep.limits.aclr_db, self.entries[0].name
         ));
         if self.checked {
             report.text(format!("The RX gain shown is that of the final check, for which it was lowered by {CHECK_DB} dB."));
@@ -174,7 +174,7 @@ impl Results {
     fn on_calibration(&self) -> Option<String> {
         let dbfs = self.calibrated_dbfs?;
         let point = self.entries[0]
-            .climb
+            .power_sweep
             .points
             .iter()
             .rfind(|point| point.drive_dbfs <= dbfs)?;
@@ -185,7 +185,7 @@ impl Results {
     }
 
     fn explain(&self, entry: &Entry) -> Option<String> {
-        let (below, above) = entry.climb.bracket();
+        let (below, above) = entry.power_sweep.bracket();
         let figures = |point: &Point| {
             let hidden = || "lost in the noise".to_owned();
             format!(

@@ -10,9 +10,9 @@ use crate::error::{Result, ensure};
 use crate::modulation::figures::Figures;
 use crate::modulation::{Modulation, User};
 
-const MOST_PANELS: usize = 4;
+const MAX_PANELS: usize = 4;
 /// With more points in a panel, their labels would be too small to read.
-const MOST_LABELLED: usize = 256;
+const MAX_LABELLED: usize = 256;
 /// Longer labels take two lines, which suits the square of room that a point has.
 const LONGEST_LINE: usize = 6;
 /// Points are one if they agree to this part of the RMS amplitude.
@@ -34,8 +34,8 @@ pub(super) fn check_room(modulations: &[Modulation]) -> Result<()> {
         .map(|modulation| modulation.label_symbols())
         .sum();
     ensure!(
-        panels <= MOST_PANELS,
-        "--plot has room for {MOST_PANELS} panels, and these {} modulations need {panels}, as a four-dimensional one takes two; name fewer, such as qam16,cross12",
+        panels <= MAX_PANELS,
+        "--plot has room for {MAX_PANELS} panels, and these {} modulations need {panels}, as a four-dimensional one takes two; name fewer, such as qam16,cross12",
         modulations.len()
     );
     Ok(())
@@ -54,7 +54,7 @@ pub(super) fn draw(modulations: &[Modulation]) -> (Figure, Vec<String>) {
             .collect();
         if panels.iter().any(|panel| panel.series[0].labels.is_empty()) {
             hints.push(format!(
-                "The plot leaves out the labels of {modulation}, which has over {MOST_LABELLED} points; --csv lists them when it is named alone."
+                "The plot leaves out the labels of {modulation}, which has over {MAX_LABELLED} points; --csv lists them when it is named alone."
             ));
         }
         figure.panels.extend(panels);
@@ -95,7 +95,7 @@ fn panel(modulation: Modulation, figures: &Figures, symbol: usize) -> Panel {
     let spots = spots(figures, symbol, symbols);
     let points = spots.iter().map(|spot| spot.at).collect();
     let mut series = Series::new("", points, Style::Markers, 0);
-    if spots.len() <= MOST_LABELLED {
+    if spots.len() <= MAX_LABELLED {
         let (superposed, shaped) = (
             modulation.superposition().is_some(),
             figures.probabilities.is_some(),
@@ -169,7 +169,7 @@ mod tests {
             let (figures, symbols) = (Figures::of(modulation), modulation.label_symbols());
             for symbol in 0..symbols {
                 let series = &panel(modulation, &figures, symbol).series[0];
-                if series.points.len() > MOST_LABELLED {
+                if series.points.len() > MAX_LABELLED {
                     assert!(series.labels.is_empty());
                     continue;
                 }

@@ -13,12 +13,12 @@ use crate::error::{Result, ensure};
 use crate::modulation::Modulation;
 use crate::modulation::figures::Figures;
 use crate::modulation::sphere::BLOCK;
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::report::hints::not_gray;
 use crate::waveform::{Waveform, carrier::Carrier};
 
 /// The text report lists up to this many points, and otherwise only the first few.
-const MOST_LISTED: usize = 4096;
+const MAX_LISTED: usize = 4096;
 const FEW_LISTED: usize = 16;
 /// The keys of the figures that a table has, and their headings.
 const COLUMNS: [(&str, &str); 7] = [
@@ -81,13 +81,15 @@ impl ConstellationCommand {
         {
             return Ok(modulation);
         }
-        let signal = Signal {
+        let signal = TransmitFormat {
             waveform: Waveform::CpOfdm,
             modulation,
             code_rate: self.code_rate,
             dmrs_additional: 1,
         };
-        Ok(Scheme::burst(Carrier::DEFAULT, signal)?.signal.modulation)
+        Ok(SlotConfig::burst(Carrier::DEFAULT, signal)?
+            .signal
+            .modulation)
     }
 }
 
@@ -250,7 +252,7 @@ fn describe(report: &mut Report, modulation: Modulation) -> Records {
             .collect::<String>()
     };
     report.text(format!("\n{}", line(heading.clone())));
-    let listed = if count <= MOST_LISTED {
+    let listed = if count <= MAX_LISTED {
         count
     } else {
         FEW_LISTED

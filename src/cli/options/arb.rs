@@ -7,10 +7,10 @@ use serde_json::json;
 
 use super::{ContainerOptions, parse_backoff};
 use crate::cli::Context;
-use crate::cli::gauge::Gauge;
+use crate::cli::gauge::ProgressLine;
 use crate::cli::report::{Report, decimals};
 use crate::dsp::gap::LONGEST_STAND_IN;
-use crate::dsp::resampler::MOST_OCCUPANCY;
+use crate::dsp::resampler::MAX_OCCUPANCY;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::{Location, Recording};
@@ -26,7 +26,7 @@ const BEYOND_SPAN: f64 = 1e-6;
 /// With peaks this low, a converter's steps and noise may be most of a signal.
 pub(crate) const WEAK_DBFS: f64 = -50.0;
 /// The most that a rate is raised by. The resampler's tail, which every block has, grows with it.
-const MOST_INTERPOLATION: f64 = 1000.0;
+const MAX_INTERPOLATION: f64 = 1000.0;
 
 #[derive(Args)]
 pub(crate) struct ArbOptions {
@@ -70,7 +70,7 @@ impl ArbOptions {
         (path, mut recording): (&Path, Recording),
         sample_rate: f64,
     ) -> Result<Arb> {
-        let gauge = Gauge::new(context, None, |done| {
+        let gauge = ProgressLine::new(context, None, |done| {
             format!("Measuring the recording: {}", count(done, "sample"))
         });
         let name = path.display().to_string();
@@ -112,8 +112,8 @@ impl Arb {
     ) -> Result<Cleared> {
         let [own, rate] = [self.sample_rate, radio.sample_rate].map(|hz| format_si(hz, "S/s"));
         ensure!(
-            radio.sample_rate <= MOST_INTERPOLATION * self.sample_rate,
-            "{} has {own}, and {} would have to send it at {rate}, over {MOST_INTERPOLATION} times that; check its sample rate",
+            radio.sample_rate <= MAX_INTERPOLATION * self.sample_rate,
+            "{} has {own}, and {} would have to send it at {rate}, over {MAX_INTERPOLATION} times that; check its sample rate",
             self.name,
             radio.title
         );
@@ -169,7 +169,7 @@ impl Arb {
             "scaled_db": scaled_db,
         } }));
 
-        let kept_hz = MOST_OCCUPANCY * radio.sample_rate.min(self.sample_rate);
+        let kept_hz = MAX_OCCUPANCY * radio.sample_rate.min(self.sample_rate);
         let beyond = self.spectrum.share_beyond(kept_hz / self.sample_rate);
         // A higher rate only weakens the band's very edges.
         let negligible = if radio.sample_rate < self.sample_rate {

@@ -2,13 +2,13 @@
 
 use clap::Args;
 
-use crate::dsp::resampler::MOST_OCCUPANCY;
+use crate::dsp::resampler::MAX_OCCUPANCY;
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::Description;
 use crate::measure::spectrum::Channels;
 use crate::units::{format_si, parse_hz};
 use crate::waveform::Waveform;
-use crate::waveform::carrier::{Carrier, LARGEST_FFT, SPACINGS_KHZ, usual_fft};
+use crate::waveform::carrier::{Carrier, LARGEST_FFT, SPACINGS_KHZ, default_fft};
 
 #[derive(Args)]
 #[command(next_help_heading = "Carrier")]
@@ -101,7 +101,9 @@ impl CarrierOptions {
             (1..=LARGEST_FFT).contains(&subcarriers),
             "--subcarriers {subcarriers} is outside 1 to {LARGEST_FFT}"
         );
-        let fft = self.fft.unwrap_or(usual_fft(subcarriers).min(LARGEST_FFT));
+        let fft = self
+            .fft
+            .unwrap_or(default_fft(subcarriers).min(LARGEST_FFT));
         ensure!(
             (subcarriers..=LARGEST_FFT).contains(&fft),
             "the FFT size {fft} must hold the {subcarriers} subcarriers, and be at most {LARGEST_FFT}"
@@ -148,7 +150,7 @@ impl CarrierOptions {
             return Ok((exact?, None));
         };
         ensure!(
-            usual.width_hz() <= MOST_OCCUPANCY * rate,
+            usual.width_hz() <= MAX_OCCUPANCY * rate,
             "a sample rate of {} cannot hold the carrier ({usual}), which is {} wide; raise it, or use fewer --prb",
             format_si(rate, "S/s"),
             format_si(usual.width_hz(), "Hz")

@@ -7,11 +7,11 @@ use clap::{Args, value_parser};
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::dsp::{Level, simd};
 use crate::modulation::Metric;
-use crate::phy::codec::Engine;
+use crate::phy::codec::KernelConfig;
 
 /// More workers than this only wait for the synchroniser, and each holds buffers.
-const MOST_DEFAULT_THREADS: usize = 8;
-pub(crate) const MOST_THREADS: u16 = 256;
+const MAX_DEFAULT_THREADS: usize = 8;
+pub(crate) const MAX_THREADS: u16 = 256;
 
 pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZero::get)
@@ -21,7 +21,7 @@ pub(crate) fn cores() -> usize {
 #[command(next_help_heading = "Engine")]
 pub(crate) struct EngineOptions {
     /// Worker threads [default: one for each core; up to 8 for a stream]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=i64::from(MOST_THREADS)))]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=i64::from(MAX_THREADS)))]
     threads: Option<u16>,
     #[command(flatten)]
     simd: SimdOptions,
@@ -49,7 +49,7 @@ impl EngineOptions {
     /// For a pipeline.
     pub(crate) fn threads(&self) -> usize {
         self.threads
-            .map_or(cores().min(MOST_DEFAULT_THREADS), usize::from)
+            .map_or(cores().min(MAX_DEFAULT_THREADS), usize::from)
     }
 
     /// For work that has no synchroniser to wait for.
@@ -62,8 +62,8 @@ impl EngineOptions {
     }
 
     /// With the default decoder.
-    pub(crate) fn engine(&self) -> Engine {
-        Engine::new(self.simd.level(), DecoderKind::Fast)
+    pub(crate) fn engine(&self) -> KernelConfig {
+        KernelConfig::new(self.simd.level(), DecoderKind::Fast)
     }
 }
 
@@ -88,17 +88,17 @@ impl DecoderOptions {
         self.decoder.is_some() || self.demapper.is_some() || self.iterations.is_some()
     }
 
-    pub(crate) fn engine(&self) -> Engine {
+    pub(crate) fn engine(&self) -> KernelConfig {
         self.or(DecoderKind::Fast)
     }
 
     /// With this decoder, unless another was named.
-    pub(crate) fn or(&self, decoder: DecoderKind) -> Engine {
-        let usual = Engine::new(self.base.simd.level(), self.decoder.unwrap_or(decoder));
+    pub(crate) fn or(&self, decoder: DecoderKind) -> KernelConfig {
+        let usual = KernelConfig::new(self.base.simd.level(), self.decoder.unwrap_or(decoder));
         let iterations = self
             .iterations
             .map_or(usual.decoder.iterations, usize::from);
-        Engine {
+        KernelConfig {
             decoder: DecoderSettings {
                 iterations,
                 ..usual.decoder

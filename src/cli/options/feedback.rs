@@ -5,22 +5,22 @@ use serde_json::json;
 
 use crate::cli::report::Report;
 use crate::error::{Result, ensure};
-use crate::link::adaptation::olla::Adapter;
+use crate::link::adaptation::olla::LinkAdaptation;
 use crate::link::adaptation::thresholds::BLER;
-use crate::link::transfer::scheduler::{MOST_DELAY, MOST_TRIES, Policy};
-use crate::phy::slot_config::Scheme;
+use crate::link::transfer::scheduler::{MAX_DELAY, MAX_TRANSMISSIONS, Policy};
+use crate::phy::slot_config::SlotConfig;
 use crate::units::{count, tidy};
 
-const USUAL_DELAY: u16 = 2;
+const DEFAULT_DELAY: u16 = 2;
 
 #[derive(Args)]
 #[command(next_help_heading = "Feedback")]
 pub(crate) struct FeedbackOptions {
     /// Send a block up to this many times, and combine its tries [default: 1]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=i64::from(MOST_TRIES)))]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=i64::from(MAX_TRANSMISSIONS)))]
     harq: Option<u8>,
     /// The report on a burst takes effect this many bursts later [default: 2]
-    #[arg(long, value_name = "BURSTS", value_parser = value_parser!(u16).range(1..=i64::from(MOST_DELAY)))]
+    #[arg(long, value_name = "BURSTS", value_parser = value_parser!(u16).range(1..=i64::from(MAX_DELAY)))]
     feedback_delay: Option<u16>,
 }
 
@@ -53,35 +53,40 @@ impl FeedbackOptions {
     }
 
     fn delay(&self) -> u16 {
-        self.feedback_delay.unwrap_or(USUAL_DELAY)
+        self.feedback_delay.unwrap_or(DEFAULT_DELAY)
     }
 
-    /// With an `adapter`, `scheme` is its opening one.
-    pub(crate) fn policy(&self, scheme: Scheme, adapter: Option<Adapter>) -> Result<Policy> {
+    /// With an `adapter`, `slot_config` is its opening one.
+    pub(crate) fn policy(
+        &self,
+        slot_config: SlotConfig,
+        adapter: Option<LinkAdaptation>,
+    ) -> Result<Policy> {
         ensure!(
-            scheme.signal.modulation.superposition().is_none(),
+            slot_config.signal.modulation.superposition().is_none(),
             "--harq is for one user, and a superposition has two; choose another --mod"
         );
         Ok(Policy {
-            scheme,
+            slot_config,
             adapter,
-            tries: self.harq.unwrap_or(1),
+            transmissions: self.harq.unwrap_or(1),
             delay: self.delay().into(),
         })
     }
 
     /// `target` is that of `--mcs auto`.
     pub(crate) fn describe(&self, report: &mut Report, target: Option<f64>) {
-        let tries = self.harq.unwrap_or(1);
+        let transmissions = self.harq.unwrap_or(1);
         let parts = [
             target.map(|bler| format!("MCS for at most {}% block errors", tidy(100.0 * bler))),
             self.retries()
-                .then(|| format!("up to {tries} tries of a block")),
+                .then(|| format!("up to {transmissions} tries of a block")),
             Some(format!("{} later", count(self.delay().into(), "burst"))),
         ];
         let parts: Vec<String> = parts.into_iter().flatten().collect();
         report.line("Feedback", parts.join(", "));
-        report
-            .keys(json!({ "harq": tries, "feedback_delay": self.delay(), "target_bler": target }));
+        report.keys(
+            json!({ "harq": transmissions, "feedback_delay": self.delay(), "target_bler": target }),
+        );
     }
 }

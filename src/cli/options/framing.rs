@@ -6,8 +6,8 @@ use super::first_given;
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::User;
 use crate::phy::slot::Transfer;
-use crate::phy::slot_config::{Bare, Scheme, Signal};
-use crate::phy::sync::{Framing, Wanted};
+use crate::phy::slot_config::{PuschConfig, SlotConfig, TransmitFormat};
+use crate::phy::sync::{BurstRxConfig, Framing};
 use crate::phy::users::Users;
 use crate::units::parse_hz;
 use crate::waveform::{carrier::Carrier, layout::SlotFormat};
@@ -74,9 +74,9 @@ fn parse_allocation(text: &str) -> Result<(usize, usize)> {
 }
 
 impl FramingOptions {
-    pub(crate) fn refuse_bare_from_radio(&self) -> Result<()> {
+    pub(crate) fn refuse_nr_from_radio(&self) -> Result<()> {
         ensure!(
-            self.bare()?.is_none(),
+            self.pusch()?.is_none(),
             "--framing nr has no preamble, so its slots cannot be found in what a radio hears; use --framing burst"
         );
         Ok(())
@@ -91,11 +91,11 @@ impl FramingOptions {
     pub(crate) fn for_receiver(
         &self,
         carrier: Carrier,
-        signals: Users<Signal>,
+        signals: Users<TransmitFormat>,
         user: User,
     ) -> Result<Framing> {
-        if self.bare()?.is_none() {
-            return Ok(Framing::Bursts(Wanted::new(
+        if self.pusch()?.is_none() {
+            return Ok(Framing::Bursts(BurstRxConfig::new(
                 carrier,
                 user,
                 signals.far.modulation,
@@ -105,14 +105,14 @@ impl FramingOptions {
             id: 0,
             pattern: false,
         };
-        Ok(Framing::Bare(
-            scheme_of(self.schemes(carrier, signals)?, user)?,
+        Ok(Framing::Nr(
+            scheme_of(self.slot_configs(carrier, signals)?, user)?,
             transfer,
         ))
     }
 
     /// The options of NR framing, or `None` in burst framing.
-    pub(crate) fn bare(&self) -> Result<Option<Bare>> {
+    pub(crate) fn pusch(&self) -> Result<Option<PuschConfig>> {
         let given = [
             ("--rnti", self.rnti.is_some()),
             ("--n-id", self.n_id.is_some()),
@@ -126,7 +126,7 @@ impl FramingOptions {
                 Err(invalid!("{option} applies only to --framing nr"))
             });
         }
-        Ok(Some(Bare {
+        Ok(Some(PuschConfig {
             rnti: self.rnti.unwrap_or(1),
             n_id: self.n_id.unwrap_or(0),
             allocation: self.allocation,
@@ -136,37 +136,37 @@ impl FramingOptions {
         }))
     }
 
-    pub(crate) fn schemes(
+    pub(crate) fn slot_configs(
         &self,
         carrier: Carrier,
-        signals: Users<Signal>,
-    ) -> Result<Users<Scheme>> {
-        let bare = self.bare()?;
+        signals: Users<TransmitFormat>,
+    ) -> Result<Users<SlotConfig>> {
+        let pusch = self.pusch()?;
         signals.try_map(|signal| {
-            let mut scheme = match bare {
-                Some(bare) => Scheme::bare(carrier, signal, bare),
-                None => Scheme::burst(carrier, signal),
+            let mut slot_config = match pusch {
+                Some(pusch) => SlotConfig::pusch(carrier, signal, pusch),
+                None => SlotConfig::burst(carrier, signal),
             }?;
-            scheme.format = self.shape(scheme.format);
-            Ok(scheme)
+            slot_config.format = self.shape(slot_config.format);
+            Ok(slot_config)
         })
     }
 
     /// With the edges that were asked for.
     pub(crate) fn shape(&self, format: SlotFormat) -> SlotFormat {
-        let shaped = self.edge_shaping.map(|switch| switch == Switch::On);
+        let windowed = self.edge_shaping.map(|switch| switch == Switch::On);
         SlotFormat {
-            shaped: shaped.unwrap_or(format.shaped),
+            windowed: windowed.unwrap_or(format.windowed),
             ..format
         }
     }
 }
 
 /// The scheme of the user who is to be received.
-pub(crate) fn scheme_of(schemes: Users<Scheme>, user: User) -> Result<Scheme> {
+pub(crate) fn scheme_of(slot_configs: Users<SlotConfig>, user: User) -> Result<SlotConfig> {
     ensure!(
-        user == User::Far || schemes.near.is_some(),
+        user == User::Far || slot_configs.near.is_some(),
         "--user near needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
     );
-    Ok(schemes.of(user))
+    Ok(slot_configs.of(user))
 }

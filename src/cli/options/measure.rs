@@ -7,7 +7,7 @@ use clap::Args;
 use super::{PictureOptions, RadioOptions, RecordOptions, RecordingOptions, RxOptions, TxOptions};
 use crate::cli::Context;
 use crate::dsp::format::SampleFormat;
-use crate::dsp::resampler::MOST_OCCUPANCY;
+use crate::dsp::resampler::MAX_OCCUPANCY;
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::Recording;
 use crate::measure::spectrum::Channels;
@@ -146,7 +146,7 @@ impl AdjacentOptions {
 
 /// `carrier` with room for all three channels, and at least this much oversampling.
 pub(crate) fn with_room(carrier: Carrier, channels: &Channels, least: usize) -> Result<Carrier> {
-    let needed = (channels.span_hz() / (MOST_OCCUPANCY * carrier.sample_rate())).ceil() as usize;
+    let needed = (channels.span_hz() / (MAX_OCCUPANCY * carrier.sample_rate())).ceil() as usize;
     carrier.oversampled(needed.max(least)).map_err(|_| {
         invalid!(
             "the three channels span {}, which takes too large an FFT on this carrier ({carrier}); lower --channel-spacing or --fft",

@@ -20,7 +20,7 @@ mod table;
 pub(super) use arb::{ArbOptions, Cleared, WEAK_DBFS};
 pub(super) use carrier::{CarrierOptions, parse_sample_rate, rate_of};
 pub(super) use channel::{ChannelOptions, describe_channel, describe_channel_or};
-pub(super) use engine::{DecoderOptions, EngineOptions, MOST_THREADS, SimdOptions, cores};
+pub(super) use engine::{DecoderOptions, EngineOptions, MAX_THREADS, SimdOptions, cores};
 pub(super) use feedback::{FeedbackOptions, auto_target};
 pub(super) use framing::{FramingOptions, scheme_of};
 pub(super) use measure::{AdjacentOptions, MeasureOptions, with_room};

@@ -8,13 +8,13 @@ use clap::Args;
 use super::EngineOptions;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::file::{Handle, is_standard};
-use crate::io::payload::{PayloadPipe, Unchanging};
+use crate::io::payload::{ChangeCheckedFile, PayloadPipe};
 use crate::io::recording::{Likeness, likeness};
 use crate::link::transfer::segmenter::{Identity, Payload};
 use crate::link::transfer::sender::{Repeat, slots_within};
 use crate::modulation::User;
 use crate::phy::header::OFFSET_LIMIT;
-use crate::phy::slot_config::Scheme;
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::transmit::mean_power;
 use crate::phy::users::Users;
 use crate::pipeline::feed::Feed;
@@ -93,7 +93,7 @@ impl PayloadOptions {
 
     /// With a radio, refuses a payload that is named as samples, and warns of one that may be.
     pub(crate) fn doubts_for_radio(&self, radio: bool) -> Result<Vec<String>> {
-        let doubt = |(_, path): (&str, &Path)| {
+        let uncertainty = |(_, path): (&str, &Path)| {
             let name = path.display();
             Some(match likeness(path)? {
                 Likeness::Samples => Err(invalid!(
@@ -104,45 +104,60 @@ impl PayloadOptions {
                 )),
             })
         };
-        self.files().filter(|_| radio).filter_map(doubt).collect()
+        self.files()
+            .filter(|_| radio)
+            .filter_map(uncertainty)
+            .collect()
     }
 
     /// Opens each user's payload. A file is read once through for its id. With `endless`, a test
     /// pattern whose length is not given is as long as a transfer can be.
     pub(crate) fn open(
         &self,
-        schemes: Users<Scheme>,
+        slot_configs: Users<SlotConfig>,
         seed: u64,
         endless: bool,
         stop: &Stop,
-    ) -> Result<Users<(Scheme, Payload)>> {
+    ) -> Result<Users<(SlotConfig, Payload)>> {
         ensure!(
-            self.near.is_none() || schemes.near.is_some(),
+            self.near.is_none() || slot_configs.near.is_some(),
             "--near needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
         );
         ensure!(
             self.files().filter(|(_, path)| is_standard(path)).count() < 2,
             "standard input cannot be both users' payload; give one of them a file"
         );
-        schemes.try_map(|scheme| Ok((scheme, self.open_for(&scheme, seed, endless, stop)?)))
+        slot_configs.try_map(|slot_config| {
+            Ok((
+                slot_config,
+                self.open_for(&slot_config, seed, endless, stop)?,
+            ))
+        })
     }
 
-    fn open_for(&self, scheme: &Scheme, seed: u64, endless: bool, stop: &Stop) -> Result<Payload> {
-        let Some(path) = self.path(scheme.user()) else {
+    fn open_for(
+        &self,
+        slot_config: &SlotConfig,
+        seed: u64,
+        endless: bool,
+        stop: &Stop,
+    ) -> Result<Payload> {
+        let Some(path) = self.path(slot_config.user()) else {
             if self.files().next().is_some() {
                 return Ok(Payload::Beside { seed });
             }
             let within = |seconds: f64| {
                 slots_within(
-                    scheme,
-                    (seconds.min(LONGEST_SECONDS) * scheme.carrier().sample_rate()).round() as u64,
+                    slot_config,
+                    (seconds.min(LONGEST_SECONDS) * slot_config.carrier().sample_rate()).round()
+                        as u64,
                 )
             };
             let slots = self
                 .slots
                 .or(self.duration.map(within))
                 .unwrap_or(if endless {
-                    (OFFSET_LIMIT - 1) / scheme.payload_bytes() as u64
+                    (OFFSET_LIMIT - 1) / slot_config.payload_bytes() as u64
                 } else {
                     DEFAULT_SLOTS
                 });
@@ -161,7 +176,7 @@ impl PayloadOptions {
                 reader: Box::new(PayloadPipe::new(handle)),
             });
         }
-        let mut reader = Box::new(Unchanging::new(handle));
+        let mut reader = Box::new(ChangeCheckedFile::new(handle));
         let hashed = Identity::of(BufReader::with_capacity(1 << 16, reader.by_ref()))
             .and_then(|found| reader.rewind().map(|()| found));
         let identity = hashed.map_err(|cause| Error::reading(&name, &cause))?;
@@ -173,29 +188,29 @@ impl PayloadOptions {
     }
 
     /// The mean power, with full scale at 1.
-    pub(crate) fn power(&self, scheme: &Scheme) -> f64 {
-        mean_power(scheme, self.backoff, self.oversample)
+    pub(crate) fn power(&self, slot_config: &SlotConfig) -> f64 {
+        mean_power(slot_config, self.backoff, self.oversample)
     }
 
     /// `feed` is given the payloads once they are known to be sendable.
     pub(crate) fn transmission(
         &self,
-        payloads: Users<(Scheme, Payload)>,
+        payloads: Users<(SlotConfig, Payload)>,
         options: &EngineOptions,
-        feed: impl FnOnce(Users<(Scheme, Payload)>) -> Result<Feed>,
+        feed: impl FnOnce(Users<(SlotConfig, Payload)>) -> Result<Feed>,
     ) -> Result<Transmission> {
-        let (engine, scheme) = (options.engine(), payloads.far.0);
-        for (scheme, _) in payloads.iter() {
+        let (engine, slot_config) = (options.engine(), payloads.far.0);
+        for (slot_config, _) in payloads.iter() {
             // NR's own slots also serve as test vectors, which need not be decodable.
-            if scheme.guarded() || !scheme.signal.modulation.is_standard() {
-                check_decodable(engine.level, scheme)?;
+            if slot_config.is_burst_framing() || !slot_config.signal.modulation.is_standard() {
+                check_decodable(engine.level, slot_config)?;
             }
         }
         Ok(Transmission {
             engine,
             threads: options.threads(),
-            scheme,
-            power: self.power(&scheme),
+            slot_config,
+            power: self.power(&slot_config),
             feed: feed(payloads)?,
             made: Default::default(),
         })

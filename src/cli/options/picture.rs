@@ -8,7 +8,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use crate::display::plot::{Figure, Format};
 use crate::error::{Error, Result, invalid};
-use crate::io::atomic_file::{Draft, Outputs};
+use crate::io::atomic_file::{AtomicFile, Outputs};
 
 #[derive(Args)]
 pub(crate) struct PictureOptions {
@@ -20,9 +20,9 @@ pub(crate) struct PictureOptions {
     csv: Option<PathBuf>,
     /// Of those two, once they are prepared.
     #[arg(skip)]
-    plot_draft: OnceLock<Arc<Draft>>,
+    plot_draft: OnceLock<Arc<AtomicFile>>,
     #[arg(skip)]
-    csv_draft: OnceLock<Arc<Draft>>,
+    csv_draft: OnceLock<Arc<AtomicFile>>,
 }
 
 fn with_format(path: PathBuf) -> Result<(PathBuf, Format)> {

@@ -8,10 +8,10 @@ use super::first_given;
 use crate::error::{Result, ensure, invalid};
 use crate::radio::args::DeviceArgs;
 use crate::radio::baseband::Baseband;
-use crate::radio::device::Side;
+use crate::radio::device::Direction;
 use crate::radio::open::Choice;
 use crate::radio::set::Request;
-use crate::radio::settings::{Gain, SideWishes, Wishes};
+use crate::radio::settings::{DirectionConfig, Gain, RadioConfig};
 use crate::radio::{self, catalogue};
 use crate::stop::Stop;
 use crate::units::{parse_db, parse_hz};
@@ -111,7 +111,7 @@ pub(crate) struct RxOptions {
 
 /// The options of either direction.
 pub(crate) struct SideOptions<'a> {
-    side: Side,
+    side: Direction,
     radio: Option<&'a str>,
     args: Option<&'a DeviceArgs>,
     gain: Option<OrAuto>,
@@ -122,7 +122,7 @@ pub(crate) struct SideOptions<'a> {
 impl TxOptions {
     pub(crate) fn side(&self) -> SideOptions<'_> {
         SideOptions {
-            side: Side::Tx,
+            side: Direction::Tx,
             radio: self.tx_radio.as_deref(),
             args: self.tx_args.as_ref(),
             gain: self.tx_gain.map(|db| OrAuto(Some(db))),
@@ -135,7 +135,7 @@ impl TxOptions {
 impl RxOptions {
     pub(crate) fn side(&self) -> SideOptions<'_> {
         SideOptions {
-            side: Side::Rx,
+            side: Direction::Rx,
             radio: self.rx_radio.as_deref(),
             args: self.rx_args.as_ref(),
             gain: self.rx_gain,
@@ -165,8 +165,8 @@ impl SideOptions<'_> {
         name.map(|name| format!("{}-{name}", self.side.prefix()))
     }
 
-    fn wishes(&self, baseband: Baseband) -> SideWishes {
-        SideWishes {
+    fn config(&self, baseband: Baseband) -> DirectionConfig {
+        DirectionConfig {
             baseband,
             channel: self.channel.unwrap_or(0),
             antenna: self.antenna.map(str::to_owned),
@@ -192,8 +192,8 @@ impl TuningOptions {
         self.device_args.clone().unwrap_or_default()
     }
 
-    pub(crate) fn wishes(&self, frequency_hz: f64) -> Wishes {
-        Wishes {
+    pub(crate) fn config(&self, frequency_hz: f64) -> RadioConfig {
+        RadioConfig {
             frequency_hz,
             lo_offset_hz: self.lo_offset.and_then(|offset| offset.0),
             bandwidth_hz: self.analog_bandwidth,
@@ -245,7 +245,7 @@ impl RadioOptions {
         }
         radio::library()?;
         let shared = self.radio.is_some() && sides.len() > 1;
-        let choose = |wanted: Side| {
+        let choose = |wanted: Direction| {
             let choose = |side: &SideOptions| {
                 let prefix = wanted.prefix();
                 let name = side.radio.or(self.radio.as_deref());
@@ -267,7 +267,7 @@ impl RadioOptions {
                         profile: catalogue::load(name, stop)?.0,
                         args,
                     },
-                    side.wishes(baseband),
+                    side.config(baseband),
                 ))
             };
             sides
@@ -276,12 +276,12 @@ impl RadioOptions {
                 .map(choose)
                 .transpose()
         };
-        let (tx, rx) = (choose(Side::Tx)?, choose(Side::Rx)?);
+        let (tx, rx) = (choose(Direction::Tx)?, choose(Direction::Rx)?);
         let frequency_hz = self.tuning.freq.ok_or_else(|| {
             invalid!("a radio needs --freq, such as --freq 2.45G; it has no default, since sending needs a licence for the frequency or a cable")
         })?;
         Ok(Some(Request {
-            wishes: self.tuning.wishes(frequency_hz),
+            config: self.tuning.config(frequency_hz),
             tx,
             rx,
             shared,

@@ -3,7 +3,7 @@
 use crate::error::{Result, ensure, invalid};
 use crate::units::{parse_db, tidy};
 
-const MOST_POINTS: f64 = 1000.0;
+const MAX_POINTS: f64 = 1000.0;
 
 /// Rising values in dB.
 #[derive(Clone)]
@@ -16,8 +16,8 @@ impl SnrRange {
         for part in text.split(',') {
             values.extend(steps(part)?);
             ensure!(
-                values.len() as f64 <= MOST_POINTS,
-                "a range may have at most {MOST_POINTS} points"
+                values.len() as f64 <= MAX_POINTS,
+                "a range may have at most {MAX_POINTS} points"
             );
         }
         // This is also what a decimal comma comes to, as in 7,5.
@@ -36,8 +36,8 @@ fn steps(text: &str) -> Result<Vec<f64>> {
         [from, step, to] => {
             let steps = ((to - from) / step + 1e-9).floor();
             ensure!(
-                step > 0.0 && (0.0..MOST_POINTS).contains(&steps),
-                "a range is FROM:STEP:TO, and must rise in at most {MOST_POINTS} points"
+                step > 0.0 && (0.0..MAX_POINTS).contains(&steps),
+                "a range is FROM:STEP:TO, and must rise in at most {MAX_POINTS} points"
             );
             ensure!(
                 steps > 0.0 || from == to,

@@ -11,7 +11,7 @@ use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure};
 use crate::io::Source;
-use crate::io::recording::{BurstLog, Description, Location, MOST_BURSTS, Writer};
+use crate::io::recording::{BurstLog, Description, Location, MAX_BURSTS, Writer};
 use crate::pipeline::relay::Recorded;
 use crate::units::count;
 
@@ -48,32 +48,34 @@ impl RecordOptions {
     /// Samples that come from no recording, in the format that `--format` or `--record` names.
     pub(crate) fn in_format(
         &self,
-        heard: Description,
+        received: Description,
         option: Option<SampleFormat>,
     ) -> Result<Description> {
         self.refuse_stray(option)?;
-        let usual = heard.format.unwrap_or(SampleFormat::CF32);
+        let usual = received.format.unwrap_or(SampleFormat::CF32);
         let format = self.location()?.map_or(Ok(usual), |location| {
             output_format(&location, option, usual)
         })?;
         Ok(Description {
             format: Some(format),
-            ..heard
+            ..received
         })
     }
 
     pub(in crate::cli) fn open(
         &self,
         level: Level,
-        heard: &Description,
+        received: &Description,
         context: &Context,
     ) -> Result<Recorder> {
         let Some(location) = self.location()? else {
             return Ok(Recorder::default());
         };
         let description = Description {
-            format: location.format.or(heard.format.map(SampleFormat::storable)),
-            ..heard.clone()
+            format: location
+                .format
+                .or(received.format.map(SampleFormat::storable)),
+            ..received.clone()
         };
         let writer = context.record(level, &location, &description, false)?;
         Ok(Recorder {
@@ -122,10 +124,10 @@ impl Recorder {
         let Some(writer) = self.writer else { return };
         let mut writer = writer.lock().unwrap_or_else(PoisonError::into_inner);
         let mut bursts = self.bursts.map_or(Vec::new(), |log| log.annotations());
-        if bursts.len() > MOST_BURSTS {
-            bursts.truncate(MOST_BURSTS);
+        if bursts.len() > MAX_BURSTS {
+            bursts.truncate(MAX_BURSTS);
             (report.hints).push(format!(
-                "--record annotated only the first {MOST_BURSTS} bursts."
+                "--record annotated only the first {MAX_BURSTS} bursts."
             ));
         }
         let closed = writer.close(&bursts, None);

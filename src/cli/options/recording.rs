@@ -6,11 +6,13 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::{CarrierOptions, first_given};
-use crate::dsp::resampler::{MOST_OCCUPANCY, MOST_RATIO, same_rate};
+use crate::dsp::resampler::{MAX_OCCUPANCY, MAX_RATIO, same_rate};
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure, invalid};
 use crate::io::Source;
-use crate::io::recording::{Choices, Description, Excerpt, Flaws, Location, Reader, Recording};
+use crate::io::recording::{
+    Choices, Description, Excerpt, Location, ReadWarnings, Reader, Recording,
+};
 use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::tune::Tuning;
 use crate::radio::FLAT_SHARE;
@@ -80,7 +82,7 @@ pub(crate) struct Opened {
     pub(crate) source: Box<dyn Source>,
     /// How many samples it will give, if that is known.
     pub(crate) total: Option<u64>,
-    pub(crate) flaws: Arc<Flaws>,
+    pub(crate) flaws: Arc<ReadWarnings>,
     /// Of the samples as recorded, before any tuning.
     pub(crate) clipping: SharedClipMeter,
     /// Of the samples as it gives them.
@@ -131,10 +133,10 @@ impl RecordingOptions {
     /// For the widest band about the signal that the recording holds on both sides.
     pub(crate) fn centred(&self, rate: f64) -> Result<Tuning> {
         let tuning = self.at_rate(rate)?;
-        let to_hz = (rate - 2.0 * tuning.offset_hz.abs()).max(rate / MOST_RATIO);
+        let to_hz = (rate - 2.0 * tuning.offset_hz.abs()).max(rate / MAX_RATIO);
         Ok(Tuning {
             to_hz,
-            width_hz: MOST_OCCUPANCY * to_hz,
+            width_hz: MAX_OCCUPANCY * to_hz,
             ..tuning
         })
     }
@@ -169,14 +171,14 @@ impl RecordingOptions {
         let (to_hz, share) = (
             carrier.sample_rate(),
             if everything {
-                MOST_OCCUPANCY
+                MAX_OCCUPANCY
             } else {
                 2.0 * FLAT_SHARE
             },
         );
         ensure!(
-            rate <= MOST_RATIO * to_hz,
-            "a sample rate of {} is over {MOST_RATIO} times that of the carrier ({carrier}); check it, and --scs and --prb",
+            rate <= MAX_RATIO * to_hz,
+            "a sample rate of {} is over {MAX_RATIO} times that of the carrier ({carrier}); check it, and --scs and --prb",
             format_si(rate, "S/s")
         );
         let width_hz =

@@ -9,7 +9,7 @@ use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure, invalid};
 use crate::link::adaptation::mcs::McsTable;
 use crate::modulation::Modulation;
-use crate::phy::slot_config::Signal;
+use crate::phy::slot_config::TransmitFormat;
 use crate::phy::users::Users;
 use crate::stop::Stop;
 use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
@@ -100,7 +100,7 @@ impl SignalOptions {
     }
 
     /// Each user's signal for each modulation listed, with the name that it goes by.
-    pub(crate) fn signals(&self, stop: &Stop) -> Result<Vec<(String, Users<Signal>)>> {
+    pub(crate) fn signals(&self, stop: &Stop) -> Result<Vec<(String, Users<TransmitFormat>)>> {
         ensure!(
             self.table.is_none() || self.mcs.is_some() || self.cqi.is_some(),
             "--table needs --mcs or --cqi to choose a row of it"
@@ -108,7 +108,11 @@ impl SignalOptions {
         self.signals_from(&self.table(stop)?, stop)
     }
 
-    fn signals_from(&self, table: &McsTable, stop: &Stop) -> Result<Vec<(String, Users<Signal>)>> {
+    fn signals_from(
+        &self,
+        table: &McsTable,
+        stop: &Stop,
+    ) -> Result<Vec<(String, Users<TransmitFormat>)>> {
         let waveform = self.waveform();
         let row = match (self.mcs, self.cqi) {
             (Some(Mcs::Auto), _) => {
@@ -133,13 +137,13 @@ impl SignalOptions {
             "--near-code-rate needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
         );
         let users = |(name, modulation): (String, Modulation)| {
-            let far = Signal {
+            let far = TransmitFormat {
                 waveform,
                 modulation,
                 code_rate,
                 dmrs_additional: self.dmrs_additional.into(),
             };
-            let near = |modulation| Signal {
+            let near = |modulation| TransmitFormat {
                 modulation,
                 code_rate: self.near_code_rate.unwrap_or(code_rate),
                 ..far
@@ -155,17 +159,21 @@ impl SignalOptions {
         Ok(modulations.into_iter().map(users).collect())
     }
 
-    pub(crate) fn signal(&self, stop: &Stop) -> Result<Users<Signal>> {
+    pub(crate) fn signal(&self, stop: &Stop) -> Result<Users<TransmitFormat>> {
         only(&self.signals(stop)?)
     }
 
     /// The same for a command that reports a CQI, and so has a use for a table without a row.
-    pub(crate) fn signal_from(&self, table: &McsTable, stop: &Stop) -> Result<Users<Signal>> {
+    pub(crate) fn signal_from(
+        &self,
+        table: &McsTable,
+        stop: &Stop,
+    ) -> Result<Users<TransmitFormat>> {
         only(&self.signals_from(table, stop)?)
     }
 }
 
-fn only(signals: &[(String, Users<Signal>)]) -> Result<Users<Signal>> {
+fn only(signals: &[(String, Users<TransmitFormat>)]) -> Result<Users<TransmitFormat>> {
     match signals {
         [(_, signal)] => Ok(*signal),
         several => Err(invalid!(

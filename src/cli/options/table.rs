@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::display::terminal::printable;
 use crate::error::{Result, ensure, invalid};
-use crate::io::csv_table::{Sheet, read_small};
+use crate::io::csv_table::{CsvTable, read_small};
 use crate::link::adaptation::mcs::McsTable;
 use crate::link::adaptation::table_file::{self, is_name, is_value};
 use crate::stop::Stop;
@@ -34,7 +34,7 @@ fn named(text: &str) -> Result<Named> {
 
 fn read(path: &Path, stop: &Stop) -> Result<McsTable> {
     let (name, bytes) = (path.display().to_string(), read_small(path, stop)?);
-    let table = Sheet::parse(&bytes, is_name, is_value).and_then(|Sheet { names, rows }| {
+    let table = CsvTable::parse(&bytes, is_name, is_value).and_then(|CsvTable { names, rows }| {
         let lines = rows.iter().map(|row| (row.number, &row.cells[..]));
         table_file::parse(printable(&name), &names, lines)
     });

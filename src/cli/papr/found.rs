@@ -7,8 +7,8 @@ use serde_json::json;
 use super::table::Row;
 use super::{Gate, PaprCommand, remarks};
 use crate::cli::Context;
+use crate::cli::capture_source::CaptureSource;
 use crate::cli::options::Keep;
-use crate::cli::overheard::Overheard;
 use crate::cli::report::Report;
 use crate::error::{Result, ensure};
 use crate::io::recording::{Description, Recording};
@@ -27,7 +27,7 @@ impl PaprCommand {
     fn framing(&self, context: &Context, carrier: Carrier) -> Result<Framing> {
         let signals = match &self.signal.signals(&context.stop)?[..] {
             // Of several, only one with points from a file can matter to a receiver of bursts.
-            several @ [_, _, ..] if self.framing.bare()?.is_none() => {
+            several @ [_, _, ..] if self.framing.pusch()?.is_none() => {
                 let own = several
                     .iter()
                     .find(|(_, signals)| signals.far.modulation.own_points().is_some());
@@ -45,9 +45,9 @@ impl PaprCommand {
         input: &Recording,
         report: &mut Report,
     ) -> Result<Option<Row>> {
-        let (rate, bare) = (
+        let (rate, pusch) = (
             self.carrier.sample_rate(&input.description)?,
-            self.framing.bare()?,
+            self.framing.pusch()?,
         );
         ensure!(
             self.duration.is_none() && !self.input.tunes()
@@ -58,11 +58,12 @@ impl PaprCommand {
         );
         let (own, waveform) = (
             &input.description,
-            bare.map(|_| self.signal.waveform())
+            pusch
+                .map(|_| self.signal.waveform())
                 .or(self.signal.waveform),
         );
         // A sample rate that suits no carrier is somebody else's, unless a carrier is named.
-        let named = bare.is_some()
+        let named = pusch.is_some()
             || own.carrier.is_some()
             || self.carrier.given() && self.subcarriers.is_none();
         let (carrier, tuning) = if named {
@@ -84,7 +85,8 @@ impl PaprCommand {
             ));
         }
         let level = self.engine.engine().level;
-        let stream = Overheard::recording(context, level, (path, input), tuning, self.duration)?;
+        let stream =
+            CaptureSource::recording(context, level, (path, input), tuning, self.duration)?;
         self.whole(
             context,
             stream,
@@ -100,14 +102,14 @@ impl PaprCommand {
         let foreign = !self.carrier.given() && self.carrier.resolve(&none, None).is_err();
         if let Some(rate) = self.carrier.sample_rate(&none)?.filter(|_| foreign) {
             let band = Baseband::band(rate);
-            let stream = Overheard::radio(context, level, &self.measure, band, self.duration)?;
+            let stream = CaptureSource::radio(context, level, &self.measure, band, self.duration)?;
             report.keys(json!({ "sample_rate": rate }));
             return self.whole(context, stream, None, Origin::Radio, report);
         }
         let (own, _) = self.carrier.through_radio(self.signal.waveform)?;
         let on_air = self.open_wide(context, false, own)?;
         let carrier = on_air.baseband().carrier().unwrap_or(own);
-        let stream = Overheard::on_air(context, level, &self.measure, on_air, self.duration)?;
+        let stream = CaptureSource::on_air(context, level, &self.measure, on_air, self.duration)?;
         report.carrier(carrier);
         self.whole(context, stream, Some(carrier), Origin::Radio, report)
     }
@@ -115,7 +117,7 @@ impl PaprCommand {
     fn whole(
         &self,
         context: &Context,
-        mut stream: Overheard<'_>,
+        mut stream: CaptureSource<'_>,
         carrier: Option<Carrier>,
         origin: Origin,
         report: &mut Report,
@@ -137,7 +139,9 @@ impl PaprCommand {
             }),
         };
         let (whole, name) = (
-            stream.run(report, |crew, source| study.run(crew, source)),
+            stream.run(report, |thread_group, source| {
+                study.run(thread_group, source)
+            }),
             stream.name.clone(),
         );
         let (clipping, mut hints) = (stream.clipping.clipping(), stream.report(report));
@@ -150,7 +154,7 @@ impl PaprCommand {
             .and_then(|(scanned, carrier)| other_carrier(&scanned.findings, carrier, origin));
         let unfound = match (&other, framing) {
             (Some(hint), _) => hint,
-            (_, Some(Framing::Bare(..))) => {
+            (_, Some(Framing::Nr(..))) => {
                 "No slot decoded; check --mod, --code-rate and the sender's other options."
             }
             _ if scanned.is_some_and(|scanned| scanned.misses.unknown_points > 0) => {

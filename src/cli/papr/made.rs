@@ -5,13 +5,13 @@ use serde_json::json;
 use super::table::Row;
 use super::{PaprCommand, remarks};
 use crate::cli::Context;
-use crate::cli::gauge::Gauge;
+use crate::cli::gauge::ProgressLine;
 use crate::cli::on_air::Purpose;
 use crate::cli::report::Report;
-use crate::cli::trip::{Trip, Way, rota};
+use crate::cli::trip::{MeasurementRun, Medium, round_robin};
 use crate::error::Result;
 use crate::io::recording::Description;
-use crate::phy::slot_config::Scheme;
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::transmit::mean_power;
 use crate::run::papr::generated::{Generated, Generator};
 use crate::run::papr::received::{Path, PeakProbe};
@@ -37,7 +37,7 @@ impl PaprCommand {
                 (carrier, carrier.subcarriers(), carrier.fft())
             }
         };
-        let (names, rota) = rota(
+        let (names, round_robin) = round_robin(
             context,
             &self.signal,
             carrier,
@@ -45,9 +45,9 @@ impl PaprCommand {
             self.channel.seed,
         )?;
         let generator = Generator {
-            engine: rota.engine,
+            engine: round_robin.engine,
             threads: self.engine.all_threads(),
-            seed: rota.seed,
+            seed: round_robin.seed,
             stop: context.stop.clone(),
             subcarriers,
             fft,
@@ -59,17 +59,17 @@ impl PaprCommand {
         report.keys(
             json!({ "waveform": waveform.to_string(), "subcarriers": subcarriers, "fft": fft }),
         );
-        report.seed = Some(rota.seed);
+        report.seed = Some(round_robin.seed);
 
-        let gauge = Gauge::of_symbols(context, Some(generator.symbols * names.len() as u64));
+        let gauge = ProgressLine::of_symbols(context, Some(generator.symbols * names.len() as u64));
         let mut results = Vec::new();
-        for (name, scheme) in names.into_iter().zip(&rota.schemes) {
-            let mut result = generator.run(scheme, &gauge.done)?;
+        for (name, slot_config) in names.into_iter().zip(&round_robin.slot_configs) {
+            let mut result = generator.run(slot_config, &gauge.done)?;
             report.lost |= result.papr.symbols < generator.symbols;
             if result.papr.symbols == 0 {
                 break;
             }
-            let nominal = power_to_db(mean_power(scheme, self.backoff, 1));
+            let nominal = power_to_db(mean_power(slot_config, self.backoff, 1));
             result.papr.mean_dbfs = result.papr.mean_dbfs.map(|db| db + nominal);
             results.push((name, result));
         }
@@ -90,42 +90,43 @@ impl PaprCommand {
             (self.carrier).resolve(&Description::default(), Some(waveform))?
         };
         // Signals that cannot be made are refused before a radio is touched.
-        let (names, mut rota) = rota(context, &self.signal, own, &self.engine, self.channel.seed)?;
+        let (names, mut round_robin) =
+            round_robin(context, &self.signal, own, &self.engine, self.channel.seed)?;
         let (carrier, path, way) = if self.measure.uses_radio() {
             let on_air = self.open_wide(context, true, own)?;
             let (carrier, path) = (
                 on_air.baseband().carrier().unwrap_or(own),
-                Path::of(&on_air.heard()),
+                Path::of(&on_air.received()),
             );
             (
                 carrier,
                 path,
-                Way::Radio(on_air.serving(Purpose::Measurement)),
+                Medium::Radio(on_air.serving(Purpose::Measurement)),
             )
         } else {
             // A simulated amplifier must be given the peaks between the samples, as a real one is.
-            let model = Way::Model(self.channel.impairments(self.snr));
+            let model = Medium::Model(self.channel.impairments(self.snr));
             (own.oversampled(oversample)?, Path::UNFILTERED, model)
         };
-        for scheme in &mut rota.schemes {
-            *scheme = Scheme::burst(carrier, scheme.signal)?;
+        for slot_config in &mut round_robin.slot_configs {
+            *slot_config = SlotConfig::burst(carrier, slot_config.signal)?;
         }
-        let level_dbfs = power_to_db(mean_power(&rota.schemes[0], self.backoff, 1));
+        let level_dbfs = power_to_db(mean_power(&round_robin.slot_configs[0], self.backoff, 1));
         let headroom = path.radio.then(|| db_to_power(-level_dbfs));
         let probe = PeakProbe {
-            level: rota.engine.level,
+            level: round_robin.engine.level,
             carrier,
             samples: own.fft() * oversample,
             path: Path { headroom, ..path },
         };
         let (mut trip, symbols) = (
-            Trip::new(context, &self.measure, rota, way)?,
+            MeasurementRun::new(context, &self.measure, round_robin, way)?,
             self.symbols.unwrap_or(DEFAULT_SYMBOLS),
         );
         let steps = (0..names.len())
             .map(|signal| Step { signal, level_dbfs })
             .collect();
-        let gauge = Gauge::of_symbols(context, Some(symbols * names.len() as u64));
+        let gauge = ProgressLine::of_symbols(context, Some(symbols * names.len() as u64));
         let measured = trip
             .run(steps, symbols, probe, |session, _| {
                 session.gather(symbols, &gauge.done)

@@ -80,10 +80,10 @@ impl PaprCommand {
             self.measure.uses_radio(),
             self.snr.is_some() || self.channel.given(),
         );
-        let (recorded, bare) = (!self.recordings.is_empty(), self.framing.bare()?.is_some());
+        let (recorded, pusch) = (!self.recordings.is_empty(), self.framing.pusch()?.is_some());
         // Beside a recording of bare slots, the signal options describe that.
         let makes = if radio || recorded {
-            self.signal.names_modulation() && !bare
+            self.signal.names_modulation() && !pusch
         } else {
             true
         };

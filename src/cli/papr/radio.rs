@@ -2,10 +2,10 @@
 
 use super::PaprCommand;
 use crate::cli::Context;
-use crate::cli::on_air::OnAir;
+use crate::cli::on_air::RadioSession;
 use crate::error::Result;
 use crate::radio::baseband::Baseband;
-use crate::radio::device::Side;
+use crate::radio::device::Direction;
 use crate::run::papr::received::THIRD_ORDER;
 use crate::waveform::carrier::{Carrier, LARGEST_FFT};
 
@@ -25,7 +25,7 @@ impl PaprCommand {
         context: &'a Context,
         sends: bool,
         own: Carrier,
-    ) -> Result<OnAir<'a>> {
+    ) -> Result<RadioSession<'a>> {
         let radio_rate = self.carrier.through_radio(Some(self.signal.waveform()))?.1;
         let chosen = self.carrier.chooses_fft() || self.carrier.chooses_rate();
         let mut carrier = widened(own, if chosen { 1 } else { self.oversample.into() })?;
@@ -33,8 +33,8 @@ impl PaprCommand {
             let baseband = Baseband::from(carrier).spanning(PASSED_SHARE * carrier.sample_rate());
             let request =
                 (self.measure).request(sends, baseband.through(radio_rate), &context.stop)?;
-            let on_air = OnAir::open(context, &request, self.engine.engine().level)?;
-            let slowest_hz = [Side::Tx, Side::Rx]
+            let on_air = RadioSession::open(context, &request, self.engine.engine().level)?;
+            let slowest_hz = [Direction::Tx, Direction::Rx]
                 .into_iter()
                 .filter_map(|side| Some(on_air.settings(side)?.sample_rate))
                 .fold(f64::INFINITY, f64::min);

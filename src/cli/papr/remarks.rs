@@ -1,7 +1,7 @@
 //! What the reader of a PAPR figure must know to believe it.
 
 use super::table::Row;
-use crate::measure::ccdf::LEAST_EXCEEDING;
+use crate::measure::ccdf::MIN_EXCEEDING;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
 use crate::run::papr::AMPLE_OVERSAMPLING;
 use crate::run::papr::generated::Generated;
@@ -14,8 +14,8 @@ use crate::waveform::Waveform;
 /// Two figures that differ by more than this are not the same.
 const NOTABLE_DB: f64 = 0.2;
 /// More DC or more emptiness than this moves a figure by about 0.2 dB. Two tones have less.
-const MOST_DC_DB: f64 = -15.0;
-const MOST_EMPTY: f64 = 0.05;
+const MAX_DC_DB: f64 = -15.0;
+const MAX_EMPTY: f64 = 0.05;
 
 /// How far `other` lies below `first`, at the lowest probability that both have, and its name.
 fn gain(first: &Papr, other: &Papr) -> Option<(f64, &'static str)> {
@@ -180,12 +180,12 @@ pub(super) fn on_whole(whole: &Whole, gate: bool, unfound: &str) -> Vec<String> 
     );
     let hints = [
         (gate && share >= 0.05).then(|| format!("{share:.1}% of it{level} is taken for silence and left out; --gate off counts it.")),
-        (gate && whole.empty_share > MOST_EMPTY).then(|| format!(
+        (gate && whole.empty_share > MAX_EMPTY).then(|| format!(
             "{:.0}% of what was counted is nearly empty, but is not taken for silence: it is too brief or too gradual, or has the spectrum of a signal. If it is silence, the figures are {:.1} dB too high.",
             100.0 * whole.empty_share,
             -power_to_db(1.0 - whole.empty_share)
         )),
-        (whole.dc_db > MOST_DC_DB).then(|| format!(
+        (whole.dc_db > MAX_DC_DB).then(|| format!(
             "It has a DC offset or a carrier {:.1} dB below its mean power. That counts as signal, and can fill its silences so that they count too.",
             whole.dc_db.abs()
         )),
@@ -224,12 +224,12 @@ pub(super) fn unsupported(rows: &[Row]) -> Vec<String> {
         if let Some((at, probability)) = first_missing(&papr.per_symbol)
             .filter(|_| own && papr.symbols > 0 && row.signals.is_empty())
         {
-            let needed = (LEAST_EXCEEDING / probability).round();
+            let needed = (MIN_EXCEEDING / probability).round();
             hints.push(format!("PAPR per symbol at {at} and below needs {needed} symbols or more, and {} has {}, so it is left out.", row.name, papr.symbols));
         }
         if let Some((at, _)) = first_missing(&papr.per_sample).filter(|_| own) {
             hints.push(format!(
-                "PAPR per sample at {at} is left out for {}, which has too few independent samples of signal: {LEAST_EXCEEDING} must lie beyond it.",
+                "PAPR per sample at {at} is left out for {}, which has too few independent samples of signal: {MIN_EXCEEDING} must lie beyond it.",
                 row.name
             ));
         }

@@ -165,14 +165,18 @@ fn by_probability(value: impl Fn(usize) -> Value) -> Value {
 }
 
 /// The longer half of its interval.
-fn doubt_db(level: Quantile) -> f64 {
+fn uncertainty_db(level: Quantile) -> f64 {
     (level.db - level.interval_db[0]).max(level.interval_db[1] - level.db)
 }
 
 fn cells(of: &Distribution) -> [String; 3] {
     of.table.map(|level| {
         level.map_or("-".to_owned(), |level| {
-            format!("{} ±{:.2}", decimals(Some(level.db), 2), doubt_db(level))
+            format!(
+                "{} ±{:.2}",
+                decimals(Some(level.db), 2),
+                uncertainty_db(level)
+            )
         })
     })
 }
@@ -257,10 +261,13 @@ pub(super) fn describe(report: &mut Report, rows: &[Row], oversample: u8) {
             };
             if let Some((at, base, own)) = first.papr.per_symbol.deepest_with(&row.papr.per_symbol)
             {
-                let (gain, doubt) = (base.db - own.db, doubt_db(base).hypot(doubt_db(own)));
+                let (gain, uncertainty) = (
+                    base.db - own.db,
+                    uncertainty_db(base).hypot(uncertainty_db(own)),
+                );
                 let side = if gain < 0.0 { "above" } else { "below" };
                 let text = format!(
-                    "{}: {:.2} ±{doubt:.2} dB {side} {} at {}",
+                    "{}: {:.2} ±{uncertainty:.2} dB {side} {} at {}",
                     row.title(),
                     gain.abs(),
                     first.name,

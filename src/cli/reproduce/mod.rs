@@ -10,18 +10,18 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use super::Context;
-use super::gauge::Gauge;
+use super::gauge::ProgressLine;
 use super::nested::run_silently;
 use super::options::EngineOptions;
 use super::report::{Report, columns, decimals};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::text::read_text;
 use crate::study::reproduce::claim::{Basis, Claim, Unit};
-use crate::study::reproduce::lab::{Findings, Lab};
+use crate::study::reproduce::lab::{ClaimRunner, Findings};
 use crate::study::reproduce::{SECTIONS, SOURCES, Section};
 use crate::units::count;
 
-const MOST_BYTES: u64 = 10_000_000;
+const MAX_BYTES: u64 = 10_000_000;
 
 #[derive(Args)]
 pub(super) struct ReproduceCommand {
@@ -133,7 +133,7 @@ impl ReproduceCommand {
             .transpose()?;
         if data.is_file() && data.metadata().is_ok_and(|file| file.len() > 0) {
             // Nobody named this file, so it must not cost them another.
-            let text = read_text(&data, MOST_BYTES, "a report", &context.stop).unwrap_or_default();
+            let text = read_text(&data, MAX_BYTES, "a report", &context.stop).unwrap_or_default();
             ensure!(
                 serde_json::from_str::<Value>(&text)
                     .is_ok_and(|earlier| earlier["quick"].is_boolean()),
@@ -184,7 +184,7 @@ impl ReproduceCommand {
             .filter(|section| self.wants(section, section.sources))
             .collect();
         let titles: Vec<&str> = sections.iter().map(|section| section.title).collect();
-        let gauge = Gauge::new(context, None, move |index| {
+        let gauge = ProgressLine::new(context, None, move |index| {
             format!(
                 "{} of {}: {}",
                 index + 1,
@@ -193,7 +193,7 @@ impl ReproduceCommand {
             )
         });
         let mut runner = |words: &str| run_silently(context, &self.engine, words);
-        let mut lab = Lab::new(&mut runner, self.quick, self.seed);
+        let mut lab = ClaimRunner::new(&mut runner, self.quick, self.seed);
         for (index, section) in (0..).zip(sections) {
             gauge.done.store(index, Relaxed);
             let mut findings = section.measure(&mut lab)?;

@@ -9,7 +9,7 @@ use crate::display::plot::{Axis, Band, Figure, Panel, Series, Style};
 use crate::dsp::Level;
 use crate::io::recording::Description;
 use crate::measure::spectrum::aclr::{Aclr, Leakage, Obstacle, TOLERANCE_DB};
-use crate::measure::spectrum::{Channels, FEWEST_BINS, NOISE_BINS, Spectrum};
+use crate::measure::spectrum::{Channels, MIN_BINS, NOISE_BINS, Spectrum};
 use crate::measure::spectrum::{calm::Excerpts, floor::Floor};
 use crate::units::{format_frequency, format_si, power_to_db};
 
@@ -38,7 +38,7 @@ impl Analysis {
         name: String,
         spectrum: Spectrum,
         sample_rate: f64,
-        heard: &Description,
+        received: &Description,
         from_radio: bool,
     ) -> Self {
         Self {
@@ -46,8 +46,8 @@ impl Analysis {
             spectrum,
             floor: Floor::default(),
             sample_rate,
-            centre_hz: heard.frequency_hz,
-            passband_hz: heard.passband_hz,
+            centre_hz: received.frequency_hz,
+            passband_hz: received.passband_hz,
             from_radio,
             tuned: false,
             channels: Err(String::new()),
@@ -127,11 +127,11 @@ impl Analysis {
     /// That of the worse side, or why there is none.
     fn aclr_db(&self) -> Result<f64, String> {
         let worse = self.aclr()?.worse();
-        worse.aclr_db().ok_or_else(|| self.doubt_of(&worse))
+        worse.aclr_db().ok_or_else(|| self.uncertainty_of(&worse))
     }
 
-    fn doubt_of(&self, leakage: &Leakage) -> String {
-        let Some(least_db) = leakage.min_aclr_db() else {
+    fn uncertainty_of(&self, leakage: &Leakage) -> String {
+        let Some(min_db) = leakage.min_aclr_db() else {
             return "the adjacent channels hold no power at all".to_owned();
         };
         let why = if leakage.noise > leakage.share() {
@@ -139,7 +139,7 @@ impl Analysis {
         } else {
             "the noise floor under the adjacent channels cannot be told from the leakage. Take a stronger signal, or a higher sample rate and a wider filter, so that the floor shows beyond them"
         };
-        format!("{why}. It is not known to {TOLERANCE_DB} dB, but is at least {least_db:.1} dB")
+        format!("{why}. It is not known to {TOLERANCE_DB} dB, but is at least {min_db:.1} dB")
     }
 
     pub(super) fn describe(&self, report: &mut Report) {
@@ -169,7 +169,7 @@ impl Analysis {
         if !power_dbfs.is_finite() {
             report.lost = true;
             if report.failure.is_none() && report.hints.is_empty() {
-                report.hints.push(format!("There is no spectrum to show: that takes {FEWEST_BINS} samples in a row, not all of them zeros."));
+                report.hints.push(format!("There is no spectrum to show: that takes {MIN_BINS} samples in a row, not all of them zeros."));
             }
             return;
         }

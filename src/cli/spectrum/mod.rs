@@ -8,15 +8,15 @@ use clap::Args;
 use serde_json::json;
 
 use super::Context;
-use super::gauge::Gauge;
-use super::on_air::{OnAir, Purpose};
+use super::capture_source::CaptureSource;
+use super::gauge::ProgressLine;
+use super::on_air::{Purpose, RadioSession};
 use super::options::{
     AdjacentOptions, CarrierOptions, EngineOptions, MeasureOptions, RecordingOptions,
     SignalOptions, parse_backoff, with_room,
 };
-use super::overheard::Overheard;
 use super::report::Report;
-use super::trip::{Trip, Way, rota};
+use super::trip::{MeasurementRun, Medium, round_robin};
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::{Description, Recording};
 use crate::measure::spectrum::{Channels, floor::Floor};
@@ -132,7 +132,7 @@ impl SpectrumCommand {
         }
         let (probe, tuning) = (self.probe(known), self.input.centred(sample_rate)?);
         let stream =
-            Overheard::recording(context, probe.level, (path, input), tuning, self.duration)?;
+            CaptureSource::recording(context, probe.level, (path, input), tuning, self.duration)?;
         let mut analysis = self.overhear(stream, probe, (tuning.to_hz, channels), report)?;
         analysis.tuned = tuning.alters();
         Ok(analysis)
@@ -180,7 +180,7 @@ impl SpectrumCommand {
 
     fn overhear(
         &self,
-        mut stream: Overheard<'_>,
+        mut stream: CaptureSource<'_>,
         probe: SpectrumProbe,
         (sample_rate, channels): (f64, Option<Channels>),
         report: &mut Report,
@@ -240,7 +240,7 @@ impl SpectrumCommand {
         };
         let probe = self.probe(carrier);
         let stream =
-            Overheard::radio(context, probe.level, &self.measure, baseband, self.duration)?;
+            CaptureSource::radio(context, probe.level, &self.measure, baseband, self.duration)?;
         self.overhear(stream, probe, (baseband.sample_rate, channels), report)
     }
 
@@ -252,38 +252,39 @@ impl SpectrumCommand {
         report: &mut Report,
     ) -> Result<Analysis> {
         self.signal.signal(&context.stop)?;
-        let (mut names, rota) = rota(context, &self.signal, carrier, &self.engine, self.seed)?;
-        let (level, scheme) = (rota.engine.level, rota.schemes[0]);
+        let (mut names, round_robin) =
+            round_robin(context, &self.signal, carrier, &self.engine, self.seed)?;
+        let (level, slot_config) = (round_robin.engine.level, round_robin.slot_configs[0]);
         let request = self.measure.request(true, baseband, &context.stop)?;
-        let on_air = OnAir::open(context, &request, level)?;
-        let (heard, symbols) = (on_air.heard(), self.symbols.unwrap_or(DEFAULT_SYMBOLS));
-        let mut trip = Trip::new(
+        let on_air = RadioSession::open(context, &request, level)?;
+        let (received, symbols) = (on_air.received(), self.symbols.unwrap_or(DEFAULT_SYMBOLS));
+        let mut trip = MeasurementRun::new(
             context,
             &self.measure,
-            rota,
-            Way::Radio(on_air.serving(Purpose::Measurement)),
+            round_robin,
+            Medium::Radio(on_air.serving(Purpose::Measurement)),
         )?;
         let step = Step {
             signal: 0,
-            level_dbfs: power_to_db(mean_power(&scheme, self.backoff, 1)),
+            level_dbfs: power_to_db(mean_power(&slot_config, self.backoff, 1)),
         };
         let (probe, gauge) = (
             SpectrumProbe {
                 level,
                 bins: 2 * carrier.fft(),
             },
-            Gauge::of_symbols(context, Some(symbols)),
+            ProgressLine::of_symbols(context, Some(symbols)),
         );
         let SlotSpectra { spectrum, noise } = trip
             .run(vec![step], symbols, probe, |session, _| {
                 session.gather(symbols, &gauge.done).remove(0).sums
             })
             .unwrap_or_default();
-        report.signal(Some(&scheme));
+        report.signal(Some(&slot_config));
         report.keys(json!({ "drive_dbfs": step.level_dbfs }));
         trip.report(report, spectrum.segments() > 0);
         let rate = carrier.sample_rate();
-        let mut analysis = Analysis::new(names.remove(0), spectrum, rate, &heard, true);
+        let mut analysis = Analysis::new(names.remove(0), spectrum, rate, &received, true);
         analysis.channels = Ok(channels);
         analysis.floor = Floor::between_pilots(&noise, &channels, rate);
         Ok(analysis)

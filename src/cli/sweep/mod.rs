@@ -1,7 +1,7 @@
 //! `qamlink sweep`: error rates against SNR, and `qamlink sweep merge`.
 
+mod checkpoint;
 mod figure;
-mod journal;
 mod options;
 mod plan;
 mod results;
@@ -19,7 +19,7 @@ use crate::study::sweep::Sweep;
 use crate::study::sweep::merge::merge;
 use crate::study::sweep::record::Record;
 use crate::study::sweep::target::Target;
-use journal::Journal;
+use checkpoint::Checkpoint;
 use options::SweepOptions;
 
 #[derive(Args)]
@@ -153,23 +153,23 @@ impl SweepCommand {
         pictures.prepare(&context.outputs)?;
         let (mut record, links) = self.options.plan(self.view.target(), &context.stop)?;
         self.view.apply(&mut record)?;
-        let file = path.map(journal::claim).transpose()?;
+        let file = path.map(checkpoint::claim).transpose()?;
         let resumed = path.map_or(Ok(None), |path| {
-            journal::resume(path, &mut record, &context.stop)
+            checkpoint::resume(path, &mut record, &context.stop)
         })?;
 
-        let mut journal = Journal::new(context, file.as_ref(), &record)?;
+        let mut checkpoint = Checkpoint::new(context, file.as_ref(), &record)?;
         let mut sweep = Sweep {
             record: &mut record,
             threads: self.options.engine.base.all_threads(),
             stop: &context.stop,
-            watch: &mut |record, place, blocks| journal.note(record, place, blocks),
+            watch: &mut |record, place, blocks| checkpoint.note(record, place, blocks),
         };
         let ended = match sweep.run(&links) {
             Err(Error::Stopped) => Ok(()),
             other => other,
         };
-        let saved = journal.close(&record);
+        let saved = checkpoint.close(&record);
 
         let mut report = self.view.report(&record);
         report.failure = ended.and(saved).err().or(report.failure);
@@ -206,7 +206,7 @@ fn join(
     let shards = files.iter().map(read).collect::<Result<Vec<_>>>()?;
     let mut record = merge(shards)?;
     view.apply(&mut record)?;
-    let saved = output.map_or(Ok(()), |path| journal::replace(context, path, &record));
+    let saved = output.map_or(Ok(()), |path| checkpoint::replace(context, path, &record));
 
     let mut report = view.report(&record);
     report.failure = saved.err().or(report.failure);

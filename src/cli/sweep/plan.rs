@@ -11,24 +11,24 @@ use crate::coding::ldpc::DecoderKind;
 use crate::coding::rate::CodeRate;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::recording::Description;
-use crate::link::adaptation::olla::Adapter;
+use crate::link::adaptation::olla::LinkAdaptation;
 use crate::modulation::Metric;
-use crate::phy::slot_config::{Scheme, Signal};
-use crate::phy::transmit::usual_power;
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
+use crate::phy::transmit::default_power;
 use crate::run::papr::AMPLE_OVERSAMPLING;
 use crate::stop::Stop;
 use crate::study::sweep::frames::Code;
 use crate::study::sweep::link::{Link, Setup};
-use crate::study::sweep::record::{Curve, FORMAT, Limits, Point, Record, Shard};
+use crate::study::sweep::record::{Curve, FORMAT, Point, Record, Shard, StoppingRule};
 use crate::study::sweep::target::Target;
-use crate::units::{MOST_COUNT, count, db_to_power, power_to_db, tidy};
+use crate::units::{MAX_COUNT, count, db_to_power, power_to_db, tidy};
 use crate::waveform::carrier::LARGEST_FFT;
 
-const USUAL_ERRORS: u64 = 200;
-const USUAL_BLOCKS: u64 = 10_000;
+const DEFAULT_ERRORS: u64 = 200;
+const DEFAULT_BLOCKS: u64 = 10_000;
 /// For a point of a throughput curve, which does not end on its errors.
 const FEEDBACK_RUNS: u64 = 10;
-const MOST_CURVES: usize = 100;
+const MAX_CURVES: usize = 100;
 
 fn name_of(choice: impl ValueEnum) -> String {
     choice
@@ -133,13 +133,13 @@ impl SweepOptions {
     fn links(&self, stop: &Stop) -> Result<(Setup, Vec<(Link, Curve)>)> {
         let signals = self.signals(stop)?;
         let setup = self.setup(&signals)?;
-        let link = |(name, signal): (String, Signal)| {
+        let link = |(name, signal): (String, TransmitFormat)| {
             if stop.requested() {
                 return Err(Error::Stopped);
             }
             let link = if self.has_feedback() {
-                let scheme = Scheme::of_format(setup.slot, signal)?;
-                Link::with_feedback(&setup, self.feedback.policy(scheme, None)?)?
+                let slot_config = SlotConfig::of_format(setup.slot, signal)?;
+                Link::with_feedback(&setup, self.feedback.policy(slot_config, None)?)?
             } else {
                 Link::new(&setup, signal)?
             };
@@ -154,7 +154,7 @@ impl SweepOptions {
     fn adaptive_links(&self, bler: f64, stop: &Stop) -> Result<(Setup, Vec<(Link, Curve)>)> {
         let (setup, mut links) = (self.setup(&[])?, Vec::new());
         for table in self.signal.tables(stop)? {
-            let adapter = Adapter::new(setup.engine.level, &table, setup.slot, bler)?;
+            let adapter = LinkAdaptation::new(setup.engine.level, &table, setup.slot, bler)?;
             let policy = self.feedback.policy(adapter.opening(), Some(adapter))?;
             let link = Link::with_feedback(&setup, policy)?;
             let curve = link.adaptive_curve(&table);
@@ -164,28 +164,28 @@ impl SweepOptions {
     }
 
     /// `trial` is the blocks of one.
-    fn limits(&self, sought: Option<Target>, trial: u64) -> Limits {
-        let (usual_errors, usual_blocks) = match sought {
+    fn limits(&self, sought: Option<Target>, trial: u64) -> StoppingRule {
+        let (default_errors, default_blocks) = match sought {
             None if self.has_feedback() => (0, FEEDBACK_RUNS * trial),
-            _ => (USUAL_ERRORS, USUAL_BLOCKS),
+            _ => (DEFAULT_ERRORS, DEFAULT_BLOCKS),
         };
         let errors = self
             .blocks
-            .map_or(self.min_errors.unwrap_or(usual_errors), |_| 0);
+            .map_or(self.min_errors.unwrap_or(default_errors), |_| 0);
         // The point below the target has up to a quarter of its rate, and a failed block many wrong bits.
         let enough = sought.map_or(0.0, |target| match target {
             Target::Bler(rate) => 4.0 * errors as f64 / rate,
             Target::Ber(rate) => 0.2 * errors as f64 / rate,
         });
         let max_blocks = (self.blocks.or(self.max_blocks))
-            .unwrap_or((enough as u64).clamp(usual_blocks, MOST_COUNT));
-        Limits {
+            .unwrap_or((enough as u64).clamp(default_blocks, MAX_COUNT));
+        StoppingRule {
             min_errors: (1..max_blocks).contains(&errors).then_some(errors),
             max_blocks,
         }
     }
 
-    fn signals(&self, stop: &Stop) -> Result<Vec<(String, Signal)>> {
+    fn signals(&self, stop: &Stop) -> Result<Vec<(String, TransmitFormat)>> {
         ensure!(
             self.code != CodeName::None || !self.signal.names_rate() && self.efficiency.is_none(),
             "--code none has no code rate; give only --mod"
@@ -206,7 +206,7 @@ impl SweepOptions {
                 let code_rate = self.efficiency.map_or(Ok(signal.code_rate), rate)?;
                 all.push((
                     name.clone(),
-                    Signal {
+                    TransmitFormat {
                         code_rate,
                         ..signal
                     },
@@ -214,14 +214,14 @@ impl SweepOptions {
             }
         }
         ensure!(
-            all.len() <= MOST_CURVES,
-            "--mod gives {} curves, and the most is {MOST_CURVES}",
+            all.len() <= MAX_CURVES,
+            "--mod gives {} curves, and the most is {MAX_CURVES}",
             all.len()
         );
         Ok(all)
     }
 
-    fn setup(&self, signals: &[(String, Signal)]) -> Result<Setup> {
+    fn setup(&self, signals: &[(String, TransmitFormat)]) -> Result<Setup> {
         let (mut impairments, real) = (
             self.channel.impairments(None),
             self.receiver() == ReceiverName::Real,
@@ -290,7 +290,7 @@ impl SweepOptions {
             impairments,
             power: self
                 .backoff
-                .map_or(usual_power(waveform), |db| db_to_power(-db)),
+                .map_or(default_power(waveform), |db| db_to_power(-db)),
         })
     }
 

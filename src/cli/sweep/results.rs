@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 use super::throughput;
 use crate::cli::report::{Report, columns, decimals};
 use crate::study::sweep::record::{Curve, Point, Record, Shard};
-use crate::study::sweep::tally::{Count, Tally};
+use crate::study::sweep::tally::{ErrorCount, Tally};
 use crate::study::sweep::target::{Crossing, Target};
 use crate::units::{power_to_db, round_to};
 
@@ -46,7 +46,7 @@ pub(super) fn shown_db(record: &Record, curve: &Curve, snr_db: f64) -> f64 {
 }
 
 /// Each count of a point, with its interval.
-fn counts(record: &Record, point: &Point) -> impl Iterator<Item = (Count, Option<[f64; 2]>)> {
+fn counts(record: &Record, point: &Point) -> impl Iterator<Item = (ErrorCount, Option<[f64; 2]>)> {
     let intervals = point.tally.intervals(record.clustering());
     point.tally.counts().into_iter().zip(intervals)
 }
@@ -122,7 +122,7 @@ fn table(record: &Record, curve: &Curve) -> String {
             format!("{rate:.2e}")
         }
     };
-    let rate = |count: Count| count.rate().map_or("-".to_owned(), short);
+    let rate = |count: ErrorCount| count.rate().map_or("-".to_owned(), short);
     let interval =
         |ends: Option<[f64; 2]>| ends.map_or("-".to_owned(), |ends| ends.map(short).join(" to "));
     let row = |point: &Point| {

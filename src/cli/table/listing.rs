@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::link::adaptation::mcs::McsTable;
-use crate::link::adaptation::miesm::{Basis, Rung};
+use crate::link::adaptation::miesm::{McsEntry, ThresholdBasis};
 use crate::link::adaptation::thresholds::backoff_db;
 use crate::units::{count, round_to};
 use crate::waveform::Waveform;
@@ -15,67 +15,67 @@ const LANDING_DB: f64 = 2.0;
 
 pub(super) struct Listing {
     table: McsTable,
-    pub(super) rungs: Vec<Rung>,
+    pub(super) entries: Vec<McsEntry>,
     measured: bool,
 }
 
 /// The back-offs were measured on DFT-s-OFDM.
-fn backoff(rung: &Rung) -> Option<f64> {
-    let signal = rung.signal;
+fn backoff(entry: &McsEntry) -> Option<f64> {
+    let signal = entry.signal;
     backoff_db(signal.modulation, signal.code_rate)
         .filter(|_| signal.waveform == Waveform::DftSOfdm)
 }
 
-fn snr_db(rung: &Rung) -> Option<f64> {
-    Some(round_to(rung.snr_db, 2)).filter(|db| db.is_finite())
+fn snr_db(entry: &McsEntry) -> Option<f64> {
+    Some(round_to(entry.snr_db, 2)).filter(|db| db.is_finite())
 }
 
 impl Listing {
-    pub(super) fn new(table: McsTable, rungs: Vec<Rung>, measured: bool) -> Self {
+    pub(super) fn new(table: McsTable, entries: Vec<McsEntry>, measured: bool) -> Self {
         Self {
             table,
-            rungs,
+            entries,
             measured,
         }
     }
 
-    fn basis(&self, rung: &Rung) -> &'static str {
-        match rung.basis {
+    fn basis(&self, entry: &McsEntry) -> &'static str {
+        match entry.basis {
             _ if self.measured => "measured",
-            Basis::Given => "given",
-            Basis::Swept => "built in",
-            Basis::Estimated => "estimated",
+            ThresholdBasis::Given => "given",
+            ThresholdBasis::Swept => "built in",
+            ThresholdBasis::Estimated => "estimated",
         }
     }
 
     /// Under the names that `--table` reads.
-    fn keys(&self, rung: &Rung) -> Value {
+    fn keys(&self, entry: &McsEntry) -> Value {
         json!({
-            "mcs": rung.row.mcs,
-            "cqi": rung.row.cqi,
-            "modulation": rung.signal.modulation.to_string(),
-            "code_rate": rung.signal.code_rate.value(),
-            "tbs_bits": 8 * rung.codec.block_bytes(),
-            "efficiency": rung.codec.efficiency(),
-            "snr_db": snr_db(rung),
-            "basis": self.basis(rung),
-            "output_backoff_db": backoff(rung),
+            "mcs": entry.row.mcs,
+            "cqi": entry.row.cqi,
+            "modulation": entry.signal.modulation.to_string(),
+            "code_rate": entry.signal.code_rate.value(),
+            "tbs_bits": 8 * entry.codec.block_bytes(),
+            "efficiency": entry.codec.efficiency(),
+            "snr_db": snr_db(entry),
+            "basis": self.basis(entry),
+            "output_backoff_db": backoff(entry),
         })
     }
 
     fn text(&self) -> String {
         let number = |number: Option<usize>| decimals(number.map(|number| number as f64), 0);
-        let row = |rung: &Rung| {
+        let row = |entry: &McsEntry| {
             vec![
-                number(rung.row.mcs),
-                number(rung.row.cqi),
-                rung.signal.modulation.to_string(),
-                rung.signal.code_rate.to_string(),
-                (8 * rung.codec.block_bytes()).to_string(),
-                decimals(Some(rung.codec.efficiency()), 3),
-                decimals(snr_db(rung), 2),
-                self.basis(rung).to_owned(),
-                decimals(backoff(rung), 2),
+                number(entry.row.mcs),
+                number(entry.row.cqi),
+                entry.signal.modulation.to_string(),
+                entry.signal.code_rate.to_string(),
+                (8 * entry.codec.block_bytes()).to_string(),
+                decimals(Some(entry.codec.efficiency()), 3),
+                decimals(snr_db(entry), 2),
+                self.basis(entry).to_owned(),
+                decimals(backoff(entry), 2),
             ]
         };
         let heading = [
@@ -89,13 +89,13 @@ impl Listing {
             "Basis",
             "Back-off dB",
         ];
-        columns(&heading, self.rungs.iter().map(row).collect())
+        columns(&heading, self.entries.iter().map(row).collect())
     }
 
     /// The most that an MCS carries at each cost. It is empty unless every one has a cost.
-    fn staircase(&self, cost: fn(&Rung) -> Option<f64>) -> Vec<(f64, f64)> {
-        let sent = self.rungs.iter().filter(|rung| rung.row.mcs.is_some());
-        let steps = sent.map(|rung| Some((cost(rung)?, rung.codec.efficiency())));
+    fn staircase(&self, cost: fn(&McsEntry) -> Option<f64>) -> Vec<(f64, f64)> {
+        let sent = self.entries.iter().filter(|entry| entry.row.mcs.is_some());
+        let steps = sent.map(|entry| Some((cost(entry)?, entry.codec.efficiency())));
         let mut steps: Vec<(f64, f64)> = steps.collect::<Option<_>>().unwrap_or_default();
         steps.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (mut line, mut most) = (Vec::new(), 0.0);
@@ -113,15 +113,15 @@ impl Listing {
 pub(super) fn describe(report: &mut Report, listings: &[Listing]) {
     let mut tables = Vec::new();
     for listing in listings {
-        let (name, rungs) = (&listing.table.name, &listing.rungs);
+        let (name, entries) = (&listing.table.name, &listing.entries);
         report.text(format!("\nTable {name}\n{}", listing.text()));
-        if let left_out @ 1.. = (listing.table.rows.len() - rungs.len()) as u64 {
+        if let left_out @ 1.. = (listing.table.rows.len() - entries.len()) as u64 {
             report.hints.push(format!(
                 "{} of {name} cannot be sent on this carrier, for a block that is too small or has too little parity.",
                 count(left_out, "row")
             ));
         }
-        let rows: Vec<Value> = rungs.iter().map(|rung| listing.keys(rung)).collect();
+        let rows: Vec<Value> = entries.iter().map(|entry| listing.keys(entry)).collect();
         tables.push(json!({ "name": name, "rows": rows }));
     }
     report.text("\nThe SNR is that for 10% block errors in white noise. The back-off is a Rapp amplifier's, on the default carrier.".to_owned());
@@ -132,8 +132,8 @@ pub(super) fn describe(report: &mut Report, listings: &[Listing]) {
 pub(super) fn records(listings: &[Listing]) -> Vec<Vec<String>> {
     let mut records = Vec::new();
     for listing in listings {
-        for rung in &listing.rungs {
-            let keys = listing.keys(rung);
+        for entry in &listing.entries {
+            let keys = listing.keys(entry);
             let keys = keys.as_object().into_iter().flatten();
             if records.is_empty() {
                 let names = keys.clone().map(|(name, _)| name.clone());
@@ -156,7 +156,7 @@ pub(super) fn records(listings: &[Listing]) -> Vec<Vec<String>> {
 }
 
 pub(super) fn figure(listings: &[Listing]) -> Figure {
-    let panel = |x: Axis, cost: fn(&Rung) -> Option<f64>| {
+    let panel = |x: Axis, cost: fn(&McsEntry) -> Option<f64>| {
         let series = listings.iter().enumerate().map(|(colour, listing)| {
             let line = listing.staircase(cost);
             Series::new(&listing.table.name, line, Style::Line, colour)
@@ -170,8 +170,8 @@ pub(super) fn figure(listings: &[Listing]) -> Figure {
         }
     };
     let mut panels = vec![panel(Axis::new("Es/N0 (dB)", "snr_db"), snr_db)];
-    let with_backoff = panel(Axis::new("Es/N0 plus back-off (dB)", "cost_db"), |rung| {
-        Some(snr_db(rung)? + backoff(rung)?)
+    let with_backoff = panel(Axis::new("Es/N0 plus back-off (dB)", "cost_db"), |entry| {
+        Some(snr_db(entry)? + backoff(entry)?)
     });
     panels.extend((!with_backoff.series.is_empty()).then_some(with_backoff));
     Figure { panels }

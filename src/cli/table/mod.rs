@@ -11,14 +11,14 @@ use clap::{Args, value_parser};
 use serde_json::json;
 
 use super::Context;
-use super::gauge::Gauge;
+use super::gauge::ProgressLine;
 use super::nested::run_silently;
 use super::options::{CarrierOptions, DecoderOptions, PictureOptions, TableList};
 use super::report::Report;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
 use crate::io::recording::Description;
-use crate::link::adaptation::miesm::{HEADER_SNR_DB, Ladder};
+use crate::link::adaptation::miesm::{EffectiveSinrMap, HEADER_SNR_DB};
 use crate::modulation::Modulation;
 use crate::study::backoff::nr_evm_percent;
 use crate::study::thresholds::{Rebuild, Scope, Sweeper};
@@ -67,7 +67,7 @@ impl TableCommand {
             threads: self.engine.base.all_threads(),
             stop: &context.stop,
         };
-        let gauge = Gauge::new(context, None, |done| count(done, "sweep"));
+        let gauge = ProgressLine::new(context, None, |done| count(done, "sweep"));
         let tick = || {
             gauge.done.fetch_add(1, Relaxed);
         };
@@ -92,11 +92,12 @@ impl TableCommand {
             .load(&context.stop)?;
         let mut listings = Vec::new();
         for table in tables {
-            let ladder = Ladder::new(sweeper.engine.level, &table, |_| true, format, true);
-            let mut listing = Listing::new(table, ladder.rungs, self.measure);
-            for rung in listing.rungs.iter_mut().filter(|_| self.measure) {
-                let found = sweeper.threshold(format, rung.signal, ERRORS)?;
-                rung.snr_db = found.map_or(f64::NAN, |(_, db)| db.max(HEADER_SNR_DB));
+            let sinr_map =
+                EffectiveSinrMap::new(sweeper.engine.level, &table, |_| true, format, true);
+            let mut listing = Listing::new(table, sinr_map.entries, self.measure);
+            for entry in listing.entries.iter_mut().filter(|_| self.measure) {
+                let found = sweeper.threshold(format, entry.signal, ERRORS)?;
+                entry.snr_db = found.map_or(f64::NAN, |(_, db)| db.max(HEADER_SNR_DB));
                 tick();
             }
             listings.push(listing);

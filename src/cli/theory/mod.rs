@@ -10,7 +10,7 @@ use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::Context;
-use super::gauge::Gauge;
+use super::gauge::ProgressLine;
 use super::options::{EngineOptions, ModulationList, PictureOptions, SnrRange};
 use super::report::Report;
 use crate::channel::Fading;
@@ -18,7 +18,7 @@ use crate::display::plot::{Axis, Figure, Panel};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::modulation::Modulation;
 use crate::theory::ser::Ser;
-use crate::theory::{Channel, Workers};
+use crate::theory::{FadingModel, Workers};
 use crate::units::count;
 
 #[derive(Subcommand)]
@@ -141,7 +141,7 @@ impl CurveOptions {
         results: usize,
         fill: impl Fn(&Workers, Modulation, &mut C) -> Result<()>,
     ) -> Result<Vec<(&'a Subject, C)>> {
-        let gauge = Gauge::new(context, Some((subjects.len() * results) as u64), |done| {
+        let gauge = ProgressLine::new(context, Some((subjects.len() * results) as u64), |done| {
             count(done, "point")
         });
         let workers = Workers {
@@ -207,28 +207,28 @@ fn cell(value: &Value) -> String {
 struct FadingOption {
     /// awgn, or nakagami with :m=1 from 0.5 up; m=1 is Rayleigh fading
     #[arg(long, value_name = "MODEL", default_value = "awgn", value_parser = parse_channel)]
-    channel: Channel,
+    channel: FadingModel,
 }
 
 /// A Doppler shift is accepted, since it does not change the mean over all fades.
-fn parse_channel(text: &str) -> Result<Channel> {
+fn parse_channel(text: &str) -> Result<FadingModel> {
     match text.parse()? {
-        Fading::None => Ok(Channel::Awgn),
-        Fading::Nakagami { m, .. } => Ok(Channel::Nakagami { m }),
+        Fading::None => Ok(FadingModel::Awgn),
+        Fading::Nakagami { m, .. } => Ok(FadingModel::Nakagami { m }),
         Fading::Tdl { .. } => Err(invalid!(
             "there is no exact error rate for a tapped delay line; choose awgn or nakagami:m=1, or simulate it with `qamlink sweep --code none`"
         )),
     }
 }
 
-fn channel_name(channel: Channel) -> String {
+fn channel_name(channel: FadingModel) -> String {
     match channel {
-        Channel::Awgn => "awgn".to_owned(),
-        Channel::Nakagami { m } => format!("nakagami:m={m}"),
+        FadingModel::Awgn => "awgn".to_owned(),
+        FadingModel::Nakagami { m } => format!("nakagami:m={m}"),
     }
 }
 
-fn report_on(channel: Channel) -> Report {
+fn report_on(channel: FadingModel) -> Report {
     let mut report = Report::default();
     report.line("Channel", channel_name(channel));
     report.keys(json!({ "channel": { "fading": channel_name(channel) } }));

@@ -8,12 +8,12 @@ use crate::cli::Context;
 use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::error::{Result, ensure};
-use crate::theory::Channel;
+use crate::theory::FadingModel;
 use crate::theory::rate::{Decoding, MARGIN_BITS, Rate, Rates, capacity_bits, capacity_snr_db};
 use crate::units::{parse_ratio, power_to_db};
 
 /// Well above any constellation's.
-const MOST_BITS: f64 = 32.0;
+const MAX_BITS: f64 = 32.0;
 /// A gap grows without end as a rate levels off, so a plot leaves out the last share of the way.
 const PLOTTED_SHARE: f64 = 0.97;
 
@@ -29,8 +29,8 @@ pub(crate) struct RateCommand {
 fn parse_bits(text: &str) -> Result<f64> {
     let bits = parse_ratio(text)?;
     ensure!(
-        (MARGIN_BITS..=MOST_BITS).contains(&bits),
-        "{text} is outside {MARGIN_BITS} to {MOST_BITS} bits a symbol; qam16 at code rate 1/2 carries 2"
+        (MARGIN_BITS..=MAX_BITS).contains(&bits),
+        "{text} is outside {MARGIN_BITS} to {MAX_BITS} bits a symbol; qam16 at code rate 1/2 carries 2"
     );
     Ok(bits)
 }
@@ -40,7 +40,7 @@ fn parse_bits(text: &str) -> Result<f64> {
 struct Curve {
     points: Vec<[Rate; 2]>,
     limits: Vec<(f64, [Option<Rate>; 2])>,
-    most_bits: [f64; 2],
+    max_bits: [f64; 2],
 }
 
 impl RateCommand {
@@ -56,7 +56,7 @@ impl RateCommand {
             results,
             |workers, modulation, curve: &mut Curve| {
                 let (rates, stop) = (Rates::new(modulation)?, &workers.stop);
-                curve.most_bits = Decoding::BOTH.map(|decoding| rates.most_bits(decoding));
+                curve.max_bits = Decoding::BOTH.map(|decoding| rates.max_bits(decoding));
                 workers.each(&snrs_db, &mut curve.points, |&snr_db| {
                     rates.at(snr_db, stop)
                 })?;
@@ -68,7 +68,7 @@ impl RateCommand {
             },
         )?;
 
-        let mut report = report_on(Channel::Awgn);
+        let mut report = report_on(FadingModel::Awgn);
         report.line(
             "Decoding",
             "SMD is symbol-metric and BMD bit-metric; rates are in bits a symbol",
@@ -103,7 +103,7 @@ fn describe(report: &mut Report, subject: &Subject, curve: &Curve) -> Value {
     {
         report.hints.push(format!(
             "Without noise {} carries {:.3} bits under SMD and {:.3} under BMD. A limit needs {MARGIN_BITS} bit to spare, so one for {bits} bits is missing.",
-            subject.title(), curve.most_bits[0], curve.most_bits[1]
+            subject.title(), curve.max_bits[0], curve.max_bits[1]
         ));
     }
     let point = |[smd, bmd]: &[Rate; 2]| {
@@ -229,7 +229,7 @@ fn panels(curves: &[(&Subject, Curve)], snrs_db: &[f64]) -> Vec<Panel> {
                 style,
                 colour,
             ));
-            let rising = all.filter(|rate| rate.bits < PLOTTED_SHARE * curve.most_bits[index]);
+            let rising = all.filter(|rate| rate.bits < PLOTTED_SHARE * curve.max_bits[index]);
             gaps.push(Series::new(
                 name,
                 rising

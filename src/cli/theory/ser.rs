@@ -12,7 +12,7 @@ use crate::cli::options::parse_probability;
 use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::error::{Result, ensure};
-use crate::theory::Channel;
+use crate::theory::FadingModel;
 use crate::theory::ser::{ErrorRate, SEARCHED_DB, Ser};
 use crate::units::power_to_db;
 
@@ -53,7 +53,7 @@ impl SerCommand {
             self.curves.subjects(context, ErrorRate::check)?,
             self.fading.channel,
         );
-        let usual = if channel == Channel::Awgn {
+        let usual = if channel == FadingModel::Awgn {
             [0.0, 1.0, 10.0]
         } else {
             [0.0, 2.0, 36.0]

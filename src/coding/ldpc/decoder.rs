@@ -10,7 +10,7 @@ use super::graph::{CORE_ROWS, Code};
 use super::min_sum::MinSum;
 use super::schedule::{Arena, Layer, Schedule, WIDEST_VECTOR};
 use super::sum_product::SumProduct;
-use crate::coding::scramble::Flips;
+use crate::coding::scramble::ScramblingMask;
 use crate::dsp::Level;
 use crate::dsp::{simd::dispatch, soft::Llrs};
 use crate::error::{Error, Result};
@@ -103,7 +103,7 @@ struct Layered<R: Rule> {
     level: Level,
     schedule: Schedule,
     /// What was heard of each bit of the codeword, and a vector to spare.
-    heard: Vec<R::Belief>,
+    received: Vec<R::Belief>,
     arena: Box<Arena<R::Belief>>,
     /// Longer than needed, so that an aligned part of it can be used.
     messages: Vec<R::Belief>,
@@ -120,7 +120,7 @@ impl<R: Rule> Layered<R> {
         Self {
             level,
             schedule,
-            heard: vec![zero; code.bits_in_rows(rows) + WIDEST_VECTOR],
+            received: vec![zero; code.bits_in_rows(rows) + WIDEST_VECTOR],
             arena: Box::new(Arena([zero; _])),
             messages: vec![zero; vectors * lanes + 64],
             decided: vec![0; code.message_bits() / 8 + 8],
@@ -129,20 +129,20 @@ impl<R: Rule> Layered<R> {
 
     fn reset(&mut self, zeros: &[Range<usize>]) {
         self.put(0, Llrs::Nats(&[CERTAIN]));
-        let certain = self.heard[0];
-        self.heard.fill(R::Belief::default());
+        let certain = self.received[0];
+        self.received.fill(R::Belief::default());
         for range in zeros {
-            self.heard[range.clone()].fill(certain);
+            self.received[range.clone()].fill(certain);
         }
     }
 
     fn put(&mut self, at: usize, llrs: Llrs<'_>) {
-        dispatch!(self.level, simd => R::convert(simd, llrs, &mut self.heard[at..][..llrs.len()]));
+        dispatch!(self.level, simd => R::convert(simd, llrs, &mut self.received[at..][..llrs.len()]));
     }
 
-    fn flip(&mut self, at: usize, flips: Flips<'_>) {
+    fn flip(&mut self, at: usize, flips: ScramblingMask<'_>) {
         dispatch!(self.level, _simd => {
-            for (belief, byte) in self.heard[at..].iter_mut().zip(flips.bytes) {
+            for (belief, byte) in self.received[at..].iter_mut().zip(flips.bytes) {
                 *belief = flips.undo(*belief, *byte);
             }
         });
@@ -183,9 +183,9 @@ impl<R: Rule> Layered<R> {
         let (z, arena) = (self.schedule.code.z, &mut self.arena.0);
         dispatch!(self.level, _simd => {
             for (column, home) in self.schedule.homes.iter().enumerate() {
-                let heard = &self.heard[column * z..][..z + PIECE];
+                let received = &self.received[column * z..][..z + PIECE];
                 let mut copy = |from: usize, to: usize| {
-                    arena[usize::from((home.base + to) as u16)..][..PIECE].copy_from_slice(&heard[from..][..PIECE]);
+                    arena[usize::from((home.base + to) as u16)..][..PIECE].copy_from_slice(&received[from..][..PIECE]);
                 };
                 for to in (0..z).step_by(PIECE) {
                     copy((home.rotation + to).min((home.rotation + to).wrapping_sub(z)), to);
@@ -203,7 +203,7 @@ impl<R: Rule> Layered<R> {
         for layer in &self.schedule.layers {
             let (mine, rest) = messages.split_at_mut(layer.reads.len() * R::lanes(simd));
             let own = (layer.row >= CORE_ROWS)
-                .then(|| &self.heard[self.schedule.code.bits_in_rows(layer.row)..]);
+                .then(|| &self.received[self.schedule.code.bits_in_rows(layer.row)..]);
             R::update(simd, layer, pass, own, mine, &mut self.arena);
             messages = rest;
         }
@@ -259,7 +259,7 @@ impl<R: Rule> Layered<R> {
     }
 }
 
-enum Engine {
+enum AnyDecoder {
     Fast(Layered<MinSum>),
     Accurate(Layered<SumProduct>),
 }
@@ -268,8 +268,8 @@ enum Engine {
 macro_rules! with_engine {
     ($decoder:expr, $engine:ident => $body:expr) => {
         match &mut $decoder.engine {
-            Engine::Fast($engine) => $body,
-            Engine::Accurate($engine) => $body,
+            AnyDecoder::Fast($engine) => $body,
+            AnyDecoder::Accurate($engine) => $body,
         }
     };
 }
@@ -277,15 +277,15 @@ macro_rules! with_engine {
 /// It is given the LLRs of a codeword in pieces, and keeps them in its own form.
 pub(crate) struct Decoder {
     settings: DecoderSettings,
-    engine: Engine,
+    engine: AnyDecoder,
 }
 
 impl Decoder {
     /// A decoder that runs the first `rows` rows.
     pub(crate) fn new(level: Level, code: Code, rows: usize, settings: DecoderSettings) -> Self {
         let engine = match settings.kind {
-            DecoderKind::Fast => Engine::Fast(Layered::new(level, code, rows)),
-            DecoderKind::Accurate => Engine::Accurate(Layered::new(level, code, rows)),
+            DecoderKind::Fast => AnyDecoder::Fast(Layered::new(level, code, rows)),
+            DecoderKind::Accurate => AnyDecoder::Accurate(Layered::new(level, code, rows)),
         };
         Self { settings, engine }
     }
@@ -301,7 +301,7 @@ impl Decoder {
     }
 
     /// Descrambles those from `at` on.
-    pub(crate) fn flip(&mut self, at: usize, flips: Flips<'_>) {
+    pub(crate) fn flip(&mut self, at: usize, flips: ScramblingMask<'_>) {
         with_engine!(self, engine => engine.flip(at, flips));
     }
 

@@ -6,7 +6,7 @@ use super::decoder::{Pass, Rule};
 use super::schedule::{Arena, LARGEST_DEGREE, Layer, WIDEST_VECTOR};
 use crate::dsp::lanes::{LANES, Reals, padded};
 use crate::dsp::simd::{times_sign, unrolled};
-use crate::dsp::soft::{Llrs, MOST_STEPS, STEPS_PER_NAT};
+use crate::dsp::soft::{Llrs, MAX_STEPS, STEPS_PER_NAT};
 
 /// Minima are capped here, which caps messages at 46 steps. Larger ones, taken back out of a belief
 /// that has saturated, would corrupt it. Smaller ones could not overturn a bad LLR, which leaves an
@@ -33,8 +33,8 @@ static SILENCE: [i8; LARGEST_DEGREE * WIDEST_VECTOR] = [0; _];
 #[inline(always)]
 fn steps<S: Simd>(simd: S, llrs: &[f32]) -> i32x16<S> {
     (Reals::from_slice(simd, &llrs[..LANES]) * STEPS_PER_NAT)
-        .max(-f32::from(MOST_STEPS))
-        .min(f32::from(MOST_STEPS))
+        .max(-f32::from(MAX_STEPS))
+        .min(f32::from(MAX_STEPS))
         .round_ties_even()
         .to_int()
 }
@@ -58,7 +58,7 @@ impl Rule for MinSum {
     fn convert<S: Simd>(simd: S, llrs: Llrs<'_>, out: &mut [i8]) {
         let llrs = match llrs {
             Llrs::Nats(llrs) => llrs,
-            Llrs::Steps(steps) => return out.copy_from_slice(steps),
+            Llrs::I8(steps) => return out.copy_from_slice(steps),
         };
         for (llrs, out) in llrs.as_chunks().0.iter().zip(out.as_chunks_mut().0) {
             *out = quantise(simd, llrs);

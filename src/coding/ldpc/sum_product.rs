@@ -45,7 +45,7 @@ impl Rule for SumProduct {
     fn convert<S: Simd>(_: S, llrs: Llrs<'_>, out: &mut [f32]) {
         match llrs {
             Llrs::Nats(llrs) => out.copy_from_slice(llrs),
-            Llrs::Steps(steps) => {
+            Llrs::I8(steps) => {
                 for (nats, &steps) in out.iter_mut().zip(steps) {
                     *nats = f32::from(steps) / STEPS_PER_NAT;
                 }

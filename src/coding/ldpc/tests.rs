@@ -6,7 +6,7 @@ use super::schedule::order;
 use super::sum_product::SUREST;
 use super::*;
 use crate::dsp::bits::Bits;
-use crate::dsp::soft::{Llrs, MOST_STEPS, STEPS_PER_NAT};
+use crate::dsp::soft::{Llrs, MAX_STEPS, STEPS_PER_NAT};
 use crate::dsp::{Level, simd::levels};
 use crate::testing::{noise, random_bytes, unpack};
 
@@ -41,9 +41,9 @@ fn encode(level: Level, code: Code, rows: usize) -> (Vec<u8>, Vec<u8>) {
 }
 
 /// LLRs of BPSK at this Es/N0, with the first two columns unsent.
-fn hear(code: Code, codeword: &[u8], snr: f32) -> Vec<f32> {
-    let heard = codeword.iter().zip(noise(9, codeword.len()));
-    let mut llrs: Vec<f32> = heard
+fn receive(code: Code, codeword: &[u8], snr: f32) -> Vec<f32> {
+    let received = codeword.iter().zip(noise(9, codeword.len()));
+    let mut llrs: Vec<f32> = received
         .map(|(&bit, n)| 4.0 * snr * (1.0 - 2.0 * f32::from(bit) + n.re / snr.sqrt()))
         .collect();
     llrs[..2 * code.z].fill(0.0);
@@ -144,10 +144,10 @@ fn min_sum_is_bit_exact_with_its_plain_twin() {
         } else {
             4 + code.z % 7
         };
-        let llrs = hear(code, &encode(Level::new(), code, rows).1, snr);
+        let llrs = receive(code, &encode(Level::new(), code, rows).1, snr);
         let quantised = llrs.iter().map(|x| {
             (x * STEPS_PER_NAT)
-                .clamp(-f32::from(MOST_STEPS), MOST_STEPS.into())
+                .clamp(-f32::from(MAX_STEPS), MAX_STEPS.into())
                 .round_ties_even()
                 .into()
         });
@@ -177,7 +177,7 @@ fn min_sum_is_bit_exact_with_its_plain_twin() {
 #[test]
 fn sum_product_agrees_with_the_tanh_rule() {
     for code in all_codes().into_iter().step_by(5) {
-        let llrs = hear(code, &encode(Level::new(), code, 12).1, 0.6);
+        let llrs = receive(code, &encode(Level::new(), code, 12).1, 0.6);
         let beliefs = plain_decode(
             code,
             12,
@@ -209,7 +209,7 @@ fn every_code_corrects_noise_and_refuses_silence() {
         for kind in [DecoderKind::Fast, DecoderKind::Accurate] {
             let mut decoder = Decoder::new(Level::new(), code, rows, DecoderSettings::new(kind));
             let mut decoded = vec![0; message.len()];
-            decoder.put(0, Llrs::Nats(&hear(code, &codeword, 1.2)));
+            decoder.put(0, Llrs::Nats(&receive(code, &codeword, 1.2)));
             assert!(
                 decoder.decode(20, &mut decoded, &mut |guess| guess == message),
                 "{code:?}"

@@ -2,7 +2,7 @@
 
 use super::Panel;
 use super::marks::{Anchor, Area, BLACK, Mark, Pen, Point};
-use super::scale::{MOST_STEPS, Scale, Tick};
+use super::scale::{MAX_STEPS, Scale, Tick};
 use super::text::{self, BODY, DIGIT_HEIGHT, LEADING, TITLE};
 
 const BORDER: Pen = Pen::solid(BLACK, 0.6);
@@ -26,8 +26,8 @@ pub(super) struct Margins {
 
 impl Margins {
     pub(super) fn of(panel: &Panel, [x, y]: &[Scale; 2], cell_width: f64) -> Self {
-        let overhang = widest(&x.ticks(MOST_STEPS)) / 2.0;
-        let ticks = widest(&y.ticks(MOST_STEPS)) + TICK_LENGTH + 2.0 * GAP;
+        let overhang = widest(&x.ticks(MAX_STEPS)) / 2.0;
+        let ticks = widest(&y.ticks(MAX_STEPS)) + TICK_LENGTH + 2.0 * GAP;
         let left = (text::height(&y_label(panel, cell_width), BODY) + ticks).max(overhang);
         Self {
             left: left.min(cell_width / 2.0),
@@ -64,7 +64,7 @@ fn spaced_ticks(scale: &Scale, length: f64, room: impl Fn(&[Tick]) -> f64) -> Ve
         let mut pairs = major.clone().zip(major.skip(1));
         pairs.all(|(a, b)| (b.share - a.share) * length >= room)
     };
-    let mut choices = (2..=MOST_STEPS).rev().map(|steps| scale.ticks(steps));
+    let mut choices = (2..=MAX_STEPS).rev().map(|steps| scale.ticks(steps));
     choices.find(fit).unwrap_or_else(|| scale.ticks(1))
 }
 

@@ -10,7 +10,7 @@ const NARROWEST: f64 = 1e-9;
 const SLACK: f64 = 1e-6;
 /// The least margin over and under the data, as a share of their span.
 const HEADROOM: f64 = 0.02;
-pub(super) const MOST_STEPS: usize = 8;
+pub(super) const MAX_STEPS: usize = 8;
 
 /// Limits are *positions*: values, or on a log axis their logarithms.
 #[derive(Debug, Clone, Copy)]
@@ -130,14 +130,14 @@ impl Scale {
         let step = match (self.log, snug) {
             (true, _) => 1.0,
             (false, true) => round_step(self.span() / 60.0).0,
-            (false, false) => self.step(self.span(), 2 * MOST_STEPS).0,
+            (false, false) => self.step(self.span(), 2 * MAX_STEPS).0,
         };
         self.low = (self.low / step + SLACK).floor() * step;
         self.high = ((self.high / step - SLACK).ceil() * step).max(self.low + step);
     }
 
-    fn step(&self, span: f64, most_steps: usize) -> (f64, i32) {
-        let least = span / most_steps as f64;
+    fn step(&self, span: f64, max_steps: usize) -> (f64, i32) {
+        let least = span / max_steps as f64;
         round_step(if self.whole { least.max(1.0) } else { least })
     }
 
@@ -148,23 +148,23 @@ impl Scale {
         Some(((position(self.log, value)? - self.low) / self.span()).clamp(-FAR, FAR))
     }
 
-    /// With labels at most `most_steps` apart from end to end.
-    pub(super) fn ticks(&self, most_steps: usize) -> Vec<Tick> {
+    /// With labels at most `max_steps` apart from end to end.
+    pub(super) fn ticks(&self, max_steps: usize) -> Vec<Tick> {
         match self.log {
-            false => self.even_ticks(self.low, self.high, most_steps),
-            true if multiples(self.low, self.high, 1.0).count() >= 2 => self.decades(most_steps),
+            false => self.even_ticks(self.low, self.high, max_steps),
+            true if multiples(self.low, self.high, 1.0).count() >= 2 => self.decades(max_steps),
             true => {
                 let value = |position: f64| 10f64.powf(position.clamp(-300.0, 300.0));
-                self.even_ticks(value(self.low), value(self.high), most_steps)
+                self.even_ticks(value(self.low), value(self.high), max_steps)
             }
         }
     }
 
-    fn even_ticks(&self, low: f64, high: f64, most_steps: usize) -> Vec<Tick> {
+    fn even_ticks(&self, low: f64, high: f64, max_steps: usize) -> Vec<Tick> {
         if !distinct(low, high) {
             return Vec::new();
         }
-        let (step, power) = self.step(high - low, most_steps);
+        let (step, power) = self.step(high - low, max_steps);
         let magnitude = low.abs().max(high.abs()).log10().floor() as i32;
         let shift = if (-3..6).contains(&magnitude) {
             0
@@ -188,8 +188,8 @@ impl Scale {
         multiples(low, high, step).filter_map(tick).collect()
     }
 
-    fn decades(&self, most_steps: usize) -> Vec<Tick> {
-        let stride = round_step((self.span() / most_steps as f64).max(1.0)).0;
+    fn decades(&self, max_steps: usize) -> Vec<Tick> {
+        let stride = round_step((self.span() / max_steps as f64).max(1.0)).0;
         let share = |position: f64| (position - self.low) / self.span();
         let major = multiples(self.low, self.high, stride).map(|power| Tick {
             share: share(power),

@@ -19,7 +19,7 @@ const ENTER_SCREEN: &str = "\x1b[?1049h\x1b[?25l";
 const LEAVE_SCREEN: &str = "\x1b[0m\x1b[?1049l\x1b[?25h";
 const ERASE_LINE: &str = "\r\x1b[K";
 /// How long `restore` waits for a terminal that takes no output.
-const PATIENCE: Duration = Duration::from_millis(500);
+const TIMEOUT: Duration = Duration::from_millis(500);
 
 enum Shown {
     Nothing,
@@ -66,7 +66,7 @@ pub(crate) fn restore() {
     if PREPARED.is_completed() {
         RUNNING.store(false, SeqCst);
         release_keys();
-        within_patience(step_aside);
+        within_timeout(step_aside);
     }
 }
 
@@ -91,7 +91,7 @@ pub(super) fn prepare() {
         panic::set_hook(Box::new(move |panic| {
             PANICKED.store(true, SeqCst);
             release_keys();
-            within_patience(close_screen);
+            within_timeout(close_screen);
             report(panic);
         }));
     });
@@ -189,14 +189,14 @@ fn erase(shown: &mut Shown) {
 }
 
 /// A write to a terminal cannot be given a time limit, so another thread makes it.
-fn within_patience(work: fn()) {
+fn within_timeout(work: fn()) {
     let (done, wait) = mpsc::channel();
     let helper = thread::Builder::new().spawn(move || {
         work();
         done.send(()).ok();
     });
     if helper.is_ok() {
-        wait.recv_timeout(PATIENCE).ok();
+        wait.recv_timeout(TIMEOUT).ok();
     }
 }
 

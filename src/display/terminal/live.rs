@@ -8,7 +8,7 @@ use ratatui::layout::Rect;
 use ratatui::style::Color;
 use ratatui::widgets::Widget;
 
-use super::screen::{MOST_SAID, Screen};
+use super::screen::{MAX_SAID, Screen};
 use super::ticker::Ticker;
 use super::trend::Trend;
 use super::{View, console};
@@ -52,7 +52,7 @@ impl LiveScreen {
             painter.paint(Screen {
                 view: &view,
                 trend: &trend,
-                said: &console::last_said(MOST_SAID),
+                said: &console::last_said(MAX_SAID),
                 has_keys: typed.is_some(),
             });
         };

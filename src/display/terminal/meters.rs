@@ -21,7 +21,7 @@ pub(super) fn lines(view: &View, trend: &Trend, columns: u16) -> Vec<Line<'stati
         blocks(view, trend),
     ];
     if let Some(link) = view.link {
-        lines.extend([mcs(link, trend, cells), tries(view, link, trend)]);
+        lines.extend([mcs(link, trend, cells), transmissions(view, link, trend)]);
     }
     lines
 }
@@ -58,7 +58,7 @@ fn mcs(link: LinkView, trend: &Trend, cells: usize) -> Line<'static> {
     ])
 }
 
-fn tries(view: &View, link: LinkView, trend: &Trend) -> Line<'static> {
+fn transmissions(view: &View, link: LinkView, trend: &Trend) -> Line<'static> {
     let percent = |errors: u64| 100.0 * errors as f64 / view.blocks.max(1) as f64;
     let goodput = trend
         .goodput()

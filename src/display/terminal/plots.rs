@@ -12,11 +12,11 @@ use super::View;
 use super::trend::Trend;
 
 /// Below this there is no room for a frame and a few dots.
-const LEAST_ROWS: u16 = 5;
-const LEAST_SPECTRUM_COLUMNS: u16 = 24;
+const MIN_ROWS: u16 = 5;
+const MIN_SPECTRUM_COLUMNS: u16 = 24;
 
 pub(super) fn draw(view: &View, trend: &Trend, area: Rect, buffer: &mut Buffer) {
-    let has_spectrum = area.width >= 2 * LEAST_SPECTRUM_COLUMNS;
+    let has_spectrum = area.width >= 2 * MIN_SPECTRUM_COLUMNS;
     let room = if has_spectrum {
         area.width / 2
     } else {
@@ -24,7 +24,7 @@ pub(super) fn draw(view: &View, trend: &Trend, area: Rect, buffer: &mut Buffer) 
     };
     // A cell is about twice as tall as it is wide, and the frame takes one on each side.
     let rows = area.height.min(room / 2 + 1);
-    if rows < LEAST_ROWS {
+    if rows < MIN_ROWS {
         return;
     }
     let widths = [Constraint::Length(2 * rows - 2), Constraint::Fill(1)];

@@ -12,7 +12,7 @@ use super::status::clock;
 use super::trend::Trend;
 use super::{View, meters, plots, printable};
 
-pub(super) const MOST_SAID: usize = 5;
+pub(super) const MAX_SAID: usize = 5;
 
 pub(super) struct Screen<'a> {
     pub(super) view: &'a View,
@@ -35,7 +35,7 @@ impl Widget for Screen<'_> {
         let for_meters = take(figures.len() as u16);
         let for_hint = take(1);
         let for_heading = take(2);
-        let for_said = take((area.height / 8).clamp(1, MOST_SAID as u16));
+        let for_said = take((area.height / 8).clamp(1, MAX_SAID as u16));
         let for_plots = take(u16::MAX);
         let heights = [for_heading, for_plots, for_meters, for_said, for_hint];
         let [heading, plots, meters, said, hint] = Layout::vertical(heights).areas(area);

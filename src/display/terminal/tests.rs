@@ -7,7 +7,7 @@ use super::screen::Screen;
 use super::trend::Trend;
 use super::{LinkView, View};
 
-fn heard() -> View {
+fn received() -> View {
     View {
         title: "2.45 GHz".into(),
         signal: Some("cross12 at rate 1/2".into()),
@@ -52,7 +52,7 @@ fn words(views: &[View]) -> String {
 }
 
 fn changed(change: impl FnOnce(&mut View)) -> View {
-    let mut view = heard();
+    let mut view = received();
     change(&mut view);
     view
 }
@@ -124,7 +124,7 @@ fn a_point_lands_in_its_quadrant_of_a_square() {
 
 #[test]
 fn a_bar_is_as_long_as_its_level_and_marks_the_peak() {
-    let rows = drawn(&[heard()], 86, 24);
+    let rows = drawn(&[received()], 86, 24);
     let level = rows.iter().find(|row| row.starts_with("Level")).unwrap();
     let bar = format!(" {}······┃··· ", "█".repeat(30));
     assert!(level.contains(&bar), "{level}");
@@ -151,7 +151,7 @@ fn the_best_snr_stays_and_rates_are_recent() {
 
 #[test]
 fn clipping_shows_for_a_while_even_in_a_narrow_window() {
-    let mut views = vec![heard(); 20];
+    let mut views = vec![received(); 20];
     views[0].clipping = true;
     assert!(words(&views[..5]).contains("CLIPPING"));
     assert!(drawn(&views[..5], 20, 1)[0].contains("CLIPPING"));
@@ -200,10 +200,10 @@ fn no_data_or_window_is_too_odd() {
     };
     let (infinity, most) = (f64::INFINITY, f64::MAX);
     let odd = [f64::NAN, infinity, -infinity, most, -most, 0.0].map(filled_with);
-    for view in odd.iter().chain([&View::default(), &heard()]) {
+    for view in odd.iter().chain([&View::default(), &received()]) {
         for columns in [0, 1, 2, 9, 47, 48, 80, 300] {
             for rows in [0, 1, 2, 7, 13, 14, 24, 90] {
-                drawn(&[heard(), view.clone()], columns, rows);
+                drawn(&[received(), view.clone()], columns, rows);
             }
         }
     }

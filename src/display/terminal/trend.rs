@@ -10,9 +10,9 @@ const VIEWS_KEPT: usize = 100;
 const VIEWS_CLIPPING: usize = 10;
 const RATE_SECONDS: f64 = 2.0;
 /// Holds every square QAM of unit energy, with its noise.
-const LEAST_REACH: f64 = 1.5;
-const LEAST_SPAN_DB: f64 = 40.0;
-const MOST_SPAN_DB: f64 = 120.0;
+const MIN_REACH: f64 = 1.5;
+const MIN_SPAN_DB: f64 = 40.0;
+const MAX_SPAN_DB: f64 = 120.0;
 
 struct Moment {
     seconds: f64,
@@ -68,7 +68,7 @@ impl Trend {
     /// How far the constellation's axes go from the origin.
     pub(super) fn reach(&self) -> f64 {
         let needed = self.quantile_of(|moment| moment.reach, 1.0).unwrap_or(0.0);
-        ((needed * 2.0).ceil() / 2.0).clamp(LEAST_REACH, 3.0)
+        ((needed * 2.0).ceil() / 2.0).clamp(MIN_REACH, 3.0)
     }
 
     /// The bottom and top of the spectrum's axis. They and their middle are multiples of 10 dB.
@@ -77,7 +77,7 @@ impl Trend {
         let lowest = self.quantile_of(|moment| moment.floor_dbfs, 0.0);
         let top = (highest.unwrap_or(0.0).clamp(-300.0, 300.0) / 10.0).ceil() * 10.0 + 0.0;
         let span = ((top - lowest.unwrap_or(-100.0)) / 20.0).ceil() * 20.0;
-        [top - span.clamp(LEAST_SPAN_DB, MOST_SPAN_DB), top]
+        [top - span.clamp(MIN_SPAN_DB, MAX_SPAN_DB), top]
     }
 
     /// The latest moment, and the one that rates are counted from.

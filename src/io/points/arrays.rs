@@ -3,7 +3,7 @@
 use std::io::{Cursor, Read};
 
 use crate::error::{Result, ensure, invalid};
-use crate::io::csv_table::{MOST_ROWS, Row, Sheet};
+use crate::io::csv_table::{CsvTable, MAX_ROWS, Row};
 use crate::io::{mat, npy};
 
 struct Matrix {
@@ -14,7 +14,7 @@ struct Matrix {
 }
 
 /// `None` for a file of neither kind.
-pub(super) fn parse(bytes: &[u8]) -> Option<Result<Sheet>> {
+pub(super) fn parse(bytes: &[u8]) -> Option<Result<CsvTable>> {
     let matrix = if bytes.starts_with(npy::MAGIC) {
         numpy(bytes).ok_or_else(|| {
             invalid!("it is cut short, or its array is not of plain real or complex numbers")
@@ -28,7 +28,7 @@ pub(super) fn parse(bytes: &[u8]) -> Option<Result<Sheet>> {
 }
 
 impl Matrix {
-    fn sheet(self) -> Result<Sheet> {
+    fn sheet(self) -> Result<CsvTable> {
         let (rows, columns) = match self.shape[..] {
             [rows] => (rows, 1),
             [rows, columns] => (rows, columns),
@@ -45,7 +45,7 @@ impl Matrix {
             "it does not hold the {rows} by {columns} numbers that it announces"
         );
         ensure!(
-            (1..=2 * MOST_ROWS).contains(&self.real.len()),
+            (1..=2 * MAX_ROWS).contains(&self.real.len()),
             "its array is {rows} by {columns}, which is no constellation"
         );
         let cell = |row: usize, column: usize| {
@@ -64,7 +64,7 @@ impl Matrix {
             number: row + 1,
             cells: (0..columns).map(|column| cell(row, column)).collect(),
         };
-        Ok(Sheet {
+        Ok(CsvTable {
             names: Vec::new(),
             rows: (0..rows).map(row).collect(),
         })
@@ -99,7 +99,7 @@ fn matlab(bytes: &[u8]) -> Result<Matrix> {
     );
     let variable = (found.pop()).ok_or_else(|| invalid!("it holds no numeric array"))?;
     ensure!(
-        variable.count() <= 2 * MOST_ROWS as u64,
+        variable.count() <= 2 * MAX_ROWS as u64,
         "its array has the shape {:?}, which is no constellation",
         variable.shape
     );

@@ -1,7 +1,7 @@
 //! Works out which columns of a sheet hold coordinates, and which holds the labels.
 
 use crate::error::{Result, invalid};
-use crate::io::csv_table::{Sheet, parse_value};
+use crate::io::csv_table::{CsvTable, parse_value};
 use crate::units::{count, fold_name};
 
 /// Best first. A spreadsheet's or pandas's row numbers are labels only if nothing else is.
@@ -123,7 +123,7 @@ impl Label {
 }
 
 /// How many different labels a column has that could be among those of its rows.
-fn likeness_to_labels(sheet: &Sheet, column: usize) -> usize {
+fn likeness_to_labels(sheet: &CsvTable, column: usize) -> usize {
     let labels: Vec<Label> = sheet
         .rows
         .iter()
@@ -137,7 +137,7 @@ fn likeness_to_labels(sheet: &Sheet, column: usize) -> usize {
 }
 
 impl Columns {
-    pub(super) fn of(sheet: &Sheet) -> Result<Self> {
+    pub(super) fn of(sheet: &CsvTable) -> Result<Self> {
         let names: Vec<String> = sheet.names.iter().map(|name| folded(name)).collect();
         let rank = |name: &String| {
             LABEL_NAMES

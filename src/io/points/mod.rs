@@ -7,9 +7,9 @@ mod tests;
 
 use std::path::Path;
 
-use super::csv_table::{Row, Sheet, is_number, parse_value, read_small};
+use super::csv_table::{CsvTable, Row, is_number, parse_value, read_small};
 use crate::error::{Error, Result, ensure, invalid};
-use crate::modulation::{MOST_POINTS, Modulation, Own, OwnFault};
+use crate::modulation::{CustomConstellation, CustomError, MAX_POINTS, Modulation};
 use crate::stop::Stop;
 use crate::units::count;
 use columns::{Columns, Label};
@@ -21,9 +21,9 @@ pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Modulation> {
     Ok(Modulation::of_points(own))
 }
 
-pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<Own> {
-    let sheet =
-        arrays::parse(bytes).unwrap_or_else(|| Sheet::parse(bytes, columns::is_name, is_number))?;
+pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<CustomConstellation> {
+    let sheet = arrays::parse(bytes)
+        .unwrap_or_else(|| CsvTable::parse(bytes, columns::is_name, is_number))?;
     let (height, cells) = (sheet.rows.len(), &sheet.rows[0].cells);
     // MATLAB's vectors are rows, and no point has as many cells as these.
     let across = (height == 1 && cells.len() > 1 || height <= 5 && cells.len() >= 8)
@@ -42,7 +42,7 @@ pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<Own> {
                 .map(|row| row.cells[column].clone())
                 .collect(),
         };
-        let turned = Sheet {
+        let turned = CsvTable {
             names: Vec::new(),
             rows: (0..cells.len()).map(column).collect(),
         };
@@ -52,7 +52,7 @@ pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<Own> {
     points(name, &sheet)
 }
 
-fn points(name: &str, sheet: &Sheet) -> Result<Own> {
+fn points(name: &str, sheet: &CsvTable) -> Result<CustomConstellation> {
     check_widths(sheet)?;
     let columns = Columns::of(sheet)?;
     let mut placed = Vec::new();
@@ -85,9 +85,9 @@ fn points(name: &str, sheet: &Sheet) -> Result<Own> {
         .flat_map(|(_, point)| point)
         .copied()
         .collect();
-    Own::new(name, columns.dimensions(), &coordinates).map_err(|fault| match fault {
-        OwnFault::Count => wrong_count(sheet, ""),
-        OwnFault::Duplicate(a, b) => {
+    CustomConstellation::new(name, columns.dimensions(), &coordinates).map_err(|fault| match fault {
+        CustomError::Count => wrong_count(sheet, ""),
+        CustomError::Duplicate(a, b) => {
             let (first, second) = (placed[a].0.min(placed[b].0), placed[a].0.max(placed[b].0));
             invalid!(
                 "row {second} is a duplicate of the point in row {first}; every label needs its own"
@@ -97,7 +97,7 @@ fn points(name: &str, sheet: &Sheet) -> Result<Own> {
 }
 
 /// With no names to go by, one row that is longer than the rest would change what all columns mean.
-fn check_widths(sheet: &Sheet) -> Result<()> {
+fn check_widths(sheet: &CsvTable) -> Result<()> {
     let width = |row: &Row| {
         row.cells
             .iter()
@@ -119,7 +119,7 @@ fn shortened(cell: &str) -> String {
     cell.chars().take(40).collect()
 }
 
-fn wrong_count(sheet: &Sheet, detail: &str) -> Error {
+fn wrong_count(sheet: &CsvTable, detail: &str) -> Error {
     let (len, first, last) = (
         sheet.rows.len(),
         sheet.rows[0].number,
@@ -127,7 +127,7 @@ fn wrong_count(sheet: &Sheet, detail: &str) -> Error {
     );
     let nearest = match len {
         ..2 => "at least 2".to_owned(),
-        MOST_POINTS.. => format!("at most {MOST_POINTS}"),
+        MAX_POINTS.. => format!("at most {MAX_POINTS}"),
         _ => format!(
             "a power of two, such as {} or {}",
             len.next_power_of_two() / 2,
@@ -146,7 +146,7 @@ fn wrong_count(sheet: &Sheet, detail: &str) -> Error {
 }
 
 /// The index of the row that has each label in turn.
-fn order(sheet: &Sheet, column: usize) -> Result<Vec<usize>> {
+fn order(sheet: &CsvTable, column: usize) -> Result<Vec<usize>> {
     let label = |Row { number, cells }: &Row| {
         ensure!(
             !cells[column].is_empty(),

@@ -176,7 +176,7 @@ fn points_that_we_save_keep_their_hash() {
             .collect::<String>()
     };
     for seed in 0..8 {
-        let points: Vec<_> = crate::testing::noise(seed, MOST_POINTS)
+        let points: Vec<_> = crate::testing::noise(seed, MAX_POINTS)
             .iter()
             .map(|x| x * 3.7)
             .collect();

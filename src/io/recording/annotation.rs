@@ -4,12 +4,12 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::phy::burst::BurstFormat;
-use crate::phy::slot_config::Signal;
+use crate::phy::slot_config::TransmitFormat;
 use crate::phy::sync::BurstEvent;
 use crate::units::count;
 
 /// With more, the metadata would outgrow what a reader accepts.
-pub(crate) const MOST_BURSTS: usize = 100_000;
+pub(crate) const MAX_BURSTS: usize = 100_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Marked {
@@ -28,7 +28,7 @@ pub(crate) struct Annotation {
 /// What an annotation is worded from, once the run is over.
 struct Burst {
     samples: Range<u64>,
-    signal: Signal,
+    signal: TransmitFormat,
     slots: u64,
     offset: u64,
 }
@@ -41,12 +41,13 @@ pub(crate) struct BurstLog(Arc<Mutex<Vec<Burst>>>);
 impl BurstLog {
     /// Its room is set aside now, so that a run under way allocates nothing.
     pub(crate) fn new() -> Self {
-        Self(Arc::new(Mutex::new(Vec::with_capacity(MOST_BURSTS + 1))))
+        Self(Arc::new(Mutex::new(Vec::with_capacity(MAX_BURSTS + 1))))
     }
 
     pub(crate) fn add(&self, BurstEvent { header, start, .. }: &BurstEvent) {
-        let (scheme, slots) = (&header.scheme, header.slots as u64);
-        let len = BurstFormat::of(scheme).lead_len() as u64 + scheme.carrier().slot_start(slots);
+        let (slot_config, slots) = (&header.slot_config, header.slots as u64);
+        let len = BurstFormat::of(slot_config).lead_len() as u64
+            + slot_config.carrier().slot_start(slots);
         let [start, end] = [*start, start + len as f64].map(|position| position.round() as u64);
         let mut bursts = self.lock();
         // A burst that its sender cut short is shorter than its header said.
@@ -54,10 +55,10 @@ impl BurstLog {
             last.end = last.end.min(start).max(last.start);
         }
         // One more than the limit shows that it was passed.
-        if bursts.len() <= MOST_BURSTS {
+        if bursts.len() <= MAX_BURSTS {
             bursts.push(Burst {
                 samples: start..end,
-                signal: scheme.signal,
+                signal: slot_config.signal,
                 slots,
                 offset: header.offset,
             });

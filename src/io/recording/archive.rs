@@ -7,12 +7,12 @@ use std::path::{Component, Path, PathBuf};
 use super::find::{Contents, cut_short, some_of};
 use super::iq_tar::Parameters;
 use super::location::extension;
-use super::sigmf::{MOST_BYTES, Metadata};
+use super::sigmf::{MAX_BYTES, Metadata};
 use crate::error::{Error, Result, ensure, invalid};
 
 /// Listing an archive may read this much, which is some 30,000 headers. It bounds the memory that
 /// long names take.
-const MOST_LISTED_BYTES: u64 = 16 << 20;
+const MAX_LISTED_BYTES: u64 = 16 << 20;
 
 pub(super) fn begins(head: &[u8]) -> bool {
     // Rohde & Schwarz's analysers write the oldest kind of tar, which has a checksum and no magic.
@@ -26,20 +26,20 @@ pub(super) fn begins(head: &[u8]) -> bool {
 }
 
 /// A file of which only so much may be read, though any of it may be passed over.
-struct Rationed<F>(io::Take<F>);
+struct LimitedReader<F>(io::Take<F>);
 
-impl<F: Read> Read for Rationed<F> {
+impl<F: Read> Read for LimitedReader<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.0.limit() == 0 {
             return Err(io::Error::other(format!(
-                "its headers are over {MOST_LISTED_BYTES} bytes"
+                "its headers are over {MAX_LISTED_BYTES} bytes"
             )));
         }
         self.0.read(buffer)
     }
 }
 
-impl<F: Seek> Seek for Rationed<F> {
+impl<F: Seek> Seek for LimitedReader<F> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.0.get_mut().seek(to)
     }
@@ -48,7 +48,7 @@ impl<F: Seek> Seek for Rationed<F> {
 /// Its ordinary files, each with its bytes. Links are passed over.
 fn list(file: impl Read + Seek) -> io::Result<Vec<(PathBuf, Range<u64>)>> {
     let (mut archive, mut files) = (
-        tar::Archive::new(Rationed(file.take(MOST_LISTED_BYTES))),
+        tar::Archive::new(LimitedReader(file.take(MAX_LISTED_BYTES))),
         Vec::new(),
     );
     for entry in archive.entries_with_seek()? {
@@ -98,8 +98,8 @@ pub(super) fn read(mut file: impl Read + Seek, len: u64, member: Option<&str>) -
     let within = |error: Error| invalid!("{}: {error}", path.display());
     let (size, mut text) = (place.end - place.start, Vec::new());
     ensure!(
-        size <= MOST_BYTES,
-        "{} is over {MOST_BYTES} bytes, the most that metadata may have",
+        size <= MAX_BYTES,
+        "{} is over {MAX_BYTES} bytes, the most that metadata may have",
         path.display()
     );
     (file

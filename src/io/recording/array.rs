@@ -10,7 +10,7 @@ use crate::dsp::format::{Number, SampleFormat};
 use crate::error::{Result, ensure, invalid};
 use crate::io::npy::{Dtype, Header};
 
-const MOST_HEADER_BYTES: u64 = 1 << 16;
+const MAX_HEADER_BYTES: u64 = 1 << 16;
 
 pub(super) struct Array<'a> {
     pub(super) dtype: Dtype,
@@ -22,7 +22,7 @@ pub(super) struct Array<'a> {
 
 pub(super) fn read(file: impl Read, len: u64, chosen: Option<SampleFormat>) -> Result<Contents> {
     let mut head = Vec::new();
-    let header = (file.take(MOST_HEADER_BYTES).read_to_end(&mut head).ok())
+    let header = (file.take(MAX_HEADER_BYTES).read_to_end(&mut head).ok())
         .and_then(|_| Header::parse(&head))
         .ok_or_else(|| invalid!("it is cut short, or its array is not of plain numbers"))?;
     let array = Array {

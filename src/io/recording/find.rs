@@ -13,7 +13,7 @@ use crate::error::{Error, Result, ensure, invalid};
 use crate::io::file::{Handle, is_standard, read_whole};
 use crate::stop::Stop;
 
-const MOST_NAMED: usize = 8;
+const MAX_NAMED: usize = 8;
 
 /// What the options say of a recording, where it may not tell.
 #[derive(Debug, Clone, Copy, Default)]
@@ -168,7 +168,7 @@ fn pair(meta: &Path, data: &mut PathBuf, stop: &Stop) -> Result<Contents> {
         data.display(),
         meta.display()
     );
-    let text = read_whole(meta, sigmf::MOST_BYTES, "SigMF metadata", stop)?;
+    let text = read_whole(meta, sigmf::MAX_BYTES, "SigMF metadata", stop)?;
     let within = |error: Error| invalid!("{}: {error}", meta.display());
     let metadata = sigmf::Metadata::parse(&text).map_err(within)?;
     if let Some(name) = metadata.dataset() {
@@ -286,7 +286,7 @@ fn open(
 
 /// The first few of these names.
 pub(super) fn some_of(mut names: impl Iterator<Item = String>) -> String {
-    let first = Vec::from_iter(names.by_ref().take(MOST_NAMED)).join(", ");
+    let first = Vec::from_iter(names.by_ref().take(MAX_NAMED)).join(", ");
     first + names.next().map_or("", |_| " and more")
 }
 

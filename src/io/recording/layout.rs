@@ -10,7 +10,7 @@ use crate::error::{Error, Result, ensure};
 use crate::io::file::Handle;
 use crate::io::mat::Variable;
 
-const MOST_CHANNELS: u64 = 256;
+const MAX_CHANNELS: u64 = 256;
 
 /// A *frame* is one sample of each channel.
 #[derive(Debug, Clone)]
@@ -68,8 +68,8 @@ pub(super) enum Arrangement {
 
 pub(super) fn channel_count(channels: u64) -> Result<usize> {
     ensure!(
-        (1..=MOST_CHANNELS).contains(&channels),
-        "it has {channels} channels, which is outside 1 to {MOST_CHANNELS}"
+        (1..=MAX_CHANNELS).contains(&channels),
+        "it has {channels} channels, which is outside 1 to {MAX_CHANNELS}"
     );
     Ok(channels as usize)
 }
@@ -105,7 +105,7 @@ impl Layout {
         };
         let real = part(handle, false)?;
         Ok(Input::Stream(if variable.complex {
-            Box::new(Woven::new(
+            Box::new(PlanarIqReader::new(
                 [real, part(open()?, true)?],
                 variable.class.size,
             ))
@@ -196,14 +196,14 @@ impl Read for Pieces {
 }
 
 /// Makes samples of a plane of I and a plane of Q.
-pub(super) struct Woven<R> {
+pub(super) struct PlanarIqReader<R> {
     planes: [R; 2],
     /// The bytes of one value.
     size: usize,
     values: Vec<u8>,
 }
 
-impl<R> Woven<R> {
+impl<R> PlanarIqReader<R> {
     pub(super) fn new(planes: [R; 2], size: usize) -> Self {
         let values = Vec::new();
         Self {
@@ -214,7 +214,7 @@ impl<R> Woven<R> {
     }
 }
 
-impl<R: Read> Read for Woven<R> {
+impl<R: Read> Read for PlanarIqReader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let (size, mut samples) = (self.size, buffer.len() / (2 * self.size));
         for (part, plane) in self.planes.iter_mut().enumerate() {

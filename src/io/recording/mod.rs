@@ -17,9 +17,9 @@ mod signature;
 mod wav;
 mod writer;
 
-pub(crate) use annotation::{Annotation, BurstLog, MOST_BURSTS, Marked};
+pub(crate) use annotation::{Annotation, BurstLog, MAX_BURSTS, Marked};
 pub(crate) use description::Description;
 pub(crate) use find::{Choices, Recording};
 pub(crate) use location::{Likeness, Location, likeness};
-pub(crate) use reader::{Excerpt, Flaws, Reader};
+pub(crate) use reader::{Excerpt, ReadWarnings, Reader};
 pub(crate) use writer::Writer;

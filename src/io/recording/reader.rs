@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Recording;
-use super::layout::{Arrangement, Conversion, Pieces, Woven};
+use super::layout::{Arrangement, Conversion, Pieces, PlanarIqReader};
 use crate::dsp::format::SampleFormat;
 use crate::dsp::{C32, Level, gap::Gap};
 use crate::error::{Error, Result};
@@ -30,7 +30,7 @@ pub(crate) struct Excerpt {
 
 /// What was wrong with a recording, as far as it has been read. It can be read from another thread.
 #[derive(Debug)]
-pub(crate) struct Flaws {
+pub(crate) struct ReadWarnings {
     remarks: Vec<String>,
     format: SampleFormat,
     /// Values that were NaN, infinite or absurdly large, and were read as zero.
@@ -39,7 +39,7 @@ pub(crate) struct Flaws {
     spare_bytes: AtomicU64,
 }
 
-impl Flaws {
+impl ReadWarnings {
     pub(crate) fn explain(&self) -> impl Iterator<Item = String> {
         let (format, counts) = (self.format, [&self.damaged_values, &self.spare_bytes]);
         let [damaged, spare] = counts.map(|count| count.load(Relaxed));
@@ -70,7 +70,7 @@ pub(crate) struct Reader {
     buffer: Vec<u8>,
     /// Bytes of an unfinished frame at the start of the buffer.
     held: usize,
-    flaws: Arc<Flaws>,
+    flaws: Arc<ReadWarnings>,
     pub(crate) clipping: Option<SharedClipMeter>,
     /// The recording's next sample, the gaps from there on, and the gap just read.
     position: u64,
@@ -114,9 +114,10 @@ impl Reader {
             ))
         };
         let bytes: Box<dyn Read + Send> = match layout.arrangement {
-            Arrangement::Planar => {
-                Box::new(Woven::new([pieces(handle, 0)?, pieces(open()?, 1)?], step))
-            }
+            Arrangement::Planar => Box::new(PlanarIqReader::new(
+                [pieces(handle, 0)?, pieces(open()?, 1)?],
+                step,
+            )),
             _ => Box::new(pieces(handle, plane)?),
         };
         let gaps = recording.description.gaps.iter().copied();
@@ -133,7 +134,7 @@ impl Reader {
             left: excerpt.len.unwrap_or(u64::MAX).saturating_mul(frame as u64),
             buffer: vec![0; BLOCK_SAMPLES * frame.min(8 * size)],
             held: 0,
-            flaws: Arc::new(Flaws {
+            flaws: Arc::new(ReadWarnings {
                 remarks: recording.remarks.clone(),
                 format: *format,
                 damaged_values: 0.into(),
@@ -152,7 +153,7 @@ impl Reader {
         self.total
     }
 
-    pub(crate) fn flaws(&self) -> Arc<Flaws> {
+    pub(crate) fn flaws(&self) -> Arc<ReadWarnings> {
         Arc::clone(&self.flaws)
     }
 

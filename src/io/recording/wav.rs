@@ -10,7 +10,7 @@ use super::layout::{Layout, channel_count};
 use crate::dsp::format::{Number, SampleFormat};
 use crate::error::{Result, ensure, invalid};
 
-const MOST_CHUNKS: usize = 1000;
+const MAX_CHUNKS: usize = 1000;
 /// All the fields that matter lie this near the start of their chunks.
 const FIELD_BYTES: usize = 40;
 /// Where the size of the samples is wrong, other chunks are sought this near the end of the file.
@@ -51,7 +51,7 @@ fn chunk(file: &mut (impl Read + Seek), start: u64) -> io::Result<([u8; 4], u64,
 
 pub(super) fn read(mut file: impl Read + Seek, len: u64) -> Result<Contents> {
     let (mut start, mut described, mut long_size, mut frequency_hz) = (12, None, None, None);
-    for _ in 0..MOST_CHUNKS {
+    for _ in 0..MAX_CHUNKS {
         let Ok((name, size, fields)) = chunk(&mut file, start) else {
             break;
         };
@@ -90,7 +90,7 @@ pub(super) fn read(mut file: impl Read + Seek, len: u64) -> Result<Contents> {
 /// Where the chunks that begin at `start` end, and whether the first has a well-known name.
 fn chunks_end(file: &mut (impl Read + Seek), start: u64, len: u64) -> (u64, bool) {
     let (mut end, mut known) = (start, false);
-    for _ in 0..MOST_CHUNKS {
+    for _ in 0..MAX_CHUNKS {
         let Ok((name, size, _)) = chunk(file, end) else {
             break;
         };

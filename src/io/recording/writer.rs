@@ -12,7 +12,7 @@ use super::{Annotation, Description, Location, sigmf};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
 use crate::io::Sink;
-use crate::io::atomic_file::{Draft, Outputs};
+use crate::io::atomic_file::{AtomicFile, Outputs};
 use crate::io::file::Handle;
 use crate::stop::Stop;
 
@@ -40,7 +40,7 @@ impl Metadata {
 }
 
 pub(crate) struct Writer {
-    draft: Arc<Draft>,
+    draft: Arc<AtomicFile>,
     metadata: Option<Metadata>,
     level: Level,
     handle: Handle,

@@ -1,13 +1,13 @@
 //! The highest CQI that the slots of a run would carry with 10% block errors.
 
 use super::mcs::McsTable;
-use super::miesm::Ladder;
+use super::miesm::EffectiveSinrMap;
 use super::thresholds::{BLER, threshold_db};
 use crate::dsp::Level;
 use crate::phy::codec::CodecSpec;
-use crate::phy::receive::Sounding;
+use crate::phy::receive::PostEqSinr;
 use crate::phy::slot::Slot;
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 
 /// Margins are counted in bins this wide, and up to this many each side of zero.
 const BIN_DB: f64 = 0.02;
@@ -30,7 +30,7 @@ pub(crate) struct Cqi {
     pub(crate) table: String,
     /// 0 if not even the first is carried.
     pub(crate) index: usize,
-    pub(crate) signal: Option<Signal>,
+    pub(crate) signal: Option<TransmitFormat>,
     /// Whether blocks of unknown data failed at an SNR that should have done, so that it is only a bound.
     pub(crate) doubtful: bool,
 }
@@ -39,7 +39,7 @@ pub(crate) struct CqiMeter {
     level: Level,
     pub(crate) table: McsTable,
     /// For the slots' format. If that changes, the count starts again.
-    ladder: Option<Ladder>,
+    sinr_map: Option<EffectiveSinrMap>,
     margins: Vec<f64>,
     /// For each rung, the slots by their margin.
     counts: Vec<[u32; 2 * BINS + 1]>,
@@ -57,7 +57,7 @@ impl CqiMeter {
         Self {
             level,
             table,
-            ladder: None,
+            sinr_map: None,
             margins: Vec::new(),
             counts: Vec::new(),
             slots: 0,
@@ -69,44 +69,50 @@ impl CqiMeter {
 
     /// The most SNR that a slot can be credited with. A block that fails by itself cannot have had much
     /// more than its threshold, and if its data is unknown nothing else shows distortion.
-    fn ceiling_db(&mut self, scheme: &Scheme, blind: bool) -> Option<f64> {
-        let alone = !scheme.attempt.again && scheme.signal.modulation.other_bits() == 0;
+    fn ceiling_db(&mut self, slot_config: &SlotConfig, blind: bool) -> Option<f64> {
+        let alone = !slot_config.attempt.again && slot_config.signal.modulation.other_bits() == 0;
         // A bare slot also fails when the receiver is told the wrong signal.
-        if !(blind && alone && scheme.guarded()) {
+        if !(blind && alone && slot_config.is_burst_framing()) {
             return None;
         }
-        self.failing.take_if(|(codec, _)| *codec != scheme.codec);
-        let find = || (scheme.codec, threshold_db(self.level, &scheme.codec));
+        self.failing
+            .take_if(|(codec, _)| *codec != slot_config.codec);
+        let find = || {
+            (
+                slot_config.codec,
+                threshold_db(self.level, &slot_config.codec),
+            )
+        };
         self.failing.get_or_insert_with(find).1
     }
 
-    pub(crate) fn add(&mut self, slot: &Slot, sounding: &Sounding) {
-        let format = slot.scheme.format;
+    pub(crate) fn add(&mut self, slot: &Slot, post_eq_sinr: &PostEqSinr) {
+        let format = slot.slot_config.format;
         let period = format.elements().div_ceil(AMPLE_ELEMENTS) as u64;
         if self.slots > 0 && !slot.number.is_multiple_of(period) || self.slots == u32::MAX {
             return;
         }
         let ceiling_db = self
-            .ceiling_db(&slot.scheme, sounding.blind)
+            .ceiling_db(&slot.slot_config, post_eq_sinr.blind)
             .unwrap_or(f64::MAX);
-        self.ladder.take_if(|ladder| ladder.format != format);
-        let ladder = self.ladder.get_or_insert_with(|| {
-            let bursts = slot.scheme.guarded();
-            let ladder = Ladder::new(
+        self.sinr_map.take_if(|sinr_map| sinr_map.format != format);
+        let sinr_map = self.sinr_map.get_or_insert_with(|| {
+            let bursts = slot.slot_config.is_burst_framing();
+            let sinr_map = EffectiveSinrMap::new(
                 self.level,
                 &self.table,
                 |row| row.cqi.is_some(),
                 format,
                 bursts,
             );
-            self.counts = vec![[0; _]; ladder.rungs.len()];
+            self.counts = vec![[0; _]; sinr_map.entries.len()];
             (self.slots, self.deviation_db, self.contradicted) = (0, 0.0, 0);
-            ladder
+            sinr_map
         });
-        ladder.margins(&sounding.snrs, &mut self.margins);
+        sinr_map.margins(&post_eq_sinr.snrs, &mut self.margins);
         // If any modulation sees less than that, the channel's shape may explain the failure.
-        let rungs = self.margins.iter().zip(&ladder.rungs);
-        let snrs_db = rungs.map(|(margin, rung)| margin + rung.snr_db);
+        let entries = self.margins.iter().zip(&sinr_map.entries);
+        let snrs_db = entries.map(|(margin, entry)| margin + entry.snr_db);
         let excess_db = (snrs_db.fold(f64::MAX, f64::min) - ceiling_db).max(0.0);
         for (counts, margin) in self.counts.iter_mut().zip(&self.margins) {
             let bin = ((margin - excess_db) / BIN_DB + BINS as f64).round() as usize;
@@ -114,7 +120,7 @@ impl CqiMeter {
         }
         self.contradicted += u32::from(excess_db > CONTRADICTION_DB);
         self.slots += 1;
-        self.deviation_db += sounding.deviation_db;
+        self.deviation_db += post_eq_sinr.deviation_db;
     }
 
     /// The margin that nine slots in ten have, without the spread that measuring them adds.
@@ -137,18 +143,18 @@ impl CqiMeter {
 
     /// `None` if no slot was measured.
     pub(crate) fn cqi(&self) -> Option<Cqi> {
-        let rungs = self.ladder.as_ref()?.rungs.iter().zip(&self.counts);
-        let carried = rungs.filter(|(rung, counts)| {
-            let weak = rung.snr_db < WEAK_SNR_DB;
+        let entries = self.sinr_map.as_ref()?.entries.iter().zip(&self.counts);
+        let carried = entries.filter(|(entry, counts)| {
+            let weak = entry.snr_db < WEAK_SNR_DB;
             self.margin_db(&counts[..]) >= if weak { WEAK_GUARD_DB } else { GUARD_DB }
         });
         let best = carried
-            .map(|(rung, _)| rung)
-            .max_by_key(|rung| rung.row.cqi);
+            .map(|(entry, _)| entry)
+            .max_by_key(|entry| entry.row.cqi);
         Some(Cqi {
             table: self.table.name.clone(),
-            index: best.and_then(|rung| rung.row.cqi).unwrap_or(0),
-            signal: best.map(|rung| rung.signal),
+            index: best.and_then(|entry| entry.row.cqi).unwrap_or(0),
+            signal: best.map(|entry| entry.signal),
             doubtful: f64::from(self.contradicted) > BLER * f64::from(self.slots),
         })
     }

@@ -5,7 +5,7 @@ use super::table_file;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, invalid};
 use crate::modulation::{Modulation, shaped::Shaping};
-use crate::phy::slot_config::Signal;
+use crate::phy::slot_config::TransmitFormat;
 use crate::units::fold_name;
 use crate::waveform::Waveform;
 
@@ -153,7 +153,7 @@ impl McsTable {
     }
 
     /// The MCS that a first transmission of this signal is, if it is one.
-    pub(crate) fn mcs_of(&self, signal: Signal) -> Option<usize> {
+    pub(crate) fn mcs_of(&self, signal: TransmitFormat) -> Option<usize> {
         let open = signal.modulation.shaping().map(|shaping| {
             Modulation::of_shaping(Shaping {
                 block_bits: None,

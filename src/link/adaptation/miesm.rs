@@ -8,16 +8,16 @@ use std::sync::{Arc, OnceLock};
 use super::mcs::{McsTable, Row};
 use super::thresholds::{estimated_db, swept_db};
 use crate::dsp::Level;
-use crate::modulation::bicm::DoubtCurve;
+use crate::modulation::bicm::BicmCurve;
 use crate::phy::codec::CodecSpec;
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::layout::SlotFormat;
 
 /// Below this SNR, more than a tenth of the headers are lost.
 pub(crate) const HEADER_SNR_DB: f64 = -8.5;
 /// Any lower SNR counts as this one.
-pub(super) const LEAST_SNR: f32 = 1e-3;
+pub(super) const MIN_SNR: f32 = 1e-3;
 /// A block larger than this always has parity enough to decode without noise.
 const SAFE_BYTES: usize = 200;
 /// SNRs that differ by no more than this factor are averaged as they are.
@@ -27,7 +27,7 @@ const WATERFALL_WIDENING: f64 = 1.3;
 
 /// Where a threshold comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Basis {
+pub(crate) enum ThresholdBasis {
     Given,
     Swept,
     Estimated,
@@ -35,37 +35,37 @@ pub(crate) enum Basis {
 
 /// A row that can be sent.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Rung {
+pub(crate) struct McsEntry {
     pub(crate) row: Row,
     /// With any shaping left open, as in the table.
-    pub(crate) signal: Signal,
+    pub(crate) signal: TransmitFormat,
     pub(crate) codec: CodecSpec,
     /// For 10% block errors in white noise.
     pub(crate) snr_db: f64,
-    pub(crate) basis: Basis,
+    pub(crate) basis: ThresholdBasis,
 }
 
-impl Rung {
+impl McsEntry {
     fn fit(level: Level, row: Row, format: SlotFormat, bursts: bool) -> Option<Self> {
         let (modulation, code_rate) = row.on(format.waveform).ok()?;
-        let signal = Signal {
+        let signal = TransmitFormat {
             waveform: format.waveform,
             modulation,
             code_rate,
             dmrs_additional: format.dmrs_additional,
         };
         let codec = if bursts {
-            Scheme::of_format(format, signal).ok()?.codec
+            SlotConfig::of_format(format, signal).ok()?.codec
         } else {
-            Scheme::codec_alone(format, signal, None).ok()?
+            SlotConfig::codec_alone(format, signal, None).ok()?
         };
         if codec.block_bytes() < SAFE_BYTES && !codec.decodes(level, None) {
             return None;
         }
         let (snr_db, basis) = match (row.snr_db, swept_db(modulation, &codec)) {
-            (Some(db), _) => (db, Basis::Given),
-            (None, Some(db)) => (db, Basis::Swept),
-            (None, None) => (estimated_db(level, &codec)?, Basis::Estimated),
+            (Some(db), _) => (db, ThresholdBasis::Given),
+            (None, Some(db)) => (db, ThresholdBasis::Swept),
+            (None, None) => (estimated_db(level, &codec)?, ThresholdBasis::Estimated),
         };
         Some(Self {
             row,
@@ -92,19 +92,19 @@ impl Rung {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Ladder {
+pub(crate) struct EffectiveSinrMap {
     level: Level,
     pub(crate) format: SlotFormat,
     /// By rising efficiency. Rows that do not fit the carrier are left out.
-    pub(crate) rungs: Vec<Rung>,
+    pub(crate) entries: Vec<McsEntry>,
     /// Each is made when first needed, which on a flat channel is never. A modulation has it at the
     /// place of its first rung.
-    curves: Arc<[OnceLock<DoubtCurve>]>,
+    curves: Arc<[OnceLock<BicmCurve>]>,
     /// The running sum of the doubt over a slot.
     sums: Vec<f64>,
 }
 
-impl Ladder {
+impl EffectiveSinrMap {
     /// Of the rows that are `wanted`. Without `bursts`, it is for bare slots.
     pub(crate) fn new(
         level: Level,
@@ -114,13 +114,13 @@ impl Ladder {
         bursts: bool,
     ) -> Self {
         let rows = table.rows.iter().copied().filter(wanted);
-        let rungs: Vec<Rung> =
-            (rows.filter_map(|row| Rung::fit(level, row, format, bursts))).collect();
+        let entries: Vec<McsEntry> =
+            (rows.filter_map(|row| McsEntry::fit(level, row, format, bursts))).collect();
         Self {
             level,
             format,
-            curves: rungs.iter().map(|_| OnceLock::new()).collect(),
-            rungs,
+            curves: entries.iter().map(|_| OnceLock::new()).collect(),
+            entries,
             sums: Vec::new(),
         }
     }
@@ -130,36 +130,37 @@ impl Ladder {
         let (least, most) = (snrs.iter()).fold((f32::MAX, 0.0f32), |(least, most), snr| {
             (least.min(*snr), most.max(*snr))
         });
-        let margin = |rung: &Rung, snr: f32| power_to_db(snr.max(LEAST_SNR).into()) - rung.snr_db;
+        let margin =
+            |entry: &McsEntry, snr: f32| power_to_db(snr.max(MIN_SNR).into()) - entry.snr_db;
         margins.clear();
         if most <= FLAT * least {
             let mean = snrs.iter().sum::<f32>() / snrs.len() as f32;
-            return margins.extend(self.rungs.iter().map(|rung| margin(rung, mean)));
+            return margins.extend(self.entries.iter().map(|entry| margin(entry, mean)));
         }
         let mut summed = None;
-        for rung in &self.rungs {
-            let modulation = rung.codec.modulation;
-            let place = (self.rungs.iter())
+        for entry in &self.entries {
+            let modulation = entry.codec.modulation;
+            let place = (self.entries.iter())
                 .take_while(|other| other.codec.modulation != modulation)
                 .count();
-            let curve = self.curves[place].get_or_init(|| DoubtCurve::of(self.level, modulation));
+            let curve = self.curves[place].get_or_init(|| BicmCurve::of(self.level, modulation));
             if summed.replace(place) != Some(place) {
                 let mut sum = 0.0;
                 self.sums.clear();
                 self.sums.push(sum);
                 self.sums.extend(snrs.iter().map(|snr| {
-                    sum += f64::from(curve.doubt(*snr));
+                    sum += f64::from(curve.entropy(*snr));
                     sum
                 }));
             }
-            let parts = rung.codec.segments().min(snrs.len());
+            let parts = entry.codec.segments().min(snrs.len());
             let mean = |part: usize| {
                 let [from, to] = [part, part + 1].map(|part| part * snrs.len() / parts);
                 (self.sums[to] - self.sums[from]) / (to - from) as f64
             };
             let worst = (0..parts).map(mean).fold(0.0, f64::max);
             // Where no doubt is left, the curve can say no more than that.
-            margins.push(margin(rung, curve.snr(worst as f32).clamp(least, most)));
+            margins.push(margin(entry, curve.snr(worst as f32).clamp(least, most)));
         }
     }
 }

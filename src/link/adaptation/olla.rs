@@ -5,13 +5,13 @@
 //! never goes below zero, so a channel that needs no errors is not pushed into them.
 
 use super::mcs::McsTable;
-use super::miesm::{Basis, LEAST_SNR, Ladder};
-use super::predictor::{Forecast, Forecasts, Track};
+use super::miesm::{EffectiveSinrMap, MIN_SNR, ThresholdBasis};
+use super::predictor::{ChannelPredictor, Forecast, Forecasts};
 use crate::dsp::Level;
 use crate::error::{Result, ensure};
 use crate::phy::burst::BurstFormat;
-use crate::phy::receive::Sounding;
-use crate::phy::slot_config::Scheme;
+use crate::phy::receive::PostEqSinr;
+use crate::phy::slot_config::SlotConfig;
 use crate::units::{count, db_to_amplitude, power_to_db};
 use crate::waveform::layout::SlotFormat;
 
@@ -24,7 +24,7 @@ const STEP_DB: (f64, [f64; 2]) = (0.05, [0.25, 3.0]);
 const HASTY_STEP_DB: f64 = 2.0;
 /// The blocks that count as recent. A run begins as if the first number of them had been good.
 const RECENT_BLOCKS: [f64; 2] = [200.0, 2000.0];
-const MOST_SAFETY_DB: f64 = 20.0;
+const MAX_SAFETY_DB: f64 = 20.0;
 /// The slots over which the shape of the channel across the band is averaged.
 const SHAPE_SLOTS: usize = 10;
 /// The standard deviations from the middle of a waterfall to its 10% point.
@@ -34,32 +34,32 @@ const GUARD_DB: [f64; 2] = [0.03, 0.3];
 
 /// What was decided for one burst.
 #[derive(Debug, Clone)]
-pub(crate) struct Choice {
-    pub(crate) scheme: Scheme,
+pub(crate) struct McsChoice {
+    pub(crate) slot_config: SlotConfig,
     /// False if no MCS was expected to keep the target, and this is only the most robust.
     promised: bool,
     foretold: Option<Forecasts>,
 }
 
 /// One slot as the sender learns of it.
-pub(crate) struct Report<'a> {
+pub(crate) struct CsiReport<'a> {
     /// When it was sent, in samples.
     pub(crate) time: u64,
     pub(crate) good: bool,
-    pub(crate) sounding: Option<&'a Sounding>,
+    pub(crate) post_eq_sinr: Option<&'a PostEqSinr>,
 }
 
 #[derive(Clone)]
-pub(crate) struct Adapter {
-    ladder: Ladder,
+pub(crate) struct LinkAdaptation {
+    sinr_map: EffectiveSinrMap,
     /// For each rung.
-    schemes: Vec<Scheme>,
+    slot_configs: Vec<SlotConfig>,
     /// How far its margin has lately been above the SNR of the track.
     offsets_db: Vec<f64>,
     /// The slots behind that.
     measured: usize,
     /// Of the SNR at which white noise has the channel's capacity.
-    track: Track,
+    track: ChannelPredictor,
     /// The rung that needs least.
     robust: usize,
     pub(crate) target_bler: f64,
@@ -69,7 +69,7 @@ pub(crate) struct Adapter {
     recent: (f64, f64),
 }
 
-impl Adapter {
+impl LinkAdaptation {
     pub(crate) fn new(
         level: Level,
         table: &McsTable,
@@ -77,26 +77,26 @@ impl Adapter {
         target_bler: f64,
     ) -> Result<Self> {
         format.waveform.check(format.prb)?;
-        let ladder = Ladder::new(level, table, |row| row.mcs.is_some(), format, true);
-        let rungs = &ladder.rungs;
+        let sinr_map = EffectiveSinrMap::new(level, table, |row| row.mcs.is_some(), format, true);
+        let entries = &sinr_map.entries;
         ensure!(
-            !rungs.is_empty(),
+            !entries.is_empty(),
             "no MCS of table {} can be sent on {} PRB; raise --prb, or choose another table",
             table.name,
             format.prb
         );
-        let schemes = rungs
+        let slot_configs = entries
             .iter()
-            .map(|rung| Scheme::of_format(format, rung.signal));
+            .map(|entry| SlotConfig::of_format(format, entry.signal));
         Ok(Self {
-            schemes: schemes.collect::<Result<_>>()?,
-            offsets_db: vec![0.0; rungs.len()],
+            slot_configs: slot_configs.collect::<Result<_>>()?,
+            offsets_db: vec![0.0; entries.len()],
             measured: 0,
-            track: Track::new(BurstFormat::new(format.carrier).slots()),
-            robust: (0..rungs.len())
-                .min_by(|a, b| rungs[*a].snr_db.total_cmp(&rungs[*b].snr_db))
+            track: ChannelPredictor::new(BurstFormat::new(format.carrier).slots()),
+            robust: (0..entries.len())
+                .min_by(|a, b| entries[*a].snr_db.total_cmp(&entries[*b].snr_db))
                 .unwrap_or(0),
-            ladder,
+            sinr_map,
             target_bler,
             safety_db: 0.0,
             recent: (0.0, RECENT_BLOCKS[0]),
@@ -104,14 +104,16 @@ impl Adapter {
     }
 
     /// What it sends before it knows anything.
-    pub(crate) fn opening(&self) -> Scheme {
-        self.schemes[self.robust]
+    pub(crate) fn opening(&self) -> SlotConfig {
+        self.slot_configs[self.robust]
     }
 
     /// Says so if any threshold is only an estimate.
     pub(crate) fn caveat(&self) -> Option<String> {
-        let rungs = self.ladder.rungs.iter();
-        let guessed = rungs.filter(|rung| rung.basis == Basis::Estimated).count() as u64;
+        let entries = self.sinr_map.entries.iter();
+        let guessed = entries
+            .filter(|entry| entry.basis == ThresholdBasis::Estimated)
+            .count() as u64;
         (guessed > 0).then(|| {
             format!(
                 "The SNR needed is only estimated for {} of the table; `qamlink table TABLE --measure --csv FILE` writes it with measured ones.",
@@ -122,11 +124,11 @@ impl Adapter {
 
     /// The chance that a rung's block fails. `scale` makes its threshold an amplitude of 1.
     fn risk(&self, index: usize, forecast: Forecast) -> f64 {
-        let rung = &self.ladder.rungs[index];
-        let guard_db = GUARD_DB[usize::from(rung.basis == Basis::Estimated)];
+        let entry = &self.sinr_map.entries[index];
+        let guard_db = GUARD_DB[usize::from(entry.basis == ThresholdBasis::Estimated)];
         let (scale, width) = (
             db_to_amplitude(self.offsets_db[index] - self.safety_db - guard_db),
-            db_to_amplitude(rung.waterfall_db()) - 1.0,
+            db_to_amplitude(entry.waterfall_db()) - 1.0,
         );
         let variance = width * width + scale * scale * forecast.variance;
         let clearance = scale * forecast.value - (1.0 - TENTH * width);
@@ -134,20 +136,20 @@ impl Adapter {
     }
 
     /// For a burst that begins and ends at these times, in samples.
-    pub(crate) fn choose(&self, start: u64, end: u64) -> Choice {
-        let rate = self.ladder.format.carrier.sample_rate();
+    pub(crate) fn choose(&self, start: u64, end: u64) -> McsChoice {
+        let rate = self.sinr_map.format.carrier.sample_rate();
         let times = [0.25, 0.75].map(|share| (start as f64 + share * (end - start) as f64) / rate);
         let foretold = self.track.forecasts(times);
         let forecast = foretold.as_ref().map(|all| self.track.best(all));
         let worth = |index: usize| {
             let risk = self.risk(index, forecast?);
-            let bytes = (1.0 - risk) * self.schemes[index].payload_bytes() as f64;
+            let bytes = (1.0 - risk) * self.slot_configs[index].payload_bytes() as f64;
             (risk <= self.target_bler).then_some((index, bytes))
         };
-        let fit = (0..self.schemes.len()).filter_map(worth);
+        let fit = (0..self.slot_configs.len()).filter_map(worth);
         let best = fit.max_by(|a, b| a.1.total_cmp(&b.1));
-        Choice {
-            scheme: self.schemes[best.map_or(self.robust, |(index, _)| index)],
+        McsChoice {
+            slot_config: self.slot_configs[best.map_or(self.robust, |(index, _)| index)],
             promised: best.is_some(),
             foretold,
         }
@@ -164,33 +166,33 @@ impl Adapter {
             let hasty_db = step_db * (*share / self.target_bler).powi(2);
             step_db = hasty_db.min(HASTY_STEP_DB).max(step_db);
         }
-        step_db /= BurstFormat::new(self.ladder.format.carrier).slots() as f64;
+        step_db /= BurstFormat::new(self.sinr_map.format.carrier).slots() as f64;
         let excess = f64::from(!good) - AIM * self.target_bler;
-        self.safety_db = (self.safety_db + step_db * excess).clamp(0.0, MOST_SAFETY_DB);
+        self.safety_db = (self.safety_db + step_db * excess).clamp(0.0, MAX_SAFETY_DB);
     }
 
     /// Adds a slot to what is known of the channel.
-    fn measure(&mut self, time: u64, sounding: &Sounding, choice: &Choice) {
-        let nats = sounding.snrs.iter().map(|snr| f64::from(*snr).ln_1p());
-        let snr = (nats.sum::<f64>() / sounding.snrs.len() as f64)
+    fn measure(&mut self, time: u64, post_eq_sinr: &PostEqSinr, choice: &McsChoice) {
+        let nats = post_eq_sinr.snrs.iter().map(|snr| f64::from(*snr).ln_1p());
+        let snr = (nats.sum::<f64>() / post_eq_sinr.snrs.len() as f64)
             .exp_m1()
-            .max(LEAST_SNR.into());
-        let deviation = db_to_amplitude(sounding.deviation_db) - 1.0;
+            .max(MIN_SNR.into());
+        let deviation = db_to_amplitude(post_eq_sinr.deviation_db) - 1.0;
         // A blind slot can show that the channel has fallen, but not that it has risen.
         let expected = choice.foretold.map(|all| self.track.best(&all).value);
-        if sounding.blind
+        if post_eq_sinr.blind
             && choice.promised
             && Some(snr.sqrt() * (1.0 - 3.0 * deviation)) > expected
         {
             return;
         }
         let mut margins = Vec::new();
-        self.ladder.margins(&sounding.snrs, &mut margins);
+        self.sinr_map.margins(&post_eq_sinr.snrs, &mut margins);
         self.measured = SHAPE_SLOTS.min(self.measured + 1);
         for (offset_db, margin_db) in self.offsets_db.iter_mut().zip(margins) {
             *offset_db += (margin_db - power_to_db(snr) - *offset_db) / self.measured as f64;
         }
-        let seconds = time as f64 / self.ladder.format.carrier.sample_rate();
+        let seconds = time as f64 / self.sinr_map.format.carrier.sample_rate();
         (self.track).add(
             seconds,
             snr.sqrt(),
@@ -202,18 +204,18 @@ impl Adapter {
     /// Takes in the slots of one burst. Only `first_tries` move the outer loop.
     pub(crate) fn learn<'a>(
         &mut self,
-        choice: &Choice,
+        choice: &McsChoice,
         first_tries: bool,
-        reports: impl Iterator<Item = Report<'a>>,
+        reports: impl Iterator<Item = CsiReport<'a>>,
     ) {
-        for Report {
+        for CsiReport {
             time,
             good,
-            sounding,
+            post_eq_sinr,
         } in reports
         {
-            if let Some(sounding) = sounding {
-                self.measure(time, sounding, choice);
+            if let Some(post_eq_sinr) = post_eq_sinr {
+                self.measure(time, post_eq_sinr, choice);
             }
             // More margin would not have saved a block that had the most robust MCS for want of any.
             if first_tries && (good || choice.promised) {

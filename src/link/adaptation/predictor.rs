@@ -13,7 +13,7 @@ use std::f64::consts::TAU;
 /// to follow, and the last the least disturbed by noise.
 const FITS: [(usize, bool); 4] = [(8, true), (20, true), (60, true), (HISTORY, false)];
 const HISTORY: usize = 200;
-const LEAST_FOR_SLOPE: usize = 3;
+const MIN_FOR_SLOPE: usize = 3;
 /// A steadier fit is preferred while it is within this many deviations of all the quicker ones.
 const AGREEMENT: f64 = 4.0;
 /// Doppler shifts in Hz, each with the noise on a group's power over the fading's own variance.
@@ -40,13 +40,13 @@ const BETTER: f64 = 0.8;
 /// After that, a method's weight falls with this power of its squared error.
 const SHARPNESS: i32 = 3;
 /// At most this share of the least squared error is put down to scatter.
-const MOST_SCATTER: f64 = 0.8;
+const MAX_SCATTER: f64 = 0.8;
 /// A forecast's own variance counts this many times, since it errs for a whole burst at once.
 const CAUTION: f64 = 2.0;
 /// The slots over which errors are averaged, and over which the power is.
 const MEMORY: [f64; 2] = [400.0, 1000.0];
 /// With more doubt than this, a trough would allow no MCS at all.
-const MOST_RELATIVE_DEVIATION: f64 = 0.6;
+const MAX_RELATIVE_DEVIATION: f64 = 0.6;
 
 const METHODS: usize = 1 + FADINGS.len();
 
@@ -70,7 +70,7 @@ pub(super) struct Forecasts {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Track {
+pub(super) struct ChannelPredictor {
     /// The slots in a group.
     group: usize,
     /// Seconds and amplitudes, the newest first.
@@ -85,7 +85,7 @@ pub(super) struct Track {
     counts: [f64; 2],
 }
 
-impl Track {
+impl ChannelPredictor {
     /// For bursts of so many slots.
     pub(super) fn new(slots: usize) -> Self {
         Self {
@@ -166,8 +166,7 @@ impl Track {
 
     fn trend(&self, times: [f64; 2]) -> Forecast {
         let (scatter, mut accepted) = (self.scatter(), Vec::<Forecast>::new());
-        let possible =
-            |(_, sloped): &(usize, bool)| !sloped || self.history.len() >= LEAST_FOR_SLOPE;
+        let possible = |(_, sloped): &(usize, bool)| !sloped || self.history.len() >= MIN_FOR_SLOPE;
         for (slots, sloped) in FITS.into_iter().filter(possible) {
             let mut fit = self.fit(slots, sloped, times);
             fit.variance *= scatter;
@@ -232,7 +231,7 @@ impl Track {
         let scale = powers.sum::<f64>() / self.history.len() as f64;
         // No method can foretell the scatter, so they are compared without it.
         let least = self.squared_errors.into_iter().fold(f64::MAX, f64::min);
-        let floor = (self.scatter() / scale).min(MOST_SCATTER * least);
+        let floor = (self.scatter() / scale).min(MAX_SCATTER * least);
         let weights = (self.squared_errors).map(|error| (least - floor) / (error - floor));
         if least > 0.0 && weights[0] < BETTER {
             let weights = weights.map(|weight| weight.powi(SHARPNESS));
@@ -246,14 +245,14 @@ impl Track {
             each,
             believed,
             scale,
-            informed: self.history.len() >= LEAST_FOR_SLOPE,
+            informed: self.history.len() >= MIN_FOR_SLOPE,
         })
     }
 
     /// The one to believe, with all that the amplitude may vary about it.
     pub(super) fn best(&self, forecasts: &Forecasts) -> Forecast {
         let Forecast { value, variance } = forecasts.believed;
-        let most = (MOST_RELATIVE_DEVIATION * value).powi(2);
+        let most = (MAX_RELATIVE_DEVIATION * value).powi(2);
         Forecast {
             value,
             variance: CAUTION * variance + (self.excess * forecasts.scale).clamp(0.0, most),
@@ -269,7 +268,7 @@ mod tests {
     /// The RMS error of forecasts 15 ms ahead over the second half of a second, and the RMS
     /// deviation that they claimed. Each slot is measured to 1%.
     fn errors(course: impl Fn(f64) -> f64) -> (f64, f64) {
-        let (mut track, hiss, mut made) = (Track::new(20), noise(1, 2000), Vec::new());
+        let (mut track, hiss, mut made) = (ChannelPredictor::new(20), noise(1, 2000), Vec::new());
         let (mut squares, mut claimed) = (0.0, 0.0);
         for burst in 0..100 {
             let middle = 0.01 * (burst as f64 + 2.5);

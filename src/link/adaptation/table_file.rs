@@ -8,7 +8,7 @@ use crate::table;
 use crate::units::{fold_name, parse_db, parse_ratio};
 
 /// A receiver weighs every row against every slot.
-const MOST_ROWS: usize = 256;
+const MAX_ROWS: usize = 256;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Column {
@@ -153,8 +153,8 @@ impl Columns {
                 Err(mcs) => reserved.extend(mcs),
             }
             ensure!(
-                rows.len() <= MOST_ROWS,
-                "it has more than {MOST_ROWS} rows, the most that a table may have"
+                rows.len() <= MAX_ROWS,
+                "it has more than {MAX_ROWS} rows, the most that a table may have"
             );
         }
         Ok((rows, reserved))

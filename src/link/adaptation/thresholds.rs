@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 use crate::coding::rate::CodeRate;
 use crate::dsp::Level;
 use crate::modulation::Modulation;
-use crate::modulation::bicm::DoubtCurve;
+use crate::modulation::bicm::BicmCurve;
 use crate::phy::codec::CodecSpec;
 use crate::table::{self, number};
 use crate::units::{db_to_power, power_to_db};
@@ -104,8 +104,8 @@ pub(super) fn estimated_db(level: Level, codec: &CodecSpec) -> Option<f64> {
     let efficiency = square.bits_per_symbol() - parity * scale;
     let elements = codec.symbols() as f64 / scale;
     let square_db = from_sweeps(&square.to_string(), efficiency, elements, 1e3)?;
-    let doubt = DoubtCurve::of(level, square).doubt(db_to_power(square_db) as f32);
-    let snr = DoubtCurve::of(level, modulation).snr(doubt / scale as f32);
+    let entropy = BicmCurve::of(level, square).entropy(db_to_power(square_db) as f32);
+    let snr = BicmCurve::of(level, modulation).snr(entropy / scale as f32);
     Some(power_to_db(snr.into()))
 }
 

@@ -6,46 +6,46 @@
 use std::collections::VecDeque;
 
 use crate::channel::Lag;
-use crate::link::adaptation::olla::Choice;
+use crate::link::adaptation::olla::McsChoice;
 use crate::phy::header::Header;
-use crate::phy::receive::{Outcome, Sounding};
+use crate::phy::receive::{PostEqSinr, SlotResult};
 use crate::phy::slot::Slot;
 use crate::phy::sync::{SlotEvent, Synchroniser};
 use crate::waveform::carrier::Carrier;
 
 /// A radio's burst is lost if the receiver has not had it this long after those before it ended.
 /// That covers the lead-in, and the queues of the sender and the driver.
-const RADIO_PATIENCE_SECONDS: f64 = 1.0;
+const ACK_TIMEOUT_SECONDS: f64 = 1.0;
 
 /// What a receiver tells its sender.
 #[derive(Debug, Clone)]
 #[expect(clippy::large_enum_variant, reason = "half of them are verdicts")]
-pub(crate) enum News {
-    Verdict(Slot, Verdict),
+pub(crate) enum Feedback {
+    Ack(Slot, HarqAck),
     /// It has given all the verdicts that the first so many samples of its stream allow.
     Reached(u64),
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Verdict {
+pub(crate) struct HarqAck {
     pub(crate) good: bool,
     /// `None` if the slot was cut or absent, so that the receiver has kept nothing of it.
-    pub(crate) sounding: Option<Sounding>,
+    pub(crate) post_eq_sinr: Option<PostEqSinr>,
 }
 
-impl News {
-    pub(crate) fn of(event: &SlotEvent, outcome: &Outcome) -> Self {
-        let verdict = Verdict {
+impl Feedback {
+    pub(crate) fn of(event: &SlotEvent, outcome: &SlotResult) -> Self {
+        let ack = HarqAck {
             good: outcome.good,
-            sounding: (event.measurable(outcome.good)).then(|| outcome.sounding.clone()),
+            post_eq_sinr: (event.measurable(outcome.good)).then(|| outcome.post_eq_sinr.clone()),
         };
-        Self::Verdict(event.slot, verdict)
+        Self::Ack(event.slot, ack)
     }
 }
 
 /// The way from the sender to the receiver.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Path {
+pub(crate) enum FeedbackPath {
     Simulated(Lag),
     Radio,
 }
@@ -57,28 +57,28 @@ pub(crate) struct Block {
     pub(crate) bytes: Vec<u8>,
     /// Its tries so far, and those among them that the receiver has kept.
     pub(crate) sent: u8,
-    pub(crate) heard: u8,
+    pub(crate) received: u8,
 }
 
-pub(crate) struct Flight {
+pub(crate) struct InFlightBurst {
     pub(crate) header: Header,
     /// `None` for a fixed signal.
-    pub(crate) choice: Option<Choice>,
-    pub(crate) blocks: Vec<(Block, Option<Verdict>)>,
+    pub(crate) choice: Option<McsChoice>,
+    pub(crate) blocks: Vec<(Block, Option<HarqAck>)>,
     /// In the sender's stream, where its first slot begins and its last one ends.
     pub(crate) times: [u64; 2],
 }
 
-pub(crate) struct Flights {
+pub(crate) struct HarqProcesses {
     carrier: Carrier,
-    pub(crate) path: Path,
+    pub(crate) path: FeedbackPath,
     /// The oldest first, each with the place in the receiver's stream by which its news is in.
-    all: VecDeque<(Flight, u64)>,
+    all: VecDeque<(InFlightBurst, u64)>,
     reached: u64,
 }
 
-impl Flights {
-    pub(crate) fn new(carrier: Carrier, path: Path) -> Self {
+impl HarqProcesses {
+    pub(crate) fn new(carrier: Carrier, path: FeedbackPath) -> Self {
         Self {
             carrier,
             path,
@@ -91,48 +91,48 @@ impl Flights {
         self.all.len()
     }
 
-    pub(crate) fn newest(&self) -> Option<&Flight> {
-        self.all.back().map(|(flight, _)| flight)
+    pub(crate) fn newest(&self) -> Option<&InFlightBurst> {
+        self.all.back().map(|(burst, _)| burst)
     }
 
     /// The samples that a simulated receiver needs before it has finished with a flight.
-    fn needed(&self, flight: &Flight, lag: Lag) -> u64 {
-        flight.times[1] + lag.echo + Synchroniser::lookahead(self.carrier)
+    fn needed(&self, burst: &InFlightBurst, lag: Lag) -> u64 {
+        burst.times[1] + lag.echo + Synchroniser::lookahead(self.carrier)
     }
 
     /// Before any of it is sent, as news of its first slots can come before its last has gone.
-    pub(crate) fn launch(&mut self, flight: Flight) {
+    pub(crate) fn send(&mut self, burst: InFlightBurst) {
         let deadline = match self.path {
-            Path::Simulated(lag) => (self.needed(&flight, lag) as f64 / lag.step) as u64,
-            Path::Radio => {
-                let oldest = self.all.front().map_or(&flight, |(oldest, _)| oldest);
-                let patience = RADIO_PATIENCE_SECONDS * self.carrier.sample_rate();
-                self.reached + (flight.times[1] - oldest.times[0]) + patience as u64
+            FeedbackPath::Simulated(lag) => (self.needed(&burst, lag) as f64 / lag.step) as u64,
+            FeedbackPath::Radio => {
+                let oldest = self.all.front().map_or(&burst, |(oldest, _)| oldest);
+                let timeout = ACK_TIMEOUT_SECONDS * self.carrier.sample_rate();
+                self.reached + (burst.times[1] - oldest.times[0]) + timeout as u64
             }
         };
-        self.all.push_back((flight, deadline));
+        self.all.push_back((burst, deadline));
     }
 
-    pub(crate) fn hear(&mut self, news: News) {
-        let (slot, verdict) = match news {
-            News::Reached(position) => return self.reached = position,
-            News::Verdict(slot, verdict) => (slot, verdict),
+    pub(crate) fn take_feedback(&mut self, news: Feedback) {
+        let (slot, ack) = match news {
+            Feedback::Reached(position) => return self.reached = position,
+            Feedback::Ack(slot, ack) => (slot, ack),
         };
         let index = slot.number as usize;
-        let is_its = |(flight, _): &(Flight, u64)| {
-            let own = flight.header.slot(index);
-            flight
+        let is_its = |(burst, _): &(InFlightBurst, u64)| {
+            let own = burst.header.slot(index);
+            burst
                 .blocks
                 .get(index)
-                .is_some_and(|(_, verdict)| verdict.is_none())
-                && (own.transfer, own.offset, own.scheme.codec)
-                    == (slot.transfer, slot.offset, slot.scheme.codec)
+                .is_some_and(|(_, ack)| ack.is_none())
+                && (own.transfer, own.offset, own.slot_config.codec)
+                    == (slot.transfer, slot.offset, slot.slot_config.codec)
         };
         let Some(place) = self.all.iter().position(is_its) else {
             return;
         };
         let blocks = &mut self.all[place].0.blocks;
-        blocks[index].1 = Some(verdict);
+        blocks[index].1 = Some(ack);
         // News comes in order, so there is no more of anything that was sent before.
         let ended = place + usize::from(index + 1 == blocks.len());
         for (_, deadline) in self.all.iter_mut().take(ended) {
@@ -144,18 +144,18 @@ impl Flights {
     /// radio's receiver hears silence by itself.
     pub(crate) fn silence_due(&self, sent: u64) -> u64 {
         match (self.path, self.all.front()) {
-            (Path::Simulated(lag), Some((flight, _))) => {
-                (self.needed(flight, lag) + lag.held).saturating_sub(sent)
+            (FeedbackPath::Simulated(lag), Some((burst, _))) => {
+                (self.needed(burst, lag) + lag.held).saturating_sub(sent)
             }
             _ => 0,
         }
     }
 
     /// The oldest, if all its news is in.
-    pub(crate) fn land(&mut self) -> Option<Flight> {
+    pub(crate) fn complete(&mut self) -> Option<InFlightBurst> {
         let landed = self
             .all
             .pop_front_if(|(_, deadline)| *deadline <= self.reached);
-        landed.map(|(flight, _)| flight)
+        landed.map(|(burst, _)| burst)
     }
 }

@@ -2,25 +2,25 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use crate::link::transfer::reassembler::Ledger;
-use crate::link::transfer::scheduler::{MOST_DELAY, MOST_TRIES};
-use crate::phy::codec::{Engine, Kept};
+use crate::link::transfer::reassembler::Reassembler;
+use crate::link::transfer::scheduler::{MAX_DELAY, MAX_TRANSMISSIONS};
+use crate::phy::codec::{KernelConfig, SoftBuffer};
 use crate::phy::header::Header;
-use crate::phy::receive::{Outcome, RetryDecoder};
-use crate::phy::slot_config::Attempt;
+use crate::phy::receive::{HarqDecoder, SlotResult};
+use crate::phy::slot_config::HarqFlags;
 use crate::phy::sync::{Event, SlotEvent};
 use crate::ranges::Ranges;
 
 /// Beyond this, a block that fails for the first time is not kept.
-pub(crate) const MOST_BYTES: usize = 256_000_000;
+pub(crate) const MAX_BYTES: usize = 256_000_000;
 /// A sender sends no more bursts of new blocks than this between a block's first try and its last.
-const HORIZON: usize = MOST_TRIES as usize * MOST_DELAY as usize;
+const HORIZON: usize = MAX_TRANSMISSIONS as usize * MAX_DELAY as usize;
 
 /// Offsets here are those on the air.
-pub(crate) struct Retries {
-    decoder: RetryDecoder,
-    kept: BTreeMap<u64, Kept>,
-    most_bytes: usize,
+pub(crate) struct HarqReceiver {
+    decoder: HarqDecoder,
+    kept: BTreeMap<u64, SoftBuffer>,
+    max_bytes: usize,
     bytes: usize,
     /// The most that `bytes` has been, and the tries that there was no room for.
     pub(crate) peak_bytes: usize,
@@ -31,12 +31,12 @@ pub(crate) struct Retries {
     recent: VecDeque<u64>,
 }
 
-impl Retries {
-    pub(crate) fn new(engine: Engine, most_bytes: usize) -> Self {
+impl HarqReceiver {
+    pub(crate) fn new(engine: KernelConfig, max_bytes: usize) -> Self {
         Self {
-            decoder: RetryDecoder::new(engine),
+            decoder: HarqDecoder::new(engine),
             kept: BTreeMap::new(),
-            most_bytes,
+            max_bytes,
             bytes: 0,
             peak_bytes: 0,
             unkept: 0,
@@ -45,34 +45,34 @@ impl Retries {
         }
     }
 
-    /// Enters an event in `ledger`, a slot with all its earlier tries. Returns the offset in the
+    /// Enters an event in `reassembler`, a slot with all its earlier tries. Returns the offset in the
     /// payload of a block that is good and new.
     pub(crate) fn enter(
         &mut self,
-        ledger: &mut Ledger,
+        reassembler: &mut Reassembler,
         event: &Event,
-        outcome: &mut Outcome,
+        outcome: &mut SlotResult,
     ) -> Option<u64> {
         match event {
             Event::Burst(burst) => {
-                ledger.burst(burst);
-                if ledger.follows() {
+                reassembler.burst(burst);
+                if reassembler.follows() {
                     self.burst(&burst.header);
                 }
                 None
             }
             Event::Slot(slot) => {
-                if ledger.follows() {
+                if reassembler.follows() {
                     self.slot(slot, outcome);
                 }
-                ledger.slot(slot, outcome)
+                reassembler.slot(slot, outcome)
             }
         }
     }
 
     /// Gives up on blocks whose last try must have been missed.
     pub(crate) fn burst(&mut self, header: &Header) {
-        let Attempt { again, more } = header.scheme.attempt;
+        let HarqFlags { again, more } = header.slot_config.attempt;
         if again || !more {
             return;
         }
@@ -92,9 +92,9 @@ impl Retries {
     }
 
     /// Makes `outcome` that of all the block's tries so far.
-    pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &mut Outcome) {
-        let (slot, attempt) = (&event.slot, event.slot.scheme.attempt);
-        if attempt == Attempt::default() {
+    pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &mut SlotResult) {
+        let (slot, attempt) = (&event.slot, event.slot.slot_config.attempt);
+        if attempt == HarqFlags::default() {
             return;
         }
         let earlier = self.kept.remove(&slot.offset).unwrap_or_default();
@@ -102,7 +102,7 @@ impl Retries {
         let mut kept = if attempt.again {
             earlier
         } else {
-            Kept::default()
+            SoftBuffer::default()
         };
         // What a gap has cut is sure of wrong bits, and would spoil the tries that follow.
         if !outcome.good && event.measurable(false) {
@@ -111,7 +111,7 @@ impl Retries {
         if outcome.good || !attempt.more {
             self.settled
                 .insert(slot.offset..slot.offset + slot.len as u64);
-        } else if self.bytes + kept.bytes() > self.most_bytes {
+        } else if self.bytes + kept.bytes() > self.max_bytes {
             self.unkept += 1;
         } else if kept.bytes() > 0 {
             self.bytes += kept.bytes();

@@ -2,13 +2,13 @@
 //! response, and the faults of both mixers.
 
 use crate::dsp::{C32, C64, widen};
-use crate::phy::receive::Detail;
+use crate::phy::receive::SlotDiagnostics;
 use crate::phy::sync::SlotEvent;
 use crate::units::power_to_db;
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 
 /// Equalised symbols kept for a picture, at most.
-const MOST_POINTS: usize = 20_000;
+const MAX_POINTS: usize = 20_000;
 /// The share of a fault's power that its mean must hold.
 const STEADY_SHARE: f64 = 0.8;
 /// Subcarriers hold interference where the pilots' residual is this many times its median.
@@ -18,13 +18,13 @@ const MAX_MISMATCH: f64 = 1.2;
 
 /// A fault that the receiver corrects only in the bursts where it stands clear of the noise.
 #[derive(Debug, Clone, Copy, Default)]
-struct Fault {
+struct Impairment {
     sum: C64,
     energy: f64,
     slots: u64,
 }
 
-impl Fault {
+impl Impairment {
     fn add(&mut self, value: C32) {
         self.sum += widen(value);
         self.energy += widen(value).norm_sqr();
@@ -42,7 +42,7 @@ impl Fault {
 
 /// The faults of one end. Each is `None` unless it stood clear of the noise.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Mixer {
+pub(crate) struct MixerImpairments {
     /// Over the signal's mean power.
     pub(crate) dc_db: Option<f64>,
     pub(crate) image_db: Option<f64>,
@@ -51,11 +51,11 @@ pub(crate) struct Mixer {
 }
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Profile {
+pub(crate) struct EvmBreakdown {
     /// Of all slots: their count, their signal power, and each end's DC and image.
     slots: u64,
     signal: f64,
-    faults: [[Fault; 2]; 2],
+    impairments: [[Impairment; 2]; 2],
     /// The lowest subcarrier in use, counted from DC.
     pub(crate) first_subcarrier: isize,
     /// Of the slots that got a closer look.
@@ -76,14 +76,17 @@ pub(crate) struct Profile {
     thinned: u32,
 }
 
-impl Profile {
+impl EvmBreakdown {
     /// `signal` is the power on one subcarrier.
-    pub(crate) fn add(&mut self, event: &SlotEvent, signal: f64, detail: Option<&Detail>) {
-        let (format, (dc, image)) = (&event.slot.scheme.format, event.lock.front_end.faults());
+    pub(crate) fn add(&mut self, event: &SlotEvent, signal: f64, detail: Option<&SlotDiagnostics>) {
+        let (format, (dc, image)) = (
+            &event.slot.slot_config.format,
+            event.lock.front_end.impairments(),
+        );
         let (width, sender) = (format.subcarriers() as f32, event.lock.sender);
         let values = [[dc, image], [sender.leak / width.sqrt(), sender.image]];
         for (fault, value) in self
-            .faults
+            .impairments
             .iter_mut()
             .flatten()
             .zip(values.into_iter().flatten())
@@ -98,7 +101,7 @@ impl Profile {
         }
     }
 
-    fn look(&mut self, detail: &Detail) {
+    fn look(&mut self, detail: &SlotDiagnostics) {
         let slots = if detail.singled_out {
             1
         } else {
@@ -138,7 +141,7 @@ impl Profile {
         for (sum, power) in self.residual.iter_mut().zip(&detail.residual) {
             *sum += power;
         }
-        if self.points.len() + detail.points.len() > MOST_POINTS {
+        if self.points.len() + detail.points.len() > MAX_POINTS {
             let (look, mut at) = (detail.points.len(), 0);
             self.points.retain(|_| {
                 at += 1;
@@ -148,19 +151,19 @@ impl Profile {
         }
         if self.looks.trailing_zeros() >= self.thinned {
             self.points
-                .reserve_exact(MOST_POINTS.saturating_sub(self.points.len()));
+                .reserve_exact(MAX_POINTS.saturating_sub(self.points.len()));
             self.points.extend_from_slice(&detail.points);
         }
         self.looks += 1;
     }
 
     /// The receiver's, then the sender's.
-    pub(crate) fn mixers(&self) -> [Mixer; 2] {
+    pub(crate) fn mixers(&self) -> [MixerImpairments; 2] {
         let references = [self.signal / self.slots as f64, 1.0];
         [0, 1].map(|end| {
-            let [dc, image] = self.faults[end].map(|fault| fault.mean(self.slots));
+            let [dc, image] = self.impairments[end].map(|fault| fault.mean(self.slots));
             let branches = image.map(|image| (1.0 + image) / (1.0 - image));
-            Mixer {
+            MixerImpairments {
                 dc_db: dc.map(|dc| power_to_db(dc.norm_sqr() / references[end])),
                 image_db: image.map(|image| power_to_db(image.norm_sqr())),
                 imbalance: branches

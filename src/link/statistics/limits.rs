@@ -1,6 +1,6 @@
 //! Limits that turn a reception into a pass or a fail.
 
-use super::rx::Account;
+use super::rx::RxStatistics;
 use crate::units::count;
 
 /// How the delivered bytes compare with the file that they should be.
@@ -11,7 +11,7 @@ pub(crate) struct Comparison {
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Limits {
+pub(crate) struct PassLimits {
     pub(crate) max_bler: Option<f64>,
     pub(crate) max_evm_percent: Option<f64>,
     pub(crate) min_blocks: Option<u64>,
@@ -19,12 +19,12 @@ pub(crate) struct Limits {
     pub(crate) expect: bool,
 }
 
-impl Limits {
+impl PassLimits {
     /// Whether the run passes, and a sentence for each limit that it breaks. With no limits it
     /// passes if everything arrived. An `interrupted` run has left some of its samples unread.
     pub(crate) fn judge(
         &self,
-        account: &Account,
+        stats: &RxStatistics,
         comparison: Option<Comparison>,
         interrupted: bool,
     ) -> (bool, Vec<String>) {
@@ -44,18 +44,18 @@ impl Limits {
             "--max-bler",
             self.max_bler,
             "block error rate",
-            account.bler(),
+            stats.bler(),
         );
         at_most(
             "--max-evm",
             self.max_evm_percent,
             "EVM",
-            account.quality.evm_percent(),
+            stats.quality.evm_percent(),
         );
-        if let Some(least) = self.min_blocks.filter(|&least| account.blocks_ok < least) {
+        if let Some(least) = self.min_blocks.filter(|&least| stats.blocks_ok < least) {
             broken.push(format!(
                 "Only {} decoded, against --min-blocks {least}.",
-                count(account.blocks_ok, "block")
+                count(stats.blocks_ok, "block")
             ));
         }
         if let Some(comparison) = comparison {
@@ -65,21 +65,21 @@ impl Limits {
                     count(comparison.wrong_bytes, "byte")
                 ));
             }
-            if self.expect && account.ends && !comparison.same_length {
+            if self.expect && stats.ends && !comparison.same_length {
                 broken.push(format!(
                     "The payload's length of {} is not that of the --expect file.",
-                    count(account.len, "byte")
+                    count(stats.len, "byte")
                 ));
             }
             let blocks = |bytes: u64| {
                 bytes.div_ceil(
-                    account
-                        .scheme
-                        .map_or(1, |scheme| scheme.payload_bytes() as u64),
+                    stats
+                        .slot_config
+                        .map_or(1, |slot_config| slot_config.payload_bytes() as u64),
                 ) as f64
             };
-            let allowed = self.max_bler.unwrap_or(0.0) * blocks(account.len);
-            if self.expect && (!account.ends || blocks(account.len - account.bytes()) > allowed) {
+            let allowed = self.max_bler.unwrap_or(0.0) * blocks(stats.len);
+            if self.expect && (!stats.ends || blocks(stats.len - stats.bytes()) > allowed) {
                 broken.push(
                     "More of the --expect file is missing than --max-bler allows.".to_owned(),
                 );
@@ -94,7 +94,7 @@ impl Limits {
             );
         }
         (
-            broken.is_empty() && account.bursts > 0 && (limited || account.complete()),
+            broken.is_empty() && stats.bursts > 0 && (limited || stats.complete()),
             broken,
         )
     }

@@ -1,19 +1,19 @@
 //! What became of one transfer.
 
 use super::confidence::{ErrorRuns, wilson_interval};
-use super::evm_breakdown::Profile;
+use super::evm_breakdown::EvmBreakdown;
 use super::quality::Quality;
 use super::timeline::Period;
 use crate::link::adaptation::cqi::Cqi;
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Account {
+pub(crate) struct RxStatistics {
     /// Of the first burst followed.
-    pub(crate) scheme: Option<Scheme>,
+    pub(crate) slot_config: Option<SlotConfig>,
     /// The latest signal, if it was not always the same, and the latest of which a block failed.
-    pub(crate) changed_to: Option<Signal>,
-    pub(crate) failing: Option<Scheme>,
+    pub(crate) changed_to: Option<TransmitFormat>,
+    pub(crate) failing: Option<SlotConfig>,
     pub(crate) pattern: bool,
     /// How often the sender went back without having come to an end.
     pub(crate) restarts: u64,
@@ -33,7 +33,7 @@ pub(crate) struct Account {
     /// Blocks lost after a live receiver, being behind, had cut their decoding short; and tries cut
     /// short that were not a block's last.
     pub(crate) abandoned: u64,
-    pub(crate) abandoned_tries: u64,
+    pub(crate) abandoned_transmissions: u64,
     /// Whether the sender said that it would send failed blocks again.
     pub(crate) retried: bool,
     /// The share of blocks that a sender who follows the channel allows to fail.
@@ -59,12 +59,12 @@ pub(crate) struct Account {
     /// The greatest length claimed by a burst that was refused for it.
     pub(crate) refused_len: Option<u64>,
     pub(crate) quality: Quality,
-    pub(crate) profile: Profile,
+    pub(crate) profile: EvmBreakdown,
     pub(crate) cqi: Option<Cqi>,
     pub(crate) timeline: Vec<Period>,
 }
 
-impl Account {
+impl RxStatistics {
     pub(crate) fn bytes(&self) -> u64 {
         self.len - self.missing.iter().map(|[_, len]| len).sum::<u64>()
     }

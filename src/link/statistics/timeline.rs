@@ -1,12 +1,12 @@
 //! How a reception went over time, in a bounded number of periods.
 
-use super::rx::Account;
-use crate::phy::receive::{Outcome, Powers};
+use super::rx::RxStatistics;
+use crate::phy::receive::{SlotResult, SnrEstimate};
 use crate::phy::sync::SlotEvent;
 use crate::units::power_to_db;
 
 /// With more periods than this, they are joined in pairs.
-const MOST_PERIODS: usize = 1000;
+const MAX_PERIODS: usize = 1000;
 
 /// One or more bursts of new blocks, heard or missed, with the retransmissions that follow them.
 #[derive(Debug, Clone, Copy, Default)]
@@ -19,10 +19,10 @@ pub(crate) struct Period {
     air_seconds: f64,
     /// The first tries that were heard, their summed efficiency, and their summed MCS. That is NaN
     /// if any is not in the table.
-    heard: f64,
+    received: f64,
     efficiency: f64,
     mcs: f64,
-    powers: Powers,
+    powers: SnrEstimate,
 }
 
 impl Period {
@@ -37,7 +37,7 @@ impl Period {
         self.first_try_ok += next.first_try_ok;
         self.bytes += next.bytes;
         self.air_seconds += next.air_seconds;
-        self.heard += next.heard;
+        self.received += next.received;
         self.efficiency += next.efficiency;
         self.mcs += next.mcs;
         self.powers.add(next.powers);
@@ -49,11 +49,11 @@ impl Period {
 
     /// This and the next two are means, and not finite where there is none.
     pub(crate) fn mcs(&self) -> f64 {
-        self.mcs / self.heard
+        self.mcs / self.received
     }
 
     pub(crate) fn efficiency(&self) -> f64 {
-        self.efficiency / self.heard
+        self.efficiency / self.received
     }
 
     pub(crate) fn snr_db(&self) -> f64 {
@@ -81,12 +81,12 @@ impl Timeline {
     }
 
     /// What the account has counted since it was last seen.
-    fn since(&mut self, account: &Account) -> Period {
+    fn since(&mut self, stats: &RxStatistics) -> Period {
         let now = Period {
-            blocks: account.blocks,
-            first_try_ok: account.first_try_ok,
-            bytes: account.decoded_bytes,
-            air_seconds: account.air_seconds,
+            blocks: stats.blocks,
+            first_try_ok: stats.first_try_ok,
+            bytes: stats.decoded_bytes,
+            air_seconds: stats.air_seconds,
             ..self.before
         };
         let before = std::mem::replace(&mut self.before, now);
@@ -100,29 +100,29 @@ impl Timeline {
         }
     }
 
-    /// If `account` has counted blocks that were never heard, they are a period of their own.
-    pub(crate) fn add_missed(&mut self, account: &Account) {
-        if account.blocks > self.before.blocks {
-            let missed = self.since(account);
+    /// If `stats` has counted blocks that were never heard, they are a period of their own.
+    pub(crate) fn add_missed(&mut self, stats: &RxStatistics) {
+        if stats.blocks > self.before.blocks {
+            let missed = self.since(stats);
             self.bursts += 1;
             self.push(missed);
         }
     }
 
-    /// `account` has counted the slot.
+    /// `stats` has counted the slot.
     pub(crate) fn add(
         &mut self,
-        account: &Account,
+        stats: &RxStatistics,
         event: &SlotEvent,
-        outcome: &Outcome,
+        outcome: &SlotResult,
         mcs: Option<usize>,
     ) {
-        let (scheme, mut slot) = (&event.slot.scheme, self.since(account));
-        let rate = scheme.carrier().sample_rate();
+        let (slot_config, mut slot) = (&event.slot.slot_config, self.since(stats));
+        let rate = slot_config.carrier().sample_rate();
         slot.seconds = event.lock.start.max(0.0) / rate;
         self.before.seconds = slot.seconds + event.slot.samples() as f64 / rate;
-        if !scheme.attempt.again {
-            (slot.heard, slot.efficiency) = (1.0, scheme.codec.efficiency());
+        if !slot_config.attempt.again {
+            (slot.received, slot.efficiency) = (1.0, slot_config.codec.efficiency());
             slot.mcs = mcs.map_or(f64::NAN, |mcs| mcs as f64);
         }
         if event.measurable(outcome.good) && !(event.slipped || outcome.dip.zeros) {
@@ -139,17 +139,16 @@ impl Timeline {
     }
 
     fn open(&mut self, period: Period) {
-        if self.periods.len() == MOST_PERIODS {
-            for pair in 0..MOST_PERIODS / 2 {
+        if self.periods.len() == MAX_PERIODS {
+            for pair in 0..MAX_PERIODS / 2 {
                 let [mut first, second] = [0, 1].map(|half| self.periods[2 * pair + half]);
                 first.join(&second);
                 self.periods[pair] = first;
             }
-            self.periods.truncate(MOST_PERIODS / 2);
+            self.periods.truncate(MAX_PERIODS / 2);
             self.joins += 1;
         }
-        self.periods
-            .reserve_exact(MOST_PERIODS - self.periods.len());
+        self.periods.reserve_exact(MAX_PERIODS - self.periods.len());
         self.periods.push(period);
         self.bursts = 1;
     }

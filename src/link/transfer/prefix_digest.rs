@@ -39,7 +39,7 @@ impl PrefixDigest {
 /// A pipe's sender never goes back. So a header that does, or that has the wrong digest, may be
 /// another's, and from then on nothing is taken until all that is held has been shown to belong to
 /// the payload now on the air.
-pub(super) struct Lineage {
+pub(super) struct PrefixTracker {
     prefix: PrefixDigest,
     /// The furthest header admitted.
     latest: Option<Header>,
@@ -53,7 +53,7 @@ fn crc(bytes: &[u8]) -> u64 {
     crc_fast::checksum(CrcAlgorithm::Crc64Nvme, bytes)
 }
 
-impl Lineage {
+impl PrefixTracker {
     pub(super) fn new() -> Self {
         Self {
             prefix: PrefixDigest::new(),
@@ -69,7 +69,7 @@ impl Lineage {
         if latest.digest == 0 || header.digest == 0 {
             return latest.digest == header.digest;
         }
-        let again = header.scheme.attempt.again;
+        let again = header.slot_config.attempt.again;
         let onward = header.offset >= latest.offset + latest.bytes();
         let prefix_matches =
             (header.offset == self.prefix.len).then(|| header.digest == self.prefix.value());

@@ -1,20 +1,20 @@
 //! The synchroniser, with an account of the stream as a whole: its gaps, and what else it holds.
 
 use crate::dsp::gap::{Cause, Gap, Losses};
-use crate::dsp::{C32, Level, history::Extract};
-use crate::phy::survey::{Findings, Survey};
-use crate::phy::sync::{EitherWay, Event, Framing, Misses, SlotEvent};
+use crate::dsp::{C32, Level, history::SampleBuffer};
+use crate::phy::survey::{BandSurvey, Findings};
+use crate::phy::sync::{Event, Framing, HeaderFailures, IqSwapDetector, SlotEvent};
 
 /// A live receiver takes stock this often, and this long after the last burst.
-pub(crate) const BULLETIN_SECONDS: f64 = 5.0;
+pub(crate) const STATUS_SECONDS: f64 = 5.0;
 /// So many samples of a recording are also searched with I and Q swapped.
-const SWAP_PATIENCE: i64 = 1 << 24;
+const SWAP_TIMEOUT: i64 = 1 << 24;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Scanned {
     /// Without the zeros that stand in for gaps.
     pub(crate) samples: u64,
-    pub(crate) misses: Misses,
+    pub(crate) misses: HeaderFailures,
     /// Whether the bursts had I and Q swapped, which was undone.
     pub(crate) swapped: bool,
     pub(crate) losses: Losses,
@@ -53,7 +53,7 @@ impl Origin {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) enum Bulletin {
+pub(crate) enum StatusUpdate {
     /// The first samples have come.
     Listening,
     Hearing(Scanned),
@@ -62,8 +62,8 @@ pub(crate) enum Bulletin {
 }
 
 pub(crate) struct Scanner {
-    synchroniser: EitherWay,
-    pub(crate) survey: Survey,
+    synchroniser: IqSwapDetector,
+    pub(crate) survey: BandSurvey,
     samples: u64,
     losses: Losses,
     rx_gain_db: Option<f64>,
@@ -71,23 +71,23 @@ pub(crate) struct Scanner {
     /// The time between bulletins, in samples, and the times of the last of each of these.
     interval: u64,
     burst_at: u64,
-    bulletin_at: Option<u64>,
+    status_at: Option<u64>,
 }
 
 impl Scanner {
     /// A `live` one has time to spare while it hears nothing.
     pub(crate) fn new(level: Level, framing: Framing, live: bool) -> Self {
-        let patience = if live { i64::MAX } else { SWAP_PATIENCE };
+        let timeout = if live { i64::MAX } else { SWAP_TIMEOUT };
         Self {
-            synchroniser: EitherWay::new(level, framing, patience),
-            survey: Survey::new(level, framing.carrier()),
+            synchroniser: IqSwapDetector::new(level, framing, timeout),
+            survey: BandSurvey::new(level, framing.carrier()),
             samples: 0,
             losses: Losses::default(),
             rx_gain_db: None,
             settled_at: 0,
-            interval: (BULLETIN_SECONDS * framing.carrier().sample_rate()) as u64,
+            interval: (STATUS_SECONDS * framing.carrier().sample_rate()) as u64,
             burst_at: 0,
-            bulletin_at: None,
+            status_at: None,
         }
     }
 
@@ -111,8 +111,8 @@ impl Scanner {
         self.synchroniser.finish();
     }
 
-    /// As [`EitherWay::next`].
-    pub(crate) fn next(&mut self, samples: &mut Extract) -> Option<Event> {
+    /// As [`IqSwapDetector::next`].
+    pub(crate) fn next(&mut self, samples: &mut SampleBuffer) -> Option<Event> {
         let mut event = self.synchroniser.next(samples)?;
         if let Event::Burst(burst) = &mut event {
             burst.settled_at = self.settled_at as f64;
@@ -122,7 +122,7 @@ impl Scanner {
             Event::Burst(_) | Event::Slot(SlotEvent { present: true, .. })
         ) {
             self.burst_at = self.time();
-            self.survey.burst_heard();
+            self.survey.burst_detected();
         }
         Some(event)
     }
@@ -131,7 +131,7 @@ impl Scanner {
     pub(crate) fn seconds_since(&self, event: &SlotEvent) -> f64 {
         let end = event.lock.start + event.slot.samples() as f64 * event.lock.step;
         (self.synchroniser.kept.end() as f64 - end).max(0.0)
-            / event.slot.scheme.carrier().sample_rate()
+            / event.slot.slot_config.carrier().sample_rate()
     }
 
     fn time(&self) -> u64 {
@@ -147,11 +147,11 @@ impl Scanner {
     }
 
     /// The bulletin that is due, if any is.
-    pub(crate) fn bulletin(&mut self) -> Option<Bulletin> {
+    pub(crate) fn status(&mut self) -> Option<StatusUpdate> {
         let now = self.time();
-        let Some(last) = self.bulletin_at else {
-            self.bulletin_at = (self.samples > 0).then_some(0);
-            return self.bulletin_at.map(|_| Bulletin::Listening);
+        let Some(last) = self.status_at else {
+            self.status_at = (self.samples > 0).then_some(0);
+            return self.status_at.map(|_| StatusUpdate::Listening);
         };
         let quiet = |time: u64| time.saturating_sub(self.burst_at) >= self.interval;
         let fell_quiet = quiet(now) && !quiet(last);
@@ -159,11 +159,11 @@ impl Scanner {
             return None;
         }
         let kind = if quiet(now) {
-            Bulletin::Quiet
+            StatusUpdate::Quiet
         } else {
-            Bulletin::Hearing
+            StatusUpdate::Hearing
         };
-        self.bulletin_at = Some(now);
+        self.status_at = Some(now);
         Some(kind(self.scanned()))
     }
 

@@ -13,7 +13,7 @@ use crate::phy::block::{pattern, split_mix};
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::{Header, OFFSET_LIMIT};
 use crate::phy::slot::{Slot, Transfer};
-use crate::phy::slot_config::Scheme;
+use crate::phy::slot_config::SlotConfig;
 
 /// So much of a pipe is read before its first burst, to see whether it ends.
 const PIPE_LOOKAHEAD: usize = 4_000_000;
@@ -106,7 +106,7 @@ enum Supply {
     Ended,
 }
 
-pub(super) struct Stream {
+pub(super) struct Segmenter {
     payload: Payload,
     /// Payload bytes in a full burst. NR framing is read a slot at a time.
     capacity: usize,
@@ -120,18 +120,18 @@ pub(super) struct Stream {
     digest: PrefixDigest,
 }
 
-impl Stream {
-    pub(super) fn new(scheme: Scheme, payload: Payload) -> Result<Self> {
+impl Segmenter {
+    pub(super) fn new(slot_config: SlotConfig, payload: Payload) -> Result<Self> {
         let unknown = Transfer {
             id: 0,
             pattern: false,
         };
         let (transfer, len) = match &payload {
             Payload::Pattern { slots, seed } => (
-                pattern_transfer(*seed, scheme.user()),
-                slots.saturating_mul(scheme.payload_bytes() as u64),
+                pattern_transfer(*seed, slot_config.user()),
+                slots.saturating_mul(slot_config.payload_bytes() as u64),
             ),
-            Payload::Beside { seed } => (pattern_transfer(*seed, scheme.user()), 0),
+            Payload::Beside { seed } => (pattern_transfer(*seed, slot_config.user()), 0),
             Payload::File { identity, .. } => (
                 Transfer {
                     id: identity.id,
@@ -145,16 +145,16 @@ impl Stream {
             len < OFFSET_LIMIT,
             "a payload of {len} bytes is too long; one transfer holds under {OFFSET_LIMIT}"
         );
-        let slots = if scheme.guarded() {
-            BurstFormat::of(&scheme).slots()
+        let slots = if slot_config.is_burst_framing() {
+            BurstFormat::of(&slot_config).slots()
         } else {
             1
         };
         Ok(Self {
             payload,
-            capacity: slots * scheme.payload_bytes(),
+            capacity: slots * slot_config.payload_bytes(),
             header: Header {
-                scheme,
+                slot_config,
                 slots: 0,
                 transfer,
                 offset: 0,
@@ -179,7 +179,7 @@ impl Stream {
     pub(super) fn samples(&self) -> Option<u64> {
         (1..OFFSET_LIMIT / 2)
             .contains(&self.header.remaining)
-            .then(|| samples_of(&self.header.scheme, self.extent().0))
+            .then(|| samples_of(&self.header.slot_config, self.extent().0))
     }
 
     /// Goes back to before a file's first burst. Any other payload just goes on.
@@ -245,14 +245,14 @@ impl Stream {
 
     /// Moves on to the next burst.
     pub(super) fn advance(&mut self) -> Result<()> {
-        let scheme = self.header.scheme;
-        self.advance_as(scheme, self.capacity / scheme.payload_bytes())
+        let slot_config = self.header.slot_config;
+        self.advance_as(slot_config, self.capacity / slot_config.payload_bytes())
             .map(drop)
     }
 
     /// The same for a burst of up to so many slots of any scheme. Returns its header.
-    pub(super) fn advance_as(&mut self, scheme: Scheme, slots: usize) -> Result<Header> {
-        self.capacity = slots * scheme.payload_bytes();
+    pub(super) fn advance_as(&mut self, slot_config: SlotConfig, slots: usize) -> Result<Header> {
+        self.capacity = slots * slot_config.payload_bytes();
         let (sent, capacity) = (self.header.bytes(), self.capacity as u64);
         self.start = self.buffer.len().min(self.start + sent as usize);
         // One byte more than a burst shows whether the payload goes on.
@@ -265,14 +265,15 @@ impl Stream {
         }
         // In NR framing, the zeros that fill up a block would become part of the payload.
         while self.supply == Supply::Paused
-            && !scheme.guarded()
+            && !slot_config.is_burst_framing()
             && self.held().len() <= self.capacity
         {
             self.hold(self.capacity + 1)?;
         }
         let (header, held) = (&mut self.header, &self.buffer[self.start..]);
-        let sizes = [header.scheme, scheme].map(|scheme| scheme.payload_bytes() as u64);
-        header.scheme = scheme;
+        let sizes =
+            [header.slot_config, slot_config].map(|slot_config| slot_config.payload_bytes() as u64);
+        header.slot_config = slot_config;
         (header.offset, header.remaining) = (header.offset + sent, header.remaining - sent);
         match &self.payload {
             Payload::File { name, .. } => {
@@ -314,7 +315,7 @@ impl Stream {
         header.slots = header
             .remaining
             .min(capacity)
-            .div_ceil(header.scheme.payload_bytes() as u64) as usize;
+            .div_ceil(header.slot_config.payload_bytes() as u64) as usize;
         Ok(*header)
     }
 
@@ -327,7 +328,7 @@ impl Stream {
             (
                 self.header
                     .remaining
-                    .div_ceil(self.header.scheme.payload_bytes() as u64),
+                    .div_ceil(self.header.slot_config.payload_bytes() as u64),
                 self.header.ends,
             )
         }
@@ -337,7 +338,7 @@ impl Stream {
     pub(super) fn announce(&mut self, (slots, ends): (u64, bool)) -> Header {
         let header = &mut self.header;
         if let Payload::Beside { .. } = self.payload {
-            let size = header.scheme.payload_bytes() as u64;
+            let size = header.slot_config.payload_bytes() as u64;
             let slots = slots.min((OFFSET_LIMIT - 1 - header.offset) / size);
             (header.remaining, header.ends) = (slots * size, ends);
             header.slots = slots.min(self.capacity as u64 / size) as usize;
@@ -348,8 +349,8 @@ impl Stream {
     /// A slot with no payload. Its offset only makes its whitening differ from that of the others.
     pub(super) fn filler(&self, index: u64) -> Slot {
         Slot {
-            scheme: self.header.scheme,
-            number: index % BurstFormat::of(&self.header.scheme).slots() as u64,
+            slot_config: self.header.slot_config,
+            number: index % BurstFormat::of(&self.header.slot_config).slots() as u64,
             transfer: self.header.transfer,
             offset: index,
             len: 0,
@@ -360,7 +361,7 @@ impl Stream {
     pub(super) fn slot(&self, index: usize, bytes: &mut [Vec<u8>; 2]) -> Slot {
         let (slot, bytes) = (
             self.header.slot(index),
-            &mut bytes[self.header.scheme.user() as usize],
+            &mut bytes[self.header.slot_config.user() as usize],
         );
         if slot.transfer.pattern {
             pattern(slot.transfer.id, slot.offset, slot.len, bytes);

@@ -2,20 +2,20 @@
 
 use std::ops::{AddAssign, Range};
 
-use super::segmenter::{Payload, Stream};
+use super::segmenter::{Payload, Segmenter};
 use crate::dsp::C32;
 use crate::error::{Error, Result};
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
 use crate::phy::slot::Slot;
-use crate::phy::slot_config::Scheme;
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::Synchroniser;
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
 
 /// How many whole slots the first `samples` of a transmission hold.
-pub(crate) fn slots_within(scheme: &Scheme, samples: u64) -> u64 {
-    let carrier = scheme.carrier();
+pub(crate) fn slots_within(slot_config: &SlotConfig, samples: u64) -> u64 {
+    let carrier = slot_config.carrier();
     let after = |first: u64, samples: u64| {
         let about = samples * carrier.slots_per_ms() / carrier.slot_start(carrier.slots_per_ms());
         let fits =
@@ -24,19 +24,19 @@ pub(crate) fn slots_within(scheme: &Scheme, samples: u64) -> u64 {
             .rfind(fits)
             .unwrap_or(0)
     };
-    if let Some(first) = scheme.first_bare_slot {
+    if let Some(first) = slot_config.first_nr_slot {
         return after(first, samples);
     }
-    let format = BurstFormat::of(scheme);
+    let format = BurstFormat::of(slot_config);
     let (lead, slots) = (format.lead_len() as u64, format.slots() as u64);
     let burst = lead + carrier.slot_start(slots);
     samples / burst * slots + after(0, (samples % burst).saturating_sub(lead))
 }
 
 /// The length of a transmission up to the end of this many slots.
-pub(crate) fn samples_of(scheme: &Scheme, slots: u64) -> u64 {
-    let (carrier, format) = (scheme.carrier(), BurstFormat::of(scheme));
-    if let Some(first) = scheme.first_bare_slot {
+pub(crate) fn samples_of(slot_config: &SlotConfig, slots: u64) -> u64 {
+    let (carrier, format) = (slot_config.carrier(), BurstFormat::of(slot_config));
+    if let Some(first) = slot_config.first_nr_slot {
         return carrier.slot_start(first + slots) - carrier.slot_start(first);
     }
     let full = format.slots() as u64;
@@ -47,15 +47,15 @@ pub(crate) fn samples_of(scheme: &Scheme, slots: u64) -> u64 {
 
 /// One job for a transmitter.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Piece {
-    Lead(Users<Header>),
+pub(crate) enum TxUnit {
+    Prefix(Users<Header>),
     /// A user who has nothing left to send has a slot of no bytes.
     Slot(Users<Slot>),
     /// So many samples of nothing.
     Silence(usize),
 }
 
-impl Piece {
+impl TxUnit {
     /// Sets `samples`. A slot takes each user's `bytes`.
     pub(crate) fn render(
         &self,
@@ -64,7 +64,7 @@ impl Piece {
         samples: &mut Vec<C32>,
     ) {
         match self {
-            Self::Lead(headers) => transmitter.lead(headers, samples),
+            Self::Prefix(headers) => transmitter.lead(headers, samples),
             Self::Slot(slots) => transmitter.slot(slots, bytes, samples),
             Self::Silence(len) => {
                 samples.clear();
@@ -83,7 +83,7 @@ pub(crate) enum Repeat {
 
 /// How much some pieces hold.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Tally {
+pub(crate) struct TxCounts {
     pub(crate) samples: u64,
     pub(crate) slots: u64,
     /// In a closed loop, the samples of leads and of their slots.
@@ -102,7 +102,7 @@ pub(crate) struct Tally {
     pub(crate) passes: u64,
 }
 
-impl AddAssign for Tally {
+impl AddAssign for TxCounts {
     fn add_assign(&mut self, other: Self) {
         self.samples += other.samples;
         self.slots += other.slots;
@@ -120,10 +120,10 @@ impl AddAssign for Tally {
 }
 
 /// What follows a payload that has ended, at this many times the transmission's power.
-pub(crate) type Sequel = Box<dyn FnMut() -> Option<(Users<(Scheme, Payload)>, f64)> + Send>;
+pub(crate) type Sequel = Box<dyn FnMut() -> Option<(Users<(SlotConfig, Payload)>, f64)> + Send>;
 
 pub(crate) struct Sender {
-    streams: Users<Stream>,
+    streams: Users<Segmenter>,
     /// Slots still to be sent before the first burst. They wait until that has been read.
     lead_in: Range<u64>,
     /// The headers of a burst that has been read but not begun.
@@ -131,7 +131,7 @@ pub(crate) struct Sender {
     /// Those of the burst in progress that are still to be sent.
     slots: Range<usize>,
     /// In NR framing, the number of the next slot.
-    bare_slot: Option<u64>,
+    nr_slot: Option<u64>,
     /// The silence still to be sent after the burst in progress.
     flush: Option<usize>,
     /// The passes still to make, with the one in progress.
@@ -140,19 +140,19 @@ pub(crate) struct Sender {
     gain: f64,
 }
 
-fn streams(payloads: Users<(Scheme, Payload)>) -> Result<Users<Stream>> {
-    payloads.try_map(|(scheme, payload)| Stream::new(scheme, payload))
+fn streams(payloads: Users<(SlotConfig, Payload)>) -> Result<Users<Segmenter>> {
+    payloads.try_map(|(slot_config, payload)| Segmenter::new(slot_config, payload))
 }
 
 impl Sender {
-    pub(crate) fn new(payloads: Users<(Scheme, Payload)>) -> Result<Self> {
-        let bare_slot = payloads.far.0.first_bare_slot;
+    pub(crate) fn new(payloads: Users<(SlotConfig, Payload)>) -> Result<Self> {
+        let nr_slot = payloads.far.0.first_nr_slot;
         Ok(Self {
             streams: streams(payloads)?,
             lead_in: 0..0,
             lead: None,
             slots: 0..0,
-            bare_slot,
+            nr_slot,
             flush: None,
             repeat: Repeat::Times(1),
             sequel: None,
@@ -184,7 +184,7 @@ impl Sender {
         let Repeat::Times(times) = self.repeat else {
             return None;
         };
-        let longest = self.streams.iter().filter_map(Stream::samples).max()?;
+        let longest = self.streams.iter().filter_map(Segmenter::samples).max()?;
         longest.checked_mul(times)
     }
 
@@ -195,29 +195,29 @@ impl Sender {
     }
 
     /// The next piece, or `None` after the last. For a slot it sets each user's `bytes`.
-    pub(crate) fn next(&mut self, bytes: &mut [Vec<u8>; 2]) -> Result<Option<Piece>> {
+    pub(crate) fn next(&mut self, bytes: &mut [Vec<u8>; 2]) -> Result<Option<TxUnit>> {
         loop {
             if let Some(headers) = self.lead {
                 let Some(index) = self.lead_in.next() else {
                     self.lead = None;
-                    return Ok(Some(Piece::Lead(headers)));
+                    return Ok(Some(TxUnit::Prefix(headers)));
                 };
                 bytes.iter_mut().for_each(Vec::clear);
-                return Ok(Some(Piece::Slot(
+                return Ok(Some(TxUnit::Slot(
                     self.streams.as_mut().map(|stream| stream.filler(index)),
                 )));
             }
             if let Some(index) = self.slots.next() {
-                let number = self.bare_slot.unwrap_or(index as u64);
-                self.bare_slot = self.bare_slot.map(|number| number + 1);
+                let number = self.nr_slot.unwrap_or(index as u64);
+                self.nr_slot = self.nr_slot.map(|number| number + 1);
                 let slots = self.streams.as_mut().map(|stream| Slot {
                     number,
                     ..stream.slot(index, bytes)
                 });
-                return Ok(Some(Piece::Slot(slots)));
+                return Ok(Some(TxUnit::Slot(slots)));
             }
             if let Some(samples) = self.flush.take() {
-                return Ok(Some(Piece::Silence(samples)));
+                return Ok(Some(TxUnit::Silence(samples)));
             }
             if self.pass_ended() {
                 match &mut self.repeat {
@@ -228,22 +228,22 @@ impl Sender {
                     Repeat::Times(left) => *left -= 1,
                     Repeat::Forever => {}
                 }
-                self.streams.iter_mut().try_for_each(Stream::rewind)?;
+                self.streams.iter_mut().try_for_each(Segmenter::rewind)?;
             }
             self.await_pipes()?;
-            self.streams.iter_mut().try_for_each(Stream::advance)?;
+            self.streams.iter_mut().try_for_each(Segmenter::advance)?;
             let extent = self
                 .streams
                 .iter()
-                .map(Stream::extent)
+                .map(Segmenter::extent)
                 .fold((0, true), |a, b| (a.0.max(b.0), a.1 && b.1));
             let headers = self.streams.as_mut().map(|stream| stream.announce(extent));
             self.slots = 0..headers.iter().map(|header| header.slots).max().unwrap_or(0);
-            if self.bare_slot.is_none() {
+            if self.nr_slot.is_none() {
                 self.lead = Some(headers);
                 // A receiver of these samples finishes a burst only when some more have come.
                 self.flush = (self.all_paused())
-                    .then(|| Synchroniser::lookahead(headers.far.scheme.carrier()) as usize);
+                    .then(|| Synchroniser::lookahead(headers.far.slot_config.carrier()) as usize);
             } else if self.slots.is_empty() {
                 // An empty payload has no bare slot, however often it is repeated.
                 return Ok(None);
@@ -251,7 +251,7 @@ impl Sender {
         }
     }
 
-    fn open_pipes(&mut self) -> impl Iterator<Item = &mut Stream> {
+    fn open_pipes(&mut self) -> impl Iterator<Item = &mut Segmenter> {
         (self.streams.iter_mut()).filter(|stream| stream.is_open_pipe())
     }
 
@@ -285,30 +285,30 @@ impl Sender {
     }
 
     fn pass_ended(&self) -> bool {
-        self.lead.is_none() && self.slots.is_empty() && self.streams.iter().all(Stream::ended)
+        self.lead.is_none() && self.slots.is_empty() && self.streams.iter().all(Segmenter::ended)
     }
 
     /// What the piece that [`Self::next`] has just given holds, apart from its samples.
-    pub(crate) fn tally(&self, piece: &Piece) -> Tally {
-        let mut tally = Tally {
+    pub(crate) fn tally(&self, piece: &TxUnit) -> TxCounts {
+        let mut tally = TxCounts {
             breaks: (self.slots.is_empty() || self.lead.is_some()).into(),
             passes: self.pass_ended().into(),
-            ..Tally::default()
+            ..TxCounts::default()
         };
         match piece {
-            Piece::Lead(headers) => {
+            TxUnit::Prefix(headers) => {
                 for (user, header) in headers.iter().enumerate() {
                     tally.bursts[user] = (header.slots > 0).into();
                 }
             }
-            Piece::Slot(slots) => {
+            TxUnit::Slot(slots) => {
                 tally.slots = 1;
                 for (user, slot) in slots.iter().enumerate() {
                     (tally.blocks[user], tally.bytes[user]) =
                         ((slot.len > 0).into(), slot.len as u64);
                 }
             }
-            Piece::Silence(_) => tally.waits = 1,
+            TxUnit::Silence(_) => tally.waits = 1,
         }
         tally
     }
@@ -320,7 +320,7 @@ mod tests {
 
     use super::*;
     use crate::link::transfer::segmenter::Identity;
-    use crate::phy::tests::scheme;
+    use crate::phy::tests::slot_config;
     use crate::testing::random_bytes;
 
     fn send(data: &[u8], identity: Option<Identity>) -> Result<(Vec<Header>, Vec<u8>)> {
@@ -333,16 +333,16 @@ mod tests {
             },
             None => Payload::Pipe { name, reader },
         };
-        let mut sender = Sender::new(Users::one((scheme(24, "qpsk", "1/2"), payload)))?;
+        let mut sender = Sender::new(Users::one((slot_config(24, "qpsk", "1/2"), payload)))?;
         let (mut headers, mut sent, mut bytes) = (Vec::new(), Vec::new(), Default::default());
         while let Some(piece) = sender.next(&mut bytes)? {
             match piece {
-                Piece::Lead(header) => headers.push(header.far),
-                Piece::Slot(Users { far: slot, .. }) => {
+                TxUnit::Prefix(header) => headers.push(header.far),
+                TxUnit::Slot(Users { far: slot, .. }) => {
                     assert_eq!((slot.offset, slot.len), (sent.len() as u64, bytes[0].len()));
                     sent.extend_from_slice(&bytes[0]);
                 }
-                Piece::Silence(_) => unreachable!(),
+                TxUnit::Silence(_) => unreachable!(),
             }
         }
         Ok((headers, sent))
@@ -350,7 +350,7 @@ mod tests {
 
     #[test]
     fn files_and_pipes_of_awkward_lengths_are_sent_whole() {
-        let burst = 20 * scheme(24, "qpsk", "1/2").payload_bytes();
+        let burst = 20 * slot_config(24, "qpsk", "1/2").payload_bytes();
         for len in [0, 1, burst / 20, burst - 1, burst, burst + 1, 3 * burst] {
             let data = random_bytes(1, len);
             for identity in [None, Identity::of(&data[..]).ok()] {
@@ -381,12 +381,12 @@ mod tests {
 
     #[test]
     fn slots_are_counted_past_the_leads() {
-        let within = |samples| slots_within(&scheme(24, "qpsk", "1/2"), samples);
+        let within = |samples| slots_within(&slot_config(24, "qpsk", "1/2"), samples);
         assert_eq!(
             [0, 8076 + 7679, 8076 + 7680, 161_676, 161_676 + 8076 + 7680].map(within),
             [0, 0, 1, 20, 21]
         );
-        let samples = |slots| samples_of(&scheme(24, "qpsk", "1/2"), slots);
+        let samples = |slots| samples_of(&slot_config(24, "qpsk", "1/2"), slots);
         assert_eq!(
             [0, 20, 21].map(samples),
             [8076, 161_676, 161_676 + 8076 + 7680]

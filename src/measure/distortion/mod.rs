@@ -13,19 +13,19 @@ use crate::units::power_to_db;
 const SHIFT: u32 = 20;
 const LOWEST: u32 = (1.0f32 / 128.0).to_bits() >> SHIFT;
 /// A step is left out if it has fewer samples, or its gain has a larger standard error than this share.
-const LEAST_SAMPLES: f64 = 20.0;
-const MOST_DOUBT: f64 = 0.003;
+const MIN_SAMPLES: f64 = 20.0;
+const MAX_UNCERTAINTY: f64 = 0.003;
 /// The lowest steps, whose phase is taken for zero.
 const WEAKEST: usize = 16;
 
-/// The power of the error in `heard`, over that of the signal, once each symbol has been given its
+/// The power of the error in `received`, over that of the signal, once each symbol has been given its
 /// best phase and each subcarrier its best gain. Both are rows of `width`, at least two of them.
 /// Also returns the mean of those gains, as a power.
-pub(crate) fn residual(level: Level, sent: &[C32], heard: &[C32], width: usize) -> (f64, f64) {
+pub(crate) fn residual(level: Level, sent: &[C32], received: &[C32], width: usize) -> (f64, f64) {
     let mut columns = vec![(C64::ZERO, 0.0); width];
-    for (sent, heard) in sent.chunks_exact(width).zip(heard.chunks_exact(width)) {
-        let back = narrow(C64::cis(-vector::correlate(level, heard, sent).arg()));
-        for ((product, energy), (x, y)) in columns.iter_mut().zip(sent.iter().zip(heard)) {
+    for (sent, received) in sent.chunks_exact(width).zip(received.chunks_exact(width)) {
+        let back = narrow(C64::cis(-vector::correlate(level, received, sent).arg()));
+        for ((product, energy), (x, y)) in columns.iter_mut().zip(sent.iter().zip(received)) {
             *product += widen(y * back) * widen(*x).conj();
             *energy += widen(*x).norm_sqr();
         }
@@ -35,7 +35,7 @@ pub(crate) fn residual(level: Level, sent: &[C32], heard: &[C32], width: usize) 
         .filter(|(_, energy)| *energy > 0.0)
         .map(|(product, energy)| product.norm_sqr() / energy)
         .sum();
-    let all: f64 = heard.iter().map(|y| widen(*y).norm_sqr()).sum();
+    let all: f64 = received.iter().map(|y| widen(*y).norm_sqr()).sum();
     // Each gain fitted takes one element's worth of the error with it, and each phase half of one.
     let (elements, rows) = (sent.len() as f64, (sent.len() / width) as f64);
     let error =
@@ -83,7 +83,7 @@ fn step_of(power: f32) -> Option<usize> {
 
 /// For each step of input power, whose mean is 1.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Transfer(Vec<Step>);
+pub(crate) struct AmAmSums(Vec<Step>);
 
 /// Sums over its samples.
 #[derive(Debug, Clone, Copy, Default)]
@@ -107,7 +107,7 @@ impl AddAssign for Step {
 impl Step {
     fn is_sure(&self) -> bool {
         let scatter = self.input * self.output / self.product.norm_sqr() - 1.0;
-        self.samples >= LEAST_SAMPLES && scatter / self.samples < MOST_DOUBT.powi(2)
+        self.samples >= MIN_SAMPLES && scatter / self.samples < MAX_UNCERTAINTY.powi(2)
     }
 }
 
@@ -120,7 +120,7 @@ pub(crate) struct TransferPoint {
     pub(crate) phase_deg: f64,
 }
 
-impl Transfer {
+impl AmAmSums {
     /// The output counts as multiplied by `gain`.
     pub(crate) fn add(&mut self, input: &[C32], output: &[C32], gain: f32) {
         for (x, y) in input.iter().zip(output) {
@@ -153,7 +153,7 @@ impl Transfer {
     }
 }
 
-impl Sums for Transfer {
+impl Sums for AmAmSums {
     fn merge(&mut self, other: &Self) {
         add_each(&mut self.0, &other.0);
     }

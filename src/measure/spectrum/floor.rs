@@ -8,7 +8,7 @@ use super::{Channels, Spectrum, median};
 use crate::dsp::Level;
 
 /// The noise between the pilots is known no better than this share.
-pub(crate) const PILOT_DOUBT: f64 = 0.02;
+pub(crate) const PILOT_UNCERTAINTY: f64 = 0.02;
 /// A tone there is told from the median of this many bins.
 const TONE_BLOCK: usize = 32;
 /// No skirt that is lost in the floor reaches further than this many of a signal's half-widths.
@@ -83,8 +83,8 @@ impl Floor {
         }
         let share = channels.width_hz / sample_rate;
         let values = noise.segments as f64 * share * powers.len() as f64;
-        let doubt = PILOT_DOUBT.hypot(2.0 / values.sqrt()).min(1.0);
-        let bounds = [1.0 - doubt, 1.0, 1.0 + doubt]
+        let uncertainty = PILOT_UNCERTAINTY.hypot(2.0 / values.sqrt()).min(1.0);
+        let bounds = [1.0 - uncertainty, 1.0, 1.0 + uncertainty]
             .map(|gain| Spectrum::of(powers.iter().map(|power| gain * power)));
         let [lower, _, upper] = channels.powers(&bounds[1], sample_rate);
         Self {

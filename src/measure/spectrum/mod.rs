@@ -19,7 +19,7 @@ const WINDOW: [f64; 4] = [0.35875, -0.48829, 0.14128, -0.01168];
 pub(crate) const NOISE_BINS: f64 = 2.004;
 const LOBE_BINS: f64 = 4.0;
 /// A stream too short for a whole segment gets a shorter one, down to this.
-pub(crate) const FEWEST_BINS: usize = 64;
+pub(crate) const MIN_BINS: usize = 64;
 const OCCUPIED_SHARE: f64 = 0.99;
 
 /// Frequencies are shares of the sample rate, from -1/2 to 1/2.
@@ -206,7 +206,7 @@ impl Welch {
     pub(crate) fn take(&mut self) -> Spectrum {
         self.cut();
         let longest = std::mem::take(&mut self.longest);
-        if self.spectrum.segments > 0 || longest.len() < FEWEST_BINS {
+        if self.spectrum.segments > 0 || longest.len() < MIN_BINS {
             return std::mem::take(&mut self.spectrum);
         }
         let mut shorter = Self::new(self.periodogram.level, 1 << longest.len().ilog2(), 4);

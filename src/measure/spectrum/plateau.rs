@@ -141,8 +141,11 @@ fn level_stretch(cells: &[Cell], max_spread: f64, remainder: f64) -> Option<[f64
     let most = |of: fn(&Cell) -> f64| own.iter().map(of).fold(0.0, f64::max);
     let (steady, leakage) = (mean(|cell| cell.steady), mean(|cell| cell.passing));
     let spread = most(|cell| cell.steady) - least(own.iter().map(|cell| cell.steady));
-    let doubt = DROOP * spread + 1.5 * steady / weight.sqrt();
-    let (low, high) = (steady - remainder * leakage - doubt, steady + doubt);
+    let uncertainty = DROOP * spread + 1.5 * steady / weight.sqrt();
+    let (low, high) = (
+        steady - remainder * leakage - uncertainty,
+        steady + uncertainty,
+    );
     let level = spread / steady < max_spread + 2.0 * most(|cell| cell.error);
     // What stands beyond a dip is another signal.
     let lowest = steady < 2.0 * least(cells.iter().map(|cell| cell.steady));

@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 
 use super::ccdf::Ccdf;
 use super::clipping::{Ceiling, ClipMeter, Clipping};
-use super::distortion::{Transfer, residual};
+use super::distortion::{AmAmSums, residual};
 use super::papr::{Peaks, Synthesiser};
 use super::power::PowerMeter;
 use super::spectrum::{Channels, NOISE_BINS, Spectrum, Welch};
@@ -295,8 +295,8 @@ fn the_residual_is_the_noise_whatever_the_filter_and_the_phases() {
         x * narrow(response * turn(0.07 * (n / width) as f64))
     };
     let clean: Vec<C32> = sent.iter().enumerate().map(filtered).collect();
-    let heard = sum(&clean, &at(-14.0, noise(2, sent.len())));
-    let (error, gain) = residual(Level::new(), &sent, &heard, width);
+    let received = sum(&clean, &at(-14.0, noise(2, sent.len())));
+    let (error, gain) = residual(Level::new(), &sent, &received, width);
     assert_near(power_to_db(error), -20.02, 0.25);
     assert_near(gain, 4.0, 0.03);
 }
@@ -309,7 +309,7 @@ fn the_transfer_curve_is_the_amplifiers() {
         let power = f64::from(x.norm_sqr());
         x * narrow(gain(power) * turn(0.3 + power / 360.0))
     };
-    let mut transfer = Transfer::default();
+    let mut transfer = AmAmSums::default();
     transfer.add(&input, &input.iter().map(amplify).collect::<Vec<_>>(), 10.0);
     let curve = transfer.curve();
     assert!(curve[0].input_db < -20.0 && curve.last().unwrap().input_db > 8.0);

@@ -134,8 +134,8 @@ fn a_receivers_noise_is_silence_with_its_filter_its_spurs_and_its_steps_in_gain(
     }
     // Bursts that fill the band, behind a filter that falls by 16 dB toward its edges.
     let bursts = in_turn(&[at(35.0, noise(7, len)), vec![C32::ZERO; len]]);
-    let heard = sum(&bursts, &noise(1, len));
-    let filtered: Vec<C32> = heard.windows(2).map(|x| x[0] + 0.73 * x[1]).collect();
+    let received = sum(&bursts, &noise(1, len));
+    let filtered: Vec<C32> = received.windows(2).map(|x| x[0] + 0.73 * x[1]).collect();
     let silent = measured(&filtered, 1, 5000, true).silent_samples;
     assert_near(silent as f64, len as f64 / 2.0, 200.0);
 }

@@ -21,7 +21,7 @@ use crate::dsp::simd::dispatch;
 /// Amplitudes in a full block.
 pub(crate) const BLOCK: usize = 144;
 const MANTISSA_BITS: u32 = 22;
-const MOST_LETTERS: usize = 16;
+const MAX_LETTERS: usize = 16;
 /// More than the dearest letter costs.
 const REACH: usize = 128;
 
@@ -154,7 +154,7 @@ impl Shaper {
 
     /// How often each letter is sent, for random input.
     pub(crate) fn frequencies(&self) -> Vec<f64> {
-        let (mut totals, mut prefix) = ([0.0; MOST_LETTERS], [0.0; MOST_LETTERS]);
+        let (mut totals, mut prefix) = ([0.0; MAX_LETTERS], [0.0; MAX_LETTERS]);
         let (mut budget, mut unplaced) = (self.bound, 2f64.powi(self.bits as i32));
         let affordable =
             |budget: usize| (0..self.letters).take_while(move |&letter| cost(letter) <= budget);

@@ -30,7 +30,7 @@ fn modulations() -> Vec<Modulation> {
             .iter()
             .flat_map(|x| [x.re.into(), x.im.into()])
             .collect();
-        Modulation::of_points(Own::new("", dimensions, &coordinates).unwrap())
+        Modulation::of_points(CustomConstellation::new("", dimensions, &coordinates).unwrap())
     });
     Modulation::built_in()
         .chain(others.map(named))
@@ -40,7 +40,7 @@ fn modulations() -> Vec<Modulation> {
 }
 
 /// Symbols in noise that differs from one to the next, with their precisions.
-fn heard_near(modulation: Modulation, precision: f32) -> (Vec<C32>, Vec<f32>) {
+fn received_near(modulation: Modulation, sinr: f32) -> (Vec<C32>, Vec<f32>) {
     let (mut random, bits) = (rng(2), modulation.label_bits() + modulation.other_bits());
     let labels: Vec<u32> = (0..COUNT)
         .map(|_| random.random_range(0..1 << bits))
@@ -49,8 +49,8 @@ fn heard_near(modulation: Modulation, precision: f32) -> (Vec<C32>, Vec<f32>) {
     sent.iter()
         .zip(noise(3, sent.len()))
         .map(|(x, noise)| {
-            let precision = precision * random.random_range(0.6..1.6);
-            (x + noise / precision.sqrt(), precision)
+            let sinr = sinr * random.random_range(0.6..1.6);
+            (x + noise / sinr.sqrt(), sinr)
         })
         .unzip()
 }
@@ -119,20 +119,20 @@ fn demappers_match_a_sum_over_all_points() {
     {
         let mut constellation = modulation.constellation();
         let usual = nats / constellation.min_distance_squared();
-        let (symbols, weights) = heard_near(modulation, usual);
-        let precision: Vec<f32> = weights.iter().map(|weight| 2.0 * weight).collect();
-        let heard = Heard {
+        let (symbols, weights) = received_near(modulation, usual);
+        let sinr: Vec<f32> = weights.iter().map(|weight| 2.0 * weight).collect();
+        let received = DemapInput {
             scale: 0.5,
             ceiling: 1.5 * usual,
             first: 5,
-            ..Heard::plain(&symbols, &precision)
+            ..DemapInput::plain(&symbols, &sinr)
         };
         let expected = plain_llrs(
             modulation,
             &symbols,
             &weights
                 .iter()
-                .map(|weight| weight.min(heard.ceiling))
+                .map(|weight| weight.min(received.ceiling))
                 .collect::<Vec<_>>(),
         );
         let on_grid = ["qam", "cross", "pas"]
@@ -143,7 +143,7 @@ fn demappers_match_a_sum_over_all_points() {
         for metric in [Metric::Exact, Metric::Fast] {
             let mut at_each_level = levels().map(|level| {
                 let mut planes = vec![0.0; expected.len()];
-                constellation.demap(level, metric, heard, &mut planes);
+                constellation.demap(level, metric, received, &mut planes);
                 planes
             });
             let planes = at_each_level.next().unwrap();
@@ -176,7 +176,7 @@ fn wild_symbols_and_precisions_give_finite_llrs() {
     let symbols: Vec<C32> = (0..150)
         .map(|index| C32::new(values[index % 5], values[index / 5 % 5]))
         .collect();
-    let precision: Vec<f32> = (0..150)
+    let sinr: Vec<f32> = (0..150)
         .map(|index| [0.0, 1e-30, 1e-3, 1.0, 1e4, 1e30][index / 25])
         .collect();
     for (modulation, metric, typical) in modulations().into_iter().flat_map(|it| {
@@ -190,12 +190,12 @@ fn wild_symbols_and_precisions_give_finite_llrs() {
             modulation.constellation(),
             vec![0.0; (150.0 * modulation.bits_per_symbol()) as usize],
         );
-        let heard = Heard {
+        let received = DemapInput {
             ceiling: 16.0 / constellation.min_distance_squared(),
             typical,
-            ..Heard::plain(&symbols, &precision)
+            ..DemapInput::plain(&symbols, &sinr)
         };
-        constellation.demap(Level::new(), metric, heard, &mut planes);
+        constellation.demap(Level::new(), metric, received, &mut planes);
         assert!(
             planes.iter().all(|llr| llr.is_finite()),
             "{modulation} {metric:?}"
@@ -206,11 +206,11 @@ fn wild_symbols_and_precisions_give_finite_llrs() {
 #[test]
 fn decisions_are_the_nearest_points() {
     for modulation in modulations() {
-        let (heard, places) = (noise(6, 101), Figures::of(modulation).symbols);
+        let (received, places) = (noise(6, 101), Figures::of(modulation).symbols);
         for level in levels() {
-            let mut decided = heard.clone();
+            let mut decided = received.clone();
             modulation.constellation().decide(level, &mut decided);
-            for (index, (heard, decided)) in heard
+            for (index, (received, decided)) in received
                 .iter()
                 .zip(decided)
                 .enumerate()
@@ -229,7 +229,8 @@ fn decisions_are_the_nearest_points() {
                         .sqrt()
                 };
                 assert!(
-                    nearest(decided) < 1e-5 && (heard - decided).norm() < nearest(*heard) + 1e-5,
+                    nearest(decided) < 1e-5
+                        && (received - decided).norm() < nearest(*received) + 1e-5,
                     "{modulation}"
                 );
             }
@@ -245,7 +246,7 @@ fn limits_are_near_the_published_bit_metric_ones() {
     ];
     for (name, bits, limits_db) in cases {
         for (modulation, expected) in named(name).each_user().zip(limits_db) {
-            let found = limit::snr_for_doubt_db(Level::new(), modulation, 2.0 - bits).unwrap();
+            let found = limit::snr_for_entropy_db(Level::new(), modulation, 2.0 - bits).unwrap();
             assert!((found - expected).abs() < 0.5, "{modulation}: {found}");
         }
     }

@@ -9,7 +9,7 @@ use super::figures::Figures;
 use super::*;
 use crate::dsp::simd::levels;
 use crate::testing::{bits, cases, complexes, error_db, labels, noise};
-use crate::waveform::{carrier::Carrier, layout::Layout, modulator::Modulator};
+use crate::waveform::{carrier::Carrier, layout::GridLayout, modulator::Modulator};
 
 fn map(modulation: Modulation, first: usize, labels: &[u32]) -> Vec<C32> {
     let mut symbols = vec![C32::ZERO; labels.len() * modulation.label_symbols()];
@@ -74,7 +74,7 @@ fn transform_precoding_matches_the_vectors() {
         let mut symbols = map_case(&case);
         let carrier = Carrier::new(30, symbols.len() / 12, None).unwrap();
         let scale = Modulator::new(Level::new(), carrier, symbols.len())
-            .precode(&Layout::even(carrier, 1, 2, 0), &mut symbols);
+            .precode(&GridLayout::even(carrier, 1, 2, 0), &mut symbols);
         symbols.iter_mut().for_each(|x| *x *= scale as f32);
         assert!(error_db(&symbols, &complexes(&case["output"])) < -115.0);
     }

@@ -52,12 +52,12 @@ pub(super) struct Correction {
 }
 
 /// A symbol's squared distance from its decision, its bin, and its power beyond 1 and that distance.
-fn features(first: f32, heard: C32, decided: C32) -> (f32, usize, f32) {
-    let distance = (heard - decided).norm_sqr();
+fn features(first: f32, received: C32, decided: C32) -> (f32, usize, f32) {
+    let distance = (received - decided).norm_sqr();
     // A float's exponent counts octaves.
     let octaves = (distance.min(MAX_DISTANCE).to_bits() as i32 - first.to_bits() as i32) >> 23;
     let bin = (octaves + 1).clamp(0, BINS as i32 - 1) as usize;
-    (distance, bin, heard.norm_sqr() - 1.0 - distance)
+    (distance, bin, received.norm_sqr() - 1.0 - distance)
 }
 
 impl Correction {
@@ -73,10 +73,10 @@ impl Correction {
     }
 
     /// The energy of the errors, and the sums that say how far to trust it.
-    pub(super) fn estimate(&self, heard: &[C32], decided: &[C32]) -> (f64, BlindSums) {
+    pub(super) fn estimate(&self, received: &[C32], decided: &[C32]) -> (f64, BlindSums) {
         let [mut nearest, mut added, mut squares, mut unexplained] = [0.0f32; 4];
-        for (&heard, &decided) in heard.iter().zip(decided) {
-            let (distance, bin, rest) = features(self.first, heard, decided);
+        for (&received, &decided) in received.iter().zip(decided) {
+            let (distance, bin, rest) = features(self.first, received, decided);
             let correction = self.weights[bin][0] + self.weights[bin][1] * rest;
             nearest += distance;
             added += correction;
@@ -86,7 +86,7 @@ impl Correction {
         let sums = BlindSums {
             nearest: nearest.into(),
             squares: squares.into(),
-            power: f64::from(unexplained + nearest) + heard.len() as f64,
+            power: f64::from(unexplained + nearest) + received.len() as f64,
             bias: self.bias,
         };
         (f64::from(nearest + added), sums)
@@ -98,7 +98,7 @@ struct Trial {
     codec: Codec,
     sent: Vec<C32>,
     noise: Vec<C32>,
-    heard: Vec<C32>,
+    received: Vec<C32>,
     decided: Vec<C32>,
 }
 
@@ -123,7 +123,7 @@ impl Trial {
             codec,
             sent,
             noise,
-            heard: Vec::new(),
+            received: Vec::new(),
             decided: Vec::new(),
         }
     }
@@ -131,15 +131,18 @@ impl Trial {
     /// Returns the true energy of the errors of the first `count` symbols.
     fn run(&mut self, variance: f32, count: usize) -> f64 {
         let (noise, deviation) = (&self.noise[..count], variance.sqrt());
-        self.heard.clear();
-        (self.heard).extend((self.sent.iter().zip(noise)).map(|(x, n)| x + n * deviation));
-        self.decided.clone_from(&self.heard);
+        self.received.clear();
+        (self.received).extend((self.sent.iter().zip(noise)).map(|(x, n)| x + n * deviation));
+        self.decided.clone_from(&self.received);
         self.codec.decide(&mut self.decided);
         f64::from(variance * noise.iter().map(C32::norm_sqr).sum::<f32>())
     }
 
     fn pairs(&self) -> impl Iterator<Item = (C32, C32)> {
-        self.heard.iter().copied().zip(self.decided.iter().copied())
+        self.received
+            .iter()
+            .copied()
+            .zip(self.decided.iter().copied())
     }
 
     /// The least noise in which wrong decisions begin to tell.
@@ -166,8 +169,8 @@ impl Trial {
             let truth = self.run(variance, FIT_SYMBOLS);
             let (mut means, mut squares, mut missing) = ([0.0; TERMS], [0.0; BINS], 1.0);
             let mut counts = [[0.0; 2]; BINS];
-            for (heard, decided) in self.pairs() {
-                let (distance, bin, rest) = features(first, heard, decided);
+            for (received, decided) in self.pairs() {
+                let (distance, bin, rest) = features(first, received, decided);
                 missing -= f64::from(distance) * truth.recip();
                 counts[bin][0] += 1.0;
                 counts[bin][1] += f64::from(rest);

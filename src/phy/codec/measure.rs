@@ -45,12 +45,12 @@ impl ErrorVectors {
 }
 
 impl Codec {
-    /// Compares a share of `heard` with the `block` that was sent, or estimates if that is unknown.
+    /// Compares a share of `received` with the `block` that was sent, or estimates if that is unknown.
     /// Successive values of `turn` take successive shares.
     pub(crate) fn sample_errors(
         &mut self,
         block: Option<&[u8]>,
-        heard: &Equalised,
+        received: &Equalised,
         turn: u64,
     ) -> ErrorVectors {
         let segments = self.spec.segments();
@@ -64,13 +64,13 @@ impl Codec {
         for segment in (first..first + count).map(|index| index % segments) {
             let range = self.spec.places(segment).1;
             if block.is_none() {
-                total.add(self.errors(None, heard, range));
+                total.add(self.errors(None, received, range));
                 continue;
             }
             let mut sent = std::mem::take(&mut self.expected);
             sent.resize(range.len(), C32::ZERO);
             self.encode_segment(segment, &mut sent);
-            total.add(self.errors(Some(&sent), heard, range));
+            total.add(self.errors(Some(&sent), received, range));
             self.expected = sent;
         }
         total
@@ -80,13 +80,13 @@ impl Codec {
     pub(crate) fn errors(
         &mut self,
         sent: Option<&[C32]>,
-        heard: &Equalised,
+        received: &Equalised,
         range: Range<usize>,
     ) -> ErrorVectors {
-        let (level, symbols) = (self.engine.level, &heard.symbols[range.clone()]);
+        let (level, symbols) = (self.engine.level, &received.symbols[range.clone()]);
         let against = |sent: &[C32]| {
             let [energy, weighted, foreseen] =
-                sums(level, symbols, sent, &heard.precision[range.clone()]).map(f64::from);
+                sums(level, symbols, sent, &received.sinr[range.clone()]).map(f64::from);
             ErrorVectors {
                 energy,
                 foreseen,
@@ -99,7 +99,7 @@ impl Codec {
             return against(sent);
         }
         let odd = range.start % 2;
-        heard.symbols[range.start - odd..range.end].clone_into(&mut self.expected);
+        received.symbols[range.start - odd..range.end].clone_into(&mut self.expected);
         self.constellation.decide(level, &mut self.expected);
         let correction = self.correction.unwrap_or_else(|| Correction::of(self));
         let decided = &self.expected[odd..];
@@ -112,9 +112,9 @@ impl Codec {
     }
 
     /// Whether one OFDM symbol is so much worse than the rest that a share of the slot will not do.
-    pub(crate) fn is_uneven(&mut self, heard: &[C32], width: usize) -> bool {
+    pub(crate) fn is_uneven(&mut self, received: &[C32], width: usize) -> bool {
         let (level, mut total, mut worst) = (self.engine.level, 0.0, 0.0f64);
-        for row in heard.chunks_exact(width) {
+        for row in received.chunks_exact(width) {
             self.expected.clear();
             for group in row.as_chunks::<LANES>().0.iter().step_by(GLANCE_STRIDE) {
                 self.expected.extend_from_slice(group);
@@ -127,20 +127,20 @@ impl Codec {
             let energy = vector::energy(level, decided);
             (total, worst) = (total + energy, worst.max(energy));
         }
-        worst * (heard.len() / width - 1) as f64 > UNEVEN_RATIO * (total - worst)
+        worst * (received.len() / width - 1) as f64 > UNEVEN_RATIO * (total - worst)
     }
 }
 
 /// The sums of the errors' energies, of those times their precisions, and of the variances.
-fn sums(level: Level, heard: &[C32], sent: &[C32], precision: &[f32]) -> [f32; 3] {
+fn sums(level: Level, received: &[C32], sent: &[C32], sinr: &[f32]) -> [f32; 3] {
     dispatch!(level, simd => {
         let ([mut energy, mut weighted, mut variance], ones) = ([splat(simd, 0.0); 3], [1.0; LANES]);
-        for at in starts(heard.len()) {
-            let error = (Complexes::load(simd, heard, at) - Complexes::load(simd, sent, at)).power();
-            let precision = load(simd, precision, at);
+        for at in starts(received.len()) {
+            let error = (Complexes::load(simd, received, at) - Complexes::load(simd, sent, at)).power();
+            let sinr = load(simd, sinr, at);
             energy += error;
-            weighted += error * precision;
-            variance += load(simd, &ones[..(heard.len() - at).min(LANES)], 0) / precision.max(1e-3);
+            weighted += error * sinr;
+            variance += load(simd, &ones[..(received.len() - at).min(LANES)], 0) / sinr.max(1e-3);
         }
         [lanes::sum(energy), lanes::sum(weighted), lanes::sum(variance)]
     })
@@ -154,16 +154,16 @@ mod tests {
 
     #[test]
     fn the_kernel_matches_its_plain_twin() {
-        let (heard, sent) = (noise(1, 41), noise(2, 41));
-        let precision: Vec<f32> = (0..41).map(|n| n as f32).collect();
+        let (received, sent) = (noise(1, 41), noise(2, 41));
+        let sinr: Vec<f32> = (0..41).map(|n| n as f32).collect();
         let sum = |term: &dyn Fn(usize) -> f32| (0..41).map(term).sum::<f32>();
         let plain = [
-            sum(&|n| (heard[n] - sent[n]).norm_sqr()),
-            sum(&|n| (heard[n] - sent[n]).norm_sqr() * precision[n]),
-            sum(&|n| precision[n].max(1e-3).recip()),
+            sum(&|n| (received[n] - sent[n]).norm_sqr()),
+            sum(&|n| (received[n] - sent[n]).norm_sqr() * sinr[n]),
+            sum(&|n| sinr[n].max(1e-3).recip()),
         ];
         for level in levels() {
-            for (found, plain) in sums(level, &heard, &sent, &precision).iter().zip(plain) {
+            for (found, plain) in sums(level, &received, &sent, &sinr).iter().zip(plain) {
                 assert!((found / plain - 1.0).abs() < 1e-5);
             }
         }

@@ -15,36 +15,36 @@ use std::ops::Range;
 use rand::Rng;
 
 pub(crate) use measure::ErrorVectors;
-pub(super) use shaped_plan::ShapedPlan;
-pub(super) use soft_buffer::Combiner;
-pub(crate) use soft_buffer::Kept;
+pub(super) use shaped_plan::ShapedSegmentation;
+pub(crate) use soft_buffer::SoftBuffer;
+pub(super) use soft_buffer::SoftCombiner;
 
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
-use crate::coding::segmentation::{Plan, Room};
+use crate::coding::segmentation::{RateMatchConfig, Segmentation};
 use crate::dsp::{C32, Level, soft::Llrs};
 use crate::modulation::limit::snr_for_code_db;
 use crate::modulation::slicer::Slicer;
-use crate::modulation::{Constellation, Heard, Metric, Modulation};
+use crate::modulation::{Constellation, DemapInput, Metric, Modulation};
 use crate::units::db_to_power;
 use {plain::PlainCoder, shaped::ShapedCoder};
 
 /// The most that a symbol is believed against its nearest neighbour, in nats. Beyond this a
 /// surer LLR gains nothing, while faults that the noise estimate missed would saturate them all.
-const MOST_TRUST: f32 = 16.0;
+const MAX_TRUST: f32 = 16.0;
 
 /// How far above Shannon's limit the fast decoder is told that the SNR is, at most. Min-sum does
 /// not mind the scale of its LLRs, but its 8 bits do: a clean signal with a few wild symbols would
 /// leave it no room to outvote them.
-const MOST_MARGIN: f64 = 3.0;
+const MAX_MARGIN: f64 = 3.0;
 /// Where a constellation needs far more than that limit, it is told this much above its need.
-const MOST_MARGIN_OVER_NEED: f64 = 1.5;
+const MAX_MARGIN_OVER_NEED: f64 = 1.5;
 
 /// A brief effort has this share of the iterations.
 const BRIEF_SHARE: usize = 4;
 
 /// How much work a block that fails is worth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Effort {
+pub(crate) enum EarlyTermination {
     /// Every code block is decoded, so that wrong bits can be counted.
     Whole,
     /// The verdict is the same, but the guess is void after the first code block that fails.
@@ -53,7 +53,7 @@ pub(crate) enum Effort {
     Brief,
 }
 
-impl Effort {
+impl EarlyTermination {
     fn iterations(self, settings: DecoderSettings) -> usize {
         (settings.iterations).div_ceil(if self == Self::Brief { BRIEF_SHARE } else { 1 })
     }
@@ -61,13 +61,13 @@ impl Effort {
 
 /// The kernels, the decoder and the demapper to run with.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Engine {
+pub(crate) struct KernelConfig {
     pub(crate) level: Level,
     pub(crate) decoder: DecoderSettings,
     pub(crate) metric: Metric,
 }
 
-impl Engine {
+impl KernelConfig {
     /// With the demapper that suits the decoder.
     pub(crate) fn new(level: Level, kind: DecoderKind) -> Self {
         let metric = if kind == DecoderKind::Fast {
@@ -83,7 +83,7 @@ impl Engine {
     }
 
     /// Whether LLRs in 8 bits lose it nothing.
-    pub(crate) fn takes_steps(self) -> bool {
+    pub(crate) fn takes_i8(self) -> bool {
         self.decoder.kind == DecoderKind::Fast && self.metric == Metric::Fast
     }
 }
@@ -93,7 +93,7 @@ impl Engine {
 pub(crate) struct Equalised {
     pub(crate) symbols: Vec<C32>,
     /// One over each symbol's noise variance.
-    pub(crate) precision: Vec<f32>,
+    pub(crate) sinr: Vec<f32>,
 }
 
 /// The way from a block to the labels of its code blocks, and back from their LLRs.
@@ -112,8 +112,8 @@ trait Coder: Send {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Coding {
-    Plain(Plan),
-    Shaped(ShapedPlan),
+    Plain(Segmentation),
+    Shaped(ShapedSegmentation),
 }
 
 /// Everything that fixes a codec.
@@ -125,8 +125,8 @@ pub(crate) struct CodecSpec {
 }
 
 impl CodecSpec {
-    pub(crate) fn build(self, engine: Engine) -> Codec {
-        let Engine { level, decoder, .. } = engine;
+    pub(crate) fn build(self, engine: KernelConfig) -> Codec {
+        let KernelConfig { level, decoder, .. } = engine;
         let (coder, constellation): (Box<dyn Coder>, _) = match self.coding {
             Coding::Plain(plan) => (
                 Box::new(PlainCoder::new(level, decoder, plan, self.c_init)),
@@ -141,7 +141,7 @@ impl CodecSpec {
         Codec {
             engine,
             spec: self,
-            ceiling: MOST_TRUST / constellation.min_distance_squared(),
+            ceiling: MAX_TRUST / constellation.min_distance_squared(),
             ample: None,
             correction: None,
             constellation,
@@ -150,11 +150,11 @@ impl CodecSpec {
             beside: Vec::new(),
             expected: Vec::new(),
             planes: Vec::new(),
-            steps: (engine.takes_steps() && !repeats).then(Vec::new),
+            steps: (engine.takes_i8() && !repeats).then(Vec::new),
         }
     }
 
-    fn sizes(&self) -> (usize, usize, Room) {
+    fn sizes(&self) -> (usize, usize, RateMatchConfig) {
         match self.coding {
             Coding::Plain(plan) => (plan.block_bytes, plan.segments, plan.room),
             Coding::Shaped(plan) => (plan.block_bytes, plan.segments, plan.room),
@@ -169,7 +169,7 @@ impl CodecSpec {
         self.sizes().1
     }
 
-    pub(crate) fn room(&self) -> Room {
+    pub(crate) fn room(&self) -> RateMatchConfig {
         self.sizes().2
     }
 
@@ -180,7 +180,7 @@ impl CodecSpec {
     /// The labels of one code block, and their symbols.
     fn places(&self, segment: usize) -> (Range<usize>, Range<usize>) {
         let (labels, span) = (
-            Room::share(self.room().labels, self.segments(), segment),
+            RateMatchConfig::share(self.room().labels, self.segments(), segment),
             self.modulation.label_symbols(),
         );
         (labels.clone(), labels.start * span..labels.end * span)
@@ -195,39 +195,39 @@ impl CodecSpec {
     /// small one has too few parity bits to recover the message bits that NR never sends, and
     /// superposed points can coincide.
     pub(crate) fn decodes(&self, level: Level, other: Option<Self>) -> bool {
-        let engine = Engine::new(level, DecoderKind::Fast);
+        let engine = KernelConfig::new(level, DecoderKind::Fast);
         let mut codec = self.build(engine);
-        let mut heard = Equalised {
+        let mut received = Equalised {
             symbols: vec![C32::ZERO; self.symbols()],
-            precision: vec![1e12; self.symbols()],
+            sinr: vec![1e12; self.symbols()],
         };
         if let Some(other) = other {
             codec.load_beside(&mut other.build(engine), &vec![0; other.block_bytes()]);
         }
-        codec.encode(&vec![0; self.block_bytes()], &mut heard.symbols);
-        codec.decode(&heard).0
+        codec.encode(&vec![0; self.block_bytes()], &mut received.symbols);
+        codec.decode(&received).0
     }
 
     /// The most SNR that the fast decoder is told of at first.
     fn ample_snr(&self, level: Level) -> f32 {
-        let usual = MOST_MARGIN * (self.efficiency().exp2() - 1.0);
+        let usual = MAX_MARGIN * (self.efficiency().exp2() - 1.0);
         if self.modulation.is_standard() {
             return usual as f32;
         }
         let needed = snr_for_code_db(level, self.modulation, self.efficiency())
             .map_or(f64::INFINITY, db_to_power);
-        usual.max(MOST_MARGIN_OVER_NEED * needed) as f32
+        usual.max(MAX_MARGIN_OVER_NEED * needed) as f32
     }
 }
 
 /// Keeps a codec for as long as the slots stay alike.
 pub(super) struct CodecCache {
-    engine: Engine,
+    engine: KernelConfig,
     held: Option<Codec>,
 }
 
 impl CodecCache {
-    pub(super) fn new(engine: Engine) -> Self {
+    pub(super) fn new(engine: KernelConfig) -> Self {
         Self { engine, held: None }
     }
 
@@ -240,7 +240,7 @@ impl CodecCache {
 /// One user's coder and constellation. It works one code block at a time, so the bits stay in
 /// cache from one step to the next.
 pub(crate) struct Codec {
-    engine: Engine,
+    engine: KernelConfig,
     spec: CodecSpec,
     constellation: Box<dyn Constellation>,
     coder: Box<dyn Coder>,
@@ -310,43 +310,47 @@ impl Codec {
     }
 
     /// One code block's symbols, as far as they are believed.
-    fn part<'a>(&self, segment: usize, heard: &'a Equalised) -> Heard<'a> {
+    fn part<'a>(&self, segment: usize, received: &'a Equalised) -> DemapInput<'a> {
         let (labels, symbols) = self.spec.places(segment);
-        Heard {
+        DemapInput {
             ceiling: self.ceiling,
             first: labels.start,
-            ..Heard::plain(&heard.symbols[symbols.clone()], &heard.precision[symbols])
+            ..DemapInput::plain(&received.symbols[symbols.clone()], &received.sinr[symbols])
         }
     }
 
     /// Sets `planes` to the LLRs of one code block.
-    fn demap(&mut self, segment: usize, part: Heard<'_>) {
-        let Engine { level, metric, .. } = self.engine;
+    fn demap(&mut self, segment: usize, part: DemapInput<'_>) {
+        let KernelConfig { level, metric, .. } = self.engine;
         let len = self.spec.places(segment).0.len() * self.spec.room().label_bits;
         self.planes.resize(len, 0.0);
         (self.constellation).demap(level, metric, part, &mut self.planes);
     }
 
-    fn decode_segment(&mut self, segment: usize, part: Heard<'_>, iterations: usize) -> bool {
+    fn decode_segment(&mut self, segment: usize, part: DemapInput<'_>, iterations: usize) -> bool {
         if let Some(steps) = &mut self.steps
             && (self.constellation).demap_steps(self.engine.level, part, steps)
         {
-            return self.coder.decode(segment, Llrs::Steps(steps), iterations);
+            return self.coder.decode(segment, Llrs::I8(steps), iterations);
         }
         self.demap(segment, part);
         (self.coder).decode(segment, Llrs::Nats(&self.planes), iterations)
     }
 
     /// Returns whether the block checks, and the best guess at it either way.
-    pub(crate) fn decode(&mut self, heard: &Equalised) -> (bool, &[u8]) {
-        self.decode_with(Effort::Whole, heard)
+    pub(crate) fn decode(&mut self, received: &Equalised) -> (bool, &[u8]) {
+        self.decode_with(EarlyTermination::Whole, received)
     }
 
-    pub(crate) fn decode_with(&mut self, effort: Effort, heard: &Equalised) -> (bool, &[u8]) {
-        let (Engine { level, decoder, .. }, mut good) = (self.engine, true);
-        let may_retry = !self.spec.modulation.is_standard() && effort != Effort::Brief;
+    pub(crate) fn decode_with(
+        &mut self,
+        effort: EarlyTermination,
+        received: &Equalised,
+    ) -> (bool, &[u8]) {
+        let (KernelConfig { level, decoder, .. }, mut good) = (self.engine, true);
+        let may_retry = !self.spec.modulation.is_standard() && effort != EarlyTermination::Brief;
         for segment in 0..self.spec.segments() {
-            let plain = self.part(segment, heard);
+            let plain = self.part(segment, received);
             let scale = if decoder.kind == DecoderKind::Fast {
                 (*self.ample.get_or_insert_with(|| self.spec.ample_snr(level)) / plain.typical)
                     .min(1.0)
@@ -356,14 +360,14 @@ impl Codec {
             let mut attempt = |scale: f32| {
                 self.decode_segment(
                     segment,
-                    Heard { scale, ..plain },
+                    DemapInput { scale, ..plain },
                     effort.iterations(decoder),
                 )
             };
             // Beyond square QAM, a lower SNR does more than scale the LLRs: it can blur points that
             // the code needs told apart.
             good &= attempt(scale) || scale < 1.0 && may_retry && attempt(1.0);
-            if !good && effort != Effort::Whole {
+            if !good && effort != EarlyTermination::Whole {
                 break;
             }
         }

@@ -3,14 +3,14 @@
 use super::Coder;
 use crate::coding::ldpc::DecoderSettings;
 use crate::coding::scramble::Scrambler;
-use crate::coding::segmentation::Plan;
+use crate::coding::segmentation::Segmentation;
 use crate::coding::transport::{TransportDecoder, TransportEncoder};
 use crate::dsp::{Level, simd::dispatch, soft::Llrs};
 
 pub(super) struct PlainCoder {
     level: Level,
     settings: DecoderSettings,
-    plan: Plan,
+    plan: Segmentation,
     scrambler: Scrambler,
     encoder: TransportEncoder,
     /// Built on first use: a transmitter never needs it.
@@ -18,7 +18,12 @@ pub(super) struct PlainCoder {
 }
 
 impl PlainCoder {
-    pub(super) fn new(level: Level, settings: DecoderSettings, plan: Plan, c_init: u32) -> Self {
+    pub(super) fn new(
+        level: Level,
+        settings: DecoderSettings,
+        plan: Segmentation,
+        c_init: u32,
+    ) -> Self {
         Self {
             level,
             settings,

@@ -1,8 +1,8 @@
 //! Probabilistic amplitude shaping: the shaper chooses amplitudes, and the code chooses signs.
 
 use super::Coder;
-use super::shaped_dematcher::Weaver;
-use super::shaped_plan::{Segment, ShapedPlan};
+use super::shaped_dematcher::ShapedDematcher;
+use super::shaped_plan::{Segment, ShapedSegmentation};
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::{Decoder, DecoderSettings, Encoder};
 use crate::coding::scramble::Scrambler;
@@ -12,7 +12,7 @@ use crate::phy::block::{add_stream, split_mix};
 
 /// Goes between the bytes of a code block and its LDPC message.
 struct Matcher {
-    plan: ShapedPlan,
+    plan: ShapedSegmentation,
     c_init: u32,
     level: Level,
     runs: [Run; 2],
@@ -96,7 +96,7 @@ impl Matcher {
 pub(super) struct ShapedCoder {
     level: Level,
     settings: DecoderSettings,
-    plan: ShapedPlan,
+    plan: ShapedSegmentation,
     rows: usize,
     matcher: Matcher,
     /// Of the signs.
@@ -115,14 +115,14 @@ pub(super) struct ShapedCoder {
     message: Vec<u8>,
     codeword: Bits,
     signs: Bits,
-    weaver: Weaver,
+    dematcher: ShapedDematcher,
 }
 
 impl ShapedCoder {
     pub(super) fn new(
         level: Level,
         settings: DecoderSettings,
-        plan: ShapedPlan,
+        plan: ShapedSegmentation,
         c_init: u32,
     ) -> Self {
         let (mut letter_of, mut bits_of) = ([0; 16], [0; 16]);
@@ -162,7 +162,7 @@ impl ShapedCoder {
             message: vec![0; plan.code.message_bits().div_ceil(8)],
             codeword: Bits::default(),
             signs: Bits::default(),
-            weaver: Weaver::new(level),
+            dematcher: ShapedDematcher::new(level),
         }
     }
 }
@@ -213,7 +213,7 @@ impl Coder for ShapedCoder {
         let (plan, segment) = (self.plan, self.plan.segment(index));
         let decoder = (self.decoder)
             .get_or_insert_with(|| Decoder::new(self.level, plan.code, self.rows, self.settings));
-        self.weaver
+        self.dematcher
             .recover(&plan, &segment, planes, &self.scrambler, decoder);
         let (crc, matcher) = (
             if plan.segments > 1 {

@@ -2,18 +2,18 @@
 
 use std::ops::Neg;
 
-use super::shaped_plan::{Segment, ShapedPlan};
+use super::shaped_plan::{Segment, ShapedSegmentation};
 use crate::coding::ldpc::Decoder;
-use crate::coding::scramble::{Flips, Scrambler};
+use crate::coding::scramble::{Scrambler, ScramblingMask};
 use crate::dsp::{Level, simd::dispatch, soft::Llrs};
 
-pub(super) struct Weaver {
+pub(super) struct ShapedDematcher {
     level: Level,
     nats: Vec<f32>,
     steps: Vec<i8>,
 }
 
-impl Weaver {
+impl ShapedDematcher {
     pub(super) fn new(level: Level) -> Self {
         Self {
             level,
@@ -25,7 +25,7 @@ impl Weaver {
     /// Gives `decoder` the LLRs of the codeword.
     pub(super) fn recover(
         &mut self,
-        plan: &ShapedPlan,
+        plan: &ShapedSegmentation,
         segment: &Segment,
         planes: Llrs<'_>,
         scrambler: &Scrambler,
@@ -33,8 +33,8 @@ impl Weaver {
     ) {
         let flips = [0, 1].map(|axis| scrambler.flips(segment.labels.clone(), axis));
         let woven = match planes {
-            Llrs::Nats(planes) => Llrs::Nats(weave(self.level, planes, flips, &mut self.nats)),
-            Llrs::Steps(planes) => Llrs::Steps(weave(self.level, planes, flips, &mut self.steps)),
+            Llrs::Nats(planes) => Llrs::Nats(dematch(self.level, planes, flips, &mut self.nats)),
+            Llrs::I8(planes) => Llrs::I8(dematch(self.level, planes, flips, &mut self.steps)),
         };
         let ([direct, parity], amplitudes) =
             (plan.sign_bits(segment), plan.amplitude_bits(segment));
@@ -51,7 +51,12 @@ impl Weaver {
 }
 
 /// Gives the descrambled signs of each label in turn, and then the amplitudes' bits of each.
-fn weave<'a, T>(level: Level, planes: &[T], flips: [Flips<'_>; 2], out: &'a mut Vec<T>) -> &'a [T]
+fn dematch<'a, T>(
+    level: Level,
+    planes: &[T],
+    flips: [ScramblingMask<'_>; 2],
+    out: &'a mut Vec<T>,
+) -> &'a [T]
 where
     T: Copy + Default + Neg<Output = T>,
 {
@@ -61,8 +66,8 @@ where
         (planes.split_at(2 * count), out.split_at_mut(2 * count));
     dispatch!(level, _simd => {
         let [of_i, of_q] = flips;
-        let heard = (signs.iter().zip(of_i.bytes)).zip(signs[count..].iter().zip(of_q.bytes));
-        for (pair, ((&i, &first), (&q, &second))) in woven.as_chunks_mut().0.iter_mut().zip(heard) {
+        let received = (signs.iter().zip(of_i.bytes)).zip(signs[count..].iter().zip(of_q.bytes));
+        for (pair, ((&i, &first), (&q, &second))) in woven.as_chunks_mut().0.iter_mut().zip(received) {
             *pair = [of_i.undo(i, first), of_q.undo(q, second)];
         }
         match others.len() / count {
@@ -109,12 +114,12 @@ mod tests {
             });
             let others = (0..2 * count * width)
                 .map(|n| planes[(2 + 2 * (n % width) + n / width % 2) * count + n / width / 2]);
-            let flips = [2, 1].map(|mask| Flips {
+            let flips = [2, 1].map(|mask| ScramblingMask {
                 bytes: &bytes,
                 mask,
             });
             assert_eq!(
-                weave(level, &planes, flips, &mut Vec::new()),
+                dematch(level, &planes, flips, &mut Vec::new()),
                 signs.chain(others).collect::<Vec<_>>()
             );
         }

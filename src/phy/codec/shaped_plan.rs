@@ -9,12 +9,12 @@ use std::ops::Range;
 
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::{Code, Graph, LARGEST_Z};
-use crate::coding::segmentation::Room;
+use crate::coding::segmentation::RateMatchConfig;
 use crate::modulation::shaped::Shaping;
 use crate::modulation::sphere::{BLOCK, Run, Shaper};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct ShapedPlan {
+pub(crate) struct ShapedSegmentation {
     pub(super) shaping: Shaping,
     /// The shaper's input for a full block of amplitudes.
     block_bits: usize,
@@ -22,7 +22,7 @@ pub(crate) struct ShapedPlan {
     pub(super) crc: Crc,
     pub(super) code: Code,
     pub(super) segments: usize,
-    pub(super) room: Room,
+    pub(super) room: RateMatchConfig,
 }
 
 /// One code block.
@@ -42,20 +42,24 @@ impl Segment {
     }
 }
 
-impl ShapedPlan {
+impl ShapedSegmentation {
     /// The input of a full shaper block that does best in white noise, about.
     ///
     /// The bits of a label that the data does not need are shared between parity and shaping. The
     /// shares are a fit to sweeps at 10% block errors.
-    pub(crate) fn usual_block_bits(shaping: Shaping, block_bytes: usize, room: Room) -> usize {
+    pub(crate) fn default_block_bits(
+        shaping: Shaping,
+        block_bytes: usize,
+        room: RateMatchConfig,
+    ) -> usize {
         let carried = (8 * block_bytes + 24) as f64 / (2 * room.labels) as f64;
         let spare = (shaping.letter_bits + 1) as f64 - carried;
         let parity = (0.8 * spare).min(0.1 + 0.47 * spare).min(0.56);
-        ((BLOCK as f64 * (carried - (1.0 - parity))) as usize).clamp(1, shaping.most_block_bits())
+        ((BLOCK as f64 * (carried - (1.0 - parity))) as usize).clamp(1, shaping.max_block_bits())
     }
 
     /// `None` if the shaper takes more bits than there are, or leaves no signs for parity.
-    pub(crate) fn new(shaping: Shaping, block_bytes: usize, room: Room) -> Option<Self> {
+    pub(crate) fn new(shaping: Shaping, block_bytes: usize, room: RateMatchConfig) -> Option<Self> {
         let mut plan = Self {
             shaping,
             block_bits: shaping
@@ -115,8 +119,9 @@ impl ShapedPlan {
     }
 
     pub(super) fn segment(&self, index: usize) -> Segment {
-        let piece = Room::share(self.block_bytes + self.crc.bytes(), self.segments, index);
-        let labels = Room::share(self.room.labels, self.segments, index);
+        let piece =
+            RateMatchConfig::share(self.block_bytes + self.crc.bytes(), self.segments, index);
+        let labels = RateMatchConfig::share(self.room.labels, self.segments, index);
         let (amplitudes, own_crc) = (
             2 * labels.len(),
             if self.segments > 1 {

@@ -3,9 +3,9 @@
 //! NR's redundancy versions add as LLRs in the codeword, whatever modulation each came on. A shaped
 //! block is only repeated, so its symbols are averaged, which also counts their prior just once.
 
-use super::{CodecCache, CodecSpec, Coding, Effort, Engine, Equalised};
+use super::{CodecCache, CodecSpec, Coding, EarlyTermination, Equalised, KernelConfig};
 use crate::coding::scramble::Scrambler;
-use crate::coding::segmentation::Plan;
+use crate::coding::segmentation::Segmentation;
 use crate::coding::transport::TransportDecoder;
 use crate::dsp::C32;
 
@@ -14,39 +14,39 @@ const STEPS_PER_NAT: f32 = 256.0;
 
 /// What the tries of one block have shown so far.
 #[derive(Default)]
-pub(crate) struct Kept {
+pub(crate) struct SoftBuffer {
     /// The LLRs of each whole codeword in turn.
     soft: Vec<i16>,
     symbols: Equalised,
 }
 
-impl Kept {
+impl SoftBuffer {
     pub(crate) fn bytes(&self) -> usize {
         size_of_val(&self.soft[..])
             + size_of_val(&self.symbols.symbols[..])
-            + size_of_val(&self.symbols.precision[..])
+            + size_of_val(&self.symbols.sinr[..])
     }
 
-    fn average(&mut self, heard: &Equalised) {
-        let Equalised { symbols, precision } = &mut self.symbols;
-        symbols.resize(heard.symbols.len(), C32::ZERO);
-        precision.resize(heard.symbols.len(), 0.0);
-        let new = heard.symbols.iter().zip(&heard.precision);
-        for ((symbol, precision), (new, weight)) in symbols.iter_mut().zip(precision).zip(new) {
-            *precision += weight;
-            *symbol += (new - *symbol) * (weight / precision.max(f32::MIN_POSITIVE));
+    fn average(&mut self, received: &Equalised) {
+        let Equalised { symbols, sinr } = &mut self.symbols;
+        symbols.resize(received.symbols.len(), C32::ZERO);
+        sinr.resize(received.symbols.len(), 0.0);
+        let new = received.symbols.iter().zip(&received.sinr);
+        for ((symbol, sinr), (new, weight)) in symbols.iter_mut().zip(sinr).zip(new) {
+            *sinr += weight;
+            *symbol += (new - *symbol) * (weight / sinr.max(f32::MIN_POSITIVE));
         }
     }
 }
 
-pub(crate) struct Combiner {
+pub(crate) struct SoftCombiner {
     codecs: CodecCache,
     /// For the plan of the last try.
-    plain: Option<(Plan, TransportDecoder, Scrambler)>,
+    plain: Option<(Segmentation, TransportDecoder, Scrambler)>,
 }
 
-impl Combiner {
-    pub(crate) fn new(engine: Engine) -> Self {
+impl SoftCombiner {
+    pub(crate) fn new(engine: KernelConfig) -> Self {
         Self {
             codecs: CodecCache::new(engine),
             plain: None,
@@ -57,18 +57,19 @@ impl Combiner {
     pub(crate) fn add(
         &mut self,
         spec: CodecSpec,
-        heard: &Equalised,
-        kept: &mut Kept,
-        effort: Option<Effort>,
+        received: &Equalised,
+        kept: &mut SoftBuffer,
+        effort: Option<EarlyTermination>,
     ) -> Option<(bool, &[u8])> {
         let codec = self.codecs.get(spec);
         let Coding::Plain(plan) = spec.coding else {
-            kept.average(heard);
+            kept.average(received);
             return effort.map(|effort| codec.decode_with(effort, &kept.symbols));
         };
         self.plain.take_if(|(held, ..)| *held != plan);
         let (_, decoder, scrambler) = self.plain.get_or_insert_with(|| {
-            let (Engine { level, decoder, .. }, rows) = (codec.engine, plan.code.graph.rows());
+            let (KernelConfig { level, decoder, .. }, rows) =
+                (codec.engine, plan.code.graph.rows());
             (
                 plan,
                 TransportDecoder::of_rows(level, plan, decoder, rows),
@@ -78,14 +79,15 @@ impl Combiner {
         let (len, mut good) = (plan.code.codeword_bits(), true);
         kept.soft.resize(plan.segments * len, 0);
         for (segment, sums) in kept.soft.chunks_exact_mut(len).enumerate() {
-            codec.demap(segment, codec.part(segment, heard));
+            codec.demap(segment, codec.part(segment, received));
             decoder.combine(segment, &codec.planes, scrambler, |soft| {
                 for (llr, sum) in soft.iter_mut().zip(sums) {
                     *llr += f32::from(*sum) / STEPS_PER_NAT;
                     *sum = (*llr * STEPS_PER_NAT + 0.5f32.copysign(*llr)) as i16;
                 }
             });
-            if let Some(effort) = effort.filter(|effort| good || *effort == Effort::Whole) {
+            if let Some(effort) = effort.filter(|effort| good || *effort == EarlyTermination::Whole)
+            {
                 good &= decoder.decode(segment, effort.iterations(codec.engine.decoder));
             }
         }

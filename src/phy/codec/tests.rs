@@ -8,16 +8,16 @@ use crate::dsp::{bits::Bits, gold::Gold};
 use crate::modulation::figures::Figures;
 use crate::modulation::sphere::{BLOCK, Run, Shaper};
 use crate::phy::block::{add_stream, split_mix};
-use crate::phy::tests::{engine, scheme};
+use crate::phy::tests::{engine, slot_config};
 use crate::testing::{labels, random_bytes, unpack};
 
 fn sent(spec: CodecSpec, block: &[u8]) -> Equalised {
-    let mut heard = Equalised {
+    let mut received = Equalised {
         symbols: vec![C32::ZERO; spec.symbols()],
-        precision: vec![1e6; spec.symbols()],
+        sinr: vec![1e6; spec.symbols()],
     };
-    spec.build(engine()).encode(block, &mut heard.symbols);
-    heard
+    spec.build(engine()).encode(block, &mut received.symbols);
+    received
 }
 
 fn pack(bits: &[u8]) -> Vec<u8> {
@@ -31,7 +31,7 @@ fn pack(bits: &[u8]) -> Vec<u8> {
 }
 
 /// The signed amplitudes of one code block of `pas1024`, by the steps in `docs/air-modulations.md`.
-fn arranged(plan: &ShapedPlan, c_init: u32, direct: &[u8], letters: &[u8]) -> Vec<i32> {
+fn arranged(plan: &ShapedSegmentation, c_init: u32, direct: &[u8], letters: &[u8]) -> Vec<i32> {
     const LABELS: [u8; 16] = [7, 6, 4, 5, 1, 0, 2, 3, 11, 10, 8, 9, 13, 12, 14, 15];
     let (unsent, mut message) = (2 * plan.code.z, direct.to_vec());
     message.resize(direct.len().max(unsent), 0);
@@ -62,7 +62,10 @@ fn the_published_shaped_slots_are_arranged_as_specified() {
         ("pas1024:bits=3.672", "853/1024", 7168, 529, 844),
         ("pas1024:bits=3.8765", "948/1024", 7936, 558, 1264),
     ] {
-        let (spec, block) = (scheme(6, name, rate).codec, random_bytes(1, block_bits / 8));
+        let (spec, block) = (
+            slot_config(6, name, rate).codec,
+            random_bytes(1, block_bits / 8),
+        );
         let Coding::Shaped(plan) = spec.coding else {
             panic!()
         };
@@ -87,32 +90,32 @@ fn the_published_shaped_slots_are_arranged_as_specified() {
             &unpack(&bytes)[..direct_bits],
             (2.0 * run.full.mean_energy() as f32).sqrt().recip(),
         );
-        let mut heard = sent(spec, &block);
-        let amplitudes: Vec<i32> = heard
+        let mut received = sent(spec, &block);
+        let amplitudes: Vec<i32> = received
             .symbols
             .iter()
             .flat_map(|x| [x.re, x.im])
             .map(|x| (x / unit).round() as i32)
             .collect();
         assert_eq!(amplitudes, arranged(&plan, spec.c_init, direct, &letters));
-        assert_eq!(spec.build(engine()).decode(&heard), (true, &block[..]));
+        assert_eq!(spec.build(engine()).decode(&received), (true, &block[..]));
 
         // A codeword of the LDPC code whose first amplitudes lie outside the sphere.
         letters[..BLOCK].fill(9);
         let outside = arranged(&plan, spec.c_init, direct, &letters);
-        heard.symbols = outside
+        received.symbols = outside
             .chunks(2)
             .map(|pair| C32::new(pair[0] as f32, pair[1] as f32) * unit)
             .collect();
         let mut codec = spec.build(engine());
-        let (good, guess) = codec.decode(&heard);
+        let (good, guess) = codec.decode(&received);
         assert!(!good && guess[230..] == block[230..]);
     }
 }
 
 #[test]
 fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
-    let mut most_segments = 0;
+    let mut max_segments = 0;
     for (prb, dmrs_additional) in [1, 2, 3, 5, 7, 11, 24, 51, 106, 273]
         .into_iter()
         .zip((0..4).cycle())
@@ -121,12 +124,12 @@ fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
             .into_iter()
             .flat_map(|name| ["0.2", "1/2", "3/4", "0.9"].map(|rate| (name, rate)))
         {
-            let signal = crate::phy::slot_config::Signal {
+            let signal = crate::phy::slot_config::TransmitFormat {
                 dmrs_additional,
                 ..crate::phy::tests::signal(crate::waveform::Waveform::CpOfdm, name, rate)
             };
             let carrier = crate::waveform::carrier::Carrier::new(30, prb, None).unwrap();
-            let spec = crate::phy::slot_config::Scheme::burst(carrier, signal)
+            let spec = crate::phy::slot_config::SlotConfig::burst(carrier, signal)
                 .unwrap()
                 .codec;
             let (mut codec, mut energy, blocks) =
@@ -137,30 +140,30 @@ fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
                 } else {
                     random_bytes(seed as u64, spec.block_bytes())
                 };
-                let heard = sent(spec, &block);
+                let received = sent(spec, &block);
                 assert_eq!(
-                    codec.decode(&heard),
+                    codec.decode(&received),
                     (true, &block[..]),
                     "{signal} on {prb} PRB"
                 );
-                energy +=
-                    vector::energy(Level::new(), &heard.symbols) / (blocks * spec.symbols()) as f64;
+                energy += vector::energy(Level::new(), &received.symbols)
+                    / (blocks * spec.symbols()) as f64;
             }
             assert!(
                 (energy - 1.0).abs() < 0.01,
                 "{signal} on {prb} PRB: {energy}"
             );
-            most_segments = spec.segments().max(most_segments);
+            max_segments = spec.segments().max(max_segments);
         }
     }
-    assert!(most_segments > 40);
+    assert!(max_segments > 40);
 }
 
 /// Recordings depend on all of this, and in NR framing on the default shaping rate too.
 #[test]
 fn shaped_slots_are_those_of_the_air_format() {
     let digest = |(prb, name, rate)| {
-        let spec = scheme(prb, name, rate).codec;
+        let spec = slot_config(prb, name, rate).codec;
         let parts: Vec<f32> =
             bytemuck::cast_slice(&sent(spec, &vec![0x5a; spec.block_bytes()]).symbols).to_vec();
         let unit = parts.iter().fold(f32::MAX, |least, x| x.abs().min(least));
@@ -200,25 +203,32 @@ fn a_clean_signal_decodes_where_a_lower_snr_would_blur_its_points() {
         .into_iter()
         .flat_map(|case| [(case, DecoderKind::Fast), (case, DecoderKind::Accurate)])
     {
-        let (scheme, engine) = (scheme(prb, name, rate), Engine::new(Level::new(), kind));
-        let mut codec = scheme.codec.build(engine);
+        let (slot_config, engine) = (
+            slot_config(prb, name, rate),
+            KernelConfig::new(Level::new(), kind),
+        );
+        let mut codec = slot_config.codec.build(engine);
         for seed in 0..20 {
-            if let Some(other) = scheme.partner() {
+            if let Some(other) = slot_config.partner() {
                 codec.load_beside(
                     &mut other.codec.build(engine),
                     &random_bytes(seed + 100, other.codec.block_bytes()),
                 );
             }
             let (block, symbols) = (
-                random_bytes(seed, scheme.codec.block_bytes()),
-                scheme.codec.symbols(),
+                random_bytes(seed, slot_config.codec.block_bytes()),
+                slot_config.codec.symbols(),
             );
-            let mut heard = Equalised {
+            let mut received = Equalised {
                 symbols: vec![C32::ZERO; symbols],
-                precision: vec![1e7; symbols],
+                sinr: vec![1e7; symbols],
             };
-            codec.encode(&block, &mut heard.symbols);
-            assert_eq!(codec.decode(&heard), (true, &block[..]), "{name}, {kind:?}");
+            codec.encode(&block, &mut received.symbols);
+            assert_eq!(
+                codec.decode(&received),
+                (true, &block[..]),
+                "{name}, {kind:?}"
+            );
         }
     }
 }
@@ -227,8 +237,8 @@ fn a_clean_signal_decodes_where_a_lower_snr_would_blur_its_points() {
 fn shaping_takes_the_fewest_code_blocks_that_hold_it() {
     // Plain QAM needs two here, but the amplitudes' bits alone are more than three can hold.
     let (plain, shaped) = (
-        scheme(24, "qam1024", "0.45").codec,
-        scheme(24, "pas1024", "0.45").codec,
+        slot_config(24, "qam1024", "0.45").codec,
+        slot_config(24, "pas1024", "0.45").codec,
     );
     assert_eq!(
         (plain.block_bytes(), plain.segments(), shaped.segments()),
@@ -238,7 +248,7 @@ fn shaping_takes_the_fewest_code_blocks_that_hold_it() {
 
 #[test]
 fn a_superposed_slot_is_the_two_users_own_slots_added() {
-    let far = scheme(24, "must:far=qam16:near=qam64:alpha=0.93:map=direct", "0.7");
+    let far = slot_config(24, "must:far=qam16:near=qam64:alpha=0.93:map=direct", "0.7");
     let near = far.partner().unwrap();
     let blocks =
         [far, near].map(|user| random_bytes(user.codec.c_init.into(), user.codec.block_bytes()));
@@ -252,16 +262,16 @@ fn a_superposed_slot_is_the_two_users_own_slots_added() {
         )
         .symbols
     };
-    let (mut codec, mut heard) = (far.codec.build(engine()), sent(far.codec, &blocks[0]));
+    let (mut codec, mut received) = (far.codec.build(engine()), sent(far.codec, &blocks[0]));
     codec.load_beside(&mut near.codec.build(engine()), &blocks[1]);
-    codec.encode(&blocks[0], &mut heard.symbols);
+    codec.encode(&blocks[0], &mut received.symbols);
     let parts = alone("qam16", far.codec, &blocks[0])
         .into_iter()
         .zip(alone("qam64", near.codec, &blocks[1]));
     let expected: Vec<C32> = parts
         .map(|(far, near)| far * 0.93f32.sqrt() + near * 0.07f32.sqrt())
         .collect();
-    assert!(crate::testing::error_db(&heard.symbols, &expected) < -120.0);
+    assert!(crate::testing::error_db(&received.symbols, &expected) < -120.0);
     assert_eq!(
         (
             far.codec.c_init,
@@ -272,7 +282,7 @@ fn a_superposed_slot_is_the_two_users_own_slots_added() {
     );
     for (user, block) in [far, near].iter().zip(&blocks) {
         assert_eq!(
-            user.codec.build(engine()).decode(&heard),
+            user.codec.build(engine()).decode(&received),
             (true, &block[..])
         );
     }
@@ -281,26 +291,34 @@ fn a_superposed_slot_is_the_two_users_own_slots_added() {
 #[test]
 fn less_effort_ends_at_the_first_code_block_that_fails() {
     for name in ["qam64", "pas256"] {
-        let spec = scheme(96, name, "2/3").codec;
+        let spec = slot_config(96, name, "2/3").codec;
         let block = random_bytes(3, spec.block_bytes());
-        let (mut heard, tail) = (sent(spec, &block), block.len() - 100);
+        let (mut received, tail) = (sent(spec, &block), block.len() - 100);
         assert_eq!(
-            spec.build(engine()).decode_with(Effort::Brief, &heard),
+            spec.build(engine())
+                .decode_with(EarlyTermination::Brief, &received),
             (true, &block[..])
         );
-        heard.symbols[spec.places(1).1].fill(C32::ZERO);
-        for effort in [Effort::Whole, Effort::UntilFailure, Effort::Brief] {
+        received.symbols[spec.places(1).1].fill(C32::ZERO);
+        for effort in [
+            EarlyTermination::Whole,
+            EarlyTermination::UntilFailure,
+            EarlyTermination::Brief,
+        ] {
             let mut codec = spec.build(engine());
-            let (good, guess) = codec.decode_with(effort, &heard);
+            let (good, guess) = codec.decode_with(effort, &received);
             assert!(!good && guess[..100] == block[..100]);
-            assert_eq!(guess[tail..] == block[tail..], effort == Effort::Whole);
+            assert_eq!(
+                guess[tail..] == block[tail..],
+                effort == EarlyTermination::Whole
+            );
         }
     }
 }
 
 #[test]
 fn a_shaped_codec_that_has_decoded_encodes_as_a_fresh_one_does() {
-    let spec = scheme(48, "pas1024", "3/4").codec;
+    let spec = slot_config(48, "pas1024", "3/4").codec;
     let (mut block, mut codec) = (random_bytes(4, spec.block_bytes()), spec.build(engine()));
     assert!(codec.decode(&sent(spec, &block)).0);
     for change in [0, 1] {

@@ -1,6 +1,6 @@
 //! How much work a slot gets, so that those that cannot decode do not stall a live receiver.
 
-use crate::phy::codec::Effort;
+use crate::phy::codec::EarlyTermination;
 use crate::phy::slot::Slot;
 
 /// While slots keep failing, a hurried worker gives one in this many all its iterations. Without
@@ -10,36 +10,38 @@ const FULL_TRY_PERIOD: u32 = 8;
 const HOPELESS_RUN: u32 = 3;
 
 /// Only the test pattern has a use for the bits of a block that fails.
-pub(super) fn usual_effort(slot: &Slot, hurried: bool) -> Effort {
-    if slot.transfer.pattern && !hurried {
-        Effort::Whole
+pub(super) fn default_effort(slot: &Slot, overloaded: bool) -> EarlyTermination {
+    if slot.transfer.pattern && !overloaded {
+        EarlyTermination::Whole
     } else {
-        Effort::UntilFailure
+        EarlyTermination::UntilFailure
     }
 }
 
 /// Whether a result may be other than it would have been with no hurry.
-pub(super) fn abandons(effort: Effort, slot: &Slot, good: bool) -> bool {
-    !good && (effort == Effort::Brief || cuts_count(effort, slot))
+pub(super) fn abandons(effort: EarlyTermination, slot: &Slot, good: bool) -> bool {
+    !good && (effort == EarlyTermination::Brief || cuts_count(effort, slot))
 }
 
-fn cuts_count(effort: Effort, slot: &Slot) -> bool {
-    effort != Effort::Whole && slot.transfer.pattern && slot.scheme.codec.segments() > 1
+fn cuts_count(effort: EarlyTermination, slot: &Slot) -> bool {
+    effort != EarlyTermination::Whole
+        && slot.transfer.pattern
+        && slot.slot_config.codec.segments() > 1
 }
 
 /// One worker's memory of its last slots.
 #[derive(Default)]
-pub(super) struct Haste {
+pub(super) struct DecodeBudget {
     failures_in_a_row: u32,
 }
 
-impl Haste {
-    pub(super) fn effort(&self, slot: &Slot, hurried: bool) -> Effort {
+impl DecodeBudget {
+    pub(super) fn effort(&self, slot: &Slot, overloaded: bool) -> EarlyTermination {
         let failures = self.failures_in_a_row;
-        if hurried && failures >= HOPELESS_RUN && !failures.is_multiple_of(FULL_TRY_PERIOD) {
-            Effort::Brief
+        if overloaded && failures >= HOPELESS_RUN && !failures.is_multiple_of(FULL_TRY_PERIOD) {
+            EarlyTermination::Brief
         } else {
-            usual_effort(slot, hurried)
+            default_effort(slot, overloaded)
         }
     }
 
@@ -60,7 +62,7 @@ mod tests {
     #[test]
     fn only_a_run_of_failures_in_a_hurry_cuts_the_iterations_and_one_slot_in_eight_keeps_them() {
         let slot = Slot {
-            scheme: crate::phy::tests::scheme(48, "qam64", "3/4"),
+            slot_config: crate::phy::tests::slot_config(48, "qam64", "3/4"),
             number: 0,
             transfer: Transfer {
                 id: 1,
@@ -69,21 +71,21 @@ mod tests {
             offset: 0,
             len: 0,
         };
-        let mut haste = Haste::default();
+        let mut budget = DecodeBudget::default();
         for failures in 0..20 {
             let expected = if [0, 1, 2, 8, 16].contains(&failures) {
-                Effort::UntilFailure
+                EarlyTermination::UntilFailure
             } else {
-                Effort::Brief
+                EarlyTermination::Brief
             };
             assert_eq!(
-                [false, true].map(|hurried| haste.effort(&slot, hurried)),
-                [Effort::Whole, expected]
+                [false, true].map(|overloaded| budget.effort(&slot, overloaded)),
+                [EarlyTermination::Whole, expected]
             );
-            haste.note(false);
+            budget.note(false);
         }
-        haste.note(true);
-        assert_eq!(haste.effort(&slot, true), Effort::UntilFailure);
+        budget.note(true);
+        assert_eq!(budget.effort(&slot, true), EarlyTermination::UntilFailure);
 
         let file = Slot {
             transfer: Transfer {
@@ -93,10 +95,12 @@ mod tests {
             ..slot
         };
         assert!(
-            abandons(Effort::UntilFailure, &slot, false) && abandons(Effort::Brief, &file, false)
+            abandons(EarlyTermination::UntilFailure, &slot, false)
+                && abandons(EarlyTermination::Brief, &file, false)
         );
         assert!(
-            !abandons(Effort::UntilFailure, &file, false) && !abandons(Effort::Brief, &slot, true)
+            !abandons(EarlyTermination::UntilFailure, &file, false)
+                && !abandons(EarlyTermination::Brief, &slot, true)
         );
     }
 }

@@ -9,10 +9,10 @@ use super::symptoms::Motion;
 use crate::dsp::lanes::{self, Complexes, splat, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, cycles, narrow, turn, vector, widen};
-use crate::waveform::demodulator::SenderFaults;
-use crate::waveform::layout::{Layout, PILOT_BOOST, Symbol};
+use crate::waveform::demodulator::TxImpairments;
+use crate::waveform::layout::{GridLayout, PILOT_BOOST, Symbol};
 
-pub(super) const MOST_TERMS: usize = 3;
+pub(super) const MAX_TERMS: usize = 3;
 /// Noise is taken to be no lower than this, relative to the signal: rounding is near it.
 pub(crate) const NOISE_FLOOR: f64 = 1e-8;
 /// Noise on one pilot, once its boost is divided out, relative to that on a data element.
@@ -38,7 +38,7 @@ pub(crate) fn read_pilots(level: Level, row: &[C32], sequence: &[C32], out: &mut
 struct TimeBasis {
     middle: f64,
     /// The coefficients of 1, t and t^2 in each, with t counted from the middle.
-    terms: [[f64; MOST_TERMS]; MOST_TERMS],
+    terms: [[f64; MAX_TERMS]; MAX_TERMS],
     count: usize,
 }
 
@@ -66,7 +66,7 @@ impl TimeBasis {
         Self {
             middle,
             terms,
-            count: pilots.len().min(MOST_TERMS),
+            count: pilots.len().min(MAX_TERMS),
         }
     }
 
@@ -77,7 +77,7 @@ impl TimeBasis {
 }
 
 #[derive(Default)]
-pub(crate) struct Estimate {
+pub(crate) struct ChannelEstimate {
     /// Mean power of the signal and of the noise on one subcarrier.
     pub(crate) signal: f64,
     pub(crate) noise: f64,
@@ -89,11 +89,11 @@ pub(crate) struct Estimate {
     pub(crate) frequency: f64,
     time: TimeBasis,
     /// The coefficient of each term in time, on each subcarrier.
-    terms: [Vec<C32>; MOST_TERMS],
-    significant: [bool; MOST_TERMS],
+    terms: [Vec<C32>; MAX_TERMS],
+    significant: [bool; MAX_TERMS],
 }
 
-impl Estimate {
+impl ChannelEstimate {
     fn rotation(&self, symbol: &Symbol) -> C64 {
         turn(self.frequency * (symbol.body as f64 - self.time.middle))
     }
@@ -127,17 +127,17 @@ impl Estimate {
     }
 }
 
-pub(super) struct Estimator {
+pub(super) struct ChannelEstimator {
     level: Level,
     smoother: Smoother,
     /// The pilots of each symbol in turn, divided by what was sent.
     pilots: Vec<C32>,
     empty_power: f64,
     combined: Vec<C32>,
-    pub(super) estimate: Estimate,
+    pub(super) estimate: ChannelEstimate,
 }
 
-impl Estimator {
+impl ChannelEstimator {
     pub(super) fn new(level: Level, width: usize) -> Self {
         Self {
             level,
@@ -145,15 +145,21 @@ impl Estimator {
             pilots: Vec::new(),
             empty_power: 0.0,
             combined: vec![C32::ZERO; width / 2],
-            estimate: Estimate {
+            estimate: ChannelEstimate {
                 terms: std::array::from_fn(|_| vec![C32::ZERO; width]),
-                ..Estimate::default()
+                ..ChannelEstimate::default()
             },
         }
     }
 
     /// Takes the subcarriers of pilot symbol `index`; they must come in order.
-    pub(super) fn add(&mut self, layout: &Layout, index: usize, row: &[C32], sender: SenderFaults) {
+    pub(super) fn add(
+        &mut self,
+        layout: &GridLayout,
+        index: usize,
+        row: &[C32],
+        sender: TxImpairments,
+    ) {
         let count = self.combined.len();
         self.pilots.resize(layout.pilots.len() * count, C32::ZERO);
         let pilots = &mut self.pilots[index * count..][..count];
@@ -171,9 +177,9 @@ impl Estimator {
     ) {
         let (mut response, mut left) = (vec![C32::ZERO; 2 * self.combined.len()], 0.0);
         self.pilots.clear();
-        for (symbol, heard, sent) in rows {
+        for (symbol, received, sent) in rows {
             self.estimate.response(self.level, symbol, &mut response);
-            let error = |k: usize| heard[k] - response[k] * sent[k];
+            let error = |k: usize| received[k] - response[k] * sent[k];
             for k in (0..response.len()).step_by(2) {
                 let (even, odd) = (error(k), error(k + 1));
                 self.pilots

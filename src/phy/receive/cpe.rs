@@ -4,16 +4,16 @@ use crate::dsp::lanes::{self, Complexes, LANES, load, splat, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, vector};
 use crate::phy::codec::{Codec, Equalised};
-use crate::waveform::layout::Layout;
+use crate::waveform::layout::GridLayout;
 
 /// Symbols examined in each OFDM symbol, in groups spread across it.
 const SAMPLE: usize = 12 * LANES;
 /// A correction must stand this many standard deviations clear of the noise.
 const SIGNIFICANCE: f32 = 2.5;
 /// Wrong decisions hide part of an error, so it is taken out in several steps.
-const MOST_STEPS: usize = 6;
+const MAX_STEPS: usize = 6;
 
-pub(super) fn track(level: Level, layout: &Layout, codec: &Codec, heard: &mut Equalised) {
+pub(super) fn track(level: Level, layout: &GridLayout, codec: &Codec, received: &mut Equalised) {
     // Each run of data starts afresh beside a pilot, so those before the first go backwards.
     let pilots_before = |index: usize| {
         layout
@@ -29,8 +29,8 @@ pub(super) fn track(level: Level, layout: &Layout, codec: &Codec, heard: &mut Eq
             (run, radians) = (pilots_before(index), 0.0);
         }
         let range = index * layout.width..(index + 1) * layout.width;
-        let symbols = &mut heard.symbols[range.clone()];
-        radians = refine(level, codec, symbols, &heard.precision[range], radians);
+        let symbols = &mut received.symbols[range.clone()];
+        radians = refine(level, codec, symbols, &received.sinr[range], radians);
         if radians != 0.0 {
             vector::rotate(level, symbols, C64::cis(-f64::from(radians)), 0.0);
         }
@@ -38,13 +38,7 @@ pub(super) fn track(level: Level, layout: &Layout, codec: &Codec, heard: &mut Eq
 }
 
 /// The phase error of one OFDM symbol, starting from a guess.
-fn refine(
-    level: Level,
-    codec: &Codec,
-    symbols: &[C32],
-    precision: &[f32],
-    mut radians: f32,
-) -> f32 {
+fn refine(level: Level, codec: &Codec, symbols: &[C32], sinr: &[f32], mut radians: f32) -> f32 {
     let (mut sample, mut weights) = ([C32::ZERO; SAMPLE], [0.0; SAMPLE]);
     let stride = (symbols.len() / SAMPLE).max(1) * LANES;
     for (group, at) in (0..symbols.len())
@@ -53,12 +47,11 @@ fn refine(
         .enumerate()
     {
         sample[group * LANES..][..LANES].copy_from_slice(&lanes::padded::<C32, LANES>(symbols, at));
-        weights[group * LANES..][..LANES]
-            .copy_from_slice(&lanes::padded::<f32, LANES>(precision, at));
+        weights[group * LANES..][..LANES].copy_from_slice(&lanes::padded::<f32, LANES>(sinr, at));
     }
     let used = symbols.len().next_multiple_of(LANES).min(SAMPLE);
     let mut decided = [C32::ZERO; SAMPLE];
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MAX_STEPS {
         let back = C32::cis(-radians);
         vector::scale(level, &sample[..used], back, &mut decided);
         codec.decide(&mut decided[..used]);
@@ -73,13 +66,13 @@ fn refine(
     radians
 }
 
-/// The weighted sums of `heard` times the conjugate of `decided`, and of the power of `decided`.
-fn correlate(level: Level, heard: &[C32], decided: &[C32], weights: &[f32]) -> (C32, f32) {
+/// The weighted sums of `received` times the conjugate of `decided`, and of the power of `decided`.
+fn correlate(level: Level, received: &[C32], decided: &[C32], weights: &[f32]) -> (C32, f32) {
     dispatch!(level, simd => {
         let (mut product, mut information) = (Complexes::splat(simd, C32::ZERO), splat(simd, 0.0));
         for at in starts(decided.len()) {
             let (point, weight) = (Complexes::load(simd, decided, at), load(simd, weights, at));
-            product = product + Complexes::load(simd, heard, at).mul_conj(point).scale(weight);
+            product = product + Complexes::load(simd, received, at).mul_conj(point).scale(weight);
             information += point.power() * weight;
         }
         (product.sum(), lanes::sum(information))
@@ -94,7 +87,7 @@ mod tests {
 
     #[test]
     fn the_kernel_matches_its_plain_twin() {
-        let (heard, decided) = (noise(1, 40), noise(2, 40));
+        let (received, decided) = (noise(1, 40), noise(2, 40));
         let weights: Vec<f32> = noise(3, 40).iter().map(C32::norm_sqr).collect();
         let plain = |a: &[C32]| {
             (0..40)
@@ -102,9 +95,10 @@ mod tests {
                 .sum::<C32>()
         };
         for level in levels() {
-            let (product, information) = correlate(level, &heard, &decided, &weights);
+            let (product, information) = correlate(level, &received, &decided, &weights);
             assert!(
-                (product - plain(&heard)).norm() + (information - plain(&decided).re).abs() < 1e-4
+                (product - plain(&received)).norm() + (information - plain(&decided).re).abs()
+                    < 1e-4
             );
         }
     }

@@ -1,15 +1,15 @@
 //! A closer look at one slot's symbols, which only some slots get.
 
-use super::channel_estimator::Estimate;
+use super::channel_estimator::ChannelEstimate;
 use crate::dsp::{C32, Level, fft::Fft, vector};
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
-use crate::waveform::layout::Layout;
+use crate::waveform::layout::GridLayout;
 
 /// Equalised symbols kept for a picture.
-const MOST_POINTS: usize = 1024;
+const MAX_POINTS: usize = 1024;
 
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Detail {
+pub(crate) struct SlotDiagnostics {
     /// The mean power of the error on each subcarrier; empty unless the data sent is known.
     pub(crate) by_subcarrier: Vec<f64>,
     /// The same in each symbol of the slot that has data, estimated if that is unknown.
@@ -23,14 +23,14 @@ pub(crate) struct Detail {
     pub(crate) residual: Vec<f64>,
 }
 
-impl Detail {
+impl SlotDiagnostics {
     /// Makes room now, since its first look may be long in coming.
     pub(crate) fn reserve(&mut self, width: usize) {
         self.by_subcarrier
             .reserve(width.saturating_sub(self.by_subcarrier.len()));
         self.response
             .reserve(width.saturating_sub(self.response.len()));
-        self.points.reserve(MOST_POINTS - self.points.len());
+        self.points.reserve(MAX_POINTS - self.points.len());
         self.residual
             .reserve((width / 2).saturating_sub(self.residual.len()));
     }
@@ -46,13 +46,13 @@ impl Detail {
     }
 }
 
-pub(super) struct Magnifier {
+pub(super) struct DiagnosticsMeter {
     level: Level,
     spread: Fft,
     error: Vec<C32>,
 }
 
-impl Magnifier {
+impl DiagnosticsMeter {
     pub(super) fn new(level: Level, width: usize) -> Self {
         Self {
             level,
@@ -64,10 +64,10 @@ impl Magnifier {
     /// Sets all but the errors.
     pub(super) fn look(
         &self,
-        layout: &Layout,
-        estimate: &Estimate,
-        heard: &[C32],
-        detail: &mut Detail,
+        layout: &GridLayout,
+        estimate: &ChannelEstimate,
+        received: &[C32],
+        detail: &mut SlotDiagnostics,
     ) {
         detail.response.resize(layout.width, C32::ZERO);
         estimate.response(
@@ -76,9 +76,9 @@ impl Magnifier {
             &mut detail.response,
         );
         // An odd step takes both symbols of a pair, and both of pi/2-BPSK's axes.
-        let step = heard.len().div_ceil(MOST_POINTS) | 1;
+        let step = received.len().div_ceil(MAX_POINTS) | 1;
         detail.points.clear();
-        detail.points.extend(heard.iter().step_by(step));
+        detail.points.extend(received.iter().step_by(step));
         detail.by_subcarrier.clear();
         detail.by_symbol.fill(None);
         detail.residual.clear();
@@ -87,19 +87,19 @@ impl Magnifier {
     /// Sets the errors by subcarrier. DFT-s-OFDM's are spread again, to find the subcarriers that they came from.
     pub(super) fn compare(
         &mut self,
-        layout: &Layout,
+        layout: &GridLayout,
         sent: &[C32],
-        heard: &[C32],
-        detail: &mut Detail,
+        received: &[C32],
+        detail: &mut SlotDiagnostics,
     ) {
         let width = layout.width;
-        let weight = ((layout.data.len() * if layout.spread { width } else { 1 }) as f64).recip();
+        let weight = ((layout.data.len() * if layout.precoded { width } else { 1 }) as f64).recip();
         detail.by_subcarrier.resize(width, 0.0);
-        let rows = sent.chunks_exact(width).zip(heard.chunks_exact(width));
-        for (sent, heard) in rows {
-            heard.clone_into(&mut self.error);
+        let rows = sent.chunks_exact(width).zip(received.chunks_exact(width));
+        for (sent, received) in rows {
+            received.clone_into(&mut self.error);
             vector::add_scaled(self.level, sent, -C32::ONE, &mut self.error);
-            if layout.spread {
+            if layout.precoded {
                 self.spread.run(&mut self.error);
             }
             for (sum, error) in detail.by_subcarrier.iter_mut().zip(&self.error) {

@@ -1,22 +1,22 @@
 //! From the samples of a layout to its data symbols, each with the precision it deserves.
 
-use super::channel_estimator::{Estimate, Estimator, MOST_TERMS};
+use super::channel_estimator::{ChannelEstimate, ChannelEstimator, MAX_TERMS};
 use super::symptoms::Motion;
 use crate::dsp::lanes::{
     self, Complexes, LANES, Oscillator, load, splat, starts, store, unshuffle,
 };
 use crate::dsp::simd::dispatch;
-use crate::dsp::{Aligned, C32, Level, fft::Fft, history::Stretch, vector, zeros};
+use crate::dsp::{Aligned, C32, Level, fft::Fft, history::SampleView, vector, zeros};
 use crate::phy::codec::Equalised;
 use crate::waveform::carrier::Carrier;
-use crate::waveform::demodulator::{Demodulator, Lock, Sideband};
-use crate::waveform::layout::{Layout, PILOT_BOOST};
+use crate::waveform::demodulator::{Demodulator, Sideband, SyncEstimate};
+use crate::waveform::layout::{GridLayout, PILOT_BOOST};
 
 pub(crate) struct Equaliser {
     level: Level,
     fft_size: usize,
     pub(crate) demodulator: Demodulator,
-    estimator: Estimator,
+    estimator: ChannelEstimator,
     despread: Fft,
     row: Aligned<C32>,
 }
@@ -28,7 +28,7 @@ impl Equaliser {
             level,
             fft_size: carrier.fft(),
             demodulator: Demodulator::new(level, carrier),
-            estimator: Estimator::new(level, width),
+            estimator: ChannelEstimator::new(level, width),
             despread: Fft::inverse(width),
             row: zeros(width),
         }
@@ -37,10 +37,10 @@ impl Equaliser {
     /// Learns the channel from the pilots.
     pub(crate) fn estimate(
         &mut self,
-        stream: Stretch<'_>,
-        lock: &Lock,
-        layout: &Layout,
-    ) -> &Estimate {
+        stream: SampleView<'_>,
+        lock: &SyncEstimate,
+        layout: &GridLayout,
+    ) -> &ChannelEstimate {
         for (index, symbol) in layout.pilots.iter().enumerate() {
             self.demodulator
                 .demodulate(stream, lock, layout, symbol, &mut self.row);
@@ -54,23 +54,23 @@ impl Equaliser {
     /// Learns it again from the subcarriers of each data symbol, as heard and as sent.
     pub(super) fn refine<'a>(
         &mut self,
-        lock: &Lock,
-        layout: &'a Layout,
-        heard: impl Iterator<Item = &'a [C32]>,
+        lock: &SyncEstimate,
+        layout: &'a GridLayout,
+        received: impl Iterator<Item = &'a [C32]>,
         sent: &'a [C32],
     ) {
         let rows = layout
             .data
             .iter()
-            .zip(heard)
+            .zip(received)
             .zip(sent.chunks_exact(layout.width));
         self.estimator
-            .add_known(rows.map(|((symbol, heard), sent)| (symbol, heard, sent)));
+            .add_known(rows.map(|((symbol, received), sent)| (symbol, received, sent)));
         self.estimator
             .finish(&layout.data, lock.centre / self.fft_size as f64);
     }
 
-    pub(crate) fn latest(&self) -> &Estimate {
+    pub(crate) fn latest(&self) -> &ChannelEstimate {
         &self.estimator.estimate
     }
 
@@ -82,9 +82,9 @@ impl Equaliser {
     /// pilot together with the empty subcarrier above it.
     pub(super) fn residual(
         &mut self,
-        stream: Stretch<'_>,
-        lock: &Lock,
-        layout: &Layout,
+        stream: SampleView<'_>,
+        lock: &SyncEstimate,
+        layout: &GridLayout,
         scratch: &mut Vec<C32>,
         out: &mut Vec<f64>,
     ) {
@@ -105,27 +105,27 @@ impl Equaliser {
     /// Equalises the data symbols with the latest estimate.
     pub(crate) fn equalise(
         &mut self,
-        stream: Stretch<'_>,
-        lock: &Lock,
-        layout: &Layout,
+        stream: SampleView<'_>,
+        lock: &SyncEstimate,
+        layout: &GridLayout,
         out: &mut Equalised,
     ) {
         let (level, width, estimate) = (self.level, layout.width, &self.estimator.estimate);
         let noise = (estimate.noise + estimate.uncertainty) as f32;
         out.symbols.resize(layout.data.len() * width, C32::ZERO);
-        out.precision.resize(layout.data.len() * width, 0.0);
+        out.sinr.resize(layout.data.len() * width, 0.0);
         let rows = out
             .symbols
             .chunks_exact_mut(width)
-            .zip(out.precision.chunks_exact_mut(width));
-        for (symbol, (symbols, precision)) in layout.data.iter().zip(rows) {
+            .zip(out.sinr.chunks_exact_mut(width));
+        for (symbol, (symbols, sinr)) in layout.data.iter().zip(rows) {
             let (rotation, parts) = estimate.parts(symbol);
-            let (mut terms, mut count) = ([(&[][..], 0.0); MOST_TERMS], 0);
+            let (mut terms, mut count) = ([(&[][..], 0.0); MAX_TERMS], 0);
             for (term, weight) in parts {
                 (terms[count], count) = ((term, weight as f32), count + 1);
             }
             // Spread symbols need the least mean squared error; any others are just divided.
-            let (row, floor) = if layout.spread {
+            let (row, floor) = if layout.precoded {
                 (&mut self.row[..], noise)
             } else {
                 (&mut *symbols, noise * 1e-6)
@@ -144,11 +144,11 @@ impl Equaliser {
                     terms,
                     [noise, floor],
                     &mut row[part.clone()],
-                    &mut precision[part],
+                    &mut sinr[part],
                 );
             }
-            if layout.spread {
-                let error = mean_error(level, precision);
+            if layout.precoded {
+                let error = mean_error(level, sinr);
                 lock.sender.undo(&mut self.row);
                 self.despread.run(&mut self.row);
                 // MMSE shrinks the symbols by 1 - error; undoing that leaves this much noise.
@@ -159,7 +159,7 @@ impl Equaliser {
                     C32::from((gain * (width as f32).sqrt()).recip()),
                     symbols,
                 );
-                precision.fill((1.0 - error).max(0.0) / error);
+                sinr.fill((1.0 - error).max(0.0) / error);
             } else {
                 lock.sender.undo(symbols);
             }
@@ -172,7 +172,7 @@ impl Equaliser {
 fn divide<const TERMS: usize>(
     level: Level,
     side: Sideband<'_>,
-    terms: [(&[C32], f32); MOST_TERMS],
+    terms: [(&[C32], f32); MAX_TERMS],
     [noise, floor]: [f32; 2],
     out: &mut [C32],
     snrs: &mut [f32],
@@ -188,8 +188,8 @@ fn divide<const TERMS: usize>(
             for (term, weight) in &terms[1..] {
                 response = response + Complexes::load_shuffled(simd, term, at).scale(splat(simd, *weight));
             }
-            let (heard, power) = (Complexes::load_shuffled(simd, side.bins, at) * oscillator.advance(), response.power());
-            heard.mul_conj(response).scale(splat(simd, 1.0) / (power + floor)).store_shuffled(out, at);
+            let (received, power) = (Complexes::load_shuffled(simd, side.bins, at) * oscillator.advance(), response.power());
+            received.mul_conj(response).scale(splat(simd, 1.0) / (power + floor)).store_shuffled(out, at);
             store(unshuffle(power * noise.recip()), snrs, at);
         }
     });

@@ -3,17 +3,17 @@
 use std::ops::Range;
 
 use super::SlotReceiver;
-use super::channel_estimator::Estimate;
-use crate::dsp::{C32, Level, history::Stretch, narrow, vector};
+use super::channel_estimator::ChannelEstimate;
+use crate::dsp::{C32, Level, history::SampleView, narrow, vector};
 use crate::measure::distortion::WeakFit;
 use crate::measure::papr::Synthesiser;
 use crate::phy::block;
-use crate::phy::codec::{CodecCache, Engine};
+use crate::phy::codec::{CodecCache, KernelConfig};
 use crate::phy::slot::Slot;
-use crate::phy::slot_config::Scheme;
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::SlotEvent;
-use crate::waveform::demodulator::{FrontEnd, Lock, SenderFaults};
-use crate::waveform::layout::Layout;
+use crate::waveform::demodulator::{FrontEnd, SyncEstimate, TxImpairments};
+use crate::waveform::layout::GridLayout;
 use crate::waveform::modulator::Modulator;
 
 /// A symbol has a hole if this share more of its weak samples is unexplained than this many times
@@ -24,7 +24,7 @@ const HOLE_RATIO: f64 = 3.0;
 /// One slot's data symbols as rows of FFT bins, from the lowest frequency up. The samples of a
 /// symbol are the plain sum of its bins.
 #[derive(Default)]
-pub(crate) struct Dissection {
+pub(crate) struct ResourceGrids {
     /// The part of a row that the signal fills.
     pub(crate) signal: Range<usize>,
     /// At unit mean power. Where the data is not known, the nearest points stand in for it.
@@ -48,7 +48,7 @@ pub(crate) struct Dissection {
     pub(crate) runs: Vec<Range<usize>>,
 }
 
-pub(crate) struct Dissector {
+pub(crate) struct GridCapture {
     level: Level,
     precoder: Modulator,
     /// The other user's.
@@ -56,13 +56,13 @@ pub(crate) struct Dissector {
     row: Vec<C32>,
     response: Vec<C32>,
     synthesisers: [Synthesiser; 2],
-    parts: Dissection,
+    parts: ResourceGrids,
 }
 
-impl Dissector {
-    /// For slots with the carrier and the allocation of `scheme`.
-    pub(crate) fn new(engine: Engine, scheme: &Scheme) -> Self {
-        let (carrier, width) = (scheme.carrier(), scheme.format.subcarriers());
+impl GridCapture {
+    /// For slots with the carrier and the allocation of `slot_config`.
+    pub(crate) fn new(engine: KernelConfig, slot_config: &SlotConfig) -> Self {
+        let (carrier, width) = (slot_config.carrier(), slot_config.format.subcarriers());
         Self {
             level: engine.level,
             precoder: Modulator::new(engine.level, carrier, width),
@@ -70,7 +70,7 @@ impl Dissector {
             row: vec![C32::ZERO; carrier.fft()],
             response: vec![C32::ZERO; width],
             synthesisers: [carrier.fft(); 2].map(Synthesiser::new),
-            parts: Dissection::default(),
+            parts: ResourceGrids::default(),
         }
     }
 
@@ -80,9 +80,9 @@ impl Dissector {
         &mut self,
         receiver: &mut SlotReceiver,
         event: &SlotEvent,
-        stream: Stretch<'_>,
+        stream: SampleView<'_>,
         beside: Option<Slot>,
-    ) -> Option<&Dissection> {
+    ) -> Option<&ResourceGrids> {
         if !event.present || event.cut {
             return None;
         }
@@ -93,7 +93,7 @@ impl Dissector {
         let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
         parts.signal = first..first + width;
         let (wide, equaliser) = (layout.widened(bins), &mut receiver.parts.as_mut()?.0);
-        let raw = Lock {
+        let raw = SyncEstimate {
             front_end: FrontEnd::undoing(C32::ZERO, C32::ZERO),
             ..*lock
         };
@@ -147,11 +147,11 @@ impl Dissector {
             .extend(runs.map(|run| run[0].body - run[0].prefix..run[run.len() - 1].body + bins));
 
         let noise = equaliser.latest().empty;
-        let heard = parts
+        let received = parts
             .equalised
             .chunks_exact(bins)
             .map(|row| &row[first..][..width]);
-        equaliser.refine(lock, layout, heard, &receiver.sent);
+        equaliser.refine(lock, layout, received, &receiver.sent);
         self.equalise(layout, equaliser.latest(), lock.sender, noise)
             .then_some(&self.parts)
     }
@@ -160,9 +160,9 @@ impl Dissector {
     /// sender dropped samples, which a receiver has no other way to know.
     fn equalise(
         &mut self,
-        layout: &Layout,
-        estimate: &Estimate,
-        sender: SenderFaults,
+        layout: &GridLayout,
+        estimate: &ChannelEstimate,
+        sender: TxImpairments,
         noise: f64,
     ) -> bool {
         let (level, parts, [input, output]) = (self.level, &mut self.parts, &mut self.synthesisers);
@@ -177,15 +177,15 @@ impl Dissector {
             .sent
             .chunks_exact(bins)
             .zip(parts.equalised.chunks_exact_mut(bins));
-        for (symbol, (sent, heard)) in layout.data.iter().zip(pairs) {
+        for (symbol, (sent, received)) in layout.data.iter().zip(pairs) {
             estimate.response(level, symbol, &mut self.response);
             let power = vector::energy(level, &self.response) / width;
             let strongest = vector::mean(level, &self.response).conj() / (power + noise);
-            vector::scale(level, heard, narrow(strongest), &mut self.row);
+            vector::scale(level, received, narrow(strongest), &mut self.row);
             let (inside, mut weights) = (&mut self.row[parts.signal.clone()], 0.0);
             for ((out, bin), response) in inside
                 .iter_mut()
-                .zip(&heard[parts.signal.clone()])
+                .zip(&received[parts.signal.clone()])
                 .zip(&self.response)
             {
                 // The noise in the divisor keeps a notch from filling the symbol with noise.
@@ -197,7 +197,7 @@ impl Dissector {
             sender.undo(inside);
             // The response includes how much an amplifier compressed these very symbols.
             let fit = WeakFit::new(input.samples(sent), output.samples(&self.row), width.sqrt());
-            vector::scale(level, &self.row, narrow(fit.gain.inv()), heard);
+            vector::scale(level, &self.row, narrow(fit.gain.inv()), received);
             parts.gain += power * fit.gain.norm_sqr() / rows;
             parts.noise[1] += noise * weights / (width * fit.gain.norm_sqr() * rows);
             (least, most) = (least.min(fit.unexplained), most.max(fit.unexplained));
@@ -210,16 +210,16 @@ impl Dissector {
         if !receiver.sent.is_empty() {
             return;
         }
-        let codec = receiver.codecs.get(slot.scheme.codec);
-        receiver.sent.clone_from(&receiver.heard.symbols);
+        let codec = receiver.codecs.get(slot.slot_config.codec);
+        receiver.sent.clone_from(&receiver.received.symbols);
         if let Some(other) = beside {
             let (mut pattern, mut sealed) = (Vec::new(), Vec::new());
             block::pattern(other.transfer.id, other.offset, other.len, &mut pattern);
             block::seal(&other, &pattern, &mut sealed);
-            codec.load_beside(self.codecs.get(other.scheme.codec), &sealed);
+            codec.load_beside(self.codecs.get(other.slot_config.codec), &sealed);
         }
         if receiver.block_known
-            && (beside.is_some() || slot.scheme.signal.modulation.other_bits() == 0)
+            && (beside.is_some() || slot.slot_config.signal.modulation.other_bits() == 0)
         {
             codec.encode(&receiver.block, &mut receiver.sent);
         } else {

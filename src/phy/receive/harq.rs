@@ -1,28 +1,28 @@
 //! Decodes a block that failed by itself from all of its tries.
 
-use super::Outcome;
-use super::budget::{abandons, usual_effort};
-use crate::phy::codec::{Combiner, Engine, Kept};
+use super::SlotResult;
+use super::budget::{abandons, default_effort};
+use crate::phy::codec::{KernelConfig, SoftBuffer, SoftCombiner};
 use crate::phy::slot::Slot;
 
-pub(crate) struct RetryDecoder {
-    combiner: Combiner,
+pub(crate) struct HarqDecoder {
+    combiner: SoftCombiner,
     pattern: Vec<u8>,
 }
 
-impl RetryDecoder {
-    pub(crate) fn new(engine: Engine) -> Self {
+impl HarqDecoder {
+    pub(crate) fn new(engine: KernelConfig) -> Self {
         Self {
-            combiner: Combiner::new(engine),
+            combiner: SoftCombiner::new(engine),
             pattern: Vec::new(),
         }
     }
 
     /// Adds a failed try to `kept`. If it is not the first, `outcome` becomes that of them all.
-    pub(crate) fn add(&mut self, slot: &Slot, outcome: &mut Outcome, kept: &mut Kept) {
-        let (spec, again) = (slot.scheme.codec, slot.scheme.attempt.again);
-        let effort = again.then(|| usual_effort(slot, outcome.hurried));
-        if let Some((checks, block)) = self.combiner.add(spec, &outcome.heard, kept, effort) {
+    pub(crate) fn add(&mut self, slot: &Slot, outcome: &mut SlotResult, kept: &mut SoftBuffer) {
+        let (spec, again) = (slot.slot_config.codec, slot.slot_config.attempt.again);
+        let effort = again.then(|| default_effort(slot, outcome.overloaded));
+        if let Some((checks, block)) = self.combiner.add(spec, &outcome.received, kept, effort) {
             outcome.open(slot, checks, block, &mut self.pattern);
             outcome.abandoned = effort.is_some_and(|effort| abandons(effort, slot, outcome.good));
         }

@@ -1,7 +1,7 @@
 //! Looks through a slot's samples for a stretch with no signal in it.
 
 use crate::dsp::{C32, Level, vector};
-use crate::waveform::layout::Layout;
+use crate::waveform::layout::GridLayout;
 
 /// Power is taken over blocks of this many independent samples, which are never weak by chance.
 const BLOCK: usize = 32;
@@ -34,7 +34,7 @@ impl HoleFinder {
         &mut self,
         level: Level,
         samples: &[C32],
-        layout: &Layout,
+        layout: &GridLayout,
         fft: usize,
     ) -> (f64, Dip) {
         // An NR slot may begin with empty symbols, and a stream may end a prefix short.

@@ -6,7 +6,7 @@ use crate::phy::codec::Equalised;
 
 /// What is on an element beside the beams.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Disturbance {
+pub(crate) struct NoiseAndDistortion {
     /// At each antenna.
     pub(crate) noise: f64,
     /// The sender's own, over its signal. No antenna can tell it from the signal.
@@ -14,11 +14,20 @@ pub(crate) struct Disturbance {
 }
 
 /// One element of a beam without bias, and its SINR. Any other beam counts as Gaussian noise.
-fn combine(antennas: &[Antenna], beam: usize, at: usize, disturbance: Disturbance) -> (C64, f64) {
+fn combine(
+    antennas: &[Antenna],
+    beam: usize,
+    at: usize,
+    disturbance: NoiseAndDistortion,
+) -> (C64, f64) {
     let (mut own, mut matched) = (0.0, C64::ZERO);
     let (mut other, mut overlap, mut other_matched) = (disturbance.noise, C64::ZERO, C64::ZERO);
-    for Antenna { heard, responses } in antennas {
-        let (y, h) = (widen(heard[at]), widen(responses[beam][at]));
+    for Antenna {
+        received,
+        responses,
+    } in antennas
+    {
+        let (y, h) = (widen(received[at]), widen(responses[beam][at]));
         (own, matched) = (own + h.norm_sqr(), matched + h.conj() * y);
         if let Some(response) = responses.get(1 - beam) {
             let g = widen(response[at]);
@@ -37,25 +46,25 @@ fn combine(antennas: &[Antenna], beam: usize, at: usize, disturbance: Disturbanc
 pub(crate) fn equalise(
     antennas: &[Antenna],
     beam: usize,
-    disturbance: Disturbance,
+    disturbance: NoiseAndDistortion,
     despread: Option<(&mut Fft, usize)>,
     out: &mut Equalised,
 ) {
-    let len = antennas[0].heard.len();
+    let len = antennas[0].received.len();
     out.symbols.resize(len, C32::ZERO);
-    out.precision.resize(len, 0.0);
-    for (at, (symbol, precision)) in out.symbols.iter_mut().zip(&mut out.precision).enumerate() {
-        let (value, sinr) = combine(antennas, beam, at, disturbance);
-        (*symbol, *precision) = (narrow(value), sinr as f32);
+    out.sinr.resize(len, 0.0);
+    for (at, (symbol, sinr)) in out.symbols.iter_mut().zip(&mut out.sinr).enumerate() {
+        let (value, combined) = combine(antennas, beam, at, disturbance);
+        (*symbol, *sinr) = (narrow(value), combined as f32);
     }
     let Some((fft, width)) = despread else { return };
-    for (row, precision) in out
+    for (row, sinrs) in out
         .symbols
         .chunks_exact_mut(width)
-        .zip(out.precision.chunks_exact_mut(width))
+        .zip(out.sinr.chunks_exact_mut(width))
     {
         let (mut kept, mut error) = (0.0, 0.0);
-        for (symbol, sinr) in row.iter_mut().zip(&*precision) {
+        for (symbol, sinr) in row.iter_mut().zip(&*sinrs) {
             let share = (1.0 + sinr).recip();
             *symbol *= sinr * share;
             (kept, error) = (kept + sinr * share, error + share);
@@ -63,7 +72,7 @@ pub(crate) fn equalise(
         fft.run(row);
         let scale = (width as f32).sqrt() / kept.max(1e-20);
         row.iter_mut().for_each(|symbol| *symbol *= scale);
-        precision.fill(kept / error);
+        sinrs.fill(kept / error);
     }
 }
 
@@ -76,10 +85,10 @@ mod tests {
     #[test]
     fn two_beams_match_the_matrix_inverse() {
         let antennas = [0, 10].map(|seed| Antenna {
-            heard: noise(seed, 20),
+            received: noise(seed, 20),
             responses: vec![noise(seed + 1, 20), noise(seed + 2, 20)],
         });
-        let disturbance = Disturbance {
+        let disturbance = NoiseAndDistortion {
             noise: 0.05,
             distortion: 0.0,
         };
@@ -93,7 +102,9 @@ mod tests {
             let (h, g, y) = (
                 column(beam),
                 column(1 - beam),
-                antennas.each_ref().map(|antenna| widen(antenna.heard[at])),
+                antennas
+                    .each_ref()
+                    .map(|antenna| widen(antenna.received[at])),
             );
             let (a, b, d) = (dot(h, h) + 0.05, dot(h, g), dot(g, g) + 0.05);
             let determinant = (a * d).re - b.norm_sqr();

@@ -16,19 +16,19 @@ mod symptoms;
 mod tx_impairments;
 
 use super::block;
-use super::codec::{CodecCache, Engine, Equalised, ErrorVectors};
+use super::codec::{CodecCache, Equalised, ErrorVectors, KernelConfig};
 use super::slot::Slot;
-use super::slot_config::Attempt;
-use crate::dsp::{C32, Level, history::Stretch};
-use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::Lock, layout::Layout};
-use budget::{Haste, abandons};
+use super::slot_config::HarqFlags;
+use crate::dsp::{C32, Level, history::SampleView};
+use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::SyncEstimate, layout::GridLayout};
+use budget::{DecodeBudget, abandons};
 pub(crate) use channel_estimator::NOISE_FLOOR;
-pub(crate) use diagnostics::Detail;
-use diagnostics::Magnifier;
+use diagnostics::DiagnosticsMeter;
+pub(crate) use diagnostics::SlotDiagnostics;
 pub(crate) use equaliser::Equaliser;
-pub(crate) use harq::RetryDecoder;
+pub(crate) use harq::HarqDecoder;
 use holes::{Dip, HoleFinder};
-pub(crate) use post_eq_sinr::Sounding;
+pub(crate) use post_eq_sinr::PostEqSinr;
 use symptoms::{Errors, Examiner};
 pub(crate) use symptoms::{Motion, Shape, Symptoms};
 
@@ -39,14 +39,14 @@ const LOOKS_PER_EXAMINATION: u64 = 4;
 
 /// The power on one subcarrier, as the pilots show it. Those of several slots may be added.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Powers {
+pub(crate) struct SnrEstimate {
     pub(crate) signal: f64,
     pub(crate) noise: f64,
     /// The noise as the empty subcarriers alone show it.
     pub(crate) empty: f64,
 }
 
-impl Powers {
+impl SnrEstimate {
     pub(crate) fn add(&mut self, other: Self) {
         *self = Self {
             signal: self.signal + other.signal,
@@ -65,34 +65,34 @@ impl Powers {
 
 /// What became of one slot.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Outcome {
+pub(crate) struct SlotResult {
     /// Whether every check passed. If not, `payload` is a guess at best.
     pub(crate) good: bool,
     pub(crate) payload: Vec<u8>,
     /// Whether a block decoded that belongs somewhere else.
     pub(crate) displaced: bool,
     /// Whether the receiver was hurried, and whether the block failed after less work for it.
-    hurried: bool,
+    overloaded: bool,
     pub(crate) abandoned: bool,
     /// Wrong bits in the payload, if it is the test pattern.
     pub(crate) bit_errors: u64,
-    pub(crate) powers: Powers,
+    pub(crate) powers: SnrEstimate,
     /// Mean power of the samples.
     pub(crate) power: f64,
     pub(crate) dip: Dip,
     /// Against the data sent where that is known, and otherwise an estimate.
     pub(crate) error_vectors: ErrorVectors,
     pub(crate) symptoms: Symptoms,
-    pub(crate) sounding: Sounding,
+    pub(crate) post_eq_sinr: PostEqSinr,
     /// The symbols of a block that failed and has other tries; otherwise empty.
-    heard: Equalised,
+    received: Equalised,
     /// Whether `detail` is this slot's. It keeps its buffers either way.
     looked: bool,
-    detail: Detail,
+    detail: SlotDiagnostics,
 }
 
-impl Outcome {
-    pub(crate) fn detail(&self) -> Option<&Detail> {
+impl SlotResult {
+    pub(crate) fn detail(&self) -> Option<&SlotDiagnostics> {
         self.looked.then_some(&self.detail)
     }
 
@@ -113,15 +113,15 @@ impl Outcome {
 
 pub(crate) struct SlotReceiver {
     /// Set while it is behind a source that cannot wait.
-    pub(crate) hurried: bool,
-    haste: Haste,
+    pub(crate) overloaded: bool,
+    budget: DecodeBudget,
     level: Level,
     /// Built for the first slot; all the slots of a stream are equally wide.
-    parts: Option<(Equaliser, Magnifier, Examiner)>,
+    parts: Option<(Equaliser, DiagnosticsMeter, Examiner)>,
     holes: HoleFinder,
     codecs: CodecCache,
-    layout: Layout,
-    heard: Equalised,
+    layout: GridLayout,
+    received: Equalised,
     pattern: Vec<u8>,
     block: Vec<u8>,
     /// Whether that is the block that was sent.
@@ -132,16 +132,16 @@ pub(crate) struct SlotReceiver {
 }
 
 impl SlotReceiver {
-    pub(crate) fn new(engine: Engine) -> Self {
+    pub(crate) fn new(engine: KernelConfig) -> Self {
         Self {
-            hurried: false,
-            haste: Haste::default(),
+            overloaded: false,
+            budget: DecodeBudget::default(),
             level: engine.level,
             parts: None,
             holes: HoleFinder::default(),
             codecs: CodecCache::new(engine),
-            layout: Layout::default(),
-            heard: Equalised::default(),
+            layout: GridLayout::default(),
+            received: Equalised::default(),
             pattern: Vec::new(),
             block: Vec::new(),
             block_known: false,
@@ -153,54 +153,55 @@ impl SlotReceiver {
     pub(crate) fn receive(
         &mut self,
         slot: &Slot,
-        stream: Stretch<'_>,
-        lock: &Lock,
-        outcome: &mut Outcome,
+        stream: SampleView<'_>,
+        lock: &SyncEstimate,
+        outcome: &mut SlotResult,
     ) {
         let layout = &mut self.layout;
-        layout.set_slot(&slot.scheme.format, slot.number);
-        let (level, carrier) = (self.level, slot.scheme.carrier());
+        layout.set_slot(&slot.slot_config.format, slot.number);
+        let (level, carrier) = (self.level, slot.slot_config.carrier());
         let (equaliser, ..) = self.parts.get_or_insert_with(|| {
             (
                 Equaliser::new(level, carrier, layout.width),
-                Magnifier::new(level, layout.width),
+                DiagnosticsMeter::new(level, layout.width),
                 Examiner::new(level, layout.width),
             )
         });
-        let codec = self.codecs.get(slot.scheme.codec);
+        let codec = self.codecs.get(slot.slot_config.codec);
         // Reading the samples in order here also brings them into cache for what follows.
         let samples = stream
             .get(lock.start.round() as i64, layout.len)
             .unwrap_or_default();
         (outcome.power, outcome.dip) = self.holes.scan(level, samples, layout, carrier.fft());
         let estimate = equaliser.estimate(stream, lock, layout);
-        outcome.powers = Powers {
+        outcome.powers = SnrEstimate {
             signal: estimate.signal,
             noise: estimate.noise,
             empty: estimate.empty,
         };
-        equaliser.equalise(stream, lock, layout, &mut self.heard);
-        cpe::track(self.level, layout, codec, &mut self.heard);
-        (outcome.hurried, outcome.abandoned) = (self.hurried, false);
+        equaliser.equalise(stream, lock, layout, &mut self.received);
+        cpe::track(self.level, layout, codec, &mut self.received);
+        (outcome.overloaded, outcome.abandoned) = (self.overloaded, false);
         // A later redundancy version seldom decodes by itself.
-        if slot.scheme.codec.room().redundancy_version == 0 || !slot.scheme.attempt.again {
-            let effort = self.haste.effort(slot, self.hurried);
-            let (checks, block) = codec.decode_with(effort, &self.heard);
+        if slot.slot_config.codec.room().redundancy_version == 0 || !slot.slot_config.attempt.again
+        {
+            let effort = self.budget.effort(slot, self.overloaded);
+            let (checks, block) = codec.decode_with(effort, &self.received);
             outcome.open(slot, checks, block, &mut self.pattern);
             outcome.abandoned = abandons(effort, slot, outcome.good);
-            self.haste.note(outcome.good);
+            self.budget.note(outcome.good);
             block.clone_into(&mut self.block);
         } else {
-            self.block.resize(slot.scheme.codec.block_bytes(), 0);
+            self.block.resize(slot.slot_config.codec.block_bytes(), 0);
             outcome.open(slot, false, &self.block, &mut self.pattern);
         }
         if slot.transfer.pattern && (!outcome.good || outcome.bit_errors > 0) {
             block::seal(slot, &self.pattern, &mut self.block);
         }
-        outcome.heard.symbols.clear();
-        if !outcome.good && slot.scheme.attempt != Attempt::default() {
-            outcome.heard.symbols.extend(&self.heard.symbols);
-            outcome.heard.precision.clone_from(&self.heard.precision);
+        outcome.received.symbols.clear();
+        if !outcome.good && slot.slot_config.attempt != HarqFlags::default() {
+            outcome.received.symbols.extend(&self.received.symbols);
+            outcome.received.sinr.clone_from(&self.received.sinr);
         }
         self.block_known = outcome.good || slot.transfer.pattern;
         self.measure(slot, stream, lock, outcome);
@@ -209,50 +210,60 @@ impl SlotReceiver {
             // Decisions flatter a noisy signal, and the noise alone misses distortion.
             errors.weighted = errors.weighted.max(errors.symbols as f64);
         }
-        outcome.sounding.blind = !self.block_known;
-        (outcome.sounding).take(&self.layout, &self.heard.precision, errors, snr);
+        outcome.post_eq_sinr.blind = !self.block_known;
+        (outcome.post_eq_sinr).take(&self.layout, &self.received.sinr, errors, snr);
     }
 
     /// Finds the errors of the slot just decoded: of all of it if it gets a closer look.
-    fn measure(&mut self, slot: &Slot, stream: Stretch<'_>, lock: &Lock, outcome: &mut Outcome) {
-        let (layout, heard, detail) = (&self.layout, &self.heard, &mut outcome.detail);
-        let (Some((equaliser, magnifier, examiner)), width) = (&mut self.parts, layout.width)
+    fn measure(
+        &mut self,
+        slot: &Slot,
+        stream: SampleView<'_>,
+        lock: &SyncEstimate,
+        outcome: &mut SlotResult,
+    ) {
+        let (layout, received, detail) = (&self.layout, &self.received, &mut outcome.detail);
+        let (Some((equaliser, diagnostics_meter, examiner)), width) =
+            (&mut self.parts, layout.width)
         else {
             return;
         };
-        let (codec, carrier) = (self.codecs.get(slot.scheme.codec), slot.scheme.carrier());
-        let turn = slot.offset / slot.scheme.payload_bytes() as u64;
-        let period = (2 * slot.scheme.codec.segments() - 1).min(RAREST_LOOK) as u64;
+        let (codec, carrier) = (
+            self.codecs.get(slot.slot_config.codec),
+            slot.slot_config.carrier(),
+        );
+        let turn = slot.offset / slot.slot_config.payload_bytes() as u64;
+        let period = (2 * slot.slot_config.codec.segments() - 1).min(RAREST_LOOK) as u64;
         let due = turn == 0 || slot.number.is_multiple_of(period);
-        let failed = !self.block_known && !self.hurried;
-        detail.singled_out = period > 1 && (failed || codec.is_uneven(&heard.symbols, width));
+        let failed = !self.block_known && !self.overloaded;
+        detail.singled_out = period > 1 && (failed || codec.is_uneven(&received.symbols, width));
         outcome.looked = due || detail.singled_out;
         detail.reserve(width);
         self.sent.clear();
-        self.sent.reserve(heard.symbols.len());
+        self.sent.reserve(received.symbols.len());
         self.scratch.clear();
         self.scratch.reserve(width);
         // The other user of a superposition is never decoded.
-        let known = self.block_known && slot.scheme.signal.modulation.other_bits() == 0;
+        let known = self.block_known && slot.slot_config.signal.modulation.other_bits() == 0;
         if !outcome.looked {
             let block = known.then_some(&self.block[..]);
-            outcome.error_vectors = codec.sample_errors(block, heard, turn);
+            outcome.error_vectors = codec.sample_errors(block, received, turn);
             outcome.symptoms = Symptoms::default();
             return;
         }
 
         let estimate = equaliser.latest();
-        magnifier.look(layout, estimate, &heard.symbols, detail);
+        diagnostics_meter.look(layout, estimate, &received.symbols, detail);
         if known {
-            self.sent.resize(heard.symbols.len(), C32::ZERO);
+            self.sent.resize(received.symbols.len(), C32::ZERO);
             codec.encode(&self.block, &mut self.sent);
-            magnifier.compare(layout, &self.sent, &heard.symbols, detail);
+            diagnostics_meter.compare(layout, &self.sent, &received.symbols, detail);
         }
         let signal = estimate.signal.max(estimate.noise / 4.0);
         let (mut total, mut powers) = (ErrorVectors::default(), [0.0; SYMBOLS_PER_SLOT]);
         for (row, symbol) in layout.data.iter().enumerate() {
             let range = row * width..(row + 1) * width;
-            let errors = codec.errors(self.sent.get(range.clone()), heard, range);
+            let errors = codec.errors(self.sent.get(range.clone()), received, range);
             let place = symbol.body / (carrier.fft() + carrier.prefix());
             detail.by_symbol[place] = Some(errors.energy / width as f64);
             let excess = if known {
@@ -265,7 +276,7 @@ impl SlotReceiver {
         }
         let errors = Errors {
             layout,
-            heard: &heard.symbols,
+            received: &received.symbols,
             sent: &self.sent,
             powers: &powers[..layout.data.len()],
             noise: estimate.empty / signal,

@@ -3,13 +3,13 @@
 use super::channel_estimator::PILOT_NOISE;
 use crate::phy::codec::ErrorVectors;
 use crate::units::power_to_db;
-use crate::waveform::layout::Layout;
+use crate::waveform::layout::GridLayout;
 
 /// One of these shares no factor with the width, so it reaches other subcarriers in each symbol.
 const STRIDES: [usize; 3] = [11, 13, 17];
 
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Sounding {
+pub(crate) struct PostEqSinr {
     /// Of data elements that are evenly spread through the slot, in the order sent. Spreading gives
     /// all those of a DFT-s-OFDM symbol the same.
     pub(crate) snrs: Vec<f32>,
@@ -19,17 +19,17 @@ pub(crate) struct Sounding {
     pub(crate) blind: bool,
 }
 
-impl Sounding {
+impl PostEqSinr {
     /// The pilots give the shape and the error vectors the level, since the pilots miss much of an
     /// amplifier's distortion, of phase noise, and of the error in the channel between them.
     pub(super) fn take(
         &mut self,
-        layout: &Layout,
-        precision: &[f32],
+        layout: &GridLayout,
+        sinr: &[f32],
         errors: ErrorVectors,
         mean_snr: f64,
     ) {
-        let stride = if layout.spread {
+        let stride = if layout.precoded {
             layout.width
         } else {
             let suits = |stride: &usize| !layout.width.is_multiple_of(*stride);
@@ -38,7 +38,7 @@ impl Sounding {
         let scale = (errors.symbols as f64 / errors.weighted.max(1e-3)) as f32;
         self.snrs.clear();
         self.snrs
-            .extend(precision.iter().step_by(stride).map(|snr| snr * scale));
+            .extend(sinr.iter().step_by(stride).map(|snr| snr * scale));
         let pilots = (layout.pilots.len() * layout.width / 2) as f64;
         let variance =
             1.0 / errors.symbols as f64 + 2.0 * PILOT_NOISE / (pilots * mean_snr.max(0.1));

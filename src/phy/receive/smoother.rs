@@ -13,7 +13,7 @@ use crate::dsp::{C32, C64, Level, narrow, vector};
 
 /// Pilots are filtered in blocks of at most this many, which overlap to hide their edges.
 const BLOCK: usize = 144;
-const LEAST_OVERLAP: usize = 16;
+const MIN_OVERLAP: usize = 16;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Fit {
@@ -38,7 +38,7 @@ pub(super) struct Smoother {
 impl Smoother {
     pub(super) fn new(level: Level, pilots: usize) -> Self {
         let block = pilots.min(BLOCK);
-        let hops = (pilots - block).div_ceil(BLOCK - LEAST_OVERLAP);
+        let hops = (pilots - block).div_ceil(BLOCK - MIN_OVERLAP);
         let firsts: Vec<usize> = (0..=hops)
             .map(|hop| hop * (pilots - block) / hops.max(1))
             .collect();
@@ -110,7 +110,7 @@ impl Smoother {
         );
         let power = (energy / count - noise).max(0.1 * noise);
         // Asking for a clear gain keeps a flat channel from fitting its noise.
-        let (mut least_risk, mut chosen) = (-noise, None);
+        let (mut min_risk, mut chosen) = (-noise, None);
         for (index, basis) in self.bank.iter().enumerate() {
             self.trial.clear();
             blocks
@@ -126,8 +126,8 @@ impl Smoother {
                 *coefficient *= gain as f32;
             }
             let risk = 2.0 * noise * spent - explained;
-            if risk < least_risk {
-                (least_risk, chosen) = (risk, Some((index, spent * distinct / count)));
+            if risk < min_risk {
+                (min_risk, chosen) = (risk, Some((index, spent * distinct / count)));
                 std::mem::swap(&mut self.trial, &mut self.best);
             } else if energy - explained < noise * (count - spent) * (1.0 + 2.0 / distinct.sqrt()) {
                 break;
@@ -190,13 +190,13 @@ mod tests {
     fn error_over_noise(
         level: Level,
         pilots: usize,
-        echoes: &[(f64, f64)],
+        multipath: &[(f64, f64)],
         centre: f64,
         noise_db: f64,
     ) -> f64 {
         let response = |k: usize| {
             narrow(
-                echoes
+                multipath
                     .iter()
                     .map(|(delay, gain)| turn(0.3 - delay * k as f64) * gain)
                     .sum(),
@@ -207,13 +207,13 @@ mod tests {
             10f64.powf(noise_db / 10.0) * vector::energy(level, &truth) / truth.len() as f64;
         let mut smoother = Smoother::new(level, pilots);
         let error = |seed: u64| {
-            let heard: Vec<C32> = noise(seed, pilots)
+            let received: Vec<C32> = noise(seed, pilots)
                 .iter()
                 .zip(truth.iter().step_by(2))
                 .map(|(n, h)| h + n * variance.sqrt() as f32)
                 .collect();
             let mut out = vec![C32::ZERO; 2 * pilots];
-            smoother.smooth(&heard, variance, centre, &mut out);
+            smoother.smooth(&received, variance, centre, &mut out);
             10f64.powf(error_db(&out, &truth) / 10.0)
         };
         10.0 * ((0..20).map(error).sum::<f64>() / 20.0).log10() - noise_db

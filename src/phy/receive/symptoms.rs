@@ -6,7 +6,7 @@
 
 use crate::dsp::{C32, C64, Level, fft::Fft, vector, widen};
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
-use crate::waveform::layout::Layout;
+use crate::waveform::layout::GridLayout;
 
 /// A symbol stands out if its errors are this many times those of the slot's calm ones.
 const OUTLIER_RATIO: f64 = 8.0;
@@ -78,8 +78,8 @@ impl Symptoms {
 
 /// One slot's data symbols.
 pub(super) struct Errors<'a> {
-    pub(super) layout: &'a Layout,
-    pub(super) heard: &'a [C32],
+    pub(super) layout: &'a GridLayout,
+    pub(super) received: &'a [C32],
     /// Empty if it is unknown.
     pub(super) sent: &'a [C32],
     /// Each OFDM symbol's error power before equalisation, over the signal's.
@@ -143,7 +143,7 @@ impl Examiner {
             let row = ((turn % rows as u64) as usize + step) % rows;
             if known {
                 symptoms.routine.add(self.shape(errors, row));
-            } else if !errors.layout.spread {
+            } else if !errors.layout.precoded {
                 symptoms.blind_elements += width as f64;
                 symptoms.flattening += width as f64 * self.flattening(errors, row);
             }
@@ -151,18 +151,18 @@ impl Examiner {
         symptoms
     }
 
-    fn synthesise(&mut self, wave: usize, layout: &Layout, symbols: &[C32], row: usize) {
+    fn synthesise(&mut self, wave: usize, layout: &GridLayout, symbols: &[C32], row: usize) {
         let (width, wave) = (layout.width, &mut self.waves[wave]);
         wave[..width].copy_from_slice(&symbols[row * width..][..width]);
         wave[width..].fill(C32::ZERO);
-        if layout.spread {
+        if layout.precoded {
             self.spread.run(&mut wave[..width]);
         }
         self.synthesis.run(wave);
     }
 
     fn flattening(&mut self, errors: &Errors<'_>, row: usize) -> f64 {
-        self.synthesise(0, errors.layout, errors.heard, row);
+        self.synthesise(0, errors.layout, errors.received, row);
         let (wave, width) = (&self.waves[0], errors.layout.width as f64);
         let fourth: f64 = wave.iter().map(|x| f64::from(x.norm_sqr()).powi(2)).sum();
         let kurtosis = 2.0 * width * fourth / vector::energy(self.level, wave).powi(2);
@@ -176,12 +176,12 @@ impl Examiner {
 
     fn shape(&mut self, errors: &Errors<'_>, row: usize) -> Shape {
         self.synthesise(0, errors.layout, errors.sent, row);
-        self.synthesise(1, errors.layout, errors.heard, row);
-        let ([mut second, mut fourth, mut sixth, mut energy], [sent, heard]) =
+        self.synthesise(1, errors.layout, errors.received, row);
+        let ([mut second, mut fourth, mut sixth, mut energy], [sent, received]) =
             ([0.0; 4], &self.waves);
         let [mut linear, mut cubic, mut squared] = [C64::ZERO; 3];
-        for (&sent, &heard) in sent.iter().zip(heard) {
-            let (power, error) = (f64::from(sent.norm_sqr()), widen(heard - sent));
+        for (&sent, &received) in sent.iter().zip(received) {
+            let (power, error) = (f64::from(sent.norm_sqr()), widen(received - sent));
             let along = error * widen(sent).conj();
             second += power;
             fourth += power * power;

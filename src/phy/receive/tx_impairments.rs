@@ -4,7 +4,7 @@
 //! Every row here spans the whole carrier, so DC is in its middle.
 
 use crate::dsp::C32;
-use crate::waveform::demodulator::SenderFaults;
+use crate::waveform::demodulator::TxImpairments;
 use crate::waveform::layout::PILOT_BOOST;
 
 /// Where leakage nearly cancels the pilot at DC, its neighbours speak for it with this weight.
@@ -21,7 +21,7 @@ fn add_image(row: &mut [C32], image: C32) {
     dc[0] += image * dc[0].conj();
 }
 
-impl SenderFaults {
+impl TxImpairments {
     /// Turns what was meant to be sent into what was.
     pub(crate) fn apply(self, row: &mut [C32]) {
         add_image(row, self.image);

@@ -4,9 +4,9 @@
 //! show even in the middle part of a carrier that is wider than the sample rate.
 
 use crate::dsp::{C32, C64, Level, cycles, fft::Fft, narrow, turn, vector, widen};
-use crate::phy::preamble::{LEAST_BINS, Preamble};
+use crate::phy::preamble::{MIN_BINS, Preamble};
 use crate::phy::sync::{Framing, Synchroniser};
-use crate::waveform::carrier::{Carrier, MOST_PRB, SPACINGS_KHZ, SUBCARRIERS_PER_PRB};
+use crate::waveform::carrier::{Carrier, MAX_PRB, SPACINGS_KHZ, SUBCARRIERS_PER_PRB};
 
 /// Quarter periods that are compared with those one period later. The up chirps hold eight.
 const QUARTERS: usize = 7;
@@ -16,7 +16,7 @@ const WORTH_TRYING: f64 = 0.15;
 const CONVINCING: f64 = 0.7;
 /// NR's pilots are chirps that repeat too, but no down chirp that fits this well follows them.
 const DOWN_CHIRP: f64 = 0.6;
-const MOST_TRIED: usize = 6;
+const MAX_TRIED: usize = 6;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Sighted {
@@ -34,12 +34,12 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
     let rate_khz = ours.fft() * ours.scs_khz();
     let mut candidates: Vec<(f64, usize, usize, usize)> = Vec::new();
     for scs_khz in SPACINGS_KHZ {
-        let counts: Vec<usize> = (1..=MOST_PRB).collect();
+        let counts: Vec<usize> = (1..=MAX_PRB).collect();
         let stretch = |prb: usize| Preamble::stretch(SUBCARRIERS_PER_PRB * prb);
         for alike in counts.chunk_by(|a, b| stretch(*a) == stretch(*b)) {
             let stretch = stretch(alike[0]);
             if let Some((likeness, start, spectrum)) =
-                most_periodic(level, &samples, stretch * rate_khz / scs_khz)
+                max_periodic(level, &samples, stretch * rate_khz / scs_khz)
             {
                 let fit = |prb: usize| {
                     likeness * chirp_fit(&spectrum, stretch * SUBCARRIERS_PER_PRB * prb)
@@ -56,7 +56,7 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
         |scs_khz: usize, prb: usize| Carrier::new(scs_khz, prb, Some(rate_khz / scs_khz)).ok();
     let mut tried = candidates
         .iter()
-        .take(MOST_TRIED)
+        .take(MAX_TRIED)
         .filter_map(|&(_, scs_khz, prb, _)| within(scs_khz, prb));
     if let Some(carrier) = tried.find(|&carrier| has_header(level, carrier, &samples)) {
         return (carrier != ours).then_some(Sighted::Confirmed(carrier));
@@ -83,7 +83,7 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
 
 /// Finds where the samples best repeat after `period`. Returns how alike they are there, from 0 to
 /// 1, that place, and one period's spectrum.
-pub(super) fn most_periodic(
+pub(super) fn max_periodic(
     level: Level,
     samples: &[C32],
     period: usize,
@@ -118,7 +118,7 @@ fn chirp_fit(spectrum: &[C32], bins: usize) -> f64 {
     let reach = spectrum.len() as isize * 2 / 5;
     let (half, apart) = (
         reach.min(bins as isize / 2),
-        reach.min(LEAST_BINS as isize / 2),
+        reach.min(MIN_BINS as isize / 2),
     );
     let bin = |k: isize| widen(spectrum[k.rem_euclid(spectrum.len() as isize) as usize]);
     let product =

@@ -60,7 +60,7 @@ struct Loudest {
     captured: usize,
 }
 
-pub(crate) struct Survey {
+pub(crate) struct BandSurvey {
     level: Level,
     carrier: Carrier,
     fft: Fft,
@@ -75,13 +75,13 @@ pub(crate) struct Survey {
     loudest: Loudest,
     tones: tone::ToneWatch,
     quietest: f64,
-    heard: bool,
+    received: bool,
     clipping: SharedClipMeter,
     /// Whether the source feeds that.
     fed: bool,
 }
 
-impl Survey {
+impl BandSurvey {
     pub(crate) fn new(level: Level, carrier: Carrier) -> Self {
         Self {
             level,
@@ -95,7 +95,7 @@ impl Survey {
             loudest: Loudest::default(),
             tones: tone::ToneWatch::new(SNIPPET),
             quietest: f64::INFINITY,
-            heard: false,
+            received: false,
             clipping: SharedClipMeter::new(level),
             fed: false,
         }
@@ -112,8 +112,8 @@ impl Survey {
     }
 
     /// Starts afresh after a burst. Only the clipping is remembered.
-    pub(crate) fn burst_heard(&mut self) {
-        (self.heard, self.quietest, self.loudest.capture) = (true, f64::INFINITY, Vec::new());
+    pub(crate) fn burst_detected(&mut self) {
+        (self.received, self.quietest, self.loudest.capture) = (true, f64::INFINITY, Vec::new());
         self.loudest.restart(0.0);
     }
 
@@ -126,7 +126,7 @@ impl Survey {
             let (piece, rest) = samples.split_at(samples.len().min(boundary - self.at));
             if self.at < SNIPPET {
                 self.snippet.extend_from_slice(piece);
-            } else if self.loud && !self.heard {
+            } else if self.loud && !self.received {
                 self.loudest.keep(piece);
             }
             (self.at, samples) = ((self.at + piece.len()) % STRIDE, rest);
@@ -151,12 +151,12 @@ impl Survey {
         if !self.loud {
             return;
         }
-        if !self.heard {
+        if !self.received {
             loudest.keep(&self.snippet);
         }
         (loudest.snippets, loudest.power) = (loudest.snippets + 1, loudest.power + power);
         // While bursts keep coming, nobody will ask for the spectrum.
-        if self.heard && loudest.snippets < 256 {
+        if self.received && loudest.snippets < 256 {
             return;
         }
         for row in self.snippet.chunks_mut(BINS) {

@@ -3,18 +3,20 @@
 //! The search rests while pilots arrive where they should. When they do not, samples may have
 //! been lost and the next burst may come early, so it goes on from the last ones that did.
 
-use super::dc_iq::{Faults, Known};
+use super::dc_iq::{DcIqImbalance, Known};
 use super::search::{Found, Search};
-use super::slot_tracker::{Arrival, Follower};
-use super::{BurstEvent, Event, Framer, Misses, Wanted};
+use super::slot_tracker::{SlotArrival, SlotTracker};
+use super::{BurstEvent, BurstRxConfig, Event, Framer, HeaderFailures};
 use crate::coding::ldpc::DecoderKind;
-use crate::dsp::{Level, history::History, history::Stretch};
+use crate::dsp::{Level, history::History, history::SampleView};
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
-use crate::phy::codec::{Codec, Engine, Equalised};
+use crate::phy::codec::{Codec, Equalised, KernelConfig};
 use crate::phy::header::{Header, Unknown};
-use crate::waveform::layout::{Layout, SlotFormat};
-use crate::waveform::{Waveform, carrier::Carrier, demodulator::Lock, modulator::Modulator};
+use crate::waveform::layout::{GridLayout, SlotFormat};
+use crate::waveform::{
+    Waveform, carrier::Carrier, demodulator::SyncEstimate, modulator::Modulator,
+};
 
 /// A preamble this strong was no accident of the noise.
 const CERTAIN_PREAMBLE: f32 = 60.0;
@@ -32,14 +34,14 @@ enum Miss {
 pub(super) struct Bursts {
     level: Level,
     carrier: Carrier,
-    wanted: Wanted,
+    wanted: BurstRxConfig,
     /// Of the last burst followed.
     format: BurstFormat,
     search: Search,
-    follower: Follower,
-    header_layout: Layout,
+    slot_tracker: SlotTracker,
+    header_layout: GridLayout,
     header_codec: Codec,
-    heard: Equalised,
+    received: Equalised,
     precoder: Modulator,
     /// Where the search's next window starts.
     cursor: i64,
@@ -54,12 +56,15 @@ pub(super) struct Bursts {
     last_miss: f64,
     /// The burst in progress, and the index of its next slot.
     burst: Option<(Header, usize)>,
-    misses: Misses,
+    misses: HeaderFailures,
 }
 
 impl Bursts {
-    pub(super) fn new(level: Level, wanted: Wanted) -> Self {
-        let (carrier, engine) = (wanted.carrier, Engine::new(level, DecoderKind::Accurate));
+    pub(super) fn new(level: Level, wanted: BurstRxConfig) -> Self {
+        let (carrier, engine) = (
+            wanted.carrier,
+            KernelConfig::new(level, DecoderKind::Accurate),
+        );
         let (format, width) = (BurstFormat::new(carrier), carrier.subcarriers());
         Self {
             level,
@@ -67,10 +72,10 @@ impl Bursts {
             wanted,
             format,
             search: Search::new(level, carrier),
-            follower: Follower::new(level, carrier, width),
+            slot_tracker: SlotTracker::new(level, carrier, width),
             header_layout: format.header_layout(),
             header_codec: format.header_codec().build(engine),
-            heard: Equalised::default(),
+            received: Equalised::default(),
             precoder: Modulator::new(level, carrier, width),
             cursor: 0,
             awaited: 0,
@@ -79,18 +84,18 @@ impl Bursts {
             last_preamble: f64::MIN,
             last_miss: f64::MIN,
             burst: None,
-            misses: Misses::default(),
+            misses: HeaderFailures::default(),
         }
     }
 
     /// Samples needed before a window's start.
     fn lookback(&self) -> i64 {
-        self.search.extent().0 + Follower::margin(self.carrier)
+        self.search.extent().0 + SlotTracker::margin(self.carrier)
     }
 
     /// Samples needed after a window's start to deal with whatever it touches.
     fn lookahead(&self) -> i64 {
-        self.search.extent().1 + self.header_layout.len as i64 + Follower::margin(self.carrier)
+        self.search.extent().1 + self.header_layout.len as i64 + SlotTracker::margin(self.carrier)
     }
 
     /// Searches one window for a burst, unless more samples must come first.
@@ -166,19 +171,19 @@ impl Bursts {
     /// Decodes the header that `lock` points at, which must be this user's.
     fn read_header(
         &mut self,
-        stream: Stretch<'_>,
-        lock: &Lock,
+        stream: SampleView<'_>,
+        lock: &SyncEstimate,
         user: User,
     ) -> Result<Header, Miss> {
-        let (layout, equaliser) = (&self.header_layout, &mut self.follower.equaliser);
+        let (layout, equaliser) = (&self.header_layout, &mut self.slot_tracker.equaliser);
         equaliser.estimate(stream, lock, layout);
-        equaliser.equalise(stream, lock, layout, &mut self.heard);
-        let (checks, bytes) = self.header_codec.decode(&self.heard);
+        equaliser.equalise(stream, lock, layout, &mut self.received);
+        let (checks, bytes) = self.header_codec.decode(&self.received);
         let bytes = checks.then_some(bytes).ok_or(Miss::Failed)?;
         let header =
             Header::unpack(self.carrier, self.wanted.points, bytes).map_err(Miss::Unknown)?;
         // Lost samples can put either header in the other's place.
-        (header.scheme.user() == user)
+        (header.slot_config.user() == user)
             .then_some(header)
             .ok_or(Miss::Failed)
     }
@@ -188,14 +193,14 @@ impl Bursts {
         let (stream, layout) = (history.stretch(), &self.header_layout);
         let (start, len) = (found.start + self.format.preamble_len() as f64, layout.len);
         let samples = stream.get(start as i64, len).ok_or(Miss::Failed)?;
-        let faults = Faults::guess(
+        let impairments = DcIqImbalance::guess(
             self.level,
             samples,
             layout.width * (layout.data.len() + layout.pilots.len()),
         );
-        let lock = faults.corrected_in(Lock::at(start, found.frequency));
+        let lock = impairments.corrected_in(SyncEstimate::at(start, found.frequency));
         let header = self.read_header(stream, &lock, User::Far)?;
-        let format = BurstFormat::of(&header.scheme);
+        let format = BurstFormat::of(&header.slot_config);
         if format.headers == 1 && self.wanted.user == User::Near {
             return Err(Miss::NoNearUser);
         }
@@ -206,23 +211,26 @@ impl Bursts {
         (self.last_preamble, self.format, self.burst) = (found.start, format, None);
 
         // The sender's stream is counted from the first slot.
-        let (layout, follower, sent) = (
+        let (layout, slot_tracker, sent) = (
             &self.header_layout,
-            &mut self.follower,
+            &mut self.slot_tracker,
             -((format.headers * len) as f64),
         );
-        follower.tracker.faults = faults;
-        follower
+        slot_tracker.tracker.impairments = impairments;
+        slot_tracker
             .tracker
-            .start(&mut follower.equaliser, stream, lock, layout, sent);
-        follower
-            .tracker
-            .observe(&mut follower.equaliser.demodulator, stream, layout, sent);
-        let data = &mut self.heard.symbols;
+            .start(&mut slot_tracker.equaliser, stream, lock, layout, sent);
+        slot_tracker.tracker.observe(
+            &mut slot_tracker.equaliser.demodulator,
+            stream,
+            layout,
+            sent,
+        );
+        let data = &mut self.received.symbols;
         self.header_codec.encode(&header.pack(), data);
         let scale = self.precoder.precode(layout, data) as f32;
         data.iter_mut().for_each(|value| *value *= scale);
-        follower.measure_faults(
+        slot_tracker.measure_impairments(
             Known {
                 stream,
                 layout,
@@ -233,13 +241,13 @@ impl Bursts {
         if format.headers == 1 {
             return Ok(header);
         }
-        follower.tracker.observe(
-            &mut follower.equaliser.demodulator,
+        slot_tracker.tracker.observe(
+            &mut slot_tracker.equaliser.demodulator,
             stream,
             layout,
             -(len as f64),
         );
-        let lock = follower.tracker.lock(-(len as f64));
+        let lock = slot_tracker.tracker.lock(-(len as f64));
         if self.wanted.user == User::Near {
             self.read_header(stream, &lock, User::Near)
         } else {
@@ -274,14 +282,15 @@ impl Framer for Bursts {
                 self.carrier.slot_start(index as u64) as f64,
             );
             self.cursor = self.cursor.max(self.confirmed);
-            match self.follower.arrival(history, &slot, sent) {
-                Arrival::Pending => return None,
-                Arrival::Partial | Arrival::Never => self.burst = None,
-                Arrival::Whole => {
-                    let (event, sighting) = self.follower.follow(history.stretch(), slot, sent);
-                    match sighting.confirmed {
-                        Some(position) => self.confirm(position, &slot.scheme.format),
-                        None => self.search_limit = self.follower.span(&slot, sent).1,
+            match self.slot_tracker.arrival(history, &slot, sent) {
+                SlotArrival::Pending => return None,
+                SlotArrival::Partial | SlotArrival::Never => self.burst = None,
+                SlotArrival::Whole => {
+                    let (event, observation) =
+                        self.slot_tracker.follow(history.stretch(), slot, sent);
+                    match observation.confirmed {
+                        Some(position) => self.confirm(position, &slot.slot_config.format),
+                        None => self.search_limit = self.slot_tracker.span(&slot, sent).1,
                     }
                     self.burst = (index + 1 < header.slots).then_some((header, index + 1));
                     return Some(event);
@@ -299,7 +308,7 @@ impl Framer for Bursts {
             .max(self.lookahead() + self.header_layout.len as i64) as usize
     }
 
-    fn misses(&self) -> Misses {
+    fn misses(&self) -> HeaderFailures {
         self.misses
     }
 }

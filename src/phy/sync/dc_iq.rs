@@ -5,10 +5,10 @@
 //! the samples would be.
 
 use super::regression::{Regression, TERMS};
-use crate::dsp::{C32, Level, history::Stretch, narrow, vector, widen};
+use crate::dsp::{C32, Level, history::SampleView, narrow, vector, widen};
 use crate::phy::receive::Equaliser;
-use crate::waveform::demodulator::{FrontEnd, Lock, SenderFaults};
-use crate::waveform::layout::Layout;
+use crate::waveform::demodulator::{FrontEnd, SyncEstimate, TxImpairments};
+use crate::waveform::layout::GridLayout;
 
 /// A fault is corrected only if its square is this many times its variance: the receiver's image
 /// and DC, then the sender's. With no carrier offset the two ends' faults look alike, and the
@@ -18,20 +18,20 @@ const SIGNIFICANCE: [f64; TERMS] = [5.0, 5.0, 25.0, 25.0];
 /// symbols do not show the fault.
 const PRIOR: f64 = 0.01;
 /// The channel estimate absorbs part of each fault, so the fit is repeated, up to this often.
-const MOST_PASSES: usize = 6;
+const MAX_PASSES: usize = 6;
 /// A wide carrier's header is too few symbols to show a notch every time, so each burst keeps this
 /// share of what the last one showed.
 const NOTCH_MEMORY: f64 = 0.7;
 
 /// The receiver turns `x` into `x + image * conj(x) + dc`.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Faults {
+pub(super) struct DcIqImbalance {
     image: C32,
     pub(super) dc: C32,
-    sender: SenderFaults,
+    sender: TxImpairments,
 }
 
-impl Faults {
+impl DcIqImbalance {
     /// A first guess from the mean of `samples`, which hold `elements` resource elements. The
     /// signal's own subcarrier at DC moves the mean, so a small one is left to the fit.
     pub(super) fn guess(level: Level, samples: &[C32], elements: usize) -> Self {
@@ -46,8 +46,8 @@ impl Faults {
         }
     }
 
-    pub(super) fn corrected_in(self, lock: Lock) -> Lock {
-        Lock {
+    pub(super) fn corrected_in(self, lock: SyncEstimate) -> SyncEstimate {
+        SyncEstimate {
             front_end: FrontEnd::undoing(self.dc, self.image),
             sender: self.sender,
             ..lock
@@ -58,14 +58,14 @@ impl Faults {
 /// Symbols to measure on.
 #[derive(Clone, Copy)]
 pub(super) struct Known<'a> {
-    pub(super) stream: Stretch<'a>,
-    pub(super) layout: &'a Layout,
+    pub(super) stream: SampleView<'a>,
+    pub(super) layout: &'a GridLayout,
     /// What the subcarriers of the data symbols carried. If this is empty only the pilots are
     /// used, and they are too few to show the sender's faults.
     pub(super) data: &'a [C32],
 }
 
-pub(super) struct FaultMeter {
+pub(super) struct DcIqEstimator {
     level: Level,
     response: Vec<C32>,
     expected: Vec<C32>,
@@ -75,7 +75,7 @@ pub(super) struct FaultMeter {
     notch: f64,
 }
 
-impl FaultMeter {
+impl DcIqEstimator {
     pub(super) fn new(level: Level, width: usize) -> Self {
         let row = || vec![C32::ZERO; width];
         Self {
@@ -88,20 +88,20 @@ impl FaultMeter {
         }
     }
 
-    /// Improves on `faults`.
+    /// Improves on `impairments`.
     pub(super) fn refine(
         &mut self,
         equaliser: &mut Equaliser,
         known: Known<'_>,
-        lock: Lock,
-        mut faults: Faults,
-    ) -> Faults {
+        lock: SyncEstimate,
+        mut impairments: DcIqImbalance,
+    ) -> DcIqImbalance {
         let remembered = NOTCH_MEMORY * self.notch;
-        for _ in 0..MOST_PASSES {
+        for _ in 0..MAX_PASSES {
             let estimate =
-                equaliser.estimate(known.stream, &faults.corrected_in(lock), known.layout);
+                equaliser.estimate(known.stream, &impairments.corrected_in(lock), known.layout);
             let (noise, power) = (estimate.noise, estimate.signal.max(0.0) + estimate.noise);
-            let (regression, at_dc, symbols) = self.gather(equaliser, known, lock, faults);
+            let (regression, at_dc, symbols) = self.gather(equaliser, known, lock, impairments);
             let width = known.layout.width as f64;
             let elements = symbols * width;
             // The noise has an image too, which counts twice: in the samples and in their trace.
@@ -117,10 +117,10 @@ impl FaultMeter {
             // An amplifier distorts data far more than pilots, and that must not pass for a fault.
             let noise = noise.max(regression.leftover(ridge(noise)) / elements);
             let before = [
-                faults.image,
-                faults.dc,
-                faults.sender.image,
-                faults.sender.leak,
+                impairments.image,
+                impairments.dc,
+                impairments.sender.image,
+                impairments.sender.leak,
             ]
             .map(widen);
             let mut bars = SIGNIFICANCE.map(|bar| bar * noise);
@@ -144,10 +144,10 @@ impl FaultMeter {
             if !(image.norm() < 0.5 && sender_image.norm() < 0.5 && (dc + leak).is_finite()) {
                 break;
             }
-            faults = Faults {
+            impairments = DcIqImbalance {
                 image,
                 dc,
-                sender: SenderFaults {
+                sender: TxImpairments {
                     image: sender_image,
                     leak,
                 },
@@ -156,7 +156,7 @@ impl FaultMeter {
                 break;
             }
         }
-        faults
+        impairments
     }
 
     /// Sums the products of the traces and what is unexplained, over the carrier and for the two
@@ -169,11 +169,11 @@ impl FaultMeter {
             layout,
             data,
         }: Known<'_>,
-        lock: Lock,
-        faults: Faults,
+        lock: SyncEstimate,
+        impairments: DcIqImbalance,
     ) -> (Regression, Regression, f64) {
         let (level, width) = (self.level, layout.width);
-        let through = |image: C32, offset: C32| Lock {
+        let through = |image: C32, offset: C32| SyncEstimate {
             front_end: FrontEnd {
                 direct: 0.0,
                 image,
@@ -198,13 +198,13 @@ impl FaultMeter {
                 .latest()
                 .response(level, symbol, &mut self.response);
             let [image, dc, sender_image, leak] = &mut self.traces;
-            let mut demodulate = |lock: Lock, row: &mut [C32]| {
+            let mut demodulate = |lock: SyncEstimate, row: &mut [C32]| {
                 equaliser
                     .demodulator
                     .demodulate(stream, &lock, layout, symbol, row)
             };
-            demodulate(faults.corrected_in(lock), &mut self.unexplained);
-            demodulate(through(C32::ONE, -faults.dc.conj()), image);
+            demodulate(impairments.corrected_in(lock), &mut self.unexplained);
+            demodulate(through(C32::ONE, -impairments.dc.conj()), image);
             demodulate(through(C32::ZERO, C32::ONE), dc);
             if !data.is_empty() {
                 let mirrors = self.response[1..].iter().zip(self.expected.iter().rev());
@@ -212,7 +212,7 @@ impl FaultMeter {
                     *trace = response * mirror.conj();
                 }
                 leak[width / 2] = self.response[width / 2];
-                faults.sender.apply(&mut self.expected);
+                impairments.sender.apply(&mut self.expected);
             }
             vector::multiply(level, &mut self.expected, &self.response);
             vector::add_scaled(level, &self.expected, -C32::ONE, &mut self.unexplained);

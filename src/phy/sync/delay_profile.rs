@@ -11,7 +11,7 @@ const WEAKEST: f64 = 1e-3;
 const CLEAR_OF_NOISE: f64 = 10.0;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Echoes {
+pub(super) struct DelayProfile {
     /// The delay of the strongest path, in samples.
     pub(super) strongest: f64,
     /// Its power over the noise's in the delay profile.
@@ -20,7 +20,7 @@ pub(super) struct Echoes {
     pub(super) centre: f64,
 }
 
-pub(super) struct EchoFinder {
+pub(super) struct DelayProfileEstimator {
     prefix: f64,
     window: Vec<f32>,
     ifft: Fft,
@@ -28,7 +28,7 @@ pub(super) struct EchoFinder {
     profile: Vec<C32>,
 }
 
-impl EchoFinder {
+impl DelayProfileEstimator {
     pub(super) fn new(carrier: Carrier, pilots: usize) -> Self {
         let hann = |m: usize| (PI * (m + 1) as f32 / (pilots + 1) as f32).sin().powi(2);
         Self {
@@ -40,7 +40,7 @@ impl EchoFinder {
     }
 
     /// `response` has one value for each pilot, with noise of variance `noise`.
-    pub(super) fn find(&mut self, response: impl Iterator<Item = C32>, noise: f64) -> Echoes {
+    pub(super) fn find(&mut self, response: impl Iterator<Item = C32>, noise: f64) -> DelayProfile {
         self.profile.fill(C32::ZERO);
         for ((bin, value), weight) in self.profile.iter_mut().zip(response).zip(&self.window) {
             *bin = value * weight;
@@ -84,7 +84,7 @@ impl EchoFinder {
         } else {
             middle.clamp(-0.45 * self.prefix, 0.45 * self.prefix)
         };
-        Echoes {
+        DelayProfile {
             strongest: (peak as f64 + fraction) / 2.0,
             strength: power(peak) / noise,
             centre,

@@ -1,34 +1,34 @@
 //! A synchroniser that also finds bursts whose I and Q are swapped.
 
 use super::{Event, Framing, Synchroniser};
-use crate::dsp::{C32, Level, history::Extract, vector};
+use crate::dsp::{C32, Level, history::SampleBuffer, vector};
 
 /// Until a burst is found, a second synchroniser is given the swapped samples. The first to read a
 /// header is kept.
-pub(crate) struct EitherWay {
+pub(crate) struct IqSwapDetector {
     pub(crate) kept: Synchroniser,
     rival: Option<Synchroniser>,
     /// The rival doubles the cost of the search, so it gives up at this position.
-    patience: i64,
+    timeout: i64,
     /// Whether the rival has won.
     pub(crate) swapped: bool,
     scratch: Vec<C32>,
 }
 
-impl EitherWay {
-    pub(crate) fn new(level: Level, framing: Framing, patience: i64) -> Self {
+impl IqSwapDetector {
+    pub(crate) fn new(level: Level, framing: Framing, timeout: i64) -> Self {
         let bursts = matches!(framing, Framing::Bursts(_));
         Self {
             kept: Synchroniser::new(level, framing),
             rival: bursts.then(|| Synchroniser::new(level, framing)),
-            patience,
+            timeout,
             swapped: false,
             scratch: Vec::new(),
         }
     }
 
     pub(crate) fn push(&mut self, samples: &[C32]) {
-        self.rival.take_if(|rival| rival.end() > self.patience);
+        self.rival.take_if(|rival| rival.end() > self.timeout);
         if self.swapped || self.rival.is_some() {
             samples.clone_into(&mut self.scratch);
             vector::swap_parts(&mut self.scratch);
@@ -53,7 +53,7 @@ impl EitherWay {
     }
 
     /// As [`Synchroniser::next`].
-    pub(crate) fn next(&mut self, samples: &mut Extract) -> Option<Event> {
+    pub(crate) fn next(&mut self, samples: &mut SampleBuffer) -> Option<Event> {
         if let Some(event) = self.kept.next(samples) {
             self.rival = None;
             return Some(event);

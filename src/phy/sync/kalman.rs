@@ -1,7 +1,7 @@
 //! A Kalman filter for a quantity that moves along a straight line, such as a clock or a phase.
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Line {
+pub(super) struct Kalman2 {
     /// The time that the state refers to.
     time: f64,
     value: f64,
@@ -13,7 +13,7 @@ pub(super) struct Line {
     wander: (f64, f64),
 }
 
-impl Line {
+impl Kalman2 {
     /// `value` and `slope` each come with their standard deviation.
     pub(super) fn new(time: f64, value: (f64, f64), slope: (f64, f64), wander: (f64, f64)) -> Self {
         Self {
@@ -68,7 +68,7 @@ mod tests {
 
     #[test]
     fn without_a_prior_or_wander_it_is_least_squares() {
-        let mut line = Line::new(2.0, (0.0, 1e4), (0.0, 1e4), (0.0, 0.0));
+        let mut line = Kalman2::new(2.0, (0.0, 1e4), (0.0, 1e4), (0.0, 0.0));
         for (time, value) in [(0.0, 1.0), (1.0, 3.0), (2.0, 2.0), (3.0, 5.0)] {
             line.observe(time, value - line.at(time), 1.0);
         }

@@ -15,7 +15,7 @@ mod slip;
 mod slot_tracker;
 mod tracker;
 
-pub(crate) use iq_swap::EitherWay;
+pub(crate) use iq_swap::IqSwapDetector;
 pub(crate) use search::reach_subcarriers;
 pub(crate) use tracker::Measured;
 
@@ -24,21 +24,21 @@ use std::ops::Range;
 use super::burst::BurstFormat;
 use super::header::Header;
 use super::slot::{Slot, Transfer};
-use super::slot_config::Scheme;
-use crate::dsp::{C32, Level, history::Extract, history::History};
+use super::slot_config::SlotConfig;
+use crate::dsp::{C32, Level, history::History, history::SampleBuffer};
 use crate::modulation::{Modulation, User};
-use crate::waveform::{carrier::Carrier, demodulator::Lock};
+use crate::waveform::{carrier::Carrier, demodulator::SyncEstimate};
 
 /// All that a receiver of bursts cannot learn from their headers.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Wanted {
+pub(crate) struct BurstRxConfig {
     pub(crate) carrier: Carrier,
     pub(crate) user: User,
     /// Points from a file, of which a header has only a hash.
     pub(crate) points: Option<Modulation>,
 }
 
-impl Wanted {
+impl BurstRxConfig {
     /// `given` matters only if its points come from a file.
     pub(crate) fn new(carrier: Carrier, user: User, given: Modulation) -> Self {
         Self {
@@ -53,9 +53,9 @@ impl Wanted {
 #[derive(Debug, Clone, Copy)]
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub(crate) enum Framing {
-    Bursts(Wanted),
+    Bursts(BurstRxConfig),
     /// NR framing. The transfer says only whether the payload is the test pattern.
-    Bare(Scheme, Transfer),
+    Nr(SlotConfig, Transfer),
 }
 
 impl SlotEvent {
@@ -68,7 +68,7 @@ impl SlotEvent {
 impl Framing {
     /// Bursts of built-in modulations, for the far user or the only one.
     pub(crate) fn bursts(carrier: Carrier) -> Self {
-        Self::Bursts(Wanted {
+        Self::Bursts(BurstRxConfig {
             carrier,
             user: User::Far,
             points: None,
@@ -76,22 +76,22 @@ impl Framing {
     }
 
     /// For receiving what this scheme sends.
-    pub(crate) fn of(scheme: Scheme, transfer: Transfer) -> Self {
-        if scheme.guarded() {
-            Self::Bursts(Wanted::new(
-                scheme.carrier(),
-                scheme.user(),
-                scheme.signal.modulation,
+    pub(crate) fn of(slot_config: SlotConfig, transfer: Transfer) -> Self {
+        if slot_config.is_burst_framing() {
+            Self::Bursts(BurstRxConfig::new(
+                slot_config.carrier(),
+                slot_config.user(),
+                slot_config.signal.modulation,
             ))
         } else {
-            Self::Bare(scheme, transfer)
+            Self::Nr(slot_config, transfer)
         }
     }
 
     pub(crate) fn carrier(&self) -> Carrier {
         match self {
             Self::Bursts(wanted) => wanted.carrier,
-            Self::Bare(scheme, _) => scheme.carrier(),
+            Self::Nr(slot_config, _) => slot_config.carrier(),
         }
     }
 }
@@ -118,7 +118,7 @@ pub(crate) struct SlotEvent {
     /// The stream position of the first of the samples that come with it, and their count.
     pub(crate) origin: i64,
     len: usize,
-    pub(crate) lock: Lock,
+    pub(crate) lock: SyncEstimate,
     /// False if its pilots are known to be absent.
     pub(crate) present: bool,
     /// Whether samples are known to be missing from it.
@@ -131,7 +131,7 @@ pub(crate) struct SlotEvent {
 
 /// Bursts that were found but could not be followed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Misses {
+pub(crate) struct HeaderFailures {
     pub(crate) failed_headers: u64,
     /// Bursts of any of these kinds since the last good header.
     pub(crate) failed_since_last: u64,
@@ -157,7 +157,7 @@ trait Framer: Send {
     /// The silence it needs before the stream and after it.
     fn padding(&self) -> usize;
 
-    fn misses(&self) -> Misses;
+    fn misses(&self) -> HeaderFailures;
 }
 
 pub(crate) struct Synchroniser {
@@ -177,8 +177,8 @@ impl Synchroniser {
     pub(crate) fn new(level: Level, framing: Framing) -> Self {
         let framer: Box<dyn Framer> = match framing {
             Framing::Bursts(wanted) => Box::new(bursts::Bursts::new(level, wanted)),
-            Framing::Bare(scheme, transfer) => {
-                Box::new(nr_slots::BareSlots::new(level, scheme, transfer))
+            Framing::Nr(slot_config, transfer) => {
+                Box::new(nr_slots::NrSlotSync::new(level, slot_config, transfer))
             }
         };
         Self {
@@ -212,7 +212,7 @@ impl Synchroniser {
     }
 
     /// The next event, or `None` if more samples must come first. For a slot it sets `samples`.
-    pub(crate) fn next(&mut self, samples: &mut Extract) -> Option<Event> {
+    pub(crate) fn next(&mut self, samples: &mut SampleBuffer) -> Option<Event> {
         let mut event = self.framer.next(&self.history)?;
         if let Event::Slot(SlotEvent {
             origin, len, cut, ..
@@ -228,8 +228,8 @@ impl Synchroniser {
         Some(event)
     }
 
-    pub(crate) fn misses(&self) -> Misses {
-        Misses {
+    pub(crate) fn misses(&self) -> HeaderFailures {
+        HeaderFailures {
             searched_to: self.end(),
             ..self.framer.misses()
         }

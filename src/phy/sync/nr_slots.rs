@@ -2,44 +2,44 @@
 //!
 //! The cyclic prefixes give the carrier offset within one subcarrier, and the pilots the rest.
 
-use super::dc_iq::{Faults, Known};
-use super::delay_profile::{EchoFinder, Echoes};
-use super::slot_tracker::{Arrival, Follower};
-use super::{Event, Framer, Misses};
-use crate::dsp::{C32, C64, Level, cycles, history::History, history::Stretch, vector};
+use super::dc_iq::{DcIqImbalance, Known};
+use super::delay_profile::{DelayProfile, DelayProfileEstimator};
+use super::slot_tracker::{SlotArrival, SlotTracker};
+use super::{Event, Framer, HeaderFailures};
+use crate::dsp::{C32, C64, Level, cycles, history::History, history::SampleView, vector};
 use crate::phy::receive::channel_estimator::{PILOT_NOISE, read_pilots};
 use crate::phy::slot::{Slot, Transfer};
-use crate::phy::slot_config::Scheme;
-use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::Lock, layout::Layout};
+use crate::phy::slot_config::SlotConfig;
+use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::SyncEstimate, layout::GridLayout};
 
 /// The largest carrier offset looked for, in whole subcarriers.
 const REACH: i32 = 4;
 /// Pilots count as found when their strongest path is this many times the noise.
 const FOUND: f64 = 14.0;
 /// The energy at the band's edges, in units of the noise, that outweighs a prefix of delay.
-const EDGE_DOUBT: f64 = 30.0;
+const EDGE_UNCERTAINTY: f64 = 30.0;
 /// Subcarriers beyond which a lock is taken from one pilot symbol.
 const WIDE: usize = 600;
 /// Slots without pilots after which they are looked for afresh.
-const PATIENCE: u32 = 4;
+const TIMEOUT: u32 = 4;
 /// Slots between looks at where the echoes lie.
 const RECENTRE_SLOTS: u64 = 20;
 
 /// What the pilots show under one guess at the carrier offset.
 struct Guess {
-    lock: Lock,
-    echoes: Echoes,
+    lock: SyncEstimate,
+    delay_profile: DelayProfile,
     /// On one subcarrier.
     noise: f64,
 }
 
-pub(super) struct BareSlots {
+pub(super) struct NrSlotSync {
     level: Level,
-    scheme: Scheme,
+    slot_config: SlotConfig,
     transfer: Transfer,
-    follower: Follower,
-    finder: EchoFinder,
-    layout: Layout,
+    slot_tracker: SlotTracker,
+    finder: DelayProfileEstimator,
+    layout: GridLayout,
     /// A symbol's subcarriers, its pilots, and the pilots of all symbols summed.
     rows: [Vec<C32>; 3],
     index: u64,
@@ -51,39 +51,45 @@ pub(super) struct BareSlots {
     prepared: bool,
 }
 
-impl BareSlots {
-    pub(super) fn new(level: Level, scheme: Scheme, transfer: Transfer) -> Self {
-        let (carrier, width) = (scheme.carrier(), scheme.format.subcarriers());
+impl NrSlotSync {
+    pub(super) fn new(level: Level, slot_config: SlotConfig, transfer: Transfer) -> Self {
+        let (carrier, width) = (slot_config.carrier(), slot_config.format.subcarriers());
         Self {
             level,
-            scheme,
+            slot_config,
             transfer,
-            follower: Follower::new(level, carrier, width),
-            finder: EchoFinder::new(carrier, width / 2),
-            layout: Layout::default(),
+            slot_tracker: SlotTracker::new(level, carrier, width),
+            finder: DelayProfileEstimator::new(carrier, width / 2),
+            layout: GridLayout::default(),
             rows: [width, width / 2, width / 2].map(|len| vec![C32::ZERO; len]),
             index: 0,
-            unseen: PATIENCE,
+            unseen: TIMEOUT,
             position: 0,
             prepared: false,
         }
     }
 
     /// Locks on the slot that should begin at `start`. `None` if its pilots were not there.
-    fn acquire(&mut self, stream: Stretch<'_>, number: u64, start: i64, sent: f64) -> Option<()> {
-        self.layout.set_slot(&self.scheme.format, number);
-        let (level, size, layout) = (self.level, self.scheme.carrier().fft(), &self.layout);
+    fn acquire(
+        &mut self,
+        stream: SampleView<'_>,
+        number: u64,
+        start: i64,
+        sent: f64,
+    ) -> Option<()> {
+        self.layout.set_slot(&self.slot_config.format, number);
+        let (level, size, layout) = (self.level, self.slot_config.carrier().fft(), &self.layout);
         let samples = stream.get(start, layout.len)?;
-        let faults = Faults::guess(level, samples, SYMBOLS_PER_SLOT * layout.width);
+        let impairments = DcIqImbalance::guess(level, samples, SYMBOLS_PER_SLOT * layout.width);
         let repeats = layout.data.iter().chain(&layout.pilots).map(|symbol| {
             let prefix =
                 |later: usize| &samples[symbol.body - symbol.prefix + later..][..symbol.prefix];
             vector::correlate(level, prefix(size), prefix(0))
-                - f64::from(faults.dc.norm_sqr()) * symbol.prefix as f64
+                - f64::from(impairments.dc.norm_sqr()) * symbol.prefix as f64
         });
         let fraction = cycles(repeats.sum::<C64>());
         let guess = |whole: i32| {
-            faults.corrected_in(Lock::at(
+            impairments.corrected_in(SyncEstimate::at(
                 start as f64,
                 (f64::from(whole) + fraction) / size as f64,
             ))
@@ -92,34 +98,34 @@ impl BareSlots {
             std::array::from_fn(|index| self.try_lock(stream, guess(index as i32 - REACH)));
         let strength = guesses
             .iter()
-            .fold(0.0, |most, guess| guess.echoes.strength.max(most));
+            .fold(0.0, |most, guess| guess.delay_profile.strength.max(most));
         let lock = if strength > FOUND {
             let close = guesses
                 .iter()
-                .filter(|guess| guess.echoes.strength > strength / 2.0);
+                .filter(|guess| guess.delay_profile.strength > strength / 2.0);
             self.likeliest(stream, close)?
         } else if self.index == 0 {
             // With nothing better to go on, the first slot is taken as it stands.
-            faults.corrected_in(Lock::at(0.0, 0.0))
+            impairments.corrected_in(SyncEstimate::at(0.0, 0.0))
         } else {
             return None;
         };
 
         self.layout.pilots.truncate(self.usable_pilots());
-        self.follower.tracker.faults = faults;
-        let (follower, layout) = (&mut self.follower, &self.layout);
-        follower.equaliser.estimate(stream, &lock, layout);
-        follower
+        self.slot_tracker.tracker.impairments = impairments;
+        let (slot_tracker, layout) = (&mut self.slot_tracker, &self.layout);
+        slot_tracker.equaliser.estimate(stream, &lock, layout);
+        slot_tracker
             .tracker
-            .start(&mut follower.equaliser, stream, lock, layout, sent);
-        self.layout.set_slot(&self.scheme.format, number);
-        follower.tracker.observe(
-            &mut follower.equaliser.demodulator,
+            .start(&mut slot_tracker.equaliser, stream, lock, layout, sent);
+        self.layout.set_slot(&self.slot_config.format, number);
+        slot_tracker.tracker.observe(
+            &mut slot_tracker.equaliser.demodulator,
             stream,
             &self.layout,
             sent,
         );
-        follower.measure_faults(
+        slot_tracker.measure_impairments(
             Known {
                 stream,
                 layout: &self.layout,
@@ -143,21 +149,21 @@ impl BareSlots {
     /// band's edges too; and where those are lost in noise, the smaller delay is the likelier.
     fn likeliest<'a>(
         &mut self,
-        stream: Stretch<'_>,
+        stream: SampleView<'_>,
         guesses: impl Iterator<Item = &'a Guess> + Clone,
-    ) -> Option<Lock> {
+    ) -> Option<SyncEstimate> {
         let noise = guesses
             .clone()
             .fold(f64::MAX, |least, guess| guess.noise.min(least));
         let (layout, row, prefix) = (
             &self.layout,
             &mut self.rows[0],
-            self.scheme.carrier().prefix() as f64,
+            self.slot_config.carrier().prefix() as f64,
         );
         let scored = guesses.map(|guess| {
             let mut energy = 0.0;
             for symbol in &layout.data {
-                self.follower.equaliser.demodulator.demodulate(
+                self.slot_tracker.equaliser.demodulator.demodulate(
                     stream,
                     &guess.lock,
                     layout,
@@ -168,7 +174,7 @@ impl BareSlots {
             }
             (
                 guess.lock,
-                energy / (EDGE_DOUBT * noise) - guess.echoes.strongest.abs() / prefix,
+                energy / (EDGE_UNCERTAINTY * noise) - guess.delay_profile.strongest.abs() / prefix,
             )
         });
         scored
@@ -176,13 +182,13 @@ impl BareSlots {
             .map(|(lock, _)| lock)
     }
 
-    fn try_lock(&mut self, stream: Stretch<'_>, lock: Lock) -> Guess {
+    fn try_lock(&mut self, stream: SampleView<'_>, lock: SyncEstimate) -> Guess {
         let used = self.usable_pilots();
         let [row, pilots, sum] = &mut self.rows;
         let mut power = f64::MIN_POSITIVE;
         sum.fill(C32::ZERO);
         for (index, symbol) in self.layout.pilots.iter().enumerate().take(used) {
-            self.follower.equaliser.demodulator.demodulate(
+            self.slot_tracker.equaliser.demodulator.demodulate(
                 stream,
                 &lock,
                 &self.layout,
@@ -197,7 +203,7 @@ impl BareSlots {
         let noise = power + 0.01 * vector::energy(self.level, sum) / sum.len() as f64;
         Guess {
             lock,
-            echoes: self.finder.find(sum.iter().copied(), noise),
+            delay_profile: self.finder.find(sum.iter().copied(), noise),
             noise: noise / (used as f64 * PILOT_NOISE),
         }
     }
@@ -211,33 +217,33 @@ impl BareSlots {
                 .unwrap_or_default();
             vector::energy(self.level, samples) / samples.len() as f64
         };
-        let before = power(start - self.scheme.carrier().fft() as i64, start);
+        let before = power(start - self.slot_config.carrier().fft() as i64, start);
         power(start, history.length().unwrap_or(start)) > before / 2.0
     }
 }
 
-impl Framer for BareSlots {
+impl Framer for NrSlotSync {
     fn next(&mut self, history: &History) -> Option<Event> {
         let (slot, carrier) = (
-            Slot::bare(self.scheme, self.transfer, self.index),
-            self.scheme.carrier(),
+            Slot::pusch(self.slot_config, self.transfer, self.index),
+            self.slot_config.carrier(),
         );
         let sent =
             (carrier.slot_start(slot.number) - carrier.slot_start(slot.number - self.index)) as f64;
-        let ready = |this: &Self| match this.follower.arrival(history, &slot, sent) {
-            Arrival::Pending | Arrival::Never => None,
-            Arrival::Partial
+        let ready = |this: &Self| match this.slot_tracker.arrival(history, &slot, sent) {
+            SlotArrival::Pending | SlotArrival::Never => None,
+            SlotArrival::Partial
                 if this.transfer.pattern
-                    || !this.goes_on(history, this.follower.span(&slot, sent).0) =>
+                    || !this.goes_on(history, this.slot_tracker.span(&slot, sent).0) =>
             {
                 None
             }
-            Arrival::Partial | Arrival::Whole => Some(()),
+            SlotArrival::Partial | SlotArrival::Whole => Some(()),
         };
         ready(self)?;
         if !std::mem::replace(&mut self.prepared, true) {
-            self.position = self.follower.span(&slot, sent).0;
-            if self.unseen >= PATIENCE {
+            self.position = self.slot_tracker.span(&slot, sent).0;
+            if self.unseen >= TIMEOUT {
                 if self
                     .acquire(history.stretch(), slot.number, self.position, sent)
                     .is_some()
@@ -245,35 +251,35 @@ impl Framer for BareSlots {
                     self.unseen = 0;
                 }
             } else if self.index.is_multiple_of(RECENTRE_SLOTS) {
-                self.follower.tracker.recentre(&self.layout);
+                self.slot_tracker.tracker.recentre(&self.layout);
             }
             // Either may have moved the slot past what has been read.
             ready(self)?;
         }
         self.prepared = false;
-        let (mut event, sighting) = self.follower.follow(history.stretch(), slot, sent);
-        let locked = self.unseen < PATIENCE;
+        let (mut event, observation) = self.slot_tracker.follow(history.stretch(), slot, sent);
+        let locked = self.unseen < TIMEOUT;
         if let Event::Slot(event) = &mut event {
             event.present &= locked;
         }
-        self.unseen = if locked && sighting.present {
+        self.unseen = if locked && observation.present {
             0
         } else {
-            (self.unseen + 1).min(PATIENCE)
+            (self.unseen + 1).min(TIMEOUT)
         };
         self.index += 1;
         Some(event)
     }
 
     fn oldest_needed(&self) -> i64 {
-        self.position - 2 * Follower::margin(self.scheme.carrier())
+        self.position - 2 * SlotTracker::margin(self.slot_config.carrier())
     }
 
     fn padding(&self) -> usize {
-        2 * self.scheme.carrier().slot_len(0)
+        2 * self.slot_config.carrier().slot_len(0)
     }
 
-    fn misses(&self) -> Misses {
-        Misses::default()
+    fn misses(&self) -> HeaderFailures {
+        HeaderFailures::default()
     }
 }

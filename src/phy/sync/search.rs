@@ -4,10 +4,10 @@
 //! length of stream. Only a peak there starts the closer look at the periods around it.
 
 use crate::dsp::{
-    Aligned, C32, C64, Level, cycles, fft::Fft, history::Stretch, narrow, peak_offset, vector,
+    Aligned, C32, C64, Level, cycles, fft::Fft, history::SampleView, narrow, peak_offset, vector,
     widen, zeros,
 };
-use crate::phy::preamble::{LEAST_BINS, PERIODS, Preamble, UP_PERIODS};
+use crate::phy::preamble::{MIN_BINS, PERIODS, Preamble, UP_PERIODS};
 use crate::waveform::carrier::Carrier;
 
 // Thresholds are on correlation power, where noise has a mean of 1 for each period.
@@ -17,7 +17,7 @@ const DOWN_THRESHOLD: f32 = 7.0;
 
 /// The down chirp should have a third of the up chirps' power. Far less means that its window holds
 /// something else, such as an up chirp of a preamble that starts later.
-const LEAST_DOWN_SHARE: f32 = 0.07;
+const MIN_DOWN_SHARE: f32 = 0.07;
 
 /// The periods examined around a trigger start this many before it.
 const BEFORE: usize = UP_PERIODS;
@@ -93,7 +93,7 @@ impl Search {
             prefix: carrier.prefix() as isize,
             reach,
             // More bins give noise more chances, and the chirp more energy to spare.
-            trigger: TRIGGER + 3.0 * (preamble.bins as f32 / LEAST_BINS as f32).ln(),
+            trigger: TRIGGER + 3.0 * (preamble.bins as f32 / MIN_BINS as f32).ln(),
             correlator: Correlator {
                 level,
                 fft: Fft::forward(period),
@@ -125,7 +125,7 @@ impl Search {
     }
 
     /// If the window at `position` seems to hold an up chirp, about where the next period starts.
-    pub(super) fn trigger(&mut self, stream: Stretch<'_>, position: i64) -> Option<i64> {
+    pub(super) fn trigger(&mut self, stream: SampleView<'_>, position: i64) -> Option<i64> {
         let profile = &mut self.profiles[0].0;
         let scale = self
             .correlator
@@ -141,7 +141,7 @@ impl Search {
     }
 
     /// Looks for a whole preamble with a period that starts near `boundary`.
-    pub(super) fn examine(&mut self, stream: Stretch<'_>, boundary: i64) -> Option<Found> {
+    pub(super) fn examine(&mut self, stream: SampleView<'_>, boundary: i64) -> Option<Found> {
         let (period, downs) = (self.period(), BEFORE + UP_PERIODS);
         let window = |index: usize| boundary + (index as i64 - BEFORE as i64) * period;
         for (index, (profile, scale)) in self.profiles.iter_mut().enumerate() {
@@ -180,7 +180,7 @@ impl Search {
         });
         let (first, lag, strength, _) = candidates
             .filter(|&(_, _, up, down)| {
-                up > UP_THRESHOLD && down > DOWN_THRESHOLD.max(up * LEAST_DOWN_SHARE)
+                up > UP_THRESHOLD && down > DOWN_THRESHOLD.max(up * MIN_DOWN_SHARE)
             })
             .max_by(|a, b| (a.2 + a.3).total_cmp(&(b.2 + b.3)))?;
 
@@ -192,7 +192,7 @@ impl Search {
         let up_start = (window(first) + lag as i64) as f64
             + peak_offset(amplitudes[0], amplitudes[1], amplitudes[2]);
         let strong = strength / 4.0;
-        let mut echoes = [(0, 0.0); 32];
+        let mut delay_profile = [(0, 0.0); 32];
         let lags = (0..=2 * self.prefix).map(|step| {
             lag + if step % 2 == 0 {
                 step / 2
@@ -200,7 +200,7 @@ impl Search {
                 -step / 2 - 1
             }
         });
-        for (echo, found) in echoes.iter_mut().zip(
+        for (echo, found) in delay_profile.iter_mut().zip(
             lags.map(|lag| (lag, up(first, lag)))
                 .filter(|found| found.1 >= strong),
         ) {
@@ -209,7 +209,7 @@ impl Search {
         let most = self.reach.ceil() as isize;
         let (whole, _) = best(-most..=most, |whole| {
             let apart = (2.0 * (whole as f64 + fraction) * shift).round() as isize;
-            echoes
+            delay_profile
                 .iter()
                 .map(|&(lag, weight)| weight * power(downs + first, lag + apart))
                 .sum()
@@ -232,7 +232,12 @@ impl Search {
 
     /// Correlates the whole preamble at one start and offset. Returns the start, a finer offset in
     /// cycles per sample, and the power of the match.
-    fn confirm(&mut self, stream: Stretch<'_>, start: f64, bins: f64) -> Option<(f64, f64, f64)> {
+    fn confirm(
+        &mut self,
+        stream: SampleView<'_>,
+        start: f64,
+        bins: f64,
+    ) -> Option<(f64, f64, f64)> {
         let period = self.preamble.period;
         let samples = stream.get(start.round() as i64, PERIODS * period)?;
         let dc = narrow(vector::mean(self.level, samples));

@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use super::delay_profile::EchoFinder;
+use super::delay_profile::DelayProfileEstimator;
 use crate::dsp::{C32, C64, Level, vector};
 
 /// The least delay that counts, in samples.
@@ -16,7 +16,7 @@ const MIN_EVIDENCE: f64 = 20.0;
 const MAX_UNEXPLAINED: f64 = 0.1;
 
 #[derive(Clone, Copy)]
-struct Kept {
+struct PilotSymbol {
     energy: f64,
     /// The share of that which is signal.
     purity: f64,
@@ -31,7 +31,7 @@ pub(super) struct SlipDetector {
     level: Level,
     fft: f64,
     pilots: Vec<C32>,
-    kept: Option<Kept>,
+    kept: Option<PilotSymbol>,
     turned: Vec<C32>,
 }
 
@@ -55,14 +55,14 @@ impl SlipDetector {
     /// that they were read with. Returns whether the timing has jumped since the last.
     pub(super) fn slipped(
         &mut self,
-        finder: &mut EchoFinder,
+        finder: &mut DelayProfileEstimator,
         pilots: &[C32],
         noise: f64,
         timing_deviation: f64,
     ) -> bool {
         let (level, count) = (self.level, pilots.len() as f64);
         let energy = vector::energy(level, pilots).max(f64::MIN_POSITIVE);
-        let mut now = Kept {
+        let mut now = PilotSymbol {
             energy,
             purity: (1.0 - noise * count / energy).max(1e-3),
             timing_deviation,

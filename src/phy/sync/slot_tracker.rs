@@ -1,18 +1,18 @@
 //! The state that outlives a slot, and the steps that both framings take with it.
 
-use super::dc_iq::{FaultMeter, Known};
-use super::tracker::{Sighting, Tracker};
+use super::dc_iq::{DcIqEstimator, Known};
+use super::tracker::{PilotObservation, Tracker};
 use super::{Event, SlotEvent};
-use crate::dsp::{Level, history::History, history::Stretch};
+use crate::dsp::{Level, history::History, history::SampleView};
 use crate::phy::receive::Equaliser;
 use crate::phy::slot::Slot;
 use crate::waveform::carrier::Carrier;
-use crate::waveform::demodulator::{Demodulator, Lock};
-use crate::waveform::layout::Layout;
+use crate::waveform::demodulator::{Demodulator, SyncEstimate};
+use crate::waveform::layout::GridLayout;
 
 /// How much of a slot the stream holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Arrival {
+pub(super) enum SlotArrival {
     /// More samples must come first.
     Pending,
     Whole,
@@ -22,23 +22,23 @@ pub(super) enum Arrival {
     Never,
 }
 
-pub(super) struct Follower {
+pub(super) struct SlotTracker {
     carrier: Carrier,
     pub(super) equaliser: Equaliser,
     pub(super) tracker: Tracker,
-    meter: FaultMeter,
+    meter: DcIqEstimator,
     /// Of the slot in hand.
-    layout: Layout,
+    layout: GridLayout,
 }
 
-impl Follower {
+impl SlotTracker {
     pub(super) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
         Self {
             carrier,
             equaliser: Equaliser::new(level, carrier, width),
             tracker: Tracker::new(level, carrier, width),
-            meter: FaultMeter::new(level, width),
-            layout: Layout::default(),
+            meter: DcIqEstimator::new(level, width),
+            layout: GridLayout::default(),
         }
     }
 
@@ -48,49 +48,49 @@ impl Follower {
     }
 
     /// Improves the tracker's correction of DC and IQ imbalance.
-    pub(super) fn measure_faults(&mut self, known: Known<'_>, sent: f64) {
-        self.tracker.faults = self.meter.refine(
+    pub(super) fn measure_impairments(&mut self, known: Known<'_>, sent: f64) {
+        self.tracker.impairments = self.meter.refine(
             &mut self.equaliser,
             known,
             self.tracker.lock(sent),
-            self.tracker.faults,
+            self.tracker.impairments,
         );
     }
 
     /// The stream positions of a slot that begins `sent` samples into the sender's stream.
     pub(super) fn span(&self, slot: &Slot, sent: f64) -> (i64, i64) {
-        let Lock { start, step, .. } = self.tracker.lock(sent);
+        let SyncEstimate { start, step, .. } = self.tracker.lock(sent);
         (start as i64, (start + slot.samples() as f64 * step) as i64)
     }
 
-    pub(super) fn arrival(&self, history: &History, slot: &Slot, sent: f64) -> Arrival {
+    pub(super) fn arrival(&self, history: &History, slot: &Slot, sent: f64) -> SlotArrival {
         let ((start, end), prefix) = (self.span(slot, sent), self.carrier.prefix() as i64);
         // A little after the last slot is its echo. The last window closes before the slot does,
         // so a slot a little short is whole.
         match history.length() {
-            None if history.end() < end + Self::margin(self.carrier) => Arrival::Pending,
-            Some(length) if length < start + 2 * prefix => Arrival::Never,
-            Some(length) if length < end - prefix => Arrival::Partial,
-            _ => Arrival::Whole,
+            None if history.end() < end + Self::margin(self.carrier) => SlotArrival::Pending,
+            Some(length) if length < start + 2 * prefix => SlotArrival::Never,
+            Some(length) if length < end - prefix => SlotArrival::Partial,
+            _ => SlotArrival::Whole,
         }
     }
 
     /// Learns from the slot's pilots, and names all the samples that a worker needs to receive it.
     pub(super) fn follow(
         &mut self,
-        stream: Stretch<'_>,
+        stream: SampleView<'_>,
         slot: Slot,
         sent: f64,
-    ) -> (Event, Sighting) {
+    ) -> (Event, PilotObservation) {
         let ((start, end), margin) = (self.span(&slot, sent), Self::margin(self.carrier));
         let (origin, len) = (start - margin, (end - start + 2 * margin) as usize);
         // Looking no further than the slot keeps the result apart from what else has been read.
-        let stream = Stretch {
+        let stream = SampleView {
             origin,
             samples: stream.get(origin, len).unwrap_or_default(),
         };
-        self.layout.set_slot(&slot.scheme.format, slot.number);
-        let sighting =
+        self.layout.set_slot(&slot.slot_config.format, slot.number);
+        let observation =
             self.tracker
                 .observe(&mut self.equaliser.demodulator, stream, &self.layout, sent);
         let (lock, cfo_hz, clock_ppm) = (
@@ -104,13 +104,13 @@ impl Follower {
                 origin,
                 len: stream.samples.len(),
                 lock,
-                present: sighting.present,
+                present: observation.present,
                 cut: false,
-                slipped: sighting.slipped,
+                slipped: observation.slipped,
                 cfo_hz,
                 clock_ppm,
             }),
-            sighting,
+            observation,
         )
     }
 }

@@ -6,20 +6,20 @@
 use std::f64::consts::{PI, TAU};
 
 use super::bands::{BANDS, Band, Fit};
-use super::dc_iq::Faults;
-use super::delay_profile::EchoFinder;
-use super::kalman::Line;
+use super::dc_iq::DcIqImbalance;
+use super::delay_profile::DelayProfileEstimator;
+use super::kalman::Kalman2;
 use super::slip::SlipDetector;
-use crate::dsp::{C32, C64, Level, history::Stretch, narrow, turn, vector};
+use crate::dsp::{C32, C64, Level, history::SampleView, narrow, turn, vector};
 use crate::phy::receive::Equaliser;
 use crate::phy::receive::channel_estimator::{NOISE_FLOOR, PILOT_NOISE, read_pilots};
 use crate::waveform::carrier::Carrier;
-use crate::waveform::demodulator::{Demodulator, Lock};
-use crate::waveform::layout::Layout;
+use crate::waveform::demodulator::{Demodulator, SyncEstimate};
+use crate::waveform::layout::GridLayout;
 
 /// The clock error to expect, and the most that is followed.
-const CLOCK_DEVIATION: f64 = 100e-6;
-const CLOCK_LIMIT: f64 = 500e-6;
+const SFO_DEVIATION: f64 = 100e-6;
+const SFO_LIMIT: f64 = 500e-6;
 /// Pilots are there if they match the reference this many times better than noise would.
 const MATCH_THRESHOLD: f64 = 14.0;
 /// Their absence means something only if their presence would match this well.
@@ -40,7 +40,7 @@ pub(crate) struct Measured {
 
 /// What the pilots of one layout showed.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Sighting {
+pub(super) struct PilotObservation {
     /// False if the signal is known to be absent.
     pub(super) present: bool,
     /// The stream position of the last pilot symbol, if they were all certainly there.
@@ -52,11 +52,11 @@ pub(super) struct Tracker {
     level: Level,
     carrier: Carrier,
     /// Stream position against samples sent.
-    timing: Line,
+    timing: Kalman2,
     /// Carrier phase in cycles against stream position.
-    phase: Line,
+    phase: Kalman2,
     centre: f64,
-    pub(super) faults: Faults,
+    pub(super) impairments: DcIqImbalance,
     /// The response on the pilots, with the strongest path at zero delay.
     reference: Vec<C32>,
     /// Noise on one pilot, and the signal's power over it.
@@ -64,7 +64,7 @@ pub(super) struct Tracker {
     snr: f64,
     /// The subcarrier furthest from DC.
     edge: f64,
-    finder: EchoFinder,
+    finder: DelayProfileEstimator,
     slips: SlipDetector,
     row: Vec<C32>,
     pilots: Vec<C32>,
@@ -72,19 +72,19 @@ pub(super) struct Tracker {
 
 impl Tracker {
     pub(super) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
-        let idle = Line::new(0.0, (0.0, 0.0), (0.0, 0.0), (0.0, 0.0));
+        let idle = Kalman2::new(0.0, (0.0, 0.0), (0.0, 0.0), (0.0, 0.0));
         Self {
             level,
             carrier,
-            timing: Line::new(0.0, (0.0, 0.0), (1.0, CLOCK_DEVIATION), (0.0, 0.0)),
+            timing: Kalman2::new(0.0, (0.0, 0.0), (1.0, SFO_DEVIATION), (0.0, 0.0)),
             phase: idle,
             centre: 0.0,
-            faults: Faults::default(),
+            impairments: DcIqImbalance::default(),
             reference: vec![C32::ZERO; width / 2],
             noise: 1.0,
             snr: 0.0,
             edge: 0.0,
-            finder: EchoFinder::new(carrier, width / 2),
+            finder: DelayProfileEstimator::new(carrier, width / 2),
             slips: SlipDetector::new(level, carrier.fft(), width / 2),
             row: vec![C32::ZERO; width],
             pilots: vec![C32::ZERO; width / 2],
@@ -96,19 +96,19 @@ impl Tracker {
     pub(super) fn start(
         &mut self,
         equaliser: &mut Equaliser,
-        stream: Stretch<'_>,
-        mut lock: Lock,
-        layout: &Layout,
+        stream: SampleView<'_>,
+        mut lock: SyncEstimate,
+        layout: &GridLayout,
         sent: f64,
     ) {
         let estimate = equaliser.latest();
-        let echoes = self.finder.find(
+        let delay_profile = self.finder.find(
             estimate.mean_on_pilots(),
             estimate.noise * PILOT_NOISE / layout.pilots.len() as f64,
         );
-        lock.start += echoes.strongest;
+        lock.start += delay_profile.strongest;
         lock.frequency += estimate.frequency;
-        lock.centre = echoes.centre;
+        lock.centre = delay_profile.centre;
         let estimate = equaliser.estimate(stream, &lock, layout);
         self.slips.forget();
         self.reference.clear();
@@ -128,14 +128,14 @@ impl Tracker {
         // In one slot, timing wanders by a 300th of its resolution and the clock by 0.1 ppm; phase
         // by 0.01 rad and frequency by 1e-4 of the spacing.
         let wander = |value: f64, slope: f64| (value * value / slot, slope * slope / slot);
-        self.timing = Line::new(
+        self.timing = Kalman2::new(
             sent + middle,
             (lock.start + middle, resolution / 2.0),
-            (1.0, CLOCK_DEVIATION),
+            (1.0, SFO_DEVIATION),
             wander(resolution / 300.0, 1e-7),
         );
         let frequency = (lock.frequency + estimate.frequency, 0.2 / layout.len as f64);
-        self.phase = Line::new(
+        self.phase = Kalman2::new(
             lock.start + middle,
             (lock.phase + lock.frequency * middle, 0.1),
             frequency,
@@ -144,16 +144,16 @@ impl Tracker {
     }
 
     /// The lock for a layout that begins `sent` samples into the sender's stream.
-    pub(super) fn lock(&self, sent: f64) -> Lock {
+    pub(super) fn lock(&self, sent: f64) -> SyncEstimate {
         let (start, error) = (self.timing.at(sent), self.timing.slope - 1.0);
         let leakage = (PI * error * self.edge).powi(2) / 9.0;
         let matters = leakage * (self.snr * PILOT_NOISE).min(3e4) > TOLERATED_LEAKAGE;
-        self.faults.corrected_in(Lock {
+        self.impairments.corrected_in(SyncEstimate {
             step: self.timing.slope,
             resample: matters && error * error > 9.0 * self.timing.slope_variance,
             phase: self.phase.at(start).fract(),
             centre: self.centre,
-            ..Lock::at(start, self.phase.slope)
+            ..SyncEstimate::at(start, self.phase.slope)
         })
     }
 
@@ -167,7 +167,7 @@ impl Tracker {
 
     /// Positive when the sender's clock is the faster. The filter's pull towards zero is undone.
     pub(super) fn clock_ppm(&self) -> Measured {
-        let learned = (1.0 - self.timing.slope_variance / CLOCK_DEVIATION.powi(2)).max(1e-6);
+        let learned = (1.0 - self.timing.slope_variance / SFO_DEVIATION.powi(2)).max(1e-6);
         Measured {
             value: (self.timing.slope.recip() - 1.0) * 1e6 / learned,
             variance: self.timing.slope_variance * 1e12 / learned,
@@ -175,34 +175,34 @@ impl Tracker {
     }
 
     /// Puts the strongest path back at zero delay. Fading moves it, given time.
-    pub(super) fn recentre(&mut self, layout: &Layout) {
-        let echoes = self.finder.find(self.reference.iter().copied(), self.noise);
-        let slope = echoes.strongest / self.carrier.fft() as f64;
+    pub(super) fn recentre(&mut self, layout: &GridLayout) {
+        let delay_profile = self.finder.find(self.reference.iter().copied(), self.noise);
+        let slope = delay_profile.strongest / self.carrier.fft() as f64;
         vector::rotate(
             self.level,
             &mut self.reference,
             turn(slope * layout.first_subcarrier as f64),
             2.0 * slope,
         );
-        self.timing.shift(echoes.strongest);
-        if echoes.strongest.abs() > MAX_UNNOTICED_SHIFT {
+        self.timing.shift(delay_profile.strongest);
+        if delay_profile.strongest.abs() > MAX_UNNOTICED_SHIFT {
             self.slips.forget();
         }
-        self.centre = echoes.centre;
+        self.centre = delay_profile.centre;
     }
 
     /// Learns from the pilots of a layout that begins `sent` samples into the sender's stream.
     pub(super) fn observe(
         &mut self,
         demodulator: &mut Demodulator,
-        stream: Stretch<'_>,
-        layout: &Layout,
+        stream: SampleView<'_>,
+        layout: &GridLayout,
         sent: f64,
-    ) -> Sighting {
+    ) -> PilotObservation {
         let count = self.pilots.len() as f64;
         let snr = self.snr.max(LOWEST_SNR);
         let decisive = count * snr / (1.0 + snr) > DECISIVE_MATCH;
-        let mut sighting = Sighting {
+        let mut observation = PilotObservation {
             present: !decisive,
             confirmed: None,
             slipped: false,
@@ -215,27 +215,27 @@ impl Tracker {
             if self.pull_in(time, noise) {
                 noise = self.read(demodulator, stream, layout, sent, index);
             }
-            sighting.slipped |=
+            observation.slipped |=
                 (self.slips).slipped(&mut self.finder, &self.pilots, noise, deviation);
             let matched = self.compare(layout, time, noise, decisive) > MATCH_THRESHOLD;
-            sighting.present |= matched;
+            observation.present |= matched;
             all_matched &= matched;
-            sighting.confirmed =
+            observation.confirmed =
                 all_matched.then(|| self.timing.at(sent + symbol.body as f64) as i64);
         }
-        sighting
+        observation
     }
 
     /// Reads one symbol's pilots under the present lock, and returns their noise.
     fn read(
         &mut self,
         demodulator: &mut Demodulator,
-        stream: Stretch<'_>,
-        layout: &Layout,
+        stream: SampleView<'_>,
+        layout: &GridLayout,
         sent: f64,
         index: usize,
     ) -> f64 {
-        let lock = Lock {
+        let lock = SyncEstimate {
             resample: false,
             ..self.lock(sent)
         };
@@ -252,23 +252,23 @@ impl Tracker {
     /// finds them by correlation instead, and returns whether it moved the timing.
     fn pull_in(&mut self, time: f64, noise: f64) -> bool {
         let count = self.pilots.len() as f64;
-        let (resolution, doubt) = (
+        let (resolution, uncertainty) = (
             self.carrier.fft() as f64 / (2.0 * count),
             self.timing.variance_at(time).sqrt(),
         );
-        if doubt < resolution {
+        if uncertainty < resolution {
             return false;
         }
         let products = self
             .pilots
             .iter()
             .zip(&self.reference)
-            .map(|(heard, reference)| heard * reference.conj());
+            .map(|(received, reference)| received * reference.conj());
         let slip = self.finder.find(
             products,
             noise * vector::energy(self.level, &self.reference) / count,
         );
-        let found = slip.strength > MATCH_THRESHOLD && slip.strongest.abs() < 4.0 * doubt;
+        let found = slip.strength > MATCH_THRESHOLD && slip.strongest.abs() < 4.0 * uncertainty;
         if found {
             self.timing
                 .observe(time, slip.strongest, (0.2 * resolution).powi(2));
@@ -277,36 +277,36 @@ impl Tracker {
     }
 
     /// Updates everything from the pilots just read, and returns how well they match.
-    fn compare(&mut self, layout: &Layout, time: f64, noise: f64, decisive: bool) -> f64 {
+    fn compare(&mut self, layout: &GridLayout, time: f64, noise: f64, decisive: bool) -> f64 {
         let (level, count) = (self.level, self.pilots.len());
         let size = count / BANDS;
         let bands: [Band; BANDS] = std::array::from_fn(|band| {
-            let (heard, reference) = (
+            let (received, reference) = (
                 &self.pilots[band * size..][..size],
                 &self.reference[band * size..][..size],
             );
             let subcarrier = layout.first_subcarrier as f64 + ((2 * band + 1) * size - 1) as f64;
             Band {
                 subcarrier,
-                product: vector::correlate(level, heard, reference),
+                product: vector::correlate(level, received, reference),
                 energy: vector::energy(level, reference),
             }
         });
-        let (heard, energy) = (
+        let (received, energy) = (
             vector::energy(level, &self.pilots),
             bands.iter().map(|band| band.energy).sum::<f64>(),
         );
         let product: C64 = bands.iter().map(|band| band.product).sum();
-        let score = count as f64 * product.norm_sqr() / (heard * energy);
+        let score = count as f64 * product.norm_sqr() / (received * energy);
         let Some(fit) =
             Fit::new(&bands, product, energy).filter(|_| !decisive || score > MATCH_THRESHOLD)
         else {
             return score;
         };
 
-        self.noise += (noise.max(heard / count as f64 * NOISE_FLOOR) - self.noise)
+        self.noise += (noise.max(received / count as f64 * NOISE_FLOOR) - self.noise)
             * (count as f64 / 300.0).min(0.5);
-        let mismatch = (heard - fit.gain * fit.gain * energy) / count as f64;
+        let mismatch = (received - fit.gain * fit.gain * energy) / count as f64;
         let variance = (mismatch.max(self.noise) / (2.0 * fit.gain * fit.gain)).max(fit.scatter);
         let samples_per_slope = -(self.carrier.fft() as f64) / TAU;
         let moved = self.timing.observe(
@@ -314,10 +314,7 @@ impl Tracker {
             fit.slope * samples_per_slope,
             variance / fit.leverage * samples_per_slope.powi(2),
         );
-        self.timing.slope = self
-            .timing
-            .slope
-            .clamp(1.0 - CLOCK_LIMIT, 1.0 + CLOCK_LIMIT);
+        self.timing.slope = self.timing.slope.clamp(1.0 - SFO_LIMIT, 1.0 + SFO_LIMIT);
         let radians = fit.radians - moved / samples_per_slope * fit.subcarrier;
         self.phase.observe(
             self.timing.at(time),
@@ -342,7 +339,7 @@ impl Tracker {
             );
             std::mem::swap(&mut self.pilots, &mut self.reference);
         }
-        self.snr += ((heard / count as f64 / self.noise - 1.0).max(0.0) - self.snr)
+        self.snr += ((received / count as f64 / self.noise - 1.0).max(0.0) - self.snr)
             * (count as f64 / 300.0).min(0.5);
         score
     }

@@ -8,14 +8,14 @@
 mod rx;
 mod tx;
 
-pub(crate) use rx::Listened;
-pub(crate) use tx::{Script, Talked};
+pub(crate) use rx::RxStats;
+pub(crate) use tx::{Script, TxStats};
 
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock, Weak};
 
-use super::receive::Feedback;
-use super::thread_group::Crew;
+use super::receive::RxControl;
+use super::thread_group::ThreadGroup;
 use crate::dsp::Level;
 use crate::error::Result;
 use crate::io::Source;
@@ -25,20 +25,20 @@ use crate::radio::set::Streams;
 /// A ring holds this much time if it fits in this many bytes, and never less than the least.
 const RING_SECONDS: f64 = 0.5;
 const RING_BYTES: f64 = 64e6;
-const LEAST_RING_SECONDS: f64 = 0.1;
+const MIN_RING_SECONDS: f64 = 0.1;
 
 /// What the radio threads of a run share, and what they leave behind.
 #[derive(Default)]
 pub(crate) struct Air {
-    pub(crate) feedback: Arc<Feedback>,
-    pub(crate) talked: OnceLock<Talked>,
-    pub(crate) listened: OnceLock<Listened>,
+    pub(crate) feedback: Arc<RxControl>,
+    pub(crate) tx_stats: OnceLock<TxStats>,
+    pub(crate) rx_stats: OnceLock<RxStats>,
     /// Of what is heard, before any resampling.
     pub(crate) clipping: SharedClipMeter,
     /// Set just before the first sample is written: it will take at least this long to go out.
     head_start_seconds: OnceLock<f64>,
     /// Whether the receiver has heard all that it is to hear.
-    heard_out: AtomicBool,
+    rx_ended: AtomicBool,
 }
 
 /// Held by each thread of one direction for as long as it needs the other direction to run.
@@ -64,7 +64,7 @@ impl Air {
     /// Sends `script`, and returns what is heard, for `seconds` or until the sender has ended.
     pub(crate) fn start(
         self: &Arc<Self>,
-        crew: &mut Crew,
+        thread_group: &mut ThreadGroup,
         streams: Streams,
         level: Level,
         script: Option<Box<dyn Script>>,
@@ -72,13 +72,13 @@ impl Air {
     ) -> Result<Option<Box<dyn Source>>> {
         let ((sending, sender), (receiving, receiver)) = (hold(), hold());
         let Streams {
-            talker,
-            listener,
+            tx_streamer,
+            rx_streamer,
             timekeeper,
         } = streams;
-        let sender = talker.is_some().then_some(sender);
+        let sender = tx_streamer.is_some().then_some(sender);
         if let Some((timekeeper, sender)) = timekeeper.zip(sender.clone()) {
-            rx::discard(crew, timekeeper, sender, Arc::clone(&receiving))?;
+            rx::discard(thread_group, timekeeper, sender, Arc::clone(&receiving))?;
         }
         let stint = rx::Stint {
             sender,
@@ -86,18 +86,25 @@ impl Air {
             loop_seconds: script.as_ref().and_then(|script| script.loop_seconds()),
             _hold: receiving,
         };
-        let source = listener
-            .map(|listener| rx::start(crew, self, listener, level, stint))
+        let source = rx_streamer
+            .map(|rx_streamer| rx::start(thread_group, self, rx_streamer, level, stint))
             .transpose()?;
-        if let Some((talker, script)) = talker.zip(script) {
-            tx::start(crew, self, talker, level, script, (sending, receiver))?;
+        if let Some((tx_streamer, script)) = tx_streamer.zip(script) {
+            tx::start(
+                thread_group,
+                self,
+                tx_streamer,
+                level,
+                script,
+                (sending, receiver),
+            )?;
         }
         Ok(source)
     }
 }
 
 fn ring_seconds(rate: f64) -> f64 {
-    (RING_BYTES / (4.0 * rate)).clamp(LEAST_RING_SECONDS, RING_SECONDS)
+    (RING_BYTES / (4.0 * rate)).clamp(MIN_RING_SECONDS, RING_SECONDS)
 }
 
 /// How many blocks of this length a ring has.

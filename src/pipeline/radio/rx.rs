@@ -10,11 +10,11 @@ use crate::error::{Error, Result};
 use crate::io::{Arrival, BLOCK_SAMPLES, Source};
 use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::capture::SEARCH_SECONDS;
-use crate::pipeline::ring::{Inlet, Outlet, ring};
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::ring::{Consumer, Producer, ring};
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::tune::Tuning;
 use crate::radio::baseband::Baseband;
-use crate::radio::rx_streamer::{BLOCK_SECONDS, Heard, Listener};
+use crate::radio::rx_streamer::{BLOCK_SECONDS, RxBlock, RxStreamer};
 use crate::stop::Stop;
 
 /// A receiver goes on this long after its own sender's last sample.
@@ -29,7 +29,7 @@ const MARGIN_SECONDS: f64 = 0.01;
 
 /// How a reception ended.
 #[derive(Debug, Clone)]
-pub(crate) struct Listened {
+pub(crate) struct RxStats {
     pub(crate) gain_db: f64,
     /// An error of the driver's that it got over.
     pub(crate) survived: Option<String>,
@@ -47,10 +47,10 @@ pub(super) struct Stint {
 
 /// The radio thread's end of the ring.
 struct Blocks {
-    filled: Inlet<Heard>,
-    returned: Outlet<Heard>,
+    filled: Producer<RxBlock>,
+    returned: Consumer<RxBlock>,
     /// The last one back is used first, so that a ring that stays short touches little memory.
-    spare: Vec<Heard>,
+    spare: Vec<RxBlock>,
     /// The samples in the ring, and the most that it may hold.
     waiting: usize,
     room: usize,
@@ -61,7 +61,7 @@ impl Blocks {
     ///
     /// With the ring full it waits until half has been decoded. The driver then loses one long
     /// stretch, which it accounts for, where many short ones would spoil every burst.
-    fn pass_on(&mut self, block: &mut Heard) -> bool {
+    fn pass_on(&mut self, block: &mut RxBlock) -> bool {
         self.waiting += block.samples.len();
         self.filled.push(std::mem::take(block));
         while let Some(used) = self.returned.try_pop() {
@@ -81,23 +81,25 @@ impl Blocks {
         full
     }
 
-    fn take_back(&mut self, used: Heard) {
+    fn take_back(&mut self, used: RxBlock) {
         self.waiting -= used.samples.len();
         self.spare.push(used);
     }
 }
 
 pub(super) fn start(
-    crew: &mut Crew,
+    thread_group: &mut ThreadGroup,
     air: &Arc<Air>,
-    (mut listener, baseband): (Listener, Baseband),
+    (mut rx_streamer, baseband): (RxStreamer, Baseband),
     level: Level,
     stint: Stint,
 ) -> Result<Box<dyn Source>> {
-    let rate = listener.rate();
+    let rate = rx_streamer.rate();
     let (count, clipping) = (ring_blocks(BLOCK_SECONDS, rate), air.clipping.clone());
     let ((filled, full), (empty, returned)) = (ring(count + 1), ring(count + 1));
-    let spare = std::iter::repeat_with(Heard::default).take(count).collect();
+    let spare = std::iter::repeat_with(RxBlock::default)
+        .take(count)
+        .collect();
     let (mut blocks, air, stop) = (
         Blocks {
             filled,
@@ -107,18 +109,18 @@ pub(super) fn start(
             room: (ring_seconds(rate) * rate) as usize,
         },
         Arc::clone(air),
-        crew.stop(),
+        thread_group.stop(),
     );
-    crew.spawn("radio-rx", move || {
+    thread_group.spawn("radio-rx", move || {
         raise_priority();
-        let result = listen(&mut listener, &mut blocks, &air, &stint, &stop);
+        let result = listen(&mut rx_streamer, &mut blocks, &air, &stint, &stop);
         drop(blocks);
-        air.heard_out.store(true, SeqCst);
+        air.rx_ended.store(true, SeqCst);
         // A transmitter's clock and reports may need its receiver.
-        let result = result.and_then(|()| outlast(&mut listener, stint.sender.as_ref()));
-        air.listened.get_or_init(|| Listened {
-            gain_db: listener.gain_db(),
-            survived: listener.survived(),
+        let result = result.and_then(|()| outlast(&mut rx_streamer, stint.sender.as_ref()));
+        air.rx_stats.get_or_init(|| RxStats {
+            gain_db: rx_streamer.gain_db(),
+            survived: rx_streamer.survived(),
         });
         result
     })?;
@@ -137,40 +139,40 @@ pub(super) fn start(
 }
 
 fn listen(
-    listener: &mut Listener,
+    rx_streamer: &mut RxStreamer,
     blocks: &mut Blocks,
     air: &Air,
     stint: &Stint,
     stop: &Stop,
 ) -> Result<()> {
-    let (mut block, mut end) = (Heard::default(), None);
+    let (mut block, mut end) = (RxBlock::default(), None);
     if let Some(seconds) = stint.loop_seconds {
-        match await_pass(listener, air, seconds, stop) {
+        match await_pass(rx_streamer, air, seconds, stop) {
             Err(Error::Stopped) => return Ok(()),
             other => other?,
         }
     }
-    while end.is_none_or(|end| listener.position() < end) {
+    while end.is_none_or(|end| rx_streamer.position() < end) {
         match stint.sender.as_ref().filter(|_| stint.seconds.is_none()) {
             Some(sender) if end.is_none() && !sender.still() => {
-                end = Some(listener.position_in(ECHO_SECONDS))
+                end = Some(rx_streamer.position_in(ECHO_SECONDS))
             }
             None if stop.requested() || air.feedback.satisfied() => break,
             _ => {}
         }
-        if air.feedback.heard() {
-            listener.hold_gain();
+        if air.feedback.received() {
+            rx_streamer.hold_gain();
         }
         if let db @ 1.. = air.feedback.take_excess_db() {
-            listener.lower_gain(db.into())?;
+            rx_streamer.lower_gain(db.into())?;
         }
-        if !listener.next(&mut block)? {
+        if !rx_streamer.next(&mut block)? {
             continue;
         }
-        let start = listener.position() - block.samples.len() as u64;
+        let start = rx_streamer.position() - block.samples.len() as u64;
         end = end.or(stint
             .seconds
-            .map(|seconds| start.saturating_add((seconds * listener.rate()).round() as u64)));
+            .map(|seconds| start.saturating_add((seconds * rx_streamer.rate()).round() as u64)));
         block.samples.truncate(
             end.unwrap_or(u64::MAX)
                 .saturating_sub(start)
@@ -178,7 +180,7 @@ fn listen(
                 .unwrap_or(usize::MAX),
         );
         if blocks.pass_on(&mut block) {
-            listener.fell_behind();
+            rx_streamer.fell_behind();
         }
     }
     Ok(())
@@ -186,53 +188,60 @@ fn listen(
 
 /// Settles the gain on whole passes of the sender's loop, holds it, and has the stream begin just
 /// before the next pass. The two radios need no common clock, since each step errs on the early side.
-fn await_pass(listener: &mut Listener, air: &Air, loop_seconds: f64, stop: &Stop) -> Result<()> {
-    let (rate, mut block, mut before) = (listener.rate(), Heard::default(), 0);
-    listener.begin_at(u64::MAX);
+fn await_pass(
+    rx_streamer: &mut RxStreamer,
+    air: &Air,
+    loop_seconds: f64,
+    stop: &Stop,
+) -> Result<()> {
+    let (rate, mut block, mut before) = (rx_streamer.rate(), RxBlock::default(), 0);
+    rx_streamer.begin_at(u64::MAX);
     let first = loop {
-        let position = listener.position();
+        let position = rx_streamer.position();
         match air.head_start_seconds.get() {
             Some(seconds) => break before as f64 + seconds * rate,
             None => before = position,
         }
         stop.check()?;
-        listener.next(&mut block)?;
+        rx_streamer.next(&mut block)?;
     };
     let (mut earliest, onset) = (first, ONSET_SECONDS * rate);
-    if listener.watch_for(loop_seconds) {
-        listener.begin_at((first + onset) as u64);
-        while !listener.next(&mut block)? || (listener.position() as f64) < first + 2.0 * onset {
+    if rx_streamer.watch_for(loop_seconds) {
+        rx_streamer.begin_at((first + onset) as u64);
+        while !rx_streamer.next(&mut block)?
+            || (rx_streamer.position() as f64) < first + 2.0 * onset
+        {
             stop.check()?;
         }
-        listener.hold_gain();
+        rx_streamer.hold_gain();
     } else if loop_seconds <= SEARCH_SECONDS {
         earliest += onset;
     }
     let (margin, period) = (MARGIN_SECONDS * rate, loop_seconds * rate);
-    let earliest = earliest.max(listener.position() as f64 + margin);
+    let earliest = earliest.max(rx_streamer.position() as f64 + margin);
     let pass = first + ((earliest - first) / period).ceil() * period;
-    listener.begin_at((pass - margin) as u64);
+    rx_streamer.begin_at((pass - margin) as u64);
     Ok(())
 }
 
-fn outlast(listener: &mut Listener, sender: Option<&Held>) -> Result<()> {
-    let mut block = Heard::default();
+fn outlast(rx_streamer: &mut RxStreamer, sender: Option<&Held>) -> Result<()> {
+    let mut block = RxBlock::default();
     while sender.is_some_and(Held::still) {
-        listener.next(&mut block)?;
+        rx_streamer.next(&mut block)?;
     }
     Ok(())
 }
 
 /// Keeps a receiver running for as long as its radio sends.
 pub(super) fn discard(
-    crew: &mut Crew,
-    mut listener: Listener,
+    thread_group: &mut ThreadGroup,
+    mut rx_streamer: RxStreamer,
     sender: Held,
     hold: Hold,
 ) -> Result<()> {
-    crew.spawn("radio-clock", move || {
+    thread_group.spawn("radio-clock", move || {
         raise_priority();
-        outlast(&mut listener, Some(&sender))?;
+        outlast(&mut rx_streamer, Some(&sender))?;
         drop(hold);
         Ok(())
     })
@@ -242,11 +251,11 @@ pub(super) fn discard(
 struct Received {
     level: Level,
     clipping: SharedClipMeter,
-    full: Outlet<Heard>,
-    empty: Inlet<Heard>,
+    full: Consumer<RxBlock>,
+    empty: Producer<RxBlock>,
     rate: f64,
     /// A block of which only the gap before it, or only so many samples, have been read.
-    held: Option<Heard>,
+    held: Option<RxBlock>,
     taken: usize,
     gap: Option<Gap>,
     arrival: Option<Instant>,
@@ -255,28 +264,28 @@ struct Received {
 impl Source for Received {
     fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
         self.gap = None;
-        let Some(mut heard) = self.held.take().or_else(|| self.full.pop()) else {
+        let Some(mut received) = self.held.take().or_else(|| self.full.pop()) else {
             return Ok(false);
         };
-        if let Some(gap) = heard.gap.take() {
+        if let Some(gap) = received.gap.take() {
             block.clear();
             block.resize(gap.stand_in(), C32::ZERO);
-            (self.gap, self.held) = (Some(gap), Some(heard));
+            (self.gap, self.held) = (Some(gap), Some(received));
             return Ok(true);
         }
-        let rest = &heard.samples[self.taken..];
+        let rest = &received.samples[self.taken..];
         let (piece, rest) = rest.split_at(rest.len().min(BLOCK_SAMPLES));
         block.resize(piece.len(), C32::ZERO);
         SampleFormat::CI16.decode(self.level, bytemuck::cast_slice(piece), block);
         self.clipping.add(block);
         let ahead = Duration::from_secs_f64(rest.len() as f64 / self.rate);
-        self.arrival = heard.at.and_then(|at| at.checked_sub(ahead));
+        self.arrival = received.at.and_then(|at| at.checked_sub(ahead));
         if rest.is_empty() {
             self.taken = 0;
-            self.empty.push(heard);
+            self.empty.push(received);
         } else {
             self.taken += piece.len();
-            self.held = Some(heard);
+            self.held = Some(received);
         }
         Ok(true)
     }
@@ -288,7 +297,7 @@ impl Source for Received {
     fn arrival(&self) -> Option<Arrival> {
         Some(Arrival {
             at: self.arrival?,
-            patience: Duration::from_secs_f64(PATIENT_SHARE * ring_seconds(self.rate)),
+            timeout: Duration::from_secs_f64(PATIENT_SHARE * ring_seconds(self.rate)),
         })
     }
 

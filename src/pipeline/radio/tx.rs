@@ -9,30 +9,30 @@ use std::time::{Duration, Instant};
 
 use super::{Air, Held, Hold, raise_priority, ring_blocks};
 use crate::dsp::format::SampleFormat;
-use crate::dsp::resampler::Converter;
+use crate::dsp::resampler::Resampler;
 use crate::dsp::{C32, Level};
 use crate::error::Result;
-use crate::link::transfer::sender::Tally;
+use crate::link::transfer::sender::TxCounts;
 use crate::phy::burst::BurstFormat;
-use crate::pipeline::ring::{Inlet, Outlet, ring};
-use crate::pipeline::thread_group::Crew;
-use crate::pipeline::transmit::{Pieces, Progress};
+use crate::pipeline::ring::{Consumer, Producer, ring};
+use crate::pipeline::thread_group::ThreadGroup;
+use crate::pipeline::transmit::{Progress, TxUnits};
 use crate::radio::baseband::Baseband;
 use crate::radio::device::Ci16;
-use crate::radio::tx_streamer::{Mishaps, Talker};
+use crate::radio::tx_streamer::{TxFaultCounts, TxStreamer};
 use crate::stop::Stop;
 
 /// Pieces between which a pause may fall are gathered into blocks at least this long.
-const LEAST_BLOCK_SECONDS: f64 = 0.008;
+const MIN_BLOCK_SECONDS: f64 = 0.008;
 /// With the ring empty and less than this left in the radio, the sender pauses.
-const LEAST_LEAD_SECONDS: f64 = 0.015;
+const MIN_LEAD_SECONDS: f64 = 0.015;
 /// How long a ring that is not empty may take to fill: at the start, and after a pause.
 const FILL_WAIT: [Duration; 2] = [Duration::from_secs(2), Duration::from_millis(250)];
 
 /// What a transmitter is to send.
 pub(crate) trait Script: Send {
     /// Swaps `block` for the next piece, or returns `None` after the last.
-    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<Tally>>;
+    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<TxCounts>>;
 
     /// Whether the pieces ended because there were no more to send.
     fn exhausted(&self) -> bool;
@@ -43,8 +43,8 @@ pub(crate) trait Script: Send {
     }
 }
 
-impl Script for Pieces {
-    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<Tally>> {
+impl Script for TxUnits {
+    fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<TxCounts>> {
         Ok(Self::next(self, block))
     }
 
@@ -55,18 +55,18 @@ impl Script for Pieces {
 
 /// How a transmission went.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Talked {
+pub(crate) struct TxStats {
     /// Of what the radio took.
     pub(crate) progress: Progress,
     pub(crate) clipped: u64,
     /// How often it stopped cleanly, for want of samples.
     pub(crate) pauses: u64,
-    pub(crate) mishaps: Mishaps,
+    pub(crate) fault_counts: TxFaultCounts,
 }
 
-impl Talked {
+impl TxStats {
     pub(crate) fn unbroken(&self) -> bool {
-        self.mishaps.underflows + self.mishaps.late + self.pauses == 0
+        self.fault_counts.underflows + self.fault_counts.late + self.pauses == 0
     }
 }
 
@@ -80,33 +80,33 @@ struct Outgoing {
 }
 
 struct Blocks {
-    full: Outlet<Outgoing>,
-    empty: Inlet<Outgoing>,
+    full: Consumer<Outgoing>,
+    empty: Producer<Outgoing>,
     count: usize,
-    /// The sum of [`Tally::waits`] over all the blocks that have been put in.
+    /// The sum of [`TxCounts::waits`] over all the blocks that have been put in.
     waits: Arc<AtomicU64>,
 }
 
 pub(super) fn start(
-    crew: &mut Crew,
+    thread_group: &mut ThreadGroup,
     air: &Arc<Air>,
-    (talker, baseband): (Talker, Baseband),
+    (tx_streamer, baseband): (TxStreamer, Baseband),
     level: Level,
     script: Box<dyn Script>,
     (sending, receiver): (Hold, Held),
 ) -> Result<()> {
-    let rate = talker.rate();
+    let rate = tx_streamer.rate();
     let burst_seconds = baseband.carrier().map_or(0.0, |carrier| {
         carrier.slot_start(BurstFormat::new(carrier).slots() as u64) as f64 / carrier.sample_rate()
     });
-    let count = ring_blocks(burst_seconds.max(LEAST_BLOCK_SECONDS), rate);
+    let count = ring_blocks(burst_seconds.max(MIN_BLOCK_SECONDS), rate);
     let ((filled, full), (mut empty, returned)) = (ring(count), ring(count));
     for _ in 0..count {
         empty.push(Outgoing::default());
     }
     let waits = Arc::new(AtomicU64::new(0));
     let made_waits = Arc::clone(&waits);
-    crew.spawn("collector", move || {
+    thread_group.spawn("collector", move || {
         prepare(
             script,
             (level, baseband),
@@ -116,31 +116,31 @@ pub(super) fn start(
             &made_waits,
         )
     })?;
-    let (air, stop) = (Arc::clone(air), crew.stop());
-    crew.spawn("radio-tx", move || {
+    let (air, stop) = (Arc::clone(air), thread_group.stop());
+    thread_group.spawn("radio-tx", move || {
         // In a panic the talker, declared later, winds down while the receiver is still held.
         let sending = sending;
-        let (mut talker, mut talked) = (talker, Talked::default());
+        let (mut tx_streamer, mut tx_stats) = (tx_streamer, TxStats::default());
         raise_priority();
         let result = talk(
-            &mut talker,
+            &mut tx_streamer,
             Blocks {
                 full,
                 empty,
                 count,
                 waits,
             },
-            &mut talked,
+            &mut tx_stats,
             (&air, &stop),
         );
-        talker.silence();
-        air.talked.get_or_init(|| Talked {
-            mishaps: talker.mishaps(),
-            ..talked
+        tx_streamer.silence();
+        air.tx_stats.get_or_init(|| TxStats {
+            fault_counts: tx_streamer.fault_counts(),
+            ..tx_stats
         });
         drop(sending);
         while receiver.still() {
-            talker.idle();
+            tx_streamer.idle();
         }
         result
     })
@@ -162,14 +162,14 @@ fn prepare(
     mut script: Box<dyn Script>,
     (level, baseband): (Level, Baseband),
     rate: f64,
-    mut filled: Inlet<Outgoing>,
-    mut returned: Outlet<Outgoing>,
+    mut filled: Producer<Outgoing>,
+    mut returned: Consumer<Outgoing>,
     waits: &AtomicU64,
 ) -> Result<()> {
-    let mut converter = Converter::if_needed(level, baseband.sample_rate, rate, baseband.span_hz);
-    let (least, mut piece, mut more) = ((LEAST_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
+    let mut converter = Resampler::if_needed(level, baseband.sample_rate, rate, baseband.span_hz);
+    let (least, mut piece, mut more) = ((MIN_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
     while more && let Some(mut block) = returned.pop() {
-        let (mut tally, mut whole) = (Tally::default(), false);
+        let (mut tally, mut whole) = (TxCounts::default(), false);
         block.samples.clear();
         block.tail.clear();
         block.clipped = 0;
@@ -200,33 +200,33 @@ fn prepare(
 }
 
 fn talk(
-    talker: &mut Talker,
+    tx_streamer: &mut TxStreamer,
     mut blocks: Blocks,
-    talked: &mut Talked,
+    tx_stats: &mut TxStats,
     (air, stop): (&Air, &Stop),
 ) -> Result<()> {
     let mut tail = Vec::new();
     loop {
-        if !talker.running() {
-            fill(talker, &blocks, talked.progress.tally, stop);
+        if !tx_streamer.running() {
+            fill(tx_streamer, &blocks, tx_stats.progress.tally, stop);
         }
         let closed = blocks.full.closed();
-        let over = stop.requested() || air.heard_out.load(SeqCst);
+        let over = stop.requested() || air.rx_ended.load(SeqCst);
         match blocks.full.try_pop().filter(|_| !over) {
             Some(mut block) => {
                 air.head_start_seconds
-                    .get_or_init(|| talker.head_start_seconds());
-                talker.send(&block.samples)?;
-                talked.progress.tally += block.progress.tally;
-                talked.progress.exhausted = block.progress.exhausted;
-                talked.clipped += block.clipped;
+                    .get_or_init(|| tx_streamer.head_start_seconds());
+                tx_streamer.send(&block.samples)?;
+                tx_stats.progress.tally += block.progress.tally;
+                tx_stats.progress.exhausted = block.progress.exhausted;
+                tx_stats.clipped += block.clipped;
                 std::mem::swap(&mut tail, &mut block.tail);
                 blocks.empty.push(block);
             }
-            None if closed || over => return talker.pause(&tail),
-            None if talker.lead_seconds() < LEAST_LEAD_SECONDS => {
-                talked.pauses += 1;
-                talker.pause(&tail)?;
+            None if closed || over => return tx_streamer.pause(&tail),
+            None if tx_streamer.lead_seconds() < MIN_LEAD_SECONDS => {
+                tx_stats.pauses += 1;
+                tx_streamer.pause(&tail)?;
             }
             None => std::thread::sleep(Duration::from_millis(1)),
         }
@@ -235,18 +235,18 @@ fn talk(
 
 /// Waits for a full ring, so that a run starts with all the reserve that it can have. A sender that
 /// waits for feedback or for a pipe will not fill it.
-fn fill(talker: &mut Talker, blocks: &Blocks, sent: Tally, stop: &Stop) {
-    let (patience, mut deadline) = (FILL_WAIT[usize::from(sent.samples > 0)], None);
+fn fill(tx_streamer: &mut TxStreamer, blocks: &Blocks, sent: TxCounts, stop: &Stop) {
+    let (timeout, mut deadline) = (FILL_WAIT[usize::from(sent.samples > 0)], None);
     while blocks.full.len() < blocks.count
         && blocks.waits.load(SeqCst) <= sent.waits
         && !blocks.full.closed()
         && !stop.requested()
     {
         if blocks.full.len() > 0
-            && *deadline.get_or_insert_with(|| Instant::now() + patience) < Instant::now()
+            && *deadline.get_or_insert_with(|| Instant::now() + timeout) < Instant::now()
         {
             break;
         }
-        talker.idle();
+        tx_streamer.idle();
     }
 }

@@ -6,11 +6,11 @@ mod streams;
 
 use std::sync::{Arc, Once};
 
-use soapysdr::{Args, Direction, Range};
+use soapysdr::{Args, Range};
 
 use super::args::DeviceArgs;
 use super::device::{
-    Device, Lane, Library, Quantity, Remark, Reply, RxStream, Side, Span, TxStream,
+    ChannelId, Device, Direction, DriverLogLine, Library, Quantity, Reply, RxStream, Span, TxStream,
 };
 use scale::Scale;
 
@@ -52,14 +52,14 @@ fn from_soapy(args: &Args) -> DeviceArgs {
     )
 }
 
-fn direction(side: Side) -> Direction {
+fn direction(side: Direction) -> soapysdr::Direction {
     match side {
-        Side::Tx => Direction::Tx,
-        Side::Rx => Direction::Rx,
+        Direction::Tx => soapysdr::Direction::Tx,
+        Direction::Rx => soapysdr::Direction::Rx,
     }
 }
 
-fn place(lane: Lane) -> (Direction, usize) {
+fn place(lane: ChannelId) -> (soapysdr::Direction, usize) {
     (direction(lane.side), lane.channel)
 }
 
@@ -82,7 +82,7 @@ impl Library for Soapy {
         Ok(Arc::new(Opened { device, key }))
     }
 
-    fn take_log(&self) -> Vec<Remark> {
+    fn take_log(&self) -> Vec<DriverLogLine> {
         raw::take_log()
     }
 }
@@ -94,7 +94,7 @@ struct Opened {
 }
 
 impl Opened {
-    fn scale(&self, direction: Direction, channel: usize) -> Scale {
+    fn scale(&self, direction: soapysdr::Direction, channel: usize) -> Scale {
         let native = self.device.native_stream_format(direction, channel);
         native.map_or(Scale::Whole, |(format, full)| Scale::of(format, full))
     }
@@ -115,11 +115,11 @@ impl Device for Opened {
             .unwrap_or_default()
     }
 
-    fn channels(&self, side: Side) -> usize {
+    fn channels(&self, side: Direction) -> usize {
         self.device.num_channels(direction(side)).unwrap_or(0)
     }
 
-    fn full_duplex(&self, lane: Lane) -> bool {
+    fn full_duplex(&self, lane: ChannelId) -> bool {
         self.device
             .full_duplex(direction(lane.side), lane.channel)
             .unwrap_or(true)
@@ -140,7 +140,7 @@ impl Device for Opened {
             .filter(|hz| *hz > 0.0)
     }
 
-    fn sensor(&self, lane: Option<Lane>, name: &str) -> Option<String> {
+    fn sensor(&self, lane: Option<ChannelId>, name: &str) -> Option<String> {
         let listed = |names: Vec<String>| names.iter().any(|other| other == name).then_some(());
         match lane.map(place) {
             Some((direction, channel)) => {
@@ -170,25 +170,25 @@ impl Device for Opened {
         raw::Handle::of(&self.key)?.set_reference(hz)
     }
 
-    fn antennas(&self, lane: Lane) -> Vec<String> {
+    fn antennas(&self, lane: ChannelId) -> Vec<String> {
         self.device
             .antennas(direction(lane.side), lane.channel)
             .unwrap_or_default()
     }
 
-    fn antenna(&self, lane: Lane) -> Reply<String> {
+    fn antenna(&self, lane: ChannelId) -> Reply<String> {
         self.device
             .antenna(direction(lane.side), lane.channel)
             .map_err(words)
     }
 
-    fn set_antenna(&self, lane: Lane, name: &str) -> Reply<()> {
+    fn set_antenna(&self, lane: ChannelId, name: &str) -> Reply<()> {
         self.device
             .set_antenna(direction(lane.side), lane.channel, name)
             .map_err(words)
     }
 
-    fn spans(&self, lane: Lane, quantity: Quantity) -> Vec<Span> {
+    fn spans(&self, lane: ChannelId, quantity: Quantity) -> Vec<Span> {
         let (device, (direction, channel)) = (&self.device, place(lane));
         let ranges = match quantity {
             Quantity::Rate => device.get_sample_rate_range(direction, channel),
@@ -213,7 +213,7 @@ impl Device for Opened {
             .collect()
     }
 
-    fn get(&self, lane: Lane, quantity: Quantity) -> Reply<f64> {
+    fn get(&self, lane: ChannelId, quantity: Quantity) -> Reply<f64> {
         let (device, (direction, channel)) = (&self.device, place(lane));
         let value = match quantity {
             Quantity::Rate => device.sample_rate(direction, channel),
@@ -226,7 +226,7 @@ impl Device for Opened {
         value.map_err(words)
     }
 
-    fn set(&self, lane: Lane, quantity: Quantity, value: f64) -> Reply<()> {
+    fn set(&self, lane: ChannelId, quantity: Quantity, value: f64) -> Reply<()> {
         let (device, (direction, channel)) = (&self.device, place(lane));
         let outcome = match quantity {
             Quantity::Rate => device.set_sample_rate(direction, channel, value),
@@ -239,20 +239,20 @@ impl Device for Opened {
         outcome.map_err(words)
     }
 
-    fn tune_with_offset(&self, lane: Lane, hz: f64, offset_hz: f64) -> Reply<()> {
+    fn tune_with_offset(&self, lane: ChannelId, hz: f64, offset_hz: f64) -> Reply<()> {
         let args: Args = [("OFFSET", offset_hz.to_string())].into_iter().collect();
         self.device
             .set_frequency(direction(lane.side), lane.channel, hz, args)
             .map_err(words)
     }
 
-    fn set_stage(&self, lane: Lane, name: &str, db: f64) -> Reply<()> {
+    fn set_stage(&self, lane: ChannelId, name: &str, db: f64) -> Reply<()> {
         self.device
             .set_gain_element(direction(lane.side), lane.channel, name, db)
             .map_err(words)
     }
 
-    fn hold_gain(&self, lane: Lane) -> Reply<()> {
+    fn hold_gain(&self, lane: ChannelId) -> Reply<()> {
         let (device, (direction, channel)) = (&self.device, place(lane));
         // A bladeRF's mode reads as manual while its AGC runs.
         if !(device.has_gain_mode(direction, channel).unwrap_or(false)
@@ -265,7 +265,7 @@ impl Device for Opened {
             .map_err(words)
     }
 
-    fn write_setting(&self, lane: Lane, key: &str, value: &str) -> Reply<()> {
+    fn write_setting(&self, lane: ChannelId, key: &str, value: &str) -> Reply<()> {
         raw::Handle::of(&self.key)?.write_setting(place(lane), key, value)
     }
 
@@ -277,7 +277,7 @@ impl Device for Opened {
         Ok(Box::new(streams::Rx {
             stream,
             device: self.device.clone(),
-            scale: self.scale(Direction::Rx, channel),
+            scale: self.scale(soapysdr::Direction::Rx, channel),
         }))
     }
 
@@ -286,7 +286,7 @@ impl Device for Opened {
             .device
             .tx_stream_args(&[channel], to_soapy(args))
             .map_err(words)?;
-        let scale = self.scale(Direction::Tx, channel);
+        let scale = self.scale(soapysdr::Direction::Tx, channel);
         Ok(Box::new(streams::Tx::new(
             stream,
             self.device.clone(),

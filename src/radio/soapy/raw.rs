@@ -5,17 +5,16 @@ use std::ffi::{CStr, CString, c_char, c_int};
 use std::ptr::NonNull;
 use std::sync::{Mutex, PoisonError};
 
-use soapysdr::Direction;
 use soapysdr_sys as sys;
 
 use super::super::args::DeviceArgs;
-use super::super::device::{Remark, Reply};
+use super::super::device::{DriverLogLine, Reply};
 use super::{tidy, to_soapy};
 
 /// Lines of each kind that are kept. A driver in trouble can log without end.
-const MOST_REMARKS: usize = 32;
+const MAX_LOG_LINES: usize = 32;
 
-static LOG: Mutex<Vec<Remark>> = Mutex::new(Vec::new());
+static LOG: Mutex<Vec<DriverLogLine>> = Mutex::new(Vec::new());
 
 /// # Safety
 /// `text` is null, or a C string that lasts until this returns.
@@ -35,7 +34,7 @@ unsafe extern "C" fn keep(level: sys::SoapySDRLogLevel, message: *const c_char) 
         return;
     }
     // SAFETY: the library passes a string that lasts for the call.
-    let remark = Remark {
+    let remark = DriverLogLine {
         serious: level <= sys::SOAPY_SDR_WARNING,
         text: unsafe { string(message) },
     };
@@ -45,7 +44,7 @@ unsafe extern "C" fn keep(level: sys::SoapySDRLogLevel, message: *const c_char) 
         .iter()
         .filter(|other| other.serious == remark.serious)
         .count()
-        < MOST_REMARKS
+        < MAX_LOG_LINES
         && !log.contains(&remark)
     {
         log.push(remark);
@@ -57,7 +56,7 @@ pub(super) fn capture_log() {
     unsafe { sys::SoapySDR_registerLogHandler(Some(keep)) }
 }
 
-pub(super) fn take_log() -> Vec<Remark> {
+pub(super) fn take_log() -> Vec<DriverLogLine> {
     std::mem::take(&mut LOG.lock().unwrap_or_else(PoisonError::into_inner))
 }
 
@@ -103,7 +102,7 @@ impl Handle {
 
     pub(super) fn write_setting(
         &self,
-        (direction, channel): (Direction, usize),
+        (direction, channel): (soapysdr::Direction, usize),
         key: &str,
         value: &str,
     ) -> Reply<()> {

@@ -6,9 +6,9 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use super::device::{Ci16, Fault, TxStream};
-use super::mute_guard::Muzzle;
+use super::mute_guard::TxMuteGuard;
 use super::quirks::Driver;
-use super::watchdog::{Patience, TIMEOUT};
+use super::watchdog::{StallWatchdog, TIMEOUT};
 use crate::error::Result;
 
 /// A run starts this far in the future, and its zeros take the start-up transient.
@@ -17,17 +17,17 @@ const PAD_SECONDS: f64 = 0.002;
 /// With no clock to watch, only more zeros show that a driver's queue has emptied.
 const UNTIMED_PAD_SECONDS: f64 = 0.25;
 /// More than two packets of any driver that we know.
-const LEAST_PAD: usize = 4096;
+const MIN_PAD: usize = 4096;
 /// The last write of a run is short enough to be taken whole, with its flag.
 const LAST_WRITE: usize = 64;
 /// A Lime would queue seconds, which would all go out after Ctrl-C.
-const MOST_LEAD_SECONDS: f64 = 0.25;
+const MAX_LEAD_SECONDS: f64 = 0.25;
 /// Reports of faults come this long after their samples' time.
 const STATUS_DELAY_SECONDS: f64 = 0.02;
 /// A Lime reports an underflow after 100 ms with nothing to send, even between runs.
 const IDLE_SECONDS: f64 = 0.09;
 /// More than UHD queues. LimeSuiteNG repeats its first fault for ever.
-const MOST_REPORTS: usize = 2000;
+const MAX_REPORTS: usize = 2000;
 const NAP: Duration = Duration::from_millis(2);
 
 /// What a driver's status is worth. Without it, only its clock can show an underflow.
@@ -42,7 +42,7 @@ pub(crate) enum Reports {
 
 /// What kept a transmission from being continuous.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub(crate) struct Mishaps {
+pub(crate) struct TxFaultCounts {
     pub(crate) underflows: u64,
     pub(crate) late: u64,
     pub(crate) reports: Reports,
@@ -63,44 +63,44 @@ struct Run {
 }
 
 /// However it is dropped, the transmitter goes quiet.
-pub(crate) struct Talker {
-    muzzle: Muzzle,
+pub(crate) struct TxStreamer {
+    mute_guard: TxMuteGuard,
     stream: Box<dyn TxStream>,
     rate: f64,
     timed: bool,
-    patience: Patience,
+    watchdog: StallWatchdog,
     run: Option<Run>,
     zeros: Vec<Ci16>,
     /// With no clock, so many zeros end a run.
     flush_samples: usize,
-    mishaps: Mishaps,
+    fault_counts: TxFaultCounts,
 }
 
-impl Talker {
+impl TxStreamer {
     pub(super) fn new(
         stream: Box<dyn TxStream>,
         rate: f64,
         stamp_rate: Option<f64>,
-        muzzle: Muzzle,
-        patience: Patience,
+        mute_guard: TxMuteGuard,
+        watchdog: StallWatchdog,
     ) -> Self {
         Self {
-            muzzle,
+            mute_guard,
             stream,
             rate: stamp_rate.unwrap_or(rate),
             timed: stamp_rate.is_some(),
-            patience,
+            watchdog,
             run: None,
-            zeros: vec![Ci16::ZERO; LEAST_PAD.max((PAD_SECONDS * rate) as usize)],
+            zeros: vec![Ci16::ZERO; MIN_PAD.max((PAD_SECONDS * rate) as usize)],
             flush_samples: (UNTIMED_PAD_SECONDS * rate) as usize,
-            mishaps: Mishaps::default(),
+            fault_counts: TxFaultCounts::default(),
         }
     }
 
     pub(super) fn driven_by(mut self, driver: Driver) -> Self {
         self.flush_samples = self.flush_samples.max(driver.tx_queue_samples());
         if !driver.reports_underflows() {
-            self.mishaps.reports = Reports::Absent;
+            self.fault_counts.reports = Reports::Absent;
         }
         self
     }
@@ -109,10 +109,10 @@ impl Talker {
         self.stream.activate()
     }
 
-    pub(crate) fn mishaps(&self) -> Mishaps {
-        Mishaps {
-            survived: self.patience.survived(),
-            ..self.mishaps.clone()
+    pub(crate) fn fault_counts(&self) -> TxFaultCounts {
+        TxFaultCounts {
+            survived: self.watchdog.survived(),
+            ..self.fault_counts.clone()
         }
     }
 
@@ -139,8 +139,8 @@ impl Talker {
             Some(run) => run,
             None => self.begin()?,
         };
-        if self.timed && self.estimated_lead(&run) > MOST_LEAD_SECONDS {
-            let until = run.next as f64 - MOST_LEAD_SECONDS * self.rate;
+        if self.timed && self.estimated_lead(&run) > MAX_LEAD_SECONDS {
+            let until = run.next as f64 - MAX_LEAD_SECONDS * self.rate;
             self.wait(&mut run, until, false)?;
         }
         self.check_clock(&mut run)?;
@@ -173,7 +173,7 @@ impl Talker {
 
     /// Turns the gain down. No more is to be sent.
     pub(crate) fn silence(&self) {
-        self.muzzle.apply();
+        self.mute_guard.apply();
     }
 
     /// Waits a moment between runs, and throws away the reports that idleness causes.
@@ -183,7 +183,7 @@ impl Talker {
     }
 
     fn reported(&self) -> bool {
-        self.mishaps.reports == Reports::Usable
+        self.fault_counts.reports == Reports::Usable
     }
 
     /// With no clock: the buffer that a driver keeps until it is full, and the one that it takes early.
@@ -199,7 +199,7 @@ impl Talker {
         loop {
             match self.stream.time_ns() {
                 Ok(now) => return Ok(now),
-                Err(cause) => self.patience.setback(Fault::Failed(cause))?,
+                Err(cause) => self.watchdog.setback(Fault::Failed(cause))?,
             }
         }
     }
@@ -216,12 +216,12 @@ impl Talker {
     /// Throws away the reports from before a run, and finds out what they are worth.
     fn clear_reports(&mut self) {
         if self.reported() {
-            let state = (0..MOST_REPORTS).find_map(|_| match self.stream.status() {
+            let state = (0..MAX_REPORTS).find_map(|_| match self.stream.status() {
                 Err(Fault::Timeout | Fault::Failed(_)) => Some(Reports::Usable),
                 Err(Fault::Unsupported) => Some(Reports::Absent),
                 _ => None,
             });
-            self.mishaps.reports = state.unwrap_or(Reports::Stuck);
+            self.fault_counts.reports = state.unwrap_or(Reports::Stuck);
         }
     }
 
@@ -275,13 +275,13 @@ impl Talker {
             match self.stream.write(samples, at_ns, last, timeout) {
                 Ok(count @ 1..) => {
                     let count = count.min(samples.len());
-                    self.patience.progress();
+                    self.watchdog.progress();
                     (run.next, samples) = (run.next + count as u64, &samples[count..]);
                 }
-                Ok(_) => self.patience.setback(Fault::Timeout)?,
+                Ok(_) => self.watchdog.setback(Fault::Timeout)?,
                 Err(fault) => {
                     self.count(run, &fault);
-                    self.patience.setback(fault)?;
+                    self.watchdog.setback(fault)?;
                 }
             }
         }
@@ -291,8 +291,8 @@ impl Talker {
     /// A run counts one fault, since a driver reports it for each packet that follows.
     fn count(&mut self, run: &mut Run, fault: &Fault) {
         let counter = match fault {
-            Fault::Underflow | Fault::Corrupt => &mut self.mishaps.underflows,
-            Fault::Late => &mut self.mishaps.late,
+            Fault::Underflow | Fault::Corrupt => &mut self.fault_counts.underflows,
+            Fault::Late => &mut self.fault_counts.late,
             _ => return,
         };
         *counter += u64::from(!std::mem::replace(&mut run.faulted, true));
@@ -316,7 +316,7 @@ impl Talker {
     }
 
     fn take_reports(&mut self, run: &mut Run, ended: bool) -> Result<()> {
-        for _ in 0..MOST_REPORTS {
+        for _ in 0..MAX_REPORTS {
             if run.faulted || !self.reported() {
                 break;
             }
@@ -365,9 +365,9 @@ impl Talker {
             && now < sample
         {
             if self.timed && run.sighting.1 == before {
-                self.patience.setback(Fault::Timeout)?;
+                self.watchdog.setback(Fault::Timeout)?;
             } else {
-                self.patience.progress();
+                self.watchdog.progress();
             }
             before = run.sighting.1;
             sleep(NAP.max(Duration::from_secs_f64(
@@ -379,7 +379,7 @@ impl Talker {
     }
 }
 
-impl Drop for Talker {
+impl Drop for TxStreamer {
     fn drop(&mut self) {
         // Only a run that has failed is still open here, and its own cause matters more.
         self.pause(&[]).ok();

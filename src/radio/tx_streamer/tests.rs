@@ -62,37 +62,37 @@ impl Drop for Scripted {
 }
 
 /// At 1 MS/s, and 7.25 s by the radio's clock.
-fn talker(log: &Log, idle_at_ns: Option<i64>) -> Talker {
+fn tx_streamer(log: &Log, idle_at_ns: Option<i64>) -> TxStreamer {
     let stream = Box::new(Scripted {
         log: log.clone(),
         now_ns: 7_250_000_000.into(),
         idle_at_ns,
     });
     let log = log.clone();
-    let muzzle = Muzzle::new(move || log.lock().unwrap().push("muzzled".to_owned()));
-    Talker::new(
+    let mute_guard = TxMuteGuard::new(move || log.lock().unwrap().push("muzzled".to_owned()));
+    TxStreamer::new(
         stream,
         1e6,
         Some(1e6),
-        muzzle,
-        Patience::new(String::new(), &Stop::default()),
+        mute_guard,
+        StallWatchdog::new(String::new(), &Stop::default()),
     )
 }
 
 #[test]
 fn a_run_that_was_written_before_it_began_has_no_underflow() {
-    let mut talker = talker(&Log::default(), Some(7_355_000_000));
-    talker.send(&[Ci16::new(5, 0); 1500]).unwrap();
-    talker.pause(&[]).unwrap();
-    assert_eq!(talker.mishaps(), Mishaps::default());
+    let mut tx_streamer = tx_streamer(&Log::default(), Some(7_355_000_000));
+    tx_streamer.send(&[Ci16::new(5, 0); 1500]).unwrap();
+    tx_streamer.pause(&[]).unwrap();
+    assert_eq!(tx_streamer.fault_counts(), TxFaultCounts::default());
 }
 
 #[test]
 fn a_panic_ends_in_zeros_and_the_lowest_gain_before_the_stream_closes() {
     let log = Log::default();
-    let mut talker = talker(&log, None);
+    let mut tx_streamer = tx_streamer(&log, None);
     let thread = std::thread::spawn(move || {
-        talker.send(&[Ci16::new(5, 0); 1500]).unwrap();
+        tx_streamer.send(&[Ci16::new(5, 0); 1500]).unwrap();
         panic!("a bug");
     });
     assert!(thread.join().is_err());

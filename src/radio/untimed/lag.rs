@@ -86,15 +86,15 @@ impl Lag {
             self.doubted.drain(..=last);
             return Some(Finding::Whole(last + 1));
         }
-        let least_s = (self.doubted.iter().map(|call| call.lag_s)).fold(f64::INFINITY, f64::min);
+        let min_s = (self.doubted.iter().map(|call| call.lag_s)).fold(f64::INFINITY, f64::min);
         // Before this call the lag was still falling, as a queue gave up samples of unknown age.
-        let calls = (self.doubted.iter())
-            .position(|call| call.lag_s <= least_s + self.tolerance_s / 2.0)?;
+        let calls =
+            (self.doubted.iter()).position(|call| call.lag_s <= min_s + self.tolerance_s / 2.0)?;
         if !proven(&self.doubted[calls]) {
             return None;
         }
-        let samples = ((least_s - self.floor_s) * self.rate).round() as u64;
-        self.floor_s = least_s;
+        let samples = ((min_s - self.floor_s) * self.rate).round() as u64;
+        self.floor_s = min_s;
         self.doubted.drain(..calls);
         Some(Finding::Lost { calls, samples })
     }

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::device::{Ci16, Device, Fault, Lane, Reply, RxStream, Stream, TxStream};
+use super::device::{ChannelId, Ci16, Device, Fault, Reply, RxStream, Stream, TxStream};
 use lag::{Finding, Lag};
 
 /// What waking up late adds to every lag.
@@ -21,7 +21,7 @@ const SIMULATED_TIME: &str = "simulated_host_time";
 /// Seconds from any origin.
 pub(super) type HostClock = Box<dyn Fn() -> f64 + Send>;
 
-pub(super) fn host_clock(device: &Arc<dyn Device>, lane: Lane) -> HostClock {
+pub(super) fn host_clock(device: &Arc<dyn Device>, lane: ChannelId) -> HostClock {
     let (device, origin) = (Arc::clone(device), Instant::now());
     let simulated = move || device.sensor(Some(lane), SIMULATED_TIME)?.parse().ok();
     if simulated().is_some() {

@@ -11,8 +11,8 @@ use crate::error::{Error, Result};
 use crate::measure::Sums;
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
 use crate::phy::block::split_mix;
-use crate::phy::codec::Engine;
-use crate::phy::slot_config::Scheme;
+use crate::phy::codec::KernelConfig;
+use crate::phy::slot_config::SlotConfig;
 use crate::pipeline::parallel::in_order;
 use crate::run::random_slots::RandomSlots;
 use crate::stop::Stop;
@@ -22,7 +22,7 @@ use crate::waveform::Waveform;
 const PIECE_SAMPLES: usize = 1 << 21;
 
 pub(crate) struct Generator {
-    pub(crate) engine: Engine,
+    pub(crate) engine: KernelConfig,
     pub(crate) threads: usize,
     pub(crate) seed: u64,
     pub(crate) stop: Stop,
@@ -40,9 +40,9 @@ pub(crate) struct Generated {
 }
 
 impl Generator {
-    /// The slots of `scheme` supply the symbols, whatever its own carrier. `done` counts them.
+    /// The slots of `slot_config` supply the symbols, whatever its own carrier. `done` counts them.
     /// If it is stopped, it gives the figures so far.
-    pub(crate) fn run(&self, scheme: &Scheme, done: &AtomicU64) -> Result<Generated> {
+    pub(crate) fn run(&self, slot_config: &SlotConfig, done: &AtomicU64) -> Result<Generated> {
         let finest = AMPLE_OVERSAMPLING.next_multiple_of(self.oversample);
         let other = if finest == self.oversample { finest } else { 1 };
         let (strides, per_piece) = (
@@ -51,7 +51,13 @@ impl Generator {
         );
         let piece = |index: u64| {
             let count = per_piece.min(self.symbols - index * per_piece);
-            let peaks = self.piece(scheme, split_mix(self.seed, index), count, finest, strides);
+            let peaks = self.piece(
+                slot_config,
+                split_mix(self.seed, index),
+                count,
+                finest,
+                strides,
+            );
             done.fetch_add(count, Relaxed);
             Ok(peaks)
         };
@@ -78,19 +84,19 @@ impl Generator {
 
     fn piece(
         &self,
-        scheme: &Scheme,
+        slot_config: &SlotConfig,
         seed: u64,
         count: u64,
         finest: usize,
         strides: [usize; 2],
     ) -> [Peaks; 2] {
         let (mut slots, mut random) = (
-            RandomSlots::new(self.engine, scheme.codec),
+            RandomSlots::new(self.engine, slot_config.codec),
             Random::seed_from_u64(seed),
         );
         let (width, mut synthesiser) = (self.subcarriers, Synthesiser::new(self.fft * finest));
         let mut spread =
-            (scheme.signal.waveform == Waveform::DftSOfdm).then(|| Fft::forward(width));
+            (slot_config.signal.waveform == Waveform::DftSOfdm).then(|| Fft::forward(width));
         let scale = if spread.is_some() {
             1.0 / width as f32
         } else {
@@ -102,7 +108,7 @@ impl Generator {
             while held.len() - used < width {
                 held.drain(..std::mem::take(&mut used));
                 let end = held.len();
-                held.resize(end + scheme.codec.symbols(), C32::ZERO);
+                held.resize(end + slot_config.codec.symbols(), C32::ZERO);
                 slots.next(&mut random, &mut held[end..]);
             }
             let row = &mut held[used..][..width];

@@ -7,10 +7,10 @@
 use crate::dsp::{C32, Level, vector};
 use crate::io::recording::Description;
 use crate::measure::Sums;
-use crate::measure::am_am::{Curve, CurveFit, Fitter, Rows};
+use crate::measure::am_am::{AmAmCurve, CurveFit, Fitter, Rows};
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
 use crate::measure::spectrum::Channels;
-use crate::phy::receive::grid_capture::Dissection;
+use crate::phy::receive::grid_capture::ResourceGrids;
 use crate::run::probe::Probe;
 use crate::units::power_to_db;
 use crate::waveform::carrier::Carrier;
@@ -126,7 +126,7 @@ pub(crate) struct Figures {
 }
 
 /// Whether the bins outside the middle `near` hold more of the signal than noise.
-fn reaches_beyond(slot: &Dissection, bins: usize, near: usize) -> bool {
+fn reaches_beyond(slot: &ResourceGrids, bins: usize, near: usize) -> bool {
     let (edge, rows) = ((bins - near) / 2, slot.received.chunks_exact(bins));
     let floor = slot.floor[..edge / 2]
         .iter()
@@ -145,7 +145,7 @@ fn ripple(level: Level, received: &[C32], equalised: &[C32]) -> f64 {
 impl Probe for PeakProbe {
     type Reading = Stages;
 
-    fn instrument(self) -> impl FnMut(&Dissection) -> Stages {
+    fn instrument(self) -> impl FnMut(&ResourceGrids) -> Stages {
         let Self {
             level,
             carrier,
@@ -158,7 +158,7 @@ impl Probe for PeakProbe {
         let band = (path.passband_hz).map_or(bins as f64, |hz| {
             (hz / carrier.spacing_hz()).min(bins as f64)
         });
-        move |slot: &Dissection| {
+        move |slot: &ResourceGrids| {
             let kept = if reaches_beyond(slot, bins, near) {
                 bins
             } else {
@@ -277,7 +277,7 @@ impl Stages {
     }
 
     /// The measured figures are `distance_db` from those that `curve` gives, if it gives any.
-    fn method(&self, curve: Option<&Curve>, distance_db: Option<f64>) -> Method {
+    fn method(&self, curve: Option<&AmAmCurve>, distance_db: Option<f64>) -> Method {
         let Some([_, snr_db]) = self.snr_db() else {
             return Method::Measured;
         };

@@ -8,17 +8,17 @@ use crate::measure::Meter;
 use crate::measure::papr::Papr;
 use crate::measure::spectrum::Welch;
 use crate::measure::stream::StreamPeaks;
-use crate::phy::slot_config::Signal;
+use crate::phy::slot_config::TransmitFormat;
 use crate::phy::sync::{Event, Framing};
 use crate::pipeline::relay::relay;
 use crate::pipeline::slots::{Job, Slots};
 use crate::pipeline::tap::{exhaust, tap};
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::run::probe::{self, Measured};
 use crate::units::power_to_db;
 
 /// Different signals that are told apart. Any more are passed over.
-const MOST_SIGNALS: usize = 32;
+const MAX_SIGNALS: usize = 32;
 const BINS: usize = 1024;
 /// A spectrum whose quietest part is within this of its mean has no floor to be seen.
 const FLAT_DB: f64 = 6.0;
@@ -62,7 +62,7 @@ pub(crate) struct Whole {
     pub(crate) dc_db: f64,
     pub(crate) noise: Noise,
     /// Ours, in the order first heard.
-    pub(crate) signals: Vec<(Signal, Measured<Stages>)>,
+    pub(crate) signals: Vec<(TransmitFormat, Measured<Stages>)>,
 }
 
 pub(crate) struct WholeStream {
@@ -77,14 +77,18 @@ pub(crate) struct WholeStream {
 }
 
 impl WholeStream {
-    pub(crate) fn run(&self, crew: &mut Crew, source: Box<dyn Source>) -> Result<Whole> {
+    pub(crate) fn run(
+        &self,
+        thread_group: &mut ThreadGroup,
+        source: Box<dyn Source>,
+    ) -> Result<Whole> {
         let meters = Meters {
             peaks: StreamPeaks::new(self.level, self.oversample),
             spectrum: Welch::new(self.level, BINS, 1),
         };
         let (source, meters) = tap(source, meters);
         let signals = match &self.slots {
-            Some(slots) => self.signals(crew, slots, source)?,
+            Some(slots) => self.signals(thread_group, slots, source)?,
             None => exhaust(source).map(|()| Vec::new())?,
         };
         let mut meters = meters.recv().map_err(|_| Error::Stopped)?;
@@ -134,10 +138,10 @@ impl WholeStream {
 
     fn signals(
         &self,
-        crew: &mut Crew,
+        thread_group: &mut ThreadGroup,
         slots: &Slots,
         source: Box<dyn Source>,
-    ) -> Result<Vec<(Signal, Measured<Stages>)>> {
+    ) -> Result<Vec<(TransmitFormat, Measured<Stages>)>> {
         let carrier = slots.framing.carrier();
         let probe = PeakProbe {
             level: self.level,
@@ -145,18 +149,18 @@ impl WholeStream {
             samples: carrier.fft() * self.oversample,
             path: self.path,
         };
-        let source = relay(crew, "meters", source)?;
+        let source = relay(thread_group, "meters", source)?;
         let (mut readings, mut signals) = (
-            probe::start(crew, slots, source, probe, |_| None)?,
+            probe::start(thread_group, slots, source, probe, |_| None)?,
             Vec::new(),
         );
         let mut file = |job: &mut Job<Option<Stages>>| {
             let Some(Event::Slot(event)) = &job.event else {
                 return;
             };
-            let signal = event.slot.scheme.signal;
+            let signal = event.slot.slot_config.signal;
             if job.reading.is_some()
-                && signals.len() < MOST_SIGNALS
+                && signals.len() < MAX_SIGNALS
                 && signals.iter().all(|(known, _)| *known != signal)
             {
                 signals.push((signal, Measured::default()));
@@ -167,7 +171,7 @@ impl WholeStream {
         };
         while readings.next(&mut file).is_some() {}
         // Without a header, only decoding shows that the signal is what the options say.
-        if matches!(slots.framing, Framing::Bare(..)) {
+        if matches!(slots.framing, Framing::Nr(..)) {
             signals.retain(|(_, measured)| measured.meter.quality().any_decoded());
         }
         Ok(signals)

@@ -5,7 +5,7 @@ use super::*;
 /// ZTE's figures in 3GPP R1-2007977, for CQI 1, 3, 6 and 15 on 6 PRB.
 #[test]
 fn ten_percent_points_are_the_published_ones() {
-    let accurate = Engine::new(engine().level, DecoderKind::Accurate);
+    let accurate = KernelConfig::new(engine().level, DecoderKind::Accurate);
     let published = [
         ("qpsk", "78/1024", -6.98),
         ("qpsk", "449/1024", 0.74),
@@ -13,8 +13,8 @@ fn ten_percent_points_are_the_published_ones() {
         ("qam1024", "948/1024", 30.27),
     ];
     for (modulation, rate, snr_db) in published {
-        let [fast, accurate] =
-            [engine(), accurate].map(|engine| ten_percent_db(engine, scheme(6, modulation, rate)));
+        let [fast, accurate] = [engine(), accurate]
+            .map(|engine| ten_percent_db(engine, slot_config(6, modulation, rate)));
         assert!((fast - snr_db).abs() < 0.2, "{modulation} {rate}: {fast}");
         assert!(
             (0.1..0.7).contains(&(fast - accurate)),
@@ -25,12 +25,12 @@ fn ten_percent_points_are_the_published_ones() {
 
 #[test]
 fn the_fast_decoder_has_no_error_floor() {
-    for (scheme, snr_db) in [
-        (scheme(24, "qpsk", "1/2"), 2.5),
-        (scheme(12, "qam256", "0.92"), 27.0),
+    for (slot_config, snr_db) in [
+        (slot_config(24, "qpsk", "1/2"), 2.5),
+        (slot_config(12, "qam256", "0.92"), 27.0),
     ] {
         assert_eq!(
-            tally(&setup(engine(), scheme), scheme, snr_db, 4000)
+            tally(&setup(engine(), slot_config), slot_config, snr_db, 4000)
                 .blocks
                 .wrong,
             0
@@ -46,14 +46,14 @@ fn the_real_receiver_is_within_a_quarter_of_a_db_of_the_ideal_one() {
         ("qam64", "3/4"),
         ("qam1024", "5/6"),
     ] {
-        let snr_db = ten_percent_db(engine(), scheme(24, modulation, rate)) + 0.25;
+        let snr_db = ten_percent_db(engine(), slot_config(24, modulation, rate)) + 0.25;
         for (waveform, sign) in [(Waveform::DftSOfdm, 1.0), (Waveform::CpOfdm, -1.0)] {
-            let scheme =
-                Scheme::burst(Carrier::DEFAULT, signal(waveform, modulation, rate)).unwrap();
+            let slot_config =
+                SlotConfig::burst(Carrier::DEFAULT, signal(waveform, modulation, rate)).unwrap();
             let (bursts, good, quality) = receive(
-                scheme,
+                slot_config,
                 2,
-                &air(engine(), scheme, &worst(30e3, sign, snr_db), 200, 2).unwrap(),
+                &air(engine(), slot_config, &worst(30e3, sign, snr_db), 200, 2).unwrap(),
             );
             assert!(
                 bursts == 10 && good.len() >= 180,
@@ -73,7 +73,7 @@ fn the_real_receiver_is_within_a_quarter_of_a_db_of_the_ideal_one() {
 #[test]
 fn nine_headers_in_ten_decode_at_the_lowest_snr() {
     for (scs, prb) in [(30, 1), (15, 5), (30, 24), (120, 32), (60, 135)] {
-        let scheme = Scheme::burst(
+        let slot_config = SlotConfig::burst(
             Carrier::new(scs, prb, None).unwrap(),
             signal(Waveform::CpOfdm, "qpsk", "0.2"),
         )
@@ -81,9 +81,9 @@ fn nine_headers_in_ten_decode_at_the_lowest_snr() {
         let found = |seed: u64| {
             let impairments = worst(1e3 * scs as f64, rng(seed).random_range(-1.0..1.0), -8.5);
             receive(
-                scheme,
+                slot_config,
                 seed,
-                &air(engine(), scheme, &impairments, 1, seed).unwrap(),
+                &air(engine(), slot_config, &impairments, 1, seed).unwrap(),
             )
             .0
         };
@@ -96,12 +96,13 @@ fn nine_headers_in_ten_decode_at_the_lowest_snr() {
 #[test]
 fn precision_matches_the_errors_in_a_selective_channel() {
     for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
-        let scheme = Scheme::burst(Carrier::DEFAULT, signal(waveform, "qam16", "1/2")).unwrap();
+        let slot_config =
+            SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam16", "1/2")).unwrap();
         let equalised = |impairments: &Impairments| {
-            let stream = air(engine(), scheme, impairments, 20, 6).unwrap();
+            let stream = air(engine(), slot_config, impairments, 20, 6).unwrap();
             let (mut equaliser, mut layout) = (
                 Equaliser::new(engine().level, Carrier::DEFAULT, 288),
-                Layout::default(),
+                GridLayout::default(),
             );
             let mut slots = Vec::new();
             listen(
@@ -110,23 +111,23 @@ fn precision_matches_the_errors_in_a_selective_channel() {
                 &stream,
                 |event, _| {
                     let Event::Slot(slot) = event else { return };
-                    let (stream, mut heard) = (
-                        Stretch {
+                    let (stream, mut received) = (
+                        SampleView {
                             origin: 0,
                             samples: &stream,
                         },
                         Equalised::default(),
                     );
-                    layout.set_slot(&scheme.format, slot.slot.number);
+                    layout.set_slot(&slot_config.format, slot.slot.number);
                     equaliser.estimate(stream, &slot.lock, &layout);
-                    equaliser.equalise(stream, &slot.lock, &layout, &mut heard);
-                    slots.push(heard);
+                    equaliser.equalise(stream, &slot.lock, &layout, &mut received);
+                    slots.push(received);
                 },
             );
             slots
         };
         let fading = "tdl-b:delay=300ns".parse().unwrap();
-        let (sent, heard) = (
+        let (sent, received) = (
             equalised(&Impairments::default()),
             equalised(&Impairments {
                 fading,
@@ -134,15 +135,15 @@ fn precision_matches_the_errors_in_a_selective_channel() {
                 ..Default::default()
             }),
         );
-        let weighted = |(sent, heard): (&Equalised, &Equalised)| -> f32 {
+        let weighted = |(sent, received): (&Equalised, &Equalised)| -> f32 {
             sent.symbols
                 .iter()
-                .zip(&heard.symbols)
-                .zip(&heard.precision)
-                .map(|((a, b), precision)| (a - b).norm_sqr() * precision)
+                .zip(&received.symbols)
+                .zip(&received.sinr)
+                .map(|((a, b), sinr)| (a - b).norm_sqr() * sinr)
                 .sum()
         };
-        let mean = sent.iter().zip(&heard).map(weighted).sum::<f32>() / (20.0 * 3456.0);
+        let mean = sent.iter().zip(&received).map(weighted).sum::<f32>() / (20.0 * 3456.0);
         assert!((mean - 1.0).abs() < 0.06, "{waveform}: {mean}");
     }
 }

@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::modulation::User;
-use crate::phy::slot_config::Signal;
-use crate::study::sweep::tally::Count;
+use crate::phy::slot_config::TransmitFormat;
+use crate::study::sweep::tally::ErrorCount;
 use crate::units::db_to_power;
 
 fn q(x: f64) -> f64 {
@@ -23,7 +23,7 @@ fn diverse(branches: i32, snr: f64) -> f64 {
 
 /// Within 1.5 times the interval, which may be no wider than 12% each way.
 #[track_caller]
-fn assert_rate(count: Count, expected: f64, case: &str) {
+fn assert_rate(count: ErrorCount, expected: f64, case: &str) {
     let (rate, [low, high]) = (count.rate().unwrap(), count.interval(0.0).unwrap());
     assert!(
         (rate - expected).abs() < 0.75 * (high - low) && high - low < 0.24 * rate,
@@ -31,15 +31,15 @@ fn assert_rate(count: Count, expected: f64, case: &str) {
     );
 }
 
-fn on(waveform: Waveform, prb: usize, modulation: &str) -> Scheme {
-    Scheme::burst(
+fn on(waveform: Waveform, prb: usize, modulation: &str) -> SlotConfig {
+    SlotConfig::burst(
         Carrier::new(30, prb, None).unwrap(),
         signal(waveform, modulation, "1/2"),
     )
     .unwrap()
 }
 
-fn faded(scheme: Scheme, code: Code, fading: &str, antennas: usize) -> Setup {
+fn faded(slot_config: SlotConfig, code: Code, fading: &str, antennas: usize) -> Setup {
     let impairments = Impairments {
         fading: fading.parse().unwrap(),
         ..Default::default()
@@ -48,17 +48,17 @@ fn faded(scheme: Scheme, code: Code, fading: &str, antennas: usize) -> Setup {
         code,
         antennas,
         impairments,
-        ..setup(engine(), scheme)
+        ..setup(engine(), slot_config)
     }
 }
 
 #[test]
 fn uncoded_errors_in_white_noise_are_the_textbooks() {
     let uncoded = |name, antennas, snr_db| {
-        let scheme = on(Waveform::DftSOfdm, 6, name);
+        let slot_config = on(Waveform::DftSOfdm, 6, name);
         tally(
-            &faded(scheme, Code::None, "awgn", antennas),
-            scheme,
+            &faded(slot_config, Code::None, "awgn", antennas),
+            slot_config,
             snr_db,
             300,
         )
@@ -81,7 +81,7 @@ fn uncoded_errors_in_white_noise_are_the_textbooks() {
     );
     let ser = 1.0 - (1.0 - 1.5 * q(x)).powi(2);
     assert_rate(found.symbols, ser, "symbols");
-    let coded = scheme(24, "qam16", "0.9");
+    let coded = slot_config(24, "qam16", "0.9");
     assert_rate(
         tally(&setup(engine(), coded), coded, 10.0, 100).symbols,
         ser,
@@ -92,7 +92,7 @@ fn uncoded_errors_in_white_noise_are_the_textbooks() {
 /// On CP-OFDM every subcarrier of TDL-A to C is a Rayleigh path, and Nakagami's m counts branches.
 #[test]
 fn uncoded_errors_in_fading_are_the_textbooks() {
-    let (scheme, snr) = (on(Waveform::CpOfdm, 1, "qpsk"), db_to_power(5.0));
+    let (slot_config, snr) = (on(Waveform::CpOfdm, 1, "qpsk"), db_to_power(5.0));
     for (fading, antennas, expected) in [
         ("nakagami:m=1", 1, diverse(1, snr)),
         ("nakagami:m=3", 1, diverse(3, snr / 3.0)),
@@ -102,8 +102,8 @@ fn uncoded_errors_in_fading_are_the_textbooks() {
     ] {
         assert_rate(
             tally(
-                &faded(scheme, Code::None, fading, antennas),
-                scheme,
+                &faded(slot_config, Code::None, fading, antennas),
+                slot_config,
                 5.0,
                 4000,
             )
@@ -117,10 +117,10 @@ fn uncoded_errors_in_fading_are_the_textbooks() {
 /// With no noise, the leakage of Doppler leaves the errors that as much noise would.
 #[test]
 fn doppler_leaves_a_floor() {
-    let scheme = on(Waveform::CpOfdm, 6, "qpsk");
+    let slot_config = on(Waveform::CpOfdm, 6, "qpsk");
     let found = tally(
-        &faded(scheme, Code::None, "nakagami:doppler=3000", 1),
-        scheme,
+        &faded(slot_config, Code::None, "nakagami:doppler=3000", 1),
+        slot_config,
         60.0,
         400,
     );
@@ -134,16 +134,19 @@ fn doppler_leaves_a_floor() {
 /// At high SNR, MMSE on two by two paths is zero-forcing, which leaves each beam one Rayleigh path.
 #[test]
 fn a_second_layer_costs_one_branch_and_half_the_power() {
-    let scheme = on(Waveform::CpOfdm, 1, "qpsk");
+    let slot_config = on(Waveform::CpOfdm, 1, "qpsk");
     let modulation: crate::modulation::Modulation = "must:alpha=0.999:layers=2".parse().unwrap();
     let user = |user, snr_db| {
-        let signal = Signal {
+        let signal = TransmitFormat {
             modulation: modulation.seen_by(user),
-            ..scheme.signal
+            ..slot_config.signal
         };
         tally(
-            &faded(scheme, Code::None, "nakagami", 2),
-            Scheme { signal, ..scheme },
+            &faded(slot_config, Code::None, "nakagami", 2),
+            SlotConfig {
+                signal,
+                ..slot_config
+            },
             snr_db,
             6000,
         )
@@ -166,12 +169,12 @@ fn a_second_layer_costs_one_branch_and_half_the_power() {
 #[test]
 fn both_receivers_agree_behind_an_amplifier() {
     for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
-        let scheme = Scheme::burst(
+        let slot_config = SlotConfig::burst(
             Carrier::new(30, 6, Some(512)).unwrap(),
             signal(waveform, "qam64", "3/4"),
         )
         .unwrap();
-        let plain = setup(engine(), scheme);
+        let plain = setup(engine(), slot_config);
         let amplified = Impairments {
             amplifier: "rapp:saturation=-6".parse().ok(),
             ..Default::default()
@@ -183,7 +186,7 @@ fn both_receivers_agree_behind_an_amplifier() {
                     impairments: impairments.clone(),
                     ..plain.clone()
                 },
-                scheme,
+                slot_config,
                 None,
             );
             Target::Bler(0.1)
@@ -206,40 +209,51 @@ fn both_receivers_agree_behind_an_amplifier() {
 /// The threshold of the (3,6) ensemble is an Eb/N0 of 1.11 dB, which for QPSK at rate 1/2 is Es/N0 too.
 #[test]
 fn the_regular_code_is_near_its_threshold() {
-    let scheme = scheme(24, "qpsk", "1/2");
+    let slot_config = slot_config(24, "qpsk", "1/2");
     let setup = Setup {
         code: Code::Regular,
-        ..setup(Engine::new(engine().level, DecoderKind::Accurate), scheme)
+        ..setup(
+            KernelConfig::new(engine().level, DecoderKind::Accurate),
+            slot_config,
+        )
     };
-    let [below, above] =
-        [1.0, 1.9].map(|snr_db| tally(&setup, scheme, snr_db, 200).blocks.rate().unwrap());
+    let [below, above] = [1.0, 1.9].map(|snr_db| {
+        tally(&setup, slot_config, snr_db, 200)
+            .blocks
+            .rate()
+            .unwrap()
+    });
     assert!(below > 0.6 && above < 0.04, "{below} {above}");
 }
 
 /// It takes half of the band, since the edges have less distortion than the middle.
 #[test]
 fn a_short_block_is_distorted_as_much_as_a_full_one() {
-    let scheme = Scheme::burst(
+    let slot_config = SlotConfig::burst(
         Carrier::DEFAULT.oversampled(4).unwrap(),
         signal(Waveform::CpOfdm, "qam256", "1/2"),
     )
     .unwrap();
-    let mut setup = faded(scheme, Code::None, "awgn", 1);
+    let mut setup = faded(slot_config, Code::None, "awgn", 1);
     setup.impairments.amplifier = "rapp:saturation=-5".parse().ok();
-    let full = tally(&setup, scheme, 40.0, 60).symbols.rate().unwrap();
+    let full = tally(&setup, slot_config, 40.0, 60).symbols.rate().unwrap();
     setup.block_bits = Some(8 * 144);
-    assert_rate(tally(&setup, scheme, 40.0, 1000).symbols, full, "short");
+    assert_rate(
+        tally(&setup, slot_config, 40.0, 1000).symbols,
+        full,
+        "short",
+    );
 }
 
 #[test]
 fn a_burst_that_is_missed_has_half_its_bits_wrong() {
-    let scheme = scheme(24, "qpsk", "1/2");
+    let slot_config = slot_config(24, "qpsk", "1/2");
     let found = tally(
         &Setup {
             real: true,
-            ..setup(engine(), scheme)
+            ..setup(engine(), slot_config)
         },
-        scheme,
+        slot_config,
         -25.0,
         20,
     );

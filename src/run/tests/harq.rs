@@ -1,17 +1,17 @@
 //! The receiver's store of soft bits, and its timeline, on bursts that all fail or are many.
 
 use crate::channel::Impairments;
-use crate::link::harq::receiver::Retries;
-use crate::link::transfer::reassembler::{Allowance, Ledger};
-use crate::phy::slot_config::Attempt;
+use crate::link::harq::receiver::HarqReceiver;
+use crate::link::transfer::reassembler::{LengthLimit, Reassembler};
+use crate::phy::slot_config::HarqFlags;
 use crate::phy::sync::{Event, Framing};
-use crate::phy::tests::{engine, scheme};
+use crate::phy::tests::{engine, slot_config};
 use crate::run::air::{air, listen};
 
 #[test]
 fn soft_bits_stay_within_their_bound() {
-    let mut scheme = scheme(24, "qpsk", "1/2");
-    scheme.attempt = Attempt {
+    let mut slot_config = slot_config(24, "qpsk", "1/2");
+    slot_config.attempt = HarqFlags {
         again: false,
         more: true,
     };
@@ -19,13 +19,13 @@ fn soft_bits_stay_within_their_bound() {
         snr_db: Some(-3.0),
         ..Impairments::default()
     };
-    let samples = air(engine(), scheme, &impairments, 20, 1).unwrap();
+    let samples = air(engine(), slot_config, &impairments, 20, 1).unwrap();
     // A block of 3496 bits has graph 2 with Z = 352, and so 52 Z soft bits.
     let each = 2 * 52 * 352;
-    let mut retries = Retries::new(engine(), 5 * each + 100);
+    let mut retries = HarqReceiver::new(engine(), 5 * each + 100);
     listen(
         engine(),
-        Framing::bursts(scheme.carrier()),
+        Framing::bursts(slot_config.carrier()),
         &samples,
         |event, outcome| {
             if let (Event::Slot(event), Some(outcome)) = (event, outcome) {
@@ -41,36 +41,36 @@ fn soft_bits_stay_within_their_bound() {
 
 #[test]
 fn a_long_run_keeps_its_totals_in_few_periods_and_gives_up_on_old_holes() {
-    let mut scheme = scheme(24, "qpsk", "1/2");
-    scheme.attempt.more = true;
-    let samples = air(engine(), scheme, &Impairments::default(), 1, 1).unwrap();
-    let (mut lead, mut heard) = (None, None);
+    let mut slot_config = slot_config(24, "qpsk", "1/2");
+    slot_config.attempt.more = true;
+    let samples = air(engine(), slot_config, &Impairments::default(), 1, 1).unwrap();
+    let (mut lead, mut received) = (None, None);
     listen(
         engine(),
-        Framing::bursts(scheme.carrier()),
+        Framing::bursts(slot_config.carrier()),
         &samples,
         |event, outcome| match *event {
             Event::Burst(burst) => lead = Some(burst),
-            Event::Slot(slot) => heard = outcome.map(|outcome| (slot, outcome.clone())),
+            Event::Slot(slot) => received = outcome.map(|outcome| (slot, outcome.clone())),
         },
     );
-    let (mut lead, (mut event, mut outcome)) = (lead.unwrap(), heard.unwrap());
-    let (mut ledger, mut retries) = (
-        Ledger::new(Allowance::ANY, true, None),
-        Retries::new(engine(), 0),
+    let (mut lead, (mut event, mut outcome)) = (lead.unwrap(), received.unwrap());
+    let (mut reassembler, mut retries) = (
+        Reassembler::new(LengthLimit::ANY, true, None),
+        HarqReceiver::new(engine(), 0),
     );
-    let size = scheme.payload_bytes() as u64;
+    let size = slot_config.payload_bytes() as u64;
     // Burst 0 is never heard.
     for burst in 1..4500 {
         (lead.header.offset, event.slot.offset) = (burst * size, burst * size);
-        ledger.burst(&lead);
+        reassembler.burst(&lead);
         retries.burst(&lead.header);
         retries.slot(&event, &mut outcome);
-        ledger.slot(&event, &outcome);
+        reassembler.slot(&event, &outcome);
         let settled = if burst > 1024 { (burst + 1) * size } else { 0 };
         assert_eq!(retries.settled_to(), settled, "{burst}");
     }
-    let timeline = ledger.close(None, Default::default(), false).timeline;
+    let timeline = reassembler.close(None, Default::default(), false).timeline;
     let blocks: Vec<u64> = timeline.iter().map(|period| period.blocks).collect();
     assert_eq!(blocks, [vec![8; 562], vec![3]].concat());
 }

@@ -4,7 +4,7 @@ use super::*;
 
 #[test]
 fn every_carrier_bears_every_fault_at_once_in_both_framings() {
-    let bare = Bare {
+    let pusch = PuschConfig {
         rnti: 9,
         n_id: 30,
         allocation: None,
@@ -29,16 +29,16 @@ fn every_carrier_bears_every_fault_at_once_in_both_framings() {
                 signal(waveform, "qam256", "0.8"),
             );
             let slots = (BurstFormat::new(carrier).slots() as u64 + 2).min(30_000 / prb as u64);
-            for scheme in [
-                Scheme::burst(carrier, signal).unwrap(),
-                Scheme::bare(carrier, signal, bare).unwrap(),
+            for slot_config in [
+                SlotConfig::burst(carrier, signal).unwrap(),
+                SlotConfig::pusch(carrier, signal, pusch).unwrap(),
             ] {
-                let good = good_blocks(scheme, &worst(1e3 * scs as f64, sign, 29.0), slots);
+                let good = good_blocks(slot_config, &worst(1e3 * scs as f64, sign, 29.0), slots);
                 assert_eq!(
                     good as u64,
                     slots,
                     "{carrier}, {waveform}, burst framing {}",
-                    scheme.guarded()
+                    slot_config.is_burst_framing()
                 );
             }
         }
@@ -57,16 +57,21 @@ fn echoes_within_two_thirds_of_the_prefix_cost_no_noise() {
         .into_iter()
         .flat_map(|w| paths.map(|paths| (w, paths)))
     {
-        let scheme = Scheme::burst(Carrier::DEFAULT, signal(waveform, "qam256", "0.7")).unwrap();
-        let sent = air(engine(), scheme, &Impairments::default(), 60, 4).unwrap();
-        let mut heard = vec![C32::ZERO; sent.len() + 24];
+        let slot_config =
+            SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam256", "0.7")).unwrap();
+        let sent = air(engine(), slot_config, &Impairments::default(), 60, 4).unwrap();
+        let mut received = vec![C32::ZERO; sent.len() + 24];
         for (delay, gain) in paths {
-            heard[delay..]
+            received[delay..]
                 .iter_mut()
                 .zip(&sent)
                 .for_each(|(sum, x)| *sum += x * C32::from_polar(gain, delay as f32));
         }
-        let power = heard.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / (3.0 * 161_676.0);
+        let power = received
+            .iter()
+            .map(|x| f64::from(x.norm_sqr()))
+            .sum::<f64>()
+            / (3.0 * 161_676.0);
         let input = Input {
             sample_rate: 15.36e6,
             power,
@@ -74,8 +79,8 @@ fn echoes_within_two_thirds_of_the_prefix_cost_no_noise() {
         };
         Channel::new(engine().level, &worst(30e3, 1.0, 33.0), input, 4)
             .unwrap()
-            .process(&mut heard, true);
-        let (_, good, quality) = receive(scheme, 4, &heard);
+            .process(&mut received, true);
+        let (_, good, quality) = receive(slot_config, 4, &received);
         assert_eq!(good.len(), 60, "{waveform} {paths:?}");
         assert!(
             (quality.snr_db().unwrap() - 33.0).abs() < 0.5,
@@ -91,16 +96,17 @@ fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
         .into_iter()
         .flat_map(|w| [0.0, 300.0, -41e3].map(|hz| (w, hz)))
     {
-        let scheme = Scheme::burst(Carrier::DEFAULT, signal(waveform, "qam1024", "5/6")).unwrap();
+        let slot_config =
+            SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam1024", "5/6")).unwrap();
         let sender = Impairments {
             iq_imbalance: Some((-0.5, 3.0)),
             dc_db: Some(-25.0),
             ..Default::default()
         };
-        let mut stream = air(engine(), scheme, &sender, 60, 9).unwrap();
+        let mut stream = air(engine(), slot_config, &sender, 60, 9).unwrap();
         let input = Input {
             sample_rate: 15.36e6,
-            power: mean_power(&scheme, None, 1),
+            power: mean_power(&slot_config, None, 1),
             occupancy: 288.0 / 512.0,
         };
         Channel::new(
@@ -114,7 +120,7 @@ fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
         )
         .unwrap()
         .process(&mut stream, true);
-        let (_, good, quality) = receive(scheme, 9, &stream);
+        let (_, good, quality) = receive(slot_config, 9, &stream);
         let evm = quality.evm_percent().unwrap();
         assert!(
             good.len() == 60 && evm < 3.4,
@@ -127,23 +133,23 @@ fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
 #[test]
 fn a_dc_notch_costs_the_same_under_a_small_carrier_offset_as_under_none() {
     for prb in [6, 24, 100, 270] {
-        let scheme = scheme(prb, "qam16", "1/2");
-        let slots = (4 * BurstFormat::new(scheme.carrier()).slots() as u64).min(120);
+        let slot_config = slot_config(prb, "qam16", "1/2");
+        let slots = (4 * BurstFormat::new(slot_config.carrier()).slots() as u64).min(120);
         let evm = |cfo_hz: f64| {
             let impairments = Impairments {
                 cfo_hz,
                 snr_db: Some(35.0),
                 ..Default::default()
             };
-            let mut stream = air(engine(), scheme, &impairments, slots, 2).unwrap();
+            let mut stream = air(engine(), slot_config, &impairments, slots, 2).unwrap();
             // A first-order high-pass at 10 kHz.
-            let share = (std::f64::consts::TAU * 10e3 / scheme.carrier().sample_rate()) as f32;
+            let share = (std::f64::consts::TAU * 10e3 / slot_config.carrier().sample_rate()) as f32;
             let mut mean = C32::ZERO;
             for x in &mut stream {
                 *x -= mean;
                 mean += *x * share;
             }
-            let (_, good, quality) = receive(scheme, 2, &stream);
+            let (_, good, quality) = receive(slot_config, 2, &stream);
             assert_eq!(good.len() as u64, slots, "{prb} PRB at {cfo_hz} Hz");
             quality.evm_percent().unwrap()
         };
@@ -157,8 +163,8 @@ fn a_dc_notch_costs_the_same_under_a_small_carrier_offset_as_under_none() {
 #[test]
 fn bare_slots_are_not_misled_by_a_late_strong_path() {
     for (prb, n_id) in [(6, 0), (24, 0), (24, 29), (48, 1), (270, 0)] {
-        let bursts = scheme(prb, "qam16", "1/2");
-        let bare = Bare {
+        let bursts = slot_config(prb, "qam16", "1/2");
+        let pusch = PuschConfig {
             rnti: 1,
             n_id,
             allocation: None,
@@ -166,10 +172,10 @@ fn bare_slots_are_not_misled_by_a_late_strong_path() {
             first_slot: 0,
             phase_compensation_hz: 0.0,
         };
-        let scheme = Scheme::bare(bursts.carrier(), bursts.signal, bare).unwrap();
+        let slot_config = SlotConfig::pusch(bursts.carrier(), bursts.signal, pusch).unwrap();
         let sent = air(
             engine(),
-            scheme,
+            slot_config,
             &Impairments {
                 snr_db: Some(20.0),
                 ..Default::default()
@@ -179,12 +185,12 @@ fn bare_slots_are_not_misled_by_a_late_strong_path() {
         )
         .unwrap();
         for delay in (1..=6).map(|ninths| ninths * bursts.carrier().prefix() / 9) {
-            let mut heard: Vec<C32> = sent.iter().map(|x| x * 0.5).collect();
-            heard[delay..]
+            let mut received: Vec<C32> = sent.iter().map(|x| x * 0.5).collect();
+            received[delay..]
                 .iter_mut()
                 .zip(&sent)
                 .for_each(|(sum, x)| *sum += x * C32::cis(1.0));
-            let (_, good, quality) = receive(scheme, 10, &heard);
+            let (_, good, quality) = receive(slot_config, 10, &received);
             assert!(
                 good.len() == 4 && quality.cfo_hz().unwrap().abs() < 50.0,
                 "{prb} PRB, delay {delay}"
@@ -196,11 +202,12 @@ fn bare_slots_are_not_misled_by_a_late_strong_path() {
 #[test]
 fn doppler_and_phase_noise_are_followed() {
     for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
-        let scheme = Scheme::burst(Carrier::DEFAULT, signal(waveform, "qam64", "1/2")).unwrap();
+        let slot_config =
+            SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam64", "1/2")).unwrap();
         let fading = "tdl-c:delay=180ns:doppler=150".parse().unwrap();
         assert!(
             good_blocks(
-                scheme,
+                slot_config,
                 &Impairments {
                     fading,
                     ..worst(30e3, 1.0, 30.0)
@@ -214,9 +221,9 @@ fn doppler_and_phase_noise_are_followed() {
             ..worst(30e3, -1.0, 40.0)
         };
         let (_, good, quality) = receive(
-            scheme,
+            slot_config,
             5,
-            &air(engine(), scheme, &impairments, 100, 5).unwrap(),
+            &air(engine(), slot_config, &impairments, 100, 5).unwrap(),
         );
         assert!(
             good.len() == 100 && quality.evm_percent().unwrap() < 3.5,

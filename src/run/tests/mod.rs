@@ -12,31 +12,31 @@ use rand::RngExt;
 use super::air::{air, listen};
 use crate::channel::{Channel, Impairments, Input};
 use crate::coding::ldpc::DecoderKind;
-use crate::dsp::{C32, history::Stretch};
+use crate::dsp::{C32, history::SampleView};
 use crate::link::statistics::quality::{Quality, QualityMeter};
 use crate::link::transfer::segmenter::pattern_transfer;
 use crate::phy::burst::BurstFormat;
-use crate::phy::codec::{Engine, Equalised};
+use crate::phy::codec::{Equalised, KernelConfig};
 use crate::phy::receive::Equaliser;
-use crate::phy::slot_config::{Bare, Scheme};
+use crate::phy::slot_config::{PuschConfig, SlotConfig};
 use crate::phy::sync::{Event, Framing, Synchroniser};
-use crate::phy::tests::{engine, scheme, signal};
+use crate::phy::tests::{engine, signal, slot_config};
 use crate::phy::transmit::mean_power;
 use crate::stop::Stop;
 use crate::study::sweep::Sweep;
 use crate::study::sweep::frames::Code;
 use crate::study::sweep::link::{Link, Setup};
-use crate::study::sweep::record::{FORMAT, Limits, Point, Record, Shard};
+use crate::study::sweep::record::{FORMAT, Point, Record, Shard, StoppingRule};
 use crate::study::sweep::tally::Tally;
 use crate::study::sweep::target::Target;
 use crate::testing::rng;
-use crate::waveform::{Waveform, carrier::Carrier, layout::Layout};
+use crate::waveform::{Waveform, carrier::Carrier, layout::GridLayout};
 
 /// The ideal receiver in white noise.
-fn setup(engine: Engine, scheme: Scheme) -> Setup {
+fn setup(engine: KernelConfig, slot_config: SlotConfig) -> Setup {
     Setup {
         engine,
-        slot: scheme.format,
+        slot: slot_config.format,
         real: false,
         code: Code::Nr,
         block_bits: None,
@@ -47,8 +47,8 @@ fn setup(engine: Engine, scheme: Scheme) -> Setup {
 }
 
 /// One point of so many blocks, or else a search for 10% block errors.
-fn sweep(setup: &Setup, scheme: Scheme, point: Option<(f64, u64)>) -> Vec<Point> {
-    let link = Link::new(setup, scheme.signal).unwrap();
+fn sweep(setup: &Setup, slot_config: SlotConfig, point: Option<(f64, u64)>) -> Vec<Point> {
+    let link = Link::new(setup, slot_config.signal).unwrap();
     let mut curve = link.curve("");
     curve
         .points
@@ -59,7 +59,7 @@ fn sweep(setup: &Setup, scheme: Scheme, point: Option<(f64, u64)>) -> Vec<Point>
         settings: Default::default(),
         heading: Vec::new(),
         seed: 1,
-        limits: Limits {
+        limits: StoppingRule {
             min_errors: point.is_none().then_some(100),
             max_blocks: point.map_or(4000, |(_, blocks)| blocks),
         },
@@ -81,12 +81,12 @@ fn sweep(setup: &Setup, scheme: Scheme, point: Option<(f64, u64)>) -> Vec<Point>
     record.curves.remove(0).points
 }
 
-fn tally(setup: &Setup, scheme: Scheme, snr_db: f64, blocks: u64) -> Tally {
-    sweep(setup, scheme, Some((snr_db, blocks)))[0].tally
+fn tally(setup: &Setup, slot_config: SlotConfig, snr_db: f64, blocks: u64) -> Tally {
+    sweep(setup, slot_config, Some((snr_db, blocks)))[0].tally
 }
 
-fn ten_percent_db(engine: Engine, scheme: Scheme) -> f64 {
-    let points = sweep(&setup(engine, scheme), scheme, None);
+fn ten_percent_db(engine: KernelConfig, slot_config: SlotConfig) -> f64 {
+    let points = sweep(&setup(engine, slot_config), slot_config, None);
     Target::Bler(0.1)
         .crossing(&points, Default::default())
         .unwrap()
@@ -107,8 +107,8 @@ fn worst(scs_hz: f64, sign: f64, snr_db: f64) -> Impairments {
 }
 
 /// Bursts found, the offsets of the good blocks, and the signal's quality.
-fn receive(scheme: Scheme, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality) {
-    let framing = Framing::of(scheme, pattern_transfer(seed, scheme.user()));
+fn receive(slot_config: SlotConfig, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality) {
+    let framing = Framing::of(slot_config, pattern_transfer(seed, slot_config.user()));
     let (mut bursts, mut good, mut quality) = (0, Vec::new(), QualityMeter::default());
     listen(engine(), framing, stream, |event, outcome| {
         match (event, outcome) {
@@ -123,11 +123,11 @@ fn receive(scheme: Scheme, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality
     (bursts, good, quality.quality())
 }
 
-fn good_blocks(scheme: Scheme, impairments: &Impairments, slots: u64) -> usize {
+fn good_blocks(slot_config: SlotConfig, impairments: &Impairments, slots: u64) -> usize {
     receive(
-        scheme,
+        slot_config,
         3,
-        &air(engine(), scheme, impairments, slots, 3).unwrap(),
+        &air(engine(), slot_config, impairments, slots, 3).unwrap(),
     )
     .1
     .len()

@@ -11,7 +11,7 @@ fn shaping_has_the_reference_gains() {
         ("pas1024:bits=3.8765", "948/1024", 29.71, 0.5),
     ] {
         let [given, chosen, plain] = [name, "pas1024", "qam1024"]
-            .map(|name| ten_percent_db(engine(), scheme(6, name, rate)));
+            .map(|name| ten_percent_db(engine(), slot_config(6, name, rate)));
         assert!(
             (given - reference_db).abs() < 0.15 && plain - given > gain_db && chosen < given + 0.05,
             "{given} {chosen} {plain}"
@@ -22,12 +22,12 @@ fn shaping_has_the_reference_gains() {
 #[test]
 fn gray_superposition_helps_the_near_user_and_costs_the_far_one_nothing() {
     let [gnc, direct] = ["must:map=gnc", "must:map=direct"].map(|name| {
-        let far = scheme(6, name, "379/1024");
-        let near = crate::phy::slot_config::Signal {
+        let far = slot_config(6, name, "379/1024");
+        let near = crate::phy::slot_config::TransmitFormat {
             modulation: far.signal.modulation.seen_by(User::Near),
             ..far.signal
         };
-        [far, Scheme::burst(far.carrier(), near).unwrap()]
+        [far, SlotConfig::burst(far.carrier(), near).unwrap()]
             .map(|user| ten_percent_db(engine(), user))
     });
     assert!(
@@ -51,14 +51,14 @@ fn fast_demappers_lose_under_a_tenth_of_a_db() {
         "pas256",
         "must:near=qam16:alpha=0.6",
     ] {
-        let (scheme, exact) = (
-            scheme(2, name, "1/2"),
-            Engine {
+        let (slot_config, exact) = (
+            slot_config(2, name, "1/2"),
+            KernelConfig {
                 metric: Metric::Exact,
                 ..engine()
             },
         );
-        let loss_db = ten_percent_db(engine(), scheme) - ten_percent_db(exact, scheme);
+        let loss_db = ten_percent_db(engine(), slot_config) - ten_percent_db(exact, slot_config);
         assert!(loss_db.abs() < 0.1, "{name}: {loss_db}");
     }
 }
@@ -66,7 +66,7 @@ fn fast_demappers_lose_under_a_tenth_of_a_db() {
 #[test]
 fn both_superposed_users_are_followed_through_every_fault() {
     for (prb, snr_db) in [(1, 16.0), (24, 13.0), (100, 13.0)] {
-        let far = scheme(prb, "must", "1/2");
+        let far = slot_config(prb, "must", "1/2");
         let slots = BurstFormat::of(&far).slots() as u64 + 3;
         for (user, sign) in [(far, 1.0), (far.partner().unwrap(), -1.0)] {
             assert_eq!(

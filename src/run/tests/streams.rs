@@ -12,9 +12,9 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
         (100, 1, Waveform::DftSOfdm),
     ] {
         let carrier = Carrier::new(30, prb, None).unwrap();
-        let scheme = Scheme::burst(
+        let slot_config = SlotConfig::burst(
             carrier,
-            crate::phy::slot_config::Signal {
+            crate::phy::slot_config::TransmitFormat {
                 dmrs_additional,
                 ..signal(waveform, "qam16", "1/2")
             },
@@ -25,7 +25,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
         let burst = lead + slots * slot_len;
         let padded = air(
             engine(),
-            scheme,
+            slot_config,
             &Impairments {
                 snr_db: Some(20.0),
                 cfo_hz: 700.0,
@@ -65,13 +65,14 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
         );
         for (start, len) in cuts {
             let (_, good, quality) = receive(
-                scheme,
+                slot_config,
                 7,
                 &[&stream[..start], &stream[start + len..]].concat(),
             );
             // After a cut within the prefix or late in a slot, blocks still decode, and truly at a lower SNR.
             let survived = start >= lead
-                && good.contains(&(((start - lead) / slot_len * scheme.payload_bytes()) as u64));
+                && good
+                    .contains(&(((start - lead) / slot_len * slot_config.payload_bytes()) as u64));
             assert!(
                 len < carrier.prefix()
                     || survived
@@ -82,7 +83,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
                 !(start / burst..=(start + len - 1) / burst).contains(&(block / slots))
             }) {
                 assert!(
-                    good.contains(&((block * scheme.payload_bytes()) as u64)),
+                    good.contains(&((block * slot_config.payload_bytes()) as u64)),
                     "{prb} PRB, {len} cut at {start}: block {block}"
                 );
             }
@@ -92,8 +93,8 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
 
 #[test]
 fn events_do_not_depend_on_how_the_stream_is_read() {
-    let bursts = scheme(6, "qam16", "1/2");
-    let bare = Bare {
+    let bursts = slot_config(6, "qam16", "1/2");
+    let pusch = PuschConfig {
         rnti: 1,
         n_id: 0,
         allocation: Some((1, 4)),
@@ -101,14 +102,14 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
         first_slot: 0,
         phase_compensation_hz: 2e9,
     };
-    let bare = Scheme::bare(bursts.carrier(), bursts.signal, bare).unwrap();
-    let near = scheme(6, "must", "1/2").partner().unwrap();
-    for (scheme, framing) in [
+    let pusch = SlotConfig::pusch(bursts.carrier(), bursts.signal, pusch).unwrap();
+    let near = slot_config(6, "must", "1/2").partner().unwrap();
+    for (slot_config, framing) in [
         (near, Framing::of(near, pattern_transfer(8, near.user()))),
         (bursts, Framing::bursts(bursts.carrier())),
-        (bare, Framing::Bare(bare, pattern_transfer(8, bare.user()))),
+        (pusch, Framing::Nr(pusch, pattern_transfer(8, pusch.user()))),
     ] {
-        let mut stream = air(engine(), scheme, &worst(30e3, 0.7, 12.0), 70, 8).unwrap();
+        let mut stream = air(engine(), slot_config, &worst(30e3, 0.7, 12.0), 70, 8).unwrap();
         stream.drain(60_000..63_333);
         let events = |piece: usize| {
             let (mut synchroniser, mut samples, mut events) = (

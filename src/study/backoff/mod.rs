@@ -39,7 +39,7 @@ const CLIPPING_SHARE: f64 = 0.1;
 const SLIGHT_CLIPPING: f64 = 1e-4;
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Limits {
+pub(crate) struct EmissionLimits {
     pub(crate) aclr_db: f64,
     pub(crate) evm_percent: f64,
 }
@@ -80,8 +80,8 @@ pub(crate) struct Crossing {
 }
 
 /// One signal's way up.
-pub(crate) struct Climb {
-    pub(crate) limits: Limits,
+pub(crate) struct PowerSweep {
+    pub(crate) limits: EmissionLimits,
     /// The amplifier's saturation, or `None` for a radio, which ends at full scale.
     saturation_dbfs: Option<f64>,
     /// By rising drive.
@@ -92,8 +92,8 @@ fn clipped(point: &Point, least: f64) -> bool {
     point.clipping > (CLIPPING_SHARE * (point.error.share + 2.0 * point.leakage.share)).max(least)
 }
 
-impl Climb {
-    pub(crate) fn new(limits: Limits, saturation_dbfs: Option<f64>) -> Self {
+impl PowerSweep {
+    pub(crate) fn new(limits: EmissionLimits, saturation_dbfs: Option<f64>) -> Self {
         Self {
             limits,
             saturation_dbfs,
@@ -207,8 +207,8 @@ impl Climb {
 
 /// Takes all the signals up together. `measure` gives a point for each step from that many symbols,
 /// or `None` if it cannot, which ends the climbs.
-pub(crate) fn climb(
-    climbs: &mut [Climb],
+pub(crate) fn power_sweep(
+    climbs: &mut [PowerSweep],
     symbols: u64,
     mut measure: impl FnMut(Vec<Step>, u64) -> Option<Vec<Point>>,
 ) -> Option<()> {
@@ -216,8 +216,8 @@ pub(crate) fn climb(
         let (steps, far): (Vec<Step>, Vec<bool>) = climbs
             .iter()
             .enumerate()
-            .filter_map(|(signal, climb)| {
-                climb
+            .filter_map(|(signal, power_sweep)| {
+                power_sweep
                     .next()
                     .map(|(level_dbfs, far)| (Step { signal, level_dbfs }, far))
             })

@@ -3,11 +3,11 @@
 use super::DISCERNIBLE;
 use crate::dsp::{C32, Level, vector};
 use crate::measure::ccdf::Ccdf;
-use crate::measure::distortion::{Transfer, TransferPoint, output::AmplifierOutput, residual};
-use crate::measure::spectrum::floor::{Floor, PILOT_DOUBT};
+use crate::measure::distortion::{AmAmSums, TransferPoint, output::AmplifierOutput, residual};
+use crate::measure::spectrum::floor::{Floor, PILOT_UNCERTAINTY};
 use crate::measure::spectrum::{Channels, Welch, aclr::Aclr};
 use crate::measure::{Meter, Sums};
-use crate::phy::receive::grid_capture::Dissection;
+use crate::phy::receive::grid_capture::ResourceGrids;
 use crate::run::probe::{Measured, Probe};
 use crate::run::round_robin::Step;
 use crate::run::spectrum::SlotSpectra;
@@ -34,7 +34,7 @@ pub(crate) struct Distortion {
     /// The same for the power received, less its noise.
     received: f64,
     spectra: SlotSpectra,
-    transfer: Transfer,
+    transfer: AmAmSums,
     /// The squares of the larger I and Q values sent, and the count of all samples.
     parts: Ccdf,
     samples: u64,
@@ -43,11 +43,11 @@ pub(crate) struct Distortion {
 impl Probe for DriveProbe {
     type Reading = Distortion;
 
-    fn instrument(self) -> impl FnMut(&Dissection) -> Distortion {
+    fn instrument(self) -> impl FnMut(&ResourceGrids) -> Distortion {
         let (level, bins) = (self.level, self.carrier.fft());
         let mut welch = Welch::new(level, bins, 4);
         let mut amplifier = AmplifierOutput::new(level, bins);
-        move |slot: &Dissection| {
+        move |slot: &ResourceGrids| {
             let inside = |rows: &[C32]| -> Vec<C32> {
                 rows.chunks_exact(bins)
                     .flat_map(|row| &row[slot.signal.clone()])
@@ -109,7 +109,7 @@ pub(crate) struct Unwanted {
 impl Unwanted {
     fn new(share: f64, noise: f64, known: bool) -> Self {
         Self {
-            share: share.max(PILOT_DOUBT * noise).max(1e-12),
+            share: share.max(PILOT_UNCERTAINTY * noise).max(1e-12),
             noise,
             known,
         }

@@ -3,8 +3,8 @@
 use std::sync::atomic::AtomicU64;
 
 use super::point::{Distortion, DriveProbe, Point};
-use super::{Climb, climb};
-use crate::pipeline::receive::Feedback;
+use super::{PowerSweep, power_sweep};
+use crate::pipeline::receive::RxControl;
 use crate::run::round_robin::{Session, Step};
 
 /// An automatic gain is lowered until the sender's full scale would arrive at this level.
@@ -23,15 +23,15 @@ pub(crate) enum Check {
     Impossible,
 }
 
-pub(crate) struct RadioClimb<'a> {
+pub(crate) struct RadioPowerSweep<'a> {
     pub(crate) session: &'a mut Session<Distortion>,
-    pub(crate) feedback: &'a Feedback,
+    pub(crate) feedback: &'a RxControl,
     pub(crate) probe: DriveProbe,
     pub(crate) symbols: u64,
     pub(crate) done: &'a AtomicU64,
 }
 
-impl RadioClimb<'_> {
+impl RadioPowerSweep<'_> {
     fn measure(&mut self, steps: Vec<Step>, symbols: u64) -> Option<Vec<Point>> {
         self.session.order(steps.clone());
         self.probe
@@ -44,7 +44,7 @@ impl RadioClimb<'_> {
         mut self,
         opening: Step,
         auto_gain: bool,
-        climbs: &mut [Climb],
+        climbs: &mut [PowerSweep],
     ) -> Option<Vec<Option<Check>>> {
         let few = self.symbols.div_ceil(8);
         let points = self
@@ -54,16 +54,16 @@ impl RadioClimb<'_> {
         if auto_gain && excess_db > 0.0 {
             self.feedback.lower_gain(excess_db.ceil() as u32);
         }
-        climb(climbs, self.symbols, |steps, symbols| {
+        power_sweep(climbs, self.symbols, |steps, symbols| {
             self.measure(steps, symbols)
         })?;
 
         let figures: Vec<_> = climbs
             .iter()
             .enumerate()
-            .filter_map(|(signal, climb)| {
-                let (below, above) = climb.bracket();
-                Some((signal, climb.result().ok()?, [below?, above?]))
+            .filter_map(|(signal, power_sweep)| {
+                let (below, above) = power_sweep.bracket();
+                Some((signal, power_sweep.result().ok()?, [below?, above?]))
             })
             .collect();
         let steps: Vec<Step> = figures

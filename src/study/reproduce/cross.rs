@@ -4,7 +4,7 @@ use super::Section;
 use super::claim::Measure;
 use super::claim::Stated::{About, Above, Between};
 use super::claim::Unit::{Db, Plain};
-use super::lab::{Chart, Lab, Run};
+use super::lab::{Chart, ClaimRunner, Run};
 use crate::display::plot::Style::{LineAndMarkers, Markers};
 use crate::error::Result;
 use crate::units::power_to_db;
@@ -35,7 +35,7 @@ pub(super) const CODED: Section = Section {
     measure: coded,
 };
 
-fn points(lab: &mut Lab<'_>) -> Result<()> {
+fn points(lab: &mut ClaimRunner<'_>) -> Result<()> {
     let crosses = [
         ("cross12", 8.0, 0.969),
         ("cross48", 34.0, 2.319),
@@ -118,9 +118,9 @@ fn points(lab: &mut Lab<'_>) -> Result<()> {
     Ok(())
 }
 
-fn uncoded(lab: &mut Lab<'_>) -> Result<()> {
-    let ladder = ["qpsk", "cross12", "qam16", "cross48", "qam64"];
-    let names = [&ladder[..], &RIVALS].concat();
+fn uncoded(lab: &mut ClaimRunner<'_>) -> Result<()> {
+    let sinr_map = ["qpsk", "cross12", "qam16", "cross48", "qam64"];
+    let names = [&sinr_map[..], &RIVALS].concat();
     let run = lab.sweep(
         &format!(
             "--code none --mod {} --prb 2 --target-ber 0.001",
@@ -128,7 +128,7 @@ fn uncoded(lab: &mut Lab<'_>) -> Result<()> {
         ),
         2000,
     )?;
-    for (index, pair) in ladder.windows(2).enumerate() {
+    for (index, pair) in sinr_map.windows(2).enumerate() {
         let text = format!("Eb/N0 that {} needs over {}", pair[1], pair[0]);
         lab.published(
             "AB",
@@ -138,7 +138,7 @@ fn uncoded(lab: &mut Lab<'_>) -> Result<()> {
             &run.ebn0(index + 1) - &run.ebn0(index),
         );
     }
-    for (index, rival) in (ladder.len()..).zip(RIVALS) {
+    for (index, rival) in (sinr_map.len()..).zip(RIVALS) {
         let text = format!("Eb/N0 that {rival} needs over cross12");
         lab.published("B", &text, Above(0.0), Db, &run.ebn0(index) - &run.ebn0(1));
     }
@@ -161,7 +161,7 @@ fn limit(run: &Run, curve: usize, index: usize, bits: f64) -> Measure {
         .plus(-power_to_db(bits))
 }
 
-fn coded(lab: &mut Lab<'_>) -> Result<()> {
+fn coded(lab: &mut ClaimRunner<'_>) -> Result<()> {
     for (target, key, words, errors) in [
         ("bler 0.01", "bler", "1% frame errors", 200),
         ("ber 0.001", "ber", "0.1% bit errors", 100),

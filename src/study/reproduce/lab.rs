@@ -180,7 +180,7 @@ pub(crate) struct Findings {
 /// Takes a command's words after the program's name.
 pub(crate) type Runner<'a> = &'a mut dyn FnMut(&str) -> Result<(Value, Option<Figure>)>;
 
-pub(crate) struct Lab<'a> {
+pub(crate) struct ClaimRunner<'a> {
     runner: Runner<'a>,
     quick: bool,
     seed: u64,
@@ -188,7 +188,7 @@ pub(crate) struct Lab<'a> {
     pub(super) findings: Findings,
 }
 
-impl<'a> Lab<'a> {
+impl<'a> ClaimRunner<'a> {
     pub(crate) fn new(runner: Runner<'a>, quick: bool, seed: u64) -> Self {
         Self {
             runner,

@@ -13,7 +13,7 @@ mod tables;
 mod theta;
 
 use crate::error::Result;
-use lab::{Findings, Lab};
+use lab::{ClaimRunner, Findings};
 
 pub(crate) const SOURCES: [(char, &str); 5] = [
     (
@@ -46,7 +46,7 @@ pub(crate) struct Section {
     pub(crate) title: &'static str,
     /// The conditions, and what a reader needs to judge a difference.
     pub(crate) about: &'static str,
-    measure: fn(&mut Lab<'_>) -> Result<()>,
+    measure: fn(&mut ClaimRunner<'_>) -> Result<()>,
 }
 
 pub(crate) const SECTIONS: [Section; 15] = [
@@ -68,7 +68,7 @@ pub(crate) const SECTIONS: [Section; 15] = [
 ];
 
 impl Section {
-    pub(crate) fn measure(&self, lab: &mut Lab<'_>) -> Result<Findings> {
+    pub(crate) fn measure(&self, lab: &mut ClaimRunner<'_>) -> Result<Findings> {
         (self.measure)(lab)?;
         Ok(std::mem::take(&mut lab.findings))
     }

@@ -4,7 +4,7 @@ use super::Section;
 use super::claim::Measure;
 use super::claim::Stated::{About, Between};
 use super::claim::Unit::Db;
-use super::lab::{Chart, Lab};
+use super::lab::{Chart, ClaimRunner};
 use crate::display::plot::Style::{Line, Reference};
 use crate::error::Result;
 
@@ -55,7 +55,7 @@ const PAPR_DB: [(&str, [usize; 3], [f64; 8]); 6] = [
     ),
 ];
 /// The fewest symbols that give a PAPR at 0.001.
-const LEAST_SYMBOLS: u64 = 10_000;
+const MIN_SYMBOLS: u64 = 10_000;
 
 pub(super) const PAPR: Section = Section {
     key: "papr",
@@ -73,7 +73,7 @@ pub(super) const BACKOFF: Section = Section {
     measure: backoff,
 };
 
-fn papr(lab: &mut Lab<'_>) -> Result<()> {
+fn papr(lab: &mut ClaimRunner<'_>) -> Result<()> {
     for (waveform, [subcarriers, fft, oversample], reference) in PAPR_DB {
         let names = &NAMES[..if oversample == 1 && subcarriers != 512 {
             9
@@ -86,11 +86,11 @@ fn papr(lab: &mut Lab<'_>) -> Result<()> {
         );
         // Where the samples are the points themselves, every symbol has the same peak.
         let symbols = if subcarriers == fft * oversample {
-            LEAST_SYMBOLS
+            MIN_SYMBOLS
         } else {
             100_000
         };
-        let run = lab.sample(&command, symbols, LEAST_SYMBOLS)?;
+        let run = lab.sample(&command, symbols, MIN_SYMBOLS)?;
         let of = |index: usize| {
             run.sampled(
                 &format!("/results/{index}"),
@@ -146,7 +146,7 @@ fn papr(lab: &mut Lab<'_>) -> Result<()> {
     Ok(())
 }
 
-fn backoff(lab: &mut Lab<'_>) -> Result<()> {
+fn backoff(lab: &mut ClaimRunner<'_>) -> Result<()> {
     let names = ["qam16", "cross12", "qam64", "cross48", "qam256", "cross192"];
     for (p, reference) in [
         (3, [3.52, 3.20, 3.65, 3.40, 5.00, 4.64]),

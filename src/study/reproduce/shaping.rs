@@ -3,7 +3,7 @@
 use super::Section;
 use super::claim::Stated::{About, Above, Below, Between};
 use super::claim::Unit::{Db, Plain};
-use super::lab::{Chart, Lab};
+use super::lab::{Chart, ClaimRunner};
 use crate::display::plot::Style::{Dashed, Line, LineAndMarkers};
 use crate::error::Result;
 
@@ -59,7 +59,7 @@ pub(super) const CAPACITY: Section = Section {
     measure: capacity,
 };
 
-fn gains(lab: &mut Lab<'_>) -> Result<()> {
+fn gains(lab: &mut ClaimRunner<'_>) -> Result<()> {
     for Case {
         rate,
         shaped,
@@ -139,7 +139,7 @@ fn gains(lab: &mut Lab<'_>) -> Result<()> {
     Ok(())
 }
 
-fn capacity(lab: &mut Lab<'_>) -> Result<()> {
+fn capacity(lab: &mut ClaimRunner<'_>) -> Result<()> {
     let rates = [3.0, 5.0, 6.5, 8.0, CASES[0].limit.0, CASES[1].limit.0];
     let run = lab.run(&format!(
         "theory rate --mod qam1024,pas1024 --bits {}",

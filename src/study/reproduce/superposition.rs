@@ -3,7 +3,7 @@
 use super::Section;
 use super::claim::Stated::{self, About, Above, Between};
 use super::claim::Unit::{Db, Plain};
-use super::lab::{Chart, Lab};
+use super::lab::{Chart, ClaimRunner};
 use crate::display::plot::Style::{Dashed, Line, LineAndMarkers};
 use crate::error::Result;
 
@@ -76,7 +76,7 @@ pub(super) const GAINS: Section = Section {
     measure: gains,
 };
 
-fn gray(lab: &mut Lab<'_>) -> Result<()> {
+fn gray(lab: &mut ClaimRunner<'_>) -> Result<()> {
     let mut chart = Chart::new(
         "One layer, by the users' points",
         "Near user's power over far user's, over T",
@@ -103,9 +103,9 @@ fn gray(lab: &mut Lab<'_>) -> Result<()> {
                 _ => continue,
             };
             let claim = if index < PUBLISHED_THRESHOLDS {
-                Lab::published
+                ClaimRunner::published
             } else {
-                Lab::reference
+                ClaimRunner::reference
             };
             claim(
                 lab,
@@ -150,7 +150,7 @@ fn gray(lab: &mut Lab<'_>) -> Result<()> {
     Ok(())
 }
 
-fn gains(lab: &mut Lab<'_>) -> Result<()> {
+fn gains(lab: &mut ClaimRunner<'_>) -> Result<()> {
     for Case {
         name,
         modulation,

@@ -4,7 +4,7 @@ use super::Section;
 use super::claim::Measure;
 use super::claim::Stated::{About, Below};
 use super::claim::Unit::Db;
-use super::lab::{Chart, Lab};
+use super::lab::{Chart, ClaimRunner};
 use crate::display::plot::Style::{Guide, LineAndMarkers, Markers, Reference};
 use crate::error::Result;
 use crate::link::adaptation::mcs::PUBLISHED_SNR_DB;
@@ -49,7 +49,7 @@ pub(super) const MCS: Section = Section {
     measure: mcs,
 };
 
-fn cqi(lab: &mut Lab<'_>) -> Result<()> {
+fn cqi(lab: &mut ClaimRunner<'_>) -> Result<()> {
     let mut waterfalls = Chart::of_errors("The fast decoder, CQI 1 to 15", ["snr_db", "bler"]);
     let mut gaps = Chart::new("At 10% block errors", "CQI", "Ours less published (dB)");
     for (colour, decoder) in ["fast", "accurate"].into_iter().enumerate() {
@@ -90,7 +90,7 @@ fn steps(first: u32, snrs: &[Measure]) -> Vec<(f64, Measure)> {
         .collect()
 }
 
-fn mcs(lab: &mut Lab<'_>) -> Result<()> {
+fn mcs(lab: &mut ClaimRunner<'_>) -> Result<()> {
     for (case, size, published) in STEPS_DB {
         let mut snr = |signal: String| {
             Ok(lab

@@ -3,7 +3,7 @@
 use super::Section;
 use super::claim::Stated::{About, Above, Below};
 use super::claim::Unit::{Db, Degrees, Plain, Probability};
-use super::lab::{Chart, Lab};
+use super::lab::{Chart, ClaimRunner};
 use crate::display::plot::Style::{Dashed, Dotted, Line, LineAndMarkers, Markers, Reference};
 use crate::error::Result;
 
@@ -91,7 +91,7 @@ fn names() -> Vec<String> {
         .collect()
 }
 
-fn points(lab: &mut Lab<'_>) -> Result<()> {
+fn points(lab: &mut ClaimRunner<'_>) -> Result<()> {
     let (names, run) = (
         names(),
         lab.run(&format!("constellation {}", names().join(",")))?,
@@ -152,7 +152,7 @@ fn points(lab: &mut Lab<'_>) -> Result<()> {
     Ok(())
 }
 
-fn errors(lab: &mut Lab<'_>) -> Result<()> {
+fn errors(lab: &mut ClaimRunner<'_>) -> Result<()> {
     let mut chart = Chart::of_errors("stepped64: exact, and simulated", ["snr_db", "ser"]);
     for (colour, (channel, references)) in SER.into_iter().enumerate() {
         let signal = format!("--mod stepped64 --channel {channel}");
@@ -228,7 +228,7 @@ fn errors(lab: &mut Lab<'_>) -> Result<()> {
     Ok(())
 }
 
-fn angles(lab: &mut Lab<'_>) -> Result<()> {
+fn angles(lab: &mut ClaimRunner<'_>) -> Result<()> {
     let mut chart = Chart::new("stepped64", "Es/N0 (dB)", "Best θ (degrees)");
     for (colour, (channel, reference, plateau)) in ANGLES_DEG.into_iter().enumerate() {
         let run = lab.run(&format!(
@@ -281,7 +281,7 @@ fn angles(lab: &mut Lab<'_>) -> Result<()> {
     Ok(())
 }
 
-fn sizes(lab: &mut Lab<'_>) -> Result<()> {
+fn sizes(lab: &mut ClaimRunner<'_>) -> Result<()> {
     let names = ["stepped256", "stepped1024", "stepped4096"];
     for channel in ["awgn", "nakagami:m=1"] {
         let run = lab.run(&format!(

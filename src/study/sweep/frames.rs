@@ -4,24 +4,24 @@ use std::sync::Arc;
 
 use rand::Rng;
 
-use super::tally::{Count, Tally};
+use super::tally::{ErrorCount, Tally};
 use crate::channel::Random;
 use crate::coding::regular::{RegularCode, RegularDecoder};
 use crate::dsp::C32;
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::slicer::Slicer;
-use crate::modulation::{Constellation, Heard, Modulation};
+use crate::modulation::{Constellation, DemapInput, Modulation};
 use crate::phy::block::bit_errors;
-use crate::phy::codec::{CodecSpec, Engine, Equalised};
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::codec::{CodecSpec, Equalised, KernelConfig};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::run::random_slots::RandomSlots;
 use crate::waveform::layout::SlotFormat;
 
 /// The regular code has as many whole labels as fit in this, as in Ma, Chung and Yi's paper.
 const REGULAR_BITS: usize = 2400;
 /// Finding its encoder takes time as the cube of its length.
-const MOST_REGULAR_BITS: usize = 16_200;
-const MOST_SYMBOLS: usize = 1 << 20;
+const MAX_REGULAR_BITS: usize = 16_200;
+const MAX_SYMBOLS: usize = 1 << 20;
 /// A hard decision costs more than decoding a label, so a coded block has only so many made.
 const SAMPLED_LABELS: usize = 64;
 
@@ -50,8 +50,12 @@ pub(super) struct FrameFormat {
 }
 
 /// NR's code takes whole bytes that split evenly into its code blocks.
-fn nr_codec(slot: SlotFormat, signal: Signal, block_bits: Option<usize>) -> Result<CodecSpec> {
-    let fit = |bytes: Option<usize>| Scheme::codec_alone(slot, signal, bytes);
+fn nr_codec(
+    slot: SlotFormat,
+    signal: TransmitFormat,
+    block_bits: Option<usize>,
+) -> Result<CodecSpec> {
+    let fit = |bytes: Option<usize>| SlotConfig::codec_alone(slot, signal, bytes);
     let Some(bits) = block_bits else {
         return fit(None);
     };
@@ -72,9 +76,9 @@ fn nr_codec(slot: SlotFormat, signal: Signal, block_bits: Option<usize>) -> Resu
 impl FrameFormat {
     /// Without `block_bits`, a block fills a slot, except that the regular code has its own length.
     pub(super) fn new(
-        engine: Engine,
+        engine: KernelConfig,
         slot: SlotFormat,
-        signal: Signal,
+        signal: TransmitFormat,
         code: Code,
         block_bits: Option<usize>,
     ) -> Result<Self> {
@@ -92,8 +96,8 @@ impl FrameFormat {
             (_, None) => slot.elements() / span,
         };
         ensure!(
-            labels * span <= MOST_SYMBOLS,
-            "a block of {signal} would take {} symbols, and the most is {MOST_SYMBOLS}; lower --tbs",
+            labels * span <= MAX_SYMBOLS,
+            "a block of {signal} would take {} symbols, and the most is {MAX_SYMBOLS}; lower --tbs",
             labels * span
         );
         let len = labels * width;
@@ -103,8 +107,8 @@ impl FrameFormat {
                 let bits =
                     block_bits.unwrap_or((len as f64 * signal.code_rate.value()).round() as usize);
                 ensure!(
-                    (bits + 3..=MOST_REGULAR_BITS).contains(&len),
-                    "--tbs {bits} gives a regular code of {len} bits, which must have at least 3 of parity and at most {MOST_REGULAR_BITS} in all"
+                    (bits + 3..=MAX_REGULAR_BITS).contains(&len),
+                    "--tbs {bits} gives a regular code of {len} bits, which must have at least 3 of parity and at most {MAX_REGULAR_BITS} in all"
                 );
                 Ok(Self {
                     block_bits: bits,
@@ -148,7 +152,7 @@ impl FrameFormat {
         self.labels * self.modulation.label_symbols()
     }
 
-    pub(super) fn frames(&self, engine: Engine) -> Frames {
+    pub(super) fn frames(&self, engine: KernelConfig) -> Frames {
         let coder = match &self.coding {
             Coding::Nr(spec) => Coder::Nr(Box::new(RandomSlots::new(engine, *spec))),
             Coding::Labels(code) => Coder::Labels(Box::new(Labels {
@@ -169,7 +173,7 @@ impl FrameFormat {
 }
 
 struct Labels {
-    engine: Engine,
+    engine: KernelConfig,
     constellation: Box<dyn Constellation>,
     code: Option<Arc<RegularCode>>,
     decoder: RegularDecoder,
@@ -199,11 +203,11 @@ impl Labels {
     }
 
     /// The wrong bits of the message, if there is a code.
-    fn decode(&mut self, heard: Heard<'_>) -> Option<u64> {
+    fn decode(&mut self, received: DemapInput<'_>) -> Option<u64> {
         let (code, engine) = (self.code.as_ref()?, self.engine);
         self.planes.resize(self.bits.len(), 0.0);
         self.constellation
-            .demap(engine.level, engine.metric, heard, &mut self.planes);
+            .demap(engine.level, engine.metric, received, &mut self.planes);
         self.decoder
             .decode(code, &self.planes, engine.decoder.iterations);
         let wrong = code
@@ -234,20 +238,23 @@ impl Frames {
         }
     }
 
-    /// The errors in the last block, whose symbols are the first of `heard`.
-    pub(super) fn receive(&mut self, heard: &Equalised) -> Tally {
+    /// The errors in the last block, whose symbols are the first of `received`.
+    pub(super) fn receive(&mut self, received: &Equalised) -> Tally {
         let (len, mut checks) = (self.format.symbols(), true);
         let (decoded, (first, labels)) = match &mut self.coder {
             Coder::Nr(slots) => {
                 let guess;
-                (checks, guess) = slots.codec.decode(heard);
+                (checks, guess) = slots.codec.decode(received);
                 (
                     Some(bit_errors(&slots.block, guess)),
                     slots.codec.last_labels(),
                 )
             }
             Coder::Labels(coder) => (
-                coder.decode(Heard::plain(&heard.symbols[..len], &heard.precision[..len])),
+                coder.decode(DemapInput::plain(
+                    &received.symbols[..len],
+                    &received.sinr[..len],
+                )),
                 (0, &coder.labels[..]),
             ),
         };
@@ -257,15 +264,15 @@ impl Frames {
             let wrong =
                 self.format
                     .slicer
-                    .wrong_bits(&heard.symbols, &heard.precision, index, label);
+                    .wrong_bits(&received.symbols, &received.sinr, index, label);
             wrong_labels += u64::from(wrong > 0);
             wrong_bits += u64::from(wrong);
         }
         let wrong_bits = decoded.unwrap_or(wrong_bits);
         Tally {
-            blocks: Count::trial(1, (!checks || wrong_bits > 0).into()),
-            bits: Count::trial(self.format.block_bits as u64, wrong_bits),
-            symbols: Count::trial(labels.len().div_ceil(stride) as u64, wrong_labels),
+            blocks: ErrorCount::trial(1, (!checks || wrong_bits > 0).into()),
+            bits: ErrorCount::trial(self.format.block_bits as u64, wrong_bits),
+            symbols: ErrorCount::trial(labels.len().div_ceil(stride) as u64, wrong_labels),
             ..Tally::default()
         }
     }

@@ -5,14 +5,14 @@ use rand::SeedableRng;
 use super::frames::{FrameFormat, Frames};
 use super::link::Setup;
 use super::tally::Tally;
-use crate::channel::drive::{Compression, Drive};
+use crate::channel::drive::{BussgangGain, Drive};
 use crate::channel::grid::GridChannel;
 use crate::channel::{Fading, Random, add_noise};
 use crate::dsp::{C32, Level, fft::Fft};
 use crate::error::Result;
 use crate::phy::block::split_mix;
 use crate::phy::codec::Equalised;
-use crate::phy::receive::ideal::{Disturbance, equalise};
+use crate::phy::receive::ideal::{NoiseAndDistortion, equalise};
 use crate::units::db_to_power;
 use crate::waveform::Waveform;
 
@@ -28,12 +28,12 @@ pub(super) struct IdealLink {
     /// Whether there is only noise, at one antenna.
     white: bool,
     channel: GridChannel,
-    amplifier: Option<(Drive, Compression)>,
+    amplifier: Option<(Drive, BussgangGain)>,
     /// The subcarriers of a symbol, if the block has to be laid on them.
     width: Option<usize>,
     /// Forward and back, if spreading changes anything.
     spreading: Option<[Fft; 2]>,
-    heard: Equalised,
+    received: Equalised,
 }
 
 impl IdealLink {
@@ -41,7 +41,7 @@ impl IdealLink {
     pub(super) fn new(
         setup: &Setup,
         formats: &[FrameFormat],
-        compression: Option<Compression>,
+        compression: Option<BussgangGain>,
     ) -> Result<Self> {
         let (level, impairments, width) = (
             setup.engine.level,
@@ -78,13 +78,16 @@ impl IdealLink {
             width: laid.then_some(width),
             spreading: (laid && setup.slot.waveform == Waveform::DftSOfdm)
                 .then(|| [Fft::forward(width), Fft::inverse(width)]),
-            heard: Equalised::default(),
+            received: Equalised::default(),
         })
     }
 
     /// What the amplifier, if any, does to this signal. It also refuses a channel that no worker
     /// could simulate.
-    pub(super) fn calibrate(setup: &Setup, formats: &[FrameFormat]) -> Result<Option<Compression>> {
+    pub(super) fn calibrate(
+        setup: &Setup,
+        formats: &[FrameFormat],
+    ) -> Result<Option<BussgangGain>> {
         let mut link = Self::new(setup, formats, None)?;
         Ok(setup.drive().map(|mut drive| {
             let (mut rows, mut random) = (Vec::new(), Random::seed_from_u64(0));
@@ -127,15 +130,15 @@ impl IdealLink {
         let noise = db_to_power(-snr_db);
         self.send(&mut data);
         if self.white {
-            std::mem::swap(&mut self.heard.symbols, &mut self.sent[0]);
-            add_noise(&mut hiss, noise, &mut self.heard.symbols);
-            self.heard.precision.clear();
-            self.heard
-                .precision
-                .resize(self.heard.symbols.len(), noise.recip() as f32);
-            return self.frames[0][0].receive(&self.heard);
+            std::mem::swap(&mut self.received.symbols, &mut self.sent[0]);
+            add_noise(&mut hiss, noise, &mut self.received.symbols);
+            self.received.sinr.clear();
+            self.received
+                .sinr
+                .resize(self.received.symbols.len(), noise.recip() as f32);
+            return self.frames[0][0].receive(&self.received);
         }
-        let disturbance = Disturbance {
+        let disturbance = NoiseAndDistortion {
             noise: self
                 .channel
                 .pass(&self.sent, noise, [&mut fading, &mut hiss]),
@@ -156,9 +159,9 @@ impl IdealLink {
                 beam,
                 disturbance,
                 despread,
-                &mut self.heard,
+                &mut self.received,
             );
-            tally += frames.receive(&self.heard);
+            tally += frames.receive(&self.received);
         }
         tally.as_one_trial()
     }

@@ -4,18 +4,18 @@ use super::frames::{Code, FrameFormat};
 use super::ideal::IdealLink;
 use super::record::Curve;
 use super::session;
-use super::tally::{Count, Tally};
+use super::tally::{ErrorCount, Tally};
 use crate::channel::Impairments;
-use crate::channel::drive::{Compression, Drive};
+use crate::channel::drive::{BussgangGain, Drive};
 use crate::error::{Result, ensure};
 use crate::link::adaptation::mcs::{McsTable, Row};
-use crate::link::adaptation::olla::Adapter;
+use crate::link::adaptation::olla::LinkAdaptation;
 use crate::link::transfer::scheduler::Policy;
 use crate::link::transfer::segmenter::pattern_transfer;
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
-use crate::phy::codec::Engine;
-use crate::phy::slot_config::{Scheme, Signal};
+use crate::phy::codec::KernelConfig;
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::Framing;
 use crate::report::hints::not_gray;
 use crate::run::air::{air_at, listen};
@@ -30,7 +30,7 @@ const RUN_DELAYS: usize = 10;
 /// What the curves of a sweep share.
 #[derive(Debug, Clone)]
 pub(crate) struct Setup {
-    pub(crate) engine: Engine,
+    pub(crate) engine: KernelConfig,
     pub(crate) slot: SlotFormat,
     /// Whether the receiver is that of `rx`, which has one antenna and NR's code in whole slots.
     pub(crate) real: bool,
@@ -52,12 +52,12 @@ impl Setup {
 
 pub(crate) struct Link {
     setup: Setup,
-    signal: Signal,
+    signal: TransmitFormat,
     /// For each beam.
     formats: Vec<FrameFormat>,
-    compression: Option<Compression>,
+    compression: Option<BussgangGain>,
     /// For the real receiver.
-    scheme: Option<Scheme>,
+    slot_config: Option<SlotConfig>,
     /// For a link with feedback.
     policy: Option<Policy>,
 }
@@ -67,10 +67,10 @@ pub(crate) struct Link {
 pub(super) struct Worker(Option<IdealLink>);
 
 impl Link {
-    pub(crate) fn new(setup: &Setup, signal: Signal) -> Result<Self> {
-        let scheme = setup
+    pub(crate) fn new(setup: &Setup, signal: TransmitFormat) -> Result<Self> {
+        let slot_config = setup
             .real
-            .then(|| Scheme::burst(setup.slot.carrier, signal))
+            .then(|| SlotConfig::burst(setup.slot.carrier, signal))
             .transpose()?;
         let format = |signal| {
             FrameFormat::new(
@@ -89,7 +89,7 @@ impl Link {
             );
             formats.push(match signal.modulation.user() {
                 User::Far => formats[0].filler(modulation),
-                User::Near => format(Signal {
+                User::Near => format(TransmitFormat {
                     modulation,
                     ..signal
                 })?,
@@ -100,14 +100,14 @@ impl Link {
             signal,
             compression: IdealLink::calibrate(setup, &formats)?,
             formats,
-            scheme,
+            slot_config,
             policy: None,
         })
     }
 
     /// For the real receiver. An amplifier's output is taken to be that for the first signal.
     pub(crate) fn with_feedback(setup: &Setup, policy: Policy) -> Result<Self> {
-        let link = Self::new(setup, policy.scheme.signal)?;
+        let link = Self::new(setup, policy.slot_config.signal)?;
         Ok(Self {
             policy: Some(policy),
             ..link
@@ -130,8 +130,8 @@ impl Link {
             .policy
             .as_ref()
             .map_or(1, |policy| RUN_BURSTS.max(RUN_DELAYS * policy.delay));
-        let slots = |scheme: Scheme| bursts * BurstFormat::of(&scheme).slots();
-        self.scheme.map_or(self.layers(), slots) as u64
+        let slots = |slot_config: SlotConfig| bursts * BurstFormat::of(&slot_config).slots();
+        self.slot_config.map_or(self.layers(), slots) as u64
     }
 
     /// The same where there are to be `total` in all. Runs with feedback share them out evenly, since
@@ -148,7 +148,7 @@ impl Link {
     pub(crate) fn curve(&self, name: &str) -> Curve {
         let (
             format,
-            Signal {
+            TransmitFormat {
                 waveform,
                 code_rate,
                 ..
@@ -167,7 +167,7 @@ impl Link {
         let whose = user
             .as_ref()
             .map_or(String::new(), |user| format!(", {user} user"));
-        let burst = self.scheme.map_or(String::new(), |_| {
+        let burst = self.slot_config.map_or(String::new(), |_| {
             let blocks = self.blocks_per_trial();
             match self.policy {
                 Some(_) => format!(", about {blocks} to a run"),
@@ -221,7 +221,7 @@ impl Link {
                 self.signal.waveform,
                 self.blocks_per_trial()
             ),
-            remark: (adapter.and_then(Adapter::caveat))
+            remark: (adapter.and_then(LinkAdaptation::caveat))
                 .map(|hint| format!("{}: {hint}", table.name)),
             ..self.curve(&table.name)
         }
@@ -242,8 +242,8 @@ impl Link {
                 (snr_db, blocks, seed),
             );
         }
-        if let Some(scheme) = self.scheme {
-            return self.burst(scheme, snr_db, blocks, seed);
+        if let Some(slot_config) = self.slot_config {
+            return self.burst(slot_config, snr_db, blocks, seed);
         }
         let link = match &mut worker.0 {
             Some(link) => link,
@@ -261,16 +261,16 @@ impl Link {
             .map_or(self.setup.power, |found| found.power)
     }
 
-    fn burst(&self, scheme: Scheme, snr_db: f64, blocks: u64, seed: u64) -> Result<Tally> {
+    fn burst(&self, slot_config: SlotConfig, snr_db: f64, blocks: u64, seed: u64) -> Result<Tally> {
         let Setup { engine, power, .. } = self.setup;
         let impairments = Impairments {
             snr_db: Some(snr_db),
             ..self.setup.impairments.clone()
         };
         let powers = [power, self.amplified()];
-        let samples = air_at(engine, scheme, &impairments, powers, blocks, seed)?;
+        let samples = air_at(engine, slot_config, &impairments, powers, blocks, seed)?;
         let (mut good, mut bits, mut wrong_bits) = (0, 0, 0);
-        let framing = Framing::of(scheme, pattern_transfer(seed, scheme.user()));
+        let framing = Framing::of(slot_config, pattern_transfer(seed, slot_config.user()));
         listen(engine, framing, &samples, |_, outcome| {
             let Some(outcome) = outcome else { return };
             good += u64::from(outcome.good && outcome.bit_errors == 0);
@@ -278,10 +278,10 @@ impl Link {
             wrong_bits += outcome.bit_errors;
         });
         // A block that was never heard can only be guessed at.
-        let sent = 8 * blocks * scheme.payload_bytes() as u64;
+        let sent = 8 * blocks * slot_config.payload_bytes() as u64;
         Ok(Tally {
-            blocks: Count::trial(blocks, blocks.saturating_sub(good)),
-            bits: Count::trial(sent.max(bits), wrong_bits + sent.saturating_sub(bits) / 2),
+            blocks: ErrorCount::trial(blocks, blocks.saturating_sub(good)),
+            bits: ErrorCount::trial(sent.max(bits), wrong_bits + sent.saturating_sub(bits) / 2),
             ..Tally::default()
         })
     }

@@ -18,10 +18,10 @@ pub(crate) mod throughput;
 use crate::error::Result;
 use crate::phy::block::split_mix;
 use crate::pipeline::parallel::in_order_on;
-use crate::report::hints::usual_snr_db;
+use crate::report::hints::default_snr_db;
 use crate::stop::Stop;
 use link::{Link, Worker};
-use record::{Curve, FORMAT, Limits, Point, Record, Shard};
+use record::{Curve, FORMAT, Point, Record, Shard, StoppingRule};
 use search::Search;
 use tally::Tally;
 use target::Target;
@@ -76,7 +76,7 @@ pub(super) fn find_snr_db(
         settings: Default::default(),
         heading: Vec::new(),
         seed: 0,
-        limits: Limits {
+        limits: StoppingRule {
             min_errors: Some(errors),
             max_blocks: (4.0 * errors as f64 / bler) as u64,
         },
@@ -110,11 +110,11 @@ impl Sweep<'_> {
                 own.points.iter().map(|point| point.snr_db).collect(),
             );
             let search = self.record.target.filter(|_| self.record.searches);
-            let mut measure = |snr_db: f64, glance: Option<Limits>| {
+            let mut measure = |snr_db: f64, glance: Option<StoppingRule>| {
                 self.measure(curve, link, &mut workers, snr_db, glance)
             };
             match search {
-                Some(target) => Search::run(target, limits, usual_snr_db(bits), measure)?,
+                Some(target) => Search::run(target, limits, default_snr_db(bits), measure)?,
                 None => snrs
                     .into_iter()
                     .try_for_each(|snr_db| measure(snr_db, None).map(drop))?,
@@ -130,10 +130,10 @@ impl Sweep<'_> {
         link: &Link,
         workers: &mut [Worker],
         snr_db: f64,
-        glance: Option<Limits>,
+        glance: Option<StoppingRule>,
     ) -> Result<Tally> {
         let (seed, Shard { number, of }) = (self.record.seed, self.record.shard);
-        let Limits {
+        let StoppingRule {
             min_errors,
             max_blocks,
         } = glance.unwrap_or(self.record.limits);

@@ -18,13 +18,13 @@ use crate::io::text::read_text;
 use crate::stop::Stop;
 
 pub(crate) const FORMAT: u64 = 1;
-const MOST_BYTES: u64 = 100_000_000;
+const MAX_BYTES: u64 = 100_000_000;
 /// Over all curves. Reporting one takes some 13 kB.
-const MOST_POINTS: usize = 20_000;
+const MAX_POINTS: usize = 20_000;
 /// A value can take 100 times its bytes in memory. A point has up to 31.
-const MOST_VALUES: usize = 1_000_000;
-const MOST_SETTINGS_BYTES: usize = 1_000_000;
-const MOST_SHARDS: u64 = 100_000;
+const MAX_VALUES: usize = 1_000_000;
+const MAX_SETTINGS_BYTES: usize = 1_000_000;
+const MAX_SHARDS: u64 = 100_000;
 
 /// Runs every `of`th trial, beginning with trial `number`, which counts from 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,7 +37,7 @@ impl Shard {
     pub(crate) const WHOLE: Self = Self { number: 1, of: 1 };
 
     fn is_possible(self) -> bool {
-        (1..=self.of).contains(&self.number) && self.of <= MOST_SHARDS
+        (1..=self.of).contains(&self.number) && self.of <= MAX_SHARDS
     }
 }
 
@@ -56,7 +56,7 @@ impl FromStr for Shard {
             .and_then(parse)
             .filter(|shard| shard.is_possible());
         shard.ok_or_else(|| {
-            invalid!("a shard is I/N, such as 3/16, with I from 1 to N and N at most {MOST_SHARDS}")
+            invalid!("a shard is I/N, such as 3/16, with I from 1 to N and N at most {MAX_SHARDS}")
         })
     }
 }
@@ -69,7 +69,7 @@ impl fmt::Display for Shard {
 
 /// A point ends at whichever it reaches first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Limits {
+pub(crate) struct StoppingRule {
     pub(crate) min_errors: Option<u64>,
     pub(crate) max_blocks: u64,
 }
@@ -124,7 +124,7 @@ pub(crate) struct Record {
     pub(crate) settings: Map<String, Value>,
     pub(crate) heading: Vec<String>,
     pub(crate) seed: u64,
-    pub(crate) limits: Limits,
+    pub(crate) limits: StoppingRule,
     pub(crate) shard: Shard,
     /// How many shards it was joined from.
     pub(crate) parts: u64,
@@ -152,8 +152,8 @@ impl Record {
     pub(crate) fn check_size(&self) -> Result<()> {
         let points: usize = self.curves.iter().map(|curve| curve.points.len()).sum();
         ensure!(
-            points <= MOST_POINTS,
-            "the curves have {points} points in all, and a sweep may have {MOST_POINTS}"
+            points <= MAX_POINTS,
+            "the curves have {points} points in all, and a sweep may have {MAX_POINTS}"
         );
         Ok(())
     }
@@ -161,7 +161,7 @@ impl Record {
     pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Self> {
         Self::parse(
             &path.display(),
-            &read_text(path, MOST_BYTES, "a sweep file", stop)?,
+            &read_text(path, MAX_BYTES, "a sweep file", stop)?,
         )
     }
 
@@ -194,12 +194,12 @@ impl Record {
         );
         let values = own.bytes().filter(|byte| b",[{".contains(byte)).count();
         ensure!(
-            values <= MOST_VALUES,
-            "{name} holds about {values} values, and a sweep may have at most {MOST_VALUES}"
+            values <= MAX_VALUES,
+            "{name} holds about {values} values, and a sweep may have at most {MAX_VALUES}"
         );
         ensure!(
-            settings.is_none_or(|settings| settings.get().len() <= MOST_SETTINGS_BYTES),
-            "{name} has over {MOST_SETTINGS_BYTES} bytes of settings, the most that a sweep may have"
+            settings.is_none_or(|settings| settings.get().len() <= MAX_SETTINGS_BYTES),
+            "{name} has over {MAX_SETTINGS_BYTES} bytes of settings, the most that a sweep may have"
         );
         let mut record: Self = serde_json::from_str(own).map_err(|cause| foreign(&cause))?;
         record
@@ -342,7 +342,9 @@ impl Record {
     }
 
     pub(crate) fn retries(&self) -> bool {
-        self.settings.get("harq").is_some_and(|tries| tries != 1)
+        self.settings
+            .get("harq")
+            .is_some_and(|transmissions| transmissions != 1)
     }
 
     pub(crate) fn blocks(&self) -> u64 {

@@ -5,7 +5,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::record::Limits;
+use super::record::StoppingRule;
 use super::tally::Tally;
 use super::target::{BEND, COARSE_RATIO, Target, log_odds};
 use crate::error::Result;
@@ -40,15 +40,20 @@ fn narrow(
 
 pub(super) struct Search<F> {
     target: Target,
-    glance: Limits,
+    glance: StoppingRule,
     span: RangeInclusive<i32>,
     /// Gives a glance with these limits, or with none a point of the curve.
     measure: F,
 }
 
-impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
+impl<F: FnMut(f64, Option<StoppingRule>) -> Result<Tally>> Search<F> {
     /// Measures points on both sides of the target, or else the last one that it tried.
-    pub(super) fn run(target: Target, limits: Limits, guess_db: f64, measure: F) -> Result<()> {
+    pub(super) fn run(
+        target: Target,
+        limits: StoppingRule,
+        guess_db: f64,
+        measure: F,
+    ) -> Result<()> {
         let errors = limits
             .min_errors
             .map_or(20, |errors| (errors / 8).clamp(5, 50));
@@ -61,7 +66,7 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
         let first = (2.0 * guess_db).round() as i32 * FIRST_STRIDE;
         let mut search = Self {
             target,
-            glance: Limits {
+            glance: StoppingRule {
                 min_errors: Some(errors),
                 max_blocks: limits.max_blocks.min((2.0 * errors as f64 / bler) as u64),
             },
@@ -137,10 +142,10 @@ impl<F: FnMut(f64, Option<Limits>) -> Result<Tally>> Search<F> {
         };
         // The surer the counts, the closer the points must be for the curve's bend not to matter.
         let count = self.target.count(&lowest.1);
-        let doubt = count
+        let uncertainty = count
             .interval(0.0)
             .map_or(1.0, |[low, high]| (high / low).ln() / 2.0);
-        let widest = (doubt / BEND).sqrt().min(COARSE_RATIO.ln());
+        let widest = (uncertainty / BEND).sqrt().min(COARSE_RATIO.ln());
         narrow(low, high, widest, |at| {
             let tally = self.point(at)?;
             Ok((at, self.excess(&tally)))
@@ -162,21 +167,22 @@ mod tests {
 
     use super::*;
     use crate::study::sweep::record::Point;
-    use crate::study::sweep::tally::Count;
+    use crate::study::sweep::tally::ErrorCount;
     use crate::testing::rng;
 
     /// The points for a curve that is known, and all the blocks that they took.
     fn search(seed: u64, bler: impl Fn(f64) -> f64) -> (Vec<Point>, u64) {
         let (mut points, mut blocks) = (Vec::new(), 0);
-        let limits = Limits {
+        let limits = StoppingRule {
             min_errors: Some(200),
             max_blocks: 20_000,
         };
-        let measure = |snr_db: f64, glance: Option<Limits>| {
+        let measure = |snr_db: f64, glance: Option<StoppingRule>| {
             let (mut tally, mut random, own) =
                 (Tally::default(), rng(seed), glance.unwrap_or(limits));
             while Some(tally.blocks.wrong) < own.min_errors && tally.blocks.of < own.max_blocks {
-                tally.blocks += Count::trial(1, (random.random::<f64>() < bler(snr_db)).into());
+                tally.blocks +=
+                    ErrorCount::trial(1, (random.random::<f64>() < bler(snr_db)).into());
             }
             blocks += tally.blocks.of;
             points.extend(glance.is_none().then_some(Point {

@@ -2,36 +2,36 @@
 //! turns on one thread.
 
 use super::link::Setup;
-use super::tally::{Count, Tally};
+use super::tally::{ErrorCount, Tally};
 use super::throughput::Throughput;
 use crate::channel::{Channel, Impairments, Input};
-use crate::dsp::{C32, history::Extract};
+use crate::dsp::{C32, history::SampleBuffer};
 use crate::error::Result;
-use crate::link::harq::processes::{News, Path};
-use crate::link::harq::receiver::{MOST_BYTES, Retries};
-use crate::link::transfer::reassembler::{Allowance, Ledger, Sent};
+use crate::link::harq::processes::{Feedback, FeedbackPath};
+use crate::link::harq::receiver::{HarqReceiver, MAX_BYTES};
+use crate::link::transfer::reassembler::{LengthLimit, Reassembler, Sent};
 use crate::link::transfer::scheduler::{Policy, Scheduler, Step};
 use crate::link::transfer::segmenter::{Payload, pattern_transfer};
-use crate::link::transfer::sender::{self, Piece};
+use crate::link::transfer::sender::{self, TxUnit};
 use crate::modulation::User;
-use crate::phy::receive::{Outcome, SlotReceiver};
+use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::sync::{Event, Framing, Synchroniser};
 use crate::phy::transmit::Transmitter;
 
-struct Listener {
+struct SessionReceiver {
     synchroniser: Synchroniser,
     receiver: SlotReceiver,
-    retries: Retries,
-    ledger: Ledger,
+    retries: HarqReceiver,
+    reassembler: Reassembler,
     position: u64,
-    samples: Extract,
-    outcome: Outcome,
+    samples: SampleBuffer,
+    outcome: SlotResult,
 }
 
-impl Listener {
-    /// Receives `heard`, and tells the sender.
-    fn hear(&mut self, heard: &[C32], last: bool, scheduler: &mut Scheduler) {
-        self.synchroniser.push(heard);
+impl SessionReceiver {
+    /// Receives `received`, and tells the sender.
+    fn receive(&mut self, received: &[C32], last: bool, scheduler: &mut Scheduler) {
+        self.synchroniser.push(received);
         if last {
             self.synchroniser.finish();
         }
@@ -40,15 +40,15 @@ impl Listener {
             if let Event::Slot(slot) = &event {
                 (self.receiver).receive(&slot.slot, self.samples.stretch(), &slot.lock, outcome);
             }
-            if let Some(offset) = self.retries.enter(&mut self.ledger, &event, outcome) {
-                self.ledger.deliver(offset, &outcome.payload);
+            if let Some(offset) = self.retries.enter(&mut self.reassembler, &event, outcome) {
+                self.reassembler.deliver(offset, &outcome.payload);
             }
             if let Event::Slot(slot) = &event {
-                scheduler.hear(News::of(slot, outcome));
+                scheduler.take_feedback(Feedback::of(slot, outcome));
             }
         }
-        self.position += heard.len() as u64;
-        scheduler.hear(News::Reached(self.position));
+        self.position += received.len() as u64;
+        scheduler.take_feedback(Feedback::Reached(self.position));
     }
 }
 
@@ -59,8 +59,8 @@ pub(super) fn run(
     amplified: f64,
     (snr_db, slots, seed): (f64, u64, u64),
 ) -> Result<Tally> {
-    let (engine, scheme) = (setup.engine, policy.scheme);
-    let (carrier, transfer) = (scheme.carrier(), pattern_transfer(seed, User::Far));
+    let (engine, slot_config) = (setup.engine, policy.slot_config);
+    let (carrier, transfer) = (slot_config.carrier(), pattern_transfer(seed, User::Far));
     let impairments = Impairments {
         snr_db: Some(snr_db),
         ..setup.impairments.clone()
@@ -73,35 +73,35 @@ pub(super) fn run(
     let mut channel = Channel::new(engine.level, &impairments, input, seed)?;
     let (payload, path) = (
         Payload::Pattern { slots, seed },
-        Path::Simulated(channel.lag()),
+        FeedbackPath::Simulated(channel.lag()),
     );
     let mut scheduler = Scheduler::new(policy.clone(), payload, path)?;
-    let mut transmitter = Transmitter::new(engine, &scheme, setup.power);
-    let mut listener = Listener {
-        synchroniser: Synchroniser::new(engine.level, Framing::of(scheme, transfer)),
+    let mut transmitter = Transmitter::new(engine, &slot_config, setup.power);
+    let mut receiver = SessionReceiver {
+        synchroniser: Synchroniser::new(engine.level, Framing::of(slot_config, transfer)),
         receiver: SlotReceiver::new(engine),
-        retries: Retries::new(engine, MOST_BYTES),
-        ledger: Ledger::new(Allowance::ANY, true, None),
+        retries: HarqReceiver::new(engine, MAX_BYTES),
+        reassembler: Reassembler::new(LengthLimit::ANY, true, None),
         position: 0,
-        samples: Extract::default(),
-        outcome: Outcome::default(),
+        samples: SampleBuffer::default(),
+        outcome: SlotResult::default(),
     };
 
     let (mut bytes, mut samples) = (Default::default(), Vec::new());
-    let (mut total, mut block_bits) = (sender::Tally::default(), 0);
+    let (mut total, mut block_bits) = (sender::TxCounts::default(), 0);
     // The sender's silences have already given the receiver all that its news needs.
     while let Step::Send(piece, tally) = scheduler.next(&mut bytes)? {
         total += tally;
-        if let Piece::Slot(slots) = &piece {
-            block_bits += 8 * tally.blocks[0] * slots.far.scheme.codec.block_bytes() as u64;
+        if let TxUnit::Slot(slots) = &piece {
+            block_bits += 8 * tally.blocks[0] * slots.far.slot_config.codec.block_bytes() as u64;
         }
         piece.render(&mut transmitter, &bytes, &mut samples);
         channel.process(&mut samples, false);
-        listener.hear(&samples, false, &mut scheduler);
+        receiver.receive(&samples, false, &mut scheduler);
     }
     samples.clear();
     channel.process(&mut samples, true);
-    listener.hear(&samples, true, &mut scheduler);
+    receiver.receive(&samples, true, &mut scheduler);
 
     let sent = Sent {
         blocks: slots,
@@ -109,13 +109,13 @@ pub(super) fn run(
         bytes: total.bytes[0],
         air_seconds: total.air as f64 / carrier.sample_rate(),
     };
-    let account = (listener.ledger).close(Some(sent), Default::default(), false);
+    let stats = (receiver.reassembler).close(Some(sent), Default::default(), false);
     // A block whose last try was never heard can only be guessed at.
-    let unheard = (8 * sent.bytes).saturating_sub(account.bits_compared);
+    let undetected = (8 * sent.bytes).saturating_sub(stats.bits_compared);
     Ok(Tally {
-        blocks: Count::trial(slots, slots - account.blocks_ok),
-        bits: Count::trial(8 * sent.bytes, account.bit_errors + unheard / 2),
-        symbols: Count::default(),
-        throughput: Throughput::trial(&account, block_bits),
+        blocks: ErrorCount::trial(slots, slots - stats.blocks_ok),
+        bits: ErrorCount::trial(8 * sent.bytes, stats.bit_errors + undetected / 2),
+        symbols: ErrorCount::default(),
+        throughput: Throughput::trial(&stats, block_bits),
     })
 }

@@ -32,7 +32,7 @@ pub(crate) struct Clustering {
 /// Errors among blocks, bits or symbols. They come in independent *trials*, within which they may
 /// cluster. Whole numbers add up to the same in any order, which merging relies on.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Count {
+pub(crate) struct ErrorCount {
     pub(crate) trials: u64,
     pub(crate) of: u64,
     pub(crate) wrong: u64,
@@ -40,7 +40,7 @@ pub(crate) struct Count {
     squares: u64,
 }
 
-impl Count {
+impl ErrorCount {
     pub(crate) fn trial(of: u64, wrong: u64) -> Self {
         Self {
             trials: (of > 0).into(),
@@ -105,8 +105,9 @@ impl Count {
         }
         let squares = squares.max(count);
         let (clusters, seen) = (count * count / squares, squares / count * trials / items);
-        let doubt = TELLING_CLUSTERS / (TELLING_CLUSTERS + clusters);
-        let share = (UNSEEN_GROWTH * seen).min(worst).powf(1.0 - doubt) * worst.powf(doubt);
+        let uncertainty = TELLING_CLUSTERS / (TELLING_CLUSTERS + clusters);
+        let share =
+            (UNSEEN_GROWTH * seen).min(worst).powf(1.0 - uncertainty) * worst.powf(uncertainty);
         let allowed = self.worth(self.wrong as f64 / items).recip();
         Z * Z * (share * (1.0 - count / items) / trials - allowed).max(0.0)
     }
@@ -129,7 +130,7 @@ impl Count {
     }
 }
 
-impl AddAssign for Count {
+impl AddAssign for ErrorCount {
     fn add_assign(&mut self, other: Self) {
         self.trials = self.trials.saturating_add(other.trials);
         self.of = self.of.saturating_add(other.of);
@@ -140,17 +141,17 @@ impl AddAssign for Count {
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Tally {
-    pub(crate) blocks: Count,
+    pub(crate) blocks: ErrorCount,
     /// After decoding. Half of those of a block that was never heard count as wrong.
-    pub(crate) bits: Count,
+    pub(crate) bits: ErrorCount,
     /// Decisions on labels, before decoding.
-    pub(crate) symbols: Count,
+    pub(crate) symbols: ErrorCount,
     #[serde(default, skip_serializing_if = "Throughput::is_empty")]
     pub(crate) throughput: Throughput,
 }
 
 impl Tally {
-    pub(crate) fn counts(&self) -> [Count; 3] {
+    pub(crate) fn counts(&self) -> [ErrorCount; 3] {
         [self.blocks, self.bits, self.symbols]
     }
 
@@ -168,7 +169,7 @@ impl Tally {
     pub(super) fn as_one_trial(&self) -> Self {
         let [blocks, bits, symbols] = self
             .counts()
-            .map(|count| Count::trial(count.of, count.wrong));
+            .map(|count| ErrorCount::trial(count.of, count.wrong));
         Self {
             blocks,
             bits,
@@ -178,7 +179,8 @@ impl Tally {
     }
 
     pub(super) fn is_possible(&self) -> bool {
-        self.counts().iter().all(Count::is_possible) && self.throughput.first_tries.is_possible()
+        self.counts().iter().all(ErrorCount::is_possible)
+            && self.throughput.first_tries.is_possible()
     }
 }
 
@@ -199,9 +201,9 @@ mod tests {
     use super::*;
     use crate::testing::rng;
 
-    fn count(trials: impl Iterator<Item = (u64, u64)>) -> Count {
-        let mut total = Count::default();
-        trials.for_each(|(of, wrong)| total += Count::trial(of, wrong));
+    fn count(trials: impl Iterator<Item = (u64, u64)>) -> ErrorCount {
+        let mut total = ErrorCount::default();
+        trials.for_each(|(of, wrong)| total += ErrorCount::trial(of, wrong));
         total
     }
 
@@ -221,7 +223,7 @@ mod tests {
                 "{interval:?}"
             );
         }
-        assert_eq!(Count::default().block_interval(), None);
+        assert_eq!(ErrorCount::default().block_interval(), None);
     }
 
     /// The share of 2000 counts of so many trials whose interval holds `truth`, and its mean width
@@ -230,7 +232,7 @@ mod tests {
         truth: f64,
         trials: usize,
         mut trial: impl FnMut() -> (u64, u64),
-        interval: impl Fn(&Count) -> Option<[f64; 2]>,
+        interval: impl Fn(&ErrorCount) -> Option<[f64; 2]>,
     ) -> (f64, f64) {
         let (mut held, mut widths, mut rates) = (0.0, 0.0, Vec::new());
         for _ in 0..2000 {
@@ -285,7 +287,7 @@ mod tests {
                     let rate = f64::exp(-random.sample(snr));
                     errors(&mut random, 20, rate)
                 };
-                let (held, _) = coverage(rate, bursts, burst, Count::block_interval);
+                let (held, _) = coverage(rate, bursts, burst, ErrorCount::block_interval);
                 assert!(held >= 0.93, "{bursts} bursts at {rate}: {held}");
             }
         }
@@ -297,7 +299,7 @@ mod tests {
         for expected in [0.17, 0.5, 1.0, 3.0, 30.0] {
             let rate = expected / 100.0;
             let block = || errors(&mut random, 1, rate);
-            let (blocks, _) = coverage(rate, 100, block, Count::block_interval);
+            let (blocks, _) = coverage(rate, 100, block, ErrorCount::block_interval);
             let block = || errors(&mut random, 1000, rate / 1e3);
             let (bits, width) = coverage(rate / 1e3, 100, block, |bits| bits.interval(0.0));
             assert!(

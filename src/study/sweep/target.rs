@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::record::Point;
-use super::tally::{Clustering, Count, Tally};
+use super::tally::{Clustering, ErrorCount, Tally};
 
 /// Between points whose odds differ by more than this, a waterfall is too bent to interpolate.
 pub(super) const COARSE_RATIO: f64 = 12.0;
@@ -62,7 +62,7 @@ impl Target {
         rate
     }
 
-    pub(crate) fn count(self, tally: &Tally) -> Count {
+    pub(crate) fn count(self, tally: &Tally) -> ErrorCount {
         match self {
             Self::Bler(_) => tally.blocks,
             Self::Ber(_) => tally.bits,
@@ -138,7 +138,7 @@ mod tests {
     fn points(errors: &[(f64, u64)]) -> Vec<Point> {
         let point = |&(snr_db, wrong): &(f64, u64)| {
             let tally = Tally {
-                blocks: Count::independent(10_000, wrong),
+                blocks: ErrorCount::independent(10_000, wrong),
                 ..Tally::default()
             };
             Point {
@@ -160,9 +160,9 @@ mod tests {
             )
             .unwrap();
         assert!((found.snr_db - 1.5).abs() < 1e-3 && !found.coarse);
-        let doubt = f64::midpoint(0.0453, 0.1056) / 9f64.ln();
+        let uncertainty = f64::midpoint(0.0453, 0.1056) / 9f64.ln();
         assert!(
-            (0..2).all(|end| ((found.interval_db[end] - 1.5).abs() - doubt).abs() < 0.002),
+            (0..2).all(|end| ((found.interval_db[end] - 1.5).abs() - uncertainty).abs() < 0.002),
             "{found:?}"
         );
     }
@@ -177,7 +177,7 @@ mod tests {
                 ..Point::planned(snr_db)
             };
             point.tally.blocks =
-                Count::independent(1 << 30, (odds / (1.0 + odds) * f64::from(1 << 30)) as u64);
+                ErrorCount::independent(1 << 30, (odds / (1.0 + odds) * f64::from(1 << 30)) as u64);
             point
         };
         let found = Target::Bler(0.1)

@@ -4,12 +4,12 @@ use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
-use super::tally::{Count, student};
-use crate::link::statistics::rx::Account;
+use super::tally::{ErrorCount, student};
+use crate::link::statistics::rx::RxStatistics;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Throughput {
-    pub(crate) first_tries: Count,
+    pub(crate) first_tries: ErrorCount,
     pub(crate) retransmissions: u64,
     /// The summed sizes of the blocks, and their payload that arrived.
     pub(crate) block_bits: u64,
@@ -21,14 +21,14 @@ pub(crate) struct Throughput {
 }
 
 impl Throughput {
-    pub(super) fn trial(account: &Account, block_bits: u64) -> Self {
-        let kbps = (1e3 * account.goodput_mbps()).round() as u64;
+    pub(super) fn trial(stats: &RxStatistics, block_bits: u64) -> Self {
+        let kbps = (1e3 * stats.goodput_mbps()).round() as u64;
         Self {
-            first_tries: Count::trial(account.blocks, account.blocks - account.first_try_ok),
-            retransmissions: account.retransmissions,
+            first_tries: ErrorCount::trial(stats.blocks, stats.blocks - stats.first_try_ok),
+            retransmissions: stats.retransmissions,
             block_bits,
-            delivered_bits: 8 * account.bytes(),
-            air_ns: (1e9 * account.air_seconds).round() as u64,
+            delivered_bits: 8 * stats.bytes(),
+            air_ns: (1e9 * stats.air_seconds).round() as u64,
             kbps,
             squares: kbps * kbps,
         }

@@ -6,11 +6,11 @@ use serde_json::value::RawValue;
 
 use super::read::{part, whole};
 use super::{EXTENSION, RECORDER};
-use crate::io::recording::{Annotation, Description, MOST_BURSTS, Marked};
+use crate::io::recording::{Annotation, Description, MAX_BURSTS, Marked};
 
 const BURST: &str = "burst";
 /// Other programs may add theirs to ours.
-const MOST_READ: usize = 5 * MOST_BURSTS;
+const MAX_READ: usize = 5 * MAX_BURSTS;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Fields {
@@ -61,7 +61,7 @@ pub(super) fn written(description: &Description) -> Vec<Fields> {
 
 /// In order, counted from the sample with the index `origin`.
 pub(super) fn bursts(list: &RawValue, origin: u64) -> Vec<Annotation> {
-    let few = part::<Vec<IgnoredAny>>(list).is_some_and(|list| list.len() <= MOST_READ);
+    let few = part::<Vec<IgnoredAny>>(list).is_some_and(|list| list.len() <= MAX_READ);
     let listed = few.then(|| part::<Vec<&RawValue>>(list)).flatten();
     let burst = |each: &RawValue| {
         let fields = part::<Fields>(each)?;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 pub(super) use {read::Metadata, write::write};
 
-pub(super) const MOST_BYTES: u64 = 64 << 20;
+pub(super) const MAX_BYTES: u64 = 64 << 20;
 /// The name of our extension, and the two numbers of its version. A reader minds only the first.
 const EXTENSION: &str = "qamlink";
 const VERSION: u64 = 1;

@@ -16,10 +16,10 @@ use crate::radio::settings::Settings;
 use crate::units::format_frequency;
 use crate::waveform::carrier::Carrier;
 
-const MOST_CAPTURES: usize = 500_000;
-const MOST_EXTENSIONS: usize = 1000;
-const MOST_SETTINGS_BYTES: usize = 1 << 16;
-const MOST_SAMPLE_RATE: f64 = 1e12;
+const MAX_CAPTURES: usize = 500_000;
+const MAX_EXTENSIONS: usize = 1000;
+const MAX_SETTINGS_BYTES: usize = 1 << 16;
+const MAX_SAMPLE_RATE: f64 = 1e12;
 
 /// A count, which many writers give as a float.
 pub(super) fn whole<'de, D: Deserializer<'de>, T: TryFrom<u64>>(
@@ -131,11 +131,11 @@ impl Outline<'_> {
     fn check(&self) -> Result<()> {
         let captures = self.captures.as_ref().map_or(0, Vec::len);
         ensure!(
-            captures <= MOST_CAPTURES,
-            "it has {captures} captures, and may have at most {MOST_CAPTURES}"
+            captures <= MAX_CAPTURES,
+            "it has {captures} captures, and may have at most {MAX_CAPTURES}"
         );
         let few = |list: &&RawValue| {
-            part::<Vec<IgnoredAny>>(list).is_some_and(|list| list.len() <= MOST_EXTENSIONS)
+            part::<Vec<IgnoredAny>>(list).is_some_and(|list| list.len() <= MAX_EXTENSIONS)
         };
         let listed = self
             .global
@@ -205,8 +205,8 @@ impl Metadata {
         let (format, channels) = global.samples()?;
         if let Some(rate) = global.sample_rate {
             ensure!(
-                rate > 0.0 && rate <= MOST_SAMPLE_RATE,
-                "the sample rate {rate} is not above zero and at most {MOST_SAMPLE_RATE:e}"
+                rate > 0.0 && rate <= MAX_SAMPLE_RATE,
+                "the sample rate {rate} is not above zero and at most {MAX_SAMPLE_RATE:e}"
             );
         }
         let origin = count_from_the_file(&mut captures, count(global.offset))?;
@@ -248,7 +248,7 @@ impl Metadata {
                 )
             });
         let settings = (global.radio.as_deref())
-            .filter(|json| radios.is_some() && json.get().len() <= MOST_SETTINGS_BYTES)
+            .filter(|json| radios.is_some() && json.get().len() <= MAX_SETTINGS_BYTES)
             .and_then(part);
         let hardware = global.hardware.as_deref().and_then(part);
         let description = Description {

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::{CarrierFields, EXTENSION, RECORDER, REVISION, VERSION, annotations};
 use crate::dsp::{format::SampleFormat, gap::Cause};
 use crate::error::{Error, Result};
-use crate::io::atomic_file::Draft;
+use crate::io::atomic_file::AtomicFile;
 use crate::io::recording::Description;
 
 #[derive(Serialize)]
@@ -94,7 +94,7 @@ fn captures(description: &Description) -> Vec<Capture> {
 }
 
 pub(in crate::io::recording) fn write(
-    draft: &Draft,
+    draft: &AtomicFile,
     format: SampleFormat,
     description: &Description,
 ) -> Result<()> {

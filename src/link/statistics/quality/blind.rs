@@ -1,6 +1,6 @@
 //! How far the estimated errors of slots with unknown data can be trusted.
 
-use crate::phy::{receive::Outcome, sync::SlotEvent};
+use crate::phy::{receive::SlotResult, sync::SlotEvent};
 
 /// An estimate that corrects the nearest points by less than this share hardly rests on the fit.
 const SURE_SHARE: f64 = 0.02;
@@ -33,9 +33,9 @@ pub(super) struct Blind {
 }
 
 impl Blind {
-    pub(super) fn of(event: &SlotEvent, outcome: &Outcome) -> Self {
+    pub(super) fn of(event: &SlotEvent, outcome: &SlotResult) -> Self {
         let (errors, motion) = (&outcome.error_vectors, outcome.symptoms.motion);
-        let alone = event.slot.scheme.format.dmrs_additional == 0;
+        let alone = event.slot.slot_config.format.dmrs_additional == 0;
         let (symbols, sums) = (errors.symbols as f64, errors.blind);
         let Some(sums) = sums.filter(|sums| {
             sums.squares.sqrt() + (errors.energy - sums.nearest).abs() > SURE_SHARE * sums.nearest

@@ -1,7 +1,7 @@
 //! Names what made a run's errors, where their shape shows it.
 
 use super::Quality;
-use crate::link::statistics::evm_breakdown::Profile;
+use crate::link::statistics::evm_breakdown::EvmBreakdown;
 use crate::phy::receive::{Motion, Shape};
 
 /// A cause is named if it accounts for this share of the errors.
@@ -50,7 +50,7 @@ impl Shape {
 }
 
 impl Causes {
-    pub(super) fn of(quality: &Quality, profile: &Profile) -> Self {
+    pub(super) fn of(quality: &Quality, profile: &EvmBreakdown) -> Self {
         let (symptoms, slots) = (&quality.symptoms, quality.slots as f64);
         let (routine, outliers) = (symptoms.routine, symptoms.outliers);
         let (error, noise) = (quality.likely_error_power(), quality.powers.snr().recip());

@@ -5,7 +5,7 @@
 //! place, or the next burst at the wrong time.
 
 use crate::phy::burst::BurstFormat;
-use crate::phy::receive::{Outcome, Powers};
+use crate::phy::receive::{SlotResult, SnrEstimate};
 use crate::phy::sync::SlotEvent;
 
 /// Pilots are there, and noise has risen, if it is by this many standard deviations.
@@ -16,17 +16,17 @@ const HOLE_OVER_NOISE: f64 = 3.0;
 /// Its edge rises to this many times its floor.
 const HOLE_EDGE: f64 = 5.0;
 /// The signal is at its usual level down to this share of it.
-const USUAL_SHARE: f64 = 0.25;
+const DEFAULT_SHARE: f64 = 0.25;
 /// It is steady if it changes by less than this share from slot to slot.
 const STEADY_CHANGE: f64 = 0.25;
 /// Slots over which that level and that change are averaged.
-const USUAL_SLOTS: u32 = 32;
+const DEFAULT_SLOTS: u32 = 32;
 /// Under interference, pilots with less SNR than this may give a wild channel estimate.
 const JAMMED_SNR: f64 = 3.0;
 /// Where the synchroniser cannot tell that pilots are absent, this SNR makes it plain.
 const PLAIN_SNR: f64 = 30.0;
 /// The clock error that may be left over bursts that were missed.
-const CLOCK_SLACK: f64 = 1e-4;
+const SFO_SLACK: f64 = 1e-4;
 
 /// When a burst came, against the end of the one before.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,7 +56,7 @@ pub(super) enum Place {
 
 #[derive(Clone, Copy)]
 struct Reference {
-    powers: Powers,
+    powers: SnrEstimate,
     /// Of the samples.
     power: f64,
 }
@@ -66,8 +66,8 @@ pub(super) struct Continuity {
     /// The last slot whose pilots were plain.
     reference: Option<Reference>,
     references: u32,
-    usual_signal: f64,
-    usual_change: f64,
+    default_signal: f64,
+    default_change: f64,
     /// The last slot's number, and where it ended.
     last: Option<(u64, f64)>,
     /// Whether the signal has not been found since samples were lost.
@@ -82,11 +82,11 @@ pub(super) struct Continuity {
 
 /// The least SNR that a slot's pilots can show.
 fn min_snr(event: &SlotEvent) -> f64 {
-    let format = &event.slot.scheme.format;
+    let format = &event.slot.slot_config.format;
     SIGNIFICANCE / (((format.dmrs_additional + 1) * format.subcarriers() / 2) as f64).sqrt()
 }
 
-fn has_pilots(event: &SlotEvent, outcome: &Outcome) -> bool {
+fn has_pilots(event: &SlotEvent, outcome: &SlotResult) -> bool {
     outcome.good || outcome.powers.snr() > min_snr(event)
 }
 
@@ -100,14 +100,17 @@ impl Continuity {
             return None;
         }
         (self.adrift, self.in_hole, self.displaced) = (false, false, false);
-        let (carrier, format) = (slot.scheme.carrier(), BurstFormat::of(&slot.scheme));
+        let (carrier, format) = (
+            slot.slot_config.carrier(),
+            BurstFormat::of(&slot.slot_config),
+        );
         let lead = format.lead_len() as f64 * lock.step;
         let period = lead + carrier.slot_start(format.slots() as u64) as f64 * lock.step;
         let late = lock.start - lead - before;
         let missed = (late / period).round().max(0.0) * period;
         // Each burst is timed by its own strongest path.
         let resolution = carrier.fft() as f64 / carrier.subcarriers() as f64;
-        let slack = (0.75 * carrier.prefix() as f64).max(resolution) + CLOCK_SLACK * missed;
+        let slack = (0.75 * carrier.prefix() as f64).max(resolution) + SFO_SLACK * missed;
         Some(if (late - missed).abs() <= slack {
             Timing::OnTime
         } else if late < 0.0 {
@@ -117,12 +120,13 @@ impl Continuity {
         })
     }
 
-    pub(super) fn place(&mut self, event: &SlotEvent, outcome: &Outcome) -> Place {
+    pub(super) fn place(&mut self, event: &SlotEvent, outcome: &SlotResult) -> Place {
         let (powers, pilots) = (outcome.powers, has_pilots(event, outcome));
         let garbled = self.garbled(event, powers);
         let found = event.present && !garbled;
         // A test pattern in NR framing may just be another one than the receiver was told.
-        self.displaced |= outcome.displaced && (self.proved || event.slot.scheme.guarded());
+        self.displaced |=
+            outcome.displaced && (self.proved || event.slot.slot_config.is_burst_framing());
         self.proved |= outcome.good && !outcome.displaced;
         let replaced = garbled && !event.present && !outcome.good;
         let moved = event.slipped || replaced || self.displaced;
@@ -131,8 +135,11 @@ impl Continuity {
             self.is_silent(event, outcome),
         );
         // A hole that reaches an edge goes on beyond it, unless it is one of NR's idle slots.
-        let [opens, closes] = (outcome.dip.rims)
-            .map(|rim| event.slot.scheme.guarded() && !event.cut && (silent || hole && rim == 0.0));
+        let [opens, closes] = (outcome.dip.rims).map(|rim| {
+            event.slot.slot_config.is_burst_framing()
+                && !event.cut
+                && (silent || hole && rim == 0.0)
+        });
         let after_hole = std::mem::replace(&mut self.in_hole, closes);
         let missing = event.cut || hole || silent || after_hole;
         // Pilots can match at a wrong place, so a signal that decoded must do so again.
@@ -163,27 +170,34 @@ impl Continuity {
         }
     }
 
-    fn refer_to(&mut self, outcome: &Outcome) {
+    fn refer_to(&mut self, outcome: &SlotResult) {
         let (powers, power) = (outcome.powers, outcome.power);
         let before = self.reference.replace(Reference { powers, power });
         let before = before.map_or(powers.signal, |before| before.powers.signal);
         let change = 2.0 * (powers.signal - before).abs() / (powers.signal.abs() + before.abs());
-        self.references = USUAL_SLOTS.min(self.references + 1);
+        self.references = DEFAULT_SLOTS.min(self.references + 1);
         let weight = f64::from(self.references).recip();
-        self.usual_signal += (powers.signal - self.usual_signal) * weight;
-        self.usual_change += (change.min(2.0) - self.usual_change) * weight;
+        self.default_signal += (powers.signal - self.default_signal) * weight;
+        self.default_change += (change.min(2.0) - self.default_change) * weight;
     }
 
     /// The least and the most that a slot's error power can be, if its pilots are of little use.
     /// Its symbols are then divided by a guess, and may come out at any size.
-    pub(super) fn error_limits(&self, event: &SlotEvent, outcome: &Outcome) -> Option<(f64, f64)> {
+    pub(super) fn error_limits(
+        &self,
+        event: &SlotEvent,
+        outcome: &SlotResult,
+    ) -> Option<(f64, f64)> {
         let pilots = has_pilots(event, outcome);
         let before = self.reference.filter(|_| !pilots || self.jams(outcome))?;
-        let scheme = &event.slot.scheme;
+        let slot_config = &event.slot.slot_config;
         // The power that was added may fill the sample rate, or only the band.
         let added = (outcome.power - before.power).max(0.0);
-        let [least, most] =
-            [scheme.carrier().fft(), scheme.format.subcarriers()].map(|bins| added / bins as f64);
+        let [least, most] = [
+            slot_config.carrier().fft(),
+            slot_config.format.subcarriers(),
+        ]
+        .map(|bins| added / bins as f64);
         let on_pilots = outcome.powers.noise - before.powers.noise;
         let added = if on_pilots > 1.2 * most {
             least
@@ -199,7 +213,7 @@ impl Continuity {
         })
     }
 
-    fn jams(&self, outcome: &Outcome) -> bool {
+    fn jams(&self, outcome: &SlotResult) -> bool {
         let noisier = |before: Reference| outcome.powers.noise > before.powers.signal;
         !outcome.good
             && self.drowns(outcome)
@@ -207,13 +221,13 @@ impl Continuity {
             && self.reference.is_some_and(noisier)
     }
 
-    fn drowns(&self, outcome: &Outcome) -> bool {
-        let total = |powers: Powers| powers.signal + powers.noise;
+    fn drowns(&self, outcome: &SlotResult) -> bool {
+        let total = |powers: SnrEstimate| powers.signal + powers.noise;
         (self.reference).is_some_and(|before| total(outcome.powers) > 2.0 * total(before.powers))
     }
 
     /// Whether power has moved from the pilots to the subcarriers between them, with none added.
-    fn garbled(&self, event: &SlotEvent, now: Powers) -> bool {
+    fn garbled(&self, event: &SlotEvent, now: SnrEstimate) -> bool {
         self.reference.is_some_and(|Reference { powers, .. }| {
             let total = (now.signal + now.noise) / (powers.signal + powers.noise);
             let (fall, rise) = (powers.signal - now.signal, now.noise - powers.noise);
@@ -227,27 +241,27 @@ impl Continuity {
     }
 
     /// Whether the signal stops dead within the slot.
-    fn has_hole(&self, event: &SlotEvent, outcome: &Outcome) -> bool {
+    fn has_hole(&self, event: &SlotEvent, outcome: &SlotResult) -> bool {
         let own = has_pilots(event, outcome).then_some(outcome.powers);
-        let (dip, scheme) = (outcome.dip, &event.slot.scheme);
+        let (dip, slot_config) = (outcome.dip, &event.slot.slot_config);
         let usual = self.reference.map(|before| before.powers).or(own);
         dip.zeros
             || usual.is_some_and(|powers| {
-                let signal = powers.signal * scheme.format.subcarriers() as f64;
-                let noise = powers.noise * scheme.carrier().fft() as f64;
+                let signal = powers.signal * slot_config.format.subcarriers() as f64;
+                let noise = powers.noise * slot_config.carrier().fft() as f64;
                 dip.floor < (HOLE_SHARE * signal).min(HOLE_OVER_NOISE * noise)
                     && dip.rims[0].max(dip.rims[1]) > (0.5 * signal).max(HOLE_EDGE * dip.floor)
             })
     }
 
     /// Whether the signal is gone, having been steady and at its usual level a slot ago.
-    fn is_silent(&self, event: &SlotEvent, outcome: &Outcome) -> bool {
+    fn is_silent(&self, event: &SlotEvent, outcome: &SlotResult) -> bool {
         self.reference.is_some_and(|Reference { powers, .. }| {
             let now = outcome.powers;
             !has_pilots(event, outcome)
                 && (!event.present || powers.snr() > PLAIN_SNR)
-                && powers.signal > USUAL_SHARE * self.usual_signal
-                && self.usual_change < STEADY_CHANGE
+                && powers.signal > DEFAULT_SHARE * self.default_signal
+                && self.default_change < STEADY_CHANGE
                 && now.noise < 2.0 * powers.noise + powers.signal / PLAIN_SNR
                 && now.noise - powers.noise < 0.4 * powers.signal
         })

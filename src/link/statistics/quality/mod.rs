@@ -7,8 +7,8 @@ mod continuity;
 
 use std::collections::VecDeque;
 
-use super::evm_breakdown::Profile;
-use crate::phy::receive::{Detail, NOISE_FLOOR, Outcome, Powers, Symptoms};
+use super::evm_breakdown::EvmBreakdown;
+use crate::phy::receive::{NOISE_FLOOR, SlotDiagnostics, SlotResult, SnrEstimate, Symptoms};
 use crate::phy::sync::{Measured, SlotEvent};
 use crate::units::power_to_db;
 use blind::Blind;
@@ -16,7 +16,7 @@ use causes::Causes;
 use continuity::{Continuity, Place, Timing};
 
 /// A clock error is reported only if its standard error is below this, in ppm.
-const CLOCK_DOUBT: f64 = 3.0;
+const SFO_UNCERTAINTY: f64 = 3.0;
 /// Slots over which the tracker's errors are alike, about a burst.
 const SLOTS_ALIKE: f64 = 20.0;
 /// An EVM is given if estimates leave its power unsure by no more than this share.
@@ -78,8 +78,8 @@ pub(crate) struct Quality {
     pub(crate) failed: u64,
     /// Further slots, in or beside which samples were lost.
     pub(crate) left_out: u64,
-    powers: Powers,
-    failed_powers: Powers,
+    powers: SnrEstimate,
+    failed_powers: SnrEstimate,
     power: f64,
     /// The mean of each slot, summed, since they differ in how many symbols are compared. It lacks
     /// those in `blind`.
@@ -161,7 +161,7 @@ impl Quality {
     pub(crate) fn clock_ppm(&self) -> Option<f64> {
         let (clock, mean) = (self.clock_ppm, self.clock_ppm.mean()?);
         let variance = (clock.squares / clock.weight - mean * mean).max(clock.best.recip());
-        (variance / (self.slots as f64 / SLOTS_ALIKE).max(1.0) < CLOCK_DOUBT * CLOCK_DOUBT)
+        (variance / (self.slots as f64 / SLOTS_ALIKE).max(1.0) < SFO_UNCERTAINTY * SFO_UNCERTAINTY)
             .then_some(mean)
     }
 }
@@ -171,11 +171,11 @@ struct Held {
     event: SlotEvent,
     place: Place,
     sums: Quality,
-    detail: Option<Detail>,
+    detail: Option<SlotDiagnostics>,
 }
 
 impl Held {
-    fn count(&self, quality: &mut Quality, profile: &mut Profile) {
+    fn count(&self, quality: &mut Quality, profile: &mut EvmBreakdown) {
         quality.add(&self.sums);
         profile.add(&self.event, self.sums.powers.signal, self.detail.as_ref());
     }
@@ -190,18 +190,18 @@ impl Held {
 #[derive(Default)]
 pub(crate) struct QualityMeter {
     quality: Quality,
-    profile: Profile,
+    profile: EvmBreakdown,
     continuity: Continuity,
     /// From the last slot that was certainly in its place.
     held: VecDeque<Held>,
-    spare: Vec<Detail>,
+    spare: Vec<SlotDiagnostics>,
     noise_floor: Option<f64>,
 }
 
 impl QualityMeter {
     /// Returns whether the slot counts, as far as can be told yet. A block that has another try to
     /// come is not `lost`.
-    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &Outcome, lost: bool) -> bool {
+    pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &SlotResult, lost: bool) -> bool {
         if let Some(timing) = self.continuity.timing(event) {
             self.leave_out(match timing {
                 Timing::OnTime => 0,
@@ -222,7 +222,7 @@ impl QualityMeter {
             }
             Place::Decoded => self.settle(),
             // NR framing has no next burst to wait for.
-            Place::Seen if !event.slot.scheme.guarded() => self.settle(),
+            Place::Seen if !event.slot.slot_config.is_burst_framing() => self.settle(),
             _ if self.held.len() == MAX_HELD => {
                 self.leave_out(self.unconfirmed());
                 self.settle();
@@ -237,7 +237,7 @@ impl QualityMeter {
     fn hold(
         &mut self,
         event: &SlotEvent,
-        outcome: &Outcome,
+        outcome: &SlotResult,
         place: Place,
         limits: Option<(f64, f64)>,
         lost: bool,
@@ -258,7 +258,11 @@ impl QualityMeter {
             decoded: (!lost && event.measurable(outcome.good)).into(),
             failed: failed.into(),
             powers,
-            failed_powers: if failed { powers } else { Powers::default() },
+            failed_powers: if failed {
+                powers
+            } else {
+                SnrEstimate::default()
+            },
             power: outcome.power,
             error_power: if blind.any() { 0.0 } else { error_power },
             blind,
@@ -320,7 +324,7 @@ impl QualityMeter {
     }
 
     /// The measurements, if no more slots were to come.
-    pub(crate) fn measurements(&self) -> (Quality, Profile) {
+    pub(crate) fn measurements(&self) -> (Quality, EvmBreakdown) {
         let (mut quality, mut profile) = (self.quality, self.profile.clone());
         let unconfirmed = self.unconfirmed();
         for held in self.held.range(..self.held.len() - unconfirmed) {

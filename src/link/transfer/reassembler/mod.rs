@@ -3,17 +3,17 @@
 mod missed;
 mod undetected;
 
-use super::prefix_digest::Lineage;
+use super::prefix_digest::PrefixTracker;
 use crate::link::adaptation::cqi::CqiMeter;
 use crate::link::statistics::quality::QualityMeter;
-use crate::link::statistics::rx::Account;
+use crate::link::statistics::rx::RxStatistics;
 use crate::link::statistics::timeline::Timeline;
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::{Header, OFFSET_LIMIT};
-use crate::phy::receive::Outcome;
+use crate::phy::receive::SlotResult;
 use crate::phy::slot::Transfer;
-use crate::phy::slot_config::Scheme;
-use crate::phy::sync::{BurstEvent, Misses, SlotEvent};
+use crate::phy::slot_config::SlotConfig;
+use crate::phy::sync::{BurstEvent, HeaderFailures, SlotEvent};
 use crate::ranges::Ranges;
 
 /// A test pattern that announces more than this has no end in mind.
@@ -30,20 +30,20 @@ pub(crate) struct Sent {
 
 /// How long a transfer may claim to be, since a header can claim anything.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Allowance {
+pub(crate) enum LengthLimit {
     InAll(u64),
     /// So many bytes beyond those that have decoded, which bounds the zeros in a payload.
-    Unheard(u64),
+    Undetected(u64),
 }
 
-impl Allowance {
+impl LengthLimit {
     pub(crate) const ANY: Self = Self::InAll(u64::MAX);
 }
 
 /// It follows the first transfer that it hears.
-pub(crate) struct Ledger {
-    account: Account,
-    allowance: Allowance,
+pub(crate) struct Reassembler {
+    stats: RxStatistics,
+    allowance: LengthLimit,
     own_sender: bool,
     transfer: Option<Transfer>,
     /// The offset on the air of the payload's byte 0. The test pattern begins where it is joined,
@@ -55,22 +55,22 @@ pub(crate) struct Ledger {
     foremost: Option<BurstEvent>,
     mcs: Option<usize>,
     /// The positions in the stream where the transfer was last heard, and where another took over.
-    heard_to: f64,
+    received_to: f64,
     superseded_at: Option<f64>,
     /// The offset on the air that the next block should have.
     expected: u64,
     delivered: Ranges,
-    lineage: Lineage,
+    prefixes: PrefixTracker,
     meter: QualityMeter,
     cqi: Option<CqiMeter>,
     timeline: Timeline,
 }
 
-impl Ledger {
+impl Reassembler {
     /// With its `own_sender`, in this process, the test pattern too is expected from its first byte.
-    pub(crate) fn new(allowance: Allowance, own_sender: bool, cqi: Option<CqiMeter>) -> Self {
+    pub(crate) fn new(allowance: LengthLimit, own_sender: bool, cqi: Option<CqiMeter>) -> Self {
         Self {
-            account: Account::default(),
+            stats: RxStatistics::default(),
             allowance,
             own_sender,
             transfer: None,
@@ -78,11 +78,11 @@ impl Ledger {
             burst: None,
             foremost: None,
             mcs: None,
-            heard_to: 0.0,
+            received_to: 0.0,
             superseded_at: None,
             expected: 0,
             delivered: Ranges::default(),
-            lineage: Lineage::new(),
+            prefixes: PrefixTracker::new(),
             meter: QualityMeter::default(),
             cqi,
             timeline: Timeline::default(),
@@ -91,21 +91,21 @@ impl Ledger {
 
     /// Says that the sender follows the channel, with this target.
     pub(crate) fn expect_changes(&mut self, target_bler: f64) {
-        self.account.target_bler = Some(target_bler);
+        self.stats.target_bler = Some(target_bler);
     }
 
     /// The scheme of the bursts followed, if they all had the same signal.
-    pub(crate) fn scheme(&self) -> Option<&Scheme> {
-        self.account
-            .scheme
+    pub(crate) fn slot_config(&self) -> Option<&SlotConfig> {
+        self.stats
+            .slot_config
             .as_ref()
-            .filter(|_| self.account.changed_to.is_none())
+            .filter(|_| self.stats.changed_to.is_none())
     }
 
     fn longest(&self) -> u64 {
         match self.allowance {
-            Allowance::InAll(bytes) => bytes,
-            Allowance::Unheard(bytes) => bytes + self.account.decoded_bytes,
+            LengthLimit::InAll(bytes) => bytes,
+            LengthLimit::Undetected(bytes) => bytes + self.stats.decoded_bytes,
         }
     }
 
@@ -126,68 +126,71 @@ impl Ledger {
             })
         .saturating_sub_signed(base);
 
-        let too_long = !pattern && self.account.ends && len > self.account.len;
+        let too_long = !pattern && self.stats.ends && len > self.stats.len;
         if too_long
             || self
                 .transfer
                 .is_some_and(|transfer| transfer != header.transfer)
-            || !self.lineage.admits(header)
+            || !self.prefixes.admits(header)
         {
-            self.account.foreign_bursts += 1;
+            self.stats.foreign_bursts += 1;
             return;
         }
         if len > self.longest() {
-            self.account.refused_len = self.account.refused_len.max(Some(len));
+            self.stats.refused_len = self.stats.refused_len.max(Some(len));
             return;
         }
-        let (carrier, format) = (header.scheme.carrier(), BurstFormat::of(&header.scheme));
+        let (carrier, format) = (
+            header.slot_config.carrier(),
+            BurstFormat::of(&header.slot_config),
+        );
         (self.burst, self.superseded_at) = (Some(*header), None);
-        if self.lineage.in_doubt() {
+        if self.prefixes.in_doubt() {
             return;
         }
         let first = self.transfer.replace(header.transfer).is_none();
         if first {
             (self.base, self.expected) = (Some(base), self.first_counted(event));
-            self.account.sent_before = self.expected.saturating_sub_signed(base);
-            self.account.uncounted =
-                !undetected::is_steady(header) && self.unheard_before(event) > 0;
-            (self.account.scheme, self.account.pattern) = (Some(header.scheme), pattern);
+            self.stats.sent_before = self.expected.saturating_sub_signed(base);
+            self.stats.uncounted =
+                !undetected::is_steady(header) && self.undetected_before(event) > 0;
+            (self.stats.slot_config, self.stats.pattern) = (Some(header.slot_config), pattern);
         }
-        let attempt = header.scheme.attempt;
-        self.account.retried |= attempt.again || attempt.more;
+        let attempt = header.slot_config.attempt;
+        self.stats.retried |= attempt.again || attempt.more;
         if attempt.again {
             // Any of its blocks that are not counted yet were missed the first time.
             let end = header.offset + header.bytes();
-            self.skip_to(end.max(self.expected), &header.scheme);
+            self.skip_to(end.max(self.expected), &header.slot_config);
         } else {
             self.go_on(event);
         }
-        self.heard_to = event.start + format.lead_len() as f64;
-        self.timeline.add_missed(&self.account);
+        self.received_to = event.start + format.lead_len() as f64;
+        self.timeline.add_missed(&self.stats);
         if !attempt.again {
             self.timeline.begin_burst();
         }
         // A superposed user who has finished still has a header in each of the other's bursts.
         let counted = u64::from(first || header.slots > 0);
-        self.account.air_seconds +=
+        self.stats.air_seconds +=
             (counted * format.lead_len() as u64) as f64 / carrier.sample_rate();
-        self.account.bursts += counted;
-        self.account.ends |= header.ends || pattern;
+        self.stats.bursts += counted;
+        self.stats.ends |= header.ends || pattern;
         if !pattern {
-            self.account.len = self.account.len.max(len);
+            self.stats.len = self.stats.len.max(len);
         }
     }
 
     /// Counts first tries.
-    fn count_blocks(&mut self, count: u64, good: bool, scheme: &Scheme) {
-        self.account.blocks += count;
-        self.account.first_try_ok += u64::from(good) * count;
-        self.account.error_runs.add(count, !good);
-        self.count_slots(count, scheme);
+    fn count_blocks(&mut self, count: u64, good: bool, slot_config: &SlotConfig) {
+        self.stats.blocks += count;
+        self.stats.first_try_ok += u64::from(good) * count;
+        self.stats.error_runs.add(count, !good);
+        self.count_slots(count, slot_config);
     }
 
-    fn count_slots(&mut self, count: u64, scheme: &Scheme) {
-        self.account.air_seconds += count as f64 * scheme.carrier().slot_seconds();
+    fn count_slots(&mut self, count: u64, slot_config: &SlotConfig) {
+        self.stats.air_seconds += count as f64 * slot_config.carrier().slot_seconds();
     }
 
     /// Whether the slots that are coming belong to its transfer.
@@ -196,21 +199,21 @@ impl Ledger {
     }
 
     /// Returns the offset in the payload at which the block belongs, if it is good and new.
-    pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &Outcome) -> Option<u64> {
+    pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &SlotResult) -> Option<u64> {
         let (slot, good) = (&event.slot, outcome.good);
-        if !slot.scheme.guarded() {
+        if !slot.slot_config.is_burst_framing() {
             // A run of bare slots counts as one burst, which ends where the stream does.
-            let account = &mut self.account;
-            (account.scheme, account.pattern, account.ends) =
-                (Some(slot.scheme), slot.transfer.pattern, true);
-            account.bursts |= u64::from(event.present || good);
+            let stats = &mut self.stats;
+            (stats.slot_config, stats.pattern, stats.ends) =
+                (Some(slot.slot_config), slot.transfer.pattern, true);
+            stats.bursts |= u64::from(event.present || good);
         } else if !self.follows() {
             return None;
         }
-        self.heard_to = event.lock.start + slot.samples() as f64;
-        if self.lineage.in_doubt() {
+        self.received_to = event.lock.start + slot.samples() as f64;
+        if self.prefixes.in_doubt() {
             if good {
-                self.lineage.confirm(slot.offset, &outcome.payload);
+                self.prefixes.confirm(slot.offset, &outcome.payload);
             }
             return None;
         }
@@ -219,59 +222,59 @@ impl Ledger {
         let new = range
             .clone()
             .is_some_and(|range| !self.delivered.holds(range));
-        if !slot.scheme.attempt.again {
-            self.count_blocks(1, good, &slot.scheme);
+        if !slot.slot_config.attempt.again {
+            self.count_blocks(1, good, &slot.slot_config);
             self.expected = slot.offset + slot.len as u64;
         } else {
-            self.count_slots(1, &slot.scheme);
-            self.account.retransmissions += 1;
+            self.count_slots(1, &slot.slot_config);
+            self.stats.retransmissions += 1;
         }
         // A block that had come already is sent again only if the news of that was late.
-        let counts = new || !slot.scheme.attempt.again;
+        let counts = new || !slot.slot_config.attempt.again;
         self.measure(
             event,
             outcome,
-            counts && (good || !slot.scheme.attempt.more),
+            counts && (good || !slot.slot_config.attempt.more),
         );
 
-        let account = &mut self.account;
-        account.blocks_ok += u64::from(good && counts);
-        account.blocks = account.blocks.max(account.blocks_ok);
-        account.decoded_bytes += if good && new { slot.len as u64 } else { 0 };
-        self.timeline.add(account, event, outcome, self.mcs);
-        account.last_seconds = self.heard_to / slot.scheme.carrier().sample_rate();
-        account.len = account.len.max(range?.end);
+        let stats = &mut self.stats;
+        stats.blocks_ok += u64::from(good && counts);
+        stats.blocks = stats.blocks.max(stats.blocks_ok);
+        stats.decoded_bytes += if good && new { slot.len as u64 } else { 0 };
+        self.timeline.add(stats, event, outcome, self.mcs);
+        stats.last_seconds = self.received_to / slot.slot_config.carrier().sample_rate();
+        stats.len = stats.len.max(range?.end);
         offset.filter(|_| good && new)
     }
 
     /// `last` says that this try decides the block's fate.
-    fn measure(&mut self, event: &SlotEvent, outcome: &Outcome, last: bool) {
-        let (account, slot) = (&mut self.account, &event.slot);
+    fn measure(&mut self, event: &SlotEvent, outcome: &SlotResult, last: bool) {
+        let (stats, slot) = (&mut self.stats, &event.slot);
         let lost = last && !outcome.good;
-        account.given_up += u64::from(lost);
+        stats.given_up += u64::from(lost);
         self.meter.add(event, outcome, lost);
         if !event.measurable(outcome.good) {
             return;
         }
-        account.abandoned += u64::from(outcome.abandoned && lost);
-        account.abandoned_tries += u64::from(outcome.abandoned && !lost);
+        stats.abandoned += u64::from(outcome.abandoned && lost);
+        stats.abandoned_transmissions += u64::from(outcome.abandoned && !lost);
         // Such a failure says nothing of the channel.
         if let Some(cqi) = self.cqi.as_mut().filter(|_| !outcome.abandoned) {
-            cqi.add(slot, &outcome.sounding);
+            cqi.add(slot, &outcome.post_eq_sinr);
         }
         if lost && !outcome.abandoned {
-            account.failing = Some(slot.scheme);
+            stats.failing = Some(slot.slot_config);
         }
         if last && slot.transfer.pattern {
-            account.bit_errors += outcome.bit_errors;
-            account.bits_compared += 8 * slot.len as u64;
+            stats.bit_errors += outcome.bit_errors;
+            stats.bits_compared += 8 * slot.len as u64;
         }
     }
 
     /// Notes that these bytes of the payload are in the user's hands.
     pub(crate) fn deliver(&mut self, offset: u64, bytes: &[u8]) {
         self.delivered.insert(offset..offset + bytes.len() as u64);
-        self.lineage.deliver(offset, bytes);
+        self.prefixes.deliver(offset, bytes);
     }
 
     /// Takes back what was delivered from this offset on.
@@ -281,15 +284,15 @@ impl Ledger {
 
     /// Whether a later pass or a retransmission may fill the holes.
     pub(crate) fn repeatable(&self) -> bool {
-        self.account.retried || self.burst.is_some_and(|header| header.repeatable())
+        self.stats.retried || self.burst.is_some_and(|header| header.repeatable())
     }
 
     /// Whether listening on could add nothing: a file is whole, or anything else has ended.
     pub(crate) fn finished(&self) -> bool {
         self.burst.is_some_and(|header| {
-            let whole = self.account.len == 0 || self.delivered.holds(0..self.account.len);
+            let whole = self.stats.len == 0 || self.delivered.holds(0..self.stats.len);
             let ended = header.ends && self.expected == header.offset + header.remaining;
-            match (header.repeatable(), self.account.retried) {
+            match (header.repeatable(), self.stats.retried) {
                 (true, _) => whole,
                 (false, retried) => ended && (whole || !retried),
             }
@@ -297,16 +300,16 @@ impl Ledger {
     }
 
     /// The counts so far, and the latest MCS.
-    pub(crate) fn standing(&self) -> (&Account, Option<usize>) {
-        (&self.account, self.mcs)
+    pub(crate) fn standing(&self) -> (&RxStatistics, Option<usize>) {
+        (&self.stats, self.mcs)
     }
 
     /// The account so far.
-    pub(crate) fn account(&self) -> Account {
-        Account {
+    pub(crate) fn stats(&self) -> RxStatistics {
+        RxStatistics {
             quality: self.meter.quality(),
-            missing: self.delivered.gaps(self.account.len),
-            ..self.account.clone()
+            missing: self.delivered.gaps(self.stats.len),
+            ..self.stats.clone()
         }
     }
 
@@ -314,41 +317,42 @@ impl Ledger {
     pub(crate) fn close(
         mut self,
         sent: Option<Sent>,
-        misses: Misses,
+        misses: HeaderFailures,
         interrupted: bool,
-    ) -> Account {
+    ) -> RxStatistics {
         // The blocks that the headers suggest are only a guess where their size can change.
-        let guessed = sent.is_some() && self.account.eventful();
+        let guessed = sent.is_some() && self.stats.eventful();
         if let Some(last) = self.foremost.filter(|_| !guessed) {
             self.count_rest(&last.header, misses);
         }
         let (quality, profile) = self.meter.measurements();
-        let mut account = Account {
+        let mut stats = RxStatistics {
             quality,
             profile,
             cqi: self.cqi.and_then(|cqi| cqi.cqi()),
-            ..self.account
+            ..self.stats
         };
-        let bare_payload =
-            account.scheme.is_some_and(|scheme| !scheme.guarded()) && !account.pattern;
-        account.ends &= account.refused_len.is_none() && !(bare_payload && interrupted);
+        let nr_payload = stats
+            .slot_config
+            .is_some_and(|slot_config| !slot_config.is_burst_framing())
+            && !stats.pattern;
+        stats.ends &= stats.refused_len.is_none() && !(nr_payload && interrupted);
         if let Some(sent) = sent {
             let counted = if guessed {
-                account.blocks_ok
+                stats.blocks_ok
             } else {
-                account.blocks
+                stats.blocks
             };
-            let unnoticed = sent.blocks.saturating_sub(account.blocks);
-            account.error_runs.add(unnoticed, true);
-            (account.blocks, account.uncounted) = (counted.max(sent.blocks), false);
-            account.len = account.len.max(sent.bytes);
-            (account.retransmissions, account.air_seconds) =
-                (sent.retransmissions, sent.air_seconds);
-            (account.ends, account.announced_after) = (true, 0);
+            let unnoticed = sent.blocks.saturating_sub(stats.blocks);
+            stats.error_runs.add(unnoticed, true);
+            (stats.blocks, stats.uncounted) = (counted.max(sent.blocks), false);
+            stats.len = stats.len.max(sent.bytes);
+            (stats.retransmissions, stats.air_seconds) = (sent.retransmissions, sent.air_seconds);
+            (stats.ends, stats.announced_after) = (true, 0);
         }
-        account.missing = self.delivered.gaps(account.len);
-        self.timeline.add_missed(&account);
-        account.timeline = self.timeline.periods();
-        account
+        stats.missing = self.delivered.gaps(stats.len);
+        self.timeline.add_missed(&stats);
+        stats.timeline = self.timeline.periods();
+        stats
     }
 }

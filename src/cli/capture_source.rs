@@ -5,22 +5,22 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Context;
-use super::gauge::Gauge;
-use super::on_air::OnAir;
+use super::gauge::ProgressLine;
+use super::on_air::RadioSession;
 use super::options::{MeasureOptions, Recorder, open_recording};
 use super::radio_report::describe_gaps;
 use super::report::Report;
 use crate::dsp::Level;
 use crate::error::{Error, Result};
 use crate::io::Source;
-use crate::io::recording::{Description, Flaws, Recording};
+use crate::io::recording::{Description, ReadWarnings, Recording};
 use crate::measure::clipping::{Ceiling, SharedClipMeter};
 use crate::pipeline::relay::relay;
 use crate::pipeline::tap::{Overflows, tap};
-use crate::pipeline::thread_group::Crew;
+use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::tune::Tuning;
 use crate::radio::baseband::Baseband;
-use crate::radio::device::Side;
+use crate::radio::device::Direction;
 use crate::units::format_frequency;
 
 /// How long a radio is listened to unless `--duration` says.
@@ -29,11 +29,11 @@ const DEFAULT_SECONDS: f64 = 1.0;
 #[expect(clippy::large_enum_variant, reason = "a run has one at a time")]
 enum Feed<'a> {
     /// With the power of its rounding.
-    Recording(Option<Box<dyn Source>>, Arc<Flaws>, f64),
-    Radio(OnAir<'a>, f64),
+    Recording(Option<Box<dyn Source>>, Arc<ReadWarnings>, f64),
+    Radio(RadioSession<'a>, f64),
 }
 
-pub(super) struct Overheard<'a> {
+pub(super) struct CaptureSource<'a> {
     context: &'a Context,
     pub(super) name: String,
     pub(super) description: Description,
@@ -45,7 +45,7 @@ pub(super) struct Overheard<'a> {
     pub(super) clipping: SharedClipMeter,
 }
 
-impl<'a> Overheard<'a> {
+impl<'a> CaptureSource<'a> {
     pub(super) fn recording(
         context: &'a Context,
         level: Level,
@@ -74,7 +74,7 @@ impl<'a> Overheard<'a> {
         baseband: Baseband,
         seconds: Option<f64>,
     ) -> Result<Self> {
-        let on_air = OnAir::open(
+        let on_air = RadioSession::open(
             context,
             &options.request(false, baseband, &context.stop)?,
             level,
@@ -87,15 +87,17 @@ impl<'a> Overheard<'a> {
         context: &'a Context,
         level: Level,
         options: &MeasureOptions,
-        on_air: OnAir<'a>,
+        on_air: RadioSession<'a>,
         seconds: Option<f64>,
     ) -> Result<Self> {
         let (seconds, sample_rate) = (
             seconds.unwrap_or(DEFAULT_SECONDS),
             on_air.baseband().sample_rate,
         );
-        let description = options.record.in_format(on_air.heard(), options.format)?;
-        let settings = on_air.settings(Side::Rx);
+        let description = options
+            .record
+            .in_format(on_air.received(), options.format)?;
+        let settings = on_air.settings(Direction::Rx);
         Ok(Self {
             context,
             name: settings
@@ -127,21 +129,21 @@ impl<'a> Overheard<'a> {
     pub(super) fn run<T>(
         &mut self,
         report: &mut Report,
-        work: impl FnOnce(&mut Crew, Box<dyn Source>) -> Result<T>,
+        work: impl FnOnce(&mut ThreadGroup, Box<dyn Source>) -> Result<T>,
     ) -> Option<T> {
         let (gauge, mut result) = (
-            Gauge::of_samples(self.context, self.total, self.sample_rate),
+            ProgressLine::of_samples(self.context, self.total, self.sample_rate),
             None,
         );
-        report.failure = Crew::run(&self.context.stop, |crew| {
+        report.failure = ThreadGroup::run(&self.context.stop, |thread_group| {
             let source = match &mut self.feed {
                 Feed::Recording(reader, ..) => reader.take(),
-                Feed::Radio(on_air, seconds) => on_air.listen(crew, *seconds)?,
+                Feed::Radio(on_air, seconds) => on_air.listen(thread_group, *seconds)?,
             };
             let source = self.recorder.follow(source.ok_or(Error::Stopped)?);
             let source = gauge.follow(tap(source, self.overflows.clone()).0);
-            let source = relay(crew, "source", source)?;
-            work(crew, source).map(|done| result = Some(done))
+            let source = relay(thread_group, "source", source)?;
+            work(thread_group, source).map(|done| result = Some(done))
         });
         result.filter(|_| report.failure.is_none())
     }

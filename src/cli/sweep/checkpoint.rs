@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::results;
 use crate::cli::Context;
-use crate::cli::gauge::Gauge;
+use crate::cli::gauge::ProgressLine;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::claim::Claim;
 use crate::stop::Stop;
@@ -94,15 +94,15 @@ pub(super) fn replace(context: &Context, path: &Path, record: &Record) -> Result
     draft.write(text(record).as_bytes())
 }
 
-pub(super) struct Journal<'a> {
+pub(super) struct Checkpoint<'a> {
     file: Option<&'a Claim>,
     next_save: Instant,
     next_show: Instant,
     status: Arc<Mutex<String>>,
-    gauge: Gauge,
+    gauge: ProgressLine,
 }
 
-impl<'a> Journal<'a> {
+impl<'a> Checkpoint<'a> {
     pub(super) fn new(context: &Context, file: Option<&'a Claim>, record: &Record) -> Result<Self> {
         file.map_or(Ok(()), |file| save(file, record))?;
         let points: u64 = record
@@ -121,7 +121,7 @@ impl<'a> Journal<'a> {
             next_save: Instant::now() + SAVE_INTERVAL,
             next_show: Instant::now(),
             status,
-            gauge: Gauge::new(context, left, move |_| {
+            gauge: ProgressLine::new(context, left, move |_| {
                 shown.lock().unwrap_or_else(PoisonError::into_inner).clone()
             }),
         })
