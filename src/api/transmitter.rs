@@ -10,7 +10,7 @@ use crate::modulation::User;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::transmit::{self, mean_power};
 use crate::phy::users::Users;
-use crate::report::hints::check_decodable;
+use crate::run::decodable::check_decodable;
 
 /// Turns a payload into the bursts that `qamlink tx` sends.
 ///

@@ -2,12 +2,12 @@
 
 use serde_json::{Value, json};
 
-use super::report::Report;
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::display::terminal::sparkline;
 use crate::link::harq::receiver::{HarqReceiver, MAX_BYTES};
 use crate::link::statistics::rx::RxStatistics;
 use crate::link::statistics::timeline::Period;
+use crate::report::Report;
 use crate::units::{count, format_si, round_to};
 
 const SPARK_CELLS: usize = 40;

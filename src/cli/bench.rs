@@ -5,11 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use clap::Args;
 use serde_json::{Value, json};
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::options::{DecoderOptions, ModulationList};
 use super::received::latency_keys;
-use super::report::Report;
 use crate::bench::chain::{self, HEADROOM, Row};
 use crate::bench::costs::{Cost, MARGIN_DB, cost};
 use crate::bench::kernels::{self, Kernel};
@@ -17,6 +14,9 @@ use crate::bench::stages::{self, Bench, SNR_DB, Stage};
 use crate::error::Result;
 use crate::modulation::Modulation;
 use crate::pipeline::latency::Latency;
+use crate::report::Report;
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::units::{count, format_si};
 
 /// A slot at 120 kHz, which has as many samples at 400 MHz as the wide case's has.
@@ -35,13 +35,13 @@ pub(super) struct BenchCommand {
 impl BenchCommand {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
         let listed = self.modulations.unwrap_or_default();
-        context.output.keep_apart(listed.files(), [])?;
+        context.keep_apart(listed.files(), [])?;
         let modulations = listed.or_all(&context.stop)?;
         let each: Vec<_> = modulations
             .into_iter()
             .flat_map(Modulation::each_user)
             .collect();
-        let gauge = ProgressLine::new(context, Some(each.len() as u64 + 1), |done| {
+        let gauge = ProgressLine::new(&*context.progress, Some(each.len() as u64 + 1), |done| {
             format!("{} timed", count(done, "modulation"))
         });
         let (engine, threads) = (self.engine.engine(), self.engine.base.threads());

@@ -6,14 +6,11 @@ use std::sync::Arc;
 use clap::Args;
 use serde_json::json;
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::on_air::RadioSession;
 use super::options::{
     ArbOptions, RadioOptions, RxOptions, SimdOptions, TxOptions, WEAK_DBFS, output_format,
     parse_sample_rate,
 };
-use super::report::{Report, decimals};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::claim::is_replaceable;
@@ -26,6 +23,9 @@ use crate::pipeline::thread_group::ThreadGroup;
 use crate::radio::baseband::Baseband;
 use crate::radio::device::Direction;
 use crate::radio::set::Request;
+use crate::report::{Report, decimals};
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::stop::Stop;
 use crate::units::{count, format_si, parse_seconds};
 
@@ -97,7 +97,11 @@ impl CaptureCommand {
             ..received
         };
         let mut writer = context.record(level, &location, &description, false)?;
-        let gauge = ProgressLine::of_samples(context, self.duration.map(|_| total), sample_rate);
+        let gauge = ProgressLine::of_samples(
+            &*context.progress,
+            self.duration.map(|_| total),
+            sample_rate,
+        );
         let rx_stats = capture.wanted() as f64 / sample_rate;
         report.failure = ThreadGroup::run(stop, |thread_group| {
             let source = match playing {
@@ -202,7 +206,7 @@ impl CaptureCommand {
         let request = (self.radio).request(sides, Baseband::band(sample_rate), stop)?;
         let mut request = request.ok_or_else(|| invalid!("capture needs --radio PROFILE"))?;
         let inputs = (played.iter()).flat_map(|(_, played)| played.location.files("the waveform"));
-        context.output.keep_apart(
+        context.keep_apart(
             inputs.chain(self.radio.files(sides)),
             output.files("the recording"),
         )?;

@@ -4,12 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::on_air::RadioSession;
 use super::options::{MeasureOptions, Recorder, open_recording};
 use super::radio_report::describe_gaps;
-use super::report::Report;
 use crate::dsp::Level;
 use crate::error::{Error, Result};
 use crate::io::Source;
@@ -21,6 +18,9 @@ use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::tune::Tuning;
 use crate::radio::baseband::Baseband;
 use crate::radio::device::Direction;
+use crate::report::Report;
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::units::format_frequency;
 
 /// How long a radio is listened to unless `--duration` says.
@@ -132,7 +132,7 @@ impl<'a> CaptureSource<'a> {
         work: impl FnOnce(&mut ThreadGroup, Box<dyn Source>) -> Result<T>,
     ) -> Option<T> {
         let (gauge, mut result) = (
-            ProgressLine::of_samples(self.context, self.total, self.sample_rate),
+            ProgressLine::of_samples(&*self.context.progress, self.total, self.sample_rate),
             None,
         );
         report.failure = ThreadGroup::run(&self.context.stop, |thread_group| {

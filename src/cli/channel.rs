@@ -7,13 +7,10 @@ use std::sync::{Arc, OnceLock};
 use clap::Args;
 use serde_json::json;
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::options::{
     CarrierOptions, ChannelOptions, ContainerOptions, EngineOptions, describe_channel,
     first_and_count, output_format,
 };
-use super::report::Report;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
@@ -22,6 +19,9 @@ use crate::measure::power::PowerMeter;
 use crate::pipeline::impair::{Impaired, Metered, measure, preview};
 use crate::pipeline::relay::{copy_bursts, drain, relay};
 use crate::pipeline::thread_group::ThreadGroup;
+use crate::report::Report;
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::stop::Stop;
 use crate::units::{count, db_to_power, parse_db, parse_seconds, power_to_db};
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -82,7 +82,7 @@ impl ChannelCommand {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
         let (stop, seed, level) = (&context.stop, self.channel.seed, self.engine.engine().level);
         let (mut input, output) = (self.input(stop)?, Location::for_output(&self.output)?);
-        context.output.keep_apart(
+        context.keep_apart(
             input.location.files("the input"),
             output.files("the output"),
         )?;
@@ -166,7 +166,7 @@ impl ChannelCommand {
         let mut report = Report::default();
         let left = total.map(|total| total.saturating_sub(excerpt.start));
         let gauge = ProgressLine::of_samples(
-            context,
+            &*context.progress,
             left.into_iter().chain(excerpt.len).min(),
             sample_rate,
         );

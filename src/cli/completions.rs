@@ -5,7 +5,7 @@ use clap_complete::Shell;
 use serde_json::json;
 
 use super::Arguments;
-use super::report::Report;
+use crate::report::Report;
 
 #[derive(Args)]
 pub(super) struct Completions {

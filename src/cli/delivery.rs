@@ -6,14 +6,16 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::Context;
-use super::report::Report;
+use super::output::OutputOptions;
 use crate::display::terminal::{printable, printable_lines, say};
 use crate::error::{Error, Result};
 use crate::io::atomic_file::{AtomicFile, Content};
+use crate::report::Report;
+use crate::run::Context;
 
 struct Delivery<'a> {
     context: &'a Context,
+    options: &'a OutputOptions,
     /// Where the JSON is saved.
     files: Vec<Arc<AtomicFile>>,
     /// The one of those that `--report` names.
@@ -31,6 +33,7 @@ impl Report {
     pub(super) fn deliver(
         mut self,
         context: &Context,
+        options: &OutputOptions,
         file: Option<Arc<AtomicFile>>,
         words: &[OsString],
     ) -> Result<u8> {
@@ -54,6 +57,7 @@ impl Report {
         let (keys, lines) = self.into_parts();
         let mut delivery = Delivery {
             context,
+            options,
             files,
             report: file,
             keys: Value::Object(keys),
@@ -139,7 +143,7 @@ impl Delivery<'_> {
     }
 
     fn print(&mut self, json: &str, notes: &[String]) -> Result<()> {
-        let options = &self.context.output;
+        let options = self.options;
         let hints = (self.hints.iter().chain(notes))
             .map(|hint| format!("{:<10}{}\n", "Note", printable(hint)));
         let text: String = match (options.json, options.quiet()) {

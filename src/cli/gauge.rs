@@ -2,68 +2,21 @@
 
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Context;
 use crate::display::terminal::{LinkView, LiveScreen, Standing, StatusLine, View};
 use crate::dsp::{C32, Level, vector};
 use crate::error::Result;
-use crate::io::Source;
 use crate::measure::clipping::ClipMeter;
 use crate::measure::{Meter, spectrum::Welch};
-use crate::pipeline::tap::tap;
 use crate::pipeline::watch::{Snapshot, Watch};
+use crate::run::Context;
 use crate::stop::Stop;
 use crate::units::{count, power_to_db};
 
 const LIVE_BINS: usize = 256;
 
 fn shown(context: &Context) -> bool {
-    !context.output.quiet() && io::stderr().is_terminal()
-}
-
-/// A status line that follows a count. It goes when this is dropped.
-pub(super) struct ProgressLine {
-    pub(super) done: Arc<AtomicU64>,
-    _line: Option<StatusLine>,
-}
-
-impl ProgressLine {
-    pub(super) fn new(
-        context: &Context,
-        total: Option<u64>,
-        text: impl Fn(u64) -> String + Send + 'static,
-    ) -> Self {
-        let done = Arc::new(AtomicU64::new(0));
-        let counter = Arc::clone(&done);
-        let poll = move || {
-            let done = counter.load(Relaxed);
-            Standing {
-                done: done as f64,
-                total: total.map(|total| total as f64),
-                text: text(done),
-            }
-        };
-        Self {
-            done,
-            _line: shown(context).then(|| StatusLine::start(poll)),
-        }
-    }
-
-    pub(super) fn of_samples(context: &Context, total: Option<u64>, sample_rate: f64) -> Self {
-        Self::new(context, total, move |samples| {
-            format!("{:.1} s of signal", samples as f64 / sample_rate)
-        })
-    }
-
-    pub(super) fn of_symbols(context: &Context, total: Option<u64>) -> Self {
-        Self::new(context, total, |symbols| count(symbols, "symbol"))
-    }
-
-    /// Counts the samples of `source`.
-    pub(super) fn follow(&self, source: Box<dyn Source>) -> Box<dyn Source> {
-        tap(source, Arc::clone(&self.done)).0
-    }
+    !context.progress.is_quiet() && io::stderr().is_terminal()
 }
 
 /// How a reception is to be shown.

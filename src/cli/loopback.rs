@@ -5,7 +5,6 @@ use std::sync::{Arc, OnceLock, mpsc};
 use clap::Args;
 use serde_json::json;
 
-use super::Context;
 use super::on_air::{Purpose, RadioSession};
 use super::options::{
     CarrierOptions, ChannelOptions, DecoderOptions, FeedbackOptions, FramingOptions,
@@ -13,7 +12,6 @@ use super::options::{
     describe_channel, parse_probability, parse_ramp, scheme_of,
 };
 use super::receiving::{ReceiveOptions, Receiving};
-use super::report::Report;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure};
@@ -21,6 +19,7 @@ use crate::io::payload::Expected;
 use crate::io::recording::Description;
 use crate::link::adaptation::mcs::McsTable;
 use crate::link::adaptation::olla::LinkAdaptation;
+use crate::link::adaptation::required_snr::ample_snr_db;
 use crate::link::harq::processes::FeedbackPath;
 use crate::link::transfer::reassembler::Sent;
 use crate::link::transfer::scheduler::{Policy, Scheduler};
@@ -36,7 +35,8 @@ use crate::pipeline::feed::Feed;
 use crate::pipeline::impair::{Paced, impaired};
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::transmit::{Progress, Transmission};
-use crate::report::hints::ample_snr_db;
+use crate::report::Report;
+use crate::run::Context;
 use crate::run::air::amplified;
 use crate::stop::Stop;
 use crate::waveform::carrier::Carrier;

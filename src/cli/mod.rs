@@ -15,6 +15,7 @@ mod loopback;
 mod nested;
 mod on_air;
 mod options;
+mod output;
 mod papr;
 mod play;
 mod quality;
@@ -22,7 +23,6 @@ mod radio_report;
 mod radios;
 mod received;
 mod receiving;
-mod report;
 mod reproduce;
 mod rx;
 mod signals;
@@ -42,9 +42,9 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::display::terminal::printable_lines;
 use crate::error::Result;
-use crate::io::atomic_file::Outputs;
-use crate::stop::Stop;
-use report::{OutputOptions, Report};
+use crate::report::Report;
+use crate::run::Context;
+use output::OutputOptions;
 
 /// A real-time OFDM and DFT-s-OFDM modem for testing modulations
 #[derive(Parser)]
@@ -123,13 +123,6 @@ impl Command {
     }
 }
 
-/// What every command is given.
-struct Context {
-    output: OutputOptions,
-    outputs: Outputs,
-    stop: Stop,
-}
-
 /// Runs one `qamlink` command line, whose first item is the program's name, and returns its exit
 /// status. It uses the process's standard streams, and from then on handles the signals that
 /// end or suspend it.
@@ -164,13 +157,11 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode
 }
 
 fn execute(Arguments { command, output }: Arguments, words: &[OsString]) -> Result<u8> {
-    let context = Context {
-        output,
-        outputs: Outputs::default(),
-        stop: signals::stop_on_signal(),
-    };
-    let file = context.output.prepare(&context.outputs)?;
-    command.run(&context)?.deliver(&context, file, words)
+    let context = output.context(signals::stop_on_signal());
+    let file = output.prepare(&context.outputs)?;
+    command
+        .run(&context)?
+        .deliver(&context, &output, file, words)
 }
 
 /// A message quotes what is wrong, and a file may hold megabytes of that.

@@ -7,7 +7,6 @@ use super::options::{EngineOptions, MAX_THREADS};
 use super::{Arguments, Context};
 use crate::display::plot::Figure;
 use crate::error::{Error, Result};
-use crate::io::atomic_file::Outputs;
 
 /// Runs a command as if it had been typed, but in silence.
 pub(super) fn run_silently(
@@ -29,13 +28,9 @@ pub(super) fn run_silently(
     let line = format!("qamlink {words} {engine} --quiet");
     let failed =
         |cause: &dyn std::fmt::Display| Error::System(format!("`qamlink {words}` failed: {cause}"));
-    let Arguments { command, output } =
+    let Arguments { command, .. } =
         Arguments::try_parse_from(line.split_whitespace()).map_err(|cause| failed(&cause))?;
-    let result = command.run(&Context {
-        output,
-        outputs: Outputs::default(),
-        stop: context.stop.clone(),
-    });
+    let result = command.run(&Context::silent(context.stop.clone()));
     if context.stop.requested() {
         return Err(Error::Stopped);
     }

@@ -4,11 +4,9 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::Context;
 use super::options::Cleared;
 use super::radio_report::{describe_radio_set, describe_sending, place};
 use super::receiving::Receiving;
-use super::report::Report;
 use super::slow_host;
 use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
@@ -18,14 +16,16 @@ use crate::io::recording::Description;
 use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::arb::Playback;
 use crate::pipeline::radio::{Air, Script, TxStats};
-use crate::pipeline::receive::{Live, RxControl};
+use crate::pipeline::receive::{Live, LiveEvent, RxControl};
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::{slots::Slots, transmit::Transmission};
 use crate::radio::baseband::Baseband;
 use crate::radio::device::Direction;
 use crate::radio::set::{RadioSet, Request};
 use crate::radio::settings::Settings;
+use crate::report::Report;
 use crate::report::status_messages::StatusMessages;
+use crate::run::Context;
 use crate::run::cpu_load::CpuLoad;
 use crate::units::format_si;
 use crate::waveform::carrier::Carrier;
@@ -107,7 +107,7 @@ impl<'a> RadioSession<'a> {
     /// Says these now, unless the run is quiet, and again in the report.
     pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
         for warning in warnings {
-            if !self.context.output.quiet() {
+            if !self.context.progress.is_quiet() {
                 say(&format!("warning: {warning}"));
             }
             self.warnings.push(warning);
@@ -189,14 +189,21 @@ impl<'a> RadioSession<'a> {
     }
 
     fn live(&self, place: &str, carrier: Carrier) -> Live {
-        let quiet = self.context.output.quiet();
+        let quiet = self.context.progress.is_quiet();
+        let mut messages = StatusMessages::new(format!("Listening on {place}, for {carrier}."));
         Live {
             feedback: self.feedback(),
-            status_messages: StatusMessages::new(format!("Listening on {place}, for {carrier}.")),
-            notify: Box::new(move |sentence| {
-                if !quiet {
-                    say(sentence);
-                }
+            notify: Box::new(move |event| {
+                let sentences = match event {
+                    LiveEvent::FirstBurst(stats) => Vec::from_iter(StatusMessages::opening(stats)),
+                    LiveEvent::Status(status, stats, framing) => {
+                        messages.on(status, stats, framing)
+                    }
+                };
+                sentences
+                    .iter()
+                    .filter(|_| !quiet)
+                    .for_each(|sentence| say(sentence));
             }),
         }
     }
@@ -277,7 +284,7 @@ impl<'a> RadioSession<'a> {
         let source = self
             .air
             .start(thread_group, streams, level, script, seconds)?;
-        if !self.context.output.quiet() {
+        if !self.context.progress.is_quiet() {
             self.radio_set
                 .warnings()
                 .iter()

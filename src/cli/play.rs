@@ -6,13 +6,10 @@ use std::sync::Arc;
 use clap::Args;
 use serde_json::json;
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::on_air::RadioSession;
 use super::options::{
     ArbOptions, RadioOptions, SimdOptions, TxOptions, parse_repeat, parse_sample_rate, rate_of,
 };
-use super::report::Report;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
 use crate::link::transfer::sender::{Repeat, TxCounts};
@@ -20,6 +17,9 @@ use crate::pipeline::arb::Playback;
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::radio::baseband::Baseband;
 use crate::radio::device::Direction;
+use crate::report::Report;
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::units::count;
 
 #[derive(Args)]
@@ -64,7 +64,7 @@ impl Play {
         let request = (self.radio).request(&sides, Baseband::band(sample_rate), stop)?;
         let mut request = request.ok_or_else(|| invalid!("play needs --radio PROFILE"))?;
         let inputs = recording.location.files("the recording");
-        (context.output).keep_apart(inputs.chain(self.radio.files(&sides)), [])?;
+        context.keep_apart(inputs.chain(self.radio.files(&sides)), [])?;
         let level = self.simd.level();
         let mut arb = (self.arb).load(context, level, (path, recording), sample_rate)?;
         request.send(arb.baseband());
@@ -82,7 +82,7 @@ impl Play {
             total.is_some() || repeat == Repeat::Forever,
             "--repeat has more samples than can be counted; give --repeat forever"
         );
-        let gauge = ProgressLine::of_samples(context, total, sample_rate);
+        let gauge = ProgressLine::of_samples(&*context.progress, total, sample_rate);
         let playback = Playback::new(arb, repeat, Arc::clone(&gauge.done));
         report.failure = ThreadGroup::run(stop, |thread_group| {
             on_air

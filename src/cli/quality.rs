@@ -4,12 +4,12 @@ use serde_json::json;
 
 use super::adaptation;
 use super::gauge::coordinates;
-use super::report::Report;
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::dsp::C32;
 use crate::link::statistics::evm_breakdown::MixerImpairments;
 use crate::link::statistics::rx::RxStatistics;
 use crate::modulation::{Modulation, figures::Figures};
+use crate::report::Report;
 use crate::units::round_to;
 
 /// The points of more bits a symbol than this would hide what was received.

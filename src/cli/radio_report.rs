@@ -3,12 +3,12 @@
 use serde_json::json;
 
 use super::on_air::Purpose;
-use super::report::Report;
 use crate::pipeline::radio::TxStats;
 use crate::radio::device::Direction;
 use crate::radio::set::RadioSet;
 use crate::radio::settings::Settings;
 use crate::radio::tx_streamer::Reports;
+use crate::report::Report;
 use crate::units::{count, format_frequency, format_si};
 
 pub(super) fn place(settings: &Settings) -> String {

@@ -3,10 +3,8 @@
 use clap::Args;
 use serde_json::{Map, Value, json};
 
-use super::Context;
 use super::options::{CarrierOptions, TuningOptions};
 use super::radio_report::describe_radio_set;
-use super::report::Report;
 use crate::dsp::Level;
 use crate::error::{Error, Result, invalid};
 use crate::io::recording::Description;
@@ -17,6 +15,8 @@ use crate::radio::profile::{Db, Profile};
 use crate::radio::set::{RadioSet, Request};
 use crate::radio::settings::{DirectionConfig, Gain};
 use crate::radio::{self, catalogue, check};
+use crate::report::Report;
+use crate::run::Context;
 
 /// A check with no `--freq` listens here, or as near as the profile allows.
 const CHECK_HZ: f64 = 915e6;
@@ -57,7 +57,7 @@ impl Radios {
             }
             return Ok(report);
         };
-        context.output.keep_apart(
+        context.keep_apart(
             catalogue::file_of(name).map(|path| ("the radio's profile", path)),
             [],
         )?;

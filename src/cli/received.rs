@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::report::Report;
 use crate::link::statistics::rx::RxStatistics;
 use crate::link::transfer::scanner::{Origin, Scanned};
 use crate::pipeline::latency::Latency;
+use crate::report::Report;
 use crate::units::{count, format_si, round_to};
 
 /// Missing ranges listed in the text report.

@@ -10,7 +10,6 @@ use super::gauge::Monitor;
 use super::options::{
     DecoderOptions, PictureOptions, RecordOptions, Recorder, parse_percent, parse_probability,
 };
-use super::report::Report;
 use super::{Context, adaptation, quality, received};
 use crate::error::{Error, Result};
 use crate::io::Source;
@@ -34,6 +33,7 @@ use crate::pipeline::relay::relay;
 use crate::pipeline::slots::Slots;
 use crate::pipeline::stage::notched;
 use crate::pipeline::thread_group::ThreadGroup;
+use crate::report::Report;
 use crate::report::hints::explain;
 use crate::stop::Stop;
 use crate::units::{parse_bytes, parse_count};
@@ -130,7 +130,7 @@ impl ReceiveOptions {
         let recorded = record
             .iter()
             .flat_map(|location| location.files("the --record output"));
-        context.output.keep_apart(
+        context.keep_apart(
             inputs.iter().copied().chain(expect),
             outputs
                 .into_iter()

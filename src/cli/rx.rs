@@ -5,14 +5,12 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::json;
 
-use super::Context;
 use super::on_air::RadioSession;
 use super::options::{
     CarrierOptions, DecoderOptions, FramingOptions, Keep, Opened, RadioOptions, RecordingOptions,
     RxOptions, SideOptions, SignalOptions, open_recording,
 };
 use super::receiving::ReceiveOptions;
-use super::report::Report;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::{Description, Recording};
@@ -21,6 +19,8 @@ use crate::phy::sync::Framing;
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::throttle::Throttle;
 use crate::pipeline::tune::Tuning;
+use crate::report::Report;
+use crate::run::Context;
 use crate::units::{format_si, parse_seconds};
 use crate::waveform::carrier::Carrier;
 

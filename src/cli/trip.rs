@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Context;
 use super::on_air::RadioSession;
 use super::options::{EngineOptions, MeasureOptions, Recorder, SignalOptions, describe_channel};
 use super::radio_report::describe_gaps;
-use super::report::Report;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure};
@@ -17,7 +15,9 @@ use crate::pipeline::impair::impaired;
 use crate::pipeline::receive::RxControl;
 use crate::pipeline::relay::relay;
 use crate::pipeline::thread_group::ThreadGroup;
+use crate::report::Report;
 use crate::report::hints::about_samples;
+use crate::run::Context;
 use crate::run::probe::Probe;
 use crate::run::round_robin::{RoundRobin, Session, Step};
 use crate::units::db_to_power;

@@ -6,19 +6,17 @@ use std::sync::Arc;
 use clap::Args;
 use serde_json::json;
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::on_air::RadioSession;
 use super::options::{
     CarrierOptions, EngineOptions, FramingOptions, PayloadOptions, RadioOptions, SignalOptions,
     TxOptions, output_format, parse_repeat,
 };
 use super::radio_report::clipping_hint;
-use super::report::Report;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure};
 use crate::io::claim::is_replaceable;
 use crate::io::recording::{Description, Location};
+use crate::link::adaptation::required_snr::ample_snr_db;
 use crate::link::transfer::segmenter::Payload;
 use crate::link::transfer::sender::{Repeat, Sender, TxCounts};
 use crate::phy::slot_config::SlotConfig;
@@ -26,7 +24,9 @@ use crate::phy::users::Users;
 use crate::pipeline::feed::Feed;
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::transmit::{Progress, Transmission};
-use crate::report::hints::ample_snr_db;
+use crate::report::Report;
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::units::{count, power_to_db};
 
 #[derive(Args)]
@@ -98,15 +98,18 @@ impl Tx {
             .chain(self.signal.files())
             .chain(self.radio.files(&sides))
             .collect();
-        context.output.keep_apart(
+        context.keep_apart(
             inputs,
             location
                 .iter()
                 .flat_map(|location| location.files("the recording")),
         )?;
         let mut transmission = self.transmission(context, slot_configs, location.as_ref())?;
-        let gauge =
-            ProgressLine::of_samples(context, transmission.feed.samples(), carrier.sample_rate());
+        let gauge = ProgressLine::of_samples(
+            &*context.progress,
+            transmission.feed.samples(),
+            carrier.sample_rate(),
+        );
         transmission.made = Arc::clone(&gauge.done);
 
         let mut report = Report::default();

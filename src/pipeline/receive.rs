@@ -13,9 +13,11 @@ use crate::io::destination::Destination;
 use crate::io::payload::Expected;
 use crate::link::harq::processes::Feedback;
 use crate::link::harq::receiver::HarqReceiver;
+use crate::link::statistics::rx::RxStatistics;
 use crate::link::transfer::reassembler::Reassembler;
+use crate::link::transfer::scanner::StatusUpdate;
+use crate::phy::sync::Framing;
 use crate::phy::sync::{BurstEvent, Event};
-use crate::report::status_messages::StatusMessages;
 
 /// What a reception tells a live source.
 #[derive(Debug, Default)]
@@ -52,12 +54,16 @@ impl RxControl {
     }
 }
 
+/// What a user may be told while a reception from a radio lasts.
+pub(crate) enum LiveEvent<'a> {
+    FirstBurst(&'a RxStatistics),
+    Status(&'a StatusUpdate, &'a RxStatistics, &'a Framing),
+}
+
 /// What a reception from a radio does besides. None of it changes a count.
 pub(crate) struct Live {
     pub(crate) feedback: Arc<RxControl>,
-    pub(crate) status_messages: StatusMessages,
-    /// Shows a sentence to the user at once.
-    pub(crate) notify: Box<dyn Fn(&str)>,
+    pub(crate) notify: Box<dyn FnMut(LiveEvent<'_>)>,
 }
 
 /// It keeps what has been received, so that a run that fails can still report it.
@@ -141,21 +147,17 @@ impl Reception {
 
     /// Keeps a live source and its user up to date.
     fn follow(&mut self, job: &Job<()>) {
-        let Some(Live {
-            feedback,
-            status_messages,
-            notify,
-        }) = &mut self.live
-        else {
+        let Some(Live { feedback, notify }) = &mut self.live else {
             return;
         };
         if let Some(status) = &job.status {
-            status_messages
-                .on(status, &self.reassembler.stats(), &self.slots.framing)
-                .iter()
-                .for_each(|sentence| notify(sentence));
+            notify(LiveEvent::Status(
+                status,
+                &self.reassembler.stats(),
+                &self.slots.framing,
+            ));
         } else if self.reassembler.slot_config().is_some() && feedback.note_burst() {
-            StatusMessages::opening(&self.reassembler.stats()).inspect(|sentence| notify(sentence));
+            notify(LiveEvent::FirstBurst(&self.reassembler.stats()));
         }
         if self.reassembler.finished() {
             feedback.satisfied.store(true, SeqCst);

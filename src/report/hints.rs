@@ -1,78 +1,17 @@
 //! Sentences that tell the user why data was lost, and what to try.
 
 use super::diagnosis;
-use crate::dsp::Level;
-use crate::error::{Result, invalid};
 use crate::link::adaptation::mcs::mcs_for_snr;
-use crate::link::adaptation::thresholds::shannon_db;
+use crate::link::adaptation::required_snr::snr_needed_db;
 use crate::link::statistics::rx::RxStatistics;
 use crate::link::transfer::reassembler::ENDLESS_BYTES;
 use crate::link::transfer::scanner::{Origin, Scanned};
-use crate::modulation::{Modulation, limit::snr_for_code_db};
 use crate::phy::header::VERSION;
-use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{BurstRxConfig, Framing};
 use crate::units::{count, tidy};
 
 /// An MCS that is advised has this much to spare over its 10% point.
 const ADVICE_MARGIN_DB: f64 = 2.0;
-
-/// Roughly the SNR at which NR's code carries so many bits a symbol on square QAM: Shannon's limit,
-/// and a gap that grows with the rate.
-pub(crate) fn default_snr_db(bits: f64) -> f64 {
-    shannon_db(bits) + 1.5 + 0.15 * bits
-}
-
-/// Roughly the SNR at which a block starts to decode: the usual one, or more where the
-/// constellation wastes more. `None` if no SNR would do.
-pub(crate) fn snr_needed_db(slot_config: &SlotConfig) -> Option<f64> {
-    let bits = slot_config.codec.efficiency();
-    let (usual, modulation) = (default_snr_db(bits), slot_config.signal.modulation);
-    if modulation.is_standard() {
-        return Some(usual);
-    }
-    // The estimate is a little high for large constellations, whose bits are unequal.
-    let estimate = snr_for_code_db(Level::new(), modulation, bits)?;
-    Some(if modulation.shaping().is_some() {
-        estimate
-    } else {
-        usual.max(estimate - 0.5)
-    })
-}
-
-/// An SNR at which a signal decodes with room to spare.
-pub(crate) fn ample_snr_db(slot_config: &SlotConfig) -> f64 {
-    (3.0 * slot_config.signal.modulation.bits_per_symbol() + 8.0)
-        .max(snr_needed_db(slot_config).unwrap_or(0.0) + 5.0)
-}
-
-/// Says that a superposition is not Gray, and what would be.
-pub(crate) fn not_gray(modulation: Modulation) -> Option<String> {
-    let choice = modulation
-        .superposition()
-        .filter(|choice| !choice.is_gray())?;
-    let (below, above) = choice.gray_limits();
-    Some(format!(
-        "This superposition is not Gray: some neighbouring points differ in more than one bit, so it needs more SNR. With map=auto it is Gray for alpha above {:.4} or below {:.4}.",
-        (above * 1e4 - 1e-6).ceil() / 1e4,
-        (below * 1e4 + 1e-6).floor() / 1e4
-    ))
-}
-
-/// Refuses a signal that does not decode even without noise.
-pub(crate) fn check_decodable(level: Level, slot_config: &SlotConfig) -> Result<()> {
-    let SlotConfig { signal, format, .. } = slot_config;
-    match not_gray(signal.modulation) {
-        _ if slot_config.decodes(level) => Ok(()),
-        Some(advice) => Err(invalid!(
-            "{signal} does not decode even without noise, as its points overlap; lower that code rate or change alpha. {advice}"
-        )),
-        None => Err(invalid!(
-            "{signal} on {} PRB leaves too few parity bits to decode even without noise; lower the code rate",
-            format.prb
-        )),
-    }
-}
 
 /// Why bursts were missed, and whether the samples were clipped. `received` says that any was found.
 pub(crate) fn about_samples(

@@ -1,5 +1,10 @@
 //! Text, tables, figures and hints, made from results.
 
 pub(crate) mod diagnosis;
+mod document;
 pub(crate) mod hints;
 pub(crate) mod status_messages;
+mod text;
+
+pub(crate) use document::Report;
+pub(crate) use text::{columns, decimals};

@@ -6,12 +6,12 @@ use super::air::air;
 use crate::bench::costs::{MARGIN_DB, sending};
 use crate::channel::Impairments;
 use crate::dsp::history::SampleBuffer;
+use crate::link::adaptation::required_snr::snr_needed_db;
 use crate::link::transfer::segmenter::pattern_transfer;
 use crate::phy::codec::KernelConfig;
 use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{Event, Framing, Synchroniser};
-use crate::report::hints::snr_needed_db;
 
 /// The quickest of these counts, since the first sets things up.
 const SLOTS: u64 = 4;

@@ -1,11 +1,20 @@
 //! One run, from a config to a result.
+//!
+//! A run is a function of a typed config and a [`Context`]. Its result serialises to the keys of
+//! `--json`, and holds its diagnoses as enums, which `report` puts into words.
 
 pub(crate) mod air;
+mod context;
 pub(crate) mod cpu_load;
+pub(crate) mod decodable;
 pub(crate) mod papr;
 pub(crate) mod probe;
+pub(crate) mod progress;
 pub(crate) mod random_slots;
 pub(crate) mod round_robin;
 pub(crate) mod spectrum;
+pub(crate) mod summary;
 #[cfg(test)]
 mod tests;
+
+pub(crate) use context::Context;

@@ -6,14 +6,11 @@ mod results;
 use clap::Args;
 use serde_json::json;
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::on_air::{Purpose, RadioSession};
 use super::options::{
     AdjacentOptions, CarrierOptions, EngineOptions, MeasureOptions, SignalOptions, parse_percent,
     with_room,
 };
-use super::report::Report;
 use super::trip::{MeasurementRun, Medium, round_robin};
 use crate::channel::{Amplifier, Impairments};
 use crate::error::{Result, ensure, invalid};
@@ -21,7 +18,10 @@ use crate::io::recording::Description;
 use crate::phy::slot_config::SlotConfig;
 use crate::radio::baseband::Baseband;
 use crate::radio::device::Direction;
+use crate::report::Report;
+use crate::run::Context;
 use crate::run::papr::AMPLE_OVERSAMPLING;
+use crate::run::progress::ProgressLine;
 use crate::run::round_robin::Step;
 use crate::study::backoff::point::DriveProbe;
 use crate::study::backoff::radio::{Check, RadioPowerSweep};
@@ -192,7 +192,10 @@ impl BackoffCommand {
         probe: DriveProbe,
         climbs: &mut [PowerSweep],
     ) -> Option<Vec<Option<Check>>> {
-        let (gauge, symbols) = (ProgressLine::of_symbols(context, None), self.symbols);
+        let (gauge, symbols) = (
+            ProgressLine::of_symbols(&*context.progress, None),
+            self.symbols,
+        );
         let Medium::Radio(on_air) = &trip.way else {
             let ended = power_sweep(climbs, symbols, |steps, symbols| {
                 let measured = trip.run(steps.clone(), symbols, probe, |session, _| {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::cli::report::{Report, columns, decimals};
+use crate::report::{Report, columns, decimals};
 use crate::study::backoff::point::Point;
 use crate::study::backoff::radio::{CHECK_DB, Check};
 use crate::study::backoff::{Bound, Crossing, PowerSweep};

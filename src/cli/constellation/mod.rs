@@ -5,16 +5,16 @@ mod figure;
 use clap::Args;
 use serde_json::{Value, json};
 
-use super::Context;
 use super::options::{ModulationList, PictureOptions};
-use super::report::Report;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
 use crate::modulation::Modulation;
 use crate::modulation::figures::Figures;
 use crate::modulation::sphere::BLOCK;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
-use crate::report::hints::not_gray;
+use crate::report::Report;
+use crate::run::Context;
+use crate::run::decodable::not_gray;
 use crate::waveform::{Waveform, carrier::Carrier};
 
 /// The text report lists up to this many points, and otherwise only the first few.
@@ -51,7 +51,7 @@ impl ConstellationCommand {
             "--plot needs a modulation to draw, as in: constellation qam16 --plot qam16.svg"
         );
         let names = self.names.clone().unwrap_or_default();
-        context.output.keep_apart(names.files(), picture.files())?;
+        context.keep_apart(names.files(), picture.files())?;
         picture.prepare(&context.outputs)?;
         let modulations = names.or_all(&context.stop)?;
         let modulations = modulations

@@ -6,9 +6,6 @@ use clap::Args;
 use serde_json::json;
 
 use super::{ContainerOptions, parse_backoff};
-use crate::cli::Context;
-use crate::cli::gauge::ProgressLine;
-use crate::cli::report::{Report, decimals};
 use crate::dsp::gap::LONGEST_STAND_IN;
 use crate::dsp::resampler::MAX_OCCUPANCY;
 use crate::dsp::{Level, format::SampleFormat};
@@ -17,6 +14,9 @@ use crate::io::recording::{Location, Recording};
 use crate::pipeline::arb::Arb;
 use crate::radio::baseband::Baseband;
 use crate::radio::settings::Settings;
+use crate::report::{Report, decimals};
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::stop::Stop;
 use crate::units::{count, db_to_power, format_si, power_to_db};
 
@@ -70,7 +70,7 @@ impl ArbOptions {
         (path, mut recording): (&Path, Recording),
         sample_rate: f64,
     ) -> Result<Arb> {
-        let gauge = ProgressLine::new(context, None, |done| {
+        let gauge = ProgressLine::new(&*context.progress, None, |done| {
             format!("Measuring the recording: {}", count(done, "sample"))
         });
         let name = path.display().to_string();

@@ -4,8 +4,8 @@ use clap::Args;
 use serde_json::json;
 
 use crate::channel::{Amplifier, Fading, Impairments};
-use crate::cli::report::Report;
 use crate::error::{Result, ensure, invalid};
+use crate::report::Report;
 use crate::units::{format_si, parse_db, parse_hz, parse_number};
 
 #[derive(Args)]

@@ -3,12 +3,12 @@
 use clap::{Args, value_parser};
 use serde_json::json;
 
-use crate::cli::report::Report;
 use crate::error::{Result, ensure};
 use crate::link::adaptation::olla::LinkAdaptation;
 use crate::link::adaptation::thresholds::BLER;
 use crate::link::transfer::scheduler::{MAX_DELAY, MAX_TRANSMISSIONS, Policy};
 use crate::phy::slot_config::SlotConfig;
+use crate::report::Report;
 use crate::units::{count, tidy};
 
 const DEFAULT_DELAY: u16 = 2;

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{PictureOptions, RadioOptions, RecordOptions, RecordingOptions, RxOptions, TxOptions};
-use crate::cli::Context;
 use crate::dsp::format::SampleFormat;
 use crate::dsp::resampler::MAX_OCCUPANCY;
 use crate::error::{Result, ensure, invalid};
@@ -13,6 +12,7 @@ use crate::io::recording::Recording;
 use crate::measure::spectrum::Channels;
 use crate::radio::baseband::Baseband;
 use crate::radio::set::Request;
+use crate::run::Context;
 use crate::stop::Stop;
 use crate::units::{format_si, parse_hz};
 use crate::waveform::carrier::Carrier;
@@ -83,9 +83,7 @@ impl MeasureOptions {
         let recorded = record
             .iter()
             .flat_map(|location| location.files("the --record output"));
-        context
-            .output
-            .keep_apart(inputs, self.pictures.files().chain(recorded))?;
+        context.keep_apart(inputs, self.pictures.files().chain(recorded))?;
         self.pictures.prepare(&context.outputs)
     }
 

@@ -19,7 +19,7 @@ use crate::phy::transmit::mean_power;
 use crate::phy::users::Users;
 use crate::pipeline::feed::Feed;
 use crate::pipeline::transmit::Transmission;
-use crate::report::hints::check_decodable;
+use crate::run::decodable::check_decodable;
 use crate::stop::Stop;
 use crate::units::{parse_count, parse_db, parse_seconds};
 

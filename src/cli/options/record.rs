@@ -6,13 +6,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 use clap::Args;
 
 use super::output_format;
-use crate::cli::{Context, report::Report};
 use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
 use crate::error::{Result, ensure};
 use crate::io::Source;
 use crate::io::recording::{BurstLog, Description, Location, MAX_BURSTS, Writer};
 use crate::pipeline::relay::Recorded;
+use crate::report::Report;
+use crate::run::Context;
 use crate::units::count;
 
 #[derive(Args)]

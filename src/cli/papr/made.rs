@@ -4,17 +4,17 @@ use serde_json::json;
 
 use super::table::Row;
 use super::{PaprCommand, remarks};
-use crate::cli::Context;
-use crate::cli::gauge::ProgressLine;
 use crate::cli::on_air::Purpose;
-use crate::cli::report::Report;
 use crate::cli::trip::{MeasurementRun, Medium, round_robin};
 use crate::error::Result;
 use crate::io::recording::Description;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::transmit::mean_power;
+use crate::report::Report;
+use crate::run::Context;
 use crate::run::papr::generated::{Generated, Generator};
 use crate::run::papr::received::{Path, PeakProbe};
+use crate::run::progress::ProgressLine;
 use crate::run::round_robin::Step;
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
@@ -61,7 +61,10 @@ impl PaprCommand {
         );
         report.seed = Some(round_robin.seed);
 
-        let gauge = ProgressLine::of_symbols(context, Some(generator.symbols * names.len() as u64));
+        let gauge = ProgressLine::of_symbols(
+            &*context.progress,
+            Some(generator.symbols * names.len() as u64),
+        );
         let mut results = Vec::new();
         for (name, slot_config) in names.into_iter().zip(&round_robin.slot_configs) {
             let mut result = generator.run(slot_config, &gauge.done)?;
@@ -126,7 +129,8 @@ impl PaprCommand {
         let steps = (0..names.len())
             .map(|signal| Step { signal, level_dbfs })
             .collect();
-        let gauge = ProgressLine::of_symbols(context, Some(symbols * names.len() as u64));
+        let gauge =
+            ProgressLine::of_symbols(&*context.progress, Some(symbols * names.len() as u64));
         let measured = trip
             .run(steps, symbols, probe, |session, _| {
                 session.gather(symbols, &gauge.done)

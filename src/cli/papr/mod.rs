@@ -12,13 +12,13 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum, value_parser};
 use serde_json::json;
 
-use super::Context;
 use super::options::{
     CarrierOptions, ChannelOptions, EngineOptions, FramingOptions, MeasureOptions,
     RecordingOptions, SignalOptions, parse_backoff,
 };
-use super::report::Report;
 use crate::error::{Result, ensure};
+use crate::report::Report;
+use crate::run::Context;
 use crate::units::{parse_count, parse_db, parse_seconds};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

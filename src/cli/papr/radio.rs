@@ -1,11 +1,11 @@
 //! Opens a radio wide enough to pass an amplifier's distortion, which shapes the peaks.
 
 use super::PaprCommand;
-use crate::cli::Context;
 use crate::cli::on_air::RadioSession;
 use crate::error::Result;
 use crate::radio::baseband::Baseband;
 use crate::radio::device::Direction;
+use crate::run::Context;
 use crate::run::papr::received::THIRD_ORDER;
 use crate::waveform::carrier::{Carrier, LARGEST_FFT};
 

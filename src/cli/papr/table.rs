@@ -2,11 +2,11 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::cli::report::{Report, columns, decimals};
 use crate::link::statistics::quality::Quality;
 use crate::measure::ccdf::Quantile;
 use crate::measure::clipping::Clipping;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
+use crate::report::{Report, columns, decimals};
 use crate::run::papr::received::{Method, Stages};
 use crate::run::papr::whole::{Noise, Whole};
 use crate::run::probe::Measured;

@@ -9,13 +9,13 @@ use std::time::Instant;
 use clap::Args;
 use serde_json::{Value, json};
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::nested::run_silently;
 use super::options::EngineOptions;
-use super::report::{Report, columns, decimals};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::text::read_text;
+use crate::report::{Report, columns, decimals};
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::study::reproduce::claim::{Basis, Claim, Unit};
 use crate::study::reproduce::lab::{ClaimRunner, Findings};
 use crate::study::reproduce::{SECTIONS, SOURCES, Section};
@@ -119,7 +119,7 @@ impl ReproduceCommand {
 
     pub(super) fn run(self, context: &Context) -> Result<Report> {
         let (page, data) = (self.output.as_path(), self.output.with_extension("json"));
-        context.output.keep_apart([], [("the page", page)])?;
+        context.keep_apart([], [("the page", page)])?;
         let outputs = &context.outputs;
         let draft = outputs.document("-o", page, "name one such as reproduce.html")?;
         ensure!(
@@ -184,7 +184,7 @@ impl ReproduceCommand {
             .filter(|section| self.wants(section, section.sources))
             .collect();
         let titles: Vec<&str> = sections.iter().map(|section| section.title).collect();
-        let gauge = ProgressLine::new(context, None, move |index| {
+        let gauge = ProgressLine::new(&*context.progress, None, move |index| {
             format!(
                 "{} of {}: {}",
                 index + 1,

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use serde_json::json;
 
-use crate::cli::report::Report;
 use crate::display::plot::{Axis, Band, Figure, Panel, Series, Style};
 use crate::dsp::Level;
 use crate::io::recording::Description;
 use crate::measure::spectrum::aclr::{Aclr, Leakage, Obstacle, TOLERANCE_DB};
 use crate::measure::spectrum::{Channels, MIN_BINS, NOISE_BINS, Spectrum};
 use crate::measure::spectrum::{calm::Excerpts, floor::Floor};
+use crate::report::Report;
 use crate::units::{format_frequency, format_si, power_to_db};
 
 /// A picture shows this far below its highest bin, at most.

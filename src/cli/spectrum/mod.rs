@@ -7,21 +7,21 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::json;
 
-use super::Context;
 use super::capture_source::CaptureSource;
-use super::gauge::ProgressLine;
 use super::on_air::{Purpose, RadioSession};
 use super::options::{
     AdjacentOptions, CarrierOptions, EngineOptions, MeasureOptions, RecordingOptions,
     SignalOptions, parse_backoff, with_room,
 };
-use super::report::Report;
 use super::trip::{MeasurementRun, Medium, round_robin};
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::{Description, Recording};
 use crate::measure::spectrum::{Channels, floor::Floor};
 use crate::phy::transmit::mean_power;
 use crate::radio::baseband::Baseband;
+use crate::report::Report;
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::run::round_robin::Step;
 use crate::run::spectrum::{SlotSpectra, SpectrumProbe};
 use crate::units::{format_si, parse_count, parse_seconds, power_to_db};
@@ -273,7 +273,7 @@ impl SpectrumCommand {
                 level,
                 bins: 2 * carrier.fft(),
             },
-            ProgressLine::of_symbols(context, Some(symbols)),
+            ProgressLine::of_symbols(&*context.progress, Some(symbols)),
         );
         let SlotSpectra { spectrum, noise } = trip
             .run(vec![step], symbols, probe, |session, _| {

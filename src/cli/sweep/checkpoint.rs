@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 
 use super::results;
-use crate::cli::Context;
-use crate::cli::gauge::ProgressLine;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::claim::Claim;
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::stop::Stop;
 use crate::study::sweep::Place;
 use crate::study::sweep::record::Record;
@@ -121,7 +121,7 @@ impl<'a> Checkpoint<'a> {
             next_save: Instant::now() + SAVE_INTERVAL,
             next_show: Instant::now(),
             status,
-            gauge: ProgressLine::new(context, left, move |_| {
+            gauge: ProgressLine::new(&*context.progress, left, move |_| {
                 shown.lock().unwrap_or_else(PoisonError::into_inner).clone()
             }),
         })

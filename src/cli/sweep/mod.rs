@@ -11,10 +11,10 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand, ValueEnum};
 
-use super::Context;
 use super::options::{PictureOptions, parse_probability};
-use super::report::Report;
 use crate::error::{Error, Result, ensure};
+use crate::report::Report;
+use crate::run::Context;
 use crate::study::sweep::Sweep;
 use crate::study::sweep::merge::merge;
 use crate::study::sweep::record::Record;
@@ -147,9 +147,7 @@ impl SweepCommand {
         let outputs = pictures
             .files()
             .chain(path.map(|path| ("the sweep file", path)));
-        context
-            .output
-            .keep_apart(self.options.signal.files(), outputs)?;
+        context.keep_apart(self.options.signal.files(), outputs)?;
         pictures.prepare(&context.outputs)?;
         let (mut record, links) = self.options.plan(self.view.target(), &context.stop)?;
         self.view.apply(&mut record)?;
@@ -195,7 +193,7 @@ fn join(
         .pictures
         .files()
         .chain(output.map(|path| ("the merged sweep", path.as_path())));
-    context.output.keep_apart(inputs, outputs)?;
+    context.keep_apart(inputs, outputs)?;
     view.pictures.prepare(&context.outputs)?;
     let read = |path: &PathBuf| {
         Ok((

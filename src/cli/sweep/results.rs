@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::throughput;
-use crate::cli::report::{Report, columns, decimals};
+use crate::report::{Report, columns, decimals};
 use crate::study::sweep::record::{Curve, Point, Record, Shard};
 use crate::study::sweep::tally::{ErrorCount, Tally};
 use crate::study::sweep::target::{Crossing, Target};

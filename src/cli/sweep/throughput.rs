@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::results::{counted, label, shown_db};
-use crate::cli::report::{columns, decimals};
 use crate::display::plot::{Axis, Panel, Series, Style};
+use crate::report::{columns, decimals};
 use crate::study::sweep::record::{Curve, Point, Record};
 
 /// The mean bits of a block on each element, at its first try.

@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::link::adaptation::mcs::McsTable;
 use crate::link::adaptation::miesm::{McsEntry, ThresholdBasis};
 use crate::link::adaptation::thresholds::backoff_db;
+use crate::report::{Report, columns, decimals};
 use crate::units::{count, round_to};
 use crate::waveform::Waveform;
 

@@ -10,16 +10,16 @@ use std::sync::atomic::Ordering::Relaxed;
 use clap::{Args, value_parser};
 use serde_json::json;
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::nested::run_silently;
 use super::options::{CarrierOptions, DecoderOptions, PictureOptions, TableList};
-use super::report::Report;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
 use crate::io::recording::Description;
 use crate::link::adaptation::miesm::{EffectiveSinrMap, HEADER_SNR_DB};
 use crate::modulation::Modulation;
+use crate::report::Report;
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::study::backoff::nr_evm_percent;
 use crate::study::thresholds::{Rebuild, Scope, Sweeper};
 use crate::units::count;
@@ -67,7 +67,7 @@ impl TableCommand {
             threads: self.engine.base.all_threads(),
             stop: &context.stop,
         };
-        let gauge = ProgressLine::new(context, None, |done| count(done, "sweep"));
+        let gauge = ProgressLine::new(&*context.progress, None, |done| count(done, "sweep"));
         let tick = || {
             gauge.done.fetch_add(1, Relaxed);
         };
@@ -83,7 +83,7 @@ impl TableCommand {
         waveform.check(carrier.prb())?;
         let format = SlotFormat::full(carrier, waveform, self.dmrs_additional.into());
         let inputs = self.tables.iter().flat_map(TableList::files);
-        context.output.keep_apart(inputs, self.pictures.files())?;
+        context.keep_apart(inputs, self.pictures.files())?;
         self.pictures.prepare(&context.outputs)?;
         let tables = self
             .tables
@@ -131,7 +131,7 @@ impl TableCommand {
         );
         let paths = Rebuild::FILES.map(|name| folder.join(name));
         let roles = paths.iter().map(|path| ("a rebuilt table", path.as_path()));
-        context.output.keep_apart([], roles)?;
+        context.keep_apart([], roles)?;
         let hold =
             |path: &PathBuf| (context.outputs).document("--rebuild", path, "name another folder");
         let drafts = paths.iter().map(hold).collect::<Result<Vec<_>>>()?;

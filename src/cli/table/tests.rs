@@ -7,7 +7,6 @@ use clap::Parser;
 
 use super::*;
 use crate::cli::{Arguments, Command};
-use crate::io::atomic_file::Outputs;
 use crate::stop::Stop;
 use crate::table::{number, rows};
 
@@ -39,11 +38,7 @@ fn rebuilt() -> [String; 3] {
     let Command::Table(command) = command else {
         unreachable!()
     };
-    let context = Context {
-        output,
-        outputs: Outputs::default(),
-        stop: stop.clone(),
-    };
+    let context = output.context(stop.clone());
     let sweeper = Sweeper {
         engine: command.engine.engine(),
         threads: command.engine.base.all_threads(),
@@ -51,7 +46,7 @@ fn rebuilt() -> [String; 3] {
     };
     let report = (command.rebuild(&context, path, sweeper, SMALL, &|| ())).unwrap();
     assert_eq!(fs::read(path.join("best.csv")).unwrap(), b"old");
-    assert_eq!(report.deliver(&context, None, &[]), Ok(0));
+    assert_eq!(report.deliver(&context, &output, None, &[]), Ok(0));
     drop(context);
     assert_eq!(path.read_dir().unwrap().count(), 3);
     for name in &Rebuild::FILES[1..] {

@@ -7,10 +7,10 @@ use super::{
     CurveOptions, FadingOption, Subject, channel_name, format_ser, note_underflow, report_on,
     snr_axis,
 };
-use crate::cli::Context;
-use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::error::Result;
+use crate::report::{Report, columns, decimals};
+use crate::run::Context;
 use crate::theory::angle::{AngleSearch, BestAngle, LIMITS_DEG, RESOLUTION_DEG};
 
 #[derive(Args)]

@@ -9,14 +9,14 @@ use std::sync::Arc;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
-use super::Context;
-use super::gauge::ProgressLine;
 use super::options::{EngineOptions, ModulationList, PictureOptions, SnrRange};
-use super::report::Report;
 use crate::channel::Fading;
 use crate::display::plot::{Axis, Figure, Panel};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::modulation::Modulation;
+use crate::report::Report;
+use crate::run::Context;
+use crate::run::progress::ProgressLine;
 use crate::theory::ser::Ser;
 use crate::theory::{FadingModel, Workers};
 use crate::units::count;
@@ -90,9 +90,7 @@ impl CurveOptions {
         context: &Context,
         check: impl Fn(Modulation) -> Result<()>,
     ) -> Result<Vec<Subject>> {
-        context
-            .output
-            .keep_apart(self.modulations.files(), self.picture.files())?;
+        context.keep_apart(self.modulations.files(), self.picture.files())?;
         self.picture.prepare(&context.outputs)?;
         let mut subjects = Vec::new();
         for (name, modulation) in self.modulations.load(&context.stop)? {
@@ -141,9 +139,11 @@ impl CurveOptions {
         results: usize,
         fill: impl Fn(&Workers, Modulation, &mut C) -> Result<()>,
     ) -> Result<Vec<(&'a Subject, C)>> {
-        let gauge = ProgressLine::new(context, Some((subjects.len() * results) as u64), |done| {
-            count(done, "point")
-        });
+        let gauge = ProgressLine::new(
+            &*context.progress,
+            Some((subjects.len() * results) as u64),
+            |done| count(done, "point"),
+        );
         let workers = Workers {
             threads: self.engine.all_threads(),
             stop: context.stop.clone(),

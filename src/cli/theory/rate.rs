@@ -4,10 +4,10 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use super::{CurveOptions, Subject, report_on, snr_axis};
-use crate::cli::Context;
-use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::error::{Result, ensure};
+use crate::report::{Report, columns, decimals};
+use crate::run::Context;
 use crate::theory::FadingModel;
 use crate::theory::rate::{Decoding, MARGIN_BITS, Rate, Rates, capacity_bits, capacity_snr_db};
 use crate::units::{parse_ratio, power_to_db};

@@ -7,11 +7,11 @@ use super::{
     CurveOptions, FadingOption, Subject, channel_name, format_ser, note_underflow, report_on,
     snr_axis,
 };
-use crate::cli::Context;
 use crate::cli::options::parse_probability;
-use crate::cli::report::{Report, columns, decimals};
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::error::{Result, ensure};
+use crate::report::{Report, columns, decimals};
+use crate::run::Context;
 use crate::theory::FadingModel;
 use crate::theory::ser::{ErrorRate, SEARCHED_DB, Ser};
 use crate::units::power_to_db;

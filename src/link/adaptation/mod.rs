@@ -5,5 +5,6 @@ pub(crate) mod mcs;
 pub(crate) mod miesm;
 pub(crate) mod olla;
 pub(crate) mod predictor;
+pub(crate) mod required_snr;
 pub(crate) mod table_file;
 pub(crate) mod thresholds;

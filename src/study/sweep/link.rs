@@ -17,8 +17,8 @@ use crate::phy::burst::BurstFormat;
 use crate::phy::codec::KernelConfig;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::Framing;
-use crate::report::hints::not_gray;
 use crate::run::air::{air_at, listen};
+use crate::run::decodable::not_gray;
 use crate::units::power_to_db;
 use crate::waveform::layout::SlotFormat;
 

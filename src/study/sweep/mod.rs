@@ -16,9 +16,9 @@ pub(crate) mod target;
 pub(crate) mod throughput;
 
 use crate::error::Result;
+use crate::link::adaptation::required_snr::default_snr_db;
 use crate::phy::block::split_mix;
 use crate::pipeline::parallel::in_order_on;
-use crate::report::hints::default_snr_db;
 use crate::stop::Stop;
 use link::{Link, Worker};
 use record::{Curve, FORMAT, Point, Record, Shard, StoppingRule};

@@ -1,0 +1,76 @@
+//! How a run tells its caller how far it has come.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::display::terminal::Standing;
+use crate::io::Source;
+use crate::pipeline::tap::tap;
+use crate::units::count;
+
+/// Keeps something on show until it is dropped.
+pub(crate) type Shown = Box<dyn Send + Sync>;
+
+/// The caller's side of a run's progress. By default nothing is shown.
+pub(crate) trait Progress: Send + Sync {
+    fn is_quiet(&self) -> bool {
+        true
+    }
+
+    /// May call `poll` from any thread, until what it returns is dropped.
+    fn follow(&self, _poll: Box<dyn FnMut() -> Standing + Send>) -> Option<Shown> {
+        None
+    }
+}
+
+pub(crate) struct Silent;
+
+impl Progress for Silent {}
+
+/// A count that a run's caller can follow, until this is dropped.
+pub(crate) struct ProgressLine {
+    pub(crate) done: Arc<AtomicU64>,
+    _shown: Option<Shown>,
+}
+
+impl ProgressLine {
+    pub(crate) fn new(
+        progress: &dyn Progress,
+        total: Option<u64>,
+        text: impl Fn(u64) -> String + Send + 'static,
+    ) -> Self {
+        let done = Arc::new(AtomicU64::new(0));
+        let counter = Arc::clone(&done);
+        let poll = move || {
+            let done = counter.load(Relaxed);
+            Standing {
+                done: done as f64,
+                total: total.map(|total| total as f64),
+                text: text(done),
+            }
+        };
+        Self {
+            done,
+            _shown: progress.follow(Box::new(poll)),
+        }
+    }
+
+    pub(crate) fn of_samples(
+        progress: &dyn Progress,
+        total: Option<u64>,
+        sample_rate: f64,
+    ) -> Self {
+        Self::new(progress, total, move |samples| {
+            format!("{:.1} s of signal", samples as f64 / sample_rate)
+        })
+    }
+
+    pub(crate) fn of_symbols(progress: &dyn Progress, total: Option<u64>) -> Self {
+        Self::new(progress, total, |symbols| count(symbols, "symbol"))
+    }
+
+    /// Counts the samples of `source`.
+    pub(crate) fn follow(&self, source: Box<dyn Source>) -> Box<dyn Source> {
+        tap(source, Arc::clone(&self.done)).0
+    }
+}
