@@ -1,5 +1,6 @@
 //! Signal-processing primitives: SIMD dispatch, FFT plans, mixing, filtering and sample formats.
 
+pub(crate) mod antennas;
 pub(crate) mod bits;
 pub(crate) mod fft;
 pub(crate) mod format;
