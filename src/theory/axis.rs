@@ -47,15 +47,6 @@ impl Axis {
         Self { levels, labels }
     }
 
-    /// In nats.
-    pub(super) fn entropy(&self) -> f64 {
-        let mut shares = vec![0.0; self.labels];
-        for level in &self.levels {
-            shares[level.label] += level.probability;
-        }
-        super::entropy::of_choice(&shares)
-    }
-
     /// The trapezoid rule over all that can be heard, at `step` standard deviations. It shows each
     /// place to `visit`, with the probability of that step and each label together.
     pub(super) fn integrate(&self, snr: f64, step: f64, mut visit: impl FnMut(f64, &[f64])) {

@@ -41,7 +41,15 @@ pub(super) fn of_choice(masses: &[f64]) -> f64 {
     x_ln_x(masses.iter().sum()) - masses.iter().copied().map(x_ln_x).sum::<f64>()
 }
 
-/// The same for each bit of the choice's index, added up.
+pub(super) fn of_labels(axis: &Axis) -> f64 {
+    let mut shares = vec![0.0; axis.labels];
+    for level in &axis.levels {
+        shares[level.label] += level.probability;
+    }
+    of_choice(&shares)
+}
+
+/// As [`of_choice`], for each bit of the choice's index, added up.
 pub(super) fn of_bits(masses: &[f64]) -> f64 {
     let of_bit = |bit: u32| {
         let mut sides = [0.0; 2];

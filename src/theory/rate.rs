@@ -8,7 +8,7 @@ use std::f64::consts::LN_2;
 use super::axis::Axis;
 use super::coordinates;
 use super::cross::Cross;
-use super::entropy::ConditionalEntropy;
+use super::entropy::{ConditionalEntropy, of_labels};
 use super::grid::Grid;
 use super::search::{crossing, least};
 use crate::error::{Error, Result};
@@ -81,7 +81,7 @@ fn boltzmann(levels: &[(f64, usize)], steepness: f64) -> Axis {
 }
 
 fn entropy_bits(axis: &Axis) -> f64 {
-    2.0 * axis.entropy() / LN_2
+    2.0 * of_labels(axis) / LN_2
 }
 
 /// Not yet held above zero, so that a search has a slope to follow.

@@ -6,7 +6,7 @@ use super::throughput;
 use crate::report::{Report, columns, decimals};
 use crate::study::sweep::record::{Curve, Point, Record, Shard};
 use crate::study::sweep::tally::{ErrorCount, Tally};
-use crate::study::sweep::target::{Crossing, Target};
+use crate::study::sweep::{crossing::Crossing, target::Target};
 use crate::units::{power_to_db, round_to};
 
 /// The keys of the items, of their errors and of their rate.

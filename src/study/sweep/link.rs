@@ -1,12 +1,14 @@
 //! The link that one curve simulates, checked and ready to run.
 
+use super::error_count::ErrorCount;
 use super::frames::{Code, FrameFormat};
 use super::ideal::IdealLink;
 use super::record::Curve;
 use super::session;
-use super::tally::{ErrorCount, Tally};
+pub(crate) use super::setup::Setup;
+use super::tally::Tally;
 use crate::channel::Impairments;
-use crate::channel::drive::{BussgangGain, Drive};
+use crate::channel::drive::BussgangGain;
 use crate::error::{Result, ensure};
 use crate::link::adaptation::mcs::{McsTable, Row};
 use crate::link::adaptation::olla::LinkAdaptation;
@@ -14,41 +16,16 @@ use crate::link::transfer::scheduler::Policy;
 use crate::link::transfer::segmenter::pattern_transfer;
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
-use crate::phy::codec::KernelConfig;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::Framing;
 use crate::run::air::{air_at, listen};
 use crate::run::decodable::not_gray;
 use crate::units::power_to_db;
-use crate::waveform::layout::SlotFormat;
 
 /// A run with feedback has this many bursts, or this many times the delay, so that its first
 /// soundings cost about 1%.
 const RUN_BURSTS: usize = 25;
 const RUN_DELAYS: usize = 10;
-
-/// What the curves of a sweep share.
-#[derive(Debug, Clone)]
-pub(crate) struct Setup {
-    pub(crate) engine: KernelConfig,
-    pub(crate) slot: SlotFormat,
-    /// Whether the receiver is that of `rx`, which has one antenna and NR's code in whole slots.
-    pub(crate) real: bool,
-    pub(crate) code: Code,
-    pub(crate) block_bits: Option<usize>,
-    pub(crate) antennas: usize,
-    /// The ideal receiver is given only the amplifier and the fading.
-    pub(crate) impairments: Impairments,
-    /// The mean power sent, with full scale at 1.
-    pub(crate) power: f64,
-}
-
-impl Setup {
-    pub(super) fn drive(&self) -> Option<Drive> {
-        let amplifier = self.impairments.amplifier?;
-        Some(Drive::new(amplifier, self.slot.carrier, self.power))
-    }
-}
 
 pub(crate) struct Link {
     setup: Setup,

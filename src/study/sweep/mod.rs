@@ -4,6 +4,8 @@
 //! one that ends it. So it depends neither on the threads nor on where a run was broken off, and
 //! shards can share the trials out. Every SNR has the same seeds, which makes a curve smooth.
 
+pub(crate) mod crossing;
+pub(crate) mod error_count;
 pub(crate) mod frames;
 mod ideal;
 pub(crate) mod link;
@@ -11,6 +13,7 @@ pub(crate) mod merge;
 pub(crate) mod record;
 mod search;
 mod session;
+pub(crate) mod setup;
 pub(crate) mod tally;
 pub(crate) mod target;
 pub(crate) mod throughput;

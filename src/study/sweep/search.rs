@@ -5,9 +5,10 @@
 
 use std::ops::RangeInclusive;
 
+use super::crossing::{BEND, COARSE_RATIO, log_odds};
 use super::record::StoppingRule;
 use super::tally::Tally;
-use super::target::{BEND, COARSE_RATIO, Target, log_odds};
+use super::target::Target;
 use crate::error::Result;
 
 /// SNRs here are in hundredths of a dB.
@@ -166,8 +167,8 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
+    use crate::study::sweep::error_count::ErrorCount;
     use crate::study::sweep::record::Point;
-    use crate::study::sweep::tally::ErrorCount;
     use crate::testing::rng;
 
     /// The points for a curve that is known, and all the blocks that they took.

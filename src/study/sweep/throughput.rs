@@ -4,7 +4,7 @@ use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
-use super::tally::{ErrorCount, student};
+use super::error_count::{ErrorCount, student};
 use crate::link::statistics::rx::RxStatistics;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,0 +1,28 @@
+//! What the curves of a sweep share.
+
+use super::frames::Code;
+use crate::channel::{Impairments, drive::Drive};
+use crate::phy::codec::KernelConfig;
+use crate::waveform::layout::SlotFormat;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Setup {
+    pub(crate) engine: KernelConfig,
+    pub(crate) slot: SlotFormat,
+    /// Whether the receiver is that of `rx`, which has one antenna and NR's code in whole slots.
+    pub(crate) real: bool,
+    pub(crate) code: Code,
+    pub(crate) block_bits: Option<usize>,
+    pub(crate) antennas: usize,
+    /// The ideal receiver is given only the amplifier and the fading.
+    pub(crate) impairments: Impairments,
+    /// The mean power sent, with full scale at 1.
+    pub(crate) power: f64,
+}
+
+impl Setup {
+    pub(super) fn drive(&self) -> Option<Drive> {
+        let amplifier = self.impairments.amplifier?;
+        Some(Drive::new(amplifier, self.slot.carrier, self.power))
+    }
+}
