@@ -8,9 +8,10 @@
 use std::array::from_fn;
 
 use super::Sums;
-use super::papr::Synthesiser;
+use super::ccdf::CONFIDENCE;
+use super::papr::{Distribution, Papr, Peaks, Synthesiser};
 use crate::dsp::{C32, C64, Level, fft::Fft, narrow, vector};
-use crate::units::power_to_db;
+use crate::units::{db_to_power, power_to_db};
 
 /// Amplitudes, where the mean power is 1.
 const KNOTS: [f32; N] = [
@@ -29,6 +30,8 @@ const ROUNDING_SHARE: f64 = 1e-6;
 const NOISE_MARGIN: f64 = 1.3;
 /// An error with this share of the signal's power moves no peak, so it need not be explained.
 const SLIGHT_SHARE: f64 = 3e-3;
+/// A figure that rests on an amplifier's curve needs a smaller standard error than this.
+const MAX_CURVE_ERROR_DB: f64 = 0.08;
 
 type Vector = [C64; N];
 type Matrix = [Vector; N];
@@ -259,22 +262,50 @@ fn beyond_knots(amplitude: f64) -> [f64; N] {
 }
 
 impl AmAmCurve {
+    /// The figures that these symbols have behind it, as far as its curve is known.
+    pub(crate) fn papr_of(&self, peaks: &Peaks, subcarriers: usize) -> Papr {
+        let samples = peaks.samples.mapped(|power| self.power(power));
+        let moment = |order: i32| {
+            let term = |(power, count): (f64, u64)| self.power(power).powi(order) * count as f64;
+            peaks.samples.bins().map(term).sum()
+        };
+        let output = Peaks {
+            symbols: peaks.symbols.mapped(|peak| self.highest_power(peak)),
+            samples,
+            sum: moment(1),
+            cubes: moment(3),
+        };
+        let (input, mut papr) = (
+            peaks.of_symbols(subcarriers),
+            output.of_symbols(subcarriers),
+        );
+        let error_at = self.error_db(peaks.samples.bins());
+        let error_db = |db: f64| error_at(peaks.mean() * db_to_power(db));
+        blur(&mut papr.per_symbol, &input.per_symbol, error_db);
+        blur(&mut papr.per_sample, &input.per_sample, error_db);
+        let known = |db: Option<f64>| db.is_some_and(|db| error_db(db) < MAX_CURVE_ERROR_DB);
+        papr.peak_db = papr.peak_db.filter(|_| known(input.peak_db));
+        let bulk_db = input.per_sample.table[0].map(|level| level.db);
+        papr.raw_cubic_metric_db = papr.raw_cubic_metric_db.filter(|_| known(bulk_db));
+        papr
+    }
+
     /// At its output, for this power at its input.
-    pub(super) fn power(&self, input: f64) -> f64 {
+    fn power(&self, input: f64) -> f64 {
         let amplitude = input.sqrt();
         let bent = self.bends.iter().zip(beyond_knots(amplitude));
         (amplitude + bent.map(|(bend, beyond)| bend * beyond).sum::<C64>()).norm_sqr()
     }
 
     /// The same for a signal that rises to `peak`. A tube's output falls again past saturation.
-    pub(super) fn highest_power(&self, peak: f64) -> f64 {
+    fn highest_power(&self, peak: f64) -> f64 {
         let corners = KNOTS.map(|knot| f64::from(knot).powi(2).min(peak));
         (corners.into_iter().map(|input| self.power(input))).fold(self.power(peak), f64::max)
     }
 
     /// For any power at the input, the standard error in dB of the output over its mean. The input's
     /// powers come with these counts.
-    pub(super) fn error_db(&self, powers: impl Iterator<Item = (f64, u64)>) -> impl Fn(f64) -> f64 {
+    fn error_db(&self, powers: impl Iterator<Item = (f64, u64)>) -> impl Fn(f64) -> f64 {
         let (mut moments, mut energies) = ([0.0; N], [0.0; 2]);
         for (power, count) in powers {
             let (amplitude, count) = (power.sqrt(), count as f64);
@@ -294,5 +325,24 @@ impl AmAmCurve {
             let output = self.highest_power(input) * energies[0] / energies[1];
             2.0 * power_to_db(1.0 + (variance / output).sqrt())
         }
+    }
+}
+
+/// Widens each interval by the error of an amplifier's curve at the level of its `input`, and ends
+/// the distribution where that is too large.
+fn blur(output: &mut Distribution, input: &Distribution, error_db: impl Fn(f64) -> f64) {
+    for (level, input) in output.table.iter_mut().zip(input.table) {
+        let error_db = input.map(|input| error_db(input.db));
+        let known = level.zip(error_db.filter(|db| *db < MAX_CURVE_ERROR_DB));
+        *level = known.map(|(mut level, error_db)| {
+            let reach = |edge: f64| (edge - level.db).hypot(CONFIDENCE * error_db);
+            let [below, above] = level.interval_db.map(reach);
+            level.interval_db = [level.db - below, level.db + above];
+            level
+        });
+    }
+    let unknown = (input.curve.iter()).find(|(db, _)| error_db(*db) >= MAX_CURVE_ERROR_DB);
+    if let Some((_, least)) = unknown {
+        output.curve.retain(|(_, probability)| probability > least);
     }
 }

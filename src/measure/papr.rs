@@ -1,29 +1,26 @@
 //! Peak power over mean power, per OFDM symbol and per sample, and the cubic metric.
 
 use super::Sums;
-use super::am_am::AmAmCurve;
-use super::ccdf::{CONFIDENCE, Ccdf, Quantile};
+use super::ccdf::{Ccdf, Quantile};
 use crate::dsp::{C32, fft::Fft};
-use crate::units::{db_to_power, power_to_db};
+use crate::units::power_to_db;
 
 /// The probabilities of a table, by name.
 pub(crate) const PROBABILITIES: [(&str, f64); 3] = [("1e-1", 1e-1), ("1e-2", 1e-2), ("1e-3", 1e-3)];
 /// 3GPP's cubic metric is the raw one less that of a WCDMA voice call, over LTE's slope.
 const CUBIC_REFERENCE_DB: f64 = 1.52;
 const CUBIC_SLOPE: f64 = 1.56;
-/// A figure that rests on an amplifier's curve needs a smaller standard error than this.
-const MAX_CURVE_ERROR_DB: f64 = 0.08;
 /// Samples whose powers are worked out at a time.
 const CHUNK: usize = 256;
 const SUMS: usize = 4;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Peaks {
-    symbols: Ccdf,
-    samples: Ccdf,
+    pub(super) symbols: Ccdf,
+    pub(super) samples: Ccdf,
     /// Of the samples' powers, and of their cubes.
-    sum: f64,
-    cubes: f64,
+    pub(super) sum: f64,
+    pub(super) cubes: f64,
 }
 
 impl Peaks {
@@ -55,31 +52,6 @@ impl Peaks {
     pub(crate) fn add_symbol(&mut self, samples: &[C32]) -> f32 {
         let peak = self.add_samples(samples);
         self.symbols.add(&[peak])
-    }
-
-    /// The figures that these symbols have behind an amplifier, as far as its curve is known.
-    pub(crate) fn through(&self, curve: &AmAmCurve, subcarriers: usize) -> Papr {
-        let samples = self.samples.mapped(|power| curve.power(power));
-        let moment = |order: i32| {
-            let term = |(power, count): (f64, u64)| curve.power(power).powi(order) * count as f64;
-            self.samples.bins().map(term).sum()
-        };
-        let output = Self {
-            symbols: self.symbols.mapped(|peak| curve.highest_power(peak)),
-            samples,
-            sum: moment(1),
-            cubes: moment(3),
-        };
-        let (input, mut papr) = (self.of_symbols(subcarriers), output.of_symbols(subcarriers));
-        let error_at = curve.error_db(self.samples.bins());
-        let error_db = |db: f64| error_at(self.mean() * db_to_power(db));
-        papr.per_symbol.blur(&input.per_symbol, error_db);
-        papr.per_sample.blur(&input.per_sample, error_db);
-        let known = |db: Option<f64>| db.is_some_and(|db| error_db(db) < MAX_CURVE_ERROR_DB);
-        papr.peak_db = papr.peak_db.filter(|_| known(input.peak_db));
-        let bulk_db = input.per_sample.table[0].map(|level| level.db);
-        papr.raw_cubic_metric_db = papr.raw_cubic_metric_db.filter(|_| known(bulk_db));
-        papr
     }
 
     pub(crate) fn symbols(&self) -> u64 {
@@ -135,33 +107,6 @@ impl Distribution {
             table: PROBABILITIES
                 .map(|(_, probability)| ccdf.quantile(probability, mean, independent)),
             curve: ccdf.curve(mean, independent),
-        }
-    }
-
-    /// Widens each interval by the error of an amplifier's curve at the level of its `input`, and
-    /// ends the distribution where that is too large.
-    fn blur(&mut self, input: &Self, error_db: impl Fn(f64) -> f64) {
-        for (level, input) in self.table.iter_mut().zip(input.table) {
-            let error_db = input.map(|input| error_db(input.db));
-            *level = (level.zip(error_db.filter(|db| *db < MAX_CURVE_ERROR_DB))).map(
-                |(
-                    Quantile {
-                        db,
-                        interval_db: [low, high],
-                    },
-                    error_db,
-                )| {
-                    let reach = |edge: f64| (edge - db).hypot(CONFIDENCE * error_db);
-                    Quantile {
-                        db,
-                        interval_db: [db - reach(low), db + reach(high)],
-                    }
-                },
-            );
-        }
-        let unknown = (input.curve.iter()).find(|(db, _)| error_db(*db) >= MAX_CURVE_ERROR_DB);
-        if let Some((_, least)) = unknown {
-            self.curve.retain(|(_, probability)| probability > least);
         }
     }
 

@@ -2,12 +2,13 @@
 
 pub(crate) mod aclr;
 pub(crate) mod calm;
+mod channels;
 pub(crate) mod floor;
 mod plateau;
 
 use std::ops::Range;
 
-pub(crate) use aclr::Channels;
+pub(crate) use channels::{Channels, Obstacle};
 
 use super::{Meter, Sums, add_each};
 use crate::dsp::{C32, Level, fft::Fft, turn, vector};

@@ -227,7 +227,7 @@ impl Stages {
             .map(|(measured, nominal)| measured + nominal);
         let curve = self.amplifier.curve();
         let fitted = (curve.as_ref()).map_or_else(Papr::default, |curve| {
-            self.sent.through(curve, self.subcarriers)
+            curve.papr_of(&self.sent, self.subcarriers)
         });
         // On a few subcarriers the equaliser takes some distortion for the channel. Where that is
         // flat, the samples as received need none.

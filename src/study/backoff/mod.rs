@@ -6,7 +6,7 @@
 pub(crate) mod point;
 pub(crate) mod radio;
 
-use point::{Point, Unwanted};
+use point::{DISCERNIBLE, Point, Unwanted};
 
 use crate::modulation::Modulation;
 use crate::run::round_robin::Step;
@@ -31,8 +31,6 @@ const SHORTEST_STEP_DB: f64 = 0.5;
 const LONGEST_STEP_DB: f64 = 3.0;
 /// With this much margin, an eighth of the symbols will do.
 const FAR_DB: f64 = 6.0;
-/// Less than this share of the noise cannot be told from it, and breaks no limit.
-const DISCERNIBLE: f64 = 0.2;
 /// Clipping has come first if its error is this share of all the distortion.
 const CLIPPING_SHARE: f64 = 0.1;
 /// Clipping with a smaller error than this does not end the climb.

@@ -1,6 +1,5 @@
 //! Measures what an amplifier does to the data symbols of one signal at one drive.
 
-use super::DISCERNIBLE;
 use crate::dsp::{C32, Level, vector};
 use crate::measure::ccdf::Ccdf;
 use crate::measure::distortion::{AmAmSums, TransferPoint, output::AmplifierOutput, residual};
@@ -14,6 +13,8 @@ use crate::run::spectrum::SlotSpectra;
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 
+/// Less than this share of the noise cannot be told from it, and breaks no limit.
+pub(super) const DISCERNIBLE: f64 = 0.2;
 /// Less than this share of the signal is only rounding.
 const NO_NOISE: f64 = 1e-9;
 
