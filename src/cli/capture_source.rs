@@ -131,7 +131,7 @@ impl<'a> CaptureSource<'a> {
         report: &mut Report,
         work: impl FnOnce(&mut ThreadGroup, Box<dyn Source>) -> Result<T>,
     ) -> Option<T> {
-        let (gauge, mut result) = (
+        let (progress, mut result) = (
             ProgressLine::of_samples(&*self.context.progress, self.total, self.sample_rate),
             None,
         );
@@ -141,7 +141,7 @@ impl<'a> CaptureSource<'a> {
                 Feed::Radio(on_air, seconds) => on_air.listen(thread_group, *seconds)?,
             };
             let source = self.recorder.follow(source.ok_or(Error::Stopped)?);
-            let source = gauge.follow(tap(source, self.overflows.clone()).0);
+            let source = progress.follow(tap(source, self.overflows.clone()).0);
             let source = relay(thread_group, "source", source)?;
             work(thread_group, source).map(|done| result = Some(done))
         });

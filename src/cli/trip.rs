@@ -19,7 +19,7 @@ use crate::report::Report;
 use crate::report::hints::about_samples;
 use crate::run::Context;
 use crate::run::probe::Probe;
-use crate::run::round_robin::{RoundRobin, Session, Step};
+use crate::run::round_robin::{DriveStep, RoundRobin, RoundRobinSession};
 use crate::units::db_to_power;
 use crate::waveform::carrier::Carrier;
 
@@ -106,10 +106,10 @@ impl<'a> MeasurementRun<'a> {
     /// `symbols` of each. Returns `None` if the run failed or never began.
     pub(super) fn run<P: Probe, T>(
         &mut self,
-        steps: Vec<Step>,
+        steps: Vec<DriveStep>,
         symbols: u64,
         probe: P,
-        work: impl FnOnce(&mut Session<P::Reading>, &RxControl) -> T,
+        work: impl FnOnce(&mut RoundRobinSession<P::Reading>, &RxControl) -> T,
     ) -> Option<T> {
         let (round_robin, mut slots, mut result) =
             (&self.round_robin, self.round_robin.slots(), None);
@@ -119,7 +119,7 @@ impl<'a> MeasurementRun<'a> {
             (slots.bulletins, slots.clipping) = (true, Some(on_air.clipping()));
         }
         self.failure = ThreadGroup::run(&self.context.stop, |thread_group| {
-            let (transmission, line) =
+            let (transmission, sender) =
                 round_robin.send(steps, (!slots.bulletins).then_some(symbols))?;
             let (source, feedback) = match &mut self.way {
                 Medium::Radio(on_air) => (
@@ -146,7 +146,7 @@ impl<'a> MeasurementRun<'a> {
                 self.recorder.follow(source.ok_or(Error::Stopped)?),
             )?;
             let mut session =
-                line.listen(thread_group, &slots, source, Arc::clone(&feedback), probe)?;
+                sender.listen(thread_group, &slots, source, Arc::clone(&feedback), probe)?;
             result = Some(work(&mut session, &feedback));
             session.finish();
             Ok(())

@@ -45,7 +45,7 @@ pub(super) fn start<P: Probe>(
 
 /// The slots of one signal.
 #[derive(Default)]
-pub(crate) struct Measured<R> {
+pub(crate) struct ProbedSlots<R> {
     pub(crate) sums: R,
     pub(crate) symbols: u64,
     /// Slots with a gap or a hole in them.
@@ -53,14 +53,14 @@ pub(crate) struct Measured<R> {
     pub(crate) meter: QualityMeter,
 }
 
-impl<R: Sums> Measured<R> {
-    pub(super) fn add(&mut self, event: &SlotEvent, outcome: &SlotResult, reading: Option<&R>) {
+impl<R: Sums> ProbedSlots<R> {
+    pub(super) fn add(&mut self, event: &SlotEvent, result: &SlotResult, reading: Option<&R>) {
         let Some(reading) = reading else {
             self.left_out += 1;
             return;
         };
         self.sums.merge(reading);
         self.symbols += event.slot.slot_config.format.data_symbols() as u64;
-        self.meter.add(event, outcome, !outcome.good);
+        self.meter.add(event, result, !result.good);
     }
 }

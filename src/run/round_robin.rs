@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, TryRecvError};
 
-use super::probe::{self, Measured, Probe, Readings};
+use super::probe::{self, Probe, ProbedSlots, Readings};
 use crate::error::Result;
 use crate::io::Source;
 use crate::link::transfer::scanner::StatusUpdate;
@@ -33,9 +33,9 @@ use crate::units::db_to_power;
 /// A radio is given up on after this many times the bursts needed, and this many more.
 const TIMEOUT: (u64, u64) = (20, 1000);
 
-/// One of a rota's signals at one mean power.
+/// One of the signals at one mean power.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Step {
+pub(crate) struct DriveStep {
     pub(crate) signal: usize,
     pub(crate) level_dbfs: f64,
 }
@@ -57,9 +57,9 @@ struct Turn {
     step: usize,
 }
 
-/// The receiving side's line to the sending side.
-pub(crate) struct Line {
-    orders: mpsc::Sender<Vec<Step>>,
+/// The receiving side's hold on the sending side.
+pub(crate) struct SenderControl {
+    orders: mpsc::Sender<Vec<DriveStep>>,
     turns: Receiver<Turn>,
     steps: usize,
     symbols_per_burst: u64,
@@ -96,9 +96,9 @@ impl RoundRobin {
     /// data symbols than that.
     pub(crate) fn send(
         &self,
-        mut steps: Vec<Step>,
+        mut steps: Vec<DriveStep>,
         symbols: Option<u64>,
-    ) -> Result<(Transmission, Line)> {
+    ) -> Result<(Transmission, SenderControl)> {
         let (slot_configs, seed, first) =
             (self.slot_configs.clone(), self.seed, self.slot_configs[0]);
         let ((orders, ordered), (announce, turns)) = (mpsc::channel(), mpsc::channel());
@@ -107,7 +107,7 @@ impl RoundRobin {
         let cycles = symbols.map_or(u64::MAX, |symbols| {
             (symbols + symbols / 50).div_ceil(symbols_per_burst)
         });
-        let line = Line {
+        let sender = SenderControl {
             orders,
             turns,
             steps: steps.len(),
@@ -121,7 +121,7 @@ impl RoundRobin {
                 Err(_) if step == steps.len() => (cycle, step) = (cycle + 1, 0),
                 Err(_) => {}
             }
-            let Step { signal, level_dbfs } = *steps.get(step).filter(|_| cycle < cycles)?;
+            let DriveStep { signal, level_dbfs } = *steps.get(step).filter(|_| cycle < cycles)?;
             // A signal's data does not depend on its level, which keeps a simulated curve smooth.
             let repeats = steps[..step]
                 .iter()
@@ -151,35 +151,35 @@ impl RoundRobin {
             feed: Feed::Open(Sender::in_turn(Box::new(sequel))?),
             made: Arc::default(),
         };
-        Ok((transmission, line))
+        Ok((transmission, sender))
     }
 }
 
-/// A rota that is being sent and measured.
-pub(crate) struct Session<R> {
-    line: Line,
+/// A round robin that is being sent and measured.
+pub(crate) struct RoundRobinSession<R> {
+    sender: SenderControl,
     readings: Readings<R>,
-    feedback: Arc<RxControl>,
+    rx_control: Arc<RxControl>,
     order: u64,
-    /// The bursts of this order that have been announced and not yet heard, and how many there were.
+    /// The bursts of this order that have been announced and not yet received, and how many there were.
     awaited: VecDeque<Turn>,
     announced: u64,
 }
 
-impl Line {
+impl SenderControl {
     /// Starts to receive `source`, which is what has become of the transmission.
     pub(crate) fn listen<P: Probe>(
         self,
         thread_group: &mut ThreadGroup,
         slots: &Slots,
         source: Box<dyn Source>,
-        feedback: Arc<RxControl>,
+        rx_control: Arc<RxControl>,
         probe: P,
-    ) -> Result<Session<P::Reading>> {
-        Ok(Session {
-            line: self,
+    ) -> Result<RoundRobinSession<P::Reading>> {
+        Ok(RoundRobinSession {
+            sender: self,
             readings: probe::start(thread_group, slots, source, probe, near_slot)?,
-            feedback,
+            rx_control,
             order: 0,
             awaited: VecDeque::new(),
             announced: 0,
@@ -187,20 +187,22 @@ impl Line {
     }
 }
 
-impl<R: Sums> Session<R> {
+impl<R: Sums> RoundRobinSession<R> {
     /// Has these steps sent from now on.
-    pub(crate) fn order(&mut self, steps: Vec<Step>) {
-        (self.order, self.announced, self.line.steps) = (self.order + 1, 0, steps.len());
+    pub(crate) fn order(&mut self, steps: Vec<DriveStep>) {
+        (self.order, self.announced, self.sender.steps) = (self.order + 1, 0, steps.len());
         self.awaited.clear();
         // A sender that has gone leaves nothing to gather, which tells the caller.
-        self.line.orders.send(steps).ok();
+        self.sender.orders.send(steps).ok();
     }
 
     /// Measures each step on at least this many symbols, unless they stop coming. `done` counts them.
-    pub(crate) fn gather(&mut self, symbols: u64, done: &AtomicU64) -> Vec<Measured<R>> {
-        let mut all: Vec<Measured<R>> = (0..self.line.steps).map(|_| Measured::default()).collect();
+    pub(crate) fn gather(&mut self, symbols: u64, done: &AtomicU64) -> Vec<ProbedSlots<R>> {
+        let mut all: Vec<ProbedSlots<R>> = (0..self.sender.steps)
+            .map(|_| ProbedSlots::default())
+            .collect();
         let needed = symbols
-            .div_ceil(self.line.symbols_per_burst)
+            .div_ceil(self.sender.symbols_per_burst)
             .saturating_mul(all.len() as u64);
         let (most, mut step) = (
             needed.saturating_mul(TIMEOUT.0).saturating_add(TIMEOUT.1),
@@ -209,7 +211,7 @@ impl<R: Sums> Session<R> {
         while all.iter().any(|measured| measured.symbols < symbols) && self.announced < most {
             let going = self.readings.next(|job| {
                 for turn in self
-                    .line
+                    .sender
                     .turns
                     .try_iter()
                     .filter(|turn| turn.order == self.order)
@@ -219,7 +221,7 @@ impl<R: Sums> Session<R> {
                 }
                 match &job.event {
                     Some(Event::Burst(burst)) => {
-                        self.feedback.note_burst();
+                        self.rx_control.note_burst();
                         let place = self
                             .awaited
                             .iter()
@@ -251,7 +253,7 @@ impl<R: Sums> Session<R> {
 
     /// Ends the transmission, and waits for what is still on its way.
     pub(crate) fn finish(mut self) {
-        drop(self.line);
+        drop(self.sender);
         while self.readings.next(|_| {}).is_some() {}
     }
 }

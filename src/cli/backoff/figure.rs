@@ -3,7 +3,7 @@
 use super::results::Results;
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::measure::distortion::TransferPoint;
-use crate::study::backoff::{EmissionLimits, point::Point};
+use crate::study::backoff::{EmissionLimits, point::DrivePoint};
 
 /// The first two panels reach this far below the highest power.
 const SPAN_DB: f64 = 8.0;
@@ -18,7 +18,7 @@ pub(super) fn curves(results: &Results) -> Figure {
         Some(_) => ("dBm", "power_dbm", "output_dbm"),
         None => ("dBFS", "power_dbfs", "output_dbfs"),
     };
-    let each = |style: Style, points: &dyn Fn(&[Point]) -> Curve| -> Vec<Series> {
+    let each = |style: Style, points: &dyn Fn(&[DrivePoint]) -> Curve| -> Vec<Series> {
         let entries = results.entries.iter().enumerate();
         entries
             .map(|(colour, entry)| {
@@ -44,7 +44,7 @@ pub(super) fn curves(results: &Results) -> Figure {
         .ceil();
     let left = right - SPAN_DB;
     let against_power =
-        |title: &str, y: Axis, of: fn(&Point) -> Option<f64>, mut limits: Vec<f64>| {
+        |title: &str, y: Axis, of: fn(&DrivePoint) -> Option<f64>, mut limits: Vec<f64>| {
             let mut series = each(Style::LineAndMarkers, &|points| {
                 points
                     .iter()
@@ -82,7 +82,7 @@ pub(super) fn curves(results: &Results) -> Figure {
     // The highest drive reaches furthest up the amplifier's curve.
     let transfer = |of: &dyn Fn(&TransferPoint) -> f64| {
         each(Style::Line, &|points| {
-            let curve = |point: &Point| {
+            let curve = |point: &DrivePoint| {
                 point
                     .transfer
                     .iter()
@@ -126,13 +126,13 @@ pub(super) fn curves(results: &Results) -> Figure {
         against_power(
             "Adjacent channel leakage",
             Axis::new("ACLR (dB)", "aclr_db"),
-            Point::aclr_db,
+            DrivePoint::aclr_db,
             limits(|limits| limits.aclr_db),
         ),
         against_power(
             "Error vector magnitude",
             Axis::new("EVM (%)", "evm_percent"),
-            Point::evm_percent,
+            DrivePoint::evm_percent,
             limits(|limits| limits.evm_percent),
         ),
         Panel {

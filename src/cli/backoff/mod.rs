@@ -22,9 +22,9 @@ use crate::report::Report;
 use crate::run::Context;
 use crate::run::papr::AMPLE_OVERSAMPLING;
 use crate::run::progress::ProgressLine;
-use crate::run::round_robin::Step;
+use crate::run::round_robin::DriveStep;
 use crate::study::backoff::point::DriveProbe;
-use crate::study::backoff::radio::{Check, RadioPowerSweep};
+use crate::study::backoff::radio::{GainCheck, RadioPowerSweep};
 use crate::study::backoff::{EmissionLimits, PowerSweep, START_DB, nr_evm_percent, power_sweep};
 use crate::units::{format_si, parse_count, parse_db, parse_number};
 use results::Results;
@@ -124,7 +124,7 @@ impl BackoffCommand {
                 amplifier.map(Amplifier::saturation_dbfs),
             ))
         };
-        let mut climbs = names
+        let mut sweeps = names
             .iter()
             .zip(&round_robin.slot_configs)
             .map(start)
@@ -144,17 +144,17 @@ impl BackoffCommand {
         };
 
         let mut trip = MeasurementRun::new(context, &self.measure, round_robin, way)?;
-        let checks = self.measure(context, &mut trip, probe, &mut climbs);
+        let checks = self.measure(context, &mut trip, probe, &mut sweeps);
         let mut report = Report::default();
         report.carrier(own);
         report.keys(json!({ "waveform": waveform.to_string(), "channel_width_hz": channels.width_hz, "channel_spacing_hz": channels.spacing_hz }));
         trip.report(
             &mut report,
-            climbs
+            sweeps
                 .iter()
                 .any(|power_sweep| !power_sweep.points.is_empty()),
         );
-        let results = Results::new(names, climbs, checks, radio, self.power_cal);
+        let results = Results::new(names, sweeps, checks, radio, self.power_cal);
         results.describe(&mut report, context.stop.requested());
         if report.failure.is_none() && results.any_points() {
             report.failure = self.measure.pictures.write(&figure::curves(&results)).err();
@@ -190,37 +190,37 @@ impl BackoffCommand {
         context: &Context,
         trip: &mut MeasurementRun<'_>,
         probe: DriveProbe,
-        climbs: &mut [PowerSweep],
-    ) -> Option<Vec<Option<Check>>> {
-        let (gauge, symbols) = (
+        sweeps: &mut [PowerSweep],
+    ) -> Option<Vec<Option<GainCheck>>> {
+        let (progress, symbols) = (
             ProgressLine::of_symbols(&*context.progress, None),
             self.symbols,
         );
         let Medium::Radio(on_air) = &trip.way else {
-            let ended = power_sweep(climbs, symbols, |steps, symbols| {
+            let ended = power_sweep(sweeps, symbols, |steps, symbols| {
                 let measured = trip.run(steps.clone(), symbols, probe, |session, _| {
-                    session.gather(symbols, &gauge.done)
+                    session.gather(symbols, &progress.done)
                 })?;
                 probe.points(&steps, &measured, symbols)
             });
-            return ended.map(|()| vec![None; climbs.len()]);
+            return ended.map(|()| vec![None; sweeps.len()]);
         };
         let auto_gain = on_air
             .settings(Direction::Rx)
             .is_some_and(|settings| settings.auto_gain);
-        let opening = Step {
+        let opening = DriveStep {
             signal: 0,
             level_dbfs: -START_DB,
         };
         trip.run(vec![opening], symbols, probe, |session, feedback| {
             RadioPowerSweep {
                 session,
-                feedback,
+                rx_control: feedback,
                 probe,
                 symbols,
-                done: &gauge.done,
+                done: &progress.done,
             }
-            .run(opening, auto_gain, climbs)
+            .run(opening, auto_gain, sweeps)
         })?
     }
 }

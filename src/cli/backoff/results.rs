@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 
 use crate::report::{Report, columns, decimals};
-use crate::study::backoff::point::Point;
-use crate::study::backoff::radio::{CHECK_DB, Check};
-use crate::study::backoff::{Bound, Crossing, PowerSweep};
+use crate::study::backoff::point::DrivePoint;
+use crate::study::backoff::radio::{CHECK_DB, GainCheck};
+use crate::study::backoff::{Bound, LimitCrossing, PowerSweep};
 use crate::units::power_to_db;
 
 /// An amplifier that loses no more than this is linear.
@@ -14,14 +14,14 @@ const LINEAR_DB: f64 = 0.1;
 /// Why a modulation has no figure.
 enum Lack {
     Bound(Bound),
-    Receiver(Check),
+    Receiver(GainCheck),
     CutShort,
 }
 
 pub(super) struct Entry {
     pub(super) name: String,
     pub(super) power_sweep: PowerSweep,
-    result: Result<Crossing, Lack>,
+    result: Result<LimitCrossing, Lack>,
 }
 
 pub(super) struct Results {
@@ -40,13 +40,13 @@ impl Results {
     /// `checks` is `None` if the climb was cut short.
     pub(super) fn new(
         names: Vec<String>,
-        climbs: Vec<PowerSweep>,
-        checks: Option<Vec<Option<Check>>>,
+        sweeps: Vec<PowerSweep>,
+        checks: Option<Vec<Option<GainCheck>>>,
         radio: bool,
         calibration: Option<(f64, f64)>,
     ) -> Self {
         // A model's gain for small signals is 1. A radio's shows at the lowest drive.
-        let lowest = climbs
+        let lowest = sweeps
             .iter()
             .filter_map(|power_sweep| power_sweep.points.first())
             .min_by(|a, b| a.drive_dbfs.total_cmp(&b.drive_dbfs));
@@ -56,7 +56,7 @@ impl Results {
         let entry = |(index, (name, power_sweep)): (usize, (String, PowerSweep))| Entry {
             result: match checks.as_ref().map(|checks| checks[index]) {
                 None => Err(Lack::CutShort),
-                Some(None | Some(Check::Held)) => power_sweep.result().map_err(Lack::Bound),
+                Some(None | Some(GainCheck::Held)) => power_sweep.result().map_err(Lack::Bound),
                 Some(Some(check)) => Err(Lack::Receiver(check)),
             },
             name,
@@ -65,7 +65,7 @@ impl Results {
         Self {
             entries: names
                 .into_iter()
-                .zip(climbs)
+                .zip(sweeps)
                 .enumerate()
                 .map(entry)
                 .collect(),
@@ -86,7 +86,7 @@ impl Results {
     fn json(&self, entry: &Entry) -> Value {
         let power = |entry: &Entry| Some(entry.result.as_ref().ok()?.received_dbfs - self.chain_db);
         let (crossing, limits) = (entry.result.as_ref().ok(), entry.power_sweep.limits);
-        let point = |point: &Point| {
+        let point = |point: &DrivePoint| {
             json!({
                 "drive_dbfs": point.drive_dbfs,
                 "power_dbfs": point.received_dbfs - self.chain_db,
@@ -102,7 +102,7 @@ impl Results {
             "power_dbm": power(entry).zip(self.dbm_offset).map(|(dbfs, offset)| dbfs + offset),
             "difference_db": power(entry).zip(power(&self.entries[0])).map(|(own, first)| own - first),
             "limited_by": match &entry.result {
-                Ok(Crossing { bound, .. }) | Err(Lack::Bound(bound)) => Some(name_of(*bound)),
+                Ok(LimitCrossing { bound, .. }) | Err(Lack::Bound(bound)) => Some(name_of(*bound)),
                 Err(Lack::Receiver(_)) => Some("receiver"),
                 Err(Lack::CutShort) => None,
             },
@@ -186,7 +186,7 @@ impl Results {
 
     fn explain(&self, entry: &Entry) -> Option<String> {
         let (below, above) = entry.power_sweep.bracket();
-        let figures = |point: &Point| {
+        let figures = |point: &DrivePoint| {
             let hidden = || "lost in the noise".to_owned();
             format!(
                 "at a drive of {:.1} dBFS the ACLR is {} and the EVM {}",
@@ -227,12 +227,12 @@ impl Results {
                 "it keeps both limits right up to the amplifier's highest output: {}",
                 figures(below?)
             ),
-            Lack::Receiver(Check::Impossible) => format!(
+            Lack::Receiver(GainCheck::Impossible) => format!(
                 "the receive gain cannot go {CHECK_DB} dB lower, to show that the receiver has no part in the distortion. Add attenuation"
             ),
             Lack::Receiver(check) => format!(
                 "its result changes{} with {CHECK_DB} dB less receive gain, so the receiver has a part in it. Lower --rx-gain, or add attenuation",
-                if let Check::Moved(Some(db)) = check {
+                if let GainCheck::Moved(Some(db)) = check {
                     format!(" by {db:+.2} dB")
                 } else {
                     String::new()

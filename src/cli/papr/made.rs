@@ -15,7 +15,7 @@ use crate::run::Context;
 use crate::run::papr::generated::{Generated, Generator};
 use crate::run::papr::received::{Path, PeakProbe};
 use crate::run::progress::ProgressLine;
-use crate::run::round_robin::Step;
+use crate::run::round_robin::DriveStep;
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 
@@ -61,13 +61,13 @@ impl PaprCommand {
         );
         report.seed = Some(round_robin.seed);
 
-        let gauge = ProgressLine::of_symbols(
+        let progress = ProgressLine::of_symbols(
             &*context.progress,
             Some(generator.symbols * names.len() as u64),
         );
         let mut results = Vec::new();
         for (name, slot_config) in names.into_iter().zip(&round_robin.slot_configs) {
-            let mut result = generator.run(slot_config, &gauge.done)?;
+            let mut result = generator.run(slot_config, &progress.done)?;
             report.lost |= result.papr.symbols < generator.symbols;
             if result.papr.symbols == 0 {
                 break;
@@ -127,13 +127,13 @@ impl PaprCommand {
             self.symbols.unwrap_or(DEFAULT_SYMBOLS),
         );
         let steps = (0..names.len())
-            .map(|signal| Step { signal, level_dbfs })
+            .map(|signal| DriveStep { signal, level_dbfs })
             .collect();
-        let gauge =
+        let progress =
             ProgressLine::of_symbols(&*context.progress, Some(symbols * names.len() as u64));
         let measured = trip
             .run(steps, symbols, probe, |session, _| {
-                session.gather(symbols, &gauge.done)
+                session.gather(symbols, &progress.done)
             })
             .unwrap_or_default();
 

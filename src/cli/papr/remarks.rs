@@ -5,9 +5,11 @@ use crate::measure::ccdf::MIN_EXCEEDING;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
 use crate::run::papr::AMPLE_OVERSAMPLING;
 use crate::run::papr::generated::Generated;
-use crate::run::papr::received::{Figures, Method, Obstacle, QUIET_DB, Stages, THIRD_ORDER};
-use crate::run::papr::whole::{Noise, Whole};
-use crate::run::probe::Measured;
+use crate::run::papr::received::{
+    Method, PathObstacle, QUIET_DB, StageFigures, Stages, THIRD_ORDER,
+};
+use crate::run::papr::whole::{Noise, StreamPapr};
+use crate::run::probe::ProbedSlots;
 use crate::units::{count, power_to_db};
 use crate::waveform::Waveform;
 
@@ -73,7 +75,7 @@ fn too_noisy(what: &str, snr_db: f64) -> Option<String> {
 }
 
 /// Warns of a channel that changes the peaks by itself.
-fn on_channel(name: &str, figures: &Figures) -> Option<String> {
+fn on_channel(name: &str, figures: &StageFigures) -> Option<String> {
     let (db, at) =
         gain(&figures.received, &figures.equalised).filter(|(db, _)| db.abs() > NOTABLE_DB)?;
     Some(format!(
@@ -83,25 +85,25 @@ fn on_channel(name: &str, figures: &Figures) -> Option<String> {
 }
 
 /// Says why figures were not measured directly, or are left out.
-fn on_method(name: &str, figures: &Figures) -> Vec<String> {
+fn on_method(name: &str, figures: &StageFigures) -> Vec<String> {
     let (Method::Fitted(obstacle) | Method::Unknown(obstacle)) = figures.method else {
         return Vec::new();
     };
     let wider = "use fewer --prb, or sample faster";
     let (cause, cure) = match obstacle {
-        Obstacle::Multipath => (
+        PathObstacle::Multipath => (
             "the channel is not flat, and its response is unknown beside the signal, where an amplifier's distortion lies".to_owned(),
             "measure by cable",
         ),
-        Obstacle::Narrow(widths) => (
+        PathObstacle::Narrow(widths) => (
             format!("the band received is {widths:.1} times the signal's width, and an amplifier's distortion needs {THIRD_ORDER}"),
             wider,
         ),
-        Obstacle::Noise => (
+        PathObstacle::Noise => (
             "noise would add to the peaks".to_owned(),
             "raise the SNR, or measure more symbols",
         ),
-        Obstacle::Filter => (
+        PathObstacle::Filter => (
             "a filter has cut off or changed part of an amplifier's distortion".to_owned(),
             wider,
         ),
@@ -130,7 +132,7 @@ fn on_method(name: &str, figures: &Figures) -> Vec<String> {
     [equalised].into_iter().chain(received).collect()
 }
 
-fn on_compression(name: &str, figures: &Figures) -> Option<String> {
+fn on_compression(name: &str, figures: &StageFigures) -> Option<String> {
     let (db, at) = gain(&figures.sent, &figures.equalised).filter(|(db, _)| *db > NOTABLE_DB)?;
     Some(format!(
         "The peaks of {name} are compressed by {db:.2} dB at {at}, in an amplifier or by clipping."
@@ -151,7 +153,7 @@ pub(super) fn on_stages(name: &str, stages: &Stages) -> impl Iterator<Item = Str
     .chain(on_method(name, &figures))
 }
 
-pub(super) fn shortfall(name: &str, signal: &Measured<Stages>, wanted: u64) -> Option<String> {
+pub(super) fn shortfall(name: &str, signal: &ProbedSlots<Stages>, wanted: u64) -> Option<String> {
     (signal.symbols < wanted && signal.symbols + signal.left_out > 0).then(|| {
         format!(
             "Only {} of {wanted} symbols of {name} were measured; {} had gaps, holes or deep fades, or bursts were lost.",
@@ -162,7 +164,7 @@ pub(super) fn shortfall(name: &str, signal: &Measured<Stages>, wanted: u64) -> O
 }
 
 /// `unfound` says how to find our signal, in a stream where none was.
-pub(super) fn on_whole(whole: &Whole, gate: bool, unfound: &str) -> Vec<String> {
+pub(super) fn on_whole(whole: &StreamPapr, gate: bool, unfound: &str) -> Vec<String> {
     let (samples, silent) = (whole.papr.samples, whole.silent_samples);
     if whole.papr.mean_dbfs.is_none() {
         let content = if samples + silent == 0 {

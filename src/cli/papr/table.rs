@@ -8,8 +8,8 @@ use crate::measure::clipping::Clipping;
 use crate::measure::papr::{Distribution, PROBABILITIES, Papr};
 use crate::report::{Report, columns, decimals};
 use crate::run::papr::received::{Method, Stages};
-use crate::run::papr::whole::{Noise, Whole};
-use crate::run::probe::Measured;
+use crate::run::papr::whole::{Noise, StreamPapr};
+use crate::run::probe::ProbedSlots;
 
 const PLACES: [&str; 3] = ["sent", "received", "equalised"];
 
@@ -42,7 +42,7 @@ impl Row {
     pub(super) fn stages(
         name: &str,
         setting: &str,
-        signal: &Measured<Stages>,
+        signal: &ProbedSlots<Stages>,
         sent_dbfs: Option<f64>,
     ) -> impl Iterator<Item = Self> {
         let figures = signal.sums.figures(sent_dbfs);
@@ -63,7 +63,7 @@ impl Row {
             .map(row)
     }
 
-    pub(super) fn whole(name: String, whole: Whole, clipping: Option<Clipping>) -> Self {
+    pub(super) fn whole(name: String, whole: StreamPapr, clipping: Option<Clipping>) -> Self {
         let mut signals = Vec::new();
         for (signal, measured) in &whole.signals {
             signals.extend(

@@ -22,7 +22,7 @@ use crate::radio::baseband::Baseband;
 use crate::report::Report;
 use crate::run::Context;
 use crate::run::progress::ProgressLine;
-use crate::run::round_robin::Step;
+use crate::run::round_robin::DriveStep;
 use crate::run::spectrum::{SlotSpectra, SpectrumProbe};
 use crate::units::{format_si, parse_count, parse_seconds, power_to_db};
 use crate::waveform::carrier::Carrier;
@@ -264,11 +264,11 @@ impl SpectrumCommand {
             round_robin,
             Medium::Radio(on_air.serving(Purpose::Measurement)),
         )?;
-        let step = Step {
+        let step = DriveStep {
             signal: 0,
             level_dbfs: power_to_db(mean_power(&slot_config, self.backoff, 1)),
         };
-        let (probe, gauge) = (
+        let (probe, progress) = (
             SpectrumProbe {
                 level,
                 bins: 2 * carrier.fft(),
@@ -277,7 +277,7 @@ impl SpectrumCommand {
         );
         let SlotSpectra { spectrum, noise } = trip
             .run(vec![step], symbols, probe, |session, _| {
-                session.gather(symbols, &gauge.done).remove(0).sums
+                session.gather(symbols, &progress.done).remove(0).sums
             })
             .unwrap_or_default();
         report.signal(Some(&slot_config));

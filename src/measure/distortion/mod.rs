@@ -83,11 +83,11 @@ fn step_of(power: f32) -> Option<usize> {
 
 /// For each step of input power, whose mean is 1.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct AmAmSums(Vec<Step>);
+pub(crate) struct AmAmSums(Vec<AmAmBin>);
 
 /// Sums over its samples.
 #[derive(Debug, Clone, Copy, Default)]
-struct Step {
+struct AmAmBin {
     samples: f64,
     /// The output times the input's conjugate, and the power of each.
     product: C64,
@@ -95,7 +95,7 @@ struct Step {
     output: f64,
 }
 
-impl AddAssign for Step {
+impl AddAssign for AmAmBin {
     fn add_assign(&mut self, other: Self) {
         self.samples += other.samples;
         self.product += other.product;
@@ -104,7 +104,7 @@ impl AddAssign for Step {
     }
 }
 
-impl Step {
+impl AmAmBin {
     fn is_sure(&self) -> bool {
         let scatter = self.input * self.output / self.product.norm_sqr() - 1.0;
         self.samples >= MIN_SAMPLES && scatter / self.samples < MAX_UNCERTAINTY.powi(2)
@@ -128,8 +128,9 @@ impl AmAmSums {
             let Some(step) = step_of(power) else {
                 continue;
             };
-            self.0.resize(self.0.len().max(step + 1), Step::default());
-            self.0[step] += Step {
+            self.0
+                .resize(self.0.len().max(step + 1), AmAmBin::default());
+            self.0[step] += AmAmBin {
                 samples: 1.0,
                 product: widen(y * x.conj() * gain),
                 input: power.into(),
@@ -140,7 +141,7 @@ impl AmAmSums {
 
     pub(crate) fn curve(&self) -> Vec<TransferPoint> {
         let weakest: C64 = self.0.iter().take(WEAKEST).map(|step| step.product).sum();
-        let point = |step: &Step| TransferPoint {
+        let point = |step: &AmAmBin| TransferPoint {
             input_db: power_to_db(step.input / step.samples),
             gain_db: power_to_db((step.product / step.input).norm_sqr()),
             phase_deg: (step.product * weakest.conj()).arg().to_degrees(),

@@ -104,7 +104,7 @@ fn ends_sharply(density: [f64; BINS], bins: usize) -> bool {
         .is_some_and(|outside| sorted[bins.saturating_sub(EDGE_BINS)] > EDGE_FALL * outside)
 }
 
-/// What `weak` is, beside `bursts`. With `deep`, noise has the benefit of any doubt.
+/// What `weak` is, beside `bursts`. With `deep`, an unclear case counts as noise.
 pub(super) fn compare(weak: &Periodogram, bursts: &Periodogram, deep: bool) -> Likeness {
     if weak.segments < MIN_SEGMENTS || bursts.segments == 0 {
         return if deep {

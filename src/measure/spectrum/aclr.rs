@@ -28,7 +28,7 @@ impl Leakage {
 
     /// The least that the ratio can be: all that may not be noise counts as leakage.
     pub(crate) fn min_aclr_db(&self) -> Option<f64> {
-        // The floor's doubt stands in for the scatter of the measurement itself.
+        // The floor's uncertainty stands in for the scatter of the measurement itself.
         let [most, share, _] = self.shares;
         let most = most.max(most - share);
         (most > 0.0).then(|| -power_to_db(most))

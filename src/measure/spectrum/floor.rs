@@ -21,8 +21,8 @@ pub(crate) struct Floor {
     /// The least, the likeliest and the most that it may be.
     pub(super) bounds: [Spectrum; 3],
     /// Bins of the spectrum, far from the signal, that hold nothing else. Counted, so many would
-    /// add up the floor's doubt to more than a weak signal's outer half percent.
-    bare: Vec<usize>,
+    /// add up the floor's uncertainty to more than a weak signal's outer half percent.
+    noise_only: Vec<usize>,
     /// Its power if it filled the sample rate, or `None` if none shows.
     power: Option<f64>,
 }
@@ -65,7 +65,9 @@ impl Floor {
         let (powers, sum) = (spectrum.powers(), shown.iter().sum::<f64>());
         Self {
             bounds,
-            bare: present().flat_map(|side| bare(side, &powers)).collect(),
+            noise_only: present()
+                .flat_map(|side| noise_only(side, &powers))
+                .collect(),
             power: (sum > 0.0).then(|| sum / shown.len() as f64 * powers.len() as f64),
         }
     }
@@ -89,7 +91,7 @@ impl Floor {
         let [lower, _, upper] = channels.powers(&bounds[1], sample_rate);
         Self {
             bounds,
-            bare: Vec::new(),
+            noise_only: Vec::new(),
             power: Some(f64::midpoint(lower, upper) / share).filter(|power| *power > 0.0),
         }
     }
@@ -108,7 +110,7 @@ impl Floor {
                 power - floor.power_in(centre - bin / 2.0..centre + bin / 2.0)
             };
             let mut powers: Vec<f64> = spectrum.bins().map(above).collect();
-            self.bare.iter().for_each(|bin| powers[*bin] = 0.0);
+            self.noise_only.iter().for_each(|bin| powers[*bin] = 0.0);
             let signal = Spectrum::of(powers.into_iter());
             signal.occupied().filter(|_| signal.power() > 0.0)
         });
@@ -121,7 +123,7 @@ impl Floor {
     }
 }
 
-fn bare<'a>(side: &'a Side, powers: &'a [f64]) -> impl Iterator<Item = usize> + 'a {
+fn noise_only<'a>(side: &'a Side, powers: &'a [f64]) -> impl Iterator<Item = usize> + 'a {
     let ([low, likeliest, _], edge) = (side.floor, side.cells[0].distance.start);
     (side.cells.iter())
         .filter(move |cell| cell.distance.start > SKIRT_REACH * edge && cell.passing == 0.0)

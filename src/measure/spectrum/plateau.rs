@@ -2,7 +2,7 @@
 //!
 //! Outwards from a signal its leakage dies away, the floor lies level, and then the recorder's
 //! filter cuts that off. So the floor is the first level stretch, and not the lowest. Whatever slope
-//! it has may be leakage or the filter, and counts as doubt.
+//! it has may be leakage or the filter, and counts as uncertainty.
 
 use std::ops::Range;
 
@@ -39,7 +39,7 @@ const FILTER_FALL: f64 = 2.5;
 const HIDDEN_LEAKAGE: f64 = 1.3;
 
 /// A stretch beside the signal. Its powers are those of one bin.
-pub(super) struct Cell {
+pub(super) struct FloorCell {
     pub(super) bins: Range<usize>,
     /// From the signal's centre, as shares of the sample rate.
     pub(super) distance: Range<f64>,
@@ -53,7 +53,7 @@ pub(super) struct Cell {
 
 /// One side of the signal.
 pub(super) struct Side {
-    pub(super) cells: Vec<Cell>,
+    pub(super) cells: Vec<FloorCell>,
     /// The least, the likeliest and the most that the floor may be. If none shows, the first two are 0.
     pub(super) floor: [f64; 3],
 }
@@ -93,7 +93,7 @@ fn cells(
     signal: &Range<usize>,
     side: usize,
     calm: Option<&Calm>,
-) -> Vec<Cell> {
+) -> Vec<FloorCell> {
     let (powers, len) = (spectrum.powers(), spectrum.len() as f64);
     let half = signal.len() as f64 / 2.0;
     let centre = signal.start as f64 + half;
@@ -114,7 +114,7 @@ fn cells(
             .filter(|(share, error)| 1.0 - share > 3.0 * error)
             .unwrap_or((1.0, 0.0));
         let error = (BINS_PER_VALUE / (spectrum.segments as f64 * kept)).sqrt();
-        (kept > 0.0).then(|| Cell {
+        (kept > 0.0).then(|| FloorCell {
             bins,
             distance: near / len..far / len,
             ceiling,
@@ -131,14 +131,14 @@ fn least(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 /// The floor that the last three of these cells show, if they differ by at most this share.
-fn level_stretch(cells: &[Cell], max_spread: f64, remainder: f64) -> Option<[f64; 3]> {
-    let own: &[Cell; 3] = cells.last_chunk()?;
+fn level_stretch(cells: &[FloorCell], max_spread: f64, remainder: f64) -> Option<[f64; 3]> {
+    let own: &[FloorCell; 3] = cells.last_chunk()?;
     let weight: f64 = own.iter().map(|cell| cell.error.powi(-2)).sum();
-    let mean = |of: fn(&Cell) -> f64| {
+    let mean = |of: fn(&FloorCell) -> f64| {
         let weighted = own.iter().map(|cell| of(cell) / cell.error.powi(2));
         weighted.sum::<f64>() / weight
     };
-    let most = |of: fn(&Cell) -> f64| own.iter().map(of).fold(0.0, f64::max);
+    let most = |of: fn(&FloorCell) -> f64| own.iter().map(of).fold(0.0, f64::max);
     let (steady, leakage) = (mean(|cell| cell.steady), mean(|cell| cell.passing));
     let spread = most(|cell| cell.steady) - least(own.iter().map(|cell| cell.steady));
     let uncertainty = DROOP * spread + 1.5 * steady / weight.sqrt();
@@ -154,7 +154,7 @@ fn level_stretch(cells: &[Cell], max_spread: f64, remainder: f64) -> Option<[f64
 
 /// The steady power in the last of these cells that is not the transmitter's. The steady part of its
 /// leakage falls in step with the passing part.
-fn unexplained(cells: &[Cell], remainder: f64) -> f64 {
+fn unexplained(cells: &[FloorCell], remainder: f64) -> f64 {
     let [.., first, before, last] = cells else {
         return 0.0;
     };
@@ -171,14 +171,14 @@ fn unexplained(cells: &[Cell], remainder: f64) -> f64 {
 }
 
 /// `reach` is the outer edge of the adjacent channel, if that is known.
-fn floor_of(cells: &[Cell], reach: Option<f64>, remainder: f64) -> [f64; 3] {
+fn floor_of(cells: &[FloorCell], reach: Option<f64>, remainder: f64) -> [f64; 3] {
     let stretches = |from: f64, max_spread: f64| {
         (2..cells.len())
             .filter(move |last| cells[*last].distance.end >= from)
             .map(move |last| level_stretch(&cells[..=last], max_spread, remainder))
     };
     let within = |limit: f64| {
-        let inside = |cell: &Cell| cell.distance.start + cell.distance.end <= 2.0 * limit;
+        let inside = |cell: &FloorCell| cell.distance.start + cell.distance.end <= 2.0 * limit;
         &cells[..cells.partition_point(inside).max(3)]
     };
     // A signal off the centre may leave less room than a filter would pass.

@@ -1,7 +1,7 @@
 //! PAPR of the data symbols of received slots: as sent, as received, and equalised.
 //!
 //! An amplifier's peaks depend on the distortion beside the signal, where no pilot shows the channel
-//! and a receiver may not listen. So what is measured is checked against the amplifier's curve, which
+//! and a receiver's filter may not pass it. So what is measured is checked against the amplifier's curve, which
 //! the signal's own subcarriers show, and gives way to that where the path has changed it.
 
 use crate::dsp::{C32, Level, vector};
@@ -26,7 +26,7 @@ const QUIET_FOR_LIMITER_DB: f64 = 40.0;
 const FLAT_RIPPLE: f64 = 6e-4;
 const CABLE_RIPPLE: f64 = 1e-2;
 /// The measured figures stand if they are this near the curve's. Where the path gives no cause for
-/// doubt it is more, since the curve rounds a limiter's corner.
+/// suspicion it is more, since the curve rounds a limiter's corner.
 const AGREEMENT_DB: f64 = 0.1;
 const LOOSE_AGREEMENT_DB: f64 = 0.2;
 /// The curve is good to about this.
@@ -41,7 +41,7 @@ const MAX_MISFIT_BY_CABLE: f64 = 0.03;
 const MAX_OVERDRIVEN: f64 = 0.05;
 
 /// What is known beforehand of the way that the samples came.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Path {
     /// The band that passed, if that is not all that they hold.
     pub(crate) passband_hz: Option<f64>,
@@ -97,7 +97,7 @@ pub(crate) struct Stages {
 
 /// What keeps the equalised samples from showing the amplifier's peaks.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Obstacle {
+pub(crate) enum PathObstacle {
     Multipath,
     /// The band is only so many widths of the signal.
     Narrow(f64),
@@ -109,14 +109,14 @@ pub(crate) enum Obstacle {
 /// Where the equalised figures come from.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Method {
-    Measured,
+    ProbedSlots,
     /// From the symbols sent and the amplifier's curve.
-    Fitted(Obstacle),
+    Fitted(PathObstacle),
     /// There are none.
-    Unknown(Obstacle),
+    Unknown(PathObstacle),
 }
 
-pub(crate) struct Figures {
+pub(crate) struct StageFigures {
     pub(crate) sent: Papr,
     pub(crate) received: Papr,
     pub(crate) equalised: Papr,
@@ -218,7 +218,7 @@ impl Probe for PeakProbe {
 
 impl Stages {
     /// Those sent are at this nominal level, if it is known.
-    pub(crate) fn figures(&self, sent_dbfs: Option<f64>) -> Figures {
+    pub(crate) fn figures(&self, sent_dbfs: Option<f64>) -> StageFigures {
         let [mut sent, received, measured] = [&self.sent, &self.received, &self.equalised]
             .map(|peaks| peaks.of_symbols(self.subcarriers));
         sent.mean_dbfs = sent
@@ -246,17 +246,17 @@ impl Stages {
             && beyond(sent.distance_db(&fitted))
             && beyond(distance_db)
             && match method {
-                Method::Measured => false,
+                Method::ProbedSlots => false,
                 Method::Fitted(why) | Method::Unknown(why) => {
-                    why == Obstacle::Filter || self.widths < THIRD_ORDER
+                    why == PathObstacle::Filter || self.widths < THIRD_ORDER
                 }
             };
         let equalised = match method {
-            Method::Measured => measured,
+            Method::ProbedSlots => measured,
             Method::Fitted(_) => fitted,
             Method::Unknown(_) => measured.without_peaks(),
         };
-        Figures {
+        StageFigures {
             sent,
             equalised: Papr {
                 mean_dbfs: received.mean_dbfs,
@@ -279,7 +279,7 @@ impl Stages {
     /// The measured figures are `distance_db` from those that `curve` gives, if it gives any.
     fn method(&self, curve: Option<&AmAmCurve>, distance_db: Option<f64>) -> Method {
         let Some([_, snr_db]) = self.snr_db() else {
-            return Method::Measured;
+            return Method::ProbedSlots;
         };
         let (ripple, narrow) = (self.ripple(), self.widths < THIRD_ORDER);
         let by_cable = ripple < CABLE_RIPPLE && !narrow && snr_db >= QUIET_DB;
@@ -289,15 +289,15 @@ impl Stages {
             AGREEMENT_DB
         };
         let obstacle = if ripple >= CABLE_RIPPLE && snr_db >= QUIET_DB {
-            Obstacle::Multipath
+            PathObstacle::Multipath
         } else if narrow {
-            Obstacle::Narrow(self.widths)
+            PathObstacle::Narrow(self.widths)
         } else if snr_db < QUIET_FOR_LIMITER_DB {
-            Obstacle::Noise
+            PathObstacle::Noise
         } else if ripple >= FLAT_RIPPLE {
-            Obstacle::Multipath
+            PathObstacle::Multipath
         } else {
-            Obstacle::Filter
+            PathObstacle::Filter
         };
         let max_misfit = if by_cable {
             MAX_MISFIT_BY_CABLE
@@ -307,10 +307,10 @@ impl Stages {
         // A DAC clips I and Q apart, which no curve of the amplitude describes.
         let clipped = self.overdriven as f64 > MAX_OVERDRIVEN * self.sent.symbols() as f64;
         match curve.zip(distance_db) {
-            _ if clipped && by_cable => Method::Measured,
-            Some((_, db)) if db <= agreement_db => Method::Measured,
+            _ if clipped && by_cable => Method::ProbedSlots,
+            Some((_, db)) if db <= agreement_db => Method::ProbedSlots,
             Some((curve, _)) if curve.misfit <= max_misfit => Method::Fitted(obstacle),
-            _ if by_cable => Method::Measured,
+            _ if by_cable => Method::ProbedSlots,
             _ => Method::Unknown(obstacle),
         }
     }

@@ -1,4 +1,4 @@
-//! PAPR of a recording or of whatever a radio hears, and of any bursts of ours that are in it.
+//! PAPR of a recording or of whatever a radio receives, and of any bursts of ours that are in it.
 
 use super::received::{Path, PeakProbe, Stages};
 use crate::dsp::{C32, Level};
@@ -14,7 +14,7 @@ use crate::pipeline::relay::relay;
 use crate::pipeline::slots::{Job, Slots};
 use crate::pipeline::tap::{exhaust, tap};
 use crate::pipeline::thread_group::ThreadGroup;
-use crate::run::probe::{self, Measured};
+use crate::run::probe::{self, ProbedSlots};
 use crate::units::power_to_db;
 
 /// Different signals that are told apart. Any more are passed over.
@@ -51,7 +51,7 @@ pub(crate) enum Noise {
     Unseen,
 }
 
-pub(crate) struct Whole {
+pub(crate) struct StreamPapr {
     pub(crate) papr: Papr,
     pub(crate) silent_samples: u64,
     /// The level of the silence, unless that is only exact zeros.
@@ -61,8 +61,8 @@ pub(crate) struct Whole {
     /// Over the mean power.
     pub(crate) dc_db: f64,
     pub(crate) noise: Noise,
-    /// Ours, in the order first heard.
-    pub(crate) signals: Vec<(TransmitFormat, Measured<Stages>)>,
+    /// Ours, in the order first received.
+    pub(crate) signals: Vec<(TransmitFormat, ProbedSlots<Stages>)>,
 }
 
 pub(crate) struct WholeStream {
@@ -81,7 +81,7 @@ impl WholeStream {
         &self,
         thread_group: &mut ThreadGroup,
         source: Box<dyn Source>,
-    ) -> Result<Whole> {
+    ) -> Result<StreamPapr> {
         let meters = Meters {
             peaks: StreamPeaks::new(self.level, self.oversample),
             spectrum: Welch::new(self.level, BINS, 1),
@@ -125,7 +125,7 @@ impl WholeStream {
             (None, Some(db)) if db > FLAT_DB => Noise::AtLeast(db),
             (None, _) => Noise::Unseen,
         };
-        Ok(Whole {
+        Ok(StreamPapr {
             papr,
             silent_samples: gated.silent_samples,
             silence_dbfs: gated.contrast.map(|(silence, _)| power_to_db(silence)),
@@ -141,7 +141,7 @@ impl WholeStream {
         thread_group: &mut ThreadGroup,
         slots: &Slots,
         source: Box<dyn Source>,
-    ) -> Result<Vec<(TransmitFormat, Measured<Stages>)>> {
+    ) -> Result<Vec<(TransmitFormat, ProbedSlots<Stages>)>> {
         let carrier = slots.framing.carrier();
         let probe = PeakProbe {
             level: self.level,
@@ -163,7 +163,7 @@ impl WholeStream {
                 && signals.len() < MAX_SIGNALS
                 && signals.iter().all(|(known, _)| *known != signal)
             {
-                signals.push((signal, Measured::default()));
+                signals.push((signal, ProbedSlots::default()));
             }
             if let Some((_, measured)) = signals.iter_mut().find(|(known, _)| *known == signal) {
                 measured.add(event, &job.outcome, job.reading.as_ref());

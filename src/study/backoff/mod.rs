@@ -1,15 +1,15 @@
 //! Finds the highest drive at which each signal keeps its ACLR and EVM limits.
 //!
-//! The drive climbs in steps that shrink as a limit nears, so a radio never goes far past one. The
+//! The drive rises in steps that shrink as a limit nears, so a radio never goes far past one. The
 //! last step is halved until it is short enough to interpolate across.
 
 pub(crate) mod point;
 pub(crate) mod radio;
 
-use point::{DISCERNIBLE, Point, Unwanted};
+use point::{DISCERNIBLE, DrivePoint, Unwanted};
 
 use crate::modulation::Modulation;
-use crate::run::round_robin::Step;
+use crate::run::round_robin::DriveStep;
 use crate::units::{db_to_power, power_to_db};
 
 /// NR's EVM limits for a handset (38.101-1 6.4.2.1), by the bits of a symbol.
@@ -20,7 +20,7 @@ const NR_EVM_PERCENT: [(f64, f64); 5] = [
     (6.0, 8.0),
     (8.0, 3.5),
 ];
-/// The climb starts this far below saturation or full scale. If a limit is broken there, it goes as
+/// The sweep starts this far below saturation or full scale. If a limit is broken there, it goes as
 /// far again downwards.
 pub(crate) const START_DB: f64 = 24.0;
 /// How far a model is driven past its saturation.
@@ -33,7 +33,7 @@ const LONGEST_STEP_DB: f64 = 3.0;
 const FAR_DB: f64 = 6.0;
 /// Clipping has come first if its error is this share of all the distortion.
 const CLIPPING_SHARE: f64 = 0.1;
-/// Clipping with a smaller error than this does not end the climb.
+/// Clipping with a smaller error than this does not end the sweep.
 const SLIGHT_CLIPPING: f64 = 1e-4;
 
 #[derive(Debug, Clone, Copy)]
@@ -51,7 +51,7 @@ pub(crate) fn nr_evm_percent(modulation: Modulation) -> Option<f64> {
         .map(|(_, percent)| percent)
 }
 
-/// What ended a climb. Only the first two give a figure.
+/// What ended a power sweep. Only the first two give a figure.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Bound {
     Aclr,
@@ -68,7 +68,7 @@ pub(crate) enum Bound {
 
 /// The figures where a limit is just met.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Crossing {
+pub(crate) struct LimitCrossing {
     pub(crate) bound: Bound,
     pub(crate) drive_dbfs: f64,
     pub(crate) received_dbfs: f64,
@@ -77,16 +77,16 @@ pub(crate) struct Crossing {
     pub(crate) evm_percent: Option<f64>,
 }
 
-/// One signal's way up.
+/// The points of one signal so far.
 pub(crate) struct PowerSweep {
     pub(crate) limits: EmissionLimits,
     /// The amplifier's saturation, or `None` for a radio, which ends at full scale.
     saturation_dbfs: Option<f64>,
     /// By rising drive.
-    pub(crate) points: Vec<Point>,
+    pub(crate) points: Vec<DrivePoint>,
 }
 
-fn clipped(point: &Point, least: f64) -> bool {
+fn clipped(point: &DrivePoint, least: f64) -> bool {
     point.clipping > (CLIPPING_SHARE * (point.error.share + 2.0 * point.leakage.share)).max(least)
 }
 
@@ -100,27 +100,27 @@ impl PowerSweep {
     }
 
     /// The leakage and the error, each with the share that it may have.
-    fn against(&self, point: &Point) -> [(Unwanted, f64); 2] {
+    fn against(&self, point: &DrivePoint) -> [(Unwanted, f64); 2] {
         [
             (point.leakage, db_to_power(-self.limits.aclr_db)),
             (point.error, (self.limits.evm_percent / 100.0).powi(2)),
         ]
     }
 
-    fn margins_db(&self, point: &Point) -> [f64; 2] {
+    fn margins_db(&self, point: &DrivePoint) -> [f64; 2] {
         self.against(point).map(|(unwanted, limit)| {
             power_to_db(limit.max(DISCERNIBLE * unwanted.noise) / unwanted.share)
         })
     }
 
-    fn margin_db(&self, point: &Point) -> f64 {
+    fn margin_db(&self, point: &DrivePoint) -> f64 {
         let [aclr, evm] = self.margins_db(point);
         aclr.min(evm)
     }
 
     /// The lowest point that fails, and the one before it.
-    pub(crate) fn bracket(&self) -> (Option<&Point>, Option<&Point>) {
-        let fails = |point: &Point| {
+    pub(crate) fn bracket(&self) -> (Option<&DrivePoint>, Option<&DrivePoint>) {
+        let fails = |point: &DrivePoint| {
             self.margin_db(point) < 0.0
                 || self.saturation_dbfs.is_none() && clipped(point, SLIGHT_CLIPPING)
         };
@@ -153,7 +153,7 @@ impl PowerSweep {
     }
 
     /// Interpolates between two points, or goes beyond them, to where the first limit is met.
-    pub(crate) fn crossing(&self, below: &Point, above: &Point) -> Option<Crossing> {
+    pub(crate) fn crossing(&self, below: &DrivePoint, above: &DrivePoint) -> Option<LimitCrossing> {
         let (from, to) = (self.margins_db(below), self.margins_db(above));
         let (bound, share) = [Bound::Aclr, Bound::Evm]
             .into_iter()
@@ -161,11 +161,11 @@ impl PowerSweep {
             .filter(|(_, (from, to))| to < from)
             .map(|(bound, (from, to))| (bound, from / (from - to)))
             .min_by(|a, b| a.1.total_cmp(&b.1))?;
-        let between = |of: fn(&Point) -> f64| of(below) + share * (of(above) - of(below));
-        let known = |own: Bound, of: fn(&Point) -> Unwanted| {
+        let between = |of: fn(&DrivePoint) -> f64| of(below) + share * (of(above) - of(below));
+        let known = |own: Bound, of: fn(&DrivePoint) -> Unwanted| {
             bound == own || of(below).known && of(above).known
         };
-        Some(Crossing {
+        Some(LimitCrossing {
             bound,
             drive_dbfs: between(|point| point.drive_dbfs),
             received_dbfs: between(|point| point.received_dbfs),
@@ -177,7 +177,7 @@ impl PowerSweep {
     }
 
     /// What it came to, once it has ended.
-    pub(crate) fn result(&self) -> Result<Crossing, Bound> {
+    pub(crate) fn result(&self) -> Result<LimitCrossing, Bound> {
         match self.bracket() {
             (_, None) => Err(Bound::Saturation),
             (None, _) => Err(Bound::Floor),
@@ -204,20 +204,20 @@ impl PowerSweep {
 }
 
 /// Takes all the signals up together. `measure` gives a point for each step from that many symbols,
-/// or `None` if it cannot, which ends the climbs.
+/// or `None` if it cannot, which ends the sweeps.
 pub(crate) fn power_sweep(
-    climbs: &mut [PowerSweep],
+    sweeps: &mut [PowerSweep],
     symbols: u64,
-    mut measure: impl FnMut(Vec<Step>, u64) -> Option<Vec<Point>>,
+    mut measure: impl FnMut(Vec<DriveStep>, u64) -> Option<Vec<DrivePoint>>,
 ) -> Option<()> {
     loop {
-        let (steps, far): (Vec<Step>, Vec<bool>) = climbs
+        let (steps, far): (Vec<DriveStep>, Vec<bool>) = sweeps
             .iter()
             .enumerate()
-            .filter_map(|(signal, power_sweep)| {
-                power_sweep
+            .filter_map(|(signal, sweep)| {
+                sweep
                     .next()
-                    .map(|(level_dbfs, far)| (Step { signal, level_dbfs }, far))
+                    .map(|(level_dbfs, far)| (DriveStep { signal, level_dbfs }, far))
             })
             .unzip();
         if steps.is_empty() {
@@ -226,7 +226,7 @@ pub(crate) fn power_sweep(
         let symbols = symbols.div_ceil(if far.contains(&false) { 1 } else { 8 });
         let points = measure(steps.clone(), symbols)?;
         for (step, point) in steps.iter().zip(points) {
-            let points = &mut climbs[step.signal].points;
+            let points = &mut sweeps[step.signal].points;
             points.insert(
                 points.partition_point(|other| other.drive_dbfs < point.drive_dbfs),
                 point,

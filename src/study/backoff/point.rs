@@ -7,8 +7,8 @@ use crate::measure::spectrum::floor::{Floor, PILOT_UNCERTAINTY};
 use crate::measure::spectrum::{Channels, Welch, aclr::Aclr};
 use crate::measure::{Meter, Sums};
 use crate::phy::receive::grid_capture::ResourceGrids;
-use crate::run::probe::{Measured, Probe};
-use crate::run::round_robin::Step;
+use crate::run::probe::{Probe, ProbedSlots};
+use crate::run::round_robin::DriveStep;
 use crate::run::spectrum::SlotSpectra;
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
@@ -101,7 +101,7 @@ impl Sums for Distortion {
 /// An unwanted power, and the noise that was taken out of it, as shares of the signal.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Unwanted {
-    /// If the noise hides it, this only steers the climb.
+    /// If the noise hides it, this only steers the power sweep.
     pub(crate) share: f64,
     pub(crate) noise: f64,
     pub(crate) known: bool,
@@ -118,7 +118,7 @@ impl Unwanted {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Point {
+pub(crate) struct DrivePoint {
     pub(crate) drive_dbfs: f64,
     /// As if the power sent had been exactly that.
     pub(crate) received_dbfs: f64,
@@ -137,23 +137,23 @@ impl DriveProbe {
     /// A point for each step, or `None` unless each was measured on half of `symbols` or more.
     pub(crate) fn points(
         &self,
-        steps: &[Step],
-        measured: &[Measured<Distortion>],
+        steps: &[DriveStep],
+        measured: &[ProbedSlots<Distortion>],
         symbols: u64,
-    ) -> Option<Vec<Point>> {
-        let point = |(step, measured): (&Step, &Measured<Distortion>)| {
+    ) -> Option<Vec<DrivePoint>> {
+        let point = |(step, measured): (&DriveStep, &ProbedSlots<Distortion>)| {
             self.point(step.level_dbfs, &measured.sums)
                 .filter(|_| 2 * measured.symbols >= symbols)
         };
         steps.iter().zip(measured).map(point).collect()
     }
 
-    fn point(&self, drive_dbfs: f64, sums: &Distortion) -> Option<Point> {
+    fn point(&self, drive_dbfs: f64, sums: &Distortion) -> Option<DrivePoint> {
         let (rate, slots) = (self.carrier.sample_rate(), sums.slots as f64);
         let floor = Floor::between_pilots(&sums.spectra.noise, &self.channels, rate);
         let leakage = Aclr::new(&self.channels, &sums.spectra.spectrum, &floor, rate)?.worse();
         let (error, noise) = ((sums.error - sums.noise) / slots, sums.noise / slots);
-        (sums.received > 0.0 && error.is_finite()).then(|| Point {
+        (sums.received > 0.0 && error.is_finite()).then(|| DrivePoint {
             drive_dbfs,
             received_dbfs: power_to_db(sums.received / sums.sent),
             leakage: Unwanted::new(leakage.share(), leakage.noise, leakage.aclr_db().is_some()),
@@ -170,7 +170,7 @@ impl DriveProbe {
 }
 
 /// Each is `None` if it is lost in the noise.
-impl Point {
+impl DrivePoint {
     pub(crate) fn aclr_db(&self) -> Option<f64> {
         (self.leakage.known).then(|| -power_to_db(self.leakage.share))
     }
