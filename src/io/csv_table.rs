@@ -97,12 +97,13 @@ fn decode(bytes: &[u8]) -> Result<String> {
     let text = text.trim_end_matches(['\0', '\x1a']);
     ensure!(
         !text.contains('\0'),
-        "it is not text; save the table as CSV"
+        "it is not text in UTF-8; save the table as CSV in UTF-8"
     );
     Ok(text
         .replace("\r\r\n", "\n")
         .replace("\r\n", "\n")
         .replace('\r', "\n")
+        .replace('\u{feff}', "")
         .replace('\u{a0}', " "))
 }
 

@@ -6,11 +6,12 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
+use rangemap::RangeSet;
+
 use super::atomic_file::{AtomicFile, Content, Outputs};
 use super::claim::is_replaceable;
 use super::file::Handle;
 use crate::error::{Error, Result};
-use crate::ranges::Ranges;
 use crate::stop::Stop;
 
 const SPOOL_NAME: &str = "a temporary file for the bytes that follow a hole";
@@ -28,7 +29,7 @@ impl Destination {
         Ok(Self::Pipe(Pipe {
             handle: Handle::create(path, stop)?,
             written: 0,
-            waiting: Ranges::default(),
+            waiting: RangeSet::new(),
             spool: None,
         }))
     }
@@ -64,7 +65,7 @@ impl Destination {
     /// The offset from which on bytes were taken but have not been handed over, if there are any.
     pub(crate) fn held_from(&self) -> Option<u64> {
         match self {
-            Self::Pipe(pipe) if pipe.waiting.first().is_some() => Some(pipe.written),
+            Self::Pipe(pipe) if !pipe.waiting.is_empty() => Some(pipe.written),
             _ => None,
         }
     }
@@ -90,7 +91,7 @@ pub(crate) struct Pipe {
     handle: Handle,
     written: u64,
     /// Runs of bytes that wait behind a hole.
-    waiting: Ranges,
+    waiting: RangeSet<u64>,
     /// Holds those, each at its own offset.
     spool: Option<File>,
 }
@@ -122,13 +123,15 @@ impl Pipe {
             None => self.spool.insert(tempfile::tempfile().map_err(failed)?),
         };
         write_at(spool, offset, bytes).map_err(failed)?;
-        self.waiting.insert(offset..offset + bytes.len() as u64);
+        if !bytes.is_empty() {
+            self.waiting.insert(offset..offset + bytes.len() as u64);
+        }
         Ok(())
     }
 
     /// Sends the runs that no longer wait behind a hole, and any that begin by `offset`.
     fn release(&mut self, offset: u64) -> Result<()> {
-        while let Some(Range { start, end }) = self.waiting.first()
+        while let Some(&Range { start, end }) = self.waiting.first()
             && start <= self.written.max(offset)
         {
             // Ctrl-C is how a live reception with holes usually ends, so it must not lose the rest.
@@ -144,7 +147,7 @@ impl Pipe {
                 read.map_err(|cause| Error::System(format!("cannot read {SPOOL_NAME}: {cause}")))?;
                 self.send(piece)?;
             }
-            self.waiting.remove_first();
+            self.waiting.remove(start..end);
         }
         Ok(())
     }

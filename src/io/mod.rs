@@ -10,6 +10,7 @@ pub(crate) mod memory;
 mod npy;
 pub(crate) mod payload;
 pub(crate) mod points;
+pub(crate) mod radio_settings;
 pub(crate) mod recording;
 mod swap;
 pub(crate) mod text;

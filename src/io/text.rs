@@ -3,45 +3,27 @@
 use std::borrow::Cow;
 use std::path::Path;
 
+use encoding_rs::UTF_8;
+
 use super::file::read_whole;
-use crate::error::{Result, invalid};
+use crate::error::{Result, ensure};
 use crate::stop::Stop;
 
-const MARK: char = '\u{feff}';
-
-/// From UTF-8 or UTF-16, without byte order marks.
+/// From UTF-8, or from UTF-16 with its byte order mark.
 pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    let wide = |unit: fn([u8; 2]) -> u16| {
-        let characters = char::decode_utf16(bytes.as_chunks().0.iter().copied().map(unit));
-        characters
-            .map(|each| each.unwrap_or(char::REPLACEMENT_CHARACTER))
-            .collect()
-    };
-    let mut text = match bytes {
-        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => wide(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => wide(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes),
-    };
-    if text.contains(MARK) {
-        text.to_mut().retain(|each| each != MARK);
-    }
-    text
+    UTF_8.decode(bytes).0
 }
 
 /// For a file in which every character counts. `what` names its kind, which may have `most` bytes.
 pub(crate) fn read_text(path: &Path, most: u64, what: &str, stop: &Stop) -> Result<String> {
     let bytes = read_whole(path, most, what, stop)?;
-    let marked = matches!(bytes[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
-    let text = (marked || std::str::from_utf8(&bytes).is_ok()).then(|| decode(&bytes));
-    (text
-        .filter(|text| !text.contains('\0'))
-        .map(Cow::into_owned))
-    .ok_or_else(|| {
-        invalid!(
-            "{} is not UTF-8 text, as {what} must be; save it as UTF-8",
-            path.display()
-        )
-    })
+    let (text, _, malformed) = UTF_8.decode(&bytes);
+    ensure!(
+        !malformed && !text.contains('\0'),
+        "{} is not UTF-8 text, as {what} must be; save it as UTF-8",
+        path.display()
+    );
+    Ok(text.into_owned())
 }
 
 /// A short quotation from a line, both of whose numbers count from 1 and the column in bytes.

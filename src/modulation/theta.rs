@@ -7,29 +7,15 @@
 
 use super::points::look_up;
 use super::product_demapper::{Class, ProductDemapper};
-use super::theta_demapper::ThetaDemapper;
+use super::theta_demapper::{ThetaDemapper, cell};
 use super::{Constellation, DemapInput, Metric, pam};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
-/// The column and the row in a quadrant of the cell that bits 2 to 5 of a label choose.
-pub(super) const fn cell(label: usize, stepped: bool) -> (usize, usize) {
-    const PLACES: [usize; 4] = [1, 0, 2, 3];
-    let (column, row) = (
-        PLACES[label >> 2 & 2 | label >> 1 & 1],
-        PLACES[label >> 1 & 2 | label & 1],
-    );
-    if stepped && column == 3 && row >= 2 {
-        (row - 2, 4)
-    } else {
-        (column, row)
-    }
-}
-
 pub(super) struct Theta {
     min_distance_squared: f32,
     points: Vec<C32>,
-    staircase: ThetaDemapper,
+    demapper: ThetaDemapper,
     exact: ProductDemapper,
 }
 
@@ -119,7 +105,7 @@ impl Theta {
                 .iter()
                 .map(|&point| bytemuck::cast(scaled(point)))
                 .collect(),
-            staircase: ThetaDemapper {
+            demapper: ThetaDemapper {
                 depth,
                 stepped,
                 unit: unit as f32,
@@ -148,12 +134,12 @@ impl Constellation for Theta {
         planes: &mut [f32],
     ) {
         match metric {
-            Metric::Fast => self.staircase.demap(level, received, planes),
+            Metric::Fast => self.demapper.demap(level, received, planes),
             Metric::Exact => self.exact.demap(level, metric, received, planes),
         }
     }
 
     fn decide(&self, level: Level, symbols: &mut [C32]) {
-        dispatch!(level, simd => self.staircase.decide(simd, symbols));
+        dispatch!(level, simd => self.demapper.decide(simd, symbols));
     }
 }

@@ -11,13 +11,26 @@
 use fearless_simd::{Simd, prelude::*};
 
 use super::axis::{Axis, Bits, Native, WIDE_DEPTH, Window, add_scaled};
-use super::theta::cell;
 use super::{DemapInput, pam};
 use crate::dsp::lanes::{
     Complexes, LANES, Nearest, ROUGH_STEPS_PER_NAT, load, rough_ln, starts, store,
 };
 use crate::dsp::simd::{dispatch, unrolled};
 use crate::dsp::{C32, Level};
+
+/// The column and the row in a quadrant of the cell that bits 2 to 5 of a label choose.
+pub(super) const fn cell(label: usize, stepped: bool) -> (usize, usize) {
+    const PLACES: [usize; 4] = [1, 0, 2, 3];
+    let (column, row) = (
+        PLACES[label >> 2 & 2 | label >> 1 & 1],
+        PLACES[label >> 1 & 2 | label & 1],
+    );
+    if stepped && column == 3 && row >= 2 {
+        (row - 2, 4)
+    } else {
+        (column, row)
+    }
+}
 
 /// The columns and the rows of cells in a quadrant of each rectangle.
 const fn rectangles(stepped: bool) -> &'static [[usize; 2]] {

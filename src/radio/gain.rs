@@ -23,11 +23,6 @@ pub(super) struct GainControl {
     range: Span,
 }
 
-pub(super) fn turn_down(device: &dyn Device, lane: ChannelId) -> Reply<()> {
-    Span::around(&device.spans(lane, Quantity::Gain))
-        .map_or(Ok(()), |range| device.set(lane, Quantity::Gain, range.low))
-}
-
 impl GainControl {
     /// The range may depend on the frequency, so the lane is to be tuned first.
     pub(super) fn of(radio: &Radio, lane: ChannelId) -> Self {

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError, Weak, mpsc};
 use std::time::Duration;
 
-use super::device::{ChannelId, Device, Quantity};
+use super::device::{ChannelId, Device, Quantity, Reply, Span};
 
 type Action = dyn Fn() + Send + Sync;
 
@@ -60,4 +60,9 @@ pub(crate) fn silence_all(delay: Duration) -> mpsc::Receiver<()> {
 pub(crate) fn any_transmitter() -> bool {
     let all = ALL.lock().unwrap_or_else(PoisonError::into_inner);
     all.iter().any(|action| action.strong_count() > 0)
+}
+
+pub(super) fn turn_down(device: &dyn Device, lane: ChannelId) -> Reply<()> {
+    Span::around(&device.spans(lane, Quantity::Gain))
+        .map_or(Ok(()), |range| device.set(lane, Quantity::Gain, range.low))
 }

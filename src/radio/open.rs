@@ -8,7 +8,7 @@ use super::args::DeviceArgs;
 use super::baseband::Baseband;
 use super::catalogue;
 use super::device::{ChannelId, Device, Direction, DriverLogLine, Library};
-use super::gain::turn_down;
+use super::mute_guard::turn_down;
 use super::open_failure;
 use super::plan::{Planner, USB2_RATE_HZ};
 use super::profile::Profile;

@@ -110,8 +110,8 @@ pub(super) fn explain(profile: &Profile, driver: &str, said: &str, usb: Option<U
 
 #[cfg(all(test, unix))]
 mod tests {
-    use super::super::catalogue::profile;
     use super::*;
+    use crate::radio::catalogue::profile;
 
     #[test]
     fn the_bus_shows_a_radio_that_another_program_has_claimed() {

@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use super::baseband::Baseband;
 use super::device::{ChannelId, Direction, Quantity, Span};
-use super::gain::{GainControl, turn_down};
+use super::gain::GainControl;
 use super::lime;
 use super::mute_guard::TxMuteGuard;
+use super::mute_guard::turn_down;
 use super::open::Radio;
 use super::plan::{self, Planner};
 use super::profile::{Antenna, Timestamps};

@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
 
-use super::find::{Contents, cut_short, some_of};
+use super::contents::{Contents, cut_short, some_of};
 use super::iq_tar::Parameters;
 use super::location::extension;
 use super::sigmf::{MAX_BYTES, Metadata};

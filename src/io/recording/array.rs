@@ -4,7 +4,7 @@ use std::io::Read;
 use std::ops::Range;
 
 use super::Description;
-use super::find::{Contents, cut_short};
+use super::contents::{Contents, cut_short};
 use super::layout::{Arrangement, Layout, channel_count};
 use crate::dsp::format::{Number, SampleFormat};
 use crate::error::{Result, ensure, invalid};

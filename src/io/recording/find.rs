@@ -4,6 +4,7 @@ use std::fs;
 use std::io::Seek;
 use std::path::{Component, Path, PathBuf};
 
+use super::contents::{Choices, Contents};
 use super::layout::{Conversion, Layout};
 use super::location::{CONTAINERS, extension, gqrx};
 use super::signature::{self, Container, Kind};
@@ -12,27 +13,6 @@ use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::file::{Handle, is_standard, read_whole};
 use crate::stop::Stop;
-
-const MAX_NAMED: usize = 8;
-
-/// What the options say of a recording, where it may not tell.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Choices<'a> {
-    pub(crate) format: Option<SampleFormat>,
-    pub(crate) channel: Option<usize>,
-    /// A recording in an archive, or a variable in a MATLAB file.
-    pub(crate) member: Option<&'a str>,
-    /// What comes before raw samples.
-    pub(crate) header_bytes: Option<u64>,
-}
-
-/// What metadata or a header says.
-pub(super) struct Contents {
-    pub(super) description: Description,
-    pub(super) layout: Layout,
-    /// What the user should know of it.
-    pub(super) remarks: Vec<String>,
-}
 
 pub(crate) struct Recording {
     pub(crate) location: Location,
@@ -282,15 +262,4 @@ fn open(
         }
         (contents, _) => contents.map(Some),
     }
-}
-
-/// The first few of these names.
-pub(super) fn some_of(mut names: impl Iterator<Item = String>) -> String {
-    let first = Vec::from_iter(names.by_ref().take(MAX_NAMED)).join(", ");
-    first + names.next().map_or("", |_| " and more")
-}
-
-/// Says that a file ends before its header says that it does.
-pub(super) fn cut_short(announced: u64, held: u64) -> Option<String> {
-    (held < announced).then(|| format!("The recording is cut short: its header announces {announced} bytes of samples, and it holds {held}."))
 }

@@ -6,7 +6,7 @@ use quick_xml::escape::unescape;
 use quick_xml::events::Event;
 
 use super::Description;
-use super::find::{Contents, cut_short};
+use super::contents::{Contents, cut_short};
 use super::layout::{Conversion, Layout, channel_count};
 use crate::dsp::format::{LARGEST_FLOAT, Number, SampleFormat};
 use crate::error::{Result, ensure, invalid};

@@ -3,7 +3,7 @@
 use std::io::{Read, Seek};
 
 use super::array::Array;
-use super::find::{Choices, Contents, some_of};
+use super::contents::{Choices, Contents, some_of};
 use crate::error::{Result, ensure, invalid};
 use crate::io::mat::{self, Variable};
 

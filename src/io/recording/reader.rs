@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Recording;
-use super::layout::{Arrangement, Conversion, Pieces, PlanarIqReader};
+use super::input::{Input, Pieces, PlanarIqReader};
+use super::layout::{Arrangement, Conversion};
 use crate::dsp::format::SampleFormat;
 use crate::dsp::{C32, Level, gap::Gap};
 use crate::error::{Error, Result};
@@ -108,7 +109,7 @@ impl Reader {
         );
         let pieces = |handle, plane| -> Result<Pieces> {
             Ok(Pieces::new(
-                layout.input(handle, open)?,
+                Input::open(&layout, handle, open)?,
                 layout.plane(plane),
                 excerpt.start.saturating_mul(step as u64),
             ))

@@ -5,7 +5,7 @@ use std::io::Read;
 use crc_fast::{CrcAlgorithm, checksum};
 
 use super::Description;
-use super::find::Contents;
+use super::contents::Contents;
 use super::layout::{Conversion, Layout};
 use super::wav::number;
 use crate::dsp::format::{Number, SampleFormat};

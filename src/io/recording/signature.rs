@@ -162,7 +162,7 @@ fn is_level_4(head: &[u8]) -> bool {
 
 /// Bytes about a DC offset can all be printable, but they have no line ends, and no row of commas.
 fn is_text(head: &[u8]) -> bool {
-    let wide = matches!(head, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]).then(|| text::decode(head));
+    let wide = encoding_rs::Encoding::for_bom(head).map(|_| text::decode(head));
     let text = wide.as_deref().map_or(head, str::as_bytes);
     let printable = |byte: &&u8| byte.is_ascii_graphic() || b" \t\r\n".contains(byte);
     // A few, such as a byte order mark or a unit's µ, may be beyond ASCII.

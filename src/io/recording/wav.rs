@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
 use super::Description;
-use super::find::{Contents, cut_short};
+use super::contents::{Contents, cut_short};
 use super::layout::{Layout, channel_count};
 use crate::dsp::format::{Number, SampleFormat};
 use crate::error::{Result, ensure, invalid};

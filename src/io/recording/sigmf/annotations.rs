@@ -4,7 +4,7 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::read::{part, whole};
+use super::lenient::{part, whole};
 use super::{EXTENSION, RECORDER};
 use crate::io::recording::{Annotation, Description, MAX_BURSTS, Marked};
 

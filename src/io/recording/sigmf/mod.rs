@@ -1,6 +1,7 @@
 //! SigMF metadata. `docs/qamlink.sigmf-ext.md` defines our extension.
 
 mod annotations;
+mod lenient;
 mod read;
 mod write;
 
@@ -17,11 +18,11 @@ const RECORDER: &str = concat!("qamlink ", env!("CARGO_PKG_VERSION"));
 
 #[derive(Serialize, Deserialize)]
 struct CarrierFields {
-    #[serde(deserialize_with = "read::whole")]
+    #[serde(deserialize_with = "lenient::whole")]
     scs_khz: usize,
-    #[serde(deserialize_with = "read::whole")]
+    #[serde(deserialize_with = "lenient::whole")]
     prb: usize,
-    #[serde(deserialize_with = "read::whole")]
+    #[serde(deserialize_with = "lenient::whole")]
     fft: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     occupied_prb: Option<usize>,

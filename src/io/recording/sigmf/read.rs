@@ -1,18 +1,19 @@
 //! Reads SigMF metadata, which is not trusted.
 
-use serde::de::{Error as _, IgnoredAny};
-use serde::{Deserialize, Deserializer};
-use serde_json::{Number, value::RawValue};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::value::RawValue;
 
+use super::lenient::{part, whole};
 use super::{CarrierFields, EXTENSION, VERSION, annotations};
 use crate::dsp::format::SampleFormat;
 use crate::dsp::gap::{Cause, Gap};
 use crate::error::{Result, ensure, invalid};
+use crate::io::radio_settings::Settings;
 use crate::io::recording::Description;
-use crate::io::recording::find::Contents;
+use crate::io::recording::contents::Contents;
 use crate::io::recording::layout::{Layout, channel_count};
 use crate::io::text;
-use crate::radio::settings::Settings;
 use crate::units::format_frequency;
 use crate::waveform::carrier::Carrier;
 
@@ -20,19 +21,6 @@ const MAX_CAPTURES: usize = 500_000;
 const MAX_EXTENSIONS: usize = 1000;
 const MAX_SETTINGS_BYTES: usize = 1 << 16;
 const MAX_SAMPLE_RATE: f64 = 1e12;
-
-/// A count, which many writers give as a float.
-pub(super) fn whole<'de, D: Deserializer<'de>, T: TryFrom<u64>>(
-    from: D,
-) -> std::result::Result<T, D::Error> {
-    let number = Number::deserialize(from)?;
-    let float = number
-        .as_f64()
-        .filter(|value| value.fract() == 0.0 && (0.0..1e19).contains(value));
-    (number.as_u64().or(float.map(|value| value as u64)))
-        .and_then(|count| count.try_into().ok())
-        .ok_or_else(|| D::Error::custom(format!("{number} is not a count")))
-}
 
 #[derive(Clone, Copy, Default, Deserialize)]
 struct Count(#[serde(deserialize_with = "whole")] u64);
@@ -120,11 +108,6 @@ struct Capture {
 
 fn count(field: Option<Count>) -> u64 {
     field.unwrap_or_default().0
-}
-
-/// `None` for a part that has another shape.
-pub(super) fn part<'a, T: Deserialize<'a>>(json: &'a RawValue) -> Option<T> {
-    serde_json::from_str(json.get()).ok()
 }
 
 impl Outline<'_> {
