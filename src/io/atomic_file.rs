@@ -9,7 +9,7 @@ use super::claim::Claim;
 use super::swap::Swap;
 use crate::error::Result;
 
-/// What a draft holds, which decides what it may replace.
+/// What an output holds, which decides what it may replace.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Content {
     Unwritten,
@@ -29,7 +29,7 @@ enum Kind {
     Recording,
 }
 
-/// One file of a draft.
+/// One file of an output.
 struct Part {
     claim: Claim,
     /// Where a recording grows if its own name is taken.
@@ -198,7 +198,7 @@ pub(crate) struct PublishPlan {
     pub(crate) kept: Option<Claim>,
 }
 
-/// All the drafts of a run. Unless they are published, old files stay as they were.
+/// All the outputs of a run. Unless they are published, old files stay as they were.
 #[derive(Default)]
 pub(crate) struct Outputs(Mutex<Vec<Arc<AtomicFile>>>);
 
@@ -209,7 +209,7 @@ impl Outputs {
             spare: claim.scratch().and_then(|_| spares.next()),
             claim,
         };
-        let draft = Arc::new(AtomicFile {
+        let output = Arc::new(AtomicFile {
             kind,
             parts: claims.into_iter().map(part).collect(),
             state: Mutex::new(State {
@@ -218,8 +218,8 @@ impl Outputs {
                 published: false,
             }),
         });
-        lock(&self.0).push(Arc::clone(&draft));
-        draft
+        lock(&self.0).push(Arc::clone(&output));
+        output
     }
 
     /// Finds out now whether an option's file can be written, and holds its name.
@@ -253,42 +253,44 @@ impl Outputs {
             true => Claim::spares(&files, "partial")?,
             false => Vec::new(),
         };
-        let draft = self.add(Kind::Recording, claims, spares);
-        for Part { claim, spare } in &draft.parts {
+        let output = self.add(Kind::Recording, claims, spares);
+        for Part { claim, spare } in &output.parts {
             if let Some(spare) = spare {
                 (claim.create(&spare.target)).map_err(|cause| spare.failed(&cause))?;
             }
         }
-        Ok(draft)
+        Ok(output)
     }
 
     /// Whether a name leads to one of them.
     pub(crate) fn include(&self, name: &Path) -> bool {
-        lock(&self.0).iter().any(|draft| draft.first().covers(name))
+        lock(&self.0)
+            .iter()
+            .any(|output| output.first().covers(name))
     }
 
     /// Does all that can be done before the report is printed.
     pub(crate) fn plan(&self) -> Result<PublishPlan> {
         let mut plan = PublishPlan::default();
-        for draft in lock(&self.0).iter().filter(|draft| draft.has_rival()) {
-            if !draft.is_due() {
-                plan.unreplaced.push(draft.name().to_owned());
-                plan.lacks_recording |= draft.kind == Kind::Recording;
-            } else if draft.content() == Content::Incomplete {
-                plan.kept = draft.keeper()?;
+        for output in lock(&self.0).iter().filter(|output| output.has_rival()) {
+            if !output.is_due() {
+                plan.unreplaced.push(output.name().to_owned());
+                plan.lacks_recording |= output.kind == Kind::Recording;
+            } else if output.content() == Content::Incomplete {
+                plan.kept = output.keeper()?;
             }
         }
         Ok(plan)
     }
 
-    /// Gives every draft its name, or else none.
+    /// Gives every output its name, or else none.
     pub(crate) fn publish(&self, plan: &PublishPlan) -> Result<()> {
-        let drafts = lock(&self.0);
-        let due: Vec<_> = drafts.iter().filter(|draft| draft.is_due()).collect();
+        let outputs = lock(&self.0);
+        let due: Vec<_> = outputs.iter().filter(|output| output.is_due()).collect();
         let mut swaps = Vec::new();
-        for draft in &due {
-            let kept = (plan.kept.as_ref()).filter(|_| draft.kind == Kind::Payload);
-            for (index, (source, claim)) in draft.waiting().enumerate() {
+        for output in &due {
+            let kept = (plan.kept.as_ref()).filter(|_| output.kind == Kind::Payload);
+            for (index, (source, claim)) in output.waiting().enumerate() {
                 let swap = Swap::begin(source, claim, kept, index > 0);
                 swaps.push(swap.map_err(|cause| claim.failed(&cause))?);
             }
@@ -297,30 +299,30 @@ impl Outputs {
             swap.enter()?;
         }
         swaps.into_iter().for_each(Swap::commit);
-        for draft in due {
-            lock(&draft.state).published = true;
+        for output in due {
+            lock(&output.state).published = true;
         }
         Ok(())
     }
 
     /// Of a run that failed: the old recording, and the one that it leaves beside it.
     pub(crate) fn partial_recording(&self) -> Option<[PathBuf; 2]> {
-        let drafts = lock(&self.0);
-        let mut left = drafts.iter().filter(|draft| draft.is_due());
-        left.find_map(|draft| Some([draft.name(), draft.spare_name()?].map(Path::to_owned)))
+        let outputs = lock(&self.0);
+        let mut left = outputs.iter().filter(|output| output.is_due());
+        left.find_map(|output| Some([output.name(), output.spare_name()?].map(Path::to_owned)))
     }
 
-    /// Whether bytes of a payload have been written to a draft.
+    /// Whether bytes of a payload have been written to an output.
     pub(crate) fn have_payload(&self) -> bool {
-        (lock(&self.0).iter()).any(|draft| lock(&draft.state).file.is_some())
+        (lock(&self.0).iter()).any(|output| lock(&output.state).file.is_some())
     }
 
     /// Of a run that failed: the documents that it finished take the names that are free.
     pub(crate) fn salvage(&self) {
-        for draft in lock(&self.0).iter() {
-            if draft.kind == Kind::Document && !draft.has_rival() {
+        for output in lock(&self.0).iter() {
+            if output.kind == Kind::Document && !output.has_rival() {
                 // The run's own failure matters more.
-                draft.supersede().ok();
+                output.supersede().ok();
             }
         }
     }

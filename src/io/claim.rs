@@ -15,7 +15,7 @@ use crate::error::{Error, Result, ensure, invalid};
 const MAX_LINKS: usize = 40;
 /// Of a name that is to be added to. File systems take 255.
 const MAX_NAME_BYTES: usize = 200;
-/// Each try after the first means that another run has just ended, or left what we cannot remove.
+/// Each attempt after the first means that another run has just ended, or left what we cannot remove.
 const TRIES: usize = 100;
 
 /// Whether a rename can stand in for writing here. It cannot for a device or a pipe, nor for a

@@ -27,7 +27,7 @@ pub(crate) struct CsvTable {
     pub(crate) rows: Vec<Row>,
 }
 
-/// The whole of a file that is small enough to be a sheet.
+/// The whole of a file that is small enough to be a table.
 pub(crate) fn read_small(path: &Path, stop: &Stop) -> Result<Vec<u8>> {
     ensure!(
         !is_standard(path),

@@ -38,7 +38,7 @@ impl Destination {
     /// late for them: a pipe cannot go back.
     pub(crate) fn write(&mut self, offset: u64, bytes: &[u8], may_repeat: bool) -> Result<bool> {
         match self {
-            Self::File(draft) => draft.edit(|file| write_at(file, offset, bytes))?,
+            Self::File(output) => output.edit(|file| write_at(file, offset, bytes))?,
             Self::Pipe(pipe) if offset < pipe.written && !may_repeat => return Ok(false),
             Self::Pipe(pipe) if offset > pipe.written && may_repeat => pipe.hold(offset, bytes)?,
             Self::Pipe(pipe) => {
@@ -73,9 +73,9 @@ impl Destination {
     /// Fills the payload up to `len`. A file is then still to be published.
     pub(crate) fn finish(self, len: u64, content: Content) -> Result<()> {
         match self {
-            Self::File(draft) => draft
+            Self::File(output) => output
                 .edit(|file| file.set_len(len))
-                .map(|()| draft.holds(content)),
+                .map(|()| output.holds(content)),
             Self::Pipe(mut pipe) => pipe.fill_to(len, true),
         }
     }

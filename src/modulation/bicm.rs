@@ -1,5 +1,5 @@
-//! How much of a symbol's label stays in doubt at each SNR: its bits less the mutual information
-//! between each of them and its LLR.
+//! The conditional entropy of a symbol's label at each SNR, under BICM: its bits less the mutual
+//! information between each of them and its LLR.
 
 use fearless_simd::prelude::*;
 use rand::{RngExt, SeedableRng};
@@ -11,7 +11,7 @@ use crate::dsp::lanes::{self, exp_neg, ln, load, splat, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, Level};
 
-/// Random symbols, with one draw of noise for every SNR so that their doubt falls smoothly.
+/// Random symbols, with one draw of noise for every SNR so that their entropy falls smoothly.
 pub(super) struct Sample {
     level: Level,
     constellation: Box<dyn Constellation>,
@@ -63,7 +63,7 @@ impl Sample {
     }
 }
 
-/// The doubt, in bits, that exact LLRs leave. There must be a whole number of vectors of them.
+/// The entropy, in bits, that exact LLRs leave. There must be a whole number of vectors of them.
 fn llr_entropy(level: Level, llrs: &[f32]) -> f32 {
     dispatch!(level, simd => {
         let mut total = splat(simd, 0.0);
@@ -82,10 +82,10 @@ const CURVE_LABELS: usize = 2048;
 const KNOT_SHIFT: u32 = 21;
 const FIRST_KNOT: u32 = (127 - 8) << 23;
 const MAX_KNOTS: usize = 4 * 30;
-/// The sample is too small to show less doubt than this.
+/// The sample is too small to show less entropy than this.
 const MIN_ENTROPY: f32 = 1e-4;
 
-/// The doubt against the SNR, which is a plain ratio here.
+/// The entropy against the SNR, which is a plain ratio here.
 #[derive(Debug, Clone)]
 pub(crate) struct BicmCurve(Vec<f32>);
 
@@ -114,7 +114,7 @@ impl BicmCurve {
         }
     }
 
-    /// The least SNR that leaves no more than this doubt.
+    /// The least SNR that leaves no more than this entropy.
     pub(crate) fn snr(&self, entropy: f32) -> f32 {
         let after = self.0.partition_point(|knot| *knot > entropy.max(0.0));
         let Some(before) = after.checked_sub(1) else {
@@ -129,7 +129,7 @@ impl BicmCurve {
 mod tests {
     use super::*;
 
-    /// Twice the doubt of BPSK, by the midpoint rule over its Gaussian LLR.
+    /// Twice the entropy of BPSK, by the midpoint rule over its Gaussian LLR.
     fn qpsk_entropy(snr: f64) -> f64 {
         let term = |step: i32| {
             let z = (f64::from(step) + 0.5) / 100.0;

@@ -1,14 +1,14 @@
 //! Demaps two like and independent axes by interpolating in tables of their exact LLRs.
 //!
-//! There is a table for each step of precision, made when that step is first heard.
+//! There is a table for each step of SINR, made when that step is first met.
 
 use super::product_demapper::{Class, ProductDemapper};
 use super::{DemapInput, Metric};
 use crate::dsp::{C32, Level};
 
-/// Precisions that agree in all but this many of their bits share a table: four to an octave.
+/// SINRs that agree in all but this many of their bits share a table: four to an octave.
 const STEP_BITS: u32 = 21;
-/// Below this precision, LLRs are in proportion to it.
+/// Below this SINR, LLRs are in proportion to it.
 const MIN_SINR: f32 = 1.0 / 64.0;
 /// The same holds where the closest points are this many nats apart, which bounds a table's size.
 const MAX_NATS: f32 = 32.0;
@@ -18,7 +18,7 @@ const ENTRIES_PER_DEVIATION: f32 = 3.0;
 #[derive(Clone, Default)]
 struct Table {
     entries_per_unit: f32,
-    /// The LLRs of an axis's bits, over the precision. The middle entry is for zero.
+    /// The LLRs of an axis's bits, over the SINR. The middle entry is for zero.
     entries: Vec<[f32; 8]>,
 }
 
@@ -112,7 +112,7 @@ impl Lookup {
         let index_of = |sinr: f32| {
             (step_of(weight(sinr).min(most).max(MIN_SINR)) - step_of(MIN_SINR)) as usize
         };
-        // After DFT spreading, a whole OFDM symbol has one precision.
+        // After transform precoding, a whole OFDM symbol has one SINR.
         for run in received.sinr[..count].chunk_by(|a, b| a == b) {
             let (index, weight) = (index_of(run[0]), weight(run[0]));
             if self

@@ -50,17 +50,17 @@ pub(crate) struct DemapInput<'a> {
     pub(crate) symbols: &'a [C32],
     /// One over each symbol's noise variance.
     pub(crate) sinr: &'a [f32],
-    /// Each precision is multiplied by `scale`, then held down to `ceiling`.
+    /// Each SINR is multiplied by `scale`, then held down to `ceiling`.
     pub(crate) scale: f32,
     pub(crate) ceiling: f32,
-    /// The geometric mean of the precisions, before that.
+    /// The geometric mean of the SINRs, before that.
     pub(crate) typical: f32,
     /// The index in the slot of the first label.
     pub(crate) first: usize,
 }
 
 impl<'a> DemapInput<'a> {
-    /// Symbols from the start of a slot, whose precisions are taken as they are.
+    /// Symbols from the start of a slot, whose SINRs are taken as they are.
     pub(crate) fn plain(symbols: &'a [C32], sinr: &'a [f32]) -> Self {
         Self {
             symbols,

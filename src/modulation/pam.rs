@@ -37,7 +37,7 @@ pub(super) fn nearest<S: Simd>(u: Reals<S>, outermost: f32) -> Reals<S> {
     nearest_odd(u).max(-outermost).min(outermost)
 }
 
-/// Returns a quarter of the max-log LLR, at unit precision, of the first of the `bits` bits that
+/// Returns a quarter of the max-log LLR, at unit SINR, of the first of the `bits` bits that
 /// `u` holds, and folds `u` onto those after it.
 ///
 /// That bit is the sign. From `n` levels beyond the nearest to zero, its LLR is `4 (n + 1) (|u| - n)`.

@@ -13,7 +13,7 @@ pub(super) struct Points {
     symbols: Vec<C32>,
     /// The places that one symbol can be.
     places: Vec<C32>,
-    factors: ProductDemapper,
+    demapper: ProductDemapper,
 }
 
 impl Points {
@@ -30,9 +30,9 @@ impl Points {
         let joint_planes = (0..coordinates.len().ilog2() as usize).collect();
         let products =
             coordinates.map(|point| point.iter().map(|&level| vec![(level, 0)]).collect());
-        let factors =
+        let demapper =
             ProductDemapper::new(joint_planes, vec![Vec::new(); 2 * label_symbols], products);
-        Self::factored(label_symbols, symbols, factors)
+        Self::factored(label_symbols, symbols, demapper)
     }
 
     /// Takes 2^k pairs of symbols in the first quadrant. A label is four sign bits, 1 meaning
@@ -51,17 +51,17 @@ impl Points {
             })
         };
         let points: Vec<[f32; 4]> = (0..16 * pairs.len()).map(point).collect();
-        let factors = ProductDemapper::new(
+        let demapper = ProductDemapper::new(
             (4..points.len().ilog2() as usize).collect(),
             (0..4).map(|axis| vec![axis]).collect(),
             pairs
                 .iter()
                 .map(|pair| pair.map(|level| vec![(level, 0), (-level, 1)]).to_vec()),
         );
-        Self::factored(2, bytemuck::cast_slice(&points).to_vec(), factors)
+        Self::factored(2, bytemuck::cast_slice(&points).to_vec(), demapper)
     }
 
-    fn factored(label_symbols: usize, symbols: Vec<C32>, factors: ProductDemapper) -> Self {
+    fn factored(label_symbols: usize, symbols: Vec<C32>, demapper: ProductDemapper) -> Self {
         let mut places = symbols.clone();
         places.sort_by_key(|x| (x.re.to_bits(), x.im.to_bits()));
         places.dedup();
@@ -69,7 +69,7 @@ impl Points {
             label_symbols,
             symbols,
             places,
-            factors,
+            demapper,
         }
     }
 }
@@ -111,7 +111,7 @@ impl Constellation for Points {
         received: DemapInput<'_>,
         planes: &mut [f32],
     ) {
-        self.factors.demap(level, metric, received, planes);
+        self.demapper.demap(level, metric, received, planes);
     }
 
     fn decide(&self, level: Level, symbols: &mut [C32]) {

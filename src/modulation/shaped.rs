@@ -94,7 +94,7 @@ struct Shaped {
 }
 
 struct Prior {
-    /// The precision of that observation.
+    /// The SINR of that observation.
     weight: f32,
     symbols: Vec<C32>,
     sinr: Vec<f32>,

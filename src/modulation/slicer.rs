@@ -6,7 +6,7 @@ use crate::dsp::C32;
 
 pub(crate) struct Slicer {
     modulation: Modulation,
-    cloud: KdTree,
+    tree: KdTree,
 }
 
 /// The symbols of each label in turn, with the bits of a superposed user.
@@ -27,7 +27,7 @@ impl Slicer {
     pub(crate) fn new(modulation: Modulation, constellation: &dyn Constellation) -> Self {
         Self {
             modulation,
-            cloud: KdTree::new(
+            tree: KdTree::new(
                 &all_points(modulation, constellation),
                 modulation.label_symbols(),
             ),
@@ -35,18 +35,18 @@ impl Slicer {
     }
 
     /// In how many of this user's bits the decision on a slot's label at `index` differs from
-    /// `sent`. The two symbols of a pair are weighed by their precisions.
+    /// `sent`. The two symbols of a pair are weighed by their SINRs.
     pub(crate) fn wrong_bits(&self, symbols: &[C32], sinr: &[f32], index: usize, sent: u32) -> u32 {
         let label = if self.modulation.label_symbols() == 2 {
             let ([a, b], weight) = ([0, 1].map(|at| symbols[2 * index + at]), &sinr[2 * index..]);
-            self.cloud.nearest(
+            self.tree.nearest(
                 [a.re, a.im, b.re, b.im],
                 [weight[0], weight[0], weight[1], weight[1]],
             )
         } else {
             let turned = index % 2 == 1 && self.modulation == Modulation::of_order(1);
             let x = symbols[index] * if turned { -C32::I } else { C32::ONE };
-            self.cloud.nearest([x.re, x.im, 0.0, 0.0], [1.0; 4])
+            self.tree.nearest([x.re, x.im, 0.0, 0.0], [1.0; 4])
         };
         ((label ^ sent) & ((1 << self.modulation.label_bits()) - 1)).count_ones()
     }

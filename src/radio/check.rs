@@ -78,7 +78,7 @@ pub(crate) fn run(radio_set: &mut RadioSet, level: Level, stop: &Stop) -> Result
 }
 
 fn compare(radio: &Radio, side: Direction) -> Vec<Check> {
-    let (device, profile, lane) = (
+    let (device, profile, channel_id) = (
         &radio.device,
         radio.profile.side(side),
         ChannelId { side, channel: 0 },
@@ -93,7 +93,7 @@ fn compare(radio: &Radio, side: Direction) -> Vec<Check> {
     if channels == 0 {
         return checks;
     }
-    let antennas = device.antennas(lane);
+    let antennas = device.antennas(channel_id);
     let absent = profile.antennas.iter().find_map(|antenna| {
         one_of(
             &antennas,
@@ -108,7 +108,7 @@ fn compare(radio: &Radio, side: Direction) -> Vec<Check> {
         absent.is_none(),
         absent.map_or(antennas.join(", "), |error| error.to_string()),
     ));
-    if let Some(range) = Span::around(&device.spans(lane, Quantity::Frequency)) {
+    if let Some(range) = Span::around(&device.spans(channel_id, Quantity::Frequency)) {
         let beyond = radio
             .profile
             .frequency_hz
@@ -122,7 +122,7 @@ fn compare(radio: &Radio, side: Direction) -> Vec<Check> {
             format!("{}{note}", Band(range)),
         ));
     }
-    if let Some(gains) = Span::around(&device.spans(lane, Quantity::Gain)) {
+    if let Some(gains) = Span::around(&device.spans(channel_id, Quantity::Gain)) {
         let note = profile.gain_db.map_or(String::new(), |db| {
             format!("; the profile's is {} dB", db.0)
         });

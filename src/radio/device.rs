@@ -157,32 +157,32 @@ pub(crate) trait Device: Send + Sync {
     fn hardware(&self) -> String;
     fn info(&self) -> DeviceArgs;
     fn channels(&self, side: Direction) -> usize;
-    fn full_duplex(&self, lane: ChannelId) -> bool;
+    fn full_duplex(&self, channel_id: ChannelId) -> bool;
     fn has_time(&self) -> bool;
     fn zero_time(&self) -> Reply<()>;
     fn master_clock_hz(&self) -> Option<f64>;
-    /// A sensor of the lane or of the whole board, if there is one of this name.
-    fn sensor(&self, lane: Option<ChannelId>, name: &str) -> Option<String>;
+    /// A sensor of the channel or of the whole board, if there is one of this name.
+    fn sensor(&self, channel_id: Option<ChannelId>, name: &str) -> Option<String>;
 
     fn clock_sources(&self) -> Vec<String>;
     fn clock_source(&self) -> Reply<String>;
     fn set_clock_source(&self, name: &str) -> Reply<()>;
     fn set_reference(&self, hz: f64) -> Reply<()>;
 
-    fn antennas(&self, lane: ChannelId) -> Vec<String>;
-    fn antenna(&self, lane: ChannelId) -> Reply<String>;
-    fn set_antenna(&self, lane: ChannelId, name: &str) -> Reply<()>;
+    fn antennas(&self, channel_id: ChannelId) -> Vec<String>;
+    fn antenna(&self, channel_id: ChannelId) -> Reply<String>;
+    fn set_antenna(&self, channel_id: ChannelId, name: &str) -> Reply<()>;
 
-    fn spans(&self, lane: ChannelId, quantity: Quantity) -> Vec<Span>;
-    fn get(&self, lane: ChannelId, quantity: Quantity) -> Reply<f64>;
-    fn set(&self, lane: ChannelId, quantity: Quantity, value: f64) -> Reply<()>;
+    fn spans(&self, channel_id: ChannelId, quantity: Quantity) -> Vec<Span>;
+    fn get(&self, channel_id: ChannelId, quantity: Quantity) -> Reply<f64>;
+    fn set(&self, channel_id: ChannelId, quantity: Quantity, value: f64) -> Reply<()>;
     /// Sets the frequency with the tuning argument `OFFSET`.
-    fn tune_with_offset(&self, lane: ChannelId, hz: f64, offset_hz: f64) -> Reply<()>;
+    fn tune_with_offset(&self, channel_id: ChannelId, hz: f64, offset_hz: f64) -> Reply<()>;
     /// Sets one element of the gain.
-    fn set_stage(&self, lane: ChannelId, name: &str, db: f64) -> Reply<()>;
+    fn set_stage(&self, channel_id: ChannelId, name: &str, db: f64) -> Reply<()>;
     /// Turns the radio's own gain control off, if it has one.
-    fn hold_gain(&self, lane: ChannelId) -> Reply<()>;
-    fn write_setting(&self, lane: ChannelId, key: &str, value: &str) -> Reply<()>;
+    fn hold_gain(&self, channel_id: ChannelId) -> Reply<()>;
+    fn write_setting(&self, channel_id: ChannelId, key: &str, value: &str) -> Reply<()>;
 
     fn rx_stream(&self, channel: usize, args: &DeviceArgs) -> Reply<Box<dyn RxStream>>;
     fn tx_stream(&self, channel: usize, args: &DeviceArgs) -> Reply<Box<dyn TxStream>>;

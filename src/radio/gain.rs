@@ -17,19 +17,19 @@ const UNKNOWN_TX_MARGIN_DB: f64 = 40.0;
 #[derive(Clone)]
 pub(super) struct GainControl {
     device: Arc<dyn Device>,
-    lane: ChannelId,
+    channel_id: ChannelId,
     driver: Driver,
     /// All that the user may ask for.
     range: Span,
 }
 
 impl GainControl {
-    /// The range may depend on the frequency, so the lane is to be tuned first.
-    pub(super) fn of(radio: &Radio, lane: ChannelId) -> Self {
-        let range = Span::around(&radio.device.spans(lane, Quantity::Gain));
+    /// The range may depend on the frequency, so the channel is to be tuned first.
+    pub(super) fn of(radio: &Radio, channel_id: ChannelId) -> Self {
+        let range = Span::around(&radio.device.spans(channel_id, Quantity::Gain));
         Self {
             device: Arc::clone(&radio.device),
-            lane,
+            channel_id,
             driver: radio.quirks,
             range: range.unwrap_or(Span::new(0.0, 0.0)),
         }
@@ -38,28 +38,28 @@ impl GainControl {
     /// The gains that we may choose by ourselves, which need no amplifier.
     pub(super) fn automatic_range(&self) -> Span {
         self.driver
-            .gain_stages(self.lane.side)
+            .gain_stages(self.channel_id.side)
             .map_or(self.range, |(stages, _)| {
                 Span::new(0.0, stages.iter().map(|stage| stage.max_db).sum())
             })
     }
 
     pub(super) fn mute_guard(&self) -> TxMuteGuard {
-        TxMuteGuard::of(&self.device, self.lane, self.range.low)
+        TxMuteGuard::of(&self.device, self.channel_id, self.range.low)
     }
 
     /// Returns the gain as read back.
     pub(super) fn set(&self, db: f64) -> Reply<f64> {
-        let (device, lane) = (&self.device, self.lane);
-        let read = || device.get(lane, Quantity::Gain);
-        if let Some((stages, amplifier)) = self.driver.gain_stages(lane.side) {
+        let (device, channel_id) = (&self.device, self.channel_id);
+        let read = || device.get(channel_id, Quantity::Gain);
+        if let Some((stages, amplifier)) = self.driver.gain_stages(channel_id.side) {
             let amplified = db > self.automatic_range().high;
             let amplifier_db = if amplified { amplifier.max_db } else { 0.0 };
-            device.set_stage(lane, amplifier.name, amplifier_db)?;
+            device.set_stage(channel_id, amplifier.name, amplifier_db)?;
             let mut left_db = db - amplifier_db;
             for stage in stages {
                 let part_db = ((left_db / stage.step_db).floor() * stage.step_db).min(stage.max_db);
-                device.set_stage(lane, stage.name, part_db)?;
+                device.set_stage(channel_id, stage.name, part_db)?;
                 left_db -= part_db;
             }
             return read();
@@ -68,9 +68,9 @@ impl GainControl {
         // A receiver that ignores a gain beyond its band's table is asked for less.
         for shortfall_db in 0..=self.driver.rx_gain_shortfall_db() {
             let asked = db - f64::from(shortfall_db);
-            device.set(lane, Quantity::Gain, asked)?;
+            device.set(channel_id, Quantity::Gain, asked)?;
             actual = read()?;
-            if lane.side == Direction::Tx || actual >= asked - TOLERANCE_DB {
+            if channel_id.side == Direction::Tx || actual >= asked - TOLERANCE_DB {
                 break;
             }
         }
@@ -84,7 +84,7 @@ impl GainControl {
         gain: Gain,
         warnings: &mut Vec<String>,
     ) -> Result<(f64, bool)> {
-        let (side, range, automatic) = (self.lane.side, self.range, self.automatic_range());
+        let (side, range, automatic) = (self.channel_id.side, self.range, self.automatic_range());
         let given = match gain {
             Gain::Profile => radio.profile.side(side).gain_db.map(|db| db.0),
             Gain::Db(db) => Some(db),
@@ -107,7 +107,7 @@ impl GainControl {
         let action = format!("set its {side} gain to {wanted} dB");
         let manual = match side {
             Direction::Tx => Ok(()),
-            Direction::Rx => self.device.hold_gain(self.lane),
+            Direction::Rx => self.device.hold_gain(self.channel_id),
         };
         let actual = (manual.and_then(|()| self.set(wanted)))
             .map_err(|cause| radio.refused(&action, &cause))?;

@@ -15,25 +15,27 @@ fn first(side: Direction) -> ChannelId {
     ChannelId { side, channel: 0 }
 }
 
-/// Makes a radio that has just been opened fit for `lanes`, or refuses them.
-pub(super) fn prepare(radio: &Radio, lanes: &[ChannelId]) -> Result<()> {
+/// Makes a radio that has just been opened fit for `channel_ids`, or refuses them.
+pub(super) fn prepare(radio: &Radio, channel_ids: &[ChannelId]) -> Result<()> {
     let device = &radio.device;
     // Opening powers every transmitter, and no call powers one down.
     for channel in 0..device.channels(Direction::Tx) {
-        let lane = ChannelId {
+        let channel_id = ChannelId {
             side: Direction::Tx,
             channel,
         };
-        if lanes.contains(&lane) {
+        if channel_ids.contains(&channel_id) {
             continue;
         }
-        let ports = device.antennas(lane);
+        let ports = device.antennas(channel_id);
         let none = ports.iter().find(|name| name.eq_ignore_ascii_case("none"));
-        none.map_or(Ok(()), |name| device.set_antenna(lane, name))
+        none.map_or(Ok(()), |name| device.set_antenna(channel_id, name))
             .map_err(|cause| radio.refused("silence its idle transmitter", &cause))?;
     }
     ensure!(
-        lanes.iter().all(|lane| lane.channel == lanes[0].channel),
+        channel_ids
+            .iter()
+            .all(|channel_id| channel_id.channel == channel_ids[0].channel),
         "{} needs the same --tx-channel and --rx-channel: with one of each, its driver streams both channels both ways, and times a transmission by channel 0 alone",
         radio.title()
     );
@@ -50,19 +52,21 @@ pub(super) fn prepare(radio: &Radio, lanes: &[ChannelId]) -> Result<()> {
     Ok(())
 }
 
-/// The lane whose synthesiser serves `lane`. Given equal LOs, an overall tune powers the
+/// The channel whose synthesiser serves `channel_id`. Given equal LOs, an overall tune powers the
 /// receiver's down and shares the transmitter's, and LimeSuiteNG has no other way to tune.
-pub(super) fn synthesiser(radio: &Radio, lane: ChannelId) -> ChannelId {
+pub(super) fn synthesiser(radio: &Radio, channel_id: ChannelId) -> ChannelId {
     let tx = ChannelId {
         side: Direction::Tx,
-        ..lane
+        ..channel_id
     };
     let may_share = radio.quirks == Driver::LimeSuiteNg
         || (radio.quirks.is_lime() && radio.profile.tuning.lo_offset != OffsetMethod::Components);
-    let hz = |lane: ChannelId| (radio.device.get(lane, Quantity::Frequency)).unwrap_or(f64::NAN);
-    if may_share && (hz(tx) - hz(lane)).abs() <= SAME_LO_HZ {
+    let hz = |channel_id: ChannelId| {
+        (radio.device.get(channel_id, Quantity::Frequency)).unwrap_or(f64::NAN)
+    };
+    if may_share && (hz(tx) - hz(channel_id)).abs() <= SAME_LO_HZ {
         tx
     } else {
-        lane
+        channel_id
     }
 }

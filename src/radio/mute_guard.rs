@@ -14,10 +14,10 @@ static ALL: Mutex<Vec<Weak<Action>>> = Mutex::new(Vec::new());
 pub(super) struct TxMuteGuard(Arc<Action>);
 
 impl TxMuteGuard {
-    pub(super) fn of(device: &Arc<dyn Device>, lane: ChannelId, lowest_db: f64) -> Self {
+    pub(super) fn of(device: &Arc<dyn Device>, channel_id: ChannelId, lowest_db: f64) -> Self {
         let device = Arc::clone(device);
         // A radio that no longer answers gets no more samples either.
-        Self::new(move || drop(device.set(lane, Quantity::Gain, lowest_db)))
+        Self::new(move || drop(device.set(channel_id, Quantity::Gain, lowest_db)))
     }
 
     pub(super) fn new(action: impl Fn() + Send + Sync + 'static) -> Self {
@@ -39,7 +39,7 @@ impl Drop for TxMuteGuard {
     }
 }
 
-/// Applies the muzzles that exist now and still do after `delay`. That takes a thread of its own,
+/// Applies the guards that exist now and still do after `delay`. That takes a thread of its own,
 /// since a driver may be what has hung; the channel closes when it is done.
 pub(crate) fn silence_all(delay: Duration) -> mpsc::Receiver<()> {
     let all = ALL.lock().unwrap_or_else(PoisonError::into_inner).clone();
@@ -62,7 +62,8 @@ pub(crate) fn any_transmitter() -> bool {
     all.iter().any(|action| action.strong_count() > 0)
 }
 
-pub(super) fn turn_down(device: &dyn Device, lane: ChannelId) -> Reply<()> {
-    Span::around(&device.spans(lane, Quantity::Gain))
-        .map_or(Ok(()), |range| device.set(lane, Quantity::Gain, range.low))
+pub(super) fn turn_down(device: &dyn Device, channel_id: ChannelId) -> Reply<()> {
+    Span::around(&device.spans(channel_id, Quantity::Gain)).map_or(Ok(()), |range| {
+        device.set(channel_id, Quantity::Gain, range.low)
+    })
 }

@@ -106,7 +106,7 @@ impl Driver {
     }
 
     /// Whether an automatic gain is to come down from the top. A HackRF's DC offset hides a weak
-    /// signal, and with its long buffers the climb would outlast a sender's lead-in.
+    /// signal, and with its long buffers the search would outlast a sender's lead-in.
     pub(super) fn searches_gain_downwards(self) -> bool {
         self == Self::HackRf
     }

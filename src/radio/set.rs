@@ -1,4 +1,4 @@
-//! The radio or two of one run, from the user's wishes to running streams.
+//! The radio or two of one run, from the user's config to running streams.
 
 use std::rc::Rc;
 
@@ -26,7 +26,7 @@ pub(crate) struct Request {
 }
 
 impl Request {
-    /// Has its transmitter carry something else, which its receiver will then hear.
+    /// Has its transmitter carry something else, which its receiver will then receive.
     pub(crate) fn send(&mut self, baseband: Baseband) {
         if let Some((_, config)) = &mut self.tx {
             config.baseband = baseband;
@@ -116,7 +116,7 @@ impl RadioSet {
             })
             .run(&sides)?
             {
-                let place = if port.lane.side == Direction::Tx {
+                let place = if port.channel_id.side == Direction::Tx {
                     &mut radio_set.tx
                 } else {
                     &mut radio_set.rx
@@ -202,11 +202,11 @@ impl RadioSet {
             }
             let stream = radio
                 .device
-                .tx_stream(port.lane.channel, &radio.profile.tx.stream_args);
+                .tx_stream(port.channel_id.channel, &radio.profile.tx.stream_args);
             let mut stream =
                 stream.map_err(|cause| radio.refused("set up a transmit stream", &cause))?;
             if port.stamp_rate.is_none() {
-                let clock = host_clock(&radio.device, port.lane);
+                let clock = host_clock(&radio.device, port.channel_id);
                 stream = Box::new(UntimedTx::new(stream, clock, port.settings.sample_rate));
             }
             let watchdog = StallWatchdog::new(format!("{} stopped sending", radio.title()), stop);
@@ -257,17 +257,17 @@ impl RadioSet {
 
 fn rx_streamer(radio: &Radio, port: &Port, level: Level, stop: &Stop) -> Result<RxStreamer> {
     let args = (radio.quirks.rx_stream_args()).with(&radio.profile.rx.stream_args);
-    let stream = radio.device.rx_stream(port.lane.channel, &args);
+    let stream = radio.device.rx_stream(port.channel_id.channel, &args);
     let mut stream = stream.map_err(|cause| radio.refused("set up a receive stream", &cause))?;
     let rate = port.settings.sample_rate;
     if port.stamp_rate.is_none() {
-        let lane = ChannelId {
+        let channel_id = ChannelId {
             side: Direction::Rx,
-            ..port.lane
+            ..port.channel_id
         };
         stream = Box::new(UntimedRx::new(
             stream,
-            host_clock(&radio.device, lane),
+            host_clock(&radio.device, channel_id),
             rate,
         ));
     }

@@ -26,7 +26,7 @@ const MIN_CALIBRATION_HZ: f64 = 2.5e6;
 
 /// One direction of a radio that has been set up.
 pub(super) struct Port {
-    pub(super) lane: ChannelId,
+    pub(super) channel_id: ChannelId,
     pub(super) baseband: Baseband,
     pub(super) settings: Settings,
     pub(super) gain: GainControl,
@@ -45,35 +45,41 @@ impl Setup<'_> {
     /// Returns a port for each side, in their order. Nothing is sent.
     pub(super) fn run(mut self, sides: &[(Direction, &DirectionConfig)]) -> Result<Vec<Port>> {
         let radio = self.radio;
-        let lanes: Vec<ChannelId> = sides
+        let channel_ids: Vec<ChannelId> = sides
             .iter()
-            .map(|(side, config)| self.lane(*side, config.channel))
+            .map(|(side, config)| self.channel_id(*side, config.channel))
             .collect::<Result<_>>()?;
         ensure!(
-            lanes.len() < 2 || lanes.iter().all(|lane| radio.device.full_duplex(*lane)),
+            channel_ids.len() < 2
+                || channel_ids
+                    .iter()
+                    .all(|channel_id| radio.device.full_duplex(*channel_id)),
             "{} cannot send and receive at once; use two radios, with --tx-radio and --rx-radio",
             radio.title()
         );
         // Whatever gain an earlier program left, the LO must not leak at it while it is tuned.
-        for &lane in lanes.iter().filter(|lane| lane.side == Direction::Tx) {
-            turn_down(radio.device.as_ref(), lane)
+        for &channel_id in channel_ids
+            .iter()
+            .filter(|channel_id| channel_id.side == Direction::Tx)
+        {
+            turn_down(radio.device.as_ref(), channel_id)
                 .map_err(|cause| radio.refused("turn its transmit gain down", &cause))?;
         }
         if radio.quirks.is_lime() {
-            lime::prepare(radio, &lanes)?;
+            lime::prepare(radio, &channel_ids)?;
         }
         let clock_source = self.clock_source()?;
         let wanted: Vec<Baseband> = sides.iter().map(|(_, config)| config.baseband).collect();
-        let (requested, basebands) = self.set_rates(&lanes, &wanted)?;
+        let (requested, basebands) = self.set_rates(&channel_ids, &wanted)?;
         self.warnings.extend(radio.slow_port(requested));
         let mut ports = Vec::new();
-        for ((&lane, (_, config)), baseband) in lanes.iter().zip(sides).zip(basebands) {
-            let mut port = self.port(lane, baseband, requested)?;
+        for ((&channel_id, (_, config)), baseband) in channel_ids.iter().zip(sides).zip(basebands) {
+            let mut port = self.port(channel_id, baseband, requested)?;
             port.settings.clock_source.clone_from(&clock_source);
-            port.settings.antenna = self.antenna(lane, config.antenna.as_deref())?;
+            port.settings.antenna = self.antenna(channel_id, config.antenna.as_deref())?;
             Tuner {
                 radio,
-                lane,
+                channel_id,
                 config: self.config,
                 baseband,
                 settings: &mut port.settings,
@@ -81,16 +87,16 @@ impl Setup<'_> {
             }
             .run()?;
             self.await_lock(
-                Some(lime::synthesiser(radio, lane)),
+                Some(lime::synthesiser(radio, channel_id)),
                 "lo_locked",
-                &format!("lock its {} LO", lane.side),
+                &format!("lock its {} LO", channel_id.side),
                 "try another --freq or --clock-source",
             )?;
             ports.push(port);
         }
         if let [a, b] = &ports[..] {
             ensure!(
-                a.lane.channel != b.lane.channel
+                a.channel_id.channel != b.channel_id.channel
                     || a.settings.antenna != b.settings.antenna
                     || !a
                         .settings
@@ -101,15 +107,16 @@ impl Setup<'_> {
             );
         }
         for (port, (_, config)) in ports.iter_mut().zip(sides) {
-            port.gain = GainControl::of(radio, port.lane);
-            port.mute_guard = (port.lane.side == Direction::Tx).then(|| port.gain.mute_guard());
+            port.gain = GainControl::of(radio, port.channel_id);
+            port.mute_guard =
+                (port.channel_id.side == Direction::Tx).then(|| port.gain.mute_guard());
             (port.settings.gain_db, port.settings.auto_gain) =
                 port.gain.start(radio, config.gain, self.warnings)?;
         }
         Ok(ports)
     }
 
-    fn lane(&self, side: Direction, channel: usize) -> Result<ChannelId> {
+    fn channel_id(&self, side: Direction, channel: usize) -> Result<ChannelId> {
         let (channels, title) = (self.radio.device.channels(side), self.radio.title());
         ensure!(channels > 0, "{title} cannot {side}");
         ensure!(
@@ -169,7 +176,7 @@ impl Setup<'_> {
 
     fn await_lock(
         &self,
-        lane: Option<ChannelId>,
+        channel_id: Option<ChannelId>,
         sensor: &str,
         action: &str,
         advice: &str,
@@ -178,7 +185,7 @@ impl Setup<'_> {
             if self
                 .radio
                 .device
-                .sensor(lane, sensor)
+                .sensor(channel_id, sensor)
                 .is_none_or(|value| value != "false")
             {
                 return Ok(());
@@ -190,10 +197,14 @@ impl Setup<'_> {
             .refused(action, &format!("{sensor} stays false; {advice}")))
     }
 
-    /// Returns the rate asked for, and what each lane is to carry. One direction's rate may move
+    /// Returns the rate asked for, and what each channel is to carry. One direction's rate may move
     /// the other's, so none is read yet.
-    fn set_rates(&self, lanes: &[ChannelId], wanted: &[Baseband]) -> Result<(f64, Vec<Baseband>)> {
-        let (radio, first) = (self.radio, lanes[0]);
+    fn set_rates(
+        &self,
+        channel_ids: &[ChannelId],
+        wanted: &[Baseband],
+    ) -> Result<(f64, Vec<Baseband>)> {
+        let (radio, first) = (self.radio, channel_ids[0]);
         let mut listed = radio.device.spans(first, Quantity::Rate);
         if radio.quirks.takes_any_rate() {
             listed = Span::around(&listed).into_iter().collect();
@@ -204,22 +215,25 @@ impl Setup<'_> {
             master_hz: radio.master_hz,
             offset_hz: self.config.lo_offset_hz,
             usb2: radio.usb2,
-            directions: lanes.len(),
+            directions: channel_ids.len(),
         };
         let basebands: Vec<Baseband> = wanted.iter().map(|each| planner.fitted(*each)).collect();
         let widest = Baseband::widest(&basebands).ok_or(Error::Stopped)?;
         let rate = planner.rates(widest)?.sample_hz;
         let rx_keeps_time = radio.profile.stream.tx_needs_rx || radio.quirks.times_by_rx_rate();
-        let timekeeper = (rx_keeps_time && lanes.iter().all(|lane| lane.side == Direction::Tx))
-            .then_some(ChannelId {
-                side: Direction::Rx,
-                ..first
-            });
-        for lane in lanes.iter().copied().chain(timekeeper) {
-            let set = radio.device.set(lane, Quantity::Rate, rate);
+        let timekeeper = (rx_keeps_time
+            && channel_ids
+                .iter()
+                .all(|channel_id| channel_id.side == Direction::Tx))
+        .then_some(ChannelId {
+            side: Direction::Rx,
+            ..first
+        });
+        for channel_id in channel_ids.iter().copied().chain(timekeeper) {
+            let set = radio.device.set(channel_id, Quantity::Rate, rate);
             set.map_err(|cause| {
                 radio.refused(
-                    format!("{} at {}", lane.side, format_si(rate, "S/s")),
+                    format!("{} at {}", channel_id.side, format_si(rate, "S/s")),
                     &cause,
                 )
             })?;
@@ -230,12 +244,12 @@ impl Setup<'_> {
         Ok((rate, basebands))
     }
 
-    fn port(&mut self, lane: ChannelId, baseband: Baseband, requested: f64) -> Result<Port> {
+    fn port(&mut self, channel_id: ChannelId, baseband: Baseband, requested: f64) -> Result<Port> {
         let radio = self.radio;
-        let action = format!("{} at {}", lane.side, format_si(requested, "S/s"));
+        let action = format!("{} at {}", channel_id.side, format_si(requested, "S/s"));
         let rate = radio
             .device
-            .get(lane, Quantity::Rate)
+            .get(channel_id, Quantity::Rate)
             .map_err(|cause| radio.refused(&action, &cause))?;
         if !(plan::holds(rate, baseband) && rate < 1e10) {
             return Err(radio.refused(
@@ -278,23 +292,23 @@ impl Setup<'_> {
             master_clock_hz,
             sample_rate: rate,
             resampled,
-            channel: lane.channel,
+            channel: channel_id.channel,
             title: radio.title(),
             ..Settings::default()
         };
         Ok(Port {
-            lane,
+            channel_id,
             baseband,
             settings,
-            gain: GainControl::of(radio, lane),
+            gain: GainControl::of(radio, channel_id),
             stamp_rate,
             mute_guard: None,
         })
     }
 
-    fn antenna(&mut self, lane: ChannelId, given: Option<&str>) -> Result<Option<String>> {
+    fn antenna(&mut self, channel_id: ChannelId, given: Option<&str>) -> Result<Option<String>> {
         let (radio, hz) = (self.radio, self.config.frequency_hz);
-        let known = &radio.profile.side(lane.side).antennas;
+        let known = &radio.profile.side(channel_id.side).antennas;
         let distance = |antenna: &Antenna| {
             antenna
                 .band_hz
@@ -306,13 +320,13 @@ impl Setup<'_> {
         let Some(wanted) = given.or(best.map(|antenna| antenna.name.0.as_str())) else {
             return Ok(radio
                 .device
-                .antenna(lane)
+                .antenna(channel_id)
                 .ok()
                 .filter(|name| !name.is_empty()));
         };
         let (names, option) = (
-            radio.device.antennas(lane),
-            format!("--{}-antenna", lane.side.prefix()),
+            radio.device.antennas(channel_id),
+            format!("--{}-antenna", channel_id.side.prefix()),
         );
         let name = one_of(
             &names,
@@ -324,11 +338,11 @@ impl Setup<'_> {
             },
             &radio.title(),
         )?;
-        let action = format!("{} on port {name}", lane.side);
+        let action = format!("{} on port {name}", channel_id.side);
         let actual = radio
             .device
-            .set_antenna(lane, name)
-            .and_then(|()| radio.device.antenna(lane));
+            .set_antenna(channel_id, name)
+            .and_then(|()| radio.device.antenna(channel_id));
         let actual = actual.map_err(|cause| radio.refused(&action, &cause))?;
         // `Auto` may read back as the port that it stands for.
         if actual != name && !name.eq_ignore_ascii_case("auto") {
@@ -351,7 +365,7 @@ impl Setup<'_> {
                 });
             self.warnings.push(format!(
                 "The {} port {name} is matched for {band}, so expect a loss at {}{other}.",
-                lane.side,
+                channel_id.side,
                 format_frequency(hz)
             ));
         }
@@ -379,12 +393,16 @@ pub(super) fn one_of<'a>(
 
 /// Calibrates DC and IQ balance, if the profile says how. A transmitter may emit while it does.
 pub(super) fn calibrate(radio: &Radio, port: &mut Port) -> Option<String> {
-    let key = radio.profile.side(port.lane.side).calibrate.as_ref()?;
+    let key = radio
+        .profile
+        .side(port.channel_id.side)
+        .calibrate
+        .as_ref()?;
     let hz =
         (2.0 * port.settings.lo_offset_hz.abs() + port.baseband.width_hz).max(MIN_CALIBRATION_HZ);
     let outcome = radio
         .device
-        .write_setting(port.lane, &key.0, &format!("{hz:.0}"));
+        .write_setting(port.channel_id, &key.0, &format!("{hz:.0}"));
     if outcome.is_ok() && !radio.quirks.reports_calibration() {
         return Some(format!(
             "The driver of {} does not say whether a calibration succeeded; `qamlink spectrum` would show the LO leakage and IQ image of one that failed.",
@@ -393,6 +411,6 @@ pub(super) fn calibrate(radio: &Radio, port: &mut Port) -> Option<String> {
     }
     port.settings.calibrated = Some(outcome.is_ok());
     outcome.err().map(|cause| {
-        format!("The {} calibration of {} failed ({cause}), so expect LO leakage and an IQ image. It may succeed with more gain, or with no strong signal at the port.", port.lane.side, radio.title())
+        format!("The {} calibration of {} failed ({cause}), so expect LO leakage and an IQ image. It may succeed with more gain, or with no strong signal at the port.", port.channel_id.side, radio.title())
     })
 }

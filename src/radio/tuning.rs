@@ -17,7 +17,7 @@ const FILTER_MARGIN: f64 = 1.3;
 
 pub(super) struct Tuner<'a> {
     pub(super) radio: &'a Radio,
-    pub(super) lane: ChannelId,
+    pub(super) channel_id: ChannelId,
     pub(super) config: &'a RadioConfig,
     pub(super) baseband: Baseband,
     pub(super) settings: &'a mut Settings,
@@ -66,12 +66,16 @@ impl Tuner<'_> {
     }
 
     fn spans(&self, quantity: Quantity) -> Vec<Span> {
-        self.radio.device.spans(self.lane, quantity)
+        self.radio.device.spans(self.channel_id, quantity)
     }
 
     /// Where this direction's filter stops, whatever it is set to and reads back.
     fn filter_limit_hz(&self) -> f64 {
-        let limit = self.radio.profile.side(self.lane.side).widest_filter_hz;
+        let limit = self
+            .radio
+            .profile
+            .side(self.channel_id.side)
+            .widest_filter_hz;
         limit.map_or(f64::INFINITY, |hz| hz.0)
     }
 
@@ -160,19 +164,19 @@ impl Tuner<'_> {
     }
 
     fn tune(&mut self, offset: f64) -> Result<()> {
-        let (radio, lane, wanted) = (self.radio, self.lane, self.config.frequency_hz);
+        let (radio, channel_id, wanted) = (self.radio, self.channel_id, self.config.frequency_hz);
         let (device, method) = (&radio.device, radio.profile.tuning.lo_offset);
-        let action = format!("tune to {} to {}", hz(wanted), lane.side);
+        let action = format!("tune to {} to {}", hz(wanted), channel_id.side);
         let get = |quantity: Quantity| {
             device
-                .get(lane, quantity)
+                .get(channel_id, quantity)
                 .map_err(|cause| radio.refused(&action, &cause))
         };
         let (outcome, centre, lo) = if method == OffsetMethod::Components {
             // LimeSuiteNG tunes and then reports an error, so the read-back decides.
             let outcome = device
-                .set(lane, Quantity::Lo, wanted + offset)
-                .and(device.set(lane, Quantity::Shift, -offset));
+                .set(channel_id, Quantity::Lo, wanted + offset)
+                .and(device.set(channel_id, Quantity::Shift, -offset));
             let (lo, mut shift) = (get(Quantity::Lo)?, get(Quantity::Shift)?);
             // It also reads a receiver's shift back with the opposite sign.
             if radio.quirks == Driver::LimeSuiteNg {
@@ -181,16 +185,16 @@ impl Tuner<'_> {
             (outcome, lo + shift, Some(lo))
         } else {
             let outcome = if method == OffsetMethod::Argument {
-                device.tune_with_offset(lane, wanted, offset)
+                device.tune_with_offset(channel_id, wanted, offset)
             } else {
-                device.set(lane, Quantity::Frequency, wanted)
+                device.set(channel_id, Quantity::Frequency, wanted)
             };
             outcome.map_err(|cause| radio.refused(&action, &cause))?;
             (
                 Ok(()),
                 get(Quantity::Frequency)?,
                 device
-                    .get(lane, Quantity::Lo)
+                    .get(channel_id, Quantity::Lo)
                     .ok()
                     .filter(|_| method == OffsetMethod::Argument),
             )
@@ -208,7 +212,8 @@ impl Tuner<'_> {
 
     /// `needed` is the width, around the LO, that holds the signal.
     fn filter(&mut self, needed: f64) -> Result<()> {
-        let (radio, lane, spans) = (self.radio, self.lane, self.spans(Quantity::Bandwidth));
+        let (radio, channel_id, spans) =
+            (self.radio, self.channel_id, self.spans(Quantity::Bandwidth));
         let (tuning, title) = (&radio.profile.tuning, radio.title());
         let mut widest = tuning.widest_filter_hz.map_or(f64::INFINITY, |hz| hz.0);
         if radio.quirks.may_alias() {
@@ -224,7 +229,7 @@ impl Tuner<'_> {
                     range.holds(given),
                     "--analog-bandwidth {} is outside the {} range of {title}, {}",
                     hz(given),
-                    lane.side,
+                    channel_id.side,
                     Band(range)
                 );
                 Span::round_up(&spans, given)
@@ -241,22 +246,22 @@ impl Tuner<'_> {
             (None, None) => None,
         };
         if let Some(wanted) = wanted {
-            let set = radio.device.set(lane, Quantity::Bandwidth, wanted);
+            let set = radio.device.set(channel_id, Quantity::Bandwidth, wanted);
             set.map_err(|cause| {
                 radio.refused(
-                    format!("set its {} filter to {}", lane.side, hz(wanted)),
+                    format!("set its {} filter to {}", channel_id.side, hz(wanted)),
                     &cause,
                 )
             })?;
         }
         let actual = radio
             .device
-            .get(lane, Quantity::Bandwidth)
+            .get(channel_id, Quantity::Bandwidth)
             .ok()
             .filter(|hz| *hz > 0.0)
             .map(|hz| hz.min(self.filter_limit_hz()));
         if let Some(actual) = actual.filter(|actual| *actual < needed) {
-            self.warnings.push(format!("The {} filter is {} wide, and the signal needs {} around the LO, so its edge is weakened.", lane.side, hz(actual), hz(needed)));
+            self.warnings.push(format!("The {} filter is {} wide, and the signal needs {} around the LO, so its edge is weakened.", channel_id.side, hz(actual), hz(needed)));
         }
         self.settings.analog_bandwidth_hz = actual;
         Ok(())

@@ -22,7 +22,7 @@ pub(crate) use status::{Standing, StatusLine};
 #[derive(Debug, Clone, Default)]
 pub(crate) struct View {
     pub(crate) title: String,
-    /// What the burst is made of, while one is being heard.
+    /// What the burst is made of, while one is being received.
     pub(crate) signal: Option<String>,
     /// Of signal so far.
     pub(crate) seconds: f64,

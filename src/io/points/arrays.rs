@@ -24,11 +24,11 @@ pub(super) fn parse(bytes: &[u8]) -> Option<Result<CsvTable>> {
     } else {
         return None;
     };
-    Some(matrix.and_then(Matrix::sheet))
+    Some(matrix.and_then(Matrix::table))
 }
 
 impl Matrix {
-    fn sheet(self) -> Result<CsvTable> {
+    fn table(self) -> Result<CsvTable> {
         let (rows, columns) = match self.shape[..] {
             [rows] => (rows, 1),
             [rows, columns] => (rows, columns),

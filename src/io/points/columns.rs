@@ -1,4 +1,4 @@
-//! Works out which columns of a sheet hold coordinates, and which holds the labels.
+//! Works out which columns of a table hold coordinates, and which holds the labels.
 
 use crate::error::{Result, invalid};
 use crate::io::csv_table::{CsvTable, parse_value};
@@ -123,30 +123,30 @@ impl Label {
 }
 
 /// How many different labels a column has that could be among those of its rows.
-fn likeness_to_labels(sheet: &CsvTable, column: usize) -> usize {
-    let labels: Vec<Label> = sheet
+fn likeness_to_labels(table: &CsvTable, column: usize) -> usize {
+    let labels: Vec<Label> = table
         .rows
         .iter()
         .filter_map(|row| Label::parse(&row.cells[column]))
         .collect();
     let mut values = Label::values(&labels);
-    values.retain(|&value| value <= sheet.rows.len() as u64);
+    values.retain(|&value| value <= table.rows.len() as u64);
     values.sort_unstable();
     values.dedup();
     values.len()
 }
 
 impl Columns {
-    pub(super) fn of(sheet: &CsvTable) -> Result<Self> {
-        let names: Vec<String> = sheet.names.iter().map(|name| folded(name)).collect();
+    pub(super) fn of(table: &CsvTable) -> Result<Self> {
+        let names: Vec<String> = table.names.iter().map(|name| folded(name)).collect();
         let rank = |name: &String| {
             LABEL_NAMES
                 .iter()
                 .position(|names| names.contains(&name.as_str()))
         };
-        let all: Vec<usize> = (0..sheet.rows[0].cells.len()).collect();
+        let all: Vec<usize> = (0..table.rows[0].cells.len()).collect();
         let holds = |column: usize, test: fn(bool) -> bool| {
-            sheet.rows.iter().any(|row| {
+            table.rows.iter().any(|row| {
                 parse_value(&row.cells[column]).is_some_and(|(_, complex)| test(complex))
             })
         };
@@ -177,7 +177,7 @@ impl Columns {
                 return Err(invalid!(
                     "column {}, {:?}, is neither a coordinate nor the label; name it \"label\" or remove it",
                     column + 1,
-                    sheet.names[column]
+                    table.names[column]
                 ));
             }
             return Ok(Self {
@@ -188,13 +188,13 @@ impl Columns {
         if let Some(column) = all.iter().copied().find(polar) {
             return Err(invalid!(
                 "its column {:?} is polar; give the coordinates as I and Q",
-                sheet.names[column]
+                table.names[column]
             ));
         }
         // numpy makes the labels complex too, if they share an array with the points.
         let complex = |column: usize| {
             holds(column, |complex| complex)
-                && (all.len() == 1 || likeness_to_labels(sheet, column) < sheet.rows.len())
+                && (all.len() == 1 || likeness_to_labels(table, column) < table.rows.len())
         };
         let mut found = Self {
             coordinates: all
@@ -208,14 +208,14 @@ impl Columns {
             let ends = [found.coordinates.len() - 1, 0]
                 .into_iter()
                 .filter(|&column| !complex(column));
-            found.label = ends.max_by_key(|&column| likeness_to_labels(sheet, column));
+            found.label = ends.max_by_key(|&column| likeness_to_labels(table, column));
             found
                 .coordinates
                 .retain(|&(column, _)| Some(column) != found.label);
         }
         if ![2, 4].contains(&found.dimensions()) {
             let len = |cells: &[String]| cells.iter().filter(|cell| !cell.is_empty()).count();
-            let longest = sheet
+            let longest = table
                 .rows
                 .iter()
                 .rev()
@@ -227,7 +227,7 @@ impl Columns {
             ));
         }
         let counts = |&(column, _): &(usize, bool)| {
-            sheet.rows.len() >= 4 && likeness_to_labels(sheet, column) == sheet.rows.len()
+            table.rows.len() >= 4 && likeness_to_labels(table, column) == table.rows.len()
         };
         if let Some((column, _)) = found.coordinates.iter().copied().find(counts) {
             return Err(invalid!(

@@ -22,21 +22,21 @@ pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Modulation> {
 }
 
 pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<CustomConstellation> {
-    let sheet = arrays::parse(bytes)
+    let table = arrays::parse(bytes)
         .unwrap_or_else(|| CsvTable::parse(bytes, columns::is_name, is_number))?;
-    let (height, cells) = (sheet.rows.len(), &sheet.rows[0].cells);
+    let (height, cells) = (table.rows.len(), &table.rows[0].cells);
     // MATLAB's vectors are rows, and no point has as many cells as these.
     let across = (height == 1 && cells.len() > 1 || height <= 5 && cells.len() >= 8)
-        && sheet.names.is_empty();
+        && table.names.is_empty();
     let complex = |cell: &String| parse_value(cell).is_some_and(|(_, complex)| complex);
     ensure!(
-        (height, cells.len()) != (2, 4) || !sheet.names.is_empty() || cells.iter().any(complex),
+        (height, cells.len()) != (2, 4) || !table.names.is_empty() || cells.iter().any(complex),
         "its 2 rows of 4 could be four points or two; give each point a row, under names such as I,Q or I1,Q1,I2,Q2"
     );
     if across && (height > 1 || cells.iter().any(complex)) {
         let column = |column: usize| Row {
             number: column + 1,
-            cells: sheet
+            cells: table
                 .rows
                 .iter()
                 .map(|row| row.cells[column].clone())
@@ -49,14 +49,14 @@ pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<CustomConstellation> {
         return points(name, &turned)
             .map_err(|cause| invalid!("with each column taken as a row, {cause}"));
     }
-    points(name, &sheet)
+    points(name, &table)
 }
 
-fn points(name: &str, sheet: &CsvTable) -> Result<CustomConstellation> {
-    check_widths(sheet)?;
-    let columns = Columns::of(sheet)?;
+fn points(name: &str, table: &CsvTable) -> Result<CustomConstellation> {
+    check_widths(table)?;
+    let columns = Columns::of(table)?;
     let mut placed = Vec::new();
-    for Row { number, cells } in &sheet.rows {
+    for Row { number, cells } in &table.rows {
         let mut point = Vec::new();
         for &(column, complex) in &columns.coordinates {
             let cell = &cells[column];
@@ -75,7 +75,7 @@ fn points(name: &str, sheet: &CsvTable) -> Result<CustomConstellation> {
         placed.push((*number, point));
     }
     if let Some(column) = columns.label {
-        placed = order(sheet, column)?
+        placed = order(table, column)?
             .into_iter()
             .map(|row| placed[row].clone())
             .collect();
@@ -86,7 +86,7 @@ fn points(name: &str, sheet: &CsvTable) -> Result<CustomConstellation> {
         .copied()
         .collect();
     CustomConstellation::new(name, columns.dimensions(), &coordinates).map_err(|fault| match fault {
-        CustomError::Count => wrong_count(sheet, ""),
+        CustomError::Count => wrong_count(table, ""),
         CustomError::Duplicate(a, b) => {
             let (first, second) = (placed[a].0.min(placed[b].0), placed[a].0.max(placed[b].0));
             invalid!(
@@ -97,21 +97,21 @@ fn points(name: &str, sheet: &CsvTable) -> Result<CustomConstellation> {
 }
 
 /// With no names to go by, one row that is longer than the rest would change what all columns mean.
-fn check_widths(sheet: &CsvTable) -> Result<()> {
+fn check_widths(table: &CsvTable) -> Result<()> {
     let width = |row: &Row| {
         row.cells
             .iter()
             .rposition(|cell| !cell.is_empty())
             .map_or(0, |last| last + 1)
     };
-    let mut widths: Vec<usize> = sheet.rows.iter().map(width).collect();
+    let mut widths: Vec<usize> = table.rows.iter().map(width).collect();
     widths.sort_unstable();
     let usual = widths[widths.len() / 2];
-    let odd = sheet
+    let odd = table
         .rows
         .iter()
         .find(|row| width(row) != usual)
-        .filter(|_| sheet.names.is_empty());
+        .filter(|_| table.names.is_empty());
     odd.map_or(Ok(()), |row| Err(invalid!("row {} has {} where the others have {usual}; a label or a coordinate is missing or extra", row.number, count(width(row) as u64, "cell"))))
 }
 
@@ -119,11 +119,11 @@ fn shortened(cell: &str) -> String {
     cell.chars().take(40).collect()
 }
 
-fn wrong_count(sheet: &CsvTable, detail: &str) -> Error {
+fn wrong_count(table: &CsvTable, detail: &str) -> Error {
     let (len, first, last) = (
-        sheet.rows.len(),
-        sheet.rows[0].number,
-        sheet.rows[sheet.rows.len() - 1].number,
+        table.rows.len(),
+        table.rows[0].number,
+        table.rows[table.rows.len() - 1].number,
     );
     let nearest = match len {
         ..2 => "at least 2".to_owned(),
@@ -134,7 +134,7 @@ fn wrong_count(sheet: &CsvTable, detail: &str) -> Error {
             len.next_power_of_two()
         ),
     };
-    let header = if (len - 1).is_power_of_two() && sheet.names.is_empty() {
+    let header = if (len - 1).is_power_of_two() && table.names.is_empty() {
         format!("; if row {first} is a header, name its columns I and Q")
     } else {
         String::new()
@@ -146,7 +146,7 @@ fn wrong_count(sheet: &CsvTable, detail: &str) -> Error {
 }
 
 /// The index of the row that has each label in turn.
-fn order(sheet: &CsvTable, column: usize) -> Result<Vec<usize>> {
+fn order(table: &CsvTable, column: usize) -> Result<Vec<usize>> {
     let label = |Row { number, cells }: &Row| {
         ensure!(
             !cells[column].is_empty(),
@@ -159,7 +159,7 @@ fn order(sheet: &CsvTable, column: usize) -> Result<Vec<usize>> {
             )
         })
     };
-    let labels = Label::values(&sheet.rows.iter().map(label).collect::<Result<Vec<_>>>()?);
+    let labels = Label::values(&table.rows.iter().map(label).collect::<Result<Vec<_>>>()?);
     let size = labels.len().next_power_of_two() as u64;
     // MATLAB and spreadsheets count from 1.
     let first = u64::from(!labels.contains(&0) && labels.contains(&size));
@@ -168,7 +168,7 @@ fn order(sheet: &CsvTable, column: usize) -> Result<Vec<usize>> {
         .unwrap_or_default();
     if labels.len() as u64 != size {
         return Err(wrong_count(
-            sheet,
+            table,
             &if 2 * missing < size || 4 * labels.len() as u64 > 3 * size {
                 format!(", with label {missing} missing")
             } else {
@@ -177,7 +177,7 @@ fn order(sheet: &CsvTable, column: usize) -> Result<Vec<usize>> {
         ));
     }
     let mut rows: Vec<Option<usize>> = vec![None; labels.len()];
-    for (index, (label, row)) in labels.iter().zip(&sheet.rows).enumerate() {
+    for (index, (label, row)) in labels.iter().zip(&table.rows).enumerate() {
         let place = rows.get_mut((label - first) as usize).ok_or_else(|| {
             invalid!("row {} has the label {:?}, beyond those of {size} points, and label {missing} is missing", row.number, shortened(&row.cells[column]))
         })?;
@@ -185,7 +185,7 @@ fn order(sheet: &CsvTable, column: usize) -> Result<Vec<usize>> {
             return Err(invalid!(
                 "row {} repeats the label of row {}, and label {missing} is missing",
                 row.number,
-                sheet.rows[earlier].number
+                table.rows[earlier].number
             ));
         }
     }

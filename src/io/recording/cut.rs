@@ -10,7 +10,7 @@ impl Description {
     /// The samples of these bursts, and the description of those alone. `None` if it has too few.
     pub(crate) fn cut(&self, bursts: Range<usize>) -> Option<(Excerpt, Self)> {
         let bursts = self.annotations.get(bursts)?;
-        // Room for an echo and a clock's error, and too little for a neighbour's preamble.
+        // Room for multipath and SFO, and too little for a neighbour's preamble.
         let margin = self.carrier.map_or(0, |carrier| carrier.fft() as u64 / 2);
         let first = bursts.first()?.samples.start;
         let last = bursts.iter().map(|burst| burst.samples.end).max()?;

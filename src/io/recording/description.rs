@@ -16,7 +16,7 @@ pub(crate) struct Description {
     pub(crate) passband_hz: Option<f64>,
     /// Each gap, after the number of samples that come before it.
     pub(crate) gaps: Vec<(u64, Gap)>,
-    /// The radio that heard it, in words, and the settings of all that took part.
+    /// The radio that received it, in words, and the settings of all that took part.
     pub(crate) radio: Option<(String, serde_json::Value)>,
     /// In order. Of a recording that is read, only its bursts.
     pub(crate) annotations: Vec<Annotation>,

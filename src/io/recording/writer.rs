@@ -40,7 +40,7 @@ impl Metadata {
 }
 
 pub(crate) struct Writer {
-    draft: Arc<AtomicFile>,
+    output: Arc<AtomicFile>,
     metadata: Option<Metadata>,
     level: Level,
     handle: Handle,
@@ -62,8 +62,8 @@ impl Writer {
         stop: &Stop,
     ) -> Result<Self> {
         let format = description.format.unwrap_or(SampleFormat::CF32);
-        let draft = outputs.recording(&location.data, location.meta.as_deref())?;
-        let handle = Handle::create(draft.samples_path(), stop)?;
+        let output = outputs.recording(&location.data, location.meta.as_deref())?;
+        let handle = Handle::create(output.samples_path(), stop)?;
         let metadata = location.meta.as_ref().map(|_| Metadata {
             description: Description {
                 gaps: Vec::new(),
@@ -75,10 +75,10 @@ impl Writer {
             outdated: false,
         });
         if let Some(metadata) = &metadata {
-            sigmf::write(&draft, format, &metadata.description)?;
+            sigmf::write(&output, format, &metadata.description)?;
         }
         Ok(Self {
-            draft,
+            output,
             metadata,
             level,
             handle,
@@ -92,7 +92,7 @@ impl Writer {
 
     /// The name that it grows under, if an old recording has its own.
     pub(crate) fn spare_name(&self) -> Option<&Path> {
-        self.draft.spare_name()
+        self.output.spare_name()
     }
 
     /// Starts a new capture segment. A raw file has none, and gets the `zeros` instead.
@@ -136,7 +136,7 @@ impl Writer {
         match &mut self.metadata {
             Some(metadata) if metadata.outdated => {
                 (metadata.saved, metadata.outdated) = (Some(Instant::now()), false);
-                sigmf::write(&self.draft, self.format, &metadata.description)
+                sigmf::write(&self.output, self.format, &metadata.description)
             }
             _ => Ok(()),
         }

@@ -39,7 +39,7 @@ fn modulations() -> Vec<Modulation> {
         .collect()
 }
 
-/// Symbols in noise that differs from one to the next, with their precisions.
+/// Symbols in noise that differs from one to the next, with their SINRs.
 fn received_near(modulation: Modulation, sinr: f32) -> (Vec<C32>, Vec<f32>) {
     let (mut random, bits) = (rng(2), modulation.label_bits() + modulation.other_bits());
     let labels: Vec<u32> = (0..COUNT)

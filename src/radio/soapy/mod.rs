@@ -59,8 +59,8 @@ fn direction(side: Direction) -> soapysdr::Direction {
     }
 }
 
-fn place(lane: ChannelId) -> (soapysdr::Direction, usize) {
-    (direction(lane.side), lane.channel)
+fn place(channel_id: ChannelId) -> (soapysdr::Direction, usize) {
+    (direction(channel_id.side), channel_id.channel)
 }
 
 impl Library for Soapy {
@@ -119,9 +119,9 @@ impl Device for Opened {
         self.device.num_channels(direction(side)).unwrap_or(0)
     }
 
-    fn full_duplex(&self, lane: ChannelId) -> bool {
+    fn full_duplex(&self, channel_id: ChannelId) -> bool {
         self.device
-            .full_duplex(direction(lane.side), lane.channel)
+            .full_duplex(direction(channel_id.side), channel_id.channel)
             .unwrap_or(true)
     }
 
@@ -140,9 +140,9 @@ impl Device for Opened {
             .filter(|hz| *hz > 0.0)
     }
 
-    fn sensor(&self, lane: Option<ChannelId>, name: &str) -> Option<String> {
+    fn sensor(&self, channel_id: Option<ChannelId>, name: &str) -> Option<String> {
         let listed = |names: Vec<String>| names.iter().any(|other| other == name).then_some(());
-        match lane.map(place) {
+        match channel_id.map(place) {
             Some((direction, channel)) => {
                 listed(self.device.list_channel_sensors(direction, channel).ok()?)?;
                 self.device
@@ -170,26 +170,26 @@ impl Device for Opened {
         raw::Handle::of(&self.key)?.set_reference(hz)
     }
 
-    fn antennas(&self, lane: ChannelId) -> Vec<String> {
+    fn antennas(&self, channel_id: ChannelId) -> Vec<String> {
         self.device
-            .antennas(direction(lane.side), lane.channel)
+            .antennas(direction(channel_id.side), channel_id.channel)
             .unwrap_or_default()
     }
 
-    fn antenna(&self, lane: ChannelId) -> Reply<String> {
+    fn antenna(&self, channel_id: ChannelId) -> Reply<String> {
         self.device
-            .antenna(direction(lane.side), lane.channel)
+            .antenna(direction(channel_id.side), channel_id.channel)
             .map_err(words)
     }
 
-    fn set_antenna(&self, lane: ChannelId, name: &str) -> Reply<()> {
+    fn set_antenna(&self, channel_id: ChannelId, name: &str) -> Reply<()> {
         self.device
-            .set_antenna(direction(lane.side), lane.channel, name)
+            .set_antenna(direction(channel_id.side), channel_id.channel, name)
             .map_err(words)
     }
 
-    fn spans(&self, lane: ChannelId, quantity: Quantity) -> Vec<Span> {
-        let (device, (direction, channel)) = (&self.device, place(lane));
+    fn spans(&self, channel_id: ChannelId, quantity: Quantity) -> Vec<Span> {
+        let (device, (direction, channel)) = (&self.device, place(channel_id));
         let ranges = match quantity {
             Quantity::Rate => device.get_sample_rate_range(direction, channel),
             Quantity::Frequency => device.frequency_range(direction, channel),
@@ -213,8 +213,8 @@ impl Device for Opened {
             .collect()
     }
 
-    fn get(&self, lane: ChannelId, quantity: Quantity) -> Reply<f64> {
-        let (device, (direction, channel)) = (&self.device, place(lane));
+    fn get(&self, channel_id: ChannelId, quantity: Quantity) -> Reply<f64> {
+        let (device, (direction, channel)) = (&self.device, place(channel_id));
         let value = match quantity {
             Quantity::Rate => device.sample_rate(direction, channel),
             Quantity::Frequency => device.frequency(direction, channel),
@@ -226,8 +226,8 @@ impl Device for Opened {
         value.map_err(words)
     }
 
-    fn set(&self, lane: ChannelId, quantity: Quantity, value: f64) -> Reply<()> {
-        let (device, (direction, channel)) = (&self.device, place(lane));
+    fn set(&self, channel_id: ChannelId, quantity: Quantity, value: f64) -> Reply<()> {
+        let (device, (direction, channel)) = (&self.device, place(channel_id));
         let outcome = match quantity {
             Quantity::Rate => device.set_sample_rate(direction, channel, value),
             Quantity::Frequency => device.set_frequency(direction, channel, value, ()),
@@ -239,21 +239,21 @@ impl Device for Opened {
         outcome.map_err(words)
     }
 
-    fn tune_with_offset(&self, lane: ChannelId, hz: f64, offset_hz: f64) -> Reply<()> {
+    fn tune_with_offset(&self, channel_id: ChannelId, hz: f64, offset_hz: f64) -> Reply<()> {
         let args: Args = [("OFFSET", offset_hz.to_string())].into_iter().collect();
         self.device
-            .set_frequency(direction(lane.side), lane.channel, hz, args)
+            .set_frequency(direction(channel_id.side), channel_id.channel, hz, args)
             .map_err(words)
     }
 
-    fn set_stage(&self, lane: ChannelId, name: &str, db: f64) -> Reply<()> {
+    fn set_stage(&self, channel_id: ChannelId, name: &str, db: f64) -> Reply<()> {
         self.device
-            .set_gain_element(direction(lane.side), lane.channel, name, db)
+            .set_gain_element(direction(channel_id.side), channel_id.channel, name, db)
             .map_err(words)
     }
 
-    fn hold_gain(&self, lane: ChannelId) -> Reply<()> {
-        let (device, (direction, channel)) = (&self.device, place(lane));
+    fn hold_gain(&self, channel_id: ChannelId) -> Reply<()> {
+        let (device, (direction, channel)) = (&self.device, place(channel_id));
         // A bladeRF's mode reads as manual while its AGC runs.
         if !(device.has_gain_mode(direction, channel).unwrap_or(false)
             || device.gain_mode(direction, channel).unwrap_or(false))
@@ -265,8 +265,8 @@ impl Device for Opened {
             .map_err(words)
     }
 
-    fn write_setting(&self, lane: ChannelId, key: &str, value: &str) -> Reply<()> {
-        raw::Handle::of(&self.key)?.write_setting(place(lane), key, value)
+    fn write_setting(&self, channel_id: ChannelId, key: &str, value: &str) -> Reply<()> {
+        raw::Handle::of(&self.key)?.write_setting(place(channel_id), key, value)
     }
 
     fn rx_stream(&self, channel: usize, args: &DeviceArgs) -> Reply<Box<dyn RxStream>> {

@@ -34,20 +34,20 @@ unsafe extern "C" fn keep(level: sys::SoapySDRLogLevel, message: *const c_char) 
         return;
     }
     // SAFETY: the library passes a string that lasts for the call.
-    let remark = DriverLogLine {
+    let line = DriverLogLine {
         serious: level <= sys::SOAPY_SDR_WARNING,
         text: unsafe { string(message) },
     };
-    tracing::info!("driver: {}", remark.text);
+    tracing::info!("driver: {}", line.text);
     let mut log = LOG.lock().unwrap_or_else(PoisonError::into_inner);
     if log
         .iter()
-        .filter(|other| other.serious == remark.serious)
+        .filter(|other| other.serious == line.serious)
         .count()
         < MAX_LOG_LINES
-        && !log.contains(&remark)
+        && !log.contains(&line)
     {
-        log.push(remark);
+        log.push(line);
     }
 }
 

@@ -69,7 +69,7 @@ fn tx_streamer(log: &Log, idle_at_ns: Option<i64>) -> TxStreamer {
         idle_at_ns,
     });
     let log = log.clone();
-    let mute_guard = TxMuteGuard::new(move || log.lock().unwrap().push("muzzled".to_owned()));
+    let mute_guard = TxMuteGuard::new(move || log.lock().unwrap().push("muted".to_owned()));
     TxStreamer::new(
         stream,
         1e6,
@@ -107,8 +107,5 @@ fn a_panic_ends_in_zeros_and_the_lowest_gain_before_the_stream_closes() {
             "1000 of 0 at 7355596 us"
         ]
     );
-    assert_eq!(
-        log[12..],
-        ["64 of 0 at 7359692 us, end", "muzzled", "closed"]
-    );
+    assert_eq!(log[12..], ["64 of 0 at 7359692 us, end", "muted", "closed"]);
 }

@@ -21,9 +21,14 @@ const SIMULATED_TIME: &str = "simulated_host_time";
 /// Seconds from any origin.
 pub(super) type HostClock = Box<dyn Fn() -> f64 + Send>;
 
-pub(super) fn host_clock(device: &Arc<dyn Device>, lane: ChannelId) -> HostClock {
+pub(super) fn host_clock(device: &Arc<dyn Device>, channel_id: ChannelId) -> HostClock {
     let (device, origin) = (Arc::clone(device), Instant::now());
-    let simulated = move || device.sensor(Some(lane), SIMULATED_TIME)?.parse().ok();
+    let simulated = move || {
+        device
+            .sensor(Some(channel_id), SIMULATED_TIME)?
+            .parse()
+            .ok()
+    };
     if simulated().is_some() {
         Box::new(move || simulated().unwrap_or(0.0))
     } else {

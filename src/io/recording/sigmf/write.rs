@@ -94,7 +94,7 @@ fn captures(description: &Description) -> Vec<Capture> {
 }
 
 pub(in crate::io::recording) fn write(
-    draft: &AtomicFile,
+    output: &AtomicFile,
     format: SampleFormat,
     description: &Description,
 ) -> Result<()> {
@@ -130,6 +130,6 @@ pub(in crate::io::recording) fn write(
         annotations: annotations::written(description),
     };
     let text = serde_json::to_string_pretty(&metadata)
-        .map_err(|cause| Error::writing(draft.name().display(), &cause.into()))?;
-    draft.save_metadata((text + "\n").as_bytes())
+        .map_err(|cause| Error::writing(output.name().display(), &cause.into()))?;
+    output.save_metadata((text + "\n").as_bytes())
 }
