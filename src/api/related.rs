@@ -7,7 +7,8 @@ use proptest::test_runner::RngSeed;
 
 use super::{C32, Carrier, Receiver, engine};
 use crate::link::transfer::segmenter::Payload;
-use crate::link::transfer::sender::{Sender, TxUnit};
+use crate::link::transfer::sender::{Sender, Step};
+use crate::link::transfer::tx_unit::TxUnit;
 use crate::phy::tests::slot_config;
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
@@ -67,7 +68,7 @@ fn send(payload: &[u8], kind: Kind) -> Vec<C32> {
     let mut sender = Sender::new(Users::one((slot_config, payload))).unwrap();
     let mut transmitter = Transmitter::new(engine(), &slot_config, 0.05);
     let (mut bytes, mut own, mut samples) = (Default::default(), Vec::new(), Vec::new());
-    while let Some(mut piece) = sender.next(&mut bytes).unwrap() {
+    while let Step::Send(mut piece, _) = sender.next(&mut bytes).unwrap() {
         match &mut piece {
             TxUnit::Prefix(headers) if kind == Kind::SharedId => headers.far.transfer.id = 1,
             TxUnit::Slot(slots) if kind == Kind::SharedId => slots.far.transfer.id = 1,

@@ -4,15 +4,17 @@ use super::adaptation::mcs::McsTable;
 use super::adaptation::miesm::EffectiveSinrMap;
 use super::adaptation::olla::LinkAdaptation;
 use super::harq::processes::{Feedback, FeedbackPath, HarqAck};
-use super::transfer::scheduler::{Policy, Scheduler, Step};
+use super::transfer::scheduler::Policy;
 use super::transfer::segmenter::Payload;
-use super::transfer::sender::TxUnit;
+use super::transfer::sender::{Sender, Step};
+use super::transfer::tx_unit::TxUnit;
 use crate::dsp::Level;
 use crate::phy::header::Header;
 use crate::phy::receive::PostEqSinr;
 use crate::phy::slot::Slot;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::tests::slot_config;
+use crate::phy::users::Users;
 use crate::units::{db_to_power, power_to_db};
 
 /// The headers sent when `judge` gives each slot's fate and SNR, or `None` if it is not heard.
@@ -22,13 +24,14 @@ fn script(
     mut judge: impl FnMut(usize, &Slot) -> Option<(bool, f64)>,
 ) -> Vec<Header> {
     let payload = Payload::Pattern { slots, seed: 0 };
-    let mut scheduler = Scheduler::new(policy, payload, FeedbackPath::Radio).unwrap();
+    let sender = Sender::new(Users::one((policy.slot_config, payload))).unwrap();
+    let mut sender = sender.with_policy(policy, FeedbackPath::Radio);
     let (mut headers, mut bytes, mut now) = (Vec::new(), Default::default(), 0);
     loop {
-        match scheduler.next(&mut bytes).unwrap() {
+        match sender.next(&mut bytes).unwrap() {
             Step::Send(TxUnit::Prefix(lead), _) => headers.push(lead.far),
             Step::Send(TxUnit::Slot(slots), _) => {
-                let Some((good, db)) = judge(headers.len() - 1, &slots.far) else {
+                let Some((ack, db)) = judge(headers.len() - 1, &slots.far) else {
                     continue;
                 };
                 let post_eq_sinr = Some(PostEqSinr {
@@ -36,12 +39,12 @@ fn script(
                     deviation_db: 0.1,
                     blind: false,
                 });
-                scheduler.take_feedback(Feedback::Ack(slots.far, HarqAck { good, post_eq_sinr }));
+                sender.take_feedback(Feedback::Ack(slots.far, HarqAck { ack, post_eq_sinr }));
             }
             Step::Send(TxUnit::Silence(_), _) => panic!("a radio needs no silence"),
             Step::Wait => {
                 now += 1_000_000;
-                scheduler.take_feedback(Feedback::Reached(now));
+                sender.take_feedback(Feedback::Reached(now));
             }
             Step::Idle => panic!("the test pattern never pauses"),
             Step::End => return headers,

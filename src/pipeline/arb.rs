@@ -12,7 +12,7 @@ use crate::dsp::{C32, Level, vector};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::recording::{Excerpt, ReadWarnings, Reader, Recording};
 use crate::io::{BLOCK_SAMPLES, Source};
-use crate::link::transfer::sender::{Repeat, TxCounts};
+use crate::link::transfer::{sender::Repeat, tx_unit::TxCounts};
 use crate::measure::spectrum::{Spectrum, Welch};
 use crate::measure::{Meter, power::PowerMeter};
 use crate::stop::Stop;

@@ -12,7 +12,7 @@ use crate::io::Source;
 use crate::io::destination::Destination;
 use crate::io::payload::Expected;
 use crate::link::harq::processes::Feedback;
-use crate::link::harq::receiver::HarqReceiver;
+use crate::link::harq::receiver::{HarqReceiver, MAX_BYTES};
 use crate::link::statistics::rx::RxStatistics;
 use crate::link::transfer::reassembler::Reassembler;
 use crate::link::transfer::scanner::StatusUpdate;
@@ -66,6 +66,15 @@ pub(crate) struct Live {
     pub(crate) notify: Box<dyn FnMut(LiveEvent<'_>)>,
 }
 
+impl Live {
+    pub(crate) fn new(control: Arc<RxControl>, notify: Box<dyn FnMut(LiveEvent<'_>)>) -> Self {
+        Self {
+            feedback: control,
+            notify,
+        }
+    }
+}
+
 /// It keeps what has been received, so that a run that fails can still report it.
 pub(crate) struct Reception {
     pub(crate) slots: Slots,
@@ -79,6 +88,22 @@ pub(crate) struct Reception {
 }
 
 impl Reception {
+    pub(crate) fn new(slots: Slots, reassembler: Reassembler) -> Self {
+        Self {
+            retries: HarqReceiver::new(slots.engine, MAX_BYTES),
+            slots,
+            reassembler,
+            destination: None,
+            expected: None,
+            live: None,
+            latency: LatencyMeter::default(),
+        }
+    }
+
+    pub(crate) fn harq(&self) -> &HarqReceiver {
+        &self.retries
+    }
+
     /// Starts the threads, and collects on this one until the stream ends. It tells any `sender`
     /// what becomes of each slot.
     pub(crate) fn run(

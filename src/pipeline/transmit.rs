@@ -1,19 +1,26 @@
 //! The sending side: slot workers, and their samples collected in order.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use super::feed::Feed;
 use super::thread_group::ThreadGroup;
 use super::workers::{self, Collector, Filled, Worker};
 use crate::dsp::C32;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::io::{Sink, Source};
-use crate::link::transfer::sender::{TxCounts, TxUnit};
+use crate::link::harq::processes::Feedback;
+use crate::link::transfer::sender::{Sender, Step};
+use crate::link::transfer::tx_unit::{TxCounts, TxUnit};
 use crate::phy::codec::KernelConfig;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::transmit::Transmitter;
 use crate::stop::Stop;
+
+/// A wait for feedback looks this often whether the run has been stopped.
+const POLL: Duration = Duration::from_millis(200);
 
 #[derive(Default)]
 struct Job {
@@ -26,7 +33,8 @@ struct Job {
 }
 
 struct Supply {
-    feed: Feed,
+    sender: Sender,
+    feedback: Option<Receiver<Feedback>>,
     power: f64,
     stop: Stop,
     exhausted: Arc<AtomicBool>,
@@ -36,12 +44,33 @@ impl Worker<Supply> for Transmitter {
     type Job = Job;
 
     fn fill(&mut self, supply: &mut Supply, job: &mut Job) -> Result<Filled> {
-        let Some((piece, tally, gain)) = supply.feed.next(&mut job.bytes, &supply.stop)? else {
-            supply.exhausted.store(true, SeqCst);
-            return Ok(Filled::Nothing);
-        };
-        (job.piece, job.tally, self.power) = (Some(piece), tally, supply.power * gain);
-        Ok(Filled::Work)
+        let (sender, feedback) = (&mut supply.sender, supply.feedback.as_ref());
+        while let stopping = supply.stop.requested()
+            && (!stopping || sender.wind_up())
+        {
+            for each in feedback.into_iter().flat_map(Receiver::try_iter) {
+                sender.take_feedback(each);
+            }
+            match sender.next(&mut job.bytes)? {
+                Step::Send(piece, tally) => {
+                    (job.piece, job.tally, self.power) =
+                        (Some(piece), tally, supply.power * sender.gain());
+                    return Ok(Filled::Work);
+                }
+                Step::End if stopping => break,
+                Step::End => {
+                    supply.exhausted.store(true, SeqCst);
+                    return Ok(Filled::Nothing);
+                }
+                Step::Idle => {}
+                Step::Wait => match feedback.map(|feedback| feedback.recv_timeout(POLL)) {
+                    Some(Ok(next)) => sender.take_feedback(next),
+                    Some(Err(RecvTimeoutError::Timeout)) => {}
+                    Some(Err(RecvTimeoutError::Disconnected)) | None => break,
+                },
+            }
+        }
+        Err(Error::Stopped)
     }
 
     fn work(&mut self, job: &mut Job) {
@@ -72,6 +101,38 @@ pub(crate) struct Transmission {
 }
 
 impl Transmission {
+    pub(crate) fn new(engine: KernelConfig, threads: usize, power: f64, sender: Sender) -> Self {
+        Self {
+            engine,
+            threads,
+            slot_config: *sender.slot_config(),
+            power,
+            feed: Feed::Open(sender),
+            made: Arc::default(),
+        }
+    }
+
+    /// A sender with a policy needs the way back from its receiver.
+    pub(crate) fn with_feedback(self, feedback: Option<Receiver<Feedback>>) -> Self {
+        let Some(feedback) = feedback else {
+            return self;
+        };
+        Self {
+            feed: Feed::Closed(self.feed.parts().0, feedback),
+            ..self
+        }
+    }
+
+    /// As [`Sender::samples`].
+    pub(crate) fn samples(&self) -> Option<u64> {
+        self.feed.samples()
+    }
+
+    /// As [`Sender::set_lead_in`].
+    pub(crate) fn set_lead_in(&mut self, slots: u64) {
+        self.feed.set_lead_in(slots);
+    }
+
     /// Starts the threads, and returns their samples.
     pub(crate) fn start(self, thread_group: &mut ThreadGroup) -> Result<TxUnits> {
         let Self {
@@ -83,8 +144,10 @@ impl Transmission {
             made,
         } = self;
         let exhausted = Arc::default();
+        let (sender, feedback) = feed.parts();
         let supply = Supply {
-            feed,
+            sender,
+            feedback,
             power,
             stop: thread_group.stop(),
             exhausted: Arc::clone(&exhausted),

@@ -45,7 +45,8 @@ pub(crate) struct McsChoice {
 pub(crate) struct CsiReport<'a> {
     /// When it was sent, in samples.
     pub(crate) time: u64,
-    pub(crate) good: bool,
+    pub(crate) first_transmission: bool,
+    pub(crate) ack: bool,
     pub(crate) post_eq_sinr: Option<&'a PostEqSinr>,
 }
 
@@ -81,7 +82,7 @@ impl LinkAdaptation {
         let entries = &sinr_map.entries;
         ensure!(
             !entries.is_empty(),
-            "no MCS of table {} can be sent on {} PRB; raise --prb, or choose another table",
+            "no MCS of table {} can be sent on {} PRB; it needs more PRB, or another table",
             table.name,
             format.prb
         );
@@ -108,12 +109,17 @@ impl LinkAdaptation {
         self.slot_configs[self.robust]
     }
 
-    /// Says so if any threshold is only an estimate.
-    pub(crate) fn caveat(&self) -> Option<String> {
+    /// The rows whose threshold is only an estimate.
+    pub(crate) fn estimated_rows(&self) -> u64 {
         let entries = self.sinr_map.entries.iter();
-        let guessed = entries
+        entries
             .filter(|entry| entry.basis == ThresholdBasis::Estimated)
-            .count() as u64;
+            .count() as u64
+    }
+
+    /// The old way to say so.
+    pub(crate) fn caveat(&self) -> Option<String> {
+        let guessed = self.estimated_rows();
         (guessed > 0).then(|| {
             format!(
                 "The SNR needed is only estimated for {} of the table; `qamlink table TABLE --measure --csv FILE` writes it with measured ones.",
@@ -201,26 +207,14 @@ impl LinkAdaptation {
         );
     }
 
-    /// Takes in the slots of one burst. Only `first_tries` move the outer loop.
-    pub(crate) fn learn<'a>(
-        &mut self,
-        choice: &McsChoice,
-        first_tries: bool,
-        reports: impl Iterator<Item = CsiReport<'a>>,
-    ) {
-        for CsiReport {
-            time,
-            good,
-            post_eq_sinr,
-        } in reports
-        {
-            if let Some(post_eq_sinr) = post_eq_sinr {
-                self.measure(time, post_eq_sinr, choice);
-            }
-            // More margin would not have saved a block that had the most robust MCS for want of any.
-            if first_tries && (good || choice.promised) {
-                self.steer(good);
-            }
+    /// Takes in one slot of a burst. Only first transmissions move the outer loop.
+    pub(crate) fn learn(&mut self, choice: &McsChoice, report: &CsiReport<'_>) {
+        if let Some(post_eq_sinr) = report.post_eq_sinr {
+            self.measure(report.time, post_eq_sinr, choice);
+        }
+        // More margin would not have saved a block that had the most robust MCS for want of any.
+        if report.first_transmission && (report.ack || choice.promised) {
+            self.steer(report.ack);
         }
     }
 }

@@ -44,6 +44,13 @@ pub(crate) fn is_name(cell: &str) -> bool {
     Column::named(cell).is_some()
 }
 
+/// Whether these headings include a modulation's and a code rate's.
+pub(crate) fn has_required_columns(names: &[impl AsRef<str>]) -> bool {
+    let columns = || names.iter().filter_map(|name| Column::named(name.as_ref()));
+    let has = |kinds: [Column; 2]| columns().any(|column| kinds.contains(&column));
+    has([Column::Modulation, Column::Order]) && has([Column::Rate, Column::Rate1024])
+}
+
 /// Whether a cell makes its row one of data.
 pub(crate) fn is_value(cell: &str) -> bool {
     parse_ratio(&plain(cell)).is_ok() || cell.parse::<Modulation>().is_ok()
@@ -93,10 +100,9 @@ impl Columns {
                 names[place].as_ref()
             );
         }
-        let has = |kinds: [Column; 2]| kinds.iter().any(|kind| all.contains(&Some(*kind)));
         ensure!(
-            has([Column::Modulation, Column::Order]) && has([Column::Rate, Column::Rate1024]),
-            "its first row must name the columns, with at least modulation (or qm) and code_rate (or rate_x1024); `qamlink table best --csv FILE` writes an example"
+            has_required_columns(names),
+            "its first row must name the columns, with at least modulation (or qm) and code_rate (or rate_x1024)"
         );
         Ok(Self(all))
     }

@@ -6,3 +6,5 @@ pub(crate) mod scanner;
 pub(crate) mod scheduler;
 pub(crate) mod segmenter;
 pub(crate) mod sender;
+pub(crate) mod timing;
+pub(crate) mod tx_unit;

@@ -6,7 +6,7 @@ use std::io::{self, Read, Seek};
 use crc_fast::{CrcAlgorithm, Digest};
 
 use super::prefix_digest::PrefixDigest;
-use super::sender::samples_of;
+
 use crate::error::{Error, Result, ensure};
 use crate::modulation::User;
 use crate::phy::block::{pattern, split_mix};
@@ -111,7 +111,7 @@ pub(super) struct Segmenter {
     /// Payload bytes in a full burst. NR framing is read a slot at a time.
     capacity: usize,
     /// Of the burst in progress. Before the first, it is of one with nothing in it.
-    header: Header,
+    pub(super) header: Header,
     begun: bool,
     /// From `start` on: the burst's bytes, then those that have been read ahead.
     buffer: Vec<u8>,
@@ -175,13 +175,6 @@ impl Segmenter {
         self.begun && self.header.ends && self.header.remaining == self.header.bytes()
     }
 
-    /// The length of all its bursts from this one on, unless that is unknown or as good as endless.
-    pub(super) fn samples(&self) -> Option<u64> {
-        (1..OFFSET_LIMIT / 2)
-            .contains(&self.header.remaining)
-            .then(|| samples_of(&self.header.slot_config, self.extent().0))
-    }
-
     /// Goes back to before a file's first burst. Any other payload just goes on.
     pub(super) fn rewind(&mut self) -> Result<()> {
         if let Payload::File {
@@ -235,12 +228,12 @@ impl Segmenter {
         self.supply == Supply::Paused && self.held().len() as u64 == self.header.bytes()
     }
 
-    /// Whether there is anything to put in another burst. It waits no longer than a pipe's pause.
-    pub(super) fn ready(&mut self) -> Result<bool> {
+    /// Reads past the burst in progress, if it is a pipe. It waits no longer than the pipe's pause.
+    pub(super) fn poll_pipe(&mut self) -> Result<()> {
         if self.is_open_pipe() {
             self.hold(self.header.bytes() as usize + 1)?;
         }
-        Ok(!self.ended() && !self.paused())
+        Ok(())
     }
 
     /// Moves on to the next burst.
@@ -357,12 +350,9 @@ impl Segmenter {
         }
     }
 
-    /// A slot of the burst in progress. It sets this user's `bytes`.
-    pub(super) fn slot(&self, index: usize, bytes: &mut [Vec<u8>; 2]) -> Slot {
-        let (slot, bytes) = (
-            self.header.slot(index),
-            &mut bytes[self.header.slot_config.user() as usize],
-        );
+    /// A slot of the burst in progress. It sets `bytes`.
+    pub(super) fn slot(&self, index: usize, bytes: &mut Vec<u8>) -> Slot {
+        let slot = self.header.slot(index);
         if slot.transfer.pattern {
             pattern(slot.transfer.id, slot.offset, slot.len, bytes);
         } else {

@@ -1,78 +1,24 @@
-//! Puts the bursts of one user, or of two, in the order in which they are sent.
+//! The sender: puts the bursts of one user, or of two, in the order in which they are sent.
+//!
+//! With a [`Policy`] it acts on feedback. An open-loop transfer is the case with none: every burst
+//! is full of new blocks, and none is waited for.
 
-use std::ops::{AddAssign, Range};
+use std::ops::Range;
 
+use super::scheduler::{ClosedLoop, Policy};
 use super::segmenter::{Payload, Segmenter};
+pub(crate) use super::timing::{samples_of, slots_within};
+pub(crate) use super::tx_unit::{TxCounts, TxUnit};
 use crate::dsp::C32;
 use crate::error::{Error, Result};
+use crate::link::harq::processes::{Feedback, FeedbackPath};
 use crate::phy::burst::BurstFormat;
-use crate::phy::header::Header;
+use crate::phy::header::{Header, OFFSET_LIMIT};
 use crate::phy::slot::Slot;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::Synchroniser;
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
-
-/// How many whole slots the first `samples` of a transmission hold.
-pub(crate) fn slots_within(slot_config: &SlotConfig, samples: u64) -> u64 {
-    let carrier = slot_config.carrier();
-    let after = |first: u64, samples: u64| {
-        let about = samples * carrier.slots_per_ms() / carrier.slot_start(carrier.slots_per_ms());
-        let fits =
-            |count: &u64| carrier.slot_start(first + count) - carrier.slot_start(first) <= samples;
-        (about.saturating_sub(1)..=about + 1)
-            .rfind(fits)
-            .unwrap_or(0)
-    };
-    if let Some(first) = slot_config.first_nr_slot {
-        return after(first, samples);
-    }
-    let format = BurstFormat::of(slot_config);
-    let (lead, slots) = (format.lead_len() as u64, format.slots() as u64);
-    let burst = lead + carrier.slot_start(slots);
-    samples / burst * slots + after(0, (samples % burst).saturating_sub(lead))
-}
-
-/// The length of a transmission up to the end of this many slots.
-pub(crate) fn samples_of(slot_config: &SlotConfig, slots: u64) -> u64 {
-    let (carrier, format) = (slot_config.carrier(), BurstFormat::of(slot_config));
-    if let Some(first) = slot_config.first_nr_slot {
-        return carrier.slot_start(first + slots) - carrier.slot_start(first);
-    }
-    let full = format.slots() as u64;
-    slots.div_ceil(full).max(1) * format.lead_len() as u64
-        + slots / full * carrier.slot_start(full)
-        + carrier.slot_start(slots % full)
-}
-
-/// One job for a transmitter.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum TxUnit {
-    Prefix(Users<Header>),
-    /// A user who has nothing left to send has a slot of no bytes.
-    Slot(Users<Slot>),
-    /// So many samples of nothing.
-    Silence(usize),
-}
-
-impl TxUnit {
-    /// Sets `samples`. A slot takes each user's `bytes`.
-    pub(crate) fn render(
-        &self,
-        transmitter: &mut Transmitter,
-        bytes: &[Vec<u8>; 2],
-        samples: &mut Vec<C32>,
-    ) {
-        match self {
-            Self::Prefix(headers) => transmitter.lead(headers, samples),
-            Self::Slot(slots) => transmitter.slot(slots, bytes, samples),
-            Self::Silence(len) => {
-                samples.clear();
-                samples.resize(*len, C32::ZERO);
-            }
-        }
-    }
-}
 
 /// How often a file is sent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -81,53 +27,27 @@ pub(crate) enum Repeat {
     Forever,
 }
 
-/// How much some pieces hold.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct TxCounts {
-    pub(crate) samples: u64,
-    pub(crate) slots: u64,
-    /// In a closed loop, the samples of leads and of their slots.
-    pub(crate) air: u64,
-    /// In an open loop, the bursts that hold a block of each user's.
-    pub(crate) bursts: [u64; 2],
-    pub(crate) retransmissions: u64,
-    /// Of each user, without retransmissions.
-    pub(crate) blocks: [u64; 2],
-    pub(crate) bytes: [u64; 2],
-    /// The pieces after which a pause would cut no burst.
-    pub(crate) breaks: u64,
-    /// Those after which no more may come until the receiver has answered, or a pipe goes on.
-    pub(crate) waits: u64,
-    /// The passes through the payload that end among them.
-    pub(crate) passes: u64,
-}
-
-impl AddAssign for TxCounts {
-    fn add_assign(&mut self, other: Self) {
-        self.samples += other.samples;
-        self.slots += other.slots;
-        for user in 0..2 {
-            self.bursts[user] += other.bursts[user];
-            self.blocks[user] += other.blocks[user];
-            self.bytes[user] += other.bytes[user];
-        }
-        self.air += other.air;
-        self.retransmissions += other.retransmissions;
-        self.breaks += other.breaks;
-        self.waits += other.waits;
-        self.passes += other.passes;
-    }
-}
-
 /// What follows a payload that has ended, at this many times the transmission's power.
 pub(crate) type Sequel = Box<dyn FnMut() -> Option<(Users<(SlotConfig, Payload)>, f64)> + Send>;
 
+#[expect(clippy::large_enum_variant, reason = "nearly all are units")]
+pub(crate) enum Step {
+    /// With what it holds, apart from its samples.
+    Send(TxUnit, TxCounts),
+    /// Nothing can be sent before there is more feedback.
+    Wait,
+    /// Nothing is in flight, and every pipe has paused. Ask again.
+    Idle,
+    End,
+}
+
 pub(crate) struct Sender {
-    streams: Users<Segmenter>,
+    segmenters: Users<Segmenter>,
+    closed_loop: Option<ClosedLoop>,
     /// Slots still to be sent before the first burst. They wait until that has been read.
     lead_in: Range<u64>,
     /// The headers of a burst that has been read but not begun.
-    lead: Option<Users<Header>>,
+    prefix: Option<Users<Header>>,
     /// Those of the burst in progress that are still to be sent.
     slots: Range<usize>,
     /// In NR framing, the number of the next slot.
@@ -138,25 +58,28 @@ pub(crate) struct Sender {
     repeat: Repeat,
     sequel: Option<Sequel>,
     gain: f64,
+    /// Whether no more new blocks are to be sent.
+    winding_up: bool,
 }
 
-fn streams(payloads: Users<(SlotConfig, Payload)>) -> Result<Users<Segmenter>> {
+fn segmenters(payloads: Users<(SlotConfig, Payload)>) -> Result<Users<Segmenter>> {
     payloads.try_map(|(slot_config, payload)| Segmenter::new(slot_config, payload))
 }
 
 impl Sender {
     pub(crate) fn new(payloads: Users<(SlotConfig, Payload)>) -> Result<Self> {
-        let nr_slot = payloads.far.0.first_nr_slot;
         Ok(Self {
-            streams: streams(payloads)?,
+            nr_slot: payloads.far.0.first_nr_slot,
+            segmenters: segmenters(payloads)?,
+            closed_loop: None,
             lead_in: 0..0,
-            lead: None,
+            prefix: None,
             slots: 0..0,
-            nr_slot,
             flush: None,
             repeat: Repeat::Times(1),
             sequel: None,
             gain: 1.0,
+            winding_up: false,
         })
     }
 
@@ -170,7 +93,18 @@ impl Sender {
         })
     }
 
-    /// The power of the piece that [`Self::next`] has just given, over the transmission's.
+    /// Closes the loop of a sender of one user's bursts.
+    pub(crate) fn with_policy(mut self, policy: Policy, path: FeedbackPath) -> Self {
+        self.closed_loop = Some(ClosedLoop::new(policy, path));
+        self
+    }
+
+    /// That of the far user's latest new blocks, or of the first.
+    pub(crate) fn slot_config(&self) -> &SlotConfig {
+        &self.segmenters.far.header.slot_config
+    }
+
+    /// The power of the unit that [`Self::next`] has just given, over the transmission's.
     pub(crate) fn gain(&self) -> f64 {
         self.gain
     }
@@ -179,12 +113,15 @@ impl Sender {
         self.repeat = repeat;
     }
 
-    /// Before it has begun: about how many samples it will send, if it has an end that is known.
+    /// Before it has begun: about how many samples it will send, unless that is unknown or as good
+    /// as endless.
     pub(crate) fn samples(&self) -> Option<u64> {
-        let Repeat::Times(times) = self.repeat else {
+        let (Repeat::Times(times), None) = (self.repeat, &self.closed_loop) else {
             return None;
         };
-        let longest = self.streams.iter().filter_map(Segmenter::samples).max()?;
+        let known = |own: &&Segmenter| (1..OFFSET_LIMIT / 2).contains(&own.header.remaining);
+        let samples = |own: &Segmenter| samples_of(&own.header.slot_config, own.extent().0);
+        let longest = self.segmenters.iter().filter(known).map(samples).max()?;
         longest.checked_mul(times)
     }
 
@@ -194,123 +131,178 @@ impl Sender {
         self.lead_in = 0..slots;
     }
 
-    /// The next piece, or `None` after the last. For a slot it sets each user's `bytes`.
-    pub(crate) fn next(&mut self, bytes: &mut [Vec<u8>; 2]) -> Result<Option<TxUnit>> {
+    /// Has it send no more new blocks. Returns whether it should go on until those that it has sent
+    /// have had all their HARQ transmissions, which a radio that must fall silent cannot give them.
+    pub(crate) fn wind_up(&mut self) -> bool {
+        self.winding_up = true;
+        (self.closed_loop.as_ref())
+            .is_some_and(|own| matches!(own.harq.path, FeedbackPath::Simulated(_)))
+    }
+
+    pub(crate) fn take_feedback(&mut self, feedback: Feedback) {
+        if let Some(closed_loop) = &mut self.closed_loop {
+            closed_loop.harq.take_feedback(feedback);
+        }
+    }
+
+    /// For a slot it sets each user's `bytes`.
+    pub(crate) fn next(&mut self, bytes: &mut [Vec<u8>; 2]) -> Result<Step> {
         loop {
-            if let Some(headers) = self.lead {
-                let Some(index) = self.lead_in.next() else {
-                    self.lead = None;
-                    return Ok(Some(TxUnit::Prefix(headers)));
-                };
-                bytes.iter_mut().for_each(Vec::clear);
-                return Ok(Some(TxUnit::Slot(
-                    self.streams.as_mut().map(|stream| stream.filler(index)),
-                )));
+            if let Some(unit) = self.next_of_burst(bytes) {
+                let counts = self.counts(&unit);
+                return Ok(Step::Send(unit, counts));
             }
-            if let Some(index) = self.slots.next() {
-                let number = self.nr_slot.unwrap_or(index as u64);
-                self.nr_slot = self.nr_slot.map(|number| number + 1);
-                let slots = self.streams.as_mut().map(|stream| Slot {
-                    number,
-                    ..stream.slot(index, bytes)
-                });
-                return Ok(Some(TxUnit::Slot(slots)));
+            let more = !self.winding_up && self.has_new_blocks()?;
+            let closed_loop = self.closed_loop.as_ref();
+            if !more && closed_loop.is_none_or(|own| own.harq.all_settled()) {
+                return Ok(Step::End);
             }
-            if let Some(samples) = self.flush.take() {
-                return Ok(Some(TxUnit::Silence(samples)));
+            let stalled = closed_loop.is_some_and(ClosedLoop::is_stalled);
+            let nacked = closed_loop.is_some_and(|own| own.harq.retransmissions_due() > 0);
+            if !stalled && (nacked || more && self.poll_pipes()?) {
+                self.begin_burst()?;
+                // An empty payload has no PUSCH slot, however often it is repeated.
+                self.winding_up |= self.nr_slot.is_some() && self.slots.is_empty();
+                continue;
             }
-            if self.pass_ended() {
-                match &mut self.repeat {
-                    Repeat::Times(..=1) => match self.sequel.as_mut().and_then(|next| next()) {
-                        Some((next, gain)) => (self.streams, self.gain) = (streams(next)?, gain),
-                        None => return Ok(None),
-                    },
-                    Repeat::Times(left) => *left -= 1,
-                    Repeat::Forever => {}
-                }
-                self.streams.iter_mut().try_for_each(Segmenter::rewind)?;
-            }
-            self.await_pipes()?;
-            self.streams.iter_mut().try_for_each(Segmenter::advance)?;
-            let extent = self
-                .streams
-                .iter()
-                .map(Segmenter::extent)
-                .fold((0, true), |a, b| (a.0.max(b.0), a.1 && b.1));
-            let headers = self.streams.as_mut().map(|stream| stream.announce(extent));
-            self.slots = 0..headers.iter().map(|header| header.slots).max().unwrap_or(0);
-            if self.nr_slot.is_none() {
-                self.lead = Some(headers);
-                // A receiver of these samples finishes a burst only when some more have come.
-                self.flush = (self.all_paused())
-                    .then(|| Synchroniser::lookahead(headers.far.slot_config.carrier()) as usize);
-            } else if self.slots.is_empty() {
-                // An empty payload has no bare slot, however often it is repeated.
-                return Ok(None);
+            let closed_loop = self.closed_loop.as_mut();
+            let Some(waiting) = closed_loop.filter(|own| own.harq.bursts_in_flight() > 0) else {
+                return Ok(Step::Idle);
+            };
+            if let samples @ 1.. = waiting.schedule_silence() {
+                return Ok(Step::Send(TxUnit::Silence(samples), TxCounts::default()));
+            } else if !waiting.settle_oldest() {
+                return Ok(Step::Wait);
             }
         }
     }
 
-    fn open_pipes(&mut self) -> impl Iterator<Item = &mut Segmenter> {
-        (self.streams.iter_mut()).filter(|stream| stream.is_open_pipe())
+    fn next_of_burst(&mut self, bytes: &mut [Vec<u8>; 2]) -> Option<TxUnit> {
+        if self.prefix.is_some() {
+            let Some(index) = self.lead_in.next() else {
+                return self.prefix.take().map(TxUnit::Prefix);
+            };
+            bytes.iter_mut().for_each(Vec::clear);
+            return Some(TxUnit::Slot(
+                self.segmenters.as_mut().map(|own| own.filler(index)),
+            ));
+        }
+        let Some(index) = self.slots.next() else {
+            return self.flush.take().map(TxUnit::Silence);
+        };
+        if let Some(closed_loop) = &self.closed_loop {
+            return Some(TxUnit::Slot(Users::one(
+                closed_loop.slot(index, &mut bytes[0])?,
+            )));
+        }
+        let number = self.nr_slot.unwrap_or(index as u64);
+        self.nr_slot = self.nr_slot.map(|number| number + 1);
+        Some(TxUnit::Slot(self.segmenters.as_mut().map(|own| Slot {
+            number,
+            ..own.slot(index, &mut bytes[own.header.slot_config.user() as usize])
+        })))
+    }
+
+    /// At the end of a pass, it goes on to the next one or to the sequel.
+    fn has_new_blocks(&mut self) -> Result<bool> {
+        if self.pass_ended() {
+            match &mut self.repeat {
+                Repeat::Times(..=1) => match self.sequel.as_mut().and_then(|next| next()) {
+                    Some((next, gain)) => (self.segmenters, self.gain) = (segmenters(next)?, gain),
+                    None => return Ok(false),
+                },
+                Repeat::Times(left) => *left -= 1,
+                Repeat::Forever => {}
+            }
+            self.segmenters.iter_mut().try_for_each(Segmenter::rewind)?;
+        }
+        Ok(true)
+    }
+
+    fn begin_burst(&mut self) -> Result<()> {
+        let headers = if let Some(closed_loop) = &mut self.closed_loop {
+            Users::one(closed_loop.schedule_burst(&mut self.segmenters.far)?)
+        } else {
+            self.segmenters
+                .iter_mut()
+                .try_for_each(Segmenter::advance)?;
+            // A receiver of these samples finishes a burst only when some more have come.
+            self.flush = (self.nr_slot.is_none() && self.all_paused())
+                .then(|| Synchroniser::lookahead(self.slot_config().carrier()) as usize);
+            let extents = self.segmenters.iter().map(Segmenter::extent);
+            let extent = extents.fold((0, true), |a, b| (a.0.max(b.0), a.1 && b.1));
+            self.segmenters.as_mut().map(|own| own.announce(extent))
+        };
+        self.slots = 0..headers.iter().map(|header| header.slots).max().unwrap_or(0);
+        self.prefix = self.nr_slot.is_none().then_some(headers);
+        Ok(())
     }
 
     /// Whether there are pipes, and the burst in progress is all that they have given.
-    fn all_paused(&mut self) -> bool {
-        self.open_pipes().next().is_some() && self.open_pipes().all(|pipe| pipe.paused())
+    fn all_paused(&self) -> bool {
+        let mut pipes = (self.segmenters.iter().filter(|own| own.is_open_pipe())).peekable();
+        pipes.peek().is_some() && pipes.all(Segmenter::paused)
     }
 
-    fn await_pipes(&mut self) -> Result<()> {
-        loop {
-            self.open_pipes()
-                .try_for_each(|pipe| pipe.ready().map(drop))?;
-            if !self.all_paused() {
-                return Ok(());
+    /// Whether there is anything to put in another burst.
+    fn poll_pipes(&mut self) -> Result<bool> {
+        self.segmenters
+            .iter_mut()
+            .try_for_each(Segmenter::poll_pipe)?;
+        Ok(!self.all_paused())
+    }
+
+    fn pass_ended(&self) -> bool {
+        self.prefix.is_none()
+            && self.slots.is_empty()
+            && self.segmenters.iter().all(Segmenter::ended)
+    }
+
+    /// Of the unit that has just been taken from the burst in progress.
+    fn counts(&self, unit: &TxUnit) -> TxCounts {
+        let lead_in = self.prefix.is_some();
+        let mut counts = TxCounts {
+            breaks: (lead_in || self.slots.is_empty()).into(),
+            waits: (!lead_in && self.slots.is_empty() && self.closed_loop.is_some()).into(),
+            passes: self.pass_ended().into(),
+            ..TxCounts::default()
+        };
+        match unit {
+            TxUnit::Prefix(headers) => {
+                counts.air = BurstFormat::of(&headers.far.slot_config).lead_len() as u64;
+                for (user, header) in headers.iter().enumerate() {
+                    counts.bursts[user] = (header.slots > 0).into();
+                }
             }
+            TxUnit::Slot(_) if lead_in => counts.slots = 1,
+            TxUnit::Slot(slots) => {
+                (counts.slots, counts.air) = (1, slots.far.samples() as u64);
+                for (user, slot) in slots.iter().enumerate() {
+                    if slot.slot_config.attempt.again {
+                        counts.retransmissions = 1;
+                    } else {
+                        (counts.blocks[user], counts.bytes[user]) =
+                            ((slot.len > 0).into(), slot.len as u64);
+                    }
+                }
+            }
+            TxUnit::Silence(_) => counts.waits = 1,
         }
+        counts
     }
 
-    /// Adds all that it sends to `samples`, on this thread.
+    /// Adds to `samples` all that it sends without waiting, on this thread.
     pub(crate) fn render(
         mut self,
         mut transmitter: Transmitter,
         samples: &mut Vec<C32>,
     ) -> Result<()> {
         let (mut bytes, mut own) = (Default::default(), Vec::new());
-        while let Some(piece) = self.next(&mut bytes)? {
-            piece.render(&mut transmitter, &bytes, &mut own);
+        while let Step::Send(unit, _) = self.next(&mut bytes)? {
+            unit.render(&mut transmitter, &bytes, &mut own);
             samples.extend_from_slice(&own);
         }
         Ok(())
-    }
-
-    fn pass_ended(&self) -> bool {
-        self.lead.is_none() && self.slots.is_empty() && self.streams.iter().all(Segmenter::ended)
-    }
-
-    /// What the piece that [`Self::next`] has just given holds, apart from its samples.
-    pub(crate) fn tally(&self, piece: &TxUnit) -> TxCounts {
-        let mut tally = TxCounts {
-            breaks: (self.slots.is_empty() || self.lead.is_some()).into(),
-            passes: self.pass_ended().into(),
-            ..TxCounts::default()
-        };
-        match piece {
-            TxUnit::Prefix(headers) => {
-                for (user, header) in headers.iter().enumerate() {
-                    tally.bursts[user] = (header.slots > 0).into();
-                }
-            }
-            TxUnit::Slot(slots) => {
-                tally.slots = 1;
-                for (user, slot) in slots.iter().enumerate() {
-                    (tally.blocks[user], tally.bytes[user]) =
-                        ((slot.len > 0).into(), slot.len as u64);
-                }
-            }
-            TxUnit::Silence(_) => tally.waits = 1,
-        }
-        tally
     }
 }
 
@@ -335,8 +327,8 @@ mod tests {
         };
         let mut sender = Sender::new(Users::one((slot_config(24, "qpsk", "1/2"), payload)))?;
         let (mut headers, mut sent, mut bytes) = (Vec::new(), Vec::new(), Default::default());
-        while let Some(piece) = sender.next(&mut bytes)? {
-            match piece {
+        while let Step::Send(unit, _) = sender.next(&mut bytes)? {
+            match unit {
                 TxUnit::Prefix(header) => headers.push(header.far),
                 TxUnit::Slot(Users { far: slot, .. }) => {
                     assert_eq!((slot.offset, slot.len), (sent.len() as u64, bytes[0].len()));
@@ -377,19 +369,5 @@ mod tests {
         assert_ne!(Identity::of(&data[..]).ok(), identity);
         assert!(send(&data[..40_000], identity).is_err());
         assert!(send(&data.repeat(2), identity).is_err());
-    }
-
-    #[test]
-    fn slots_are_counted_past_the_leads() {
-        let within = |samples| slots_within(&slot_config(24, "qpsk", "1/2"), samples);
-        assert_eq!(
-            [0, 8076 + 7679, 8076 + 7680, 161_676, 161_676 + 8076 + 7680].map(within),
-            [0, 0, 1, 20, 21]
-        );
-        let samples = |slots| samples_of(&slot_config(24, "qpsk", "1/2"), slots);
-        assert_eq!(
-            [0, 20, 21].map(samples),
-            [8076, 161_676, 161_676 + 8076 + 7680]
-        );
     }
 }

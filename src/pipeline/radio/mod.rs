@@ -61,6 +61,10 @@ impl Held {
 }
 
 impl Air {
+    pub(crate) fn control(&self) -> Arc<RxControl> {
+        Arc::clone(&self.feedback)
+    }
+
     /// Sends `script`, and returns what is heard, for `seconds` or until the sender has ended.
     pub(crate) fn start(
         self: &Arc<Self>,

@@ -12,7 +12,7 @@ use crate::dsp::format::SampleFormat;
 use crate::dsp::resampler::Resampler;
 use crate::dsp::{C32, Level};
 use crate::error::Result;
-use crate::link::transfer::sender::TxCounts;
+use crate::link::transfer::tx_unit::TxCounts;
 use crate::phy::burst::BurstFormat;
 use crate::pipeline::ring::{Consumer, Producer, ring};
 use crate::pipeline::thread_group::ThreadGroup;

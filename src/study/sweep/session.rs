@@ -10,13 +10,15 @@ use crate::error::Result;
 use crate::link::harq::processes::{Feedback, FeedbackPath};
 use crate::link::harq::receiver::{HarqReceiver, MAX_BYTES};
 use crate::link::transfer::reassembler::{LengthLimit, Reassembler, Sent};
-use crate::link::transfer::scheduler::{Policy, Scheduler, Step};
+use crate::link::transfer::scheduler::Policy;
 use crate::link::transfer::segmenter::{Payload, pattern_transfer};
-use crate::link::transfer::sender::{self, TxUnit};
+use crate::link::transfer::sender::{Sender, Step};
+use crate::link::transfer::tx_unit::{TxCounts, TxUnit};
 use crate::modulation::User;
 use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::sync::{Event, Framing, Synchroniser};
 use crate::phy::transmit::Transmitter;
+use crate::phy::users::Users;
 
 struct SessionReceiver {
     synchroniser: Synchroniser,
@@ -30,7 +32,7 @@ struct SessionReceiver {
 
 impl SessionReceiver {
     /// Receives `received`, and tells the sender.
-    fn receive(&mut self, received: &[C32], last: bool, scheduler: &mut Scheduler) {
+    fn receive(&mut self, received: &[C32], last: bool, sender: &mut Sender) {
         self.synchroniser.push(received);
         if last {
             self.synchroniser.finish();
@@ -44,11 +46,11 @@ impl SessionReceiver {
                 self.reassembler.deliver(offset, &outcome.payload);
             }
             if let Event::Slot(slot) = &event {
-                scheduler.take_feedback(Feedback::of(slot, outcome));
+                sender.take_feedback(Feedback::of(slot, outcome));
             }
         }
         self.position += received.len() as u64;
-        scheduler.take_feedback(Feedback::Reached(self.position));
+        sender.take_feedback(Feedback::Reached(self.position));
     }
 }
 
@@ -75,7 +77,8 @@ pub(super) fn run(
         Payload::Pattern { slots, seed },
         FeedbackPath::Simulated(channel.lag()),
     );
-    let mut scheduler = Scheduler::new(policy.clone(), payload, path)?;
+    let mut sender =
+        Sender::new(Users::one((slot_config, payload)))?.with_policy(policy.clone(), path);
     let mut transmitter = Transmitter::new(engine, &slot_config, setup.power);
     let mut receiver = SessionReceiver {
         synchroniser: Synchroniser::new(engine.level, Framing::of(slot_config, transfer)),
@@ -88,20 +91,20 @@ pub(super) fn run(
     };
 
     let (mut bytes, mut samples) = (Default::default(), Vec::new());
-    let (mut total, mut block_bits) = (sender::TxCounts::default(), 0);
+    let (mut total, mut block_bits) = (TxCounts::default(), 0);
     // The sender's silences have already given the receiver all that its news needs.
-    while let Step::Send(piece, tally) = scheduler.next(&mut bytes)? {
+    while let Step::Send(piece, tally) = sender.next(&mut bytes)? {
         total += tally;
         if let TxUnit::Slot(slots) = &piece {
             block_bits += 8 * tally.blocks[0] * slots.far.slot_config.codec.block_bytes() as u64;
         }
         piece.render(&mut transmitter, &bytes, &mut samples);
         channel.process(&mut samples, false);
-        receiver.receive(&samples, false, &mut scheduler);
+        receiver.receive(&samples, false, &mut sender);
     }
     samples.clear();
     channel.process(&mut samples, true);
-    receiver.receive(&samples, true, &mut scheduler);
+    receiver.receive(&samples, true, &mut sender);
 
     let sent = Sent {
         blocks: slots,

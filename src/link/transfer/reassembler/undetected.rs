@@ -3,7 +3,7 @@
 //! A file and a test pattern are sent without a pause, so a block's offset says when it was sent.
 //! Times are in samples.
 
-use crate::link::transfer::sender::{samples_of, slots_within};
+use crate::link::transfer::timing::{samples_of, slots_within};
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::Header;
 use crate::phy::slot_config::SlotConfig;
