@@ -2,15 +2,16 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use clap::{ArgAction, Args};
 
 use crate::display::terminal::{Standing, StatusLine, say};
 use crate::error::Result;
 use crate::io::atomic_file::{AtomicFile, Outputs};
+use crate::report::notices::NoticeWriter;
 use crate::run::Context;
-use crate::run::progress::{Progress, Shown};
+use crate::run::progress::{Notice, Progress, Shown};
 use crate::stop::Stop;
 
 #[derive(Args)]
@@ -50,12 +51,11 @@ impl OutputOptions {
     }
 
     pub(super) fn context(&self, stop: Stop) -> Context {
-        Context {
-            outputs: Outputs::default(),
-            report_path: self.report.clone(),
-            stop,
-            progress: Arc::new(Console { quiet: self.quiet }),
-        }
+        let console = Console {
+            quiet: self.quiet,
+            messages: Mutex::default(),
+        };
+        Context::new(stop, Arc::new(console), self.report.clone())
     }
 
     /// Starts logging, and holds the report's file.
@@ -76,11 +76,19 @@ impl OutputOptions {
 /// Shows a run's progress on standard error.
 struct Console {
     quiet: bool,
+    messages: Mutex<NoticeWriter>,
 }
 
 impl Progress for Console {
     fn is_quiet(&self) -> bool {
         self.quiet
+    }
+
+    fn notify(&self, notice: Notice<'_>) {
+        if !self.quiet || notice.is_vital() {
+            let mut messages = self.messages.lock().unwrap_or_else(PoisonError::into_inner);
+            messages.word(&notice).iter().for_each(|line| say(line));
+        }
     }
 
     fn follow(&self, poll: Box<dyn FnMut() -> Standing + Send>) -> Option<Shown> {

@@ -278,3 +278,8 @@ fn losses(stats: &RxStatistics, hints: &mut Vec<String>) {
         hints.push("A header was heard, but not one whole slot after it.".to_owned());
     }
 }
+
+/// Of an MCS table that link adaptation uses.
+pub(crate) fn estimated_rows(rows: u64) -> Option<String> {
+    (rows > 0).then(|| format!("The SNR needed is only estimated for {} of the table; `qamlink table TABLE --measure --csv FILE` writes it with measured ones.", count(rows, "row")))
+}

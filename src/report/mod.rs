@@ -3,7 +3,11 @@
 pub(crate) mod diagnosis;
 mod document;
 pub(crate) mod hints;
+pub(crate) mod notices;
+pub(crate) mod radio;
+mod samples;
 pub(crate) mod status_messages;
+mod summaries;
 mod text;
 
 pub(crate) use document::Report;

@@ -1,7 +1,7 @@
 //! What every run is given besides its config.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::progress::{Progress, Silent};
 use crate::error::Result;
@@ -17,34 +17,58 @@ pub(crate) struct Context {
     /// Cancels the run, which then returns what it has.
     pub(crate) stop: Stop,
     pub(crate) progress: Arc<dyn Progress>,
+    /// The files that the caller itself reads, and those that it writes, each with its role.
+    reserved: Mutex<[Vec<(String, PathBuf)>; 2]>,
 }
 
 impl Context {
-    /// For a run that nobody watches.
-    pub(crate) fn silent(stop: Stop) -> Self {
+    pub(crate) fn new(
+        stop: Stop,
+        progress: Arc<dyn Progress>,
+        report_path: Option<PathBuf>,
+    ) -> Self {
         Self {
             outputs: Outputs::default(),
-            report_path: None,
+            report_path,
             stop,
-            progress: Arc::new(Silent),
+            progress,
+            reserved: Mutex::default(),
         }
+    }
+
+    /// For a run that nobody watches.
+    pub(crate) fn silent(stop: Stop) -> Self {
+        Self::new(stop, Arc::new(Silent), None)
+    }
+
+    /// Keeps the caller's own files apart, now and from those of the run.
+    pub(crate) fn reserve<'a>(
+        &self,
+        inputs: impl IntoIterator<Item = (&'a str, &'a Path)>,
+        outputs: impl IntoIterator<Item = (&'a str, &'a Path)>,
+    ) -> Result<()> {
+        let owned = |(role, path): (&str, &Path)| (role.to_owned(), path.to_owned());
+        let mut reserved = self.reserved.lock().unwrap_or_else(PoisonError::into_inner);
+        reserved[0].extend(inputs.into_iter().map(owned));
+        reserved[1].extend(outputs.into_iter().map(owned));
+        drop(reserved);
+        self.keep_apart([], [])
     }
 
     /// Refuses outputs, the report among them, that would overwrite an input or each other.
     pub(crate) fn keep_apart<'a>(
-        &'a self,
+        &self,
         inputs: impl IntoIterator<Item = (&'a str, &'a Path)>,
         outputs: impl IntoIterator<Item = (&'a str, &'a Path)>,
     ) -> Result<()> {
-        let report = self
-            .report_path
-            .iter()
-            .map(|path| ("the report", path.as_path()));
-        let inputs: Vec<_> = inputs.into_iter().collect();
-        keep_apart(
-            &inputs,
-            &outputs.into_iter().chain(report).collect::<Vec<_>>(),
-        )?;
+        let reserved = self.reserved.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut files = [Vec::from_iter(inputs), Vec::from_iter(outputs)];
+        for (files, reserved) in files.iter_mut().zip(&*reserved) {
+            files.extend(reserved.iter().map(|(role, path)| (&**role, &**path)));
+        }
+        let [inputs, mut outputs] = files;
+        outputs.extend(self.report_path.as_deref().map(|path| ("the report", path)));
+        keep_apart(&inputs, &outputs)?;
         keep_apart(&inputs, &[("standard output", Path::new("-"))])
     }
 }

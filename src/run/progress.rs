@@ -1,21 +1,51 @@
 //! How a run tells its caller how far it has come.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::diagnosis::radio::RadioDiagnosis;
+use super::summary::PlayedSummary;
 use crate::display::terminal::Standing;
 use crate::io::Source;
 use crate::pipeline::tap::tap;
+use crate::radio::settings::Settings;
 use crate::units::count;
 
 /// Keeps something on show until it is dropped.
 pub(crate) type Shown = Box<dyn Send + Sync>;
+
+/// What a run has to say before it ends.
+pub(crate) enum Notice<'a> {
+    /// It comes before a calibration can emit anything.
+    Sending {
+        radio: &'a Settings,
+        width_hz: f64,
+        /// The attenuation that a cable needs, if the profiles tell.
+        pad_db: Option<f64>,
+        waveform: Option<&'a PlayedSummary>,
+    },
+    /// The samples go to `spare` until they can replace `name`.
+    RecordingTo { spare: &'a Path, name: &'a Path },
+    /// It is in the result too.
+    Warning(&'a RadioDiagnosis),
+}
+
+impl Notice<'_> {
+    /// Whether even a quiet caller should show it: an emission needs a licence, and a run that is
+    /// killed has no other chance to say where its samples are.
+    pub(crate) fn is_vital(&self) -> bool {
+        matches!(self, Self::Sending { .. } | Self::RecordingTo { .. })
+    }
+}
 
 /// The caller's side of a run's progress. By default nothing is shown.
 pub(crate) trait Progress: Send + Sync {
     fn is_quiet(&self) -> bool {
         true
     }
+
+    fn notify(&self, _notice: Notice<'_>) {}
 
     /// May call `poll` from any thread, until what it returns is dropped.
     fn follow(&self, _poll: Box<dyn FnMut() -> Standing + Send>) -> Option<Shown> {

@@ -1,8 +1,14 @@
 //! Parts that the results of many runs share.
 
+use std::fmt;
+
 use serde::Serialize;
 
+use crate::channel::{Fading, Impairments};
+use crate::error::Error;
 use crate::phy::slot_config::SlotConfig;
+use crate::pipeline::latency::Latency;
+use crate::units::format_si;
 use crate::waveform::carrier::Carrier;
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -77,4 +83,117 @@ impl Speed {
             simd,
         }
     }
+}
+
+/// How a run ended, which its caller needs beside the keys.
+#[derive(Debug, Default)]
+pub(crate) struct RunStatus {
+    /// What ended the run early.
+    pub(crate) failure: Option<Error>,
+    /// Whether data was lost or a limit broken.
+    pub(crate) lost: bool,
+    /// Whether standard output carries payload or samples.
+    pub(crate) stdout_taken: bool,
+    pub(crate) seed: Option<u64>,
+}
+
+/// A simulated channel as it was applied.
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct ChannelSummary {
+    #[serde(skip)]
+    pub(crate) impairments: Impairments,
+    snr_db: Option<f64>,
+    snr_ramp_db: Option<(f64, f64)>,
+    cfo_hz: f64,
+    clock_ppm: f64,
+    fading: String,
+    amplifier: Option<String>,
+    phase_noise_hz: f64,
+    iq_imbalance_db: Option<f64>,
+    iq_imbalance_deg: Option<f64>,
+    dc_db: Option<f64>,
+}
+
+impl From<&Impairments> for ChannelSummary {
+    fn from(channel: &Impairments) -> Self {
+        Self {
+            impairments: channel.clone(),
+            snr_db: channel.snr_db.filter(|_| channel.last_snr_db.is_none()),
+            snr_ramp_db: channel.snr_db.zip(channel.last_snr_db),
+            cfo_hz: channel.cfo_hz,
+            clock_ppm: channel.clock_ppm,
+            fading: channel.fading.to_string(),
+            amplifier: channel.amplifier.map(|amplifier| amplifier.to_string()),
+            phase_noise_hz: channel.linewidth_hz,
+            iq_imbalance_db: channel.iq_imbalance.map(|(db, _)| db),
+            iq_imbalance_deg: channel.iq_imbalance.map(|(_, degrees)| degrees),
+            dc_db: channel.dc_db,
+        }
+    }
+}
+
+/// Empty if there is no impairment.
+impl fmt::Display for ChannelSummary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Impairments {
+            amplifier,
+            ref fading,
+            clock_ppm,
+            cfo_hz,
+            linewidth_hz,
+            snr_db,
+            last_snr_db,
+            iq_imbalance,
+            dc_db,
+        } = self.impairments;
+        let parts = [
+            snr_db.map(|db| match last_snr_db {
+                Some(last) => format!("SNR from {db} to {last} dB"),
+                None => format!("SNR {db} dB"),
+            }),
+            (cfo_hz != 0.0).then(|| format!("carrier offset {}", format_si(cfo_hz, "Hz"))),
+            (clock_ppm != 0.0).then(|| format!("clock {clock_ppm} ppm")),
+            (*fading != Fading::None).then(|| fading.to_string()),
+            amplifier.map(|amplifier| amplifier.to_string()),
+            (linewidth_hz != 0.0).then(|| format!("linewidth {}", format_si(linewidth_hz, "Hz"))),
+            iq_imbalance.map(|(db, degrees)| format!("IQ imbalance {db} dB and {degrees} degrees")),
+            dc_db.map(|db| format!("DC {db} dB")),
+        ];
+        f.write_str(&Vec::from_iter(parts.into_iter().flatten()).join(", "))
+    }
+}
+
+/// Of a measurement at a radio, which leaves out what they touch.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct GapSummary {
+    pub(crate) overflows: u64,
+}
+
+/// In microseconds.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct LatencySummary {
+    pub(crate) median: f64,
+    pub(crate) p99: f64,
+    pub(crate) worst: f64,
+}
+
+impl From<Latency> for LatencySummary {
+    fn from(Latency { median, p99, worst }: Latency) -> Self {
+        let [median, p99, worst] = [median, p99, worst].map(|seconds| (seconds * 1e6).round());
+        Self { median, p99, worst }
+    }
+}
+
+/// A recording that is sent as it is.
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct PlayedSummary {
+    #[serde(skip)]
+    pub(crate) name: String,
+    pub(crate) samples: u64,
+    pub(crate) sample_rate: f64,
+    pub(crate) width_hz: f64,
+    /// These two are of the samples once they are scaled.
+    pub(crate) mean_dbfs: Option<f64>,
+    pub(crate) peak_dbfs: Option<f64>,
+    pub(crate) scaled_db: f64,
 }

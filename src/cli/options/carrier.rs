@@ -6,6 +6,7 @@ use crate::dsp::resampler::MAX_OCCUPANCY;
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::Description;
 use crate::measure::spectrum::Channels;
+use crate::run::config::CarrierConfig;
 use crate::units::{format_si, parse_hz};
 use crate::waveform::Waveform;
 use crate::waveform::carrier::{Carrier, LARGEST_FFT, SPACINGS_KHZ, default_fft};
@@ -56,6 +57,16 @@ pub(crate) fn rate_of(option: Option<f64>, recording: &Description) -> Result<Op
 }
 
 impl CarrierOptions {
+    pub(crate) fn config(&self) -> CarrierConfig {
+        CarrierConfig {
+            scs_khz: self.scs,
+            prb: self.prb,
+            bandwidth_hz: self.bandwidth,
+            fft: self.fft,
+            sample_rate: self.sample_rate,
+        }
+    }
+
     /// Whether any option describes the carrier itself.
     pub(crate) fn given(&self) -> bool {
         self.scs.is_some() || self.prb.is_some() || self.bandwidth.is_some() || self.fft.is_some()

@@ -8,6 +8,7 @@ use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::dsp::{Level, simd};
 use crate::modulation::Metric;
 use crate::phy::codec::KernelConfig;
+use crate::run::config::EngineConfig;
 
 /// More workers than this only wait for the synchroniser, and each holds buffers.
 const MAX_DEFAULT_THREADS: usize = 8;
@@ -36,6 +37,10 @@ pub(crate) struct SimdOptions {
 }
 
 impl SimdOptions {
+    pub(crate) fn config(&self) -> EngineConfig {
+        EngineConfig::at(self.simd)
+    }
+
     pub(crate) fn name(&self) -> &'static str {
         self.simd.0
     }
@@ -46,6 +51,13 @@ impl SimdOptions {
 }
 
 impl EngineOptions {
+    pub(crate) fn config(&self) -> EngineConfig {
+        EngineConfig {
+            threads: self.threads.map(usize::from),
+            ..self.simd.config()
+        }
+    }
+
     /// For a pipeline.
     pub(crate) fn threads(&self) -> usize {
         self.threads
@@ -84,6 +96,18 @@ pub(crate) struct DecoderOptions {
 }
 
 impl DecoderOptions {
+    pub(crate) fn config(&self) -> EngineConfig {
+        self.config_or(DecoderKind::Fast)
+    }
+
+    /// With this decoder, unless another was named.
+    pub(crate) fn config_or(&self, decoder: DecoderKind) -> EngineConfig {
+        EngineConfig {
+            kernels: self.or(decoder),
+            ..self.base.config()
+        }
+    }
+
     pub(crate) fn given(&self) -> bool {
         self.decoder.is_some() || self.demapper.is_some() || self.iterations.is_some()
     }

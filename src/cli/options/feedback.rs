@@ -9,6 +9,7 @@ use crate::link::adaptation::thresholds::BLER;
 use crate::link::transfer::scheduler::{MAX_DELAY, MAX_TRANSMISSIONS, Policy};
 use crate::phy::slot_config::SlotConfig;
 use crate::report::Report;
+use crate::run::config::FeedbackConfig;
 use crate::units::{count, tidy};
 
 const DEFAULT_DELAY: u16 = 2;
@@ -35,6 +36,16 @@ pub(crate) fn auto_target(given: Option<f64>) -> Result<f64> {
 }
 
 impl FeedbackOptions {
+    /// `target_bler` is that of `--mcs auto`.
+    pub(crate) fn config(&self, target_bler: Option<f64>) -> FeedbackConfig {
+        let default = FeedbackConfig::default();
+        FeedbackConfig {
+            harq: self.harq.unwrap_or(default.harq),
+            feedback_delay: self.feedback_delay.unwrap_or(default.feedback_delay),
+            target_bler,
+        }
+    }
+
     pub(crate) fn names_harq(&self) -> bool {
         self.harq.is_some()
     }

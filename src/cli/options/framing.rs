@@ -9,6 +9,7 @@ use crate::phy::slot::Transfer;
 use crate::phy::slot_config::{PuschConfig, SlotConfig, TransmitFormat};
 use crate::phy::sync::{BurstRxConfig, Framing};
 use crate::phy::users::Users;
+use crate::run::config::FramingConfig;
 use crate::units::parse_hz;
 use crate::waveform::{carrier::Carrier, layout::SlotFormat};
 
@@ -74,6 +75,13 @@ fn parse_allocation(text: &str) -> Result<(usize, usize)> {
 }
 
 impl FramingOptions {
+    pub(crate) fn config(&self) -> Result<FramingConfig> {
+        Ok(FramingConfig {
+            pusch: self.pusch()?,
+            windowed: self.edge_shaping.map(|switch| switch == Switch::On),
+        })
+    }
+
     pub(crate) fn refuse_nr_from_radio(&self) -> Result<()> {
         ensure!(
             self.pusch()?.is_none(),

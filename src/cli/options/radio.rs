@@ -11,8 +11,9 @@ use crate::radio::baseband::Baseband;
 use crate::radio::device::Direction;
 use crate::radio::open::Choice;
 use crate::radio::set::Request;
-use crate::radio::settings::{DirectionConfig, Gain, RadioConfig};
+use crate::radio::settings::{Gain, RadioConfig};
 use crate::radio::{self, catalogue};
+use crate::run::config::{PortConfig, RadioSetConfig};
 use crate::stop::Stop;
 use crate::units::{parse_db, parse_hz};
 
@@ -165,9 +166,9 @@ impl SideOptions<'_> {
         name.map(|name| format!("{}-{name}", self.side.prefix()))
     }
 
-    fn config(&self, baseband: Baseband) -> DirectionConfig {
-        DirectionConfig {
-            baseband,
+    fn config(&self, radio: Choice) -> PortConfig {
+        PortConfig {
+            radio,
             channel: self.channel.unwrap_or(0),
             antenna: self.antenna.map(str::to_owned),
             gain: self
@@ -233,13 +234,23 @@ impl RadioOptions {
         })
     }
 
-    /// What the options ask for, or `None` if they name no radio.
     pub(crate) fn request(
         &self,
         sides: &[SideOptions],
         baseband: Baseband,
         stop: &Stop,
     ) -> Result<Option<Request>> {
+        Ok(self
+            .config(sides, stop)?
+            .map(|config| config.request(baseband)))
+    }
+
+    /// `None` if the options name no radio.
+    pub(crate) fn config(
+        &self,
+        sides: &[SideOptions],
+        stop: &Stop,
+    ) -> Result<Option<RadioSetConfig>> {
         if !self.chosen(sides) {
             return self.refuse_strays(sides).map(|()| None);
         }
@@ -262,13 +273,8 @@ impl RadioOptions {
                     .tuning
                     .args()
                     .with(side.args.unwrap_or(&DeviceArgs::default()));
-                Ok((
-                    Choice {
-                        profile: catalogue::load(name, stop)?.0,
-                        args,
-                    },
-                    side.config(baseband),
-                ))
+                let profile = catalogue::load(name, stop)?.0;
+                Ok(side.config(Choice { profile, args }))
             };
             sides
                 .iter()
@@ -280,8 +286,8 @@ impl RadioOptions {
         let frequency_hz = self.tuning.freq.ok_or_else(|| {
             invalid!("a radio needs --freq, such as --freq 2.45G; it has no default, since sending needs a licence for the frequency or a cable")
         })?;
-        Ok(Some(Request {
-            config: self.tuning.config(frequency_hz),
+        Ok(Some(RadioSetConfig {
+            tuning: self.tuning.config(frequency_hz),
             tx,
             rx,
             shared,

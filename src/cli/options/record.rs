@@ -14,6 +14,7 @@ use crate::io::recording::{BurstLog, Description, Location, MAX_BURSTS, Writer};
 use crate::pipeline::relay::Recorded;
 use crate::report::Report;
 use crate::run::Context;
+use crate::run::recorder::RecordConfig;
 use crate::units::count;
 
 #[derive(Args)]
@@ -33,6 +34,15 @@ pub(crate) struct Recorder {
 }
 
 impl RecordOptions {
+    /// `format` is `--format`, unless that is for a recording that the run reads.
+    pub(crate) fn config(&self, format: Option<SampleFormat>) -> Result<Option<RecordConfig>> {
+        self.refuse_stray(format)?;
+        Ok(self
+            .record
+            .clone()
+            .map(|path| RecordConfig { path, format }))
+    }
+
     pub(crate) fn location(&self) -> Result<Option<Location>> {
         self.record.as_deref().map(Location::for_output).transpose()
     }

@@ -16,6 +16,7 @@ use crate::io::recording::{
 use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::tune::Tuning;
 use crate::radio::FLAT_SHARE;
+use crate::run::config::{ContainerConfig, RecordingConfig};
 use crate::stop::Stop;
 use crate::units::{format_si, parse_bytes, parse_hz};
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -35,6 +36,19 @@ pub(crate) struct ContainerOptions {
 }
 
 impl ContainerOptions {
+    pub(crate) fn config(
+        &self,
+        format: Option<SampleFormat>,
+        channel: Option<usize>,
+    ) -> ContainerConfig {
+        ContainerConfig {
+            format,
+            channel,
+            member: self.member.clone(),
+            header_bytes: self.header_bytes,
+        }
+    }
+
     pub(super) fn given(&self) -> Option<&'static str> {
         first_given([
             ("member", self.member.is_some()),
@@ -90,6 +104,18 @@ pub(crate) struct Opened {
 }
 
 impl RecordingOptions {
+    pub(crate) fn config(
+        &self,
+        format: Option<SampleFormat>,
+        channel: Option<usize>,
+    ) -> RecordingConfig {
+        RecordingConfig {
+            container: self.container.config(format, channel),
+            offset_hz: self.offset,
+            swap_iq: self.swap_iq,
+        }
+    }
+
     /// `format` can be meant for no other recording.
     pub(crate) fn find(
         &self,

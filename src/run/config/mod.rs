@@ -1,0 +1,15 @@
+//! Parts that the configs of many runs share.
+
+mod carrier;
+mod engine;
+mod feedback;
+mod framing;
+mod radio;
+mod recording;
+
+pub(crate) use carrier::{CarrierConfig, rate_of};
+pub(crate) use engine::{EngineConfig, cores};
+pub(crate) use feedback::FeedbackConfig;
+pub(crate) use framing::{FramingConfig, slot_config_of};
+pub(crate) use radio::{PortConfig, RadioSetConfig};
+pub(crate) use recording::{ContainerConfig, Keep, OpenRecording, RecordingConfig, open_recording};

@@ -1,0 +1,4 @@
+//! What went wrong in a run, as values with their figures. `report` words them.
+
+pub(crate) mod radio;
+pub(crate) mod samples;
