@@ -5,6 +5,7 @@
 //! the output does not depend on how the input is cut up.
 
 mod amplifier;
+mod awgn;
 pub(crate) mod drive;
 mod fader;
 mod fading;
@@ -18,9 +19,9 @@ use std::f64::consts::TAU;
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
-use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub(crate) use amplifier::Amplifier;
+pub(crate) use awgn::{Random, add_noise};
 pub(crate) use fading::Fading;
 
 use crate::dsp::{C32, C64, Level, narrow, turn, vector};
@@ -28,8 +29,6 @@ use crate::error::{Result, ensure};
 use crate::units::{db_to_amplitude, db_to_power};
 use fader::Fader;
 use sfo::SfoResampler;
-
-pub(crate) type Random = Xoshiro256PlusPlus;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Impairments {
@@ -75,15 +74,6 @@ pub(crate) struct Lag {
     pub(crate) held: u64,
     /// Input samples for each of the output.
     pub(crate) step: f64,
-}
-
-/// Adds complex Gaussian noise of this total power.
-pub(crate) fn add_noise(random: &mut Random, power: f64, samples: &mut [C32]) {
-    let deviation = (power / 2.0).sqrt() as f32;
-    for sample in samples {
-        *sample +=
-            C32::new(random.sample(StandardNormal), random.sample(StandardNormal)) * deviation;
-    }
 }
 
 pub(crate) struct Channel {

@@ -11,3 +11,4 @@ pub(crate) mod regular;
 pub(crate) mod scramble;
 pub(crate) mod segmentation;
 pub(crate) mod transport;
+pub(crate) mod whitening;

@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::block::GUARD_BYTES;
 use super::codec::{CodecSpec, Coding, ShapedSegmentation};
 use crate::coding::rate::CodeRate;
 use crate::coding::segmentation::{RateMatchConfig, Segmentation};
@@ -14,6 +13,8 @@ use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
 /// The RNTI that scrambles the slots of every burst. A near user has the one after the far user's.
 const BURST_RNTI: u32 = 1;
+/// The CRC-32 that ends a transport block in burst framing.
+pub(super) const GUARD_BYTES: usize = 4;
 
 /// The choices that a burst's header announces.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,7 +40,7 @@ impl TransmitFormat {
         );
         ensure!(
             modulation != Modulation::of_order(1) || waveform == Waveform::DftSOfdm,
-            "{modulation} exists only for --waveform dft-s-ofdm; on {waveform} use qpsk at half the code rate"
+            "{modulation} exists only for the waveform dft-s-ofdm; on {waveform} use qpsk at half the code rate"
         );
         Ok(())
     }
@@ -47,7 +48,7 @@ impl TransmitFormat {
     fn on_one_antenna(self) -> Result<Self> {
         ensure!(
             self.modulation.second_layer().is_none(),
-            "layers=2 needs two antennas at each end, which only `sweep` with the ideal receiver has; leave it out"
+            "layers=2 needs two antennas at each end, which only a sweep with the ideal receiver has; leave it out"
         );
         Ok(self)
     }
@@ -171,7 +172,7 @@ impl SlotConfig {
         let bytes = slot_config.codec.block_bytes();
         ensure!(
             bytes > GUARD_BYTES,
-            "{signal} on {} PRB gives a block of {} bits, and burst framing needs at least 40; raise the code rate, the modulation or --prb",
+            "{signal} on {} PRB gives a block of {} bits, and burst framing needs at least 40; raise the code rate, the modulation or the PRB count",
             carrier.prb(),
             8 * bytes
         );

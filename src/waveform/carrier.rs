@@ -29,6 +29,27 @@ pub(crate) fn default_fft(subcarriers: usize) -> usize {
         .max(128)
 }
 
+impl Waveform {
+    /// Transform precoding needs a count with no prime factor above 5 (38.211 6.3.1.4).
+    pub(crate) fn allows(self, prb: usize) -> bool {
+        // A large enough power of 30 is a multiple of every such count.
+        self == Self::CpOfdm || 30u64.pow(8).is_multiple_of(prb as u64)
+    }
+
+    pub(crate) fn check(self, prb: usize) -> Result<()> {
+        if self.allows(prb) {
+            return Ok(());
+        }
+        let below = (1..prb).rfind(|&count| self.allows(count));
+        let above = (prb..=MAX_PRB).find(|&count| self.allows(count));
+        let nearest: Vec<String> = below.iter().chain(&above).map(usize::to_string).collect();
+        Err(invalid!(
+            "dft-s-ofdm needs a PRB count of the form 2^a 3^b 5^c, which {prb} is not; use {} PRB, or the waveform cp-ofdm",
+            nearest.join(" or ")
+        ))
+    }
+}
+
 impl Carrier {
     pub(crate) const DEFAULT: Self = Self {
         scs_khz: 30,
@@ -76,7 +97,7 @@ impl Carrier {
                     channels.iter().map(|(mhz, _)| format!("{mhz}M")).collect();
                 let bandwidth = format_si(bandwidth_hz, "Hz");
                 invalid!(
-                    "NR has no channel of {bandwidth} at {scs_khz} kHz; choose {}, or give --prb",
+                    "NR has no channel of {bandwidth} at {scs_khz} kHz; choose {}, or give a PRB count",
                     choices.join(", ")
                 )
             })
@@ -99,7 +120,7 @@ impl Carrier {
         let most = LARGEST_FFT / self.fft;
         ensure!(
             (1..=most).contains(&factor),
-            "--oversample {factor} is outside 1 to {most}, for an FFT of {}",
+            "the oversampling factor {factor} is outside 1 to {most}, for an FFT of {}",
             self.fft
         );
         Self::new(self.scs_khz, self.prb, Some(factor * self.fft))

@@ -19,27 +19,6 @@ pub(crate) enum Waveform {
     CpOfdm,
 }
 
-impl Waveform {
-    /// Transform precoding needs a count with no prime factor above 5 (38.211 6.3.1.4).
-    pub(crate) fn allows(self, prb: usize) -> bool {
-        // A large enough power of 30 is a multiple of every such count.
-        self == Self::CpOfdm || 30u64.pow(8).is_multiple_of(prb as u64)
-    }
-
-    pub(crate) fn check(self, prb: usize) -> Result<()> {
-        if self.allows(prb) {
-            return Ok(());
-        }
-        let below = (1..prb).rfind(|&count| self.allows(count));
-        let above = (prb..=carrier::MAX_PRB).find(|&count| self.allows(count));
-        let nearest: Vec<String> = below.iter().chain(&above).map(usize::to_string).collect();
-        Err(invalid!(
-            "dft-s-ofdm needs a PRB count of the form 2^a 3^b 5^c, which {prb} is not; use {} PRB, or --waveform cp-ofdm",
-            nearest.join(" or ")
-        ))
-    }
-}
-
 impl FromStr for Waveform {
     type Err = Error;
 

@@ -1,6 +1,6 @@
 //! The layered decoder's loop, written once over its two check rules.
 
-use std::ops::{Neg, Range};
+use std::ops::Range;
 use std::str::FromStr;
 
 use fearless_simd::Simd;
@@ -8,7 +8,8 @@ use fearless_simd::Simd;
 use super::CERTAIN;
 use super::graph::{CORE_ROWS, Code};
 use super::min_sum::MinSum;
-use super::schedule::{Arena, Layer, Schedule, WIDEST_VECTOR};
+use super::rule::{Pass, Rule};
+use super::schedule::{Arena, Schedule, WIDEST_VECTOR};
 use super::sum_product::SumProduct;
 use crate::coding::scramble::ScramblingMask;
 use crate::dsp::Level;
@@ -60,43 +61,6 @@ impl DecoderSettings {
             early_stop: true,
         }
     }
-}
-
-/// What all the rows of one iteration share.
-#[derive(Clone, Copy)]
-pub(super) struct Pass {
-    pub(super) z: usize,
-    /// Whether no messages have been sent yet. Their place holds those of the block before.
-    pub(super) first: bool,
-    /// Whether a rule that overstates its messages should make up for that.
-    pub(super) scaled: bool,
-}
-
-/// The arithmetic of one decoder.
-pub(super) trait Rule {
-    type Belief: Copy + Default + Neg<Output = Self::Belief>;
-
-    fn lanes<S: Simd>(simd: S) -> usize;
-
-    /// `out` is as long as `llrs`.
-    fn convert<S: Simd>(simd: S, llrs: Llrs<'_>, out: &mut [Self::Belief]);
-
-    /// Updates one row. `own` is the row's own parity column, whose belief is of no use to any
-    /// other row. `messages` holds a vector for each read.
-    fn update<S: Simd>(
-        simd: S,
-        layer: &Layer,
-        pass: Pass,
-        own: Option<&[Self::Belief]>,
-        messages: &mut [Self::Belief],
-        arena: &mut Arena<Self::Belief>,
-    );
-
-    /// Which lanes have an odd number of negative beliefs among the vectors at these places.
-    fn parity<S: Simd>(simd: S, reads: &[u16], arena: &Arena<Self::Belief>) -> u64;
-
-    /// Which lanes are negative and which are zero, with lane 0 in bit 0.
-    fn signs<S: Simd>(simd: S, lanes: &[Self::Belief]) -> (u64, u64);
 }
 
 struct Layered<R: Rule> {

@@ -2,7 +2,7 @@
 
 use fearless_simd::{Simd, i32x16, prelude::*};
 
-use super::decoder::{Pass, Rule};
+use super::rule::{Pass, Rule};
 use super::schedule::{Arena, LARGEST_DEGREE, Layer, WIDEST_VECTOR};
 use crate::dsp::lanes::{LANES, Reals, padded};
 use crate::dsp::simd::{times_sign, unrolled};

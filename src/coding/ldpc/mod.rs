@@ -4,6 +4,7 @@ mod decoder;
 mod encoder;
 mod graph;
 mod min_sum;
+mod rule;
 mod schedule;
 mod sum_product;
 #[cfg(test)]

@@ -5,7 +5,7 @@
 
 use fearless_simd::{Simd, prelude::*};
 
-use super::decoder::{Pass, Rule};
+use super::rule::{Pass, Rule};
 use super::schedule::{Arena, LARGEST_DEGREE, Layer};
 use crate::dsp::lanes::{LANES, Reals, exp_neg, ln, splat};
 use crate::dsp::soft::{Llrs, STEPS_PER_NAT};

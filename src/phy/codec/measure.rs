@@ -6,9 +6,9 @@ use fearless_simd::prelude::*;
 
 use super::blind::{BlindSums, Correction};
 use super::{Codec, Equalised};
+use crate::coding::whitening::split_mix;
 use crate::dsp::lanes::{self, Complexes, LANES, load, splat, starts};
 use crate::dsp::{C32, Level, simd::dispatch, vector};
-use crate::phy::block::split_mix;
 
 /// A glance at an OFDM symbol takes one group of its symbols in this many.
 const GLANCE_STRIDE: usize = 4;

@@ -6,9 +6,9 @@ use super::shaped_plan::{Segment, ShapedSegmentation};
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::{Decoder, DecoderSettings, Encoder};
 use crate::coding::scramble::Scrambler;
+use crate::coding::whitening::{add_stream, split_mix};
 use crate::dsp::{Level, bits::Bits, soft::Llrs};
 use crate::modulation::sphere::{BLOCK, Run};
-use crate::phy::block::{add_stream, split_mix};
 
 /// Goes between the bytes of a code block and its LDPC message.
 struct Matcher {

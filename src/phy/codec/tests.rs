@@ -3,11 +3,11 @@
 use super::*;
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::Encoder;
+use crate::coding::whitening::{add_stream, split_mix};
 use crate::dsp::vector;
 use crate::dsp::{bits::Bits, gold::Gold};
 use crate::modulation::figures::Figures;
 use crate::modulation::sphere::{BLOCK, Run, Shaper};
-use crate::phy::block::{add_stream, split_mix};
 use crate::phy::tests::{engine, slot_config};
 use crate::testing::{labels, random_bytes, unpack};
 

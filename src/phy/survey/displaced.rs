@@ -1,6 +1,5 @@
 //! Finds our own bursts where the search does not look: far off centre, or with I and Q swapped.
 
-use super::identify::{Sighted, max_periodic};
 use crate::dsp::{C32, C64, Level, vector};
 use crate::phy::burst::BurstFormat;
 use crate::phy::preamble::{PERIODS, Preamble};
@@ -10,10 +9,16 @@ use crate::waveform::carrier::Carrier;
 /// The offsets that put the most energy into the band are tried.
 const MAX_TRIED: usize = 12;
 
-/// A preamble repeats at any offset, which tells where to look.
-pub(super) fn find(level: Level, ours: Carrier, samples: &[C32]) -> Option<Sighted> {
+/// A preamble repeats at any offset, so `start` is where the samples best repeat, and `spectrum` is
+/// that of one period there. Returns the offset in Hz, and whether I and Q are swapped.
+pub(super) fn find(
+    level: Level,
+    ours: Carrier,
+    samples: &[C32],
+    start: usize,
+    spectrum: &[C32],
+) -> Option<(f64, bool)> {
     let (period, format) = (Preamble::period(ours), BurstFormat::new(ours));
-    let (_, start, spectrum) = max_periodic(level, samples, period)?;
     // It may as well have found pilots, so a whole burst from there is searched.
     let burst = 2 * format.lead_len() + (format.slots() + 2) * ours.slot_len(0);
     let from = (start.saturating_sub(PERIODS * period)).min(samples.len().saturating_sub(burst));
@@ -50,7 +55,7 @@ pub(super) fn find(level: Level, ours: Carrier, samples: &[C32]) -> Option<Sight
             },
         )?;
         let offset_hz = left_hz + cycles * ours.sample_rate() * if swapped { -1.0 } else { 1.0 };
-        Some(Sighted::Displaced { offset_hz, swapped })
+        Some((offset_hz, swapped))
     };
     (offsets.iter().take(MAX_TRIED)).find_map(|&(subcarriers, _)| {
         attempt(subcarriers, false).or_else(|| attempt(subcarriers, true))

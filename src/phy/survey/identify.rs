@@ -3,6 +3,7 @@
 //! The preamble's period gives the spacing, and its chirp's slope the number of subcarriers. Both
 //! show even in the middle part of a carrier that is wider than the sample rate.
 
+use super::displaced;
 use crate::dsp::{C32, C64, Level, cycles, fft::Fft, narrow, turn, vector, widen};
 use crate::phy::preamble::{MIN_BINS, Preamble};
 use crate::phy::sync::{Framing, Synchroniser};
@@ -61,8 +62,10 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
     if let Some(carrier) = tried.find(|&carrier| has_header(level, carrier, &samples)) {
         return (carrier != ours).then_some(Sighted::Confirmed(carrier));
     }
-    if let Some(sighted) = super::displaced::find(level, ours, &samples) {
-        return Some(sighted);
+    if let Some((_, start, spectrum)) = max_periodic(level, &samples, Preamble::period(ours))
+        && let Some((offset_hz, swapped)) = displaced::find(level, ours, &samples, start, &spectrum)
+    {
+        return Some(Sighted::Displaced { offset_hz, swapped });
     }
     let &(fit, scs_khz, prb, start) = candidates.first()?;
     let stretch = Preamble::stretch(SUBCARRIERS_PER_PRB * prb);
@@ -83,11 +86,7 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
 
 /// Finds where the samples best repeat after `period`. Returns how alike they are there, from 0 to
 /// 1, that place, and one period's spectrum.
-pub(super) fn max_periodic(
-    level: Level,
-    samples: &[C32],
-    period: usize,
-) -> Option<(f64, usize, Vec<C32>)> {
+fn max_periodic(level: Level, samples: &[C32], period: usize) -> Option<(f64, usize, Vec<C32>)> {
     let quarter = period / 4;
     let pairs = samples
         .get(period..)?

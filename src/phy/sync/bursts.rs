@@ -6,7 +6,7 @@
 use super::dc_iq::{DcIqImbalance, Known};
 use super::search::{Found, Search};
 use super::slot_tracker::{SlotArrival, SlotTracker};
-use super::{BurstEvent, BurstRxConfig, Event, Framer, HeaderFailures};
+use super::{BurstEvent, BurstRxConfig, Event, HeaderFailures, event::Framer};
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::{Level, history::History, history::SampleView};
 use crate::modulation::User;

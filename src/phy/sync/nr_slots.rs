@@ -5,7 +5,7 @@
 use super::dc_iq::{DcIqImbalance, Known};
 use super::delay_profile::{DelayProfile, DelayProfileEstimator};
 use super::slot_tracker::{SlotArrival, SlotTracker};
-use super::{Event, Framer, HeaderFailures};
+use super::{Event, HeaderFailures, event::Framer};
 use crate::dsp::{C32, C64, Level, cycles, history::History, history::SampleView, vector};
 use crate::phy::receive::channel_estimator::{PILOT_NOISE, read_pilots};
 use crate::phy::slot::{Slot, Transfer};
