@@ -9,7 +9,7 @@ use super::fader::Fader;
 use super::fading::Fading;
 use super::multipath::{Path, PowerDelayProfile, Rays};
 use super::{Random, add_noise};
-use crate::dsp::{C32, Level, history::SampleView, narrow, turn, vector};
+use crate::dsp::{C32, Level, antennas::PerAntenna, history::SampleView, narrow, turn, vector};
 use crate::error::Result;
 use crate::waveform::carrier::{Carrier, default_fft};
 use crate::waveform::demodulator::{Demodulator, SyncEstimate};
@@ -28,7 +28,7 @@ const MIN_FFT: usize = 512;
 pub(crate) struct Antenna {
     pub(crate) received: Vec<C32>,
     /// From each beam's symbols at unit energy.
-    pub(crate) responses: Vec<Vec<C32>>,
+    pub(crate) responses: PerAntenna<Vec<C32>>,
 }
 
 /// Every pair of a beam and an antenna fades independently, and anew for each block.
@@ -47,7 +47,7 @@ pub(crate) struct GridChannel {
     layout: GridLayout,
     modulator: Modulator,
     demodulator: Demodulator,
-    pub(crate) antennas: Vec<Antenna>,
+    pub(crate) antennas: PerAntenna<Antenna>,
 }
 
 impl GridChannel {
@@ -83,7 +83,7 @@ impl GridChannel {
         };
         let antenna = Antenna {
             received: Vec::new(),
-            responses: vec![Vec::new(); beams.len()],
+            responses: PerAntenna::from_fn(beams.len(), |_| Vec::new()),
         };
         Ok(Self {
             level,
@@ -103,7 +103,7 @@ impl GridChannel {
             layout: GridLayout::default(),
             modulator: Modulator::new(level, carrier, width),
             demodulator: Demodulator::new(level, carrier),
-            antennas: vec![antenna; antennas],
+            antennas: PerAntenna::from_fn(antennas, |_| antenna.clone()),
         })
     }
 
@@ -135,7 +135,7 @@ impl GridChannel {
         for Antenna {
             received,
             responses,
-        } in &mut antennas
+        } in antennas.iter_mut()
         {
             received.clear();
             received.resize(len, C32::ZERO);
@@ -239,8 +239,12 @@ impl GridChannel {
                 ..SyncEstimate::at(self.enter(slot), 0.0)
             };
             for (symbol, row) in self.layout.data.iter().zip(rows.chunks_exact_mut(width)) {
-                self.demodulator
-                    .demodulate(stream, &lock, &self.layout, symbol, &mut received);
+                self.demodulator.demodulate(
+                    lock.antenna(&[stream], 0),
+                    &self.layout,
+                    symbol,
+                    &mut received,
+                );
                 vector::add_scaled(self.level, &received, C32::from(amplitude as f32), row);
             }
         }
@@ -275,7 +279,7 @@ mod tests {
             for response in channel
                 .antennas
                 .iter()
-                .flat_map(|antenna| &antenna.responses)
+                .flat_map(|antenna| antenna.responses.iter())
             {
                 gain += vector::energy(Level::new(), response) / (2 * response.len()) as f64;
             }

@@ -2,7 +2,12 @@
 
 use std::ops::{Deref, DerefMut};
 
+use super::history::SampleView;
+
 pub(crate) const MAX_ANTENNAS: usize = 2;
+
+/// The same stretch of each antenna's stream.
+pub(crate) type Streams<'a> = PerAntenna<SampleView<'a>>;
 
 /// A slice that is never empty and never allocates. Antennas are in the order of the source's
 /// channels.
@@ -28,6 +33,36 @@ impl<T> PerAntenna<T> {
 
     pub(crate) fn map<'a, U>(&'a self, mut change: impl FnMut(&'a T) -> U) -> PerAntenna<U> {
         PerAntenna::from_fn(self.len(), |antenna| change(&self[antenna]))
+    }
+
+    /// `change` is also given each antenna's index.
+    pub(crate) fn map_mut<'a, U>(
+        &'a mut self,
+        mut change: impl FnMut(usize, &'a mut T) -> U,
+    ) -> PerAntenna<U> {
+        match self {
+            Self::One([only]) => PerAntenna::one(change(0, only)),
+            Self::Two([first, second]) => PerAntenna::Two([change(0, first), change(1, second)]),
+        }
+    }
+
+    /// Makes them all anew, unless there are so many already.
+    pub(crate) fn fit(&mut self, antennas: usize, mut make: impl FnMut() -> T) {
+        if self.len() != antennas {
+            *self = Self::from_fn(antennas, |_| make());
+        }
+    }
+}
+
+impl<T> From<T> for PerAntenna<T> {
+    fn from(only: T) -> Self {
+        Self::one(only)
+    }
+}
+
+impl<'a, T> From<&'a Vec<T>> for PerAntenna<&'a [T]> {
+    fn from(only: &'a Vec<T>) -> Self {
+        Self::one(only)
     }
 }
 

@@ -1,8 +1,11 @@
 //! Turns samples into subcarriers, undoing what is known of the radio's faults on the way.
 
+use std::ops::Range;
+
 use super::carrier::Carrier;
 use super::layout::{GridLayout, Symbol};
 use super::wola::taper_len;
+use crate::dsp::antennas::PerAntenna;
 use crate::dsp::fractional_delay::{GROUP, REACH, resample};
 use crate::dsp::lanes::{Complexes, Oscillator, splat, starts};
 use crate::dsp::simd::dispatch;
@@ -16,7 +19,18 @@ pub(crate) struct FrontEnd {
     pub(crate) offset: C32,
 }
 
+impl PerAntenna<FrontEnd> {
+    pub(crate) fn impairments(self) -> (C32, C32) {
+        self[0].impairments()
+    }
+}
+
 impl FrontEnd {
+    /// Changes nothing.
+    pub(crate) fn identity() -> Self {
+        Self::undoing(C32::ZERO, C32::ZERO)
+    }
+
     /// Undoes a receiver that turned `x` into `x + image * conj(x) + dc`.
     pub(crate) fn undoing(dc: C32, image: C32) -> Self {
         Self {
@@ -42,7 +56,7 @@ pub(crate) struct TxImpairments {
     pub(crate) leak: C32,
 }
 
-/// How a layout sits in the received stream.
+/// How a layout sits in the received streams. Timing and frequency are common to the antennas.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct SyncEstimate {
     /// The stream position of the layout's first sample, by the strongest path.
@@ -56,14 +70,14 @@ pub(crate) struct SyncEstimate {
     pub(crate) phase: f64,
     /// The middle of the echoes, in samples after the strongest path.
     pub(crate) centre: f64,
-    pub(crate) front_end: FrontEnd,
+    /// The correction of each antenna's own DC offset and IQ imbalance.
+    pub(crate) front_end: PerAntenna<FrontEnd>,
     pub(crate) sender: TxImpairments,
 }
 
 impl SyncEstimate {
     /// A first guess, with a perfect clock and front end and no echoes.
     pub(crate) fn at(start: f64, frequency: f64) -> Self {
-        let front_end = FrontEnd::undoing(C32::ZERO, C32::ZERO);
         Self {
             start,
             step: 1.0,
@@ -71,9 +85,40 @@ impl SyncEstimate {
             frequency,
             phase: 0.0,
             centre: 0.0,
-            front_end,
+            front_end: PerAntenna::one(FrontEnd::identity()),
             sender: TxImpairments::default(),
         }
+    }
+
+    /// One antenna's stream under this estimate. One that has not been measured is not corrected.
+    pub(crate) fn antenna<'a>(
+        &'a self,
+        streams: &[SampleView<'a>],
+        index: usize,
+    ) -> SyncedStream<'a> {
+        SyncedStream {
+            samples: streams[index],
+            sync: self,
+            front_end: self
+                .front_end
+                .get(index)
+                .map_or(FrontEnd::identity(), |own| *own),
+        }
+    }
+}
+
+/// One antenna's samples, with all that is needed to demodulate them.
+#[derive(Clone, Copy)]
+pub(crate) struct SyncedStream<'a> {
+    pub(crate) samples: SampleView<'a>,
+    pub(crate) sync: &'a SyncEstimate,
+    pub(crate) front_end: FrontEnd,
+}
+
+impl SyncedStream<'_> {
+    /// The same samples through another front end.
+    pub(crate) fn through(self, front_end: FrontEnd) -> Self {
+        Self { front_end, ..self }
     }
 }
 
@@ -86,6 +131,32 @@ pub(crate) struct Sideband<'a> {
     pub(crate) bins: &'a [C32],
     pub(crate) first: C64,
     pub(crate) slope: f64,
+}
+
+impl Sideband<'_> {
+    /// Takes that last step, into its place among the layout's subcarriers.
+    pub(crate) fn finish(&self, level: Level, row: &mut [C32]) {
+        let part = &mut row[self.at..][..self.bins.len()];
+        vector::mix(level, self.bins, self.first, self.slope, part);
+    }
+
+    /// Its part among these subcarriers of the layout, if it has one.
+    pub(crate) fn within(&self, subcarriers: Range<usize>) -> Option<Self> {
+        let skipped = subcarriers.start.saturating_sub(self.at);
+        let end = subcarriers.end.checked_sub(self.at)?.min(self.bins.len());
+        Some(Self {
+            at: self.at + skipped,
+            bins: self
+                .bins
+                .get(skipped..end)
+                .filter(|bins| !bins.is_empty())?,
+            first: match skipped {
+                0 => self.first,
+                _ => self.first * turn(self.slope * skipped as f64),
+            },
+            slope: self.slope,
+        })
+    }
 }
 
 pub(crate) struct Demodulator {
@@ -116,34 +187,31 @@ impl Demodulator {
     /// A symbol that is not all in the stream reads as silence.
     pub(crate) fn demodulate(
         &mut self,
-        stream: SampleView<'_>,
-        lock: &SyncEstimate,
+        stream: SyncedStream<'_>,
         layout: &GridLayout,
         symbol: &Symbol,
         row: &mut [C32],
     ) {
         let level = self.level;
-        for side in self.transform(stream, lock, layout, symbol) {
-            let part = &mut row[side.at..][..side.bins.len()];
-            vector::mix(level, side.bins, side.first, side.slope, part);
+        for side in self.transform(stream, layout, symbol) {
+            side.finish(level, row);
         }
     }
 
     /// The same, short of the last step, for a caller that takes that along with its own.
     pub(crate) fn transform(
         &mut self,
-        stream: SampleView<'_>,
-        lock: &SyncEstimate,
+        stream: SyncedStream<'_>,
         layout: &GridLayout,
         symbol: &Symbol,
     ) -> [Sideband<'_>; 2] {
-        let size = self.bins.len();
+        let (size, lock) = (self.bins.len(), stream.sync);
         // The window opens in the middle of what the cross-fade leaves of the middle echo's prefix,
         // as far as it can be from both the symbol before and the symbol after.
         let clean = self.carrier.prefix() as f64 - taper_len(self.carrier, layout.windowed);
         let early = clean / 2.0 - lock.centre;
         let position = lock.start + (symbol.body as f64 - early) * lock.step;
-        let late = self.window(stream, lock, position);
+        let late = self.window(stream, position);
         match late {
             Some(_) => self.fft.run(&mut self.bins),
             None => self.bins.fill(C32::ZERO),
@@ -164,18 +232,13 @@ impl Demodulator {
     }
 
     /// Fills the FFT's input from about `position`, and returns how many samples late it is.
-    fn window(
-        &mut self,
-        stream: SampleView<'_>,
-        lock: &SyncEstimate,
-        position: f64,
-    ) -> Option<f64> {
-        let size = self.bins.len();
+    fn window(&mut self, stream: SyncedStream<'_>, position: f64) -> Option<f64> {
+        let (size, lock) = (self.bins.len(), stream.sync);
         let derotation =
             |first: i64| turn(-lock.phase - lock.frequency * (first as f64 - lock.start));
         if lock.resample {
             let first = position.floor() as i64 - REACH as i64;
-            let input = stream.get(
+            let input = stream.samples.get(
                 first,
                 (size as f64 * lock.step) as usize + 2 * REACH + GROUP + 2,
             )?;
@@ -183,7 +246,7 @@ impl Demodulator {
             correct(
                 self.level,
                 input,
-                lock,
+                stream,
                 derotation(first),
                 &mut self.corrected,
             );
@@ -201,8 +264,8 @@ impl Demodulator {
             let first = matched.round() as i64;
             correct(
                 self.level,
-                stream.get(first, size)?,
-                lock,
+                stream.samples.get(first, size)?,
+                stream,
                 derotation(first),
                 &mut self.bins,
             );
@@ -212,15 +275,20 @@ impl Demodulator {
 }
 
 /// Applies the front end, then removes the carrier offset, starting from the phasor `first`.
-fn correct(level: Level, input: &[C32], lock: &SyncEstimate, first: C64, out: &mut [C32]) {
-    if lock.front_end == FrontEnd::undoing(C32::ZERO, C32::ZERO) {
+fn correct(level: Level, input: &[C32], stream: SyncedStream<'_>, first: C64, out: &mut [C32]) {
+    let SyncedStream {
+        sync: lock,
+        front_end,
+        ..
+    } = stream;
+    if front_end == FrontEnd::identity() {
         return vector::mix(level, input, first, -lock.frequency, out);
     }
     dispatch!(level, simd => {
         let mut oscillator = Oscillator::new(simd, first, -lock.frequency);
-        let direct = splat(simd, lock.front_end.direct);
-        let image = Complexes::splat(simd, lock.front_end.image);
-        let offset = Complexes::splat(simd, lock.front_end.offset);
+        let direct = splat(simd, front_end.direct);
+        let image = Complexes::splat(simd, front_end.image);
+        let offset = Complexes::splat(simd, front_end.offset);
         for at in starts(input.len()) {
             let x = Complexes::load_shuffled(simd, input, at);
             ((x.scale(direct) + image.mul_conj(x) + offset) * oscillator.advance()).store_shuffled(out, at);
@@ -253,7 +321,7 @@ mod tests {
                 frequency: 0.004,
                 phase: 0.2,
                 centre: 3.0,
-                front_end: FrontEnd::undoing(dc, image),
+                front_end: PerAntenna::one(FrontEnd::undoing(dc, image)),
                 sender: TxImpairments::default(),
             };
             let sample = |n: i32| {
@@ -274,8 +342,12 @@ mod tests {
                     origin: 1500,
                     samples: &samples,
                 };
-                Demodulator::new(level, carrier)
-                    .demodulate(stream, &lock, &layout, &symbol, &mut row);
+                Demodulator::new(level, carrier).demodulate(
+                    lock.antenna(&[stream], 0),
+                    &layout,
+                    &symbol,
+                    &mut row,
+                );
                 let error = error_db(&row, &sent);
                 assert!(error < limit_db, "{error} dB at step {step}");
             }

@@ -83,8 +83,7 @@ pub(crate) struct GridLayout {
     /// The lowest subcarrier in use, counted from DC.
     pub(crate) first_subcarrier: isize,
     pub(crate) width: usize,
-    /// Whether data is DFT-spread.
-    pub(crate) precoded: bool,
+    pub(crate) waveform: Waveform,
     pub(super) windowed: bool,
     /// Length in samples.
     pub(crate) len: usize,
@@ -141,7 +140,7 @@ impl GridLayout {
             };
             if PILOT_SYMBOLS[format.dmrs_additional].contains(&index) {
                 self.pilots.push(symbol);
-                if !self.precoded {
+                if !self.waveform.is_precoded() {
                     let first = format.first_prb * SUBCARRIERS_PER_PRB / 2;
                     dmrs::pseudo_random(
                         format.n_id,
@@ -161,17 +160,17 @@ impl GridLayout {
     fn begin(&mut self, format: &SlotFormat) {
         self.first_subcarrier = format.first_subcarrier();
         self.width = format.subcarriers();
-        self.precoded = format.waveform == Waveform::DftSOfdm;
+        self.waveform = format.waveform;
         self.windowed = format.windowed;
         self.len = 0;
         self.data.clear();
         self.pilots.clear();
-        if !self.precoded {
+        if !self.waveform.is_precoded() {
             self.sequences.clear();
         } else if self.low_papr_id != Some(format.n_id) || self.sequences.len() != self.width / 2 {
             self.sequences = dmrs::low_papr(format.n_id, self.width / 2);
         }
-        self.low_papr_id = self.precoded.then_some(format.n_id);
+        self.low_papr_id = self.waveform.is_precoded().then_some(format.n_id);
     }
 
     /// A layout by which this one's symbols are demodulated into all `bins` of their FFT.
@@ -196,7 +195,11 @@ impl GridLayout {
     /// The unboosted sequence on the even subcarriers of pilot symbol `index`.
     pub(crate) fn sequence(&self, index: usize) -> &[C32] {
         let len = self.width / 2;
-        &self.sequences[if self.precoded { 0 } else { index * len }..][..len]
+        &self.sequences[if self.waveform.is_precoded() {
+            0
+        } else {
+            index * len
+        }..][..len]
     }
 
     /// Writes all the subcarriers of pilot symbol `index`.

@@ -5,6 +5,7 @@ pub(crate) mod demodulator;
 mod dmrs;
 pub(crate) mod layout;
 pub(crate) mod modulator;
+pub(crate) mod precoder;
 pub(crate) mod wola;
 
 use std::fmt;
@@ -13,10 +14,18 @@ use std::str::FromStr;
 use crate::error::{Error, Result, invalid};
 use crate::units::fold_name;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Waveform {
+    #[default]
     DftSOfdm,
     CpOfdm,
+}
+
+impl Waveform {
+    /// Whether it has transform precoding.
+    pub(crate) fn is_precoded(self) -> bool {
+        self == Self::DftSOfdm
+    }
 }
 
 impl FromStr for Waveform {

@@ -2,13 +2,14 @@
 
 use super::carrier::Carrier;
 use super::layout::{GridLayout, Symbol};
+use super::precoder::TransformPrecoder;
 use crate::dsp::{Aligned, C32, Level, fft::Fft, narrow, turn, vector, zeros};
 
 pub(crate) struct Modulator {
     level: Level,
     bins: Aligned<C32>,
     ifft: Fft,
-    spread: Fft,
+    precoder: TransformPrecoder,
     row: Vec<C32>,
 }
 
@@ -19,18 +20,15 @@ impl Modulator {
             level,
             bins: zeros(carrier.fft()),
             ifft: Fft::inverse(carrier.fft()),
-            spread: Fft::forward(width),
+            precoder: TransformPrecoder::new(width),
             row: vec![C32::ZERO; width],
         }
     }
 
-    /// Replaces modulation symbols with what their subcarriers carry, short of the factor returned.
+    #[cfg(test)]
     pub(crate) fn precode(&mut self, layout: &GridLayout, data: &mut [C32]) -> f64 {
-        if !layout.precoded {
-            return 1.0;
-        }
-        self.spread.run(data);
-        (layout.width as f64).sqrt().recip()
+        self.precoder.precode_unitary(layout.waveform, data);
+        1.0
     }
 
     /// Fills `out`, which is as long as the layout. A subcarrier of unit energy gets `amplitude`.
@@ -44,8 +42,9 @@ impl Modulator {
     ) {
         let first = layout.data[0].body.min(layout.pilots[0].body);
         out[..first].fill(C32::ZERO);
+        let scale = (self.precoder.gain(layout.waveform) as f64).sqrt().recip();
         for (symbol, data) in layout.data.iter().zip(data.chunks_exact_mut(layout.width)) {
-            let scale = self.precode(layout, data);
+            self.precoder.precode(layout.waveform, data);
             self.symbol(layout, symbol, data, amplitude * scale, out);
         }
         let mut row = std::mem::take(&mut self.row);

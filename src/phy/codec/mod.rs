@@ -96,6 +96,19 @@ pub(crate) struct Equalised {
     pub(crate) sinr: Vec<f32>,
 }
 
+impl Equalised {
+    /// Makes room for `count` OFDM symbols, and gives the symbols and the SINRs of each.
+    pub(crate) fn rows(
+        &mut self,
+        count: usize,
+        width: usize,
+    ) -> impl Iterator<Item = (&mut [C32], &mut [f32])> {
+        self.symbols.resize(count * width, C32::ZERO);
+        self.sinr.resize(count * width, 0.0);
+        (self.symbols.chunks_exact_mut(width)).zip(self.sinr.chunks_exact_mut(width))
+    }
+}
+
 /// The way from a block to the labels of its code blocks, and back from their LLRs.
 trait Coder: Send {
     /// Takes the block whose code blocks [`Self::encode`] will give.

@@ -268,3 +268,23 @@ impl ChannelEstimator {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::simd::levels;
+    use crate::testing::{error_db, noise};
+
+    #[test]
+    fn reading_pilots_matches_its_plain_twin() {
+        let (row, sequence, mut read) = (noise(1, 60), noise(2, 30), [C32::ZERO; 30]);
+        let pilots: Vec<C32> = (0..30)
+            .map(|m| row[2 * m] * sequence[m].conj() / PILOT_BOOST)
+            .collect();
+        let empty = (0..30).map(|m| row[2 * m + 1].norm_sqr()).sum::<f32>() / 30.0;
+        for level in levels() {
+            assert!((read_pilots(level, &row, &sequence, &mut read) as f32 - empty).abs() < 1e-5);
+            assert!(error_db(&read, &pilots) < -120.0);
+        }
+    }
+}

@@ -1,9 +1,9 @@
 //! A closer look at one slot's symbols, which only some slots get.
 
 use super::channel_estimator::ChannelEstimate;
-use crate::dsp::{C32, Level, fft::Fft, vector};
+use crate::dsp::{C32, Level, vector};
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
-use crate::waveform::layout::GridLayout;
+use crate::waveform::{layout::GridLayout, precoder::TransformPrecoder};
 
 /// Equalised symbols kept for a picture.
 const MAX_POINTS: usize = 1024;
@@ -48,7 +48,7 @@ impl SlotDiagnostics {
 
 pub(super) struct DiagnosticsMeter {
     level: Level,
-    spread: Fft,
+    precoder: TransformPrecoder,
     error: Vec<C32>,
 }
 
@@ -56,7 +56,7 @@ impl DiagnosticsMeter {
     pub(super) fn new(level: Level, width: usize) -> Self {
         Self {
             level,
-            spread: Fft::forward(width),
+            precoder: TransformPrecoder::new(width),
             error: Vec::with_capacity(width),
         }
     }
@@ -93,15 +93,13 @@ impl DiagnosticsMeter {
         detail: &mut SlotDiagnostics,
     ) {
         let width = layout.width;
-        let weight = ((layout.data.len() * if layout.precoded { width } else { 1 }) as f64).recip();
+        let weight = ((layout.data.len() * self.precoder.gain(layout.waveform)) as f64).recip();
         detail.by_subcarrier.resize(width, 0.0);
         let rows = sent.chunks_exact(width).zip(received.chunks_exact(width));
         for (sent, received) in rows {
             received.clone_into(&mut self.error);
             vector::add_scaled(self.level, sent, -C32::ONE, &mut self.error);
-            if layout.precoded {
-                self.spread.run(&mut self.error);
-            }
+            self.precoder.precode(layout.waveform, &mut self.error);
             for (sum, error) in detail.by_subcarrier.iter_mut().zip(&self.error) {
                 *sum += f64::from(error.norm_sqr()) * weight;
             }

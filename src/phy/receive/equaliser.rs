@@ -1,168 +1,204 @@
-//! From the samples of a layout to its data symbols, each with the precision it deserves.
+//! The linear MMSE equaliser, over receive antennas and layers. With one layer it is maximum ratio
+//! combining (MRC).
+//!
+//! One antenna and one layer, straight from the FFT, take a fused SIMD kernel. All else takes the
+//! plain form in `lmmse`, which is also that kernel's test twin.
 
-use super::channel_estimator::{ChannelEstimate, ChannelEstimator, MAX_TERMS};
-use super::symptoms::Motion;
+use super::channel_estimator::MAX_TERMS;
+use super::lmmse::{self, AntennaRows, PerLayer};
+use crate::dsp::antennas::{MAX_ANTENNAS, PerAntenna};
 use crate::dsp::lanes::{
     self, Complexes, LANES, Oscillator, load, splat, starts, store, unshuffle,
 };
 use crate::dsp::simd::dispatch;
-use crate::dsp::{Aligned, C32, Level, fft::Fft, history::SampleView, vector, zeros};
-use crate::phy::codec::Equalised;
-use crate::waveform::carrier::Carrier;
-use crate::waveform::demodulator::{Demodulator, Sideband, SyncEstimate};
-use crate::waveform::layout::{GridLayout, PILOT_BOOST};
+use crate::dsp::{Aligned, C32, Level, vector, zeros};
+use crate::waveform::demodulator::{Sideband, TxImpairments};
+use crate::waveform::{Waveform, precoder::TransformPrecoder};
+
+/// The received subcarriers of one OFDM symbol.
+#[derive(Clone, Copy)]
+pub(crate) enum Subcarriers<'a> {
+    Row(&'a [C32]),
+    /// As the FFT leaves them.
+    Bins([Sideband<'a>; 2]),
+}
+
+impl Subcarriers<'_> {
+    fn row<'a>(&'a self, level: Level, scratch: &'a mut Vec<C32>) -> &'a [C32] {
+        let sides = match self {
+            Self::Row(row) => return row,
+            Self::Bins(sides) => sides,
+        };
+        scratch.resize(sides[0].bins.len() + sides[1].bins.len(), C32::ZERO);
+        sides.iter().for_each(|side| side.finish(level, scratch));
+        scratch
+    }
+}
+
+/// The channel's gain on each subcarrier, as a weighted sum of rows.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Response<'a> {
+    terms: [(&'a [C32], f32); MAX_TERMS],
+    count: usize,
+}
+
+impl<'a> Response<'a> {
+    pub(crate) fn known(row: &'a [C32]) -> Self {
+        Self::sum([(row, 1.0)])
+    }
+
+    pub(super) fn sum(terms: impl IntoIterator<Item = (&'a [C32], f64)>) -> Self {
+        let mut response = Self::default();
+        for (row, weight) in terms {
+            response.terms[response.count] = (row, weight as f32);
+            response.count += 1;
+        }
+        response
+    }
+
+    fn row(&'a self, level: Level, scratch: &'a mut Vec<C32>) -> &'a [C32] {
+        if let [(row, 1.0)] = self.terms[..self.count] {
+            return row;
+        }
+        scratch.clear();
+        scratch.resize(self.terms[0].0.len(), C32::ZERO);
+        for &(row, weight) in &self.terms[..self.count] {
+            vector::add_scaled(level, row, weight.into(), scratch);
+        }
+        scratch
+    }
+}
+
+/// What one receive antenna has of an OFDM symbol.
+#[derive(Clone, Copy)]
+pub(crate) struct AntennaSymbol<'a> {
+    pub(crate) received: Subcarriers<'a>,
+    /// From each layer's symbols at unit energy.
+    pub(crate) responses: PerLayer<Response<'a>>,
+    /// The variance on a subcarrier: one for each PRB, or one for them all. The antennas have
+    /// equally many, and their noises are independent.
+    pub(crate) noise: &'a [f64],
+}
+
+pub(crate) struct OfdmSymbol<'a> {
+    pub(crate) antennas: PerAntenna<AntennaSymbol<'a>>,
+    pub(crate) waveform: Waveform,
+    pub(crate) sender: TxImpairments,
+    /// The sender's own, over its signal. No antenna can tell it from the signal.
+    pub(crate) distortion: f64,
+}
 
 pub(crate) struct Equaliser {
     level: Level,
-    fft_size: usize,
-    pub(crate) demodulator: Demodulator,
-    estimator: ChannelEstimator,
-    despread: Fft,
+    precoder: TransformPrecoder,
     row: Aligned<C32>,
+    /// For each antenna: its subcarriers, and each layer's response.
+    scratch: [Vec<C32>; MAX_ANTENNAS * (1 + MAX_ANTENNAS)],
 }
 
 impl Equaliser {
-    /// For layouts that are `width` subcarriers wide.
-    pub(crate) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
+    /// For symbols of `width` subcarriers. Those of CP-OFDM may have any number.
+    pub(crate) fn new(level: Level, width: usize) -> Self {
         Self {
             level,
-            fft_size: carrier.fft(),
-            demodulator: Demodulator::new(level, carrier),
-            estimator: ChannelEstimator::new(level, width),
-            despread: Fft::inverse(width),
+            precoder: TransformPrecoder::new(width),
             row: zeros(width),
+            scratch: Default::default(),
         }
     }
 
-    /// Learns the channel from the pilots.
-    pub(crate) fn estimate(
-        &mut self,
-        stream: SampleView<'_>,
-        lock: &SyncEstimate,
-        layout: &GridLayout,
-    ) -> &ChannelEstimate {
-        for (index, symbol) in layout.pilots.iter().enumerate() {
-            self.demodulator
-                .demodulate(stream, lock, layout, symbol, &mut self.row);
-            self.estimator.add(layout, index, &self.row, lock.sender);
-        }
-        self.estimator
-            .finish(&layout.pilots, lock.centre / self.fft_size as f64);
-        self.latest()
-    }
-
-    /// Learns it again from the subcarriers of each data symbol, as heard and as sent.
-    pub(super) fn refine<'a>(
-        &mut self,
-        lock: &SyncEstimate,
-        layout: &'a GridLayout,
-        received: impl Iterator<Item = &'a [C32]>,
-        sent: &'a [C32],
-    ) {
-        let rows = layout
-            .data
-            .iter()
-            .zip(received)
-            .zip(sent.chunks_exact(layout.width));
-        self.estimator
-            .add_known(rows.map(|((symbol, received), sent)| (symbol, received, sent)));
-        self.estimator
-            .finish(&layout.data, lock.centre / self.fft_size as f64);
-    }
-
-    pub(crate) fn latest(&self) -> &ChannelEstimate {
-        &self.estimator.estimate
-    }
-
-    pub(super) fn motion(&self) -> Option<Motion> {
-        self.estimator.motion()
-    }
-
-    /// Sets `out` to the power that the latest estimate leaves of the first pilot symbol, for each
-    /// pilot together with the empty subcarrier above it.
-    pub(super) fn residual(
-        &mut self,
-        stream: SampleView<'_>,
-        lock: &SyncEstimate,
-        layout: &GridLayout,
-        scratch: &mut Vec<C32>,
-        out: &mut Vec<f64>,
-    ) {
-        let symbol = &layout.pilots[0];
-        (self.demodulator).demodulate(stream, lock, layout, symbol, &mut self.row);
-        scratch.resize(layout.width, C32::ZERO);
-        self.latest().response(self.level, symbol, scratch);
-        let pairs = (self.row.as_chunks().0.iter()).zip(scratch.as_chunks().0);
-        let left = pairs
-            .zip(layout.sequence(0))
-            .map(|(([even, odd], [response, _]), sent)| {
-                f64::from((even - response * sent * PILOT_BOOST).norm_sqr() + odd.norm_sqr()) / 2.0
-            });
-        out.clear();
-        out.extend(left);
-    }
-
-    /// Equalises the data symbols with the latest estimate.
+    /// Writes one layer's modulation symbols, unbiased and at unit energy, and the SINR of each.
     pub(crate) fn equalise(
         &mut self,
-        stream: SampleView<'_>,
-        lock: &SyncEstimate,
-        layout: &GridLayout,
-        out: &mut Equalised,
+        symbol: &OfdmSymbol<'_>,
+        layer: usize,
+        out: (&mut [C32], &mut [f32]),
     ) {
-        let (level, width, estimate) = (self.level, layout.width, &self.estimator.estimate);
-        let noise = (estimate.noise + estimate.uncertainty) as f32;
-        out.symbols.resize(layout.data.len() * width, C32::ZERO);
-        out.sinr.resize(layout.data.len() * width, 0.0);
-        let rows = out
-            .symbols
-            .chunks_exact_mut(width)
-            .zip(out.sinr.chunks_exact_mut(width));
-        for (symbol, (symbols, sinr)) in layout.data.iter().zip(rows) {
-            let (rotation, parts) = estimate.parts(symbol);
-            let (mut terms, mut count) = ([(&[][..], 0.0); MAX_TERMS], 0);
-            for (term, weight) in parts {
-                (terms[count], count) = ((term, weight as f32), count + 1);
-            }
-            // Spread symbols need the least mean squared error; any others are just divided.
-            let (row, floor) = if layout.precoded {
-                (&mut self.row[..], noise)
-            } else {
-                (&mut *symbols, noise * 1e-6)
-            };
-            for side in self.demodulator.transform(stream, lock, layout, symbol) {
-                let (part, first) = (
-                    side.at..side.at + side.bins.len(),
-                    side.first * rotation.conj(),
-                );
-                let terms = terms
+        if let [only] = &symbol.antennas[..]
+            && let (Subcarriers::Bins(sides), [response]) = (only.received, &only.responses[..])
+            && symbol.distortion == 0.0
+        {
+            self.fused(symbol, sides, response, out);
+        } else {
+            self.plain(symbol, layer, out);
+        }
+    }
+
+    fn plain(
+        &mut self,
+        symbol: &OfdmSymbol<'_>,
+        layer: usize,
+        (symbols, sinr): (&mut [C32], &mut [f32]),
+    ) {
+        let (level, mut scratch) = (self.level, self.scratch.iter_mut());
+        let mut spare = || scratch.next().expect("there is one for every row");
+        let rows = symbol.antennas.map(|antenna| AntennaRows {
+            received: antenna.received.row(level, spare()),
+            responses: (antenna.responses).map(|response| response.row(level, spare())),
+            noise: antenna.noise,
+        });
+        lmmse::equalise(&rows, layer, symbol.distortion, symbols, sinr);
+        if !symbol.waveform.is_precoded() {
+            return symbol.sender.undo(symbols);
+        }
+        let (mut gain, mut error) = (0.0, 0.0);
+        for (value, sinr) in symbols.iter_mut().zip(&*sinr) {
+            let share = (1.0 + sinr).recip();
+            *value *= sinr * share;
+            (gain, error) = (gain + sinr * share, error + share);
+        }
+        symbol.sender.undo(symbols);
+        self.precoder.deprecode(symbols);
+        let scale = (symbols.len() as f32).sqrt() / gain.max(1e-20);
+        symbols.iter_mut().for_each(|value| *value *= scale);
+        sinr.fill(gain / error);
+    }
+
+    fn fused(
+        &mut self,
+        symbol: &OfdmSymbol<'_>,
+        sides: [Sideband<'_>; 2],
+        response: &Response<'_>,
+        (symbols, sinr): (&mut [C32], &mut [f32]),
+    ) {
+        let (level, noise, width) = (self.level, symbol.antennas[0].noise, symbols.len());
+        // Precoded symbols need the least mean squared error; any others are just divided.
+        let (row, floor) = if symbol.waveform.is_precoded() {
+            (&mut self.row[..], 1.0)
+        } else {
+            (&mut *symbols, 1e-6)
+        };
+        let (divide, span) = (
+            [divide::<1>, divide::<2>, divide::<3>][response.count - 1],
+            width / noise.len(),
+        );
+        for (&noise, first) in noise.iter().zip((0..).step_by(span)) {
+            for side in sides
+                .iter()
+                .filter_map(|side| side.within(first..first + span))
+            {
+                let (part, noise) = (side.at..side.at + side.bins.len(), noise as f32);
+                let terms = (response.terms)
                     .map(|(term, weight)| (term.get(part.clone()).unwrap_or_default(), weight));
-                let divide = [divide::<1>, divide::<2>, divide::<3>][count - 1];
                 divide(
                     level,
-                    Sideband { first, ..side },
+                    side,
                     terms,
-                    [noise, floor],
+                    [noise, noise * floor],
                     &mut row[part.clone()],
                     &mut sinr[part],
                 );
             }
-            if layout.precoded {
-                let error = mean_error(level, sinr);
-                lock.sender.undo(&mut self.row);
-                self.despread.run(&mut self.row);
-                // MMSE shrinks the symbols by 1 - error; undoing that leaves this much noise.
-                let gain = (1.0 - error).max(1e-6);
-                vector::scale(
-                    level,
-                    &self.row,
-                    C32::from((gain * (width as f32).sqrt()).recip()),
-                    symbols,
-                );
-                sinr.fill((1.0 - error).max(0.0) / error);
-            } else {
-                lock.sender.undo(symbols);
-            }
+        }
+        symbol.sender.undo(row);
+        if symbol.waveform.is_precoded() {
+            let error = mean_error(level, sinr);
+            self.precoder.deprecode(&mut self.row);
+            // MMSE shrinks the symbols by 1 - error; undoing that leaves this much noise.
+            let gain = (1.0 - error).max(1e-6);
+            let scale = (gain * (width as f32).sqrt()).recip();
+            vector::scale(level, &self.row, scale.into(), symbols);
+            sinr.fill((1.0 - error).max(0.0) / error);
         }
     }
 }
@@ -211,55 +247,57 @@ fn mean_error(level: Level, snrs: &[f32]) -> f32 {
 mod tests {
     use super::*;
     use crate::dsp::{narrow, simd::levels, turn};
-    use crate::phy::receive::channel_estimator::read_pilots;
     use crate::testing::{error_db, noise};
-    use crate::waveform::layout::PILOT_BOOST;
 
     #[test]
-    fn kernels_match_their_plain_twins() {
-        let [row, response, slope, curve] = [1, 2, 3, 4].map(|seed| noise(seed, 60));
-        let terms = [(&response[..], 0.7), (&slope[..], -0.2), (&curve[..], 0.1)];
-        let side = Sideband {
-            at: 0,
-            bins: &row,
-            first: turn(0.3) * 2.0,
+    fn the_fused_kernel_matches_its_plain_twin() {
+        let [bins, mean, slope, curve] = [1, 2, 3, 4].map(|seed| noise(seed, 60));
+        let terms = [(&mean[..], 0.7), (&slope[..], -0.2), (&curve[..], 0.1)];
+        let phasor = |k: usize| turn(0.3 + 0.011 * k as f64) * 2.0;
+        let row: Vec<C32> = (0..60).map(|k| bins[k] * narrow(phasor(k))).collect();
+        let sides = [0..30, 30..60].map(|part| Sideband {
+            at: part.start,
+            first: phasor(part.start),
+            bins: &bins[part],
             slope: 0.011,
+        });
+        let sender = TxImpairments {
+            image: C32::new(0.02, 0.01),
+            leak: C32::new(0.1, -0.2),
         };
+        let noises: [&[f64]; 2] = [&[0.1], &[0.1, 0.02, 0.5, 0.1, 0.3]];
         for (level, count) in levels().flat_map(|level| [1, 2, 3].map(|count| (level, count))) {
-            let h = |k: usize| {
-                terms[..count]
-                    .iter()
-                    .map(|(term, weight)| term[k] * weight)
-                    .sum::<C32>()
-            };
-            let y = |k: usize| row[k] * narrow(turn(0.3 + 0.011 * k as f64)) * 2.0;
-            let (mut symbols, mut snrs) = (row.clone(), vec![0.0; 60]);
-            [divide::<1>, divide::<2>, divide::<3>][count - 1](
-                level,
-                side,
-                terms,
-                [0.1, 0.05],
-                &mut symbols,
-                &mut snrs,
-            );
-            let plain: Vec<C32> = (0..60)
-                .map(|k| y(k) * h(k).conj() / (h(k).norm_sqr() + 0.05))
-                .collect();
-            assert!(error_db(&symbols, &plain) < -120.0);
-            assert!((0..60).all(|k| (snrs[k] * 0.1 / h(k).norm_sqr() - 1.0).abs() < 1e-4));
-            let error = (0..60).map(|k| 0.1 / (h(k).norm_sqr() + 0.1)).sum::<f32>() / 60.0;
-            assert!((mean_error(level, &snrs) - error).abs() < 1e-6);
-
-            let empty = read_pilots(level, &row, &response[..30], &mut symbols[..30]);
-            let pilots: Vec<C32> = (0..30)
-                .map(|m| row[2 * m] * response[m].conj() / PILOT_BOOST)
-                .collect();
-            assert!(error_db(&symbols[..30], &pilots) < -120.0);
-            assert!(
-                (empty as f32 - (0..30).map(|m| row[2 * m + 1].norm_sqr()).sum::<f32>() / 30.0)
-                    .abs()
-                    < 1e-5
-            );
+            for (waveform, noise) in [Waveform::CpOfdm, Waveform::DftSOfdm]
+                .into_iter()
+                .flat_map(|each| noises.map(|noise| (each, noise)))
+            {
+                let [fused, plain] =
+                    [Subcarriers::Bins(sides), Subcarriers::Row(&row)].map(|received| {
+                        let responses = PerLayer::one(Response::sum(terms.into_iter().take(count)));
+                        let antennas = PerAntenna::one(AntennaSymbol {
+                            received,
+                            responses,
+                            noise,
+                        });
+                        let symbol = OfdmSymbol {
+                            antennas,
+                            waveform,
+                            sender,
+                            distortion: 0.0,
+                        };
+                        let (mut symbols, mut sinr) = ([C32::ZERO; 60], [0.0; 60]);
+                        Equaliser::new(level, 60).equalise(&symbol, 0, (&mut symbols, &mut sinr));
+                        (symbols, sinr)
+                    });
+                // On CP-OFDM the kernel's divisor has a floor, 60 dB below the noise.
+                let limit_db = if waveform.is_precoded() {
+                    -110.0
+                } else {
+                    -70.0
+                };
+                assert!(error_db(&fused.0, &plain.0) < limit_db, "{waveform}");
+                assert!((0..60).all(|k| (fused.1[k] / plain.1[k] - 1.0).abs() < 1e-4));
+            }
         }
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::SlotReceiver;
 use super::channel_estimator::ChannelEstimate;
-use crate::dsp::{C32, Level, history::SampleView, narrow, vector};
+use crate::dsp::{C32, Level, antennas::Streams, narrow, vector};
 use crate::measure::distortion::WeakFit;
 use crate::measure::papr::Synthesiser;
 use crate::phy::block;
@@ -12,9 +12,9 @@ use crate::phy::codec::{CodecCache, KernelConfig};
 use crate::phy::slot::Slot;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::SlotEvent;
-use crate::waveform::demodulator::{FrontEnd, SyncEstimate, TxImpairments};
+use crate::waveform::demodulator::{FrontEnd, TxImpairments};
 use crate::waveform::layout::GridLayout;
-use crate::waveform::modulator::Modulator;
+use crate::waveform::precoder::TransformPrecoder;
 
 /// A symbol has a hole if this share more of its weak samples is unexplained than this many times
 /// the best symbol's share.
@@ -50,7 +50,7 @@ pub(crate) struct ResourceGrids {
 
 pub(crate) struct GridCapture {
     level: Level,
-    precoder: Modulator,
+    precoder: TransformPrecoder,
     /// The other user's.
     codecs: CodecCache,
     row: Vec<C32>,
@@ -65,7 +65,7 @@ impl GridCapture {
         let (carrier, width) = (slot_config.carrier(), slot_config.format.subcarriers());
         Self {
             level: engine.level,
-            precoder: Modulator::new(engine.level, carrier, width),
+            precoder: TransformPrecoder::new(width),
             codecs: CodecCache::new(engine),
             row: vec![C32::ZERO; carrier.fft()],
             response: vec![C32::ZERO; width],
@@ -76,13 +76,15 @@ impl GridCapture {
 
     /// `receiver` must just have received this slot. `beside` is the other user's slot, if that is
     /// known to hold the test pattern. Returns `None` for a slot that is not all there.
-    pub(crate) fn open(
+    /// The grids are those of the first antenna.
+    pub(crate) fn open<'a>(
         &mut self,
         receiver: &mut SlotReceiver,
         event: &SlotEvent,
-        stream: SampleView<'_>,
+        streams: impl Into<Streams<'a>>,
         beside: Option<Slot>,
     ) -> Option<&ResourceGrids> {
+        let streams = streams.into();
         if !event.present || event.cut {
             return None;
         }
@@ -92,21 +94,19 @@ impl GridCapture {
         let (bins, width, lock) = (self.row.len(), layout.width, &event.lock);
         let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
         parts.signal = first..first + width;
-        let (wide, equaliser) = (layout.widened(bins), &mut receiver.parts.as_mut()?.0);
-        let raw = SyncEstimate {
-            front_end: FrontEnd::undoing(C32::ZERO, C32::ZERO),
-            ..*lock
-        };
+        let (wide, chain) = (
+            layout.widened(bins),
+            &mut receiver.parts.as_mut()?.0.chains[0],
+        );
+        let stream = lock.antenna(&streams, 0);
+        let raw = stream.through(FrontEnd::identity());
         for rows in [&mut parts.sent, &mut parts.received, &mut parts.equalised] {
             rows.resize(layout.data.len() * bins, C32::ZERO);
         }
         let sent = receiver.sent.chunks_exact_mut(width);
         for (index, (symbol, data)) in layout.data.iter().zip(sent).enumerate() {
-            let (row, scale) = (
-                index * bins..(index + 1) * bins,
-                self.precoder.precode(layout, data) as f32,
-            );
-            data.iter_mut().for_each(|value| *value *= scale);
+            let row = index * bins..(index + 1) * bins;
+            self.precoder.precode_unitary(layout.waveform, data);
             let share = (width as f32).sqrt().recip();
             vector::scale(
                 level,
@@ -115,27 +115,23 @@ impl GridCapture {
                 &mut parts.sent[row.clone()][first..][..width],
             );
             lock.sender.apply(data);
-            for (lock, rows) in [(&raw, &mut parts.received), (lock, &mut parts.equalised)] {
-                equaliser.demodulator.demodulate(
-                    stream,
-                    lock,
-                    &wide,
-                    symbol,
-                    &mut rows[row.clone()],
-                );
+            for (stream, rows) in [(raw, &mut parts.received), (stream, &mut parts.equalised)] {
+                chain
+                    .demodulator
+                    .demodulate(stream, &wide, symbol, &mut rows[row.clone()]);
             }
         }
         parts.floor.clear();
         parts.floor.resize(bins / 2, 0.0);
         for symbol in &layout.pilots {
-            equaliser
+            chain
                 .demodulator
-                .demodulate(stream, &raw, &wide, symbol, &mut self.row);
+                .demodulate(raw, &wide, symbol, &mut self.row);
             for (sum, [_, odd]) in parts.floor.iter_mut().zip(self.row.as_chunks().0) {
                 *sum += f64::from(odd.norm_sqr()) / layout.pilots.len() as f64;
             }
         }
-        stream
+        streams[0]
             .get(lock.start.round() as i64, layout.len)?
             .clone_into(&mut parts.samples);
         let runs = layout
@@ -146,13 +142,13 @@ impl GridCapture {
             .runs
             .extend(runs.map(|run| run[0].body - run[0].prefix..run[run.len() - 1].body + bins));
 
-        let noise = equaliser.latest().empty;
+        let noise = chain.latest().empty;
         let received = parts
             .equalised
             .chunks_exact(bins)
             .map(|row| &row[first..][..width]);
-        equaliser.refine(lock, layout, received, &receiver.sent);
-        self.equalise(layout, equaliser.latest(), lock.sender, noise)
+        chain.refine(lock, layout, received, &receiver.sent);
+        self.equalise(layout, chain.latest(), lock.sender, noise)
             .then_some(&self.parts)
     }
 

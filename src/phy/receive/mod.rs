@@ -5,11 +5,12 @@ mod budget;
 pub(super) mod channel_estimator;
 mod cpe;
 mod diagnostics;
-pub(super) mod equaliser;
+pub(crate) mod equaliser;
 pub(crate) mod grid_capture;
 mod harq;
 mod holes;
-pub(crate) mod ideal;
+mod lmmse;
+mod ofdm;
 mod post_eq_sinr;
 mod smoother;
 mod symptoms;
@@ -19,15 +20,18 @@ use super::block;
 use super::codec::{CodecCache, Equalised, ErrorVectors, KernelConfig};
 use super::slot::Slot;
 use super::slot_config::HarqFlags;
-use crate::dsp::{C32, Level, history::SampleView};
-use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::SyncEstimate, layout::GridLayout};
+use crate::dsp::{C32, Level, antennas::Streams};
+use crate::waveform::{
+    carrier::SYMBOLS_PER_SLOT, demodulator::SyncEstimate, demodulator::SyncedStream,
+    layout::GridLayout,
+};
 use budget::{DecodeBudget, abandons};
 pub(crate) use channel_estimator::NOISE_FLOOR;
 use diagnostics::DiagnosticsMeter;
 pub(crate) use diagnostics::SlotDiagnostics;
-pub(crate) use equaliser::Equaliser;
 pub(crate) use harq::HarqDecoder;
 use holes::{Dip, HoleFinder};
+pub(crate) use ofdm::{OfdmReceiver, OfdmReceiver as Equaliser, RxChain};
 pub(crate) use post_eq_sinr::PostEqSinr;
 use symptoms::{Errors, Examiner};
 pub(crate) use symptoms::{Motion, Shape, Symptoms};
@@ -117,7 +121,7 @@ pub(crate) struct SlotReceiver {
     budget: DecodeBudget,
     level: Level,
     /// Built for the first slot; all the slots of a stream are equally wide.
-    parts: Option<(Equaliser, DiagnosticsMeter, Examiner)>,
+    parts: Option<(OfdmReceiver, DiagnosticsMeter, Examiner)>,
     holes: HoleFinder,
     codecs: CodecCache,
     layout: GridLayout,
@@ -150,36 +154,38 @@ impl SlotReceiver {
         }
     }
 
-    pub(crate) fn receive(
+    /// The block comes from all the antennas, and the figures of pilots and samples from the first.
+    pub(crate) fn receive<'a>(
         &mut self,
         slot: &Slot,
-        stream: SampleView<'_>,
+        streams: impl Into<Streams<'a>>,
         lock: &SyncEstimate,
         outcome: &mut SlotResult,
     ) {
+        let streams = streams.into();
         let layout = &mut self.layout;
         layout.set_slot(&slot.slot_config.format, slot.number);
         let (level, carrier) = (self.level, slot.slot_config.carrier());
-        let (equaliser, ..) = self.parts.get_or_insert_with(|| {
+        let (ofdm, ..) = self.parts.get_or_insert_with(|| {
             (
-                Equaliser::new(level, carrier, layout.width),
+                OfdmReceiver::new(level, carrier, layout.width),
                 DiagnosticsMeter::new(level, layout.width),
                 Examiner::new(level, layout.width),
             )
         });
         let codec = self.codecs.get(slot.slot_config.codec);
         // Reading the samples in order here also brings them into cache for what follows.
-        let samples = stream
+        let samples = streams[0]
             .get(lock.start.round() as i64, layout.len)
             .unwrap_or_default();
         (outcome.power, outcome.dip) = self.holes.scan(level, samples, layout, carrier.fft());
-        let estimate = equaliser.estimate(stream, lock, layout);
+        let estimate = ofdm.estimate(streams, lock, layout);
         outcome.powers = SnrEstimate {
             signal: estimate.signal,
             noise: estimate.noise,
             empty: estimate.empty,
         };
-        equaliser.equalise(stream, lock, layout, &mut self.received);
+        ofdm.equalise(streams, lock, layout, &mut self.received);
         cpe::track(self.level, layout, codec, &mut self.received);
         (outcome.overloaded, outcome.abandoned) = (self.overloaded, false);
         // A later redundancy version seldom decodes by itself.
@@ -204,7 +210,7 @@ impl SlotReceiver {
             outcome.received.sinr.clone_from(&self.received.sinr);
         }
         self.block_known = outcome.good || slot.transfer.pattern;
-        self.measure(slot, stream, lock, outcome);
+        self.measure(slot, lock.antenna(&streams, 0), outcome);
         let (mut errors, snr) = (outcome.error_vectors, outcome.powers.snr());
         if errors.blind.is_some() {
             // Decisions flatter a noisy signal, and the noise alone misses distortion.
@@ -215,16 +221,9 @@ impl SlotReceiver {
     }
 
     /// Finds the errors of the slot just decoded: of all of it if it gets a closer look.
-    fn measure(
-        &mut self,
-        slot: &Slot,
-        stream: SampleView<'_>,
-        lock: &SyncEstimate,
-        outcome: &mut SlotResult,
-    ) {
+    fn measure(&mut self, slot: &Slot, stream: SyncedStream<'_>, outcome: &mut SlotResult) {
         let (layout, received, detail) = (&self.layout, &self.received, &mut outcome.detail);
-        let (Some((equaliser, diagnostics_meter, examiner)), width) =
-            (&mut self.parts, layout.width)
+        let (Some((ofdm, diagnostics_meter, examiner)), width) = (&mut self.parts, layout.width)
         else {
             return;
         };
@@ -252,7 +251,8 @@ impl SlotReceiver {
             return;
         }
 
-        let estimate = equaliser.latest();
+        let chain = &mut ofdm.chains[0];
+        let estimate = chain.latest();
         diagnostics_meter.look(layout, estimate, &received.symbols, detail);
         if known {
             self.sent.resize(received.symbols.len(), C32::ZERO);
@@ -283,16 +283,10 @@ impl SlotReceiver {
         };
         let routine = turn == 0 || slot.number.is_multiple_of(period * LOOKS_PER_EXAMINATION);
         let turn = (routine || failed).then(|| block::split_mix(0, turn));
-        outcome.symptoms = examiner.examine(&errors, equaliser.motion(), turn);
+        outcome.symptoms = examiner.examine(&errors, chain.motion(), turn);
         outcome.error_vectors = total;
         if routine {
-            equaliser.residual(
-                stream,
-                lock,
-                layout,
-                &mut self.scratch,
-                &mut detail.residual,
-            );
+            chain.residual(stream, layout, &mut self.scratch, &mut detail.residual);
         }
     }
 }

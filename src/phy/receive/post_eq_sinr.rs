@@ -29,7 +29,7 @@ impl PostEqSinr {
         errors: ErrorVectors,
         mean_snr: f64,
     ) {
-        let stride = if layout.precoded {
+        let stride = if layout.waveform.is_precoded() {
             layout.width
         } else {
             let suits = |stride: &usize| !layout.width.is_multiple_of(*stride);

@@ -6,7 +6,7 @@
 
 use crate::dsp::{C32, C64, Level, fft::Fft, vector, widen};
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
-use crate::waveform::layout::GridLayout;
+use crate::waveform::{layout::GridLayout, precoder::TransformPrecoder};
 
 /// A symbol stands out if its errors are this many times those of the slot's calm ones.
 const OUTLIER_RATIO: f64 = 8.0;
@@ -90,7 +90,7 @@ pub(super) struct Errors<'a> {
 
 pub(super) struct Examiner {
     level: Level,
-    spread: Fft,
+    precoder: TransformPrecoder,
     /// Twice as long as a symbol is wide, since peaks fall between the samples.
     synthesis: Fft,
     waves: [Vec<C32>; 2],
@@ -100,7 +100,7 @@ impl Examiner {
     pub(super) fn new(level: Level, width: usize) -> Self {
         Self {
             level,
-            spread: Fft::forward(width),
+            precoder: TransformPrecoder::new(width),
             synthesis: Fft::inverse(2 * width),
             waves: [(); 2].map(|()| vec![C32::ZERO; 2 * width]),
         }
@@ -143,7 +143,7 @@ impl Examiner {
             let row = ((turn % rows as u64) as usize + step) % rows;
             if known {
                 symptoms.routine.add(self.shape(errors, row));
-            } else if !errors.layout.precoded {
+            } else if !errors.layout.waveform.is_precoded() {
                 symptoms.blind_elements += width as f64;
                 symptoms.flattening += width as f64 * self.flattening(errors, row);
             }
@@ -155,9 +155,7 @@ impl Examiner {
         let (width, wave) = (layout.width, &mut self.waves[wave]);
         wave[..width].copy_from_slice(&symbols[row * width..][..width]);
         wave[width..].fill(C32::ZERO);
-        if layout.precoded {
-            self.spread.run(&mut wave[..width]);
-        }
+        self.precoder.precode(layout.waveform, &mut wave[..width]);
         self.synthesis.run(wave);
     }
 

@@ -1,6 +1,6 @@
 //! Finds our own bursts where the search does not look: far off centre, or with I and Q swapped.
 
-use crate::dsp::{C32, C64, Level, vector};
+use crate::dsp::{C32, C64, Level, antennas::PerAntenna, vector};
 use crate::phy::burst::BurstFormat;
 use crate::phy::preamble::{PERIODS, Preamble};
 use crate::phy::sync::{Event, Framing, Synchroniser, reach_subcarriers};
@@ -46,14 +46,13 @@ pub(super) fn find(
             vector::swap_parts(&mut moved);
         }
         let mut synchroniser = Synchroniser::new(level, Framing::bursts(ours));
-        synchroniser.push(&moved);
+        synchroniser.push(PerAntenna::one(&moved[..]));
         synchroniser.finish();
-        let left_hz = std::iter::from_fn(|| synchroniser.next(&mut Default::default())).find_map(
-            |event| match event {
+        let left_hz = std::iter::from_fn(|| synchroniser.next_event(&mut Default::default()))
+            .find_map(|event| match event {
                 Event::Slot(slot) => Some(slot.cfo_hz.value),
                 Event::Burst(_) => None,
-            },
-        )?;
+            })?;
         let offset_hz = left_hz + cycles * ours.sample_rate() * if swapped { -1.0 } else { 1.0 };
         Some((offset_hz, swapped))
     };

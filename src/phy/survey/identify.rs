@@ -4,7 +4,9 @@
 //! show even in the middle part of a carrier that is wider than the sample rate.
 
 use super::displaced;
-use crate::dsp::{C32, C64, Level, cycles, fft::Fft, narrow, turn, vector, widen};
+use crate::dsp::{
+    C32, C64, Level, antennas::PerAntenna, cycles, fft::Fft, narrow, turn, vector, widen,
+};
 use crate::phy::preamble::{MIN_BINS, Preamble};
 use crate::phy::sync::{Framing, Synchroniser};
 use crate::waveform::carrier::{Carrier, MAX_PRB, SPACINGS_KHZ, SUBCARRIERS_PER_PRB};
@@ -129,8 +131,8 @@ fn chirp_fit(spectrum: &[C32], bins: usize) -> f64 {
 
 fn has_header(level: Level, carrier: Carrier, samples: &[C32]) -> bool {
     let mut synchroniser = Synchroniser::new(level, Framing::bursts(carrier));
-    synchroniser.push(samples);
+    synchroniser.push(PerAntenna::one(samples));
     synchroniser.finish();
-    let found = synchroniser.next(&mut Default::default()).is_some();
+    let found = synchroniser.next_event(&mut Default::default()).is_some();
     found || synchroniser.misses().unknown_points > 0
 }

@@ -3,19 +3,20 @@
 //! The search rests while pilots arrive where they should. When they do not, samples may have
 //! been lost and the next burst may come early, so it goes on from the last ones that did.
 
-use super::dc_iq::{DcIqImbalance, Known};
+use super::dc_iq::{DcIqImbalance, Known, corrected};
 use super::search::{Found, Search};
 use super::slot_tracker::{SlotArrival, SlotTracker};
 use super::{BurstEvent, BurstRxConfig, Event, HeaderFailures, event::Framer};
 use crate::coding::ldpc::DecoderKind;
-use crate::dsp::{Level, history::History, history::SampleView};
+use crate::dsp::antennas::{PerAntenna, Streams};
+use crate::dsp::{Level, history::History};
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Codec, Equalised, KernelConfig};
 use crate::phy::header::{Header, Unknown};
 use crate::waveform::layout::{GridLayout, SlotFormat};
 use crate::waveform::{
-    Waveform, carrier::Carrier, demodulator::SyncEstimate, modulator::Modulator,
+    Waveform, carrier::Carrier, demodulator::SyncEstimate, precoder::TransformPrecoder,
 };
 
 /// A preamble this strong was no accident of the noise.
@@ -42,7 +43,7 @@ pub(super) struct Bursts {
     header_layout: GridLayout,
     header_codec: Codec,
     received: Equalised,
-    precoder: Modulator,
+    precoder: TransformPrecoder,
     /// Where the search's next window starts.
     cursor: i64,
     /// The search waits for the stream to reach this.
@@ -76,7 +77,7 @@ impl Bursts {
             header_layout: format.header_layout(),
             header_codec: format.header_codec().build(engine),
             received: Equalised::default(),
-            precoder: Modulator::new(level, carrier, width),
+            precoder: TransformPrecoder::new(width),
             cursor: 0,
             awaited: 0,
             search_limit: 0,
@@ -99,8 +100,8 @@ impl Bursts {
     }
 
     /// Searches one window for a burst, unless more samples must come first.
-    fn search_window(&mut self, history: &History) -> Option<Option<Header>> {
-        let stream = history.stretch();
+    fn search_window(&mut self, histories: &PerAntenna<History>) -> Option<Option<Header>> {
+        let (history, stream) = (&histories[0], histories[0].stretch());
         if history.end() < (self.cursor + self.search.period()).max(self.awaited)
             || history.length().is_some_and(|length| self.cursor >= length)
         {
@@ -116,7 +117,7 @@ impl Bursts {
                 .search
                 .examine(stream, boundary)
                 .filter(|found| found.start > fresh);
-            match found.map(|found| (found, self.read_lead(history, found))) {
+            match found.map(|found| (found, self.read_lead(histories, found))) {
                 Some((_, Ok(read))) => header = Some(read),
                 Some((_, Err(Miss::Unfinished))) => return None,
                 Some((found, Err(miss))) => self.count(history, found, miss),
@@ -171,13 +172,13 @@ impl Bursts {
     /// Decodes the header that `lock` points at, which must be this user's.
     fn read_header(
         &mut self,
-        stream: SampleView<'_>,
+        streams: Streams<'_>,
         lock: &SyncEstimate,
         user: User,
     ) -> Result<Header, Miss> {
-        let (layout, equaliser) = (&self.header_layout, &mut self.slot_tracker.equaliser);
-        equaliser.estimate(stream, lock, layout);
-        equaliser.equalise(stream, lock, layout, &mut self.received);
+        let (layout, ofdm) = (&self.header_layout, &mut self.slot_tracker.ofdm);
+        ofdm.estimate(streams, lock, layout);
+        ofdm.equalise(streams, lock, layout, &mut self.received);
         let (checks, bytes) = self.header_codec.decode(&self.received);
         let bytes = checks.then_some(bytes).ok_or(Miss::Failed)?;
         let header =
@@ -189,67 +190,40 @@ impl Bursts {
     }
 
     /// Reads the wanted user's header, and leaves the tracker ready for the slots.
-    fn read_lead(&mut self, history: &History, found: Found) -> Result<Header, Miss> {
-        let (stream, layout) = (history.stretch(), &self.header_layout);
+    fn read_lead(&mut self, histories: &PerAntenna<History>, found: Found) -> Result<Header, Miss> {
+        let (streams, layout) = (histories.map(History::stretch), &self.header_layout);
         let (start, len) = (found.start + self.format.preamble_len() as f64, layout.len);
-        let samples = stream.get(start as i64, len).ok_or(Miss::Failed)?;
-        let impairments = DcIqImbalance::guess(
-            self.level,
-            samples,
-            layout.width * (layout.data.len() + layout.pilots.len()),
-        );
-        let lock = impairments.corrected_in(SyncEstimate::at(start, found.frequency));
-        let header = self.read_header(stream, &lock, User::Far)?;
+        streams[0].get(start as i64, len).ok_or(Miss::Failed)?;
+        let symbols = layout.data.len() + layout.pilots.len();
+        let impairments = DcIqImbalance::guess(self.level, streams, start as i64, layout, symbols);
+        let lock = corrected(impairments, SyncEstimate::at(start, found.frequency));
+        let header = self.read_header(streams, &lock, User::Far)?;
         let format = BurstFormat::of(&header.slot_config);
         if format.headers == 1 && self.wanted.user == User::Near {
             return Err(Miss::NoNearUser);
         }
         self.awaited = self.cursor + self.lookahead() + ((format.headers - 1) * len) as i64;
-        if history.end() < self.awaited {
+        if histories[0].end() < self.awaited {
             return Err(Miss::Unfinished);
         }
         (self.last_preamble, self.format, self.burst) = (found.start, format, None);
 
         // The sender's stream is counted from the first slot.
-        let (layout, slot_tracker, sent) = (
-            &self.header_layout,
-            &mut self.slot_tracker,
-            -((format.headers * len) as f64),
-        );
-        slot_tracker.tracker.impairments = impairments;
-        slot_tracker
-            .tracker
-            .start(&mut slot_tracker.equaliser, stream, lock, layout, sent);
-        slot_tracker.tracker.observe(
-            &mut slot_tracker.equaliser.demodulator,
-            stream,
-            layout,
-            sent,
-        );
+        let (layout, slot_tracker) = (&self.header_layout, &mut self.slot_tracker);
+        let sent = -((format.headers * len) as f64);
+        slot_tracker.start(streams[0], lock, impairments, layout, sent);
+        slot_tracker.observe(streams[0], layout, sent);
         let data = &mut self.received.symbols;
         self.header_codec.encode(&header.pack(), data);
-        let scale = self.precoder.precode(layout, data) as f32;
-        data.iter_mut().for_each(|value| *value *= scale);
-        slot_tracker.measure_impairments(
-            Known {
-                stream,
-                layout,
-                data,
-            },
-            sent,
-        );
+        self.precoder.precode_unitary(layout.waveform, data);
+        slot_tracker.measure_impairments(streams, Known { layout, data }, sent);
         if format.headers == 1 {
             return Ok(header);
         }
-        slot_tracker.tracker.observe(
-            &mut slot_tracker.equaliser.demodulator,
-            stream,
-            layout,
-            -(len as f64),
-        );
+        slot_tracker.observe(streams[0], layout, -(len as f64));
         let lock = slot_tracker.tracker.lock(-(len as f64));
         if self.wanted.user == User::Near {
-            self.read_header(stream, &lock, User::Near)
+            self.read_header(streams, &lock, User::Near)
         } else {
             Ok(header)
         }
@@ -257,13 +231,14 @@ impl Bursts {
 }
 
 impl Framer for Bursts {
-    fn next(&mut self, history: &History) -> Option<Event> {
+    fn next(&mut self, histories: &PerAntenna<History>) -> Option<Event> {
+        let history = &histories[0];
         loop {
             let Some((header, index)) = self
                 .burst
                 .filter(|_| self.cursor + self.search.period() > self.search_limit)
             else {
-                let Some(header) = self.search_window(history)? else {
+                let Some(header) = self.search_window(histories)? else {
                     continue;
                 };
                 // A header can decode from its first part, so the rest may hide another burst.

@@ -5,9 +5,10 @@
 //! the samples would be.
 
 use super::regression::{Regression, TERMS};
+use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{C32, Level, history::SampleView, narrow, vector, widen};
-use crate::phy::receive::Equaliser;
-use crate::waveform::demodulator::{FrontEnd, SyncEstimate, TxImpairments};
+use crate::phy::receive::RxChain;
+use crate::waveform::demodulator::{FrontEnd, SyncEstimate, SyncedStream, TxImpairments};
 use crate::waveform::layout::GridLayout;
 
 /// A fault is corrected only if its square is this many times its variance: the receiver's image
@@ -32,33 +33,43 @@ pub(super) struct DcIqImbalance {
 }
 
 impl DcIqImbalance {
-    /// A first guess from the mean of `samples`, which hold `elements` resource elements. The
-    /// signal's own subcarrier at DC moves the mean, so a small one is left to the fit.
-    pub(super) fn guess(level: Level, samples: &[C32], elements: usize) -> Self {
-        let (mean, power) = (
-            vector::mean(level, samples),
-            vector::energy(level, samples) / samples.len() as f64,
-        );
-        let clear = mean.norm_sqr() * elements as f64 > 20.0 * power;
-        Self {
-            dc: if clear { narrow(mean) } else { C32::ZERO },
-            ..Self::default()
-        }
+    /// A first guess for each antenna, from the mean of a layout of `symbols` OFDM symbols at `start`.
+    /// The signal's own subcarrier at DC moves the mean, so a small one is left to the fit.
+    pub(super) fn guess(
+        level: Level,
+        streams: Streams<'_>,
+        start: i64,
+        layout: &GridLayout,
+        symbols: usize,
+    ) -> PerAntenna<Self> {
+        streams.map(|stream| {
+            let samples = stream.get(start, layout.len).unwrap_or_default();
+            let mean = vector::mean(level, samples);
+            let power = vector::energy(level, samples) / samples.len() as f64;
+            let clear = mean.norm_sqr() * (symbols * layout.width) as f64 > 20.0 * power;
+            Self {
+                dc: if clear { narrow(mean) } else { C32::ZERO },
+                ..Self::default()
+            }
+        })
     }
+}
 
-    pub(super) fn corrected_in(self, lock: SyncEstimate) -> SyncEstimate {
-        SyncEstimate {
-            front_end: FrontEnd::undoing(self.dc, self.image),
-            sender: self.sender,
-            ..lock
-        }
+/// `lock` with each antenna's correction. The sender's is the one that the first antenna shows.
+pub(super) fn corrected(
+    impairments: PerAntenna<DcIqImbalance>,
+    lock: SyncEstimate,
+) -> SyncEstimate {
+    SyncEstimate {
+        front_end: impairments.map(|own| FrontEnd::undoing(own.dc, own.image)),
+        sender: impairments[0].sender,
+        ..lock
     }
 }
 
 /// Symbols to measure on.
 #[derive(Clone, Copy)]
 pub(super) struct Known<'a> {
-    pub(super) stream: SampleView<'a>,
     pub(super) layout: &'a GridLayout,
     /// What the subcarriers of the data symbols carried. If this is empty only the pilots are
     /// used, and they are too few to show the sender's faults.
@@ -88,20 +99,22 @@ impl DcIqEstimator {
         }
     }
 
-    /// Improves on `impairments`.
+    /// Improves on one antenna's `impairments`.
     pub(super) fn refine(
         &mut self,
-        equaliser: &mut Equaliser,
+        chain: &mut RxChain,
+        samples: SampleView<'_>,
         known: Known<'_>,
         lock: SyncEstimate,
         mut impairments: DcIqImbalance,
     ) -> DcIqImbalance {
         let remembered = NOTCH_MEMORY * self.notch;
         for _ in 0..MAX_PASSES {
-            let estimate =
-                equaliser.estimate(known.stream, &impairments.corrected_in(lock), known.layout);
+            let lock = corrected(PerAntenna::one(impairments), lock);
+            let stream = lock.antenna(&[samples], 0);
+            let estimate = chain.estimate(stream, known.layout);
             let (noise, power) = (estimate.noise, estimate.signal.max(0.0) + estimate.noise);
-            let (regression, at_dc, symbols) = self.gather(equaliser, known, lock, impairments);
+            let (regression, at_dc, symbols) = self.gather(chain, stream, known, impairments);
             let width = known.layout.width as f64;
             let elements = symbols * width;
             // The noise has an image too, which counts twice: in the samples and in their trace.
@@ -163,23 +176,18 @@ impl DcIqEstimator {
     /// constants at DC alone, and counts the symbols used.
     fn gather(
         &mut self,
-        equaliser: &mut Equaliser,
-        Known {
-            stream,
-            layout,
-            data,
-        }: Known<'_>,
-        lock: SyncEstimate,
+        chain: &mut RxChain,
+        stream: SyncedStream<'_>,
+        Known { layout, data }: Known<'_>,
         impairments: DcIqImbalance,
     ) -> (Regression, Regression, f64) {
         let (level, width) = (self.level, layout.width);
-        let through = |image: C32, offset: C32| SyncEstimate {
-            front_end: FrontEnd {
+        let through = |image: C32, offset: C32| {
+            stream.through(FrontEnd {
                 direct: 0.0,
                 image,
                 offset,
-            },
-            ..lock
+            })
         };
         let (mut regression, mut at_dc, mut symbols) = <(Regression, Regression, f64)>::default();
         for (index, symbol) in layout
@@ -194,16 +202,12 @@ impl DcIqEstimator {
                     .expected
                     .copy_from_slice(&data[index * width..][..width]),
             }
-            equaliser
-                .latest()
-                .response(level, symbol, &mut self.response);
+            chain.latest().response(level, symbol, &mut self.response);
             let [image, dc, sender_image, leak] = &mut self.traces;
-            let mut demodulate = |lock: SyncEstimate, row: &mut [C32]| {
-                equaliser
-                    .demodulator
-                    .demodulate(stream, &lock, layout, symbol, row)
+            let mut demodulate = |stream: SyncedStream<'_>, row: &mut [C32]| {
+                chain.demodulator.demodulate(stream, layout, symbol, row)
             };
-            demodulate(impairments.corrected_in(lock), &mut self.unexplained);
+            demodulate(stream, &mut self.unexplained);
             demodulate(through(C32::ONE, -impairments.dc.conj()), image);
             demodulate(through(C32::ZERO, C32::ONE), dc);
             if !data.is_empty() {

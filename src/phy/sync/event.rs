@@ -1,7 +1,7 @@
 //! What the synchroniser finds in a stream.
 
 use super::tracker::Measured;
-use crate::dsp::history::History;
+use crate::dsp::{antennas::PerAntenna, history::History};
 use crate::phy::header::Header;
 use crate::phy::slot::Slot;
 use crate::waveform::demodulator::SyncEstimate;
@@ -66,7 +66,7 @@ pub(crate) struct HeaderFailures {
 
 /// One framing's way through a stream.
 pub(super) trait Framer: Send {
-    fn next(&mut self, history: &History) -> Option<Event>;
+    fn next(&mut self, histories: &PerAntenna<History>) -> Option<Event>;
 
     /// The first position that may be read again.
     fn oldest_needed(&self) -> i64;

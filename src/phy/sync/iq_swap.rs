@@ -1,7 +1,7 @@
 //! A synchroniser that also finds bursts whose I and Q are swapped.
 
 use super::{Event, Framing, Synchroniser};
-use crate::dsp::{C32, Level, history::SampleBuffer, vector};
+use crate::dsp::{C32, Level, antennas::PerAntenna, history::SampleBuffer, vector};
 
 /// Until a burst is found, a second synchroniser is given the swapped samples. The first to read a
 /// header is kept.
@@ -12,7 +12,7 @@ pub(crate) struct IqSwapDetector {
     timeout: i64,
     /// Whether the rival has won.
     pub(crate) swapped: bool,
-    scratch: Vec<C32>,
+    scratch: PerAntenna<Vec<C32>>,
 }
 
 impl IqSwapDetector {
@@ -23,21 +23,25 @@ impl IqSwapDetector {
             rival: bursts.then(|| Synchroniser::new(level, framing)),
             timeout,
             swapped: false,
-            scratch: Vec::new(),
+            scratch: PerAntenna::default(),
         }
     }
 
-    pub(crate) fn push(&mut self, samples: &[C32]) {
+    pub(crate) fn push<'a>(&mut self, samples: impl Into<PerAntenna<&'a [C32]>>) {
+        let samples = samples.into();
         self.rival.take_if(|rival| rival.end() > self.timeout);
         if self.swapped || self.rival.is_some() {
-            samples.clone_into(&mut self.scratch);
-            vector::swap_parts(&mut self.scratch);
+            self.scratch.fit(samples.len(), Vec::new);
+            for (samples, scratch) in samples.iter().zip(self.scratch.iter_mut()) {
+                (*samples).clone_into(scratch);
+                vector::swap_parts(scratch);
+            }
         }
+        let swapped = self.scratch.map(Vec::as_slice);
         if let Some(rival) = &mut self.rival {
-            rival.push(&self.scratch);
+            rival.push(swapped);
         }
-        self.kept
-            .push(if self.swapped { &self.scratch } else { samples });
+        self.kept.push(if self.swapped { swapped } else { samples });
     }
 
     fn both(&mut self) -> impl Iterator<Item = &mut Synchroniser> {
@@ -52,13 +56,20 @@ impl IqSwapDetector {
         self.both().for_each(Synchroniser::finish);
     }
 
-    /// As [`Synchroniser::next`].
     pub(crate) fn next(&mut self, samples: &mut SampleBuffer) -> Option<Event> {
-        if let Some(event) = self.kept.next(samples) {
+        let mut all = PerAntenna::one(std::mem::take(samples));
+        let event = self.next_event(&mut all);
+        *samples = std::mem::take(&mut all[0]);
+        event
+    }
+
+    /// As [`Synchroniser::next_event`].
+    pub(crate) fn next_event(&mut self, samples: &mut PerAntenna<SampleBuffer>) -> Option<Event> {
+        if let Some(event) = self.kept.next_event(samples) {
             self.rival = None;
             return Some(event);
         }
-        let event = self.rival.as_mut()?.next(samples)?;
+        let event = self.rival.as_mut()?.next_event(samples)?;
         (self.kept, self.swapped) = (self.rival.take()?, true);
         Some(event)
     }

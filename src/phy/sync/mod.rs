@@ -1,6 +1,7 @@
 //! The synchroniser: finds the slots in a stream, and owns all state that outlives one.
 //!
-//! Every decision rests on positions in the stream, never on how it was cut into reads.
+//! Every decision rests on positions in the stream, never on how it was cut into reads. Timing and
+//! frequency are found on the first antenna; DC offset and IQ imbalance are measured on each.
 
 mod bands;
 mod bursts;
@@ -26,12 +27,12 @@ pub(crate) use tracker::Measured;
 use std::ops::Range;
 
 use super::burst::BurstFormat;
-use crate::dsp::{C32, Level, history::History, history::SampleBuffer};
+use crate::dsp::{C32, Level, antennas::PerAntenna, history::History, history::SampleBuffer};
 use crate::waveform::carrier::Carrier;
 use event::Framer;
 
 pub(crate) struct Synchroniser {
-    history: History,
+    histories: PerAntenna<History>,
     framer: Box<dyn Framer>,
     /// The gaps that a slot may yet touch.
     gaps: Vec<Range<i64>>,
@@ -52,43 +53,63 @@ impl Synchroniser {
             }
         };
         Self {
-            history: History::new(framer.padding()),
+            histories: PerAntenna::one(History::new(framer.padding())),
             framer,
             gaps: Vec::new(),
         }
     }
 
-    pub(crate) fn push(&mut self, samples: &[C32]) {
-        self.history.release(self.framer.oldest_needed());
-        self.history.push(samples);
+    /// Takes equally many samples from each antenna. A stream keeps its number of antennas.
+    pub(crate) fn push<'a>(&mut self, samples: impl Into<PerAntenna<&'a [C32]>>) {
+        let samples = samples.into();
+        if self.histories.len() != samples.len() {
+            self.histories = samples.map(|_| self.histories[0].clone());
+        }
+        for (history, samples) in self.histories.iter_mut().zip(samples.iter()) {
+            history.release(self.framer.oldest_needed());
+            history.push(samples);
+        }
     }
 
     /// Pushes the zeros that stand in for a gap.
     pub(crate) fn push_gap(&mut self, zeros: &[C32]) {
-        let (oldest, start) = (self.framer.oldest_needed(), self.history.end());
+        let (oldest, start) = (self.framer.oldest_needed(), self.histories[0].end());
         self.gaps.retain(|gap| gap.end >= oldest);
         self.gaps.push(start..start + zeros.len() as i64);
-        self.push(zeros);
+        self.push(self.histories.map(|_| zeros));
     }
 
     /// The position after the last sample pushed.
     pub(crate) fn end(&self) -> i64 {
-        self.history.length().unwrap_or(self.history.end())
+        let history = &self.histories[0];
+        history.length().unwrap_or(history.end())
     }
 
     /// Says that no more samples will come.
     pub(crate) fn finish(&mut self) {
-        self.history.finish(self.framer.padding());
+        for history in self.histories.iter_mut() {
+            history.finish(self.framer.padding());
+        }
+    }
+
+    pub(crate) fn next(&mut self, samples: &mut SampleBuffer) -> Option<Event> {
+        let mut all = PerAntenna::one(std::mem::take(samples));
+        let event = self.next_event(&mut all);
+        *samples = std::mem::take(&mut all[0]);
+        event
     }
 
     /// The next event, or `None` if more samples must come first. For a slot it sets `samples`.
-    pub(crate) fn next(&mut self, samples: &mut SampleBuffer) -> Option<Event> {
-        let mut event = self.framer.next(&self.history)?;
+    pub(crate) fn next_event(&mut self, samples: &mut PerAntenna<SampleBuffer>) -> Option<Event> {
+        let mut event = self.framer.next(&self.histories)?;
         if let Event::Slot(SlotEvent {
             origin, len, cut, ..
         }) = &mut event
         {
-            (self.history).extract(*origin, *len, self.framer.oldest_needed(), samples);
+            samples.fit(self.histories.len(), SampleBuffer::default);
+            for (history, samples) in self.histories.iter_mut().zip(samples.iter_mut()) {
+                history.extract(*origin, *len, self.framer.oldest_needed(), samples);
+            }
             let end = *origin + *len as i64;
             *cut = self
                 .gaps

@@ -2,10 +2,11 @@
 //!
 //! The cyclic prefixes give the carrier offset within one subcarrier, and the pilots the rest.
 
-use super::dc_iq::{DcIqImbalance, Known};
+use super::dc_iq::{DcIqImbalance, Known, corrected};
 use super::delay_profile::{DelayProfile, DelayProfileEstimator};
 use super::slot_tracker::{SlotArrival, SlotTracker};
 use super::{Event, HeaderFailures, event::Framer};
+use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{C32, C64, Level, cycles, history::History, history::SampleView, vector};
 use crate::phy::receive::channel_estimator::{PILOT_NOISE, read_pilots};
 use crate::phy::slot::{Slot, Transfer};
@@ -70,29 +71,22 @@ impl NrSlotSync {
     }
 
     /// Locks on the slot that should begin at `start`. `None` if its pilots were not there.
-    fn acquire(
-        &mut self,
-        stream: SampleView<'_>,
-        number: u64,
-        start: i64,
-        sent: f64,
-    ) -> Option<()> {
+    fn acquire(&mut self, streams: Streams<'_>, number: u64, start: i64, sent: f64) -> Option<()> {
         self.layout.set_slot(&self.slot_config.format, number);
         let (level, size, layout) = (self.level, self.slot_config.carrier().fft(), &self.layout);
+        let stream = streams[0];
         let samples = stream.get(start, layout.len)?;
-        let impairments = DcIqImbalance::guess(level, samples, SYMBOLS_PER_SLOT * layout.width);
+        let impairments = DcIqImbalance::guess(level, streams, start, layout, SYMBOLS_PER_SLOT);
         let repeats = layout.data.iter().chain(&layout.pilots).map(|symbol| {
             let prefix =
                 |later: usize| &samples[symbol.body - symbol.prefix + later..][..symbol.prefix];
             vector::correlate(level, prefix(size), prefix(0))
-                - f64::from(impairments.dc.norm_sqr()) * symbol.prefix as f64
+                - f64::from(impairments[0].dc.norm_sqr()) * symbol.prefix as f64
         });
         let fraction = cycles(repeats.sum::<C64>());
         let guess = |whole: i32| {
-            impairments.corrected_in(SyncEstimate::at(
-                start as f64,
-                (f64::from(whole) + fraction) / size as f64,
-            ))
+            let frequency = (f64::from(whole) + fraction) / size as f64;
+            corrected(impairments, SyncEstimate::at(start as f64, frequency))
         };
         let guesses: [Guess; 2 * REACH as usize + 1] =
             std::array::from_fn(|index| self.try_lock(stream, guess(index as i32 - REACH)));
@@ -106,33 +100,18 @@ impl NrSlotSync {
             self.likeliest(stream, close)?
         } else if self.index == 0 {
             // With nothing better to go on, the first slot is taken as it stands.
-            impairments.corrected_in(SyncEstimate::at(0.0, 0.0))
+            corrected(impairments, SyncEstimate::at(0.0, 0.0))
         } else {
             return None;
         };
 
         self.layout.pilots.truncate(self.usable_pilots());
-        self.slot_tracker.tracker.impairments = impairments;
-        let (slot_tracker, layout) = (&mut self.slot_tracker, &self.layout);
-        slot_tracker.equaliser.estimate(stream, &lock, layout);
-        slot_tracker
-            .tracker
-            .start(&mut slot_tracker.equaliser, stream, lock, layout, sent);
-        self.layout.set_slot(&self.slot_config.format, number);
-        slot_tracker.tracker.observe(
-            &mut slot_tracker.equaliser.demodulator,
-            stream,
-            &self.layout,
-            sent,
-        );
-        slot_tracker.measure_impairments(
-            Known {
-                stream,
-                layout: &self.layout,
-                data: &[],
-            },
-            sent,
-        );
+        let (slot_tracker, layout) = (&mut self.slot_tracker, &mut self.layout);
+        slot_tracker.ofdm.estimate(streams, &lock, layout);
+        slot_tracker.start(stream, lock, impairments, layout, sent);
+        layout.set_slot(&self.slot_config.format, number);
+        slot_tracker.observe(stream, layout, sent);
+        slot_tracker.measure_impairments(streams, Known { layout, data: &[] }, sent);
         (strength > FOUND).then_some(())
     }
 
@@ -160,16 +139,11 @@ impl NrSlotSync {
             &mut self.rows[0],
             self.slot_config.carrier().prefix() as f64,
         );
+        let demodulator = &mut self.slot_tracker.ofdm.chains[0].demodulator;
         let scored = guesses.map(|guess| {
             let mut energy = 0.0;
             for symbol in &layout.data {
-                self.slot_tracker.equaliser.demodulator.demodulate(
-                    stream,
-                    &guess.lock,
-                    layout,
-                    symbol,
-                    row,
-                );
+                demodulator.demodulate(guess.lock.antenna(&[stream], 0), layout, symbol, row);
                 energy += vector::energy(self.level, row);
             }
             (
@@ -186,15 +160,10 @@ impl NrSlotSync {
         let used = self.usable_pilots();
         let [row, pilots, sum] = &mut self.rows;
         let mut power = f64::MIN_POSITIVE;
+        let demodulator = &mut self.slot_tracker.ofdm.chains[0].demodulator;
         sum.fill(C32::ZERO);
         for (index, symbol) in self.layout.pilots.iter().enumerate().take(used) {
-            self.slot_tracker.equaliser.demodulator.demodulate(
-                stream,
-                &lock,
-                &self.layout,
-                symbol,
-                row,
-            );
+            demodulator.demodulate(lock.antenna(&[stream], 0), &self.layout, symbol, row);
             power +=
                 read_pilots(self.level, row, self.layout.sequence(index), pilots) * PILOT_NOISE;
             vector::add_scaled(self.level, pilots, C32::ONE, sum);
@@ -223,7 +192,8 @@ impl NrSlotSync {
 }
 
 impl Framer for NrSlotSync {
-    fn next(&mut self, history: &History) -> Option<Event> {
+    fn next(&mut self, histories: &PerAntenna<History>) -> Option<Event> {
+        let (history, streams) = (&histories[0], histories.map(History::stretch));
         let (slot, carrier) = (
             Slot::pusch(self.slot_config, self.transfer, self.index),
             self.slot_config.carrier(),
@@ -245,7 +215,7 @@ impl Framer for NrSlotSync {
             self.position = self.slot_tracker.span(&slot, sent).0;
             if self.unseen >= TIMEOUT {
                 if self
-                    .acquire(history.stretch(), slot.number, self.position, sent)
+                    .acquire(streams, slot.number, self.position, sent)
                     .is_some()
                 {
                     self.unseen = 0;

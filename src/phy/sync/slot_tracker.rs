@@ -1,10 +1,11 @@
 //! The state that outlives a slot, and the steps that both framings take with it.
 
-use super::dc_iq::{DcIqEstimator, Known};
+use super::dc_iq::{DcIqEstimator, DcIqImbalance, Known};
 use super::tracker::{PilotObservation, Tracker};
 use super::{Event, SlotEvent};
+use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{Level, history::History, history::SampleView};
-use crate::phy::receive::Equaliser;
+use crate::phy::receive::OfdmReceiver;
 use crate::phy::slot::Slot;
 use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, SyncEstimate};
@@ -23,10 +24,11 @@ pub(super) enum SlotArrival {
 }
 
 pub(super) struct SlotTracker {
+    level: Level,
     carrier: Carrier,
-    pub(super) equaliser: Equaliser,
+    pub(super) ofdm: OfdmReceiver,
     pub(super) tracker: Tracker,
-    meter: DcIqEstimator,
+    dc_iq: PerAntenna<DcIqEstimator>,
     /// Of the slot in hand.
     layout: GridLayout,
 }
@@ -34,10 +36,11 @@ pub(super) struct SlotTracker {
 impl SlotTracker {
     pub(super) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
         Self {
+            level,
             carrier,
-            equaliser: Equaliser::new(level, carrier, width),
+            ofdm: OfdmReceiver::new(level, carrier, width),
             tracker: Tracker::new(level, carrier, width),
-            meter: DcIqEstimator::new(level, width),
+            dc_iq: PerAntenna::one(DcIqEstimator::new(level, width)),
             layout: GridLayout::default(),
         }
     }
@@ -47,14 +50,41 @@ impl SlotTracker {
         (Demodulator::margin(carrier) + carrier.prefix()) as i64
     }
 
-    /// Improves the tracker's correction of DC and IQ imbalance.
-    pub(super) fn measure_impairments(&mut self, known: Known<'_>, sent: f64) {
-        self.tracker.impairments = self.meter.refine(
-            &mut self.equaliser,
-            known,
-            self.tracker.lock(sent),
-            self.tracker.impairments,
-        );
+    /// As [`Tracker::start`], with a first guess at each antenna's DC offset.
+    pub(super) fn start(
+        &mut self,
+        stream: SampleView<'_>,
+        lock: SyncEstimate,
+        impairments: PerAntenna<DcIqImbalance>,
+        layout: &GridLayout,
+        sent: f64,
+    ) {
+        self.tracker.impairments = impairments;
+        (self.tracker).start(&mut self.ofdm.chains[0], stream, lock, layout, sent);
+    }
+
+    /// As [`Tracker::observe`].
+    pub(super) fn observe(&mut self, stream: SampleView<'_>, layout: &GridLayout, sent: f64) {
+        let demodulator = &mut self.ofdm.chains[0].demodulator;
+        self.tracker.observe(demodulator, stream, layout, sent);
+    }
+
+    /// Improves the correction of each antenna's DC offset and IQ imbalance.
+    pub(super) fn measure_impairments(
+        &mut self,
+        streams: Streams<'_>,
+        known: Known<'_>,
+        sent: f64,
+    ) {
+        let (lock, width) = (self.tracker.lock(sent), known.layout.width);
+        (self.dc_iq).fit(streams.len(), || DcIqEstimator::new(self.level, width));
+        self.tracker.impairments = self.dc_iq.map_mut(|antenna, estimator| {
+            let (chain, before) = (
+                &mut self.ofdm.chains[antenna],
+                self.tracker.impairments[antenna],
+            );
+            estimator.refine(chain, streams[antenna], known, lock, before)
+        });
     }
 
     /// The stream positions of a slot that begins `sent` samples into the sender's stream.
@@ -90,9 +120,10 @@ impl SlotTracker {
             samples: stream.get(origin, len).unwrap_or_default(),
         };
         self.layout.set_slot(&slot.slot_config.format, slot.number);
-        let observation =
-            self.tracker
-                .observe(&mut self.equaliser.demodulator, stream, &self.layout, sent);
+        let demodulator = &mut self.ofdm.chains[0].demodulator;
+        let observation = self
+            .tracker
+            .observe(demodulator, stream, &self.layout, sent);
         let (lock, cfo_hz, clock_ppm) = (
             self.tracker.lock(sent),
             self.tracker.cfo_hz(),

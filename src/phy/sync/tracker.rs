@@ -1,17 +1,19 @@
 //! Follows the sender's clock and carrier from pilot symbol to pilot symbol.
 //!
-//! Each is compared with a reference response in six sub-bands. The phases' mean measures the
+//! Each, at the first antenna, is compared with a reference response in six sub-bands. The phases' mean measures the
 //! carrier and their slope the clock; their scatter says how far fading lets them be believed.
 
 use std::f64::consts::{PI, TAU};
 
 use super::bands::{BANDS, Band, Fit};
-use super::dc_iq::DcIqImbalance;
+use super::dc_iq::{DcIqImbalance, corrected};
 use super::delay_profile::DelayProfileEstimator;
 use super::kalman::Kalman2;
 use super::slip::SlipDetector;
-use crate::dsp::{C32, C64, Level, history::SampleView, narrow, turn, vector};
-use crate::phy::receive::Equaliser;
+use crate::dsp::{
+    C32, C64, Level, antennas::PerAntenna, history::SampleView, narrow, turn, vector,
+};
+use crate::phy::receive::RxChain;
 use crate::phy::receive::channel_estimator::{NOISE_FLOOR, PILOT_NOISE, read_pilots};
 use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, SyncEstimate};
@@ -56,7 +58,7 @@ pub(super) struct Tracker {
     /// Carrier phase in cycles against stream position.
     phase: Kalman2,
     centre: f64,
-    pub(super) impairments: DcIqImbalance,
+    pub(super) impairments: PerAntenna<DcIqImbalance>,
     /// The response on the pilots, with the strongest path at zero delay.
     reference: Vec<C32>,
     /// Noise on one pilot, and the signal's power over it.
@@ -79,7 +81,7 @@ impl Tracker {
             timing: Kalman2::new(0.0, (0.0, 0.0), (1.0, SFO_DEVIATION), (0.0, 0.0)),
             phase: idle,
             centre: 0.0,
-            impairments: DcIqImbalance::default(),
+            impairments: PerAntenna::default(),
             reference: vec![C32::ZERO; width / 2],
             noise: 1.0,
             snr: 0.0,
@@ -92,16 +94,16 @@ impl Tracker {
     }
 
     /// Starts from a rough lock on a layout that begins `sent` samples into the sender's stream.
-    /// The equaliser's latest estimate must be for that lock.
+    /// The chain's latest estimate must be for that lock.
     pub(super) fn start(
         &mut self,
-        equaliser: &mut Equaliser,
+        chain: &mut RxChain,
         stream: SampleView<'_>,
         mut lock: SyncEstimate,
         layout: &GridLayout,
         sent: f64,
     ) {
-        let estimate = equaliser.latest();
+        let estimate = chain.latest();
         let delay_profile = self.finder.find(
             estimate.mean_on_pilots(),
             estimate.noise * PILOT_NOISE / layout.pilots.len() as f64,
@@ -109,7 +111,7 @@ impl Tracker {
         lock.start += delay_profile.strongest;
         lock.frequency += estimate.frequency;
         lock.centre = delay_profile.centre;
-        let estimate = equaliser.estimate(stream, &lock, layout);
+        let estimate = chain.estimate(lock.antenna(&[stream], 0), layout);
         self.slips.forget();
         self.reference.clear();
         self.reference.extend(estimate.mean_on_pilots());
@@ -148,13 +150,16 @@ impl Tracker {
         let (start, error) = (self.timing.at(sent), self.timing.slope - 1.0);
         let leakage = (PI * error * self.edge).powi(2) / 9.0;
         let matters = leakage * (self.snr * PILOT_NOISE).min(3e4) > TOLERATED_LEAKAGE;
-        self.impairments.corrected_in(SyncEstimate {
-            step: self.timing.slope,
-            resample: matters && error * error > 9.0 * self.timing.slope_variance,
-            phase: self.phase.at(start).fract(),
-            centre: self.centre,
-            ..SyncEstimate::at(start, self.phase.slope)
-        })
+        corrected(
+            self.impairments,
+            SyncEstimate {
+                step: self.timing.slope,
+                resample: matters && error * error > 9.0 * self.timing.slope_variance,
+                phase: self.phase.at(start).fract(),
+                centre: self.centre,
+                ..SyncEstimate::at(start, self.phase.slope)
+            },
+        )
     }
 
     pub(super) fn cfo_hz(&self) -> Measured {
@@ -239,7 +244,12 @@ impl Tracker {
             resample: false,
             ..self.lock(sent)
         };
-        demodulator.demodulate(stream, &lock, layout, &layout.pilots[index], &mut self.row);
+        demodulator.demodulate(
+            lock.antenna(&[stream], 0),
+            layout,
+            &layout.pilots[index],
+            &mut self.row,
+        );
         read_pilots(
             self.level,
             &self.row,

@@ -6,7 +6,7 @@ use rand::SeedableRng;
 
 use super::AMPLE_OVERSAMPLING;
 use crate::channel::Random;
-use crate::dsp::{C32, fft::Fft};
+use crate::dsp::C32;
 use crate::error::{Error, Result};
 use crate::measure::Sums;
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
@@ -16,7 +16,7 @@ use crate::phy::slot_config::SlotConfig;
 use crate::pipeline::parallel::in_order;
 use crate::run::random_slots::RandomSlots;
 use crate::stop::Stop;
-use crate::waveform::Waveform;
+use crate::waveform::precoder::TransformPrecoder;
 
 /// A piece of work has about this many samples.
 const PIECE_SAMPLES: usize = 1 << 21;
@@ -95,9 +95,8 @@ impl Generator {
             Random::seed_from_u64(seed),
         );
         let (width, mut synthesiser) = (self.subcarriers, Synthesiser::new(self.fft * finest));
-        let mut spread =
-            (slot_config.signal.waveform == Waveform::DftSOfdm).then(|| Fft::forward(width));
-        let scale = if spread.is_some() {
+        let (waveform, mut precoder) = (slot_config.signal.waveform, TransformPrecoder::new(width));
+        let scale = if waveform.is_precoded() {
             1.0 / width as f32
         } else {
             (width as f32).sqrt().recip()
@@ -114,9 +113,7 @@ impl Generator {
             let row = &mut held[used..][..width];
             used += width;
             row.iter_mut().for_each(|value| *value *= scale);
-            if let Some(spread) = &mut spread {
-                spread.run(row);
-            }
+            precoder.precode(waveform, row);
             let samples = synthesiser.samples(row);
             for (peaks, stride) in peaks.iter_mut().zip(strides) {
                 seen.clear();

@@ -8,13 +8,13 @@ use super::tally::Tally;
 use crate::channel::drive::{BussgangGain, Drive};
 use crate::channel::grid::GridChannel;
 use crate::channel::{Fading, Random, add_noise};
-use crate::dsp::{C32, Level, fft::Fft};
+use crate::dsp::{C32, Level};
 use crate::error::Result;
 use crate::phy::block::split_mix;
 use crate::phy::codec::Equalised;
-use crate::phy::receive::ideal::{NoiseAndDistortion, equalise};
+use crate::phy::receive::equaliser::{AntennaSymbol, Equaliser, OfdmSymbol, Response, Subcarriers};
 use crate::units::db_to_power;
-use crate::waveform::Waveform;
+use crate::waveform::{Waveform, demodulator::TxImpairments, precoder::TransformPrecoder};
 
 /// An amplifier's gain and output are found from this many elements, to about 0.005 dB.
 const CALIBRATION_ELEMENTS: usize = 1 << 19;
@@ -31,8 +31,10 @@ pub(super) struct IdealLink {
     amplifier: Option<(Drive, BussgangGain)>,
     /// The subcarriers of a symbol, if the block has to be laid on them.
     width: Option<usize>,
-    /// Forward and back, if spreading changes anything.
-    spreading: Option<[Fft; 2]>,
+    /// CP-OFDM wherever transform precoding changes nothing.
+    waveform: Waveform,
+    precoder: TransformPrecoder,
+    equaliser: Equaliser,
     received: Equalised,
 }
 
@@ -76,8 +78,13 @@ impl IdealLink {
             channel,
             amplifier: setup.drive().zip(compression),
             width: laid.then_some(width),
-            spreading: (laid && setup.slot.waveform == Waveform::DftSOfdm)
-                .then(|| [Fft::forward(width), Fft::inverse(width)]),
+            waveform: if laid {
+                setup.slot.waveform
+            } else {
+                Waveform::CpOfdm
+            },
+            precoder: TransformPrecoder::new(width),
+            equaliser: Equaliser::new(level, width),
             received: Equalised::default(),
         })
     }
@@ -111,10 +118,10 @@ impl IdealLink {
                 symbols.extend_from_slice(&self.spare[symbols.len() % 2 % self.spare.len()..]);
             }
             symbols.truncate(whole);
-            if let Some([spread, _]) = &mut self.spreading {
+            if self.waveform.is_precoded() {
                 let scale = (width as f32).sqrt().recip();
                 symbols.iter_mut().for_each(|symbol| *symbol *= scale);
-                spread.run(symbols);
+                self.precoder.precode(self.waveform, symbols);
             }
             if let Some((drive, compression)) = &mut self.amplifier {
                 drive.distort(self.level, compression, symbols);
@@ -138,31 +145,42 @@ impl IdealLink {
                 .resize(self.received.symbols.len(), noise.recip() as f32);
             return self.frames[0][0].receive(&self.received);
         }
-        let disturbance = NoiseAndDistortion {
-            noise: self
-                .channel
-                .pass(&self.sent, noise, [&mut fading, &mut hiss]),
-            distortion: self
-                .amplifier
-                .as_ref()
-                .map_or(0.0, |(_, found)| found.distortion),
-        };
+        let noise = self
+            .channel
+            .pass(&self.sent, noise, [&mut fading, &mut hiss]);
         let mut tally = Tally::default();
-        for (beam, [frames, _]) in self.frames.iter_mut().enumerate().take(blocks) {
-            let despread = self
-                .spreading
-                .as_mut()
-                .map(|[_, back]| back)
-                .zip(self.width);
-            equalise(
-                &self.channel.antennas,
-                beam,
-                disturbance,
-                despread,
-                &mut self.received,
-            );
-            tally += frames.receive(&self.received);
+        for layer in 0..blocks.min(self.frames.len()) {
+            self.equalise(layer, noise);
+            tally += self.frames[layer][0].receive(&self.received);
         }
         tally.as_one_trial()
+    }
+
+    fn equalise(&mut self, layer: usize, noise: f64) {
+        let (len, noise) = (self.sent[0].len(), [noise]);
+        // CP-OFDM's subcarriers are equalised apart, so its whole block can pass for one symbol.
+        let width = self
+            .width
+            .filter(|_| self.waveform.is_precoded())
+            .unwrap_or(len);
+        for (row, out) in self.received.rows(len / width, width).enumerate() {
+            let antennas = self.channel.antennas.map(|antenna| AntennaSymbol {
+                received: Subcarriers::Row(&antenna.received[row * width..][..width]),
+                responses: antenna
+                    .responses
+                    .map(|gains| Response::known(&gains[row * width..][..width])),
+                noise: &noise,
+            });
+            let symbol = OfdmSymbol {
+                antennas,
+                waveform: self.waveform,
+                sender: TxImpairments::default(),
+                distortion: self
+                    .amplifier
+                    .as_ref()
+                    .map_or(0.0, |(_, found)| found.distortion),
+            };
+            self.equaliser.equalise(&symbol, layer, out);
+        }
     }
 }

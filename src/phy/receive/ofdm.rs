@@ -1,0 +1,187 @@
+//! From the samples of a layout to its equalised data symbols: an FFT and a channel estimate for
+//! each antenna, then one equaliser over them all.
+
+use super::channel_estimator::{ChannelEstimate, ChannelEstimator};
+use super::equaliser::{AntennaSymbol, Equaliser, OfdmSymbol, Response, Subcarriers};
+use super::symptoms::Motion;
+use crate::dsp::antennas::{PerAntenna, Streams};
+use crate::dsp::{Aligned, C32, Level, zeros};
+use crate::phy::codec::Equalised;
+use crate::waveform::carrier::Carrier;
+use crate::waveform::demodulator::{Demodulator, SyncEstimate, SyncedStream};
+use crate::waveform::layout::{GridLayout, PILOT_BOOST, Symbol};
+
+/// One antenna's demodulator and channel estimator.
+pub(crate) struct RxChain {
+    level: Level,
+    fft_size: usize,
+    pub(crate) demodulator: Demodulator,
+    estimator: ChannelEstimator,
+    row: Aligned<C32>,
+    /// For the equaliser. It is taken to be white, and includes the error of the channel estimate.
+    noise: [f64; 1],
+}
+
+impl RxChain {
+    fn new(level: Level, carrier: Carrier, width: usize) -> Self {
+        Self {
+            level,
+            fft_size: carrier.fft(),
+            demodulator: Demodulator::new(level, carrier),
+            estimator: ChannelEstimator::new(level, width),
+            row: zeros(width),
+            noise: [0.0],
+        }
+    }
+
+    /// Learns the channel from the DMRS.
+    pub(crate) fn estimate(
+        &mut self,
+        stream: SyncedStream<'_>,
+        layout: &GridLayout,
+    ) -> &ChannelEstimate {
+        for (index, symbol) in layout.pilots.iter().enumerate() {
+            self.demodulator
+                .demodulate(stream, layout, symbol, &mut self.row);
+            self.estimator
+                .add(layout, index, &self.row, stream.sync.sender);
+        }
+        self.estimator
+            .finish(&layout.pilots, stream.sync.centre / self.fft_size as f64);
+        self.latest()
+    }
+
+    /// Learns it again from the subcarriers of each data symbol, as heard and as sent.
+    pub(super) fn refine<'a>(
+        &mut self,
+        lock: &SyncEstimate,
+        layout: &'a GridLayout,
+        received: impl Iterator<Item = &'a [C32]>,
+        sent: &'a [C32],
+    ) {
+        let rows = layout
+            .data
+            .iter()
+            .zip(received)
+            .zip(sent.chunks_exact(layout.width));
+        self.estimator
+            .add_known(rows.map(|((symbol, received), sent)| (symbol, received, sent)));
+        self.estimator
+            .finish(&layout.data, lock.centre / self.fft_size as f64);
+    }
+
+    pub(crate) fn latest(&self) -> &ChannelEstimate {
+        &self.estimator.estimate
+    }
+
+    pub(super) fn motion(&self) -> Option<Motion> {
+        self.estimator.motion()
+    }
+
+    /// Sets `out` to the power that the latest estimate leaves of the first pilot symbol, for each
+    /// pilot together with the empty subcarrier above it.
+    pub(super) fn residual(
+        &mut self,
+        stream: SyncedStream<'_>,
+        layout: &GridLayout,
+        scratch: &mut Vec<C32>,
+        out: &mut Vec<f64>,
+    ) {
+        let symbol = &layout.pilots[0];
+        (self.demodulator).demodulate(stream, layout, symbol, &mut self.row);
+        scratch.resize(layout.width, C32::ZERO);
+        self.latest().response(self.level, symbol, scratch);
+        let pairs = (self.row.as_chunks().0.iter()).zip(scratch.as_chunks().0);
+        let left = pairs
+            .zip(layout.sequence(0))
+            .map(|(([even, odd], [response, _]), sent)| {
+                f64::from((even - response * sent * PILOT_BOOST).norm_sqr() + odd.norm_sqr()) / 2.0
+            });
+        out.clear();
+        out.extend(left);
+    }
+
+    /// One data symbol, with the latest estimate of its channel.
+    fn symbol(
+        &mut self,
+        stream: SyncedStream<'_>,
+        layout: &GridLayout,
+        symbol: &Symbol,
+    ) -> AntennaSymbol<'_> {
+        let estimate = &self.estimator.estimate;
+        let (rotation, terms) = estimate.parts(symbol);
+        let mut sidebands = self.demodulator.transform(stream, layout, symbol);
+        for side in &mut sidebands {
+            side.first *= rotation.conj();
+        }
+        self.noise = [estimate.noise + estimate.uncertainty];
+        AntennaSymbol {
+            received: Subcarriers::Bins(sidebands),
+            responses: PerAntenna::one(Response::sum(terms)),
+            noise: &self.noise,
+        }
+    }
+}
+
+pub(crate) struct OfdmReceiver {
+    carrier: Carrier,
+    /// As many as there were streams in the latest estimate.
+    pub(crate) chains: PerAntenna<RxChain>,
+    equaliser: Equaliser,
+}
+
+impl OfdmReceiver {
+    /// For layouts that are `width` subcarriers wide.
+    pub(crate) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
+        Self {
+            carrier,
+            chains: PerAntenna::one(RxChain::new(level, carrier, width)),
+            equaliser: Equaliser::new(level, width),
+        }
+    }
+
+    /// Learns each antenna's channel from the DMRS, and returns that of the first.
+    pub(crate) fn estimate<'a>(
+        &mut self,
+        streams: impl Into<Streams<'a>>,
+        lock: &SyncEstimate,
+        layout: &GridLayout,
+    ) -> &ChannelEstimate {
+        let streams = streams.into();
+        let level = self.chains[0].level;
+        (self.chains).fit(streams.len(), || {
+            RxChain::new(level, self.carrier, layout.width)
+        });
+        for (antenna, chain) in self.chains.iter_mut().enumerate() {
+            chain.estimate(lock.antenna(&streams, antenna), layout);
+        }
+        self.chains[0].latest()
+    }
+
+    /// Equalises the data symbols with the latest estimates.
+    pub(crate) fn equalise<'a>(
+        &mut self,
+        streams: impl Into<Streams<'a>>,
+        lock: &SyncEstimate,
+        layout: &GridLayout,
+        out: &mut Equalised,
+    ) {
+        let streams = streams.into();
+        for (symbol, row) in layout
+            .data
+            .iter()
+            .zip(out.rows(layout.data.len(), layout.width))
+        {
+            let antennas = (self.chains).map_mut(|antenna, chain| {
+                chain.symbol(lock.antenna(&streams, antenna), layout, symbol)
+            });
+            let symbol = OfdmSymbol {
+                antennas,
+                waveform: layout.waveform,
+                sender: lock.sender,
+                distortion: 0.0,
+            };
+            self.equaliser.equalise(&symbol, 0, row);
+        }
+    }
+}
