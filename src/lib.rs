@@ -43,7 +43,6 @@ mod modulation;
 mod phy;
 mod pipeline;
 mod radio;
-mod ranges;
 mod report;
 mod run;
 mod stop;

@@ -8,7 +8,7 @@ use crate::measure::papr::{Distribution, PROBABILITIES};
 use crate::phy::sync::Framing;
 use crate::pipeline::slots::Slots;
 use crate::pipeline::thread_group::ThreadGroup;
-use crate::run::papr::received::Path;
+
 use crate::run::papr::whole::WholeStream;
 use crate::stop::Stop;
 
@@ -71,7 +71,7 @@ pub fn papr(samples: &[C32], carrier: Option<Carrier>) -> Result<Papr, Error> {
         oversample: OVERSAMPLE,
         gate: true,
         rounding: 0.0,
-        path: Path::UNFILTERED,
+        path: Default::default(),
         slots: carrier.map(|carrier| Slots::new(engine(), 1, Framing::bursts(carrier.0))),
     };
     let (source, mut found) = (Box::new(Stored::from(samples.to_vec())), Default::default());

@@ -1,40 +1,14 @@
 //! Tables of modulation and coding schemes and of CQI: NR's (38.214 5.1.3.1, 6.1.4.1, 5.2.2.1), our
 //! own, and a user's.
 
-use super::table_file;
+pub(crate) use super::mcs_row::Row;
+use super::mcs_row::built_in_rows;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, invalid};
 use crate::modulation::{Modulation, shaped::Shaping};
 use crate::phy::slot_config::TransmitFormat;
 use crate::units::fold_name;
 use crate::waveform::Waveform;
-
-/// One signal of a table. It may be an MCS, a CQI or both.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Row {
-    pub(crate) mcs: Option<usize>,
-    pub(crate) cqi: Option<usize>,
-    pub(crate) modulation: Modulation,
-    pub(crate) code_rate: CodeRate,
-    /// The SNR for 10% block errors, if the table gives its own.
-    pub(crate) snr_db: Option<f64>,
-}
-
-impl Row {
-    /// Bits a symbol, before the block size is rounded.
-    pub(crate) fn efficiency(&self) -> f64 {
-        self.modulation.bits_per_symbol() * self.code_rate.value()
-    }
-
-    /// Where pi/2-BPSK is not to be had, its rows stand for QPSK at half the rate.
-    pub(crate) fn on(&self, waveform: Waveform) -> Result<(Modulation, CodeRate)> {
-        if self.modulation == Modulation::of_order(1) && waveform == Waveform::CpOfdm {
-            let half = CodeRate::new(self.code_rate.value() / 2.0)?;
-            return Ok((Modulation::of_order(2), half));
-        }
-        Ok((self.modulation, self.code_rate))
-    }
-}
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct McsTable {
@@ -107,7 +81,7 @@ impl McsTable {
     fn load((name, files): (&str, &[&'static str])) -> Self {
         let (mut rows, mut reserved) = (Vec::<Row>::new(), Vec::new());
         for file in files {
-            let (more, without_rate) = table_file::built_in(file);
+            let (more, without_rate) = built_in_rows(file);
             reserved.extend(without_rate);
             for row in more {
                 let signal = |row: &Row| (row.modulation, row.code_rate);

@@ -2,6 +2,7 @@
 
 pub(crate) mod cqi;
 pub(crate) mod mcs;
+mod mcs_row;
 pub(crate) mod miesm;
 pub(crate) mod olla;
 pub(crate) mod predictor;

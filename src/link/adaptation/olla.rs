@@ -1,8 +1,9 @@
-//! Chooses the MCS of each burst from the receiver's reports.
+//! Link adaptation: chooses the MCS of each burst from the receiver's CSI, and its ACKs and NACKs.
 //!
-//! The inner loop foretells the channel, and takes the MCS that should deliver most among those that
-//! should keep the target. The outer loop adds a safety margin while more blocks fail than that. It
-//! never goes below zero, so a channel that needs no errors is not pushed into them.
+//! The inner loop predicts the effective SINR, and takes the MCS that should deliver most among those
+//! that should keep the target BLER. Outer-loop link adaptation (OLLA) backs that SINR off while more
+//! blocks fail than the target. Its offset never goes below zero, so a channel that needs no errors
+//! is not pushed into them.
 
 use super::mcs::McsTable;
 use super::miesm::{EffectiveSinrMap, MIN_SNR, ThresholdBasis};
@@ -21,10 +22,10 @@ const AIM: f64 = 0.7;
 const STEP_DB: (f64, [f64; 2]) = (0.05, [0.25, 3.0]);
 /// While the recent errors are over the target, a smaller step up grows with the square of that, as far
 /// as this. More would overshoot, since the bursts on their way fail too.
-const HASTY_STEP_DB: f64 = 2.0;
+const FAST_STEP_DB: f64 = 2.0;
 /// The blocks that count as recent. A run begins as if the first number of them had been good.
 const RECENT_BLOCKS: [f64; 2] = [200.0, 2000.0];
-const MAX_SAFETY_DB: f64 = 20.0;
+const MAX_OFFSET_DB: f64 = 20.0;
 /// The slots over which the shape of the channel across the band is averaged.
 const SHAPE_SLOTS: usize = 10;
 /// The standard deviations from the middle of a waterfall to its 10% point.
@@ -50,6 +51,34 @@ pub(crate) struct CsiReport<'a> {
     pub(crate) post_eq_sinr: Option<&'a PostEqSinr>,
 }
 
+/// The outer loop.
+#[derive(Clone)]
+struct Olla {
+    /// What is taken off the predicted SINR.
+    offset_db: f64,
+    /// The recent block error rate, and the blocks behind it.
+    recent_bler: f64,
+    recent_blocks: f64,
+    burst_slots: usize,
+}
+
+impl Olla {
+    /// Steps down for the ACK of a block's first transmission, or up for its NACK.
+    fn update(&mut self, ack: bool, target_bler: f64) {
+        self.recent_blocks = RECENT_BLOCKS[1].min(self.recent_blocks + 1.0);
+        self.recent_bler += (f64::from(!ack) - self.recent_bler) / self.recent_blocks;
+        let (per_target, [least, most]) = STEP_DB;
+        let mut step_db = (per_target / target_bler).clamp(least, most);
+        if !ack {
+            let fast_db = step_db * (self.recent_bler / target_bler).powi(2);
+            step_db = fast_db.min(FAST_STEP_DB).max(step_db);
+        }
+        step_db /= self.burst_slots as f64;
+        let excess = f64::from(!ack) - AIM * target_bler;
+        self.offset_db = (self.offset_db + step_db * excess).clamp(0.0, MAX_OFFSET_DB);
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct LinkAdaptation {
     sinr_map: EffectiveSinrMap,
@@ -64,10 +93,7 @@ pub(crate) struct LinkAdaptation {
     /// The rung that needs least.
     robust: usize,
     pub(crate) target_bler: f64,
-    /// The outer loop's.
-    safety_db: f64,
-    /// The recent block error rate, and the blocks behind it.
-    recent: (f64, f64),
+    olla: Olla,
 }
 
 impl LinkAdaptation {
@@ -89,18 +115,23 @@ impl LinkAdaptation {
         let slot_configs = entries
             .iter()
             .map(|entry| SlotConfig::of_format(format, entry.signal));
+        let burst_slots = BurstFormat::new(format.carrier).slots();
         Ok(Self {
             slot_configs: slot_configs.collect::<Result<_>>()?,
             offsets_db: vec![0.0; entries.len()],
             measured: 0,
-            track: ChannelPredictor::new(BurstFormat::new(format.carrier).slots()),
+            track: ChannelPredictor::new(burst_slots),
             robust: (0..entries.len())
                 .min_by(|a, b| entries[*a].snr_db.total_cmp(&entries[*b].snr_db))
                 .unwrap_or(0),
             sinr_map,
             target_bler,
-            safety_db: 0.0,
-            recent: (0.0, RECENT_BLOCKS[0]),
+            olla: Olla {
+                offset_db: 0.0,
+                recent_bler: 0.0,
+                recent_blocks: RECENT_BLOCKS[0],
+                burst_slots,
+            },
         })
     }
 
@@ -133,7 +164,7 @@ impl LinkAdaptation {
         let entry = &self.sinr_map.entries[index];
         let guard_db = GUARD_DB[usize::from(entry.basis == ThresholdBasis::Estimated)];
         let (scale, width) = (
-            db_to_amplitude(self.offsets_db[index] - self.safety_db - guard_db),
+            db_to_amplitude(self.offsets_db[index] - self.olla.offset_db - guard_db),
             db_to_amplitude(entry.waterfall_db()) - 1.0,
         );
         let variance = width * width + scale * scale * forecast.variance;
@@ -159,22 +190,6 @@ impl LinkAdaptation {
             promised: best.is_some(),
             foretold,
         }
-    }
-
-    /// The outer loop's answer to one block's first try.
-    fn steer(&mut self, good: bool) {
-        let (share, blocks) = &mut self.recent;
-        *blocks = RECENT_BLOCKS[1].min(*blocks + 1.0);
-        *share += (f64::from(!good) - *share) / *blocks;
-        let (per_target, [least, most]) = STEP_DB;
-        let mut step_db = (per_target / self.target_bler).clamp(least, most);
-        if !good {
-            let hasty_db = step_db * (*share / self.target_bler).powi(2);
-            step_db = hasty_db.min(HASTY_STEP_DB).max(step_db);
-        }
-        step_db /= BurstFormat::new(self.sinr_map.format.carrier).slots() as f64;
-        let excess = f64::from(!good) - AIM * self.target_bler;
-        self.safety_db = (self.safety_db + step_db * excess).clamp(0.0, MAX_SAFETY_DB);
     }
 
     /// Adds a slot to what is known of the channel.
@@ -214,7 +229,7 @@ impl LinkAdaptation {
         }
         // More margin would not have saved a block that had the most robust MCS for want of any.
         if report.first_transmission && (report.ack || choice.promised) {
-            self.steer(report.ack);
+            self.olla.update(report.ack, self.target_bler);
         }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use rangemap::RangeSet;
+
 use crate::link::transfer::reassembler::Reassembler;
 use crate::link::transfer::scheduler::{MAX_DELAY, MAX_TRANSMISSIONS};
 use crate::phy::codec::{KernelConfig, SoftBuffer};
@@ -9,7 +11,6 @@ use crate::phy::header::Header;
 use crate::phy::receive::{HarqDecoder, SlotResult};
 use crate::phy::slot_config::HarqFlags;
 use crate::phy::sync::{Event, SlotEvent};
-use crate::ranges::Ranges;
 
 /// Beyond this, a block that fails for the first time is not kept.
 pub(crate) const MAX_BYTES: usize = 256_000_000;
@@ -26,7 +27,7 @@ pub(crate) struct HarqReceiver {
     pub(crate) peak_bytes: usize,
     pub(crate) unkept: u64,
     /// The bytes for which no try is to come.
-    settled: Ranges,
+    settled: RangeSet<u64>,
     /// Where the latest bursts of new blocks began.
     recent: VecDeque<u64>,
 }
@@ -40,7 +41,7 @@ impl HarqReceiver {
             bytes: 0,
             peak_bytes: 0,
             unkept: 0,
-            settled: Ranges::default(),
+            settled: RangeSet::new(),
             recent: VecDeque::new(),
         }
     }
@@ -122,7 +123,6 @@ impl HarqReceiver {
 
     /// No try is to come for any byte before this.
     pub(crate) fn settled_to(&self) -> u64 {
-        let first = self.settled.first().filter(|first| first.start == 0);
-        first.map_or(0, |first| first.end)
+        self.settled.get(&0).map_or(0, |first| first.end)
     }
 }

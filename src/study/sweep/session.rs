@@ -1,8 +1,9 @@
 //! One run of a link with feedback: the sender, the channel and the receiver of `loopback`, taking
 //! turns on one thread.
 
-use super::link::Setup;
-use super::tally::{ErrorCount, Tally};
+use super::error_count::ErrorCount;
+use super::setup::Setup;
+use super::tally::Tally;
 use super::throughput::Throughput;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::{C32, history::SampleBuffer};

@@ -3,6 +3,10 @@
 mod missed;
 mod undetected;
 
+use std::ops::Range;
+
+use rangemap::RangeSet;
+
 use super::prefix_digest::PrefixTracker;
 use crate::link::adaptation::cqi::CqiMeter;
 use crate::link::statistics::quality::QualityMeter;
@@ -14,7 +18,6 @@ use crate::phy::receive::SlotResult;
 use crate::phy::slot::Transfer;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{BurstEvent, HeaderFailures, SlotEvent};
-use crate::ranges::Ranges;
 
 /// A test pattern that announces more than this has no end in mind.
 pub(crate) const ENDLESS_BYTES: u64 = OFFSET_LIMIT / 2;
@@ -59,7 +62,7 @@ pub(crate) struct Reassembler {
     superseded_at: Option<f64>,
     /// The offset on the air that the next block should have.
     expected: u64,
-    delivered: Ranges,
+    delivered: RangeSet<u64>,
     prefixes: PrefixTracker,
     meter: QualityMeter,
     cqi: Option<CqiMeter>,
@@ -81,7 +84,7 @@ impl Reassembler {
             received_to: 0.0,
             superseded_at: None,
             expected: 0,
-            delivered: Ranges::default(),
+            delivered: RangeSet::new(),
             prefixes: PrefixTracker::new(),
             meter: QualityMeter::default(),
             cqi,
@@ -219,9 +222,7 @@ impl Reassembler {
         }
         let offset = slot.offset.checked_sub_signed(self.base.unwrap_or(0));
         let range = offset.map(|offset| offset..offset + slot.len as u64);
-        let new = range
-            .clone()
-            .is_some_and(|range| !self.delivered.holds(range));
+        let new = range.as_ref().is_some_and(|range| !self.holds(range));
         if !slot.slot_config.attempt.again {
             self.count_blocks(1, good, &slot.slot_config);
             self.expected = slot.offset + slot.len as u64;
@@ -279,7 +280,11 @@ impl Reassembler {
 
     /// Takes back what was delivered from this offset on.
     pub(crate) fn withdraw(&mut self, offset: u64) {
-        self.delivered.truncate(offset);
+        self.delivered.remove(offset..u64::MAX);
+    }
+
+    fn holds(&self, range: &Range<u64>) -> bool {
+        self.delivered.gaps(range).next().is_none()
     }
 
     /// Whether a later pass or a retransmission may fill the holes.
@@ -290,7 +295,7 @@ impl Reassembler {
     /// Whether listening on could add nothing: a file is whole, or anything else has ended.
     pub(crate) fn finished(&self) -> bool {
         self.burst.is_some_and(|header| {
-            let whole = self.stats.len == 0 || self.delivered.holds(0..self.stats.len);
+            let whole = self.holds(&(0..self.stats.len));
             let ended = header.ends && self.expected == header.offset + header.remaining;
             match (header.repeatable(), self.stats.retried) {
                 (true, _) => whole,
@@ -308,7 +313,7 @@ impl Reassembler {
     pub(crate) fn stats(&self) -> RxStatistics {
         RxStatistics {
             quality: self.meter.quality(),
-            missing: self.delivered.gaps(self.stats.len),
+            missing: missing(&self.delivered, self.stats.len),
             ..self.stats.clone()
         }
     }
@@ -350,9 +355,17 @@ impl Reassembler {
             (stats.retransmissions, stats.air_seconds) = (sent.retransmissions, sent.air_seconds);
             (stats.ends, stats.announced_after) = (true, 0);
         }
-        stats.missing = self.delivered.gaps(stats.len);
+        stats.missing = missing(&self.delivered, stats.len);
         self.timeline.add_missed(&stats);
         stats.timeline = self.timeline.periods();
         stats
     }
+}
+
+/// What has not been delivered of the first `len` bytes, as offsets and lengths.
+fn missing(delivered: &RangeSet<u64>, len: u64) -> Vec<[u64; 2]> {
+    (delivered
+        .gaps(&(0..len))
+        .map(|gap| [gap.start, gap.end - gap.start]))
+    .collect()
 }
