@@ -72,12 +72,12 @@ fn sending_and_receiving_allocate_nothing_once_they_are_under_way() {
         .unwrap();
         let send = format!("tx payload {carrier} {signal} --format ci16");
         run(&format!("{send} -o air.sigmf-meta"));
-        run("channel air.sigmf-meta --snr 30 --cfo 1k --clock-ppm 50 -o heard.sigmf-meta");
+        run("channel air.sigmf-meta --snr 30 --cfo 1k --clock-ppm 50 -o received.sigmf-meta");
         let samples = fs::metadata("air.sigmf-data").unwrap().len();
         assert_eq!(allocations_of(&send, samples), 0, "{send}");
         for receive in [
-            "rx heard.sigmf-meta",
-            "rx heard.sigmf-meta --record again.sigmf-meta",
+            "rx received.sigmf-meta",
+            "rx received.sigmf-meta --record again.sigmf-meta",
         ] {
             assert_eq!(allocations_of(receive, bytes), 0, "{receive}: {signal}");
         }

@@ -80,7 +80,7 @@ impl fmt::Display for Carrier {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Waveform {
-    /// Spread by a DFT, which lowers the peaks. It needs a PRB count of the form 2^a 3^b 5^c.
+    /// Transform precoded, which lowers the peaks. It needs a PRB count of the form 2^a 3^b 5^c.
     DftSOfdm,
     /// One symbol on each subcarrier.
     CpOfdm,

@@ -8,14 +8,14 @@ use crate::phy::burst::BurstFormat;
 use crate::testing::{noise, random_bytes};
 
 #[derive(Debug, Clone)]
-struct Link {
+struct RandomLink {
     carrier: Carrier,
     transmitter: Transmitter,
     payload_len: usize,
 }
 
 /// Narrow carriers are as likely as wide ones, and payloads often end at the edge of a block.
-fn links() -> impl Strategy<Value = Link> {
+fn links() -> impl Strategy<Value = RandomLink> {
     let modulations: Vec<Modulation> = crate::modulation::Modulation::built_in()
         .map(Modulation)
         .collect();
@@ -39,7 +39,7 @@ fn links() -> impl Strategy<Value = Link> {
             let transmitter = Transmitter::new(carrier, waveform, modulation, rate).ok()?;
             let blocks = blocks.min(600 / carrier.prb());
             let payload_len = (blocks * transmitter.block_bytes()).saturating_add_signed(more);
-            Some(Link {
+            Some(RandomLink {
                 carrier,
                 transmitter,
                 payload_len,
@@ -48,7 +48,7 @@ fn links() -> impl Strategy<Value = Link> {
     )
 }
 
-impl Link {
+impl RandomLink {
     /// The payload, and its samples 60 dB above noise, after `wait` samples of that alone.
     fn air(&self, wait: usize) -> (Vec<u8>, Vec<C32>) {
         let payload = random_bytes(wait as u64, self.payload_len);

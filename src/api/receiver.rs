@@ -23,7 +23,7 @@ pub struct Receiver {
     max_bytes: usize,
 }
 
-/// What arrived of the first transfer heard, and how well.
+/// What arrived of the first transfer found, and how well.
 ///
 /// A figure that could not be measured is `None`.
 #[derive(Debug, Clone)]
@@ -35,7 +35,7 @@ pub struct Reception {
     pub missing: Vec<Range<usize>>,
     /// Whether the payload's end is known, and nothing is missing.
     pub complete: bool,
-    /// The blocks that the headers show were sent during the samples, heard or not.
+    /// The blocks that the headers show were sent during the samples, received or not.
     pub blocks: u64,
     /// Those that decoded.
     pub blocks_ok: u64,
@@ -45,7 +45,7 @@ pub struct Reception {
     pub waveform: Option<Waveform>,
     /// Their code rate, likewise.
     pub code_rate: Option<f64>,
-    /// If bursts of another transfer were heard: the index in the samples from which to demodulate
+    /// If bursts of another transfer were found: the index in the samples from which to demodulate
     /// again for what follows this one.
     pub rest: Option<usize>,
     /// Es/N0 of a data element.

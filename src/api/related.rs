@@ -17,12 +17,12 @@ use crate::testing::random_bytes;
 /// Of QPSK at rate 1/2 on the default carrier.
 const BLOCK_BYTES: usize = 433;
 const BURST_BYTES: usize = 20 * BLOCK_BYTES;
-const LEAD_SAMPLES: usize = 8076;
+const PREFIX_SAMPLES: usize = 8076;
 const SLOT_SAMPLES: usize = 7680;
-const BURST_SAMPLES: usize = LEAD_SAMPLES + 20 * SLOT_SAMPLES;
+const BURST_SAMPLES: usize = PREFIX_SAMPLES + 20 * SLOT_SAMPLES;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Kind {
+enum PayloadKind {
     File,
     Pipe,
     /// It pauses after every so many bytes.
@@ -49,7 +49,7 @@ impl Read for Pausing {
     }
 }
 
-fn send(payload: &[u8], kind: Kind) -> Vec<C32> {
+fn send(payload: &[u8], kind: PayloadKind) -> Vec<C32> {
     let slot_config = slot_config(24, "qpsk", "1/2");
     assert_eq!(slot_config.payload_bytes(), BLOCK_BYTES);
     let pipe = |period| Payload::Pipe {
@@ -61,20 +61,20 @@ fn send(payload: &[u8], kind: Kind) -> Vec<C32> {
         }),
     };
     let payload = match kind {
-        Kind::File => Payload::of_bytes(payload).unwrap(),
-        Kind::SlowPipe(period) => pipe(period),
-        Kind::Pipe | Kind::SharedId => pipe(usize::MAX),
+        PayloadKind::File => Payload::of_bytes(payload).unwrap(),
+        PayloadKind::SlowPipe(period) => pipe(period),
+        PayloadKind::Pipe | PayloadKind::SharedId => pipe(usize::MAX),
     };
     let mut sender = Sender::new(Users::one((slot_config, payload))).unwrap();
     let mut transmitter = Transmitter::new(engine(), &slot_config, 0.05);
     let (mut bytes, mut own, mut samples) = (Default::default(), Vec::new(), Vec::new());
-    while let Step::Send(mut piece, _) = sender.next(&mut bytes).unwrap() {
-        match &mut piece {
-            TxUnit::Prefix(headers) if kind == Kind::SharedId => headers.far.transfer.id = 1,
-            TxUnit::Slot(slots) if kind == Kind::SharedId => slots.far.transfer.id = 1,
+    while let Step::Send(mut unit, _) = sender.next(&mut bytes).unwrap() {
+        match &mut unit {
+            TxUnit::Prefix(headers) if kind == PayloadKind::SharedId => headers.far.transfer.id = 1,
+            TxUnit::Slot(slots) if kind == PayloadKind::SharedId => slots.far.transfer.id = 1,
             _ => {}
         }
-        piece.render(&mut transmitter, &bytes, &mut own);
+        unit.render(&mut transmitter, &bytes, &mut own);
         samples.extend_from_slice(&own);
     }
     samples
@@ -96,18 +96,18 @@ fn pairs() -> impl Strategy<Value = [Vec<u8>; 2]> {
     )
 }
 
-fn kinds() -> impl Strategy<Value = [Kind; 2]> {
+fn kinds() -> impl Strategy<Value = [PayloadKind; 2]> {
     let any = || {
         prop_oneof![
-            Just(Kind::File),
-            Just(Kind::Pipe),
-            (3000..20_000usize).prop_map(Kind::SlowPipe)
+            Just(PayloadKind::File),
+            Just(PayloadKind::Pipe),
+            (3000..20_000usize).prop_map(PayloadKind::SlowPipe)
         ]
     };
     prop_oneof![
         [any(), any()],
-        Just([Kind::Pipe; 2]),
-        Just([Kind::SharedId; 2])
+        Just([PayloadKind::Pipe; 2]),
+        Just([PayloadKind::SharedId; 2])
     ]
 }
 
@@ -151,7 +151,7 @@ proptest! {
         losses in [losses(), losses()],
     ) {
         // With one id, only a header that goes back can show that another sender has begun.
-        let spared = [0, if kinds[1] == Kind::SharedId { LEAD_SAMPLES } else { 0 }];
+        let spared = [0, if kinds[1] == PayloadKind::SharedId { PREFIX_SAMPLES } else { 0 }];
         let [first, second] = [0, 1].map(|at| damage(send(&payloads[at], kinds[at]), &losses[at], spared[at]));
         let received = [first, vec![C32::ZERO; 2 * SLOT_SAMPLES], second].concat();
         let reception = Receiver::new(Carrier::default()).demodulate(&received);
@@ -168,8 +168,8 @@ proptest! {
 #[test]
 fn a_pipe_goes_on_after_samples_that_came_twice() {
     let payload = random_bytes(1, 4 * BURST_BYTES);
-    let mut samples = send(&payload, Kind::Pipe);
-    samples[LEAD_SAMPLES + SLOT_SAMPLES..][..SLOT_SAMPLES].fill(C32::ZERO);
+    let mut samples = send(&payload, PayloadKind::Pipe);
+    samples[PREFIX_SAMPLES + SLOT_SAMPLES..][..SLOT_SAMPLES].fill(C32::ZERO);
     let received = [
         &samples[..5 * BURST_SAMPLES / 2],
         &samples[BURST_SAMPLES / 2..],

@@ -1,4 +1,5 @@
-//! Times the whole receiver, threads and all, on a burst that is held in memory and heard over and over.
+//! Times the whole receiver, threads and all, on a burst that is held in memory and received over
+//! and over.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -37,7 +38,7 @@ const CHANNELS: [(u32, usize, usize); 10] = [
 pub(crate) const HEADROOM: f64 = 1.1;
 /// The bursts of a timed run, of which each takes 10 ms or so, and the runs of which the best counts.
 const BURSTS: usize = 12;
-const TRIES: usize = 3;
+const RUNS: usize = 3;
 const PACED_BURSTS: usize = 50;
 const MAX_LOST: f64 = 0.1;
 const FORMAT: SampleFormat = SampleFormat::CI16;
@@ -130,7 +131,7 @@ pub(crate) fn power_sweep(engine: KernelConfig, threads: usize, stop: &Stop) -> 
             times_real_time: 0.0,
             latency: None,
         };
-        for _ in 0..TRIES {
+        for _ in 0..RUNS {
             let run = receive(&slots, replay(BURSTS), stop)?;
             row.floor_seconds = row.floor_seconds.min(floor_seconds(carrier));
             row.cores = row.cores.min(run.cpu_seconds / run.air_seconds);
@@ -147,7 +148,7 @@ pub(crate) fn power_sweep(engine: KernelConfig, threads: usize, stop: &Stop) -> 
 
 /// What follows the first burst, which sets everything up.
 #[derive(Default)]
-struct Run {
+struct ChainTiming {
     air_seconds: f64,
     seconds: f64,
     cpu_seconds: f64,
@@ -155,8 +156,8 @@ struct Run {
     meter: LatencyMeter,
 }
 
-fn receive(slots: &Slots, source: Box<dyn Source>, stop: &Stop) -> Result<Run> {
-    let (mut run, mut start, carrier) = (Run::default(), None, slots.framing.carrier());
+fn receive(slots: &Slots, source: Box<dyn Source>, stop: &Stop) -> Result<ChainTiming> {
+    let (mut run, mut start, carrier) = (ChainTiming::default(), None, slots.framing.carrier());
     let (mut warm_up, slot_seconds) = (BurstFormat::new(carrier).slots(), carrier.slot_seconds());
     let mut take = |job: &mut Job<()>| {
         if !matches!(job.event, Some(Event::Slot(_))) {

@@ -1,6 +1,6 @@
 //! Times each stage on the wide case, on one thread.
 //!
-//! The yardstick is the *floor*: the time that the 14 FFTs of one slot take in the same run.
+//! The yardstick is the *FFT time*: the time that the 14 FFTs of one slot take in the same run.
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
@@ -49,7 +49,7 @@ impl Bench {
     }
 }
 
-/// The best time of several tries, each of which repeats `work` often enough to be timed.
+/// The best time of several rounds, each of which repeats `work` often enough to be timed.
 pub(super) fn best_time(mut work: impl FnMut()) -> f64 {
     let (start, mut best) = (Instant::now(), f64::MAX);
     while start.elapsed() < Duration::from_millis(40) {

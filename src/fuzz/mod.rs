@@ -6,10 +6,10 @@ mod files;
 mod tests;
 mod words;
 
-type Target = fn(&[u8]);
+type FuzzTarget = fn(&[u8]);
 
 /// Each with its name.
-pub const TARGETS: [(&str, Target); 7] = [
+pub const TARGETS: [(&str, FuzzTarget); 7] = [
     ("header", air::header),
     ("receiver", air::receiver),
     ("names", words::names),

@@ -1,4 +1,4 @@
-//! Transfers: cutting a payload into bursts, accounting for what comes back, and acting on that.
+//! The link layer: segmentation and reassembly, HARQ, link adaptation and statistics.
 
 pub(crate) mod adaptation;
 pub(crate) mod harq;

@@ -1,4 +1,4 @@
-//! The policy by itself: with scripted news, and with SNRs that are made up.
+//! The policy by itself: with scripted feedback, and with SNRs that are made up.
 
 use super::adaptation::mcs::McsTable;
 use super::adaptation::miesm::EffectiveSinrMap;
@@ -17,7 +17,7 @@ use crate::phy::tests::slot_config;
 use crate::phy::users::Users;
 use crate::units::{db_to_power, power_to_db};
 
-/// The headers sent when `judge` gives each slot's fate and SNR, or `None` if it is not heard.
+/// The headers sent when `judge` gives each slot's fate and SNR, or `None` for DTX.
 fn script(
     policy: Policy,
     slots: u64,
@@ -29,7 +29,7 @@ fn script(
     let (mut headers, mut bytes, mut now) = (Vec::new(), Default::default(), 0);
     loop {
         match sender.next(&mut bytes).unwrap() {
-            Step::Send(TxUnit::Prefix(lead), _) => headers.push(lead.far),
+            Step::Send(TxUnit::Prefix(prefix), _) => headers.push(prefix.far),
             Step::Send(TxUnit::Slot(slots), _) => {
                 let Some((ack, db)) = judge(headers.len() - 1, &slots.far) else {
                     continue;
@@ -62,10 +62,10 @@ fn policy(slot_config: SlotConfig, adapter: Option<LinkAdaptation>, transmission
 }
 
 #[test]
-fn failed_neighbours_go_again_together_in_nrs_order_of_versions() {
+fn nacked_neighbours_are_retransmitted_together_in_nrs_rv_sequence() {
     let slot_config = slot_config(24, "qpsk", "1/2");
     let size = slot_config.payload_bytes() as u64;
-    // Blocks 3 and 4 never decode, and the first try of block 9 is not heard.
+    // Blocks 3 and 4 never decode, and the first transmission of block 9 is not detected.
     let headers = script(policy(slot_config, None, 5), 60, |burst, slot| {
         let block = slot.offset / size;
         (burst > 0 || block != 9).then_some((!(3..=4).contains(&block), 10.0))
@@ -129,7 +129,7 @@ fn a_block_keeps_its_size_on_the_modulation_of_the_moment() {
 }
 
 #[test]
-fn snrs_are_averaged_by_information_in_the_worst_code_block() {
+fn miesm_gives_the_effective_sinr_of_the_worst_code_block() {
     let format = slot_config(24, "qpsk", "1/2").format;
     let mut sinr_map =
         EffectiveSinrMap::new(Level::new(), &McsTable::default(), |_| true, format, true);

@@ -22,7 +22,7 @@ const HELD_SAMPLES: u64 = 1 << 20;
 /// The most of a pipe that is kept in a temporary file.
 const MAX_PIPED_SAMPLES: u64 = 250_000_000;
 const BINS: usize = 4096;
-const PIECE_SECONDS: f64 = 0.001;
+const CHUNK_SECONDS: f64 = 0.001;
 /// Samples at this multiple of a signal's width come within `cos(π / 16)` of any peak between them.
 const PEAK_OVERSAMPLING: f64 = 8.0;
 
@@ -165,8 +165,8 @@ impl Arb {
 
     /// Replaces `block` with the next samples of the endless loop: a moment's worth, or `most`.
     fn take(&mut self, most: u64, block: &mut Vec<C32>) -> Result<()> {
-        let piece = ((PIECE_SECONDS * self.sample_rate) as u64).clamp(1, BLOCK_SAMPLES as u64);
-        block.resize(piece.min(most) as usize, C32::ZERO);
+        let chunk = ((CHUNK_SECONDS * self.sample_rate) as u64).clamp(1, BLOCK_SAMPLES as u64);
+        block.resize(chunk.min(most) as usize, C32::ZERO);
         let mut room = &mut block[..];
         while !room.is_empty() {
             if self.taken == self.held.len() {
@@ -187,14 +187,14 @@ impl Arb {
         (mut len, rate, span_hz): (u64, f64, f64),
         mut see: impl FnMut(&[C32]) -> bool,
     ) -> Result<()> {
-        let mut converter = Resampler::if_needed(self.level, self.sample_rate, rate, span_hz);
+        let mut resampler = Resampler::if_needed(self.level, self.sample_rate, rate, span_hz);
         let (mut block, mut wanted) = (Vec::new(), true);
         while wanted && len > 0 {
             self.stop.check()?;
             self.take(len, &mut block)?;
             len -= block.len() as u64;
-            if let Some(converter) = &mut converter {
-                converter.process(&mut block, len == 0);
+            if let Some(resampler) = &mut resampler {
+                resampler.process(&mut block, len == 0);
             }
             wanted = see(&block);
         }
@@ -217,7 +217,7 @@ impl Arb {
         let (len, rate, shortfall) = if looped {
             let fine = rate * (PEAK_OVERSAMPLING * span_hz / rate).ceil();
             let shortfall = (std::f64::consts::FRAC_PI_2 * span_hz / fine).cos();
-            // More than a converter's filter reaches across the seam.
+            // More than a resampler's filter reaches across the seam.
             (self.len + BLOCK_SAMPLES as u64, fine, shortfall)
         } else {
             (self.len, rate, 1.0)

@@ -1,4 +1,4 @@
-//! Writes what a radio hears to a recording, and measures it on the way.
+//! Writes what a radio receives to a recording, and measures it on the way.
 
 use super::arb::Arb;
 use crate::dsp::gap::{Cause, Losses};

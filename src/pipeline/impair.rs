@@ -20,9 +20,9 @@ fn meter_block(meter: &mut PowerMeter, amplifier: Option<Amplifier>, block: &[C3
     let Some(amplifier) = amplifier else {
         return meter.add(block);
     };
-    for piece in block.chunks(256) {
-        let copy = &mut [C32::ZERO; 256][..piece.len()];
-        copy.copy_from_slice(piece);
+    for chunk in block.chunks(256) {
+        let copy = &mut [C32::ZERO; 256][..chunk.len()];
+        copy.copy_from_slice(chunk);
         amplifier.apply(copy);
         meter.add(copy);
     }

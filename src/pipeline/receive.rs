@@ -1,4 +1,5 @@
-//! The receiving side: the blocks of the slots received are collected in order, and accounted for.
+//! The receiving side: the blocks of the slots received are collected in order, combined and
+//! reassembled.
 
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
@@ -29,7 +30,7 @@ pub(crate) struct RxControl {
 }
 
 impl RxControl {
-    /// Says that a burst has been found, and returns whether that is news.
+    /// Says that a burst has been found, and returns whether that is the first.
     pub(crate) fn note_burst(&self) -> bool {
         !self.received.swap(true, SeqCst)
     }
@@ -112,18 +113,18 @@ impl Reception {
         source: Box<dyn Source>,
         sender: Option<mpsc::Sender<Feedback>>,
     ) -> Result<()> {
-        (self.slots.progress, self.slots.may_hurry) = (sender.is_some(), true);
+        (self.slots.progress, self.slots.may_abandon) = (sender.is_some(), true);
         let mut collector = self.slots.start(thread_group, source, || |_, _, _| {})?;
         let mut observer = self.slots.watch.clone().map(Observer::new);
         let mut take = |job: &mut Job<()>| {
             self.collect(job)?;
             if let Some(sender) = &sender {
-                let news = match &job.event {
+                let feedback = match &job.event {
                     Some(Event::Slot(event)) => Some(Feedback::of(event, &job.outcome)),
                     _ => job.reached.map(Feedback::Reached),
                 };
                 // A sender that has finished needs none.
-                news.and_then(|news| sender.send(news).ok());
+                feedback.and_then(|feedback| sender.send(feedback).ok());
             }
             self.follow(job);
             if let Some(observer) = &mut observer {

@@ -148,7 +148,7 @@ mod tests {
     }
 
     #[test]
-    fn closing_the_outlet_frees_a_waiting_sender() {
+    fn closing_the_consumer_frees_a_waiting_producer() {
         let (mut producer, mut consumer) = ring(1);
         let sender = thread::spawn(move || (0..).take_while(|&item| producer.push(item)).count());
         assert_eq!(consumer.pop(), Some(0));

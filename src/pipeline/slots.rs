@@ -17,7 +17,8 @@ use crate::phy::codec::KernelConfig;
 use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::sync::{Event, Framing, SlotEvent};
 
-/// It carries one of an event, a bulletin, a glimpse and a place that the synchroniser has reached.
+/// It carries one of an event, a status update, a snapshot and a place that the synchroniser has
+/// reached.
 #[derive(Default)]
 pub(crate) struct Job<R> {
     pub(crate) event: Option<Event>,
@@ -36,12 +37,12 @@ pub(crate) struct Slots {
     pub(crate) engine: KernelConfig,
     pub(crate) threads: usize,
     pub(crate) framing: Framing,
-    /// Whether bulletins are wanted, as they are from a radio.
+    /// Whether status updates are wanted, as they are from a radio.
     pub(crate) bulletins: bool,
     /// Whether a sender needs to know how far the synchroniser has got.
     pub(crate) progress: bool,
     /// Whether slots may be given up to keep pace with a live source.
-    pub(crate) may_hurry: bool,
+    pub(crate) may_abandon: bool,
     pub(crate) watch: Option<Arc<Watch>>,
     /// The source's own, if it has one.
     pub(crate) clipping: Option<SharedClipMeter>,
@@ -59,7 +60,7 @@ impl Slots {
             framing,
             bulletins: false,
             progress: false,
-            may_hurry: false,
+            may_abandon: false,
             watch: None,
             clipping: None,
             bursts: None,
@@ -67,13 +68,13 @@ impl Slots {
         }
     }
 
-    /// Starts the threads. Each worker calls `hire` for a probe, which sees each slot once it has
+    /// Starts the threads. Each worker calls `make_probe` for a probe, which sees each slot once it has
     /// been received.
     pub(crate) fn start<R, P>(
         &self,
         thread_group: &mut ThreadGroup,
         source: Box<dyn Source>,
-        hire: impl Fn() -> P + Clone + Send + 'static,
+        make_probe: impl Fn() -> P + Clone + Send + 'static,
     ) -> Result<Collector<Job<R>>>
     where
         R: Default + Send + 'static,
@@ -89,17 +90,17 @@ impl Slots {
             settings: self.clone(),
             source,
             block: Vec::new(),
-            glimpsed: Vec::new(),
+            snapshot_samples: Vec::new(),
             flowing: true,
             told: 0,
         };
-        let may_hurry = self.may_hurry;
+        let may_abandon = self.may_abandon;
         workers::start(thread_group, threads, 2 * threads + 4, intake, move || {
             SlotWorker {
                 receiver: SlotReceiver::new(engine),
-                probe: hire(),
+                probe: make_probe(),
                 samples: SampleBuffer::default(),
-                may_hurry,
+                may_abandon,
             }
         })
     }
@@ -111,8 +112,8 @@ struct Intake {
     source: Box<dyn Source>,
     scanner: Scanner,
     block: Vec<C32>,
-    /// The samples of a glimpse that is not yet whole.
-    glimpsed: Vec<C32>,
+    /// The samples of a snapshot that is not yet whole.
+    snapshot_samples: Vec<C32>,
     flowing: bool,
     /// The last place that it was said to have reached.
     told: u64,
@@ -156,9 +157,10 @@ impl Intake {
             }
             scanner.push(&self.block, self.source.gap());
             if self.source.gap().is_some() {
-                self.glimpsed.clear();
+                self.snapshot_samples.clear();
             } else if let Some(watch) = &settings.watch {
-                job.live_snapshot = watch.live_snapshot(scanner, &self.block, &mut self.glimpsed);
+                job.live_snapshot =
+                    watch.live_snapshot(scanner, &self.block, &mut self.snapshot_samples);
                 if job.live_snapshot.is_some() {
                     return Ok(Filled::Event);
                 }
@@ -179,7 +181,7 @@ struct SlotWorker<P> {
     receiver: SlotReceiver,
     probe: P,
     samples: SampleBuffer,
-    may_hurry: bool,
+    may_abandon: bool,
 }
 
 impl<R, P> Worker<Intake> for SlotWorker<P>
@@ -197,7 +199,7 @@ where
             return;
         };
         let stream = self.samples.stretch();
-        self.receiver.overloaded = self.may_hurry && job.arrival.is_some_and(Arrival::overdue);
+        self.receiver.overloaded = self.may_abandon && job.arrival.is_some_and(Arrival::overdue);
         (self.receiver).receive(&event.slot, stream, &event.lock, &mut job.outcome);
         job.reading = (self.probe)(&mut self.receiver, event, stream);
     }

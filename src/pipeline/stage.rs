@@ -28,9 +28,9 @@ pub(super) trait Stage: Send + 'static {
 }
 
 /// Exchanges I and Q.
-pub(super) struct Swap;
+pub(super) struct IqSwap;
 
-impl Stage for Swap {
+impl Stage for IqSwap {
     fn process(&mut self, samples: &mut Vec<C32>, _: bool) {
         vector::swap_parts(samples);
     }

@@ -8,12 +8,12 @@ use crate::error::{Error, Result};
 use crate::stop::Stop;
 
 #[derive(Clone)]
-struct Watch {
+struct Supervisor {
     stop: Stop,
     failure: Arc<OnceLock<Error>>,
 }
 
-impl Watch {
+impl Supervisor {
     fn run(&self, name: &str, work: impl FnOnce() -> Result<()>) {
         let result = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
             let text = panic
@@ -36,7 +36,7 @@ impl Watch {
 }
 
 pub(crate) struct ThreadGroup {
-    watch: Watch,
+    supervisor: Supervisor,
     threads: Vec<JoinHandle<()>>,
 }
 
@@ -47,20 +47,20 @@ impl ThreadGroup {
         stop: &Stop,
         last_stage: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Option<Error> {
-        let watch = Watch {
+        let supervisor = Supervisor {
             stop: stop.clone(),
             failure: Arc::default(),
         };
         let mut thread_group = Self {
-            watch: watch.clone(),
+            supervisor: supervisor.clone(),
             threads: Vec::new(),
         };
-        watch.run("main", || last_stage(&mut thread_group));
+        supervisor.run("main", || last_stage(&mut thread_group));
         for thread in thread_group.threads {
             // A panic has been caught and recorded by the thread itself.
             thread.join().ok();
         }
-        watch.failure.get().cloned()
+        supervisor.failure.get().cloned()
     }
 
     pub(super) fn spawn(
@@ -68,10 +68,10 @@ impl ThreadGroup {
         name: &'static str,
         work: impl FnOnce() -> Result<()> + Send + 'static,
     ) -> Result<()> {
-        let watch = self.watch.clone();
+        let supervisor = self.supervisor.clone();
         let started = thread::Builder::new()
             .name(name.to_owned())
-            .spawn(move || watch.run(name, work));
+            .spawn(move || supervisor.run(name, work));
         self.threads.push(
             started.map_err(|cause| {
                 Error::System(format!("cannot start the {name} thread: {cause}"))
@@ -81,6 +81,6 @@ impl ThreadGroup {
     }
 
     pub(super) fn stop(&self) -> Stop {
-        self.watch.stop.clone()
+        self.supervisor.stop.clone()
     }
 }

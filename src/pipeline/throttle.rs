@@ -7,15 +7,15 @@ use crate::error::Result;
 use crate::io::{Arrival, Source};
 use crate::waveform::carrier::Carrier;
 
-/// A slot comes in about this many pieces.
-const PIECES: usize = 8;
+/// A slot comes in about this many chunks.
+const CHUNKS: usize = 8;
 const TIMEOUT: Duration = Duration::from_millis(50);
 
 /// It loses nothing: a reader that falls behind only gets its samples late.
 pub(crate) struct Throttle {
     source: Box<dyn Source>,
     sample_rate: f64,
-    piece: usize,
+    chunk: usize,
     /// The source's last block, and how much of it has been given.
     held: Vec<C32>,
     taken: usize,
@@ -29,7 +29,7 @@ impl Throttle {
         Self {
             source,
             sample_rate: carrier.sample_rate(),
-            piece: carrier.slot_len(0) / PIECES,
+            chunk: carrier.slot_len(0) / CHUNKS,
             held: Vec::new(),
             taken: 0,
             start: None,
@@ -47,7 +47,7 @@ impl Source for Throttle {
             self.taken = 0;
         }
         // A gap is counted for each block that stands in for it.
-        let most = self.gap().map_or(self.piece, |_| usize::MAX);
+        let most = self.gap().map_or(self.chunk, |_| usize::MAX);
         let rest = &self.held[self.taken..];
         rest[..rest.len().min(most)].clone_into(block);
         self.start.get_or_insert_with(Instant::now);

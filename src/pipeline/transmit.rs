@@ -23,16 +23,16 @@ use crate::stop::Stop;
 const POLL: Duration = Duration::from_millis(200);
 
 #[derive(Default)]
-struct Job {
-    piece: Option<TxUnit>,
+struct TxJob {
+    unit: Option<TxUnit>,
     tally: TxCounts,
     bytes: [Vec<u8>; 2],
     samples: Vec<C32>,
-    /// The fall of its last symbol, which reaches into the next piece.
+    /// The fall of its last symbol, which reaches into the next unit.
     tail: Vec<C32>,
 }
 
-struct Supply {
+struct TxSupply {
     sender: Sender,
     feedback: Option<Receiver<Feedback>>,
     power: f64,
@@ -40,10 +40,10 @@ struct Supply {
     exhausted: Arc<AtomicBool>,
 }
 
-impl Worker<Supply> for Transmitter {
-    type Job = Job;
+impl Worker<TxSupply> for Transmitter {
+    type Job = TxJob;
 
-    fn fill(&mut self, supply: &mut Supply, job: &mut Job) -> Result<Filled> {
+    fn fill(&mut self, supply: &mut TxSupply, job: &mut TxJob) -> Result<Filled> {
         let (sender, feedback) = (&mut supply.sender, supply.feedback.as_ref());
         while let stopping = supply.stop.requested()
             && (!stopping || sender.wind_up())
@@ -52,9 +52,9 @@ impl Worker<Supply> for Transmitter {
                 sender.take_feedback(each);
             }
             match sender.next(&mut job.bytes)? {
-                Step::Send(piece, tally) => {
-                    (job.piece, job.tally, self.power) =
-                        (Some(piece), tally, supply.power * sender.gain());
+                Step::Send(unit, tally) => {
+                    (job.unit, job.tally, self.power) =
+                        (Some(unit), tally, supply.power * sender.gain());
                     return Ok(Filled::Work);
                 }
                 Step::End if stopping => break,
@@ -73,9 +73,9 @@ impl Worker<Supply> for Transmitter {
         Err(Error::Stopped)
     }
 
-    fn work(&mut self, job: &mut Job) {
-        if let Some(piece) = &job.piece {
-            piece.render(self, &job.bytes, &mut job.samples);
+    fn work(&mut self, job: &mut TxJob) {
+        if let Some(unit) = &job.unit {
+            unit.render(self, &job.bytes, &mut job.samples);
         }
         self.window.take_tail(&mut job.tail);
     }
@@ -145,7 +145,7 @@ impl Transmission {
         } = self;
         let exhausted = Arc::default();
         let (sender, feedback) = feed.parts();
-        let supply = Supply {
+        let supply = TxSupply {
             sender,
             feedback,
             power,
@@ -165,17 +165,17 @@ impl Transmission {
     }
 }
 
-/// The samples of each lead and slot, in order.
+/// The samples of each burst prefix and slot, in order.
 pub(crate) struct TxUnits {
-    collector: Collector<Job>,
+    collector: Collector<TxJob>,
     exhausted: Arc<AtomicBool>,
-    /// Of the piece before.
+    /// Of the unit before.
     tail: Vec<C32>,
     made: Arc<AtomicU64>,
 }
 
 impl TxUnits {
-    /// Swaps `block` for the next piece, or returns `None` after the last.
+    /// Swaps `block` for the next unit, or returns `None` after the last.
     pub(super) fn next(&mut self, block: &mut Vec<C32>) -> Option<TxCounts> {
         self.collector.next(|job| {
             std::mem::swap(block, &mut job.samples);
@@ -191,7 +191,7 @@ impl TxUnits {
         })
     }
 
-    /// Whether the pieces ended because the payload did.
+    /// Whether the units ended because the payload did.
     pub(super) fn exhausted(&self) -> bool {
         self.exhausted.load(SeqCst)
     }
@@ -210,7 +210,7 @@ impl TxUnits {
     /// A source that sets `progress` when it ends.
     pub(crate) fn source(self, progress: &Arc<OnceLock<Progress>>) -> Counted {
         Counted {
-            pieces: self,
+            units: self,
             tally: TxCounts::default(),
             progress: Arc::clone(progress),
         }
@@ -218,20 +218,20 @@ impl TxUnits {
 }
 
 pub(crate) struct Counted {
-    pieces: TxUnits,
+    units: TxUnits,
     pub(super) tally: TxCounts,
     progress: Arc<OnceLock<Progress>>,
 }
 
 impl Source for Counted {
     fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
-        let taken = self.pieces.next(block);
+        let taken = self.units.next(block);
         match taken {
             Some(tally) => self.tally += tally,
             None => {
                 self.progress.get_or_init(|| Progress {
                     tally: self.tally,
-                    exhausted: self.pieces.exhausted(),
+                    exhausted: self.units.exhausted(),
                 });
             }
         }

@@ -1,6 +1,6 @@
 //! Brings a source's signal to the centre, the right way round and at the wanted sample rate.
 
-use super::stage::{Swap, staged};
+use super::stage::{IqSwap, staged};
 use crate::dsp::Level;
 use crate::dsp::mixer::Mixer;
 use crate::dsp::resampler::{Resampler, same_rate};
@@ -50,7 +50,7 @@ impl Tuning {
 
     pub(crate) fn apply(&self, level: Level, mut source: Box<dyn Source>) -> Box<dyn Source> {
         if self.swap {
-            source = staged(source, Swap);
+            source = staged(source, IqSwap);
         }
         if self.offset_hz != 0.0 {
             source = staged(source, Mixer::new(level, -self.offset_hz / self.from_hz));

@@ -1,6 +1,6 @@
 //! Lets a display see how a reception is going, without ever making the reception wait.
 //!
-//! The display asks. The synchroniser answers with a glimpse of its next samples, which travels
+//! The display asks. The synchroniser answers with a snapshot of its next samples, which travels
 //! with the slots, and the collector adds what the slots before it showed.
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -57,7 +57,7 @@ impl Watch {
         latest
     }
 
-    /// While one is wanted, it adds each block to `gathered` until that is a whole glimpse.
+    /// While one is wanted, it adds each block to `gathered` until that is a whole snapshot.
     pub(super) fn live_snapshot(
         &self,
         scanner: &Scanner,

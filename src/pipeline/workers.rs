@@ -1,8 +1,8 @@
 //! A pool of workers that take turns to fill a job, and then each do their own.
 //!
-//! Only one fills at a time: the one that holds the *baton*, which goes round through rings. So the
-//! samples that a worker has just read are still in its cache when it works on them. Jobs are
-//! collected in the order in which they were filled, so results do not depend on the number of
+//! Only one fills at a time: the one that holds the source token, which goes round through rings.
+//! So the samples that a worker has just read are still in its cache when it works on them. Jobs
+//! are collected in the order in which they were filled, so results do not depend on the number of
 //! workers. A fixed set of jobs circulates, and with them their buffers.
 
 use super::ring::{Consumer, Producer, ring};
@@ -39,13 +39,13 @@ pub(crate) struct Collector<J> {
     turn: usize,
 }
 
-/// Starts `count` workers, who share so many `jobs`. Each calls `hire` on its own thread.
+/// Starts `count` workers, who share so many `jobs`. Each calls `make_worker` on its own thread.
 pub(super) fn start<F, W>(
     thread_group: &mut ThreadGroup,
     count: usize,
     jobs: usize,
     from: F,
-    hire: impl Fn() -> W + Clone + Send + 'static,
+    make_worker: impl Fn() -> W + Clone + Send + 'static,
 ) -> Result<Collector<W::Job>>
 where
     F: Send + 'static,
@@ -55,13 +55,13 @@ where
     for _ in 0..jobs {
         returned.push(Box::default());
     }
-    let (mut onward, batons): (Vec<_>, Vec<_>) = (0..count).map(|_| ring(1)).unzip();
+    let (mut onward, tokens): (Vec<_>, Vec<_>) = (0..count).map(|_| ring(1)).unzip();
     onward[0].push(Box::new(SourceToken { from, spare }));
     onward.rotate_left(1);
     let mut workers = Vec::new();
-    for rings in batons.into_iter().zip(onward) {
-        let ((done, finished), hire) = (ring(jobs), hire.clone());
-        thread_group.spawn("worker", move || take_turns(hire(), rings, done))?;
+    for rings in tokens.into_iter().zip(onward) {
+        let ((done, finished), make_worker) = (ring(jobs), make_worker.clone());
+        thread_group.spawn("worker", move || take_turns(make_worker(), rings, done))?;
         workers.push(finished);
     }
     Ok(Collector {
@@ -71,17 +71,17 @@ where
     })
 }
 
-/// The rings by which the baton comes and goes.
-type Track<B> = (Consumer<Box<B>>, Producer<Box<B>>);
+/// The rings by which the token comes and goes.
+type TokenRings<B> = (Consumer<Box<B>>, Producer<Box<B>>);
 
 /// However this ends, its rings close, which ends the next worker.
 fn take_turns<F, W: Worker<F>>(
     mut worker: W,
-    (mut batons, mut onward): Track<SourceToken<F, W::Job>>,
+    (mut tokens, mut onward): TokenRings<SourceToken<F, W::Job>>,
     mut done: Producer<(Box<W::Job>, Filled)>,
 ) -> Result<()> {
     let mut kept = None;
-    while let Some(mut token) = kept.take().or_else(|| batons.pop())
+    while let Some(mut token) = kept.take().or_else(|| tokens.pop())
         && let Some(mut job) = token.spare.pop()
     {
         let filled = worker.fill(&mut token.from, &mut job)?;

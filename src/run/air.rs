@@ -16,7 +16,7 @@ use crate::phy::sync::{Event, Framing, Synchroniser};
 use crate::phy::transmit::{Transmitter, mean_power};
 use crate::phy::users::Users;
 
-/// The test pattern as heard through a channel. A burst starts after a random wait.
+/// The test pattern as received through a channel. A burst starts after a random wait.
 pub(crate) fn air(
     engine: KernelConfig,
     slot_config: SlotConfig,

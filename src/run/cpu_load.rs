@@ -15,7 +15,7 @@ use crate::phy::sync::{Event, Framing, Synchroniser};
 
 /// The quickest of these counts, since the first sets things up.
 const SLOTS: u64 = 4;
-/// What a run takes over its bare slots: headers, conversion, threads, and caches that are shared.
+/// What a run takes over its slots alone: headers, conversion, threads, and caches that are shared.
 const OVERHEAD: f64 = 1.3;
 
 /// One direction of a run.
@@ -34,17 +34,18 @@ pub(crate) struct Shortfall {
     pub(crate) of_threads: bool,
 }
 
-/// `duties` are sending and receiving. `None` if all is well, or if the signal cannot be timed.
+/// `directions` are sending and receiving. `None` if all is well, or if the signal cannot be timed.
 pub(crate) fn shortfall(
     slot_config: SlotConfig,
-    duties: [Option<CpuLoad>; 2],
+    directions: [Option<CpuLoad>; 2],
     cores: usize,
 ) -> Option<Shortfall> {
-    let [sender, receiver] = duties;
+    let [sender, receiver] = directions;
     let seconds = slot_seconds(slot_config, receiver.or(sender)?.engine)?;
     let slots_per_second = slot_config.carrier().slot_seconds().recip();
-    let loads = (duties.into_iter().zip(seconds))
-        .filter_map(|(duty, seconds)| Some((OVERHEAD * seconds * slots_per_second, duty?.threads)));
+    let loads = (directions.into_iter().zip(seconds)).filter_map(|(direction, seconds)| {
+        Some((OVERHEAD * seconds * slots_per_second, direction?.threads))
+    });
     judge(&loads.collect::<Vec<_>>(), cores)
 }
 

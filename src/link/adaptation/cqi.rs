@@ -31,7 +31,8 @@ pub(crate) struct Cqi {
     /// 0 if not even the first is carried.
     pub(crate) index: usize,
     pub(crate) signal: Option<TransmitFormat>,
-    /// Whether blocks of unknown data failed at an SNR that should have done, so that it is only a bound.
+    /// Whether blocks of unknown data failed at an SNR that should have done, so that it is only a
+    /// bound.
     pub(crate) doubtful: bool,
 }
 
@@ -41,7 +42,7 @@ pub(crate) struct CqiMeter {
     /// For the slots' format. If that changes, the count starts again.
     sinr_map: Option<EffectiveSinrMap>,
     margins: Vec<f64>,
-    /// For each rung, the slots by their margin.
+    /// For each entry, the slots by their margin.
     counts: Vec<[u32; 2 * BINS + 1]>,
     slots: u32,
     /// Summed over them.
@@ -71,7 +72,7 @@ impl CqiMeter {
     /// more than its threshold, and if its data is unknown nothing else shows distortion.
     fn ceiling_db(&mut self, slot_config: &SlotConfig, blind: bool) -> Option<f64> {
         let alone = !slot_config.attempt.again && slot_config.signal.modulation.other_bits() == 0;
-        // A bare slot also fails when the receiver is told the wrong signal.
+        // A PUSCH slot also fails when the receiver is told the wrong signal.
         if !(blind && alone && slot_config.is_burst_framing()) {
             return None;
         }

@@ -105,9 +105,9 @@ fn modulation(cell: &str) -> Result<Modulation> {
     Ok(modulation)
 }
 
-pub(super) struct Columns(Vec<Option<Column>>);
+pub(super) struct TableColumns(Vec<Option<Column>>);
 
-impl Columns {
+impl TableColumns {
     pub(super) fn new(names: &[impl AsRef<str>]) -> Result<Self> {
         let all: Vec<_> = (names.iter().map(|name| Column::named(name.as_ref()))).collect();
         for (place, column) in all.iter().enumerate() {
@@ -187,7 +187,7 @@ impl Columns {
 /// The rows of one of our own files, and the MCS numbers that it keeps for retransmissions.
 pub(super) fn built_in_rows(csv: &'static str) -> (Vec<Row>, Vec<usize>) {
     let names: Vec<&str> = csv.lines().next().unwrap_or_default().split(',').collect();
-    Columns::new(&names)
+    TableColumns::new(&names)
         .and_then(|columns| columns.read_all((2..).zip(table::rows(csv))))
         .unwrap_or_else(|cause| panic!("a built-in table is faulty: {cause}"))
 }

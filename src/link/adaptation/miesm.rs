@@ -1,7 +1,8 @@
-//! A table fitted to one carrier and waveform, and how far a slot's channel is above each row's need.
+//! Mutual-information effective SINR mapping (MIESM): how far a slot's channel is above the need of
+//! each row of a table, fitted to one carrier and waveform.
 //!
-//! A code block sees many SNRs. It fares as it would in white noise that left as much doubt about
-//! its bits on average, and a block is as good as its worst code block.
+//! A code block sees many SINRs. Its effective SINR is that of white noise which leaves the same mean
+//! BICM mutual information, and a transport block is as good as its worst code block.
 
 use std::sync::{Arc, OnceLock};
 
@@ -98,14 +99,14 @@ pub(crate) struct EffectiveSinrMap {
     /// By rising efficiency. Rows that do not fit the carrier are left out.
     pub(crate) entries: Vec<McsEntry>,
     /// Each is made when first needed, which on a flat channel is never. A modulation has it at the
-    /// place of its first rung.
+    /// place of its first entry.
     curves: Arc<[OnceLock<BicmCurve>]>,
-    /// The running sum of the doubt over a slot.
+    /// The running sum of the conditional entropy over a slot.
     sums: Vec<f64>,
 }
 
 impl EffectiveSinrMap {
-    /// Of the rows that are `wanted`. Without `bursts`, it is for bare slots.
+    /// Of the rows that are `wanted`. Without `bursts`, it is for NR framing.
     pub(crate) fn new(
         level: Level,
         table: &McsTable,
@@ -125,7 +126,7 @@ impl EffectiveSinrMap {
         }
     }
 
-    /// Sets each rung's margin in dB, from SNRs that are evenly spread over a slot's elements.
+    /// Sets each entry's margin in dB, from SNRs that are evenly spread over a slot's elements.
     pub(crate) fn margins(&mut self, snrs: &[f32], margins: &mut Vec<f64>) {
         let (least, most) = (snrs.iter()).fold((f32::MAX, 0.0f32), |(least, most), snr| {
             (least.min(*snr), most.max(*snr))
@@ -159,7 +160,7 @@ impl EffectiveSinrMap {
                 (self.sums[to] - self.sums[from]) / (to - from) as f64
             };
             let worst = (0..parts).map(mean).fold(0.0, f64::max);
-            // Where no doubt is left, the curve can say no more than that.
+            // Where no entropy is left, the curve can say no more than that.
             margins.push(margin(entry, curve.snr(worst as f32).clamp(least, most)));
         }
     }

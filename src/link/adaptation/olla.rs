@@ -38,8 +38,8 @@ const GUARD_DB: [f64; 2] = [0.03, 0.3];
 pub(crate) struct McsChoice {
     pub(crate) slot_config: SlotConfig,
     /// False if no MCS was expected to keep the target, and this is only the most robust.
-    promised: bool,
-    foretold: Option<Forecasts>,
+    meets_target: bool,
+    predicted: Option<Forecasts>,
 }
 
 /// One slot as the sender learns of it.
@@ -82,15 +82,15 @@ impl Olla {
 #[derive(Clone)]
 pub(crate) struct LinkAdaptation {
     sinr_map: EffectiveSinrMap,
-    /// For each rung.
+    /// For each entry.
     slot_configs: Vec<SlotConfig>,
-    /// How far its margin has lately been above the SNR of the track.
+    /// How far its margin has lately been above the predictor's SNR.
     offsets_db: Vec<f64>,
     /// The slots behind that.
     measured: usize,
     /// Of the SNR at which white noise has the channel's capacity.
-    track: ChannelPredictor,
-    /// The rung that needs least.
+    predictor: ChannelPredictor,
+    /// The entry that needs least.
     robust: usize,
     pub(crate) target_bler: f64,
     olla: Olla,
@@ -120,7 +120,7 @@ impl LinkAdaptation {
             slot_configs: slot_configs.collect::<Result<_>>()?,
             offsets_db: vec![0.0; entries.len()],
             measured: 0,
-            track: ChannelPredictor::new(burst_slots),
+            predictor: ChannelPredictor::new(burst_slots),
             robust: (0..entries.len())
                 .min_by(|a, b| entries[*a].snr_db.total_cmp(&entries[*b].snr_db))
                 .unwrap_or(0),
@@ -159,8 +159,8 @@ impl LinkAdaptation {
         })
     }
 
-    /// The chance that a rung's block fails. `scale` makes its threshold an amplitude of 1.
-    fn risk(&self, index: usize, forecast: Forecast) -> f64 {
+    /// The chance that an entry's block fails. `scale` makes its threshold an amplitude of 1.
+    fn expected_bler(&self, index: usize, forecast: Forecast) -> f64 {
         let entry = &self.sinr_map.entries[index];
         let guard_db = GUARD_DB[usize::from(entry.basis == ThresholdBasis::Estimated)];
         let (scale, width) = (
@@ -176,19 +176,19 @@ impl LinkAdaptation {
     pub(crate) fn choose(&self, start: u64, end: u64) -> McsChoice {
         let rate = self.sinr_map.format.carrier.sample_rate();
         let times = [0.25, 0.75].map(|share| (start as f64 + share * (end - start) as f64) / rate);
-        let foretold = self.track.forecasts(times);
-        let forecast = foretold.as_ref().map(|all| self.track.best(all));
+        let predicted = self.predictor.forecasts(times);
+        let forecast = predicted.as_ref().map(|all| self.predictor.best(all));
         let worth = |index: usize| {
-            let risk = self.risk(index, forecast?);
-            let bytes = (1.0 - risk) * self.slot_configs[index].payload_bytes() as f64;
-            (risk <= self.target_bler).then_some((index, bytes))
+            let expected_bler = self.expected_bler(index, forecast?);
+            let bytes = (1.0 - expected_bler) * self.slot_configs[index].payload_bytes() as f64;
+            (expected_bler <= self.target_bler).then_some((index, bytes))
         };
         let fit = (0..self.slot_configs.len()).filter_map(worth);
         let best = fit.max_by(|a, b| a.1.total_cmp(&b.1));
         McsChoice {
             slot_config: self.slot_configs[best.map_or(self.robust, |(index, _)| index)],
-            promised: best.is_some(),
-            foretold,
+            meets_target: best.is_some(),
+            predicted,
         }
     }
 
@@ -200,9 +200,9 @@ impl LinkAdaptation {
             .max(MIN_SNR.into());
         let deviation = db_to_amplitude(post_eq_sinr.deviation_db) - 1.0;
         // A blind slot can show that the channel has fallen, but not that it has risen.
-        let expected = choice.foretold.map(|all| self.track.best(&all).value);
+        let expected = choice.predicted.map(|all| self.predictor.best(&all).value);
         if post_eq_sinr.blind
-            && choice.promised
+            && choice.meets_target
             && Some(snr.sqrt() * (1.0 - 3.0 * deviation)) > expected
         {
             return;
@@ -214,11 +214,11 @@ impl LinkAdaptation {
             *offset_db += (margin_db - power_to_db(snr) - *offset_db) / self.measured as f64;
         }
         let seconds = time as f64 / self.sinr_map.format.carrier.sample_rate();
-        (self.track).add(
+        (self.predictor).add(
             seconds,
             snr.sqrt(),
             deviation * deviation,
-            choice.foretold.as_ref(),
+            choice.predicted.as_ref(),
         );
     }
 
@@ -228,7 +228,7 @@ impl LinkAdaptation {
             self.measure(report.time, post_eq_sinr, choice);
         }
         // More margin would not have saved a block that had the most robust MCS for want of any.
-        if report.first_transmission && (report.ack || choice.promised) {
+        if report.first_transmission && (report.ack || choice.meets_target) {
             self.olla.update(report.ack, self.target_bler);
         }
     }

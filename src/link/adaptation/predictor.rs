@@ -1,6 +1,6 @@
-//! Foretells a channel's amplitude from its past, with the doubt in that.
+//! Predicts a channel's amplitude from its past, with the variance of that.
 //!
-//! Several methods each make a forecast, and are believed the more the less they have erred lately:
+//! Several methods each make a forecast, and are weighted the more the less they have erred lately:
 //! a trend, and the best linear guess for Clarke's fading at each of several speeds. Errors are taken
 //! in amplitude and not in dB, since fading then errs alike in a peak and in a trough. They are
 //! relative to the recent mean, so that they still apply after the level has stepped.
@@ -18,7 +18,7 @@ const MIN_FOR_SLOPE: usize = 3;
 const AGREEMENT: f64 = 4.0;
 /// Doppler shifts in Hz, each with the noise on a group's power over the fading's own variance.
 /// More noise suits the sharp notches of DFT-s-OFDM. The last is too fast to follow, and so
-/// foretells the mean.
+/// predicts the mean.
 const FADINGS: [(f64, f64); 12] = [
     (1.2, 1e-3),
     (2.5, 1e-3),
@@ -33,9 +33,9 @@ const FADINGS: [(f64, f64); 12] = [
     (20.0, 1e-2),
     (1e5, 1.0),
 ];
-/// Fading is foretold from the mean power in this many groups of slots.
+/// Fading is predicted from the mean power in this many groups of slots.
 const GROUPS: usize = 8;
-/// The trend alone is believed until another method has this share of its squared error.
+/// The trend alone is used until another method has this share of its squared error.
 const BETTER: f64 = 0.8;
 /// After that, a method's weight falls with this power of its squared error.
 const SHARPNESS: i32 = 3;
@@ -45,7 +45,7 @@ const MAX_SCATTER: f64 = 0.8;
 const CAUTION: f64 = 2.0;
 /// The slots over which errors are averaged, and over which the power is.
 const MEMORY: [f64; 2] = [400.0, 1000.0];
-/// With more doubt than this, a trough would allow no MCS at all.
+/// With more variance than this, a trough would allow no MCS at all.
 const MAX_RELATIVE_DEVIATION: f64 = 0.6;
 
 const METHODS: usize = 1 + FADINGS.len();
@@ -56,13 +56,13 @@ pub(super) struct Forecast {
     pub(super) variance: f64,
 }
 
-/// All that was foretold for one time.
+/// All that was predicted for one time.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Forecasts {
     /// The trend's is first.
     each: [f64; METHODS],
     /// What they come to, with the variance that the trend foresees.
-    believed: Forecast,
+    combined: Forecast,
     /// The mean power in the history that they came from.
     scale: f64,
     /// False if that was too short to show a trend, so that their errors say nothing of later ones.
@@ -100,28 +100,28 @@ impl ChannelPredictor {
         self.counts[mean].recip()
     }
 
-    /// `foretold` is what was expected for this time, if anything was.
+    /// `predicted` is what was expected for this time, if anything was.
     pub(super) fn add(
         &mut self,
         seconds: f64,
         value: f64,
         noise: f64,
-        foretold: Option<&Forecasts>,
+        predicted: Option<&Forecasts>,
     ) {
         self.history.truncate(HISTORY - 1);
         self.history.push_front((seconds, value));
         self.noise = noise;
         self.power += (value * value - self.power) * self.weight(1);
-        let Some(foretold) = foretold.filter(|foretold| foretold.informed) else {
+        let Some(predicted) = predicted.filter(|predicted| predicted.informed) else {
             return;
         };
         let weight = self.weight(0);
-        for (mean, forecast) in self.squared_errors.iter_mut().zip(foretold.each) {
-            *mean += ((forecast - value).powi(2) / foretold.scale - *mean) * weight;
+        for (mean, forecast) in self.squared_errors.iter_mut().zip(predicted.each) {
+            *mean += ((forecast - value).powi(2) / predicted.scale - *mean) * weight;
         }
-        let shortfall = (foretold.believed.value - value).max(0.0);
-        let foreseen = foretold.believed.variance + noise * value * value;
-        let excess = (2.0 * shortfall * shortfall - foreseen) / foretold.scale;
+        let shortfall = (predicted.combined.value - value).max(0.0);
+        let foreseen = predicted.combined.variance + noise * value * value;
+        let excess = (2.0 * shortfall * shortfall - foreseen) / predicted.scale;
         self.excess += (excess - self.excess) * weight;
     }
 
@@ -222,36 +222,36 @@ impl ChannelPredictor {
     /// For the lower of the amplitudes at two times. `None` before the first measurement.
     pub(super) fn forecasts(&self, times: [f64; 2]) -> Option<Forecasts> {
         self.history.front()?;
-        let (mut believed, groups) = (self.trend(times), self.groups());
-        let mut each = [believed.value; METHODS];
+        let (mut combined, groups) = (self.trend(times), self.groups());
+        let mut each = [combined.value; METHODS];
         for (forecast, fading) in each[1..].iter_mut().zip(FADINGS) {
             *forecast = self.fading(&groups, fading, times);
         }
         let powers = self.history.iter().map(|point| point.1 * point.1);
         let scale = powers.sum::<f64>() / self.history.len() as f64;
-        // No method can foretell the scatter, so they are compared without it.
+        // No method can predict the scatter, so they are compared without it.
         let least = self.squared_errors.into_iter().fold(f64::MAX, f64::min);
         let floor = (self.scatter() / scale).min(MAX_SCATTER * least);
         let weights = (self.squared_errors).map(|error| (least - floor) / (error - floor));
         if least > 0.0 && weights[0] < BETTER {
             let weights = weights.map(|weight| weight.powi(SHARPNESS));
             let sum: f64 = each.iter().zip(weights).map(|(x, weight)| x * weight).sum();
-            believed = Forecast {
+            combined = Forecast {
                 value: sum / weights.iter().sum::<f64>(),
                 variance: 0.0,
             };
         }
         Some(Forecasts {
             each,
-            believed,
+            combined,
             scale,
             informed: self.history.len() >= MIN_FOR_SLOPE,
         })
     }
 
-    /// The one to believe, with all that the amplitude may vary about it.
+    /// The one to use, with all that the amplitude may vary about it.
     pub(super) fn best(&self, forecasts: &Forecasts) -> Forecast {
-        let Forecast { value, variance } = forecasts.believed;
+        let Forecast { value, variance } = forecasts.combined;
         let most = (MAX_RELATIVE_DEVIATION * value).powi(2);
         Forecast {
             value,
@@ -268,22 +268,23 @@ mod tests {
     /// The RMS error of forecasts 15 ms ahead over the second half of a second, and the RMS
     /// deviation that they claimed. Each slot is measured to 1%.
     fn errors(course: impl Fn(f64) -> f64) -> (f64, f64) {
-        let (mut track, hiss, mut made) = (ChannelPredictor::new(20), noise(1, 2000), Vec::new());
+        let (mut predictor, hiss, mut made) =
+            (ChannelPredictor::new(20), noise(1, 2000), Vec::new());
         let (mut squares, mut claimed) = (0.0, 0.0);
         for burst in 0..100 {
             let middle = 0.01 * (burst as f64 + 2.5);
             for (slot, hiss) in hiss.iter().enumerate().skip(20 * burst).take(20) {
                 let (seconds, error) = (5e-4 * (slot as f64 + 0.5), f64::from(hiss.re));
-                let foretold = burst.checked_sub(2).map(|earlier| &made[earlier]);
-                track.add(
+                let predicted = burst.checked_sub(2).map(|earlier| &made[earlier]);
+                predictor.add(
                     seconds,
                     course(seconds) * (1.0 + 0.014 * error),
                     1e-4,
-                    foretold,
+                    predicted,
                 );
             }
-            made.push(track.forecasts([middle; 2]).unwrap());
-            let best = track.best(&made[burst]);
+            made.push(predictor.forecasts([middle; 2]).unwrap());
+            let best = predictor.best(&made[burst]);
             if burst >= 50 {
                 squares += (best.value - course(middle)).powi(2) / 50.0;
                 claimed += best.variance / 50.0;
@@ -303,7 +304,7 @@ mod tests {
     }
 
     #[test]
-    fn two_paths_that_beat_are_foretold_better_than_by_a_straight_line() {
+    fn two_paths_that_beat_are_predicted_better_than_by_a_straight_line() {
         let course = |seconds: f64| (1.25 + (TAU * 13.0 * seconds).cos()).sqrt();
         let line = |at: f64| 4.0 * course(at - 0.015) - 3.0 * course(at - 0.02);
         let square =

@@ -11,20 +11,20 @@ pub(crate) fn default_snr_db(bits: f64) -> f64 {
     shannon_db(bits) + 1.5 + 0.15 * bits
 }
 
-/// Roughly the SNR at which a block starts to decode: the usual one, or more where the
+/// Roughly the SNR at which a block starts to decode: the typical one, or more where the
 /// constellation wastes more. `None` if no SNR would do.
 pub(crate) fn snr_needed_db(slot_config: &SlotConfig) -> Option<f64> {
     let bits = slot_config.codec.efficiency();
-    let (usual, modulation) = (default_snr_db(bits), slot_config.signal.modulation);
+    let (typical, modulation) = (default_snr_db(bits), slot_config.signal.modulation);
     if modulation.is_standard() {
-        return Some(usual);
+        return Some(typical);
     }
     // The estimate is a little high for large constellations, whose bits are unequal.
     let estimate = snr_for_code_db(Level::new(), modulation, bits)?;
     Some(if modulation.shaping().is_some() {
         estimate
     } else {
-        usual.max(estimate - 0.5)
+        typical.max(estimate - 0.5)
     })
 }
 

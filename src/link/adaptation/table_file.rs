@@ -2,7 +2,7 @@
 
 use super::mcs::McsTable;
 pub(crate) use super::mcs_row::has_required_columns;
-use super::mcs_row::{Column, Columns, Row, plain};
+use super::mcs_row::{Column, Row, TableColumns, plain};
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::Modulation;
 use crate::units::parse_ratio;
@@ -23,7 +23,7 @@ pub(crate) fn parse<'a>(
     names: &[String],
     lines: impl Iterator<Item = (usize, &'a [String])>,
 ) -> Result<McsTable> {
-    let (rows, reserved) = Columns::new(names)?.read_all(lines)?;
+    let (rows, reserved) = TableColumns::new(names)?.read_all(lines)?;
     ensure!(!rows.is_empty(), "no row has a code rate");
     let [mcs, cqi]: [Vec<usize>; 2] = [|row: &Row| row.mcs, |row: &Row| row.cqi]
         .map(|number: fn(&Row) -> Option<usize>| rows.iter().filter_map(number).collect());

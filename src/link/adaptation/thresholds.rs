@@ -91,8 +91,8 @@ pub(super) fn swept_db(modulation: Modulation, codec: &CodecSpec) -> Option<f64>
     from_sweeps(&name, codec.efficiency(), elements, reach)
 }
 
-/// For any modulation: the code is taken to clear the same share of its parity in doubt as it does
-/// on square QAM at the same rate.
+/// For any modulation: the code is taken to clear the same share of its parity in conditional
+/// entropy as it does on square QAM at the same rate.
 pub(super) fn estimated_db(level: Level, codec: &CodecSpec) -> Option<f64> {
     let modulation = codec.modulation;
     let (bits, parity) = (

@@ -1,4 +1,5 @@
-//! The receiver's half of HARQ: it keeps what failed blocks have shown until their next try.
+//! The receiver's half of HARQ: a soft buffer for each transport block that failed, into which its
+//! retransmissions are combined.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -14,19 +15,20 @@ use crate::phy::sync::{Event, SlotEvent};
 
 /// Beyond this, a block that fails for the first time is not kept.
 pub(crate) const MAX_BYTES: usize = 256_000_000;
-/// A sender sends no more bursts of new blocks than this between a block's first try and its last.
+/// A sender sends no more bursts of new blocks than this between a block's first transmission and
+/// its last.
 const HORIZON: usize = MAX_TRANSMISSIONS as usize * MAX_DELAY as usize;
 
 /// Offsets here are those on the air.
 pub(crate) struct HarqReceiver {
     decoder: HarqDecoder,
-    kept: BTreeMap<u64, SoftBuffer>,
+    soft_buffers: BTreeMap<u64, SoftBuffer>,
     max_bytes: usize,
     bytes: usize,
-    /// The most that `bytes` has been, and the tries that there was no room for.
+    /// The most that `bytes` has been, and the transmissions that there was no room for.
     pub(crate) peak_bytes: usize,
     pub(crate) unkept: u64,
-    /// The bytes for which no try is to come.
+    /// The bytes for which no transmission is to come.
     settled: RangeSet<u64>,
     /// Where the latest bursts of new blocks began.
     recent: VecDeque<u64>,
@@ -36,7 +38,7 @@ impl HarqReceiver {
     pub(crate) fn new(engine: KernelConfig, max_bytes: usize) -> Self {
         Self {
             decoder: HarqDecoder::new(engine),
-            kept: BTreeMap::new(),
+            soft_buffers: BTreeMap::new(),
             max_bytes,
             bytes: 0,
             peak_bytes: 0,
@@ -46,8 +48,8 @@ impl HarqReceiver {
         }
     }
 
-    /// Enters an event in `reassembler`, a slot with all its earlier tries. Returns the offset in the
-    /// payload of a block that is good and new.
+    /// Enters an event in `reassembler`, a slot with all its earlier transmissions. Returns the
+    /// offset in the payload of a block that is good and new.
     pub(crate) fn enter(
         &mut self,
         reassembler: &mut Reassembler,
@@ -64,14 +66,14 @@ impl HarqReceiver {
             }
             Event::Slot(slot) => {
                 if reassembler.follows() {
-                    self.slot(slot, outcome);
+                    self.combine(slot, outcome);
                 }
                 reassembler.slot(slot, outcome)
             }
         }
     }
 
-    /// Gives up on blocks whose last try must have been missed.
+    /// Gives up on blocks whose last transmission must have been missed.
     pub(crate) fn burst(&mut self, header: &Header) {
         let HarqFlags { again, more } = header.slot_config.attempt;
         if again || !more {
@@ -83,7 +85,7 @@ impl HarqReceiver {
         {
             self.settled.insert(0..offset);
             while let Some(first) = self
-                .kept
+                .soft_buffers
                 .first_entry()
                 .filter(|first| *first.key() < offset)
             {
@@ -92,36 +94,36 @@ impl HarqReceiver {
         }
     }
 
-    /// Makes `outcome` that of all the block's tries so far.
-    pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &mut SlotResult) {
+    /// Soft combining: makes `outcome` that of all the block's transmissions so far.
+    pub(crate) fn combine(&mut self, event: &SlotEvent, outcome: &mut SlotResult) {
         let (slot, attempt) = (&event.slot, event.slot.slot_config.attempt);
         if attempt == HarqFlags::default() {
             return;
         }
-        let earlier = self.kept.remove(&slot.offset).unwrap_or_default();
+        let earlier = self.soft_buffers.remove(&slot.offset).unwrap_or_default();
         self.bytes -= earlier.bytes();
-        let mut kept = if attempt.again {
+        let mut soft_buffer = if attempt.again {
             earlier
         } else {
             SoftBuffer::default()
         };
-        // What a gap has cut is sure of wrong bits, and would spoil the tries that follow.
+        // What a gap has cut is sure of wrong bits, and would spoil the transmissions that follow.
         if !outcome.good && event.measurable(false) {
-            self.decoder.add(slot, outcome, &mut kept);
+            self.decoder.add(slot, outcome, &mut soft_buffer);
         }
         if outcome.good || !attempt.more {
             self.settled
                 .insert(slot.offset..slot.offset + slot.len as u64);
-        } else if self.bytes + kept.bytes() > self.max_bytes {
+        } else if self.bytes + soft_buffer.bytes() > self.max_bytes {
             self.unkept += 1;
-        } else if kept.bytes() > 0 {
-            self.bytes += kept.bytes();
+        } else if soft_buffer.bytes() > 0 {
+            self.bytes += soft_buffer.bytes();
             self.peak_bytes = self.peak_bytes.max(self.bytes);
-            self.kept.insert(slot.offset, kept);
+            self.soft_buffers.insert(slot.offset, soft_buffer);
         }
     }
 
-    /// No try is to come for any byte before this.
+    /// No transmission is to come for any byte before this.
     pub(crate) fn settled_to(&self) -> u64 {
         self.settled.get(&0).map_or(0, |first| first.end)
     }

@@ -45,7 +45,7 @@ pub(super) struct PrefixTracker {
     latest: Option<Header>,
     /// The offset and the CRC of each block delivered from that header's offset on.
     held: Vec<(u64, u64)>,
-    /// While the sender is in doubt: how many of those it has sent again.
+    /// While the sender is ambiguous: how many of those it has sent again.
     confirmed: Option<usize>,
 }
 
@@ -84,12 +84,12 @@ impl PrefixTracker {
             self.latest = Some(*header);
             self.held.clear();
         }
-        let in_doubt = !admitted || (repeated && !self.held.is_empty());
-        self.confirmed = in_doubt.then_some(0);
+        let is_ambiguous = !admitted || (repeated && !self.held.is_empty());
+        self.confirmed = is_ambiguous.then_some(0);
         admitted
     }
 
-    /// Compares a good block of a sender in doubt with what is held.
+    /// Compares a good block of an ambiguous sender with what is held.
     pub(super) fn confirm(&mut self, offset: u64, bytes: &[u8]) {
         if let Some(count) = self.confirmed
             && self.held.get(count) == Some(&(offset, crc(bytes)))
@@ -98,8 +98,8 @@ impl PrefixTracker {
         }
     }
 
-    /// Whether the blocks now heard may be another payload's.
-    pub(super) fn in_doubt(&self) -> bool {
+    /// Whether the blocks now received may be another payload's.
+    pub(super) fn is_ambiguous(&self) -> bool {
         self.confirmed.is_some()
     }
 

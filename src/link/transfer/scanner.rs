@@ -1,4 +1,4 @@
-//! The synchroniser, with an account of the stream as a whole: its gaps, and what else it holds.
+//! The synchroniser, with statistics of the stream as a whole: its gaps, and what else it holds.
 
 use crate::dsp::gap::{Cause, Gap, Losses};
 use crate::dsp::{C32, Level, history::SampleBuffer};
@@ -68,14 +68,14 @@ pub(crate) struct Scanner {
     losses: Losses,
     rx_gain_db: Option<f64>,
     settled_at: i64,
-    /// The time between bulletins, in samples, and the times of the last of each of these.
+    /// The time between status updates, in samples, and the times of the last of each of these.
     interval: u64,
     burst_at: u64,
     status_at: Option<u64>,
 }
 
 impl Scanner {
-    /// A `live` one has time to spare while it hears nothing.
+    /// A `live` one has time to spare while it finds no burst.
     pub(crate) fn new(level: Level, framing: Framing, live: bool) -> Self {
         let timeout = if live { i64::MAX } else { SWAP_TIMEOUT };
         Self {
@@ -146,7 +146,7 @@ impl Scanner {
         }
     }
 
-    /// The bulletin that is due, if any is.
+    /// The status update that is due, if any is.
     pub(crate) fn status(&mut self) -> Option<StatusUpdate> {
         let now = self.time();
         let Some(last) = self.status_at else {

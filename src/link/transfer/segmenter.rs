@@ -100,7 +100,7 @@ pub(crate) fn pattern_transfer(seed: u64, user: User) -> Transfer {
 
 /// Why the last read of a payload stopped.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Supply {
+enum ReadState {
     Enough,
     Paused,
     Ended,
@@ -116,7 +116,7 @@ pub(super) struct Segmenter {
     /// From `start` on: the burst's bytes, then those that have been read ahead.
     buffer: Vec<u8>,
     start: usize,
-    supply: Supply,
+    read_state: ReadState,
     digest: PrefixDigest,
 }
 
@@ -165,7 +165,7 @@ impl Segmenter {
             begun: false,
             buffer: Vec::new(),
             start: 0,
-            supply: Supply::Enough,
+            read_state: ReadState::Enough,
             digest: PrefixDigest::new(),
         })
     }
@@ -189,7 +189,7 @@ impl Segmenter {
             let header = &mut self.header;
             (header.slots, header.offset, header.remaining) = (0, 0, identity.len);
             self.buffer.clear();
-            (self.begun, self.start, self.supply) = (false, 0, Supply::Enough);
+            (self.begun, self.start, self.read_state) = (false, 0, ReadState::Enough);
         }
         Ok(())
     }
@@ -203,16 +203,16 @@ impl Segmenter {
     fn hold(&mut self, wanted: usize) -> Result<()> {
         let lacking = wanted.saturating_sub(self.held().len());
         let (name, reader): (_, &mut dyn Read) = match &mut self.payload {
-            _ if lacking == 0 || self.supply == Supply::Ended => return Ok(()),
+            _ if lacking == 0 || self.read_state == ReadState::Ended => return Ok(()),
             Payload::File { name, reader, .. } => (name, reader),
             Payload::Pipe { name, reader } => (name, reader),
             Payload::Pattern { .. } | Payload::Beside { .. } => return Ok(()),
         };
         self.buffer.drain(..std::mem::take(&mut self.start));
-        self.supply = match reader.take(lacking as u64).read_to_end(&mut self.buffer) {
-            Ok(count) if count < lacking => Supply::Ended,
-            Ok(_) => Supply::Enough,
-            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => Supply::Paused,
+        self.read_state = match reader.take(lacking as u64).read_to_end(&mut self.buffer) {
+            Ok(count) if count < lacking => ReadState::Ended,
+            Ok(_) => ReadState::Enough,
+            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => ReadState::Paused,
             Err(cause) => return Err(Error::reading(&*name, &cause)),
         };
         Ok(())
@@ -225,7 +225,7 @@ impl Segmenter {
 
     /// Whether the burst in progress has all that a pipe gave before it paused.
     pub(super) fn paused(&self) -> bool {
-        self.supply == Supply::Paused && self.held().len() as u64 == self.header.bytes()
+        self.read_state == ReadState::Paused && self.held().len() as u64 == self.header.bytes()
     }
 
     /// Reads past the burst in progress, if it is a pipe. It waits no longer than the pipe's pause.
@@ -243,7 +243,7 @@ impl Segmenter {
             .map(drop)
     }
 
-    /// The same for a burst of up to so many slots of any scheme. Returns its header.
+    /// The same for a burst of up to so many slots of any configuration. Returns its header.
     pub(super) fn advance_as(&mut self, slot_config: SlotConfig, slots: usize) -> Result<Header> {
         self.capacity = slots * slot_config.payload_bytes();
         let (sent, capacity) = (self.header.bytes(), self.capacity as u64);
@@ -253,11 +253,11 @@ impl Segmenter {
             Payload::Pipe { .. } if !self.begun => PIPE_LOOKAHEAD.max(self.capacity) + 1,
             _ => self.capacity + 1,
         };
-        if self.supply != Supply::Paused {
+        if self.read_state != ReadState::Paused {
             self.hold(wanted)?;
         }
         // In NR framing, the zeros that fill up a block would become part of the payload.
-        while self.supply == Supply::Paused
+        while self.read_state == ReadState::Paused
             && !slot_config.is_burst_framing()
             && self.held().len() <= self.capacity
         {
@@ -276,7 +276,7 @@ impl Segmenter {
                 );
             }
             Payload::Pipe { name, .. } => {
-                let whole = self.supply == Supply::Ended;
+                let whole = self.read_state == ReadState::Ended;
                 // A hash of only its start would be shared by every pipe that begins alike, and
                 // a receiver could then take one's blocks for the other's.
                 header.transfer.id = match (self.begun, whole) {

@@ -1,8 +1,8 @@
 //! A thread for each direction of a radio. It only moves samples; others convert them.
 //!
 //! ```text
-//! slot workers ═▶ collect, resample, quantise ═▶ talk ─▶ radio
-//! radio ─▶ listen ═▶ (resample, record ═▶) slot workers
+//! slot workers ═▶ collect, resample, quantise ═▶ write ─▶ radio
+//! radio ─▶ read ═▶ (resample, record ═▶) slot workers
 //! ```
 
 mod rx;
@@ -33,11 +33,11 @@ pub(crate) struct Air {
     pub(crate) feedback: Arc<RxControl>,
     pub(crate) tx_stats: OnceLock<TxStats>,
     pub(crate) rx_stats: OnceLock<RxStats>,
-    /// Of what is heard, before any resampling.
+    /// Of what is received, before any resampling.
     pub(crate) clipping: SharedClipMeter,
     /// Set just before the first sample is written: it will take at least this long to go out.
     head_start_seconds: OnceLock<f64>,
-    /// Whether the receiver has heard all that it is to hear.
+    /// Whether the receiver has had all that it is to receive.
     rx_ended: AtomicBool,
 }
 
@@ -46,15 +46,15 @@ type Hold = Arc<()>;
 
 /// The other direction's view of a [`Hold`].
 #[derive(Clone)]
-struct Held(Weak<()>);
+struct HoldView(Weak<()>);
 
-fn hold() -> (Hold, Held) {
+fn hold() -> (Hold, HoldView) {
     let hold = Hold::default();
-    let held = Held(Arc::downgrade(&hold));
+    let held = HoldView(Arc::downgrade(&hold));
     (hold, held)
 }
 
-impl Held {
+impl HoldView {
     fn still(&self) -> bool {
         self.0.strong_count() > 0
     }
@@ -65,7 +65,7 @@ impl Air {
         Arc::clone(&self.feedback)
     }
 
-    /// Sends `script`, and returns what is heard, for `seconds` or until the sender has ended.
+    /// Sends `script`, and returns what is received, for `seconds` or until the sender has ended.
     pub(crate) fn start(
         self: &Arc<Self>,
         thread_group: &mut ThreadGroup,
@@ -84,14 +84,14 @@ impl Air {
         if let Some((timekeeper, sender)) = timekeeper.zip(sender.clone()) {
             rx::discard(thread_group, timekeeper, sender, Arc::clone(&receiving))?;
         }
-        let stint = rx::Stint {
+        let window = rx::RxWindow {
             sender,
             seconds,
             loop_seconds: script.as_ref().and_then(|script| script.loop_seconds()),
             _hold: receiving,
         };
         let source = rx_streamer
-            .map(|rx_streamer| rx::start(thread_group, self, rx_streamer, level, stint))
+            .map(|rx_streamer| rx::start(thread_group, self, rx_streamer, level, window))
             .transpose()?;
         if let Some((tx_streamer, script)) = tx_streamer.zip(script) {
             tx::start(

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
-use super::{Air, Held, Hold, raise_priority, ring_blocks, ring_seconds};
+use super::{Air, Hold, HoldView, raise_priority, ring_blocks, ring_seconds};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
 use crate::io::{Arrival, BLOCK_SAMPLES, Source};
@@ -18,11 +18,12 @@ use crate::radio::rx_streamer::{BLOCK_SECONDS, RxBlock, RxStreamer};
 use crate::stop::Stop;
 
 /// A receiver goes on this long after its own sender's last sample.
-const ECHO_SECONDS: f64 = 0.05;
-/// With this share of the ring waiting, the receiver hurries.
-const PATIENT_SHARE: f64 = 1.0 / 3.0;
+const TAIL_SECONDS: f64 = 0.05;
+/// With this share of the ring waiting, the receiver is overloaded.
+const OVERLOAD_SHARE: f64 = 1.0 / 3.0;
 
-/// A loop is given this long to reach the receiver, and a receiver's gain twice as long to settle on it.
+/// A loop is given this long to reach the receiver, and a receiver's gain twice as long to settle
+/// on it.
 const ONSET_SECONDS: f64 = 0.25;
 /// A stream begins at least this long before a pass of a loop.
 const MARGIN_SECONDS: f64 = 0.01;
@@ -36,9 +37,9 @@ pub(crate) struct RxStats {
 }
 
 /// When to listen.
-pub(super) struct Stint {
-    /// A sender in this process. Without `seconds` it alone decides, so that all it sent is heard.
-    pub(super) sender: Option<Held>,
+pub(super) struct RxWindow {
+    /// A sender in this process. Without `seconds` it alone decides, so that all it sent is received.
+    pub(super) sender: Option<HoldView>,
     pub(super) seconds: Option<f64>,
     /// Of a loop that it sends. Those seconds then begin just before a pass does.
     pub(super) loop_seconds: Option<f64>,
@@ -46,7 +47,7 @@ pub(super) struct Stint {
 }
 
 /// The radio thread's end of the ring.
-struct Blocks {
+struct RxRing {
     filled: Producer<RxBlock>,
     returned: Consumer<RxBlock>,
     /// The last one back is used first, so that a ring that stays short touches little memory.
@@ -56,7 +57,7 @@ struct Blocks {
     room: usize,
 }
 
-impl Blocks {
+impl RxRing {
     /// Swaps `block` for an empty one, and says whether it had to wait for that.
     ///
     /// With the ring full it waits until half has been decoded. The driver then loses one long
@@ -92,7 +93,7 @@ pub(super) fn start(
     air: &Arc<Air>,
     (mut rx_streamer, baseband): (RxStreamer, Baseband),
     level: Level,
-    stint: Stint,
+    window: RxWindow,
 ) -> Result<Box<dyn Source>> {
     let rate = rx_streamer.rate();
     let (count, clipping) = (ring_blocks(BLOCK_SECONDS, rate), air.clipping.clone());
@@ -101,7 +102,7 @@ pub(super) fn start(
         .take(count)
         .collect();
     let (mut blocks, air, stop) = (
-        Blocks {
+        RxRing {
             filled,
             returned,
             spare,
@@ -113,11 +114,11 @@ pub(super) fn start(
     );
     thread_group.spawn("radio-rx", move || {
         raise_priority();
-        let result = listen(&mut rx_streamer, &mut blocks, &air, &stint, &stop);
+        let result = read_blocks(&mut rx_streamer, &mut blocks, &air, &window, &stop);
         drop(blocks);
         air.rx_ended.store(true, SeqCst);
         // A transmitter's clock and reports may need its receiver.
-        let result = result.and_then(|()| outlast(&mut rx_streamer, stint.sender.as_ref()));
+        let result = result.and_then(|()| outlast(&mut rx_streamer, window.sender.as_ref()));
         air.rx_stats.get_or_init(|| RxStats {
             gain_db: rx_streamer.gain_db(),
             survived: rx_streamer.survived(),
@@ -138,24 +139,24 @@ pub(super) fn start(
     Ok(Tuning::between(rate, baseband.sample_rate, baseband.span_hz).apply(level, received))
 }
 
-fn listen(
+fn read_blocks(
     rx_streamer: &mut RxStreamer,
-    blocks: &mut Blocks,
+    blocks: &mut RxRing,
     air: &Air,
-    stint: &Stint,
+    window: &RxWindow,
     stop: &Stop,
 ) -> Result<()> {
     let (mut block, mut end) = (RxBlock::default(), None);
-    if let Some(seconds) = stint.loop_seconds {
+    if let Some(seconds) = window.loop_seconds {
         match await_pass(rx_streamer, air, seconds, stop) {
             Err(Error::Stopped) => return Ok(()),
             other => other?,
         }
     }
     while end.is_none_or(|end| rx_streamer.position() < end) {
-        match stint.sender.as_ref().filter(|_| stint.seconds.is_none()) {
+        match window.sender.as_ref().filter(|_| window.seconds.is_none()) {
             Some(sender) if end.is_none() && !sender.still() => {
-                end = Some(rx_streamer.position_in(ECHO_SECONDS))
+                end = Some(rx_streamer.position_in(TAIL_SECONDS))
             }
             None if stop.requested() || air.feedback.satisfied() => break,
             _ => {}
@@ -170,7 +171,7 @@ fn listen(
             continue;
         }
         let start = rx_streamer.position() - block.samples.len() as u64;
-        end = end.or(stint
+        end = end.or(window
             .seconds
             .map(|seconds| start.saturating_add((seconds * rx_streamer.rate()).round() as u64)));
         block.samples.truncate(
@@ -224,9 +225,9 @@ fn await_pass(
     Ok(())
 }
 
-fn outlast(rx_streamer: &mut RxStreamer, sender: Option<&Held>) -> Result<()> {
+fn outlast(rx_streamer: &mut RxStreamer, sender: Option<&HoldView>) -> Result<()> {
     let mut block = RxBlock::default();
-    while sender.is_some_and(Held::still) {
+    while sender.is_some_and(HoldView::still) {
         rx_streamer.next(&mut block)?;
     }
     Ok(())
@@ -236,7 +237,7 @@ fn outlast(rx_streamer: &mut RxStreamer, sender: Option<&Held>) -> Result<()> {
 pub(super) fn discard(
     thread_group: &mut ThreadGroup,
     mut rx_streamer: RxStreamer,
-    sender: Held,
+    sender: HoldView,
     hold: Hold,
 ) -> Result<()> {
     thread_group.spawn("radio-clock", move || {
@@ -247,7 +248,7 @@ pub(super) fn discard(
     })
 }
 
-/// What the radio heard.
+/// What the radio received.
 struct Received {
     level: Level,
     clipping: SharedClipMeter,
@@ -274,9 +275,9 @@ impl Source for Received {
             return Ok(true);
         }
         let rest = &received.samples[self.taken..];
-        let (piece, rest) = rest.split_at(rest.len().min(BLOCK_SAMPLES));
-        block.resize(piece.len(), C32::ZERO);
-        SampleFormat::CI16.decode(self.level, bytemuck::cast_slice(piece), block);
+        let (chunk, rest) = rest.split_at(rest.len().min(BLOCK_SAMPLES));
+        block.resize(chunk.len(), C32::ZERO);
+        SampleFormat::CI16.decode(self.level, bytemuck::cast_slice(chunk), block);
         self.clipping.add(block);
         let ahead = Duration::from_secs_f64(rest.len() as f64 / self.rate);
         self.arrival = received.at.and_then(|at| at.checked_sub(ahead));
@@ -284,7 +285,7 @@ impl Source for Received {
             self.taken = 0;
             self.empty.push(received);
         } else {
-            self.taken += piece.len();
+            self.taken += chunk.len();
             self.held = Some(received);
         }
         Ok(true)
@@ -297,7 +298,7 @@ impl Source for Received {
     fn arrival(&self) -> Option<Arrival> {
         Some(Arrival {
             at: self.arrival?,
-            timeout: Duration::from_secs_f64(PATIENT_SHARE * ring_seconds(self.rate)),
+            timeout: Duration::from_secs_f64(OVERLOAD_SHARE * ring_seconds(self.rate)),
         })
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
-use super::{Air, Held, Hold, raise_priority, ring_blocks};
+use super::{Air, Hold, HoldView, raise_priority, ring_blocks};
 use crate::dsp::format::SampleFormat;
 use crate::dsp::resampler::Resampler;
 use crate::dsp::{C32, Level};
@@ -22,7 +22,7 @@ use crate::radio::device::Ci16;
 use crate::radio::tx_streamer::{TxFaultCounts, TxStreamer};
 use crate::stop::Stop;
 
-/// Pieces between which a pause may fall are gathered into blocks at least this long.
+/// Units between which a pause may fall are gathered into blocks at least this long.
 const MIN_BLOCK_SECONDS: f64 = 0.008;
 /// With the ring empty and less than this left in the radio, the sender pauses.
 const MIN_LEAD_SECONDS: f64 = 0.015;
@@ -31,10 +31,10 @@ const FILL_WAIT: [Duration; 2] = [Duration::from_secs(2), Duration::from_millis(
 
 /// What a transmitter is to send.
 pub(crate) trait Script: Send {
-    /// Swaps `block` for the next piece, or returns `None` after the last.
+    /// Swaps `block` for the next unit, or returns `None` after the last.
     fn next(&mut self, block: &mut Vec<C32>) -> Result<Option<TxCounts>>;
 
-    /// Whether the pieces ended because there were no more to send.
+    /// Whether the units ended because there were no more to send.
     fn exhausted(&self) -> bool;
 
     /// The length of a pass, if it is a loop.
@@ -79,7 +79,7 @@ struct Outgoing {
     clipped: u64,
 }
 
-struct Blocks {
+struct TxRing {
     full: Consumer<Outgoing>,
     empty: Producer<Outgoing>,
     count: usize,
@@ -93,7 +93,7 @@ pub(super) fn start(
     (tx_streamer, baseband): (TxStreamer, Baseband),
     level: Level,
     script: Box<dyn Script>,
-    (sending, receiver): (Hold, Held),
+    (sending, receiver): (Hold, HoldView),
 ) -> Result<()> {
     let rate = tx_streamer.rate();
     let burst_seconds = baseband.carrier().map_or(0.0, |carrier| {
@@ -118,13 +118,13 @@ pub(super) fn start(
     })?;
     let (air, stop) = (Arc::clone(air), thread_group.stop());
     thread_group.spawn("radio-tx", move || {
-        // In a panic the talker, declared later, winds down while the receiver is still held.
+        // In a panic the streamer, declared later, winds down while the receiver is still held.
         let sending = sending;
         let (mut tx_streamer, mut tx_stats) = (tx_streamer, TxStats::default());
         raise_priority();
-        let result = talk(
+        let result = write_blocks(
             &mut tx_streamer,
-            Blocks {
+            TxRing {
                 full,
                 empty,
                 count,
@@ -166,28 +166,28 @@ fn prepare(
     mut returned: Consumer<Outgoing>,
     waits: &AtomicU64,
 ) -> Result<()> {
-    let mut converter = Resampler::if_needed(level, baseband.sample_rate, rate, baseband.span_hz);
-    let (least, mut piece, mut more) = ((MIN_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
+    let mut resampler = Resampler::if_needed(level, baseband.sample_rate, rate, baseband.span_hz);
+    let (least, mut chunk, mut more) = ((MIN_BLOCK_SECONDS * rate) as usize, Vec::new(), true);
     while more && let Some(mut block) = returned.pop() {
         let (mut tally, mut whole) = (TxCounts::default(), false);
         block.samples.clear();
         block.tail.clear();
         block.clipped = 0;
         while !whole {
-            let Some(added) = script.next(&mut piece)? else {
+            let Some(added) = script.next(&mut chunk)? else {
                 more = false;
                 break;
             };
             tally += added;
-            if let Some(converter) = &mut converter {
-                converter.process(&mut piece, false);
+            if let Some(resampler) = &mut resampler {
+                resampler.process(&mut chunk, false);
             }
-            block.clipped += quantise(level, &piece, &mut block.samples);
+            block.clipped += quantise(level, &chunk, &mut block.samples);
             whole = added.waits > 0 || added.breaks > 0 && block.samples.len() >= least;
         }
-        if let Some(converter) = &converter {
-            converter.tail(&mut piece);
-            quantise(level, &piece, &mut block.tail);
+        if let Some(resampler) = &resampler {
+            resampler.tail(&mut chunk);
+            quantise(level, &chunk, &mut block.tail);
         }
         block.progress = Progress {
             tally,
@@ -199,9 +199,9 @@ fn prepare(
     Ok(())
 }
 
-fn talk(
+fn write_blocks(
     tx_streamer: &mut TxStreamer,
-    mut blocks: Blocks,
+    mut blocks: TxRing,
     tx_stats: &mut TxStats,
     (air, stop): (&Air, &Stop),
 ) -> Result<()> {
@@ -235,7 +235,7 @@ fn talk(
 
 /// Waits for a full ring, so that a run starts with all the reserve that it can have. A sender that
 /// waits for feedback or for a pipe will not fill it.
-fn fill(tx_streamer: &mut TxStreamer, blocks: &Blocks, sent: TxCounts, stop: &Stop) {
+fn fill(tx_streamer: &mut TxStreamer, blocks: &TxRing, sent: TxCounts, stop: &Stop) {
     let (timeout, mut deadline) = (FILL_WAIT[usize::from(sent.samples > 0)], None);
     while blocks.full.len() < blocks.count
         && blocks.waits.load(SeqCst) <= sent.waits

@@ -92,9 +92,9 @@ fn nine_headers_in_ten_decode_at_the_lowest_snr() {
     }
 }
 
-/// The decoder's LLRs have the right scale if each symbol errs by as much as its precision says.
+/// The decoder's LLRs have the right scale if each symbol errs by as much as its SINR says.
 #[test]
-fn precision_matches_the_errors_in_a_selective_channel() {
+fn post_equaliser_sinr_matches_the_errors_in_a_selective_channel() {
     for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
         let slot_config =
             SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam16", "1/2")).unwrap();

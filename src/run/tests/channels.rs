@@ -116,7 +116,7 @@ fn uncoded_errors_in_fading_are_the_textbooks() {
 
 /// With no noise, the leakage of Doppler leaves the errors that as much noise would.
 #[test]
-fn doppler_leaves_a_floor() {
+fn doppler_leaves_an_error_floor() {
     let slot_config = on(Waveform::CpOfdm, 6, "qpsk");
     let found = tally(
         &faded(slot_config, Code::None, "nakagami:doppler=3000", 1),

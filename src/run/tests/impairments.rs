@@ -1,9 +1,9 @@
-//! The faults of radios and channels that the receiver corrects.
+//! The impairments of radios and channels that the receiver corrects.
 
 use super::*;
 
 #[test]
-fn every_carrier_bears_every_fault_at_once_in_both_framings() {
+fn every_carrier_bears_every_impairment_at_once_in_both_framings() {
     let pusch = PuschConfig {
         rnti: 9,
         n_id: 30,
@@ -46,7 +46,7 @@ fn every_carrier_bears_every_fault_at_once_in_both_framings() {
 }
 
 #[test]
-fn echoes_within_two_thirds_of_the_prefix_cost_no_noise() {
+fn multipath_within_two_thirds_of_the_cyclic_prefix_costs_no_noise() {
     let paths = [
         [(0, 1.0), (24, 0.5)],
         [(0, 0.3), (24, 1.0)],
@@ -161,7 +161,7 @@ fn a_dc_notch_costs_the_same_under_a_small_carrier_offset_as_under_none() {
 }
 
 #[test]
-fn bare_slots_are_not_misled_by_a_late_strong_path() {
+fn nr_framing_is_not_misled_by_a_late_strong_path() {
     for (prb, n_id) in [(6, 0), (24, 0), (24, 29), (48, 1), (270, 0)] {
         let bursts = slot_config(prb, "qam16", "1/2");
         let pusch = PuschConfig {

@@ -93,7 +93,7 @@ fn ten_percent_db(engine: KernelConfig, slot_config: SlotConfig) -> f64 {
         .snr_db
 }
 
-/// Every fault that the receiver is specified for, at its limit.
+/// Every impairment that the receiver is specified for, at its limit.
 fn worst(scs_hz: f64, sign: f64, snr_db: f64) -> Impairments {
     let (cfo_hz, clock_ppm) = (3.0 * scs_hz * sign, 50.0 * sign);
     Impairments {

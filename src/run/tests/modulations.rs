@@ -64,7 +64,7 @@ fn fast_demappers_lose_under_a_tenth_of_a_db() {
 }
 
 #[test]
-fn both_superposed_users_are_followed_through_every_fault() {
+fn both_superposed_users_are_followed_through_every_impairment() {
     for (prb, snr_db) in [(1, 16.0), (24, 13.0), (100, 13.0)] {
         let far = slot_config(prb, "must", "1/2");
         let slots = BurstFormat::of(&far).slots() as u64 + 3;

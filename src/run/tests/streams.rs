@@ -1,4 +1,4 @@
-//! Streams that are cut, or read in pieces.
+//! Streams that are cut, or read in chunks.
 
 use super::*;
 
@@ -69,7 +69,8 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
                 7,
                 &[&stream[..start], &stream[start + len..]].concat(),
             );
-            // After a cut within the prefix or late in a slot, blocks still decode, and truly at a lower SNR.
+            // After a cut within the cyclic prefix or late in a slot, blocks still decode, and
+            // truly at a lower SNR.
             let survived = start >= lead
                 && good
                     .contains(&(((start - lead) / slot_len * slot_config.payload_bytes()) as u64));
@@ -111,15 +112,15 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
     ] {
         let mut stream = air(engine(), slot_config, &worst(30e3, 0.7, 12.0), 70, 8).unwrap();
         stream.drain(60_000..63_333);
-        let events = |piece: usize| {
+        let events = |chunk: usize| {
             let (mut synchroniser, mut samples, mut events) = (
                 Synchroniser::new(engine().level, framing),
                 Default::default(),
                 Vec::new(),
             );
-            for piece in stream.chunks(piece).map(Some).chain([None]) {
-                match piece {
-                    Some(piece) => synchroniser.push(piece),
+            for chunk in stream.chunks(chunk).map(Some).chain([None]) {
+                match chunk {
+                    Some(chunk) => synchroniser.push(chunk),
                     None => synchroniser.finish(),
                 }
                 while let Some(event) = synchroniser.next(&mut samples) {

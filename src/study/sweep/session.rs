@@ -93,13 +93,13 @@ pub(super) fn run(
 
     let (mut bytes, mut samples) = (Default::default(), Vec::new());
     let (mut total, mut block_bits) = (TxCounts::default(), 0);
-    // The sender's silences have already given the receiver all that its news needs.
-    while let Step::Send(piece, tally) = sender.next(&mut bytes)? {
+    // The sender's silences have already given the receiver all that its feedback needs.
+    while let Step::Send(unit, tally) = sender.next(&mut bytes)? {
         total += tally;
-        if let TxUnit::Slot(slots) = &piece {
+        if let TxUnit::Slot(slots) = &unit {
             block_bits += 8 * tally.blocks[0] * slots.far.slot_config.codec.block_bytes() as u64;
         }
-        piece.render(&mut transmitter, &bytes, &mut samples);
+        unit.render(&mut transmitter, &bytes, &mut samples);
         channel.process(&mut samples, false);
         receiver.receive(&samples, false, &mut sender);
     }
@@ -114,7 +114,7 @@ pub(super) fn run(
         air_seconds: total.air as f64 / carrier.sample_rate(),
     };
     let stats = (receiver.reassembler).close(Some(sent), Default::default(), false);
-    // A block whose last try was never heard can only be guessed at.
+    // A block whose last transmission was never detected can only be guessed at.
     let undetected = (8 * sent.bytes).saturating_sub(stats.bits_compared);
     Ok(Tally {
         blocks: ErrorCount::trial(slots, slots - stats.blocks_ok),

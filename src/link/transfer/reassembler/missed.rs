@@ -1,4 +1,4 @@
-//! Counts the blocks of bursts that were never heard: before, between and after those that were.
+//! Counts the blocks of bursts that were never detected: before, between and after those that were.
 
 use super::{ENDLESS_BYTES, Reassembler, undetected};
 use crate::phy::burst::BurstFormat;
@@ -6,12 +6,12 @@ use crate::phy::header::Header;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{BurstEvent, HeaderFailures};
 
-/// A pass that lacks more than this at its end, with the next heard from its very start, was
+/// A pass that lacks more than this at its end, with the next received from its very start, was
 /// abandoned unless their timing shows otherwise: a fade would hardly end just there.
 const FADED_BURSTS: u64 = 2;
 
 impl Reassembler {
-    /// The bytes that there was time to send, unheard, just before this burst.
+    /// The bytes that there was time to send, undetected, just before this burst.
     pub(super) fn undetected_before(&self, event: &BurstEvent) -> u64 {
         let since = self.received_to.max(event.settled_at);
         undetected::bytes_before(&event.header, event.start - since)
@@ -89,7 +89,7 @@ impl Reassembler {
         }
     }
 
-    /// Counts the blocks before `offset` that never came, with the leads of their bursts.
+    /// Counts the blocks before `offset` that never came, with the prefixes of their bursts.
     pub(super) fn skip_to(&mut self, offset: u64, slot_config: &SlotConfig) {
         let missed = offset
             .saturating_sub(self.expected)
@@ -97,26 +97,27 @@ impl Reassembler {
         self.count_blocks(missed, false, slot_config);
         let [from, to] =
             [self.expected, offset].map(|at| at.div_ceil(undetected::burst_bytes(slot_config)));
-        let leads = to.saturating_sub(from) as f64 * BurstFormat::of(slot_config).lead_len() as f64;
-        self.stats.air_seconds += leads / slot_config.carrier().sample_rate();
+        let prefixes =
+            to.saturating_sub(from) as f64 * BurstFormat::of(slot_config).lead_len() as f64;
+        self.stats.air_seconds += prefixes / slot_config.carrier().sample_rate();
         self.expected = offset;
     }
 
-    /// Counts what was sent between the last burst heard and the end of the samples.
+    /// Counts what was sent between the last burst received and the end of the samples.
     pub(super) fn count_rest(&mut self, header: &Header, misses: HeaderFailures) {
         let (slot_config, received) = (&header.slot_config, header.offset + header.bytes());
         let until = self.superseded_at.unwrap_or(misses.searched_to as f64);
         let in_time = undetected::bytes_after(slot_config, until - self.received_to);
         let announced = header.remaining - header.bytes();
         // Of a sender that may have been stopped, only the preambles show that it went on.
-        let glimpsed = in_time.min(misses.failed_since_last * undetected::burst_bytes(slot_config));
+        let detected = in_time.min(misses.failed_since_last * undetected::burst_bytes(slot_config));
         let lost = if !undetected::is_steady(header) {
             // The test pattern beside a pipe fills its blocks, but the pipe may have paused.
-            let lost = u64::from(header.transfer.pattern) * glimpsed;
+            let lost = u64::from(header.transfer.pattern) * detected;
             self.stats.uncounted |= !header.ends && in_time > lost;
             lost
         } else if announced > ENDLESS_BYTES || self.own_sender {
-            glimpsed.min(announced)
+            detected.min(announced)
         } else {
             in_time.min(announced)
         };

@@ -1,4 +1,4 @@
-//! Keeps the account of one transfer: which blocks came, which bytes are in hand, what is missing.
+//! Reassembles one transfer: which blocks came, which bytes are in hand, what is missing.
 
 mod missed;
 mod undetected;
@@ -43,10 +43,10 @@ impl LengthLimit {
     pub(crate) const ANY: Self = Self::InAll(u64::MAX);
 }
 
-/// It follows the first transfer that it hears.
+/// It follows the first transfer that it receives.
 pub(crate) struct Reassembler {
     stats: RxStatistics,
-    allowance: LengthLimit,
+    length_limit: LengthLimit,
     own_sender: bool,
     transfer: Option<Transfer>,
     /// The offset on the air of the payload's byte 0. The test pattern begins where it is joined,
@@ -57,7 +57,7 @@ pub(crate) struct Reassembler {
     /// The latest that was no retransmission, and its MCS.
     foremost: Option<BurstEvent>,
     mcs: Option<usize>,
-    /// The positions in the stream where the transfer was last heard, and where another took over.
+    /// The positions in the stream where the transfer was last received, and where another took over.
     received_to: f64,
     superseded_at: Option<f64>,
     /// The offset on the air that the next block should have.
@@ -71,10 +71,10 @@ pub(crate) struct Reassembler {
 
 impl Reassembler {
     /// With its `own_sender`, in this process, the test pattern too is expected from its first byte.
-    pub(crate) fn new(allowance: LengthLimit, own_sender: bool, cqi: Option<CqiMeter>) -> Self {
+    pub(crate) fn new(length_limit: LengthLimit, own_sender: bool, cqi: Option<CqiMeter>) -> Self {
         Self {
             stats: RxStatistics::default(),
-            allowance,
+            length_limit,
             own_sender,
             transfer: None,
             base: own_sender.then_some(0),
@@ -97,7 +97,7 @@ impl Reassembler {
         self.stats.target_bler = Some(target_bler);
     }
 
-    /// The scheme of the bursts followed, if they all had the same signal.
+    /// The slot configuration of the bursts followed, if they all had the same signal.
     pub(crate) fn slot_config(&self) -> Option<&SlotConfig> {
         self.stats
             .slot_config
@@ -106,7 +106,7 @@ impl Reassembler {
     }
 
     fn longest(&self) -> u64 {
-        match self.allowance {
+        match self.length_limit {
             LengthLimit::InAll(bytes) => bytes,
             LengthLimit::Undetected(bytes) => bytes + self.stats.decoded_bytes,
         }
@@ -148,7 +148,7 @@ impl Reassembler {
             BurstFormat::of(&header.slot_config),
         );
         (self.burst, self.superseded_at) = (Some(*header), None);
-        if self.prefixes.in_doubt() {
+        if self.prefixes.is_ambiguous() {
             return;
         }
         let first = self.transfer.replace(header.transfer).is_none();
@@ -184,7 +184,7 @@ impl Reassembler {
         }
     }
 
-    /// Counts first tries.
+    /// Counts first transmissions.
     fn count_blocks(&mut self, count: u64, good: bool, slot_config: &SlotConfig) {
         self.stats.blocks += count;
         self.stats.first_try_ok += u64::from(good) * count;
@@ -205,7 +205,7 @@ impl Reassembler {
     pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &SlotResult) -> Option<u64> {
         let (slot, good) = (&event.slot, outcome.good);
         if !slot.slot_config.is_burst_framing() {
-            // A run of bare slots counts as one burst, which ends where the stream does.
+            // A run of PUSCH slots counts as one burst, which ends where the stream does.
             let stats = &mut self.stats;
             (stats.slot_config, stats.pattern, stats.ends) =
                 (Some(slot.slot_config), slot.transfer.pattern, true);
@@ -214,7 +214,7 @@ impl Reassembler {
             return None;
         }
         self.received_to = event.lock.start + slot.samples() as f64;
-        if self.prefixes.in_doubt() {
+        if self.prefixes.is_ambiguous() {
             if good {
                 self.prefixes.confirm(slot.offset, &outcome.payload);
             }
@@ -230,7 +230,7 @@ impl Reassembler {
             self.count_slots(1, &slot.slot_config);
             self.stats.retransmissions += 1;
         }
-        // A block that had come already is sent again only if the news of that was late.
+        // A block that had come already is sent again only if its ACK was late.
         let counts = new || !slot.slot_config.attempt.again;
         self.measure(
             event,
@@ -248,7 +248,7 @@ impl Reassembler {
         offset.filter(|_| good && new)
     }
 
-    /// `last` says that this try decides the block's fate.
+    /// `last` says that this transmission decides the block's fate.
     fn measure(&mut self, event: &SlotEvent, outcome: &SlotResult, last: bool) {
         let (stats, slot) = (&mut self.stats, &event.slot);
         let lost = last && !outcome.good;
@@ -309,7 +309,7 @@ impl Reassembler {
         (&self.stats, self.mcs)
     }
 
-    /// The account so far.
+    /// The statistics so far.
     pub(crate) fn stats(&self) -> RxStatistics {
         RxStatistics {
             quality: self.meter.quality(),

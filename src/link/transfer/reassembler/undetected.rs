@@ -1,4 +1,4 @@
-//! What the headers, and the time between them, show of bursts that were never heard.
+//! What the headers, and the time between them, show of bursts that were never detected.
 //!
 //! A file and a test pattern are sent without a pause, so a block's offset says when it was sent.
 //! Times are in samples.
@@ -29,7 +29,7 @@ fn with_margin(slot_config: &SlotConfig, samples: f64) -> u64 {
 }
 
 /// The bytes of the whole bursts that fit in so many `samples` before this one. One that was
-/// already under way had no header to be heard.
+/// already under way had no header to be detected.
 pub(super) fn bytes_before(header: &Header, samples: f64) -> u64 {
     let slot_config = &header.slot_config;
     let burst = samples_of(slot_config, BurstFormat::of(slot_config).slots() as u64);
