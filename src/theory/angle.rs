@@ -2,11 +2,13 @@
 
 use std::collections::HashSet;
 
+use serde::Serialize;
+
 use super::craig::{FadingModel, Wedges};
 use super::search::least;
 use super::ser::Ser;
 use super::{normalise, voronoi};
-use crate::error::{Error, Result, ensure};
+use crate::error::{Error, Result};
 use crate::modulation::Modulation;
 use crate::stop::Stop;
 use crate::units::db_to_power;
@@ -18,19 +20,17 @@ const DEFAULT_DEG: u8 = 60;
 /// Error rates within this share of each other may differ only by rounding.
 const ROUNDING: f64 = 2e-14;
 
+#[derive(Serialize)]
 pub(crate) struct BestAngle {
+    pub(crate) snr_db: f64,
     /// `None` where the error rate is too flat to tell.
     pub(crate) theta_deg: Option<f64>,
+    /// Whether it is one of [`LIMITS_DEG`].
+    pub(crate) at_limit: bool,
     pub(crate) ser: Ser,
     pub(crate) ser_at_60: Ser,
-}
-
-impl BestAngle {
-    pub(crate) fn at_limit(&self) -> bool {
-        LIMITS_DEG
-            .iter()
-            .any(|&limit| self.theta_deg == Some(limit.into()))
-    }
+    log10_ser: f64,
+    log10_ser_at_60: f64,
 }
 
 pub(crate) struct AngleSearch {
@@ -64,17 +64,8 @@ fn samples(modulation: Modulation) -> Vec<(usize, f64)> {
 }
 
 impl AngleSearch {
-    /// Refuses a modulation that has no angle.
-    pub(crate) fn check(modulation: Modulation) -> Result<()> {
-        ensure!(
-            modulation.theta_deg().is_some(),
-            "{modulation} has no angle to choose; give theta64 to theta4096, or stepped64 to stepped4096"
-        );
-        Ok(())
-    }
-
+    /// For a modulation that has an angle.
     pub(crate) fn new(modulation: Modulation, channel: FadingModel, stop: &Stop) -> Result<Self> {
-        Self::check(modulation)?;
         let mut search = Self {
             modulation,
             channel,
@@ -115,12 +106,17 @@ impl AngleSearch {
             .into_iter()
             .filter(|beside| searched.contains(beside))
             .all(|beside| cost(beside) - ln > ROUNDING * (1.0 - ln));
+        let theta_deg = resolved.then(|| (degrees * 1e3).round() / 1e3);
+        let ln_at_60 = scan[usize::from(DEFAULT_DEG - LIMITS_DEG[0])].1;
+        let [ser, ser_at_60] = [ln, ln_at_60].map(|ln| Ser { ln });
         BestAngle {
-            theta_deg: resolved.then(|| (degrees * 1e3).round() / 1e3),
-            ser: Ser { ln },
-            ser_at_60: Ser {
-                ln: scan[usize::from(DEFAULT_DEG - LIMITS_DEG[0])].1,
-            },
+            snr_db,
+            theta_deg,
+            at_limit: theta_deg.is_some_and(|theta| LIMITS_DEG.map(f64::from).contains(&theta)),
+            ser,
+            ser_at_60,
+            log10_ser: ser.log10(),
+            log10_ser_at_60: ser_at_60.log10(),
         }
     }
 }

@@ -7,6 +7,7 @@
 //! With tan φ = sinh u the integrand is smooth at any SNR. Results are logarithms, so none underflows.
 
 use std::f64::consts::{PI, TAU};
+use std::fmt;
 use std::sync::LazyLock;
 
 use super::voronoi::Edge;
@@ -24,6 +25,15 @@ const ALIKE: f64 = 1e-11;
 pub(crate) enum FadingModel {
     Awgn,
     Nakagami { m: f64 },
+}
+
+impl fmt::Display for FadingModel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Awgn => write!(f, "awgn"),
+            Self::Nakagami { m } => write!(f, "nakagami:m={m}"),
+        }
+    }
 }
 
 impl FadingModel {

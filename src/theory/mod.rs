@@ -17,49 +17,9 @@ mod steps;
 mod tests;
 mod voronoi;
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
 pub(crate) use craig::FadingModel;
 
-use crate::error::Result;
 use crate::modulation::{Modulation, slicer::all_points};
-use crate::pipeline::parallel::in_order;
-use crate::stop::Stop;
-
-/// The threads that share a calculation.
-pub(crate) struct Workers {
-    pub(crate) threads: usize,
-    pub(crate) stop: Stop,
-    /// Counts the results.
-    pub(crate) done: Arc<AtomicU64>,
-}
-
-impl Workers {
-    /// Adds each input's result to `results`, which keeps the first ones if the run is stopped.
-    pub(crate) fn each<I: Sync, T: Send>(
-        &self,
-        inputs: &[I],
-        results: &mut Vec<T>,
-        run: impl Fn(&I) -> Result<T> + Sync,
-    ) -> Result<()> {
-        let counted = |index: u64| {
-            let result = run(&inputs[index as usize]);
-            self.done.fetch_add(1, Relaxed);
-            result
-        };
-        in_order(
-            self.threads,
-            inputs.len() as u64,
-            &self.stop,
-            counted,
-            |result| {
-                results.push(result);
-                true
-            },
-        )
-    }
-}
 
 /// The 2 or 4 coordinates of each label in turn, for labels that are equally likely.
 fn coordinates(modulation: Modulation) -> Vec<f64> {

@@ -1,11 +1,13 @@
 //! The exact symbol error rate of a two-dimensional modulation, under nearest-point decisions.
 
+use serde::Serialize;
+
 use super::axis::Axis;
 use super::craig::{FadingModel, Wedges};
 use super::search::crossing;
 use super::steps::Steps;
 use super::{coordinates, voronoi};
-use crate::error::{Error, Result, ensure};
+use crate::error::{Error, Result};
 use crate::modulation::Modulation;
 use crate::stop::Stop;
 use crate::units::db_to_power;
@@ -14,7 +16,8 @@ use crate::units::db_to_power;
 pub(crate) const SEARCHED_DB: (f64, f64) = (-100.0, 200.0);
 
 /// A symbol error rate, which may be far below the least `f64`.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize)]
+#[serde(into = "f64")]
 pub(crate) struct Ser {
     pub(super) ln: f64,
 }
@@ -32,6 +35,12 @@ impl Ser {
     }
 }
 
+impl From<Ser> for f64 {
+    fn from(ser: Ser) -> Self {
+        ser.value()
+    }
+}
+
 enum Regions {
     Polygons(Wedges),
     Strips(Steps),
@@ -43,25 +52,8 @@ pub(crate) struct ErrorRate {
 }
 
 impl ErrorRate {
-    /// Refuses a modulation that has no exact error rate.
-    pub(crate) fn check(modulation: Modulation) -> Result<()> {
-        ensure!(
-            modulation.label_symbols() == 1,
-            "{modulation} is four-dimensional, and the exact symbol error rate is for two dimensions; simulate it with `qamlink sweep --code none`"
-        );
-        if let Some(shaping) = modulation.shaping() {
-            ensure!(
-                shaping.block_bits.is_some(),
-                "the error rate of {0} depends on how much it is shaped; give the bits of an amplitude, as in {0}:bits={1}",
-                modulation.family(),
-                shaping.letter_bits as f64 - 0.25
-            );
-        }
-        Ok(())
-    }
-
+    /// For a two-dimensional modulation whose shaping, if any, is settled.
     pub(crate) fn new(modulation: Modulation, channel: FadingModel, stop: &Stop) -> Result<Self> {
-        Self::check(modulation)?;
         let regions = if let Some(levels) = modulation.axis_levels() {
             let letters = modulation
                 .shaping()

@@ -14,6 +14,7 @@ use super::*;
 use crate::dsp::C32;
 use crate::error::Error;
 use crate::modulation::User;
+use crate::stop::Stop;
 use crate::testing::assert_near;
 use crate::units::db_to_power;
 

@@ -9,6 +9,7 @@ use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::error::{Result, ensure};
 use crate::modulation::figures::Figures;
 use crate::modulation::{Modulation, User};
+use crate::study::constellation::ConstellationResult;
 
 const MAX_PANELS: usize = 4;
 /// With more points in a panel, their labels would be too small to read.
@@ -28,23 +29,16 @@ struct Spot {
     probability: f64,
 }
 
-pub(super) fn check_room(modulations: &[Modulation]) -> Result<()> {
-    let panels: usize = modulations
-        .iter()
-        .map(|modulation| modulation.label_symbols())
-        .sum();
+/// Adds hints about the labels that it leaves out.
+pub(crate) fn draw(result: &ConstellationResult, hints: &mut Vec<String>) -> Result<Figure> {
+    let panels: usize = result.figures().iter().map(|each| each.symbols).sum();
+    let mut modulations = Vec::from_iter(result.figures().iter().map(|each| each.modulation));
     ensure!(
         panels <= MAX_PANELS,
         "--plot has room for {MAX_PANELS} panels, and these {} modulations need {panels}, as a four-dimensional one takes two; name fewer, such as qam16,cross12",
         modulations.len()
     );
-    Ok(())
-}
-
-/// The figure, and hints about the labels that it leaves out.
-pub(super) fn draw(modulations: &[Modulation]) -> (Figure, Vec<String>) {
-    let (mut figure, mut hints) = (Figure::default(), Vec::new());
-    let mut modulations = modulations.to_vec();
+    let mut figure = Figure::default();
     // The two panels of one modulation then share a row.
     modulations.sort_by_key(|modulation| modulation.label_symbols() == 1);
     for modulation in modulations {
@@ -65,7 +59,7 @@ pub(super) fn draw(modulations: &[Modulation]) -> (Figure, Vec<String>) {
             "The plot leaves out {crowded} of its labels, where points lie too close together; --csv lists those of a modulation named alone."
         ));
     }
-    (figure, hints)
+    Ok(figure)
 }
 
 fn spots(figures: &Figures, symbol: usize, symbols: usize) -> Vec<Spot> {
