@@ -107,11 +107,24 @@ impl RegularCode {
         &self.message
     }
 
+    /// Sets `bits` to the codeword of a message, whose first bit is the highest of its byte.
+    pub(crate) fn encode(&self, message: &[u8], bits: &mut Vec<bool>) {
+        let mut word = vec![0; self.len.div_ceil(64)];
+        for (index, place) in self.message.iter().enumerate() {
+            word[place / 64] |=
+                u64::from(message[index / 8] >> (7 - index % 8) & 1) << (place % 64);
+        }
+        self.complete(word, bits);
+    }
+
     /// Sets `bits` to the codeword of a random message.
     pub(crate) fn encode_random(&self, random: &mut impl Rng, bits: &mut Vec<bool>) {
-        let word: Packed = (0..self.len.div_ceil(64))
-            .map(|_| random.next_u64())
-            .collect();
+        let word = (0..self.len.div_ceil(64)).map(|_| random.next_u64());
+        self.complete(word.collect(), bits);
+    }
+
+    /// Mends the parity bits of any word.
+    fn complete(&self, word: Packed, bits: &mut Vec<bool>) {
         bits.clear();
         bits.extend((0..self.len).map(|index| bit(&word, index)));
         for (place, row) in &self.parity {
@@ -208,6 +221,8 @@ mod tests {
     fn codewords_satisfy_every_check_at_any_rate() {
         for message_bits in [3, 150, 285] {
             let (code, mut bits) = (RegularCode::new(300, message_bits), Vec::new());
+            code.encode(&[0x80; 36], &mut bits);
+            assert!((0..message_bits).all(|index| bits[code.message()[index]] == (index % 8 == 0)));
             code.encode_random(&mut rng(1), &mut bits);
             assert_eq!(code.message().len(), message_bits);
             assert!(bits.contains(&true));

@@ -13,7 +13,6 @@ pub(crate) mod papr;
 pub(crate) mod probe;
 pub(crate) mod progress;
 pub(crate) mod radio_session;
-pub(crate) mod random_slots;
 pub(crate) mod recorder;
 pub(crate) mod round_robin;
 pub(crate) mod spectrum;

@@ -13,7 +13,7 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Codec, CodecSpec};
+use super::{Codec, CodecSpec, KernelConfig};
 use crate::dsp::{C32, solve};
 
 /// Octaves of squared distance. The first holds the decisions that are sure.
@@ -61,14 +61,14 @@ fn features(first: f32, received: C32, decided: C32) -> (f32, usize, f32) {
 }
 
 impl Correction {
-    pub(super) fn of(codec: &Codec) -> Self {
+    pub(super) fn of(spec: &CodecSpec, engine: KernelConfig) -> Self {
         let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, correction)) = kept.iter().find(|(spec, _)| *spec == codec.spec) {
+        if let Some((_, correction)) = kept.iter().find(|(held, _)| held == spec) {
             return *correction;
         }
-        let correction = Trial::new(codec.spec.build(codec.engine)).fit();
+        let correction = Trial::new(spec, engine).fit();
         kept.truncate(MAX_KEPT - 1);
-        kept.push_front((codec.spec, correction));
+        kept.push_front((*spec, correction));
         correction
     }
 
@@ -103,14 +103,15 @@ struct Trial {
 }
 
 impl Trial {
-    fn new(mut codec: Codec) -> Self {
+    fn new(spec: &CodecSpec, engine: KernelConfig) -> Self {
+        let mut codec = spec.build(engine);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-        let (mut block, mut sent) = (vec![0; codec.spec.block_bytes()], Vec::new());
+        let (mut block, mut sent) = (vec![0; spec.block_bytes()], Vec::new());
         while sent.len() < FIT_SYMBOLS / 2 {
             let start = sent.len();
-            sent.resize(start + codec.spec.symbols(), C32::ZERO);
+            sent.resize(start + spec.symbols(), C32::ZERO);
             random.fill_bytes(&mut block);
-            codec.load_random_beside(&mut random);
+            codec.mapper.draw_beside(&mut random);
             codec.encode(&block, &mut sent[start..]);
         }
         sent.truncate(FIT_SYMBOLS / 2);
@@ -134,7 +135,7 @@ impl Trial {
         self.received.clear();
         (self.received).extend((self.sent.iter().zip(noise)).map(|(x, n)| x + n * deviation));
         self.decided.clone_from(&self.received);
-        self.codec.decide(&mut self.decided);
+        self.codec.mapper.decide(&mut self.decided);
         f64::from(variance * noise.iter().map(C32::norm_sqr).sum::<f32>())
     }
 

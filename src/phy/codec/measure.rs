@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::blind::{BlindSums, Correction};
-use super::{Codec, Equalised};
+use super::{Codec, CodecSpec, Equalised, Mapper};
 use crate::coding::whitening::split_mix;
 use crate::dsp::lanes::{self, Complexes, LANES, load, splat, starts};
 use crate::dsp::{C32, Level, simd::dispatch, vector};
@@ -44,33 +44,43 @@ impl ErrorVectors {
     }
 }
 
-impl Codec {
+#[derive(Default)]
+pub(crate) struct ErrorMeter {
+    /// For the last codec whose data was unknown.
+    correction: Option<(CodecSpec, Correction)>,
+    expected: Vec<C32>,
+}
+
+impl ErrorMeter {
     /// Compares a share of `received` with the `block` that was sent, or estimates if that is unknown.
     /// Successive values of `turn` take successive shares.
     pub(crate) fn sample_errors(
         &mut self,
+        spec: &CodecSpec,
+        Codec { code, mapper }: &mut Codec,
         block: Option<&[u8]>,
         received: &Equalised,
         turn: u64,
     ) -> ErrorVectors {
-        let segments = self.spec.segments();
+        let segments = mapper.code_blocks;
         // An eighth of a slot is more than one OFDM symbol, so it spans the whole band.
         let count = segments.div_ceil(8);
         // Each round starts somewhere else, or it could keep step with a periodic disturbance.
         let start = split_mix(0, turn / segments as u64) % segments as u64;
         let first = (start + turn % segments as u64) as usize * count;
         let mut total = ErrorVectors::default();
-        block.inspect(|block| self.coder.load(block));
+        block.inspect(|block| code.load(block));
         for segment in (first..first + count).map(|index| index % segments) {
-            let range = self.spec.places(segment).1;
+            let range = mapper.places(segment).1;
             if block.is_none() {
-                total.add(self.errors(None, received, range));
+                total.add(self.errors(spec, mapper, None, received, range));
                 continue;
             }
             let mut sent = std::mem::take(&mut self.expected);
             sent.resize(range.len(), C32::ZERO);
-            self.encode_segment(segment, &mut sent);
-            total.add(self.errors(Some(&sent), received, range));
+            code.encode(segment, &mut mapper.labels);
+            mapper.map(segment, &mut sent);
+            total.add(self.errors(spec, mapper, Some(&sent), received, range));
             self.expected = sent;
         }
         total
@@ -79,11 +89,13 @@ impl Codec {
     /// The errors of the symbols in `range`, against those `sent` there if they are known.
     pub(crate) fn errors(
         &mut self,
+        spec: &CodecSpec,
+        mapper: &Mapper,
         sent: Option<&[C32]>,
         received: &Equalised,
         range: Range<usize>,
     ) -> ErrorVectors {
-        let (level, symbols) = (self.engine.level, &received.symbols[range.clone()]);
+        let (level, symbols) = (mapper.engine.level, &received.symbols[range.clone()]);
         let against = |sent: &[C32]| {
             let [energy, weighted, foreseen] =
                 sums(level, symbols, sent, &received.sinr[range.clone()]).map(f64::from);
@@ -100,10 +112,12 @@ impl Codec {
         }
         let odd = range.start % 2;
         received.symbols[range.start - odd..range.end].clone_into(&mut self.expected);
-        self.constellation.decide(level, &mut self.expected);
-        let correction = self.correction.unwrap_or_else(|| Correction::of(self));
+        mapper.decide(&mut self.expected);
+        self.correction.take_if(|(held, _)| held != spec);
+        let (_, correction) =
+            (self.correction).get_or_insert_with(|| (*spec, Correction::of(spec, mapper.engine)));
         let decided = &self.expected[odd..];
-        let (energy, sums) = (self.correction.insert(correction)).estimate(symbols, decided);
+        let (energy, sums) = correction.estimate(symbols, decided);
         ErrorVectors {
             energy,
             blind: Some(sums),
@@ -112,8 +126,8 @@ impl Codec {
     }
 
     /// Whether one OFDM symbol is so much worse than the rest that a share of the slot will not do.
-    pub(crate) fn is_uneven(&mut self, received: &[C32], width: usize) -> bool {
-        let (level, mut total, mut worst) = (self.engine.level, 0.0, 0.0f64);
+    pub(crate) fn is_uneven(&mut self, mapper: &Mapper, received: &[C32], width: usize) -> bool {
+        let (level, mut total, mut worst) = (mapper.engine.level, 0.0, 0.0f64);
         for row in received.chunks_exact(width) {
             self.expected.clear();
             for group in row.as_chunks::<LANES>().0.iter().step_by(GLANCE_STRIDE) {
@@ -122,7 +136,7 @@ impl Codec {
             let len = self.expected.len();
             self.expected.extend_from_within(..);
             let (glanced, decided) = self.expected.split_at_mut(len);
-            self.constellation.decide(level, decided);
+            mapper.decide(decided);
             vector::add_scaled(level, glanced, -C32::ONE, decided);
             let energy = vector::energy(level, decided);
             (total, worst) = (total + energy, worst.max(energy));

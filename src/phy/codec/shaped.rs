@@ -1,6 +1,9 @@
 //! Probabilistic amplitude shaping: the shaper chooses amplitudes, and the code chooses signs.
 
-use super::Coder;
+use super::channel_code::{ChannelCode, Decoded};
+use super::config::EarlyTermination;
+use super::llr_limits::LlrLimits;
+use super::mapper::{Equalised, Mapper};
 use super::shaped_dematcher::ShapedDematcher;
 use super::shaped_plan::{Segment, ShapedSegmentation};
 use crate::coding::crc::Crc;
@@ -93,10 +96,11 @@ impl Matcher {
     }
 }
 
-pub(super) struct ShapedCoder {
+pub(super) struct ShapedLdpc {
     level: Level,
     settings: DecoderSettings,
     plan: ShapedSegmentation,
+    limits: LlrLimits,
     rows: usize,
     matcher: Matcher,
     /// Of the signs.
@@ -118,21 +122,18 @@ pub(super) struct ShapedCoder {
     dematcher: ShapedDematcher,
 }
 
-impl ShapedCoder {
-    pub(super) fn new(
-        level: Level,
-        settings: DecoderSettings,
-        plan: ShapedSegmentation,
-        c_init: u32,
-    ) -> Self {
+impl ShapedLdpc {
+    pub(super) fn new(mapper: &Mapper, plan: ShapedSegmentation, c_init: u32) -> Self {
+        let level = mapper.engine.level;
         let (mut letter_of, mut bits_of) = ([0; 16], [0; 16]);
         for (bits, letter) in plan.shaping.letters().into_iter().enumerate() {
             (letter_of[bits], bits_of[usize::from(letter)]) = (letter, bits as u8);
         }
         Self {
             level,
-            settings,
+            settings: mapper.engine.decoder,
             plan,
+            limits: LlrLimits::new(mapper, plan.block_bytes, false),
             rows: plan.rows(),
             matcher: Matcher {
                 plan,
@@ -165,9 +166,37 @@ impl ShapedCoder {
             dematcher: ShapedDematcher::new(level),
         }
     }
+
+    /// Decodes one code block into its place in the block, and says whether it checks.
+    fn decode_code_block(&mut self, index: usize, planes: Llrs<'_>, iterations: usize) -> bool {
+        let (plan, segment) = (self.plan, self.plan.segment(index));
+        let decoder = (self.decoder)
+            .get_or_insert_with(|| Decoder::new(self.level, plan.code, self.rows, self.settings));
+        self.dematcher
+            .recover(&plan, &segment, planes, &self.scrambler, decoder);
+        let (crc, matcher) = (
+            if plan.segments > 1 {
+                Crc::Segment24B
+            } else {
+                plan.crc
+            },
+            &mut self.matcher,
+        );
+        let good = decoder.decode(iterations, &mut self.message, &mut |message| {
+            matcher.unshape(index, &segment, message) && crc.holds(&matcher.bytes)
+        });
+        self.letters[index].clear();
+        if good {
+            self.letters[index].extend_from_slice(&matcher.letters);
+        } else {
+            matcher.unshape(index, &segment, &self.message);
+        }
+        self.decoded[segment.piece.clone()].copy_from_slice(&matcher.bytes[..segment.piece.len()]);
+        good
+    }
 }
 
-impl Coder for ShapedCoder {
+impl ChannelCode for ShapedLdpc {
     fn load(&mut self, block: &[u8]) {
         block.clone_into(&mut self.loaded);
         self.plan.crc.append(&mut self.loaded);
@@ -209,37 +238,17 @@ impl Coder for ShapedCoder {
         }
     }
 
-    fn decode(&mut self, index: usize, planes: Llrs<'_>, iterations: usize) -> bool {
-        let (plan, segment) = (self.plan, self.plan.segment(index));
-        let decoder = (self.decoder)
-            .get_or_insert_with(|| Decoder::new(self.level, plan.code, self.rows, self.settings));
-        self.dematcher
-            .recover(&plan, &segment, planes, &self.scrambler, decoder);
-        let (crc, matcher) = (
-            if plan.segments > 1 {
-                Crc::Segment24B
-            } else {
-                plan.crc
-            },
-            &mut self.matcher,
-        );
-        let good = decoder.decode(iterations, &mut self.message, &mut |message| {
-            matcher.unshape(index, &segment, message) && crc.holds(&matcher.bytes)
+    fn decode(
+        &mut self,
+        mapper: &mut Mapper,
+        received: &Equalised,
+        effort: EarlyTermination,
+    ) -> Decoded<'_> {
+        let limits = self.limits.with_snr_cap(mapper);
+        let good = limits.decode(mapper, received, effort, |index, llrs, iterations| {
+            self.decode_code_block(index, llrs, iterations)
         });
-        self.letters[index].clear();
-        if good {
-            self.letters[index].extend_from_slice(&matcher.letters);
-        } else {
-            matcher.unshape(index, &segment, &self.message);
-        }
-        self.decoded[segment.piece.clone()].copy_from_slice(&matcher.bytes[..segment.piece.len()]);
-        good
-    }
-
-    fn block(&self) -> (bool, &[u8]) {
-        (
-            self.plan.crc.holds(&self.decoded),
-            &self.decoded[..self.plan.block_bytes],
-        )
+        let checks = good && self.plan.crc.holds(&self.decoded);
+        (checks, &self.decoded[..self.plan.block_bytes])
     }
 }

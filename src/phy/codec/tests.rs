@@ -299,7 +299,7 @@ fn less_effort_ends_at_the_first_code_block_that_fails() {
                 .decode_with(EarlyTermination::Brief, &received),
             (true, &block[..])
         );
-        received.symbols[spec.places(1).1].fill(C32::ZERO);
+        received.symbols[spec.build(engine()).mapper.places(1).1].fill(C32::ZERO);
         for effort in [
             EarlyTermination::Whole,
             EarlyTermination::UntilFailure,

@@ -3,7 +3,7 @@
 use crate::dsp::lanes::{self, Complexes, LANES, load, splat, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, vector};
-use crate::phy::codec::{Codec, Equalised};
+use crate::phy::codec::{Equalised, Mapper};
 use crate::waveform::layout::GridLayout;
 
 /// Symbols examined in each OFDM symbol, in groups spread across it.
@@ -13,7 +13,7 @@ const SIGNIFICANCE: f32 = 2.5;
 /// Wrong decisions hide part of an error, so it is taken out in several steps.
 const MAX_STEPS: usize = 6;
 
-pub(super) fn track(level: Level, layout: &GridLayout, codec: &Codec, received: &mut Equalised) {
+pub(super) fn track(level: Level, layout: &GridLayout, mapper: &Mapper, received: &mut Equalised) {
     // Each run of data starts afresh beside a pilot, so those before the first go backwards.
     let pilots_before = |index: usize| {
         layout
@@ -30,7 +30,7 @@ pub(super) fn track(level: Level, layout: &GridLayout, codec: &Codec, received: 
         }
         let range = index * layout.width..(index + 1) * layout.width;
         let symbols = &mut received.symbols[range.clone()];
-        radians = refine(level, codec, symbols, &received.sinr[range], radians);
+        radians = refine(level, mapper, symbols, &received.sinr[range], radians);
         if radians != 0.0 {
             vector::rotate(level, symbols, C64::cis(-f64::from(radians)), 0.0);
         }
@@ -38,7 +38,7 @@ pub(super) fn track(level: Level, layout: &GridLayout, codec: &Codec, received: 
 }
 
 /// The phase error of one OFDM symbol, starting from a guess.
-fn refine(level: Level, codec: &Codec, symbols: &[C32], sinr: &[f32], mut radians: f32) -> f32 {
+fn refine(level: Level, mapper: &Mapper, symbols: &[C32], sinr: &[f32], mut radians: f32) -> f32 {
     let (mut sample, mut weights) = ([C32::ZERO; SAMPLE], [0.0; SAMPLE]);
     let stride = (symbols.len() / SAMPLE).max(1) * LANES;
     for (group, at) in (0..symbols.len())
@@ -54,7 +54,7 @@ fn refine(level: Level, codec: &Codec, symbols: &[C32], sinr: &[f32], mut radian
     for _ in 0..MAX_STEPS {
         let back = C32::cis(-radians);
         vector::scale(level, &sample[..used], back, &mut decided);
-        codec.decide(&mut decided[..used]);
+        mapper.decide(&mut decided[..used]);
         let (product, information) = correlate(level, &sample, &decided[..used], &weights);
         let error = (product * back).arg();
         if 2.0 * information * error * error > SIGNIFICANCE * SIGNIFICANCE {

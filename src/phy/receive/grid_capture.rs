@@ -219,7 +219,7 @@ impl GridCapture {
         {
             codec.encode(&receiver.block, &mut receiver.sent);
         } else {
-            codec.decide(&mut receiver.sent);
+            codec.mapper.decide(&mut receiver.sent);
         }
     }
 }

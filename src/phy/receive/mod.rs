@@ -17,7 +17,7 @@ mod symptoms;
 mod tx_impairments;
 
 use super::block;
-use super::codec::{CodecCache, Equalised, ErrorVectors, KernelConfig};
+use super::codec::{CodecCache, Equalised, ErrorMeter, ErrorVectors, KernelConfig};
 use super::slot::Slot;
 use super::slot_config::HarqFlags;
 use crate::dsp::{C32, Level, antennas::Streams};
@@ -124,6 +124,7 @@ pub(crate) struct SlotReceiver {
     parts: Option<(OfdmReceiver, DiagnosticsMeter, Examiner)>,
     holes: HoleFinder,
     codecs: CodecCache,
+    error_meter: ErrorMeter,
     layout: GridLayout,
     received: Equalised,
     pattern: Vec<u8>,
@@ -144,6 +145,7 @@ impl SlotReceiver {
             parts: None,
             holes: HoleFinder::default(),
             codecs: CodecCache::new(engine),
+            error_meter: ErrorMeter::default(),
             layout: GridLayout::default(),
             received: Equalised::default(),
             pattern: Vec::new(),
@@ -186,7 +188,7 @@ impl SlotReceiver {
             empty: estimate.empty,
         };
         ofdm.equalise(streams, lock, layout, &mut self.received);
-        cpe::track(self.level, layout, codec, &mut self.received);
+        cpe::track(self.level, layout, &codec.mapper, &mut self.received);
         (outcome.overloaded, outcome.abandoned) = (self.overloaded, false);
         // A later redundancy version seldom decodes by itself.
         if slot.slot_config.codec.room().redundancy_version == 0 || !slot.slot_config.attempt.again
@@ -227,15 +229,14 @@ impl SlotReceiver {
         else {
             return;
         };
-        let (codec, carrier) = (
-            self.codecs.get(slot.slot_config.codec),
-            slot.slot_config.carrier(),
-        );
+        let (spec, carrier) = (&slot.slot_config.codec, slot.slot_config.carrier());
+        let (codec, meter) = (self.codecs.get(*spec), &mut self.error_meter);
         let turn = slot.offset / slot.slot_config.payload_bytes() as u64;
-        let period = (2 * slot.slot_config.codec.segments() - 1).min(RAREST_LOOK) as u64;
+        let period = (2 * spec.segments() - 1).min(RAREST_LOOK) as u64;
         let due = turn == 0 || slot.number.is_multiple_of(period);
         let failed = !self.block_known && !self.overloaded;
-        detail.singled_out = period > 1 && (failed || codec.is_uneven(&received.symbols, width));
+        detail.singled_out =
+            period > 1 && (failed || meter.is_uneven(&codec.mapper, &received.symbols, width));
         outcome.looked = due || detail.singled_out;
         detail.reserve(width);
         self.sent.clear();
@@ -246,7 +247,7 @@ impl SlotReceiver {
         let known = self.block_known && slot.slot_config.signal.modulation.other_bits() == 0;
         if !outcome.looked {
             let block = known.then_some(&self.block[..]);
-            outcome.error_vectors = codec.sample_errors(block, received, turn);
+            outcome.error_vectors = meter.sample_errors(spec, codec, block, received, turn);
             outcome.symptoms = Symptoms::default();
             return;
         }
@@ -263,7 +264,8 @@ impl SlotReceiver {
         let (mut total, mut powers) = (ErrorVectors::default(), [0.0; SYMBOLS_PER_SLOT]);
         for (row, symbol) in layout.data.iter().enumerate() {
             let range = row * width..(row + 1) * width;
-            let errors = codec.errors(self.sent.get(range.clone()), received, range);
+            let sent = self.sent.get(range.clone());
+            let errors = meter.errors(spec, &codec.mapper, sent, received, range);
             let place = symbol.body / (carrier.fft() + carrier.prefix());
             detail.by_symbol[place] = Some(errors.energy / width as f64);
             let excess = if known {

@@ -11,10 +11,10 @@ use crate::error::{Error, Result};
 use crate::measure::Sums;
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
 use crate::phy::block::split_mix;
-use crate::phy::codec::KernelConfig;
+use crate::phy::codec::{Codec, KernelConfig};
 use crate::phy::slot_config::SlotConfig;
 use crate::pipeline::parallel::in_order;
-use crate::run::random_slots::RandomSlots;
+
 use crate::stop::Stop;
 use crate::waveform::precoder::TransformPrecoder;
 
@@ -90,10 +90,12 @@ impl Generator {
         finest: usize,
         strides: [usize; 2],
     ) -> [Peaks; 2] {
-        let (mut slots, mut random) = (
-            RandomSlots::new(self.engine, slot_config.codec),
-            Random::seed_from_u64(seed),
-        );
+        let Codec {
+            mut code,
+            mut mapper,
+        } = slot_config.codec.build(self.engine);
+        let mut block = vec![0; slot_config.codec.block_bytes()];
+        let mut random = Random::seed_from_u64(seed);
         let (width, mut synthesiser) = (self.subcarriers, Synthesiser::new(self.fft * finest));
         let (waveform, mut precoder) = (slot_config.signal.waveform, TransformPrecoder::new(width));
         let scale = if waveform.is_precoded() {
@@ -108,7 +110,8 @@ impl Generator {
                 held.drain(..std::mem::take(&mut used));
                 let end = held.len();
                 held.resize(end + slot_config.codec.symbols(), C32::ZERO);
-                slots.next(&mut random, &mut held[end..]);
+                code.load_random(&mut mapper, &mut random, &mut block);
+                code.modulate(&mut mapper, &mut held[end..]);
             }
             let row = &mut held[used..][..width];
             used += width;

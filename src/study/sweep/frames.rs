@@ -2,19 +2,20 @@
 
 use std::sync::Arc;
 
-use rand::Rng;
-
-use super::tally::{ErrorCount, Tally};
+use super::error_count::ErrorCount;
+use super::tally::Tally;
 use crate::channel::Random;
-use crate::coding::regular::{RegularCode, RegularDecoder};
+use crate::coding::regular::RegularCode;
 use crate::dsp::C32;
 use crate::error::{Result, ensure, invalid};
+use crate::modulation::Modulation;
 use crate::modulation::slicer::Slicer;
-use crate::modulation::{Constellation, DemapInput, Modulation};
 use crate::phy::block::bit_errors;
-use crate::phy::codec::{CodecSpec, Equalised, KernelConfig};
+use crate::phy::codec::{
+    ChannelCode, Codec, CodecSpec, EarlyTermination, Equalised, KernelConfig, Mapper, RegularLdpc,
+};
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
-use crate::run::random_slots::RandomSlots;
+
 use crate::waveform::layout::SlotFormat;
 
 /// The regular code has as many whole labels as fit in this, as in Ma, Chung and Yi's paper.
@@ -35,8 +36,8 @@ pub(crate) enum Code {
 #[derive(Clone)]
 enum Coding {
     Nr(CodecSpec),
-    /// With the regular code, or with none.
-    Labels(Option<Arc<RegularCode>>),
+    Regular(Arc<RegularCode>),
+    None,
 }
 
 /// What all of a curve's workers share.
@@ -112,7 +113,7 @@ impl FrameFormat {
                 );
                 Ok(Self {
                     block_bits: bits,
-                    coding: Coding::Labels(Some(Arc::new(RegularCode::new(len, bits)))),
+                    coding: Coding::Regular(Arc::new(RegularCode::new(len, bits))),
                     ..Self::uncoded(modulation, labels)
                 })
             }
@@ -123,7 +124,7 @@ impl FrameFormat {
                     labels,
                     block_bits: 8 * spec.block_bytes(),
                     coding: Coding::Nr(spec),
-                    slicer: Arc::new(spec.build(engine).slicer()),
+                    slicer: Arc::new(spec.build(engine).mapper.slicer()),
                 })
             }
         }
@@ -134,7 +135,7 @@ impl FrameFormat {
             modulation,
             labels,
             block_bits: labels * modulation.label_bits(),
-            coding: Coding::Labels(None),
+            coding: Coding::None,
             slicer: Arc::new(Slicer::new(modulation, &*modulation.constellation())),
         }
     }
@@ -153,111 +154,57 @@ impl FrameFormat {
     }
 
     pub(super) fn frames(&self, engine: KernelConfig) -> Frames {
-        let coder = match &self.coding {
-            Coding::Nr(spec) => Coder::Nr(Box::new(RandomSlots::new(engine, *spec))),
-            Coding::Labels(code) => Coder::Labels(Box::new(Labels {
-                engine,
-                constellation: self.modulation.constellation(),
-                code: code.clone(),
-                decoder: RegularDecoder::default(),
-                labels: Vec::new(),
-                bits: Vec::new(),
-                planes: Vec::new(),
-            })),
+        let one_code_block = || {
+            let constellation = self.modulation.constellation();
+            Mapper::new(engine, self.modulation, constellation, self.labels, 1)
+        };
+        let (code, mapper): (Option<Box<dyn ChannelCode>>, _) = match &self.coding {
+            Coding::Nr(spec) => {
+                let Codec { code, mapper } = spec.build(engine);
+                (Some(code), mapper)
+            }
+            Coding::Regular(code) => {
+                let mapper = one_code_block();
+                let code = RegularLdpc::new(&mapper, Arc::clone(code));
+                (Some(Box::new(code)), mapper)
+            }
+            Coding::None => (None, one_code_block()),
         };
         Frames {
             format: self.clone(),
-            coder,
+            code,
+            mapper,
+            block: vec![0; self.block_bits.div_ceil(8)],
         }
     }
-}
-
-struct Labels {
-    engine: KernelConfig,
-    constellation: Box<dyn Constellation>,
-    code: Option<Arc<RegularCode>>,
-    decoder: RegularDecoder,
-    labels: Vec<u32>,
-    /// The codeword, in planes.
-    bits: Vec<bool>,
-    planes: Vec<f32>,
-}
-
-impl Labels {
-    fn send(&mut self, format: &FrameFormat, random: &mut Random, symbols: &mut [C32]) {
-        let (own, other) = (
-            format.modulation.label_bits(),
-            format.modulation.other_bits(),
-        );
-        self.labels.clear();
-        self.labels
-            .extend((0..format.labels).map(|_| random.next_u32() >> (32 - own - other)));
-        if let Some(code) = &self.code {
-            code.encode_random(random, &mut self.bits);
-            for (index, label) in self.labels.iter_mut().enumerate() {
-                let bits = self.bits[index..].iter().step_by(format.labels);
-                *label = bits.fold(*label >> own, |label, &bit| label << 1 | u32::from(bit));
-            }
-        }
-        self.constellation.map(0, &self.labels, symbols);
-    }
-
-    /// The wrong bits of the message, if there is a code.
-    fn decode(&mut self, received: DemapInput<'_>) -> Option<u64> {
-        let (code, engine) = (self.code.as_ref()?, self.engine);
-        self.planes.resize(self.bits.len(), 0.0);
-        self.constellation
-            .demap(engine.level, engine.metric, received, &mut self.planes);
-        self.decoder
-            .decode(code, &self.planes, engine.decoder.iterations);
-        let wrong = code
-            .message()
-            .iter()
-            .filter(|&&at| self.decoder.bit(at) != self.bits[at]);
-        Some(wrong.count() as u64)
-    }
-}
-
-enum Coder {
-    Nr(Box<RandomSlots>),
-    Labels(Box<Labels>),
 }
 
 pub(super) struct Frames {
     format: FrameFormat,
-    coder: Coder,
+    code: Option<Box<dyn ChannelCode>>,
+    mapper: Mapper,
+    /// The last one sent, if there is a code.
+    block: Vec<u8>,
 }
 
 impl Frames {
     /// Sets `symbols` to those of a new block.
     pub(super) fn send(&mut self, random: &mut Random, symbols: &mut Vec<C32>) {
         symbols.resize(self.format.symbols(), C32::ZERO);
-        match &mut self.coder {
-            Coder::Nr(slots) => slots.next(random, symbols),
-            Coder::Labels(labels) => labels.send(&self.format, random, symbols),
+        if let Some(code) = &mut self.code {
+            code.load_random(&mut self.mapper, random, &mut self.block);
+            code.modulate(&mut self.mapper, symbols);
+        } else {
+            self.mapper.draw_labels(random);
+            self.mapper.map(0, symbols);
         }
     }
 
     /// The errors in the last block, whose symbols are the first of `received`.
     pub(super) fn receive(&mut self, received: &Equalised) -> Tally {
-        let (len, mut checks) = (self.format.symbols(), true);
-        let (decoded, (first, labels)) = match &mut self.coder {
-            Coder::Nr(slots) => {
-                let guess;
-                (checks, guess) = slots.codec.decode(received);
-                (
-                    Some(bit_errors(&slots.block, guess)),
-                    slots.codec.last_labels(),
-                )
-            }
-            Coder::Labels(coder) => (
-                coder.decode(DemapInput::plain(
-                    &received.symbols[..len],
-                    &received.sinr[..len],
-                )),
-                (0, &coder.labels[..]),
-            ),
-        };
+        let decoded = (self.code.as_mut())
+            .map(|code| code.decode(&mut self.mapper, received, EarlyTermination::Whole));
+        let (first, labels) = self.mapper.last_labels();
         let stride = decoded.map_or(1, |_| labels.len().div_ceil(SAMPLED_LABELS));
         let (mut wrong_labels, mut wrong_bits) = (0, 0);
         for (index, &label) in (first..).zip(labels).step_by(stride) {
@@ -268,7 +215,9 @@ impl Frames {
             wrong_labels += u64::from(wrong > 0);
             wrong_bits += u64::from(wrong);
         }
-        let wrong_bits = decoded.unwrap_or(wrong_bits);
+        let (checks, wrong_bits) = decoded.map_or((true, wrong_bits), |(checks, guess)| {
+            (checks, bit_errors(&self.block, guess))
+        });
         Tally {
             blocks: ErrorCount::trial(1, (!checks || wrong_bits > 0).into()),
             bits: ErrorCount::trial(self.format.block_bits as u64, wrong_bits),

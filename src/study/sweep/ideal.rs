@@ -3,7 +3,7 @@
 use rand::SeedableRng;
 
 use super::frames::{FrameFormat, Frames};
-use super::link::Setup;
+use super::setup::Setup;
 use super::tally::Tally;
 use crate::channel::drive::{BussgangGain, Drive};
 use crate::channel::grid::GridChannel;

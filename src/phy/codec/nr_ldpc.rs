@@ -1,0 +1,91 @@
+//! NR's LDPC coding and scrambling, in front of any unshaped constellation.
+
+use super::channel_code::{ChannelCode, Decoded};
+use super::config::EarlyTermination;
+use super::llr_limits::LlrLimits;
+use super::mapper::{Equalised, Mapper};
+use super::soft_buffer::SoftBuffer;
+use crate::coding::scramble::Scrambler;
+use crate::coding::segmentation::Segmentation;
+use crate::coding::transport::{TransportDecoder, TransportEncoder};
+use crate::dsp::{Level, simd::dispatch};
+
+pub(super) struct NrLdpc {
+    level: Level,
+    plan: Segmentation,
+    limits: LlrLimits,
+    scrambler: Scrambler,
+    encoder: TransportEncoder,
+    /// Built on first use: a transmitter needs neither. The second has all the rows of the graph,
+    /// which several redundancy versions may reach.
+    decoder: Option<TransportDecoder>,
+    combiner: Option<TransportDecoder>,
+}
+
+impl NrLdpc {
+    pub(super) fn new(mapper: &Mapper, plan: Segmentation, c_init: u32) -> Self {
+        Self {
+            level: mapper.engine.level,
+            plan,
+            limits: LlrLimits::new(mapper, plan.block_bytes, plan.repeats()),
+            scrambler: Scrambler::new(c_init, plan.room.labels, plan.room.label_bits),
+            encoder: TransportEncoder::new(mapper.engine.level, plan),
+            decoder: None,
+            combiner: None,
+        }
+    }
+}
+
+impl ChannelCode for NrLdpc {
+    fn load(&mut self, block: &[u8]) {
+        self.encoder.load(block);
+    }
+
+    fn encode(&mut self, code_block: usize, labels: &mut Vec<u32>) {
+        self.encoder.encode(code_block, labels);
+        let first = self.plan.labels(code_block).start;
+        dispatch!(self.level, _simd => self.scrambler.scramble(first, labels));
+    }
+
+    fn decode(
+        &mut self,
+        mapper: &mut Mapper,
+        received: &Equalised,
+        effort: EarlyTermination,
+    ) -> Decoded<'_> {
+        let (settings, limits) = (mapper.engine.decoder, self.limits.with_snr_cap(mapper));
+        let decoder = (self.decoder)
+            .get_or_insert_with(|| TransportDecoder::new(self.level, self.plan, settings));
+        let good = limits.decode(mapper, received, effort, |code_block, llrs, iterations| {
+            decoder.recover(code_block, llrs, &self.scrambler);
+            decoder.decode(code_block, iterations)
+        });
+        (good && decoder.block_checks(), decoder.block())
+    }
+
+    /// Incremental redundancy.
+    fn combine(
+        &mut self,
+        mapper: &mut Mapper,
+        received: &Equalised,
+        soft: &mut SoftBuffer,
+        effort: Option<EarlyTermination>,
+    ) -> Option<Decoded<'_>> {
+        let (settings, plan, mut good) = (mapper.engine.decoder, self.plan, true);
+        let decoder = self.combiner.get_or_insert_with(|| {
+            TransportDecoder::of_rows(self.level, plan, settings, plan.code.graph.rows())
+        });
+        for code_block in 0..plan.segments {
+            let planes = mapper.demap(self.limits.input(mapper, code_block, received));
+            decoder.combine(code_block, planes, &self.scrambler, |llrs| {
+                soft.add_llrs(code_block, plan.segments, llrs)
+            });
+            if let Some(effort) = effort
+                && (good || effort == EarlyTermination::Whole)
+            {
+                good &= decoder.decode(code_block, effort.iterations(settings));
+            }
+        }
+        effort.map(|_| (good && decoder.block_checks(), decoder.block()))
+    }
+}
