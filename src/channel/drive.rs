@@ -16,7 +16,8 @@ pub(crate) struct BussgangGain {
     pub(crate) distortion: f64,
 }
 
-/// An amplifier has no memory, so each symbol can go through it alone and without its prefix.
+/// An amplifier has no memory, so each symbol can go through it alone and without its cyclic
+/// prefix.
 pub(crate) struct Drive {
     amplifier: Amplifier,
     width: usize,
@@ -78,8 +79,8 @@ impl Drive {
     }
 
     /// Adds the distortion to whole symbols.
-    pub(crate) fn distort(&mut self, level: Level, compression: &BussgangGain, rows: &mut [C32]) {
-        self.amplify(level, rows, compression.gain);
+    pub(crate) fn distort(&mut self, level: Level, bussgang: &BussgangGain, rows: &mut [C32]) {
+        self.amplify(level, rows, bussgang.gain);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::Random;
 use super::fading::Fading;
-use super::multipath::{Path, PowerDelayProfile, Rays};
+use super::multipath::{FadingPath, PowerDelayProfile, Rays};
 use crate::dsp::fractional_delay::{GROUP, REACH, TAPS, filter, fir};
 use crate::dsp::{C32, Level, history::History, narrow, vector};
 use crate::error::{Result, ensure};
@@ -15,8 +15,8 @@ pub(super) struct Fader {
     level: Level,
     sample_rate: f64,
     /// Each path with the first of its taps in the filter, and those taps.
-    paths: Vec<(Path, usize, [f32; TAPS])>,
-    /// The latest echo, in whole samples.
+    paths: Vec<(FadingPath, usize, [f32; TAPS])>,
+    /// The latest path, in whole samples.
     longest: usize,
     moving: bool,
     /// Samples for which the filter stands still.
@@ -53,16 +53,21 @@ impl Fader {
         );
         ensure!(
             longest <= LONGEST_DELAY,
-            "{fading} has an echo {longest} samples late; the most is {LONGEST_DELAY}"
+            "{fading} has a path {longest} samples late; the most is {LONGEST_DELAY}"
         );
         Ok(profile)
     }
 
     /// For paths drawn from a [`Self::profile`].
-    pub(super) fn of(level: Level, paths: Vec<Path>, doppler_hz: f64, sample_rate: f64) -> Self {
-        let late = |path: &Path| (path.delay_s * sample_rate).ceil() as usize;
+    pub(super) fn of(
+        level: Level,
+        paths: Vec<FadingPath>,
+        doppler_hz: f64,
+        sample_rate: f64,
+    ) -> Self {
+        let late = |path: &FadingPath| (path.delay_s * sample_rate).ceil() as usize;
         let longest = paths.iter().map(late).max().unwrap_or(0);
-        let place = |path: Path| {
+        let place = |path: FadingPath| {
             let ahead = longest as f64 - path.delay_s * sample_rate;
             (path, ahead as usize, filter(ahead.fract()))
         };
@@ -86,7 +91,7 @@ impl Fader {
         (self.longest, self.hold + TAPS + GROUP)
     }
 
-    /// Sets `out` to the output that is ready. The stream ends with the last echo.
+    /// Sets `out` to the output that is ready. The stream ends with the last path.
     pub(super) fn process(&mut self, samples: &[C32], last: bool, out: &mut Vec<C32>) {
         let span = self.hold + self.longest + TAPS + GROUP;
         self.input.push(samples);

@@ -1,13 +1,13 @@
 //! Fading and noise on a block's subcarriers, for a receiver that is told what they were.
 //!
-//! While the echoes fit in the prefix and the paths stand nearly still, each subcarrier is only
+//! While the paths fit in the cyclic prefix and stand nearly still, each subcarrier is only
 //! multiplied by a gain. Otherwise the symbols go through samples and back.
 
 use std::f64::consts::PI;
 
 use super::fader::Fader;
 use super::fading::Fading;
-use super::multipath::{Path, PowerDelayProfile, Rays};
+use super::multipath::{FadingPath, PowerDelayProfile, Rays};
 use super::{Random, add_noise};
 use crate::dsp::{C32, Level, antennas::PerAntenna, history::SampleView, narrow, turn, vector};
 use crate::error::Result;
@@ -18,26 +18,27 @@ use crate::waveform::{Waveform, modulator::Modulator};
 
 /// Leakage between subcarriers below this share of the noise costs under 0.005 dB, and is left out.
 const SLIGHT: f64 = 1e-3;
-/// The FFT's window opens at least this share of the prefix early, clear of the next symbol's edge.
+/// The FFT's window opens at least this share of the cyclic prefix early, clear of the next
+/// symbol's edge.
 const EARLY: f64 = 0.125;
-/// With fewer samples, the filter that delays a path would ring across the prefix.
+/// With fewer samples, the filter that delays a path would ring across the cyclic prefix.
 const MIN_FFT: usize = 512;
 
-/// What one receive antenna has of each element.
+/// What one receive antenna has of each resource element.
 #[derive(Default, Clone)]
-pub(crate) struct Antenna {
+pub(crate) struct AntennaGrid {
     pub(crate) received: Vec<C32>,
-    /// From each beam's symbols at unit energy.
+    /// From each layer's symbols at unit energy.
     pub(crate) responses: PerAntenna<Vec<C32>>,
 }
 
-/// Every pair of a beam and an antenna fades independently, and anew for each block.
+/// Every pair of a layer and an antenna fades independently, and anew for each block.
 pub(crate) struct GridChannel {
     level: Level,
     format: SlotFormat,
     profile: PowerDelayProfile,
-    /// Each beam's amplitude.
-    beams: Vec<f64>,
+    /// Each layer's amplitude.
+    layers: Vec<f64>,
     /// For each path, what its delay does to the subcarriers.
     ramps: Vec<Vec<C32>>,
     /// In samples: how early the window opens, and how much signal goes before the block.
@@ -47,16 +48,16 @@ pub(crate) struct GridChannel {
     layout: GridLayout,
     modulator: Modulator,
     demodulator: Demodulator,
-    pub(crate) antennas: PerAntenna<Antenna>,
+    pub(crate) antennas: PerAntenna<AntennaGrid>,
 }
 
 impl GridChannel {
-    /// `beams` holds the power of each.
+    /// `layers` holds the power of each.
     pub(crate) fn new(
         level: Level,
         slot: SlotFormat,
         fading: &Fading,
-        beams: &[f64],
+        layers: &[f64],
         antennas: usize,
     ) -> Result<Self> {
         let (own, width) = (slot.carrier, slot.subcarriers());
@@ -74,27 +75,27 @@ impl GridChannel {
         let longest = profile.longest_s() * rate;
         let early = ((prefix - longest) / 2.0).max(EARLY * prefix);
         let ramp = |delay_s: f64| {
-            // Of a late echo, only the part within the window counts as signal.
+            // Of a late path, only the part within the window counts as signal.
             let (delay, first) = (delay_s * rate, slot.first_subcarrier() as f64);
             let share = (1.0 - (delay + early - prefix) / fft).clamp(0.0, 1.0);
             (0..width)
                 .map(|k| narrow(turn(-(first + k as f64) * delay / fft) * share))
                 .collect()
         };
-        let antenna = Antenna {
+        let antenna = AntennaGrid {
             received: Vec::new(),
-            responses: PerAntenna::from_fn(beams.len(), |_| Vec::new()),
+            responses: PerAntenna::from_fn(layers.len(), |_| Vec::new()),
         };
         Ok(Self {
             level,
-            // Any spreading is the caller's.
+            // Any transform precoding is the caller's.
             format: SlotFormat {
                 carrier,
                 waveform: Waveform::CpOfdm,
                 windowed: false,
                 ..slot
             },
-            beams: beams.iter().map(|power| power.sqrt()).collect(),
+            layers: layers.iter().map(|power| power.sqrt()).collect(),
             ramps: profile.delays_s().map(ramp).collect(),
             profile,
             early,
@@ -107,7 +108,8 @@ impl GridChannel {
         })
     }
 
-    /// Whether all the elements of a block have the same gain. If not, they must fill whole symbols.
+    /// Whether all the resource elements of a block have the same gain. If not, they must fill
+    /// whole symbols.
     pub(crate) fn is_uniform(&self) -> bool {
         self.ramps.len() <= 1 && self.profile.doppler_hz == 0.0
     }
@@ -117,13 +119,13 @@ impl GridChannel {
         self.overlong || (PI * shift).powi(2) / 6.0 > SLIGHT * noise
     }
 
-    /// Fills [`Self::antennas`] from each beam's elements, and returns the power of all that the
-    /// responses do not explain: the noise and any leakage.
+    /// Fills [`Self::antennas`] from each layer's resource elements, and returns the power of all
+    /// that the responses do not explain: the noise and any leakage.
     pub(crate) fn pass(
         &mut self,
         sent: &[Vec<C32>],
         noise: f64,
-        [fading, hiss]: [&mut Random; 2],
+        [fading, noise_random]: [&mut Random; 2],
     ) -> f64 {
         let (len, leaks) = (sent[0].len(), self.leaks(noise));
         let streams: Vec<Vec<C32>> = sent
@@ -132,7 +134,7 @@ impl GridChannel {
             .map(|rows| self.modulate(rows))
             .collect();
         let (mut antennas, mut leakage) = (std::mem::take(&mut self.antennas), 0.0);
-        for Antenna {
+        for AntennaGrid {
             received,
             responses,
         } in antennas.iter_mut()
@@ -140,15 +142,15 @@ impl GridChannel {
             received.clear();
             received.resize(len, C32::ZERO);
             let mut through = vec![C32::ZERO; if leaks { len } else { 0 }];
-            for (beam, response) in responses.iter_mut().enumerate() {
+            for (layer, response) in responses.iter_mut().enumerate() {
                 let paths = self.profile.draw(Rays::Gaussian, fading);
                 response.resize(len, C32::ZERO);
-                self.respond(&paths, self.beams[beam], response);
-                for ((y, h), x) in received.iter_mut().zip(&*response).zip(&sent[beam]) {
+                self.respond(&paths, self.layers[layer], response);
+                for ((y, h), x) in received.iter_mut().zip(&*response).zip(&sent[layer]) {
                     *y += h * x;
                 }
-                if let Some(stream) = streams.get(beam) {
-                    self.add_faded(paths, stream, self.beams[beam], &mut through);
+                if let Some(stream) = streams.get(layer) {
+                    self.add_faded(paths, stream, self.layers[layer], &mut through);
                 }
             }
             if leaks {
@@ -156,7 +158,7 @@ impl GridChannel {
                 leakage += vector::energy(self.level, received);
                 *received = through;
             }
-            add_noise(hiss, noise, received);
+            add_noise(noise_random, noise, received);
         }
         self.antennas = antennas;
         noise + leakage / (len * self.antennas.len()) as f64
@@ -168,7 +170,7 @@ impl GridChannel {
         (self.lead as u64 + self.format.carrier.slot_start(slot as u64)) as f64
     }
 
-    fn respond(&mut self, paths: &[Path], amplitude: f64, response: &mut [C32]) {
+    fn respond(&mut self, paths: &[FadingPath], amplitude: f64, response: &mut [C32]) {
         if self.is_uniform() {
             let gain = paths
                 .first()
@@ -216,7 +218,13 @@ impl GridChannel {
         stream
     }
 
-    fn add_faded(&mut self, paths: Vec<Path>, stream: &[C32], amplitude: f64, rows: &mut [C32]) {
+    fn add_faded(
+        &mut self,
+        paths: Vec<FadingPath>,
+        stream: &[C32],
+        amplitude: f64,
+        rows: &mut [C32],
+    ) {
         let (carrier, width, mut samples) =
             (self.format.carrier, self.format.subcarriers(), Vec::new());
         Fader::of(
@@ -234,13 +242,13 @@ impl GridChannel {
             vec![C32::ZERO; width],
         );
         for (slot, rows) in rows.chunks_mut(self.format.elements()).enumerate() {
-            let lock = SyncEstimate {
+            let sync = SyncEstimate {
                 centre: carrier.prefix() as f64 / 2.0 - self.early,
                 ..SyncEstimate::at(self.enter(slot), 0.0)
             };
             for (symbol, row) in self.layout.data.iter().zip(rows.chunks_exact_mut(width)) {
                 self.demodulator.demodulate(
-                    lock.antenna(&[stream], 0),
+                    sync.antenna(&[stream], 0),
                     &self.layout,
                     symbol,
                     &mut received,
@@ -311,7 +319,7 @@ mod tests {
     }
 
     #[test]
-    fn what_a_late_echo_loses_as_signal_returns_as_leakage() {
+    fn what_a_late_path_loses_as_signal_returns_as_leakage() {
         let (gain, leakage) = powers("tdl-c:delay=5us", 24, 60);
         assert!(
             leakage > 0.05 && (gain + leakage - 1.0).abs() < 0.06,

@@ -1,6 +1,6 @@
 //! A simulated radio path.
 //!
-//! Impairments apply in the order of a real link: amplifier, fading, sample clock, carrier offset,
+//! Impairments apply in the order of a real link: amplifier, fading, SFO, carrier offset,
 //! phase noise, noise, IQ imbalance, DC. Work is done in blocks at fixed places in the stream, so
 //! the output does not depend on how the input is cut up.
 
@@ -34,7 +34,7 @@ use sfo::SfoResampler;
 pub(crate) struct Impairments {
     pub(crate) amplifier: Option<Amplifier>,
     pub(crate) fading: Fading,
-    /// Positive when the sender's clock is the faster.
+    /// The SFO, positive when the sender's clock is the faster.
     pub(crate) clock_ppm: f64,
     pub(crate) cfo_hz: f64,
     pub(crate) linewidth_hz: f64,
@@ -119,7 +119,7 @@ impl Channel {
         );
         ensure!(
             clock_ppm.abs() <= 1000.0,
-            "a clock error of {clock_ppm} ppm is outside -1000 to 1000 ppm"
+            "a sampling frequency offset of {clock_ppm} ppm is outside -1000 to 1000 ppm"
         );
         ensure!(
             (0.0..=nyquist).contains(&linewidth_hz),

@@ -51,8 +51,8 @@ impl PowerDelayProfile {
         self.delays_s().fold(0.0, f64::max)
     }
 
-    pub(super) fn draw(&self, rays: Rays, random: &mut Random) -> Vec<Path> {
-        let path = |tap: &Tap| Path {
+    pub(super) fn draw(&self, rays: Rays, random: &mut Random) -> Vec<FadingPath> {
+        let path = |tap: &Tap| FadingPath {
             delay_s: tap.delay_s,
             rays: if tap.line_of_sight {
                 vec![(
@@ -93,7 +93,7 @@ impl PowerDelayProfile {
     }
 }
 
-pub(super) struct Path {
+pub(super) struct FadingPath {
     pub(super) delay_s: f64,
     /// Each ray's amplitude and phase at time zero, and its Doppler shift in Hz.
     rays: Vec<(C64, f64)>,
@@ -101,7 +101,7 @@ pub(super) struct Path {
     quantiles: Option<Arc<Quantiles>>,
 }
 
-impl Path {
+impl FadingPath {
     pub(super) fn gain(&self, seconds: f64) -> C64 {
         let gain: C64 = self
             .rays

@@ -1,4 +1,4 @@
-//! Sample clock error. It also gathers the stream into blocks of a fixed size.
+//! Sampling frequency offset (SFO). It also gathers the stream into blocks of a fixed size.
 
 use crate::dsp::fractional_delay::{GROUP, REACH, resample};
 use crate::dsp::{C32, Level, history::History};

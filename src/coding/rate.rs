@@ -50,8 +50,8 @@ impl CodeRate {
         f64::from(self.0) / UNIT as f64
     }
 
-    /// The block size in bits for `prb` resource blocks of `elements_per_prb` data elements,
-    /// each of which carries `bits_per_symbol` coded bits (a multiple of a half).
+    /// The block size in bits for `prb` resource blocks of `elements_per_prb` data resource
+    /// elements, each of which carries `bits_per_symbol` coded bits (a multiple of a half).
     pub(crate) fn block_bits(
         self,
         prb: usize,

@@ -55,7 +55,7 @@ impl Scrambler {
     }
 
     /// What it does to bit `bit` of these labels.
-    pub(crate) fn flips(&self, labels: Range<usize>, bit: usize) -> ScramblingMask<'_> {
+    pub(crate) fn mask(&self, labels: Range<usize>, bit: usize) -> ScramblingMask<'_> {
         let place = self.label_bits - 1 - bit;
         ScramblingMask {
             bytes: &self.masks[place / 8][labels],
@@ -77,7 +77,7 @@ mod tests {
         scrambler.scramble(13, &mut labels);
         for bit in 0..13 {
             let mut sums = [1.0; 37];
-            scrambler.flips(13..50, bit).add(&[2.0; 37], &mut sums);
+            scrambler.mask(13..50, bit).add(&[2.0; 37], &mut sums);
             for label in 0..37 {
                 let flip = sequence[13 * (13 + label) + bit];
                 assert_eq!(labels[label] >> (12 - bit) & 1, flip);

@@ -30,14 +30,14 @@ pub(crate) struct Segmentation {
     pub(crate) block_bytes: usize,
     pub(crate) crc: Crc,
     pub(crate) code: Code,
-    pub(crate) segments: usize,
+    pub(crate) code_blocks: usize,
     /// K' of the standard, in bytes: one code block with its CRC and without filler.
-    pub(crate) segment_bytes: usize,
-    pub(crate) room: RateMatchConfig,
+    pub(crate) code_block_bytes: usize,
+    pub(crate) rate_match: RateMatchConfig,
 }
 
 /// A stretch of one plane that comes from consecutive bits of the codeword.
-pub(crate) struct Run {
+pub(crate) struct BitRun {
     /// Index in the rate-matched bits, which are the planes end to end.
     pub(crate) coded: usize,
     /// Index in the codeword, counting the two columns that are never sent.
@@ -47,12 +47,16 @@ pub(crate) struct Run {
 
 impl Segmentation {
     /// NR's choices for a block of this size and rate (6.2.1, 6.2.2).
-    pub(crate) fn new(block_bytes: usize, rate: CodeRate, room: RateMatchConfig) -> Result<Self> {
+    pub(crate) fn new(
+        block_bytes: usize,
+        rate: CodeRate,
+        rate_match: RateMatchConfig,
+    ) -> Result<Self> {
         Self::with(
             block_bytes,
             Crc::of_block(block_bytes),
             Graph::for_block(8 * block_bytes, rate.value()),
-            room,
+            rate_match,
         )
     }
 
@@ -61,21 +65,21 @@ impl Segmentation {
         block_bytes: usize,
         crc: Crc,
         graph: Graph,
-        room: RateMatchConfig,
+        rate_match: RateMatchConfig,
     ) -> Result<Self> {
         let total = block_bytes + crc.bytes();
         let largest = graph.message_columns() * 384 / 8;
-        let segments = if total <= largest {
+        let code_blocks = if total <= largest {
             1
         } else {
             total.div_ceil(largest - 3)
         };
         ensure!(
-            total.is_multiple_of(segments) && segments <= room.labels,
-            "a block of {block_bytes} bytes does not split into {segments} code blocks on {} symbols",
-            room.labels
+            total.is_multiple_of(code_blocks) && code_blocks <= rate_match.labels,
+            "a block of {block_bytes} bytes does not split into {code_blocks} code blocks on {} symbols",
+            rate_match.labels
         );
-        let segment_bytes = total / segments + if segments > 1 { 3 } else { 0 };
+        let code_block_bytes = total / code_blocks + if code_blocks > 1 { 3 } else { 0 };
         let columns = match (graph, 8 * total) {
             (Graph::One, _) => 22,
             (Graph::Two, 641..) => 10,
@@ -83,25 +87,25 @@ impl Segmentation {
             (Graph::Two, 193..) => 8,
             (Graph::Two, _) => 6,
         };
-        let code = Code::at_least(graph, (8 * segment_bytes).div_ceil(columns));
+        let code = Code::at_least(graph, (8 * code_block_bytes).div_ceil(columns));
         Ok(Self {
             block_bytes,
             crc,
             code,
-            segments,
-            segment_bytes,
-            room,
+            code_blocks,
+            code_block_bytes,
+            rate_match,
         })
     }
 
     /// The labels that carry one code block (5.4.2.1).
-    pub(crate) fn labels(&self, segment: usize) -> Range<usize> {
-        RateMatchConfig::share(self.room.labels, self.segments, segment)
+    pub(crate) fn labels(&self, code_block: usize) -> Range<usize> {
+        RateMatchConfig::share(self.rate_match.labels, self.code_blocks, code_block)
     }
 
     /// The codeword's filler bits, which are zero and never sent.
     pub(crate) fn fillers(&self) -> Range<usize> {
-        8 * self.segment_bytes..self.code.message_bits()
+        8 * self.code_block_bytes..self.code.message_bits()
     }
 
     /// k0: where the redundancy version starts, in the circular buffer.
@@ -110,12 +114,12 @@ impl Segmentation {
             Graph::One => [0, 17, 33, 56],
             Graph::Two => [0, 13, 25, 43],
         };
-        columns[usize::from(self.room.redundancy_version)] * self.code.z
+        columns[usize::from(self.rate_match.redundancy_version)] * self.code.z
     }
 
     /// Walks the circular buffer for one code block (5.4.2.1).
-    pub(crate) fn runs(&self, segment: usize) -> impl Iterator<Item = Run> + use<> {
-        let total = self.labels(segment).len() * self.room.label_bits;
+    pub(crate) fn runs(&self, code_block: usize) -> impl Iterator<Item = BitRun> + use<> {
+        let total = self.labels(code_block).len() * self.rate_match.label_bits;
         let (start, end, fillers) = (2 * self.code.z, self.code.codeword_bits(), self.fillers());
         let (mut coded, mut codeword) = (0, start + self.first_bit());
         std::iter::from_fn(move || {
@@ -130,7 +134,7 @@ impl Segmentation {
             } else {
                 end
             };
-            let run = Run {
+            let run = BitRun {
                 coded,
                 codeword,
                 len: (stop - codeword).min(total - coded),
@@ -144,13 +148,13 @@ impl Segmentation {
     /// Whether any code block goes more than once round the circular buffer.
     pub(crate) fn repeats(&self) -> bool {
         let buffer = self.code.codeword_bits() - 2 * self.code.z - self.fillers().len();
-        self.labels(self.segments - 1).len() * self.room.label_bits > buffer
+        self.labels(self.code_blocks - 1).len() * self.rate_match.label_bits > buffer
     }
 
     /// The rows of the graph that any code block's sent bits reach.
     pub(crate) fn rows(&self) -> usize {
         let reach = self
-            .runs(self.segments - 1)
+            .runs(self.code_blocks - 1)
             .map(|run| run.codeword + run.len)
             .max();
         self.code.rows_for(reach.unwrap_or(0))

@@ -19,7 +19,7 @@ pub(crate) struct TransportEncoder {
     encoder: Encoder,
     /// The transport block with its CRC.
     block: Vec<u8>,
-    segment: Vec<u8>,
+    code_block: Vec<u8>,
     codeword: Bits,
     coded: Bits,
 }
@@ -32,7 +32,7 @@ impl TransportEncoder {
             rows: plan.rows(),
             encoder: Encoder::new(level, plan.code),
             block: Vec::new(),
-            segment: Vec::new(),
+            code_block: Vec::new(),
             codeword: Bits::default(),
             coded: Bits::default(),
         }
@@ -47,25 +47,25 @@ impl TransportEncoder {
     }
 
     /// Writes the unscrambled labels of one code block.
-    pub(crate) fn encode(&mut self, segment: usize, labels: &mut Vec<u32>) {
-        let piece = self.block.len() / self.plan.segments;
-        self.segment.clear();
-        self.segment
-            .extend_from_slice(&self.block[segment * piece..][..piece]);
-        if self.plan.segments > 1 {
-            Crc::Segment24B.append(&mut self.segment);
+    pub(crate) fn encode(&mut self, code_block: usize, labels: &mut Vec<u32>) {
+        let piece = self.block.len() / self.plan.code_blocks;
+        self.code_block.clear();
+        self.code_block
+            .extend_from_slice(&self.block[code_block * piece..][..piece]);
+        if self.plan.code_blocks > 1 {
+            Crc::Segment24B.append(&mut self.code_block);
         }
         self.encoder
-            .encode(&self.segment, self.rows, &mut self.codeword);
+            .encode(&self.code_block, self.rows, &mut self.codeword);
         self.coded.clear();
-        for run in self.plan.runs(segment) {
+        for run in self.plan.runs(code_block) {
             dispatch!(self.level, _simd => self.coded.extend(&self.codeword, run.codeword, run.len));
         }
         interleave(
             self.level,
             &self.coded,
-            self.plan.labels(segment).len(),
-            self.plan.room.label_bits,
+            self.plan.labels(code_block).len(),
+            self.plan.rate_match.label_bits,
             labels,
         );
     }
@@ -97,17 +97,17 @@ fn interleave(level: Level, planes: &Bits, count: usize, label_bits: usize, labe
 /// places there and in the planes, and its scrambling.
 fn stretches<'a>(
     plan: &Segmentation,
-    segment: usize,
+    code_block: usize,
     scrambler: &'a Scrambler,
 ) -> impl Iterator<Item = (usize, Range<usize>, ScramblingMask<'a>)> + use<'a> {
-    let (first, count) = (plan.labels(segment).start, plan.labels(segment).len());
-    plan.runs(segment).flat_map(move |run| {
+    let (first, count) = (plan.labels(code_block).start, plan.labels(code_block).len());
+    plan.runs(code_block).flat_map(move |run| {
         let end = run.coded + run.len;
         (run.coded / count..end.div_ceil(count)).map(move |bit| {
             let coded = run.coded.max(bit * count)..end.min((bit + 1) * count);
             let label = first + coded.start - bit * count;
-            let flips = scrambler.flips(label..label + coded.len(), bit);
-            (run.codeword + coded.start - run.coded, coded, flips)
+            let mask = scrambler.mask(label..label + coded.len(), bit);
+            (run.codeword + coded.start - run.coded, coded, mask)
         })
     })
 }
@@ -121,7 +121,7 @@ pub(crate) struct TransportDecoder {
     soft: Vec<f32>,
     /// How many LLRs the decoder was last given, if its other bits are as they were reset.
     placed: Option<usize>,
-    segment: Vec<u8>,
+    code_block: Vec<u8>,
     /// The transport block with its CRC.
     block: Vec<u8>,
 }
@@ -145,30 +145,30 @@ impl TransportDecoder {
             decoder: Decoder::new(level, plan.code, rows, settings),
             soft: Vec::new(),
             placed: None,
-            segment: vec![0; plan.segment_bytes],
+            code_block: vec![0; plan.code_block_bytes],
             block: vec![0; plan.block_bytes + plan.crc.bytes()],
         }
     }
 
     /// Rate recovery: takes the planes of one code block, to be decoded next. Where the plan repeats
     /// bits, they must be in nats.
-    pub(crate) fn recover(&mut self, segment: usize, planes: Llrs<'_>, scrambler: &Scrambler) {
+    pub(crate) fn recover(&mut self, code_block: usize, planes: Llrs<'_>, scrambler: &Scrambler) {
         if let (Llrs::Nats(planes), true) = (planes, self.plan.repeats()) {
-            return self.combine(segment, planes, scrambler, |_| {});
+            return self.combine(code_block, planes, scrambler, |_| {});
         }
         if self.placed.replace(planes.len()) != Some(planes.len()) {
             self.decoder.reset(&[self.plan.fillers()]);
         }
-        for (at, coded, flips) in stretches(&self.plan, segment, scrambler) {
+        for (at, coded, mask) in stretches(&self.plan, code_block, scrambler) {
             self.decoder.put(at, planes.part(coded));
-            self.decoder.flip(at, flips);
+            self.decoder.flip(at, mask);
         }
     }
 
     /// The same, where `add` may add what else is known to the codeword's LLRs.
     pub(crate) fn combine(
         &mut self,
-        segment: usize,
+        code_block: usize,
         planes: &[f32],
         scrambler: &Scrambler,
         add: impl FnOnce(&mut [f32]),
@@ -177,8 +177,8 @@ impl TransportDecoder {
         soft.clear();
         soft.resize(self.plan.code.bits_in_rows(self.rows), 0.0);
         soft[self.plan.fillers()].fill(CERTAIN);
-        for (at, coded, flips) in stretches(&self.plan, segment, scrambler) {
-            dispatch!(self.level, _simd => flips.add(&planes[coded], &mut soft[at..]));
+        for (at, coded, mask) in stretches(&self.plan, code_block, scrambler) {
+            dispatch!(self.level, _simd => mask.add(&planes[coded], &mut soft[at..]));
         }
         add(soft);
         self.decoder.put(0, Llrs::Nats(soft));
@@ -186,19 +186,19 @@ impl TransportDecoder {
     }
 
     /// Decodes that code block into its place in the block, and says whether it checks.
-    pub(crate) fn decode(&mut self, segment: usize, iterations: usize) -> bool {
-        let crc = if self.plan.segments > 1 {
+    pub(crate) fn decode(&mut self, code_block: usize, iterations: usize) -> bool {
+        let crc = if self.plan.code_blocks > 1 {
             Crc::Segment24B
         } else {
             self.plan.crc
         };
         let good = self
             .decoder
-            .decode(iterations, &mut self.segment, &mut |message| {
+            .decode(iterations, &mut self.code_block, &mut |message| {
                 crc.holds(message)
             });
-        let piece = self.block.len() / self.plan.segments;
-        self.block[segment * piece..][..piece].copy_from_slice(&self.segment[..piece]);
+        let piece = self.block.len() / self.plan.code_blocks;
+        self.block[code_block * piece..][..piece].copy_from_slice(&self.code_block[..piece]);
         good
     }
 
@@ -226,13 +226,13 @@ mod tests {
 
     fn plan(case: &Value) -> Segmentation {
         let label_bits = int(&case["qm"]);
-        let room = RateMatchConfig {
+        let rate_match = RateMatchConfig {
             labels: int(&case["g"]) / label_bits,
             label_bits,
             redundancy_version: int(&case["rv"]) as u8,
         };
         let rate = CodeRate::new(case["code_rate_x1024"].as_f64().unwrap() / 1024.0).unwrap();
-        Segmentation::new(bytes(&case["transport_block"]).len(), rate, room).unwrap()
+        Segmentation::new(bytes(&case["transport_block"]).len(), rate, rate_match).unwrap()
     }
 
     #[test]
@@ -240,7 +240,7 @@ mod tests {
         for case in cases("transport_block") {
             let plan = plan(&case);
             assert_eq!(plan.code.graph == Graph::One, int(&case["base_graph"]) == 1);
-            assert_eq!(plan.segments, int(&case["code_blocks"]));
+            assert_eq!(plan.code_blocks, int(&case["code_blocks"]));
             assert_eq!(plan.code.z, int(&case["z"]));
             assert_eq!(plan.code.message_bits(), int(&case["k"]));
             assert_eq!(plan.code.codeword_bits() - 2 * plan.code.z, int(&case["n"]));
@@ -251,12 +251,18 @@ mod tests {
                 encoder.load(&bytes(&case["transport_block"]));
                 assert_eq!(encoder.block[plan.block_bytes..], bytes(&case["tb_crc"]));
                 let (mut all, mut some) = (Vec::new(), Vec::new());
-                for segment in 0..plan.segments {
-                    encoder.encode(segment, &mut some);
-                    assert_eq!(some.len() * plan.room.label_bits, int(&case["e"][segment]));
+                for code_block in 0..plan.code_blocks {
+                    encoder.encode(code_block, &mut some);
+                    assert_eq!(
+                        some.len() * plan.rate_match.label_bits,
+                        int(&case["e"][code_block])
+                    );
                     all.extend_from_slice(&some);
                 }
-                assert_eq!(all, labels(&bits(&case["output"]), plan.room.label_bits));
+                assert_eq!(
+                    all,
+                    labels(&bits(&case["output"]), plan.rate_match.label_bits)
+                );
                 encoder.rows = plan.code.graph.rows();
                 encoder.encode(0, &mut some);
                 assert_eq!(
@@ -273,7 +279,7 @@ mod tests {
             let (plan, mut coded) = (plan(&case), bits(&case["output"]));
             let (mut gold, scrambler) = (
                 Gold::new(5),
-                Scrambler::new(5, plan.room.labels, plan.room.label_bits),
+                Scrambler::new(5, plan.rate_match.labels, plan.rate_match.label_bits),
             );
             coded.iter_mut().for_each(|bit| *bit ^= gold.take(1) as u8);
             let hopeless = matches!(int(&case["rv"]), 1 | 2)
@@ -286,14 +292,14 @@ mod tests {
                 .flat_map(|level| [(level, DecoderKind::Fast), (level, DecoderKind::Accurate)])
             {
                 let mut decoder = TransportDecoder::new(level, plan, DecoderSettings::new(kind));
-                let width = plan.room.label_bits;
-                let good = (0..plan.segments).all(|segment| {
+                let width = plan.rate_match.label_bits;
+                let good = (0..plan.code_blocks).all(|code_block| {
                     let llr = |bit, label| 8.0 - 16.0 * f32::from(coded[label * width + bit]);
                     let planes: Vec<f32> = (0..width)
-                        .flat_map(|bit| plan.labels(segment).map(move |label| llr(bit, label)))
+                        .flat_map(|bit| plan.labels(code_block).map(move |label| llr(bit, label)))
                         .collect();
-                    decoder.recover(segment, Llrs::Nats(&planes), &scrambler);
-                    decoder.decode(segment, 50)
+                    decoder.recover(code_block, Llrs::Nats(&planes), &scrambler);
+                    decoder.decode(code_block, 50)
                 });
                 assert!(good || hopeless, "{kind:?} {plan:?}");
                 if good {

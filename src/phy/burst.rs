@@ -10,10 +10,10 @@ use crate::coding::segmentation::{RateMatchConfig, Segmentation};
 use crate::modulation::Modulation;
 use crate::waveform::{carrier::Carrier, layout::GridLayout};
 
-/// Elements of header data and of header pilots that suffice at -8.5 dB. A carrier takes as many
+/// Resource elements of header data and DMRS that suffice at -8.5 dB. A carrier takes as many
 /// whole symbols as it needs to have them.
-const HEADER_ELEMENTS: usize = 2592;
-const PILOT_ELEMENTS: usize = 576;
+const HEADER_RESOURCE_ELEMENTS: usize = 2592;
+const DMRS_RESOURCE_ELEMENTS: usize = 576;
 /// The header's pilots differ from those of a slot, so neither is taken for the other.
 const HEADER_N_ID: u32 = 17;
 const HEADER_C_INIT: u32 = 0x5141_4d4c;
@@ -32,8 +32,8 @@ impl BurstFormat {
         let width = carrier.subcarriers();
         Self {
             carrier,
-            data_symbols: HEADER_ELEMENTS.div_ceil(width),
-            pilot_symbols: PILOT_ELEMENTS.div_ceil(width).max(2),
+            data_symbols: HEADER_RESOURCE_ELEMENTS.div_ceil(width),
+            pilot_symbols: DMRS_RESOURCE_ELEMENTS.div_ceil(width).max(2),
             headers: 1,
         }
     }
@@ -65,13 +65,13 @@ impl BurstFormat {
     /// time, or under 20% on a carrier narrower than the default.
     pub(crate) fn slots(self) -> usize {
         let width = |carrier: Carrier| carrier.prb() * carrier.scs_khz();
-        let data_per_lead = if width(self.carrier) >= width(Carrier::DEFAULT) {
+        let data_per_overhead = if width(self.carrier) >= width(Carrier::DEFAULT) {
             19
         } else {
             4
         };
         let mut slots = 10 * self.carrier.slots_per_ms();
-        while self.carrier.slot_start(slots) <= (data_per_lead * self.lead_len()) as u64 {
+        while self.carrier.slot_start(slots) <= (data_per_overhead * self.lead_len()) as u64 {
             slots += 1;
         }
         slots as usize
@@ -87,12 +87,12 @@ impl BurstFormat {
     }
 
     pub(super) fn header_codec(self) -> CodecSpec {
-        let room = RateMatchConfig {
+        let rate_match = RateMatchConfig {
             labels: self.data_symbols * self.carrier.subcarriers(),
             label_bits: 2,
             redundancy_version: 0,
         };
-        let plan = Segmentation::with(HEADER_BYTES, Crc::Block24A, Graph::Two, room)
+        let plan = Segmentation::with(HEADER_BYTES, Crc::Block24A, Graph::Two, rate_match)
             .expect("a header is one code block");
         CodecSpec {
             modulation: Modulation::of_order(2),

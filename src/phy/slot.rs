@@ -22,7 +22,7 @@ pub(crate) struct Slot {
 }
 
 impl Slot {
-    /// The slot at `index` in a stream of bare slots.
+    /// The slot at `index` in a stream of PUSCH slots.
     pub(crate) fn pusch(slot_config: SlotConfig, transfer: Transfer, index: u64) -> Self {
         let len = slot_config.payload_bytes();
         Self {

@@ -74,7 +74,7 @@ impl fmt::Display for TransmitFormat {
     }
 }
 
-/// The further choices of NR framing, which has bare slots and no header to carry them.
+/// The further choices of NR framing, which has only PUSCH slots and no header to carry them.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct PuschConfig {
     pub(crate) rnti: u16,
@@ -247,18 +247,18 @@ impl SlotConfig {
             ..
         } = signal;
         signal.check(format.prb)?;
-        let usual = code_rate.block_bits(
+        let default_size = code_rate.block_bits(
             format.prb,
             format.elements_per_prb(),
             modulation.bits_per_symbol(),
         ) / 8;
         let in_slot = format.elements() / modulation.label_symbols();
         let (bytes, labels) = match size {
-            Size::Default => (usual, in_slot),
+            Size::Default => (default_size, in_slot),
             Size::Announced(bytes) => (bytes, in_slot),
             Size::Free(bytes) => (bytes, signal.labels_for(8 * bytes)),
         };
-        let room = RateMatchConfig {
+        let rate_match = RateMatchConfig {
             labels,
             label_bits: modulation.label_bits(),
             redundancy_version,
@@ -283,7 +283,7 @@ impl SlotConfig {
         let Some(shaping) = modulation.shaping() else {
             return Ok(with(
                 modulation,
-                Coding::Plain(Segmentation::new(bytes, code_rate, room)?),
+                Coding::Plain(Segmentation::new(bytes, code_rate, rate_match)?),
             ));
         };
         let shaped = |bits: usize| {
@@ -293,12 +293,12 @@ impl SlotConfig {
             };
             Some(with(
                 Modulation::of_shaping(shaping),
-                Coding::Shaped(ShapedSegmentation::new(shaping, bytes, room)?),
+                Coding::Shaped(ShapedSegmentation::new(shaping, bytes, rate_match)?),
             ))
         };
         let wanted = shaping
             .block_bits
-            .unwrap_or_else(|| ShapedSegmentation::default_block_bits(shaping, bytes, room));
+            .unwrap_or_else(|| ShapedSegmentation::default_block_bits(shaping, bytes, rate_match));
         if let Size::Announced(_) = size {
             return shaped(wanted)
                 .ok_or_else(|| invalid!("{signal} has no room for {bytes} bytes"));

@@ -85,7 +85,7 @@ fn two_users_have_one_preamble_and_then_a_header_each() {
 }
 
 #[test]
-fn the_lead_has_the_datas_power_and_no_higher_peaks_than_qpsk() {
+fn preamble_and_header_have_the_datas_power_and_no_higher_peaks_than_qpsk() {
     for prb in [1, 6, 24, 100] {
         let slot_config = slot_config(prb, "qpsk", "1/2");
         let mut transmitter = Transmitter::new(engine(), &slot_config, 0.1);
@@ -104,7 +104,7 @@ fn the_lead_has_the_datas_power_and_no_higher_peaks_than_qpsk() {
             }
         }
         for samples in [&leads, &slots] {
-            // A cross-fade has three quarters of the power, for 9 samples in 548.
+            // A WOLA overlap has three quarters of the power, for 9 samples in 548.
             let power = vector::energy(Level::new(), samples) / samples.len() as f64;
             assert!(
                 (power - 0.1 * (1.0 - 0.25 * 9.0 / 548.0)).abs() < 1e-3,

@@ -1,4 +1,4 @@
-//! Makes the samples of a burst's lead and of each slot.
+//! Makes the samples of a burst's preamble and headers, and of each slot.
 
 use super::block;
 use super::burst::BurstFormat;
@@ -27,7 +27,7 @@ pub(crate) fn mean_power(
     );
     match (backoff_db, slot_config.signal.waveform) {
         (Some(db), _) => db_to_power(-db),
-        // Bare slots are scaled by 0.25 / sqrt(FFT size), as the reference recordings are.
+        // PUSCH slots are scaled by 0.25 / sqrt(FFT size), as the reference recordings are.
         (None, _) if !slot_config.is_burst_framing() => subcarriers as f64 / (16 * fft) as f64,
         (None, waveform) => default_power(waveform),
     }
@@ -54,7 +54,7 @@ pub(crate) struct Transmitter {
     pub(crate) power: f64,
     modulator: Modulator,
     pub(crate) window: SymbolWindow,
-    lead: BurstPrefix,
+    prefix: BurstPrefix,
     /// For each user.
     codecs: [CodecCache; 2],
     layout: GridLayout,
@@ -74,7 +74,7 @@ impl Transmitter {
             power,
             modulator: Modulator::new(engine.level, carrier, slot_config.format.subcarriers()),
             window: SymbolWindow::new(carrier, slot_config.format.windowed),
-            lead: BurstPrefix {
+            prefix: BurstPrefix {
                 preamble: Preamble::new(carrier),
                 layout: format.header_layout(),
                 codec: format.header_codec().build(engine),
@@ -92,7 +92,7 @@ impl Transmitter {
             preamble,
             layout,
             codec,
-        } = &mut self.lead;
+        } = &mut self.prefix;
         out.resize(
             preamble.samples.len() + headers.iter().count() * layout.len,
             C32::ZERO,

@@ -57,7 +57,7 @@ impl Carrier {
         fft: 512,
     };
 
-    /// Without `fft`, takes the usual one.
+    /// Without `fft`, takes the default.
     pub(crate) fn new(scs_khz: usize, prb: usize, fft: Option<usize>) -> Result<Self> {
         ensure!(
             SPACINGS_KHZ.contains(&scs_khz),
@@ -68,11 +68,11 @@ impl Carrier {
             "{prb} PRB is outside 1 to {MAX_PRB}"
         );
         let subcarriers = SUBCARRIERS_PER_PRB * prb;
-        let usual = default_fft(subcarriers);
-        let fft = fft.unwrap_or(usual);
+        let default_size = default_fft(subcarriers);
+        let fft = fft.unwrap_or(default_size);
         ensure!(
             fft.is_multiple_of(128) && (subcarriers..=LARGEST_FFT).contains(&fft),
-            "the FFT size {fft} must be a multiple of 128 that holds the {subcarriers} subcarriers of {prb} PRB, up to {LARGEST_FFT}; {usual} would do"
+            "the FFT size {fft} must be a multiple of 128 that holds the {subcarriers} subcarriers of {prb} PRB, up to {LARGEST_FFT}; {default_size} would do"
         );
         Ok(Self { scs_khz, prb, fft })
     }
@@ -173,7 +173,8 @@ impl Carrier {
         self.scs_khz as u64 / 15
     }
 
-    /// The prefix of one symbol; the first of each half millisecond is longer (38.211 5.3.1).
+    /// The cyclic prefix of one symbol; the first of each half millisecond is longer (38.211
+    /// 5.3.1).
     pub(crate) fn prefix_of(self, slot: u64, symbol: usize) -> usize {
         let h = self.scs_khz / 15;
         let in_subframe = (slot % h as u64) as usize * SYMBOLS_PER_SLOT + symbol;

@@ -1,4 +1,4 @@
-//! Turns samples into subcarriers, undoing what is known of the radio's faults on the way.
+//! Turns samples into subcarriers, undoing what is known of the radio's impairments on the way.
 
 use std::ops::Range;
 
@@ -68,7 +68,7 @@ pub(crate) struct SyncEstimate {
     /// The carrier offset in cycles per stream sample, and its phase at `start` in cycles.
     pub(crate) frequency: f64,
     pub(crate) phase: f64,
-    /// The middle of the echoes, in samples after the strongest path.
+    /// The middle of the delay profile, in samples after the strongest path.
     pub(crate) centre: f64,
     /// The correction of each antenna's own DC offset and IQ imbalance.
     pub(crate) front_end: PerAntenna<FrontEnd>,
@@ -76,7 +76,7 @@ pub(crate) struct SyncEstimate {
 }
 
 impl SyncEstimate {
-    /// A first guess, with a perfect clock and front end and no echoes.
+    /// A first guess, with a perfect clock and front end and no multipath.
     pub(crate) fn at(start: f64, frequency: f64) -> Self {
         Self {
             start,
@@ -205,12 +205,12 @@ impl Demodulator {
         layout: &GridLayout,
         symbol: &Symbol,
     ) -> [Sideband<'_>; 2] {
-        let (size, lock) = (self.bins.len(), stream.sync);
-        // The window opens in the middle of what the cross-fade leaves of the middle echo's prefix,
+        let (size, sync) = (self.bins.len(), stream.sync);
+        // The window opens in the middle of what WOLA leaves of the middle path's cyclic prefix,
         // as far as it can be from both the symbol before and the symbol after.
         let clean = self.carrier.prefix() as f64 - taper_len(self.carrier, layout.windowed);
-        let early = clean / 2.0 - lock.centre;
-        let position = lock.start + (symbol.body as f64 - early) * lock.step;
+        let early = clean / 2.0 - sync.centre;
+        let position = sync.start + (symbol.body as f64 - early) * sync.step;
         let late = self.window(stream, position);
         match late {
             Some(_) => self.fft.run(&mut self.bins),
@@ -233,14 +233,14 @@ impl Demodulator {
 
     /// Fills the FFT's input from about `position`, and returns how many samples late it is.
     fn window(&mut self, stream: SyncedStream<'_>, position: f64) -> Option<f64> {
-        let (size, lock) = (self.bins.len(), stream.sync);
+        let (size, sync) = (self.bins.len(), stream.sync);
         let derotation =
-            |first: i64| turn(-lock.phase - lock.frequency * (first as f64 - lock.start));
-        if lock.resample {
+            |first: i64| turn(-sync.phase - sync.frequency * (first as f64 - sync.start));
+        if sync.resample {
             let first = position.floor() as i64 - REACH as i64;
             let input = stream.samples.get(
                 first,
-                (size as f64 * lock.step) as usize + 2 * REACH + GROUP + 2,
+                (size as f64 * sync.step) as usize + 2 * REACH + GROUP + 2,
             )?;
             self.corrected.resize(input.len(), C32::ZERO);
             correct(
@@ -254,13 +254,13 @@ impl Demodulator {
                 self.level,
                 &self.corrected,
                 position - first as f64,
-                lock.step,
+                sync.step,
                 &mut self.bins,
             );
             Some(0.0)
         } else {
             // The clocks drift apart within the window, so it is their middles that must agree.
-            let matched = position + (lock.step - 1.0) * size as f64 / 2.0;
+            let matched = position + (sync.step - 1.0) * size as f64 / 2.0;
             let first = matched.round() as i64;
             correct(
                 self.level,
@@ -277,15 +277,13 @@ impl Demodulator {
 /// Applies the front end, then removes the carrier offset, starting from the phasor `first`.
 fn correct(level: Level, input: &[C32], stream: SyncedStream<'_>, first: C64, out: &mut [C32]) {
     let SyncedStream {
-        sync: lock,
-        front_end,
-        ..
+        sync, front_end, ..
     } = stream;
     if front_end == FrontEnd::identity() {
-        return vector::mix(level, input, first, -lock.frequency, out);
+        return vector::mix(level, input, first, -sync.frequency, out);
     }
     dispatch!(level, simd => {
-        let mut oscillator = Oscillator::new(simd, first, -lock.frequency);
+        let mut oscillator = Oscillator::new(simd, first, -sync.frequency);
         let direct = splat(simd, front_end.direct);
         let image = Complexes::splat(simd, front_end.image);
         let offset = Complexes::splat(simd, front_end.offset);
@@ -302,9 +300,9 @@ mod tests {
     use crate::dsp::{narrow, simd::levels, widen};
     use crate::testing::{error_db, noise};
 
-    /// One symbol, evaluated from its formula on a wrong clock and sent through a faulty mixer.
+    /// One symbol, evaluated from its formula with SFO, DC offset and IQ imbalance.
     #[test]
-    fn undoes_known_faults_at_every_level() {
+    fn undoes_known_impairments_at_every_level() {
         let carrier = Carrier::new(30, 35, None).unwrap();
         let layout = GridLayout::even(carrier, 1, 2, 0);
         let (symbol, sent) = (layout.data[0], noise(5, layout.width));
@@ -314,7 +312,7 @@ mod tests {
             (1.0001, false, -32.0),
             (1.0001, true, -62.0),
         ] {
-            let lock = SyncEstimate {
+            let sync = SyncEstimate {
                 start: 1000.37,
                 step,
                 resample,
@@ -325,14 +323,14 @@ mod tests {
                 sender: TxImpairments::default(),
             };
             let sample = |n: i32| {
-                let since = f64::from(n) - lock.start;
+                let since = f64::from(n) - sync.start;
                 let t = (since / step - symbol.body as f64) / 512.0;
                 let clean: C64 = sent
                     .iter()
                     .zip(-210..)
                     .map(|(x, k)| widen(*x) * turn(f64::from(k) * t))
                     .sum();
-                let x = narrow(clean * turn(lock.phase + lock.frequency * since));
+                let x = narrow(clean * turn(sync.phase + sync.frequency * since));
                 (x + image * x.conj()) / (1.0 - image.norm_sqr()) + dc
             };
             let samples: Vec<C32> = (1500..2200).map(sample).collect();
@@ -343,7 +341,7 @@ mod tests {
                     samples: &samples,
                 };
                 Demodulator::new(level, carrier).demodulate(
-                    lock.antenna(&[stream], 0),
+                    sync.antenna(&[stream], 0),
                     &layout,
                     &symbol,
                     &mut row,

@@ -1,4 +1,4 @@
-//! Demodulation reference sequences (38.211 6.4.1.1.1), without their power boost.
+//! Demodulation reference signal (DMRS) sequences (38.211 6.4.1.1.1), without their power boost.
 
 use std::f32::consts::FRAC_1_SQRT_2;
 

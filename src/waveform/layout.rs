@@ -1,14 +1,15 @@
-//! Where the symbols of a slot or a header lie in time and frequency, and which carry pilots.
+//! Where the symbols of a slot or a header lie in time and frequency, and which carry DMRS.
 
 use super::carrier::{Carrier, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 use super::{Waveform, dmrs};
 use crate::dsp::C32;
 
-/// Pilots fill the even subcarriers, 3 dB above the data (38.214 6.2.2). The odd ones are empty.
+/// DMRS pilots fill the even subcarriers, 3 dB above the data (38.214 6.2.2). The odd ones are
+/// empty.
 pub(crate) const PILOT_BOOST: f32 = 1.412_537_5;
 
 /// The DMRS symbols for each count of additional positions (38.211 6.4.1.1.3).
-const PILOT_SYMBOLS: [&[usize]; 4] = [&[2], &[2, 11], &[2, 7, 11], &[2, 5, 8, 11]];
+const DMRS_SYMBOLS: [&[usize]; 4] = [&[2], &[2, 11], &[2, 7, 11], &[2, 5, 8, 11]];
 
 /// Everything that fixes the resource grid of a PUSCH slot.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -24,7 +25,7 @@ pub(crate) struct SlotFormat {
     pub(crate) n_id: u32,
     /// The carrier frequency of 38.211 5.4, or zero for none.
     pub(crate) phase_compensation_hz: f64,
-    /// Whether the symbols' edges are cross-faded.
+    /// Whether the symbols are windowed (WOLA).
     pub(crate) windowed: bool,
 }
 
@@ -55,14 +56,14 @@ impl SlotFormat {
     }
 
     pub(crate) fn data_symbols(&self) -> usize {
-        SYMBOLS_PER_SLOT - self.start_symbol - PILOT_SYMBOLS[self.dmrs_additional].len()
+        SYMBOLS_PER_SLOT - self.start_symbol - DMRS_SYMBOLS[self.dmrs_additional].len()
     }
 
     pub(crate) fn elements_per_prb(&self) -> usize {
         SUBCARRIERS_PER_PRB * self.data_symbols()
     }
 
-    /// Data elements in a slot.
+    /// Data resource elements in a slot.
     pub(crate) fn elements(&self) -> usize {
         self.elements_per_prb() * self.prb
     }
@@ -70,7 +71,7 @@ impl SlotFormat {
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Symbol {
-    /// Samples from the start of the layout to the end of this symbol's prefix.
+    /// Samples from the start of the layout to the end of this symbol's cyclic prefix.
     pub(crate) body: usize,
     pub(crate) prefix: usize,
     /// The transmitter turns the whole symbol by this many cycles.
@@ -96,7 +97,8 @@ pub(crate) struct GridLayout {
 }
 
 impl GridLayout {
-    /// DFT-spread symbols with normal prefixes across the carrier, with pilots evenly among them.
+    /// DFT-s-OFDM symbols with normal cyclic prefixes across the carrier, with DMRS evenly among
+    /// them.
     pub(crate) fn even(carrier: Carrier, data: usize, pilots: usize, n_id: u32) -> Self {
         let mut layout = Self::default();
         layout.begin(&SlotFormat {
@@ -138,7 +140,7 @@ impl GridLayout {
                 prefix,
                 phase: -(format.phase_compensation_hz * seconds).fract(),
             };
-            if PILOT_SYMBOLS[format.dmrs_additional].contains(&index) {
+            if DMRS_SYMBOLS[format.dmrs_additional].contains(&index) {
                 self.pilots.push(symbol);
                 if !self.waveform.is_precoded() {
                     let first = format.first_prb * SUBCARRIERS_PER_PRB / 2;

@@ -1,4 +1,4 @@
-//! The OFDM waveform: carrier, time-frequency layout, pilots, and the transforms both ways.
+//! The OFDM waveform: carrier, time-frequency layout, DMRS, and the transforms both ways.
 
 pub(crate) mod carrier;
 pub(crate) mod demodulator;

@@ -1,7 +1,7 @@
-//! Cross-fades each symbol into the next, which keeps the spectrum out of the adjacent channels.
+//! Weighted overlap and add (WOLA), which keeps the spectrum out of the adjacent channels.
 //!
-//! A symbol rises as a raised cosine over the first quarter of a normal prefix, while the cyclic
-//! continuation of the one before it falls. The rest of the prefix is untouched.
+//! A symbol rises as a raised cosine over the first quarter of a normal cyclic prefix, while the
+//! cyclic continuation of the one before it falls. The rest of the prefix is untouched.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -9,7 +9,7 @@ use super::carrier::Carrier;
 use super::layout::GridLayout;
 use crate::dsp::C32;
 
-/// The length of a cross-fade, in samples.
+/// The length of an overlap, in samples.
 pub(super) fn taper_len(carrier: Carrier, windowed: bool) -> f64 {
     if windowed {
         carrier.prefix() as f64 / 4.0
@@ -35,7 +35,7 @@ impl SymbolWindow {
         }
     }
 
-    /// Shapes the next symbol. It begins at `start`, and would go on with the samples at `body`.
+    /// Windows the next symbol. It begins at `start`, and would go on with the samples at `body`.
     pub(crate) fn symbol(&mut self, samples: &mut [C32], start: usize, body: usize) {
         for (n, (rise, tail)) in self.rise.iter().zip(&mut self.tail).enumerate() {
             let fall = std::mem::replace(tail, samples[body + n] * (1.0 - rise));

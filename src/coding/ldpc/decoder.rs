@@ -8,7 +8,7 @@ use fearless_simd::Simd;
 use super::CERTAIN;
 use super::graph::{CORE_ROWS, Code};
 use super::min_sum::MinSum;
-use super::rule::{Pass, Rule};
+use super::rule::{CheckRule, Pass};
 use super::schedule::{Arena, Schedule, WIDEST_VECTOR};
 use super::sum_product::SumProduct;
 use crate::coding::scramble::ScramblingMask;
@@ -63,10 +63,10 @@ impl DecoderSettings {
     }
 }
 
-struct Layered<R: Rule> {
+struct Layered<R: CheckRule> {
     level: Level,
     schedule: Schedule,
-    /// What was heard of each bit of the codeword, and a vector to spare.
+    /// What was received of each bit of the codeword, and a vector to spare.
     received: Vec<R::Belief>,
     arena: Box<Arena<R::Belief>>,
     /// Longer than needed, so that an aligned part of it can be used.
@@ -75,7 +75,7 @@ struct Layered<R: Rule> {
     decided: Vec<u8>,
 }
 
-impl<R: Rule> Layered<R> {
+impl<R: CheckRule> Layered<R> {
     fn new(level: Level, code: Code, rows: usize) -> Self {
         let lanes = dispatch!(level, simd => R::lanes(simd));
         let schedule = Schedule::new(code, rows, lanes);
@@ -104,10 +104,10 @@ impl<R: Rule> Layered<R> {
         dispatch!(self.level, simd => R::convert(simd, llrs, &mut self.received[at..][..llrs.len()]));
     }
 
-    fn flip(&mut self, at: usize, flips: ScramblingMask<'_>) {
+    fn flip(&mut self, at: usize, mask: ScramblingMask<'_>) {
         dispatch!(self.level, _simd => {
-            for (belief, byte) in self.received[at..].iter_mut().zip(flips.bytes) {
-                *belief = flips.undo(*belief, *byte);
+            for (belief, byte) in self.received[at..].iter_mut().zip(mask.bytes) {
+                *belief = mask.undo(*belief, *byte);
             }
         });
     }
@@ -265,8 +265,8 @@ impl Decoder {
     }
 
     /// Descrambles those from `at` on.
-    pub(crate) fn flip(&mut self, at: usize, flips: ScramblingMask<'_>) {
-        with_engine!(self, engine => engine.flip(at, flips));
+    pub(crate) fn flip(&mut self, at: usize, mask: ScramblingMask<'_>) {
+        with_engine!(self, engine => engine.flip(at, mask));
     }
 
     /// Fills `message` with the best guess at the codeword's first bytes. Returns whether the core

@@ -4,7 +4,7 @@
 
 use fearless_simd::{Simd, prelude::*, u64x8};
 
-use super::graph::{CORE_ROWS, Code, Edge};
+use super::graph::{CORE_ROWS, Code, GraphEdge};
 use crate::dsp::Level;
 use crate::dsp::bits::{Bits, leading};
 use crate::dsp::simd::dispatch;
@@ -17,7 +17,7 @@ type Doubled = [u64; 2 * WORDS];
 pub(crate) struct Encoder {
     level: Level,
     code: Code,
-    rows: Vec<Vec<Edge>>,
+    rows: Vec<Vec<GraphEdge>>,
     /// The rotation that turns the sum of the core rows into the first parity column.
     first_parity_shift: usize,
     message: Bits,
@@ -26,7 +26,7 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub(crate) fn new(level: Level, code: Code) -> Self {
-        let rows: Vec<Vec<Edge>> = (0..code.graph.rows())
+        let rows: Vec<Vec<GraphEdge>> = (0..code.graph.rows())
             .map(|row| code.core_edges(row).collect())
             .collect();
         // The column has three core edges, two of which cancel in the sum.
@@ -85,7 +85,7 @@ impl Encoder {
             }
             // Rows 0 to 2 each give the next core column; row 3 is then redundant.
             if let Some(&of_message) = of_message[..CORE_ROWS - 1].get(row) {
-                let known = |edge: &&Edge| (parity..=parity + row).contains(&edge.column);
+                let known = |edge: &&GraphEdge| (parity..=parity + row).contains(&edge.column);
                 solved = of_message ^ self.sum(simd, self.rows[row].iter().filter(known));
             } else if row + 1 < rows {
                 solved = self.sum(simd, self.rows[row + 1].iter());
@@ -94,7 +94,7 @@ impl Encoder {
     }
 
     #[inline(always)]
-    fn sum<'a, S: Simd>(&self, simd: S, edges: impl Iterator<Item = &'a Edge>) -> u64x8<S> {
+    fn sum<'a, S: Simd>(&self, simd: S, edges: impl Iterator<Item = &'a GraphEdge>) -> u64x8<S> {
         let mut sum = u64x8::splat(simd, 0);
         for edge in edges {
             sum ^= rotated(simd, &self.columns[edge.column], edge.shift);

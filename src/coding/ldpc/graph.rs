@@ -73,7 +73,7 @@ impl Graph {
 
 /// One circulant: check `i` of its row includes bit `(i + shift) mod Z` of its column.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Edge {
+pub(super) struct GraphEdge {
     pub(super) column: usize,
     pub(super) shift: usize,
 }
@@ -114,11 +114,11 @@ impl Code {
     }
 
     /// A row's edges, without the one to its own parity column.
-    pub(super) fn core_edges(self, row: usize) -> impl Iterator<Item = Edge> {
+    pub(super) fn core_edges(self, row: usize) -> impl Iterator<Item = GraphEdge> {
         let entries = GRAPHS[self.graph as usize][row].iter();
         entries
             .filter(move |(column, _)| *column < self.graph.core_columns())
-            .map(move |&(column, shifts)| Edge {
+            .map(move |&(column, shifts)| GraphEdge {
                 column,
                 shift: shifts[self.set] % self.z,
             })

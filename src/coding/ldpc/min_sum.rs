@@ -2,7 +2,7 @@
 
 use fearless_simd::{Simd, i32x16, prelude::*};
 
-use super::rule::{Pass, Rule};
+use super::rule::{CheckRule, Pass};
 use super::schedule::{Arena, LARGEST_DEGREE, Layer, WIDEST_VECTOR};
 use crate::dsp::lanes::{LANES, Reals, padded};
 use crate::dsp::simd::{times_sign, unrolled};
@@ -46,7 +46,7 @@ fn quantise<S: Simd>(simd: S, llrs: &[f32; 4 * LANES]) -> [i8; 4 * LANES] {
     low.saturating_narrow(high).into()
 }
 
-impl Rule for MinSum {
+impl CheckRule for MinSum {
     type Belief = i8;
 
     #[inline(always)]

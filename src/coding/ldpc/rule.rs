@@ -18,7 +18,7 @@ pub(super) struct Pass {
 }
 
 /// The arithmetic of one decoder.
-pub(super) trait Rule {
+pub(super) trait CheckRule {
     type Belief: Copy + Default + Neg<Output = Self::Belief>;
 
     fn lanes<S: Simd>(simd: S) -> usize;

@@ -36,7 +36,7 @@ impl Places {
 
 /// Where a column is: element `i` of the buffer at `base` is bit `(i + rotation) mod Z`.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Place {
+pub(super) struct ColumnPlace {
     pub(super) base: usize,
     pub(super) rotation: usize,
 }
@@ -56,12 +56,12 @@ pub(super) struct Schedule {
     /// In their [`order`].
     pub(super) layers: Vec<Layer>,
     /// Where each core column rests between iterations.
-    pub(super) homes: Vec<Place>,
+    pub(super) homes: Vec<ColumnPlace>,
     /// The core rows again, reading from the homes, for the parity check.
     pub(super) checks: Vec<Layer>,
 }
 
-impl Place {
+impl ColumnPlace {
     /// Where the vector that starts with bit `bit` begins.
     pub(super) fn of(self, bit: usize, z: usize) -> usize {
         self.base + (bit + z - self.rotation) % z
@@ -94,7 +94,7 @@ impl Schedule {
             let odd_last = write + 1 == degrees[column] && write.is_multiple_of(2);
             (if odd_last { 2 } else { write % 2 } * columns + column) * stride
         };
-        let layer = |row: usize, from: &[Place]| Layer {
+        let layer = |row: usize, from: &[ColumnPlace]| Layer {
             row,
             degree: code.core_edges(row).count(),
             reads: (0..z)
@@ -106,14 +106,14 @@ impl Schedule {
                 .collect(),
             writes: Places::default(),
         };
-        let iterate = |places: &mut [Place]| -> Vec<Layer> {
+        let iterate = |places: &mut [ColumnPlace]| -> Vec<Layer> {
             let mut written = vec![0; columns];
             let advance = |row: usize| {
                 let mut layer = layer(row, places);
                 for (index, edge) in code.core_edges(row).enumerate() {
                     let base = buffer(edge.column, written[edge.column]);
                     written[edge.column] += 1;
-                    places[edge.column] = Place {
+                    places[edge.column] = ColumnPlace {
                         base,
                         rotation: edge.shift,
                     };
@@ -123,7 +123,7 @@ impl Schedule {
             };
             order(code, rows).into_iter().map(advance).collect()
         };
-        let mut homes = vec![Place::default(); columns];
+        let mut homes = vec![ColumnPlace::default(); columns];
         iterate(&mut homes);
         let layers = iterate(&mut homes);
         let checks = (0..CORE_ROWS).map(|row| layer(row, &homes)).collect();

@@ -5,7 +5,7 @@
 
 use fearless_simd::{Simd, prelude::*};
 
-use super::rule::{Pass, Rule};
+use super::rule::{CheckRule, Pass};
 use super::schedule::{Arena, LARGEST_DEGREE, Layer};
 use crate::dsp::lanes::{LANES, Reals, exp_neg, ln, splat};
 use crate::dsp::soft::{Llrs, STEPS_PER_NAT};
@@ -33,7 +33,7 @@ impl<S: Simd> Odds<S> {
     }
 }
 
-impl Rule for SumProduct {
+impl CheckRule for SumProduct {
     type Belief = f32;
 
     #[inline(always)]

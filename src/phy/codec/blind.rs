@@ -177,14 +177,14 @@ impl Trial {
                 counts[bin][1] += f64::from(rest);
                 squares[bin] += f64::from(rest * rest);
             }
-            let spread = FIT_SYMBOLS as f64 / (TYPICAL_SYMBOLS * truth * truth);
+            let weight = FIT_SYMBOLS as f64 / (TYPICAL_SYMBOLS * truth * truth);
             for bin in 1..BINS {
                 let ([count, rest], at) = (counts[bin], 2 * bin);
                 (means[at], means[at + 1]) = (count / truth, rest / truth);
-                equations[at][at] += spread * count;
-                equations[at][at + 1] += spread * rest;
-                equations[at + 1][at] += spread * rest;
-                equations[at + 1][at + 1] += spread * squares[bin];
+                equations[at][at] += weight * count;
+                equations[at][at + 1] += weight * rest;
+                equations[at + 1][at] += weight * rest;
+                equations[at + 1][at + 1] += weight * squares[bin];
             }
             for (equation, mean) in equations.iter_mut().zip(means) {
                 for (sum, other) in equation.iter_mut().zip(means.into_iter().chain([missing])) {

@@ -12,7 +12,7 @@ const BRIEF_SHARE: usize = 4;
 pub(crate) enum EarlyTermination {
     /// Every code block is decoded, so that wrong bits can be counted.
     Whole,
-    /// The verdict is the same, but the guess is void after the first code block that fails.
+    /// The ACK or NACK is the same, but the guess is void after the first code block that fails.
     UntilFailure,
     /// That too, with few iterations and no second attempt.
     Brief,

@@ -7,8 +7,8 @@ use crate::dsp::soft::Llrs;
 use crate::modulation::{DemapInput, limit::snr_for_code_db};
 use crate::units::db_to_power;
 
-/// The most that a symbol is believed against its nearest neighbour, in nats. Beyond this a
-/// surer LLR gains nothing, while faults that the noise estimate missed would saturate them all.
+/// The most that a symbol is believed against its nearest neighbour, in nats. Beyond this a surer
+/// LLR gains nothing, while impairments that the noise estimate missed would saturate them all.
 const MAX_TRUST: f32 = 16.0;
 
 /// How far above Shannon's limit the fast decoder is told that the SNR is, at most. Min-sum does

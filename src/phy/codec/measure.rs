@@ -19,9 +19,9 @@ const UNEVEN_RATIO: f64 = 2.5;
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct ErrorVectors {
     pub(crate) energy: f64,
-    /// What their precisions foretold.
+    /// What their SINRs foretold.
     pub(crate) foreseen: f64,
-    /// The sum of each one's energy times its precision, which those foretell to be their count.
+    /// The sum of each one's energy times its SINR, which those foretell to be their count.
     pub(crate) weighted: f64,
     pub(crate) symbols: u64,
     /// Set if the data is unknown, so that `energy` is an estimate.
@@ -62,24 +62,24 @@ impl ErrorMeter {
         received: &Equalised,
         turn: u64,
     ) -> ErrorVectors {
-        let segments = mapper.code_blocks;
+        let code_blocks = mapper.code_blocks;
         // An eighth of a slot is more than one OFDM symbol, so it spans the whole band.
-        let count = segments.div_ceil(8);
+        let count = code_blocks.div_ceil(8);
         // Each round starts somewhere else, or it could keep step with a periodic disturbance.
-        let start = split_mix(0, turn / segments as u64) % segments as u64;
-        let first = (start + turn % segments as u64) as usize * count;
+        let start = split_mix(0, turn / code_blocks as u64) % code_blocks as u64;
+        let first = (start + turn % code_blocks as u64) as usize * count;
         let mut total = ErrorVectors::default();
         block.inspect(|block| code.load(block));
-        for segment in (first..first + count).map(|index| index % segments) {
-            let range = mapper.places(segment).1;
+        for code_block in (first..first + count).map(|index| index % code_blocks) {
+            let range = mapper.places(code_block).1;
             if block.is_none() {
                 total.add(self.errors(spec, mapper, None, received, range));
                 continue;
             }
             let mut sent = std::mem::take(&mut self.expected);
             sent.resize(range.len(), C32::ZERO);
-            code.encode(segment, &mut mapper.labels);
-            mapper.map(segment, &mut sent);
+            code.encode(code_block, &mut mapper.labels);
+            mapper.map(code_block, &mut sent);
             total.add(self.errors(spec, mapper, Some(&sent), received, range));
             self.expected = sent;
         }
@@ -145,7 +145,7 @@ impl ErrorMeter {
     }
 }
 
-/// The sums of the errors' energies, of those times their precisions, and of the variances.
+/// The sums of the errors' energies, of those times their SINRs, and of the variances.
 fn sums(level: Level, received: &[C32], sent: &[C32], sinr: &[f32]) -> [f32; 3] {
     dispatch!(level, simd => {
         let ([mut energy, mut weighted, mut variance], ones) = ([splat(simd, 0.0); 3], [1.0; LANES]);

@@ -49,12 +49,12 @@ impl CodecSpec {
             Coding::Plain(_) => self.modulation.constellation(),
             Coding::Shaped(plan) => plan.shaping.constellation(plan.mean_energy()),
         };
-        let (_, code_blocks, room) = self.sizes();
+        let (_, code_blocks, rate_match) = self.sizes();
         let mapper = Mapper::new(
             engine,
             self.modulation,
             constellation,
-            room.labels,
+            rate_match.labels,
             code_blocks,
         );
         let code: Box<dyn ChannelCode> = match self.coding {
@@ -66,8 +66,8 @@ impl CodecSpec {
 
     fn sizes(&self) -> (usize, usize, RateMatchConfig) {
         match self.coding {
-            Coding::Plain(plan) => (plan.block_bytes, plan.segments, plan.room),
-            Coding::Shaped(plan) => (plan.block_bytes, plan.segments, plan.room),
+            Coding::Plain(plan) => (plan.block_bytes, plan.code_blocks, plan.rate_match),
+            Coding::Shaped(plan) => (plan.block_bytes, plan.code_blocks, plan.rate_match),
         }
     }
 

@@ -28,7 +28,7 @@ impl NrLdpc {
             level: mapper.engine.level,
             plan,
             limits: LlrLimits::new(mapper, plan.block_bytes, plan.repeats()),
-            scrambler: Scrambler::new(c_init, plan.room.labels, plan.room.label_bits),
+            scrambler: Scrambler::new(c_init, plan.rate_match.labels, plan.rate_match.label_bits),
             encoder: TransportEncoder::new(mapper.engine.level, plan),
             decoder: None,
             combiner: None,
@@ -75,10 +75,10 @@ impl ChannelCode for NrLdpc {
         let decoder = self.combiner.get_or_insert_with(|| {
             TransportDecoder::of_rows(self.level, plan, settings, plan.code.graph.rows())
         });
-        for code_block in 0..plan.segments {
+        for code_block in 0..plan.code_blocks {
             let planes = mapper.demap(self.limits.input(mapper, code_block, received));
             decoder.combine(code_block, planes, &self.scrambler, |llrs| {
-                soft.add_llrs(code_block, plan.segments, llrs)
+                soft.add_llrs(code_block, plan.code_blocks, llrs)
             });
             if let Some(effort) = effort
                 && (good || effort == EarlyTermination::Whole)

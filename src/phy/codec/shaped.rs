@@ -5,7 +5,7 @@ use super::config::EarlyTermination;
 use super::llr_limits::LlrLimits;
 use super::mapper::{Equalised, Mapper};
 use super::shaped_dematcher::ShapedDematcher;
-use super::shaped_plan::{Segment, ShapedSegmentation};
+use super::shaped_plan::{ShapedCodeBlock, ShapedSegmentation};
 use crate::coding::crc::Crc;
 use crate::coding::ldpc::{Decoder, DecoderSettings, Encoder};
 use crate::coding::scramble::Scrambler;
@@ -40,23 +40,23 @@ impl Matcher {
         );
     }
 
-    fn run(&self, segment: &Segment) -> Run {
-        self.runs[usize::from(segment.amplitudes % BLOCK != self.runs[0].last.len)]
+    fn run(&self, code_block: &ShapedCodeBlock) -> Run {
+        self.runs[usize::from(code_block.amplitudes % BLOCK != self.runs[0].last.len)]
     }
 
     /// Sets `letters` and `message` from `bytes`, whose letters may be `known`.
-    fn shape(&mut self, index: usize, segment: &Segment, known: Option<&[u8]>) {
+    fn shape(&mut self, index: usize, code_block: &ShapedCodeBlock, known: Option<&[u8]>) {
         self.whiten(index);
         self.whitened.set_bytes(&self.bytes);
-        let (at, width) = (segment.direct_bits(), self.plan.shaping.letter_bits);
+        let (at, width) = (code_block.direct_bits(), self.plan.shaping.letter_bits);
         self.message.clear();
         self.message.extend(&self.whitened, 0, at);
-        self.message.pad(self.plan.amplitude_bits(segment).start);
-        self.letters.resize(segment.amplitudes, 0);
+        self.message.pad(self.plan.amplitude_bits(code_block).start);
+        self.letters.resize(code_block.amplitudes, 0);
         match known {
             Some(letters) => self.letters.copy_from_slice(letters),
             None => self
-                .run(segment)
+                .run(code_block)
                 .shape(self.level, &self.bytes, at, &mut self.letters),
         }
         for letters in self.letters.chunks(16) {
@@ -69,12 +69,12 @@ impl Matcher {
     }
 
     /// Sets `bytes` from a message, and says whether the shaper could have given its amplitudes.
-    fn unshape(&mut self, index: usize, segment: &Segment, message: &[u8]) -> bool {
+    fn unshape(&mut self, index: usize, code_block: &ShapedCodeBlock, message: &[u8]) -> bool {
         self.message.set_bytes(message);
         let width = self.plan.shaping.letter_bits;
-        let places = self.plan.amplitude_bits(segment).step_by(8 * width);
+        let places = self.plan.amplitude_bits(code_block).step_by(8 * width);
         self.letters
-            .resize(segment.amplitudes.next_multiple_of(8), 0);
+            .resize(code_block.amplitudes.next_multiple_of(8), 0);
         for (letters, at) in self.letters.as_chunks_mut::<8>().0.iter_mut().zip(places) {
             let mut word = self.message.word_at(at);
             for letter in letters {
@@ -82,12 +82,12 @@ impl Matcher {
                 *letter = self.letter_of[word as usize % 16];
             }
         }
-        self.letters.truncate(segment.amplitudes);
+        self.letters.truncate(code_block.amplitudes);
         self.whitened.clear();
         self.whitened
-            .extend(&self.message, 0, segment.direct_bits());
+            .extend(&self.message, 0, code_block.direct_bits());
         let valid = self
-            .run(segment)
+            .run(code_block)
             .unshape(self.level, &self.letters, &mut self.whitened);
         self.bytes.resize(self.whitened.len() / 8, 0);
         self.whitened.copy_to(&mut self.bytes);
@@ -106,11 +106,11 @@ pub(super) struct ShapedLdpc {
     /// Of the signs.
     scrambler: Scrambler,
     /// Each letter's bits, in the places that Q has in a label.
-    spread: [u32; 16],
+    placed: [u32; 16],
     encoder: Encoder,
     /// Built on first use: a transmitter never needs it.
     decoder: Option<Decoder>,
-    /// The transport block with its CRC, to be sent and as heard.
+    /// The transport block with its CRC, to be sent and as received.
     loaded: Vec<u8>,
     decoded: Vec<u8>,
     /// Of each code block there that checked; otherwise empty. A receiver that encodes it again, to
@@ -149,8 +149,8 @@ impl ShapedLdpc {
                 letters: Vec::new(),
                 message: Bits::default(),
             },
-            scrambler: Scrambler::new(c_init, plan.room.labels, 2),
-            spread: bits_of.map(|bits| {
+            scrambler: Scrambler::new(c_init, plan.rate_match.labels, 2),
+            placed: bits_of.map(|bits| {
                 (0..4)
                     .map(|bit| u32::from(bits >> bit & 1) << (2 * bit))
                     .sum()
@@ -159,7 +159,7 @@ impl ShapedLdpc {
             decoder: None,
             loaded: Vec::new(),
             decoded: vec![0; plan.block_bytes + plan.crc.bytes()],
-            letters: vec![Vec::new(); plan.segments],
+            letters: vec![Vec::new(); plan.code_blocks],
             message: vec![0; plan.code.message_bits().div_ceil(8)],
             codeword: Bits::default(),
             signs: Bits::default(),
@@ -169,13 +169,13 @@ impl ShapedLdpc {
 
     /// Decodes one code block into its place in the block, and says whether it checks.
     fn decode_code_block(&mut self, index: usize, planes: Llrs<'_>, iterations: usize) -> bool {
-        let (plan, segment) = (self.plan, self.plan.segment(index));
+        let (plan, code_block) = (self.plan, self.plan.code_block(index));
         let decoder = (self.decoder)
             .get_or_insert_with(|| Decoder::new(self.level, plan.code, self.rows, self.settings));
         self.dematcher
-            .recover(&plan, &segment, planes, &self.scrambler, decoder);
+            .recover(&plan, &code_block, planes, &self.scrambler, decoder);
         let (crc, matcher) = (
-            if plan.segments > 1 {
+            if plan.code_blocks > 1 {
                 Crc::Segment24B
             } else {
                 plan.crc
@@ -183,15 +183,16 @@ impl ShapedLdpc {
             &mut self.matcher,
         );
         let good = decoder.decode(iterations, &mut self.message, &mut |message| {
-            matcher.unshape(index, &segment, message) && crc.holds(&matcher.bytes)
+            matcher.unshape(index, &code_block, message) && crc.holds(&matcher.bytes)
         });
         self.letters[index].clear();
         if good {
             self.letters[index].extend_from_slice(&matcher.letters);
         } else {
-            matcher.unshape(index, &segment, &self.message);
+            matcher.unshape(index, &code_block, &self.message);
         }
-        self.decoded[segment.piece.clone()].copy_from_slice(&matcher.bytes[..segment.piece.len()]);
+        self.decoded[code_block.piece.clone()]
+            .copy_from_slice(&matcher.bytes[..code_block.piece.len()]);
         good
     }
 }
@@ -203,38 +204,38 @@ impl ChannelCode for ShapedLdpc {
     }
 
     fn encode(&mut self, index: usize, labels: &mut Vec<u32>) {
-        let (segment, matcher) = (self.plan.segment(index), &mut self.matcher);
-        self.loaded[segment.piece.clone()].clone_into(&mut matcher.bytes);
-        if self.plan.segments > 1 {
+        let (code_block, matcher) = (self.plan.code_block(index), &mut self.matcher);
+        self.loaded[code_block.piece.clone()].clone_into(&mut matcher.bytes);
+        if self.plan.code_blocks > 1 {
             Crc::Segment24B.append(&mut matcher.bytes);
         }
         let known = Some(&self.letters[index][..]).filter(|letters| {
             !letters.is_empty()
-                && self.loaded[segment.piece.clone()] == self.decoded[segment.piece.clone()]
+                && self.loaded[code_block.piece.clone()] == self.decoded[code_block.piece.clone()]
         });
-        matcher.shape(index, &segment, known);
+        matcher.shape(index, &code_block, known);
         self.message.fill(0);
         matcher.message.copy_to(&mut self.message);
         self.encoder
             .encode(&self.message, self.rows, &mut self.codeword);
         self.signs.clear();
-        for stretch in self.plan.sign_bits(&segment) {
+        for stretch in self.plan.sign_bits(&code_block) {
             self.signs
                 .extend(&self.codeword, stretch.start, stretch.len());
         }
 
-        labels.resize(segment.labels.len(), 0);
+        labels.resize(code_block.labels.len(), 0);
         for (group, labels) in labels.chunks_mut(32).enumerate() {
             let word = self.signs.word_at(64 * group);
             for (place, label) in labels.iter_mut().enumerate() {
                 *label = (word << (2 * place) >> 62) as u32;
             }
         }
-        self.scrambler.scramble(segment.labels.start, labels);
+        self.scrambler.scramble(code_block.labels.start, labels);
         for (label, &[i, q]) in labels.iter_mut().zip(matcher.letters.as_chunks().0) {
             *label = *label << (2 * self.plan.shaping.letter_bits)
-                | self.spread[usize::from(i & 15)] << 1
-                | self.spread[usize::from(q & 15)];
+                | self.placed[usize::from(i & 15)] << 1
+                | self.placed[usize::from(q & 15)];
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Neg;
 
-use super::shaped_plan::{Segment, ShapedSegmentation};
+use super::shaped_plan::{ShapedCodeBlock, ShapedSegmentation};
 use crate::coding::ldpc::Decoder;
 use crate::coding::scramble::{Scrambler, ScramblingMask};
 use crate::dsp::{Level, simd::dispatch, soft::Llrs};
@@ -26,25 +26,25 @@ impl ShapedDematcher {
     pub(super) fn recover(
         &mut self,
         plan: &ShapedSegmentation,
-        segment: &Segment,
+        code_block: &ShapedCodeBlock,
         planes: Llrs<'_>,
         scrambler: &Scrambler,
         decoder: &mut Decoder,
     ) {
-        let flips = [0, 1].map(|axis| scrambler.flips(segment.labels.clone(), axis));
-        let woven = match planes {
-            Llrs::Nats(planes) => Llrs::Nats(dematch(self.level, planes, flips, &mut self.nats)),
-            Llrs::I8(planes) => Llrs::I8(dematch(self.level, planes, flips, &mut self.steps)),
+        let mask = [0, 1].map(|axis| scrambler.mask(code_block.labels.clone(), axis));
+        let dematched = match planes {
+            Llrs::Nats(planes) => Llrs::Nats(dematch(self.level, planes, mask, &mut self.nats)),
+            Llrs::I8(planes) => Llrs::I8(dematch(self.level, planes, mask, &mut self.steps)),
         };
         let ([direct, parity], amplitudes) =
-            (plan.sign_bits(segment), plan.amplitude_bits(segment));
+            (plan.sign_bits(code_block), plan.amplitude_bits(code_block));
         decoder.reset(&[
-            segment.direct_bits()..amplitudes.start,
+            code_block.direct_bits()..amplitudes.start,
             amplitudes.end..plan.code.message_bits(),
         ]);
         let mut done = 0;
         for stretch in [direct, parity, amplitudes] {
-            decoder.put(stretch.start, woven.part(done..done + stretch.len()));
+            decoder.put(stretch.start, dematched.part(done..done + stretch.len()));
             done += stretch.len();
         }
     }
@@ -54,20 +54,20 @@ impl ShapedDematcher {
 fn dematch<'a, T>(
     level: Level,
     planes: &[T],
-    flips: [ScramblingMask<'_>; 2],
+    mask: [ScramblingMask<'_>; 2],
     out: &'a mut Vec<T>,
 ) -> &'a [T]
 where
     T: Copy + Default + Neg<Output = T>,
 {
-    let count = flips[0].bytes.len();
+    let count = mask[0].bytes.len();
     out.resize(planes.len(), T::default());
-    let ((signs, others), (woven, rest)) =
+    let ((signs, others), (dematched, rest)) =
         (planes.split_at(2 * count), out.split_at_mut(2 * count));
     dispatch!(level, _simd => {
-        let [of_i, of_q] = flips;
+        let [of_i, of_q] = mask;
         let received = (signs.iter().zip(of_i.bytes)).zip(signs[count..].iter().zip(of_q.bytes));
-        for (pair, ((&i, &first), (&q, &second))) in woven.as_chunks_mut().0.iter_mut().zip(received) {
+        for (pair, ((&i, &first), (&q, &second))) in dematched.as_chunks_mut().0.iter_mut().zip(received) {
             *pair = [of_i.undo(i, first), of_q.undo(q, second)];
         }
         match others.len() / count {
@@ -114,12 +114,12 @@ mod tests {
             });
             let others = (0..2 * count * width)
                 .map(|n| planes[(2 + 2 * (n % width) + n / width % 2) * count + n / width / 2]);
-            let flips = [2, 1].map(|mask| ScramblingMask {
+            let mask = [2, 1].map(|mask| ScramblingMask {
                 bytes: &bytes,
                 mask,
             });
             assert_eq!(
-                dematch(level, &planes, flips, &mut Vec::new()),
+                dematch(level, &planes, mask, &mut Vec::new()),
                 signs.chain(others).collect::<Vec<_>>()
             );
         }

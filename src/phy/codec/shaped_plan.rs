@@ -21,12 +21,12 @@ pub(crate) struct ShapedSegmentation {
     pub(super) block_bytes: usize,
     pub(super) crc: Crc,
     pub(super) code: Code,
-    pub(super) segments: usize,
-    pub(super) room: RateMatchConfig,
+    pub(super) code_blocks: usize,
+    pub(super) rate_match: RateMatchConfig,
 }
 
 /// One code block.
-pub(super) struct Segment {
+pub(super) struct ShapedCodeBlock {
     /// Its part of the transport block with its CRC.
     pub(super) piece: Range<usize>,
     pub(super) labels: Range<usize>,
@@ -36,7 +36,7 @@ pub(super) struct Segment {
     shaped_bits: usize,
 }
 
-impl Segment {
+impl ShapedCodeBlock {
     pub(super) fn direct_bits(&self) -> usize {
         self.bits - self.shaped_bits
     }
@@ -50,39 +50,43 @@ impl ShapedSegmentation {
     pub(crate) fn default_block_bits(
         shaping: Shaping,
         block_bytes: usize,
-        room: RateMatchConfig,
+        rate_match: RateMatchConfig,
     ) -> usize {
-        let carried = (8 * block_bytes + 24) as f64 / (2 * room.labels) as f64;
+        let carried = (8 * block_bytes + 24) as f64 / (2 * rate_match.labels) as f64;
         let spare = (shaping.letter_bits + 1) as f64 - carried;
         let parity = (0.8 * spare).min(0.1 + 0.47 * spare).min(0.56);
         ((BLOCK as f64 * (carried - (1.0 - parity))) as usize).clamp(1, shaping.max_block_bits())
     }
 
     /// `None` if the shaper takes more bits than there are, or leaves no signs for parity.
-    pub(crate) fn new(shaping: Shaping, block_bytes: usize, room: RateMatchConfig) -> Option<Self> {
+    pub(crate) fn new(
+        shaping: Shaping,
+        block_bytes: usize,
+        rate_match: RateMatchConfig,
+    ) -> Option<Self> {
         let mut plan = Self {
             shaping,
             block_bits: shaping
                 .block_bits
-                .filter(|_| room.redundancy_version == 0)?,
+                .filter(|_| rate_match.redundancy_version == 0)?,
             block_bytes,
             crc: Crc::of_block(block_bytes),
             code: Code::at_least(Graph::One, LARGEST_Z),
-            segments: 0,
-            room,
+            code_blocks: 0,
+            rate_match,
         };
         loop {
-            plan.segments += 1;
-            if plan.segments > room.labels.min(block_bytes) {
+            plan.code_blocks += 1;
+            if plan.code_blocks > rate_match.labels.min(block_bytes) {
                 return None;
             }
-            let longest = plan.segment(plan.segments - 1);
+            let longest = plan.code_block(plan.code_blocks - 1);
             if longest.amplitudes * shaping.letter_bits > plan.code.message_bits() {
                 continue;
             }
-            if plan.all().any(|segment| {
-                !(segment.shaped_bits..segment.shaped_bits + segment.amplitudes)
-                    .contains(&segment.bits)
+            if plan.all().any(|code_block| {
+                !(code_block.shaped_bits..code_block.shaped_bits + code_block.amplitudes)
+                    .contains(&code_block.bits)
             }) {
                 return None;
             }
@@ -90,7 +94,7 @@ impl ShapedSegmentation {
             let message = longest.direct_bits() + longest.amplitudes * shaping.letter_bits;
             let small = Graph::for_block(
                 message,
-                message as f64 / (longest.labels.len() * room.label_bits) as f64,
+                message as f64 / (longest.labels.len() * rate_match.label_bits) as f64,
             );
             if let Some(code) = plan
                 .smallest_code(small)
@@ -102,12 +106,12 @@ impl ShapedSegmentation {
     }
 
     fn smallest_code(&self, graph: Graph) -> Option<Code> {
-        let needed = |segment: Segment| {
+        let needed = |code_block: ShapedCodeBlock| {
             let (amplitude_bits, columns) = (
-                segment.amplitudes * self.shaping.letter_bits,
+                code_block.amplitudes * self.shaping.letter_bits,
                 graph.message_columns(),
             );
-            (segment.direct_bits() + amplitude_bits)
+            (code_block.direct_bits() + amplitude_bits)
                 .div_ceil(columns)
                 .max(amplitude_bits.div_ceil(columns - 2))
         };
@@ -118,19 +122,19 @@ impl ShapedSegmentation {
             .map(|z| Code::at_least(graph, z))
     }
 
-    pub(super) fn segment(&self, index: usize) -> Segment {
+    pub(super) fn code_block(&self, index: usize) -> ShapedCodeBlock {
         let piece =
-            RateMatchConfig::share(self.block_bytes + self.crc.bytes(), self.segments, index);
-        let labels = RateMatchConfig::share(self.room.labels, self.segments, index);
+            RateMatchConfig::share(self.block_bytes + self.crc.bytes(), self.code_blocks, index);
+        let labels = RateMatchConfig::share(self.rate_match.labels, self.code_blocks, index);
         let (amplitudes, own_crc) = (
             2 * labels.len(),
-            if self.segments > 1 {
+            if self.code_blocks > 1 {
                 Crc::Segment24B.bytes()
             } else {
                 0
             },
         );
-        Segment {
+        ShapedCodeBlock {
             bits: 8 * (piece.len() + own_crc),
             shaped_bits: self.shaped_bits(amplitudes),
             piece,
@@ -139,8 +143,8 @@ impl ShapedSegmentation {
         }
     }
 
-    pub(super) fn all(&self) -> impl Iterator<Item = Segment> {
-        (0..self.segments).map(|index| self.segment(index))
+    pub(super) fn all(&self) -> impl Iterator<Item = ShapedCodeBlock> {
+        (0..self.code_blocks).map(|index| self.code_block(index))
     }
 
     /// Leftover amplitudes carry their share, rounded down.
@@ -152,20 +156,20 @@ impl ShapedSegmentation {
     pub(super) fn runs(&self) -> [Run; 2] {
         let shaper = |len: usize| Shaper::new(self.shaping.letter_bits, len, self.shaped_bits(len));
         let full = shaper(BLOCK);
-        [0, self.segments - 1].map(|index| Run {
+        [0, self.code_blocks - 1].map(|index| Run {
             full,
-            last: shaper(self.segment(index).amplitudes % BLOCK),
+            last: shaper(self.code_block(index).amplitudes % BLOCK),
         })
     }
 
     /// The mean square of an amplitude in the slot.
     pub(super) fn mean_energy(&self) -> f64 {
-        let (runs, amplitudes) = (self.runs(), 2 * self.room.labels);
+        let (runs, amplitudes) = (self.runs(), 2 * self.rate_match.labels);
         let full = runs[0].full.mean_energy();
-        let longer = self.room.labels % self.segments;
+        let longer = self.rate_match.labels % self.code_blocks;
         let leftovers = runs
             .iter()
-            .zip([self.segments - longer, longer])
+            .zip([self.code_blocks - longer, longer])
             .filter(|(run, _)| run.last.len > 0);
         full + leftovers
             .map(|(run, count)| (count * run.last.len) as f64 * (run.last.mean_energy() - full))
@@ -174,20 +178,20 @@ impl ShapedSegmentation {
     }
 
     /// Where the amplitudes' bits lie in the codeword.
-    pub(super) fn amplitude_bits(&self, segment: &Segment) -> Range<usize> {
-        let start = segment.direct_bits().max(2 * self.code.z);
-        start..start + segment.amplitudes * self.shaping.letter_bits
+    pub(super) fn amplitude_bits(&self, code_block: &ShapedCodeBlock) -> Range<usize> {
+        let start = code_block.direct_bits().max(2 * self.code.z);
+        start..start + code_block.amplitudes * self.shaping.letter_bits
     }
 
     /// The two stretches of the codeword that are sent as signs.
-    pub(super) fn sign_bits(&self, segment: &Segment) -> [Range<usize>; 2] {
+    pub(super) fn sign_bits(&self, code_block: &ShapedCodeBlock) -> [Range<usize>; 2] {
         let (direct, parity) = (
-            2 * self.code.z..self.amplitude_bits(segment).start,
+            2 * self.code.z..self.amplitude_bits(code_block).start,
             self.code.message_bits(),
         );
         [
             direct.clone(),
-            parity..parity + segment.amplitudes - direct.len(),
+            parity..parity + code_block.amplitudes - direct.len(),
         ]
     }
 
@@ -195,7 +199,7 @@ impl ShapedSegmentation {
     pub(super) fn rows(&self) -> usize {
         self.code.rows_for(
             self.all()
-                .map(|segment| self.sign_bits(&segment)[1].end)
+                .map(|code_block| self.sign_bits(&code_block)[1].end)
                 .max()
                 .unwrap_or(0),
         )

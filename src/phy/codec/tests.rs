@@ -72,9 +72,9 @@ fn the_published_shaped_slots_are_arranged_as_specified() {
         assert_eq!(
             (
                 8 * plan.block_bytes,
-                plan.segments,
+                plan.code_blocks,
                 plan.code.z,
-                plan.segment(0).direct_bits()
+                plan.code_block(0).direct_bits()
             ),
             (block_bits, 1, 384, direct_bits)
         );
@@ -115,7 +115,7 @@ fn the_published_shaped_slots_are_arranged_as_specified() {
 
 #[test]
 fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
-    let mut max_segments = 0;
+    let mut max_code_blocks = 0;
     for (prb, dmrs_additional) in [1, 2, 3, 5, 7, 11, 24, 51, 106, 273]
         .into_iter()
         .zip((0..4).cycle())
@@ -153,10 +153,10 @@ fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
                 (energy - 1.0).abs() < 0.01,
                 "{signal} on {prb} PRB: {energy}"
             );
-            max_segments = spec.segments().max(max_segments);
+            max_code_blocks = spec.segments().max(max_code_blocks);
         }
     }
-    assert!(max_segments > 40);
+    assert!(max_code_blocks > 40);
 }
 
 /// Recordings depend on all of this, and in NR framing on the default shaping rate too.

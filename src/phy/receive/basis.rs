@@ -1,4 +1,4 @@
-//! Bases for a frequency response whose echoes lie within a known spread.
+//! Bases for a frequency response whose paths lie within a known delay spread.
 //!
 //! Such a response has a sinc for its covariance. A pivoted Cholesky factor of that has only a few
 //! columns; rotating them until they are orthogonal on the pilots (one-sided Jacobi) gives the
@@ -9,14 +9,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::dsp::fractional_delay::sinc;
 
-/// Half the delay spread of each basis, as a share of the symbol. The prefix is 0.07.
+/// Half the delay spread of each basis, as a share of the symbol. The cyclic prefix is 0.07.
 const HALF_SPREADS: [f64; 9] = [
     0.0005, 0.001, 0.002, 0.004, 0.008, 0.016, 0.028, 0.042, 0.07,
 ];
 /// What is left out of the covariance, relative to its diagonal.
 const TOLERANCE: f64 = 1e-8;
 
-pub(super) struct Basis {
+pub(super) struct WienerBasis {
     /// The variance of each coefficient, for a response of unit power.
     pub(super) variances: Vec<f32>,
     /// Orthonormal rows over the pilots.
@@ -25,14 +25,14 @@ pub(super) struct Basis {
     pub(super) on_subcarriers: Vec<f32>,
 }
 
-/// The bases for a block of this many pilots, narrowest spread first.
-pub(super) fn bank(pilots: usize) -> Arc<[Basis]> {
-    static BANKS: Mutex<BTreeMap<usize, Arc<[Basis]>>> = Mutex::new(BTreeMap::new());
+/// The bases for a block of this many pilots, narrowest delay spread first.
+pub(super) fn bank(pilots: usize) -> Arc<[WienerBasis]> {
+    static BANKS: Mutex<BTreeMap<usize, Arc<[WienerBasis]>>> = Mutex::new(BTreeMap::new());
     let mut banks = BANKS.lock().unwrap_or_else(PoisonError::into_inner);
     let build = || {
         HALF_SPREADS
             .iter()
-            .map(|&half_spread| Basis::new(pilots, half_spread))
+            .map(|&half_spread| WienerBasis::new(pilots, half_spread))
             .collect()
     };
     Arc::clone(banks.entry(pilots).or_insert_with(build))
@@ -101,7 +101,7 @@ fn orthogonalise(columns: &mut [Vec<f64>]) {
     }
 }
 
-impl Basis {
+impl WienerBasis {
     fn new(pilots: usize, half_spread: f64) -> Self {
         let mut columns = cholesky(2 * pilots, half_spread);
         orthogonalise(&mut columns);

@@ -3,9 +3,9 @@
 use crate::phy::codec::EarlyTermination;
 use crate::phy::slot::Slot;
 
-/// While slots keep failing, a hurried worker gives one in this many all its iterations. Without
-/// those, a signal that needs them would stay lost for as long as the hurry lasts.
-const FULL_TRY_PERIOD: u32 = 8;
+/// While slots keep failing, an overloaded worker gives one in this many all its iterations.
+/// Without those, a signal that needs them would stay lost for as long as the overload lasts.
+const FULL_DECODE_PERIOD: u32 = 8;
 /// A link that works has a failure now and then, but seldom this many in a row.
 const HOPELESS_RUN: u32 = 3;
 
@@ -18,7 +18,7 @@ pub(super) fn default_effort(slot: &Slot, overloaded: bool) -> EarlyTermination 
     }
 }
 
-/// Whether a result may be other than it would have been with no hurry.
+/// Whether a result may be other than it would have been with no overload.
 pub(super) fn abandons(effort: EarlyTermination, slot: &Slot, good: bool) -> bool {
     !good && (effort == EarlyTermination::Brief || cuts_count(effort, slot))
 }
@@ -38,7 +38,7 @@ pub(super) struct DecodeBudget {
 impl DecodeBudget {
     pub(super) fn effort(&self, slot: &Slot, overloaded: bool) -> EarlyTermination {
         let failures = self.failures_in_a_row;
-        if overloaded && failures >= HOPELESS_RUN && !failures.is_multiple_of(FULL_TRY_PERIOD) {
+        if overloaded && failures >= HOPELESS_RUN && !failures.is_multiple_of(FULL_DECODE_PERIOD) {
             EarlyTermination::Brief
         } else {
             default_effort(slot, overloaded)
@@ -60,7 +60,8 @@ mod tests {
     use crate::phy::slot::Transfer;
 
     #[test]
-    fn only_a_run_of_failures_in_a_hurry_cuts_the_iterations_and_one_slot_in_eight_keeps_them() {
+    fn only_a_run_of_failures_under_overload_cuts_the_iterations_and_one_slot_in_eight_keeps_them()
+    {
         let slot = Slot {
             slot_config: crate::phy::tests::slot_config(48, "qam64", "3/4"),
             number: 0,

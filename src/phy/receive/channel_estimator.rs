@@ -1,4 +1,4 @@
-//! Estimates the channel and the noise from the pilots of one layout.
+//! Estimates the channel and the noise from the DMRS (the pilots) of one layout.
 //!
 //! After their common rotation is taken out, the pilot symbols are split into a mean, a slope and
 //! a curvature in time. Each is smoothed across frequency by itself, so on a still channel the
@@ -15,7 +15,7 @@ use crate::waveform::layout::{GridLayout, PILOT_BOOST, Symbol};
 pub(super) const MAX_TERMS: usize = 3;
 /// Noise is taken to be no lower than this, relative to the signal: rounding is near it.
 pub(crate) const NOISE_FLOOR: f64 = 1e-8;
-/// Noise on one pilot, once its boost is divided out, relative to that on a data element.
+/// Noise on one pilot, once its boost is divided out, relative to that on a data resource element.
 pub(crate) const PILOT_NOISE: f64 = 1.0 / (PILOT_BOOST as f64 * PILOT_BOOST as f64);
 
 /// Divides the pilots of one symbol by what was sent, and returns the mean power of the empty
@@ -169,8 +169,9 @@ impl ChannelEstimator {
         self.empty_power = earlier + empty / layout.pilots.len() as f64;
     }
 
-    /// Lets each of these symbols, as heard and as sent, stand in for the pilots. Their noise is all
-    /// that the estimate so far leaves, so an amplifier's distortion is not taken for the channel.
+    /// Lets each of these symbols, as received and as sent, stand in for the pilots. Their noise is
+    /// all that the estimate so far leaves, so an amplifier's distortion is not taken for the
+    /// channel.
     pub(super) fn add_known<'a>(
         &mut self,
         rows: impl Iterator<Item = (&'a Symbol, &'a [C32], &'a [C32])>,
@@ -190,7 +191,8 @@ impl ChannelEstimator {
         self.empty_power = left / (4.0 * PILOT_NOISE * self.pilots.len() as f64);
     }
 
-    /// `symbols` are those that were added. `centre` is the middle of the echoes, as a share of one.
+    /// `symbols` are those that were added. `centre` is the middle of the delay profile, as a share
+    /// of one.
     pub(super) fn finish(&mut self, symbols: &[Symbol], centre: f64) {
         let (count, total) = (self.combined.len(), self.pilots.len() as f64);
         let power = vector::energy(self.level, &self.pilots) / total;

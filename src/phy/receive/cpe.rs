@@ -1,4 +1,4 @@
-//! Follows the phase from one pilot symbol to the next, by decisions on the data.
+//! Common phase error (CPE) correction between DMRS symbols, by decisions on the data.
 
 use crate::dsp::lanes::{self, Complexes, LANES, load, splat, starts};
 use crate::dsp::simd::dispatch;

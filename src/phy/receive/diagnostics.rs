@@ -67,40 +67,41 @@ impl DiagnosticsMeter {
         layout: &GridLayout,
         estimate: &ChannelEstimate,
         received: &[C32],
-        detail: &mut SlotDiagnostics,
+        diagnostics: &mut SlotDiagnostics,
     ) {
-        detail.response.resize(layout.width, C32::ZERO);
+        diagnostics.response.resize(layout.width, C32::ZERO);
         estimate.response(
             self.level,
             &layout.data[layout.data.len() / 2],
-            &mut detail.response,
+            &mut diagnostics.response,
         );
         // An odd step takes both symbols of a pair, and both of pi/2-BPSK's axes.
         let step = received.len().div_ceil(MAX_POINTS) | 1;
-        detail.points.clear();
-        detail.points.extend(received.iter().step_by(step));
-        detail.by_subcarrier.clear();
-        detail.by_symbol.fill(None);
-        detail.residual.clear();
+        diagnostics.points.clear();
+        diagnostics.points.extend(received.iter().step_by(step));
+        diagnostics.by_subcarrier.clear();
+        diagnostics.by_symbol.fill(None);
+        diagnostics.residual.clear();
     }
 
-    /// Sets the errors by subcarrier. DFT-s-OFDM's are spread again, to find the subcarriers that they came from.
+    /// Sets the errors by subcarrier. DFT-s-OFDM's are precoded again, to find the subcarriers that
+    /// they came from.
     pub(super) fn compare(
         &mut self,
         layout: &GridLayout,
         sent: &[C32],
         received: &[C32],
-        detail: &mut SlotDiagnostics,
+        diagnostics: &mut SlotDiagnostics,
     ) {
         let width = layout.width;
         let weight = ((layout.data.len() * self.precoder.gain(layout.waveform)) as f64).recip();
-        detail.by_subcarrier.resize(width, 0.0);
+        diagnostics.by_subcarrier.resize(width, 0.0);
         let rows = sent.chunks_exact(width).zip(received.chunks_exact(width));
         for (sent, received) in rows {
             received.clone_into(&mut self.error);
             vector::add_scaled(self.level, sent, -C32::ONE, &mut self.error);
             self.precoder.precode(layout.waveform, &mut self.error);
-            for (sum, error) in detail.by_subcarrier.iter_mut().zip(&self.error) {
+            for (sum, error) in diagnostics.by_subcarrier.iter_mut().zip(&self.error) {
                 *sum += f64::from(error.norm_sqr()) * weight;
             }
         }

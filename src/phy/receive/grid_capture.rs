@@ -31,7 +31,7 @@ pub(crate) struct ResourceGrids {
     pub(crate) sent: Vec<C32>,
     /// Whether its block decoded, or is the test pattern.
     pub(crate) known: bool,
-    /// With only the carrier offset and the clock error taken out.
+    /// With only the carrier offset and the SFO taken out.
     pub(crate) received: Vec<C32>,
     /// Divided by the channel's response, so that its weak samples are those sent. Outside the
     /// signal, where the response is unknown, that of the strongest path stands in for it.
@@ -91,14 +91,14 @@ impl GridCapture {
         self.find_sent(receiver, &event.slot, beside);
         self.parts.known = receiver.block_known;
         let (level, layout, parts) = (self.level, &receiver.layout, &mut self.parts);
-        let (bins, width, lock) = (self.row.len(), layout.width, &event.lock);
+        let (bins, width, sync) = (self.row.len(), layout.width, &event.lock);
         let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
         parts.signal = first..first + width;
         let (wide, chain) = (
             layout.widened(bins),
             &mut receiver.parts.as_mut()?.0.chains[0],
         );
-        let stream = lock.antenna(&streams, 0);
+        let stream = sync.antenna(&streams, 0);
         let raw = stream.through(FrontEnd::identity());
         for rows in [&mut parts.sent, &mut parts.received, &mut parts.equalised] {
             rows.resize(layout.data.len() * bins, C32::ZERO);
@@ -114,7 +114,7 @@ impl GridCapture {
                 share.into(),
                 &mut parts.sent[row.clone()][first..][..width],
             );
-            lock.sender.apply(data);
+            sync.sender.apply(data);
             for (stream, rows) in [(raw, &mut parts.received), (stream, &mut parts.equalised)] {
                 chain
                     .demodulator
@@ -132,7 +132,7 @@ impl GridCapture {
             }
         }
         streams[0]
-            .get(lock.start.round() as i64, layout.len)?
+            .get(sync.start.round() as i64, layout.len)?
             .clone_into(&mut parts.samples);
         let runs = layout
             .data
@@ -147,8 +147,8 @@ impl GridCapture {
             .equalised
             .chunks_exact(bins)
             .map(|row| &row[first..][..width]);
-        chain.refine(lock, layout, received, &receiver.sent);
-        self.equalise(layout, chain.latest(), lock.sender, noise)
+        chain.refine(sync, layout, received, &receiver.sent);
+        self.equalise(layout, chain.latest(), sync.sender, noise)
             .then_some(&self.parts)
     }
 

@@ -1,4 +1,4 @@
-//! Decodes a block that failed by itself from all of its tries.
+//! HARQ combining: decodes a transport block that failed by itself from all of its transmissions.
 
 use super::SlotResult;
 use super::budget::{abandons, default_effort};
@@ -18,14 +18,15 @@ impl HarqDecoder {
         }
     }
 
-    /// Adds a failed try to `kept`. If it is not the first, `outcome` becomes that of them all.
-    pub(crate) fn add(&mut self, slot: &Slot, outcome: &mut SlotResult, kept: &mut SoftBuffer) {
+    /// Adds a failed transmission to `soft`. If it is not the first, `result` becomes that of them
+    /// all.
+    pub(crate) fn add(&mut self, slot: &Slot, result: &mut SlotResult, soft: &mut SoftBuffer) {
         let Codec { code, mapper } = self.codecs.get(slot.slot_config.codec);
         let again = slot.slot_config.attempt.again;
-        let effort = again.then(|| default_effort(slot, outcome.overloaded));
-        if let Some((checks, block)) = code.combine(mapper, &outcome.received, kept, effort) {
-            outcome.open(slot, checks, block, &mut self.pattern);
-            outcome.abandoned = effort.is_some_and(|effort| abandons(effort, slot, outcome.good));
+        let effort = again.then(|| default_effort(slot, result.overloaded));
+        if let Some((checks, block)) = code.combine(mapper, &result.received, soft, effort) {
+            result.open(slot, checks, block, &mut self.pattern);
+            result.abandoned = effort.is_some_and(|effort| abandons(effort, slot, result.good));
         }
     }
 }

@@ -37,7 +37,7 @@ impl HoleFinder {
         layout: &GridLayout,
         fft: usize,
     ) -> (f64, Dip) {
-        // An NR slot may begin with empty symbols, and a stream may end a prefix short.
+        // An NR slot may begin with empty symbols, and a stream may end a cyclic prefix short.
         let (first, end) = (layout.data[0].body.min(layout.pilots[0].body), layout.len);
         let Some(inside) = samples.get(first..end - layout.pilots[0].prefix) else {
             return (0.0, Dip::default());

@@ -1,4 +1,5 @@
-//! Receives one slot. Unless it is hurried, its result depends only on its samples and its lock.
+//! Receives one slot. Unless it is overloaded, its result depends only on its samples and their
+//! synchronisation.
 
 mod basis;
 mod budget;
@@ -75,7 +76,7 @@ pub(crate) struct SlotResult {
     pub(crate) payload: Vec<u8>,
     /// Whether a block decoded that belongs somewhere else.
     pub(crate) displaced: bool,
-    /// Whether the receiver was hurried, and whether the block failed after less work for it.
+    /// Whether the receiver was overloaded, and whether the block failed after less work for it.
     overloaded: bool,
     pub(crate) abandoned: bool,
     /// Wrong bits in the payload, if it is the test pattern.
@@ -88,19 +89,19 @@ pub(crate) struct SlotResult {
     pub(crate) error_vectors: ErrorVectors,
     pub(crate) symptoms: Symptoms,
     pub(crate) post_eq_sinr: PostEqSinr,
-    /// The symbols of a block that failed and has other tries; otherwise empty.
+    /// The symbols of a block that failed and has other HARQ transmissions; otherwise empty.
     received: Equalised,
-    /// Whether `detail` is this slot's. It keeps its buffers either way.
+    /// Whether `diagnostics` is this slot's. It keeps its buffers either way.
     looked: bool,
-    detail: SlotDiagnostics,
+    diagnostics: SlotDiagnostics,
 }
 
 impl SlotResult {
     pub(crate) fn detail(&self) -> Option<&SlotDiagnostics> {
-        self.looked.then_some(&self.detail)
+        self.looked.then_some(&self.diagnostics)
     }
 
-    /// Takes the decoder's verdict and its block. For the test pattern it sets `pattern` to what
+    /// Takes the decoder's CRC result and its block. For the test pattern it sets `pattern` to what
     /// was sent.
     fn open(&mut self, slot: &Slot, checks: bool, block: &[u8], pattern: &mut Vec<u8>) {
         self.good = block::open(slot, block, &mut self.payload) && checks;
@@ -161,8 +162,8 @@ impl SlotReceiver {
         &mut self,
         slot: &Slot,
         streams: impl Into<Streams<'a>>,
-        lock: &SyncEstimate,
-        outcome: &mut SlotResult,
+        sync: &SyncEstimate,
+        result: &mut SlotResult,
     ) {
         let streams = streams.into();
         let layout = &mut self.layout;
@@ -178,53 +179,54 @@ impl SlotReceiver {
         let codec = self.codecs.get(slot.slot_config.codec);
         // Reading the samples in order here also brings them into cache for what follows.
         let samples = streams[0]
-            .get(lock.start.round() as i64, layout.len)
+            .get(sync.start.round() as i64, layout.len)
             .unwrap_or_default();
-        (outcome.power, outcome.dip) = self.holes.scan(level, samples, layout, carrier.fft());
-        let estimate = ofdm.estimate(streams, lock, layout);
-        outcome.powers = SnrEstimate {
+        (result.power, result.dip) = self.holes.scan(level, samples, layout, carrier.fft());
+        let estimate = ofdm.estimate(streams, sync, layout);
+        result.powers = SnrEstimate {
             signal: estimate.signal,
             noise: estimate.noise,
             empty: estimate.empty,
         };
-        ofdm.equalise(streams, lock, layout, &mut self.received);
+        ofdm.equalise(streams, sync, layout, &mut self.received);
         cpe::track(self.level, layout, &codec.mapper, &mut self.received);
-        (outcome.overloaded, outcome.abandoned) = (self.overloaded, false);
+        (result.overloaded, result.abandoned) = (self.overloaded, false);
         // A later redundancy version seldom decodes by itself.
         if slot.slot_config.codec.room().redundancy_version == 0 || !slot.slot_config.attempt.again
         {
             let effort = self.budget.effort(slot, self.overloaded);
             let (checks, block) = codec.decode_with(effort, &self.received);
-            outcome.open(slot, checks, block, &mut self.pattern);
-            outcome.abandoned = abandons(effort, slot, outcome.good);
-            self.budget.note(outcome.good);
+            result.open(slot, checks, block, &mut self.pattern);
+            result.abandoned = abandons(effort, slot, result.good);
+            self.budget.note(result.good);
             block.clone_into(&mut self.block);
         } else {
             self.block.resize(slot.slot_config.codec.block_bytes(), 0);
-            outcome.open(slot, false, &self.block, &mut self.pattern);
+            result.open(slot, false, &self.block, &mut self.pattern);
         }
-        if slot.transfer.pattern && (!outcome.good || outcome.bit_errors > 0) {
+        if slot.transfer.pattern && (!result.good || result.bit_errors > 0) {
             block::seal(slot, &self.pattern, &mut self.block);
         }
-        outcome.received.symbols.clear();
-        if !outcome.good && slot.slot_config.attempt != HarqFlags::default() {
-            outcome.received.symbols.extend(&self.received.symbols);
-            outcome.received.sinr.clone_from(&self.received.sinr);
+        result.received.symbols.clear();
+        if !result.good && slot.slot_config.attempt != HarqFlags::default() {
+            result.received.symbols.extend(&self.received.symbols);
+            result.received.sinr.clone_from(&self.received.sinr);
         }
-        self.block_known = outcome.good || slot.transfer.pattern;
-        self.measure(slot, lock.antenna(&streams, 0), outcome);
-        let (mut errors, snr) = (outcome.error_vectors, outcome.powers.snr());
+        self.block_known = result.good || slot.transfer.pattern;
+        self.measure(slot, sync.antenna(&streams, 0), result);
+        let (mut errors, snr) = (result.error_vectors, result.powers.snr());
         if errors.blind.is_some() {
             // Decisions flatter a noisy signal, and the noise alone misses distortion.
             errors.weighted = errors.weighted.max(errors.symbols as f64);
         }
-        outcome.post_eq_sinr.blind = !self.block_known;
-        (outcome.post_eq_sinr).take(&self.layout, &self.received.sinr, errors, snr);
+        result.post_eq_sinr.blind = !self.block_known;
+        (result.post_eq_sinr).take(&self.layout, &self.received.sinr, errors, snr);
     }
 
     /// Finds the errors of the slot just decoded: of all of it if it gets a closer look.
-    fn measure(&mut self, slot: &Slot, stream: SyncedStream<'_>, outcome: &mut SlotResult) {
-        let (layout, received, detail) = (&self.layout, &self.received, &mut outcome.detail);
+    fn measure(&mut self, slot: &Slot, stream: SyncedStream<'_>, result: &mut SlotResult) {
+        let (layout, received, diagnostics) =
+            (&self.layout, &self.received, &mut result.diagnostics);
         let (Some((ofdm, diagnostics_meter, examiner)), width) = (&mut self.parts, layout.width)
         else {
             return;
@@ -235,30 +237,30 @@ impl SlotReceiver {
         let period = (2 * spec.segments() - 1).min(RAREST_LOOK) as u64;
         let due = turn == 0 || slot.number.is_multiple_of(period);
         let failed = !self.block_known && !self.overloaded;
-        detail.singled_out =
+        diagnostics.singled_out =
             period > 1 && (failed || meter.is_uneven(&codec.mapper, &received.symbols, width));
-        outcome.looked = due || detail.singled_out;
-        detail.reserve(width);
+        result.looked = due || diagnostics.singled_out;
+        diagnostics.reserve(width);
         self.sent.clear();
         self.sent.reserve(received.symbols.len());
         self.scratch.clear();
         self.scratch.reserve(width);
         // The other user of a superposition is never decoded.
         let known = self.block_known && slot.slot_config.signal.modulation.other_bits() == 0;
-        if !outcome.looked {
+        if !result.looked {
             let block = known.then_some(&self.block[..]);
-            outcome.error_vectors = meter.sample_errors(spec, codec, block, received, turn);
-            outcome.symptoms = Symptoms::default();
+            result.error_vectors = meter.sample_errors(spec, codec, block, received, turn);
+            result.symptoms = Symptoms::default();
             return;
         }
 
         let chain = &mut ofdm.chains[0];
         let estimate = chain.latest();
-        diagnostics_meter.look(layout, estimate, &received.symbols, detail);
+        diagnostics_meter.look(layout, estimate, &received.symbols, diagnostics);
         if known {
             self.sent.resize(received.symbols.len(), C32::ZERO);
             codec.encode(&self.block, &mut self.sent);
-            diagnostics_meter.compare(layout, &self.sent, &received.symbols, detail);
+            diagnostics_meter.compare(layout, &self.sent, &received.symbols, diagnostics);
         }
         let signal = estimate.signal.max(estimate.noise / 4.0);
         let (mut total, mut powers) = (ErrorVectors::default(), [0.0; SYMBOLS_PER_SLOT]);
@@ -267,7 +269,7 @@ impl SlotReceiver {
             let sent = self.sent.get(range.clone());
             let errors = meter.errors(spec, &codec.mapper, sent, received, range);
             let place = symbol.body / (carrier.fft() + carrier.prefix());
-            detail.by_symbol[place] = Some(errors.energy / width as f64);
+            diagnostics.by_symbol[place] = Some(errors.energy / width as f64);
             let excess = if known {
                 errors.weighted / width as f64
             } else {
@@ -285,10 +287,10 @@ impl SlotReceiver {
         };
         let routine = turn == 0 || slot.number.is_multiple_of(period * LOOKS_PER_EXAMINATION);
         let turn = (routine || failed).then(|| block::split_mix(0, turn));
-        outcome.symptoms = examiner.examine(&errors, chain.motion(), turn);
-        outcome.error_vectors = total;
+        result.symptoms = examiner.examine(&errors, chain.motion(), turn);
+        result.error_vectors = total;
         if routine {
-            chain.residual(stream, layout, &mut self.scratch, &mut detail.residual);
+            chain.residual(stream, layout, &mut self.scratch, &mut diagnostics.residual);
         }
     }
 }

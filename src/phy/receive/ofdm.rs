@@ -51,10 +51,10 @@ impl RxChain {
         self.latest()
     }
 
-    /// Learns it again from the subcarriers of each data symbol, as heard and as sent.
+    /// Learns it again from the subcarriers of each data symbol, as received and as sent.
     pub(super) fn refine<'a>(
         &mut self,
-        lock: &SyncEstimate,
+        sync: &SyncEstimate,
         layout: &'a GridLayout,
         received: impl Iterator<Item = &'a [C32]>,
         sent: &'a [C32],
@@ -67,7 +67,7 @@ impl RxChain {
         self.estimator
             .add_known(rows.map(|((symbol, received), sent)| (symbol, received, sent)));
         self.estimator
-            .finish(&layout.data, lock.centre / self.fft_size as f64);
+            .finish(&layout.data, sync.centre / self.fft_size as f64);
     }
 
     pub(crate) fn latest(&self) -> &ChannelEstimate {
@@ -144,7 +144,7 @@ impl OfdmReceiver {
     pub(crate) fn estimate<'a>(
         &mut self,
         streams: impl Into<Streams<'a>>,
-        lock: &SyncEstimate,
+        sync: &SyncEstimate,
         layout: &GridLayout,
     ) -> &ChannelEstimate {
         let streams = streams.into();
@@ -153,7 +153,7 @@ impl OfdmReceiver {
             RxChain::new(level, self.carrier, layout.width)
         });
         for (antenna, chain) in self.chains.iter_mut().enumerate() {
-            chain.estimate(lock.antenna(&streams, antenna), layout);
+            chain.estimate(sync.antenna(&streams, antenna), layout);
         }
         self.chains[0].latest()
     }
@@ -162,7 +162,7 @@ impl OfdmReceiver {
     pub(crate) fn equalise<'a>(
         &mut self,
         streams: impl Into<Streams<'a>>,
-        lock: &SyncEstimate,
+        sync: &SyncEstimate,
         layout: &GridLayout,
         out: &mut Equalised,
     ) {
@@ -173,12 +173,12 @@ impl OfdmReceiver {
             .zip(out.rows(layout.data.len(), layout.width))
         {
             let antennas = (self.chains).map_mut(|antenna, chain| {
-                chain.symbol(lock.antenna(&streams, antenna), layout, symbol)
+                chain.symbol(sync.antenna(&streams, antenna), layout, symbol)
             });
             let symbol = OfdmSymbol {
                 antennas,
                 waveform: layout.waveform,
-                sender: lock.sender,
+                sender: sync.sender,
                 distortion: 0.0,
             };
             self.equaliser.equalise(&symbol, 0, row);

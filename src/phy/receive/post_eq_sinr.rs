@@ -10,8 +10,8 @@ const STRIDES: [usize; 3] = [11, 13, 17];
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct PostEqSinr {
-    /// Of data elements that are evenly spread through the slot, in the order sent. Spreading gives
-    /// all those of a DFT-s-OFDM symbol the same.
+    /// Of data resource elements that are evenly spread through the slot, in the order sent.
+    /// Precoding gives all those of a DFT-s-OFDM symbol the same.
     pub(crate) snrs: Vec<f32>,
     /// The standard deviation of the error that they share.
     pub(crate) deviation_db: f64,

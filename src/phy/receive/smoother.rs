@@ -2,11 +2,11 @@
 //!
 //! The strongest path is at zero delay, so it is the mean. What is left goes through whichever
 //! Wiener filter of a bank has the least error by Stein's unbiased estimate. A flat channel thus
-//! costs one parameter, and a dispersive one as many as its echoes need.
+//! costs one parameter, and a dispersive one as many as its paths need.
 
 use std::sync::Arc;
 
-use super::basis::{Basis, bank};
+use super::basis::{WienerBasis, bank};
 use crate::dsp::lanes::{Complexes, LANES, load, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, narrow, vector};
@@ -16,7 +16,7 @@ const BLOCK: usize = 144;
 const MIN_OVERLAP: usize = 16;
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Fit {
+pub(super) struct SmoothingFit {
     /// Complex parameters spent; each lets one pilot's worth of noise into the result.
     pub(super) parameters: f64,
     /// The energy of the pilots less the result.
@@ -26,7 +26,7 @@ pub(super) struct Fit {
 pub(super) struct Smoother {
     level: Level,
     block: usize,
-    bank: Arc<[Basis]>,
+    bank: Arc<[WienerBasis]>,
     /// The first pilot of each block.
     firsts: Vec<usize>,
     residual: Vec<C32>,
@@ -54,15 +54,15 @@ impl Smoother {
         }
     }
 
-    /// Fills `out` from `pilots`, which are its even elements plus noise of variance `noise`.
-    /// `centre` is the middle of the echoes, as a share of the symbol.
+    /// Fills `out` from `pilots`, which are its even subcarriers plus noise of variance `noise`.
+    /// `centre` is the middle of the delay profile, as a share of the symbol.
     pub(super) fn smooth(
         &mut self,
         pilots: &[C32],
         noise: f64,
         centre: f64,
         out: &mut [C32],
-    ) -> Fit {
+    ) -> SmoothingFit {
         let count = pilots.len() as f64;
         let mean = vector::mean(self.level, pilots);
         let trust = (1.0 - noise / (count * mean.norm_sqr())).max(0.0);
@@ -87,7 +87,7 @@ impl Smoother {
             .iter_mut()
             .zip(fitted)
             .for_each(|(residual, (fitted, pilot))| *residual = pilot - fitted);
-        Fit {
+        SmoothingFit {
             parameters: parameters.min(count),
             misfit: vector::energy(self.level, &self.residual),
         }
@@ -163,7 +163,7 @@ impl Smoother {
 }
 
 /// Appends the coefficients of one block.
-fn analyse(level: Level, basis: &Basis, block: &[C32], out: &mut Vec<C32>) {
+fn analyse(level: Level, basis: &WienerBasis, block: &[C32], out: &mut Vec<C32>) {
     dispatch!(level, simd => {
         let mut vectors = [Complexes::splat(simd, C32::ZERO); BLOCK / LANES];
         for (vector, at) in vectors.iter_mut().zip(starts(block.len())) {
@@ -249,7 +249,7 @@ mod tests {
     }
 
     #[test]
-    fn noise_falls_by_about_the_share_of_the_symbol_that_echoes_fill() {
+    fn noise_falls_by_about_the_delay_spreads_share_of_the_symbol() {
         for (level, noise_db) in levels().flat_map(|level| [-3.0, -45.0].map(|db| (level, db))) {
             assert!(error_over_noise(level, 144, &[(0.0, 1.0)], 0.0, noise_db) < -18.0);
             assert!(

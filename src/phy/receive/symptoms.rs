@@ -10,13 +10,13 @@ use crate::waveform::{layout::GridLayout, precoder::TransformPrecoder};
 
 /// A symbol stands out if its errors are this many times those of the slot's calm ones.
 const OUTLIER_RATIO: f64 = 8.0;
-/// Narrow symbols are examined several at a time, to have this many elements.
+/// Narrow symbols are examined several at a time, to have this many resource elements.
 const MIN_ELEMENTS: usize = 256;
 
 /// Sums over OFDM symbols. Each counts alike, so that a deep fade does not outvote the rest.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Shape {
-    /// Those whose data was known, and their elements.
+    /// Those whose data was known, and their resource elements.
     pub(crate) symbols: f64,
     pub(crate) elements: f64,
     /// The error's correlation coefficient with third-order distortion.
@@ -57,8 +57,8 @@ pub(crate) struct Symptoms {
     /// What those that stand out add to the slot's mean error power, over the signal's.
     pub(crate) outlier_power: f64,
     pub(crate) motion: Motion,
-    /// Of CP-OFDM symbols with unknown data: their elements, and over those the amount by which the
-    /// envelope's kurtosis is below a Gaussian's.
+    /// Of CP-OFDM symbols with unknown data: their resource elements, and over those the amount by
+    /// which the envelope's kurtosis is below a Gaussian's.
     pub(crate) blind_elements: f64,
     pub(crate) flattening: f64,
 }

@@ -10,7 +10,7 @@ use crate::waveform::layout::PILOT_BOOST;
 /// Where leakage nearly cancels the pilot at DC, its neighbours speak for it with this weight.
 const NEIGHBOUR_WEIGHT: f32 = 0.05;
 
-/// Adds `image` times the conjugate of its mirror to each element. The lowest has no mirror.
+/// Adds `image` times the conjugate of its mirror to each subcarrier. The lowest has no mirror.
 fn add_image(row: &mut [C32], image: C32) {
     let half = row.len() / 2;
     let (below, rest) = row[1..].split_at_mut(half - 1);

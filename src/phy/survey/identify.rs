@@ -42,7 +42,7 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
         for alike in counts.chunk_by(|a, b| stretch(*a) == stretch(*b)) {
             let stretch = stretch(alike[0]);
             if let Some((likeness, start, spectrum)) =
-                max_periodic(level, &samples, stretch * rate_khz / scs_khz)
+                best_repetition(level, &samples, stretch * rate_khz / scs_khz)
             {
                 let fit = |prb: usize| {
                     likeness * chirp_fit(&spectrum, stretch * SUBCARRIERS_PER_PRB * prb)
@@ -64,7 +64,7 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
     if let Some(carrier) = tried.find(|&carrier| has_header(level, carrier, &samples)) {
         return (carrier != ours).then_some(Sighted::Confirmed(carrier));
     }
-    if let Some((_, start, spectrum)) = max_periodic(level, &samples, Preamble::period(ours))
+    if let Some((_, start, spectrum)) = best_repetition(level, &samples, Preamble::period(ours))
         && let Some((offset_hz, swapped)) = displaced::find(level, ours, &samples, start, &spectrum)
     {
         return Some(Sighted::Displaced { offset_hz, swapped });
@@ -88,7 +88,7 @@ pub(super) fn other_carrier(level: Level, ours: Carrier, mut samples: Vec<C32>) 
 
 /// Finds where the samples best repeat after `period`. Returns how alike they are there, from 0 to
 /// 1, that place, and one period's spectrum.
-fn max_periodic(level: Level, samples: &[C32], period: usize) -> Option<(f64, usize, Vec<C32>)> {
+fn best_repetition(level: Level, samples: &[C32], period: usize) -> Option<(f64, usize, Vec<C32>)> {
     let quarter = period / 4;
     let pairs = samples
         .get(period..)?

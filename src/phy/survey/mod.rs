@@ -42,7 +42,7 @@ pub(crate) struct Findings {
     pub(crate) energy: Energy,
     /// Of the whole stream.
     pub(crate) clipping: Option<Clipping>,
-    /// Another carrier, if no burst was ever heard on ours.
+    /// Another carrier, if no burst was ever received on ours.
     pub(crate) other: Option<Sighted>,
     pub(crate) tone: Option<Tone>,
 }

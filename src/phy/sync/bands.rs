@@ -6,7 +6,7 @@ use crate::dsp::C64;
 pub(super) const BANDS: usize = 6;
 
 /// One sub-band of a pilot symbol against the reference.
-pub(super) struct Band {
+pub(super) struct SubBand {
     pub(super) subcarrier: f64,
     pub(super) product: C64,
     /// Of the reference.
@@ -14,7 +14,7 @@ pub(super) struct Band {
 }
 
 /// A line through the sub-bands' phases, weighted by their energies.
-pub(super) struct Fit {
+pub(super) struct PhaseFit {
     /// The weighted middle of the band, and the phase there.
     pub(super) subcarrier: f64,
     pub(super) radians: f64,
@@ -28,12 +28,13 @@ pub(super) struct Fit {
     pub(super) gain: f64,
 }
 
-impl Fit {
-    pub(super) fn new(bands: &[Band; BANDS], product: C64, energy: f64) -> Option<Self> {
-        let weighted =
-            |f: &dyn Fn(&Band) -> f64| bands.iter().map(|band| band.energy * f(band)).sum::<f64>();
+impl PhaseFit {
+    pub(super) fn new(bands: &[SubBand; BANDS], product: C64, energy: f64) -> Option<Self> {
+        let weighted = |f: &dyn Fn(&SubBand) -> f64| {
+            bands.iter().map(|band| band.energy * f(band)).sum::<f64>()
+        };
         // Holding the real part up keeps a band that is mostly noise from giving a wild angle.
-        let angle = |band: &Band| {
+        let angle = |band: &SubBand| {
             let turned = band.product * product.conj();
             turned.im.atan2(
                 turned
@@ -45,7 +46,7 @@ impl Fit {
         let leverage = weighted(&|band| (band.subcarrier - subcarrier).powi(2));
         let mean = weighted(&angle) / energy;
         let slope = weighted(&|band| angle(band) * (band.subcarrier - subcarrier)) / leverage;
-        let on_line = |band: &Band| mean + slope * (band.subcarrier - subcarrier);
+        let on_line = |band: &SubBand| mean + slope * (band.subcarrier - subcarrier);
         let scatter = weighted(&|band| (angle(band) - on_line(band)).powi(2)) / (BANDS - 2) as f64;
         let gain = bands
             .iter()

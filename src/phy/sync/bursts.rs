@@ -4,7 +4,7 @@
 //! been lost and the next burst may come early, so it goes on from the last ones that did.
 
 use super::dc_iq::{DcIqImbalance, Known, corrected};
-use super::search::{Found, Search};
+use super::search::{Found, PreambleSearch};
 use super::slot_tracker::{SlotArrival, SlotTracker};
 use super::{BurstEvent, BurstRxConfig, Event, HeaderFailures, event::Framer};
 use crate::coding::ldpc::DecoderKind;
@@ -24,7 +24,7 @@ const CERTAIN_PREAMBLE: f32 = 60.0;
 
 /// Why a burst that was found is not followed.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Miss {
+enum HeaderFailure {
     Failed,
     Unknown(Unknown),
     NoNearUser,
@@ -35,10 +35,10 @@ enum Miss {
 pub(super) struct Bursts {
     level: Level,
     carrier: Carrier,
-    wanted: BurstRxConfig,
+    config: BurstRxConfig,
     /// Of the last burst followed.
     format: BurstFormat,
-    search: Search,
+    search: PreambleSearch,
     slot_tracker: SlotTracker,
     header_layout: GridLayout,
     header_codec: Codec,
@@ -54,25 +54,25 @@ pub(super) struct Bursts {
     confirmed: i64,
     /// The starts of the last preamble whose header was followed, and of the last whose was not.
     last_preamble: f64,
-    last_miss: f64,
+    last_failure: f64,
     /// The burst in progress, and the index of its next slot.
     burst: Option<(Header, usize)>,
-    misses: HeaderFailures,
+    failures: HeaderFailures,
 }
 
 impl Bursts {
-    pub(super) fn new(level: Level, wanted: BurstRxConfig) -> Self {
+    pub(super) fn new(level: Level, config: BurstRxConfig) -> Self {
         let (carrier, engine) = (
-            wanted.carrier,
+            config.carrier,
             KernelConfig::new(level, DecoderKind::Accurate),
         );
         let (format, width) = (BurstFormat::new(carrier), carrier.subcarriers());
         Self {
             level,
             carrier,
-            wanted,
+            config,
             format,
-            search: Search::new(level, carrier),
+            search: PreambleSearch::new(level, carrier),
             slot_tracker: SlotTracker::new(level, carrier, width),
             header_layout: format.header_layout(),
             header_codec: format.header_codec().build(engine),
@@ -83,9 +83,9 @@ impl Bursts {
             search_limit: 0,
             confirmed: 0,
             last_preamble: f64::MIN,
-            last_miss: f64::MIN,
+            last_failure: f64::MIN,
             burst: None,
-            misses: HeaderFailures::default(),
+            failures: HeaderFailures::default(),
         }
     }
 
@@ -117,10 +117,10 @@ impl Bursts {
                 .search
                 .examine(stream, boundary)
                 .filter(|found| found.start > fresh);
-            match found.map(|found| (found, self.read_lead(histories, found))) {
+            match found.map(|found| (found, self.read_headers(histories, found))) {
                 Some((_, Ok(read))) => header = Some(read),
-                Some((_, Err(Miss::Unfinished))) => return None,
-                Some((found, Err(miss))) => self.count(history, found, miss),
+                Some((_, Err(HeaderFailure::Unfinished))) => return None,
+                Some((found, Err(failure))) => self.count(history, found, failure),
                 None => {}
             }
         }
@@ -128,10 +128,10 @@ impl Bursts {
         Some(header)
     }
 
-    /// Moves the search up to a pilot symbol that arrived where it should. On a wide carrier a whole
-    /// lead fits between two pilots, so after a cut this one could be the first of a new burst.
-    /// That burst's up chirps would be in one known place, which is searched first.
-    /// Only CP-OFDM's later pilots differ from its first.
+    /// Moves the search up to a pilot symbol that arrived where it should. On a wide carrier a
+    /// whole preamble and header fit between two, so after a cut this could be the first of a new
+    /// burst. That burst's up chirps would be in one known place, which is searched first. Only
+    /// CP-OFDM's later pilots differ from its first.
     fn confirm(&mut self, position: i64, slot: &SlotFormat) {
         let distinct = slot.waveform == Waveform::CpOfdm && slot.dmrs_additional > 0;
         let first_pilot = 2 * self.carrier.fft() + 3 * self.carrier.prefix();
@@ -145,73 +145,82 @@ impl Bursts {
         }
     }
 
-    fn count(&mut self, history: &History, found: Found, miss: Miss) {
+    fn count(&mut self, history: &History, found: Found, failure: HeaderFailure) {
         let end =
             (found.start as i64) + (self.format.preamble_len() + self.header_layout.len) as i64;
         let whole = history
             .length()
             .is_none_or(|length| end <= length + self.carrier.prefix() as i64);
         // A second window may find the same preamble.
-        let new = found.start > self.last_miss + self.format.preamble_len() as f64;
-        if new && (miss != Miss::Failed || (whole && found.strength > CERTAIN_PREAMBLE)) {
-            *match miss {
-                Miss::Failed | Miss::Unfinished => &mut self.misses.failed_headers,
-                Miss::Unknown(Unknown::Version(version)) => {
-                    self.misses.other_version = Some(version);
-                    &mut self.misses.unknown_headers
+        let new = found.start > self.last_failure + self.format.preamble_len() as f64;
+        if new && (failure != HeaderFailure::Failed || (whole && found.strength > CERTAIN_PREAMBLE))
+        {
+            *match failure {
+                HeaderFailure::Failed | HeaderFailure::Unfinished => {
+                    &mut self.failures.failed_headers
                 }
-                Miss::Unknown(Unknown::Format) => &mut self.misses.unknown_headers,
-                Miss::Unknown(Unknown::Points) => &mut self.misses.unknown_points,
-                Miss::NoNearUser => &mut self.misses.no_near_user,
+                HeaderFailure::Unknown(Unknown::Version(version)) => {
+                    self.failures.other_version = Some(version);
+                    &mut self.failures.unknown_headers
+                }
+                HeaderFailure::Unknown(Unknown::Format) => &mut self.failures.unknown_headers,
+                HeaderFailure::Unknown(Unknown::Points) => &mut self.failures.unknown_points,
+                HeaderFailure::NoNearUser => &mut self.failures.no_near_user,
             } += 1;
-            self.misses.failed_since_last += 1;
-            self.last_miss = found.start;
+            self.failures.failed_since_last += 1;
+            self.last_failure = found.start;
         }
     }
 
-    /// Decodes the header that `lock` points at, which must be this user's.
+    /// Decodes the header that `sync` points at, which must be this user's.
     fn read_header(
         &mut self,
         streams: Streams<'_>,
-        lock: &SyncEstimate,
+        sync: &SyncEstimate,
         user: User,
-    ) -> Result<Header, Miss> {
+    ) -> Result<Header, HeaderFailure> {
         let (layout, ofdm) = (&self.header_layout, &mut self.slot_tracker.ofdm);
-        ofdm.estimate(streams, lock, layout);
-        ofdm.equalise(streams, lock, layout, &mut self.received);
+        ofdm.estimate(streams, sync, layout);
+        ofdm.equalise(streams, sync, layout, &mut self.received);
         let (checks, bytes) = self.header_codec.decode(&self.received);
-        let bytes = checks.then_some(bytes).ok_or(Miss::Failed)?;
-        let header =
-            Header::unpack(self.carrier, self.wanted.points, bytes).map_err(Miss::Unknown)?;
+        let bytes = checks.then_some(bytes).ok_or(HeaderFailure::Failed)?;
+        let header = Header::unpack(self.carrier, self.config.points, bytes)
+            .map_err(HeaderFailure::Unknown)?;
         // Lost samples can put either header in the other's place.
         (header.slot_config.user() == user)
             .then_some(header)
-            .ok_or(Miss::Failed)
+            .ok_or(HeaderFailure::Failed)
     }
 
     /// Reads the wanted user's header, and leaves the tracker ready for the slots.
-    fn read_lead(&mut self, histories: &PerAntenna<History>, found: Found) -> Result<Header, Miss> {
+    fn read_headers(
+        &mut self,
+        histories: &PerAntenna<History>,
+        found: Found,
+    ) -> Result<Header, HeaderFailure> {
         let (streams, layout) = (histories.map(History::stretch), &self.header_layout);
         let (start, len) = (found.start + self.format.preamble_len() as f64, layout.len);
-        streams[0].get(start as i64, len).ok_or(Miss::Failed)?;
+        streams[0]
+            .get(start as i64, len)
+            .ok_or(HeaderFailure::Failed)?;
         let symbols = layout.data.len() + layout.pilots.len();
         let impairments = DcIqImbalance::guess(self.level, streams, start as i64, layout, symbols);
-        let lock = corrected(impairments, SyncEstimate::at(start, found.frequency));
-        let header = self.read_header(streams, &lock, User::Far)?;
+        let sync = corrected(impairments, SyncEstimate::at(start, found.frequency));
+        let header = self.read_header(streams, &sync, User::Far)?;
         let format = BurstFormat::of(&header.slot_config);
-        if format.headers == 1 && self.wanted.user == User::Near {
-            return Err(Miss::NoNearUser);
+        if format.headers == 1 && self.config.user == User::Near {
+            return Err(HeaderFailure::NoNearUser);
         }
         self.awaited = self.cursor + self.lookahead() + ((format.headers - 1) * len) as i64;
         if histories[0].end() < self.awaited {
-            return Err(Miss::Unfinished);
+            return Err(HeaderFailure::Unfinished);
         }
         (self.last_preamble, self.format, self.burst) = (found.start, format, None);
 
         // The sender's stream is counted from the first slot.
         let (layout, slot_tracker) = (&self.header_layout, &mut self.slot_tracker);
         let sent = -((format.headers * len) as f64);
-        slot_tracker.start(streams[0], lock, impairments, layout, sent);
+        slot_tracker.start(streams[0], sync, impairments, layout, sent);
         slot_tracker.observe(streams[0], layout, sent);
         let data = &mut self.received.symbols;
         self.header_codec.encode(&header.pack(), data);
@@ -221,9 +230,9 @@ impl Bursts {
             return Ok(header);
         }
         slot_tracker.observe(streams[0], layout, -(len as f64));
-        let lock = slot_tracker.tracker.lock(-(len as f64));
-        if self.wanted.user == User::Near {
-            self.read_header(streams, &lock, User::Near)
+        let sync = slot_tracker.tracker.sync(-(len as f64));
+        if self.config.user == User::Near {
+            self.read_header(streams, &sync, User::Near)
         } else {
             Ok(header)
         }
@@ -244,7 +253,7 @@ impl Framer for Bursts {
                 // A header can decode from its first part, so the rest may hide another burst.
                 self.cursor = (self.last_preamble as i64) + self.format.preamble_len() as i64;
                 (self.search_limit, self.confirmed) = (0, 0);
-                self.misses.failed_since_last = 0;
+                self.failures.failed_since_last = 0;
                 self.burst = (header.slots > 0).then_some((header, 0));
                 return Some(Event::Burst(BurstEvent {
                     header,
@@ -284,6 +293,6 @@ impl Framer for Bursts {
     }
 
     fn misses(&self) -> HeaderFailures {
-        self.misses
+        self.failures
     }
 }

@@ -1,8 +1,8 @@
 //! Measures DC offset and IQ imbalance at both ends, on symbols whose content is known.
 //!
 //! What the channel estimate does not explain is fitted, by least squares, to the trace that each
-//! fault would leave. Known data makes this far more exact than the mean and the circularity of
-//! the samples would be.
+//! impairment would leave. Known data makes this far more exact than the mean and the circularity
+//! of the samples would be.
 
 use super::regression::{Regression, TERMS};
 use crate::dsp::antennas::{PerAntenna, Streams};
@@ -11,14 +11,14 @@ use crate::phy::receive::RxChain;
 use crate::waveform::demodulator::{FrontEnd, SyncEstimate, SyncedStream, TxImpairments};
 use crate::waveform::layout::GridLayout;
 
-/// A fault is corrected only if its square is this many times its variance: the receiver's image
-/// and DC, then the sender's. With no carrier offset the two ends' faults look alike, and the
-/// higher bar lays them at the receiver's door.
+/// An impairment is corrected only if its square is this many times its variance: the receiver's
+/// image and DC, then the sender's. With no carrier offset the two ends' impairments look alike,
+/// and the higher bar lays them at the receiver's door.
 const SIGNIFICANCE: [f64; TERMS] = [5.0, 5.0, 25.0, 25.0];
-/// The largest fault expected, squared and relative to the signal. It steadies the fit where the
-/// symbols do not show the fault.
+/// The largest impairment expected, squared and relative to the signal. It steadies the fit where
+/// the symbols do not show the impairment.
 const PRIOR: f64 = 0.01;
-/// The channel estimate absorbs part of each fault, so the fit is repeated, up to this often.
+/// The channel estimate absorbs part of each impairment, so the fit is repeated, up to this often.
 const MAX_PASSES: usize = 6;
 /// A wide carrier's header is too few symbols to show a notch every time, so each burst keeps this
 /// share of what the last one showed.
@@ -55,15 +55,15 @@ impl DcIqImbalance {
     }
 }
 
-/// `lock` with each antenna's correction. The sender's is the one that the first antenna shows.
+/// `sync` with each antenna's correction. The sender's is the one that the first antenna shows.
 pub(super) fn corrected(
     impairments: PerAntenna<DcIqImbalance>,
-    lock: SyncEstimate,
+    sync: SyncEstimate,
 ) -> SyncEstimate {
     SyncEstimate {
         front_end: impairments.map(|own| FrontEnd::undoing(own.dc, own.image)),
         sender: impairments[0].sender,
-        ..lock
+        ..sync
     }
 }
 
@@ -72,7 +72,7 @@ pub(super) fn corrected(
 pub(super) struct Known<'a> {
     pub(super) layout: &'a GridLayout,
     /// What the subcarriers of the data symbols carried. If this is empty only the pilots are
-    /// used, and they are too few to show the sender's faults.
+    /// used, and they are too few to show the sender's impairments.
     pub(super) data: &'a [C32],
 }
 
@@ -105,13 +105,13 @@ impl DcIqEstimator {
         chain: &mut RxChain,
         samples: SampleView<'_>,
         known: Known<'_>,
-        lock: SyncEstimate,
+        sync: SyncEstimate,
         mut impairments: DcIqImbalance,
     ) -> DcIqImbalance {
         let remembered = NOTCH_MEMORY * self.notch;
         for _ in 0..MAX_PASSES {
-            let lock = corrected(PerAntenna::one(impairments), lock);
-            let stream = lock.antenna(&[samples], 0);
+            let sync = corrected(PerAntenna::one(impairments), sync);
+            let stream = sync.antenna(&[samples], 0);
             let estimate = chain.estimate(stream, known.layout);
             let (noise, power) = (estimate.noise, estimate.signal.max(0.0) + estimate.noise);
             let (regression, at_dc, symbols) = self.gather(chain, stream, known, impairments);
@@ -127,7 +127,8 @@ impl DcIqEstimator {
                 ]
                 .map(|share| share * noise)
             };
-            // An amplifier distorts data far more than pilots, and that must not pass for a fault.
+            // An amplifier distorts data far more than pilots, and that must not pass for an
+            // impairment.
             let noise = noise.max(regression.leftover(ridge(noise)) / elements);
             let before = [
                 impairments.image,
@@ -143,8 +144,9 @@ impl DcIqEstimator {
             if regression.distinct(0, 2) < (4.0 * noise / power).min(0.5) {
                 bars[2] = f64::INFINITY;
             }
-            // A DC notch takes the data off that one subcarrier. Under a small carrier offset the two
-            // ends' faults would fit what is missing with large values, which cancel only here.
+            // A DC notch takes the data off that one subcarrier. Under a small carrier offset the
+            // two ends' impairments would fit what is missing with large values, which cancel only
+            // here.
             if !known.data.is_empty() && regression.distinct(1, 3) < 0.5 {
                 let excess = at_dc.leftover(ridge(noise)) / (symbols - 2.0) - noise;
                 self.notch = remembered.max(excess / power);

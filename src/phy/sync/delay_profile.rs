@@ -78,7 +78,7 @@ impl DelayProfileEstimator {
             .map_or(0, |first| first + paths.next_back().unwrap_or(first))
             as f64
             / 4.0;
-        // A middle within one entry of the peak is the peak's own width, not an echo.
+        // A middle within one entry of the peak is the peak's own width, not a second path.
         let centre = if middle.abs() <= 0.5 {
             0.0
         } else {

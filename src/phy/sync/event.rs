@@ -18,7 +18,7 @@ pub(crate) struct BurstEvent {
     pub(crate) header: Header,
     /// The stream position of its preamble.
     pub(crate) start: f64,
-    /// That from which a radio has had its present gain, and so could have heard a burst.
+    /// That from which a radio has had its present gain, and so could have received a burst.
     pub(crate) settled_at: f64,
 }
 

@@ -43,7 +43,7 @@ impl Framing {
         })
     }
 
-    /// For receiving what this scheme sends.
+    /// For receiving what is sent with `slot_config`.
     pub(crate) fn of(slot_config: SlotConfig, transfer: Transfer) -> Self {
         if slot_config.is_burst_framing() {
             Self::Bursts(BurstRxConfig::new(
@@ -58,7 +58,7 @@ impl Framing {
 
     pub(crate) fn carrier(&self) -> Carrier {
         match self {
-            Self::Bursts(wanted) => wanted.carrier,
+            Self::Bursts(config) => config.carrier,
             Self::Nr(slot_config, _) => slot_config.carrier(),
         }
     }

@@ -47,7 +47,7 @@ impl Synchroniser {
 
     pub(crate) fn new(level: Level, framing: Framing) -> Self {
         let framer: Box<dyn Framer> = match framing {
-            Framing::Bursts(wanted) => Box::new(bursts::Bursts::new(level, wanted)),
+            Framing::Bursts(config) => Box::new(bursts::Bursts::new(level, config)),
             Framing::Nr(slot_config, transfer) => {
                 Box::new(nr_slots::NrSlotSync::new(level, slot_config, transfer))
             }

@@ -17,18 +17,18 @@ use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::SyncEstimate, layo
 const REACH: i32 = 4;
 /// Pilots count as found when their strongest path is this many times the noise.
 const FOUND: f64 = 14.0;
-/// The energy at the band's edges, in units of the noise, that outweighs a prefix of delay.
+/// The energy at the band's edges, in units of the noise, that outweighs a cyclic prefix of delay.
 const EDGE_UNCERTAINTY: f64 = 30.0;
-/// Subcarriers beyond which a lock is taken from one pilot symbol.
+/// Subcarriers beyond which synchronisation is taken from one pilot symbol.
 const WIDE: usize = 600;
 /// Slots without pilots after which they are looked for afresh.
 const TIMEOUT: u32 = 4;
-/// Slots between looks at where the echoes lie.
+/// Slots between looks at where the paths lie.
 const RECENTRE_SLOTS: u64 = 20;
 
 /// What the pilots show under one guess at the carrier offset.
 struct Guess {
-    lock: SyncEstimate,
+    sync: SyncEstimate,
     delay_profile: DelayProfile,
     /// On one subcarrier.
     noise: f64,
@@ -39,7 +39,7 @@ pub(super) struct NrSlotSync {
     slot_config: SlotConfig,
     transfer: Transfer,
     slot_tracker: SlotTracker,
-    finder: DelayProfileEstimator,
+    delay_estimator: DelayProfileEstimator,
     layout: GridLayout,
     /// A symbol's subcarriers, its pilots, and the pilots of all symbols summed.
     rows: [Vec<C32>; 3],
@@ -48,7 +48,7 @@ pub(super) struct NrSlotSync {
     unseen: u32,
     /// Where the latest slot started.
     position: i64,
-    /// Whether the lock has been renewed for the slot in hand.
+    /// Whether the estimate has been renewed for the slot in hand.
     prepared: bool,
 }
 
@@ -60,7 +60,7 @@ impl NrSlotSync {
             slot_config,
             transfer,
             slot_tracker: SlotTracker::new(level, carrier, width),
-            finder: DelayProfileEstimator::new(carrier, width / 2),
+            delay_estimator: DelayProfileEstimator::new(carrier, width / 2),
             layout: GridLayout::default(),
             rows: [width, width / 2, width / 2].map(|len| vec![C32::ZERO; len]),
             index: 0,
@@ -70,7 +70,7 @@ impl NrSlotSync {
         }
     }
 
-    /// Locks on the slot that should begin at `start`. `None` if its pilots were not there.
+    /// Synchronises on the slot that should begin at `start`. `None` if its pilots were not there.
     fn acquire(&mut self, streams: Streams<'_>, number: u64, start: i64, sent: f64) -> Option<()> {
         self.layout.set_slot(&self.slot_config.format, number);
         let (level, size, layout) = (self.level, self.slot_config.carrier().fft(), &self.layout);
@@ -89,11 +89,11 @@ impl NrSlotSync {
             corrected(impairments, SyncEstimate::at(start as f64, frequency))
         };
         let guesses: [Guess; 2 * REACH as usize + 1] =
-            std::array::from_fn(|index| self.try_lock(stream, guess(index as i32 - REACH)));
+            std::array::from_fn(|index| self.try_sync(stream, guess(index as i32 - REACH)));
         let strength = guesses
             .iter()
             .fold(0.0, |most, guess| guess.delay_profile.strength.max(most));
-        let lock = if strength > FOUND {
+        let sync = if strength > FOUND {
             let close = guesses
                 .iter()
                 .filter(|guess| guess.delay_profile.strength > strength / 2.0);
@@ -107,8 +107,8 @@ impl NrSlotSync {
 
         self.layout.pilots.truncate(self.usable_pilots());
         let (slot_tracker, layout) = (&mut self.slot_tracker, &mut self.layout);
-        slot_tracker.ofdm.estimate(streams, &lock, layout);
-        slot_tracker.start(stream, lock, impairments, layout, sent);
+        slot_tracker.ofdm.estimate(streams, &sync, layout);
+        slot_tracker.start(stream, sync, impairments, layout, sent);
         layout.set_slot(&self.slot_config.format, number);
         slot_tracker.observe(stream, layout, sent);
         slot_tracker.measure_impairments(streams, Known { layout, data: &[] }, sent);
@@ -143,27 +143,27 @@ impl NrSlotSync {
         let scored = guesses.map(|guess| {
             let mut energy = 0.0;
             for symbol in &layout.data {
-                demodulator.demodulate(guess.lock.antenna(&[stream], 0), layout, symbol, row);
+                demodulator.demodulate(guess.sync.antenna(&[stream], 0), layout, symbol, row);
                 energy += vector::energy(self.level, row);
             }
             (
-                guess.lock,
+                guess.sync,
                 energy / (EDGE_UNCERTAINTY * noise) - guess.delay_profile.strongest.abs() / prefix,
             )
         });
         scored
             .max_by(|a, b| a.1.total_cmp(&b.1))
-            .map(|(lock, _)| lock)
+            .map(|(sync, _)| sync)
     }
 
-    fn try_lock(&mut self, stream: SampleView<'_>, lock: SyncEstimate) -> Guess {
+    fn try_sync(&mut self, stream: SampleView<'_>, sync: SyncEstimate) -> Guess {
         let used = self.usable_pilots();
         let [row, pilots, sum] = &mut self.rows;
         let mut power = f64::MIN_POSITIVE;
         let demodulator = &mut self.slot_tracker.ofdm.chains[0].demodulator;
         sum.fill(C32::ZERO);
         for (index, symbol) in self.layout.pilots.iter().enumerate().take(used) {
-            demodulator.demodulate(lock.antenna(&[stream], 0), &self.layout, symbol, row);
+            demodulator.demodulate(sync.antenna(&[stream], 0), &self.layout, symbol, row);
             power +=
                 read_pilots(self.level, row, self.layout.sequence(index), pilots) * PILOT_NOISE;
             vector::add_scaled(self.level, pilots, C32::ONE, sum);
@@ -171,8 +171,8 @@ impl NrSlotSync {
         // The empty subcarriers of a clean signal are so quiet that their power says nothing.
         let noise = power + 0.01 * vector::energy(self.level, sum) / sum.len() as f64;
         Guess {
-            lock,
-            delay_profile: self.finder.find(sum.iter().copied(), noise),
+            sync,
+            delay_profile: self.delay_estimator.find(sum.iter().copied(), noise),
             noise: noise / (used as f64 * PILOT_NOISE),
         }
     }

@@ -66,7 +66,7 @@ impl Correlator {
     }
 }
 
-pub(super) struct Search {
+pub(super) struct PreambleSearch {
     level: Level,
     preamble: Preamble,
     prefix: isize,
@@ -79,7 +79,7 @@ pub(super) struct Search {
     derotated: Vec<C32>,
 }
 
-impl Search {
+impl PreambleSearch {
     pub(super) fn new(level: Level, carrier: Carrier) -> Self {
         let preamble = Preamble::new(carrier);
         let period = preamble.period;
@@ -185,7 +185,7 @@ impl Search {
             .max_by(|a, b| (a.2 + a.3).total_cmp(&(b.2 + b.3)))?;
 
         // From period to period the phase gives the fraction of a bin. The whole bins are those
-        // that best lay the down chirp's echoes on the up chirp's.
+        // that best lay the down chirp's paths on the up chirp's.
         let peaks = [0, 1, 2].map(|index| widen(value(first + index, lag)));
         let fraction = cycles(peaks[1] * peaks[0].conj() + peaks[2] * peaks[1].conj());
         let amplitudes = [lag - 1, lag, lag + 1].map(|lag| f64::from(up(first, lag)).sqrt());
@@ -200,11 +200,11 @@ impl Search {
                 -step / 2 - 1
             }
         });
-        for (echo, found) in delay_profile.iter_mut().zip(
+        for (tap, found) in delay_profile.iter_mut().zip(
             lags.map(|lag| (lag, up(first, lag)))
                 .filter(|found| found.1 >= strong),
         ) {
-            *echo = found;
+            *tap = found;
         }
         let most = self.reach.ceil() as isize;
         let (whole, _) = best(-most..=most, |whole| {

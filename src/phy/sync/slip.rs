@@ -55,7 +55,7 @@ impl SlipDetector {
     /// that they were read with. Returns whether the timing has jumped since the last.
     pub(super) fn slipped(
         &mut self,
-        finder: &mut DelayProfileEstimator,
+        delay_estimator: &mut DelayProfileEstimator,
         pilots: &[C32],
         noise: f64,
         timing_deviation: f64,
@@ -83,7 +83,7 @@ impl SlipDetector {
             let as_strong = (0.5..2.0).contains(&(energy / before.energy));
             if now.mismatch > least && before.mismatch < allowed && as_strong {
                 let products = (pilots.iter().zip(&self.pilots)).map(|(a, b)| a * b.conj());
-                let delay = finder.find(products, 1.0).strongest;
+                let delay = delay_estimator.find(products, 1.0).strongest;
                 let slope = 2.0 * delay / self.fft;
                 vector::mix(level, pilots, C64::ONE, slope, &mut self.turned);
                 let delayed = coherence(&self.turned);

@@ -54,13 +54,13 @@ impl SlotTracker {
     pub(super) fn start(
         &mut self,
         stream: SampleView<'_>,
-        lock: SyncEstimate,
+        sync: SyncEstimate,
         impairments: PerAntenna<DcIqImbalance>,
         layout: &GridLayout,
         sent: f64,
     ) {
         self.tracker.impairments = impairments;
-        (self.tracker).start(&mut self.ofdm.chains[0], stream, lock, layout, sent);
+        (self.tracker).start(&mut self.ofdm.chains[0], stream, sync, layout, sent);
     }
 
     /// As [`Tracker::observe`].
@@ -76,27 +76,27 @@ impl SlotTracker {
         known: Known<'_>,
         sent: f64,
     ) {
-        let (lock, width) = (self.tracker.lock(sent), known.layout.width);
+        let (sync, width) = (self.tracker.sync(sent), known.layout.width);
         (self.dc_iq).fit(streams.len(), || DcIqEstimator::new(self.level, width));
         self.tracker.impairments = self.dc_iq.map_mut(|antenna, estimator| {
             let (chain, before) = (
                 &mut self.ofdm.chains[antenna],
                 self.tracker.impairments[antenna],
             );
-            estimator.refine(chain, streams[antenna], known, lock, before)
+            estimator.refine(chain, streams[antenna], known, sync, before)
         });
     }
 
     /// The stream positions of a slot that begins `sent` samples into the sender's stream.
     pub(super) fn span(&self, slot: &Slot, sent: f64) -> (i64, i64) {
-        let SyncEstimate { start, step, .. } = self.tracker.lock(sent);
+        let SyncEstimate { start, step, .. } = self.tracker.sync(sent);
         (start as i64, (start + slot.samples() as f64 * step) as i64)
     }
 
     pub(super) fn arrival(&self, history: &History, slot: &Slot, sent: f64) -> SlotArrival {
         let ((start, end), prefix) = (self.span(slot, sent), self.carrier.prefix() as i64);
-        // A little after the last slot is its echo. The last window closes before the slot does,
-        // so a slot a little short is whole.
+        // A little after the last slot is its multipath. The last window closes before the slot
+        // does, so a slot a little short is whole.
         match history.length() {
             None if history.end() < end + Self::margin(self.carrier) => SlotArrival::Pending,
             Some(length) if length < start + 2 * prefix => SlotArrival::Never,
@@ -124,8 +124,8 @@ impl SlotTracker {
         let observation = self
             .tracker
             .observe(demodulator, stream, &self.layout, sent);
-        let (lock, cfo_hz, clock_ppm) = (
-            self.tracker.lock(sent),
+        let (sync, cfo_hz, clock_ppm) = (
+            self.tracker.sync(sent),
             self.tracker.cfo_hz(),
             self.tracker.clock_ppm(),
         );
@@ -134,7 +134,7 @@ impl SlotTracker {
                 slot,
                 origin,
                 len: stream.samples.len(),
-                lock,
+                lock: sync,
                 present: observation.present,
                 cut: false,
                 slipped: observation.slipped,

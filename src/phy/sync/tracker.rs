@@ -1,11 +1,12 @@
-//! Follows the sender's clock and carrier from pilot symbol to pilot symbol.
+//! Follows the sender's clock (SFO) and carrier (CFO) from one DMRS symbol to the next.
 //!
-//! Each, at the first antenna, is compared with a reference response in six sub-bands. The phases' mean measures the
-//! carrier and their slope the clock; their scatter says how far fading lets them be believed.
+//! Each, at the first antenna, is compared with a reference response in six sub-bands. The phases'
+//! mean measures the carrier and their slope the clock; their scatter says how far fading lets them
+//! be believed.
 
 use std::f64::consts::{PI, TAU};
 
-use super::bands::{BANDS, Band, Fit};
+use super::bands::{BANDS, PhaseFit, SubBand};
 use super::dc_iq::{DcIqImbalance, corrected};
 use super::delay_profile::DelayProfileEstimator;
 use super::kalman::Kalman2;
@@ -19,7 +20,7 @@ use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, SyncEstimate};
 use crate::waveform::layout::GridLayout;
 
-/// The clock error to expect, and the most that is followed.
+/// The SFO to expect, and the most that is followed.
 const SFO_DEVIATION: f64 = 100e-6;
 const SFO_LIMIT: f64 = 500e-6;
 /// Pilots are there if they match the reference this many times better than noise would.
@@ -66,7 +67,7 @@ pub(super) struct Tracker {
     snr: f64,
     /// The subcarrier furthest from DC.
     edge: f64,
-    finder: DelayProfileEstimator,
+    delay_estimator: DelayProfileEstimator,
     slips: SlipDetector,
     row: Vec<C32>,
     pilots: Vec<C32>,
@@ -86,38 +87,38 @@ impl Tracker {
             noise: 1.0,
             snr: 0.0,
             edge: 0.0,
-            finder: DelayProfileEstimator::new(carrier, width / 2),
+            delay_estimator: DelayProfileEstimator::new(carrier, width / 2),
             slips: SlipDetector::new(level, carrier.fft(), width / 2),
             row: vec![C32::ZERO; width],
             pilots: vec![C32::ZERO; width / 2],
         }
     }
 
-    /// Starts from a rough lock on a layout that begins `sent` samples into the sender's stream.
-    /// The chain's latest estimate must be for that lock.
+    /// Starts from a rough estimate for a layout that begins `sent` samples into the sender's
+    /// stream. The chain's latest channel estimate must be under it.
     pub(super) fn start(
         &mut self,
         chain: &mut RxChain,
         stream: SampleView<'_>,
-        mut lock: SyncEstimate,
+        mut sync: SyncEstimate,
         layout: &GridLayout,
         sent: f64,
     ) {
         let estimate = chain.latest();
-        let delay_profile = self.finder.find(
+        let delay_profile = self.delay_estimator.find(
             estimate.mean_on_pilots(),
             estimate.noise * PILOT_NOISE / layout.pilots.len() as f64,
         );
-        lock.start += delay_profile.strongest;
-        lock.frequency += estimate.frequency;
-        lock.centre = delay_profile.centre;
-        let estimate = chain.estimate(lock.antenna(&[stream], 0), layout);
+        sync.start += delay_profile.strongest;
+        sync.frequency += estimate.frequency;
+        sync.centre = delay_profile.centre;
+        let estimate = chain.estimate(sync.antenna(&[stream], 0), layout);
         self.slips.forget();
         self.reference.clear();
         self.reference.extend(estimate.mean_on_pilots());
         self.noise = estimate.noise * PILOT_NOISE;
         self.snr = estimate.signal.max(0.0) / self.noise;
-        self.centre = lock.centre;
+        self.centre = sync.centre;
         self.edge = (layout
             .first_subcarrier
             .abs()
@@ -132,21 +133,21 @@ impl Tracker {
         let wander = |value: f64, slope: f64| (value * value / slot, slope * slope / slot);
         self.timing = Kalman2::new(
             sent + middle,
-            (lock.start + middle, resolution / 2.0),
+            (sync.start + middle, resolution / 2.0),
             (1.0, SFO_DEVIATION),
             wander(resolution / 300.0, 1e-7),
         );
-        let frequency = (lock.frequency + estimate.frequency, 0.2 / layout.len as f64);
+        let frequency = (sync.frequency + estimate.frequency, 0.2 / layout.len as f64);
         self.phase = Kalman2::new(
-            lock.start + middle,
-            (lock.phase + lock.frequency * middle, 0.1),
+            sync.start + middle,
+            (sync.phase + sync.frequency * middle, 0.1),
             frequency,
             wander(0.01 / TAU, 1e-4 / size),
         );
     }
 
-    /// The lock for a layout that begins `sent` samples into the sender's stream.
-    pub(super) fn lock(&self, sent: f64) -> SyncEstimate {
+    /// The estimate for a layout that begins `sent` samples into the sender's stream.
+    pub(super) fn sync(&self, sent: f64) -> SyncEstimate {
         let (start, error) = (self.timing.at(sent), self.timing.slope - 1.0);
         let leakage = (PI * error * self.edge).powi(2) / 9.0;
         let matters = leakage * (self.snr * PILOT_NOISE).min(3e4) > TOLERATED_LEAKAGE;
@@ -170,7 +171,8 @@ impl Tracker {
         }
     }
 
-    /// Positive when the sender's clock is the faster. The filter's pull towards zero is undone.
+    /// The SFO, positive when the sender's clock is the faster. The filter's pull towards zero is
+    /// undone.
     pub(super) fn clock_ppm(&self) -> Measured {
         let learned = (1.0 - self.timing.slope_variance / SFO_DEVIATION.powi(2)).max(1e-6);
         Measured {
@@ -181,7 +183,9 @@ impl Tracker {
 
     /// Puts the strongest path back at zero delay. Fading moves it, given time.
     pub(super) fn recentre(&mut self, layout: &GridLayout) {
-        let delay_profile = self.finder.find(self.reference.iter().copied(), self.noise);
+        let delay_profile = self
+            .delay_estimator
+            .find(self.reference.iter().copied(), self.noise);
         let slope = delay_profile.strongest / self.carrier.fft() as f64;
         vector::rotate(
             self.level,
@@ -221,7 +225,7 @@ impl Tracker {
                 noise = self.read(demodulator, stream, layout, sent, index);
             }
             observation.slipped |=
-                (self.slips).slipped(&mut self.finder, &self.pilots, noise, deviation);
+                (self.slips).slipped(&mut self.delay_estimator, &self.pilots, noise, deviation);
             let matched = self.compare(layout, time, noise, decisive) > MATCH_THRESHOLD;
             observation.present |= matched;
             all_matched &= matched;
@@ -231,7 +235,7 @@ impl Tracker {
         observation
     }
 
-    /// Reads one symbol's pilots under the present lock, and returns their noise.
+    /// Reads one symbol's pilots under the present estimate, and returns their noise.
     fn read(
         &mut self,
         demodulator: &mut Demodulator,
@@ -240,12 +244,12 @@ impl Tracker {
         sent: f64,
         index: usize,
     ) -> f64 {
-        let lock = SyncEstimate {
+        let sync = SyncEstimate {
             resample: false,
-            ..self.lock(sent)
+            ..self.sync(sent)
         };
         demodulator.demodulate(
-            lock.antenna(&[stream], 0),
+            sync.antenna(&[stream], 0),
             layout,
             &layout.pilots[index],
             &mut self.row,
@@ -274,7 +278,7 @@ impl Tracker {
             .iter()
             .zip(&self.reference)
             .map(|(received, reference)| received * reference.conj());
-        let slip = self.finder.find(
+        let slip = self.delay_estimator.find(
             products,
             noise * vector::energy(self.level, &self.reference) / count,
         );
@@ -290,13 +294,13 @@ impl Tracker {
     fn compare(&mut self, layout: &GridLayout, time: f64, noise: f64, decisive: bool) -> f64 {
         let (level, count) = (self.level, self.pilots.len());
         let size = count / BANDS;
-        let bands: [Band; BANDS] = std::array::from_fn(|band| {
+        let bands: [SubBand; BANDS] = std::array::from_fn(|band| {
             let (received, reference) = (
                 &self.pilots[band * size..][..size],
                 &self.reference[band * size..][..size],
             );
             let subcarrier = layout.first_subcarrier as f64 + ((2 * band + 1) * size - 1) as f64;
-            Band {
+            SubBand {
                 subcarrier,
                 product: vector::correlate(level, received, reference),
                 energy: vector::energy(level, reference),
@@ -309,7 +313,7 @@ impl Tracker {
         let product: C64 = bands.iter().map(|band| band.product).sum();
         let score = count as f64 * product.norm_sqr() / (received * energy);
         let Some(fit) =
-            Fit::new(&bands, product, energy).filter(|_| !decisive || score > MATCH_THRESHOLD)
+            PhaseFit::new(&bands, product, energy).filter(|_| !decisive || score > MATCH_THRESHOLD)
         else {
             return score;
         };

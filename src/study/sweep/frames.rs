@@ -34,7 +34,7 @@ pub(crate) enum Code {
 }
 
 #[derive(Clone)]
-enum Coding {
+enum FrameCoding {
     Nr(CodecSpec),
     Regular(Arc<RegularCode>),
     None,
@@ -46,7 +46,7 @@ pub(super) struct FrameFormat {
     pub(super) modulation: Modulation,
     labels: usize,
     pub(super) block_bits: usize,
-    coding: Coding,
+    coding: FrameCoding,
     slicer: Arc<Slicer>,
 }
 
@@ -113,7 +113,7 @@ impl FrameFormat {
                 );
                 Ok(Self {
                     block_bits: bits,
-                    coding: Coding::Regular(Arc::new(RegularCode::new(len, bits))),
+                    coding: FrameCoding::Regular(Arc::new(RegularCode::new(len, bits))),
                     ..Self::uncoded(modulation, labels)
                 })
             }
@@ -123,7 +123,7 @@ impl FrameFormat {
                     modulation: spec.modulation,
                     labels,
                     block_bits: 8 * spec.block_bytes(),
-                    coding: Coding::Nr(spec),
+                    coding: FrameCoding::Nr(spec),
                     slicer: Arc::new(spec.build(engine).mapper.slicer()),
                 })
             }
@@ -135,7 +135,7 @@ impl FrameFormat {
             modulation,
             labels,
             block_bits: labels * modulation.label_bits(),
-            coding: Coding::None,
+            coding: FrameCoding::None,
             slicer: Arc::new(Slicer::new(modulation, &*modulation.constellation())),
         }
     }
@@ -159,16 +159,16 @@ impl FrameFormat {
             Mapper::new(engine, self.modulation, constellation, self.labels, 1)
         };
         let (code, mapper): (Option<Box<dyn ChannelCode>>, _) = match &self.coding {
-            Coding::Nr(spec) => {
+            FrameCoding::Nr(spec) => {
                 let Codec { code, mapper } = spec.build(engine);
                 (Some(code), mapper)
             }
-            Coding::Regular(code) => {
+            FrameCoding::Regular(code) => {
                 let mapper = one_code_block();
                 let code = RegularLdpc::new(&mapper, Arc::clone(code));
                 (Some(Box::new(code)), mapper)
             }
-            Coding::None => (None, one_code_block()),
+            FrameCoding::None => (None, one_code_block()),
         };
         Frames {
             format: self.clone(),

@@ -16,12 +16,12 @@ use crate::phy::receive::equaliser::{AntennaSymbol, Equaliser, OfdmSymbol, Respo
 use crate::units::db_to_power;
 use crate::waveform::{Waveform, demodulator::TxImpairments, precoder::TransformPrecoder};
 
-/// An amplifier's gain and output are found from this many elements, to about 0.005 dB.
+/// An amplifier's gain and output are found from this many resource elements, to about 0.005 dB.
 const CALIBRATION_ELEMENTS: usize = 1 << 19;
 
 pub(super) struct IdealLink {
     level: Level,
-    /// For each beam: the blocks that count, and those that only fill up.
+    /// For each layer: the blocks that count, and those that only fill up.
     frames: Vec<[Frames; 2]>,
     sent: Vec<Vec<C32>>,
     spare: Vec<C32>,
@@ -39,11 +39,11 @@ pub(super) struct IdealLink {
 }
 
 impl IdealLink {
-    /// `compression` is from [`Self::calibrate`].
+    /// `bussgang` is from [`Self::calibrate`].
     pub(super) fn new(
         setup: &Setup,
         formats: &[FrameFormat],
-        compression: Option<BussgangGain>,
+        bussgang: Option<BussgangGain>,
     ) -> Result<Self> {
         let (level, impairments, width) = (
             setup.engine.level,
@@ -55,7 +55,7 @@ impl IdealLink {
             .superposition()
             .map_or(1.0, |choice| choice.first_beam_power());
         let powers = [
-            first * compression.map_or(1.0, |found| found.useful),
+            first * bussgang.map_or(1.0, |found| found.useful),
             1.0 - first,
         ];
         let channel = GridChannel::new(
@@ -76,7 +76,7 @@ impl IdealLink {
             spare: Vec::new(),
             white: !laid && impairments.fading == Fading::None && setup.antennas == 1,
             channel,
-            amplifier: setup.drive().zip(compression),
+            amplifier: setup.drive().zip(bussgang),
             width: laid.then_some(width),
             waveform: if laid {
                 setup.slot.waveform
@@ -123,22 +123,22 @@ impl IdealLink {
                 symbols.iter_mut().for_each(|symbol| *symbol *= scale);
                 self.precoder.precode(self.waveform, symbols);
             }
-            if let Some((drive, compression)) = &mut self.amplifier {
-                drive.distort(self.level, compression, symbols);
+            if let Some((drive, bussgang)) = &mut self.amplifier {
+                drive.distort(self.level, bussgang, symbols);
             }
         }
     }
 
-    /// Counts the errors on the first `blocks` beams. Data, fading and noise each have their own
+    /// Counts the errors on the first `blocks` layers. Data, fading and noise each have their own
     /// generator, so every modulation meets the same fades.
     pub(super) fn run(&mut self, snr_db: f64, blocks: usize, seed: u64) -> Tally {
-        let [mut data, mut fading, mut hiss] =
+        let [mut data, mut fading, mut noise_random] =
             [0, 1, 2].map(|stream| Random::seed_from_u64(split_mix(seed, stream)));
         let noise = db_to_power(-snr_db);
         self.send(&mut data);
         if self.white {
             std::mem::swap(&mut self.received.symbols, &mut self.sent[0]);
-            add_noise(&mut hiss, noise, &mut self.received.symbols);
+            add_noise(&mut noise_random, noise, &mut self.received.symbols);
             self.received.sinr.clear();
             self.received
                 .sinr
@@ -147,7 +147,7 @@ impl IdealLink {
         }
         let noise = self
             .channel
-            .pass(&self.sent, noise, [&mut fading, &mut hiss]);
+            .pass(&self.sent, noise, [&mut fading, &mut noise_random]);
         let mut tally = Tally::default();
         for layer in 0..blocks.min(self.frames.len()) {
             self.equalise(layer, noise);
