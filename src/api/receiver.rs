@@ -3,14 +3,15 @@
 use std::ops::Range;
 
 use super::{Carrier, Modulation, Waveform, engine, is_within};
-use crate::dsp::{C32, format::LARGEST_FLOAT, history::SampleBuffer};
+use crate::dsp::antennas::PerAntenna;
+use crate::dsp::{C32, format::LARGEST_FLOAT};
 use crate::io::BLOCK_SAMPLES;
 use crate::link::harq::receiver::{HarqReceiver, MAX_BYTES};
+use crate::link::receiver::StreamReceiver;
 use crate::link::transfer::reassembler::{LengthLimit, Reassembler};
 use crate::link::transfer::scanner::{Origin, Scanner};
 use crate::modulation::User;
-use crate::phy::receive::{SlotReceiver, SlotResult};
-use crate::phy::sync::{BurstRxConfig, Event, Framing};
+use crate::phy::sync::{BurstRxConfig, Framing};
 use crate::report::hints::explain;
 use crate::units::count;
 
@@ -110,33 +111,23 @@ impl Receiver {
 
     pub(crate) fn in_reads<'a>(&self, reads: impl Iterator<Item = &'a [C32]>) -> Reception {
         let (engine, framing) = (engine(), Framing::Bursts(self.wanted));
-        let mut scanner = Scanner::new(engine.level, framing, false);
-        let (mut receiver, mut retries) = (
-            SlotReceiver::new(engine),
-            HarqReceiver::new(engine, MAX_BYTES),
-        );
+        let scanner = Scanner::new(engine.level, framing, false);
+        let mut receiver = StreamReceiver::with_finder(engine, scanner);
+        let mut harq = HarqReceiver::new(engine, MAX_BYTES);
         let mut reassembler =
             Reassembler::new(LengthLimit::InAll(self.max_bytes as u64), false, None);
-        let (mut slot_samples, mut outcome) = (SampleBuffer::default(), SlotResult::default());
         let (mut block, mut payload, mut damaged) = (Vec::new(), Vec::new(), 0);
         for read in reads.map(Some).chain([None]) {
-            if let Some(read) = read {
-                read.clone_into(&mut block);
-                for sample in block
-                    .iter_mut()
-                    .filter(|sample| !is_within(sample, LARGEST_FLOAT))
-                {
-                    (*sample, damaged) = (C32::ZERO, damaged + 1);
-                }
-                scanner.push(&block, None);
-            } else {
-                scanner.finish();
+            read.unwrap_or_default().clone_into(&mut block);
+            for sample in block
+                .iter_mut()
+                .filter(|sample| !is_within(sample, LARGEST_FLOAT))
+            {
+                (*sample, damaged) = (C32::ZERO, damaged + 1);
             }
-            while let Some(event) = scanner.next(&mut slot_samples) {
-                if let Event::Slot(slot) = &event {
-                    receiver.receive(&slot.slot, slot_samples.stretch(), &slot.lock, &mut outcome);
-                }
-                if let Some(offset) = retries.enter(&mut reassembler, &event, &mut outcome) {
+            receiver.push(PerAntenna::one(&block), read.is_none());
+            while let Some((event, outcome)) = receiver.receive() {
+                if let Some(offset) = harq.enter(&mut reassembler, &event, outcome) {
                     let place = offset as usize..offset as usize + outcome.payload.len();
                     payload.resize(payload.len().max(place.end), 0);
                     payload[place].copy_from_slice(&outcome.payload);
@@ -144,7 +135,7 @@ impl Receiver {
                 }
             }
         }
-        let scanned = scanner.scanned();
+        let scanned = receiver.finder.scanned();
         let stats = reassembler.close(None, scanned.misses, false);
         payload.resize(stats.len as usize, 0);
         let mut hints = explain(&stats, &scanned, &framing, Origin::PLAIN);

@@ -174,7 +174,7 @@ fn receive(slots: &Slots, source: Box<dyn Source>, stop: &Stop) -> Result<ChainT
         run.lost_seconds += if job.outcome.good { 0.0 } else { slot_seconds };
     };
     let failure = ThreadGroup::run(stop, |thread_group| {
-        let mut collector = slots.start(thread_group, source, || |_, _, _| {})?;
+        let mut collector = slots.start_probing(thread_group, source, || |_, _, _| {})?;
         while collector.next(&mut take).is_some() {}
         Ok(())
     });

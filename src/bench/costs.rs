@@ -3,27 +3,23 @@
 use std::hint::black_box;
 
 use super::stages::{best_time, lost_burst};
-use crate::channel::Impairments;
 use crate::coding::rate::CodeRate;
+use crate::dsp::antennas::PerAntenna;
 use crate::dsp::{C32, history::SampleView};
-use crate::error::{Result, invalid};
-use crate::link::adaptation::required_snr::snr_needed_db;
+use crate::error::Result;
 use crate::link::transfer::segmenter::pattern_transfer;
 use crate::modulation::{DemapInput, Modulation};
-use crate::phy::block::pattern;
 use crate::phy::codec::KernelConfig;
 use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::slot::Slot;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::{Event, Framing};
-use crate::phy::transmit::Transmitter;
-use crate::phy::users::Users;
-use crate::run::air::{air, listen};
+use crate::run::air::listen;
+pub(crate) use crate::run::cpu_load::MARGIN_DB;
+use crate::run::cpu_load::{near_threshold, sending};
 use crate::units::db_to_power;
 use crate::waveform::{Waveform, carrier::Carrier};
 
-/// Above the SNR at which the signal starts to decode.
-pub(crate) const MARGIN_DB: f64 = 3.0;
 pub(super) const DEMAPPED: usize = 1024;
 
 pub(crate) struct Cost {
@@ -44,41 +40,25 @@ pub(crate) fn cost(engine: KernelConfig, modulation: Modulation) -> Result<Cost>
         dmrs_additional: 1,
     };
     let slot_config = SlotConfig::burst(Carrier::new(30, 48, None)?, signal)?;
-    let snr_db = snr_needed_db(&slot_config)
-        .ok_or_else(|| invalid!("{signal} decodes at no SNR"))?
-        + MARGIN_DB;
-    let stream = air(
-        engine,
-        slot_config,
-        &Impairments {
-            snr_db: Some(snr_db),
-            ..Impairments::default()
-        },
-        2,
-        1,
-    )?;
+    let (snr_db, stream) = near_threshold(engine, slot_config, 2)?;
+    let framing = Framing::of(slot_config, pattern_transfer(1, slot_config.user()));
     let mut last = None;
-    listen(
-        engine,
-        Framing::of(slot_config, pattern_transfer(1, slot_config.user())),
-        &stream,
-        |event, _| last = Some(*event),
-    );
+    listen(engine, framing, &stream, |event, _| last = Some(*event));
     let Some(Event::Slot(event)) = last else {
         return Err(lost_burst());
     };
     let (mut receiver, mut outcome) = (SlotReceiver::new(engine), SlotResult::default());
-    let stretch = SampleView {
+    let streams = PerAntenna::one(SampleView {
         origin: 0,
         samples: &stream,
-    };
+    });
     Ok(Cost {
         slot_config,
         snr_db,
         demap_seconds: demap(engine, &slot_config, snr_db),
         transmit_seconds: transmit_seconds(engine, event.slot),
         receive_seconds: best_time(|| {
-            receiver.receive(&event.slot, stretch, &event.lock, &mut outcome)
+            receiver.receive(&event.slot, streams, &event.lock, &mut outcome)
         }),
     })
 }
@@ -127,23 +107,4 @@ pub(super) fn demap_seconds(
 
 pub(super) fn transmit_seconds(engine: KernelConfig, slot: Slot) -> f64 {
     best_time(sending(engine, slot))
-}
-
-/// What makes the samples of this slot, each time that it is called.
-pub(crate) fn sending(engine: KernelConfig, own: Slot) -> impl FnMut() {
-    let other = own.slot_config.partner().map(|slot_config| Slot {
-        slot_config,
-        len: slot_config.payload_bytes(),
-        ..own
-    });
-    let (slots, mut payloads) = (
-        Users::paired(own.slot_config.user(), own, other),
-        <[Vec<u8>; 2]>::default(),
-    );
-    for (slot, payload) in slots.iter().zip(&mut payloads) {
-        pattern(slot.transfer.id, 0, slot.len, payload);
-    }
-    let (mut transmitter, mut samples) =
-        (Transmitter::new(engine, &own.slot_config, 0.04), Vec::new());
-    move || transmitter.slot(&slots, &payloads, &mut samples)
 }

@@ -2,26 +2,28 @@
 
 use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
+use serde::Serialize;
 
 use super::costs::{DEMAPPED, demap_seconds, transmit_seconds};
-use super::stages::{ROUNDS, best_time, impairments, lost_burst, scan};
+use super::stages::{ROUNDS, best_time, impairments, in_reads, lost_burst};
 use crate::channel::Random;
 use crate::coding::ldpc::{Code, Decoder, DecoderSettings, Encoder, Graph, LARGEST_Z};
 use crate::coding::rate::CodeRate;
-use crate::dsp::{C32, bits::Bits, history::SampleBuffer, soft::Llrs};
+use crate::dsp::{C32, bits::Bits, soft::Llrs};
 use crate::error::Result;
+use crate::link::receiver::StreamReceiver;
 use crate::modulation::Modulation;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::KernelConfig;
-use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
-use crate::phy::sync::{Framing, Synchroniser};
+use crate::phy::sync::{Event, Framing};
 use crate::run::air::air;
 use crate::waveform::{Waveform, carrier::Carrier};
 
 const ITERATIONS: usize = 6;
 const NOISE_SAMPLES: usize = 1 << 17;
 
+#[derive(Serialize)]
 pub(crate) struct Kernel {
     pub(crate) name: String,
     pub(crate) per_second: f64,
@@ -70,11 +72,8 @@ fn round(engine: KernelConfig) -> Result<Vec<Kernel>> {
         ));
     }
     kernels.extend(link(engine)?);
-    let (mut synchroniser, mut extract) = (
-        Synchroniser::new(engine.level, Framing::bursts(Carrier::DEFAULT)),
-        SampleBuffer::default(),
-    );
-    let seconds = best_time(|| scan(&mut synchroniser, noise, &mut extract, |_, _| {}));
+    let mut receiver = StreamReceiver::new(engine, Framing::bursts(Carrier::DEFAULT));
+    let seconds = best_time(|| in_reads(&mut receiver, noise, StreamReceiver::find));
     kernels.push(kernel(
         "search noise on the default carrier".to_owned(),
         noise.len(),
@@ -130,19 +129,15 @@ fn link(engine: KernelConfig) -> Result<[Kernel; 2]> {
         BurstFormat::of(&slot_config).slots() as u64,
         1,
     )?;
-    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(slot_config.carrier()));
-    let (mut receiver, mut outcome) = (SlotReceiver::new(engine), SlotResult::default());
-    let (mut extract, mut last) = (SampleBuffer::default(), None);
+    let mut receiver = StreamReceiver::new(engine, Framing::bursts(slot_config.carrier()));
+    let mut last = None;
     let receiving = best_time(|| {
-        scan(
-            &mut synchroniser,
-            &stream,
-            &mut extract,
-            |event, samples| {
-                receiver.receive(&event.slot, samples, &event.lock, &mut outcome);
+        in_reads(&mut receiver, &stream, |receiver| {
+            if let (Event::Slot(event), _) = receiver.receive()? {
                 last = Some(event.slot);
-            },
-        );
+            }
+            Some(())
+        })
     });
     let (slot, what) = (last.ok_or_else(lost_burst)?, "51 PRB of qam16 at rate 3/4");
     Ok([

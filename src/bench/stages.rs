@@ -7,15 +7,16 @@ use std::time::{Duration, Instant};
 
 use crate::channel::Impairments;
 use crate::coding::rate::CodeRate;
-use crate::dsp::history::{SampleBuffer, SampleView};
 use crate::dsp::{C32, fft::Fft, format::SampleFormat, zeros};
+use crate::dsp::{antennas::PerAntenna, history::SampleView};
 use crate::error::{Error, Result};
 use crate::io::BLOCK_SAMPLES;
+use crate::link::receiver::StreamReceiver;
 use crate::modulation::Modulation;
 use crate::phy::codec::{Equalised, KernelConfig};
-use crate::phy::receive::{Equaliser, SlotReceiver};
+use crate::phy::receive::{OfdmReceiver, SlotReceiver};
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
-use crate::phy::sync::{Event, Framing, SlotEvent, Synchroniser};
+use crate::phy::sync::{Event, Framing, SlotEvent};
 use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
 use crate::run::air::air;
@@ -112,13 +113,13 @@ pub(crate) fn run(engine: KernelConfig) -> Result<Bench> {
     let slot_config = densest(Carrier::new(30, 273, None)?)?;
     let (carrier, mut slots) = (slot_config.carrier(), Vec::new());
     let stream = air(engine, slot_config, &impairments(), SLOTS as u64, 1)?;
-    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(carrier));
-    scan(
-        &mut synchroniser,
-        &stream,
-        &mut SampleBuffer::default(),
-        |event, _| slots.push(event),
-    );
+    let mut receiver = StreamReceiver::new(engine, Framing::bursts(carrier));
+    in_reads(&mut receiver, &stream, |receiver| {
+        if let Event::Slot(event) = receiver.find()? {
+            slots.push(event);
+        }
+        Some(())
+    });
     let first = slots.first().ok_or_else(lost_burst)?;
 
     let round = || Bench {
@@ -138,19 +139,15 @@ pub(crate) fn run(engine: KernelConfig) -> Result<Bench> {
     Ok(best)
 }
 
-pub(super) fn scan(
-    synchroniser: &mut Synchroniser,
+/// Pushes `stream` as a source would give it, and after each read calls `next` until that gives nothing.
+pub(super) fn in_reads<T>(
+    receiver: &mut StreamReceiver,
     stream: &[C32],
-    samples: &mut SampleBuffer,
-    mut take: impl FnMut(SlotEvent, SampleView<'_>),
+    mut next: impl FnMut(&mut StreamReceiver) -> Option<T>,
 ) {
     for block in stream.chunks(BLOCK_SAMPLES) {
-        synchroniser.push(block);
-        while let Some(event) = synchroniser.next(samples) {
-            if let Event::Slot(event) = event {
-                take(event, samples.stretch());
-            }
-        }
+        receiver.push(PerAntenna::one(block), false);
+        while next(receiver).is_some() {}
     }
 }
 
@@ -189,16 +186,14 @@ fn transmit(engine: KernelConfig, event: &SlotEvent) -> Vec<Stage> {
 
 /// Decoding takes longer for some noise than for other, so it is timed over all the `slots`.
 fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<Stage> {
-    let (event, stretch) = (
-        &slots[slots.len() / 2],
-        SampleView {
-            origin: 0,
-            samples: stream,
-        },
-    );
+    let event = &slots[slots.len() / 2];
+    let streams = PerAntenna::one(SampleView {
+        origin: 0,
+        samples: stream,
+    });
     let (slot_config, lock, mut layout) =
         (event.slot.slot_config, &event.lock, GridLayout::default());
-    let mut equaliser = Equaliser::new(
+    let mut equaliser = OfdmReceiver::new(
         engine.level,
         slot_config.carrier(),
         slot_config.format.subcarriers(),
@@ -206,34 +201,34 @@ fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<Sta
     let equalise = |event: &SlotEvent| {
         let mut received = Equalised::default();
         layout.set_slot(&slot_config.format, event.slot.number);
-        equaliser.estimate(stretch, &event.lock, &layout);
-        equaliser.equalise(stretch, &event.lock, &layout, &mut received);
+        equaliser.estimate(streams, &event.lock, &layout);
+        equaliser.equalise(streams, &event.lock, &layout, &mut received);
         received
     };
     let all: Vec<Equalised> = slots.iter().map(equalise).collect();
     layout.set_slot(&slot_config.format, event.slot.number);
     let (mut bytes, mut converted) = (vec![0; 4 * layout.len], vec![C32::ZERO; layout.len]);
     SampleFormat::CI16.encode(engine.level, &stream[..layout.len], true, &mut bytes);
-    let mut synchroniser = Synchroniser::new(engine.level, Framing::bursts(slot_config.carrier()));
+    let mut finding = StreamReceiver::new(engine, Framing::bursts(slot_config.carrier()));
     let (mut receiver, mut codec) = (SlotReceiver::new(engine), slot_config.codec.build(engine));
-    let (mut received, mut outcome, mut extract) = Default::default();
+    let (mut received, mut outcome) = Default::default();
     vec![
         stage("convert from ci16", false, || {
             _ = black_box(SampleFormat::CI16.decode(engine.level, &bytes, &mut converted))
         }),
         burst_stage("synchronise", false, || {
-            scan(&mut synchroniser, stream, &mut extract, |_, _| {})
+            in_reads(&mut finding, stream, StreamReceiver::find)
         }),
         burst_stage("slot", false, || {
             for event in slots {
-                receiver.receive(&event.slot, stretch, &event.lock, &mut outcome);
+                receiver.receive(&event.slot, streams, &event.lock, &mut outcome);
             }
         }),
         stage("estimate", true, || {
-            _ = black_box(equaliser.estimate(stretch, lock, &layout))
+            _ = black_box(equaliser.estimate(streams, lock, &layout))
         }),
         stage("FFT and equalise", true, || {
-            equaliser.equalise(stretch, lock, &layout, &mut received)
+            equaliser.equalise(streams, lock, &layout, &mut received)
         }),
         burst_stage("demap and decode", true, || {
             all.iter()

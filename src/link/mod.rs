@@ -2,6 +2,7 @@
 
 pub(crate) mod adaptation;
 pub(crate) mod harq;
+pub(crate) mod receiver;
 pub(crate) mod statistics;
 #[cfg(test)]
 mod tests;

@@ -114,7 +114,9 @@ impl Reception {
         sender: Option<mpsc::Sender<Feedback>>,
     ) -> Result<()> {
         (self.slots.progress, self.slots.may_abandon) = (sender.is_some(), true);
-        let mut collector = self.slots.start(thread_group, source, || |_, _, _| {})?;
+        let mut collector = self
+            .slots
+            .start_probing(thread_group, source, || |_, _, _| {})?;
         let mut observer = self.slots.watch.clone().map(Observer::new);
         let mut take = |job: &mut Job<()>| {
             self.collect(job)?;
@@ -128,7 +130,11 @@ impl Reception {
             }
             self.follow(job);
             if let Some(observer) = &mut observer {
-                observer.see(job, &self.reassembler);
+                if let Some(Event::Slot(event)) = &job.event {
+                    observer.add_slot(event, &job.outcome);
+                } else if let Some(snapshot) = job.live_snapshot.take() {
+                    observer.publish(snapshot, &self.reassembler);
+                }
             }
             Ok(())
         };

@@ -1,5 +1,5 @@
-//! From samples to received slots: workers take turns at the synchroniser, and each receives the
-//! slot that it found.
+//! The streaming receiver, spread over threads: workers take turns at the synchroniser, and each
+//! decodes the slot that it found.
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -7,10 +7,12 @@ use std::time::Duration;
 use super::thread_group::ThreadGroup;
 use super::watch::{LiveSnapshot, Watch};
 use super::workers::{self, Collector, Filled, Worker};
+use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{C32, history::SampleBuffer, history::SampleView};
 use crate::error::Result;
 use crate::io::recording::BurstLog;
 use crate::io::{Arrival, Source};
+use crate::link::receiver::{SlotDecoder, SlotFinder};
 use crate::link::transfer::scanner::{Scanned, Scanner, StatusUpdate};
 use crate::measure::clipping::SharedClipMeter;
 use crate::phy::codec::KernelConfig;
@@ -68,8 +70,7 @@ impl Slots {
         }
     }
 
-    /// Starts the threads. Each worker calls `make_probe` for a probe, which sees each slot once it has
-    /// been received.
+    /// The old way to probe.
     pub(crate) fn start<R, P>(
         &self,
         thread_group: &mut ThreadGroup,
@@ -79,6 +80,26 @@ impl Slots {
     where
         R: Default + Send + 'static,
         P: FnMut(&mut SlotReceiver, &SlotEvent, SampleView<'_>) -> R,
+    {
+        self.start_probing(thread_group, source, move || {
+            let mut probe = make_probe();
+            move |receiver: &mut SlotReceiver, event: &SlotEvent, streams: Streams<'_>| {
+                probe(receiver, event, streams[0])
+            }
+        })
+    }
+
+    /// Starts the threads. Each worker calls `make_probe` for a probe, which sees each slot once it has
+    /// been received.
+    pub(crate) fn start_probing<R, P>(
+        &self,
+        thread_group: &mut ThreadGroup,
+        source: Box<dyn Source>,
+        make_probe: impl Fn() -> P + Clone + Send + 'static,
+    ) -> Result<Collector<Job<R>>>
+    where
+        R: Default + Send + 'static,
+        P: FnMut(&mut SlotReceiver, &SlotEvent, Streams<'_>) -> R,
     {
         let (engine, threads) = (self.engine, self.threads);
         let mut scanner = Scanner::new(engine.level, self.framing, self.bulletins);
@@ -97,9 +118,9 @@ impl Slots {
         let may_abandon = self.may_abandon;
         workers::start(thread_group, threads, 2 * threads + 4, intake, move || {
             SlotWorker {
-                receiver: SlotReceiver::new(engine),
+                decoder: SlotDecoder::new(engine),
                 probe: make_probe(),
-                samples: SampleBuffer::default(),
+
                 may_abandon,
             }
         })
@@ -121,11 +142,15 @@ struct Intake {
 
 impl Intake {
     /// Reads until it has something for `job`. For a slot it sets `samples`.
-    fn fill<R>(&mut self, job: &mut Job<R>, samples: &mut SampleBuffer) -> Result<Filled> {
+    fn fill<R>(
+        &mut self,
+        job: &mut Job<R>,
+        samples: &mut PerAntenna<SampleBuffer>,
+    ) -> Result<Filled> {
         let (scanner, settings) = (&mut self.scanner, &self.settings);
         (job.status, job.live_snapshot, job.reached) = (None, None, None);
         loop {
-            job.event = scanner.next(samples);
+            job.event = scanner.next_event(samples);
             match &job.event {
                 Some(Event::Slot(event)) => {
                     let since = Duration::from_secs_f64(scanner.seconds_since(event));
@@ -155,10 +180,13 @@ impl Intake {
                 scanner.finish();
                 continue;
             }
-            scanner.push(&self.block, self.source.gap());
-            if self.source.gap().is_some() {
+            if let Some(gap) = self.source.gap() {
+                scanner.push_gap(gap, &self.block);
                 self.snapshot_samples.clear();
-            } else if let Some(watch) = &settings.watch {
+                continue;
+            }
+            scanner.push(PerAntenna::one(&self.block));
+            if let Some(watch) = &settings.watch {
                 job.live_snapshot =
                     watch.live_snapshot(scanner, &self.block, &mut self.snapshot_samples);
                 if job.live_snapshot.is_some() {
@@ -178,29 +206,28 @@ impl Drop for Intake {
 }
 
 struct SlotWorker<P> {
-    receiver: SlotReceiver,
+    decoder: SlotDecoder,
     probe: P,
-    samples: SampleBuffer,
     may_abandon: bool,
 }
 
 impl<R, P> Worker<Intake> for SlotWorker<P>
 where
-    P: FnMut(&mut SlotReceiver, &SlotEvent, SampleView<'_>) -> R,
+    P: FnMut(&mut SlotReceiver, &SlotEvent, Streams<'_>) -> R,
 {
     type Job = Job<R>;
 
     fn fill(&mut self, intake: &mut Intake, job: &mut Job<R>) -> Result<Filled> {
-        intake.fill(job, &mut self.samples)
+        intake.fill(job, &mut self.decoder.samples)
     }
 
     fn work(&mut self, job: &mut Job<R>) {
         let Some(Event::Slot(event)) = &job.event else {
             return;
         };
-        let stream = self.samples.stretch();
-        self.receiver.overloaded = self.may_abandon && job.arrival.is_some_and(Arrival::overdue);
-        (self.receiver).receive(&event.slot, stream, &event.lock, &mut job.outcome);
-        job.reading = (self.probe)(&mut self.receiver, event, stream);
+        self.decoder.receiver.overloaded =
+            self.may_abandon && job.arrival.is_some_and(Arrival::overdue);
+        let (receiver, streams) = self.decoder.decode(event, &mut job.outcome);
+        job.reading = (self.probe)(receiver, event, streams);
     }
 }

@@ -6,13 +6,13 @@
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
-use super::slots::Job;
 use crate::dsp::C32;
 use crate::link::statistics::quality::{Quality, QualityMeter};
 use crate::link::transfer::reassembler::Reassembler;
 use crate::link::transfer::scanner::{Position, Scanner};
+use crate::phy::receive::SlotResult;
 use crate::phy::slot_config::TransmitFormat;
-use crate::phy::sync::Event;
+use crate::phy::sync::SlotEvent;
 
 const LIVE_SAMPLES: usize = 1 << 15;
 const MAX_POINTS: usize = 2000;
@@ -95,21 +95,17 @@ impl Observer {
         }
     }
 
-    pub(super) fn see(&mut self, job: &mut Job<()>, reassembler: &Reassembler) {
-        if let Some(Event::Slot(event)) = &job.event
-            && self.meter.add(event, &job.outcome, !job.outcome.good)
-        {
+    pub(super) fn add_slot(&mut self, event: &SlotEvent, result: &SlotResult) {
+        if self.meter.add(event, result, !result.good) {
             self.signal = Some(event.slot.slot_config.signal);
-            let points = job
-                .outcome
-                .detail()
-                .map_or(&[][..], |detail| &detail.points);
+            let points = result.detail().map_or(&[][..], |detail| &detail.points);
             self.points
                 .extend(points.iter().take(MAX_POINTS - self.points.len()));
         }
-        if let Some(live_snapshot) = job.live_snapshot.take()
-            && let Ok(mut latest) = self.watch.latest.try_lock()
-        {
+    }
+
+    pub(super) fn publish(&mut self, live_snapshot: LiveSnapshot, reassembler: &Reassembler) {
+        if let Ok(mut latest) = self.watch.latest.try_lock() {
             let (stats, mcs) = reassembler.standing();
             *latest = Some(Snapshot {
                 live_snapshot,

@@ -3,16 +3,17 @@
 use rand::{RngExt, SeedableRng};
 
 use crate::channel::{Amplifier, Channel, Impairments, Input, Random};
-use crate::dsp::{C32, history::SampleBuffer};
+use crate::dsp::{C32, antennas::PerAntenna};
 use crate::error::Result;
+use crate::link::receiver::StreamReceiver;
 use crate::link::transfer::segmenter::Payload;
 use crate::link::transfer::sender::Sender;
 use crate::measure::power::PowerMeter;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::KernelConfig;
-use crate::phy::receive::{SlotReceiver, SlotResult};
+use crate::phy::receive::SlotResult;
 use crate::phy::slot_config::SlotConfig;
-use crate::phy::sync::{Event, Framing, Synchroniser};
+use crate::phy::sync::{Event, Framing};
 use crate::phy::transmit::{Transmitter, mean_power};
 use crate::phy::users::Users;
 
@@ -101,20 +102,9 @@ pub(crate) fn listen(
     stream: &[C32],
     mut take: impl FnMut(&Event, Option<&SlotResult>),
 ) {
-    let (mut synchroniser, mut receiver) = (
-        Synchroniser::new(engine.level, framing),
-        SlotReceiver::new(engine),
-    );
-    let (mut samples, mut outcome) = (SampleBuffer::default(), SlotResult::default());
-    synchroniser.push(stream);
-    synchroniser.finish();
-    while let Some(event) = synchroniser.next(&mut samples) {
-        match &event {
-            Event::Burst(_) => take(&event, None),
-            Event::Slot(slot) => {
-                receiver.receive(&slot.slot, samples.stretch(), &slot.lock, &mut outcome);
-                take(&event, Some(&outcome));
-            }
-        }
+    let mut receiver = StreamReceiver::new(engine, framing);
+    receiver.push(PerAntenna::one(stream), true);
+    while let Some((event, result)) = receiver.receive() {
+        take(&event, matches!(event, Event::Slot(_)).then_some(result));
     }
 }

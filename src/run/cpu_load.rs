@@ -3,16 +3,22 @@
 use cpu_time::ThreadTime;
 
 use super::air::air;
-use crate::bench::costs::{MARGIN_DB, sending};
 use crate::channel::Impairments;
-use crate::dsp::history::SampleBuffer;
+use crate::dsp::{C32, antennas::PerAntenna};
+use crate::error::{Result, invalid};
 use crate::link::adaptation::required_snr::snr_needed_db;
+use crate::link::receiver::StreamReceiver;
 use crate::link::transfer::segmenter::pattern_transfer;
+use crate::phy::block::pattern;
 use crate::phy::codec::KernelConfig;
-use crate::phy::receive::{SlotReceiver, SlotResult};
+use crate::phy::slot::Slot;
 use crate::phy::slot_config::SlotConfig;
-use crate::phy::sync::{Event, Framing, Synchroniser};
+use crate::phy::sync::{Event, Framing};
+use crate::phy::transmit::Transmitter;
+use crate::phy::users::Users;
 
+/// A slot is timed this far above the SNR at which it starts to decode.
+pub(crate) const MARGIN_DB: f64 = 3.0;
 /// The quickest of these counts, since the first sets things up.
 const SLOTS: u64 = 4;
 /// What a run takes over its slots alone: headers, conversion, threads, and caches that are shared.
@@ -70,24 +76,52 @@ fn timed<T>(work: impl FnOnce() -> T) -> Option<(f64, T)> {
     Some((start.try_elapsed().ok()?.as_secs_f64(), result))
 }
 
-/// To send a slot, and to receive it at an SNR that leaves some margin.
-fn slot_seconds(slot_config: SlotConfig, engine: KernelConfig) -> Option<[f64; 2]> {
+/// The SNR at which a signal is timed, and so many slots of the test pattern of seed 1 at that SNR.
+pub(crate) fn near_threshold(
+    engine: KernelConfig,
+    slot_config: SlotConfig,
+    slots: u64,
+) -> Result<(f64, Vec<C32>)> {
+    let needed_db = snr_needed_db(&slot_config)
+        .ok_or_else(|| invalid!("{} decodes at no SNR", slot_config.signal))?;
+    let snr_db = needed_db + MARGIN_DB;
     let impairments = Impairments {
-        snr_db: Some(snr_needed_db(&slot_config)? + MARGIN_DB),
+        snr_db: Some(snr_db),
         ..Impairments::default()
     };
+    Ok((snr_db, air(engine, slot_config, &impairments, slots, 1)?))
+}
+
+/// What makes the samples of this slot, each time that it is called.
+pub(crate) fn sending(engine: KernelConfig, own: Slot) -> impl FnMut() {
+    let other = own.slot_config.partner().map(|slot_config| Slot {
+        slot_config,
+        len: slot_config.payload_bytes(),
+        ..own
+    });
+    let (slots, mut payloads) = (
+        Users::paired(own.slot_config.user(), own, other),
+        <[Vec<u8>; 2]>::default(),
+    );
+    for (slot, payload) in slots.iter().zip(&mut payloads) {
+        pattern(slot.transfer.id, 0, slot.len, payload);
+    }
+    let (mut transmitter, mut samples) =
+        (Transmitter::new(engine, &own.slot_config, 0.04), Vec::new());
+    move || transmitter.slot(&slots, &payloads, &mut samples)
+}
+
+/// To send a slot, and to receive it.
+fn slot_seconds(slot_config: SlotConfig, engine: KernelConfig) -> Option<[f64; 2]> {
+    let (_, stream) = near_threshold(engine, slot_config, SLOTS).ok()?;
     let framing = Framing::of(slot_config, pattern_transfer(1, slot_config.user()));
-    let mut synchroniser = Synchroniser::new(engine.level, framing);
-    synchroniser.push(&air(engine, slot_config, &impairments, SLOTS, 1).ok()?);
-    synchroniser.finish();
-    let (mut receiver, mut outcome) = (SlotReceiver::new(engine), SlotResult::default());
-    let (mut samples, mut send, mut least) = (SampleBuffer::default(), None, [f64::MAX; 2]);
-    while let (finding, Some(event)) = timed(|| synchroniser.next(&mut samples))? {
+    let mut receiver = StreamReceiver::new(engine, framing);
+    receiver.push(PerAntenna::one(&stream), true);
+    let (mut send, mut least) = (None, [f64::MAX; 2]);
+    while let (receiving, Some((event, _))) = timed(|| receiver.receive())? {
         let Event::Slot(event) = event else { continue };
-        let (receiving, ()) =
-            timed(|| receiver.receive(&event.slot, samples.stretch(), &event.lock, &mut outcome))?;
         let (making, ()) = timed(send.get_or_insert_with(|| sending(engine, event.slot)))?;
-        least = [least[0].min(making), least[1].min(finding + receiving)];
+        least = [least[0].min(making), least[1].min(receiving)];
     }
     send.map(|_| least)
 }

@@ -1,7 +1,9 @@
 //! The synchroniser, with statistics of the stream as a whole: its gaps, and what else it holds.
 
+use crate::dsp::antennas::PerAntenna;
 use crate::dsp::gap::{Cause, Gap, Losses};
 use crate::dsp::{C32, Level, history::SampleBuffer};
+use crate::link::receiver::SlotFinder;
 use crate::phy::survey::{BandSurvey, Findings};
 use crate::phy::sync::{Event, Framing, HeaderFailures, IqSwapDetector, SlotEvent};
 
@@ -91,40 +93,14 @@ impl Scanner {
         }
     }
 
-    /// With a `gap`, the samples are the zeros that stand in for it.
-    pub(crate) fn push(&mut self, samples: &[C32], gap: Option<Gap>) {
-        let Some(gap) = gap else {
-            self.samples += samples.len() as u64;
-            self.survey.add(samples);
-            return self.synchroniser.push(samples);
-        };
+    pub(crate) fn push_gap(&mut self, gap: Gap, zeros: &[C32]) {
         self.losses.add(&gap);
         self.rx_gain_db = gap.rx_gain_db.or(self.rx_gain_db);
         gap.rx_gain_db.inspect(|db| self.survey.set_gain(*db));
-        self.synchroniser.push_gap(samples);
+        self.synchroniser.push_gap(zeros);
         if gap.cause == Cause::Settling {
             self.settled_at = self.synchroniser.kept.end();
         }
-    }
-
-    pub(crate) fn finish(&mut self) {
-        self.synchroniser.finish();
-    }
-
-    /// As [`IqSwapDetector::next`].
-    pub(crate) fn next(&mut self, samples: &mut SampleBuffer) -> Option<Event> {
-        let mut event = self.synchroniser.next(samples)?;
-        if let Event::Burst(burst) = &mut event {
-            burst.settled_at = self.settled_at as f64;
-        }
-        if matches!(
-            event,
-            Event::Burst(_) | Event::Slot(SlotEvent { present: true, .. })
-        ) {
-            self.burst_at = self.time();
-            self.survey.burst_detected();
-        }
-        Some(event)
     }
 
     /// How much of the stream has come since the end of this slot.
@@ -175,5 +151,32 @@ impl Scanner {
             losses: self.losses,
             findings: self.survey.findings(),
         }
+    }
+}
+
+impl SlotFinder for Scanner {
+    fn push(&mut self, samples: PerAntenna<&[C32]>) {
+        self.samples += samples[0].len() as u64;
+        self.survey.add(samples[0]);
+        self.synchroniser.push(samples);
+    }
+
+    fn finish(&mut self) {
+        self.synchroniser.finish();
+    }
+
+    fn next_event(&mut self, samples: &mut PerAntenna<SampleBuffer>) -> Option<Event> {
+        let mut event = self.synchroniser.next_event(samples)?;
+        if let Event::Burst(burst) = &mut event {
+            burst.settled_at = self.settled_at as f64;
+        }
+        if matches!(
+            event,
+            Event::Burst(_) | Event::Slot(SlotEvent { present: true, .. })
+        ) {
+            self.burst_at = self.time();
+            self.survey.burst_detected();
+        }
+        Some(event)
     }
 }

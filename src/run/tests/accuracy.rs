@@ -101,7 +101,7 @@ fn post_equaliser_sinr_matches_the_errors_in_a_selective_channel() {
         let equalised = |impairments: &Impairments| {
             let stream = air(engine(), slot_config, impairments, 20, 6).unwrap();
             let (mut equaliser, mut layout) = (
-                Equaliser::new(engine().level, Carrier::DEFAULT, 288),
+                OfdmReceiver::new(engine().level, Carrier::DEFAULT, 288),
                 GridLayout::default(),
             );
             let mut slots = Vec::new();
@@ -112,10 +112,10 @@ fn post_equaliser_sinr_matches_the_errors_in_a_selective_channel() {
                 |event, _| {
                     let Event::Slot(slot) = event else { return };
                     let (stream, mut received) = (
-                        SampleView {
+                        PerAntenna::one(SampleView {
                             origin: 0,
                             samples: &stream,
-                        },
+                        }),
                         Equalised::default(),
                     );
                     layout.set_slot(&slot_config.format, slot.slot.number);

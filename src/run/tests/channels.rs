@@ -3,7 +3,7 @@
 use super::*;
 use crate::modulation::User;
 use crate::phy::slot_config::TransmitFormat;
-use crate::study::sweep::tally::ErrorCount;
+use crate::study::sweep::error_count::ErrorCount;
 use crate::units::db_to_power;
 
 fn q(x: f64) -> f64 {

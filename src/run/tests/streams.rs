@@ -115,16 +115,16 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
         let events = |chunk: usize| {
             let (mut synchroniser, mut samples, mut events) = (
                 Synchroniser::new(engine().level, framing),
-                Default::default(),
+                PerAntenna::default(),
                 Vec::new(),
             );
             for chunk in stream.chunks(chunk).map(Some).chain([None]) {
                 match chunk {
-                    Some(chunk) => synchroniser.push(chunk),
+                    Some(chunk) => synchroniser.push(PerAntenna::one(chunk)),
                     None => synchroniser.finish(),
                 }
-                while let Some(event) = synchroniser.next(&mut samples) {
-                    events.push((event, samples.stretch().samples.to_vec()));
+                while let Some(event) = synchroniser.next_event(&mut samples) {
+                    events.push((event, samples[0].stretch().samples.to_vec()));
                 }
             }
             events
