@@ -82,10 +82,8 @@ impl Modulation {
             NOISE_VARIANCES.contains(&noise_variance),
             "the noise variance {noise_variance} is outside {NOISE_VARIANCES:?}"
         );
-        let (width, sinr) = (
-            self.label_bits(),
-            vec![noise_variance.recip(); symbols.len()],
-        );
+        let width = self.label_bits();
+        let sinr = vec![noise_variance.recip(); symbols.len()];
         let mut planes = vec![0.0; count * width];
         if count > 0 {
             let received = DemapInput::plain(symbols, &sinr);

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use cpu_time::ProcessTime;
 
-use super::stages::{densest, floor_seconds, impairments, lost_burst};
+use super::stages::{densest, floor_seconds, lost_burst, one_burst};
 use crate::dsp::{C32, Level, format::SampleFormat};
 use crate::error::{Result, ensure};
 use crate::io::{BLOCK_SAMPLES, Source};
@@ -17,7 +17,6 @@ use crate::pipeline::latency::{Latency, LatencyMeter};
 use crate::pipeline::slots::{Job, Slots};
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::throttle::Throttle;
-use crate::run::air::air;
 use crate::stop::Stop;
 use crate::waveform::carrier::Carrier;
 
@@ -100,20 +99,11 @@ pub(crate) fn power_sweep(engine: KernelConfig, threads: usize, stop: &Stop) -> 
             continue;
         }
         let carrier = Carrier::new(scs_khz, prb, None)?;
-        let slot_config = densest(carrier)?;
-        let stream = air(
-            engine,
-            slot_config,
-            &impairments(),
-            BurstFormat::of(&slot_config).slots() as u64,
-            1,
-        )?;
+        let stream = one_burst(engine, densest(carrier)?)?;
         let mut bytes = vec![0; FORMAT.bytes_per_sample() * stream.len()];
         FORMAT.encode(engine.level, &stream, true, &mut bytes);
-        let (slots, bytes) = (
-            Slots::new(engine, threads, Framing::bursts(carrier)),
-            Arc::<[u8]>::from(bytes),
-        );
+        let slots = Slots::new(engine, threads, Framing::bursts(carrier));
+        let bytes = Arc::<[u8]>::from(bytes);
         let replay = |passes: usize| {
             let (level, bytes) = (engine.level, Arc::clone(&bytes));
             Box::new(Replay {

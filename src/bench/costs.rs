@@ -2,8 +2,7 @@
 
 use std::hint::black_box;
 
-use super::stages::{best_time, lost_burst};
-use crate::coding::rate::CodeRate;
+use super::stages::{best_time, lost_burst, slot_config};
 use crate::dsp::antennas::PerAntenna;
 use crate::dsp::{C32, history::SampleView};
 use crate::error::Result;
@@ -12,7 +11,7 @@ use crate::modulation::{DemapInput, Modulation};
 use crate::phy::codec::KernelConfig;
 use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::slot::Slot;
-use crate::phy::slot_config::{SlotConfig, TransmitFormat};
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{Event, Framing};
 use crate::run::air::listen;
 pub(crate) use crate::run::cpu_load::MARGIN_DB;
@@ -33,13 +32,8 @@ pub(crate) struct Cost {
 }
 
 pub(crate) fn cost(engine: KernelConfig, modulation: Modulation) -> Result<Cost> {
-    let signal = TransmitFormat {
-        waveform: Waveform::DftSOfdm,
-        modulation,
-        code_rate: CodeRate::new(0.75)?,
-        dmrs_additional: 1,
-    };
-    let slot_config = SlotConfig::burst(Carrier::new(30, 48, None)?, signal)?;
+    let carrier = Carrier::new(30, 48, None)?;
+    let slot_config = slot_config(carrier, Waveform::DftSOfdm, modulation, 0.75)?;
     let (snr_db, stream) = near_threshold(engine, slot_config, 2)?;
     let framing = Framing::of(slot_config, pattern_transfer(1, slot_config.user()));
     let mut last = None;
@@ -64,10 +58,8 @@ pub(crate) fn cost(engine: KernelConfig, modulation: Modulation) -> Result<Cost>
 }
 
 fn demap(engine: KernelConfig, slot_config: &SlotConfig, snr_db: f64) -> f64 {
-    let (mut symbols, modulation) = (
-        vec![C32::ZERO; slot_config.codec.symbols()],
-        slot_config.signal.modulation,
-    );
+    let mut symbols = vec![C32::ZERO; slot_config.codec.symbols()];
+    let modulation = slot_config.signal.modulation;
     slot_config
         .codec
         .build(engine)

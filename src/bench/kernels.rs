@@ -5,19 +5,15 @@ use rand_distr::{Distribution, StandardNormal};
 use serde::Serialize;
 
 use super::costs::{DEMAPPED, demap_seconds, transmit_seconds};
-use super::stages::{ROUNDS, best_time, impairments, in_reads, lost_burst};
+use super::stages::{ROUNDS, best_time, in_reads, lost_burst, one_burst, slot_config};
 use crate::channel::Random;
 use crate::coding::ldpc::{Code, Decoder, DecoderSettings, Encoder, Graph, LARGEST_Z};
-use crate::coding::rate::CodeRate;
 use crate::dsp::{C32, bits::Bits, soft::Llrs};
 use crate::error::Result;
 use crate::link::receiver::StreamReceiver;
 use crate::modulation::Modulation;
-use crate::phy::burst::BurstFormat;
 use crate::phy::codec::KernelConfig;
-use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::{Event, Framing};
-use crate::run::air::air;
 use crate::waveform::{Waveform, carrier::Carrier};
 
 const ITERATIONS: usize = 6;
@@ -92,10 +88,8 @@ fn ldpc(engine: KernelConfig, code: Code, rows: usize, noise: &[f32]) -> [Kernel
         early_stop: false,
         ..engine.decoder
     };
-    let (mut decoder, mut message) = (
-        Decoder::new(engine.level, code, rows, settings),
-        vec![0; bits / 8],
-    );
+    let mut decoder = Decoder::new(engine.level, code, rows, settings);
+    let mut message = vec![0; bits / 8];
     let decoding = best_time(|| {
         decoder.put(0, Llrs::Nats(llrs));
         decoder.decode(ITERATIONS, &mut message, &mut |_| true);
@@ -115,21 +109,10 @@ fn ldpc(engine: KernelConfig, code: Code, rows: usize, noise: &[f32]) -> [Kernel
 
 /// Both ends of a link with an FFT of 1024. Receiving includes finding the burst.
 fn link(engine: KernelConfig) -> Result<[Kernel; 2]> {
-    let signal = TransmitFormat {
-        waveform: Waveform::CpOfdm,
-        modulation: Modulation::of_order(4),
-        code_rate: CodeRate::new(0.75)?,
-        dmrs_additional: 1,
-    };
-    let slot_config = SlotConfig::burst(Carrier::new(30, 51, None)?, signal)?;
-    let stream = air(
-        engine,
-        slot_config,
-        &impairments(),
-        BurstFormat::of(&slot_config).slots() as u64,
-        1,
-    )?;
-    let mut receiver = StreamReceiver::new(engine, Framing::bursts(slot_config.carrier()));
+    let carrier = Carrier::new(30, 51, None)?;
+    let slot_config = slot_config(carrier, Waveform::CpOfdm, Modulation::of_order(4), 0.75)?;
+    let stream = one_burst(engine, slot_config)?;
+    let mut receiver = StreamReceiver::new(engine, Framing::bursts(carrier));
     let mut last = None;
     let receiving = best_time(|| {
         in_reads(&mut receiver, &stream, |receiver| {

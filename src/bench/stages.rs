@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::io::BLOCK_SAMPLES;
 use crate::link::receiver::StreamReceiver;
 use crate::modulation::Modulation;
+use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Equalised, KernelConfig};
 use crate::phy::receive::{OfdmReceiver, SlotReceiver};
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
@@ -26,6 +27,7 @@ use crate::waveform::{Waveform, layout::GridLayout, modulator::Modulator};
 pub(crate) const SNR_DB: f64 = 28.0;
 /// A host's speed comes and goes, so every stage is timed in each of several rounds.
 pub(super) const ROUNDS: usize = 4;
+/// In a burst of the wide case.
 const SLOTS: usize = 20;
 
 /// The time that one stage takes for one slot.
@@ -79,40 +81,55 @@ fn stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
 
 /// A stage whose `work` is a whole burst.
 fn burst_stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
-    Stage {
-        name,
-        nested,
-        seconds: best_time(work) / SLOTS as f64,
-    }
+    let mut stage = stage(name, nested, work);
+    stage.seconds /= SLOTS as f64;
+    stage
 }
 
 pub(super) fn lost_burst() -> Error {
     Error::System("the benchmark's own burst was not found".to_owned())
 }
 
-/// 256QAM at NR's highest rate.
-pub(super) fn densest(carrier: Carrier) -> Result<SlotConfig> {
+pub(super) fn slot_config(
+    carrier: Carrier,
+    waveform: Waveform,
+    modulation: Modulation,
+    code_rate: f64,
+) -> Result<SlotConfig> {
     let signal = TransmitFormat {
-        waveform: Waveform::CpOfdm,
-        modulation: Modulation::of_order(8),
-        code_rate: CodeRate::new(948.0 / 1024.0)?,
+        waveform,
+        modulation,
+        code_rate: CodeRate::new(code_rate)?,
         dmrs_additional: 1,
     };
     SlotConfig::burst(carrier, signal)
 }
 
-pub(super) fn impairments() -> Impairments {
-    Impairments {
+/// 256QAM at NR's highest rate.
+pub(super) fn densest(carrier: Carrier) -> Result<SlotConfig> {
+    slot_config(
+        carrier,
+        Waveform::CpOfdm,
+        Modulation::of_order(8),
+        948.0 / 1024.0,
+    )
+}
+
+/// A full burst, as it is received.
+pub(super) fn one_burst(engine: KernelConfig, slot_config: SlotConfig) -> Result<Vec<C32>> {
+    let impairments = Impairments {
         snr_db: Some(SNR_DB),
         cfo_hz: 1000.0,
         ..Impairments::default()
-    }
+    };
+    let slots = BurstFormat::of(&slot_config).slots() as u64;
+    air(engine, slot_config, &impairments, slots, 1)
 }
 
 pub(crate) fn run(engine: KernelConfig) -> Result<Bench> {
     let slot_config = densest(Carrier::new(30, 273, None)?)?;
     let (carrier, mut slots) = (slot_config.carrier(), Vec::new());
-    let stream = air(engine, slot_config, &impairments(), SLOTS as u64, 1)?;
+    let stream = one_burst(engine, slot_config)?;
     let mut receiver = StreamReceiver::new(engine, Framing::bursts(carrier));
     in_reads(&mut receiver, &stream, |receiver| {
         if let Event::Slot(event) = receiver.find()? {
@@ -153,21 +170,15 @@ pub(super) fn in_reads<T>(
 
 fn transmit(engine: KernelConfig, event: &SlotEvent) -> Vec<Stage> {
     let (slot, slot_config) = (&event.slot, event.slot.slot_config);
-    let (mut transmitter, mut codec) = (
-        Transmitter::new(engine, &slot_config, 0.04),
-        slot_config.codec.build(engine),
-    );
-    let (block, mut symbols) = (
-        vec![0x5a; slot_config.codec.block_bytes()],
-        vec![C32::ZERO; slot_config.codec.symbols()],
-    );
+    let mut transmitter = Transmitter::new(engine, &slot_config, 0.04);
+    let mut codec = slot_config.codec.build(engine);
+    let block = vec![0x5a; slot_config.codec.block_bytes()];
+    let mut symbols = vec![C32::ZERO; slot_config.codec.symbols()];
     let (mut layout, mut samples) = (GridLayout::default(), Vec::new());
     layout.set_slot(&slot_config.format, slot.number);
     let mut modulator = Modulator::new(engine.level, slot_config.carrier(), layout.width);
-    let (mut bytes, payloads) = (
-        vec![0; 4 * layout.len],
-        [block[..slot.len].to_vec(), Vec::new()],
-    );
+    let mut bytes = vec![0; 4 * layout.len];
+    let payloads = [block[..slot.len].to_vec(), Vec::new()];
     vec![
         stage("slot", false, || {
             transmitter.slot(&Users::one(*slot), &payloads, &mut samples)

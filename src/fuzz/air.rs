@@ -90,10 +90,8 @@ fn send(header: Header, stream: &mut Vec<C32>) {
     });
     let headers = Users::paired(header.slot_config.user(), header, other);
     let engine = KernelConfig::new(Level::new(), DecoderKind::Fast);
-    let (mut transmitter, mut samples) = (
-        Transmitter::new(engine, &header.slot_config, 0.1),
-        Vec::new(),
-    );
+    let mut transmitter = Transmitter::new(engine, &header.slot_config, 0.1);
+    let mut samples = Vec::new();
     transmitter.lead(&headers, &mut samples);
     stream.extend_from_slice(&samples);
     for index in 0..header.slots.min(MAX_SLOTS) {

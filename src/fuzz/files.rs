@@ -17,10 +17,8 @@ const MAX_SAMPLES: usize = 10_000_000;
 
 /// Reads to its end the recording whose files are these, the first of which names it.
 fn replay(files: &[(&str, &[u8])]) {
-    let (folder, stop) = (
-        tempfile::tempdir().expect("a scratch folder"),
-        Stop::default(),
-    );
+    let folder = tempfile::tempdir().expect("a scratch folder");
+    let stop = Stop::default();
     for (name, bytes) in files {
         fs::write(folder.path().join(name), bytes).expect("a scratch file");
     }

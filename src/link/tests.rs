@@ -71,10 +71,8 @@ fn nacked_neighbours_are_retransmitted_together_in_nrs_rv_sequence() {
         (burst > 0 || block != 9).then_some((!(3..=4).contains(&block), 10.0))
     });
     let gist = |header: &Header| {
-        let (version, attempt) = (
-            header.slot_config.codec.room().redundancy_version,
-            header.slot_config.attempt,
-        );
+        let version = header.slot_config.codec.room().redundancy_version;
+        let attempt = header.slot_config.attempt;
         (
             header.offset / size,
             header.slots,

@@ -46,10 +46,8 @@ pub(crate) fn amplified(
         amplifier: Some(amplifier),
         ..Impairments::default()
     };
-    let (slots, mut meter) = (
-        BurstFormat::of(&slot_config).slots() as u64,
-        PowerMeter::default(),
-    );
+    let slots = BurstFormat::of(&slot_config).slots() as u64;
+    let mut meter = PowerMeter::default();
     meter.add(&air_at(
         engine,
         slot_config,
@@ -71,12 +69,10 @@ pub(crate) fn air_at(
     seed: u64,
 ) -> Result<Vec<C32>> {
     let carrier = slot_config.carrier();
-    let (own, other) = (
-        (slot_config, Payload::Pattern { slots, seed }),
-        slot_config
-            .partner()
-            .map(|other| (other, Payload::Beside { seed })),
-    );
+    let own = (slot_config, Payload::Pattern { slots, seed });
+    let other = slot_config
+        .partner()
+        .map(|other| (other, Payload::Beside { seed }));
     let sender = Sender::new(Users::paired(slot_config.user(), own, other))?;
     let wait = if slot_config.is_burst_framing() {
         Random::seed_from_u64(seed).random_range(0..2 * BurstFormat::new(carrier).lead_len())

@@ -99,10 +99,8 @@ pub(crate) fn sending(engine: KernelConfig, own: Slot) -> impl FnMut() {
         len: slot_config.payload_bytes(),
         ..own
     });
-    let (slots, mut payloads) = (
-        Users::paired(own.slot_config.user(), own, other),
-        <[Vec<u8>; 2]>::default(),
-    );
+    let slots = Users::paired(own.slot_config.user(), own, other);
+    let mut payloads = <[Vec<u8>; 2]>::default();
     for (slot, payload) in slots.iter().zip(&mut payloads) {
         pattern(slot.transfer.id, 0, slot.len, payload);
     }

@@ -134,10 +134,8 @@ impl CqiMeter {
             });
             (bin.unwrap_or(0) as f64 - BINS as f64) * BIN_DB
         };
-        let (median, chance) = (
-            quantile(0.5),
-            CHANCE * self.deviation_db / f64::from(self.slots),
-        );
+        let median = quantile(0.5);
+        let chance = CHANCE * self.deviation_db / f64::from(self.slots);
         let spread = (median - quantile(BLER)).powi(2) - chance * chance;
         median - spread.max(0.0).sqrt()
     }

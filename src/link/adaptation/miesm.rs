@@ -84,10 +84,8 @@ impl McsEntry {
     /// The standard deviation of the SNR at which one of its code blocks fails, from the normal
     /// approximation for a Gaussian channel (Polyanskiy, Poor and Verdú).
     pub(super) fn waterfall_db(&self) -> f64 {
-        let (snr, symbols) = (
-            db_to_power(self.snr_db),
-            self.codec.symbols() / self.codec.segments(),
-        );
+        let snr = db_to_power(self.snr_db);
+        let symbols = self.codec.symbols() / self.codec.segments();
         WATERFALL_WIDENING * power_to_db(1.0 + ((snr + 2.0) / (snr * symbols as f64)).sqrt())
     }
 }

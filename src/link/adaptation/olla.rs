@@ -163,10 +163,8 @@ impl LinkAdaptation {
     fn expected_bler(&self, index: usize, forecast: Forecast) -> f64 {
         let entry = &self.sinr_map.entries[index];
         let guard_db = GUARD_DB[usize::from(entry.basis == ThresholdBasis::Estimated)];
-        let (scale, width) = (
-            db_to_amplitude(self.offsets_db[index] - self.olla.offset_db - guard_db),
-            db_to_amplitude(entry.waterfall_db()) - 1.0,
-        );
+        let scale = db_to_amplitude(self.offsets_db[index] - self.olla.offset_db - guard_db);
+        let width = db_to_amplitude(entry.waterfall_db()) - 1.0;
         let variance = width * width + scale * scale * forecast.variance;
         let clearance = scale * forecast.value - (1.0 - TENTH * width);
         libm::erfc(clearance / (2.0 * variance).sqrt()) / 2.0

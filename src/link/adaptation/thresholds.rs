@@ -95,10 +95,8 @@ pub(super) fn swept_db(modulation: Modulation, codec: &CodecSpec) -> Option<f64>
 /// entropy as it does on square QAM at the same rate.
 pub(super) fn estimated_db(level: Level, codec: &CodecSpec) -> Option<f64> {
     let modulation = codec.modulation;
-    let (bits, parity) = (
-        modulation.bits_per_symbol(),
-        modulation.entropy_per_symbol() - codec.efficiency(),
-    );
+    let bits = modulation.bits_per_symbol();
+    let parity = modulation.entropy_per_symbol() - codec.efficiency();
     let square = Modulation::of_order(2 * (bits / 2.0).ceil() as usize);
     let scale = square.bits_per_symbol() / bits;
     let efficiency = square.bits_per_symbol() - parity * scale;

@@ -73,10 +73,8 @@ impl ClosedLoop {
 
     /// Schedules a burst of retransmissions if any are due, and otherwise one of new blocks.
     pub(super) fn schedule_burst(&mut self, segmenter: &mut Segmenter) -> Result<Header> {
-        let (due, adapter) = (
-            self.harq.retransmissions_due(),
-            self.policy.adapter.as_ref(),
-        );
+        let due = self.harq.retransmissions_due();
+        let adapter = self.policy.adapter.as_ref();
         let slots = match due {
             // Until the first CSI, a burst only sounds the channel, at the most robust MCS.
             0 if adapter.is_some() && !self.informed => 1,

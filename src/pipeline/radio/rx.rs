@@ -68,10 +68,8 @@ impl RxRing {
         while let Some(used) = self.returned.try_pop() {
             self.take_back(used);
         }
-        let (full, enough) = (
-            self.spare.is_empty() || self.waiting > self.room,
-            self.waiting / 2,
-        );
+        let full = self.spare.is_empty() || self.waiting > self.room;
+        let enough = self.waiting / 2;
         while full
             && (self.spare.is_empty() || self.waiting > enough)
             && let Some(used) = self.returned.pop()
@@ -101,17 +99,15 @@ pub(super) fn start(
     let spare = std::iter::repeat_with(RxBlock::default)
         .take(count)
         .collect();
-    let (mut blocks, air, stop) = (
-        RxRing {
-            filled,
-            returned,
-            spare,
-            waiting: 0,
-            room: (ring_seconds(rate) * rate) as usize,
-        },
-        Arc::clone(air),
-        thread_group.stop(),
-    );
+    let mut blocks = RxRing {
+        filled,
+        returned,
+        spare,
+        waiting: 0,
+        room: (ring_seconds(rate) * rate) as usize,
+    };
+    let air = Arc::clone(air);
+    let stop = thread_group.stop();
     thread_group.spawn("radio-rx", move || {
         raise_priority();
         let result = read_blocks(&mut rx_streamer, &mut blocks, &air, &window, &stop);

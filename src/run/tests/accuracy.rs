@@ -100,10 +100,8 @@ fn post_equaliser_sinr_matches_the_errors_in_a_selective_channel() {
             SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam16", "1/2")).unwrap();
         let equalised = |impairments: &Impairments| {
             let stream = air(engine(), slot_config, impairments, 20, 6).unwrap();
-            let (mut equaliser, mut layout) = (
-                OfdmReceiver::new(engine().level, Carrier::DEFAULT, 288),
-                GridLayout::default(),
-            );
+            let mut equaliser = OfdmReceiver::new(engine().level, Carrier::DEFAULT, 288);
+            let mut layout = GridLayout::default();
             let mut slots = Vec::new();
             listen(
                 engine(),
@@ -111,13 +109,11 @@ fn post_equaliser_sinr_matches_the_errors_in_a_selective_channel() {
                 &stream,
                 |event, _| {
                     let Event::Slot(slot) = event else { return };
-                    let (stream, mut received) = (
-                        PerAntenna::one(SampleView {
-                            origin: 0,
-                            samples: &stream,
-                        }),
-                        Equalised::default(),
-                    );
+                    let stream = PerAntenna::one(SampleView {
+                        origin: 0,
+                        samples: &stream,
+                    });
+                    let mut received = Equalised::default();
                     layout.set_slot(&slot_config.format, slot.slot.number);
                     equaliser.estimate(stream, &slot.lock, &layout);
                     equaliser.equalise(stream, &slot.lock, &layout, &mut received);
@@ -127,14 +123,12 @@ fn post_equaliser_sinr_matches_the_errors_in_a_selective_channel() {
             slots
         };
         let fading = "tdl-b:delay=300ns".parse().unwrap();
-        let (sent, received) = (
-            equalised(&Impairments::default()),
-            equalised(&Impairments {
-                fading,
-                snr_db: Some(15.0),
-                ..Default::default()
-            }),
-        );
+        let sent = equalised(&Impairments::default());
+        let received = equalised(&Impairments {
+            fading,
+            snr_db: Some(15.0),
+            ..Default::default()
+        });
         let weighted = |(sent, received): (&Equalised, &Equalised)| -> f32 {
             sent.symbols
                 .iter()

@@ -55,10 +55,8 @@ fn a_long_run_keeps_its_totals_in_few_periods_and_gives_up_on_old_holes() {
         },
     );
     let (mut burst_event, (mut event, mut outcome)) = (burst_event.unwrap(), received.unwrap());
-    let (mut reassembler, mut harq) = (
-        Reassembler::new(LengthLimit::ANY, true, None),
-        HarqReceiver::new(engine(), 0),
-    );
+    let mut reassembler = Reassembler::new(LengthLimit::ANY, true, None);
+    let mut harq = HarqReceiver::new(engine(), 0);
     let size = slot_config.payload_bytes() as u64;
     // Burst 0 is never detected.
     for burst in 1..4500 {

@@ -24,10 +24,8 @@ fn every_carrier_bears_every_impairment_at_once_in_both_framings() {
             .into_iter()
             .filter(|waveform| waveform.allows(prb))
         {
-            let (carrier, signal) = (
-                Carrier::new(scs, prb, None).unwrap(),
-                signal(waveform, "qam256", "0.8"),
-            );
+            let carrier = Carrier::new(scs, prb, None).unwrap();
+            let signal = signal(waveform, "qam256", "0.8");
             let slots = (BurstFormat::new(carrier).slots() as u64 + 2).min(30_000 / prb as u64);
             for slot_config in [
                 SlotConfig::burst(carrier, signal).unwrap(),

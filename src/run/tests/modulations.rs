@@ -51,13 +51,11 @@ fn fast_demappers_lose_under_a_tenth_of_a_db() {
         "pas256",
         "must:near=qam16:alpha=0.6",
     ] {
-        let (slot_config, exact) = (
-            slot_config(2, name, "1/2"),
-            KernelConfig {
-                metric: Metric::Exact,
-                ..engine()
-            },
-        );
+        let slot_config = slot_config(2, name, "1/2");
+        let exact = KernelConfig {
+            metric: Metric::Exact,
+            ..engine()
+        };
         let loss_db = ten_percent_db(engine(), slot_config) - ten_percent_db(exact, slot_config);
         assert!(loss_db.abs() < 0.1, "{name}: {loss_db}");
     }

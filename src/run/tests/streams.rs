@@ -113,11 +113,9 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
         let mut stream = air(engine(), slot_config, &worst(30e3, 0.7, 12.0), 70, 8).unwrap();
         stream.drain(60_000..63_333);
         let events = |chunk: usize| {
-            let (mut synchroniser, mut samples, mut events) = (
-                Synchroniser::new(engine().level, framing),
-                PerAntenna::default(),
-                Vec::new(),
-            );
+            let mut synchroniser = Synchroniser::new(engine().level, framing);
+            let mut samples = PerAntenna::default();
+            let mut events = Vec::new();
             for chunk in stream.chunks(chunk).map(Some).chain([None]) {
                 match chunk {
                     Some(chunk) => synchroniser.push(PerAntenna::one(chunk)),

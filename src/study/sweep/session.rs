@@ -40,10 +40,8 @@ pub(super) fn run(
         occupancy: carrier.occupancy(),
     };
     let mut channel = Channel::new(engine.level, &impairments, input, seed)?;
-    let (payload, path) = (
-        Payload::Pattern { slots, seed },
-        FeedbackPath::Simulated(channel.lag()),
-    );
+    let payload = Payload::Pattern { slots, seed };
+    let path = FeedbackPath::Simulated(channel.lag());
     let mut sender =
         Sender::new(Users::one((slot_config, payload)))?.with_policy(policy.clone(), path);
     let mut transmitter = Transmitter::new(engine, &slot_config, setup.power);

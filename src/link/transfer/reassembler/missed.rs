@@ -26,10 +26,8 @@ impl Reassembler {
     /// Follows a sender to its next new blocks, and counts those before them that never came.
     pub(super) fn go_on(&mut self, event: &BurstEvent) {
         let (header, earlier) = (&event.header, self.foremost.replace(*event));
-        let (signal, before) = (
-            header.slot_config.signal,
-            earlier.map(|earlier| earlier.header),
-        );
+        let signal = header.slot_config.signal;
+        let before = earlier.map(|earlier| earlier.header);
         let changed = before.is_some_and(|before| before.slot_config.signal != signal);
         if changed {
             self.stats.changed_to = Some(signal);

@@ -143,10 +143,8 @@ impl Reassembler {
             self.stats.refused_len = self.stats.refused_len.max(Some(len));
             return;
         }
-        let (carrier, format) = (
-            header.slot_config.carrier(),
-            BurstFormat::of(&header.slot_config),
-        );
+        let carrier = header.slot_config.carrier();
+        let format = BurstFormat::of(&header.slot_config);
         (self.burst, self.superseded_at) = (Some(*header), None);
         if self.prefixes.is_ambiguous() {
             return;

@@ -51,15 +51,11 @@ pub(super) fn passes_between(earlier: &BurstEvent, later: &BurstEvent) -> Option
         0 => 0.0,
         slots => samples_of(slot_config, slots) as f64,
     };
-    let (pass, elapsed) = (
-        time(header.offset + header.remaining),
-        later.start - earlier.start,
-    );
+    let pass = time(header.offset + header.remaining);
+    let elapsed = later.start - earlier.start;
     let spare = elapsed - time(header.offset) + time(earlier.header.offset);
-    let (passes, tolerance) = (
-        (spare / pass).round(),
-        slot_config.carrier().prefix() as f64 + MAX_SFO * elapsed,
-    );
+    let passes = (spare / pass).round();
+    let tolerance = slot_config.carrier().prefix() as f64 + MAX_SFO * elapsed;
     let proved =
         (spare - passes * pass).abs() <= tolerance && 2.0 * tolerance < MAX_COINCIDENCE * pass;
     (proved && header.repeatable() && earlier.header.slot_config == *slot_config)
