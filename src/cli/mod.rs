@@ -1,6 +1,5 @@
 //! The command line: options in, reports out.
 
-mod adaptation;
 mod backoff;
 mod bench;
 mod capture;
@@ -10,7 +9,6 @@ mod completions;
 mod constellation;
 mod delivery;
 mod examples;
-mod gauge;
 mod loopback;
 mod nested;
 mod on_air;
@@ -18,11 +16,9 @@ mod options;
 mod output;
 mod papr;
 mod play;
-mod quality;
 mod radio_report;
 mod radios;
 mod received;
-mod receiving;
 mod reproduce;
 mod rx;
 mod signals;

@@ -4,9 +4,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::options::Cleared;
 use super::radio_report::{describe_radio_set, describe_sending, place};
-use super::receiving::Receiving;
 use super::slow_host;
 use crate::display::terminal::say;
 use crate::dsp::{Level, format::SampleFormat};
@@ -24,7 +22,6 @@ use crate::radio::device::Direction;
 use crate::radio::set::{RadioSet, Request};
 use crate::radio::settings::Settings;
 use crate::report::Report;
-use crate::report::status_messages::StatusMessages;
 use crate::run::Context;
 use crate::run::cpu_load::CpuLoad;
 use crate::units::format_si;
@@ -145,39 +142,6 @@ impl<'a> RadioSession<'a> {
         }
     }
 
-    /// Sends until the payload ends, and returns what went wrong.
-    pub(super) fn send(&mut self, transmission: Transmission) -> Option<Error> {
-        ThreadGroup::run(&self.context.stop, |thread_group| {
-            self.start(thread_group, Some(transmission), None).map(drop)
-        })
-    }
-
-    /// The same for receiving: for as long as `transmission` lasts, or alone for `seconds`.
-    pub(super) fn receive(
-        &mut self,
-        receiving: &mut Receiving<'_>,
-        transmission: Option<Transmission>,
-        seconds: Option<f64>,
-    ) -> Option<Error> {
-        let place = self.settings(Direction::Rx).map(place).unwrap_or_default();
-        let carrier = receiving.reception.slots.framing.carrier();
-        receiving.go_live(self.live(&place, carrier), place);
-        receiving.reception.slots.clipping = Some(self.clipping());
-        let Slots {
-            engine, threads, ..
-        } = receiving.reception.slots;
-        self.receiver = Some(CpuLoad { engine, threads });
-        let rate = self.baseband.sample_rate;
-        let sent = transmission
-            .as_ref()
-            .and_then(|transmission| transmission.feed.samples());
-        receiving.expect(sent.or(seconds.map(|seconds| (seconds * rate) as u64)));
-        ThreadGroup::run(&self.context.stop, |thread_group| {
-            let source = self.start(thread_group, transmission, seconds)?;
-            source.map_or(Ok(()), |source| receiving.run(thread_group, source))
-        })
-    }
-
     /// Returns what is heard for `seconds`, all at one gain.
     pub(super) fn listen(
         &mut self,
@@ -186,26 +150,6 @@ impl<'a> RadioSession<'a> {
     ) -> Result<Option<Box<dyn Source>>> {
         self.steady = true;
         self.start(thread_group, None, Some(seconds))
-    }
-
-    fn live(&self, place: &str, carrier: Carrier) -> Live {
-        let quiet = self.context.progress.is_quiet();
-        let mut messages = StatusMessages::new(format!("Listening on {place}, for {carrier}."));
-        Live {
-            feedback: self.feedback(),
-            notify: Box::new(move |event| {
-                let sentences = match event {
-                    LiveEvent::FirstBurst(stats) => Vec::from_iter(StatusMessages::opening(stats)),
-                    LiveEvent::Status(status, stats, framing) => {
-                        messages.on(status, stats, framing)
-                    }
-                };
-                sentences
-                    .iter()
-                    .filter(|_| !quiet)
-                    .for_each(|sentence| say(sentence));
-            }),
-        }
     }
 
     /// Starts the streams, and returns what is heard.
@@ -225,24 +169,6 @@ impl<'a> RadioSession<'a> {
             Ok(Some(Box::new(transmission.start(thread_group)?) as _))
         };
         self.begin(thread_group, "", start, seconds)
-    }
-
-    /// The same with a waveform. What is heard begins just before a pass of it.
-    pub(super) fn play(
-        &mut self,
-        thread_group: &mut ThreadGroup,
-        (playback, cleared): (Playback, Cleared),
-        seconds: Option<f64>,
-    ) -> Result<Option<Box<dyn Source>>> {
-        self.purpose = Purpose::Waveform;
-        self.warn(cleared.warnings);
-        let start = |_: &mut ThreadGroup| Ok(Some(Box::new(playback) as _));
-        self.begin(
-            thread_group,
-            &format!(", {}", cleared.level),
-            start,
-            seconds,
-        )
     }
 
     /// `strength` ends the sentence that says what is sent.

@@ -6,11 +6,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use clap::{ArgAction, Args};
 
-use crate::display::terminal::{Standing, StatusLine, say};
+use crate::display::terminal::{LiveScreen, Standing, StatusLine, View, say};
 use crate::error::Result;
 use crate::io::atomic_file::{AtomicFile, Outputs};
-use crate::report::notices::NoticeWriter;
+use crate::report::notices::{NoticeWriter, live_title, status_line};
 use crate::run::Context;
+use crate::run::monitor::Monitor;
 use crate::run::progress::{Notice, Progress, Shown};
 use crate::stop::Stop;
 
@@ -93,5 +94,28 @@ impl Progress for Console {
 
     fn follow(&self, poll: Box<dyn FnMut() -> Standing + Send>) -> Option<Shown> {
         (!self.quiet && io::stderr().is_terminal()).then(|| Box::new(StatusLine::start(poll)) as _)
+    }
+
+    fn watch(&self, mut monitor: Monitor) -> Result<Option<Shown>> {
+        if monitor.full_screen {
+            let (title, stop) = (live_title(&monitor), monitor.stop.clone());
+            let next = move || {
+                let title = title.clone();
+                monitor.view().map(|view| View { title, ..view })
+            };
+            return Ok(Some(Box::new(LiveScreen::open(next, move || {
+                stop.request()
+            })?)));
+        }
+        let mut standing = Standing {
+            total: monitor.total_seconds,
+            ..Standing::default()
+        };
+        Ok(self.follow(Box::new(move || {
+            if let Some(view) = monitor.view() {
+                (standing.done, standing.text) = (view.seconds, status_line(&view));
+            }
+            standing.clone()
+        })))
     }
 }

@@ -1,26 +1,18 @@
 //! `qamlink play`: a recording's samples go out from a radio as they are.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use clap::Args;
-use serde_json::json;
 
-use super::on_air::RadioSession;
 use super::options::{
-    ArbOptions, RadioOptions, SimdOptions, TxOptions, parse_repeat, parse_sample_rate, rate_of,
+    ArbOptions, RadioOptions, SimdOptions, TxOptions, parse_repeat, parse_sample_rate,
 };
 use crate::dsp::format::SampleFormat;
-use crate::error::{Result, ensure, invalid};
-use crate::link::transfer::sender::{Repeat, TxCounts};
-use crate::pipeline::arb::Playback;
-use crate::pipeline::thread_group::ThreadGroup;
-use crate::radio::baseband::Baseband;
-use crate::radio::device::Direction;
-use crate::report::Report;
+use crate::error::{Result, invalid};
+use crate::link::transfer::sender::Repeat;
+use crate::report::{Report, recordings};
 use crate::run::Context;
-use crate::run::progress::ProgressLine;
-use crate::units::count;
+use crate::run::play::{PlayConfig, play};
 
 #[derive(Args)]
 pub(super) struct Play {
@@ -51,64 +43,18 @@ pub(super) struct Play {
 
 impl Play {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
-        let (stop, sides, path) = (&context.stop, [self.radio_tx.side()], &self.recording);
-        let recording = self.arb.find(path, self.format, self.rx_channel, stop)?;
-        recording.confirm_format(path, self.format)?;
-        let sample_rate = rate_of(self.sample_rate, &recording.description)?.ok_or_else(|| {
-            invalid!(
-                "{} does not tell its sample rate; give --sample-rate",
-                path.display()
-            )
-        })?;
-        // The options are checked before a long recording is read.
-        let request = (self.radio).request(&sides, Baseband::band(sample_rate), stop)?;
-        let mut request = request.ok_or_else(|| invalid!("play needs --radio PROFILE"))?;
-        let inputs = recording.location.files("the recording");
-        context.keep_apart(inputs.chain(self.radio.files(&sides)), [])?;
-        let level = self.simd.level();
-        let mut arb = (self.arb).load(context, level, (path, recording), sample_rate)?;
-        request.send(arb.baseband());
-
-        let (mut report, repeat) = (Report::default(), self.repeat.unwrap_or(Repeat::Times(1)));
-        let mut on_air = RadioSession::open(context, &request, level)?;
-        let radio = on_air.settings(Direction::Tx);
-        let radio = radio.ok_or_else(|| invalid!("play needs a radio that sends"))?;
-        let cleared = arb.clear(radio, repeat != Repeat::Times(1), &mut report)?;
-        let total = match repeat {
-            Repeat::Times(passes) => arb.len.checked_mul(passes),
-            Repeat::Forever => None,
+        let sides = [self.radio_tx.side()];
+        let radio = self.radio.config(&sides, &context.stop)?;
+        let config = PlayConfig {
+            waveform: self
+                .arb
+                .config(&self.recording, self.format, self.rx_channel),
+            sample_rate: self.sample_rate,
+            repeat: self.repeat,
+            radio: radio.ok_or_else(|| invalid!("play needs --radio PROFILE"))?,
+            engine: self.simd.config(),
         };
-        ensure!(
-            total.is_some() || repeat == Repeat::Forever,
-            "--repeat has more samples than can be counted; give --repeat forever"
-        );
-        let gauge = ProgressLine::of_samples(&*context.progress, total, sample_rate);
-        let playback = Playback::new(arb, repeat, Arc::clone(&gauge.done));
-        report.failure = ThreadGroup::run(stop, |thread_group| {
-            on_air
-                .play(thread_group, (playback, cleared), None)
-                .map(drop)
-        });
-
-        let tx_stats = on_air.tx_stats();
-        let TxCounts {
-            samples, passes, ..
-        } = tx_stats.progress.tally;
-        let ended = tx_stats.progress.exhausted || repeat == Repeat::Forever && passes > 0;
-        let complete = ended && tx_stats.unbroken() && report.failure.is_none();
-        report.lost = !complete;
-        let (amount, times) = (count(samples, "sample"), count(passes, "time"));
-        report.line("Sent", format!("{amount}, the whole recording {times}"));
-        report.keys(json!({
-            "samples": samples,
-            "sample_rate": sample_rate,
-            "passes": passes,
-            "complete": complete,
-            "bytes": null,
-            "blocks": null,
-        }));
-        on_air.report(&mut report);
-        report.speed(samples, sample_rate, self.simd.name());
-        Ok(report)
+        context.reserve(self.radio.files(&sides), [])?;
+        Ok(recordings::play(&play(&config, context)?))
     }
 }

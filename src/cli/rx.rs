@@ -1,28 +1,20 @@
 //! `qamlink rx`: a recording, or what a radio hears, becomes a payload.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
-use serde_json::json;
 
-use super::on_air::RadioSession;
 use super::options::{
-    CarrierOptions, DecoderOptions, FramingOptions, Keep, Opened, RadioOptions, RecordingOptions,
-    RxOptions, SideOptions, SignalOptions, open_recording,
+    CarrierOptions, DecoderOptions, FramingOptions, RadioOptions, ReceiveOptions, RecordingOptions,
+    RxOptions, SideOptions, SignalOptions,
 };
-use super::receiving::ReceiveOptions;
 use crate::dsp::format::SampleFormat;
 use crate::error::{Result, ensure, invalid};
-use crate::io::recording::{Description, Recording};
-use crate::link::adaptation::mcs::McsTable;
-use crate::phy::sync::Framing;
-use crate::pipeline::thread_group::ThreadGroup;
-use crate::pipeline::throttle::Throttle;
-use crate::pipeline::tune::Tuning;
 use crate::report::Report;
 use crate::run::Context;
-use crate::units::{format_si, parse_seconds};
-use crate::waveform::carrier::Carrier;
+use crate::run::receive::{ReceiveConfig, RxInput, receive};
+use crate::stop::Stop;
+use crate::units::parse_seconds;
 
 #[derive(Args)]
 pub(super) struct Rx {
@@ -61,146 +53,46 @@ pub(super) struct Rx {
 
 impl Rx {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
+        let config = self.config(&context.stop)?;
+        let profiles = self.radio.files(&[self.radio_rx.side()]);
+        let inputs = self.signal.files().chain(profiles);
+        (self.receive).report(context, inputs, || receive(&config, context))
+    }
+
+    fn config(&self, stop: &Stop) -> Result<ReceiveConfig> {
+        let (input, table) = (self.input(stop)?, self.signal.table(stop)?);
+        let record_format = self.format.filter(|_| self.recording.is_none());
+        Ok(ReceiveConfig {
+            input,
+            carrier: self.carrier.config(),
+            waveform: self.signal.waveform,
+            signal: self.signal.signal_from(&table, stop)?,
+            framing: self.framing.config()?,
+            seconds: self.duration,
+            notch: self.notch,
+            reception: self.receive.config(table, record_format)?,
+            engine: self.engine.config(),
+        })
+    }
+
+    fn input(&self, stop: &Stop) -> Result<RxInput> {
         let sides = [self.radio_rx.side()];
-        if let Some(path) = &self.recording {
-            ensure!(
-                !self.radio.chosen(&sides),
-                "rx reads either the recording {} or a radio; --record keeps what a radio hears, and -o names the payload",
-                path.display()
-            );
-            self.radio
-                .refuse_strays(&sides.map(SideOptions::beside_recording))?;
-            return self.replay(context, path);
-        }
-        let carrier = self
-            .carrier
-            .resolve(&Description::default(), self.signal.waveform)?;
-        let request = self.radio.request(&sides, carrier.into(), &context.stop)?;
-        let request =
-            request.ok_or_else(|| invalid!("rx needs a RECORDING, or --radio PROFILE"))?;
-        self.input.refuse()?;
-        self.framing.refuse_nr_from_radio()?;
-        let (framing, table) = self.framing(context, carrier)?;
-        let mut on_air = RadioSession::open(context, &request, self.engine.engine().level)?;
-        let received = self
-            .receive
-            .record
-            .in_format(on_air.received(), self.format)?;
-        let inputs: Vec<_> = self
-            .signal
-            .files()
-            .chain(self.radio.files(&sides))
-            .collect();
-        let mut receiving = self.receive.open(
-            context,
-            &inputs,
-            framing,
-            &received,
-            &self.engine,
-            &table,
-            false,
-        )?;
-        receiving.notch = self.notch;
-
-        let mut report = Report::default();
-        report.failure = on_air.receive(&mut receiving, None, self.duration);
-        report.carrier(carrier);
-        report.signal(receiving.reception.reassembler.slot_config());
-        on_air.report(&mut report);
-        receiving.finish(&mut report, None, context.stop.requested())?;
-        Ok(report)
-    }
-
-    /// With the table of the CQI.
-    fn framing(&self, context: &Context, carrier: Carrier) -> Result<(Framing, McsTable)> {
-        let table = self.signal.table(&context.stop)?;
-        let signals = self.signal.signal_from(&table, &context.stop)?;
-        let framing = self
-            .framing
-            .for_receiver(carrier, signals, self.receive.user)?;
-        Ok((framing, table))
-    }
-
-    fn replay(&self, context: &Context, path: &Path) -> Result<Report> {
-        let (stop, level) = (&context.stop, self.engine.engine().level);
-        let input = self
-            .input
-            .find(path, self.format, self.radio_rx.rx_channel, stop)?;
-        let waveform =
-            (self.framing.pusch()?.map(|_| self.signal.waveform())).or(self.signal.waveform);
-        let (carrier, tuning) =
-            self.input
-                .to_carrier(&self.carrier, &input.description, waveform, Keep::Signal)?;
-        let (framing, table) = self.framing(context, carrier)?;
-        let Opened {
-            mut source,
-            total,
-            flaws,
-            clipping,
-            description,
-        } = open_recording(level, &input, tuning, self.duration, stop)?;
-        let received = Description {
-            carrier: Some(carrier),
-            ..description
+        let Some(path) = self.recording.clone() else {
+            let radio = self.radio.config(&sides, stop)?;
+            let radio =
+                radio.ok_or_else(|| invalid!("rx needs a RECORDING, or --radio PROFILE"))?;
+            return self.input.refuse().map(|()| RxInput::Radio(radio.into()));
         };
-        let inputs: Vec<_> = input
-            .location
-            .files("the recording")
-            .chain(self.signal.files())
-            .collect();
-        let mut receiving = self.receive.open(
-            context,
-            &inputs,
-            framing,
-            &received,
-            &self.engine,
-            &table,
-            false,
-        )?;
-        receiving.expect(total);
-        receiving.reception.slots.clipping = Some(clipping);
-        receiving.notch = self.notch;
-        receiving.origin = tuning.origin(self.carrier.sample_rate(&input.description)?.is_some());
-
-        let mut report = Report::default();
-        if self.pace {
-            source = Box::new(Throttle::new(source, carrier));
-        }
-        report.failure = ThreadGroup::run(&context.stop, |thread_group| {
-            receiving.run(thread_group, source)
-        });
-        describe_recording(&mut report, &input, tuning);
-        report.carrier(carrier);
-        report.signal(receiving.reception.reassembler.slot_config());
-        receiving.finish(&mut report, None, stop.requested())?;
-        report.hints.extend(flaws.explain());
-        if tuning.offset_hz != 0.0 && tuning.offset_hz.abs() < carrier.width_hz() / 2.0 {
-            let hint = "The recording's centre lies within the signal, so any DC and IQ imbalance of its radio count as noise; --notch subtracts the DC.";
-            report.hints.push(hint.to_owned());
-        }
-        Ok(report)
-    }
-}
-
-fn describe_recording(report: &mut Report, recording: &Recording, tuning: Tuning) {
-    if tuning.alters() {
-        let (rate, offset) = (
-            format_si(tuning.from_hz, "S/s"),
-            format_si(tuning.offset_hz, "Hz"),
+        ensure!(
+            !self.radio.chosen(&sides),
+            "rx reads either the recording {} or a radio; --record keeps what a radio hears, and -o names the payload",
+            path.display()
         );
-        report.line(
-            "Recording",
-            format!(
-                "{} at {rate}, with the signal {offset} off centre",
-                recording.format
-            ),
+        (self.radio).refuse_strays(&sides.map(SideOptions::beside_recording))?;
+        let (config, pace) = (
+            self.input.config(self.format, self.radio_rx.rx_channel),
+            self.pace,
         );
+        Ok(RxInput::Recording { path, config, pace })
     }
-    report.keys(json!({ "recording": {
-        "format": recording.format.to_string(),
-        "sample_rate": tuning.from_hz,
-        "channel": recording.channel,
-        "offset_hz": tuning.offset_hz,
-        "resampled": tuning.resamples(),
-    } }));
 }

@@ -1,95 +1,25 @@
 //! Sentences that tell the user why data was lost, and what to try.
 
-use super::diagnosis;
-use crate::link::adaptation::mcs::mcs_for_snr;
-use crate::link::adaptation::required_snr::snr_needed_db;
+use std::fmt::{self, Display};
+
+use super::samples::no_preamble;
+use crate::link::harq::receiver::MAX_BYTES;
+use crate::link::statistics::limits::Breach;
+use crate::link::statistics::quality::impairments::Impairment;
 use crate::link::statistics::rx::RxStatistics;
-use crate::link::transfer::reassembler::ENDLESS_BYTES;
-use crate::link::transfer::scanner::{Origin, Scanned};
-use crate::phy::header::VERSION;
-use crate::phy::sync::{BurstRxConfig, Framing};
-use crate::units::{count, tidy};
+use crate::link::transfer::scanner::{Origin, STATUS_SECONDS, Scanned};
+use crate::phy::sync::Framing;
+use crate::run::diagnosis::reception::{FailureCause, RxDiagnosis, diagnose};
+use crate::units::{count, format_si, tidy};
 
-/// An MCS that is advised has this much to spare over its 10% point.
-const ADVICE_MARGIN_DB: f64 = 2.0;
-
-/// Why bursts were missed, and whether the samples were clipped. `received` says that any was found.
 pub(crate) fn about_samples(
     received: bool,
     scanned: &Scanned,
     framing: &Framing,
     origin: Origin,
 ) -> Vec<String> {
-    let (
-        Scanned {
-            misses,
-            samples,
-            findings,
-            ..
-        },
-        carrier,
-    ) = (scanned, framing.carrier());
-    let mut hints: Vec<String> = diagnosis::other_carrier(findings, carrier, origin)
-        .into_iter()
-        .collect();
-    if misses.failed_headers > 0 && hints.is_empty() {
-        hints.push(format!(
-            "{} had a header that did not decode: the SNR is too low, samples were lost, or the sender's carrier is not {carrier}.",
-            count(misses.failed_headers, "burst")
-        ));
-    }
-    if misses.unknown_headers > 0 {
-        let what = misses.other_version.map_or(
-            "a modulation or another value that this qamlink does not know".to_owned(),
-            |version| {
-                format!(
-                    "version {version} of the air format, and this qamlink reads version {VERSION}"
-                )
-            },
-        );
-        hints.push(format!(
-            "{} had {what}; use a later release.",
-            count(misses.unknown_headers, "burst")
-        ));
-    }
-    if misses.unknown_points > 0 {
-        let given = match framing {
-            Framing::Bursts(BurstRxConfig {
-                points: Some(points),
-                ..
-            }) => format!("other than those of {points}"),
-            _ => "from a file".to_owned(),
-        };
-        hints.push(format!(
-            "{} had points {given}; give the sender's file as --mod file:path=FILE.",
-            count(misses.unknown_points, "burst")
-        ));
-    }
-    if misses.no_near_user > 0 {
-        hints.push(format!(
-            "{} had only one user; leave out --user near.",
-            count(misses.no_near_user, "burst")
-        ));
-    }
-    if !received && hints.is_empty() {
-        hints.push(match framing {
-            _ if *samples == 0 && origin == Origin::Radio => "The run ended before the receiver had settled; listen for longer.".to_owned(),
-            _ if *samples == 0 => "The recording holds no samples.".to_owned(),
-            Framing::Bursts(_) => format!("No burst was found. {}", diagnosis::no_preamble(findings, carrier, origin)),
-            Framing::Nr(..) => format!(
-                "No pilots were found on {carrier}. NR framing needs a whole slot at the first sample, and the sender's --waveform, --n-id, --first-slot and --allocation."
-            ),
-        });
-        hints.extend(diagnosis::unsearched(carrier, origin).filter(|_| *samples > 0));
-    } else if findings.other.is_some() && matches!(origin, Origin::Recording { wider: true, .. }) {
-        // Without noise, even what leaks through the filter is found, and at a false place.
-        hints.extend(diagnosis::unsearched(carrier, origin));
-    }
-    if scanned.swapped {
-        hints.push("The samples have I and Q swapped, which mirrors the spectrum. That was undone, and the figures are those after it.".to_owned());
-    }
-    hints.extend(diagnosis::clipping(findings, origin));
-    hints
+    let found = crate::run::diagnosis::samples::about_samples(received, scanned, framing, origin);
+    found.iter().map(ToString::to_string).collect()
 }
 
 pub(crate) fn explain(
@@ -98,108 +28,76 @@ pub(crate) fn explain(
     framing: &Framing,
     origin: Origin,
 ) -> Vec<String> {
-    let received = stats.bursts > 0 || stats.refused_len.is_some();
-    let mut hints = about_samples(received, scanned, framing, origin);
-    if !received || stats.failing.is_some() || scanned.misses.failed_headers > 0 {
-        hints.extend(diagnosis::tone(&scanned.findings));
-    }
-    if let Some(len) = stats.refused_len {
-        hints.push(format!(
-            "A transfer of {len} bytes or more was refused; raise --max-bytes to take it."
-        ));
-    }
-    hints.extend(diagnosis::gaps(scanned, framing.carrier()));
-    if stats.abandoned_transmissions > 0 {
-        hints.push(format!(
-            "The receiver fell behind, and cut short {} that had another try to come, so the first tries' error rate may be too high.",
-            count(stats.abandoned_transmissions, "slot")
-        ));
-    }
-    if stats.abandoned > 0 {
-        hints.push(format!(
-            "The receiver fell behind while blocks were failing, and gave up {} early; some might have decoded{}. To decode them in full, replay a recording (--record) without --pace.",
-            count(stats.abandoned, "block"),
-            if stats.pattern { ", and the bit error rate is unknown" } else { "" }
-        ));
-    }
-    if stats.bursts > 0 {
-        hints.extend(failures(stats));
-        hints.extend(stats.quality.impairments(framing.carrier()));
-        hints.extend(stats.quality.no_evm());
-        losses(stats, &mut hints);
-    }
-    let change = stats.slot_config.zip(stats.changed_to);
-    if let Some((first, last)) = change.filter(|_| stats.target_bler.is_none()) {
-        let last = if last == first.signal {
-            "others and back".to_owned()
-        } else {
-            last.to_string()
-        };
-        hints.push(format!(
-            "The signal changed during the run, from {} to {last}; the figures mix them.",
-            first.signal
-        ));
-    }
-    if stats.restarts > 0 {
-        hints.push(format!("The sender went back {} before its end, as when it is started again; what it left out is not counted as lost.", count(stats.restarts, "time")));
-    }
-    if stats.foreign_bursts > 0 {
-        let bursts = count(stats.foreign_bursts, "burst");
-        // A time just before the last slot's end leaves the next preamble whole.
-        let last_ms = (stats.last_seconds * 1e4).floor() / 10.0;
-        let way = match origin {
-            Origin::Recording { .. } => {
-                format!(" `qamlink channel --start {last_ms}ms` cuts out what follows this one.")
-            }
-            Origin::Radio => String::new(),
-        };
-        hints.push(format!(
-            "Only the first transfer heard was received; {bursts} belonged to another.{way}"
-        ));
-    }
-    hints
+    let found = diagnose(stats, scanned, framing, origin);
+    found.iter().map(ToString::to_string).collect()
 }
 
-/// Why the blocks that were heard did not decode.
-pub(super) fn failures(stats: &RxStatistics) -> Option<String> {
-    let quality = &stats.quality;
-    let slot_config = stats.failing.filter(|_| quality.failed > 0)?;
-    if quality.is_impaired() {
-        let snr = (quality.failed_snr_db()).map(|db| format!(" at a mean SNR of {db:.1} dB"));
-        return Some(format!(
-            "{} failed{}, and not from noise alone.",
-            count(quality.failed, "block"),
-            snr.unwrap_or_default()
-        ));
+/// Of an MCS table that link adaptation uses.
+pub(crate) fn estimated_rows(rows: u64) -> Option<String> {
+    (rows > 0).then(|| RxDiagnosis::EstimatedRows(rows).to_string())
+}
+
+impl Display for RxDiagnosis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (blocks, bytes) = (|n| count(n, "block"), |n| count(n, "byte"));
+        match *self {
+            Self::Samples(ref diagnosis) => diagnosis.fmt(f),
+            Self::Limit(breach) => breach.fmt(f),
+            Self::ReadWarning(ref warning) => f.write_str(warning),
+            Self::Refused(len) => write!(f, "A transfer of {len} bytes or more was refused; raise --max-bytes to take it."),
+            Self::AbandonedTransmissions(n) => write!(f, "The receiver fell behind, and cut short {} that had another try to come, so the first tries' error rate may be too high.", count(n, "slot")),
+            Self::AbandonedBlocks(n, pattern) => write!(f, "The receiver fell behind while blocks were failing, and gave up {} early; some might have decoded{}. To decode them in full, replay a recording (--record) without --pace.", blocks(n), if pattern { ", and the bit error rate is unknown" } else { "" }),
+            Self::Failed(n, snr_db, cause) => write!(f, "{} {}", blocks(n), failure(snr_db, cause)),
+            Self::Impaired(impairment, None) => impairment.fmt(f),
+            Self::Impaired(impairment, Some(db)) => write!(f, "The SINR is {db:.1} dB below the SNR. {impairment}"),
+            Self::NoEvm(percent) => write!(f, "There is no EVM or SINR: where a block failed or has a second user, the symbols sent are unknown, and here the errors cannot be estimated without them. The EVM is at least {percent:.2}%; one user's test pattern measures it."),
+            Self::PuschMismatch => f.write_str("Check --mod, --code-rate, --rnti, --n-id and --dmrs-additional against the sender's."),
+            Self::LastTransmissionMissed(n) => write!(f, "The last try of {} was not heard: samples were lost, the signal faded, or the run ended first.", blocks(n)),
+            Self::Undetected(n) => write!(f, "{} never arrived: samples were lost, or the signal faded or stopped.", blocks(n)),
+            Self::FilledByRepeats => f.write_str("Other passes supplied the blocks that were lost."),
+            Self::NoBler => f.write_str("There is no block error rate: bursts may have gone unheard, and a pipe's headers do not show how many blocks they held. Send a file or the test pattern to measure it."),
+            Self::StartedLate(at) => write!(f, "Reception started late, at byte {at}."),
+            Self::EndMissed(len) => write!(f, "The payload's end was not heard; it may go on past byte {len}."),
+            Self::PatternLeft(n) => write!(f, "The sender announced {} more of the test pattern; leaving early is no loss, so use --min-blocks to insist on them.", bytes(n)),
+            Self::EndedEarly(at, len) => write!(f, "Reception ended at byte {at} of {len}."),
+            Self::NoWholeSlot => f.write_str("A header was heard, but not one whole slot after it."),
+            Self::SignalChanged(ref first, ref last) => {
+                let last = last.as_ref().map_or("others and back".to_owned(), ToString::to_string);
+                write!(f, "The signal changed during the run, from {first} to {last}; the figures mix them.")
+            }
+            Self::SenderRestarted(n) => write!(f, "The sender went back {} before its end, as when it is started again; what it left out is not counted as lost.", count(n, "time")),
+            Self::ForeignBursts(n, ends) => {
+                let bursts = count(n, "burst");
+                // A time just before the last slot's end leaves the next preamble whole.
+                let way = ends.map_or(String::new(), |seconds| {
+                    let last_ms = (seconds * 1e4).floor() / 10.0;
+                    format!(" `qamlink channel --start {last_ms}ms` cuts out what follows this one.")
+                });
+                write!(f, "Only the first transfer heard was received; {bursts} belonged to another.{way}")
+            }
+            Self::Silence(missing, ref findings, carrier) => {
+                write!(f, "No burst has come for {STATUS_SECONDS} s")?;
+                if missing > 0 {
+                    write!(f, ", and {} did not arrive; sending the same file again fills them in", bytes(missing))?;
+                }
+                write!(f, ". {}", no_preamble(findings, carrier, Origin::Radio))
+            }
+            Self::NotchLimitsSnr => f.write_str("--notch takes a little of the signal with each tone in its band, which limits the SNR to about 35 dB."),
+            Self::CentreInSignal => f.write_str("The recording's centre lies within the signal, so any DC and IQ imbalance of its radio count as noise; --notch subtracts the DC."),
+            Self::CqiTooHigh => f.write_str("The CQI may be too high: blocks failed at an SNR that should have done, and their unknown data hides distortion. Measure it on the test pattern."),
+            Self::SoftBuffersFull(n) => write!(f, "Soft bits may take {}, so {} could not be kept for combining; a shorter --feedback-delay or a narrower carrier needs less.", format_si(MAX_BYTES as f64, "B"), count(n, "failed slot")),
+            Self::EstimatedRows(n) => write!(f, "The SNR needed is only estimated for {} of the table; `qamlink table TABLE --measure --csv FILE` writes it with measured ones.", count(n, "row")),
+            Self::RampFollowsBytes => f.write_str("The SNR moves with the file's bytes, so a link that adapts spends longer where it is low. To compare with a fixed MCS, send the test pattern."),
+            Self::NothingToPlot => f.write_str("No slot was measured, so --plot and --csv wrote nothing."),
+        }
     }
-    let Some(snr) = quality.failed_snr_db() else {
-        return Some(format!(
-            "{} failed, with more interference or noise than signal. Look for a strong tone in the band; try another frequency, or raise the power.",
-            count(quality.failed, "block")
-        ));
-    };
-    let failed = count(quality.failed, "block");
-    if stats.retried {
-        return Some(format!(
-            "{failed} still failed at the last try, at a mean SNR of {snr:.1} dB; allow more tries with --harq, or raise the power."
-        ));
-    }
-    let lowest = stats
-        .slot_config
-        .is_some_and(|first| first.signal == slot_config.signal);
-    if stats.target_bler.is_some() && lowest {
-        return Some(format!(
-            "{failed} failed at a mean SNR of {snr:.1} dB, some even at the table's most robust MCS; add --harq 4, raise the power, or take a table that goes lower, such as qam64-low-se."
-        ));
-    }
-    if let Some(target) = stats.target_bler {
-        return Some(format!(
-            "{failed} failed at a mean SNR of {snr:.1} dB. --mcs auto accepts up to {}% of errors (--target-bler); --harq 4 would send such blocks again.",
-            tidy(100.0 * target)
-        ));
-    }
-    let needed = snr_needed_db(&slot_config).unwrap_or(f64::INFINITY);
-    let cure = match mcs_for_snr(snr - ADVICE_MARGIN_DB) {
+}
+
+/// What follows the count of the blocks that failed.
+fn failure(snr_db: Option<f64>, cause: FailureCause) -> String {
+    use FailureCause::*;
+    let at = snr_db.map_or(String::new(), |db| format!(" at a mean SNR of {db:.1} dB"));
+    let cure = |mcs| match mcs {
         Some((mcs, db)) => {
             format!("raise the power, or send with --mcs {mcs}, which needs {db:.1} dB")
         }
@@ -208,78 +106,65 @@ pub(super) fn failures(stats: &RxStatistics) -> Option<String> {
                 .to_owned()
         }
     };
-    let advice = match snr - needed {
-        f64::NEG_INFINITY => "No SNR would do for these points; lower the code rate.".to_owned(),
-        ..-1.0 => format!("That is too little, as this signal needs about {needed:.0} dB; {cure}."),
-        ..1.0 => format!("That is at this signal's limit; {cure}."),
-        ..2.0 => "That is close to this signal's limit; raise the power, or lower the code rate or the modulation.".to_owned(),
-        _ if quality.fades() => "That would do in white noise, but not in this fading; lower the code rate or the modulation, or add --harq.".to_owned(),
-        _ => "That would do in white noise, and the errors show no one cause; --plot shows where they lie.".to_owned(),
-    };
-    Some(format!(
-        "{failed} failed at a mean SNR of {snr:.1} dB. {advice}"
-    ))
-}
-
-fn losses(stats: &RxStatistics, hints: &mut Vec<String>) {
-    let quality = &stats.quality;
-    if quality.failed > 0
-        && stats.blocks_ok == 0
-        && stats
-            .slot_config
-            .is_some_and(|slot_config| !slot_config.is_burst_framing())
-    {
-        hints.push(
-            "Check --mod, --code-rate, --rnti, --n-id and --dmrs-additional against the sender's."
-                .to_owned(),
-        );
-    }
-    let undetected = (stats.blocks - stats.blocks_ok).saturating_sub(quality.failed);
-    if undetected > 0 && stats.retried {
-        hints.push(format!(
-            "The last try of {} was not heard: samples were lost, the signal faded, or the run ended first.",
-            count(undetected, "block")
-        ));
-    } else if undetected > 0 {
-        hints.push(format!(
-            "{} never arrived: samples were lost, or the signal faded or stopped.",
-            count(undetected, "block")
-        ));
-    }
-    if stats.complete() && !stats.pattern {
-        if stats.blocks_ok < stats.blocks && !stats.retried {
-            hints.push("Other passes supplied the blocks that were lost.".to_owned());
-        }
-        return;
-    }
-    if stats.uncounted {
-        hints.push("There is no block error rate: bursts may have gone unheard, and a pipe's headers do not show how many blocks they held. Send a file or the test pattern to measure it.".to_owned());
-    } else if stats.sent_before > 0 {
-        hints.push(format!(
-            "Reception started late, at byte {}.",
-            stats.sent_before
-        ));
-    }
-    if !stats.ends {
-        hints.push(format!(
-            "The payload's end was not heard; it may go on past byte {}.",
-            stats.len
-        ));
-    } else if stats.pattern && (1..ENDLESS_BYTES).contains(&stats.announced_after) {
-        hints.push(format!("The sender announced {} more of the test pattern; leaving early is no loss, so use --min-blocks to insist on them.", count(stats.announced_after, "byte")));
-    } else if !stats.pattern && stats.announced_after > 0 {
-        hints.push(format!(
-            "Reception ended at byte {} of {}.",
-            stats.len.saturating_sub(stats.announced_after),
-            stats.len
-        ));
-    }
-    if stats.pattern && stats.len == 0 {
-        hints.push("A header was heard, but not one whole slot after it.".to_owned());
+    match cause {
+        NotNoiseAlone => format!("failed{at}, and not from noise alone."),
+        BelowNoise => "failed, with more interference or noise than signal. Look for a strong tone in the band; try another frequency, or raise the power.".to_owned(),
+        HarqExhausted => format!("still failed at the last try,{at}; allow more tries with --harq, or raise the power."),
+        LowestMcs => format!("failed{at}, some even at the table's most robust MCS; add --harq 4, raise the power, or take a table that goes lower, such as qam64-low-se."),
+        WithinTarget(bler) => format!("failed{at}. --mcs auto accepts up to {}% of errors (--target-bler); --harq 4 would send such blocks again.", tidy(100.0 * bler)),
+        Undecodable => format!("failed{at}. No SNR would do for these points; lower the code rate."),
+        SnrTooLow(needed, mcs) => format!("failed{at}. That is too little, as this signal needs about {needed:.0} dB; {}.", cure(mcs)),
+        AtLimit(mcs) => format!("failed{at}. That is at this signal's limit; {}.", cure(mcs)),
+        NearLimit => format!("failed{at}. That is close to this signal's limit; raise the power, or lower the code rate or the modulation."),
+        Fading => format!("failed{at}. That would do in white noise, but not in this fading; lower the code rate or the modulation, or add --harq."),
+        Unknown => format!("failed{at}. That would do in white noise, and the errors show no one cause; --plot shows where they lie."),
     }
 }
 
-/// Of an MCS table that link adaptation uses.
-pub(crate) fn estimated_rows(rows: u64) -> Option<String> {
-    (rows > 0).then(|| format!("The SNR needed is only estimated for {} of the table; `qamlink table TABLE --measure --csv FILE` writes it with measured ones.", count(rows, "row")))
+impl Display for Impairment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match *self {
+            Self::Compression => "The errors show compression: they grow with the signal's peaks. Send with more --backoff or less gain, or lower the receiver's gain.",
+            Self::PhaseNoise => "The errors show phase noise, which more power does not cure. Use a better reference, a wider --scs, more pilots (--dmrs-additional) or a smaller modulation.",
+            Self::PulsedInterference => "The errors show interference that comes in pulses; try another frequency, a lower code rate or --harq.",
+            Self::FastFading => "The channel changes between the pilots, as in fast fading; --dmrs-additional 2 or 3 follows it better.",
+            Self::SelectiveFading => "The channel is fading, and the equaliser magnifies the noise where it is weak.",
+            Self::Narrowband(hz) => {
+                let place = format_si((hz / 1e4).round() * 1e4 + 0.0, "Hz");
+                return write!(f, "The errors show interference near {place} from the centre; try another frequency, or `rx --notch` if it is a tone.");
+            }
+        })
+    }
+}
+
+impl Display for Breach {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let above = |what, value: Option<f64>, option, limit| match value {
+            Some(value) => format!("The {what} of {value:.4} is above {option} {limit}."),
+            None => format!("There is no {what} to hold against {option} {limit}."),
+        };
+        f.write_str(&match *self {
+            Self::Bler(value, limit) => above("block error rate", value, "--max-bler", limit),
+            Self::EvmPercent(value, limit) => above("EVM", value, "--max-evm", limit),
+            Self::Blocks(decoded, min) => format!(
+                "Only {} decoded, against --min-blocks {min}.",
+                count(decoded, "block")
+            ),
+            Self::WrongBytes(n) => format!(
+                "The payload differs from what was expected in {}.",
+                count(n, "byte")
+            ),
+            Self::WrongLength(n) => format!(
+                "The payload's length of {} is not that of the --expect file.",
+                count(n, "byte")
+            ),
+            Self::Incomplete => {
+                "More of the --expect file is missing than --max-bler allows.".to_owned()
+            }
+            Self::Interrupted => {
+                "The limits were not held against all of the signal, so they do not count as met."
+                    .to_owned()
+            }
+        })
+    }
 }

@@ -1,17 +1,22 @@
 //! Text, tables, figures and hints, made from results.
 
+mod adaptation;
 pub(crate) mod constellation;
 pub(crate) mod diagnosis;
 mod document;
 pub(crate) mod hints;
 pub(crate) mod notices;
+pub(crate) mod quality;
 pub(crate) mod radio;
+pub(crate) mod radios;
+pub(crate) mod reception;
+pub(crate) mod recordings;
 mod records;
 mod samples;
-pub(crate) mod status_messages;
 mod summaries;
 mod text;
 pub(crate) mod theory;
+pub(crate) mod transmit;
 
 pub(crate) use document::Report;
 pub(crate) use text::{columns, decimals};

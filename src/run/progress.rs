@@ -5,12 +5,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::diagnosis::radio::RadioDiagnosis;
+use super::diagnosis::reception::RxDiagnosis;
+use super::monitor::Monitor;
 use super::summary::PlayedSummary;
 use crate::display::terminal::Standing;
+use crate::error::Result;
 use crate::io::Source;
+use crate::link::statistics::rx::RxStatistics;
+use crate::phy::slot_config::TransmitFormat;
 use crate::pipeline::tap::tap;
 use crate::radio::settings::Settings;
 use crate::units::count;
+use crate::waveform::carrier::Carrier;
 
 /// Keeps something on show until it is dropped.
 pub(crate) type Shown = Box<dyn Send + Sync>;
@@ -26,9 +32,17 @@ pub(crate) enum Notice<'a> {
         waveform: Option<&'a PlayedSummary>,
     },
     /// The samples go to `spare` until they can replace `name`.
-    RecordingTo { spare: &'a Path, name: &'a Path },
+    RecordingTo {
+        spare: &'a Path,
+        name: &'a Path,
+    },
     /// It is in the result too.
     Warning(&'a RadioDiagnosis),
+    /// A receiver's first samples have come.
+    Listening(&'a Settings, Carrier),
+    FirstBurst(&'a RxStatistics, &'a TransmitFormat),
+    /// All that is wrong with a reception from a radio so far, every few seconds.
+    Status(&'a [RxDiagnosis]),
 }
 
 impl Notice<'_> {
@@ -50,6 +64,11 @@ pub(crate) trait Progress: Send + Sync {
     /// May call `poll` from any thread, until what it returns is dropped.
     fn follow(&self, _poll: Box<dyn FnMut() -> Standing + Send>) -> Option<Shown> {
         None
+    }
+
+    /// The same for a reception. If it returns `None`, nothing is measured for display.
+    fn watch(&self, _monitor: Monitor) -> Result<Option<Shown>> {
+        Ok(None)
     }
 }
 

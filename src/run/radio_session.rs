@@ -77,7 +77,7 @@ impl<'a> RadioSession<'a> {
     }
 
     pub(crate) fn control(&self) -> Arc<RxControl> {
-        Arc::clone(&self.air.feedback)
+        self.air.control()
     }
 
     pub(crate) fn clipping(&self) -> SharedClipMeter {
@@ -157,7 +157,7 @@ impl<'a> RadioSession<'a> {
                 return Ok(None);
             };
             let slots_per_ms = transmission.slot_config.carrier().slots_per_ms();
-            transmission.feed.set_lead_in(LEAD_IN_MS * slots_per_ms);
+            transmission.set_lead_in(LEAD_IN_MS * slots_per_ms);
             Ok(Some(Box::new(transmission.start(thread_group)?) as _))
         };
         self.begin(thread_group, None, start, seconds)

@@ -38,7 +38,7 @@ impl From<Carrier> for CarrierSummary {
 pub(crate) struct SignalSummary {
     #[serde(skip)]
     pub(crate) slot_config: Option<SlotConfig>,
-    waveform: Option<String>,
+    pub(crate) waveform: Option<String>,
     modulation: Option<String>,
     code_rate: Option<f64>,
     tbs_bits: Option<usize>,

@@ -12,12 +12,13 @@ mod payload;
 mod picture;
 mod radio;
 mod range;
+mod reception;
 mod record;
 mod recording;
 mod signal;
 mod table;
 
-pub(super) use arb::{ArbOptions, Cleared, WEAK_DBFS};
+pub(super) use arb::ArbOptions;
 pub(super) use carrier::{CarrierOptions, parse_sample_rate, rate_of};
 pub(super) use channel::{ChannelOptions, describe_channel, describe_channel_or};
 pub(super) use engine::{DecoderOptions, EngineOptions, MAX_THREADS, SimdOptions, cores};
@@ -29,6 +30,7 @@ pub(super) use payload::{PayloadOptions, parse_backoff, parse_repeat};
 pub(super) use picture::PictureOptions;
 pub(super) use radio::{RadioOptions, RxOptions, SideOptions, TuningOptions, TxOptions};
 pub(super) use range::{SnrRange, parse_ramp};
+pub(super) use reception::ReceiveOptions;
 pub(super) use record::{RecordOptions, Recorder};
 pub(super) use recording::{
     ContainerOptions, Keep, Opened, RecordingOptions, open_recording, output_format,

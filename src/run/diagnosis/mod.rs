@@ -1,4 +1,5 @@
 //! What went wrong in a run, as values with their figures. `report` words them.
 
 pub(crate) mod radio;
+pub(crate) mod reception;
 pub(crate) mod samples;

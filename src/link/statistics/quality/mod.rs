@@ -1,9 +1,9 @@
 //! Averages what the slots of a run say about the signal.
 
-mod advice;
 mod blind;
 mod causes;
 mod continuity;
+pub(crate) mod impairments;
 
 use std::collections::VecDeque;
 

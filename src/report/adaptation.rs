@@ -1,14 +1,11 @@
 //! What a reception says of the CQI, the MCS over time and the retransmissions.
 
-use serde_json::{Value, json};
-
+use super::Report;
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::display::terminal::sparkline;
-use crate::link::harq::receiver::{HarqReceiver, MAX_BYTES};
 use crate::link::statistics::rx::RxStatistics;
 use crate::link::statistics::timeline::Period;
-use crate::report::Report;
-use crate::units::{count, format_si, round_to};
+use crate::units::{count, format_si};
 
 const SPARK_CELLS: usize = 40;
 
@@ -18,23 +15,6 @@ fn timeline(stats: &RxStatistics) -> &[Period] {
     } else {
         &[]
     }
-}
-
-/// JSON has no NaN, and a long list is kept to the digits that mean something.
-fn rounded(value: f64, places: i32) -> Option<f64> {
-    value.is_finite().then(|| round_to(value, places))
-}
-
-fn period_keys(period: &Period) -> Value {
-    json!({
-        "seconds": rounded(period.seconds, 5),
-        "mcs": rounded(period.mcs(), 2),
-        "efficiency": rounded(period.efficiency(), 3),
-        "snr_db": rounded(period.snr_db(), 2),
-        "blocks": period.blocks,
-        "first_try_errors": period.first_try_errors(),
-        "goodput_mbps": rounded(period.goodput_mbps(), 4),
-    })
 }
 
 /// The MCS at even steps of time.
@@ -52,7 +32,7 @@ fn evenly(periods: &[Period]) -> Vec<f64> {
     (0..steps).map(at).collect()
 }
 
-pub(super) fn describe(report: &mut Report, stats: &RxStatistics, retries: &HarqReceiver) {
+pub(super) fn describe(report: &mut Report, stats: &RxStatistics, soft_bytes: usize) {
     if let Some(cqi) = &stats.cqi {
         let meaning = cqi
             .signal
@@ -63,9 +43,6 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, retries: &Harq
             "CQI",
             format!("{} of table {}: {meaning}", cqi.index, cqi.table),
         );
-    }
-    if stats.cqi.as_ref().is_some_and(|cqi| cqi.doubtful) {
-        report.hints.push("The CQI may be too high: blocks failed at an SNR that should have done, and their unknown data hides distortion. Measure it on the test pattern.".to_owned());
     }
     let periods = timeline(stats);
     let mean = Period::sum(&stats.timeline).mcs();
@@ -84,7 +61,7 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, retries: &Harq
                 ", {:.2}% after {}; {} of soft bits at most",
                 100.0 * last,
                 count(stats.retransmissions, "retransmission"),
-                format_si(retries.peak_bytes as f64, "B")
+                format_si(soft_bytes as f64, "B")
             )
         } else {
             String::new()
@@ -94,22 +71,6 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, retries: &Harq
             format!("{:.2}% of blocks at the first try{retries}", 100.0 * first),
         );
     }
-    if retries.unkept > 0 {
-        report.hints.insert(0, format!(
-            "Soft bits may take {}, so {} could not be kept for combining; a shorter --feedback-delay or a narrower carrier needs less.",
-            format_si(MAX_BYTES as f64, "B"),
-            count(retries.unkept, "failed slot")
-        ));
-    }
-    report.keys(json!({
-        "cqi": stats.cqi.as_ref().map(|cqi| cqi.index),
-        "first_try_bler": stats.first_try_bler(),
-        "residual_bler": stats.bler(),
-        "retransmissions": stats.retransmissions,
-        "soft_bytes": retries.peak_bytes,
-        "mean_mcs": rounded(mean, 3),
-        "timeline": stats.eventful().then(|| periods.iter().map(period_keys).collect::<Vec<_>>()),
-    }));
 }
 
 /// None, unless the sender changed its signal or could have.

@@ -1,24 +1,16 @@
-//! The signal quality of a reception, beyond its averages: as text, as JSON and as a picture.
+//! The signal quality of a reception, beyond its averages: as text and as a picture.
 
-use serde_json::json;
-
-use super::adaptation;
-use super::gauge::coordinates;
+use super::summaries::listed;
+use super::{Report, adaptation};
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::dsp::C32;
 use crate::link::statistics::evm_breakdown::MixerImpairments;
 use crate::link::statistics::rx::RxStatistics;
 use crate::modulation::{Modulation, figures::Figures};
-use crate::report::Report;
-use crate::units::round_to;
+use crate::run::monitor::coordinates;
 
 /// The points of more bits a symbol than this would hide what was received.
 const MAX_REFERENCE_BITS: f64 = 8.0;
-
-/// Long lists are kept to the digits that mean something.
-fn rounded(values: Vec<f64>) -> Option<Vec<f64>> {
-    (!values.is_empty()).then(|| values.into_iter().map(|value| round_to(value, 3)).collect())
-}
 
 /// `clipped` is a percentage of all the samples.
 pub(super) fn describe(report: &mut Report, stats: &RxStatistics, clipped: Option<f64>) {
@@ -27,7 +19,7 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, clipped: Optio
         profile.evm_by_subcarrier_percent(),
         profile.evm_by_symbol_percent(),
     );
-    let (response_db, response_deg) = profile.response();
+    let (response_db, _) = profile.response();
     let highest =
         |values: &mut dyn Iterator<Item = (usize, f64)>| values.max_by(|a, b| a.1.total_cmp(&b.1));
     let worst = highest(&mut by_subcarrier.iter().copied().enumerate()).zip(highest(
@@ -64,13 +56,8 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, clipped: Optio
             ),
         );
     }
-    for ((label, prefix, dc), mixer) in [
-        ("Receiver", "", "DC"),
-        ("Sender", "sender_", "carrier leakage"),
-    ]
-    .into_iter()
-    .zip(profile.mixers())
-    {
+    let ends = [("Receiver", "DC"), ("Sender", "carrier leakage")];
+    for ((label, dc), mixer) in ends.into_iter().zip(profile.mixers()) {
         let MixerImpairments {
             dc_db,
             image_db,
@@ -82,28 +69,11 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, clipped: Optio
                 format!("IQ imbalance {db:.2} dB and {degrees:.2} degrees, image {image:.1} dB")
             }),
         ];
-        let parts: Vec<String> = parts.into_iter().flatten().collect();
+        let parts = listed(parts);
         if !parts.is_empty() {
-            report.line(label, parts.join(", "));
-        }
-        let (gain_db, degrees) = imbalance.unzip();
-        for (key, value) in [
-            ("dc_db", dc_db),
-            ("iq_imbalance_db", gain_db),
-            ("iq_imbalance_deg", degrees),
-            ("image_db", image_db),
-        ] {
-            report.keys(json!({ format!("{prefix}{key}"): value }));
+            report.line(label, parts);
         }
     }
-    report.keys(json!({
-        "clipped_percent": clipped,
-        "first_subcarrier": (!response_db.is_empty()).then_some(profile.first_subcarrier),
-        "evm_by_symbol_percent": by_symbol.iter().any(Option::is_some).then_some(by_symbol),
-        "evm_by_subcarrier_percent": rounded(by_subcarrier),
-        "response_db": rounded(response_db),
-        "response_deg": rounded(response_deg),
-    }));
 }
 
 /// Each place that a symbol can be sent at.
@@ -120,7 +90,7 @@ fn references(modulation: Modulation) -> Option<Vec<(f64, f64)>> {
 }
 
 /// `None` if no slot was measured.
-pub(super) fn figure(stats: &RxStatistics) -> Option<Figure> {
+pub(crate) fn figure(stats: &RxStatistics) -> Option<Figure> {
     let (profile, signal) = (&stats.profile, stats.slot_config?.signal);
     let points: Vec<(f64, f64)> = profile.points().map(coordinates).collect();
     let mut radii: Vec<f64> = points.iter().map(|(i, q)| i.abs().max(q.abs())).collect();
