@@ -3,7 +3,6 @@
 mod backoff;
 mod bench;
 mod capture;
-mod capture_source;
 mod channel;
 mod completions;
 mod constellation;
@@ -27,7 +26,6 @@ mod spectrum;
 mod sweep;
 mod table;
 mod theory;
-mod trip;
 mod tx;
 
 use std::ffi::OsString;

@@ -29,6 +29,13 @@ pub(crate) struct Quantile {
     pub(crate) interval_db: [f64; 2],
 }
 
+impl Quantile {
+    /// The longer half of its interval.
+    pub(crate) fn uncertainty_db(self) -> f64 {
+        (self.db - self.interval_db[0]).max(self.interval_db[1] - self.db)
+    }
+}
+
 fn lower_edge(bin: usize) -> f64 {
     f32::from_bits((bin as u32) << SHIFT).into()
 }

@@ -1,5 +1,7 @@
 //! Peak power over mean power, per OFDM symbol and per sample, and the cubic metric.
 
+use serde::ser::{Serialize, SerializeStruct, Serializer};
+
 use super::Sums;
 use super::ccdf::{Ccdf, Quantile};
 use crate::dsp::{C32, fft::Fft};
@@ -109,13 +111,25 @@ impl Distribution {
             curve: ccdf.curve(mean, independent),
         }
     }
+}
 
-    /// At the lowest probability that both have: its index, and the two levels.
-    pub(crate) fn deepest_with(&self, other: &Self) -> Option<(usize, Quantile, Quantile)> {
-        (0..PROBABILITIES.len())
-            .rev()
-            .find_map(|index| Some((index, self.table[index]?, other.table[index]?)))
+/// A figure for each of [`PROBABILITIES`], which serialises under its name.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct ByProbability<T>(pub(crate) [Option<T>; 3]);
+
+impl<T: Serialize> Serialize for ByProbability<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(PROBABILITIES.iter().map(|(name, _)| name).zip(&self.0))
     }
+}
+
+/// Between two PAPRs per symbol.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Difference {
+    pub(crate) db: f64,
+    pub(crate) uncertainty_db: f64,
+    /// The name of the probability.
+    pub(crate) at: &'static str,
 }
 
 /// A figure that could not be measured is `None`.
@@ -154,9 +168,40 @@ impl Papr {
             .reduce(f64::max)
     }
 
+    /// How far it lies above `other`, at the lowest probability that both have.
+    pub(crate) fn over(&self, other: &Self) -> Option<Difference> {
+        (0..PROBABILITIES.len()).rev().find_map(|at| {
+            let (own, other) = (self.per_symbol.table[at]?, other.per_symbol.table[at]?);
+            Some(Difference {
+                db: own.db - other.db,
+                uncertainty_db: own.uncertainty_db().hypot(other.uncertainty_db()),
+                at: PROBABILITIES[at].0,
+            })
+        })
+    }
+
     pub(crate) fn cubic_metric_db(&self) -> Option<f64> {
         self.raw_cubic_metric_db
             .map(|raw| (raw - CUBIC_REFERENCE_DB) / CUBIC_SLOPE)
+    }
+}
+
+impl Serialize for Papr {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let levels = |of: &Distribution| ByProbability(of.table.map(|at| Some(at?.db)));
+        let ends = |of: &Distribution| ByProbability(of.table.map(|at| Some(at?.interval_db)));
+        let mut keys = serializer.serialize_struct("Papr", 10)?;
+        keys.serialize_field("papr_db", &levels(&self.per_symbol))?;
+        keys.serialize_field("papr_interval_db", &ends(&self.per_symbol))?;
+        keys.serialize_field("papr_sample_db", &levels(&self.per_sample))?;
+        keys.serialize_field("papr_sample_interval_db", &ends(&self.per_sample))?;
+        keys.serialize_field("peak_db", &self.peak_db)?;
+        keys.serialize_field("mean_dbfs", &self.mean_dbfs)?;
+        keys.serialize_field("cubic_metric_db", &self.cubic_metric_db())?;
+        keys.serialize_field("raw_cubic_metric_db", &self.raw_cubic_metric_db)?;
+        keys.serialize_field("symbols", &self.symbols)?;
+        keys.serialize_field("samples", &self.samples)?;
+        keys.end()
     }
 }
 

@@ -1,11 +1,14 @@
 //! Text, tables, figures and hints, made from results.
 
 mod adaptation;
+pub(crate) mod backoff;
 pub(crate) mod constellation;
 pub(crate) mod diagnosis;
 mod document;
 pub(crate) mod hints;
+mod measure;
 pub(crate) mod notices;
+pub(crate) mod papr;
 pub(crate) mod quality;
 pub(crate) mod radio;
 pub(crate) mod radios;
@@ -13,6 +16,7 @@ pub(crate) mod reception;
 pub(crate) mod recordings;
 mod records;
 mod samples;
+pub(crate) mod spectrum;
 mod summaries;
 mod text;
 pub(crate) mod theory;

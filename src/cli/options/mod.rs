@@ -24,7 +24,7 @@ pub(super) use channel::{ChannelOptions, describe_channel, describe_channel_or};
 pub(super) use engine::{DecoderOptions, EngineOptions, MAX_THREADS, SimdOptions, cores};
 pub(super) use feedback::{FeedbackOptions, auto_target};
 pub(super) use framing::{FramingOptions, scheme_of};
-pub(super) use measure::{AdjacentOptions, MeasureOptions, with_room};
+pub(super) use measure::{AdjacentOptions, MeasureOptions};
 pub(super) use modulation::ModulationList;
 pub(super) use payload::{PayloadOptions, parse_backoff, parse_repeat};
 pub(super) use picture::PictureOptions;

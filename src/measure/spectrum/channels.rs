@@ -18,6 +18,25 @@ pub(crate) struct Channels {
     pub(crate) spacing_hz: f64,
 }
 
+/// A width and a spacing that take the place of a carrier's.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct ChannelOverrides {
+    pub(crate) width_hz: Option<f64>,
+    pub(crate) spacing_hz: Option<f64>,
+}
+
+impl ChannelOverrides {
+    /// A width alone keeps the guard.
+    pub(crate) fn applied_to(self, usual: Channels) -> Channels {
+        let width_hz = self.width_hz.unwrap_or(usual.width_hz);
+        Channels {
+            width_hz,
+            spacing_hz: (self.spacing_hz).unwrap_or(usual.spacing_hz - usual.width_hz + width_hz),
+            ..usual
+        }
+    }
+}
+
 /// Why a spectrum cannot show the power in each channel.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Obstacle {
@@ -63,6 +82,10 @@ impl Channels {
             let centre = self.centre_hz + step * self.spacing_hz;
             centre - self.width_hz / 2.0..centre + self.width_hz / 2.0
         })
+    }
+
+    pub(crate) fn are_apart(&self) -> bool {
+        self.spacing_hz >= self.width_hz
     }
 
     /// From the lowest edge to the highest.

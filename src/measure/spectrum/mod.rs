@@ -1,6 +1,7 @@
 //! The power spectrum by Welch's method, and the figures that follow from it.
 
 pub(crate) mod aclr;
+pub(crate) mod analysis;
 pub(crate) mod calm;
 mod channels;
 pub(crate) mod floor;
@@ -8,7 +9,7 @@ mod plateau;
 
 use std::ops::Range;
 
-pub(crate) use channels::{Channels, Obstacle};
+pub(crate) use channels::{ChannelOverrides, Channels, Obstacle};
 
 use super::{Meter, Sums, add_each};
 use crate::dsp::{C32, Level, fft::Fft, turn, vector};

@@ -11,7 +11,7 @@ use crate::measure::am_am::{AmAmCurve, CurveFit, Fitter, Rows};
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
 use crate::measure::spectrum::Channels;
 use crate::phy::receive::grid_capture::ResourceGrids;
-use crate::run::probe::Probe;
+use crate::run::measure::probe::Probe;
 use crate::units::power_to_db;
 use crate::waveform::carrier::Carrier;
 
@@ -109,7 +109,7 @@ pub(crate) enum PathObstacle {
 /// Where the equalised figures come from.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Method {
-    ProbedSlots,
+    Measured,
     /// From the symbols sent and the amplifier's curve.
     Fitted(PathObstacle),
     /// There are none.
@@ -246,13 +246,13 @@ impl Stages {
             && beyond(sent.distance_db(&fitted))
             && beyond(distance_db)
             && match method {
-                Method::ProbedSlots => false,
+                Method::Measured => false,
                 Method::Fitted(why) | Method::Unknown(why) => {
                     why == PathObstacle::Filter || self.widths < THIRD_ORDER
                 }
             };
         let equalised = match method {
-            Method::ProbedSlots => measured,
+            Method::Measured => measured,
             Method::Fitted(_) => fitted,
             Method::Unknown(_) => measured.without_peaks(),
         };
@@ -279,7 +279,7 @@ impl Stages {
     /// The measured figures are `distance_db` from those that `curve` gives, if it gives any.
     fn method(&self, curve: Option<&AmAmCurve>, distance_db: Option<f64>) -> Method {
         let Some([_, snr_db]) = self.snr_db() else {
-            return Method::ProbedSlots;
+            return Method::Measured;
         };
         let (ripple, narrow) = (self.ripple(), self.widths < THIRD_ORDER);
         let by_cable = ripple < CABLE_RIPPLE && !narrow && snr_db >= QUIET_DB;
@@ -307,10 +307,10 @@ impl Stages {
         // A DAC clips I and Q apart, which no curve of the amplitude describes.
         let clipped = self.overdriven as f64 > MAX_OVERDRIVEN * self.sent.symbols() as f64;
         match curve.zip(distance_db) {
-            _ if clipped && by_cable => Method::ProbedSlots,
-            Some((_, db)) if db <= agreement_db => Method::ProbedSlots,
+            _ if clipped && by_cable => Method::Measured,
+            Some((_, db)) if db <= agreement_db => Method::Measured,
             Some((curve, _)) if curve.misfit <= max_misfit => Method::Fitted(obstacle),
-            _ if by_cable => Method::ProbedSlots,
+            _ if by_cable => Method::Measured,
             _ => Method::Unknown(obstacle),
         }
     }

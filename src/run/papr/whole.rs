@@ -14,7 +14,7 @@ use crate::pipeline::relay::relay;
 use crate::pipeline::slots::{Job, Slots};
 use crate::pipeline::tap::{exhaust, tap};
 use crate::pipeline::thread_group::ThreadGroup;
-use crate::run::probe::{self, ProbedSlots};
+use crate::run::measure::probe::{self, ProbedSlots};
 use crate::units::power_to_db;
 
 /// Different signals that are told apart. Any more are passed over.

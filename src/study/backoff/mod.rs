@@ -1,236 +1,170 @@
-//! Finds the highest drive at which each signal keeps its ACLR and EVM limits.
-//!
-//! The drive rises in steps that shrink as a limit nears, so a radio never goes far past one. The
-//! last step is halved until it is short enough to interpolate across.
+//! The highest mean power at which each modulation keeps its ACLR and EVM limits, behind a model of
+//! an amplifier or a radio's own.
 
 pub(crate) mod point;
 pub(crate) mod radio;
+pub(crate) mod result;
+pub(crate) mod sweep;
 
-use point::{DISCERNIBLE, DrivePoint, Unwanted};
+pub(crate) use sweep::nr_evm_percent;
 
-use crate::modulation::Modulation;
-use crate::run::round_robin::DriveStep;
-use crate::units::{db_to_power, power_to_db};
+use crate::channel::{Amplifier, Impairments};
+use crate::error::{Result, ensure, invalid};
+use crate::measure::spectrum::ChannelOverrides;
+use crate::radio::baseband::Baseband;
+use crate::radio::device::Direction;
+use crate::run::Context;
+use crate::run::measure::round_robin::DriveStep;
+use crate::run::measure::{MeasureConfig, MeasurementRun, Medium, with_room};
+use crate::run::papr::AMPLE_OVERSAMPLING;
+use crate::run::progress::ProgressLine;
+use crate::run::radio_session::{Purpose, RadioSession};
+use crate::units::format_si;
+use point::DriveProbe;
+use radio::RadioPowerSweep;
+use result::{BackoffResult, BackoffRow};
+use sweep::{EmissionLimits, Lack, Outcomes, PowerSweep, START_DB, power_sweep};
 
-/// NR's EVM limits for a handset (38.101-1 6.4.2.1), by the bits of a symbol.
-const NR_EVM_PERCENT: [(f64, f64); 5] = [
-    (1.0, 30.0),
-    (2.0, 17.5),
-    (4.0, 12.5),
-    (6.0, 8.0),
-    (8.0, 3.5),
-];
-/// The sweep starts this far below saturation or full scale. If a limit is broken there, it goes as
-/// far again downwards.
-pub(crate) const START_DB: f64 = 24.0;
-/// How far a model is driven past its saturation.
-const OVERDRIVE_DB: f64 = 20.0;
-/// A margin falls by about this many dB for each dB of drive, at most.
-const STEEPEST: f64 = 5.0;
-const SHORTEST_STEP_DB: f64 = 0.5;
-const LONGEST_STEP_DB: f64 = 3.0;
-/// With this much margin, an eighth of the symbols will do.
-const FAR_DB: f64 = 6.0;
-/// Clipping has come first if its error is this share of all the distortion.
-const CLIPPING_SHARE: f64 = 0.1;
-/// Clipping with a smaller error than this does not end the sweep.
-const SLIGHT_CLIPPING: f64 = 1e-4;
+/// NR's for a handset of power class 3.
+pub(crate) const DEFAULT_ACLR_DB: f64 = 30.0;
+pub(crate) const DEFAULT_SYMBOLS: u64 = 4000;
 
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct EmissionLimits {
+pub(crate) struct BackoffConfig {
+    pub(crate) measure: MeasureConfig,
     pub(crate) aclr_db: f64,
-    pub(crate) evm_percent: f64,
-}
-
-/// That of the next of NR's modulations up, if there is one.
-pub(crate) fn nr_evm_percent(modulation: Modulation) -> Option<f64> {
-    let bits = modulation.bits_per_symbol() + modulation.other_bits() as f64;
-    NR_EVM_PERCENT
-        .into_iter()
-        .find(|(most, _)| bits <= *most)
-        .map(|(_, percent)| percent)
-}
-
-/// What ended a power sweep. Only the first two give a figure.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Bound {
-    Aclr,
-    Evm,
-    /// The samples reached full scale before the amplifier reached a limit.
-    Clipping,
-    /// There was more noise than the limit allows distortion.
-    Noise,
-    /// A limit was broken at the lowest drive.
-    Floor,
-    /// None was broken at the highest output.
-    Saturation,
-}
-
-/// The figures where a limit is just met.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct LimitCrossing {
-    pub(crate) bound: Bound,
-    pub(crate) drive_dbfs: f64,
-    pub(crate) received_dbfs: f64,
-    /// `None` for one that is lost in the noise.
-    pub(crate) aclr_db: Option<f64>,
+    /// By default NR's for each modulation.
     pub(crate) evm_percent: Option<f64>,
+    /// For a run with no radio; by default Rapp's.
+    pub(crate) amplifier: Option<Amplifier>,
+    /// A level in dBFS at which the amplifier is linear, and the power in dBm that it gives.
+    pub(crate) calibration: Option<(f64, f64)>,
+    /// At each level near a limit.
+    pub(crate) symbols: u64,
+    pub(crate) adjacent: ChannelOverrides,
 }
 
-/// The points of one signal so far.
-pub(crate) struct PowerSweep {
-    pub(crate) limits: EmissionLimits,
-    /// The amplifier's saturation, or `None` for a radio, which ends at full scale.
-    saturation_dbfs: Option<f64>,
-    /// By rising drive.
-    pub(crate) points: Vec<DrivePoint>,
-}
-
-fn clipped(point: &DrivePoint, least: f64) -> bool {
-    point.clipping > (CLIPPING_SHARE * (point.error.share + 2.0 * point.leakage.share)).max(least)
-}
-
-impl PowerSweep {
-    pub(crate) fn new(limits: EmissionLimits, saturation_dbfs: Option<f64>) -> Self {
+impl BackoffConfig {
+    pub(crate) fn new(measure: MeasureConfig) -> Self {
         Self {
-            limits,
-            saturation_dbfs,
-            points: Vec::new(),
-        }
-    }
-
-    /// The leakage and the error, each with the share that it may have.
-    fn against(&self, point: &DrivePoint) -> [(Unwanted, f64); 2] {
-        [
-            (point.leakage, db_to_power(-self.limits.aclr_db)),
-            (point.error, (self.limits.evm_percent / 100.0).powi(2)),
-        ]
-    }
-
-    fn margins_db(&self, point: &DrivePoint) -> [f64; 2] {
-        self.against(point).map(|(unwanted, limit)| {
-            power_to_db(limit.max(DISCERNIBLE * unwanted.noise) / unwanted.share)
-        })
-    }
-
-    fn margin_db(&self, point: &DrivePoint) -> f64 {
-        let [aclr, evm] = self.margins_db(point);
-        aclr.min(evm)
-    }
-
-    /// The lowest point that fails, and the one before it.
-    pub(crate) fn bracket(&self) -> (Option<&DrivePoint>, Option<&DrivePoint>) {
-        let fails = |point: &DrivePoint| {
-            self.margin_db(point) < 0.0
-                || self.saturation_dbfs.is_none() && clipped(point, SLIGHT_CLIPPING)
-        };
-        let first = self
-            .points
-            .iter()
-            .position(fails)
-            .unwrap_or(self.points.len());
-        (self.points[..first].last(), self.points.get(first))
-    }
-
-    /// The drive to try next and whether it is far from the limits, or `None` at the end.
-    fn next(&self) -> Option<(f64, bool)> {
-        let start = self.saturation_dbfs.unwrap_or(0.0) - START_DB;
-        let top = self.saturation_dbfs.map_or(0.0, |dbfs| dbfs + OVERDRIVE_DB);
-        match self.bracket() {
-            (None, None) => Some((start, true)),
-            (None, Some(above)) => Some((above.drive_dbfs - 2.0 * LONGEST_STEP_DB, true))
-                .filter(|(dbfs, _)| *dbfs > start - START_DB - SHORTEST_STEP_DB),
-            (Some(below), None) => {
-                let margin = self.margin_db(below);
-                let step = (margin / STEEPEST).clamp(SHORTEST_STEP_DB, LONGEST_STEP_DB);
-                let next = (below.drive_dbfs + (4.0 * step).floor() / 4.0).min(top);
-                (below.drive_dbfs < top).then_some((next, margin > FAR_DB))
-            }
-            (Some(below), Some(above)) => (above.drive_dbfs - below.drive_dbfs
-                > SHORTEST_STEP_DB + 1e-6)
-                .then(|| ((below.drive_dbfs + above.drive_dbfs) / 2.0, false)),
-        }
-    }
-
-    /// Interpolates between two points, or goes beyond them, to where the first limit is met.
-    pub(crate) fn crossing(&self, below: &DrivePoint, above: &DrivePoint) -> Option<LimitCrossing> {
-        let (from, to) = (self.margins_db(below), self.margins_db(above));
-        let (bound, share) = [Bound::Aclr, Bound::Evm]
-            .into_iter()
-            .zip(from.into_iter().zip(to))
-            .filter(|(_, (from, to))| to < from)
-            .map(|(bound, (from, to))| (bound, from / (from - to)))
-            .min_by(|a, b| a.1.total_cmp(&b.1))?;
-        let between = |of: fn(&DrivePoint) -> f64| of(below) + share * (of(above) - of(below));
-        let known = |own: Bound, of: fn(&DrivePoint) -> Unwanted| {
-            bound == own || of(below).known && of(above).known
-        };
-        Some(LimitCrossing {
-            bound,
-            drive_dbfs: between(|point| point.drive_dbfs),
-            received_dbfs: between(|point| point.received_dbfs),
-            aclr_db: known(Bound::Aclr, |point| point.leakage)
-                .then(|| between(|point| -power_to_db(point.leakage.share))),
-            evm_percent: known(Bound::Evm, |point| point.error)
-                .then(|| 100.0 * (between(|point| point.error.share.ln()) / 2.0).exp()),
-        })
-    }
-
-    /// What it came to, once it has ended.
-    pub(crate) fn result(&self) -> Result<LimitCrossing, Bound> {
-        match self.bracket() {
-            (_, None) => Err(Bound::Saturation),
-            (None, _) => Err(Bound::Floor),
-            (_, Some(above)) if self.saturation_dbfs.is_none() && clipped(above, 0.0) => {
-                Err(Bound::Clipping)
-            }
-            (Some(below), _)
-                if self
-                    .against(below)
-                    .iter()
-                    .any(|(unwanted, limit)| unwanted.noise > *limit) =>
-            {
-                Err(Bound::Noise)
-            }
-            // A tube gives less when it is driven past its saturation.
-            (Some(below), Some(above))
-                if above.received_dbfs < below.received_dbfs && self.saturation_dbfs.is_some() =>
-            {
-                Err(Bound::Saturation)
-            }
-            (Some(below), Some(above)) => self.crossing(below, above).ok_or(Bound::Noise),
+            measure,
+            aclr_db: DEFAULT_ACLR_DB,
+            evm_percent: None,
+            amplifier: None,
+            calibration: None,
+            symbols: DEFAULT_SYMBOLS,
+            adjacent: ChannelOverrides::default(),
         }
     }
 }
 
-/// Takes all the signals up together. `measure` gives a point for each step from that many symbols,
-/// or `None` if it cannot, which ends the sweeps.
-pub(crate) fn power_sweep(
-    sweeps: &mut [PowerSweep],
-    symbols: u64,
-    mut measure: impl FnMut(Vec<DriveStep>, u64) -> Option<Vec<DrivePoint>>,
-) -> Option<()> {
-    loop {
-        let (steps, far): (Vec<DriveStep>, Vec<bool>) = sweeps
-            .iter()
-            .enumerate()
-            .filter_map(|(signal, sweep)| {
-                sweep
-                    .next()
-                    .map(|(level_dbfs, far)| (DriveStep { signal, level_dbfs }, far))
-            })
-            .unzip();
-        if steps.is_empty() {
-            return Some(());
-        }
-        let symbols = symbols.div_ceil(if far.contains(&false) { 1 } else { 8 });
-        let points = measure(steps.clone(), symbols)?;
-        for (step, point) in steps.iter().zip(points) {
-            let points = &mut sweeps[step.signal].points;
-            points.insert(
-                points.partition_point(|other| other.drive_dbfs < point.drive_dbfs),
-                point,
-            );
-        }
+pub(crate) fn backoff(config: &BackoffConfig, context: &Context) -> Result<BackoffResult> {
+    let (measure, radio) = (&config.measure, config.measure.radio.is_some());
+    let own = measure.own_carrier()?;
+    let channels = measure.channels(own, config.adjacent)?;
+    let carrier = with_room(own, &channels, if radio { 1 } else { AMPLE_OVERSAMPLING })?;
+    let round_robin = measure.round_robin(carrier)?;
+    let waveform = round_robin.slot_configs[0].signal.waveform.to_string();
+    let amplifier = (!radio).then_some(config.amplifier.unwrap_or("rapp".parse()?));
+    let mut sweeps = Vec::new();
+    for (name, users) in &measure.signals {
+        let evm_percent = config.evm_percent.or(nr_evm_percent(users.far.modulation));
+        let limits = EmissionLimits {
+            aclr_db: config.aclr_db,
+            evm_percent: evm_percent.ok_or_else(|| {
+                invalid!("NR has no EVM limit for a handset beyond 256QAM, so {name} needs one such as --evm 2.5")
+            })?,
+        };
+        let saturation_dbfs = amplifier.map(Amplifier::saturation_dbfs);
+        sweeps.push(PowerSweep::new(limits, saturation_dbfs));
     }
+    let probe = DriveProbe {
+        level: measure.engine.level(),
+        carrier,
+        channels,
+    };
+    let medium = if radio {
+        Medium::Radio(open_radio(measure, context, probe)?)
+    } else {
+        Medium::Model(Impairments {
+            amplifier,
+            ..Impairments::default()
+        })
+    };
+
+    let mut run = MeasurementRun::new(context, measure, round_robin, medium)?;
+    let (outcomes, checked) = sweep_all(context, &mut run, probe, config.symbols, &mut sweeps)
+        .unwrap_or((vec![Err(Lack::CutShort); sweeps.len()], false));
+    let first_points = sweeps.iter().filter_map(|sweep| sweep.points.first());
+    let lowest = first_points.min_by(|a, b| a.drive_dbfs.total_cmp(&b.drive_dbfs));
+    let mut result = BackoffResult {
+        carrier: own.into(),
+        waveform,
+        channel_width_hz: channels.width_hz,
+        channel_spacing_hz: channels.spacing_hz,
+        acquisition: run.finish(lowest.is_some()),
+        results: Vec::new(),
+        // A model's gain for small signals is 1. A radio's shows at the lowest drive.
+        chain_db: (lowest.filter(|_| radio)).map_or(0.0, |at| at.received_dbfs - at.drive_dbfs),
+        dbm_offset: config.calibration.map(|(dbfs, dbm)| dbm - dbfs),
+        checked,
+        diagnoses: Vec::new(),
+    };
+    for (((name, _), sweep), outcome) in measure.signals.iter().zip(sweeps).zip(outcomes) {
+        let row = BackoffRow::new(name, sweep, outcome, &result);
+        result.results.push(row);
+    }
+    result.acquisition.status.lost = result.results.iter().any(|row| row.power_dbfs.is_none());
+    result.diagnose(config.calibration, context.stop.requested());
+    Ok(result)
+}
+
+/// Nothing has been sent if the radio cannot see the adjacent channels.
+fn open_radio<'a>(
+    measure: &MeasureConfig,
+    context: &'a Context,
+    probe: DriveProbe,
+) -> Result<RadioSession<'a>> {
+    let span_hz = probe.channels.span_hz();
+    let radio = measure.open_radio(context, Baseband::from(probe.carrier).spanning(span_hz))?;
+    let passband_hz = radio.received().passband_hz.unwrap_or(0.0);
+    ensure!(
+        passband_hz >= span_hz,
+        "there is no room for the adjacent channels, which span {}, in the {} that the radio passes; use fewer --prb",
+        format_si(span_hz, "Hz"),
+        format_si(passband_hz.max(0.0), "Hz")
+    );
+    Ok(radio.serving(Purpose::PowerSweep))
+}
+
+/// Also says whether a radio's receiver was checked. Returns `None` if the sweeps were cut short.
+fn sweep_all(
+    context: &Context,
+    run: &mut MeasurementRun<'_>,
+    probe: DriveProbe,
+    symbols: u64,
+    sweeps: &mut [PowerSweep],
+) -> Option<(Outcomes, bool)> {
+    let line = ProgressLine::of_symbols(&*context.progress, None);
+    let Medium::Radio(radio) = &run.medium else {
+        let outcomes = power_sweep(sweeps, symbols, |steps, symbols| {
+            let measured = run.gather(steps.clone(), symbols, probe, &line.done)?;
+            probe.points(&steps, &measured, symbols)
+        });
+        return Some((outcomes?, false));
+    };
+    let auto_gain = radio.settings(Direction::Rx).is_some_and(|rx| rx.auto_gain);
+    let opening = DriveStep {
+        signal: 0,
+        level_dbfs: -START_DB,
+    };
+    run.run(vec![opening], symbols, probe, |session, rx_control| {
+        let sweep = RadioPowerSweep {
+            session,
+            rx_control,
+            probe,
+            symbols,
+            done: &line.done,
+        };
+        sweep.run(opening, auto_gain, sweeps)
+    })?
 }

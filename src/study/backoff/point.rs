@@ -7,9 +7,9 @@ use crate::measure::spectrum::floor::{Floor, PILOT_UNCERTAINTY};
 use crate::measure::spectrum::{Channels, Welch, aclr::Aclr};
 use crate::measure::{Meter, Sums};
 use crate::phy::receive::grid_capture::ResourceGrids;
-use crate::run::probe::{Probe, ProbedSlots};
-use crate::run::round_robin::DriveStep;
-use crate::run::spectrum::SlotSpectra;
+use crate::run::measure::probe::{Probe, ProbedSlots};
+use crate::run::measure::round_robin::DriveStep;
+use crate::run::spectrum::probe::SlotSpectra;
 use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 

@@ -23,7 +23,6 @@ use crate::phy::slot::Slot;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{BurstRxConfig, Event, Framing};
 use crate::phy::users::Users;
-use crate::pipeline::feed::Feed;
 use crate::pipeline::receive::RxControl;
 use crate::pipeline::slots::Slots;
 use crate::pipeline::thread_group::ThreadGroup;
@@ -107,7 +106,7 @@ impl RoundRobin {
         let cycles = symbols.map_or(u64::MAX, |symbols| {
             (symbols + symbols / 50).div_ceil(symbols_per_burst)
         });
-        let sender = SenderControl {
+        let control = SenderControl {
             orders,
             turns,
             steps: steps.len(),
@@ -143,15 +142,9 @@ impl RoundRobin {
             };
             Some((payloads, db_to_power(level_dbfs)))
         };
-        let transmission = Transmission {
-            engine: self.engine,
-            threads: self.threads,
-            slot_config: first,
-            power: 1.0,
-            feed: Feed::Open(Sender::in_turn(Box::new(sequel))?),
-            made: Arc::default(),
-        };
-        Ok((transmission, sender))
+        let sender = Sender::in_turn(Box::new(sequel))?;
+        let transmission = Transmission::new(self.engine, self.threads, 1.0, sender);
+        Ok((transmission, control))
     }
 }
 

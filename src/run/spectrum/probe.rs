@@ -1,6 +1,5 @@
 //! The spectrum of any stream, or of the slots that we send ourselves.
 
-use super::probe::Probe;
 use crate::dsp::{C32, Level};
 use crate::error::{Error, Result};
 use crate::io::Source;
@@ -8,6 +7,7 @@ use crate::measure::spectrum::{Spectrum, Welch, calm::Excerpts};
 use crate::measure::{Meter, Sums};
 use crate::phy::receive::grid_capture::ResourceGrids;
 use crate::pipeline::tap::{exhaust, tap};
+use crate::run::measure::probe::Probe;
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 
 const OVERLAPS: usize = 4;

@@ -1,6 +1,6 @@
 //! Has the receiver's workers measure each slot that is all there, and adds up what they read.
 
-use crate::dsp::history::SampleView;
+use crate::dsp::antennas::Streams;
 use crate::error::Result;
 use crate::io::Source;
 use crate::link::statistics::quality::QualityMeter;
@@ -21,10 +21,10 @@ pub(crate) trait Probe: Copy + Send + 'static {
 }
 
 /// The jobs of a probe's workers. A slot that is not all there has no reading.
-pub(super) type Readings<R> = Collector<Job<Option<R>>>;
+pub(crate) type Readings<R> = Collector<Job<Option<R>>>;
 
 /// `beside` gives the other user's slot of a superposition, if that is known.
-pub(super) fn start<P: Probe>(
+pub(crate) fn start<P: Probe>(
     thread_group: &mut ThreadGroup,
     slots: &Slots,
     source: Box<dyn Source>,
@@ -32,12 +32,12 @@ pub(super) fn start<P: Probe>(
     beside: fn(&Slot) -> Option<Slot>,
 ) -> Result<Readings<P::Reading>> {
     let engine = slots.engine;
-    slots.start(thread_group, source, move || {
+    slots.start_probing(thread_group, source, move || {
         let (mut grid_capture, mut instrument) = (None, probe.instrument());
-        move |receiver: &mut SlotReceiver, event: &SlotEvent, stream: SampleView<'_>| {
+        move |receiver: &mut SlotReceiver, event: &SlotEvent, streams: Streams<'_>| {
             grid_capture
                 .get_or_insert_with(|| GridCapture::new(engine, &event.slot.slot_config))
-                .open(receiver, event, stream, beside(&event.slot))
+                .open(receiver, event, streams, beside(&event.slot))
                 .map(&mut instrument)
         }
     })
@@ -54,7 +54,11 @@ pub(crate) struct ProbedSlots<R> {
 }
 
 impl<R: Sums> ProbedSlots<R> {
-    pub(super) fn add(&mut self, event: &SlotEvent, result: &SlotResult, reading: Option<&R>) {
+    pub(crate) fn arrived(&self) -> bool {
+        self.symbols + self.left_out > 0
+    }
+
+    pub(crate) fn add(&mut self, event: &SlotEvent, result: &SlotResult, reading: Option<&R>) {
         let Some(reading) = reading else {
             self.left_out += 1;
             return;

@@ -1,24 +1,20 @@
 //! `qamlink papr`: the peaks of generated symbols, of recordings, and of signals at a radio.
 
-mod figure;
-mod found;
-mod made;
-mod radio;
-mod remarks;
-mod table;
-
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum, value_parser};
-use serde_json::json;
 
 use super::options::{
     CarrierOptions, ChannelOptions, EngineOptions, FramingOptions, MeasureOptions,
     RecordingOptions, SignalOptions, parse_backoff,
 };
 use crate::error::{Result, ensure};
-use crate::report::Report;
+use crate::phy::{slot_config::TransmitFormat, users::Users};
+use crate::report::{self, Report};
 use crate::run::Context;
+use crate::run::measure::MeasureConfig;
+use crate::run::papr::{AMPLE_OVERSAMPLING, PaprConfig, papr};
+use crate::stop::Stop;
 use crate::units::{parse_count, parse_db, parse_seconds};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -38,7 +34,7 @@ pub(super) struct PaprCommand {
     #[arg(value_name = "RECORDING")]
     recordings: Vec<PathBuf>,
     /// Samples for each of the signal's own; a recording is interpolated
-    #[arg(long, value_name = "N", default_value_t = 4, value_parser = value_parser!(u8).range(1..=64))]
+    #[arg(long, value_name = "N", default_value_t = AMPLE_OVERSAMPLING as u8, value_parser = value_parser!(u8).range(1..=64))]
     oversample: u8,
     /// What counts of a recording, or of what is on the air
     #[arg(long, value_name = "MODE", default_value = "auto", ignore_case = true)]
@@ -76,52 +72,56 @@ pub(super) struct PaprCommand {
 
 impl PaprCommand {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
-        let (radio, simulated) = (
-            self.measure.uses_radio(),
-            self.snr.is_some() || self.channel.given(),
-        );
-        let (recorded, pusch) = (!self.recordings.is_empty(), self.framing.pusch()?.is_some());
-        // Beside a recording of bare slots, the signal options describe that.
-        let makes = if radio || recorded {
-            self.signal.names_modulation() && !pusch
-        } else {
-            true
-        };
-        self.check(radio, simulated, makes)?;
-        let inputs = self
-            .measure
-            .find(&self.recordings, &self.input, &context.stop)?;
-        self.measure
-            .prepare(context, &inputs, self.signal.files(), simulated)?;
+        let result = papr(&self.config(context)?, context)?;
+        let figure = report::papr::figure(&result);
+        Ok(self.measure.draw(report::papr::report(&result), figure))
+    }
 
-        let (mut report, mut rows) = (Report::default(), Vec::new());
-        for (path, input) in self.recordings.iter().zip(&inputs) {
-            if report.failure.is_none() && !context.stop.requested() {
-                rows.extend(self.recording(context, path, input, &mut report)?);
-            }
+    fn config(&self, context: &Context) -> Result<PaprConfig> {
+        let (options, stop, framing) = (&self.measure, &context.stop, self.framing.config()?);
+        let (radio, recorded) = (options.uses_radio(), !self.recordings.is_empty());
+        let (simulated, pusch) = (
+            self.snr.is_some() || self.channel.given(),
+            framing.pusch.is_some(),
+        );
+        // Beside a recording in NR framing, the signal options describe that.
+        let makes = !(radio || recorded) || self.signal.names_modulation() && !pusch;
+        self.check(radio, simulated, framing.given(), makes)?;
+        let source = options.source(&self.recordings, &self.input, self.duration, stop)?;
+        let usual = PaprConfig::new(MeasureConfig {
+            seed: self.channel.seed,
+            record: options.prepare(context, &source, &self.signal, simulated)?,
+            ..options.config(makes, &self.carrier, &self.signal, &self.engine, stop)?
+        });
+        let expected = (recorded || !makes).then(|| self.expected(pusch, stop));
+        Ok(PaprConfig {
+            oversample: self.oversample.into(),
+            symbols: self.symbols.unwrap_or(usual.symbols),
+            backoff_db: self.backoff,
+            subcarriers: self.subcarriers,
+            channel: simulated.then(|| self.channel.impairments(self.snr)),
+            source,
+            gate: self.gate == Gate::Auto,
+            framing,
+            expected: expected.transpose()?,
+            ..usual
+        })
+    }
+
+    /// What a receiver is told of the signal in a stream.
+    fn expected(&self, pusch: bool, stop: &Stop) -> Result<Users<TransmitFormat>> {
+        if pusch {
+            return self.signal.signal(stop);
         }
-        if makes && (radio || simulated) {
-            rows = self.trip(context, &mut report)?;
-        } else if makes && report.failure.is_none() {
-            rows.extend(self.generate(context, &mut report)?);
-        } else if radio {
-            rows.extend(self.overhear(context, &mut report)?);
-        }
-        report.keys(json!({ "oversample": self.oversample }));
-        table::describe(&mut report, &rows, self.oversample);
-        report.hints.extend(remarks::unsupported(&rows));
-        report.lost |= rows.is_empty() || rows.iter().any(|row| row.papr.mean_dbfs.is_none());
-        let mut all = (rows.iter()).flat_map(|row| [row].into_iter().chain(&row.signals));
-        if report.failure.is_none() && all.any(|row| row.papr.peak_db.is_some()) {
-            let figure = figure::ccdf(&rows, self.oversample);
-            report.failure = self.measure.pictures.write(&figure).err();
-            report.figure = Some(figure);
-        }
-        Ok(report)
+        // Of several, only one with points from a file can matter to a receiver of bursts.
+        let mut signals = self.signal.signals(stop)?;
+        let own =
+            (signals.iter()).position(|(_, users)| users.far.modulation.own_points().is_some());
+        Ok(signals.swap_remove(own.unwrap_or(0)).1)
     }
 
     /// `makes` says whether the run makes any signal of its own.
-    fn check(&self, radio: bool, simulated: bool, makes: bool) -> Result<()> {
+    fn check(&self, radio: bool, simulated: bool, framed: bool, makes: bool) -> Result<()> {
         let recorded = !self.recordings.is_empty();
         ensure!(
             !(radio && recorded),
@@ -136,7 +136,7 @@ impl PaprCommand {
             "the channel options are for --mod alone; `qamlink channel` applies them to a recording"
         );
         ensure!(
-            recorded || !self.framing.given(),
+            recorded || !framed,
             "the framing options describe a recording; leave them out, or give one that `qamlink tx` wrote with them"
         );
         ensure!(
