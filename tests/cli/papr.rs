@@ -272,7 +272,7 @@ fn stages(report: &Value) -> [f64; 3] {
 }
 
 #[test]
-fn echoes_change_the_peaks_received_and_not_those_equalised() {
+fn multipath_changes_the_peaks_received_and_not_those_equalised() {
     let folder = Folder::new();
     let flat = folder.report(0, "papr --symbols 2000 --snr 35 --cfo 9k --clock-ppm 20");
     let [sent, received, equalised] = stages(&flat);
@@ -349,9 +349,9 @@ fn peaks_that_neither_the_samples_nor_a_curve_show_are_null() {
     let channel = "--amplifier rapp:saturation=-2 --channel tdl-a:delay=100ns --seed 1";
     folder.report(
         0,
-        &format!("channel sent.sigmf-meta {channel} -o heard.sigmf-meta"),
+        &format!("channel sent.sigmf-meta {channel} -o received.sigmf-meta"),
     );
-    let report = folder.report(0, "papr heard.sigmf-meta --oversample 1");
+    let report = folder.report(0, "papr received.sigmf-meta --oversample 1");
     let signals = &results(&report)[0]["signals"];
     assert!(signals[0]["papr_db"]["1e-1"].is_f64() && signals[1]["papr_db"]["1e-1"].is_null());
     assert_hint(&report, &["equalised", "left out", "not flat"]);
@@ -442,7 +442,7 @@ fn what_the_gate_cannot_judge_is_said() {
 }
 
 #[test]
-fn bare_slots_have_symbols_only_if_they_decode() {
+fn pusch_slots_have_symbols_only_if_they_decode() {
     let folder = Folder::new();
     folder.report(
         0,

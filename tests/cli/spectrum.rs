@@ -71,8 +71,8 @@ fn floor(len: usize, rate_mhz: f64, gain: fn(f64) -> f64) -> Vec<Complex32> {
 fn in_noise(folder: &Folder, parts: [&[Complex32]; 2], snr_db: f64, options: &str) -> Value {
     let gain = 10f32.powf(-snr_db as f32 / 20.0);
     let sum = parts[0].iter().zip(parts[1]).map(|(x, y)| x + y * gain);
-    folder.write_samples("heard.cf32", sum);
-    folder.report(0, &format!("spectrum heard.cf32 {options}"))
+    folder.write_samples("received.cf32", sum);
+    folder.report(0, &format!("spectrum received.cf32 {options}"))
 }
 
 #[test]
@@ -198,7 +198,7 @@ fn shaped_edges_keep_out_of_the_adjacent_channels_and_cost_no_evm() {
 }
 
 #[test]
-fn bare_slots_are_shaped_only_on_request() {
+fn pusch_slots_are_windowed_only_on_request() {
     let folder = Folder::new();
     // The two figures come from a simulation that shares no code with ours.
     for (options, aclr_db) in [

@@ -58,7 +58,7 @@ fn about_signal(name: &str, diagnosis: &SignalDiagnosis) -> String {
             "The peaks of {name} are compressed by {db:.2} dB at {at}, in an amplifier or by clipping."
         ),
         SignalDiagnosis::ChangedByChannel(Difference { db, at, .. }) => format!(
-            "The received and the equalised PAPR of {name} differ by {:.2} dB at {at}. An echo, a filter, fading, noise or a mixer's fault changes the peaks on the way; the equalised figure is the transmitter's.",
+            "The received and the equalised PAPR of {name} differ by {:.2} dB at {at}. Multipath, a filter, fading, noise or a mixer's impairment changes the peaks on the way; the equalised figure is the transmitter's.",
             db.abs()
         ),
         SignalDiagnosis::Noisy(snr_db) => too_noisy(&format!("As received, {name}"), snr_db),
@@ -128,7 +128,7 @@ fn about_stream(diagnosis: &StreamDiagnosis) -> String {
                 Unfound::OtherCarrier(other) => &other.to_string(),
                 Unfound::NoSlotDecoded => "No slot decoded; check --mod, --code-rate and the sender's other options.",
                 Unfound::UnknownPoints => "Its bursts have points from a file; give the sender's as --mod file:path=FILE.",
-                Unfound::Foreign => "If qamlink made it, give its --scs and --prb, and for bare slots --framing nr and the signal options.",
+                Unfound::Foreign => "If qamlink made it, give its --scs and --prb, and for PUSCH slots --framing nr and the signal options.",
             };
             format!("Its OFDM symbols are unknown, so there is no PAPR per symbol. {cure}")
         }

@@ -106,7 +106,7 @@ impl<'a> MeasurementRun<'a> {
             };
             let source = relay(thread_group, "source", self.recorder.follow(source))?;
             let mut session =
-                sender.listen(thread_group, &slots, source, Arc::clone(&control), probe)?;
+                sender.receive(thread_group, &slots, source, Arc::clone(&control), probe)?;
             result = Some(work(&mut session, &control));
             session.finish();
             Ok(())

@@ -161,7 +161,7 @@ pub(crate) struct RoundRobinSession<R> {
 
 impl SenderControl {
     /// Starts to receive `source`, which is what has become of the transmission.
-    pub(crate) fn listen<P: Probe>(
+    pub(crate) fn receive<P: Probe>(
         self,
         thread_group: &mut ThreadGroup,
         slots: &Slots,

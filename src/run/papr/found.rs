@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::diagnosis::{self, PaprDiagnosis, StreamDiagnosis, Unfound};
 use super::radio::open_wide;
-use super::received::Path;
+use super::received::ReceivePath;
 use super::rows::PaprRow;
 use super::whole::WholeStream;
 use super::{PaprConfig, PaprResult};
@@ -105,7 +105,7 @@ fn whole(
         oversample: config.oversample,
         gate: config.gate,
         rounding: stream.rounding_power,
-        path: Path::of(&stream.description),
+        path: ReceivePath::of(&stream.description),
         slots: framing.map(|framing| Slots {
             clipping: Some(clipping.clone()),
             bursts: stream.recorder.bursts.clone(),

@@ -4,7 +4,7 @@ use super::config::{PaprConfig, PaprResult, SymbolSize};
 use super::diagnosis::{self, PaprDiagnosis};
 use super::generated::Generator;
 use super::radio::open_wide;
-use super::received::{Path, PeakProbe};
+use super::received::{PeakProbe, ReceivePath};
 use super::rows::PaprRow;
 use crate::error::Result;
 use crate::phy::transmit::mean_power;
@@ -77,11 +77,19 @@ pub(super) fn sent(config: &PaprConfig, context: &Context, result: &mut PaprResu
     let (carrier, path, medium) = if let Some(channel) = &config.channel {
         // A simulated amplifier must be given the peaks between the samples, as a real one is.
         let carrier = own.oversampled(config.oversample)?;
-        (carrier, Path::UNFILTERED, Medium::Model(channel.clone()))
+        (
+            carrier,
+            ReceivePath::UNFILTERED,
+            Medium::Model(channel.clone()),
+        )
     } else {
         let radio = open_wide(config, context, own)?.serving(Purpose::Measurement);
         let carrier = radio.baseband().carrier().unwrap_or(own);
-        (carrier, Path::of(&radio.received()), Medium::Radio(radio))
+        (
+            carrier,
+            ReceivePath::of(&radio.received()),
+            Medium::Radio(radio),
+        )
     };
     let round_robin = measure.round_robin(carrier)?;
     let level_dbfs = power_to_db(mean_power(
@@ -94,7 +102,7 @@ pub(super) fn sent(config: &PaprConfig, context: &Context, result: &mut PaprResu
         level: measure.engine.level(),
         carrier,
         samples: own.fft() * config.oversample,
-        path: Path { headroom, ..path },
+        path: ReceivePath { headroom, ..path },
     };
     let mut run = MeasurementRun::new(context, measure, round_robin, medium)?;
     let steps = (0..measure.signals.len()).map(|signal| DriveStep { signal, level_dbfs });

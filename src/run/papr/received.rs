@@ -42,7 +42,7 @@ const MAX_OVERDRIVEN: f64 = 0.05;
 
 /// What is known beforehand of the way that the samples came.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Path {
+pub(crate) struct ReceivePath {
     /// The band that passed, if that is not all that they hold.
     pub(crate) passband_hz: Option<f64>,
     /// Whether they stand for a signal at a radio's socket, and not just for themselves.
@@ -51,7 +51,7 @@ pub(crate) struct Path {
     pub(crate) headroom: Option<f64>,
 }
 
-impl Path {
+impl ReceivePath {
     pub(crate) const UNFILTERED: Self = Self {
         passband_hz: None,
         radio: false,
@@ -73,7 +73,7 @@ pub(crate) struct PeakProbe {
     pub(crate) carrier: Carrier,
     /// Of each symbol; no fewer than the carrier's FFT has.
     pub(crate) samples: usize,
-    pub(crate) path: Path,
+    pub(crate) path: ReceivePath,
 }
 
 /// The same symbols at three places.

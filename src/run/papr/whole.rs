@@ -1,6 +1,6 @@
 //! PAPR of a recording or of whatever a radio receives, and of any bursts of ours that are in it.
 
-use super::received::{Path, PeakProbe, Stages};
+use super::received::{PeakProbe, ReceivePath, Stages};
 use crate::dsp::{C32, Level};
 use crate::error::{Error, Result};
 use crate::io::Source;
@@ -71,7 +71,7 @@ pub(crate) struct WholeStream {
     pub(crate) gate: bool,
     /// The power of the error from rounding a sample to its format.
     pub(crate) rounding: f64,
-    pub(crate) path: Path,
+    pub(crate) path: ReceivePath,
     /// A receiver for our bursts, if the stream could hold any.
     pub(crate) slots: Option<Slots>,
 }

@@ -23,7 +23,7 @@ fn a_spectrum_is_the_same_through_more_attenuation_until_the_leakage_is_lost() {
 }
 
 #[test]
-fn a_climb_gives_no_figure_that_the_noise_hides_and_traces_the_amplifier() {
+fn a_power_sweep_gives_no_figure_that_the_noise_hides_and_traces_the_amplifier() {
     let air = Air::new("pad=75");
     let options = format!("backoff --mod pi2-bpsk --prb 8 --aclr 35 {SENDER} --csv a.csv");
     let report = air.report(0, &options);
