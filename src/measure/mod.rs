@@ -27,6 +27,18 @@ pub(crate) trait Meter: Send + 'static {
     }
 }
 
+impl<A: Meter, B: Meter> Meter for (A, B) {
+    fn add(&mut self, samples: &[C32]) {
+        self.0.add(samples);
+        self.1.add(samples);
+    }
+
+    fn cut(&mut self) {
+        self.0.cut();
+        self.1.cut();
+    }
+}
+
 /// Sums over part of a signal, to which those over another part can be added.
 pub(crate) trait Sums: Default + Send + 'static {
     fn merge(&mut self, other: &Self);

@@ -79,7 +79,7 @@ pub(super) fn sent(config: &PaprConfig, context: &Context, result: &mut PaprResu
         let carrier = own.oversampled(config.oversample)?;
         (
             carrier,
-            ReceivePath::UNFILTERED,
+            ReceivePath::default(),
             Medium::Model(channel.clone()),
         )
     } else {

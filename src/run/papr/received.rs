@@ -40,7 +40,7 @@ const MAX_MISFIT_BY_CABLE: f64 = 0.03;
 /// Clipping in this share of the symbols moves the figures.
 const MAX_OVERDRIVEN: f64 = 0.05;
 
-/// What is known beforehand of the way that the samples came.
+/// What is known beforehand of the way that the samples came. By default they passed no filter.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct ReceivePath {
     /// The band that passed, if that is not all that they hold.
@@ -52,12 +52,6 @@ pub(crate) struct ReceivePath {
 }
 
 impl ReceivePath {
-    pub(crate) const UNFILTERED: Self = Self {
-        passband_hz: None,
-        radio: false,
-        headroom: None,
-    };
-
     pub(crate) fn of(samples: &Description) -> Self {
         Self {
             passband_hz: samples.passband_hz,

@@ -1,10 +1,9 @@
 //! PAPR of a recording or of whatever a radio receives, and of any bursts of ours that are in it.
 
 use super::received::{PeakProbe, ReceivePath, Stages};
-use crate::dsp::{C32, Level};
+use crate::dsp::Level;
 use crate::error::{Error, Result};
 use crate::io::Source;
-use crate::measure::Meter;
 use crate::measure::papr::Papr;
 use crate::measure::spectrum::Welch;
 use crate::measure::stream::StreamPeaks;
@@ -22,23 +21,6 @@ const MAX_SIGNALS: usize = 32;
 const BINS: usize = 1024;
 /// A spectrum whose quietest part is within this of its mean has no floor to be seen.
 const FLAT_DB: f64 = 6.0;
-
-struct Meters {
-    peaks: StreamPeaks,
-    spectrum: Welch,
-}
-
-impl Meter for Meters {
-    fn add(&mut self, samples: &[C32]) {
-        self.peaks.add(samples);
-        self.spectrum.add(samples);
-    }
-
-    fn cut(&mut self) {
-        self.peaks.cut();
-        self.spectrum.cut();
-    }
-}
 
 /// What shows how noisy a stream is.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -82,18 +64,15 @@ impl WholeStream {
         thread_group: &mut ThreadGroup,
         source: Box<dyn Source>,
     ) -> Result<StreamPapr> {
-        let meters = Meters {
-            peaks: StreamPeaks::new(self.level, self.oversample),
-            spectrum: Welch::new(self.level, BINS, 1),
-        };
-        let (source, meters) = tap(source, meters);
+        let peaks = StreamPeaks::new(self.level, self.oversample);
+        let (source, meters) = tap(source, (peaks, Welch::new(self.level, BINS, 1)));
         let signals = match &self.slots {
             Some(slots) => self.signals(thread_group, slots, source)?,
             None => exhaust(source).map(|()| Vec::new())?,
         };
-        let mut meters = meters.recv().map_err(|_| Error::Stopped)?;
+        let (peaks, mut welch) = meters.recv().map_err(|_| Error::Stopped)?;
 
-        let (gated, spectrum) = (meters.peaks.gated(self.gate), meters.spectrum.take());
+        let (gated, spectrum) = (peaks.gated(self.gate), welch.take());
         let band = spectrum
             .occupied()
             .map_or(1.0, |band| band.end - band.start);

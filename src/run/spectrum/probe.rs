@@ -1,6 +1,6 @@
 //! The spectrum of any stream, or of the slots that we send ourselves.
 
-use crate::dsp::{C32, Level};
+use crate::dsp::Level;
 use crate::error::{Error, Result};
 use crate::io::Source;
 use crate::measure::spectrum::{Spectrum, Welch, calm::Excerpts};
@@ -52,18 +52,6 @@ impl Probe for SpectrumProbe {
             welch.add(&slot.samples);
             SlotSpectra::new(welch.take(), slot)
         }
-    }
-}
-
-impl Meter for (Welch, Excerpts) {
-    fn add(&mut self, samples: &[C32]) {
-        self.0.add(samples);
-        self.1.add(samples);
-    }
-
-    fn cut(&mut self) {
-        self.0.cut();
-        self.1.cut();
     }
 }
 
