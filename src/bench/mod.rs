@@ -3,4 +3,5 @@
 pub(crate) mod chain;
 pub(crate) mod costs;
 pub(crate) mod kernels;
+pub(crate) mod run;
 pub(crate) mod stages;

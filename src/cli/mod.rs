@@ -9,7 +9,6 @@ mod constellation;
 mod delivery;
 mod examples;
 mod loopback;
-mod nested;
 mod on_air;
 mod options;
 mod output;

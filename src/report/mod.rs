@@ -2,6 +2,7 @@
 
 mod adaptation;
 pub(crate) mod backoff;
+pub(crate) mod bench;
 pub(crate) mod constellation;
 pub(crate) mod diagnosis;
 mod document;
@@ -15,9 +16,12 @@ pub(crate) mod radios;
 pub(crate) mod reception;
 pub(crate) mod recordings;
 mod records;
+pub(crate) mod reproduce;
 mod samples;
 pub(crate) mod spectrum;
 mod summaries;
+pub(crate) mod sweep;
+pub(crate) mod table;
 mod text;
 pub(crate) mod theory;
 pub(crate) mod transmit;

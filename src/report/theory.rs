@@ -1,6 +1,7 @@
 //! Calculated curves as text, as CSV and as a picture.
 
 use std::collections::HashMap;
+use std::fmt::{self, Display};
 
 use serde::Serialize;
 
@@ -23,11 +24,13 @@ const PLOTTED_SHARE: f64 = 0.97;
 /// The report, the rows of the CSV file, and the plot.
 pub(crate) type Views = (Report, Vec<Vec<String>>, Figure);
 
-fn hint(diagnosis: &TheoryDiagnosis) -> String {
-    use TheoryDiagnosis::*;
-    let listed = |snrs_db: &[f64]| Vec::from_iter(snrs_db.iter().map(f64::to_string)).join(", ");
-    let ((lowest, highest), [narrowest, widest]) = (SEARCHED_DB, LIMITS_DEG);
-    match diagnosis {
+impl Display for TheoryDiagnosis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        use TheoryDiagnosis::*;
+        let listed =
+            |snrs_db: &[f64]| Vec::from_iter(snrs_db.iter().map(f64::to_string)).join(", ");
+        let ((lowest, highest), [narrowest, widest]) = (SEARCHED_DB, LIMITS_DEG);
+        f.write_str(&match self {
         TargetNotReached(title, target) => format!(
             "The SER of {title} does not pass through {target:e} between {lowest} and {highest} dB; --snr shows what it does reach."
         ),
@@ -48,6 +51,7 @@ fn hint(diagnosis: &TheoryDiagnosis) -> String {
         Underflow => {
             "An error rate below 2.2e-308 is 0 in JSON and CSV; log10_ser holds it.".to_owned()
         }
+})
     }
 }
 
@@ -58,7 +62,7 @@ fn begin<P: Serialize, L: Serialize>(
 ) -> (Report, Vec<Vec<String>>) {
     let mut report = Report::of(result);
     report.line("Channel", &result.channel.fading);
-    report.hints.extend(result.diagnoses.iter().map(hint));
+    report.note(&result.diagnoses);
     report.lost = result.cancelled;
     let mut records = vec![heading(&[&["series", "user"], keys].concat())];
     for curve in &result.curves {

@@ -4,5 +4,14 @@ pub(crate) mod backoff;
 pub(crate) mod constellation;
 pub(crate) mod reproduce;
 pub(crate) mod sweep;
+pub(crate) mod table;
 pub(crate) mod theory;
-pub(crate) mod thresholds;
+
+use crate::error::{Error, Result};
+use crate::run::{Context, summary::RunStatus};
+
+/// A run that is cut short returns what it has, which is of no use to a study that builds on it.
+fn completed(status: &RunStatus, context: &Context) -> Result<()> {
+    let stopped = context.stop.requested().then_some(Error::Stopped);
+    stopped.or(status.failure.clone()).map_or(Ok(()), Err)
+}

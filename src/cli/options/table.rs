@@ -36,7 +36,12 @@ fn read(path: &Path, stop: &Stop) -> Result<McsTable> {
     let (name, bytes) = (path.display().to_string(), read_small(path, stop)?);
     let table = CsvTable::parse(&bytes, is_name, is_value).and_then(|CsvTable { names, rows }| {
         let lines = rows.iter().map(|row| (row.number, &row.cells[..]));
-        table_file::parse(printable(&name), &names, lines)
+        table_file::parse(printable(&name), &names, lines).map_err(|cause| {
+            match table_file::has_required_columns(&names) {
+                true => cause,
+                false => invalid!("{cause}; `qamlink table best --csv FILE` writes an example"),
+            }
+        })
     });
     table.map_err(|cause| invalid!("cannot use the table in {name}: {cause}"))
 }

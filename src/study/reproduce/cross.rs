@@ -1,13 +1,13 @@
 //! The four-dimensional constellations of sources A and B: their points and their error rates.
 
-use super::Section;
-use super::claim::Measure;
+use super::chart::Chart;
 use super::claim::Stated::{About, Above, Between};
-use super::claim::Unit::{Db, Plain};
-use super::lab::{Chart, ClaimRunner, Run};
+use super::command::Choice::{Ber, Bler, Mod, Prb, Rate, RegularCode, Uncoded};
+use super::measure::Unit::{Db, Plain};
+use super::runner::{ClaimRunner, Section};
 use crate::display::plot::Style::{LineAndMarkers, Markers};
 use crate::error::Result;
-use crate::units::power_to_db;
+use crate::study::sweep::result::ErrorRatio::{Bit, Block};
 
 const RIVALS: [&str; 3] = ["cross12:labels=sorted", "d4-128", "dicyclic128"];
 
@@ -35,118 +35,79 @@ pub(super) const CODED: Section = Section {
     measure: coded,
 };
 
-fn points(lab: &mut ClaimRunner<'_>) -> Result<()> {
+fn points(lab: &mut ClaimRunner) -> Result<()> {
     let crosses = [
         ("cross12", 8.0, 0.969),
         ("cross48", 34.0, 2.319),
         ("cross192", 138.0, 2.979),
         ("cross768", 554.0, 3.306),
     ];
-    let run = lab.run("constellation cross12,cross48,cross192,cross768,d4-128,dicyclic128,frac24,qam16,qam64,qam256,qam1024")?;
-    let figure = |index: usize, key: &str| run.exact(&format!("/modulations/{index}/{key}"));
+    let run = lab.constellation(
+        "cross12,cross48,cross192,cross768,d4-128,dicyclic128,frac24,qam16,qam64,qam256,qam1024",
+    )?;
+    let all = run.result.figures();
+    let penalty = |index: usize| run.exact(Plain(3), all[index].gray_penalty);
     for (index, (name, energy, peak_db)) in crosses.into_iter().enumerate() {
-        lab.published(
-            "AB",
-            &format!("Gray penalty of {name}"),
-            About(1.0, 1e-6),
-            Plain(3),
-            figure(index, "gray_penalty"),
-        );
+        let text = format!("Gray penalty of {name}");
+        lab.published(&text, About(1.0, 1e-6), penalty(index));
+        let text = format!("Energy of {name} at minimum distance 2");
         lab.reference(
-            "AB",
-            &format!("Energy of {name} at minimum distance 2"),
+            &text,
             About(energy, 0.01),
-            Plain(2),
-            figure(index, "energy"),
+            run.exact(Plain(2), all[index].energy),
         );
+        let text = format!("Strongest symbol of {name} over the mean");
         lab.reference(
-            "AB",
-            &format!("Strongest symbol of {name} over the mean"),
+            &text,
             About(peak_db, 0.001),
-            Db,
-            figure(index, "peak_db"),
+            run.exact(Db, all[index].peak_db),
         );
     }
-    lab.published(
-        "B",
-        "Mean number of nearest neighbours in d4-128",
-        About(13.58, 0.005),
-        Plain(2),
-        figure(4, "neighbours"),
-    );
-    lab.reference(
-        "B",
-        "The same, over the choices of points",
-        Between(13.2, 13.7, 0.0),
-        Plain(2),
-        figure(4, "neighbours"),
-    );
-    for (index, name) in [(4, "d4-128"), (5, "dicyclic128")] {
-        lab.reference(
-            "B",
-            &format!("Gray penalty of {name}"),
-            Above(1.0),
-            Plain(3),
-            figure(index, "gray_penalty"),
-        );
-    }
-    lab.reference(
-        "A",
-        "Gray penalty of frac24",
-        Between(1.0, 1.13, 0.0),
-        Plain(3),
-        figure(6, "gray_penalty"),
-    );
+    let neighbours = run.exact(Plain(2), all[4].neighbours);
+    let text = "Mean number of nearest neighbours in d4-128";
+    lab.published(text, About(13.58, 0.005), neighbours.clone())
+        .citing("B");
+    let text = "The same, over the choices of points";
+    lab.reference(text, Between(13.2, 13.7, 0.0), neighbours)
+        .citing("B");
+    let others = [
+        (4, "d4-128", Above(1.0), "B"),
+        (5, "dicyclic128", Above(1.0), "B"),
+        (6, "frac24", Between(1.0, 1.13, 0.0), "A"),
+    ];
 
-    let mut chart = Chart::new(
-        "The strongest symbol",
-        "Bits a symbol",
-        "Over the mean (dB)",
-    );
-    let place = |index: usize| {
-        (
-            figure(index, "bits_per_symbol").value,
-            figure(index, "peak_db").value,
-        )
-    };
-    chart.add("Square", (7..11).map(place).collect(), LineAndMarkers, 0);
-    chart.add("Cross", (0..4).map(place).collect(), LineAndMarkers, 1);
-    for (index, name) in [(4, "d4-128"), (5, "dicyclic128"), (6, "frac24")] {
-        chart.add(name, vec![place(index)], Markers, index - 2);
+    let title = "The strongest symbol";
+    let mut chart = Chart::new(title, "Bits a symbol", "Over the mean (dB)");
+    let place = |index: usize| (all[index].bits_per_symbol, all[index].peak_db);
+    chart.add("Square", (7..11).map(place), LineAndMarkers, 0);
+    chart.add("Cross", (0..4).map(place), LineAndMarkers, 1);
+    for (index, name, stated, source) in others {
+        let text = format!("Gray penalty of {name}");
+        lab.reference(&text, stated, penalty(index)).citing(source);
+        chart.add(name, [place(index)], Markers, index - 2);
     }
     lab.draw(chart);
     Ok(())
 }
 
-fn uncoded(lab: &mut ClaimRunner<'_>) -> Result<()> {
-    let sinr_map = ["qpsk", "cross12", "qam16", "cross48", "qam64"];
-    let names = [&sinr_map[..], &RIVALS].concat();
-    let run = lab.sweep(
-        &format!(
-            "--code none --mod {} --prb 2 --target-ber 0.001",
-            names.join(",")
-        ),
-        2000,
-    )?;
-    for (index, pair) in sinr_map.windows(2).enumerate() {
+fn uncoded(lab: &mut ClaimRunner) -> Result<()> {
+    let rising = ["qpsk", "cross12", "qam16", "cross48", "qam64"];
+    let names = [&rising[..], &RIVALS].concat();
+    let run = lab.sweep(&[Uncoded, Mod(&names.join(",")), Prb(2), Ber(0.001)], 2000)?;
+    for (index, pair) in rising.windows(2).enumerate() {
         let text = format!("Eb/N0 that {} needs over {}", pair[1], pair[0]);
-        lab.published(
-            "AB",
-            &text,
-            Above(0.0),
-            Db,
-            &run.ebn0(index + 1) - &run.ebn0(index),
-        );
+        lab.published(&text, Above(0.0), run.ebn0(index + 1) - run.ebn0(index));
     }
-    for (index, rival) in (sinr_map.len()..).zip(RIVALS) {
+    for (index, rival) in (rising.len()..).zip(RIVALS) {
         let text = format!("Eb/N0 that {rival} needs over cross12");
-        lab.published("B", &text, Above(0.0), Db, &run.ebn0(index) - &run.ebn0(1));
+        lab.published(&text, Above(0.0), run.ebn0(index) - run.ebn0(1))
+            .citing("B");
     }
     for (title, curves) in [
         ("Square and cross", &[0, 1, 2, 3, 4][..]),
         ("cross12 and its rivals", &[1, 5, 6, 7]),
     ] {
-        let mut chart = Chart::of_errors(title, ["ebn0_db", "ber"]);
+        let mut chart = Chart::of_errors(title, Bit, true);
         for &curve in curves {
             chart.add_errors(names[curve], &run, curve, LineAndMarkers, curve);
         }
@@ -155,75 +116,39 @@ fn uncoded(lab: &mut ClaimRunner<'_>) -> Result<()> {
     Ok(())
 }
 
-/// The least Eb/N0 with bit-metric decoding, for one of a run's `--bits`.
-fn limit(run: &Run, curve: usize, index: usize, bits: f64) -> Measure {
-    run.exact(&format!("/curves/{curve}/limits/{index}/bmd_snr_db"))
-        .plus(-power_to_db(bits))
-}
-
-fn coded(lab: &mut ClaimRunner<'_>) -> Result<()> {
-    for (target, key, words, errors) in [
-        ("bler 0.01", "bler", "1% frame errors", 200),
-        ("ber 0.001", "ber", "0.1% bit errors", 100),
+fn coded(lab: &mut ClaimRunner) -> Result<()> {
+    let gain_text = "Gain of cross12 at rate 1/2";
+    let loss_text = "Loss of cross12 at rate 4/7";
+    let (limit_gain, limit_loss) = (Between(0.18, 0.26, 0.02), Between(0.23, 0.34, 0.02));
+    for (target, ratio, words, errors) in [
+        (Bler(0.01), Block, "1% frame errors", 200),
+        (Ber(0.001), Bit, "0.1% bit errors", 100),
     ] {
-        let mut sweep = |options: &str, errors: u64| {
-            lab.sweep(
-                &format!("--code regular-ldpc --mod {options} --target-{target}"),
-                errors,
-            )
+        let sweep = |names: &str, (bits, of), errors| {
+            lab.sweep(&[RegularCode, Mod(names), Rate(bits, of), target], errors)
         };
-        let half = sweep("qam16,cross12 --code-rate 1/2", errors)?;
-        let equal = sweep("cross12 --code-rate 4/7", errors)?;
-        let rivals = sweep(&format!("{} --code-rate 1/2", RIVALS.join(",")), 30)?;
-        let (gain, loss) = (
-            &half.ebn0(0) - &half.ebn0(1),
-            &equal.ebn0(0) - &half.ebn0(0),
-        );
-        lab.published(
-            "AB",
-            &format!("Gain of cross12 at rate 1/2, at {words}"),
-            About(0.2, 0.1),
-            Db,
-            gain.clone(),
-        );
-        lab.published(
-            "AB",
-            &format!("Loss of cross12 at rate 4/7, at {words}"),
-            About(0.1, 0.1),
-            Db,
-            loss.clone(),
-        );
+        let half = sweep("qam16,cross12", (1, 2), errors)?;
+        let equal = sweep("cross12", (4, 7), errors)?;
+        let rivals = sweep(&RIVALS.join(","), (1, 2), 30)?;
+        let gain = || half.ebn0(0) - half.ebn0(1);
+        let loss = || equal.ebn0(0) - half.ebn0(0);
+        lab.published(&format!("{gain_text}, at {words}"), About(0.2, 0.1), gain());
+        lab.published(&format!("{loss_text}, at {words}"), About(0.1, 0.1), loss());
         for (index, rival) in RIVALS.into_iter().enumerate() {
             let text = format!("Loss of {rival} against cross12, at {words}");
-            lab.published(
-                "B",
-                &text,
-                Above(0.0),
-                Db,
-                &rivals.ebn0(index) - &half.ebn0(1),
-            );
+            lab.published(&text, Above(0.0), rivals.ebn0(index) - half.ebn0(1))
+                .citing("B");
         }
-        if key == "bler" {
-            lab.reference(
-                "AB",
-                "Gain of cross12 at rate 1/2, against that in the limits",
-                Between(0.18, 0.26, 0.02),
-                Db,
-                gain,
-            );
-            lab.reference(
-                "AB",
-                "Loss of cross12 at rate 4/7, against that in the limits",
-                Between(0.23, 0.34, 0.02),
-                Db,
-                loss,
-            );
+        if ratio == Block {
+            let against = "against that in the limits";
+            lab.reference(&format!("{gain_text}, {against}"), limit_gain, gain());
+            lab.reference(&format!("{loss_text}, {against}"), limit_loss, loss());
         }
-        let mut chart = Chart::of_errors(&format!("To {words}"), ["ebn0_db", key]);
+        let mut chart = Chart::of_errors(&format!("To {words}"), ratio, true);
         chart.add_errors("qam16, 1/2", &half, 0, LineAndMarkers, 0);
         chart.add_errors("cross12, 1/2", &half, 1, LineAndMarkers, 1);
         chart.add_errors("cross12, 4/7", &equal, 0, LineAndMarkers, 2);
-        let mut wider = Chart::of_errors("The rivals at rate 1/2", ["ebn0_db", key]);
+        let mut wider = Chart::of_errors("The rivals at rate 1/2", ratio, true);
         wider.add_errors("cross12", &half, 1, LineAndMarkers, 1);
         for (index, rival) in RIVALS.into_iter().enumerate() {
             wider.add_errors(rival, &rivals, index, LineAndMarkers, 3 + index);
@@ -231,28 +156,17 @@ fn coded(lab: &mut ClaimRunner<'_>) -> Result<()> {
         lab.draw(chart);
         lab.draw(wider);
     }
-    let run = lab.run("theory rate --mod qam16,cross12,cross12:labels=sorted --bits 1.75,2")?;
-    let (square, cross) = (limit(&run, 0, 1, 2.0), limit(&run, 1, 0, 1.75));
-    lab.reference(
-        "AB",
-        "Gain of cross12 at rate 1/2, in the limit",
-        Between(0.18, 0.26, 0.02),
-        Db,
-        &square - &cross,
-    );
-    lab.reference(
-        "AB",
-        "Loss of cross12 at rate 4/7, in the limit",
-        Between(0.23, 0.34, 0.02),
-        Db,
-        &limit(&run, 1, 1, 2.0) - &square,
-    );
-    lab.reference(
-        "B",
-        "Loss of sorted labels, in the limit",
-        Between(2.5, 2.9, 0.05),
-        Db,
-        &limit(&run, 2, 0, 1.75) - &cross,
-    );
+    let run = lab.limits("qam16,cross12,cross12:labels=sorted", &[1.75, 2.0])?;
+    // The least Eb/N0 with bit-metric decoding.
+    let limit = |curve: usize, index: usize| {
+        let limit = &run.result.curves[curve].limit.limits[index];
+        run.exact(Db, limit.bmd_ebn0_db)
+    };
+    let (gain, loss) = (limit(0, 1) - limit(1, 0), limit(1, 1) - limit(0, 1));
+    lab.reference(&format!("{gain_text}, in the limit"), limit_gain, gain);
+    lab.reference(&format!("{loss_text}, in the limit"), limit_loss, loss);
+    let text = "Loss of sorted labels, in the limit";
+    lab.reference(text, Between(2.5, 2.9, 0.05), limit(2, 0) - limit(1, 0))
+        .citing("B");
     Ok(())
 }

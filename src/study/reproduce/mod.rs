@@ -1,19 +1,30 @@
 //! Published results, measured again.
 //!
-//! Every figure of ours is read from the report of a command that a user can type, so the command
-//! shown beside it is the one that gave it. The sources' numbers serve only to be compared with.
+//! Every figure of ours is shown with a command that a user can type to get it again. The sources'
+//! numbers serve only to be compared with.
 
+pub(crate) mod chart;
 pub(crate) mod claim;
+mod command;
 mod cross;
-pub(crate) mod lab;
+pub(crate) mod measure;
 mod peaks;
+pub(crate) mod runner;
 mod shaping;
 mod superposition;
 mod tables;
 mod theta;
 
-use crate::error::Result;
-use lab::{ClaimRunner, Findings};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use serde::Serialize;
+
+use crate::error::Error;
+use crate::run::{Context, config::EngineConfig, progress::ProgressLine, summary::RunStatus};
+use chart::Exhibit;
+use claim::Claim;
+use runner::{ClaimRunner, Section};
 
 pub(crate) const SOURCES: [(char, &str); 5] = [
     (
@@ -38,18 +49,7 @@ pub(crate) const SOURCES: [(char, &str); 5] = [
     ),
 ];
 
-/// The claims on one subject.
-pub(crate) struct Section {
-    pub(crate) key: &'static str,
-    /// The letters of the sources that it draws on.
-    pub(crate) sources: &'static str,
-    pub(crate) title: &'static str,
-    /// The conditions, and what a reader needs to judge a difference.
-    pub(crate) about: &'static str,
-    measure: fn(&mut ClaimRunner<'_>) -> Result<()>,
-}
-
-pub(crate) const SECTIONS: [Section; 15] = [
+pub(crate) static SECTIONS: [Section; 15] = [
     cross::POINTS,
     peaks::PAPR,
     peaks::BACKOFF,
@@ -67,9 +67,94 @@ pub(crate) const SECTIONS: [Section; 15] = [
     theta::SIZES,
 ];
 
-impl Section {
-    pub(crate) fn measure(&self, lab: &mut ClaimRunner<'_>) -> Result<Findings> {
-        (self.measure)(lab)?;
-        Ok(std::mem::take(&mut lab.findings))
+#[derive(Clone, Copy)]
+pub(crate) enum Selection {
+    Source(char),
+    Section(&'static str),
+}
+
+#[derive(Default)]
+pub(crate) struct ReproduceConfig {
+    /// With none, every claim is measured.
+    pub(crate) only: Vec<Selection>,
+    /// Whether to count a twentieth of the errors.
+    pub(crate) quick: bool,
+    pub(crate) seed: u64,
+    pub(crate) engine: EngineConfig,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct ReproduceResult {
+    /// Those that any claim bears on.
+    pub(crate) sources: Vec<Publication>,
+    #[serde(rename = "results")]
+    pub(crate) claims: Vec<Claim>,
+    pub(crate) quick: bool,
+    seconds: f64,
+    /// Those that were finished, which are all unless it failed or was `cancelled`.
+    #[serde(skip)]
+    pub(crate) sections: Vec<(&'static Section, Vec<Exhibit>)>,
+    #[serde(skip)]
+    pub(crate) cancelled: bool,
+    #[serde(skip)]
+    pub(crate) status: RunStatus,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Publication {
+    pub(crate) key: char,
+    pub(crate) title: &'static str,
+}
+
+impl ReproduceResult {
+    pub(crate) fn claims_of(&self, section: &Section) -> impl Iterator<Item = &Claim> + Clone {
+        (self.claims.iter()).filter(move |claim| claim.section == section.key)
     }
+}
+
+pub(crate) fn reproduce(config: &ReproduceConfig, context: &Context) -> ReproduceResult {
+    let wants = |section: &Section, sources: &[char]| {
+        let names = |selection: &Selection| match selection {
+            Selection::Source(key) => sources.contains(key),
+            Selection::Section(key) => *key == section.key,
+        };
+        config.only.is_empty() || config.only.iter().any(names)
+    };
+    let wanted = |section: &&Section| wants(section, &Vec::from_iter(section.sources.chars()));
+    let sections = Vec::from_iter(SECTIONS.iter().filter(wanted));
+    let shown = sections.clone();
+    let progress = ProgressLine::new(&*context.progress, None, move |index| {
+        let title = shown[index as usize].title;
+        format!("{} of {}: {title}", index + 1, shown.len())
+    });
+    let (start, mut result) = (Instant::now(), ReproduceResult::default());
+    for (index, section) in (0..).zip(sections) {
+        progress.done.store(index, Relaxed);
+        let mut runner = ClaimRunner {
+            section,
+            quick: config.quick,
+            seed: config.seed,
+            engine: config.engine,
+            silent: Context::silent(context.stop.clone()),
+            claims: Vec::new(),
+            exhibits: Vec::new(),
+        };
+        if let Err(cause) = (section.measure)(&mut runner) {
+            result.cancelled = cause == Error::Stopped;
+            result.status.failure = (!result.cancelled).then_some(cause);
+            break;
+        }
+        runner.claims.retain(|claim| wants(section, &claim.sources));
+        result.claims.extend(runner.claims);
+        result.sections.push((section, runner.exhibits));
+    }
+    let mut claims = result.claims.iter();
+    let cited =
+        |each: &Publication| (claims.clone()).any(|claim| claim.sources.contains(&each.key));
+    let sources = SOURCES.map(|(key, title)| Publication { key, title });
+    result.sources = sources.into_iter().filter(cited).collect();
+    result.status.lost = result.cancelled || claims.any(|claim| !claim.value.is_finite());
+    result.status.seed = Some(config.seed);
+    (result.quick, result.seconds) = (config.quick, start.elapsed().as_secs_f64());
+    result
 }

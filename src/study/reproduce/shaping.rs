@@ -1,11 +1,16 @@
 //! The probabilistic shaping of source C.
 
-use super::Section;
+use super::chart::Chart;
 use super::claim::Stated::{About, Above, Below, Between};
-use super::claim::Unit::{Db, Plain};
-use super::lab::{Chart, ClaimRunner};
+use super::command::Choice::{self, Antennas, Bler, Channel, CpOfdm, Mod, Prb, Rate, Scs};
+use super::command::Range;
+use super::measure::Unit::{Db, Plain};
+use super::runner::{ClaimRunner, Section};
 use crate::display::plot::Style::{Dashed, Line, LineAndMarkers};
 use crate::error::Result;
+use crate::study::constellation::ConstellationResult;
+use crate::study::sweep::result::ErrorRatio::Block;
+use crate::study::theory::RatePoint;
 
 struct Case {
     rate: u32,
@@ -41,7 +46,7 @@ const CASES: [Case; 2] = [
         limit: (9.2, 0.843),
     },
 ];
-const FADING: &str = " --waveform cp-ofdm --scs 15 --channel tdl-a:delay=30ns --rx-antennas 2";
+const FADING: [Choice<'_>; 4] = [CpOfdm, Scs(15), Channel("tdl-a:delay=30ns"), Antennas(2)];
 
 pub(super) const GAINS: Section = Section {
     key: "shaping",
@@ -59,78 +64,48 @@ pub(super) const CAPACITY: Section = Section {
     measure: capacity,
 };
 
-fn gains(lab: &mut ClaimRunner<'_>) -> Result<()> {
-    for Case {
-        rate,
-        shaped,
-        block_bits,
-        gain_db: [least, most],
-        target_db,
-        energies,
-        snr_db,
-        ..
-    } in CASES
-    {
-        let shaper = lab.run(&format!("constellation {shaped}"))?;
-        for ((key, what, places), energy) in [
-            ("max", "Largest energy of 144 amplitudes", 0),
-            ("mean", "Mean energy of an amplitude", 2),
-        ]
-        .into_iter()
-        .zip(energies)
-        {
-            let ours = shaper.exact(&format!("/shaper/{key}_energy"));
-            lab.reference(
-                "C",
-                &format!("{what}, rate {rate}"),
-                About(energy, 0.005),
-                Plain(places),
-                ours,
-            );
-        }
-        let signal = format!("--prb 6 --mod qam1024,{shaped} --code-rate {rate}/1024");
-        // A gentle slope needs many more errors for the same doubt in dB.
-        for (channel, options, efforts) in [
-            ("white noise", "", [600, 200]),
-            ("TDL-A", FADING, [3000, 500]),
+fn gains(lab: &mut ClaimRunner) -> Result<()> {
+    for case in CASES {
+        let (rate, shaped, [least, most]) = (case.rate, case.shaped, case.gain_db);
+        let run = lab.constellation(shaped)?;
+        let shaper = match &run.result {
+            ConstellationResult::One(only) => only.shaper.as_ref(),
+            ConstellationResult::Several { .. } => None,
+        };
+        let text = format!("Largest energy of 144 amplitudes, rate {rate}");
+        let ours = run.exact(Plain(0), shaper.map(|shaper| shaper.max_energy as f64));
+        lab.reference(&text, About(case.energies[0], 0.005), ours);
+        let text = format!("Mean energy of an amplitude, rate {rate}");
+        let ours = run.exact(Plain(2), shaper.map(|shaper| shaper.mean_energy));
+        lab.reference(&text, About(case.energies[1], 0.005), ours);
+
+        let names = format!("qam1024,{shaped}");
+        let signal = [Prb(6), Mod(&names), Rate(rate, 1024)];
+        // A gentle slope needs many more errors for the same uncertainty in dB.
+        for (channel, fading, efforts) in [
+            ("white noise", &[][..], [600, 200]),
+            ("TDL-A", &FADING, [3000, 500]),
         ] {
-            let mut chart =
-                Chart::of_errors(&format!("Rate {rate}/1024, {channel}"), ["snr_db", "bler"]);
+            let mut chart = Chart::of_errors(&format!("Rate {rate}/1024, {channel}"), Block, false);
             for (percent, errors) in [10, 1].into_iter().zip(efforts) {
-                let run = lab.sweep(
-                    &format!(
-                        "{signal}{options} --target-bler {}",
-                        f64::from(percent) / 100.0
-                    ),
-                    errors,
-                )?;
+                let target = [Bler(f64::from(percent) / 100.0)];
+                let run = lab.sweep(&[&signal, fading, &target].concat(), errors)?;
                 let text = format!("Gain at rate {rate}, {channel}, {percent}% block errors");
-                lab.published(
-                    "C",
-                    &text,
-                    Between(least, most, 0.1),
-                    Db,
-                    &run.snr(0) - &run.snr(1),
-                );
+                lab.published(&text, Between(least, most, 0.1), run.snr(0) - run.snr(1));
                 if percent == 1 {
                     chart.add_errors("qam1024", &run, 0, LineAndMarkers, 0);
                     chart.add_errors(shaped, &run, 1, LineAndMarkers, 1);
-                } else if options.is_empty() {
-                    lab.target("C", &text, Above(target_db), &run.snr(0) - &run.snr(1));
+                } else if fading.is_empty() {
+                    lab.target(&text, Above(case.target_db), run.snr(0) - run.snr(1));
+                    let text = format!("Bits in a block, rate {rate}");
+                    let bits = run.result.curves[1].tbs_bits.map(|bits| bits as f64);
                     lab.published(
-                        "C",
-                        &format!("Bits in a block, rate {rate}"),
-                        About(block_bits, 0.0),
-                        Plain(0),
-                        run.exact("/curves/1/tbs_bits"),
+                        &text,
+                        About(case.block_bits, 0.0),
+                        run.exact(Plain(0), bits),
                     );
-                    lab.reference(
-                        "C",
-                        &format!("Es/N0 of pas1024 for 10%, rate {rate}"),
-                        About(snr_db, 0.2),
-                        Db,
-                        run.snr(1),
-                    );
+                    let text = format!("Es/N0 of pas1024 for 10%, rate {rate}");
+                    lab.reference(&text, About(case.snr_db, 0.2), run.snr(1));
                 }
             }
             lab.draw(chart);
@@ -139,76 +114,47 @@ fn gains(lab: &mut ClaimRunner<'_>) -> Result<()> {
     Ok(())
 }
 
-fn capacity(lab: &mut ClaimRunner<'_>) -> Result<()> {
+fn capacity(lab: &mut ClaimRunner) -> Result<()> {
     let rates = [3.0, 5.0, 6.5, 8.0, CASES[0].limit.0, CASES[1].limit.0];
-    let run = lab.run(&format!(
-        "theory rate --mod qam1024,pas1024 --bits {}",
-        rates.map(|bits| bits.to_string()).join(",")
-    ))?;
-    let snr = |curve: usize, index: usize, metric: &str| {
-        run.exact(&format!("/curves/{curve}/limits/{index}/{metric}_snr_db"))
+    let run = lab.limits("qam1024,pas1024", &rates)?;
+    // Under symbol-metric decoding, under bit-metric decoding, and at capacity.
+    let snr = |curve: usize, index: usize, metric: usize| {
+        let at = &run.result.curves[curve].limit.limits[index];
+        run.exact(
+            Db,
+            [at.smd_snr_db, at.bmd_snr_db, Some(at.capacity_snr_db)][metric],
+        )
     };
-    for (metric, words) in [("smd", "symbol-metric"), ("bmd", "bit-metric")] {
-        let gap = |curve: usize, index: usize| {
-            &snr(curve, index, metric) - &snr(curve, index, "capacity")
-        };
+    for (metric, words) in ["symbol-metric", "bit-metric"].into_iter().enumerate() {
+        let gap = |curve: usize, index: usize| snr(curve, index, metric) - snr(curve, index, 2);
         for index in [2, 3, 5] {
-            lab.published(
-                "C",
-                &format!("Gap of qam1024 at {} bits, {words}", rates[index]),
-                Above(1.0),
-                Db,
-                gap(0, index),
-            );
+            let text = format!("Gap of qam1024 at {} bits, {words}", rates[index]);
+            lab.published(&text, Above(1.0), gap(0, index));
         }
         for (index, bits) in rates[..4].iter().enumerate() {
-            lab.published(
-                "C",
-                &format!("Gap of pas1024 at {bits} bits, {words}"),
-                Below(0.2),
-                Db,
-                gap(1, index),
-            );
+            let text = format!("Gap of pas1024 at {bits} bits, {words}");
+            lab.published(&text, Below(0.2), gap(1, index));
         }
     }
-    for (
-        index,
-        Case {
-            limit: (bits, db), ..
-        },
-    ) in (4..).zip(CASES)
-    {
-        let gain = &snr(0, index, "bmd") - &snr(1, index, "bmd");
-        lab.reference(
-            "C",
-            &format!("The most that shaping can gain at {bits} bits, bit-metric"),
-            About(db, 0.01),
-            Db,
-            gain,
-        );
+    for (index, (bits, db)) in (4..).zip(CASES.map(|case| case.limit)) {
+        let text = format!("The most that shaping can gain at {bits} bits, bit-metric");
+        lab.reference(&text, About(db, 0.01), snr(0, index, 1) - snr(1, index, 1));
     }
 
-    let curves =
-        lab.run("theory rate --mod qam64,qam256,qam1024,pas64,pas256,pas1024 --snr 0:1:36")?;
-    for (title, keys) in [
-        ("Symbol-metric", ["smd_bits", "smd_gap_db"]),
-        ("Bit-metric", ["bmd_bits", "bmd_gap_db"]),
-    ] {
+    let names = "qam64,qam256,qam1024,pas64,pas256,pas1024";
+    let curves = lab.rates(names, Range(0.0, 1.0, 36.0))?.result.curves;
+    for (metric, title) in ["Symbol-metric", "Bit-metric"].into_iter().enumerate() {
+        let place = |at: &RatePoint| {
+            let (bits, gap_db) =
+                [(at.smd_bits, at.smd_gap_db), (at.bmd_bits, at.bmd_gap_db)][metric];
+            (bits, gap_db.unwrap_or(f64::NAN))
+        };
         let mut chart = Chart::new(title, "Bits a symbol", "Gap to capacity (dB)");
-        chart.0.y.range = Some((0.0, 2.5));
-        for (index, points) in [64, 256, 1024].into_iter().enumerate() {
-            chart.add(
-                &format!("qam{points}"),
-                curves.line(index, keys),
-                Line,
-                index,
-            );
-            chart.add(
-                &format!("pas{points}"),
-                curves.line(3 + index, keys),
-                Dashed,
-                index,
-            );
+        chart.panel.y.range = Some((0.0, 2.5));
+        for size in 0..3 {
+            for (curve, style) in [(&curves[size], Line), (&curves[3 + size], Dashed)] {
+                chart.add(&curve.name, curve.points.iter().map(place), style, size);
+            }
         }
         lab.draw(chart);
     }

@@ -1,11 +1,15 @@
-//! The Gray superposition of source D.
+//! The Gray superposition (NOMA, or MUST) of source D.
 
-use super::Section;
+use super::chart::Chart;
+use super::claim::Basis::{Published, Reference};
 use super::claim::Stated::{self, About, Above, Between};
-use super::claim::Unit::{Db, Plain};
-use super::lab::{Chart, ClaimRunner};
+use super::command::Choice::{Ber, Bler, Decoder, Mod, NearRate, Rate, Uncoded};
+use super::measure::Unit::{Db, Plain};
+use super::runner::{ClaimRunner, Section};
+use crate::coding::ldpc::DecoderKind::Accurate;
 use crate::display::plot::Style::{Dashed, Line, LineAndMarkers};
 use crate::error::Result;
+use crate::study::sweep::result::ErrorRatio::{Bit, Block};
 
 /// The far and the near user's points, the near user's layers, and the ratio of their powers below
 /// which `gnc` is Gray. The source leaves the last three open.
@@ -76,53 +80,36 @@ pub(super) const GAINS: Section = Section {
     measure: gains,
 };
 
-fn gray(lab: &mut ClaimRunner<'_>) -> Result<()> {
-    let mut chart = Chart::new(
-        "One layer, by the users' points",
-        "Near user's power over far user's, over T",
-        "Gray penalty",
-    );
+fn gray(lab: &mut ClaimRunner) -> Result<()> {
+    let x = "Near user's power over far user's, over T";
+    let mut chart = Chart::new("One layer, by the users' points", x, "Gray penalty");
     for (index, ([far, near, layers], [top, bottom])) in THRESHOLDS.into_iter().enumerate() {
-        let name = |factor: f64| {
-            let alpha = 1.0 / (1.0 + factor * f64::from(top) / f64::from(bottom));
-            format!("must:far=qam{far}:near=qam{near}:alpha={alpha:.5}:map=gnc:layers={layers}")
+        let basis = if index < PUBLISHED_THRESHOLDS {
+            Published
+        } else {
+            Reference
         };
-        let case = format!(
-            "{far} with {near} points{}",
-            if layers == 2 { ", two layers" } else { "" }
-        );
+        let suffix = if layers == 2 { ", two layers" } else { "" };
         let mut line = Vec::new();
         for (place, factor) in FACTORS.into_iter().enumerate() {
-            let penalty = lab
-                .run(&format!("constellation {}", name(factor)))?
-                .exact("/gray_penalty");
-            line.push((factor, penalty.value));
+            let alpha = 1.0 / (1.0 + factor * f64::from(top) / f64::from(bottom));
+            let run = lab.constellation(&format!(
+                "must:far=qam{far}:near=qam{near}:alpha={alpha:.5}:map=gnc:layers={layers}"
+            ))?;
+            let penalty = run.result.figures()[0].gray_penalty;
+            line.push((factor, penalty));
             let (side, stated) = match place {
                 2 => ("below", About(1.0, 1e-6)),
                 3 => ("above", Above(1.0)),
                 _ => continue,
             };
-            let claim = if index < PUBLISHED_THRESHOLDS {
-                ClaimRunner::published
-            } else {
-                ClaimRunner::reference
-            };
-            claim(
-                lab,
-                "D",
-                &format!("Gray penalty {side} T = {top}/{bottom}: {case}"),
-                stated,
-                Plain(3),
-                penalty,
-            );
+            let text =
+                format!("Gray penalty {side} T = {top}/{bottom}: {far} with {near} points{suffix}");
+            lab.claim(basis, &text, stated, run.exact(Plain(3), penalty));
         }
         if layers == 1 {
-            chart.add(
-                &format!("{far}, {near}"),
-                line,
-                LineAndMarkers,
-                chart.0.series.len(),
-            );
+            let colour = chart.panel.series.len();
+            chart.add(&format!("{far}, {near}"), line, LineAndMarkers, colour);
         }
     }
     lab.draw(chart);
@@ -132,80 +119,38 @@ fn gray(lab: &mut ClaimRunner<'_>) -> Result<()> {
         (16, 4, "40/42", 42.0),
         (16, 16, "160/170", 170.0),
     ] {
-        let run = lab.run(&format!(
-            "constellation must:far=qam{far}:near=qam{near}:alpha={alpha}:map=gnc"
-        ))?;
+        let name = format!("must:far=qam{far}:near=qam{near}:alpha={alpha}:map=gnc");
+        let (run, points) = (lab.constellation(&name)?, far * near);
         let text = format!(
-            "Energy at minimum distance 2, as that of qam{}: {far} with {near} points at {alpha}",
-            far * near
+            "Energy at minimum distance 2, as that of qam{points}: {far} with {near} points at {alpha}"
         );
-        lab.published(
-            "D",
-            &text,
-            About(energy, 0.01),
-            Plain(2),
-            run.exact("/energy"),
-        );
+        let ours = run.exact(Plain(2), run.result.figures()[0].energy);
+        lab.published(&text, About(energy, 0.01), ours);
     }
     Ok(())
 }
 
-fn gains(lab: &mut ClaimRunner<'_>) -> Result<()> {
-    for Case {
-        name,
-        modulation,
-        users,
-        gain,
-        target_db,
-        limits_db,
-    } in CASES
-    {
-        // The curves are the far and the near user's under gnc, and then under direct.
-        let both = format!("--mod {modulation}:map=gnc,{modulation}:map=direct");
-        let rates = format!(
-            "--code-rate {}/1024 --near-code-rate {}/1024",
-            users[0].0, users[1].0
-        );
-        let coded = lab.sweep(
-            &format!("{both} {rates} --decoder accurate --target-bler 0.1"),
-            200,
-        )?;
-        let uncoded = lab.sweep(&format!("{both} --code none --target-ber 0.1"), 1000)?;
+fn gains(lab: &mut ClaimRunner) -> Result<()> {
+    for case in CASES {
+        let (name, users) = (case.name, case.users);
+        let both = format!("{0}:map=gnc,{0}:map=direct", case.modulation);
+        let curves = ["far, gnc", "near, gnc", "far, direct", "near, direct"];
+        let (far, near) = (Rate(users[0].0, 1024), NearRate(users[1].0, 1024));
+        let coded = lab.sweep(&[Mod(&both), far, near, Decoder(Accurate), Bler(0.1)], 200)?;
+        let uncoded = lab.sweep(&[Mod(&both), Uncoded, Ber(0.1)], 1000)?;
         let text = format!("Near user's gain from gnc: {name}, coded");
-        lab.target("D", &text, Above(target_db), &coded.snr(3) - &coded.snr(1));
-        for (run, how, stated, key) in [
-            (coded, "coded", gain, "bler"),
-            (uncoded, "uncoded, at 10% bit errors", Above(0.0), "ber"),
+        lab.target(&text, Above(case.target_db), coded.snr(3) - coded.snr(1));
+        for (run, how, at, stated, ratio) in [
+            (coded, "coded", "", case.gain, Block),
+            (uncoded, "uncoded", ", at 10% bit errors", Above(0.0), Bit),
         ] {
-            lab.published(
-                "D",
-                &format!("Near user's gain from gnc: {name}, {how}"),
-                stated,
-                Db,
-                &run.snr(3) - &run.snr(1),
-            );
-            lab.published(
-                "D",
-                &format!("Far user's loss from gnc: {name}, {how}"),
-                About(0.0, 0.1),
-                Db,
-                &run.snr(0) - &run.snr(2),
-            );
-            let mut chart = Chart::of_errors(
-                &format!("{name}, {}", if key == "ber" { "uncoded" } else { how }),
-                ["snr_db", key],
-            );
-            for (curve, label) in ["far, gnc", "near, gnc", "far, direct", "near, direct"]
-                .into_iter()
-                .enumerate()
-            {
-                chart.add_errors(
-                    label,
-                    &run,
-                    curve,
-                    if curve < 2 { Line } else { Dashed },
-                    curve,
-                );
+            let text = format!("Near user's gain from gnc: {name}, {how}{at}");
+            lab.published(&text, stated, run.snr(3) - run.snr(1));
+            let text = format!("Far user's loss from gnc: {name}, {how}{at}");
+            lab.published(&text, About(0.0, 0.1), run.snr(0) - run.snr(2));
+            let mut chart = Chart::of_errors(&format!("{name}, {how}"), ratio, false);
+            for (curve, label) in curves.into_iter().enumerate() {
+                chart.add_errors(label, &run, curve, [Line, Dashed][curve / 2], curve);
             }
             lab.draw(chart);
         }
@@ -214,19 +159,11 @@ fn gains(lab: &mut ClaimRunner<'_>) -> Result<()> {
             (1, "Near user's limit under gnc"),
             (3, "Near user's limit under direct"),
         ];
-        for ((curve, what), db) in limits.into_iter().zip(limits_db) {
+        for ((curve, what), db) in limits.into_iter().zip(case.limits_db) {
             let (rate, bits) = users[curve % 2];
-            let run = lab.run(&format!(
-                "theory rate {both} --bits {}",
-                f64::from(rate * bits) / 1024.0
-            ))?;
-            lab.reference(
-                "D",
-                &format!("{what}: {name}"),
-                About(db, 0.03),
-                Db,
-                run.exact(&format!("/curves/{curve}/limits/0/bmd_snr_db")),
-            );
+            let run = lab.limits(&both, &[f64::from(rate * bits) / 1024.0])?;
+            let ours = run.exact(Db, run.result.curves[curve].limit.limits[0].bmd_snr_db);
+            lab.reference(&format!("{what}: {name}"), About(db, 0.03), ours);
         }
     }
     Ok(())

@@ -1,21 +1,23 @@
 //! The SNRs of source C's CQI and MCS tables.
 
-use super::Section;
-use super::claim::Measure;
+use super::chart::Chart;
 use super::claim::Stated::{About, Below};
-use super::claim::Unit::Db;
-use super::lab::{Chart, ClaimRunner};
+use super::command::Choice::{self, Bler, Cqi, Decoder, Mcs, Mod, Prb, Rate, Tbs};
+use super::measure::Measure;
+use super::runner::{ClaimRunner, Section};
+use crate::coding::ldpc::DecoderKind::{Accurate, Fast};
 use crate::display::plot::Style::{Guide, LineAndMarkers, Markers, Reference};
 use crate::error::Result;
 use crate::link::adaptation::mcs::PUBLISHED_SNR_DB;
+use crate::study::sweep::result::ErrorRatio::Block;
 
 const TOLERANCE_DB: f64 = 0.2;
 
-/// The step to each of MCS 1 to 26 from the one before, with the option that sizes the block.
-const STEPS_DB: [(&str, &str, [f64; 26]); 2] = [
+/// The step to each of MCS 1 to 26 from the one before, with what sizes the block.
+const STEPS_DB: [(&str, Choice<'_>, [f64; 26]); 2] = [
     (
         "6 PRB",
-        "--prb 6",
+        Prb(6),
         [
             1.75, 2.22, 1.91, 1.74, 2.58, 2.00, 1.64, 1.08, 1.68, 2.01, 0.86, 1.06, 0.74, 0.99,
             1.18, 0.46, 1.24, 0.94, 0.85, 0.92, 1.05, 1.30, 1.02, 1.24, 1.35, 1.61,
@@ -23,7 +25,7 @@ const STEPS_DB: [(&str, &str, [f64; 26]); 2] = [
     ),
     (
         "8424 bits",
-        "--tbs 8424",
+        Tbs(8424),
         [
             2.06, 2.38, 1.90, 1.80, 2.82, 1.82, 1.57, 1.71, 1.77, 1.81, 0.95, 0.88, 0.91, 1.02,
             1.29, 0.56, 0.95, 0.94, 0.99, 0.98, 0.93, 1.11, 1.28, 1.20, 1.43, 1.73,
@@ -49,34 +51,27 @@ pub(super) const MCS: Section = Section {
     measure: mcs,
 };
 
-fn cqi(lab: &mut ClaimRunner<'_>) -> Result<()> {
-    let mut waterfalls = Chart::of_errors("The fast decoder, CQI 1 to 15", ["snr_db", "bler"]);
+fn cqi(lab: &mut ClaimRunner) -> Result<()> {
+    let mut waterfalls = Chart::of_errors("The fast decoder, CQI 1 to 15", Block, false);
     let mut gaps = Chart::new("At 10% block errors", "CQI", "Ours less published (dB)");
-    for (colour, decoder) in ["fast", "accurate"].into_iter().enumerate() {
+    for (colour, name, decoder) in [(0, "fast", Fast), (1, "accurate", Accurate)] {
         let mut differences = Vec::new();
         for (cqi, db) in (1..).zip(PUBLISHED_SNR_DB) {
-            let run = lab.sweep(
-                &format!("--prb 6 --cqi {cqi} --decoder {decoder} --target-bler 0.1"),
-                400,
-            )?;
-            let text = format!("CQI {cqi}, {decoder} decoder");
-            if decoder == "fast" {
-                lab.published("C", &text, About(db, TOLERANCE_DB), Db, run.snr(0));
+            let run = lab.sweep(&[Prb(6), Cqi(cqi), Decoder(decoder), Bler(0.1)], 400)?;
+            let text = format!("CQI {cqi}, {name} decoder");
+            if decoder == Fast {
+                lab.published(&text, About(db, TOLERANCE_DB), run.snr(0));
                 waterfalls.add_errors("", &run, 0, LineAndMarkers, 0);
             } else {
-                lab.target("C", &text, Below(db - 0.1), run.snr(0));
+                lab.target(&text, Below(db - 0.1), run.snr(0));
             }
-            differences.push((f64::from(cqi), run.snr(0).plus(-db)));
+            differences.push((cqi as f64, run.snr(0).plus(-db)));
         }
-        gaps.add_measures(decoder, &differences, LineAndMarkers, colour);
+        gaps.add_measures(name, &differences, LineAndMarkers, colour);
     }
-    waterfalls.add(
-        "Published",
-        PUBLISHED_SNR_DB.map(|db| (db, 0.1)).to_vec(),
-        Reference,
-        0,
-    );
-    gaps.add("", vec![(1.0, 0.0), (15.0, 0.0)], Guide, 0);
+    let published = PUBLISHED_SNR_DB.map(|db| (db, 0.1));
+    waterfalls.add("Published", published, Reference, 0);
+    gaps.add("", [(1.0, 0.0), (15.0, 0.0)], Guide, 0);
     lab.draw(waterfalls);
     lab.draw(gaps);
     Ok(())
@@ -84,61 +79,33 @@ fn cqi(lab: &mut ClaimRunner<'_>) -> Result<()> {
 
 /// Each step, at the number of the MCS that it leads to.
 fn steps(first: u32, snrs: &[Measure]) -> Vec<(f64, Measure)> {
-    (first + 1..)
-        .map(f64::from)
-        .zip(snrs.windows(2).map(|pair| &pair[1] - &pair[0]))
-        .collect()
+    let steps = (snrs.windows(2)).map(|pair| pair[1].clone() - pair[0].clone());
+    (first + 1..).map(f64::from).zip(steps).collect()
 }
 
-fn mcs(lab: &mut ClaimRunner<'_>) -> Result<()> {
+fn mcs(lab: &mut ClaimRunner) -> Result<()> {
     for (case, size, published) in STEPS_DB {
-        let mut snr = |signal: String| {
-            Ok(lab
-                .sweep(&format!("{size} {signal} --target-bler 0.1"), 200)?
-                .snr(0))
-        };
+        let snr = |choices: &[Choice<'_>]| Ok(lab.sweep(choices, 200)?.snr(0));
         let table: Vec<Measure> = (0..=26)
-            .map(|mcs| snr(format!("--table qam1024-proposed --mcs {mcs}")))
+            .map(|mcs| snr(&[size, Mcs("qam1024-proposed", mcs), Bler(0.1)]))
             .collect::<Result<_>>()?;
         let mut appendix = table[4..=8].to_vec();
         for (measure, rate) in appendix[1..].iter_mut().zip(APPENDIX_RATES) {
-            *measure = snr(format!("--mod qam16 --code-rate {rate}/1024"))?;
+            *measure = snr(&[size, Mod("qam16"), Rate(rate, 1024), Bler(0.1)])?;
+        }
+        let (table, appendix) = (steps(0, &table), steps(4, &appendix));
+        for (suffix, steps) in [("", &table), (", at the appendix's rates", &appendix)] {
+            for (mcs, step) in steps {
+                let stated = About(published[*mcs as usize - 1], TOLERANCE_DB);
+                let text = format!("Step to MCS {mcs}, {case}{suffix}");
+                lab.published(&text, stated, step.clone());
+            }
         }
         let mut chart = Chart::new(case, "MCS", "Step from the one before (dB)");
-        for (colour, (name, suffix, steps)) in [
-            ("The table's rates", "", steps(0, &table)),
-            (
-                "The appendix's",
-                ", at the appendix's rates",
-                steps(4, &appendix),
-            ),
-        ]
-        .into_iter()
-        .enumerate()
-        {
-            for (mcs, step) in &steps {
-                let stated = About(published[*mcs as usize - 1], TOLERANCE_DB);
-                lab.published(
-                    "C",
-                    &format!("Step to MCS {mcs}, {case}{suffix}"),
-                    stated,
-                    Db,
-                    step.clone(),
-                );
-            }
-            chart.add_measures(
-                name,
-                &steps,
-                if colour == 0 { LineAndMarkers } else { Markers },
-                colour,
-            );
-        }
-        chart.add(
-            "Published",
-            (1..).map(f64::from).zip(published).collect(),
-            Reference,
-            0,
-        );
+        chart.add_measures("The table's rates", &table, LineAndMarkers, 0);
+        chart.add_measures("The appendix's", &appendix, Markers, 1);
+        let published = (1..).map(f64::from).zip(published);
+        chart.add("Published", published, Reference, 0);
         lab.draw(chart);
     }
     Ok(())

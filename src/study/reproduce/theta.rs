@@ -1,11 +1,17 @@
 //! The θ-QAM and stepped θ-QAM of source E.
 
-use super::Section;
+use super::chart::Chart;
 use super::claim::Stated::{About, Above, Below};
-use super::claim::Unit::{Db, Degrees, Plain, Probability};
-use super::lab::{Chart, ClaimRunner};
+use super::command::Choice::{Blocks, Channel, Mod, Prb, Snr, Uncoded};
+use super::command::Range;
+use super::measure::Unit::{Db, Degrees, Plain, Probability};
+use super::runner::{ClaimRunner, Section};
 use crate::display::plot::Style::{Dashed, Dotted, Line, LineAndMarkers, Markers, Reference};
 use crate::error::Result;
+use crate::study::sweep::result::ErrorRatio::Symbol;
+use crate::study::theory::SerPoint;
+use crate::theory::FadingModel::{self, Awgn, Nakagami};
+use crate::theory::angle::BestAngle;
 
 const FAMILIES: [&str; 3] = ["qam", "theta", "stepped"];
 const SIZES_OF: [u32; 4] = [64, 256, 1024, 4096];
@@ -30,9 +36,9 @@ const PEAKS_DB: [[f64; 2]; 4] = [
     [4.674, 3.919],
 ];
 /// Of `stepped64`: each channel, with some SNRs and the SER at each.
-const SER: [(&str, &[(u32, f64)]); 4] = [
+const SER: [(FadingModel, &[(usize, f64)]); 4] = [
     (
-        "awgn",
+        Awgn,
         &[
             (10, 0.66247),
             (16, 0.25411),
@@ -40,16 +46,28 @@ const SER: [(&str, &[(u32, f64)]); 4] = [
             (24, 4.2685e-4),
         ],
     ),
-    ("nakagami:m=1", &[(20, 0.2189)]),
-    ("nakagami:m=3", &[(20, 0.1045)]),
-    ("nakagami:m=10", &[(20, 0.05891)]),
+    (Nakagami { m: 1.0 }, &[(20, 0.2189)]),
+    (Nakagami { m: 3.0 }, &[(20, 0.1045)]),
+    (Nakagami { m: 10.0 }, &[(20, 0.05891)]),
 ];
 /// Of `stepped64`: each channel, with its best angle at 10 to 30 dB and where that levels off.
-const ANGLES_DEG: [(&str, [f64; 5], Option<f64>); 4] = [
-    ("awgn", [48.8, 53.2, 57.5, 59.2, 59.8], None),
-    ("nakagami:m=1", [49.8, 52.9, 54.8, 55.5, 55.8], Some(56.3)),
-    ("nakagami:m=3", [49.5, 53.2, 56.2, 57.5, 57.8], Some(58.1)),
-    ("nakagami:m=10", [49.2, 53.2, 56.8, 58.6, 59.1], Some(59.4)),
+const ANGLES_DEG: [(FadingModel, [f64; 5], Option<f64>); 4] = [
+    (Awgn, [48.8, 53.2, 57.5, 59.2, 59.8], None),
+    (
+        Nakagami { m: 1.0 },
+        [49.8, 52.9, 54.8, 55.5, 55.8],
+        Some(56.3),
+    ),
+    (
+        Nakagami { m: 3.0 },
+        [49.5, 53.2, 56.2, 57.5, 57.8],
+        Some(58.1),
+    ),
+    (
+        Nakagami { m: 10.0 },
+        [49.2, 53.2, 56.8, 58.6, 59.1],
+        Some(59.4),
+    ),
 ];
 
 pub(super) const POINTS: Section = Section {
@@ -91,219 +109,120 @@ fn names() -> Vec<String> {
         .collect()
 }
 
-fn points(lab: &mut ClaimRunner<'_>) -> Result<()> {
-    let (names, run) = (
-        names(),
-        lab.run(&format!("constellation {}", names().join(",")))?,
-    );
-    let energy = |index: usize| run.exact(&format!("/modulations/{index}/energy"));
-    for (index, &stated) in ENERGIES.as_flattened().iter().enumerate() {
-        lab.published(
-            "E",
-            &format!("Energy of {}", names[index]),
-            About(stated, 0.02),
-            Plain(3),
-            energy(index),
-        );
+fn points(lab: &mut ClaimRunner) -> Result<()> {
+    let run = lab.constellation(&names().join(","))?;
+    let all = run.result.figures();
+    for (own, &stated) in all.iter().zip(ENERGIES.as_flattened()) {
+        let text = format!("Energy of {}", own.name);
+        lab.published(&text, About(stated, 0.02), run.exact(Plain(3), own.energy));
     }
     for (size, peaks_db) in PEAKS_DB.into_iter().enumerate() {
         for (family, peak_db) in (1..).zip(peaks_db) {
-            let index = 3 * size + family;
-            let (name, figure) = (&names[index], |key: &str| {
-                run.exact(&format!("/modulations/{index}/{key}"))
-            });
+            let own = &all[3 * size + family];
             let most = [1.34, if size == 0 { 1.4 } else { 1.45 }][family - 1];
-            lab.reference(
-                "E",
-                &format!("Strongest symbol of {name} over the mean"),
-                About(peak_db, 0.001),
-                Db,
-                figure("peak_db"),
-            );
-            lab.reference(
-                "E",
-                &format!("Gray penalty of {name}"),
-                Below(most),
-                Plain(3),
-                figure("gray_penalty"),
-            );
+            let text = format!("Strongest symbol of {} over the mean", own.name);
+            lab.reference(&text, About(peak_db, 0.001), run.exact(Db, own.peak_db));
+            let text = format!("Gray penalty of {}", own.name);
+            lab.reference(&text, Below(most), run.exact(Plain(3), own.gray_penalty));
         }
     }
-    let mut chart = Chart::new(
-        "At the same minimum distance",
-        "Bits a symbol",
-        "Energy saved on square QAM (%)",
-    );
+    let y = "Energy saved on square QAM (%)";
+    let mut chart = Chart::new("At the same minimum distance", "Bits a symbol", y);
     for family in [1, 2] {
-        let saving = |size: usize| {
-            (
-                (6 + 2 * size) as f64,
-                100.0 * (1.0 - energy(3 * size + family).value / energy(3 * size).value),
-            )
-        };
-        chart.add(
-            FAMILIES[family],
-            (0..4).map(saving).collect(),
-            LineAndMarkers,
-            family,
-        );
+        let savings = (0..4).map(|size| {
+            let share = all[3 * size + family].energy / all[3 * size].energy;
+            ((6 + 2 * size) as f64, 100.0 * (1.0 - share))
+        });
+        chart.add(FAMILIES[family], savings, LineAndMarkers, family);
     }
     lab.draw(chart);
     Ok(())
 }
 
-fn errors(lab: &mut ClaimRunner<'_>) -> Result<()> {
-    let mut chart = Chart::of_errors("stepped64: exact, and simulated", ["snr_db", "ser"]);
-    for (colour, (channel, references)) in SER.into_iter().enumerate() {
-        let signal = format!("--mod stepped64 --channel {channel}");
-        let exact = lab.run(&format!("theory ser {signal} --snr 10:1:26"))?;
-        let simulated = lab.sample(
-            &format!("sweep {signal} --code none --prb 1 --snr 10:2:24 --blocks"),
-            20_000,
-            1,
-        )?;
+fn errors(lab: &mut ClaimRunner) -> Result<()> {
+    let place = |at: &SerPoint| (at.snr_db, at.ser.value());
+    let mut chart = Chart::of_errors("stepped64: exact, and simulated", Symbol, false);
+    for (colour, (model, references)) in SER.into_iter().enumerate() {
+        let (name, channel) = ("stepped64", &model.to_string());
+        let exact = lab.ser(name, model, Range(10.0, 1.0, 26.0))?;
+        let (snr, blocks) = (Snr(Range(10.0, 2.0, 24.0)), Blocks(lab.effort(20_000, 1)));
+        let run = lab.simulate(&[Mod(name), Channel(channel), Uncoded, Prb(1), snr, blocks])?;
+        let points = &exact.result.curves[0].points;
         for &(db, stated) in references {
-            let ours = exact.exact(&format!("/curves/0/points/{}/ser", db - 10));
-            let counted = simulated.sampled(
-                &format!("/curves/0/points/{}", (db - 10) / 2),
-                "ser",
-                "ser_interval",
-            );
-            let text = format!("SER of stepped64 at {db} dB, {channel}");
-            lab.reference(
-                "E",
-                &text,
-                About(stated, stated / 1000.0),
-                Probability,
-                ours,
-            );
-            lab.reference(
-                "E",
-                &format!("{text}, simulated"),
-                About(stated, stated / 100.0),
-                Probability,
-                counted,
-            );
+            let text = format!("SER of {name} at {db} dB, {channel}");
+            let ours = exact.exact(Probability, points[db - 10].ser.value());
+            lab.reference(&text, About(stated, stated / 1000.0), ours);
+            let at = &run.result.curves[0].points[(db - 10) / 2];
+            let ours = run.sampled(Probability, at.ser, at.ser_interval);
+            lab.reference(&(text + ", simulated"), About(stated, stated / 100.0), ours);
         }
-        chart.add(channel, exact.line(0, ["snr_db", "ser"]), Line, colour);
-        chart.add_errors("", &simulated, 0, Markers, colour);
+        chart.add(channel, points.iter().map(place), Line, colour);
+        chart.add_errors("", &run, 0, Markers, colour);
     }
     lab.draw(chart);
 
-    let names = names();
-    let run = lab.run(&format!(
-        "theory ser --mod {} --snr 16:0.5:46 --target-ser 1e-4",
-        names.join(",")
-    ))?;
-    let mut chart = Chart::of_errors("64, 256, 1024 and 4096 points", ["snr_db", "ser"]);
-    chart.0.y.range = Some((1e-6, 1.0));
+    let run = lab.ser_to(&names().join(","), Range(16.0, 0.5, 46.0), 1e-4)?;
+    let curves = &run.result.curves;
+    let snr = |index: usize| run.exact(Db, curves[index].limit.snr_at_target_db);
+    let mut chart = Chart::of_errors("64, 256, 1024 and 4096 points", Symbol, false);
+    chart.panel.y.range = Some((1e-6, 1.0));
     for (index, &db) in SNR_DB.as_flattened().iter().enumerate() {
-        let (name, family) = (&names[index], index % 3);
-        lab.reference(
-            "E",
-            &format!("Es/N0 for an SER of 0.0001, {name}"),
-            About(db, 0.01),
-            Db,
-            run.snr(index),
-        );
+        let (name, family) = (&curves[index].name, index % 3);
+        let text = format!("Es/N0 for an SER of 0.0001, {name}");
+        lab.reference(&text, About(db, 0.01), snr(index));
         if family > 0 {
-            let text = format!("Gain of {name} over {} there", names[index - 1]);
-            lab.published(
-                "E",
-                &text,
-                Above(0.0),
-                Db,
-                &run.snr(index - 1) - &run.snr(index),
-            );
+            let text = format!("Gain of {name} over {} there", curves[index - 1].name);
+            lab.published(&text, Above(0.0), snr(index - 1) - snr(index));
         }
         let label = if index < 3 { FAMILIES[family] } else { "" };
-        chart.add(
-            label,
-            run.line(index, ["snr_db", "ser"]),
-            [Line, Dashed, Dotted][family],
-            family,
-        );
+        let line = curves[index].points.iter().map(place);
+        chart.add(label, line, [Line, Dashed, Dotted][family], family);
     }
     lab.draw(chart);
     Ok(())
 }
 
-fn angles(lab: &mut ClaimRunner<'_>) -> Result<()> {
+fn line(points: &[BestAngle]) -> impl Iterator<Item = (f64, f64)> {
+    (points.iter()).map(|best| (best.snr_db, best.theta_deg.unwrap_or(f64::NAN)))
+}
+
+fn angles(lab: &mut ClaimRunner) -> Result<()> {
     let mut chart = Chart::new("stepped64", "Es/N0 (dB)", "Best θ (degrees)");
     for (colour, (channel, reference, plateau)) in ANGLES_DEG.into_iter().enumerate() {
-        let run = lab.run(&format!(
-            "theory angle --mod stepped64 --channel {channel} --snr 5:2.5:60"
-        ))?;
-        let best =
-            |db: usize| run.exact(&format!("/curves/0/points/{}/theta_deg", (db - 5) * 2 / 5));
-        lab.published(
-            "E",
-            &format!("Best θ at high SNR, {channel}"),
-            About(60.0, 0.5),
-            Degrees,
-            best(60),
-        );
+        let run = lab.angle("stepped64", channel, Range(5.0, 2.5, 60.0))?;
+        let points = &run.result.curves[0].points;
+        let best = |db: usize| run.exact(Degrees, points[(db - 5) * 2 / 5].theta_deg);
+        let text = format!("Best θ at high SNR, {channel}");
+        lab.published(&text, About(60.0, 0.5), best(60));
         if let Some(degrees) = plateau {
-            lab.published(
-                "E",
-                &format!("Best θ at low SNR, {channel}"),
-                About(60.0, 0.5),
-                Degrees,
-                best(5),
-            );
-            lab.reference(
-                "E",
-                &format!("Where it levels off, {channel}"),
-                About(degrees, 0.2),
-                Degrees,
-                best(60),
-            );
+            let text = format!("Best θ at low SNR, {channel}");
+            lab.published(&text, About(60.0, 0.5), best(5));
+            let text = format!("Where it levels off, {channel}");
+            lab.reference(&text, About(degrees, 0.2), best(60));
         }
-        let places = || (10..).step_by(5).zip(reference);
-        for (db, degrees) in places() {
-            lab.reference(
-                "E",
-                &format!("Best θ at {db} dB, {channel}"),
-                About(degrees, 0.2),
-                Degrees,
-                best(db),
-            );
+        let places = (10..).step_by(5).zip(reference);
+        for (db, degrees) in places.clone() {
+            let text = format!("Best θ at {db} dB, {channel}");
+            lab.reference(&text, About(degrees, 0.2), best(db));
         }
-        chart.add(channel, run.line(0, ["snr_db", "theta_deg"]), Line, colour);
-        chart.add(
-            if colour == 3 { "Reference" } else { "" },
-            places().map(|(db, degrees)| (db as f64, degrees)).collect(),
-            Reference,
-            0,
-        );
+        chart.add(&channel.to_string(), line(points), Line, colour);
+        let name = if colour == 3 { "Reference" } else { "" };
+        chart.add(name, places.map(|(db, y)| (db as f64, y)), Reference, 0);
     }
     lab.draw(chart);
     Ok(())
 }
 
-fn sizes(lab: &mut ClaimRunner<'_>) -> Result<()> {
-    let names = ["stepped256", "stepped1024", "stepped4096"];
-    for channel in ["awgn", "nakagami:m=1"] {
-        let run = lab.run(&format!(
-            "theory angle --mod {} --channel {channel} --snr 15:5:60",
-            names.join(",")
-        ))?;
-        let mut chart = Chart::new(channel, "Es/N0 (dB)", "Best θ (degrees)");
-        for (curve, name) in names.into_iter().enumerate() {
-            let ours = run.exact(&format!("/curves/{curve}/points/9/theta_deg"));
-            lab.published(
-                "E",
-                &format!("Best θ of {name} at high SNR, {channel}"),
-                About(60.0, 0.5),
-                Degrees,
-                ours,
-            );
-            chart.add(
-                name,
-                run.line(curve, ["snr_db", "theta_deg"]),
-                LineAndMarkers,
-                curve,
-            );
+fn sizes(lab: &mut ClaimRunner) -> Result<()> {
+    let names = "stepped256,stepped1024,stepped4096";
+    for channel in [Awgn, Nakagami { m: 1.0 }] {
+        let run = lab.angle(names, channel, Range(15.0, 5.0, 60.0))?;
+        let mut chart = Chart::new(&channel.to_string(), "Es/N0 (dB)", "Best θ (degrees)");
+        for (colour, curve) in run.result.curves.iter().enumerate() {
+            let text = format!("Best θ of {} at high SNR, {channel}", curve.name);
+            let ours = run.exact(Degrees, curve.points[9].theta_deg);
+            lab.published(&text, About(60.0, 0.5), ours);
+            chart.add(&curve.name, line(&curve.points), LineAndMarkers, colour);
         }
         lab.draw(chart);
     }

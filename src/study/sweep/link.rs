@@ -20,7 +20,7 @@ use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::Framing;
 use crate::run::air::{air_at, listen};
 use crate::run::decodable::not_gray;
-use crate::units::power_to_db;
+use crate::units::{count, power_to_db};
 
 /// A run with feedback has this many bursts, or this many times the delay, so that its first
 /// soundings cost about 1%.
@@ -190,6 +190,7 @@ impl Link {
             .policy
             .as_ref()
             .and_then(|policy| policy.adapter.as_ref());
+        let estimated = adapter.map_or(0, LinkAdaptation::estimated_rows);
         Curve {
             identity: rows.map(row).collect::<Vec<_>>().join(", "),
             title: format!(
@@ -198,8 +199,9 @@ impl Link {
                 self.signal.waveform,
                 self.blocks_per_trial()
             ),
-            remark: (adapter.and_then(LinkAdaptation::caveat))
-                .map(|hint| format!("{}: {hint}", table.name)),
+            remark: (estimated > 0).then(|| {
+                format!("{}: The SNR needed is only estimated for {} of the table; `qamlink table TABLE --measure --csv FILE` writes it with measured ones.", table.name, count(estimated, "row"))
+            }),
             ..self.curve(&table.name)
         }
     }

@@ -32,7 +32,7 @@ fn difference(own: &Record, other: &Record) -> Option<String> {
 }
 
 /// Takes each record with the name of its file, and names every fault that it finds.
-pub(crate) fn merge(files: Vec<(String, Record)>) -> Result<Record> {
+pub(super) fn join(files: Vec<(String, Record)>) -> Result<Record> {
     // The odd one out is to be blamed, even if it comes first.
     let mut kinds: Vec<Vec<&(String, Record)>> = Vec::new();
     for file in &files {

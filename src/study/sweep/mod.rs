@@ -4,13 +4,17 @@
 //! one that ends it. So it depends neither on the threads nor on where a run was broken off, and
 //! shards can share the trials out. Every SNR has the same seeds, which makes a curve smooth.
 
-pub(crate) mod crossing;
+mod checkpoint;
+mod crossing;
 pub(crate) mod error_count;
 pub(crate) mod frames;
 mod ideal;
 pub(crate) mod link;
-pub(crate) mod merge;
+mod merge;
+pub(crate) mod plan;
 pub(crate) mod record;
+pub(crate) mod result;
+pub(crate) mod run;
 mod search;
 mod session;
 pub(crate) mod setup;
@@ -24,10 +28,9 @@ use crate::phy::block::split_mix;
 use crate::pipeline::parallel::in_order_on;
 use crate::stop::Stop;
 use link::{Link, Worker};
-use record::{Curve, FORMAT, Point, Record, Shard, StoppingRule};
+use record::{Curve, Point, Record, Shard, StoppingRule};
 use search::Search;
 use tally::Tally;
-use target::Target;
 
 /// The point that is being counted.
 #[derive(Debug, Clone, Copy)]
@@ -62,44 +65,6 @@ pub(crate) struct Sweep<'a> {
     pub(crate) stop: &'a Stop,
     /// Is shown the record after each trial, with the blocks that this added.
     pub(crate) watch: &'a mut (dyn FnMut(&Record, Place, u64) -> Result<()> + Send),
-}
-
-/// Searches for the SNR at which one link has so many block errors, counting this many at each point.
-pub(super) fn find_snr_db(
-    link: Link,
-    bler: f64,
-    errors: u64,
-    threads: usize,
-    stop: &Stop,
-) -> Result<Option<f64>> {
-    let target = Target::Bler(bler);
-    let mut record = Record {
-        format: FORMAT,
-        versions: Vec::new(),
-        settings: Default::default(),
-        heading: Vec::new(),
-        seed: 0,
-        limits: StoppingRule {
-            min_errors: Some(errors),
-            max_blocks: (4.0 * errors as f64 / bler) as u64,
-        },
-        shard: Shard::WHOLE,
-        parts: 1,
-        target: Some(target),
-        searches: true,
-        against_ebn0: false,
-        finished: false,
-        curves: vec![link.curve("")],
-    };
-    let mut sweep = Sweep {
-        record: &mut record,
-        threads,
-        stop,
-        watch: &mut |_, _, _| Ok(()),
-    };
-    sweep.run(&[link])?;
-    let crossing = target.crossing(&record.curves[0].points, record.clustering());
-    Ok(crossing.map(|found| found.snr_db))
 }
 
 impl Sweep<'_> {

@@ -136,6 +136,21 @@ pub(crate) struct Record {
     pub(crate) curves: Vec<Curve>,
 }
 
+impl Curve {
+    pub(super) fn label(&self) -> String {
+        let name = &self.name;
+        (self.user.as_ref()).map_or(name.clone(), |user| format!("{name}, {user}"))
+    }
+}
+
+/// A struct as the keys that a sweep file has for it.
+pub(super) fn keys_of(fields: &impl Serialize) -> Map<String, Value> {
+    match serde_json::to_value(fields) {
+        Ok(Value::Object(keys)) => keys,
+        _ => Map::new(),
+    }
+}
+
 /// The first key whose value is not the same in both, however deep it lies.
 fn first_difference(own: &Map<String, Value>, other: &Map<String, Value>) -> Option<String> {
     own.keys().chain(other.keys()).find_map(|key| {
@@ -316,12 +331,32 @@ impl Record {
         self.versions.dedup();
     }
 
+    pub(super) fn show_against_ebn0(&mut self, ebn0: bool) -> Result<()> {
+        ensure!(
+            self.has_ebn0() || !ebn0,
+            "with --mcs auto or --harq a bit has no fixed energy, and so no Eb/N0; leave out --against"
+        );
+        self.against_ebn0 = ebn0;
+        Ok(())
+    }
+
+    fn setting(&self, key: &str) -> &Value {
+        self.settings.get(key).unwrap_or(&Value::Null)
+    }
+
+    /// The names of its fading and of its receiver, and the receiver's antennas.
+    pub(crate) fn conditions(&self) -> (&str, &str, u64) {
+        let names = [&self.setting("channel")["fading"], self.setting("receiver")];
+        let [fading, receiver] = names.map(|name| name.as_str().unwrap_or_default());
+        let antennas = self.setting("rx_antennas").as_u64();
+        (fading, receiver, antennas.unwrap_or(1))
+    }
+
     pub(crate) fn clustering(&self) -> Clustering {
-        let setting = |key: &str| self.settings.get(key).unwrap_or(&Value::Null);
-        let channel = setting("channel");
+        let channel = self.setting("channel");
         Clustering {
             uneven_channel: channel["fading"] != "awgn" || !channel["amplifier"].is_null(),
-            code: setting("code") != "none",
+            code: self.setting("code") != "none",
         }
     }
 
@@ -331,9 +366,7 @@ impl Record {
 
     /// Whether its curves are of tables. Their signals and sizes are then only the first ones sent.
     pub(crate) fn adapts(&self) -> bool {
-        self.settings
-            .get("target_bler")
-            .is_some_and(Value::is_number)
+        self.setting("target_bler").is_number()
     }
 
     /// Whether a bit has one energy, which neither a changing rate nor a second try allows.
@@ -342,9 +375,7 @@ impl Record {
     }
 
     pub(crate) fn retries(&self) -> bool {
-        self.settings
-            .get("harq")
-            .is_some_and(|transmissions| transmissions != 1)
+        self.has_feedback() && self.setting("harq") != 1
     }
 
     pub(crate) fn blocks(&self) -> u64 {

@@ -1,21 +1,25 @@
 //! Sweeps for the thresholds that CQI rests on, and chooses the rows of `best` and `low-papr`.
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 
-use super::sweep::find_snr_db;
-use super::sweep::frames::Code;
-use super::sweep::link::{Link, Setup};
-use crate::channel::Impairments;
+use serde::Serialize;
+
+use super::Sweeper;
 use crate::coding::rate::CodeRate;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::link::adaptation::mcs::{McsTable, Row};
-use crate::link::adaptation::thresholds::{BLER, shannon_db};
+use crate::link::adaptation::thresholds::shannon_db;
 use crate::modulation::Modulation;
-use crate::phy::codec::KernelConfig;
-use crate::phy::slot_config::{SlotConfig, TransmitFormat};
-use crate::stop::Stop;
+use crate::phy::{slot_config::TransmitFormat, users::Users};
+use crate::run::{Context, config::EngineConfig, measure::MeasureConfig};
+use crate::study::backoff::{BackoffConfig, backoff, nr_evm_percent};
+use crate::study::completed;
 use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
+pub(super) const FILES: [&str; 3] = ["thresholds.csv", "best.csv", "low-papr.csv"];
+/// NR has no limit for a handset's 1024QAM, so that of a base station (38.104 6.5.2.2) is taken.
+const EVM_PERCENT_1024: f64 = 2.5;
 /// The widths that are swept in PRB, with the errors counted at each point. They place a threshold
 /// within about 0.03 dB, and within 0.1 dB on the narrowest. The first is where modulations compete.
 const WIDTHS: [(usize, u64); 7] = [
@@ -34,46 +38,11 @@ const RIVAL_RATES: std::ops::RangeInclusive<f64> = 0.3..=0.93;
 /// Costs closer than this may differ by chance.
 const TIE_DB: f64 = 0.05;
 
-/// Finds thresholds with the ideal receiver in white noise.
-pub(crate) struct Sweeper<'a> {
-    pub(crate) engine: KernelConfig,
-    pub(crate) threads: usize,
-    pub(crate) stop: &'a Stop,
-}
-
-impl Sweeper<'_> {
-    /// The bits of a block and its threshold, or `None` if it cannot be sent in these slots.
-    pub(crate) fn threshold(
-        &self,
-        format: SlotFormat,
-        signal: TransmitFormat,
-        errors: u64,
-    ) -> Result<Option<(usize, f64)>> {
-        let fitted = SlotConfig::codec_alone(format, signal, None).ok();
-        let Some(codec) = fitted.filter(|codec| codec.decodes(self.engine.level, None)) else {
-            return Ok(None);
-        };
-        let setup = Setup {
-            engine: self.engine,
-            slot: format,
-            real: false,
-            code: Code::Nr,
-            block_bits: None,
-            antennas: 1,
-            impairments: Impairments::default(),
-            power: 1.0,
-        };
-        let link = Link::new(&setup, signal)?;
-        let found = find_snr_db(link, BLER, errors, self.threads, self.stop)?;
-        Ok(found.map(|snr_db| (8 * codec.block_bytes(), snr_db)))
-    }
-}
-
 type Choice = (Modulation, CodeRate);
 
 /// One line of `thresholds.csv`.
 #[derive(Debug, Clone, Copy)]
-struct Line {
+struct ThresholdLine {
     choice: Choice,
     elements: usize,
     bits: usize,
@@ -81,7 +50,7 @@ struct Line {
     backoff_db: Option<f64>,
 }
 
-impl Line {
+impl ThresholdLine {
     /// The gap to Shannon's limit, by which blocks of slightly different sizes can be compared.
     fn gap_db(&self) -> f64 {
         self.snr_db - shannon_db(self.bits as f64 / self.elements as f64)
@@ -108,7 +77,7 @@ fn rivals(row: &Row) -> impl Iterator<Item = Choice> {
 
 /// The cheapest that carries as much as the first line, which is NR's. A tie goes to that one, and
 /// then to the smaller constellation.
-fn winner(lines: &[Line], cost: impl Fn(&Line) -> Option<f64>) -> Choice {
+fn winner(lines: &[ThresholdLine], cost: impl Fn(&ThresholdLine) -> Option<f64>) -> Choice {
     let own = lines[0].choice;
     let ample = lines.iter().filter(|line| line.bits >= lines[0].bits);
     let costs = ample.filter_map(|line| Some((line.choice, cost(line)?)));
@@ -134,30 +103,69 @@ impl Scope {
     };
 }
 
-/// Makes the files of `src/link/adaptation/tables` that are ours.
-pub(crate) struct Rebuild<'a> {
-    pub(crate) sweeper: Sweeper<'a>,
+pub(crate) struct RebuildConfig {
+    pub(crate) folder: PathBuf,
     pub(crate) scope: Scope,
-    /// Measures how far below saturation a signal must run.
-    pub(crate) backoff: &'a mut dyn FnMut(Modulation, CodeRate) -> Result<Option<f64>>,
-    /// Is told of each sweep that ends.
-    pub(crate) tick: &'a dyn Fn(),
+    pub(crate) engine: EngineConfig,
 }
 
-impl Rebuild<'_> {
-    pub(crate) const FILES: [&'static str; 3] = ["thresholds.csv", "best.csv", "low-papr.csv"];
+#[derive(Serialize)]
+pub(crate) struct RebuildResult {
+    pub(crate) files: Vec<String>,
+}
 
-    fn sweep(&self, choice: Choice, (prb, errors): (usize, u64)) -> Result<Option<Line>> {
-        let format = SlotFormat::full(Carrier::new(30, prb, None)?, Waveform::DftSOfdm, 1);
-        let signal = TransmitFormat {
-            waveform: format.waveform,
-            modulation: choice.0,
-            code_rate: choice.1,
-            dmrs_additional: format.dmrs_additional,
+/// Makes the files of `src/link/adaptation/tables` that are ours.
+pub(crate) fn rebuild(config: &RebuildConfig, context: &Context) -> Result<RebuildResult> {
+    ensure!(
+        config.folder.is_dir(),
+        "--rebuild needs a folder that exists, such as src/link/adaptation/tables, and {} is none",
+        config.folder.display()
+    );
+    let paths = FILES.map(|name| config.folder.join(name));
+    context.keep_apart([], paths.iter().map(|path| ("a rebuilt table", &**path)))?;
+    let hold =
+        |path: &PathBuf| (context.outputs).document("--rebuild", path, "name another folder");
+    let drafts = paths.iter().map(hold).collect::<Result<Vec<_>>>()?;
+    let texts = Sweeper::new(config.engine, context).files(config.scope)?;
+    let mut files = Vec::new();
+    for (draft, text) in drafts.iter().zip(texts) {
+        draft.write(text.as_bytes())?;
+        files.push(draft.name().display().to_string());
+    }
+    Ok(RebuildResult { files })
+}
+
+fn signal((modulation, code_rate): Choice) -> TransmitFormat {
+    TransmitFormat {
+        waveform: Waveform::DftSOfdm,
+        modulation,
+        code_rate,
+        dmrs_additional: 1,
+    }
+}
+
+impl Sweeper {
+    /// How far below saturation a signal must run.
+    fn backoff_db(&self, choice: Choice) -> Result<Option<f64>> {
+        let (far, near) = (signal(choice), None);
+        let measure = MeasureConfig {
+            signals: vec![(choice.0.to_string(), Users { far, near })],
+            engine: self.engine,
+            ..MeasureConfig::default()
         };
-        let found = self.sweeper.threshold(format, signal, errors)?;
-        (self.tick)();
-        Ok(found.map(|(bits, snr_db)| Line {
+        let config = BackoffConfig {
+            evm_percent: nr_evm_percent(choice.0).or(Some(EVM_PERCENT_1024)),
+            ..BackoffConfig::new(measure)
+        };
+        let result = backoff(&config, &self.silent)?;
+        completed(&result.acquisition.status, &self.silent)?;
+        Ok(result.results[0].power_dbfs.map(|db| -db))
+    }
+
+    fn sweep(&self, choice: Choice, (prb, errors): (usize, u64)) -> Result<Option<ThresholdLine>> {
+        let format = SlotFormat::full(Carrier::new(30, prb, None)?, Waveform::DftSOfdm, 1);
+        let found = self.threshold(format, &signal(choice), errors)?;
+        Ok(found.map(|(bits, snr_db)| ThresholdLine {
             choice,
             elements: format.elements(),
             bits,
@@ -167,9 +175,12 @@ impl Rebuild<'_> {
     }
 
     /// Sweeps each row of the default table and its rivals, and returns the two tables of winners.
-    fn compete(&mut self, all: &mut Vec<Line>) -> Result<[Vec<Row>; 2]> {
+    fn compete(
+        &self,
+        Scope { widths, stride }: Scope,
+        all: &mut Vec<ThresholdLine>,
+    ) -> Result<[Vec<Row>; 2]> {
         let (mut tables, mut backoffs) = ([Vec::new(), Vec::new()], HashMap::new());
-        let Scope { widths, stride } = self.scope;
         for row in McsTable::default().rows.into_iter().step_by(stride) {
             let first = all.len();
             for choice in [(row.modulation, row.code_rate)]
@@ -182,7 +193,7 @@ impl Rebuild<'_> {
                 let name = choice.0.to_string();
                 line.backoff_db = match backoffs.get(&name) {
                     Some(db) if choice.0.shaping().is_none() => *db,
-                    _ => (self.backoff)(choice.0, choice.1)?,
+                    _ => self.backoff_db(choice)?,
                 };
                 backoffs.insert(name, line.backoff_db);
                 all.push(line);
@@ -202,10 +213,10 @@ impl Rebuild<'_> {
         Ok(tables)
     }
 
-    /// The text of each of [`Self::FILES`].
-    pub(crate) fn run(mut self) -> Result<[String; 3]> {
+    /// The text of each of [`FILES`].
+    fn files(&self, scope: Scope) -> Result<[String; 3]> {
         let mut lines = Vec::new();
-        let tables = self.compete(&mut lines)?;
+        let tables = self.compete(scope, &mut lines)?;
         let standard = McsTable::names().into_iter().filter_map(McsTable::built_in);
         let rows = standard
             .flat_map(|table| table.rows)
@@ -223,7 +234,7 @@ impl Rebuild<'_> {
         choices.sort_by_key(key);
         choices.dedup();
         let competed: Vec<Choice> = lines.iter().map(|line| line.choice).collect();
-        let Scope { widths, stride } = self.scope;
+        let Scope { widths, stride } = scope;
         for &width in widths {
             let new = |choice: &&Choice| width != widths[0] || !competed.contains(choice);
             for &choice in choices.iter().step_by(stride).filter(new) {
@@ -245,9 +256,9 @@ fn table_csv(rows: &[Row]) -> String {
     "mcs,cqi,modulation,code_rate\n".to_owned() + &rows.iter().map(line).collect::<String>()
 }
 
-fn thresholds_csv(lines: &[Line]) -> String {
-    let line = |line: &Line| {
-        let Line {
+fn thresholds_csv(lines: &[ThresholdLine]) -> String {
+    let line = |line: &ThresholdLine| {
+        let ThresholdLine {
             choice: (modulation, rate),
             elements,
             bits,

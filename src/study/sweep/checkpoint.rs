@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::results;
+use super::Place;
+use super::record::{Record, keys_of};
+use super::result::{SweepDiagnosis, SweepResult};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::claim::Claim;
 use crate::run::Context;
 use crate::run::progress::ProgressLine;
 use crate::stop::Stop;
-use crate::study::sweep::Place;
-use crate::study::sweep::record::Record;
 use crate::units::count;
 
 const SAVE_INTERVAL: Duration = Duration::from_secs(1);
@@ -25,7 +25,7 @@ const SAVE_SHARE: u32 = 20;
 const ADVICE: &str = "--json prints the result";
 
 fn text(record: &Record) -> String {
-    let (keys, _) = results::report(record, record.target).into_parts();
+    let keys = keys_of(&SweepResult::new(record.clone(), None));
     format!("{}\n", Value::Object(keys))
 }
 
@@ -70,14 +70,18 @@ fn earlier(path: &Path, record: &Record, stop: &Stop) -> Result<Option<Record>> 
 }
 
 /// Takes over what the file holds, and says so if that is anything.
-pub(super) fn resume(path: &Path, record: &mut Record, stop: &Stop) -> Result<Option<String>> {
+pub(super) fn resume(
+    path: &Path,
+    record: &mut Record,
+    stop: &Stop,
+) -> Result<Option<SweepDiagnosis>> {
     if let Some(earlier) = earlier(path, record, stop)? {
         record.resume(earlier);
     }
-    let (blocks, name) = (record.blocks(), path.display());
+    let blocks = record.blocks();
     Ok((blocks > 0).then(|| match record.finished {
-        true => format!("{name} already held the whole sweep; delete it to run again."),
-        false => format!("It resumed from {} in {name}.", count(blocks, "block")),
+        true => SweepDiagnosis::AlreadyWhole(path.to_owned()),
+        false => SweepDiagnosis::Resumed(path.to_owned(), blocks),
     }))
 }
 
@@ -99,7 +103,7 @@ pub(super) struct Checkpoint<'a> {
     next_save: Instant,
     next_show: Instant,
     status: Arc<Mutex<String>>,
-    gauge: ProgressLine,
+    progress: ProgressLine,
 }
 
 impl<'a> Checkpoint<'a> {
@@ -121,14 +125,14 @@ impl<'a> Checkpoint<'a> {
             next_save: Instant::now() + SAVE_INTERVAL,
             next_show: Instant::now(),
             status,
-            gauge: ProgressLine::new(&*context.progress, left, move |_| {
+            progress: ProgressLine::new(&*context.progress, left, move |_| {
                 shown.lock().unwrap_or_else(PoisonError::into_inner).clone()
             }),
         })
     }
 
     pub(super) fn note(&mut self, record: &Record, place: Place, blocks: u64) -> Result<()> {
-        self.gauge.done.fetch_add(blocks, Relaxed);
+        self.progress.done.fetch_add(blocks, Relaxed);
         let (now, point) = (Instant::now(), place.point(record));
         if point.finished || now >= self.next_show {
             let status = format!(
@@ -138,7 +142,7 @@ impl<'a> Checkpoint<'a> {
                 point.snr_db,
                 count(point.tally.blocks.wrong, "error"),
                 count(point.tally.blocks.of, "block"),
-                results::label(&record.curves[place.curve]),
+                record.curves[place.curve].label(),
             );
             if point.finished {
                 tracing::info!("{status}");

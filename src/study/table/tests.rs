@@ -1,12 +1,12 @@
-//! `table --rebuild`, on a part of its rows and widths.
+//! A rebuild, on a part of its rows and widths.
 
 use std::collections::HashMap;
 use std::fs;
 
-use clap::Parser;
-
-use super::*;
-use crate::cli::{Arguments, Command};
+use super::rebuild::{FILES, RebuildConfig, Scope, rebuild};
+use crate::io::csv_table::CsvTable;
+use crate::link::adaptation::table_file::{self, is_name, is_value};
+use crate::run::{Context, config::EngineConfig};
 use crate::stop::Stop;
 use crate::table::{number, rows};
 
@@ -25,35 +25,26 @@ fn sweeps(csv: &str) -> HashMap<[&str; 3], [&str; 3]> {
 
 fn rebuilt() -> [String; 3] {
     let folder = tempfile::tempdir().unwrap();
-    let (path, stop) = (folder.path(), Stop::default());
+    let (path, context) = (folder.path(), Context::silent(Stop::default()));
     fs::write(path.join("best.csv"), "old").unwrap();
-    let words = [
-        "qamlink",
-        "table",
-        "-q",
-        "--rebuild",
-        path.to_str().unwrap(),
-    ];
-    let Arguments { command, output } = Arguments::parse_from(words);
-    let Command::Table(command) = command else {
-        unreachable!()
+    let config = RebuildConfig {
+        folder: path.to_owned(),
+        scope: SMALL,
+        engine: EngineConfig::default(),
     };
-    let context = output.context(stop.clone());
-    let sweeper = Sweeper {
-        engine: command.engine.engine(),
-        threads: command.engine.base.all_threads(),
-        stop: &stop,
-    };
-    let report = (command.rebuild(&context, path, sweeper, SMALL, &|| ())).unwrap();
+    assert_eq!(rebuild(&config, &context).unwrap().files.len(), 3);
     assert_eq!(fs::read(path.join("best.csv")).unwrap(), b"old");
-    assert_eq!(report.deliver(&context, &output, None, &[]), Ok(0));
+    (context.outputs.publish(&context.outputs.plan().unwrap())).unwrap();
     drop(context);
     assert_eq!(path.read_dir().unwrap().count(), 3);
-    for name in &Rebuild::FILES[1..] {
-        let list = TableList::parse(path.join(name).to_str().unwrap()).unwrap();
-        assert_eq!(list.load(&stop).unwrap()[0].rows.len(), 4, "{name}");
+    let texts = FILES.map(|name| fs::read_to_string(path.join(name)).unwrap());
+    for text in &texts[1..] {
+        let CsvTable { names, rows } = CsvTable::parse(text.as_bytes(), is_name, is_value).unwrap();
+        let lines = rows.iter().map(|row| (row.number, &row.cells[..]));
+        let table = table_file::parse(String::new(), &names, lines);
+        assert_eq!(table.unwrap().rows.len(), 4, "{text}");
     }
-    Rebuild::FILES.map(|name| fs::read_to_string(path.join(name)).unwrap())
+    texts
 }
 
 #[test]
