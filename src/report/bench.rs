@@ -2,7 +2,8 @@
 
 use super::Report;
 use crate::bench::run::{BenchResult, NrChannel, SlotTime, StageTimes};
-use crate::bench::{chain::HEADROOM, costs::MARGIN_DB, stages::SNR_DB};
+use crate::bench::{chain::HEADROOM, stages::SNR_DB};
+use crate::run::cpu_load::MARGIN_DB;
 use crate::units::{count, format_si};
 
 /// A slot at 120 kHz, which has as many samples at 400 MHz as the wide case's has.

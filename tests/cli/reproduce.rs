@@ -1,5 +1,7 @@
 //! `reproduce`, with `--quick`.
 
+use std::collections::{HashMap, HashSet};
+
 use serde_json::Value;
 
 use crate::support::{Folder, number, text};
@@ -9,6 +11,54 @@ fn claim<'a>(report: &'a Value, words: &str) -> &'a Value {
     results
         .find(|result| result["claim"].as_str().unwrap().contains(words))
         .unwrap()
+}
+
+/// The keys whose numbers claims rest on.
+const FIGURES: &str = "gray_penalty energy peak_db neighbours max_energy mean_energy 1e-3 power_dbfs \
+    snr_at_target_db ebn0_at_target_db tbs_bits ser theta_deg \
+    capacity_snr_db smd_snr_db bmd_snr_db bmd_ebn0_db";
+
+fn figures(report: &Value) -> Vec<f64> {
+    let of_key = |(key, value): (&String, &Value)| match value.as_f64() {
+        Some(figure) if FIGURES.split(' ').any(|known| known == key) => vec![figure],
+        _ => figures(value),
+    };
+    match report {
+        Value::Object(keys) => keys.iter().flat_map(of_key).collect(),
+        Value::Array(items) => items.iter().flat_map(figures).collect(),
+        _ => Vec::new(),
+    }
+}
+
+/// `reproduce` builds its configs without the command line. So this runs the first printed command
+/// of each form, and looks for each claim that rests on it among its figures and their differences.
+fn printed_commands_give_the_figures(folder: &Folder, claims: &[Value]) {
+    let (mut forms, mut given) = (HashSet::new(), HashMap::new());
+    for claim in claims {
+        let commands = claim["commands"].as_array().unwrap().iter();
+        let commands = Vec::from_iter(commands.map(|command| command.as_str().unwrap()));
+        let mut wanted = commands[0].contains("constellation");
+        for command in &commands {
+            let words = command.split(' ').skip(1);
+            let form = words.filter(|word| !word.contains(char::is_numeric));
+            wanted |= forms.insert(Vec::from_iter(form).join(" "));
+        }
+        if !wanted && !commands.iter().all(|command| given.contains_key(command)) {
+            continue;
+        }
+        for &command in &commands {
+            let run = || figures(&folder.report(0, command.strip_prefix("qamlink ").unwrap()));
+            given.entry(command).or_insert_with(run);
+        }
+        let (first, last) = (&given[commands[0]], &given[commands[commands.len() - 1]]);
+        let value = number(&claim["value"]);
+        let is = |figure: f64| (figure - value).abs() < 1e-11;
+        let gives = |&own: &f64| is(own) || is(-own) || last.iter().any(|other| is(own - other));
+        assert!(first.iter().any(gives), "{claim}");
+    }
+    for kind in "constellation,papr,backoff,sweep,theory ser,theory angle,theory rate".split(',') {
+        assert!(forms.iter().any(|form| form.starts_with(kind)), "{kind}");
+    }
 }
 
 #[test]
@@ -101,6 +151,7 @@ fn every_section_measures_all_its_claims_and_agrees_where_it_should() {
         assert!(page.contains(&format!("id=\"{key}\"")), "{key}");
     }
     assert!(results.is_empty() && !page.contains("NaN"));
+    printed_commands_give_the_figures(&folder, report["results"].as_array().unwrap());
 }
 
 #[test]
