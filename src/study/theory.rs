@@ -11,7 +11,7 @@ use crate::run::Context;
 use crate::run::progress::ProgressLine;
 use crate::theory::FadingModel;
 use crate::theory::angle::{AngleSearch, BestAngle};
-use crate::theory::rate::{Decoding, Rate, Rates, capacity_bits, capacity_snr_db};
+use crate::theory::rate::{AchievableRates, Decoding, Rate, capacity_bits, capacity_snr_db};
 use crate::theory::ser::{ErrorRate, Ser};
 use crate::units::{count, power_to_db};
 
@@ -160,7 +160,7 @@ impl Calculation<'_> {
 }
 
 impl TheoryConfig {
-    /// Finds every fault before any long calculation.
+    /// Refuses any wrong modulation before any long calculation.
     fn check(&self, check: impl Fn(Modulation) -> Result<()>) -> Result<()> {
         self.modulations.iter().try_for_each(|(name, modulation)| {
             ensure!(
@@ -336,7 +336,7 @@ pub(crate) fn rate(config: &TheoryConfig, bits: &[f64], context: &Context) -> Re
     config.check(|_| Ok(()))?;
     let (stop, awgn, range) = (&context.stop, FadingModel::Awgn, [-5.0, 1.0, 7.0]);
     let fill = |work: &mut Calculation<'_>, modulation, curve: &mut TheoryCurve<_, RateLimits>| {
-        let rates = Rates::new(modulation)?;
+        let rates = AchievableRates::new(modulation)?;
         let max_bits = Decoding::BOTH.map(|decoding| rates.max_bits(decoding));
         (curve.limit.max_bits, curve.limit.shaped) = (max_bits, modulation.shaping().is_some());
         work.each(&work.snrs_db, &mut curve.points, |snr_db| {

@@ -14,12 +14,12 @@ pub(super) struct Level {
 }
 
 /// Rising levels with half a unit of mean energy.
-pub(super) struct Axis {
+pub(super) struct PamAxis {
     pub(super) levels: Vec<Level>,
     pub(super) labels: usize,
 }
 
-impl Axis {
+impl PamAxis {
     /// Takes places at any scale with their labels, and how likely a place is, also at any scale.
     pub(super) fn new(places: &[(f64, usize)], weight: impl Fn(f64) -> f64) -> Self {
         let total: f64 = places.iter().map(|&(x, _)| weight(x)).sum();
@@ -47,7 +47,7 @@ impl Axis {
         Self { levels, labels }
     }
 
-    /// The trapezoid rule over all that can be heard, at `step` standard deviations. It shows each
+    /// The trapezoid rule over all that can be received, at `step` standard deviations. It shows each
     /// place to `visit`, with the probability of that step and each label together.
     pub(super) fn integrate(&self, snr: f64, step: f64, mut visit: impl FnMut(f64, &[f64])) {
         let (scale, height) = ((2.0 * snr).sqrt(), step / std::f64::consts::TAU.sqrt());

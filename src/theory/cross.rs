@@ -1,4 +1,4 @@
-//! The doubt that a Gray cross constellation leaves, at a cost that does not grow with its size.
+//! The conditional entropy of a Gray cross constellation, at a cost that does not grow with its size.
 //!
 //! Three magnitude bits put each of the four axes in its inner clusters or its outer ones, and given
 //! those bits the axes are independent. So all that one axis tells the others is a pair of
@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use super::axis::Axis;
+use super::axis::PamAxis;
 use super::entropy::{ConditionalEntropy, of_bits, of_choice, x_ln_x};
 
 /// In standard deviations of the noise.
@@ -18,12 +18,12 @@ const RARE: f64 = 1e-13;
 /// Odds from the other three axes that agree to so many nepers are pooled.
 const POOL: f64 = 0.02;
 
-/// The probability of something heard, given the inner clusters and given the outer ones.
+/// The probability of a received value, given the inner clusters and given the outer ones.
 type Likelihoods = [f64; 2];
 
-pub(super) struct Cross {
+pub(super) struct CrossConstellation {
     /// The first bit of a label says whether the level is an outer one.
-    axis: Axis,
+    axis: PamAxis,
     /// Whether each axis is outer, for each value of the magnitude bits.
     patterns: [[usize; 4]; 8],
 }
@@ -38,7 +38,7 @@ fn pooled(all: impl Iterator<Item = Likelihoods>, nepers: f64) -> Vec<Likelihood
     pools.into_values().collect()
 }
 
-impl Cross {
+impl CrossConstellation {
     /// Takes the inner levels and then the outer ones, by label.
     pub(super) fn new(levels: &[i32], patterns: [[bool; 4]; 8]) -> Self {
         let places: Vec<(f64, usize)> = levels.iter().map(|&x| f64::from(x)).zip(0..).collect();
@@ -51,7 +51,7 @@ impl Cross {
             }
         };
         Self {
-            axis: Axis::new(&places, weight),
+            axis: PamAxis::new(&places, weight),
             patterns: patterns.map(|axes| axes.map(usize::from)),
         }
     }
@@ -93,7 +93,7 @@ impl Cross {
         .times(0.5)
     }
 
-    /// For all that the other three axes can hear: its probability together with each class of the first.
+    /// For all that the other three axes can receive: its probability together with each class of the first.
     fn odds_of_first_axis(&self, received: &[Likelihoods]) -> Vec<Likelihoods> {
         let odds = |(b, (c, d)): (&Likelihoods, (&Likelihoods, &Likelihoods))| {
             let mut sums = [0.0; 2];
@@ -109,7 +109,7 @@ impl Cross {
     }
 
     fn of_magnitudes(&self, received: &[Likelihoods]) -> ConditionalEntropy {
-        // What a symbol can hear, given each value of the magnitude bits: each likelihood, and its x ln x.
+        // What a symbol can receive, given each value of the magnitude bits: each likelihood, and its x ln x.
         let symbol = |first: usize| -> Vec<([f64; 8], [f64; 8], f64)> {
             let mut all: Vec<_> = pairs(received)
                 .map(|(x, y)| {

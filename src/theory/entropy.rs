@@ -1,6 +1,6 @@
-//! What a receiver still does not know once it has heard a symbol: conditional entropies, in nats.
+//! The entropy of a label given the received symbol, in nats.
 
-use super::axis::Axis;
+use super::axis::PamAxis;
 
 /// In standard deviations of the noise. The rule's error is then under 1e-7 bit.
 const STEP: f64 = 0.25;
@@ -22,7 +22,7 @@ impl ConditionalEntropy {
     }
 
     /// Of a symbol with two such axes.
-    pub(super) fn of_axes(axis: &Axis, snr: f64) -> Self {
+    pub(super) fn of_axes(axis: &PamAxis, snr: f64) -> Self {
         let mut entropy = Self::default();
         axis.integrate(snr, STEP, |_, masses| {
             entropy.label += of_choice(masses);
@@ -41,7 +41,7 @@ pub(super) fn of_choice(masses: &[f64]) -> f64 {
     x_ln_x(masses.iter().sum()) - masses.iter().copied().map(x_ln_x).sum::<f64>()
 }
 
-pub(super) fn of_labels(axis: &Axis) -> f64 {
+pub(super) fn of_labels(axis: &PamAxis) -> f64 {
     let mut shares = vec![0.0; axis.labels];
     for level in &axis.levels {
         shares[level.label] += level.probability;

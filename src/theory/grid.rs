@@ -1,4 +1,4 @@
-//! The doubt that any list of equally likely points leaves, in two or four dimensions.
+//! The conditional entropy of any list of equally likely points, in two or four dimensions.
 //!
 //! It is the trapezoid rule on one grid of received values, of which only the nodes near a point
 //! are visited. So the work grows with the number of points, and not with its square or the SNR.

@@ -1,13 +1,13 @@
 //! The rates that a modulation can carry in white noise, in bits for each symbol of two dimensions.
 //!
-//! A decoder of whole labels achieves H(X) - H(X|Y). One that takes an LLR for each bit, as ours
+//! A decoder of whole labels achieves H(X) - H(X|Y). One that takes an LLR for each bit (BICM), as ours
 //! does, achieves H(X) - Σ H(Bi|Y), or nothing if that is negative.
 
 use std::f64::consts::LN_2;
 
-use super::axis::Axis;
+use super::axis::PamAxis;
 use super::coordinates;
-use super::cross::Cross;
+use super::cross::CrossConstellation;
 use super::entropy::{ConditionalEntropy, of_labels};
 use super::grid::Grid;
 use super::search::{crossing, least};
@@ -58,29 +58,29 @@ pub(crate) fn capacity_snr_db(bits: f64) -> f64 {
     power_to_db((bits * LN_2).exp_m1())
 }
 
-enum Source {
-    Axes(Axis),
+enum RateSource {
+    Axes(PamAxis),
     /// These levels, with the Maxwell-Boltzmann distribution that suits each SNR best.
     BestShape(Vec<(f64, usize)>),
-    Cross(Box<Cross>),
+    Cross(Box<CrossConstellation>),
     Listed(Grid),
 }
 
-pub(crate) struct Rates {
-    source: Source,
+pub(crate) struct AchievableRates {
+    source: RateSource,
     /// The most that is sent.
     entropy_bits: f64,
 }
 
 /// Odd levels `a`, as likely as exp(-ν a²). `steepness` runs from 0 to 1, and ν with it: first in
 /// proportion, while only the outermost levels feel it, and then by equal factors.
-fn boltzmann(levels: &[(f64, usize)], steepness: f64) -> Axis {
+fn boltzmann(levels: &[(f64, usize)], steepness: f64) -> PamAxis {
     let span = (levels.len() * levels.len()) as f64;
     let nu = ((STEEPEST * span).ln_1p() * steepness).exp_m1() / span;
-    Axis::new(levels, |a| (-nu * (a * a - 1.0)).exp())
+    PamAxis::new(levels, |a| (-nu * (a * a - 1.0)).exp())
 }
 
-fn entropy_bits(axis: &Axis) -> f64 {
+fn entropy_bits(axis: &PamAxis) -> f64 {
     2.0 * of_labels(axis) / LN_2
 }
 
@@ -111,23 +111,23 @@ fn best_shape(levels: &[(f64, usize)], snr: f64, decoding: Decoding) -> (f64, f6
     (-loss, entropy_bits(&boltzmann(levels, steepness)))
 }
 
-impl Rates {
+impl AchievableRates {
     pub(crate) fn new(modulation: Modulation) -> Result<Self> {
         let entropy = modulation.entropy_per_symbol();
         let shaped = modulation.shaping().map(|shaping| shaping.block_bits);
         let source = match (modulation.axis_levels(), shaped, modulation.cross_parts()) {
-            (Some(levels), None, _) => Source::Axes(Axis::new(&levels, |_| 1.0)),
-            (Some(levels), Some(None), _) => Source::BestShape(levels),
+            (Some(levels), None, _) => RateSource::Axes(PamAxis::new(&levels, |_| 1.0)),
+            (Some(levels), Some(None), _) => RateSource::BestShape(levels),
             (Some(levels), Some(Some(_)), _) => {
                 let lack =
                     |steepness: f64| Ok(entropy - entropy_bits(&boltzmann(&levels, steepness)));
                 let steepness = crossing(lack, 0.0, (0.0, 1.0), 1e-12)?;
-                Source::Axes(boltzmann(&levels, steepness.unwrap_or(0.0)))
+                RateSource::Axes(boltzmann(&levels, steepness.unwrap_or(0.0)))
             }
             (None, _, Some((levels, patterns))) => {
-                Source::Cross(Box::new(Cross::new(&levels, patterns)))
+                RateSource::Cross(Box::new(CrossConstellation::new(&levels, patterns)))
             }
-            (None, _, None) => Source::Listed(Grid::new(
+            (None, _, None) => RateSource::Listed(Grid::new(
                 2 * modulation.label_symbols(),
                 &coordinates(modulation),
             )),
@@ -150,12 +150,12 @@ impl Rates {
         }
         let snr = db_to_power(snr_db);
         let (entropy, conditional) = match &self.source {
-            Source::BestShape(levels) => {
+            RateSource::BestShape(levels) => {
                 return Ok(decodings.map(|decoding| best_shape(levels, snr, decoding)));
             }
-            Source::Axes(axis) => (entropy_bits(axis), ConditionalEntropy::of_axes(axis, snr)),
-            Source::Cross(cross) => (self.entropy_bits, cross.entropy(snr)),
-            Source::Listed(grid) => (self.entropy_bits, grid.entropy(snr, stop)?),
+            RateSource::Axes(axis) => (entropy_bits(axis), ConditionalEntropy::of_axes(axis, snr)),
+            RateSource::Cross(cross) => (self.entropy_bits, cross.entropy(snr)),
+            RateSource::Listed(grid) => (self.entropy_bits, grid.entropy(snr, stop)?),
         };
         Ok(decodings.map(|decoding| (achieved(entropy, conditional, decoding), entropy)))
     }
@@ -173,7 +173,7 @@ impl Rates {
     /// The rate without noise. Only levels that coincide hold it below the entropy.
     pub(crate) fn max_bits(&self, decoding: Decoding) -> f64 {
         match &self.source {
-            Source::Axes(axis) => achieved(
+            RateSource::Axes(axis) => achieved(
                 self.entropy_bits,
                 ConditionalEntropy::of_axes(axis, db_to_power(HIGHEST_DB)),
                 decoding,

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::axis::Axis;
+use super::axis::PamAxis;
 use super::craig::{FadingModel, Wedges};
 use super::search::crossing;
 use super::steps::Steps;
@@ -63,7 +63,7 @@ impl ErrorRate {
                     .as_ref()
                     .map_or(1.0, |all| all[x.abs() as usize / 2])
             };
-            Regions::Strips(Steps::new(&Axis::new(&levels, weight)))
+            Regions::Strips(Steps::new(&PamAxis::new(&levels, weight)))
         } else {
             Regions::Polygons(wedges(coordinates(modulation).as_chunks().0, stop)?)
         };

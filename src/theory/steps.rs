@@ -6,7 +6,7 @@
 
 use std::f64::consts::PI;
 
-use super::axis::{Axis, Level};
+use super::axis::{Level, PamAxis};
 use super::craig::{FadingModel, NEGLIGIBLE, ln_add};
 
 /// Distances that agree to this are one.
@@ -26,7 +26,7 @@ fn ln_erfc(x: f64) -> f64 {
 }
 
 impl Steps {
-    pub(super) fn new(axis: &Axis) -> Self {
+    pub(super) fn new(axis: &PamAxis) -> Self {
         let regions: Vec<&[Level]> = axis.levels.chunk_by(|a, b| a.place == b.place).collect();
         let mut steps = Vec::new();
         for (home, region) in regions.iter().enumerate() {

@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::angle::AngleSearch;
 use super::grid::{Grid, Rule};
-use super::rate::{Decoding, Rates};
+use super::rate::{AchievableRates, Decoding};
 use super::ser::{ErrorRate, wedges};
 use super::*;
 use crate::dsp::C32;
@@ -45,7 +45,7 @@ fn square(side: u8) -> Vec<[f64; 2]> {
 }
 
 fn rates(modulation: Modulation, snr_db: f64) -> [f64; 2] {
-    Rates::new(modulation)
+    AchievableRates::new(modulation)
         .unwrap()
         .at(snr_db, &Stop::default())
         .unwrap()
@@ -210,22 +210,23 @@ fn rates_that_use_structure_agree_with_the_grid() {
 #[test]
 fn a_finer_grid_changes_nothing() {
     let mut grid = Grid::new(4, &coordinates(named("d4-128")));
-    let usual = rates_on(&grid, 3.5, 11.0);
+    let coarse = rates_on(&grid, 3.5, 11.0);
     grid.rule = Rule {
         step: 0.62,
         reach: 6.5,
     };
-    for (usual, fine) in usual.into_iter().zip(rates_on(&grid, 3.5, 11.0)) {
-        assert_near(usual, fine, 2e-5);
+    for (coarse, fine) in coarse.into_iter().zip(rates_on(&grid, 3.5, 11.0)) {
+        assert_near(coarse, fine, 2e-5);
     }
 }
 
 #[test]
 fn bpsk_carries_half_a_bit_at_its_known_limit() {
-    let limit =
-        Rates::new(named("pi2-bpsk"))
-            .unwrap()
-            .limit(0.5, Decoding::BitMetric, &Stop::default());
+    let limit = AchievableRates::new(named("pi2-bpsk")).unwrap().limit(
+        0.5,
+        Decoding::BitMetric,
+        &Stop::default(),
+    );
     assert_near(
         limit.unwrap().unwrap().snr_db + 10.0 * 2f64.log10(),
         0.187,

@@ -11,25 +11,25 @@ use crate::stop::Stop;
 
 /// Tables, with commas between them.
 #[derive(Clone)]
-pub(crate) struct TableList(Vec<Named>);
+pub(crate) struct TableList(Vec<TableName>);
 
 #[derive(Clone)]
-enum Named {
+enum TableName {
     BuiltIn(McsTable),
     File(PathBuf),
 }
 
-fn named(text: &str) -> Result<Named> {
+fn named(text: &str) -> Result<TableName> {
     let is_path = text.contains(['.', '/', '\\']);
     if let Some(table) = McsTable::built_in(text).filter(|_| !is_path) {
-        return Ok(Named::BuiltIn(table));
+        return Ok(TableName::BuiltIn(table));
     }
     ensure!(
         is_path || Path::new(text).is_file(),
         "{text:?} is not a table; choose {}, or give a CSV file",
         McsTable::names().join(", ")
     );
-    Ok(Named::File(text.into()))
+    Ok(TableName::File(text.into()))
 }
 
 fn read(path: &Path, stop: &Stop) -> Result<McsTable> {
@@ -48,7 +48,7 @@ fn read(path: &Path, stop: &Stop) -> Result<McsTable> {
 
 impl Default for TableList {
     fn default() -> Self {
-        Self(vec![Named::BuiltIn(McsTable::default())])
+        Self(vec![TableName::BuiltIn(McsTable::default())])
     }
 }
 
@@ -62,15 +62,15 @@ impl TableList {
 
     pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
         self.0.iter().filter_map(|named| match named {
-            Named::File(path) => Some(("the table", path.as_path())),
-            Named::BuiltIn(_) => None,
+            TableName::File(path) => Some(("the table", path.as_path())),
+            TableName::BuiltIn(_) => None,
         })
     }
 
     pub(crate) fn load(&self, stop: &Stop) -> Result<Vec<McsTable>> {
-        let load = |named: &Named| match named {
-            Named::BuiltIn(table) => Ok(table.clone()),
-            Named::File(path) => read(path, stop),
+        let load = |named: &TableName| match named {
+            TableName::BuiltIn(table) => Ok(table.clone()),
+            TableName::File(path) => read(path, stop),
         };
         self.0.iter().map(load).collect()
     }

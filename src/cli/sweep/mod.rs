@@ -20,7 +20,7 @@ use options::SweepOptions;
 #[command(args_conflicts_with_subcommands = true)]
 pub(super) struct SweepCommand {
     #[command(subcommand)]
-    action: Option<Action>,
+    action: Option<SweepAction>,
     /// Save the results here as they come; the same command resumes from this file
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -31,7 +31,7 @@ pub(super) struct SweepCommand {
 }
 
 #[derive(Subcommand)]
-enum Action {
+enum SweepAction {
     /// Join the shards of a sweep, or show a saved one again
     Merge {
         /// What each shard wrote with -o, --report or --json
@@ -109,7 +109,7 @@ impl ViewOptions {
 
 impl SweepCommand {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
-        if let Some(Action::Merge {
+        if let Some(SweepAction::Merge {
             files,
             output,
             view,

@@ -13,10 +13,10 @@ use crate::study::constellation::{
 const MAX_LISTED: usize = 4096;
 const FEW_LISTED: usize = 16;
 
-type Column = (&'static str, &'static str, fn(&ConstellationFigures) -> f64);
+type FigureColumn = (&'static str, &'static str, fn(&ConstellationFigures) -> f64);
 
 /// The key, the heading and the figure of each.
-const COLUMNS: [Column; 7] = [
+const COLUMNS: [FigureColumn; 7] = [
     ("bits_per_symbol", "bits/symbol", |row| row.bits_per_symbol),
     ("symbols", "symbols", |row| row.symbols as f64),
     ("energy", "energy", |row| row.energy),
@@ -60,7 +60,7 @@ fn rounded(value: f64) -> String {
 fn tabulate(report: &mut Report, rows: &[ConstellationFigures]) {
     let widths = rows.iter().map(|row| row.name.chars().count());
     let width = widths.max().unwrap_or(0);
-    let mut line = |name: &str, cell: &dyn Fn(Column) -> String| {
+    let mut line = |name: &str, cell: &dyn Fn(FigureColumn) -> String| {
         let cells = COLUMNS.map(|column| format!("{:>1$}", cell(column), column.1.len() + 2));
         report.text(format!("{name:<width$}{}", cells.concat()));
     };

@@ -1,11 +1,11 @@
 //! A claim as the cells of a table.
 
 use crate::report::decimals;
-use crate::study::reproduce::claim::{Basis, Claim};
+use crate::study::reproduce::claim::{Basis, ComparedClaim};
 use crate::study::reproduce::measure::Unit;
 
 /// Its text, who states it, what they state, our figure, and its interval.
-pub(super) fn of(claim: &Claim) -> [String; 5] {
+pub(super) fn of(claim: &ComparedClaim) -> [String; 5] {
     let number = |value: f64| match claim.unit {
         Unit::Probability => format!("{value:.4e}"),
         Unit::Db | Unit::Degrees => decimals(Some(value), 2),

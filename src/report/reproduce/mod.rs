@@ -6,13 +6,13 @@ pub(crate) mod page;
 use super::{Report, columns};
 use crate::study::reproduce::ReproduceResult;
 use crate::study::reproduce::claim::Agreement::{Agree, Differ, NotMeasured};
-use crate::study::reproduce::claim::Claim;
+use crate::study::reproduce::claim::ComparedClaim;
 use crate::units::count;
 
 pub(crate) fn report(result: &ReproduceResult) -> Report {
     let mut report = Report::ended(result, &result.status);
     let totals = result.sections.iter().map(|(section, _)| {
-        let tests: [fn(&&Claim) -> bool; 3] = [
+        let tests: [fn(&&ComparedClaim) -> bool; 3] = [
             |claim| claim.agreement == Agree,
             |claim| claim.loose,
             |claim| claim.agreement == Differ,

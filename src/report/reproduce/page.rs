@@ -4,13 +4,13 @@ use super::cells;
 use crate::display::html::{Cell, Page};
 use crate::display::plot::{Figure, Panel, Series, Style};
 use crate::report::papr;
-use crate::study::reproduce::claim::{Agreement::Agree, Basis, Claim};
+use crate::study::reproduce::claim::{Agreement::Agree, Basis, ComparedClaim};
 use crate::study::reproduce::{Publication, ReproduceResult, chart::Exhibit};
 
 const METHOD: &str = "Each figure of ours comes from the commands listed under its table, and none from a radio. A published figure is the source's own. A reference figure comes from a separate model of what the source describes, and a target is what qamlink asks of itself. Each is stated with the tolerance that we allow it. We agree where our 95% interval reaches that range, and the verdict says \"loosely\" if only the interval does, or if it is over twice as wide. A figure with no interval is computed, not sampled, unless its section says otherwise.";
 const HEADING: [&str; 6] = ["Claim", "From", "Stated", "Ours", "95% interval", "Verdict"];
 
-fn row(claim: &Claim, links: Vec<(String, String)>) -> Vec<Cell> {
+fn row(claim: &ComparedClaim, links: Vec<(String, String)>) -> Vec<Cell> {
     let [text, figures @ ..] = cells::of(claim);
     let (word, loosely) = (
         <&str>::from(claim.agreement),

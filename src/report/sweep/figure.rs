@@ -128,7 +128,7 @@ fn with_goodput(result: &SweepResult, mut errors: Panel) -> Vec<Panel> {
             Style::LineAndMarkers,
             colour,
         ));
-        if record.retries() {
+        if record.has_harq() {
             let first = all.filter_map(|(x, at)| Some((x, at.first_try_bler?)));
             (errors.series).push(Series::new("", first.collect(), Style::Dashed, colour));
         }
@@ -142,7 +142,7 @@ fn with_goodput(result: &SweepResult, mut errors: Panel) -> Vec<Panel> {
         series,
         ..Panel::default()
     };
-    errors.title = match (record.retries(), record.adapts()) {
+    errors.title = match (record.has_harq(), record.adapts()) {
         (true, _) => "Residual errors; dashed: first try".to_owned(),
         (false, true) => "The points that had errors".to_owned(),
         (false, false) => errors.title,

@@ -75,7 +75,7 @@ impl From<Agreement> for &str {
 }
 
 #[derive(Serialize)]
-pub(crate) struct Claim {
+pub(crate) struct ComparedClaim {
     pub(crate) section: &'static str,
     /// The keys of those that it bears on.
     pub(crate) sources: Vec<char>,
@@ -94,7 +94,7 @@ pub(crate) struct Claim {
     pub(crate) commands: Vec<String>,
 }
 
-impl Claim {
+impl ComparedClaim {
     pub(super) fn new(
         section: &'static str,
         basis: Basis,
@@ -155,7 +155,7 @@ mod tests {
     #[test]
     fn agreement_follows_the_interval() {
         let judge = |stated, ours| {
-            let claim = Claim::new("", Basis::Published, "", stated, ours);
+            let claim = ComparedClaim::new("", Basis::Published, "", stated, ours);
             (claim.agreement == Agreement::Agree, claim.loose)
         };
         let about = Stated::About(1.0, 0.1);

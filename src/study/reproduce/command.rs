@@ -1,4 +1,4 @@
-//! The choices that a section makes for a run: as its config, and as a user would type them.
+//! The options that a section gives a run: as its config, and as a user would type them.
 
 use std::fmt;
 
@@ -51,7 +51,7 @@ pub(super) fn signal(
 
 /// One way in which a sweep differs from the default.
 #[derive(Clone, Copy)]
-pub(super) enum Choice<'a> {
+pub(super) enum SweepOption<'a> {
     Mod(&'a str),
     /// These two are a numerator and a denominator.
     Rate(u32, u32),
@@ -75,7 +75,7 @@ pub(super) enum Choice<'a> {
     Blocks(u64),
 }
 
-impl fmt::Display for Choice<'_> {
+impl fmt::Display for SweepOption<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Mod(names) => write!(f, "--mod {names}"),
@@ -102,36 +102,43 @@ impl fmt::Display for Choice<'_> {
     }
 }
 
-pub(super) fn sweep_config(choices: &[Choice<'_>], engine: EngineConfig) -> Result<SweepConfig> {
+pub(super) fn sweep_config(
+    options: &[SweepOption<'_>],
+    engine: EngineConfig,
+) -> Result<SweepConfig> {
     let (mut scs_khz, mut prb) = (Carrier::DEFAULT.scs_khz(), Carrier::DEFAULT.prb());
     let (mut waveform, mut decoder) = (Waveform::DftSOfdm, DecoderKind::Fast);
     let mut config = SweepConfig::new(SlotFormat::full(Carrier::DEFAULT, waveform, 1), engine);
     let (mut named, mut rate, mut near_rate, mut row) = (Vec::new(), CodeRate::HALF, None, None);
     let ratio = |bits: u32, of: u32| CodeRate::new(f64::from(bits) / f64::from(of));
-    for &choice in choices {
-        match choice {
-            Choice::Mod(names) => named = modulations(names)?,
-            Choice::Rate(bits, of) => rate = ratio(bits, of)?,
-            Choice::NearRate(bits, of) => near_rate = Some(ratio(bits, of)?),
-            Choice::Cqi(index) => row = Some(McsTable::default().cqi(index, waveform)?),
-            Choice::Mcs(name, index) => {
+    for &option in options {
+        match option {
+            SweepOption::Mod(names) => named = modulations(names)?,
+            SweepOption::Rate(bits, of) => rate = ratio(bits, of)?,
+            SweepOption::NearRate(bits, of) => near_rate = Some(ratio(bits, of)?),
+            SweepOption::Cqi(index) => row = Some(McsTable::default().cqi(index, waveform)?),
+            SweepOption::Mcs(name, index) => {
                 let table = McsTable::built_in(name).ok_or_else(|| invalid!("no table {name}"))?;
                 row = Some(table.mcs(index, waveform)?);
             }
-            Choice::Prb(count) => prb = count,
-            Choice::Scs(khz) => scs_khz = khz,
-            Choice::Tbs(bits) => config.block_bits = Some(bits),
-            Choice::CpOfdm => waveform = Waveform::CpOfdm,
-            Choice::Uncoded => config.code = Code::None,
-            Choice::RegularCode => (config.code, decoder) = (Code::Regular, DecoderKind::Accurate),
-            Choice::Decoder(kind) => decoder = kind,
-            Choice::Channel(model) => config.fading = Some(model.parse()?),
-            Choice::Antennas(count) => config.rx_antennas = Some(count),
-            Choice::Snr(range) => config.snrs_db = range.values(),
-            Choice::Bler(rate) => config.target = Some(Target::Bler(rate)),
-            Choice::Ber(rate) => config.target = Some(Target::Ber(rate)),
-            Choice::MinErrors(errors) => config.min_errors = Some(errors),
-            Choice::Blocks(all) => (config.min_errors, config.max_blocks) = (Some(0), Some(all)),
+            SweepOption::Prb(count) => prb = count,
+            SweepOption::Scs(khz) => scs_khz = khz,
+            SweepOption::Tbs(bits) => config.block_bits = Some(bits),
+            SweepOption::CpOfdm => waveform = Waveform::CpOfdm,
+            SweepOption::Uncoded => config.code = Code::None,
+            SweepOption::RegularCode => {
+                (config.code, decoder) = (Code::Regular, DecoderKind::Accurate)
+            }
+            SweepOption::Decoder(kind) => decoder = kind,
+            SweepOption::Channel(model) => config.fading = Some(model.parse()?),
+            SweepOption::Antennas(count) => config.rx_antennas = Some(count),
+            SweepOption::Snr(range) => config.snrs_db = range.values(),
+            SweepOption::Bler(rate) => config.target = Some(Target::Bler(rate)),
+            SweepOption::Ber(rate) => config.target = Some(Target::Ber(rate)),
+            SweepOption::MinErrors(errors) => config.min_errors = Some(errors),
+            SweepOption::Blocks(all) => {
+                (config.min_errors, config.max_blocks) = (Some(0), Some(all))
+            }
         }
     }
     if let Some((modulation, code_rate)) = row {

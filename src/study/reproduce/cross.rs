@@ -2,7 +2,7 @@
 
 use super::chart::Chart;
 use super::claim::Stated::{About, Above, Between};
-use super::command::Choice::{Ber, Bler, Mod, Prb, Rate, RegularCode, Uncoded};
+use super::command::SweepOption::{Ber, Bler, Mod, Prb, Rate, RegularCode, Uncoded};
 use super::measure::Unit::{Db, Plain};
 use super::runner::{ClaimRunner, Section};
 use crate::display::plot::Style::{LineAndMarkers, Markers};

@@ -23,7 +23,7 @@ use serde::Serialize;
 use crate::error::Error;
 use crate::run::{Context, config::EngineConfig, progress::ProgressLine, summary::RunStatus};
 use chart::Exhibit;
-use claim::Claim;
+use claim::ComparedClaim;
 use runner::{ClaimRunner, Section};
 
 pub(crate) const SOURCES: [(char, &str); 5] = [
@@ -88,7 +88,7 @@ pub(crate) struct ReproduceResult {
     /// Those that any claim bears on.
     pub(crate) sources: Vec<Publication>,
     #[serde(rename = "results")]
-    pub(crate) claims: Vec<Claim>,
+    pub(crate) claims: Vec<ComparedClaim>,
     pub(crate) quick: bool,
     seconds: f64,
     /// Those that were finished, which are all unless it failed or was `cancelled`.
@@ -107,7 +107,10 @@ pub(crate) struct Publication {
 }
 
 impl ReproduceResult {
-    pub(crate) fn claims_of(&self, section: &Section) -> impl Iterator<Item = &Claim> + Clone {
+    pub(crate) fn claims_of(
+        &self,
+        section: &Section,
+    ) -> impl Iterator<Item = &ComparedClaim> + Clone {
         (self.claims.iter()).filter(move |claim| claim.section == section.key)
     }
 }

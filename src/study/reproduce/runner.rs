@@ -1,8 +1,8 @@
 //! Makes the runs that a section needs, and collects its claims.
 
 use super::chart::{Chart, Exhibit};
-use super::claim::{Basis, Claim, Stated};
-use super::command::{Choice, Range, modulations, sweep_config};
+use super::claim::{Basis, ComparedClaim, Stated};
+use super::command::{Range, SweepOption, modulations, sweep_config};
 use super::measure::{Cited, Measure};
 use crate::error::{Error, Result};
 use crate::run::{Context, config::EngineConfig};
@@ -31,7 +31,7 @@ pub(super) struct ClaimRunner {
     pub(super) seed: u64,
     pub(super) engine: EngineConfig,
     pub(super) silent: Context,
-    pub(super) claims: Vec<Claim>,
+    pub(super) claims: Vec<ComparedClaim>,
     pub(super) exhibits: Vec<Exhibit>,
 }
 
@@ -68,10 +68,10 @@ impl ClaimRunner {
         }
     }
 
-    pub(super) fn simulate(&self, choices: &[Choice<'_>]) -> Result<Cited<SweepResult>> {
-        let words = Vec::from_iter(choices.iter().map(Choice::to_string));
+    pub(super) fn simulate(&self, options: &[SweepOption<'_>]) -> Result<Cited<SweepResult>> {
+        let words = Vec::from_iter(options.iter().map(SweepOption::to_string));
         self.sample(format!("sweep {}", words.join(" ")), |context| {
-            let mut config = sweep_config(choices, self.engine)?;
+            let mut config = sweep_config(options, self.engine)?;
             config.seed = self.seed;
             let result = sweep(&config, context)?;
             result.status.failure.clone().map_or(Ok(result), Err)
@@ -79,8 +79,12 @@ impl ClaimRunner {
     }
 
     /// Up to so many errors a point in a full run.
-    pub(super) fn sweep(&self, choices: &[Choice<'_>], errors: u64) -> Result<Cited<SweepResult>> {
-        self.simulate(&[choices, &[Choice::MinErrors(self.effort(errors, 5))]].concat())
+    pub(super) fn sweep(
+        &self,
+        options: &[SweepOption<'_>],
+        errors: u64,
+    ) -> Result<Cited<SweepResult>> {
+        self.simulate(&[options, &[SweepOption::MinErrors(self.effort(errors, 5))]].concat())
     }
 
     pub(super) fn constellation(&self, names: &str) -> Result<Cited<ConstellationResult>> {
@@ -160,18 +164,28 @@ impl ClaimRunner {
         text: &str,
         stated: Stated,
         ours: Measure,
-    ) -> &mut Claim {
-        let claim = Claim::new(self.section.key, basis, text, stated, ours);
+    ) -> &mut ComparedClaim {
+        let claim = ComparedClaim::new(self.section.key, basis, text, stated, ours);
         let claim = self.claims.push_mut(claim);
         claim.citing(self.section.sources);
         claim
     }
 
-    pub(super) fn published(&mut self, text: &str, stated: Stated, ours: Measure) -> &mut Claim {
+    pub(super) fn published(
+        &mut self,
+        text: &str,
+        stated: Stated,
+        ours: Measure,
+    ) -> &mut ComparedClaim {
         self.claim(Basis::Published, text, stated, ours)
     }
 
-    pub(super) fn reference(&mut self, text: &str, stated: Stated, ours: Measure) -> &mut Claim {
+    pub(super) fn reference(
+        &mut self,
+        text: &str,
+        stated: Stated,
+        ours: Measure,
+    ) -> &mut ComparedClaim {
         self.claim(Basis::Reference, text, stated, ours)
     }
 

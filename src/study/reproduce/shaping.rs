@@ -2,8 +2,8 @@
 
 use super::chart::Chart;
 use super::claim::Stated::{About, Above, Below, Between};
-use super::command::Choice::{self, Antennas, Bler, Channel, CpOfdm, Mod, Prb, Rate, Scs};
 use super::command::Range;
+use super::command::SweepOption::{self, Antennas, Bler, Channel, CpOfdm, Mod, Prb, Rate, Scs};
 use super::measure::Unit::{Db, Plain};
 use super::runner::{ClaimRunner, Section};
 use crate::display::plot::Style::{Dashed, Line, LineAndMarkers};
@@ -12,7 +12,7 @@ use crate::study::constellation::ConstellationResult;
 use crate::study::sweep::result::ErrorRatio::Block;
 use crate::study::theory::RatePoint;
 
-struct Case {
+struct ShapingCase {
     rate: u32,
     shaped: &'static str,
     block_bits: f64,
@@ -24,8 +24,8 @@ struct Case {
     limit: (f64, f64),
 }
 
-const CASES: [Case; 2] = [
-    Case {
+const CASES: [ShapingCase; 2] = [
+    ShapingCase {
         rate: 853,
         shaped: "pas1024:bits=3.672",
         block_bits: 7168.0,
@@ -35,7 +35,7 @@ const CASES: [Case; 2] = [
         snr_db: 26.38,
         limit: (8.3, 1.231),
     },
-    Case {
+    ShapingCase {
         rate: 948,
         shaped: "pas1024:bits=3.8765",
         block_bits: 7936.0,
@@ -46,7 +46,7 @@ const CASES: [Case; 2] = [
         limit: (9.2, 0.843),
     },
 ];
-const FADING: [Choice<'_>; 4] = [CpOfdm, Scs(15), Channel("tdl-a:delay=30ns"), Antennas(2)];
+const FADING: [SweepOption<'_>; 4] = [CpOfdm, Scs(15), Channel("tdl-a:delay=30ns"), Antennas(2)];
 
 pub(super) const GAINS: Section = Section {
     key: "shaping",

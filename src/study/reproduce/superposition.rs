@@ -3,7 +3,7 @@
 use super::chart::Chart;
 use super::claim::Basis::{Published, Reference};
 use super::claim::Stated::{self, About, Above, Between};
-use super::command::Choice::{Ber, Bler, Decoder, Mod, NearRate, Rate, Uncoded};
+use super::command::SweepOption::{Ber, Bler, Decoder, Mod, NearRate, Rate, Uncoded};
 use super::measure::Unit::{Db, Plain};
 use super::runner::{ClaimRunner, Section};
 use crate::coding::ldpc::DecoderKind::Accurate;
@@ -34,7 +34,7 @@ const PUBLISHED_THRESHOLDS: usize = 12;
 /// Of the threshold, in the plot. The middle two are the claims.
 const FACTORS: [f64; 6] = [0.5, 0.8, 0.98, 1.02, 1.25, 2.0];
 
-struct Case {
+struct NomaCase {
     name: &'static str,
     modulation: &'static str,
     /// The far user's and the near one's: the code rate over 1024, and the bits of a symbol.
@@ -45,8 +45,8 @@ struct Case {
     limits_db: [f64; 3],
 }
 
-const CASES: [Case; 2] = [
-    Case {
+const CASES: [NomaCase; 2] = [
+    NomaCase {
         name: "qpsk with qpsk",
         modulation: "must:far=qpsk:near=qpsk:alpha=0.8",
         users: [(379, 2), (379, 2)],
@@ -54,7 +54,7 @@ const CASES: [Case; 2] = [
         target_db: 1.9,
         limits_db: [0.13, 5.58, 7.77],
     },
-    Case {
+    NomaCase {
         name: "qpsk with qam16",
         modulation: "must:far=qpsk:near=qam16:alpha=0.6",
         users: [(526, 2), (553, 4)],

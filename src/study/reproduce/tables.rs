@@ -2,7 +2,7 @@
 
 use super::chart::Chart;
 use super::claim::Stated::{About, Below};
-use super::command::Choice::{self, Bler, Cqi, Decoder, Mcs, Mod, Prb, Rate, Tbs};
+use super::command::SweepOption::{self, Bler, Cqi, Decoder, Mcs, Mod, Prb, Rate, Tbs};
 use super::measure::Measure;
 use super::runner::{ClaimRunner, Section};
 use crate::coding::ldpc::DecoderKind::{Accurate, Fast};
@@ -14,7 +14,7 @@ use crate::study::sweep::result::ErrorRatio::Block;
 const TOLERANCE_DB: f64 = 0.2;
 
 /// The step to each of MCS 1 to 26 from the one before, with what sizes the block.
-const STEPS_DB: [(&str, Choice<'_>, [f64; 26]); 2] = [
+const STEPS_DB: [(&str, SweepOption<'_>, [f64; 26]); 2] = [
     (
         "6 PRB",
         Prb(6),
@@ -85,7 +85,7 @@ fn steps(first: u32, snrs: &[Measure]) -> Vec<(f64, Measure)> {
 
 fn mcs(lab: &mut ClaimRunner) -> Result<()> {
     for (case, size, published) in STEPS_DB {
-        let snr = |choices: &[Choice<'_>]| Ok(lab.sweep(choices, 200)?.snr(0));
+        let snr = |options: &[SweepOption<'_>]| Ok(lab.sweep(options, 200)?.snr(0));
         let table: Vec<Measure> = (0..=26)
             .map(|mcs| snr(&[size, Mcs("qam1024-proposed", mcs), Bler(0.1)]))
             .collect::<Result<_>>()?;

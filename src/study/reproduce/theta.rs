@@ -2,8 +2,8 @@
 
 use super::chart::Chart;
 use super::claim::Stated::{About, Above, Below};
-use super::command::Choice::{Blocks, Channel, Mod, Prb, Snr, Uncoded};
 use super::command::Range;
+use super::command::SweepOption::{Blocks, Channel, Mod, Prb, Snr, Uncoded};
 use super::measure::Unit::{Db, Degrees, Plain, Probability};
 use super::runner::{ClaimRunner, Section};
 use crate::display::plot::Style::{Dashed, Dotted, Line, LineAndMarkers, Markers, Reference};

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::Place;
+use super::PointIndex;
 use super::record::{Record, keys_of};
 use super::result::{SweepDiagnosis, SweepResult};
 use crate::error::{Error, Result, ensure, invalid};
@@ -131,7 +131,7 @@ impl<'a> Checkpoint<'a> {
         })
     }
 
-    pub(super) fn note(&mut self, record: &Record, place: Place, blocks: u64) -> Result<()> {
+    pub(super) fn note(&mut self, record: &Record, place: PointIndex, blocks: u64) -> Result<()> {
         self.progress.done.fetch_add(blocks, Relaxed);
         let (now, point) = (Instant::now(), place.point(record));
         if point.finished || now >= self.next_show {

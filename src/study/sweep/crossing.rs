@@ -137,7 +137,7 @@ mod tests {
         );
     }
 
-    /// With so many blocks the chord's error, 0.04 dB, is far more than the doubt in the counts.
+    /// With so many blocks the chord's error, 0.04 dB, is far more than the uncertainty in the counts.
     #[test]
     fn the_interval_allows_for_the_bend() {
         let point = |snr_db: f64| {

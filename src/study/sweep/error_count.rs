@@ -62,9 +62,10 @@ impl ErrorCount {
             return trials;
         }
         let freedom = trials - 1.0;
-        let spread = (self.squares as f64 - (self.wrong as f64).powi(2) / trials).max(0.0) * trials
+        let variance = (self.squares as f64 - (self.wrong as f64).powi(2) / trials).max(0.0)
+            * trials
             / freedom;
-        let independent = (rate * (1.0 - rate) * items * items / spread).min(items);
+        let independent = (rate * (1.0 - rate) * items * items / variance).min(items);
         (independent * (Z / student(freedom)).powi(2)).max(trials)
     }
 

@@ -3,7 +3,7 @@
 use super::error_count::ErrorCount;
 use super::frames::{Code, FrameFormat};
 use super::ideal::IdealLink;
-use super::record::Curve;
+use super::record::CurveRecord;
 use super::session;
 pub(crate) use super::setup::Setup;
 use super::tally::Tally;
@@ -23,14 +23,14 @@ use crate::run::decodable::not_gray;
 use crate::units::{count, power_to_db};
 
 /// A run with feedback has this many bursts, or this many times the delay, so that its first
-/// soundings cost about 1%.
+/// CSI reports cost about 1%.
 const RUN_BURSTS: usize = 25;
 const RUN_DELAYS: usize = 10;
 
 pub(crate) struct Link {
     setup: Setup,
     signal: TransmitFormat,
-    /// For each beam.
+    /// For each layer.
     formats: Vec<FrameFormat>,
     compression: Option<BussgangGain>,
     /// For the real receiver.
@@ -41,7 +41,7 @@ pub(crate) struct Link {
 
 /// A thread's buffers, made when it first needs them.
 #[derive(Default)]
-pub(super) struct Worker(Option<IdealLink>);
+pub(super) struct TrialBuffers(Option<IdealLink>);
 
 impl Link {
     pub(crate) fn new(setup: &Setup, signal: TransmitFormat) -> Result<Self> {
@@ -114,15 +114,15 @@ impl Link {
     /// The same where there are to be `total` in all. Runs with feedback share them out evenly, since
     /// a short one has a lower goodput.
     pub(super) fn blocks_per_trial_of(&self, total: u64) -> u64 {
-        let usual = self.blocks_per_trial();
+        let default = self.blocks_per_trial();
         match self.policy {
-            Some(_) => total.div_ceil(((total + usual / 2) / usual).max(1)),
-            None => usual,
+            Some(_) => total.div_ceil(((total + default / 2) / default).max(1)),
+            None => default,
         }
     }
 
     /// Its curve, with no points yet.
-    pub(crate) fn curve(&self, name: &str) -> Curve {
+    pub(crate) fn curve(&self, name: &str) -> CurveRecord {
         let (
             format,
             TransmitFormat {
@@ -151,7 +151,7 @@ impl Link {
                 None => format!(", {blocks} to a burst"),
             }
         });
-        Curve {
+        CurveRecord {
             name: name.to_owned(),
             modulation: modulation.to_string(),
             identity: match modulation.own_points() {
@@ -178,7 +178,7 @@ impl Link {
     }
 
     /// That of a link that follows the channel with this table.
-    pub(crate) fn adaptive_curve(&self, table: &McsTable) -> Curve {
+    pub(crate) fn adaptive_curve(&self, table: &McsTable) -> CurveRecord {
         let rows = table.rows.iter().filter(|row| row.mcs.is_some());
         let row = |row: &Row| {
             let own = row
@@ -191,7 +191,7 @@ impl Link {
             .as_ref()
             .and_then(|policy| policy.adapter.as_ref());
         let estimated = adapter.map_or(0, LinkAdaptation::estimated_rows);
-        Curve {
+        CurveRecord {
             identity: rows.map(row).collect::<Vec<_>>().join(", "),
             title: format!(
                 "Any MCS of table {}, {}, about {} blocks to a run",
@@ -208,7 +208,7 @@ impl Link {
 
     pub(super) fn trial(
         &self,
-        worker: &mut Worker,
+        worker: &mut TrialBuffers,
         snr_db: f64,
         blocks: u64,
         seed: u64,
@@ -256,7 +256,7 @@ impl Link {
             bits += 8 * outcome.payload.len() as u64;
             wrong_bits += outcome.bit_errors;
         });
-        // A block that was never heard can only be guessed at.
+        // A block that was never detected can only be guessed at.
         let sent = 8 * blocks * slot_config.payload_bytes() as u64;
         Ok(Tally {
             blocks: ErrorCount::trial(blocks, blocks.saturating_sub(good)),

@@ -31,7 +31,7 @@ fn difference(own: &Record, other: &Record) -> Option<String> {
     })
 }
 
-/// Takes each record with the name of its file, and names every fault that it finds.
+/// Takes each record with the name of its file, and names every problem that it finds.
 pub(super) fn join(files: Vec<(String, Record)>) -> Result<Record> {
     // The odd one out is to be blamed, even if it comes first.
     let mut kinds: Vec<Vec<&(String, Record)>> = Vec::new();
@@ -48,23 +48,23 @@ pub(super) fn join(files: Vec<(String, Record)>) -> Result<Record> {
     let (own, others) = kinds
         .split_first()
         .ok_or_else(|| invalid!("there is no file to merge"))?;
-    let ((first_name, first), mut faults) = (own[0], Vec::new());
+    let ((first_name, first), mut problems) = (own[0], Vec::new());
     for (name, record) in others.iter().flatten() {
         let cause = difference(record, first).unwrap_or_default();
-        faults.push(format!(
+        problems.push(format!(
             "{name} is foreign, from another sweep than {first_name}: {cause}"
         ));
     }
     let mut shards = BTreeMap::new();
     for (name, record) in own {
         if let Some(earlier) = shards.insert(record.shard.number, name) {
-            faults.push(format!(
+            problems.push(format!(
                 "shard {} is repeated, in {earlier} and {name}; give it once",
                 record.shard
             ));
         }
         if !record.finished && record.shard != Shard::WHOLE {
-            faults.push(format!(
+            problems.push(format!(
                 "shard {} is unfinished, in {name}; run its command again",
                 record.shard
             ));
@@ -76,13 +76,13 @@ pub(super) fn join(files: Vec<(String, Record)>) -> Result<Record> {
         .collect::<Vec<_>>()[..]
     {
         [] => {}
-        [only] => faults.push(format!("shard {only}/{of} is missing")),
-        ref several => faults.push(format!(
+        [only] => problems.push(format!("shard {only}/{of} is missing")),
+        ref several => problems.push(format!(
             "shards {} of {of} are missing",
             listed(several.iter().copied())
         )),
     }
-    ensure!(faults.is_empty(), "{}", faults.join("\nerror: "));
+    ensure!(problems.is_empty(), "{}", problems.join("\nerror: "));
 
     let mut whole = Record {
         shard: Shard::WHOLE,

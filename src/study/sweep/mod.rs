@@ -27,20 +27,20 @@ use crate::link::adaptation::required_snr::default_snr_db;
 use crate::phy::block::split_mix;
 use crate::pipeline::parallel::in_order_on;
 use crate::stop::Stop;
-use link::{Link, Worker};
-use record::{Curve, Point, Record, Shard, StoppingRule};
+use link::{Link, TrialBuffers};
+use record::{CurveRecord, Point, Record, Shard, StoppingRule};
 use search::Search;
 use tally::Tally;
 
 /// The point that is being counted.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Place {
+pub(crate) struct PointIndex {
     pub(crate) curve: usize,
     glance: bool,
     index: usize,
 }
 
-impl Place {
+impl PointIndex {
     pub(crate) fn point(self, record: &Record) -> &Point {
         let curve = &record.curves[self.curve];
         &(if self.glance {
@@ -51,7 +51,7 @@ impl Place {
     }
 }
 
-fn list(curve: &mut Curve, glance: bool) -> &mut Vec<Point> {
+fn list(curve: &mut CurveRecord, glance: bool) -> &mut Vec<Point> {
     if glance {
         &mut curve.glances
     } else {
@@ -64,14 +64,15 @@ pub(crate) struct Sweep<'a> {
     pub(crate) threads: usize,
     pub(crate) stop: &'a Stop,
     /// Is shown the record after each trial, with the blocks that this added.
-    pub(crate) watch: &'a mut (dyn FnMut(&Record, Place, u64) -> Result<()> + Send),
+    pub(crate) watch: &'a mut (dyn FnMut(&Record, PointIndex, u64) -> Result<()> + Send),
 }
 
 impl Sweep<'_> {
     /// Counts what the record still lacks, with a link for each of its curves.
     pub(crate) fn run(&mut self, links: &[Link]) -> Result<()> {
         for (curve, link) in links.iter().enumerate() {
-            let mut workers: Vec<Worker> = (0..self.threads).map(|_| Worker::default()).collect();
+            let mut workers: Vec<TrialBuffers> =
+                (0..self.threads).map(|_| TrialBuffers::default()).collect();
             let (own, limits) = (&self.record.curves[curve], self.record.limits);
             let (bits, snrs): (f64, Vec<f64>) = (
                 own.efficiency,
@@ -96,7 +97,7 @@ impl Sweep<'_> {
         &mut self,
         curve: usize,
         link: &Link,
-        workers: &mut [Worker],
+        workers: &mut [TrialBuffers],
         snr_db: f64,
         glance: Option<StoppingRule>,
     ) -> Result<Tally> {
@@ -123,7 +124,7 @@ impl Sweep<'_> {
         let point = &mut points[index];
         point.finished |= ends(&point.tally);
         let (place, done) = (
-            Place {
+            PointIndex {
                 curve,
                 glance,
                 index,
@@ -131,7 +132,7 @@ impl Sweep<'_> {
             point.tally.blocks.trials,
         );
         if !point.finished {
-            let run = |worker: &mut Worker, own: u64| {
+            let run = |worker: &mut TrialBuffers, own: u64| {
                 let trial = (done + own) * of + number - 1;
                 link.trial(
                     worker,

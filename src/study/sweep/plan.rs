@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::frames::Code;
 use super::link::Link;
-use super::record::{Curve, FORMAT, Point, Record, Shard, StoppingRule, keys_of};
+use super::record::{CurveRecord, FORMAT, Point, Record, Shard, StoppingRule, keys_of};
 use super::setup::Setup;
 use super::target::Target;
 use crate::channel::{Fading, Impairments};
@@ -223,7 +223,7 @@ impl SweepConfig {
         setup: &Setup,
         signals: Vec<(String, TransmitFormat)>,
         stop: &Stop,
-    ) -> Result<Vec<(Link, Curve)>> {
+    ) -> Result<Vec<(Link, CurveRecord)>> {
         let mut links = Vec::new();
         if let Some(feedback) = self.feedback
             && let Some(bler) = feedback.target_bler

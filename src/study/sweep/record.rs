@@ -93,7 +93,7 @@ impl Point {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Curve {
+pub(crate) struct CurveRecord {
     /// As typed, and with all its parameters.
     pub(crate) name: String,
     pub(crate) modulation: String,
@@ -103,7 +103,7 @@ pub(crate) struct Curve {
     pub(crate) gray: Option<bool>,
     pub(crate) code_rate: f64,
     pub(crate) block_bits: u64,
-    /// Of message, on each element.
+    /// Of message, on each resource element.
     pub(crate) efficiency: f64,
     /// The amplifier's mean output.
     pub(crate) output_dbfs: Option<f64>,
@@ -133,10 +133,10 @@ pub(crate) struct Record {
     pub(crate) searches: bool,
     pub(crate) against_ebn0: bool,
     pub(crate) finished: bool,
-    pub(crate) curves: Vec<Curve>,
+    pub(crate) curves: Vec<CurveRecord>,
 }
 
-impl Curve {
+impl CurveRecord {
     pub(super) fn label(&self) -> String {
         let name = &self.name;
         (self.user.as_ref()).map_or(name.clone(), |user| format!("{name}, {user}"))
@@ -268,7 +268,8 @@ impl Record {
     /// All that makes it the sweep that it is, whichever shard.
     fn identity(&self) -> Map<String, Value> {
         let mut keys = self.settings.clone();
-        let each = |of: &dyn Fn(&Curve) -> Value| self.curves.iter().map(of).collect::<Value>();
+        let each =
+            |of: &dyn Fn(&CurveRecord) -> Value| self.curves.iter().map(of).collect::<Value>();
         let search = self
             .target
             .filter(|_| self.searches)
@@ -299,7 +300,7 @@ impl Record {
     /// What tells it from `other`, as a clause.
     pub(crate) fn difference(&self, other: &Self) -> Option<String> {
         first_difference(&self.identity(), &other.identity()).or_else(|| {
-            let snrs = |curve: &Curve| {
+            let snrs = |curve: &CurveRecord| {
                 curve
                     .points
                     .iter()
@@ -369,12 +370,12 @@ impl Record {
         self.setting("target_bler").is_number()
     }
 
-    /// Whether a bit has one energy, which neither a changing rate nor a second try allows.
+    /// Whether a bit has one energy, which neither a changing rate nor a retransmission allows.
     pub(crate) fn has_ebn0(&self) -> bool {
-        !self.adapts() && !self.retries()
+        !self.adapts() && !self.has_harq()
     }
 
-    pub(crate) fn retries(&self) -> bool {
+    pub(crate) fn has_harq(&self) -> bool {
         self.has_feedback() && self.setting("harq") != 1
     }
 

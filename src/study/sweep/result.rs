@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::crossing::Crossing;
-use super::record::{Curve, Point, Record, Shard};
+use super::record::{CurveRecord, Point, Record, Shard};
 use super::target::Target;
 use crate::display::plot::Axis;
 use crate::run::summary::RunStatus;
@@ -134,13 +134,13 @@ pub(crate) enum SweepDiagnosis {
     MergedUnfinished,
 }
 
-fn ebn0_db(record: &Record, curve: &Curve, snr_db: f64) -> Option<f64> {
+fn ebn0_db(record: &Record, curve: &CurveRecord, snr_db: f64) -> Option<f64> {
     // A range that was given in Eb/N0 comes back as it was typed.
     (record.has_ebn0()).then(|| round_to(snr_db - power_to_db(curve.efficiency), 8))
 }
 
 impl SweepPoint {
-    fn new(record: &Record, curve: &Curve, point: &Point) -> Self {
+    fn new(record: &Record, curve: &CurveRecord, point: &Point) -> Self {
         let ([blocks, bits, symbols], sent) = (point.tally.counts(), point.tally.throughput);
         let [bler_interval, ber_interval, ser_interval] =
             point.tally.intervals(record.clustering());
@@ -163,8 +163,8 @@ impl SweepPoint {
             goodput: record.has_feedback().then(|| Goodput {
                 goodput_mbps: sent.goodput_mbps(),
                 goodput_interval_mbps: sent.interval_mbps(),
-                first_try_bler: sent.first_tries.rate(),
-                first_try_bler_interval: sent.first_tries.block_interval(),
+                first_try_bler: sent.first_transmissions.rate(),
+                first_try_bler_interval: sent.first_transmissions.block_interval(),
                 retransmissions: sent.retransmissions,
                 efficiency: sent.block_bits as f64 / (blocks.of as f64 * elements),
             }),
@@ -188,7 +188,7 @@ impl SweepPoint {
 }
 
 impl SweepCurve {
-    fn new(record: &Record, curve: &Curve, crossing: Option<Crossing>) -> Self {
+    fn new(record: &Record, curve: &CurveRecord, crossing: Option<Crossing>) -> Self {
         let fixed = (!record.adapts()).then_some(curve);
         let counted = curve.points.iter().filter(|at| at.tally.blocks.of > 0);
         Self {
@@ -213,7 +213,7 @@ impl SweepCurve {
 
 /// Why a finished curve has no figure for the target, or only a rough one.
 fn shortfall(
-    curve: &Curve,
+    curve: &CurveRecord,
     target: Target,
     searched: bool,
     crossing: Option<Crossing>,

@@ -23,15 +23,15 @@ const STEP_RATIO: f64 = 3.0;
 const SHOULDER: (f64, usize) = (0.6, 6);
 
 /// An SNR, and the log odds of an error there over those of the target.
-type Sample = (i32, f64);
+type OddsAtSnr = (i32, f64);
 
 /// Halves a bracket of the target until the odds fall by no more than `widest` nats across it.
 fn narrow(
-    mut low: Sample,
-    mut high: Sample,
+    mut low: OddsAtSnr,
+    mut high: OddsAtSnr,
     widest: f64,
-    mut sample: impl FnMut(i32) -> Result<Sample>,
-) -> Result<(Sample, Sample)> {
+    mut sample: impl FnMut(i32) -> Result<OddsAtSnr>,
+) -> Result<(OddsAtSnr, OddsAtSnr)> {
     while high.0 - low.0 > 1 && low.1 - high.1 > widest {
         let middle = sample(low.0.midpoint(high.0))?;
         *(if middle.1 > 0.0 { &mut low } else { &mut high }) = middle;
@@ -83,7 +83,7 @@ impl<F: FnMut(f64, Option<StoppingRule>) -> Result<Tally>> Search<F> {
         log_odds(self.target.count(tally).rate().unwrap_or(1.0)) - log_odds(self.target.rate())
     }
 
-    fn look(&mut self, at: i32) -> Result<Sample> {
+    fn look(&mut self, at: i32) -> Result<OddsAtSnr> {
         let tally = (self.measure)(f64::from(at) / 100.0, Some(self.glance))?;
         Ok((at, self.excess(&tally)))
     }

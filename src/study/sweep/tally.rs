@@ -19,7 +19,7 @@ pub(crate) struct Clustering {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Tally {
     pub(crate) blocks: ErrorCount,
-    /// After decoding. Half of those of a block that was never heard count as wrong.
+    /// After decoding. Half of those of a block that was never detected count as wrong.
     pub(crate) bits: ErrorCount,
     /// Decisions on labels, before decoding.
     pub(crate) symbols: ErrorCount,
@@ -57,7 +57,7 @@ impl Tally {
 
     pub(super) fn is_possible(&self) -> bool {
         self.counts().iter().all(ErrorCount::is_possible)
-            && self.throughput.first_tries.is_possible()
+            && self.throughput.first_transmissions.is_possible()
     }
 }
 

@@ -9,7 +9,8 @@ use crate::link::statistics::rx::RxStatistics;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Throughput {
-    pub(crate) first_tries: ErrorCount,
+    #[serde(rename = "first_tries")]
+    pub(crate) first_transmissions: ErrorCount,
     pub(crate) retransmissions: u64,
     /// The summed sizes of the blocks, and their payload that arrived.
     pub(crate) block_bits: u64,
@@ -24,7 +25,7 @@ impl Throughput {
     pub(super) fn trial(stats: &RxStatistics, block_bits: u64) -> Self {
         let kbps = (1e3 * stats.goodput_mbps()).round() as u64;
         Self {
-            first_tries: ErrorCount::trial(stats.blocks, stats.blocks - stats.first_try_ok),
+            first_transmissions: ErrorCount::trial(stats.blocks, stats.blocks - stats.first_try_ok),
             retransmissions: stats.retransmissions,
             block_bits,
             delivered_bits: 8 * stats.bytes(),
@@ -44,16 +45,16 @@ impl Throughput {
 
     /// At 95%, from the spread between the runs.
     pub(crate) fn interval_mbps(&self) -> Option<[f64; 2]> {
-        let (runs, mean) = (self.first_tries.trials as f64, self.goodput_mbps()?);
-        let spread = (self.squares as f64 - (self.kbps as f64).powi(2) / runs).max(0.0);
-        let reach = 1e-3 * student(runs - 1.0) * (spread / (runs - 1.0) / runs).sqrt();
+        let (runs, mean) = (self.first_transmissions.trials as f64, self.goodput_mbps()?);
+        let variance = (self.squares as f64 - (self.kbps as f64).powi(2) / runs).max(0.0);
+        let reach = 1e-3 * student(runs - 1.0) * (variance / (runs - 1.0) / runs).sqrt();
         (runs > 1.0).then(|| [(mean - reach).max(0.0), mean + reach])
     }
 }
 
 impl AddAssign for Throughput {
     fn add_assign(&mut self, other: Self) {
-        self.first_tries += other.first_tries;
+        self.first_transmissions += other.first_transmissions;
         for (sum, more) in [
             (&mut self.retransmissions, other.retransmissions),
             (&mut self.block_bits, other.block_bits),

@@ -38,12 +38,12 @@ const RIVAL_RATES: std::ops::RangeInclusive<f64> = 0.3..=0.93;
 /// Costs closer than this may differ by chance.
 const TIE_DB: f64 = 0.05;
 
-type Choice = (Modulation, CodeRate);
+type Mcs = (Modulation, CodeRate);
 
 /// One line of `thresholds.csv`.
 #[derive(Debug, Clone, Copy)]
 struct ThresholdLine {
-    choice: Choice,
+    choice: Mcs,
     elements: usize,
     bits: usize,
     snr_db: f64,
@@ -58,7 +58,7 @@ impl ThresholdLine {
 }
 
 /// The other modulations at a row's efficiency.
-fn rivals(row: &Row) -> impl Iterator<Item = Choice> {
+fn rivals(row: &Row) -> impl Iterator<Item = Mcs> {
     let competes = |modulation: &Modulation| {
         modulation.is_standard()
             || modulation.shaping().is_some()
@@ -77,13 +77,13 @@ fn rivals(row: &Row) -> impl Iterator<Item = Choice> {
 
 /// The cheapest that carries as much as the first line, which is NR's. A tie goes to that one, and
 /// then to the smaller constellation.
-fn winner(lines: &[ThresholdLine], cost: impl Fn(&ThresholdLine) -> Option<f64>) -> Choice {
+fn winner(lines: &[ThresholdLine], cost: impl Fn(&ThresholdLine) -> Option<f64>) -> Mcs {
     let own = lines[0].choice;
     let ample = lines.iter().filter(|line| line.bits >= lines[0].bits);
     let costs = ample.filter_map(|line| Some((line.choice, cost(line)?)));
     let least = costs.clone().map(|(_, db)| db).fold(f64::MAX, f64::min);
     let tied = costs.filter_map(|(choice, db)| (db < least + TIE_DB).then_some(choice));
-    let rank = |choice: &Choice| (*choice != own, (2.0 * choice.0.bits_per_symbol()) as usize);
+    let rank = |choice: &Mcs| (*choice != own, (2.0 * choice.0.bits_per_symbol()) as usize);
     tied.min_by_key(rank).unwrap_or(own)
 }
 
@@ -135,7 +135,7 @@ pub(crate) fn rebuild(config: &RebuildConfig, context: &Context) -> Result<Rebui
     Ok(RebuildResult { files })
 }
 
-fn signal((modulation, code_rate): Choice) -> TransmitFormat {
+fn signal((modulation, code_rate): Mcs) -> TransmitFormat {
     TransmitFormat {
         waveform: Waveform::DftSOfdm,
         modulation,
@@ -146,7 +146,7 @@ fn signal((modulation, code_rate): Choice) -> TransmitFormat {
 
 impl Sweeper {
     /// How far below saturation a signal must run.
-    fn backoff_db(&self, choice: Choice) -> Result<Option<f64>> {
+    fn backoff_db(&self, choice: Mcs) -> Result<Option<f64>> {
         let (far, near) = (signal(choice), None);
         let measure = MeasureConfig {
             signals: vec![(choice.0.to_string(), Users { far, near })],
@@ -162,7 +162,7 @@ impl Sweeper {
         Ok(result.results[0].power_dbfs.map(|db| -db))
     }
 
-    fn sweep(&self, choice: Choice, (prb, errors): (usize, u64)) -> Result<Option<ThresholdLine>> {
+    fn sweep(&self, choice: Mcs, (prb, errors): (usize, u64)) -> Result<Option<ThresholdLine>> {
         let format = SlotFormat::full(Carrier::new(30, prb, None)?, Waveform::DftSOfdm, 1);
         let found = self.threshold(format, &signal(choice), errors)?;
         Ok(found.map(|(bits, snr_db)| ThresholdLine {
@@ -230,13 +230,13 @@ impl Sweeper {
                 choices.push((modulation, CodeRate::new(rate)?));
             }
         }
-        let key = |(modulation, rate): &Choice| (modulation.to_header(), rate.units());
+        let key = |(modulation, rate): &Mcs| (modulation.to_header(), rate.units());
         choices.sort_by_key(key);
         choices.dedup();
-        let competed: Vec<Choice> = lines.iter().map(|line| line.choice).collect();
+        let competed: Vec<Mcs> = lines.iter().map(|line| line.choice).collect();
         let Scope { widths, stride } = scope;
         for &width in widths {
-            let new = |choice: &&Choice| width != widths[0] || !competed.contains(choice);
+            let new = |choice: &&Mcs| width != widths[0] || !competed.contains(choice);
             for &choice in choices.iter().step_by(stride).filter(new) {
                 lines.extend(self.sweep(choice, width)?);
             }
