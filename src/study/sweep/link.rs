@@ -5,7 +5,7 @@ use super::frames::{Code, FrameFormat};
 use super::ideal::IdealLink;
 use super::record::CurveRecord;
 use super::session;
-pub(crate) use super::setup::Setup;
+use super::setup::Setup;
 use super::tally::Tally;
 use crate::channel::Impairments;
 use crate::channel::drive::BussgangGain;

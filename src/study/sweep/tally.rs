@@ -4,8 +4,7 @@ use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use super::error_count::ErrorCount;
-use super::error_count::{FADED_BITS, FADED_SYMBOLS};
+use super::error_count::{ErrorCount, FADED_BITS, FADED_SYMBOLS};
 use super::throughput::Throughput;
 
 /// What can give a rare trial far more errors than the others.
