@@ -43,10 +43,8 @@ impl Fader {
     /// That of a model, if the filter can follow it at this rate.
     pub(super) fn profile(fading: &Fading, sample_rate: f64) -> Result<PowerDelayProfile> {
         let (profile, fastest) = (fading.profile(), sample_rate / 500.0);
-        let (doppler_hz, longest) = (
-            profile.doppler_hz,
-            (profile.longest_s() * sample_rate).ceil() as usize,
-        );
+        let doppler_hz = profile.doppler_hz;
+        let longest = (profile.longest_s() * sample_rate).ceil() as usize;
         ensure!(
             doppler_hz <= fastest,
             "a Doppler shift of {doppler_hz} Hz is above {fastest} Hz, the most at this sample rate"
@@ -110,10 +108,8 @@ impl Fader {
             let Some(input) = self.input.stretch().get(self.first_input(), span) else {
                 break;
             };
-            let (done, len) = (
-                out.len(),
-                (total - self.produced).min(self.hold as i64) as usize,
-            );
+            let done = out.len();
+            let len = (total - self.produced).min(self.hold as i64) as usize;
             out.resize(done + len, C32::ZERO);
             self.quadrature.resize(len, C32::ZERO);
             fir(self.level, input, &self.taps[0], &mut out[done..]);

@@ -128,10 +128,8 @@ impl fmt::Display for Fading {
                 delay_spread_s,
                 doppler_hz,
             } => {
-                let (letter, ns) = (
-                    char::from(b'a' + profile as u8),
-                    (delay_spread_s * 1e12).round() / 1e3,
-                );
+                let letter = char::from(b'a' + profile as u8);
+                let ns = (delay_spread_s * 1e12).round() / 1e3;
                 write!(f, "tdl-{letter}:delay={ns}ns:doppler={doppler_hz}")
             }
         }

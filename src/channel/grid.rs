@@ -66,11 +66,9 @@ impl GridChannel {
             own.prb(),
             Some(default_fft(width).max(MIN_FFT)),
         )?;
-        let (rate, fft, prefix) = (
-            carrier.sample_rate(),
-            carrier.fft() as f64,
-            carrier.prefix() as f64,
-        );
+        let rate = carrier.sample_rate();
+        let fft = carrier.fft() as f64;
+        let prefix = carrier.prefix() as f64;
         let profile = Fader::profile(fading, rate)?;
         let longest = profile.longest_s() * rate;
         let early = ((prefix - longest) / 2.0).max(EARLY * prefix);
@@ -234,13 +232,11 @@ impl GridChannel {
             carrier.sample_rate(),
         )
         .process(stream, true, &mut samples);
-        let (stream, mut received) = (
-            SampleView {
-                origin: 0,
-                samples: &samples,
-            },
-            vec![C32::ZERO; width],
-        );
+        let stream = SampleView {
+            origin: 0,
+            samples: &samples,
+        };
+        let mut received = vec![C32::ZERO; width];
         for (slot, rows) in rows.chunks_mut(self.format.elements()).enumerate() {
             let sync = SyncEstimate {
                 centre: carrier.prefix() as f64 / 2.0 - self.early,

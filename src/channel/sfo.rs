@@ -47,10 +47,8 @@ impl SfoResampler {
             let Some(input) = self.input.stretch().get(first, span) else {
                 break;
             };
-            let (done, len) = (
-                samples.len(),
-                (total - self.produced).min(BLOCK as i64) as usize,
-            );
+            let done = samples.len();
+            let len = (total - self.produced).min(BLOCK as i64) as usize;
             samples.extend_from_slice(&input[REACH..][..len]);
             if self.step != 1.0 {
                 resample(

@@ -130,12 +130,10 @@ fn amplifiers_follow_their_curves() {
 fn the_filter_is_the_sum_of_its_paths() {
     let fading: Fading = "tdl-c:delay=2us:doppler=20".parse().unwrap();
     let paths = fading.profile().draw(multipath::Rays::Equal, &mut rng(5));
-    let (mut fader, mut out) = (
-        Fader::new(Level::new(), &fading, RATE, &mut rng(5))
-            .unwrap()
-            .unwrap(),
-        Vec::new(),
-    );
+    let mut fader = Fader::new(Level::new(), &fading, RATE, &mut rng(5))
+        .unwrap()
+        .unwrap();
+    let mut out = Vec::new();
     fader.process(&tone(0.37, 5000), true, &mut out);
     let sample = |n: usize| {
         narrow(

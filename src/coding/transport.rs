@@ -277,10 +277,8 @@ mod tests {
     fn the_vectors_decode_unless_too_little_was_sent() {
         for case in cases("transport_block") {
             let (plan, mut coded) = (plan(&case), bits(&case["output"]));
-            let (mut gold, scrambler) = (
-                Gold::new(5),
-                Scrambler::new(5, plan.rate_match.labels, plan.rate_match.label_bits),
-            );
+            let mut gold = Gold::new(5);
+            let scrambler = Scrambler::new(5, plan.rate_match.labels, plan.rate_match.label_bits);
             coded.iter_mut().for_each(|bit| *bit ^= gold.take(1) as u8);
             let hopeless = matches!(int(&case["rv"]), 1 | 2)
                 || (

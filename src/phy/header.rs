@@ -274,10 +274,8 @@ mod tests {
             .pack()
         });
         for seed in 0..3000 {
-            let (mut bytes, noise) = (
-                examples[seed as usize % examples.len()],
-                random_bytes(seed, 6),
-            );
+            let mut bytes = examples[seed as usize % examples.len()];
+            let noise = random_bytes(seed, 6);
             for pair in noise.chunks(2) {
                 bytes[usize::from(pair[0]) % 12] ^= 1 << (pair[1] % 8);
             }

@@ -21,10 +21,8 @@ pub(crate) fn mean_power(
     backoff_db: Option<f64>,
     oversample: usize,
 ) -> f64 {
-    let (subcarriers, fft) = (
-        slot_config.format.subcarriers(),
-        slot_config.carrier().fft() / oversample,
-    );
+    let subcarriers = slot_config.format.subcarriers();
+    let fft = slot_config.carrier().fft() / oversample;
     match (backoff_db, slot_config.signal.waveform) {
         (Some(db), _) => db_to_power(-db),
         // PUSCH slots are scaled by 0.25 / sqrt(FFT size), as the reference recordings are.
@@ -65,10 +63,8 @@ pub(crate) struct Transmitter {
 impl Transmitter {
     /// For slots with the carrier and allocation of `slot_config`, at this mean power.
     pub(crate) fn new(engine: KernelConfig, slot_config: &SlotConfig, power: f64) -> Self {
-        let (carrier, format) = (
-            slot_config.carrier(),
-            BurstFormat::new(slot_config.carrier()),
-        );
+        let carrier = slot_config.carrier();
+        let format = BurstFormat::new(slot_config.carrier());
         Self {
             level: engine.level,
             power,

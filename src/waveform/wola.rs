@@ -70,10 +70,8 @@ mod tests {
     #[test]
     fn a_slot_is_the_sum_of_its_windowed_symbols() {
         let format = SlotFormat::full(Carrier::DEFAULT, Waveform::CpOfdm, 1);
-        let (mut layout, mut window) = (
-            GridLayout::default(),
-            SymbolWindow::new(format.carrier, true),
-        );
+        let mut layout = GridLayout::default();
+        let mut window = SymbolWindow::new(format.carrier, true);
         layout.set_slot(&format, 0);
         let mut plain = vec![C32::ZERO; layout.len];
         Modulator::new(Level::new(), format.carrier, layout.width).modulate(

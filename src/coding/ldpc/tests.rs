@@ -32,10 +32,8 @@ fn checks(code: Code, rows: usize) -> Vec<Vec<usize>> {
 }
 
 fn encode(level: Level, code: Code, rows: usize) -> (Vec<u8>, Vec<u8>) {
-    let (message, mut codeword) = (
-        random_bytes(code.z as u64, code.message_bits() / 8),
-        Bits::default(),
-    );
+    let message = random_bytes(code.z as u64, code.message_bits() / 8);
+    let mut codeword = Bits::default();
     Encoder::new(level, code).encode(&message, rows, &mut codeword);
     (message, codeword.unpack())
 }

@@ -95,10 +95,8 @@ impl Mapper {
 
     /// Writes the symbols of the labels in hand, superposed on the other user's.
     pub(crate) fn map(&mut self, code_block: usize, symbols: &mut [C32]) {
-        let (first, own_bits) = (
-            self.places(code_block).0.start,
-            self.modulation.label_bits(),
-        );
+        let first = self.places(code_block).0.start;
+        let own_bits = self.modulation.label_bits();
         let beside = self.beside.get(first..).unwrap_or_default();
         for (label, other) in self.labels.iter_mut().zip(beside) {
             *label |= other << own_bits;

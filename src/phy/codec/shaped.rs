@@ -174,14 +174,12 @@ impl ShapedLdpc {
             .get_or_insert_with(|| Decoder::new(self.level, plan.code, self.rows, self.settings));
         self.dematcher
             .recover(&plan, &code_block, planes, &self.scrambler, decoder);
-        let (crc, matcher) = (
-            if plan.code_blocks > 1 {
-                Crc::Segment24B
-            } else {
-                plan.crc
-            },
-            &mut self.matcher,
-        );
+        let crc = if plan.code_blocks > 1 {
+            Crc::Segment24B
+        } else {
+            plan.crc
+        };
+        let matcher = &mut self.matcher;
         let good = decoder.decode(iterations, &mut self.message, &mut |message| {
             matcher.unshape(index, &code_block, message) && crc.holds(&matcher.bytes)
         });

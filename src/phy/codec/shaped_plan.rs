@@ -107,10 +107,8 @@ impl ShapedSegmentation {
 
     fn smallest_code(&self, graph: Graph) -> Option<Code> {
         let needed = |code_block: ShapedCodeBlock| {
-            let (amplitude_bits, columns) = (
-                code_block.amplitudes * self.shaping.letter_bits,
-                graph.message_columns(),
-            );
+            let amplitude_bits = code_block.amplitudes * self.shaping.letter_bits;
+            let columns = graph.message_columns();
             (code_block.direct_bits() + amplitude_bits)
                 .div_ceil(columns)
                 .max(amplitude_bits.div_ceil(columns - 2))
@@ -126,14 +124,12 @@ impl ShapedSegmentation {
         let piece =
             RateMatchConfig::share(self.block_bytes + self.crc.bytes(), self.code_blocks, index);
         let labels = RateMatchConfig::share(self.rate_match.labels, self.code_blocks, index);
-        let (amplitudes, own_crc) = (
-            2 * labels.len(),
-            if self.code_blocks > 1 {
-                Crc::Segment24B.bytes()
-            } else {
-                0
-            },
-        );
+        let amplitudes = 2 * labels.len();
+        let own_crc = if self.code_blocks > 1 {
+            Crc::Segment24B.bytes()
+        } else {
+            0
+        };
         ShapedCodeBlock {
             bits: 8 * (piece.len() + own_crc),
             shaped_bits: self.shaped_bits(amplitudes),
@@ -185,10 +181,8 @@ impl ShapedSegmentation {
 
     /// The two stretches of the codeword that are sent as signs.
     pub(super) fn sign_bits(&self, code_block: &ShapedCodeBlock) -> [Range<usize>; 2] {
-        let (direct, parity) = (
-            2 * self.code.z..self.amplitude_bits(code_block).start,
-            self.code.message_bits(),
-        );
+        let direct = 2 * self.code.z..self.amplitude_bits(code_block).start;
+        let parity = self.code.message_bits();
         [
             direct.clone(),
             parity..parity + code_block.amplitudes - direct.len(),

@@ -62,10 +62,8 @@ fn the_published_shaped_slots_are_arranged_as_specified() {
         ("pas1024:bits=3.672", "853/1024", 7168, 529, 844),
         ("pas1024:bits=3.8765", "948/1024", 7936, 558, 1264),
     ] {
-        let (spec, block) = (
-            slot_config(6, name, rate).codec,
-            random_bytes(1, block_bits / 8),
-        );
+        let spec = slot_config(6, name, rate).codec;
+        let block = random_bytes(1, block_bits / 8);
         let Coding::Shaped(plan) = spec.coding else {
             panic!()
         };
@@ -86,10 +84,8 @@ fn the_published_shaped_slots_are_arranged_as_specified() {
             last: Shaper::new(4, 0, 0),
         };
         run.shape(Level::new(), &bytes, direct_bits, &mut letters);
-        let (direct, unit) = (
-            &unpack(&bytes)[..direct_bits],
-            (2.0 * run.full.mean_energy() as f32).sqrt().recip(),
-        );
+        let direct = &unpack(&bytes)[..direct_bits];
+        let unit = (2.0 * run.full.mean_energy() as f32).sqrt().recip();
         let mut received = sent(spec, &block);
         let amplitudes: Vec<i32> = received
             .symbols
@@ -203,10 +199,8 @@ fn a_clean_signal_decodes_where_a_lower_snr_would_blur_its_points() {
         .into_iter()
         .flat_map(|case| [(case, DecoderKind::Fast), (case, DecoderKind::Accurate)])
     {
-        let (slot_config, engine) = (
-            slot_config(prb, name, rate),
-            KernelConfig::new(Level::new(), kind),
-        );
+        let slot_config = slot_config(prb, name, rate);
+        let engine = KernelConfig::new(Level::new(), kind);
         let mut codec = slot_config.codec.build(engine);
         for seed in 0..20 {
             if let Some(other) = slot_config.partner() {
@@ -215,10 +209,8 @@ fn a_clean_signal_decodes_where_a_lower_snr_would_blur_its_points() {
                     &random_bytes(seed + 100, other.codec.block_bytes()),
                 );
             }
-            let (block, symbols) = (
-                random_bytes(seed, slot_config.codec.block_bytes()),
-                slot_config.codec.symbols(),
-            );
+            let block = random_bytes(seed, slot_config.codec.block_bytes());
+            let symbols = slot_config.codec.symbols();
             let mut received = Equalised {
                 symbols: vec![C32::ZERO; symbols],
                 sinr: vec![1e7; symbols],
@@ -236,10 +228,8 @@ fn a_clean_signal_decodes_where_a_lower_snr_would_blur_its_points() {
 #[test]
 fn shaping_takes_the_fewest_code_blocks_that_hold_it() {
     // Plain QAM needs two here, but the amplitudes' bits alone are more than three can hold.
-    let (plain, shaped) = (
-        slot_config(24, "qam1024", "0.45").codec,
-        slot_config(24, "pas1024", "0.45").codec,
-    );
+    let plain = slot_config(24, "qam1024", "0.45").codec;
+    let shaped = slot_config(24, "pas1024", "0.45").codec;
     assert_eq!(
         (plain.block_bytes(), plain.segments(), shaped.segments()),
         (shaped.block_bytes(), 2, 4)

@@ -168,10 +168,8 @@ impl Equaliser {
         } else {
             (&mut *symbols, 1e-6)
         };
-        let (divide, span) = (
-            [divide::<1>, divide::<2>, divide::<3>][response.count - 1],
-            width / noise.len(),
-        );
+        let divide = [divide::<1>, divide::<2>, divide::<3>][response.count - 1];
+        let span = width / noise.len();
         for (&noise, first) in noise.iter().zip((0..).step_by(span)) {
             for side in sides
                 .iter()

@@ -94,10 +94,8 @@ impl GridCapture {
         let (bins, width, sync) = (self.row.len(), layout.width, &event.lock);
         let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
         parts.signal = first..first + width;
-        let (wide, chain) = (
-            layout.widened(bins),
-            &mut receiver.parts.as_mut()?.0.chains[0],
-        );
+        let wide = layout.widened(bins);
+        let chain = &mut receiver.parts.as_mut()?.0.chains[0];
         let stream = sync.antenna(&streams, 0);
         let raw = stream.through(FrontEnd::identity());
         for rows in [&mut parts.sent, &mut parts.received, &mut parts.equalised] {
@@ -162,11 +160,9 @@ impl GridCapture {
         noise: f64,
     ) -> bool {
         let (level, parts, [input, output]) = (self.level, &mut self.parts, &mut self.synthesisers);
-        let (bins, width, rows) = (
-            self.row.len(),
-            layout.width as f64,
-            layout.data.len() as f64,
-        );
+        let bins = self.row.len();
+        let width = layout.width as f64;
+        let rows = layout.data.len() as f64;
         let (mut least, mut most) = (1.0f64, 0.0f64);
         (parts.gain, parts.noise) = (0.0, [noise, 0.0]);
         let pairs = parts

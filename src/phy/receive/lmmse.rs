@@ -24,10 +24,8 @@ fn combine(
     let (mut own, mut matched) = (0.0, C64::ZERO);
     let (mut other, mut overlap, mut other_matched) = (noise, C64::ZERO, C64::ZERO);
     for (antenna, weight) in antennas.iter().zip(weights) {
-        let (y, h) = (
-            widen(antenna.received[at]) * weight,
-            widen(antenna.responses[layer][at]),
-        );
+        let y = widen(antenna.received[at]) * weight;
+        let h = widen(antenna.responses[layer][at]);
         (own, matched) = (own + h.norm_sqr() * weight, matched + h.conj() * y);
         if let Some(response) = antenna.responses.get(1 - layer) {
             let g = widen(response[at]);
@@ -85,10 +83,8 @@ mod tests {
             let [h, g, y] = [layer, 1 - layer, 2].map(whitened);
             let (a, b, d) = (dot(h, h) + 1.0, dot(h, g), dot(g, g) + 1.0);
             let determinant = (a * d).re - b.norm_sqr();
-            let (biased, error) = (
-                (d * dot(h, y) - b * dot(g, y)) / determinant,
-                d.re / determinant,
-            );
+            let biased = (d * dot(h, y) - b * dot(g, y)) / determinant;
+            let error = d.re / determinant;
             assert!((widen(values[at]) * (1.0 - error) / biased - 1.0).norm() < 1e-6);
             assert!((f64::from(sinr[at]) * error / (1.0 - error) - 1.0).abs() < 1e-6);
         }

@@ -1,5 +1,4 @@
-//! Receives one slot. Unless it is overloaded, its result depends only on its samples and their
-//! synchronisation.
+//! Receives one slot. Short of an overload, its result depends only on its samples and its sync.
 
 mod basis;
 mod budget;
@@ -22,10 +21,8 @@ use super::codec::{CodecCache, Equalised, ErrorMeter, ErrorVectors, KernelConfig
 use super::slot::Slot;
 use super::slot_config::HarqFlags;
 use crate::dsp::{C32, Level, antennas::Streams};
-use crate::waveform::{
-    carrier::SYMBOLS_PER_SLOT, demodulator::SyncEstimate, demodulator::SyncedStream,
-    layout::GridLayout,
-};
+use crate::waveform::demodulator::{SyncEstimate, SyncedStream};
+use crate::waveform::{carrier::SYMBOLS_PER_SLOT, layout::GridLayout};
 use budget::{DecodeBudget, abandons};
 pub(crate) use channel_estimator::NOISE_FLOOR;
 use diagnostics::DiagnosticsMeter;

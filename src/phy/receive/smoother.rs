@@ -104,10 +104,8 @@ impl Smoother {
             .clone()
             .map(|block| vector::energy(self.level, block))
             .sum();
-        let (count, distinct) = (
-            (self.firsts.len() * self.block) as f64,
-            self.residual.len() as f64,
-        );
+        let count = (self.firsts.len() * self.block) as f64;
+        let distinct = self.residual.len() as f64;
         let power = (energy / count - noise).max(0.1 * noise);
         // Asking for a clear gain keeps a flat channel from fitting its noise.
         let (mut min_risk, mut chosen) = (-noise, None);

@@ -55,10 +55,8 @@ impl TxImpairments {
         for m in (1..count).filter(|&m| m != middle) {
             pilots[m] /= sent_over_meant(m);
         }
-        let (ratio, neighbours) = (
-            sent_over_meant(middle),
-            (pilots[middle - 1] + pilots[middle + 1]) / 2.0,
-        );
+        let ratio = sent_over_meant(middle);
+        let neighbours = (pilots[middle - 1] + pilots[middle + 1]) / 2.0;
         pilots[middle] = (pilots[middle] * ratio.conj() + neighbours * NEIGHBOUR_WEIGHT)
             / (ratio.norm_sqr() + NEIGHBOUR_WEIGHT);
     }

@@ -24,10 +24,8 @@ pub(super) fn find(
     let from = (start.saturating_sub(PERIODS * period)).min(samples.len().saturating_sub(burst));
     let excerpt = &samples[from..samples.len().min(from + burst)];
 
-    let (size, half) = (
-        ours.fft() as isize,
-        (ours.subcarriers() * period / ours.fft() / 2) as isize,
-    );
+    let size = ours.fft() as isize;
+    let half = (ours.subcarriers() * period / ours.fft() / 2) as isize;
     let energy = |subcarriers: isize| -> f32 {
         let centre = subcarriers * period as isize / size;
         let power = |bin: isize| spectrum[bin.rem_euclid(period as isize) as usize].norm_sqr();

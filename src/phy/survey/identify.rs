@@ -117,10 +117,8 @@ fn best_repetition(level: Level, samples: &[C32], period: usize) -> Option<(f64,
 /// chirp's bins turns at a rate that depends on its slope alone, not on the timing.
 fn chirp_fit(spectrum: &[C32], bins: usize) -> f64 {
     let reach = spectrum.len() as isize * 2 / 5;
-    let (half, apart) = (
-        reach.min(bins as isize / 2),
-        reach.min(MIN_BINS as isize / 2),
-    );
+    let half = reach.min(bins as isize / 2);
+    let apart = reach.min(MIN_BINS as isize / 2);
     let bin = |k: isize| widen(spectrum[k.rem_euclid(spectrum.len() as isize) as usize]);
     let product =
         |k: isize| bin(k + apart) * bin(k).conj() * turn((k * apart) as f64 / bins as f64);

@@ -214,11 +214,9 @@ impl BandSurvey {
             .filter(|(_, power)| *power > bar)
             .collect();
         let excess: f64 = above.iter().map(|(_, power)| power - floor).sum();
-        let (first, last, bin_hz) = (
-            above.first()?.0,
-            above.last()?.0,
-            self.carrier.sample_rate() / BINS as f64,
-        );
+        let first = above.first()?.0;
+        let last = above.last()?.0;
+        let bin_hz = self.carrier.sample_rate() / BINS as f64;
         (excess > floor * BINS as f64 / 4.0).then(|| Energy::Band {
             centre_hz: (first + last) as f64 / 2.0 * bin_hz,
             width_hz: (last - first + 1) as f64 * bin_hz,

@@ -64,10 +64,8 @@ impl ToneWatch {
     /// DC is left out, as the receiver corrects it.
     pub(super) fn tone(&self, carrier: Carrier) -> Option<Tone> {
         // Where a few loud snippets make up the sum, only those have been averaged.
-        let (len, taken) = (
-            self.powers.len(),
-            (self.energies[0].powi(2) / self.energies[1]) as f32,
-        );
+        let len = self.powers.len();
+        let taken = (self.energies[0].powi(2) / self.energies[1]) as f32;
         let bin_hz = carrier.sample_rate() / len as f64;
         if carrier.width_hz() < (3 * NEIGHBOURS) as f64 * bin_hz {
             return None;

@@ -62,10 +62,8 @@ pub(super) struct Bursts {
 
 impl Bursts {
     pub(super) fn new(level: Level, config: BurstRxConfig) -> Self {
-        let (carrier, engine) = (
-            config.carrier,
-            KernelConfig::new(level, DecoderKind::Accurate),
-        );
+        let carrier = config.carrier;
+        let engine = KernelConfig::new(level, DecoderKind::Accurate);
         let (format, width) = (BurstFormat::new(carrier), carrier.subcarriers());
         Self {
             level,
@@ -261,10 +259,8 @@ impl Framer for Bursts {
                     settled_at: 0.0,
                 }));
             };
-            let (slot, sent) = (
-                header.slot(index),
-                self.carrier.slot_start(index as u64) as f64,
-            );
+            let slot = header.slot(index);
+            let sent = self.carrier.slot_start(index as u64) as f64;
             self.cursor = self.cursor.max(self.confirmed);
             match self.slot_tracker.arrival(history, &slot, sent) {
                 SlotArrival::Pending => return None,

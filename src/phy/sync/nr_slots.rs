@@ -134,11 +134,9 @@ impl NrSlotSync {
         let noise = guesses
             .clone()
             .fold(f64::MAX, |least, guess| guess.noise.min(least));
-        let (layout, row, prefix) = (
-            &self.layout,
-            &mut self.rows[0],
-            self.slot_config.carrier().prefix() as f64,
-        );
+        let layout = &self.layout;
+        let row = &mut self.rows[0];
+        let prefix = self.slot_config.carrier().prefix() as f64;
         let demodulator = &mut self.slot_tracker.ofdm.chains[0].demodulator;
         let scored = guesses.map(|guess| {
             let mut energy = 0.0;
@@ -194,10 +192,8 @@ impl NrSlotSync {
 impl Framer for NrSlotSync {
     fn next(&mut self, histories: &PerAntenna<History>) -> Option<Event> {
         let (history, streams) = (&histories[0], histories.map(History::stretch));
-        let (slot, carrier) = (
-            Slot::pusch(self.slot_config, self.transfer, self.index),
-            self.slot_config.carrier(),
-        );
+        let slot = Slot::pusch(self.slot_config, self.transfer, self.index);
+        let carrier = self.slot_config.carrier();
         let sent =
             (carrier.slot_start(slot.number) - carrier.slot_start(slot.number - self.index)) as f64;
         let ready = |this: &Self| match this.slot_tracker.arrival(history, &slot, sent) {

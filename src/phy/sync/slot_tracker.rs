@@ -79,10 +79,8 @@ impl SlotTracker {
         let (sync, width) = (self.tracker.sync(sent), known.layout.width);
         (self.dc_iq).fit(streams.len(), || DcIqEstimator::new(self.level, width));
         self.tracker.impairments = self.dc_iq.map_mut(|antenna, estimator| {
-            let (chain, before) = (
-                &mut self.ofdm.chains[antenna],
-                self.tracker.impairments[antenna],
-            );
+            let chain = &mut self.ofdm.chains[antenna];
+            let before = self.tracker.impairments[antenna];
             estimator.refine(chain, streams[antenna], known, sync, before)
         });
     }
@@ -124,11 +122,9 @@ impl SlotTracker {
         let observation = self
             .tracker
             .observe(demodulator, stream, &self.layout, sent);
-        let (sync, cfo_hz, clock_ppm) = (
-            self.tracker.sync(sent),
-            self.tracker.cfo_hz(),
-            self.tracker.clock_ppm(),
-        );
+        let sync = self.tracker.sync(sent);
+        let cfo_hz = self.tracker.cfo_hz();
+        let clock_ppm = self.tracker.clock_ppm();
         (
             Event::Slot(SlotEvent {
                 slot,

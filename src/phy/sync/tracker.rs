@@ -266,10 +266,8 @@ impl Tracker {
     /// finds them by correlation instead, and returns whether it moved the timing.
     fn pull_in(&mut self, time: f64, noise: f64) -> bool {
         let count = self.pilots.len() as f64;
-        let (resolution, uncertainty) = (
-            self.carrier.fft() as f64 / (2.0 * count),
-            self.timing.variance_at(time).sqrt(),
-        );
+        let resolution = self.carrier.fft() as f64 / (2.0 * count);
+        let uncertainty = self.timing.variance_at(time).sqrt();
         if uncertainty < resolution {
             return false;
         }
@@ -295,10 +293,8 @@ impl Tracker {
         let (level, count) = (self.level, self.pilots.len());
         let size = count / BANDS;
         let bands: [SubBand; BANDS] = std::array::from_fn(|band| {
-            let (received, reference) = (
-                &self.pilots[band * size..][..size],
-                &self.reference[band * size..][..size],
-            );
+            let received = &self.pilots[band * size..][..size];
+            let reference = &self.reference[band * size..][..size];
             let subcarrier = layout.first_subcarrier as f64 + ((2 * band + 1) * size - 1) as f64;
             SubBand {
                 subcarrier,
@@ -306,10 +302,8 @@ impl Tracker {
                 energy: vector::energy(level, reference),
             }
         });
-        let (received, energy) = (
-            vector::energy(level, &self.pilots),
-            bands.iter().map(|band| band.energy).sum::<f64>(),
-        );
+        let received = vector::energy(level, &self.pilots);
+        let energy = bands.iter().map(|band| band.energy).sum::<f64>();
         let product: C64 = bands.iter().map(|band| band.product).sum();
         let score = count as f64 * product.norm_sqr() / (received * energy);
         let Some(fit) =

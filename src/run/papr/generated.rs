@@ -45,10 +45,8 @@ impl Generator {
     pub(crate) fn run(&self, slot_config: &SlotConfig, done: &AtomicU64) -> Result<Generated> {
         let finest = AMPLE_OVERSAMPLING.next_multiple_of(self.oversample);
         let other = if finest == self.oversample { finest } else { 1 };
-        let (strides, per_piece) = (
-            [finest / self.oversample, other],
-            PIECE_SAMPLES.div_ceil(self.fft * finest) as u64,
-        );
+        let strides = [finest / self.oversample, other];
+        let per_piece = PIECE_SAMPLES.div_ceil(self.fft * finest) as u64;
         let piece = |index: u64| {
             let count = per_piece.min(self.symbols - index * per_piece);
             let peaks = self.piece(

@@ -45,11 +45,9 @@ impl IdealLink {
         formats: &[FrameFormat],
         bussgang: Option<BussgangGain>,
     ) -> Result<Self> {
-        let (level, impairments, width) = (
-            setup.engine.level,
-            &setup.impairments,
-            setup.slot.subcarriers(),
-        );
+        let level = setup.engine.level;
+        let impairments = &setup.impairments;
+        let width = setup.slot.subcarriers();
         let first = formats[0]
             .modulation
             .superposition()
