@@ -54,18 +54,6 @@ impl<T> PerAntenna<T> {
     }
 }
 
-impl<T> From<T> for PerAntenna<T> {
-    fn from(only: T) -> Self {
-        Self::one(only)
-    }
-}
-
-impl<'a, T> From<&'a Vec<T>> for PerAntenna<&'a [T]> {
-    fn from(only: &'a Vec<T>) -> Self {
-        Self::one(only)
-    }
-}
-
 /// One antenna.
 impl<T: Default> Default for PerAntenna<T> {
     fn default() -> Self {

@@ -19,12 +19,6 @@ pub(crate) struct FrontEnd {
     pub(crate) offset: C32,
 }
 
-impl PerAntenna<FrontEnd> {
-    pub(crate) fn impairments(self) -> (C32, C32) {
-        self[0].impairments()
-    }
-}
-
 impl FrontEnd {
     /// Changes nothing.
     pub(crate) fn identity() -> Self {

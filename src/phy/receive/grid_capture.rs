@@ -77,14 +77,13 @@ impl GridCapture {
     /// `receiver` must just have received this slot. `beside` is the other user's slot, if that is
     /// known to hold the test pattern. Returns `None` for a slot that is not all there.
     /// The grids are those of the first antenna.
-    pub(crate) fn open<'a>(
+    pub(crate) fn open(
         &mut self,
         receiver: &mut SlotReceiver,
         event: &SlotEvent,
-        streams: impl Into<Streams<'a>>,
+        streams: Streams<'_>,
         beside: Option<Slot>,
     ) -> Option<&ResourceGrids> {
-        let streams = streams.into();
         if !event.present || event.cut {
             return None;
         }

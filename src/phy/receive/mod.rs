@@ -29,7 +29,7 @@ use diagnostics::DiagnosticsMeter;
 pub(crate) use diagnostics::SlotDiagnostics;
 pub(crate) use harq::HarqDecoder;
 use holes::{Dip, HoleFinder};
-pub(crate) use ofdm::{OfdmReceiver, OfdmReceiver as Equaliser, RxChain};
+pub(crate) use ofdm::{OfdmReceiver, RxChain};
 pub(crate) use post_eq_sinr::PostEqSinr;
 use symptoms::{Errors, Examiner};
 pub(crate) use symptoms::{Motion, Shape, Symptoms};
@@ -155,14 +155,13 @@ impl SlotReceiver {
     }
 
     /// The block comes from all the antennas, and the figures of pilots and samples from the first.
-    pub(crate) fn receive<'a>(
+    pub(crate) fn receive(
         &mut self,
         slot: &Slot,
-        streams: impl Into<Streams<'a>>,
+        streams: Streams<'_>,
         sync: &SyncEstimate,
         result: &mut SlotResult,
     ) {
-        let streams = streams.into();
         let layout = &mut self.layout;
         layout.set_slot(&slot.slot_config.format, slot.number);
         let (level, carrier) = (self.level, slot.slot_config.carrier());

@@ -141,13 +141,12 @@ impl OfdmReceiver {
     }
 
     /// Learns each antenna's channel from the DMRS, and returns that of the first.
-    pub(crate) fn estimate<'a>(
+    pub(crate) fn estimate(
         &mut self,
-        streams: impl Into<Streams<'a>>,
+        streams: Streams<'_>,
         sync: &SyncEstimate,
         layout: &GridLayout,
     ) -> &ChannelEstimate {
-        let streams = streams.into();
         let level = self.chains[0].level;
         (self.chains).fit(streams.len(), || {
             RxChain::new(level, self.carrier, layout.width)
@@ -159,14 +158,13 @@ impl OfdmReceiver {
     }
 
     /// Equalises the data symbols with the latest estimates.
-    pub(crate) fn equalise<'a>(
+    pub(crate) fn equalise(
         &mut self,
-        streams: impl Into<Streams<'a>>,
+        streams: Streams<'_>,
         sync: &SyncEstimate,
         layout: &GridLayout,
         out: &mut Equalised,
     ) {
-        let streams = streams.into();
         for (symbol, row) in layout
             .data
             .iter()

@@ -27,8 +27,7 @@ impl IqSwapDetector {
         }
     }
 
-    pub(crate) fn push<'a>(&mut self, samples: impl Into<PerAntenna<&'a [C32]>>) {
-        let samples = samples.into();
+    pub(crate) fn push(&mut self, samples: PerAntenna<&[C32]>) {
         self.rival.take_if(|rival| rival.end() > self.timeout);
         if self.swapped || self.rival.is_some() {
             self.scratch.fit(samples.len(), Vec::new);
@@ -54,13 +53,6 @@ impl IqSwapDetector {
 
     pub(crate) fn finish(&mut self) {
         self.both().for_each(Synchroniser::finish);
-    }
-
-    pub(crate) fn next(&mut self, samples: &mut SampleBuffer) -> Option<Event> {
-        let mut all = PerAntenna::one(std::mem::take(samples));
-        let event = self.next_event(&mut all);
-        *samples = std::mem::take(&mut all[0]);
-        event
     }
 
     /// As [`Synchroniser::next_event`].

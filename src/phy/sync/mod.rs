@@ -60,8 +60,7 @@ impl Synchroniser {
     }
 
     /// Takes equally many samples from each antenna. A stream keeps its number of antennas.
-    pub(crate) fn push<'a>(&mut self, samples: impl Into<PerAntenna<&'a [C32]>>) {
-        let samples = samples.into();
+    pub(crate) fn push(&mut self, samples: PerAntenna<&[C32]>) {
         if self.histories.len() != samples.len() {
             self.histories = samples.map(|_| self.histories[0].clone());
         }
@@ -90,13 +89,6 @@ impl Synchroniser {
         for history in self.histories.iter_mut() {
             history.finish(self.framer.padding());
         }
-    }
-
-    pub(crate) fn next(&mut self, samples: &mut SampleBuffer) -> Option<Event> {
-        let mut all = PerAntenna::one(std::mem::take(samples));
-        let event = self.next_event(&mut all);
-        *samples = std::mem::take(&mut all[0]);
-        event
     }
 
     /// The next event, or `None` if more samples must come first. For a slot it sets `samples`.
