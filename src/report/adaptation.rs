@@ -3,8 +3,8 @@
 use super::Report;
 use crate::display::plot::{Axis, Panel, Series, Style};
 use crate::display::terminal::sparkline;
+use crate::link::statistics::period::Period;
 use crate::link::statistics::rx::RxStatistics;
-use crate::link::statistics::timeline::Period;
 use crate::units::{count, format_si};
 
 const SPARK_CELLS: usize = 40;

@@ -3,6 +3,7 @@
 pub(crate) mod confidence;
 pub(crate) mod evm_breakdown;
 pub(crate) mod limits;
+pub(crate) mod period;
 pub(crate) mod quality;
 pub(crate) mod rx;
 pub(crate) mod timeline;

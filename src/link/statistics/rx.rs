@@ -2,8 +2,8 @@
 
 use super::confidence::{ErrorRuns, wilson_interval};
 use super::evm_breakdown::EvmBreakdown;
+use super::period::Period;
 use super::quality::Quality;
-use super::timeline::Period;
 use crate::link::adaptation::cqi::Cqi;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 

@@ -4,8 +4,8 @@ use serde::Serialize;
 
 use crate::link::adaptation::mcs::McsTable;
 use crate::link::statistics::evm_breakdown::EvmBreakdown;
+use crate::link::statistics::period::Period;
 use crate::link::statistics::rx::RxStatistics;
-use crate::link::statistics::timeline::Period;
 use crate::link::transfer::scanner::Scanned;
 use crate::run::config::FeedbackConfig;
 use crate::run::diagnosis::reception::RxDiagnosis;

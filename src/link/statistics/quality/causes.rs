@@ -1,6 +1,6 @@
 //! Names what made a run's errors, where their shape shows it.
 
-use super::Quality;
+use super::{Causes, Quality};
 use crate::link::statistics::evm_breakdown::EvmBreakdown;
 use crate::phy::receive::{Motion, Shape};
 
@@ -22,18 +22,6 @@ const UNABSORBED_SHARE: f64 = 0.3;
 const FADING_RATIO: f64 = 1.6;
 /// A signal with less error power than this is clean, whatever shape that has.
 const CLEAN: f64 = 1e-5;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Causes {
-    pub(crate) compression: bool,
-    pub(crate) phase_noise: bool,
-    pub(crate) pulses: bool,
-    /// The subcarrier, from DC, at which steady interference is strongest.
-    pub(crate) narrowband: Option<isize>,
-    /// Whether the channel changes within a slot, and whether the equaliser magnifies the noise.
-    pub(crate) doppler: bool,
-    pub(crate) fading: bool,
-}
 
 impl Shape {
     fn is_cubic(self) -> bool {
@@ -101,7 +89,7 @@ impl Causes {
         }
     }
 
-    pub(crate) fn interference(self) -> bool {
+    pub(super) fn interference(self) -> bool {
         self.pulses || self.narrowband.is_some()
     }
 }

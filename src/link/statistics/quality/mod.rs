@@ -12,7 +12,6 @@ use crate::phy::receive::{NOISE_FLOOR, SlotDiagnostics, SlotResult, SnrEstimate,
 use crate::phy::sync::{Measured, SlotEvent};
 use crate::units::power_to_db;
 use blind::Blind;
-use causes::Causes;
 use continuity::{Continuity, Place, Timing};
 
 /// A clock error is reported only if its standard error is below this, in ppm.
@@ -67,6 +66,19 @@ impl Weighted {
 
 fn finite(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
+}
+
+/// What the shape of the errors shows.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+struct Causes {
+    compression: bool,
+    phase_noise: bool,
+    pulses: bool,
+    /// The subcarrier, from DC, at which steady interference is strongest.
+    narrowband: Option<isize>,
+    /// Whether the channel changes within a slot, and whether the equaliser magnifies the noise.
+    doppler: bool,
+    fading: bool,
 }
 
 /// Sums over some slots. Each figure is `None` until something has been measured.
