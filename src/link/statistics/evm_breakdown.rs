@@ -1,5 +1,5 @@
 //! Averages the closer look that some slots get: where in the grid the errors lie, the channel's
-//! response, and the faults of both mixers.
+//! response, and the impairments of both mixers.
 
 use crate::dsp::{C32, C64, widen};
 use crate::phy::receive::SlotDiagnostics;
@@ -9,14 +9,14 @@ use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 
 /// Equalised symbols kept for a picture, at most.
 const MAX_POINTS: usize = 20_000;
-/// The share of a fault's power that its mean must hold.
+/// The share of an impairment's power that its mean must hold.
 const STEADY_SHARE: f64 = 0.8;
 /// Subcarriers hold interference where the pilots' residual is this many times its median.
 const INTERFERENCE_RATIO: f64 = 8.0;
 /// Slots with known data stand for all if their error power is within this factor of the whole's.
 const MAX_MISMATCH: f64 = 1.2;
 
-/// A fault that the receiver corrects only in the bursts where it stands clear of the noise.
+/// An impairment that the receiver corrects only in the bursts where it stands clear of the noise.
 #[derive(Debug, Clone, Copy, Default)]
 struct Impairment {
     sum: C64,
@@ -31,8 +31,8 @@ impl Impairment {
         self.slots += u64::from(value != C32::ZERO);
     }
 
-    /// Noise alone makes it stand out now and then, and a fault near the noise does so only when it
-    /// reads high. So most of all the slots must have shown it. They must agree too: a fault that
+    /// Noise alone makes it stand out now and then, and an impairment near the noise does so only when it
+    /// reads high. So most of all the slots must have shown it. They must agree too: one that
     /// turns from burst to burst was laid at the wrong end's door.
     fn mean(self, all: u64) -> Option<C64> {
         let steady = self.sum.norm_sqr() > STEADY_SHARE * self.energy * self.slots as f64;
@@ -40,7 +40,7 @@ impl Impairment {
     }
 }
 
-/// The faults of one end. Each is `None` unless it stood clear of the noise.
+/// The impairments of one end. Each is `None` unless it stood clear of the noise.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct MixerImpairments {
     /// Over the signal's mean power.
@@ -85,13 +85,13 @@ impl EvmBreakdown {
         );
         let (width, sender) = (format.subcarriers() as f32, event.lock.sender);
         let values = [[dc, image], [sender.leak / width.sqrt(), sender.image]];
-        for (fault, value) in self
+        for (estimate, value) in self
             .impairments
             .iter_mut()
             .flatten()
             .zip(values.into_iter().flatten())
         {
-            fault.add(value);
+            estimate.add(value);
         }
         self.slots += 1;
         self.signal += signal * f64::from(width);
@@ -161,7 +161,7 @@ impl EvmBreakdown {
     pub(crate) fn mixers(&self) -> [MixerImpairments; 2] {
         let references = [self.signal / self.slots as f64, 1.0];
         [0, 1].map(|end| {
-            let [dc, image] = self.impairments[end].map(|fault| fault.mean(self.slots));
+            let [dc, image] = self.impairments[end].map(|estimate| estimate.mean(self.slots));
             let branches = image.map(|image| (1.0 + image) / (1.0 - image));
             MixerImpairments {
                 dc_db: dc.map(|dc| power_to_db(dc.norm_sqr() / references[end])),

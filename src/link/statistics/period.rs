@@ -3,7 +3,7 @@
 use crate::phy::receive::SnrEstimate;
 use crate::units::power_to_db;
 
-/// One or more bursts of new blocks, heard or missed, with the retransmissions that follow them.
+/// One or more bursts of new blocks, received or missed, with the retransmissions that follow them.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Period {
     /// Of the stream, where its first slot begins.
@@ -12,8 +12,8 @@ pub(crate) struct Period {
     pub(super) first_try_ok: u64,
     pub(super) bytes: u64,
     pub(super) air_seconds: f64,
-    /// The first tries that were heard, their summed efficiency, and their summed MCS. That is NaN
-    /// if any is not in the table.
+    /// The first transmissions that were received, their summed efficiency, and their summed MCS.
+    /// That is NaN if any is not in the table.
     pub(super) received: f64,
     pub(super) efficiency: f64,
     pub(super) mcs: f64,

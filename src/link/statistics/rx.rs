@@ -18,20 +18,20 @@ pub(crate) struct RxStatistics {
     /// How often the sender went back without having come to an end.
     pub(crate) restarts: u64,
     pub(crate) bursts: u64,
-    /// All that the headers show were sent during the samples received, heard or not.
+    /// All that the headers show were sent during the samples received, detected or not.
     pub(crate) blocks: u64,
     /// Whether more may have been lost, as the headers of a pipe do not show how many.
     pub(crate) uncounted: bool,
-    /// Of their first tries.
+    /// Of their first transmissions.
     pub(crate) error_runs: ErrorRuns,
-    /// Those that decoded in the end, and at their first try.
+    /// Those that decoded in the end, and at their first transmission.
     pub(crate) blocks_ok: u64,
     pub(crate) first_try_ok: u64,
     pub(crate) retransmissions: u64,
-    /// Blocks whose last try was heard, and failed.
+    /// Blocks whose last HARQ transmission was received, and failed.
     pub(crate) given_up: u64,
-    /// Blocks lost after a live receiver, being behind, had cut their decoding short; and tries cut
-    /// short that were not a block's last.
+    /// Blocks lost after a live receiver, being behind, had cut their decoding short; and HARQ
+    /// transmissions cut short that were not a block's last.
     pub(crate) abandoned: u64,
     pub(crate) abandoned_transmissions: u64,
     /// Whether the sender said that it would send failed blocks again.
@@ -46,7 +46,7 @@ pub(crate) struct RxStatistics {
     pub(crate) ends: bool,
     /// Bytes before the first block counted.
     pub(crate) sent_before: u64,
-    /// The time in the stream at which the last slot heard ended.
+    /// The time in the stream at which the last slot received ended.
     pub(crate) last_seconds: f64,
     /// Bytes that the last header announced beyond the last block counted.
     pub(crate) announced_after: u64,

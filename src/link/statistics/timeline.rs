@@ -11,7 +11,7 @@ const MAX_PERIODS: usize = 1000;
 #[derive(Default)]
 pub(crate) struct Timeline {
     periods: Vec<Period>,
-    /// The account's counts after the last slot, and the time of that slot's end.
+    /// The statistics' counts after the last slot, and the time of that slot's end.
     before: Period,
     /// The bursts in the last period. A full one has two to the power of `joins`.
     bursts: u64,
@@ -23,7 +23,7 @@ impl Timeline {
         self.bursts += 1;
     }
 
-    /// What the account has counted since it was last seen.
+    /// What `stats` has counted since it was last seen.
     fn since(&mut self, stats: &RxStatistics) -> Period {
         let now = Period {
             blocks: stats.blocks,
@@ -43,7 +43,7 @@ impl Timeline {
         }
     }
 
-    /// If `stats` has counted blocks that were never heard, they are a period of their own.
+    /// If `stats` has counted blocks that were never received, they are a period of their own.
     pub(crate) fn add_missed(&mut self, stats: &RxStatistics) {
         if stats.blocks > self.before.blocks {
             let missed = self.since(stats);

@@ -100,13 +100,13 @@ impl CarrierConfig {
         let scs = self.scs_khz.unwrap_or(base.scs_khz());
         let prb = match self.bandwidth_hz {
             Some(bandwidth) => {
-                let most = Carrier::prb_in(bandwidth, scs, Waveform::CpOfdm)?;
+                let max_prb = Carrier::prb_in(bandwidth, scs, Waveform::CpOfdm)?;
                 let recorded = waveform.is_none()
                     && recording
                         .carrier
-                        .is_some_and(|carrier| carrier.prb() == most);
+                        .is_some_and(|carrier| carrier.prb() == max_prb);
                 if recorded {
-                    most
+                    max_prb
                 } else {
                     Carrier::prb_in(bandwidth, scs, waveform.unwrap_or(Waveform::DftSOfdm))?
                 }
@@ -123,20 +123,20 @@ impl CarrierConfig {
         waveform: Option<Waveform>,
     ) -> Result<(Carrier, Option<f64>)> {
         let none = Description::default();
-        let (exact, usual) = (self.resolve(&none, waveform), self.named(&none, waveform)?);
+        let (exact, named) = (self.resolve(&none, waveform), self.named(&none, waveform)?);
         let Some(rate) = self.sample_rate.filter(|_| exact.is_err()) else {
             return Ok((exact?, None));
         };
         ensure!(
-            usual.width_hz() <= MAX_OCCUPANCY * rate,
-            "a sample rate of {} cannot hold the carrier ({usual}), which is {} wide; raise it, or use fewer --prb",
+            named.width_hz() <= MAX_OCCUPANCY * rate,
+            "a sample rate of {} cannot hold the carrier ({named}), which is {} wide; raise it, or use fewer --prb",
             format_si(rate, "S/s"),
-            format_si(usual.width_hz(), "Hz")
+            format_si(named.width_hz(), "Hz")
         );
-        let covered = ((rate / usual.spacing_hz()) as usize / 128 * 128).min(LARGEST_FFT);
-        let fft = self.fft.unwrap_or(covered.max(usual.fft()));
+        let covered = ((rate / named.spacing_hz()) as usize / 128 * 128).min(LARGEST_FFT);
+        let fft = self.fft.unwrap_or(covered.max(named.fft()));
         Ok((
-            Carrier::new(usual.scs_khz(), usual.prb(), Some(fft))?,
+            Carrier::new(named.scs_khz(), named.prb(), Some(fft))?,
             Some(rate),
         ))
     }
@@ -147,13 +147,13 @@ impl CarrierConfig {
         recording: &Description,
         waveform: Option<Waveform>,
     ) -> Result<Carrier> {
-        let usual = self.named(recording, waveform)?;
-        let (scs, prb) = (usual.scs_khz(), usual.prb());
+        let named = self.named(recording, waveform)?;
+        let (scs, prb) = (named.scs_khz(), named.prb());
         let Some(rate) = self
             .sample_rate(recording)?
             .or(recording.carrier.map(Carrier::sample_rate))
         else {
-            return Ok(usual);
+            return Ok(named);
         };
         let implied = Carrier::new(
             scs,
@@ -163,7 +163,7 @@ impl CarrierConfig {
         );
         implied.ok().filter(|carrier| (carrier.sample_rate() / rate - 1.0).abs() < 1e-4).ok_or_else(|| {
             invalid!(
-                "a sample rate of {} does not suit the carrier ({usual}): it must be the spacing times an FFT size that is a multiple of 128 and holds every subcarrier; check --scs, --prb and --fft",
+                "a sample rate of {} does not suit the carrier ({named}): it must be the spacing times an FFT size that is a multiple of 128 and holds every subcarrier; check --scs, --prb and --fft",
                 format_si(rate, "S/s")
             )
         })

@@ -130,25 +130,25 @@ impl RecordingConfig {
         waveform: Option<Waveform>,
         keep: Keep,
     ) -> Result<(Carrier, Tuning)> {
-        let usual = config.named(recording, waveform)?;
-        let rate = config.rate_for(usual, recording)?;
+        let named = config.named(recording, waveform)?;
+        let rate = config.rate_for(named, recording)?;
         let tuning = self.at_rate(rate)?;
-        let (spacing_hz, off_centre) = (usual.spacing_hz(), tuning.offset_hz != 0.0);
+        let (spacing_hz, off_centre) = (named.spacing_hz(), tuning.offset_hz != 0.0);
         // Beside a signal that is off centre lie others, which a lower rate filters out.
         let native = config.resolve(recording, waveform).ok().filter(|native| {
-            same_rate(native.sample_rate(), rate) && !(off_centre && native.fft() > usual.fft())
+            same_rate(native.sample_rate(), rate) && !(off_centre && native.fft() > named.fft())
         });
         let everything = keep == Keep::Everything && !config.chooses_fft();
         let bins = (rate - 2.0 * tuning.offset_hz.abs()) / spacing_hz;
         let as_wide = if off_centre {
-            (bins as usize / 128 * 128).max(usual.fft())
+            (bins as usize / 128 * 128).max(named.fft())
         } else {
             (bins.ceil() as usize).next_multiple_of(128)
         };
-        let wide = Carrier::new(usual.scs_khz(), usual.prb(), Some(as_wide))
+        let wide = Carrier::new(named.scs_khz(), named.prb(), Some(as_wide))
             .ok()
             .filter(|_| everything);
-        let carrier = native.or(wide).unwrap_or(usual);
+        let carrier = native.or(wide).unwrap_or(named);
         let (to_hz, share) = (
             carrier.sample_rate(),
             if everything {

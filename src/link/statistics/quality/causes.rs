@@ -47,7 +47,7 @@ impl Causes {
         }
         // The symptoms are measured before the equaliser magnifies them.
         let magnified = (quality.foreseen / slots / noise).max(1.0);
-        let least = MIN_SHARE * (error / magnified).max(noise.min(error));
+        let threshold = MIN_SHARE * (error / magnified).max(noise.min(error));
         let Motion {
             turn,
             change,
@@ -57,14 +57,17 @@ impl Causes {
 
         let outlying = symptoms.outlier_power / slots;
         let risen = quality.noise_rise / quality.powers.signal;
-        let (sporadic, steady) = (outlying > least, error / magnified - outlying > least);
+        let (sporadic, steady) = (
+            outlying > threshold,
+            error / magnified - outlying > threshold,
+        );
         let shows = |test: fn(Shape) -> bool| steady && test(routine) || sporadic && test(outliers);
         let compression = shows(Shape::is_cubic) || steady && quality.is_blindly_compressed();
         // One pilot symbol cannot tell a turn from any other change, but the data can.
         let turning =
             routine.symbols >= MIN_SYMBOLS && routine.tangential > PURE_SHARE * routine.symbols;
-        let still = turn > 4.0 * change || change < least || turning;
-        let walks = routine.symbols == 0.0 && WALK_SHARE * turn > least / 2.0;
+        let still = turn > 4.0 * change || change < threshold || turning;
+        let walks = routine.symbols == 0.0 && WALK_SHARE * turn > threshold / 2.0;
         let phase_noise = still && (walks || !compression && shows(Shape::is_tangential));
 
         let unrelated = if outliers.symbols > 0.0 {
@@ -73,7 +76,7 @@ impl Causes {
         } else {
             !(compression || phase_noise)
         };
-        let bar = least.max(change / 2.0);
+        let bar = threshold.max(change / 2.0);
         let pulses = unrelated && outlying > bar || risen > bar && !phase_noise;
         let narrowband = (profile.interference()).filter(|&(_, power)| {
             power > UNABSORBED_SHARE * bar && !(compression || phase_noise || pulses)

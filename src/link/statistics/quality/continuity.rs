@@ -25,7 +25,7 @@ const DEFAULT_SLOTS: u32 = 32;
 const JAMMED_SNR: f64 = 3.0;
 /// Where the synchroniser cannot tell that pilots are absent, this SNR makes it plain.
 const PLAIN_SNR: f64 = 30.0;
-/// The clock error that may be left over bursts that were missed.
+/// The SFO that may be left over bursts that were missed.
 const SFO_SLACK: f64 = 1e-4;
 
 /// When a burst came, against the end of the one before.
@@ -193,23 +193,23 @@ impl Continuity {
         let slot_config = &event.slot.slot_config;
         // The power that was added may fill the sample rate, or only the band.
         let added = (outcome.power - before.power).max(0.0);
-        let [least, most] = [
+        let [min, max] = [
             slot_config.carrier().fft(),
             slot_config.format.subcarriers(),
         ]
         .map(|bins| added / bins as f64);
         let on_pilots = outcome.powers.noise - before.powers.noise;
-        let added = if on_pilots > 1.2 * most {
-            least
+        let added = if on_pilots > 1.2 * max {
+            min
         } else {
-            on_pilots.max(least)
+            on_pilots.max(min)
         };
         let noise = (added + before.powers.noise) / before.powers.signal.max(f64::MIN_POSITIVE);
         Some(if self.drowns(outcome) {
             (if pilots { 0.0 } else { noise }, 1.0 + noise)
         } else {
-            let least = if event.present { 0.0 } else { 1.0 };
-            (least, 1.0 + noise.max(min_snr(event).recip()))
+            let min = if event.present { 0.0 } else { 1.0 };
+            (min, 1.0 + noise.max(min_snr(event).recip()))
         })
     }
 

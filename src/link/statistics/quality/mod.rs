@@ -14,7 +14,7 @@ use crate::units::power_to_db;
 use blind::Blind;
 use continuity::{Continuity, Place, Timing};
 
-/// A clock error is reported only if its standard error is below this, in ppm.
+/// An SFO is reported only if its standard error is below this, in ppm.
 const SFO_UNCERTAINTY: f64 = 3.0;
 /// Slots over which the tracker's errors are alike, about a burst.
 const SLOTS_ALIKE: f64 = 20.0;
@@ -26,7 +26,7 @@ const MAX_HELD: usize = 256;
 const FLOOR_RISE: f64 = 1.25;
 const SUDDEN_RATIO: f64 = 8.0;
 
-/// Sums for a mean weighted by precision.
+/// Sums for a mean weighted by inverse variance.
 #[derive(Debug, Clone, Copy, Default)]
 struct Weighted {
     weight: f64,
@@ -86,7 +86,7 @@ struct Causes {
 pub(crate) struct Quality {
     slots: u64,
     decoded: u64,
-    /// Of those slots, the ones that were heard and whose block was lost.
+    /// Of those slots, the ones that were detected and whose block was lost.
     pub(crate) failed: u64,
     /// Further slots, in or beside which samples were lost.
     pub(crate) left_out: u64,
@@ -169,7 +169,7 @@ impl Quality {
         self.cfo_hz.mean()
     }
 
-    /// Fading can pass for clock error within a burst, but then the bursts disagree.
+    /// Fading can pass for SFO within a burst, but then the bursts disagree.
     pub(crate) fn clock_ppm(&self) -> Option<f64> {
         let (clock, mean) = (self.clock_ppm, self.clock_ppm.mean()?);
         let variance = (clock.squares / clock.weight - mean * mean).max(clock.best.recip());
@@ -211,8 +211,8 @@ pub(crate) struct QualityMeter {
 }
 
 impl QualityMeter {
-    /// Returns whether the slot counts, as far as can be told yet. A block that has another try to
-    /// come is not `lost`.
+    /// Returns whether the slot counts, as far as can be told yet. A block that has another HARQ
+    /// transmission to come is not `lost`.
     pub(crate) fn add(&mut self, event: &SlotEvent, outcome: &SlotResult, lost: bool) -> bool {
         if let Some(timing) = self.continuity.timing(event) {
             self.leave_out(match timing {
@@ -256,8 +256,8 @@ impl QualityMeter {
     ) -> Held {
         let (errors, powers) = (&outcome.error_vectors, outcome.powers);
         let measured = errors.energy / errors.symbols as f64;
-        let (least, most) = limits.unwrap_or((f64::MIN, f64::MAX));
-        let error_power = measured.max(least).min(most);
+        let (min, max) = limits.unwrap_or((f64::MIN, f64::MAX));
+        let error_power = measured.max(min).min(max);
         let blind = limits.map_or_else(|| Blind::of(event, outcome), |_| Blind::default());
         let floor = self
             .noise_floor
@@ -278,7 +278,7 @@ impl QualityMeter {
             power: outcome.power,
             error_power: if blind.any() { 0.0 } else { error_power },
             blind,
-            foreseen: (errors.foreseen / errors.symbols as f64).min(most),
+            foreseen: (errors.foreseen / errors.symbols as f64).min(max),
             symptoms: outcome.symptoms,
             noise_rise: if powers.empty > SUDDEN_RATIO * floor {
                 powers.empty - floor
