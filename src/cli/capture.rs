@@ -1,4 +1,4 @@
-//! `qamlink capture`: what a radio hears becomes a recording, with no carrier involved.
+//! `qamlink capture`: what a radio receives becomes a recording, with no carrier involved.
 
 use std::path::PathBuf;
 

@@ -81,10 +81,6 @@ struct Console {
 }
 
 impl Progress for Console {
-    fn is_quiet(&self) -> bool {
-        self.quiet
-    }
-
     fn notify(&self, notice: Notice<'_>) {
         if !self.quiet || notice.is_vital() {
             let mut messages = self.messages.lock().unwrap_or_else(PoisonError::into_inner);

@@ -1,4 +1,4 @@
-//! `qamlink rx`: a recording, or what a radio hears, becomes a payload.
+//! `qamlink rx`: a recording, or what a radio receives, becomes a payload.
 
 use std::path::PathBuf;
 

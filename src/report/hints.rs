@@ -12,16 +12,6 @@ use crate::phy::sync::Framing;
 use crate::run::diagnosis::reception::{FailureCause, RxDiagnosis, diagnose};
 use crate::units::{count, format_si, tidy};
 
-pub(crate) fn about_samples(
-    received: bool,
-    scanned: &Scanned,
-    framing: &Framing,
-    origin: Origin,
-) -> Vec<String> {
-    let found = crate::run::diagnosis::samples::about_samples(received, scanned, framing, origin);
-    found.iter().map(ToString::to_string).collect()
-}
-
 pub(crate) fn explain(
     stats: &RxStatistics,
     scanned: &Scanned,

@@ -4,7 +4,6 @@ mod adaptation;
 pub(crate) mod backoff;
 pub(crate) mod bench;
 pub(crate) mod constellation;
-pub(crate) mod diagnosis;
 mod document;
 pub(crate) mod hints;
 mod measure;

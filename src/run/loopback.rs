@@ -4,7 +4,9 @@ use std::sync::{Arc, OnceLock, mpsc};
 
 use super::Context;
 use super::air::amplified;
-use super::config::{EngineConfig, FeedbackConfig, FramingConfig, RadioSetConfig, slot_config_of};
+use super::config::{
+    EngineConfig, FeedbackConfig, FramingConfig, RadioSetConfig, default_signal, slot_config_of,
+};
 use super::diagnosis::reception::RxDiagnosis;
 use super::payload::{PayloadConfig, any_piped};
 use super::radio_session::{Purpose, RadioSession};
@@ -33,6 +35,7 @@ use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::transmit::{Progress, Transmission};
 use crate::waveform::{carrier::Carrier, layout::SlotFormat};
 
+#[derive(Default)]
 pub(crate) struct LoopbackConfig {
     pub(crate) signal: LoopbackSignal,
     pub(crate) framing: FramingConfig,
@@ -50,10 +53,22 @@ pub(crate) enum LoopbackSignal {
     Adaptive(SlotFormat),
 }
 
+impl Default for LoopbackSignal {
+    fn default() -> Self {
+        Self::Fixed(Carrier::DEFAULT, Users::one(default_signal()))
+    }
+}
+
 pub(crate) enum LoopbackPath {
     /// By default a carrier offset, and noise that the modulation can bear.
     Simulated(Option<Impairments>),
     Radio(Box<RadioSetConfig>),
+}
+
+impl Default for LoopbackPath {
+    fn default() -> Self {
+        Self::Simulated(None)
+    }
 }
 
 pub(crate) fn loopback(config: &LoopbackConfig, context: &Context) -> Result<ReceiveResult> {

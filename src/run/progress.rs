@@ -55,10 +55,6 @@ impl Notice<'_> {
 
 /// The caller's side of a run's progress. By default nothing is shown.
 pub(crate) trait Progress: Send + Sync {
-    fn is_quiet(&self) -> bool {
-        true
-    }
-
     fn notify(&self, _notice: Notice<'_>) {}
 
     /// May call `poll` from any thread, until what it returns is dropped.

@@ -1,12 +1,10 @@
-//! The simulated channel, as typed and as reported. The SNR is left to each command, since a sweep takes a range.
+//! The simulated channel. The SNR is left to each command, since a sweep takes a range.
 
 use clap::Args;
-use serde_json::json;
 
 use crate::channel::{Amplifier, Fading, Impairments};
 use crate::error::{Result, ensure, invalid};
-use crate::report::Report;
-use crate::units::{format_si, parse_db, parse_hz, parse_number};
+use crate::units::{parse_db, parse_hz, parse_number};
 
 #[derive(Args)]
 #[command(next_help_heading = "Channel")]
@@ -79,58 +77,4 @@ impl ChannelOptions {
             dc_db: self.dc,
         }
     }
-}
-
-/// Adds the channel as it was applied.
-pub(crate) fn describe_channel(report: &mut Report, impairments: &Impairments) {
-    describe_channel_or(report, impairments, "no impairment");
-}
-
-/// The same, with what to call a channel that has none of them.
-pub(crate) fn describe_channel_or(report: &mut Report, impairments: &Impairments, none: &str) {
-    let Impairments {
-        amplifier,
-        ref fading,
-        clock_ppm,
-        cfo_hz,
-        linewidth_hz,
-        snr_db,
-        last_snr_db,
-        iq_imbalance,
-        dc_db,
-    } = *impairments;
-    let parts = [
-        snr_db.map(|db| match last_snr_db {
-            Some(last) => format!("SNR from {db} to {last} dB"),
-            None => format!("SNR {db} dB"),
-        }),
-        (cfo_hz != 0.0).then(|| format!("carrier offset {}", format_si(cfo_hz, "Hz"))),
-        (clock_ppm != 0.0).then(|| format!("clock {clock_ppm} ppm")),
-        (*fading != Fading::None).then(|| fading.to_string()),
-        amplifier.map(|amplifier| amplifier.to_string()),
-        (linewidth_hz != 0.0).then(|| format!("linewidth {}", format_si(linewidth_hz, "Hz"))),
-        iq_imbalance.map(|(db, degrees)| format!("IQ imbalance {db} dB and {degrees} degrees")),
-        dc_db.map(|db| format!("DC {db} dB")),
-    ];
-    let parts: Vec<String> = parts.into_iter().flatten().collect();
-    report.line(
-        "Channel",
-        if parts.is_empty() {
-            none.to_owned()
-        } else {
-            parts.join(", ")
-        },
-    );
-    report.keys(json!({ "channel": {
-        "snr_db": snr_db.filter(|_| last_snr_db.is_none()),
-        "snr_ramp_db": snr_db.zip(last_snr_db),
-        "cfo_hz": cfo_hz,
-        "clock_ppm": clock_ppm,
-        "fading": fading.to_string(),
-        "amplifier": amplifier.map(|amplifier| amplifier.to_string()),
-        "phase_noise_hz": linewidth_hz,
-        "iq_imbalance_db": iq_imbalance.map(|(db, _)| db),
-        "iq_imbalance_deg": iq_imbalance.map(|(_, degrees)| degrees),
-        "dc_db": dc_db,
-    }}));
 }

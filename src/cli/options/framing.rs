@@ -3,15 +3,10 @@
 use clap::{Args, ValueEnum};
 
 use super::first_given;
-use crate::error::{Result, ensure, invalid};
-use crate::modulation::User;
-use crate::phy::slot::Transfer;
-use crate::phy::slot_config::{PuschConfig, SlotConfig, TransmitFormat};
-use crate::phy::sync::{BurstRxConfig, Framing};
-use crate::phy::users::Users;
+use crate::error::{Result, invalid};
+use crate::phy::slot_config::PuschConfig;
 use crate::run::config::FramingConfig;
 use crate::units::parse_hz;
-use crate::waveform::{carrier::Carrier, layout::SlotFormat};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum FramingName {
@@ -82,45 +77,8 @@ impl FramingOptions {
         })
     }
 
-    pub(crate) fn refuse_nr_from_radio(&self) -> Result<()> {
-        ensure!(
-            self.pusch()?.is_none(),
-            "--framing nr has no preamble, so its slots cannot be found in what a radio hears; use --framing burst"
-        );
-        Ok(())
-    }
-
-    /// Whether they ask for anything but the usual bursts.
-    pub(crate) fn given(&self) -> bool {
-        self.framing == FramingName::Nr || self.edge_shaping.is_some()
-    }
-
-    /// What a receiver of `user`'s payload is told.
-    pub(crate) fn for_receiver(
-        &self,
-        carrier: Carrier,
-        signals: Users<TransmitFormat>,
-        user: User,
-    ) -> Result<Framing> {
-        if self.pusch()?.is_none() {
-            return Ok(Framing::Bursts(BurstRxConfig::new(
-                carrier,
-                user,
-                signals.far.modulation,
-            )));
-        }
-        let transfer = Transfer {
-            id: 0,
-            pattern: false,
-        };
-        Ok(Framing::Nr(
-            scheme_of(self.slot_configs(carrier, signals)?, user)?,
-            transfer,
-        ))
-    }
-
     /// The options of NR framing, or `None` in burst framing.
-    pub(crate) fn pusch(&self) -> Result<Option<PuschConfig>> {
+    fn pusch(&self) -> Result<Option<PuschConfig>> {
         let given = [
             ("--rnti", self.rnti.is_some()),
             ("--n-id", self.n_id.is_some()),
@@ -143,38 +101,4 @@ impl FramingOptions {
             phase_compensation_hz: self.phase_compensation.unwrap_or(0.0),
         }))
     }
-
-    pub(crate) fn slot_configs(
-        &self,
-        carrier: Carrier,
-        signals: Users<TransmitFormat>,
-    ) -> Result<Users<SlotConfig>> {
-        let pusch = self.pusch()?;
-        signals.try_map(|signal| {
-            let mut slot_config = match pusch {
-                Some(pusch) => SlotConfig::pusch(carrier, signal, pusch),
-                None => SlotConfig::burst(carrier, signal),
-            }?;
-            slot_config.format = self.shape(slot_config.format);
-            Ok(slot_config)
-        })
-    }
-
-    /// With the edges that were asked for.
-    pub(crate) fn shape(&self, format: SlotFormat) -> SlotFormat {
-        let windowed = self.edge_shaping.map(|switch| switch == Switch::On);
-        SlotFormat {
-            windowed: windowed.unwrap_or(format.windowed),
-            ..format
-        }
-    }
-}
-
-/// The scheme of the user who is to be received.
-pub(crate) fn scheme_of(slot_configs: Users<SlotConfig>, user: User) -> Result<SlotConfig> {
-    ensure!(
-        user == User::Far || slot_configs.near.is_some(),
-        "--user near needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
-    );
-    Ok(slot_configs.of(user))
 }

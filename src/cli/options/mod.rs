@@ -19,11 +19,11 @@ mod signal;
 mod table;
 
 pub(super) use arb::ArbOptions;
-pub(super) use carrier::{CarrierOptions, parse_sample_rate, rate_of};
-pub(super) use channel::{ChannelOptions, describe_channel, describe_channel_or};
-pub(super) use engine::{DecoderOptions, EngineOptions, MAX_THREADS, SimdOptions, cores};
+pub(super) use carrier::{CarrierOptions, parse_sample_rate};
+pub(super) use channel::ChannelOptions;
+pub(super) use engine::{DecoderOptions, EngineOptions, SimdOptions};
 pub(super) use feedback::{FeedbackOptions, auto_target};
-pub(super) use framing::{FramingOptions, scheme_of};
+pub(super) use framing::FramingOptions;
 pub(super) use measure::{AdjacentOptions, MeasureOptions};
 pub(super) use modulation::ModulationList;
 pub(super) use payload::{PayloadOptions, parse_backoff, parse_repeat};
@@ -31,10 +31,8 @@ pub(super) use picture::PictureOptions;
 pub(super) use radio::{RadioOptions, RxOptions, SideOptions, TuningOptions, TxOptions};
 pub(super) use range::{SnrRange, parse_ramp};
 pub(super) use reception::ReceiveOptions;
-pub(super) use record::{RecordOptions, Recorder};
-pub(super) use recording::{
-    ContainerOptions, Keep, Opened, RecordingOptions, open_recording, output_format,
-};
+pub(super) use record::RecordOptions;
+pub(super) use recording::{ContainerOptions, RecordingOptions};
 pub(super) use signal::SignalOptions;
 pub(super) use table::TableList;
 

@@ -7,10 +7,8 @@ use clap::Args;
 use super::first_given;
 use crate::error::{Result, ensure, invalid};
 use crate::radio::args::DeviceArgs;
-use crate::radio::baseband::Baseband;
 use crate::radio::device::Direction;
 use crate::radio::open::Choice;
-use crate::radio::set::Request;
 use crate::radio::settings::{Gain, RadioConfig};
 use crate::radio::{self, catalogue};
 use crate::run::config::{PortConfig, RadioSetConfig};
@@ -232,17 +230,6 @@ impl RadioOptions {
                 "--{name} is for a radio; add --radio PROFILE, or leave it out"
             ))
         })
-    }
-
-    pub(crate) fn request(
-        &self,
-        sides: &[SideOptions],
-        baseband: Baseband,
-        stop: &Stop,
-    ) -> Result<Option<Request>> {
-        Ok(self
-            .config(sides, stop)?
-            .map(|config| config.request(baseband)))
     }
 
     /// `None` if the options name no radio.

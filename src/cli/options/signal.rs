@@ -11,6 +11,7 @@ use crate::link::adaptation::mcs::McsTable;
 use crate::modulation::Modulation;
 use crate::phy::slot_config::TransmitFormat;
 use crate::phy::users::Users;
+use crate::run::config::default_signal;
 use crate::stop::Stop;
 use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
@@ -39,7 +40,7 @@ pub(crate) struct SignalOptions {
     #[arg(long, value_name = "NAME|FILE", value_parser = TableList::parse)]
     table: Option<TableList>,
     /// Pilot symbols in a slot after the first, 0 to 3
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=3))]
+    #[arg(long, value_name = "N", default_value_t = default_signal().dmrs_additional as u8, value_parser = clap::value_parser!(u8).range(0..=3))]
     dmrs_additional: u8,
 }
 
@@ -59,7 +60,7 @@ fn parse_mcs(text: &str) -> Result<Mcs> {
 
 impl SignalOptions {
     pub(crate) fn waveform(&self) -> Waveform {
-        self.waveform.unwrap_or(Waveform::DftSOfdm)
+        self.waveform.unwrap_or_else(|| default_signal().waveform)
     }
 
     pub(crate) fn names_modulation(&self) -> bool {
@@ -123,12 +124,17 @@ impl SignalOptions {
             (Some(Mcs::Row(index)), _) => Some(table.mcs(index, waveform)?),
             (None, cqi) => cqi.map(|index| table.cqi(index, waveform)).transpose()?,
         };
-        let (usual, code_rate) =
-            row.unwrap_or(("cross12".parse()?, self.code_rate.unwrap_or(CodeRate::HALF)));
+        let default = default_signal();
+        let (unlisted, code_rate) = row.unwrap_or((
+            default.modulation,
+            self.code_rate.unwrap_or(default.code_rate),
+        ));
         let modulations = self
             .modulations
             .as_ref()
-            .map_or(Ok(vec![(usual.to_string(), usual)]), |list| list.load(stop))?;
+            .map_or(Ok(vec![(unlisted.to_string(), unlisted)]), |list| {
+                list.load(stop)
+            })?;
         ensure!(
             self.near_code_rate.is_none()
                 || modulations

@@ -6,10 +6,12 @@ mod feedback;
 mod framing;
 mod radio;
 mod recording;
+mod signal;
 
 pub(crate) use carrier::{CarrierConfig, rate_of};
 pub(crate) use engine::{EngineConfig, cores};
 pub(crate) use feedback::FeedbackConfig;
 pub(crate) use framing::{FramingConfig, slot_config_of};
 pub(crate) use radio::{PortConfig, RadioSetConfig};
-pub(crate) use recording::{ContainerConfig, Keep, OpenRecording, RecordingConfig, open_recording};
+pub(crate) use recording::{ContainerConfig, Keep, RecordingConfig, open_recording};
+pub(crate) use signal::default_signal;

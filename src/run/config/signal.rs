@@ -1,0 +1,14 @@
+//! The signal that is sent unless another is asked for.
+
+use crate::coding::rate::CodeRate;
+use crate::phy::slot_config::TransmitFormat;
+use crate::waveform::Waveform;
+
+pub(crate) fn default_signal() -> TransmitFormat {
+    TransmitFormat {
+        waveform: Waveform::DftSOfdm,
+        modulation: "cross12".parse().expect("it is built in"),
+        code_rate: CodeRate::HALF,
+        dmrs_additional: 1,
+    }
+}
