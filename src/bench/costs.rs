@@ -14,7 +14,6 @@ use crate::phy::slot::Slot;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{Event, Framing};
 use crate::run::air::listen;
-pub(crate) use crate::run::cpu_load::MARGIN_DB;
 use crate::run::cpu_load::{near_threshold, sending};
 use crate::units::db_to_power;
 use crate::waveform::{Waveform, carrier::Carrier};

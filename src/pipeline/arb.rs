@@ -42,7 +42,7 @@ pub(crate) struct Arb {
     /// The largest I or Q among them.
     largest_part: f32,
     pub(crate) spectrum: Spectrum,
-    pub(crate) flaws: Arc<ReadWarnings>,
+    pub(crate) read_warnings: Arc<ReadWarnings>,
     /// What every sample is multiplied by.
     pub(crate) gain: f32,
     level: Level,
@@ -105,7 +105,7 @@ impl Arb {
             peak_power: peak_power.into(),
             largest_part: largest,
             spectrum: welch.take(),
-            flaws: reader.flaws(),
+            read_warnings: reader.flaws(),
             gain: 1.0,
             level,
             store: spool.map_or(Store::File(recording, reader), Store::Spool),

@@ -9,7 +9,6 @@
 
 pub(crate) mod arb;
 pub(crate) mod capture;
-pub(crate) mod feed;
 pub(crate) mod impair;
 pub(crate) mod latency;
 pub(crate) mod parallel;

@@ -63,16 +63,13 @@ pub(crate) enum LiveEvent<'a> {
 
 /// What a reception from a radio does besides. None of it changes a count.
 pub(crate) struct Live {
-    pub(crate) feedback: Arc<RxControl>,
-    pub(crate) notify: Box<dyn FnMut(LiveEvent<'_>)>,
+    control: Arc<RxControl>,
+    notify: Box<dyn FnMut(LiveEvent<'_>)>,
 }
 
 impl Live {
     pub(crate) fn new(control: Arc<RxControl>, notify: Box<dyn FnMut(LiveEvent<'_>)>) -> Self {
-        Self {
-            feedback: control,
-            notify,
-        }
+        Self { control, notify }
     }
 }
 
@@ -83,7 +80,7 @@ pub(crate) struct Reception {
     pub(crate) destination: Option<Destination>,
     pub(crate) expected: Option<Expected>,
     pub(crate) live: Option<Live>,
-    pub(crate) retries: HarqReceiver,
+    pub(crate) harq: HarqReceiver,
     /// Of the blocks that a live source delivered.
     pub(crate) latency: LatencyMeter,
 }
@@ -91,7 +88,7 @@ pub(crate) struct Reception {
 impl Reception {
     pub(crate) fn new(slots: Slots, reassembler: Reassembler) -> Self {
         Self {
-            retries: HarqReceiver::new(slots.engine, MAX_BYTES),
+            harq: HarqReceiver::new(slots.engine, MAX_BYTES),
             slots,
             reassembler,
             destination: None,
@@ -99,10 +96,6 @@ impl Reception {
             live: None,
             latency: LatencyMeter::default(),
         }
-    }
-
-    pub(crate) fn harq(&self) -> &HarqReceiver {
-        &self.retries
     }
 
     /// Starts the threads, and collects on this one until the stream ends. It tells any `sender`
@@ -153,7 +146,7 @@ impl Reception {
             );
         }
         let entered = self
-            .retries
+            .harq
             .enter(&mut self.reassembler, event, &mut job.outcome);
         let (Some(offset), Event::Slot(event), payload) = (entered, event, &job.outcome.payload)
         else {
@@ -166,7 +159,7 @@ impl Reception {
         if self.destination.as_mut().map_or(Ok(true), |destination| {
             let taken = destination.write(offset, payload, may_repeat)?;
             // The test pattern's offsets begin where it was joined.
-            let settled = self.retries.settled_to().saturating_add(offset);
+            let settled = self.harq.settled_to().saturating_add(offset);
             destination.flush_to(settled.saturating_sub(event.slot.offset))?;
             Ok(taken)
         })? {
@@ -179,7 +172,7 @@ impl Reception {
 
     /// Keeps a live source and its user up to date.
     fn follow(&mut self, job: &Job<()>) {
-        let Some(Live { feedback, notify }) = &mut self.live else {
+        let Some(Live { control, notify }) = &mut self.live else {
             return;
         };
         if let Some(status) = &job.status {
@@ -188,11 +181,11 @@ impl Reception {
                 &self.reassembler.stats(),
                 &self.slots.framing,
             ));
-        } else if self.reassembler.slot_config().is_some() && feedback.note_burst() {
+        } else if self.reassembler.slot_config().is_some() && control.note_burst() {
             notify(LiveEvent::FirstBurst(&self.reassembler.stats()));
         }
         if self.reassembler.finished() {
-            feedback.satisfied.store(true, SeqCst);
+            control.satisfied.store(true, SeqCst);
         }
     }
 }

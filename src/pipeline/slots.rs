@@ -8,7 +8,7 @@ use super::thread_group::ThreadGroup;
 use super::watch::{LiveSnapshot, Watch};
 use super::workers::{self, Collector, Filled, Worker};
 use crate::dsp::antennas::{PerAntenna, Streams};
-use crate::dsp::{C32, history::SampleBuffer, history::SampleView};
+use crate::dsp::{C32, history::SampleBuffer};
 use crate::error::Result;
 use crate::io::recording::BurstLog;
 use crate::io::{Arrival, Source};
@@ -68,25 +68,6 @@ impl Slots {
             bursts: None,
             scanned: Arc::default(),
         }
-    }
-
-    /// The old way to probe.
-    pub(crate) fn start<R, P>(
-        &self,
-        thread_group: &mut ThreadGroup,
-        source: Box<dyn Source>,
-        make_probe: impl Fn() -> P + Clone + Send + 'static,
-    ) -> Result<Collector<Job<R>>>
-    where
-        R: Default + Send + 'static,
-        P: FnMut(&mut SlotReceiver, &SlotEvent, SampleView<'_>) -> R,
-    {
-        self.start_probing(thread_group, source, move || {
-            let mut probe = make_probe();
-            move |receiver: &mut SlotReceiver, event: &SlotEvent, streams: Streams<'_>| {
-                probe(receiver, event, streams[0])
-            }
-        })
     }
 
     /// Starts the threads. Each worker calls `make_probe` for a probe, which sees each slot once it has

@@ -5,7 +5,6 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::feed::Feed;
 use super::thread_group::ThreadGroup;
 use super::workers::{self, Collector, Filled, Worker};
 use crate::dsp::C32;
@@ -95,7 +94,8 @@ pub(crate) struct Transmission {
     pub(crate) slot_config: SlotConfig,
     /// Mean power, with full scale at 1.
     pub(crate) power: f64,
-    pub(crate) feed: Feed,
+    sender: Sender,
+    feedback: Option<Receiver<Feedback>>,
     /// Counts the samples made.
     pub(crate) made: Arc<AtomicU64>,
 }
@@ -107,47 +107,35 @@ impl Transmission {
             threads,
             slot_config: *sender.slot_config(),
             power,
-            feed: Feed::Open(sender),
+            sender,
+            feedback: None,
             made: Arc::default(),
         }
     }
 
     /// A sender with a policy needs the way back from its receiver.
     pub(crate) fn with_feedback(self, feedback: Option<Receiver<Feedback>>) -> Self {
-        let Some(feedback) = feedback else {
-            return self;
-        };
-        Self {
-            feed: Feed::Closed(self.feed.parts().0, feedback),
-            ..self
-        }
+        Self { feedback, ..self }
     }
 
     /// As [`Sender::samples`].
     pub(crate) fn samples(&self) -> Option<u64> {
-        self.feed.samples()
+        self.sender.samples()
     }
 
     /// As [`Sender::set_lead_in`].
     pub(crate) fn set_lead_in(&mut self, slots: u64) {
-        self.feed.set_lead_in(slots);
+        self.sender.set_lead_in(slots);
     }
 
     /// Starts the threads, and returns their samples.
     pub(crate) fn start(self, thread_group: &mut ThreadGroup) -> Result<TxUnits> {
-        let Self {
-            engine,
-            threads,
-            slot_config,
-            power,
-            feed,
-            made,
-        } = self;
+        let (engine, threads, slot_config, power) =
+            (self.engine, self.threads, self.slot_config, self.power);
         let exhausted = Arc::default();
-        let (sender, feedback) = feed.parts();
         let supply = TxSupply {
-            sender,
-            feedback,
+            sender: self.sender,
+            feedback: self.feedback,
             power,
             stop: thread_group.stop(),
             exhausted: Arc::clone(&exhausted),
@@ -160,7 +148,7 @@ impl Transmission {
             collector,
             exhausted,
             tail: Vec::new(),
-            made,
+            made: self.made,
         })
     }
 }

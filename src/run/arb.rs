@@ -145,7 +145,7 @@ impl Arb {
             (turned.filter(|(peak, _)| *peak > 0.01)).map(|(peak, db)| MayClipOffLo(peak, db)),
             peak.filter(|dbfs| *dbfs < WEAK_DBFS).map(WeakWaveform),
         ];
-        let of_reader = self.flaws.explain().map(Verbatim);
+        let of_reader = self.read_warnings.explain().map(Verbatim);
         Ok((
             played,
             found.into_iter().flatten().chain(of_reader).collect(),

@@ -33,7 +33,7 @@ pub(crate) struct Cqi {
     pub(crate) signal: Option<TransmitFormat>,
     /// Whether blocks of unknown data failed at an SNR that should have done, so that it is only a
     /// bound.
-    pub(crate) doubtful: bool,
+    pub(crate) upper_bound: bool,
 }
 
 pub(crate) struct CqiMeter {
@@ -154,7 +154,7 @@ impl CqiMeter {
             table: self.table.name.clone(),
             index: best.and_then(|entry| entry.row.cqi).unwrap_or(0),
             signal: best.map(|entry| entry.signal),
-            doubtful: f64::from(self.contradicted) > BLER * f64::from(self.slots),
+            upper_bound: f64::from(self.contradicted) > BLER * f64::from(self.slots),
         })
     }
 }

@@ -13,7 +13,7 @@ use crate::error::{Result, ensure};
 use crate::phy::burst::BurstFormat;
 use crate::phy::receive::PostEqSinr;
 use crate::phy::slot_config::SlotConfig;
-use crate::units::{count, db_to_amplitude, power_to_db};
+use crate::units::{db_to_amplitude, power_to_db};
 use crate::waveform::layout::SlotFormat;
 
 /// The outer loop steers for this share of the target, which leaves room for its own settling.
@@ -146,17 +146,6 @@ impl LinkAdaptation {
         entries
             .filter(|entry| entry.basis == ThresholdBasis::Estimated)
             .count() as u64
-    }
-
-    /// The old way to say so.
-    pub(crate) fn caveat(&self) -> Option<String> {
-        let guessed = self.estimated_rows();
-        (guessed > 0).then(|| {
-            format!(
-                "The SNR needed is only estimated for {} of the table; `qamlink table TABLE --measure --csv FILE` writes it with measured ones.",
-                count(guessed, "row")
-            )
-        })
     }
 
     /// The chance that an entry's block fails. `scale` makes its threshold an amplitude of 1.

@@ -148,17 +148,3 @@ impl ClosedLoop {
         true
     }
 }
-
-/// The old name of a sender with a policy.
-pub(crate) struct Scheduler;
-
-impl Scheduler {
-    pub(crate) fn new(
-        policy: Policy,
-        payload: super::segmenter::Payload,
-        path: FeedbackPath,
-    ) -> Result<super::sender::Sender> {
-        let payloads = crate::phy::users::Users::one((policy.slot_config, payload));
-        Ok(super::sender::Sender::new(payloads)?.with_policy(policy, path))
-    }
-}

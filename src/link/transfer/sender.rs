@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use super::scheduler::{ClosedLoop, Policy};
 use super::segmenter::{Payload, Segmenter};
-pub(crate) use super::timing::{samples_of, slots_within};
-pub(crate) use super::tx_unit::{TxCounts, TxUnit};
+use super::timing::samples_of;
+use super::tx_unit::{TxCounts, TxUnit};
 use crate::dsp::C32;
 use crate::error::{Error, Result};
 use crate::link::harq::processes::{Feedback, FeedbackPath};

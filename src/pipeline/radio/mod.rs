@@ -30,7 +30,7 @@ const MIN_RING_SECONDS: f64 = 0.1;
 /// What the radio threads of a run share, and what they leave behind.
 #[derive(Default)]
 pub(crate) struct Air {
-    pub(crate) feedback: Arc<RxControl>,
+    control: Arc<RxControl>,
     pub(crate) tx_stats: OnceLock<TxStats>,
     pub(crate) rx_stats: OnceLock<RxStats>,
     /// Of what is received, before any resampling.
@@ -62,7 +62,7 @@ impl HoldView {
 
 impl Air {
     pub(crate) fn control(&self) -> Arc<RxControl> {
-        Arc::clone(&self.feedback)
+        Arc::clone(&self.control)
     }
 
     /// Sends `script`, and returns what is received, for `seconds` or until the sender has ended.

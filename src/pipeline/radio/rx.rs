@@ -154,13 +154,13 @@ fn read_blocks(
             Some(sender) if end.is_none() && !sender.still() => {
                 end = Some(rx_streamer.position_in(TAIL_SECONDS))
             }
-            None if stop.requested() || air.feedback.satisfied() => break,
+            None if stop.requested() || air.control.satisfied() => break,
             _ => {}
         }
-        if air.feedback.received() {
+        if air.control.received() {
             rx_streamer.hold_gain();
         }
-        if let db @ 1.. = air.feedback.take_excess_db() {
+        if let db @ 1.. = air.control.take_excess_db() {
             rx_streamer.lower_gain(db.into())?;
         }
         if !rx_streamer.next(&mut block)? {

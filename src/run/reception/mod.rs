@@ -191,7 +191,7 @@ impl<'a> Receiving<'a> {
         sent: Option<Sent>,
         interrupted: bool,
     ) -> Result<ReceiveResult> {
-        let (config, origin, harq) = (self.config, self.origin, self.reception.harq());
+        let (config, origin, harq) = (self.config, self.origin, &self.reception.harq);
         let (soft_bytes, unkept) = (harq.peak_bytes, harq.unkept);
         let Reception {
             slots,
@@ -239,8 +239,8 @@ impl<'a> Receiving<'a> {
         }
         let shows = (stats.quality.snr_db()).is_some_and(|db| NOTCH_SHOWS_DB.contains(&db));
         diagnoses.extend((self.notch && shows).then_some(RxDiagnosis::NotchLimitsSnr));
-        let doubtful = stats.cqi.as_ref().is_some_and(|cqi| cqi.doubtful);
-        diagnoses.extend(doubtful.then_some(RxDiagnosis::CqiTooHigh));
+        let upper_bound = stats.cqi.as_ref().is_some_and(|cqi| cqi.upper_bound);
+        diagnoses.extend(upper_bound.then_some(RxDiagnosis::CqiTooHigh));
         let record = self.recorder.close();
         let failure = failure.or(record.failure.clone());
         Ok(ReceiveResult {
