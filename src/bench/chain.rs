@@ -43,7 +43,7 @@ const MAX_LOST: f64 = 0.1;
 const FORMAT: SampleFormat = SampleFormat::CI16;
 
 /// How the receiver does on one carrier.
-pub(crate) struct Row {
+pub(crate) struct ChannelTiming {
     pub(crate) channel_mhz: u32,
     pub(crate) carrier: Carrier,
     pub(crate) floor_seconds: f64,
@@ -54,7 +54,7 @@ pub(crate) struct Row {
     pub(crate) latency: Option<Latency>,
 }
 
-impl Row {
+impl ChannelTiming {
     pub(crate) fn held(&self) -> bool {
         self.times_real_time >= HEADROOM
     }
@@ -92,10 +92,14 @@ impl Source for Replay {
 }
 
 /// Times the channels up to the first that is not held, and the wide case whatever happens.
-pub(crate) fn power_sweep(engine: KernelConfig, threads: usize, stop: &Stop) -> Result<Vec<Row>> {
-    let mut rows: Vec<Row> = Vec::new();
+pub(crate) fn time_channels(
+    engine: KernelConfig,
+    threads: usize,
+    stop: &Stop,
+) -> Result<Vec<ChannelTiming>> {
+    let mut rows: Vec<ChannelTiming> = Vec::new();
     for (channel_mhz, scs_khz, prb) in CHANNELS {
-        if stop.requested() || channel_mhz != 100 && !rows.iter().all(Row::held) {
+        if stop.requested() || channel_mhz != 100 && !rows.iter().all(ChannelTiming::held) {
             continue;
         }
         let carrier = Carrier::new(scs_khz, prb, None)?;
@@ -113,7 +117,7 @@ pub(crate) fn power_sweep(engine: KernelConfig, threads: usize, stop: &Stop) -> 
                 passes,
             })
         };
-        let mut row = Row {
+        let mut row = ChannelTiming {
             channel_mhz,
             carrier,
             floor_seconds: f64::MAX,

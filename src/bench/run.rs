@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde::Serialize;
 
-use super::chain::{self, Row};
+use super::chain::{self, ChannelTiming};
 use super::costs::cost;
 use super::kernels::{self, Kernel};
-use super::stages::{self, Bench, Stage};
+use super::stages::{self, StageBench, TimedStage};
 use crate::error::Result;
 use crate::modulation::Modulation;
 use crate::run::Context;
@@ -96,13 +96,13 @@ pub(crate) struct CarrierTime {
     pub(crate) latency_us: Option<LatencySummary>,
 }
 
-fn stage_times(stages: &[Stage], bench: &Bench) -> StageTimes {
+fn stage_times(stages: &[TimedStage], bench: &StageBench) -> StageTimes {
     let time = |seconds: f64| SlotTime {
         us: seconds * 1e6,
         floors: seconds / bench.floor_seconds,
         times_real_time: bench.slot_config.carrier().slot_seconds() / seconds,
     };
-    let each = |stage: &Stage| StageTime {
+    let each = |stage: &TimedStage| StageTime {
         name: stage.name,
         nested: stage.nested,
         time: time(stage.seconds),
@@ -114,7 +114,7 @@ fn stage_times(stages: &[Stage], bench: &Bench) -> StageTimes {
     }
 }
 
-fn carrier_time(row: &Row) -> CarrierTime {
+fn carrier_time(row: &ChannelTiming) -> CarrierTime {
     let seconds = row.cores * row.carrier.slot_seconds();
     CarrierTime {
         channel: NrChannel {
@@ -155,8 +155,11 @@ pub(crate) fn bench(config: &BenchConfig, context: &Context) -> Result<BenchResu
         progress.done.fetch_add(1, Relaxed);
     }
     let (bench, kernels) = (stages::run(engine)?, kernels::run(engine)?);
-    let (rows, cancelled) = (chain::power_sweep(engine, threads, stop)?, stop.requested());
-    let widest = |held: fn(&Row) -> bool| {
+    let (rows, cancelled) = (
+        chain::time_channels(engine, threads, stop)?,
+        stop.requested(),
+    );
+    let widest = |held: fn(&ChannelTiming) -> bool| {
         let held = rows.iter().take_while(|row| !cancelled && held(row));
         held.last().map(|row| carrier_time(row).channel)
     };
@@ -172,8 +175,8 @@ pub(crate) fn bench(config: &BenchConfig, context: &Context) -> Result<BenchResu
         modulations,
         threads,
         carriers: rows.iter().map(carrier_time).collect(),
-        widest: widest(Row::held),
-        widest_on_one_core: widest(Row::held_by_one_core),
+        widest: widest(ChannelTiming::held),
+        widest_on_one_core: widest(ChannelTiming::held_by_one_core),
         cancelled,
     })
 }

@@ -31,21 +31,21 @@ pub(super) const ROUNDS: usize = 4;
 const SLOTS: usize = 20;
 
 /// The time that one stage takes for one slot.
-pub(crate) struct Stage {
+pub(crate) struct TimedStage {
     pub(crate) name: &'static str,
     /// Whether it is part of the stage before it that is not.
     pub(crate) nested: bool,
     pub(crate) seconds: f64,
 }
 
-pub(crate) struct Bench {
+pub(crate) struct StageBench {
     pub(crate) slot_config: SlotConfig,
     pub(crate) floor_seconds: f64,
-    pub(crate) transmit: Vec<Stage>,
-    pub(crate) receive: Vec<Stage>,
+    pub(crate) transmit: Vec<TimedStage>,
+    pub(crate) receive: Vec<TimedStage>,
 }
 
-impl Bench {
+impl StageBench {
     /// Of the receiver's stages that only one worker at a time can run.
     pub(crate) fn serial_seconds(&self) -> f64 {
         self.receive[..2].iter().map(|stage| stage.seconds).sum()
@@ -71,8 +71,8 @@ pub(super) fn floor_seconds(carrier: Carrier) -> f64 {
     SYMBOLS_PER_SLOT as f64 * best_time(|| fft.run(black_box(&mut bins)))
 }
 
-fn stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
-    Stage {
+fn stage(name: &'static str, nested: bool, work: impl FnMut()) -> TimedStage {
+    TimedStage {
         name,
         nested,
         seconds: best_time(work),
@@ -80,7 +80,7 @@ fn stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
 }
 
 /// A stage whose `work` is a whole burst.
-fn burst_stage(name: &'static str, nested: bool, work: impl FnMut()) -> Stage {
+fn burst_stage(name: &'static str, nested: bool, work: impl FnMut()) -> TimedStage {
     let mut stage = stage(name, nested, work);
     stage.seconds /= SLOTS as f64;
     stage
@@ -126,7 +126,7 @@ pub(super) fn one_burst(engine: KernelConfig, slot_config: SlotConfig) -> Result
     air(engine, slot_config, &impairments, slots, 1)
 }
 
-pub(crate) fn run(engine: KernelConfig) -> Result<Bench> {
+pub(crate) fn run(engine: KernelConfig) -> Result<StageBench> {
     let slot_config = densest(Carrier::new(30, 273, None)?)?;
     let (carrier, mut slots) = (slot_config.carrier(), Vec::new());
     let stream = one_burst(engine, slot_config)?;
@@ -139,7 +139,7 @@ pub(crate) fn run(engine: KernelConfig) -> Result<Bench> {
     });
     let first = slots.first().ok_or_else(lost_burst)?;
 
-    let round = || Bench {
+    let round = || StageBench {
         slot_config,
         floor_seconds: floor_seconds(carrier),
         transmit: transmit(engine, first),
@@ -168,7 +168,7 @@ pub(super) fn in_reads<T>(
     }
 }
 
-fn transmit(engine: KernelConfig, event: &SlotEvent) -> Vec<Stage> {
+fn transmit(engine: KernelConfig, event: &SlotEvent) -> Vec<TimedStage> {
     let (slot, slot_config) = (&event.slot, event.slot.slot_config);
     let mut transmitter = Transmitter::new(engine, &slot_config, 0.04);
     let mut codec = slot_config.codec.build(engine);
@@ -196,7 +196,7 @@ fn transmit(engine: KernelConfig, event: &SlotEvent) -> Vec<Stage> {
 }
 
 /// Decoding takes longer for some noise than for other, so it is timed over all the `slots`.
-fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<Stage> {
+fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<TimedStage> {
     let event = &slots[slots.len() / 2];
     let streams = PerAntenna::one(SampleView {
         origin: 0,
