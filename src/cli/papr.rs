@@ -93,7 +93,6 @@ impl PaprCommand {
             record: options.prepare(context, &source, &self.signal, simulated)?,
             ..options.config(makes, &self.carrier, &self.signal, &self.engine, stop)?
         });
-        let expected = (recorded || !makes).then(|| self.expected(pusch, stop));
         Ok(PaprConfig {
             oversample: self.oversample.into(),
             symbols: self.symbols.unwrap_or(usual.symbols),
@@ -103,7 +102,7 @@ impl PaprCommand {
             source,
             gate: self.gate == Gate::Auto,
             framing,
-            expected: expected.transpose()?,
+            expected: (recorded || !makes).then(|| self.expected(pusch, stop)),
             ..usual
         })
     }

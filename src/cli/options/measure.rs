@@ -126,7 +126,6 @@ impl MeasureOptions {
     pub(crate) fn draw(&self, mut report: Report, figure: Option<Figure>) -> Report {
         if let Some(figure) = figure.filter(|_| report.failure.is_none()) {
             report.failure = self.pictures.write(&figure).err();
-            report.figure = Some(figure);
         }
         report
     }

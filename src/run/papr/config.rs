@@ -6,6 +6,7 @@ use super::AMPLE_OVERSAMPLING;
 use super::diagnosis::PaprDiagnosis;
 use super::rows::PaprRow;
 use crate::channel::Impairments;
+use crate::error::Result;
 use crate::phy::slot_config::TransmitFormat;
 use crate::phy::users::Users;
 use crate::run::config::FramingConfig;
@@ -27,7 +28,8 @@ pub(crate) struct PaprConfig {
     pub(crate) gate: bool,
     /// Of our own signal in a stream. NR framing and points from a file need `expected`.
     pub(crate) framing: FramingConfig,
-    pub(crate) expected: Option<Users<TransmitFormat>>,
+    /// An error here matters only to a stream whose sample rate suits a carrier.
+    pub(crate) expected: Option<Result<Users<TransmitFormat>>>,
 }
 
 impl PaprConfig {

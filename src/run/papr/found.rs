@@ -35,7 +35,7 @@ pub(super) fn in_recording(
         "{name} does not tell its sample rate, which --duration and --offset need; give --sample-rate"
     );
     let waveform = match &config.expected {
-        Some(users) if pusch.is_some() => Some(users.far.waveform),
+        Some(Ok(users)) if pusch.is_some() => Some(users.far.waveform),
         _ => config.measure.waveform,
     };
     // A sample rate that suits no carrier is somebody else's, unless a carrier is named.
@@ -94,8 +94,8 @@ fn whole(
     origin: Origin,
     result: &mut PaprResult,
 ) -> Result<()> {
-    let framing = |carrier| match config.expected {
-        Some(users) => config.framing.for_receiver(carrier, users, User::Far),
+    let framing = |carrier| match config.expected.clone() {
+        Some(users) => config.framing.for_receiver(carrier, users?, User::Far),
         None => Ok(Framing::bursts(carrier)),
     };
     let (engine, framing) = (&config.measure.engine, carrier.map(framing).transpose()?);
