@@ -22,11 +22,6 @@ pub(crate) fn explain(
     found.iter().map(ToString::to_string).collect()
 }
 
-/// Of an MCS table that link adaptation uses.
-pub(crate) fn estimated_rows(rows: u64) -> Option<String> {
-    (rows > 0).then(|| RxDiagnosis::EstimatedRows(rows).to_string())
-}
-
 impl Display for RxDiagnosis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (blocks, bytes) = (|n| count(n, "block"), |n| count(n, "byte"));
