@@ -6,7 +6,7 @@ use std::str::FromStr;
 use super::{Error, check_within};
 use crate::dsp::{C32, Level};
 use crate::error::{self, ensure, invalid};
-use crate::modulation::{self, DemapInput, Metric};
+use crate::modulation::{self, BuiltIn, DemapInput, Metric};
 
 const NOISE_VARIANCES: std::ops::RangeInclusive<f32> = 1e-10..=1e10;
 /// Further out, single precision no longer tells the distances to two points apart.
@@ -27,17 +27,21 @@ const LARGEST_SYMBOL: f32 = 1e3;
 /// # Ok::<(), qamlink::Error>(())
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Modulation(pub(super) modulation::Modulation);
+pub struct Modulation(pub(super) BuiltIn);
 
 impl Modulation {
+    pub(super) fn of(modulation: &modulation::Modulation) -> Option<Self> {
+        BuiltIn::of(modulation).map(Self)
+    }
+
     /// The bits that choose one point. In a superposition they are the far user's.
     pub fn label_bits(self) -> usize {
-        self.0.label_bits()
+        self.0.modulation().label_bits()
     }
 
     /// The symbols that one point takes: 2 in four dimensions, and otherwise 1.
     pub fn label_symbols(self) -> usize {
-        self.0.label_symbols()
+        self.0.modulation().label_symbols()
     }
 
     /// Turns bits, one to a byte, into symbols of mean energy 1. A label's first bit is its most
@@ -60,7 +64,10 @@ impl Modulation {
         let join = |label: &[u8]| label.iter().fold(0, |sum, bit| sum << 1 | u32::from(*bit));
         let labels: Vec<u32> = bits.chunks(self.label_bits()).map(join).collect();
         let mut symbols = vec![C32::ZERO; count * self.label_symbols()];
-        self.0.constellation().map(0, &labels, &mut symbols);
+        self.0
+            .modulation()
+            .constellation()
+            .map(0, &labels, &mut symbols);
         Ok(symbols)
     }
 
@@ -87,7 +94,12 @@ impl Modulation {
         let mut planes = vec![0.0; count * width];
         if count > 0 {
             let received = DemapInput::plain(symbols, &sinr);
-            (self.0.constellation()).demap(Level::new(), Metric::Exact, received, &mut planes);
+            (self.0.modulation().constellation()).demap(
+                Level::new(),
+                Metric::Exact,
+                received,
+                &mut planes,
+            );
         }
         Ok((0..count * width)
             .map(|bit| planes[bit % width * count + bit / width])
@@ -96,7 +108,8 @@ impl Modulation {
 
     fn labels_in(self, len: usize, each: usize, unit: &str) -> error::Result<usize> {
         ensure!(
-            self.0.shaping().is_none() && self.0.superposition().is_none(),
+            self.0.modulation().shaping().is_none()
+                && self.0.modulation().superposition().is_none(),
             "{self} mixes coding with mapping, so it needs a Transmitter and a Receiver"
         );
         ensure!(
@@ -111,17 +124,21 @@ impl FromStr for Modulation {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        if name.trim_start().to_lowercase().starts_with("file") {
-            return Err(Error(invalid!(
+        let from_file = name.trim_start().to_lowercase().starts_with("file");
+        let parsed = (!from_file)
+            .then(|| name.parse())
+            .transpose()
+            .map_err(Error)?;
+        parsed.as_ref().and_then(Self::of).ok_or_else(|| {
+            Error(invalid!(
                 "{name:?} is not built in; only the qamlink program reads points from a file"
-            )));
-        }
-        name.parse().map(Self).map_err(Error)
+            ))
+        })
     }
 }
 
 impl fmt::Display for Modulation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        self.0.modulation().fmt(f)
     }
 }

@@ -17,7 +17,7 @@ struct RandomLink {
 /// Narrow carriers are as likely as wide ones, and payloads often end at the edge of a block.
 fn links() -> impl Strategy<Value = RandomLink> {
     let modulations: Vec<Modulation> = crate::modulation::Modulation::built_in()
-        .map(Modulation)
+        .filter_map(|each| Modulation::of(&each))
         .collect();
     let carriers = (0..4usize, 0.0..5.62f64, 0..3usize);
     let signals = (
@@ -130,7 +130,9 @@ proptest! {
 /// The strategy passes over what is refused, so this shows that it passes over no whole modulation.
 #[test]
 fn every_modulation_can_be_sent_on_the_default_carrier() {
-    for modulation in crate::modulation::Modulation::built_in().map(Modulation) {
+    for modulation in
+        crate::modulation::Modulation::built_in().filter_map(|each| Modulation::of(&each))
+    {
         Transmitter::new(Carrier::default(), Waveform::DftSOfdm, modulation, 0.6).unwrap();
     }
 }

@@ -11,6 +11,7 @@ use crate::link::receiver::StreamReceiver;
 use crate::link::transfer::reassembler::{LengthLimit, Reassembler};
 use crate::link::transfer::scanner::{Origin, Scanner};
 use crate::modulation::User;
+
 use crate::phy::sync::{BurstRxConfig, Framing};
 use crate::report::hints::explain;
 use crate::units::count;
@@ -110,8 +111,8 @@ impl Receiver {
     }
 
     pub(crate) fn in_reads<'a>(&self, reads: impl Iterator<Item = &'a [C32]>) -> Reception {
-        let (engine, framing) = (engine(), Framing::Bursts(self.wanted));
-        let scanner = Scanner::new(engine.level, framing, false);
+        let (engine, framing) = (engine(), Framing::Bursts(self.wanted.clone()));
+        let scanner = Scanner::new(engine.level, &framing, false);
         let mut receiver = StreamReceiver::with_finder(engine, scanner);
         let mut harq = HarqReceiver::new(engine, MAX_BYTES);
         let mut reassembler =
@@ -148,6 +149,7 @@ impl Receiver {
         let range = |&[start, len]: &[u64; 2]| start as usize..(start + len) as usize;
         let signal = stats
             .slot_config
+            .clone()
             .map(|slot_config| slot_config.signal)
             .filter(|_| stats.changed_to.is_none());
         // A place a little before the last slot's end leaves the next preamble whole.
@@ -155,8 +157,10 @@ impl Receiver {
         let rest =
             ((stats.last_seconds * carrier.sample_rate()) as usize).saturating_sub(carrier.fft());
         Reception {
-            modulation: signal.map(|signal| Modulation(signal.modulation)),
-            waveform: signal.map(|signal| Waveform::of(signal.waveform)),
+            modulation: signal
+                .as_ref()
+                .and_then(|signal| Modulation::of(&signal.modulation)),
+            waveform: signal.as_ref().map(|signal| Waveform::of(signal.waveform)),
             code_rate: signal.map(|signal| signal.code_rate.value()),
             rest: (stats.foreign_bursts > 0 && rest > 0)
                 .then(|| rest.min(scanned.samples as usize)),

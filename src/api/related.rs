@@ -65,7 +65,7 @@ fn send(payload: &[u8], kind: PayloadKind) -> Vec<C32> {
         PayloadKind::SlowPipe(period) => pipe(period),
         PayloadKind::Pipe | PayloadKind::SharedId => pipe(usize::MAX),
     };
-    let mut sender = Sender::new(Users::one((slot_config, payload))).unwrap();
+    let mut sender = Sender::new(Users::one((slot_config.clone(), payload))).unwrap();
     let mut transmitter = Transmitter::new(engine(), &slot_config, 0.05);
     let (mut bytes, mut own, mut samples) = (Default::default(), Vec::new(), Vec::new());
     while let Step::Send(mut unit, _) = sender.next(&mut bytes).unwrap() {

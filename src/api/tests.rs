@@ -31,7 +31,7 @@ fn qpsk_has_the_points_and_the_llrs_of_its_formula() {
 fn every_plain_modulation_demaps_its_own_bits_at_any_noise_variance() {
     let plain = crate::modulation::Modulation::built_in()
         .filter(|each| each.shaping().is_none() && each.superposition().is_none());
-    for modulation in plain.map(Modulation) {
+    for modulation in plain.filter_map(|each| Modulation::of(&each)) {
         let bits: Vec<u8> = random_bytes(2, 19 * modulation.label_bits())
             .iter()
             .map(|byte| byte & 1)

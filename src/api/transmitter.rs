@@ -34,8 +34,8 @@ impl Transmitter {
         code_rate: f64,
     ) -> Result<Self, Error> {
         let users = Users {
-            far: modulation.0,
-            near: modulation.0.each_user().nth(1),
+            far: modulation.0.modulation(),
+            near: modulation.0.modulation().each_user().nth(1),
         };
         let slot_configs = users.try_map(|modulation| {
             let signal = TransmitFormat {
@@ -44,7 +44,7 @@ impl Transmitter {
                 code_rate: CodeRate::new(code_rate)?,
                 dmrs_additional: 1,
             };
-            let slot_config = SlotConfig::burst(carrier.0, signal)?;
+            let slot_config = SlotConfig::burst(carrier.0, &signal)?;
             check_decodable(engine().level, &slot_config).map(|()| slot_config)
         });
         slot_configs
@@ -84,7 +84,7 @@ impl Transmitter {
     /// If the modulation has only one user, or there is no memory for the samples.
     pub fn superpose(&self, far: &[u8], near: &[u8]) -> Result<Vec<C32>, Error> {
         if self.slot_configs.near.is_none() {
-            let name = self.slot_configs.far.signal.modulation;
+            let name = &self.slot_configs.far.signal.modulation;
             return Err(Error(invalid!(
                 "{name} has one user; two need a modulation such as must:far=qpsk:near=qpsk:alpha=0.8"
             )));
@@ -93,7 +93,7 @@ impl Transmitter {
     }
 
     fn send(&self, far: &[u8], near: Option<&[u8]>) -> error::Result<Vec<C32>> {
-        let payloads = self.slot_configs.try_map(|slot_config| {
+        let payloads = self.slot_configs.clone().try_map(|slot_config| {
             let bytes = if slot_config.user() == User::Far {
                 Some(far)
             } else {

@@ -103,10 +103,10 @@ pub(crate) fn time_channels(
             continue;
         }
         let carrier = Carrier::new(scs_khz, prb, None)?;
-        let stream = one_burst(engine, densest(carrier)?)?;
+        let stream = one_burst(engine, &densest(carrier)?)?;
         let mut bytes = vec![0; FORMAT.bytes_per_sample() * stream.len()];
         FORMAT.encode(engine.level, &stream, true, &mut bytes);
-        let slots = Slots::new(engine, threads, Framing::bursts(carrier));
+        let slots = Slots::new(engine, threads, &Framing::bursts(carrier));
         let bytes = Arc::<[u8]>::from(bytes);
         let replay = |passes: usize| {
             let (level, bytes) = (engine.level, Arc::clone(&bytes));

@@ -30,13 +30,15 @@ pub(crate) struct Cost {
     pub(crate) receive_seconds: f64,
 }
 
-pub(crate) fn cost(engine: KernelConfig, modulation: Modulation) -> Result<Cost> {
+pub(crate) fn cost(engine: KernelConfig, modulation: &Modulation) -> Result<Cost> {
     let carrier = Carrier::new(30, 48, None)?;
     let slot_config = slot_config(carrier, Waveform::DftSOfdm, modulation, 0.75)?;
-    let (snr_db, stream) = near_threshold(engine, slot_config, 2)?;
-    let framing = Framing::of(slot_config, pattern_transfer(1, slot_config.user()));
+    let (snr_db, stream) = near_threshold(engine, &slot_config, 2)?;
+    let framing = Framing::of(&slot_config, pattern_transfer(1, slot_config.user()));
     let mut last = None;
-    listen(engine, framing, &stream, |event, _| last = Some(*event));
+    listen(engine, &framing, &stream, |event, _| {
+        last = Some(event.clone())
+    });
     let Some(Event::Slot(event)) = last else {
         return Err(lost_burst());
     };
@@ -46,10 +48,10 @@ pub(crate) fn cost(engine: KernelConfig, modulation: Modulation) -> Result<Cost>
         samples: &stream,
     });
     Ok(Cost {
-        slot_config,
+        slot_config: slot_config.clone(),
         snr_db,
         demap_seconds: demap(engine, &slot_config, snr_db),
-        transmit_seconds: transmit_seconds(engine, event.slot),
+        transmit_seconds: transmit_seconds(engine, &event.slot),
         receive_seconds: best_time(|| {
             receiver.receive(&event.slot, streams, &event.lock, &mut outcome)
         }),
@@ -58,14 +60,14 @@ pub(crate) fn cost(engine: KernelConfig, modulation: Modulation) -> Result<Cost>
 
 fn demap(engine: KernelConfig, slot_config: &SlotConfig, snr_db: f64) -> f64 {
     let mut symbols = vec![C32::ZERO; slot_config.codec.symbols()];
-    let modulation = slot_config.signal.modulation;
+    let modulation = &slot_config.signal.modulation;
     slot_config
         .codec
         .build(engine)
         .encode(&vec![0; slot_config.codec.block_bytes()], &mut symbols);
     demap_seconds(
         engine,
-        modulation,
+        &modulation,
         &symbols[..DEMAPPED],
         db_to_power(snr_db) as f32,
     )
@@ -74,7 +76,7 @@ fn demap(engine: KernelConfig, slot_config: &SlotConfig, snr_db: f64) -> f64 {
 /// For each symbol, by the way that the engine's decoder would take.
 pub(super) fn demap_seconds(
     engine: KernelConfig,
-    modulation: Modulation,
+    modulation: &Modulation,
     symbols: &[C32],
     snr: f32,
 ) -> f64 {
@@ -96,6 +98,6 @@ pub(super) fn demap_seconds(
     seconds / symbols.len() as f64
 }
 
-pub(super) fn transmit_seconds(engine: KernelConfig, slot: Slot) -> f64 {
+pub(super) fn transmit_seconds(engine: KernelConfig, slot: &Slot) -> f64 {
     best_time(sending(engine, slot))
 }

@@ -59,7 +59,7 @@ fn round(engine: KernelConfig) -> Result<Vec<Kernel>> {
         kernels.extend(ldpc(engine, Code::at_least(graph, LARGEST_Z), rows, &parts));
     }
     for modulation in [4, 6, 8].map(Modulation::of_order) {
-        let seconds = demap_seconds(engine, modulation, &noise[..DEMAPPED], 1e3);
+        let seconds = demap_seconds(engine, &modulation, &noise[..DEMAPPED], 1e3);
         kernels.push(kernel(
             format!("demap {modulation}"),
             1,
@@ -68,7 +68,7 @@ fn round(engine: KernelConfig) -> Result<Vec<Kernel>> {
         ));
     }
     kernels.extend(link(engine)?);
-    let mut receiver = StreamReceiver::new(engine, Framing::bursts(Carrier::DEFAULT));
+    let mut receiver = StreamReceiver::new(engine, &Framing::bursts(Carrier::DEFAULT));
     let seconds = best_time(|| in_reads(&mut receiver, noise, StreamReceiver::find));
     kernels.push(kernel(
         "search noise on the default carrier".to_owned(),
@@ -110,9 +110,9 @@ fn ldpc(engine: KernelConfig, code: Code, rows: usize, noise: &[f32]) -> [Kernel
 /// Both ends of a link with an FFT of 1024. Receiving includes finding the burst.
 fn link(engine: KernelConfig) -> Result<[Kernel; 2]> {
     let carrier = Carrier::new(30, 51, None)?;
-    let slot_config = slot_config(carrier, Waveform::CpOfdm, Modulation::of_order(4), 0.75)?;
-    let stream = one_burst(engine, slot_config)?;
-    let mut receiver = StreamReceiver::new(engine, Framing::bursts(carrier));
+    let slot_config = slot_config(carrier, Waveform::CpOfdm, &Modulation::of_order(4), 0.75)?;
+    let stream = one_burst(engine, &slot_config)?;
+    let mut receiver = StreamReceiver::new(engine, &Framing::bursts(carrier));
     let mut last = None;
     let receiving = best_time(|| {
         in_reads(&mut receiver, &stream, |receiver| {
@@ -128,7 +128,7 @@ fn link(engine: KernelConfig) -> Result<[Kernel; 2]> {
             format!("send {what}"),
             slot.samples(),
             "S/s",
-            transmit_seconds(engine, slot),
+            transmit_seconds(engine, &slot),
         ),
         kernel(format!("receive {what}"), stream.len(), "S/s", receiving),
     ])

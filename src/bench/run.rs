@@ -142,7 +142,7 @@ pub(crate) fn bench(config: &BenchConfig, context: &Context) -> Result<BenchResu
     });
     let mut modulations = Vec::new();
     for modulation in users.into_iter().take_while(|_| !stop.requested()) {
-        let cost = cost(engine, modulation)?;
+        let cost = cost(engine, &modulation)?;
         let sent = &cost.slot_config.signal.modulation;
         modulations.push(ModulationTimes {
             name: sent.to_string(),

@@ -93,16 +93,16 @@ pub(super) fn lost_burst() -> Error {
 pub(super) fn slot_config(
     carrier: Carrier,
     waveform: Waveform,
-    modulation: Modulation,
+    modulation: &Modulation,
     code_rate: f64,
 ) -> Result<SlotConfig> {
     let signal = TransmitFormat {
         waveform,
-        modulation,
+        modulation: modulation.clone(),
         code_rate: CodeRate::new(code_rate)?,
         dmrs_additional: 1,
     };
-    SlotConfig::burst(carrier, signal)
+    SlotConfig::burst(carrier, &signal)
 }
 
 /// 256QAM at NR's highest rate.
@@ -110,13 +110,13 @@ pub(super) fn densest(carrier: Carrier) -> Result<SlotConfig> {
     slot_config(
         carrier,
         Waveform::CpOfdm,
-        Modulation::of_order(8),
+        &Modulation::of_order(8),
         948.0 / 1024.0,
     )
 }
 
 /// A full burst, as it is received.
-pub(super) fn one_burst(engine: KernelConfig, slot_config: SlotConfig) -> Result<Vec<C32>> {
+pub(super) fn one_burst(engine: KernelConfig, slot_config: &SlotConfig) -> Result<Vec<C32>> {
     let impairments = Impairments {
         snr_db: Some(SNR_DB),
         cfo_hz: 1000.0,
@@ -129,8 +129,8 @@ pub(super) fn one_burst(engine: KernelConfig, slot_config: SlotConfig) -> Result
 pub(crate) fn run(engine: KernelConfig) -> Result<StageBench> {
     let slot_config = densest(Carrier::new(30, 273, None)?)?;
     let (carrier, mut slots) = (slot_config.carrier(), Vec::new());
-    let stream = one_burst(engine, slot_config)?;
-    let mut receiver = StreamReceiver::new(engine, Framing::bursts(carrier));
+    let stream = one_burst(engine, &slot_config)?;
+    let mut receiver = StreamReceiver::new(engine, &Framing::bursts(carrier));
     in_reads(&mut receiver, &stream, |receiver| {
         if let Event::Slot(event) = receiver.find()? {
             slots.push(event);
@@ -140,7 +140,7 @@ pub(crate) fn run(engine: KernelConfig) -> Result<StageBench> {
     let first = slots.first().ok_or_else(lost_burst)?;
 
     let round = || StageBench {
-        slot_config,
+        slot_config: slot_config.clone(),
         floor_seconds: floor_seconds(carrier),
         transmit: transmit(engine, first),
         receive: receive(engine, &stream, &slots),
@@ -169,7 +169,7 @@ pub(super) fn in_reads<T>(
 }
 
 fn transmit(engine: KernelConfig, event: &SlotEvent) -> Vec<TimedStage> {
-    let (slot, slot_config) = (&event.slot, event.slot.slot_config);
+    let (slot, slot_config) = (&event.slot, &event.slot.slot_config);
     let mut transmitter = Transmitter::new(engine, &slot_config, 0.04);
     let mut codec = slot_config.codec.build(engine);
     let block = vec![0x5a; slot_config.codec.block_bytes()];
@@ -181,7 +181,7 @@ fn transmit(engine: KernelConfig, event: &SlotEvent) -> Vec<TimedStage> {
     let payloads = [block[..slot.len].to_vec(), Vec::new()];
     vec![
         stage("slot", false, || {
-            transmitter.slot(&Users::one(*slot), &payloads, &mut samples)
+            transmitter.slot(&Users::one(slot.clone()), &payloads, &mut samples)
         }),
         stage("encode and map", true, || {
             codec.encode(&block, &mut symbols)
@@ -202,8 +202,11 @@ fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<Tim
         origin: 0,
         samples: stream,
     });
-    let (slot_config, lock, mut layout) =
-        (event.slot.slot_config, &event.lock, GridLayout::default());
+    let (slot_config, lock, mut layout) = (
+        event.slot.slot_config.clone(),
+        &event.lock,
+        GridLayout::default(),
+    );
     let mut equaliser = OfdmReceiver::new(
         engine.level,
         slot_config.carrier(),
@@ -220,7 +223,7 @@ fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<Tim
     layout.set_slot(&slot_config.format, event.slot.number);
     let (mut bytes, mut converted) = (vec![0; 4 * layout.len], vec![C32::ZERO; layout.len]);
     SampleFormat::CI16.encode(engine.level, &stream[..layout.len], true, &mut bytes);
-    let mut finding = StreamReceiver::new(engine, Framing::bursts(slot_config.carrier()));
+    let mut finding = StreamReceiver::new(engine, &Framing::bursts(slot_config.carrier()));
     let (mut receiver, mut codec) = (SlotReceiver::new(engine), slot_config.codec.build(engine));
     let (mut received, mut outcome) = Default::default();
     vec![

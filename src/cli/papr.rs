@@ -115,7 +115,7 @@ impl PaprCommand {
         // Of several, only one with points from a file can matter to a receiver of bursts.
         let mut signals = self.signal.signals(stop)?;
         let own =
-            (signals.iter()).position(|(_, users)| users.far.modulation.own_points().is_some());
+            (signals.iter()).position(|(_, users)| users.far.modulation.custom_points().is_some());
         Ok(signals.swap_remove(own.unwrap_or(0)).1)
     }
 

@@ -43,9 +43,9 @@ impl Dice<'_> {
             code_rate: CodeRate::HALF,
             dmrs_additional: 1,
         };
-        let slot_config = SlotConfig::burst(carrier, signal).ok()?;
+        let slot_config = SlotConfig::burst(carrier, &signal).ok()?;
         let mut bytes = Header {
-            slot_config,
+            slot_config: slot_config.clone(),
             slots: 2,
             transfer: Transfer {
                 id: 0,
@@ -81,21 +81,24 @@ fn byte_at(offset: u64) -> u8 {
     split_mix(0, offset) as u8
 }
 
-fn send(header: Header, stream: &mut Vec<C32>) {
+fn send(header: &Header, stream: &mut Vec<C32>) {
     let other = header.slot_config.partner().map(|slot_config| Header {
         slot_config,
         slots: 0,
         remaining: 0,
-        ..header
+        ..header.clone()
     });
-    let headers = Users::paired(header.slot_config.user(), header, other);
+    let headers = Users::paired(header.slot_config.user(), header.clone(), other);
     let engine = KernelConfig::new(Level::new(), DecoderKind::Fast);
     let mut transmitter = Transmitter::new(engine, &header.slot_config, 0.1);
     let mut samples = Vec::new();
     transmitter.lead(&headers, &mut samples);
     stream.extend_from_slice(&samples);
     for index in 0..header.slots.min(MAX_SLOTS) {
-        let (slots, mut payloads) = (headers.map(|header| header.slot(index)), [vec![], vec![]]);
+        let (slots, mut payloads) = (
+            headers.clone().map(|header| header.slot(index)),
+            [vec![], vec![]],
+        );
         for (slot, payload) in slots.iter().zip(&mut payloads) {
             payload.extend((slot.offset..).take(slot.len).map(byte_at));
         }
@@ -120,7 +123,7 @@ pub(super) fn blocks_received(bytes: &[u8]) -> u64 {
             0..4 => {
                 if let Some(header) = dice.header(carrier) {
                     any_pattern |= header.transfer.pattern;
-                    send(header, &mut stream);
+                    send(&header, &mut stream);
                 }
             }
             4 => drop(stream.drain(part)),

@@ -14,7 +14,7 @@ use crate::waveform::Waveform;
 pub(super) fn names(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     if let Ok(modulation) = text.parse::<Modulation>() {
-        assert_eq!(modulation.to_string().parse(), Ok(modulation));
+        assert_eq!(modulation.to_string().parse(), Ok(modulation.clone()));
         assert!(modulation.bits_per_symbol() >= 1.0);
     }
     text.parse::<Fading>().ok();

@@ -68,7 +68,7 @@ pub(crate) struct StreamReceiver<F = Synchroniser> {
 }
 
 impl StreamReceiver {
-    pub(crate) fn new(engine: KernelConfig, framing: Framing) -> Self {
+    pub(crate) fn new(engine: KernelConfig, framing: &Framing) -> Self {
         Self::with_finder(engine, Synchroniser::new(engine.level, framing))
     }
 }

@@ -24,7 +24,7 @@ fn script(
     mut judge: impl FnMut(usize, &Slot) -> Option<(bool, f64)>,
 ) -> Vec<Header> {
     let payload = Payload::Pattern { slots, seed: 0 };
-    let sender = Sender::new(Users::one((policy.slot_config, payload))).unwrap();
+    let sender = Sender::new(Users::one((policy.slot_config.clone(), payload))).unwrap();
     let mut sender = sender.with_policy(policy, FeedbackPath::Radio);
     let (mut headers, mut bytes, mut now) = (Vec::new(), Default::default(), 0);
     loop {
@@ -52,9 +52,9 @@ fn script(
     }
 }
 
-fn policy(slot_config: SlotConfig, adapter: Option<LinkAdaptation>, transmissions: u8) -> Policy {
+fn policy(slot_config: &SlotConfig, adapter: Option<LinkAdaptation>, transmissions: u8) -> Policy {
     Policy {
-        slot_config,
+        slot_config: slot_config.clone(),
         adapter,
         transmissions,
         delay: 2,
@@ -66,7 +66,7 @@ fn nacked_neighbours_are_retransmitted_together_in_nrs_rv_sequence() {
     let slot_config = slot_config(24, "qpsk", "1/2");
     let size = slot_config.payload_bytes() as u64;
     // Blocks 3 and 4 never decode, and the first transmission of block 9 is not detected.
-    let headers = script(policy(slot_config, None, 5), 60, |burst, slot| {
+    let headers = script(policy(&slot_config, None, 5), 60, |burst, slot| {
         let block = slot.offset / size;
         (burst > 0 || block != 9).then_some((!(3..=4).contains(&block), 10.0))
     });
@@ -102,7 +102,7 @@ fn a_block_keeps_its_size_on_the_modulation_of_the_moment() {
     let adapter = LinkAdaptation::new(Level::new(), &McsTable::default(), format, 0.1).unwrap();
     // The channel falls from 35 dB to 2 dB before burst 4.
     let headers = script(
-        policy(adapter.opening(), Some(adapter), 2),
+        policy(&adapter.opening(), Some(adapter), 2),
         600,
         |burst, slot| {
             let fallen = burst >= 4;
@@ -112,7 +112,7 @@ fn a_block_keeps_its_size_on_the_modulation_of_the_moment() {
             ))
         },
     );
-    let (first, again) = (headers[4], headers[6]);
+    let (first, again) = (headers[4].clone(), headers[6].clone());
     assert_eq!(first.slot_config.signal.modulation.to_string(), "qam1024");
     assert_eq!(again.slot_config.signal.modulation.to_string(), "qpsk");
     let block = |header: Header| {

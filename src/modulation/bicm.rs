@@ -22,7 +22,7 @@ pub(super) struct Sample {
 
 impl Sample {
     /// `labels` is a whole number of vectors.
-    pub(super) fn new(level: Level, modulation: Modulation, labels: usize) -> Self {
+    pub(super) fn new(level: Level, modulation: &Modulation, labels: usize) -> Self {
         let (width, span) = (modulation.label_bits(), modulation.label_symbols());
         let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
         let shaped = modulation
@@ -90,7 +90,7 @@ const MIN_ENTROPY: f32 = 1e-4;
 pub(crate) struct BicmCurve(Vec<f32>);
 
 impl BicmCurve {
-    pub(crate) fn of(level: Level, modulation: Modulation) -> Self {
+    pub(crate) fn of(level: Level, modulation: &Modulation) -> Self {
         let (mut sample, mut knots) = (Sample::new(level, modulation, CURVE_LABELS), Vec::new());
         let mut entropy = f32::MAX;
         while entropy > MIN_ENTROPY && knots.len() < MAX_KNOTS {
@@ -143,7 +143,7 @@ mod tests {
     #[test]
     fn the_curve_of_qpsk_is_its_integral_and_inverts() {
         for level in crate::dsp::simd::levels() {
-            let curve = BicmCurve::of(level, Modulation::of_order(2));
+            let curve = BicmCurve::of(level, &Modulation::of_order(2));
             for snr in [0.02, 0.3, 1.0, 2.7, 6.0] {
                 let entropy = curve.entropy(snr);
                 assert!((f64::from(entropy) - qpsk_entropy(snr.into())).abs() < 0.02);

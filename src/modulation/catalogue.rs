@@ -1,5 +1,7 @@
 //! The modulations there are, and their numbers in a burst's header.
 
+use std::sync::Arc;
+
 use super::cross::{BitOrder, Cross};
 use super::custom::CustomConstellation;
 use super::shaped::Shaping;
@@ -48,18 +50,44 @@ pub(super) enum Kind {
     },
     Shaped(Shaping),
     Superposed(Superposition),
-    Custom(&'static CustomConstellation),
+    /// Its points are beside it.
+    Custom,
 }
 
 /// A modulation with its parameters. A superposition is seen by one of its users.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Modulation {
+    pub(super) kind: Kind,
+    custom: Option<Arc<CustomConstellation>>,
+}
+
+/// One that needs no points from a user, and so can be copied.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Modulation(pub(super) Kind);
+pub(crate) struct BuiltIn(Kind);
+
+impl BuiltIn {
+    pub(crate) fn of(modulation: &Modulation) -> Option<Self> {
+        modulation.custom.is_none().then_some(Self(modulation.kind))
+    }
+
+    pub(crate) fn modulation(self) -> Modulation {
+        Modulation::of(self.0)
+    }
+}
 
 impl Modulation {
+    pub(super) fn of(kind: Kind) -> Self {
+        Self { kind, custom: None }
+    }
+
+    pub(super) fn points(&self) -> &CustomConstellation {
+        (self.custom_points()).expect("only `of_points` makes a custom modulation")
+    }
+
     /// NR's modulation with this many bits a symbol, which must be 1 or an even number up to 12.
     pub(crate) fn of_order(bits: usize) -> Self {
         assert!(bits == 1 || (bits.is_multiple_of(2) && bits <= 12));
-        Self(if bits == 1 {
+        Self::of(if bits == 1 {
             Kind::Pi2Bpsk
         } else {
             Kind::Qam {
@@ -68,13 +96,15 @@ impl Modulation {
         })
     }
 
-    /// The points are kept for the rest of the process.
     pub(crate) fn of_points(own: CustomConstellation) -> Self {
-        Self(Kind::Custom(Box::leak(Box::new(own))))
+        Self {
+            kind: Kind::Custom,
+            custom: Some(Arc::new(own)),
+        }
     }
 
     pub(crate) fn of_shaping(shaping: Shaping) -> Self {
-        Self(Kind::Shaped(shaping))
+        Self::of(Kind::Shaped(shaping))
     }
 
     /// Whether a header with this family's number means points from a file.
@@ -126,12 +156,12 @@ impl Modulation {
             }),
             _ => return None,
         };
-        Some(Self(kind)).filter(|found| found.to_header() == (family, parameters))
+        Some(Self::of(kind)).filter(|found| found.to_header() == (family, parameters))
     }
 
     /// The family's number and its parameters.
-    pub(crate) fn to_header(self) -> (u8, u32) {
-        let (first, size, parameters) = match self.0 {
+    pub(crate) fn to_header(&self) -> (u8, u32) {
+        let (first, size, parameters) = match self.kind {
             Kind::Pi2Bpsk => (id::PI2_BPSK, 0, 0),
             Kind::Qam { axis_bits } => (id::QPSK, axis_bits - 1, 0),
             Kind::Cross { depth, order } => (id::CROSS12, depth, order as u32),
@@ -168,13 +198,13 @@ impl Modulation {
                     | (near as u32 - 1) << 24
                     | far_power,
             ),
-            Kind::Custom(own) => (id::FILE, 0, own.fingerprint),
+            Kind::Custom => (id::FILE, 0, self.points().fingerprint),
         };
         (first + size as u8, parameters)
     }
 
-    pub(crate) fn constellation(self) -> Box<dyn Constellation> {
-        match self.0 {
+    pub(crate) fn constellation(&self) -> Box<dyn Constellation> {
+        match self.kind {
             Kind::Pi2Bpsk => Box::new(Pi2Bpsk),
             Kind::Qam { axis_bits } => Box::new(Qam::new(axis_bits)),
             Kind::Cross { depth, order } => Box::new(Cross::new(depth, order)),
@@ -193,13 +223,13 @@ impl Modulation {
             )),
             Kind::Shaped(shaping) => shaping.constellation(shaping.shaper().mean_energy()),
             Kind::Superposed(choice) => Box::new(Superposed::new(choice)),
-            Kind::Custom(own) => Box::new(own.points()),
+            Kind::Custom => Box::new(self.points().points()),
         }
     }
 
     /// Without those of a superposed user.
-    pub(crate) fn label_bits(self) -> usize {
-        match self.0 {
+    pub(crate) fn label_bits(&self) -> usize {
+        match self.kind {
             Kind::Pi2Bpsk => 1,
             Kind::Qam { axis_bits } | Kind::Theta { axis_bits, .. } => 2 * axis_bits,
             Kind::Cross { depth, .. } => 7 + 4 * depth,
@@ -207,33 +237,33 @@ impl Modulation {
             Kind::Frac24 => 9,
             Kind::Shaped(shaping) => 2 * (shaping.letter_bits + 1),
             Kind::Superposed(choice) => 2 * choice.own_and_other_bits().0,
-            Kind::Custom(own) => own.label_bits(),
+            Kind::Custom => self.points().label_bits(),
         }
     }
 
     /// The bits of the other user on the same symbol.
-    pub(crate) fn other_bits(self) -> usize {
+    pub(crate) fn other_bits(&self) -> usize {
         self.superposition()
             .map_or(0, |choice| 2 * choice.own_and_other_bits().1)
     }
 
     /// 1, or 2 for a four-dimensional constellation.
-    pub(crate) fn label_symbols(self) -> usize {
-        match self.0 {
+    pub(crate) fn label_symbols(&self) -> usize {
+        match self.kind {
             Kind::Cross { .. } | Kind::SortedCross12 | Kind::Frac24 | Kind::D4 | Kind::Dicyclic => {
                 2
             }
-            Kind::Custom(own) => own.label_symbols,
+            Kind::Custom => self.points().label_symbols,
             _ => 1,
         }
     }
 
-    pub(crate) fn bits_per_symbol(self) -> f64 {
+    pub(crate) fn bits_per_symbol(&self) -> f64 {
         self.label_bits() as f64 / self.label_symbols() as f64
     }
 
     /// The same, less what shaping gives up. A shaped symbol has two signs and two amplitudes.
-    pub(crate) fn entropy_per_symbol(self) -> f64 {
+    pub(crate) fn entropy_per_symbol(&self) -> f64 {
         let shaped = self.shaping().and_then(|shaping| shaping.block_bits);
         shaped.map_or(self.bits_per_symbol(), |bits| {
             2.0 + 2.0 * bits as f64 / BLOCK as f64
@@ -241,20 +271,20 @@ impl Modulation {
     }
 
     /// Whether it is one of NR's, or `qam4096`.
-    pub(crate) fn is_standard(self) -> bool {
-        matches!(self.0, Kind::Pi2Bpsk | Kind::Qam { .. })
+    pub(crate) fn is_standard(&self) -> bool {
+        matches!(self.kind, Kind::Pi2Bpsk | Kind::Qam { .. })
     }
 
-    pub(crate) fn shaping(self) -> Option<Shaping> {
-        if let Kind::Shaped(shaping) = self.0 {
+    pub(crate) fn shaping(&self) -> Option<Shaping> {
+        if let Kind::Shaped(shaping) = self.kind {
             Some(shaping)
         } else {
             None
         }
     }
 
-    pub(crate) fn superposition(self) -> Option<Superposition> {
-        if let Kind::Superposed(choice) = self.0 {
+    pub(crate) fn superposition(&self) -> Option<Superposition> {
+        if let Kind::Superposed(choice) = self.kind {
             Some(choice)
         } else {
             None
@@ -262,18 +292,18 @@ impl Modulation {
     }
 
     /// What the second beam carries, where the near user has two layers.
-    pub(crate) fn second_layer(self) -> Option<Self> {
+    pub(crate) fn second_layer(&self) -> Option<Self> {
         let choice = self.superposition().filter(|choice| choice.two_layers)?;
         Some(Self::of_order(2 * choice.axis_bits[1]))
     }
 
     /// Where I and Q are alike and independent: the levels of either at some scale, each with this
     /// user's bits.
-    pub(crate) fn axis_levels(self) -> Option<Vec<(f64, usize)>> {
+    pub(crate) fn axis_levels(&self) -> Option<Vec<(f64, usize)>> {
         let (bits, others) = (self.label_bits() / 2, self.other_bits() / 2);
         let level = |label: usize| {
             let own = label & ((1 << bits) - 1);
-            match self.0 {
+            match self.kind {
                 Kind::Qam { .. } | Kind::Shaped(_) => Some((pam::level(own, bits).into(), own)),
                 Kind::Superposed(choice) => Some((choice.level(own, label >> bits), own)),
                 _ => None,
@@ -283,8 +313,8 @@ impl Modulation {
     }
 
     /// Of θ-QAM, stepped or not.
-    pub(crate) fn theta_deg(self) -> Option<f64> {
-        if let Kind::Theta { millidegrees, .. } = self.0 {
+    pub(crate) fn theta_deg(&self) -> Option<f64> {
+        if let Kind::Theta { millidegrees, .. } = self.kind {
             Some(f64::from(millidegrees) / 1e3)
         } else {
             None
@@ -293,8 +323,8 @@ impl Modulation {
 
     /// Of θ-QAM at any angle: each label's place on the grid of odd integers, and its point before
     /// scaling. Other modulations have none.
-    pub(crate) fn theta_layout(self, degrees: f64) -> Vec<([i32; 2], [f64; 2])> {
-        match self.0 {
+    pub(crate) fn theta_layout(&self, degrees: f64) -> Vec<([i32; 2], [f64; 2])> {
+        match self.kind {
             Kind::Theta {
                 axis_bits, stepped, ..
             } => theta::layout(axis_bits, stepped, degrees),
@@ -304,8 +334,8 @@ impl Modulation {
 
     /// Of a Gray cross constellation: the odd integers on an axis, by label, of the inner clusters
     /// and then of the outer ones; and which axes are outer for each value of the magnitude bits.
-    pub(crate) fn cross_parts(self) -> Option<(Vec<i32>, [[bool; 4]; 8])> {
-        let Kind::Cross { depth, .. } = self.0 else {
+    pub(crate) fn cross_parts(&self) -> Option<(Vec<i32>, [[bool; 4]; 8])> {
+        let Kind::Cross { depth, .. } = self.kind else {
             return None;
         };
         let class = |magnitude| {
@@ -314,29 +344,26 @@ impl Modulation {
         Some((class(1).chain(class(3)).collect(), cross::outer_axes()))
     }
 
-    pub(crate) fn own_points(self) -> Option<&'static CustomConstellation> {
-        if let Kind::Custom(own) = self.0 {
-            Some(own)
-        } else {
-            None
-        }
+    pub(crate) fn custom_points(&self) -> Option<&CustomConstellation> {
+        self.custom.as_deref()
     }
 
-    pub(crate) fn user(self) -> User {
+    pub(crate) fn user(&self) -> User {
         self.superposition().map_or(User::Far, |choice| choice.user)
     }
 
     /// A superposition as each of its users sees it, and anything else once.
-    pub(crate) fn each_user(self) -> impl Iterator<Item = Self> {
+    pub(crate) fn each_user(&self) -> impl Iterator<Item = Self> + use<> {
         [self.seen_by(User::Far)]
             .into_iter()
             .chain(self.superposition().map(|_| self.seen_by(User::Near)))
     }
 
     /// Changes nothing unless it is a superposition.
-    pub(crate) fn seen_by(self, user: User) -> Self {
-        self.superposition().map_or(self, |choice| {
-            Self(Kind::Superposed(Superposition { user, ..choice }))
-        })
+    pub(crate) fn seen_by(&self, user: User) -> Self {
+        self.superposition().map_or_else(
+            || self.clone(),
+            |choice| Self::of(Kind::Superposed(Superposition { user, ..choice })),
+        )
     }
 }

@@ -19,10 +19,10 @@ pub(crate) struct Figures {
 }
 
 impl Figures {
-    pub(crate) fn of(modulation: Modulation) -> Self {
+    pub(crate) fn of(modulation: &Modulation) -> Self {
         let (joint, span) = (modulation.seen_by(User::Near), modulation.label_symbols());
         let label_bits = joint.label_bits() + joint.other_bits();
-        let symbols = all_points(joint, &*joint.constellation());
+        let symbols = all_points(&joint, &*joint.constellation());
         let probabilities = modulation.shaping().map(|shaping| shaping.probabilities());
         let (mut mean, mut peak) = (0.0, 0.0);
         for (index, symbol) in symbols.iter().enumerate() {

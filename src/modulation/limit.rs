@@ -12,7 +12,7 @@ const SPAN_DB: f64 = 128.0;
 const HALVINGS: i32 = 9;
 
 /// The SNR in dB at which NR's code can carry `bits` a symbol, about, if there is one.
-pub(crate) fn snr_for_code_db(level: Level, modulation: Modulation, bits: f64) -> Option<f64> {
+pub(crate) fn snr_for_code_db(level: Level, modulation: &Modulation, bits: f64) -> Option<f64> {
     // An ideal code clears as much entropy as it has parity. NR's clears less, by a rough rule.
     let parity = modulation.entropy_per_symbol() - bits;
     let rate = (1.0 - parity / modulation.bits_per_symbol()).clamp(0.0, 0.95);
@@ -26,7 +26,7 @@ pub(crate) fn snr_for_code_db(level: Level, modulation: Modulation, bits: f64) -
 /// The SNR in dB at which a symbol's LLRs leave this many bits of conditional entropy, if there is one.
 pub(super) fn snr_for_entropy_db(
     level: Level,
-    modulation: Modulation,
+    modulation: &Modulation,
     entropy: f64,
 ) -> Option<f64> {
     let mut sample = Sample::new(level, modulation, LABELS);

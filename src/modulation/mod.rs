@@ -35,7 +35,7 @@ use std::str::FromStr;
 
 use fearless_simd::{Simd, prelude::*};
 
-pub(crate) use catalogue::Modulation;
+pub(crate) use catalogue::{BuiltIn, Modulation};
 pub(crate) use custom::{CustomConstellation, CustomError, MAX_POINTS};
 pub(crate) use superposition::User;
 

@@ -52,13 +52,13 @@ impl Modulation {
             .chain(theta)
             .chain(shaped)
             .chain([Kind::Superposed(superposed)])
-            .map(Self)
+            .map(Self::of)
     }
 
     /// The name without its parameters.
-    pub(crate) fn family(self) -> String {
+    pub(crate) fn family(&self) -> String {
         let points = 1 << self.label_bits();
-        match self.0 {
+        match self.kind {
             Kind::Pi2Bpsk => "pi2-bpsk".to_owned(),
             Kind::Qam { axis_bits: 1 } => "qpsk".to_owned(),
             Kind::Qam { .. } => format!("qam{points}"),
@@ -71,13 +71,13 @@ impl Modulation {
             Kind::Theta { .. } => format!("stepped{points}"),
             Kind::Shaped(_) => format!("pas{points}"),
             Kind::Superposed(_) => "must".to_owned(),
-            Kind::Custom(_) => "file".to_owned(),
+            Kind::Custom => "file".to_owned(),
         }
     }
 
     /// Its name and the other ways to write it, without their punctuation.
-    fn spellings(self) -> Vec<String> {
-        let (points, words): (usize, &[&str]) = match self.0 {
+    fn spellings(&self) -> Vec<String> {
+        let (points, words): (usize, &[&str]) = match self.kind {
             Kind::Pi2Bpsk => {
                 return ["pi2bpsk", "π2bpsk", "halfpibpsk"]
                     .map(str::to_owned)
@@ -181,13 +181,16 @@ fn shaping(spec: &Spec<'_>, open: Shaping) -> Result<Shaping> {
 fn superposition(spec: &Spec<'_>) -> Result<Superposition> {
     spec.allow(&["far", "near", "alpha", "map", "layers"])?;
     let two_layers = spec.choice("layers", &[("1", false), ("2", true)])? == Some(true);
-    let axis_bits = |key: &str| match spec.text(key).map(|name| (name, Modulation::named(name))) {
+    let axis_bits = |key: &str| match spec
+        .text(key)
+        .map(|name| (name, Modulation::named(name).map(|found| found.kind)))
+    {
         None => Ok(1),
         Some((
             _,
-            Ok(Modulation(Kind::Qam {
+            Ok(Kind::Qam {
                 axis_bits: bits @ ..=4,
-            })),
+            }),
         )) => Ok(bits),
         Some((name, _)) => Err(invalid!(
             "{key}={name} cannot be superposed; choose qpsk, qam16, qam64 or qam256"
@@ -239,7 +242,7 @@ impl FromStr for Modulation {
 
     fn from_str(text: &str) -> Result<Self> {
         let spec = Spec::parse(text)?;
-        Ok(Self(match Self::named(spec.name)?.0 {
+        Ok(Self::of(match Self::named(spec.name)?.kind {
             Kind::Cross { depth, .. } => cross(&spec, depth)?,
             Kind::Theta {
                 axis_bits, stepped, ..
@@ -257,7 +260,7 @@ impl FromStr for Modulation {
 
 impl fmt::Display for Modulation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let parameters = match self.0 {
+        let parameters = match self.kind {
             Kind::Cross {
                 order: BitOrder::BasisFirst,
                 ..
@@ -279,7 +282,7 @@ impl fmt::Display for Modulation {
                     if choice.two_layers { ":layers=2" } else { "" }
                 )
             }
-            Kind::Custom(own) => format!(":path={}", own.path),
+            Kind::Custom => format!(":path={}", self.points().path),
             _ => String::new(),
         };
         f.pad(&(self.family() + &parameters))

@@ -10,7 +10,7 @@ pub(crate) struct Slicer {
 }
 
 /// The symbols of each label in turn, with the bits of a superposed user.
-pub(crate) fn all_points(modulation: Modulation, constellation: &dyn Constellation) -> Vec<C32> {
+pub(crate) fn all_points(modulation: &Modulation, constellation: &dyn Constellation) -> Vec<C32> {
     let (span, bits) = (
         modulation.label_symbols(),
         modulation.label_bits() + modulation.other_bits(),
@@ -24,9 +24,9 @@ pub(crate) fn all_points(modulation: Modulation, constellation: &dyn Constellati
 }
 
 impl Slicer {
-    pub(crate) fn new(modulation: Modulation, constellation: &dyn Constellation) -> Self {
+    pub(crate) fn new(modulation: &Modulation, constellation: &dyn Constellation) -> Self {
         Self {
-            modulation,
+            modulation: modulation.clone(),
             tree: KdTree::new(
                 &all_points(modulation, constellation),
                 modulation.label_symbols(),
@@ -69,7 +69,7 @@ mod tests {
         ] {
             let modulation: Modulation = name.parse().unwrap();
             let (constellation, span) = (modulation.constellation(), modulation.label_symbols());
-            let (slicer, received) = (Slicer::new(modulation, &*constellation), noise(1, 200));
+            let (slicer, received) = (Slicer::new(&modulation, &*constellation), noise(1, 200));
             let sinr: Vec<f32> = noise(2, 200).iter().map(C32::norm_sqr).collect();
             for index in 0..200 / span {
                 let cost = |label: u32| -> f32 {

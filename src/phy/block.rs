@@ -109,11 +109,17 @@ mod tests {
             pattern: false,
         };
         for wrong in [
-            Slot { offset: 0, ..slot },
-            Slot { len: 101, ..slot },
+            Slot {
+                offset: 0,
+                ..slot.clone()
+            },
+            Slot {
+                len: 101,
+                ..slot.clone()
+            },
             Slot {
                 transfer: other,
-                ..slot
+                ..slot.clone()
             },
         ] {
             assert!(!open(&wrong, &block, &mut payload));

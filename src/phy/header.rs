@@ -34,7 +34,7 @@ const FIELD_BITS: [usize; 18] = [
     16,
 ];
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Header {
     pub(crate) slot_config: SlotConfig,
     pub(crate) slots: usize,
@@ -67,7 +67,7 @@ impl Header {
         let before = index as u64 * size;
         let len = self.remaining.saturating_sub(before).min(size) as usize;
         Slot {
-            slot_config: self.slot_config,
+            slot_config: self.slot_config.clone(),
             number: index as u64,
             transfer: self.transfer,
             offset: self.offset + before,
@@ -92,7 +92,7 @@ impl Header {
             codec,
             attempt,
             ..
-        } = self.slot_config;
+        } = &self.slot_config;
         let (family, parameters) = signal.modulation.to_header();
         let fields: [u64; FIELD_BITS.len()] = [
             VERSION,
@@ -181,7 +181,7 @@ impl Header {
             dmrs_additional: dmrs as usize,
         };
         let mut slot_config =
-            SlotConfig::announced(carrier, signal, Some(block_bytes as usize), rv as u8)
+            SlotConfig::announced(carrier, &signal, Some(block_bytes as usize), rv as u8)
                 .map_err(|_| Unknown::Format)?;
         slot_config.attempt = HarqFlags {
             again: again == 1,

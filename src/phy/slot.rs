@@ -11,7 +11,7 @@ pub(crate) struct Transfer {
 }
 
 /// One slot, and the bytes that it carries.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Slot {
     pub(crate) slot_config: SlotConfig,
     /// Counted from the start of the burst, or in NR framing from the start of a frame.
@@ -23,10 +23,10 @@ pub(crate) struct Slot {
 
 impl Slot {
     /// The slot at `index` in a stream of PUSCH slots.
-    pub(crate) fn pusch(slot_config: SlotConfig, transfer: Transfer, index: u64) -> Self {
+    pub(crate) fn pusch(slot_config: &SlotConfig, transfer: Transfer, index: u64) -> Self {
         let len = slot_config.payload_bytes();
         Self {
-            slot_config,
+            slot_config: slot_config.clone(),
             number: slot_config.first_nr_slot.unwrap_or(0) + index,
             transfer,
             offset: index * len as u64,

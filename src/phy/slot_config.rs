@@ -17,7 +17,7 @@ const BURST_RNTI: u32 = 1;
 pub(super) const GUARD_BYTES: usize = 4;
 
 /// The choices that a burst's header announces.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct TransmitFormat {
     pub(crate) waveform: Waveform,
     pub(crate) modulation: Modulation,
@@ -26,26 +26,22 @@ pub(crate) struct TransmitFormat {
 }
 
 impl TransmitFormat {
-    pub(crate) fn check(self, prb: usize) -> Result<()> {
-        let Self {
-            waveform,
-            modulation,
-            dmrs_additional,
-            ..
-        } = self;
+    pub(crate) fn check(&self, prb: usize) -> Result<()> {
+        let (waveform, modulation) = (self.waveform, &self.modulation);
+        let dmrs_additional = self.dmrs_additional;
         waveform.check(prb)?;
         ensure!(
             dmrs_additional <= 3,
             "{dmrs_additional} additional DMRS positions is outside 0 to 3"
         );
         ensure!(
-            modulation != Modulation::of_order(1) || waveform == Waveform::DftSOfdm,
+            *modulation != Modulation::of_order(1) || waveform == Waveform::DftSOfdm,
             "{modulation} exists only for the waveform dft-s-ofdm; on {waveform} use qpsk at half the code rate"
         );
         Ok(())
     }
 
-    fn on_one_antenna(self) -> Result<Self> {
+    fn on_one_antenna(&self) -> Result<&Self> {
         ensure!(
             self.modulation.second_layer().is_none(),
             "layers=2 needs two antennas at each end, which only a sweep with the ideal receiver has; leave it out"
@@ -54,7 +50,7 @@ impl TransmitFormat {
     }
 
     /// The fewest labels that carry a block at no more than the code rate, but for its rounding.
-    pub(crate) fn labels_for(self, block_bits: usize) -> usize {
+    pub(crate) fn labels_for(&self, block_bits: usize) -> usize {
         let exact =
             block_bits as f64 / (self.code_rate.value() * self.modulation.label_bits() as f64);
         (exact * (1.0 - 2e-5)).ceil() as usize
@@ -107,7 +103,7 @@ pub(crate) struct HarqFlags {
 }
 
 /// One user's signal on a carrier, checked and worked out.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct SlotConfig {
     pub(crate) signal: TransmitFormat,
     pub(crate) format: SlotFormat,
@@ -119,12 +115,12 @@ pub(crate) struct SlotConfig {
 
 impl SlotConfig {
     /// A first transmission in burst framing, with NR's block size.
-    pub(crate) fn burst(carrier: Carrier, signal: TransmitFormat) -> Result<Self> {
+    pub(crate) fn burst(carrier: Carrier, signal: &TransmitFormat) -> Result<Self> {
         Self::announced(carrier, signal, None, 0)
     }
 
     /// Another signal in slots like these.
-    pub(crate) fn of_format(format: SlotFormat, signal: TransmitFormat) -> Result<Self> {
+    pub(crate) fn of_format(format: SlotFormat, signal: &TransmitFormat) -> Result<Self> {
         Ok(Self {
             format,
             ..Self::burst(format.carrier, signal)?
@@ -133,15 +129,18 @@ impl SlotConfig {
 
     /// For sending its block again. That keeps its size, and its code rate still chooses the graph.
     /// A shaped block has no other redundancy version, and no other block can become shaped.
-    pub(crate) fn resent(&self, modulation: Modulation, version: u8, more: bool) -> Result<Self> {
+    pub(crate) fn resent(&self, modulation: &Modulation, version: u8, more: bool) -> Result<Self> {
         let attempt = HarqFlags { again: true, more };
         if self.signal.modulation.shaping().is_some() {
-            return Ok(Self { attempt, ..*self });
+            return Ok(Self {
+                attempt,
+                ..self.clone()
+            });
         }
         let signal = match modulation.shaping() {
-            Some(_) => self.signal,
+            Some(_) => self.signal.clone(),
             None => TransmitFormat {
-                modulation,
+                modulation: modulation.clone(),
                 ..self.signal
             },
         };
@@ -149,21 +148,21 @@ impl SlotConfig {
         Ok(Self {
             format: self.format,
             attempt,
-            ..Self::announced(self.carrier(), signal, bytes, version)?
+            ..Self::announced(self.carrier(), &signal, bytes, version)?
         })
     }
 
     /// Burst framing with a given block size and redundancy version.
     pub(super) fn announced(
         carrier: Carrier,
-        signal: TransmitFormat,
+        signal: &TransmitFormat,
         block_bytes: Option<usize>,
         redundancy_version: u8,
     ) -> Result<Self> {
         let format = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
         let size = block_bytes.map_or(Size::Default, Size::Announced);
         let slot_config = Self::new(
-            signal.on_one_antenna()?,
+            &signal.on_one_antenna()?.clone(),
             format,
             BURST_RNTI,
             size,
@@ -181,7 +180,7 @@ impl SlotConfig {
 
     pub(crate) fn pusch(
         carrier: Carrier,
-        signal: TransmitFormat,
+        signal: &TransmitFormat,
         pusch: PuschConfig,
     ) -> Result<Self> {
         let PuschConfig {
@@ -214,7 +213,7 @@ impl SlotConfig {
         Ok(Self {
             first_nr_slot: Some(pusch.first_slot),
             ..Self::new(
-                signal.on_one_antenna()?,
+                &signal.on_one_antenna()?.clone(),
                 format,
                 pusch.rnti.into(),
                 Size::Default,
@@ -227,7 +226,7 @@ impl SlotConfig {
     /// as the code rate needs, and not a slot.
     pub(crate) fn codec_alone(
         format: SlotFormat,
-        signal: TransmitFormat,
+        signal: &TransmitFormat,
         block_bytes: Option<usize>,
     ) -> Result<CodecSpec> {
         let size = block_bytes.map_or(Size::Default, Size::Free);
@@ -235,7 +234,7 @@ impl SlotConfig {
     }
 
     fn new(
-        signal: TransmitFormat,
+        signal: &TransmitFormat,
         format: SlotFormat,
         rnti: u32,
         size: Size,
@@ -267,8 +266,8 @@ impl SlotConfig {
             let c_init = ((rnti + modulation.user() as u32) & 0xffff) << 15 | format.n_id;
             Self {
                 signal: TransmitFormat {
-                    modulation,
-                    ..signal
+                    modulation: modulation.clone(),
+                    ..signal.clone()
                 },
                 format,
                 codec: CodecSpec {
@@ -282,8 +281,8 @@ impl SlotConfig {
         };
         let Some(shaping) = modulation.shaping() else {
             return Ok(with(
-                modulation,
-                Coding::Plain(Segmentation::new(bytes, code_rate, rate_match)?),
+                modulation.clone(),
+                Coding::Plain(Segmentation::new(bytes, *code_rate, rate_match)?),
             ));
         };
         let shaped = |bits: usize| {
@@ -355,7 +354,7 @@ impl SlotConfig {
             code_rate: CodeRate::HALF,
             ..self.signal
         };
-        let other = Self::new(signal, self.format, rnti, Size::Default, 0).ok()?;
+        let other = Self::new(&signal, self.format, rnti, Size::Default, 0).ok()?;
         Some(Self {
             first_nr_slot: self.first_nr_slot,
             ..other

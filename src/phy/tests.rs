@@ -31,15 +31,15 @@ pub(crate) fn signal(waveform: Waveform, modulation: &str, rate: &str) -> Transm
 pub(crate) fn slot_config(prb: usize, modulation: &str, rate: &str) -> SlotConfig {
     SlotConfig::burst(
         Carrier::new(30, prb, None).unwrap(),
-        signal(Waveform::DftSOfdm, modulation, rate),
+        &signal(Waveform::DftSOfdm, modulation, rate),
     )
     .unwrap()
 }
 
 /// That of a burst of three full slots.
-fn header(slot_config: SlotConfig, id: u32) -> Header {
+fn header(slot_config: &SlotConfig, id: u32) -> Header {
     Header {
-        slot_config,
+        slot_config: slot_config.clone(),
         slots: 3,
         transfer: Transfer { id, pattern: false },
         offset: 0,
@@ -64,13 +64,13 @@ fn peak_power(samples: &[C32]) -> f32 {
 #[test]
 fn two_users_have_one_preamble_and_then_a_header_each() {
     let far = slot_config(24, "must", "1/2");
-    let (far, near) = (header(far, 1), header(far.partner().unwrap(), 1));
+    let (far, near) = (header(&far, 1), header(&far.partner().unwrap(), 1));
     let [both, first, second] = [
         Users {
-            far,
-            near: Some(near),
+            far: far.clone(),
+            near: Some(near.clone()),
         },
-        Users::one(far),
+        Users::one(far.clone()),
         Users::one(near),
     ]
     .map(|headers| {
@@ -91,12 +91,12 @@ fn preamble_and_header_have_the_datas_power_and_no_higher_peaks_than_qpsk() {
         let mut transmitter = Transmitter::new(engine(), &slot_config, 0.1);
         let (mut leads, mut slots, mut piece) = (Vec::new(), Vec::new(), Vec::new());
         for id in 0..60 {
-            let header = header(slot_config, id);
-            transmitter.lead(&Users::one(header), &mut piece);
+            let header = header(&slot_config, id);
+            transmitter.lead(&Users::one(header.clone()), &mut piece);
             leads.extend_from_slice(&piece);
             for slot in (0..3).map(|index| header.slot(index)) {
                 transmitter.slot(
-                    &Users::one(slot),
+                    &Users::one(slot.clone()),
                     &[random_bytes(id.into(), slot.len), Vec::new()],
                     &mut piece,
                 );
@@ -117,10 +117,10 @@ fn preamble_and_header_have_the_datas_power_and_no_higher_peaks_than_qpsk() {
 
 #[test]
 fn two_antennas_have_their_own_dc_offsets_and_their_snrs_add() {
-    let header = header(slot_config(24, "qam16", "1/2"), 1);
+    let header = header(&slot_config(24, "qam16", "1/2"), 1);
     let mut transmitter = Transmitter::new(engine(), &header.slot_config, 0.1);
     let (mut sent, mut piece) = (Vec::new(), Vec::new());
-    transmitter.lead(&Users::one(header), &mut sent);
+    transmitter.lead(&Users::one(header.clone()), &mut sent);
     let payloads = [random_bytes(1, header.slot(0).len), Vec::new()];
     transmitter.slot(&Users::one(header.slot(0)), &payloads, &mut piece);
     sent.extend(piece);
@@ -130,7 +130,7 @@ fn two_antennas_have_their_own_dc_offsets_and_their_snrs_add() {
         noisy.map(|(x, n)| (x + n * 0.05) * gain + dc).collect()
     });
     let [one, two] = [1, 2].map(|antennas| {
-        let mut synchroniser = Synchroniser::new(Level::new(), Framing::bursts(Carrier::DEFAULT));
+        let mut synchroniser = Synchroniser::new(Level::new(), &Framing::bursts(Carrier::DEFAULT));
         synchroniser.push(PerAntenna::from_fn(antennas, |index| &received[index][..]));
         synchroniser.finish();
         let (mut samples, mut result) = (PerAntenna::default(), SlotResult::default());

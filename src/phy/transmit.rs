@@ -125,10 +125,10 @@ impl Transmitter {
         out: &mut Vec<C32>,
     ) {
         let (slot, [far, near]) = (&slots.far, &mut self.codecs);
-        let codec = far.get(slot.slot_config.codec);
+        let codec = far.get(&slot.slot_config.codec);
         if let Some(other) = &slots.near {
             block::seal(other, &payloads[1], &mut self.block);
-            codec.load_beside(near.get(other.slot_config.codec), &self.block);
+            codec.load_beside(near.get(&other.slot_config.codec), &self.block);
         }
         block::seal(slot, &payloads[0], &mut self.block);
         self.symbols

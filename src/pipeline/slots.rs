@@ -55,11 +55,11 @@ pub(crate) struct Slots {
 }
 
 impl Slots {
-    pub(crate) fn new(engine: KernelConfig, threads: usize, framing: Framing) -> Self {
+    pub(crate) fn new(engine: KernelConfig, threads: usize, framing: &Framing) -> Self {
         Self {
             engine,
             threads,
-            framing,
+            framing: framing.clone(),
             bulletins: false,
             progress: false,
             may_abandon: false,
@@ -83,7 +83,7 @@ impl Slots {
         P: FnMut(&mut SlotReceiver, &SlotEvent, Streams<'_>) -> R,
     {
         let (engine, threads) = (self.engine, self.threads);
-        let mut scanner = Scanner::new(engine.level, self.framing, self.bulletins);
+        let mut scanner = Scanner::new(engine.level, &self.framing, self.bulletins);
         if let Some(meter) = &self.clipping {
             scanner.survey.follow(meter.clone());
         }

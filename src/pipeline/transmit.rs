@@ -105,7 +105,7 @@ impl Transmission {
         Self {
             engine,
             threads,
-            slot_config: *sender.slot_config(),
+            slot_config: sender.slot_config().clone(),
             power,
             sender,
             feedback: None,

@@ -97,7 +97,7 @@ impl Observer {
 
     pub(super) fn add_slot(&mut self, event: &SlotEvent, result: &SlotResult) {
         if self.meter.add(event, result, !result.good) {
-            self.signal = Some(event.slot.slot_config.signal);
+            self.signal = Some(event.slot.slot_config.signal.clone());
             let points = result.detail().map_or(&[][..], |detail| &detail.points);
             self.points
                 .extend(points.iter().take(MAX_POINTS - self.points.len()));

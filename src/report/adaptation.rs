@@ -36,6 +36,7 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, soft_bytes: us
     if let Some(cqi) = &stats.cqi {
         let meaning = cqi
             .signal
+            .as_ref()
             .map_or("too poor for any row".to_owned(), |signal| {
                 format!("{} at rate {}", signal.modulation, signal.code_rate)
             });

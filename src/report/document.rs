@@ -49,7 +49,7 @@ impl Report {
         if let Some(config) = &summary.slot_config {
             let bytes = count(config.payload_bytes() as u64, "byte");
             self.line("Signal", format!("{}, {bytes} a slot", config.signal));
-            self.hints.extend(not_gray(config.signal.modulation));
+            self.hints.extend(not_gray(&config.signal.modulation));
         }
     }
 
@@ -101,11 +101,12 @@ impl Report {
             "code_rate": slot_config.map(|slot_config| slot_config.signal.code_rate.value()),
             "tbs_bits": slot_config.map(|slot_config| 8 * slot_config.codec.block_bytes()),
         }));
-        if let Some(modulation) = slot_config.map(|slot_config| slot_config.signal.modulation)
+        if let Some(modulation) =
+            slot_config.map(|slot_config| slot_config.signal.modulation.clone())
             && let Some(choice) = modulation.superposition()
         {
             self.keys(json!({ "user": choice.user.to_string(), "gray": choice.is_gray() }));
-            self.hints.extend(not_gray(modulation));
+            self.hints.extend(not_gray(&modulation));
         }
     }
 

@@ -77,10 +77,10 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, clipped: Optio
 }
 
 /// Each place that a symbol can be sent at.
-fn references(modulation: Modulation) -> Option<Vec<(f64, f64)>> {
+fn references(modulation: &Modulation) -> Option<Vec<(f64, f64)>> {
     let bits = modulation.bits_per_symbol() + modulation.other_bits() as f64;
     let mut points = (bits <= MAX_REFERENCE_BITS).then(|| Figures::of(modulation).symbols)?;
-    if modulation == Modulation::of_order(1) {
+    if *modulation == Modulation::of_order(1) {
         points.extend(points.clone().iter().map(|point| point * C32::I));
     }
     let mut points: Vec<(f64, f64)> = points.iter().map(coordinates).collect();
@@ -91,7 +91,7 @@ fn references(modulation: Modulation) -> Option<Vec<(f64, f64)>> {
 
 /// `None` if no slot was measured.
 pub(crate) fn figure(stats: &RxStatistics) -> Option<Figure> {
-    let (profile, signal) = (&stats.profile, stats.slot_config?.signal);
+    let (profile, signal) = (&stats.profile, stats.slot_config.clone()?.signal);
     let points: Vec<(f64, f64)> = profile.points().map(coordinates).collect();
     let mut radii: Vec<f64> = points.iter().map(|(i, q)| i.abs().max(q.abs())).collect();
     radii.sort_by(f64::total_cmp);
@@ -112,7 +112,7 @@ pub(crate) fn figure(stats: &RxStatistics) -> Option<Figure> {
     };
     if stats.changed_to.is_none() {
         series.extend(
-            references(signal.modulation)
+            references(&signal.modulation)
                 .map(|sent| Series::new("Sent", sent, Style::Reference, 0)),
         );
     }

@@ -20,7 +20,7 @@ use crate::phy::users::Users;
 /// The test pattern as received through a channel. A burst starts after a random wait.
 pub(crate) fn air(
     engine: KernelConfig,
-    slot_config: SlotConfig,
+    slot_config: &SlotConfig,
     impairments: &Impairments,
     slots: u64,
     seed: u64,
@@ -38,7 +38,7 @@ pub(crate) fn air(
 /// The mean power of a signal after an amplifier, from one burst.
 pub(crate) fn amplified(
     engine: KernelConfig,
-    slot_config: SlotConfig,
+    slot_config: &SlotConfig,
     amplifier: Amplifier,
     power: f64,
 ) -> Result<f64> {
@@ -62,14 +62,14 @@ pub(crate) fn amplified(
 /// As [`air`], given its mean power before any amplifier and after it.
 pub(crate) fn air_at(
     engine: KernelConfig,
-    slot_config: SlotConfig,
+    slot_config: &SlotConfig,
     impairments: &Impairments,
     [power, amplified]: [f64; 2],
     slots: u64,
     seed: u64,
 ) -> Result<Vec<C32>> {
     let carrier = slot_config.carrier();
-    let own = (slot_config, Payload::Pattern { slots, seed });
+    let own = (slot_config.clone(), Payload::Pattern { slots, seed });
     let other = slot_config
         .partner()
         .map(|other| (other, Payload::Beside { seed }));
@@ -94,7 +94,7 @@ pub(crate) fn air_at(
 /// Receives a whole stream on this thread, and shows each event to `take`; a slot's with its outcome.
 pub(crate) fn listen(
     engine: KernelConfig,
-    framing: Framing,
+    framing: &Framing,
     stream: &[C32],
     mut take: impl FnMut(&Event, Option<&SlotResult>),
 ) {

@@ -42,7 +42,7 @@ pub(crate) struct Shortfall {
 
 /// `directions` are sending and receiving. `None` if all is well, or if the signal cannot be timed.
 pub(crate) fn shortfall(
-    slot_config: SlotConfig,
+    slot_config: &SlotConfig,
     directions: [Option<CpuLoad>; 2],
     cores: usize,
 ) -> Option<Shortfall> {
@@ -79,7 +79,7 @@ fn timed<T>(work: impl FnOnce() -> T) -> Option<(f64, T)> {
 /// The SNR at which a signal is timed, and so many slots of the test pattern of seed 1 at that SNR.
 pub(crate) fn near_threshold(
     engine: KernelConfig,
-    slot_config: SlotConfig,
+    slot_config: &SlotConfig,
     slots: u64,
 ) -> Result<(f64, Vec<C32>)> {
     let needed_db = snr_needed_db(&slot_config)
@@ -93,13 +93,13 @@ pub(crate) fn near_threshold(
 }
 
 /// What makes the samples of this slot, each time that it is called.
-pub(crate) fn sending(engine: KernelConfig, own: Slot) -> impl FnMut() {
+pub(crate) fn sending(engine: KernelConfig, own: &Slot) -> impl FnMut() + use<> {
     let other = own.slot_config.partner().map(|slot_config| Slot {
-        slot_config,
         len: slot_config.payload_bytes(),
-        ..own
+        slot_config,
+        ..own.clone()
     });
-    let slots = Users::paired(own.slot_config.user(), own, other);
+    let slots = Users::paired(own.slot_config.user(), own.clone(), other);
     let mut payloads = <[Vec<u8>; 2]>::default();
     for (slot, payload) in slots.iter().zip(&mut payloads) {
         pattern(slot.transfer.id, 0, slot.len, payload);
@@ -110,15 +110,15 @@ pub(crate) fn sending(engine: KernelConfig, own: Slot) -> impl FnMut() {
 }
 
 /// To send a slot, and to receive it.
-fn slot_seconds(slot_config: SlotConfig, engine: KernelConfig) -> Option<[f64; 2]> {
+fn slot_seconds(slot_config: &SlotConfig, engine: KernelConfig) -> Option<[f64; 2]> {
     let (_, stream) = near_threshold(engine, slot_config, SLOTS).ok()?;
     let framing = Framing::of(slot_config, pattern_transfer(1, slot_config.user()));
-    let mut receiver = StreamReceiver::new(engine, framing);
+    let mut receiver = StreamReceiver::new(engine, &framing);
     receiver.push(PerAntenna::one(&stream), true);
     let (mut send, mut least) = (None, [f64::MAX; 2]);
     while let (receiving, Some((event, _))) = timed(|| receiver.receive())? {
         let Event::Slot(event) = event else { continue };
-        let (making, ()) = timed(send.get_or_insert_with(|| sending(engine, event.slot)))?;
+        let (making, ()) = timed(send.get_or_insert_with(|| sending(engine, &event.slot)))?;
         least = [least[0].min(making), least[1].min(receiving)];
     }
     send.map(|_| least)

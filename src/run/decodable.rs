@@ -6,7 +6,7 @@ use crate::modulation::Modulation;
 use crate::phy::slot_config::SlotConfig;
 
 /// Says that a superposition is not Gray, and what would be.
-pub(crate) fn not_gray(modulation: Modulation) -> Option<String> {
+pub(crate) fn not_gray(modulation: &Modulation) -> Option<String> {
     let choice = modulation
         .superposition()
         .filter(|choice| !choice.is_gray())?;
@@ -21,7 +21,7 @@ pub(crate) fn not_gray(modulation: Modulation) -> Option<String> {
 /// Refuses a signal that does not decode even without noise.
 pub(crate) fn check_decodable(level: Level, slot_config: &SlotConfig) -> Result<()> {
     let SlotConfig { signal, format, .. } = slot_config;
-    match not_gray(signal.modulation) {
+    match not_gray(&signal.modulation) {
         _ if slot_config.decodes(level) => Ok(()),
         Some(advice) => Err(invalid!(
             "{signal} does not decode even without noise, as its points overlap; lower that code rate or change alpha. {advice}"

@@ -73,7 +73,7 @@ impl Default for LoopbackPath {
 
 pub(crate) fn loopback(config: &LoopbackConfig, context: &Context) -> Result<ReceiveResult> {
     let (slot_configs, policy) = config.plan()?;
-    let slot_config = slot_config_of(slot_configs, config.reception.user)?;
+    let slot_config = slot_config_of(slot_configs.clone(), config.reception.user)?;
     let adapter = policy.as_ref().and_then(|policy| policy.adapter.as_ref());
     let estimated_rows = adapter.map_or(0, LinkAdaptation::estimated_rows);
     let target_bler = adapter.map(|adapter| adapter.target_bler);
@@ -85,7 +85,7 @@ pub(crate) fn loopback(config: &LoopbackConfig, context: &Context) -> Result<Rec
         config,
         context,
         slot_configs,
-        slot_config,
+        slot_config: slot_config.clone(),
         feedback,
     };
     let mut result = match &config.path {
@@ -113,12 +113,12 @@ impl LoopbackConfig {
             !closed || self.framing.pusch.is_none(),
             "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr"
         );
-        let (slot_configs, adapter) = match self.signal {
+        let (slot_configs, adapter) = match &self.signal {
             LoopbackSignal::Fixed(carrier, signals) => {
-                (self.framing.slot_configs(carrier, signals)?, None)
+                (self.framing.slot_configs(*carrier, signals.clone())?, None)
             }
             LoopbackSignal::Adaptive(format) => {
-                let (table, format) = (&self.reception.table, self.framing.shape(format));
+                let (table, format) = (&self.reception.table, self.framing.shape(*format));
                 let target = self.feedback.target_bler.unwrap_or(BLER);
                 let adapter = LinkAdaptation::new(self.engine.level(), table, format, target)?;
                 (Users::one(adapter.opening()), Some(adapter))
@@ -153,7 +153,7 @@ impl<'a> Link<'a> {
             self.slot_config.user(),
             &self.context.stop,
         );
-        let mut payloads = config.open(self.slot_configs, false, stop)?;
+        let mut payloads = config.open(self.slot_configs.clone(), false, stop)?;
         let copy = if let (_, Payload::Pipe { reader, .. }) = payloads.as_mut().of(user) {
             let (expected, teed) =
                 Expected::from_pipe(std::mem::replace(reader, Box::new(std::io::empty())))?;
@@ -201,7 +201,7 @@ impl<'a> Link<'a> {
             ..pattern_transfer(payload.seed, self.slot_config.user())
         };
         let (framing, inputs) = (
-            Framing::of(self.slot_config, transfer),
+            Framing::of(&self.slot_config, transfer),
             Vec::from_iter(payload.files()),
         );
         let mut receiving = Receiving::open(
@@ -209,7 +209,7 @@ impl<'a> Link<'a> {
             reception,
             engine,
             &inputs,
-            framing,
+            &framing,
             received,
             true,
         )?;
@@ -281,7 +281,7 @@ impl<'a> Link<'a> {
         // A channel that must keep step with the sender cannot measure the signal ahead.
         let paced = policy.is_some() || ramps || any_piped(&payloads);
         if let Some(amplifier) = impairments.amplifier.filter(|_| paced) {
-            input.power = amplified(engine, *slot_config, amplifier, input.power)?;
+            input.power = amplified(engine, slot_config, amplifier, input.power)?;
         }
         let channel = Channel::new(engine.level, &impairments, input, seed)?;
         let transmission =

@@ -85,8 +85,12 @@ impl PayloadConfig {
             self.files().filter(|(_, path)| is_standard(path)).count() < 2,
             "standard input cannot be both users' payload; give one of them a file"
         );
-        slot_configs
-            .try_map(|slot_config| Ok((slot_config, self.open_for(&slot_config, endless, stop)?)))
+        slot_configs.try_map(|slot_config| {
+            Ok((
+                slot_config.clone(),
+                self.open_for(&slot_config, endless, stop)?,
+            ))
+        })
     }
 
     fn open_for(&self, slot_config: &SlotConfig, endless: bool, stop: &Stop) -> Result<Payload> {

@@ -58,7 +58,7 @@ pub(crate) fn receive(config: &ReceiveConfig, context: &Context) -> Result<Recei
 
 impl ReceiveConfig {
     fn framing(&self, carrier: Carrier) -> Result<Framing> {
-        (self.framing).for_receiver(carrier, self.signal, self.reception.user)
+        (self.framing).for_receiver(carrier, self.signal.clone(), self.reception.user)
     }
 
     fn listen(&self, context: &Context, radio: &RadioSetConfig) -> Result<ReceiveResult> {
@@ -71,7 +71,7 @@ impl ReceiveConfig {
             RadioSession::open(context, &radio.request(carrier.into()), engine.level())?;
         let received = session.received();
         let mut receiving =
-            Receiving::open(context, config, engine, &[], framing, &received, false)?;
+            Receiving::open(context, config, engine, &[], &framing, &received, false)?;
         receiving.notch = self.notch;
         let failure = receiving.listen(&mut session, None, self.seconds);
         Ok(ReceiveResult {
@@ -100,7 +100,7 @@ impl ReceiveConfig {
             &opened.description,
         );
         let mut receiving =
-            Receiving::open(context, config, engine, &inputs, framing, received, false)?;
+            Receiving::open(context, config, engine, &inputs, &framing, received, false)?;
         (receiving.total, receiving.notch) = (opened.total, self.notch);
         receiving.reception.slots.clipping = Some(opened.clipping);
         receiving.origin = tuning.origin(self.carrier.sample_rate(&input.description)?.is_some());

@@ -123,7 +123,8 @@ impl TransmitConfig {
         let (payload, repeat) = (&self.payload, self.repeat.unwrap_or(Repeat::Times(1)));
         let outputs = location.iter().flat_map(|it| it.files("the recording"));
         context.keep_apart(payload.files(), outputs)?;
-        let payloads = payload.open(self.slot_configs, location.is_none(), &context.stop)?;
+        let payloads =
+            payload.open(self.slot_configs.clone(), location.is_none(), &context.stop)?;
         if repeat != Repeat::Times(1) {
             ensure!(
                 payload.files().next().is_some(),
@@ -225,7 +226,7 @@ impl TransmitConfig {
                 sent: sent(near),
                 code_rate: near.signal.code_rate.value(),
                 tbs_bits: 8 * near.codec.block_bytes(),
-                slot_config: *near,
+                slot_config: near.clone(),
             }),
             sent: sent(far),
             passes: tally.passes,

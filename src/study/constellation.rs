@@ -78,7 +78,7 @@ pub(crate) struct ShaperFigures {
 }
 
 impl ConstellationFigures {
-    fn new(modulation: Modulation, figures: &Figures) -> Self {
+    fn new(modulation: &Modulation, figures: &Figures) -> Self {
         let near = figures.neighbourhood;
         Self {
             name: modulation.to_string(),
@@ -90,40 +90,40 @@ impl ConstellationFigures {
             min_distance: near.min_distance,
             neighbours: near.neighbours,
             gray_penalty: near.gray_penalty,
-            modulation,
+            modulation: modulation.clone(),
         }
     }
 }
 
 /// With the shaping that the default carrier would have.
-fn settled(modulation: Modulation, code_rate: CodeRate) -> Result<Modulation> {
+fn settled(modulation: &Modulation, code_rate: CodeRate) -> Result<Modulation> {
     if (modulation.shaping()).is_none_or(|shaping| shaping.block_bits.is_some()) {
-        return Ok(modulation);
+        return Ok(modulation.clone());
     }
     let signal = TransmitFormat {
         waveform: Waveform::CpOfdm,
-        modulation,
+        modulation: modulation.clone(),
         code_rate,
         dmrs_additional: 1,
     };
-    let slot_config = SlotConfig::burst(Carrier::DEFAULT, signal)?;
+    let slot_config = SlotConfig::burst(Carrier::DEFAULT, &signal)?;
     Ok(slot_config.signal.modulation)
 }
 
 pub(crate) fn constellation(config: &ConstellationConfig) -> Result<ConstellationResult> {
     let modulations = (config.modulations.iter())
-        .map(|&modulation| settled(modulation, config.code_rate))
+        .map(|modulation| settled(modulation, config.code_rate))
         .collect::<Result<Vec<_>>>()?;
-    let [modulation] = modulations[..] else {
+    let [modulation] = &modulations[..] else {
         let figures = |each| ConstellationFigures::new(each, &Figures::of(each));
-        let modulations = modulations.into_iter().map(figures).collect();
+        let modulations = modulations.iter().map(figures).collect();
         return Ok(ConstellationResult::Several { modulations });
     };
-    let figures = Figures::of(modulation);
+    let figures = Figures::of(&modulation);
     let labels = figures.symbols.chunks(modulation.label_symbols());
     let shaper = modulation.shaping().map(|shaping| shaping.shaper());
     Ok(ConstellationResult::One(Box::new(ConstellationDetails {
-        figures: ConstellationFigures::new(modulation, &figures),
+        figures: ConstellationFigures::new(&modulation, &figures),
         shaper: shaper.map(|shaper| ShaperFigures {
             bits: shaper.bits,
             amplitudes: BLOCK,

@@ -167,7 +167,7 @@ impl TheoryConfig {
                 modulation.second_layer().is_none(),
                 "{name} has no exact figures, as its two beams interfere; simulate it with `qamlink sweep`"
             );
-            check(*modulation)
+            check(modulation.clone())
         })
     }
 
@@ -179,7 +179,7 @@ impl TheoryConfig {
         channel: FadingModel,
         [from_db, step_db, beyond_db]: [f64; 3],
         limits: usize,
-        fill: impl Fn(&mut Calculation<'_>, Modulation, &mut TheoryCurve<P, L>) -> Result<()>,
+        fill: impl Fn(&mut Calculation<'_>, &Modulation, &mut TheoryCurve<P, L>) -> Result<()>,
     ) -> Result<TheoryResult<P, L>> {
         let users: Vec<(&String, Modulation)> = (self.modulations.iter())
             .flat_map(|(name, modulation)| modulation.each_user().map(move |user| (name, user)))
@@ -213,7 +213,7 @@ impl TheoryConfig {
                 user: (modulation.superposition()).map(|choice| choice.user.to_string()),
                 limit: L::default(),
             };
-            let ended = fill(&mut work, modulation, &mut curve);
+            let ended = fill(&mut work, &modulation, &mut curve);
             curves.push(curve);
             match ended {
                 Err(Error::Stopped) => break,
@@ -270,7 +270,7 @@ pub(crate) fn ser(
     };
     let stop = &context.stop;
     let mut result = config.calculate(context, channel, range, 0, |work, modulation, curve| {
-        let errors = ErrorRate::new(modulation, channel, stop)?;
+        let errors = ErrorRate::new(&modulation, channel, stop)?;
         let bits_db = power_to_db(modulation.entropy_per_symbol());
         work.each(&work.snrs_db, &mut curve.points, |snr_db| {
             let ser = errors.at(snr_db);
@@ -313,7 +313,7 @@ pub(crate) fn angle(
     })?;
     let range = [10.0, 2.5, 17.0];
     let result = config.calculate(context, channel, range, 0, |work, modulation, curve| {
-        let search = AngleSearch::new(modulation, channel, &context.stop)?;
+        let search = AngleSearch::new(&modulation, channel, &context.stop)?;
         let ended = work.each(&work.snrs_db, &mut curve.points, |db| Ok(search.best(db)));
         let mut note = |test: fn(&&BestAngle) -> bool, diagnosis: fn(_, _) -> _| {
             let points = curve.points.iter().filter(test);
@@ -335,7 +335,9 @@ pub(crate) fn angle(
 pub(crate) fn rate(config: &TheoryConfig, bits: &[f64], context: &Context) -> Result<RateResult> {
     config.check(|_| Ok(()))?;
     let (stop, awgn, range) = (&context.stop, FadingModel::Awgn, [-5.0, 1.0, 7.0]);
-    let fill = |work: &mut Calculation<'_>, modulation, curve: &mut TheoryCurve<_, RateLimits>| {
+    let fill = |work: &mut Calculation<'_>,
+                modulation: &Modulation,
+                curve: &mut TheoryCurve<_, RateLimits>| {
         let rates = AchievableRates::new(modulation)?;
         let max_bits = Decoding::BOTH.map(|decoding| rates.max_bits(decoding));
         (curve.limit.max_bits, curve.limit.shaped) = (max_bits, modulation.shaping().is_some());

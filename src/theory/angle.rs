@@ -44,7 +44,7 @@ pub(crate) struct AngleSearch {
 
 /// Half a turn maps the constellation onto itself. And whatever the angle, a region among all its
 /// neighbours is bounded by points within one column and two rows, so all such regions are alike.
-fn samples(modulation: Modulation) -> Vec<(usize, f64)> {
+fn samples(modulation: &Modulation) -> Vec<(usize, f64)> {
     let layout = modulation.theta_layout(DEFAULT_DEG.into());
     let places: HashSet<[i32; 2]> = layout.iter().map(|&(place, _)| place).collect();
     let surrounded = |&label: &usize| {
@@ -65,9 +65,9 @@ fn samples(modulation: Modulation) -> Vec<(usize, f64)> {
 
 impl AngleSearch {
     /// For a modulation that has an angle.
-    pub(crate) fn new(modulation: Modulation, channel: FadingModel, stop: &Stop) -> Result<Self> {
+    pub(crate) fn new(modulation: &Modulation, channel: FadingModel, stop: &Stop) -> Result<Self> {
         let mut search = Self {
-            modulation,
+            modulation: modulation.clone(),
             channel,
             samples: samples(modulation),
             scan: Vec::new(),

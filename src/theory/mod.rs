@@ -22,7 +22,7 @@ pub(crate) use craig::FadingModel;
 use crate::modulation::{Modulation, slicer::all_points};
 
 /// The 2 or 4 coordinates of each label in turn, for labels that are equally likely.
-fn coordinates(modulation: Modulation) -> Vec<f64> {
+fn coordinates(modulation: &Modulation) -> Vec<f64> {
     let mut all: Vec<f64> = if let Some(degrees) = modulation.theta_deg() {
         // The mapper's single precision would show in the lowest error rates.
         let layout = modulation.theta_layout(degrees);

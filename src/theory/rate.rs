@@ -112,7 +112,7 @@ fn best_shape(levels: &[(f64, usize)], snr: f64, decoding: Decoding) -> (f64, f6
 }
 
 impl AchievableRates {
-    pub(crate) fn new(modulation: Modulation) -> Result<Self> {
+    pub(crate) fn new(modulation: &Modulation) -> Result<Self> {
         let entropy = modulation.entropy_per_symbol();
         let shaped = modulation.shaping().map(|shaping| shaping.block_bits);
         let source = match (modulation.axis_levels(), shaped, modulation.cross_parts()) {

@@ -53,7 +53,7 @@ pub(crate) struct ErrorRate {
 
 impl ErrorRate {
     /// For a two-dimensional modulation whose shaping, if any, is settled.
-    pub(crate) fn new(modulation: Modulation, channel: FadingModel, stop: &Stop) -> Result<Self> {
+    pub(crate) fn new(modulation: &Modulation, channel: FadingModel, stop: &Stop) -> Result<Self> {
         let regions = if let Some(levels) = modulation.axis_levels() {
             let letters = modulation
                 .shaping()

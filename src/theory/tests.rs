@@ -24,7 +24,7 @@ fn named(name: &str) -> Modulation {
     name.parse().unwrap()
 }
 
-fn errors(modulation: Modulation, channel: FadingModel) -> ErrorRate {
+fn errors(modulation: &Modulation, channel: FadingModel) -> ErrorRate {
     ErrorRate::new(modulation, channel, &Stop::default()).unwrap()
 }
 
@@ -44,7 +44,7 @@ fn square(side: u8) -> Vec<[f64; 2]> {
         .collect()
 }
 
-fn rates(modulation: Modulation, snr_db: f64) -> [f64; 2] {
+fn rates(modulation: &Modulation, snr_db: f64) -> [f64; 2] {
     AchievableRates::new(modulation)
         .unwrap()
         .at(snr_db, &Stop::default())
@@ -71,7 +71,11 @@ fn square_qam_has_its_closed_forms_by_both_methods() {
                 - inner * inner * (1.0 - 4.0 / PI * mu * mu.recip().atan());
             let snr_db = 10.0 * (x / scale).log10();
             for (channel, exact) in [(FadingModel::Awgn, axis * (2.0 - axis)), (RAYLEIGH, faded)] {
-                assert_near(errors(named(name), channel).at(snr_db).ln, exact.ln(), 1e-9);
+                assert_near(
+                    errors(&named(name), channel).at(snr_db).ln,
+                    exact.ln(),
+                    1e-9,
+                );
                 assert_near(ln_ser(square(side), channel, snr_db), exact.ln(), 1e-9);
             }
         }
@@ -83,7 +87,7 @@ fn the_two_methods_agree_at_any_m_and_far_below_the_least_number() {
     let fadings = [0.5, 2.7, 1000.0].map(|m| FadingModel::Nakagami { m });
     for channel in fadings.into_iter().chain([FadingModel::Awgn]) {
         for snr_db in [-200.0, 0.0, 25.0, 60.0, 200.0] {
-            let by_axis = errors(named("qam64"), channel).at(snr_db).ln;
+            let by_axis = errors(&named("qam64"), channel).at(snr_db).ln;
             assert_near(ln_ser(square(8), channel, snr_db) / by_axis, 1.0, 1e-8);
         }
     }
@@ -104,7 +108,7 @@ fn points_on_a_line_or_a_circle_have_their_closed_forms() {
         );
         let exact = (1.0 - (snr / (1.0 + snr)).sqrt()) / 2.0;
         assert_near(
-            errors(named("pi2-bpsk"), RAYLEIGH).at(snr_db).ln,
+            errors(&named("pi2-bpsk"), RAYLEIGH).at(snr_db).ln,
             exact.ln(),
             1e-9,
         );
@@ -120,7 +124,7 @@ fn points_on_a_line_or_a_circle_have_their_closed_forms() {
 }
 
 /// The mapper's points with this user's labels, the other user's bits first.
-fn joint_points(modulation: Modulation) -> Vec<(C32, usize)> {
+fn joint_points(modulation: &Modulation) -> Vec<(C32, usize)> {
     let labels: Vec<u32> = (0..1 << (modulation.label_bits() + modulation.other_bits())).collect();
     let mut symbols = vec![C32::ZERO; labels.len()];
     modulation.constellation().map(0, &labels, &mut symbols);
@@ -141,7 +145,7 @@ fn error_rates_agree_with_naive_simulation() {
         "must:alpha=0.5:map=direct",
     ];
     for modulation in names.into_iter().flat_map(|name| named(name).each_user()) {
-        let points = joint_points(modulation);
+        let points = joint_points(&modulation);
         let odds = modulation
             .shaping()
             .map_or(vec![1.0; points.len()], |shaping| shaping.probabilities());
@@ -163,7 +167,7 @@ fn error_rates_agree_with_naive_simulation() {
                 != label
         };
         let simulated = (0..TRIALS).filter(wrong).count() as f64 / f64::from(TRIALS);
-        let exact = errors(modulation, FadingModel::Nakagami { m: 1.5 })
+        let exact = errors(&modulation, FadingModel::Nakagami { m: 1.5 })
             .at(20.0)
             .value();
         assert_near(
@@ -177,7 +181,7 @@ fn error_rates_agree_with_naive_simulation() {
 #[test]
 fn the_angle_search_counts_every_region() {
     for name in ["theta64", "stepped64", "theta256", "stepped256"] {
-        let search = AngleSearch::new(named(name), RAYLEIGH, &Stop::default()).unwrap();
+        let search = AngleSearch::new(&named(name), RAYLEIGH, &Stop::default()).unwrap();
         for degrees in [30.0, 41.0, 60.0, 90.0] {
             let points = named(name)
                 .theta_layout(degrees)
@@ -199,9 +203,9 @@ fn rates_that_use_structure_agree_with_the_grid() {
         ("cross48", 5.0),
     ] {
         let modulation = named(name);
-        let grid = Grid::new(2 * modulation.label_symbols(), &coordinates(modulation));
+        let grid = Grid::new(2 * modulation.label_symbols(), &coordinates(&modulation));
         let plain = rates_on(&grid, modulation.bits_per_symbol(), snr_db);
-        for (structured, plain) in rates(modulation, snr_db).into_iter().zip(plain) {
+        for (structured, plain) in rates(&modulation, snr_db).into_iter().zip(plain) {
             assert_near(structured, plain, 2e-5);
         }
     }
@@ -209,7 +213,7 @@ fn rates_that_use_structure_agree_with_the_grid() {
 
 #[test]
 fn a_finer_grid_changes_nothing() {
-    let mut grid = Grid::new(4, &coordinates(named("d4-128")));
+    let mut grid = Grid::new(4, &coordinates(&named("d4-128")));
     let coarse = rates_on(&grid, 3.5, 11.0);
     grid.rule = Rule {
         step: 0.62,
@@ -222,7 +226,7 @@ fn a_finer_grid_changes_nothing() {
 
 #[test]
 fn bpsk_carries_half_a_bit_at_its_known_limit() {
-    let limit = AchievableRates::new(named("pi2-bpsk")).unwrap().limit(
+    let limit = AchievableRates::new(&named("pi2-bpsk")).unwrap().limit(
         0.5,
         Decoding::BitMetric,
         &Stop::default(),
@@ -237,14 +241,14 @@ fn bpsk_carries_half_a_bit_at_its_known_limit() {
 #[test]
 fn evenly_superposed_users_share_the_bit_metric_rate_of_the_larger_qam() {
     let both = named("must:far=qpsk:near=qam16");
-    let [far, near] = [User::Far, User::Near].map(|user| rates(both.seen_by(user), 12.0)[1]);
-    assert_near(far + near, rates(named("qam64"), 12.0)[1], 1e-6);
+    let [far, near] = [User::Far, User::Near].map(|user| rates(&both.seen_by(user), 12.0)[1]);
+    assert_near(far + near, rates(&named("qam64"), 12.0)[1], 1e-6);
 }
 
 #[test]
 fn no_given_shape_beats_the_best() {
     for snr_db in [0.0, 9.0, 17.0] {
-        let best = rates(named("pas64"), snr_db);
+        let best = rates(&named("pas64"), snr_db);
         for other in [
             "qpsk",
             "qam64",
@@ -252,28 +256,28 @@ fn no_given_shape_beats_the_best() {
             "pas64:bits=1.25",
             "pas64:bits=1.75",
         ] {
-            let given = rates(named(other), snr_db);
+            let given = rates(&named(other), snr_db);
             assert!(
                 given[0] <= best[0] + 1e-7 && given[1] <= best[1] + 1e-7,
                 "{other} at {snr_db} dB"
             );
         }
     }
-    assert_near(rates(named("pas64:bits=1.25"), 60.0)[1], 4.5, 1e-9);
+    assert_near(rates(&named("pas64:bits=1.25"), 60.0)[1], 4.5, 1e-9);
 }
 
 #[test]
 fn long_calculations_heed_a_stop() {
     let stop = Stop::default();
     stop.request();
-    let grid = Grid::new(4, &coordinates(named("frac24")));
+    let grid = Grid::new(4, &coordinates(&named("frac24")));
     assert!(matches!(grid.entropy(10.0, &stop), Err(Error::Stopped)));
     assert!(matches!(
-        AngleSearch::new(named("theta4096"), RAYLEIGH, &stop),
+        AngleSearch::new(&named("theta4096"), RAYLEIGH, &stop),
         Err(Error::Stopped)
     ));
     assert!(matches!(
-        ErrorRate::new(named("theta4096"), RAYLEIGH, &stop),
+        ErrorRate::new(&named("theta4096"), RAYLEIGH, &stop),
         Err(Error::Stopped)
     ));
 }

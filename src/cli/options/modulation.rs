@@ -81,7 +81,7 @@ impl ModulationList {
     pub(crate) fn load(&self, stop: &Stop) -> Result<Vec<(String, Modulation)>> {
         let load = |named: &Named| {
             let (modulation, typed) = match named {
-                Named::BuiltIn(modulation, typed) => (*modulation, typed.clone()),
+                Named::BuiltIn(modulation, typed) => (modulation.clone(), typed.clone()),
                 Named::File(path) => (points::read(path, stop)?, None),
             };
             Ok((typed.unwrap_or_else(|| modulation.to_string()), modulation))

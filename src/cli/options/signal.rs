@@ -145,7 +145,7 @@ impl SignalOptions {
         let users = |(name, modulation): (String, Modulation)| {
             let far = TransmitFormat {
                 waveform,
-                modulation,
+                modulation: modulation.clone(),
                 code_rate,
                 dmrs_additional: self.dmrs_additional.into(),
             };
@@ -157,8 +157,8 @@ impl SignalOptions {
             (
                 name,
                 Users {
-                    far,
                     near: modulation.each_user().nth(1).map(near),
+                    far,
                 },
             )
         };
@@ -181,7 +181,7 @@ impl SignalOptions {
 
 fn only(signals: &[(String, Users<TransmitFormat>)]) -> Result<Users<TransmitFormat>> {
     match signals {
-        [(_, signal)] => Ok(*signal),
+        [(_, signal)] => Ok(signal.clone()),
         several => Err(invalid!(
             "--mod lists {} modulations, and this command takes one",
             several.len()

@@ -138,7 +138,7 @@ impl SweepOptions {
             tables = self.signal.tables(stop)?;
         } else {
             for (name, users) in self.signal.signals(stop)? {
-                signals.extend(users.iter().map(|signal| (name.clone(), *signal)));
+                signals.extend(users.iter().map(|signal| (name.clone(), signal.clone())));
             }
         }
         let waveform = Some(self.signal.waveform());

@@ -126,7 +126,7 @@ fn every_form_gives_the_same_points() {
         let modulation = Modulation::of_points(
             parse("", &bytes).unwrap_or_else(|error| panic!("{error}\n{text}")),
         );
-        let symbols = Figures::of(modulation).symbols;
+        let symbols = Figures::of(&modulation).symbols;
         assert_eq!(symbols.len(), 8, "{text}");
         for (symbol, (i, q)) in symbols.iter().zip(POINTS) {
             assert!(
@@ -181,9 +181,13 @@ fn points_that_we_save_keep_their_hash() {
             .map(|x| x * 3.7)
             .collect();
         let first = Modulation::of_points(parse("", save(&points).as_bytes()).unwrap());
-        let second =
-            Modulation::of_points(parse("", save(&Figures::of(first).symbols).as_bytes()).unwrap());
-        assert_eq!((first, first.to_header()), (second, second.to_header()));
+        let second = Modulation::of_points(
+            parse("", save(&Figures::of(&first).symbols).as_bytes()).unwrap(),
+        );
+        assert_eq!(
+            (first.clone(), first.to_header()),
+            (second.clone(), second.to_header())
+        );
     }
 }
 

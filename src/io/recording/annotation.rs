@@ -58,7 +58,7 @@ impl BurstLog {
         if bursts.len() <= MAX_BURSTS {
             bursts.push(Burst {
                 samples: start..end,
-                signal: slot_config.signal,
+                signal: slot_config.signal.clone(),
                 slots,
                 offset: header.offset,
             });
@@ -67,7 +67,7 @@ impl BurstLog {
 
     pub(crate) fn annotations(&self) -> Vec<Annotation> {
         let annotation = |burst: &Burst| {
-            let (signal, slots) = (burst.signal, count(burst.slots, "slot"));
+            let (signal, slots) = (&burst.signal, count(burst.slots, "slot"));
             Annotation {
                 samples: burst.samples.clone(),
                 marks: Marked::Burst,

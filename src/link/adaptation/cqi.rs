@@ -80,7 +80,7 @@ impl CqiMeter {
             .take_if(|(codec, _)| *codec != slot_config.codec);
         let find = || {
             (
-                slot_config.codec,
+                slot_config.codec.clone(),
                 threshold_db(self.level, &slot_config.codec),
             )
         };
@@ -153,7 +153,7 @@ impl CqiMeter {
         Some(Cqi {
             table: self.table.name.clone(),
             index: best.and_then(|entry| entry.row.cqi).unwrap_or(0),
-            signal: best.map(|entry| entry.signal),
+            signal: best.map(|entry| entry.signal.clone()),
             upper_bound: f64::from(self.contradicted) > BLER * f64::from(self.slots),
         })
     }

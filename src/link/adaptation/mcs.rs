@@ -84,7 +84,7 @@ impl McsTable {
             let (more, without_rate) = built_in_rows(file);
             reserved.extend(without_rate);
             for row in more {
-                let signal = |row: &Row| (row.modulation, row.code_rate);
+                let signal = |row: &Row| (row.modulation.clone(), row.code_rate);
                 match rows.iter_mut().find(|own| signal(own) == signal(&row)) {
                     Some(own) if row.mcs.is_none() => own.cqi = row.cqi,
                     _ => rows.push(row),
@@ -127,7 +127,7 @@ impl McsTable {
     }
 
     /// The MCS that a first transmission of this signal is, if it is one.
-    pub(crate) fn mcs_of(&self, signal: TransmitFormat) -> Option<usize> {
+    pub(crate) fn mcs_of(&self, signal: &TransmitFormat) -> Option<usize> {
         let open = signal.modulation.shaping().map(|shaping| {
             Modulation::of_shaping(Shaping {
                 block_bits: None,
@@ -137,7 +137,7 @@ impl McsTable {
         let is_it = |row: &&Row| {
             row.on(signal.waveform).is_ok_and(|(modulation, rate)| {
                 rate == signal.code_rate
-                    && [Some(signal.modulation), open].contains(&Some(modulation))
+                    && (modulation == signal.modulation || Some(modulation) == open)
             })
         };
         self.rows.iter().filter(is_it).find_map(|row| row.mcs)

@@ -8,7 +8,7 @@ use crate::units::{fold_name, parse_db, parse_ratio};
 use crate::waveform::Waveform;
 
 /// One signal of a table. It may be an MCS, a CQI or both.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Row {
     pub(crate) mcs: Option<usize>,
     pub(crate) cqi: Option<usize>,
@@ -30,7 +30,7 @@ impl Row {
             let half = CodeRate::new(self.code_rate.value() / 2.0)?;
             return Ok((Modulation::of_order(2), half));
         }
-        Ok((self.modulation, self.code_rate))
+        Ok((self.modulation.clone(), self.code_rate))
     }
 }
 

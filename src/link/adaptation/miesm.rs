@@ -35,7 +35,7 @@ pub(crate) enum ThresholdBasis {
 }
 
 /// A row that can be sent.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) struct McsEntry {
     pub(crate) row: Row,
     /// With any shaping left open, as in the table.
@@ -51,19 +51,19 @@ impl McsEntry {
         let (modulation, code_rate) = row.on(format.waveform).ok()?;
         let signal = TransmitFormat {
             waveform: format.waveform,
-            modulation,
+            modulation: modulation.clone(),
             code_rate,
             dmrs_additional: format.dmrs_additional,
         };
         let codec = if bursts {
-            SlotConfig::of_format(format, signal).ok()?.codec
+            SlotConfig::of_format(format, &signal).ok()?.codec
         } else {
-            SlotConfig::codec_alone(format, signal, None).ok()?
+            SlotConfig::codec_alone(format, &signal, None).ok()?
         };
         if codec.block_bytes() < SAFE_BYTES && !codec.decodes(level, None) {
             return None;
         }
-        let (snr_db, basis) = match (row.snr_db, swept_db(modulation, &codec)) {
+        let (snr_db, basis) = match (row.snr_db, swept_db(&modulation, &codec)) {
             (Some(db), _) => (db, ThresholdBasis::Given),
             (None, Some(db)) => (db, ThresholdBasis::Swept),
             (None, None) => (estimated_db(level, &codec)?, ThresholdBasis::Estimated),
@@ -112,7 +112,7 @@ impl EffectiveSinrMap {
         format: SlotFormat,
         bursts: bool,
     ) -> Self {
-        let rows = table.rows.iter().copied().filter(wanted);
+        let rows = table.rows.iter().cloned().filter(wanted);
         let entries: Vec<McsEntry> =
             (rows.filter_map(|row| McsEntry::fit(level, row, format, bursts))).collect();
         Self {
@@ -138,11 +138,11 @@ impl EffectiveSinrMap {
         }
         let mut summed = None;
         for entry in &self.entries {
-            let modulation = entry.codec.modulation;
+            let modulation = &entry.codec.modulation;
             let place = (self.entries.iter())
-                .take_while(|other| other.codec.modulation != modulation)
+                .take_while(|other| other.codec.modulation != modulation.clone())
                 .count();
-            let curve = self.curves[place].get_or_init(|| BicmCurve::of(self.level, modulation));
+            let curve = self.curves[place].get_or_init(|| BicmCurve::of(self.level, &modulation));
             if summed.replace(place) != Some(place) {
                 let mut sum = 0.0;
                 self.sums.clear();

@@ -114,7 +114,7 @@ impl LinkAdaptation {
         );
         let slot_configs = entries
             .iter()
-            .map(|entry| SlotConfig::of_format(format, entry.signal));
+            .map(|entry| SlotConfig::of_format(format, &entry.signal));
         let burst_slots = BurstFormat::new(format.carrier).slots();
         Ok(Self {
             slot_configs: slot_configs.collect::<Result<_>>()?,
@@ -137,7 +137,7 @@ impl LinkAdaptation {
 
     /// What it sends before it knows anything.
     pub(crate) fn opening(&self) -> SlotConfig {
-        self.slot_configs[self.robust]
+        self.slot_configs[self.robust].clone()
     }
 
     /// The rows whose threshold is only an estimate.
@@ -173,7 +173,7 @@ impl LinkAdaptation {
         let fit = (0..self.slot_configs.len()).filter_map(worth);
         let best = fit.max_by(|a, b| a.1.total_cmp(&b.1));
         McsChoice {
-            slot_config: self.slot_configs[best.map_or(self.robust, |(index, _)| index)],
+            slot_config: self.slot_configs[best.map_or(self.robust, |(index, _)| index)].clone(),
             meets_target: best.is_some(),
             predicted,
         }

@@ -15,12 +15,12 @@ pub(crate) fn default_snr_db(bits: f64) -> f64 {
 /// constellation wastes more. `None` if no SNR would do.
 pub(crate) fn snr_needed_db(slot_config: &SlotConfig) -> Option<f64> {
     let bits = slot_config.codec.efficiency();
-    let (typical, modulation) = (default_snr_db(bits), slot_config.signal.modulation);
+    let (typical, modulation) = (default_snr_db(bits), &slot_config.signal.modulation);
     if modulation.is_standard() {
         return Some(typical);
     }
     // The estimate is a little high for large constellations, whose bits are unequal.
-    let estimate = snr_for_code_db(Level::new(), modulation, bits)?;
+    let estimate = snr_for_code_db(Level::new(), &modulation, bits)?;
     Some(if modulation.shaping().is_some() {
         estimate
     } else {

@@ -84,7 +84,7 @@ fn from_sweeps(modulation: &str, efficiency: f64, elements: f64, reach: f64) -> 
 }
 
 /// From sweeps of this modulation, as it was named before its block size was known.
-pub(super) fn swept_db(modulation: Modulation, codec: &CodecSpec) -> Option<f64> {
+pub(super) fn swept_db(modulation: &Modulation, codec: &CodecSpec) -> Option<f64> {
     // NR's own modulations are swept over all their rates.
     let reach = if modulation.is_standard() { 1e3 } else { REACH };
     let (name, elements) = (modulation.to_string(), codec.symbols() as f64);
@@ -94,7 +94,7 @@ pub(super) fn swept_db(modulation: Modulation, codec: &CodecSpec) -> Option<f64>
 /// For any modulation: the code is taken to clear the same share of its parity in conditional
 /// entropy as it does on square QAM at the same rate.
 pub(super) fn estimated_db(level: Level, codec: &CodecSpec) -> Option<f64> {
-    let modulation = codec.modulation;
+    let modulation = &codec.modulation;
     let bits = modulation.bits_per_symbol();
     let parity = modulation.entropy_per_symbol() - codec.efficiency();
     let square = Modulation::of_order(2 * (bits / 2.0).ceil() as usize);
@@ -102,18 +102,18 @@ pub(super) fn estimated_db(level: Level, codec: &CodecSpec) -> Option<f64> {
     let efficiency = square.bits_per_symbol() - parity * scale;
     let elements = codec.symbols() as f64 / scale;
     let square_db = from_sweeps(&square.to_string(), efficiency, elements, 1e3)?;
-    let entropy = BicmCurve::of(level, square).entropy(db_to_power(square_db) as f32);
-    let snr = BicmCurve::of(level, modulation).snr(entropy / scale as f32);
+    let entropy = BicmCurve::of(level, &square).entropy(db_to_power(square_db) as f32);
+    let snr = BicmCurve::of(level, &modulation).snr(entropy / scale as f32);
     Some(power_to_db(snr.into()))
 }
 
 /// For a signal that is in no table.
 pub(super) fn threshold_db(level: Level, codec: &CodecSpec) -> Option<f64> {
-    swept_db(codec.modulation, codec).or_else(|| estimated_db(level, codec))
+    swept_db(&codec.modulation, codec).or_else(|| estimated_db(level, codec))
 }
 
 /// How far below its saturation a Rapp amplifier must run for this signal, if that was measured.
-pub(crate) fn backoff_db(modulation: Modulation, code_rate: CodeRate) -> Option<f64> {
+pub(crate) fn backoff_db(modulation: &Modulation, code_rate: CodeRate) -> Option<f64> {
     let (name, rate) = (modulation.to_string(), code_rate.to_string());
     // Only shaping changes the symbols with the rate.
     let alike = |swept: &&Swept| {

@@ -46,7 +46,7 @@ impl Feedback {
             ack: result.good,
             post_eq_sinr: (event.measurable(result.good)).then(|| result.post_eq_sinr.clone()),
         };
-        Self::Ack(event.slot, harq_ack)
+        Self::Ack(event.slot.clone(), harq_ack)
     }
 }
 
@@ -70,9 +70,9 @@ pub(crate) struct HarqProcess {
 }
 
 impl HarqProcess {
-    pub(crate) fn new(header: Header, bytes: Vec<u8>) -> Self {
+    pub(crate) fn new(header: &Header, bytes: Vec<u8>) -> Self {
         Self {
-            header,
+            header: header.clone(),
             bytes,
             sent: 0,
             received: 0,
@@ -168,8 +168,8 @@ impl HarqProcesses {
         let is_its = |(burst, _): &(InFlightBurst, u64)| {
             let own = burst.header.slot(index);
             (burst.blocks.get(index)).is_some_and(|block| block.harq_ack.is_none())
-                && (own.transfer, own.offset, own.slot_config.codec)
-                    == (slot.transfer, slot.offset, slot.slot_config.codec)
+                && (own.transfer, own.offset, &own.slot_config.codec)
+                    == (slot.transfer, slot.offset, &slot.slot_config.codec)
         };
         let Some(place) = self.in_flight.iter().position(is_its) else {
             return;
@@ -229,11 +229,11 @@ impl HarqProcesses {
         slots: usize,
     ) -> Result<(Header, Vec<HarqProcess>)> {
         let blocks: Vec<_> = self.nacked.drain(..slots).collect();
-        let (first, mut header) = (&blocks[0], blocks[0].header);
+        let (first, mut header) = (&blocks[0], blocks[0].header.clone());
         let version = RV_SEQUENCE[usize::from(first.received) % RV_SEQUENCE.len()];
         let more = first.sent + 1 < self.max_transmissions;
         header.slot_config =
-            (header.slot_config).resent(present.signal.modulation, version, more)?;
+            (header.slot_config).resent(&present.signal.modulation, version, more)?;
         header.slots = slots;
         Ok((header, blocks))
     }

@@ -65,7 +65,7 @@ impl PrefixTracker {
 
     /// Whether a burst with the transfer's id can belong with what has been received.
     pub(super) fn admits(&mut self, header: &Header) -> bool {
-        let latest = *self.latest.get_or_insert(*header);
+        let latest = self.latest.get_or_insert(header.clone()).clone();
         if latest.digest == 0 || header.digest == 0 {
             return latest.digest == header.digest;
         }
@@ -81,7 +81,7 @@ impl PrefixTracker {
             _ => repeated || (self.confirmed.is_none() && (onward || again)),
         };
         if admitted && onward {
-            self.latest = Some(*header);
+            self.latest = Some(header.clone());
             self.held.clear();
         }
         let is_ambiguous = !admitted || (repeated && !self.held.is_empty());
@@ -104,7 +104,7 @@ impl PrefixTracker {
     }
 
     pub(super) fn deliver(&mut self, offset: u64, bytes: &[u8]) {
-        if let Some(latest) = self.latest.filter(|latest| latest.digest != 0) {
+        if let Some(latest) = self.latest.as_ref().filter(|latest| latest.digest != 0) {
             self.prefix.extend(offset, bytes);
             if offset >= latest.offset {
                 self.held.push((offset, crc(bytes)));

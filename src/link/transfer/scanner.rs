@@ -78,7 +78,7 @@ pub(crate) struct Scanner {
 
 impl Scanner {
     /// A `live` one has time to spare while it finds no burst.
-    pub(crate) fn new(level: Level, framing: Framing, live: bool) -> Self {
+    pub(crate) fn new(level: Level, framing: &Framing, live: bool) -> Self {
         let timeout = if live { i64::MAX } else { SWAP_TIMEOUT };
         Self {
             synchroniser: IqSwapDetector::new(level, framing, timeout),

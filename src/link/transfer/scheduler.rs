@@ -83,19 +83,20 @@ impl ClosedLoop {
         };
         let [start, end] = self.times(slots);
         let choice = adapter.map(|adapter| adapter.choose(start, end));
-        let mut slot_config =
-            (choice.as_ref()).map_or(self.policy.slot_config, |own| own.slot_config);
+        let mut slot_config = (choice.as_ref()).map_or(self.policy.slot_config.clone(), |own| {
+            own.slot_config.clone()
+        });
         let (header, blocks) = if due == 0 {
             slot_config.attempt.more = self.policy.transmissions > 1;
-            let header = segmenter.advance_as(slot_config, slots)?;
-            (header, self.new_processes(&header, segmenter))
+            let header = segmenter.advance_as(&slot_config, slots)?;
+            (header.clone(), self.new_processes(&header, segmenter))
         } else {
             self.harq.retransmit(&slot_config, slots)?
         };
         let times = self.times(header.slots);
         self.scheduled = times[1];
         self.harq.send(InFlightBurst {
-            header,
+            header: header.clone(),
             choice,
             blocks,
             times,
@@ -106,14 +107,14 @@ impl ClosedLoop {
     /// One for each block of the segmenter's burst, which has this header.
     fn new_processes(&mut self, header: &Header, segmenter: &Segmenter) -> Vec<HarqProcess> {
         let process = |index: usize| {
-            let (mut own, mut bytes) = (*header, Vec::new());
+            let (mut own, mut bytes) = (header.clone(), Vec::new());
             own.offset = segmenter.slot(index, &mut bytes).offset;
             own.remaining -= own.offset - header.offset;
             if header.digest != 0 {
                 own.digest = self.digest.value();
                 self.digest.extend(own.offset, &bytes);
             }
-            HarqProcess::new(own, bytes)
+            HarqProcess::new(&own, bytes)
         };
         (0..header.slots).map(process).collect()
     }

@@ -121,7 +121,7 @@ pub(super) struct Segmenter {
 }
 
 impl Segmenter {
-    pub(super) fn new(slot_config: SlotConfig, payload: Payload) -> Result<Self> {
+    pub(super) fn new(slot_config: &SlotConfig, payload: Payload) -> Result<Self> {
         let unknown = Transfer {
             id: 0,
             pattern: false,
@@ -154,7 +154,7 @@ impl Segmenter {
             payload,
             capacity: slots * slot_config.payload_bytes(),
             header: Header {
-                slot_config,
+                slot_config: slot_config.clone(),
                 slots: 0,
                 transfer,
                 offset: 0,
@@ -238,13 +238,13 @@ impl Segmenter {
 
     /// Moves on to the next burst.
     pub(super) fn advance(&mut self) -> Result<()> {
-        let slot_config = self.header.slot_config;
-        self.advance_as(slot_config, self.capacity / slot_config.payload_bytes())
+        let slot_config = self.header.slot_config.clone();
+        self.advance_as(&slot_config, self.capacity / slot_config.payload_bytes())
             .map(drop)
     }
 
     /// The same for a burst of up to so many slots of any configuration. Returns its header.
-    pub(super) fn advance_as(&mut self, slot_config: SlotConfig, slots: usize) -> Result<Header> {
+    pub(super) fn advance_as(&mut self, slot_config: &SlotConfig, slots: usize) -> Result<Header> {
         self.capacity = slots * slot_config.payload_bytes();
         let (sent, capacity) = (self.header.bytes(), self.capacity as u64);
         self.start = self.buffer.len().min(self.start + sent as usize);
@@ -264,9 +264,9 @@ impl Segmenter {
             self.hold(self.capacity + 1)?;
         }
         let (header, held) = (&mut self.header, &self.buffer[self.start..]);
-        let sizes =
-            [header.slot_config, slot_config].map(|slot_config| slot_config.payload_bytes() as u64);
-        header.slot_config = slot_config;
+        let sizes = [header.slot_config.clone(), slot_config.clone()]
+            .map(|slot_config| slot_config.payload_bytes() as u64);
+        header.slot_config = slot_config.clone();
         (header.offset, header.remaining) = (header.offset + sent, header.remaining - sent);
         match &self.payload {
             Payload::File { name, .. } => {
@@ -309,7 +309,7 @@ impl Segmenter {
             .remaining
             .min(capacity)
             .div_ceil(header.slot_config.payload_bytes() as u64) as usize;
-        Ok(*header)
+        Ok(header.clone())
     }
 
     /// The slots that its payload needs from this burst on, and whether it ends after them.
@@ -336,13 +336,13 @@ impl Segmenter {
             (header.remaining, header.ends) = (slots * size, ends);
             header.slots = slots.min(self.capacity as u64 / size) as usize;
         }
-        *header
+        header.clone()
     }
 
     /// A slot with no payload. Its offset only makes its whitening differ from that of the others.
     pub(super) fn filler(&self, index: u64) -> Slot {
         Slot {
-            slot_config: self.header.slot_config,
+            slot_config: self.header.slot_config.clone(),
             number: index % BurstFormat::of(&self.header.slot_config).slots() as u64,
             transfer: self.header.transfer,
             offset: index,

@@ -63,7 +63,7 @@ pub(crate) struct Sender {
 }
 
 fn segmenters(payloads: Users<(SlotConfig, Payload)>) -> Result<Users<Segmenter>> {
-    payloads.try_map(|(slot_config, payload)| Segmenter::new(slot_config, payload))
+    payloads.try_map(|(slot_config, payload)| Segmenter::new(&slot_config, payload))
 }
 
 impl Sender {

@@ -9,7 +9,7 @@ use crate::phy::transmit::Transmitter;
 use crate::phy::users::Users;
 
 /// One job for a transmitter.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) enum TxUnit {
     Prefix(Users<Header>),
     /// A user who has nothing left to send has a slot of no bytes.

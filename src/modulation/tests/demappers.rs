@@ -34,13 +34,13 @@ fn modulations() -> Vec<Modulation> {
     });
     Modulation::built_in()
         .chain(others.map(named))
-        .flat_map(Modulation::each_user)
+        .flat_map(|each| each.each_user())
         .chain(own)
         .collect()
 }
 
 /// Symbols in noise that differs from one to the next, with their SINRs.
-fn received_near(modulation: Modulation, sinr: f32) -> (Vec<C32>, Vec<f32>) {
+fn received_near(modulation: &Modulation, sinr: f32) -> (Vec<C32>, Vec<f32>) {
     let (mut random, bits) = (rng(2), modulation.label_bits() + modulation.other_bits());
     let labels: Vec<u32> = (0..COUNT)
         .map(|_| random.random_range(0..1 << bits))
@@ -56,7 +56,7 @@ fn received_near(modulation: Modulation, sinr: f32) -> (Vec<C32>, Vec<f32>) {
 }
 
 /// For each bit of each label heard, in planes: its exact LLR and its max-log one.
-fn plain_llrs(modulation: Modulation, symbols: &[C32], weights: &[f32]) -> Vec<(f64, f64)> {
+fn plain_llrs(modulation: &Modulation, symbols: &[C32], weights: &[f32]) -> Vec<(f64, f64)> {
     let (width, span) = (modulation.label_bits(), modulation.label_symbols());
     let labels: Vec<u32> = (0..1 << (width + modulation.other_bits())).collect();
     let points = map(modulation, 0, &labels);
@@ -115,11 +115,11 @@ fn demappers_match_a_sum_over_all_points() {
     // Nats between the closest points: where rate 1/2 works for the largest sizes, and far above.
     for (modulation, nats) in modulations()
         .into_iter()
-        .flat_map(|modulation| [(modulation, 0.3), (modulation, 6.0)])
+        .flat_map(|modulation| [(modulation.clone(), 0.3), (modulation, 6.0)])
     {
         let mut constellation = modulation.constellation();
         let usual = nats / constellation.min_distance_squared();
-        let (symbols, weights) = received_near(modulation, usual);
+        let (symbols, weights) = received_near(&modulation, usual);
         let sinr: Vec<f32> = weights.iter().map(|weight| 2.0 * weight).collect();
         let received = DemapInput {
             scale: 0.5,
@@ -128,7 +128,7 @@ fn demappers_match_a_sum_over_all_points() {
             ..DemapInput::plain(&symbols, &sinr)
         };
         let expected = plain_llrs(
-            modulation,
+            &modulation,
             &symbols,
             &weights
                 .iter()
@@ -181,8 +181,8 @@ fn wild_symbols_and_precisions_give_finite_llrs() {
         .collect();
     for (modulation, metric, typical) in modulations().into_iter().flat_map(|it| {
         [
-            (it, Metric::Exact, 1.0),
-            (it, Metric::Fast, 1e-3),
+            (it.clone(), Metric::Exact, 1.0),
+            (it.clone(), Metric::Fast, 1e-3),
             (it, Metric::Fast, 1e9),
         ]
     }) {
@@ -206,7 +206,7 @@ fn wild_symbols_and_precisions_give_finite_llrs() {
 #[test]
 fn decisions_are_the_nearest_points() {
     for modulation in modulations() {
-        let (received, places) = (noise(6, 101), Figures::of(modulation).symbols);
+        let (received, places) = (noise(6, 101), Figures::of(&modulation).symbols);
         for level in levels() {
             let mut decided = received.clone();
             modulation.constellation().decide(level, &mut decided);
@@ -246,13 +246,13 @@ fn limits_are_near_the_published_bit_metric_ones() {
     ];
     for (name, bits, limits_db) in cases {
         for (modulation, expected) in named(name).each_user().zip(limits_db) {
-            let found = limit::snr_for_entropy_db(Level::new(), modulation, 2.0 - bits).unwrap();
+            let found = limit::snr_for_entropy_db(Level::new(), &modulation, 2.0 - bits).unwrap();
             assert!((found - expected).abs() < 0.5, "{modulation}: {found}");
         }
     }
     // Half of the levels coincide, and lose the far user's bit.
     assert_eq!(
-        limit::snr_for_code_db(Level::new(), named("must:alpha=0.5"), 1.5),
+        limit::snr_for_code_db(Level::new(), &named("must:alpha=0.5"), 1.5),
         None
     );
 }

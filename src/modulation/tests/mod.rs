@@ -11,7 +11,7 @@ use crate::dsp::simd::levels;
 use crate::testing::{bits, cases, complexes, error_db, labels, noise};
 use crate::waveform::{carrier::Carrier, layout::GridLayout, modulator::Modulator};
 
-fn map(modulation: Modulation, first: usize, labels: &[u32]) -> Vec<C32> {
+fn map(modulation: &Modulation, first: usize, labels: &[u32]) -> Vec<C32> {
     let mut symbols = vec![C32::ZERO; labels.len() * modulation.label_symbols()];
     modulation.constellation().map(first, labels, &mut symbols);
     symbols
@@ -23,7 +23,7 @@ fn named(name: &str) -> Modulation {
 
 /// The coordinates of each label, at minimum distance 2.
 fn unscaled(name: &str) -> Vec<Vec<f32>> {
-    let figures = Figures::of(named(name));
+    let figures = Figures::of(&named(name));
     let scale = 2.0 / figures.neighbourhood.min_distance as f32;
     let points = figures.symbols.chunks(named(name).label_symbols());
     points
@@ -46,7 +46,7 @@ fn whole(points: &[Vec<f32>]) -> Vec<Vec<i32>> {
 fn map_case(case: &serde_json::Value) -> Vec<C32> {
     let modulation: Modulation = case["modulation"].as_str().unwrap().parse().unwrap();
     map(
-        modulation,
+        &modulation,
         0,
         &labels(&bits(&case["input"]), modulation.label_bits()),
     )

@@ -33,7 +33,7 @@ fn figures_match_the_published_table() {
     ];
     for (name, bits, energy, peak_db, penalty) in published {
         let (figures, closest) = (
-            Figures::of(named(name)),
+            Figures::of(&named(name)),
             named(name).constellation().min_distance_squared(),
         );
         let mean = crate::dsp::vector::energy(Level::new(), &figures.symbols)
@@ -66,7 +66,7 @@ fn neighbourhoods_match_a_search_of_all_pairs() {
         "cross12:labels=sorted",
         "must:near=qam16:alpha=0.6",
     ] {
-        let (points, found) = (unscaled(name), Figures::of(named(name)).neighbourhood);
+        let (points, found) = (unscaled(name), Figures::of(&named(name)).neighbourhood);
         let (mut neighbours, mut penalty) = (0.0, 0.0);
         for (label, point) in points.iter().enumerate() {
             let apart = |other: usize| {
@@ -148,9 +148,9 @@ fn the_other_four_dimensional_ones_have_the_published_points() {
     };
     assert_eq!([0, 2, 4, 6].map(shell), [1, 24, 24, 79]);
     assert!((0..4).all(|axis| d4.iter().map(|point| point[axis]).sum::<f32>().abs() < 1e-3));
-    assert!((13.2..13.7).contains(&Figures::of(named("d4-128")).neighbourhood.neighbours));
+    assert!((13.2..13.7).contains(&Figures::of(&named("d4-128")).neighbourhood.neighbours));
 
-    for (label, pair) in Figures::of(named("dicyclic128"))
+    for (label, pair) in Figures::of(&named("dicyclic128"))
         .symbols
         .chunks(2)
         .enumerate()
@@ -198,7 +198,7 @@ fn theta_points_follow_the_published_formula() {
             if stepped { "stepped" } else { "theta" },
             side * side
         );
-        let mut actual: Vec<C32> = Figures::of(named(&name))
+        let mut actual: Vec<C32> = Figures::of(&named(&name))
             .symbols
             .iter()
             .map(|x| x * scale)

@@ -17,7 +17,7 @@ fn pairs() -> impl Iterator<Item = (usize, usize)> {
 }
 
 /// The I of each label whose Q bits are zero, as the far user's mapper gives it.
-fn levels_of(modulation: Modulation, far: usize, near: usize) -> Vec<(f32, u32, u32)> {
+fn levels_of(modulation: &Modulation, far: usize, near: usize) -> Vec<(f32, u32, u32)> {
     let of_i = |bits: usize| (0..1u32 << (2 * bits)).filter(|label| label & 0x55 == 0);
     let labels: Vec<(u32, u32)> = of_i(far)
         .flat_map(|a| of_i(near).map(move |b| (a, b)))
@@ -36,10 +36,10 @@ fn each_map_follows_its_formula() {
         pairs().flat_map(|pair| ["direct", "gnc", "gnc-swapped"].map(|name| (pair, name)))
     {
         let (far_points, near_points) = (
-            Figures::of(named(NAMES[far - 1])).symbols,
-            Figures::of(named(NAMES[near - 1])).symbols,
+            Figures::of(&named(NAMES[far - 1])).symbols,
+            Figures::of(&named(NAMES[near - 1])).symbols,
         );
-        for (level, a, b) in levels_of(superposed(far, near, 0.7, name), far, near) {
+        for (level, a, b) in levels_of(&superposed(far, near, 0.7, name), far, near) {
             let sign = |mirrors: bool, bits: usize, label: u32| {
                 if mirrors {
                     (-1f32).powi(bits as i32 + label.count_ones() as i32)
@@ -66,8 +66,8 @@ fn at_the_right_share_it_is_the_larger_qam() {
         let modulation = named(&format!("must{users}:alpha={share}"));
         assert!(
             error_db(
-                &Figures::of(modulation).symbols,
-                &Figures::of(named(name)).symbols
+                &Figures::of(&modulation).symbols,
+                &Figures::of(&named(name)).symbols
             ) < -120.0
         );
         assert_eq!(named(&format!("must{users}")), modulation);
@@ -109,7 +109,7 @@ fn it_is_gray_when_neighbouring_levels_differ_in_one_bit() {
     }) {
         let gray = ["gnc", "gnc-swapped", "direct"].map(|name| {
             let modulation = superposed(far, near, alpha, name);
-            let mut levels = levels_of(modulation, far, near);
+            let mut levels = levels_of(&modulation, far, near);
             levels.sort_by(|a, b| a.0.total_cmp(&b.0));
             let gray = levels.windows(2).all(|pair| {
                 pair[1].0 - pair[0].0 > 1e-6

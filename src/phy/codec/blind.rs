@@ -68,7 +68,7 @@ impl Correction {
         }
         let correction = Trial::new(spec, engine).fit();
         kept.truncate(MAX_KEPT - 1);
-        kept.push_front((*spec, correction));
+        kept.push_front((spec.clone(), correction));
         correction
     }
 

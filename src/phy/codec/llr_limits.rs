@@ -47,7 +47,7 @@ impl LlrLimits {
         if self.snr_cap.is_none() && decoder.kind == DecoderKind::Fast {
             let mut cap = MAX_MARGIN * (self.efficiency.exp2() - 1.0);
             if !mapper.modulation.is_standard() {
-                let needed = snr_for_code_db(level, mapper.modulation, self.efficiency);
+                let needed = snr_for_code_db(level, &mapper.modulation, self.efficiency);
                 cap = cap.max(MAX_MARGIN_OVER_NEED * needed.map_or(f64::INFINITY, db_to_power));
             }
             self.snr_cap = Some(cap as f32);

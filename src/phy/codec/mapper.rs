@@ -53,14 +53,14 @@ impl Mapper {
     /// For transport blocks of `len` labels, which their code blocks share evenly.
     pub(crate) fn new(
         engine: KernelConfig,
-        modulation: Modulation,
+        modulation: &Modulation,
         constellation: Box<dyn Constellation>,
         len: usize,
         code_blocks: usize,
     ) -> Self {
         Self {
             engine,
-            modulation,
+            modulation: modulation.clone(),
             constellation,
             len,
             code_blocks,
@@ -110,7 +110,7 @@ impl Mapper {
     }
 
     pub(crate) fn slicer(&self) -> Slicer {
-        Slicer::new(self.modulation, &*self.constellation)
+        Slicer::new(&self.modulation, &*self.constellation)
     }
 
     /// One code block's symbols, with their SINRs as they are.

@@ -114,8 +114,8 @@ impl ErrorMeter {
         received.symbols[range.start - odd..range.end].clone_into(&mut self.expected);
         mapper.decide(&mut self.expected);
         self.correction.take_if(|(held, _)| held != spec);
-        let (_, correction) =
-            (self.correction).get_or_insert_with(|| (*spec, Correction::of(spec, mapper.engine)));
+        let (_, correction) = (self.correction)
+            .get_or_insert_with(|| (spec.clone(), Correction::of(spec, mapper.engine)));
         let decided = &self.expected[odd..];
         let (energy, sums) = correction.estimate(symbols, decided);
         ErrorVectors {

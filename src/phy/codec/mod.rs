@@ -36,7 +36,7 @@ pub(crate) enum Coding {
 }
 
 /// Everything that fixes a codec.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct CodecSpec {
     pub(crate) modulation: Modulation,
     pub(crate) coding: Coding,
@@ -44,7 +44,7 @@ pub(crate) struct CodecSpec {
 }
 
 impl CodecSpec {
-    pub(crate) fn build(self, engine: KernelConfig) -> Codec {
+    pub(crate) fn build(&self, engine: KernelConfig) -> Codec {
         let constellation = match self.coding {
             Coding::Plain(_) => self.modulation.constellation(),
             Coding::Shaped(plan) => plan.shaping.constellation(plan.mean_energy()),
@@ -52,7 +52,7 @@ impl CodecSpec {
         let (_, code_blocks, rate_match) = self.sizes();
         let mapper = Mapper::new(
             engine,
-            self.modulation,
+            &self.modulation,
             constellation,
             rate_match.labels,
             code_blocks,
@@ -121,9 +121,9 @@ impl CodecCache {
         Self { engine, held: None }
     }
 
-    pub(super) fn get(&mut self, spec: CodecSpec) -> &mut Codec {
-        self.held.take_if(|(held, _)| *held != spec);
-        let build = || (spec, spec.build(self.engine));
+    pub(super) fn get(&mut self, spec: &CodecSpec) -> &mut Codec {
+        self.held.take_if(|(held, _)| held != spec);
+        let build = || (spec.clone(), spec.build(self.engine));
         &mut self.held.get_or_insert_with(build).1
     }
 }

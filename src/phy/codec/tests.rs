@@ -11,7 +11,7 @@ use crate::modulation::sphere::{BLOCK, Run, Shaper};
 use crate::phy::tests::{engine, slot_config};
 use crate::testing::{labels, random_bytes, unpack};
 
-fn sent(spec: CodecSpec, block: &[u8]) -> Equalised {
+fn sent(spec: &CodecSpec, block: &[u8]) -> Equalised {
     let mut received = Equalised {
         symbols: vec![C32::ZERO; spec.symbols()],
         sinr: vec![1e6; spec.symbols()],
@@ -86,7 +86,7 @@ fn the_published_shaped_slots_are_arranged_as_specified() {
         run.shape(Level::new(), &bytes, direct_bits, &mut letters);
         let direct = &unpack(&bytes)[..direct_bits];
         let unit = (2.0 * run.full.mean_energy() as f32).sqrt().recip();
-        let mut received = sent(spec, &block);
+        let mut received = sent(&spec, &block);
         let amplitudes: Vec<i32> = received
             .symbols
             .iter()
@@ -125,7 +125,7 @@ fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
                 ..crate::phy::tests::signal(crate::waveform::Waveform::CpOfdm, name, rate)
             };
             let carrier = crate::waveform::carrier::Carrier::new(30, prb, None).unwrap();
-            let spec = crate::phy::slot_config::SlotConfig::burst(carrier, signal)
+            let spec = crate::phy::slot_config::SlotConfig::burst(carrier, &signal)
                 .unwrap()
                 .codec;
             let (mut codec, mut energy, blocks) =
@@ -136,7 +136,7 @@ fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
                 } else {
                     random_bytes(seed as u64, spec.block_bytes())
                 };
-                let received = sent(spec, &block);
+                let received = sent(&spec, &block);
                 assert_eq!(
                     codec.decode(&received),
                     (true, &block[..]),
@@ -161,7 +161,7 @@ fn shaped_slots_are_those_of_the_air_format() {
     let digest = |(prb, name, rate)| {
         let spec = slot_config(prb, name, rate).codec;
         let parts: Vec<f32> =
-            bytemuck::cast_slice(&sent(spec, &vec![0x5a; spec.block_bytes()]).symbols).to_vec();
+            bytemuck::cast_slice(&sent(&spec, &vec![0x5a; spec.block_bytes()]).symbols).to_vec();
         let unit = parts.iter().fold(f32::MAX, |least, x| x.abs().min(least));
         (
             spec.modulation.to_header().1,
@@ -241,23 +241,23 @@ fn a_superposed_slot_is_the_two_users_own_slots_added() {
     let far = slot_config(24, "must:far=qam16:near=qam64:alpha=0.93:map=direct", "0.7");
     let near = far.partner().unwrap();
     let blocks =
-        [far, near].map(|user| random_bytes(user.codec.c_init.into(), user.codec.block_bytes()));
-    let alone = |name: &str, user: CodecSpec, block: &[u8]| {
+        [&far, &near].map(|user| random_bytes(user.codec.c_init.into(), user.codec.block_bytes()));
+    let alone = |name: &str, user: &CodecSpec, block: &[u8]| {
         sent(
-            CodecSpec {
+            &CodecSpec {
                 modulation: name.parse().unwrap(),
-                ..user
+                ..user.clone()
             },
             block,
         )
         .symbols
     };
-    let (mut codec, mut received) = (far.codec.build(engine()), sent(far.codec, &blocks[0]));
+    let (mut codec, mut received) = (far.codec.build(engine()), sent(&far.codec, &blocks[0]));
     codec.load_beside(&mut near.codec.build(engine()), &blocks[1]);
     codec.encode(&blocks[0], &mut received.symbols);
-    let parts = alone("qam16", far.codec, &blocks[0])
+    let parts = alone("qam16", &far.codec, &blocks[0])
         .into_iter()
-        .zip(alone("qam64", near.codec, &blocks[1]));
+        .zip(alone("qam64", &near.codec, &blocks[1]));
     let expected: Vec<C32> = parts
         .map(|(far, near)| far * 0.93f32.sqrt() + near * 0.07f32.sqrt())
         .collect();
@@ -266,7 +266,7 @@ fn a_superposed_slot_is_the_two_users_own_slots_added() {
         (
             far.codec.c_init,
             near.codec.c_init,
-            Figures::of(far.signal.modulation).label_bits
+            Figures::of(&far.signal.modulation).label_bits
         ),
         (1 << 15, 2 << 15, 10)
     );
@@ -283,7 +283,7 @@ fn less_effort_ends_at_the_first_code_block_that_fails() {
     for name in ["qam64", "pas256"] {
         let spec = slot_config(96, name, "2/3").codec;
         let block = random_bytes(3, spec.block_bytes());
-        let (mut received, tail) = (sent(spec, &block), block.len() - 100);
+        let (mut received, tail) = (sent(&spec, &block), block.len() - 100);
         assert_eq!(
             spec.build(engine())
                 .decode_with(EarlyTermination::Brief, &received),
@@ -310,11 +310,11 @@ fn less_effort_ends_at_the_first_code_block_that_fails() {
 fn a_shaped_codec_that_has_decoded_encodes_as_a_fresh_one_does() {
     let spec = slot_config(48, "pas1024", "3/4").codec;
     let (mut block, mut codec) = (random_bytes(4, spec.block_bytes()), spec.build(engine()));
-    assert!(codec.decode(&sent(spec, &block)).0);
+    assert!(codec.decode(&sent(&spec, &block)).0);
     for change in [0, 1] {
         let mut symbols = vec![C32::ZERO; spec.symbols()];
         block[2000] ^= change;
         codec.encode(&block, &mut symbols);
-        assert_eq!(symbols, sent(spec, &block).symbols);
+        assert_eq!(symbols, sent(&spec, &block).symbols);
     }
 }

@@ -93,7 +93,7 @@ mod tests {
                 id: 1,
                 pattern: false,
             },
-            ..slot
+            ..slot.clone()
         };
         assert!(
             abandons(EarlyTermination::UntilFailure, &slot, false)

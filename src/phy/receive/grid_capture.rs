@@ -201,13 +201,13 @@ impl GridCapture {
         if !receiver.sent.is_empty() {
             return;
         }
-        let codec = receiver.codecs.get(slot.slot_config.codec);
+        let codec = receiver.codecs.get(&slot.slot_config.codec);
         receiver.sent.clone_from(&receiver.received.symbols);
-        if let Some(other) = beside {
+        if let Some(other) = &beside {
             let (mut pattern, mut sealed) = (Vec::new(), Vec::new());
             block::pattern(other.transfer.id, other.offset, other.len, &mut pattern);
             block::seal(&other, &pattern, &mut sealed);
-            codec.load_beside(self.codecs.get(other.slot_config.codec), &sealed);
+            codec.load_beside(self.codecs.get(&other.slot_config.codec), &sealed);
         }
         if receiver.block_known
             && (beside.is_some() || slot.slot_config.signal.modulation.other_bits() == 0)

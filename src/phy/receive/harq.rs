@@ -21,7 +21,7 @@ impl HarqDecoder {
     /// Adds a failed transmission to `soft`. If it is not the first, `result` becomes that of them
     /// all.
     pub(crate) fn add(&mut self, slot: &Slot, result: &mut SlotResult, soft: &mut SoftBuffer) {
-        let Codec { code, mapper } = self.codecs.get(slot.slot_config.codec);
+        let Codec { code, mapper } = self.codecs.get(&slot.slot_config.codec);
         let again = slot.slot_config.attempt.again;
         let effort = again.then(|| default_effort(slot, result.overloaded));
         if let Some((checks, block)) = code.combine(mapper, &result.received, soft, effort) {

@@ -172,7 +172,7 @@ impl SlotReceiver {
                 Examiner::new(level, layout.width),
             )
         });
-        let codec = self.codecs.get(slot.slot_config.codec);
+        let codec = self.codecs.get(&slot.slot_config.codec);
         // Reading the samples in order here also brings them into cache for what follows.
         let samples = streams[0]
             .get(sync.start.round() as i64, layout.len)
@@ -228,7 +228,7 @@ impl SlotReceiver {
             return;
         };
         let (spec, carrier) = (&slot.slot_config.codec, slot.slot_config.carrier());
-        let (codec, meter) = (self.codecs.get(*spec), &mut self.error_meter);
+        let (codec, meter) = (self.codecs.get(spec), &mut self.error_meter);
         let turn = slot.offset / slot.slot_config.payload_bytes() as u64;
         let period = (2 * spec.segments() - 1).min(RAREST_LOOK) as u64;
         let due = turn == 0 || slot.number.is_multiple_of(period);

@@ -43,7 +43,7 @@ pub(super) fn find(
         if swapped {
             vector::swap_parts(&mut moved);
         }
-        let mut synchroniser = Synchroniser::new(level, Framing::bursts(ours));
+        let mut synchroniser = Synchroniser::new(level, &Framing::bursts(ours));
         synchroniser.push(PerAntenna::one(&moved[..]));
         synchroniser.finish();
         let left_hz = std::iter::from_fn(|| synchroniser.next_event(&mut Default::default()))

@@ -128,9 +128,9 @@ fn chirp_fit(spectrum: &[C32], bins: usize) -> f64 {
 }
 
 fn has_header(level: Level, carrier: Carrier, samples: &[C32]) -> bool {
-    let mut synchroniser = Synchroniser::new(level, Framing::bursts(carrier));
+    let mut synchroniser = Synchroniser::new(level, &Framing::bursts(carrier));
     synchroniser.push(PerAntenna::one(samples));
     synchroniser.finish();
     let found = synchroniser.next_event(&mut Default::default()).is_some();
-    found || synchroniser.misses().unknown_points > 0
+    found || synchroniser.misses().unkncustom_points > 0
 }

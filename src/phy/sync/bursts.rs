@@ -61,14 +61,14 @@ pub(super) struct Bursts {
 }
 
 impl Bursts {
-    pub(super) fn new(level: Level, config: BurstRxConfig) -> Self {
+    pub(super) fn new(level: Level, config: &BurstRxConfig) -> Self {
         let carrier = config.carrier;
         let engine = KernelConfig::new(level, DecoderKind::Accurate);
         let (format, width) = (BurstFormat::new(carrier), carrier.subcarriers());
         Self {
             level,
             carrier,
-            config,
+            config: config.clone(),
             format,
             search: PreambleSearch::new(level, carrier),
             slot_tracker: SlotTracker::new(level, carrier, width),
@@ -162,7 +162,7 @@ impl Bursts {
                     &mut self.failures.unknown_headers
                 }
                 HeaderFailure::Unknown(Unknown::Format) => &mut self.failures.unknown_headers,
-                HeaderFailure::Unknown(Unknown::Points) => &mut self.failures.unknown_points,
+                HeaderFailure::Unknown(Unknown::Points) => &mut self.failures.unkncustom_points,
                 HeaderFailure::NoNearUser => &mut self.failures.no_near_user,
             } += 1;
             self.failures.failed_since_last += 1;
@@ -182,7 +182,7 @@ impl Bursts {
         ofdm.equalise(streams, sync, layout, &mut self.received);
         let (checks, bytes) = self.header_codec.decode(&self.received);
         let bytes = checks.then_some(bytes).ok_or(HeaderFailure::Failed)?;
-        let header = Header::unpack(self.carrier, self.config.points, bytes)
+        let header = Header::unpack(self.carrier, self.config.points.clone(), bytes)
             .map_err(HeaderFailure::Unknown)?;
         // Lost samples can put either header in the other's place.
         (header.slot_config.user() == user)
@@ -243,6 +243,7 @@ impl Framer for Bursts {
         loop {
             let Some((header, index)) = self
                 .burst
+                .clone()
                 .filter(|_| self.cursor + self.search.period() > self.search_limit)
             else {
                 let Some(header) = self.search_window(histories)? else {
@@ -252,7 +253,7 @@ impl Framer for Bursts {
                 self.cursor = (self.last_preamble as i64) + self.format.preamble_len() as i64;
                 (self.search_limit, self.confirmed) = (0, 0);
                 self.failures.failed_since_last = 0;
-                self.burst = (header.slots > 0).then_some((header, 0));
+                self.burst = (header.slots > 0).then_some((header.clone(), 0));
                 return Some(Event::Burst(BurstEvent {
                     header,
                     start: self.last_preamble,
@@ -267,7 +268,7 @@ impl Framer for Bursts {
                 SlotArrival::Partial | SlotArrival::Never => self.burst = None,
                 SlotArrival::Whole => {
                     let (event, observation) =
-                        self.slot_tracker.follow(history.stretch(), slot, sent);
+                        self.slot_tracker.follow(history.stretch(), &slot, sent);
                     match observation.confirmed {
                         Some(position) => self.confirm(position, &slot.slot_config.format),
                         None => self.search_limit = self.slot_tracker.span(&slot, sent).1,

@@ -6,14 +6,14 @@ use crate::phy::header::Header;
 use crate::phy::slot::Slot;
 use crate::waveform::demodulator::SyncEstimate;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Event {
     /// A header was read. The slots that follow are its own.
     Burst(BurstEvent),
     Slot(SlotEvent),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct BurstEvent {
     pub(crate) header: Header,
     /// The stream position of its preamble.
@@ -22,7 +22,7 @@ pub(crate) struct BurstEvent {
     pub(crate) settled_at: f64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct SlotEvent {
     pub(crate) slot: Slot,
     /// The stream position of the first of the samples that come with it, and their count.
@@ -59,7 +59,7 @@ pub(crate) struct HeaderFailures {
     /// That of the latest among them whose version was not ours.
     pub(crate) other_version: Option<u64>,
     /// Bursts with points from a file that the receiver was not given.
-    pub(crate) unknown_points: u64,
+    pub(crate) unkncustom_points: u64,
     /// Bursts of one user, where the near one of two was wanted.
     pub(crate) no_near_user: u64,
 }

@@ -6,7 +6,7 @@ use crate::phy::slot_config::SlotConfig;
 use crate::waveform::carrier::Carrier;
 
 /// All that a receiver of bursts cannot learn from their headers.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) struct BurstRxConfig {
     pub(crate) carrier: Carrier,
     pub(crate) user: User,
@@ -16,16 +16,16 @@ pub(crate) struct BurstRxConfig {
 
 impl BurstRxConfig {
     /// `given` matters only if its points come from a file.
-    pub(crate) fn new(carrier: Carrier, user: User, given: Modulation) -> Self {
+    pub(crate) fn new(carrier: Carrier, user: User, given: &Modulation) -> Self {
         Self {
             carrier,
             user,
-            points: given.own_points().map(|_| given),
+            points: given.custom_points().map(|_| given.clone()),
         }
     }
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub(crate) enum Framing {
     Bursts(BurstRxConfig),
@@ -44,15 +44,15 @@ impl Framing {
     }
 
     /// For receiving what is sent with `slot_config`.
-    pub(crate) fn of(slot_config: SlotConfig, transfer: Transfer) -> Self {
+    pub(crate) fn of(slot_config: &SlotConfig, transfer: Transfer) -> Self {
         if slot_config.is_burst_framing() {
             Self::Bursts(BurstRxConfig::new(
                 slot_config.carrier(),
                 slot_config.user(),
-                slot_config.signal.modulation,
+                &slot_config.signal.modulation,
             ))
         } else {
-            Self::Nr(slot_config, transfer)
+            Self::Nr(slot_config.clone(), transfer)
         }
     }
 

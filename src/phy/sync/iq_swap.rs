@@ -16,7 +16,7 @@ pub(crate) struct IqSwapDetector {
 }
 
 impl IqSwapDetector {
-    pub(crate) fn new(level: Level, framing: Framing, timeout: i64) -> Self {
+    pub(crate) fn new(level: Level, framing: &Framing, timeout: i64) -> Self {
         let bursts = matches!(framing, Framing::Bursts(_));
         Self {
             kept: Synchroniser::new(level, framing),

@@ -45,11 +45,11 @@ impl Synchroniser {
         (format.lead_len() + format.preamble_len()) as u64
     }
 
-    pub(crate) fn new(level: Level, framing: Framing) -> Self {
+    pub(crate) fn new(level: Level, framing: &Framing) -> Self {
         let framer: Box<dyn Framer> = match framing {
             Framing::Bursts(config) => Box::new(bursts::Bursts::new(level, config)),
             Framing::Nr(slot_config, transfer) => {
-                Box::new(nr_slots::NrSlotSync::new(level, slot_config, transfer))
+                Box::new(nr_slots::NrSlotSync::new(level, slot_config, *transfer))
             }
         };
         Self {

@@ -53,11 +53,11 @@ pub(super) struct NrSlotSync {
 }
 
 impl NrSlotSync {
-    pub(super) fn new(level: Level, slot_config: SlotConfig, transfer: Transfer) -> Self {
+    pub(super) fn new(level: Level, slot_config: &SlotConfig, transfer: Transfer) -> Self {
         let (carrier, width) = (slot_config.carrier(), slot_config.format.subcarriers());
         Self {
             level,
-            slot_config,
+            slot_config: slot_config.clone(),
             transfer,
             slot_tracker: SlotTracker::new(level, carrier, width),
             delay_estimator: DelayProfileEstimator::new(carrier, width / 2),
@@ -192,7 +192,7 @@ impl NrSlotSync {
 impl Framer for NrSlotSync {
     fn next(&mut self, histories: &PerAntenna<History>) -> Option<Event> {
         let (history, streams) = (&histories[0], histories.map(History::stretch));
-        let slot = Slot::pusch(self.slot_config, self.transfer, self.index);
+        let slot = Slot::pusch(&self.slot_config, self.transfer, self.index);
         let carrier = self.slot_config.carrier();
         let sent =
             (carrier.slot_start(slot.number) - carrier.slot_start(slot.number - self.index)) as f64;
@@ -223,7 +223,7 @@ impl Framer for NrSlotSync {
             ready(self)?;
         }
         self.prepared = false;
-        let (mut event, observation) = self.slot_tracker.follow(history.stretch(), slot, sent);
+        let (mut event, observation) = self.slot_tracker.follow(history.stretch(), &slot, sent);
         let locked = self.unseen < TIMEOUT;
         if let Event::Slot(event) = &mut event {
             event.present &= locked;

@@ -107,7 +107,7 @@ impl SlotTracker {
     pub(super) fn follow(
         &mut self,
         stream: SampleView<'_>,
-        slot: Slot,
+        slot: &Slot,
         sent: f64,
     ) -> (Event, PilotObservation) {
         let ((start, end), margin) = (self.span(&slot, sent), Self::margin(self.carrier));
@@ -127,7 +127,7 @@ impl SlotTracker {
         let clock_ppm = self.tracker.clock_ppm();
         (
             Event::Slot(SlotEvent {
-                slot,
+                slot: slot.clone(),
                 origin,
                 len: stream.samples.len(),
                 lock: sync,

@@ -32,7 +32,8 @@ struct Spot {
 /// Adds hints about the labels that it leaves out.
 pub(crate) fn draw(result: &ConstellationResult, hints: &mut Vec<String>) -> Result<Figure> {
     let panels: usize = result.figures().iter().map(|each| each.symbols).sum();
-    let mut modulations = Vec::from_iter(result.figures().iter().map(|each| each.modulation));
+    let mut modulations =
+        Vec::from_iter(result.figures().iter().map(|each| each.modulation.clone()));
     ensure!(
         panels <= MAX_PANELS,
         "--plot has room for {MAX_PANELS} panels, and these {} modulations need {panels}, as a four-dimensional one takes two; name fewer, such as qam16,cross12",
@@ -42,9 +43,9 @@ pub(crate) fn draw(result: &ConstellationResult, hints: &mut Vec<String>) -> Res
     // The two panels of one modulation then share a row.
     modulations.sort_by_key(|modulation| modulation.label_symbols() == 1);
     for modulation in modulations {
-        let figures = Figures::of(modulation);
+        let figures = Figures::of(&modulation);
         let panels: Vec<Panel> = (0..modulation.label_symbols())
-            .map(|symbol| panel(modulation, &figures, symbol))
+            .map(|symbol| panel(&modulation, &figures, symbol))
             .collect();
         if panels.iter().any(|panel| panel.series[0].labels.is_empty()) {
             hints.push(format!(
@@ -84,7 +85,7 @@ fn spots(figures: &Figures, symbol: usize, symbols: usize) -> Vec<Spot> {
     spots.into_values().collect()
 }
 
-fn panel(modulation: Modulation, figures: &Figures, symbol: usize) -> Panel {
+fn panel(modulation: &Modulation, figures: &Figures, symbol: usize) -> Panel {
     let (symbols, bits) = (modulation.label_symbols(), figures.label_bits);
     let spots = spots(figures, symbol, symbols);
     let points = spots.iter().map(|spot| spot.at).collect();
@@ -160,9 +161,9 @@ mod tests {
     fn every_label_fits_the_text_at_its_point() {
         for modulation in Modulation::built_in().filter(|modulation| modulation.label_bits() <= 11)
         {
-            let (figures, symbols) = (Figures::of(modulation), modulation.label_symbols());
+            let (figures, symbols) = (Figures::of(&modulation), modulation.label_symbols());
             for symbol in 0..symbols {
-                let series = &panel(modulation, &figures, symbol).series[0];
+                let series = &panel(&modulation, &figures, symbol).series[0];
                 if series.points.len() > MAX_LABELLED {
                     assert!(series.labels.is_empty());
                     continue;

@@ -120,7 +120,7 @@ fn describe(report: &mut Report, details: &ConstellationDetails) {
             ),
         );
     }
-    report.hints.extend(not_gray(own.modulation));
+    report.hints.extend(not_gray(&own.modulation));
 
     let count = details.points.len();
     let listed = if count <= MAX_LISTED {

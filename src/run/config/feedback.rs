@@ -46,7 +46,7 @@ impl FeedbackConfig {
             "--harq is for one user, and a superposition has two; choose another --mod"
         );
         Ok(Policy {
-            slot_config: *slot_config,
+            slot_config: slot_config.clone(),
             adapter,
             transmissions: self.harq,
             delay: self.feedback_delay.into(),

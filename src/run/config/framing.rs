@@ -41,7 +41,7 @@ impl FramingConfig {
             return Ok(Framing::Bursts(BurstRxConfig::new(
                 carrier,
                 user,
-                signals.far.modulation,
+                &signals.far.modulation,
             )));
         }
         let transfer = Transfer {
@@ -61,8 +61,8 @@ impl FramingConfig {
     ) -> Result<Users<SlotConfig>> {
         signals.try_map(|signal| {
             let mut slot_config = match self.pusch {
-                Some(pusch) => SlotConfig::pusch(carrier, signal, pusch),
-                None => SlotConfig::burst(carrier, signal),
+                Some(pusch) => SlotConfig::pusch(carrier, &signal, pusch),
+                None => SlotConfig::burst(carrier, &signal),
             }?;
             slot_config.format = self.shape(slot_config.format);
             Ok(slot_config)

@@ -74,12 +74,12 @@ pub(crate) fn slow_host(
     };
     let timed = slot_config
         .cloned()
-        .or_else(|| SlotConfig::burst(carrier, light).ok())?;
+        .or_else(|| SlotConfig::burst(carrier, &light).ok())?;
     Some(RadioDiagnosis::SlowHost {
         sample_rate: carrier.sample_rate(),
-        timed: timed.signal.modulation,
+        timed: timed.signal.modulation.clone(),
         stand_in: slot_config.is_none(),
-        shortfall: shortfall(timed, loads, cores())?,
+        shortfall: shortfall(&timed, loads, cores())?,
     })
 }
 

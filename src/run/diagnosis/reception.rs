@@ -110,10 +110,10 @@ pub(crate) fn diagnose(
         found.extend(stats.quality.min_evm_percent().map(NoEvm));
         losses(stats, &mut found);
     }
-    let change = stats.slot_config.as_ref().zip(stats.changed_to);
+    let change = stats.slot_config.as_ref().zip(stats.changed_to.clone());
     if let Some((first, last)) = change.filter(|_| stats.target_bler.is_none()) {
         found.push(SignalChanged(
-            first.signal,
+            first.signal.clone(),
             (last != first.signal).then_some(last),
         ));
     }

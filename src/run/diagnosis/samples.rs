@@ -51,7 +51,7 @@ pub(crate) fn about_samples(
 ) -> Vec<SampleDiagnosis> {
     let (misses, findings, carrier) = (&scanned.misses, &scanned.findings, framing.carrier());
     let points = match framing {
-        Framing::Bursts(config) => config.points,
+        Framing::Bursts(config) => config.points.clone(),
         Framing::Nr(..) => None,
     };
     let failed =
@@ -60,7 +60,7 @@ pub(crate) fn about_samples(
         other_carrier(findings, carrier, origin).or(failed),
         (misses.unknown_headers > 0)
             .then_some(UnknownHeaders(misses.unknown_headers, misses.other_version)),
-        (misses.unknown_points > 0).then_some(UnknownPoints(misses.unknown_points, points)),
+        (misses.unkncustom_points > 0).then_some(UnknownPoints(misses.unkncustom_points, points)),
         (misses.no_near_user > 0).then_some(NoNearUser(misses.no_near_user)),
     ];
     let mut found: Vec<_> = causes.into_iter().flatten().collect();

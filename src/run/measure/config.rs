@@ -63,7 +63,7 @@ impl MeasureConfig {
     pub(crate) fn round_robin(&self, carrier: Carrier) -> Result<RoundRobin> {
         ensure!(self.sends(), "there is no modulation to measure");
         let signals = self.signals.iter();
-        let slot_configs = signals.map(|(_, users)| SlotConfig::burst(carrier, users.far));
+        let slot_configs = signals.map(|(_, users)| SlotConfig::burst(carrier, &users.far));
         Ok(RoundRobin {
             engine: self.engine.kernels,
             threads: self.engine.threads(),

@@ -46,8 +46,8 @@ impl<'a> MeasurementRun<'a> {
         let mut files = round_robin
             .slot_configs
             .iter()
-            .map(|slot_config| slot_config.signal.modulation)
-            .filter(|modulation| modulation.own_points().is_some());
+            .map(|slot_config| slot_config.signal.modulation.clone())
+            .filter(|modulation| modulation.custom_points().is_some());
         let first = files.next();
         ensure!(
             files.all(|other| Some(other) == first),

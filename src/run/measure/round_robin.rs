@@ -68,7 +68,7 @@ pub(crate) struct SenderControl {
 fn near_slot(far: &Slot) -> Option<Slot> {
     let slot_config = far.slot_config.partner()?;
     Some(Slot {
-        slot_config,
+        slot_config: slot_config.clone(),
         transfer: pattern_transfer(far.transfer.id.into(), User::Near),
         offset: far.number * slot_config.payload_bytes() as u64,
         len: slot_config.payload_bytes(),
@@ -82,13 +82,13 @@ impl RoundRobin {
         let mut modulations = self
             .slot_configs
             .iter()
-            .map(|slot_config| slot_config.signal.modulation);
+            .map(|slot_config| slot_config.signal.modulation.clone());
         let wanted = BurstRxConfig {
             carrier: self.slot_configs[0].carrier(),
             user: User::Far,
-            points: modulations.find(|modulation| modulation.own_points().is_some()),
+            points: modulations.find(|modulation| modulation.custom_points().is_some()),
         };
-        Slots::new(self.engine, self.threads, Framing::Bursts(wanted))
+        Slots::new(self.engine, self.threads, &Framing::Bursts(wanted))
     }
 
     /// Sends `steps` until it is told otherwise, or with `symbols`, until each has had a few more
@@ -98,8 +98,11 @@ impl RoundRobin {
         mut steps: Vec<DriveStep>,
         symbols: Option<u64>,
     ) -> Result<(Transmission, SenderControl)> {
-        let (slot_configs, seed, first) =
-            (self.slot_configs.clone(), self.seed, self.slot_configs[0]);
+        let (slot_configs, seed, first) = (
+            self.slot_configs.clone(),
+            self.seed,
+            self.slot_configs[0].clone(),
+        );
         let ((orders, ordered), (announce, turns)) = (mpsc::channel(), mpsc::channel());
         let symbols_per_burst =
             (BurstFormat::new(first.carrier()).slots() * first.format.data_symbols()) as u64;
@@ -129,7 +132,10 @@ impl RoundRobin {
             let seed = [cycle, signal as u64, repeats as u64]
                 .into_iter()
                 .fold(seed, split_mix);
-            let (slot_config, id) = (slot_configs[signal], pattern_transfer(seed, User::Far).id);
+            let (slot_config, id) = (
+                slot_configs[signal].clone(),
+                pattern_transfer(seed, User::Far).id,
+            );
             announce.send(Turn { id, order, step }).ok();
             step += 1;
             let slots = BurstFormat::of(&slot_config).slots() as u64;
@@ -137,8 +143,8 @@ impl RoundRobin {
                 (slot_config, Payload::Pattern { slots, seed })
             };
             let payloads = Users {
-                far: pattern(slot_config, seed),
                 near: slot_config.partner().map(|near| pattern(near, id.into())),
+                far: pattern(slot_config, seed),
             };
             Some((payloads, db_to_power(level_dbfs)))
         };

@@ -109,7 +109,7 @@ fn whole(
         slots: framing.map(|framing| Slots {
             clipping: Some(clipping.clone()),
             bursts: stream.recorder.bursts.clone(),
-            ..Slots::new(engine.kernels, engine.threads(), framing)
+            ..Slots::new(engine.kernels, engine.threads(), &framing)
         }),
     };
     let (papr, acquisition, captured) = stream.run(|threads, source| meter.run(threads, source));
@@ -121,7 +121,7 @@ fn whole(
     let unfound = match (other, scanned) {
         (Some(other), _) => Unfound::OtherCarrier(Box::new(other)),
         _ if config.framing.pusch.is_some() => Unfound::NoSlotDecoded,
-        (_, Some(scanned)) if scanned.misses.unknown_points > 0 => Unfound::UnknownPoints,
+        (_, Some(scanned)) if scanned.misses.unkncustom_points > 0 => Unfound::UnknownPoints,
         _ => Unfound::Foreign,
     };
     let found = (captured.into_iter().map(StreamDiagnosis::Capture)).chain(diagnosis::of_stream(

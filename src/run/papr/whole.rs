@@ -137,14 +137,17 @@ impl WholeStream {
             let Some(Event::Slot(event)) = &job.event else {
                 return;
             };
-            let signal = event.slot.slot_config.signal;
+            let signal = &event.slot.slot_config.signal;
             if job.reading.is_some()
                 && signals.len() < MAX_SIGNALS
-                && signals.iter().all(|(known, _)| *known != signal)
+                && signals.iter().all(|(known, _)| known != signal)
             {
-                signals.push((signal, ProbedSlots::default()));
+                signals.push((signal.clone(), ProbedSlots::default()));
             }
-            if let Some((_, measured)) = signals.iter_mut().find(|(known, _)| *known == signal) {
+            if let Some((_, measured)) = signals
+                .iter_mut()
+                .find(|(known, _)| *known == signal.clone())
+            {
                 measured.add(event, &job.outcome, job.reading.as_ref());
             }
         };

@@ -87,7 +87,7 @@ impl<'a> Receiving<'a> {
         config: &'a ReceptionConfig,
         engine: &EngineConfig,
         inputs: &[(&str, &Path)],
-        framing: Framing,
+        framing: &Framing,
         received: &Description,
         whole: bool,
     ) -> Result<Self> {

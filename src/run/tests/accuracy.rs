@@ -14,7 +14,7 @@ fn ten_percent_points_are_the_published_ones() {
     ];
     for (modulation, rate, snr_db) in published {
         let [fast, accurate] = [engine(), accurate]
-            .map(|engine| ten_percent_db(engine, slot_config(6, modulation, rate)));
+            .map(|engine| ten_percent_db(engine, &slot_config(6, modulation, rate)));
         assert!((fast - snr_db).abs() < 0.2, "{modulation} {rate}: {fast}");
         assert!(
             (0.1..0.7).contains(&(fast - accurate)),
@@ -30,7 +30,7 @@ fn the_fast_decoder_has_no_error_floor() {
         (slot_config(12, "qam256", "0.92"), 27.0),
     ] {
         assert_eq!(
-            tally(&setup(engine(), slot_config), slot_config, snr_db, 4000)
+            tally(&setup(engine(), &slot_config), &slot_config, snr_db, 4000)
                 .blocks
                 .wrong,
             0
@@ -46,14 +46,14 @@ fn the_real_receiver_is_within_a_quarter_of_a_db_of_the_ideal_one() {
         ("qam64", "3/4"),
         ("qam1024", "5/6"),
     ] {
-        let snr_db = ten_percent_db(engine(), slot_config(24, modulation, rate)) + 0.25;
+        let snr_db = ten_percent_db(engine(), &slot_config(24, modulation, rate)) + 0.25;
         for (waveform, sign) in [(Waveform::DftSOfdm, 1.0), (Waveform::CpOfdm, -1.0)] {
             let slot_config =
-                SlotConfig::burst(Carrier::DEFAULT, signal(waveform, modulation, rate)).unwrap();
+                SlotConfig::burst(Carrier::DEFAULT, &signal(waveform, modulation, rate)).unwrap();
             let (bursts, good, quality) = receive(
-                slot_config,
+                &slot_config,
                 2,
-                &air(engine(), slot_config, &worst(30e3, sign, snr_db), 200, 2).unwrap(),
+                &air(engine(), &slot_config, &worst(30e3, sign, snr_db), 200, 2).unwrap(),
             );
             assert!(
                 bursts == 10 && good.len() >= 180,
@@ -75,15 +75,15 @@ fn nine_headers_in_ten_decode_at_the_lowest_snr() {
     for (scs, prb) in [(30, 1), (15, 5), (30, 24), (120, 32), (60, 135)] {
         let slot_config = SlotConfig::burst(
             Carrier::new(scs, prb, None).unwrap(),
-            signal(Waveform::CpOfdm, "qpsk", "0.2"),
+            &signal(Waveform::CpOfdm, "qpsk", "0.2"),
         )
         .unwrap();
         let found = |seed: u64| {
             let impairments = worst(1e3 * scs as f64, rng(seed).random_range(-1.0..1.0), -8.5);
             receive(
-                slot_config,
+                &slot_config,
                 seed,
-                &air(engine(), slot_config, &impairments, 1, seed).unwrap(),
+                &air(engine(), &slot_config, &impairments, 1, seed).unwrap(),
             )
             .0
         };
@@ -97,15 +97,15 @@ fn nine_headers_in_ten_decode_at_the_lowest_snr() {
 fn post_equaliser_sinr_matches_the_errors_in_a_selective_channel() {
     for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
         let slot_config =
-            SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam16", "1/2")).unwrap();
+            SlotConfig::burst(Carrier::DEFAULT, &signal(waveform, "qam16", "1/2")).unwrap();
         let equalised = |impairments: &Impairments| {
-            let stream = air(engine(), slot_config, impairments, 20, 6).unwrap();
+            let stream = air(engine(), &slot_config, impairments, 20, 6).unwrap();
             let mut equaliser = OfdmReceiver::new(engine().level, Carrier::DEFAULT, 288);
             let mut layout = GridLayout::default();
             let mut slots = Vec::new();
             listen(
                 engine(),
-                Framing::bursts(Carrier::DEFAULT),
+                &Framing::bursts(Carrier::DEFAULT),
                 &stream,
                 |event, _| {
                     let Event::Slot(slot) = event else { return };

@@ -34,12 +34,12 @@ fn assert_rate(count: ErrorCount, expected: f64, case: &str) {
 fn on(waveform: Waveform, prb: usize, modulation: &str) -> SlotConfig {
     SlotConfig::burst(
         Carrier::new(30, prb, None).unwrap(),
-        signal(waveform, modulation, "1/2"),
+        &signal(waveform, modulation, "1/2"),
     )
     .unwrap()
 }
 
-fn faded(slot_config: SlotConfig, code: Code, fading: &str, antennas: usize) -> Setup {
+fn faded(slot_config: &SlotConfig, code: Code, fading: &str, antennas: usize) -> Setup {
     let impairments = Impairments {
         fading: fading.parse().unwrap(),
         ..Default::default()
@@ -57,8 +57,8 @@ fn uncoded_errors_in_white_noise_are_the_textbooks() {
     let uncoded = |name, antennas, snr_db| {
         let slot_config = on(Waveform::DftSOfdm, 6, name);
         tally(
-            &faded(slot_config, Code::None, "awgn", antennas),
-            slot_config,
+            &faded(&slot_config, Code::None, "awgn", antennas),
+            &slot_config,
             snr_db,
             300,
         )
@@ -83,7 +83,7 @@ fn uncoded_errors_in_white_noise_are_the_textbooks() {
     assert_rate(found.symbols, ser, "symbols");
     let coded = slot_config(24, "qam16", "0.9");
     assert_rate(
-        tally(&setup(engine(), coded), coded, 10.0, 100).symbols,
+        tally(&setup(engine(), &coded), &coded, 10.0, 100).symbols,
         ser,
         "before decoding",
     );
@@ -102,8 +102,8 @@ fn uncoded_errors_in_fading_are_the_textbooks() {
     ] {
         assert_rate(
             tally(
-                &faded(slot_config, Code::None, fading, antennas),
-                slot_config,
+                &faded(&slot_config, Code::None, fading, antennas),
+                &slot_config,
                 5.0,
                 4000,
             )
@@ -119,8 +119,8 @@ fn uncoded_errors_in_fading_are_the_textbooks() {
 fn doppler_leaves_an_error_floor() {
     let slot_config = on(Waveform::CpOfdm, 6, "qpsk");
     let found = tally(
-        &faded(slot_config, Code::None, "nakagami:doppler=3000", 1),
-        slot_config,
+        &faded(&slot_config, Code::None, "nakagami:doppler=3000", 1),
+        &slot_config,
         60.0,
         400,
     );
@@ -142,10 +142,10 @@ fn a_second_layer_costs_one_branch_and_half_the_power() {
             ..slot_config.signal
         };
         tally(
-            &faded(slot_config, Code::None, "nakagami", 2),
-            SlotConfig {
+            &faded(&slot_config, Code::None, "nakagami", 2),
+            &SlotConfig {
                 signal,
-                ..slot_config
+                ..slot_config.clone()
             },
             snr_db,
             6000,
@@ -171,10 +171,10 @@ fn both_receivers_agree_behind_an_amplifier() {
     for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
         let slot_config = SlotConfig::burst(
             Carrier::new(30, 6, Some(512)).unwrap(),
-            signal(waveform, "qam64", "3/4"),
+            &signal(waveform, "qam64", "3/4"),
         )
         .unwrap();
-        let plain = setup(engine(), slot_config);
+        let plain = setup(engine(), &slot_config);
         let amplified = Impairments {
             amplifier: "rapp:saturation=-6".parse().ok(),
             ..Default::default()
@@ -186,7 +186,7 @@ fn both_receivers_agree_behind_an_amplifier() {
                     impairments: impairments.clone(),
                     ..plain.clone()
                 },
-                slot_config,
+                &slot_config,
                 None,
             );
             Target::Bler(0.1)
@@ -214,11 +214,11 @@ fn the_regular_code_is_near_its_threshold() {
         code: Code::Regular,
         ..setup(
             KernelConfig::new(engine().level, DecoderKind::Accurate),
-            slot_config,
+            &slot_config,
         )
     };
     let [below, above] = [1.0, 1.9].map(|snr_db| {
-        tally(&setup, slot_config, snr_db, 200)
+        tally(&setup, &slot_config, snr_db, 200)
             .blocks
             .rate()
             .unwrap()
@@ -231,15 +231,18 @@ fn the_regular_code_is_near_its_threshold() {
 fn a_short_block_is_distorted_as_much_as_a_full_one() {
     let slot_config = SlotConfig::burst(
         Carrier::DEFAULT.oversampled(4).unwrap(),
-        signal(Waveform::CpOfdm, "qam256", "1/2"),
+        &signal(Waveform::CpOfdm, "qam256", "1/2"),
     )
     .unwrap();
-    let mut setup = faded(slot_config, Code::None, "awgn", 1);
+    let mut setup = faded(&slot_config, Code::None, "awgn", 1);
     setup.impairments.amplifier = "rapp:saturation=-5".parse().ok();
-    let full = tally(&setup, slot_config, 40.0, 60).symbols.rate().unwrap();
+    let full = tally(&setup, &slot_config, 40.0, 60)
+        .symbols
+        .rate()
+        .unwrap();
     setup.block_bits = Some(8 * 144);
     assert_rate(
-        tally(&setup, slot_config, 40.0, 1000).symbols,
+        tally(&setup, &slot_config, 40.0, 1000).symbols,
         full,
         "short",
     );
@@ -251,9 +254,9 @@ fn a_burst_that_is_missed_has_half_its_bits_wrong() {
     let found = tally(
         &Setup {
             real: true,
-            ..setup(engine(), slot_config)
+            ..setup(engine(), &slot_config)
         },
-        slot_config,
+        &slot_config,
         -25.0,
         20,
     );

@@ -19,13 +19,13 @@ fn soft_bits_stay_within_their_bound() {
         snr_db: Some(-3.0),
         ..Impairments::default()
     };
-    let samples = air(engine(), slot_config, &impairments, 20, 1).unwrap();
+    let samples = air(engine(), &slot_config, &impairments, 20, 1).unwrap();
     // A block of 3496 bits has graph 2 with Z = 352, and so 52 Z soft bits.
     let each = 2 * 52 * 352;
     let mut harq = HarqReceiver::new(engine(), 5 * each + 100);
     listen(
         engine(),
-        Framing::bursts(slot_config.carrier()),
+        &Framing::bursts(slot_config.carrier()),
         &samples,
         |event, outcome| {
             if let (Event::Slot(event), Some(outcome)) = (event, outcome) {
@@ -43,13 +43,13 @@ fn soft_bits_stay_within_their_bound() {
 fn a_long_run_keeps_its_totals_in_few_periods_and_gives_up_on_old_holes() {
     let mut slot_config = slot_config(24, "qpsk", "1/2");
     slot_config.attempt.more = true;
-    let samples = air(engine(), slot_config, &Impairments::default(), 1, 1).unwrap();
+    let samples = air(engine(), &slot_config, &Impairments::default(), 1, 1).unwrap();
     let (mut burst_event, mut received) = (None, None);
     listen(
         engine(),
-        Framing::bursts(slot_config.carrier()),
+        &Framing::bursts(slot_config.carrier()),
         &samples,
-        |event, outcome| match *event {
+        |event, outcome| match event.clone() {
             Event::Burst(burst) => burst_event = Some(burst),
             Event::Slot(slot) => received = outcome.map(|outcome| (slot, outcome.clone())),
         },

@@ -28,10 +28,10 @@ fn every_carrier_bears_every_impairment_at_once_in_both_framings() {
             let signal = signal(waveform, "qam256", "0.8");
             let slots = (BurstFormat::new(carrier).slots() as u64 + 2).min(30_000 / prb as u64);
             for slot_config in [
-                SlotConfig::burst(carrier, signal).unwrap(),
-                SlotConfig::pusch(carrier, signal, pusch).unwrap(),
+                SlotConfig::burst(carrier, &signal).unwrap(),
+                SlotConfig::pusch(carrier, &signal, pusch).unwrap(),
             ] {
-                let good = good_blocks(slot_config, &worst(1e3 * scs as f64, sign, 29.0), slots);
+                let good = good_blocks(&slot_config, &worst(1e3 * scs as f64, sign, 29.0), slots);
                 assert_eq!(
                     good as u64,
                     slots,
@@ -56,8 +56,8 @@ fn multipath_within_two_thirds_of_the_cyclic_prefix_costs_no_noise() {
         .flat_map(|w| paths.map(|paths| (w, paths)))
     {
         let slot_config =
-            SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam256", "0.7")).unwrap();
-        let sent = air(engine(), slot_config, &Impairments::default(), 60, 4).unwrap();
+            SlotConfig::burst(Carrier::DEFAULT, &signal(waveform, "qam256", "0.7")).unwrap();
+        let sent = air(engine(), &slot_config, &Impairments::default(), 60, 4).unwrap();
         let mut received = vec![C32::ZERO; sent.len() + 24];
         for (delay, gain) in paths {
             received[delay..]
@@ -78,7 +78,7 @@ fn multipath_within_two_thirds_of_the_cyclic_prefix_costs_no_noise() {
         Channel::new(engine().level, &worst(30e3, 1.0, 33.0), input, 4)
             .unwrap()
             .process(&mut received, true);
-        let (_, good, quality) = receive(slot_config, 4, &received);
+        let (_, good, quality) = receive(&slot_config, 4, &received);
         assert_eq!(good.len(), 60, "{waveform} {paths:?}");
         assert!(
             (quality.snr_db().unwrap() - 33.0).abs() < 0.5,
@@ -95,13 +95,13 @@ fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
         .flat_map(|w| [0.0, 300.0, -41e3].map(|hz| (w, hz)))
     {
         let slot_config =
-            SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam1024", "5/6")).unwrap();
+            SlotConfig::burst(Carrier::DEFAULT, &signal(waveform, "qam1024", "5/6")).unwrap();
         let sender = Impairments {
             iq_imbalance: Some((-0.5, 3.0)),
             dc_db: Some(-25.0),
             ..Default::default()
         };
-        let mut stream = air(engine(), slot_config, &sender, 60, 9).unwrap();
+        let mut stream = air(engine(), &slot_config, &sender, 60, 9).unwrap();
         let input = Input {
             sample_rate: 15.36e6,
             power: mean_power(&slot_config, None, 1),
@@ -118,7 +118,7 @@ fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
         )
         .unwrap()
         .process(&mut stream, true);
-        let (_, good, quality) = receive(slot_config, 9, &stream);
+        let (_, good, quality) = receive(&slot_config, 9, &stream);
         let evm = quality.evm_percent().unwrap();
         assert!(
             good.len() == 60 && evm < 3.4,
@@ -139,7 +139,7 @@ fn a_dc_notch_costs_the_same_under_a_small_carrier_offset_as_under_none() {
                 snr_db: Some(35.0),
                 ..Default::default()
             };
-            let mut stream = air(engine(), slot_config, &impairments, slots, 2).unwrap();
+            let mut stream = air(engine(), &slot_config, &impairments, slots, 2).unwrap();
             // A first-order high-pass at 10 kHz.
             let share = (std::f64::consts::TAU * 10e3 / slot_config.carrier().sample_rate()) as f32;
             let mut mean = C32::ZERO;
@@ -147,7 +147,7 @@ fn a_dc_notch_costs_the_same_under_a_small_carrier_offset_as_under_none() {
                 *x -= mean;
                 mean += *x * share;
             }
-            let (_, good, quality) = receive(slot_config, 2, &stream);
+            let (_, good, quality) = receive(&slot_config, 2, &stream);
             assert_eq!(good.len() as u64, slots, "{prb} PRB at {cfo_hz} Hz");
             quality.evm_percent().unwrap()
         };
@@ -170,10 +170,10 @@ fn nr_framing_is_not_misled_by_a_late_strong_path() {
             first_slot: 0,
             phase_compensation_hz: 0.0,
         };
-        let slot_config = SlotConfig::pusch(bursts.carrier(), bursts.signal, pusch).unwrap();
+        let slot_config = SlotConfig::pusch(bursts.carrier(), &bursts.signal, pusch).unwrap();
         let sent = air(
             engine(),
-            slot_config,
+            &slot_config,
             &Impairments {
                 snr_db: Some(20.0),
                 ..Default::default()
@@ -188,7 +188,7 @@ fn nr_framing_is_not_misled_by_a_late_strong_path() {
                 .iter_mut()
                 .zip(&sent)
                 .for_each(|(sum, x)| *sum += x * C32::cis(1.0));
-            let (_, good, quality) = receive(slot_config, 10, &received);
+            let (_, good, quality) = receive(&slot_config, 10, &received);
             assert!(
                 good.len() == 4 && quality.cfo_hz().unwrap().abs() < 50.0,
                 "{prb} PRB, delay {delay}"
@@ -201,11 +201,11 @@ fn nr_framing_is_not_misled_by_a_late_strong_path() {
 fn doppler_and_phase_noise_are_followed() {
     for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
         let slot_config =
-            SlotConfig::burst(Carrier::DEFAULT, signal(waveform, "qam64", "1/2")).unwrap();
+            SlotConfig::burst(Carrier::DEFAULT, &signal(waveform, "qam64", "1/2")).unwrap();
         let fading = "tdl-c:delay=180ns:doppler=150".parse().unwrap();
         assert!(
             good_blocks(
-                slot_config,
+                &slot_config,
                 &Impairments {
                     fading,
                     ..worst(30e3, 1.0, 30.0)
@@ -219,9 +219,9 @@ fn doppler_and_phase_noise_are_followed() {
             ..worst(30e3, -1.0, 40.0)
         };
         let (_, good, quality) = receive(
-            slot_config,
+            &slot_config,
             5,
-            &air(engine(), slot_config, &impairments, 100, 5).unwrap(),
+            &air(engine(), &slot_config, &impairments, 100, 5).unwrap(),
         );
         assert!(
             good.len() == 100 && quality.evm_percent().unwrap() < 3.5,

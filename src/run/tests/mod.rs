@@ -34,7 +34,7 @@ use crate::testing::rng;
 use crate::waveform::{Waveform, carrier::Carrier, layout::GridLayout};
 
 /// The ideal receiver in white noise.
-fn setup(engine: KernelConfig, slot_config: SlotConfig) -> Setup {
+fn setup(engine: KernelConfig, slot_config: &SlotConfig) -> Setup {
     Setup {
         engine,
         slot: slot_config.format,
@@ -48,8 +48,8 @@ fn setup(engine: KernelConfig, slot_config: SlotConfig) -> Setup {
 }
 
 /// One point of so many blocks, or else a search for 10% block errors.
-fn sweep(setup: &Setup, slot_config: SlotConfig, point: Option<(f64, u64)>) -> Vec<Point> {
-    let link = Link::new(setup, slot_config.signal).unwrap();
+fn sweep(setup: &Setup, slot_config: &SlotConfig, point: Option<(f64, u64)>) -> Vec<Point> {
+    let link = Link::new(setup, &slot_config.signal).unwrap();
     let mut curve = link.curve("");
     curve
         .points
@@ -82,11 +82,11 @@ fn sweep(setup: &Setup, slot_config: SlotConfig, point: Option<(f64, u64)>) -> V
     record.curves.remove(0).points
 }
 
-fn tally(setup: &Setup, slot_config: SlotConfig, snr_db: f64, blocks: u64) -> Tally {
+fn tally(setup: &Setup, slot_config: &SlotConfig, snr_db: f64, blocks: u64) -> Tally {
     sweep(setup, slot_config, Some((snr_db, blocks)))[0].tally
 }
 
-fn ten_percent_db(engine: KernelConfig, slot_config: SlotConfig) -> f64 {
+fn ten_percent_db(engine: KernelConfig, slot_config: &SlotConfig) -> f64 {
     let points = sweep(&setup(engine, slot_config), slot_config, None);
     Target::Bler(0.1)
         .crossing(&points, Default::default())
@@ -108,10 +108,10 @@ fn worst(scs_hz: f64, sign: f64, snr_db: f64) -> Impairments {
 }
 
 /// Bursts found, the offsets of the good blocks, and the signal's quality.
-fn receive(slot_config: SlotConfig, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality) {
+fn receive(slot_config: &SlotConfig, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality) {
     let framing = Framing::of(slot_config, pattern_transfer(seed, slot_config.user()));
     let (mut bursts, mut good, mut quality) = (0, Vec::new(), QualityMeter::default());
-    listen(engine(), framing, stream, |event, outcome| {
+    listen(engine(), &framing, stream, |event, outcome| {
         match (event, outcome) {
             (Event::Slot(slot), Some(outcome)) => {
                 assert!(!outcome.good || outcome.bit_errors == 0);
@@ -124,7 +124,7 @@ fn receive(slot_config: SlotConfig, seed: u64, stream: &[C32]) -> (u64, Vec<u64>
     (bursts, good, quality.quality())
 }
 
-fn good_blocks(slot_config: SlotConfig, impairments: &Impairments, slots: u64) -> usize {
+fn good_blocks(slot_config: &SlotConfig, impairments: &Impairments, slots: u64) -> usize {
     receive(
         slot_config,
         3,

@@ -11,7 +11,7 @@ fn shaping_has_the_reference_gains() {
         ("pas1024:bits=3.8765", "948/1024", 29.71, 0.5),
     ] {
         let [given, chosen, plain] = [name, "pas1024", "qam1024"]
-            .map(|name| ten_percent_db(engine(), slot_config(6, name, rate)));
+            .map(|name| ten_percent_db(engine(), &slot_config(6, name, rate)));
         assert!(
             (given - reference_db).abs() < 0.15 && plain - given > gain_db && chosen < given + 0.05,
             "{given} {chosen} {plain}"
@@ -27,8 +27,11 @@ fn gray_superposition_helps_the_near_user_and_costs_the_far_one_nothing() {
             modulation: far.signal.modulation.seen_by(User::Near),
             ..far.signal
         };
-        [far, SlotConfig::burst(far.carrier(), near).unwrap()]
-            .map(|user| ten_percent_db(engine(), user))
+        [
+            far.clone(),
+            SlotConfig::burst(far.carrier(), &near).unwrap(),
+        ]
+        .map(|user| ten_percent_db(engine(), &user))
     });
     assert!(
         (gnc[0] - direct[0]).abs() < 0.1 && direct[1] - gnc[1] > 1.9,
@@ -56,7 +59,7 @@ fn fast_demappers_lose_under_a_tenth_of_a_db() {
             metric: Metric::Exact,
             ..engine()
         };
-        let loss_db = ten_percent_db(engine(), slot_config) - ten_percent_db(exact, slot_config);
+        let loss_db = ten_percent_db(engine(), &slot_config) - ten_percent_db(exact, &slot_config);
         assert!(loss_db.abs() < 0.1, "{name}: {loss_db}");
     }
 }
@@ -66,9 +69,9 @@ fn both_superposed_users_are_followed_through_every_impairment() {
     for (prb, snr_db) in [(1, 16.0), (24, 13.0), (100, 13.0)] {
         let far = slot_config(prb, "must", "1/2");
         let slots = BurstFormat::of(&far).slots() as u64 + 3;
-        for (user, sign) in [(far, 1.0), (far.partner().unwrap(), -1.0)] {
+        for (user, sign) in [(far.clone(), 1.0), (far.partner().unwrap(), -1.0)] {
             assert_eq!(
-                good_blocks(user, &worst(30e3, sign, snr_db), slots) as u64,
+                good_blocks(&user, &worst(30e3, sign, snr_db), slots) as u64,
                 slots,
                 "{prb} PRB, {}",
                 user.signal

@@ -14,7 +14,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
         let carrier = Carrier::new(30, prb, None).unwrap();
         let slot_config = SlotConfig::burst(
             carrier,
-            crate::phy::slot_config::TransmitFormat {
+            &crate::phy::slot_config::TransmitFormat {
                 dmrs_additional,
                 ..signal(waveform, "qam16", "1/2")
             },
@@ -25,7 +25,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
         let burst = lead + slots * slot_len;
         let padded = air(
             engine(),
-            slot_config,
+            &slot_config,
             &Impairments {
                 snr_db: Some(20.0),
                 cfo_hz: 700.0,
@@ -65,7 +65,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
         );
         for (start, len) in cuts {
             let (_, good, quality) = receive(
-                slot_config,
+                &slot_config,
                 7,
                 &[&stream[..start], &stream[start + len..]].concat(),
             );
@@ -103,17 +103,23 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
         first_slot: 0,
         phase_compensation_hz: 2e9,
     };
-    let pusch = SlotConfig::pusch(bursts.carrier(), bursts.signal, pusch).unwrap();
+    let pusch = SlotConfig::pusch(bursts.carrier(), &bursts.signal, pusch).unwrap();
     let near = slot_config(6, "must", "1/2").partner().unwrap();
     for (slot_config, framing) in [
-        (near, Framing::of(near, pattern_transfer(8, near.user()))),
-        (bursts, Framing::bursts(bursts.carrier())),
-        (pusch, Framing::Nr(pusch, pattern_transfer(8, pusch.user()))),
+        (
+            near.clone(),
+            Framing::of(&near, pattern_transfer(8, near.user())),
+        ),
+        (bursts.clone(), Framing::bursts(bursts.carrier())),
+        (
+            pusch.clone(),
+            Framing::Nr(pusch.clone(), pattern_transfer(8, pusch.user())),
+        ),
     ] {
-        let mut stream = air(engine(), slot_config, &worst(30e3, 0.7, 12.0), 70, 8).unwrap();
+        let mut stream = air(engine(), &slot_config, &worst(30e3, 0.7, 12.0), 70, 8).unwrap();
         stream.drain(60_000..63_333);
         let events = |chunk: usize| {
-            let mut synchroniser = Synchroniser::new(engine().level, framing);
+            let mut synchroniser = Synchroniser::new(engine().level, &framing);
             let mut samples = PerAntenna::default();
             let mut events = Vec::new();
             for chunk in stream.chunks(chunk).map(Some).chain([None]) {

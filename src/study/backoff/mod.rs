@@ -67,7 +67,7 @@ pub(crate) fn backoff(config: &BackoffConfig, context: &Context) -> Result<Backo
     let amplifier = (!radio).then_some(config.amplifier.unwrap_or("rapp".parse()?));
     let mut sweeps = Vec::new();
     for (name, users) in &measure.signals {
-        let evm_percent = config.evm_percent.or(nr_evm_percent(users.far.modulation));
+        let evm_percent = config.evm_percent.or(nr_evm_percent(&users.far.modulation));
         let limits = EmissionLimits {
             aclr_db: config.aclr_db,
             evm_percent: evm_percent.ok_or_else(|| {

@@ -39,7 +39,7 @@ pub(crate) struct EmissionLimits {
 }
 
 /// That of the next of NR's modulations up, if there is one.
-pub(crate) fn nr_evm_percent(modulation: Modulation) -> Option<f64> {
+pub(crate) fn nr_evm_percent(modulation: &Modulation) -> Option<f64> {
     let bits = modulation.bits_per_symbol() + modulation.other_bits() as f64;
     NR_EVM_PERCENT
         .into_iter()

@@ -38,12 +38,12 @@ pub(super) fn modulations(names: &str) -> Result<Vec<(String, Modulation)>> {
 
 pub(super) fn signal(
     waveform: Waveform,
-    modulation: Modulation,
+    modulation: &Modulation,
     code_rate: CodeRate,
 ) -> TransmitFormat {
     TransmitFormat {
         waveform,
-        modulation,
+        modulation: modulation.clone(),
         code_rate,
         dmrs_additional: 1,
     }
@@ -146,7 +146,7 @@ pub(super) fn sweep_config(
     }
     for (name, modulation) in named {
         for (user, rate) in (modulation.each_user()).zip([rate, near_rate.unwrap_or(rate)]) {
-            (config.signals).push((name.clone(), signal(waveform, user, rate)));
+            (config.signals).push((name.clone(), signal(waveform, &user, rate)));
         }
     }
     config.slot = SlotFormat::full(Carrier::new(scs_khz, prb, None)?, waveform, 1);

@@ -83,7 +83,7 @@ pub(super) const BACKOFF: Section = Section {
 };
 
 fn measurement(lab: &ClaimRunner, names: &str, waveform: Waveform) -> Result<MeasureConfig> {
-    let sent = |(name, each)| (name, Users::one(signal(waveform, each, CodeRate::HALF)));
+    let sent = |(name, each)| (name, Users::one(signal(waveform, &each, CodeRate::HALF)));
     Ok(MeasureConfig {
         signals: modulations(names)?.into_iter().map(sent).collect(),
         seed: lab.seed,

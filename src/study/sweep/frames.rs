@@ -53,7 +53,7 @@ pub(super) struct FrameFormat {
 /// NR's code takes whole bytes that split evenly into its code blocks.
 fn nr_codec(
     slot: SlotFormat,
-    signal: TransmitFormat,
+    signal: &TransmitFormat,
     block_bits: Option<usize>,
 ) -> Result<CodecSpec> {
     let fit = |bytes: Option<usize>| SlotConfig::codec_alone(slot, signal, bytes);
@@ -79,11 +79,11 @@ impl FrameFormat {
     pub(super) fn new(
         engine: KernelConfig,
         slot: SlotFormat,
-        signal: TransmitFormat,
+        signal: &TransmitFormat,
         code: Code,
         block_bits: Option<usize>,
     ) -> Result<Self> {
-        let modulation = signal.modulation;
+        let modulation = &signal.modulation;
         let (width, span) = (modulation.label_bits(), modulation.label_symbols());
         signal.check(slot.prb)?;
         ensure!(
@@ -103,7 +103,7 @@ impl FrameFormat {
         );
         let len = labels * width;
         match code {
-            Code::None => Ok(Self::uncoded(modulation, labels)),
+            Code::None => Ok(Self::uncoded(&modulation, labels)),
             Code::Regular => {
                 let bits =
                     block_bits.unwrap_or((len as f64 * signal.code_rate.value()).round() as usize);
@@ -114,25 +114,25 @@ impl FrameFormat {
                 Ok(Self {
                     block_bits: bits,
                     coding: FrameCoding::Regular(Arc::new(RegularCode::new(len, bits))),
-                    ..Self::uncoded(modulation, labels)
+                    ..Self::uncoded(&modulation, labels)
                 })
             }
             Code::Nr => {
                 let spec = nr_codec(slot, signal, block_bits)?;
                 Ok(Self {
-                    modulation: spec.modulation,
+                    modulation: spec.modulation.clone(),
                     labels,
                     block_bits: 8 * spec.block_bytes(),
-                    coding: FrameCoding::Nr(spec),
+                    coding: FrameCoding::Nr(spec.clone()),
                     slicer: Arc::new(spec.build(engine).mapper.slicer()),
                 })
             }
         }
     }
 
-    fn uncoded(modulation: Modulation, labels: usize) -> Self {
+    fn uncoded(modulation: &Modulation, labels: usize) -> Self {
         Self {
-            modulation,
+            modulation: modulation.clone(),
             labels,
             block_bits: labels * modulation.label_bits(),
             coding: FrameCoding::None,
@@ -141,7 +141,7 @@ impl FrameFormat {
     }
 
     /// As many labels of another modulation, which nobody will decode.
-    pub(super) fn filler(&self, modulation: Modulation) -> Self {
+    pub(super) fn filler(&self, modulation: &Modulation) -> Self {
         Self::uncoded(modulation, self.labels)
     }
 
@@ -156,7 +156,7 @@ impl FrameFormat {
     pub(super) fn frames(&self, engine: KernelConfig) -> Frames {
         let one_code_block = || {
             let constellation = self.modulation.constellation();
-            Mapper::new(engine, self.modulation, constellation, self.labels, 1)
+            Mapper::new(engine, &self.modulation, constellation, self.labels, 1)
         };
         let (code, mapper): (Option<Box<dyn ChannelCode>>, _) = match &self.coding {
             FrameCoding::Nr(spec) => {

@@ -44,7 +44,7 @@ pub(crate) struct Link {
 pub(super) struct TrialBuffers(Option<IdealLink>);
 
 impl Link {
-    pub(crate) fn new(setup: &Setup, signal: TransmitFormat) -> Result<Self> {
+    pub(crate) fn new(setup: &Setup, signal: &TransmitFormat) -> Result<Self> {
         let slot_config = setup
             .real
             .then(|| SlotConfig::burst(setup.slot.carrier, signal))
@@ -65,16 +65,16 @@ impl Link {
                 "layers=2 would need an amplifier for each beam; leave out --amplifier"
             );
             formats.push(match signal.modulation.user() {
-                User::Far => formats[0].filler(modulation),
-                User::Near => format(TransmitFormat {
+                User::Far => formats[0].filler(&modulation),
+                User::Near => format(&TransmitFormat {
                     modulation,
-                    ..signal
+                    ..signal.clone()
                 })?,
             });
         }
         Ok(Self {
             setup: setup.clone(),
-            signal,
+            signal: signal.clone(),
             compression: IdealLink::calibrate(setup, &formats)?,
             formats,
             slot_config,
@@ -84,7 +84,7 @@ impl Link {
 
     /// For the real receiver. An amplifier's output is taken to be that for the first signal.
     pub(crate) fn with_feedback(setup: &Setup, policy: Policy) -> Result<Self> {
-        let link = Self::new(setup, policy.slot_config.signal)?;
+        let link = Self::new(setup, &policy.slot_config.signal)?;
         Ok(Self {
             policy: Some(policy),
             ..link
@@ -107,8 +107,8 @@ impl Link {
             .policy
             .as_ref()
             .map_or(1, |policy| RUN_BURSTS.max(RUN_DELAYS * policy.delay));
-        let slots = |slot_config: SlotConfig| bursts * BurstFormat::of(&slot_config).slots();
-        self.slot_config.map_or(self.layers(), slots) as u64
+        let slots = |slot_config: &SlotConfig| bursts * BurstFormat::of(slot_config).slots();
+        self.slot_config.as_ref().map_or(self.layers(), slots) as u64
     }
 
     /// The same where there are to be `total` in all. Runs with feedback share them out evenly, since
@@ -130,8 +130,8 @@ impl Link {
                 code_rate,
                 ..
             },
-        ) = (&self.formats[0], self.signal);
-        let (modulation, choice) = (format.modulation, format.modulation.superposition());
+        ) = (&self.formats[0], self.signal.clone());
+        let (modulation, choice) = (&format.modulation, format.modulation.superposition());
         let (code_rate, coding) = match self.setup.code {
             Code::Nr => (code_rate.value(), format!("at rate {code_rate}")),
             Code::Regular => (
@@ -144,7 +144,7 @@ impl Link {
         let whose = user
             .as_ref()
             .map_or(String::new(), |user| format!(", {user} user"));
-        let burst = self.slot_config.map_or(String::new(), |_| {
+        let burst = self.slot_config.as_ref().map_or(String::new(), |_| {
             let blocks = self.blocks_per_trial();
             match self.policy {
                 Some(_) => format!(", about {blocks} to a run"),
@@ -154,7 +154,7 @@ impl Link {
         CurveRecord {
             name: name.to_owned(),
             modulation: modulation.to_string(),
-            identity: match modulation.own_points() {
+            identity: match modulation.custom_points() {
                 Some(_) => format!("file with the hash {:08x}", modulation.to_header().1),
                 None => format!("{modulation}{whose}"),
             },
@@ -169,7 +169,7 @@ impl Link {
                 format.block_bits,
                 format.symbols()
             ),
-            remark: not_gray(modulation)
+            remark: not_gray(&modulation)
                 .filter(|_| modulation.user() == User::Far)
                 .map(|hint| format!("{name}: {hint}")),
             points: Vec::new(),
@@ -221,8 +221,8 @@ impl Link {
                 (snr_db, blocks, seed),
             );
         }
-        if let Some(slot_config) = self.slot_config {
-            return self.burst(slot_config, snr_db, blocks, seed);
+        if let Some(slot_config) = &self.slot_config {
+            return self.burst(&slot_config, snr_db, blocks, seed);
         }
         let link = match &mut worker.0 {
             Some(link) => link,
@@ -240,7 +240,13 @@ impl Link {
             .map_or(self.setup.power, |found| found.power)
     }
 
-    fn burst(&self, slot_config: SlotConfig, snr_db: f64, blocks: u64, seed: u64) -> Result<Tally> {
+    fn burst(
+        &self,
+        slot_config: &SlotConfig,
+        snr_db: f64,
+        blocks: u64,
+        seed: u64,
+    ) -> Result<Tally> {
         let Setup { engine, power, .. } = self.setup;
         let impairments = Impairments {
             snr_db: Some(snr_db),
@@ -250,7 +256,7 @@ impl Link {
         let samples = air_at(engine, slot_config, &impairments, powers, blocks, seed)?;
         let (mut good, mut bits, mut wrong_bits) = (0, 0, 0);
         let framing = Framing::of(slot_config, pattern_transfer(seed, slot_config.user()));
-        listen(engine, framing, &samples, |_, outcome| {
+        listen(engine, &framing, &samples, |_, outcome| {
             let Some(outcome) = outcome else { return };
             good += u64::from(outcome.good && outcome.bit_errors == 0);
             bits += 8 * outcome.payload.len() as u64;

@@ -243,10 +243,10 @@ impl SweepConfig {
             }
             let link = match self.feedback {
                 Some(feedback) => {
-                    let slot_config = SlotConfig::of_format(setup.slot, signal)?;
+                    let slot_config = SlotConfig::of_format(setup.slot, &signal)?;
                     Link::with_feedback(setup, feedback.policy(&slot_config, None)?)?
                 }
-                None => Link::new(setup, signal)?,
+                None => Link::new(setup, &signal)?,
             };
             let curve = link.curve(&name);
             links.push((link, curve));

@@ -28,7 +28,7 @@ pub(super) fn run(
     amplified: f64,
     (snr_db, slots, seed): (f64, u64, u64),
 ) -> Result<Tally> {
-    let (engine, slot_config) = (setup.engine, policy.slot_config);
+    let (engine, slot_config) = (setup.engine, &policy.slot_config);
     let (carrier, transfer) = (slot_config.carrier(), pattern_transfer(seed, User::Far));
     let impairments = Impairments {
         snr_db: Some(snr_db),
@@ -43,9 +43,9 @@ pub(super) fn run(
     let payload = Payload::Pattern { slots, seed };
     let path = FeedbackPath::Simulated(channel.lag());
     let mut sender =
-        Sender::new(Users::one((slot_config, payload)))?.with_policy(policy.clone(), path);
+        Sender::new(Users::one((slot_config.clone(), payload)))?.with_policy(policy.clone(), path);
     let mut transmitter = Transmitter::new(engine, &slot_config, setup.power);
-    let mut receiver = StreamReceiver::new(engine, Framing::of(slot_config, transfer));
+    let mut receiver = StreamReceiver::new(engine, &Framing::of(&slot_config, transfer));
     let mut harq = HarqReceiver::new(engine, MAX_BYTES);
     let mut reassembler = Reassembler::new(LengthLimit::ANY, true, None);
 

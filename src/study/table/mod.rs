@@ -92,12 +92,12 @@ impl Sweeper {
         signal: &TransmitFormat,
         errors: u64,
     ) -> Result<Option<(usize, f64)>> {
-        let fitted = SlotConfig::codec_alone(slot, *signal, None).ok();
+        let fitted = SlotConfig::codec_alone(slot, signal, None).ok();
         let Some(codec) = fitted.filter(|codec| codec.decodes(self.engine.level(), None)) else {
             return Ok(None);
         };
         let config = SweepConfig {
-            signals: vec![(signal.to_string(), *signal)],
+            signals: vec![(signal.to_string(), signal.clone())],
             target: Some(Target::Bler(BLER)),
             min_errors: Some(errors),
             max_blocks: Some((4.0 * errors as f64 / BLER) as u64),
@@ -139,7 +139,7 @@ pub(crate) fn table(config: &TableConfig, context: &Context) -> Result<TableResu
                 snr_db: snr_db.map(|db| round_to(db, 2)).filter(|db| db.is_finite()),
                 basis,
                 // The back-offs were measured on DFT-s-OFDM.
-                output_backoff_db: backoff_db(signal.modulation, signal.code_rate)
+                output_backoff_db: backoff_db(&signal.modulation, signal.code_rate)
                     .filter(|_| signal.waveform == Waveform::DftSOfdm),
             });
         }

@@ -41,7 +41,7 @@ const TIE_DB: f64 = 0.05;
 type Mcs = (Modulation, CodeRate);
 
 /// One line of `thresholds.csv`.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 struct ThresholdLine {
     choice: Mcs,
     elements: usize,
@@ -78,9 +78,9 @@ fn rivals(row: &Row) -> impl Iterator<Item = Mcs> {
 /// The cheapest that carries as much as the first line, which is NR's. A tie goes to that one, and
 /// then to the smaller constellation.
 fn winner(lines: &[ThresholdLine], cost: impl Fn(&ThresholdLine) -> Option<f64>) -> Mcs {
-    let own = lines[0].choice;
+    let own = lines[0].choice.clone();
     let ample = lines.iter().filter(|line| line.bits >= lines[0].bits);
-    let costs = ample.filter_map(|line| Some((line.choice, cost(line)?)));
+    let costs = ample.filter_map(|line| Some((line.choice.clone(), cost(line)?)));
     let least = costs.clone().map(|(_, db)| db).fold(f64::MAX, f64::min);
     let tied = costs.filter_map(|(choice, db)| (db < least + TIE_DB).then_some(choice));
     let rank = |choice: &Mcs| (*choice != own, (2.0 * choice.0.bits_per_symbol()) as usize);
@@ -147,14 +147,14 @@ fn signal((modulation, code_rate): Mcs) -> TransmitFormat {
 impl Sweeper {
     /// How far below saturation a signal must run.
     fn backoff_db(&self, choice: Mcs) -> Result<Option<f64>> {
-        let (far, near) = (signal(choice), None);
+        let (far, near) = (signal(choice.clone()), None);
         let measure = MeasureConfig {
             signals: vec![(choice.0.to_string(), Users { far, near })],
             engine: self.engine,
             ..MeasureConfig::default()
         };
         let config = BackoffConfig {
-            evm_percent: nr_evm_percent(choice.0).or(Some(EVM_PERCENT_1024)),
+            evm_percent: nr_evm_percent(&choice.0).or(Some(EVM_PERCENT_1024)),
             ..BackoffConfig::new(measure)
         };
         let result = backoff(&config, &self.silent)?;
@@ -164,7 +164,7 @@ impl Sweeper {
 
     fn sweep(&self, choice: Mcs, (prb, errors): (usize, u64)) -> Result<Option<ThresholdLine>> {
         let format = SlotFormat::full(Carrier::new(30, prb, None)?, Waveform::DftSOfdm, 1);
-        let found = self.threshold(format, &signal(choice), errors)?;
+        let found = self.threshold(format, &signal(choice.clone()), errors)?;
         Ok(found.map(|(bits, snr_db)| ThresholdLine {
             choice,
             elements: format.elements(),
@@ -183,11 +183,11 @@ impl Sweeper {
         let (mut tables, mut backoffs) = ([Vec::new(), Vec::new()], HashMap::new());
         for row in McsTable::default().rows.into_iter().step_by(stride) {
             let first = all.len();
-            for choice in [(row.modulation, row.code_rate)]
+            for choice in [(row.modulation.clone(), row.code_rate)]
                 .into_iter()
                 .chain(rivals(&row))
             {
-                let Some(mut line) = self.sweep(choice, widths[0])? else {
+                let Some(mut line) = self.sweep(choice.clone(), widths[0])? else {
                     continue;
                 };
                 let name = choice.0.to_string();
@@ -227,18 +227,18 @@ impl Sweeper {
         }
         for modulation in Modulation::built_in().filter(|modulation| modulation.is_standard()) {
             for rate in SPARE_RATES {
-                choices.push((modulation, CodeRate::new(rate)?));
+                choices.push((modulation.clone(), CodeRate::new(rate)?));
             }
         }
         let key = |(modulation, rate): &Mcs| (modulation.to_header(), rate.units());
         choices.sort_by_key(key);
         choices.dedup();
-        let competed: Vec<Mcs> = lines.iter().map(|line| line.choice).collect();
+        let competed: Vec<Mcs> = lines.iter().map(|line| line.choice.clone()).collect();
         let Scope { widths, stride } = scope;
         for &width in widths {
             let new = |choice: &&Mcs| width != widths[0] || !competed.contains(choice);
-            for &choice in choices.iter().step_by(stride).filter(new) {
-                lines.extend(self.sweep(choice, width)?);
+            for choice in choices.iter().step_by(stride).filter(new) {
+                lines.extend(self.sweep(choice.clone(), width)?);
             }
         }
         lines.sort_by_key(|line| (line.elements, key(&line.choice)));

@@ -300,7 +300,7 @@ impl QualityMeter {
             detail
         });
         Held {
-            event: *event,
+            event: event.clone(),
             place,
             sums,
             detail,

@@ -25,29 +25,31 @@ impl Reassembler {
 
     /// Follows a sender to its next new blocks, and counts those before them that never came.
     pub(super) fn go_on(&mut self, event: &BurstEvent) {
-        let (header, earlier) = (&event.header, self.foremost.replace(*event));
-        let signal = header.slot_config.signal;
-        let before = earlier.map(|earlier| earlier.header);
-        let changed = before.is_some_and(|before| before.slot_config.signal != signal);
+        let (header, earlier) = (&event.header, self.foremost.replace(event.clone()));
+        let signal = &header.slot_config.signal;
+        let before = earlier.as_ref().map(|earlier| earlier.header.clone());
+        let changed = before
+            .as_ref()
+            .is_some_and(|before| before.slot_config.signal != signal.clone());
         if changed {
-            self.stats.changed_to = Some(signal);
+            self.stats.changed_to = Some(signal.clone());
         }
         if before.is_none() {
-            self.stats.slot_config = Some(header.slot_config);
+            self.stats.slot_config = Some(header.slot_config.clone());
         }
         if changed || before.is_none() {
-            self.mcs = self.cqi.as_ref().and_then(|cqi| cqi.table.mcs_of(signal));
+            self.mcs = self.cqi.as_ref().and_then(|cqi| cqi.table.mcs_of(&signal));
         }
         // If the signal changed on the way, this counts the fewest blocks that can have been lost.
-        let larger = before.filter(|before| {
+        let larger = before.as_ref().filter(|before| {
             before.slot_config.payload_bytes() > header.slot_config.payload_bytes()
         });
-        let mut slot_config = larger.unwrap_or(*header).slot_config;
+        let mut slot_config = larger.unwrap_or(header).slot_config.clone();
         match earlier.and_then(|earlier| undetected::passes_between(&earlier, event)) {
             Some(passes @ 1..) => self.go_round(passes, &slot_config),
             _ if header.offset < self.expected => {
                 self.go_back(event, changed);
-                slot_config = header.slot_config;
+                slot_config = header.slot_config.clone();
             }
             _ => {}
         }

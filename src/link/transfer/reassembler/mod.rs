@@ -145,7 +145,7 @@ impl Reassembler {
         }
         let carrier = header.slot_config.carrier();
         let format = BurstFormat::of(&header.slot_config);
-        (self.burst, self.superseded_at) = (Some(*header), None);
+        (self.burst, self.superseded_at) = (Some(header.clone()), None);
         if self.prefixes.is_ambiguous() {
             return;
         }
@@ -155,7 +155,8 @@ impl Reassembler {
             self.stats.sent_before = self.expected.saturating_sub_signed(base);
             self.stats.uncounted =
                 !undetected::is_steady(header) && self.undetected_before(event) > 0;
-            (self.stats.slot_config, self.stats.pattern) = (Some(header.slot_config), pattern);
+            (self.stats.slot_config, self.stats.pattern) =
+                (Some(header.slot_config.clone()), pattern);
         }
         let attempt = header.slot_config.attempt;
         self.stats.retried |= attempt.again || attempt.more;
@@ -206,7 +207,7 @@ impl Reassembler {
             // A run of PUSCH slots counts as one burst, which ends where the stream does.
             let stats = &mut self.stats;
             (stats.slot_config, stats.pattern, stats.ends) =
-                (Some(slot.slot_config), slot.transfer.pattern, true);
+                (Some(slot.slot_config.clone()), slot.transfer.pattern, true);
             stats.bursts |= u64::from(event.present || good);
         } else if !self.follows() {
             return None;
@@ -262,7 +263,7 @@ impl Reassembler {
             cqi.add(slot, &outcome.post_eq_sinr);
         }
         if lost && !outcome.abandoned {
-            stats.failing = Some(slot.slot_config);
+            stats.failing = Some(slot.slot_config.clone());
         }
         if last && slot.transfer.pattern {
             stats.bit_errors += outcome.bit_errors;
@@ -287,12 +288,16 @@ impl Reassembler {
 
     /// Whether a later pass or a retransmission may fill the holes.
     pub(crate) fn repeatable(&self) -> bool {
-        self.stats.retried || self.burst.is_some_and(|header| header.repeatable())
+        self.stats.retried
+            || self
+                .burst
+                .as_ref()
+                .is_some_and(|header| header.repeatable())
     }
 
     /// Whether listening on could add nothing: a file is whole, or anything else has ended.
     pub(crate) fn finished(&self) -> bool {
-        self.burst.is_some_and(|header| {
+        self.burst.as_ref().is_some_and(|header| {
             let whole = self.holds(&(0..self.stats.len));
             let ended = header.ends && self.expected == header.offset + header.remaining;
             match (header.repeatable(), self.stats.retried) {
@@ -325,7 +330,7 @@ impl Reassembler {
     ) -> RxStatistics {
         // The blocks that the headers suggest are only a guess where their size can change.
         let guessed = sent.is_some() && self.stats.eventful();
-        if let Some(last) = self.foremost.filter(|_| !guessed) {
+        if let Some(last) = self.foremost.clone().filter(|_| !guessed) {
             self.count_rest(&last.header, misses);
         }
         let (quality, profile) = self.meter.measurements();
@@ -337,6 +342,7 @@ impl Reassembler {
         };
         let nr_payload = stats
             .slot_config
+            .clone()
             .is_some_and(|slot_config| !slot_config.is_burst_framing())
             && !stats.pattern;
         stats.ends &= stats.refused_len.is_none() && !(nr_payload && interrupted);
