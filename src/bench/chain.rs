@@ -9,7 +9,7 @@ use cpu_time::ProcessTime;
 use super::stages::{densest, floor_seconds, lost_burst, one_burst};
 use crate::dsp::{C32, Level, format::SampleFormat};
 use crate::error::{Result, ensure};
-use crate::io::{BLOCK_SAMPLES, Source};
+use crate::io::{BLOCK_SAMPLES, SampleBlock, Source};
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::KernelConfig;
 use crate::phy::sync::{Event, Framing};
@@ -72,7 +72,8 @@ struct Replay {
 }
 
 impl Source for Replay {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+        let block = block.only_mut();
         if self.at == self.bytes.len() {
             (self.at, self.passes) = (0, self.passes.saturating_sub(1));
         }

@@ -46,6 +46,17 @@ impl<T> PerAntenna<T> {
         }
     }
 
+    /// For a step that knows of one antenna. It panics rather than pass over a second.
+    pub(crate) fn only(&self) -> &T {
+        assert_eq!(self.len(), 1, "this step takes one antenna");
+        &self[0]
+    }
+
+    pub(crate) fn only_mut(&mut self) -> &mut T {
+        self.only();
+        &mut self[0]
+    }
+
     /// Makes them all anew, unless there are so many already.
     pub(crate) fn fit(&mut self, antennas: usize, mut make: impl FnMut() -> T) {
         if self.len() != antennas {

@@ -5,7 +5,7 @@ use std::fs;
 use crate::dsp::{Level, vector};
 use crate::io::csv_table::CsvTable;
 use crate::io::recording::{Choices, Excerpt, Reader, Recording};
-use crate::io::{Source, points};
+use crate::io::{SampleBlock, Source, points};
 use crate::link::adaptation::table_file;
 use crate::radio::profile::Profile;
 use crate::stop::Stop;
@@ -29,8 +29,9 @@ fn replay(files: &[(&str, &[u8])]) {
     assert!(recording.location.data.starts_with(folder.path()));
     let mut reader = Reader::open(Level::new(), &recording, Excerpt::default(), &stop)
         .expect("a recording that was found");
-    let (mut block, mut real, mut all) = (Vec::new(), 0, 0);
+    let (mut block, mut real, mut all) = (SampleBlock::default(), 0, 0);
     while reader.read(&mut block).expect("an ordinary file") {
+        let block = block.only();
         if reader.gap().is_none() {
             assert!(block.iter().all(|sample| sample.is_finite()));
             real += block.len() as u64;

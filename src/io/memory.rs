@@ -1,6 +1,6 @@
 //! Samples that are already in memory, as a source.
 
-use super::{BLOCK_SAMPLES, Source};
+use super::{BLOCK_SAMPLES, SampleBlock, Source};
 use crate::dsp::C32;
 use crate::error::Result;
 
@@ -13,7 +13,8 @@ impl From<Vec<C32>> for Stored {
 }
 
 impl Source for Stored {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+        let block = block.only_mut();
         block.clear();
         block.extend(self.0.by_ref().take(BLOCK_SAMPLES));
         Ok(!block.is_empty())

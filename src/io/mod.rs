@@ -17,7 +17,7 @@ pub(crate) mod text;
 
 use std::time::{Duration, Instant};
 
-use crate::dsp::{C32, gap::Gap};
+use crate::dsp::{C32, antennas::PerAntenna, gap::Gap};
 use crate::error::Result;
 
 /// Sources cut their streams into blocks of at most this many samples where they can, so that a
@@ -43,11 +43,14 @@ impl Arrival {
     }
 }
 
-/// A stream of samples.
+/// The same stretch of time from each antenna.
+pub(crate) type SampleBlock = PerAntenna<Vec<C32>>;
+
+/// A stream of samples. Its gaps and its timing are common to its antennas.
 pub(crate) trait Source: Send {
     /// Replaces `block` with the next samples, which may be none. Returns false once the stream
     /// has ended. It may swap the buffer for another, so that samples need not be copied.
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool>;
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool>;
 
     /// The gap that the block just read stands in for, if it is not real samples but zeros.
     fn gap(&self) -> Option<Gap> {

@@ -11,7 +11,7 @@ use crate::dsp::resampler::Resampler;
 use crate::dsp::{C32, Level, vector};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::recording::{Excerpt, ReadWarnings, Reader, Recording};
-use crate::io::{BLOCK_SAMPLES, Source};
+use crate::io::{BLOCK_SAMPLES, SampleBlock, Source};
 use crate::link::transfer::{sender::Repeat, tx_unit::TxCounts};
 use crate::measure::spectrum::{Spectrum, Welch};
 use crate::measure::{Meter, power::PowerMeter};
@@ -75,10 +75,12 @@ impl Arb {
         let mut spool =
             (!long).then(|| SpooledTempFile::new(HELD_SAMPLES as usize * size_of::<C32>()));
         let (mut power, mut welch) = (PowerMeter::default(), Welch::new(level, BINS, 2));
-        let (mut len, mut peak_power, mut largest, mut block) = (0, 0f32, 0f32, Vec::new());
+        let (mut len, mut peak_power, mut largest, mut block) =
+            (0, 0f32, 0f32, SampleBlock::default());
         // With silence on both sides, the first and last samples weigh as much as the rest.
         welch.add(&[C32::ZERO; BINS]);
         while reader.read(&mut block)? {
+            let block = block.only();
             stop.check()?;
             len += block.len() as u64;
             if let Some(spool) = &mut spool {
@@ -151,7 +153,9 @@ impl Arb {
                 (spool.read_exact(bytemuck::cast_slice_mut(&mut self.held))).map_err(unspooled)?;
             }
             Store::File(_, reader) => {
-                let more = reader.read(&mut self.held)?;
+                let mut block = SampleBlock::one(std::mem::take(&mut self.held));
+                let more = reader.read(&mut block)?;
+                self.held = std::mem::take(block.only_mut());
                 self.held.truncate(left.try_into().unwrap_or(usize::MAX));
                 // The level that was checked and announced must hold.
                 if !more || largest_part(&self.held) > self.largest_part {

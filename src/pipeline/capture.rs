@@ -6,7 +6,7 @@ use crate::dsp::resampler::TRANSIENT_SAMPLES;
 use crate::dsp::{Level, vector};
 use crate::error::Result;
 use crate::io::recording::Writer;
-use crate::io::{Sink, Source};
+use crate::io::{SampleBlock, Sink, Source};
 use crate::measure::clipping::{Clipping, SharedClipMeter};
 use crate::measure::locate::{Locator, Sought};
 use crate::units::power_to_db;
@@ -77,9 +77,9 @@ impl Capture {
     }
 
     pub(crate) fn run(&mut self, mut source: Box<dyn Source>, writer: &mut Writer) -> Result<()> {
-        let (mut block, mut broken) = (Vec::new(), false);
+        let (mut block, mut broken) = (SampleBlock::default(), false);
         while source.read(&mut block)? {
-            let gap = source.gap();
+            let (block, gap) = (block.only_mut(), source.gap());
             if gap.is_none() {
                 self.unsettled -= block.drain(..self.unsettled.min(block.len())).len();
             }

@@ -7,7 +7,7 @@ use super::transmit::Counted;
 use crate::channel::{Amplifier, Channel, Impairments, Input};
 use crate::dsp::{C32, Level};
 use crate::error::Result;
-use crate::io::Source;
+use crate::io::{SampleBlock, Source};
 use crate::link::transfer::segmenter::Length;
 use crate::measure::power::PowerMeter;
 
@@ -33,9 +33,9 @@ pub(crate) fn measure(
     source: &mut dyn Source,
     amplifier: Option<Amplifier>,
 ) -> Result<Option<f64>> {
-    let (mut meter, mut block) = (PowerMeter::default(), Vec::new());
+    let (mut meter, mut block) = (PowerMeter::default(), SampleBlock::default());
     while source.read(&mut block)? {
-        meter_block(&mut meter, amplifier, &block);
+        meter_block(&mut meter, amplifier, block.only());
     }
     Ok(meter.power())
 }
@@ -45,13 +45,14 @@ pub(crate) fn preview(
     mut source: Box<dyn Source>,
     amplifier: Option<Amplifier>,
 ) -> Result<(Option<f64>, Box<dyn Source>)> {
-    let (mut held, mut block) = (VecDeque::new(), Vec::new());
+    let (mut held, mut block) = (VecDeque::new(), SampleBlock::default());
     let mut end = MAX_HELD;
     while held.len() < end && source.read(&mut block)? {
+        let block = block.only();
         if let Some(first) = block.iter().position(|sample| *sample != C32::ZERO) {
             end = end.min(held.len() + first + PREVIEW_SAMPLES);
         }
-        held.extend(&block);
+        held.extend(block);
     }
     let mut meter = PowerMeter::default();
     let end = end.min(held.len());
@@ -65,11 +66,12 @@ struct Replayed {
 }
 
 impl Source for Replayed {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
         if self.held.is_empty() {
             self.held.shrink_to_fit();
             return self.source.read(block);
         }
+        let block = block.only_mut();
         block.clear();
         block.extend(self.held.drain(..self.held.len().min(1 << 15)));
         Ok(true)
@@ -86,10 +88,10 @@ pub(crate) struct Metered {
 }
 
 impl Source for Metered {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
         let more = self.source.read(block)?;
         if more {
-            meter_block(&mut self.meter, self.amplifier, block);
+            meter_block(&mut self.meter, self.amplifier, block.only());
         } else if let Some(power) = std::mem::take(&mut self.meter).power() {
             self.power.get_or_init(|| power);
         }
@@ -133,11 +135,13 @@ impl Impaired {
 }
 
 impl Source for Impaired {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
         let Some(source) = &mut self.source else {
             return Ok(false);
         };
-        if !source.read(block)? {
+        let more = source.read(block)?;
+        let block = block.only_mut();
+        if !more {
             self.source = None;
             block.clear();
         }
@@ -172,12 +176,13 @@ impl Paced {
 }
 
 impl Source for Paced {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
         if self.ended {
             return Ok(false);
         }
         let before = self.share();
         self.ended = !self.sent.read(block)?;
+        let block = block.only_mut();
         if self.ended {
             block.clear();
         }

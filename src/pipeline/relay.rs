@@ -7,20 +7,20 @@ use super::thread_group::ThreadGroup;
 use crate::dsp::{C32, gap::Gap};
 use crate::error::Result;
 use crate::io::recording::{Annotation, Writer};
-use crate::io::{Arrival, Sink, Source};
+use crate::io::{Arrival, SampleBlock, Sink, Source};
 
 /// Blocks in flight between two threads.
 const BLOCKS: usize = 16;
 
 struct Relay {
-    full: Consumer<(Vec<C32>, Option<Gap>, Option<Arrival>)>,
-    empty: Producer<Vec<C32>>,
+    full: Consumer<(SampleBlock, Option<Gap>, Option<Arrival>)>,
+    empty: Producer<SampleBlock>,
     gap: Option<Gap>,
     arrival: Option<Arrival>,
 }
 
 impl Source for Relay {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
         let Some((next, gap, arrival)) = self.full.pop() else {
             return Ok(false);
         };
@@ -49,7 +49,7 @@ pub(crate) fn relay(
     }
     let ((mut filled, full), (mut empty, mut returned)) = (ring(BLOCKS), ring(BLOCKS));
     for _ in 0..BLOCKS {
-        empty.push(Vec::new());
+        empty.push(SampleBlock::default());
     }
     thread_group.spawn(name, move || {
         while let Some(mut block) = returned.pop() {
@@ -69,9 +69,9 @@ pub(crate) fn relay(
 
 /// Copies all of `source` to `sink`.
 pub(crate) fn drain(mut source: Box<dyn Source>, sink: &mut dyn Sink) -> Result<()> {
-    let mut block = Vec::new();
+    let mut block = SampleBlock::default();
     while source.read(&mut block)? {
-        sink.write(&block)?;
+        sink.write(block.only())?;
     }
     Ok(())
 }
@@ -82,11 +82,11 @@ pub(crate) fn copy_bursts(
     writer: &mut Writer,
     bursts: &[Annotation],
 ) -> Result<()> {
-    let mut block = Vec::new();
+    let mut block = SampleBlock::default();
     while source.read(&mut block)? {
         match source.gap() {
             Some(gap) if writer.has_metadata() => writer.gap(gap, &[])?,
-            _ => writer.write(&block)?,
+            _ => writer.write(block.only())?,
         }
     }
     writer.close(bursts, None)
@@ -100,12 +100,12 @@ pub(crate) struct Recorded {
 }
 
 impl Source for Recorded {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
         let more = self.source.read(block);
         let mut writer = self.writer.lock().unwrap_or_else(PoisonError::into_inner);
         match (&more, self.source.gap()) {
-            (Ok(true), Some(gap)) => writer.gap(gap, block)?,
-            (Ok(true), None) => writer.write(block)?,
+            (Ok(true), Some(gap)) => writer.gap(gap, block.only())?,
+            (Ok(true), None) => writer.write(block.only())?,
             _ => writer.finish()?,
         }
         more

@@ -11,7 +11,7 @@ use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{C32, history::SampleBuffer};
 use crate::error::Result;
 use crate::io::recording::BurstLog;
-use crate::io::{Arrival, Source};
+use crate::io::{Arrival, SampleBlock, Source};
 use crate::link::receiver::{SlotDecoder, SlotFinder};
 use crate::link::transfer::scanner::{Scanned, Scanner, StatusUpdate};
 use crate::measure::clipping::SharedClipMeter;
@@ -91,7 +91,7 @@ impl Slots {
             scanner,
             settings: self.clone(),
             source,
-            block: Vec::new(),
+            block: SampleBlock::default(),
             snapshot_samples: Vec::new(),
             flowing: true,
             told: 0,
@@ -113,7 +113,7 @@ struct Intake {
     settings: Slots,
     source: Box<dyn Source>,
     scanner: Scanner,
-    block: Vec<C32>,
+    block: SampleBlock,
     /// The samples of a snapshot that is not yet whole.
     snapshot_samples: Vec<C32>,
     flowing: bool,
@@ -162,14 +162,14 @@ impl Intake {
                 continue;
             }
             if let Some(gap) = self.source.gap() {
-                scanner.push_gap(gap, &self.block);
+                scanner.push_gap(gap, &self.block[0]);
                 self.snapshot_samples.clear();
                 continue;
             }
-            scanner.push(PerAntenna::one(&self.block));
+            scanner.push(self.block.map(Vec::as_slice));
             if let Some(watch) = &settings.watch {
                 job.live_snapshot =
-                    watch.live_snapshot(scanner, &self.block, &mut self.snapshot_samples);
+                    watch.live_snapshot(scanner, &self.block[0], &mut self.snapshot_samples);
                 if job.live_snapshot.is_some() {
                     return Ok(Filled::Event);
                 }

@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
+use crate::dsp::antennas::PerAntenna;
 use crate::dsp::gap::Gap;
 use crate::dsp::mixer::Mixer;
 use crate::dsp::notch::Notch;
 use crate::dsp::resampler::Resampler;
 use crate::dsp::{C32, Level, vector};
 use crate::error::Result;
-use crate::io::{Arrival, Source};
+use crate::io::{Arrival, SampleBlock, Source};
 use crate::waveform::carrier::Carrier;
 
 pub(super) trait Stage: Send + 'static {
@@ -69,14 +70,20 @@ impl Stage for (Notch, Carrier) {
 
 /// `source` without its steady tones.
 pub(crate) fn notched(level: Level, source: Box<dyn Source>, carrier: Carrier) -> Box<dyn Source> {
-    let notch = Notch::new(level, carrier.occupancy());
-    staged(source, (notch, carrier))
+    staged(source, move || {
+        (Notch::new(level, carrier.occupancy()), carrier)
+    })
 }
 
-pub(super) fn staged(source: Box<dyn Source>, stage: impl Stage) -> Box<dyn Source> {
+/// Each antenna gets a stage of its own from `make`.
+pub(super) fn staged<S: Stage>(
+    source: Box<dyn Source>,
+    make: impl Fn() -> S + Send + 'static,
+) -> Box<dyn Source> {
     Box::new(Staged {
         source,
-        stage,
+        stages: PerAntenna::one(make()),
+        make: Box::new(make),
         unflushed: false,
         held: None,
         gap: None,
@@ -85,7 +92,8 @@ pub(super) fn staged(source: Box<dyn Source>, stage: impl Stage) -> Box<dyn Sour
 
 struct Staged<S> {
     source: Box<dyn Source>,
-    stage: S,
+    stages: PerAntenna<S>,
+    make: Box<dyn Fn() -> S + Send>,
     /// Whether the stage holds the end of a stretch.
     unflushed: bool,
     /// What the source gave after that stretch: a gap with its count of zeros, or its end.
@@ -93,22 +101,31 @@ struct Staged<S> {
     gap: Option<Gap>,
 }
 
+impl<S: Stage> Staged<S> {
+    fn process(&mut self, block: &mut SampleBlock, last: bool) {
+        for (stage, samples) in self.stages.iter_mut().zip(block.iter_mut()) {
+            stage.process(samples, last);
+        }
+    }
+}
+
 impl<S: Stage> Source for Staged<S> {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
         self.gap = None;
         let after = match self.held.take() {
             Some(held) => held,
             None if !self.source.read(block)? => None,
             None if self.source.gap().is_none() => {
-                self.stage.process(block, false);
+                self.stages.fit(block.len(), &self.make);
+                self.process(block, false);
                 self.unflushed = true;
                 return Ok(true);
             }
-            None => self.source.gap().map(|gap| (gap, block.len())),
+            None => self.source.gap().map(|gap| (gap, block[0].len())),
         };
-        block.clear();
+        block.iter_mut().for_each(Vec::clear);
         if std::mem::take(&mut self.unflushed) {
-            self.stage.process(block, true);
+            self.process(block, true);
             self.held = Some(after);
             return Ok(true);
         }
@@ -121,8 +138,11 @@ impl<S: Stage> Source for Staged<S> {
         } else {
             usize::MAX
         };
-        gap.lost = self.stage.resume(gap.lost);
-        block.resize(gap.stand_in().min(most), C32::ZERO);
+        self.stages.fit(block.len(), &self.make);
+        gap.lost = self.stages.map_mut(|_, stage| stage.resume(gap.lost))[0];
+        for samples in block.iter_mut() {
+            samples.resize(gap.stand_in().min(most), C32::ZERO);
+        }
         self.gap = Some(gap);
         Ok(true)
     }
@@ -132,6 +152,37 @@ impl<S: Stage> Source for Staged<S> {
     }
 
     fn arrival(&self) -> Option<Arrival> {
-        Some(self.source.arrival()?.earlier(self.stage.lag()))
+        Some(self.source.arrival()?.earlier(self.stages[0].lag()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::error_db;
+
+    /// Two blocks of a constant on each antenna.
+    struct Constants(usize);
+
+    impl Source for Constants {
+        fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+            *block = PerAntenna::from_fn(2, |antenna| vec![C32::ONE * (antenna + 1) as f32; 100]);
+            self.0 += 1;
+            Ok(self.0 <= 2)
+        }
+    }
+
+    #[test]
+    fn each_antenna_has_a_stage_of_its_own() {
+        let mut source = staged(Box::new(Constants(0)), || Mixer::new(Level::new(), 0.013));
+        let (mut block, mut streams) = (SampleBlock::default(), [Vec::new(), Vec::new()]);
+        while source.read(&mut block).unwrap() {
+            (streams.iter_mut().zip(block.iter())).for_each(|(all, new)| all.extend(new));
+        }
+        for (stream, amplitude) in streams.iter().zip([1.0, 2.0]) {
+            let tone = |n| C32::from_polar(amplitude, std::f32::consts::TAU * 0.013 * n as f32);
+            assert_eq!(stream.len(), 200);
+            assert!(error_db(stream, &Vec::from_iter((0..200).map(tone))) < -80.0);
+        }
     }
 }

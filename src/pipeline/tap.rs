@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use crate::dsp::C32;
 use crate::dsp::gap::{Cause, Gap};
 use crate::error::Result;
-use crate::io::Source;
+use crate::io::{SampleBlock, Source};
 use crate::measure::Meter;
 
 struct Tapped<M: Meter> {
@@ -31,10 +31,10 @@ pub(crate) fn tap<M: Meter>(source: Box<dyn Source>, meter: M) -> (Box<dyn Sourc
 }
 
 impl<M: Meter> Source for Tapped<M> {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
         let more = self.source.read(block)?;
         match (self.meter.as_mut().filter(|_| more), self.source.gap()) {
-            (Some(meter), None) => meter.add(block),
+            (Some(meter), None) => meter.add(block.only()),
             (Some(meter), Some(gap)) => meter.gap(gap),
             (None, _) => {}
         }
@@ -78,7 +78,7 @@ impl Meter for Overflows {
 
 /// Reads `source` to its end, for the sake of its taps.
 pub(crate) fn exhaust(mut source: Box<dyn Source>) -> Result<()> {
-    let mut block = Vec::new();
+    let mut block = SampleBlock::default();
     while source.read(&mut block)? {}
     Ok(())
 }

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::dsp::{C32, gap::Gap};
 use crate::error::Result;
-use crate::io::{Arrival, Source};
+use crate::io::{Arrival, SampleBlock, Source};
 use crate::waveform::carrier::Carrier;
 
 /// A slot comes in about this many chunks.
@@ -17,7 +17,7 @@ pub(crate) struct Throttle {
     sample_rate: f64,
     chunk: usize,
     /// The source's last block, and how much of it has been given.
-    held: Vec<C32>,
+    held: SampleBlock,
     taken: usize,
     /// The time of the first read, and the samples given since.
     start: Option<Instant>,
@@ -30,7 +30,7 @@ impl Throttle {
             source,
             sample_rate: carrier.sample_rate(),
             chunk: carrier.slot_len(0) / CHUNKS,
-            held: Vec::new(),
+            held: SampleBlock::default(),
             taken: 0,
             start: None,
             given: 0,
@@ -39,8 +39,8 @@ impl Throttle {
 }
 
 impl Source for Throttle {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
-        if self.taken == self.held.len() {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+        if self.taken == self.held[0].len() {
             if !self.source.read(&mut self.held)? {
                 return Ok(false);
             }
@@ -48,11 +48,14 @@ impl Source for Throttle {
         }
         // A gap is counted for each block that stands in for it.
         let most = self.gap().map_or(self.chunk, |_| usize::MAX);
-        let rest = &self.held[self.taken..];
-        rest[..rest.len().min(most)].clone_into(block);
+        let len = most.min(self.held[0].len() - self.taken);
+        block.fit(self.held.len(), Vec::new);
+        for (held, samples) in self.held.iter().zip(block.iter_mut()) {
+            held[self.taken..][..len].clone_into(samples);
+        }
         self.start.get_or_insert_with(Instant::now);
-        self.taken += block.len();
-        self.given += block.len() as u64;
+        self.taken += len;
+        self.given += len as u64;
         if let Some(Arrival { at, .. }) = self.arrival() {
             std::thread::sleep(at.saturating_duration_since(Instant::now()));
         }

@@ -9,7 +9,7 @@ use super::thread_group::ThreadGroup;
 use super::workers::{self, Collector, Filled, Worker};
 use crate::dsp::C32;
 use crate::error::{Error, Result};
-use crate::io::{Sink, Source};
+use crate::io::{SampleBlock, Sink, Source};
 use crate::link::harq::processes::Feedback;
 use crate::link::transfer::sender::{Sender, Step};
 use crate::link::transfer::tx_unit::{TxCounts, TxUnit};
@@ -212,8 +212,8 @@ pub(crate) struct Counted {
 }
 
 impl Source for Counted {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
-        let taken = self.units.next(block);
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+        let taken = self.units.next(block.only_mut());
         match taken {
             Some(tally) => self.tally += tally,
             None => {

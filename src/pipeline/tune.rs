@@ -49,17 +49,23 @@ impl Tuning {
     }
 
     pub(crate) fn apply(&self, level: Level, mut source: Box<dyn Source>) -> Box<dyn Source> {
+        let Self {
+            from_hz,
+            to_hz,
+            width_hz,
+            offset_hz,
+            ..
+        } = *self;
         if self.swap {
-            source = staged(source, IqSwap);
+            source = staged(source, || IqSwap);
         }
         if self.offset_hz != 0.0 {
-            source = staged(source, Mixer::new(level, -self.offset_hz / self.from_hz));
+            source = staged(source, move || Mixer::new(level, -offset_hz / from_hz));
         }
         if self.resamples() {
-            source = staged(
-                source,
-                Resampler::new(level, self.from_hz, self.to_hz, self.width_hz),
-            );
+            source = staged(source, move || {
+                Resampler::new(level, from_hz, to_hz, width_hz)
+            });
         }
         source
     }

@@ -25,12 +25,6 @@ impl Modulator {
         }
     }
 
-    #[cfg(test)]
-    pub(crate) fn precode(&mut self, layout: &GridLayout, data: &mut [C32]) -> f64 {
-        self.precoder.precode_unitary(layout.waveform, data);
-        1.0
-    }
-
     /// Fills `out`, which is as long as the layout. A subcarrier of unit energy gets `amplitude`.
     /// `data` is used up.
     pub(crate) fn modulate(

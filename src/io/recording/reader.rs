@@ -12,7 +12,7 @@ use crate::dsp::format::SampleFormat;
 use crate::dsp::{C32, Level, gap::Gap};
 use crate::error::{Error, Result};
 use crate::io::file::Handle;
-use crate::io::{BLOCK_SAMPLES, Source};
+use crate::io::{BLOCK_SAMPLES, SampleBlock, Source};
 use crate::measure::clipping::SharedClipMeter;
 use crate::stop::Stop;
 use crate::units::count;
@@ -175,7 +175,8 @@ impl Reader {
 }
 
 impl Source for Reader {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+        let block = block.only_mut();
         self.gap = self
             .gaps
             .pop_front_if(|(at, _)| *at == self.position && self.left > 0)

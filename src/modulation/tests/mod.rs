@@ -9,7 +9,7 @@ use super::figures::Figures;
 use super::*;
 use crate::dsp::simd::levels;
 use crate::testing::{bits, cases, complexes, error_db, labels, noise};
-use crate::waveform::{carrier::Carrier, layout::GridLayout, modulator::Modulator};
+use crate::waveform::{Waveform, precoder::TransformPrecoder};
 
 fn map(modulation: &Modulation, first: usize, labels: &[u32]) -> Vec<C32> {
     let mut symbols = vec![C32::ZERO; labels.len() * modulation.label_symbols()];
@@ -72,10 +72,7 @@ fn mapping_matches_the_vectors() {
 fn transform_precoding_matches_the_vectors() {
     for case in cases("transform_precoding") {
         let mut symbols = map_case(&case);
-        let carrier = Carrier::new(30, symbols.len() / 12, None).unwrap();
-        let scale = Modulator::new(Level::new(), carrier, symbols.len())
-            .precode(&GridLayout::even(carrier, 1, 2, 0), &mut symbols);
-        symbols.iter_mut().for_each(|x| *x *= scale as f32);
+        TransformPrecoder::new(symbols.len()).precode_unitary(Waveform::DftSOfdm, &mut symbols);
         assert!(error_db(&symbols, &complexes(&case["output"])) < -115.0);
     }
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::{Air, Hold, HoldView, raise_priority, ring_blocks, ring_seconds};
 use crate::dsp::{C32, Level, format::SampleFormat, gap::Gap};
 use crate::error::{Error, Result};
-use crate::io::{Arrival, BLOCK_SAMPLES, Source};
+use crate::io::{Arrival, BLOCK_SAMPLES, SampleBlock, Source};
 use crate::measure::clipping::SharedClipMeter;
 use crate::pipeline::capture::SEARCH_SECONDS;
 use crate::pipeline::ring::{Consumer, Producer, ring};
@@ -259,7 +259,8 @@ struct Received {
 }
 
 impl Source for Received {
-    fn read(&mut self, block: &mut Vec<C32>) -> Result<bool> {
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+        let block = block.only_mut();
         self.gap = None;
         let Some(mut received) = self.held.take().or_else(|| self.full.pop()) else {
             return Ok(false);
