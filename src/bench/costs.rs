@@ -67,7 +67,7 @@ fn demap(engine: KernelConfig, slot_config: &SlotConfig, snr_db: f64) -> f64 {
         .encode(&vec![0; slot_config.codec.block_bytes()], &mut symbols);
     demap_seconds(
         engine,
-        &modulation,
+        modulation,
         &symbols[..DEMAPPED],
         db_to_power(snr_db) as f32,
     )

@@ -122,7 +122,7 @@ pub(super) fn one_burst(engine: KernelConfig, slot_config: &SlotConfig) -> Resul
         cfo_hz: 1000.0,
         ..Impairments::default()
     };
-    let slots = BurstFormat::of(&slot_config).slots() as u64;
+    let slots = BurstFormat::of(slot_config).slots() as u64;
     air(engine, slot_config, &impairments, slots, 1)
 }
 
@@ -170,7 +170,7 @@ pub(super) fn in_reads<T>(
 
 fn transmit(engine: KernelConfig, event: &SlotEvent) -> Vec<TimedStage> {
     let (slot, slot_config) = (&event.slot, &event.slot.slot_config);
-    let mut transmitter = Transmitter::new(engine, &slot_config, 0.04);
+    let mut transmitter = Transmitter::new(engine, slot_config, 0.04);
     let mut codec = slot_config.codec.build(engine);
     let block = vec![0x5a; slot_config.codec.block_bytes()];
     let mut symbols = vec![C32::ZERO; slot_config.codec.symbols()];

@@ -88,13 +88,13 @@ impl Arb {
                     len <= MAX_PIPED_SAMPLES,
                     "{name} is measured before any of it is sent, and a pipe may hold at most {MAX_PIPED_SAMPLES} samples; save it to a file, and use --repeat for an endless signal"
                 );
-                (spool.write_all(bytemuck::cast_slice(&block)))
+                (spool.write_all(bytemuck::cast_slice(block)))
                     .map_err(|cause| Error::writing("a temporary file", &cause))?;
             }
-            power.add(&block);
-            welch.add(&block);
-            peak_power = peak_power.max(vector::peak_power(level, &block));
-            largest = largest.max(largest_part(&block));
+            power.add(block);
+            welch.add(block);
+            peak_power = peak_power.max(vector::peak_power(level, block));
+            largest = largest.max(largest_part(block));
             done.store(len, Relaxed);
         }
         ensure!(len > 0, "{name} holds no samples");
@@ -112,7 +112,7 @@ impl Arb {
             level,
             store: spool.map_or(Store::File(recording, reader), Store::Spool),
             stop: stop.clone(),
-            held: block,
+            held: std::mem::take(block.only_mut()),
             taken: 0,
             stored: 0,
         };

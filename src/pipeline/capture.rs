@@ -85,7 +85,7 @@ impl Capture {
             }
             broken |= gap.is_some_and(|gap| gap.cause != Cause::Settling);
             if let Some(locator) = self.locator.as_mut().filter(|_| !broken) {
-                locator.add(&block);
+                locator.add(block);
             }
             if self.left == 0 {
                 continue;

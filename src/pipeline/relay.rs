@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::ring::{Consumer, Producer, ring};
 use super::thread_group::ThreadGroup;
-use crate::dsp::{C32, gap::Gap};
+use crate::dsp::gap::Gap;
 use crate::error::Result;
 use crate::io::recording::{Annotation, Writer};
 use crate::io::{Arrival, SampleBlock, Sink, Source};

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::dsp::{C32, gap::Gap};
+use crate::dsp::gap::Gap;
 use crate::error::Result;
 use crate::io::{Arrival, SampleBlock, Source};
 use crate::waveform::carrier::Carrier;

@@ -29,7 +29,7 @@ pub(crate) fn air(
         engine,
         slot_config,
         impairments,
-        [mean_power(&slot_config, None, 1); 2],
+        [mean_power(slot_config, None, 1); 2],
         slots,
         seed,
     )
@@ -46,7 +46,7 @@ pub(crate) fn amplified(
         amplifier: Some(amplifier),
         ..Impairments::default()
     };
-    let slots = BurstFormat::of(&slot_config).slots() as u64;
+    let slots = BurstFormat::of(slot_config).slots() as u64;
     let mut meter = PowerMeter::default();
     meter.add(&air_at(
         engine,
@@ -80,7 +80,7 @@ pub(crate) fn air_at(
         0
     };
     let mut samples = vec![C32::ZERO; wait];
-    sender.render(Transmitter::new(engine, &slot_config, power), &mut samples)?;
+    sender.render(Transmitter::new(engine, slot_config, power), &mut samples)?;
     let occupancy = slot_config.format.subcarriers() as f64 / carrier.fft() as f64;
     let input = Input {
         sample_rate: carrier.sample_rate(),

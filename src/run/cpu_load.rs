@@ -82,7 +82,7 @@ pub(crate) fn near_threshold(
     slot_config: &SlotConfig,
     slots: u64,
 ) -> Result<(f64, Vec<C32>)> {
-    let needed_db = snr_needed_db(&slot_config)
+    let needed_db = snr_needed_db(slot_config)
         .ok_or_else(|| invalid!("{} decodes at no SNR", slot_config.signal))?;
     let snr_db = needed_db + MARGIN_DB;
     let impairments = Impairments {

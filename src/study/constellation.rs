@@ -119,11 +119,11 @@ pub(crate) fn constellation(config: &ConstellationConfig) -> Result<Constellatio
         let modulations = modulations.iter().map(figures).collect();
         return Ok(ConstellationResult::Several { modulations });
     };
-    let figures = Figures::of(&modulation);
+    let figures = Figures::of(modulation);
     let labels = figures.symbols.chunks(modulation.label_symbols());
     let shaper = modulation.shaping().map(|shaping| shaping.shaper());
     Ok(ConstellationResult::One(Box::new(ConstellationDetails {
-        figures: ConstellationFigures::new(&modulation, &figures),
+        figures: ConstellationFigures::new(modulation, &figures),
         shaper: shaper.map(|shaper| ShaperFigures {
             bits: shaper.bits,
             amplitudes: BLOCK,

@@ -270,7 +270,7 @@ pub(crate) fn ser(
     };
     let stop = &context.stop;
     let mut result = config.calculate(context, channel, range, 0, |work, modulation, curve| {
-        let errors = ErrorRate::new(&modulation, channel, stop)?;
+        let errors = ErrorRate::new(modulation, channel, stop)?;
         let bits_db = power_to_db(modulation.entropy_per_symbol());
         work.each(&work.snrs_db, &mut curve.points, |snr_db| {
             let ser = errors.at(snr_db);
@@ -313,7 +313,7 @@ pub(crate) fn angle(
     })?;
     let range = [10.0, 2.5, 17.0];
     let result = config.calculate(context, channel, range, 0, |work, modulation, curve| {
-        let search = AngleSearch::new(&modulation, channel, &context.stop)?;
+        let search = AngleSearch::new(modulation, channel, &context.stop)?;
         let ended = work.each(&work.snrs_db, &mut curve.points, |db| Ok(search.best(db)));
         let mut note = |test: fn(&&BestAngle) -> bool, diagnosis: fn(_, _) -> _| {
             let points = curve.points.iter().filter(test);

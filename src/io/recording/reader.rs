@@ -109,7 +109,7 @@ impl Reader {
         );
         let pieces = |handle, plane| -> Result<Pieces> {
             Ok(Pieces::new(
-                Input::open(&layout, handle, open)?,
+                Input::open(layout, handle, open)?,
                 layout.plane(plane),
                 excerpt.start.saturating_mul(step as u64),
             ))

@@ -112,7 +112,7 @@ impl EffectiveSinrMap {
         format: SlotFormat,
         bursts: bool,
     ) -> Self {
-        let rows = table.rows.iter().cloned().filter(wanted);
+        let rows = table.rows.iter().filter(|&x| wanted(x)).cloned();
         let entries: Vec<McsEntry> =
             (rows.filter_map(|row| McsEntry::fit(level, row, format, bursts))).collect();
         Self {
@@ -142,7 +142,7 @@ impl EffectiveSinrMap {
             let place = (self.entries.iter())
                 .take_while(|other| other.codec.modulation != modulation.clone())
                 .count();
-            let curve = self.curves[place].get_or_init(|| BicmCurve::of(self.level, &modulation));
+            let curve = self.curves[place].get_or_init(|| BicmCurve::of(self.level, modulation));
             if summed.replace(place) != Some(place) {
                 let mut sum = 0.0;
                 self.sums.clear();

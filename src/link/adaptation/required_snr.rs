@@ -20,7 +20,7 @@ pub(crate) fn snr_needed_db(slot_config: &SlotConfig) -> Option<f64> {
         return Some(typical);
     }
     // The estimate is a little high for large constellations, whose bits are unequal.
-    let estimate = snr_for_code_db(Level::new(), &modulation, bits)?;
+    let estimate = snr_for_code_db(Level::new(), modulation, bits)?;
     Some(if modulation.shaping().is_some() {
         estimate
     } else {

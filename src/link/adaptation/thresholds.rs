@@ -103,7 +103,7 @@ pub(super) fn estimated_db(level: Level, codec: &CodecSpec) -> Option<f64> {
     let elements = codec.symbols() as f64 / scale;
     let square_db = from_sweeps(&square.to_string(), efficiency, elements, 1e3)?;
     let entropy = BicmCurve::of(level, &square).entropy(db_to_power(square_db) as f32);
-    let snr = BicmCurve::of(level, &modulation).snr(entropy / scale as f32);
+    let snr = BicmCurve::of(level, modulation).snr(entropy / scale as f32);
     Some(power_to_db(snr.into()))
 }
 

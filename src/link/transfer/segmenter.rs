@@ -146,7 +146,7 @@ impl Segmenter {
             "a payload of {len} bytes is too long; one transfer holds under {OFFSET_LIMIT}"
         );
         let slots = if slot_config.is_burst_framing() {
-            BurstFormat::of(&slot_config).slots()
+            BurstFormat::of(slot_config).slots()
         } else {
             1
         };

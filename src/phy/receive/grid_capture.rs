@@ -206,7 +206,7 @@ impl GridCapture {
         if let Some(other) = &beside {
             let (mut pattern, mut sealed) = (Vec::new(), Vec::new());
             block::pattern(other.transfer.id, other.offset, other.len, &mut pattern);
-            block::seal(&other, &pattern, &mut sealed);
+            block::seal(other, &pattern, &mut sealed);
             codec.load_beside(self.codecs.get(&other.slot_config.codec), &sealed);
         }
         if receiver.block_known

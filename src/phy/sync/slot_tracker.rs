@@ -110,7 +110,7 @@ impl SlotTracker {
         slot: &Slot,
         sent: f64,
     ) -> (Event, PilotObservation) {
-        let ((start, end), margin) = (self.span(&slot, sent), Self::margin(self.carrier));
+        let ((start, end), margin) = (self.span(slot, sent), Self::margin(self.carrier));
         let (origin, len) = (start - margin, (end - start + 2 * margin) as usize);
         // Looking no further than the slot keeps the result apart from what else has been read.
         let stream = SampleView {

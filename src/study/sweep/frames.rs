@@ -103,7 +103,7 @@ impl FrameFormat {
         );
         let len = labels * width;
         match code {
-            Code::None => Ok(Self::uncoded(&modulation, labels)),
+            Code::None => Ok(Self::uncoded(modulation, labels)),
             Code::Regular => {
                 let bits =
                     block_bits.unwrap_or((len as f64 * signal.code_rate.value()).round() as usize);
@@ -114,7 +114,7 @@ impl FrameFormat {
                 Ok(Self {
                     block_bits: bits,
                     coding: FrameCoding::Regular(Arc::new(RegularCode::new(len, bits))),
-                    ..Self::uncoded(&modulation, labels)
+                    ..Self::uncoded(modulation, labels)
                 })
             }
             Code::Nr => {

@@ -169,7 +169,7 @@ impl Link {
                 format.block_bits,
                 format.symbols()
             ),
-            remark: not_gray(&modulation)
+            remark: not_gray(modulation)
                 .filter(|_| modulation.user() == User::Far)
                 .map(|hint| format!("{name}: {hint}")),
             points: Vec::new(),
@@ -222,7 +222,7 @@ impl Link {
             );
         }
         if let Some(slot_config) = &self.slot_config {
-            return self.burst(&slot_config, snr_db, blocks, seed);
+            return self.burst(slot_config, snr_db, blocks, seed);
         }
         let link = match &mut worker.0 {
             Some(link) => link,

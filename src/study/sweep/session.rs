@@ -44,8 +44,8 @@ pub(super) fn run(
     let path = FeedbackPath::Simulated(channel.lag());
     let mut sender =
         Sender::new(Users::one((slot_config.clone(), payload)))?.with_policy(policy.clone(), path);
-    let mut transmitter = Transmitter::new(engine, &slot_config, setup.power);
-    let mut receiver = StreamReceiver::new(engine, &Framing::of(&slot_config, transfer));
+    let mut transmitter = Transmitter::new(engine, slot_config, setup.power);
+    let mut receiver = StreamReceiver::new(engine, &Framing::of(slot_config, transfer));
     let mut harq = HarqReceiver::new(engine, MAX_BYTES);
     let mut reassembler = Reassembler::new(LengthLimit::ANY, true, None);
 

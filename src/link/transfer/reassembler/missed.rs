@@ -38,7 +38,7 @@ impl Reassembler {
             self.stats.slot_config = Some(header.slot_config.clone());
         }
         if changed || before.is_none() {
-            self.mcs = self.cqi.as_ref().and_then(|cqi| cqi.table.mcs_of(&signal));
+            self.mcs = self.cqi.as_ref().and_then(|cqi| cqi.table.mcs_of(signal));
         }
         // If the signal changed on the way, this counts the fewest blocks that can have been lost.
         let larger = before.as_ref().filter(|before| {
