@@ -85,7 +85,7 @@ pub(super) fn demap_seconds(
     let (received, mut steps) = (DemapInput::plain(symbols, &sinr), Vec::new());
     let seconds = best_time(|| {
         if !(engine.takes_i8()
-            && constellation.demap_steps(engine.level, received, black_box(&mut steps)))
+            && constellation.demap_i8(engine.level, received, black_box(&mut steps)))
         {
             constellation.demap(
                 engine.level,

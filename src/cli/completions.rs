@@ -15,10 +15,10 @@ pub(super) struct Completions {
 
 impl Completions {
     pub(super) fn run(self) -> Report {
-        let (mut report, mut bytes) = (Report::default(), Vec::new());
+        let mut bytes = Vec::new();
         clap_complete::generate(self.shell, &mut Arguments::command(), "qamlink", &mut bytes);
         let script = String::from_utf8_lossy(&bytes);
-        report.keys(json!({ "script": script }));
+        let mut report = Report::of(&json!({ "script": script }));
         report.text(script.trim_end().to_owned());
         report
     }

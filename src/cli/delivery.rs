@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::output::OutputOptions;
 use crate::display::terminal::{printable, printable_lines, say};
@@ -20,11 +20,7 @@ struct Delivery<'a> {
     files: Vec<Arc<AtomicFile>>,
     /// The one of those that `--report` names.
     report: Option<Arc<AtomicFile>>,
-    keys: Value,
-    lines: Vec<String>,
-    hints: Vec<String>,
-    lost: bool,
-    stdout_taken: bool,
+    document: Report,
     printed: bool,
 }
 
@@ -37,34 +33,30 @@ impl Report {
         file: Option<Arc<AtomicFile>>,
         words: &[OsString],
     ) -> Result<u8> {
-        let (failure, mut hints) = (self.failure.take(), std::mem::take(&mut self.hints));
+        let failure = self.failure.take();
         let interrupted = context.stop.requested() && failure.is_none();
         if interrupted {
-            hints.insert(0, "The run was interrupted.".to_owned());
+            self.hints.insert(0, "The run was interrupted.".to_owned());
         }
-        self.keys(json!({
-            "hints": hints,
-            "interrupted": interrupted,
-            "error": null,
-            "old_file": null,
-            "partial_recording": null,
-            "version": env!("CARGO_PKG_VERSION"),
-            "command_line": words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>(),
-            "seed": self.seed,
-        }));
-        let files = file.iter().cloned().chain(self.copy.take()).collect();
-        let (lost, stdout_taken) = (self.lost, self.stdout_taken);
-        let (keys, lines) = self.into_parts();
+        let words = Vec::from_iter(words.iter().map(|word| word.to_string_lossy()));
+        for (key, value) in [
+            ("hints", Value::Null),
+            ("interrupted", interrupted.into()),
+            ("error", Value::Null),
+            ("old_file", Value::Null),
+            ("partial_recording", Value::Null),
+            ("version", env!("CARGO_PKG_VERSION").into()),
+            ("command_line", words.into()),
+            ("seed", self.seed.into()),
+        ] {
+            self.json[key] = value;
+        }
         let mut delivery = Delivery {
             context,
             options,
-            files,
+            files: file.iter().cloned().chain(self.copy.take()).collect(),
             report: file,
-            keys: Value::Object(keys),
-            lines,
-            hints,
-            lost,
-            stdout_taken,
+            document: self,
             printed: false,
         };
         (failure.map_or_else(|| delivery.succeed(), Err)).inspect_err(|error| delivery.fail(error))
@@ -78,7 +70,7 @@ impl Delivery<'_> {
         (self.files.iter()).for_each(|file| file.holds(Content::Whole));
         let plan = outputs.plan()?;
         // Status 0 would pass the old recording off as this run's.
-        self.lost |= plan.lacks_recording;
+        self.document.lost |= plan.lacks_recording;
         let mut notes = Vec::new();
         for name in plan.unreplaced.iter().map(|name| name.display()) {
             notes.push(format!(
@@ -86,7 +78,7 @@ impl Delivery<'_> {
             ));
         }
         if let Some(kept) = plan.kept.as_ref().map(|kept| kept.name().display()) {
-            self.keys["old_file"] = kept.to_string().into();
+            self.document.json["old_file"] = kept.to_string().into();
             notes.push(format!(
                 "The payload is incomplete, so {kept} keeps the file that it replaced."
             ));
@@ -94,15 +86,16 @@ impl Delivery<'_> {
         let json = self.json(&notes);
         (self.files.iter()).try_for_each(|file| file.write(json.as_bytes()))?;
         self.print(&json, &notes)?;
-        outputs.publish(&plan).map(|()| self.lost.into())
+        outputs.publish(&plan).map(|()| self.document.lost.into())
     }
 
     /// Nothing that goes wrong here matters as much as `error`.
     fn fail(&mut self, error: &Error) {
         let (outputs, mut notes) = (&self.context.outputs, Vec::new());
-        (self.keys["error"], self.keys["old_file"]) = (error.to_string().into(), Value::Null);
+        (self.document.json["error"], self.document.json["old_file"]) =
+            (error.to_string().into(), Value::Null);
         for key in ["passed", "complete"] {
-            if let Some(value) = self.keys.get_mut(key) {
+            if let Some(value) = self.document.json.get_mut(key) {
                 *value = false.into();
             }
         }
@@ -111,7 +104,7 @@ impl Delivery<'_> {
         }
         if let Some([old, new]) = outputs.partial_recording() {
             let (old, new) = (old.display(), new.display());
-            self.keys["partial_recording"] = new.to_string().into();
+            self.document.json["partial_recording"] = new.to_string().into();
             notes.push(format!(
                 "The run failed, so {old} stays as it was, and {new} has the new samples."
             ));
@@ -130,7 +123,7 @@ impl Delivery<'_> {
             ));
         }
         outputs.salvage();
-        self.lost |= !notes.is_empty();
+        self.document.lost |= !notes.is_empty();
         if self.printed || self.print(&json, &notes).is_err() {
             notes.iter().for_each(|note| say(note));
         }
@@ -138,24 +131,24 @@ impl Delivery<'_> {
 
     /// With `notes` after its hints.
     fn json(&mut self, notes: &[String]) -> String {
-        self.keys["hints"] = [&self.hints, notes].concat().into();
-        json_line(&self.keys)
+        self.document.json["hints"] = [&self.document.hints, notes].concat().into();
+        json_line(&self.document.json)
     }
 
     fn print(&mut self, json: &str, notes: &[String]) -> Result<()> {
         let options = self.options;
-        let hints = (self.hints.iter().chain(notes))
+        let hints = (self.document.hints.iter().chain(notes))
             .map(|hint| format!("{:<10}{}\n", "Note", printable(hint)));
         let text: String = match (options.json, options.quiet()) {
             (true, _) => json.to_owned(),
-            (false, true) => hints.filter(|_| self.lost).collect(),
-            (false, false) => (self.lines.iter())
+            (false, true) => hints.filter(|_| self.document.lost).collect(),
+            (false, false) => (self.document.lines.iter())
                 .map(|line| printable_lines(line) + "\n")
                 .chain(hints)
                 .collect(),
         };
         self.printed = true;
-        if self.stdout_taken || (options.quiet() && !options.json) {
+        if self.document.stdout_taken || (options.quiet() && !options.json) {
             (io::stderr().write_all(text.as_bytes()))
                 .map_err(|cause| Error::writing("standard error", &cause))
         } else {

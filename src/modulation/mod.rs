@@ -136,7 +136,7 @@ pub(crate) trait Constellation: Send {
 
     /// Sets `planes` to the fast metric's LLRs in the fast decoder's steps, if there is a quick way
     /// to those. Returns whether there was.
-    fn demap_steps(
+    fn demap_i8(
         &mut self,
         _level: Level,
         _received: DemapInput<'_>,

@@ -105,12 +105,7 @@ impl Constellation for Qam {
         dispatch!(level, simd => self.max_log(simd, received, planes));
     }
 
-    fn demap_steps(
-        &mut self,
-        level: Level,
-        received: DemapInput<'_>,
-        planes: &mut Vec<i8>,
-    ) -> bool {
+    fn demap_i8(&mut self, level: Level, received: DemapInput<'_>, planes: &mut Vec<i8>) -> bool {
         let suits = self.axis_bits == 1 || received.suits_max_log(self.min_distance_squared());
         let quick = suits && self.axis_bits <= MAX_AXIS_BITS;
         if quick {

@@ -137,14 +137,9 @@ impl Constellation for Shaped {
             .demap(level, metric, self.prior.join(level, received), planes);
     }
 
-    fn demap_steps(
-        &mut self,
-        level: Level,
-        received: DemapInput<'_>,
-        planes: &mut Vec<i8>,
-    ) -> bool {
+    fn demap_i8(&mut self, level: Level, received: DemapInput<'_>, planes: &mut Vec<i8>) -> bool {
         self.qam
-            .demap_steps(level, self.prior.join(level, received), planes)
+            .demap_i8(level, self.prior.join(level, received), planes)
     }
 
     fn decide(&self, level: Level, symbols: &mut [C32]) {

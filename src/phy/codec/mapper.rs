@@ -133,7 +133,7 @@ impl Mapper {
 
     /// The same in 8 bits, if they are `allowed` and the constellation has such a demapper.
     pub(super) fn demap_i8(&mut self, input: DemapInput<'_>, allowed: bool) -> Llrs<'_> {
-        if allowed && (self.constellation).demap_steps(self.engine.level, input, &mut self.steps) {
+        if allowed && (self.constellation).demap_i8(self.engine.level, input, &mut self.steps) {
             Llrs::I8(&self.steps)
         } else {
             Llrs::Nats(self.demap(input))
