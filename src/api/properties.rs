@@ -107,7 +107,7 @@ proptest! {
         let start = (place * received.len() as f64) as usize;
         let part = start..received.len().min(start + (share * received.len() as f64) as usize);
         let format = BurstFormat::new(link.carrier.0);
-        let burst = 2 * format.lead_len() + (format.slots() + 1) * link.carrier.0.slot_len(0);
+        let burst = 2 * format.prefix_len() + (format.slots() + 1) * link.carrier.0.slot_len(0);
         let burst_bytes = format.slots() * link.transmitter.block_bytes();
         let safe_bytes = start / burst * burst_bytes;
         let shortest = format.slots() * link.carrier.0.slot_len(1).min(link.carrier.0.slot_len(0));

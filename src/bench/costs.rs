@@ -53,7 +53,7 @@ pub(crate) fn cost(engine: KernelConfig, modulation: &Modulation) -> Result<Cost
         demap_seconds: demap(engine, &slot_config, snr_db),
         transmit_seconds: transmit_seconds(engine, &event.slot),
         receive_seconds: best_time(|| {
-            receiver.receive(&event.slot, streams, &event.lock, &mut outcome)
+            receiver.receive(&event.slot, streams, &event.sync, &mut outcome)
         }),
     })
 }

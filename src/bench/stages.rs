@@ -202,9 +202,9 @@ fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<Tim
         origin: 0,
         samples: stream,
     });
-    let (slot_config, lock, mut layout) = (
+    let (slot_config, sync, mut layout) = (
         event.slot.slot_config.clone(),
-        &event.lock,
+        &event.sync,
         GridLayout::default(),
     );
     let mut equaliser = OfdmReceiver::new(
@@ -215,8 +215,8 @@ fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<Tim
     let equalise = |event: &SlotEvent| {
         let mut received = Equalised::default();
         layout.set_slot(&slot_config.format, event.slot.number);
-        equaliser.estimate(streams, &event.lock, &layout);
-        equaliser.equalise(streams, &event.lock, &layout, &mut received);
+        equaliser.estimate(streams, &event.sync, &layout);
+        equaliser.equalise(streams, &event.sync, &layout, &mut received);
         received
     };
     let all: Vec<Equalised> = slots.iter().map(equalise).collect();
@@ -235,14 +235,14 @@ fn receive(engine: KernelConfig, stream: &[C32], slots: &[SlotEvent]) -> Vec<Tim
         }),
         burst_stage("slot", false, || {
             for event in slots {
-                receiver.receive(&event.slot, streams, &event.lock, &mut outcome);
+                receiver.receive(&event.slot, streams, &event.sync, &mut outcome);
             }
         }),
         stage("estimate", true, || {
-            _ = black_box(equaliser.estimate(streams, lock, &layout))
+            _ = black_box(equaliser.estimate(streams, sync, &layout))
         }),
         stage("FFT and equalise", true, || {
-            equaliser.equalise(streams, lock, &layout, &mut received)
+            equaliser.equalise(streams, sync, &layout, &mut received)
         }),
         burst_stage("demap and decode", true, || {
             all.iter()

@@ -68,7 +68,7 @@ impl GridChannel {
         )?;
         let rate = carrier.sample_rate();
         let fft = carrier.fft() as f64;
-        let prefix = carrier.prefix() as f64;
+        let prefix = carrier.cyclic_prefix() as f64;
         let profile = Fader::profile(fading, rate)?;
         let longest = profile.longest_s() * rate;
         let early = ((prefix - longest) / 2.0).max(EARLY * prefix);
@@ -189,7 +189,10 @@ impl GridChannel {
                 .chunks_exact_mut(width)
                 .for_each(|row| row.copy_from_slice(first));
         }
-        for (slot, rows) in response.chunks_mut(self.format.elements()).enumerate() {
+        for (slot, rows) in response
+            .chunks_mut(self.format.resource_elements())
+            .enumerate()
+        {
             let middle = self.enter(slot) + carrier.fft() as f64 / 2.0 - self.early;
             for (symbol, row) in self.layout.data.iter().zip(rows.chunks_exact_mut(width)) {
                 at(
@@ -204,9 +207,12 @@ impl GridChannel {
     /// The stream's end goes before its start too, so that the first symbol has a neighbour.
     fn modulate(&mut self, rows: &[C32]) -> Vec<C32> {
         let (mut stream, mut elements) = (vec![C32::ZERO; self.lead], rows.iter().copied().cycle());
-        for slot in 0..rows.len().div_ceil(self.format.elements()) {
+        for slot in 0..rows.len().div_ceil(self.format.resource_elements()) {
             let start = self.enter(slot) as usize;
-            let mut data: Vec<C32> = elements.by_ref().take(self.format.elements()).collect();
+            let mut data: Vec<C32> = elements
+                .by_ref()
+                .take(self.format.resource_elements())
+                .collect();
             stream.resize(start + self.layout.len, C32::ZERO);
             self.modulator
                 .modulate(&self.layout, &mut data, 1.0, &mut stream[start..]);
@@ -237,9 +243,9 @@ impl GridChannel {
             samples: &samples,
         };
         let mut received = vec![C32::ZERO; width];
-        for (slot, rows) in rows.chunks_mut(self.format.elements()).enumerate() {
+        for (slot, rows) in rows.chunks_mut(self.format.resource_elements()).enumerate() {
             let sync = SyncEstimate {
-                centre: carrier.prefix() as f64 / 2.0 - self.early,
+                centre: carrier.cyclic_prefix() as f64 / 2.0 - self.early,
                 ..SyncEstimate::at(self.enter(slot), 0.0)
             };
             for (symbol, row) in self.layout.data.iter().zip(rows.chunks_exact_mut(width)) {

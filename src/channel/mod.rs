@@ -69,7 +69,7 @@ pub(crate) struct Input {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Lag {
     /// The delay of the last path.
-    pub(crate) echo: u64,
+    pub(crate) last_path: u64,
     /// The most that waits inside for more input.
     pub(crate) held: u64,
     /// Input samples for each of the output.
@@ -161,9 +161,9 @@ impl Channel {
     }
 
     pub(crate) fn lag(&self) -> Lag {
-        let (echo, held) = self.fader.as_ref().map_or((0, 0), Fader::lag);
+        let (last_path, held) = self.fader.as_ref().map_or((0, 0), Fader::lag);
         Lag {
-            echo: echo as u64,
+            last_path: last_path as u64,
             held: (held + self.clock.span()) as u64,
             step: self.clock.step,
         }

@@ -92,7 +92,7 @@ fn send(header: &Header, stream: &mut Vec<C32>) {
     let engine = KernelConfig::new(Level::new(), DecoderKind::Fast);
     let mut transmitter = Transmitter::new(engine, &header.slot_config, 0.1);
     let mut samples = Vec::new();
-    transmitter.lead(&headers, &mut samples);
+    transmitter.burst_prefix(&headers, &mut samples);
     stream.extend_from_slice(&samples);
     for index in 0..header.slots.min(MAX_SLOTS) {
         let (slots, mut payloads) = (

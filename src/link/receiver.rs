@@ -55,7 +55,7 @@ impl SlotDecoder {
     ) -> (&mut SlotReceiver, Streams<'_>) {
         let streams = self.samples.map(SampleBuffer::stretch);
         self.receiver
-            .receive(&event.slot, streams, &event.lock, result);
+            .receive(&event.slot, streams, &event.sync, result);
         (&mut self.receiver, streams)
     }
 }

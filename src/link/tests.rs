@@ -71,14 +71,14 @@ fn nacked_neighbours_are_retransmitted_together_in_nrs_rv_sequence() {
         (burst > 0 || block != 9).then_some((!(3..=4).contains(&block), 10.0))
     });
     let gist = |header: &Header| {
-        let version = header.slot_config.codec.room().redundancy_version;
-        let attempt = header.slot_config.attempt;
+        let version = header.slot_config.codec.rate_match().redundancy_version;
+        let harq = header.slot_config.harq;
         (
             header.offset / size,
             header.slots,
             version,
-            attempt.again,
-            attempt.more,
+            harq.retransmission,
+            harq.may_repeat,
         )
     };
     assert_eq!(

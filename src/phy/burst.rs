@@ -54,11 +54,11 @@ impl BurstFormat {
     }
 
     /// Samples of preamble and headers.
-    pub(crate) fn lead_len(self) -> usize {
+    pub(crate) fn prefix_len(self) -> usize {
         self.preamble_len()
             + self.headers
                 * (self.data_symbols + self.pilot_symbols)
-                * (self.carrier.fft() + self.carrier.prefix())
+                * (self.carrier.fft() + self.carrier.cyclic_prefix())
     }
 
     /// Slots in a full burst: 10 ms, or enough that preamble and header take under 5% of the
@@ -71,7 +71,7 @@ impl BurstFormat {
             4
         };
         let mut slots = 10 * self.carrier.slots_per_ms();
-        while self.carrier.slot_start(slots) <= (data_per_overhead * self.lead_len()) as u64 {
+        while self.carrier.slot_start(slots) <= (data_per_overhead * self.prefix_len()) as u64 {
             slots += 1;
         }
         slots as usize
@@ -117,8 +117,8 @@ mod tests {
                 headers,
                 ..BurstFormat::new(carrier)
             };
-            let share = format.lead_len() as f64
-                / (format.lead_len() as u64 + carrier.slot_start(format.slots() as u64)) as f64;
+            let share = format.prefix_len() as f64
+                / (format.prefix_len() as u64 + carrier.slot_start(format.slots() as u64)) as f64;
             assert!(
                 share < if scs * prb >= 720 { 0.05 } else { 0.2 },
                 "{carrier}"
@@ -126,7 +126,7 @@ mod tests {
             assert!(format.slots() < 256, "{carrier}");
             assert_eq!(
                 format.preamble_len() + headers * format.header_layout().len,
-                format.lead_len()
+                format.prefix_len()
             );
         }
         assert_eq!(BurstFormat::new(Carrier::DEFAULT).slots(), 20);

@@ -90,19 +90,19 @@ impl Header {
         let SlotConfig {
             signal,
             codec,
-            attempt,
+            harq,
             ..
         } = &self.slot_config;
         let (family, parameters) = signal.modulation.to_header();
         let fields: [u64; FIELD_BITS.len()] = [
             VERSION,
             0,
-            attempt.again.into(),
-            attempt.more.into(),
+            harq.retransmission.into(),
+            harq.may_repeat.into(),
             (signal.waveform == Waveform::CpOfdm).into(),
             signal.dmrs_additional as u64,
             self.slots as u64,
-            codec.room().redundancy_version.into(),
+            codec.rate_match().redundancy_version.into(),
             self.transfer.pattern.into(),
             family.into(),
             parameters.into(),
@@ -183,9 +183,9 @@ impl Header {
         let mut slot_config =
             SlotConfig::announced(carrier, &signal, Some(block_bytes as usize), rv as u8)
                 .map_err(|_| Unknown::Format)?;
-        slot_config.attempt = HarqFlags {
-            again: again == 1,
-            more: more == 1,
+        slot_config.harq = HarqFlags {
+            retransmission: again == 1,
+            may_repeat: more == 1,
         };
         let transfer = Transfer {
             id: id as u32,
@@ -213,7 +213,7 @@ mod tests {
 
     fn example() -> Header {
         let mut slot_config = crate::phy::tests::slot_config(24, "cross12", "1/2");
-        slot_config.attempt.more = true;
+        slot_config.harq.may_repeat = true;
         let transfer = Transfer {
             id: 0xdead_beef,
             pattern: true,

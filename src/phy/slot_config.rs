@@ -97,9 +97,9 @@ enum Size {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct HarqFlags {
     /// It has been sent before.
-    pub(crate) again: bool,
+    pub(crate) retransmission: bool,
     /// It will be sent again if it fails.
-    pub(crate) more: bool,
+    pub(crate) may_repeat: bool,
 }
 
 /// One user's signal on a carrier, checked and worked out.
@@ -110,7 +110,7 @@ pub(crate) struct SlotConfig {
     pub(crate) codec: CodecSpec,
     /// The number of the first slot in NR framing; `None` in burst framing.
     pub(crate) first_nr_slot: Option<u64>,
-    pub(crate) attempt: HarqFlags,
+    pub(crate) harq: HarqFlags,
 }
 
 impl SlotConfig {
@@ -130,10 +130,13 @@ impl SlotConfig {
     /// For sending its block again. That keeps its size, and its code rate still chooses the graph.
     /// A shaped block has no other redundancy version, and no other block can become shaped.
     pub(crate) fn resent(&self, modulation: &Modulation, version: u8, more: bool) -> Result<Self> {
-        let attempt = HarqFlags { again: true, more };
+        let harq = HarqFlags {
+            retransmission: true,
+            may_repeat: more,
+        };
         if self.signal.modulation.shaping().is_some() {
             return Ok(Self {
-                attempt,
+                harq,
                 ..self.clone()
             });
         }
@@ -147,7 +150,7 @@ impl SlotConfig {
         let bytes = Some(self.codec.block_bytes());
         Ok(Self {
             format: self.format,
-            attempt,
+            harq,
             ..Self::announced(self.carrier(), &signal, bytes, version)?
         })
     }
@@ -251,7 +254,7 @@ impl SlotConfig {
             format.elements_per_prb(),
             modulation.bits_per_symbol(),
         ) / 8;
-        let in_slot = format.elements() / modulation.label_symbols();
+        let in_slot = format.resource_elements() / modulation.label_symbols();
         let (bytes, labels) = match size {
             Size::Default => (default_size, in_slot),
             Size::Announced(bytes) => (bytes, in_slot),
@@ -276,7 +279,7 @@ impl SlotConfig {
                     c_init,
                 },
                 first_nr_slot: None,
-                attempt: HarqFlags::default(),
+                harq: HarqFlags::default(),
             }
         };
         let Some(shaping) = modulation.shaping() else {

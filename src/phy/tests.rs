@@ -75,7 +75,7 @@ fn two_users_have_one_preamble_and_then_a_header_each() {
     ]
     .map(|headers| {
         let mut samples = Vec::new();
-        Transmitter::new(engine(), &far.slot_config, 0.1).lead(&headers, &mut samples);
+        Transmitter::new(engine(), &far.slot_config, 0.1).burst_prefix(&headers, &mut samples);
         samples
     });
     // Only the second header's edge differs, since it follows another symbol.
@@ -92,7 +92,7 @@ fn preamble_and_header_have_the_datas_power_and_no_higher_peaks_than_qpsk() {
         let (mut leads, mut slots, mut piece) = (Vec::new(), Vec::new(), Vec::new());
         for id in 0..60 {
             let header = header(&slot_config, id);
-            transmitter.lead(&Users::one(header.clone()), &mut piece);
+            transmitter.burst_prefix(&Users::one(header.clone()), &mut piece);
             leads.extend_from_slice(&piece);
             for slot in (0..3).map(|index| header.slot(index)) {
                 transmitter.slot(
@@ -120,7 +120,7 @@ fn two_antennas_have_their_own_dc_offsets_and_their_snrs_add() {
     let header = header(&slot_config(24, "qam16", "1/2"), 1);
     let mut transmitter = Transmitter::new(engine(), &header.slot_config, 0.1);
     let (mut sent, mut piece) = (Vec::new(), Vec::new());
-    transmitter.lead(&Users::one(header.clone()), &mut sent);
+    transmitter.burst_prefix(&Users::one(header.clone()), &mut sent);
     let payloads = [random_bytes(1, header.slot(0).len), Vec::new()];
     transmitter.slot(&Users::one(header.slot(0)), &payloads, &mut piece);
     sent.extend(piece);
@@ -139,10 +139,10 @@ fn two_antennas_have_their_own_dc_offsets_and_their_snrs_add() {
             panic!("{second:?}")
         };
         for (antenna, (.., dc)) in paths[..antennas].iter().enumerate() {
-            assert!((event.lock.front_end[antenna].impairments().0 - dc).norm() < 0.01);
+            assert!((event.sync.front_end[antenna].impairments().0 - dc).norm() < 0.01);
         }
         let streams = samples.map(SampleBuffer::stretch);
-        SlotReceiver::new(engine()).receive(&event.slot, streams, &event.lock, &mut result);
+        SlotReceiver::new(engine()).receive(&event.slot, streams, &event.sync, &mut result);
         assert!(result.good && result.payload == payloads[0]);
         result.error_vectors.energy
     });

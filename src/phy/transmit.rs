@@ -83,7 +83,7 @@ impl Transmitter {
     }
 
     /// Sets `out` to the preamble and the headers.
-    pub(crate) fn lead(&mut self, headers: &Users<Header>, out: &mut Vec<C32>) {
+    pub(crate) fn burst_prefix(&mut self, headers: &Users<Header>, out: &mut Vec<C32>) {
         let BurstPrefix {
             preamble,
             layout,

@@ -75,7 +75,7 @@ pub(crate) fn air_at(
         .map(|other| (other, Payload::Beside { seed }));
     let sender = Sender::new(Users::paired(slot_config.user(), own, other))?;
     let wait = if slot_config.is_burst_framing() {
-        Random::seed_from_u64(seed).random_range(0..2 * BurstFormat::new(carrier).lead_len())
+        Random::seed_from_u64(seed).random_range(0..2 * BurstFormat::new(carrier).prefix_len())
     } else {
         0
     };

@@ -337,7 +337,7 @@ impl<'a> Link<'a> {
             // A pipe that pauses has more bursts than its blocks need.
             let format = BurstFormat::of(slot_config);
             let more = tally.bursts[user].saturating_sub(blocks.div_ceil(format.slots() as u64));
-            samples_of(slot_config, blocks) + more * format.lead_len() as u64
+            samples_of(slot_config, blocks) + more * format.prefix_len() as u64
         };
         Sent {
             blocks,

@@ -161,7 +161,7 @@ impl Carrier {
     }
 
     /// The normal cyclic prefix, in samples.
-    pub(crate) fn prefix(self) -> usize {
+    pub(crate) fn cyclic_prefix(self) -> usize {
         9 * self.fft / 128
     }
 
@@ -175,10 +175,10 @@ impl Carrier {
 
     /// The cyclic prefix of one symbol; the first of each half millisecond is longer (38.211
     /// 5.3.1).
-    pub(crate) fn prefix_of(self, slot: u64, symbol: usize) -> usize {
+    pub(crate) fn cyclic_prefix_of(self, slot: u64, symbol: usize) -> usize {
         let h = self.scs_khz / 15;
         let in_subframe = (slot % h as u64) as usize * SYMBOLS_PER_SLOT + symbol;
-        self.prefix()
+        self.cyclic_prefix()
             + if in_subframe.is_multiple_of(7 * h) {
                 h * self.fft / 128
             } else {
@@ -188,7 +188,7 @@ impl Carrier {
 
     pub(crate) fn slot_len(self, slot: u64) -> usize {
         (0..SYMBOLS_PER_SLOT)
-            .map(|symbol| self.prefix_of(slot, symbol) + self.fft)
+            .map(|symbol| self.cyclic_prefix_of(slot, symbol) + self.fft)
             .sum()
     }
 

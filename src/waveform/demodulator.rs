@@ -174,7 +174,7 @@ impl Demodulator {
 
     /// The most that [`Self::demodulate`] reads outside a layout, in samples.
     pub(crate) fn margin(carrier: Carrier) -> usize {
-        carrier.prefix() + REACH + GROUP + 4
+        carrier.cyclic_prefix() + REACH + GROUP + 4
     }
 
     /// Writes the subcarriers of one symbol to `row`, at the amplitude they have in the stream.
@@ -202,7 +202,7 @@ impl Demodulator {
         let (size, sync) = (self.bins.len(), stream.sync);
         // The window opens in the middle of what WOLA leaves of the middle path's cyclic prefix,
         // as far as it can be from both the symbol before and the symbol after.
-        let clean = self.carrier.prefix() as f64 - taper_len(self.carrier, layout.windowed);
+        let clean = self.carrier.cyclic_prefix() as f64 - taper_len(self.carrier, layout.windowed);
         let early = clean / 2.0 - sync.centre;
         let position = sync.start + (symbol.body as f64 - early) * sync.step;
         let late = self.window(stream, position);

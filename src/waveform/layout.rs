@@ -64,7 +64,7 @@ impl SlotFormat {
     }
 
     /// Data resource elements in a slot.
-    pub(crate) fn elements(&self) -> usize {
+    pub(crate) fn resource_elements(&self) -> usize {
         self.elements_per_prb() * self.prb
     }
 }
@@ -108,8 +108,8 @@ impl GridLayout {
         let total = data + pilots;
         for index in 0..total {
             let symbol = Symbol {
-                body: layout.len + carrier.prefix(),
-                prefix: carrier.prefix(),
+                body: layout.len + carrier.cyclic_prefix(),
+                prefix: carrier.cyclic_prefix(),
                 phase: 0.0,
             };
             let next_pilot = (2 * layout.pilots.len() + 1) * total / (2 * pilots);
@@ -131,7 +131,7 @@ impl GridLayout {
         let in_frame = (slot % (10 * carrier.slots_per_ms())) as u32;
         let in_subframe = carrier.slot_start(slot % carrier.slots_per_ms()) as usize;
         for index in 0..SYMBOLS_PER_SLOT {
-            let prefix = carrier.prefix_of(slot, index);
+            let prefix = carrier.cyclic_prefix_of(slot, index);
             let body = self.len + prefix;
             self.len = body + carrier.fft();
             let seconds = (in_subframe + body) as f64 / carrier.sample_rate();

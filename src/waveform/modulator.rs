@@ -99,7 +99,7 @@ mod tests {
             };
             let mut layout = GridLayout::default();
             layout.set_slot(&format, 6);
-            let data = noise(1, format.elements());
+            let data = noise(1, format.resource_elements());
             let mut out = vec![C32::ONE; layout.len];
             Modulator::new(Level::new(), carrier, layout.width).modulate(
                 &layout,

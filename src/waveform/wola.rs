@@ -12,7 +12,7 @@ use crate::dsp::C32;
 /// The length of an overlap, in samples.
 pub(super) fn taper_len(carrier: Carrier, windowed: bool) -> f64 {
     if windowed {
-        carrier.prefix() as f64 / 4.0
+        carrier.cyclic_prefix() as f64 / 4.0
     } else {
         0.0
     }
@@ -76,7 +76,7 @@ mod tests {
         let mut plain = vec![C32::ZERO; layout.len];
         Modulator::new(Level::new(), format.carrier, layout.width).modulate(
             &layout,
-            &mut noise(1, format.elements()),
+            &mut noise(1, format.resource_elements()),
             1.0,
             &mut plain,
         );

@@ -46,7 +46,7 @@ impl BurstLog {
 
     pub(crate) fn add(&self, BurstEvent { header, start, .. }: &BurstEvent) {
         let (slot_config, slots) = (&header.slot_config, header.slots as u64);
-        let len = BurstFormat::of(slot_config).lead_len() as u64
+        let len = BurstFormat::of(slot_config).prefix_len() as u64
             + slot_config.carrier().slot_start(slots);
         let [start, end] = [*start, start + len as f64].map(|position| position.round() as u64);
         let mut bursts = self.lock();

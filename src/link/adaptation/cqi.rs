@@ -71,7 +71,8 @@ impl CqiMeter {
     /// The most SNR that a slot can be credited with. A block that fails by itself cannot have had much
     /// more than its threshold, and if its data is unknown nothing else shows distortion.
     fn ceiling_db(&mut self, slot_config: &SlotConfig, blind: bool) -> Option<f64> {
-        let alone = !slot_config.attempt.again && slot_config.signal.modulation.other_bits() == 0;
+        let alone =
+            !slot_config.harq.retransmission && slot_config.signal.modulation.other_bits() == 0;
         // A PUSCH slot also fails when the receiver is told the wrong signal.
         if !(blind && alone && slot_config.is_burst_framing()) {
             return None;
@@ -89,7 +90,7 @@ impl CqiMeter {
 
     pub(crate) fn add(&mut self, slot: &Slot, post_eq_sinr: &PostEqSinr) {
         let format = slot.slot_config.format;
-        let period = format.elements().div_ceil(AMPLE_ELEMENTS) as u64;
+        let period = format.resource_elements().div_ceil(AMPLE_ELEMENTS) as u64;
         if self.slots > 0 && !slot.number.is_multiple_of(period) || self.slots == u32::MAX {
             return;
         }

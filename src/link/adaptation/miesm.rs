@@ -85,7 +85,7 @@ impl McsEntry {
     /// approximation for a Gaussian channel (Polyanskiy, Poor and Verdú).
     pub(super) fn waterfall_db(&self) -> f64 {
         let snr = db_to_power(self.snr_db);
-        let symbols = self.codec.symbols() / self.codec.segments();
+        let symbols = self.codec.symbols() / self.codec.code_blocks();
         WATERFALL_WIDENING * power_to_db(1.0 + ((snr + 2.0) / (snr * symbols as f64)).sqrt())
     }
 }
@@ -152,7 +152,7 @@ impl EffectiveSinrMap {
                     sum
                 }));
             }
-            let parts = entry.codec.segments().min(snrs.len());
+            let parts = entry.codec.code_blocks().min(snrs.len());
             let mean = |part: usize| {
                 let [from, to] = [part, part + 1].map(|part| part * snrs.len() / parts);
                 (self.sums[to] - self.sums[from]) / (to - from) as f64

@@ -142,7 +142,7 @@ impl HarqProcesses {
 
     /// The samples that a simulated receiver needs before it has finished with a burst.
     fn needed(&self, burst: &InFlightBurst, lag: Lag) -> u64 {
-        burst.times[1] + lag.echo + Synchroniser::lookahead(self.carrier)
+        burst.times[1] + lag.last_path + Synchroniser::lookahead(self.carrier)
     }
 
     /// Before any of it is sent, as an ACK of its first slot can come before its last has gone.

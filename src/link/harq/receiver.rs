@@ -75,8 +75,8 @@ impl HarqReceiver {
 
     /// Gives up on blocks whose last transmission must have been missed.
     pub(crate) fn burst(&mut self, header: &Header) {
-        let HarqFlags { again, more } = header.slot_config.attempt;
-        if again || !more {
+        let harq = header.slot_config.harq;
+        if harq.retransmission || !harq.may_repeat {
             return;
         }
         self.recent.push_back(header.offset);
@@ -96,13 +96,13 @@ impl HarqReceiver {
 
     /// Soft combining: makes `outcome` that of all the block's transmissions so far.
     pub(crate) fn combine(&mut self, event: &SlotEvent, outcome: &mut SlotResult) {
-        let (slot, attempt) = (&event.slot, event.slot.slot_config.attempt);
-        if attempt == HarqFlags::default() {
+        let (slot, harq) = (&event.slot, event.slot.slot_config.harq);
+        if harq == HarqFlags::default() {
             return;
         }
         let earlier = self.soft_buffers.remove(&slot.offset).unwrap_or_default();
         self.bytes -= earlier.bytes();
-        let mut soft_buffer = if attempt.again {
+        let mut soft_buffer = if harq.retransmission {
             earlier
         } else {
             SoftBuffer::default()
@@ -111,7 +111,7 @@ impl HarqReceiver {
         if !outcome.good && event.measurable(false) {
             self.decoder.add(slot, outcome, &mut soft_buffer);
         }
-        if outcome.good || !attempt.more {
+        if outcome.good || !harq.may_repeat {
             self.settled
                 .insert(slot.offset..slot.offset + slot.len as u64);
         } else if self.bytes + soft_buffer.bytes() > self.max_bytes {

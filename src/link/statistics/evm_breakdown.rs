@@ -81,9 +81,9 @@ impl EvmBreakdown {
     pub(crate) fn add(&mut self, event: &SlotEvent, signal: f64, detail: Option<&SlotDiagnostics>) {
         let (format, (dc, image)) = (
             &event.slot.slot_config.format,
-            event.lock.front_end[0].impairments(),
+            event.sync.front_end[0].impairments(),
         );
-        let (width, sender) = (format.subcarriers() as f32, event.lock.sender);
+        let (width, sender) = (format.subcarriers() as f32, event.sync.sender);
         let values = [[dc, image], [sender.leak / width.sqrt(), sender.image]];
         for (estimate, value) in self
             .impairments

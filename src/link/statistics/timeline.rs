@@ -62,9 +62,9 @@ impl Timeline {
     ) {
         let (slot_config, mut slot) = (&event.slot.slot_config, self.since(stats));
         let rate = slot_config.carrier().sample_rate();
-        slot.seconds = event.lock.start.max(0.0) / rate;
+        slot.seconds = event.sync.start.max(0.0) / rate;
         self.before.seconds = slot.seconds + event.slot.samples() as f64 / rate;
-        if !slot_config.attempt.again {
+        if !slot_config.harq.retransmission {
             (slot.received, slot.efficiency) = (1.0, slot_config.codec.efficiency());
             slot.mcs = mcs.map_or(f64::NAN, |mcs| mcs as f64);
         }

@@ -69,7 +69,7 @@ impl PrefixTracker {
         if latest.digest == 0 || header.digest == 0 {
             return latest.digest == header.digest;
         }
-        let again = header.slot_config.attempt.again;
+        let again = header.slot_config.harq.retransmission;
         let onward = header.offset >= latest.offset + latest.bytes();
         let prefix_matches =
             (header.offset == self.prefix.len).then(|| header.digest == self.prefix.value());

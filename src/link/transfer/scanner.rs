@@ -105,7 +105,7 @@ impl Scanner {
 
     /// How much of the stream has come since the end of this slot.
     pub(crate) fn seconds_since(&self, event: &SlotEvent) -> f64 {
-        let end = event.lock.start + event.slot.samples() as f64 * event.lock.step;
+        let end = event.sync.start + event.slot.samples() as f64 * event.sync.step;
         (self.synchroniser.kept.end() as f64 - end).max(0.0)
             / event.slot.slot_config.carrier().sample_rate()
     }
@@ -146,7 +146,7 @@ impl Scanner {
     pub(crate) fn scanned(&self) -> Scanned {
         Scanned {
             samples: self.samples,
-            misses: self.synchroniser.kept.misses(),
+            misses: self.synchroniser.kept.header_failures(),
             swapped: self.synchroniser.swapped,
             losses: self.losses,
             findings: self.survey.findings(),

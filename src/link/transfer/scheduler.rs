@@ -66,7 +66,7 @@ impl ClosedLoop {
 
     /// Where the slots of the next burst would begin and end.
     fn times(&self, slots: usize) -> [u64; 2] {
-        let start = self.scheduled + self.format.lead_len() as u64;
+        let start = self.scheduled + self.format.prefix_len() as u64;
         let carrier = self.policy.slot_config.carrier();
         [start, start + carrier.slot_start(slots as u64)]
     }
@@ -87,7 +87,7 @@ impl ClosedLoop {
             own.slot_config.clone()
         });
         let (header, blocks) = if due == 0 {
-            slot_config.attempt.more = self.policy.transmissions > 1;
+            slot_config.harq.may_repeat = self.policy.transmissions > 1;
             let header = segmenter.advance_as(&slot_config, slots)?;
             (header.clone(), self.new_processes(&header, segmenter))
         } else {
@@ -137,7 +137,7 @@ impl ClosedLoop {
                 let harq_ack = block.harq_ack.as_ref();
                 let report = CsiReport {
                     time: burst.times[0] + slot_config.carrier().slot_start(2 * index + 1) / 2,
-                    first_transmission: !slot_config.attempt.again,
+                    first_transmission: !slot_config.harq.retransmission,
                     ack: harq_ack.is_some_and(|own| own.ack),
                     post_eq_sinr: harq_ack.and_then(|own| own.post_eq_sinr.as_ref()),
                 };

@@ -269,7 +269,7 @@ impl Sender {
         };
         match unit {
             TxUnit::Prefix(headers) => {
-                counts.air = BurstFormat::of(&headers.far.slot_config).lead_len() as u64;
+                counts.air = BurstFormat::of(&headers.far.slot_config).prefix_len() as u64;
                 for (user, header) in headers.iter().enumerate() {
                     counts.bursts[user] = (header.slots > 0).into();
                 }
@@ -278,7 +278,7 @@ impl Sender {
             TxUnit::Slot(slots) => {
                 (counts.slots, counts.air) = (1, slots.far.samples() as u64);
                 for (user, slot) in slots.iter().enumerate() {
-                    if slot.slot_config.attempt.again {
+                    if slot.slot_config.harq.retransmission {
                         counts.retransmissions = 1;
                     } else {
                         (counts.blocks[user], counts.bytes[user]) =

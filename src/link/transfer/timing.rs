@@ -18,7 +18,7 @@ pub(crate) fn slots_within(slot_config: &SlotConfig, samples: u64) -> u64 {
         return after(first, samples);
     }
     let format = BurstFormat::of(slot_config);
-    let (prefix, slots) = (format.lead_len() as u64, format.slots() as u64);
+    let (prefix, slots) = (format.prefix_len() as u64, format.slots() as u64);
     let burst = prefix + carrier.slot_start(slots);
     samples / burst * slots + after(0, (samples % burst).saturating_sub(prefix))
 }
@@ -30,7 +30,7 @@ pub(crate) fn samples_of(slot_config: &SlotConfig, slots: u64) -> u64 {
         return carrier.slot_start(first + slots) - carrier.slot_start(first);
     }
     let full = format.slots() as u64;
-    slots.div_ceil(full).max(1) * format.lead_len() as u64
+    slots.div_ceil(full).max(1) * format.prefix_len() as u64
         + slots / full * carrier.slot_start(full)
         + carrier.slot_start(slots % full)
 }

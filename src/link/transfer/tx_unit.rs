@@ -27,7 +27,7 @@ impl TxUnit {
         samples: &mut Vec<C32>,
     ) {
         match self {
-            Self::Prefix(headers) => transmitter.lead(headers, samples),
+            Self::Prefix(headers) => transmitter.burst_prefix(headers, samples),
             Self::Slot(slots) => transmitter.slot(slots, bytes, samples),
             Self::Silence(len) => {
                 samples.clear();

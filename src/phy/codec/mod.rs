@@ -75,16 +75,16 @@ impl CodecSpec {
         self.sizes().0
     }
 
-    pub(crate) fn segments(&self) -> usize {
+    pub(crate) fn code_blocks(&self) -> usize {
         self.sizes().1
     }
 
-    pub(crate) fn room(&self) -> RateMatchConfig {
+    pub(crate) fn rate_match(&self) -> RateMatchConfig {
         self.sizes().2
     }
 
     pub(crate) fn symbols(&self) -> usize {
-        self.room().labels * self.modulation.label_symbols()
+        self.rate_match().labels * self.modulation.label_symbols()
     }
 
     /// Bits of transport block for each symbol.

@@ -149,7 +149,7 @@ fn shaping_fits_every_width_with_unit_energy_even_for_constant_data() {
                 (energy - 1.0).abs() < 0.01,
                 "{signal} on {prb} PRB: {energy}"
             );
-            max_code_blocks = spec.segments().max(max_code_blocks);
+            max_code_blocks = spec.code_blocks().max(max_code_blocks);
         }
     }
     assert!(max_code_blocks > 40);
@@ -165,7 +165,7 @@ fn shaped_slots_are_those_of_the_air_format() {
         let unit = parts.iter().fold(f32::MAX, |least, x| x.abs().min(least));
         (
             spec.modulation.to_header().1,
-            spec.segments(),
+            spec.code_blocks(),
             parts.iter().fold(0u32, |hash, x| {
                 hash.wrapping_mul(31)
                     .wrapping_add((x / unit).round() as i32 as u32)
@@ -231,7 +231,11 @@ fn shaping_takes_the_fewest_code_blocks_that_hold_it() {
     let plain = slot_config(24, "qam1024", "0.45").codec;
     let shaped = slot_config(24, "pas1024", "0.45").codec;
     assert_eq!(
-        (plain.block_bytes(), plain.segments(), shaped.segments()),
+        (
+            plain.block_bytes(),
+            plain.code_blocks(),
+            shaped.code_blocks()
+        ),
         (shaped.block_bytes(), 2, 4)
     );
 }

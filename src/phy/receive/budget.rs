@@ -26,7 +26,7 @@ pub(super) fn abandons(effort: EarlyTermination, slot: &Slot, good: bool) -> boo
 fn cuts_count(effort: EarlyTermination, slot: &Slot) -> bool {
     effort != EarlyTermination::Whole
         && slot.transfer.pattern
-        && slot.slot_config.codec.segments() > 1
+        && slot.slot_config.codec.code_blocks() > 1
 }
 
 /// One worker's memory of its last slots.

@@ -90,7 +90,7 @@ impl GridCapture {
         self.find_sent(receiver, &event.slot, beside);
         self.parts.known = receiver.block_known;
         let (level, layout, parts) = (self.level, &receiver.layout, &mut self.parts);
-        let (bins, width, sync) = (self.row.len(), layout.width, &event.lock);
+        let (bins, width, sync) = (self.row.len(), layout.width, &event.sync);
         let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
         parts.signal = first..first + width;
         let wide = layout.widened(bins);

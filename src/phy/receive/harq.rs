@@ -22,7 +22,7 @@ impl HarqDecoder {
     /// all.
     pub(crate) fn add(&mut self, slot: &Slot, result: &mut SlotResult, soft: &mut SoftBuffer) {
         let Codec { code, mapper } = self.codecs.get(&slot.slot_config.codec);
-        let again = slot.slot_config.attempt.again;
+        let again = slot.slot_config.harq.retransmission;
         let effort = again.then(|| default_effort(slot, result.overloaded));
         if let Some((checks, block)) = code.combine(mapper, &result.received, soft, effort) {
             result.open(slot, checks, block, &mut self.pattern);

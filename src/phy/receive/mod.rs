@@ -188,7 +188,8 @@ impl SlotReceiver {
         cpe::track(self.level, layout, &codec.mapper, &mut self.received);
         (result.overloaded, result.abandoned) = (self.overloaded, false);
         // A later redundancy version seldom decodes by itself.
-        if slot.slot_config.codec.room().redundancy_version == 0 || !slot.slot_config.attempt.again
+        if slot.slot_config.codec.rate_match().redundancy_version == 0
+            || !slot.slot_config.harq.retransmission
         {
             let effort = self.budget.effort(slot, self.overloaded);
             let (checks, block) = codec.decode_with(effort, &self.received);
@@ -204,7 +205,7 @@ impl SlotReceiver {
             block::seal(slot, &self.pattern, &mut self.block);
         }
         result.received.symbols.clear();
-        if !result.good && slot.slot_config.attempt != HarqFlags::default() {
+        if !result.good && slot.slot_config.harq != HarqFlags::default() {
             result.received.symbols.extend(&self.received.symbols);
             result.received.sinr.clone_from(&self.received.sinr);
         }
@@ -230,7 +231,7 @@ impl SlotReceiver {
         let (spec, carrier) = (&slot.slot_config.codec, slot.slot_config.carrier());
         let (codec, meter) = (self.codecs.get(spec), &mut self.error_meter);
         let turn = slot.offset / slot.slot_config.payload_bytes() as u64;
-        let period = (2 * spec.segments() - 1).min(RAREST_LOOK) as u64;
+        let period = (2 * spec.code_blocks() - 1).min(RAREST_LOOK) as u64;
         let due = turn == 0 || slot.number.is_multiple_of(period);
         let failed = !self.block_known && !self.overloaded;
         diagnostics.singled_out =
@@ -264,7 +265,7 @@ impl SlotReceiver {
             let range = row * width..(row + 1) * width;
             let sent = self.sent.get(range.clone());
             let errors = meter.errors(spec, &codec.mapper, sent, received, range);
-            let place = symbol.body / (carrier.fft() + carrier.prefix());
+            let place = symbol.body / (carrier.fft() + carrier.cyclic_prefix());
             diagnostics.by_symbol[place] = Some(errors.energy / width as f64);
             let excess = if known {
                 errors.weighted / width as f64

@@ -20,7 +20,7 @@ pub(super) fn find(
 ) -> Option<(f64, bool)> {
     let (period, format) = (Preamble::period(ours), BurstFormat::new(ours));
     // It may as well have found pilots, so a whole burst from there is searched.
-    let burst = 2 * format.lead_len() + (format.slots() + 2) * ours.slot_len(0);
+    let burst = 2 * format.prefix_len() + (format.slots() + 2) * ours.slot_len(0);
     let from = (start.saturating_sub(PERIODS * period)).min(samples.len().saturating_sub(burst));
     let excerpt = &samples[from..samples.len().min(from + burst)];
 

@@ -132,9 +132,9 @@ impl Bursts {
     /// CP-OFDM's later pilots differ from its first.
     fn confirm(&mut self, position: i64, slot: &SlotFormat) {
         let distinct = slot.waveform == Waveform::CpOfdm && slot.dmrs_additional > 0;
-        let first_pilot = 2 * self.carrier.fft() + 3 * self.carrier.prefix();
+        let first_pilot = 2 * self.carrier.fft() + 3 * self.carrier.cyclic_prefix();
         let chirps =
-            position - (first_pilot + self.format.lead_len()) as i64 + self.search.period();
+            position - (first_pilot + self.format.prefix_len()) as i64 + self.search.period();
         self.confirmed = position;
         if chirps > self.cursor && !distinct {
             (self.cursor, self.search_limit) = (chirps, chirps + self.search.period());
@@ -148,7 +148,7 @@ impl Bursts {
             (found.start as i64) + (self.format.preamble_len() + self.header_layout.len) as i64;
         let whole = history
             .length()
-            .is_none_or(|length| end <= length + self.carrier.prefix() as i64);
+            .is_none_or(|length| end <= length + self.carrier.cyclic_prefix() as i64);
         // A second window may find the same preamble.
         let new = found.start > self.last_failure + self.format.preamble_len() as f64;
         if new && (failure != HeaderFailure::Failed || (whole && found.strength > CERTAIN_PREAMBLE))
@@ -289,7 +289,7 @@ impl Framer for Bursts {
             .max(self.lookahead() + self.header_layout.len as i64) as usize
     }
 
-    fn misses(&self) -> HeaderFailures {
+    fn header_failures(&self) -> HeaderFailures {
         self.failures
     }
 }

@@ -32,7 +32,7 @@ impl DelayProfileEstimator {
     pub(super) fn new(carrier: Carrier, pilots: usize) -> Self {
         let hann = |m: usize| (PI * (m + 1) as f32 / (pilots + 1) as f32).sin().powi(2);
         Self {
-            prefix: carrier.prefix() as f64,
+            prefix: carrier.cyclic_prefix() as f64,
             window: (0..pilots).map(hann).collect(),
             ifft: Fft::inverse(carrier.fft()),
             profile: vec![C32::ZERO; carrier.fft()],

@@ -28,7 +28,7 @@ pub(crate) struct SlotEvent {
     /// The stream position of the first of the samples that come with it, and their count.
     pub(crate) origin: i64,
     pub(super) len: usize,
-    pub(crate) lock: SyncEstimate,
+    pub(crate) sync: SyncEstimate,
     /// False if its pilots are known to be absent.
     pub(crate) present: bool,
     /// Whether samples are known to be missing from it.
@@ -74,5 +74,5 @@ pub(super) trait Framer: Send {
     /// The silence it needs before the stream and after it.
     fn padding(&self) -> usize;
 
-    fn misses(&self) -> HeaderFailures;
+    fn header_failures(&self) -> HeaderFailures;
 }

@@ -42,7 +42,7 @@ impl Synchroniser {
     /// With this many samples after a burst, it has given all the events of that burst.
     pub(crate) fn lookahead(carrier: Carrier) -> u64 {
         let format = BurstFormat::new(carrier);
-        (format.lead_len() + format.preamble_len()) as u64
+        (format.prefix_len() + format.preamble_len()) as u64
     }
 
     pub(crate) fn new(level: Level, framing: &Framing) -> Self {
@@ -111,10 +111,10 @@ impl Synchroniser {
         Some(event)
     }
 
-    pub(crate) fn misses(&self) -> HeaderFailures {
+    pub(crate) fn header_failures(&self) -> HeaderFailures {
         HeaderFailures {
             searched_to: self.end(),
-            ..self.framer.misses()
+            ..self.framer.header_failures()
         }
     }
 }

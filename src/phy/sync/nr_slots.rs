@@ -136,7 +136,7 @@ impl NrSlotSync {
             .fold(f64::MAX, |least, guess| guess.noise.min(least));
         let layout = &self.layout;
         let row = &mut self.rows[0];
-        let prefix = self.slot_config.carrier().prefix() as f64;
+        let prefix = self.slot_config.carrier().cyclic_prefix() as f64;
         let demodulator = &mut self.slot_tracker.ofdm.chains[0].demodulator;
         let scored = guesses.map(|guess| {
             let mut energy = 0.0;
@@ -245,7 +245,7 @@ impl Framer for NrSlotSync {
         2 * self.slot_config.carrier().slot_len(0)
     }
 
-    fn misses(&self) -> HeaderFailures {
+    fn header_failures(&self) -> HeaderFailures {
         HeaderFailures::default()
     }
 }

@@ -90,7 +90,7 @@ impl PreambleSearch {
         let filters = [down.iter().map(C32::conj).collect(), down];
         Self {
             level,
-            prefix: carrier.prefix() as isize,
+            prefix: carrier.cyclic_prefix() as isize,
             reach,
             // More bins give noise more chances, and the chirp more energy to spare.
             trigger: TRIGGER + 3.0 * (preamble.bins as f32 / MIN_BINS as f32).ln(),

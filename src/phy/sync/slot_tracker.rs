@@ -47,7 +47,7 @@ impl SlotTracker {
 
     /// Samples to have on each side of a slot. Its own pilots may yet move it a little.
     pub(super) fn margin(carrier: Carrier) -> i64 {
-        (Demodulator::margin(carrier) + carrier.prefix()) as i64
+        (Demodulator::margin(carrier) + carrier.cyclic_prefix()) as i64
     }
 
     /// As [`Tracker::start`], with a first guess at each antenna's DC offset.
@@ -92,7 +92,7 @@ impl SlotTracker {
     }
 
     pub(super) fn arrival(&self, history: &History, slot: &Slot, sent: f64) -> SlotArrival {
-        let ((start, end), prefix) = (self.span(slot, sent), self.carrier.prefix() as i64);
+        let ((start, end), prefix) = (self.span(slot, sent), self.carrier.cyclic_prefix() as i64);
         // A little after the last slot is its multipath. The last window closes before the slot
         // does, so a slot a little short is whole.
         match history.length() {
@@ -130,7 +130,7 @@ impl SlotTracker {
                 slot: slot.clone(),
                 origin,
                 len: stream.samples.len(),
-                lock: sync,
+                sync,
                 present: observation.present,
                 cut: false,
                 slipped: observation.slipped,

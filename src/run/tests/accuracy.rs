@@ -115,8 +115,8 @@ fn post_equaliser_sinr_matches_the_errors_in_a_selective_channel() {
                     });
                     let mut received = Equalised::default();
                     layout.set_slot(&slot_config.format, slot.slot.number);
-                    equaliser.estimate(stream, &slot.lock, &layout);
-                    equaliser.equalise(stream, &slot.lock, &layout, &mut received);
+                    equaliser.estimate(stream, &slot.sync, &layout);
+                    equaliser.equalise(stream, &slot.sync, &layout, &mut received);
                     slots.push(received);
                 },
             );

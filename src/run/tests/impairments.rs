@@ -182,7 +182,7 @@ fn nr_framing_is_not_misled_by_a_late_strong_path() {
             10,
         )
         .unwrap();
-        for delay in (1..=6).map(|ninths| ninths * bursts.carrier().prefix() / 9) {
+        for delay in (1..=6).map(|ninths| ninths * bursts.carrier().cyclic_prefix() / 9) {
             let mut received: Vec<C32> = sent.iter().map(|x| x * 0.5).collect();
             received[delay..]
                 .iter_mut()

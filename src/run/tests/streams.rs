@@ -21,7 +21,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
         )
         .unwrap();
         let format = BurstFormat::new(carrier);
-        let (slots, slot_len, lead) = (format.slots(), carrier.slot_len(0), format.lead_len());
+        let (slots, slot_len, lead) = (format.slots(), carrier.slot_len(0), format.prefix_len());
         let burst = lead + slots * slot_len;
         let padded = air(
             engine(),
@@ -56,7 +56,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
             (100, burst - 100),
         ]);
         // These put the next burst's first pilot just where one of this burst's is due.
-        let ninth = 9 * (carrier.fft() + carrier.prefix());
+        let ninth = 9 * (carrier.fft() + carrier.cyclic_prefix());
         for len in [lead + slot_len, lead + 2 * slot_len - ninth] {
             cuts.extend([(burst - len - 100, len), (burst - len - slot_len, len)]);
         }
@@ -75,7 +75,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
                 && good
                     .contains(&(((start - lead) / slot_len * slot_config.payload_bytes()) as u64));
             assert!(
-                len < carrier.prefix()
+                len < carrier.cyclic_prefix()
                     || survived
                     || (quality.snr_db().unwrap() - 20.0).abs() < 0.5,
                 "{prb} PRB, {len} cut at {start}: {quality:?}"

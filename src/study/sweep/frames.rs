@@ -94,7 +94,7 @@ impl FrameFormat {
             (Code::None, Some(bits)) => bits.div_ceil(width),
             (_, Some(bits)) => signal.labels_for(bits),
             (Code::Regular, None) => REGULAR_BITS / width,
-            (_, None) => slot.elements() / span,
+            (_, None) => slot.resource_elements() / span,
         };
         ensure!(
             labels * span <= MAX_SYMBOLS,

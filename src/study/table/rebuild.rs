@@ -167,7 +167,7 @@ impl Sweeper {
         let found = self.threshold(format, &signal(choice.clone()), errors)?;
         Ok(found.map(|(bits, snr_db)| ThresholdLine {
             choice,
-            elements: format.elements(),
+            elements: format.resource_elements(),
             bits,
             snr_db,
             backoff_db: None,

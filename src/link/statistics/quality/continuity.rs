@@ -93,8 +93,8 @@ fn has_pilots(event: &SlotEvent, outcome: &SlotResult) -> bool {
 impl Continuity {
     /// `None` unless this slot begins a burst that follows another.
     pub(super) fn timing(&mut self, event: &SlotEvent) -> Option<Timing> {
-        let (slot, lock) = (&event.slot, &event.lock);
-        let end = lock.start + slot.samples() as f64 * lock.step;
+        let (slot, sync) = (&event.slot, &event.sync);
+        let end = sync.start + slot.samples() as f64 * sync.step;
         let (number, before) = self.last.replace((slot.number, end))?;
         if slot.number > number {
             return None;
@@ -104,13 +104,13 @@ impl Continuity {
             slot.slot_config.carrier(),
             BurstFormat::of(&slot.slot_config),
         );
-        let lead = format.lead_len() as f64 * lock.step;
-        let period = lead + carrier.slot_start(format.slots() as u64) as f64 * lock.step;
-        let late = lock.start - lead - before;
+        let lead = format.prefix_len() as f64 * sync.step;
+        let period = lead + carrier.slot_start(format.slots() as u64) as f64 * sync.step;
+        let late = sync.start - lead - before;
         let missed = (late / period).round().max(0.0) * period;
         // Each burst is timed by its own strongest path.
         let resolution = carrier.fft() as f64 / carrier.subcarriers() as f64;
-        let slack = (0.75 * carrier.prefix() as f64).max(resolution) + SFO_SLACK * missed;
+        let slack = (0.75 * carrier.cyclic_prefix() as f64).max(resolution) + SFO_SLACK * missed;
         Some(if (late - missed).abs() <= slack {
             Timing::OnTime
         } else if late < 0.0 {

@@ -98,7 +98,7 @@ impl Reassembler {
         let [from, to] =
             [self.expected, offset].map(|at| at.div_ceil(undetected::burst_bytes(slot_config)));
         let prefixes =
-            to.saturating_sub(from) as f64 * BurstFormat::of(slot_config).lead_len() as f64;
+            to.saturating_sub(from) as f64 * BurstFormat::of(slot_config).prefix_len() as f64;
         self.stats.air_seconds += prefixes / slot_config.carrier().sample_rate();
         self.expected = offset;
     }

@@ -158,24 +158,24 @@ impl Reassembler {
             (self.stats.slot_config, self.stats.pattern) =
                 (Some(header.slot_config.clone()), pattern);
         }
-        let attempt = header.slot_config.attempt;
-        self.stats.retried |= attempt.again || attempt.more;
-        if attempt.again {
+        let harq = header.slot_config.harq;
+        self.stats.retried |= harq.retransmission || harq.may_repeat;
+        if harq.retransmission {
             // Any of its blocks that are not counted yet were missed the first time.
             let end = header.offset + header.bytes();
             self.skip_to(end.max(self.expected), &header.slot_config);
         } else {
             self.go_on(event);
         }
-        self.received_to = event.start + format.lead_len() as f64;
+        self.received_to = event.start + format.prefix_len() as f64;
         self.timeline.add_missed(&self.stats);
-        if !attempt.again {
+        if !harq.retransmission {
             self.timeline.begin_burst();
         }
         // A superposed user who has finished still has a header in each of the other's bursts.
         let counted = u64::from(first || header.slots > 0);
         self.stats.air_seconds +=
-            (counted * format.lead_len() as u64) as f64 / carrier.sample_rate();
+            (counted * format.prefix_len() as u64) as f64 / carrier.sample_rate();
         self.stats.bursts += counted;
         self.stats.ends |= header.ends || pattern;
         if !pattern {
@@ -212,7 +212,7 @@ impl Reassembler {
         } else if !self.follows() {
             return None;
         }
-        self.received_to = event.lock.start + slot.samples() as f64;
+        self.received_to = event.sync.start + slot.samples() as f64;
         if self.prefixes.is_ambiguous() {
             if good {
                 self.prefixes.confirm(slot.offset, &outcome.payload);
@@ -222,7 +222,7 @@ impl Reassembler {
         let offset = slot.offset.checked_sub_signed(self.base.unwrap_or(0));
         let range = offset.map(|offset| offset..offset + slot.len as u64);
         let new = range.as_ref().is_some_and(|range| !self.holds(range));
-        if !slot.slot_config.attempt.again {
+        if !slot.slot_config.harq.retransmission {
             self.count_blocks(1, good, &slot.slot_config);
             self.expected = slot.offset + slot.len as u64;
         } else {
@@ -230,11 +230,11 @@ impl Reassembler {
             self.stats.retransmissions += 1;
         }
         // A block that had come already is sent again only if its ACK was late.
-        let counts = new || !slot.slot_config.attempt.again;
+        let counts = new || !slot.slot_config.harq.retransmission;
         self.measure(
             event,
             outcome,
-            counts && (good || !slot.slot_config.attempt.more),
+            counts && (good || !slot.slot_config.harq.may_repeat),
         );
 
         let stats = &mut self.stats;

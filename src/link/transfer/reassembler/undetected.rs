@@ -25,7 +25,7 @@ pub(super) fn burst_bytes(slot_config: &SlotConfig) -> u64 {
 
 /// A burst that lacks less than a cyclic prefix at either end can be received.
 fn with_margin(slot_config: &SlotConfig, samples: f64) -> u64 {
-    (samples + slot_config.carrier().prefix() as f64) as u64
+    (samples + slot_config.carrier().cyclic_prefix() as f64) as u64
 }
 
 /// The bytes of the whole bursts that fit in so many `samples` before this one. One that was
@@ -55,7 +55,7 @@ pub(super) fn passes_between(earlier: &BurstEvent, later: &BurstEvent) -> Option
     let elapsed = later.start - earlier.start;
     let spare = elapsed - time(header.offset) + time(earlier.header.offset);
     let passes = (spare / pass).round();
-    let tolerance = slot_config.carrier().prefix() as f64 + MAX_SFO * elapsed;
+    let tolerance = slot_config.carrier().cyclic_prefix() as f64 + MAX_SFO * elapsed;
     let proved =
         (spare - passes * pass).abs() <= tolerance && 2.0 * tolerance < MAX_COINCIDENCE * pass;
     (proved && header.repeatable() && earlier.header.slot_config == *slot_config)
