@@ -1,9 +1,9 @@
 //! What comes over the air.
 
+use crate::coding::whitening::split_mix;
 use crate::coding::{ldpc::DecoderKind, rate::CodeRate};
 use crate::dsp::{C32, Level};
 use crate::modulation::Modulation;
-use crate::phy::block::split_mix;
 use crate::phy::codec::KernelConfig;
 use crate::phy::header::{HEADER_BYTES, Header};
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};

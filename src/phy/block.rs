@@ -8,7 +8,7 @@ use crc_fast::{CrcAlgorithm, Digest};
 use super::slot::Slot;
 use super::slot_config::GUARD_BYTES;
 use crate::coding::whitening::add_stream;
-pub(crate) use crate::coding::whitening::split_mix;
+use crate::coding::whitening::split_mix;
 
 /// Sets `out` to `len` bytes of the test pattern from `offset` on.
 pub(crate) fn pattern(id: u32, offset: u64, len: usize, out: &mut Vec<u8>) {

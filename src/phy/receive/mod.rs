@@ -20,6 +20,7 @@ use super::block;
 use super::codec::{CodecCache, Equalised, ErrorMeter, ErrorVectors, KernelConfig};
 use super::slot::Slot;
 use super::slot_config::HarqFlags;
+use crate::coding::whitening::split_mix;
 use crate::dsp::{C32, Level, antennas::Streams};
 use crate::waveform::demodulator::{SyncEstimate, SyncedStream};
 use crate::waveform::{carrier::SYMBOLS_PER_SLOT, layout::GridLayout};
@@ -283,7 +284,7 @@ impl SlotReceiver {
             noise: estimate.empty / signal,
         };
         let routine = turn == 0 || slot.number.is_multiple_of(period * LOOKS_PER_EXAMINATION);
-        let turn = (routine || failed).then(|| block::split_mix(0, turn));
+        let turn = (routine || failed).then(|| split_mix(0, turn));
         result.symptoms = examiner.examine(&errors, chain.motion(), turn);
         result.error_vectors = total;
         if routine {

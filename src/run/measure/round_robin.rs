@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, TryRecvError};
 
 use super::probe::{self, Probe, ProbedSlots, Readings};
+use crate::coding::whitening::split_mix;
 use crate::error::Result;
 use crate::io::Source;
 use crate::link::transfer::scanner::StatusUpdate;
@@ -16,7 +17,6 @@ use crate::link::transfer::segmenter::{Payload, pattern_transfer};
 use crate::link::transfer::sender::Sender;
 use crate::measure::Sums;
 use crate::modulation::User;
-use crate::phy::block::split_mix;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::KernelConfig;
 use crate::phy::slot::Slot;

@@ -6,11 +6,11 @@ use rand::SeedableRng;
 
 use super::AMPLE_OVERSAMPLING;
 use crate::channel::Random;
+use crate::coding::whitening::split_mix;
 use crate::dsp::C32;
 use crate::error::{Error, Result};
 use crate::measure::Sums;
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
-use crate::phy::block::split_mix;
 use crate::phy::codec::{Codec, KernelConfig};
 use crate::phy::slot_config::SlotConfig;
 use crate::pipeline::parallel::in_order;

@@ -22,9 +22,9 @@ pub(crate) mod tally;
 pub(crate) mod target;
 pub(crate) mod throughput;
 
+use crate::coding::whitening::split_mix;
 use crate::error::Result;
 use crate::link::adaptation::required_snr::default_snr_db;
-use crate::phy::block::split_mix;
 use crate::pipeline::parallel::in_order_on;
 use crate::stop::Stop;
 use link::{Link, TrialBuffers};
