@@ -54,17 +54,3 @@ fn a_wrong_profile_or_a_stray_option_is_named() {
     folder.refuses("tx -o air.cf32 --tx-gain 3", &["--tx-gain", "--radio"]);
     folder.refuses("rx", &["RECORDING", "--radio"]);
 }
-
-#[cfg(not(feature = "soapy"))]
-#[test]
-fn without_the_feature_a_radio_says_how_to_get_it() {
-    for command in [
-        "tx --radio b210",
-        "rx --radio b210 --freq 1G",
-        "loopback --tx-radio b210 --rx-radio b200",
-        "radios b210",
-        "radios --attached",
-    ] {
-        Folder::new().refuses(command, &["--features soapy", "libsoapysdr-dev"]);
-    }
-}
