@@ -44,7 +44,7 @@ pub(super) struct Loopback {
     signal: SignalOptions,
     #[command(flatten)]
     feedback: FeedbackOptions,
-    /// The most block errors that --mcs auto accepts at the first try [default: 0.1]
+    /// The most block errors that --mcs auto accepts at the first transmission [default: 0.1]
     #[arg(long, value_name = "P", value_parser = parse_probability, help_heading = "Feedback")]
     target_bler: Option<f64>,
     #[command(flatten)]

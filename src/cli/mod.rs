@@ -59,7 +59,7 @@ enum Command {
     Loopback(loopback::Loopback),
     /// Send the samples of any recording from a radio
     Play(play::Play),
-    /// Record what a radio hears, at any sample rate, and perhaps play a recording meanwhile
+    /// Record what a radio receives, at any sample rate, and perhaps play a recording meanwhile
     Capture(capture::CaptureCommand),
     /// Apply a simulated channel to a recording, or cut a piece out of it
     Channel(channel::ChannelCommand),

@@ -124,7 +124,7 @@ impl PaprCommand {
         let recorded = !self.recordings.is_empty();
         ensure!(
             !(radio && recorded),
-            "papr measures either recordings or a radio; --record keeps what a radio hears"
+            "papr measures either recordings or a radio; --record keeps what a radio receives"
         );
         ensure!(
             !(radio && simulated),

@@ -85,7 +85,7 @@ impl Rx {
         };
         ensure!(
             !self.radio.chosen(&sides),
-            "rx reads either the recording {} or a radio; --record keeps what a radio hears, and -o names the payload",
+            "rx reads either the recording {} or a radio; --record keeps what a radio receives, and -o names the payload",
             path.display()
         );
         (self.radio).refuse_strays(&sides.map(SideOptions::beside_recording))?;

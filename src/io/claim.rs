@@ -16,7 +16,7 @@ const MAX_LINKS: usize = 40;
 /// Of a name that is to be added to. File systems take 255.
 const MAX_NAME_BYTES: usize = 200;
 /// Each attempt after the first means that another run has just ended, or left what we cannot remove.
-const TRIES: usize = 100;
+const ATTEMPTS: usize = 100;
 
 /// Whether a rename can stand in for writing here. It cannot for a device or a pipe, nor for a
 /// file that the caller holds open and names by its descriptor.
@@ -77,7 +77,7 @@ impl Claim {
     /// `None` if it is held already.
     fn lock(name: &Path, target: PathBuf) -> io::Result<Option<Self>> {
         let path = hidden(&target, "lock");
-        for _ in 0..TRIES {
+        for _ in 0..ATTEMPTS {
             let Some(file) = open_lock(&path)? else {
                 continue;
             };
@@ -272,7 +272,10 @@ fn hidden(target: &Path, role: &str) -> PathBuf {
 fn vacate(target: &Path, role: &str) -> PathBuf {
     let name = |number: usize| hidden(target, &format!("{role}{number}"));
     let free = |path: &PathBuf| fs::remove_file(path).is_ok() || path.symlink_metadata().is_err();
-    (1..TRIES).map(name).find(free).unwrap_or_else(|| name(1))
+    (1..ATTEMPTS)
+        .map(name)
+        .find(free)
+        .unwrap_or_else(|| name(1))
 }
 
 /// The tag follows an underscore, so that the name tells a reader the same format as before.

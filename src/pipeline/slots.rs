@@ -40,7 +40,7 @@ pub(crate) struct Slots {
     pub(crate) threads: usize,
     pub(crate) framing: Framing,
     /// Whether status updates are wanted, as they are from a radio.
-    pub(crate) bulletins: bool,
+    pub(crate) status_updates: bool,
     /// Whether a sender needs to know how far the synchroniser has got.
     pub(crate) progress: bool,
     /// Whether slots may be given up to keep pace with a live source.
@@ -60,7 +60,7 @@ impl Slots {
             engine,
             threads,
             framing: framing.clone(),
-            bulletins: false,
+            status_updates: false,
             progress: false,
             may_abandon: false,
             watch: None,
@@ -83,7 +83,7 @@ impl Slots {
         P: FnMut(&mut SlotReceiver, &SlotEvent, Streams<'_>) -> R,
     {
         let (engine, threads) = (self.engine, self.threads);
-        let mut scanner = Scanner::new(engine.level, &self.framing, self.bulletins);
+        let mut scanner = Scanner::new(engine.level, &self.framing, self.status_updates);
         if let Some(meter) = &self.clipping {
             scanner.survey.follow(meter.clone());
         }
@@ -144,7 +144,7 @@ impl Intake {
                     settings.bursts.as_ref().inspect(|log| log.add(burst));
                     return Ok(Filled::Event);
                 }
-                None => job.status = settings.bulletins.then(|| scanner.status()).flatten(),
+                None => job.status = settings.status_updates.then(|| scanner.status()).flatten(),
             }
             if job.status.is_some() {
                 return Ok(Filled::Event);

@@ -69,7 +69,10 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, soft_bytes: us
         };
         report.line(
             "Errors",
-            format!("{:.2}% of blocks at the first try{retries}", 100.0 * first),
+            format!(
+                "{:.2}% of blocks at the first transmission{retries}",
+                100.0 * first
+            ),
         );
     }
 }
@@ -119,7 +122,7 @@ pub(super) fn panels(stats: &RxStatistics) -> Vec<Panel> {
             Period::goodput_mbps,
         ),
         panel(
-            "Errors at the first try",
+            "Errors at the first transmission",
             Axis::new("Blocks (%)", "first_try_percent"),
             |period| 100.0 * period.first_try_errors() as f64 / period.blocks as f64,
         ),

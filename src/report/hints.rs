@@ -30,22 +30,22 @@ impl Display for RxDiagnosis {
             Self::Limit(breach) => breach.fmt(f),
             Self::ReadWarning(ref warning) => f.write_str(warning),
             Self::Refused(len) => write!(f, "A transfer of {len} bytes or more was refused; raise --max-bytes to take it."),
-            Self::AbandonedTransmissions(n) => write!(f, "The receiver fell behind, and cut short {} that had another try to come, so the first tries' error rate may be too high.", count(n, "slot")),
+            Self::AbandonedTransmissions(n) => write!(f, "The receiver fell behind, and cut short {} that had a retransmission to come, so the first transmissions' error rate may be too high.", count(n, "slot")),
             Self::AbandonedBlocks(n, pattern) => write!(f, "The receiver fell behind while blocks were failing, and gave up {} early; some might have decoded{}. To decode them in full, replay a recording (--record) without --pace.", blocks(n), if pattern { ", and the bit error rate is unknown" } else { "" }),
             Self::Failed(n, snr_db, cause) => write!(f, "{} {}", blocks(n), failure(snr_db, cause)),
             Self::Impaired(impairment, None) => impairment.fmt(f),
             Self::Impaired(impairment, Some(db)) => write!(f, "The SINR is {db:.1} dB below the SNR. {impairment}"),
             Self::NoEvm(percent) => write!(f, "There is no EVM or SINR: where a block failed or has a second user, the symbols sent are unknown, and here the errors cannot be estimated without them. The EVM is at least {percent:.2}%; one user's test pattern measures it."),
             Self::PuschMismatch => f.write_str("Check --mod, --code-rate, --rnti, --n-id and --dmrs-additional against the sender's."),
-            Self::LastTransmissionMissed(n) => write!(f, "The last try of {} was not heard: samples were lost, the signal faded, or the run ended first.", blocks(n)),
+            Self::LastTransmissionMissed(n) => write!(f, "The last transmission of {} was not received: samples were lost, the signal faded, or the run ended first.", blocks(n)),
             Self::Undetected(n) => write!(f, "{} never arrived: samples were lost, or the signal faded or stopped.", blocks(n)),
             Self::FilledByRepeats => f.write_str("Other passes supplied the blocks that were lost."),
-            Self::NoBler => f.write_str("There is no block error rate: bursts may have gone unheard, and a pipe's headers do not show how many blocks they held. Send a file or the test pattern to measure it."),
+            Self::NoBler => f.write_str("There is no block error rate: bursts may have gone undetected, and a pipe's headers do not show how many blocks they held. Send a file or the test pattern to measure it."),
             Self::StartedLate(at) => write!(f, "Reception started late, at byte {at}."),
-            Self::EndMissed(len) => write!(f, "The payload's end was not heard; it may go on past byte {len}."),
+            Self::EndMissed(len) => write!(f, "The payload's end was not received; it may go on past byte {len}."),
             Self::PatternLeft(n) => write!(f, "The sender announced {} more of the test pattern; leaving early is no loss, so use --min-blocks to insist on them.", bytes(n)),
             Self::EndedEarly(at, len) => write!(f, "Reception ended at byte {at} of {len}."),
-            Self::NoWholeSlot => f.write_str("A header was heard, but not one whole slot after it."),
+            Self::NoWholeSlot => f.write_str("A header was decoded, but not one whole slot after it."),
             Self::SignalChanged(ref first, ref last) => {
                 let last = last.as_ref().map_or("others and back".to_owned(), ToString::to_string);
                 write!(f, "The signal changed during the run, from {first} to {last}; the figures mix them.")
@@ -58,7 +58,7 @@ impl Display for RxDiagnosis {
                     let last_ms = (seconds * 1e4).floor() / 10.0;
                     format!(" `qamlink channel --start {last_ms}ms` cuts out what follows this one.")
                 });
-                write!(f, "Only the first transfer heard was received; {bursts} belonged to another.{way}")
+                write!(f, "Only the first transfer found was received; {bursts} belonged to another.{way}")
             }
             Self::Silence(missing, ref findings, carrier) => {
                 write!(f, "No burst has come for {STATUS_SECONDS} s")?;
@@ -94,7 +94,7 @@ fn failure(snr_db: Option<f64>, cause: FailureCause) -> String {
     match cause {
         NotNoiseAlone => format!("failed{at}, and not from noise alone."),
         BelowNoise => "failed, with more interference or noise than signal. Look for a strong tone in the band; try another frequency, or raise the power.".to_owned(),
-        HarqExhausted => format!("still failed at the last try,{at}; allow more tries with --harq, or raise the power."),
+        HarqExhausted => format!("still failed at the last transmission,{at}; allow more with --harq, or raise the power."),
         LowestMcs => format!("failed{at}, some even at the table's most robust MCS; add --harq 4, raise the power, or take a table that goes lower, such as qam64-low-se."),
         WithinTarget(bler) => format!("failed{at}. --mcs auto accepts up to {}% of errors (--target-bler); --harq 4 would send such blocks again.", tidy(100.0 * bler)),
         Undecodable => format!("failed{at}. No SNR would do for these points; lower the code rate."),

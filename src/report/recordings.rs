@@ -65,7 +65,7 @@ impl Display for CaptureDiagnosis {
                         "its loop broke, or since reception broke or ended before it could be found."
                     }
                     Unlocated::Absent => {
-                        "it was not found in what was heard. Check the cable and --tx-gain; between two radios, a tone or a sweep shows no beginning."
+                        "it was not found in what was received. Check the cable and --tx-gain; between two radios, a tone or a sweep shows no beginning."
                     }
                     Unlocated::Ambiguous => {
                         "several places match it alike, as they do in a tone or in a signal that repeats itself."

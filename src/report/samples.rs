@@ -154,7 +154,7 @@ pub(super) fn no_preamble(findings: &Findings, ours: Carrier, origin: Origin) ->
     let advice = if radio {
         "It may be somebody else's, or noise at a high --rx-gain. Check that --freq, --scs and --prb are the sender's."
     } else {
-        "Check --scs, --prb (with --bandwidth, --waveform too) and --format; bare slots need --framing nr."
+        "Check --scs, --prb (with --bandwidth, --waveform too) and --format; PUSCH slots without a preamble need --framing nr."
     };
     format!(
         "There is energy ({level}, {place}), but no preamble of {ours}, which is {} wide. {advice}",

@@ -219,7 +219,7 @@ impl ChannelConfig {
         let annotated = whole.annotations.len();
         ensure!(
             annotated > 0,
-            "{name} annotates no bursts; `qamlink rx` with --record NEW.sigmf-meta makes a copy that does. Bare slots (--framing nr) have none; cut those with --start and --duration"
+            "{name} annotates no bursts; `qamlink rx` with --record NEW.sigmf-meta makes a copy that does. PUSCH slots (--framing nr) have none; cut those with --start and --duration"
         );
         whole.cut(bursts.clone()).ok_or_else(|| {
             invalid!(

@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 /// Keeps the signal in the `heard` ranges alone, and adds noise 20 dB below it throughout.
-fn fade(folder: &Folder, sent: &[Complex32], heard: &[Range<usize>]) {
+fn fade(folder: &Folder, sent: &[Complex32], received: &[Range<usize>]) {
     let mut samples = noise(-32.0, sent.len());
-    for at in heard.iter().cloned().flatten() {
+    for at in received.iter().cloned().flatten() {
         samples[at] += sent[at];
     }
     folder.write_samples("heard.cf32", samples);
@@ -37,8 +37,8 @@ fn both_kinds(folder: &Folder) -> [Vec<Complex32>; 2] {
 fn a_fade_before_the_first_burst_heard_or_after_the_last_is_a_loss() {
     let folder = Folder::new();
     for sent in both_kinds(&folder) {
-        for heard in [0..2, 8..10, 4..6] {
-            fade(&folder, &sent, &bursts(heard));
+        for received in [0..2, 8..10, 4..6] {
+            fade(&folder, &sent, &bursts(received));
             let report = folder.report(1, "rx heard.cf32 --max-bler 0.01");
             assert!(
                 counts(&report) == [40, 200] && report["bler"] == 0.8,
@@ -105,12 +105,12 @@ fn a_pipe_has_no_error_rate_where_its_headers_do_not_show_what_was_sent() {
     let payload = folder.payload("in", 100 * BLOCK_BYTES);
     folder.write("air.cf32", folder.send_piped(&payload));
     let sent = folder.samples("air.cf32");
-    for heard in [0..2, 3..5] {
-        fade(&folder, &sent, &bursts(heard.clone()));
+    for received in [0..2, 3..5] {
+        fade(&folder, &sent, &bursts(received.clone()));
         let report = folder.report(1, "rx heard.cf32 --max-bler 0.01");
         assert!(report["bler"].is_null() && report["bler_interval"].is_null());
         assert_hint(&report, &["no block error rate"]);
-        folder.write_samples("part.cf32", sent[bursts(heard)[0].clone()].to_vec());
+        folder.write_samples("part.cf32", sent[bursts(received)[0].clone()].to_vec());
         folder.report(0, "rx part.cf32 --max-bler 0");
     }
 }

@@ -43,17 +43,17 @@ fn in_fading_it_is_carried_and_two_more_are_not() {
 fn it_counts_distortion_that_the_pilots_escape() {
     let folder = Folder::new();
     let channel = "--snr 40 --amplifier rapp:saturation=-9 --slots 40 --max-bler 1";
-    let heard = folder.report(0, &format!("loopback --mod qam64 {channel}"));
+    let received = folder.report(0, &format!("loopback --mod qam64 {channel}"));
     assert!(
-        number(&heard["snr_db"]) > 30.0 && cqi(&heard) < 12,
+        number(&received["snr_db"]) > 30.0 && cqi(&received) < 12,
         "{}",
-        heard["cqi"]
+        received["cqi"]
     );
     // Clipped peaks harm more than noise of their power, so it may be one step high.
     let bler = |index: u64| {
         number(&folder.report(0, &format!("loopback --cqi {index} {channel}"))["bler"])
     };
-    assert!(bler(cqi(&heard) - 1) <= 0.1 && bler(cqi(&heard) + 1) > 0.1);
+    assert!(bler(cqi(&received) - 1) <= 0.1 && bler(cqi(&received) + 1) > 0.1);
 }
 
 #[test]
@@ -80,8 +80,11 @@ fn rx_gives_it_for_the_chosen_table_in_either_framing() {
             &format!("loopback --snr 22.7 --slots 40 --record a.sigmf-meta {framing}"),
         );
         for (table, index) in [("qam64", 15), ("qam1024", 11), ("best", 12)] {
-            let heard = folder.report(0, &format!("rx a.sigmf-meta --table {table} {framing}"));
-            assert_eq!((cqi(&heard), heard["table"].as_str()), (index, Some(table)));
+            let received = folder.report(0, &format!("rx a.sigmf-meta --table {table} {framing}"));
+            assert_eq!(
+                (cqi(&received), received["table"].as_str()),
+                (index, Some(table))
+            );
         }
     }
     folder.write_samples("noise.cf32", noise(-20.0, 100_000));

@@ -45,7 +45,7 @@ impl Bench {
     }
 
     #[track_caller]
-    fn hears(
+    fn receives(
         &self,
         status: i32,
         options: &str,
@@ -78,14 +78,14 @@ fn a_strong_dc_spur_costs_nothing_before_a_burst_or_during_it() {
                 x
             }
         };
-        assert!(number(&bench.hears(0, "", bench.changed(spur))["evm_percent"]) < 1.5);
+        assert!(number(&bench.receives(0, "", bench.changed(spur))["evm_percent"]) < 1.5);
     }
 }
 
 #[test]
 fn a_tone_before_a_burst_or_a_weak_one_during_it_costs_nothing() {
     let bench = Bench::new("");
-    bench.hears(
+    bench.receives(
         0,
         "",
         bench.changed(|n, x| {
@@ -96,7 +96,7 @@ fn a_tone_before_a_burst_or_a_weak_one_during_it_costs_nothing() {
             }
         }),
     );
-    bench.hears(0, "", bench.changed(|n, x| x + tone(-27.0, 0.081, n)));
+    bench.receives(0, "", bench.changed(|n, x| x + tone(-27.0, 0.081, n)));
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn a_tone_that_defeats_the_blocks_is_named_and_notch_removes_it() {
             &bench.folder.report(1, "rx a.cf32"),
             &["tone near -1.99", "--notch"],
         );
-        assert!(number(&bench.hears(0, "--notch", jammed())["evm_percent"]) < 4.0);
+        assert!(number(&bench.receives(0, "--notch", jammed())["evm_percent"]) < 4.0);
     }
 }
 
@@ -155,9 +155,9 @@ fn no_tone_is_seen_in_a_short_weak_transfer_between_long_silences() {
 #[test]
 fn a_cut_slot_is_left_out_of_the_figures_although_it_decodes() {
     let bench = Bench::new("--mod qpsk --code-rate 0.3");
-    let whole = number(&bench.hears(0, "", bench.changed(|_, x| x))["evm_percent"]);
+    let whole = number(&bench.receives(0, "", bench.changed(|_, x| x))["evm_percent"]);
     let cut = slot(7) + 6800..slot(7) + 7400;
-    let report = bench.hears(
+    let report = bench.receives(
         0,
         "",
         bench.changed(|n, x| if cut.contains(&n) { Complex32::ZERO } else { x }),
@@ -171,7 +171,7 @@ fn a_transient_at_the_start_costs_nothing_even_on_the_first_preamble() {
     let bench = Bench::new("");
     let transient = |n: usize| (Complex32::ONE + tone(-3.0, 0.2, n)) * (-(n as f32) / 100.0).exp();
     for skip in [0, WAIT] {
-        bench.hears(
+        bench.receives(
             0,
             "",
             bench.samples[skip..]
@@ -186,7 +186,7 @@ fn a_transient_at_the_start_costs_nothing_even_on_the_first_preamble() {
 fn a_gain_step_between_bursts_costs_nothing() {
     let bench = Bench::new("");
     for gains in [[1.0, 0.01, 1.0], [0.03, 1.0, 0.3]] {
-        bench.hears(
+        bench.receives(
             0,
             "",
             bench.changed(|n, x| x * gains[n.saturating_sub(WAIT) / BURST_SAMPLES]),
@@ -218,7 +218,7 @@ fn a_clipped_receiver_is_named_whether_or_not_its_blocks_survive() {
     for (options, status) in [("", 0), ("--mod qam1024 --code-rate 3/4", 1)] {
         let bench = Bench::new(options);
         assert_hint(
-            &bench.hears(status, "", bench.changed(clip(5.0))),
+            &bench.receives(status, "", bench.changed(clip(5.0))),
             &["clip"],
         );
     }
@@ -229,11 +229,11 @@ fn dropped_and_repeated_samples_cost_the_rest_of_their_burst() {
     let bench = Bench::new("");
     let (at, samples) = (slot(25) + 1000, &bench.samples);
     for resume in [at + 777, at - 777, at + 2 * SLOT_SAMPLES, at - 3000] {
-        let report = bench.hears(1, "", [&samples[..at], &samples[resume..]].concat());
+        let report = bench.receives(1, "", [&samples[..at], &samples[resume..]].concat());
         assert_eq!(report["missing"], blocks(25, 15), "{resume}");
     }
     let again = slot(20) - LEAD_SAMPLES - 500;
-    bench.hears(0, "", [&samples[..at], &samples[again..]].concat());
+    bench.receives(0, "", [&samples[..at], &samples[again..]].concat());
 }
 
 #[test]
@@ -241,7 +241,7 @@ fn zeros_nan_and_infinity_cost_only_the_slots_that_they_fill() {
     let bench = Bench::new("");
     for value in [0.0, f32::NAN, f32::INFINITY, f32::NEG_INFINITY, f32::MAX] {
         let bad = Complex32::new(value, value);
-        let report = bench.hears(
+        let report = bench.receives(
             1,
             "",
             bench.changed(|n, x| {
@@ -253,7 +253,7 @@ fn zeros_nan_and_infinity_cost_only_the_slots_that_they_fill() {
             }),
         );
         assert_eq!(report["missing"], blocks(23, 2));
-        let sprinkled = bench.hears(
+        let sprinkled = bench.receives(
             0,
             "",
             bench.changed(|n, x| if n % 1000 == 0 { bad } else { x }),
@@ -279,7 +279,7 @@ fn a_last_sample_cut_in_half_is_left_out() {
 fn of_two_transfers_the_first_is_received_and_the_way_to_the_second_is_given() {
     let bench = Bench::new("");
     let (second, after) = bench.folder.send(5000, "--mod qam64");
-    let report = bench.hears(0, "", [&bench.samples[..], &after].concat());
+    let report = bench.receives(0, "", [&bench.samples[..], &after].concat());
     assert_hint(&report, &["first transfer", "channel --start 33.5"]);
     bench
         .folder

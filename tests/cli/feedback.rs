@@ -219,7 +219,7 @@ fn after_its_last_try_a_block_is_missing_and_a_replay_agrees() {
         "{}",
         live["bler"]
     );
-    assert_hint(&live, &["last try"]);
+    assert_hint(&live, &["last transmission"]);
     let replay = folder.report(1, "rx a.sigmf-meta -o again");
     assert!(output.stdout == expected && folder.read("again") == expected);
     for key in [

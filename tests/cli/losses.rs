@@ -105,7 +105,7 @@ fn blocks_that_noise_defeats_are_never_written() {
 }
 
 #[test]
-fn a_pipe_whose_end_was_not_heard_is_incomplete() {
+fn a_pipe_whose_end_was_not_received_is_incomplete() {
     let folder = Folder::new();
     let payload = folder.payload("in", 50 * BLOCK_BYTES);
     let air = folder.send_piped(&payload);

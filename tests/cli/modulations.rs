@@ -94,15 +94,15 @@ fn each_superposed_user_gets_their_own_file() {
             "channel air.sigmf-meta --snr 50 --cfo -4k --clock-ppm 20 -o heard.sigmf-meta",
         );
         for (user, sent) in ["far", "near"].into_iter().zip(sent) {
-            let heard = folder.report(0, &format!("rx heard.sigmf-meta --user {user} -o copy"));
+            let received = folder.report(0, &format!("rx heard.sigmf-meta --user {user} -o copy"));
             assert!(folder.read("copy") == sent, "{signal}: {user}");
             assert_eq!(
-                (&heard["user"], &heard["gray"]),
+                (&received["user"], &received["gray"]),
                 (&json!(user), &json!(gray))
             );
-            assert_eq!(heard["hints"].to_string().contains("not Gray"), !gray);
+            assert_eq!(received["hints"].to_string().contains("not Gray"), !gray);
             assert_eq!(
-                heard["blocks"],
+                received["blocks"],
                 if user == "far" {
                     &report
                 } else {

@@ -53,9 +53,9 @@ fn ctrl_c_leaves_a_report_and_a_recording_that_agree() {
         wait_for_samples(&folder, "air.sigmf-data", BURST_SAMPLES);
         signal(&child, "INT");
         let (report, _) = finish(&folder, child, 0);
-        let heard = folder.report(0, "rx air.sigmf-meta");
+        let received = folder.report(0, "rx air.sigmf-meta");
         assert_eq!(
-            [&heard["samples"], &heard["blocks_ok"]],
+            [&received["samples"], &received["blocks_ok"]],
             [&report["samples"], &report["blocks"]]
         );
         assert_eq!(report["interrupted"], true);
@@ -166,9 +166,9 @@ fn a_full_disk_leaves_a_valid_recording_and_the_old_payload() {
         serde_json::from_slice::<Value>(&output.stdout).unwrap()
     };
     let sent = limited(9999, &format!("tx {ENDLESS} -o air.sigmf-meta"));
-    let heard = folder.report(0, "rx air.sigmf-meta");
+    let received = folder.report(0, "rx air.sigmf-meta");
     assert_eq!(
-        [&heard["samples"], &heard["blocks_ok"]],
+        [&received["samples"], &received["blocks_ok"]],
         [&sent["samples"], &sent["blocks"]]
     );
 

@@ -104,7 +104,7 @@ fn a_try_cut_short_is_no_lost_block_and_a_benchmark_that_cannot_decode_says_so()
         "rx heard.cf32 --decoder accurate --iterations 200 --threads 1 --pace",
     );
     assert!(paced["blocks_ok"] == 60 && paced["abandoned_blocks"] == 0 && paced["ber"] == 0.0);
-    assert_hint(&paced, &["cut short", "first tries"]);
+    assert_hint(&paced, &["cut short", "first transmissions"]);
     folder.refuses(
         "bench --mod qpsk --iterations 1",
         &["--iterations 1", "give more"],

@@ -93,9 +93,9 @@ fn offset_chooses_between_two_signals_and_a_record_keeps_the_one_chosen() {
 fn swapped_i_and_q_and_a_mirrored_spectrum_are_undone() {
     let folder = Folder::new();
     let (payload, samples) = folder.send(20_000, "");
-    let heard = recorded(&samples, 15_360_000, 20_000);
-    folder.write_samples("swapped.cf32", swapped(&heard));
-    folder.write_samples("mirrored.cf32", heard.iter().map(Complex32::conj));
+    let received = recorded(&samples, 15_360_000, 20_000);
+    folder.write_samples("swapped.cf32", swapped(&received));
+    folder.write_samples("mirrored.cf32", received.iter().map(Complex32::conj));
     for name in ["swapped.cf32", "mirrored.cf32"] {
         let report = folder.receives(0, name, &payload);
         assert_eq!(report["iq_swapped"], true);
@@ -113,9 +113,9 @@ fn a_carrier_offset_far_too_large_is_reported_with_the_options_that_cure_it() {
     let folder = Folder::new();
     let (payload, samples) = folder.send(20_000, "");
     for khz in [500, -1234, 3000] {
-        let heard = recorded(&samples, 15_360_000, 1000 * khz);
-        folder.write_samples("swapped.cf32", swapped(&heard));
-        folder.write_samples("a.cf32", heard);
+        let received = recorded(&samples, 15_360_000, 1000 * khz);
+        folder.write_samples("swapped.cf32", swapped(&received));
+        folder.write_samples("a.cf32", received);
         let option = format!("--offset {khz}k");
         assert_hint(
             &folder.report(1, "rx a.cf32"),

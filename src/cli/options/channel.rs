@@ -12,7 +12,7 @@ pub(crate) struct ChannelOptions {
     /// Carrier frequency offset
     #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
     cfo: Option<f64>,
-    /// Sample clock error; positive when the sender's clock is the faster
+    /// Sampling frequency offset (SFO); positive when the sender's clock is the faster
     #[arg(long, value_name = "PPM", value_parser = parse_number, allow_hyphen_values = true)]
     clock_ppm: Option<f64>,
     /// awgn, tdl-a to tdl-e with :delay=30ns:doppler=0, or nakagami with :m=1:doppler=0

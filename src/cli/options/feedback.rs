@@ -10,7 +10,7 @@ use crate::run::config::FeedbackConfig;
 #[derive(Args)]
 #[command(next_help_heading = "Feedback")]
 pub(crate) struct FeedbackOptions {
-    /// Send a block up to this many times, and combine its tries [default: 1]
+    /// Send a block up to this many times, with soft combining [default: 1]
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=i64::from(MAX_TRANSMISSIONS)))]
     harq: Option<u8>,
     /// The report on a burst takes effect this many bursts later [default: 2]

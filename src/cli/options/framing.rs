@@ -28,7 +28,7 @@ pub(crate) struct FramingOptions {
     /// How slots are put on the air
     #[arg(long, value_name = "NAME", default_value = "burst", ignore_case = true)]
     framing: FramingName,
-    /// Cross-fade the symbols, which keeps them out of the adjacent channels [default: on; off in NR framing]
+    /// Window the symbols (WOLA), which keeps them out of the adjacent channels [default: on; off in NR framing]
     #[arg(
         long,
         value_name = "on|off",

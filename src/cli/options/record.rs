@@ -10,7 +10,7 @@ use crate::run::recorder::RecordConfig;
 
 #[derive(Args)]
 pub(crate) struct RecordOptions {
-    /// Keep the samples that were heard
+    /// Keep the samples that were received
     #[arg(long, value_name = "RECORDING")]
     record: Option<PathBuf>,
 }

@@ -110,7 +110,7 @@ impl SweepOptions {
         );
         ensure!(
             self.ebn0.is_none() || !self.feedback.config(None).retries(),
-            "with --harq a bit's energy depends on its tries, so there is no Eb/N0; give --snr"
+            "with --harq a bit's energy depends on its retransmissions, so there is no Eb/N0; give --snr"
         );
         if !has_feedback {
             self.feedback.refuse_delay()?;

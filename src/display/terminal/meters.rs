@@ -63,7 +63,7 @@ fn transmissions(view: &View, link: LinkView, trend: &Trend) -> Line<'static> {
     let goodput = trend
         .goodput()
         .map_or("-".into(), |bits| format!("{:.2} Mbit/s", bits / 1e6));
-    let first = format!("First try {:.2}%", percent(link.first_try_errors));
+    let first = format!("First tx {:.2}%", percent(link.first_try_errors));
     let residual = format!("Residual {:.2}%", percent(view.block_errors));
     Line::from(format!("{first:<18} {residual:<20} Goodput {goodput}"))
 }

@@ -58,7 +58,7 @@ fn draw_heading(view: &View, area: Rect, buffer: &mut Buffer) {
     let title = Line::from(printable(&view.title)).bold();
     let signal = match &view.signal {
         Some(signal) => Line::from(printable(signal)),
-        None => Line::from("No burst is being heard").red(),
+        None => Line::from("No burst is being received").red(),
     };
     Text::from_iter([title, signal]).render(left, buffer);
     Text::from(time).render(right, buffer);

@@ -99,7 +99,7 @@ fn a_link_with_feedback_adds_its_mcs_over_time_its_errors_and_its_goodput() {
     let text = words(&views);
     for expected in [
         "MCS 14 ▁▅█",
-        "First try 5.00% Residual 0.34% Goodput 20.00 Mbit/s",
+        "First tx 5.00% Residual 0.34% Goodput 20.00 Mbit/s",
         "Ctrl-C",
     ] {
         assert!(text.contains(expected), "{expected} in {text}");

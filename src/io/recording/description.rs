@@ -9,7 +9,7 @@ pub(crate) struct Description {
     pub(crate) format: Option<SampleFormat>,
     pub(crate) sample_rate: Option<f64>,
     pub(crate) carrier: Option<Carrier>,
-    /// The PRBs in use, where bare slots do not fill the carrier.
+    /// The PRBs in use, where PUSCH slots do not fill the carrier.
     pub(crate) occupied_prb: Option<usize>,
     pub(crate) frequency_hz: Option<f64>,
     /// The band that its receiver's filters passed.

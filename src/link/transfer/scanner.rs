@@ -58,7 +58,7 @@ impl Origin {
 pub(crate) enum StatusUpdate {
     /// The first samples have come.
     Listening,
-    Hearing(Scanned),
+    Receiving(Scanned),
     /// No burst has been found for a while.
     Quiet(Scanned),
 }
@@ -137,7 +137,7 @@ impl Scanner {
         let kind = if quiet(now) {
             StatusUpdate::Quiet
         } else {
-            StatusUpdate::Hearing
+            StatusUpdate::Receiving
         };
         self.status_at = Some(now);
         Some(kind(self.scanned()))

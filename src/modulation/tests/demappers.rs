@@ -55,7 +55,7 @@ fn received_near(modulation: &Modulation, sinr: f32) -> (Vec<C32>, Vec<f32>) {
         .unzip()
 }
 
-/// For each bit of each label heard, in planes: its exact LLR and its max-log one.
+/// For each bit of each label received, in planes: its exact LLR and its max-log one.
 fn plain_llrs(modulation: &Modulation, symbols: &[C32], weights: &[f32]) -> Vec<(f64, f64)> {
     let (width, span) = (modulation.label_bits(), modulation.label_symbols());
     let labels: Vec<u32> = (0..1 << (width + modulation.other_bits())).collect();

@@ -143,7 +143,7 @@ fn with_goodput(result: &SweepResult, mut errors: Panel) -> Vec<Panel> {
         ..Panel::default()
     };
     errors.title = match (record.has_harq(), record.adapts()) {
-        (true, _) => "Residual errors; dashed: first try".to_owned(),
+        (true, _) => "Residual errors; dashed: first transmission".to_owned(),
         (false, true) => "The points that had errors".to_owned(),
         (false, false) => errors.title,
     };

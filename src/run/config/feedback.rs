@@ -60,7 +60,7 @@ impl fmt::Display for FeedbackConfig {
         let parts = [
             target.map(|percent| format!("MCS for at most {percent}% block errors")),
             self.retries()
-                .then(|| format!("up to {} tries of a block", self.harq)),
+                .then(|| format!("up to {} transmissions of a block", self.harq)),
             Some(count(self.feedback_delay.into(), "burst") + " later"),
         ];
         f.write_str(&Vec::from_iter(parts.into_iter().flatten()).join(", "))

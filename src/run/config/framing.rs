@@ -20,7 +20,7 @@ impl FramingConfig {
     pub(crate) fn refuse_nr_from_radio(&self) -> Result<()> {
         ensure!(
             self.pusch.is_none(),
-            "--framing nr has no preamble, so its slots cannot be found in what a radio hears; use --framing burst"
+            "--framing nr has no preamble, so its slots cannot be found in what a radio receives; use --framing burst"
         );
         Ok(())
     }

@@ -85,11 +85,11 @@ impl<'a> MeasurementRun<'a> {
         let input = input(round_robin, steps[0].level_dbfs);
         slots.bursts = self.recorder.bursts.clone();
         if let Medium::Radio(radio) = &self.medium {
-            (slots.bulletins, slots.clipping) = (true, Some(radio.clipping()));
+            (slots.status_updates, slots.clipping) = (true, Some(radio.clipping()));
         }
         self.failure = ThreadGroup::run(&self.context.stop, |thread_group| {
             let (transmission, sender) =
-                round_robin.send(steps, (!slots.bulletins).then_some(symbols))?;
+                round_robin.send(steps, (!slots.status_updates).then_some(symbols))?;
             let (source, control) = match &mut self.medium {
                 Medium::Radio(radio) => {
                     let source = radio.start(thread_group, Some(transmission), None)?;

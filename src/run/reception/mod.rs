@@ -144,7 +144,7 @@ impl<'a> Receiving<'a> {
         self.reception.live = Some(Live::new(session.control(), Box::new(notify)));
         (self.origin, self.radio) = (Origin::Radio, Some(radio));
         let slots = &mut self.reception.slots;
-        (slots.bulletins, slots.clipping) = (true, Some(session.clipping()));
+        (slots.status_updates, slots.clipping) = (true, Some(session.clipping()));
         let (engine, threads) = (slots.engine, slots.threads);
         session.receiver = Some(CpuLoad { engine, threads });
         let timed = seconds.map(|seconds| (seconds * session.baseband().sample_rate) as u64);
@@ -291,7 +291,7 @@ fn notifier(progress: Arc<dyn Progress>, radio: Settings) -> impl FnMut(LiveEven
         }
         LiveEvent::Status(status, stats, framing) => {
             let stuck = std::mem::replace(&mut blocks_ok, stats.blocks_ok) == stats.blocks_ok;
-            let (StatusUpdate::Quiet(scanned) | StatusUpdate::Hearing(scanned)) = status else {
+            let (StatusUpdate::Quiet(scanned) | StatusUpdate::Receiving(scanned)) = status else {
                 return progress.notify(Notice::Listening(&radio, framing.carrier()));
             };
             let silent = matches!(status, StatusUpdate::Quiet(_));

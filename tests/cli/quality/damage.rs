@@ -30,10 +30,10 @@ impl Link {
         }
     }
 
-    fn hears(&self, samples: impl IntoIterator<Item = Complex32>, snr_db: f32) -> Value {
+    fn receives(&self, samples: impl IntoIterator<Item = Complex32>, snr_db: f32) -> Value {
         let floor = noise(-20.0 - FILL_DB - snr_db, self.sent.len() + SLOT_SAMPLES);
-        let heard = samples.into_iter().zip(floor).map(|(x, n)| x + n);
-        self.folder.write_samples("b.cf32", heard);
+        let received = samples.into_iter().zip(floor).map(|(x, n)| x + n);
+        self.folder.write_samples("b.cf32", received);
         report(&self.folder, &format!("rx b.cf32 {}", self.options))
     }
 }
@@ -64,9 +64,9 @@ fn pulses_count_in_full_and_are_named() {
         ] {
             let on = |n: usize| (n + period - 30_000 % period) % period < len;
             let pulses = noise(-20.0 - FILL_DB + level_db, link.sent.len());
-            let heard = (link.sent.iter().zip(pulses).enumerate())
+            let received = (link.sent.iter().zip(pulses).enumerate())
                 .map(|(n, (x, pulse))| if on(n) { x + pulse } else { *x });
-            let report = link.hears(heard, 28.0);
+            let report = link.receives(received, 28.0);
             let duty =
                 (0..link.sent.len()).filter(|&n| on(n)).count() as f64 / link.sent.len() as f64;
             let truth =
@@ -94,11 +94,11 @@ fn lost_samples_leave_the_figures_as_they_were() {
             let at = at + 5 * SLOT_SAMPLES + if options.is_empty() { LEAD_SAMPLES } else { 0 };
             let cut = |lost: usize| [&sent[..at], &sent[at + lost..]].concat();
             let silence = [&sent[..at], &[Complex32::ZERO; 300], &sent[at + 300..]].concat();
-            for (index, heard) in [cut(2), cut(20), cut(3000), silence]
+            for (index, received) in [cut(2), cut(20), cut(3000), silence]
                 .into_iter()
                 .enumerate()
             {
-                let report = link.hears(heard, 30.0);
+                let report = link.receives(received, 30.0);
                 let evm = number(&report["evm_percent"]);
                 assert!((evm - 3.17).abs() < 0.15, "{signal} {at} {index}: {evm}");
                 assert_near(&report, "snr_db", 30.0, 0.3);
@@ -116,8 +116,8 @@ fn a_fade_is_no_loss_of_samples() {
             let nearness = (1.0 - (n as f32 - 90_000.0).abs() / 60_000.0).max(0.0);
             10f32.powf(-depth_db * nearness / 20.0)
         };
-        let heard = link.sent.iter().enumerate().map(|(n, x)| x * gain(n));
-        let report = link.hears(heard, 25.0);
+        let received = link.sent.iter().enumerate().map(|(n, x)| x * gain(n));
+        let report = link.receives(received, 25.0);
         assert_eq!(report["slots_left_out"], 0);
         assert!(number(&report["evm_percent"]) > 20.0 && named(&report).is_empty());
     }
@@ -184,7 +184,7 @@ fn the_hint_names_the_cause_and_no_other() {
     }
     let link = Link::new(&format!("--slots 40 {DENSE}"), "");
     let jammed = (link.sent.iter().enumerate()).map(|(n, x)| x + tone(-32.0, 0.1, n));
-    assert_hint(&link.hears(jammed, 40.0), &["interference near 1.5"]);
+    assert_hint(&link.receives(jammed, 40.0), &["interference near 1.5"]);
 }
 
 #[test]

@@ -21,10 +21,12 @@ fn inner(a: &[Complex32], b: &[Complex32]) -> Complex32 {
 }
 
 /// Each sample of `heard`'s distance from a tone of this share of the sample rate, over the tone's amplitude.
-fn errors_from_tone(heard: &[Complex32], frequency: f64) -> impl Iterator<Item = f32> {
-    let ideal: Vec<_> = (0..heard.len()).map(|n| tone(0.0, frequency, n)).collect();
-    let gain = inner(heard, &ideal) / heard.len() as f32;
-    (heard.iter().zip(ideal)).map(move |(heard, ideal)| (heard / gain - ideal).norm())
+fn errors_from_tone(received: &[Complex32], frequency: f64) -> impl Iterator<Item = f32> {
+    let ideal: Vec<_> = (0..received.len())
+        .map(|n| tone(0.0, frequency, n))
+        .collect();
+    let gain = inner(received, &ideal) / received.len() as f32;
+    (received.iter().zip(ideal)).map(move |(received, ideal)| (received / gain - ideal).norm())
 }
 
 /// Noise that fills about half the band.
@@ -40,8 +42,8 @@ fn any_rate_is_recorded_with_its_settings_and_a_tone_lies_where_it_is() {
         let air = Air::new("interferer=400000:-40");
         let typed = format!("{CAPTURE} --radio {radio} --sample-rate {rate} --duration 20ms");
         let report = air.report(0, &typed);
-        let (metadata, heard) = captured(&air);
-        assert!(report["samples"] == heard.len() && heard.len() as f64 == 0.02 * rate);
+        let (metadata, received) = captured(&air);
+        assert!(report["samples"] == received.len() && received.len() as f64 == 0.02 * rate);
         assert!(report["overflows"] == 0 && report["clipped_percent"] == 0.0);
         let global = &metadata["global"];
         assert!(global["core:sample_rate"] == rate && global["core:datatype"] == datatype);
@@ -55,7 +57,7 @@ fn any_rate_is_recorded_with_its_settings_and_a_tone_lies_where_it_is() {
             first["qamlink:rx_gain_db"],
             report["radio"]["rx"]["gain_db"]
         );
-        let turn = inner(&heard[1..], &heard).arg();
+        let turn = inner(&received[1..], &received).arg();
         assert!((f64::from(turn) / std::f64::consts::TAU * rate - 4e5).abs() < 2e3);
     }
 }
@@ -65,7 +67,7 @@ fn gaps_and_clipping_are_in_the_report_and_in_the_recording() {
     let air = Air::new("overflow=0.05,gap=0.08,interferer=412345:-20");
     let typed = format!("{CAPTURE} --radio b210 --rate 2M --duration 0.1s --rx-gain 34");
     let report = air.report(1, &typed);
-    let (metadata, heard) = captured(&air);
+    let (metadata, received) = captured(&air);
     let captures = metadata["captures"].as_array().unwrap();
     let causes: Vec<_> = captures.iter().map(|each| &each["qamlink:gap"]).collect();
     assert_eq!(causes, ["settling", "overflow", "silent"]);
@@ -73,7 +75,9 @@ fn gaps_and_clipping_are_in_the_report_and_in_the_recording() {
         number(&captures[2]["core:global_index"]) - number(&captures[2]["core:sample_start"]);
     assert!(report["overflows"] == 2 && number(&report["lost_samples"]) == lost);
     assert_eq!(number(&report["samples"]) + lost, 200_000.0);
-    let railed = heard.iter().filter(|x| x.re.abs().max(x.im.abs()) > 0.9975);
+    let railed = received
+        .iter()
+        .filter(|x| x.re.abs().max(x.im.abs()) > 0.9975);
     let percent = 100.0 * railed.count() as f64 / number(&report["samples"]);
     assert!(percent > 5.0, "{percent}");
     assert_near(&report, "clipped_percent", percent, 1.0);
@@ -98,7 +102,7 @@ fn the_mark_is_where_the_waveform_begins_on_one_radio_or_two() {
         air.folder.write_samples("wave.cf32", wave.clone());
         let typed = format!("capture -o out.sigmf-meta --play {WAVE} {radios} --duration 0.2s");
         let report = air.report(0, &typed);
-        let (metadata, heard) = captured(&air);
+        let (metadata, received) = captured(&air);
         let mark = &metadata["annotations"][0];
         assert!(
             mark["core:sample_start"] == report["waveform_start"],
@@ -108,11 +112,11 @@ fn the_mark_is_where_the_waveform_begins_on_one_radio_or_two() {
         // Over so few samples a carrier offset does not turn the correlation.
         let start = number(&report["waveform_start"]) as usize + at + 100;
         let matched = |place: &usize| {
-            let pieces = heard[*place..]
+            let pieces = received[*place..]
                 .chunks(100)
                 .zip(wave[at + 100..][..2000].chunks(100));
             (1e6 * pieces
-                .map(|(heard, sent)| inner(heard, sent).norm())
+                .map(|(received, sent)| inner(received, sent).norm())
                 .sum::<f32>()) as u64
         };
         assert_eq!(
@@ -136,9 +140,9 @@ fn a_loop_has_no_seam_even_where_it_is_resampled_and_a_tone_gets_no_mark() {
             "{CAPTURE} --play wave --radio b210 --tx-gain 65 --rate {rate} --duration 30ms"
         );
         let report = air.report(0, &typed);
-        let (metadata, heard) = captured(&air);
+        let (metadata, received) = captured(&air);
         // One sample too many or too few would be an error of 0.3 or more.
-        let worst = errors_from_tone(&heard, 100.0 / 1001.0 * 2e6 / rate).fold(0.0, f32::max);
+        let worst = errors_from_tone(&received, 100.0 / 1001.0 * 2e6 / rate).fold(0.0, f32::max);
         assert!(worst < 0.01, "{worst}");
         assert!(report["waveform_start"].is_null() && metadata["annotations"][0].is_null());
         assert_hint(&report, &["several places match"]);
@@ -156,8 +160,8 @@ fn a_narrow_signal_off_centre_and_one_under_its_own_carrier_are_marked() {
         air.folder.write_samples("wave.cf32", wave.clone());
         let typed = format!("capture -o out.sigmf-meta --play {WAVE} --radio b210 --duration 30ms");
         let start = number(&air.report(0, &typed)["waveform_start"]) as usize + wave.len();
-        let heard = captured(&air).1;
-        let matched = |place: &usize| (1e3 * inner(&heard[*place..], &wave).norm()) as u64;
+        let received = captured(&air).1;
+        let matched = |place: &usize| (1e3 * inner(&received[*place..], &wave).norm()) as u64;
         assert_eq!((start - 50..start + 50).max_by_key(matched), Some(start));
     }
 }
@@ -195,14 +199,14 @@ fn a_resampled_capture_is_clean_to_both_ends() {
     let typed = format!("{CAPTURE} --radio x310 --rate 7M --rx-gain 0 --duration 2ms");
     let report = air.report(0, &typed);
     assert!(report["radio"]["rx"]["resampled"] == true && !hinted(&report, &["weakened"]));
-    let heard = captured(&air).1;
+    let received = captured(&air).1;
     let step = |pair: &[Complex32]| (pair[1] / pair[0] - tone(0.0, 0.4 / 7.0, 1)).norm();
-    let worst = heard.windows(2).map(step).fold(0.0, f32::max);
-    assert!(worst < 0.03 && heard.len() == 14_000, "{worst}");
+    let worst = received.windows(2).map(step).fold(0.0, f32::max);
+    assert!(worst < 0.03 && received.len() == 14_000, "{worst}");
 }
 
 #[test]
-fn a_waveform_that_is_not_heard_gets_no_mark() {
+fn a_waveform_that_is_not_received_gets_no_mark() {
     let air = Air::new("pad=140");
     air.folder.write_samples("wave.cf32", half_band(20_000));
     let typed = format!("capture -o out.sigmf-meta --play {WAVE} --radio b210 --duration 10ms");

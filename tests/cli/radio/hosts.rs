@@ -12,12 +12,12 @@ fn a_receiver_that_listens_first_needs_one_pass_and_stops_by_itself() {
         let mut receiver = air.start(&format!("rx -o out --radio {radio} --freq 2.45G"));
         receiver.await_words("Listening on 2.45 GHz");
         let sent = air.report(0, &format!("tx in --radio {radio} --freq 2.45G"));
-        let heard = receiver.report(0);
+        let received = receiver.report(0);
         assert_eq!(air.folder.read("out"), payload);
         assert!(
-            sent["blocks"] == heard["blocks"]
+            sent["blocks"] == received["blocks"]
                 && sent["passes"] == 1
-                && heard["interrupted"] == false
+                && received["interrupted"] == false
         );
         air.assert_clean_end();
     }
@@ -79,7 +79,7 @@ fn a_pipe_gets_the_whole_file_in_order_from_a_late_start() {
     let payload = air.folder.payload("in", 300_000);
     let _sender = air.start(&format!("tx in --repeat forever --radio b210 {NARROW}"));
     wait_until(|| !air.calls("burstStart").is_empty());
-    let (mut receiver, mut heard) = (
+    let (mut receiver, mut received) = (
         air.start(&format!("rx -o - --radio b210 {NARROW} --duration 60s")),
         Vec::new(),
     );
@@ -88,9 +88,9 @@ fn a_pipe_gets_the_whole_file_in_order_from_a_late_start() {
         .stdout
         .take()
         .unwrap()
-        .read_to_end(&mut heard)
+        .read_to_end(&mut received)
         .unwrap();
-    assert!(receiver.report(0)["complete"] == true && heard == payload);
+    assert!(receiver.report(0)["complete"] == true && received == payload);
 }
 
 #[test]
