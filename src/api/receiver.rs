@@ -137,7 +137,7 @@ impl Receiver {
             }
         }
         let scanned = receiver.finder.scanned();
-        let stats = reassembler.close(None, scanned.misses, false);
+        let stats = reassembler.close(None, scanned.header_failures, false);
         payload.resize(stats.len as usize, 0);
         let mut hints = explain(&stats, &scanned, &framing, Origin::PLAIN);
         if damaged > 0 {

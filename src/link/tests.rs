@@ -52,10 +52,14 @@ fn script(
     }
 }
 
-fn policy(slot_config: &SlotConfig, adapter: Option<LinkAdaptation>, transmissions: u8) -> Policy {
+fn policy(
+    slot_config: &SlotConfig,
+    link_adaptation: Option<LinkAdaptation>,
+    transmissions: u8,
+) -> Policy {
     Policy {
         slot_config: slot_config.clone(),
-        adapter,
+        link_adaptation,
         transmissions,
         delay: 2,
     }
@@ -99,10 +103,11 @@ fn nacked_neighbours_are_retransmitted_together_in_nrs_rv_sequence() {
 #[test]
 fn a_block_keeps_its_size_on_the_modulation_of_the_moment() {
     let format = slot_config(24, "qpsk", "1/2").format;
-    let adapter = LinkAdaptation::new(Level::new(), &McsTable::default(), format, 0.1).unwrap();
+    let link_adaptation =
+        LinkAdaptation::new(Level::new(), &McsTable::default(), format, 0.1).unwrap();
     // The channel falls from 35 dB to 2 dB before burst 4.
     let headers = script(
-        policy(&adapter.opening(), Some(adapter), 2),
+        policy(&link_adaptation.opening(), Some(link_adaptation), 2),
         600,
         |burst, slot| {
             let fallen = burst >= 4;

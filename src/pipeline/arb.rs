@@ -107,7 +107,7 @@ impl Arb {
             peak_power: peak_power.into(),
             largest_part: largest,
             spectrum: welch.take(),
-            read_warnings: reader.flaws(),
+            read_warnings: reader.read_warnings(),
             gain: 1.0,
             level,
             store: spool.map_or(Store::File(recording, reader), Store::Spool),

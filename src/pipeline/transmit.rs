@@ -82,7 +82,7 @@ impl Worker<TxSupply> for Transmitter {
 
 /// What reached the far end of a transmission's pipeline.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Progress {
+pub(crate) struct TxProgress {
     pub(crate) tally: TxCounts,
     /// Whether that was all that there was to send.
     pub(crate) exhausted: bool,
@@ -185,7 +185,7 @@ impl TxUnits {
     }
 
     /// Only what the sink has taken counts as progress.
-    pub(crate) fn drain(mut self, sink: &mut dyn Sink, progress: &mut Progress) -> Result<()> {
+    pub(crate) fn drain(mut self, sink: &mut dyn Sink, progress: &mut TxProgress) -> Result<()> {
         let mut block = Vec::new();
         while let Some(tally) = self.next(&mut block) {
             sink.write(&block)?;
@@ -196,7 +196,7 @@ impl TxUnits {
     }
 
     /// A source that sets `progress` when it ends.
-    pub(crate) fn source(self, progress: &Arc<OnceLock<Progress>>) -> Counted {
+    pub(crate) fn source(self, progress: &Arc<OnceLock<TxProgress>>) -> Counted {
         Counted {
             units: self,
             tally: TxCounts::default(),
@@ -208,7 +208,7 @@ impl TxUnits {
 pub(crate) struct Counted {
     units: TxUnits,
     pub(super) tally: TxCounts,
-    progress: Arc<OnceLock<Progress>>,
+    progress: Arc<OnceLock<TxProgress>>,
 }
 
 impl Source for Counted {
@@ -217,7 +217,7 @@ impl Source for Counted {
         match taken {
             Some(tally) => self.tally += tally,
             None => {
-                self.progress.get_or_init(|| Progress {
+                self.progress.get_or_init(|| TxProgress {
                     tally: self.tally,
                     exhausted: self.units.exhausted(),
                 });

@@ -10,7 +10,7 @@ use crate::waveform::carrier::Carrier;
 const LIKELY_SPACING_HZ: f64 = 30e3;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Content {
+pub(crate) enum SignalKind {
     Carrier(Carrier),
     /// A recording's samples, to be sent.
     Waveform,
@@ -20,7 +20,7 @@ pub(crate) enum Content {
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Baseband {
-    pub(crate) content: Content,
+    pub(crate) content: SignalKind,
     /// The host's own. A radio at any other rate is resampled.
     pub(crate) sample_rate: f64,
     /// The band that must pass, and that the LO should stay out of.
@@ -38,7 +38,7 @@ pub(crate) struct Baseband {
 impl From<Carrier> for Baseband {
     fn from(carrier: Carrier) -> Self {
         Self::new(
-            Content::Carrier(carrier),
+            SignalKind::Carrier(carrier),
             carrier.sample_rate(),
             carrier.width_hz(),
         )
@@ -46,7 +46,7 @@ impl From<Carrier> for Baseband {
 }
 
 impl Baseband {
-    fn new(content: Content, sample_rate: f64, width_hz: f64) -> Self {
+    fn new(content: SignalKind, sample_rate: f64, width_hz: f64) -> Self {
         Self {
             content,
             sample_rate,
@@ -61,12 +61,12 @@ impl Baseband {
     /// Every higher rate holds it, however much of its own it fills.
     pub(crate) fn waveform(sample_rate: f64, width_hz: f64) -> Self {
         let width_hz = width_hz.min(MAX_OCCUPANCY * sample_rate);
-        Self::new(Content::Waveform, sample_rate, width_hz)
+        Self::new(SignalKind::Waveform, sample_rate, width_hz)
     }
 
     /// No lower rate holds it.
     pub(crate) fn band(sample_rate: f64) -> Self {
-        Self::new(Content::Band, sample_rate, MAX_OCCUPANCY * sample_rate)
+        Self::new(SignalKind::Band, sample_rate, MAX_OCCUPANCY * sample_rate)
     }
 
     pub(crate) fn around(self, signal_hz: f64) -> Self {
@@ -111,8 +111,8 @@ impl Baseband {
 
     pub(crate) fn carrier(self) -> Option<Carrier> {
         match self.content {
-            Content::Carrier(carrier) => Some(carrier),
-            Content::Waveform | Content::Band => None,
+            SignalKind::Carrier(carrier) => Some(carrier),
+            SignalKind::Waveform | SignalKind::Band => None,
         }
     }
 
@@ -124,9 +124,9 @@ impl Baseband {
     /// How the user can make it narrower.
     pub(crate) fn narrowing(self) -> &'static str {
         match self.content {
-            Content::Carrier(_) => "use fewer --prb",
-            Content::Waveform => "play a narrower signal",
-            Content::Band => "lower --sample-rate",
+            SignalKind::Carrier(_) => "use fewer --prb",
+            SignalKind::Waveform => "play a narrower signal",
+            SignalKind::Band => "lower --sample-rate",
         }
     }
 }
@@ -135,9 +135,9 @@ impl fmt::Display for Baseband {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let rate = format_si(self.sample_rate, "S/s");
         match self.content {
-            Content::Carrier(carrier) => write!(f, "the carrier ({carrier})"),
-            Content::Waveform => write!(f, "the recording's signal (at {rate})"),
-            Content::Band => write!(f, "the band of {rate}"),
+            SignalKind::Carrier(carrier) => write!(f, "the carrier ({carrier})"),
+            SignalKind::Waveform => write!(f, "the recording's signal (at {rate})"),
+            SignalKind::Band => write!(f, "the band of {rate}"),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Chooses the master clock, the sample rate and the LO offset. It never touches a radio.
 
-use super::baseband::{Baseband, Content};
+use super::baseband::{Baseband, SignalKind};
 use super::device::Span;
 use super::profile::{OffsetMethod, Profile};
 use crate::dsp::resampler::{MAX_OCCUPANCY, same_rate};
@@ -187,13 +187,15 @@ impl<'a> Planner<'a> {
             format!("the radio has no rate within the limits of {name}")
         };
         let cure = match baseband.content {
-            Content::Carrier(carrier) => (self.widest(carrier))
+            SignalKind::Carrier(carrier) => (self.widest(carrier))
                 .map(|widest| format!("use --prb {} or fewer at this spacing", widest.prb())),
-            Content::Waveform => fastest.map(|hz| {
+            SignalKind::Waveform => fastest.map(|hz| {
                 let width = format_si(MAX_OCCUPANCY * hz, "Hz");
                 format!("play a signal up to {width} wide")
             }),
-            Content::Band => fastest.map(|hz| format!("use --sample-rate {} or less", hz.floor())),
+            SignalKind::Band => {
+                fastest.map(|hz| format!("use --sample-rate {} or less", hz.floor()))
+            }
         };
         invalid!(
             "{baseband} is {} wide, and {limit}; {}",

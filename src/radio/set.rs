@@ -48,7 +48,7 @@ pub(crate) struct RadioSet {
 
 /// Running streams. None may be dropped while another is in use: LimeSuiteNG stops them all.
 #[derive(Default)]
-pub(crate) struct Streams {
+pub(crate) struct RadioStreams {
     pub(crate) tx_streamer: Option<(TxStreamer, Baseband)>,
     pub(crate) rx_streamer: Option<(RxStreamer, Baseband)>,
     /// A receiver that runs only because the transmitter's clock and reports depend on it.
@@ -187,8 +187,8 @@ impl RadioSet {
     }
 
     /// Sets every stream up, and only then starts the receiver and the transmitter.
-    pub(crate) fn start(&mut self, level: Level, stop: &Stop) -> Result<Streams> {
-        let mut streams = Streams::default();
+    pub(crate) fn start(&mut self, level: Level, stop: &Stop) -> Result<RadioStreams> {
+        let mut streams = RadioStreams::default();
         if let Some((radio, port)) = &self.rx {
             streams.rx_streamer = Some((rx_streamer(radio, port, level, stop)?, port.baseband));
         }

@@ -1,6 +1,6 @@
 //! Tunes one direction with its LO outside the signal, and opens its analog filter to match.
 
-use super::baseband::{Baseband, Content};
+use super::baseband::{Baseband, SignalKind};
 use super::device::{ChannelId, Quantity, Span};
 use super::open::Radio;
 use super::plan::{self, FLAT_SHARE};
@@ -49,12 +49,12 @@ impl Tuner<'_> {
             };
             let harm = match self.baseband.content {
                 // Losing one of n subcarriers loses that share of every symbol's energy.
-                Content::Carrier(carrier) => format!(
+                SignalKind::Carrier(carrier) => format!(
                     "signal, where its leakage or a DC notch costs DFT-s-OFDM an EVM of {:.0}% or more",
                     100.0 / (carrier.subcarriers() as f64).sqrt()
                 ),
-                Content::Waveform => "signal, to which its leakage adds a tone".to_owned(),
-                Content::Band => format!(
+                SignalKind::Waveform => "signal, to which its leakage adds a tone".to_owned(),
+                SignalKind::Band => format!(
                     "band, where it leaves a spur or a notch at {}",
                     hz(self.settings.lo_offset_hz.round())
                 ),

@@ -4,7 +4,7 @@ use super::Report;
 use super::radio::cure_for_clipping;
 use crate::measure::clipping::Ceiling;
 use crate::run::measure::Acquisition;
-use crate::run::measure::capture::CaptureDiagnosis;
+use crate::run::measure::capture::SourceDiagnosis;
 
 pub(super) fn describe_acquisition(report: &mut Report, acquisition: &Acquisition) {
     if let Some((radio, gaps)) = acquisition.radio.as_ref().zip(acquisition.gaps) {
@@ -21,12 +21,12 @@ pub(super) fn describe_acquisition(report: &mut Report, acquisition: &Acquisitio
     report.describe_record(&acquisition.record);
 }
 
-pub(super) fn about_capture(diagnosis: &CaptureDiagnosis) -> String {
+pub(super) fn about_capture(diagnosis: &SourceDiagnosis) -> String {
     let (clipping, cure) = match diagnosis {
-        CaptureDiagnosis::RecordingClipped(clipping) => (clipping, "record with less gain"),
-        CaptureDiagnosis::RadioClipped(clipping, db) => (clipping, &*cure_for_clipping(*db)),
-        CaptureDiagnosis::GainChanged => return "The receiver's gain changed during it, so any signal from before the last change is at another level; record with a fixed --rx-gain.".to_owned(),
-        CaptureDiagnosis::Verbatim(warning) => return warning.clone(),
+        SourceDiagnosis::RecordingClipped(clipping) => (clipping, "record with less gain"),
+        SourceDiagnosis::RadioClipped(clipping, db) => (clipping, &*cure_for_clipping(*db)),
+        SourceDiagnosis::GainChanged => return "The receiver's gain changed during it, so any signal from before the last change is at another level; record with a fixed --rx-gain.".to_owned(),
+        SourceDiagnosis::Verbatim(warning) => return warning.clone(),
     };
     let cure = match clipping.ceiling {
         Ceiling::Envelope(_) => "an amplifier or a limiter does this",

@@ -48,7 +48,7 @@ impl ArbConfig {
         let name = self.path.display().to_string();
         let gaps = recording.description.gaps.iter();
         let gaps = gaps.filter(|(at, _)| *at > 0).count() as u64;
-        recording.remarks.extend((gaps > 0).then(|| {
+        recording.warnings.extend((gaps > 0).then(|| {
             let gaps = count(gaps, "gap");
             format!("The recording has {gaps}, where zeros stand for the samples that it lacks, up to {LONGEST_STAND_IN} for each.")
         }));

@@ -96,7 +96,7 @@ pub(crate) fn channel(config: &ChannelConfig, context: &Context) -> Result<Chann
     }
     let open = |excerpt: Excerpt| Reader::open(level, &input, excerpt, stop);
     let reader = open(excerpt)?;
-    let (warnings, total) = (reader.flaws(), reader.total_samples());
+    let (warnings, total) = (reader.read_warnings(), reader.total_samples());
     if let (Some(start), Some(total)) = (config.start_seconds, total) {
         ensure!(
             excerpt.start <= total,

@@ -32,7 +32,7 @@ use crate::phy::sync::Framing;
 use crate::phy::users::Users;
 use crate::pipeline::impair::{Paced, impaired};
 use crate::pipeline::thread_group::ThreadGroup;
-use crate::pipeline::transmit::{Progress, Transmission};
+use crate::pipeline::transmit::{Transmission, TxProgress};
 use crate::waveform::{carrier::Carrier, layout::SlotFormat};
 
 #[derive(Default)]
@@ -74,9 +74,11 @@ impl Default for LoopbackPath {
 pub(crate) fn loopback(config: &LoopbackConfig, context: &Context) -> Result<ReceiveResult> {
     let (slot_configs, policy) = config.plan()?;
     let slot_config = slot_config_of(slot_configs.clone(), config.reception.user)?;
-    let adapter = policy.as_ref().and_then(|policy| policy.adapter.as_ref());
-    let estimated_rows = adapter.map_or(0, LinkAdaptation::estimated_rows);
-    let target_bler = adapter.map(|adapter| adapter.target_bler);
+    let link_adaptation = policy
+        .as_ref()
+        .and_then(|policy| policy.link_adaptation.as_ref());
+    let estimated_rows = link_adaptation.map_or(0, LinkAdaptation::estimated_rows);
+    let target_bler = link_adaptation.map(|link_adaptation| link_adaptation.target_bler);
     let feedback = (policy.is_some()).then_some(FeedbackConfig {
         target_bler,
         ..config.feedback
@@ -113,18 +115,19 @@ impl LoopbackConfig {
             !closed || self.framing.pusch.is_none(),
             "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr"
         );
-        let (slot_configs, adapter) = match &self.signal {
+        let (slot_configs, link_adaptation) = match &self.signal {
             LoopbackSignal::Fixed(carrier, signals) => {
                 (self.framing.slot_configs(*carrier, signals.clone())?, None)
             }
             LoopbackSignal::Adaptive(format) => {
                 let (table, format) = (&self.reception.table, self.framing.shape(*format));
                 let target = self.feedback.target_bler.unwrap_or(BLER);
-                let adapter = LinkAdaptation::new(self.engine.level(), table, format, target)?;
-                (Users::one(adapter.opening()), Some(adapter))
+                let link_adaptation =
+                    LinkAdaptation::new(self.engine.level(), table, format, target)?;
+                (Users::one(link_adaptation.opening()), Some(link_adaptation))
             }
         };
-        let policy = closed.then(|| self.feedback.policy(&slot_configs.far, adapter));
+        let policy = closed.then(|| self.feedback.policy(&slot_configs.far, link_adaptation));
         Ok((slot_configs, policy.transpose()?))
     }
 }
@@ -313,7 +316,7 @@ impl<'a> Link<'a> {
     fn finish(
         &self,
         receiving: Receiving<'_>,
-        progress: Progress,
+        progress: TxProgress,
         failure: Option<Error>,
     ) -> Result<ReceiveResult> {
         let whole = failure.is_none() && (progress.exhausted || self.is_pattern());

@@ -21,7 +21,7 @@ use crate::modulation::User;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::users::Users;
 use crate::pipeline::thread_group::ThreadGroup;
-use crate::pipeline::transmit::{Progress, Transmission};
+use crate::pipeline::transmit::{Transmission, TxProgress};
 use crate::units::power_to_db;
 
 pub(crate) struct TransmitConfig {
@@ -170,7 +170,7 @@ impl TransmitConfig {
         let description = Description::of(format, &self.slot_configs.far.format);
         let mut writer =
             create_recording(context, self.engine.level(), &location, &description, true)?;
-        let (power, mut progress) = (transmission.power, Progress::default());
+        let (power, mut progress) = (transmission.power, TxProgress::default());
         let failure = ThreadGroup::run(&context.stop, |threads| {
             transmission
                 .start(threads)?
@@ -201,7 +201,7 @@ impl TransmitConfig {
     }
 
     /// `broken` says that some of what was sent may not have gone out.
-    fn result(&self, progress: Progress, failure: Option<Error>, broken: bool) -> TransmitResult {
+    fn result(&self, progress: TxProgress, failure: Option<Error>, broken: bool) -> TransmitResult {
         let (Users { far, near }, tally) = (&self.slot_configs, progress.tally);
         let sent = |config: &SlotConfig| UserCounts {
             bytes: tally.bytes[config.user() as usize],

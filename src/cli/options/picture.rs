@@ -20,9 +20,9 @@ pub(crate) struct PictureOptions {
     csv: Option<PathBuf>,
     /// Of those two, once they are prepared.
     #[arg(skip)]
-    plot_draft: OnceLock<Arc<AtomicFile>>,
+    plot_file: OnceLock<Arc<AtomicFile>>,
     #[arg(skip)]
-    csv_draft: OnceLock<Arc<AtomicFile>>,
+    csv_file: OnceLock<Arc<AtomicFile>>,
 }
 
 fn with_format(path: PathBuf) -> Result<(PathBuf, Format)> {
@@ -55,11 +55,11 @@ impl PictureOptions {
     pub(crate) fn prepare(&self, outputs: &Outputs) -> Result<()> {
         if let Some((path, _)) = &self.plot {
             let draft = outputs.document("--plot", path, "name one such as plot.svg")?;
-            self.plot_draft.get_or_init(|| draft);
+            self.plot_file.get_or_init(|| draft);
         }
         if let Some(path) = &self.csv {
             let draft = outputs.document("--csv", path, "--json prints the result")?;
-            self.csv_draft.get_or_init(|| draft);
+            self.csv_file.get_or_init(|| draft);
         }
         Ok(())
     }
@@ -71,7 +71,7 @@ impl PictureOptions {
     }
 
     pub(crate) fn write_plot(&self, figure: &Figure) -> Result<()> {
-        let plot = self.plot.as_ref().zip(self.plot_draft.get());
+        let plot = self.plot.as_ref().zip(self.plot_file.get());
         plot.map_or(Ok(()), |((_, format), draft)| {
             draft.write(&figure.render(*format))
         })
@@ -79,7 +79,7 @@ impl PictureOptions {
 
     /// For a command whose table is not that of its figure.
     pub(crate) fn write_csv(&self, records: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
-        let Some(draft) = self.csv_draft.get() else {
+        let Some(draft) = self.csv_file.get() else {
             return Ok(());
         };
         let bytes =
@@ -130,8 +130,8 @@ mod tests {
         let options = PictureOptions {
             plot: with_format(plot.clone()).ok(),
             csv: Some(csv.clone()),
-            plot_draft: OnceLock::new(),
-            csv_draft: OnceLock::new(),
+            plot_file: OnceLock::new(),
+            csv_file: OnceLock::new(),
         };
         let panel = Panel {
             x: Axis::new("SNR (dB)", "snr_db"),

@@ -12,7 +12,7 @@ use crate::coding::ldpc::DecoderKind;
 use crate::error::{Result, ensure};
 use crate::io::recording::Description;
 use crate::stop::Stop;
-use crate::study::sweep::{frames::Code, plan::SweepConfig, record::Shard, target::Target};
+use crate::study::sweep::{frames::SweepCode, plan::SweepConfig, record::Shard, target::Target};
 use crate::units::{parse_count, parse_ratio};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -121,16 +121,21 @@ impl SweepOptions {
         );
         let olla_target = (adapts.then(|| auto_target(target.map(Target::rate)))).transpose()?;
         let (code, engine) = match self.code {
-            CodeName::NrLdpc => (Code::Nr, self.engine.config()),
-            CodeName::RegularLdpc => (Code::Regular, self.engine.config_or(DecoderKind::Accurate)),
-            CodeName::None => (Code::None, self.engine.config()),
+            CodeName::NrLdpc => (SweepCode::Nr, self.engine.config()),
+            CodeName::RegularLdpc => (
+                SweepCode::Regular,
+                self.engine.config_or(DecoderKind::Accurate),
+            ),
+            CodeName::None => (SweepCode::None, self.engine.config()),
         };
         ensure!(
-            code != Code::None || adapts || !self.signal.names_rate() && self.efficiency.is_none(),
+            code != SweepCode::None
+                || adapts
+                || !self.signal.names_rate() && self.efficiency.is_none(),
             "--code none has no code rate; give only --mod"
         );
         ensure!(
-            code != Code::None || !self.engine.given(),
+            code != SweepCode::None || !self.engine.given(),
             "--code none decides on the nearest point; leave out --decoder, --demapper and --iterations"
         );
         let (mut signals, mut tables) = (Vec::new(), Vec::new());

@@ -137,6 +137,6 @@ pub(super) fn read(mut file: impl Read + Seek, len: u64, member: Option<&str>) -
     };
     let mut contents = contents.map_err(within)?;
     let (size, held) = (bytes.end - bytes.start, len.saturating_sub(bytes.start));
-    contents.remarks.extend(cut_short(size, held));
+    contents.warnings.extend(cut_short(size, held));
     Ok(contents)
 }

@@ -107,7 +107,7 @@ impl Array<'_> {
                 arrangement,
                 ..Layout::frames(start..start + announced.min(held) / planes, channels)
             },
-            remarks: Vec::from_iter(cut_short(announced, held)),
+            warnings: Vec::from_iter(cut_short(announced, held)),
         })
     }
 }

@@ -22,7 +22,7 @@ pub(super) struct Contents {
     pub(super) description: Description,
     pub(super) layout: Layout,
     /// What the user should know of it.
-    pub(super) remarks: Vec<String>,
+    pub(super) warnings: Vec<String>,
 }
 
 /// The first few of these names.

@@ -22,7 +22,7 @@ pub(crate) struct Recording {
     pub(crate) described: bool,
     pub(crate) channel: usize,
     pub(super) layout: Layout,
-    pub(crate) remarks: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Recording {
@@ -49,7 +49,7 @@ impl Recording {
         let Contents {
             description,
             layout,
-            mut remarks,
+            mut warnings,
         } = contents.unwrap_or_else(|| raw(&location, choices.header_bytes.unwrap_or(0)));
         let piped = !location.data.is_file() || location.is_standard();
         let format = (description.format.filter(|_| described))
@@ -67,7 +67,7 @@ impl Recording {
             channels - 1
         );
         if channels > 1 && choices.channel.is_none() {
-            remarks.push(format!("The recording has {channels} channels, and channel 0 was read; --rx-channel chooses another."));
+            warnings.push(format!("The recording has {channels} channels, and channel 0 was read; --rx-channel chooses another."));
         }
         Ok(Self {
             location,
@@ -76,7 +76,7 @@ impl Recording {
             described,
             channel,
             layout,
-            remarks,
+            warnings,
         })
     }
 
@@ -136,7 +136,7 @@ fn raw(location: &Location, header_bytes: u64) -> Contents {
             ..Description::default()
         },
         layout: Layout::frames(header_bytes..u64::MAX, 1),
-        remarks: Vec::new(),
+        warnings: Vec::new(),
     }
 }
 

@@ -131,7 +131,7 @@ impl Parameters {
                 conversion: Conversion { gain, polar },
                 ..Layout::frames(data.start..data.start + announced.min(held), channels)
             },
-            remarks: Vec::from_iter(cut_short(announced, held).or(surplus)),
+            warnings: Vec::from_iter(cut_short(announced, held).or(surplus)),
         })
     }
 }

@@ -32,7 +32,7 @@ pub(crate) struct Excerpt {
 /// What was wrong with a recording, as far as it has been read. It can be read from another thread.
 #[derive(Debug)]
 pub(crate) struct ReadWarnings {
-    remarks: Vec<String>,
+    warnings: Vec<String>,
     format: SampleFormat,
     /// Values that were NaN, infinite or absurdly large, and were read as zero.
     damaged_values: AtomicU64,
@@ -48,7 +48,7 @@ impl ReadWarnings {
             (damaged > 0).then(|| format!("The recording has {} that no signal could have, such as NaN; each was read as zero. Is it really {format}?", count(damaged, "value"))),
             (spare > 0).then(|| format!("The recording ends with {} of an unfinished {format} sample.", count(spare, "byte"))),
         ];
-        self.remarks
+        self.warnings
             .iter()
             .cloned()
             .chain(found.into_iter().flatten())
@@ -71,7 +71,7 @@ pub(crate) struct Reader {
     buffer: Vec<u8>,
     /// Bytes of an unfinished frame at the start of the buffer.
     held: usize,
-    flaws: Arc<ReadWarnings>,
+    read_warnings: Arc<ReadWarnings>,
     pub(crate) clipping: Option<SharedClipMeter>,
     /// The recording's next sample, the gaps from there on, and the gap just read.
     position: u64,
@@ -135,8 +135,8 @@ impl Reader {
             left: excerpt.len.unwrap_or(u64::MAX).saturating_mul(frame as u64),
             buffer: vec![0; BLOCK_SAMPLES * frame.min(8 * size)],
             held: 0,
-            flaws: Arc::new(ReadWarnings {
-                remarks: recording.remarks.clone(),
+            read_warnings: Arc::new(ReadWarnings {
+                warnings: recording.warnings.clone(),
                 format: *format,
                 damaged_values: 0.into(),
                 spare_bytes: 0.into(),
@@ -154,8 +154,8 @@ impl Reader {
         self.total
     }
 
-    pub(crate) fn flaws(&self) -> Arc<ReadWarnings> {
-        Arc::clone(&self.flaws)
+    pub(crate) fn read_warnings(&self) -> Arc<ReadWarnings> {
+        Arc::clone(&self.read_warnings)
     }
 
     fn fill(&mut self) -> io::Result<usize> {
@@ -192,7 +192,9 @@ impl Source for Reader {
             .fill()
             .map_err(|cause| Error::reading(&self.name, &cause))?;
         if count == 0 {
-            self.flaws.spare_bytes.store(self.held as u64, Relaxed);
+            self.read_warnings
+                .spare_bytes
+                .store(self.held as u64, Relaxed);
             return Ok(false);
         }
         self.left -= count as u64;
@@ -205,7 +207,9 @@ impl Source for Reader {
         block.resize(samples, C32::ZERO);
         let damaged = (self.format).decode(self.level, &self.buffer[..samples * size], block)
             + self.conversion.apply(block);
-        self.flaws.damaged_values.fetch_add(damaged as u64, Relaxed);
+        self.read_warnings
+            .damaged_values
+            .fetch_add(damaged as u64, Relaxed);
         if let Some(meter) = &self.clipping {
             meter.add(block);
         }

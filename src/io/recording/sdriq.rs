@@ -76,6 +76,6 @@ pub(super) fn read(file: impl Read) -> Result<Contents> {
             conversion: Conversion { gain, polar: false },
             ..Layout::frames(HEADER_BYTES..u64::MAX, 1)
         },
-        remarks: Vec::new(),
+        warnings: Vec::new(),
     })
 }

@@ -68,14 +68,14 @@ pub(super) fn read(mut file: impl Read + Seek, len: u64) -> Result<Contents> {
                     .ok_or_else(|| invalid!("its samples come before any \"fmt\" chunk"))?;
                 let unknown = size == u64::from(u32::MAX);
                 let announced = if unknown { long_size } else { Some(size) };
-                let (end, remarks) = samples_end(&mut file, start..len, announced);
+                let (end, warnings) = samples_end(&mut file, start..len, announced);
                 return Ok(Contents {
                     description: Description {
                         frequency_hz,
                         ..description
                     },
                     layout: Layout::frames(start..end, channels),
-                    remarks,
+                    warnings,
                 });
             }
             _ => {}
@@ -133,12 +133,12 @@ fn samples_end(
     });
     let found = end - start;
     let size = announced.unwrap_or(found);
-    let remarks = [
+    let warnings = [
         cut_short(size, found),
         (size < found).then(|| format!("The recording's header is stale: it announces {size} bytes of samples, and the file holds {found}, all of which were read.")),
         (unread > 0).then(|| format!("The recording's last {unread} bytes come after the samples that its header announces, and were not read.")),
     ];
-    (end, remarks.into_iter().flatten().collect())
+    (end, warnings.into_iter().flatten().collect())
 }
 
 /// From a `fmt` chunk, with the count of complex channels.

@@ -1,7 +1,7 @@
 //! Tables of modulation and coding schemes and of CQI: NR's (38.214 5.1.3.1, 6.1.4.1, 5.2.2.1), our
 //! own, and a user's.
 
-pub(crate) use super::mcs_row::Row;
+pub(crate) use super::mcs_row::McsRow;
 use super::mcs_row::built_in_rows;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, invalid};
@@ -14,7 +14,7 @@ use crate::waveform::Waveform;
 pub(crate) struct McsTable {
     pub(crate) name: String,
     /// By rising efficiency.
-    pub(crate) rows: Vec<Row>,
+    pub(crate) rows: Vec<McsRow>,
     /// The MCS numbers that have no rate, as they are for retransmissions.
     pub(super) reserved: Vec<usize>,
 }
@@ -50,8 +50,8 @@ pub(crate) const PUBLISHED_SNR_DB: [f64; 15] = [
 pub(crate) fn mcs_for_snr(snr_db: f64) -> Option<(usize, f64)> {
     let rows = McsTable::default().rows;
     let cqis = rows.iter().filter(|row| row.cqi.is_some());
-    let published: Vec<(f64, f64)> = cqis.map(Row::efficiency).zip(PUBLISHED_SNR_DB).collect();
-    let threshold = |row: &Row| {
+    let published: Vec<(f64, f64)> = cqis.map(McsRow::efficiency).zip(PUBLISHED_SNR_DB).collect();
+    let threshold = |row: &McsRow| {
         let bits = row.efficiency();
         let pair = published.windows(2).find(|pair| bits <= pair[1].0)?;
         let ((low, low_db), (high, high_db)) = (pair[0], pair[1]);
@@ -79,12 +79,12 @@ impl McsTable {
     }
 
     fn load((name, files): (&str, &[&'static str])) -> Self {
-        let (mut rows, mut reserved) = (Vec::<Row>::new(), Vec::new());
+        let (mut rows, mut reserved) = (Vec::<McsRow>::new(), Vec::new());
         for file in files {
             let (more, without_rate) = built_in_rows(file);
             reserved.extend(without_rate);
             for row in more {
-                let signal = |row: &Row| (row.modulation.clone(), row.code_rate);
+                let signal = |row: &McsRow| (row.modulation.clone(), row.code_rate);
                 match rows.iter_mut().find(|own| signal(own) == signal(&row)) {
                     Some(own) if row.mcs.is_none() => own.cqi = row.cqi,
                     _ => rows.push(row),
@@ -96,7 +96,7 @@ impl McsTable {
 
     /// If no row has an MCS number they are counted in order from 0, and if none has a CQI number,
     /// by efficiency from 1.
-    pub(super) fn new(name: String, mut rows: Vec<Row>, reserved: Vec<usize>) -> Self {
+    pub(super) fn new(name: String, mut rows: Vec<McsRow>, reserved: Vec<usize>) -> Self {
         if rows.iter().all(|row| row.mcs.is_none()) {
             (0..).zip(&mut rows).for_each(|(n, row)| row.mcs = Some(n));
         }
@@ -134,7 +134,7 @@ impl McsTable {
                 ..shaping
             })
         });
-        let is_it = |row: &&Row| {
+        let is_it = |row: &&McsRow| {
             row.on(signal.waveform).is_ok_and(|(modulation, rate)| {
                 rate == signal.code_rate
                     && (modulation == signal.modulation || Some(modulation) == open)
@@ -143,7 +143,12 @@ impl McsTable {
         self.rows.iter().filter(is_it).find_map(|row| row.mcs)
     }
 
-    fn entry(&self, kind: &str, number: fn(&Row) -> Option<usize>, index: usize) -> Result<&Row> {
+    fn entry(
+        &self,
+        kind: &str,
+        number: fn(&McsRow) -> Option<usize>,
+        index: usize,
+    ) -> Result<&McsRow> {
         let found = self.rows.iter().find(|row| number(row) == Some(index));
         found.ok_or_else(|| {
             let choices = self.choices(number);
@@ -151,7 +156,7 @@ impl McsTable {
         })
     }
 
-    fn choices(&self, number: fn(&Row) -> Option<usize>) -> String {
+    fn choices(&self, number: fn(&McsRow) -> Option<usize>) -> String {
         let mut all: Vec<usize> = self.rows.iter().filter_map(number).collect();
         all.sort_unstable();
         match all[..] {

@@ -9,7 +9,7 @@ use crate::waveform::Waveform;
 
 /// One signal of a table. It may be an MCS, a CQI or both.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Row {
+pub(crate) struct McsRow {
     pub(crate) mcs: Option<usize>,
     pub(crate) cqi: Option<usize>,
     pub(crate) modulation: Modulation,
@@ -18,7 +18,7 @@ pub(crate) struct Row {
     pub(crate) snr_db: Option<f64>,
 }
 
-impl Row {
+impl McsRow {
     /// Bits a symbol, before the block size is rounded.
     pub(crate) fn efficiency(&self) -> f64 {
         self.modulation.bits_per_symbol() * self.code_rate.value()
@@ -125,7 +125,10 @@ impl TableColumns {
     }
 
     /// The row, or if it has no rate, any MCS number that it keeps for retransmissions.
-    fn read(&self, cells: &[impl AsRef<str>]) -> Result<std::result::Result<Row, Option<usize>>> {
+    fn read(
+        &self,
+        cells: &[impl AsRef<str>],
+    ) -> Result<std::result::Result<McsRow, Option<usize>>> {
         let cell = |kind: Column| {
             let place = self.0.iter().position(|column| *column == Some(kind))?;
             let cell = cells.get(place)?.as_ref();
@@ -153,7 +156,7 @@ impl TableColumns {
             cqi != Some(0),
             "CQI 0 means that no row is carried; count from 1"
         );
-        Ok(Ok(Row {
+        Ok(Ok(McsRow {
             mcs,
             cqi,
             modulation: modulation(name.ok_or_else(|| invalid!("it has no modulation"))?)?,
@@ -167,8 +170,8 @@ impl TableColumns {
     pub(super) fn read_all<C: AsRef<str>>(
         &self,
         lines: impl Iterator<Item = (usize, impl AsRef<[C]>)>,
-    ) -> Result<(Vec<Row>, Vec<usize>)> {
-        let (mut rows, mut reserved) = (Vec::<Row>::new(), Vec::new());
+    ) -> Result<(Vec<McsRow>, Vec<usize>)> {
+        let (mut rows, mut reserved) = (Vec::<McsRow>::new(), Vec::new());
         for (line, cells) in lines {
             let read = self.read(cells.as_ref());
             match read.map_err(|cause| invalid!("row {line}: {cause}"))? {
@@ -185,7 +188,7 @@ impl TableColumns {
 }
 
 /// The rows of one of our own files, and the MCS numbers that it keeps for retransmissions.
-pub(super) fn built_in_rows(csv: &'static str) -> (Vec<Row>, Vec<usize>) {
+pub(super) fn built_in_rows(csv: &'static str) -> (Vec<McsRow>, Vec<usize>) {
     let names: Vec<&str> = csv.lines().next().unwrap_or_default().split(',').collect();
     TableColumns::new(&names)
         .and_then(|columns| columns.read_all((2..).zip(table::rows(csv))))

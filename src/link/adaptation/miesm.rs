@@ -6,7 +6,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::mcs::{McsTable, Row};
+use super::mcs::{McsRow, McsTable};
 use super::thresholds::{estimated_db, swept_db};
 use crate::dsp::Level;
 use crate::modulation::bicm::BicmCurve;
@@ -37,7 +37,7 @@ pub(crate) enum ThresholdBasis {
 /// A row that can be sent.
 #[derive(Debug, Clone)]
 pub(crate) struct McsEntry {
-    pub(crate) row: Row,
+    pub(crate) row: McsRow,
     /// With any shaping left open, as in the table.
     pub(crate) signal: TransmitFormat,
     pub(crate) codec: CodecSpec,
@@ -47,7 +47,7 @@ pub(crate) struct McsEntry {
 }
 
 impl McsEntry {
-    fn fit(level: Level, row: Row, format: SlotFormat, bursts: bool) -> Option<Self> {
+    fn fit(level: Level, row: McsRow, format: SlotFormat, bursts: bool) -> Option<Self> {
         let (modulation, code_rate) = row.on(format.waveform).ok()?;
         let signal = TransmitFormat {
             waveform: format.waveform,
@@ -108,7 +108,7 @@ impl EffectiveSinrMap {
     pub(crate) fn new(
         level: Level,
         table: &McsTable,
-        wanted: fn(&Row) -> bool,
+        wanted: fn(&McsRow) -> bool,
         format: SlotFormat,
         bursts: bool,
     ) -> Self {

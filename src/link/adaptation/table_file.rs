@@ -2,7 +2,7 @@
 
 use super::mcs::McsTable;
 pub(crate) use super::mcs_row::has_required_columns;
-use super::mcs_row::{Column, Row, TableColumns, plain};
+use super::mcs_row::{Column, McsRow, TableColumns, plain};
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::Modulation;
 use crate::units::parse_ratio;
@@ -25,8 +25,8 @@ pub(crate) fn parse<'a>(
 ) -> Result<McsTable> {
     let (rows, reserved) = TableColumns::new(names)?.read_all(lines)?;
     ensure!(!rows.is_empty(), "no row has a code rate");
-    let [mcs, cqi]: [Vec<usize>; 2] = [|row: &Row| row.mcs, |row: &Row| row.cqi]
-        .map(|number: fn(&Row) -> Option<usize>| rows.iter().filter_map(number).collect());
+    let [mcs, cqi]: [Vec<usize>; 2] = [|row: &McsRow| row.mcs, |row: &McsRow| row.cqi]
+        .map(|number: fn(&McsRow) -> Option<usize>| rows.iter().filter_map(number).collect());
     ensure!(
         mcs.is_empty() || rows.iter().all(|row| row.mcs.or(row.cqi).is_some()),
         "some rows have an MCS number, and one has neither that nor a CQI"

@@ -16,7 +16,7 @@ const SWAP_TIMEOUT: i64 = 1 << 24;
 pub(crate) struct Scanned {
     /// Without the zeros that stand in for gaps.
     pub(crate) samples: u64,
-    pub(crate) misses: HeaderFailures,
+    pub(crate) header_failures: HeaderFailures,
     /// Whether the bursts had I and Q swapped, which was undone.
     pub(crate) swapped: bool,
     pub(crate) losses: Losses,
@@ -146,7 +146,7 @@ impl Scanner {
     pub(crate) fn scanned(&self) -> Scanned {
         Scanned {
             samples: self.samples,
-            misses: self.synchroniser.kept.header_failures(),
+            header_failures: self.synchroniser.kept.header_failures(),
             swapped: self.synchroniser.swapped,
             losses: self.losses,
             findings: self.survey.findings(),

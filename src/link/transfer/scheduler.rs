@@ -21,7 +21,7 @@ pub(crate) const MAX_DELAY: u16 = 64;
 pub(crate) struct Policy {
     /// What is sent, unless link adaptation chooses.
     pub(crate) slot_config: SlotConfig,
-    pub(crate) adapter: Option<LinkAdaptation>,
+    pub(crate) link_adaptation: Option<LinkAdaptation>,
     /// The most HARQ transmissions of a block.
     pub(crate) transmissions: u8,
     /// In bursts, from 1.
@@ -74,15 +74,15 @@ impl ClosedLoop {
     /// Schedules a burst of retransmissions if any are due, and otherwise one of new blocks.
     pub(super) fn schedule_burst(&mut self, segmenter: &mut Segmenter) -> Result<Header> {
         let due = self.harq.retransmissions_due();
-        let adapter = self.policy.adapter.as_ref();
+        let link_adaptation = self.policy.link_adaptation.as_ref();
         let slots = match due {
             // Until the first CSI, a burst only sounds the channel, at the most robust MCS.
-            0 if adapter.is_some() && !self.informed => 1,
+            0 if link_adaptation.is_some() && !self.informed => 1,
             0 => self.format.slots(),
             _ => due.min(self.format.slots()),
         };
         let [start, end] = self.times(slots);
-        let choice = adapter.map(|adapter| adapter.choose(start, end));
+        let choice = link_adaptation.map(|link_adaptation| link_adaptation.choose(start, end));
         let mut slot_config = (choice.as_ref()).map_or(self.policy.slot_config.clone(), |own| {
             own.slot_config.clone()
         });
@@ -131,7 +131,12 @@ impl ClosedLoop {
         let Some(burst) = self.harq.complete() else {
             return false;
         };
-        if let Some((adapter, choice)) = self.policy.adapter.as_mut().zip(burst.choice.as_ref()) {
+        if let Some((link_adaptation, choice)) = self
+            .policy
+            .link_adaptation
+            .as_mut()
+            .zip(burst.choice.as_ref())
+        {
             let slot_config = &burst.header.slot_config;
             for (index, block) in (0..).zip(&burst.blocks) {
                 let harq_ack = block.harq_ack.as_ref();
@@ -141,7 +146,7 @@ impl ClosedLoop {
                     ack: harq_ack.is_some_and(|own| own.ack),
                     post_eq_sinr: harq_ack.and_then(|own| own.post_eq_sinr.as_ref()),
                 };
-                adapter.learn(choice, &report);
+                link_adaptation.learn(choice, &report);
             }
         }
         self.harq.queue_nacked(burst.blocks);

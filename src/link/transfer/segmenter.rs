@@ -7,9 +7,10 @@ use crc_fast::{CrcAlgorithm, Digest};
 
 use super::prefix_digest::PrefixDigest;
 
+use crate::coding::whitening::split_mix;
 use crate::error::{Error, Result, ensure};
 use crate::modulation::User;
-use crate::phy::block::{pattern, split_mix};
+use crate::phy::block::pattern;
 use crate::phy::burst::BurstFormat;
 use crate::phy::header::{Header, OFFSET_LIMIT};
 use crate::phy::slot::{Slot, Transfer};

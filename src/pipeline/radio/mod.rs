@@ -20,7 +20,7 @@ use crate::dsp::Level;
 use crate::error::Result;
 use crate::io::Source;
 use crate::measure::clipping::SharedClipMeter;
-use crate::radio::set::Streams;
+use crate::radio::set::RadioStreams;
 
 /// A ring holds this much time if it fits in this many bytes, and never less than the least.
 const RING_SECONDS: f64 = 0.5;
@@ -69,13 +69,13 @@ impl Air {
     pub(crate) fn start(
         self: &Arc<Self>,
         thread_group: &mut ThreadGroup,
-        streams: Streams,
+        streams: RadioStreams,
         level: Level,
         script: Option<Box<dyn Script>>,
         seconds: Option<f64>,
     ) -> Result<Option<Box<dyn Source>>> {
         let ((sending, sender), (receiving, receiver)) = (hold(), hold());
-        let Streams {
+        let RadioStreams {
             tx_streamer,
             rx_streamer,
             timekeeper,

@@ -16,7 +16,7 @@ use crate::link::transfer::tx_unit::TxCounts;
 use crate::phy::burst::BurstFormat;
 use crate::pipeline::ring::{Consumer, Producer, ring};
 use crate::pipeline::thread_group::ThreadGroup;
-use crate::pipeline::transmit::{Progress, TxUnits};
+use crate::pipeline::transmit::{TxProgress, TxUnits};
 use crate::radio::baseband::Baseband;
 use crate::radio::device::Ci16;
 use crate::radio::tx_streamer::{TxFaultCounts, TxStreamer};
@@ -57,7 +57,7 @@ impl Script for TxUnits {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct TxStats {
     /// Of what the radio took.
-    pub(crate) progress: Progress,
+    pub(crate) progress: TxProgress,
     pub(crate) clipped: u64,
     /// How often it stopped cleanly, for want of samples.
     pub(crate) pauses: u64,
@@ -75,7 +75,7 @@ struct Outgoing {
     samples: Vec<Ci16>,
     /// What the resampler still holds of them. It is sent only if a pause follows.
     tail: Vec<Ci16>,
-    progress: Progress,
+    progress: TxProgress,
     clipped: u64,
 }
 
@@ -189,7 +189,7 @@ fn prepare(
             resampler.tail(&mut chunk);
             quantise(level, &chunk, &mut block.tail);
         }
-        block.progress = Progress {
+        block.progress = TxProgress {
             tally,
             exhausted: !more && script.exhausted(),
         };

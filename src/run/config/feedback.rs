@@ -35,11 +35,11 @@ impl FeedbackConfig {
         self.harq > 1
     }
 
-    /// With an `adapter`, `slot_config` is its opening one.
+    /// With an `link_adaptation`, `slot_config` is its opening one.
     pub(crate) fn policy(
         &self,
         slot_config: &SlotConfig,
-        adapter: Option<LinkAdaptation>,
+        link_adaptation: Option<LinkAdaptation>,
     ) -> Result<Policy> {
         ensure!(
             slot_config.signal.modulation.superposition().is_none(),
@@ -47,7 +47,7 @@ impl FeedbackConfig {
         );
         Ok(Policy {
             slot_config: slot_config.clone(),
-            adapter,
+            link_adaptation,
             transmissions: self.harq,
             delay: self.feedback_delay.into(),
         })

@@ -194,7 +194,7 @@ pub(crate) fn open_recording(
     let filtered = tuning.resamples().then_some(tuning.width_hz);
     Ok(OpenRecording {
         total: samples.map(|samples| (samples as f64 * tuning.to_hz / tuning.from_hz) as u64),
-        warnings: reader.flaws(),
+        warnings: reader.read_warnings(),
         clipping,
         source: tuning.apply(level, Box::new(reader)),
         description: Description {

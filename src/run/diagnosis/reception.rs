@@ -97,7 +97,7 @@ pub(crate) fn diagnose(
         framing.carrier(),
     );
     let mut samples = about_samples(received, scanned, framing, origin);
-    if !received || stats.failing.is_some() || scanned.misses.failed_headers > 0 {
+    if !received || stats.failing.is_some() || scanned.header_failures.failed_headers > 0 {
         samples.extend(scanned.findings.tone.map(SampleDiagnosis::Interferer));
     }
     let mut found: Vec<_> = samples.into_iter().map(Samples).collect();

@@ -49,19 +49,26 @@ pub(crate) fn about_samples(
     framing: &Framing,
     origin: Origin,
 ) -> Vec<SampleDiagnosis> {
-    let (misses, findings, carrier) = (&scanned.misses, &scanned.findings, framing.carrier());
+    let (header_failures, findings, carrier) = (
+        &scanned.header_failures,
+        &scanned.findings,
+        framing.carrier(),
+    );
     let points = match framing {
         Framing::Bursts(config) => config.points.clone(),
         Framing::Nr(..) => None,
     };
-    let failed =
-        (misses.failed_headers > 0).then_some(FailedHeaders(misses.failed_headers, carrier));
+    let failed = (header_failures.failed_headers > 0)
+        .then_some(FailedHeaders(header_failures.failed_headers, carrier));
     let causes = [
         other_carrier(findings, carrier, origin).or(failed),
-        (misses.unknown_headers > 0)
-            .then_some(UnknownHeaders(misses.unknown_headers, misses.other_version)),
-        (misses.unkncustom_points > 0).then_some(UnknownPoints(misses.unkncustom_points, points)),
-        (misses.no_near_user > 0).then_some(NoNearUser(misses.no_near_user)),
+        (header_failures.unknown_headers > 0).then_some(UnknownHeaders(
+            header_failures.unknown_headers,
+            header_failures.other_version,
+        )),
+        (header_failures.unkncustom_points > 0)
+            .then_some(UnknownPoints(header_failures.unkncustom_points, points)),
+        (header_failures.no_near_user > 0).then_some(NoNearUser(header_failures.no_near_user)),
     ];
     let mut found: Vec<_> = causes.into_iter().flatten().collect();
     if !received && found.is_empty() {

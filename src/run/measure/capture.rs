@@ -24,7 +24,7 @@ use crate::units::format_frequency;
 
 const DEFAULT_RADIO_SECONDS: f64 = 1.0;
 
-pub(crate) enum CaptureDiagnosis {
+pub(crate) enum SourceDiagnosis {
     RecordingClipped(Clipping),
     /// With the receiver's gain in dB.
     RadioClipped(Clipping, Option<f64>),
@@ -54,7 +54,7 @@ pub(crate) struct CaptureSource<'a> {
 }
 
 /// What was made of a stream, unless the run failed, and what else there is to say of it.
-pub(crate) type Captured<T> = (Option<T>, Acquisition, Vec<CaptureDiagnosis>);
+pub(crate) type Captured<T> = (Option<T>, Acquisition, Vec<SourceDiagnosis>);
 
 impl<'a> CaptureSource<'a> {
     pub(crate) fn recording(
@@ -127,19 +127,19 @@ impl<'a> CaptureSource<'a> {
         (result, closed, diagnoses)
     }
 
-    fn diagnoses(&self) -> Vec<CaptureDiagnosis> {
+    fn diagnoses(&self) -> Vec<SourceDiagnosis> {
         let clipped = self.clipping.clipping().map(|clipping| match &self.supply {
-            Supply::Recording(..) => CaptureDiagnosis::RecordingClipped(clipping),
-            Supply::Radio(radio, _) => CaptureDiagnosis::RadioClipped(clipping, radio.rx_gain_db()),
+            Supply::Recording(..) => SourceDiagnosis::RecordingClipped(clipping),
+            Supply::Radio(radio, _) => SourceDiagnosis::RadioClipped(clipping, radio.rx_gain_db()),
         });
         let mut found = Vec::from_iter(clipped);
         let mut gains = (self.description.gaps.iter()).filter_map(|(_, gap)| gap.rx_gain_db);
         let first = gains.next();
         if gains.any(|db| Some(db) != first) {
-            found.push(CaptureDiagnosis::GainChanged);
+            found.push(SourceDiagnosis::GainChanged);
         }
         if let Supply::Recording(_, warnings) = &self.supply {
-            found.extend(warnings.explain().map(CaptureDiagnosis::Verbatim));
+            found.extend(warnings.explain().map(SourceDiagnosis::Verbatim));
         }
         found
     }

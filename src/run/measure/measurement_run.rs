@@ -139,7 +139,7 @@ impl<'a> MeasurementRun<'a> {
         let mut done = Acquisition::close(radio, overflows, self.recorder, self.failure);
         if explain && channel.is_none() {
             // A burst that is lost among others, as to a step in gain, costs only time.
-            self.scanned.misses.failed_headers *= u64::from(!received);
+            self.scanned.header_failures.failed_headers *= u64::from(!received);
             let framing = self.round_robin.slots().framing;
             done.diagnoses = about_samples(received, &self.scanned, &framing, Origin::Radio);
         }

@@ -8,7 +8,7 @@ use super::whole::{Noise, StreamPapr};
 use crate::measure::papr::{Difference, Distribution, PROBABILITIES};
 use crate::pipeline::tune::Tuning;
 use crate::run::diagnosis::samples::SampleDiagnosis;
-use crate::run::measure::capture::CaptureDiagnosis;
+use crate::run::measure::capture::SourceDiagnosis;
 use crate::run::measure::probe::ProbedSlots;
 use crate::waveform::Waveform;
 
@@ -52,7 +52,7 @@ pub(crate) enum SignalDiagnosis {
 
 pub(crate) enum StreamDiagnosis {
     Resampled(Tuning),
-    Capture(CaptureDiagnosis),
+    Capture(SourceDiagnosis),
     NoSamples,
     OnlyZeros,
     /// The percentage that was left out, and its level in dBFS.

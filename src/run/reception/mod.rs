@@ -208,7 +208,7 @@ impl<'a> Receiving<'a> {
             failure = failure.or_else(|| fault(destination.flush_to(u64::MAX)));
             (destination.held_from()).inspect(|offset| reassembler.withdraw(*offset));
         }
-        let stats = reassembler.close(sent, scanned.misses, interrupted);
+        let stats = reassembler.close(sent, scanned.header_failures, interrupted);
         // With nothing received, or after a failure, a file of that name stays as it was.
         if let Some(destination) = destination.filter(|_| failure.is_none() && stats.bursts > 0) {
             let content = match (stats.complete(), stats.bytes()) {

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::Context;
-use super::measure::capture::{CaptureDiagnosis, CaptureSource};
+use super::measure::capture::{CaptureSource, SourceDiagnosis};
 use super::measure::round_robin::DriveStep;
 use super::measure::{
     Acquisition, MeasureConfig, MeasurementRun, Medium, SourceConfig, ensure_apart, with_room,
@@ -71,7 +71,7 @@ pub(crate) struct SpectrumResult {
 pub(crate) enum SpectrumDiagnosis {
     /// The recording was taken to be at this sample rate.
     RateAssumed(f64),
-    Capture(CaptureDiagnosis),
+    Capture(SourceDiagnosis),
     Guessed(ChannelGuess),
     /// There is no occupied bandwidth, as the signal fills a passband this wide.
     FillsPassband(f64),

@@ -39,7 +39,7 @@ fn on(waveform: Waveform, prb: usize, modulation: &str) -> SlotConfig {
     .unwrap()
 }
 
-fn faded(slot_config: &SlotConfig, code: Code, fading: &str, antennas: usize) -> Setup {
+fn faded(slot_config: &SlotConfig, code: SweepCode, fading: &str, antennas: usize) -> Setup {
     let impairments = Impairments {
         fading: fading.parse().unwrap(),
         ..Default::default()
@@ -57,7 +57,7 @@ fn uncoded_errors_in_white_noise_are_the_textbooks() {
     let uncoded = |name, antennas, snr_db| {
         let slot_config = on(Waveform::DftSOfdm, 6, name);
         tally(
-            &faded(&slot_config, Code::None, "awgn", antennas),
+            &faded(&slot_config, SweepCode::None, "awgn", antennas),
             &slot_config,
             snr_db,
             300,
@@ -102,7 +102,7 @@ fn uncoded_errors_in_fading_are_the_textbooks() {
     ] {
         assert_rate(
             tally(
-                &faded(&slot_config, Code::None, fading, antennas),
+                &faded(&slot_config, SweepCode::None, fading, antennas),
                 &slot_config,
                 5.0,
                 4000,
@@ -119,7 +119,7 @@ fn uncoded_errors_in_fading_are_the_textbooks() {
 fn doppler_leaves_an_error_floor() {
     let slot_config = on(Waveform::CpOfdm, 6, "qpsk");
     let found = tally(
-        &faded(&slot_config, Code::None, "nakagami:doppler=3000", 1),
+        &faded(&slot_config, SweepCode::None, "nakagami:doppler=3000", 1),
         &slot_config,
         60.0,
         400,
@@ -142,7 +142,7 @@ fn a_second_layer_costs_one_branch_and_half_the_power() {
             ..slot_config.signal
         };
         tally(
-            &faded(&slot_config, Code::None, "nakagami", 2),
+            &faded(&slot_config, SweepCode::None, "nakagami", 2),
             &SlotConfig {
                 signal,
                 ..slot_config.clone()
@@ -211,7 +211,7 @@ fn both_receivers_agree_behind_an_amplifier() {
 fn the_regular_code_is_near_its_threshold() {
     let slot_config = slot_config(24, "qpsk", "1/2");
     let setup = Setup {
-        code: Code::Regular,
+        code: SweepCode::Regular,
         ..setup(
             KernelConfig::new(engine().level, DecoderKind::Accurate),
             &slot_config,
@@ -234,7 +234,7 @@ fn a_short_block_is_distorted_as_much_as_a_full_one() {
         &signal(Waveform::CpOfdm, "qam256", "1/2"),
     )
     .unwrap();
-    let mut setup = faded(&slot_config, Code::None, "awgn", 1);
+    let mut setup = faded(&slot_config, SweepCode::None, "awgn", 1);
     setup.impairments.amplifier = "rapp:saturation=-5".parse().ok();
     let full = tally(&setup, &slot_config, 40.0, 60)
         .symbols

@@ -25,7 +25,7 @@ use crate::phy::tests::{engine, signal, slot_config};
 use crate::phy::transmit::mean_power;
 use crate::stop::Stop;
 use crate::study::sweep::Sweep;
-use crate::study::sweep::frames::Code;
+use crate::study::sweep::frames::SweepCode;
 use crate::study::sweep::record::{FORMAT, Point, Record, Shard, StoppingRule};
 use crate::study::sweep::tally::Tally;
 use crate::study::sweep::target::Target;
@@ -39,7 +39,7 @@ fn setup(engine: KernelConfig, slot_config: &SlotConfig) -> Setup {
         engine,
         slot: slot_config.format,
         real: false,
-        code: Code::Nr,
+        code: SweepCode::Nr,
         block_bits: None,
         antennas: 1,
         impairments: Impairments::default(),

@@ -10,7 +10,7 @@ use crate::modulation::Modulation;
 use crate::phy::codec::KernelConfig;
 use crate::phy::slot_config::TransmitFormat;
 use crate::run::config::EngineConfig;
-use crate::study::sweep::{frames::Code, plan::SweepConfig, target::Target};
+use crate::study::sweep::{frames::SweepCode, plan::SweepConfig, target::Target};
 use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 
 /// SNRs in dB: from, step and to.
@@ -125,9 +125,9 @@ pub(super) fn sweep_config(
             SweepOption::Scs(khz) => scs_khz = khz,
             SweepOption::Tbs(bits) => config.block_bits = Some(bits),
             SweepOption::CpOfdm => waveform = Waveform::CpOfdm,
-            SweepOption::Uncoded => config.code = Code::None,
+            SweepOption::Uncoded => config.code = SweepCode::None,
             SweepOption::RegularCode => {
-                (config.code, decoder) = (Code::Regular, DecoderKind::Accurate)
+                (config.code, decoder) = (SweepCode::Regular, DecoderKind::Accurate)
             }
             SweepOption::Decoder(kind) => decoder = kind,
             SweepOption::Channel(model) => config.fading = Some(model.parse()?),

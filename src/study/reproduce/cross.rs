@@ -35,29 +35,29 @@ pub(super) const CODED: Section = Section {
     measure: coded,
 };
 
-fn points(lab: &mut ClaimRunner) -> Result<()> {
+fn points(runner: &mut ClaimRunner) -> Result<()> {
     let crosses = [
         ("cross12", 8.0, 0.969),
         ("cross48", 34.0, 2.319),
         ("cross192", 138.0, 2.979),
         ("cross768", 554.0, 3.306),
     ];
-    let run = lab.constellation(
+    let run = runner.constellation(
         "cross12,cross48,cross192,cross768,d4-128,dicyclic128,frac24,qam16,qam64,qam256,qam1024",
     )?;
     let all = run.result.figures();
     let penalty = |index: usize| run.exact(Plain(3), all[index].gray_penalty);
     for (index, (name, energy, peak_db)) in crosses.into_iter().enumerate() {
         let text = format!("Gray penalty of {name}");
-        lab.published(&text, About(1.0, 1e-6), penalty(index));
+        runner.published(&text, About(1.0, 1e-6), penalty(index));
         let text = format!("Energy of {name} at minimum distance 2");
-        lab.reference(
+        runner.reference(
             &text,
             About(energy, 0.01),
             run.exact(Plain(2), all[index].energy),
         );
         let text = format!("Strongest symbol of {name} over the mean");
-        lab.reference(
+        runner.reference(
             &text,
             About(peak_db, 0.001),
             run.exact(Db, all[index].peak_db),
@@ -65,10 +65,12 @@ fn points(lab: &mut ClaimRunner) -> Result<()> {
     }
     let neighbours = run.exact(Plain(2), all[4].neighbours);
     let text = "Mean number of nearest neighbours in d4-128";
-    lab.published(text, About(13.58, 0.005), neighbours.clone())
+    runner
+        .published(text, About(13.58, 0.005), neighbours.clone())
         .citing("B");
     let text = "The same, over the choices of points";
-    lab.reference(text, Between(13.2, 13.7, 0.0), neighbours)
+    runner
+        .reference(text, Between(13.2, 13.7, 0.0), neighbours)
         .citing("B");
     let others = [
         (4, "d4-128", Above(1.0), "B"),
@@ -83,24 +85,27 @@ fn points(lab: &mut ClaimRunner) -> Result<()> {
     chart.add("Cross", (0..4).map(place), LineAndMarkers, 1);
     for (index, name, stated, source) in others {
         let text = format!("Gray penalty of {name}");
-        lab.reference(&text, stated, penalty(index)).citing(source);
+        runner
+            .reference(&text, stated, penalty(index))
+            .citing(source);
         chart.add(name, [place(index)], Markers, index - 2);
     }
-    lab.draw(chart);
+    runner.draw(chart);
     Ok(())
 }
 
-fn uncoded(lab: &mut ClaimRunner) -> Result<()> {
+fn uncoded(runner: &mut ClaimRunner) -> Result<()> {
     let rising = ["qpsk", "cross12", "qam16", "cross48", "qam64"];
     let names = [&rising[..], &RIVALS].concat();
-    let run = lab.sweep(&[Uncoded, Mod(&names.join(",")), Prb(2), Ber(0.001)], 2000)?;
+    let run = runner.sweep(&[Uncoded, Mod(&names.join(",")), Prb(2), Ber(0.001)], 2000)?;
     for (index, pair) in rising.windows(2).enumerate() {
         let text = format!("Eb/N0 that {} needs over {}", pair[1], pair[0]);
-        lab.published(&text, Above(0.0), run.ebn0(index + 1) - run.ebn0(index));
+        runner.published(&text, Above(0.0), run.ebn0(index + 1) - run.ebn0(index));
     }
     for (index, rival) in (rising.len()..).zip(RIVALS) {
         let text = format!("Eb/N0 that {rival} needs over cross12");
-        lab.published(&text, Above(0.0), run.ebn0(index) - run.ebn0(1))
+        runner
+            .published(&text, Above(0.0), run.ebn0(index) - run.ebn0(1))
             .citing("B");
     }
     for (title, curves) in [
@@ -111,12 +116,12 @@ fn uncoded(lab: &mut ClaimRunner) -> Result<()> {
         for &curve in curves {
             chart.add_errors(names[curve], &run, curve, LineAndMarkers, curve);
         }
-        lab.draw(chart);
+        runner.draw(chart);
     }
     Ok(())
 }
 
-fn coded(lab: &mut ClaimRunner) -> Result<()> {
+fn coded(runner: &mut ClaimRunner) -> Result<()> {
     let gain_text = "Gain of cross12 at rate 1/2";
     let loss_text = "Loss of cross12 at rate 4/7";
     let (limit_gain, limit_loss) = (Between(0.18, 0.26, 0.02), Between(0.23, 0.34, 0.02));
@@ -125,24 +130,25 @@ fn coded(lab: &mut ClaimRunner) -> Result<()> {
         (Ber(0.001), Bit, "0.1% bit errors", 100),
     ] {
         let sweep = |names: &str, (bits, of), errors| {
-            lab.sweep(&[RegularCode, Mod(names), Rate(bits, of), target], errors)
+            runner.sweep(&[RegularCode, Mod(names), Rate(bits, of), target], errors)
         };
         let half = sweep("qam16,cross12", (1, 2), errors)?;
         let equal = sweep("cross12", (4, 7), errors)?;
         let rivals = sweep(&RIVALS.join(","), (1, 2), 30)?;
         let gain = || half.ebn0(0) - half.ebn0(1);
         let loss = || equal.ebn0(0) - half.ebn0(0);
-        lab.published(&format!("{gain_text}, at {words}"), About(0.2, 0.1), gain());
-        lab.published(&format!("{loss_text}, at {words}"), About(0.1, 0.1), loss());
+        runner.published(&format!("{gain_text}, at {words}"), About(0.2, 0.1), gain());
+        runner.published(&format!("{loss_text}, at {words}"), About(0.1, 0.1), loss());
         for (index, rival) in RIVALS.into_iter().enumerate() {
             let text = format!("Loss of {rival} against cross12, at {words}");
-            lab.published(&text, Above(0.0), rivals.ebn0(index) - half.ebn0(1))
+            runner
+                .published(&text, Above(0.0), rivals.ebn0(index) - half.ebn0(1))
                 .citing("B");
         }
         if ratio == Block {
             let against = "against that in the limits";
-            lab.reference(&format!("{gain_text}, {against}"), limit_gain, gain());
-            lab.reference(&format!("{loss_text}, {against}"), limit_loss, loss());
+            runner.reference(&format!("{gain_text}, {against}"), limit_gain, gain());
+            runner.reference(&format!("{loss_text}, {against}"), limit_loss, loss());
         }
         let mut chart = Chart::of_errors(&format!("To {words}"), ratio, true);
         chart.add_errors("qam16, 1/2", &half, 0, LineAndMarkers, 0);
@@ -153,20 +159,21 @@ fn coded(lab: &mut ClaimRunner) -> Result<()> {
         for (index, rival) in RIVALS.into_iter().enumerate() {
             wider.add_errors(rival, &rivals, index, LineAndMarkers, 3 + index);
         }
-        lab.draw(chart);
-        lab.draw(wider);
+        runner.draw(chart);
+        runner.draw(wider);
     }
-    let run = lab.limits("qam16,cross12,cross12:labels=sorted", &[1.75, 2.0])?;
+    let run = runner.limits("qam16,cross12,cross12:labels=sorted", &[1.75, 2.0])?;
     // The least Eb/N0 with bit-metric decoding.
     let limit = |curve: usize, index: usize| {
         let limit = &run.result.curves[curve].limit.limits[index];
         run.exact(Db, limit.bmd_ebn0_db)
     };
     let (gain, loss) = (limit(0, 1) - limit(1, 0), limit(1, 1) - limit(0, 1));
-    lab.reference(&format!("{gain_text}, in the limit"), limit_gain, gain);
-    lab.reference(&format!("{loss_text}, in the limit"), limit_loss, loss);
+    runner.reference(&format!("{gain_text}, in the limit"), limit_gain, gain);
+    runner.reference(&format!("{loss_text}, in the limit"), limit_loss, loss);
     let text = "Loss of sorted labels, in the limit";
-    lab.reference(text, Between(2.5, 2.9, 0.05), limit(2, 0) - limit(1, 0))
+    runner
+        .reference(text, Between(2.5, 2.9, 0.05), limit(2, 0) - limit(1, 0))
         .citing("B");
     Ok(())
 }

@@ -82,32 +82,32 @@ pub(super) const BACKOFF: Section = Section {
     measure: backoff,
 };
 
-fn measurement(lab: &ClaimRunner, names: &str, waveform: Waveform) -> Result<MeasureConfig> {
+fn measurement(runner: &ClaimRunner, names: &str, waveform: Waveform) -> Result<MeasureConfig> {
     let sent = |(name, each)| (name, Users::one(signal(waveform, &each, CodeRate::HALF)));
     Ok(MeasureConfig {
         signals: modulations(names)?.into_iter().map(sent).collect(),
-        seed: lab.seed,
-        engine: lab.engine,
+        seed: runner.seed,
+        engine: runner.engine,
         ..MeasureConfig::default()
     })
 }
 
-fn papr(lab: &mut ClaimRunner) -> Result<()> {
+fn papr(runner: &mut ClaimRunner) -> Result<()> {
     for (waveform, [subcarriers, fft, oversample], reference) in PAPR_DB {
         let with_d4 = oversample == 1 && subcarriers != 512;
         let names = NAMES[..8 + usize::from(with_d4)].join(",");
         // Where the samples are the points themselves, every symbol has the same peak.
         let symbols = match subcarriers == fft * oversample {
             true => MIN_SYMBOLS,
-            false => lab.effort(100_000, MIN_SYMBOLS),
+            false => runner.effort(100_000, MIN_SYMBOLS),
         };
         let words = format!(
             "papr --mod {names} --waveform {waveform} --subcarriers {subcarriers} --fft {fft} --oversample {oversample} --symbols {symbols}"
         );
-        let mut config = PaprConfig::new(measurement(lab, &names, waveform)?);
+        let mut config = PaprConfig::new(measurement(runner, &names, waveform)?);
         (config.subcarriers, config.measure.carrier.fft) = (Some(subcarriers), Some(fft));
         (config.oversample, config.symbols) = (oversample, symbols);
-        let run = lab.sample(words, |context| {
+        let run = runner.sample(words, |context| {
             let result = papr::papr(&config, context)?;
             completed(&result.acquisition.status, context).map(|()| result)
         })?;
@@ -118,9 +118,9 @@ fn papr(lab: &mut ClaimRunner) -> Result<()> {
         let case = format!("{waveform}, {subcarriers}, {fft}, {oversample}×");
         let (text, gain) = (format!("qam16 over cross12: {case}"), of(1) - of(2));
         match (waveform, oversample) {
-            (_, 1) => (lab.published(&text, Between(0.6, 1.6, 0.1), gain)).citing("A"),
-            (CpOfdm, _) => _ = lab.reference(&text, About(0.0, 0.15), gain),
-            (DftSOfdm, _) => _ = lab.reference(&text, About(0.7, 0.15), gain),
+            (_, 1) => (runner.published(&text, Between(0.6, 1.6, 0.1), gain)).citing("A"),
+            (CpOfdm, _) => _ = runner.reference(&text, About(0.0, 0.15), gain),
+            (DftSOfdm, _) => _ = runner.reference(&text, About(0.7, 0.15), gain),
         }
         for rival in [3, 8].into_iter().filter(|_| with_d4) {
             let stated = match subcarriers {
@@ -128,27 +128,29 @@ fn papr(lab: &mut ClaimRunner) -> Result<()> {
                 _ => Between(0.0, 2.0, 0.1),
             };
             let text = format!("{} over cross12: {case}", NAMES[rival]);
-            lab.published(&text, stated, of(rival) - of(2)).citing("B");
+            runner
+                .published(&text, stated, of(rival) - of(2))
+                .citing("B");
         }
         for (index, (name, db)) in NAMES.into_iter().zip(reference).enumerate() {
-            lab.reference(&format!("{name}: {case}"), About(db, 0.15), of(index));
+            runner.reference(&format!("{name}: {case}"), About(db, 0.15), of(index));
         }
-        (lab.exhibits).push(Exhibit::Ccdf(Box::new(run.result), case, reference));
+        (runner.exhibits).push(Exhibit::Ccdf(Box::new(run.result), case, reference));
     }
     Ok(())
 }
 
-fn backoff(lab: &mut ClaimRunner) -> Result<()> {
+fn backoff(runner: &mut ClaimRunner) -> Result<()> {
     let names = "qam16,cross12,qam64,cross48,qam256,cross192";
     for (p, reference) in [
         (3, [3.52, 3.20, 3.65, 3.40, 5.00, 4.64]),
         (2, [4.16, 3.86, 4.28, 4.05, 5.98, 5.58]),
     ] {
-        let (amplifier, symbols) = (format!("rapp:p={p}"), lab.effort(4000, 1000));
+        let (amplifier, symbols) = (format!("rapp:p={p}"), runner.effort(4000, 1000));
         let words = format!("backoff --mod {names} --amplifier {amplifier} --symbols {symbols}");
-        let mut config = BackoffConfig::new(measurement(lab, names, DftSOfdm)?);
+        let mut config = BackoffConfig::new(measurement(runner, names, DftSOfdm)?);
         (config.amplifier, config.symbols) = (Some(amplifier.parse()?), symbols);
-        let run = lab.sample(words, |context| {
+        let run = runner.sample(words, |context| {
             let result = backoff::backoff(&config, context)?;
             completed(&result.acquisition.status, context).map(|()| result)
         })?;
@@ -159,12 +161,12 @@ fn backoff(lab: &mut ClaimRunner) -> Result<()> {
             let row = &run.result.results[index];
             let text = format!("Back-off of {name}, Rapp p = {p}");
             let ours = run.exact(Db, row.power_dbfs.map(|dbfs| -dbfs));
-            lab.reference(&text, About(db, 0.15), ours);
+            runner.reference(&text, About(db, 0.15), ours);
             let line =
                 (row.points.iter()).map(|at| (at.power_dbfs, at.aclr_db.unwrap_or(f64::NAN)));
             chart.add(name, line, Line, index);
         }
-        lab.draw(chart);
+        runner.draw(chart);
     }
     Ok(())
 }

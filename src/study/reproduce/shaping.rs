@@ -64,20 +64,20 @@ pub(super) const CAPACITY: Section = Section {
     measure: capacity,
 };
 
-fn gains(lab: &mut ClaimRunner) -> Result<()> {
+fn gains(runner: &mut ClaimRunner) -> Result<()> {
     for case in CASES {
         let (rate, shaped, [least, most]) = (case.rate, case.shaped, case.gain_db);
-        let run = lab.constellation(shaped)?;
+        let run = runner.constellation(shaped)?;
         let shaper = match &run.result {
             ConstellationResult::One(only) => only.shaper.as_ref(),
             ConstellationResult::Several { .. } => None,
         };
         let text = format!("Largest energy of 144 amplitudes, rate {rate}");
         let ours = run.exact(Plain(0), shaper.map(|shaper| shaper.max_energy as f64));
-        lab.reference(&text, About(case.energies[0], 0.005), ours);
+        runner.reference(&text, About(case.energies[0], 0.005), ours);
         let text = format!("Mean energy of an amplitude, rate {rate}");
         let ours = run.exact(Plain(2), shaper.map(|shaper| shaper.mean_energy));
-        lab.reference(&text, About(case.energies[1], 0.005), ours);
+        runner.reference(&text, About(case.energies[1], 0.005), ours);
 
         let names = format!("qam1024,{shaped}");
         let signal = [Prb(6), Mod(&names), Rate(rate, 1024)];
@@ -89,34 +89,34 @@ fn gains(lab: &mut ClaimRunner) -> Result<()> {
             let mut chart = Chart::of_errors(&format!("Rate {rate}/1024, {channel}"), Block, false);
             for (percent, errors) in [10, 1].into_iter().zip(efforts) {
                 let target = [Bler(f64::from(percent) / 100.0)];
-                let run = lab.sweep(&[&signal, fading, &target].concat(), errors)?;
+                let run = runner.sweep(&[&signal, fading, &target].concat(), errors)?;
                 let text = format!("Gain at rate {rate}, {channel}, {percent}% block errors");
-                lab.published(&text, Between(least, most, 0.1), run.snr(0) - run.snr(1));
+                runner.published(&text, Between(least, most, 0.1), run.snr(0) - run.snr(1));
                 if percent == 1 {
                     chart.add_errors("qam1024", &run, 0, LineAndMarkers, 0);
                     chart.add_errors(shaped, &run, 1, LineAndMarkers, 1);
                 } else if fading.is_empty() {
-                    lab.target(&text, Above(case.target_db), run.snr(0) - run.snr(1));
+                    runner.target(&text, Above(case.target_db), run.snr(0) - run.snr(1));
                     let text = format!("Bits in a block, rate {rate}");
                     let bits = run.result.curves[1].tbs_bits.map(|bits| bits as f64);
-                    lab.published(
+                    runner.published(
                         &text,
                         About(case.block_bits, 0.0),
                         run.exact(Plain(0), bits),
                     );
                     let text = format!("Es/N0 of pas1024 for 10%, rate {rate}");
-                    lab.reference(&text, About(case.snr_db, 0.2), run.snr(1));
+                    runner.reference(&text, About(case.snr_db, 0.2), run.snr(1));
                 }
             }
-            lab.draw(chart);
+            runner.draw(chart);
         }
     }
     Ok(())
 }
 
-fn capacity(lab: &mut ClaimRunner) -> Result<()> {
+fn capacity(runner: &mut ClaimRunner) -> Result<()> {
     let rates = [3.0, 5.0, 6.5, 8.0, CASES[0].limit.0, CASES[1].limit.0];
-    let run = lab.limits("qam1024,pas1024", &rates)?;
+    let run = runner.limits("qam1024,pas1024", &rates)?;
     // Under symbol-metric decoding, under bit-metric decoding, and at capacity.
     let snr = |curve: usize, index: usize, metric: usize| {
         let at = &run.result.curves[curve].limit.limits[index];
@@ -129,20 +129,20 @@ fn capacity(lab: &mut ClaimRunner) -> Result<()> {
         let gap = |curve: usize, index: usize| snr(curve, index, metric) - snr(curve, index, 2);
         for index in [2, 3, 5] {
             let text = format!("Gap of qam1024 at {} bits, {words}", rates[index]);
-            lab.published(&text, Above(1.0), gap(0, index));
+            runner.published(&text, Above(1.0), gap(0, index));
         }
         for (index, bits) in rates[..4].iter().enumerate() {
             let text = format!("Gap of pas1024 at {bits} bits, {words}");
-            lab.published(&text, Below(0.2), gap(1, index));
+            runner.published(&text, Below(0.2), gap(1, index));
         }
     }
     for (index, (bits, db)) in (4..).zip(CASES.map(|case| case.limit)) {
         let text = format!("The most that shaping can gain at {bits} bits, bit-metric");
-        lab.reference(&text, About(db, 0.01), snr(0, index, 1) - snr(1, index, 1));
+        runner.reference(&text, About(db, 0.01), snr(0, index, 1) - snr(1, index, 1));
     }
 
     let names = "qam64,qam256,qam1024,pas64,pas256,pas1024";
-    let curves = lab.rates(names, Range(0.0, 1.0, 36.0))?.result.curves;
+    let curves = runner.rates(names, Range(0.0, 1.0, 36.0))?.result.curves;
     for (metric, title) in ["Symbol-metric", "Bit-metric"].into_iter().enumerate() {
         let place = |at: &RatePoint| {
             let (bits, gap_db) =
@@ -156,7 +156,7 @@ fn capacity(lab: &mut ClaimRunner) -> Result<()> {
                 chart.add(&curve.name, curve.points.iter().map(place), style, size);
             }
         }
-        lab.draw(chart);
+        runner.draw(chart);
     }
     Ok(())
 }

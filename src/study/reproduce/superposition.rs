@@ -80,7 +80,7 @@ pub(super) const GAINS: Section = Section {
     measure: gains,
 };
 
-fn gray(lab: &mut ClaimRunner) -> Result<()> {
+fn gray(runner: &mut ClaimRunner) -> Result<()> {
     let x = "Near user's power over far user's, over T";
     let mut chart = Chart::new("One layer, by the users' points", x, "Gray penalty");
     for (index, ([far, near, layers], [top, bottom])) in THRESHOLDS.into_iter().enumerate() {
@@ -93,7 +93,7 @@ fn gray(lab: &mut ClaimRunner) -> Result<()> {
         let mut line = Vec::new();
         for (place, factor) in FACTORS.into_iter().enumerate() {
             let alpha = 1.0 / (1.0 + factor * f64::from(top) / f64::from(bottom));
-            let run = lab.constellation(&format!(
+            let run = runner.constellation(&format!(
                 "must:far=qam{far}:near=qam{near}:alpha={alpha:.5}:map=gnc:layers={layers}"
             ))?;
             let penalty = run.result.figures()[0].gray_penalty;
@@ -105,14 +105,14 @@ fn gray(lab: &mut ClaimRunner) -> Result<()> {
             };
             let text =
                 format!("Gray penalty {side} T = {top}/{bottom}: {far} with {near} points{suffix}");
-            lab.claim(basis, &text, stated, run.exact(Plain(3), penalty));
+            runner.claim(basis, &text, stated, run.exact(Plain(3), penalty));
         }
         if layers == 1 {
             let colour = chart.panel.series.len();
             chart.add(&format!("{far}, {near}"), line, LineAndMarkers, colour);
         }
     }
-    lab.draw(chart);
+    runner.draw(chart);
     for (far, near, alpha, energy) in [
         (4, 4, "4/5", 10.0),
         (4, 16, "32/42", 42.0),
@@ -120,39 +120,39 @@ fn gray(lab: &mut ClaimRunner) -> Result<()> {
         (16, 16, "160/170", 170.0),
     ] {
         let name = format!("must:far=qam{far}:near=qam{near}:alpha={alpha}:map=gnc");
-        let (run, points) = (lab.constellation(&name)?, far * near);
+        let (run, points) = (runner.constellation(&name)?, far * near);
         let text = format!(
             "Energy at minimum distance 2, as that of qam{points}: {far} with {near} points at {alpha}"
         );
         let ours = run.exact(Plain(2), run.result.figures()[0].energy);
-        lab.published(&text, About(energy, 0.01), ours);
+        runner.published(&text, About(energy, 0.01), ours);
     }
     Ok(())
 }
 
-fn gains(lab: &mut ClaimRunner) -> Result<()> {
+fn gains(runner: &mut ClaimRunner) -> Result<()> {
     for case in CASES {
         let (name, users) = (case.name, case.users);
         let both = format!("{0}:map=gnc,{0}:map=direct", case.modulation);
         let curves = ["far, gnc", "near, gnc", "far, direct", "near, direct"];
         let (far, near) = (Rate(users[0].0, 1024), NearRate(users[1].0, 1024));
-        let coded = lab.sweep(&[Mod(&both), far, near, Decoder(Accurate), Bler(0.1)], 200)?;
-        let uncoded = lab.sweep(&[Mod(&both), Uncoded, Ber(0.1)], 1000)?;
+        let coded = runner.sweep(&[Mod(&both), far, near, Decoder(Accurate), Bler(0.1)], 200)?;
+        let uncoded = runner.sweep(&[Mod(&both), Uncoded, Ber(0.1)], 1000)?;
         let text = format!("Near user's gain from gnc: {name}, coded");
-        lab.target(&text, Above(case.target_db), coded.snr(3) - coded.snr(1));
+        runner.target(&text, Above(case.target_db), coded.snr(3) - coded.snr(1));
         for (run, how, at, stated, ratio) in [
             (coded, "coded", "", case.gain, Block),
             (uncoded, "uncoded", ", at 10% bit errors", Above(0.0), Bit),
         ] {
             let text = format!("Near user's gain from gnc: {name}, {how}{at}");
-            lab.published(&text, stated, run.snr(3) - run.snr(1));
+            runner.published(&text, stated, run.snr(3) - run.snr(1));
             let text = format!("Far user's loss from gnc: {name}, {how}{at}");
-            lab.published(&text, About(0.0, 0.1), run.snr(0) - run.snr(2));
+            runner.published(&text, About(0.0, 0.1), run.snr(0) - run.snr(2));
             let mut chart = Chart::of_errors(&format!("{name}, {how}"), ratio, false);
             for (curve, label) in curves.into_iter().enumerate() {
                 chart.add_errors(label, &run, curve, [Line, Dashed][curve / 2], curve);
             }
-            lab.draw(chart);
+            runner.draw(chart);
         }
         let limits = [
             (0, "Far user's limit"),
@@ -161,9 +161,9 @@ fn gains(lab: &mut ClaimRunner) -> Result<()> {
         ];
         for ((curve, what), db) in limits.into_iter().zip(case.limits_db) {
             let (rate, bits) = users[curve % 2];
-            let run = lab.limits(&both, &[f64::from(rate * bits) / 1024.0])?;
+            let run = runner.limits(&both, &[f64::from(rate * bits) / 1024.0])?;
             let ours = run.exact(Db, run.result.curves[curve].limit.limits[0].bmd_snr_db);
-            lab.reference(&format!("{what}: {name}"), About(db, 0.03), ours);
+            runner.reference(&format!("{what}: {name}"), About(db, 0.03), ours);
         }
     }
     Ok(())

@@ -51,19 +51,19 @@ pub(super) const MCS: Section = Section {
     measure: mcs,
 };
 
-fn cqi(lab: &mut ClaimRunner) -> Result<()> {
+fn cqi(runner: &mut ClaimRunner) -> Result<()> {
     let mut waterfalls = Chart::of_errors("The fast decoder, CQI 1 to 15", Block, false);
     let mut gaps = Chart::new("At 10% block errors", "CQI", "Ours less published (dB)");
     for (colour, name, decoder) in [(0, "fast", Fast), (1, "accurate", Accurate)] {
         let mut differences = Vec::new();
         for (cqi, db) in (1..).zip(PUBLISHED_SNR_DB) {
-            let run = lab.sweep(&[Prb(6), Cqi(cqi), Decoder(decoder), Bler(0.1)], 400)?;
+            let run = runner.sweep(&[Prb(6), Cqi(cqi), Decoder(decoder), Bler(0.1)], 400)?;
             let text = format!("CQI {cqi}, {name} decoder");
             if decoder == Fast {
-                lab.published(&text, About(db, TOLERANCE_DB), run.snr(0));
+                runner.published(&text, About(db, TOLERANCE_DB), run.snr(0));
                 waterfalls.add_errors("", &run, 0, LineAndMarkers, 0);
             } else {
-                lab.target(&text, Below(db - 0.1), run.snr(0));
+                runner.target(&text, Below(db - 0.1), run.snr(0));
             }
             differences.push((cqi as f64, run.snr(0).plus(-db)));
         }
@@ -72,8 +72,8 @@ fn cqi(lab: &mut ClaimRunner) -> Result<()> {
     let published = PUBLISHED_SNR_DB.map(|db| (db, 0.1));
     waterfalls.add("Published", published, Reference, 0);
     gaps.add("", [(1.0, 0.0), (15.0, 0.0)], Guide, 0);
-    lab.draw(waterfalls);
-    lab.draw(gaps);
+    runner.draw(waterfalls);
+    runner.draw(gaps);
     Ok(())
 }
 
@@ -83,9 +83,9 @@ fn steps(first: u32, snrs: &[Measure]) -> Vec<(f64, Measure)> {
     (first + 1..).map(f64::from).zip(steps).collect()
 }
 
-fn mcs(lab: &mut ClaimRunner) -> Result<()> {
+fn mcs(runner: &mut ClaimRunner) -> Result<()> {
     for (case, size, published) in STEPS_DB {
-        let snr = |options: &[SweepOption<'_>]| Ok(lab.sweep(options, 200)?.snr(0));
+        let snr = |options: &[SweepOption<'_>]| Ok(runner.sweep(options, 200)?.snr(0));
         let table: Vec<Measure> = (0..=26)
             .map(|mcs| snr(&[size, Mcs("qam1024-proposed", mcs), Bler(0.1)]))
             .collect::<Result<_>>()?;
@@ -98,7 +98,7 @@ fn mcs(lab: &mut ClaimRunner) -> Result<()> {
             for (mcs, step) in steps {
                 let stated = About(published[*mcs as usize - 1], TOLERANCE_DB);
                 let text = format!("Step to MCS {mcs}, {case}{suffix}");
-                lab.published(&text, stated, step.clone());
+                runner.published(&text, stated, step.clone());
             }
         }
         let mut chart = Chart::new(case, "MCS", "Step from the one before (dB)");
@@ -106,7 +106,7 @@ fn mcs(lab: &mut ClaimRunner) -> Result<()> {
         chart.add_measures("The appendix's", &appendix, Markers, 1);
         let published = (1..).map(f64::from).zip(published);
         chart.add("Published", published, Reference, 0);
-        lab.draw(chart);
+        runner.draw(chart);
     }
     Ok(())
 }

@@ -109,21 +109,21 @@ fn names() -> Vec<String> {
         .collect()
 }
 
-fn points(lab: &mut ClaimRunner) -> Result<()> {
-    let run = lab.constellation(&names().join(","))?;
+fn points(runner: &mut ClaimRunner) -> Result<()> {
+    let run = runner.constellation(&names().join(","))?;
     let all = run.result.figures();
     for (own, &stated) in all.iter().zip(ENERGIES.as_flattened()) {
         let text = format!("Energy of {}", own.name);
-        lab.published(&text, About(stated, 0.02), run.exact(Plain(3), own.energy));
+        runner.published(&text, About(stated, 0.02), run.exact(Plain(3), own.energy));
     }
     for (size, peaks_db) in PEAKS_DB.into_iter().enumerate() {
         for (family, peak_db) in (1..).zip(peaks_db) {
             let own = &all[3 * size + family];
             let most = [1.34, if size == 0 { 1.4 } else { 1.45 }][family - 1];
             let text = format!("Strongest symbol of {} over the mean", own.name);
-            lab.reference(&text, About(peak_db, 0.001), run.exact(Db, own.peak_db));
+            runner.reference(&text, About(peak_db, 0.001), run.exact(Db, own.peak_db));
             let text = format!("Gray penalty of {}", own.name);
-            lab.reference(&text, Below(most), run.exact(Plain(3), own.gray_penalty));
+            runner.reference(&text, Below(most), run.exact(Plain(3), own.gray_penalty));
         }
     }
     let y = "Energy saved on square QAM (%)";
@@ -135,33 +135,36 @@ fn points(lab: &mut ClaimRunner) -> Result<()> {
         });
         chart.add(FAMILIES[family], savings, LineAndMarkers, family);
     }
-    lab.draw(chart);
+    runner.draw(chart);
     Ok(())
 }
 
-fn errors(lab: &mut ClaimRunner) -> Result<()> {
+fn errors(runner: &mut ClaimRunner) -> Result<()> {
     let place = |at: &SerPoint| (at.snr_db, at.ser.value());
     let mut chart = Chart::of_errors("stepped64: exact, and simulated", Symbol, false);
     for (colour, (model, references)) in SER.into_iter().enumerate() {
         let (name, channel) = ("stepped64", &model.to_string());
-        let exact = lab.ser(name, model, Range(10.0, 1.0, 26.0))?;
-        let (snr, blocks) = (Snr(Range(10.0, 2.0, 24.0)), Blocks(lab.effort(20_000, 1)));
-        let run = lab.simulate(&[Mod(name), Channel(channel), Uncoded, Prb(1), snr, blocks])?;
+        let exact = runner.ser(name, model, Range(10.0, 1.0, 26.0))?;
+        let (snr, blocks) = (
+            Snr(Range(10.0, 2.0, 24.0)),
+            Blocks(runner.effort(20_000, 1)),
+        );
+        let run = runner.simulate(&[Mod(name), Channel(channel), Uncoded, Prb(1), snr, blocks])?;
         let points = &exact.result.curves[0].points;
         for &(db, stated) in references {
             let text = format!("SER of {name} at {db} dB, {channel}");
             let ours = exact.exact(Probability, points[db - 10].ser.value());
-            lab.reference(&text, About(stated, stated / 1000.0), ours);
+            runner.reference(&text, About(stated, stated / 1000.0), ours);
             let at = &run.result.curves[0].points[(db - 10) / 2];
             let ours = run.sampled(Probability, at.ser, at.ser_interval);
-            lab.reference(&(text + ", simulated"), About(stated, stated / 100.0), ours);
+            runner.reference(&(text + ", simulated"), About(stated, stated / 100.0), ours);
         }
         chart.add(channel, points.iter().map(place), Line, colour);
         chart.add_errors("", &run, 0, Markers, colour);
     }
-    lab.draw(chart);
+    runner.draw(chart);
 
-    let run = lab.ser_to(&names().join(","), Range(16.0, 0.5, 46.0), 1e-4)?;
+    let run = runner.ser_to(&names().join(","), Range(16.0, 0.5, 46.0), 1e-4)?;
     let curves = &run.result.curves;
     let snr = |index: usize| run.exact(Db, curves[index].limit.snr_at_target_db);
     let mut chart = Chart::of_errors("64, 256, 1024 and 4096 points", Symbol, false);
@@ -169,16 +172,16 @@ fn errors(lab: &mut ClaimRunner) -> Result<()> {
     for (index, &db) in SNR_DB.as_flattened().iter().enumerate() {
         let (name, family) = (&curves[index].name, index % 3);
         let text = format!("Es/N0 for an SER of 0.0001, {name}");
-        lab.reference(&text, About(db, 0.01), snr(index));
+        runner.reference(&text, About(db, 0.01), snr(index));
         if family > 0 {
             let text = format!("Gain of {name} over {} there", curves[index - 1].name);
-            lab.published(&text, Above(0.0), snr(index - 1) - snr(index));
+            runner.published(&text, Above(0.0), snr(index - 1) - snr(index));
         }
         let label = if index < 3 { FAMILIES[family] } else { "" };
         let line = curves[index].points.iter().map(place);
         chart.add(label, line, [Line, Dashed, Dotted][family], family);
     }
-    lab.draw(chart);
+    runner.draw(chart);
     Ok(())
 }
 
@@ -186,45 +189,45 @@ fn line(points: &[BestAngle]) -> impl Iterator<Item = (f64, f64)> {
     (points.iter()).map(|best| (best.snr_db, best.theta_deg.unwrap_or(f64::NAN)))
 }
 
-fn angles(lab: &mut ClaimRunner) -> Result<()> {
+fn angles(runner: &mut ClaimRunner) -> Result<()> {
     let mut chart = Chart::new("stepped64", "Es/N0 (dB)", "Best θ (degrees)");
     for (colour, (channel, reference, plateau)) in ANGLES_DEG.into_iter().enumerate() {
-        let run = lab.angle("stepped64", channel, Range(5.0, 2.5, 60.0))?;
+        let run = runner.angle("stepped64", channel, Range(5.0, 2.5, 60.0))?;
         let points = &run.result.curves[0].points;
         let best = |db: usize| run.exact(Degrees, points[(db - 5) * 2 / 5].theta_deg);
         let text = format!("Best θ at high SNR, {channel}");
-        lab.published(&text, About(60.0, 0.5), best(60));
+        runner.published(&text, About(60.0, 0.5), best(60));
         if let Some(degrees) = plateau {
             let text = format!("Best θ at low SNR, {channel}");
-            lab.published(&text, About(60.0, 0.5), best(5));
+            runner.published(&text, About(60.0, 0.5), best(5));
             let text = format!("Where it levels off, {channel}");
-            lab.reference(&text, About(degrees, 0.2), best(60));
+            runner.reference(&text, About(degrees, 0.2), best(60));
         }
         let places = (10..).step_by(5).zip(reference);
         for (db, degrees) in places.clone() {
             let text = format!("Best θ at {db} dB, {channel}");
-            lab.reference(&text, About(degrees, 0.2), best(db));
+            runner.reference(&text, About(degrees, 0.2), best(db));
         }
         chart.add(&channel.to_string(), line(points), Line, colour);
         let name = if colour == 3 { "Reference" } else { "" };
         chart.add(name, places.map(|(db, y)| (db as f64, y)), Reference, 0);
     }
-    lab.draw(chart);
+    runner.draw(chart);
     Ok(())
 }
 
-fn sizes(lab: &mut ClaimRunner) -> Result<()> {
+fn sizes(runner: &mut ClaimRunner) -> Result<()> {
     let names = "stepped256,stepped1024,stepped4096";
     for channel in [Awgn, Nakagami { m: 1.0 }] {
-        let run = lab.angle(names, channel, Range(15.0, 5.0, 60.0))?;
+        let run = runner.angle(names, channel, Range(15.0, 5.0, 60.0))?;
         let mut chart = Chart::new(&channel.to_string(), "Es/N0 (dB)", "Best θ (degrees)");
         for (colour, curve) in run.result.curves.iter().enumerate() {
             let text = format!("Best θ of {} at high SNR, {channel}", curve.name);
             let ours = run.exact(Degrees, curve.points[9].theta_deg);
-            lab.published(&text, About(60.0, 0.5), ours);
+            runner.published(&text, About(60.0, 0.5), ours);
             chart.add(&curve.name, line(&curve.points), LineAndMarkers, colour);
         }
-        lab.draw(chart);
+        runner.draw(chart);
     }
     Ok(())
 }

@@ -27,7 +27,7 @@ const MAX_SYMBOLS: usize = 1 << 20;
 const SAMPLED_LABELS: usize = 64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Code {
+pub(crate) enum SweepCode {
     Nr,
     Regular,
     None,
@@ -80,20 +80,20 @@ impl FrameFormat {
         engine: KernelConfig,
         slot: SlotFormat,
         signal: &TransmitFormat,
-        code: Code,
+        code: SweepCode,
         block_bits: Option<usize>,
     ) -> Result<Self> {
         let modulation = &signal.modulation;
         let (width, span) = (modulation.label_bits(), modulation.label_symbols());
         signal.check(slot.prb)?;
         ensure!(
-            code == Code::Nr || modulation.shaping().is_none(),
+            code == SweepCode::Nr || modulation.shaping().is_none(),
             "{modulation} takes its signs from NR's code, so it needs --code nr-ldpc"
         );
         let labels = match (code, block_bits) {
-            (Code::None, Some(bits)) => bits.div_ceil(width),
+            (SweepCode::None, Some(bits)) => bits.div_ceil(width),
             (_, Some(bits)) => signal.labels_for(bits),
-            (Code::Regular, None) => REGULAR_BITS / width,
+            (SweepCode::Regular, None) => REGULAR_BITS / width,
             (_, None) => slot.resource_elements() / span,
         };
         ensure!(
@@ -103,8 +103,8 @@ impl FrameFormat {
         );
         let len = labels * width;
         match code {
-            Code::None => Ok(Self::uncoded(modulation, labels)),
-            Code::Regular => {
+            SweepCode::None => Ok(Self::uncoded(modulation, labels)),
+            SweepCode::Regular => {
                 let bits =
                     block_bits.unwrap_or((len as f64 * signal.code_rate.value()).round() as usize);
                 ensure!(
@@ -117,7 +117,7 @@ impl FrameFormat {
                     ..Self::uncoded(modulation, labels)
                 })
             }
-            Code::Nr => {
+            SweepCode::Nr => {
                 let spec = nr_codec(slot, signal, block_bits)?;
                 Ok(Self {
                     modulation: spec.modulation.clone(),

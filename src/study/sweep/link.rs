@@ -1,7 +1,7 @@
 //! The link that one curve simulates, checked and ready to run.
 
 use super::error_count::ErrorCount;
-use super::frames::{Code, FrameFormat};
+use super::frames::{FrameFormat, SweepCode};
 use super::ideal::IdealLink;
 use super::record::CurveRecord;
 use super::session;
@@ -10,7 +10,7 @@ use super::tally::Tally;
 use crate::channel::Impairments;
 use crate::channel::drive::BussgangGain;
 use crate::error::{Result, ensure};
-use crate::link::adaptation::mcs::{McsTable, Row};
+use crate::link::adaptation::mcs::{McsRow, McsTable};
 use crate::link::adaptation::olla::LinkAdaptation;
 use crate::link::transfer::scheduler::Policy;
 use crate::link::transfer::segmenter::pattern_transfer;
@@ -133,12 +133,12 @@ impl Link {
         ) = (&self.formats[0], self.signal.clone());
         let (modulation, choice) = (&format.modulation, format.modulation.superposition());
         let (code_rate, coding) = match self.setup.code {
-            Code::Nr => (code_rate.value(), format!("at rate {code_rate}")),
-            Code::Regular => (
+            SweepCode::Nr => (code_rate.value(), format!("at rate {code_rate}")),
+            SweepCode::Regular => (
                 format.block_bits as f64 / format.coded_bits() as f64,
                 format!("with a regular code of {} bits", format.coded_bits()),
             ),
-            Code::None => (1.0, "with no code".to_owned()),
+            SweepCode::None => (1.0, "with no code".to_owned()),
         };
         let user = choice.map(|choice| choice.user.to_string());
         let whose = user
@@ -180,17 +180,17 @@ impl Link {
     /// That of a link that follows the channel with this table.
     pub(crate) fn adaptive_curve(&self, table: &McsTable) -> CurveRecord {
         let rows = table.rows.iter().filter(|row| row.mcs.is_some());
-        let row = |row: &Row| {
+        let row = |row: &McsRow| {
             let own = row
                 .snr_db
                 .map_or(String::new(), |db| format!(" from {db} dB"));
             format!("{} at {}{own}", row.modulation, row.code_rate)
         };
-        let adapter = self
+        let link_adaptation = self
             .policy
             .as_ref()
-            .and_then(|policy| policy.adapter.as_ref());
-        let estimated = adapter.map_or(0, LinkAdaptation::estimated_rows);
+            .and_then(|policy| policy.link_adaptation.as_ref());
+        let estimated = link_adaptation.map_or(0, LinkAdaptation::estimated_rows);
         CurveRecord {
             identity: rows.map(row).collect::<Vec<_>>().join(", "),
             title: format!(

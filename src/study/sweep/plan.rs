@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::frames::Code;
+use super::frames::SweepCode;
 use super::link::Link;
 use super::record::{CurveRecord, FORMAT, Point, Record, Shard, StoppingRule, keys_of};
 use super::setup::Setup;
@@ -42,7 +42,7 @@ pub(crate) struct SweepConfig {
     pub(crate) tables: Vec<McsTable>,
     /// Bits of message a symbol, which then set each signal's code rate.
     pub(crate) efficiency: Option<f64>,
-    pub(crate) code: Code,
+    pub(crate) code: SweepCode,
     /// By default what a slot holds.
     pub(crate) block_bits: Option<usize>,
     /// Whether it is that of `rx` and not the ideal one. With `feedback` it always is.
@@ -93,7 +93,7 @@ struct SweepSettings {
 
 impl SweepSettings {
     fn new(setup: &Setup, feedback: Option<FeedbackConfig>) -> Self {
-        let (decoder, coded) = (setup.engine.decoder, setup.code != Code::None);
+        let (decoder, coded) = (setup.engine.decoder, setup.code != SweepCode::None);
         let fast_or = |fast: bool, other| coded.then_some(if fast { "fast" } else { other });
         Self {
             carrier: setup.slot.carrier.into(),
@@ -102,9 +102,9 @@ impl SweepSettings {
             dmrs_additional: setup.slot.dmrs_additional,
             backoff_db: (setup.impairments.amplifier).map(|_| tidy(-power_to_db(setup.power))),
             code: match setup.code {
-                Code::Nr => "nr-ldpc",
-                Code::Regular => "regular-ldpc",
-                Code::None => "none",
+                SweepCode::Nr => "nr-ldpc",
+                SweepCode::Regular => "regular-ldpc",
+                SweepCode::None => "none",
             },
             receiver: if setup.real { "real" } else { "ideal" },
             rx_antennas: setup.antennas,
@@ -150,7 +150,7 @@ impl SweepConfig {
             signals: Vec::new(),
             tables: Vec::new(),
             efficiency: None,
-            code: Code::Nr,
+            code: SweepCode::Nr,
             block_bits: None,
             real_receiver: false,
             rx_antennas: None,
@@ -229,8 +229,9 @@ impl SweepConfig {
             && let Some(bler) = feedback.target_bler
         {
             for table in &self.tables {
-                let adapter = LinkAdaptation::new(setup.engine.level, table, setup.slot, bler)?;
-                let policy = feedback.policy(&adapter.opening(), Some(adapter))?;
+                let link_adaptation =
+                    LinkAdaptation::new(setup.engine.level, table, setup.slot, bler)?;
+                let policy = feedback.policy(&link_adaptation.opening(), Some(link_adaptation))?;
                 let link = Link::with_feedback(setup, policy)?;
                 let curve = link.adaptive_curve(table);
                 links.push((link, curve));
@@ -323,7 +324,7 @@ impl SweepConfig {
         );
         let antennas = self.rx_antennas.unwrap_or(1 + usize::from(layered));
         ensure!(
-            !real || self.code == Code::Nr && self.block_bits.is_none() && antennas == 1,
+            !real || self.code == SweepCode::Nr && self.block_bits.is_none() && antennas == 1,
             "the real receiver has one antenna and NR's code in whole slots; --rx-antennas 2, --code and --tbs need --receiver ideal"
         );
         ensure!(
@@ -331,7 +332,8 @@ impl SweepConfig {
             "layers=2 needs two receive antennas and paths that fade; leave out --rx-antennas 1 and --channel awgn"
         );
         ensure!(
-            self.code != Code::Regular || self.engine.kernels.decoder.kind == DecoderKind::Accurate,
+            self.code != SweepCode::Regular
+                || self.engine.kernels.decoder.kind == DecoderKind::Accurate,
             "the regular code has only belief propagation; leave out --decoder fast"
         );
         let (carrier, waveform) = (self.slot.carrier, self.slot.waveform);

@@ -1,6 +1,6 @@
 //! What the curves of a sweep share.
 
-use super::frames::Code;
+use super::frames::SweepCode;
 use crate::channel::{Impairments, drive::Drive};
 use crate::phy::codec::KernelConfig;
 use crate::waveform::layout::SlotFormat;
@@ -11,7 +11,7 @@ pub(crate) struct Setup {
     pub(crate) slot: SlotFormat,
     /// Whether the receiver is that of `rx`, which has one antenna and NR's code in whole slots.
     pub(crate) real: bool,
-    pub(crate) code: Code,
+    pub(crate) code: SweepCode,
     pub(crate) block_bits: Option<usize>,
     pub(crate) antennas: usize,
     /// The ideal receiver is given only the amplifier and the fading.

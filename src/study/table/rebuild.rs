@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::Sweeper;
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
-use crate::link::adaptation::mcs::{McsTable, Row};
+use crate::link::adaptation::mcs::{McsRow, McsTable};
 use crate::link::adaptation::thresholds::shannon_db;
 use crate::modulation::Modulation;
 use crate::phy::{slot_config::TransmitFormat, users::Users};
@@ -58,7 +58,7 @@ impl ThresholdLine {
 }
 
 /// The other modulations at a row's efficiency.
-fn rivals(row: &Row) -> impl Iterator<Item = Mcs> {
+fn rivals(row: &McsRow) -> impl Iterator<Item = Mcs> {
     let competes = |modulation: &Modulation| {
         modulation.is_standard()
             || modulation.shaping().is_some()
@@ -179,7 +179,7 @@ impl Sweeper {
         &self,
         Scope { widths, stride }: Scope,
         all: &mut Vec<ThresholdLine>,
-    ) -> Result<[Vec<Row>; 2]> {
+    ) -> Result<[Vec<McsRow>; 2]> {
         let (mut tables, mut backoffs) = ([Vec::new(), Vec::new()], HashMap::new());
         for row in McsTable::default().rows.into_iter().step_by(stride) {
             let first = all.len();
@@ -203,7 +203,7 @@ impl Sweeper {
                 winner(&all[first..], |line| Some(line.gap_db() + line.backoff_db?)),
             ];
             for (table, (modulation, code_rate)) in tables.iter_mut().zip(winners) {
-                table.push(Row {
+                table.push(McsRow {
                     modulation,
                     code_rate,
                     ..row
@@ -247,9 +247,9 @@ impl Sweeper {
     }
 }
 
-fn table_csv(rows: &[Row]) -> String {
+fn table_csv(rows: &[McsRow]) -> String {
     let number = |number: Option<usize>| number.map_or(String::new(), |number| number.to_string());
-    let line = |row: &Row| {
+    let line = |row: &McsRow| {
         let (mcs, cqi) = (number(row.mcs), number(row.cqi));
         format!("{mcs},{cqi},{},{}\n", row.modulation, row.code_rate)
     };

@@ -260,7 +260,7 @@ impl Metadata {
         Ok(Contents {
             description,
             layout,
-            remarks: retuned.into_iter().chain(hidden).collect(),
+            warnings: retuned.into_iter().chain(hidden).collect(),
         })
     }
 }

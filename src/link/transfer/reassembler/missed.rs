@@ -104,13 +104,16 @@ impl Reassembler {
     }
 
     /// Counts what was sent between the last burst received and the end of the samples.
-    pub(super) fn count_rest(&mut self, header: &Header, misses: HeaderFailures) {
+    pub(super) fn count_rest(&mut self, header: &Header, header_failures: HeaderFailures) {
         let (slot_config, received) = (&header.slot_config, header.offset + header.bytes());
-        let until = self.superseded_at.unwrap_or(misses.searched_to as f64);
+        let until = self
+            .superseded_at
+            .unwrap_or(header_failures.searched_to as f64);
         let in_time = undetected::bytes_after(slot_config, until - self.received_to);
         let announced = header.remaining - header.bytes();
         // Of a sender that may have been stopped, only the preambles show that it went on.
-        let detected = in_time.min(misses.failed_since_last * undetected::burst_bytes(slot_config));
+        let detected =
+            in_time.min(header_failures.failed_since_last * undetected::burst_bytes(slot_config));
         let lost = if !undetected::is_steady(header) {
             // The test pattern beside a pipe fills its blocks, but the pipe may have paused.
             let lost = u64::from(header.transfer.pattern) * detected;

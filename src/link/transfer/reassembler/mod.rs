@@ -325,13 +325,13 @@ impl Reassembler {
     pub(crate) fn close(
         mut self,
         sent: Option<Sent>,
-        misses: HeaderFailures,
+        header_failures: HeaderFailures,
         interrupted: bool,
     ) -> RxStatistics {
         // The blocks that the headers suggest are only a guess where their size can change.
         let guessed = sent.is_some() && self.stats.eventful();
         if let Some(last) = self.foremost.clone().filter(|_| !guessed) {
-            self.count_rest(&last.header, misses);
+            self.count_rest(&last.header, header_failures);
         }
         let (quality, profile) = self.meter.measurements();
         let mut stats = RxStatistics {
