@@ -1,7 +1,7 @@
 //! `spectrum`, and the spectrum that `tx` gives.
 
 use num_complex::Complex32;
-use rustfft::FftPlanner;
+use rustfft::FftPlannerScalar;
 use serde_json::Value;
 
 use crate::support::*;
@@ -23,7 +23,7 @@ fn amplified(folder: &Folder, options: &str, backoff_db: f32) -> Vec<Complex32> 
 /// The frequency in MHz of each bin of one DFT of all the samples, and its value.
 fn dft(mut samples: Vec<Complex32>, rate_mhz: f64) -> Vec<(f64, Complex32)> {
     let len = samples.len();
-    FftPlanner::new()
+    FftPlannerScalar::new()
         .plan_fft_forward(len)
         .process(&mut samples);
     let mhz = |bin: usize| ((bin as f64 / len as f64 + 0.5) % 1.0 - 0.5) * rate_mhz;
@@ -64,7 +64,9 @@ fn floor(len: usize, rate_mhz: f64, gain: fn(f64) -> f64) -> Vec<Complex32> {
     let white = noise(10.0 * (rate_mhz as f32 / 8.64).log10(), len);
     let shape = |(mhz, bin): (f64, Complex32)| bin * gain(mhz).sqrt() as f32 / len as f32;
     let mut bins: Vec<Complex32> = dft(white, rate_mhz).into_iter().map(shape).collect();
-    FftPlanner::new().plan_fft_inverse(len).process(&mut bins);
+    FftPlannerScalar::new()
+        .plan_fft_inverse(len)
+        .process(&mut bins);
     bins
 }
 

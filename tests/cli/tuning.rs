@@ -1,7 +1,7 @@
 //! Recordings at other sample rates, off centre and mirrored, made here by a Fourier transform.
 
 use num_complex::Complex32;
-use rustfft::FftPlanner;
+use rustfft::FftPlannerScalar;
 
 use crate::support::*;
 
@@ -10,7 +10,11 @@ const LEN: usize = 307_200;
 
 /// The samples at `rate`, moved by `offset_hz`, with nothing that this rate cannot hold.
 fn recorded(samples: &[Complex32], rate: usize, offset_hz: isize) -> Vec<Complex32> {
-    let (mut bins, len, mut planner) = (vec![Complex32::ZERO; LEN], rate / 50, FftPlanner::new());
+    let (mut bins, len, mut planner) = (
+        vec![Complex32::ZERO; LEN],
+        rate / 50,
+        FftPlannerScalar::new(),
+    );
     bins[1000..][..samples.len()].copy_from_slice(samples);
     planner.plan_fft_forward(LEN).process(&mut bins);
     let mut moved = vec![Complex32::ZERO; len];
