@@ -166,7 +166,11 @@ fn receive(slots: &Slots, source: Box<dyn Source>, stop: &Stop) -> Result<ChainT
         job.arrival
             .inspect(|arrival| run.meter.add(arrival.at.elapsed()));
         run.air_seconds += slot_seconds;
-        run.lost_seconds += if job.outcome.good { 0.0 } else { slot_seconds };
+        run.lost_seconds += if job.outcome.crc_ok {
+            0.0
+        } else {
+            slot_seconds
+        };
     };
     let failure = ThreadGroup::run(stop, |thread_group| {
         let mut collector = slots.start_probing(thread_group, source, || |_, _, _| {})?;

@@ -12,7 +12,7 @@ pub(super) fn stop_on_signal() -> Stop {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGXFSZ};
 
     use crate::display::terminal::restore;
-    use crate::radio::mute_guard::{any_transmitter, silence_all};
+    use crate::radio::mute_guard::{any_transmitter, mute_all};
 
     /// A transmitter that is still on this long after a signal has hung.
     const WINDING_UP: Duration = Duration::from_secs(3);
@@ -33,7 +33,7 @@ pub(super) fn stop_on_signal() -> Stop {
         };
         std::thread::spawn(move || {
             let silence_now = || {
-                silence_all(Duration::ZERO)
+                mute_all(Duration::ZERO)
                     .recv_timeout(Duration::from_secs(1))
                     .ok()
             };
@@ -50,7 +50,7 @@ pub(super) fn stop_on_signal() -> Stop {
                 };
                 stop.request();
                 if first.is_none() {
-                    silence_all(WINDING_UP);
+                    mute_all(WINDING_UP);
                 }
                 // `timeout` sends its one signal twice, which must not count as insisting.
                 if first.get_or_insert_with(Instant::now).elapsed() >= Duration::from_secs(1) {

@@ -30,7 +30,7 @@ pub(super) struct TableCommand {
     /// dft-s-ofdm or cp-ofdm [default: dft-s-ofdm]
     #[arg(long, value_name = "NAME", help_heading = "Signal")]
     waveform: Option<Waveform>,
-    /// Pilot symbols in a slot after the first, 0 to 3
+    /// DMRS symbols in a slot after the first, 0 to 3
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u8).range(0..=3), help_heading = "Signal")]
     dmrs_additional: u8,
     #[command(flatten)]

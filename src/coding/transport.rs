@@ -192,14 +192,14 @@ impl TransportDecoder {
         } else {
             self.plan.crc
         };
-        let good = self
+        let crc_ok = self
             .decoder
             .decode(iterations, &mut self.code_block, &mut |message| {
                 crc.holds(message)
             });
         let piece = self.block.len() / self.plan.code_blocks;
         self.block[code_block * piece..][..piece].copy_from_slice(&self.code_block[..piece]);
-        good
+        crc_ok
     }
 
     /// Whether the code blocks, joined, pass the transport block's CRC.
@@ -291,7 +291,7 @@ mod tests {
             {
                 let mut decoder = TransportDecoder::new(level, plan, DecoderSettings::new(kind));
                 let width = plan.rate_match.label_bits;
-                let good = (0..plan.code_blocks).all(|code_block| {
+                let crc_ok = (0..plan.code_blocks).all(|code_block| {
                     let llr = |bit, label| 8.0 - 16.0 * f32::from(coded[label * width + bit]);
                     let planes: Vec<f32> = (0..width)
                         .flat_map(|bit| plan.labels(code_block).map(move |label| llr(bit, label)))
@@ -299,8 +299,8 @@ mod tests {
                     decoder.recover(code_block, Llrs::Nats(&planes), &scrambler);
                     decoder.decode(code_block, 50)
                 });
-                assert!(good || hopeless, "{kind:?} {plan:?}");
-                if good {
+                assert!(crc_ok || hopeless, "{kind:?} {plan:?}");
+                if crc_ok {
                     assert!(decoder.block_checks());
                     assert_eq!(decoder.block(), bytes(&case["transport_block"]));
                 }

@@ -39,7 +39,7 @@ fn script(
                     deviation_db: 0.1,
                     blind: false,
                 });
-                sender.take_feedback(Feedback::Ack(slots.far, HarqAck { ack, post_eq_sinr }));
+                sender.take_feedback(Feedback::HarqAck(slots.far, HarqAck { ack, post_eq_sinr }));
             }
             Step::Send(TxUnit::Silence(_), _) => panic!("a radio needs no silence"),
             Step::Wait => {
@@ -82,7 +82,7 @@ fn nacked_neighbours_are_retransmitted_together_in_nrs_rv_sequence() {
             header.slots,
             version,
             harq.retransmission,
-            harq.may_repeat,
+            harq.may_retransmit,
         )
     };
     assert_eq!(

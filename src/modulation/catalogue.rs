@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::cross::{BitOrder, Cross};
 use super::custom::CustomConstellation;
+use super::listed::LISTED;
 use super::shaped::Shaping;
 use super::sphere::BLOCK;
 use super::superposed::Superposed;
@@ -16,9 +17,8 @@ mod id {
     pub(super) const PI2_BPSK: u8 = 0;
     pub(super) const QPSK: u8 = 1;
     pub(super) const CROSS12: u8 = 7;
-    pub(super) const FRAC24: u8 = 11;
-    pub(super) const D4: u8 = 12;
-    pub(super) const DICYCLIC: u8 = 13;
+    /// The first of those that [`LISTED`](super::LISTED) numbers.
+    pub(super) const LISTED: u8 = 11;
     pub(super) const THETA64: u8 = 14;
     pub(super) const STEPPED64: u8 = 18;
     pub(super) const PAS16: u8 = 22;
@@ -40,9 +40,8 @@ pub(super) enum Kind {
         order: BitOrder,
     },
     SortedCross12,
-    Frac24,
-    D4,
-    Dicyclic,
+    /// A row of [`LISTED`].
+    Listed(usize),
     Theta {
         axis_bits: usize,
         stepped: bool,
@@ -122,13 +121,11 @@ impl Modulation {
                 axis_bits: 1 + size(id::QPSK),
             },
             id::CROSS12 if parameters == 2 => Kind::SortedCross12,
-            id::CROSS12..id::FRAC24 => Kind::Cross {
+            id::CROSS12..id::LISTED => Kind::Cross {
                 depth: size(id::CROSS12),
                 order: [BitOrder::SignsFirst, BitOrder::BasisFirst][field(0, 1)],
             },
-            id::FRAC24 => Kind::Frac24,
-            id::D4 => Kind::D4,
-            id::DICYCLIC => Kind::Dicyclic,
+
             id::THETA64..id::PAS16 if MILLIDEGREES.contains(&parameters) => Kind::Theta {
                 axis_bits: 3 + size(id::THETA64) % 4,
                 stepped: family >= id::STEPPED64,
@@ -154,7 +151,7 @@ impl Modulation {
                 far_power: Some(field(0, 24) as u32)
                     .filter(|power| (MIN_POWER..=WHOLE_POWER - MIN_POWER).contains(power))?,
             }),
-            _ => return None,
+            _ => Kind::Listed(LISTED.iter().position(|listed| listed.id == family)?),
         };
         Some(Self::of(kind)).filter(|found| found.to_header() == (family, parameters))
     }
@@ -166,9 +163,7 @@ impl Modulation {
             Kind::Qam { axis_bits } => (id::QPSK, axis_bits - 1, 0),
             Kind::Cross { depth, order } => (id::CROSS12, depth, order as u32),
             Kind::SortedCross12 => (id::CROSS12, 0, 2),
-            Kind::Frac24 => (id::FRAC24, 0, 0),
-            Kind::D4 => (id::D4, 0, 0),
-            Kind::Dicyclic => (id::DICYCLIC, 0, 0),
+            Kind::Listed(row) => (LISTED[row].id, 0, 0),
             Kind::Theta {
                 axis_bits,
                 stepped,
@@ -209,9 +204,7 @@ impl Modulation {
             Kind::Qam { axis_bits } => Box::new(Qam::new(axis_bits)),
             Kind::Cross { depth, order } => Box::new(Cross::new(depth, order)),
             Kind::SortedCross12 => Box::new(listed::sorted_cross12()),
-            Kind::Frac24 => Box::new(listed::frac24()),
-            Kind::D4 => Box::new(listed::d4()),
-            Kind::Dicyclic => Box::new(listed::dicyclic()),
+            Kind::Listed(row) => Box::new((LISTED[row].points)()),
             Kind::Theta {
                 axis_bits,
                 stepped,
@@ -233,8 +226,8 @@ impl Modulation {
             Kind::Pi2Bpsk => 1,
             Kind::Qam { axis_bits } | Kind::Theta { axis_bits, .. } => 2 * axis_bits,
             Kind::Cross { depth, .. } => 7 + 4 * depth,
-            Kind::SortedCross12 | Kind::D4 | Kind::Dicyclic => 7,
-            Kind::Frac24 => 9,
+            Kind::SortedCross12 => 7,
+            Kind::Listed(row) => LISTED[row].label_bits,
             Kind::Shaped(shaping) => 2 * (shaping.letter_bits + 1),
             Kind::Superposed(choice) => 2 * choice.own_and_other_bits().0,
             Kind::Custom => self.points().label_bits(),
@@ -250,11 +243,11 @@ impl Modulation {
     /// 1, or 2 for a four-dimensional constellation.
     pub(crate) fn label_symbols(&self) -> usize {
         match self.kind {
-            Kind::Cross { .. } | Kind::SortedCross12 | Kind::Frac24 | Kind::D4 | Kind::Dicyclic => {
-                2
-            }
+            Kind::Cross { .. } | Kind::SortedCross12 => 2,
+            Kind::Listed(row) => LISTED[row].label_symbols,
             Kind::Custom => self.points().label_symbols,
-            _ => 1,
+            Kind::Pi2Bpsk | Kind::Qam { .. } | Kind::Theta { .. } => 1,
+            Kind::Shaped(_) | Kind::Superposed(_) => 1,
         }
     }
 

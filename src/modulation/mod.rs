@@ -1,8 +1,7 @@
 //! Constellations: labels to symbols, and noisy symbols to LLRs.
 //!
 //! A label's first bit is its most significant. Symbols have unit mean energy.
-//! A new constellation needs a file of its own and its lines in `catalogue.rs`. The least it can
-//! be is a list of points handed to [`points::Points`].
+//! `docs/development.md` says how to add one.
 
 mod axis;
 pub(crate) mod bicm;

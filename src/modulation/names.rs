@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use super::catalogue::{Kind, MILLIDEGREES, Modulation};
 use super::cross::BitOrder;
+use super::listed::LISTED;
 use super::shaped::Shaping;
 use super::sphere::BLOCK;
 use super::superposition::{MIN_POWER, Map, Superposition, User, WHOLE_POWER};
@@ -43,7 +44,7 @@ impl Modulation {
             two_layers: false,
             user: User::Far,
         };
-        let listed = [Kind::Frac24, Kind::D4, Kind::Dicyclic];
+        let listed = (0..LISTED.len()).map(Kind::Listed);
         [Kind::Pi2Bpsk]
             .into_iter()
             .chain(qam)
@@ -64,9 +65,7 @@ impl Modulation {
             Kind::Qam { .. } => format!("qam{points}"),
             Kind::Cross { depth, .. } => format!("cross{}", 12 << (2 * depth)),
             Kind::SortedCross12 => "cross12".to_owned(),
-            Kind::Frac24 => "frac24".to_owned(),
-            Kind::D4 => "d4-128".to_owned(),
-            Kind::Dicyclic => "dicyclic128".to_owned(),
+            Kind::Listed(row) => LISTED[row].names[0].to_owned(),
             Kind::Theta { stepped: false, .. } => format!("theta{points}"),
             Kind::Theta { .. } => format!("stepped{points}"),
             Kind::Shaped(_) => format!("pas{points}"),
@@ -85,7 +84,13 @@ impl Modulation {
             }
             Kind::Qam { .. } => (1 << self.label_bits(), &["qam"]),
             Kind::Cross { depth, .. } => (12 << (2 * depth), &["cross", "qam", "crossqam"]),
-            Kind::Frac24 => (24, &["qam"]),
+            Kind::Listed(row) => {
+                return LISTED[row]
+                    .names
+                    .iter()
+                    .map(|name| fold_name(name))
+                    .collect();
+            }
             Kind::Theta { stepped: false, .. } => {
                 (1 << self.label_bits(), &["theta", "θ", "thetaqam", "θqam"])
             }

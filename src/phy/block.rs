@@ -6,7 +6,7 @@
 use crc_fast::{CrcAlgorithm, Digest};
 
 use super::slot::Slot;
-use super::slot_config::GUARD_BYTES;
+use super::slot_config::CRC_BYTES;
 use crate::coding::whitening::add_stream;
 use crate::coding::whitening::split_mix;
 
@@ -24,7 +24,7 @@ pub(crate) fn bit_errors(sent: &[u8], received: &[u8]) -> u64 {
         .sum()
 }
 
-fn guard(slot: &Slot, content: &[u8]) -> [u8; GUARD_BYTES] {
+fn guard(slot: &Slot, content: &[u8]) -> [u8; CRC_BYTES] {
     let mut digest = Digest::new(CrcAlgorithm::Crc32Iscsi);
     digest.update(&slot.transfer.id.to_be_bytes());
     digest.update(&slot.offset.to_be_bytes());

@@ -98,7 +98,7 @@ impl Header {
             VERSION,
             0,
             harq.retransmission.into(),
-            harq.may_repeat.into(),
+            harq.may_retransmit.into(),
             (signal.waveform == Waveform::CpOfdm).into(),
             signal.dmrs_additional as u64,
             self.slots as u64,
@@ -185,7 +185,7 @@ impl Header {
                 .map_err(|_| Unknown::Format)?;
         slot_config.harq = HarqFlags {
             retransmission: again == 1,
-            may_repeat: more == 1,
+            may_retransmit: more == 1,
         };
         let transfer = Transfer {
             id: id as u32,
@@ -213,7 +213,7 @@ mod tests {
 
     fn example() -> Header {
         let mut slot_config = crate::phy::tests::slot_config(24, "cross12", "1/2");
-        slot_config.harq.may_repeat = true;
+        slot_config.harq.may_retransmit = true;
         let transfer = Transfer {
             id: 0xdead_beef,
             pattern: true,

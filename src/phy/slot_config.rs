@@ -14,7 +14,7 @@ use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
 /// The RNTI that scrambles the slots of every burst. A near user has the one after the far user's.
 const BURST_RNTI: u32 = 1;
 /// The CRC-32 that ends a transport block in burst framing.
-pub(super) const GUARD_BYTES: usize = 4;
+pub(super) const CRC_BYTES: usize = 4;
 
 /// The choices that a burst's header announces.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -99,7 +99,7 @@ pub(crate) struct HarqFlags {
     /// It has been sent before.
     pub(crate) retransmission: bool,
     /// It will be sent again if it fails.
-    pub(crate) may_repeat: bool,
+    pub(crate) may_retransmit: bool,
 }
 
 /// One user's signal on a carrier, checked and worked out.
@@ -132,7 +132,7 @@ impl SlotConfig {
     pub(crate) fn resent(&self, modulation: &Modulation, version: u8, more: bool) -> Result<Self> {
         let harq = HarqFlags {
             retransmission: true,
-            may_repeat: more,
+            may_retransmit: more,
         };
         if self.signal.modulation.shaping().is_some() {
             return Ok(Self {
@@ -165,7 +165,7 @@ impl SlotConfig {
         let format = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
         let size = block_bytes.map_or(Size::Default, Size::Announced);
         let slot_config = Self::new(
-            &signal.on_one_antenna()?.clone(),
+            signal.on_one_antenna()?,
             format,
             BURST_RNTI,
             size,
@@ -173,7 +173,7 @@ impl SlotConfig {
         )?;
         let bytes = slot_config.codec.block_bytes();
         ensure!(
-            bytes > GUARD_BYTES,
+            bytes > CRC_BYTES,
             "{signal} on {} PRB gives a block of {} bits, and burst framing needs at least 40; raise the code rate, the modulation or the PRB count",
             carrier.prb(),
             8 * bytes
@@ -198,7 +198,10 @@ impl SlotConfig {
             "the allocation {first_prb}:{prb} must hold at least 1 PRB and lie within the carrier's {}",
             carrier.prb()
         );
-        ensure!(n_id <= 1023, "the n-id {n_id} is outside 0 to 1023");
+        ensure!(
+            n_id <= 1023,
+            "the scrambling identity {n_id} is outside 0 to 1023"
+        );
         ensure!(
             start_symbol <= 2,
             "the start symbol {start_symbol} comes after the first DMRS; choose 0, 1 or 2"
@@ -216,7 +219,7 @@ impl SlotConfig {
         Ok(Self {
             first_nr_slot: Some(pusch.first_slot),
             ..Self::new(
-                &signal.on_one_antenna()?.clone(),
+                signal.on_one_antenna()?,
                 format,
                 pusch.rnti.into(),
                 Size::Default,
@@ -382,7 +385,7 @@ impl SlotConfig {
     pub(crate) fn payload_bytes(&self) -> usize {
         self.codec.block_bytes()
             - if self.is_burst_framing() {
-                GUARD_BYTES
+                CRC_BYTES
             } else {
                 0
             }

@@ -143,7 +143,7 @@ fn two_antennas_have_their_own_dc_offsets_and_their_snrs_add() {
         }
         let streams = samples.map(SampleBuffer::stretch);
         SlotReceiver::new(engine()).receive(&event.slot, streams, &event.sync, &mut result);
-        assert!(result.good && result.payload == payloads[0]);
+        assert!(result.crc_ok && result.payload == payloads[0]);
         result.error_vectors.energy
     });
     assert!((one / two - 2.0).abs() < 0.2, "{one} {two}");

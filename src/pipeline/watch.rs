@@ -96,7 +96,7 @@ impl Observer {
     }
 
     pub(super) fn add_slot(&mut self, event: &SlotEvent, result: &SlotResult) {
-        if self.meter.add(event, result, !result.good) {
+        if self.meter.add(event, result, !result.crc_ok) {
             self.signal = Some(event.slot.slot_config.signal.clone());
             let points = result.detail().map_or(&[][..], |detail| &detail.points);
             self.points

@@ -41,18 +41,24 @@ impl Drop for TxMuteGuard {
 
 /// Applies the guards that exist now and still do after `delay`. That takes a thread of its own,
 /// since a driver may be what has hung; the channel closes when it is done.
-pub(crate) fn silence_all(delay: Duration) -> mpsc::Receiver<()> {
+pub(crate) fn mute_all(delay: Duration) -> mpsc::Receiver<()> {
     let all = ALL.lock().unwrap_or_else(PoisonError::into_inner).clone();
     let (done, finished) = mpsc::channel();
     if !all.is_empty() {
-        let silence = move || {
-            std::thread::sleep(delay);
+        let mute = move || {
             all.iter()
                 .filter_map(Weak::upgrade)
-                .for_each(|action| action());
-            drop(done);
+                .for_each(|action| action())
         };
-        std::thread::Builder::new().spawn(silence).ok();
+        let later = mute.clone();
+        let spawned = std::thread::Builder::new().spawn(move || {
+            std::thread::sleep(delay);
+            later();
+            drop(done);
+        });
+        if spawned.is_err() {
+            mute();
+        }
     }
     finished
 }
@@ -62,7 +68,7 @@ pub(crate) fn any_transmitter() -> bool {
     all.iter().any(|action| action.strong_count() > 0)
 }
 
-pub(super) fn turn_down(device: &dyn Device, channel_id: ChannelId) -> Reply<()> {
+pub(super) fn mute(device: &dyn Device, channel_id: ChannelId) -> Reply<()> {
     Span::around(&device.spans(channel_id, Quantity::Gain)).map_or(Ok(()), |range| {
         device.set(channel_id, Quantity::Gain, range.low)
     })

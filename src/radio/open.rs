@@ -8,7 +8,7 @@ use super::args::DeviceArgs;
 use super::baseband::Baseband;
 use super::catalogue;
 use super::device::{ChannelId, Device, Direction, DriverLogLine, Library};
-use super::mute_guard::turn_down;
+use super::mute_guard::mute;
 use super::open_failure;
 use super::plan::{Planner, USB2_RATE_HZ};
 use super::profile::Profile;
@@ -125,7 +125,7 @@ impl Radio {
                 Ok(device) => {
                     let radio = Self::new(library, profile, device, &args, master_hz, found)?;
                     match radio.meant_for.as_ref().filter(|_| !profile.hardware.is_empty()) {
-                        None => return radio.silenced()?.known_to_its_driver(),
+                        None => return radio.muted()?.known_to_its_driver(),
                         Some(other) => failure.get_or_insert(invalid!("the radio found is a {}, which {name} does not describe; use --radio {other}", radio.hardware)),
                     }
                 }
@@ -175,10 +175,10 @@ impl Radio {
     }
 
     /// Turns down the transmitters that opening has powered, whose LO would leak wherever it is.
-    fn silenced(self) -> Result<Self> {
+    fn muted(self) -> Result<Self> {
         let (side, powered) = (Direction::Tx, self.quirks.opens_sending());
         for channel in (0..self.device.channels(side)).filter(|_| powered) {
-            turn_down(self.device.as_ref(), ChannelId { side, channel })
+            mute(self.device.as_ref(), ChannelId { side, channel })
                 .map_err(|cause| self.refused("turn its transmit gain down", &cause))?;
         }
         Ok(self)

@@ -7,7 +7,7 @@ use super::device::{ChannelId, Direction, Quantity, Span};
 use super::gain::GainControl;
 use super::lime;
 use super::mute_guard::TxMuteGuard;
-use super::mute_guard::turn_down;
+use super::mute_guard::mute;
 use super::open::Radio;
 use super::plan::{self, Planner};
 use super::profile::{Antenna, Timestamps};
@@ -62,7 +62,7 @@ impl Setup<'_> {
             .iter()
             .filter(|channel_id| channel_id.side == Direction::Tx)
         {
-            turn_down(radio.device.as_ref(), channel_id)
+            mute(radio.device.as_ref(), channel_id)
                 .map_err(|cause| radio.refused("turn its transmit gain down", &cause))?;
         }
         if radio.quirks.is_lime() {

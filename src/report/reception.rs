@@ -134,7 +134,7 @@ fn describe_counts(report: &mut Report, stats: &RxStatistics) {
             .map(|hz| format!("carrier offset {:.0} Hz", hz.round() + 0.0)),
         quality
             .clock_ppm()
-            .map(|ppm| format!("clock {:.1} ppm", round_to(ppm, 1))),
+            .map(|ppm| format!("SFO {:.1} ppm", round_to(ppm, 1))),
         (quality.left_out > 0 && quality.level_dbfs().is_some()).then(|| {
             format!(
                 "without {} that lost samples spoilt",

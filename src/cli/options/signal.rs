@@ -39,7 +39,7 @@ pub(crate) struct SignalOptions {
     /// For --mcs, --cqi and the CQI reported: qam64, qam256, qam64-low-se, qam1024, qam1024-proposed, dft, dft-low-se, best, low-papr or a CSV file [default: qam1024]
     #[arg(long, value_name = "NAME|FILE", value_parser = TableList::parse)]
     table: Option<TableList>,
-    /// Pilot symbols in a slot after the first, 0 to 3
+    /// DMRS symbols in a slot after the first, 0 to 3
     #[arg(long, value_name = "N", default_value_t = default_signal().dmrs_additional as u8, value_parser = clap::value_parser!(u8).range(0..=3))]
     dmrs_additional: u8,
 }

@@ -80,7 +80,7 @@ pub(super) struct SweepOptions {
     /// Bits of message a symbol, which sets each modulation's code rate
     #[arg(long, value_name = "BITS", value_parser = parse_ratio, conflicts_with_all = ["code_rate", "near_code_rate", "mcs", "cqi"], help_heading = "Signal")]
     efficiency: Option<f64>,
-    /// A block of this size, on as many elements as the code rate needs [default: what a slot holds]
+    /// A block of this size, on as many resource elements as the code rate needs [default: what a slot holds]
     #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(8..=2_000_000), help_heading = "Signal")]
     tbs: Option<u32>,
     /// Mean power below full scale at the amplifier's input [default: 12 for dft-s-ofdm, 14 for cp-ofdm]

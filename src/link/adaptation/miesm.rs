@@ -140,7 +140,7 @@ impl EffectiveSinrMap {
         for entry in &self.entries {
             let modulation = &entry.codec.modulation;
             let place = (self.entries.iter())
-                .take_while(|other| other.codec.modulation != modulation.clone())
+                .take_while(|other| other.codec.modulation != *modulation)
                 .count();
             let curve = self.curves[place].get_or_init(|| BicmCurve::of(self.level, modulation));
             if summed.replace(place) != Some(place) {

@@ -26,7 +26,7 @@ const RV_SEQUENCE: [u8; 4] = [0, 2, 3, 1];
 #[derive(Debug, Clone)]
 #[expect(clippy::large_enum_variant, reason = "half of them are ACK or NACK")]
 pub(crate) enum Feedback {
-    Ack(Slot, HarqAck),
+    HarqAck(Slot, HarqAck),
     /// It has given every ACK and NACK that the first so many samples of its stream allow.
     Reached(u64),
 }
@@ -43,10 +43,10 @@ pub(crate) struct HarqAck {
 impl Feedback {
     pub(crate) fn of(event: &SlotEvent, result: &SlotResult) -> Self {
         let harq_ack = HarqAck {
-            ack: result.good,
-            post_eq_sinr: (event.measurable(result.good)).then(|| result.post_eq_sinr.clone()),
+            ack: result.crc_ok,
+            post_eq_sinr: (event.measurable(result.crc_ok)).then(|| result.post_eq_sinr.clone()),
         };
-        Self::Ack(event.slot.clone(), harq_ack)
+        Self::HarqAck(event.slot.clone(), harq_ack)
     }
 }
 
@@ -162,7 +162,7 @@ impl HarqProcesses {
     pub(crate) fn take_feedback(&mut self, feedback: Feedback) {
         let (slot, harq_ack) = match feedback {
             Feedback::Reached(position) => return self.reached = position,
-            Feedback::Ack(slot, harq_ack) => (slot, harq_ack),
+            Feedback::HarqAck(slot, harq_ack) => (slot, harq_ack),
         };
         let index = slot.number as usize;
         let is_its = |(burst, _): &(InFlightBurst, u64)| {

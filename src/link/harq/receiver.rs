@@ -76,7 +76,7 @@ impl HarqReceiver {
     /// Gives up on blocks whose last transmission must have been missed.
     pub(crate) fn burst(&mut self, header: &Header) {
         let harq = header.slot_config.harq;
-        if harq.retransmission || !harq.may_repeat {
+        if harq.retransmission || !harq.may_retransmit {
             return;
         }
         self.recent.push_back(header.offset);
@@ -108,10 +108,10 @@ impl HarqReceiver {
             SoftBuffer::default()
         };
         // What a gap has cut is sure of wrong bits, and would spoil the transmissions that follow.
-        if !outcome.good && event.measurable(false) {
+        if !outcome.crc_ok && event.measurable(false) {
             self.decoder.add(slot, outcome, &mut soft_buffer);
         }
-        if outcome.good || !harq.may_repeat {
+        if outcome.crc_ok || !harq.may_retransmit {
             self.settled
                 .insert(slot.offset..slot.offset + slot.len as u64);
         } else if self.bytes + soft_buffer.bytes() > self.max_bytes {

@@ -87,9 +87,9 @@ impl RxStatistics {
         self.share_beside(self.first_try_ok)
     }
 
-    fn share_beside(&self, good: u64) -> Option<f64> {
+    fn share_beside(&self, crc_ok: u64) -> Option<f64> {
         (self.blocks > 0 && !self.uncounted)
-            .then(|| (self.blocks - good) as f64 / self.blocks as f64)
+            .then(|| (self.blocks - crc_ok) as f64 / self.blocks as f64)
     }
 
     /// Whether the sender acts on what becomes of its bursts, or at least changes its signal.

@@ -68,7 +68,7 @@ impl Timeline {
             (slot.received, slot.efficiency) = (1.0, slot_config.codec.efficiency());
             slot.mcs = mcs.map_or(f64::NAN, |mcs| mcs as f64);
         }
-        if event.measurable(outcome.good) && !(event.slipped || outcome.dip.zeros) {
+        if event.measurable(outcome.crc_ok) && !(event.slipped || outcome.dip.zeros) {
             slot.powers = outcome.powers;
         }
         self.push(slot);

@@ -83,11 +83,11 @@ impl ClosedLoop {
         };
         let [start, end] = self.times(slots);
         let choice = link_adaptation.map(|link_adaptation| link_adaptation.choose(start, end));
-        let mut slot_config = (choice.as_ref()).map_or(self.policy.slot_config.clone(), |own| {
-            own.slot_config.clone()
-        });
+        let mut slot_config = (choice.as_ref())
+            .map_or(&self.policy.slot_config, |own| &own.slot_config)
+            .clone();
         let (header, blocks) = if due == 0 {
-            slot_config.harq.may_repeat = self.policy.transmissions > 1;
+            slot_config.harq.may_retransmit = self.policy.transmissions > 1;
             let header = segmenter.advance_as(&slot_config, slots)?;
             (header.clone(), self.new_processes(&header, segmenter))
         } else {

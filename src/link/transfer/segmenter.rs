@@ -265,8 +265,7 @@ impl Segmenter {
             self.hold(self.capacity + 1)?;
         }
         let (header, held) = (&mut self.header, &self.buffer[self.start..]);
-        let sizes = [header.slot_config.clone(), slot_config.clone()]
-            .map(|slot_config| slot_config.payload_bytes() as u64);
+        let sizes = [&header.slot_config, slot_config].map(|each| each.payload_bytes() as u64);
         header.slot_config = slot_config.clone();
         (header.offset, header.remaining) = (header.offset + sent, header.remaining - sent);
         match &self.payload {

@@ -28,7 +28,8 @@ pub(crate) enum Repeat {
 }
 
 /// What follows a payload that has ended, at this many times the transmission's power.
-pub(crate) type Sequel = Box<dyn FnMut() -> Option<(Users<(SlotConfig, Payload)>, f64)> + Send>;
+pub(crate) type NextPayload =
+    Box<dyn FnMut() -> Option<(Users<(SlotConfig, Payload)>, f64)> + Send>;
 
 #[expect(clippy::large_enum_variant, reason = "nearly all are units")]
 pub(crate) enum Step {
@@ -56,7 +57,7 @@ pub(crate) struct Sender {
     flush: Option<usize>,
     /// The passes still to make, with the one in progress.
     repeat: Repeat,
-    sequel: Option<Sequel>,
+    next_payload: Option<NextPayload>,
     gain: f64,
     /// Whether no more new blocks are to be sent.
     winding_up: bool,
@@ -77,17 +78,17 @@ impl Sender {
             slots: 0..0,
             flush: None,
             repeat: Repeat::Times(1),
-            sequel: None,
+            next_payload: None,
             gain: 1.0,
             winding_up: false,
         })
     }
 
-    /// Sends in turn all that `sequel` gives, in burst framing on one carrier.
-    pub(crate) fn in_turn(mut sequel: Sequel) -> Result<Self> {
-        let (first, gain) = sequel().ok_or(Error::Stopped)?;
+    /// Sends in turn all that `next_payload` gives, in burst framing on one carrier.
+    pub(crate) fn in_turn(mut next_payload: NextPayload) -> Result<Self> {
+        let (first, gain) = next_payload().ok_or(Error::Stopped)?;
         Ok(Self {
-            sequel: Some(sequel),
+            next_payload: Some(next_payload),
             gain,
             ..Self::new(first)?
         })
@@ -207,7 +208,7 @@ impl Sender {
     fn has_new_blocks(&mut self) -> Result<bool> {
         if self.pass_ended() {
             match &mut self.repeat {
-                Repeat::Times(..=1) => match self.sequel.as_mut().and_then(|next| next()) {
+                Repeat::Times(..=1) => match self.next_payload.as_mut().and_then(|next| next()) {
                     Some((next, gain)) => (self.segmenters, self.gain) = (segmenters(next)?, gain),
                     None => return Ok(false),
                 },

@@ -56,10 +56,11 @@ fn a_refusal_names_the_nearest_choice() {
 
 #[test]
 fn headers_have_the_numbers_of_the_air_format() {
-    let families: Vec<u8> = Modulation::built_in()
-        .map(|modulation| modulation.to_header().0)
-        .collect();
-    assert_eq!(families, Vec::from_iter(0..27));
+    let families = Modulation::built_in().map(|modulation| modulation.to_header().0);
+    let (first, later): (Vec<u8>, Vec<u8>) = families.partition(|family| *family < 27);
+    assert_eq!(first, Vec::from_iter(0..27));
+    // 27 is for points from a file.
+    assert!(later.is_sorted_by(|a, b| a < b) && later.iter().all(|id| (28..64).contains(id)));
     let examples = [
         (named("cross192:order=basis-first"), (9, 1)),
         (named("cross12:labels=sorted"), (7, 2)),
@@ -95,5 +96,5 @@ fn whatever_a_header_names_has_a_name_that_reads_back() {
             accepted.insert(family);
         }
     }
-    assert_eq!(accepted.len(), 27);
+    assert_eq!(accepted.len(), Modulation::built_in().count());
 }

@@ -2,7 +2,7 @@
 
 use rand::Rng;
 
-use super::config::EarlyTermination;
+use super::config::DecodeEffort;
 use super::mapper::{Equalised, Mapper};
 use super::soft_buffer::SoftBuffer;
 use crate::channel::Random;
@@ -23,7 +23,7 @@ pub(crate) trait ChannelCode: Send {
         &mut self,
         mapper: &mut Mapper,
         received: &Equalised,
-        effort: EarlyTermination,
+        effort: DecodeEffort,
     ) -> Decoded<'_>;
 
     /// HARQ: adds one transmission to `soft`, and with an `effort` decodes the sum. Unless a code
@@ -33,7 +33,7 @@ pub(crate) trait ChannelCode: Send {
         mapper: &mut Mapper,
         received: &Equalised,
         soft: &mut SoftBuffer,
-        effort: Option<EarlyTermination>,
+        effort: Option<DecodeEffort>,
     ) -> Option<Decoded<'_>> {
         let mean = soft.add_symbols(received);
         Some(self.decode(mapper, mean, effort?))

@@ -9,16 +9,16 @@ const BRIEF_SHARE: usize = 4;
 
 /// How much work a block that fails is worth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum EarlyTermination {
+pub(crate) enum DecodeEffort {
     /// Every code block is decoded, so that wrong bits can be counted.
-    Whole,
+    Full,
     /// The ACK or NACK is the same, but the guess is void after the first code block that fails.
     UntilFailure,
     /// That too, with few iterations and no second attempt.
     Brief,
 }
 
-impl EarlyTermination {
+impl DecodeEffort {
     pub(super) fn iterations(self, settings: DecoderSettings) -> usize {
         (settings.iterations).div_ceil(if self == Self::Brief { BRIEF_SHARE } else { 1 })
     }

@@ -1,6 +1,6 @@
 //! How far NR's LDPC decoder is allowed to believe its symbols.
 
-use super::config::{EarlyTermination, KernelConfig};
+use super::config::{DecodeEffort, KernelConfig};
 use super::mapper::{Equalised, Mapper};
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::soft::Llrs;
@@ -73,11 +73,11 @@ impl LlrLimits {
         self,
         mapper: &mut Mapper,
         received: &Equalised,
-        effort: EarlyTermination,
+        effort: DecodeEffort,
         mut decode: impl FnMut(usize, Llrs<'_>, usize) -> bool,
     ) -> bool {
-        let (iterations, mut good) = (effort.iterations(mapper.engine.decoder), true);
-        let may_retry = !mapper.modulation.is_standard() && effort != EarlyTermination::Brief;
+        let (iterations, mut crc_ok) = (effort.iterations(mapper.engine.decoder), true);
+        let may_retry = !mapper.modulation.is_standard() && effort != DecodeEffort::Brief;
         for code_block in 0..mapper.code_blocks {
             let input = self.input(mapper, code_block, received);
             let scale = (self.snr_cap).map_or(1.0, |cap| (cap / input.typical).min(1.0));
@@ -87,11 +87,11 @@ impl LlrLimits {
             };
             // Beyond square QAM, a lower SNR does more than scale the LLRs: it can blur points that
             // the code needs told apart.
-            good &= attempt(scale) || scale < 1.0 && may_retry && attempt(1.0);
-            if !good && effort != EarlyTermination::Whole {
+            crc_ok &= attempt(scale) || scale < 1.0 && may_retry && attempt(1.0);
+            if !crc_ok && effort != DecodeEffort::Full {
                 break;
             }
         }
-        good
+        crc_ok
     }
 }

@@ -16,7 +16,7 @@ mod soft_buffer;
 mod tests;
 
 pub(crate) use channel_code::{ChannelCode, Decoded};
-pub(crate) use config::{EarlyTermination, KernelConfig};
+pub(crate) use config::{DecodeEffort, KernelConfig};
 pub(crate) use mapper::{Equalised, Mapper};
 pub(crate) use measure::{ErrorMeter, ErrorVectors};
 pub(crate) use regular_ldpc::RegularLdpc;
@@ -151,12 +151,12 @@ impl Codec {
     }
 
     pub(crate) fn decode(&mut self, received: &Equalised) -> Decoded<'_> {
-        self.decode_with(EarlyTermination::Whole, received)
+        self.decode_with(DecodeEffort::Full, received)
     }
 
     pub(crate) fn decode_with(
         &mut self,
-        effort: EarlyTermination,
+        effort: DecodeEffort,
         received: &Equalised,
     ) -> Decoded<'_> {
         self.code.decode(&mut self.mapper, received, effort)

@@ -1,7 +1,7 @@
 //! NR's LDPC coding and scrambling, in front of any unshaped constellation.
 
 use super::channel_code::{ChannelCode, Decoded};
-use super::config::EarlyTermination;
+use super::config::DecodeEffort;
 use super::llr_limits::LlrLimits;
 use super::mapper::{Equalised, Mapper};
 use super::soft_buffer::SoftBuffer;
@@ -51,16 +51,16 @@ impl ChannelCode for NrLdpc {
         &mut self,
         mapper: &mut Mapper,
         received: &Equalised,
-        effort: EarlyTermination,
+        effort: DecodeEffort,
     ) -> Decoded<'_> {
         let (settings, limits) = (mapper.engine.decoder, self.limits.with_snr_cap(mapper));
         let decoder = (self.decoder)
             .get_or_insert_with(|| TransportDecoder::new(self.level, self.plan, settings));
-        let good = limits.decode(mapper, received, effort, |code_block, llrs, iterations| {
+        let crc_ok = limits.decode(mapper, received, effort, |code_block, llrs, iterations| {
             decoder.recover(code_block, llrs, &self.scrambler);
             decoder.decode(code_block, iterations)
         });
-        (good && decoder.block_checks(), decoder.block())
+        (crc_ok && decoder.block_checks(), decoder.block())
     }
 
     /// Incremental redundancy.
@@ -69,9 +69,9 @@ impl ChannelCode for NrLdpc {
         mapper: &mut Mapper,
         received: &Equalised,
         soft: &mut SoftBuffer,
-        effort: Option<EarlyTermination>,
+        effort: Option<DecodeEffort>,
     ) -> Option<Decoded<'_>> {
-        let (settings, plan, mut good) = (mapper.engine.decoder, self.plan, true);
+        let (settings, plan, mut crc_ok) = (mapper.engine.decoder, self.plan, true);
         let decoder = self.combiner.get_or_insert_with(|| {
             TransportDecoder::of_rows(self.level, plan, settings, plan.code.graph.rows())
         });
@@ -81,11 +81,11 @@ impl ChannelCode for NrLdpc {
                 soft.add_llrs(code_block, plan.code_blocks, llrs)
             });
             if let Some(effort) = effort
-                && (good || effort == EarlyTermination::Whole)
+                && (crc_ok || effort == DecodeEffort::Full)
             {
-                good &= decoder.decode(code_block, effort.iterations(settings));
+                crc_ok &= decoder.decode(code_block, effort.iterations(settings));
             }
         }
-        effort.map(|_| (good && decoder.block_checks(), decoder.block()))
+        effort.map(|_| (crc_ok && decoder.block_checks(), decoder.block()))
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::channel_code::{ChannelCode, Decoded};
-use super::config::EarlyTermination;
+use super::config::DecodeEffort;
 use super::mapper::{Equalised, Mapper};
 use crate::channel::Random;
 use crate::coding::regular::{RegularCode, RegularDecoder};
@@ -55,7 +55,7 @@ impl ChannelCode for RegularLdpc {
         &mut self,
         mapper: &mut Mapper,
         received: &Equalised,
-        effort: EarlyTermination,
+        effort: DecodeEffort,
     ) -> Decoded<'_> {
         let iterations = effort.iterations(mapper.engine.decoder);
         let planes = mapper.demap(mapper.input(0, received));

@@ -1,7 +1,7 @@
 //! Probabilistic amplitude shaping: the shaper chooses amplitudes, and the code chooses signs.
 
 use super::channel_code::{ChannelCode, Decoded};
-use super::config::EarlyTermination;
+use super::config::DecodeEffort;
 use super::llr_limits::LlrLimits;
 use super::mapper::{Equalised, Mapper};
 use super::shaped_dematcher::ShapedDematcher;
@@ -180,18 +180,18 @@ impl ShapedLdpc {
             plan.crc
         };
         let matcher = &mut self.matcher;
-        let good = decoder.decode(iterations, &mut self.message, &mut |message| {
+        let crc_ok = decoder.decode(iterations, &mut self.message, &mut |message| {
             matcher.unshape(index, &code_block, message) && crc.holds(&matcher.bytes)
         });
         self.letters[index].clear();
-        if good {
+        if crc_ok {
             self.letters[index].extend_from_slice(&matcher.letters);
         } else {
             matcher.unshape(index, &code_block, &self.message);
         }
         self.decoded[code_block.piece.clone()]
             .copy_from_slice(&matcher.bytes[..code_block.piece.len()]);
-        good
+        crc_ok
     }
 }
 
@@ -241,13 +241,13 @@ impl ChannelCode for ShapedLdpc {
         &mut self,
         mapper: &mut Mapper,
         received: &Equalised,
-        effort: EarlyTermination,
+        effort: DecodeEffort,
     ) -> Decoded<'_> {
         let limits = self.limits.with_snr_cap(mapper);
-        let good = limits.decode(mapper, received, effort, |index, llrs, iterations| {
+        let crc_ok = limits.decode(mapper, received, effort, |index, llrs, iterations| {
             self.decode_code_block(index, llrs, iterations)
         });
-        let checks = good && self.plan.crc.holds(&self.decoded);
+        let checks = crc_ok && self.plan.crc.holds(&self.decoded);
         (checks, &self.decoded[..self.plan.block_bytes])
     }
 }

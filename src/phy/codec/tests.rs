@@ -104,8 +104,8 @@ fn the_published_shaped_slots_are_arranged_as_specified() {
             .map(|pair| C32::new(pair[0] as f32, pair[1] as f32) * unit)
             .collect();
         let mut codec = spec.build(engine());
-        let (good, guess) = codec.decode(&received);
-        assert!(!good && guess[230..] == block[230..]);
+        let (crc_ok, guess) = codec.decode(&received);
+        assert!(!crc_ok && guess[230..] == block[230..]);
     }
 }
 
@@ -290,22 +290,19 @@ fn less_effort_ends_at_the_first_code_block_that_fails() {
         let (mut received, tail) = (sent(&spec, &block), block.len() - 100);
         assert_eq!(
             spec.build(engine())
-                .decode_with(EarlyTermination::Brief, &received),
+                .decode_with(DecodeEffort::Brief, &received),
             (true, &block[..])
         );
         received.symbols[spec.build(engine()).mapper.places(1).1].fill(C32::ZERO);
         for effort in [
-            EarlyTermination::Whole,
-            EarlyTermination::UntilFailure,
-            EarlyTermination::Brief,
+            DecodeEffort::Full,
+            DecodeEffort::UntilFailure,
+            DecodeEffort::Brief,
         ] {
             let mut codec = spec.build(engine());
-            let (good, guess) = codec.decode_with(effort, &received);
-            assert!(!good && guess[..100] == block[..100]);
-            assert_eq!(
-                guess[tail..] == block[tail..],
-                effort == EarlyTermination::Whole
-            );
+            let (crc_ok, guess) = codec.decode_with(effort, &received);
+            assert!(!crc_ok && guess[..100] == block[..100]);
+            assert_eq!(guess[tail..] == block[tail..], effort == DecodeEffort::Full);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! How much work a slot gets, so that those that cannot decode do not stall a live receiver.
 
-use crate::phy::codec::EarlyTermination;
+use crate::phy::codec::DecodeEffort;
 use crate::phy::slot::Slot;
 
 /// While slots keep failing, an overloaded worker gives one in this many all its iterations.
@@ -10,21 +10,21 @@ const FULL_DECODE_PERIOD: u32 = 8;
 const HOPELESS_RUN: u32 = 3;
 
 /// Only the test pattern has a use for the bits of a block that fails.
-pub(super) fn default_effort(slot: &Slot, overloaded: bool) -> EarlyTermination {
+pub(super) fn default_effort(slot: &Slot, overloaded: bool) -> DecodeEffort {
     if slot.transfer.pattern && !overloaded {
-        EarlyTermination::Whole
+        DecodeEffort::Full
     } else {
-        EarlyTermination::UntilFailure
+        DecodeEffort::UntilFailure
     }
 }
 
 /// Whether a result may be other than it would have been with no overload.
-pub(super) fn abandons(effort: EarlyTermination, slot: &Slot, good: bool) -> bool {
-    !good && (effort == EarlyTermination::Brief || cuts_count(effort, slot))
+pub(super) fn abandons(effort: DecodeEffort, slot: &Slot, crc_ok: bool) -> bool {
+    !crc_ok && (effort == DecodeEffort::Brief || cuts_count(effort, slot))
 }
 
-fn cuts_count(effort: EarlyTermination, slot: &Slot) -> bool {
-    effort != EarlyTermination::Whole
+fn cuts_count(effort: DecodeEffort, slot: &Slot) -> bool {
+    effort != DecodeEffort::Full
         && slot.transfer.pattern
         && slot.slot_config.codec.code_blocks() > 1
 }
@@ -36,17 +36,17 @@ pub(super) struct DecodeBudget {
 }
 
 impl DecodeBudget {
-    pub(super) fn effort(&self, slot: &Slot, overloaded: bool) -> EarlyTermination {
+    pub(super) fn effort(&self, slot: &Slot, overloaded: bool) -> DecodeEffort {
         let failures = self.failures_in_a_row;
         if overloaded && failures >= HOPELESS_RUN && !failures.is_multiple_of(FULL_DECODE_PERIOD) {
-            EarlyTermination::Brief
+            DecodeEffort::Brief
         } else {
             default_effort(slot, overloaded)
         }
     }
 
-    pub(super) fn note(&mut self, good: bool) {
-        self.failures_in_a_row = if good {
+    pub(super) fn note(&mut self, crc_ok: bool) {
+        self.failures_in_a_row = if crc_ok {
             0
         } else {
             self.failures_in_a_row.wrapping_add(1)
@@ -75,18 +75,18 @@ mod tests {
         let mut budget = DecodeBudget::default();
         for failures in 0..20 {
             let expected = if [0, 1, 2, 8, 16].contains(&failures) {
-                EarlyTermination::UntilFailure
+                DecodeEffort::UntilFailure
             } else {
-                EarlyTermination::Brief
+                DecodeEffort::Brief
             };
             assert_eq!(
                 [false, true].map(|overloaded| budget.effort(&slot, overloaded)),
-                [EarlyTermination::Whole, expected]
+                [DecodeEffort::Full, expected]
             );
             budget.note(false);
         }
         budget.note(true);
-        assert_eq!(budget.effort(&slot, true), EarlyTermination::UntilFailure);
+        assert_eq!(budget.effort(&slot, true), DecodeEffort::UntilFailure);
 
         let file = Slot {
             transfer: Transfer {
@@ -96,12 +96,12 @@ mod tests {
             ..slot.clone()
         };
         assert!(
-            abandons(EarlyTermination::UntilFailure, &slot, false)
-                && abandons(EarlyTermination::Brief, &file, false)
+            abandons(DecodeEffort::UntilFailure, &slot, false)
+                && abandons(DecodeEffort::Brief, &file, false)
         );
         assert!(
-            !abandons(EarlyTermination::UntilFailure, &file, false)
-                && !abandons(EarlyTermination::Brief, &slot, true)
+            !abandons(DecodeEffort::UntilFailure, &file, false)
+                && !abandons(DecodeEffort::Brief, &slot, true)
         );
     }
 }

@@ -5,7 +5,7 @@
 //! last two vanish and all the pilots average, while under Doppler they interpolate.
 
 use super::smoother::Smoother;
-use super::symptoms::Motion;
+use super::symptoms::ChannelVariation;
 use crate::dsp::lanes::{self, Complexes, splat, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, cycles, narrow, turn, vector, widen};
@@ -193,7 +193,7 @@ impl ChannelEstimator {
 
     /// `symbols` are those that were added. `centre` is the middle of the delay profile, as a share
     /// of one.
-    pub(super) fn finish(&mut self, symbols: &[Symbol], centre: f64) {
+    pub(super) fn estimate(&mut self, symbols: &[Symbol], centre: f64) {
         let (count, total) = (self.combined.len(), self.pilots.len() as f64);
         let power = vector::energy(self.level, &self.pilots) / total;
         let floor = (power * NOISE_FLOOR).max(1e-30);
@@ -228,14 +228,14 @@ impl ChannelEstimator {
     }
 
     /// `None` with one pilot symbol.
-    pub(super) fn motion(&self) -> Option<Motion> {
+    pub(super) fn motion(&self) -> Option<ChannelVariation> {
         let count = self.combined.len();
         let mut symbols = self.pilots.chunks_exact(count);
         let (first, last) = (symbols.next()?, symbols.next_back()?);
         let product = vector::correlate(self.level, last, first) / count as f64;
         let both = vector::energy(self.level, first) + vector::energy(self.level, last);
         let noise = self.empty_power * PILOT_NOISE;
-        Some(Motion {
+        Some(ChannelVariation {
             turn: product.norm() * product.arg().powi(2) - noise / count as f64,
             change: both / count as f64 - 2.0 * (product.norm() + noise),
             signal: both / (2 * count) as f64 - noise,

@@ -26,7 +26,7 @@ impl HarqDecoder {
         let effort = again.then(|| default_effort(slot, result.overloaded));
         if let Some((checks, block)) = code.combine(mapper, &result.received, soft, effort) {
             result.open(slot, checks, block, &mut self.pattern);
-            result.abandoned = effort.is_some_and(|effort| abandons(effort, slot, result.good));
+            result.abandoned = effort.is_some_and(|effort| abandons(effort, slot, result.crc_ok));
         }
     }
 }

@@ -32,8 +32,8 @@ pub(crate) use harq::HarqDecoder;
 use holes::{Dip, HoleFinder};
 pub(crate) use ofdm::{OfdmReceiver, RxChain};
 pub(crate) use post_eq_sinr::PostEqSinr;
-use symptoms::{Errors, Examiner};
-pub(crate) use symptoms::{Motion, Shape, Symptoms};
+pub(crate) use symptoms::{ChannelVariation, Shape, Symptoms};
+use symptoms::{Errors, ImpairmentClassifier};
 
 /// A closer look costs the encoding of a whole slot. One slot in this many gets it at least.
 const RAREST_LOOK: usize = 16;
@@ -70,7 +70,7 @@ impl SnrEstimate {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct SlotResult {
     /// Whether every check passed. If not, `payload` is a guess at best.
-    pub(crate) good: bool,
+    pub(crate) crc_ok: bool,
     pub(crate) payload: Vec<u8>,
     /// Whether a block decoded that belongs somewhere else.
     pub(crate) displaced: bool,
@@ -102,7 +102,7 @@ impl SlotResult {
     /// Takes the decoder's CRC result and its block. For the test pattern it sets `pattern` to what
     /// was sent.
     fn open(&mut self, slot: &Slot, checks: bool, block: &[u8], pattern: &mut Vec<u8>) {
-        self.good = block::open(slot, block, &mut self.payload) && checks;
+        self.crc_ok = block::open(slot, block, &mut self.payload) && checks;
         self.bit_errors = 0;
         if slot.transfer.pattern {
             block::pattern(slot.transfer.id, slot.offset, slot.len, pattern);
@@ -110,7 +110,7 @@ impl SlotResult {
                 self.bit_errors = block::bit_errors(pattern, &self.payload);
             }
         }
-        self.displaced = checks && (!self.good || self.bit_errors > 0);
+        self.displaced = checks && (!self.crc_ok || self.bit_errors > 0);
     }
 }
 
@@ -120,7 +120,7 @@ pub(crate) struct SlotReceiver {
     budget: DecodeBudget,
     level: Level,
     /// Built for the first slot; all the slots of a stream are equally wide.
-    parts: Option<(OfdmReceiver, DiagnosticsMeter, Examiner)>,
+    parts: Option<(OfdmReceiver, DiagnosticsMeter, ImpairmentClassifier)>,
     holes: HoleFinder,
     codecs: CodecCache,
     error_meter: ErrorMeter,
@@ -170,7 +170,7 @@ impl SlotReceiver {
             (
                 OfdmReceiver::new(level, carrier, layout.width),
                 DiagnosticsMeter::new(level, layout.width),
-                Examiner::new(level, layout.width),
+                ImpairmentClassifier::new(level, layout.width),
             )
         });
         let codec = self.codecs.get(&slot.slot_config.codec);
@@ -195,22 +195,23 @@ impl SlotReceiver {
             let effort = self.budget.effort(slot, self.overloaded);
             let (checks, block) = codec.decode_with(effort, &self.received);
             result.open(slot, checks, block, &mut self.pattern);
-            result.abandoned = abandons(effort, slot, result.good);
-            self.budget.note(result.good);
+            result.abandoned = abandons(effort, slot, result.crc_ok);
+            self.budget.note(result.crc_ok);
             block.clone_into(&mut self.block);
         } else {
+            self.block.clear();
             self.block.resize(slot.slot_config.codec.block_bytes(), 0);
             result.open(slot, false, &self.block, &mut self.pattern);
         }
-        if slot.transfer.pattern && (!result.good || result.bit_errors > 0) {
+        if slot.transfer.pattern && (!result.crc_ok || result.bit_errors > 0) {
             block::seal(slot, &self.pattern, &mut self.block);
         }
         result.received.symbols.clear();
-        if !result.good && slot.slot_config.harq != HarqFlags::default() {
+        if !result.crc_ok && slot.slot_config.harq != HarqFlags::default() {
             result.received.symbols.extend(&self.received.symbols);
             result.received.sinr.clone_from(&self.received.sinr);
         }
-        self.block_known = result.good || slot.transfer.pattern;
+        self.block_known = result.crc_ok || slot.transfer.pattern;
         self.measure(slot, sync.antenna(&streams, 0), result);
         let (mut errors, snr) = (result.error_vectors, result.powers.snr());
         if errors.blind.is_some() {
@@ -225,7 +226,7 @@ impl SlotReceiver {
     fn measure(&mut self, slot: &Slot, stream: SyncedStream<'_>, result: &mut SlotResult) {
         let (layout, received, diagnostics) =
             (&self.layout, &self.received, &mut result.diagnostics);
-        let (Some((ofdm, diagnostics_meter, examiner)), width) = (&mut self.parts, layout.width)
+        let (Some((ofdm, diagnostics_meter, classifier)), width) = (&mut self.parts, layout.width)
         else {
             return;
         };
@@ -285,7 +286,7 @@ impl SlotReceiver {
         };
         let routine = turn == 0 || slot.number.is_multiple_of(period * LOOKS_PER_EXAMINATION);
         let turn = (routine || failed).then(|| split_mix(0, turn));
-        result.symptoms = examiner.examine(&errors, chain.motion(), turn);
+        result.symptoms = classifier.examine(&errors, chain.motion(), turn);
         result.error_vectors = total;
         if routine {
             chain.residual(stream, layout, &mut self.scratch, &mut diagnostics.residual);

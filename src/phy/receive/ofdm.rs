@@ -3,7 +3,7 @@
 
 use super::channel_estimator::{ChannelEstimate, ChannelEstimator};
 use super::equaliser::{AntennaSymbol, Equaliser, OfdmSymbol, Response, Subcarriers};
-use super::symptoms::Motion;
+use super::symptoms::ChannelVariation;
 use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{Aligned, C32, Level, zeros};
 use crate::phy::codec::Equalised;
@@ -47,7 +47,7 @@ impl RxChain {
                 .add(layout, index, &self.row, stream.sync.sender);
         }
         self.estimator
-            .finish(&layout.pilots, stream.sync.centre / self.fft_size as f64);
+            .estimate(&layout.pilots, stream.sync.centre / self.fft_size as f64);
         self.latest()
     }
 
@@ -67,14 +67,14 @@ impl RxChain {
         self.estimator
             .add_known(rows.map(|((symbol, received), sent)| (symbol, received, sent)));
         self.estimator
-            .finish(&layout.data, sync.centre / self.fft_size as f64);
+            .estimate(&layout.data, sync.centre / self.fft_size as f64);
     }
 
     pub(crate) fn latest(&self) -> &ChannelEstimate {
         &self.estimator.estimate
     }
 
-    pub(super) fn motion(&self) -> Option<Motion> {
+    pub(super) fn motion(&self) -> Option<ChannelVariation> {
         self.estimator.motion()
     }
 

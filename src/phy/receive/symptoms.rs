@@ -40,7 +40,7 @@ impl Shape {
 /// How the channel differs between a slot's first pilot symbol and its last, as powers on one
 /// subcarrier with the noise taken out.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Motion {
+pub(crate) struct ChannelVariation {
     /// What a common rotation accounts for, and the rest.
     pub(crate) turn: f64,
     pub(crate) change: f64,
@@ -56,7 +56,7 @@ pub(crate) struct Symptoms {
     pub(crate) outliers: Shape,
     /// What those that stand out add to the slot's mean error power, over the signal's.
     pub(crate) outlier_power: f64,
-    pub(crate) motion: Motion,
+    pub(crate) motion: ChannelVariation,
     /// Of CP-OFDM symbols with unknown data: their resource elements, and over those the amount by
     /// which the envelope's kurtosis is below a Gaussian's.
     pub(crate) blind_elements: f64,
@@ -88,7 +88,7 @@ pub(super) struct Errors<'a> {
     pub(super) noise: f64,
 }
 
-pub(super) struct Examiner {
+pub(super) struct ImpairmentClassifier {
     level: Level,
     precoder: TransformPrecoder,
     /// Twice as long as a symbol is wide, since peaks fall between the samples.
@@ -96,7 +96,7 @@ pub(super) struct Examiner {
     waves: [Vec<C32>; 2],
 }
 
-impl Examiner {
+impl ImpairmentClassifier {
     pub(super) fn new(level: Level, width: usize) -> Self {
         Self {
             level,
@@ -110,7 +110,7 @@ impl Examiner {
     pub(super) fn examine(
         &mut self,
         errors: &Errors<'_>,
-        motion: Option<Motion>,
+        motion: Option<ChannelVariation>,
         turn: Option<u64>,
     ) -> Symptoms {
         let (powers, rows) = (errors.powers, errors.powers.len());
@@ -122,7 +122,7 @@ impl Examiner {
         let mut symptoms = Symptoms {
             outlier_power: outliers.map(|power| power - calm).sum::<f64>() / rows as f64,
             // With one pilot symbol, a channel that moves shows as errors that grow to the end.
-            motion: motion.unwrap_or(Motion {
+            motion: motion.unwrap_or(ChannelVariation {
                 turn: 0.0,
                 change: (powers[rows - 1].min(3.0 * powers[rows - 5]) - calm).max(0.0),
                 signal: 1.0,

@@ -132,5 +132,5 @@ fn has_header(level: Level, carrier: Carrier, samples: &[C32]) -> bool {
     synchroniser.push(PerAntenna::one(samples));
     synchroniser.finish();
     let found = synchroniser.next_event(&mut Default::default()).is_some();
-    found || synchroniser.header_failures().unkncustom_points > 0
+    found || synchroniser.header_failures().unknown_points > 0
 }

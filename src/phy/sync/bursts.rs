@@ -162,7 +162,7 @@ impl Bursts {
                     &mut self.failures.unknown_headers
                 }
                 HeaderFailure::Unknown(Unknown::Format) => &mut self.failures.unknown_headers,
-                HeaderFailure::Unknown(Unknown::Points) => &mut self.failures.unkncustom_points,
+                HeaderFailure::Unknown(Unknown::Points) => &mut self.failures.unknown_points,
                 HeaderFailure::NoNearUser => &mut self.failures.no_near_user,
             } += 1;
             self.failures.failed_since_last += 1;

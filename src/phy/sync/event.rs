@@ -41,8 +41,8 @@ pub(crate) struct SlotEvent {
 
 impl SlotEvent {
     /// Whether its bits say anything about the link, given whether it decoded.
-    pub(crate) fn measurable(&self, good: bool) -> bool {
-        (self.present || good) && !self.cut
+    pub(crate) fn measurable(&self, crc_ok: bool) -> bool {
+        (self.present || crc_ok) && !self.cut
     }
 }
 
@@ -59,7 +59,7 @@ pub(crate) struct HeaderFailures {
     /// That of the latest among them whose version was not ours.
     pub(crate) other_version: Option<u64>,
     /// Bursts with points from a file that the receiver was not given.
-    pub(crate) unkncustom_points: u64,
+    pub(crate) unknown_points: u64,
     /// Bursts of one user, where the near one of two was wanted.
     pub(crate) no_near_user: u64,
 }

@@ -1,4 +1,4 @@
-//! The synchroniser: finds the slots in a stream, and owns all state that outlives one.
+//! The synchroniser: finds the slots in a stream, and tracks it from one to the next.
 //!
 //! Every decision rests on positions in the stream, never on how it was cut into reads. Timing and
 //! frequency are found on the first antenna; DC offset and IQ imbalance are measured on each.

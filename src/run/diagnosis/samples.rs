@@ -66,8 +66,8 @@ pub(crate) fn about_samples(
             header_failures.unknown_headers,
             header_failures.other_version,
         )),
-        (header_failures.unkncustom_points > 0)
-            .then_some(UnknownPoints(header_failures.unkncustom_points, points)),
+        (header_failures.unknown_points > 0)
+            .then_some(UnknownPoints(header_failures.unknown_points, points)),
         (header_failures.no_near_user > 0).then_some(NoNearUser(header_failures.no_near_user)),
     ];
     let mut found: Vec<_> = causes.into_iter().flatten().collect();

@@ -65,6 +65,6 @@ impl<R: Sums> ProbedSlots<R> {
         };
         self.sums.merge(reading);
         self.symbols += event.slot.slot_config.format.data_symbols() as u64;
-        self.meter.add(event, result, !result.good);
+        self.meter.add(event, result, !result.crc_ok);
     }
 }

@@ -116,7 +116,7 @@ impl RoundRobin {
             symbols_per_burst,
         };
         let (mut order, mut cycle, mut step) = (0, 0, 0);
-        let sequel = move || {
+        let next_payload = move || {
             match ordered.try_recv() {
                 Ok(next) => (steps, order, cycle, step) = (next, order + 1, cycle + 1, 0),
                 Err(TryRecvError::Disconnected) if symbols.is_none() => return None,
@@ -148,7 +148,7 @@ impl RoundRobin {
             };
             Some((payloads, db_to_power(level_dbfs)))
         };
-        let sender = Sender::in_turn(Box::new(sequel))?;
+        let sender = Sender::in_turn(Box::new(next_payload))?;
         let transmission = Transmission::new(self.engine, self.threads, 1.0, sender);
         Ok((transmission, control))
     }

@@ -121,9 +121,7 @@ fn whole(
     let unfound = match (other, scanned) {
         (Some(other), _) => Unfound::OtherCarrier(Box::new(other)),
         _ if config.framing.pusch.is_some() => Unfound::NoSlotDecoded,
-        (_, Some(scanned)) if scanned.header_failures.unkncustom_points > 0 => {
-            Unfound::UnknownPoints
-        }
+        (_, Some(scanned)) if scanned.header_failures.unknown_points > 0 => Unfound::UnknownPoints,
         _ => Unfound::Foreign,
     };
     let found = (captured.into_iter().map(StreamDiagnosis::Capture)).chain(diagnosis::of_stream(

@@ -50,15 +50,15 @@ fn the_real_receiver_is_within_a_quarter_of_a_db_of_the_ideal_one() {
         for (waveform, sign) in [(Waveform::DftSOfdm, 1.0), (Waveform::CpOfdm, -1.0)] {
             let slot_config =
                 SlotConfig::burst(Carrier::DEFAULT, &signal(waveform, modulation, rate)).unwrap();
-            let (bursts, good, quality) = receive(
+            let (bursts, crc_ok, quality) = receive(
                 &slot_config,
                 2,
                 &air(engine(), &slot_config, &worst(30e3, sign, snr_db), 200, 2).unwrap(),
             );
             assert!(
-                bursts == 10 && good.len() >= 180,
+                bursts == 10 && crc_ok.len() >= 180,
                 "{modulation} {waveform}: {}",
-                good.len()
+                crc_ok.len()
             );
             assert!((quality.snr_db().unwrap() - snr_db).abs() < 0.2);
             assert!((quality.cfo_hz().unwrap() - 90e3 * sign).abs() < 5.0);

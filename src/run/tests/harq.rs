@@ -13,7 +13,7 @@ fn soft_bits_stay_within_their_bound() {
     let mut slot_config = slot_config(24, "qpsk", "1/2");
     slot_config.harq = HarqFlags {
         retransmission: false,
-        may_repeat: true,
+        may_retransmit: true,
     };
     let impairments = Impairments {
         snr_db: Some(-3.0),
@@ -42,7 +42,7 @@ fn soft_bits_stay_within_their_bound() {
 #[test]
 fn a_long_run_keeps_its_totals_in_few_periods_and_gives_up_on_old_holes() {
     let mut slot_config = slot_config(24, "qpsk", "1/2");
-    slot_config.harq.may_repeat = true;
+    slot_config.harq.may_retransmit = true;
     let samples = air(engine(), &slot_config, &Impairments::default(), 1, 1).unwrap();
     let (mut burst_event, mut received) = (None, None);
     listen(

@@ -31,9 +31,9 @@ fn every_carrier_bears_every_impairment_at_once_in_both_framings() {
                 SlotConfig::burst(carrier, &signal).unwrap(),
                 SlotConfig::pusch(carrier, &signal, pusch).unwrap(),
             ] {
-                let good = good_blocks(&slot_config, &worst(1e3 * scs as f64, sign, 29.0), slots);
+                let crc_ok = good_blocks(&slot_config, &worst(1e3 * scs as f64, sign, 29.0), slots);
                 assert_eq!(
-                    good as u64,
+                    crc_ok as u64,
                     slots,
                     "{carrier}, {waveform}, burst framing {}",
                     slot_config.is_burst_framing()
@@ -78,8 +78,8 @@ fn multipath_within_two_thirds_of_the_cyclic_prefix_costs_no_noise() {
         Channel::new(engine().level, &worst(30e3, 1.0, 33.0), input, 4)
             .unwrap()
             .process(&mut received, true);
-        let (_, good, quality) = receive(&slot_config, 4, &received);
-        assert_eq!(good.len(), 60, "{waveform} {paths:?}");
+        let (_, crc_ok, quality) = receive(&slot_config, 4, &received);
+        assert_eq!(crc_ok.len(), 60, "{waveform} {paths:?}");
         assert!(
             (quality.snr_db().unwrap() - 33.0).abs() < 0.5,
             "{waveform} {paths:?}: {:?}",
@@ -118,12 +118,12 @@ fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
         )
         .unwrap()
         .process(&mut stream, true);
-        let (_, good, quality) = receive(&slot_config, 9, &stream);
+        let (_, crc_ok, quality) = receive(&slot_config, 9, &stream);
         let evm = quality.evm_percent().unwrap();
         assert!(
-            good.len() == 60 && evm < 3.4,
+            crc_ok.len() == 60 && evm < 3.4,
             "{waveform} at {cfo_hz} Hz: {} blocks, {evm}%",
-            good.len()
+            crc_ok.len()
         );
     }
 }
@@ -147,8 +147,8 @@ fn a_dc_notch_costs_the_same_under_a_small_carrier_offset_as_under_none() {
                 *x -= mean;
                 mean += *x * share;
             }
-            let (_, good, quality) = receive(&slot_config, 2, &stream);
-            assert_eq!(good.len() as u64, slots, "{prb} PRB at {cfo_hz} Hz");
+            let (_, crc_ok, quality) = receive(&slot_config, 2, &stream);
+            assert_eq!(crc_ok.len() as u64, slots, "{prb} PRB at {cfo_hz} Hz");
             quality.evm_percent().unwrap()
         };
         let at_rest = evm(0.0);
@@ -188,9 +188,9 @@ fn nr_framing_is_not_misled_by_a_late_strong_path() {
                 .iter_mut()
                 .zip(&sent)
                 .for_each(|(sum, x)| *sum += x * C32::cis(1.0));
-            let (_, good, quality) = receive(&slot_config, 10, &received);
+            let (_, crc_ok, quality) = receive(&slot_config, 10, &received);
             assert!(
-                good.len() == 4 && quality.cfo_hz().unwrap().abs() < 50.0,
+                crc_ok.len() == 4 && quality.cfo_hz().unwrap().abs() < 50.0,
                 "{prb} PRB, delay {delay}"
             );
         }
@@ -218,13 +218,13 @@ fn doppler_and_phase_noise_are_followed() {
             linewidth_hz: 15.0,
             ..worst(30e3, -1.0, 40.0)
         };
-        let (_, good, quality) = receive(
+        let (_, crc_ok, quality) = receive(
             &slot_config,
             5,
             &air(engine(), &slot_config, &impairments, 100, 5).unwrap(),
         );
         assert!(
-            good.len() == 100 && quality.evm_percent().unwrap() < 3.5,
+            crc_ok.len() == 100 && quality.evm_percent().unwrap() < 3.5,
             "{:?}",
             quality.evm_percent()
         );

@@ -110,18 +110,18 @@ fn worst(scs_hz: f64, sign: f64, snr_db: f64) -> Impairments {
 /// Bursts found, the offsets of the good blocks, and the signal's quality.
 fn receive(slot_config: &SlotConfig, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality) {
     let framing = Framing::of(slot_config, pattern_transfer(seed, slot_config.user()));
-    let (mut bursts, mut good, mut quality) = (0, Vec::new(), QualityMeter::default());
+    let (mut bursts, mut crc_ok, mut quality) = (0, Vec::new(), QualityMeter::default());
     listen(engine(), &framing, stream, |event, outcome| {
         match (event, outcome) {
             (Event::Slot(slot), Some(outcome)) => {
-                assert!(!outcome.good || outcome.bit_errors == 0);
-                good.extend(outcome.good.then_some(slot.slot.offset));
-                quality.add(slot, outcome, !outcome.good);
+                assert!(!outcome.crc_ok || outcome.bit_errors == 0);
+                crc_ok.extend(outcome.crc_ok.then_some(slot.slot.offset));
+                quality.add(slot, outcome, !outcome.crc_ok);
             }
             _ => bursts += 1,
         }
     });
-    (bursts, good, quality.quality())
+    (bursts, crc_ok, quality.quality())
 }
 
 fn good_blocks(slot_config: &SlotConfig, impairments: &Impairments, slots: u64) -> usize {

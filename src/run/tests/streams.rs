@@ -64,7 +64,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
             (0..12).map(|_| (random.random_range(0..burst), random.random_range(1..burst))),
         );
         for (start, len) in cuts {
-            let (_, good, quality) = receive(
+            let (_, crc_ok, quality) = receive(
                 &slot_config,
                 7,
                 &[&stream[..start], &stream[start + len..]].concat(),
@@ -72,7 +72,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
             // After a cut within the cyclic prefix or late in a slot, blocks still decode, and
             // truly at a lower SNR.
             let survived = start >= lead
-                && good
+                && crc_ok
                     .contains(&(((start - lead) / slot_len * slot_config.payload_bytes()) as u64));
             assert!(
                 len < carrier.cyclic_prefix()
@@ -84,7 +84,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
                 !(start / burst..=(start + len - 1) / burst).contains(&(block / slots))
             }) {
                 assert!(
-                    good.contains(&((block * slot_config.payload_bytes()) as u64)),
+                    crc_ok.contains(&((block * slot_config.payload_bytes()) as u64)),
                     "{prb} PRB, {len} cut at {start}: block {block}"
                 );
             }

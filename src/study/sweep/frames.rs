@@ -12,7 +12,7 @@ use crate::modulation::Modulation;
 use crate::modulation::slicer::Slicer;
 use crate::phy::block::bit_errors;
 use crate::phy::codec::{
-    ChannelCode, Codec, CodecSpec, EarlyTermination, Equalised, KernelConfig, Mapper, RegularLdpc,
+    ChannelCode, Codec, CodecSpec, DecodeEffort, Equalised, KernelConfig, Mapper, RegularLdpc,
 };
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 
@@ -203,7 +203,7 @@ impl Frames {
     /// The errors in the last block, whose symbols are the first of `received`.
     pub(super) fn receive(&mut self, received: &Equalised) -> Tally {
         let decoded = (self.code.as_mut())
-            .map(|code| code.decode(&mut self.mapper, received, EarlyTermination::Whole));
+            .map(|code| code.decode(&mut self.mapper, received, DecodeEffort::Full));
         let (first, labels) = self.mapper.last_labels();
         let stride = decoded.map_or(1, |_| labels.len().div_ceil(SAMPLED_LABELS));
         let (mut wrong_labels, mut wrong_bits) = (0, 0);

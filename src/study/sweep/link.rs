@@ -254,18 +254,18 @@ impl Link {
         };
         let powers = [power, self.amplified()];
         let samples = air_at(engine, slot_config, &impairments, powers, blocks, seed)?;
-        let (mut good, mut bits, mut wrong_bits) = (0, 0, 0);
+        let (mut crc_ok, mut bits, mut wrong_bits) = (0, 0, 0);
         let framing = Framing::of(slot_config, pattern_transfer(seed, slot_config.user()));
         listen(engine, &framing, &samples, |_, outcome| {
             let Some(outcome) = outcome else { return };
-            good += u64::from(outcome.good && outcome.bit_errors == 0);
+            crc_ok += u64::from(outcome.crc_ok && outcome.bit_errors == 0);
             bits += 8 * outcome.payload.len() as u64;
             wrong_bits += outcome.bit_errors;
         });
         // A block that was never detected can only be guessed at.
         let sent = 8 * blocks * slot_config.payload_bytes() as u64;
         Ok(Tally {
-            blocks: ErrorCount::trial(blocks, blocks.saturating_sub(good)),
+            blocks: ErrorCount::trial(blocks, blocks.saturating_sub(crc_ok)),
             bits: ErrorCount::trial(sent.max(bits), wrong_bits + sent.saturating_sub(bits) / 2),
             ..Tally::default()
         })

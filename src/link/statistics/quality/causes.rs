@@ -2,7 +2,7 @@
 
 use super::{Causes, Quality};
 use crate::link::statistics::evm_breakdown::EvmBreakdown;
-use crate::phy::receive::{Motion, Shape};
+use crate::phy::receive::{ChannelVariation, Shape};
 
 /// A cause is named if it accounts for this share of the errors.
 const MIN_SHARE: f64 = 0.3;
@@ -48,7 +48,7 @@ impl Causes {
         // The symptoms are measured before the equaliser magnifies them.
         let magnified = (quality.foreseen / slots / noise).max(1.0);
         let threshold = MIN_SHARE * (error / magnified).max(noise.min(error));
-        let Motion {
+        let ChannelVariation {
             turn,
             change,
             signal,

@@ -87,7 +87,7 @@ fn min_snr(event: &SlotEvent) -> f64 {
 }
 
 fn has_pilots(event: &SlotEvent, outcome: &SlotResult) -> bool {
-    outcome.good || outcome.powers.snr() > min_snr(event)
+    outcome.crc_ok || outcome.powers.snr() > min_snr(event)
 }
 
 impl Continuity {
@@ -127,8 +127,8 @@ impl Continuity {
         // A test pattern in NR framing may just be another one than the receiver was told.
         self.displaced |=
             outcome.displaced && (self.proved || event.slot.slot_config.is_burst_framing());
-        self.proved |= outcome.good && !outcome.displaced;
-        let replaced = garbled && !event.present && !outcome.good;
+        self.proved |= outcome.crc_ok && !outcome.displaced;
+        let replaced = garbled && !event.present && !outcome.crc_ok;
         let moved = event.slipped || replaced || self.displaced;
         let (hole, silent) = (
             self.has_hole(event, outcome),
@@ -143,21 +143,21 @@ impl Continuity {
         let after_hole = std::mem::replace(&mut self.in_hole, closes);
         let missing = event.cut || hole || silent || after_hole;
         // Pilots can match at a wrong place, so a signal that decoded must do so again.
-        let regained = found && pilots && (outcome.good || !self.decoding);
+        let regained = found && pilots && (outcome.crc_ok || !self.decoding);
         if moved || missing || (self.adrift && !regained) {
             let earlier = !std::mem::replace(&mut self.adrift, true) && (opens || !missing);
             return Place::Lost { earlier };
         }
-        if self.reference.is_none() && !event.present && !outcome.good {
+        if self.reference.is_none() && !event.present && !outcome.crc_ok {
             return Place::Lost { earlier: false };
         }
-        (self.adrift, self.decoding) = (false, outcome.good);
+        (self.adrift, self.decoding) = (false, outcome.crc_ok);
         let (drowned, before) = (self.drowns(outcome), self.reference);
         if pilots && !garbled && !self.jams(outcome) {
             self.refer_to(outcome);
         }
         let as_strong = before.is_none_or(|before| 2.0 * powers.signal > before.powers.signal);
-        if outcome.good {
+        if outcome.crc_ok {
             Place::Decoded
         } else if pilots && !garbled || found && as_strong {
             Place::Seen
@@ -215,7 +215,7 @@ impl Continuity {
 
     fn jams(&self, outcome: &SlotResult) -> bool {
         let noisier = |before: Reference| outcome.powers.noise > before.powers.signal;
-        !outcome.good
+        !outcome.crc_ok
             && self.drowns(outcome)
             && outcome.powers.snr() < JAMMED_SNR
             && self.reference.is_some_and(noisier)

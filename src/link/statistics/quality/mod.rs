@@ -267,7 +267,7 @@ impl QualityMeter {
         let failed = lost && event.present;
         let sums = Quality {
             slots: 1,
-            decoded: (!lost && event.measurable(outcome.good)).into(),
+            decoded: (!lost && event.measurable(outcome.crc_ok)).into(),
             failed: failed.into(),
             powers,
             failed_powers: if failed {

@@ -27,10 +27,8 @@ impl Reassembler {
     pub(super) fn go_on(&mut self, event: &BurstEvent) {
         let (header, earlier) = (&event.header, self.foremost.replace(event.clone()));
         let signal = &header.slot_config.signal;
-        let before = earlier.as_ref().map(|earlier| earlier.header.clone());
-        let changed = before
-            .as_ref()
-            .is_some_and(|before| before.slot_config.signal != signal.clone());
+        let before = earlier.as_ref().map(|earlier| &earlier.header);
+        let changed = before.is_some_and(|before| before.slot_config.signal != *signal);
         if changed {
             self.stats.changed_to = Some(signal.clone());
         }
@@ -41,11 +39,14 @@ impl Reassembler {
             self.mcs = self.cqi.as_ref().and_then(|cqi| cqi.table.mcs_of(signal));
         }
         // If the signal changed on the way, this counts the fewest blocks that can have been lost.
-        let larger = before.as_ref().filter(|before| {
+        let larger = before.filter(|before| {
             before.slot_config.payload_bytes() > header.slot_config.payload_bytes()
         });
         let mut slot_config = larger.unwrap_or(header).slot_config.clone();
-        match earlier.and_then(|earlier| undetected::passes_between(&earlier, event)) {
+        match earlier
+            .as_ref()
+            .and_then(|earlier| undetected::passes_between(earlier, event))
+        {
             Some(passes @ 1..) => self.go_round(passes, &slot_config),
             _ if header.offset < self.expected => {
                 self.go_back(event, changed);

@@ -159,7 +159,7 @@ impl Reassembler {
                 (Some(header.slot_config.clone()), pattern);
         }
         let harq = header.slot_config.harq;
-        self.stats.retried |= harq.retransmission || harq.may_repeat;
+        self.stats.retried |= harq.retransmission || harq.may_retransmit;
         if harq.retransmission {
             // Any of its blocks that are not counted yet were missed the first time.
             let end = header.offset + header.bytes();
@@ -184,10 +184,10 @@ impl Reassembler {
     }
 
     /// Counts first transmissions.
-    fn count_blocks(&mut self, count: u64, good: bool, slot_config: &SlotConfig) {
+    fn count_blocks(&mut self, count: u64, crc_ok: bool, slot_config: &SlotConfig) {
         self.stats.blocks += count;
-        self.stats.first_try_ok += u64::from(good) * count;
-        self.stats.error_runs.add(count, !good);
+        self.stats.first_try_ok += u64::from(crc_ok) * count;
+        self.stats.error_runs.add(count, !crc_ok);
         self.count_slots(count, slot_config);
     }
 
@@ -202,19 +202,19 @@ impl Reassembler {
 
     /// Returns the offset in the payload at which the block belongs, if it is good and new.
     pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &SlotResult) -> Option<u64> {
-        let (slot, good) = (&event.slot, outcome.good);
+        let (slot, crc_ok) = (&event.slot, outcome.crc_ok);
         if !slot.slot_config.is_burst_framing() {
             // A run of PUSCH slots counts as one burst, which ends where the stream does.
             let stats = &mut self.stats;
             (stats.slot_config, stats.pattern, stats.ends) =
                 (Some(slot.slot_config.clone()), slot.transfer.pattern, true);
-            stats.bursts |= u64::from(event.present || good);
+            stats.bursts |= u64::from(event.present || crc_ok);
         } else if !self.follows() {
             return None;
         }
         self.received_to = event.sync.start + slot.samples() as f64;
         if self.prefixes.is_ambiguous() {
-            if good {
+            if crc_ok {
                 self.prefixes.confirm(slot.offset, &outcome.payload);
             }
             return None;
@@ -223,7 +223,7 @@ impl Reassembler {
         let range = offset.map(|offset| offset..offset + slot.len as u64);
         let new = range.as_ref().is_some_and(|range| !self.holds(range));
         if !slot.slot_config.harq.retransmission {
-            self.count_blocks(1, good, &slot.slot_config);
+            self.count_blocks(1, crc_ok, &slot.slot_config);
             self.expected = slot.offset + slot.len as u64;
         } else {
             self.count_slots(1, &slot.slot_config);
@@ -234,26 +234,26 @@ impl Reassembler {
         self.measure(
             event,
             outcome,
-            counts && (good || !slot.slot_config.harq.may_repeat),
+            counts && (crc_ok || !slot.slot_config.harq.may_retransmit),
         );
 
         let stats = &mut self.stats;
-        stats.blocks_ok += u64::from(good && counts);
+        stats.blocks_ok += u64::from(crc_ok && counts);
         stats.blocks = stats.blocks.max(stats.blocks_ok);
-        stats.decoded_bytes += if good && new { slot.len as u64 } else { 0 };
+        stats.decoded_bytes += if crc_ok && new { slot.len as u64 } else { 0 };
         self.timeline.add(stats, event, outcome, self.mcs);
         stats.last_seconds = self.received_to / slot.slot_config.carrier().sample_rate();
         stats.len = stats.len.max(range?.end);
-        offset.filter(|_| good && new)
+        offset.filter(|_| crc_ok && new)
     }
 
     /// `last` says that this transmission decides the block's fate.
     fn measure(&mut self, event: &SlotEvent, outcome: &SlotResult, last: bool) {
         let (stats, slot) = (&mut self.stats, &event.slot);
-        let lost = last && !outcome.good;
+        let lost = last && !outcome.crc_ok;
         stats.given_up += u64::from(lost);
         self.meter.add(event, outcome, lost);
-        if !event.measurable(outcome.good) {
+        if !event.measurable(outcome.crc_ok) {
             return;
         }
         stats.abandoned += u64::from(outcome.abandoned && lost);
@@ -342,7 +342,7 @@ impl Reassembler {
         };
         let nr_payload = stats
             .slot_config
-            .clone()
+            .as_ref()
             .is_some_and(|slot_config| !slot_config.is_burst_framing())
             && !stats.pattern;
         stats.ends &= stats.refused_len.is_none() && !(nr_payload && interrupted);
