@@ -84,7 +84,17 @@ fn normalise(symbols: &mut [C32]) {
 /// Maps labels through a table with `N` symbols for each.
 pub(super) fn look_up<const N: usize>(table: &[C32], labels: &[u32], symbols: &mut [C32]) {
     let table = table.as_chunks::<N>().0;
-    for (point, &label) in symbols.as_chunks_mut().0.iter_mut().zip(labels) {
+    let points = symbols.as_chunks_mut::<N>().0;
+    let count = points.len().min(labels.len());
+    // Eight a turn: a loop of one is so short that its speed depends on where the linker puts it.
+    let (runs, last_points) = points[..count].as_chunks_mut::<8>();
+    let (label_runs, last_labels) = labels[..count].as_chunks::<8>();
+    for (run, labels) in runs.iter_mut().zip(label_runs) {
+        for (point, &label) in run.iter_mut().zip(labels) {
+            *point = table[label as usize];
+        }
+    }
+    for (point, &label) in last_points.iter_mut().zip(last_labels) {
         *point = table[label as usize];
     }
 }
