@@ -82,6 +82,10 @@ pub(crate) fn parse_seconds(text: &str) -> Result<f64> {
     Ok(seconds)
 }
 
+pub(crate) fn parse_degrees(text: &str) -> Result<f64> {
+    parse_number(text.trim_end_matches("deg").trim_end_matches('°'))
+}
+
 pub(crate) fn parse_db(text: &str) -> Result<f64> {
     let db = parse_with_units(
         text,

@@ -1,8 +1,8 @@
 //! A simulated radio path.
 //!
 //! Impairments apply in the order of a real link: amplifier, fading, SFO, carrier offset,
-//! phase noise, noise, IQ imbalance, DC. Work is done in blocks at fixed places in the stream, so
-//! the output does not depend on how the input is cut up.
+//! phase noise, interference, noise, IQ imbalance, DC. Work is done in blocks at fixed places in
+//! the stream, so the output does not depend on how the input is cut up.
 
 mod amplifier;
 mod awgn;
@@ -10,24 +10,27 @@ pub(crate) mod drive;
 mod fader;
 mod fading;
 pub(crate) mod grid;
+mod interferer;
 mod multipath;
+mod oscillator;
 mod sfo;
 #[cfg(test)]
 mod tests;
 
-use std::f64::consts::TAU;
-
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
 
 pub(crate) use amplifier::Amplifier;
 pub(crate) use awgn::{Random, add_noise};
 pub(crate) use fading::Fading;
+pub(crate) use interferer::Interferer;
+pub(crate) use oscillator::PhaseNoise;
 
 use crate::dsp::{C32, C64, Level, narrow, turn, vector};
 use crate::error::{Result, ensure};
 use crate::units::{db_to_amplitude, db_to_power};
 use fader::Fader;
+use interferer::InterferenceSource;
+use oscillator::NoisyOscillator;
 use sfo::SfoResampler;
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -37,7 +40,8 @@ pub(crate) struct Impairments {
     /// The SFO, positive when the sender's clock is the faster.
     pub(crate) clock_ppm: f64,
     pub(crate) cfo_hz: f64,
-    pub(crate) linewidth_hz: f64,
+    pub(crate) phase_noise: PhaseNoise,
+    pub(crate) interferers: Vec<Interferer>,
     /// Es/N0 on the subcarriers in use.
     pub(crate) snr_db: Option<f64>,
     /// Where that ends, if it moves with [`Channel::advance_to`].
@@ -51,7 +55,7 @@ pub(crate) struct Impairments {
 impl Impairments {
     /// Whether any level here is relative to the signal's power.
     pub(crate) fn needs_power(&self) -> bool {
-        self.snr_db.is_some() || self.dc_db.is_some()
+        self.snr_db.is_some() || self.dc_db.is_some() || !self.interferers.is_empty()
     }
 }
 
@@ -85,9 +89,8 @@ pub(crate) struct Channel {
     cycles_per_sample: f64,
     /// Samples given out so far.
     position: u64,
-    /// The standard deviation of each step of the oscillator's phase, and that phase, in radians.
-    phase_step: f64,
-    phase: f64,
+    oscillator: NoisyOscillator,
+    interferers: Vec<InterferenceSource>,
     noise_power: f64,
     /// The same at the start, and how far it rises by the end in dB.
     ramp: (f64, f64),
@@ -95,7 +98,6 @@ pub(crate) struct Channel {
     mixer: Option<(C32, C32)>,
     dc: C32,
     /// Each random impairment has its own generator, so adding one leaves the others as they were.
-    phase_random: Random,
     noise_random: Random,
 }
 
@@ -107,10 +109,7 @@ impl Channel {
         seed: u64,
     ) -> Result<Self> {
         let Impairments {
-            cfo_hz,
-            clock_ppm,
-            linewidth_hz,
-            ..
+            cfo_hz, clock_ppm, ..
         } = *impairments;
         let nyquist = input.sample_rate / 2.0;
         ensure!(
@@ -120,10 +119,6 @@ impl Channel {
         ensure!(
             clock_ppm.abs() <= 1000.0,
             "a sampling frequency offset of {clock_ppm} ppm is outside -1000 to 1000 ppm"
-        );
-        ensure!(
-            (0.0..=nyquist).contains(&linewidth_hz),
-            "a linewidth of {linewidth_hz} Hz is outside 0 to {nyquist} Hz"
         );
         let mut seeds = Random::seed_from_u64(seed);
         let mut random = || Random::seed_from_u64(seeds.random());
@@ -144,14 +139,15 @@ impl Channel {
             faded: Vec::new(),
             cycles_per_sample: cfo_hz / input.sample_rate,
             position: 0,
-            phase_step: (TAU * linewidth_hz / input.sample_rate).sqrt(),
-            phase: 0.0,
             noise_power,
             ramp: (noise_power, ramp.map_or(0.0, |(first, last)| first - last)),
             mixer,
             dc: narrow(turn(0.125) * relative(impairments.dc_db).sqrt()),
-            phase_random: random(),
+            oscillator: NoisyOscillator::new(impairments.phase_noise, input.sample_rate, random())?,
             noise_random: random(),
+            interferers: (impairments.interferers.iter())
+                .map(|&interferer| InterferenceSource::new(interferer, input, random()))
+                .collect::<Result<_>>()?,
         })
     }
 
@@ -193,14 +189,11 @@ impl Channel {
                 self.cycles_per_sample,
             );
         }
-        self.position += block.len() as u64;
-        if self.phase_step > 0.0 {
-            for sample in &mut *block {
-                self.phase += self.phase_step * self.phase_random.sample::<f64, _>(StandardNormal);
-                *sample *= C32::cis(self.phase as f32);
-            }
-            self.phase %= TAU;
+        self.oscillator.apply(block);
+        for interferer in &mut self.interferers {
+            interferer.add(self.position, block);
         }
+        self.position += block.len() as u64;
         if self.noise_power > 0.0 {
             add_noise(&mut self.noise_random, self.noise_power, block);
         }

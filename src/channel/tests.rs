@@ -1,7 +1,7 @@
 //! Each impairment against its formula.
 
 use super::*;
-use crate::testing::{error_db, noise, rng, tone};
+use crate::testing::{assert_near, error_db, noise, rng, tone};
 
 const RATE: f64 = 1e6;
 
@@ -39,7 +39,14 @@ fn no_impairment_changes_nothing_and_reads_do_not_matter() {
         fading: "tdl-d:delay=1us:doppler=50".parse().unwrap(),
         clock_ppm: -40.0,
         cfo_hz: 1234.0,
-        linewidth_hz: 5.0,
+        phase_noise: PhaseNoise::Linewidth(5.0),
+        interferers: [
+            "tone:offset=9k",
+            "noise:width=50k",
+            "pulses:length=30us:period=1ms",
+        ]
+        .map(|spec| spec.parse().unwrap())
+        .into(),
         snr_db: Some(10.0),
         iq_imbalance: Some((0.5, 3.0)),
         dc_db: Some(-20.0),
@@ -91,7 +98,7 @@ fn noise_dc_and_image_have_their_levels() {
 fn phase_noise_has_its_linewidth() {
     let out = through(
         &Impairments {
-            linewidth_hz: 1000.0,
+            phase_noise: PhaseNoise::Linewidth(1000.0),
             ..Default::default()
         },
         4,
@@ -103,6 +110,63 @@ fn phase_noise_has_its_linewidth() {
             .map(|w| f64::from((w[200] * w[0].conj()).re)),
     );
     assert!((coherence - (-std::f64::consts::PI * 1000.0 * 200.0 / RATE).exp()).abs() < 0.02);
+}
+
+#[test]
+fn a_plls_phase_has_its_rms_and_its_corner() {
+    let impairments = Impairments {
+        phase_noise: "pll:rms=2°:bandwidth=5k".parse().unwrap(),
+        ..Default::default()
+    };
+    let out = through(&impairments, 4, &tone(0.0, 400_000), 65_536);
+    let product = |lag: usize| {
+        mean(
+            out.windows(lag + 1)
+                .map(|w| f64::from(w[lag].arg() * w[0].arg())),
+        )
+    };
+    assert_near(product(0).sqrt().to_degrees(), 2.0, 0.04);
+    assert_near(
+        product(32) / product(0),
+        (-std::f64::consts::TAU * 5e3 * 32.0 / RATE).exp(),
+        0.02,
+    );
+}
+
+#[test]
+fn interferers_have_their_levels_and_their_places() {
+    let alone = |spec: &str| {
+        let impairments = Impairments {
+            interferers: vec![spec.parse().unwrap()],
+            ..Default::default()
+        };
+        through(&impairments, 1, &[C32::ZERO; 1 << 17], 5000)
+    };
+    let power = |samples: &[C32]| mean(samples.iter().map(|x| f64::from(x.norm_sqr())));
+    let out = alone("tone:offset=-100k:level=-20");
+    assert!(
+        error_db(
+            &out,
+            &Vec::from_iter(tone(-0.1, out.len()).iter().map(|x| x * out[0]))
+        ) < -80.0
+    );
+    assert_near(power(&out), 0.01, 1e-5);
+
+    let out = alone("pulses:length=30us:period=1ms:level=10");
+    let on = Vec::from_iter(out.iter().copied().filter(|x| *x != C32::ZERO));
+    assert_near(on.len() as f64 / out.len() as f64, 0.03, 3e-4);
+    assert_near(power(&on), 10.0, 0.5);
+
+    let mut out = alone("noise:offset=-200k:width=100k:level=10");
+    assert_near(power(&out), 10.0, 0.3);
+    assert_near(power(&out[..2000]), 10.0, 2.0);
+    let (len, window) = (out.len(), crate::dsp::fft::hann(out.len()));
+    vector::multiply(Level::new(), &mut out, &window);
+    crate::dsp::fft::Fft::forward(len).run(&mut out);
+    let between =
+        |from: f64, to: f64| power(&out[(from * len as f64) as usize..(to * len as f64) as usize]);
+    assert_near(between(0.751, 0.8) / between(0.8, 0.849), 1.0, 0.1);
+    assert!(between(0.0, 0.748).max(between(0.852, 1.0)) < 1e-7 * between(0.75, 0.85));
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::channel::{Fading, Impairments};
+use crate::channel::{Fading, Impairments, PhaseNoise};
 use crate::error::Error;
 use crate::phy::slot_config::SlotConfig;
 use crate::pipeline::latency::Latency;
@@ -108,7 +108,10 @@ pub(crate) struct ChannelSummary {
     clock_ppm: f64,
     fading: String,
     amplifier: Option<String>,
+    /// The linewidth, or else the model.
     phase_noise_hz: f64,
+    phase_noise_pll: Option<String>,
+    interferers: Vec<String>,
     iq_imbalance_db: Option<f64>,
     iq_imbalance_deg: Option<f64>,
     dc_db: Option<f64>,
@@ -116,6 +119,10 @@ pub(crate) struct ChannelSummary {
 
 impl From<&Impairments> for ChannelSummary {
     fn from(channel: &Impairments) -> Self {
+        let (phase_noise_hz, phase_noise_pll) = match channel.phase_noise {
+            PhaseNoise::Linewidth(hz) => (hz, None),
+            pll => (0.0, Some(pll.to_string())),
+        };
         Self {
             impairments: channel.clone(),
             snr_db: channel.snr_db.filter(|_| channel.last_snr_db.is_none()),
@@ -124,7 +131,13 @@ impl From<&Impairments> for ChannelSummary {
             clock_ppm: channel.clock_ppm,
             fading: channel.fading.to_string(),
             amplifier: channel.amplifier.map(|amplifier| amplifier.to_string()),
-            phase_noise_hz: channel.linewidth_hz,
+            phase_noise_hz,
+            phase_noise_pll,
+            interferers: channel
+                .interferers
+                .iter()
+                .map(ToString::to_string)
+                .collect(),
             iq_imbalance_db: channel.iq_imbalance.map(|(db, _)| db),
             iq_imbalance_deg: channel.iq_imbalance.map(|(_, degrees)| degrees),
             dc_db: channel.dc_db,
@@ -140,12 +153,13 @@ impl fmt::Display for ChannelSummary {
             ref fading,
             clock_ppm,
             cfo_hz,
-            linewidth_hz,
             snr_db,
             last_snr_db,
             iq_imbalance,
             dc_db,
+            ..
         } = self.impairments;
+        let linewidth_hz = self.phase_noise_hz;
         let parts = [
             snr_db.map(|db| match last_snr_db {
                 Some(last) => format!("SNR from {db} to {last} dB"),
@@ -156,6 +170,8 @@ impl fmt::Display for ChannelSummary {
             (*fading != Fading::None).then(|| fading.to_string()),
             amplifier.map(|amplifier| amplifier.to_string()),
             (linewidth_hz != 0.0).then(|| format!("linewidth {}", format_si(linewidth_hz, "Hz"))),
+            self.phase_noise_pll.clone(),
+            (!self.interferers.is_empty()).then(|| self.interferers.join(", ")),
             iq_imbalance.map(|(db, degrees)| format!("IQ imbalance {db} dB and {degrees} degrees")),
             dc_db.map(|db| format!("DC {db} dB")),
         ];

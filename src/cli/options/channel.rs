@@ -2,9 +2,9 @@
 
 use clap::Args;
 
-use crate::channel::{Amplifier, Fading, Impairments};
+use crate::channel::{Amplifier, Fading, Impairments, Interferer, PhaseNoise};
 use crate::error::{Result, ensure, invalid};
-use crate::units::{parse_db, parse_hz, parse_number};
+use crate::units::{parse_db, parse_degrees, parse_hz, parse_number};
 
 #[derive(Args)]
 #[command(next_help_heading = "Channel")]
@@ -27,9 +27,12 @@ pub(crate) struct ChannelOptions {
     /// The receiver's gain and phase error between I and Q, such as 0.5,3
     #[arg(long, value_name = "DB,DEG", value_parser = parse_imbalance, allow_hyphen_values = true)]
     iq_imbalance: Option<(f64, f64)>,
-    /// The oscillator's linewidth
-    #[arg(long, value_name = "HZ", value_parser = parse_hz)]
-    phase_noise: Option<f64>,
+    /// The oscillator's linewidth, or pll with :rms=1:bandwidth=5k in degrees and Hz
+    #[arg(long, value_name = "HZ|MODEL")]
+    phase_noise: Option<PhaseNoise>,
+    /// tone:offset=1M, noise:offset=1M:width=200k or pulses:length=30us:period=1ms, each with :level=0 in dB over the signal; may be repeated
+    #[arg(long, value_name = "MODEL")]
+    interferer: Vec<Interferer>,
     /// Chooses the noise, the fading and the test pattern
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub(crate) seed: u64,
@@ -39,10 +42,7 @@ fn parse_imbalance(text: &str) -> Result<(f64, f64)> {
     let (db, degrees) = text
         .split_once(',')
         .ok_or_else(|| invalid!("give both the gain and the phase, such as 0.5,3"))?;
-    let (db, degrees) = (
-        parse_db(db)?,
-        parse_number(degrees.trim_end_matches("deg").trim_end_matches('°'))?,
-    );
+    let (db, degrees) = (parse_db(db)?, parse_degrees(degrees)?);
     ensure!(
         db.abs() <= 20.0 && degrees.abs() <= 60.0,
         "the imbalance may be at most 20 dB and 60 degrees"
@@ -53,9 +53,11 @@ fn parse_imbalance(text: &str) -> Result<(f64, f64)> {
 impl ChannelOptions {
     /// Whether any impairment was named, even as zero.
     pub(crate) fn given(&self) -> bool {
-        let numbers = [self.cfo, self.clock_ppm, self.dc, self.phase_noise];
+        let numbers = [self.cfo, self.clock_ppm, self.dc];
         numbers.iter().any(Option::is_some)
             || self.channel.is_some()
+            || self.phase_noise.is_some()
+            || !self.interferer.is_empty()
             || self.amplifier.is_some()
             || self.iq_imbalance.is_some()
     }
@@ -70,7 +72,8 @@ impl ChannelOptions {
             fading: self.channel.clone().unwrap_or_default(),
             clock_ppm: self.clock_ppm.unwrap_or(0.0),
             cfo_hz: self.cfo.unwrap_or(0.0),
-            linewidth_hz: self.phase_noise.unwrap_or(0.0),
+            phase_noise: self.phase_noise.unwrap_or_default(),
+            interferers: self.interferer.clone(),
             snr_db,
             last_snr_db: None,
             iq_imbalance: self.iq_imbalance,

@@ -215,7 +215,7 @@ fn doppler_and_phase_noise_are_followed() {
         );
         // From pilots alone this linewidth would leave an EVM of 8%; within a symbol it is 2.7%.
         let impairments = Impairments {
-            linewidth_hz: 15.0,
+            phase_noise: PhaseNoise::Linewidth(15.0),
             ..worst(30e3, -1.0, 40.0)
         };
         let (_, crc_ok, quality) = receive(

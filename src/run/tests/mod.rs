@@ -10,7 +10,7 @@ mod streams;
 use rand::RngExt;
 
 use super::air::{air, listen};
-use crate::channel::{Channel, Impairments, Input};
+use crate::channel::{Channel, Impairments, Input, PhaseNoise};
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::antennas::PerAntenna;
 use crate::dsp::{C32, history::SampleView};

@@ -320,7 +320,7 @@ impl SweepConfig {
         };
         ensure!(
             real || impairments == known,
-            "the ideal receiver has no carrier offset, SFO, phase noise, DC or IQ imbalance; give --receiver real"
+            "the ideal receiver has no carrier offset, SFO, phase noise, interferer, DC or IQ imbalance; give --receiver real"
         );
         let antennas = self.rx_antennas.unwrap_or(1 + usize::from(layered));
         ensure!(
