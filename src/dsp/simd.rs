@@ -69,6 +69,39 @@ pub(crate) fn times_sign<S: Simd>(_simd: S, value: S::i8s, sign: S::i8s) -> S::i
     sign.simd_lt(0).select(-value, value)
 }
 
+/// The mean of each pair of lanes, rounded up. `fearless_simd` does not offer x86's instruction.
+#[inline(always)]
+pub(crate) fn mean_up<S: Simd>(_simd: S, a: S::u8s, b: S::u8s) -> S::u8s {
+    #[cfg(target_arch = "x86_64")]
+    macro_rules! with {
+        ($level:ident, $token:ident, $lanes:ident, $register:ident, $instruction:ident) => {
+            if const { S::u8s::LEN == size_of::<$register>() }
+                && let Some(token) = _simd.level().$token()
+            {
+                fearless_simd::kernel!(
+                    #[inline(always)]
+                    fn mean(token: $level, a: $register, b: $register) -> $register {
+                        $instruction(a, b)
+                    }
+                );
+                let a = fearless_simd::$lanes::from_slice(token, a.as_slice());
+                let b = fearless_simd::$lanes::from_slice(token, b.as_slice());
+                let mean: fearless_simd::$lanes<_> =
+                    mean(token, a.into(), b.into()).simd_into(token);
+                return S::u8s::from_slice(_simd, mean.as_slice());
+            }
+        };
+    }
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::x86_64::*;
+        with!(Avx512, as_avx512, u8x64, __m512i, _mm512_avg_epu8);
+        with!(Avx2, as_avx2, u8x32, __m256i, _mm256_avg_epu8);
+        with!(Sse4_2, as_sse4_2, u8x16, __m128i, _mm_avg_epu8);
+    }
+    (a | b) - ((a ^ b) >> 1)
+}
+
 /// Every level that this CPU can run, slowest first, with its name.
 pub(crate) fn available() -> Vec<(&'static str, Level)> {
     let mut levels = vec![("scalar", Level::fallback())];
@@ -116,6 +149,23 @@ mod tests {
     fn product<S: Simd>(simd: S, value: i8, sign: i8) -> Vec<i8> {
         let [value, sign] = [value, sign].map(|lane| S::i8s::splat(simd, lane));
         times_sign(simd, value, sign).as_slice().to_vec()
+    }
+
+    #[inline(always)]
+    fn mean<S: Simd>(simd: S, a: u8, b: u8) -> Vec<u8> {
+        let [a, b] = [a, b].map(|lane| S::u8s::splat(simd, lane));
+        mean_up(simd, a, b).as_slice().to_vec()
+    }
+
+    #[test]
+    fn mean_up_matches_its_plain_twin() {
+        for level in levels() {
+            for (a, b) in (0..=255).flat_map(|a| (0..=255).map(move |b| (a, b))) {
+                let expected = (u16::from(a) + u16::from(b)).div_ceil(2) as u8;
+                let lanes = dispatch!(level, simd => mean(simd, a, b));
+                assert!(lanes.iter().all(|lane| *lane == expected), "{a} {b}");
+            }
+        }
     }
 
     #[test]

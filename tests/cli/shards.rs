@@ -131,7 +131,7 @@ fn another_file_is_never_overwritten() {
     let before = folder.read("a.json");
     folder.refuses(
         &format!("{SMALL} --iterations 5 -o a.json"),
-        &["a.json holds another sweep", "iterations is 18, not 5"],
+        &["a.json holds another sweep", "iterations is 32, not 5"],
     );
     folder.refuses(
         &format!("{SMALL} --shard 1/2 -o a.json"),

@@ -216,17 +216,17 @@ fn seeded_points_of_the_documented_curves_stay_where_they_are() {
     let folder = Folder::new();
     for (options, errors) in [
         (
-            "--mod qam16 --efficiency 2 --amplifier rapp --backoff 2.8 --snr 6.3",
-            128.0,
+            "--mod qam16 --efficiency 2 --amplifier rapp --backoff 2.8 --snr 6.15",
+            119.0,
         ),
         (
-            "--mod cross12 --efficiency 2 --amplifier rapp --backoff 2.47 --snr 6.53",
-            147.0,
+            "--mod cross12 --efficiency 2 --amplifier rapp --backoff 2.47 --snr 6.35",
+            122.0,
         ),
-        ("--mod cross48 --efficiency 4.5 --snr 15.75", 209.0),
-        ("--mod cross192 --efficiency 6 --snr 20.45", 171.0),
-        ("--mod stepped64 --efficiency 4.5 --snr 15.83", 158.0),
-        ("--mod stepped256 --efficiency 6 --snr 20.57", 166.0),
+        ("--mod cross48 --efficiency 4.5 --snr 15.6", 172.0),
+        ("--mod cross192 --efficiency 6 --snr 20.3", 178.0),
+        ("--mod stepped64 --efficiency 4.5 --snr 15.65", 189.0),
+        ("--mod stepped256 --efficiency 6 --snr 20.4", 148.0),
         (
             "--mod cross12 --code regular-ldpc --code-rate 4/7 --snr 6.7",
             148.0,

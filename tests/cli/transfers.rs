@@ -197,7 +197,7 @@ fn results_depend_on_the_seed_and_not_on_threads_or_simd() {
     let folder = Folder::new();
     // Half the blocks fail here, so the least difference in arithmetic would show.
     let run = |engine: &str| {
-        let channel = "--snr 5.35 --cfo 5k --clock-ppm 30 --dc -20";
+        let channel = "--snr 5.15 --cfo 5k --clock-ppm 30 --dc -20";
         let mut report = folder.report(
             1,
             &format!("loopback --slots 50 {channel} --record heard.cf32 -o out {engine}"),

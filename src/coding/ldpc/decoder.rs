@@ -6,27 +6,25 @@ use std::str::FromStr;
 use fearless_simd::Simd;
 
 use super::CERTAIN;
-use super::graph::{CORE_ROWS, Code};
+use super::graph::{CORE_ROWS, Code, LARGEST_Z};
 use super::min_sum::MinSum;
 use super::rule::{CheckRule, Pass};
 use super::schedule::{Arena, Schedule, WIDEST_VECTOR};
 use super::sum_product::SumProduct;
 use crate::coding::scramble::ScramblingMask;
 use crate::dsp::Level;
-use crate::dsp::{simd::dispatch, soft::Llrs};
+use crate::dsp::{simd::dispatch, soft::Llrs, soft::STEPS_PER_NAT};
 use crate::error::{Error, Result};
 use crate::units::parse_either;
 
 /// Failed checks in the core rows with which the last iteration's message is still tried.
 const TOLERATED_CHECKS: u32 = 8;
-/// Scaled messages can settle too weak to overturn a last wrong bit or two. A block with no more
-/// failed checks than this has its last iterations unscaled.
-const STUCK_CHECKS: u32 = 4;
-const RESCUE_ITERATIONS: usize = 2;
+/// A code with no more rows than this has a high rate: from 0.79 on graph 1.
+const HIGH_RATE_ROWS: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum DecoderKind {
-    /// Scaled min-sum on `i8`.
+    /// Corrected min-sum on `i8`.
     Fast,
     /// Sum-product on `f32`.
     Accurate,
@@ -54,7 +52,7 @@ pub(crate) struct DecoderSettings {
 
 impl DecoderSettings {
     pub(crate) fn new(kind: DecoderKind) -> Self {
-        let iterations = if kind == DecoderKind::Fast { 18 } else { 50 };
+        let iterations = if kind == DecoderKind::Fast { 32 } else { 50 };
         Self {
             kind,
             iterations,
@@ -119,13 +117,11 @@ impl<R: CheckRule> Layered<R> {
         checks: &mut dyn FnMut(&[u8]) -> bool,
     ) -> bool {
         self.load();
-        let (z, mut scaled) = (self.schedule.code.z, true);
+        let z = self.schedule.code.z;
+        let high_rate = self.schedule.layers.len() <= HIGH_RATE_ROWS;
         for iteration in 1..=settings.iterations {
             let first = iteration == 1;
-            if !first && iteration + RESCUE_ITERATIONS > settings.iterations {
-                scaled &= !self.core_rows_hold(STUCK_CHECKS);
-            }
-            dispatch!(self.level, simd => self.iterate(simd, Pass { z, first, scaled }));
+            dispatch!(self.level, simd => self.iterate(simd, Pass { z, first, high_rate }));
             // A CRC alone, tried at every iteration, would let too many wrong blocks through.
             if settings.early_stop
                 && iteration < settings.iterations
@@ -223,6 +219,60 @@ impl<R: CheckRule> Layered<R> {
     }
 }
 
+impl<R: CheckRule<Belief: Into<f32>>> Layered<R> {
+    /// A row's own parity bit has no belief, so it gets the row's message now, by min-sum.
+    fn beliefs(&self, nats_per_unit: f32, checked: bool, out: &mut Vec<f32>) {
+        let (code, z) = (self.schedule.code, self.schedule.code.z);
+        let nats = |belief: &R::Belief| (*belief).into() * nats_per_unit;
+        out.clear();
+        for home in &self.schedule.homes {
+            let (late, early) = self.arena.0[home.base..][..z].split_at(z - home.rotation);
+            out.extend(early.iter().chain(late).map(nats));
+        }
+        if checked {
+            out.iter_mut().for_each(|llr| *llr = CERTAIN.copysign(*llr));
+        }
+        let core = out.len();
+        out.resize(self.received.len() - WIDEST_VECTOR, 0.0);
+        let lanes = dispatch!(self.level, simd => R::lanes(simd));
+        let mut messages = &self.messages[self.messages.as_ptr().align_offset(64).min(64)..];
+        let (mut least, mut sent) = ([0.0f32; LARGEST_Z], [0.0; LARGEST_Z + WIDEST_VECTOR]);
+        for layer in &self.schedule.layers {
+            let mine = messages
+                .split_off(..layer.reads.len() * lanes)
+                .unwrap_or_default();
+            if layer.row < CORE_ROWS {
+                continue;
+            }
+            least.fill(CERTAIN);
+            for (index, edge) in code.core_edges(layer.row).enumerate() {
+                let vectors = mine.chunks_exact(lanes).skip(index).step_by(layer.degree);
+                for (sent, vector) in sent.chunks_exact_mut(lanes).zip(vectors) {
+                    (sent.iter_mut().zip(vector)).for_each(|(sent, message)| *sent = nats(message));
+                }
+                let (late, early) = out[edge.column * z..][..z].split_at(edge.shift);
+                for (from, part) in [(0, early), (early.len(), late)] {
+                    for ((least, belief), sent) in
+                        least[from..].iter_mut().zip(part).zip(&sent[from..])
+                    {
+                        let input = belief - sent;
+                        *least = least.abs().min(input.abs()).copysign(*least * input);
+                    }
+                }
+            }
+            for (own, least) in out[code.bits_in_rows(layer.row)..][..z]
+                .iter_mut()
+                .zip(&least)
+            {
+                *own = 0.75 * least;
+            }
+        }
+        if !checked {
+            (out[..core].iter_mut().zip(&self.received)).for_each(|(llr, own)| *llr -= nats(own));
+        }
+    }
+}
+
 enum AnyDecoder {
     Fast(Layered<MinSum>),
     Accurate(Layered<SumProduct>),
@@ -267,6 +317,15 @@ impl Decoder {
     /// Descrambles those from `at` on.
     pub(crate) fn flip(&mut self, at: usize, mask: ScramblingMask<'_>) {
         with_engine!(self, engine => engine.flip(at, mask));
+    }
+
+    /// Sets `out` to what the last decoding has added to each bit's LLR (the extrinsic one), in nats.
+    /// Those of a codeword that `checked` are certain.
+    pub(crate) fn beliefs(&self, checked: bool, out: &mut Vec<f32>) {
+        match &self.engine {
+            AnyDecoder::Fast(engine) => engine.beliefs(STEPS_PER_NAT.recip(), checked, out),
+            AnyDecoder::Accurate(engine) => engine.beliefs(1.0, checked, out),
+        }
     }
 
     /// Fills `message` with the best guess at the codeword's first bytes. Returns whether the core

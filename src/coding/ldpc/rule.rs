@@ -13,8 +13,8 @@ pub(super) struct Pass {
     pub(super) z: usize,
     /// Whether no messages have been sent yet. Their place holds those of the block before.
     pub(super) first: bool,
-    /// Whether a rule that overstates its messages should make up for that.
-    pub(super) scaled: bool,
+    /// Whether the code has few rows beyond its core.
+    pub(super) high_rate: bool,
 }
 
 /// The arithmetic of one decoder.

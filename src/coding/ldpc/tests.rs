@@ -1,7 +1,7 @@
 //! The encoder against the parity checks, and both decoders against plain twins.
 
 use super::graph::{CORE_ROWS, LIFTINGS};
-use super::min_sum::MINIMUM_LIMIT;
+use super::min_sum::MESSAGE_LIMIT;
 use super::schedule::order;
 use super::sum_product::SUREST;
 use super::*;
@@ -48,23 +48,19 @@ fn receive(code: Code, codeword: &[u8], snr: f32) -> Vec<f32> {
     llrs
 }
 
-/// Three iterations of layered decoding, one check and one edge at a time. `rule` gives a message's
-/// size, and is told whether the block has been found stuck with four failed core checks or fewer.
+/// Three iterations of layered decoding, one check and one edge at a time. `rule` gives the size
+/// of the message to an edge, from the row and the magnitudes of all the check's inputs.
 fn plain_decode(
     code: Code,
     rows: usize,
     mut beliefs: Vec<f64>,
     limit: f64,
-    rule: impl Fn(&[f64], bool) -> f64,
+    rule: impl Fn(usize, &[f64], usize) -> f64,
 ) -> Vec<f64> {
     let checks = checks(code, rows);
     let mut messages: Vec<Vec<f64>> = checks.iter().map(|bits| vec![0.0; bits.len()]).collect();
     let saturate = |x: f64| x.clamp(-limit - 1.0, limit);
-    let mut stuck = false;
-    for iteration in 0..3 {
-        let fails =
-            |bits: &&Vec<usize>| bits.iter().filter(|&&bit| beliefs[bit] < 0.0).count() % 2 == 1;
-        stuck |= iteration > 0 && checks[..CORE_ROWS * code.z].iter().filter(fails).count() <= 4;
+    for _ in 0..3 {
         for check in order(code, rows)
             .into_iter()
             .flat_map(|row| row * code.z..(row + 1) * code.z)
@@ -75,6 +71,7 @@ fn plain_decode(
                 .zip(&*messages)
                 .map(|(&bit, old)| saturate(beliefs[bit] - old))
                 .collect();
+            let magnitudes: Vec<f64> = inputs.iter().map(|x| x.abs()).collect();
             for (edge, &bit) in bits
                 .iter()
                 .enumerate()
@@ -82,12 +79,45 @@ fn plain_decode(
             {
                 let others = [&inputs[..edge], &inputs[edge + 1..]].concat();
                 let negative = others.iter().filter(|x| **x < 0.0).count() % 2 == 1;
-                messages[edge] = rule(&others, stuck) * if negative { -1.0 } else { 1.0 };
-                beliefs[bit] = saturate(inputs[edge] + messages[edge]);
+                let message =
+                    rule(check / code.z, &magnitudes, edge) * if negative { -1.0 } else { 1.0 };
+                beliefs[bit] = saturate(inputs[edge] + message);
+                messages[edge] = beliefs[bit] - inputs[edge];
             }
         }
     }
     beliefs
+}
+
+/// The fast decoder's rule, for the magnitudes of a check's core bits and of its own parity bit.
+fn plain_min_sum(core: &[f64], own: f64, edge: usize, high_rate: bool) -> f64 {
+    let join = |a: f64, b: f64| a.min(b).min((((a + b) / 2.0).ceil() - 3.0).max(0.0));
+    let own = own.min(MESSAGE_LIMIT.into());
+    if core.len() <= 4 {
+        let far = (core.chunks(2).nth(1 - edge / 2)).map_or(own, |pair| {
+            join(pair.iter().copied().reduce(join).unwrap(), own)
+        });
+        return core
+            .get(edge ^ 1)
+            .map_or(far, |&partner| join(partner, far));
+    }
+    let (mut least, mut groups) = (own, [f64::INFINITY; 4]);
+    for (index, &magnitude) in core.iter().enumerate() {
+        groups[index % 4] = groups[index % 4].min(magnitude.max(least));
+        least = least.min(magnitude);
+    }
+    let others =
+        join(join(groups[0], groups[1]), join(groups[2], groups[3])).min(MESSAGE_LIMIT.into());
+    let (size, minimum) = if core[edge] == least {
+        (others, groups.into_iter().fold(f64::INFINITY, f64::min))
+    } else {
+        (join(least, others), least)
+    };
+    if high_rate && core.len() == 19 && minimum > 0.0 {
+        size.max(1.0)
+    } else {
+        size
+    }
 }
 
 fn three_iterations(
@@ -149,16 +179,16 @@ fn min_sum_is_bit_exact_with_its_plain_twin() {
                 .round_ties_even()
                 .into()
         });
-        let beliefs = plain_decode(code, rows, quantised.collect(), 127.0, |others, stuck| {
-            let least = others
-                .iter()
-                .fold(f64::from(MINIMUM_LIMIT), |least, x| least.min(x.abs()));
-            if stuck {
-                least
-            } else {
-                (0.75 * least - 0.5).ceil()
-            }
-        });
+        let rule = |row: usize, magnitudes: &[f64], edge: usize| {
+            let (core, own) = magnitudes.split_at(code.core_edges(row).count());
+            plain_min_sum(
+                core,
+                *own.first().unwrap_or(&f64::INFINITY),
+                edge,
+                rows <= 8,
+            )
+        };
+        let beliefs = plain_decode(code, rows, quantised.collect(), 127.0, rule);
         for level in levels() {
             let decided = three_iterations(level, DecoderKind::Fast, code, rows, &llrs);
             assert!(
@@ -181,13 +211,10 @@ fn sum_product_agrees_with_the_tanh_rule() {
             12,
             llrs.iter().map(|&x| x.into()).collect(),
             1e9,
-            |others, _| {
-                (2.0 * others
-                    .iter()
-                    .map(|x| (x.abs() / 2.0).tanh())
-                    .product::<f64>()
-                    .atanh())
-                .min(SUREST.into())
+            |_, magnitudes, edge| {
+                let others = magnitudes[..edge].iter().chain(&magnitudes[edge + 1..]);
+                let product: f64 = others.map(|x| (x / 2.0).tanh()).product();
+                (2.0 * product.atanh()).min(SUREST.into())
             },
         );
         for level in levels() {
@@ -216,4 +243,46 @@ fn every_code_corrects_noise_and_refuses_silence() {
             assert!(!decoder.decode(20, &mut decoded, &mut |_| true));
         }
     }
+}
+
+/// Whether the fast decoder finds a codeword from its LLRs, whose size `steps` gives by bit.
+fn fast_decodes(code: Code, rows: usize, steps: impl Fn(usize) -> i8) -> bool {
+    let (message, codeword) = encode(Level::new(), code, rows);
+    let llrs: Vec<i8> = (2 * code.z..code.bits_in_rows(rows))
+        .map(|bit| steps(bit) * (1 - 2 * codeword[bit] as i8))
+        .collect();
+    let settings = DecoderSettings::new(DecoderKind::Fast);
+    let mut decoder = Decoder::new(Level::new(), code, rows, settings);
+    decoder.put(2 * code.z, Llrs::I8(&llrs));
+    let mut decoded = vec![0; message.len()];
+    decoder.decode(settings.iterations, &mut decoded, &mut |guess| {
+        guess == message
+    })
+}
+
+#[test]
+fn min_sum_outvotes_a_few_wild_llrs() {
+    let random = random_bytes(1, 68 * 192);
+    for (graph, rows, usual) in [
+        (Graph::One, 24, 24),
+        (Graph::One, 46, 14),
+        (Graph::Two, 12, 24),
+        (Graph::Two, 42, 12),
+    ] {
+        let steps = |bit: usize| if random[bit] < 2 { -MAX_STEPS } else { usual };
+        assert!(
+            fast_decodes(Code::at_least(graph, 192), rows, steps),
+            "{graph:?} {rows}"
+        );
+    }
+}
+
+#[test]
+fn min_sum_keeps_faded_bits_at_a_high_rate() {
+    let code = Code::at_least(Graph::One, 192);
+    assert!(fast_decodes(code, 5, |bit| if bit % 5 == 0 {
+        2
+    } else {
+        40
+    }));
 }

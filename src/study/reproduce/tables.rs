@@ -39,7 +39,7 @@ pub(super) const CQI: Section = Section {
     key: "cqi",
     sources: "C",
     title: "The CQI table for 1024QAM",
-    about: "Es/N0 for 10% block errors in white noise, on 6 PRB of 144 data elements, with ideal knowledge. The source uses min-sum scaled by 0.75, as the fast decoder does in 8 bits. The accurate decoder is sum-product, and should be at least 0.1 dB better.",
+    about: "Es/N0 for 10% block errors in white noise, on 6 PRB of 144 data elements, with ideal knowledge. The source uses min-sum scaled by 0.75. The fast decoder corrects min-sum more closely, so it agrees if it needs less, or at most 0.2 dB more. The accurate decoder is sum-product, and should be at least 0.1 dB better.",
     measure: cqi,
 };
 
@@ -60,7 +60,7 @@ fn cqi(runner: &mut ClaimRunner) -> Result<()> {
             let run = runner.sweep(&[Prb(6), Cqi(cqi), Decoder(decoder), Bler(0.1)], 400)?;
             let text = format!("CQI {cqi}, {name} decoder");
             if decoder == Fast {
-                runner.published(&text, About(db, TOLERANCE_DB), run.snr(0));
+                runner.published(&text, Below(db + TOLERANCE_DB), run.snr(0));
                 waterfalls.add_errors("", &run, 0, LineAndMarkers, 0);
             } else {
                 runner.target(&text, Below(db - 0.1), run.snr(0));
