@@ -12,7 +12,7 @@ use super::{Random, add_noise};
 use crate::dsp::{C32, Level, antennas::PerAntenna, history::SampleView, narrow, turn, vector};
 use crate::error::Result;
 use crate::waveform::carrier::{Carrier, default_fft};
-use crate::waveform::demodulator::{Demodulator, SyncEstimate};
+use crate::waveform::demodulator::{Demodulator, PathSpan, SyncEstimate};
 use crate::waveform::layout::{GridLayout, SlotFormat};
 use crate::waveform::{Waveform, modulator::Modulator};
 
@@ -245,7 +245,10 @@ impl GridChannel {
         let mut received = vec![C32::ZERO; width];
         for (slot, rows) in rows.chunks_mut(self.format.resource_elements()).enumerate() {
             let sync = SyncEstimate {
-                centre: carrier.cyclic_prefix() as f64 / 2.0 - self.early,
+                paths: PathSpan {
+                    window: carrier.cyclic_prefix() as f64 / 2.0 - self.early,
+                    ..PathSpan::default()
+                },
                 ..SyncEstimate::at(self.enter(slot), 0.0)
             };
             for (symbol, row) in self.layout.data.iter().zip(rows.chunks_exact_mut(width)) {

@@ -1,5 +1,7 @@
 //! Each impairment against its formula.
 
+use std::f64::consts::TAU;
+
 use super::*;
 use crate::testing::{assert_near, error_db, noise, rng, tone};
 
@@ -128,7 +130,7 @@ fn a_plls_phase_has_its_rms_and_its_corner() {
     assert_near(product(0).sqrt().to_degrees(), 2.0, 0.04);
     assert_near(
         product(32) / product(0),
-        (-std::f64::consts::TAU * 5e3 * 32.0 / RATE).exp(),
+        (-TAU * 5e3 * 32.0 / RATE).exp(),
         0.02,
     );
 }

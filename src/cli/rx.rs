@@ -30,7 +30,7 @@ pub(super) struct Rx {
     /// Read the recording no faster than a radio would give it, and report the latency
     #[arg(long, requires = "recording")]
     pace: bool,
-    /// Find steady tones and subtract them. The figures are then of what is left
+    /// Give the figures of what is left once interference is taken out, and not of what came
     #[arg(long)]
     notch: bool,
     #[command(flatten)]

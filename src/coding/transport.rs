@@ -202,6 +202,26 @@ impl TransportDecoder {
         crc_ok
     }
 
+    /// Sets `planes` to the LLRs that the decoder has left of the code block just decoded, which are
+    /// certain if it `checked`.
+    pub(crate) fn soft_output(
+        &mut self,
+        code_block: usize,
+        checked: bool,
+        scrambler: &Scrambler,
+        planes: &mut Vec<f32>,
+    ) {
+        self.decoder.beliefs(checked, &mut self.soft);
+        planes.clear();
+        planes.resize(
+            self.plan.labels(code_block).len() * self.plan.rate_match.label_bits,
+            0.0,
+        );
+        for (at, coded, mask) in stretches(&self.plan, code_block, scrambler) {
+            dispatch!(self.level, _simd => mask.add(&self.soft[at..], &mut planes[coded]));
+        }
+    }
+
     /// Whether the code blocks, joined, pass the transport block's CRC.
     pub(crate) fn block_checks(&self) -> bool {
         self.plan.crc.holds(&self.block)

@@ -17,6 +17,15 @@ impl<'a> SampleView<'a> {
         let index = usize::try_from(start.checked_sub(self.origin)?).ok()?;
         self.samples.get(index..index.checked_add(len)?)
     }
+
+    /// Those at these positions, or none unless they are all here.
+    pub(crate) fn part(self, span: Range<i64>) -> Self {
+        let len = (span.end - span.start).max(0) as usize;
+        Self {
+            origin: span.start,
+            samples: self.get(span.start, len).unwrap_or_default(),
+        }
+    }
 }
 
 /// Part of a stream, taken out of its [`History`].

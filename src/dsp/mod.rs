@@ -10,7 +10,6 @@ pub(crate) mod gold;
 pub(crate) mod history;
 pub(crate) mod lanes;
 pub(crate) mod mixer;
-pub(crate) mod notch;
 pub(crate) mod resampler;
 pub(crate) mod simd;
 pub(crate) mod soft;
@@ -55,6 +54,22 @@ pub(crate) fn peak_offset(before: f64, peak: f64, after: f64) -> f64 {
     } else {
         0.0
     }
+}
+
+/// The value that this share of them lies below. It reorders them, and that of none is zero.
+pub(crate) fn quantile(values: &mut [f32], share: f32) -> f32 {
+    match values.len() {
+        0 => 0.0,
+        len => {
+            *values
+                .select_nth_unstable_by((share * len as f32) as usize, f32::total_cmp)
+                .1
+        }
+    }
+}
+
+pub(crate) fn median(values: &mut [f32]) -> f32 {
+    quantile(values, 0.5)
 }
 
 /// Solves a positive definite system, whose last column is its right-hand side.

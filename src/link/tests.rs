@@ -35,6 +35,8 @@ fn script(
                     continue;
                 };
                 let post_eq_sinr = Some(PostEqSinr {
+                    distortion: 0.0,
+                    failed: false,
                     snrs: vec![db_to_power(db) as f32; 12],
                     deviation_db: 0.1,
                     blind: false,

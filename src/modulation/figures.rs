@@ -46,3 +46,22 @@ impl Figures {
         }
     }
 }
+
+/// The mean of a symbol's fourth power.
+pub(crate) fn kurtosis(modulation: &Modulation) -> f64 {
+    let joint = modulation.seen_by(User::Near);
+    let symbols = all_points(&joint, &*joint.constellation());
+    let probabilities = modulation.shaping().map(|shaping| shaping.probabilities());
+    let moment = |order: i32| {
+        let share = |index: usize| {
+            probabilities
+                .as_ref()
+                .map_or((symbols.len() as f64).recip(), |all| all[index])
+        };
+        let terms = symbols.iter().enumerate();
+        terms
+            .map(|(index, x)| share(index) * f64::from(x.norm_sqr()).powi(order))
+            .sum::<f64>()
+    };
+    moment(2) / moment(1).powi(2)
+}

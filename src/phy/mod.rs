@@ -4,6 +4,7 @@
 pub(crate) mod block;
 pub(crate) mod burst;
 pub(crate) mod codec;
+mod excision;
 pub(crate) mod header;
 mod preamble;
 pub(crate) mod receive;

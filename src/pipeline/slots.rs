@@ -45,6 +45,8 @@ pub(crate) struct Slots {
     pub(crate) progress: bool,
     /// Whether slots may be given up to keep pace with a live source.
     pub(crate) may_abandon: bool,
+    /// As [`SlotReceiver::notch`].
+    pub(crate) notch: bool,
     pub(crate) watch: Option<Arc<Watch>>,
     /// The source's own, if it has one.
     pub(crate) clipping: Option<SharedClipMeter>,
@@ -63,6 +65,7 @@ impl Slots {
             status_updates: false,
             progress: false,
             may_abandon: false,
+            notch: false,
             watch: None,
             clipping: None,
             bursts: None,
@@ -96,12 +99,13 @@ impl Slots {
             flowing: true,
             told: 0,
         };
-        let may_abandon = self.may_abandon;
+        let (may_abandon, notch) = (self.may_abandon, self.notch);
         workers::start(thread_group, threads, 2 * threads + 4, intake, move || {
+            let mut decoder = SlotDecoder::new(engine);
+            decoder.receiver.notch = notch;
             SlotWorker {
-                decoder: SlotDecoder::new(engine),
+                decoder,
                 probe: make_probe(),
-
                 may_abandon,
             }
         })

@@ -1,16 +1,12 @@
 //! Puts a step of signal processing behind a source, and carries the source's gaps through it.
 
-use std::time::Duration;
-
 use crate::dsp::antennas::PerAntenna;
 use crate::dsp::gap::Gap;
 use crate::dsp::mixer::Mixer;
-use crate::dsp::notch::Notch;
 use crate::dsp::resampler::Resampler;
-use crate::dsp::{C32, Level, vector};
+use crate::dsp::{C32, vector};
 use crate::error::Result;
 use crate::io::{Arrival, SampleBlock, Source};
-use crate::waveform::carrier::Carrier;
 
 pub(super) trait Stage: Send + 'static {
     /// Replaces `samples` with the output that is ready. With `last`, a stretch ends, and that is
@@ -20,11 +16,6 @@ pub(super) trait Stage: Send + 'static {
     /// Goes on after so many lost inputs, and returns the outputs that those would have made.
     fn resume(&mut self, lost: u64) -> u64 {
         lost
-    }
-
-    /// How far its output lags its input, if that matters.
-    fn lag(&self) -> Duration {
-        Duration::ZERO
     }
 }
 
@@ -56,23 +47,6 @@ impl Stage for Resampler {
     fn resume(&mut self, lost: u64) -> u64 {
         Resampler::resume(self, lost)
     }
-}
-
-impl Stage for (Notch, Carrier) {
-    fn process(&mut self, samples: &mut Vec<C32>, last: bool) {
-        self.0.process(samples, last);
-    }
-
-    fn lag(&self) -> Duration {
-        Duration::from_secs_f64(self.0.held() as f64 / self.1.sample_rate())
-    }
-}
-
-/// `source` without its steady tones.
-pub(crate) fn notched(level: Level, source: Box<dyn Source>, carrier: Carrier) -> Box<dyn Source> {
-    staged(source, move || {
-        (Notch::new(level, carrier.occupancy()), carrier)
-    })
 }
 
 /// Each antenna gets a stage of its own from `make`.
@@ -152,13 +126,14 @@ impl<S: Stage> Source for Staged<S> {
     }
 
     fn arrival(&self) -> Option<Arrival> {
-        Some(self.source.arrival()?.earlier(self.stages[0].lag()))
+        self.source.arrival()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::dsp::Level;
     use crate::testing::error_db;
 
     /// Two blocks of a constant on each antenna.

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use crate::dsp::C32;
+use crate::link::statistics::interference::Interference;
 use crate::link::statistics::quality::{Quality, QualityMeter};
 use crate::link::transfer::reassembler::Reassembler;
 use crate::link::transfer::scanner::{Position, Scanner};
@@ -31,10 +32,11 @@ pub(crate) struct LiveSnapshot {
 
 pub(crate) struct Snapshot {
     pub(crate) live_snapshot: LiveSnapshot,
-    /// These three are of the slots since the last snapshot.
+    /// These four are of the slots since the last snapshot.
     pub(crate) signal: Option<TransmitFormat>,
     pub(crate) points: Vec<C32>,
     pub(crate) quality: Quality,
+    pub(crate) interference: Vec<Interference>,
     pub(crate) blocks: u64,
     pub(crate) block_errors: u64,
     pub(crate) feedback: Option<Adaptation>,
@@ -107,11 +109,13 @@ impl Observer {
     pub(super) fn publish(&mut self, live_snapshot: LiveSnapshot, reassembler: &Reassembler) {
         if let Ok(mut latest) = self.watch.latest.try_lock() {
             let (stats, mcs) = reassembler.standing();
+            let (quality, profile) = self.meter.measurements();
             *latest = Some(Snapshot {
                 live_snapshot,
                 signal: self.signal.take(),
                 points: std::mem::take(&mut self.points),
-                quality: self.meter.quality(),
+                quality,
+                interference: profile.interference,
                 blocks: stats.blocks,
                 // The others may yet be sent again.
                 block_errors: if stats.retried {

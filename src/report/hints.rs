@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 
 use super::samples::no_preamble;
 use crate::link::harq::receiver::MAX_BYTES;
+use crate::link::statistics::interference::Interference;
 use crate::link::statistics::limits::Breach;
 use crate::link::statistics::quality::impairments::Impairment;
 use crate::link::statistics::rx::RxStatistics;
@@ -67,8 +68,7 @@ impl Display for RxDiagnosis {
                 }
                 write!(f, ". {}", no_preamble(findings, carrier, Origin::Radio))
             }
-            Self::NotchLimitsSnr => f.write_str("--notch takes a little of the signal with each tone in its band, which limits the SNR to about 35 dB."),
-            Self::CentreInSignal => f.write_str("The recording's centre lies within the signal, so any DC and IQ imbalance of its radio count as noise; --notch subtracts the DC."),
+            Self::CentreInSignal => f.write_str("The recording's centre lies within the signal, so any DC and IQ imbalance of its radio count as interference; --notch leaves the DC out of the figures."),
             Self::CqiTooHigh => f.write_str("The CQI may be too high: blocks failed at an SNR that should have done, and their unknown data hides distortion. Measure it on the test pattern."),
             Self::SoftBuffersFull(n) => write!(f, "Soft bits may take {}, so {} could not be kept for combining; a shorter --feedback-delay or a narrower carrier needs less.", format_si(MAX_BYTES as f64, "B"), count(n, "failed slot")),
             Self::EstimatedRows(n) => write!(f, "The SNR needed is only estimated for {} of the table; `qamlink table TABLE --measure --csv FILE` writes it with measured ones.", count(n, "row")),
@@ -114,11 +114,43 @@ impl Display for Impairment {
             Self::PulsedInterference => "The errors show interference that comes in pulses; try another frequency, a lower code rate or --harq.",
             Self::FastFading => "The channel changes between the pilots, as in fast fading; --dmrs-additional 2 or 3 follows it better.",
             Self::SelectiveFading => "The channel is fading, and the equaliser magnifies the noise where it is weak.",
-            Self::Narrowband(hz) => {
-                let place = format_si((hz / 1e4).round() * 1e4 + 0.0, "Hz");
-                return write!(f, "The errors show interference near {place} from the centre; try another frequency, or `rx --notch` if it is a tone.");
-            }
+            Self::Steady(found) => return write!(f, "The errors show interference: {found}. The receiver takes out what it can; try another frequency or a lower code rate, and `rx --notch` for the figures without it."),
         })
+    }
+}
+
+impl Display for Interference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let khz = |hz: f64| format_si((hz / 1e3).round() * 1e3 + 0.0, "Hz");
+        match *self {
+            Self::Tone {
+                level_db,
+                offset_hz,
+                ..
+            } => write!(f, "a tone of {level_db:+.1} dB at {}", khz(offset_hz)),
+            Self::Band {
+                level_db,
+                offset_hz,
+                width_hz,
+            } => write!(
+                f,
+                "a band of {level_db:+.1} dB at {}, {} wide",
+                khz(offset_hz),
+                khz(width_hz)
+            ),
+            Self::Pulses {
+                level_db: Some(db),
+                duty: Some(duty),
+            } => write!(
+                f,
+                "pulses of {db:+.1} dB for {:.2}% of the time",
+                100.0 * duty
+            ),
+            Self::Pulses {
+                level_db: Some(db), ..
+            } => write!(f, "pulses of {db:+.1} dB, some longer than half a slot"),
+            Self::Pulses { .. } => f.write_str("pulses, which only known data can measure"),
+        }
     }
 }
 

@@ -56,6 +56,15 @@ pub(super) fn describe(report: &mut Report, stats: &RxStatistics, clipped: Optio
             ),
         );
     }
+    let interference = listed(
+        profile
+            .interference
+            .iter()
+            .map(|found| Some(found.to_string())),
+    );
+    if !interference.is_empty() {
+        report.line("Others", interference);
+    }
     let ends = [("Receiver", "DC"), ("Sender", "carrier leakage")];
     for ((label, dc), mixer) in ends.into_iter().zip(profile.mixers()) {
         let MixerImpairments {

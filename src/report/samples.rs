@@ -44,7 +44,7 @@ impl Display for SampleDiagnosis {
             Self::Clipped(clipping, Origin::Radio) => write!(f, "The receiver is clipping: {clipping}. Lower --rx-gain or --tx-gain, or add attenuation; far too much power destroys a receiver. An automatic gain holds from the first burst, so start again if the level has risen since."),
             Self::Clipped(clipping, _) => write!(f, "The receiver is clipping: {clipping}. Record with less gain, or send with more --backoff."),
             Self::Interferer(Tone { hz, db }) => write!(f,
-                "There is a tone near {} from the centre, {:.0} dB {} all else; `rx --notch` subtracts it.",
+                "There is a tone near {} from the centre, {:.0} dB {} all else.",
                 format_si((hz / 1e3).round() * 1e3, "Hz"), db.abs(), if db < 0.0 { "below" } else { "above" }),
             Self::HostOverflows(n, ours) => write!(f, "The host is too slow for {}: it fell behind the radio {}, and samples were lost. Use a release build, a narrower carrier (--prb), fewer --iterations, or a faster reader of the output.", format_si(ours.sample_rate(), "S/s"), times(n)),
             Self::RadioOverflows(n) => write!(f, "The radio lost samples {} although decoding kept up. Check its USB or network link and what else loads the host, or use a narrower carrier (--prb).", times(n)),

@@ -65,6 +65,11 @@ impl Monitor {
             snr_db: snapshot.quality.snr_db(),
             evm_percent: snapshot.quality.evm_percent(),
             cfo_hz: snapshot.quality.cfo_hz(),
+            interference: snapshot
+                .interference
+                .iter()
+                .map(ToString::to_string)
+                .collect(),
             rx_gain_db: position.rx_gain_db,
             blocks: snapshot.blocks,
             block_errors: snapshot.block_errors,

@@ -29,7 +29,7 @@ pub(crate) struct ReceiveConfig {
     pub(crate) framing: FramingConfig,
     /// Of signal, after which to stop.
     pub(crate) seconds: Option<f64>,
-    /// Whether to subtract steady tones.
+    /// Whether the figures are of what is left once interference is taken out.
     pub(crate) notch: bool,
     pub(crate) reception: ReceptionConfig,
     pub(crate) engine: EngineConfig,
@@ -72,7 +72,7 @@ impl ReceiveConfig {
         let received = session.received();
         let mut receiving =
             Receiving::open(context, config, engine, &[], &framing, &received, false)?;
-        receiving.notch = self.notch;
+        receiving.reception.slots.notch = self.notch;
         let failure = receiving.listen(&mut session, None, self.seconds);
         Ok(ReceiveResult {
             radio: Some(session.finish(failure.is_some())),
@@ -101,7 +101,7 @@ impl ReceiveConfig {
         );
         let mut receiving =
             Receiving::open(context, config, engine, &inputs, &framing, received, false)?;
-        (receiving.total, receiving.notch) = (opened.total, self.notch);
+        (receiving.total, receiving.reception.slots.notch) = (opened.total, self.notch);
         receiving.reception.slots.clipping = Some(opened.clipping);
         receiving.origin = tuning.origin(self.carrier.sample_rate(&input.description)?.is_some());
         if pace {

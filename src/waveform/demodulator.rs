@@ -50,6 +50,17 @@ pub(crate) struct TxImpairments {
     pub(crate) leak: C32,
 }
 
+/// Where the paths lie, in samples after the strongest.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct PathSpan {
+    /// Between the first and the last, and how far those are from it if they do not fit in the
+    /// cyclic prefix.
+    pub(crate) middle: f64,
+    pub(crate) reach: f64,
+    /// The FFT's window is centred on what WOLA leaves of the prefix of a path at this delay.
+    pub(crate) window: f64,
+}
+
 /// How a layout sits in the received streams. Timing and frequency are common to the antennas.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct SyncEstimate {
@@ -62,8 +73,9 @@ pub(crate) struct SyncEstimate {
     /// The carrier offset in cycles per stream sample, and its phase at `start` in cycles.
     pub(crate) frequency: f64,
     pub(crate) phase: f64,
-    /// The middle of the delay profile, in samples after the strongest path.
-    pub(crate) centre: f64,
+    pub(crate) paths: PathSpan,
+    /// Whether tones or bands had to be excised to find all this.
+    pub(crate) jammed: bool,
     /// The correction of each antenna's own DC offset and IQ imbalance.
     pub(crate) front_end: PerAntenna<FrontEnd>,
     pub(crate) sender: TxImpairments,
@@ -78,7 +90,8 @@ impl SyncEstimate {
             resample: false,
             frequency,
             phase: 0.0,
-            centre: 0.0,
+            paths: PathSpan::default(),
+            jammed: false,
             front_end: PerAntenna::one(FrontEnd::identity()),
             sender: TxImpairments::default(),
         }
@@ -113,6 +126,14 @@ impl SyncedStream<'_> {
     /// The same samples through another front end.
     pub(crate) fn through(self, front_end: FrontEnd) -> Self {
         Self { front_end, ..self }
+    }
+
+    /// The frequencies of the receiver's DC offset and of the sender's, where they are corrected.
+    pub(crate) fn corrected_tones(&self) -> [Option<f64>; 2] {
+        [
+            (self.front_end.offset != C32::ZERO).then_some(0.0),
+            (self.sync.sender.leak != C32::ZERO).then_some(self.sync.frequency),
+        ]
     }
 }
 
@@ -192,6 +213,13 @@ impl Demodulator {
         }
     }
 
+    /// The samples by which the FFT's window opens before the end of the strongest path's cyclic
+    /// prefix.
+    pub(crate) fn early(&self, layout: &GridLayout, sync: &SyncEstimate) -> f64 {
+        let clean = self.carrier.cyclic_prefix() as f64 - taper_len(self.carrier, layout.windowed);
+        clean / 2.0 - sync.paths.window
+    }
+
     /// The same, short of the last step, for a caller that takes that along with its own.
     pub(crate) fn transform(
         &mut self,
@@ -200,10 +228,7 @@ impl Demodulator {
         symbol: &Symbol,
     ) -> [Sideband<'_>; 2] {
         let (size, sync) = (self.bins.len(), stream.sync);
-        // The window opens in the middle of what WOLA leaves of the middle path's cyclic prefix,
-        // as far as it can be from both the symbol before and the symbol after.
-        let clean = self.carrier.cyclic_prefix() as f64 - taper_len(self.carrier, layout.windowed);
-        let early = clean / 2.0 - sync.centre;
+        let early = self.early(layout, sync);
         let position = sync.start + (symbol.body as f64 - early) * sync.step;
         let late = self.window(stream, position);
         match late {
@@ -312,7 +337,11 @@ mod tests {
                 resample,
                 frequency: 0.004,
                 phase: 0.2,
-                centre: 3.0,
+                paths: PathSpan {
+                    window: 3.0,
+                    ..PathSpan::default()
+                },
+                jammed: false,
                 front_end: PerAntenna::one(FrontEnd::undoing(dc, image)),
                 sender: TxImpairments::default(),
             };

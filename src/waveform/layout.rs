@@ -85,7 +85,7 @@ pub(crate) struct GridLayout {
     pub(crate) first_subcarrier: isize,
     pub(crate) width: usize,
     pub(crate) waveform: Waveform,
-    pub(super) windowed: bool,
+    pub(crate) windowed: bool,
     /// Length in samples.
     pub(crate) len: usize,
     pub(crate) data: Vec<Symbol>,
@@ -186,7 +186,7 @@ impl GridLayout {
     }
 
     /// Data and pilot symbols in the order of time.
-    pub(super) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
+    pub(crate) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
         let (mut data, mut pilots) = (self.data.iter().peekable(), self.pilots.iter().peekable());
         std::iter::from_fn(move || {
             data.next_if(|symbol| pilots.peek().is_none_or(|pilot| symbol.body < pilot.body))

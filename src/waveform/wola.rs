@@ -10,7 +10,7 @@ use super::layout::GridLayout;
 use crate::dsp::C32;
 
 /// The length of an overlap, in samples.
-pub(super) fn taper_len(carrier: Carrier, windowed: bool) -> f64 {
+pub(crate) fn taper_len(carrier: Carrier, windowed: bool) -> f64 {
     if windowed {
         carrier.cyclic_prefix() as f64 / 4.0
     } else {

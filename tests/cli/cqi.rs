@@ -40,6 +40,32 @@ fn in_fading_it_is_carried_and_two_more_are_not() {
 }
 
 #[test]
+fn under_distortion_and_interference_it_is_carried_and_two_more_are_not() {
+    let folder = Folder::new();
+    for channel in [
+        "--snr 30 --phase-noise 100",
+        "--snr 35 --phase-noise pll:rms=4 --waveform cp-ofdm",
+        "--snr 40 --amplifier rapp --backoff 3",
+        "--snr 40 --amplifier saleh --backoff 6",
+        "--snr 40 --amplifier clip --backoff 4 --waveform cp-ofdm",
+        "--snr 28 --interferer noise:offset=1M:width=200k:level=10",
+    ] {
+        let run = |signal: &str| {
+            folder.report(
+                0,
+                &format!("loopback {channel} --slots 40 --max-bler 1 {signal}"),
+            )
+        };
+        let index = cqi(&run(""));
+        let bler = |index: u64| number(&run(&format!("--cqi {index}"))["bler"]);
+        assert!(
+            bler(index) <= 0.15 && bler(index + 2) > 0.1,
+            "{channel}: {index}"
+        );
+    }
+}
+
+#[test]
 fn it_counts_distortion_that_the_pilots_escape() {
     let folder = Folder::new();
     let channel = "--snr 40 --amplifier rapp:saturation=-9 --slots 40 --max-bler 1";
@@ -49,11 +75,10 @@ fn it_counts_distortion_that_the_pilots_escape() {
         "{}",
         received["cqi"]
     );
-    // Clipped peaks harm more than noise of their power, so it may be one step high.
     let bler = |index: u64| {
         number(&folder.report(0, &format!("loopback --cqi {index} {channel}"))["bler"])
     };
-    assert!(bler(cqi(&received) - 1) <= 0.1 && bler(cqi(&received) + 1) > 0.1);
+    assert!(bler(cqi(&received)) <= 0.1 && bler(cqi(&received) + 2) > 0.1);
 }
 
 #[test]

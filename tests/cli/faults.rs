@@ -100,24 +100,6 @@ fn a_tone_before_a_burst_or_a_weak_one_during_it_costs_nothing() {
 }
 
 #[test]
-fn a_tone_that_defeats_the_blocks_is_named_and_notch_removes_it() {
-    for (options, dbfs) in [
-        ("", -12.0),
-        ("", 3.0),
-        ("--mod qam256 --code-rate 3/4 --waveform cp-ofdm", -14.0),
-    ] {
-        let bench = Bench::new(options);
-        let jammed = || bench.changed(|n, x| x + tone(dbfs, -0.1302, n));
-        bench.folder.write_samples("a.cf32", jammed());
-        assert_hint(
-            &bench.folder.report(1, "rx a.cf32"),
-            &["tone near -1.99", "--notch"],
-        );
-        assert!(number(&bench.receives(0, "--notch", jammed())["evm_percent"]) < 4.0);
-    }
-}
-
-#[test]
 fn notch_leaves_pilots_and_dc_to_the_receiver() {
     let folder = Folder::new();
     for (signal, dc) in [

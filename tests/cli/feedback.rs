@@ -139,11 +139,11 @@ fn the_outer_loop_keeps_the_target_with_thresholds_that_are_too_hopeful() {
 
 #[test]
 fn it_keeps_the_target_in_phase_noise_that_the_snr_understates() {
-    let (_, bler) = goodput(
+    let (mbps, bler) = goodput(
         &Folder::new(),
-        "--mcs auto --snr 40 --phase-noise 30 --slots 5000",
+        "--mcs auto --snr 40 --phase-noise 100 --slots 1000",
     );
-    assert!((0.01..=0.1).contains(&bler), "{bler}");
+    assert!(bler <= 0.1 && mbps > 30.0, "{mbps} {bler}");
 }
 
 #[test]
@@ -205,7 +205,7 @@ fn after_its_last_try_a_block_is_missing_and_a_replay_agrees() {
     let folder = Folder::new();
     let sent = folder.payload("file", 60_000);
     let line =
-        "loopback - -o - --report live.json --record a.sigmf-meta --mod qpsk --harq 2 --snr -2.6";
+        "loopback - -o - --report live.json --record a.sigmf-meta --mod qpsk --harq 2 --snr -3.1";
     let output = folder.run(line, &sent);
     assert_eq!(output.status.code(), Some(1), "{}", text(&output.stderr));
     let live: Value = serde_json::from_slice(&folder.read("live.json")).unwrap();

@@ -85,21 +85,24 @@ fn recordings_with_annotations_and_with_clipping_open() {
 }
 
 #[test]
-fn a_sweep_file_shows_its_curves_and_resumes() {
+fn a_sweep_file_shows_its_curves_but_takes_no_counts_from_another_receiver() {
     let folder = kept();
-    let saved: Value = serde_json::from_slice(&folder.read("sweep.json")).unwrap();
-    let typed = "sweep --mod qam16,pas64,must --prb 2 --channel tdl-a --snr 4:4:12 --blocks 40 -o sweep.json";
-    let resumed = folder.report(0, typed);
-    assert_hint(&resumed, &["already held the whole sweep"]);
-    for report in [folder.report(0, "sweep merge sweep.json"), resumed] {
-        for (index, curve) in saved["curves"].as_array().unwrap().iter().enumerate() {
-            for (place, point) in curve["points"].as_array().unwrap().iter().enumerate() {
-                for key in ["snr_db", "blocks", "block_errors", "bler", "ber", "ser"] {
-                    assert_eq!(report["curves"][index]["points"][place][key], point[key]);
-                }
+    let before = folder.read("sweep.json");
+    let saved: Value = serde_json::from_slice(&before).unwrap();
+    let report = folder.report(0, "sweep merge sweep.json");
+    for (index, curve) in saved["curves"].as_array().unwrap().iter().enumerate() {
+        for (place, point) in curve["points"].as_array().unwrap().iter().enumerate() {
+            for key in ["snr_db", "blocks", "block_errors", "bler", "ber", "ser"] {
+                assert_eq!(report["curves"][index]["points"][place][key], point[key]);
             }
         }
     }
+    let typed = "sweep --mod qam16,pas64,must --prb 2 --channel tdl-a --snr 4:4:12 --blocks 40";
+    let reason = ["version 1 of the receiver", "cannot be added"];
+    folder.refuses(&format!("{typed} -o sweep.json"), &reason);
+    folder.report(0, &format!("{typed} -o new.json"));
+    folder.refuses("sweep merge new.json sweep.json", &reason);
+    assert_eq!(folder.read("sweep.json"), before);
 }
 
 #[test]

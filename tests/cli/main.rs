@@ -11,6 +11,7 @@ mod examples;
 mod faults;
 mod feedback;
 mod foreign;
+mod interference;
 mod kept;
 #[cfg(target_os = "linux")]
 mod limits;

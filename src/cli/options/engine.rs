@@ -5,7 +5,7 @@ use clap::{Args, value_parser};
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::{Level, simd};
 use crate::modulation::Metric;
-use crate::phy::codec::KernelConfig;
+use crate::phy::codec::{EqualiserKind, KernelConfig};
 use crate::run::config::EngineConfig;
 
 const MAX_THREADS: i64 = 256;
@@ -52,15 +52,18 @@ impl EngineOptions {
 pub(crate) struct DecoderOptions {
     #[command(flatten)]
     base: EngineOptions,
-    /// fast (8-bit min-sum) or accurate (floating-point sum-product) [default: fast]
+    /// fast (8-bit corrected min-sum) or accurate (floating-point sum-product) [default: fast]
     #[arg(long, value_name = "NAME")]
     decoder: Option<DecoderKind>,
     /// fast or exact [default: fast, or exact for the accurate decoder]
     #[arg(long, value_name = "NAME")]
     demapper: Option<Metric>,
-    /// The most LDPC iterations [default: 18, or 50 for the accurate decoder]
+    /// The most LDPC iterations [default: 32, or 50 for the accurate decoder]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1000))]
     iterations: Option<u16>,
+    /// iterative tries a block that fails again, with what the decoder made of it; linear does not [default: iterative]
+    #[arg(long, value_name = "NAME")]
+    equaliser: Option<EqualiserKind>,
 }
 
 impl DecoderOptions {
@@ -75,6 +78,7 @@ impl DecoderOptions {
         let iterations = self.iterations.map(usize::from);
         kernels.decoder.iterations = iterations.unwrap_or(kernels.decoder.iterations);
         kernels.metric = self.demapper.unwrap_or(kernels.metric);
+        kernels.equaliser = self.equaliser.unwrap_or(kernels.equaliser);
         EngineConfig { kernels, ..base }
     }
 

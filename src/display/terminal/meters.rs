@@ -23,6 +23,10 @@ pub(super) fn lines(view: &View, trend: &Trend, columns: u16) -> Vec<Line<'stati
     if let Some(link) = view.link {
         lines.extend([mcs(link, trend, cells), transmissions(view, link, trend)]);
     }
+    if !view.interference.is_empty() {
+        let text = format!("Interference: {}", view.interference.join("; "));
+        lines.push(Line::from(text.yellow()));
+    }
     lines
 }
 

@@ -36,6 +36,8 @@ pub(crate) struct View {
     pub(crate) snr_db: Option<f64>,
     pub(crate) evm_percent: Option<f64>,
     pub(crate) cfo_hz: Option<f64>,
+    /// Each interferer, in words.
+    pub(crate) interference: Vec<String>,
     pub(crate) rx_gain_db: Option<f64>,
     pub(crate) blocks: u64,
     pub(crate) block_errors: u64,

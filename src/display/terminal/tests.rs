@@ -57,6 +57,13 @@ fn changed(change: impl FnOnce(&mut View)) -> View {
     view
 }
 
+#[test]
+fn interference_has_a_line_while_it_lasts() {
+    let found = changed(|view| view.interference = vec!["a tone".into(), "pulses".into()]);
+    assert!(words(std::slice::from_ref(&found)).contains("Interference: a tone; pulses"));
+    assert!(!words(&[found, received()]).contains("Interference"));
+}
+
 /// The column and row of each cell with dots.
 fn dots(rows: &[String]) -> Vec<(usize, usize)> {
     let cells = rows.iter().enumerate().flat_map(|(y, row)| {

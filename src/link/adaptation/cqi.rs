@@ -4,10 +4,13 @@ use super::mcs::McsTable;
 use super::miesm::EffectiveSinrMap;
 use super::thresholds::{BLER, threshold_db};
 use crate::dsp::Level;
+use crate::link::statistics::quality::Quality;
+use crate::modulation::{Modulation, figures::kurtosis};
 use crate::phy::codec::CodecSpec;
 use crate::phy::receive::PostEqSinr;
 use crate::phy::slot::Slot;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
+use crate::units::power_to_db;
 
 /// Margins are counted in bins this wide, and up to this many each side of zero.
 const BIN_DB: f64 = 0.02;
@@ -24,6 +27,22 @@ const WEAK_SNR_DB: f64 = 2.0;
 const WEAK_GUARD_DB: f64 = 0.3;
 /// A block does not fail by chance this far above its threshold.
 const CONTRADICTION_DB: f64 = 0.5;
+
+/// On DFT-s-OFDM an amplifier's errors fall on a few outer points, and do this much more harm than
+/// noise of their power.
+const DISTORTION_HARM: f64 = 1.8;
+/// On CP-OFDM, phase noise spoils some symbols far more than others, and with them a code block.
+const PHASE_NOISE_GUARD_DB: f64 = 1.0;
+
+/// The variance of DFT-s-OFDM's power over time, by which an amplifier's distortion grows. Between
+/// the symbols a third of it is that of Gaussian noise.
+fn envelope_variance(modulation: &Modulation) -> f64 {
+    match modulation.label_bits() {
+        // Neighbours in quadrature halve it.
+        1 => 1.0 / 6.0,
+        _ => (1.0 + 2.0 * (kurtosis(modulation) - 1.0)) / 3.0,
+    }
+}
 
 #[derive(Debug, Clone)]
 pub(crate) struct Cqi {
@@ -47,6 +66,9 @@ pub(crate) struct CqiMeter {
     slots: u32,
     /// Summed over them.
     deviation_db: f64,
+    distortion: f64,
+    /// That of the latest.
+    modulation: Option<Modulation>,
     /// Those whose margins were cut down to what their failure allows.
     contradicted: u32,
     /// The threshold of the last signal that failed.
@@ -63,18 +85,20 @@ impl CqiMeter {
             counts: Vec::new(),
             slots: 0,
             deviation_db: 0.0,
+            distortion: 0.0,
+            modulation: None,
             contradicted: 0,
             failing: None,
         }
     }
 
     /// The most SNR that a slot can be credited with. A block that fails by itself cannot have had much
-    /// more than its threshold, and if its data is unknown nothing else shows distortion.
-    fn ceiling_db(&mut self, slot_config: &SlotConfig, blind: bool) -> Option<f64> {
+    /// more than its threshold, whatever its errors show.
+    fn ceiling_db(&mut self, slot_config: &SlotConfig, failed: bool) -> Option<f64> {
         let alone =
             !slot_config.harq.retransmission && slot_config.signal.modulation.other_bits() == 0;
         // A PUSCH slot also fails when the receiver is told the wrong signal.
-        if !(blind && alone && slot_config.is_burst_framing()) {
+        if !(failed && alone && slot_config.is_burst_framing()) {
             return None;
         }
         self.failing
@@ -95,7 +119,7 @@ impl CqiMeter {
             return;
         }
         let ceiling_db = self
-            .ceiling_db(&slot.slot_config, post_eq_sinr.blind)
+            .ceiling_db(&slot.slot_config, post_eq_sinr.failed)
             .unwrap_or(f64::MAX);
         self.sinr_map.take_if(|sinr_map| sinr_map.format != format);
         let sinr_map = self.sinr_map.get_or_insert_with(|| {
@@ -108,7 +132,8 @@ impl CqiMeter {
                 bursts,
             );
             self.counts = vec![[0; _]; sinr_map.entries.len()];
-            (self.slots, self.deviation_db, self.contradicted) = (0, 0.0, 0);
+            (self.slots, self.contradicted) = (0, 0);
+            (self.deviation_db, self.distortion) = (0.0, 0.0);
             sinr_map
         });
         sinr_map.margins(&post_eq_sinr.snrs, &mut self.margins);
@@ -120,8 +145,10 @@ impl CqiMeter {
             let bin = ((margin - excess_db) / BIN_DB + BINS as f64).round() as usize;
             counts[bin.min(2 * BINS)] += 1;
         }
-        self.contradicted += u32::from(excess_db > CONTRADICTION_DB);
+        self.contradicted += u32::from(post_eq_sinr.blind && excess_db > CONTRADICTION_DB);
         self.slots += 1;
+        self.distortion += post_eq_sinr.distortion;
+        self.modulation = Some(slot.slot_config.signal.modulation.clone());
         self.deviation_db += post_eq_sinr.deviation_db;
     }
 
@@ -141,12 +168,28 @@ impl CqiMeter {
         median - spread.max(0.0).sqrt()
     }
 
+    /// What an entry loses to distortion beyond its power in the signal that was measured.
+    fn distortion_db(&self, signal: &TransmitFormat, quality: &Quality) -> f64 {
+        let precoded = signal.waveform.is_precoded();
+        match &self.modulation {
+            Some(own) if precoded && quality.is_compressed() => {
+                let ratio = envelope_variance(&signal.modulation) / envelope_variance(own);
+                let share = self.distortion / f64::from(self.slots);
+                power_to_db(1.0 - share + share * ratio.powf(1.5) * DISTORTION_HARM)
+            }
+            _ if !precoded && quality.has_phase_noise() => PHASE_NOISE_GUARD_DB,
+            _ => 0.0,
+        }
+    }
+
     /// `None` if no slot was measured.
-    pub(crate) fn cqi(&self) -> Option<Cqi> {
+    pub(crate) fn cqi(&self, quality: &Quality) -> Option<Cqi> {
         let entries = self.sinr_map.as_ref()?.entries.iter().zip(&self.counts);
         let carried = entries.filter(|(entry, counts)| {
             let weak = entry.snr_db < WEAK_SNR_DB;
-            self.margin_db(&counts[..]) >= if weak { WEAK_GUARD_DB } else { GUARD_DB }
+            let spare_db =
+                self.margin_db(&counts[..]) - if weak { WEAK_GUARD_DB } else { GUARD_DB };
+            spare_db >= self.distortion_db(&entry.signal, quality)
         });
         let best = carried
             .map(|(entry, _)| entry)

@@ -1,6 +1,7 @@
 //! Averages the closer look that some slots get: where in the grid the errors lie, the channel's
 //! response, and the impairments of both mixers.
 
+use super::interference::{Interference, Reference, SpectrumSums, Steady};
 use crate::dsp::{C32, C64, widen};
 use crate::phy::receive::SlotDiagnostics;
 use crate::phy::sync::SlotEvent;
@@ -11,8 +12,6 @@ use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 const MAX_POINTS: usize = 20_000;
 /// The share of an impairment's power that its mean must hold.
 const STEADY_SHARE: f64 = 0.8;
-/// Subcarriers hold interference where the pilots' residual is this many times its median.
-const INTERFERENCE_RATIO: f64 = 8.0;
 /// Slots with known data stand for all if their error power is within this factor of the whole's.
 const MAX_MISMATCH: f64 = 1.2;
 
@@ -69,8 +68,11 @@ pub(crate) struct EvmBreakdown {
     by_subcarrier: Vec<f64>,
     /// Of all the looks, since it can be estimated.
     by_symbol: [(f64, u64); SYMBOLS_PER_SLOT],
-    residual: Vec<f64>,
-    residuals: u64,
+    residual: SpectrumSums,
+    measured_slots: u64,
+    spacing_hz: f64,
+    /// Set when the run's figures are taken.
+    pub(crate) interference: Vec<Interference>,
     /// The points of one look in every `2^thinned`, so that they span the run.
     points: Vec<C32>,
     thinned: u32,
@@ -96,6 +98,7 @@ impl EvmBreakdown {
         self.slots += 1;
         self.signal += signal * f64::from(width);
         self.first_subcarrier = format.first_subcarrier();
+        self.spacing_hz = format.carrier.spacing_hz();
         if let Some(detail) = detail {
             self.look(detail);
         }
@@ -134,12 +137,12 @@ impl EvmBreakdown {
                 (*sum, *count) = (*sum + error * weight, *count + slots);
             }
         }
-        if !detail.residual.is_empty() {
-            self.residuals += 1;
-            self.residual.resize(detail.residual.len(), 0.0);
-        }
-        for (sum, power) in self.residual.iter_mut().zip(&detail.residual) {
-            *sum += power;
+        if !detail.residual.bins.is_empty() {
+            // One that was measured for its interference stands for no other slot.
+            let since = self.slots - self.measured_slots;
+            let slots = if detail.disturbed { 1 } else { since };
+            self.measured_slots += slots;
+            self.residual.add(&detail.residual, slots as f64);
         }
         if self.points.len() + detail.points.len() > MAX_POINTS {
             let (look, mut at) = (detail.points.len(), 0);
@@ -172,20 +175,17 @@ impl EvmBreakdown {
         })
     }
 
-    /// The subcarrier, from DC, with the most interference; and the power of all that stands out
-    /// from the noise, over the signal's.
-    pub(super) fn interference(&self) -> Option<(isize, f64)> {
-        let (mut sorted, pairs) = (self.residual.clone(), self.residual.len());
-        sorted.sort_by(f64::total_cmp);
-        let median = *sorted.get(pairs / 2)?;
-        // Mixers spoil DC, and the channel estimate is at its worst on the edges.
-        let subcarriers = (self.first_subcarrier..).step_by(2).zip(&self.residual);
-        let inner = subcarriers.take(pairs - 1).skip(1);
-        let hot = inner
-            .filter(|&(at, &power)| !(-2..=0).contains(&at) && power > INTERFERENCE_RATIO * median);
-        let (subcarrier, _) = hot.clone().max_by(|a, b| a.1.total_cmp(b.1))?;
-        let power = 2.0 * hot.map(|(_, power)| power - median).sum::<f64>() / self.residuals as f64;
-        Some((subcarrier, power / (self.signal / self.slots as f64)))
+    pub(super) fn steady_interferers(&self, cfo_hz: f64) -> Vec<Steady> {
+        let steady: f64 = self.response.iter().map(C64::norm_sqr).sum();
+        let all = self.response_power.iter().sum::<f64>() * self.looked_slots as f64;
+        self.residual.interferers(&Reference {
+            fading: 1.0 - steady / all,
+            signal: self.signal / (self.slots * self.response.len() as u64) as f64,
+            response: &self.response_power,
+            first_subcarrier: self.first_subcarrier,
+            spacing_hz: self.spacing_hz,
+            cfo_hz,
+        })
     }
 
     /// Drops the errors by subcarrier if they would flatter the run, being of known data only, and

@@ -2,6 +2,7 @@
 
 pub(crate) mod confidence;
 pub(crate) mod evm_breakdown;
+pub(crate) mod interference;
 pub(crate) mod limits;
 pub(crate) mod period;
 pub(crate) mod quality;

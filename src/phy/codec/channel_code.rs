@@ -26,6 +26,28 @@ pub(crate) trait ChannelCode: Send {
         effort: DecodeEffort,
     ) -> Decoded<'_>;
 
+    /// Whether it has the two methods that follow.
+    fn has_soft_output(&self) -> bool {
+        false
+    }
+
+    /// Decodes one code block and says whether it checks. `planes` become the LLRs of its labels, as
+    /// the decoder leaves them.
+    fn decode_softly(
+        &mut self,
+        _mapper: &mut Mapper,
+        _received: &Equalised,
+        _code_block: usize,
+        _planes: &mut Vec<f32>,
+    ) -> bool {
+        unreachable!("this code has no soft output")
+    }
+
+    /// The transport block that the code blocks decoded so far make.
+    fn decoded(&self) -> Decoded<'_> {
+        unreachable!("this code has no soft output")
+    }
+
     /// HARQ: adds one transmission to `soft`, and with an `effort` decodes the sum. Unless a code
     /// has redundancy versions, this is Chase combining.
     fn combine(

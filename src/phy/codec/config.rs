@@ -1,11 +1,15 @@
 //! How a codec runs, as against what it sends.
 
+use std::str::FromStr;
+
 use crate::coding::ldpc::{DecoderKind, DecoderSettings};
 use crate::dsp::Level;
+use crate::error::{Error, Result};
 use crate::modulation::Metric;
+use crate::units::parse_either;
 
 /// A brief effort has this share of the iterations.
-const BRIEF_SHARE: usize = 4;
+const BRIEF_SHARE: usize = 6;
 
 /// How much work a block that fails is worth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,12 +28,32 @@ impl DecodeEffort {
     }
 }
 
-/// The kernels, the decoder and the demapper to run with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum EqualiserKind {
+    /// A block that fails is equalised again, with the decoder's soft output.
+    Iterative,
+    Linear,
+}
+
+impl FromStr for EqualiserKind {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        parse_either(
+            text,
+            "an equaliser",
+            [("iterative", Self::Iterative), ("linear", Self::Linear)],
+        )
+    }
+}
+
+/// The kernels, the decoder, the demapper and the equaliser to run with.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct KernelConfig {
     pub(crate) level: Level,
     pub(crate) decoder: DecoderSettings,
     pub(crate) metric: Metric,
+    pub(crate) equaliser: EqualiserKind,
 }
 
 impl KernelConfig {
@@ -44,6 +68,7 @@ impl KernelConfig {
             level,
             decoder: DecoderSettings::new(kind),
             metric,
+            equaliser: EqualiserKind::Iterative,
         }
     }
 

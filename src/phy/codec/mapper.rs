@@ -4,12 +4,17 @@ use std::ops::Range;
 
 use rand::Rng;
 
-use super::config::KernelConfig;
+use super::channel_code::ChannelCode;
+use super::config::{EqualiserKind, KernelConfig};
 use crate::channel::Random;
 use crate::coding::segmentation::RateMatchConfig;
 use crate::dsp::{C32, soft::Llrs};
+use crate::modulation::density::DensityMap;
+use crate::modulation::moments::SoftMapper;
 use crate::modulation::slicer::Slicer;
 use crate::modulation::{Constellation, DemapInput, Modulation};
+
+const SPARSE_BITS: f64 = 2.0;
 
 /// A slot's symbols after equalisation, at unit mean energy.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -20,6 +25,12 @@ pub(crate) struct Equalised {
 }
 
 impl Equalised {
+    /// Unlike a derived `clone_from`, it keeps the buffers.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.symbols.clone_from(&other.symbols);
+        self.sinr.clone_from(&other.sinr);
+    }
+
     /// Makes room for `count` OFDM symbols, and gives the symbols and the SINRs of each.
     pub(crate) fn rows(
         &mut self,
@@ -47,6 +58,9 @@ pub(crate) struct Mapper {
     pub(super) beside: Vec<u32>,
     nats: Vec<f32>,
     steps: Vec<i8>,
+    /// Built on first use.
+    soft: Option<SoftMapper>,
+    density: Option<DensityMap>,
 }
 
 impl Mapper {
@@ -68,6 +82,8 @@ impl Mapper {
             beside: Vec::new(),
             nats: Vec::new(),
             steps: Vec::new(),
+            soft: None,
+            density: None,
         }
     }
 
@@ -102,6 +118,33 @@ impl Mapper {
             *label |= other << own_bits;
         }
         self.constellation.map(first, &self.labels, symbols);
+    }
+
+    /// Writes the means and the variances of one code block's symbols, from their LLRs.
+    pub(super) fn map_softly(
+        &mut self,
+        code_block: usize,
+        planes: &[f32],
+        moments: (&mut [C32], &mut [f32]),
+    ) {
+        let first = self.places(code_block).0.start;
+        let build = || SoftMapper::new(&self.modulation, &*self.constellation);
+        (self.soft.get_or_insert_with(build)).map(self.engine.level, first, planes, moments);
+    }
+
+    /// `None` for a constellation so sparse that decisions can follow its phase.
+    pub(crate) fn density(&mut self) -> Option<&DensityMap> {
+        let build = || DensityMap::new(&self.modulation, &*self.constellation);
+        (self.modulation.bits_per_symbol() > SPARSE_BITS)
+            .then(|| &*self.density.get_or_insert_with(build))
+    }
+
+    /// Whether a block of `code` that fails is to be equalised again. The other user of a
+    /// superposition is never decoded, so its symbols cannot be rebuilt.
+    pub(crate) fn iterates(&self, code: &dyn ChannelCode) -> bool {
+        self.engine.equaliser == EqualiserKind::Iterative
+            && self.modulation.other_bits() == 0
+            && code.has_soft_output()
     }
 
     /// The labels of the last code block, once it is mapped, and the index of the first of them.

@@ -15,6 +15,9 @@ const GLANCE_STRIDE: usize = 4;
 /// Errors are uneven if one OFDM symbol has this many times the mean of the others.
 const UNEVEN_RATIO: f64 = 2.5;
 
+/// Errors of this many times those foretold are more than noise.
+const BEYOND_NOISE: f64 = 1.15;
+
 /// The energy of the error vectors of some symbols.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct ErrorVectors {
@@ -23,6 +26,8 @@ pub(crate) struct ErrorVectors {
     pub(crate) foreseen: f64,
     /// The sum of each one's energy times its SINR, which those foretell to be their count.
     pub(crate) weighted: f64,
+    /// The part of that which is one wrong gain or phase for each OFDM symbol, if the data is known.
+    pub(crate) common: f64,
     pub(crate) symbols: u64,
     /// Set if the data is unknown, so that `energy` is an estimate.
     pub(crate) blind: Option<BlindSums>,
@@ -33,6 +38,7 @@ impl ErrorVectors {
         self.energy += other.energy;
         self.foreseen += other.foreseen;
         self.weighted += other.weighted;
+        self.common += other.common;
         self.symbols += other.symbols;
         if let Some(other) = other.blind {
             let sums = self.blind.get_or_insert_default();
@@ -44,14 +50,23 @@ impl ErrorVectors {
     }
 }
 
-#[derive(Default)]
 pub(crate) struct ErrorMeter {
+    /// The symbols in an OFDM symbol.
+    width: usize,
     /// For the last codec whose data was unknown.
     correction: Option<(CodecSpec, Correction)>,
     expected: Vec<C32>,
 }
 
 impl ErrorMeter {
+    pub(crate) fn new(width: usize) -> Self {
+        Self {
+            width,
+            correction: None,
+            expected: Vec::new(),
+        }
+    }
+
     /// Compares a share of `received` with the `block` that was sent, or estimates if that is unknown.
     /// Successive values of `turn` take successive shares.
     pub(crate) fn sample_errors(
@@ -103,12 +118,17 @@ impl ErrorMeter {
                 energy,
                 foreseen,
                 weighted,
+                common: 0.0,
                 symbols: symbols.len() as u64,
                 blind: None,
             }
         };
         if let Some(sent) = sent {
-            return against(sent);
+            let mut errors = against(sent);
+            if errors.weighted > BEYOND_NOISE * symbols.len() as f64 {
+                errors.common = common_errors(self.width, received, range, sent);
+            }
+            return errors;
         }
         let odd = range.start % 2;
         received.symbols[range.start - odd..range.end].clone_into(&mut self.expected);
@@ -143,6 +163,25 @@ impl ErrorMeter {
         }
         worst * (received.len() / width - 1) as f64 > UNEVEN_RATIO * (total - worst)
     }
+}
+
+fn common_errors(width: usize, received: &Equalised, range: Range<usize>, sent: &[C32]) -> f64 {
+    let row = |row: usize| {
+        let part = (row * width).max(range.start)..((row + 1) * width).min(range.end);
+        let (mut product, mut energy) = (C32::ZERO, f32::MIN_POSITIVE);
+        let symbols = received.symbols[part.clone()]
+            .iter()
+            .zip(&received.sinr[part.clone()]);
+        for ((symbol, sinr), sent) in symbols.zip(&sent[part.start - range.start..]) {
+            product += (symbol - sent) * sent.conj() * sinr;
+            energy += sent.norm_sqr() * sinr;
+        }
+        // Noise alone would have one symbol's worth.
+        f64::from((product / energy).norm_sqr() * energy - 1.0)
+    };
+    (range.start / width..range.end.div_ceil(width))
+        .map(row)
+        .sum()
 }
 
 /// The sums of the errors' energies, of those times their SINRs, and of the variances.

@@ -12,16 +12,18 @@ mod shaped;
 mod shaped_dematcher;
 mod shaped_plan;
 mod soft_buffer;
+mod soft_symbols;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use channel_code::{ChannelCode, Decoded};
-pub(crate) use config::{DecodeEffort, KernelConfig};
+pub(crate) use config::{DecodeEffort, EqualiserKind, KernelConfig};
 pub(crate) use mapper::{Equalised, Mapper};
 pub(crate) use measure::{ErrorMeter, ErrorVectors};
 pub(crate) use regular_ldpc::RegularLdpc;
 pub(super) use shaped_plan::ShapedSegmentation;
 pub(crate) use soft_buffer::SoftBuffer;
+pub(crate) use soft_symbols::SoftSymbols;
 
 use crate::coding::ldpc::DecoderKind;
 use crate::coding::segmentation::{RateMatchConfig, Segmentation};

@@ -8,7 +8,7 @@ use super::soft_buffer::SoftBuffer;
 use crate::coding::scramble::Scrambler;
 use crate::coding::segmentation::Segmentation;
 use crate::coding::transport::{TransportDecoder, TransportEncoder};
-use crate::dsp::{Level, simd::dispatch};
+use crate::dsp::{Level, simd::dispatch, soft::Llrs};
 
 pub(super) struct NrLdpc {
     level: Level,
@@ -61,6 +61,38 @@ impl ChannelCode for NrLdpc {
             decoder.decode(code_block, iterations)
         });
         (crc_ok && decoder.block_checks(), decoder.block())
+    }
+
+    fn has_soft_output(&self) -> bool {
+        true
+    }
+
+    fn decode_softly(
+        &mut self,
+        mapper: &mut Mapper,
+        received: &Equalised,
+        code_block: usize,
+        planes: &mut Vec<f32>,
+    ) -> bool {
+        let (settings, limits) = (mapper.engine.decoder, self.limits.with_snr_cap(mapper));
+        let decoder = (self.decoder)
+            .get_or_insert_with(|| TransportDecoder::new(self.level, self.plan, settings));
+        let decode = |code_block, llrs: Llrs<'_>, iterations| {
+            decoder.recover(code_block, llrs, &self.scrambler);
+            decoder.decode(code_block, iterations)
+        };
+        let crc_ok = limits.decode_one(mapper, received, DecodeEffort::Full, code_block, decode);
+        decoder.soft_output(code_block, crc_ok, &self.scrambler, planes);
+        if !crc_ok {
+            limits.add_channel(mapper, received, code_block, planes);
+        }
+        crc_ok
+    }
+
+    fn decoded(&self) -> Decoded<'_> {
+        (self.decoder.as_ref()).map_or((false, &[]), |decoder| {
+            (decoder.block_checks(), decoder.block())
+        })
     }
 
     /// Incremental redundancy.

@@ -247,7 +247,44 @@ impl ChannelCode for ShapedLdpc {
         let crc_ok = limits.decode(mapper, received, effort, |index, llrs, iterations| {
             self.decode_code_block(index, llrs, iterations)
         });
-        let checks = crc_ok && self.plan.crc.holds(&self.decoded);
+        let (checks, block) = self.decoded();
+        (crc_ok && checks, block)
+    }
+
+    fn has_soft_output(&self) -> bool {
+        true
+    }
+
+    fn decode_softly(
+        &mut self,
+        mapper: &mut Mapper,
+        received: &Equalised,
+        index: usize,
+        planes: &mut Vec<f32>,
+    ) -> bool {
+        let limits = self.limits.with_snr_cap(mapper);
+        let decode =
+            |index, llrs: Llrs<'_>, iterations| self.decode_code_block(index, llrs, iterations);
+        let crc_ok = limits.decode_one(mapper, received, DecodeEffort::Full, index, decode);
+        if let Some(decoder) = &self.decoder {
+            let (plan, scrambler) = (&self.plan, &self.scrambler);
+            (self.dematcher).soft_output(
+                plan,
+                &plan.code_block(index),
+                decoder,
+                crc_ok,
+                scrambler,
+                planes,
+            );
+        }
+        if !crc_ok {
+            limits.add_channel(mapper, received, index, planes);
+        }
+        crc_ok
+    }
+
+    fn decoded(&self) -> Decoded<'_> {
+        let checks = self.plan.crc.holds(&self.decoded);
         (checks, &self.decoded[..self.plan.block_bytes])
     }
 }

@@ -48,6 +48,30 @@ impl ShapedDematcher {
             done += stretch.len();
         }
     }
+
+    /// The way back: sets `planes` to what `decoder` believes, which is certain if it `checked`.
+    pub(super) fn soft_output(
+        &mut self,
+        plan: &ShapedSegmentation,
+        code_block: &ShapedCodeBlock,
+        decoder: &Decoder,
+        checked: bool,
+        scrambler: &Scrambler,
+        planes: &mut Vec<f32>,
+    ) {
+        decoder.beliefs(checked, &mut self.nats);
+        let (count, width) = (code_block.labels.len(), plan.shaping.letter_bits);
+        let mask = [0, 1].map(|axis| scrambler.mask(code_block.labels.clone(), axis));
+        planes.resize(count * (2 + 2 * width), 0.0);
+        for (n, at) in plan.sign_bits(code_block).into_iter().flatten().enumerate() {
+            let (label, axis) = (n / 2, n % 2);
+            planes[axis * count + label] = mask[axis].undo(self.nats[at], mask[axis].bytes[label]);
+        }
+        for (n, at) in plan.amplitude_bits(code_block).enumerate() {
+            let (label, axis, bit) = (n / width / 2, n / width % 2, n % width);
+            planes[(2 + 2 * bit + axis) * count + label] = self.nats[at];
+        }
+    }
 }
 
 /// Gives the descrambled signs of each label in turn, and then the amplitudes' bits of each.

@@ -5,14 +5,16 @@
 //! eigenvectors that a Wiener filter needs, with their continuation to the other subcarriers.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::dsp::fractional_delay::sinc;
 
 /// Half the delay spread of each basis, as a share of the symbol. The cyclic prefix is 0.07.
-const HALF_SPREADS: [f64; 9] = [
-    0.0005, 0.001, 0.002, 0.004, 0.008, 0.016, 0.028, 0.042, 0.07,
+const HALF_SPREADS: [f64; 13] = [
+    0.0005, 0.001, 0.002, 0.004, 0.008, 0.016, 0.028, 0.042, 0.07, 0.09, 0.12, 0.16, 0.21,
 ];
+/// Wider ones would mostly fit distortion, so they wait for the synchroniser to find such paths.
+const USUAL: f64 = 0.07;
 /// What is left out of the covariance, relative to its diagonal.
 const TOLERANCE: f64 = 1e-8;
 
@@ -25,17 +27,36 @@ pub(super) struct WienerBasis {
     pub(super) on_subcarriers: Vec<f32>,
 }
 
-/// The bases for a block of this many pilots, narrowest delay spread first.
-pub(super) fn bank(pilots: usize) -> Arc<[WienerBasis]> {
-    static BANKS: Mutex<BTreeMap<usize, Arc<[WienerBasis]>>> = Mutex::new(BTreeMap::new());
-    let mut banks = BANKS.lock().unwrap_or_else(PoisonError::into_inner);
-    let build = || {
-        HALF_SPREADS
-            .iter()
-            .map(|&half_spread| WienerBasis::new(pilots, half_spread))
-            .collect()
-    };
-    Arc::clone(banks.entry(pilots).or_insert_with(build))
+/// The bases for a block of so many pilots. Each is built when it is first needed.
+pub(super) struct Bank {
+    pilots: usize,
+    bases: [OnceLock<WienerBasis>; HALF_SPREADS.len()],
+}
+
+impl Bank {
+    pub(super) fn shared(pilots: usize) -> Arc<Self> {
+        static BANKS: Mutex<BTreeMap<usize, Arc<Bank>>> = Mutex::new(BTreeMap::new());
+        let mut banks = BANKS.lock().unwrap_or_else(PoisonError::into_inner);
+        let build = || {
+            let bank = Self {
+                pilots,
+                bases: Default::default(),
+            };
+            bank.up_to(0.0).for_each(drop);
+            Arc::new(bank)
+        };
+        Arc::clone(banks.entry(pilots).or_insert_with(build))
+    }
+
+    pub(super) fn get(&self, index: usize) -> &WienerBasis {
+        self.bases[index].get_or_init(|| WienerBasis::new(self.pilots, HALF_SPREADS[index]))
+    }
+
+    /// The usual ones, narrowest delay spread first, and any more that it takes to cover `reach`.
+    pub(super) fn up_to(&self, reach: f64) -> impl Iterator<Item = &WienerBasis> {
+        let enough = HALF_SPREADS.partition_point(|&spread| spread < reach.max(USUAL));
+        (0..HALF_SPREADS.len().min(enough + 1)).map(|index| self.get(index))
+    }
 }
 
 /// The inner product over the pilots.
@@ -130,7 +151,7 @@ mod tests {
     #[test]
     fn each_basis_is_orthonormal_and_rebuilds_its_covariance() {
         for pilots in [6, 30, 144] {
-            for (basis, half_spread) in bank(pilots).iter().zip(HALF_SPREADS) {
+            for (basis, half_spread) in Bank::shared(pilots).up_to(0.1).zip(HALF_SPREADS) {
                 let rows: Vec<&[f32]> = basis.on_pilots.chunks(pilots).collect();
                 for (i, j) in (0..rows.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                     let product: f32 = rows[i].iter().zip(rows[j]).map(|(a, b)| a * b).sum();

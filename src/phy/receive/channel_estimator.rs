@@ -4,76 +4,50 @@
 //! a curvature in time. Each is smoothed across frequency by itself, so on a still channel the
 //! last two vanish and all the pilots average, while under Doppler they interpolate.
 
-use super::smoother::Smoother;
+use super::pilots::{NoiseSums, is_impulsive, read_pilots};
+use super::smoother::{Delays, Smoother};
 use super::symptoms::ChannelVariation;
-use crate::dsp::lanes::{self, Complexes, splat, starts};
-use crate::dsp::simd::dispatch;
+use super::time_basis::{MAX_TERMS, PILOT_TERMS, TimeBasis};
 use crate::dsp::{C32, C64, Level, cycles, narrow, turn, vector, widen};
 use crate::waveform::demodulator::TxImpairments;
 use crate::waveform::layout::{GridLayout, PILOT_BOOST, Symbol};
 
-pub(super) const MAX_TERMS: usize = 3;
 /// Noise is taken to be no lower than this, relative to the signal: rounding is near it.
 pub(crate) const NOISE_FLOOR: f64 = 1e-8;
 /// Noise on one pilot, once its boost is divided out, relative to that on a data resource element.
 pub(crate) const PILOT_NOISE: f64 = 1.0 / (PILOT_BOOST as f64 * PILOT_BOOST as f64);
 
-/// Divides the pilots of one symbol by what was sent, and returns the mean power of the empty
-/// subcarriers between them.
-pub(crate) fn read_pilots(level: Level, row: &[C32], sequence: &[C32], out: &mut [C32]) -> f64 {
-    let empty = dispatch!(level, simd => {
-        let mut empty = splat(simd, 0.0);
-        for at in starts(out.len()) {
-            let (even, odd) = Complexes::load_pairs(simd, row, 2 * at);
-            even.mul_conj(Complexes::load(simd, sequence, at)).scale(splat(simd, PILOT_BOOST.recip())).store(out, at);
-            empty += odd.power();
+/// A rotation between the pilots of more radians than this must explain all but this share of
+/// their difference.
+const SMALL_TURN: f64 = 0.15;
+const UNEXPLAINED: f64 = 0.01;
+
+/// Pilots that were scaled by the `trust` in their subcarriers get their size back. Those that had
+/// little are replaced by a straight line between the others.
+fn bridge(pilots: &mut [C32], trust: &[f32]) {
+    let mut last: Option<usize> = None;
+    for m in (0..pilots.len()).filter(|m| trust[2 * m] > 0.1) {
+        pilots[m] /= trust[2 * m];
+        let (from, to) = (last.unwrap_or(m), pilots[m]);
+        for between in last.map_or(0, |last| last + 1)..m {
+            let share = (m - between) as f32 / (m - from).max(1) as f32;
+            pilots[between] = to + (pilots[from] - to) * share;
         }
-        lanes::sum(empty)
-    });
-    f64::from(empty) / out.len() as f64
+        last = Some(m);
+    }
+    if let Some(last) = last {
+        let value = pilots[last];
+        pilots[last..].fill(value);
+    }
 }
 
-/// Polynomials in time that are orthonormal over the pilot symbols.
-#[derive(Default)]
-struct TimeBasis {
-    middle: f64,
-    /// The coefficients of 1, t and t^2 in each, with t counted from the middle.
-    terms: [[f64; MAX_TERMS]; MAX_TERMS],
-    count: usize,
-}
-
-impl TimeBasis {
-    fn new(pilots: &[Symbol]) -> Self {
-        let size = pilots.len() as f64;
-        let middle = pilots.iter().map(|symbol| symbol.body as f64).sum::<f64>() / size;
-        let moment = |n: i32| {
-            pilots
-                .iter()
-                .map(|symbol| (symbol.body as f64 - middle).powi(n))
-                .sum::<f64>()
-        };
-        let (second, third) = (moment(2), moment(3));
-        let curve = (moment(4) - second * second / size - third * third / second).sqrt();
-        let terms = [
-            [size.sqrt().recip(), 0.0, 0.0],
-            [0.0, second.sqrt().recip(), 0.0],
-            [
-                -second / size / curve,
-                -third / second / curve,
-                curve.recip(),
-            ],
-        ];
-        Self {
-            middle,
-            terms,
-            count: pilots.len().min(MAX_TERMS),
-        }
-    }
-
-    fn value(&self, term: usize, symbol: &Symbol) -> f64 {
-        let (t, [a, b, c]) = (symbol.body as f64 - self.middle, self.terms[term]);
-        a + t * (b + t * c)
-    }
+/// A symbol whose subcarriers are known, wholly or in part.
+pub(super) struct KnownSymbol<'a> {
+    pub(super) symbol: &'a Symbol,
+    pub(super) received: &'a [C32],
+    /// The mean of what was sent, and the variance of all that this does not explain.
+    pub(super) sent: &'a [C32],
+    pub(super) noise: f64,
 }
 
 #[derive(Default)]
@@ -83,6 +57,8 @@ pub(crate) struct ChannelEstimate {
     pub(crate) noise: f64,
     /// The noise as the empty subcarriers alone show it.
     pub(crate) empty: f64,
+    /// Whether the noise gathers on some subcarriers or at some moments.
+    pub(crate) uneven: bool,
     /// The mean squared error of the response.
     pub(crate) uncertainty: f64,
     /// The carrier offset left over, in cycles per sample.
@@ -91,6 +67,8 @@ pub(crate) struct ChannelEstimate {
     /// The coefficient of each term in time, on each subcarrier.
     terms: [Vec<C32>; MAX_TERMS],
     significant: [bool; MAX_TERMS],
+    /// The pilots, averaged over time.
+    pub(crate) unsmoothed: Vec<C32>,
 }
 
 impl ChannelEstimate {
@@ -118,12 +96,19 @@ impl ChannelEstimate {
         }
     }
 
+    /// Takes the other's response, and keeps its own measure of the noise.
+    pub(super) fn adopt(&mut self, other: &Self) {
+        (self.frequency, self.time, self.significant) =
+            (other.frequency, other.time, other.significant);
+        self.terms.clone_from(&other.terms);
+    }
+
     /// The response on the pilots' subcarriers, averaged over time.
     pub(crate) fn mean_on_pilots(&self) -> impl Iterator<Item = C32> {
         self.terms[0]
             .iter()
             .step_by(2)
-            .map(|value| value * self.time.terms[0][0] as f32)
+            .map(|value| value * self.time.mean_value() as f32)
     }
 }
 
@@ -132,7 +117,12 @@ pub(super) struct ChannelEstimator {
     smoother: Smoother,
     /// The pilots of each symbol in turn, divided by what was sent.
     pilots: Vec<C32>,
-    empty_power: f64,
+    /// Those symbols, each with its weight.
+    symbols: Vec<(Symbol, f64)>,
+    empty: NoiseSums,
+    /// The mean squared error of each term.
+    errors: [f64; MAX_TERMS],
+    response: Vec<C32>,
     combined: Vec<C32>,
     pub(super) estimate: ChannelEstimate,
 }
@@ -143,10 +133,14 @@ impl ChannelEstimator {
             level,
             smoother: Smoother::new(level, width / 2),
             pilots: Vec::new(),
-            empty_power: 0.0,
+            symbols: Vec::new(),
+            empty: NoiseSums::default(),
+            errors: [0.0; MAX_TERMS],
+            response: vec![C32::ZERO; width],
             combined: vec![C32::ZERO; width / 2],
             estimate: ChannelEstimate {
                 terms: std::array::from_fn(|_| vec![C32::ZERO; width]),
+                unsmoothed: vec![C32::ZERO; width / 2],
                 ..ChannelEstimate::default()
             },
         }
@@ -165,66 +159,129 @@ impl ChannelEstimator {
         let pilots = &mut self.pilots[index * count..][..count];
         let empty = read_pilots(self.level, row, layout.sequence(index), pilots);
         sender.correct_pilots(layout.sequence(index), pilots);
-        let earlier = if index == 0 { 0.0 } else { self.empty_power };
-        self.empty_power = earlier + empty / layout.pilots.len() as f64;
-    }
-
-    /// Lets each of these symbols, as received and as sent, stand in for the pilots. Their noise is
-    /// all that the estimate so far leaves, so an amplifier's distortion is not taken for the
-    /// channel.
-    pub(super) fn add_known<'a>(
-        &mut self,
-        rows: impl Iterator<Item = (&'a Symbol, &'a [C32], &'a [C32])>,
-    ) {
-        let (mut response, mut left) = (vec![C32::ZERO; 2 * self.combined.len()], 0.0);
-        self.pilots.clear();
-        for (symbol, received, sent) in rows {
-            self.estimate.response(self.level, symbol, &mut response);
-            let error = |k: usize| received[k] - response[k] * sent[k];
-            for k in (0..response.len()).step_by(2) {
-                let (even, odd) = (error(k), error(k + 1));
-                self.pilots
-                    .push(response[k] + (even * sent[k].conj() + odd * sent[k + 1].conj()) / 2.0);
-                left += f64::from(even.norm_sqr() + odd.norm_sqr());
-            }
+        if index == 0 {
+            self.symbols.clear();
+            (self.empty, self.estimate.uneven) = (NoiseSums::default(), false);
         }
-        self.empty_power = left / (4.0 * PILOT_NOISE * self.pilots.len() as f64);
+        self.estimate.uneven |= is_impulsive(row);
+        self.symbols.push((layout.pilots[index], 1.0));
+        self.empty.add(empty);
     }
 
-    /// `symbols` are those that were added. `centre` is the middle of the delay profile, as a share
-    /// of one.
-    pub(super) fn estimate(&mut self, symbols: &[Symbol], centre: f64) {
+    /// From the pilots that were added.
+    pub(super) fn estimate(&mut self, delays: Delays) {
         let (count, total) = (self.combined.len(), self.pilots.len() as f64);
-        let power = vector::energy(self.level, &self.pilots) / total;
+        let (power, empty) = (
+            vector::energy(self.level, &self.pilots) / total,
+            self.empty.power(),
+        );
         let floor = (power * NOISE_FLOOR).max(1e-30);
-        let pilot_noise = self.empty_power.max(floor) * PILOT_NOISE;
-        self.estimate.frequency = self.frequency(symbols, pilot_noise);
+        let pilot_noise = empty.max(floor) * PILOT_NOISE;
+        self.estimate.frequency = self.frequency(pilot_noise);
+        let (parameters, misfit) = self.fit(pilot_noise, delays, PILOT_TERMS);
 
+        // An amplifier's distortion falls on the pilots and not between them, so both count.
         let estimate = &mut self.estimate;
-        estimate.time = TimeBasis::new(symbols);
-        let (mut parameters, mut misfit) = (0.0, 0.0);
+        let freedom = total + (estimate.time.count * count) as f64 - parameters;
+        estimate.noise = ((empty * total + misfit.energy / PILOT_NOISE) / freedom).max(floor);
+        estimate.empty = empty;
+        estimate.uneven |= self.empty.is_uneven() || misfit.is_uneven();
+        estimate.signal = power - estimate.noise * PILOT_NOISE;
+        estimate.uncertainty = estimate.noise * PILOT_NOISE * parameters / total;
+    }
+
+    /// Makes the response zero, for [`Self::refit`] to start from.
+    pub(super) fn forget(&mut self) {
+        (self.estimate.time, self.estimate.frequency) = (TimeBasis::default(), 0.0);
+    }
+
+    /// Improves the response by what it leaves unexplained of these symbols, on each subcarrier as
+    /// far as that is trusted, from 0 to 1. The estimate's powers stay as they were.
+    pub(super) fn refit<'a>(
+        &mut self,
+        known: impl Iterator<Item = KnownSymbol<'a>>,
+        trust: &[f32],
+        delays: Delays,
+        terms: usize,
+    ) {
+        let fresh = self.estimate.time.count == 0;
+        self.response.fill(C32::ZERO);
+        self.pilots.clear();
+        self.symbols.clear();
+        for KnownSymbol {
+            symbol,
+            received,
+            sent,
+            noise,
+        } in known
+        {
+            let energy = 2.0 * vector::energy(self.level, sent) / sent.len() as f64;
+            if energy < 0.1 {
+                continue;
+            }
+            self.estimate
+                .response(self.level, symbol, &mut self.response);
+            let response = &self.response;
+            let pull = |k: usize| (received[k] - response[k] * sent[k]) * sent[k].conj() * trust[k];
+            let pair = |k: usize| response[k] + (pull(k) + pull(k + 1)) / energy as f32;
+            self.pilots.extend((0..sent.len()).step_by(2).map(pair));
+            if fresh {
+                let first = self.pilots.len() - sent.len() / 2;
+                bridge(&mut self.pilots[first..], trust);
+            }
+            self.symbols.push((*symbol, energy / noise.max(1e-30)));
+        }
+        let best = self.symbols.iter().map(|own| own.1).fold(1e-30, f64::max);
+        self.symbols.iter_mut().for_each(|own| own.1 /= best);
+        if fresh && self.symbols.iter().all(|own| own.1 > 0.2) {
+            self.estimate.frequency = self.frequency(best.recip());
+        }
+        self.fit(best.recip(), delays, terms);
+    }
+
+    /// The mean squared error of the response during one symbol.
+    pub(super) fn uncertainty_at(&self, symbol: &Symbol) -> f64 {
+        let time = &self.estimate.time;
+        (0..time.count)
+            .map(|term| self.errors[term] * time.value(term, symbol).powi(2))
+            .sum()
+    }
+
+    /// Sets the terms, from pilots that have this much noise at a weight of 1. Returns the parameters
+    /// spent, and what is left of the pilots.
+    fn fit(&mut self, pilot_noise: f64, delays: Delays, terms: usize) -> (f64, NoiseSums) {
+        let (count, estimate) = (self.combined.len(), &mut self.estimate);
+        estimate.time = TimeBasis::new(&self.symbols, terms);
+        let (mut parameters, mut misfit) = (0.0, NoiseSums::default());
         for term in 0..estimate.time.count {
             self.combined.fill(C32::ZERO);
-            for (symbol, pilots) in symbols.iter().zip(self.pilots.chunks_exact(count)) {
-                let weight = estimate.rotation(symbol).conj() * estimate.time.value(term, symbol);
+            for ((symbol, weight), pilots) in
+                self.symbols.iter().zip(self.pilots.chunks_exact(count))
+            {
+                let weight =
+                    estimate.rotation(symbol).conj() * (weight * estimate.time.value(term, symbol));
                 vector::add_scaled(self.level, pilots, narrow(weight), &mut self.combined);
             }
-            let fit = self.smoother.smooth(
+            if term == 0 {
+                vector::scale(
+                    self.level,
+                    &self.combined,
+                    C32::from(estimate.time.mean_value() as f32),
+                    &mut estimate.unsmoothed,
+                );
+            }
+            let fit = (self.smoother).smooth(
                 &self.combined,
                 pilot_noise,
-                centre,
+                delays,
                 &mut estimate.terms[term],
             );
             estimate.significant[term] = fit.parameters > 0.0;
+            self.errors[term] = pilot_noise * fit.parameters / count as f64;
             parameters += fit.parameters;
-            misfit += fit.misfit;
+            misfit.add(fit.misfit);
         }
-        // An amplifier's distortion falls on the pilots and not between them, so both count.
-        let freedom = total + (estimate.time.count * count) as f64 - parameters;
-        estimate.noise = ((self.empty_power * total + misfit / PILOT_NOISE) / freedom).max(floor);
-        estimate.empty = self.empty_power;
-        estimate.signal = power - estimate.noise * PILOT_NOISE;
-        estimate.uncertainty = estimate.noise * PILOT_NOISE * parameters / total;
+        (parameters, misfit)
     }
 
     /// `None` with one pilot symbol.
@@ -234,7 +291,7 @@ impl ChannelEstimator {
         let (first, last) = (symbols.next()?, symbols.next_back()?);
         let product = vector::correlate(self.level, last, first) / count as f64;
         let both = vector::energy(self.level, first) + vector::energy(self.level, last);
-        let noise = self.empty_power * PILOT_NOISE;
+        let noise = self.empty.power() * PILOT_NOISE;
         Some(ChannelVariation {
             turn: product.norm() * product.arg().powi(2) - noise / count as f64,
             change: both / count as f64 - 2.0 * (product.norm() + noise),
@@ -243,9 +300,10 @@ impl ChannelEstimator {
     }
 
     /// The rotation from the earlier half of the pilot symbols to the later half, in cycles per
-    /// sample, or zero if noise could explain it.
-    fn frequency(&self, symbols: &[Symbol], pilot_noise: f64) -> f64 {
+    /// sample, or zero if noise or fading could explain it.
+    fn frequency(&self, pilot_noise: f64) -> f64 {
         const GROUP: usize = 6;
+        let symbols = &self.symbols;
         let (count, half) = (self.combined.len(), symbols.len() / 2);
         let later = symbols.len() - half;
         // Summing neighbours first keeps noise from multiplying noise.
@@ -261,32 +319,22 @@ impl ChannelEstimator {
         let variance =
             (product.norm() + (count / GROUP) as f64 * noise / 2.0) * noise / product.norm_sqr();
         let apart: usize = (0..half)
-            .map(|row| symbols[later + row].body - symbols[row].body)
+            .map(|row| symbols[later + row].0.body - symbols[row].0.body)
             .sum();
-        if product.arg().powi(2) > 3.0 * variance {
+        // Fading goes straight from one response to the next, even through zero, and not round.
+        let energy: f64 = (0..count)
+            .step_by(GROUP)
+            .map(|at| f64::from(sum(later, at).norm_sqr() + sum(0, at).norm_sqr()))
+            .sum();
+        let chance =
+            2.0 * noise * (count / GROUP) as f64 * (1.0 + 3.0 / ((count / GROUP) as f64).sqrt());
+        let turns = product.arg().abs() < SMALL_TURN
+            || energy - 2.0 * product.norm() - chance
+                < UNEXPLAINED * 2.0 * (product.norm() - product.re);
+        if turns && product.arg().powi(2) > 3.0 * variance {
             cycles(product) * half as f64 / apart as f64
         } else {
             0.0
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::dsp::simd::levels;
-    use crate::testing::{error_db, noise};
-
-    #[test]
-    fn reading_pilots_matches_its_plain_twin() {
-        let (row, sequence, mut read) = (noise(1, 60), noise(2, 30), [C32::ZERO; 30]);
-        let pilots: Vec<C32> = (0..30)
-            .map(|m| row[2 * m] * sequence[m].conj() / PILOT_BOOST)
-            .collect();
-        let empty = (0..30).map(|m| row[2 * m + 1].norm_sqr()).sum::<f32>() / 30.0;
-        for level in levels() {
-            assert!((read_pilots(level, &row, &sequence, &mut read) as f32 - empty).abs() < 1e-5);
-            assert!(error_db(&read, &pilots) < -120.0);
         }
     }
 }

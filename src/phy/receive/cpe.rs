@@ -13,20 +13,30 @@ const SIGNIFICANCE: f32 = 2.5;
 /// Wrong decisions hide part of an error, so it is taken out in several steps.
 const MAX_STEPS: usize = 6;
 
-pub(super) fn track(level: Level, layout: &GridLayout, mapper: &Mapper, received: &mut Equalised) {
-    // Each run of data starts afresh beside a pilot, so those before the first go backwards.
+/// The data symbols in the order of their distance from a pilot symbol, each with whether it is
+/// beside one. Those before the first go backwards.
+pub(super) fn outwards(layout: &GridLayout) -> impl Iterator<Item = (usize, bool)> {
     let pilots_before = |index: usize| {
-        layout
-            .pilots
-            .partition_point(|pilot| pilot.body < layout.data[index].body)
+        (layout.pilots).partition_point(|pilot| pilot.body < layout.data[index].body)
     };
     let leading = (0..layout.data.len())
         .take_while(|&index| pilots_before(index) == 0)
         .count();
-    let (mut run, mut radians) = (0, 0.0);
-    for index in (0..leading).rev().chain(leading..layout.data.len()) {
-        if pilots_before(index) != run {
-            (run, radians) = (pilots_before(index), 0.0);
+    let mut run = None;
+    let order = (0..leading).rev().chain(leading..layout.data.len());
+    order.map(move |index| {
+        (
+            index,
+            run.replace(pilots_before(index)) != Some(pilots_before(index)),
+        )
+    })
+}
+
+pub(crate) fn track(level: Level, layout: &GridLayout, mapper: &Mapper, received: &mut Equalised) {
+    let mut radians = 0.0;
+    for (index, afresh) in outwards(layout) {
+        if afresh {
+            radians = 0.0;
         }
         let range = index * layout.width..(index + 1) * layout.width;
         let symbols = &mut received.symbols[range.clone()];

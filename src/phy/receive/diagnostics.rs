@@ -1,6 +1,7 @@
 //! A closer look at one slot's symbols, which only some slots get.
 
 use super::channel_estimator::ChannelEstimate;
+use super::interference::ResidualSpectrum;
 use crate::dsp::{C32, Level, vector};
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 use crate::waveform::{layout::GridLayout, precoder::TransformPrecoder};
@@ -19,20 +20,20 @@ pub(crate) struct SlotDiagnostics {
     pub(crate) points: Vec<C32>,
     /// Whether it was picked for its errors, and so stands for no other slot.
     pub(crate) singled_out: bool,
-    /// What the channel leaves unexplained on each two subcarriers of a pilot symbol; often empty.
-    pub(crate) residual: Vec<f64>,
+    /// Whether it seemed to hold interference.
+    pub(crate) disturbed: bool,
+    pub(crate) residual: ResidualSpectrum,
 }
 
 impl SlotDiagnostics {
     /// Makes room now, since its first look may be long in coming.
-    pub(crate) fn reserve(&mut self, width: usize) {
+    pub(crate) fn reserve(&mut self, width: usize, bins: usize) {
         self.by_subcarrier
             .reserve(width.saturating_sub(self.by_subcarrier.len()));
         self.response
             .reserve(width.saturating_sub(self.response.len()));
         self.points.reserve(MAX_POINTS - self.points.len());
-        self.residual
-            .reserve((width / 2).saturating_sub(self.residual.len()));
+        self.residual.reserve(bins);
     }
 
     /// Unlike a derived `clone_from`, it keeps the buffers.
@@ -40,7 +41,8 @@ impl SlotDiagnostics {
         self.by_subcarrier.clone_from(&other.by_subcarrier);
         self.response.clone_from(&other.response);
         self.points.clone_from(&other.points);
-        self.residual.clone_from(&other.residual);
+        self.residual.copy_from(&other.residual);
+        self.disturbed = other.disturbed;
         self.by_symbol = other.by_symbol;
         self.singled_out = other.singled_out;
     }
@@ -81,7 +83,6 @@ impl DiagnosticsMeter {
         diagnostics.points.extend(received.iter().step_by(step));
         diagnostics.by_subcarrier.clear();
         diagnostics.by_symbol.fill(None);
-        diagnostics.residual.clear();
     }
 
     /// Sets the errors by subcarrier. DFT-s-OFDM's are precoded again, to find the subcarriers that

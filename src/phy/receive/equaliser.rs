@@ -4,8 +4,8 @@
 //! One antenna and one layer, straight from the FFT, take a fused SIMD kernel. All else takes the
 //! plain form in `lmmse`, which is also that kernel's test twin.
 
-use super::channel_estimator::MAX_TERMS;
 use super::lmmse::{self, AntennaRows, PerLayer};
+use super::time_basis::PILOT_TERMS;
 use crate::dsp::antennas::{MAX_ANTENNAS, PerAntenna};
 use crate::dsp::lanes::{
     self, Complexes, LANES, Oscillator, load, splat, starts, store, unshuffle,
@@ -38,7 +38,7 @@ impl Subcarriers<'_> {
 /// The channel's gain on each subcarrier, as a weighted sum of rows.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Response<'a> {
-    terms: [(&'a [C32], f32); MAX_TERMS],
+    terms: [(&'a [C32], f32); PILOT_TERMS],
     count: usize,
 }
 
@@ -206,7 +206,7 @@ impl Equaliser {
 fn divide<const TERMS: usize>(
     level: Level,
     side: Sideband<'_>,
-    terms: [(&[C32], f32); MAX_TERMS],
+    terms: [(&[C32], f32); PILOT_TERMS],
     [noise, floor]: [f32; 2],
     out: &mut [C32],
     snrs: &mut [f32],

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::SlotReceiver;
 use super::channel_estimator::ChannelEstimate;
+use super::{Parts, SlotReceiver};
 use crate::dsp::{C32, Level, antennas::Streams, narrow, vector};
 use crate::measure::distortion::WeakFit;
 use crate::measure::papr::Synthesiser;
@@ -94,13 +94,14 @@ impl GridCapture {
         let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
         parts.signal = first..first + width;
         let wide = layout.widened(bins);
-        let chain = &mut receiver.parts.as_mut()?.0.chains[0];
+        let Parts { ofdm, meter, .. } = receiver.parts.as_mut()?;
+        let chain = &mut ofdm.chains[0];
         let stream = sync.antenna(&streams, 0);
         let raw = stream.through(FrontEnd::identity());
         for rows in [&mut parts.sent, &mut parts.received, &mut parts.equalised] {
             rows.resize(layout.data.len() * bins, C32::ZERO);
         }
-        let sent = receiver.sent.chunks_exact_mut(width);
+        let sent = meter.sent.chunks_exact_mut(width);
         for (index, (symbol, data)) in layout.data.iter().zip(sent).enumerate() {
             let row = index * bins..(index + 1) * bins;
             self.precoder.precode_unitary(layout.waveform, data);
@@ -144,7 +145,7 @@ impl GridCapture {
             .equalised
             .chunks_exact(bins)
             .map(|row| &row[first..][..width]);
-        chain.refine(sync, layout, received, &receiver.sent);
+        chain.refine(sync, layout, received, &meter.sent);
         self.equalise(layout, chain.latest(), sync.sender, noise)
             .then_some(&self.parts)
     }
@@ -196,13 +197,17 @@ impl GridCapture {
         most < (HOLE_SHARE + HOLE_RATIO * least).min((1.0 + least) / 2.0)
     }
 
-    /// Leaves the slot's symbols in the receiver's `sent`, as well as they can be known.
+    /// Leaves the slot's symbols in the meter's `sent`, as well as they can be known.
     fn find_sent(&mut self, receiver: &mut SlotReceiver, slot: &Slot, beside: Option<Slot>) {
-        if !receiver.sent.is_empty() {
+        let unknown = receiver
+            .parts
+            .as_mut()
+            .filter(|parts| parts.meter.sent.is_empty());
+        let Some(Parts { passes, meter, .. }) = unknown else {
             return;
-        }
+        };
         let codec = receiver.codecs.get(&slot.slot_config.codec);
-        receiver.sent.clone_from(&receiver.received.symbols);
+        meter.sent.clone_from(&receiver.received.symbols);
         if let Some(other) = &beside {
             let (mut pattern, mut sealed) = (Vec::new(), Vec::new());
             block::pattern(other.transfer.id, other.offset, other.len, &mut pattern);
@@ -212,9 +217,9 @@ impl GridCapture {
         if receiver.block_known
             && (beside.is_some() || slot.slot_config.signal.modulation.other_bits() == 0)
         {
-            codec.encode(&receiver.block, &mut receiver.sent);
+            codec.encode(&passes.block, &mut meter.sent);
         } else {
-            codec.mapper.decide(&mut receiver.sent);
+            codec.mapper.decide(&mut meter.sent);
         }
     }
 }

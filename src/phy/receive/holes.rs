@@ -21,6 +21,8 @@ pub(crate) struct Dip {
     /// The most within two blocks before the quiet stretch around it, and after; zero where that
     /// reaches the slot's edge. Only a fade has gentle sides.
     pub(crate) rims: [f64; 2],
+    /// The power of the strongest block.
+    pub(crate) peak: f64,
 }
 
 #[derive(Default)]
@@ -64,6 +66,7 @@ impl HoleFinder {
         let dip = Dip {
             zeros: has_zeros(inside, MIN_ZEROS * fft.div_ceil(layout.width)),
             floor,
+            peak: self.blocks.iter().copied().fold(0.0, f64::max),
             rims: [rim(&mut earlier.iter().rev()), rim(&mut later.iter())],
         };
         (energy / end as f64, dip)

@@ -1,44 +1,57 @@
 //! Receives one slot. Short of an overload, its result depends only on its samples and its sync.
 
 mod basis;
+mod blind_search;
 mod budget;
 pub(super) mod channel_estimator;
-mod cpe;
+pub(super) mod cpe;
 mod diagnostics;
 pub(crate) mod equaliser;
+mod gain_track;
+mod grid;
 pub(crate) mod grid_capture;
 mod harq;
 mod holes;
+mod interference;
+mod iterative;
 mod lmmse;
 mod ofdm;
+mod passes;
+pub(super) mod pilots;
 mod post_eq_sinr;
+mod slot_meter;
 mod smoother;
 mod symptoms;
+mod time_basis;
+pub(crate) mod turbo;
 mod tx_impairments;
 
 use super::block;
-use super::codec::{CodecCache, Equalised, ErrorMeter, ErrorVectors, KernelConfig};
+use super::codec::{CodecCache, Equalised, ErrorVectors, KernelConfig};
 use super::slot::Slot;
 use super::slot_config::HarqFlags;
-use crate::coding::whitening::split_mix;
-use crate::dsp::{C32, Level, antennas::Streams};
-use crate::waveform::demodulator::{SyncEstimate, SyncedStream};
-use crate::waveform::{carrier::SYMBOLS_PER_SLOT, layout::GridLayout};
-use budget::{DecodeBudget, abandons};
+use crate::dsp::{Level, antennas::Streams, vector};
+use crate::waveform::{demodulator::SyncEstimate, layout::GridLayout};
 pub(crate) use channel_estimator::NOISE_FLOOR;
-use diagnostics::DiagnosticsMeter;
 pub(crate) use diagnostics::SlotDiagnostics;
 pub(crate) use harq::HarqDecoder;
 use holes::{Dip, HoleFinder};
+pub(crate) use interference::ResidualSpectrum;
+use iterative::SlotSamples;
 pub(crate) use ofdm::{OfdmReceiver, RxChain};
+use passes::Passes;
 pub(crate) use post_eq_sinr::PostEqSinr;
+use slot_meter::{DecodedSlot, SlotMeter};
 pub(crate) use symptoms::{ChannelVariation, Shape, Symptoms};
-use symptoms::{Errors, ImpairmentClassifier};
 
-/// A closer look costs the encoding of a whole slot. One slot in this many gets it at least.
-const RAREST_LOOK: usize = 16;
-/// The shape of the errors is examined in one such look in this many.
-const LOOKS_PER_EXAMINATION: u64 = 4;
+/// A block of samples with this many times the slot's mean power may hold a pulse.
+const PULSE_RATIO: f64 = 2.4;
+/// A slot with this many times the power that its pilots show has a neighbour.
+const NEIGHBOUR_RATIO: f64 = 1.6;
+/// Uneven noise that is further below the signal than this does no harm.
+const HARMLESS: f64 = 1e-4;
+/// A block with this many times the SNR of Shannon's limit decodes in noise of any colour.
+const SPARE_SNR: f64 = 8.0;
 
 /// The power on one subcarrier, as the pilots show it. Those of several slots may be added.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -114,44 +127,41 @@ impl SlotResult {
     }
 }
 
+/// All the slots of a stream are equally wide, so these are built for the first.
+struct Parts {
+    ofdm: OfdmReceiver,
+    passes: Passes,
+    meter: SlotMeter,
+}
+
 pub(crate) struct SlotReceiver {
     /// Set while it is behind a source that cannot wait.
     pub(crate) overloaded: bool,
-    budget: DecodeBudget,
+    /// Whether the figures are of what is left once interference is taken out.
+    pub(crate) notch: bool,
     level: Level,
-    /// Built for the first slot; all the slots of a stream are equally wide.
-    parts: Option<(OfdmReceiver, DiagnosticsMeter, ImpairmentClassifier)>,
+    parts: Option<Parts>,
     holes: HoleFinder,
     codecs: CodecCache,
-    error_meter: ErrorMeter,
     layout: GridLayout,
+    /// The symbols that the figures are of.
     received: Equalised,
-    pattern: Vec<u8>,
-    block: Vec<u8>,
-    /// Whether that is the block that was sent.
+    /// Whether the block that was sent is known.
     block_known: bool,
-    /// Its symbols, if they were needed and could be known; otherwise empty.
-    sent: Vec<C32>,
-    scratch: Vec<C32>,
 }
 
 impl SlotReceiver {
     pub(crate) fn new(engine: KernelConfig) -> Self {
         Self {
             overloaded: false,
-            budget: DecodeBudget::default(),
+            notch: false,
             level: engine.level,
             parts: None,
             holes: HoleFinder::default(),
             codecs: CodecCache::new(engine),
-            error_meter: ErrorMeter::default(),
             layout: GridLayout::default(),
             received: Equalised::default(),
-            pattern: Vec::new(),
-            block: Vec::new(),
             block_known: false,
-            sent: Vec::new(),
-            scratch: Vec::new(),
         }
     }
 
@@ -163,133 +173,89 @@ impl SlotReceiver {
         sync: &SyncEstimate,
         result: &mut SlotResult,
     ) {
-        let layout = &mut self.layout;
-        layout.set_slot(&slot.slot_config.format, slot.number);
-        let (level, carrier) = (self.level, slot.slot_config.carrier());
-        let (ofdm, ..) = self.parts.get_or_insert_with(|| {
-            (
-                OfdmReceiver::new(level, carrier, layout.width),
-                DiagnosticsMeter::new(level, layout.width),
-                ImpairmentClassifier::new(level, layout.width),
-            )
+        self.layout.set_slot(&slot.slot_config.format, slot.number);
+        let (level, carrier, layout) = (self.level, slot.slot_config.carrier(), &self.layout);
+        let Parts {
+            ofdm,
+            passes,
+            meter,
+        } = self.parts.get_or_insert_with(|| Parts {
+            ofdm: OfdmReceiver::new(level, carrier, layout.width),
+            passes: Passes::new(level, carrier),
+            meter: SlotMeter::new(level, carrier, layout.width),
         });
         let codec = self.codecs.get(&slot.slot_config.codec);
+        let span = sync.start.round() as i64..sync.start.round() as i64 + layout.len as i64;
         // Reading the samples in order here also brings them into cache for what follows.
-        let samples = streams[0]
-            .get(sync.start.round() as i64, layout.len)
-            .unwrap_or_default();
-        (result.power, result.dip) = self.holes.scan(level, samples, layout, carrier.fft());
+        let own = streams[0].part(span.clone()).samples;
+        (result.power, result.dip) = self.holes.scan(level, own, layout, carrier.fft());
         let estimate = ofdm.estimate(streams, sync, layout);
         result.powers = SnrEstimate {
             signal: estimate.signal,
             noise: estimate.noise,
             empty: estimate.empty,
         };
-        ofdm.equalise(streams, sync, layout, &mut self.received);
-        cpe::track(self.level, layout, &codec.mapper, &mut self.received);
-        (result.overloaded, result.abandoned) = (self.overloaded, false);
-        // A later redundancy version seldom decodes by itself.
-        if slot.slot_config.codec.rate_match().redundancy_version == 0
-            || !slot.slot_config.harq.retransmission
-        {
-            let effort = self.budget.effort(slot, self.overloaded);
-            let (checks, block) = codec.decode_with(effort, &self.received);
-            result.open(slot, checks, block, &mut self.pattern);
-            result.abandoned = abandons(effort, slot, result.crc_ok);
-            self.budget.note(result.crc_ok);
-            block.clone_into(&mut self.block);
+        let explained =
+            estimate.signal * layout.width as f64 + estimate.noise * carrier.fft() as f64;
+        let coloured = sync.jammed || estimate.uneven || result.power > NEIGHBOUR_RATIO * explained;
+        // A receiver that is behind lets it be wherever the block has SNR to spare.
+        let spare = (SPARE_SNR * slot.slot_config.codec.efficiency().exp2()).recip();
+        let harmless = if self.overloaded {
+            spare.max(HARMLESS)
         } else {
-            self.block.clear();
-            self.block.resize(slot.slot_config.codec.block_bytes(), 0);
-            result.open(slot, false, &self.block, &mut self.pattern);
+            HARMLESS
+        };
+        let disturbed = coloured && estimate.noise > harmless * estimate.signal
+            || result.dip.peak > PULSE_RATIO * result.power
+            || result.dip.zeros;
+        let samples = SlotSamples {
+            streams,
+            sync,
+            layout,
+        };
+        passes.begin(samples, &codec.mapper, disturbed);
+        if let Some((iterative, _)) = passes.cleaned() {
+            for (chain, grid) in ofdm.chains.iter_mut().zip(iterative.grids.antennas.iter()) {
+                chain.adopt(grid.channel());
+            }
         }
+        meter.read_spectrum(slot, samples, ofdm.chains[0].latest(), passes, result);
+        ofdm.equalise(streams, sync, layout, &mut self.received);
+        cpe::track(level, layout, &codec.mapper, &mut self.received);
+
+        result.overloaded = self.overloaded;
+        passes.decode(slot, samples, codec, &self.received, result);
         if slot.transfer.pattern && (!result.crc_ok || result.bit_errors > 0) {
-            block::seal(slot, &self.pattern, &mut self.block);
-        }
-        result.received.symbols.clear();
-        if !result.crc_ok && slot.slot_config.harq != HarqFlags::default() {
-            result.received.symbols.extend(&self.received.symbols);
-            result.received.sinr.clone_from(&self.received.sinr);
+            block::seal(slot, &passes.pattern, &mut passes.block);
         }
         self.block_known = result.crc_ok || slot.transfer.pattern;
-        self.measure(slot, sync.antenna(&streams, 0), result);
-        let (mut errors, snr) = (result.error_vectors, result.powers.snr());
-        if errors.blind.is_some() {
-            // Decisions flatter a noisy signal, and the noise alone misses distortion.
-            errors.weighted = errors.weighted.max(errors.symbols as f64);
+        result.received.symbols.clear();
+        if !result.crc_ok && slot.slot_config.harq != HarqFlags::default() {
+            (result.received)
+                .copy_from(passes.cleaned().map_or(&self.received, |cleaned| cleaned.1));
         }
-        result.post_eq_sinr.blind = !self.block_known;
-        (result.post_eq_sinr).take(&self.layout, &self.received.sinr, errors, snr);
-    }
-
-    /// Finds the errors of the slot just decoded: of all of it if it gets a closer look.
-    fn measure(&mut self, slot: &Slot, stream: SyncedStream<'_>, result: &mut SlotResult) {
-        let (layout, received, diagnostics) =
-            (&self.layout, &self.received, &mut result.diagnostics);
-        let (Some((ofdm, diagnostics_meter, classifier)), width) = (&mut self.parts, layout.width)
-        else {
-            return;
-        };
-        let (spec, carrier) = (&slot.slot_config.codec, slot.slot_config.carrier());
-        let (codec, meter) = (self.codecs.get(spec), &mut self.error_meter);
-        let turn = slot.offset / slot.slot_config.payload_bytes() as u64;
-        let period = (2 * spec.code_blocks() - 1).min(RAREST_LOOK) as u64;
-        let due = turn == 0 || slot.number.is_multiple_of(period);
-        let failed = !self.block_known && !self.overloaded;
-        diagnostics.singled_out =
-            period > 1 && (failed || meter.is_uneven(&codec.mapper, &received.symbols, width));
-        result.looked = due || diagnostics.singled_out;
-        diagnostics.reserve(width);
-        self.sent.clear();
-        self.sent.reserve(received.symbols.len());
-        self.scratch.clear();
-        self.scratch.reserve(width);
-        // The other user of a superposition is never decoded.
-        let known = self.block_known && slot.slot_config.signal.modulation.other_bits() == 0;
-        if !result.looked {
-            let block = known.then_some(&self.block[..]);
-            result.error_vectors = meter.sample_errors(spec, codec, block, received, turn);
-            result.symptoms = Symptoms::default();
-            return;
-        }
-
-        let chain = &mut ofdm.chains[0];
-        let estimate = chain.latest();
-        diagnostics_meter.look(layout, estimate, &received.symbols, diagnostics);
-        if known {
-            self.sent.resize(received.symbols.len(), C32::ZERO);
-            codec.encode(&self.block, &mut self.sent);
-            diagnostics_meter.compare(layout, &self.sent, &received.symbols, diagnostics);
-        }
-        let signal = estimate.signal.max(estimate.noise / 4.0);
-        let (mut total, mut powers) = (ErrorVectors::default(), [0.0; SYMBOLS_PER_SLOT]);
-        for (row, symbol) in layout.data.iter().enumerate() {
-            let range = row * width..(row + 1) * width;
-            let sent = self.sent.get(range.clone());
-            let errors = meter.errors(spec, &codec.mapper, sent, received, range);
-            let place = symbol.body / (carrier.fft() + carrier.cyclic_prefix());
-            diagnostics.by_symbol[place] = Some(errors.energy / width as f64);
-            let excess = if known {
-                errors.weighted / width as f64
-            } else {
-                errors.energy / errors.foreseen
+        let signal = result.powers.signal;
+        if let Some((iterative, cleaned)) = passes.cleaned().filter(|_| self.notch) {
+            let grid = iterative.first();
+            let (signal, noise) = (f64::from(grid.signal), grid.noise_left());
+            self.received.copy_from(cleaned);
+            result.powers = SnrEstimate {
+                signal,
+                noise,
+                empty: noise,
             };
-            powers[row] = excess * estimate.noise / signal;
-            total.add(errors);
+            result.power = vector::energy(level, grid.excisor.cleaned().part(span).samples)
+                / layout.len as f64;
         }
-        let errors = Errors {
-            layout,
-            received: &received.symbols,
-            sent: &self.sent,
-            powers: &powers[..layout.data.len()],
-            noise: estimate.empty / signal,
+        let decoded = DecodedSlot {
+            slot,
+            samples,
+            chain: &ofdm.chains[0],
+            passes,
+            received: &self.received,
+            block: self.block_known.then_some(&passes.block),
+            signal,
         };
-        let routine = turn == 0 || slot.number.is_multiple_of(period * LOOKS_PER_EXAMINATION);
-        let turn = (routine || failed).then(|| split_mix(0, turn));
-        result.symptoms = classifier.examine(&errors, chain.motion(), turn);
-        result.error_vectors = total;
-        if routine {
-            chain.residual(stream, layout, &mut self.scratch, &mut diagnostics.residual);
-        }
+        meter.measure(decoded, codec, result);
     }
 }

@@ -1,15 +1,17 @@
 //! From the samples of a layout to its equalised data symbols: an FFT and a channel estimate for
 //! each antenna, then one equaliser over them all.
 
-use super::channel_estimator::{ChannelEstimate, ChannelEstimator};
+use super::channel_estimator::{ChannelEstimate, ChannelEstimator, KnownSymbol};
 use super::equaliser::{AntennaSymbol, Equaliser, OfdmSymbol, Response, Subcarriers};
+use super::smoother::Delays;
 use super::symptoms::ChannelVariation;
+use super::time_basis::PILOT_TERMS;
 use crate::dsp::antennas::{PerAntenna, Streams};
-use crate::dsp::{Aligned, C32, Level, zeros};
+use crate::dsp::{Aligned, C32, Level, vector, zeros};
 use crate::phy::codec::Equalised;
 use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, SyncEstimate, SyncedStream};
-use crate::waveform::layout::{GridLayout, PILOT_BOOST, Symbol};
+use crate::waveform::layout::{GridLayout, Symbol};
 
 /// One antenna's demodulator and channel estimator.
 pub(crate) struct RxChain {
@@ -47,27 +49,46 @@ impl RxChain {
                 .add(layout, index, &self.row, stream.sync.sender);
         }
         self.estimator
-            .estimate(&layout.pilots, stream.sync.centre / self.fft_size as f64);
+            .estimate(Delays::of(stream.sync.paths, self.fft_size));
         self.latest()
     }
 
-    /// Learns it again from the subcarriers of each data symbol, as received and as sent.
+    /// Learns it again from the subcarriers of each data symbol, as received and as sent. Their
+    /// noise is all that the estimate so far leaves, so an amplifier's distortion is not taken for
+    /// the channel.
     pub(super) fn refine<'a>(
         &mut self,
         sync: &SyncEstimate,
         layout: &'a GridLayout,
-        received: impl Iterator<Item = &'a [C32]>,
+        received: impl Iterator<Item = &'a [C32]> + Clone,
         sent: &'a [C32],
     ) {
-        let rows = layout
-            .data
-            .iter()
-            .zip(received)
-            .zip(sent.chunks_exact(layout.width));
-        self.estimator
-            .add_known(rows.map(|((symbol, received), sent)| (symbol, received, sent)));
-        self.estimator
-            .estimate(&layout.data, sync.centre / self.fft_size as f64);
+        let rows = (layout.data.iter().zip(received)).zip(sent.chunks_exact(layout.width));
+        let mut left = 0.0;
+        for ((symbol, received), sent) in rows.clone() {
+            (self.estimator.estimate).response(self.level, symbol, &mut self.row);
+            vector::multiply(self.level, &mut self.row, sent);
+            vector::add_scaled(self.level, received, -C32::ONE, &mut self.row);
+            left += vector::energy(self.level, &self.row);
+        }
+        let noise = left / sent.len() as f64;
+        let known = rows.map(|((symbol, received), sent)| KnownSymbol {
+            symbol,
+            received,
+            sent,
+            noise,
+        });
+        (self.estimator).refit(
+            known,
+            &vec![1.0; layout.width],
+            Delays::of(sync.paths, self.fft_size),
+            PILOT_TERMS,
+        );
+    }
+
+    /// Takes a response that was found without the interference.
+    pub(super) fn adopt(&mut self, better: &ChannelEstimate) {
+        self.estimator.estimate.adopt(better);
     }
 
     pub(crate) fn latest(&self) -> &ChannelEstimate {
@@ -76,29 +97,6 @@ impl RxChain {
 
     pub(super) fn motion(&self) -> Option<ChannelVariation> {
         self.estimator.motion()
-    }
-
-    /// Sets `out` to the power that the latest estimate leaves of the first pilot symbol, for each
-    /// pilot together with the empty subcarrier above it.
-    pub(super) fn residual(
-        &mut self,
-        stream: SyncedStream<'_>,
-        layout: &GridLayout,
-        scratch: &mut Vec<C32>,
-        out: &mut Vec<f64>,
-    ) {
-        let symbol = &layout.pilots[0];
-        (self.demodulator).demodulate(stream, layout, symbol, &mut self.row);
-        scratch.resize(layout.width, C32::ZERO);
-        self.latest().response(self.level, symbol, scratch);
-        let pairs = (self.row.as_chunks().0.iter()).zip(scratch.as_chunks().0);
-        let left = pairs
-            .zip(layout.sequence(0))
-            .map(|(([even, odd], [response, _]), sent)| {
-                f64::from((even - response * sent * PILOT_BOOST).norm_sqr() + odd.norm_sqr()) / 2.0
-            });
-        out.clear();
-        out.extend(left);
     }
 
     /// One data symbol, with the latest estimate of its channel.

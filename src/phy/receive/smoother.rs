@@ -6,27 +6,45 @@
 
 use std::sync::Arc;
 
-use super::basis::{WienerBasis, bank};
+use super::basis::{Bank, WienerBasis};
+use super::pilots::NoiseSums;
 use crate::dsp::lanes::{Complexes, LANES, load, starts};
 use crate::dsp::simd::dispatch;
 use crate::dsp::{C32, C64, Level, narrow, vector};
+use crate::waveform::demodulator::PathSpan;
 
 /// Pilots are filtered in blocks of at most this many, which overlap to hide their edges.
 const BLOCK: usize = 144;
 const MIN_OVERLAP: usize = 16;
 
+/// The middle of the delay profile and its reach, as shares of the symbol.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Delays {
+    centre: f64,
+    reach: f64,
+}
+
+impl Delays {
+    pub(super) fn of(paths: PathSpan, fft: usize) -> Self {
+        Self {
+            centre: paths.middle / fft as f64,
+            reach: paths.reach / fft as f64,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct SmoothingFit {
     /// Complex parameters spent; each lets one pilot's worth of noise into the result.
     pub(super) parameters: f64,
-    /// The energy of the pilots less the result.
-    pub(super) misfit: f64,
+    /// Of the pilots less the result.
+    pub(super) misfit: NoiseSums,
 }
 
 pub(super) struct Smoother {
     level: Level,
     block: usize,
-    bank: Arc<[WienerBasis]>,
+    bank: Arc<Bank>,
     /// The first pilot of each block.
     firsts: Vec<usize>,
     residual: Vec<C32>,
@@ -46,7 +64,7 @@ impl Smoother {
         Self {
             level,
             block,
-            bank: bank(block),
+            bank: Bank::shared(block),
             residual: vec![C32::ZERO; pilots],
             trial: coefficients(),
             best: coefficients(),
@@ -55,12 +73,11 @@ impl Smoother {
     }
 
     /// Fills `out` from `pilots`, which are its even subcarriers plus noise of variance `noise`.
-    /// `centre` is the middle of the delay profile, as a share of the symbol.
     pub(super) fn smooth(
         &mut self,
         pilots: &[C32],
         noise: f64,
-        centre: f64,
+        Delays { centre, reach }: Delays,
         out: &mut [C32],
     ) -> SmoothingFit {
         let count = pilots.len() as f64;
@@ -74,7 +91,7 @@ impl Smoother {
         vector::rotate(self.level, &mut self.residual, C64::ONE, 2.0 * centre);
 
         let mut parameters = trust;
-        if let Some((basis, spent)) = self.choose(noise) {
+        if let Some((basis, spent)) = self.choose(noise, reach) {
             self.synthesise(basis, out);
             vector::rotate(self.level, out, C64::ONE, -centre);
             out.iter_mut().for_each(|value| *value += flat);
@@ -89,13 +106,13 @@ impl Smoother {
             .for_each(|(residual, (fitted, pilot))| *residual = pilot - fitted);
         SmoothingFit {
             parameters: parameters.min(count),
-            misfit: vector::energy(self.level, &self.residual),
+            misfit: NoiseSums::of(self.level, &self.residual),
         }
     }
 
     /// Leaves the filtered coefficients of the best basis in `best`, and returns its index and its
     /// parameters; or `None` if the residual is best taken for noise.
-    fn choose(&mut self, noise: f64) -> Option<(usize, f64)> {
+    fn choose(&mut self, noise: f64, reach: f64) -> Option<(usize, f64)> {
         let blocks = self
             .firsts
             .iter()
@@ -109,7 +126,7 @@ impl Smoother {
         let power = (energy / count - noise).max(0.1 * noise);
         // Asking for a clear gain keeps a flat channel from fitting its noise.
         let (mut min_risk, mut chosen) = (-noise, None);
-        for (index, basis) in self.bank.iter().enumerate() {
+        for (index, basis) in self.bank.up_to(reach).enumerate() {
             self.trial.clear();
             blocks
                 .clone()
@@ -135,7 +152,7 @@ impl Smoother {
     }
 
     fn synthesise(&self, basis: usize, out: &mut [C32]) {
-        let (basis, span) = (&self.bank[basis], 2 * self.block);
+        let (basis, span) = (self.bank.get(basis), 2 * self.block);
         let mut from = 0;
         for (index, coefficients) in self.best.chunks_exact(basis.variances.len()).enumerate() {
             // Each block gives way to the next in the middle of their overlap.
@@ -211,7 +228,7 @@ mod tests {
                 .map(|(n, h)| h + n * variance.sqrt() as f32)
                 .collect();
             let mut out = vec![C32::ZERO; 2 * pilots];
-            smoother.smooth(&received, variance, centre, &mut out);
+            smoother.smooth(&received, variance, Delays { centre, reach: 0.0 }, &mut out);
             10f64.powf(error_db(&out, &truth) / 10.0)
         };
         10.0 * ((0..20).map(error).sum::<f64>() / 20.0).log10() - noise_db
@@ -221,7 +238,8 @@ mod tests {
     fn the_kernels_match_their_plain_twins() {
         for level in levels() {
             let (mut smoother, pilots) = (Smoother::new(level, 42), noise(1, 42));
-            let basis = &bank(42)[6];
+            let bank = Bank::shared(42);
+            let basis = bank.get(6);
             let product = |row: &[f32]| {
                 row.iter()
                     .zip(&pilots)

@@ -4,6 +4,7 @@
 //! angles to it. An interferer's have nothing to do with it, and gather in some symbols or on some
 //! subcarriers.
 
+use super::interference::Pulses;
 use crate::dsp::{C32, C64, Level, fft::Fft, vector, widen};
 use crate::waveform::carrier::SYMBOLS_PER_SLOT;
 use crate::waveform::{layout::GridLayout, precoder::TransformPrecoder};
@@ -56,6 +57,7 @@ pub(crate) struct Symptoms {
     pub(crate) outliers: Shape,
     /// What those that stand out add to the slot's mean error power, over the signal's.
     pub(crate) outlier_power: f64,
+    pub(crate) pulses: Pulses,
     pub(crate) motion: ChannelVariation,
     /// Of CP-OFDM symbols with unknown data: their resource elements, and over those the amount by
     /// which the envelope's kurtosis is below a Gaussian's.
@@ -68,6 +70,7 @@ impl Symptoms {
         self.routine.add(other.routine);
         self.outliers.add(other.outliers);
         self.outlier_power += other.outlier_power;
+        self.pulses.add(other.pulses);
         self.motion.turn += other.motion.turn;
         self.motion.change += other.motion.change;
         self.motion.signal += other.motion.signal;

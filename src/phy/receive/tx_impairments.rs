@@ -24,8 +24,10 @@ fn add_image(row: &mut [C32], image: C32) {
 impl TxImpairments {
     /// Turns what was meant to be sent into what was.
     pub(crate) fn apply(self, row: &mut [C32]) {
-        add_image(row, self.image);
-        row[row.len() / 2] += self.leak;
+        if self != Self::default() {
+            add_image(row, self.image);
+            row[row.len() / 2] += self.leak;
+        }
     }
 
     /// Undoes [`Self::apply`] on equalised subcarriers.

@@ -48,8 +48,9 @@ pub(super) fn find(
         synchroniser.finish();
         let left_hz = std::iter::from_fn(|| synchroniser.next_event(&mut Default::default()))
             .find_map(|event| match event {
-                Event::Slot(slot) => Some(slot.cfo_hz.value),
-                Event::Burst(_) => None,
+                // What decodes only once something stronger is excised may be an alias of that.
+                Event::Slot(slot) if !slot.sync.jammed => Some(slot.cfo_hz.value),
+                _ => None,
             })?;
         let offset_hz = left_hz + cycles * ours.sample_rate() * if swapped { -1.0 } else { 1.0 };
         Some((offset_hz, swapped))

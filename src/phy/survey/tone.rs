@@ -1,6 +1,6 @@
 //! Watches the mean spectrum for a steady tone that could harm the signal.
 
-use crate::dsp::{C32, Level, fft::Fft, fft::hann, notch::prominent, vector};
+use crate::dsp::{C32, Level, fft::Fft, fft::hann, median, vector};
 use crate::units::power_to_db;
 use crate::waveform::carrier::Carrier;
 
@@ -78,7 +78,14 @@ impl ToneWatch {
             }
         };
         let chance = 1.5 + 6.0 / taken.sqrt() + 20.0 / taken;
-        let (peak, floor) = prominent(|bin| power(bin) as f32, len, NEIGHBOURS, chance)?;
+        let peak = (0..len).max_by(|a, b| power(*a).total_cmp(&power(*b)))?;
+        let side = |first: usize| {
+            median(&mut std::array::from_fn::<_, NEIGHBOURS, _>(|step| {
+                power(first + step) as f32
+            }))
+        };
+        let floor = side(peak + 1).max(side(peak + len - NEIGHBOURS));
+        (power(peak) as f32 > chance * floor).then_some(())?;
         let own: f64 = (peak + len - LOBE..=peak + len + LOBE)
             .map(|bin| (power(bin) - f64::from(floor)).max(0.0))
             .sum();

@@ -3,17 +3,19 @@
 //! The search rests while pilots arrive where they should. When they do not, samples may have
 //! been lost and the next burst may come early, so it goes on from the last ones that did.
 
-use super::dc_iq::{DcIqImbalance, Known, corrected};
-use super::search::{Found, PreambleSearch};
+use super::dc_iq::{DcIqImbalance, Known, Symbols, corrected};
+use super::search::{Found, PreambleSearch, Trigger};
 use super::slot_tracker::{SlotArrival, SlotTracker};
 use super::{BurstEvent, BurstRxConfig, Event, HeaderFailures, event::Framer};
 use crate::coding::ldpc::DecoderKind;
 use crate::dsp::antennas::{PerAntenna, Streams};
-use crate::dsp::{Level, history::History};
+use crate::dsp::{Level, history::History, vector};
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Codec, Equalised, KernelConfig};
+use crate::phy::excision::{Excisor, Wanted, excise};
 use crate::phy::header::{Header, Unknown};
+use crate::phy::receive::cpe;
 use crate::waveform::layout::{GridLayout, SlotFormat};
 use crate::waveform::{
     Waveform, carrier::Carrier, demodulator::SyncEstimate, precoder::TransformPrecoder,
@@ -21,6 +23,12 @@ use crate::waveform::{
 
 /// A preamble this strong was no accident of the noise.
 const CERTAIN_PREAMBLE: f32 = 60.0;
+
+/// An interferer may have come on, if a later period has this many times the energy of the trigger's.
+const ONSET_RATIO: f64 = 2.5;
+
+/// A header with less noise than this, over its signal, has no interference worth excising.
+const QUIET: f64 = 0.02;
 
 /// Why a burst that was found is not followed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,6 +40,9 @@ enum HeaderFailure {
     Unfinished,
 }
 
+/// A preamble, and what became of its headers.
+type Reading = (Found, Result<Header, HeaderFailure>);
+
 pub(super) struct Bursts {
     level: Level,
     carrier: Carrier,
@@ -39,6 +50,8 @@ pub(super) struct Bursts {
     /// Of the last burst followed.
     format: BurstFormat,
     search: PreambleSearch,
+    /// Taken while their samples are read.
+    excisors: Option<PerAntenna<Excisor>>,
     slot_tracker: SlotTracker,
     header_layout: GridLayout,
     header_codec: Codec,
@@ -71,6 +84,7 @@ impl Bursts {
             config: config.clone(),
             format,
             search: PreambleSearch::new(level, carrier),
+            excisors: Some(PerAntenna::one(Excisor::new(level, carrier))),
             slot_tracker: SlotTracker::new(level, carrier, width),
             header_layout: format.header_layout(),
             header_codec: format.header_codec().build(engine),
@@ -106,16 +120,11 @@ impl Bursts {
             return None;
         }
         let mut header = None;
-        if let Some(boundary) = self.search.trigger(stream, self.cursor) {
+        if let Some(trigger) = self.search.trigger(stream, self.cursor) {
             if history.end() < self.cursor + self.lookahead() {
                 return None;
             }
-            let fresh = self.last_preamble + self.search.period() as f64;
-            let found = self
-                .search
-                .examine(stream, boundary)
-                .filter(|found| found.start > fresh);
-            match found.map(|found| (found, self.read_headers(histories, found))) {
+            match self.follow_trigger(histories, trigger)? {
                 Some((_, Ok(read))) => header = Some(read),
                 Some((_, Err(HeaderFailure::Unfinished))) => return None,
                 Some((found, Err(failure))) => self.count(history, found, failure),
@@ -124,6 +133,112 @@ impl Bursts {
         }
         self.cursor += self.search.hop();
         Some(header)
+    }
+
+    /// Reads the burst at a trigger, past any interference, unless more samples must come first.
+    fn follow_trigger(
+        &mut self,
+        histories: &PerAntenna<History>,
+        trigger: Trigger,
+    ) -> Option<Option<Reading>> {
+        let (streams, end) = (histories.map(History::stretch), histories[0].end());
+        // With room for a second header, as the excisor must be given it all at once.
+        let (cursor, len, period) = (
+            self.cursor,
+            self.header_layout.len as i64,
+            self.search.period(),
+        );
+        let span = cursor - self.lookback()..cursor + self.lookahead() + len;
+        let ahead = streams[0].get(cursor, self.lookahead() as usize)?;
+        let mut energies =
+            (ahead.chunks_exact(period as usize)).map(|each| vector::energy(self.level, each));
+        let first = energies.next()?;
+        let rises = energies.any(|later| later > ONSET_RATIO * first);
+        let disturbed =
+            trigger.uneven || self.excisors.as_mut()?[0].has_pulses(ahead, &self.header_layout);
+        if !disturbed && !rises {
+            return Some(self.read_burst(streams, end, trigger, false));
+        } else if end < span.end {
+            return None;
+        }
+        // Excision may take the sender's leakage, or part of the signal, so it is for when needed.
+        let needed = disturbed
+            && self
+                .header_noise(streams, trigger)
+                .is_none_or(|noise| noise > QUIET);
+        let failed =
+            |read: &Option<Reading>| matches!(read, None | Some((_, Err(HeaderFailure::Failed))));
+        let mut read = None;
+        for excising in [needed, !needed] {
+            if !failed(&read) {
+                break;
+            } else if !excising {
+                read = self.read_burst(streams, end, trigger, false).or(read);
+                continue;
+            }
+            let wanted = Wanted {
+                during: cursor..cursor + len + 2 * period,
+                layout: &self.header_layout,
+                spared: [Some(0.0), None],
+                unwanted: &[],
+            };
+            let mut excisors = self.excisors.take()?;
+            if excise(&mut excisors, streams, span.clone(), &wanted) {
+                let (cleaned, filtered) = (excisors.map(Excisor::cleaned), excisors[0].filtered);
+                read = self.read_burst(cleaned, end, trigger, filtered).or(read);
+            }
+            self.excisors = Some(excisors);
+        }
+        Some(read)
+    }
+
+    /// The noise over the signal in the header at a trigger, if a preamble is there and no pulse.
+    fn header_noise(&mut self, streams: Streams<'_>, trigger: Trigger) -> Option<f64> {
+        let found = self.search.examine(streams[0], trigger.boundary)?;
+        let (layout, start) = (
+            &self.header_layout,
+            found.start + self.format.preamble_len() as f64,
+        );
+        let samples = streams[0].get(start as i64, layout.len)?;
+        (!self.excisors.as_mut()?[0].has_pulses(samples, layout)).then_some(())?;
+        let (_, sync) = self.first_guess(streams, start, found.frequency);
+        let estimate = (self.slot_tracker.ofdm).estimate(streams, &sync, &self.header_layout);
+        Some(estimate.noise / estimate.signal.max(f64::MIN_POSITIVE))
+    }
+
+    /// For a header at `start`.
+    fn first_guess(
+        &self,
+        streams: Streams<'_>,
+        start: f64,
+        frequency: f64,
+    ) -> (PerAntenna<DcIqImbalance>, SyncEstimate) {
+        let layout = &self.header_layout;
+        let symbols = layout.data.len() + layout.pilots.len();
+        let impairments = DcIqImbalance::guess(self.level, streams, start as i64, layout, symbols);
+        (
+            impairments,
+            corrected(impairments, SyncEstimate::at(start, frequency)),
+        )
+    }
+
+    /// Examines a trigger, and reads the headers of any new preamble there. `end` is that of the
+    /// samples in hand, and `filtered` says that tones or bands were excised from `streams`.
+    fn read_burst(
+        &mut self,
+        streams: Streams<'_>,
+        end: i64,
+        trigger: Trigger,
+        filtered: bool,
+    ) -> Option<Reading> {
+        let fresh = self.last_preamble + self.search.period() as f64;
+        let found = self.search.examine(streams[0], trigger.boundary);
+        let found = found.filter(|found| found.start > fresh)?;
+        let read = self.read_headers(streams, end, found);
+        if read.is_ok() {
+            self.slot_tracker.excising = filtered;
+        }
+        Some((found, read))
     }
 
     /// Moves the search up to a pilot symbol that arrived where it should. On a wide carrier a
@@ -180,6 +295,12 @@ impl Bursts {
         let (layout, ofdm) = (&self.header_layout, &mut self.slot_tracker.ofdm);
         ofdm.estimate(streams, sync, layout);
         ofdm.equalise(streams, sync, layout, &mut self.received);
+        cpe::track(
+            self.level,
+            layout,
+            &self.header_codec.mapper,
+            &mut self.received,
+        );
         let (checks, bytes) = self.header_codec.decode(&self.received);
         let bytes = checks.then_some(bytes).ok_or(HeaderFailure::Failed)?;
         let header = Header::unpack(self.carrier, self.config.points.clone(), bytes)
@@ -193,24 +314,23 @@ impl Bursts {
     /// Reads the wanted user's header, and leaves the tracker ready for the slots.
     fn read_headers(
         &mut self,
-        histories: &PerAntenna<History>,
+        streams: Streams<'_>,
+        end: i64,
         found: Found,
     ) -> Result<Header, HeaderFailure> {
-        let (streams, layout) = (histories.map(History::stretch), &self.header_layout);
+        let layout = &self.header_layout;
         let (start, len) = (found.start + self.format.preamble_len() as f64, layout.len);
         streams[0]
             .get(start as i64, len)
             .ok_or(HeaderFailure::Failed)?;
-        let symbols = layout.data.len() + layout.pilots.len();
-        let impairments = DcIqImbalance::guess(self.level, streams, start as i64, layout, symbols);
-        let sync = corrected(impairments, SyncEstimate::at(start, found.frequency));
+        let (impairments, sync) = self.first_guess(streams, start, found.frequency);
         let header = self.read_header(streams, &sync, User::Far)?;
         let format = BurstFormat::of(&header.slot_config);
         if format.headers == 1 && self.config.user == User::Near {
             return Err(HeaderFailure::NoNearUser);
         }
         self.awaited = self.cursor + self.lookahead() + ((format.headers - 1) * len) as i64;
-        if histories[0].end() < self.awaited {
+        if end < self.awaited {
             return Err(HeaderFailure::Unfinished);
         }
         (self.last_preamble, self.format, self.burst) = (found.start, format, None);
@@ -223,7 +343,14 @@ impl Bursts {
         let data = &mut self.received.symbols;
         self.header_codec.encode(&header.pack(), data);
         self.precoder.precode_unitary(layout.waveform, data);
-        slot_tracker.measure_impairments(streams, Known { layout, data }, sent);
+        slot_tracker.measure_impairments(
+            streams,
+            Known {
+                layout,
+                symbols: Symbols::Header(data),
+            },
+            sent,
+        );
         if format.headers == 1 {
             return Ok(header);
         }
@@ -268,7 +395,8 @@ impl Framer for Bursts {
                 SlotArrival::Partial | SlotArrival::Never => self.burst = None,
                 SlotArrival::Whole => {
                     let (event, observation) =
-                        self.slot_tracker.follow(history.stretch(), &slot, sent);
+                        self.slot_tracker
+                            .follow(histories.map(History::stretch), &slot, sent);
                     match observation.confirmed {
                         Some(position) => self.confirm(position, &slot.slot_config.format),
                         None => self.search_limit = self.slot_tracker.span(&slot, sent).1,

@@ -3,6 +3,9 @@
 //! What the channel estimate does not explain is fitted, by least squares, to the trace that each
 //! impairment would leave. Known data makes this far more exact than the mean and the circularity
 //! of the samples would be.
+//!
+//! The two ends' traces differ only by the carrier's phase. Under a small offset one header cannot
+//! tell them apart, so the fit is carried on through later pilots and later bursts.
 
 use super::regression::{Regression, TERMS};
 use crate::dsp::antennas::{PerAntenna, Streams};
@@ -23,6 +26,14 @@ const MAX_PASSES: usize = 6;
 /// A wide carrier's header is too few symbols to show a notch every time, so each burst keeps this
 /// share of what the last one showed.
 const NOTCH_MEMORY: f64 = 0.7;
+
+/// The share of the evidence that one burst hands on to the next.
+const MEMORY: f64 = 0.7;
+/// That is dropped if it fits the new symbols worse by this many times the noise, as after a change
+/// of gain or of sender.
+const CONTRADICTION: f64 = 40.0;
+/// The two ends' images are told apart once this share of either is unlike the other.
+const APART: f64 = 0.1;
 
 /// The receiver turns `x` into `x + image * conj(x) + dc`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -71,9 +82,24 @@ pub(super) fn corrected(
 #[derive(Clone, Copy)]
 pub(super) struct Known<'a> {
     pub(super) layout: &'a GridLayout,
-    /// What the subcarriers of the data symbols carried. If this is empty only the pilots are
-    /// used, and they are too few to show the sender's impairments.
-    pub(super) data: &'a [C32],
+    pub(super) symbols: Symbols<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Symbols<'a> {
+    /// With what the subcarriers of its data symbols carried.
+    Header(&'a [C32]),
+    /// The pilots of a slot that follows a header. They repeat, so they say nothing of DC.
+    LaterPilots,
+    /// Those of a slot that stands alone. They are too few to show the sender's impairments.
+    OnlyPilots,
+}
+
+/// What earlier symbols left with nothing corrected, at a noise of 1, and their resource elements.
+#[derive(Default, Clone, Copy)]
+struct Evidence {
+    regression: Regression,
+    elements: f64,
 }
 
 pub(super) struct DcIqEstimator {
@@ -84,6 +110,7 @@ pub(super) struct DcIqEstimator {
     traces: [Vec<C32>; TERMS],
     /// How much more noise the subcarrier at DC has than the others, relative to the signal.
     notch: f64,
+    earlier: Evidence,
 }
 
 impl DcIqEstimator {
@@ -96,7 +123,14 @@ impl DcIqEstimator {
             unexplained: row(),
             traces: std::array::from_fn(|_| row()),
             notch: 0.0,
+            earlier: Evidence::default(),
         }
+    }
+
+    /// Whether there is an image, and it might be at either end.
+    pub(super) fn is_undecided(&self, found: DcIqImbalance) -> bool {
+        (found.image, found.sender.image) != Default::default()
+            && self.earlier.regression.distinct(0, 2) < APART
     }
 
     /// Improves on one antenna's `impairments`.
@@ -109,14 +143,23 @@ impl DcIqEstimator {
         mut impairments: DcIqImbalance,
     ) -> DcIqImbalance {
         let remembered = NOTCH_MEMORY * self.notch;
+        let kept = match known.symbols {
+            Symbols::Header(_) => MEMORY,
+            Symbols::LaterPilots => 1.0,
+            Symbols::OnlyPilots => 0.0,
+        };
+        let mut earlier = Evidence {
+            regression: Regression::default().and(&self.earlier.regression, kept),
+            elements: kept * self.earlier.elements,
+        };
         for _ in 0..MAX_PASSES {
             let sync = corrected(PerAntenna::one(impairments), sync);
             let stream = sync.antenna(&[samples], 0);
             let estimate = chain.estimate(stream, known.layout);
             let (noise, power) = (estimate.noise, estimate.signal.max(0.0) + estimate.noise);
-            let (regression, at_dc, symbols) = self.gather(chain, stream, known, impairments);
+            let (own, at_dc, symbols) = self.gather(chain, stream, known, impairments);
             let width = known.layout.width as f64;
-            let elements = symbols * width;
+            let elements = symbols * width + earlier.elements;
             // The noise has an image too, which counts twice: in the samples and in their trace.
             let ridge = |noise: f64| {
                 [
@@ -129,7 +172,7 @@ impl DcIqEstimator {
             };
             // An amplifier distorts data far more than pilots, and that must not pass for an
             // impairment.
-            let noise = noise.max(regression.leftover(ridge(noise)) / elements);
+            let noise = noise.max(own.leftover(ridge(noise)) / (symbols * width));
             let before = [
                 impairments.image,
                 impairments.dc,
@@ -137,6 +180,21 @@ impl DcIqEstimator {
                 impairments.sender.leak,
             ]
             .map(widen);
+            let carried = Regression::default().and(&earlier.regression.less(before), noise);
+            let mut regression = own.and(&carried, 1.0);
+            let apart = own.leftover(ridge(noise)) + carried.leftover(ridge(noise));
+            let is_header = matches!(known.symbols, Symbols::Header(_));
+            let clash =
+                regression.leftover(ridge(noise)) - apart - CONTRADICTION * self.notch * power;
+            if is_header && clash > CONTRADICTION * noise {
+                (regression, earlier) = (own, Evidence::default());
+            }
+            self.earlier = Evidence {
+                regression: earlier
+                    .regression
+                    .and(&own.less(before.map(|value| -value)), noise.recip()),
+                elements: earlier.elements + symbols * width,
+            };
             let mut bars = SIGNIFICANCE.map(|bar| bar * noise);
             // If the noise came after the mixer, its missing image must not point to the sender.
             bars[2] += PRIOR * elements * noise;
@@ -147,12 +205,16 @@ impl DcIqEstimator {
             // A DC notch takes the data off that one subcarrier. Under a small carrier offset the
             // two ends' impairments would fit what is missing with large values, which cancel only
             // here.
-            if !known.data.is_empty() && regression.distinct(1, 3) < 0.5 {
+            if is_header {
                 let excess = at_dc.leftover(ridge(noise)) / (symbols - 2.0) - noise;
-                self.notch = remembered.max(excess / power);
-                for term in 1..TERMS {
-                    bars[term] += SIGNIFICANCE[term] * self.notch * power;
-                }
+                self.notch = if own.distinct(1, 3) < 0.5 {
+                    remembered.max(excess / power)
+                } else {
+                    0.0
+                };
+            }
+            for term in 1..TERMS {
+                bars[term] += SIGNIFICANCE[term] * self.notch * power;
             }
             let (after, gain) = regression.refit(before, ridge(noise), bars);
             let [image, dc, sender_image, leak] = after.map(narrow);
@@ -180,10 +242,18 @@ impl DcIqEstimator {
         &mut self,
         chain: &mut RxChain,
         stream: SyncedStream<'_>,
-        Known { layout, data }: Known<'_>,
+        Known {
+            layout,
+            symbols: kind,
+        }: Known<'_>,
         impairments: DcIqImbalance,
     ) -> (Regression, Regression, f64) {
         let (level, width) = (self.level, layout.width);
+        let data = if let Symbols::Header(data) = kind {
+            data
+        } else {
+            &[]
+        };
         let through = |image: C32, offset: C32| {
             stream.through(FrontEnd {
                 direct: 0.0,
@@ -212,7 +282,7 @@ impl DcIqEstimator {
             demodulate(stream, &mut self.unexplained);
             demodulate(through(C32::ONE, -impairments.dc.conj()), image);
             demodulate(through(C32::ZERO, C32::ONE), dc);
-            if !data.is_empty() {
+            if !matches!(kind, Symbols::OnlyPilots) {
                 let mirrors = self.response[1..].iter().zip(self.expected.iter().rev());
                 for (trace, (response, mirror)) in sender_image[1..].iter_mut().zip(mirrors) {
                     *trace = response * mirror.conj();
@@ -222,6 +292,13 @@ impl DcIqEstimator {
             }
             vector::multiply(level, &mut self.expected, &self.response);
             vector::add_scaled(level, &self.expected, -C32::ONE, &mut self.unexplained);
+            if matches!(kind, Symbols::LaterPilots) {
+                self.traces
+                    .iter_mut()
+                    .for_each(|trace| trace[width / 2] = C32::ZERO);
+                self.traces[1].fill(C32::ZERO);
+                self.unexplained[width / 2] = C32::ZERO;
+            }
             let traces = self.traces.each_ref().map(Vec::as_slice);
             regression.add(level, traces, &self.unexplained);
             let [dc, leak, unexplained] =

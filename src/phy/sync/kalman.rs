@@ -42,6 +42,12 @@ impl Kalman2 {
         self.value += by;
     }
 
+    /// The same by an amount that is known only to this standard deviation.
+    pub(super) fn jump(&mut self, by: f64, deviation: f64) {
+        self.shift(by);
+        self.value_variance += deviation * deviation;
+    }
+
     /// Takes a measurement that is `surprise` above the line at `time`, and returns how far the
     /// line moves there.
     pub(super) fn observe(&mut self, time: f64, surprise: f64, variance: f64) -> f64 {

@@ -5,6 +5,7 @@
 
 mod bands;
 mod bursts;
+mod correlator;
 mod dc_iq;
 mod delay_profile;
 mod event;

@@ -2,13 +2,15 @@
 //!
 //! The cyclic prefixes give the carrier offset within one subcarrier, and the pilots the rest.
 
-use super::dc_iq::{DcIqImbalance, Known, corrected};
+use super::dc_iq::{DcIqImbalance, Known, Symbols, corrected};
 use super::delay_profile::{DelayProfile, DelayProfileEstimator};
 use super::slot_tracker::{SlotArrival, SlotTracker};
 use super::{Event, HeaderFailures, event::Framer};
 use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{C32, C64, Level, cycles, history::History, history::SampleView, vector};
-use crate::phy::receive::channel_estimator::{PILOT_NOISE, read_pilots};
+use crate::phy::excision::{Excisor, Wanted, excise};
+use crate::phy::receive::channel_estimator::PILOT_NOISE;
+use crate::phy::receive::pilots::read_pilots;
 use crate::phy::slot::{Slot, Transfer};
 use crate::phy::slot_config::SlotConfig;
 use crate::waveform::{carrier::SYMBOLS_PER_SLOT, demodulator::SyncEstimate, layout::GridLayout};
@@ -38,6 +40,8 @@ pub(super) struct NrSlotSync {
     level: Level,
     slot_config: SlotConfig,
     transfer: Transfer,
+    /// Taken while their samples are read.
+    excisors: Option<PerAntenna<Excisor>>,
     slot_tracker: SlotTracker,
     delay_estimator: DelayProfileEstimator,
     layout: GridLayout,
@@ -59,6 +63,7 @@ impl NrSlotSync {
             level,
             slot_config: slot_config.clone(),
             transfer,
+            excisors: Some(PerAntenna::one(Excisor::new(level, carrier))),
             slot_tracker: SlotTracker::new(level, carrier, width),
             delay_estimator: DelayProfileEstimator::new(carrier, width / 2),
             layout: GridLayout::default(),
@@ -68,6 +73,34 @@ impl NrSlotSync {
             position: 0,
             prepared: false,
         }
+    }
+
+    fn excise_and_acquire(&mut self, streams: Streams<'_>, slot: &Slot, sent: f64) -> Option<()> {
+        let (start, end) = self.slot_tracker.span(slot, sent);
+        let margin = SlotTracker::margin(self.slot_config.carrier());
+        self.layout.set_slot(&self.slot_config.format, slot.number);
+        let wanted = Wanted {
+            during: start..end,
+            layout: &self.layout,
+            spared: [Some(0.0), None],
+            unwanted: &[],
+        };
+        let mut excisors = self.excisors.take()?;
+        let excised = excise(
+            &mut excisors,
+            streams,
+            start - margin..end + margin,
+            &wanted,
+        );
+        self.slot_tracker.excising = excisors[0].filtered;
+        let streams = if excised {
+            excisors.map(Excisor::cleaned)
+        } else {
+            streams
+        };
+        let found = self.acquire(streams, slot.number, start, sent);
+        self.excisors = Some(excisors);
+        found
     }
 
     /// Synchronises on the slot that should begin at `start`. `None` if its pilots were not there.
@@ -111,7 +144,14 @@ impl NrSlotSync {
         slot_tracker.start(stream, sync, impairments, layout, sent);
         layout.set_slot(&self.slot_config.format, number);
         slot_tracker.observe(stream, layout, sent);
-        slot_tracker.measure_impairments(streams, Known { layout, data: &[] }, sent);
+        slot_tracker.measure_impairments(
+            streams,
+            Known {
+                layout,
+                symbols: Symbols::OnlyPilots,
+            },
+            sent,
+        );
         (strength > FOUND).then_some(())
     }
 
@@ -162,8 +202,8 @@ impl NrSlotSync {
         sum.fill(C32::ZERO);
         for (index, symbol) in self.layout.pilots.iter().enumerate().take(used) {
             demodulator.demodulate(sync.antenna(&[stream], 0), &self.layout, symbol, row);
-            power +=
-                read_pilots(self.level, row, self.layout.sequence(index), pilots) * PILOT_NOISE;
+            power += read_pilots(self.level, row, self.layout.sequence(index), pilots).power()
+                * PILOT_NOISE;
             vector::add_scaled(self.level, pilots, C32::ONE, sum);
         }
         // The empty subcarriers of a clean signal are so quiet that their power says nothing.
@@ -210,10 +250,7 @@ impl Framer for NrSlotSync {
         if !std::mem::replace(&mut self.prepared, true) {
             self.position = self.slot_tracker.span(&slot, sent).0;
             if self.unseen >= TIMEOUT {
-                if self
-                    .acquire(streams, slot.number, self.position, sent)
-                    .is_some()
-                {
+                if self.excise_and_acquire(streams, &slot, sent).is_some() {
                     self.unseen = 0;
                 }
             } else if self.index.is_multiple_of(RECENTRE_SLOTS) {
@@ -223,7 +260,7 @@ impl Framer for NrSlotSync {
             ready(self)?;
         }
         self.prepared = false;
-        let (mut event, observation) = self.slot_tracker.follow(history.stretch(), &slot, sent);
+        let (mut event, observation) = self.slot_tracker.follow(streams, &slot, sent);
         let locked = self.unseen < TIMEOUT;
         if let Event::Slot(event) = &mut event {
             event.present &= locked;
@@ -238,7 +275,11 @@ impl Framer for NrSlotSync {
     }
 
     fn oldest_needed(&self) -> i64 {
-        self.position - 2 * SlotTracker::margin(self.slot_config.carrier())
+        let carrier = self.slot_config.carrier();
+        self.position
+            - 2 * SlotTracker::margin(carrier)
+            - Excisor::margin(carrier)
+            - carrier.fft() as i64
     }
 
     fn padding(&self) -> usize {

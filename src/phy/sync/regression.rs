@@ -10,7 +10,7 @@ type Vector = [C64; TERMS];
 type Matrix = [Vector; TERMS];
 
 /// The normal equations.
-#[derive(Default)]
+#[derive(Default, Clone, Copy)]
 pub(super) struct Regression {
     gram: Matrix,
     along: Vector,
@@ -60,6 +60,25 @@ impl Regression {
                 self.gram[i][j] += vector::correlate(level, other, term);
                 self.gram[j][i] = self.gram[i][j].conj();
             }
+        }
+    }
+
+    /// The same, had these coefficients also been taken out of the residuals.
+    pub(super) fn less(&self, taken: Vector) -> Self {
+        let traces = times(&self.gram, &taken);
+        Self {
+            gram: self.gram,
+            along: from_fn(|i| self.along[i] - traces[i]),
+            energy: self.energy - 2.0 * inner(&self.along, &taken) + inner(&traces, &taken),
+        }
+    }
+
+    /// With the other's residuals too, at this weight.
+    pub(super) fn and(&self, other: &Self, weight: f64) -> Self {
+        Self {
+            gram: from_fn(|i| from_fn(|j| self.gram[i][j] + other.gram[i][j] * weight)),
+            along: from_fn(|i| self.along[i] + other.along[i] * weight),
+            energy: self.energy + other.energy * weight,
         }
     }
 

@@ -3,9 +3,10 @@
 //! One period in every two is correlated with the up chirp, which costs one FFT for each FFT's
 //! length of stream. Only a peak there starts the closer look at the periods around it.
 
+use super::correlator::{Correlator, Scale};
 use crate::dsp::{
-    Aligned, C32, C64, Level, cycles, fft::Fft, history::SampleView, narrow, peak_offset, vector,
-    widen, zeros,
+    Aligned, C32, C64, Level, cycles, history::SampleView, narrow, peak_offset, vector, widen,
+    zeros,
 };
 use crate::phy::preamble::{MIN_BINS, PERIODS, Preamble, UP_PERIODS};
 use crate::waveform::carrier::Carrier;
@@ -18,6 +19,9 @@ const DOWN_THRESHOLD: f32 = 7.0;
 /// The down chirp should have a third of the up chirps' power. Far less means that its window holds
 /// something else, such as an up chirp of a preamble that starts later.
 const MIN_DOWN_SHARE: f32 = 0.07;
+
+/// A window with this many times the energy that white noise would have holds a neighbour.
+const NEIGHBOUR_RATIO: f64 = 2.0;
 
 /// The periods examined around a trigger start this many before it.
 const BEFORE: usize = UP_PERIODS;
@@ -37,33 +41,13 @@ pub(super) struct Found {
     pub(super) strength: f32,
 }
 
-/// Circular correlation of one period with a chirp.
-struct Correlator {
-    level: Level,
-    fft: Fft,
-    ifft: Fft,
-    /// The conjugate spectra of the up and down chirps.
-    filters: [Vec<C32>; 2],
-}
-
-impl Correlator {
-    /// Sets `out` to the correlation at each lag, and returns what scales it to unit mean power.
-    fn run(&mut self, window: Option<&[C32]>, down: bool, out: &mut [C32]) -> f32 {
-        let Some(window) = window else {
-            out.fill(C32::ZERO);
-            return 0.0;
-        };
-        out.copy_from_slice(window);
-        self.fft.run(out);
-        vector::multiply(self.level, out, &self.filters[usize::from(down)]);
-        let energy = vector::energy(self.level, out);
-        self.ifft.run(out);
-        if energy > 1e-30 {
-            energy.recip() as f32
-        } else {
-            0.0
-        }
-    }
+/// A window that seems to hold an up chirp.
+#[derive(Clone, Copy)]
+pub(super) struct Trigger {
+    /// About where the next period starts.
+    pub(super) boundary: i64,
+    /// Whether one band of it, or what lies beside the carrier, is far stronger than the rest.
+    pub(super) uneven: bool,
 }
 
 pub(super) struct PreambleSearch {
@@ -84,22 +68,13 @@ impl PreambleSearch {
         let preamble = Preamble::new(carrier);
         let period = preamble.period;
         let reach = reach_subcarriers(carrier) * preamble.stretch as f64;
-        let mut down = preamble.spectrum(3 * preamble.stretch);
-        // Leaving out bin 0 makes the search blind to DC.
-        down[0] = C32::ZERO;
-        let filters = [down.iter().map(C32::conj).collect(), down];
         Self {
             level,
             prefix: carrier.cyclic_prefix() as isize,
             reach,
             // More bins give noise more chances, and the chirp more energy to spare.
             trigger: TRIGGER + 3.0 * (preamble.bins as f32 / MIN_BINS as f32).ln(),
-            correlator: Correlator {
-                level,
-                fft: Fft::forward(period),
-                ifft: Fft::inverse(period),
-                filters,
-            },
+            correlator: Correlator::new(level, &preamble),
             profiles: vec![(zeros(period), 0.0); BEFORE + UP_PERIODS + PERIODS],
             derotated: vec![C32::ZERO; PERIODS * period],
             preamble,
@@ -124,20 +99,34 @@ impl PreambleSearch {
         )
     }
 
-    /// If the window at `position` seems to hold an up chirp, about where the next period starts.
-    pub(super) fn trigger(&mut self, stream: SampleView<'_>, position: i64) -> Option<i64> {
-        let profile = &mut self.profiles[0].0;
-        let scale = self
-            .correlator
-            .run(stream.get(position, self.preamble.period), false, profile);
-        let peak = vector::peak_power(self.level, profile);
-        let lag = || {
-            profile
-                .iter()
-                .position(|value| value.norm_sqr() >= peak)
-                .unwrap_or(0)
+    /// Looks at the window at `position`, and again past any interference that it holds.
+    pub(super) fn trigger(&mut self, stream: SampleView<'_>, position: i64) -> Option<Trigger> {
+        let (profile, correlator) = (&mut self.profiles[0].0, &mut self.correlator);
+        let window = stream.get(position, self.preamble.period)?;
+        let lag = |profile: &[C32], scale: Scale| {
+            let peak = vector::peak_power(self.level, profile);
+            let lag = || profile.iter().position(|value| value.norm_sqr() >= peak);
+            (peak * scale.factor > self.trigger).then(|| lag().unwrap_or(0))
         };
-        (peak * scale > self.trigger).then(|| position + lag() as i64)
+        let scale = correlator.run(Some(window), false, profile);
+        let mut found = lag(profile, scale);
+        if scale.uneven {
+            let scale = correlator.run_whitened(window, profile);
+            found = lag(profile, scale).or(found);
+        }
+        let found = found.or_else(|| {
+            let scale = correlator.run_levelled(window, profile)?;
+            lag(profile, scale)
+        });
+        // White noise fills the rest of the period's bins as it does the chirp's.
+        let outside = || {
+            let all = vector::energy(self.level, window) * self.preamble.bins as f64;
+            all * f64::from(scale.factor) > NEIGHBOUR_RATIO
+        };
+        found.map(|lag| Trigger {
+            boundary: position + lag as i64,
+            uneven: scale.uneven || outside(),
+        })
     }
 
     /// Looks for a whole preamble with a period that starts near `boundary`.
@@ -150,9 +139,10 @@ impl PreambleSearch {
             } else {
                 index - downs + UP_PERIODS
             });
-            *scale =
-                self.correlator
-                    .run(stream.get(start, period as usize), index >= downs, profile);
+            *scale = self
+                .correlator
+                .run(stream.get(start, period as usize), index >= downs, profile)
+                .factor;
         }
         // An offset of one bin moves each chirp by this many samples, in opposite directions.
         let shift = period as f64 / self.preamble.bins as f64;

@@ -52,14 +52,14 @@ impl SlipDetector {
     }
 
     /// Takes the next symbol's pilots, the noise on one, and the standard deviation of the timing
-    /// that they were read with. Returns whether the timing has jumped since the last.
-    pub(super) fn slipped(
+    /// that they were read with. Returns the delay, if the timing has jumped since the last.
+    pub(super) fn slip(
         &mut self,
         delay_estimator: &mut DelayProfileEstimator,
         pilots: &[C32],
         noise: f64,
         timing_deviation: f64,
-    ) -> bool {
+    ) -> Option<f64> {
         let (level, count) = (self.level, pilots.len() as f64);
         let energy = vector::energy(level, pilots).max(f64::MIN_POSITIVE);
         let mut now = PilotSymbol {
@@ -69,7 +69,7 @@ impl SlipDetector {
             mismatch: 0.0,
             stale: false,
         };
-        let mut slipped = false;
+        let mut slip = None;
         if let Some(before) = &mut self.kept {
             let possible = now.purity * before.purity;
             let coherence = |pilots: &[C32]| {
@@ -83,23 +83,24 @@ impl SlipDetector {
             let as_strong = (0.5..2.0).contains(&(energy / before.energy));
             if now.mismatch > least && before.mismatch < allowed && as_strong {
                 let products = (pilots.iter().zip(&self.pilots)).map(|(a, b)| a * b.conj());
-                let delay = delay_estimator.find(products, 1.0).strongest;
+                let delay = delay_estimator.find_anywhere(products, 1.0).strongest;
                 let slope = 2.0 * delay / self.fft;
                 vector::mix(level, pilots, C64::ONE, slope, &mut self.turned);
                 let delayed = coherence(&self.turned);
                 let drift = 4.0 * timing_deviation.max(before.timing_deviation);
-                slipped = delay.abs() > MIN_SLIP + drift
+                let slipped = delay.abs() > MIN_SLIP + drift
                     && 1.0 - delayed / possible < allowed
                     && count * ((1.0 - plain) / (1.0 - delayed).max(1e-9)).ln() > MIN_EVIDENCE;
+                slip = slipped.then_some(delay);
             }
             // A symbol that holds the cut itself, or a pulse, is no good to compare the next with.
             let spoilt = now.mismatch > least || now.purity < before.purity / 2.0;
-            if spoilt && !slipped && !std::mem::replace(&mut before.stale, true) {
-                return false;
+            if spoilt && slip.is_none() && !std::mem::replace(&mut before.stale, true) {
+                return None;
             }
         }
         self.pilots.copy_from_slice(pilots);
         self.kept = Some(now);
-        slipped
+        slip
     }
 }

@@ -1,15 +1,20 @@
 //! The state that outlives a slot, and the steps that both framings take with it.
 
-use super::dc_iq::{DcIqEstimator, DcIqImbalance, Known};
+use super::dc_iq::{DcIqEstimator, DcIqImbalance, Known, Symbols};
 use super::tracker::{PilotObservation, Tracker};
 use super::{Event, SlotEvent};
 use crate::dsp::antennas::{PerAntenna, Streams};
-use crate::dsp::{Level, history::History, history::SampleView};
+use crate::dsp::{Level, history::History, history::SampleView, turn};
+use crate::phy::excision::{Excisor, Wanted};
 use crate::phy::receive::OfdmReceiver;
 use crate::phy::slot::Slot;
 use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, SyncEstimate};
 use crate::waveform::layout::GridLayout;
+
+/// Once the carrier has turned by so many radians, pilots say something new of which end has an
+/// IQ imbalance.
+const TELLING_TURN: f64 = 0.03;
 
 /// How much of a slot the stream holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,6 +34,11 @@ pub(super) struct SlotTracker {
     pub(super) ofdm: OfdmReceiver,
     pub(super) tracker: Tracker,
     dc_iq: PerAntenna<DcIqEstimator>,
+    /// The carrier's phase when they were last measured, in cycles.
+    measured_at: f64,
+    excisor: Excisor,
+    /// Whether tones or bands are to be excised before the pilots are read.
+    pub(super) excising: bool,
     /// Of the slot in hand.
     layout: GridLayout,
 }
@@ -41,6 +51,9 @@ impl SlotTracker {
             ofdm: OfdmReceiver::new(level, carrier, width),
             tracker: Tracker::new(level, carrier, width),
             dc_iq: PerAntenna::one(DcIqEstimator::new(level, width)),
+            measured_at: 0.0,
+            excisor: Excisor::new(level, carrier),
+            excising: false,
             layout: GridLayout::default(),
         }
     }
@@ -48,6 +61,11 @@ impl SlotTracker {
     /// Samples to have on each side of a slot. Its own pilots may yet move it a little.
     pub(super) fn margin(carrier: Carrier) -> i64 {
         (Demodulator::margin(carrier) + carrier.cyclic_prefix()) as i64
+    }
+
+    /// The same for the next slot, with any that the excisor needs.
+    fn next_margin(&self) -> i64 {
+        Self::margin(self.carrier) + i64::from(self.excising) * Excisor::margin(self.carrier)
     }
 
     /// As [`Tracker::start`], with a first guess at each antenna's DC offset.
@@ -77,6 +95,7 @@ impl SlotTracker {
         sent: f64,
     ) {
         let (sync, width) = (self.tracker.sync(sent), known.layout.width);
+        self.measured_at = sync.phase;
         (self.dc_iq).fit(streams.len(), || DcIqEstimator::new(self.level, width));
         self.tracker.impairments = self.dc_iq.map_mut(|antenna, estimator| {
             let chain = &mut self.ofdm.chains[antenna];
@@ -96,7 +115,7 @@ impl SlotTracker {
         // A little after the last slot is its multipath. The last window closes before the slot
         // does, so a slot a little short is whole.
         match history.length() {
-            None if history.end() < end + Self::margin(self.carrier) => SlotArrival::Pending,
+            None if history.end() < end + self.next_margin() => SlotArrival::Pending,
             Some(length) if length < start + 2 * prefix => SlotArrival::Never,
             Some(length) if length < end - prefix => SlotArrival::Partial,
             _ => SlotArrival::Whole,
@@ -106,29 +125,64 @@ impl SlotTracker {
     /// Learns from the slot's pilots, and names all the samples that a worker needs to receive it.
     pub(super) fn follow(
         &mut self,
-        stream: SampleView<'_>,
+        streams: Streams<'_>,
         slot: &Slot,
         sent: f64,
     ) -> (Event, PilotObservation) {
-        let ((start, end), margin) = (self.span(slot, sent), Self::margin(self.carrier));
-        let (origin, len) = (start - margin, (end - start + 2 * margin) as usize);
+        let ((start, end), margin) = (self.span(slot, sent), self.next_margin());
         // Looking no further than the slot keeps the result apart from what else has been read.
-        let stream = SampleView {
-            origin,
-            samples: stream.get(origin, len).unwrap_or_default(),
-        };
+        let streams = streams.map(|stream| stream.part(start - margin..end + margin));
+        let stream = streams[0];
         self.layout.set_slot(&slot.slot_config.format, slot.number);
+        self.excising = self.excising && {
+            let wanted = Wanted {
+                during: start..end,
+                layout: &self.layout,
+                spared: self
+                    .tracker
+                    .sync(sent)
+                    .antenna(&[stream], 0)
+                    .corrected_tones(),
+                unwanted: &[],
+            };
+            self.excisor.clean(stream, &wanted) && self.excisor.filtered
+        };
+        let clean = if self.excising {
+            self.excisor.cleaned()
+        } else {
+            stream
+        };
         let demodulator = &mut self.ofdm.chains[0].demodulator;
-        let observation = self
-            .tracker
-            .observe(demodulator, stream, &self.layout, sent);
-        let sync = self.tracker.sync(sent);
+        let observation = self.tracker.observe(demodulator, clean, &self.layout, sent);
+        let jammed = self.excising;
+        self.excising |= observation.jammed;
+        let turned = turn(self.tracker.sync(sent).phase - self.measured_at)
+            .arg()
+            .abs()
+            > TELLING_TURN;
+        let undecided = self.dc_iq[0].is_undecided(self.tracker.impairments[0]);
+        if turned && undecided && observation.confirmed.is_some() && !self.excising {
+            let layout = std::mem::take(&mut self.layout);
+            self.measure_impairments(
+                streams,
+                Known {
+                    layout: &layout,
+                    symbols: Symbols::LaterPilots,
+                },
+                sent,
+            );
+            self.layout = layout;
+        }
+        let sync = SyncEstimate {
+            jammed,
+            ..self.tracker.sync(sent)
+        };
         let cfo_hz = self.tracker.cfo_hz();
         let clock_ppm = self.tracker.clock_ppm();
         (
             Event::Slot(SlotEvent {
                 slot: slot.clone(),
-                origin,
+                origin: stream.origin,
                 len: stream.samples.len(),
                 sync,
                 present: observation.present,

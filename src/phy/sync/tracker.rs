@@ -15,9 +15,10 @@ use crate::dsp::{
     C32, C64, Level, antennas::PerAntenna, history::SampleView, narrow, turn, vector,
 };
 use crate::phy::receive::RxChain;
-use crate::phy::receive::channel_estimator::{NOISE_FLOOR, PILOT_NOISE, read_pilots};
+use crate::phy::receive::channel_estimator::{NOISE_FLOOR, PILOT_NOISE};
+use crate::phy::receive::pilots::{NoiseSums, read_pilots};
 use crate::waveform::carrier::Carrier;
-use crate::waveform::demodulator::{Demodulator, SyncEstimate};
+use crate::waveform::demodulator::{Demodulator, PathSpan, SyncEstimate};
 use crate::waveform::layout::GridLayout;
 
 /// The SFO to expect, and the most that is followed.
@@ -31,6 +32,13 @@ const DECISIVE_MATCH: f64 = 30.0;
 const LOWEST_SNR: f64 = 0.28;
 /// Resample once the leakage between subcarriers would add this share to the noise.
 const TOLERATED_LEAKAGE: f64 = 0.02;
+/// Uneven noise of this share of the pilots' power is worth excising.
+const JAMMED_SHARE: f64 = 0.03;
+/// Pilots that are not in their place are taken to be in another, if they match there by this share
+/// of what they would in their own.
+const MOVED_MATCH: f64 = 0.6;
+/// The share of that evidence that one burst hands on to the next.
+const EDGE_MEMORY: f64 = 0.7;
 /// A smaller move of the timing, in samples, is not taken for a slip.
 const MAX_UNNOTICED_SHIFT: f64 = 0.2;
 
@@ -49,6 +57,8 @@ pub(super) struct PilotObservation {
     /// The stream position of the last pilot symbol, if they were all certainly there.
     pub(super) confirmed: Option<i64>,
     pub(super) slipped: bool,
+    /// Whether they had strong interference on some subcarriers.
+    pub(super) jammed: bool,
 }
 
 pub(super) struct Tracker {
@@ -58,7 +68,9 @@ pub(super) struct Tracker {
     timing: Kalman2,
     /// Carrier phase in cycles against stream position.
     phase: Kalman2,
-    centre: f64,
+    paths: PathSpan,
+    /// The evidence that the sender does not window its symbols, as a logarithm.
+    plain_edges: f64,
     pub(super) impairments: PerAntenna<DcIqImbalance>,
     /// The response on the pilots, with the strongest path at zero delay.
     reference: Vec<C32>,
@@ -81,7 +93,8 @@ impl Tracker {
             carrier,
             timing: Kalman2::new(0.0, (0.0, 0.0), (1.0, SFO_DEVIATION), (0.0, 0.0)),
             phase: idle,
-            centre: 0.0,
+            paths: PathSpan::default(),
+            plain_edges: 0.0,
             impairments: PerAntenna::default(),
             reference: vec![C32::ZERO; width / 2],
             noise: 1.0,
@@ -106,19 +119,29 @@ impl Tracker {
     ) {
         let estimate = chain.latest();
         let delay_profile = self.delay_estimator.find(
-            estimate.mean_on_pilots(),
+            estimate.unsmoothed.iter().copied(),
             estimate.noise * PILOT_NOISE / layout.pilots.len() as f64,
         );
         sync.start += delay_profile.strongest;
         sync.frequency += estimate.frequency;
-        sync.centre = delay_profile.centre;
+        // Nothing says whether the sender shapes its symbols' edges. Where that matters, both best
+        // windows are tried.
+        let spans = [true, false].map(|windowed| self.delay_estimator.span(layout, windowed));
+        if spans[0] != spans[1] {
+            let [shaped, plain] = spans.map(|paths| {
+                let sync = SyncEstimate { paths, ..sync };
+                chain.estimate(sync.antenna(&[stream], 0), layout).noise
+            });
+            self.plain_edges = EDGE_MEMORY * self.plain_edges + (shaped / plain).ln();
+        }
+        sync.paths = spans[usize::from(self.plain_edges > 0.0)];
         let estimate = chain.estimate(sync.antenna(&[stream], 0), layout);
         self.slips.forget();
         self.reference.clear();
         self.reference.extend(estimate.mean_on_pilots());
         self.noise = estimate.noise * PILOT_NOISE;
         self.snr = estimate.signal.max(0.0) / self.noise;
-        self.centre = sync.centre;
+        self.paths = sync.paths;
         self.edge = (layout
             .first_subcarrier
             .abs()
@@ -157,7 +180,7 @@ impl Tracker {
                 step: self.timing.slope,
                 resample: matters && error * error > 9.0 * self.timing.slope_variance,
                 phase: self.phase.at(start).fract(),
-                centre: self.centre,
+                paths: self.paths,
                 ..SyncEstimate::at(start, self.phase.slope)
             },
         )
@@ -197,7 +220,7 @@ impl Tracker {
         if delay_profile.strongest.abs() > MAX_UNNOTICED_SHIFT {
             self.slips.forget();
         }
-        self.centre = delay_profile.centre;
+        self.paths = self.delay_estimator.span(layout, self.plain_edges <= 0.0);
     }
 
     /// Learns from the pilots of a layout that begins `sent` samples into the sender's stream.
@@ -215,18 +238,36 @@ impl Tracker {
             present: !decisive,
             confirmed: None,
             slipped: false,
+            jammed: false,
         };
         let mut all_matched = true;
         for (index, symbol) in layout.pilots.iter().enumerate() {
             let time = sent + (symbol.body + self.carrier.fft() / 2) as f64;
             let deviation = self.timing.variance_at(time).sqrt();
-            let mut noise = self.read(demodulator, stream, layout, sent, index);
-            if self.pull_in(time, noise) {
-                noise = self.read(demodulator, stream, layout, sent, index);
+            let mut empty = self.read(demodulator, stream, layout, sent, index);
+            let noise = |empty: NoiseSums| empty.power() * PILOT_NOISE;
+            if self.pull_in(time, noise(empty)) {
+                empty = self.read(demodulator, stream, layout, sent, index);
             }
-            observation.slipped |=
-                (self.slips).slipped(&mut self.delay_estimator, &self.pilots, noise, deviation);
-            let matched = self.compare(layout, time, noise, decisive) > MATCH_THRESHOLD;
+            let slip = (self.slips).slip(
+                &mut self.delay_estimator,
+                &self.pilots,
+                noise(empty),
+                deviation,
+            );
+            let slip = slip.or_else(|| decisive.then(|| self.find_elsewhere(snr)).flatten());
+            if let Some(delay) = slip {
+                // Samples were lost or repeated, and with them some of the carrier's turns.
+                self.timing
+                    .jump(delay, 0.3 * self.carrier.fft() as f64 / layout.width as f64);
+                self.phase.jump(-self.phase.slope * delay, 0.1);
+                empty = self.read(demodulator, stream, layout, sent, index);
+                self.slips.forget();
+                observation.slipped = true;
+            }
+            let received = vector::energy(self.level, &self.pilots) / count;
+            observation.jammed |= empty.is_uneven() && noise(empty) > JAMMED_SHARE * received;
+            let matched = self.compare(layout, time, noise(empty), decisive) > MATCH_THRESHOLD;
             observation.present |= matched;
             all_matched &= matched;
             observation.confirmed =
@@ -243,7 +284,7 @@ impl Tracker {
         layout: &GridLayout,
         sent: f64,
         index: usize,
-    ) -> f64 {
+    ) -> NoiseSums {
         let sync = SyncEstimate {
             resample: false,
             ..self.sync(sent)
@@ -259,7 +300,7 @@ impl Tracker {
             &self.row,
             layout.sequence(index),
             &mut self.pilots,
-        ) * PILOT_NOISE
+        )
     }
 
     /// While the clock is unknown, pilots can slip further than the sub-bands can measure. This
@@ -286,6 +327,27 @@ impl Tracker {
                 .observe(time, slip.strongest, (0.2 * resolution).powi(2));
         }
         found
+    }
+
+    /// The delay at which pilots that do not match the reference would, if there is one.
+    fn find_elsewhere(&mut self, snr: f64) -> Option<f64> {
+        let (level, count) = (self.level, self.pilots.len() as f64);
+        let energies = vector::energy(level, &self.pilots) * vector::energy(level, &self.reference);
+        let score = |pilots: &[C32]| {
+            count * vector::correlate(level, pilots, &self.reference).norm_sqr() / energies
+        };
+        if score(&self.pilots) > MATCH_THRESHOLD {
+            return None;
+        }
+        let products = (self.pilots.iter().zip(&self.reference)).map(|(a, b)| a * b.conj());
+        let delay = self.delay_estimator.find_anywhere(products, 1.0).strongest;
+        let (slope, turned) = (
+            2.0 * delay / self.carrier.fft() as f64,
+            &mut self.row[..self.pilots.len()],
+        );
+        vector::mix(level, &self.pilots, C64::ONE, slope, turned);
+        let expected = count * (snr / (1.0 + snr)).min(0.8);
+        (score(turned) > (MOVED_MATCH * expected).max(2.0 * MATCH_THRESHOLD)).then_some(delay)
     }
 
     /// Updates everything from the pilots just read, and returns how well they match.

@@ -56,7 +56,6 @@ pub(crate) enum RxDiagnosis {
     ForeignBursts(u64, Option<f64>),
     /// No burst has come for a while. With the bytes of a file that are still missing.
     Silence(u64, Findings, Carrier),
-    NotchLimitsSnr,
     CentreInSignal,
     CqiTooHigh,
     /// Failed slots that found no room in the HARQ soft buffers.
@@ -97,7 +96,7 @@ pub(crate) fn diagnose(
         framing.carrier(),
     );
     let mut samples = about_samples(received, scanned, framing, origin);
-    if !received || stats.failing.is_some() || scanned.header_failures.failed_headers > 0 {
+    if !received {
         samples.extend(scanned.findings.tone.map(SampleDiagnosis::Interferer));
     }
     let mut found: Vec<_> = samples.into_iter().map(Samples).collect();
@@ -106,7 +105,7 @@ pub(crate) fn diagnose(
     found.extend(any(stats.abandoned_transmissions).map(AbandonedTransmissions));
     found.extend(any(stats.abandoned).map(|blocks| AbandonedBlocks(blocks, stats.pattern)));
     if stats.bursts > 0 {
-        found.extend(errors(stats, carrier));
+        found.extend(errors(stats));
         found.extend(stats.quality.min_evm_percent().map(NoEvm));
         losses(stats, &mut found);
     }
@@ -140,7 +139,7 @@ pub(crate) fn diagnose_live(
         let missing = u64::from(!stats.pattern) * (stats.len - stats.bytes());
         found.push(Silence(missing, scanned.findings.clone(), carrier));
     } else if stuck {
-        found.extend(errors(stats, carrier));
+        found.extend(errors(stats));
     }
     let clipping = clipping(&scanned.findings, Origin::Radio).filter(|_| silent || stuck);
     found.extend(
@@ -157,11 +156,11 @@ fn any(count: u64) -> Option<u64> {
 }
 
 /// Why the blocks that were received did not decode, and what impaired them.
-fn errors(stats: &RxStatistics, carrier: Carrier) -> impl Iterator<Item = RxDiagnosis> {
+fn errors(stats: &RxStatistics) -> impl Iterator<Item = RxDiagnosis> {
     let quality = &stats.quality;
     let failed =
         failure_cause(stats).map(|cause| Failed(quality.failed, quality.failed_snr_db(), cause));
-    let (impairments, mut gap_db) = quality.impairments(carrier);
+    let (impairments, mut gap_db) = quality.impairments();
     let impaired = move |impairment| Impaired(impairment, gap_db.take());
     failed
         .into_iter()

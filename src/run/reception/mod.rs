@@ -33,7 +33,6 @@ use crate::phy::sync::Framing;
 use crate::pipeline::receive::{Live, LiveEvent, Reception};
 use crate::pipeline::relay::relay;
 use crate::pipeline::slots::Slots;
-use crate::pipeline::stage::notched;
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::transmit::Transmission;
 use crate::radio::device::Direction;
@@ -43,9 +42,6 @@ pub(crate) use result::{ReceiveResult, RecordingSummary};
 
 /// A payload that is written may lack this much unless a limit is given.
 const MAX_UNDETECTED_BYTES: u64 = 1_000_000_000;
-
-/// At such an SNR, what the notch takes of the signal may be what the figures show.
-const NOTCH_SHOWS_DB: std::ops::Range<f64> = 25.0..38.0;
 
 #[derive(Clone, Default)]
 pub(crate) struct ReceptionConfig {
@@ -73,8 +69,6 @@ pub(super) struct Receiving<'a> {
     pub(super) origin: Origin,
     /// The samples that are to come, if that is known.
     pub(super) total: Option<u64>,
-    /// Whether to subtract tones, after any recording of the samples.
-    pub(super) notch: bool,
     radio: Option<Settings>,
     recorder: Recorder,
 }
@@ -125,7 +119,6 @@ impl<'a> Receiving<'a> {
             feedback: None,
             origin: Origin::PLAIN,
             total: None,
-            notch: false,
             radio: None,
             recorder: Recorder::open(context, record, engine.level(), received)?,
         })
@@ -165,10 +158,7 @@ impl<'a> Receiving<'a> {
         let slots = &mut self.reception.slots;
         slots.bursts = self.recorder.bursts.clone();
         let (level, carrier) = (slots.engine.level, slots.framing.carrier());
-        let mut source = self.recorder.follow(source);
-        if self.notch {
-            source = notched(level, source, carrier);
-        }
+        let source = self.recorder.follow(source);
         let (source, watch) = (relay(threads, "source", source)?, Arc::default());
         let shown = self.context.progress.watch(Monitor {
             carrier,
@@ -237,8 +227,6 @@ impl<'a> Receiving<'a> {
         if failure.is_none() {
             diagnoses.extend(diagnose(&stats, &scanned, &slots.framing, origin));
         }
-        let shows = (stats.quality.snr_db()).is_some_and(|db| NOTCH_SHOWS_DB.contains(&db));
-        diagnoses.extend((self.notch && shows).then_some(RxDiagnosis::NotchLimitsSnr));
         let upper_bound = stats.cqi.as_ref().is_some_and(|cqi| cqi.upper_bound);
         diagnoses.extend(upper_bound.then_some(RxDiagnosis::CqiTooHigh));
         let record = self.recorder.close();
@@ -252,7 +240,7 @@ impl<'a> Receiving<'a> {
             radio: None,
             counts: RxCounts::of(&stats, &scanned, passed, failure.is_some()),
             link: LinkSummary::of(&stats, soft_bytes, &config.table),
-            quality: QualitySummary::of(&stats.profile, &scanned),
+            quality: QualitySummary::of(&stats, &scanned),
             latency_us: latency.latency().map(Into::into),
             speed: Speed::measure(scanned.samples, carrier.sample_rate(), self.simd),
             status: RunStatus {

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::link::adaptation::mcs::McsTable;
-use crate::link::statistics::evm_breakdown::EvmBreakdown;
+use crate::link::statistics::interference::Interference;
 use crate::link::statistics::period::Period;
 use crate::link::statistics::rx::RxStatistics;
 use crate::link::transfer::scanner::Scanned;
@@ -184,9 +184,10 @@ fn rounded(value: f64, places: i32) -> Option<f64> {
     value.is_finite().then(|| round_to(value, places))
 }
 
-/// Both ends' mixers, and the signal by subcarrier and by symbol.
+/// Interference, both ends' mixers, and the signal by subcarrier and by symbol.
 #[derive(Debug, Serialize)]
 pub(crate) struct QualitySummary {
+    pub(crate) interference: Vec<Interference>,
     pub(crate) dc_db: Option<f64>,
     pub(crate) iq_imbalance_db: Option<f64>,
     pub(crate) iq_imbalance_deg: Option<f64>,
@@ -205,7 +206,8 @@ pub(crate) struct QualitySummary {
 }
 
 impl QualitySummary {
-    pub(super) fn of(profile: &EvmBreakdown, scanned: &Scanned) -> Self {
+    pub(super) fn of(stats: &RxStatistics, scanned: &Scanned) -> Self {
+        let profile = &stats.profile;
         let ([rx, tx], (response_db, response_deg)) = (profile.mixers(), profile.response());
         let by_symbol = profile.evm_by_symbol_percent();
         let clipped = (scanned.findings.clipping).map_or(0.0, |clipping| 100.0 * clipping.share);
@@ -213,6 +215,7 @@ impl QualitySummary {
             (!values.is_empty()).then(|| values.iter().map(|&value| round_to(value, 3)).collect())
         };
         Self {
+            interference: profile.interference.clone(),
             dc_db: rx.dc_db,
             iq_imbalance_db: rx.imbalance.unzip().0,
             iq_imbalance_deg: rx.imbalance.unzip().1,

@@ -4,7 +4,10 @@ mod accuracy;
 mod channels;
 mod harq;
 mod impairments;
+mod interference;
+mod iterative;
 mod modulations;
+mod radios;
 mod streams;
 
 use rand::RngExt;
@@ -32,6 +35,10 @@ use crate::study::sweep::target::Target;
 use crate::study::sweep::{link::Link, setup::Setup};
 use crate::testing::rng;
 use crate::waveform::{Waveform, carrier::Carrier, layout::GridLayout};
+
+fn config(waveform: Waveform, modulation: &str, rate: &str) -> SlotConfig {
+    SlotConfig::burst(Carrier::DEFAULT, &signal(waveform, modulation, rate)).unwrap()
+}
 
 /// The ideal receiver in white noise.
 fn setup(engine: KernelConfig, slot_config: &SlotConfig) -> Setup {
@@ -109,6 +116,11 @@ fn worst(scs_hz: f64, sign: f64, snr_db: f64) -> Impairments {
 
 /// Bursts found, the offsets of the good blocks, and the signal's quality.
 fn receive(slot_config: &SlotConfig, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, Quality) {
+    let (bursts, crc_ok, meter) = metered(slot_config, seed, stream);
+    (bursts, crc_ok, meter.quality())
+}
+
+fn metered(slot_config: &SlotConfig, seed: u64, stream: &[C32]) -> (u64, Vec<u64>, QualityMeter) {
     let framing = Framing::of(slot_config, pattern_transfer(seed, slot_config.user()));
     let (mut bursts, mut crc_ok, mut quality) = (0, Vec::new(), QualityMeter::default());
     listen(engine(), &framing, stream, |event, outcome| {
@@ -121,7 +133,7 @@ fn receive(slot_config: &SlotConfig, seed: u64, stream: &[C32]) -> (u64, Vec<u64
             _ => bursts += 1,
         }
     });
-    (bursts, crc_ok, quality.quality())
+    (bursts, crc_ok, quality)
 }
 
 fn good_blocks(slot_config: &SlotConfig, impairments: &Impairments, slots: u64) -> usize {

@@ -75,7 +75,7 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
                 && crc_ok
                     .contains(&(((start - lead) / slot_len * slot_config.payload_bytes()) as u64));
             assert!(
-                len < carrier.cyclic_prefix()
+                len <= carrier.cyclic_prefix()
                     || survived
                     || (quality.snr_db().unwrap() - 20.0).abs() < 0.5,
                 "{prb} PRB, {len} cut at {start}: {quality:?}"
@@ -105,6 +105,15 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
     };
     let pusch = SlotConfig::pusch(bursts.carrier(), &bursts.signal, pusch).unwrap();
     let near = slot_config(6, "must", "1/2").partner().unwrap();
+    let jammers = [
+        "noise:offset=300k:width=100k:level=10",
+        "pulses:length=20us:period=1.3ms:level=15",
+    ];
+    let jammed = Impairments {
+        interferers: jammers.map(|spec| spec.parse().unwrap()).into(),
+        ..worst(30e3, 0.7, 12.0)
+    };
+    let channels = [worst(30e3, 0.7, 12.0), jammed];
     for (slot_config, framing) in [
         (
             near.clone(),
@@ -116,24 +125,26 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
             Framing::Nr(pusch.clone(), pattern_transfer(8, pusch.user())),
         ),
     ] {
-        let mut stream = air(engine(), &slot_config, &worst(30e3, 0.7, 12.0), 70, 8).unwrap();
-        stream.drain(60_000..63_333);
-        let events = |chunk: usize| {
-            let mut synchroniser = Synchroniser::new(engine().level, &framing);
-            let mut samples = PerAntenna::default();
-            let mut events = Vec::new();
-            for chunk in stream.chunks(chunk).map(Some).chain([None]) {
-                match chunk {
-                    Some(chunk) => synchroniser.push(PerAntenna::one(chunk)),
-                    None => synchroniser.finish(),
+        for impairments in &channels {
+            let mut stream = air(engine(), &slot_config, impairments, 70, 8).unwrap();
+            stream.drain(60_000..63_333);
+            let events = |chunk: usize| {
+                let mut synchroniser = Synchroniser::new(engine().level, &framing);
+                let mut samples = PerAntenna::default();
+                let mut events = Vec::new();
+                for chunk in stream.chunks(chunk).map(Some).chain([None]) {
+                    match chunk {
+                        Some(chunk) => synchroniser.push(PerAntenna::one(chunk)),
+                        None => synchroniser.finish(),
+                    }
+                    while let Some(event) = synchroniser.next_event(&mut samples) {
+                        events.push((event, samples[0].stretch().samples.to_vec()));
+                    }
                 }
-                while let Some(event) = synchroniser.next_event(&mut samples) {
-                    events.push((event, samples[0].stretch().samples.to_vec()));
-                }
-            }
-            events
-        };
-        let whole = events(stream.len());
-        assert!(whole.len() > 60 && whole == events(1) && whole == events(4999));
+                events
+            };
+            let whole = events(stream.len());
+            assert!(whole.len() > 60 && whole == events(1) && whole == events(4999));
+        }
     }
 }

@@ -7,7 +7,7 @@ use crate::coding::rate::CodeRate;
 use crate::error::{Result, invalid};
 use crate::link::adaptation::mcs::McsTable;
 use crate::modulation::Modulation;
-use crate::phy::codec::KernelConfig;
+use crate::phy::codec::{EqualiserKind, KernelConfig};
 use crate::phy::slot_config::TransmitFormat;
 use crate::run::config::EngineConfig;
 use crate::study::sweep::{frames::SweepCode, plan::SweepConfig, target::Target};
@@ -150,6 +150,10 @@ pub(super) fn sweep_config(
         }
     }
     config.slot = SlotFormat::full(Carrier::new(scs_khz, prb, None)?, waveform, 1);
-    config.engine.kernels = KernelConfig::new(engine.level(), decoder);
+    // The sources all have a linear equaliser.
+    config.engine.kernels = KernelConfig {
+        equaliser: EqualiserKind::Linear,
+        ..KernelConfig::new(engine.level(), decoder)
+    };
     Ok(config)
 }

@@ -70,7 +70,12 @@ impl ClaimRunner {
 
     pub(super) fn simulate(&self, options: &[SweepOption<'_>]) -> Result<Cited<SweepResult>> {
         let words = Vec::from_iter(options.iter().map(SweepOption::to_string));
-        self.sample(format!("sweep {}", words.join(" ")), |context| {
+        // Only in fading does the equaliser matter.
+        let fades = options
+            .iter()
+            .any(|option| matches!(option, SweepOption::Channel(_)));
+        let linear = if fades { " --equaliser linear" } else { "" };
+        self.sample(format!("sweep {}{linear}", words.join(" ")), |context| {
             let mut config = sweep_config(options, self.engine)?;
             config.seed = self.seed;
             let result = sweep(&config, context)?;

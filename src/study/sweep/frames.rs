@@ -200,10 +200,22 @@ impl Frames {
         }
     }
 
-    /// The errors in the last block, whose symbols are the first of `received`.
-    pub(super) fn receive(&mut self, received: &Equalised) -> Tally {
-        let decoded = (self.code.as_mut())
-            .map(|code| code.decode(&mut self.mapper, received, DecodeEffort::Full));
+    /// The errors in the last block, whose symbols are the first of `received`. If it fails, `retry`
+    /// may decode it by other means, and says whether it did.
+    pub(super) fn receive(
+        &mut self,
+        received: &Equalised,
+        retry: impl FnOnce(&mut dyn ChannelCode, &mut Mapper) -> bool,
+    ) -> Tally {
+        let decoded = self.code.as_deref_mut().map(|code| {
+            let (checks, guess) = code.decode(&mut self.mapper, received, DecodeEffort::Full);
+            let wrong_bits = bit_errors(&self.block, guess);
+            if checks || !self.mapper.iterates(code) {
+                return (checks, wrong_bits);
+            }
+            let checks = retry(code, &mut self.mapper);
+            (checks, bit_errors(&self.block, code.decoded().1))
+        });
         let (first, labels) = self.mapper.last_labels();
         let stride = decoded.map_or(1, |_| labels.len().div_ceil(SAMPLED_LABELS));
         let (mut wrong_labels, mut wrong_bits) = (0, 0);
@@ -215,9 +227,7 @@ impl Frames {
             wrong_labels += u64::from(wrong > 0);
             wrong_bits += u64::from(wrong);
         }
-        let (checks, wrong_bits) = decoded.map_or((true, wrong_bits), |(checks, guess)| {
-            (checks, bit_errors(&self.block, guess))
-        });
+        let (checks, wrong_bits) = decoded.unwrap_or((true, wrong_bits));
         Tally {
             blocks: ErrorCount::trial(1, (!checks || wrong_bits > 0).into()),
             bits: ErrorCount::trial(self.format.block_bits as u64, wrong_bits),

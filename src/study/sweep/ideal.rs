@@ -13,6 +13,7 @@ use crate::dsp::{C32, Level};
 use crate::error::Result;
 use crate::phy::codec::Equalised;
 use crate::phy::receive::equaliser::{AntennaSymbol, Equaliser, OfdmSymbol, Response, Subcarriers};
+use crate::phy::receive::turbo::TurboEqualiser;
 use crate::units::db_to_power;
 use crate::waveform::{Waveform, demodulator::TxImpairments, precoder::TransformPrecoder};
 
@@ -36,6 +37,8 @@ pub(super) struct IdealLink {
     precoder: TransformPrecoder,
     equaliser: Equaliser,
     received: Equalised,
+    turbo: TurboEqualiser,
+    subcarriers: Equalised,
 }
 
 impl IdealLink {
@@ -84,6 +87,8 @@ impl IdealLink {
             precoder: TransformPrecoder::new(width),
             equaliser: Equaliser::new(level, width),
             received: Equalised::default(),
+            turbo: TurboEqualiser::new(width),
+            subcarriers: Equalised::default(),
         })
     }
 
@@ -141,44 +146,66 @@ impl IdealLink {
             self.received
                 .sinr
                 .resize(self.received.symbols.len(), noise.recip() as f32);
-            return self.frames[0][0].receive(&self.received);
+            return self.frames[0][0].receive(&self.received, |_, _| false);
         }
         let noise = self
             .channel
             .pass(&self.sent, noise, [&mut fading, &mut noise_random]);
         let mut tally = Tally::default();
         for layer in 0..blocks.min(self.frames.len()) {
-            self.equalise(layer, noise);
-            tally += self.frames[layer][0].receive(&self.received);
+            let mut equalise = |waveform: Waveform, out: &mut Equalised| {
+                let distortion =
+                    (self.amplifier.as_ref()).map_or(0.0, |(_, found)| found.distortion);
+                let width = self.width.filter(|_| self.waveform.is_precoded());
+                equalise(
+                    &mut self.equaliser,
+                    &self.channel,
+                    (layer, waveform, width),
+                    [noise, distortion],
+                    out,
+                );
+            };
+            equalise(self.waveform, &mut self.received);
+            // Symbols interfere only where precoding spreads them over unequal subcarriers.
+            let spread = self.waveform.is_precoded() && !self.channel.is_uniform();
+            tally += self.frames[layer][0].receive(&self.received, |code, mapper| {
+                spread && {
+                    equalise(Waveform::CpOfdm, &mut self.subcarriers);
+                    let len = self.received.symbols.len();
+                    self.turbo.start(self.waveform, len, &mut self.subcarriers);
+                    self.turbo.run(code, mapper, &mut self.subcarriers)
+                }
+            });
         }
         tally.as_one_trial()
     }
+}
 
-    fn equalise(&mut self, layer: usize, noise: f64) {
-        let (len, noise) = (self.sent[0].len(), [noise]);
-        // CP-OFDM's subcarriers are equalised apart, so its whole block can pass for one symbol.
-        let width = self
-            .width
-            .filter(|_| self.waveform.is_precoded())
-            .unwrap_or(len);
-        for (row, out) in self.received.rows(len / width, width).enumerate() {
-            let antennas = self.channel.antennas.map(|antenna| AntennaSymbol {
-                received: Subcarriers::Row(&antenna.received[row * width..][..width]),
-                responses: antenna
-                    .responses
-                    .map(|gains| Response::known(&gains[row * width..][..width])),
-                noise: &noise,
-            });
-            let symbol = OfdmSymbol {
-                antennas,
-                waveform: self.waveform,
-                sender: TxImpairments::default(),
-                distortion: self
-                    .amplifier
-                    .as_ref()
-                    .map_or(0.0, |(_, found)| found.distortion),
-            };
-            self.equaliser.equalise(&symbol, layer, out);
-        }
+/// One layer of the block that `channel` has passed. CP-OFDM's subcarriers are equalised apart, so
+/// without a `width` its whole block passes for one symbol.
+fn equalise(
+    equaliser: &mut Equaliser,
+    channel: &GridChannel,
+    (layer, waveform, width): (usize, Waveform, Option<usize>),
+    [noise, distortion]: [f64; 2],
+    out: &mut Equalised,
+) {
+    let (len, noise) = (channel.antennas[0].received.len(), [noise]);
+    let width = width.unwrap_or(len);
+    for (row, out) in out.rows(len / width, width).enumerate() {
+        let antennas = channel.antennas.map(|antenna| AntennaSymbol {
+            received: Subcarriers::Row(&antenna.received[row * width..][..width]),
+            responses: antenna
+                .responses
+                .map(|gains| Response::known(&gains[row * width..][..width])),
+            noise: &noise,
+        });
+        let symbol = OfdmSymbol {
+            antennas,
+            waveform,
+            sender: TxImpairments::default(),
+            distortion,
+        };
+        equaliser.equalise(&symbol, layer, out);
     }
 }

@@ -6,7 +6,9 @@ use serde::Serialize;
 
 use super::frames::SweepCode;
 use super::link::Link;
-use super::record::{CurveRecord, FORMAT, Point, Record, Shard, StoppingRule, keys_of};
+use super::record::{
+    CurveRecord, FORMAT, Point, RECEIVER_VERSION, Record, Shard, StoppingRule, keys_of,
+};
 use super::setup::Setup;
 use super::target::Target;
 use crate::channel::{Fading, Impairments};
@@ -16,6 +18,7 @@ use crate::error::{Error, Result, ensure, invalid};
 use crate::link::adaptation::mcs::McsTable;
 use crate::link::adaptation::olla::LinkAdaptation;
 use crate::modulation::Metric;
+use crate::phy::codec::EqualiserKind;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::transmit::default_power;
 use crate::run::config::{EngineConfig, FeedbackConfig};
@@ -83,6 +86,8 @@ struct SweepSettings {
     backoff_db: Option<f64>,
     code: &'static str,
     receiver: &'static str,
+    receiver_version: u64,
+    equaliser: &'static str,
     rx_antennas: usize,
     decoder: Option<&'static str>,
     demapper: Option<&'static str>,
@@ -107,6 +112,11 @@ impl SweepSettings {
                 SweepCode::None => "none",
             },
             receiver: if setup.real { "real" } else { "ideal" },
+            receiver_version: RECEIVER_VERSION,
+            equaliser: match (setup.code, setup.engine.equaliser) {
+                (SweepCode::Nr, EqualiserKind::Iterative) => "iterative",
+                _ => "linear",
+            },
             rx_antennas: setup.antennas,
             decoder: fast_or(decoder.kind == DecoderKind::Fast, "accurate"),
             demapper: fast_or(setup.engine.metric == Metric::Fast, "exact"),
@@ -133,7 +143,10 @@ impl SweepSettings {
                 channel.as_deref().unwrap_or("awgn")
             )),
             (self.backoff_db).map(|db| format!("Drive     {db} dB below full scale")),
-            Some(format!("Receiver  {receiver}, {antennas}, {decoding}")),
+            Some(format!(
+                "Receiver  {receiver}, {antennas}, {} equaliser, {decoding}",
+                self.equaliser
+            )),
             self.feedback
                 .map(|feedback| format!("Feedback  {feedback}")),
         ];

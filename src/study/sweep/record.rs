@@ -18,6 +18,8 @@ use crate::io::text::read_text;
 use crate::stop::Stop;
 
 pub(crate) const FORMAT: u64 = 1;
+/// It rises whenever the same samples would give other counts. A file that names none has 1.
+pub(super) const RECEIVER_VERSION: u64 = 2;
 const MAX_BYTES: u64 = 100_000_000;
 /// Over all curves. Reporting one takes some 13 kB.
 const MAX_POINTS: usize = 20_000;
@@ -299,6 +301,13 @@ impl Record {
 
     /// What tells it from `other`, as a clause.
     pub(crate) fn difference(&self, other: &Self) -> Option<String> {
+        let [own, others] =
+            [self, other].map(|record| record.setting("receiver_version").as_u64().unwrap_or(1));
+        if own != others {
+            return Some(format!(
+                "it was counted by version {own} of the receiver, not {others}, and counts from two receivers cannot be added"
+            ));
+        }
         first_difference(&self.identity(), &other.identity()).or_else(|| {
             let snrs = |curve: &CurveRecord| {
                 curve

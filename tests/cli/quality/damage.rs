@@ -129,7 +129,10 @@ fn a_file_that_fails_has_the_test_patterns_evm_or_none() {
     folder.payload("file", 60_000);
     for (options, given) in [
         (format!("{DENSE} --snr 17"), true),
-        (format!("{DENSE} --snr 40 --phase-noise 100"), false),
+        (
+            format!("{DENSE} --snr 40 --phase-noise 100 --equaliser linear"),
+            false,
+        ),
         (
             format!("{DENSE} --snr 50 --amplifier rapp --backoff 1"),
             false,
@@ -184,7 +187,7 @@ fn the_hint_names_the_cause_and_no_other() {
     }
     let link = Link::new(&format!("--slots 40 {DENSE}"), "");
     let jammed = (link.sent.iter().enumerate()).map(|(n, x)| x + tone(-32.0, 0.1, n));
-    assert_hint(&link.receives(jammed, 40.0), &["interference near 1.5"]);
+    assert_hint(&link.receives(jammed, 40.0), &["a tone", "at 1.536 MHz"]);
 }
 
 #[test]

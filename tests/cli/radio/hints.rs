@@ -78,9 +78,9 @@ fn each_cause_has_its_own_hint_and_no_other() {
 }
 
 #[test]
-fn a_tone_that_drowns_the_pilots_is_blamed() {
-    let report = Air::new("interferer=1e6:-60").report(1, "loopback --radio b210 --freq 915M");
-    assert_hint(&report, &["strong tone"]);
+fn a_tone_that_drowns_the_pilots_costs_no_block_and_is_named() {
+    let report = Air::new("interferer=1e6:-60").report(0, "loopback --radio b210 --freq 915M");
+    assert_hint(&report, &["a tone of +", "at 1 MHz"]);
 }
 
 #[test]

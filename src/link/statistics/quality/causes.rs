@@ -1,7 +1,7 @@
 //! Names what made a run's errors, where their shape shows it.
 
 use super::{Causes, Quality};
-use crate::link::statistics::evm_breakdown::EvmBreakdown;
+use crate::link::statistics::interference::Steady;
 use crate::phy::receive::{ChannelVariation, Shape};
 
 /// A cause is named if it accounts for this share of the errors.
@@ -16,8 +16,6 @@ const PURE_SHARE: f64 = 0.65;
 const MIN_SYMBOLS: f64 = 8.0;
 /// Of a random walk of the phase between two pilot symbols, the data has about this share as error.
 const WALK_SHARE: f64 = 0.2;
-/// The channel estimate takes all but this share of a tone on a pilot for its own.
-const UNABSORBED_SHARE: f64 = 0.3;
 /// Errors this many times those of a flat channel are fading's.
 const FADING_RATIO: f64 = 1.6;
 /// A signal with less error power than this is clean, whatever shape that has.
@@ -38,7 +36,7 @@ impl Shape {
 }
 
 impl Causes {
-    pub(super) fn of(quality: &Quality, profile: &EvmBreakdown) -> Self {
+    pub(super) fn of(quality: &Quality, interferers: &[Steady]) -> Self {
         let (symptoms, slots) = (&quality.symptoms, quality.slots as f64);
         let (routine, outliers) = (symptoms.routine, symptoms.outliers);
         let (error, noise) = (quality.likely_error_power(), quality.powers.snr().recip());
@@ -77,15 +75,19 @@ impl Causes {
             !(compression || phase_noise)
         };
         let bar = threshold.max(change / 2.0);
-        let pulses = unrelated && outlying > bar || risen > bar && !phase_noise;
-        let narrowband = (profile.interference()).filter(|&(_, power)| {
-            power > UNABSORBED_SHARE * bar && !(compression || phase_noise || pulses)
-        });
+        // A narrow band's power comes and goes from symbol to symbol too.
+        let steady_power: f64 = interferers.iter().map(|found| found.1).sum();
+        let bar = bar.max(steady_power);
+        let blanked = symptoms.pulses.were_blanked() && symptoms.pulses.power / slots > threshold;
+        let pulses = blanked || unrelated && outlying > bar || risen > bar && !phase_noise;
+        let worst = interferers.iter().max_by(|a, b| a.1.total_cmp(&b.1));
         Self {
             compression,
             phase_noise,
             pulses,
-            narrowband: narrowband.map(|(subcarrier, _)| subcarrier),
+            steady: worst
+                .filter(|_| steady_power > threshold)
+                .map(|found| found.0),
             doppler: !still && error > FADING_RATIO * quality.foreseen / slots,
             // In more noise than signal, the estimate of a flat channel wavers as much.
             fading: magnified > FADING_RATIO && noise < 1.0,
@@ -93,7 +95,7 @@ impl Causes {
     }
 
     pub(super) fn interference(self) -> bool {
-        self.pulses || self.narrowband.is_some()
+        self.pulses || self.steady.is_some()
     }
 }
 

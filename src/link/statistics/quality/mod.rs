@@ -8,6 +8,7 @@ pub(crate) mod impairments;
 use std::collections::VecDeque;
 
 use super::evm_breakdown::EvmBreakdown;
+use super::interference::Interference;
 use crate::phy::receive::{NOISE_FLOOR, SlotDiagnostics, SlotResult, SnrEstimate, Symptoms};
 use crate::phy::sync::{Measured, SlotEvent};
 use crate::units::power_to_db;
@@ -25,6 +26,12 @@ const MAX_HELD: usize = 256;
 /// The noise floor is followed upwards by this factor a slot. Noise far above it came suddenly.
 const FLOOR_RISE: f64 = 1.25;
 const SUDDEN_RATIO: f64 = 8.0;
+/// A pulse that raises the pilots' noise has at least this share of that rise over the whole slot.
+const PULSE_SHARE: f64 = 0.03;
+
+/// An interferer is listed if it has this share of the other errors' power: the second, if those are
+/// distortion.
+const LISTED_SHARE: [f64; 2] = [0.02, 0.1];
 
 /// Sums for a mean weighted by inverse variance.
 #[derive(Debug, Clone, Copy, Default)]
@@ -74,8 +81,8 @@ struct Causes {
     compression: bool,
     phase_noise: bool,
     pulses: bool,
-    /// The subcarrier, from DC, at which steady interference is strongest.
-    narrowband: Option<isize>,
+    /// The tone or band that does most harm, if they matter together.
+    steady: Option<Interference>,
     /// Whether the channel changes within a slot, and whether the equaliser magnifies the noise.
     doppler: bool,
     fading: bool,
@@ -265,6 +272,16 @@ impl QualityMeter {
             .max(NOISE_FLOOR * powers.signal);
         self.noise_floor = Some(powers.empty.min(FLOOR_RISE * floor));
         let failed = lost && event.present;
+        let noise_rise = if powers.empty > SUDDEN_RATIO * floor {
+            powers.empty - floor
+        } else {
+            0.0
+        };
+        let mut symptoms = outcome.symptoms;
+        let risen = noise_rise / powers.signal.abs().max(powers.empty / 1e3);
+        if symptoms.pulses.power < PULSE_SHARE * risen {
+            symptoms.pulses.swamped = risen;
+        }
         let sums = Quality {
             slots: 1,
             decoded: (!lost && event.measurable(outcome.crc_ok)).into(),
@@ -279,19 +296,18 @@ impl QualityMeter {
             error_power: if blind.any() { 0.0 } else { error_power },
             blind,
             foreseen: (errors.foreseen / errors.symbols as f64).min(max),
-            symptoms: outcome.symptoms,
-            noise_rise: if powers.empty > SUDDEN_RATIO * floor {
-                powers.empty - floor
-            } else {
-                0.0
-            },
+            symptoms,
+            noise_rise,
             cfo_hz: Weighted::of(event.cfo_hz),
             clock_ppm: Weighted::of(event.clock_ppm),
             ..Quality::default()
         };
         let detail = outcome.detail().map(|original| {
             let mut detail = self.spare.pop().unwrap_or_default();
-            detail.reserve(original.response.len());
+            detail.reserve(
+                original.response.len(),
+                event.slot.slot_config.carrier().fft(),
+            );
             detail.copy_from(original);
             if error_power != measured {
                 let by_symbol = detail.by_symbol.iter_mut().flatten();
@@ -343,7 +359,19 @@ impl QualityMeter {
             held.count(&mut quality, &mut profile);
         }
         quality.left_out += unconfirmed as u64;
-        quality.causes = Causes::of(&quality, &profile);
+        let steady = profile.steady_interferers(quality.cfo_hz().unwrap_or(0.0));
+        quality.causes = Causes::of(&quality, &steady);
+        // The link's own errors have a spectrum too, which only something strong stands clear of.
+        let distorted = quality.causes.compression || quality.causes.phase_noise;
+        let others = steady.iter().map(|found| found.1).sum::<f64>()
+            + quality.symptoms.pulses.power / quality.slots as f64;
+        let own = quality.likely_error_power() - 2.0 * others;
+        let least = own * LISTED_SHARE[usize::from(distorted)];
+        let listed = steady
+            .iter()
+            .map(|found| found.0)
+            .filter(|found| found.power() > least);
+        profile.interference = listed.chain(quality.pulses()).collect();
         profile.withhold(quality.evm_percent().is_some());
         (quality, profile)
     }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use rangemap::RangeSet;
 
 use super::prefix_digest::PrefixTracker;
-use crate::link::adaptation::cqi::CqiMeter;
+use crate::link::adaptation::{cqi::CqiMeter, thresholds::BLER};
 use crate::link::statistics::quality::QualityMeter;
 use crate::link::statistics::rx::RxStatistics;
 use crate::link::statistics::timeline::Timeline;
@@ -337,7 +337,7 @@ impl Reassembler {
         let mut stats = RxStatistics {
             quality,
             profile,
-            cqi: self.cqi.and_then(|cqi| cqi.cqi()),
+            cqi: self.cqi.and_then(|cqi| cqi.cqi(&quality)),
             ..self.stats
         };
         let nr_payload = stats
@@ -358,6 +358,14 @@ impl Reassembler {
             stats.len = stats.len.max(sent.bytes);
             (stats.retransmissions, stats.air_seconds) = (sent.retransmissions, sent.air_seconds);
             (stats.ends, stats.announced_after) = (true, 0);
+        }
+        // Bursts that phase noise hides are lost at any CQI.
+        let undetected = (stats.blocks - stats.blocks_ok).saturating_sub(quality.failed);
+        if quality.has_phase_noise() && undetected as f64 > BLER * stats.blocks as f64 {
+            stats
+                .cqi
+                .iter_mut()
+                .for_each(|cqi| (cqi.index, cqi.signal) = (0, None));
         }
         stats.missing = missing(&self.delivered, stats.len);
         self.timeline.add_missed(&stats);
