@@ -68,6 +68,7 @@ impl Receiver {
     pub fn new(carrier: Carrier) -> Self {
         Self {
             wanted: BurstRxConfig {
+                excises: true,
                 carrier: carrier.0,
                 user: User::Far,
                 points: None,

@@ -39,6 +39,8 @@ pub(crate) struct Wanted<'a> {
     pub(crate) layout: &'a GridLayout,
     /// Tones that are corrected elsewhere: the two ends' DC offsets.
     pub(crate) spared: [Option<f64>; 2],
+    /// Whether it may be far weaker than most of its band. If not, a weak part is a filter's doing.
+    pub(crate) drowned: bool,
     /// Bands to erase besides those that stand out.
     pub(crate) unwanted: &'a [Range<f64>],
 }
@@ -193,7 +195,7 @@ impl Excisor {
         }
         let mut tones = 0;
         let usual = loop {
-            let usual = self.analyse(real.clone(), wanted.layout);
+            let usual = self.analyse(real.clone(), wanted);
             let samples = &mut self.samples[real.clone()];
             let found =
                 tones::find(&self.spectrum, &self.cells, usual).filter(|_| tones < MAX_TONES);
@@ -228,7 +230,8 @@ impl Excisor {
     }
 
     /// Sets the spectrum, from the lowest frequency up, and its cells. Returns the signal's median.
-    fn analyse(&mut self, real: Range<usize>, layout: &GridLayout) -> f32 {
+    fn analyse(&mut self, real: Range<usize>, wanted: &Wanted<'_>) -> f32 {
+        let layout = wanted.layout;
         let (count, whole) = (real.len(), real.len().next_power_of_two());
         let len = if 4 * count <= 3 * whole {
             whole / 4 * 3
@@ -252,7 +255,7 @@ impl Excisor {
         let middle = median(&mut self.sorted);
         // A carrier offset may leave either edge empty.
         let reach = reach_subcarriers(self.carrier).ceil() as isize;
-        if end - first < 4 * reach {
+        if !wanted.drowned || end - first < 4 * reach {
             return middle;
         }
         self.cells[cell(first + reach)..cell(end - reach)].clone_into(&mut self.sorted);

@@ -15,6 +15,7 @@ fn cleaned(seed: u64, add: impl Fn(usize) -> C32) -> (Vec<C32>, Option<Vec<C32>>
         during: DURING.start as i64..DURING.end as i64,
         layout: &GridLayout::even(Carrier::DEFAULT, 1, 2, 0),
         spared: [Some(0.0), None],
+        drowned: true,
         unwanted: &[],
     };
     let mut excisor = Excisor::new(Level::new(), Carrier::DEFAULT);

@@ -9,7 +9,7 @@ const STRIDES: [usize; 3] = [11, 13, 17];
 
 /// Turbo equalisation goes this share of the way, in dB, from the linear equaliser's SINR to that of
 /// the channel's capacity. It cannot get started from further below than the second.
-const TURBO_SHARE: f32 = 0.45;
+const TURBO_SHARE: f32 = 0.35;
 const MAX_TURBO_GAIN: f32 = 1.5;
 const MAX_WEIGHED: usize = 288;
 

@@ -1,9 +1,10 @@
 //! Finds our own bursts where the search does not look: far off centre, or with I and Q swapped.
 
 use crate::dsp::{C32, C64, Level, antennas::PerAntenna, vector};
+use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
 use crate::phy::preamble::{PERIODS, Preamble};
-use crate::phy::sync::{Event, Framing, Synchroniser, reach_subcarriers};
+use crate::phy::sync::{BurstRxConfig, Event, Framing, Synchroniser, reach_subcarriers};
 use crate::waveform::carrier::Carrier;
 
 /// The offsets that put the most energy into the band are tried.
@@ -43,14 +44,20 @@ pub(super) fn find(
         if swapped {
             vector::swap_parts(&mut moved);
         }
-        let mut synchroniser = Synchroniser::new(level, &Framing::bursts(ours));
+        // What decodes only once something stronger is excised may be an alias of that.
+        let config = BurstRxConfig {
+            carrier: ours,
+            user: User::Far,
+            points: None,
+            excises: false,
+        };
+        let mut synchroniser = Synchroniser::new(level, &Framing::Bursts(config));
         synchroniser.push(PerAntenna::one(&moved[..]));
         synchroniser.finish();
         let left_hz = std::iter::from_fn(|| synchroniser.next_event(&mut Default::default()))
             .find_map(|event| match event {
-                // What decodes only once something stronger is excised may be an alias of that.
-                Event::Slot(slot) if !slot.sync.jammed => Some(slot.cfo_hz.value),
-                _ => None,
+                Event::Slot(slot) => Some(slot.cfo_hz.value),
+                Event::Burst(_) => None,
             })?;
         let offset_hz = left_hz + cycles * ours.sample_rate() * if swapped { -1.0 } else { 1.0 };
         Some((offset_hz, swapped))

@@ -156,16 +156,14 @@ impl Bursts {
         let rises = energies.any(|later| later > ONSET_RATIO * first);
         let disturbed =
             trigger.uneven || self.excisors.as_mut()?[0].has_pulses(ahead, &self.header_layout);
-        if !disturbed && !rises {
+        if !(self.config.excises && (disturbed || rises)) {
             return Some(self.read_burst(streams, end, trigger, false));
         } else if end < span.end {
             return None;
         }
         // Excision may take the sender's leakage, or part of the signal, so it is for when needed.
-        let needed = disturbed
-            && self
-                .header_noise(streams, trigger)
-                .is_none_or(|noise| noise > QUIET);
+        let noise = disturbed.then(|| self.header_noise(streams, trigger).unwrap_or(f64::MAX));
+        let needed = noise.is_some_and(|noise| noise > QUIET);
         let failed =
             |read: &Option<Reading>| matches!(read, None | Some((_, Err(HeaderFailure::Failed))));
         let mut read = None;
@@ -180,12 +178,15 @@ impl Bursts {
                 during: cursor..cursor + len + 2 * period,
                 layout: &self.header_layout,
                 spared: [Some(0.0), None],
+                drowned: noise.is_some_and(|noise| noise > 1.0),
                 unwanted: &[],
             };
             let mut excisors = self.excisors.take()?;
             if excise(&mut excisors, streams, span.clone(), &wanted) {
                 let (cleaned, filtered) = (excisors.map(Excisor::cleaned), excisors[0].filtered);
-                read = self.read_burst(cleaned, end, trigger, filtered).or(read);
+                // What is left of a burst far off centre may still pass for a preamble.
+                let found = self.read_burst(cleaned, end, trigger, filtered);
+                read = if failed(&found) { read } else { found };
             }
             self.excisors = Some(excisors);
         }

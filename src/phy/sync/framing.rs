@@ -12,6 +12,8 @@ pub(crate) struct BurstRxConfig {
     pub(crate) user: User,
     /// Points from a file, of which a header has only a hash.
     pub(crate) points: Option<Modulation>,
+    /// Whether a burst is also sought under something stronger.
+    pub(crate) excises: bool,
 }
 
 impl BurstRxConfig {
@@ -21,6 +23,7 @@ impl BurstRxConfig {
             carrier,
             user,
             points: given.custom_points().map(|_| given.clone()),
+            excises: true,
         }
     }
 }
@@ -40,6 +43,7 @@ impl Framing {
             carrier,
             user: User::Far,
             points: None,
+            excises: true,
         })
     }
 

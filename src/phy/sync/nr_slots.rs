@@ -83,6 +83,7 @@ impl NrSlotSync {
             during: start..end,
             layout: &self.layout,
             spared: [Some(0.0), None],
+            drowned: true,
             unwanted: &[],
         };
         let mut excisors = self.excisors.take()?;

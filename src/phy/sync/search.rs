@@ -103,27 +103,28 @@ impl PreambleSearch {
     pub(super) fn trigger(&mut self, stream: SampleView<'_>, position: i64) -> Option<Trigger> {
         let (profile, correlator) = (&mut self.profiles[0].0, &mut self.correlator);
         let window = stream.get(position, self.preamble.period)?;
-        let lag = |profile: &[C32], scale: Scale| {
+        let peak = |profile: &[C32], scale: Scale| {
             let peak = vector::peak_power(self.level, profile);
             let lag = || profile.iter().position(|value| value.norm_sqr() >= peak);
-            (peak * scale.factor > self.trigger).then(|| lag().unwrap_or(0))
+            (peak * scale.factor > self.trigger).then(|| (lag().unwrap_or(0), peak * scale.factor))
         };
         let scale = correlator.run(Some(window), false, profile);
-        let mut found = lag(profile, scale);
-        if scale.uneven {
+        let mut found = peak(profile, scale);
+        // A strong band may as well be the preamble's own, behind a filter.
+        if scale.uneven && found.is_none_or(|(_, power)| power < UP_THRESHOLD) {
             let scale = correlator.run_whitened(window, profile);
-            found = lag(profile, scale).or(found);
+            found = peak(profile, scale).or(found);
         }
         let found = found.or_else(|| {
             let scale = correlator.run_levelled(window, profile)?;
-            lag(profile, scale)
+            peak(profile, scale)
         });
         // White noise fills the rest of the period's bins as it does the chirp's.
         let outside = || {
             let all = vector::energy(self.level, window) * self.preamble.bins as f64;
             all * f64::from(scale.factor) > NEIGHBOUR_RATIO
         };
-        found.map(|lag| Trigger {
+        found.map(|(lag, _)| Trigger {
             boundary: position + lag as i64,
             uneven: scale.uneven || outside(),
         })

@@ -143,6 +143,7 @@ impl SlotTracker {
                     .sync(sent)
                     .antenna(&[stream], 0)
                     .corrected_tones(),
+                drowned: true,
                 unwanted: &[],
             };
             self.excisor.clean(stream, &wanted) && self.excisor.filtered

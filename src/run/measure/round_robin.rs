@@ -84,6 +84,7 @@ impl RoundRobin {
             .iter()
             .map(|slot_config| slot_config.signal.modulation.clone());
         let wanted = BurstRxConfig {
+            excises: true,
             carrier: self.slot_configs[0].carrier(),
             user: User::Far,
             points: modulations.find(|modulation| modulation.custom_points().is_some()),

@@ -140,6 +140,7 @@ impl GridEstimator {
             during: sync.start as i64..(sync.start + layout.len as f64 * sync.step) as i64,
             layout,
             spared: stream.corrected_tones(),
+            drowned: sync.jammed,
             unwanted: &self.unwanted,
         };
         self.excisor.clean(stream.samples, &wanted)
