@@ -13,8 +13,8 @@ use crate::dsp::{C32, Level, antennas::PerAntenna, history::SampleView, narrow, 
 use crate::error::Result;
 use crate::waveform::carrier::{Carrier, default_fft};
 use crate::waveform::demodulator::{Demodulator, PathSpan, SyncEstimate};
-use crate::waveform::layout::{GridLayout, SlotFormat};
 use crate::waveform::{Waveform, modulator::Modulator};
+use crate::waveform::{layout::GridLayout, slot_format::SlotFormat};
 
 /// Leakage between subcarriers below this share of the noise costs under 0.005 dB, and is left out.
 const SLIGHT: f64 = 1e-3;
@@ -86,12 +86,10 @@ impl GridChannel {
         };
         Ok(Self {
             level,
-            // Any transform precoding is the caller's.
+            // Any transform precoding is the caller's, and the rows have only data.
             format: SlotFormat {
-                carrier,
-                waveform: Waveform::CpOfdm,
                 windowed: false,
-                ..slot
+                ..SlotFormat::full(carrier, Waveform::CpOfdm, slot.dmrs_additional)
             },
             layers: layers.iter().map(|power| power.sqrt()).collect(),
             ramps: profile.delays_s().map(ramp).collect(),

@@ -54,14 +54,16 @@ pub(super) struct Loopback {
 }
 
 impl Loopback {
-    pub(super) fn run(self, context: &Context) -> Result<Report> {
+    pub(super) fn run(mut self, context: &Context) -> Result<Report> {
         let config = self.config(&context.stop)?;
         let profiles = (self.radio).files(&[self.radio_tx.side(), self.radio_rx.side()]);
         let inputs = self.signal.files().chain(profiles);
         (self.receive).report(context, inputs, || loopback(&config, context))
     }
 
-    fn config(&self, stop: &Stop) -> Result<LoopbackConfig> {
+    fn config(&mut self, stop: &Stop) -> Result<LoopbackConfig> {
+        let framing = (self.framing).config(&mut self.carrier, &mut self.signal, stop)?;
+
         let carrier = self
             .payload
             .carrier(&self.carrier, self.signal.waveform())?;
@@ -81,7 +83,7 @@ impl Loopback {
         };
         Ok(LoopbackConfig {
             signal,
-            framing: self.framing.config()?,
+            framing,
             feedback,
             payload: self.payload.config(self.channel.seed),
             path: self.path(stop)?,

@@ -9,6 +9,7 @@ use super::options::{
     RecordingOptions, SignalOptions, parse_backoff,
 };
 use crate::error::{Result, ensure};
+use crate::io::recording::Description;
 use crate::phy::{slot_config::TransmitFormat, users::Users};
 use crate::report::{self, Report};
 use crate::run::Context;
@@ -71,22 +72,39 @@ pub(super) struct PaprCommand {
 }
 
 impl PaprCommand {
-    pub(super) fn run(self, context: &Context) -> Result<Report> {
+    pub(super) fn run(mut self, context: &Context) -> Result<Report> {
         let result = papr(&self.config(context)?, context)?;
         let figure = report::papr::figure(&result);
         Ok(self.measure.draw(report::papr::report(&result), figure))
     }
 
-    fn config(&self, context: &Context) -> Result<PaprConfig> {
-        let (options, stop, framing) = (&self.measure, &context.stop, self.framing.config()?);
+    fn config(&mut self, context: &Context) -> Result<PaprConfig> {
+        let (options, stop) = (&self.measure, &context.stop);
+        let framing = (self.framing).config(&mut self.carrier, &mut self.signal, stop)?;
+
         let (radio, recorded) = (options.uses_radio(), !self.recordings.is_empty());
         let (simulated, pusch) = (
             self.snr.is_some() || self.channel.given(),
             framing.pusch.is_some(),
         );
-        // Beside a recording in NR framing, the signal options describe that.
+        // Beside a recording or a radio in NR framing, the signal options describe what is there.
         let makes = !(radio || recorded) || self.signal.names_modulation() && !pusch;
-        self.check(radio, simulated, framing.given(), makes)?;
+        // Only the allocation's width matters to symbols that are generated.
+        let generated = pusch && makes && !simulated;
+        self.check(
+            radio,
+            simulated,
+            framing.given() && !generated && !(radio && pusch),
+            makes,
+        )?;
+        if generated {
+            let carrier = (self.carrier.config())
+                .resolve(&Description::default(), Some(self.signal.waveform()))?;
+            for (_, users) in self.signal.signals(stop)? {
+                self.carrier
+                    .narrow_to(&framing.slot_configs(carrier, users)?.far.format);
+            }
+        }
         let source = options.source(&self.recordings, &self.input, self.duration, stop)?;
         let usual = PaprConfig::new(MeasureConfig {
             seed: self.channel.seed,

@@ -52,14 +52,16 @@ pub(super) struct Rx {
 }
 
 impl Rx {
-    pub(super) fn run(self, context: &Context) -> Result<Report> {
+    pub(super) fn run(mut self, context: &Context) -> Result<Report> {
         let config = self.config(&context.stop)?;
         let profiles = self.radio.files(&[self.radio_rx.side()]);
         let inputs = self.signal.files().chain(profiles);
         (self.receive).report(context, inputs, || receive(&config, context))
     }
 
-    fn config(&self, stop: &Stop) -> Result<ReceiveConfig> {
+    fn config(&mut self, stop: &Stop) -> Result<ReceiveConfig> {
+        let framing = (self.framing).config(&mut self.carrier, &mut self.signal, stop)?;
+
         let (input, table) = (self.input(stop)?, self.signal.table(stop)?);
         let record_format = self.format.filter(|_| self.recording.is_none());
         Ok(ReceiveConfig {
@@ -67,7 +69,7 @@ impl Rx {
             carrier: self.carrier.config(),
             waveform: self.signal.waveform,
             signal: self.signal.signal_from(&table, stop)?,
-            framing: self.framing.config()?,
+            framing,
             seconds: self.duration,
             notch: self.notch,
             reception: self.receive.config(table, record_format)?,

@@ -12,7 +12,7 @@ use crate::report::table::{figure, rebuilt, records, report};
 use crate::run::Context;
 use crate::study::table::rebuild::{RebuildConfig, Scope, rebuild};
 use crate::study::table::{TableConfig, table};
-use crate::waveform::{Waveform, layout::SlotFormat};
+use crate::waveform::{Waveform, slot_format::SlotFormat};
 
 #[derive(Args)]
 pub(super) struct TableCommand {

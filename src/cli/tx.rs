@@ -51,14 +51,16 @@ pub(super) struct Tx {
 }
 
 impl Tx {
-    pub(super) fn run(self, context: &Context) -> Result<Report> {
+    pub(super) fn run(mut self, context: &Context) -> Result<Report> {
         let config = self.config(&context.stop)?;
         let profiles = self.radio.files(&[self.radio_tx.side()]);
         context.reserve(self.signal.files().chain(profiles), [])?;
         Ok(report::transmit::transmit(&transmit(&config, context)?))
     }
 
-    fn config(&self, stop: &Stop) -> Result<TransmitConfig> {
+    fn config(&mut self, stop: &Stop) -> Result<TransmitConfig> {
+        let framing = (self.framing).config(&mut self.carrier, &mut self.signal, stop)?;
+
         ensure!(
             self.harq.is_none(),
             "--harq needs a way back from the receiver to the sender, which only loopback and sweep have; --repeat sends a file again"
@@ -68,7 +70,7 @@ impl Tx {
             .carrier(&self.carrier, self.signal.waveform())?;
         let signals = self.signal.signal(stop)?;
         Ok(TransmitConfig {
-            slot_configs: self.framing.config()?.slot_configs(carrier, signals)?,
+            slot_configs: framing.slot_configs(carrier, signals)?,
             payload: self.payload.config(self.seed),
             repeat: self.repeat,
             output: self.output(stop)?,

@@ -2,7 +2,7 @@
 
 /// Each new bit depends on bits at least 28 places back, so that many can be made at once.
 const STRIDE: u32 = 28;
-const DISCARDED_BITS: u32 = 1600;
+const DISCARDED_BITS: usize = 1600;
 
 /// The length-31 Gold sequence c(0), c(1), ...
 pub(crate) struct Gold {
@@ -17,11 +17,15 @@ impl Gold {
             x1: 1 << 30,
             x2: c_init.reverse_bits() >> 1,
         };
-        for _ in 0..DISCARDED_BITS / STRIDE {
-            gold.take(STRIDE);
-        }
-        gold.take(DISCARDED_BITS % STRIDE);
+        gold.skip(DISCARDED_BITS);
         gold
+    }
+
+    pub(crate) fn skip(&mut self, bits: usize) {
+        for _ in 0..bits / STRIDE as usize {
+            self.take(STRIDE);
+        }
+        self.take((bits % STRIDE as usize) as u32);
     }
 
     /// The next `count` bits, at most 28, with the first one most significant.

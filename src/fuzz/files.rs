@@ -8,6 +8,7 @@ use crate::io::recording::{Choices, Excerpt, Reader, Recording};
 use crate::io::{SampleBlock, Source, points};
 use crate::link::adaptation::table_file;
 use crate::radio::profile::Profile;
+use crate::run::config::NrFile;
 use crate::stop::Stop;
 use crate::study::sweep::record::Record;
 
@@ -51,6 +52,7 @@ pub(super) fn metadata(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     Record::parse(&"it", &text).ok();
     Profile::parse("it", &text).ok();
+    NrFile::parse(&text).ok();
 }
 
 /// WAV, numpy, MATLAB, SDRangel and tar files.

@@ -22,15 +22,23 @@ pub(crate) struct Slot {
 }
 
 impl Slot {
-    /// The slot at `index` in a stream of PUSCH slots.
-    pub(crate) fn pusch(slot_config: &SlotConfig, transfer: Transfer, index: u64) -> Self {
-        let len = slot_config.payload_bytes();
+    /// A PUSCH slot with this number, whose block is the first.
+    pub(crate) fn pusch(slot_config: &SlotConfig, transfer: Transfer, number: u64) -> Self {
         Self {
             slot_config: slot_config.clone(),
-            number: slot_config.first_nr_slot.unwrap_or(0) + index,
+            number,
             transfer,
-            offset: index * len as u64,
-            len,
+            offset: 0,
+            len: slot_config.payload_bytes(),
+        }
+    }
+
+    /// A count that goes up by one from block to block, by which work that only some get is shared out.
+    pub(crate) fn ordinal(&self) -> u64 {
+        if self.slot_config.is_burst_framing() {
+            self.number
+        } else {
+            self.offset / self.slot_config.payload_bytes() as u64
         }
     }
 

@@ -3,13 +3,15 @@
 use std::fmt;
 
 use super::codec::{CodecSpec, Coding, ShapedSegmentation};
+use super::pusch::PuschConfig;
+use super::schedule::Schedule;
 use crate::coding::rate::CodeRate;
 use crate::coding::segmentation::{RateMatchConfig, Segmentation};
 use crate::dsp::Level;
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::shaped::Shaping;
 use crate::modulation::{Modulation, User};
-use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
+use crate::waveform::{Waveform, carrier::Carrier, slot_format::SlotFormat};
 
 /// The RNTI that scrambles the slots of every burst. A near user has the one after the far user's.
 const BURST_RNTI: u32 = 1;
@@ -70,18 +72,6 @@ impl fmt::Display for TransmitFormat {
     }
 }
 
-/// The further choices of NR framing, which has only PUSCH slots and no header to carry them.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct PuschConfig {
-    pub(crate) rnti: u16,
-    pub(crate) n_id: u32,
-    /// The first PRB and the count; the whole carrier if `None`.
-    pub(crate) allocation: Option<(usize, usize)>,
-    pub(crate) start_symbol: usize,
-    pub(crate) first_slot: u64,
-    pub(crate) phase_compensation_hz: f64,
-}
-
 /// How large a block is, and what it fills.
 #[derive(Clone, Copy)]
 enum Size {
@@ -108,8 +98,8 @@ pub(crate) struct SlotConfig {
     pub(crate) signal: TransmitFormat,
     pub(crate) format: SlotFormat,
     pub(crate) codec: CodecSpec,
-    /// The number of the first slot in NR framing; `None` in burst framing.
-    pub(crate) first_nr_slot: Option<u64>,
+    /// `None` in burst framing.
+    pub(crate) nr: Option<Schedule>,
     pub(crate) harq: HarqFlags,
 }
 
@@ -184,47 +174,26 @@ impl SlotConfig {
     pub(crate) fn pusch(
         carrier: Carrier,
         signal: &TransmitFormat,
-        pusch: PuschConfig,
+        pusch: &PuschConfig,
     ) -> Result<Self> {
-        let PuschConfig {
-            n_id,
-            start_symbol,
-            phase_compensation_hz,
-            ..
-        } = pusch;
-        let (first_prb, prb) = pusch.allocation.unwrap_or((0, carrier.prb()));
-        ensure!(
-            prb > 0 && first_prb.saturating_add(prb) <= carrier.prb(),
-            "the allocation {first_prb}:{prb} must hold at least 1 PRB and lie within the carrier's {}",
-            carrier.prb()
-        );
-        ensure!(
-            n_id <= 1023,
-            "the scrambling identity {n_id} is outside 0 to 1023"
-        );
-        ensure!(
-            start_symbol <= 2,
-            "the start symbol {start_symbol} comes after the first DMRS; choose 0, 1 or 2"
-        );
-        let full = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
-        let format = SlotFormat {
-            first_prb,
-            prb,
-            start_symbol,
-            n_id,
-            phase_compensation_hz,
-            windowed: false,
-            ..full
-        };
+        let format = pusch.format(carrier, signal.on_one_antenna()?)?;
         Ok(Self {
-            first_nr_slot: Some(pusch.first_slot),
-            ..Self::new(
-                signal.on_one_antenna()?,
-                format,
-                pusch.rnti.into(),
-                Size::Default,
-                0,
-            )?
+            nr: Some(pusch.schedule.clone()),
+            ..Self::new(signal, format, pusch.rnti.into(), Size::Default, pusch.rv)?
+        })
+    }
+
+    /// The same PUSCH with another waveform, DMRS or identity.
+    pub(crate) fn in_format(&self, format: SlotFormat) -> Result<Self> {
+        let signal = TransmitFormat {
+            waveform: format.waveform,
+            ..self.signal.clone()
+        };
+        let rnti = (self.codec.c_init >> 15) + 0x10000 - self.user() as u32;
+        let version = self.codec.rate_match().redundancy_version;
+        Ok(Self {
+            nr: self.nr.clone(),
+            ..Self::new(&signal, format, rnti, Size::Default, version)?
         })
     }
 
@@ -252,9 +221,14 @@ impl SlotConfig {
             ..
         } = signal;
         signal.check(format.prb)?;
+        // Only the PT-RS can leave an odd count of elements.
+        let format = SlotFormat {
+            pairs: format.ptrs.is_some() && modulation.label_symbols() == 2,
+            ..format
+        };
         let default_size = code_rate.block_bits(
             format.prb,
-            format.elements_per_prb(),
+            format.elements_per_prb() - format.x_overhead,
             modulation.bits_per_symbol(),
         ) / 8;
         let in_slot = format.resource_elements() / modulation.label_symbols();
@@ -281,7 +255,7 @@ impl SlotConfig {
                     coding,
                     c_init,
                 },
-                first_nr_slot: None,
+                nr: None,
                 harq: HarqFlags::default(),
             }
         };
@@ -362,7 +336,7 @@ impl SlotConfig {
         };
         let other = Self::new(&signal, self.format, rnti, Size::Default, 0).ok()?;
         Some(Self {
-            first_nr_slot: self.first_nr_slot,
+            nr: self.nr.clone(),
             ..other
         })
     }
@@ -378,7 +352,27 @@ impl SlotConfig {
 
     /// Whether blocks carry the CRC-32 and whitening of burst framing.
     pub(crate) fn is_burst_framing(&self) -> bool {
-        self.first_nr_slot.is_none()
+        self.nr.is_none()
+    }
+
+    /// The blocks that a sender's first `slots` hold.
+    pub(crate) fn blocks_in(&self, slots: u64) -> u64 {
+        let pattern = self
+            .nr
+            .as_ref()
+            .and_then(|schedule| schedule.pattern.as_ref());
+        pattern.map_or(slots, |pattern| {
+            pattern.blocks_before(slots.min(i64::MAX as u64) as i64) as u64
+        })
+    }
+
+    /// The slots that it takes to send so many blocks.
+    pub(crate) fn slots_for(&self, blocks: u64) -> u64 {
+        let pattern = self
+            .nr
+            .as_ref()
+            .and_then(|schedule| schedule.pattern.as_ref());
+        pattern.map_or(blocks, |pattern| pattern.slots_for(blocks as i64) as u64)
     }
 
     /// Bytes of payload in a full block.

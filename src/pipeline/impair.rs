@@ -167,7 +167,10 @@ pub(crate) struct Paced {
 impl Paced {
     fn share(&self) -> f64 {
         let (done, whole) = match self.length {
-            Some((user, Length::Slots(slots))) => (self.sent.tally.blocks[user], slots),
+            Some((user, Length::Slots(slots))) => (
+                self.sent.tally.blocks[user] + self.sent.tally.idle_slots,
+                slots,
+            ),
             Some((user, Length::Bytes(bytes))) => (self.sent.tally.bytes[user], bytes),
             None => (0, 0),
         };

@@ -37,7 +37,7 @@ impl Display for RxDiagnosis {
             Self::Impaired(impairment, None) => impairment.fmt(f),
             Self::Impaired(impairment, Some(db)) => write!(f, "The SINR is {db:.1} dB below the SNR. {impairment}"),
             Self::NoEvm(percent) => write!(f, "There is no EVM or SINR: where a block failed or has a second user, the symbols sent are unknown, and here the errors cannot be estimated without them. The EVM is at least {percent:.2}%; one user's test pattern measures it."),
-            Self::PuschMismatch => f.write_str("Check --mod, --code-rate, --rnti, --n-id and --dmrs-additional against the sender's."),
+            Self::Nr(ref diagnosis) => diagnosis.fmt(f),
             Self::LastTransmissionMissed(n) => write!(f, "The last transmission of {} was not received: samples were lost, the signal faded, or the run ended first.", blocks(n)),
             Self::Undetected(n) => write!(f, "{} never arrived: samples were lost, or the signal faded or stopped.", blocks(n)),
             Self::FilledByRepeats => f.write_str("Other passes supplied the blocks that were lost."),
@@ -163,6 +163,7 @@ impl Display for Breach {
         f.write_str(&match *self {
             Self::Bler(value, limit) => above("block error rate", value, "--max-bler", limit),
             Self::EvmPercent(value, limit) => above("EVM", value, "--max-evm", limit),
+            Self::Evm3gppPercent(value, limit) => above("3GPP EVM", value, "--max-evm-3gpp", limit),
             Self::Blocks(decoded, min) => format!(
                 "Only {} decoded, against --min-blocks {min}.",
                 count(decoded, "block")

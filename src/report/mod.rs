@@ -8,6 +8,7 @@ mod document;
 pub(crate) mod hints;
 mod measure;
 pub(crate) mod notices;
+mod nr;
 pub(crate) mod papr;
 pub(crate) mod quality;
 pub(crate) mod radio;

@@ -2,7 +2,7 @@
 
 use super::summaries::listed;
 use super::transmit::of_pattern;
-use super::{Report, adaptation, quality};
+use super::{Report, adaptation, nr, quality};
 use crate::link::statistics::rx::RxStatistics;
 use crate::run::reception::ReceiveResult;
 use crate::run::summary::LatencySummary;
@@ -35,6 +35,10 @@ pub(crate) fn reception(result: &ReceiveResult) -> Report {
         report.describe_radio(radio);
     }
     describe_counts(&mut report, &result.stats);
+    result
+        .nr
+        .as_ref()
+        .inspect(|summary| nr::describe(&mut report, summary));
     if result.radio.is_some() || counts.overflows > 0 {
         let (overflows, silent) = (count(counts.overflows, "overflow"), counts.silent_gaps);
         let lost = count(counts.lost_samples, "sample");
@@ -52,6 +56,10 @@ pub(crate) fn reception(result: &ReceiveResult) -> Report {
     report.describe_speed(&result.speed);
     let state = match (result.stats.complete(), result.status.lost) {
         _ if result.status.failure.is_some() => "FAIL: the run ended on an error",
+        (true, false) if !counts.complete => "pass: every block found decoded",
+        (true, true) if !counts.complete => {
+            "FAIL: every block found decoded, but a limit was broken"
+        }
         (true, false) => "pass: everything arrived",
         (true, true) => "FAIL: everything arrived, but a limit was broken",
         _ if counts.bursts == 0 => "FAIL: nothing was received",

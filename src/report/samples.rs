@@ -36,7 +36,6 @@ impl Display for SampleDiagnosis {
                 let cause = no_preamble(findings, ours, origin);
                 write!(f, "No burst was found. {cause}")
             }
-            Self::NoDmrs(carrier) => write!(f, "No pilots were found on {carrier}. NR framing needs a whole slot at the first sample, and the sender's --waveform, --n-id, --first-slot and --allocation."),
             Self::RateAssumed(rate) => write!(f, "The recording does not tell its sample rate, so it was taken to be {}; --sample-rate says otherwise.", format_si(rate, "S/s")),
             Self::PartlySearched(hz) => write!(f, "Only {} of the recording was searched. If the signal lies elsewhere, `qamlink spectrum` shows where, and --offset tunes to it.", format_si(hz, "Hz")),
             Self::IqSwapped => f.write_str("The samples have I and Q swapped, which mirrors the spectrum. That was undone, and the figures are those after it."),

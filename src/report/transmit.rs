@@ -22,6 +22,9 @@ pub(crate) fn transmit(result: &TransmitResult) -> Report {
     report.describe_carrier(&result.carrier);
     report.describe_signal(&result.signal);
     let mut sent = amount(&result.sent);
+    if let Some(idle @ 1..) = result.idle_slots {
+        sent += &format!(", and {}", count(idle, "idle slot"));
+    }
     if result.repeated {
         sent += &format!(", the whole file {}", count(result.passes, "time"));
     }

@@ -69,7 +69,13 @@ pub(crate) fn air_at(
     seed: u64,
 ) -> Result<Vec<C32>> {
     let carrier = slot_config.carrier();
-    let own = (slot_config.clone(), Payload::Pattern { slots, seed });
+    let own = (
+        slot_config.clone(),
+        Payload::Pattern {
+            slots: slot_config.slots_for(slots),
+            seed,
+        },
+    );
     let other = slot_config
         .partner()
         .map(|other| (other, Payload::Beside { seed }));

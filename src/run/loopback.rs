@@ -28,12 +28,12 @@ use crate::link::transfer::tx_unit::TxCounts;
 use crate::phy::burst::BurstFormat;
 use crate::phy::slot::Transfer;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
-use crate::phy::sync::Framing;
+use crate::phy::sync::{Framing, SenderStart};
 use crate::phy::users::Users;
 use crate::pipeline::impair::{Paced, impaired};
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::transmit::{Transmission, TxProgress};
-use crate::waveform::{carrier::Carrier, layout::SlotFormat};
+use crate::waveform::{carrier::Carrier, slot_format::SlotFormat};
 
 #[derive(Default)]
 pub(crate) struct LoopbackConfig {
@@ -113,7 +113,7 @@ impl LoopbackConfig {
         let closed = self.feedback.retries() || matches!(self.signal, LoopbackSignal::Adaptive(_));
         ensure!(
             !closed || self.framing.pusch.is_none(),
-            "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr"
+            "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr and --nr-config"
         );
         let (slot_configs, link_adaptation) = match &self.signal {
             LoopbackSignal::Fixed(carrier, signals) => {
@@ -182,6 +182,7 @@ impl<'a> Link<'a> {
             .payload
             .transmission(payloads, &config.engine, |sender| match policy {
                 Some(policy) => sender.with_policy(policy, path),
+                None if matches!(path, FeedbackPath::Radio) => sender.allow_nr_lead_in(),
                 None => sender,
             })
     }
@@ -203,10 +204,13 @@ impl<'a> Link<'a> {
             pattern: self.is_pattern(),
             ..pattern_transfer(payload.seed, self.slot_config.user())
         };
-        let (framing, inputs) = (
+        let (mut framing, inputs) = (
             Framing::of(&self.slot_config, transfer),
             Vec::from_iter(payload.files()),
         );
+        if let (Framing::Nr(config), LoopbackPath::Radio(_)) = (&mut framing, &self.config.path) {
+            config.start = SenderStart::Later;
+        }
         let mut receiving = Receiving::open(
             self.context,
             reception,
@@ -232,7 +236,7 @@ impl<'a> Link<'a> {
         policy: Option<Policy>,
     ) -> Result<ReceiveResult> {
         let warnings = self.config.payload.check_for_radio()?;
-        self.config.framing.refuse_nr_from_radio()?;
+
         let (payloads, copy) = self.payloads()?;
         let purpose = self
             .feedback
@@ -329,12 +333,10 @@ impl<'a> Link<'a> {
         let (blocks, bytes) = if slot_config.is_burst_framing() {
             (tally.blocks[user], tally.bytes[user])
         } else {
-            (
-                tally.slots,
-                tally.slots * slot_config.payload_bytes() as u64,
-            )
+            let blocks = tally.blocks[0].max(tally.blocks[1]);
+            (blocks, blocks * slot_config.payload_bytes() as u64)
         };
-        let air = if self.feedback.is_some() {
+        let air = if self.feedback.is_some() || !slot_config.is_burst_framing() {
             tally.air
         } else {
             // A pipe that pauses has more bursts than its blocks need.
@@ -344,6 +346,7 @@ impl<'a> Link<'a> {
         };
         Sent {
             blocks,
+            idle_slots: tally.idle_slots,
             retransmissions: tally.retransmissions,
             bytes,
             air_seconds: air as f64 / slot_config.carrier().sample_rate(),

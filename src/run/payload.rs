@@ -110,6 +110,10 @@ impl PayloadConfig {
                 "a duration of {} s has no room for one slot; lengthen it, or give --slots 1",
                 self.seconds.unwrap_or(0.0)
             );
+            ensure!(
+                slot_config.blocks_in(slots) > 0,
+                "none of the first {slots} slots is among occupied_slots; send more with --slots"
+            );
             return Ok(Payload::Pattern {
                 slots,
                 seed: self.seed,
@@ -148,7 +152,9 @@ impl PayloadConfig {
     ) -> Result<Transmission> {
         for (slot_config, _) in payloads.iter() {
             // NR's own slots also serve as test vectors, which need not be decodable.
-            if slot_config.is_burst_framing() || !slot_config.signal.modulation.is_standard() {
+            let vector = slot_config.signal.modulation.is_standard()
+                || slot_config.codec.rate_match().redundancy_version != 0;
+            if slot_config.is_burst_framing() || !vector {
                 check_decodable(engine.level(), slot_config)?;
             }
         }

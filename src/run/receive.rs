@@ -57,6 +57,15 @@ pub(crate) fn receive(config: &ReceiveConfig, context: &Context) -> Result<Recei
 }
 
 impl ReceiveConfig {
+    fn waveform(&self) -> Option<Waveform> {
+        (self
+            .framing
+            .pusch
+            .as_ref()
+            .map(|_| self.signal.far.waveform))
+        .or(self.waveform)
+    }
+
     fn framing(&self, carrier: Carrier) -> Result<Framing> {
         (self.framing).for_receiver(carrier, self.signal.clone(), self.reception.user)
     }
@@ -64,8 +73,8 @@ impl ReceiveConfig {
     fn listen(&self, context: &Context, radio: &RadioSetConfig) -> Result<ReceiveResult> {
         let carrier = self
             .carrier
-            .resolve(&Description::default(), self.waveform)?;
-        self.framing.refuse_nr_from_radio()?;
+            .resolve(&Description::default(), self.waveform())?;
+
         let (framing, config, engine) = (self.framing(carrier)?, &self.reception, &self.engine);
         let mut session =
             RadioSession::open(context, &radio.request(carrier.into()), engine.level())?;
@@ -74,9 +83,11 @@ impl ReceiveConfig {
             Receiving::open(context, config, engine, &[], &framing, &received, false)?;
         receiving.reception.slots.notch = self.notch;
         let failure = receiving.listen(&mut session, None, self.seconds);
+        // PUSCH slots announce no end, so Ctrl-C cuts nothing short.
+        let interrupted = context.stop.requested() && self.framing.pusch.is_none();
         Ok(ReceiveResult {
             radio: Some(session.finish(failure.is_some())),
-            ..receiving.finish(failure, None, context.stop.requested())?
+            ..receiving.finish(failure, None, interrupted)?
         })
     }
 
@@ -89,7 +100,7 @@ impl ReceiveConfig {
     ) -> Result<ReceiveResult> {
         let (stop, config, engine) = (&context.stop, &self.reception, &self.engine);
         let input = recording.find(path, stop)?;
-        let waveform = (self.framing.pusch.map(|_| self.signal.far.waveform)).or(self.waveform);
+        let waveform = self.waveform();
         let (carrier, tuning) =
             recording.to_carrier(&self.carrier, &input.description, waveform, Keep::Signal)?;
         let framing = self.framing(carrier)?;
@@ -104,6 +115,7 @@ impl ReceiveConfig {
         (receiving.total, receiving.reception.slots.notch) = (opened.total, self.notch);
         receiving.reception.slots.clipping = Some(opened.clipping);
         receiving.origin = tuning.origin(self.carrier.sample_rate(&input.description)?.is_some());
+        receiving.stored_ratio = tuning.from_hz / tuning.to_hz;
         if pace {
             opened.source = Box::new(Throttle::new(opened.source, carrier));
         }

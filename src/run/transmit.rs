@@ -47,6 +47,8 @@ pub(crate) struct TransmitResult {
     pub(crate) near: Option<NearUser>,
     #[serde(flatten)]
     pub(crate) sent: UserCounts,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) idle_slots: Option<u64>,
     pub(crate) passes: u64,
     pub(crate) complete: bool,
     pub(crate) samples: u64,
@@ -229,6 +231,7 @@ impl TransmitConfig {
                 slot_config: near.clone(),
             }),
             sent: sent(far),
+            idle_slots: far.nr.as_ref().map(|_| tally.idle_slots),
             passes: tally.passes,
             complete,
             samples: tally.samples,

@@ -173,6 +173,10 @@ impl Carrier {
         self.scs_khz as u64 / 15
     }
 
+    pub(crate) fn slots_per_frame(self) -> u64 {
+        10 * self.slots_per_ms()
+    }
+
     /// The cyclic prefix of one symbol; the first of each half millisecond is longer (38.211
     /// 5.3.1).
     pub(crate) fn cyclic_prefix_of(self, slot: u64, symbol: usize) -> usize {

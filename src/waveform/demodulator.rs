@@ -97,6 +97,13 @@ impl SyncEstimate {
         }
     }
 
+    /// The stream positions of some of the layout's samples.
+    pub(crate) fn span(&self, samples: &Range<usize>) -> Range<i64> {
+        let [start, end] =
+            [samples.start, samples.end].map(|at| (self.start + at as f64 * self.step) as i64);
+        start..end
+    }
+
     /// One antenna's stream under this estimate. One that has not been measured is not corrected.
     pub(crate) fn antenna<'a>(
         &'a self,

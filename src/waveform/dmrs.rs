@@ -1,29 +1,138 @@
-//! Demodulation reference signal (DMRS) sequences (38.211 6.4.1.1.1), without their power boost.
+//! The demodulation reference signal (DMRS): its settings and its sequences (38.211 6.4.1.1.1).
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
+use super::carrier::SYMBOLS_PER_SLOT;
+use super::comb::Comb;
 use crate::dsp::{C32, gold::Gold, narrow, turn};
 use crate::table;
 
-/// Appends the CP-OFDM sequence of one symbol, from element `first` on.
+/// The groups of low-PAPR sequences. From the second length on, each has two base sequences.
+pub(crate) const SEQUENCE_GROUPS: u32 = 30;
+const TWO_BASES_FROM: usize = 72;
+
+/// Some of a slot's symbols.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct SymbolSet(u16);
+
+impl SymbolSet {
+    pub(crate) fn contains(self, symbol: usize) -> bool {
+        self.0 >> symbol & 1 == 1
+    }
+
+    pub(crate) fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
+    pub(crate) fn iter(self) -> impl Iterator<Item = usize> {
+        (0..SYMBOLS_PER_SLOT).filter(move |&symbol| self.contains(symbol))
+    }
+}
+
+impl FromIterator<usize> for SymbolSet {
+    fn from_iter<T: IntoIterator<Item = usize>>(symbols: T) -> Self {
+        Self(symbols.into_iter().fold(0, |set, symbol| set | 1 << symbol))
+    }
+}
+
+/// Of DFT-s-OFDM's sequence, from one DMRS position to the next.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Hopping {
+    #[default]
+    Neither,
+    Group,
+    Sequence,
+}
+
+/// One port's DMRS.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct DmrsConfig {
+    pub(crate) symbols: SymbolSet,
+    /// Whether they come in pairs.
+    pub(crate) double: bool,
+    pub(crate) comb: Comb,
+    pub(crate) port: usize,
+    pub(crate) n_id: u32,
+    pub(crate) n_scid: u32,
+    pub(crate) hopping: Hopping,
+    /// A pilot's amplitude over the data's.
+    pub(crate) boost: f32,
+}
+
+impl DmrsConfig {
+    /// Type 1 on port 0, for a whole slot with from 0 to 3 `additional` positions.
+    pub(crate) fn of_slot(additional: usize) -> Self {
+        let positions: [&[usize]; 4] = [&[2], &[2, 11], &[2, 7, 11], &[2, 5, 8, 11]];
+        Self {
+            symbols: positions[additional].iter().copied().collect(),
+            double: false,
+            comb: Comb::EVEN,
+            port: 0,
+            n_id: 0,
+            n_scid: 0,
+            hopping: Hopping::Neither,
+            boost: Comb::EVEN.boost(),
+        }
+    }
+
+    /// The places in time, each of one symbol or a pair.
+    pub(crate) fn positions(&self) -> usize {
+        self.symbols.len() / (1 + usize::from(self.double))
+    }
+
+    /// Applies the port's cover codes to the sequence of a single symbol, or the `second` of a pair.
+    pub(super) fn cover(&self, second: bool, sequence: &mut [C32]) {
+        if self.port % 2 == 1 {
+            sequence[1..]
+                .iter_mut()
+                .step_by(2)
+                .for_each(|pilot| *pilot = -*pilot);
+        }
+        if second && self.port >= 2 * self.comb.all_groups() {
+            sequence.iter_mut().for_each(|pilot| *pilot = -*pilot);
+        }
+    }
+
+    /// Whether a low-PAPR sequence of this length changes with the time.
+    pub(super) fn hops(&self, len: usize) -> bool {
+        self.hopping == Hopping::Group || self.hopping == Hopping::Sequence && len >= TWO_BASES_FROM
+    }
+
+    /// The group and the base sequence at symbol `time` of the frame (6.4.1.1.1.2).
+    pub(super) fn base_sequence(&self, time: usize, len: usize) -> (usize, usize) {
+        let bits = |c_init: u32, count: usize| {
+            let mut gold = Gold::new(c_init);
+            gold.skip(count * time);
+            gold.take(count as u32).reverse_bits() >> (32 - count)
+        };
+        let (hop, base) = match self.hopping {
+            Hopping::Group => (bits(self.n_id / SEQUENCE_GROUPS, 8), 0),
+            Hopping::Sequence if self.hops(len) => (0, bits(self.n_id, 1)),
+            _ => (0, 0),
+        };
+        (
+            ((hop + self.n_id) % SEQUENCE_GROUPS) as usize,
+            base as usize,
+        )
+    }
+}
+
+/// Appends the CP-OFDM sequence of symbol `time` of the frame, from element `first` on.
 pub(super) fn pseudo_random(
-    n_id: u32,
-    slot_in_frame: u32,
-    symbol: u32,
+    dmrs: &DmrsConfig,
+    time: usize,
     first: usize,
     len: usize,
     out: &mut Vec<C32>,
 ) {
     const PER_WORD: usize = 14;
-    let time = 14 * slot_in_frame + symbol + 1;
-    let c_init = (time * (2 * n_id + 1))
+    let c_init = ((time as u32 + 1) * (2 * dmrs.n_id + 1))
         .wrapping_shl(17)
-        .wrapping_add(2 * n_id)
+        .wrapping_add(2 * dmrs.n_id + dmrs.n_scid)
         & 0x7fff_ffff;
     let mut gold = Gold::new(c_init);
-    for _ in 0..first {
-        gold.take(2);
-    }
+    gold.skip(2 * first);
     let signed = |bit: u32| f32::from_bits(FRAC_1_SQRT_2.to_bits() | bit << 31);
     for done in (0..len).step_by(PER_WORD) {
         let word = gold.take(2 * PER_WORD as u32);
@@ -35,8 +144,7 @@ pub(super) fn pseudo_random(
 }
 
 /// The low-PAPR sequence of DFT-s-OFDM (5.2.2), for a length that is a multiple of 6.
-pub(super) fn low_papr(n_id: u32, len: usize) -> Vec<C32> {
-    let group = n_id as usize % 30;
+pub(super) fn low_papr((group, base): (usize, usize), len: usize) -> Vec<C32> {
     let tabulated = |csv: &'static str| -> Vec<f64> {
         let row = table::rows(csv).nth(group).unwrap_or_default();
         row.iter()
@@ -57,7 +165,14 @@ pub(super) fn low_papr(n_id: u32, len: usize) -> Vec<C32> {
         _ => {
             let is_prime = |n: &usize| (2..=n.isqrt()).all(|factor| !n.is_multiple_of(factor));
             let prime = (2..len).rfind(is_prime).unwrap_or(2);
-            zadoff_chu(prime, (2 * prime * (group + 1) + 31) / 62, 0)
+            let twice = 2 * prime * (group + 1);
+            let nearest = (twice + 31) / 62;
+            let root = if (twice / 31).is_multiple_of(2) {
+                nearest + base
+            } else {
+                nearest - base
+            };
+            zadoff_chu(prime, root, 0)
         }
     };
     cycles
@@ -81,9 +196,11 @@ mod tests {
                 for first in [0, 5] {
                     let mut actual = Vec::new();
                     pseudo_random(
-                        n_id,
-                        slot,
-                        l,
+                        &DmrsConfig {
+                            n_id,
+                            ..DmrsConfig::of_slot(0)
+                        },
+                        (14 * slot + l) as usize,
                         first,
                         6 * int(&case["prb"]) - first,
                         &mut actual,
@@ -97,7 +214,7 @@ mod tests {
     #[test]
     fn dft_s_ofdm_sequences_match_the_vectors() {
         for case in cases("dmrs_dft_s_ofdm") {
-            let actual = low_papr(int(&case["n_id"]) as u32, 6 * int(&case["prb"]));
+            let actual = low_papr((int(&case["n_id"]) % 30, 0), 6 * int(&case["prb"]));
             assert!(
                 error_db(&actual, &complexes(&case["r"])) < -120.0,
                 "{} PRB",

@@ -1,73 +1,13 @@
-//! Where the symbols of a slot or a header lie in time and frequency, and which carry DMRS.
+//! Where the symbols of a slot or a header lie in time and frequency, and what each carries.
 
+use std::ops::Range;
+
+use super::Waveform;
 use super::carrier::{Carrier, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
-use super::{Waveform, dmrs};
+use super::comb::Comb;
+use super::dmrs::{self, DmrsConfig, SEQUENCE_GROUPS};
+use super::slot_format::SlotFormat;
 use crate::dsp::C32;
-
-/// DMRS pilots fill the even subcarriers, 3 dB above the data (38.214 6.2.2). The odd ones are
-/// empty.
-pub(crate) const PILOT_BOOST: f32 = 1.412_537_5;
-
-/// The DMRS symbols for each count of additional positions (38.211 6.4.1.1.3).
-const DMRS_SYMBOLS: [&[usize]; 4] = [&[2], &[2, 11], &[2, 7, 11], &[2, 5, 8, 11]];
-
-/// Everything that fixes the resource grid of a PUSCH slot.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct SlotFormat {
-    pub(crate) carrier: Carrier,
-    pub(crate) waveform: Waveform,
-    /// From 0 to 3.
-    pub(crate) dmrs_additional: usize,
-    pub(crate) first_prb: usize,
-    pub(crate) prb: usize,
-    /// From 0 to 2, which is the first DMRS symbol.
-    pub(crate) start_symbol: usize,
-    pub(crate) n_id: u32,
-    /// The carrier frequency of 38.211 5.4, or zero for none.
-    pub(crate) phase_compensation_hz: f64,
-    /// Whether the symbols are windowed (WOLA).
-    pub(crate) windowed: bool,
-}
-
-impl SlotFormat {
-    /// A slot that fills its carrier.
-    pub(crate) fn full(carrier: Carrier, waveform: Waveform, dmrs_additional: usize) -> Self {
-        Self {
-            carrier,
-            waveform,
-            dmrs_additional,
-            first_prb: 0,
-            prb: carrier.prb(),
-            start_symbol: 0,
-            n_id: 0,
-            phase_compensation_hz: 0.0,
-            windowed: true,
-        }
-    }
-
-    /// Subcarriers in the allocation.
-    pub(crate) fn subcarriers(&self) -> usize {
-        SUBCARRIERS_PER_PRB * self.prb
-    }
-
-    /// The lowest of them, counted from DC.
-    pub(crate) fn first_subcarrier(&self) -> isize {
-        (SUBCARRIERS_PER_PRB * self.first_prb) as isize - self.carrier.subcarriers() as isize / 2
-    }
-
-    pub(crate) fn data_symbols(&self) -> usize {
-        SYMBOLS_PER_SLOT - self.start_symbol - DMRS_SYMBOLS[self.dmrs_additional].len()
-    }
-
-    pub(crate) fn elements_per_prb(&self) -> usize {
-        SUBCARRIERS_PER_PRB * self.data_symbols()
-    }
-
-    /// Data resource elements in a slot.
-    pub(crate) fn resource_elements(&self) -> usize {
-        self.elements_per_prb() * self.prb
-    }
-}
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Symbol {
@@ -78,7 +18,19 @@ pub(crate) struct Symbol {
     pub(crate) phase: f64,
 }
 
+/// What a symbol has besides its data.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Beside {
+    Nothing,
+    /// The index among the pilot symbols.
+    Dmrs(usize),
+    Ptrs,
+}
+
 /// A run of OFDM symbols. It is refilled for each slot without allocating.
+///
+/// The data elements are counted in the order in which they are sent. A row is all the subcarriers
+/// of one symbol, of which the reference signals may take some.
 #[derive(Default)]
 pub(crate) struct GridLayout {
     /// The lowest subcarrier in use, counted from DC.
@@ -86,129 +38,309 @@ pub(crate) struct GridLayout {
     pub(crate) width: usize,
     pub(crate) waveform: Waveform,
     pub(crate) windowed: bool,
-    /// Length in samples.
+    /// Length in samples, and the part of that from the first symbol in use to the last.
     pub(crate) len: usize,
+    pub(crate) used: Range<usize>,
+    /// A DMRS symbol that has data too is in both.
     pub(crate) data: Vec<Symbol>,
     pub(crate) pilots: Vec<Symbol>,
-    /// The pilot sequence of each pilot symbol in turn, or one that serves them all.
+    pub(crate) comb: Comb,
+    /// A pilot's amplitude over the data's.
+    pub(crate) boost: f32,
+    /// The DMRS positions, at each of which there may be a pair of symbols.
+    pub(crate) positions: usize,
+    /// The subcarriers and the values of the PT-RS.
+    ptrs: Vec<(usize, C32)>,
+    /// For each data symbol: what else it has, and its elements.
+    rows: Vec<(Beside, Range<usize>)>,
+    /// The subcarriers that have data: in any other symbol, beside the DMRS, and beside the PT-RS.
+    places: [Vec<u16>; 3],
+    pairs: bool,
+    /// The sequence of each pilot symbol in turn.
     sequences: Vec<C32>,
-    /// The identity of the low-PAPR sequence held, which is costly to make.
-    low_papr_id: Option<u32>,
+    /// The low-PAPR sequences made so far, which is costly.
+    low_papr: Vec<Vec<C32>>,
 }
 
 impl GridLayout {
     /// DFT-s-OFDM symbols with normal cyclic prefixes across the carrier, with DMRS evenly among
     /// them.
     pub(crate) fn even(carrier: Carrier, data: usize, pilots: usize, n_id: u32) -> Self {
-        let mut layout = Self::default();
-        layout.begin(&SlotFormat {
-            n_id,
-            ..SlotFormat::full(carrier, Waveform::DftSOfdm, 0)
-        });
-        let total = data + pilots;
+        let (mut layout, total) = (Self::default(), data + pilots);
+        let mut format = SlotFormat::full(carrier, Waveform::DftSOfdm, 0);
+        format.dmrs.n_id = n_id;
+        layout.begin(&format);
         for index in 0..total {
             let symbol = Symbol {
                 body: layout.len + carrier.cyclic_prefix(),
                 prefix: carrier.cyclic_prefix(),
                 phase: 0.0,
             };
-            let next_pilot = (2 * layout.pilots.len() + 1) * total / (2 * pilots);
-            if index == next_pilot {
-                &mut layout.pilots
+            if index == (2 * layout.pilots.len() + 1) * total / (2 * pilots) {
+                layout.add_pilots(&format, symbol, 0);
             } else {
-                &mut layout.data
+                layout.add_data(symbol, Beside::Nothing, layout.width);
             }
-            .push(symbol);
             layout.len = symbol.body + carrier.fft();
         }
+        (layout.used, layout.positions) = (0..layout.len, pilots);
         layout
     }
 
     /// Becomes slot number `slot` of a run that began with a frame.
     pub(crate) fn set_slot(&mut self, format: &SlotFormat, slot: u64) {
-        let carrier = format.carrier;
+        let (carrier, dmrs, ptrs) = (format.carrier, &format.dmrs, format.ptrs_symbols());
         self.begin(format);
-        let in_frame = (slot % (10 * carrier.slots_per_ms())) as u32;
+        let in_frame = (slot % carrier.slots_per_frame()) as usize;
         let in_subframe = carrier.slot_start(slot % carrier.slots_per_ms()) as usize;
+        let tracked = format
+            .ptrs
+            .map_or(0, |ptrs| ptrs.pilots(dmrs, format.prb).count());
         for index in 0..SYMBOLS_PER_SLOT {
             let prefix = carrier.cyclic_prefix_of(slot, index);
             let body = self.len + prefix;
             self.len = body + carrier.fft();
+            if !format.symbols().contains(&index) {
+                continue;
+            }
+            if index == format.start_symbol {
+                self.used.start = body - prefix;
+            }
+            self.used.end = self.len;
             let seconds = (in_subframe + body) as f64 / carrier.sample_rate();
             let symbol = Symbol {
                 body,
                 prefix,
                 phase: -(format.phase_compensation_hz * seconds).fract(),
             };
-            if DMRS_SYMBOLS[format.dmrs_additional].contains(&index) {
-                self.pilots.push(symbol);
-                if !self.waveform.is_precoded() {
-                    let first = format.first_prb * SUBCARRIERS_PER_PRB / 2;
-                    dmrs::pseudo_random(
-                        format.n_id,
-                        in_frame,
-                        index as u32,
-                        first,
-                        self.width / 2,
-                        &mut self.sequences,
-                    );
-                }
-            } else if index >= format.start_symbol {
-                self.data.push(symbol);
+            if dmrs.symbols.contains(index) {
+                let count = self.comb.data_per_prb() * format.prb;
+                self.add_data(symbol, Beside::Dmrs(self.pilots.len()), count);
+                self.add_pilots(format, symbol, SYMBOLS_PER_SLOT * in_frame + index);
+            } else if ptrs.contains(index) {
+                self.add_data(symbol, Beside::Ptrs, self.width - tracked);
+            } else {
+                self.add_data(symbol, Beside::Nothing, self.width);
             }
+        }
+        if let Some((_, last)) = self.rows.last_mut() {
+            last.end = format.resource_elements();
+        }
+        self.positions = dmrs.positions();
+        if !self.is_plain() {
+            self.list_places();
         }
     }
 
     fn begin(&mut self, format: &SlotFormat) {
-        self.first_subcarrier = format.first_subcarrier();
-        self.width = format.subcarriers();
-        self.waveform = format.waveform;
-        self.windowed = format.windowed;
-        self.len = 0;
+        if self.width != format.subcarriers() {
+            self.low_papr.clear();
+        }
+        (self.first_subcarrier, self.width) = (format.first_subcarrier(), format.subcarriers());
+        (self.waveform, self.windowed) = (format.waveform, format.windowed);
+        (self.comb, self.boost) = (format.dmrs.comb, format.dmrs.boost);
+        (self.len, self.pairs) = (0, format.pairs);
         self.data.clear();
         self.pilots.clear();
-        if !self.waveform.is_precoded() {
-            self.sequences.clear();
-        } else if self.low_papr_id != Some(format.n_id) || self.sequences.len() != self.width / 2 {
-            self.sequences = dmrs::low_papr(format.n_id, self.width / 2);
+        self.ptrs.clear();
+        self.rows.clear();
+        self.sequences.clear();
+    }
+
+    fn add_data(&mut self, symbol: Symbol, beside: Beside, count: usize) {
+        if count > 0 {
+            let first = self.element_count();
+            self.data.push(symbol);
+            self.rows.push((beside, first..first + count));
         }
-        self.low_papr_id = self.waveform.is_precoded().then_some(format.n_id);
+    }
+
+    /// `time` counts the symbols of the frame.
+    fn add_pilots(&mut self, format: &SlotFormat, symbol: Symbol, time: usize) {
+        let dmrs: &DmrsConfig = &format.dmrs;
+        let (len, first) = (self.comb.count(self.width), self.sequences.len());
+        let second = dmrs.double && self.pilots.len() % 2 == 1;
+        if self.waveform.is_precoded() {
+            let (group, base) = dmrs.base_sequence(time - usize::from(second), len);
+            self.low_papr
+                .resize(2 * SEQUENCE_GROUPS as usize, Vec::new());
+            let sequence = &mut self.low_papr[2 * group + base];
+            if sequence.is_empty() {
+                *sequence = dmrs::low_papr((group, base), len);
+            }
+            self.sequences.extend_from_slice(sequence);
+        } else {
+            let below = SUBCARRIERS_PER_PRB * (format.n_start_grid + format.first_prb);
+            dmrs::pseudo_random(dmrs, time, self.comb.count(below), len, &mut self.sequences);
+        }
+        if let Some(ptrs) = format.ptrs.filter(|_| first == 0) {
+            let taken = ptrs.pilots(dmrs, format.prb);
+            self.ptrs
+                .extend(taken.map(|m| (self.comb.subcarrier(m), self.sequences[m])));
+        }
+        dmrs.cover(second, &mut self.sequences[first..]);
+        self.pilots.push(symbol);
+    }
+
+    fn list_places(&mut self) {
+        let [all, beside_dmrs, beside_ptrs] = &mut self.places;
+        let mut tracked = self.ptrs.iter().peekable();
+        all.clear();
+        beside_dmrs.clear();
+        beside_ptrs.clear();
+        all.extend(0..self.width as u16);
+        beside_dmrs.extend(all.iter().filter(|&&k| self.comb.is_data(k.into())));
+        beside_ptrs.extend(
+            all.iter()
+                .filter(|&&k| tracked.next_if(|own| own.0 == usize::from(k)).is_none()),
+        );
     }
 
     /// A layout by which this one's symbols are demodulated into all `bins` of their FFT.
     pub(crate) fn widened(&self, bins: usize) -> Self {
+        self.band(-(bins as isize) / 2, bins)
+    }
+
+    /// The same into any subcarriers.
+    pub(crate) fn band(&self, first_subcarrier: isize, width: usize) -> Self {
         Self {
-            first_subcarrier: -(bins as isize) / 2,
-            width: bins,
+            first_subcarrier,
+            width,
             windowed: self.windowed,
             ..Self::default()
         }
     }
 
-    /// Data and pilot symbols in the order of time.
-    pub(crate) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
-        let (mut data, mut pilots) = (self.data.iter().peekable(), self.pilots.iter().peekable());
+    /// Every symbol in the order of time, with its index among the data and the pilot symbols.
+    pub(crate) fn symbols(&self) -> impl Iterator<Item = (&Symbol, Option<usize>, Option<usize>)> {
+        let [mut data, mut pilots] =
+            [&self.data, &self.pilots].map(|own| own.iter().enumerate().peekable());
         std::iter::from_fn(move || {
-            data.next_if(|symbol| pilots.peek().is_none_or(|pilot| symbol.body < pilot.body))
-                .or_else(|| pilots.next())
+            let next = data
+                .peek()
+                .into_iter()
+                .chain(pilots.peek())
+                .map(|own| own.1);
+            let symbol = next.min_by_key(|symbol| symbol.body)?;
+            let [data, pilot] = [&mut data, &mut pilots].map(|own| {
+                own.next_if(|own| own.1.body == symbol.body)
+                    .map(|own| own.0)
+            });
+            Some((symbol, data, pilot))
         })
     }
 
-    /// The unboosted sequence on the even subcarriers of pilot symbol `index`.
+    /// The unboosted pilots of pilot symbol `index`.
     pub(crate) fn sequence(&self, index: usize) -> &[C32] {
-        let len = self.width / 2;
-        &self.sequences[if self.waveform.is_precoded() {
-            0
-        } else {
-            index * len
-        }..][..len]
+        let len = self.comb.count(self.width);
+        &self.sequences[index * len..][..len]
     }
 
-    /// Writes all the subcarriers of pilot symbol `index`.
+    /// Noise on one pilot, once its boost is divided out, over that on a data element.
+    pub(crate) fn pilot_noise(&self) -> f64 {
+        1.0 / (f64::from(self.boost) * f64::from(self.boost))
+    }
+
+    /// Writes the row of pilot symbol `index`, with zeros for any data.
     pub(crate) fn pilot_row(&self, index: usize, row: &mut [C32]) {
-        for (pair, pilot) in row.as_chunks_mut().0.iter_mut().zip(self.sequence(index)) {
-            *pair = [pilot * PILOT_BOOST, C32::ZERO];
+        row.fill(C32::ZERO);
+        for (m, pilot) in self.sequence(index).iter().enumerate() {
+            row[self.comb.subcarrier(m)] = pilot * self.boost;
         }
+    }
+
+    /// The subcarriers and the values of any PT-RS in data symbol `index`.
+    pub(crate) fn ptrs(&self, index: usize) -> &[(usize, C32)] {
+        if self.rows[index].0 == Beside::Ptrs {
+            &self.ptrs
+        } else {
+            &[]
+        }
+    }
+
+    pub(crate) fn element_count(&self) -> usize {
+        self.rows.last().map_or(0, |row| row.1.end)
+    }
+
+    /// Whether the data symbols have nothing else, so that their rows are the elements.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.element_count() == self.data.len() * self.width
+    }
+
+    /// The elements of data symbol `index`.
+    pub(crate) fn elements(&self, index: usize) -> Range<usize> {
+        self.rows[index].1.clone()
+    }
+
+    /// The same in whole labels. One that two symbols share counts for the later.
+    pub(crate) fn labelled(&self, index: usize) -> Range<usize> {
+        let (Range { start, end }, odd) = (self.elements(index), usize::from(self.pairs));
+        start & !odd..end & !odd
+    }
+
+    /// The subcarriers of those elements.
+    pub(crate) fn places(&self, index: usize) -> impl Iterator<Item = usize> {
+        let (beside, elements) = &self.rows[index];
+        let listed = match beside {
+            Beside::Nothing => &self.places[0],
+            Beside::Dmrs(_) => &self.places[1],
+            Beside::Ptrs => &self.places[2],
+        };
+        let whole = elements.len() == self.width;
+        (0..elements.len()).map(move |n| if whole { n } else { listed[n].into() })
+    }
+
+    /// Writes the reference signals of data symbol `index`, and zeros elsewhere.
+    pub(crate) fn reference_row(&self, index: usize, row: &mut [C32]) {
+        match self.rows[index].0 {
+            Beside::Dmrs(pilot) => self.pilot_row(pilot, row),
+            _ => row.fill(C32::ZERO),
+        }
+        self.ptrs(index)
+            .iter()
+            .for_each(|&(k, value)| row[k] = value);
+    }
+
+    /// Puts that symbol's share of the slot's `elements` in their places, and leaves the rest.
+    pub(crate) fn scatter<T: Copy>(&self, index: usize, elements: &[T], row: &mut [T]) {
+        match &elements[self.elements(index)] {
+            own if own.len() == row.len() => row.copy_from_slice(own),
+            own => self
+                .places(index)
+                .zip(own)
+                .for_each(|(k, value)| row[k] = *value),
+        }
+    }
+
+    /// The rows of the data symbols, with their reference signals. They are made in `rows` unless
+    /// they are just the `elements`, or there are none of those.
+    pub(crate) fn to_rows<'a>(&self, elements: &'a [C32], rows: &'a mut Vec<C32>) -> &'a [C32] {
+        if self.is_plain() || elements.is_empty() {
+            return elements;
+        }
+        rows.resize(self.data.len() * self.width, C32::ZERO);
+        for (index, row) in rows.chunks_exact_mut(self.width).enumerate() {
+            self.reference_row(index, row);
+            self.scatter(index, elements, row);
+        }
+        rows
+    }
+
+    /// Turns a value for each subcarrier of the data symbols into one for each element.
+    pub(crate) fn keep_elements<T: Copy>(&self, rows: &mut Vec<T>) {
+        for index in (0..self.data.len()).filter(|_| !self.is_plain()) {
+            for (k, element) in self.places(index).zip(self.elements(index)) {
+                rows[element] = rows[index * self.width + k];
+            }
+        }
+        rows.truncate(self.element_count());
+    }
+
+    /// The index of the subcarrier at DC, if that is in use.
+    pub(crate) fn dc(&self) -> Option<usize> {
+        usize::try_from(-self.first_subcarrier)
+            .ok()
+            .filter(|&dc| dc < self.width)
     }
 
     /// How many of the subcarriers in use lie below DC.

@@ -1,11 +1,14 @@
 //! The OFDM waveform: carrier, time-frequency layout, DMRS, and the transforms both ways.
 
 pub(crate) mod carrier;
+pub(crate) mod comb;
 pub(crate) mod demodulator;
-mod dmrs;
+pub(crate) mod dmrs;
 pub(crate) mod layout;
 pub(crate) mod modulator;
 pub(crate) mod precoder;
+pub(crate) mod ptrs;
+pub(crate) mod slot_format;
 pub(crate) mod wola;
 
 use std::fmt;

@@ -34,16 +34,24 @@ impl Modulator {
         amplitude: f64,
         out: &mut [C32],
     ) {
-        let first = layout.data[0].body.min(layout.pilots[0].body);
-        out[..first].fill(C32::ZERO);
+        out[..layout.used.start].fill(C32::ZERO);
+        out[layout.used.end..].fill(C32::ZERO);
         let scale = (self.precoder.gain(layout.waveform) as f64).sqrt().recip();
-        for (symbol, data) in layout.data.iter().zip(data.chunks_exact_mut(layout.width)) {
-            self.precoder.precode(layout.waveform, data);
-            self.symbol(layout, symbol, data, amplitude * scale, out);
-        }
         let mut row = std::mem::take(&mut self.row);
-        for (index, symbol) in layout.pilots.iter().enumerate() {
-            layout.pilot_row(index, &mut row);
+        for (symbol, index, pilot) in layout.symbols() {
+            match (index, pilot) {
+                (Some(index), _) if layout.elements(index).len() == layout.width => {
+                    let data = &mut data[layout.elements(index)];
+                    self.precoder.precode(layout.waveform, data);
+                    self.symbol(layout, symbol, data, amplitude * scale, out);
+                    continue;
+                }
+                (Some(index), _) => {
+                    layout.reference_row(index, &mut row);
+                    layout.scatter(index, data, &mut row);
+                }
+                (None, pilot) => layout.pilot_row(pilot.unwrap_or(0), &mut row),
+            }
             self.symbol(layout, symbol, &row, amplitude, out);
         }
         self.row = row;
@@ -83,7 +91,7 @@ mod tests {
     use super::*;
     use crate::dsp::widen;
     use crate::testing::{error_db, noise};
-    use crate::waveform::{Waveform, layout::SlotFormat};
+    use crate::waveform::{Waveform, slot_format::SlotFormat};
 
     #[test]
     fn samples_follow_the_defining_sum() {
@@ -94,6 +102,7 @@ mod tests {
                 first_prb,
                 prb,
                 start_symbol: 1,
+                symbol_count: 13,
                 phase_compensation_hz: 1e9 + 7.0,
                 ..full
             };

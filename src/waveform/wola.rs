@@ -44,12 +44,15 @@ impl SymbolWindow {
     }
 
     pub(crate) fn layout(&mut self, layout: &GridLayout, samples: &mut [C32]) {
-        if layout.symbols().all(|symbol| symbol.body > symbol.prefix) {
-            // It begins with silence, into which the last symbol falls.
+        // A symbol falls into the silence that follows it too.
+        if layout.used.start > 0 {
             self.symbol(samples, 0, 0);
         }
-        for symbol in layout.symbols() {
+        for (symbol, ..) in layout.symbols() {
             self.symbol(samples, symbol.body - symbol.prefix, symbol.body);
+        }
+        if layout.used.end < layout.len {
+            self.symbol(samples, layout.used.end, layout.used.end);
         }
     }
 
@@ -65,7 +68,7 @@ mod tests {
     use super::*;
     use crate::dsp::{Level, narrow, turn};
     use crate::testing::{error_db, noise};
-    use crate::waveform::{Waveform, layout::SlotFormat, modulator::Modulator};
+    use crate::waveform::{Waveform, modulator::Modulator, slot_format::SlotFormat};
 
     #[test]
     fn a_slot_is_the_sum_of_its_windowed_symbols() {

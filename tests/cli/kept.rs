@@ -106,6 +106,15 @@ fn a_sweep_file_shows_its_curves_but_takes_no_counts_from_another_receiver() {
 }
 
 #[test]
+fn nr_settings_with_every_key_open_and_so_does_a_sweep_of_them() {
+    let folder = kept();
+    let report = folder.report(0, "loopback --nr-config nr-config.toml --slots 9");
+    assert_eq!([&report["blocks_ok"], &report["idle_slots"]], [3, 6]);
+    let sweep = folder.report(0, "sweep merge nr-sweep.json");
+    assert_eq!(sweep["curves"][0]["points"][0]["blocks"], 40);
+}
+
+#[test]
 fn a_profile_with_every_key_opens_also_as_powershell_saves_it() {
     let folder = kept();
     let profile = text(&folder.read("profile.toml"));

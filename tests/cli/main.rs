@@ -17,7 +17,7 @@ mod kept;
 mod limits;
 mod losses;
 mod modulations;
-mod nr_framing;
+mod nr;
 #[cfg(target_os = "linux")]
 mod old_files;
 mod papr;

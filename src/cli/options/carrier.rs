@@ -3,9 +3,9 @@
 use clap::Args;
 
 use crate::error::{Result, ensure, invalid};
-use crate::run::config::CarrierConfig;
+use crate::run::config::{CarrierConfig, NrFile};
 use crate::units::parse_hz;
-use crate::waveform::carrier::SPACINGS_KHZ;
+use crate::waveform::{carrier::Carrier, carrier::SPACINGS_KHZ, slot_format::SlotFormat};
 
 #[derive(Args)]
 #[command(next_help_heading = "Carrier")]
@@ -25,6 +25,8 @@ pub(crate) struct CarrierOptions {
     /// Sample rate: the FFT size times the spacing; that of a recording that does not tell its own; or any, for a radio in papr and spectrum
     #[arg(long, visible_alias = "rate", value_name = "HZ", value_parser = parse_sample_rate)]
     sample_rate: Option<f64>,
+    #[arg(skip)]
+    usual_rate: Option<f64>,
 }
 
 fn parse_spacing(text: &str) -> Result<usize> {
@@ -49,6 +51,27 @@ impl CarrierOptions {
             bandwidth_hz: self.bandwidth,
             fft: self.fft,
             sample_rate: self.sample_rate,
+            usual_rate: self.usual_rate,
         }
+    }
+
+    /// Takes from `file` what was not given. Returns whether anything of that was overruled.
+    pub(super) fn fall_back_on(&mut self, file: &NrFile) -> Result<bool> {
+        let differs = |own: Option<usize>, other| own.is_some() && own != other;
+        let overruled = differs(self.scs, file.scs_khz)
+            || differs(self.prb, file.prb)
+            || self.bandwidth.is_some();
+        let resized = overruled && file.scs_khz.or(file.prb).is_some();
+        self.scs = self.scs.or(file.scs_khz);
+        self.prb = self.prb.or(file.prb);
+        if !resized && self.fft.is_none() {
+            self.usual_rate = file.rate(self.scs.unwrap_or(Carrier::DEFAULT.scs_khz()))?;
+        }
+        Ok(overruled)
+    }
+
+    /// Makes the carrier as wide as an allocation in it, at the same FFT size.
+    pub(crate) fn narrow_to(&mut self, format: &SlotFormat) {
+        (self.prb, self.bandwidth, self.fft) = (Some(format.prb), None, Some(format.carrier.fft()));
     }
 }

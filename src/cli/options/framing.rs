@@ -1,18 +1,21 @@
 //! How slots are put on the air.
 
+use std::path::PathBuf;
+
 use clap::{Args, ValueEnum};
 
-use super::first_given;
-use crate::error::{Result, invalid};
-use crate::phy::slot_config::PuschConfig;
-use crate::run::config::FramingConfig;
+use super::{CarrierOptions, SignalOptions, first_given};
+use crate::error::{Result, ensure, invalid};
+use crate::phy::pusch::PuschConfig;
+use crate::run::config::{FramingConfig, NrFile, NrResults};
+use crate::stop::Stop;
 use crate::units::parse_hz;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum FramingName {
     /// A preamble and a header before every run of slots
     Burst,
-    /// Bare PUSCH slots from the first sample; rx needs the signal options, and cannot tell if whole slots were cut out
+    /// Plain PUSCH slots, as other equipment sends them; rx needs the sender's settings
     Nr,
 }
 
@@ -25,9 +28,12 @@ enum Switch {
 #[derive(Args)]
 #[command(next_help_heading = "Framing")]
 pub(crate) struct FramingOptions {
-    /// How slots are put on the air
-    #[arg(long, value_name = "NAME", default_value = "burst", ignore_case = true)]
-    framing: FramingName,
+    /// How slots are put on the air [default: burst; nr with --nr-config]
+    #[arg(long, value_name = "NAME", ignore_case = true)]
+    framing: Option<FramingName>,
+    /// NR framing with the settings in this JSON or TOML file; any other option overrules it
+    #[arg(long, value_name = "FILE")]
+    nr_config: Option<PathBuf>,
     /// Window the symbols (WOLA), which keeps them out of the adjacent channels [default: on; off in NR framing]
     #[arg(
         long,
@@ -45,10 +51,10 @@ pub(crate) struct FramingOptions {
     /// NR framing: the PRBs in use [default: all]
     #[arg(long, value_name = "FIRST:COUNT", value_parser = parse_allocation)]
     allocation: Option<(usize, usize)>,
-    /// NR framing: the first symbol in use, 0 to 2 [default: 0]
+    /// NR framing: the first symbol in use [default: 0]
     #[arg(long, value_name = "N")]
     start_symbol: Option<usize>,
-    /// NR framing: the number in its frame of the first slot [default: 0]
+    /// NR framing: the number in its frame of the first slot; rx finds it [default: 0]
     #[arg(long, value_name = "N")]
     first_slot: Option<u32>,
     /// NR framing: the carrier frequency for the phase compensation of 38.211 5.4 [default: none]
@@ -70,35 +76,76 @@ fn parse_allocation(text: &str) -> Result<(usize, usize)> {
 }
 
 impl FramingOptions {
-    pub(crate) fn config(&self) -> Result<FramingConfig> {
+    /// Reads any file of settings, which also fills in what `carrier` and `signal` lack.
+    pub(crate) fn config(
+        &self,
+        carrier: &mut CarrierOptions,
+        signal: &mut SignalOptions,
+        stop: &Stop,
+    ) -> Result<FramingConfig> {
+        let windowed = self.edge_shaping.map(|switch| switch == Switch::On);
+        let Some(path) = &self.nr_config else {
+            let pusch = (self.framing == Some(FramingName::Nr))
+                .then(|| self.overrule(PuschConfig::default()));
+            return match self.first_nr_option().filter(|_| pusch.is_none()) {
+                Some(option) => Err(invalid!("{option} applies only to --framing nr")),
+                None => Ok(FramingConfig {
+                    pusch,
+                    results: NrResults::default(),
+                    windowed,
+                }),
+            };
+        };
+        ensure!(
+            self.framing != Some(FramingName::Burst),
+            "--nr-config is for NR framing; leave out --framing burst"
+        );
+        let (file, in_file) = (NrFile::read(path, stop)?, |error| {
+            invalid!("{}: {error}", path.display())
+        });
+        let overruled = carrier.fall_back_on(&file).map_err(in_file)?
+            | signal.fall_back_on(&file, path).map_err(in_file)?;
+        // Its results follow from its own settings.
+        let unchanged = !overruled
+            && self.allocation.is_none()
+            && self.start_symbol.is_none()
+            && self.rnti.is_none();
+        let results = if unchanged {
+            file.results
+        } else {
+            NrResults::default()
+        };
         Ok(FramingConfig {
-            pusch: self.pusch()?,
-            windowed: self.edge_shaping.map(|switch| switch == Switch::On),
+            pusch: Some(self.overrule(file.pusch)),
+            results,
+            windowed,
         })
     }
 
-    /// The options of NR framing, or `None` in burst framing.
-    fn pusch(&self) -> Result<Option<PuschConfig>> {
-        let given = [
+    fn first_nr_option(&self) -> Option<&'static str> {
+        first_given([
             ("--rnti", self.rnti.is_some()),
             ("--n-id", self.n_id.is_some()),
             ("--allocation", self.allocation.is_some()),
             ("--start-symbol", self.start_symbol.is_some()),
             ("--first-slot", self.first_slot.is_some()),
             ("--phase-compensation", self.phase_compensation.is_some()),
-        ];
-        if self.framing == FramingName::Burst {
-            return first_given(given).map_or(Ok(None), |option| {
-                Err(invalid!("{option} applies only to --framing nr"))
-            });
+        ])
+    }
+
+    fn overrule(&self, mut pusch: PuschConfig) -> PuschConfig {
+        let (rb_start, rb_count) = self.allocation.unzip();
+        pusch.schedule.first_slot = self.first_slot.map(u64::from).or(pusch.schedule.first_slot);
+        PuschConfig {
+            rnti: self.rnti.unwrap_or(pusch.rnti),
+            n_id: self.n_id.unwrap_or(pusch.n_id),
+            rb_start: rb_start.unwrap_or(pusch.rb_start),
+            rb_count: rb_count.or(pusch.rb_count),
+            start_symbol: self.start_symbol.unwrap_or(pusch.start_symbol),
+            phase_compensation_hz: self
+                .phase_compensation
+                .unwrap_or(pusch.phase_compensation_hz),
+            ..pusch
         }
-        Ok(Some(PuschConfig {
-            rnti: self.rnti.unwrap_or(1),
-            n_id: self.n_id.unwrap_or(0),
-            allocation: self.allocation,
-            start_symbol: self.start_symbol.unwrap_or(0),
-            first_slot: self.first_slot.unwrap_or(0).into(),
-            phase_compensation_hz: self.phase_compensation.unwrap_or(0.0),
-        }))
     }
 }

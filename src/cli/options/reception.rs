@@ -41,6 +41,9 @@ pub(crate) struct ReceiveOptions {
     /// Pass with up to this EVM
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent, help_heading = "Limits")]
     max_evm: Option<f64>,
+    /// NR framing: pass with up to this EVM as 3GPP measures it
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent, help_heading = "Limits")]
+    max_evm_3gpp: Option<f64>,
     /// Pass if at least this many blocks decode
     #[arg(long, value_name = "N", value_parser = parse_count::<0>, help_heading = "Limits")]
     min_blocks: Option<u64>,
@@ -69,6 +72,7 @@ impl ReceiveOptions {
             limits: PassLimits {
                 max_bler: self.max_bler,
                 max_evm_percent: self.max_evm,
+                max_evm_3gpp_percent: self.max_evm_3gpp,
                 min_blocks: self.min_blocks,
             },
             expect: self.expect.clone(),

@@ -1,6 +1,6 @@
 //! The signal.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -11,9 +11,9 @@ use crate::link::adaptation::mcs::McsTable;
 use crate::modulation::Modulation;
 use crate::phy::slot_config::TransmitFormat;
 use crate::phy::users::Users;
-use crate::run::config::default_signal;
+use crate::run::config::{NrFile, default_signal};
 use crate::stop::Stop;
-use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
+use crate::waveform::{Waveform, carrier::Carrier, slot_format::SlotFormat};
 
 #[derive(Args)]
 #[command(next_help_heading = "Signal")]
@@ -39,9 +39,12 @@ pub(crate) struct SignalOptions {
     /// For --mcs, --cqi and the CQI reported: qam64, qam256, qam64-low-se, qam1024, qam1024-proposed, dft, dft-low-se, best, low-papr or a CSV file [default: qam1024]
     #[arg(long, value_name = "NAME|FILE", value_parser = TableList::parse)]
     table: Option<TableList>,
-    /// DMRS symbols in a slot after the first, 0 to 3
-    #[arg(long, value_name = "N", default_value_t = default_signal().dmrs_additional as u8, value_parser = clap::value_parser!(u8).range(0..=3))]
-    dmrs_additional: u8,
+    /// DMRS symbols in a slot after the first, 0 to 3 [default: 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=3))]
+    dmrs_additional: Option<u8>,
+    /// The file that any of these came from.
+    #[arg(skip)]
+    settings: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,6 +66,40 @@ impl SignalOptions {
         self.waveform.unwrap_or_else(|| default_signal().waveform)
     }
 
+    fn dmrs_additional(&self) -> usize {
+        self.dmrs_additional
+            .map_or(default_signal().dmrs_additional, usize::from)
+    }
+
+    /// Takes from the `file` at `path` what was not given. Returns whether anything was.
+    pub(super) fn fall_back_on(&mut self, file: &NrFile, path: &Path) -> Result<bool> {
+        let overruled =
+            self.names_modulation() || self.names_rate() || self.dmrs_additional.is_some();
+        let additional = file
+            .dmrs_additional
+            .unwrap_or(default_signal().dmrs_additional);
+        ensure!(
+            additional <= 3,
+            "dmrs_additional_positions {additional} is outside 0 to 3"
+        );
+        self.settings = Some(path.to_owned());
+        self.waveform = self.waveform.or(file.waveform);
+        self.dmrs_additional.get_or_insert(additional as u8);
+        if self.mcs.is_none() && self.cqi.is_none() {
+            let named = file
+                .modulation
+                .as_deref()
+                .map(ModulationList::parse)
+                .transpose();
+            self.modulations = self
+                .modulations
+                .take()
+                .or(named.map_err(|error| invalid!("modulation: {error}"))?);
+            self.code_rate = self.code_rate.or(file.code_rate);
+        }
+        Ok(overruled)
+    }
+
     pub(crate) fn names_modulation(&self) -> bool {
         self.modulations.is_some()
     }
@@ -78,7 +115,13 @@ impl SignalOptions {
 
     pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
         let points = self.modulations.iter().flat_map(ModulationList::files);
-        points.chain(self.table.iter().flat_map(TableList::files))
+        let settings = self
+            .settings
+            .as_deref()
+            .map(|path| ("the NR settings", path));
+        points
+            .chain(self.table.iter().flat_map(TableList::files))
+            .chain(settings)
     }
 
     pub(crate) fn tables(&self, stop: &Stop) -> Result<Vec<McsTable>> {
@@ -97,7 +140,7 @@ impl SignalOptions {
 
     /// The slots of any signal that these options allow.
     pub(crate) fn format(&self, carrier: Carrier) -> SlotFormat {
-        SlotFormat::full(carrier, self.waveform(), self.dmrs_additional.into())
+        SlotFormat::full(carrier, self.waveform(), self.dmrs_additional())
     }
 
     /// Each user's signal for each modulation listed, with the name that it goes by.
@@ -147,7 +190,7 @@ impl SignalOptions {
                 waveform,
                 modulation: modulation.clone(),
                 code_rate,
-                dmrs_additional: self.dmrs_additional.into(),
+                dmrs_additional: self.dmrs_additional(),
             };
             let near = |modulation| TransmitFormat {
                 modulation,

@@ -125,10 +125,11 @@ impl SweepCommand {
             };
             return Ok(view.report(merge(&config, context)?));
         }
-        let (options, view) = (self.options, self.view);
+        let (mut options, view) = (self.options, self.view);
+        let framing = options.framing(&context.stop)?;
         context.reserve(options.signal.files(), view.pictures.files())?;
         view.pictures.prepare(&context.outputs)?;
-        let mut config = options.config(view.target(), self.output, &context.stop)?;
+        let mut config = options.config(framing, view.target(), self.output, &context.stop)?;
         config.against_ebn0 = view.against_ebn0().unwrap_or(config.in_ebn0);
         Ok(view.report(sweep(&config, context)?))
     }

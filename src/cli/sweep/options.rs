@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum, value_parser};
 
 use crate::cli::options::{
-    CarrierOptions, ChannelOptions, DecoderOptions, FeedbackOptions, SignalOptions, SnrRange,
-    auto_target, parse_backoff,
+    CarrierOptions, ChannelOptions, DecoderOptions, FeedbackOptions, FramingOptions, SignalOptions,
+    SnrRange, auto_target, parse_backoff,
 };
 use crate::coding::ldpc::DecoderKind;
 use crate::error::{Result, ensure};
 use crate::io::recording::Description;
+use crate::run::config::FramingConfig;
 use crate::stop::Stop;
 use crate::study::sweep::{frames::SweepCode, plan::SweepConfig, record::Shard, target::Target};
 use crate::units::{parse_count, parse_ratio};
@@ -19,7 +20,7 @@ use crate::units::{parse_count, parse_ratio};
 enum ReceiverName {
     /// Knows the timing, the channel and the noise
     Ideal,
-    /// The receiver of rx, over full bursts
+    /// The receiver of rx, over full bursts or a run of PUSCH slots
     Real,
 }
 
@@ -55,7 +56,7 @@ pub(super) struct SweepOptions {
     /// Run part I of N, counted from 1, for `qamlink sweep merge`
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
-    /// Which receiver to simulate [default: ideal; with --mcs auto or --harq, real]
+    /// Which receiver to simulate [default: ideal; with --mcs auto, --harq or NR framing, real]
     #[arg(long, value_name = "NAME", ignore_case = true)]
     receiver: Option<ReceiverName>,
     /// For the ideal receiver, 1 or 2 that fade independently [default: 1]
@@ -87,6 +88,8 @@ pub(super) struct SweepOptions {
     #[arg(long, value_name = "DB", value_parser = parse_backoff, allow_hyphen_values = true, requires = "amplifier", help_heading = "Signal")]
     backoff: Option<f64>,
     #[command(flatten)]
+    framing: FramingOptions,
+    #[command(flatten)]
     feedback: FeedbackOptions,
     #[command(flatten)]
     channel: ChannelOptions,
@@ -95,9 +98,22 @@ pub(super) struct SweepOptions {
 }
 
 impl SweepOptions {
+    pub(super) fn framing(&mut self, stop: &Stop) -> Result<FramingConfig> {
+        let mut framing = (self.framing).config(&mut self.carrier, &mut self.signal, stop)?;
+        ensure!(
+            framing.pusch.is_some() || !framing.given(),
+            "a sweep's bursts are always windowed; leave out --edge-shaping"
+        );
+        if self.efficiency.is_some() {
+            framing.results = Default::default();
+        }
+        Ok(framing)
+    }
+
     /// With `--mcs auto`, `target` is the error rate to keep and not one to find.
     pub(super) fn config(
         &self,
+        framing: FramingConfig,
         target: Option<Target>,
         file: Option<PathBuf>,
         stop: &Stop,
@@ -111,6 +127,10 @@ impl SweepOptions {
         ensure!(
             self.ebn0.is_none() || !self.feedback.config(None).retries(),
             "with --harq a bit's energy depends on its retransmissions, so there is no Eb/N0; give --snr"
+        );
+        ensure!(
+            !has_feedback || framing.pusch.is_none(),
+            "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr and --nr-config"
         );
         if !has_feedback {
             self.feedback.refuse_delay()?;
@@ -160,7 +180,10 @@ impl SweepOptions {
             efficiency: self.efficiency,
             code,
             block_bits: self.tbs.map(|bits| bits as usize),
-            real_receiver: self.receiver == Some(ReceiverName::Real),
+            real_receiver: self
+                .receiver
+                .map_or(framing.pusch.is_some(), |name| name == ReceiverName::Real),
+            framing,
             rx_antennas: self.rx_antennas.map(usize::from),
             feedback: has_feedback.then(|| self.feedback.config(olla_target)),
             fading: (self.channel.names_fading()).then(|| impairments.fading.clone()),

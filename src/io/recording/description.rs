@@ -2,7 +2,7 @@
 
 use super::Annotation;
 use crate::dsp::{format::SampleFormat, gap::Gap};
-use crate::waveform::{carrier::Carrier, layout::SlotFormat};
+use crate::waveform::{carrier::Carrier, slot_format::SlotFormat};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Description {

@@ -115,7 +115,7 @@ impl CqiMeter {
     pub(crate) fn add(&mut self, slot: &Slot, post_eq_sinr: &PostEqSinr) {
         let format = slot.slot_config.format;
         let period = format.resource_elements().div_ceil(AMPLE_ELEMENTS) as u64;
-        if self.slots > 0 && !slot.number.is_multiple_of(period) || self.slots == u32::MAX {
+        if self.slots > 0 && !slot.ordinal().is_multiple_of(period) || self.slots == u32::MAX {
             return;
         }
         let ceiling_db = self

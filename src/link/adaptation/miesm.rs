@@ -13,7 +13,7 @@ use crate::modulation::bicm::BicmCurve;
 use crate::phy::codec::CodecSpec;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::units::{db_to_power, power_to_db};
-use crate::waveform::layout::SlotFormat;
+use crate::waveform::slot_format::SlotFormat;
 
 /// Below this SNR, more than a tenth of the headers are lost.
 pub(crate) const HEADER_SNR_DB: f64 = -8.5;

@@ -14,7 +14,7 @@ use crate::phy::burst::BurstFormat;
 use crate::phy::receive::PostEqSinr;
 use crate::phy::slot_config::SlotConfig;
 use crate::units::{db_to_amplitude, power_to_db};
-use crate::waveform::layout::SlotFormat;
+use crate::waveform::slot_format::SlotFormat;
 
 /// The outer loop steers for this share of the target, which leaves room for its own settling.
 const AIM: f64 = 0.7;

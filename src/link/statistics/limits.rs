@@ -15,14 +15,16 @@ pub(crate) struct Comparison {
 pub(crate) struct PassLimits {
     pub(crate) max_bler: Option<f64>,
     pub(crate) max_evm_percent: Option<f64>,
+    pub(crate) max_evm_3gpp_percent: Option<f64>,
     pub(crate) min_blocks: Option<u64>,
 }
 
-/// The first three have the figure, if there is one, and then its limit.
+/// The first four have the figure, if there is one, and then its limit.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Breach {
     Bler(Option<f64>, f64),
     EvmPercent(Option<f64>, f64),
+    Evm3gppPercent(Option<f64>, f64),
     Blocks(u64, u64),
     WrongBytes(u64),
     WrongLength(u64),
@@ -52,8 +54,12 @@ impl PassLimits {
         let blocks = |bytes: u64| bytes.div_ceil(block_bytes) as f64;
         let allowed = self.max_bler.unwrap_or(0.0) * blocks(stats.len);
         let (wrong_bytes, required) = (comparison.wrong_bytes, comparison.required);
-        let limited =
-            self.max_bler.is_some() || self.max_evm_percent.is_some() || self.min_blocks.is_some();
+        let limited = self
+            .max_bler
+            .or(self.max_evm_percent)
+            .or(self.max_evm_3gpp_percent)
+            .is_some()
+            || self.min_blocks.is_some();
         let too_few = self.min_blocks.filter(|&min| stats.blocks_ok < min);
         let breaches = [
             exceeded(stats.bler(), self.max_bler, Breach::Bler),
@@ -61,6 +67,11 @@ impl PassLimits {
                 stats.quality.evm_percent(),
                 self.max_evm_percent,
                 Breach::EvmPercent,
+            ),
+            exceeded(
+                stats.quality.evm_3gpp.percent(),
+                self.max_evm_3gpp_percent,
+                Breach::Evm3gppPercent,
             ),
             too_few.map(|min| Breach::Blocks(stats.blocks_ok, min)),
             (wrong_bytes > 0).then_some(Breach::WrongBytes(wrong_bytes)),

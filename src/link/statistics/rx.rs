@@ -6,6 +6,22 @@ use super::period::Period;
 use super::quality::Quality;
 use crate::link::adaptation::cqi::Cqi;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
+use crate::phy::sync::nr::NrFindings;
+
+/// So many of the blocks found in NR framing are listed.
+pub(crate) const MAX_LISTED_BLOCKS: usize = 100_000;
+
+/// A PUSCH slot whose DMRS was found, or that decoded.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
+pub(crate) struct FoundBlock {
+    /// Where its slot begins in the stream.
+    pub(crate) start_sample: i64,
+    /// Its number in its frame, if the DMRS tells that.
+    pub(crate) slot: Option<u64>,
+    pub(crate) crc_ok: bool,
+    /// Of its bytes in the payload.
+    pub(crate) offset: u64,
+}
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct RxStatistics {
@@ -58,6 +74,11 @@ pub(crate) struct RxStatistics {
     pub(crate) foreign_bursts: u64,
     /// The greatest length claimed by a burst that was refused for it.
     pub(crate) refused_len: Option<u64>,
+    /// These three are of NR framing. Its slots tell no place in a payload, so only its sender or
+    /// the file that is expected can confirm that it is whole.
+    pub(crate) found: Vec<FoundBlock>,
+    pub(crate) nr: NrFindings,
+    pub(crate) confirmed: bool,
     pub(crate) quality: Quality,
     pub(crate) profile: EvmBreakdown,
     pub(crate) cqi: Option<Cqi>,
@@ -69,8 +90,24 @@ impl RxStatistics {
         self.len - self.missing.iter().map(|[_, len]| len).sum::<u64>()
     }
 
+    pub(crate) fn is_nr_framing(&self) -> bool {
+        self.slot_config
+            .as_ref()
+            .is_some_and(|config| !config.is_burst_framing())
+    }
+
+    /// Whether all of the payload is known to have arrived.
+    pub(crate) fn proved_complete(&self) -> bool {
+        self.complete() && (self.confirmed || !self.is_nr_framing())
+    }
+
+    /// Whether nothing shows that any of it is missing.
     pub(crate) fn complete(&self) -> bool {
-        self.bursts > 0 && self.ends && self.missing.is_empty() && !(self.pattern && self.len == 0)
+        self.bursts > 0
+            && (self.nr.cuts == 0 || self.confirmed)
+            && self.ends
+            && self.missing.is_empty()
+            && !(self.pattern && self.len == 0)
     }
 
     pub(crate) fn bler(&self) -> Option<f64> {

@@ -6,5 +6,6 @@ pub(crate) mod scanner;
 pub(crate) mod scheduler;
 pub(crate) mod segmenter;
 pub(crate) mod sender;
+mod slot_clock;
 pub(crate) mod timing;
 pub(crate) mod tx_unit;

@@ -5,7 +5,7 @@ use crate::dsp::gap::{Cause, Gap, Losses};
 use crate::dsp::{C32, Level, history::SampleBuffer};
 use crate::link::receiver::SlotFinder;
 use crate::phy::survey::{BandSurvey, Findings};
-use crate::phy::sync::{Event, Framing, HeaderFailures, IqSwapDetector, SlotEvent};
+use crate::phy::sync::{Event, Framing, HeaderFailures, IqSwapDetector, SlotEvent, nr::NrFindings};
 
 /// A live receiver takes stock this often, and this long after the last burst.
 pub(crate) const STATUS_SECONDS: f64 = 5.0;
@@ -21,6 +21,7 @@ pub(crate) struct Scanned {
     pub(crate) swapped: bool,
     pub(crate) losses: Losses,
     pub(crate) findings: Findings,
+    pub(crate) nr: NrFindings,
 }
 
 /// How far a stream has got.
@@ -150,6 +151,7 @@ impl Scanner {
             swapped: self.synchroniser.swapped,
             losses: self.losses,
             findings: self.survey.findings(),
+            nr: self.synchroniser.kept.nr_findings(),
         }
     }
 }

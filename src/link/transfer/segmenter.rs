@@ -40,13 +40,12 @@ impl Identity {
 
 pub(crate) enum Payload {
     Pattern {
+        /// With any idle ones.
         slots: u64,
         seed: u64,
     },
     /// The test pattern, for as long as the other user of a superposition has something to send.
-    Beside {
-        seed: u64,
-    },
+    Beside { seed: u64 },
     File {
         name: String,
         reader: Box<dyn Rereadable>,
@@ -130,7 +129,9 @@ impl Segmenter {
         let (transfer, len) = match &payload {
             Payload::Pattern { slots, seed } => (
                 pattern_transfer(*seed, slot_config.user()),
-                slots.saturating_mul(slot_config.payload_bytes() as u64),
+                slot_config
+                    .blocks_in(*slots)
+                    .saturating_mul(slot_config.payload_bytes() as u64),
             ),
             Payload::Beside { seed } => (pattern_transfer(*seed, slot_config.user()), 0),
             Payload::File { identity, .. } => (

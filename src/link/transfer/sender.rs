@@ -6,7 +6,8 @@
 use std::ops::Range;
 
 use super::scheduler::{ClosedLoop, Policy};
-use super::segmenter::{Payload, Segmenter};
+use super::segmenter::{Length, Payload, Segmenter};
+use super::slot_clock::SlotClock;
 use super::timing::samples_of;
 use super::tx_unit::{TxCounts, TxUnit};
 use crate::dsp::C32;
@@ -51,8 +52,9 @@ pub(crate) struct Sender {
     prefix: Option<Users<Header>>,
     /// Those of the burst in progress that are still to be sent.
     slots: Range<usize>,
-    /// In NR framing, the number of the next slot.
-    nr_slot: Option<u64>,
+    /// Set in NR framing, with the slots of a lead-in if there may be one.
+    clock: Option<SlotClock>,
+    lead_in_slots: Option<Users<SlotConfig>>,
     /// The silence still to be sent after the burst in progress.
     flush: Option<usize>,
     /// The passes still to make, with the one in progress.
@@ -69,8 +71,18 @@ fn segmenters(payloads: Users<(SlotConfig, Payload)>) -> Result<Users<Segmenter>
 
 impl Sender {
     pub(crate) fn new(payloads: Users<(SlotConfig, Payload)>) -> Result<Self> {
+        let (far, length) = (&payloads.far.0, payloads.far.1.length());
+        let slots = if let Some(Length::Slots(slots)) = length {
+            Some(slots)
+        } else {
+            None
+        };
         Ok(Self {
-            nr_slot: payloads.far.0.first_nr_slot,
+            clock: far
+                .nr
+                .as_ref()
+                .map(|schedule| SlotClock::new(far.carrier(), schedule, slots)),
+            lead_in_slots: None,
             segmenters: segmenters(payloads)?,
             closed_loop: None,
             lead_in: 0..0,
@@ -121,13 +133,34 @@ impl Sender {
             return None;
         };
         let known = |own: &&Segmenter| (1..OFFSET_LIMIT / 2).contains(&own.header.remaining);
-        let samples = |own: &Segmenter| samples_of(&own.header.slot_config, own.extent().0);
+        let samples = |own: &Segmenter| {
+            samples_of(
+                &own.header.slot_config,
+                own.header.slot_config.slots_for(own.extent().0),
+            )
+        };
         let longest = self.segmenters.iter().filter(known).map(samples).max()?;
         longest.checked_mul(times)
     }
 
-    /// Begins with this many slots that have no preamble, so that no receiver decodes them. NR
-    /// framing has no first burst for them to come before, and so gets none.
+    /// Lets NR framing have a lead-in too, of slots with other identities. Only a receiver of our own
+    /// is sure to pass over those.
+    pub(crate) fn allow_nr_lead_in(mut self) -> Self {
+        let other = |own: &mut Segmenter| {
+            let mut format = own.header.slot_config.format;
+            (format.n_id, format.dmrs.n_id) = (format.n_id ^ 1, format.dmrs.n_id ^ 1);
+            own.header.slot_config.in_format(format)
+        };
+        self.lead_in_slots = self
+            .segmenters
+            .as_mut()
+            .try_map(other)
+            .ok()
+            .filter(|_| self.clock.is_some());
+        self
+    }
+
+    /// Begins with this many slots that have no preamble, so that no receiver decodes them.
     pub(crate) fn set_lead_in(&mut self, slots: u64) {
         self.lead_in = 0..slots;
     }
@@ -149,6 +182,9 @@ impl Sender {
     /// For a slot it sets each user's `bytes`.
     pub(crate) fn next(&mut self, bytes: &mut [Vec<u8>; 2]) -> Result<Step> {
         loop {
+            if let Some(step) = self.between_pusch(bytes) {
+                return Ok(step);
+            }
             if let Some(unit) = self.next_of_burst(bytes) {
                 let counts = self.counts(&unit);
                 return Ok(Step::Send(unit, counts));
@@ -156,14 +192,17 @@ impl Sender {
             let more = !self.winding_up && self.has_new_blocks()?;
             let closed_loop = self.closed_loop.as_ref();
             if !more && closed_loop.is_none_or(|own| own.harq.all_settled()) {
-                return Ok(Step::End);
+                return Ok(self
+                    .idle_slot(true)
+                    .filter(|_| !self.winding_up)
+                    .unwrap_or(Step::End));
             }
             let stalled = closed_loop.is_some_and(ClosedLoop::is_stalled);
             let nacked = closed_loop.is_some_and(|own| own.harq.retransmissions_due() > 0);
             if !stalled && (nacked || more && self.poll_pipes()?) {
                 self.begin_burst()?;
                 // An empty payload has no PUSCH slot, however often it is repeated.
-                self.winding_up |= self.nr_slot.is_some() && self.slots.is_empty();
+                self.winding_up |= self.clock.is_some() && self.slots.is_empty();
                 continue;
             }
             let closed_loop = self.closed_loop.as_mut();
@@ -176,6 +215,44 @@ impl Sender {
                 return Ok(Step::Wait);
             }
         }
+    }
+
+    /// In NR framing, any lead-in or idle slot that comes before the next block.
+    fn between_pusch(&mut self, bytes: &mut [Vec<u8>; 2]) -> Option<Step> {
+        let clock = self.clock.as_ref().filter(|_| !self.slots.is_empty())?;
+        if let Some(configs) = &mut self.lead_in_slots
+            && let Some(index) = self.lead_in.next()
+        {
+            let (number, transfer) = (
+                clock.before(self.lead_in.end - index),
+                self.segmenters.far.header.transfer,
+            );
+            bytes.iter_mut().for_each(Vec::clear);
+            let slots = configs.as_mut().map(|config| Slot {
+                len: 0,
+                ..Slot::pusch(config, transfer, number)
+            });
+            return Some(Step::Send(
+                TxUnit::Slot(slots),
+                TxCounts {
+                    slots: 1,
+                    breaks: 1,
+                    ..TxCounts::default()
+                },
+            ));
+        }
+        self.idle_slot(false)
+    }
+
+    fn idle_slot(&mut self, last: bool) -> Option<Step> {
+        let samples = self.clock.as_mut()?.take_idle(last)?;
+        let counts = TxCounts {
+            idle_slots: 1,
+            air: samples as u64,
+            breaks: 1,
+            ..TxCounts::default()
+        };
+        Some(Step::Send(TxUnit::Silence(samples), counts))
     }
 
     fn next_of_burst(&mut self, bytes: &mut [Vec<u8>; 2]) -> Option<TxUnit> {
@@ -196,8 +273,7 @@ impl Sender {
                 closed_loop.slot(index, &mut bytes[0])?,
             )));
         }
-        let number = self.nr_slot.unwrap_or(index as u64);
-        self.nr_slot = self.nr_slot.map(|number| number + 1);
+        let number = self.clock.as_mut().map_or(index as u64, SlotClock::take);
         Some(TxUnit::Slot(self.segmenters.as_mut().map(|own| Slot {
             number,
             ..own.slot(index, &mut bytes[own.header.slot_config.user() as usize])
@@ -228,14 +304,14 @@ impl Sender {
                 .iter_mut()
                 .try_for_each(Segmenter::advance)?;
             // A receiver of these samples finishes a burst only when some more have come.
-            self.flush = (self.nr_slot.is_none() && self.all_paused())
+            self.flush = (self.clock.is_none() && self.all_paused())
                 .then(|| Synchroniser::lookahead(self.slot_config().carrier()) as usize);
             let extents = self.segmenters.iter().map(Segmenter::extent);
             let extent = extents.fold((0, true), |a, b| (a.0.max(b.0), a.1 && b.1));
             self.segmenters.as_mut().map(|own| own.announce(extent))
         };
         self.slots = 0..headers.iter().map(|header| header.slots).max().unwrap_or(0);
-        self.prefix = self.nr_slot.is_none().then_some(headers);
+        self.prefix = self.clock.is_none().then_some(headers);
         Ok(())
     }
 

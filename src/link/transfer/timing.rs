@@ -1,6 +1,7 @@
 //! Where the slots of a transmission fall among its samples.
 
 use crate::phy::burst::BurstFormat;
+use crate::phy::schedule::Schedule;
 use crate::phy::slot_config::SlotConfig;
 
 /// How many whole slots the first `samples` of a transmission hold.
@@ -14,7 +15,7 @@ pub(crate) fn slots_within(slot_config: &SlotConfig, samples: u64) -> u64 {
             .rfind(fits)
             .unwrap_or(0)
     };
-    if let Some(first) = slot_config.first_nr_slot {
+    if let Some(first) = slot_config.nr.as_ref().map(Schedule::first_number) {
         return after(first, samples);
     }
     let format = BurstFormat::of(slot_config);
@@ -26,7 +27,7 @@ pub(crate) fn slots_within(slot_config: &SlotConfig, samples: u64) -> u64 {
 /// The length of a transmission up to the end of this many slots.
 pub(crate) fn samples_of(slot_config: &SlotConfig, slots: u64) -> u64 {
     let (carrier, format) = (slot_config.carrier(), BurstFormat::of(slot_config));
-    if let Some(first) = slot_config.first_nr_slot {
+    if let Some(first) = slot_config.nr.as_ref().map(Schedule::first_number) {
         return carrier.slot_start(first + slots) - carrier.slot_start(first);
     }
     let full = format.slots() as u64;

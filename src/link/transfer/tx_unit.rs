@@ -42,6 +42,8 @@ impl TxUnit {
 pub(crate) struct TxCounts {
     pub(crate) samples: u64,
     pub(crate) slots: u64,
+    /// Further slots, which a TDD pattern leaves empty.
+    pub(crate) idle_slots: u64,
     /// The samples of bursts, so without silence or the lead-in.
     pub(crate) air: u64,
     /// The bursts that hold a block of each user's.
@@ -62,6 +64,7 @@ impl AddAssign for TxCounts {
     fn add_assign(&mut self, other: Self) {
         self.samples += other.samples;
         self.slots += other.slots;
+        self.idle_slots += other.idle_slots;
         for user in 0..2 {
             self.bursts[user] += other.bursts[user];
             self.blocks[user] += other.blocks[user];

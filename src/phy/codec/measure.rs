@@ -161,7 +161,7 @@ impl ErrorMeter {
             let energy = vector::energy(level, decided);
             (total, worst) = (total + energy, worst.max(energy));
         }
-        worst * (received.len() / width - 1) as f64 > UNEVEN_RATIO * (total - worst)
+        worst * (received.len() / width).saturating_sub(1) as f64 > UNEVEN_RATIO * (total - worst)
     }
 }
 

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::dsp::fractional_delay::sinc;
+use crate::waveform::comb::Comb;
 
 /// Half the delay spread of each basis, as a share of the symbol. The cyclic prefix is 0.07.
 const HALF_SPREADS: [f64; 13] = [
@@ -23,33 +24,36 @@ pub(super) struct WienerBasis {
     pub(super) variances: Vec<f32>,
     /// Orthonormal rows over the pilots.
     pub(super) on_pilots: Vec<f32>,
-    /// The same rows over all subcarriers, of which the pilots are the even ones.
+    /// The same rows over all subcarriers.
     pub(super) on_subcarriers: Vec<f32>,
 }
 
 /// The bases for a block of so many pilots. Each is built when it is first needed.
 pub(super) struct Bank {
+    comb: Comb,
     pilots: usize,
     bases: [OnceLock<WienerBasis>; HALF_SPREADS.len()],
 }
 
 impl Bank {
-    pub(super) fn shared(pilots: usize) -> Arc<Self> {
-        static BANKS: Mutex<BTreeMap<usize, Arc<Bank>>> = Mutex::new(BTreeMap::new());
+    pub(super) fn shared(comb: Comb, pilots: usize) -> Arc<Self> {
+        static BANKS: Mutex<BTreeMap<(Comb, usize), Arc<Bank>>> = Mutex::new(BTreeMap::new());
         let mut banks = BANKS.lock().unwrap_or_else(PoisonError::into_inner);
         let build = || {
             let bank = Self {
+                comb,
                 pilots,
                 bases: Default::default(),
             };
             bank.up_to(0.0).for_each(drop);
             Arc::new(bank)
         };
-        Arc::clone(banks.entry(pilots).or_insert_with(build))
+        Arc::clone(banks.entry((comb, pilots)).or_insert_with(build))
     }
 
     pub(super) fn get(&self, index: usize) -> &WienerBasis {
-        self.bases[index].get_or_init(|| WienerBasis::new(self.pilots, HALF_SPREADS[index]))
+        self.bases[index]
+            .get_or_init(|| WienerBasis::new(self.comb, self.pilots, HALF_SPREADS[index]))
     }
 
     /// The usual ones, narrowest delay spread first, and any more that it takes to cover `reach`.
@@ -60,8 +64,8 @@ impl Bank {
 }
 
 /// The inner product over the pilots.
-fn on_pilots(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).step_by(2).map(|(a, b)| a * b).sum()
+fn on_pilots(places: &[usize], a: &[f64], b: &[f64]) -> f64 {
+    places.iter().map(|&k| a[k] * b[k]).sum()
 }
 
 fn cholesky(size: usize, half_spread: f64) -> Vec<Vec<f64>> {
@@ -92,17 +96,17 @@ fn cholesky(size: usize, half_spread: f64) -> Vec<Vec<f64>> {
     columns
 }
 
-fn orthogonalise(columns: &mut [Vec<f64>]) {
+fn orthogonalise(places: &[usize], columns: &mut [Vec<f64>]) {
     for _ in 0..30 {
         let mut norms: Vec<f64> = columns
             .iter()
-            .map(|column| on_pilots(column, column))
+            .map(|column| on_pilots(places, column, column))
             .collect();
         let mut settled = true;
         for second in 1..columns.len() {
             let (earlier, later) = columns.split_at_mut(second);
             for (first, a) in earlier.iter_mut().enumerate() {
-                let overlap = on_pilots(a, &later[0]);
+                let overlap = on_pilots(places, a, &later[0]);
                 if overlap * overlap <= 1e-12 * norms[first] * norms[second] + 1e-24 {
                     continue;
                 }
@@ -123,21 +127,22 @@ fn orthogonalise(columns: &mut [Vec<f64>]) {
 }
 
 impl WienerBasis {
-    fn new(pilots: usize, half_spread: f64) -> Self {
-        let mut columns = cholesky(2 * pilots, half_spread);
-        orthogonalise(&mut columns);
+    fn new(comb: Comb, pilots: usize, half_spread: f64) -> Self {
+        let places = Vec::from_iter((0..pilots).map(|m| comb.subcarrier(m)));
+        let mut columns = cholesky(comb.all_groups() * pilots, half_spread);
+        orthogonalise(&places, &mut columns);
         let mut basis = Self {
             variances: Vec::new(),
             on_pilots: Vec::new(),
             on_subcarriers: Vec::new(),
         };
         for column in columns {
-            let variance = on_pilots(&column, &column);
+            let variance = on_pilots(&places, &column, &column);
             if variance > 10.0 * TOLERANCE {
-                let unit = column.iter().map(|value| (value / variance.sqrt()) as f32);
+                let unit = |k: usize| (column[k] / variance.sqrt()) as f32;
                 basis.variances.push(variance as f32);
-                basis.on_pilots.extend(unit.clone().step_by(2));
-                basis.on_subcarriers.extend(unit);
+                basis.on_pilots.extend(places.iter().copied().map(unit));
+                basis.on_subcarriers.extend((0..column.len()).map(unit));
             }
         }
         basis
@@ -151,7 +156,10 @@ mod tests {
     #[test]
     fn each_basis_is_orthonormal_and_rebuilds_its_covariance() {
         for pilots in [6, 30, 144] {
-            for (basis, half_spread) in Bank::shared(pilots).up_to(0.1).zip(HALF_SPREADS) {
+            for (basis, half_spread) in Bank::shared(Comb::EVEN, pilots)
+                .up_to(0.1)
+                .zip(HALF_SPREADS)
+            {
                 let rows: Vec<&[f32]> = basis.on_pilots.chunks(pilots).collect();
                 for (i, j) in (0..rows.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                     let product: f32 = rows[i].iter().zip(rows[j]).map(|(a, b)| a * b).sum();

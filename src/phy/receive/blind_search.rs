@@ -44,7 +44,11 @@ impl BlindSearch {
         } else {
             1
         };
-        let len = layout.width / parts;
+        let elements = |part: usize| {
+            let row = layout.elements(part / parts);
+            let len = row.len() / parts;
+            row.start + part % parts * len..row.start + (part % parts + 1) * len
+        };
         // The pilots have parts too, in which nothing is read.
         let place = |part: usize| {
             let body = layout.data[part / parts].body;
@@ -64,7 +68,7 @@ impl BlindSearch {
                 let backwards = layout.data[row].body < layout.pilots[0].body;
                 for step in 0..parts {
                     let part = row * parts + if backwards { parts - 1 - step } else { step };
-                    let range = part * len..(part + 1) * len;
+                    let range = elements(part);
                     self.take(map, &received.symbols[range.clone()], &received.sinr[range]);
                     if axis == C32::I {
                         centre = self.walk(map, centre);
@@ -73,7 +77,8 @@ impl BlindSearch {
                 }
             }
             if self.tracker.smooth(&mut self.readings, parts) {
-                for (part, symbols) in received.symbols.chunks_exact_mut(len).enumerate() {
+                for part in 0..parts * layout.data.len() {
+                    let symbols = &mut received.symbols[elements(part)];
                     let back = (-axis * self.readings[place(part)].0).exp();
                     symbols.iter_mut().for_each(|symbol| *symbol *= back);
                 }

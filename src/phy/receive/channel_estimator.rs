@@ -9,14 +9,21 @@ use super::smoother::{Delays, Smoother};
 use super::symptoms::ChannelVariation;
 use super::time_basis::{MAX_TERMS, PILOT_TERMS, TimeBasis};
 use crate::dsp::{C32, C64, Level, cycles, narrow, turn, vector, widen};
+use crate::waveform::carrier::SUBCARRIERS_PER_PRB;
+use crate::waveform::comb::Comb;
 use crate::waveform::demodulator::TxImpairments;
-use crate::waveform::layout::{GridLayout, PILOT_BOOST, Symbol};
+use crate::waveform::layout::{GridLayout, Symbol};
 
 /// Noise is taken to be no lower than this, relative to the signal: rounding is near it.
 pub(crate) const NOISE_FLOOR: f64 = 1e-8;
-/// Noise on one pilot, once its boost is divided out, relative to that on a data resource element.
-pub(crate) const PILOT_NOISE: f64 = 1.0 / (PILOT_BOOST as f64 * PILOT_BOOST as f64);
-
+/// Where no subcarrier is empty, the noise is what a fit leaves. One that assumes too much leaves some
+/// of the channel too, so each assumes this share of the last, up to so often and while that leaves
+/// so many values free.
+const DESCENT: f64 = 0.06;
+const MAX_DESCENTS: usize = 5;
+const MIN_FREEDOM: f64 = 3.0;
+/// A symbol of which less than this share is known, such as only its PT-RS, says too little.
+const MIN_ENERGY: f64 = 0.05;
 /// A rotation between the pilots of more radians than this must explain all but this share of
 /// their difference.
 const SMALL_TURN: f64 = 0.15;
@@ -24,10 +31,10 @@ const UNEXPLAINED: f64 = 0.01;
 
 /// Pilots that were scaled by the `trust` in their subcarriers get their size back. Those that had
 /// little are replaced by a straight line between the others.
-fn bridge(pilots: &mut [C32], trust: &[f32]) {
+fn bridge(pilots: &mut [C32], trust: impl Fn(usize) -> f32) {
     let mut last: Option<usize> = None;
-    for m in (0..pilots.len()).filter(|m| trust[2 * m] > 0.1) {
-        pilots[m] /= trust[2 * m];
+    for m in (0..pilots.len()).filter(|m| trust(*m) > 0.1) {
+        pilots[m] /= trust(m);
         let (from, to) = (last.unwrap_or(m), pilots[m]);
         for between in last.map_or(0, |last| last + 1)..m {
             let share = (m - between) as f32 / (m - from).max(1) as f32;
@@ -55,7 +62,7 @@ pub(crate) struct ChannelEstimate {
     /// Mean power of the signal and of the noise on one subcarrier.
     pub(crate) signal: f64,
     pub(crate) noise: f64,
-    /// The noise as the empty subcarriers alone show it.
+    /// The noise as the empty subcarriers alone show it, if there are any.
     pub(crate) empty: f64,
     /// Whether the noise gathers on some subcarriers or at some moments.
     pub(crate) uneven: bool,
@@ -103,23 +110,25 @@ impl ChannelEstimate {
         self.terms.clone_from(&other.terms);
     }
 
-    /// The response on the pilots' subcarriers, averaged over time.
-    pub(crate) fn mean_on_pilots(&self) -> impl Iterator<Item = C32> {
-        self.terms[0]
-            .iter()
-            .step_by(2)
-            .map(|value| value * self.time.mean_value() as f32)
+    /// The response on the teeth of a comb, averaged over time.
+    pub(crate) fn mean_on_teeth(&self, comb: Comb) -> impl Iterator<Item = C32> {
+        let scale = self.time.mean_value() as f32 / comb.tooth() as f32;
+        let teeth = self.terms[0][comb.subcarrier(0)..].chunks(comb.pitch());
+        teeth.map(move |from| from[..comb.tooth()].iter().sum::<C32>() * scale)
     }
 }
 
 pub(super) struct ChannelEstimator {
     level: Level,
+
     smoother: Smoother,
+
     /// The pilots of each symbol in turn, divided by what was sent.
     pilots: Vec<C32>,
     /// Those symbols, each with its weight.
     symbols: Vec<(Symbol, f64)>,
     empty: NoiseSums,
+    impulsive: bool,
     /// The mean squared error of each term.
     errors: [f64; MAX_TERMS],
     response: Vec<C32>,
@@ -131,10 +140,12 @@ impl ChannelEstimator {
     pub(super) fn new(level: Level, width: usize) -> Self {
         Self {
             level,
-            smoother: Smoother::new(level, width / 2),
+            smoother: Smoother::new(level, Comb::EVEN, width / 2),
+
             pilots: Vec::new(),
             symbols: Vec::new(),
             empty: NoiseSums::default(),
+            impulsive: false,
             errors: [0.0; MAX_TERMS],
             response: vec![C32::ZERO; width],
             combined: vec![C32::ZERO; width / 2],
@@ -146,6 +157,15 @@ impl ChannelEstimator {
         }
     }
 
+    fn take_comb(&mut self, comb: Comb) {
+        if self.smoother.comb != comb {
+            let count = comb.count(self.response.len());
+            self.smoother = Smoother::new(self.level, comb, count);
+            self.combined.resize(count, C32::ZERO);
+            self.estimate.unsmoothed.resize(count, C32::ZERO);
+        }
+    }
+
     /// Takes the subcarriers of pilot symbol `index`; they must come in order.
     pub(super) fn add(
         &mut self,
@@ -154,44 +174,87 @@ impl ChannelEstimator {
         row: &[C32],
         sender: TxImpairments,
     ) {
+        self.take_comb(layout.comb);
         let count = self.combined.len();
         self.pilots.resize(layout.pilots.len() * count, C32::ZERO);
         let pilots = &mut self.pilots[index * count..][..count];
-        let empty = read_pilots(self.level, row, layout.sequence(index), pilots);
-        sender.correct_pilots(layout.sequence(index), pilots);
+        let empty = read_pilots(self.level, row, layout, index, pilots);
+        sender.on(layout, &layout.pilots[index]).correct_pilots(
+            layout,
+            index,
+            pilots,
+            &mut self.response,
+        );
         if index == 0 {
             self.symbols.clear();
-            (self.empty, self.estimate.uneven) = (NoiseSums::default(), false);
+            (self.empty, self.impulsive) = (NoiseSums::default(), false);
         }
-        self.estimate.uneven |= is_impulsive(row);
+        self.impulsive |= layout.comb == Comb::EVEN && is_impulsive(row);
         self.symbols.push((layout.pilots[index], 1.0));
         self.empty.add(empty);
     }
 
     /// From the pilots that were added.
-    pub(super) fn estimate(&mut self, delays: Delays) {
+    pub(super) fn estimate(&mut self, layout: &GridLayout, delays: Delays) {
+        let mut noise = self.empty.power();
+        let (parameters, _) = self.estimate_with(layout, delays, noise);
+        // Neighbouring pilots differ by noise alone if the channel is flat.
+        if layout.comb.has_empties() || parameters <= self.estimate.time.count as f64 {
+            return;
+        }
+        for _ in 0..MAX_DESCENTS {
+            let assumed = DESCENT * noise;
+            if self.estimate_with(layout, delays, assumed).1 < MIN_FREEDOM {
+                break;
+            }
+            noise = self.estimate.noise;
+            if noise > 2.0 * assumed {
+                break;
+            }
+        }
+        self.estimate_with(layout, delays, noise);
+    }
+
+    /// The same for an `assumed` noise. Returns the parameters spent, and the values left free.
+    fn estimate_with(&mut self, layout: &GridLayout, delays: Delays, assumed: f64) -> (f64, f64) {
         let (count, total) = (self.combined.len(), self.pilots.len() as f64);
-        let (power, empty) = (
+        let (power, share) = (
             vector::energy(self.level, &self.pilots) / total,
-            self.empty.power(),
+            layout.pilot_noise(),
         );
         let floor = (power * NOISE_FLOOR).max(1e-30);
-        let pilot_noise = empty.max(floor) * PILOT_NOISE;
-        self.estimate.frequency = self.frequency(pilot_noise);
-        let (parameters, misfit) = self.fit(pilot_noise, delays, PILOT_TERMS);
+        let (pilot_noise, has_empties) = (assumed.max(floor) * share, layout.comb.has_empties());
+        self.estimate.frequency = if layout.positions > 1 {
+            self.frequency(pilot_noise)
+        } else {
+            0.0
+        };
+        let (parameters, misfit) = self.fit(pilot_noise, delays, layout.positions.min(PILOT_TERMS));
 
         // An amplifier's distortion falls on the pilots and not between them, so both count.
-        let estimate = &mut self.estimate;
-        let freedom = total + (estimate.time.count * count) as f64 - parameters;
-        estimate.noise = ((empty * total + misfit.energy / PILOT_NOISE) / freedom).max(floor);
-        estimate.empty = empty;
-        estimate.uneven |= self.empty.is_uneven() || misfit.is_uneven();
-        estimate.signal = power - estimate.noise * PILOT_NOISE;
-        estimate.uncertainty = estimate.noise * PILOT_NOISE * parameters / total;
+        let (estimate, empties) = (
+            &mut self.estimate,
+            if has_empties { self.empty.count } else { 0.0 },
+        );
+        let freedom = empties + (estimate.time.count * count) as f64 - parameters;
+        let shown = (assumed * empties + misfit.energy / share) / freedom;
+        estimate.noise = if freedom < MIN_FREEDOM {
+            assumed
+        } else {
+            shown
+        }
+        .max(floor);
+        estimate.empty = if has_empties { assumed } else { estimate.noise };
+        estimate.uneven =
+            has_empties && (self.impulsive || self.empty.is_uneven()) || misfit.is_uneven();
+        estimate.signal = power - estimate.noise * share;
+        estimate.uncertainty = estimate.noise * share * parameters / total;
+        (parameters, freedom)
     }
 
     /// Makes the response zero, for [`Self::refit`] to start from.
-    pub(super) fn forget(&mut self) {
+    pub(super) fn forget(&mut self, comb: Comb) {
+        self.take_comb(comb);
         (self.estimate.time, self.estimate.frequency) = (TimeBasis::default(), 0.0);
     }
 
@@ -204,6 +267,7 @@ impl ChannelEstimator {
         delays: Delays,
         terms: usize,
     ) {
+        let comb = self.smoother.comb;
         let fresh = self.estimate.time.count == 0;
         self.response.fill(C32::ZERO);
         self.pilots.clear();
@@ -215,25 +279,33 @@ impl ChannelEstimator {
             noise,
         } in known
         {
-            let energy = 2.0 * vector::energy(self.level, sent) / sent.len() as f64;
-            if energy < 0.1 {
+            let energy =
+                comb.all_groups() as f64 * vector::energy(self.level, sent) / sent.len() as f64;
+            if energy < MIN_ENERGY * comb.all_groups() as f64 {
                 continue;
             }
             self.estimate
                 .response(self.level, symbol, &mut self.response);
             let response = &self.response;
             let pull = |k: usize| (received[k] - response[k] * sent[k]) * sent[k].conj() * trust[k];
-            let pair = |k: usize| response[k] + (pull(k) + pull(k + 1)) / energy as f32;
-            self.pilots.extend((0..sent.len()).step_by(2).map(pair));
+            let point = |m: usize| {
+                let near = comb.nearest(m);
+                response[comb.subcarrier(m)]
+                    + (near.start..near.end.min(sent.len()))
+                        .map(pull)
+                        .sum::<C32>()
+                        / energy as f32
+            };
+            self.pilots.extend((0..self.combined.len()).map(point));
             if fresh {
-                let first = self.pilots.len() - sent.len() / 2;
-                bridge(&mut self.pilots[first..], trust);
+                let first = self.pilots.len() - self.combined.len();
+                bridge(&mut self.pilots[first..], |m| trust[comb.subcarrier(m)]);
             }
             self.symbols.push((*symbol, energy / noise.max(1e-30)));
         }
         let best = self.symbols.iter().map(|own| own.1).fold(1e-30, f64::max);
         self.symbols.iter_mut().for_each(|own| own.1 /= best);
-        if fresh && self.symbols.iter().all(|own| own.1 > 0.2) {
+        if fresh && terms > 1 && self.symbols.iter().all(|own| own.1 > 0.2) {
             self.estimate.frequency = self.frequency(best.recip());
         }
         self.fit(best.recip(), delays, terms);
@@ -284,14 +356,17 @@ impl ChannelEstimator {
         (parameters, misfit)
     }
 
-    /// `None` with one pilot symbol.
-    pub(super) fn motion(&self) -> Option<ChannelVariation> {
+    /// `None` with one DMRS position.
+    pub(super) fn motion(&self, layout: &GridLayout) -> Option<ChannelVariation> {
         let count = self.combined.len();
         let mut symbols = self.pilots.chunks_exact(count);
-        let (first, last) = (symbols.next()?, symbols.next_back()?);
+        let (first, last) = (
+            symbols.next()?,
+            symbols.next_back().filter(|_| layout.positions > 1)?,
+        );
         let product = vector::correlate(self.level, last, first) / count as f64;
         let both = vector::energy(self.level, first) + vector::energy(self.level, last);
-        let noise = self.empty.power() * PILOT_NOISE;
+        let noise = self.estimate.empty * layout.pilot_noise();
         Some(ChannelVariation {
             turn: product.norm() * product.arg().powi(2) - noise / count as f64,
             change: both / count as f64 - 2.0 * (product.norm() + noise),
@@ -302,32 +377,37 @@ impl ChannelEstimator {
     /// The rotation from the earlier half of the pilot symbols to the later half, in cycles per
     /// sample, or zero if noise or fading could explain it.
     fn frequency(&self, pilot_noise: f64) -> f64 {
-        const GROUP: usize = 6;
-        let symbols = &self.symbols;
+        let (symbols, per_prb) = (&self.symbols, self.smoother.comb.count(SUBCARRIERS_PER_PRB));
         let (count, half) = (self.combined.len(), symbols.len() / 2);
         let later = symbols.len() - half;
         // Summing neighbours first keeps noise from multiplying noise.
         let sum = |first: usize, at: usize| -> C32 {
-            let group = |row: usize| self.pilots[row * count + at..][..GROUP].iter().sum::<C32>();
+            let group = |row: usize| {
+                self.pilots[row * count + at..][..per_prb]
+                    .iter()
+                    .sum::<C32>()
+            };
             (first..first + half).map(group).sum()
         };
         let product: C64 = (0..count)
-            .step_by(GROUP)
+            .step_by(per_prb)
             .map(|at| widen(sum(later, at)) * widen(sum(0, at)).conj())
             .sum();
-        let noise = pilot_noise * (GROUP * half) as f64;
+        let noise = pilot_noise * (per_prb * half) as f64;
         let variance =
-            (product.norm() + (count / GROUP) as f64 * noise / 2.0) * noise / product.norm_sqr();
+            (product.norm() + (count / per_prb) as f64 * noise / 2.0) * noise / product.norm_sqr();
         let apart: usize = (0..half)
             .map(|row| symbols[later + row].0.body - symbols[row].0.body)
             .sum();
         // Fading goes straight from one response to the next, even through zero, and not round.
         let energy: f64 = (0..count)
-            .step_by(GROUP)
+            .step_by(per_prb)
             .map(|at| f64::from(sum(later, at).norm_sqr() + sum(0, at).norm_sqr()))
             .sum();
-        let chance =
-            2.0 * noise * (count / GROUP) as f64 * (1.0 + 3.0 / ((count / GROUP) as f64).sqrt());
+        let chance = 2.0
+            * noise
+            * (count / per_prb) as f64
+            * (1.0 + 3.0 / ((count / per_prb) as f64).sqrt());
         let turns = product.arg().abs() < SMALL_TURN
             || energy - 2.0 * product.norm() - chance
                 < UNEXPLAINED * 2.0 * (product.norm() - product.re);

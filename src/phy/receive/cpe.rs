@@ -17,7 +17,7 @@ const MAX_STEPS: usize = 6;
 /// beside one. Those before the first go backwards.
 pub(super) fn outwards(layout: &GridLayout) -> impl Iterator<Item = (usize, bool)> {
     let pilots_before = |index: usize| {
-        (layout.pilots).partition_point(|pilot| pilot.body < layout.data[index].body)
+        (layout.pilots).partition_point(|pilot| pilot.body <= layout.data[index].body)
     };
     let leading = (0..layout.data.len())
         .take_while(|&index| pilots_before(index) == 0)
@@ -38,7 +38,7 @@ pub(crate) fn track(level: Level, layout: &GridLayout, mapper: &Mapper, received
         if afresh {
             radians = 0.0;
         }
-        let range = index * layout.width..(index + 1) * layout.width;
+        let range = layout.labelled(index);
         let symbols = &mut received.symbols[range.clone()];
         radians = refine(level, mapper, symbols, &received.sinr[range], radians);
         if radians != 0.0 {

@@ -52,6 +52,8 @@ pub(super) struct DiagnosticsMeter {
     level: Level,
     precoder: TransformPrecoder,
     error: Vec<C32>,
+    /// The data elements on each subcarrier.
+    counts: Vec<u8>,
 }
 
 impl DiagnosticsMeter {
@@ -60,6 +62,7 @@ impl DiagnosticsMeter {
             level,
             precoder: TransformPrecoder::new(width),
             error: Vec::with_capacity(width),
+            counts: Vec::new(),
         }
     }
 
@@ -85,7 +88,7 @@ impl DiagnosticsMeter {
         diagnostics.by_symbol.fill(None);
     }
 
-    /// Sets the errors by subcarrier. DFT-s-OFDM's are precoded again, to find the subcarriers that
+    /// Sets the errors by subcarrier, from the rows of the data symbols. DFT-s-OFDM's are precoded again, to find the subcarriers that
     /// they came from.
     pub(super) fn compare(
         &mut self,
@@ -104,6 +107,16 @@ impl DiagnosticsMeter {
             self.precoder.precode(layout.waveform, &mut self.error);
             for (sum, error) in diagnostics.by_subcarrier.iter_mut().zip(&self.error) {
                 *sum += f64::from(error.norm_sqr()) * weight;
+            }
+        }
+        if !layout.is_plain() {
+            self.counts.clear();
+            self.counts.resize(width, 0);
+            (0..layout.data.len())
+                .flat_map(|index| layout.places(index))
+                .for_each(|k| self.counts[k] += 1);
+            for (mean, &count) in diagnostics.by_subcarrier.iter_mut().zip(&self.counts) {
+                *mean *= layout.data.len() as f64 / f64::from(count.max(1));
             }
         }
     }

@@ -6,13 +6,14 @@
 
 use super::lmmse::{self, AntennaRows, PerLayer};
 use super::time_basis::PILOT_TERMS;
+use super::tx_impairments::RowImpairments;
 use crate::dsp::antennas::{MAX_ANTENNAS, PerAntenna};
 use crate::dsp::lanes::{
     self, Complexes, LANES, Oscillator, load, splat, starts, store, unshuffle,
 };
 use crate::dsp::simd::dispatch;
 use crate::dsp::{Aligned, C32, Level, vector, zeros};
-use crate::waveform::demodulator::{Sideband, TxImpairments};
+use crate::waveform::demodulator::Sideband;
 use crate::waveform::{Waveform, precoder::TransformPrecoder};
 
 /// The received subcarriers of one OFDM symbol.
@@ -83,7 +84,7 @@ pub(crate) struct AntennaSymbol<'a> {
 pub(crate) struct OfdmSymbol<'a> {
     pub(crate) antennas: PerAntenna<AntennaSymbol<'a>>,
     pub(crate) waveform: Waveform,
-    pub(crate) sender: TxImpairments,
+    pub(crate) sender: RowImpairments,
     /// The sender's own, over its signal. No antenna can tell it from the signal.
     pub(crate) distortion: f64,
 }
@@ -259,10 +260,11 @@ mod tests {
             bins: &bins[part],
             slope: 0.011,
         });
-        let sender = TxImpairments {
+        let own = crate::waveform::demodulator::TxImpairments {
             image: C32::new(0.02, 0.01),
             leak: C32::new(0.1, -0.2),
         };
+        let sender = RowImpairments { own, dc: Some(30) };
         let noises: [&[f64]; 2] = [&[0.1], &[0.1, 0.02, 0.5, 0.1, 0.3]];
         for (level, count) in levels().flat_map(|level| [1, 2, 3].map(|count| (level, count))) {
             for (waveform, noise) in [Waveform::CpOfdm, Waveform::DftSOfdm]

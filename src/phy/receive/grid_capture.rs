@@ -12,6 +12,7 @@ use crate::phy::codec::{CodecCache, KernelConfig};
 use crate::phy::slot::Slot;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::SlotEvent;
+use crate::waveform::comb::Comb;
 use crate::waveform::demodulator::{FrontEnd, TxImpairments};
 use crate::waveform::layout::GridLayout;
 use crate::waveform::precoder::TransformPrecoder;
@@ -101,6 +102,11 @@ impl GridCapture {
         for rows in [&mut parts.sent, &mut parts.received, &mut parts.equalised] {
             rows.resize(layout.data.len() * bins, C32::ZERO);
         }
+        let mut rows = Vec::new();
+        if !layout.is_plain() {
+            layout.to_rows(&meter.sent, &mut rows);
+            meter.sent = rows;
+        }
         let sent = meter.sent.chunks_exact_mut(width);
         for (index, (symbol, data)) in layout.data.iter().zip(sent).enumerate() {
             let row = index * bins..(index + 1) * bins;
@@ -112,7 +118,7 @@ impl GridCapture {
                 share.into(),
                 &mut parts.sent[row.clone()][first..][..width],
             );
-            sync.sender.apply(data);
+            sync.sender.on(layout, symbol).apply(data);
             for (stream, rows) in [(raw, &mut parts.received), (stream, &mut parts.equalised)] {
                 chain
                     .demodulator
@@ -141,6 +147,9 @@ impl GridCapture {
             .extend(runs.map(|run| run[0].body - run[0].prefix..run[run.len() - 1].body + bins));
 
         let noise = chain.latest().empty;
+        if layout.comb != Comb::EVEN {
+            parts.floor[first / 2..][..width / 2].fill(noise);
+        }
         let received = parts
             .equalised
             .chunks_exact(bins)
@@ -186,7 +195,7 @@ impl GridCapture {
                 *out = bin * weight;
                 weights += f64::from(weight.norm_sqr());
             }
-            sender.undo(inside);
+            sender.on(layout, symbol).undo(inside);
             // The response includes how much an amplifier compressed these very symbols.
             let fit = WeakFit::new(input.samples(sent), output.samples(&self.row), width.sqrt());
             vector::scale(level, &self.row, narrow(fit.gain.inv()), received);

@@ -31,7 +31,7 @@ pub(super) struct HoleFinder {
 }
 
 impl HoleFinder {
-    /// Returns the mean power of a slot's samples, and their deepest dip.
+    /// Returns the mean power of a slot's symbols in use, and their deepest dip.
     pub(super) fn scan(
         &mut self,
         level: Level,
@@ -39,24 +39,33 @@ impl HoleFinder {
         layout: &GridLayout,
         fft: usize,
     ) -> (f64, Dip) {
-        // An NR slot may begin with empty symbols, and a stream may end a cyclic prefix short.
-        let (first, end) = (layout.data[0].body.min(layout.pilots[0].body), layout.len);
+        // A stream may end a cyclic prefix short.
+        let (first, end) = (
+            layout.used.start + layout.symbols().next().map_or(0, |first| first.0.prefix),
+            layout.used.end,
+        );
         let Some(inside) = samples.get(first..end - layout.pilots[0].prefix) else {
             return (0.0, Dip::default());
         };
-        let block = (BLOCK * fft / layout.width).next_multiple_of(BLOCK);
-        let (before, after) = (&samples[..first], first + inside.len() / block * block);
+        let block = (BLOCK * fft / layout.width)
+            .next_multiple_of(BLOCK)
+            .min(inside.len());
+        let (before, after) = (
+            &samples[layout.used.start..first],
+            first + inside.len() / block * block,
+        );
         let power = |block: &[C32]| vector::energy(level, block) / block.len() as f64;
         self.blocks.clear();
         self.blocks.extend(inside.chunks_exact(block).map(power));
         let energy = self.blocks.iter().sum::<f64>() * block as f64
             + vector::energy(level, before)
-            + vector::energy(level, &samples[after..]);
+            + vector::energy(level, &samples[after..end.min(samples.len())]);
 
+        let mean = energy / layout.used.len() as f64;
         let floor = self.blocks.iter().copied().fold(f64::MAX, f64::min);
         let at = self.blocks.iter().position(|&power| power == floor);
         let (earlier, later) = self.blocks.split_at(at.unwrap_or(0));
-        let quiet = (0.1 * energy / end as f64)
+        let quiet = (0.1 * mean)
             .max(STILL_QUIET[0] * floor)
             .min(STILL_QUIET[1] * floor);
         let rim = |side: &mut dyn Iterator<Item = &f64>| {
@@ -69,7 +78,7 @@ impl HoleFinder {
             peak: self.blocks.iter().copied().fold(0.0, f64::max),
             rims: [rim(&mut earlier.iter().rev()), rim(&mut later.iter())],
         };
-        (energy / end as f64, dip)
+        (mean, dip)
     }
 }
 

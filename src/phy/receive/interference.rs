@@ -118,7 +118,7 @@ impl InterferenceMeter {
         let wide = layout.widened(self.row.len());
         (self.demodulator).demodulate(stream, &wide, symbol, &mut self.row);
         channel.response(self.level, symbol, &mut self.response);
-        stream.sync.sender.apply(&mut self.sent);
+        stream.sync.sender.on(layout, symbol).apply(&mut self.sent);
         let first = (self.row.len() / 2).saturating_add_signed(layout.first_subcarrier);
         for ((bin, sent), response) in self.row[first..]
             .iter_mut()
@@ -131,14 +131,22 @@ impl InterferenceMeter {
     }
 
     /// Measures the pilot symbols, and returns the mean power that they leave on a subcarrier.
-    pub(super) fn spectrum(&mut self, heard: Heard<'_>, out: &mut ResidualSpectrum) -> f64 {
+    /// Those that have data too need the slot's `data`.
+    pub(super) fn spectrum(
+        &mut self,
+        heard: Heard<'_>,
+        data: &[C32],
+        out: &mut ResidualSpectrum,
+    ) -> f64 {
         let (layout, bins) = (heard.layout, self.row.len());
         let slope = narrow(turn(
             self.demodulator.early(layout, heard.stream.sync) / bins as f64,
         ));
         let (mut left, mut calmest) = (0.0, f32::MAX);
-        for (index, symbol) in layout.pilots.iter().enumerate() {
-            layout.pilot_row(index, &mut self.sent);
+        for (symbol, index, pilot) in layout.symbols() {
+            let Some(pilot) = pilot else { continue };
+            layout.pilot_row(pilot, &mut self.sent);
+            index.inspect(|&index| layout.scatter(index, data, &mut self.sent));
             let first = self.subtract(heard, symbol);
             let own = first..first + layout.width;
             left += f64::from(self.row[own.clone()].iter().map(C32::norm_sqr).sum::<f32>());
@@ -182,16 +190,15 @@ impl InterferenceMeter {
     pub(super) fn pulses(&mut self, heard: Heard<'_>, data: &[C32]) -> (f64, f64) {
         let (layout, bins) = (heard.layout, self.row.len());
         let early = self.demodulator.early(layout, heard.stream.sync).round();
-        let (mut data, mut pilots) = (data.chunks_exact(layout.width), 0);
         self.samples.clear();
-        for symbol in layout.symbols() {
-            if (layout.pilots.get(pilots)).is_some_and(|pilot| pilot.body == symbol.body) {
-                layout.pilot_row(pilots, &mut self.sent);
-                pilots += 1;
-            } else if let Some(sent) = data.next() {
-                self.sent.copy_from_slice(sent);
+        for (symbol, index, pilot) in layout.symbols() {
+            if let Some(index) = index {
+                layout.reference_row(index, &mut self.sent);
+                layout.scatter(index, data, &mut self.sent);
                 self.precoder
                     .precode_unitary(layout.waveform, &mut self.sent);
+            } else if let Some(pilot) = pilot {
+                layout.pilot_row(pilot, &mut self.sent);
             }
             self.subtract(heard, symbol);
             self.row.rotate_left(bins / 2);

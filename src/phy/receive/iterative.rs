@@ -5,6 +5,7 @@ use super::blind_search::BlindSearch;
 use super::cpe;
 use super::equaliser::{Equaliser, OfdmSymbol};
 use super::grid::GridEstimator;
+use super::ptrs::PtrsTracker;
 use super::turbo::{Observation, Prior, TurboEqualiser};
 use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{C32, Level};
@@ -22,34 +23,32 @@ pub(super) struct SlotSamples<'a> {
 
 pub(super) struct Grids {
     pub(super) antennas: PerAntenna<GridEstimator>,
+    level: Level,
     equaliser: Equaliser,
+    ptrs: PtrsTracker,
     /// Each data subcarrier, with the antennas combined.
     pub(super) subcarriers: Equalised,
 }
 
 impl Observation for (&mut Grids, SlotSamples<'_>) {
     fn subcarriers(&mut self, prior: Option<&Prior>) -> &Equalised {
-        let (
-            grids,
-            SlotSamples {
-                streams,
-                sync,
-                layout,
-            },
-        ) = self;
-        for (antenna, grid) in grids.antennas.iter_mut().enumerate() {
-            prior.inspect(|prior| grid.learn(prior, sync.antenna(streams, antenna)));
+        let (grids, SlotSamples { sync, layout, .. }) = self;
+        for grid in grids.antennas.iter_mut() {
+            prior.inspect(|prior| grid.learn(prior, sync.sender, layout));
         }
         let rows = grids.subcarriers.rows(layout.data.len(), layout.width);
         for (index, out) in rows.enumerate() {
             let symbol = OfdmSymbol {
                 antennas: grids.antennas.map_mut(|_, grid| grid.symbol(index)),
                 waveform: Waveform::CpOfdm,
-                sender: sync.sender,
+                sender: sync.sender.on(layout, &layout.data[index]),
                 distortion: 0.0,
             };
             grids.equaliser.equalise(&symbol, 0, out);
         }
+        grids
+            .ptrs
+            .finish(grids.level, layout, &mut grids.subcarriers);
         &grids.subcarriers
     }
 
@@ -76,7 +75,9 @@ impl IterativeReceiver {
             carrier,
             grids: Grids {
                 antennas: PerAntenna::one(GridEstimator::new(level, carrier, width)),
+                level,
                 equaliser: Equaliser::new(level, width),
+                ptrs: PtrsTracker::default(),
                 subcarriers: Equalised::default(),
             },
             search: BlindSearch::default(),
@@ -108,7 +109,7 @@ impl IterativeReceiver {
         for (antenna, grid) in antennas.iter_mut().enumerate() {
             grid.start(sync.antenna(&streams, antenna), layout);
         }
-        let len = layout.data.len() * layout.width;
+        let len = layout.element_count();
         (self.turbo).start(layout.waveform, len, &mut (&mut self.grids, slot));
         cpe::track(self.level, layout, mapper, &mut self.turbo.equalised);
     }

@@ -5,8 +5,10 @@ mod blind_search;
 mod budget;
 pub(super) mod channel_estimator;
 pub(super) mod cpe;
+mod data_aided;
 mod diagnostics;
 pub(crate) mod equaliser;
+mod evm_3gpp;
 mod gain_track;
 mod grid;
 pub(crate) mod grid_capture;
@@ -19,6 +21,7 @@ mod ofdm;
 mod passes;
 pub(super) mod pilots;
 mod post_eq_sinr;
+mod ptrs;
 mod slot_meter;
 mod smoother;
 mod symptoms;
@@ -31,9 +34,10 @@ use super::codec::{CodecCache, Equalised, ErrorVectors, KernelConfig};
 use super::slot::Slot;
 use super::slot_config::HarqFlags;
 use crate::dsp::{Level, antennas::Streams, vector};
-use crate::waveform::{demodulator::SyncEstimate, layout::GridLayout};
+use crate::waveform::{comb::Comb, demodulator::SyncEstimate, layout::GridLayout};
 pub(crate) use channel_estimator::NOISE_FLOOR;
 pub(crate) use diagnostics::SlotDiagnostics;
+pub(crate) use evm_3gpp::{Evm3gpp, MIN_EVM_SYMBOLS};
 pub(crate) use harq::HarqDecoder;
 use holes::{Dip, HoleFinder};
 pub(crate) use interference::ResidualSpectrum;
@@ -75,7 +79,7 @@ impl SnrEstimate {
     /// that of the empty subcarriers.
     pub(crate) fn snr(self) -> f64 {
         let noise = self.noise.max(self.empty);
-        (self.signal - (noise - self.noise) * channel_estimator::PILOT_NOISE) / noise
+        (self.signal - (noise - self.noise) / f64::from(Comb::EVEN.boost()).powi(2)) / noise
     }
 }
 
@@ -98,6 +102,7 @@ pub(crate) struct SlotResult {
     pub(crate) dip: Dip,
     /// Against the data sent where that is known, and otherwise an estimate.
     pub(crate) error_vectors: ErrorVectors,
+    pub(crate) evm_3gpp: Evm3gpp,
     pub(crate) symptoms: Symptoms,
     pub(crate) post_eq_sinr: PostEqSinr,
     /// The symbols of a block that failed and has other HARQ transmissions; otherwise empty.
@@ -219,7 +224,7 @@ impl SlotReceiver {
                 chain.adopt(grid.channel());
             }
         }
-        meter.read_spectrum(slot, samples, ofdm.chains[0].latest(), passes, result);
+        meter.read_spectrum(slot, samples, ofdm.chains[0].latest(), passes, None, result);
         ofdm.equalise(streams, sync, layout, &mut self.received);
         cpe::track(level, layout, &codec.mapper, &mut self.received);
 
@@ -229,6 +234,19 @@ impl SlotReceiver {
             block::seal(slot, &passes.pattern, &mut passes.block);
         }
         self.block_known = result.crc_ok || slot.transfer.pattern;
+        if self.block_known
+            && layout.comb.data_per_prb() > 0
+            && slot.slot_config.signal.modulation.other_bits() == 0
+        {
+            meter.read_spectrum(
+                slot,
+                samples,
+                ofdm.chains[0].latest(),
+                passes,
+                Some((codec, &passes.block)),
+                result,
+            );
+        }
         result.received.symbols.clear();
         if !result.crc_ok && slot.slot_config.harq != HarqFlags::default() {
             (result.received)
@@ -244,8 +262,9 @@ impl SlotReceiver {
                 noise,
                 empty: noise,
             };
-            result.power = vector::energy(level, grid.excisor.cleaned().part(span).samples)
-                / layout.len as f64;
+            let used = span.start + layout.used.start as i64..span.start + layout.used.end as i64;
+            result.power = vector::energy(level, grid.excisor.cleaned().part(used).samples)
+                / layout.used.len() as f64;
         }
         let decoded = DecodedSlot {
             slot,

@@ -3,6 +3,7 @@
 
 use super::channel_estimator::{ChannelEstimate, ChannelEstimator, KnownSymbol};
 use super::equaliser::{AntennaSymbol, Equaliser, OfdmSymbol, Response, Subcarriers};
+use super::ptrs::PtrsTracker;
 use super::smoother::Delays;
 use super::symptoms::ChannelVariation;
 use super::time_basis::PILOT_TERMS;
@@ -49,7 +50,7 @@ impl RxChain {
                 .add(layout, index, &self.row, stream.sync.sender);
         }
         self.estimator
-            .estimate(Delays::of(stream.sync.paths, self.fft_size));
+            .estimate(layout, Delays::of(stream.sync.paths, self.fft_size));
         self.latest()
     }
 
@@ -95,8 +96,8 @@ impl RxChain {
         &self.estimator.estimate
     }
 
-    pub(super) fn motion(&self) -> Option<ChannelVariation> {
-        self.estimator.motion()
+    pub(super) fn motion(&self, layout: &GridLayout) -> Option<ChannelVariation> {
+        self.estimator.motion(layout)
     }
 
     /// One data symbol, with the latest estimate of its channel.
@@ -126,6 +127,7 @@ pub(crate) struct OfdmReceiver {
     /// As many as there were streams in the latest estimate.
     pub(crate) chains: PerAntenna<RxChain>,
     equaliser: Equaliser,
+    ptrs: PtrsTracker,
 }
 
 impl OfdmReceiver {
@@ -135,6 +137,7 @@ impl OfdmReceiver {
             carrier,
             chains: PerAntenna::one(RxChain::new(level, carrier, width)),
             equaliser: Equaliser::new(level, width),
+            ptrs: PtrsTracker::default(),
         }
     }
 
@@ -171,13 +174,15 @@ impl OfdmReceiver {
             let antennas = (self.chains).map_mut(|antenna, chain| {
                 chain.symbol(sync.antenna(&streams, antenna), layout, symbol)
             });
+            let sender = sync.sender.on(layout, symbol);
             let symbol = OfdmSymbol {
                 antennas,
                 waveform: layout.waveform,
-                sender: sync.sender,
+                sender,
                 distortion: 0.0,
             };
             self.equaliser.equalise(&symbol, 0, row);
         }
+        self.ptrs.finish(self.chains[0].level, layout, out);
     }
 }

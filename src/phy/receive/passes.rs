@@ -43,9 +43,14 @@ impl Passes {
         }
     }
 
+    fn builder(&self, samples: SlotSamples<'_>) -> impl Fn() -> IterativeReceiver + Copy + use<> {
+        let (level, carrier, width) = (self.level, self.carrier, samples.layout.width);
+        move || IterativeReceiver::new(level, carrier, width)
+    }
+
     /// Begins a slot. One that is `disturbed` gets its linear pass past the interference.
     pub(super) fn begin(&mut self, samples: SlotSamples<'_>, mapper: &Mapper, disturbed: bool) {
-        let build = || IterativeReceiver::new(self.level, self.carrier, samples.layout.width);
+        let build = self.builder(samples);
         self.disturbed = disturbed
             || samples.layout.width <= FEW_SUBCARRIERS && {
                 let grid = &mut self.iterative.get_or_insert_with(build).grids.antennas[0];
@@ -81,6 +86,7 @@ impl Passes {
             self.block.resize(config.codec.block_bytes(), 0);
             return result.open(slot, false, &self.block, &mut self.pattern);
         }
+        let build = self.builder(samples);
         let effort = self.budget.effort(slot, overloaded);
         let hopeful = codec.mapper.iterates(&*codec.code)
             && self.capacity(result.powers) > config.codec.efficiency() as f32;
@@ -111,7 +117,6 @@ impl Passes {
             checks = decoded.0 && take(decoded);
         }
         if !checks && retries {
-            let build = || IterativeReceiver::new(self.level, self.carrier, samples.layout.width);
             let iterative = self.iterative.get_or_insert_with(build);
             if !self.disturbed {
                 iterative.start(samples, &codec.mapper);

@@ -1,6 +1,5 @@
 //! The equalised SNR across one slot, from which a link chooses its modulation.
 
-use super::channel_estimator::PILOT_NOISE;
 use crate::units::power_to_db;
 use crate::waveform::layout::GridLayout;
 
@@ -63,8 +62,9 @@ impl PostEqSinr {
         self.snrs.clear();
         self.snrs
             .extend(sinr.iter().step_by(stride).map(|snr| snr * scale));
-        let pilots = (layout.pilots.len() * layout.width / 2) as f64;
-        let variance = 1.0 / compared as f64 + 2.0 * PILOT_NOISE / (pilots * mean_snr.max(0.1));
+        let pilots = (layout.pilots.len() * layout.comb.count(layout.width)) as f64;
+        let variance =
+            1.0 / compared as f64 + 2.0 * layout.pilot_noise() / (pilots * mean_snr.max(0.1));
         self.deviation_db = power_to_db(1.0 + variance.sqrt());
     }
 }

@@ -2,6 +2,7 @@
 
 use super::channel_estimator::ChannelEstimate;
 use super::diagnostics::DiagnosticsMeter;
+use super::evm_3gpp::{ConformanceMeter, Evm3gpp};
 use super::interference::{Heard, InterferenceMeter, Pulses};
 use super::iterative::SlotSamples;
 use super::passes::Passes;
@@ -41,14 +42,18 @@ pub(super) struct SlotMeter {
     interference: InterferenceMeter,
     /// The slot's symbols, if they were needed and could be known; otherwise empty.
     pub(super) sent: Vec<C32>,
+    /// The rows of the data symbols, as sent and as received.
+    rows: [Vec<C32>; 2],
     response: Vec<C32>,
+    /// Built for the first slot in NR framing.
+    pub(super) conformance: Option<ConformanceMeter>,
 }
 
 /// The slot's place in its transfer, and whether it is due for a look and for an examination.
 fn schedule(slot: &Slot) -> (u64, [bool; 2]) {
     let turn = slot.offset / slot.slot_config.payload_bytes() as u64;
     let period = (2 * slot.slot_config.codec.code_blocks() - 1).min(RAREST_LOOK) as u64;
-    let due = |period: u64| turn == 0 || slot.number.is_multiple_of(period);
+    let due = |period: u64| turn == 0 || slot.ordinal().is_multiple_of(period);
     (turn, [due(period), due(period * LOOKS_PER_EXAMINATION)])
 }
 
@@ -71,18 +76,22 @@ impl SlotMeter {
             classifier: ImpairmentClassifier::new(level, width),
             interference: InterferenceMeter::new(level, carrier, width),
             sent: Vec::new(),
+            rows: Default::default(),
+            conformance: None,
             response: vec![C32::ZERO; width],
         }
     }
 
     /// Looks for steady interference, where that is due. If some was excised, the pilots as they came
-    /// cannot tell it from the signal, so this also sets their powers.
+    /// cannot tell it from the signal, so this also sets their powers. `block` is the one sent, if
+    /// that is known by now.
     pub(super) fn read_spectrum(
         &mut self,
         slot: &Slot,
         samples: SlotSamples<'_>,
         channel: &ChannelEstimate,
         passes: &Passes,
+        block: Option<(&mut Codec, &[u8])>,
         result: &mut SlotResult,
     ) {
         let (grid, diagnostics) = (
@@ -92,17 +101,27 @@ impl SlotMeter {
         diagnostics.reserve(samples.layout.width, slot.slot_config.carrier().fft());
         diagnostics.disturbed = grid.is_some();
         diagnostics.residual.bins.clear();
-        if diagnostics.disturbed || schedule(slot).1[1] {
-            let noise =
-                (self.interference).spectrum(samples.through(channel), &mut diagnostics.residual);
-            if let Some(grid) = grid.filter(|grid| grid.excised) {
-                let signal = grid.signal.into();
-                result.powers = SnrEstimate {
-                    signal,
-                    noise,
-                    empty: noise,
-                };
-            }
+        let due = diagnostics.disturbed || schedule(slot).1[1];
+        // Data beside the pilots would pass for interference.
+        let alone = samples.layout.comb.data_per_prb() == 0;
+        if let Some((codec, block)) = block.filter(|_| due && !alone) {
+            self.sent.resize(samples.layout.element_count(), C32::ZERO);
+            codec.encode(block, &mut self.sent);
+        } else if !(due && alone) {
+            return;
+        }
+        let noise = (self.interference).spectrum(
+            samples.through(channel),
+            &self.sent,
+            &mut diagnostics.residual,
+        );
+        if let Some(grid) = grid.filter(|grid| grid.excised) {
+            let signal = grid.signal.into();
+            result.powers = SnrEstimate {
+                signal,
+                noise,
+                empty: noise,
+            };
         }
     }
 
@@ -135,11 +154,25 @@ impl SlotMeter {
         let known = decoded
             .block
             .filter(|_| slot.slot_config.signal.modulation.other_bits() == 0);
-        if result.looked {
-            if let Some(block) = known {
-                self.sent.resize(received.symbols.len(), C32::ZERO);
-                codec.encode(block, &mut self.sent);
+        let conforms = !slot.slot_config.is_burst_framing() && !result.overloaded;
+        if let Some(block) = known.filter(|_| result.looked || conforms) {
+            self.sent.resize(received.symbols.len(), C32::ZERO);
+            codec.encode(block, &mut self.sent);
+        }
+        result.evm_3gpp = match known {
+            _ if slot.slot_config.is_burst_framing() => Evm3gpp::default(),
+            None => Evm3gpp::UNKNOWN,
+            Some(_) if !conforms => Evm3gpp::default(),
+            Some(_) => {
+                let build =
+                    || ConformanceMeter::new(self.level, slot.slot_config.carrier(), layout.width);
+                let stream = samples.sync.antenna(&samples.streams, 0);
+                self.conformance
+                    .get_or_insert_with(build)
+                    .measure(stream, layout, &self.sent)
             }
+        };
+        if result.looked {
             self.look(decoded, codec, failed, result);
         } else {
             result.error_vectors = self
@@ -167,10 +200,13 @@ impl SlotMeter {
         } = decoded;
         let (spec, carrier) = (&slot.slot_config.codec, slot.slot_config.carrier());
         let (layout, estimate, known) = (samples.layout, chain.latest(), !self.sent.is_empty());
-        let (width, diagnostics) = (layout.width, &mut result.diagnostics);
+        let diagnostics = &mut result.diagnostics;
         (self.diagnostics).look(layout, estimate, &received.symbols, diagnostics);
+        let [sent_rows, received_rows] = &mut self.rows;
+        let sent_rows = layout.to_rows(&self.sent, sent_rows);
+        let received_rows = layout.to_rows(&received.symbols, received_rows);
         if known {
-            (self.diagnostics).compare(layout, &self.sent, &received.symbols, diagnostics);
+            (self.diagnostics).compare(layout, sent_rows, received_rows, diagnostics);
         }
         let (pilots, mut total) = (result.powers, ErrorVectors::default());
         let (signal, mut powers) = (
@@ -178,7 +214,7 @@ impl SlotMeter {
             [0.0; SYMBOLS_PER_SLOT],
         );
         for (row, symbol) in layout.data.iter().enumerate() {
-            let range = row * width..(row + 1) * width;
+            let (range, width) = (layout.labelled(row), layout.labelled(row).len());
             let sent = self.sent.get(range.clone());
             let errors = self
                 .errors
@@ -195,14 +231,14 @@ impl SlotMeter {
         }
         let errors = Errors {
             layout,
-            received: &received.symbols,
-            sent: &self.sent,
+            received: received_rows,
+            sent: sent_rows,
             powers: &powers[..layout.data.len()],
             noise: pilots.empty / signal,
         };
         let (turn, [_, routine]) = schedule(slot);
         let turn = (routine || failed).then(|| split_mix(0, turn));
-        result.symptoms = self.classifier.examine(&errors, chain.motion(), turn);
+        result.symptoms = self.classifier.examine(&errors, chain.motion(layout), turn);
         result.error_vectors = total;
         if diagnostics.disturbed || result.symptoms.outlier_power > 0.0 {
             result.symptoms.pulses = self.pulses(decoded);

@@ -10,7 +10,8 @@ use super::basis::{Bank, WienerBasis};
 use super::pilots::NoiseSums;
 use crate::dsp::lanes::{Complexes, LANES, load, starts};
 use crate::dsp::simd::dispatch;
-use crate::dsp::{C32, C64, Level, narrow, vector};
+use crate::dsp::{C32, C64, Level, narrow, turn, vector};
+use crate::waveform::comb::Comb;
 use crate::waveform::demodulator::PathSpan;
 
 /// Pilots are filtered in blocks of at most this many, which overlap to hide their edges.
@@ -43,6 +44,7 @@ pub(super) struct SmoothingFit {
 
 pub(super) struct Smoother {
     level: Level,
+    pub(super) comb: Comb,
     block: usize,
     bank: Arc<Bank>,
     /// The first pilot of each block.
@@ -54,17 +56,18 @@ pub(super) struct Smoother {
 }
 
 impl Smoother {
-    pub(super) fn new(level: Level, pilots: usize) -> Self {
+    pub(super) fn new(level: Level, comb: Comb, pilots: usize) -> Self {
         let block = pilots.min(BLOCK);
         let hops = (pilots - block).div_ceil(BLOCK - MIN_OVERLAP);
         let firsts: Vec<usize> = (0..=hops)
-            .map(|hop| hop * (pilots - block) / hops.max(1))
+            .map(|hop| hop * (pilots - block) / hops.max(1) / comb.tooth() * comb.tooth())
             .collect();
         let coefficients = || Vec::with_capacity(firsts.len() * block);
         Self {
             level,
+            comb,
             block,
-            bank: Bank::shared(block),
+            bank: Bank::shared(comb, block),
             residual: vec![C32::ZERO; pilots],
             trial: coefficients(),
             best: coefficients(),
@@ -72,7 +75,7 @@ impl Smoother {
         }
     }
 
-    /// Fills `out` from `pilots`, which are its even subcarriers plus noise of variance `noise`.
+    /// Fills `out` from `pilots`, which are its subcarriers on the comb plus noise of variance `noise`.
     pub(super) fn smooth(
         &mut self,
         pilots: &[C32],
@@ -88,7 +91,14 @@ impl Smoother {
             .iter_mut()
             .zip(pilots)
             .for_each(|(residual, pilot)| *residual = pilot - flat);
-        vector::rotate(self.level, &mut self.residual, C64::ONE, 2.0 * centre);
+        let comb = self.comb;
+        if comb == Comb::EVEN {
+            vector::rotate(self.level, &mut self.residual, C64::ONE, 2.0 * centre);
+        } else if centre != 0.0 {
+            for (m, residual) in self.residual.iter_mut().enumerate() {
+                *residual *= narrow(turn(centre * comb.subcarrier(m) as f64));
+            }
+        }
 
         let mut parameters = trust;
         if let Some((basis, spent)) = self.choose(noise, reach) {
@@ -99,11 +109,9 @@ impl Smoother {
         } else {
             out.fill(flat);
         }
-        let fitted = out.iter().step_by(2).zip(pilots);
-        self.residual
-            .iter_mut()
-            .zip(fitted)
-            .for_each(|(residual, (fitted, pilot))| *residual = pilot - fitted);
+        for (m, (residual, pilot)) in self.residual.iter_mut().zip(pilots).enumerate() {
+            *residual = pilot - out[comb.subcarrier(m)];
+        }
         SmoothingFit {
             parameters: parameters.min(count),
             misfit: NoiseSums::of(self.level, &self.residual),
@@ -152,16 +160,16 @@ impl Smoother {
     }
 
     fn synthesise(&self, basis: usize, out: &mut [C32]) {
-        let (basis, span) = (self.bank.get(basis), 2 * self.block);
-        let mut from = 0;
+        let (basis, span) = (self.bank.get(basis), self.comb.all_groups() * self.block);
+        let (mut from, spacing) = (0, self.comb.all_groups());
         for (index, coefficients) in self.best.chunks_exact(basis.variances.len()).enumerate() {
             // Each block gives way to the next in the middle of their overlap.
             let first = self.firsts[index];
             let to = self
                 .firsts
                 .get(index + 1)
-                .map_or(out.len(), |next| first + self.block + next);
-            let (part, skip) = (&mut out[from..to], from - 2 * first);
+                .map_or(out.len(), |next| spacing * (first + self.block + next) / 2);
+            let (part, skip) = (&mut out[from..to], from - spacing * first);
             dispatch!(self.level, simd => {
                 for at in starts(part.len()) {
                     let mut sum = Complexes::splat(simd, C32::ZERO);
@@ -220,7 +228,7 @@ mod tests {
         let truth: Vec<C32> = (0..2 * pilots).map(response).collect();
         let variance =
             10f64.powf(noise_db / 10.0) * vector::energy(level, &truth) / truth.len() as f64;
-        let mut smoother = Smoother::new(level, pilots);
+        let mut smoother = Smoother::new(level, Comb::EVEN, pilots);
         let error = |seed: u64| {
             let received: Vec<C32> = noise(seed, pilots)
                 .iter()
@@ -237,8 +245,8 @@ mod tests {
     #[test]
     fn the_kernels_match_their_plain_twins() {
         for level in levels() {
-            let (mut smoother, pilots) = (Smoother::new(level, 42), noise(1, 42));
-            let bank = Bank::shared(42);
+            let (mut smoother, pilots) = (Smoother::new(level, Comb::EVEN, 42), noise(1, 42));
+            let bank = Bank::shared(Comb::EVEN, 42);
             let basis = bank.get(6);
             let product = |row: &[f32]| {
                 row.iter()

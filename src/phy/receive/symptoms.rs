@@ -79,7 +79,7 @@ impl Symptoms {
     }
 }
 
-/// One slot's data symbols.
+/// The rows of one slot's data symbols.
 pub(super) struct Errors<'a> {
     pub(super) layout: &'a GridLayout,
     pub(super) received: &'a [C32],
@@ -120,14 +120,15 @@ impl ImpairmentClassifier {
         let mut sorted = [0.0; SYMBOLS_PER_SLOT];
         sorted[..rows].copy_from_slice(powers);
         sorted[..rows].sort_unstable_by(f64::total_cmp);
-        let calm = sorted[1].max(errors.noise);
+        let calm = sorted[1.min(rows - 1)].max(errors.noise);
         let outliers = powers.iter().filter(|&&power| power > OUTLIER_RATIO * calm);
         let mut symptoms = Symptoms {
             outlier_power: outliers.map(|power| power - calm).sum::<f64>() / rows as f64,
             // With one pilot symbol, a channel that moves shows as errors that grow to the end.
             motion: motion.unwrap_or(ChannelVariation {
                 turn: 0.0,
-                change: (powers[rows - 1].min(3.0 * powers[rows - 5]) - calm).max(0.0),
+                change: (powers[rows - 1].min(3.0 * powers[rows.saturating_sub(5)]) - calm)
+                    .max(0.0),
                 signal: 1.0,
             }),
             ..Symptoms::default()

@@ -148,11 +148,12 @@ impl TurboEqualiser {
             GROUP
         };
         for row in (0..self.symbols.len()).step_by(width) {
-            for first in (row..row + width).step_by(group) {
-                self.divide_part(first..(first + group).min(row + width), scale);
+            let end = self.symbols.len().min(row + width);
+            for first in (row..end).step_by(group) {
+                self.divide_part(first..(first + group).min(end), scale);
             }
-            let subcarriers = &mut self.prior.subcarriers[row..row + width];
-            subcarriers.copy_from_slice(&self.symbols[row..row + width]);
+            let subcarriers = &mut self.prior.subcarriers[row..end];
+            subcarriers.copy_from_slice(&self.symbols[row..end]);
             self.precoder.precode_unitary(self.waveform, subcarriers);
         }
     }

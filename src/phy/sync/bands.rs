@@ -2,7 +2,7 @@
 
 use crate::dsp::C64;
 
-/// Every PRB count splits into this many equal sub-bands of pilots.
+/// The pilots are compared in this many sub-bands.
 pub(super) const BANDS: usize = 6;
 
 /// One sub-band of a pilot symbol against the reference.

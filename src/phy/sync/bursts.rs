@@ -16,10 +16,10 @@ use crate::phy::codec::{Codec, Equalised, KernelConfig};
 use crate::phy::excision::{Excisor, Wanted, excise};
 use crate::phy::header::{Header, Unknown};
 use crate::phy::receive::cpe;
-use crate::waveform::layout::{GridLayout, SlotFormat};
 use crate::waveform::{
     Waveform, carrier::Carrier, demodulator::SyncEstimate, precoder::TransformPrecoder,
 };
+use crate::waveform::{comb::Comb, layout::GridLayout, slot_format::SlotFormat};
 
 /// A preamble this strong was no accident of the noise.
 const CERTAIN_PREAMBLE: f32 = 60.0;
@@ -85,7 +85,7 @@ impl Bursts {
             format,
             search: PreambleSearch::new(level, carrier),
             excisors: Some(PerAntenna::one(Excisor::new(level, carrier))),
-            slot_tracker: SlotTracker::new(level, carrier, width),
+            slot_tracker: SlotTracker::new(level, carrier, width, Comb::EVEN),
             header_layout: format.header_layout(),
             header_codec: format.header_codec().build(engine),
             received: Equalised::default(),
@@ -339,7 +339,7 @@ impl Bursts {
         // The sender's stream is counted from the first slot.
         let (layout, slot_tracker) = (&self.header_layout, &mut self.slot_tracker);
         let sent = -((format.headers * len) as f64);
-        slot_tracker.start(streams[0], sync, impairments, layout, sent);
+        slot_tracker.start(streams[0], sync, impairments, layout, sent, None);
         slot_tracker.observe(streams[0], layout, sent);
         let data = &mut self.received.symbols;
         self.header_codec.encode(&header.pack(), data);
@@ -348,7 +348,7 @@ impl Bursts {
             streams,
             Known {
                 layout,
-                symbols: Symbols::Header(data),
+                symbols: Symbols::Decoded(data),
             },
             sent,
         );
@@ -403,7 +403,7 @@ impl Framer for Bursts {
                         None => self.search_limit = self.slot_tracker.span(&slot, sent).1,
                     }
                     self.burst = (index + 1 < header.slots).then_some((header, index + 1));
-                    return Some(event);
+                    return Some(Event::Slot(event));
                 }
             }
         }

@@ -87,11 +87,11 @@ pub(super) struct Known<'a> {
 
 #[derive(Clone, Copy)]
 pub(super) enum Symbols<'a> {
-    /// With what the subcarriers of its data symbols carried.
-    Header(&'a [C32]),
-    /// The pilots of a slot that follows a header. They repeat, so they say nothing of DC.
+    /// With the rows that its data symbols carried.
+    Decoded(&'a [C32]),
+    /// The pilots of a slot that follows those. They repeat, so they say nothing of DC.
     LaterPilots,
-    /// Those of a slot that stands alone. They are too few to show the sender's impairments.
+    /// Those of a slot that stands alone.
     OnlyPilots,
 }
 
@@ -144,7 +144,7 @@ impl DcIqEstimator {
     ) -> DcIqImbalance {
         let remembered = NOTCH_MEMORY * self.notch;
         let kept = match known.symbols {
-            Symbols::Header(_) => MEMORY,
+            Symbols::Decoded(_) => MEMORY,
             Symbols::LaterPilots => 1.0,
             Symbols::OnlyPilots => 0.0,
         };
@@ -183,10 +183,10 @@ impl DcIqEstimator {
             let carried = Regression::default().and(&earlier.regression.less(before), noise);
             let mut regression = own.and(&carried, 1.0);
             let apart = own.leftover(ridge(noise)) + carried.leftover(ridge(noise));
-            let is_header = matches!(known.symbols, Symbols::Header(_));
+            let is_decoded = matches!(known.symbols, Symbols::Decoded(_));
             let clash =
                 regression.leftover(ridge(noise)) - apart - CONTRADICTION * self.notch * power;
-            if is_header && clash > CONTRADICTION * noise {
+            if is_decoded && clash > CONTRADICTION * noise {
                 (regression, earlier) = (own, Evidence::default());
             }
             self.earlier = Evidence {
@@ -205,8 +205,8 @@ impl DcIqEstimator {
             // A DC notch takes the data off that one subcarrier. Under a small carrier offset the
             // two ends' impairments would fit what is missing with large values, which cancel only
             // here.
-            if is_header {
-                let excess = at_dc.leftover(ridge(noise)) / (symbols - 2.0) - noise;
+            if is_decoded {
+                let excess = at_dc.leftover(ridge(noise)) / (symbols - 2.0).max(1.0) - noise;
                 self.notch = if own.distinct(1, 3) < 0.5 {
                     remembered.max(excess / power)
                 } else {
@@ -249,7 +249,7 @@ impl DcIqEstimator {
         impairments: DcIqImbalance,
     ) -> (Regression, Regression, f64) {
         let (level, width) = (self.level, layout.width);
-        let data = if let Symbols::Header(data) = kind {
+        let data = if let Symbols::Decoded(data) = kind {
             data
         } else {
             &[]
@@ -262,17 +262,20 @@ impl DcIqEstimator {
             })
         };
         let (mut regression, mut at_dc, mut symbols) = <(Regression, Regression, f64)>::default();
-        for (index, symbol) in layout
-            .pilots
-            .iter()
-            .chain(layout.data.iter().take(data.len() / width))
-            .enumerate()
-        {
-            match index.checked_sub(layout.pilots.len()) {
-                None => layout.pilot_row(index, &mut self.expected),
-                Some(index) => self
-                    .expected
-                    .copy_from_slice(&data[index * width..][..width]),
+        let (centre, comb) = (layout.dc(), layout.comb);
+        let rows = data
+            .chunks_exact(width)
+            .zip(&layout.data)
+            .map(|(row, symbol)| (symbol, None, row));
+        // A pilot symbol that has data too is among the rows, if those are known.
+        let apart = data.is_empty() || comb.data_per_prb() == 0;
+        let pilots = (layout.pilots.iter().enumerate())
+            .filter(|_| apart)
+            .map(|(index, symbol)| (symbol, Some(index), &[][..]));
+        for (symbol, pilot, row) in pilots.chain(rows) {
+            match pilot {
+                Some(index) => layout.pilot_row(index, &mut self.expected),
+                None => self.expected.copy_from_slice(row),
             }
             chain.latest().response(level, symbol, &mut self.response);
             let [image, dc, sender_image, leak] = &mut self.traces;
@@ -282,28 +285,38 @@ impl DcIqEstimator {
             demodulate(stream, &mut self.unexplained);
             demodulate(through(C32::ONE, -impairments.dc.conj()), image);
             demodulate(through(C32::ZERO, C32::ONE), dc);
-            if !matches!(kind, Symbols::OnlyPilots) {
-                let mirrors = self.response[1..].iter().zip(self.expected.iter().rev());
-                for (trace, (response, mirror)) in sender_image[1..].iter_mut().zip(mirrors) {
-                    *trace = response * mirror.conj();
-                }
-                leak[width / 2] = self.response[width / 2];
-                impairments.sender.apply(&mut self.expected);
-            }
+            let unit = TxImpairments {
+                image: C32::ONE,
+                leak: C32::ONE,
+            };
+            unit.on(layout, symbol)
+                .traces(&self.expected, [sender_image, leak]);
+            vector::multiply(level, sender_image, &self.response);
+            vector::multiply(level, leak, &self.response);
+            impairments
+                .sender
+                .on(layout, symbol)
+                .apply(&mut self.expected);
             vector::multiply(level, &mut self.expected, &self.response);
             vector::add_scaled(level, &self.expected, -C32::ONE, &mut self.unexplained);
-            if matches!(kind, Symbols::LaterPilots) {
+            let later = matches!(kind, Symbols::LaterPilots);
+            let unknown = (0..width).filter(|&k| pilot.is_some() && comb.is_data(k));
+            for k in unknown.chain(centre.filter(|_| later)) {
                 self.traces
                     .iter_mut()
-                    .for_each(|trace| trace[width / 2] = C32::ZERO);
+                    .for_each(|trace| trace[k] = C32::ZERO);
+                self.unexplained[k] = C32::ZERO;
+            }
+            if later {
                 self.traces[1].fill(C32::ZERO);
-                self.unexplained[width / 2] = C32::ZERO;
             }
             let traces = self.traces.each_ref().map(Vec::as_slice);
             regression.add(level, traces, &self.unexplained);
-            let [dc, leak, unexplained] =
-                [traces[1], traces[3], &self.unexplained].map(|row| &row[width / 2..][..1]);
-            at_dc.add(level, [&[C32::ZERO], dc, &[C32::ZERO], leak], unexplained);
+            if let Some(k) = centre {
+                let [dc, leak, unexplained] =
+                    [traces[1], traces[3], &self.unexplained].map(|row| &row[k..][..1]);
+                at_dc.add(level, [&[C32::ZERO], dc, &[C32::ZERO], leak], unexplained);
+            }
             symbols += 1.0;
         }
         (regression, at_dc, symbols)

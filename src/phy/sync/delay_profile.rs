@@ -24,7 +24,8 @@ pub(super) struct DelayProfileEstimator {
     carrier: Carrier,
     window: Vec<f32>,
     ifft: Fft,
-    /// Pilots are two subcarriers apart, so this has two entries for each sample of delay.
+    /// The subcarriers between the values of a response, and so the entries for each sample of delay.
+    pitch: usize,
     profile: Vec<C32>,
     /// Of the last response: its strongest entry, and the noise in one.
     peak: isize,
@@ -50,10 +51,11 @@ fn intrusion(beyond: f64, taper: f64) -> f64 {
 }
 
 impl DelayProfileEstimator {
-    pub(super) fn new(carrier: Carrier, pilots: usize) -> Self {
+    pub(super) fn new(carrier: Carrier, pilots: usize, pitch: usize) -> Self {
         let hann = |m: usize| (PI * (m + 1) as f32 / (pilots + 1) as f32).sin().powi(2);
         Self {
             carrier,
+            pitch,
             window: (0..pilots).map(hann).collect(),
             ifft: Fft::inverse(carrier.fft()),
             profile: vec![C32::ZERO; carrier.fft()],
@@ -71,7 +73,7 @@ impl DelayProfileEstimator {
 
     fn delay(&self, index: isize) -> f64 {
         let [before, peak, after] = [index - 1, index, index + 1].map(|at| self.power(at).sqrt());
-        (index as f64 + peak_offset(before, peak, after)) / 2.0
+        (index as f64 + peak_offset(before, peak, after)) / self.pitch as f64
     }
 
     /// The strongest path within a cyclic prefix of zero. `response` has one value for each pilot,
@@ -80,13 +82,13 @@ impl DelayProfileEstimator {
         self.find_within(self.carrier.cyclic_prefix(), response, noise)
     }
 
-    /// The same as far as the pilots can tell delays apart, which is a quarter of a symbol each way.
+    /// The same as far as the pilots can tell delays apart.
     pub(super) fn find_anywhere(
         &mut self,
         response: impl Iterator<Item = C32>,
         noise: f64,
     ) -> DelayProfile {
-        self.find_within(self.carrier.fft() / 4, response, noise)
+        self.find_within(self.carrier.fft() / (2 * self.pitch), response, noise)
     }
 
     fn find_within(
@@ -102,7 +104,7 @@ impl DelayProfileEstimator {
         self.ifft.run(&mut self.profile);
         let squares = self.window.iter().map(|weight| f64::from(weight * weight));
         self.noise = noise * squares.sum::<f64>();
-        let reach = 2 * samples as isize;
+        let reach = (self.pitch * samples) as isize;
         let stronger = |best: isize, index: isize| {
             if self.power(index) > self.power(best) {
                 index
@@ -125,7 +127,8 @@ impl DelayProfileEstimator {
             self.carrier.cyclic_prefix() as f64,
             2 * size / self.window.len() as isize,
         );
-        let near = ((2.0 * prefix) as isize + lobe).min(size / 2 - 1);
+        let pitch = self.pitch as f64;
+        let near = ((pitch * prefix) as isize + lobe).min(size / 2 - 1);
         // An amplifier's distortion is on the pilots alone, and so shows only here.
         self.sorted.clear();
         (self.sorted).extend(self.profile.iter().step_by(2).map(C32::norm_sqr));
@@ -163,13 +166,13 @@ impl DelayProfileEstimator {
         let taper = taper_len(self.carrier, windowed);
         let clean = prefix - taper;
         // The narrowest carriers cannot place a path to within a cyclic prefix.
-        let blurred = lobe as f64 > 2.0 * prefix;
+        let blurred = lobe as f64 > pitch * prefix;
         let span = if blurred || last - first < 0.9 * (prefix - taper_len(self.carrier, true)) {
             // A middle within one entry of the peak is the peak's own width, not a second path.
-            let middle = if ends.abs() <= 2 {
+            let middle = if ends.unsigned_abs() <= self.pitch {
                 0.0
             } else {
-                ends as f64 / 4.0
+                ends as f64 / (2.0 * pitch)
             };
             let middle = middle.clamp(-0.45 * prefix, 0.45 * prefix);
             PathSpan {
@@ -191,7 +194,7 @@ impl DelayProfileEstimator {
                 .min_by(|a, b| a.1.total_cmp(&b.1));
             PathSpan {
                 middle,
-                reach: (last - first + lobe as f64 / 2.0) / 2.0,
+                reach: (last - first + lobe as f64 / pitch) / 2.0,
                 window: best.map_or(middle, |best| best.0)
                     + (taper - taper_len(self.carrier, layout.windowed)) / 2.0,
             }

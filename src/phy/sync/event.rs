@@ -1,5 +1,6 @@
 //! What the synchroniser finds in a stream.
 
+use super::nr::NrFindings;
 use super::tracker::Measured;
 use crate::dsp::{antennas::PerAntenna, history::History};
 use crate::phy::header::Header;
@@ -31,6 +32,8 @@ pub(crate) struct SlotEvent {
     pub(crate) sync: SyncEstimate,
     /// False if its pilots are known to be absent.
     pub(crate) present: bool,
+    /// Whether its DMRS tells its number in its frame.
+    pub(crate) numbered: bool,
     /// Whether samples are known to be missing from it.
     pub(crate) cut: bool,
     /// Whether the timing jumped just before one of its pilot symbols.
@@ -74,5 +77,11 @@ pub(super) trait Framer: Send {
     /// The silence it needs before the stream and after it.
     fn padding(&self) -> usize;
 
-    fn header_failures(&self) -> HeaderFailures;
+    fn header_failures(&self) -> HeaderFailures {
+        HeaderFailures::default()
+    }
+
+    fn nr_findings(&self) -> NrFindings {
+        NrFindings::default()
+    }
 }

@@ -3,7 +3,7 @@
 use crate::modulation::{Modulation, User};
 use crate::phy::slot::Transfer;
 use crate::phy::slot_config::SlotConfig;
-use crate::waveform::carrier::Carrier;
+use crate::waveform::{carrier::Carrier, slot_format::SlotFormat};
 
 /// All that a receiver of bursts cannot learn from their headers.
 #[derive(Debug, Clone)]
@@ -28,12 +28,30 @@ impl BurstRxConfig {
     }
 }
 
+/// What is known of where a sender's first PUSCH slot lies in the stream.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum SenderStart {
+    FirstSample,
+    /// It is ours, and began after the stream did.
+    Later,
+    Unknown,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct NrRxConfig {
+    pub(crate) slot_config: SlotConfig,
+    /// It says only whether the payload is the test pattern, and which.
+    pub(crate) transfer: Transfer,
+    pub(crate) start: SenderStart,
+    /// The same with other counts of DMRS positions, to be tried if nothing decodes.
+    pub(crate) alternatives: Vec<SlotFormat>,
+}
+
 #[derive(Debug, Clone)]
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub(crate) enum Framing {
     Bursts(BurstRxConfig),
-    /// NR framing. The transfer says only whether the payload is the test pattern.
-    Nr(SlotConfig, Transfer),
+    Nr(NrRxConfig),
 }
 
 impl Framing {
@@ -47,7 +65,7 @@ impl Framing {
         })
     }
 
-    /// For receiving what is sent with `slot_config`.
+    /// For receiving what is sent with `slot_config`, from the stream's first sample on.
     pub(crate) fn of(slot_config: &SlotConfig, transfer: Transfer) -> Self {
         if slot_config.is_burst_framing() {
             Self::Bursts(BurstRxConfig::new(
@@ -56,14 +74,19 @@ impl Framing {
                 &slot_config.signal.modulation,
             ))
         } else {
-            Self::Nr(slot_config.clone(), transfer)
+            Self::Nr(NrRxConfig {
+                slot_config: slot_config.clone(),
+                transfer,
+                start: SenderStart::FirstSample,
+                alternatives: Vec::new(),
+            })
         }
     }
 
     pub(crate) fn carrier(&self) -> Carrier {
         match self {
             Self::Bursts(config) => config.carrier,
-            Self::Nr(slot_config, _) => slot_config.carrier(),
+            Self::Nr(config) => config.slot_config.carrier(),
         }
     }
 }

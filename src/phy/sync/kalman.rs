@@ -48,6 +48,26 @@ impl Kalman2 {
         self.value_variance += deviation * deviation;
     }
 
+    /// Takes a measurement of the slope that is `surprise` above it, and turns the line about `time`.
+    /// One that is far out shows that the slope was less certain than it seemed.
+    pub(super) fn observe_slope(&mut self, time: f64, surprise: f64, variance: f64) {
+        if surprise * surprise > 16.0 * (self.slope_variance + variance) {
+            self.slope_variance = surprise * surprise;
+        }
+        (self.value, self.value_variance, self.time) =
+            (self.at(time), self.variance_at(time), time);
+        let share = self.slope_variance / (self.slope_variance + variance).max(f64::MIN_POSITIVE);
+        self.slope += share * surprise;
+        (self.slope_variance, self.covariance) = ((1.0 - share) * self.slope_variance, 0.0);
+    }
+
+    /// For when the same measurements have been taken so many times.
+    pub(super) fn loosen(&mut self, times: f64) {
+        self.value_variance *= times;
+        self.covariance *= times;
+        self.slope_variance *= times;
+    }
+
     /// Takes a measurement that is `surprise` above the line at `time`, and returns how far the
     /// line moves there.
     pub(super) fn observe(&mut self, time: f64, surprise: f64, variance: f64) -> f64 {

@@ -12,7 +12,8 @@ mod event;
 mod framing;
 mod iq_swap;
 mod kalman;
-mod nr_slots;
+pub(crate) mod nr;
+mod phase_breaks;
 mod regression;
 mod search;
 mod slip;
@@ -20,7 +21,7 @@ mod slot_tracker;
 mod tracker;
 
 pub(crate) use event::{BurstEvent, Event, HeaderFailures, SlotEvent};
-pub(crate) use framing::{BurstRxConfig, Framing};
+pub(crate) use framing::{BurstRxConfig, Framing, NrRxConfig, SenderStart};
 pub(crate) use iq_swap::IqSwapDetector;
 pub(crate) use search::reach_subcarriers;
 pub(crate) use tracker::Measured;
@@ -49,9 +50,7 @@ impl Synchroniser {
     pub(crate) fn new(level: Level, framing: &Framing) -> Self {
         let framer: Box<dyn Framer> = match framing {
             Framing::Bursts(config) => Box::new(bursts::Bursts::new(level, config)),
-            Framing::Nr(slot_config, transfer) => {
-                Box::new(nr_slots::NrSlotSync::new(level, slot_config, *transfer))
-            }
+            Framing::Nr(config) => Box::new(nr::NrSlotSync::new(level, config)),
         };
         Self {
             histories: PerAntenna::one(History::new(framer.padding())),
@@ -104,12 +103,16 @@ impl Synchroniser {
                 history.extract(*origin, *len, self.framer.oldest_needed(), samples);
             }
             let end = *origin + *len as i64;
-            *cut = self
+            *cut |= self
                 .gaps
                 .iter()
                 .any(|gap| gap.start < end && gap.end > *origin);
         }
         Some(event)
+    }
+
+    pub(crate) fn nr_findings(&self) -> nr::NrFindings {
+        self.framer.nr_findings()
     }
 
     pub(crate) fn header_failures(&self) -> HeaderFailures {

@@ -29,17 +29,18 @@ struct PilotSymbol {
 
 pub(super) struct SlipDetector {
     level: Level,
-    fft: f64,
+    /// The delay that turns each pilot a whole cycle further than the last, in samples.
+    period: f64,
     pilots: Vec<C32>,
     kept: Option<PilotSymbol>,
     turned: Vec<C32>,
 }
 
 impl SlipDetector {
-    pub(super) fn new(level: Level, fft: usize, pilots: usize) -> Self {
+    pub(super) fn new(level: Level, period: f64, pilots: usize) -> Self {
         Self {
             level,
-            fft: fft as f64,
+            period,
             pilots: vec![C32::ZERO; pilots],
             kept: None,
             turned: vec![C32::ZERO; pilots],
@@ -77,14 +78,14 @@ impl SlipDetector {
             };
             let plain = coherence(pilots);
             now.mismatch = (1.0 - plain / possible).max(0.0);
-            let least = ((2.0 * PI * MIN_SLIP * count / self.fft).powi(2) / 3.0).min(0.25);
+            let least = ((PI * MIN_SLIP * count / self.period).powi(2) / 3.0).min(0.25);
             let chance = 6.0 * (1.0 - possible) / (count * possible).sqrt();
             let allowed = chance + MAX_UNEXPLAINED * now.mismatch;
             let as_strong = (0.5..2.0).contains(&(energy / before.energy));
             if now.mismatch > least && before.mismatch < allowed && as_strong {
                 let products = (pilots.iter().zip(&self.pilots)).map(|(a, b)| a * b.conj());
                 let delay = delay_estimator.find_anywhere(products, 1.0).strongest;
-                let slope = 2.0 * delay / self.fft;
+                let slope = delay / self.period;
                 vector::mix(level, pilots, C64::ONE, slope, &mut self.turned);
                 let delayed = coherence(&self.turned);
                 let drift = 4.0 * timing_deviation.max(before.timing_deviation);

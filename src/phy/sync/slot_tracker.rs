@@ -1,16 +1,18 @@
 //! The state that outlives a slot, and the steps that both framings take with it.
 
+use std::ops::Range;
+
+use super::SlotEvent;
 use super::dc_iq::{DcIqEstimator, DcIqImbalance, Known, Symbols};
 use super::tracker::{PilotObservation, Tracker};
-use super::{Event, SlotEvent};
 use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{Level, history::History, history::SampleView, turn};
 use crate::phy::excision::{Excisor, Wanted};
 use crate::phy::receive::OfdmReceiver;
 use crate::phy::slot::Slot;
-use crate::waveform::carrier::Carrier;
 use crate::waveform::demodulator::{Demodulator, SyncEstimate};
 use crate::waveform::layout::GridLayout;
+use crate::waveform::{carrier::Carrier, comb::Comb};
 
 /// Once the carrier has turned by so many radians, pilots say something new of which end has an
 /// IQ imbalance.
@@ -44,12 +46,12 @@ pub(super) struct SlotTracker {
 }
 
 impl SlotTracker {
-    pub(super) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
+    pub(super) fn new(level: Level, carrier: Carrier, width: usize, comb: Comb) -> Self {
         Self {
             level,
             carrier,
             ofdm: OfdmReceiver::new(level, carrier, width),
-            tracker: Tracker::new(level, carrier, width),
+            tracker: Tracker::new(level, carrier, width, comb),
             dc_iq: PerAntenna::one(DcIqEstimator::new(level, width)),
             measured_at: 0.0,
             excisor: Excisor::new(level, carrier),
@@ -64,7 +66,7 @@ impl SlotTracker {
     }
 
     /// The same for the next slot, with any that the excisor needs.
-    fn next_margin(&self) -> i64 {
+    pub(super) fn next_margin(&self) -> i64 {
         Self::margin(self.carrier) + i64::from(self.excising) * Excisor::margin(self.carrier)
     }
 
@@ -76,9 +78,17 @@ impl SlotTracker {
         impairments: PerAntenna<DcIqImbalance>,
         layout: &GridLayout,
         sent: f64,
+        deviation: Option<f64>,
     ) {
         self.tracker.impairments = impairments;
-        (self.tracker).start(&mut self.ofdm.chains[0], stream, sync, layout, sent);
+        (self.tracker).start(
+            &mut self.ofdm.chains[0],
+            stream,
+            sync,
+            layout,
+            sent,
+            deviation,
+        );
     }
 
     /// As [`Tracker::observe`].
@@ -128,7 +138,7 @@ impl SlotTracker {
         streams: Streams<'_>,
         slot: &Slot,
         sent: f64,
-    ) -> (Event, PilotObservation) {
+    ) -> (SlotEvent, PilotObservation) {
         let ((start, end), margin) = (self.span(slot, sent), self.next_margin());
         // Looking no further than the slot keeps the result apart from what else has been read.
         let streams = streams.map(|stream| stream.part(start - margin..end + margin));
@@ -136,7 +146,7 @@ impl SlotTracker {
         self.layout.set_slot(&slot.slot_config.format, slot.number);
         self.excising = self.excising && {
             let wanted = Wanted {
-                during: start..end,
+                during: self.tracker.sync(sent).span(&self.layout.used),
                 layout: &self.layout,
                 spared: self
                     .tracker
@@ -174,25 +184,32 @@ impl SlotTracker {
             );
             self.layout = layout;
         }
-        let sync = SyncEstimate {
-            jammed,
-            ..self.tracker.sync(sent)
-        };
-        let cfo_hz = self.tracker.cfo_hz();
-        let clock_ppm = self.tracker.clock_ppm();
-        (
-            Event::Slot(SlotEvent {
-                slot: slot.clone(),
-                origin: stream.origin,
-                len: stream.samples.len(),
-                sync,
-                present: observation.present,
-                cut: false,
-                slipped: observation.slipped,
-                cfo_hz,
-                clock_ppm,
-            }),
-            observation,
-        )
+        let mut event = self.coast(
+            slot,
+            sent,
+            stream.origin..stream.origin + stream.samples.len() as i64,
+        );
+        (event.sync.jammed, event.present, event.slipped) =
+            (jammed, observation.present, observation.slipped);
+        (event, observation)
+    }
+
+    /// The slot as the estimate so far has it, for pilots that cannot be learnt from.
+    pub(super) fn coast(&self, slot: &Slot, sent: f64, samples: Range<i64>) -> SlotEvent {
+        SlotEvent {
+            slot: slot.clone(),
+            origin: samples.start,
+            len: (samples.end - samples.start) as usize,
+            sync: SyncEstimate {
+                jammed: self.excising,
+                ..self.tracker.sync(sent)
+            },
+            present: false,
+            numbered: false,
+            cut: false,
+            slipped: false,
+            cfo_hz: self.tracker.cfo_hz(),
+            clock_ppm: self.tracker.clock_ppm(),
+        }
     }
 }

@@ -10,14 +10,16 @@ use super::bands::{BANDS, PhaseFit, SubBand};
 use super::dc_iq::{DcIqImbalance, corrected};
 use super::delay_profile::DelayProfileEstimator;
 use super::kalman::Kalman2;
+use super::phase_breaks::PhaseBreaks;
 use super::slip::SlipDetector;
 use crate::dsp::{
     C32, C64, Level, antennas::PerAntenna, history::SampleView, narrow, turn, vector,
 };
 use crate::phy::receive::RxChain;
-use crate::phy::receive::channel_estimator::{NOISE_FLOOR, PILOT_NOISE};
+use crate::phy::receive::channel_estimator::NOISE_FLOOR;
 use crate::phy::receive::pilots::{NoiseSums, read_pilots};
 use crate::waveform::carrier::Carrier;
+use crate::waveform::comb::Comb;
 use crate::waveform::demodulator::{Demodulator, PathSpan, SyncEstimate};
 use crate::waveform::layout::GridLayout;
 
@@ -41,6 +43,9 @@ const MOVED_MATCH: f64 = 0.6;
 const EDGE_MEMORY: f64 = 0.7;
 /// A smaller move of the timing, in samples, is not taken for a slip.
 const MAX_UNNOTICED_SHIFT: f64 = 0.2;
+
+/// One slot's strongest path overrules a search over many only if it is this many times the noise.
+const PLAIN_PATH: f64 = 100.0;
 
 /// A measurement, with its variance.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -72,7 +77,12 @@ pub(super) struct Tracker {
     /// The evidence that the sender does not window its symbols, as a logarithm.
     plain_edges: f64,
     pub(super) impairments: PerAntenna<DcIqImbalance>,
-    /// The response on the pilots, with the strongest path at zero delay.
+    comb: Comb,
+    /// The noise on one tooth of the comb, over that on a data element.
+    noise_share: f64,
+    /// Set for slots that may each have their own phase.
+    breaks: Option<PhaseBreaks>,
+    /// The response on the teeth, with the strongest path at zero delay.
     reference: Vec<C32>,
     /// Noise on one pilot, and the signal's power over it.
     noise: f64,
@@ -85,8 +95,16 @@ pub(super) struct Tracker {
     pilots: Vec<C32>,
 }
 
+fn mean(pilots: &[C32]) -> C32 {
+    pilots.iter().sum::<C32>() / pilots.len() as f32
+}
+
 impl Tracker {
-    pub(super) fn new(level: Level, carrier: Carrier, width: usize) -> Self {
+    pub(super) fn new(level: Level, carrier: Carrier, width: usize, comb: Comb) -> Self {
+        let (teeth, period) = (
+            width / comb.pitch(),
+            carrier.fft() as f64 / comb.pitch() as f64,
+        );
         let idle = Kalman2::new(0.0, (0.0, 0.0), (0.0, 0.0), (0.0, 0.0));
         Self {
             level,
@@ -96,19 +114,23 @@ impl Tracker {
             paths: PathSpan::default(),
             plain_edges: 0.0,
             impairments: PerAntenna::default(),
-            reference: vec![C32::ZERO; width / 2],
+            comb,
+            noise_share: 1.0,
+            breaks: None,
+            reference: vec![C32::ZERO; teeth],
             noise: 1.0,
             snr: 0.0,
             edge: 0.0,
-            delay_estimator: DelayProfileEstimator::new(carrier, width / 2),
-            slips: SlipDetector::new(level, carrier.fft(), width / 2),
+            delay_estimator: DelayProfileEstimator::new(carrier, teeth, comb.pitch()),
+            slips: SlipDetector::new(level, period, teeth),
             row: vec![C32::ZERO; width],
-            pilots: vec![C32::ZERO; width / 2],
+            pilots: vec![C32::ZERO; teeth],
         }
     }
 
     /// Starts from a rough estimate for a layout that begins `sent` samples into the sender's
-    /// stream. The chain's latest channel estimate must be under it.
+    /// stream. The chain's latest channel estimate must be under it. With a `deviation`, which is
+    /// that of its frequency, it comes from a search over PUSCH slots and is better than one of them.
     pub(super) fn start(
         &mut self,
         chain: &mut RxChain,
@@ -116,14 +138,21 @@ impl Tracker {
         mut sync: SyncEstimate,
         layout: &GridLayout,
         sent: f64,
+        deviation: Option<f64>,
     ) {
-        let estimate = chain.latest();
+        let (estimate, comb) = (chain.latest(), self.comb);
+        self.noise_share = layout.pilot_noise() / comb.tooth() as f64;
+        self.breaks = deviation.map(|_| PhaseBreaks::default());
         let delay_profile = self.delay_estimator.find(
-            estimate.unsmoothed.iter().copied(),
-            estimate.noise * PILOT_NOISE / layout.pilots.len() as f64,
+            estimate.unsmoothed.chunks(comb.tooth()).map(mean),
+            estimate.noise * self.noise_share / layout.pilots.len() as f64,
         );
-        sync.start += delay_profile.strongest;
-        sync.frequency += estimate.frequency;
+        if deviation.is_none() || delay_profile.strength > PLAIN_PATH {
+            sync.start += delay_profile.strongest;
+        }
+        if deviation.is_none() {
+            sync.frequency += estimate.frequency;
+        }
         // Nothing says whether the sender shapes its symbols' edges. Where that matters, both best
         // windows are tried.
         let spans = [true, false].map(|windowed| self.delay_estimator.span(layout, windowed));
@@ -138,8 +167,8 @@ impl Tracker {
         let estimate = chain.estimate(sync.antenna(&[stream], 0), layout);
         self.slips.forget();
         self.reference.clear();
-        self.reference.extend(estimate.mean_on_pilots());
-        self.noise = estimate.noise * PILOT_NOISE;
+        self.reference.extend(estimate.mean_on_teeth(comb));
+        self.noise = estimate.noise * self.noise_share;
         self.snr = estimate.signal.max(0.0) / self.noise;
         self.paths = sync.paths;
         self.edge = (layout
@@ -160,7 +189,8 @@ impl Tracker {
             (1.0, SFO_DEVIATION),
             wander(resolution / 300.0, 1e-7),
         );
-        let frequency = (sync.frequency + estimate.frequency, 0.2 / layout.len as f64);
+        let own = (sync.frequency + estimate.frequency, 0.2 / layout.len as f64);
+        let frequency = deviation.map_or(own, |deviation| (sync.frequency, deviation));
         self.phase = Kalman2::new(
             sync.start + middle,
             (sync.phase + sync.frequency * middle, 0.1),
@@ -173,7 +203,7 @@ impl Tracker {
     pub(super) fn sync(&self, sent: f64) -> SyncEstimate {
         let (start, error) = (self.timing.at(sent), self.timing.slope - 1.0);
         let leakage = (PI * error * self.edge).powi(2) / 9.0;
-        let matters = leakage * (self.snr * PILOT_NOISE).min(3e4) > TOLERATED_LEAKAGE;
+        let matters = leakage * (self.snr * self.noise_share).min(3e4) > TOLERATED_LEAKAGE;
         corrected(
             self.impairments,
             SyncEstimate {
@@ -204,17 +234,37 @@ impl Tracker {
         }
     }
 
+    /// Takes the error of the carrier offset in cycles per sample, as measured `sent` samples into the
+    /// sender's stream.
+    pub(super) fn correct_frequency(&mut self, sent: f64, error: Measured) {
+        self.phase
+            .observe_slope(self.timing.at(sent), error.value, error.variance);
+    }
+
+    /// For when the same pilots have been observed so many times.
+    pub(super) fn loosen(&mut self, times: f64) {
+        self.timing.loosen(times);
+        self.phase.loosen(times);
+        self.slips.forget();
+    }
+
+    /// Where a tooth of the comb lies, counted from DC.
+    fn subcarrier(&self, layout: &GridLayout, tooth: f64) -> f64 {
+        layout.first_subcarrier as f64 + self.comb.first_tooth() + self.comb.pitch() as f64 * tooth
+    }
+
     /// Puts the strongest path back at zero delay. Fading moves it, given time.
     pub(super) fn recentre(&mut self, layout: &GridLayout) {
         let delay_profile = self
             .delay_estimator
             .find(self.reference.iter().copied(), self.noise);
         let slope = delay_profile.strongest / self.carrier.fft() as f64;
+        let lowest = self.subcarrier(layout, 0.0);
         vector::rotate(
             self.level,
             &mut self.reference,
-            turn(slope * layout.first_subcarrier as f64),
-            2.0 * slope,
+            turn(slope * lowest),
+            self.comb.pitch() as f64 * slope,
         );
         self.timing.shift(delay_profile.strongest);
         if delay_profile.strongest.abs() > MAX_UNNOTICED_SHIFT {
@@ -241,11 +291,14 @@ impl Tracker {
             jammed: false,
         };
         let mut all_matched = true;
-        for (index, symbol) in layout.pilots.iter().enumerate() {
+        // The two symbols of a pair are too close to say anything of the clock.
+        let pairs = layout.pilots.len() / layout.positions;
+        for (index, symbol) in layout.pilots.iter().enumerate().step_by(pairs) {
             let time = sent + (symbol.body + self.carrier.fft() / 2) as f64;
             let deviation = self.timing.variance_at(time).sqrt();
             let mut empty = self.read(demodulator, stream, layout, sent, index);
-            let noise = |empty: NoiseSums| empty.power() * PILOT_NOISE;
+            let share = self.noise_share;
+            let noise = |empty: NoiseSums| empty.power() * share;
             if self.pull_in(time, noise(empty)) {
                 empty = self.read(demodulator, stream, layout, sent, index);
             }
@@ -266,8 +319,11 @@ impl Tracker {
                 observation.slipped = true;
             }
             let received = vector::energy(self.level, &self.pilots) / count;
-            observation.jammed |= empty.is_uneven() && noise(empty) > JAMMED_SHARE * received;
-            let matched = self.compare(layout, time, noise(empty), decisive) > MATCH_THRESHOLD;
+            observation.jammed |= self.comb.has_empties()
+                && empty.is_uneven()
+                && noise(empty) > JAMMED_SHARE * received;
+            let matched =
+                self.compare(layout, time, noise(empty), [decisive, index == 0]) > MATCH_THRESHOLD;
             observation.present |= matched;
             all_matched &= matched;
             observation.confirmed =
@@ -295,19 +351,21 @@ impl Tracker {
             &layout.pilots[index],
             &mut self.row,
         );
-        read_pilots(
-            self.level,
-            &self.row,
-            layout.sequence(index),
-            &mut self.pilots,
-        )
+        let (teeth, tooth) = (self.reference.len(), self.comb.tooth());
+        self.pilots.resize(teeth * tooth, C32::ZERO);
+        let noise = read_pilots(self.level, &self.row, layout, index, &mut self.pilots);
+        for at in (0..teeth).filter(|_| tooth > 1) {
+            self.pilots[at] = mean(&self.pilots[at * tooth..][..tooth]);
+        }
+        self.pilots.truncate(teeth);
+        noise
     }
 
     /// While the clock is unknown, pilots can slip further than the sub-bands can measure. This
     /// finds them by correlation instead, and returns whether it moved the timing.
     fn pull_in(&mut self, time: f64, noise: f64) -> bool {
         let count = self.pilots.len() as f64;
-        let resolution = self.carrier.fft() as f64 / (2.0 * count);
+        let resolution = self.carrier.fft() as f64 / (self.comb.pitch() as f64 * count);
         let uncertainty = self.timing.variance_at(time).sqrt();
         if uncertainty < resolution {
             return false;
@@ -342,7 +400,7 @@ impl Tracker {
         let products = (self.pilots.iter().zip(&self.reference)).map(|(a, b)| a * b.conj());
         let delay = self.delay_estimator.find_anywhere(products, 1.0).strongest;
         let (slope, turned) = (
-            2.0 * delay / self.carrier.fft() as f64,
+            self.comb.pitch() as f64 * delay / self.carrier.fft() as f64,
             &mut self.row[..self.pilots.len()],
         );
         vector::mix(level, &self.pilots, C64::ONE, slope, turned);
@@ -350,14 +408,20 @@ impl Tracker {
         (score(turned) > (MOVED_MATCH * expected).max(2.0 * MATCH_THRESHOLD)).then_some(delay)
     }
 
-    /// Updates everything from the pilots just read, and returns how well they match.
-    fn compare(&mut self, layout: &GridLayout, time: f64, noise: f64, decisive: bool) -> f64 {
+    /// Updates everything from the pilots just read, and returns how well they match. The symbol
+    /// `opens` its slot if it is the first of its pilots.
+    fn compare(
+        &mut self,
+        layout: &GridLayout,
+        time: f64,
+        noise: f64,
+        [decisive, opens]: [bool; 2],
+    ) -> f64 {
         let (level, count) = (self.level, self.pilots.len());
-        let size = count / BANDS;
         let bands: [SubBand; BANDS] = std::array::from_fn(|band| {
-            let received = &self.pilots[band * size..][..size];
-            let reference = &self.reference[band * size..][..size];
-            let subcarrier = layout.first_subcarrier as f64 + ((2 * band + 1) * size - 1) as f64;
+            let part = band * count / BANDS..(band + 1) * count / BANDS;
+            let subcarrier = self.subcarrier(layout, ((part.start + part.end) as f64 - 1.0) / 2.0);
+            let (received, reference) = (&self.pilots[part.clone()], &self.reference[part]);
             SubBand {
                 subcarrier,
                 product: vector::correlate(level, received, reference),
@@ -386,11 +450,17 @@ impl Tracker {
         );
         self.timing.slope = self.timing.slope.clamp(1.0 - SFO_LIMIT, 1.0 + SFO_LIMIT);
         let radians = fit.radians - moved / samples_per_slope * fit.subcarrier;
-        self.phase.observe(
+        let (at, surprise, phase_variance) = (
             self.timing.at(time),
             radians / TAU,
             variance / energy / (TAU * TAU),
         );
+        if let Some(breaks) = self.breaks.as_mut().filter(|_| opens)
+            && breaks.restarts(surprise, phase_variance + self.phase.variance_at(at))
+        {
+            self.phase.jump(0.0, 1.0);
+        }
+        self.phase.observe(at, surprise, phase_variance);
 
         // The reference follows the channel only as far as noise cannot explain the difference.
         let excess = mismatch - self.noise * (1.0 + 3.0 / (count as f64).sqrt());
@@ -398,9 +468,14 @@ impl Tracker {
             let share = excess / (excess + self.noise);
             let first = C64::from_polar(
                 share,
-                -fit.radians - fit.slope * (layout.first_subcarrier as f64 - fit.subcarrier),
+                -fit.radians - fit.slope * (self.subcarrier(layout, 0.0) - fit.subcarrier),
             );
-            vector::rotate(level, &mut self.pilots, first, -2.0 * fit.slope / TAU);
+            vector::rotate(
+                level,
+                &mut self.pilots,
+                first,
+                -(self.comb.pitch() as f64) * fit.slope / TAU,
+            );
             vector::add_scaled(
                 level,
                 &self.reference,

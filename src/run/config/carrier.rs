@@ -17,6 +17,8 @@ pub(crate) struct CarrierConfig {
     pub(crate) bandwidth_hz: Option<f64>,
     pub(crate) fft: Option<usize>,
     pub(crate) sample_rate: Option<f64>,
+    /// That of a file of settings, which gives way to `sample_rate` and to a recording's own.
+    pub(crate) usual_rate: Option<f64>,
 }
 
 /// That of `--sample-rate` or of the recording, which must agree.
@@ -55,7 +57,7 @@ impl CarrierConfig {
     }
 
     pub(crate) fn sample_rate(&self, recording: &Description) -> Result<Option<f64>> {
-        rate_of(self.sample_rate, recording)
+        Ok(rate_of(self.sample_rate, recording)?.or(self.usual_rate))
     }
 
     /// The rate of a recording that is to hold this carrier: its own, or else the carrier's.

@@ -1,30 +1,26 @@
 //! How slots are put on the air.
 
+use super::NrResults;
 use crate::error::{Result, ensure};
 use crate::modulation::User;
+use crate::phy::pusch::PuschConfig;
 use crate::phy::slot::Transfer;
-use crate::phy::slot_config::{PuschConfig, SlotConfig, TransmitFormat};
-use crate::phy::sync::{BurstRxConfig, Framing};
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
+use crate::phy::sync::{BurstRxConfig, Framing, NrRxConfig, SenderStart};
 use crate::phy::users::Users;
-use crate::waveform::{carrier::Carrier, layout::SlotFormat};
+use crate::waveform::{carrier::Carrier, slot_format::SlotFormat};
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct FramingConfig {
     /// For NR framing. Without it, slots are sent in bursts.
     pub(crate) pusch: Option<PuschConfig>,
+    /// What a file of those settings says that they give.
+    pub(crate) results: NrResults,
     /// Whether to use WOLA, which by default bursts do and NR framing does not.
     pub(crate) windowed: Option<bool>,
 }
 
 impl FramingConfig {
-    pub(crate) fn refuse_nr_from_radio(&self) -> Result<()> {
-        ensure!(
-            self.pusch.is_none(),
-            "--framing nr has no preamble, so its slots cannot be found in what a radio receives; use --framing burst"
-        );
-        Ok(())
-    }
-
     /// Whether it asks for anything but the usual bursts.
     pub(crate) fn given(&self) -> bool {
         self.pusch.is_some() || self.windowed.is_some()
@@ -37,21 +33,34 @@ impl FramingConfig {
         signals: Users<TransmitFormat>,
         user: User,
     ) -> Result<Framing> {
-        if self.pusch.is_none() {
+        let Some(pusch) = &self.pusch else {
             return Ok(Framing::Bursts(BurstRxConfig::new(
                 carrier,
                 user,
                 &signals.far.modulation,
             )));
-        }
+        };
         let transfer = Transfer {
             id: 0,
             pattern: false,
         };
-        Ok(Framing::Nr(
-            slot_config_of(self.slot_configs(carrier, signals)?, user)?,
+        let with = |dmrs_additional| {
+            pusch
+                .format(
+                    carrier,
+                    &TransmitFormat {
+                        dmrs_additional,
+                        ..signals.far.clone()
+                    },
+                )
+                .ok()
+        };
+        Ok(Framing::Nr(NrRxConfig {
+            alternatives: (0..=3).filter_map(with).collect(),
+            slot_config: slot_config_of(self.slot_configs(carrier, signals)?, user)?,
             transfer,
-        ))
+            start: SenderStart::Unknown,
+        }))
     }
 
     pub(crate) fn slot_configs(
@@ -60,10 +69,11 @@ impl FramingConfig {
         signals: Users<TransmitFormat>,
     ) -> Result<Users<SlotConfig>> {
         signals.try_map(|signal| {
-            let mut slot_config = match self.pusch {
+            let mut slot_config = match &self.pusch {
                 Some(pusch) => SlotConfig::pusch(carrier, &signal, pusch),
                 None => SlotConfig::burst(carrier, &signal),
             }?;
+            self.results.check(&slot_config)?;
             slot_config.format = self.shape(slot_config.format);
             Ok(slot_config)
         })

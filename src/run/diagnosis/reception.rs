@@ -1,5 +1,6 @@
 //! Why a reception lost data, and what its figures leave out.
 
+use super::nr::{NrDiagnosis, about_pusch};
 use super::samples::{SampleDiagnosis, about_samples, clipping, gaps};
 use crate::link::adaptation::mcs::mcs_for_snr;
 use crate::link::adaptation::required_snr::snr_needed_db;
@@ -16,6 +17,9 @@ use RxDiagnosis::*;
 
 /// An MCS that is advised has this much to spare over its 10% point.
 const ADVICE_MARGIN_DB: f64 = 2.0;
+
+/// No fading or distortion is likely to fail every block at this much over the 10% point.
+const SPARE_DB: f64 = 15.0;
 
 #[derive(Debug, Clone)]
 pub(crate) enum RxDiagnosis {
@@ -35,8 +39,7 @@ pub(crate) enum RxDiagnosis {
     Impaired(Impairment, Option<f64>),
     /// A lower bound on it, in percent.
     NoEvm(f64),
-    /// No PUSCH slot decoded, as when the receiver is told another signal than was sent.
-    PuschMismatch,
+    Nr(NrDiagnosis),
     /// Blocks whose last HARQ transmission was never detected.
     LastTransmissionMissed(u64),
     Undetected(u64),
@@ -104,10 +107,24 @@ pub(crate) fn diagnose(
     found.extend(gaps(scanned, carrier).map(Samples));
     found.extend(any(stats.abandoned_transmissions).map(AbandonedTransmissions));
     found.extend(any(stats.abandoned).map(|blocks| AbandonedBlocks(blocks, stats.pattern)));
+    let pusch = match framing {
+        Framing::Nr(config) => about_pusch(stats, scanned, config),
+        Framing::Bursts(_) => Vec::new(),
+    };
+    // Blocks that all fail with SNR to spare have other settings, and their errors mean nothing.
+    let unlikely = !pusch.is_empty() && stats.blocks_ok == 0 && has_snr_to_spare(stats);
+    let gaps_told = pusch.iter().any(|own| matches!(own, NrDiagnosis::Gaps(..)));
+    found.extend(pusch.into_iter().map(Nr));
     if stats.bursts > 0 {
-        found.extend(errors(stats));
-        found.extend(stats.quality.min_evm_percent().map(NoEvm));
-        losses(stats, &mut found);
+        found.extend(errors(stats).filter(|_| !unlikely));
+        found.extend(
+            stats
+                .quality
+                .min_evm_percent()
+                .filter(|_| !stats.is_nr_framing() || stats.blocks_ok > 0)
+                .map(NoEvm),
+        );
+        losses(stats, gaps_told, &mut found);
     }
     let change = stats.slot_config.as_ref().zip(stats.changed_to.clone());
     if let Some((first, last)) = change.filter(|_| stats.target_bler.is_none()) {
@@ -193,16 +210,23 @@ fn failure_cause(stats: &RxStatistics) -> Option<FailureCause> {
     })
 }
 
-fn losses(stats: &RxStatistics, found: &mut Vec<RxDiagnosis>) {
+fn has_snr_to_spare(stats: &RxStatistics) -> bool {
+    let needed_db = stats.slot_config.as_ref().and_then(snr_needed_db);
+    (stats.quality.snr_db().zip(needed_db)).is_some_and(|(db, needed)| db > needed + SPARE_DB)
+}
+
+fn losses(stats: &RxStatistics, gaps_told: bool, found: &mut Vec<RxDiagnosis>) {
     let failed = stats.quality.failed;
-    let pusch = (stats.slot_config.as_ref()).is_some_and(|config| !config.is_burst_framing());
-    found.extend((failed > 0 && stats.blocks_ok == 0 && pusch).then_some(PuschMismatch));
     let undetected = (stats.blocks - stats.blocks_ok).saturating_sub(failed);
-    found.extend(any(undetected).map(if stats.retried {
-        LastTransmissionMissed
-    } else {
-        Undetected
-    }));
+    found.extend(
+        any(undetected)
+            .filter(|_| !gaps_told)
+            .map(if stats.retried {
+                LastTransmissionMissed
+            } else {
+                Undetected
+            }),
+    );
     if stats.complete() && !stats.pattern {
         found.extend((stats.blocks_ok < stats.blocks && !stats.retried).then_some(FilledByRepeats));
         return;

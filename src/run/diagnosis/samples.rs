@@ -20,7 +20,7 @@ pub(crate) enum SampleDiagnosis {
     NoNearUser(u64),
     NoSamples(Origin),
     NoBurst(Findings, Carrier, Origin),
-    NoDmrs(Carrier),
+
     /// The sample rate that a recording was taken to have.
     RateAssumed(f64),
     /// The width of the part of a recording that was searched.
@@ -72,10 +72,10 @@ pub(crate) fn about_samples(
     ];
     let mut found: Vec<_> = causes.into_iter().flatten().collect();
     if !received && found.is_empty() {
-        found.push(match framing {
-            _ if scanned.samples == 0 => NoSamples(origin),
-            Framing::Bursts(_) => NoBurst(findings.clone(), carrier, origin),
-            Framing::Nr(..) => NoDmrs(carrier),
+        found.extend(match framing {
+            _ if scanned.samples == 0 => Some(NoSamples(origin)),
+            Framing::Bursts(_) => Some(NoBurst(findings.clone(), carrier, origin)),
+            Framing::Nr(_) => None,
         });
         found.extend(unsearched(carrier, origin).filter(|_| scanned.samples > 0));
     } else if findings.other.is_some() && matches!(origin, Origin::Recording { wider: true, .. }) {

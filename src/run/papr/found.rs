@@ -29,7 +29,7 @@ pub(super) fn in_recording(
 ) -> Result<()> {
     let (given, source) = (&config.measure.carrier, &config.source);
     let (name, own) = (recording.0.display(), &recording.1.description);
-    let (rate, pusch) = (given.sample_rate(own)?, config.framing.pusch);
+    let (rate, pusch) = (given.sample_rate(own)?, &config.framing.pusch);
     ensure!(
         source.seconds.is_none() && !source.input.tunes() || rate.is_some() || given.given(),
         "{name} does not tell its sample rate, which --duration and --offset need; give --sample-rate"

@@ -8,13 +8,14 @@ use std::sync::{Arc, mpsc};
 use super::Context;
 use super::config::EngineConfig;
 use super::cpu_load::CpuLoad;
+use super::diagnosis::nr::investigate;
 use super::diagnosis::reception::{RxDiagnosis, diagnose, diagnose_live};
 use super::monitor::Monitor;
 use super::progress::{Notice, Progress};
 use super::radio_session::RadioSession;
 use super::recorder::{RecordConfig, Recorder};
 use super::summary::{RunStatus, Speed};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::io::Source;
 use crate::io::atomic_file::Content;
 use crate::io::destination::Destination;
@@ -38,7 +39,7 @@ use crate::pipeline::transmit::Transmission;
 use crate::radio::device::Direction;
 use crate::radio::settings::Settings;
 use result::{LinkSummary, QualitySummary, RxCounts};
-pub(crate) use result::{ReceiveResult, RecordingSummary};
+pub(crate) use result::{NrSummary, ReceiveResult, RecordingSummary};
 
 /// A payload that is written may lack this much unless a limit is given.
 const MAX_UNDETECTED_BYTES: u64 = 1_000_000_000;
@@ -69,6 +70,9 @@ pub(super) struct Receiving<'a> {
     pub(super) origin: Origin,
     /// The samples that are to come, if that is known.
     pub(super) total: Option<u64>,
+    /// A recording's own samples for each that is received.
+    pub(super) stored_ratio: f64,
+    centre_hz: Option<f64>,
     radio: Option<Settings>,
     recorder: Recorder,
 }
@@ -100,6 +104,10 @@ impl<'a> Receiving<'a> {
             inputs.iter().copied().chain(expected),
             payload.into_iter().chain(recorded),
         )?;
+        ensure!(
+            config.limits.max_evm_3gpp_percent.is_none() || matches!(framing, Framing::Nr(_)),
+            "--max-evm-3gpp applies only to --framing nr; bursts have --max-evm"
+        );
         let limit = match config.max_bytes {
             Some(bytes) => LengthLimit::InAll(bytes),
             None if output.is_some() && !whole => LengthLimit::Undetected(MAX_UNDETECTED_BYTES),
@@ -119,6 +127,8 @@ impl<'a> Receiving<'a> {
             feedback: None,
             origin: Origin::PLAIN,
             total: None,
+            stored_ratio: 1.0,
+            centre_hz: received.frequency_hz,
             radio: None,
             recorder: Recorder::open(context, record, engine.level(), received)?,
         })
@@ -198,7 +208,26 @@ impl<'a> Receiving<'a> {
             failure = failure.or_else(|| fault(destination.flush_to(u64::MAX)));
             (destination.held_from()).inspect(|offset| reassembler.withdraw(*offset));
         }
-        let stats = reassembler.close(sent, scanned.header_failures, interrupted);
+        reassembler.end_pusch(&scanned.nr);
+        let mut stats = reassembler.close(sent, scanned.header_failures, interrupted);
+        let starts = stats.found.iter_mut().map(|block| &mut block.start_sample);
+        starts
+            .chain(&mut stats.nr.cut_at)
+            .for_each(|at| *at = (*at as f64 * self.stored_ratio).round() as i64);
+        let comparison = match expected {
+            Some(expected) => Comparison {
+                wrong_bytes: expected.wrong_bytes,
+                same_length: has_length(&stats, expected.len()?),
+                required: config.expect.is_some(),
+            },
+            None => Comparison::default(),
+        };
+        stats.confirmed = comparison.wrong_bytes == 0
+            && if comparison.required {
+                comparison.same_length
+            } else {
+                sent.is_some()
+            };
         // With nothing received, or after a failure, a file of that name stays as it was.
         if let Some(destination) = destination.filter(|_| failure.is_none() && stats.bursts > 0) {
             let content = match (stats.complete(), stats.bytes()) {
@@ -208,14 +237,6 @@ impl<'a> Receiving<'a> {
             };
             failure = fault(destination.finish(stats.len, content));
         }
-        let comparison = match expected {
-            Some(expected) => Comparison {
-                wrong_bytes: expected.wrong_bytes,
-                same_length: has_length(&stats, expected.len()?),
-                required: config.expect.is_some(),
-            },
-            None => Comparison::default(),
-        };
         // Ctrl-C is how listening to a radio ends.
         let cut_short =
             self.context.stop.requested() && failure.is_none() && origin != Origin::Radio;
@@ -225,7 +246,17 @@ impl<'a> Receiving<'a> {
             Vec::from_iter((unkept > 0).then_some(RxDiagnosis::SoftBuffersFull(unkept)));
         diagnoses.extend(breaches.into_iter().map(RxDiagnosis::Limit));
         if failure.is_none() {
-            diagnoses.extend(diagnose(&stats, &scanned, &slots.framing, origin));
+            let mut found = diagnose(&stats, &scanned, &slots.framing, origin);
+            if !cut_short {
+                investigate(
+                    slots.engine.level,
+                    &mut found,
+                    &scanned,
+                    &slots.framing,
+                    self.centre_hz,
+                );
+            }
+            diagnoses.extend(found);
         }
         let upper_bound = stats.cqi.as_ref().is_some_and(|cqi| cqi.upper_bound);
         diagnoses.extend(upper_bound.then_some(RxDiagnosis::CqiTooHigh));
@@ -238,6 +269,7 @@ impl<'a> Receiving<'a> {
             feedback: None,
             channel: None,
             radio: None,
+            nr: NrSummary::of(&stats, &slots.framing),
             counts: RxCounts::of(&stats, &scanned, passed, failure.is_some()),
             link: LinkSummary::of(&stats, soft_bytes, &config.table),
             quality: QualitySummary::of(&stats, &scanned),

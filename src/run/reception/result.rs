@@ -5,8 +5,9 @@ use serde::Serialize;
 use crate::link::adaptation::mcs::McsTable;
 use crate::link::statistics::interference::Interference;
 use crate::link::statistics::period::Period;
-use crate::link::statistics::rx::RxStatistics;
+use crate::link::statistics::rx::{FoundBlock, RxStatistics};
 use crate::link::transfer::scanner::Scanned;
+use crate::phy::sync::Framing;
 use crate::run::config::FeedbackConfig;
 use crate::run::diagnosis::reception::RxDiagnosis;
 use crate::run::radio_session::RadioSummary;
@@ -14,7 +15,7 @@ use crate::run::recorder::RecordSummary;
 use crate::run::summary::{
     CarrierSummary, ChannelSummary, LatencySummary, RunStatus, SignalSummary, Speed,
 };
-use crate::units::round_to;
+use crate::units::{power_to_db, round_to};
 
 #[derive(Debug, Serialize)]
 pub(crate) struct ReceiveResult {
@@ -33,6 +34,8 @@ pub(crate) struct ReceiveResult {
     pub(crate) radio: Option<RadioSummary>,
     #[serde(flatten)]
     pub(crate) counts: RxCounts,
+    #[serde(flatten)]
+    pub(crate) nr: Option<NrSummary>,
     #[serde(flatten)]
     pub(crate) link: LinkSummary,
     #[serde(flatten)]
@@ -105,7 +108,7 @@ impl RxCounts {
             bler_interval: stats.bler_interval(),
             bytes: stats.bytes(),
             missing: stats.missing.clone(),
-            complete: stats.complete() && !failed,
+            complete: stats.proved_complete() && !failed,
             passed: passed && !failed,
             ber: stats.ber(),
             snr_db: quality.snr_db(),
@@ -121,6 +124,32 @@ impl RxCounts {
             silent_gaps: losses.silent,
             lost_samples: losses.samples,
         }
+    }
+}
+
+/// What only NR framing has.
+#[derive(Debug, Serialize)]
+pub(crate) struct NrSummary {
+    pub(crate) evm_3gpp_percent: Option<f64>,
+    /// Over the data's.
+    pub(crate) dmrs_power_db: Option<f64>,
+    pub(crate) idle_slots: u64,
+    pub(crate) cuts: u64,
+    pub(crate) found_blocks: Vec<FoundBlock>,
+}
+
+impl NrSummary {
+    pub(super) fn of(stats: &RxStatistics, framing: &Framing) -> Option<Self> {
+        matches!(framing, Framing::Nr(_)).then(|| Self {
+            evm_3gpp_percent: stats.quality.evm_3gpp.percent(),
+            dmrs_power_db: stats
+                .nr
+                .boost
+                .and_then(|boost| rounded(power_to_db(f64::from(boost).powi(2)), 2)),
+            idle_slots: stats.nr.slots.idle,
+            cuts: stats.nr.cuts,
+            found_blocks: stats.found.clone(),
+        })
     }
 }
 

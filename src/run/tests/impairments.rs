@@ -7,10 +7,11 @@ fn every_carrier_bears_every_impairment_at_once_in_both_framings() {
     let pusch = PuschConfig {
         rnti: 9,
         n_id: 30,
-        allocation: None,
-        start_symbol: 0,
-        first_slot: 3,
-        phase_compensation_hz: 0.0,
+        schedule: Schedule {
+            first_slot: Some(3),
+            pattern: None,
+        },
+        ..PuschConfig::default()
     };
     for (scs, prb, sign) in [
         (15, 1, 1.0),
@@ -29,7 +30,7 @@ fn every_carrier_bears_every_impairment_at_once_in_both_framings() {
             let slots = (BurstFormat::new(carrier).slots() as u64 + 2).min(30_000 / prb as u64);
             for slot_config in [
                 SlotConfig::burst(carrier, &signal).unwrap(),
-                SlotConfig::pusch(carrier, &signal, pusch).unwrap(),
+                SlotConfig::pusch(carrier, &signal, &pusch).unwrap(),
             ] {
                 let crc_ok = good_blocks(&slot_config, &worst(1e3 * scs as f64, sign, 29.0), slots);
                 assert_eq!(
@@ -163,14 +164,10 @@ fn nr_framing_is_not_misled_by_a_late_strong_path() {
     for (prb, n_id) in [(6, 0), (24, 0), (24, 29), (48, 1), (270, 0)] {
         let bursts = slot_config(prb, "qam16", "1/2");
         let pusch = PuschConfig {
-            rnti: 1,
             n_id,
-            allocation: None,
-            start_symbol: 0,
-            first_slot: 0,
-            phase_compensation_hz: 0.0,
+            ..PuschConfig::default()
         };
-        let slot_config = SlotConfig::pusch(bursts.carrier(), &bursts.signal, pusch).unwrap();
+        let slot_config = SlotConfig::pusch(bursts.carrier(), &bursts.signal, &pusch).unwrap();
         let sent = air(
             engine(),
             &slot_config,

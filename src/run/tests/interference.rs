@@ -215,14 +215,7 @@ fn an_interferer_costs_no_more_than_erasing_its_band_or_its_samples() {
 
 #[test]
 fn nr_framing_and_other_carriers_bear_them_too() {
-    let pusch = PuschConfig {
-        rnti: 1,
-        n_id: 0,
-        allocation: None,
-        start_symbol: 0,
-        first_slot: 0,
-        phase_compensation_hz: 0.0,
-    };
+    let pusch = PuschConfig::default();
     let impairments = Impairments {
         cfo_hz: 5e3,
         ..jammed(
@@ -232,7 +225,7 @@ fn nr_framing_and_other_carriers_bear_them_too() {
     };
     for prb in [6, 24, 100] {
         let bursts = slot_config(prb, "qam16", "1/3");
-        let nr = SlotConfig::pusch(bursts.carrier(), &bursts.signal, pusch).unwrap();
+        let nr = SlotConfig::pusch(bursts.carrier(), &bursts.signal, &pusch).unwrap();
         for slot_config in [bursts, nr] {
             assert_eq!(good_blocks(&slot_config, &impairments, 10), 10, "{prb} PRB");
         }

@@ -7,6 +7,7 @@ mod impairments;
 mod interference;
 mod iterative;
 mod modulations;
+mod nr;
 mod radios;
 mod streams;
 
@@ -22,10 +23,10 @@ use crate::link::transfer::segmenter::pattern_transfer;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Equalised, KernelConfig};
 use crate::phy::receive::OfdmReceiver;
-use crate::phy::slot_config::{PuschConfig, SlotConfig};
 use crate::phy::sync::{Event, Framing, Synchroniser};
 use crate::phy::tests::{engine, signal, slot_config};
 use crate::phy::transmit::mean_power;
+use crate::phy::{pusch::PuschConfig, schedule::Schedule, slot_config::SlotConfig};
 use crate::stop::Stop;
 use crate::study::sweep::Sweep;
 use crate::study::sweep::frames::SweepCode;
@@ -45,6 +46,7 @@ fn setup(engine: KernelConfig, slot_config: &SlotConfig) -> Setup {
     Setup {
         engine,
         slot: slot_config.format,
+        nr: None,
         real: false,
         code: SweepCode::Nr,
         block_bits: None,

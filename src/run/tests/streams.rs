@@ -96,14 +96,13 @@ fn a_cut_costs_only_the_bursts_that_it_touches() {
 fn events_do_not_depend_on_how_the_stream_is_read() {
     let bursts = slot_config(6, "qam16", "1/2");
     let pusch = PuschConfig {
-        rnti: 1,
-        n_id: 0,
-        allocation: Some((1, 4)),
+        rb_start: 1,
+        rb_count: Some(4),
         start_symbol: 1,
-        first_slot: 0,
         phase_compensation_hz: 2e9,
+        ..PuschConfig::default()
     };
-    let pusch = SlotConfig::pusch(bursts.carrier(), &bursts.signal, pusch).unwrap();
+    let pusch = SlotConfig::pusch(bursts.carrier(), &bursts.signal, &pusch).unwrap();
     let near = slot_config(6, "must", "1/2").partner().unwrap();
     let jammers = [
         "noise:offset=300k:width=100k:level=10",
@@ -122,7 +121,7 @@ fn events_do_not_depend_on_how_the_stream_is_read() {
         (bursts.clone(), Framing::bursts(bursts.carrier())),
         (
             pusch.clone(),
-            Framing::Nr(pusch.clone(), pattern_transfer(8, pusch.user())),
+            Framing::of(&pusch, pattern_transfer(8, pusch.user())),
         ),
     ] {
         for impairments in &channels {

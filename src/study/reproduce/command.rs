@@ -11,7 +11,7 @@ use crate::phy::codec::{EqualiserKind, KernelConfig};
 use crate::phy::slot_config::TransmitFormat;
 use crate::run::config::EngineConfig;
 use crate::study::sweep::{frames::SweepCode, plan::SweepConfig, target::Target};
-use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
+use crate::waveform::{Waveform, carrier::Carrier, slot_format::SlotFormat};
 
 /// SNRs in dB: from, step and to.
 #[derive(Clone, Copy)]

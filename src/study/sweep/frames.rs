@@ -16,7 +16,7 @@ use crate::phy::codec::{
 };
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 
-use crate::waveform::layout::SlotFormat;
+use crate::waveform::slot_format::SlotFormat;
 
 /// The regular code has as many whole labels as fit in this, as in Ma, Chung and Yi's paper.
 const REGULAR_BITS: usize = 2400;

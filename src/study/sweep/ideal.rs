@@ -15,7 +15,7 @@ use crate::phy::codec::Equalised;
 use crate::phy::receive::equaliser::{AntennaSymbol, Equaliser, OfdmSymbol, Response, Subcarriers};
 use crate::phy::receive::turbo::TurboEqualiser;
 use crate::units::db_to_power;
-use crate::waveform::{Waveform, demodulator::TxImpairments, precoder::TransformPrecoder};
+use crate::waveform::{Waveform, precoder::TransformPrecoder};
 
 /// An amplifier's gain and output are found from this many resource elements, to about 0.005 dB.
 const CALIBRATION_ELEMENTS: usize = 1 << 19;
@@ -203,7 +203,7 @@ fn equalise(
         let symbol = OfdmSymbol {
             antennas,
             waveform,
-            sender: TxImpairments::default(),
+            sender: Default::default(),
             distortion,
         };
         equaliser.equalise(&symbol, layer, out);

@@ -18,6 +18,7 @@ use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::Framing;
+use crate::phy::users::Users;
 use crate::run::air::{air_at, listen};
 use crate::run::decodable::not_gray;
 use crate::units::{count, power_to_db};
@@ -26,6 +27,8 @@ use crate::units::{count, power_to_db};
 /// CSI reports cost about 1%.
 const RUN_BURSTS: usize = 25;
 const RUN_DELAYS: usize = 10;
+/// A run of PUSCH slots is long enough for the search on one PRB.
+const NR_RUN_BLOCKS: usize = 40;
 
 pub(crate) struct Link {
     setup: Setup,
@@ -45,10 +48,13 @@ pub(super) struct TrialBuffers(Option<IdealLink>);
 
 impl Link {
     pub(crate) fn new(setup: &Setup, signal: &TransmitFormat) -> Result<Self> {
-        let slot_config = setup
-            .real
-            .then(|| SlotConfig::burst(setup.slot.carrier, signal))
-            .transpose()?;
+        let build = || match &setup.nr {
+            Some((carrier, framing)) => framing
+                .slot_configs(*carrier, Users::one(signal.clone()))
+                .map(|users| users.far),
+            None => SlotConfig::burst(setup.slot.carrier, signal),
+        };
+        let slot_config = setup.real.then(build).transpose()?;
         let format = |signal| {
             FrameFormat::new(
                 setup.engine,
@@ -107,7 +113,10 @@ impl Link {
             .policy
             .as_ref()
             .map_or(1, |policy| RUN_BURSTS.max(RUN_DELAYS * policy.delay));
-        let slots = |slot_config: &SlotConfig| bursts * BurstFormat::of(slot_config).slots();
+        let slots = |slot_config: &SlotConfig| match slot_config.nr {
+            Some(_) => NR_RUN_BLOCKS,
+            None => bursts * BurstFormat::of(slot_config).slots(),
+        };
         self.slot_config.as_ref().map_or(self.layers(), slots) as u64
     }
 
@@ -148,6 +157,7 @@ impl Link {
             let blocks = self.blocks_per_trial();
             match self.policy {
                 Some(_) => format!(", about {blocks} to a run"),
+                None if self.setup.nr.is_some() => format!(", {blocks} to a run"),
                 None => format!(", {blocks} to a burst"),
             }
         });

@@ -19,14 +19,15 @@ use crate::link::adaptation::mcs::McsTable;
 use crate::link::adaptation::olla::LinkAdaptation;
 use crate::modulation::Metric;
 use crate::phy::codec::EqualiserKind;
+use crate::phy::pusch::PuschConfig;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::transmit::default_power;
-use crate::run::config::{EngineConfig, FeedbackConfig};
+use crate::run::config::{EngineConfig, FeedbackConfig, FramingConfig};
 use crate::run::papr::AMPLE_OVERSAMPLING;
 use crate::run::summary::{CarrierSummary, ChannelSummary};
 use crate::stop::Stop;
 use crate::units::{MAX_COUNT, count, db_to_power, power_to_db, tidy};
-use crate::waveform::{carrier::LARGEST_FFT, layout::SlotFormat};
+use crate::waveform::{carrier::Carrier, carrier::LARGEST_FFT, slot_format::SlotFormat};
 
 const DEFAULT_ERRORS: u64 = 200;
 const DEFAULT_BLOCKS: u64 = 10_000;
@@ -37,6 +38,7 @@ const MAX_CURVES: usize = 100;
 pub(crate) struct SweepConfig {
     /// Before oversampling.
     pub(crate) slot: SlotFormat,
+    pub(crate) framing: FramingConfig,
     /// By default 1, or enough for an amplifier.
     pub(crate) oversample: Option<usize>,
     /// A curve for each, with its name.
@@ -83,6 +85,8 @@ struct SweepSettings {
     channel: ChannelSummary,
     waveform: String,
     dmrs_additional: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    nr: Option<NrSettings>,
     backoff_db: Option<f64>,
     code: &'static str,
     receiver: &'static str,
@@ -96,12 +100,37 @@ struct SweepSettings {
     feedback: Option<FeedbackConfig>,
 }
 
+#[derive(Serialize)]
+struct NrSettings {
+    #[serde(flatten)]
+    pusch: PuschConfig,
+    first_slot: u64,
+    slots: i64,
+    occupied_slots: Vec<i64>,
+    windowed: bool,
+}
+
 impl SweepSettings {
     fn new(setup: &Setup, feedback: Option<FeedbackConfig>) -> Self {
         let (decoder, coded) = (setup.engine.decoder, setup.code != SweepCode::None);
         let fast_or = |fast: bool, other| coded.then_some(if fast { "fast" } else { other });
         Self {
-            carrier: setup.slot.carrier.into(),
+            carrier: setup
+                .nr
+                .as_ref()
+                .map_or(setup.slot.carrier, |nr| nr.0)
+                .into(),
+            nr: setup
+                .nr
+                .as_ref()
+                .and_then(|nr| nr.1.pusch.clone())
+                .map(|pusch| NrSettings {
+                    first_slot: pusch.schedule.first_number(),
+                    slots: pusch.schedule.sent().period(),
+                    occupied_slots: pusch.schedule.sent().occupied().to_vec(),
+                    windowed: setup.slot.windowed,
+                    pusch,
+                }),
             channel: (&setup.impairments).into(),
             waveform: setup.slot.waveform.to_string(),
             dmrs_additional: setup.slot.dmrs_additional,
@@ -142,6 +171,7 @@ impl SweepSettings {
                 "Channel   {}",
                 channel.as_deref().unwrap_or("awgn")
             )),
+            self.nr.as_ref().map(|_| "Framing   nr".to_owned()),
             (self.backoff_db).map(|db| format!("Drive     {db} dB below full scale")),
             Some(format!(
                 "Receiver  {receiver}, {antennas}, {} equaliser, {decoding}",
@@ -159,6 +189,7 @@ impl SweepConfig {
     pub(crate) fn new(slot: SlotFormat, engine: EngineConfig) -> Self {
         Self {
             slot,
+            framing: FramingConfig::default(),
             oversample: None,
             signals: Vec::new(),
             tables: Vec::new(),
@@ -353,9 +384,29 @@ impl SweepConfig {
         // An amplifier must be given the peaks between the samples, and room for its harmonics.
         let ample = amplifier.map_or(1, |_| AMPLE_OVERSAMPLING.min(LARGEST_FFT / carrier.fft()));
         let carrier = carrier.oversampled(self.oversample.unwrap_or(ample))?;
+        let mut slot = SlotFormat::full(carrier, waveform, self.slot.dmrs_additional);
+        if let (Some(pusch), Some((_, signal))) = (&self.framing.pusch, self.signals.first()) {
+            ensure!(
+                real || pusch.rv == 0,
+                "the ideal receiver has only rv 0, not {}; leave out --receiver ideal",
+                pusch.rv
+            );
+            let own = self.framing.shape(pusch.format(carrier, signal)?);
+            let filled = Carrier::new(carrier.scs_khz(), own.prb, Some(carrier.fft()))?;
+            slot = SlotFormat {
+                carrier: filled,
+                first_prb: 0,
+                ..own
+            };
+        }
         Ok(Setup {
             engine: self.engine.kernels,
-            slot: SlotFormat::full(carrier, waveform, self.slot.dmrs_additional),
+            slot,
+            nr: self
+                .framing
+                .pusch
+                .as_ref()
+                .map(|_| (carrier, self.framing.clone())),
             real,
             code: self.code,
             block_bits: self.block_bits,

@@ -80,6 +80,7 @@ pub(super) fn run(
 
     let sent = Sent {
         blocks: slots,
+        idle_slots: 0,
         retransmissions: total.retransmissions,
         bytes: total.bytes[0],
         air_seconds: total.air as f64 / carrier.sample_rate(),

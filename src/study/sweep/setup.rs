@@ -3,12 +3,16 @@
 use super::frames::SweepCode;
 use crate::channel::{Impairments, drive::Drive};
 use crate::phy::codec::KernelConfig;
-use crate::waveform::layout::SlotFormat;
+use crate::run::config::FramingConfig;
+use crate::waveform::{carrier::Carrier, slot_format::SlotFormat};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Setup {
     pub(crate) engine: KernelConfig,
+    /// On a carrier that it fills.
     pub(crate) slot: SlotFormat,
+    /// In NR framing: the whole carrier, and the settings.
+    pub(crate) nr: Option<(Carrier, FramingConfig)>,
     /// Whether the receiver is that of `rx`, which has one antenna and NR's code in whole slots.
     pub(crate) real: bool,
     pub(crate) code: SweepCode,

@@ -20,7 +20,7 @@ use crate::run::config::EngineConfig;
 use crate::run::progress::ProgressLine;
 use crate::run::summary::CarrierSummary;
 use crate::units::{count, round_to};
-use crate::waveform::{Waveform, layout::SlotFormat};
+use crate::waveform::{Waveform, slot_format::SlotFormat};
 
 /// Block errors at each point of a sweep for a row's threshold.
 const ERRORS: u64 = 200;

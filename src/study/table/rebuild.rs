@@ -15,7 +15,7 @@ use crate::phy::{slot_config::TransmitFormat, users::Users};
 use crate::run::{Context, config::EngineConfig, measure::MeasureConfig};
 use crate::study::backoff::{BackoffConfig, backoff, nr_evm_percent};
 use crate::study::completed;
-use crate::waveform::{Waveform, carrier::Carrier, layout::SlotFormat};
+use crate::waveform::{Waveform, carrier::Carrier, slot_format::SlotFormat};
 
 pub(super) const FILES: [&str; 3] = ["thresholds.csv", "best.csv", "low-papr.csv"];
 /// NR has no limit for a handset's 1024QAM, so that of a base station (38.104 6.5.2.2) is taken.

@@ -11,6 +11,7 @@ mod floor;
 mod hints;
 mod hosts;
 mod measuring;
+mod nr;
 mod opening;
 mod playing;
 mod safety;

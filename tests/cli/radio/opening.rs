@@ -230,7 +230,6 @@ fn what_a_radio_cannot_do_is_refused_with_what_it_can() {
             &["B200", "--radio b200"],
         ),
         ("tx --radio b210 --freq 1G -o air.cf32", &["either"]),
-        ("rx --radio b210 --freq 1G --framing nr", &["no preamble"]),
         ("loopback --radio b210 --freq 1G --snr 10", &["--snr"]),
         (
             "loopback --radio b210 --freq 1G --rx-antenna TX/RX",

@@ -35,7 +35,7 @@ pub(super) struct Blind {
 impl Blind {
     pub(super) fn of(event: &SlotEvent, outcome: &SlotResult) -> Self {
         let (errors, motion) = (&outcome.error_vectors, outcome.symptoms.motion);
-        let alone = event.slot.slot_config.format.dmrs_additional == 0;
+        let alone = event.slot.slot_config.format.dmrs.positions() == 1;
         let (symbols, sums) = (errors.symbols as f64, errors.blind);
         let Some(sums) = sums.filter(|sums| {
             sums.squares.sqrt() + (errors.energy - sums.nearest).abs() > SURE_SHARE * sums.nearest

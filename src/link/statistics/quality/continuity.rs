@@ -83,7 +83,7 @@ pub(super) struct Continuity {
 /// The least SNR that a slot's pilots can show.
 fn min_snr(event: &SlotEvent) -> f64 {
     let format = &event.slot.slot_config.format;
-    SIGNIFICANCE / (((format.dmrs_additional + 1) * format.subcarriers() / 2) as f64).sqrt()
+    SIGNIFICANCE / (format.pilots() as f64).sqrt()
 }
 
 fn has_pilots(event: &SlotEvent, outcome: &SlotResult) -> bool {

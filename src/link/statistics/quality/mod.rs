@@ -9,7 +9,9 @@ use std::collections::VecDeque;
 
 use super::evm_breakdown::EvmBreakdown;
 use super::interference::Interference;
-use crate::phy::receive::{NOISE_FLOOR, SlotDiagnostics, SlotResult, SnrEstimate, Symptoms};
+use crate::phy::receive::{
+    Evm3gpp, NOISE_FLOOR, SlotDiagnostics, SlotResult, SnrEstimate, Symptoms,
+};
 use crate::phy::sync::{Measured, SlotEvent};
 use crate::units::power_to_db;
 use blind::Blind;
@@ -93,6 +95,8 @@ struct Causes {
 pub(crate) struct Quality {
     slots: u64,
     decoded: u64,
+    /// Whether nothing but a block that decodes could show that the modulation is the one assumed.
+    assumed: bool,
     /// Of those slots, the ones that were detected and whose block was lost.
     pub(crate) failed: u64,
     /// Further slots, in or beside which samples were lost.
@@ -104,6 +108,7 @@ pub(crate) struct Quality {
     /// those in `blind`.
     error_power: f64,
     blind: Blind,
+    pub(crate) evm_3gpp: Evm3gpp,
     /// The same of what the pilots' noise accounts for.
     foreseen: f64,
     symptoms: Symptoms,
@@ -118,12 +123,14 @@ impl Quality {
     fn add(&mut self, other: &Self) {
         self.slots += other.slots;
         self.decoded += other.decoded;
+        self.assumed |= other.assumed;
         self.failed += other.failed;
         self.powers.add(other.powers);
         self.failed_powers.add(other.failed_powers);
         self.power += other.power;
         self.error_power += other.error_power;
         self.blind.add(&other.blind);
+        self.evm_3gpp.add(other.evm_3gpp);
         self.foreseen += other.foreseen;
         self.symptoms.add(&other.symptoms);
         self.noise_rise += other.noise_rise;
@@ -151,7 +158,9 @@ impl Quality {
     fn error_power(&self) -> Option<f64> {
         let (estimate, uncertainty) = self.blind.best();
         let total = self.error_power + estimate;
-        finite(total / self.slots as f64).filter(|_| uncertainty <= MAX_UNCERTAINTY * total)
+        let founded = !self.assumed || self.any_decoded();
+        finite(total / self.slots as f64)
+            .filter(|_| founded && uncertainty <= MAX_UNCERTAINTY * total)
     }
 
     /// Good enough to tell what matters, even where there is no figure.
@@ -285,6 +294,7 @@ impl QualityMeter {
         let sums = Quality {
             slots: 1,
             decoded: (!lost && event.measurable(outcome.crc_ok)).into(),
+            assumed: !event.slot.slot_config.is_burst_framing() && !event.slot.transfer.pattern,
             failed: failed.into(),
             powers,
             failed_powers: if failed {
@@ -295,6 +305,7 @@ impl QualityMeter {
             power: outcome.power,
             error_power: if blind.any() { 0.0 } else { error_power },
             blind,
+            evm_3gpp: outcome.evm_3gpp,
             foreseen: (errors.foreseen / errors.symbols as f64).min(max),
             symptoms,
             noise_rise,

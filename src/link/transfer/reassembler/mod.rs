@@ -1,6 +1,7 @@
 //! Reassembles one transfer: which blocks came, which bytes are in hand, what is missing.
 
 mod missed;
+mod nr;
 mod undetected;
 
 use std::ops::Range;
@@ -26,6 +27,7 @@ pub(crate) const ENDLESS_BYTES: u64 = OFFSET_LIMIT / 2;
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Sent {
     pub(crate) blocks: u64,
+    pub(crate) idle_slots: u64,
     pub(crate) retransmissions: u64,
     pub(crate) bytes: u64,
     pub(crate) air_seconds: f64,
@@ -204,11 +206,7 @@ impl Reassembler {
     pub(crate) fn slot(&mut self, event: &SlotEvent, outcome: &SlotResult) -> Option<u64> {
         let (slot, crc_ok) = (&event.slot, outcome.crc_ok);
         if !slot.slot_config.is_burst_framing() {
-            // A run of PUSCH slots counts as one burst, which ends where the stream does.
-            let stats = &mut self.stats;
-            (stats.slot_config, stats.pattern, stats.ends) =
-                (Some(slot.slot_config.clone()), slot.transfer.pattern, true);
-            stats.bursts |= u64::from(event.present || crc_ok);
+            self.enter_pusch(event, crc_ok).then_some(())?;
         } else if !self.follows() {
             return None;
         }
@@ -340,11 +338,7 @@ impl Reassembler {
             cqi: self.cqi.and_then(|cqi| cqi.cqi(&quality)),
             ..self.stats
         };
-        let nr_payload = stats
-            .slot_config
-            .as_ref()
-            .is_some_and(|slot_config| !slot_config.is_burst_framing())
-            && !stats.pattern;
+        let nr_payload = stats.is_nr_framing() && !stats.pattern;
         stats.ends &= stats.refused_len.is_none() && !(nr_payload && interrupted);
         if let Some(sent) = sent {
             let counted = if guessed {
@@ -357,7 +351,7 @@ impl Reassembler {
             (stats.blocks, stats.uncounted) = (counted.max(sent.blocks), false);
             stats.len = stats.len.max(sent.bytes);
             (stats.retransmissions, stats.air_seconds) = (sent.retransmissions, sent.air_seconds);
-            (stats.ends, stats.announced_after) = (true, 0);
+            (stats.ends, stats.announced_after, stats.nr.slots.idle) = (true, 0, sent.idle_slots);
         }
         // Bursts that phase noise hides are lost at any CQI.
         let undetected = (stats.blocks - stats.blocks_ok).saturating_sub(quality.failed);

@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use super::channel_estimator::{ChannelEstimate, ChannelEstimator, KnownSymbol, NOISE_FLOOR};
 use super::equaliser::{AntennaSymbol, Response, Subcarriers};
+use super::pilots::noise_samples;
 use super::smoother::Delays;
 use super::time_basis::{MAX_TERMS, PILOT_TERMS};
 use super::turbo::Prior;
@@ -19,7 +20,8 @@ use crate::dsp::{
 };
 use crate::phy::excision::{Excisor, Wanted};
 use crate::waveform::carrier::Carrier;
-use crate::waveform::demodulator::{Demodulator, SyncedStream};
+use crate::waveform::comb::Comb;
+use crate::waveform::demodulator::{Demodulator, SyncedStream, TxImpairments};
 use crate::waveform::layout::GridLayout;
 use noise_profile::{Cell, NoiseProfile};
 use row::Row;
@@ -48,6 +50,7 @@ pub(super) struct GridEstimator {
     profile: NoiseProfile,
     /// In the order of time.
     rows: Vec<Row>,
+    comb: Comb,
     delays: Delays,
     /// The signal's mean power on a subcarrier, and the noise's where it is calm.
     pub(super) signal: f32,
@@ -74,6 +77,7 @@ impl GridEstimator {
             time: TimeFit::new(width),
             profile: NoiseProfile::default(),
             rows: Vec::new(),
+            comb: Comb::EVEN,
             delays: Delays::default(),
             signal: 0.0,
             floor: 0.0,
@@ -137,7 +141,7 @@ impl GridEstimator {
     fn excise(&mut self, stream: SyncedStream<'_>, layout: &GridLayout) -> bool {
         let sync = stream.sync;
         let wanted = Wanted {
-            during: sync.start as i64..(sync.start + layout.len as f64 * sync.step) as i64,
+            during: sync.span(&layout.used),
             layout,
             spared: stream.corrected_tones(),
             drowned: sync.jammed,
@@ -163,64 +167,89 @@ impl GridEstimator {
             .round()
             .rem_euclid(width as f64) as usize;
         self.delays = Delays::of(sync.paths, self.carrier.fft());
-        let count = layout.data.len() + layout.pilots.len();
-        (self.rows).resize_with(count, || Row::new(layout.pilots[0], width));
-        let mut pilots = 0;
-        for (index, (row, symbol)) in self.rows.iter_mut().zip(layout.symbols()).enumerate() {
+        (self.rows).resize_with(layout.symbols().count(), || {
+            Row::new(layout.pilots[0], width)
+        });
+        self.comb = layout.comb;
+        for (row, (symbol, data, pilot)) in self.rows.iter_mut().zip(layout.symbols()) {
             (self.demodulator).demodulate(stream, layout, symbol, &mut row.received);
             row.corrected.copy_from_slice(&row.received);
-            let is_pilot =
-                (layout.pilots.get(pilots)).is_some_and(|pilot| pilot.body == symbol.body);
-            (row.symbol, row.data) = (*symbol, (!is_pilot).then(|| index - pilots));
-            row.sent.fill(C32::ZERO);
-            row.doubt.fill(if is_pilot { 0.0 } else { 1.0 });
-            if is_pilot {
-                layout.pilot_row(pilots, &mut row.sent);
-                pilots += 1;
+            (row.symbol, row.data, row.pilot) = (*symbol, data, pilot);
+            row.doubt.fill(0.0);
+            if let Some(index) = data {
+                layout.reference_row(index, &mut row.sent);
+                layout.places(index).for_each(|k| row.doubt[k] = 1.0);
+            } else if let Some(index) = pilot {
+                layout.pilot_row(index, &mut row.sent);
             }
-            sync.sender.apply(&mut row.sent);
+            sync.sender.on(layout, symbol).apply(&mut row.sent);
             row.response.fill(C32::ZERO);
             let window = (sync.start + (symbol.body as f64 - early) * sync.step).round() as i64;
             row.find_blanks(samples.get(window, fft as usize));
         }
-        self.estimator.forget();
+        let most = if layout.comb.has_empties() {
+            f32::MAX
+        } else {
+            self.noise_of_fit(layout, sync.sender)
+        };
+        self.estimator.forget(layout.comb);
         let late_paths = sync.paths.reach > 0.0;
-        self.start_noise(late_paths.then(|| narrow(turn(2.0 * early / fft))));
+        let tapered = late_paths && layout.comb == Comb::EVEN;
+        self.start_noise(
+            layout,
+            most,
+            tapered.then(|| narrow(turn(2.0 * early / fft))),
+        );
         for fit in 0..PILOT_FITS {
             if fit > 0 {
                 self.fit_time(late_paths || fit >= PILOT_FITS / 2);
             }
-            self.fit_channel(PILOT_TERMS);
+            self.fit_channel(layout.positions.min(PILOT_TERMS));
         }
         self.fit_time(true);
         self.fit_noise();
     }
 
+    /// What a plain fit leaves of the pilots. Interference adds to that, but multipath does not.
+    fn noise_of_fit(&mut self, layout: &GridLayout, sender: TxImpairments) -> f32 {
+        for row in &self.rows {
+            row.pilot
+                .inspect(|&index| self.estimator.add(layout, index, &row.received, sender));
+        }
+        self.estimator.estimate(layout, self.delays);
+        self.estimator.estimate.noise as f32
+    }
+
     /// A first guess from the subcarriers between the pilots, which needs no channel. Late paths
     /// spoil the window's edge, which would pass for a band on DFT-s-OFDM's chirp-like pilots. With
-    /// a `taper`, the turn from one empty subcarrier to the next, that edge is left out.
-    fn start_noise(&mut self, taper: Option<C32>) {
+    /// a `taper`, the turn from one empty subcarrier to the next, that edge is left out. The calmest
+    /// symbol has no more than `most`.
+    fn start_noise(&mut self, layout: &GridLayout, most: f32, taper: Option<C32>) {
         let (level, width) = (self.level, self.noise.len());
-        let pilots = || self.rows.iter().filter(|row| row.data.is_none());
+        let pilots = || self.rows.iter().filter(|row| row.pilot.is_some());
         let power = pilots()
             .map(|row| vector::energy(level, &row.received))
             .fold(0.0, f64::max);
         let least = ((power * NOISE_FLOOR / width as f64) as f32).max(1e-30);
         let mut calmest = f32::MAX;
-        for row in self.rows.iter_mut().filter(|row| row.data.is_none()) {
+        for row in self.rows.iter_mut().filter(|row| row.pilot.is_some()) {
             self.weights.clear();
-            let empty = row.received.iter().zip(&self.erased).skip(1).step_by(2);
+            let empty = noise_samples(&row.received, layout, row.pilot.unwrap_or(0));
             (self.weights).extend(
                 empty
-                    .filter(|(_, erased)| !**erased)
-                    .map(|(x, _)| x.norm_sqr()),
+                    .filter(|(k, _)| !self.erased[*k])
+                    .map(|(_, x)| x.norm_sqr()),
             );
             let blank = row.blank.iter().filter(|blank| **blank).count() as f32 / width as f32;
             let own = (median(&mut self.weights) * std::f32::consts::LOG2_E).max(least);
             let lost = blank * blank / (1.001 - blank) * (power / width as f64) as f32;
             row.added = own + lost;
             // A pulse spoils every subcarrier, but not every moment.
-            let between = self.time.empty_noise(row).max(least);
+            let between = if layout.comb == Comb::EVEN {
+                self.time.empty_noise(row).max(least)
+            } else {
+                own
+            };
             calmest = calmest.min(if between < own / (2.0 + 60.0 / width as f32) {
                 between + lost
             } else {
@@ -230,13 +259,17 @@ impl GridEstimator {
         self.weights.resize(width, 0.0);
         for row in &mut self.rows {
             // The median of so few values is unsure.
-            let hit = row.data.is_none() && row.added > 3.0 * calmest;
+            let hit = row.pilot.is_some() && row.added > 3.0 * calmest;
             (row.widening, row.added) = (1.0, if hit { row.added } else { 0.0 });
         }
+        let calmest = calmest.min(most);
         (self.floor, self.signal) = (calmest, (power / width as f64) as f32);
         self.noise.fill(calmest);
         // With no channel yet, the pilots' own subcarriers say nothing.
-        for row in self.rows.iter_mut().filter(|row| row.data.is_none()) {
+        if !layout.comb.has_empties() {
+            return;
+        }
+        for row in self.rows.iter_mut().filter(|row| row.pilot.is_some()) {
             let Some(taper) = taper else { break };
             (row.corrected[1], row.corrected[width - 1]) = (C32::ZERO, C32::ZERO);
             for k in (3..width - 2).step_by(2) {
@@ -244,22 +277,20 @@ impl GridEstimator {
                 row.corrected[k] -= sides / 2.0;
             }
         }
-        self.fit_noise_on(|row, k| row.data.is_none() && k % 2 == 1);
+        self.fit_noise_on(|row, k| row.pilot.is_some() && layout.comb.is_empty(k));
         for row in &mut self.rows {
             row.corrected.copy_from_slice(&row.received);
         }
     }
 
     /// Learns from what the decoder knows.
-    pub(super) fn learn(&mut self, prior: &Prior, stream: SyncedStream<'_>) {
-        let width = self.noise.len();
+    pub(super) fn learn(&mut self, prior: &Prior, sender: TxImpairments, layout: &GridLayout) {
         for row in &mut self.rows {
             let Some(index) = row.data else { continue };
-            row.sent
-                .copy_from_slice(&prior.subcarriers[index * width..][..width]);
-            row.doubt
-                .copy_from_slice(&prior.variances[index * width..][..width]);
-            stream.sync.sender.apply(&mut row.sent);
+            layout.reference_row(index, &mut row.sent);
+            layout.scatter(index, &prior.subcarriers, &mut row.sent);
+            layout.scatter(index, &prior.variances, &mut row.doubt);
+            sender.on(layout, &row.symbol).apply(&mut row.sent);
         }
         self.fit_time(true);
         self.fit_channel(MAX_TERMS);
@@ -284,7 +315,7 @@ impl GridEstimator {
     }
 
     fn fit_channel(&mut self, terms: usize) {
-        let (width, floor) = (self.noise.len(), self.floor);
+        let floor = self.floor;
         for ((weight, noise), erased) in self.weights.iter_mut().zip(&self.noise).zip(&self.erased)
         {
             *weight = if *erased {
@@ -297,8 +328,7 @@ impl GridEstimator {
             symbol: &row.symbol,
             received: &row.corrected,
             sent: &row.sent,
-            noise: f64::from(floor * row.widening + row.added)
-                + f64::from((0..width).map(|k| row.unknown(k)).sum::<f32>()) / width as f64,
+            noise: f64::from(floor * row.widening + row.added) + f64::from(row.mean_unknown()),
         });
         self.estimator
             .refit(rows, &self.weights, self.delays, terms);
@@ -307,7 +337,7 @@ impl GridEstimator {
             (self.estimator.estimate).response(self.level, &row.symbol, &mut row.response);
             energy += vector::energy(self.level, &row.response);
         }
-        self.signal = (energy / (self.rows.len() * width) as f64) as f32;
+        self.signal = (energy / (self.rows.len() * self.noise.len()) as f64) as f32;
     }
 
     fn fit_noise(&mut self) {
@@ -315,7 +345,7 @@ impl GridEstimator {
     }
 
     /// Finds the noise on each subcarrier, from the elements that are `used`.
-    fn fit_noise_on(&mut self, used: fn(&Row, usize) -> bool) {
+    fn fit_noise_on(&mut self, used: impl Fn(&Row, usize) -> bool) {
         let (floor, least) = (self.floor, self.least());
         self.cells.clear();
         for (k, &erased) in self.erased.iter().enumerate() {
@@ -347,17 +377,22 @@ impl GridEstimator {
             });
         }
         self.profile.fit(&self.cells, least, &mut self.noise);
-        // The floor is that of the empty subcarriers that nothing else has touched.
+        // The floor is that of the empty subcarriers, or else the pilots, that nothing else has touched.
+        let comb = self.comb;
+        let quiet = |k: usize| {
+            if comb.has_empties() {
+                comb.is_empty(k)
+            } else {
+                !comb.is_data(k)
+            }
+        };
         let (mut sum, mut count) = (floor, 1.0);
         for row in self
             .rows
             .iter()
-            .filter(|row| row.data.is_none() && row.added == 0.0 && row.spread.is_none())
+            .filter(|row| row.pilot.is_some() && row.added == 0.0 && row.spread.is_none())
         {
-            for k in (1..self.noise.len())
-                .step_by(2)
-                .filter(|&k| self.noise[k] == 0.0)
-            {
+            for k in (0..self.noise.len()).filter(|&k| quiet(k) && self.noise[k] == 0.0) {
                 (sum, count) = (sum + row.residual(k).norm_sqr(), count + 1.0);
             }
         }

@@ -8,8 +8,9 @@ const MIN_ZEROS: usize = 4;
 
 pub(super) struct Row {
     pub(super) symbol: Symbol,
-    /// Its index among the data symbols.
+    /// Its index among the data symbols, and among the pilot symbols.
     pub(super) data: Option<usize>,
+    pub(super) pilot: Option<usize>,
     pub(super) received: Vec<C32>,
     /// The same with its gain undone, and its pulses replaced by what is expected.
     pub(super) corrected: Vec<C32>,
@@ -37,6 +38,7 @@ impl Row {
         Self {
             symbol,
             data: None,
+            pilot: None,
             received: values(),
             corrected: values(),
             response: values(),
@@ -59,6 +61,19 @@ impl Row {
     /// The power on a subcarrier that is signal, but not known.
     pub(super) fn unknown(&self, k: usize) -> f32 {
         self.response[k].norm_sqr() * self.doubt[k]
+    }
+
+    /// The mean of that where anything of the row is known.
+    pub(super) fn mean_unknown(&self) -> f32 {
+        let width = self.sent.len();
+        if self.pilot.is_none() {
+            return (0..width).map(|k| self.unknown(k)).sum::<f32>() / width as f32;
+        }
+        let known = (0..width).map(|k| (self.sent[k].norm_sqr(), self.unknown(k)));
+        let sums = known.fold((0.0, 0.0), |sums, (energy, unknown)| {
+            (sums.0 + energy * unknown, sums.1 + energy)
+        });
+        sums.0 / sums.1
     }
 
     /// `window` holds the samples that it was demodulated from, if they were there.
