@@ -40,9 +40,9 @@ pub(super) fn describe(report: &mut Report, summary: &NrSummary) {
 impl Display for NrDiagnosis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
-            Self::Mismatch { stage, ref asked, tried, fit } => {
+            Self::Mismatch { stage, ref asked, tried, ref fit } => {
                 write!(f, "{} ", stopped(stage, asked))?;
-                f.write_str(&fit.map_or_else(|| suspects(stage, asked, tried), |fit| cure(asked, fit)))
+                f.write_str(&fit.as_ref().map_or_else(|| suspects(stage, asked, tried), |fit| cure(asked, **fit)))
             }
             Self::Undecodable(0) => f.write_str("The DMRS was found, but this block has too few parity bits to decode even without noise; check the code rate."),
             Self::Undecodable(rv) => write!(f, "The DMRS was found, but at this code rate a block of rv {rv} lacks too many of its message bits to decode by itself, even without noise."),
@@ -66,9 +66,9 @@ impl Display for NrDiagnosis {
 fn stopped(stage: Stage, asked: &SlotFormat) -> String {
     let scs_khz = asked.carrier.scs_khz();
     match stage {
-        Stage::NoOfdm(_) => format!("No OFDM was found at a spacing of {scs_khz} kHz."),
-        Stage::NoDmrs => format!("There is OFDM at {scs_khz} kHz, but not this DMRS."),
-        Stage::NoCrc => "The DMRS was found, but no block passes its CRC.".to_owned(),
+        Stage::Ofdm(_) => format!("No OFDM was found at a spacing of {scs_khz} kHz."),
+        Stage::Dmrs => format!("There is OFDM at {scs_khz} kHz, but not this DMRS."),
+        Stage::Crc => "The DMRS was found, but no block passes its CRC.".to_owned(),
     }
 }
 
@@ -76,14 +76,14 @@ fn stopped(stage: Stage, asked: &SlotFormat) -> String {
 fn suspects(stage: Stage, asked: &SlotFormat, tried: bool) -> String {
     let none = |what: String| if tried { what + " " } else { String::new() };
     match stage {
-        Stage::NoOfdm(Some(scs_khz)) => format!("There is at {scs_khz} kHz; give --scs {scs_khz}, and the --prb that goes with it."),
-        Stage::NoOfdm(None) => "Check --scs, the sample rate and the format, and that the sender was on; `qamlink spectrum` shows what is there.".to_owned(),
-        Stage::NoDmrs => format!(
+        Stage::Ofdm(Some(scs_khz)) => format!("There is at {scs_khz} kHz; give --scs {scs_khz}, and the --prb that goes with it."),
+        Stage::Ofdm(None) => "Check --scs, the sample rate and the format, and that the sender was on; `qamlink spectrum` shows what is there.".to_owned(),
+        Stage::Dmrs => format!(
             "{}Check the carrier's PRBs, the allocation, n_start_grid, the DMRS's type, port and positions, --swap-iq, and that the carrier is within {} of the centre.",
             none(format!("No DMRS identity up to {MAX_IDENTITY} fits, on either waveform.")),
             format_si(REACH as f64 * asked.carrier.spacing_hz(), "Hz")
         ),
-        Stage::NoCrc => format!(
+        Stage::Crc => format!(
             "{}Check --mod, --code-rate, --rnti, --n-id, rv, and the allocation's PRBs and symbols against the sender's.",
             none("No phase compensation, other DMRS identity or count of DMRS positions helps.".to_owned())
         ),

@@ -236,7 +236,7 @@ fn bash_completes_commands_and_options() {
     let lines = [
         "source <(qamlink completions bash)".to_owned(),
         ask("qamlink", "loo", "loopback"),
-        ask("qamlink rx", "--max-e", "--max-evm"),
+        ask("qamlink rx", "--max-bl", "--max-bler"),
     ];
     let folder = stage();
     assert_runs(&folder, &lines);

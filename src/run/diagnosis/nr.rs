@@ -19,9 +19,9 @@ pub(crate) enum NrDiagnosis {
     /// Nothing decoded with this format. Other settings may have been tried, and one may fit.
     Mismatch {
         stage: Stage,
-        asked: SlotFormat,
+        asked: Box<SlotFormat>,
         tried: bool,
-        fit: Option<Fit>,
+        fit: Option<Box<Fit>>,
     },
     /// The redundancy version of a block that cannot decode by itself.
     Undecodable(u8),
@@ -66,17 +66,17 @@ pub(super) fn about_pusch(
         );
         let stage = specimen.filter(|_| stats.bursts == 0).map_or(
             if stats.bursts > 0 {
-                Stage::NoCrc
+                Stage::Crc
             } else {
-                Stage::NoOfdm(None)
+                Stage::Ofdm(None)
             },
             |own| own.stage(),
         );
         return match stage {
-            Stage::NoCrc if !config.slot_config.decodes(Level::new()) => vec![Undecodable(version)],
+            Stage::Crc if !config.slot_config.decodes(Level::new()) => vec![Undecodable(version)],
             _ if foreign && scanned.samples > 0 => vec![Mismatch {
                 stage,
-                asked: format,
+                asked: format.into(),
                 tried: false,
                 fit: None,
             }],
@@ -125,7 +125,8 @@ pub(crate) fn investigate(
             stage, tried, fit, ..
         }) = diagnosis
         {
-            (*stage, *fit) = identify(level, config, specimen, centre_hz);
+            let (reached, best) = identify(level, config, specimen, centre_hz);
+            (*stage, *fit) = (reached, best.map(Box::new));
             (*tried, explained) = (true, fit.is_some());
         }
     }

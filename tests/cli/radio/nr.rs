@@ -26,7 +26,7 @@ fn a_loopback_counts_every_slot_that_it_sent() {
 
 #[test]
 fn an_overflow_loses_only_its_own_blocks_of_the_test_pattern() {
-    let air = Air::new("overflow=0.3");
+    let air = Air::new("overflow=0.6");
     let report = air.report(
         1,
         &format!("loopback --radio b210 {NARROW} --framing nr --slots 1000"),
@@ -41,7 +41,7 @@ fn an_overflow_loses_only_its_own_blocks_of_the_test_pattern() {
 
 #[test]
 fn a_receiver_joins_a_sender_that_is_already_on() {
-    let air = Air::new("b210-2.ppm=3");
+    let air = Air::new("b210-1.ppm=0,b210-2.ppm=3");
     air.folder.write("tdd.toml", TDD);
     let options = format!("--radio b210 {NARROW} --nr-config tdd.toml");
     let sender = air.start(&format!("tx {options} --args serial=b210-1"));

@@ -77,20 +77,20 @@ impl Specimen {
     /// How far the receiver gets with its own settings, without trying any others.
     pub(crate) fn stage(&self) -> Stage {
         match self.worth {
-            (true, ..) => Stage::NoCrc,
-            (false, true, _) => Stage::NoDmrs,
-            (false, false, _) => Stage::NoOfdm(None),
+            (true, ..) => Stage::Crc,
+            (false, true, _) => Stage::Dmrs,
+            (false, false, _) => Stage::Ofdm(None),
         }
     }
 }
 
-/// Where reception stops.
+/// The first thing that is not found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Stage {
     /// With a spacing in kHz at which there is OFDM.
-    NoOfdm(Option<usize>),
-    NoDmrs,
-    NoCrc,
+    Ofdm(Option<usize>),
+    Dmrs,
+    Crc,
 }
 
 /// Settings that get further than those asked for.
@@ -111,7 +111,7 @@ pub(crate) fn identify(
 ) -> (Stage, Option<Fit>) {
     let slot_config = &config.slot_config;
     let (asked, mut stage) = (slot_config.format, specimen.stage());
-    if stage == Stage::NoOfdm(None) {
+    if stage == Stage::Ofdm(None) {
         let has_ofdm = |&scs_khz: &usize| {
             let fft = asked.carrier.fft() * asked.carrier.scs_khz() / scs_khz;
             let prb = (asked.carrier.prb() * asked.carrier.scs_khz())
@@ -125,8 +125,8 @@ pub(crate) fn identify(
         };
         let mut spacings = [asked.carrier.scs_khz()].into_iter().chain(SPACINGS_KHZ);
         stage = match spacings.find(has_ofdm) {
-            Some(own) if own == asked.carrier.scs_khz() => Stage::NoDmrs,
-            other => return (Stage::NoOfdm(other), None),
+            Some(own) if own == asked.carrier.scs_khz() => Stage::Dmrs,
+            other => return (Stage::Ofdm(other), None),
         };
     }
     let trial = Trial {
@@ -134,7 +134,7 @@ pub(crate) fn identify(
         specimen,
         centre_hz,
     };
-    let own = (stage == Stage::NoCrc)
+    let own = (stage == Stage::Crc)
         .then(|| trial.fit(slot_config, true))
         .flatten();
     if own.is_some_and(|fit| fit.decodes) {
@@ -264,9 +264,12 @@ impl Trial<'_> {
                     },
                 )
                 .then(|| {
-                    let (errors, motion) =
-                        (arbiter.result.error_vectors, arbiter.result.symptoms.motion);
-                    errors.energy / errors.symbols as f64 + (motion.turn / motion.signal).max(0.0)
+                    let (errors, offset) = (
+                        arbiter.result.error_vectors,
+                        arbiter.receiver.frequency_error(),
+                    );
+                    let turns = offset.map_or(0.0, |offset| offset.value * event.len as f64);
+                    errors.energy / errors.symbols as f64 + turns * turns
                 })
         };
         let with = |n_id, phase_compensation_hz, equivalent| Fit {

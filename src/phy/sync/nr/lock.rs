@@ -25,9 +25,9 @@ const PRIMING_SLOTS: usize = 12;
 /// The least standard deviation of the carrier offset in spacings, with one DMRS position and with
 /// more. One position cannot tell a drift from a sender that does not keep its phase.
 const MIN_DEVIATIONS: [f64; 2] = [3e-4, 2e-3];
-/// The DMRS's power is measured up to so often on one slot, and is the standard's within 0.05 dB.
+/// The DMRS's power is measured up to so often on one slot, and is the standard's within this share.
 const GAIN_PASSES: usize = 3;
-const STANDARD_BOOST: f32 = 0.006;
+const STANDARD_BOOST: f32 = 2e-4;
 
 /// Slots that are being followed.
 pub(super) struct Lock {
@@ -117,7 +117,7 @@ impl Lock {
 /// Decodes single slots, to tell a true lock from a false one.
 pub(super) struct Arbiter {
     level: Level,
-    receiver: SlotReceiver,
+    pub(super) receiver: SlotReceiver,
     pub(super) result: SlotResult,
     excisors: PerAntenna<Excisor>,
     precoder: TransformPrecoder,
