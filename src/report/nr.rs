@@ -51,7 +51,9 @@ impl Display for NrDiagnosis {
                 write!(f, "The timing or the slot numbers jump {}, after sample {places}{}: samples were lost, or the sender started again. Blocks may be missing there, and later ones misplaced.", count(n, "time"), if n > 4 { " and later" } else { "" })
             }
             Self::Gaps(n, true) => write!(f, "{} of occupied_slots had no DMRS, and counted as lost.", count(n, "slot")),
-            Self::Gaps(n, false) => write!(f, "{} between the blocks had no DMRS and fit no periodic pattern, and so counted as lost: the signal faded, or the sender paused. If they were idle, give occupied_slots and slots in --nr-config.", count(n, "slot")),
+            Self::Gaps(n, false) => write!(f, "{} had no DMRS and fit no periodic pattern, and so counted as lost: the signal faded, or the sender paused. If they were idle, give occupied_slots and slots in --nr-config.", count(n, "slot")),
+            Self::Retuned(n) => write!(f, "The carrier offset steps {}, and was found again. The offset reported is a weighted mean.", count(n, "time")),
+            Self::Strangers(n) => write!(f, "{} at another timing had this DMRS and did not decode, before the first block was found. That is taken for another sender, such as the downlink, and not counted.", count(n, "slot")),
             Self::Unscheduled(n) => write!(f, "{} came outside occupied_slots, and counted all the same.", count(n, "block")),
             Self::EmptyAfter(n) => write!(f, "The signal ends {} before the samples do. That is not counted as a loss; --expect or --min-blocks would show if it is one.", count(n, "slot")),
             Self::DmrsPower(measured, expected) => write!(f, "The DMRS is at {measured:+.1} dB against the data, and should be at {expected:+.1} dB. The receiver follows it, so neither EVM shows that fault."),
@@ -79,13 +81,13 @@ fn suspects(stage: Stage, asked: &SlotFormat, tried: bool) -> String {
         Stage::Ofdm(Some(scs_khz)) => format!("There is at {scs_khz} kHz; give --scs {scs_khz}, and the --prb that goes with it."),
         Stage::Ofdm(None) => "Check --scs, the sample rate and the format, and that the sender was on; `qamlink spectrum` shows what is there.".to_owned(),
         Stage::Dmrs => format!(
-            "{}Check the carrier's PRBs, the allocation, n_start_grid, the DMRS's type, port and positions, --swap-iq, and that the carrier is within {} of the centre.",
+            "{}Check the carrier's PRBs, the allocation, n_start_grid, mapping_type, the DMRS's type and length, and that the carrier is within {} of the centre.",
             none(format!("No DMRS identity up to {MAX_IDENTITY} fits, on either waveform.")),
             format_si(REACH as f64 * asked.carrier.spacing_hz(), "Hz")
         ),
         Stage::Crc => format!(
             "{}Check --mod, --code-rate, --rnti, --n-id, rv, and the allocation's PRBs and symbols against the sender's.",
-            none("No phase compensation, other DMRS identity or count of DMRS positions helps.".to_owned())
+            none("No phase compensation, nor any other identity, port or position of the DMRS, helps.".to_owned())
         ),
     }
 }
@@ -96,6 +98,7 @@ fn cure(
         format,
         decodes,
         equivalent,
+        swapped,
     }: Fit,
 ) -> String {
     let (dmrs, before, hz) = (format.dmrs, asked.dmrs, format.phase_compensation_hz);
@@ -113,8 +116,13 @@ fn cure(
     };
     let changes = listed([
         (format.waveform != asked.waveform).then(|| format!("--waveform {}", format.waveform)),
-        (dmrs.symbols != before.symbols)
+        swapped.then(|| "I and Q swapped, by giving or leaving out --swap-iq".to_owned()),
+        (format.dmrs_additional != asked.dmrs_additional)
             .then(|| format!("--dmrs-additional {}", format.dmrs_additional)),
+        (dmrs.symbols.iter().next())
+            .filter(|&first| Some(first) != before.symbols.iter().next())
+            .map(|first| format!("dmrs_type_a_position {first}")),
+        (dmrs.port != before.port).then(|| format!("dmrs_ports [{}]", dmrs.port)),
         (format.n_id != asked.n_id).then(|| format!("--n-id {}", format.n_id)),
         (!shared && (dmrs.n_id != before.n_id || format.n_id != asked.n_id))
             .then(|| format!("dmrs_n_id {}", dmrs.n_id)),

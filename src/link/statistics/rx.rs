@@ -90,6 +90,11 @@ impl RxStatistics {
         self.len - self.missing.iter().map(|[_, len]| len).sum::<u64>()
     }
 
+    /// For what was measured under the wrong settings.
+    pub(crate) fn forget_quality(&mut self) {
+        (self.quality, self.profile, self.cqi) = Default::default();
+    }
+
     pub(crate) fn is_nr_framing(&self) -> bool {
         self.slot_config
             .as_ref()

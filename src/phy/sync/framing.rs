@@ -43,7 +43,7 @@ pub(crate) struct NrRxConfig {
     /// It says only whether the payload is the test pattern, and which.
     pub(crate) transfer: Transfer,
     pub(crate) start: SenderStart,
-    /// The same with other counts of DMRS positions, to be tried if nothing decodes.
+    /// The same with the DMRS in other symbols or on another port, to be tried if nothing decodes.
     pub(crate) alternatives: Vec<SlotFormat>,
 }
 

@@ -367,7 +367,8 @@ impl Tracker {
         let count = self.pilots.len() as f64;
         let resolution = self.carrier.fft() as f64 / (self.comb.pitch() as f64 * count);
         let uncertainty = self.timing.variance_at(time).sqrt();
-        if uncertainty < resolution {
+        // Idle slots leave the clock to be learnt from few pilots, whose noise can mislead it.
+        if uncertainty * if self.breaks.is_some() { 4.0 } else { 1.0 } < resolution {
             return false;
         }
         let products = self
@@ -379,7 +380,8 @@ impl Tracker {
             products,
             noise * vector::energy(self.level, &self.reference) / count,
         );
-        let found = slip.strength > MATCH_THRESHOLD && slip.strongest.abs() < 4.0 * uncertainty;
+        let found = slip.strength > MATCH_THRESHOLD
+            && slip.strongest.abs() < 4.0 * uncertainty.max(resolution / 2.0);
         if found {
             self.timing
                 .observe(time, slip.strongest, (0.2 * resolution).powi(2));

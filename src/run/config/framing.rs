@@ -44,7 +44,20 @@ impl FramingConfig {
             id: 0,
             pattern: false,
         };
-        let with = |dmrs_additional| {
+        let (additional, position, port) = (
+            signals.far.dmrs_additional,
+            pusch.dmrs_type_a_position,
+            pusch.dmrs_port,
+        );
+        let places =
+            (0..=3).flat_map(|additional| [2, 3].map(|position| (additional, position, port)));
+        let ports = (0..12).map(|port| (additional, position, port));
+        let with = |(dmrs_additional, dmrs_type_a_position, dmrs_port)| {
+            let pusch = PuschConfig {
+                dmrs_type_a_position,
+                dmrs_port,
+                ..pusch.clone()
+            };
             pusch
                 .format(
                     carrier,
@@ -56,7 +69,7 @@ impl FramingConfig {
                 .ok()
         };
         Ok(Framing::Nr(NrRxConfig {
-            alternatives: (0..=3).filter_map(with).collect(),
+            alternatives: places.chain(ports).filter_map(with).collect(),
             slot_config: slot_config_of(self.slot_configs(carrier, signals)?, user)?,
             transfer,
             start: SenderStart::Unknown,

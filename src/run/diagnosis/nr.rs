@@ -29,6 +29,8 @@ pub(crate) enum NrDiagnosis {
     Cuts(u64, Vec<i64>),
     /// Blocks that were not found, and whether a pattern was given that has them.
     Gaps(u64, bool),
+    Retuned(u64),
+    Strangers(u64),
     Unscheduled(u64),
     EmptyAfter(u64),
     /// The DMRS's power over the data's, as measured and as it should be, in dB.
@@ -91,6 +93,8 @@ pub(super) fn about_pusch(
     let found = [
         any(findings.cuts).map(|cuts| Cuts(cuts, findings.cut_at.clone())),
         gaps,
+        any(findings.retunings).map(Retuned),
+        any(findings.strangers).map(Strangers),
         any(findings.slots.unscheduled).map(Unscheduled),
         any(findings.slots.empty_after)
             .filter(|_| foreign)
@@ -108,18 +112,18 @@ pub(super) fn about_pusch(
 }
 
 /// Tries other settings where nothing decoded, which can take a second or two. If they explain the
-/// failure, the signal's quality does not.
+/// failure, the signal's quality does not. Returns whether those given were wrong.
 pub(crate) fn investigate(
     level: Level,
     found: &mut Vec<RxDiagnosis>,
     scanned: &Scanned,
     framing: &Framing,
     centre_hz: Option<f64>,
-) {
+) -> bool {
     let (Framing::Nr(config), Some(specimen)) = (framing, &scanned.nr.specimen) else {
-        return;
+        return false;
     };
-    let mut explained = false;
+    let (mut explained, mut wrong) = (false, false);
     for diagnosis in found.iter_mut() {
         if let RxDiagnosis::Nr(Mismatch {
             stage, tried, fit, ..
@@ -128,9 +132,15 @@ pub(crate) fn investigate(
             let (reached, best) = identify(level, config, specimen, centre_hz);
             (*stage, *fit) = (reached, best.map(Box::new));
             (*tried, explained) = (true, fit.is_some());
+            wrong = best.is_some_and(|fit| fit.swapped || fit.format != config.slot_config.format);
         }
     }
     found.retain(|own| {
-        !(explained && matches!(own, RxDiagnosis::Failed(..) | RxDiagnosis::Impaired(..)))
+        !(explained
+            && matches!(
+                own,
+                RxDiagnosis::Failed(..) | RxDiagnosis::Impaired(..) | RxDiagnosis::Undetected(_)
+            ))
     });
+    wrong
 }

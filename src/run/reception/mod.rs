@@ -247,14 +247,11 @@ impl<'a> Receiving<'a> {
         diagnoses.extend(breaches.into_iter().map(RxDiagnosis::Limit));
         if failure.is_none() {
             let mut found = diagnose(&stats, &scanned, &slots.framing, origin);
-            if !cut_short {
-                investigate(
-                    slots.engine.level,
-                    &mut found,
-                    &scanned,
-                    &slots.framing,
-                    self.centre_hz,
-                );
+            let level = slots.engine.level;
+            if !cut_short
+                && investigate(level, &mut found, &scanned, &slots.framing, self.centre_hz)
+            {
+                stats.forget_quality();
             }
             diagnoses.extend(found);
         }

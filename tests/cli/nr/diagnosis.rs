@@ -25,6 +25,17 @@ fn the_setting_that_differs_is_named() {
             "",
             [NO_CRC, "with --dmrs-additional 3."],
         ),
+        (
+            "--nr-config port.toml",
+            "",
+            [NO_CRC, "with dmrs_ports [1]."],
+        ),
+        (
+            "--nr-config late.toml",
+            "",
+            [NO_CRC, "with dmrs_type_a_position 3."],
+        ),
+        ("", "--swap-iq", ["decodes with", "--swap-iq"]),
         ("--rnti 7", "", [NO_CRC, "--rnti"]),
         (
             "--scs 15 --fft 256",
@@ -37,11 +48,17 @@ fn the_setting_that_differs_is_named() {
             "own.toml",
             "waveform = 'cp-ofdm'\ndmrs_n_id = 1023\nn_scid = 1",
         );
+        folder.write("port.toml", "dmrs_ports = [1]");
+        folder.write("late.toml", "dmrs_type_a_position = 3");
         send_blocks(&folder, 4, &format!("{options} {sent}"));
         let report = folder.report(1, &format!("rx air.cf32 {options} {told}"));
         assert_hint(&report, &words);
         assert!(
             !hinted(&report, &["power"]) && report["evm_percent"].is_null(),
+            "{sent}"
+        );
+        assert!(
+            report["cfo_hz"].is_null() && report["snr_db"].is_null() != sent.contains("rnti"),
             "{sent}"
         );
     }

@@ -1,5 +1,6 @@
 //! NR framing: other implementations' slots, and finding them in a stream.
 
+mod air;
 mod diagnosis;
 mod evm;
 mod recordings;

@@ -26,14 +26,14 @@ fn a_loopback_counts_every_slot_that_it_sent() {
 
 #[test]
 fn an_overflow_loses_only_its_own_blocks_of_the_test_pattern() {
-    let air = Air::new("overflow=0.6");
+    let air = Air::new("overflow=1.0");
     let report = air.report(
         1,
-        &format!("loopback --radio b210 {NARROW} --framing nr --slots 1000"),
+        &format!("loopback --radio b210 {NARROW} --framing nr --slots 2000"),
     );
     let lost = number(&report["lost_samples"]) / (NARROW_RATE * 5e-4);
     assert!(
-        (1.0..lost + 3.0).contains(&(1000.0 - number(&report["blocks_ok"]))),
+        (1.0..lost + 3.0).contains(&(2000.0 - number(&report["blocks_ok"]))),
         "{lost} slots"
     );
     assert_eq!(report["ber"], 0.0);

@@ -142,6 +142,11 @@ impl Quality {
         self.decoded > 0
     }
 
+    /// False if no CRC bears out settings that were only assumed.
+    fn is_founded(&self) -> bool {
+        !self.assumed || self.any_decoded()
+    }
+
     pub(crate) fn snr_db(&self) -> Option<f64> {
         finite(power_to_db(self.powers.snr()))
     }
@@ -158,9 +163,9 @@ impl Quality {
     fn error_power(&self) -> Option<f64> {
         let (estimate, uncertainty) = self.blind.best();
         let total = self.error_power + estimate;
-        let founded = !self.assumed || self.any_decoded();
+
         finite(total / self.slots as f64)
-            .filter(|_| founded && uncertainty <= MAX_UNCERTAINTY * total)
+            .filter(|_| self.is_founded() && uncertainty <= MAX_UNCERTAINTY * total)
     }
 
     /// Good enough to tell what matters, even where there is no figure.
@@ -182,7 +187,7 @@ impl Quality {
     }
 
     pub(crate) fn cfo_hz(&self) -> Option<f64> {
-        self.cfo_hz.mean()
+        self.cfo_hz.mean().filter(|_| self.is_founded())
     }
 
     /// Fading can pass for SFO within a burst, but then the bursts disagree.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::lock::{Arbiter, Lock};
 use super::search::SlotSearch;
 use crate::dsp::antennas::{PerAntenna, Streams};
-use crate::dsp::{C32, Level, history::SampleView};
+use crate::dsp::{C32, Level, history::SampleView, vector};
 use crate::phy::slot::Slot;
 use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::{NrRxConfig, SlotEvent};
@@ -100,6 +100,8 @@ pub(crate) struct Fit {
     pub(crate) decodes: bool,
     /// Whether its phase compensation is only one of many frequencies that have the same effect.
     pub(crate) equivalent: bool,
+    /// Whether I and Q have to be swapped.
+    pub(crate) swapped: bool,
 }
 
 /// `centre_hz` is the frequency that the stream was received at, if that is known.
@@ -140,15 +142,36 @@ pub(crate) fn identify(
     if own.is_some_and(|fit| fit.decodes) {
         return (stage, own);
     }
+    let mut mirror = Specimen {
+        samples: specimen.samples.clone(),
+        ..*specimen
+    };
+    vector::swap_parts(&mut mirror.samples);
+    let mirrored = Trial {
+        specimen: &mirror,
+        ..trial
+    }
+    .fit(slot_config, false);
+    if let Some(fit) = mirrored.filter(|fit| fit.decodes) {
+        return (
+            stage,
+            Some(Fit {
+                swapped: true,
+                ..fit
+            }),
+        );
+    }
     let placed = |format: SlotFormat| {
         let others = config
             .alternatives
             .iter()
-            .filter(|other| other.dmrs.symbols != asked.dmrs.symbols);
+            .filter(|other| other.dmrs != asked.dmrs);
         others.map(move |other| SlotFormat {
             dmrs_additional: other.dmrs_additional,
             dmrs: DmrsConfig {
                 symbols: other.dmrs.symbols,
+                port: other.dmrs.port,
+                comb: other.dmrs.comb,
                 ..format.dmrs
             },
             ..format
@@ -156,7 +179,9 @@ pub(crate) fn identify(
     };
     let mut others = trial.likely_identities(slot_config);
     let best = others.first().filter(|_| own.is_none()).unwrap_or(&asked);
-    others.extend(placed(*best));
+    let best = *best;
+    others.extend(placed(best));
+    others.extend(placed(asked).filter(|_| best != asked));
     let others = others.into_iter();
     let mut fits = others.enumerate().filter_map(|(rank, format)| {
         trial.fit(
@@ -238,6 +263,7 @@ impl Trial<'_> {
             format,
             decodes,
             equivalent: false,
+            swapped: false,
         };
         if decodes {
             return Some(plain);
@@ -280,6 +306,7 @@ impl Trial<'_> {
             },
             decodes: true,
             equivalent,
+            swapped: false,
         };
         let (own, sequence) = (format.n_id, format.dmrs.n_id.min(MAX_IDENTITY));
         let step = if format.tells_slot_number() {

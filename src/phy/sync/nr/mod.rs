@@ -6,6 +6,8 @@
 mod band;
 mod correlation;
 mod differential;
+mod findings;
+mod follow;
 mod frequency;
 pub(crate) mod identify;
 mod lock;
@@ -13,85 +15,26 @@ mod numbering;
 mod occupancy;
 mod pattern;
 mod prefix;
+mod retuning;
 mod scan;
 mod search;
-
-use std::sync::Arc;
 
 use super::{Event, NrRxConfig, SlotEvent, event::Framer};
 use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{Level, history::History};
-use identify::Specimen;
+pub(crate) use findings::NrFindings;
+use follow::Progress;
 use lock::Lock;
-use occupancy::{Ending, Occupancy, SlotCounts};
+use occupancy::{Ending, Occupancy};
 use scan::{Found, Outcome, Scan};
 
 /// The largest carrier offset looked for, in whole subcarriers. Half of one more is found too.
 pub(crate) const REACH: isize = 4;
-/// Slots between looks at where the paths lie.
-const RECENTRE_SLOTS: u64 = 20;
-/// Blocks between audits: at first, and once one has decoded or many have not.
-const AUDIT_BLOCKS: [u64; 2] = [4, 256];
-/// A slot is audited if its DMRS has less than this share of the usual coherence, or if one symbol
-/// has less than the second share of another's.
-const SUSPECT_COHERENCE: f64 = 0.7;
-const SUSPECT_EVENNESS: f64 = 0.15;
-/// The cuts whose places are kept.
-const MAX_CUTS: usize = 4;
-
-/// What a stream in NR framing has shown, besides its slots.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct NrFindings {
-    pub(crate) slots: SlotCounts,
-    /// The blocks that were due after the last slot that was given out.
-    pub(crate) lost_after: u64,
-    /// How often the timing or the slot numbers jumped, and the stream positions of the first jumps.
-    pub(crate) cuts: u64,
-    pub(crate) cut_at: Vec<i64>,
-    /// The DMRS's amplitude over the data's, once slots have been found.
-    pub(crate) boost: Option<f32>,
-    /// The carrier offset by the DMRS less that by the cyclic prefixes in Hz, if they clearly differ.
-    pub(crate) disagreement_hz: Option<f64>,
-    /// The most telling samples, unless a block has decoded.
-    pub(crate) specimen: Option<Arc<Specimen>>,
-}
-
-impl NrFindings {
-    fn add_cut(&mut self, position: i64) {
-        self.cuts += 1;
-        self.cut_at
-            .extend((self.cut_at.len() < MAX_CUTS).then_some(position));
-    }
-}
-
-/// How far a lock has got.
-struct Progress {
-    /// The next slot's number, and its index less that.
-    number: u64,
-    index_offset: i64,
-    /// The last slot that was certainly in its place.
-    sure: Option<u64>,
-    /// The first found since then whose audit failed.
-    doubtful: Option<u64>,
-    /// Whether a block was due since then.
-    amiss: bool,
-    /// Whether the next slot found is the first after a cut, which may lie in it or in the one before.
-    after_cut: bool,
-    /// The running means of the DMRS's coherence and evidence.
-    coherence: f64,
-    evidence: f64,
-    /// The blocks until the next audit, and between the last two.
-    audit_in: u64,
-    audit_blocks: u64,
-}
-
-impl Progress {
-    fn index(&self, number: u64) -> i64 {
-        number as i64 + self.index_offset
-    }
-}
+/// The least step of the carrier offset that is reported, in spacings.
+const NOTABLE_STEP: f64 = 0.01;
 
 pub(super) struct NrSlotSync {
+    level: Level,
     config: NrRxConfig,
     scan: Scan,
     lock: Lock,
@@ -102,6 +45,8 @@ pub(super) struct NrSlotSync {
     occupancy: Occupancy,
     /// Whether any block has decoded.
     confirmed: bool,
+    /// The idle slots that had the DMRS and did not decode, since one did.
+    foreign: u64,
     /// Whether every slot of the stream has been followed, and then whether all of it has been searched.
     followed: bool,
     ended: bool,
@@ -112,6 +57,8 @@ impl NrSlotSync {
     pub(super) fn new(level: Level, config: &NrRxConfig) -> Self {
         let occupancy = Occupancy::new(config);
         Self {
+            level,
+            foreign: 0,
             config: config.clone(),
             scan: Scan::new(level, &config.slot_config, occupancy.longest_period()),
             lock: Lock::new(level, &config.slot_config),
@@ -125,97 +72,6 @@ impl NrSlotSync {
         }
     }
 
-    /// Takes the lock's next slot. `None` if more samples must come first.
-    fn follow(&mut self, history: &History, streams: Streams<'_>) -> Option<()> {
-        let (lock, progress) = (&mut self.lock, self.progress.as_mut()?);
-        let (number, index) = (progress.number, progress.index(progress.number));
-        let samples = lock.enter(number);
-        let (sync, prefix) = (
-            lock.sync(number),
-            lock.slot_config.carrier().cyclic_prefix() as i64,
-        );
-        let used = sync.span(&lock.layout.used);
-        match history.length() {
-            // An audit may move the slot a little, or begin to excise it.
-            None if history.end() < samples.end + self.scan.slack() => return None,
-            // The last window closes before the slot does, so one that is a little short is whole.
-            Some(length) if length < used.end - prefix => {
-                self.followed = true;
-                return Some(());
-            }
-            _ => {}
-        }
-        let correlator = &mut self.scan.search.correlator;
-        let (dmrs, bar) = (
-            correlator.test(sync.antenna(&streams, 0), &lock.layout),
-            correlator.bars[0],
-        );
-        let (due, weak) = (self.occupancy.expects(index), progress.evidence < 2.5 * bar);
-        let arbiter = &mut self.scan.arbiter;
-        let hidden = dmrs.evidence <= bar
-            && (weak || lock.slot_tracker.excising || number == lock.anchor.number)
-            && dmrs.evidence > 0.0;
-        let decoded = hidden && {
-            let event = lock.event(streams, number, false);
-            arbiter.decodes(streams, &event)
-        };
-        let found = decoded || dmrs.evidence > bar;
-        if found
-            && progress.sure.is_some()
-            && number.is_multiple_of(RECENTRE_SLOTS)
-                | progress
-                    .sure
-                    .is_some_and(|sure| number / RECENTRE_SLOTS > sure / RECENTRE_SLOTS)
-            && !weak
-        {
-            lock.slot_tracker.tracker.recentre(&lock.layout);
-        }
-        let mut event = lock.event(streams, number, found || due && dmrs.evidence > bar / 2.0);
-        // A slot whose first FFT window opens before the stream may decode, but is not measured.
-        event.cut = used.start + prefix < prefix / 4;
-        (event.present, event.slot.transfer) = (found || weak, self.config.transfer);
-        event.numbered = lock.aliases.is_empty();
-        if event.slipped && (event.sync.start - sync.start).abs() > prefix as f64 / 2.0 {
-            self.findings.add_cut(used.start);
-        }
-        if found {
-            event.slipped |= std::mem::take(&mut progress.after_cut);
-            lock.rule_out_aliases(number);
-            let suspect = dmrs.coherence < SUSPECT_COHERENCE * progress.coherence
-                || dmrs.evenness < SUSPECT_EVENNESS;
-            let trusted = decoded || number <= lock.anchor.number;
-            let passes = if progress.audit_in == 0 && !event.slipped {
-                progress.audit_blocks = (2 * progress.audit_blocks).min(AUDIT_BLOCKS[1]);
-                progress.audit_in = progress.audit_blocks;
-                Some(arbiter.audit(lock, streams, number))
-            } else {
-                (!trusted && (suspect || progress.doubtful.is_some()))
-                    .then(|| arbiter.decodes(streams, &event))
-            };
-            progress.audit_in = progress.audit_in.saturating_sub(1);
-            self.confirmed |= decoded || passes == Some(true);
-            if trusted || passes != Some(false) {
-                (progress.sure, progress.doubtful, progress.amiss) = (Some(number), None, false);
-                progress.coherence += (dmrs.coherence - progress.coherence) / 4.0;
-                self.scan.explained(
-                    sync.start as i64
-                        + lock.layout.pilots[lock.layout.pilots.len() - 1].body as i64,
-                    used.end - prefix,
-                );
-            } else {
-                progress.doubtful.get_or_insert(number);
-            }
-            progress.evidence += (dmrs.evidence - progress.evidence) / 8.0;
-        }
-        progress.amiss |= progress.sure != Some(number) && (due || found);
-        if !progress.amiss {
-            self.scan.skip_to(used.start);
-        }
-        progress.number += 1;
-        self.occupancy.push(index, found, event);
-        Some(())
-    }
-
     /// Whether the lock has passed over a whole window of the search without explaining it.
     fn is_search_due(&self) -> bool {
         self.progress.as_ref().is_none_or(|progress| {
@@ -224,6 +80,19 @@ impl NrSlotSync {
                     && progress.number > self.lock.anchor.number
                     && self.lock.sync(progress.number).start as i64 >= self.scan.window().end
         })
+    }
+
+    /// Whether nothing has decoded yet, and the slots so far are held back in case they are another
+    /// sender's. Ours may then lie in their gaps.
+    fn is_on_trial(&self) -> bool {
+        !self.confirmed && self.progress.is_some() && self.occupancy.can_start_again()
+    }
+
+    /// Drops a lock on trial, which was on another sender, with all of its slots.
+    fn start_again(&mut self, found: Found) {
+        self.findings.strangers += self.progress.take().map_or(0, |progress| progress.on_trial);
+        (self.waiting, self.occupancy) = (Some(found), Occupancy::new(&self.config));
+        self.scan.forget_explained();
     }
 
     /// Searches the next window. `None` if more samples must come first.
@@ -243,12 +112,30 @@ impl NrSlotSync {
             self.ended = true;
             return Some(());
         }
-        let found = match self.scan.next(history, streams, old, doubted)? {
+        let mut found = match self
+            .scan
+            .next(history, streams, old, doubted, self.confirmed)?
+        {
             Some(Outcome::Later(_)) => return Some(()),
             Some(Outcome::Locked(found)) => Some(found),
             None => None,
         };
         self.scan.keeps_specimen &= !self.confirmed;
+        // One slot that fails may only hold a cut, unless it can be one of a pattern's idle ones.
+        let least = if self.occupancy.may_be_foreign(0) {
+            1
+        } else {
+            2
+        };
+        let foreign = self.is_on_trial()
+            && self
+                .progress
+                .as_ref()
+                .is_some_and(|own| own.on_trial >= least);
+        if let Some(found) = found.take_if(|found| foreign && found.decoded && !found.continues) {
+            self.start_again(found);
+            return Some(());
+        }
         let Some(progress) = &mut self.progress else {
             self.waiting = found;
             return Some(());
@@ -262,9 +149,7 @@ impl NrSlotSync {
             self.waiting = found;
         } else if progress.doubtful.take().is_some() {
             // Nothing fits better, so those were blocks that failed.
-            let last = progress.number - 1;
-            (progress.sure, progress.amiss, progress.coherence) =
-                (Some(last), false, progress.coherence * SUSPECT_COHERENCE);
+            let last = progress.accept_all();
             let end = self.lock.sync(last).start as i64 + self.lock.layout.used.end as i64;
             self.scan
                 .explained(end - self.scan.slack(), end - self.scan.slack());
@@ -317,28 +202,23 @@ impl NrSlotSync {
             if after_cut && self.confirmed {
                 self.findings.add_cut(self.scan.floor());
             }
+            let step =
+                lock.sync(lock.anchor.number).frequency - old.sync(old.anchor.number).frequency;
+            let notable = step.abs() * lock.slot_config.carrier().fft() as f64 > NOTABLE_STEP;
+            self.findings.retunings += u64::from(found.continues && self.confirmed && notable);
         } else {
             self.occupancy.clues = place.clues;
         }
         self.confirmed |= found.decoded;
         self.findings.disagreement_hz = found.disagreement_hz;
-        let audit_blocks = if found.decoded {
-            AUDIT_BLOCKS[1]
-        } else {
-            before.map_or(AUDIT_BLOCKS[0], |before| before.1.audit_blocks)
-        };
-        self.progress = Some(Progress {
-            number,
-            index_offset,
-            sure: None,
-            doubtful: None,
-            amiss: false,
+        let before = before.map(|before| before.1);
+        self.progress = Some(Progress::new(
+            lock,
+            (number, index_offset),
+            found.decoded,
             after_cut,
-            coherence: 0.0,
-            evidence: lock.anchor.evidence / 1.5,
-            audit_in: audit_blocks,
-            audit_blocks,
-        });
+            before,
+        ));
         self.followed = false;
     }
 
@@ -355,12 +235,23 @@ impl NrSlotSync {
                 .progress
                 .as_ref()
                 .and_then(|progress| Some(progress.index(progress.doubtful?)));
+            let doubtful = self.is_on_trial().then_some(i64::MIN).or(doubtful);
             if let event @ Some(_) = self.occupancy.next(doubtful.unwrap_or(i64::MAX), ending) {
                 return event;
             } else if self.ended {
                 return None;
             } else if let Some(found) = self.waiting.take() {
                 self.adopt(streams, found);
+            } else if let Some(gap) = self
+                .progress
+                .as_mut()
+                .and_then(|progress| progress.gap.take())
+            {
+                if self.is_on_trial()
+                    && let Some(found) = self.scan.search_gap(streams, gap)
+                {
+                    self.start_again(found);
+                }
             } else if self.is_search_due() {
                 self.search(history, streams)?;
             } else {
@@ -383,7 +274,12 @@ impl Framer for NrSlotSync {
         let waiting = next.into_iter().chain(self.occupancy.oldest_needed());
         // The first slot that nothing has explained may begin well before its DMRS.
         let slot = self.config.slot_config.carrier().slot_len(0) as i64;
-        waiting.fold(self.scan.floor() - slot, i64::min) - self.scan.slack()
+        let floor = if self.confirmed {
+            self.scan.floor()
+        } else {
+            self.scan.horizon()
+        };
+        waiting.fold(floor - slot, i64::min) - self.scan.slack()
     }
 
     fn padding(&self) -> usize {

@@ -21,10 +21,18 @@ pub(super) enum Ending {
     Stream,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sighting {
+    Empty,
+    Found,
+    /// It has the DMRS and does not decode, so it is a block only where a given pattern has one.
+    Failed,
+}
+
 struct Entry {
     /// Its slot, counted from the stream's first whole one, or from our own sender's.
     index: i64,
-    found: bool,
+    sighting: Sighting,
     event: SlotEvent,
 }
 
@@ -101,21 +109,45 @@ impl Occupancy {
             .is_none_or(|pattern| self.stale || pattern.has(index))
     }
 
+    /// Whether a given pattern has this slot for idle, or may yet.
+    pub(super) fn may_be_foreign(&self, index: i64) -> bool {
+        let idles = |given: &SlotPattern| (given.occupied().len() as i64) < given.period();
+        self.start == SenderStart::Unknown
+            && self.given.as_ref().is_some_and(idles)
+            && self
+                .pattern
+                .as_ref()
+                .is_none_or(|pattern| self.stale || !pattern.has(index))
+    }
+
+    /// Whether nothing has been decided, and no slot has waited long.
+    pub(super) fn can_start_again(&self) -> bool {
+        let first = self
+            .queue
+            .iter()
+            .find(|entry| entry.sighting != Sighting::Empty);
+        self.next.is_none() && first.is_none_or(|first| self.end - first.index < self.longest)
+    }
+
     /// The first sample that a waiting slot needs.
     pub(super) fn oldest_needed(&self) -> Option<i64> {
         self.queue.front().map(|entry| entry.event.origin)
     }
 
-    pub(super) fn push(&mut self, index: i64, found: bool, event: SlotEvent) {
-        let found =
-            found && (self.start == SenderStart::Unknown || index >= 0 && self.expects(index));
+    pub(super) fn push(&mut self, index: i64, mut sighting: Sighting, event: SlotEvent) {
+        let idle = self.pattern.is_some() && !self.expects(index);
+        let own = self.start != SenderStart::Unknown;
+        if own && index < 0 || idle && (own || sighting == Sighting::Failed) {
+            sighting = Sighting::Empty;
+        }
         self.end = index + 1;
         self.queue.push_back(Entry {
             index,
-            found,
+            sighting,
             event,
         });
-        self.found.extend(found.then_some(index));
+        self.found
+            .extend((sighting == Sighting::Found).then_some(index));
         while self
             .found
             .front()
@@ -151,7 +183,7 @@ impl Occupancy {
             }
             let Some(Entry {
                 index,
-                found,
+                sighting,
                 mut event,
             }) = self.queue.pop_front_if(|entry| entry.index < self.settled)
             else {
@@ -162,6 +194,7 @@ impl Occupancy {
                 continue;
             }
             self.count_to(index);
+            let found = sighting == Sighting::Found;
             let due = self
                 .pattern
                 .as_ref()
@@ -196,10 +229,10 @@ impl Occupancy {
 
     /// Settles the pattern up to the next slot found, or to the end. `None` if it must wait.
     fn settle(&mut self, doubtful: i64, ending: Option<Ending>) -> Option<()> {
-        let Some(first) = self
+        let Some(mut first) = self
             .queue
             .iter()
-            .find(|entry| entry.found)
+            .find(|entry| entry.sighting != Sighting::Empty)
             .map(|entry| entry.index)
         else {
             let excess = self.queue.len().saturating_sub(self.longest as usize);
@@ -213,10 +246,35 @@ impl Occupancy {
             // The pattern in force is all there is to go by.
         } else if let Some(given) = &self.given {
             if self.pattern.is_none() {
-                waited((2 * given.period()).min(WAITED_PERIODS * self.longest))?;
+                let longest = WAITED_PERIODS * self.longest;
+                let decoded = self
+                    .found
+                    .front()
+                    .map_or(longest, |found| (found - first).max(0));
+                waited((decoded + 2 * given.period()).min(longest))?;
+                if self.found.is_empty() {
+                    let failed = self
+                        .queue
+                        .iter()
+                        .filter(|entry| entry.sighting == Sighting::Failed);
+                    self.found.extend(failed.map(|entry| entry.index));
+                }
                 let (start, from_start) =
                     place(given, self.found.make_contiguous(), 0..self.end, self.clues);
-                (self.pattern, self.period_start) = (Some(given.delayed(start)), start);
+                let pattern = given.delayed(start);
+                let foreign = |entry: &&mut Entry| {
+                    entry.sighting == Sighting::Failed && !pattern.has(entry.index)
+                };
+                self.queue
+                    .iter_mut()
+                    .filter(foreign)
+                    .for_each(|entry| entry.sighting = Sighting::Empty);
+                let held = self
+                    .queue
+                    .iter()
+                    .find(|entry| entry.sighting != Sighting::Empty);
+                first = held.map_or(first, |entry| entry.index);
+                (self.pattern, self.period_start) = (Some(pattern), start);
                 self.endless |= from_start;
                 self.next
                     .get_or_insert(if from_start { 0 } else { start.max(0) }.min(first));

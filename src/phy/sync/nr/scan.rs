@@ -27,6 +27,8 @@ const NUMBERING_SLOTS: i64 = 24;
 const THOROUGH_SLOTS: i64 = 16;
 /// After the first lock, the decoder is given only the candidates within this of the likeliest.
 const WITHIN_NATS: f64 = 25.0;
+/// A candidate this many spacings from a lock's carrier offset is not one that it foresees.
+const OTHER_OFFSET: f64 = 0.05;
 /// How far a clock may drift unseen.
 const SFO_SLACK: f64 = 2e-5;
 /// Two measures of the carrier offset disagree beyond so many standard deviations and spacings.
@@ -64,6 +66,13 @@ pub(super) struct Scan {
     explained: i64,
     next: i64,
     long_from: i64,
+    /// The first window with slots that do not decode, since those of a lock that did. They may be
+    /// another sender's, and get a lock only if its own stay away for `patience` samples.
+    stranger: Option<i64>,
+    patience: i64,
+    /// Whether they did, and whether a lock has ever gone on after such slots.
+    impatient: bool,
+    shared: bool,
     /// Whether the stream has been searched up to its end.
     finished: bool,
     pub(super) keeps_specimen: bool,
@@ -142,6 +151,10 @@ impl Scan {
             explained: i64::MIN,
             next: 0,
             long_from: 0,
+            stranger: None,
+            patience: period * slot,
+            impatient: false,
+            shared: false,
             finished: false,
             keeps_specimen: true,
             specimen: None,
@@ -162,12 +175,34 @@ impl Scan {
     pub(super) fn floor(&self) -> i64 {
         self.explained
             .saturating_add(self.slot_config.carrier().fft() as i64 / 2)
-            .max(self.next - self.memory)
+            .max(self.horizon())
+    }
+
+    /// The same if nothing had been explained.
+    pub(super) fn horizon(&self) -> i64 {
+        self.stranger.unwrap_or(self.next) - self.memory
+    }
+
+    pub(super) fn forget_explained(&mut self) {
+        self.explained = i64::MIN;
+    }
+
+    /// Starts its lock on slots that decode within `gap`, whatever has been explained.
+    pub(super) fn search_gap(&mut self, streams: Streams<'_>, gap: Range<i64>) -> Option<Found> {
+        let (explained, end) = (std::mem::replace(&mut self.explained, i64::MIN), gap.end);
+        let outcome = self.attempt(streams, gap, end + self.slack(), (None, false), false);
+        self.explained = explained;
+        match outcome? {
+            Outcome::Locked(found) if found.decoded => Some(found),
+            _ => None,
+        }
     }
 
     /// Says that a lock explains the DMRS at `dmrs`, and the samples before `end`.
     pub(super) fn explained(&mut self, dmrs: i64, end: i64) {
         (self.explained, self.next, self.long_from, self.finished) = (dmrs, end, end, false);
+        self.shared |= self.stranger.take().is_some();
+        self.impatient = false;
     }
 
     /// Passes over slots that were meant to be idle.
@@ -177,20 +212,39 @@ impl Scan {
     }
 
     /// Whether no slot is left to be found in a stream of this length.
-    pub(super) fn is_past(&self, length: i64) -> bool {
+    pub(super) fn is_past(&mut self, length: i64) -> bool {
         let format = &self.slot_config.format;
-        self.finished || length - self.next < (format.symbol_count * format.carrier.fft()) as i64
+        let past = self.finished
+            || length - self.next < (format.symbol_count * format.carrier.fft()) as i64;
+        past && (self.shared || !self.return_to_stranger())
+    }
+
+    /// Returns whether there is one.
+    fn return_to_stranger(&mut self) -> bool {
+        let Some(start) = self.stranger.take() else {
+            return false;
+        };
+        (self.next, self.long_from, self.finished, self.impatient) = (start, start, false, true);
+        true
     }
 
     /// Searches the next window, and starts its lock on what it finds. That is left to the `old` one
-    /// if it foresees it, unless it is `doubted`. `None` if more samples must come first.
+    /// if it foresees it, unless it is `doubted`. It is `proven` if a block has decoded. `None` if more
+    /// samples must come first.
     pub(super) fn next(
         &mut self,
         history: &History,
         streams: Streams<'_>,
         old: Option<(&Lock, u64)>,
         doubted: bool,
+        proven: bool,
     ) -> Option<Option<Outcome>> {
+        if self
+            .stranger
+            .is_some_and(|start| self.next - start > self.patience)
+        {
+            self.return_to_stranger();
+        }
         let (window, length) = (self.window(), history.length());
         (length.is_some() || history.end() > window.start + self.judged + self.slack())
             .then_some(())?;
@@ -216,6 +270,22 @@ impl Scan {
         if outcome.is_none() && self.long > WINDOW_SLOTS * self.slot && long_due {
             let long = std::mem::replace(&mut self.long_from, window.end - self.slot)..window.end;
             outcome = self.attempt(streams, long, window.end, (old, doubted), false);
+        }
+        let wary = proven && !doubted && !self.impatient;
+        if outcome
+            .take_if(|own| {
+                wary && matches!(
+                    own,
+                    Outcome::Locked(Found {
+                        decoded: false,
+                        continues: false,
+                        ..
+                    })
+                )
+            })
+            .is_some()
+        {
+            self.stranger.get_or_insert(window.start);
         }
         let next = self.next + WINDOW_SLOTS * self.slot;
         match outcome {
@@ -258,7 +328,9 @@ impl Scan {
         }
         let best = candidates.first()?;
         if let Some(old) = old {
-            (doubted || renumbering(best, old) != Some(0)).then_some(())?;
+            let apart =
+                (best.frequency - old.0.sync(old.1).frequency).abs() * format.carrier.fft() as f64;
+            (doubted || apart > OTHER_OFFSET || renumbering(best, old) != Some(0)).then_some(())?;
             let least = best.nats - WITHIN_NATS;
             candidates.retain(|candidate| candidate.nats > least);
         }
