@@ -249,6 +249,10 @@ impl GridLayout {
         }
     }
 
+    pub(crate) fn has_ptrs(&self) -> bool {
+        !self.ptrs.is_empty()
+    }
+
     /// The subcarriers and the values of any PT-RS in data symbol `index`.
     pub(crate) fn ptrs(&self, index: usize) -> &[(usize, C32)] {
         if self.rows[index].0 == Beside::Ptrs {

@@ -197,8 +197,8 @@ impl Excisor {
         let usual = loop {
             let usual = self.analyse(real.clone(), wanted);
             let samples = &mut self.samples[real.clone()];
-            let found =
-                tones::find(&self.spectrum, &self.cells, usual).filter(|_| tones < MAX_TONES);
+            let found = tones::find(&self.spectrum, &self.cells, usual, wanted.layout.has_ptrs())
+                .filter(|_| tones < MAX_TONES);
             let Some(tone) = found.and_then(|(near, least)| {
                 Tone::near(level, samples, &self.window, near, least, &mut self.scratch)
             }) else {

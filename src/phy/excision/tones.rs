@@ -6,6 +6,8 @@ use crate::dsp::{C32, C64, Level, narrow, vector};
 pub(super) const MAX_TONES: usize = 6;
 /// A tone's power is this many times that of the bins on either side, which noise's never is.
 const PROMINENCE: f32 = 17.0;
+/// A PT-RS repeats in every symbol, and so can come close to that. A tone must then be this much more.
+const OVER_LINES: f32 = 3.0;
 /// Those bins are in these cells, counted from its own.
 const SIDE: std::ops::Range<usize> = 2..8;
 const FREQUENCY_STEPS: usize = 5;
@@ -18,8 +20,8 @@ pub(super) struct Tone {
 }
 
 /// About where the likeliest tone is, and the least power that its bin must have. `usual` is that
-/// of the signal's bins, below which nothing matters.
-pub(super) fn find(spectrum: &[C32], cells: &[f32], usual: f32) -> Option<(f64, f32)> {
+/// of the signal's bins, below which nothing matters. A signal with `lines` of its own needs more.
+pub(super) fn find(spectrum: &[C32], cells: &[f32], usual: f32, lines: bool) -> Option<(f64, f32)> {
     let mut best = None;
     let mut highest = 0.7 * PROMINENCE;
     for (cell, _) in (cells.iter().enumerate()).filter(|(_, power)| **power > usual) {
@@ -29,7 +31,7 @@ pub(super) fn find(spectrum: &[C32], cells: &[f32], usual: f32) -> Option<(f64, 
                 / SIDE.len() as f32
         };
         let around = side(&|away| cell + away).max(side(&|away| cell + cells.len() - away));
-        let floor = around.max(usual);
+        let floor = around.max(usual) * if lines { OVER_LINES } else { 1.0 };
         for bin in cell * CELL_BINS..((cell + 1) * CELL_BINS).min(spectrum.len() - 1) {
             // Between two bins, a tone is in both.
             let [low, high] = [bin, bin + 1].map(|bin| spectrum[bin].norm_sqr());

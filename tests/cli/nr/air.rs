@@ -108,3 +108,16 @@ fn rare_narrow_slots_show_no_cut() {
         );
     }
 }
+
+#[test]
+fn the_ptrs_is_not_excised_as_a_tone() {
+    let folder = Folder::new();
+    folder.write("ptrs.toml", "waveform = 'cp-ofdm'\nmodulation = 'qam16'\ndmrs_config_type = 2\ndmrs_additional_positions = 3\n[ptrs]");
+    for seed in 1..=50 {
+        let report = folder.report(
+            0,
+            &format!("loopback --nr-config ptrs.toml --slots 1 --snr 35 --seed {seed}"),
+        );
+        assert_near(&report, "evm_percent", 1.78, 0.15);
+    }
+}
