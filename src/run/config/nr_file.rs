@@ -271,6 +271,11 @@ fn pusch(keys: &mut Keys) -> Result<PuschConfig> {
 impl NrFile {
     pub(crate) fn read(path: &Path, stop: &Stop) -> Result<Self> {
         let text = read_text(path, MAX_BYTES, "a file of NR settings", stop)?;
+        ensure!(
+            !text.trim().is_empty(),
+            "{} is empty; for the default settings, give --framing nr",
+            path.display()
+        );
         Self::parse(&text).map_err(|error| invalid!("{}: {error}", path.display()))
     }
 

@@ -65,10 +65,11 @@ fn an_impossible_setting_is_refused_with_its_key_and_its_rule() {
         ("n_id = -1", ["n_id is -1", "whole number"]),
         ("rb_cuont = 4", ["unknown key", "rb_count"]),
         ("prb = ", ["nr.toml", "line 1"]),
+        ("", ["nr.toml", "is empty"]),
     ] {
         refuses(settings, &words);
     }
-    folder.write("nr.toml", "");
+    folder.write("nr.toml", "rnti = 1");
     folder.refuses(
         "tx --nr-config nr.toml --framing burst -o air.cf32",
         &["--framing burst"],

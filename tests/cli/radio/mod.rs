@@ -151,9 +151,10 @@ impl Air {
             "silent_gaps",
             "lost_samples",
             "snr_db",
-            "evm_percent",
         ];
         assert_eq!(keys.map(|key| &replay[key]), keys.map(|key| &live[key]));
+        // A live receiver that is behind skips the careful pass of a slot that does not need it.
+        assert_near(&replay, "evm_percent", number(&live["evm_percent"]), 1e-3);
     }
 
     /// Checks that every run of samples was timed, unbroken and padded, and that none was cut off.

@@ -204,7 +204,9 @@ impl NrSlotSync {
             }
             let step =
                 lock.sync(lock.anchor.number).frequency - old.sync(old.anchor.number).frequency;
-            let notable = step.abs() * lock.slot_config.carrier().fft() as f64 > NOTABLE_STEP;
+            let notable = step.abs() * lock.slot_config.carrier().fft() as f64 > NOTABLE_STEP
+                && !lock.slot_tracker.excising
+                && !old.slot_tracker.excising;
             self.findings.retunings += u64::from(found.continues && self.confirmed && notable);
         } else {
             self.occupancy.clues = place.clues;
