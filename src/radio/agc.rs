@@ -6,6 +6,8 @@ const TARGET_DBFS: f64 = -10.0;
 const TOLERANCE_DB: f64 = 1.5;
 /// A peak above this means that a stronger signal has come.
 const TOO_HIGH_DBFS: f64 = -6.5;
+/// Once the level has been steady a peak must pass this, lest a rare one cost the first burst.
+const STEADY_HIGH_DBFS: f64 = -4.0;
 const TOO_LOW_DBFS: f64 = -16.0;
 /// A clipped peak hides how strong the signal is, so the gain drops by a fixed step.
 const CLIPPED_DBFS: f64 = -0.5;
@@ -34,6 +36,8 @@ pub(super) struct Agc {
     /// The highest peak of the time under observation.
     peak_dbfs: f64,
     seconds: f64,
+    /// The time for which the peaks have been in range at this gain.
+    steady_seconds: f64,
     /// The least time that holds the signal's highest peak.
     observation_seconds: f64,
 }
@@ -45,6 +49,7 @@ impl Agc {
             steps: Some(0),
             peak_dbfs: f64::NEG_INFINITY,
             seconds: 0.0,
+            steady_seconds: 0.0,
             observation_seconds: OBSERVATION_SECONDS,
         }
     }
@@ -59,7 +64,13 @@ impl Agc {
 
     /// Judges a block by its peak and its length. It was received at `gain_db`.
     pub(super) fn judge(&mut self, peak_dbfs: f64, seconds: f64, gain_db: f64) -> AgcDecision {
-        if self.settled() && (TOO_LOW_DBFS..=TOO_HIGH_DBFS).contains(&peak_dbfs) {
+        let highest = if self.steady_seconds >= self.observation_seconds {
+            STEADY_HIGH_DBFS
+        } else {
+            TOO_HIGH_DBFS
+        };
+        if self.settled() && (TOO_LOW_DBFS..=highest).contains(&peak_dbfs) {
+            self.steady_seconds += seconds;
             self.restart();
             return AgcDecision::Keep;
         }
@@ -87,6 +98,7 @@ impl Agc {
             };
         }
         self.restart();
+        self.steady_seconds = 0.0;
         let steps = self.steps.unwrap_or(0);
         let step = better.filter(|_| steps < MAX_STEPS);
         self.steps = step.map(|_| steps + 1);
@@ -128,6 +140,16 @@ mod tests {
                 0
             );
         }
+    }
+
+    #[test]
+    fn a_rare_peak_of_a_steady_signal_does_not_move_the_gain() {
+        let (mut agc, mut gain) = (Agc::new(Span::new(0.0, 76.0)), 76.0);
+        run(&mut agc, &mut gain, 40, |_| -120.0);
+        let level = |block: usize| if block == 55 { -82.0 } else { -83.0 };
+        assert_eq!((run(&mut agc, &mut gain, 60, level), gain), (0, 76.0));
+        run(&mut agc, &mut gain, 20, |_| -79.0);
+        assert_eq!(gain, 69.0);
     }
 
     #[test]
