@@ -63,7 +63,6 @@ impl Loopback {
 
     fn config(&mut self, stop: &Stop) -> Result<LoopbackConfig> {
         let framing = (self.framing).config(&mut self.carrier, &mut self.signal, stop)?;
-
         let carrier = self
             .payload
             .carrier(&self.carrier, self.signal.waveform())?;

@@ -81,7 +81,6 @@ impl PaprCommand {
     fn config(&mut self, context: &Context) -> Result<PaprConfig> {
         let (options, stop) = (&self.measure, &context.stop);
         let framing = (self.framing).config(&mut self.carrier, &mut self.signal, stop)?;
-
         let (radio, recorded) = (options.uses_radio(), !self.recordings.is_empty());
         let (simulated, pusch) = (
             self.snr.is_some() || self.channel.given(),

@@ -61,7 +61,6 @@ impl Rx {
 
     fn config(&mut self, stop: &Stop) -> Result<ReceiveConfig> {
         let framing = (self.framing).config(&mut self.carrier, &mut self.signal, stop)?;
-
         let (input, table) = (self.input(stop)?, self.signal.table(stop)?);
         let record_format = self.format.filter(|_| self.recording.is_none());
         Ok(ReceiveConfig {

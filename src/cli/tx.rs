@@ -60,7 +60,6 @@ impl Tx {
 
     fn config(&mut self, stop: &Stop) -> Result<TransmitConfig> {
         let framing = (self.framing).config(&mut self.carrier, &mut self.signal, stop)?;
-
         ensure!(
             self.harq.is_none(),
             "--harq needs a way back from the receiver to the sender, which only loopback and sweep have; --repeat sends a file again"

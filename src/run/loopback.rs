@@ -111,10 +111,9 @@ impl LoopbackConfig {
     /// What is sent first, and what the sender does about feedback if it takes any.
     fn plan(&self) -> Result<(Users<SlotConfig>, Option<Policy>)> {
         let closed = self.feedback.retries() || matches!(self.signal, LoopbackSignal::Adaptive(_));
-        ensure!(
-            !closed || self.framing.pusch.is_none(),
-            "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr and --nr-config"
-        );
+        if closed {
+            self.framing.allow_feedback()?;
+        }
         let (slot_configs, link_adaptation) = match &self.signal {
             LoopbackSignal::Fixed(carrier, signals) => {
                 (self.framing.slot_configs(*carrier, signals.clone())?, None)
@@ -236,7 +235,6 @@ impl<'a> Link<'a> {
         policy: Option<Policy>,
     ) -> Result<ReceiveResult> {
         let warnings = self.config.payload.check_for_radio()?;
-
         let (payloads, copy) = self.payloads()?;
         let purpose = self
             .feedback

@@ -58,12 +58,10 @@ pub(crate) fn receive(config: &ReceiveConfig, context: &Context) -> Result<Recei
 
 impl ReceiveConfig {
     fn waveform(&self) -> Option<Waveform> {
-        (self
-            .framing
-            .pusch
-            .as_ref()
-            .map(|_| self.signal.far.waveform))
-        .or(self.waveform)
+        match self.framing.pusch {
+            Some(_) => Some(self.signal.far.waveform),
+            None => self.waveform,
+        }
     }
 
     fn framing(&self, carrier: Carrier) -> Result<Framing> {
@@ -74,7 +72,6 @@ impl ReceiveConfig {
         let carrier = self
             .carrier
             .resolve(&Description::default(), self.waveform())?;
-
         let (framing, config, engine) = (self.framing(carrier)?, &self.reception, &self.engine);
         let mut session =
             RadioSession::open(context, &radio.request(carrier.into()), engine.level())?;

@@ -101,7 +101,7 @@ impl SlotFormat {
         self.dmrs.symbols.len() * self.dmrs.comb.count(self.subcarriers())
     }
 
-    /// Whether two different slots of a frame have.
+    /// For two different slots of a frame.
     pub(crate) fn has_same_dmrs(&self, slot: u64, other: u64) -> bool {
         let sequence = |slot: u64, symbol: usize| {
             let in_frame = (slot % self.carrier.slots_per_frame()) as usize;

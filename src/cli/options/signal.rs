@@ -71,20 +71,19 @@ impl SignalOptions {
             .map_or(default_signal().dmrs_additional, usize::from)
     }
 
-    /// Takes from the `file` at `path` what was not given. Returns whether anything was.
+    /// Takes from the `file` at `path` what was not given. Returns whether any of it was overruled.
     pub(super) fn fall_back_on(&mut self, file: &NrFile, path: &Path) -> Result<bool> {
         let overruled =
             self.names_modulation() || self.names_rate() || self.dmrs_additional.is_some();
-        let additional = file
-            .dmrs_additional
-            .unwrap_or(default_signal().dmrs_additional);
-        ensure!(
-            additional <= 3,
-            "dmrs_additional_positions {additional} is outside 0 to 3"
-        );
+        if let Some(additional) = file.dmrs_additional {
+            ensure!(
+                additional <= 3,
+                "dmrs_additional_positions {additional} is outside 0 to 3"
+            );
+            self.dmrs_additional.get_or_insert(additional as u8);
+        }
         self.settings = Some(path.to_owned());
         self.waveform = self.waveform.or(file.waveform);
-        self.dmrs_additional.get_or_insert(additional as u8);
         if self.mcs.is_none() && self.cqi.is_none() {
             let named = file
                 .modulation

@@ -128,11 +128,9 @@ impl SweepOptions {
             self.ebn0.is_none() || !self.feedback.config(None).retries(),
             "with --harq a bit's energy depends on its retransmissions, so there is no Eb/N0; give --snr"
         );
-        ensure!(
-            !has_feedback || framing.pusch.is_none(),
-            "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr and --nr-config"
-        );
-        if !has_feedback {
+        if has_feedback {
+            framing.allow_feedback()?;
+        } else {
             self.feedback.refuse_delay()?;
         }
         ensure!(

@@ -120,9 +120,7 @@ impl ChannelEstimate {
 
 pub(super) struct ChannelEstimator {
     level: Level,
-
     smoother: Smoother,
-
     /// The pilots of each symbol in turn, divided by what was sent.
     pilots: Vec<C32>,
     /// Those symbols, each with its weight.
@@ -141,7 +139,6 @@ impl ChannelEstimator {
         Self {
             level,
             smoother: Smoother::new(level, Comb::EVEN, width / 2),
-
             pilots: Vec::new(),
             symbols: Vec::new(),
             empty: NoiseSums::default(),

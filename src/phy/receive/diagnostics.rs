@@ -88,8 +88,8 @@ impl DiagnosticsMeter {
         diagnostics.by_symbol.fill(None);
     }
 
-    /// Sets the errors by subcarrier, from the rows of the data symbols. DFT-s-OFDM's are precoded again, to find the subcarriers that
-    /// they came from.
+    /// Sets the errors by subcarrier, from the rows of the data symbols. DFT-s-OFDM's are precoded
+    /// again, to find the subcarriers that they came from.
     pub(super) fn compare(
         &mut self,
         layout: &GridLayout,

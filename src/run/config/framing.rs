@@ -21,6 +21,14 @@ pub(crate) struct FramingConfig {
 }
 
 impl FramingConfig {
+    pub(crate) fn allow_feedback(&self) -> Result<()> {
+        ensure!(
+            self.pusch.is_none(),
+            "--mcs auto and --harq need a header to say what each burst holds; leave out --framing nr and --nr-config"
+        );
+        Ok(())
+    }
+
     /// Whether it asks for anything but the usual bursts.
     pub(crate) fn given(&self) -> bool {
         self.pusch.is_some() || self.windowed.is_some()
