@@ -96,6 +96,17 @@ pub(crate) fn parse_db(text: &str) -> Result<f64> {
     Ok(db)
 }
 
+pub(crate) fn parse_backoff(text: &str) -> Result<f64> {
+    let db = parse_db(text)?;
+    ensure!(
+        (0.0..=100.0).contains(&db),
+        "back-off counts down from full scale, from 0 to 100 dB; {} dBFS is a back-off of {}",
+        -db.abs(),
+        db.abs()
+    );
+    Ok(db)
+}
+
 pub(crate) fn parse_bytes(text: &str) -> Result<u64> {
     let units = [
         ("", 0),

@@ -72,6 +72,7 @@ pub fn papr(samples: &[C32], carrier: Option<Carrier>) -> Result<Papr, Error> {
         gate: true,
         rounding: 0.0,
         path: Default::default(),
+        expected: None,
         slots: carrier.map(|carrier| Slots::new(engine(), 1, &Framing::bursts(carrier.0))),
     };
     let (source, mut found) = (Box::new(Stored::from(samples.to_vec())), Default::default());

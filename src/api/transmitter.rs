@@ -38,12 +38,8 @@ impl Transmitter {
             near: modulation.0.modulation().each_user().nth(1),
         };
         let slot_configs = users.try_map(|modulation| {
-            let signal = TransmitFormat {
-                waveform: waveform.own(),
-                modulation,
-                code_rate: CodeRate::new(code_rate)?,
-                dmrs_additional: 1,
-            };
+            let signal =
+                TransmitFormat::plain(waveform.own(), modulation, CodeRate::new(code_rate)?, 1);
             let slot_config = SlotConfig::burst(carrier.0, &signal)?;
             check_decodable(engine().level, &slot_config).map(|()| slot_config)
         });

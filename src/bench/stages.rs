@@ -96,12 +96,7 @@ pub(super) fn slot_config(
     modulation: &Modulation,
     code_rate: f64,
 ) -> Result<SlotConfig> {
-    let signal = TransmitFormat {
-        waveform,
-        modulation: modulation.clone(),
-        code_rate: CodeRate::new(code_rate)?,
-        dmrs_additional: 1,
-    };
+    let signal = TransmitFormat::plain(waveform, modulation.clone(), CodeRate::new(code_rate)?, 1);
     SlotConfig::burst(carrier, &signal)
 }
 

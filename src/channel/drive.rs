@@ -1,86 +1,100 @@
 //! What an amplifier leaves on a signal's own subcarriers.
 
-use super::Amplifier;
-use crate::dsp::{C32, Level, fft::Fft, narrow, vector};
+use super::amplifier::{Amplifier, RunningAmplifier};
+use crate::dsp::{C32, C64, Level, fft::Fft, narrow, vector, widen};
+use crate::error::Result;
 use crate::waveform::carrier::Carrier;
 
-/// An amplifier's output, as a copy of its input plus distortion (Bussgang).
-#[derive(Debug, Clone, Copy)]
+/// A sender's output, as a filtered copy of its symbols plus distortion (Bussgang).
+#[derive(Debug, Clone)]
 pub(crate) struct BussgangGain {
-    gain: C32,
-    /// All of it, with full scale at 1.
-    pub(crate) power: f64,
-    /// The share of that in the copy.
-    pub(crate) useful: f64,
-    /// On the signal's subcarriers, over the copy.
+    /// On each subcarrier.
+    pub(crate) gains: Vec<C32>,
+    /// Over the copy.
     pub(crate) distortion: f64,
 }
 
-/// An amplifier has no memory, so each symbol can go through it alone and without its cyclic
-/// prefix.
+impl BussgangGain {
+    /// Both are rows of `width`.
+    pub(crate) fn of(ideal: &[C32], sent: &[C32], width: usize) -> Self {
+        let (mut columns, mut all) = (vec![(C64::ZERO, 0.0); width], 0.0);
+        for (index, (&x, &y)) in ideal.iter().zip(sent).enumerate() {
+            let (product, energy) = &mut columns[index % width];
+            *product += widen(y) * widen(x).conj();
+            *energy += widen(x).norm_sqr();
+            all += widen(y).norm_sqr();
+        }
+        let copy: f64 = columns
+            .iter()
+            .map(|(product, energy)| product.norm_sqr() / energy)
+            .sum();
+        Self {
+            gains: columns
+                .iter()
+                .map(|(product, energy)| narrow(product / energy))
+                .collect(),
+            distortion: (all / copy - 1.0).max(0.0),
+        }
+    }
+
+    /// The variance of the gains' powers, over the square of their mean.
+    pub(crate) fn ripple(&self) -> f64 {
+        let moment = |order: i32| {
+            let powers = self
+                .gains
+                .iter()
+                .map(|gain| f64::from(gain.norm_sqr()).powi(order));
+            powers.sum::<f64>() / self.gains.len() as f64
+        };
+        moment(2) / moment(1).powi(2) - 1.0
+    }
+}
+
+/// An amplifier's memory is far shorter than a cyclic prefix, so each symbol can go through it alone.
 pub(crate) struct Drive {
-    amplifier: Amplifier,
+    amplifier: RunningAmplifier,
     width: usize,
-    /// Of a subcarrier at unit energy.
-    amplitude: f32,
+    /// The mean at its input.
+    power: f64,
     ffts: [Fft; 2],
     samples: Vec<C32>,
 }
 
 impl Drive {
-    /// `power` is the mean at its input.
-    pub(crate) fn new(amplifier: Amplifier, carrier: Carrier, power: f64) -> Self {
-        Self {
-            amplifier,
+    pub(crate) fn new(amplifier: &Amplifier, carrier: Carrier, power: f64) -> Result<Self> {
+        Ok(Self {
+            amplifier: amplifier.start(carrier.sample_rate(), Some(carrier.width_hz()))?,
             width: carrier.subcarriers(),
-            amplitude: (power / carrier.subcarriers() as f64).sqrt() as f32,
+            power,
             ffts: [Fft::inverse(carrier.fft()), Fft::forward(carrier.fft())],
             samples: vec![C32::ZERO; carrier.fft()],
-        }
+        })
     }
 
-    /// Returns the symbols' mean output power. A shift in frequency changes nothing, so the
-    /// subcarriers may as well begin at DC.
-    fn amplify(&mut self, level: Level, rows: &mut [C32], gain: C32) -> f64 {
-        let (fft, mut energy) = (self.samples.len(), 0.0);
+    /// Replaces whole symbols at unit energy by their output times `scale`. Returns the mean of
+    /// all that is put out, over the input's nominal power.
+    pub(crate) fn amplify(&mut self, level: Level, rows: &mut [C32], scale: f32) -> f64 {
+        let (fft, half, mut energy) = (self.samples.len(), self.width / 2, 0.0);
+        let amplitude = (self.power / self.width as f64).sqrt() as f32;
+        let back = C32::from(scale / (amplitude * fft as f32));
         for row in rows.chunks_exact_mut(self.width) {
-            let (inside, outside) = self.samples.split_at_mut(self.width);
-            vector::scale(level, row, self.amplitude.into(), inside);
-            outside.fill(C32::ZERO);
-            self.ffts[0].run(&mut self.samples);
-            self.amplifier.apply(&mut self.samples);
-            energy += vector::energy(level, &self.samples);
-            self.ffts[1].run(&mut self.samples);
+            let (below, above) = row.split_at_mut(half);
+            self.samples[half..fft - half].fill(C32::ZERO);
+            vector::scale(level, above, amplitude.into(), &mut self.samples[..half]);
             vector::scale(
                 level,
-                &self.samples[..self.width],
-                (gain * (self.amplitude * fft as f32)).finv(),
-                row,
+                below,
+                amplitude.into(),
+                &mut self.samples[fft - half..],
             );
+            self.ffts[0].run(&mut self.samples);
+            self.amplifier.cyclic(&mut self.samples);
+            energy += vector::energy(level, &self.samples);
+            self.ffts[1].run(&mut self.samples);
+            vector::scale(level, &self.samples[..half], back, above);
+            vector::scale(level, &self.samples[fft - half..], back, below);
         }
-        energy / (rows.len() / self.width * fft) as f64
-    }
-
-    /// Takes whole symbols, enough to stand for the signal.
-    pub(crate) fn calibrate(&mut self, level: Level, rows: &[C32]) -> BussgangGain {
-        let mut out = rows.to_vec();
-        let output = self.amplify(level, &mut out, C32::ONE);
-        let energy = vector::energy(level, rows);
-        let gain = vector::correlate(level, &out, rows) / energy;
-        vector::add_scaled(level, rows, -narrow(gain), &mut out);
-        // The symbols' own mean energy is only nearly 1.
-        let power = output * rows.len() as f64 / energy;
-        BussgangGain {
-            gain: narrow(gain),
-            power,
-            useful: gain.norm_sqr() * f64::from(self.amplitude).powi(2) * self.width as f64 / power,
-            distortion: vector::energy(level, &out) / (gain.norm_sqr() * energy),
-        }
-    }
-
-    /// Adds the distortion to whole symbols.
-    pub(crate) fn distort(&mut self, level: Level, bussgang: &BussgangGain, rows: &mut [C32]) {
-        self.amplify(level, rows, bussgang.gain);
+        energy / (rows.len() / self.width * fft) as f64 / self.power
     }
 }
 
@@ -99,14 +113,16 @@ mod tests {
         let mut rows = noise(1, 384 * 500);
         let scale = (rows.len() as f64 / vector::energy(level, &rows)).sqrt() as f32;
         rows.iter_mut().for_each(|x| *x *= scale);
-        let mut drive = Drive::new("clip:saturation=-7".parse().unwrap(), carrier, 0.1);
-        let found = drive.calibrate(level, &rows);
+        let mut drive = Drive::new(&"clip:saturation=-7".parse().unwrap(), carrier, 0.1).unwrap();
+        let mut sent = rows.clone();
+        let output = drive.amplify(level, &mut sent, 1.0);
+        let found = BussgangGain::of(&rows, &sent, 384);
 
         let ratio = 10f64.powf(0.3);
         let power = 1.0 - (-ratio).exp();
         let gain = power + (PI * ratio).sqrt() / 2.0 * libm::erfc(ratio.sqrt());
-        assert!((found.power / (0.1 * power) - 1.0).abs() < 0.003);
-        assert!((found.useful - gain * gain / power).abs() < 0.001);
+        assert!((output / power - 1.0).abs() < 0.003);
+        assert!((vector::mean(level, &found.gains).re - gain).abs() < 0.001);
         assert!((found.distortion / (power / (gain * gain) - 1.0) - 1.0).abs() < 0.04);
     }
 }

@@ -4,7 +4,7 @@
 //! phase noise, interference, noise, IQ imbalance, DC. Work is done in blocks at fixed places in
 //! the stream, so the output does not depend on how the input is cut up.
 
-mod amplifier;
+pub(crate) mod amplifier;
 mod awgn;
 pub(crate) mod drive;
 mod fader;
@@ -19,7 +19,7 @@ mod tests;
 
 use rand::{RngExt, SeedableRng};
 
-pub(crate) use amplifier::Amplifier;
+pub(crate) use amplifier::{Amplifier, RunningAmplifier, measured::Excess};
 pub(crate) use awgn::{Random, add_noise};
 pub(crate) use fading::Fading;
 pub(crate) use interferer::Interferer;
@@ -53,6 +53,11 @@ pub(crate) struct Impairments {
 }
 
 impl Impairments {
+    pub(crate) fn start_amplifier(&self, input: Input) -> Result<Option<RunningAmplifier>> {
+        let start = |amplifier: &Amplifier| amplifier.start(input.sample_rate, input.span_hz);
+        self.amplifier.as_ref().map(start).transpose()
+    }
+
     /// Whether any level here is relative to the signal's power.
     pub(crate) fn needs_power(&self) -> bool {
         self.snr_db.is_some() || self.dc_db.is_some() || !self.interferers.is_empty()
@@ -67,6 +72,8 @@ pub(crate) struct Input {
     pub(crate) power: f64,
     /// The share of the sample rate that the signal occupies.
     pub(crate) occupancy: f64,
+    /// The band about the centre that holds it, if that is known.
+    pub(crate) span_hz: Option<f64>,
 }
 
 /// How late the output is, in samples of the input.
@@ -82,7 +89,7 @@ pub(crate) struct Lag {
 
 pub(crate) struct Channel {
     level: Level,
-    amplifier: Option<Amplifier>,
+    amplifier: Option<RunningAmplifier>,
     fader: Option<Fader>,
     clock: SfoResampler,
     faded: Vec<C32>,
@@ -133,7 +140,7 @@ impl Channel {
         let ramp = impairments.snr_db.zip(impairments.last_snr_db);
         Ok(Self {
             level,
-            amplifier: impairments.amplifier,
+            amplifier: impairments.start_amplifier(input)?,
             fader: Fader::new(level, &impairments.fading, input.sample_rate, &mut random())?,
             clock: SfoResampler::new(level, clock_ppm),
             faded: Vec::new(),
@@ -160,15 +167,18 @@ impl Channel {
         let (last_path, held) = self.fader.as_ref().map_or((0, 0), Fader::lag);
         Lag {
             last_path: last_path as u64,
-            held: (held + self.clock.span()) as u64,
+            held: (held
+                + self.clock.span()
+                + self.amplifier.as_ref().map_or(0, RunningAmplifier::held))
+                as u64,
             step: self.clock.step,
         }
     }
 
     /// Replaces `samples` with as much output as is ready. With `last` set, that is all the rest.
     pub(crate) fn process(&mut self, samples: &mut Vec<C32>, last: bool) {
-        if let Some(amplifier) = self.amplifier {
-            amplifier.apply(samples);
+        if let Some(amplifier) = &mut self.amplifier {
+            amplifier.process(samples, last);
         }
         if let Some(fader) = &mut self.fader {
             fader.process(samples, last, &mut self.faded);

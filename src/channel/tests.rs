@@ -9,6 +9,7 @@ const RATE: f64 = 1e6;
 
 fn through(impairments: &Impairments, seed: u64, samples: &[C32], piece: usize) -> Vec<C32> {
     let input = Input {
+        span_hz: None,
         sample_rate: RATE,
         power: 1.0,
         occupancy: 0.5,
@@ -175,7 +176,11 @@ fn interferers_have_their_levels_and_their_places() {
 fn amplifiers_follow_their_curves() {
     let output = |spec: &str, input: f32| {
         let mut sample = [C32::new(0.0, input)];
-        spec.parse::<Amplifier>().unwrap().apply(&mut sample);
+        spec.parse::<Amplifier>()
+            .unwrap()
+            .start(1.0, None)
+            .unwrap()
+            .cyclic(&mut sample);
         sample[0]
     };
     assert!((output("rapp:p=2", 1.0).im - 2f32.powf(-0.25)).abs() < 1e-6);

@@ -67,6 +67,7 @@ fn parse_bursts(text: &str) -> Result<Range<usize>> {
 
 impl ChannelCommand {
     pub(super) fn run(self, context: &Context) -> Result<Report> {
+        context.reserve(self.channel.files(), [])?;
         let config = ChannelConfig {
             input: self.recording,
             output: self.output,
@@ -74,7 +75,7 @@ impl ChannelCommand {
             start_seconds: self.start,
             seconds: self.duration,
             bursts: self.bursts,
-            impairments: self.channel.impairments(self.snr),
+            impairments: self.channel.impairments(self.snr, &context.stop)?,
             signal_dbfs: self.signal_level,
             seed: self.channel.seed,
             carrier: self.carrier.config(),

@@ -57,7 +57,11 @@ impl Loopback {
     pub(super) fn run(mut self, context: &Context) -> Result<Report> {
         let config = self.config(&context.stop)?;
         let profiles = (self.radio).files(&[self.radio_tx.side(), self.radio_rx.side()]);
-        let inputs = self.signal.files().chain(profiles);
+        let inputs = self
+            .signal
+            .files()
+            .chain(profiles)
+            .chain(self.channel.files());
         (self.receive).report(context, inputs, || loopback(&config, context))
     }
 
@@ -101,9 +105,12 @@ impl Loopback {
             );
             return Ok(LoopbackPath::Radio(radio.into()));
         }
+        let given = self
+            .channel
+            .impairments(self.snr.map(|(first, _)| first), stop)?;
         Ok(LoopbackPath::Simulated(impaired.then(|| Impairments {
             last_snr_db: self.snr.and_then(|(_, last)| last),
-            ..self.channel.impairments(self.snr.map(|(first, _)| first))
+            ..given
         })))
     }
 }

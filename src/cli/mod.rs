@@ -1,9 +1,11 @@
 //! The command line: options in, reports out.
 
+mod amplifier;
 mod backoff;
 mod bench;
 mod capture;
 mod channel;
+mod compare;
 mod completions;
 mod constellation;
 mod delivery;
@@ -67,8 +69,12 @@ enum Command {
     Papr(papr::PaprCommand),
     /// Measure the power spectrum, the occupied bandwidth and the ACLR
     Spectrum(spectrum::SpectrumCommand),
-    /// Find the highest mean power at which each modulation keeps its ACLR and EVM limits
+    /// Find the highest mean power at which each signal keeps its ACLR and EVM limits, or all of NR's
     Backoff(backoff::BackoffCommand),
+    /// Find the net gain of each signal over the first: its highest power, less the SNR that it then needs
+    Compare(compare::CompareCommand),
+    /// Fit a model to recordings of an amplifier's input and output
+    Amplifier(amplifier::AmplifierCommand),
     /// List the modulations, or the points and figures of one
     Constellation(constellation::ConstellationCommand),
     /// Simulate error rates against SNR
@@ -100,6 +106,8 @@ impl Command {
             Self::Papr(command) => command.run(context),
             Self::Spectrum(command) => command.run(context),
             Self::Backoff(command) => command.run(context),
+            Self::Compare(command) => command.run(context),
+            Self::Amplifier(command) => command.run(context),
             Self::Constellation(command) => command.run(context),
             Self::Sweep(command) => command.run(context),
             Self::Table(command) => command.run(context),

@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum, value_parser};
 
 use super::options::{
     CarrierOptions, ChannelOptions, EngineOptions, FramingOptions, MeasureOptions,
-    RecordingOptions, SignalOptions, parse_backoff,
+    RecordingOptions, SignalOptions,
 };
 use crate::error::{Result, ensure};
 use crate::io::recording::Description;
@@ -16,7 +16,7 @@ use crate::run::Context;
 use crate::run::measure::MeasureConfig;
 use crate::run::papr::{AMPLE_OVERSAMPLING, PaprConfig, papr};
 use crate::stop::Stop;
-use crate::units::{parse_count, parse_db, parse_seconds};
+use crate::units::{parse_backoff, parse_count, parse_db, parse_seconds};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Gate {
@@ -104,18 +104,27 @@ impl PaprCommand {
                     .narrow_to(&framing.slot_configs(carrier, users)?.far.format);
             }
         }
+        context.reserve(self.channel.files(), [])?;
         let source = options.source(&self.recordings, &self.input, self.duration, stop)?;
         let usual = PaprConfig::new(MeasureConfig {
             seed: self.channel.seed,
             record: options.prepare(context, &source, &self.signal, simulated)?,
-            ..options.config(makes, &self.carrier, &self.signal, &self.engine, stop)?
+            ..options.config(
+                makes,
+                &self.carrier,
+                &self.signal,
+                self.engine.config(),
+                stop,
+            )?
         });
         Ok(PaprConfig {
             oversample: self.oversample.into(),
             symbols: self.symbols.unwrap_or(usual.symbols),
             backoff_db: self.backoff,
             subcarriers: self.subcarriers,
-            channel: simulated.then(|| self.channel.impairments(self.snr)),
+            channel: simulated
+                .then(|| self.channel.impairments(self.snr, stop))
+                .transpose()?,
             source,
             gate: self.gate == Gate::Auto,
             framing,

@@ -5,15 +5,14 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::options::{
-    AdjacentOptions, CarrierOptions, EngineOptions, MeasureOptions, RecordingOptions,
-    SignalOptions, parse_backoff,
+    AdjacentOptions, CarrierOptions, EngineOptions, MeasureOptions, RecordingOptions, SignalOptions,
 };
 use crate::error::{Result, ensure};
 use crate::report::{self, Report};
 use crate::run::Context;
 use crate::run::measure::MeasureConfig;
 use crate::run::spectrum::{SpectrumConfig, spectrum};
-use crate::units::{parse_count, parse_seconds};
+use crate::units::{parse_backoff, parse_count, parse_seconds};
 
 #[derive(Args)]
 #[command(
@@ -81,7 +80,13 @@ impl SpectrumCommand {
             measure: MeasureConfig {
                 seed: self.seed,
                 record,
-                ..options.config(sends, &self.carrier, &self.signal, &self.engine, stop)?
+                ..options.config(
+                    sends,
+                    &self.carrier,
+                    &self.signal,
+                    self.engine.config(),
+                    stop,
+                )?
             },
             source,
             adjacent: self.adjacent.config(),

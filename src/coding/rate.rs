@@ -50,15 +50,10 @@ impl CodeRate {
         f64::from(self.0) / UNIT as f64
     }
 
-    /// The block size in bits for `prb` resource blocks of `elements_per_prb` data resource
-    /// elements, each of which carries `bits_per_symbol` coded bits (a multiple of a half).
-    pub(crate) fn block_bits(
-        self,
-        prb: usize,
-        elements_per_prb: usize,
-        bits_per_symbol: f64,
-    ) -> usize {
-        let coded_bits = ((elements_per_prb.min(156) * prb) as f64 * bits_per_symbol) as u64;
+    /// The block size in bits for so many data resource elements, each of which carries
+    /// `bits_per_symbol` coded bits (a multiple of a half).
+    pub(crate) fn block_bits(self, elements: usize, bits_per_symbol: f64) -> usize {
+        let coded_bits = (elements as f64 * bits_per_symbol) as u64;
         // The clause's unrounded N_info, times UNIT.
         let information = coded_bits * u64::from(self.0);
         let log2 = |scaled: u64| (scaled / UNIT).max(1).ilog2();
@@ -112,8 +107,7 @@ mod tests {
         for case in cases("tbs") {
             let rate = CodeRate::new(case["code_rate_x1024"].as_f64().unwrap() / 1024.0).unwrap();
             let size = rate.block_bits(
-                int(&case["prb"]),
-                int(&case["data_re_per_prb"]),
+                int(&case["prb"]) * int(&case["data_re_per_prb"]).min(156),
                 int(&case["qm"]) as f64,
             );
             assert_eq!(size, int(&case["tbs_bits"]), "{case}");

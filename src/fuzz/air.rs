@@ -5,7 +5,7 @@ use crate::coding::{ldpc::DecoderKind, rate::CodeRate};
 use crate::dsp::{C32, Level};
 use crate::modulation::Modulation;
 use crate::phy::codec::KernelConfig;
-use crate::phy::header::{HEADER_BYTES, Header};
+use crate::phy::header::{AirVersion, Header, HeaderBytes};
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::{slot::Transfer, transmit::Transmitter, users::Users};
 use crate::waveform::{Waveform, carrier::Carrier};
@@ -37,12 +37,12 @@ impl Dice<'_> {
 
     /// A sound header with some of its bytes changed, if a receiver would still take that.
     fn header(&mut self, carrier: Carrier) -> Option<Header> {
-        let signal = TransmitFormat {
-            waveform: Waveform::CpOfdm,
-            modulation: Modulation::of_order(2),
-            code_rate: CodeRate::HALF,
-            dmrs_additional: 1,
-        };
+        let mut signal =
+            TransmitFormat::plain(Waveform::CpOfdm, Modulation::of_order(2), CodeRate::HALF, 1);
+        if self.byte() % 2 == 1 {
+            (signal.waveform, signal.reduction.extension) = (Waveform::DftSOfdm, 0.25);
+        }
+        let (version, mut room) = (signal.air_version(), HeaderBytes::default());
         let slot_config = SlotConfig::burst(carrier, &signal).ok()?;
         let mut bytes = Header {
             slot_config: slot_config.clone(),
@@ -56,12 +56,13 @@ impl Dice<'_> {
             ends: true,
             digest: 0,
         }
-        .pack();
+        .pack(&mut room)
+        .to_vec();
         for _ in 0..self.byte() % 16 {
-            bytes[usize::from(self.byte()) % HEADER_BYTES] ^= self.byte();
+            bytes[usize::from(self.byte()) % version.header_bytes()] ^= self.byte();
         }
-        let header = Header::unpack(carrier, None, &bytes).ok()?;
-        assert_eq!(header.pack(), bytes);
+        let header = Header::unpack(carrier, None, version, &bytes).ok()?;
+        assert_eq!(header.pack(&mut room), bytes);
         Some(header)
     }
 }
@@ -70,7 +71,9 @@ impl Dice<'_> {
 pub(super) fn header(bytes: &[u8]) {
     let mut dice = Dice(bytes);
     let carrier = dice.carrier(&[1, 2, 7, 24]);
-    Header::unpack(carrier, None, dice.0).ok();
+    for version in AirVersion::ALL {
+        Header::unpack(carrier, None, version, dice.0).ok();
+    }
     if let Some(header) = dice.header(carrier) {
         assert!((0..header.slots).all(|index| header.slot(index).len > 0));
         header.slot_config.decodes(Level::new());

@@ -6,11 +6,13 @@ use crate::dsp::{Level, vector};
 use crate::io::csv_table::CsvTable;
 use crate::io::recording::{Choices, Excerpt, Reader, Recording};
 use crate::io::{SampleBlock, Source, points};
+use crate::io::{amplifier, gains};
 use crate::link::adaptation::table_file;
 use crate::radio::profile::Profile;
 use crate::run::config::NrFile;
 use crate::stop::Stop;
 use crate::study::sweep::record::Record;
+use crate::waveform::papr_reduction::Fdss;
 
 const DATASET_BYTES: usize = 1000;
 /// More than the zeros that may stand in for gaps, with any small file's own samples.
@@ -70,6 +72,8 @@ pub(super) fn tables(bytes: &[u8]) {
         CsvTable::parse(bytes, table_file::is_name, table_file::is_value)
     {
         let lines = rows.iter().map(|row| (row.number, &row.cells[..]));
-        table_file::parse("it".to_owned(), &names, lines).ok();
+        table_file::parse("it".to_owned(), &names, lines, &mut |_| Ok(Fdss::Unknown)).ok();
     }
+    gains::parse(bytes).ok();
+    amplifier::parse(bytes).ok();
 }

@@ -1,10 +1,13 @@
 //! Where samples and payloads come from and go to.
 
+pub(crate) mod amplifier;
+mod arrays;
 pub(crate) mod atomic_file;
 pub(crate) mod claim;
 pub(crate) mod csv_table;
 pub(crate) mod destination;
 pub(crate) mod file;
+pub(crate) mod gains;
 mod mat;
 pub(crate) mod memory;
 mod npy;

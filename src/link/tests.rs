@@ -106,7 +106,7 @@ fn nacked_neighbours_are_retransmitted_together_in_nrs_rv_sequence() {
 fn a_block_keeps_its_size_on_the_modulation_of_the_moment() {
     let format = slot_config(24, "qpsk", "1/2").format;
     let link_adaptation =
-        LinkAdaptation::new(Level::new(), &McsTable::default(), format, 0.1).unwrap();
+        LinkAdaptation::new(Level::new(), &McsTable::default(), format, None, 0.1).unwrap();
     // The channel falls from 35 dB to 2 dB before burst 4.
     let headers = script(
         policy(&link_adaptation.opening(), Some(link_adaptation), 2),

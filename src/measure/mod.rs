@@ -1,10 +1,12 @@
 //! Meters for peaks, spectrum and distortion. `docs/measuring.md` defines what they read.
 
+pub(crate) mod align;
 pub(crate) mod am_am;
 pub(crate) mod ccdf;
 pub(crate) mod clipping;
 pub(crate) mod distortion;
 pub(crate) mod gate;
+pub(crate) mod handset;
 pub(crate) mod locate;
 pub(crate) mod papr;
 pub(crate) mod power;

@@ -1,7 +1,7 @@
 //! The shape of a burst on a given carrier: preamble, a header for each user, then slots.
 
 use super::codec::{CodecSpec, Coding};
-use super::header::HEADER_BYTES;
+use super::header::AirVersion;
 use super::preamble::{PERIODS, Preamble};
 use super::slot_config::SlotConfig;
 use crate::coding::crc::Crc;
@@ -77,25 +77,32 @@ impl BurstFormat {
         slots as usize
     }
 
-    pub(super) fn header_layout(self) -> GridLayout {
-        GridLayout::even(
+    pub(super) fn header_layout(self, version: AirVersion) -> GridLayout {
+        GridLayout::header(
             self.carrier,
-            self.data_symbols,
-            self.pilot_symbols,
+            [self.data_symbols, self.pilot_symbols],
             HEADER_N_ID,
+            version == AirVersion::Two,
         )
     }
 
-    pub(super) fn header_codec(self) -> CodecSpec {
+    /// The code repeats its bits on QPSK, so π/2-BPSK costs it nothing.
+    pub(super) fn header_codec(self, version: AirVersion) -> CodecSpec {
+        let label_bits = if version == AirVersion::One { 2 } else { 1 };
         let rate_match = RateMatchConfig {
             labels: self.data_symbols * self.carrier.subcarriers(),
-            label_bits: 2,
+            label_bits,
             redundancy_version: 0,
         };
-        let plan = Segmentation::with(HEADER_BYTES, Crc::Block24A, Graph::Two, rate_match)
-            .expect("a header is one code block");
+        let plan = Segmentation::with(
+            version.header_bytes(),
+            Crc::Block24A,
+            Graph::Two,
+            rate_match,
+        )
+        .expect("a header is one code block");
         CodecSpec {
-            modulation: Modulation::of_order(2),
+            modulation: Modulation::of_order(label_bits),
             coding: Coding::Plain(plan),
             c_init: HEADER_C_INIT,
         }
@@ -125,7 +132,7 @@ mod tests {
             );
             assert!(format.slots() < 256, "{carrier}");
             assert_eq!(
-                format.preamble_len() + headers * format.header_layout().len,
+                format.preamble_len() + headers * format.header_layout(AirVersion::Two).len,
                 format.prefix_len()
             );
         }

@@ -3,6 +3,7 @@
 //! A carrier offset only moves a chirp in time, so one correlator finds it at any offset. It moves
 //! the down chirp the other way, which tells offset and timing apart.
 
+use super::header::AirVersion;
 use crate::dsp::{C32, fft::Fft, narrow, turn};
 use crate::waveform::carrier::Carrier;
 
@@ -30,7 +31,8 @@ impl Preamble {
         Self::stretch(carrier.subcarriers()) * carrier.fft()
     }
 
-    pub(super) fn new(carrier: Carrier) -> Self {
+    /// A receiver need not know the version: each chirp has 96% of the other's energy in it.
+    pub(super) fn new(carrier: Carrier, version: AirVersion) -> Self {
         let period = Self::period(carrier);
         let stretch = period / carrier.fft();
         let mut preamble = Self {
@@ -40,9 +42,23 @@ impl Preamble {
             samples: Vec::new(),
         };
         let mut up = preamble.spectrum(0);
+        let (bins, mut energy) = (preamble.bins as f32, 0.0);
+        for (bin, value) in up.iter_mut().enumerate() {
+            // Soft edges take the ripple out of the envelope, and its peaks from 2.6 dB to 0.7.
+            if version == AirVersion::Two {
+                let from_centre = (bin as f32 + 0.5).min(period as f32 - bin as f32 - 0.5);
+                *value *= ((bins / 2.0 - from_centre) / bins.sqrt()).clamp(0.0, 1.0);
+            }
+            energy += value.norm_sqr();
+        }
         Fft::inverse(period).run(&mut up);
-        up.iter_mut()
-            .for_each(|x| *x /= (preamble.bins as f32).sqrt());
+        let amplitude = if version == AirVersion::One {
+            bins
+        } else {
+            energy
+        }
+        .sqrt();
+        up.iter_mut().for_each(|x| *x /= amplitude);
         preamble.samples = up.repeat(UP_PERIODS);
         // Reversing time and conjugating gives the conjugate spectrum.
         preamble

@@ -303,6 +303,7 @@ impl PuschConfig {
             n_id,
             n_scid: self.n_scid,
             hopping: self.dmrs_hopping,
+            chirp: false,
             boost: self
                 .dmrs_power_db
                 .map_or(comb.boost(), |db| db_to_power(db).sqrt() as f32),

@@ -3,7 +3,9 @@
 use std::fmt;
 
 use super::codec::{CodecSpec, Coding, ShapedSegmentation};
+use super::header::AirVersion;
 use super::pusch::PuschConfig;
+use super::random_symbols::cfr_effect;
 use super::schedule::Schedule;
 use crate::coding::rate::CodeRate;
 use crate::coding::segmentation::{RateMatchConfig, Segmentation};
@@ -11,33 +13,96 @@ use crate::dsp::Level;
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::shaped::Shaping;
 use crate::modulation::{Modulation, User};
-use crate::waveform::{Waveform, carrier::Carrier, slot_format::SlotFormat};
+use crate::waveform::carrier::{Carrier, SUBCARRIERS_PER_PRB};
+use crate::waveform::{Waveform, papr_reduction::PaprReduction, slot_format::SlotFormat};
 
 /// The RNTI that scrambles the slots of every burst. A near user has the one after the far user's.
 const BURST_RNTI: u32 = 1;
 /// The CRC-32 that ends a transport block in burst framing.
 pub(super) const CRC_BYTES: usize = 4;
 
-/// The choices that a burst's header announces.
-#[derive(Debug, Clone, PartialEq, Eq)]
+/// The choices that make a signal. A burst's header announces those that a receiver needs.
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct TransmitFormat {
     pub(crate) waveform: Waveform,
     pub(crate) modulation: Modulation,
     pub(crate) code_rate: CodeRate,
     pub(crate) dmrs_additional: usize,
+    pub(crate) reduction: PaprReduction,
+    /// Its own mean power below full scale, in place of the run's.
+    pub(crate) backoff_db: Option<f64>,
 }
 
 impl TransmitFormat {
+    /// With nothing done about its peaks.
+    pub(crate) fn plain(
+        waveform: Waveform,
+        modulation: Modulation,
+        code_rate: CodeRate,
+        dmrs_additional: usize,
+    ) -> Self {
+        Self {
+            waveform,
+            modulation,
+            code_rate,
+            dmrs_additional,
+            reduction: PaprReduction::default(),
+            backoff_db: None,
+        }
+    }
+
+    /// The modulation, and whatever lowers its peaks.
+    pub(crate) fn name(&self) -> String {
+        format!("{}{}", self.modulation, self.reduction)
+    }
+
+    /// All of it, with a hash in place of any file's path.
+    pub(crate) fn identity(&self) -> String {
+        let Self {
+            modulation,
+            waveform,
+            code_rate,
+            dmrs_additional,
+            reduction,
+            backoff_db,
+        } = self;
+        let own = modulation
+            .custom_points()
+            .map_or(modulation.to_string(), |_| {
+                format!("file with the hash {:08x}", modulation.to_header().1)
+            });
+        let level = backoff_db.map_or(String::new(), |db| format!(":backoff={db}"));
+        format!(
+            "{own}{}:waveform={waveform}:rate={code_rate}{level} with {dmrs_additional} more DMRS",
+            reduction.identity()
+        )
+    }
+
+    pub(crate) fn is_pi2_bpsk(&self) -> bool {
+        self.modulation == Modulation::of_order(1)
+    }
+
+    /// The oldest air format that will do. Version 1 has no extension, and its preamble, header and
+    /// DMRS have higher peaks than shaped π/2-BPSK.
+    pub(crate) fn air_version(&self) -> AirVersion {
+        if self.reduction.extension > 0.0 || self.is_pi2_bpsk() && self.reduction.fdss.is_some() {
+            AirVersion::Two
+        } else {
+            AirVersion::One
+        }
+    }
+
     pub(crate) fn check(&self, prb: usize) -> Result<()> {
         let (waveform, modulation) = (self.waveform, &self.modulation);
         let dmrs_additional = self.dmrs_additional;
         waveform.check(prb)?;
+        self.reduction.check(waveform, SUBCARRIERS_PER_PRB * prb)?;
         ensure!(
             dmrs_additional <= 3,
             "{dmrs_additional} additional DMRS positions is outside 0 to 3"
         );
         ensure!(
-            *modulation != Modulation::of_order(1) || waveform == Waveform::DftSOfdm,
+            !self.is_pi2_bpsk() || waveform == Waveform::DftSOfdm,
             "{modulation} exists only for the waveform dft-s-ofdm; on {waveform} use qpsk at half the code rate"
         );
         Ok(())
@@ -64,7 +129,9 @@ impl fmt::Display for TransmitFormat {
         write!(
             f,
             "{} at rate {}, {}",
-            self.modulation, self.code_rate, self.waveform
+            self.name(),
+            self.code_rate,
+            self.waveform
         )?;
         self.modulation
             .superposition()
@@ -109,17 +176,17 @@ impl SlotConfig {
         Self::announced(carrier, signal, None, 0)
     }
 
-    /// Another signal in slots like these.
+    /// Another signal on the same carrier, with the same windowing.
     pub(crate) fn of_format(format: SlotFormat, signal: &TransmitFormat) -> Result<Self> {
-        Ok(Self {
-            format,
-            ..Self::burst(format.carrier, signal)?
-        })
+        let mut own = Self::burst(format.carrier, signal)?;
+        own.format.windowed = format.windowed;
+        Ok(own)
     }
 
-    /// For sending its block again. That keeps its size, and its code rate still chooses the graph.
+    /// For sending its block again as the `present` signal. The block keeps its size, and its code
+    /// rate still chooses the graph.
     /// A shaped block has no other redundancy version, and no other block can become shaped.
-    pub(crate) fn resent(&self, modulation: &Modulation, version: u8, more: bool) -> Result<Self> {
+    pub(crate) fn resent(&self, present: &TransmitFormat, version: u8, more: bool) -> Result<Self> {
         let harq = HarqFlags {
             retransmission: true,
             may_retransmit: more,
@@ -130,19 +197,17 @@ impl SlotConfig {
                 ..self.clone()
             });
         }
-        let signal = match modulation.shaping() {
+        let signal = match present.modulation.shaping() {
             Some(_) => self.signal.clone(),
             None => TransmitFormat {
-                modulation: modulation.clone(),
-                ..self.signal
+                code_rate: self.signal.code_rate,
+                ..present.clone()
             },
         };
         let bytes = Some(self.codec.block_bytes());
-        Ok(Self {
-            format: self.format,
-            harq,
-            ..Self::announced(self.carrier(), &signal, bytes, version)?
-        })
+        let mut again = Self::announced(self.carrier(), &signal, bytes, version)?;
+        (again.harq, again.format.windowed) = (harq, self.format.windowed);
+        Ok(again)
     }
 
     /// Burst framing with a given block size and redundancy version.
@@ -152,7 +217,8 @@ impl SlotConfig {
         block_bytes: Option<usize>,
         redundancy_version: u8,
     ) -> Result<Self> {
-        let format = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
+        let mut format = SlotFormat::full(carrier, signal.waveform, signal.dmrs_additional);
+        format.dmrs.chirp = signal.air_version() == AirVersion::Two;
         let size = block_bytes.map_or(Size::Default, Size::Announced);
         let slot_config = Self::new(
             signal.on_one_antenna()?,
@@ -176,6 +242,11 @@ impl SlotConfig {
         signal: &TransmitFormat,
         pusch: &PuschConfig,
     ) -> Result<Self> {
+        ensure!(
+            signal.reduction.extension == 0.0,
+            "NR has no spectrum extension, so {} needs burst framing",
+            signal.name()
+        );
         let format = pusch.format(carrier, signal.on_one_antenna()?)?;
         Ok(Self {
             nr: Some(pusch.schedule.clone()),
@@ -205,10 +276,25 @@ impl SlotConfig {
         block_bytes: Option<usize>,
     ) -> Result<CodecSpec> {
         let size = block_bytes.map_or(Size::Default, Size::Free);
-        Ok(Self::new(signal, format, BURST_RNTI, size, 0)?.codec)
+        Ok(Self::coded(signal, format, BURST_RNTI, size, 0)?.codec)
     }
 
     fn new(
+        signal: &TransmitFormat,
+        format: SlotFormat,
+        rnti: u32,
+        size: Size,
+        redundancy_version: u8,
+    ) -> Result<Self> {
+        let mut own = Self::coded(signal, format, rnti, size, redundancy_version)?;
+        if let Some(mut cfr) = own.signal.reduction.cfr.filter(|cfr| cfr.effect.is_none()) {
+            cfr.effect = cfr_effect(&own);
+            own.signal.reduction.cfr = Some(cfr);
+        }
+        Ok(own)
+    }
+
+    fn coded(
         signal: &TransmitFormat,
         format: SlotFormat,
         rnti: u32,
@@ -224,13 +310,12 @@ impl SlotConfig {
         // Only the PT-RS can leave an odd count of elements.
         let format = SlotFormat {
             pairs: format.ptrs.is_some() && modulation.label_symbols() == 2,
+            waveform: signal.waveform,
+            extension: signal.reduction.extension_in(format.subcarriers()),
             ..format
         };
-        let default_size = code_rate.block_bits(
-            format.prb,
-            format.elements_per_prb() - format.x_overhead,
-            modulation.bits_per_symbol(),
-        ) / 8;
+        let default_size =
+            code_rate.block_bits(format.block_elements(), modulation.bits_per_symbol()) / 8;
         let in_slot = format.resource_elements() / modulation.label_symbols();
         let (bytes, labels) = match size {
             Size::Default => (default_size, in_slot),
@@ -332,7 +417,7 @@ impl SlotConfig {
         let signal = TransmitFormat {
             modulation: self.signal.modulation.seen_by(user),
             code_rate: CodeRate::HALF,
-            ..self.signal
+            ..self.signal.clone()
         };
         let other = Self::new(&signal, self.format, rnti, Size::Default, 0).ok()?;
         Some(Self {

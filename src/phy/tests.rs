@@ -19,12 +19,12 @@ pub(crate) fn engine() -> KernelConfig {
 }
 
 pub(crate) fn signal(waveform: Waveform, modulation: &str, rate: &str) -> TransmitFormat {
-    TransmitFormat {
+    TransmitFormat::plain(
         waveform,
-        modulation: modulation.parse().unwrap(),
-        code_rate: rate.parse().unwrap(),
-        dmrs_additional: 1,
-    }
+        modulation.parse().unwrap(),
+        rate.parse().unwrap(),
+        1,
+    )
 }
 
 /// DFT-s-OFDM at 30 kHz.

@@ -3,10 +3,10 @@
 use super::block;
 use super::burst::BurstFormat;
 use super::codec::{Codec, CodecCache, KernelConfig};
-use super::header::Header;
+use super::header::{Header, HeaderBytes};
 use super::preamble::{Preamble, UP_PERIODS};
 use super::slot::Slot;
-use super::slot_config::SlotConfig;
+use super::slot_config::{SlotConfig, TransmitFormat};
 use super::users::Users;
 use crate::dsp::{C32, Level, vector};
 use crate::units::db_to_power;
@@ -15,7 +15,8 @@ use crate::waveform::layout::GridLayout;
 use crate::waveform::modulator::Modulator;
 use crate::waveform::wola::SymbolWindow;
 
-/// The mean power of a signal, with full scale at 1. Oversampling leaves it as it was.
+/// The mean power of a signal, with full scale at 1. Its own back-off comes before the run's.
+/// Oversampling leaves it as it was.
 pub(crate) fn mean_power(
     slot_config: &SlotConfig,
     backoff_db: Option<f64>,
@@ -23,21 +24,20 @@ pub(crate) fn mean_power(
 ) -> f64 {
     let subcarriers = slot_config.format.subcarriers();
     let fft = slot_config.carrier().fft() / oversample;
-    match (backoff_db, slot_config.signal.waveform) {
+    match (
+        slot_config.signal.backoff_db.or(backoff_db),
+        slot_config.signal.waveform,
+    ) {
         (Some(db), _) => db_to_power(-db),
         // PUSCH slots are scaled by 0.25 / sqrt(FFT size), as the reference recordings are.
         (None, _) if !slot_config.is_burst_framing() => subcarriers as f64 / (16 * fft) as f64,
-        (None, waveform) => default_power(waveform),
+        (None, waveform) => db_to_power(-default_backoff_db(waveform)),
     }
 }
 
-/// That of bursts, unless a back-off is given.
-pub(crate) fn default_power(waveform: Waveform) -> f64 {
-    db_to_power(if waveform == Waveform::DftSOfdm {
-        -12.0
-    } else {
-        -14.0
-    })
+/// That of bursts.
+pub(crate) fn default_backoff_db(waveform: Waveform) -> f64 {
+    if waveform.is_precoded() { 12.0 } else { 14.0 }
 }
 
 struct BurstPrefix {
@@ -48,11 +48,13 @@ struct BurstPrefix {
 
 pub(crate) struct Transmitter {
     level: Level,
-    /// Mean power, with full scale at 1.
+    /// Mean power, with full scale at 1, of a signal that has no back-off of its own.
     pub(crate) power: f64,
     modulator: Modulator,
     pub(crate) window: SymbolWindow,
-    prefix: BurstPrefix,
+    engine: KernelConfig,
+    /// For each version, once it is needed.
+    prefixes: [Option<BurstPrefix>; 2],
     /// For each user.
     codecs: [CodecCache; 2],
     layout: GridLayout,
@@ -64,17 +66,14 @@ impl Transmitter {
     /// For slots with the carrier and allocation of `slot_config`, at this mean power.
     pub(crate) fn new(engine: KernelConfig, slot_config: &SlotConfig, power: f64) -> Self {
         let carrier = slot_config.carrier();
-        let format = BurstFormat::new(slot_config.carrier());
+
         Self {
             level: engine.level,
             power,
             modulator: Modulator::new(engine.level, carrier, slot_config.format.subcarriers()),
             window: SymbolWindow::new(carrier, slot_config.format.windowed),
-            prefix: BurstPrefix {
-                preamble: Preamble::new(carrier),
-                layout: format.header_layout(),
-                codec: format.header_codec().build(engine),
-            },
+            engine,
+            prefixes: [None, None],
             codecs: [engine; 2].map(CodecCache::new),
             layout: GridLayout::default(),
             block: Vec::new(),
@@ -82,13 +81,26 @@ impl Transmitter {
         }
     }
 
+    /// Makes ready for this signal, and returns its mean power.
+    fn take(&mut self, signal: &TransmitFormat) -> f64 {
+        self.modulator.shaper.set(&signal.reduction);
+        signal.backoff_db.map_or(self.power, |db| db_to_power(-db))
+    }
+
     /// Sets `out` to the preamble and the headers.
     pub(crate) fn burst_prefix(&mut self, headers: &Users<Header>, out: &mut Vec<C32>) {
+        let SlotConfig { signal, format, .. } = &headers.far.slot_config;
+        let (power, version, carrier) = (self.take(signal), signal.air_version(), format.carrier);
+        let format = BurstFormat::new(carrier);
         let BurstPrefix {
             preamble,
             layout,
             codec,
-        } = &mut self.prefix;
+        } = self.prefixes[version as usize].get_or_insert_with(|| BurstPrefix {
+            preamble: Preamble::new(carrier, version),
+            layout: format.header_layout(version),
+            codec: format.header_codec(version).build(self.engine),
+        });
         out.resize(
             preamble.samples.len() + headers.iter().count() * layout.len,
             C32::ZERO,
@@ -97,7 +109,7 @@ impl Transmitter {
         vector::scale(
             self.level,
             &preamble.samples,
-            C32::from(self.power.sqrt() as f32),
+            C32::from(power.sqrt() as f32),
             first,
         );
         for start in [0, UP_PERIODS * preamble.period] {
@@ -106,11 +118,11 @@ impl Transmitter {
         self.symbols
             .resize(layout.data.len() * layout.width, C32::ZERO);
         for (header, out) in headers.iter().zip(rest.chunks_exact_mut(layout.len)) {
-            codec.encode(&header.pack(), &mut self.symbols);
+            codec.encode(header.pack(&mut HeaderBytes::default()), &mut self.symbols);
             self.modulator.modulate(
                 layout,
                 &mut self.symbols,
-                (self.power / layout.width as f64).sqrt(),
+                (power / layout.width as f64).sqrt(),
                 out,
             );
             self.window.layout(layout, out);
@@ -124,6 +136,7 @@ impl Transmitter {
         payloads: &[Vec<u8>; 2],
         out: &mut Vec<C32>,
     ) {
+        let power = self.take(&slots.far.slot_config.signal);
         let (slot, [far, near]) = (&slots.far, &mut self.codecs);
         let codec = far.get(&slot.slot_config.codec);
         if let Some(other) = &slots.near {
@@ -139,7 +152,7 @@ impl Transmitter {
         self.modulator.modulate(
             &self.layout,
             &mut self.symbols,
-            (self.power / self.layout.width as f64).sqrt(),
+            (power / self.layout.width as f64).sqrt(),
             out,
         );
         self.window.layout(&self.layout, out);

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
 use super::transmit::Counted;
-use crate::channel::{Amplifier, Channel, Impairments, Input};
+use crate::channel::{Channel, Impairments, Input, RunningAmplifier};
 use crate::dsp::{C32, Level};
 use crate::error::Result;
 use crate::io::{SampleBlock, Source};
@@ -16,26 +16,43 @@ const PREVIEW_SAMPLES: usize = 1 << 20;
 /// The most samples held back while waiting for them.
 const MAX_HELD: usize = 1 << 22;
 
-fn meter_block(meter: &mut PowerMeter, amplifier: Option<Amplifier>, block: &[C32]) {
-    let Some(amplifier) = amplifier else {
-        return meter.add(block);
-    };
-    for chunk in block.chunks(256) {
-        let copy = &mut [C32::ZERO; 256][..chunk.len()];
-        copy.copy_from_slice(chunk);
-        amplifier.apply(copy);
-        meter.add(copy);
+/// Measures a stream's power after any amplifier.
+pub(crate) struct OutputMeter {
+    amplifier: Option<RunningAmplifier>,
+    meter: PowerMeter,
+    copy: Vec<C32>,
+}
+
+impl OutputMeter {
+    pub(crate) fn new(impairments: &Impairments, input: Input) -> Result<Self> {
+        Ok(Self {
+            amplifier: impairments.start_amplifier(input)?,
+            meter: PowerMeter::default(),
+            copy: Vec::new(),
+        })
+    }
+
+    fn add(&mut self, block: &[C32]) {
+        let Some(amplifier) = &mut self.amplifier else {
+            return self.meter.add(block);
+        };
+        for chunk in block.chunks(4096) {
+            chunk.clone_into(&mut self.copy);
+            amplifier.process(&mut self.copy, false);
+            self.meter.add(&self.copy);
+        }
+    }
+
+    fn power(&mut self) -> Option<f64> {
+        std::mem::take(&mut self.meter).power()
     }
 }
 
 /// The mean power of all of `source` after the amplifier, or `None` for silence.
-pub(crate) fn measure(
-    source: &mut dyn Source,
-    amplifier: Option<Amplifier>,
-) -> Result<Option<f64>> {
-    let (mut meter, mut block) = (PowerMeter::default(), SampleBlock::default());
+pub(crate) fn measure(source: &mut dyn Source, mut meter: OutputMeter) -> Result<Option<f64>> {
+    let mut block = SampleBlock::default();
     while source.read(&mut block)? {
-        meter_block(&mut meter, amplifier, block.only());
+        meter.add(block.only());
     }
     Ok(meter.power())
 }
@@ -43,7 +60,7 @@ pub(crate) fn measure(
 /// The same for the start of `source`. Returns a source that has lost none of it.
 pub(crate) fn preview(
     mut source: Box<dyn Source>,
-    amplifier: Option<Amplifier>,
+    mut meter: OutputMeter,
 ) -> Result<(Option<f64>, Box<dyn Source>)> {
     let (mut held, mut block) = (VecDeque::new(), SampleBlock::default());
     let mut end = MAX_HELD;
@@ -54,9 +71,9 @@ pub(crate) fn preview(
         }
         held.extend(block);
     }
-    let mut meter = PowerMeter::default();
+
     let end = end.min(held.len());
-    meter_block(&mut meter, amplifier, &held.make_contiguous()[..end]);
+    meter.add(&held.make_contiguous()[..end]);
     Ok((meter.power(), Box::new(Replayed { held, source })))
 }
 
@@ -81,8 +98,7 @@ impl Source for Replayed {
 /// A source that is measured as it passes, to show afterwards whether a preview was typical.
 pub(crate) struct Metered {
     pub(crate) source: Box<dyn Source>,
-    pub(crate) amplifier: Option<Amplifier>,
-    pub(crate) meter: PowerMeter,
+    pub(crate) meter: OutputMeter,
     /// Set at the end of the stream, unless it was silent.
     pub(crate) power: Arc<OnceLock<f64>>,
 }
@@ -91,8 +107,8 @@ impl Source for Metered {
     fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
         let more = self.source.read(block)?;
         if more {
-            meter_block(&mut self.meter, self.amplifier, block.only());
-        } else if let Some(power) = std::mem::take(&mut self.meter).power() {
+            self.meter.add(block.only());
+        } else if let Some(power) = self.meter.power() {
             self.power.get_or_init(|| power);
         }
         Ok(more)
@@ -108,7 +124,7 @@ pub(crate) fn impaired(
     seed: u64,
 ) -> Result<Box<dyn Source>> {
     if impairments.amplifier.is_some() && impairments.needs_power() {
-        let (power, replayed) = preview(source, impairments.amplifier)?;
+        let (power, replayed) = preview(source, OutputMeter::new(impairments, input)?)?;
         (input.power, source) = (power.unwrap_or(input.power), replayed);
     }
     Ok(Box::new(Impaired::new(

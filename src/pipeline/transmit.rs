@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::thread_group::ThreadGroup;
 use super::workers::{self, Collector, Filled, Worker};
-use crate::dsp::C32;
+use crate::dsp::{C32, Level, turn, vector};
 use crate::error::{Error, Result};
 use crate::io::{SampleBlock, Sink, Source};
 use crate::link::harq::processes::Feedback;
@@ -94,6 +94,8 @@ pub(crate) struct Transmission {
     pub(crate) slot_config: SlotConfig,
     /// Mean power, with full scale at 1.
     pub(crate) power: f64,
+    /// By which the samples are moved in frequency, in cycles per sample.
+    pub(crate) offset: f64,
     sender: Sender,
     feedback: Option<Receiver<Feedback>>,
     /// Counts the samples made.
@@ -107,6 +109,7 @@ impl Transmission {
             threads,
             slot_config: sender.slot_config().clone(),
             power,
+            offset: 0.0,
             sender,
             feedback: None,
             made: Arc::default(),
@@ -149,6 +152,9 @@ impl Transmission {
             exhausted,
             tail: Vec::new(),
             made: self.made,
+            level: engine.level,
+            offset: self.offset,
+            phase: 0.0,
         })
     }
 }
@@ -160,6 +166,10 @@ pub(crate) struct TxUnits {
     /// Of the unit before.
     tail: Vec<C32>,
     made: Arc<AtomicU64>,
+    level: Level,
+    /// In cycles per sample, and in cycles.
+    offset: f64,
+    phase: f64,
 }
 
 impl TxUnits {
@@ -171,6 +181,10 @@ impl TxUnits {
                 *sample += fall;
             }
             std::mem::swap(&mut self.tail, &mut job.tail);
+            if self.offset != 0.0 {
+                vector::rotate(self.level, block, turn(self.phase), self.offset);
+                self.phase = (self.phase + self.offset * block.len() as f64).fract();
+            }
             self.made.fetch_add(block.len() as u64, SeqCst);
             TxCounts {
                 samples: block.len() as u64,

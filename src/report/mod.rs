@@ -1,8 +1,10 @@
 //! Text, tables, figures and hints, made from results.
 
 mod adaptation;
+pub(crate) mod amplifier;
 pub(crate) mod backoff;
 pub(crate) mod bench;
+pub(crate) mod compare;
 pub(crate) mod constellation;
 mod document;
 pub(crate) mod hints;

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use crate::link::transfer::scanner::Origin;
 use crate::measure::clipping::Ceiling;
-use crate::phy::header::VERSION;
+
 use crate::phy::survey::{Energy, Findings, Sighted, Tone};
 use crate::phy::sync::reach_subcarriers;
 use crate::run::diagnosis::samples::SampleDiagnosis;
@@ -21,7 +21,7 @@ impl Display for SampleDiagnosis {
             Self::OtherCarrier(other, ours, origin) => f.write_str(&other_carrier(other, ours, origin)),
             Self::FailedHeaders(n, carrier) => write!(f, "{} had a header that did not decode: the SNR is too low, samples were lost, or the sender's carrier is not {carrier}.", bursts(n)),
             Self::UnknownHeaders(n, None) => write!(f, "{} had a modulation or another value that this qamlink does not know; use a later release.", bursts(n)),
-            Self::UnknownHeaders(n, Some(version)) => write!(f, "{} had version {version} of the air format, and this qamlink reads version {VERSION}; use a later release.", bursts(n)),
+            Self::UnknownHeaders(n, Some(version)) => write!(f, "{} had a header that this qamlink does not read, of version {version} of the air format; use a later release.", bursts(n)),
             Self::UnknownPoints(n, ref points) => {
                 let which = match points {
                     Some(points) => format!("other than those of {points}"),

@@ -38,6 +38,7 @@ impl Report {
     pub(crate) fn describe_channel_or(&mut self, summary: &ChannelSummary, none: &str) {
         let text = summary.to_string();
         self.line("Channel", if text.is_empty() { none } else { &text });
+        self.note(summary.excess);
     }
 
     pub(crate) fn describe_feedback(&mut self, feedback: &FeedbackConfig) {

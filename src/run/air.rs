@@ -39,11 +39,11 @@ pub(crate) fn air(
 pub(crate) fn amplified(
     engine: KernelConfig,
     slot_config: &SlotConfig,
-    amplifier: Amplifier,
+    amplifier: &Amplifier,
     power: f64,
 ) -> Result<f64> {
     let impairments = Impairments {
-        amplifier: Some(amplifier),
+        amplifier: Some(amplifier.clone()),
         ..Impairments::default()
     };
     let slots = BurstFormat::of(slot_config).slots() as u64;
@@ -92,6 +92,7 @@ pub(crate) fn air_at(
         sample_rate: carrier.sample_rate(),
         power: amplified,
         occupancy,
+        span_hz: Some(carrier.width_hz()),
     };
     Channel::new(engine.level, impairments, input, seed)?.process(&mut samples, true);
     Ok(samples)

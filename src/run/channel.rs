@@ -14,8 +14,8 @@ use super::summary::{CarrierSummary, ChannelSummary, RunStatus, Speed};
 use crate::channel::{Channel, Impairments, Input};
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::{Description, Excerpt, Location, Reader, Recording};
-use crate::measure::power::PowerMeter;
-use crate::pipeline::impair::{Impaired, Metered, measure, preview};
+
+use crate::pipeline::impair::{Impaired, Metered, OutputMeter, measure, preview};
 use crate::pipeline::relay::{copy_bursts, drain, relay};
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::units::{count, db_to_power, power_to_db};
@@ -111,32 +111,30 @@ pub(crate) fn channel(config: &ChannelConfig, context: &Context) -> Result<Chann
         config.input.display()
     );
 
-    let occupancy = described.occupancy();
-    let channel = |power| {
-        let input = Input {
-            sample_rate,
-            power,
-            occupancy,
-        };
-        Channel::new(level, impairments, input, seed)
+    let unit = Input {
+        sample_rate,
+        power: 1.0,
+        occupancy: described.occupancy(),
+        span_hz: described.carrier.map(Carrier::width_hz),
     };
+    let channel = |power| Channel::new(level, impairments, Input { power, ..unit }, seed);
+    let meter = || OutputMeter::new(impairments, unit);
     channel(1.0)?;
     let overall = Arc::new(OnceLock::new());
     let (power, source) = match (config.signal_dbfs, total) {
         (Some(dbfs), _) => (Some(db_to_power(dbfs)), Box::new(reader) as _),
         _ if !impairments.needs_power() => (None, Box::new(reader) as _),
         (None, Some(_)) => (
-            measure(&mut open(excerpt)?, impairments.amplifier)?,
+            measure(&mut open(excerpt)?, meter()?)?,
             Box::new(reader) as _,
         ),
         (None, None) => {
             let metered = Metered {
                 source: Box::new(reader),
-                amplifier: impairments.amplifier,
-                meter: PowerMeter::default(),
+                meter: meter()?,
                 power: Arc::clone(&overall),
             };
-            preview(Box::new(metered), impairments.amplifier)?
+            preview(Box::new(metered), meter()?)?
         }
     };
     let reference = power.unwrap_or(db_to_power(SILENCE_DBFS));
@@ -169,6 +167,8 @@ pub(crate) fn channel(config: &ChannelConfig, context: &Context) -> Result<Chann
         drain(relay(threads, "channel", impaired)?, &mut writer)
     });
 
+    let mut summary = ChannelSummary::from(impairments);
+    let failure = failure.or(summary.check_amplifier().err());
     let (samples, clipped) = (writer.samples(), writer.clipped_samples());
     let overall_dbfs = overall.get().map(|&power| power_to_db(power));
     let untypical = overall_dbfs.filter(|dbfs| (dbfs - power_to_db(reference)).abs() > 0.3);
@@ -182,7 +182,7 @@ pub(crate) fn channel(config: &ChannelConfig, context: &Context) -> Result<Chann
     let of_reader = warnings.explain().map(ReadWarning);
     Ok(ChannelResult {
         carrier: described.carrier.map(Into::into),
-        channel: impairments.into(),
+        channel: summary,
         samples,
         sample_rate,
         clipped_samples: clipped,

@@ -11,6 +11,7 @@ use super::diagnosis::reception::RxDiagnosis;
 use super::payload::{PayloadConfig, any_piped};
 use super::radio_session::{Purpose, RadioSession};
 use super::reception::{ReceiveResult, Receiving, ReceptionConfig};
+use super::summary::ChannelSummary;
 use crate::channel::{Channel, Impairments, Input};
 use crate::dsp::format::SampleFormat;
 use crate::error::{Error, Result, ensure};
@@ -121,8 +122,13 @@ impl LoopbackConfig {
             LoopbackSignal::Adaptive(format) => {
                 let (table, format) = (&self.reception.table, self.framing.shape(*format));
                 let target = self.feedback.target_bler.unwrap_or(BLER);
-                let link_adaptation =
-                    LinkAdaptation::new(self.engine.level(), table, format, target)?;
+                let link_adaptation = LinkAdaptation::new(
+                    self.engine.level(),
+                    table,
+                    format,
+                    self.payload.backoff_db,
+                    target,
+                )?;
                 (Users::one(link_adaptation.opening()), Some(link_adaptation))
             }
         };
@@ -282,10 +288,11 @@ impl<'a> Link<'a> {
             sample_rate: slot_config.carrier().sample_rate(),
             power: self.config.payload.power(slot_config),
             occupancy: received.occupancy(),
+            span_hz: Some(slot_config.carrier().width_hz()),
         };
         // A channel that must keep step with the sender cannot measure the signal ahead.
         let paced = policy.is_some() || ramps || any_piped(&payloads);
-        if let Some(amplifier) = impairments.amplifier.filter(|_| paced) {
+        if let Some(amplifier) = impairments.amplifier.as_ref().filter(|_| paced) {
             input.power = amplified(engine, slot_config, amplifier, input.power)?;
         }
         let channel = Channel::new(engine.level, &impairments, input, seed)?;
@@ -309,8 +316,10 @@ impl<'a> Link<'a> {
             receiving.run(threads, received)
         });
         let progress = progress.get().copied().unwrap_or_default();
+        let mut summary = ChannelSummary::from(&impairments);
+        let failure = failure.or(summary.check_amplifier().err());
         Ok(ReceiveResult {
-            channel: Some((&impairments).into()),
+            channel: Some(summary),
             ..self.finish(receiving, progress, failure)?
         })
     }

@@ -4,6 +4,7 @@
 //! `--json`, and holds its diagnoses as enums, which `report` puts into words.
 
 pub(crate) mod air;
+pub(crate) mod amplifier;
 pub(crate) mod arb;
 pub(crate) mod capture;
 pub(crate) mod channel;

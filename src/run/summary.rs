@@ -4,11 +4,11 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::channel::{Fading, Impairments, PhaseNoise};
-use crate::error::Error;
+use crate::channel::{Amplifier, Excess, Fading, Impairments, PhaseNoise};
+use crate::error::{Error, Result};
 use crate::phy::slot_config::SlotConfig;
 use crate::pipeline::latency::Latency;
-use crate::units::format_si;
+use crate::units::{format_si, tidy};
 use crate::waveform::carrier::Carrier;
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -42,6 +42,13 @@ pub(crate) struct SignalSummary {
     modulation: Option<String>,
     code_rate: Option<f64>,
     tbs_bits: Option<usize>,
+    /// Each of these three only if it is used, and known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fdss: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    extension: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cfr_db: Option<f64>,
     /// These two are for superposition alone.
     #[serde(skip_serializing_if = "Option::is_none")]
     user: Option<String>,
@@ -59,6 +66,11 @@ impl From<Option<&SlotConfig>> for SignalSummary {
             modulation: signal.map(|signal| signal.modulation.to_string()),
             code_rate: signal.map(|signal| signal.code_rate.value()),
             tbs_bits: slot_config.map(|config| 8 * config.codec.block_bytes()),
+            fdss: signal.and_then(|signal| Some(signal.reduction.fdss.as_ref()?.to_string())),
+            extension: slot_config
+                .map(|config| tidy(1.0 - config.format.core_share()))
+                .filter(|share| *share > 0.0),
+            cfr_db: signal.and_then(|signal| Some(signal.reduction.cfr?.level_db)),
             user: superposition.map(|choice| choice.user.to_string()),
             gray: superposition.map(|choice| choice.is_gray()),
         }
@@ -102,6 +114,8 @@ pub(crate) struct RunStatus {
 pub(crate) struct ChannelSummary {
     #[serde(skip)]
     pub(crate) impairments: Impairments,
+    #[serde(skip)]
+    pub(crate) excess: Option<Excess>,
     snr_db: Option<f64>,
     snr_ramp_db: Option<(f64, f64)>,
     cfo_hz: f64,
@@ -125,12 +139,13 @@ impl From<&Impairments> for ChannelSummary {
         };
         Self {
             impairments: channel.clone(),
+            excess: None,
             snr_db: channel.snr_db.filter(|_| channel.last_snr_db.is_none()),
             snr_ramp_db: channel.snr_db.zip(channel.last_snr_db),
             cfo_hz: channel.cfo_hz,
             clock_ppm: channel.clock_ppm,
             fading: channel.fading.to_string(),
-            amplifier: channel.amplifier.map(|amplifier| amplifier.to_string()),
+            amplifier: channel.amplifier.as_ref().map(Amplifier::to_string),
             phase_noise_hz,
             phase_noise_pll,
             interferers: channel
@@ -145,11 +160,19 @@ impl From<&Impairments> for ChannelSummary {
     }
 }
 
+impl ChannelSummary {
+    /// Once the run is over: notes any peaks beyond a measured amplifier's range, and fails for many.
+    pub(crate) fn check_amplifier(&mut self) -> Result<()> {
+        let amplifier = self.impairments.amplifier.as_ref();
+        self.excess = amplifier.map_or(Ok(None), Amplifier::take_excess)?;
+        Ok(())
+    }
+}
+
 /// Empty if there is no impairment.
 impl fmt::Display for ChannelSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Impairments {
-            amplifier,
             ref fading,
             clock_ppm,
             cfo_hz,
@@ -168,7 +191,7 @@ impl fmt::Display for ChannelSummary {
             (cfo_hz != 0.0).then(|| format!("carrier offset {}", format_si(cfo_hz, "Hz"))),
             (clock_ppm != 0.0).then(|| format!("clock {clock_ppm} ppm")),
             (*fading != Fading::None).then(|| fading.to_string()),
-            amplifier.map(|amplifier| amplifier.to_string()),
+            self.amplifier.clone(),
             (linewidth_hz != 0.0).then(|| format!("linewidth {}", format_si(linewidth_hz, "Hz"))),
             self.phase_noise_pll.clone(),
             (!self.interferers.is_empty()).then(|| self.interferers.join(", ")),

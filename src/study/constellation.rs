@@ -100,12 +100,7 @@ fn settled(modulation: &Modulation, code_rate: CodeRate) -> Result<Modulation> {
     if (modulation.shaping()).is_none_or(|shaping| shaping.block_bits.is_some()) {
         return Ok(modulation.clone());
     }
-    let signal = TransmitFormat {
-        waveform: Waveform::CpOfdm,
-        modulation: modulation.clone(),
-        code_rate,
-        dmrs_additional: 1,
-    };
+    let signal = TransmitFormat::plain(Waveform::CpOfdm, modulation.clone(), code_rate, 1);
     let slot_config = SlotConfig::burst(Carrier::DEFAULT, &signal)?;
     Ok(slot_config.signal.modulation)
 }

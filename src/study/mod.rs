@@ -1,8 +1,10 @@
 //! Experiments and measurements, made with the product's own transmitter and receiver.
 
 pub(crate) mod backoff;
+pub(crate) mod compare;
 pub(crate) mod constellation;
 pub(crate) mod reproduce;
+pub(crate) mod saved;
 pub(crate) mod sweep;
 pub(crate) mod table;
 pub(crate) mod theory;

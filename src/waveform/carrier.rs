@@ -103,6 +103,14 @@ impl Carrier {
             })
     }
 
+    /// That of NR's channel that has just its PRBs, if there is one.
+    pub(crate) fn nr_bandwidth_hz(self) -> Option<f64> {
+        let mut rows = table::rows(MAX_PRB_TABLE);
+        let own =
+            rows.find(|row| [row[1], row[3]].map(number::<usize>) == [self.scs_khz, self.prb])?;
+        Some(1e6 * number::<f64>(own[2]))
+    }
+
     /// The carriers that fill that same channel, one for each spacing of its frequency range.
     pub(crate) fn filling(bandwidth_hz: f64, scs_khz: usize) -> impl Iterator<Item = Self> {
         let rows = || {

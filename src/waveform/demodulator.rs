@@ -330,7 +330,7 @@ mod tests {
     #[test]
     fn undoes_known_impairments_at_every_level() {
         let carrier = Carrier::new(30, 35, None).unwrap();
-        let layout = GridLayout::even(carrier, 1, 2, 0);
+        let layout = GridLayout::header(carrier, [1, 2], 0, false);
         let (symbol, sent) = (layout.data[0], noise(5, layout.width));
         let (dc, image) = (C32::new(3.0, -1.0), C32::new(0.03, 0.02));
         for (step, resample, limit_db) in [

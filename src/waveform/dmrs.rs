@@ -1,6 +1,7 @@
 //! The demodulation reference signal (DMRS): its settings and its sequences (38.211 6.4.1.1.1).
 
 use std::f32::consts::FRAC_1_SQRT_2;
+use std::f64::consts::TAU;
 
 use super::carrier::SYMBOLS_PER_SLOT;
 use super::comb::Comb;
@@ -56,6 +57,8 @@ pub(crate) struct DmrsConfig {
     pub(crate) n_id: u32,
     pub(crate) n_scid: u32,
     pub(crate) hopping: Hopping,
+    /// Whether DFT-s-OFDM has [`chirp`] in place of NR's sequence.
+    pub(crate) chirp: bool,
     /// A pilot's amplitude over the data's.
     pub(crate) boost: f32,
 }
@@ -72,6 +75,7 @@ impl DmrsConfig {
             n_id: 0,
             n_scid: 0,
             hopping: Hopping::Neither,
+            chirp: false,
             boost: Comb::EVEN.boost(),
         }
     }
@@ -141,6 +145,18 @@ pub(super) fn pseudo_random(
         });
         out.extend_from_slice(&points[..PER_WORD.min(len - done)]);
     }
+}
+
+/// A chirp that dwells on the middle of the band. Its magnitude is flat, as an estimator wants, and
+/// with any three taps of shaping its peaks are below those of π/2-BPSK's data.
+pub(super) fn chirp(len: usize, falling: bool) -> impl Iterator<Item = C32> {
+    const DWELL: [f64; 2] = [0.72, 0.32];
+    (0..len).map(move |m| {
+        let x = (m as f64 + 0.25) / len as f64 - 0.5;
+        let term = |n: f64| (TAU * n * x).cos() / (TAU * n).powi(2);
+        let cycles = len as f64 * (x * x / 2.0 - DWELL[0] * term(1.0) - DWELL[1] * term(2.0));
+        narrow(turn(if falling { cycles } else { -cycles }))
+    })
 }
 
 /// The low-PAPR sequence of DFT-s-OFDM (5.2.2), for a length that is a multiple of 6.

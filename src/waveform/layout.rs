@@ -6,6 +6,7 @@ use super::Waveform;
 use super::carrier::{Carrier, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 use super::comb::Comb;
 use super::dmrs::{self, DmrsConfig, SEQUENCE_GROUPS};
+use super::precoder::Precoding;
 use super::slot_format::SlotFormat;
 use crate::dsp::C32;
 
@@ -37,6 +38,8 @@ pub(crate) struct GridLayout {
     pub(crate) first_subcarrier: isize,
     pub(crate) width: usize,
     pub(crate) waveform: Waveform,
+    extension: usize,
+    pub(super) is_header: bool,
     pub(crate) windowed: bool,
     /// Length in samples, and the part of that from the first symbol in use to the last.
     pub(crate) len: usize,
@@ -60,15 +63,21 @@ pub(crate) struct GridLayout {
     sequences: Vec<C32>,
     /// The low-PAPR sequences made so far, which is costly.
     low_papr: Vec<Vec<C32>>,
+    chirp: Vec<C32>,
 }
 
 impl GridLayout {
     /// DFT-s-OFDM symbols with normal cyclic prefixes across the carrier, with DMRS evenly among
     /// them.
-    pub(crate) fn even(carrier: Carrier, data: usize, pilots: usize, n_id: u32) -> Self {
+    pub(crate) fn header(
+        carrier: Carrier,
+        [data, pilots]: [usize; 2],
+        n_id: u32,
+        chirp: bool,
+    ) -> Self {
         let (mut layout, total) = (Self::default(), data + pilots);
         let mut format = SlotFormat::full(carrier, Waveform::DftSOfdm, 0);
-        format.dmrs.n_id = n_id;
+        (format.dmrs.n_id, format.dmrs.chirp, layout.is_header) = (n_id, chirp, true);
         layout.begin(&format);
         for index in 0..total {
             let symbol = Symbol {
@@ -120,7 +129,7 @@ impl GridLayout {
             } else if ptrs.contains(index) {
                 self.add_data(symbol, Beside::Ptrs, self.width - tracked);
             } else {
-                self.add_data(symbol, Beside::Nothing, self.width);
+                self.add_data(symbol, Beside::Nothing, self.row_elements());
             }
         }
         if let Some((_, last)) = self.rows.last_mut() {
@@ -135,11 +144,12 @@ impl GridLayout {
     fn begin(&mut self, format: &SlotFormat) {
         if self.width != format.subcarriers() {
             self.low_papr.clear();
+            self.chirp.clear();
         }
         (self.first_subcarrier, self.width) = (format.first_subcarrier(), format.subcarriers());
         (self.waveform, self.windowed) = (format.waveform, format.windowed);
         (self.comb, self.boost) = (format.dmrs.comb, format.dmrs.boost);
-        (self.len, self.pairs) = (0, format.pairs);
+        (self.len, self.pairs, self.extension) = (0, format.pairs, format.extension);
         self.data.clear();
         self.pilots.clear();
         self.ptrs.clear();
@@ -160,7 +170,12 @@ impl GridLayout {
         let dmrs: &DmrsConfig = &format.dmrs;
         let (len, first) = (self.comb.count(self.width), self.sequences.len());
         let second = dmrs.double && self.pilots.len() % 2 == 1;
-        if self.waveform.is_precoded() {
+        if dmrs.chirp {
+            if self.chirp.is_empty() {
+                self.chirp.extend(dmrs::chirp(len, self.is_header));
+            }
+            self.sequences.extend_from_slice(&self.chirp);
+        } else if self.waveform.is_precoded() {
             let (group, base) = dmrs.base_sequence(time - usize::from(second), len);
             self.low_papr
                 .resize(2 * SEQUENCE_GROUPS as usize, Vec::new());
@@ -188,12 +203,24 @@ impl GridLayout {
         all.clear();
         beside_dmrs.clear();
         beside_ptrs.clear();
-        all.extend(0..self.width as u16);
+        all.extend(self.extension as u16..(self.width - self.extension) as u16);
         beside_dmrs.extend(all.iter().filter(|&&k| self.comb.is_data(k.into())));
         beside_ptrs.extend(
             all.iter()
                 .filter(|&&k| tracked.next_if(|own| own.0 == usize::from(k)).is_none()),
         );
+    }
+
+    pub(crate) fn precoding(&self) -> Precoding {
+        Precoding {
+            waveform: self.waveform,
+            extension: self.extension,
+        }
+    }
+
+    /// The elements of a data symbol that has no reference signal.
+    pub(crate) fn row_elements(&self) -> usize {
+        self.precoding().core(self.width).len()
     }
 
     /// A layout by which this one's symbols are demodulated into all `bins` of their FFT.
@@ -305,7 +332,8 @@ impl GridLayout {
             .for_each(|&(k, value)| row[k] = value);
     }
 
-    /// Puts that symbol's share of the slot's `elements` in their places, and leaves the rest.
+    /// Puts that symbol's share of the slot's `elements` in their places and in any extension, and
+    /// leaves the rest.
     pub(crate) fn scatter<T: Copy>(&self, index: usize, elements: &[T], row: &mut [T]) {
         match &elements[self.elements(index)] {
             own if own.len() == row.len() => row.copy_from_slice(own),
@@ -314,6 +342,7 @@ impl GridLayout {
                 .zip(own)
                 .for_each(|(k, value)| row[k] = *value),
         }
+        self.precoding().extend(row);
     }
 
     /// The rows of the data symbols, with their reference signals. They are made in `rows` unless

@@ -6,8 +6,10 @@ pub(crate) mod demodulator;
 pub(crate) mod dmrs;
 pub(crate) mod layout;
 pub(crate) mod modulator;
+pub(crate) mod papr_reduction;
 pub(crate) mod precoder;
 pub(crate) mod ptrs;
+pub(crate) mod shaper;
 pub(crate) mod slot_format;
 pub(crate) mod wola;
 
@@ -42,6 +44,15 @@ impl FromStr for Waveform {
                 "{text:?} is not a waveform; choose dft-s-ofdm or cp-ofdm"
             )),
         }
+    }
+}
+
+impl serde::Serialize for Waveform {
+    fn serialize<S: serde::Serializer>(
+        &self,
+        serializer: S,
+    ) -> std::result::Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
     }
 }
 

@@ -2,7 +2,9 @@
 
 use super::carrier::Carrier;
 use super::layout::{GridLayout, Symbol};
+use super::papr_reduction::PaprReduction;
 use super::precoder::TransformPrecoder;
+use super::shaper::SymbolShaper;
 use crate::dsp::{Aligned, C32, Level, fft::Fft, narrow, turn, vector, zeros};
 
 pub(crate) struct Modulator {
@@ -10,6 +12,7 @@ pub(crate) struct Modulator {
     bins: Aligned<C32>,
     ifft: Fft,
     precoder: TransformPrecoder,
+    pub(crate) shaper: SymbolShaper,
     row: Vec<C32>,
 }
 
@@ -21,6 +24,7 @@ impl Modulator {
             bins: zeros(carrier.fft()),
             ifft: Fft::inverse(carrier.fft()),
             precoder: TransformPrecoder::new(width),
+            shaper: SymbolShaper::new(level, width, &PaprReduction::default()),
             row: vec![C32::ZERO; width],
         }
     }
@@ -36,21 +40,30 @@ impl Modulator {
     ) {
         out[..layout.used.start].fill(C32::ZERO);
         out[layout.used.end..].fill(C32::ZERO);
-        let scale = (self.precoder.gain(layout.waveform) as f64).sqrt().recip();
+        let precoding = layout.precoding();
+        let scale = (self.precoder.gain(precoding) as f64).sqrt().recip();
         let mut row = std::mem::take(&mut self.row);
         for (symbol, index, pilot) in layout.symbols() {
-            match (index, pilot) {
-                (Some(index), _) if layout.elements(index).len() == layout.width => {
+            match index {
+                Some(index)
+                    if layout.elements(index).len() == layout.width && self.shaper.is_idle() =>
+                {
                     let data = &mut data[layout.elements(index)];
-                    self.precoder.precode(layout.waveform, data);
+                    self.precoder.precode(precoding, data);
                     self.symbol(layout, symbol, data, amplitude * scale, out);
                     continue;
                 }
-                (Some(index), _) => {
+                Some(index) => {
                     layout.reference_row(index, &mut row);
                     layout.scatter(index, data, &mut row);
+                    self.precoder.precode_unitary(precoding, &mut row);
                 }
-                (None, pilot) => layout.pilot_row(pilot.unwrap_or(0), &mut row),
+                None => layout.pilot_row(pilot.unwrap_or(0), &mut row),
+            }
+            if index.is_some() && !layout.is_header {
+                self.shaper.data(&mut row);
+            } else {
+                self.shaper.reference(&mut row);
             }
             self.symbol(layout, symbol, &row, amplitude, out);
         }

@@ -5,12 +5,15 @@ use std::ops::Range;
 use super::Waveform;
 use super::carrier::{Carrier, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 use super::dmrs::{DmrsConfig, SymbolSet};
+use super::precoder::Precoding;
 use super::ptrs::PtrsConfig;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct SlotFormat {
     pub(crate) carrier: Carrier,
     pub(crate) waveform: Waveform,
+    /// The subcarriers of spectrum extension on each side.
+    pub(crate) extension: usize,
     /// From 0 to 3, as it was asked for. A short allocation has fewer.
     pub(crate) dmrs_additional: usize,
     pub(crate) dmrs: DmrsConfig,
@@ -39,6 +42,7 @@ impl SlotFormat {
         Self {
             carrier,
             waveform,
+            extension: 0,
             dmrs_additional,
             dmrs: DmrsConfig::of_slot(dmrs_additional),
             ptrs: None,
@@ -60,7 +64,19 @@ impl SlotFormat {
         SUBCARRIERS_PER_PRB * self.prb
     }
 
-    /// The lowest of them, counted from DC.
+    pub(crate) fn precoding(&self) -> Precoding {
+        Precoding {
+            waveform: self.waveform,
+            extension: self.extension,
+        }
+    }
+
+    /// The share of the subcarriers that are not copies.
+    pub(crate) fn core_share(&self) -> f64 {
+        1.0 - (2 * self.extension) as f64 / self.subcarriers() as f64
+    }
+
+    /// The lowest subcarrier of the allocation, counted from DC.
     pub(crate) fn first_subcarrier(&self) -> isize {
         (SUBCARRIERS_PER_PRB * self.first_prb) as isize - self.carrier.subcarriers() as isize / 2
     }
@@ -87,12 +103,20 @@ impl SlotFormat {
         SUBCARRIERS_PER_PRB * (self.symbol_count - dmrs) + dmrs * self.dmrs.comb.data_per_prb()
     }
 
-    /// Data resource elements in a slot.
+    /// Those from which a block's size follows (38.214 6.1.4.2), less the copies of spectrum extension.
+    pub(crate) fn block_elements(&self) -> usize {
+        (self.elements_per_prb() - self.x_overhead).min(156) * self.prb
+            - 2 * self.extension * self.data_symbols()
+    }
+
+    /// Data resource elements in a slot, without the copies of spectrum extension.
     pub(crate) fn resource_elements(&self) -> usize {
         let ptrs = self
             .ptrs
             .map_or(0, |ptrs| ptrs.pilots(&self.dmrs, self.prb).count());
-        let all = self.elements_per_prb() * self.prb - ptrs * self.ptrs_symbols().len();
+        let all = self.elements_per_prb() * self.prb
+            - ptrs * self.ptrs_symbols().len()
+            - 2 * self.extension * self.data_symbols();
         all - usize::from(self.pairs) * (all % 2)
     }
 

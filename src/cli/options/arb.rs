@@ -4,9 +4,10 @@ use std::path::Path;
 
 use clap::Args;
 
-use super::{ContainerOptions, parse_backoff};
+use super::ContainerOptions;
 use crate::dsp::format::SampleFormat;
 use crate::run::arb::ArbConfig;
+use crate::units::parse_backoff;
 
 #[derive(Args)]
 pub(crate) struct ArbOptions {

@@ -1,9 +1,13 @@
 //! The simulated channel. The SNR is left to each command, since a sweep takes a range.
 
+use std::path::Path;
+
 use clap::Args;
 
-use crate::channel::{Amplifier, Fading, Impairments, Interferer, PhaseNoise};
+use super::{AMPLIFIER_HELP, AmplifierName};
+use crate::channel::{Fading, Impairments, Interferer, PhaseNoise};
 use crate::error::{Result, ensure, invalid};
+use crate::stop::Stop;
 use crate::units::{parse_db, parse_degrees, parse_hz, parse_number};
 
 #[derive(Args)]
@@ -18,9 +22,8 @@ pub(crate) struct ChannelOptions {
     /// awgn, tdl-a to tdl-e with :delay=30ns:doppler=0, or nakagami with :m=1:doppler=0
     #[arg(long, value_name = "MODEL")]
     channel: Option<Fading>,
-    /// rapp with :p=3, saleh or clip, each with :saturation=0 in dBFS
-    #[arg(long, value_name = "MODEL")]
-    amplifier: Option<Amplifier>,
+    #[arg(long, value_name = "MODEL", value_parser = AmplifierName::parse, help = AMPLIFIER_HELP)]
+    amplifier: Option<AmplifierName>,
     /// The receiver's DC offset relative to the signal, such as -20
     #[arg(long, value_name = "DB", value_parser = parse_db, allow_hyphen_values = true)]
     dc: Option<f64>,
@@ -66,9 +69,17 @@ impl ChannelOptions {
         self.channel.is_some()
     }
 
-    pub(crate) fn impairments(&self, snr_db: Option<f64>) -> Impairments {
-        Impairments {
-            amplifier: self.amplifier,
+    pub(crate) fn files(&self) -> impl Iterator<Item = (&str, &Path)> {
+        self.amplifier.iter().filter_map(AmplifierName::file)
+    }
+
+    pub(crate) fn impairments(&self, snr_db: Option<f64>, stop: &Stop) -> Result<Impairments> {
+        Ok(Impairments {
+            amplifier: self
+                .amplifier
+                .as_ref()
+                .map(|name| name.load(stop))
+                .transpose()?,
             fading: self.channel.clone().unwrap_or_default(),
             clock_ppm: self.clock_ppm.unwrap_or(0.0),
             cfo_hz: self.cfo.unwrap_or(0.0),
@@ -78,6 +89,6 @@ impl ChannelOptions {
             last_snr_db: None,
             iq_imbalance: self.iq_imbalance,
             dc_db: self.dc,
-        }
+        })
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::{CarrierOptions, SignalOptions, first_given};
+use super::{CarrierOptions, SignalOptions, first_given, parse_allocation};
 use crate::error::{Result, ensure, invalid};
 use crate::phy::pusch::PuschConfig;
 use crate::run::config::{FramingConfig, NrFile, NrResults};
@@ -68,11 +68,6 @@ fn parse_rnti(text: &str) -> Result<u16> {
         None => text.parse(),
     };
     parsed.map_err(|_| invalid!("an RNTI is a number from 0 to 65535, such as 17921 or 0x4601"))
-}
-
-fn parse_allocation(text: &str) -> Result<(usize, usize)> {
-    super::first_and_count(text)
-        .ok_or_else(|| invalid!("an allocation is the first PRB and the count, such as 1:48"))
 }
 
 impl FramingOptions {

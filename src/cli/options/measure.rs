@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::{
-    CarrierOptions, EngineOptions, PictureOptions, RadioOptions, RecordOptions, RecordingOptions,
-    RxOptions, SignalOptions, TxOptions,
+    CarrierOptions, PictureOptions, RadioOptions, RecordOptions, RecordingOptions, RxOptions,
+    SignalOptions, TxOptions,
 };
 use crate::display::plot::Figure;
 use crate::dsp::format::SampleFormat;
@@ -14,6 +14,7 @@ use crate::error::{Result, ensure, invalid};
 use crate::measure::spectrum::ChannelOverrides;
 use crate::report::Report;
 use crate::run::Context;
+use crate::run::config::EngineConfig;
 use crate::run::measure::{MeasureConfig, SourceConfig};
 use crate::run::recorder::{RecordConfig, Recorder};
 use crate::stop::Stop;
@@ -27,7 +28,7 @@ pub(crate) struct MeasureOptions {
     #[command(flatten)]
     record: RecordOptions,
     #[command(flatten)]
-    pictures: PictureOptions,
+    pub(crate) pictures: PictureOptions,
     #[command(flatten)]
     radio: RadioOptions,
     #[command(flatten)]
@@ -99,13 +100,13 @@ impl MeasureOptions {
         sends: bool,
         carrier: &CarrierOptions,
         signal: &SignalOptions,
-        engine: &EngineOptions,
+        engine: EngineConfig,
         stop: &Stop,
     ) -> Result<MeasureConfig> {
         let mut config = MeasureConfig {
             waveform: signal.waveform,
             carrier: carrier.config(),
-            engine: engine.config(),
+            engine,
             ..MeasureConfig::default()
         };
         let sides = [self.tx.side(), self.rx.side()];

@@ -1,11 +1,13 @@
 //! Groups of options that commands share.
 
+mod amplifier;
 mod arb;
 mod carrier;
 mod channel;
 mod engine;
 mod feedback;
 mod framing;
+mod limits;
 mod measure;
 mod modulation;
 mod payload;
@@ -16,17 +18,22 @@ mod reception;
 mod record;
 mod recording;
 mod signal;
+mod simulation;
 mod table;
 
+use std::path::PathBuf;
+
+pub(super) use amplifier::{AMPLIFIER_HELP, AmplifierName};
 pub(super) use arb::ArbOptions;
 pub(super) use carrier::{CarrierOptions, parse_sample_rate};
 pub(super) use channel::ChannelOptions;
 pub(super) use engine::{DecoderOptions, EngineOptions, SimdOptions};
 pub(super) use feedback::{FeedbackOptions, auto_target};
 pub(super) use framing::FramingOptions;
+pub(super) use limits::LimitOptions;
 pub(super) use measure::{AdjacentOptions, MeasureOptions};
 pub(super) use modulation::ModulationList;
-pub(super) use payload::{PayloadOptions, parse_backoff, parse_repeat};
+pub(super) use payload::{PayloadOptions, parse_repeat};
 pub(super) use picture::PictureOptions;
 pub(super) use radio::{RadioOptions, RxOptions, SideOptions, TuningOptions, TxOptions};
 pub(super) use range::{SnrRange, parse_ramp};
@@ -34,10 +41,17 @@ pub(super) use reception::ReceiveOptions;
 pub(super) use record::RecordOptions;
 pub(super) use recording::{ContainerOptions, RecordingOptions};
 pub(super) use signal::SignalOptions;
+pub(super) use simulation::{SimulationOptions, TargetOptions};
 pub(super) use table::TableList;
 
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, invalid};
 use crate::units::parse_number;
+
+/// No shell expands a tilde in the middle of a word.
+fn typed_path(path: &str) -> PathBuf {
+    let at_home = path.strip_prefix("~/").zip(std::env::home_dir());
+    at_home.map_or_else(|| path.into(), |(rest, home)| home.join(rest))
+}
 
 pub(super) fn parse_probability(text: &str) -> Result<f64> {
     let value = match text.trim().strip_suffix('%') {
@@ -64,6 +78,11 @@ pub(super) fn parse_percent(text: &str) -> Result<f64> {
 pub(super) fn first_and_count(text: &str) -> Option<(usize, usize)> {
     let (first, count) = text.split_once(':')?;
     Some((first.trim().parse().ok()?, count.trim().parse().ok()?))
+}
+
+fn parse_allocation(text: &str) -> Result<(usize, usize)> {
+    first_and_count(text)
+        .ok_or_else(|| invalid!("an allocation is the first PRB and the count, such as 1:48"))
 }
 
 /// The name of the first of these options that was given.

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::CarrierOptions;
-use crate::error::{Result, ensure, invalid};
+use crate::error::{Result, invalid};
 use crate::io::recording::Description;
 use crate::link::transfer::sender::Repeat;
 use crate::run::payload::PayloadConfig;
-use crate::units::{parse_count, parse_db, parse_seconds};
+use crate::units::{parse_backoff, parse_count, parse_seconds};
 use crate::waveform::{Waveform, carrier::Carrier};
 
 #[derive(Args)]
@@ -38,17 +38,6 @@ pub(crate) struct PayloadOptions {
         help_heading = "Carrier"
     )]
     oversample: usize,
-}
-
-pub(crate) fn parse_backoff(text: &str) -> Result<f64> {
-    let db = parse_db(text)?;
-    ensure!(
-        (0.0..=100.0).contains(&db),
-        "back-off counts down from full scale, from 0 to 100 dB; {} dBFS is a back-off of {}",
-        -db.abs(),
-        db.abs()
-    );
-    Ok(db)
 }
 
 pub(crate) fn parse_repeat(text: &str) -> Result<Repeat> {

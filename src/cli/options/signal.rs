@@ -8,7 +8,7 @@ use super::{ModulationList, TableList};
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure, invalid};
 use crate::link::adaptation::mcs::McsTable;
-use crate::modulation::Modulation;
+
 use crate::phy::slot_config::TransmitFormat;
 use crate::phy::users::Users;
 use crate::run::config::{NrFile, default_signal};
@@ -21,7 +21,7 @@ pub(crate) struct SignalOptions {
     /// dft-s-ofdm or cp-ofdm [default: dft-s-ofdm]
     #[arg(long, value_name = "NAME")]
     pub(crate) waveform: Option<Waveform>,
-    /// Such as qam16, cross48, stepped256:theta=55, pas1024, must:far=qpsk:near=qam16:alpha=0.8 or file:path=points.csv; `qamlink constellation` lists them [default: cross12]
+    /// Such as qam16, cross48, stepped256:theta=55, pas1024, must:far=qpsk:near=qam16:alpha=0.8 or file:path=points.csv; `qamlink constellation` lists them. Any may be followed by :waveform=, :rate=, :backoff=, :fdss=0.28 or a file, :extension=1/4 and :cfr=6 [default: cross12]
     #[arg(long = "mod", value_name = "NAME", value_parser = ModulationList::parse)]
     modulations: Option<ModulationList>,
     /// As 0.5, 1/2 or 948/1024 [default: 1/2]
@@ -62,8 +62,27 @@ fn parse_mcs(text: &str) -> Result<Mcs> {
 }
 
 impl SignalOptions {
-    pub(crate) fn waveform(&self) -> Waveform {
+    /// That of a signal with none of its own.
+    fn usual_waveform(&self) -> Waveform {
         self.waveform.unwrap_or_else(|| default_signal().waveform)
+    }
+
+    /// That which the carrier must suit: DFT-s-OFDM if any signal is.
+    pub(crate) fn waveform(&self) -> Waveform {
+        let listed = self.modulations.iter().flat_map(ModulationList::waveforms);
+        let usual = self.usual_waveform();
+        listed
+            .map(|own| own.unwrap_or(usual))
+            .max_by_key(|own| own.is_precoded())
+            .unwrap_or(usual)
+    }
+
+    /// For each modulation listed, whether it has its own code rate.
+    pub(crate) fn own_rates(&self) -> Vec<bool> {
+        self.modulations
+            .iter()
+            .flat_map(ModulationList::own_rates)
+            .collect()
     }
 
     fn dmrs_additional(&self) -> usize {
@@ -156,55 +175,48 @@ impl SignalOptions {
         table: &McsTable,
         stop: &Stop,
     ) -> Result<Vec<(String, Users<TransmitFormat>)>> {
-        let waveform = self.waveform();
+        let (waveform, dmrs_additional) = (self.usual_waveform(), self.dmrs_additional());
         let row = match (self.mcs, self.cqi) {
             (Some(Mcs::Auto), _) => {
                 return Err(invalid!(
                     "--mcs auto needs a way back from the receiver to the sender, which only loopback and sweep have; `qamlink rx` prints the CQI that its channel carries, so send with that as --cqi N"
                 ));
             }
-            (Some(Mcs::Row(index)), _) => Some(table.mcs(index, waveform)?),
-            (None, cqi) => cqi.map(|index| table.cqi(index, waveform)).transpose()?,
+            (Some(Mcs::Row(index)), _) => Some(table.mcs(index)?),
+            (None, cqi) => cqi.map(|index| table.cqi(index)).transpose()?,
         };
         let default = default_signal();
-        let (unlisted, code_rate) = row.unwrap_or((
-            default.modulation,
-            self.code_rate.unwrap_or(default.code_rate),
-        ));
-        let modulations = self
-            .modulations
-            .as_ref()
-            .map_or(Ok(vec![(unlisted.to_string(), unlisted)]), |list| {
-                list.load(stop)
-            })?;
+        let code_rate = self.code_rate.unwrap_or(default.code_rate);
+        let plain =
+            |modulation| TransmitFormat::plain(waveform, modulation, code_rate, dmrs_additional);
+        let signals: Vec<(String, TransmitFormat)> = match &self.modulations {
+            Some(list) => (list.signals(stop)?.into_iter())
+                .map(|(name, modulation, keys)| (name, keys.applied_to(plain(modulation))))
+                .collect(),
+            None => {
+                let signal = row.map_or(Ok(plain(default.modulation)), |row| {
+                    row.signal(waveform, dmrs_additional)
+                })?;
+                vec![(signal.name(), signal)]
+            }
+        };
         ensure!(
             self.near_code_rate.is_none()
-                || modulations
+                || signals
                     .iter()
-                    .any(|(_, modulation)| modulation.superposition().is_some()),
+                    .any(|(_, signal)| signal.modulation.superposition().is_some()),
             "--near-code-rate needs two users, as with --mod must:far=qpsk:near=qpsk:alpha=0.8"
         );
-        let users = |(name, modulation): (String, Modulation)| {
-            let far = TransmitFormat {
-                waveform,
-                modulation: modulation.clone(),
-                code_rate,
-                dmrs_additional: self.dmrs_additional(),
-            };
+        let users = |(name, far): (String, TransmitFormat)| {
             let near = |modulation| TransmitFormat {
                 modulation,
-                code_rate: self.near_code_rate.unwrap_or(code_rate),
-                ..far
+                code_rate: self.near_code_rate.unwrap_or(far.code_rate),
+                ..far.clone()
             };
-            (
-                name,
-                Users {
-                    near: modulation.each_user().nth(1).map(near),
-                    far,
-                },
-            )
+            let near = far.modulation.each_user().nth(1).map(near);
+            (name, Users { far, near })
         };
-        Ok(modulations.into_iter().map(users).collect())
+        Ok(signals.into_iter().map(users).collect())
     }
 
     pub(crate) fn signal(&self, stop: &Stop) -> Result<Users<TransmitFormat>> {

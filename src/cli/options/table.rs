@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::display::terminal::printable;
 use crate::error::{Result, ensure, invalid};
 use crate::io::csv_table::{CsvTable, read_small};
+use crate::io::gains::read_gains;
 use crate::link::adaptation::mcs::McsTable;
 use crate::link::adaptation::table_file::{self, is_name, is_value};
 use crate::stop::Stop;
@@ -34,13 +35,15 @@ fn named(text: &str) -> Result<TableName> {
 
 fn read(path: &Path, stop: &Stop) -> Result<McsTable> {
     let (name, bytes) = (path.display().to_string(), read_small(path, stop)?);
+    let folder = path.parent().unwrap_or(path);
     let table = CsvTable::parse(&bytes, is_name, is_value).and_then(|CsvTable { names, rows }| {
         let lines = rows.iter().map(|row| (row.number, &row.cells[..]));
-        table_file::parse(printable(&name), &names, lines).map_err(|cause| {
-            match table_file::has_required_columns(&names) {
-                true => cause,
-                false => invalid!("{cause}; `qamlink table best --csv FILE` writes an example"),
-            }
+        table_file::parse(printable(&name), &names, lines, &mut |gains| {
+            read_gains(&folder.join(gains), stop)
+        })
+        .map_err(|cause| match table_file::has_required_columns(&names) {
+            true => cause,
+            false => invalid!("{cause}; `qamlink table best --csv FILE` writes an example"),
         })
     });
     table.map_err(|cause| invalid!("cannot use the table in {name}: {cause}"))

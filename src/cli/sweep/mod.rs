@@ -6,14 +6,14 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand, ValueEnum};
 
-use super::options::{PictureOptions, parse_probability};
-use crate::error::{Result, ensure};
+use super::options::{PictureOptions, TargetOptions};
+use crate::error::Result;
 use crate::report::Report;
 use crate::report::sweep::{figure, records, report};
 use crate::run::Context;
 use crate::study::sweep::result::SweepResult;
 use crate::study::sweep::run::{MergeConfig, merge, sweep};
-use crate::study::sweep::target::Target;
+
 use options::SweepOptions;
 
 #[derive(Args)]
@@ -55,12 +55,8 @@ enum Against {
 
 #[derive(Args)]
 struct ViewOptions {
-    /// Give the SNR for this block error rate; a new sweep with no range searches for it. With --mcs auto, the rate to keep
-    #[arg(long, value_name = "P", value_parser = parse_target)]
-    target_bler: Option<f64>,
-    /// The same for a bit error rate
-    #[arg(long, value_name = "P", value_parser = parse_bit_target, conflicts_with = "target_bler")]
-    target_ber: Option<f64>,
+    #[command(flatten)]
+    target: TargetOptions,
     /// What the plot and the differences between curves refer to [default: as the range was given]
     #[arg(long, value_name = "SNR", ignore_case = true, help_heading = "Output")]
     against: Option<Against>,
@@ -68,31 +64,7 @@ struct ViewOptions {
     pictures: PictureOptions,
 }
 
-fn parse_target(text: &str) -> Result<f64> {
-    let rate = parse_probability(text)?;
-    ensure!(
-        (1e-9..=0.99).contains(&rate),
-        "a target must lie from 1e-9 to 0.99, such as 0.1"
-    );
-    Ok(rate)
-}
-
-fn parse_bit_target(text: &str) -> Result<f64> {
-    let rate = parse_target(text)?;
-    ensure!(
-        rate <= 0.4,
-        "guessing gets half the bits right, so a target may be at most 0.4; give one such as 0.001"
-    );
-    Ok(rate)
-}
-
 impl ViewOptions {
-    fn target(&self) -> Option<Target> {
-        self.target_bler
-            .map(Target::Bler)
-            .or(self.target_ber.map(Target::Ber))
-    }
-
     fn against_ebn0(&self) -> Option<bool> {
         self.against.map(|axis| axis == Against::Ebn0)
     }
@@ -120,16 +92,23 @@ impl SweepCommand {
             let config = MergeConfig {
                 shards: files,
                 file: output,
-                target: view.target(),
+                target: view.target.target(),
                 against_ebn0: view.against_ebn0(),
             };
             return Ok(view.report(merge(&config, context)?));
         }
         let (mut options, view) = (self.options, self.view);
         let framing = options.framing(&context.stop)?;
-        context.reserve(options.signal.files(), view.pictures.files())?;
+        context.reserve(
+            options
+                .signal
+                .files()
+                .chain(options.simulation.channel.files()),
+            view.pictures.files(),
+        )?;
         view.pictures.prepare(&context.outputs)?;
-        let mut config = options.config(framing, view.target(), self.output, &context.stop)?;
+        let mut config =
+            options.config(framing, view.target.target(), self.output, &context.stop)?;
         config.against_ebn0 = view.against_ebn0().unwrap_or(config.in_ebn0);
         Ok(view.report(sweep(&config, context)?))
     }

@@ -1,12 +1,12 @@
 //! Reads a user's own constellation from a file.
 
-mod arrays;
 mod columns;
 #[cfg(test)]
 mod tests;
 
 use std::path::Path;
 
+use super::arrays;
 use super::csv_table::{CsvTable, Row, is_number, parse_value, read_small};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::modulation::{CustomConstellation, CustomError, MAX_POINTS, Modulation};

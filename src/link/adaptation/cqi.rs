@@ -1,7 +1,7 @@
 //! The highest CQI that the slots of a run would carry with 10% block errors.
 
 use super::mcs::McsTable;
-use super::miesm::EffectiveSinrMap;
+use super::miesm::{EffectiveSinrMap, shaping_loss_db};
 use super::thresholds::{BLER, threshold_db};
 use crate::dsp::Level;
 use crate::link::statistics::quality::Quality;
@@ -113,7 +113,8 @@ impl CqiMeter {
     }
 
     pub(crate) fn add(&mut self, slot: &Slot, post_eq_sinr: &PostEqSinr) {
-        let format = slot.slot_config.format;
+        let mut format = slot.slot_config.format;
+        (format.extension, format.dmrs.chirp) = (0, false);
         let period = format.resource_elements().div_ceil(AMPLE_ELEMENTS) as u64;
         if self.slots > 0 && !slot.ordinal().is_multiple_of(period) || self.slots == u32::MAX {
             return;
@@ -141,8 +142,9 @@ impl CqiMeter {
         let entries = self.margins.iter().zip(&sinr_map.entries);
         let snrs_db = entries.map(|(margin, entry)| margin + entry.snr_db);
         let excess_db = (snrs_db.fold(f64::MAX, f64::min) - ceiling_db).max(0.0);
+        let loss_db = shaping_loss_db(&slot.slot_config.signal, &post_eq_sinr.snrs);
         for (counts, margin) in self.counts.iter_mut().zip(&self.margins) {
-            let bin = ((margin - excess_db) / BIN_DB + BINS as f64).round() as usize;
+            let bin = ((margin + loss_db - excess_db) / BIN_DB + BINS as f64).round() as usize;
             counts[bin.min(2 * BINS)] += 1;
         }
         self.contradicted += u32::from(post_eq_sinr.blind && excess_db > CONTRADICTION_DB);

@@ -3,12 +3,11 @@
 
 pub(crate) use super::mcs_row::McsRow;
 use super::mcs_row::built_in_rows;
-use crate::coding::rate::CodeRate;
+
 use crate::error::{Result, invalid};
 use crate::modulation::{Modulation, shaped::Shaping};
 use crate::phy::slot_config::TransmitFormat;
 use crate::units::fold_name;
-use crate::waveform::Waveform;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct McsTable {
@@ -111,7 +110,7 @@ impl McsTable {
         }
     }
 
-    pub(crate) fn mcs(&self, index: usize, waveform: Waveform) -> Result<(Modulation, CodeRate)> {
+    pub(crate) fn mcs(&self, index: usize) -> Result<&McsRow> {
         if self.reserved.contains(&index) {
             return Err(invalid!(
                 "MCS {index} of table {} is only for retransmissions; {}",
@@ -119,11 +118,11 @@ impl McsTable {
                 self.choices(|row| row.mcs)
             ));
         }
-        self.entry("MCS", |row| row.mcs, index)?.on(waveform)
+        self.entry("MCS", |row| row.mcs, index)
     }
 
-    pub(crate) fn cqi(&self, index: usize, waveform: Waveform) -> Result<(Modulation, CodeRate)> {
-        self.entry("CQI", |row| row.cqi, index)?.on(waveform)
+    pub(crate) fn cqi(&self, index: usize) -> Result<&McsRow> {
+        self.entry("CQI", |row| row.cqi, index)
     }
 
     /// The MCS that a first transmission of this signal is, if it is one.
@@ -135,10 +134,13 @@ impl McsTable {
             })
         });
         let is_it = |row: &&McsRow| {
-            row.on(signal.waveform).is_ok_and(|(modulation, rate)| {
-                rate == signal.code_rate
-                    && (modulation == signal.modulation || Some(modulation) == open)
-            })
+            row.signal(signal.waveform, signal.dmrs_additional)
+                .is_ok_and(|own| {
+                    // A header does not announce clipping, nor always spectral shaping.
+                    (own.waveform, own.code_rate, own.air_version())
+                        == (signal.waveform, signal.code_rate, signal.air_version())
+                        && (own.modulation == signal.modulation || Some(own.modulation) == open)
+                })
         };
         self.rows.iter().filter(is_it).find_map(|row| row.mcs)
     }
@@ -175,10 +177,12 @@ impl McsTable {
 mod tests {
     use super::*;
 
-    fn text(entry: Result<(Modulation, CodeRate)>) -> String {
-        entry.map_or_else(
+    use crate::waveform::Waveform;
+
+    fn text(row: Result<&McsRow>, waveform: Waveform) -> String {
+        row.and_then(|row| row.signal(waveform, 1)).map_or_else(
             |error| error.to_string(),
-            |(modulation, rate)| format!("{modulation} {rate}"),
+            |own| format!("{} {}", own.modulation, own.code_rate),
         )
     }
 
@@ -198,18 +202,18 @@ mod tests {
         let (dft, table) = (Waveform::DftSOfdm, |name: &str| {
             McsTable::built_in(name).unwrap()
         });
-        assert_eq!(text(table("qam64").mcs(28, dft)), "qam64 948/1024");
-        assert_eq!(text(table("qam256").mcs(20, dft)), "qam256 682.5/1024");
-        assert_eq!(text(table("qam1024").mcs(23, dft)), "qam1024 805.5/1024");
+        assert_eq!(text(table("qam64").mcs(28), dft), "qam64 948/1024");
+        assert_eq!(text(table("qam256").mcs(20), dft), "qam256 682.5/1024");
+        assert_eq!(text(table("qam1024").mcs(23), dft), "qam1024 805.5/1024");
         assert_eq!(
-            text(table("qam1024-proposed").mcs(23, dft)),
+            text(table("qam1024-proposed").mcs(23), dft),
             "qam1024 806/1024"
         );
-        assert_eq!(text(table("qam64-low-se").cqi(1, dft)), "qpsk 30/1024");
-        assert_eq!(text(table("qam1024").cqi(14, dft)), "qam1024 853/1024");
-        assert_eq!(text(table("dft").mcs(0, dft)), "pi2-bpsk 240/1024");
-        assert_eq!(text(table("dft").mcs(0, Waveform::CpOfdm)), "qpsk 120/1024");
-        assert!(text(table("qam1024").mcs(27, dft)).ends_with("retransmissions; choose 0 to 26"));
-        assert!(text(table("qam64").cqi(0, dft)).ends_with("choose 1 to 15"));
+        assert_eq!(text(table("qam64-low-se").cqi(1), dft), "qpsk 30/1024");
+        assert_eq!(text(table("qam1024").cqi(14), dft), "qam1024 853/1024");
+        assert_eq!(text(table("dft").mcs(0), dft), "pi2-bpsk 240/1024");
+        assert_eq!(text(table("dft").mcs(0), Waveform::CpOfdm), "qpsk 120/1024");
+        assert!(text(table("qam1024").mcs(27), dft).ends_with("retransmissions; choose 0 to 26"));
+        assert!(text(table("qam64").cqi(0), dft).ends_with("choose 1 to 15"));
     }
 }

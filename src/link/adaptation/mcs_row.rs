@@ -3,6 +3,8 @@
 use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::Modulation;
+use crate::phy::signal_keys::{self, ReadGains, SignalKeys};
+use crate::phy::slot_config::TransmitFormat;
 use crate::table;
 use crate::units::{fold_name, parse_db, parse_ratio};
 use crate::waveform::Waveform;
@@ -14,6 +16,8 @@ pub(crate) struct McsRow {
     pub(crate) cqi: Option<usize>,
     pub(crate) modulation: Modulation,
     pub(crate) code_rate: CodeRate,
+    /// Those that follow the modulation's name.
+    pub(crate) keys: SignalKeys,
     /// The SNR for 10% block errors, if the table gives its own.
     pub(crate) snr_db: Option<f64>,
 }
@@ -21,16 +25,35 @@ pub(crate) struct McsRow {
 impl McsRow {
     /// Bits a symbol, before the block size is rounded.
     pub(crate) fn efficiency(&self) -> f64 {
-        self.modulation.bits_per_symbol() * self.code_rate.value()
+        self.modulation.bits_per_symbol()
+            * self.code_rate.value()
+            * (1.0 - self.keys.reduction.extension)
     }
 
-    /// Where pi/2-BPSK is not to be had, its rows stand for QPSK at half the rate.
-    pub(crate) fn on(&self, waveform: Waveform) -> Result<(Modulation, CodeRate)> {
-        if self.modulation == Modulation::of_order(1) && waveform == Waveform::CpOfdm {
-            let half = CodeRate::new(self.code_rate.value() / 2.0)?;
-            return Ok((Modulation::of_order(2), half));
+    /// As its cell has it.
+    pub(crate) fn name(&self) -> String {
+        format!("{}{}", self.modulation, self.keys.typed())
+    }
+
+    /// On this waveform, unless it has its own. Where pi/2-BPSK is not to be had, its rows stand for
+    /// QPSK at half the rate.
+    pub(crate) fn signal(
+        &self,
+        waveform: Waveform,
+        dmrs_additional: usize,
+    ) -> Result<TransmitFormat> {
+        let usual = TransmitFormat::plain(
+            waveform,
+            self.modulation.clone(),
+            self.code_rate,
+            dmrs_additional,
+        );
+        let mut signal = self.keys.applied_to(usual);
+        if signal.is_pi2_bpsk() && signal.waveform == Waveform::CpOfdm {
+            signal.modulation = Modulation::of_order(2);
+            signal.code_rate = CodeRate::new(self.code_rate.value() / 2.0)?;
         }
-        Ok((self.modulation.clone(), self.code_rate))
+        Ok(signal)
     }
 }
 
@@ -96,7 +119,7 @@ fn modulation(cell: &str) -> Result<Modulation> {
                 "no square QAM has {bits} bits a symbol; give 1, 2, 4, 6, 8, 10 or 12, or a name such as qam16"
             ));
         }
-        None => cell.parse()?,
+        None => signal_keys::built_in(cell)?,
     };
     ensure!(
         modulation.superposition().is_none(),
@@ -128,6 +151,7 @@ impl TableColumns {
     fn read(
         &self,
         cells: &[impl AsRef<str>],
+        read_gains: ReadGains<'_>,
     ) -> Result<std::result::Result<McsRow, Option<usize>>> {
         let cell = |kind: Column| {
             let place = self.0.iter().position(|column| *column == Some(kind))?;
@@ -142,8 +166,12 @@ impl TableColumns {
             cell(kind).map(parse).transpose()
         };
         let (mcs, cqi) = (index(Column::Mcs, "MCS")?, index(Column::Cqi, "CQI")?);
-        let name = cell(Column::Modulation).or(cell(Column::Order));
+        let name = cell(Column::Modulation)
+            .or(cell(Column::Order))
+            .map(signal_keys::split);
+        let mut keys = SignalKeys::parse(name.as_ref().map_or(&[], |name| &name.1), read_gains)?;
         let code_rate = match (cell(Column::Rate), cell(Column::Rate1024)) {
+            _ if let Some(own) = keys.code_rate.take() => own,
             (Some(rate), _) => plain(rate).parse()?,
             (None, Some(rate)) => CodeRate::new(parse_ratio(&plain(rate))? / 1024.0)?,
             // NR's tables have such rows.
@@ -159,8 +187,9 @@ impl TableColumns {
         Ok(Ok(McsRow {
             mcs,
             cqi,
-            modulation: modulation(name.ok_or_else(|| invalid!("it has no modulation"))?)?,
+            modulation: modulation(&name.ok_or_else(|| invalid!("it has no modulation"))?.0)?,
             code_rate,
+            keys,
             snr_db: cell(Column::Snr)
                 .map(|db| parse_db(&plain(db)))
                 .transpose()?,
@@ -170,10 +199,11 @@ impl TableColumns {
     pub(super) fn read_all<C: AsRef<str>>(
         &self,
         lines: impl Iterator<Item = (usize, impl AsRef<[C]>)>,
+        read_gains: ReadGains<'_>,
     ) -> Result<(Vec<McsRow>, Vec<usize>)> {
         let (mut rows, mut reserved) = (Vec::<McsRow>::new(), Vec::new());
         for (line, cells) in lines {
-            let read = self.read(cells.as_ref());
+            let read = self.read(cells.as_ref(), read_gains);
             match read.map_err(|cause| invalid!("row {line}: {cause}"))? {
                 Ok(row) => rows.push(row),
                 Err(mcs) => reserved.extend(mcs),
@@ -191,6 +221,10 @@ impl TableColumns {
 pub(super) fn built_in_rows(csv: &'static str) -> (Vec<McsRow>, Vec<usize>) {
     let names: Vec<&str> = csv.lines().next().unwrap_or_default().split(',').collect();
     TableColumns::new(&names)
-        .and_then(|columns| columns.read_all((2..).zip(table::rows(csv))))
+        .and_then(|columns| {
+            columns.read_all((2..).zip(table::rows(csv)), &mut |_| {
+                Err(invalid!("it names a file"))
+            })
+        })
         .unwrap_or_else(|cause| panic!("a built-in table is faulty: {cause}"))
 }

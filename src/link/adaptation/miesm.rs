@@ -7,6 +7,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::mcs::{McsRow, McsTable};
+use super::shaping_loss::ShapingLoss;
 use super::thresholds::{estimated_db, swept_db};
 use crate::dsp::Level;
 use crate::modulation::bicm::BicmCurve;
@@ -48,25 +49,27 @@ pub(crate) struct McsEntry {
 
 impl McsEntry {
     fn fit(level: Level, row: McsRow, format: SlotFormat, bursts: bool) -> Option<Self> {
-        let (modulation, code_rate) = row.on(format.waveform).ok()?;
-        let signal = TransmitFormat {
-            waveform: format.waveform,
-            modulation: modulation.clone(),
-            code_rate,
-            dmrs_additional: format.dmrs_additional,
-        };
+        let mut signal = row.signal(format.waveform, format.dmrs_additional).ok()?;
         let codec = if bursts {
-            SlotConfig::of_format(format, &signal).ok()?.codec
+            let slot_config = SlotConfig::of_format(format, &signal).ok()?;
+            signal.reduction = slot_config.signal.reduction;
+            slot_config.codec
         } else {
             SlotConfig::codec_alone(format, &signal, None).ok()?
         };
         if codec.block_bytes() < SAFE_BYTES && !codec.decodes(level, None) {
             return None;
         }
-        let (snr_db, basis) = match (row.snr_db, swept_db(&modulation, &codec)) {
+        let (snr_db, basis) = match (row.snr_db, swept_db(&signal.modulation, &codec)) {
             (Some(db), _) => (db, ThresholdBasis::Given),
-            (None, Some(db)) => (db, ThresholdBasis::Swept),
-            (None, None) => (estimated_db(level, &codec)?, ThresholdBasis::Estimated),
+            (None, Some(db)) if signal.reduction.is_none() => (db, ThresholdBasis::Swept),
+            (None, swept) => {
+                let plain_db = swept.or_else(|| estimated_db(level, &codec))?;
+                (
+                    ShapingLoss::of(&signal, true).snr_db(plain_db)?,
+                    ThresholdBasis::Estimated,
+                )
+            }
         };
         Some(Self {
             row,
@@ -81,6 +84,12 @@ impl McsEntry {
         })
     }
 
+    /// Bits of a block on each resource element, the copies of any extension included.
+    pub(crate) fn efficiency(&self, format: &SlotFormat) -> f64 {
+        let (width, reduction) = (format.subcarriers(), &self.signal.reduction);
+        self.codec.efficiency() * (1.0 - (2 * reduction.extension_in(width)) as f64 / width as f64)
+    }
+
     /// The standard deviation of the SNR at which one of its code blocks fails, from the normal
     /// approximation for a Gaussian channel (Polyanskiy, Poor and Verdú).
     pub(super) fn waterfall_db(&self) -> f64 {
@@ -88,6 +97,21 @@ impl McsEntry {
         let symbols = self.codec.symbols() / self.codec.code_blocks();
         WATERFALL_WIDENING * power_to_db(1.0 + ((snr + 2.0) / (snr * symbols as f64)).sqrt())
     }
+}
+
+/// How far the channel's own SNRs lie above those that a slot of this signal was equalised to.
+pub(super) fn shaping_loss_db(signal: &TransmitFormat, snrs: &[f32]) -> f64 {
+    if signal.reduction.is_none() {
+        return 0.0;
+    }
+    let mean_db = power_to_db(
+        (snrs.iter().sum::<f32>() / snrs.len() as f32)
+            .max(MIN_SNR)
+            .into(),
+    );
+    ShapingLoss::of(signal, false)
+        .snr_db(mean_db)
+        .map_or(0.0, |db| db - mean_db)
 }
 
 #[derive(Debug, Clone)]

@@ -7,5 +7,6 @@ pub(crate) mod miesm;
 pub(crate) mod olla;
 pub(crate) mod predictor;
 pub(crate) mod required_snr;
+mod shaping_loss;
 pub(crate) mod table_file;
 pub(crate) mod thresholds;

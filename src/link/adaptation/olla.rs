@@ -6,14 +6,15 @@
 //! is not pushed into them.
 
 use super::mcs::McsTable;
-use super::miesm::{EffectiveSinrMap, MIN_SNR, ThresholdBasis};
+use super::miesm::{EffectiveSinrMap, MIN_SNR, ThresholdBasis, shaping_loss_db};
 use super::predictor::{ChannelPredictor, Forecast, Forecasts};
 use crate::dsp::Level;
 use crate::error::{Result, ensure};
 use crate::phy::burst::BurstFormat;
 use crate::phy::receive::PostEqSinr;
 use crate::phy::slot_config::SlotConfig;
-use crate::units::{db_to_amplitude, power_to_db};
+use crate::phy::transmit::default_backoff_db;
+use crate::units::{db_to_amplitude, db_to_power, power_to_db};
 use crate::waveform::slot_format::SlotFormat;
 
 /// The outer loop steers for this share of the target, which leaves room for its own settling.
@@ -96,11 +97,17 @@ pub(crate) struct LinkAdaptation {
     olla: Olla,
 }
 
+fn own_backoff_db(slot_config: &SlotConfig) -> f64 {
+    slot_config.signal.backoff_db.unwrap_or(0.0)
+}
+
 impl LinkAdaptation {
+    /// `backoff_db` is that of the rows that have none of their own.
     pub(crate) fn new(
         level: Level,
         table: &McsTable,
         format: SlotFormat,
+        backoff_db: Option<f64>,
         target_bler: f64,
     ) -> Result<Self> {
         format.waveform.check(format.prb)?;
@@ -112,18 +119,24 @@ impl LinkAdaptation {
             table.name,
             format.prb
         );
-        let slot_configs = entries
-            .iter()
-            .map(|entry| SlotConfig::of_format(format, &entry.signal));
+        let slot_configs = entries.iter().map(|entry| {
+            let mut own = SlotConfig::of_format(format, &entry.signal)?;
+            let usual_db = backoff_db.unwrap_or(default_backoff_db(own.signal.waveform));
+            own.signal.backoff_db.get_or_insert(usual_db);
+            Ok(own)
+        });
+        let slot_configs: Vec<SlotConfig> = slot_configs.collect::<Result<_>>()?;
+        let needed_db =
+            |index: &usize| entries[*index].snr_db + own_backoff_db(&slot_configs[*index]);
         let burst_slots = BurstFormat::new(format.carrier).slots();
         Ok(Self {
-            slot_configs: slot_configs.collect::<Result<_>>()?,
             offsets_db: vec![0.0; entries.len()],
             measured: 0,
             predictor: ChannelPredictor::new(burst_slots),
             robust: (0..entries.len())
-                .min_by(|a, b| entries[*a].snr_db.total_cmp(&entries[*b].snr_db))
+                .min_by(|a, b| needed_db(a).total_cmp(&needed_db(b)))
                 .unwrap_or(0),
+            slot_configs,
             sinr_map,
             target_bler,
             olla: Olla {
@@ -135,9 +148,11 @@ impl LinkAdaptation {
         })
     }
 
-    /// What it sends before it knows anything.
+    /// What it sends before it knows anything, but at the run's own level.
     pub(crate) fn opening(&self) -> SlotConfig {
-        self.slot_configs[self.robust].clone()
+        let mut opening = self.slot_configs[self.robust].clone();
+        opening.signal.backoff_db = None;
+        opening
     }
 
     /// The rows whose threshold is only an estimate.
@@ -185,6 +200,12 @@ impl LinkAdaptation {
         let snr = (nats.sum::<f64>() / post_eq_sinr.snrs.len() as f64)
             .exp_m1()
             .max(MIN_SNR.into());
+        // The predictor follows a plain signal at the level of the first entry.
+        let level_db =
+            |own: &SlotConfig| own_backoff_db(&self.slot_configs[0]) - own_backoff_db(own);
+        let loss_db = shaping_loss_db(&choice.slot_config.signal, &post_eq_sinr.snrs)
+            - level_db(&choice.slot_config);
+        let (measured_db, snr) = (power_to_db(snr), snr * db_to_power(loss_db));
         let deviation = db_to_amplitude(post_eq_sinr.deviation_db) - 1.0;
         // A blind slot can show that the channel has fallen, but not that it has risen.
         let expected = choice.predicted.map(|all| self.predictor.best(&all).value);
@@ -197,8 +218,14 @@ impl LinkAdaptation {
         let mut margins = Vec::new();
         self.sinr_map.margins(&post_eq_sinr.snrs, &mut margins);
         self.measured = SHAPE_SLOTS.min(self.measured + 1);
-        for (offset_db, margin_db) in self.offsets_db.iter_mut().zip(margins) {
-            *offset_db += (margin_db - power_to_db(snr) - *offset_db) / self.measured as f64;
+        for ((offset_db, margin_db), own) in self
+            .offsets_db
+            .iter_mut()
+            .zip(margins)
+            .zip(&self.slot_configs)
+        {
+            *offset_db +=
+                (margin_db + level_db(own) - measured_db - *offset_db) / self.measured as f64;
         }
         let seconds = time as f64 / self.sinr_map.format.carrier.sample_rate();
         (self.predictor).add(

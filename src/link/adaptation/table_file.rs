@@ -5,6 +5,7 @@ pub(crate) use super::mcs_row::has_required_columns;
 use super::mcs_row::{Column, McsRow, TableColumns, plain};
 use crate::error::{Result, ensure, invalid};
 use crate::modulation::Modulation;
+use crate::phy::signal_keys::{self, ReadGains};
 use crate::units::parse_ratio;
 
 /// Whether a cell may head a column.
@@ -14,7 +15,7 @@ pub(crate) fn is_name(cell: &str) -> bool {
 
 /// Whether a cell makes its row one of data.
 pub(crate) fn is_value(cell: &str) -> bool {
-    parse_ratio(&plain(cell)).is_ok() || cell.parse::<Modulation>().is_ok()
+    parse_ratio(&plain(cell)).is_ok() || signal_keys::split(cell).0.parse::<Modulation>().is_ok()
 }
 
 /// From the names of a user's columns, and the cells of each numbered line.
@@ -22,8 +23,9 @@ pub(crate) fn parse<'a>(
     name: String,
     names: &[String],
     lines: impl Iterator<Item = (usize, &'a [String])>,
+    read_gains: ReadGains<'_>,
 ) -> Result<McsTable> {
-    let (rows, reserved) = TableColumns::new(names)?.read_all(lines)?;
+    let (rows, reserved) = TableColumns::new(names)?.read_all(lines, read_gains)?;
     ensure!(!rows.is_empty(), "no row has a code rate");
     let [mcs, cqi]: [Vec<usize>; 2] = [|row: &McsRow| row.mcs, |row: &McsRow| row.cqi]
         .map(|number: fn(&McsRow) -> Option<usize>| rows.iter().filter_map(number).collect());

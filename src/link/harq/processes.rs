@@ -221,7 +221,7 @@ impl HarqProcesses {
         self.nacked.len().min(1 + followers.count())
     }
 
-    /// A burst of so many of those, on the modulation of `present`. A redundancy version that the
+    /// A burst of so many of those, as the signal of `present`. A redundancy version that the
     /// receiver has not kept is sent again.
     pub(crate) fn retransmit(
         &mut self,
@@ -232,8 +232,7 @@ impl HarqProcesses {
         let (first, mut header) = (&blocks[0], blocks[0].header.clone());
         let version = RV_SEQUENCE[usize::from(first.received) % RV_SEQUENCE.len()];
         let more = first.sent + 1 < self.max_transmissions;
-        header.slot_config =
-            (header.slot_config).resent(&present.signal.modulation, version, more)?;
+        header.slot_config = (header.slot_config).resent(&present.signal, version, more)?;
         header.slots = slots;
         Ok((header, blocks))
     }

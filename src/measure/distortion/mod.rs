@@ -18,10 +18,18 @@ const MAX_UNCERTAINTY: f64 = 0.003;
 /// The lowest steps, whose phase is taken for zero.
 const WEAKEST: usize = 16;
 
-/// The power of the error in `received`, over that of the signal, once each symbol has been given its
-/// best phase and each subcarrier its best gain. Both are rows of `width`, at least two of them.
-/// Also returns the mean of those gains, as a power.
-pub(crate) fn residual(level: Level, sent: &[C32], received: &[C32], width: usize) -> (f64, f64) {
+/// What is left once each symbol has been given its best phase and each subcarrier its best gain.
+pub(crate) struct Residual {
+    /// The error's power over the signal's.
+    pub(crate) error: f64,
+    /// The mean of those gains, as a power.
+    pub(crate) gain: f64,
+    /// On each subcarrier: the energy sent, times its gain's amplitude and by itself.
+    pub(crate) columns: Vec<(f64, f64)>,
+}
+
+/// Both are rows of `width`, at least two of them.
+pub(crate) fn residual(level: Level, sent: &[C32], received: &[C32], width: usize) -> Residual {
     let mut columns = vec![(C64::ZERO, 0.0); width];
     for (sent, received) in sent.chunks_exact(width).zip(received.chunks_exact(width)) {
         let back = narrow(C64::cis(-vector::correlate(level, received, sent).arg()));
@@ -41,7 +49,14 @@ pub(crate) fn residual(level: Level, sent: &[C32], received: &[C32], width: usiz
     let error =
         (all - explained).max(0.0) * elements / (elements - width as f64 - (rows - 1.0) / 2.0);
     let signal = all - error;
-    (error / signal, signal / vector::energy(level, sent))
+    Residual {
+        error: error / signal,
+        gain: signal / vector::energy(level, sent),
+        columns: columns
+            .iter()
+            .map(|(product, energy)| (product.norm(), *energy))
+            .collect(),
+    }
 }
 
 /// What became of the samples below the mean power, which an amplifier leaves nearly alone.
@@ -111,7 +126,7 @@ impl AmAmBin {
     }
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(crate) struct TransferPoint {
     /// Over the mean input.
     pub(crate) input_db: f64,

@@ -96,6 +96,11 @@ impl Floor {
         }
     }
 
+    /// The likeliest.
+    pub(crate) fn spectrum(&self) -> &Spectrum {
+        &self.bounds[1]
+    }
+
     /// Its power in one hertz beside the signal, if any shows.
     pub(crate) fn density(&self, sample_rate: f64) -> Option<f64> {
         self.power.map(|power| power / sample_rate)

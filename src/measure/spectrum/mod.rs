@@ -73,6 +73,10 @@ impl Spectrum {
         self.bins().map(|(_, power)| power).sum()
     }
 
+    pub(crate) fn power_at(&self, bin: usize) -> f64 {
+        self.sums[bin] / self.segments as f64
+    }
+
     fn powers(&self) -> Vec<f64> {
         self.bins().map(|(_, power)| power).collect()
     }
@@ -82,7 +86,14 @@ impl Spectrum {
         (((frequency + 0.5) * self.len() as f64).round() as usize).min(self.len())
     }
 
-    fn power_in(&self, band: Range<f64>) -> f64 {
+    /// It moves up by this share, and round at its ends.
+    pub(crate) fn shifted(&self, share: f64) -> Self {
+        let (mut sums, len) = (self.sums.clone(), self.len() as f64);
+        sums.rotate_right((share * len).round().rem_euclid(len) as usize);
+        Self { sums, ..*self }
+    }
+
+    pub(crate) fn power_in(&self, band: Range<f64>) -> f64 {
         let [from, to] = [band.start, band.end].map(|edge| (edge + 0.5) * self.len() as f64);
         let inside = |bin: usize| {
             let overlap = to.min(bin as f64 + 0.5) - from.max(bin as f64 - 0.5);

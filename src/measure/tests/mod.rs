@@ -296,7 +296,8 @@ fn the_residual_is_the_noise_whatever_the_filter_and_the_phases() {
     };
     let clean: Vec<C32> = sent.iter().enumerate().map(filtered).collect();
     let received = sum(&clean, &at(-14.0, noise(2, sent.len())));
-    let (error, gain) = residual(Level::new(), &sent, &received, width);
+    let crate::measure::distortion::Residual { error, gain, .. } =
+        residual(Level::new(), &sent, &received, width);
     assert_near(power_to_db(error), -20.02, 0.25);
     assert_near(gain, 4.0, 0.03);
 }

@@ -147,6 +147,10 @@ impl Mapper {
             && code.has_soft_output()
     }
 
+    pub(crate) fn is_pi2_bpsk(&self) -> bool {
+        self.modulation == Modulation::of_order(1)
+    }
+
     /// The labels of the last code block, once it is mapped, and the index of the first of them.
     pub(crate) fn last_labels(&self) -> (usize, &[u32]) {
         (self.len - self.labels.len(), &self.labels)

@@ -52,7 +52,7 @@ impl ErrorVectors {
 
 pub(crate) struct ErrorMeter {
     /// The symbols in an OFDM symbol.
-    width: usize,
+    pub(crate) width: usize,
     /// For the last codec whose data was unknown.
     correction: Option<(CodecSpec, Correction)>,
     expected: Vec<C32>,
@@ -146,7 +146,8 @@ impl ErrorMeter {
     }
 
     /// Whether one OFDM symbol is so much worse than the rest that a share of the slot will not do.
-    pub(crate) fn is_uneven(&mut self, mapper: &Mapper, received: &[C32], width: usize) -> bool {
+    pub(crate) fn is_uneven(&mut self, mapper: &Mapper, received: &[C32]) -> bool {
+        let width = self.width;
         let (level, mut total, mut worst) = (mapper.engine.level, 0.0, 0.0f64);
         for row in received.chunks_exact(width) {
             self.expected.clear();

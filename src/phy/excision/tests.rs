@@ -13,7 +13,7 @@ fn cleaned(seed: u64, add: impl Fn(usize) -> C32) -> (Vec<C32>, Option<Vec<C32>>
     let samples = Vec::from_iter((0..LEN).map(|n| signal[n] + add(n)));
     let wanted = Wanted {
         during: DURING.start as i64..DURING.end as i64,
-        layout: &GridLayout::even(Carrier::DEFAULT, 1, 2, 0),
+        layout: &GridLayout::header(Carrier::DEFAULT, [1, 2], 0, false),
         spared: [Some(0.0), None],
         drowned: true,
         unwanted: &[],

@@ -98,18 +98,18 @@ impl DiagnosticsMeter {
         diagnostics: &mut SlotDiagnostics,
     ) {
         let width = layout.width;
-        let weight = ((layout.data.len() * self.precoder.gain(layout.waveform)) as f64).recip();
+        let weight = ((layout.data.len() * self.precoder.gain(layout.precoding())) as f64).recip();
         diagnostics.by_subcarrier.resize(width, 0.0);
         let rows = sent.chunks_exact(width).zip(received.chunks_exact(width));
         for (sent, received) in rows {
             received.clone_into(&mut self.error);
             vector::add_scaled(self.level, sent, -C32::ONE, &mut self.error);
-            self.precoder.precode(layout.waveform, &mut self.error);
+            self.precoder.precode(layout.precoding(), &mut self.error);
             for (sum, error) in diagnostics.by_subcarrier.iter_mut().zip(&self.error) {
                 *sum += f64::from(error.norm_sqr()) * weight;
             }
         }
-        if !layout.is_plain() {
+        if !layout.is_plain() && !layout.waveform.is_precoded() {
             self.counts.clear();
             self.counts.resize(width, 0);
             (0..layout.data.len())

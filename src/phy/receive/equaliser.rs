@@ -14,7 +14,7 @@ use crate::dsp::lanes::{
 use crate::dsp::simd::dispatch;
 use crate::dsp::{Aligned, C32, Level, vector, zeros};
 use crate::waveform::demodulator::Sideband;
-use crate::waveform::{Waveform, precoder::TransformPrecoder};
+use crate::waveform::precoder::{Precoding, TransformPrecoder};
 
 /// The received subcarriers of one OFDM symbol.
 #[derive(Clone, Copy)]
@@ -83,7 +83,8 @@ pub(crate) struct AntennaSymbol<'a> {
 
 pub(crate) struct OfdmSymbol<'a> {
     pub(crate) antennas: PerAntenna<AntennaSymbol<'a>>,
-    pub(crate) waveform: Waveform,
+    /// The copies of any extension are combined, and the symbols are left in the row's core.
+    pub(crate) precoding: Precoding,
     pub(crate) sender: RowImpairments,
     /// The sender's own, over its signal. No antenna can tell it from the signal.
     pub(crate) distortion: f64,
@@ -139,18 +140,23 @@ impl Equaliser {
             noise: antenna.noise,
         });
         lmmse::equalise(&rows, layer, symbol.distortion, symbols, sinr);
-        if !symbol.waveform.is_precoded() {
-            return symbol.sender.undo(symbols);
+        let precoding = symbol.precoding;
+        if !precoding.waveform.is_precoded() {
+            symbol.sender.undo(symbols);
+            return precoding.combine(symbols, sinr, 0.0);
         }
-        let (mut gain, mut error) = (0.0, 0.0);
         for (value, sinr) in symbols.iter_mut().zip(&*sinr) {
-            let share = (1.0 + sinr).recip();
-            *value *= sinr * share;
-            (gain, error) = (gain + sinr * share, error + share);
+            *value *= sinr / (1.0 + sinr);
         }
         symbol.sender.undo(symbols);
-        self.precoder.deprecode(symbols);
-        let scale = (symbols.len() as f32).sqrt() / gain.max(1e-20);
+        precoding.combine(symbols, sinr, 1.0);
+        let (core, mut gain, mut error) = (precoding.core(symbols.len()), 0.0, 0.0);
+        for sinr in &sinr[core.clone()] {
+            let share = (1.0 + sinr).recip();
+            (gain, error) = (gain + sinr * share, error + share);
+        }
+        let scale = (core.len() as f32).sqrt() / gain.max(1e-20);
+        self.precoder.deprecode(&mut symbols[core]);
         symbols.iter_mut().for_each(|value| *value *= scale);
         sinr.fill(gain / error);
     }
@@ -164,7 +170,8 @@ impl Equaliser {
     ) {
         let (level, noise, width) = (self.level, symbol.antennas[0].noise, symbols.len());
         // Precoded symbols need the least mean squared error; any others are just divided.
-        let (row, floor) = if symbol.waveform.is_precoded() {
+        let (precoding, precoded) = (symbol.precoding, symbol.precoding.waveform.is_precoded());
+        let (row, floor) = if precoded {
             (&mut self.row[..], 1.0)
         } else {
             (&mut *symbols, 1e-6)
@@ -190,12 +197,14 @@ impl Equaliser {
             }
         }
         symbol.sender.undo(row);
-        if symbol.waveform.is_precoded() {
-            let error = mean_error(level, sinr);
-            self.precoder.deprecode(&mut self.row);
+        precoding.combine(row, sinr, precoded.into());
+        if precoded {
+            let core = precoding.core(width);
+            let error = mean_error(level, &sinr[core.clone()]);
+            self.precoder.deprecode(&mut self.row[core.clone()]);
             // MMSE shrinks the symbols by 1 - error; undoing that leaves this much noise.
             let gain = (1.0 - error).max(1e-6);
-            let scale = (gain * (width as f32).sqrt()).recip();
+            let scale = (gain * (core.len() as f32).sqrt()).recip();
             vector::scale(level, &self.row, scale.into(), symbols);
             sinr.fill((1.0 - error).max(0.0) / error);
         }
@@ -247,6 +256,7 @@ mod tests {
     use super::*;
     use crate::dsp::{narrow, simd::levels, turn};
     use crate::testing::{error_db, noise};
+    use crate::waveform::Waveform;
 
     #[test]
     fn the_fused_kernel_matches_its_plain_twin() {
@@ -267,8 +277,15 @@ mod tests {
         let sender = RowImpairments { own, dc: Some(30) };
         let noises: [&[f64]; 2] = [&[0.1], &[0.1, 0.02, 0.5, 0.1, 0.3]];
         for (level, count) in levels().flat_map(|level| [1, 2, 3].map(|count| (level, count))) {
-            for (waveform, noise) in [Waveform::CpOfdm, Waveform::DftSOfdm]
+            let cases = [Waveform::CpOfdm, Waveform::DftSOfdm].map(|waveform| {
+                [0, 8].map(|extension| Precoding {
+                    waveform,
+                    extension,
+                })
+            });
+            for (precoding, noise) in cases
                 .into_iter()
+                .flatten()
                 .flat_map(|each| noises.map(|noise| (each, noise)))
             {
                 let [fused, plain] =
@@ -281,7 +298,7 @@ mod tests {
                         });
                         let symbol = OfdmSymbol {
                             antennas,
-                            waveform,
+                            precoding,
                             sender,
                             distortion: 0.0,
                         };
@@ -290,12 +307,16 @@ mod tests {
                         (symbols, sinr)
                     });
                 // On CP-OFDM the kernel's divisor has a floor, 60 dB below the noise.
-                let limit_db = if waveform.is_precoded() {
+                let limit_db = if precoding.waveform.is_precoded() {
                     -110.0
                 } else {
                     -70.0
                 };
-                assert!(error_db(&fused.0, &plain.0) < limit_db, "{waveform}");
+                let core = precoding.core(60);
+                assert!(
+                    error_db(&fused.0[core.clone()], &plain.0[core]) < limit_db,
+                    "{precoding:?}"
+                );
                 assert!((0..60).all(|k| (fused.1[k] / plain.1[k] - 1.0).abs() < 1e-4));
             }
         }

@@ -10,17 +10,30 @@ use crate::measure::papr::Synthesiser;
 use crate::phy::block;
 use crate::phy::codec::{CodecCache, KernelConfig};
 use crate::phy::slot::Slot;
-use crate::phy::slot_config::SlotConfig;
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::SlotEvent;
 use crate::waveform::comb::Comb;
 use crate::waveform::demodulator::{FrontEnd, TxImpairments};
 use crate::waveform::layout::GridLayout;
 use crate::waveform::precoder::TransformPrecoder;
+use crate::waveform::shaper::SymbolShaper;
 
 /// A symbol has a hole if this share more of its weak samples is unexplained than this many times
 /// the best symbol's share.
 const HOLE_SHARE: f64 = 0.1;
 const HOLE_RATIO: f64 = 3.0;
+
+/// Where spectral shaping leaves less than this amplitude, the channel's response is unknown.
+const MIN_SHAPE: f32 = 0.1;
+
+/// What a receiver may know of a slot beyond its header.
+#[derive(Default)]
+pub(crate) struct Foreknown {
+    /// The other user's slot of a superposition, if that holds the test pattern.
+    pub(crate) beside: Option<Slot>,
+    /// With its shaping, its clipping and its level.
+    pub(crate) signal: Option<TransmitFormat>,
+}
 
 /// One slot's data symbols as rows of FFT bins, from the lowest frequency up. The samples of a
 /// symbol are the plain sum of its bins.
@@ -30,6 +43,13 @@ pub(crate) struct ResourceGrids {
     pub(crate) signal: Range<usize>,
     /// At unit mean power. Where the data is not known, the nearest points stand in for it.
     pub(crate) sent: Vec<C32>,
+    /// The signal's part of those before any shaping and clipping, at unit energy; the shaping's gain
+    /// on each subcarrier; and the subcarriers that are not copies.
+    pub(crate) ideal: Vec<C32>,
+    pub(crate) shape: Vec<f32>,
+    pub(crate) core: Range<usize>,
+    /// Below the sender's full scale, if that is known.
+    pub(crate) backoff_db: Option<f64>,
     /// Whether its block decoded, or is the test pattern.
     pub(crate) known: bool,
     /// With only the carrier offset and the SFO taken out.
@@ -52,6 +72,7 @@ pub(crate) struct ResourceGrids {
 pub(crate) struct GridCapture {
     level: Level,
     precoder: TransformPrecoder,
+    shaper: SymbolShaper,
     /// The other user's.
     codecs: CodecCache,
     row: Vec<C32>,
@@ -67,6 +88,7 @@ impl GridCapture {
         Self {
             level: engine.level,
             precoder: TransformPrecoder::new(width),
+            shaper: SymbolShaper::new(engine.level, width, &slot_config.signal.reduction),
             codecs: CodecCache::new(engine),
             row: vec![C32::ZERO; carrier.fft()],
             response: vec![C32::ZERO; width],
@@ -75,22 +97,24 @@ impl GridCapture {
         }
     }
 
-    /// `receiver` must just have received this slot. `beside` is the other user's slot, if that is
-    /// known to hold the test pattern. Returns `None` for a slot that is not all there.
+    /// `receiver` must just have received this slot. Returns `None` for a slot that is not all there.
     /// The grids are those of the first antenna.
     pub(crate) fn open(
         &mut self,
         receiver: &mut SlotReceiver,
         event: &SlotEvent,
         streams: Streams<'_>,
-        beside: Option<Slot>,
+        Foreknown { beside, signal }: Foreknown,
     ) -> Option<&ResourceGrids> {
         if !event.present || event.cut {
             return None;
         }
         self.find_sent(receiver, &event.slot, beside);
+        let signal = signal.as_ref().unwrap_or(&event.slot.slot_config.signal);
+        self.shaper.set(&signal.reduction);
+        self.parts.backoff_db = signal.backoff_db;
         self.parts.known = receiver.block_known;
-        let (level, layout, parts) = (self.level, &receiver.layout, &mut self.parts);
+        let (layout, parts) = (&receiver.layout, &mut self.parts);
         let (bins, width, sync) = (self.row.len(), layout.width, &event.sync);
         let first = (bins / 2).saturating_add_signed(layout.first_subcarrier);
         parts.signal = first..first + width;
@@ -107,17 +131,28 @@ impl GridCapture {
             layout.to_rows(&meter.sent, &mut rows);
             meter.sent = rows;
         }
+        self.precoder
+            .precode_unitary(layout.precoding(), &mut meter.sent);
+        parts.ideal.clone_from(&meter.sent);
+        parts.core = layout.precoding().core(width);
+        parts.shape.clear();
+        parts
+            .shape
+            .extend(self.shaper.gains().iter().map(|gain| gain.re));
+        parts.shape.resize(width, 1.0);
         let sent = meter.sent.chunks_exact_mut(width);
         for (index, (symbol, data)) in layout.data.iter().zip(sent).enumerate() {
             let row = index * bins..(index + 1) * bins;
-            self.precoder.precode_unitary(layout.waveform, data);
-            let share = (width as f32).sqrt().recip();
-            vector::scale(
-                level,
-                data,
-                share.into(),
-                &mut parts.sent[row.clone()][first..][..width],
-            );
+            let shaped = &mut parts.sent[row.clone()][first..][..width];
+            shaped.copy_from_slice(data);
+            self.shaper.data(shaped);
+            // The channel's estimate has the shaping in it.
+            for ((value, shaped), &shape) in data.iter_mut().zip(shaped).zip(&parts.shape) {
+                if shape > MIN_SHAPE {
+                    *value = *shaped / shape;
+                }
+                *shaped /= (width as f32).sqrt();
+            }
             sync.sender.on(layout, symbol).apply(data);
             for (stream, rows) in [(raw, &mut parts.received), (stream, &mut parts.equalised)] {
                 chain
@@ -180,6 +215,17 @@ impl GridCapture {
             .zip(parts.equalised.chunks_exact_mut(bins));
         for (symbol, (sent, received)) in layout.data.iter().zip(pairs) {
             estimate.response(level, symbol, &mut self.response);
+            if !self.shaper.gains().is_empty() {
+                let mean = narrow(vector::mean(level, &self.response)) * width as f32
+                    / parts.shape.iter().sum::<f32>();
+                for (response, &shape) in self.response.iter_mut().zip(&parts.shape) {
+                    *response = if shape > MIN_SHAPE {
+                        *response / shape
+                    } else {
+                        mean
+                    };
+                }
+            }
             let power = vector::energy(level, &self.response) / width;
             let strongest = vector::mean(level, &self.response).conj() / (power + noise);
             vector::scale(level, received, narrow(strongest), &mut self.row);

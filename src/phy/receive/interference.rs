@@ -196,7 +196,7 @@ impl InterferenceMeter {
                 layout.reference_row(index, &mut self.sent);
                 layout.scatter(index, data, &mut self.sent);
                 self.precoder
-                    .precode_unitary(layout.waveform, &mut self.sent);
+                    .precode_unitary(layout.precoding(), &mut self.sent);
             } else if let Some(pilot) = pilot {
                 layout.pilot_row(pilot, &mut self.sent);
             }

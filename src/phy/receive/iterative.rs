@@ -11,6 +11,7 @@ use crate::dsp::antennas::{PerAntenna, Streams};
 use crate::dsp::{C32, Level};
 use crate::phy::codec::{Codec, Equalised, Mapper};
 use crate::waveform::demodulator::SyncEstimate;
+use crate::waveform::precoder::Precoding;
 use crate::waveform::{Waveform, carrier::Carrier, layout::GridLayout};
 
 /// A slot's samples, and where its symbols lie in them.
@@ -40,7 +41,10 @@ impl Observation for (&mut Grids, SlotSamples<'_>) {
         for (index, out) in rows.enumerate() {
             let symbol = OfdmSymbol {
                 antennas: grids.antennas.map_mut(|_, grid| grid.symbol(index)),
-                waveform: Waveform::CpOfdm,
+                precoding: Precoding {
+                    waveform: Waveform::CpOfdm,
+                    ..layout.precoding()
+                },
                 sender: sync.sender.on(layout, &layout.data[index]),
                 distortion: 0.0,
             };
@@ -52,9 +56,11 @@ impl Observation for (&mut Grids, SlotSamples<'_>) {
         &grids.subcarriers
     }
 
-    /// Antennas that are combined no longer have their own moments.
+    /// Antennas that are combined no longer have their own moments, and nor do subcarriers.
     fn localise(&mut self, row: usize, changes: &mut [C32], sinr: &mut [f32]) {
-        if let [only] = &mut self.0.antennas[..] {
+        if let [only] = &mut self.0.antennas[..]
+            && changes.len() == self.1.layout.width
+        {
             only.localise(row, changes, sinr);
         }
     }
@@ -110,7 +116,7 @@ impl IterativeReceiver {
             grid.start(sync.antenna(&streams, antenna), layout);
         }
         let len = layout.element_count();
-        (self.turbo).start(layout.waveform, len, &mut (&mut self.grids, slot));
+        (self.turbo).start(layout.precoding(), len, &mut (&mut self.grids, slot));
         cpe::track(self.level, layout, mapper, &mut self.turbo.equalised);
     }
 
@@ -122,7 +128,7 @@ impl IterativeReceiver {
     ) -> bool {
         if let Some(map) = mapper.density() {
             let len = self.turbo.equalised.symbols.len();
-            (self.turbo).start(slot.layout.waveform, len, &mut (&mut self.grids, slot));
+            (self.turbo).start(slot.layout.precoding(), len, &mut (&mut self.grids, slot));
             self.search
                 .correct(map, slot.layout, &mut self.turbo.equalised);
         }

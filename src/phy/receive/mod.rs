@@ -44,7 +44,7 @@ pub(crate) use interference::ResidualSpectrum;
 use iterative::SlotSamples;
 pub(crate) use ofdm::{OfdmReceiver, RxChain};
 use passes::Passes;
-pub(crate) use post_eq_sinr::PostEqSinr;
+pub(crate) use post_eq_sinr::{PostEqSinr, turbo_gain};
 use slot_meter::{DecodedSlot, SlotMeter};
 pub(crate) use symptoms::{ChannelVariation, Shape, Symptoms};
 

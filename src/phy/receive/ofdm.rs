@@ -177,7 +177,7 @@ impl OfdmReceiver {
             let sender = sync.sender.on(layout, symbol);
             let symbol = OfdmSymbol {
                 antennas,
-                waveform: layout.waveform,
+                precoding: layout.precoding(),
                 sender,
                 distortion: 0.0,
             };

@@ -89,7 +89,8 @@ impl Passes {
         let build = self.builder(samples);
         let effort = self.budget.effort(slot, overloaded);
         let hopeful = codec.mapper.iterates(&*codec.code)
-            && self.capacity(result.powers) > config.codec.efficiency() as f32;
+            && self.capacity(result.powers)
+                > (config.codec.efficiency() * config.format.core_share()) as f32;
         let retries = hopeful && !overloaded;
         let mut take = |(checks, block): Decoded<'_>| {
             result.open(slot, checks, block, &mut self.pattern);

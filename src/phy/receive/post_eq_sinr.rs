@@ -27,7 +27,7 @@ pub(crate) struct PostEqSinr {
 }
 
 /// The factor by which turbo equalisation raises DFT-s-OFDM's SINR, given each subcarrier's SNR.
-pub(super) fn turbo_gain(width: usize, snr: impl Fn(usize) -> f32) -> f32 {
+pub(crate) fn turbo_gain(width: usize, snr: impl Fn(usize) -> f32) -> f32 {
     let snrs = (0..width).step_by(width.div_ceil(MAX_WEIGHED)).map(snr);
     let count = snrs.len() as f32;
     let (error, nats) = snrs.fold((0.0, 0.0), |sums, snr| {
@@ -54,7 +54,7 @@ impl PostEqSinr {
         mean_snr: f64,
     ) {
         let stride = if layout.waveform.is_precoded() {
-            layout.width
+            layout.row_elements()
         } else {
             let suits = |stride: &usize| !layout.width.is_multiple_of(*stride);
             STRIDES.into_iter().find(suits).unwrap_or(1)

@@ -139,13 +139,11 @@ impl SlotMeter {
         } = decoded;
         let (spec, layout) = (&slot.slot_config.codec, samples.layout);
         let (turn, [due, _]) = schedule(slot);
+        self.errors.width = layout.row_elements();
         let failed = decoded.block.is_none() && !result.overloaded;
         let diagnostics = &mut result.diagnostics;
         diagnostics.singled_out = spec.code_blocks() > 1
-            && (failed
-                || self
-                    .errors
-                    .is_uneven(&codec.mapper, &received.symbols, layout.width));
+            && (failed || self.errors.is_uneven(&codec.mapper, &received.symbols));
         result.looked = due || diagnostics.singled_out || diagnostics.disturbed;
         diagnostics.singled_out |= !due;
         self.sent.clear();
@@ -299,12 +297,14 @@ impl SlotMeter {
         let gain = if !layout.waveform.is_precoded() || !iterates {
             1.0
         } else if let Some((iterative, _)) = cleaned {
-            let snrs = &iterative.grids.subcarriers.sinr[middle * layout.width..][..layout.width];
-            turbo_gain(layout.width, |k| snrs[k] * scale)
+            let snrs = &iterative.grids.subcarriers.sinr[layout.elements(middle)];
+            turbo_gain(snrs.len(), |k| snrs[k] * scale)
         } else {
             estimate.response(self.level, &layout.data[middle], &mut self.response);
             let factor = scale / estimate.noise as f32;
-            turbo_gain(layout.width, |k| self.response[k].norm_sqr() * factor)
+            let (side, core) = (layout.precoding().extension, layout.row_elements());
+            let copies = |k: usize| self.response[(k + side) % core..].iter().step_by(core);
+            turbo_gain(core, |k| copies(k).map(C32::norm_sqr).sum::<f32>() * factor)
         };
         result.post_eq_sinr.distortion = (1.0 - f64::from(scale)).max(0.0);
         result.post_eq_sinr.failed = !result.crc_ok;

@@ -159,7 +159,8 @@ impl ImpairmentClassifier {
         let (width, wave) = (layout.width, &mut self.waves[wave]);
         wave[..width].copy_from_slice(&symbols[row * width..][..width]);
         wave[width..].fill(C32::ZERO);
-        self.precoder.precode(layout.waveform, &mut wave[..width]);
+        self.precoder
+            .precode(layout.precoding(), &mut wave[..width]);
         self.synthesis.run(wave);
     }
 

@@ -9,7 +9,8 @@ use std::ops::Range;
 
 use crate::dsp::C32;
 use crate::phy::codec::{ChannelCode, Equalised, Mapper, SoftSymbols};
-use crate::waveform::{Waveform, precoder::TransformPrecoder};
+use crate::waveform::Waveform;
+use crate::waveform::precoder::{Precoding, TransformPrecoder};
 
 const MAX_PASSES: usize = 8;
 /// The passes end once the symbols move by less than this share of their variance, or once the
@@ -50,6 +51,8 @@ impl Observation for Equalised {
 }
 
 pub(crate) struct TurboEqualiser {
+    /// The subcarriers of a row, and those of its core, which alone an observation gives.
+    allocation: usize,
     width: usize,
     waveform: Waveform,
     precoder: TransformPrecoder,
@@ -65,6 +68,7 @@ pub(crate) struct TurboEqualiser {
 impl TurboEqualiser {
     pub(crate) fn new(width: usize) -> Self {
         Self {
+            allocation: width,
             width,
             waveform: Waveform::default(),
             precoder: TransformPrecoder::new(width),
@@ -79,11 +83,15 @@ impl TurboEqualiser {
     /// Begins a block of `len` symbols with no prior, which makes the equaliser linear.
     pub(crate) fn start(
         &mut self,
-        waveform: Waveform,
+        precoding: Precoding,
         len: usize,
         observation: &mut dyn Observation,
     ) {
-        self.waveform = waveform;
+        let width = precoding.core(self.allocation).len();
+        if width != self.width {
+            self.precoder = TransformPrecoder::new(width);
+        }
+        (self.waveform, self.width) = (precoding.waveform, width);
         self.soft.reset(len);
         self.symbols.clone_from(&self.soft.means);
         self.prior.subcarriers.clone_from(&self.soft.means);
@@ -98,6 +106,12 @@ impl TurboEqualiser {
         mapper: &mut Mapper,
         observation: &mut dyn Observation,
     ) -> bool {
+        if self.waveform.is_precoded() && mapper.is_pi2_bpsk() {
+            self.equalise_widely(observation.subcarriers(None));
+            if self.soft.decode(code, mapper, &self.before) {
+                return true;
+            }
+        }
         let (mut least, mut idle) = (f32::MAX, 0);
         for pass in 0..=MAX_PASSES {
             if self.soft.decode(code, mapper, &self.equalised) {
@@ -218,6 +232,26 @@ impl TurboEqualiser {
             for (value, mean) in symbols.iter_mut().zip(&self.symbols[row * width..]) {
                 *value += mean;
             }
+        }
+    }
+
+    /// Sets `before` by widely linear MMSE. Each subcarrier of π/2-BPSK has a conjugate twin half the
+    /// band from its mirror, so where one is weak the other need not be raised. The demapper adds the
+    /// two by taking only each symbol's own axis.
+    fn equalise_widely(&mut self, seen: &Equalised) {
+        let width = self.width;
+        self.before.copy_from(seen);
+        for (symbols, sinr) in self.before.rows(seen.sinr.len() / width, width) {
+            let (mut gain, mut error) = (0.0, 0.0);
+            for (k, value) in symbols.iter_mut().enumerate() {
+                let share = (1.0 + sinr[k] + sinr[(width + width / 2 - k) % width]).recip();
+                *value *= sinr[k] * share;
+                (gain, error) = (gain + sinr[k] * share, error + share);
+            }
+            self.precoder.deprecode(symbols);
+            let scale = (width as f32).sqrt() / gain.max(1e-20);
+            symbols.iter_mut().for_each(|value| *value *= scale);
+            sinr.fill(gain / error);
         }
     }
 

@@ -14,7 +14,7 @@ use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::{Codec, Equalised, KernelConfig};
 use crate::phy::excision::{Excisor, Wanted, excise};
-use crate::phy::header::{Header, Unknown};
+use crate::phy::header::{AirVersion, Header, HeaderBytes, Unknown};
 use crate::phy::receive::cpe;
 use crate::waveform::{
     Waveform, carrier::Carrier, demodulator::SyncEstimate, precoder::TransformPrecoder,
@@ -53,8 +53,11 @@ pub(super) struct Bursts {
     /// Taken while their samples are read.
     excisors: Option<PerAntenna<Excisor>>,
     slot_tracker: SlotTracker,
-    header_layout: GridLayout,
-    header_codec: Codec,
+    /// For each version. They take equally long.
+    header_layouts: [GridLayout; 2],
+    header_codecs: [Codec; 2],
+    /// That of the last header read, which is tried first.
+    version: AirVersion,
     received: Equalised,
     precoder: TransformPrecoder,
     /// Where the search's next window starts.
@@ -86,8 +89,10 @@ impl Bursts {
             search: PreambleSearch::new(level, carrier),
             excisors: Some(PerAntenna::one(Excisor::new(level, carrier))),
             slot_tracker: SlotTracker::new(level, carrier, width, Comb::EVEN),
-            header_layout: format.header_layout(),
-            header_codec: format.header_codec().build(engine),
+            header_layouts: AirVersion::ALL.map(|version| format.header_layout(version)),
+            header_codecs: AirVersion::ALL
+                .map(|version| format.header_codec(version).build(engine)),
+            version: AirVersion::One,
             received: Equalised::default(),
             precoder: TransformPrecoder::new(width),
             cursor: 0,
@@ -108,7 +113,9 @@ impl Bursts {
 
     /// Samples needed after a window's start to deal with whatever it touches.
     fn lookahead(&self) -> i64 {
-        self.search.extent().1 + self.header_layout.len as i64 + SlotTracker::margin(self.carrier)
+        self.search.extent().1
+            + self.header_layouts[0].len as i64
+            + SlotTracker::margin(self.carrier)
     }
 
     /// Searches one window for a burst, unless more samples must come first.
@@ -145,7 +152,7 @@ impl Bursts {
         // With room for a second header, as the excisor must be given it all at once.
         let (cursor, len, period) = (
             self.cursor,
-            self.header_layout.len as i64,
+            self.header_layouts[0].len as i64,
             self.search.period(),
         );
         let span = cursor - self.lookback()..cursor + self.lookahead() + len;
@@ -154,8 +161,9 @@ impl Bursts {
             (ahead.chunks_exact(period as usize)).map(|each| vector::energy(self.level, each));
         let first = energies.next()?;
         let rises = energies.any(|later| later > ONSET_RATIO * first);
-        let disturbed =
-            trigger.uneven || self.excisors.as_mut()?[0].has_pulses(ahead, &self.header_layout);
+        let disturbed = trigger.uneven
+            || self.excisors.as_mut()?[0]
+                .has_pulses(ahead, &self.header_layouts[self.version as usize]);
         if !(self.config.excises && (disturbed || rises)) {
             return Some(self.read_burst(streams, end, trigger, false));
         } else if end < span.end {
@@ -176,7 +184,7 @@ impl Bursts {
             }
             let wanted = Wanted {
                 during: cursor..cursor + len + 2 * period,
-                layout: &self.header_layout,
+                layout: &self.header_layouts[self.version as usize],
                 spared: [Some(0.0), None],
                 drowned: noise.is_some_and(|noise| noise > 1.0),
                 unwanted: &[],
@@ -197,14 +205,17 @@ impl Bursts {
     fn header_noise(&mut self, streams: Streams<'_>, trigger: Trigger) -> Option<f64> {
         let found = self.search.examine(streams[0], trigger.boundary)?;
         let (layout, start) = (
-            &self.header_layout,
+            &self.header_layouts[self.version as usize],
             found.start + self.format.preamble_len() as f64,
         );
         let samples = streams[0].get(start as i64, layout.len)?;
         (!self.excisors.as_mut()?[0].has_pulses(samples, layout)).then_some(())?;
         let (_, sync) = self.first_guess(streams, start, found.frequency);
-        let estimate = (self.slot_tracker.ofdm).estimate(streams, &sync, &self.header_layout);
-        Some(estimate.noise / estimate.signal.max(f64::MIN_POSITIVE))
+        let noise = |layout: &GridLayout| {
+            let estimate = self.slot_tracker.ofdm.estimate(streams, &sync, layout);
+            estimate.noise / estimate.signal.max(f64::MIN_POSITIVE)
+        };
+        self.header_layouts.iter().map(noise).reduce(f64::min)
     }
 
     /// For a header at `start`.
@@ -214,7 +225,7 @@ impl Bursts {
         start: f64,
         frequency: f64,
     ) -> (PerAntenna<DcIqImbalance>, SyncEstimate) {
-        let layout = &self.header_layout;
+        let layout = &self.header_layouts[self.version as usize];
         let symbols = layout.data.len() + layout.pilots.len();
         let impairments = DcIqImbalance::guess(self.level, streams, start as i64, layout, symbols);
         (
@@ -261,7 +272,7 @@ impl Bursts {
 
     fn count(&mut self, history: &History, found: Found, failure: HeaderFailure) {
         let end =
-            (found.start as i64) + (self.format.preamble_len() + self.header_layout.len) as i64;
+            (found.start as i64) + (self.format.preamble_len() + self.header_layouts[0].len) as i64;
         let whole = history
             .length()
             .is_none_or(|length| end <= length + self.carrier.cyclic_prefix() as i64);
@@ -293,19 +304,27 @@ impl Bursts {
         sync: &SyncEstimate,
         user: User,
     ) -> Result<Header, HeaderFailure> {
-        let (layout, ofdm) = (&self.header_layout, &mut self.slot_tracker.ofdm);
+        let (layout, ofdm) = (
+            &self.header_layouts[self.version as usize],
+            &mut self.slot_tracker.ofdm,
+        );
         ofdm.estimate(streams, sync, layout);
         ofdm.equalise(streams, sync, layout, &mut self.received);
         cpe::track(
             self.level,
             layout,
-            &self.header_codec.mapper,
+            &self.header_codecs[self.version as usize].mapper,
             &mut self.received,
         );
-        let (checks, bytes) = self.header_codec.decode(&self.received);
+        let (checks, bytes) = self.header_codecs[self.version as usize].decode(&self.received);
         let bytes = checks.then_some(bytes).ok_or(HeaderFailure::Failed)?;
-        let header = Header::unpack(self.carrier, self.config.points.clone(), bytes)
-            .map_err(HeaderFailure::Unknown)?;
+        let header = Header::unpack(
+            self.carrier,
+            self.config.points.clone(),
+            self.version,
+            bytes,
+        )
+        .map_err(HeaderFailure::Unknown)?;
         // Lost samples can put either header in the other's place.
         (header.slot_config.user() == user)
             .then_some(header)
@@ -319,13 +338,22 @@ impl Bursts {
         end: i64,
         found: Found,
     ) -> Result<Header, HeaderFailure> {
-        let layout = &self.header_layout;
+        let layout = &self.header_layouts[self.version as usize];
         let (start, len) = (found.start + self.format.preamble_len() as f64, layout.len);
         streams[0]
             .get(start as i64, len)
             .ok_or(HeaderFailure::Failed)?;
         let (impairments, sync) = self.first_guess(streams, start, found.frequency);
-        let header = self.read_header(streams, &sync, User::Far)?;
+        let mut read = self.read_header(streams, &sync, User::Far);
+        if read == Err(HeaderFailure::Failed) {
+            let usual = self.version;
+            self.version = AirVersion::ALL[1 - usual as usize];
+            read = self.read_header(streams, &sync, User::Far);
+            if read.is_err() {
+                self.version = usual;
+            }
+        }
+        let header = read?;
         let format = BurstFormat::of(&header.slot_config);
         if format.headers == 1 && self.config.user == User::Near {
             return Err(HeaderFailure::NoNearUser);
@@ -337,12 +365,16 @@ impl Bursts {
         (self.last_preamble, self.format, self.burst) = (found.start, format, None);
 
         // The sender's stream is counted from the first slot.
-        let (layout, slot_tracker) = (&self.header_layout, &mut self.slot_tracker);
+        let (layout, slot_tracker) = (
+            &self.header_layouts[self.version as usize],
+            &mut self.slot_tracker,
+        );
         let sent = -((format.headers * len) as f64);
         slot_tracker.start(streams[0], sync, impairments, layout, sent, None);
         slot_tracker.observe(streams[0], layout, sent);
         let data = &mut self.received.symbols;
-        self.header_codec.encode(&header.pack(), data);
+        self.header_codecs[self.version as usize]
+            .encode(header.pack(&mut HeaderBytes::default()), data);
         self.precoder.precode_unitary(layout.waveform, data);
         slot_tracker.measure_impairments(
             streams,
@@ -415,7 +447,7 @@ impl Framer for Bursts {
 
     fn padding(&self) -> usize {
         self.lookback()
-            .max(self.lookahead() + self.header_layout.len as i64) as usize
+            .max(self.lookahead() + self.header_layouts[0].len as i64) as usize
     }
 
     fn header_failures(&self) -> HeaderFailures {

@@ -8,6 +8,7 @@ use crate::dsp::{
     Aligned, C32, C64, Level, cycles, history::SampleView, narrow, peak_offset, vector, widen,
     zeros,
 };
+use crate::phy::header::AirVersion;
 use crate::phy::preamble::{MIN_BINS, PERIODS, Preamble, UP_PERIODS};
 use crate::waveform::carrier::Carrier;
 
@@ -65,7 +66,7 @@ pub(super) struct PreambleSearch {
 
 impl PreambleSearch {
     pub(super) fn new(level: Level, carrier: Carrier) -> Self {
-        let preamble = Preamble::new(carrier);
+        let preamble = Preamble::new(carrier, AirVersion::One);
         let period = preamble.period;
         let reach = reach_subcarriers(carrier) * preamble.stretch as f64;
         Self {

@@ -1,8 +1,13 @@
-//! The curves of `backoff`: ACLR and EVM against power, and the amplifier's AM/AM and AM/PM.
+//! The curves of `backoff`: ACLR and EVM against power, the amplifier's AM/AM and AM/PM, and the
+//! emissions against NR's limits.
+
+use std::ops::Range;
 
 use crate::display::plot::{Axis, Figure, Panel, Series, Style};
 use crate::measure::distortion::TransferPoint;
+use crate::measure::handset::MaskBand;
 use crate::study::backoff::result::{BackoffPoint, BackoffResult, BackoffRow};
+use crate::units::power_to_db;
 
 /// The first two panels reach this far below the highest power.
 const SPAN_DB: f64 = 8.0;
@@ -30,11 +35,78 @@ fn panel(title: &str, x: Axis, y: Axis, series: Vec<Series>) -> Panel {
     }
 }
 
+/// Each signal at its highest power, against the mask and against its own in-band limits.
+fn emissions(result: &BackoffResult) -> Option<[Panel; 2]> {
+    result
+        .results
+        .iter()
+        .find(|row| !row.traces.mask_dbm.is_empty())?;
+    let per_mhz = |band: &MaskBand, dbm: Option<f64>| {
+        let Range { start, end } = band.band_hz;
+        (
+            start.midpoint(end) / 1e6,
+            dbm.unwrap_or(f64::NAN) - power_to_db((end - start) / 1e6),
+        )
+    };
+    let by_prb = |trace: &[Option<f64>]| {
+        (0..)
+            .zip(trace)
+            .map(|(prb, db)| (f64::from(prb), db.unwrap_or(f64::NAN)))
+            .collect()
+    };
+    let (mut spectra, mut in_band) = (Vec::new(), Vec::new());
+    for (BackoffRow { name, traces, .. }, colour) in result.results.iter().zip(0..) {
+        let spectrum = result
+            .mask
+            .iter()
+            .zip(&traces.mask_dbm)
+            .map(|(band, dbm)| per_mhz(band, *dbm));
+        spectra.push(Series::new(name, spectrum.collect(), Style::Line, colour));
+        in_band.push(Series::new(
+            name,
+            by_prb(&traces.in_band_db),
+            Style::Line,
+            colour,
+        ));
+        in_band.push(Series::new(
+            format!("Limit of {name}"),
+            by_prb(&traces.in_band_limit_db),
+            Style::Dotted,
+            colour,
+        ));
+    }
+    let mask = result.mask.iter().map(|band| per_mhz(band, band.limit_dbm));
+    spectra.push(Series::new("Limit", mask.collect(), Style::Guide, 0));
+    let top = |series: &[Series]| {
+        (points_of(series).map(|at| at.1).fold(f64::MIN, f64::max) / 5.0).floor() * 5.0 + 5.0
+    };
+    let density = Axis::new("Power (dBm in 1 MHz)", "dbm_per_mhz").range(-50.0, top(&spectra));
+    let relative =
+        Axis::new("Over an allocated PRB (dB)", "in_band_db").range(-50.0, top(&in_band));
+    Some([
+        panel(
+            "Emission mask",
+            Axis::new("From the carrier (MHz)", "offset_mhz"),
+            density,
+            spectra,
+        ),
+        panel(
+            "In-band emissions",
+            Axis::new("PRB", "prb"),
+            relative,
+            in_band,
+        ),
+    ])
+}
+
 /// `None` if nothing was measured.
 pub(crate) fn figure(result: &BackoffResult) -> Option<Figure> {
-    let (rows, dbm_offset) = (&result.results, result.dbm_offset.unwrap_or(0.0));
-    let offset = dbm_offset - result.chain_db;
-    let (unit, mean_key, output_key) = match result.dbm_offset {
+    let (rows, dbm_offset) = (
+        &result.results,
+        result.conditions.full_scale_dbm.unwrap_or(0.0),
+    );
+    let offset = dbm_offset - result.excess_db;
+    let (unit, mean_key, output_key) = match result.conditions.full_scale_dbm {
         Some(_) => ("dBm", "power_dbm", "output_dbm"),
         None => ("dBFS", "power_dbfs", "output_dbfs"),
     };
@@ -43,7 +115,7 @@ pub(crate) fn figure(result: &BackoffResult) -> Option<Figure> {
             |(row, colour): (&BackoffRow, _)| Series::new(&row.name, curve(row), style, colour);
         rows.iter().zip(0..).map(series).collect()
     };
-    let power = |point: &BackoffPoint| point.measured.received_dbfs + offset;
+    let power = |point: &BackoffPoint| point.measured.output_dbfs + offset;
     let right = extent(rows.iter().flat_map(|row| &row.points).map(power))[1].ceil();
     let left = right - SPAN_DB;
     let against_power =
@@ -89,7 +161,7 @@ pub(crate) fn figure(result: &BackoffResult) -> Option<Figure> {
     let input = Axis::new("Instantaneous input (dBFS)", "input_dbfs");
     let output = Axis::new(&format!("Instantaneous output ({unit})"), output_key);
     let shift = Axis::new("Phase shift (degrees)", "phase_deg").range(-reach, reach);
-    let panels = vec![
+    let mut panels = vec![
         against_power(
             "Adjacent channel leakage",
             Axis::new("ACLR (dB)", "aclr_db"),
@@ -105,5 +177,6 @@ pub(crate) fn figure(result: &BackoffResult) -> Option<Figure> {
         panel("AM/AM", input.clone(), output, amplitude),
         panel("AM/PM", input, shift, phase),
     ];
+    panels.extend(emissions(result).into_iter().flatten());
     result.any_points().then_some(Figure { panels })
 }

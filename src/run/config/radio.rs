@@ -23,6 +23,29 @@ pub(crate) struct PortConfig {
 }
 
 impl RadioSetConfig {
+    /// What an amplifier's behaviour depends on: the sending radio, its port, its gain and its frequency.
+    pub(crate) fn identity(&self) -> Option<String> {
+        let PortConfig {
+            radio,
+            channel,
+            antenna,
+            gain,
+        } = self.tx.as_ref()?;
+        let (antenna, hz) = (
+            antenna.as_deref().unwrap_or("usual"),
+            self.tuning.frequency_hz,
+        );
+        let gain = if let Gain::Db(db) = gain {
+            format!("{db} dB")
+        } else {
+            "usual".to_owned()
+        };
+        Some(format!(
+            "{} {}, channel {channel}, antenna {antenna}, gain {gain}, at {hz} Hz",
+            radio.profile.name, radio.args
+        ))
+    }
+
     pub(crate) fn request(&self, baseband: Baseband) -> Request {
         let direction = |port: PortConfig| {
             let config = DirectionConfig {

@@ -40,6 +40,14 @@ impl ContainerConfig {
         }
     }
 
+    /// For another file, of which nothing else is known.
+    pub(crate) fn only_format(&self) -> Self {
+        Self {
+            format: self.format,
+            ..Self::default()
+        }
+    }
+
     /// A format that the file's name tells comes first.
     pub(crate) fn find_as_named(&self, path: &Path, stop: &Stop) -> Result<Recording> {
         let format = Location::named(path).format.or(self.format);

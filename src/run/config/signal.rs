@@ -5,10 +5,10 @@ use crate::phy::slot_config::TransmitFormat;
 use crate::waveform::Waveform;
 
 pub(crate) fn default_signal() -> TransmitFormat {
-    TransmitFormat {
-        waveform: Waveform::DftSOfdm,
-        modulation: "cross12".parse().expect("it is built in"),
-        code_rate: CodeRate::HALF,
-        dmrs_additional: 1,
-    }
+    TransmitFormat::plain(
+        Waveform::DftSOfdm,
+        "cross12".parse().expect("it is built in"),
+        CodeRate::HALF,
+        1,
+    )
 }

@@ -66,12 +66,7 @@ pub(crate) fn slow_host(
     slot_config: Option<&SlotConfig>,
     loads: [Option<CpuLoad>; 2],
 ) -> Option<RadioDiagnosis> {
-    let light = TransmitFormat {
-        waveform: Waveform::CpOfdm,
-        modulation: Modulation::of_order(2),
-        code_rate: CodeRate::HALF,
-        dmrs_additional: 1,
-    };
+    let light = TransmitFormat::plain(Waveform::CpOfdm, Modulation::of_order(2), CodeRate::HALF, 1);
     let timed = slot_config
         .cloned()
         .or_else(|| SlotConfig::burst(carrier, &light).ok())?;

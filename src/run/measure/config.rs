@@ -17,9 +17,9 @@ use crate::run::recorder::RecordConfig;
 use crate::units::format_si;
 use crate::waveform::{Waveform, carrier::Carrier};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct MeasureConfig {
-    /// Those to make, each with its name, all of one waveform. With none, nothing is sent.
+    /// Those to make, each with its name. With none, nothing is sent.
     pub(crate) signals: Vec<(String, Users<TransmitFormat>)>,
     /// Of a signal that is only received, if that is known.
     pub(crate) waveform: Option<Waveform>,
@@ -45,9 +45,21 @@ impl MeasureConfig {
         !self.signals.is_empty()
     }
 
-    /// That of the signals to make, or else the one that is known.
+    /// That which the carrier must suit: DFT-s-OFDM if any signal to make is, or else the one known.
     pub(crate) fn waveform(&self) -> Option<Waveform> {
-        (self.signals.first()).map_or(self.waveform, |(_, users)| Some(users.far.waveform))
+        self.waveforms()
+            .max_by_key(|own| own.is_precoded())
+            .or(self.waveform)
+    }
+
+    fn waveforms(&self) -> impl Iterator<Item = Waveform> {
+        self.signals.iter().map(|(_, users)| users.far.waveform)
+    }
+
+    /// That of the signals to make, if they all have the same.
+    pub(crate) fn common_waveform(&self) -> Option<Waveform> {
+        self.waveform()
+            .filter(|&first| self.waveforms().all(|own| own == first))
     }
 
     /// The carrier of a signal that is in no recording.
@@ -69,6 +81,8 @@ impl MeasureConfig {
             threads: self.engine.threads(),
             slot_configs: slot_configs.collect::<Result<_>>()?,
             seed: self.seed,
+            carrier,
+            offset: 0,
         })
     }
 
@@ -93,13 +107,12 @@ pub(crate) fn ensure_apart(channels: Channels) -> Result<Channels> {
     Ok(channels)
 }
 
-/// `carrier` with room for all three channels, and at least this much oversampling.
-pub(crate) fn with_room(carrier: Carrier, channels: &Channels, least: usize) -> Result<Carrier> {
-    let needed = (channels.span_hz() / (MAX_OCCUPANCY * carrier.sample_rate())).ceil() as usize;
+/// `carrier` with room for a band this wide, and at least this much oversampling.
+pub(crate) fn with_room(carrier: Carrier, span_hz: f64, least: usize) -> Result<Carrier> {
+    let needed = (span_hz / (MAX_OCCUPANCY * carrier.sample_rate())).ceil() as usize;
     carrier.oversampled(needed.max(least)).map_err(|_| {
         invalid!(
-            "the three channels span {}, which takes too large an FFT on this carrier ({carrier}); lower --channel-spacing or --fft",
-            format_si(channels.span_hz(), "Hz")
-        )
+            "the bands to measure span {}, which takes too large an FFT on this carrier ({carrier}); lower --channel-spacing or --fft",
+            format_si(span_hz, "Hz"))
     })
 }

@@ -15,6 +15,7 @@ use crate::pipeline::impair::impaired;
 use crate::pipeline::receive::RxControl;
 use crate::pipeline::relay::relay;
 use crate::pipeline::thread_group::ThreadGroup;
+use crate::pipeline::tune::Tuning;
 use crate::run::Context;
 use crate::run::diagnosis::samples::about_samples;
 use crate::run::radio_session::RadioSession;
@@ -55,7 +56,15 @@ impl<'a> MeasurementRun<'a> {
         );
         let level = round_robin.engine.level;
         let received = match &medium {
-            Medium::Radio(radio) => radio.received(),
+            Medium::Radio(radio) => {
+                let whole = radio.received();
+                let offset_hz = round_robin.offset as f64 * round_robin.carrier.spacing_hz();
+                Description {
+                    carrier: whole.carrier.map(|_| round_robin.slot_configs[0].carrier()),
+                    frequency_hz: whole.frequency_hz.map(|hz| hz + offset_hz),
+                    ..whole
+                }
+            }
             Medium::Model(impairments) => {
                 Channel::new(level, impairments, input(&round_robin, 0.0), config.seed)?;
                 Description::of(SampleFormat::CF32, &round_robin.slot_configs[0].format)
@@ -104,6 +113,13 @@ impl<'a> MeasurementRun<'a> {
                     )
                 }
             };
+            let (carrier, offset) = (round_robin.carrier, round_robin.offset as f64);
+            let rate = carrier.sample_rate();
+            let back = Tuning {
+                offset_hz: offset * carrier.spacing_hz(),
+                ..Tuning::between(rate, rate, rate)
+            };
+            let source = back.apply(round_robin.engine.level, source);
             let source = relay(thread_group, "source", self.recorder.follow(source))?;
             let mut session =
                 sender.receive(thread_group, &slots, source, Arc::clone(&control), probe)?;
@@ -155,5 +171,6 @@ fn input(round_robin: &RoundRobin, level_dbfs: f64) -> Input {
         sample_rate: carrier.sample_rate(),
         power: db_to_power(level_dbfs),
         occupancy: carrier.occupancy(),
+        span_hz: Some(round_robin.carrier.width_hz()),
     }
 }

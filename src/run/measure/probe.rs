@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::io::Source;
 use crate::link::statistics::quality::QualityMeter;
 use crate::measure::Sums;
-use crate::phy::receive::grid_capture::{GridCapture, ResourceGrids};
+use crate::phy::receive::grid_capture::{Foreknown, GridCapture, ResourceGrids};
 use crate::phy::receive::{SlotReceiver, SlotResult};
 use crate::phy::slot::Slot;
 use crate::phy::sync::SlotEvent;
@@ -23,21 +23,22 @@ pub(crate) trait Probe: Copy + Send + 'static {
 /// The jobs of a probe's workers. A slot that is not all there has no reading.
 pub(crate) type Readings<R> = Collector<Job<Option<R>>>;
 
-/// `beside` gives the other user's slot of a superposition, if that is known.
+/// `foreknown` tells what is known of a slot beyond its header.
 pub(crate) fn start<P: Probe>(
     thread_group: &mut ThreadGroup,
     slots: &Slots,
     source: Box<dyn Source>,
     probe: P,
-    beside: fn(&Slot) -> Option<Slot>,
+    foreknown: impl Fn(&Slot) -> Foreknown + Clone + Send + Sync + 'static,
 ) -> Result<Readings<P::Reading>> {
     let engine = slots.engine;
     slots.start_probing(thread_group, source, move || {
         let (mut grid_capture, mut instrument) = (None, probe.instrument());
+        let foreknown = foreknown.clone();
         move |receiver: &mut SlotReceiver, event: &SlotEvent, streams: Streams<'_>| {
             grid_capture
                 .get_or_insert_with(|| GridCapture::new(engine, &event.slot.slot_config))
-                .open(receiver, event, streams, beside(&event.slot))
+                .open(receiver, event, streams, foreknown(&event.slot))
                 .map(&mut instrument)
         }
     })

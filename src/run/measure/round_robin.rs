@@ -19,8 +19,9 @@ use crate::measure::Sums;
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
 use crate::phy::codec::KernelConfig;
+use crate::phy::receive::grid_capture::Foreknown;
 use crate::phy::slot::Slot;
-use crate::phy::slot_config::SlotConfig;
+use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::{BurstRxConfig, Event, Framing};
 use crate::phy::users::Users;
 use crate::pipeline::receive::RxControl;
@@ -28,6 +29,7 @@ use crate::pipeline::slots::Slots;
 use crate::pipeline::thread_group::ThreadGroup;
 use crate::pipeline::transmit::Transmission;
 use crate::units::db_to_power;
+use crate::waveform::carrier::Carrier;
 
 /// A radio is given up on after this many times the bursts needed, and this many more.
 const TIMEOUT: (u64, u64) = (20, 1000);
@@ -45,6 +47,10 @@ pub(crate) struct RoundRobin {
     pub(crate) threads: usize,
     pub(crate) slot_configs: Vec<SlotConfig>,
     pub(crate) seed: u64,
+    /// The whole carrier, of which that of the signals may be only an allocation, and the subcarriers
+    /// from its centre to theirs.
+    pub(crate) carrier: Carrier,
+    pub(crate) offset: isize,
 }
 
 /// A burst that is about to be sent.
@@ -62,6 +68,7 @@ pub(crate) struct SenderControl {
     turns: Receiver<Turn>,
     steps: usize,
     symbols_per_burst: u64,
+    signals: Arc<[TransmitFormat]>,
 }
 
 /// A near user's test pattern follows from the far user's id, so that a receiver can know it.
@@ -115,6 +122,7 @@ impl RoundRobin {
             turns,
             steps: steps.len(),
             symbols_per_burst,
+            signals: slot_configs.iter().map(|own| own.signal.clone()).collect(),
         };
         let (mut order, mut cycle, mut step) = (0, 0, 0);
         let next_payload = move || {
@@ -133,10 +141,12 @@ impl RoundRobin {
             let seed = [cycle, signal as u64, repeats as u64]
                 .into_iter()
                 .fold(seed, split_mix);
-            let (slot_config, id) = (
-                slot_configs[signal].clone(),
-                pattern_transfer(seed, User::Far).id,
-            );
+            // The id tells a receiver the signal too, since a header leaves some of it out.
+            let id_of = |seed: u64| pattern_transfer(seed, User::Far).id;
+            let mut seeds = (0..).map(|step| seed.wrapping_add(step));
+            let seed = seeds.find(|&seed| id_of(seed) as usize % slot_configs.len() == signal)?;
+            let (mut slot_config, id) = (slot_configs[signal].clone(), id_of(seed));
+            slot_config.signal.backoff_db = None;
             announce.send(Turn { id, order, step }).ok();
             step += 1;
             let slots = BurstFormat::of(&slot_config).slots() as u64;
@@ -150,7 +160,8 @@ impl RoundRobin {
             Some((payloads, db_to_power(level_dbfs)))
         };
         let sender = Sender::in_turn(Box::new(next_payload))?;
-        let transmission = Transmission::new(self.engine, self.threads, 1.0, sender);
+        let mut transmission = Transmission::new(self.engine, self.threads, 1.0, sender);
+        transmission.offset = self.offset as f64 / self.carrier.fft() as f64;
         Ok((transmission, control))
     }
 }
@@ -176,9 +187,14 @@ impl SenderControl {
         rx_control: Arc<RxControl>,
         probe: P,
     ) -> Result<RoundRobinSession<P::Reading>> {
+        let signals = Arc::clone(&self.signals);
+        let foreknown = move |slot: &Slot| Foreknown {
+            beside: near_slot(slot),
+            signal: Some(signals[slot.transfer.id as usize % signals.len()].clone()),
+        };
         Ok(RoundRobinSession {
             sender: self,
-            readings: probe::start(thread_group, slots, source, probe, near_slot)?,
+            readings: probe::start(thread_group, slots, source, probe, foreknown)?,
             rx_control,
             order: 0,
             awaited: VecDeque::new(),

@@ -12,6 +12,7 @@ use crate::error::{Result, ensure};
 use crate::io::recording::Recording;
 use crate::link::transfer::scanner::Origin;
 use crate::modulation::User;
+use crate::phy::slot_config::SlotConfig;
 use crate::phy::sync::Framing;
 use crate::pipeline::slots::Slots;
 use crate::radio::baseband::Baseband;
@@ -100,7 +101,15 @@ fn whole(
     };
     let (engine, framing) = (&config.measure.engine, carrier.map(framing).transpose()?);
     let (name, clipping) = (stream.name.clone(), stream.clipping.clone());
+    let expected = config
+        .expected
+        .clone()
+        .and_then(Result::ok)
+        .zip(carrier)
+        .filter(|(users, _)| !users.far.reduction.is_none() && config.framing.pusch.is_none())
+        .and_then(|(users, carrier)| SlotConfig::burst(carrier, &users.far).ok());
     let meter = WholeStream {
+        expected: expected.map(|own| own.signal),
         level: engine.level(),
         oversample: config.oversample,
         gate: config.gate,

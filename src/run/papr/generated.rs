@@ -2,21 +2,21 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use rand::SeedableRng;
-
 use super::AMPLE_OVERSAMPLING;
-use crate::channel::Random;
+
 use crate::coding::whitening::split_mix;
-use crate::dsp::C32;
+
 use crate::error::{Error, Result};
 use crate::measure::Sums;
 use crate::measure::papr::{Papr, Peaks, Synthesiser};
-use crate::phy::codec::{Codec, KernelConfig};
+use crate::phy::codec::KernelConfig;
+use crate::phy::random_symbols::RandomSymbols;
 use crate::phy::slot_config::SlotConfig;
 use crate::pipeline::parallel::in_order;
 
+use crate::run::{Context, measure::MeasureConfig, progress::ProgressLine};
 use crate::stop::Stop;
-use crate::waveform::precoder::TransformPrecoder;
+use crate::waveform::shaper::SymbolShaper;
 
 /// A piece of work has about this many samples.
 const PIECE_SAMPLES: usize = 1 << 21;
@@ -39,10 +39,37 @@ pub(crate) struct Generated {
     pub(crate) other: Papr,
 }
 
+/// The PAPR that one symbol in a thousand of these slots passes, to about 0.05 dB.
+pub(crate) fn per_symbol_db(
+    measure: &MeasureConfig,
+    slot_config: &SlotConfig,
+    context: &Context,
+) -> Result<Option<f64>> {
+    const SYMBOLS: u64 = 30_000;
+    let carrier = slot_config.carrier();
+    let generator = Generator {
+        engine: measure.engine.kernels,
+        threads: measure.engine.all_threads(),
+        seed: measure.seed,
+        stop: context.stop.clone(),
+        subcarriers: carrier.subcarriers(),
+        fft: carrier.fft(),
+        oversample: AMPLE_OVERSAMPLING,
+        symbols: SYMBOLS,
+    };
+    let line = ProgressLine::of_symbols(&*context.progress, Some(SYMBOLS));
+    let papr = generator.run(slot_config, &line.done)?.papr;
+    (papr.symbols == SYMBOLS)
+        .then(|| papr.per_symbol.table[2].map(|own| own.db))
+        .ok_or(Error::Stopped)
+}
+
 impl Generator {
     /// The slots of `slot_config` supply the symbols, whatever its own carrier. `done` counts them.
     /// If it is stopped, it gives the figures so far.
     pub(crate) fn run(&self, slot_config: &SlotConfig, done: &AtomicU64) -> Result<Generated> {
+        let signal = &slot_config.signal;
+        signal.reduction.check(signal.waveform, self.subcarriers)?;
         let finest = AMPLE_OVERSAMPLING.next_multiple_of(self.oversample);
         let other = if finest == self.oversample { finest } else { 1 };
         let strides = [finest / self.oversample, other];
@@ -88,33 +115,18 @@ impl Generator {
         finest: usize,
         strides: [usize; 2],
     ) -> [Peaks; 2] {
-        let Codec {
-            mut code,
-            mut mapper,
-        } = slot_config.codec.build(self.engine);
-        let mut block = vec![0; slot_config.codec.block_bytes()];
-        let mut random = Random::seed_from_u64(seed);
         let (width, mut synthesiser) = (self.subcarriers, Synthesiser::new(self.fft * finest));
-        let (waveform, mut precoder) = (slot_config.signal.waveform, TransformPrecoder::new(width));
-        let scale = if waveform.is_precoded() {
-            1.0 / width as f32
-        } else {
-            (width as f32).sqrt().recip()
-        };
-        let (mut held, mut used, mut peaks) = (Vec::new(), 0, <[Peaks; 2]>::default());
-        let mut seen = Vec::new();
+        let mut symbols = RandomSymbols::new(self.engine, slot_config, width, seed);
+        let mut shaper = SymbolShaper::new(self.engine.level, width, &slot_config.signal.reduction);
+        let (scale, mut peaks, mut seen) = (
+            (width as f32).sqrt().recip(),
+            <[Peaks; 2]>::default(),
+            Vec::new(),
+        );
         for _ in 0..count {
-            while held.len() - used < width {
-                held.drain(..std::mem::take(&mut used));
-                let end = held.len();
-                held.resize(end + slot_config.codec.symbols(), C32::ZERO);
-                code.load_random(&mut mapper, &mut random, &mut block);
-                code.modulate(&mut mapper, &mut held[end..]);
-            }
-            let row = &mut held[used..][..width];
-            used += width;
+            let row = symbols.row();
+            shaper.data(row);
             row.iter_mut().for_each(|value| *value *= scale);
-            precoder.precode(waveform, row);
             let samples = synthesiser.samples(row);
             for (peaks, stride) in peaks.iter_mut().zip(strides) {
                 seen.clear();

@@ -14,7 +14,8 @@ use crate::run::measure::round_robin::DriveStep;
 use crate::run::measure::{MeasurementRun, Medium};
 use crate::run::progress::ProgressLine;
 use crate::run::radio_session::Purpose;
-use crate::units::{db_to_power, power_to_db};
+use crate::run::summary::ChannelSummary;
+use crate::units::power_to_db;
 use crate::waveform::carrier::Carrier;
 
 fn progress_line(config: &PaprConfig, context: &Context) -> ProgressLine {
@@ -43,8 +44,7 @@ pub(super) fn generated(
         oversample: config.oversample,
         symbols: config.symbols,
     };
-    let waveform = slot_configs[0].signal.waveform;
-    result.waveform = Some(waveform.to_string());
+    result.waveform = measure.common_waveform().map(|own| own.to_string());
     result.generated = Some(SymbolSize { subcarriers, fft });
     result.acquisition.status.seed = Some(measure.seed);
 
@@ -59,9 +59,10 @@ pub(super) fn generated(
         peaks.papr.mean_dbfs = peaks.papr.mean_dbfs.map(|db| db + nominal);
         all.push((name.clone(), peaks));
     }
+    let waveform = measure.waveform().unwrap_or_default();
     (result.diagnoses).extend(diagnosis::of_sampling(&all, config.oversample, waveform));
-    for (name, peaks) in all {
-        (result.results).push(PaprRow::generated(&name, waveform, peaks.papr));
+    for ((name, peaks), own) in all.into_iter().zip(&slot_configs) {
+        (result.results).push(PaprRow::generated(&name, own.signal.waveform, peaks.papr));
     }
     Ok(())
 }
@@ -73,7 +74,7 @@ pub(super) fn sent(config: &PaprConfig, context: &Context, result: &mut PaprResu
         None => measure.own_carrier()?,
     };
     // Signals that cannot be made are refused before a radio is touched.
-    let waveform = measure.round_robin(own)?.slot_configs[0].signal.waveform;
+    measure.round_robin(own)?;
     let (carrier, path, medium) = if let Some(channel) = &config.channel {
         // A simulated amplifier must be given the peaks between the samples, as a real one is.
         let carrier = own.oversampled(config.oversample)?;
@@ -91,30 +92,45 @@ pub(super) fn sent(config: &PaprConfig, context: &Context, result: &mut PaprResu
             Medium::Radio(radio),
         )
     };
-    let round_robin = measure.round_robin(carrier)?;
-    let level_dbfs = power_to_db(mean_power(
-        &round_robin.slot_configs[0],
-        config.backoff_db,
-        1,
-    ));
-    let headroom = path.radio.then(|| db_to_power(-level_dbfs));
+    let (mut round_robin, mut steps) = (measure.round_robin(carrier)?, Vec::new());
+    for (signal, own) in round_robin.slot_configs.iter_mut().enumerate() {
+        let level_dbfs = power_to_db(mean_power(own, config.backoff_db, 1));
+        own.signal.backoff_db = Some(-level_dbfs);
+        steps.push(DriveStep { signal, level_dbfs });
+    }
     let probe = PeakProbe {
         level: measure.engine.level(),
         carrier,
         samples: own.fft() * config.oversample,
-        path: ReceivePath { headroom, ..path },
+        path: ReceivePath {
+            clips: path.radio,
+            ..path
+        },
     };
     let mut run = MeasurementRun::new(context, measure, round_robin, medium)?;
-    let steps = (0..measure.signals.len()).map(|signal| DriveStep { signal, level_dbfs });
+
     let line = progress_line(config, context);
-    let measured = (run.gather(steps.collect(), symbols, probe, &line.done)).unwrap_or_default();
+    let measured = (run.gather(steps.clone(), symbols, probe, &line.done)).unwrap_or_default();
 
     result.carrier = Some(if path.radio { carrier } else { own }.into());
-    result.waveform = Some(waveform.to_string());
+    result.waveform = measure.common_waveform().map(|own| own.to_string());
     result.acquisition = run.finish(measured.iter().any(ProbedSlots::arrived));
+    if let Some(Err(beyond)) = result
+        .acquisition
+        .channel
+        .as_mut()
+        .map(ChannelSummary::check_amplifier)
+    {
+        return Err(beyond);
+    }
     let wanted = if context.stop.requested() { 0 } else { symbols };
-    for ((name, _), slots) in measure.signals.iter().zip(&measured) {
-        (result.results).extend(PaprRow::stages(name, waveform, slots, Some(level_dbfs)));
+    for (((name, users), slots), step) in measure.signals.iter().zip(&measured).zip(steps) {
+        (result.results).extend(PaprRow::stages(
+            name,
+            users.far.waveform,
+            slots,
+            Some(step.level_dbfs),
+        ));
         let found = diagnosis::of_sent(slots, wanted);
         (result.diagnoses).extend(found.map(|what| PaprDiagnosis::Signal(name.clone(), what)));
     }

@@ -12,6 +12,7 @@ mod run;
 pub(crate) mod whole;
 
 pub(crate) use config::{PaprConfig, PaprResult};
+pub(crate) use generated::per_symbol_db;
 pub(crate) use run::papr;
 
 /// Oversampling that misses a peak by under 0.1 dB, and so shows what an amplifier sees.

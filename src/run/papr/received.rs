@@ -12,7 +12,7 @@ use crate::measure::papr::{Papr, Peaks, Synthesiser};
 use crate::measure::spectrum::Channels;
 use crate::phy::receive::grid_capture::ResourceGrids;
 use crate::run::measure::probe::Probe;
-use crate::units::power_to_db;
+use crate::units::{db_to_power, power_to_db};
 use crate::waveform::carrier::Carrier;
 
 /// In widths of the signal: a band that holds all distortion of the third order, and of the fifth.
@@ -47,8 +47,8 @@ pub(crate) struct ReceivePath {
     pub(crate) passband_hz: Option<f64>,
     /// Whether they stand for a signal at a radio's socket, and not just for themselves.
     pub(crate) radio: bool,
-    /// The full scale of the sender's DAC over the mean power, if that is known.
-    pub(crate) headroom: Option<f64>,
+    /// Whether the sender is a radio of ours, whose DAC clips at full scale.
+    pub(crate) clips: bool,
 }
 
 impl ReceivePath {
@@ -56,7 +56,7 @@ impl ReceivePath {
         Self {
             passband_hz: samples.passband_hz,
             radio: samples.radio.is_some(),
-            headroom: None,
+            clips: false,
         }
     }
 }
@@ -168,8 +168,9 @@ impl Probe for PeakProbe {
                         .collect();
                     (peaks, highest)
                 });
+            let headroom = slot.backoff_db.filter(|_| path.clips).map(db_to_power);
             let overdriven = (highest.iter())
-                .filter(|peak| path.headroom.is_some_and(|most| f64::from(**peak) > most))
+                .filter(|peak| headroom.is_some_and(|most| f64::from(**peak) > most))
                 .count() as u64;
             let ([raw, inside], width) = (slot.noise, slot.signal.len());
             let rows: Vec<Rows<'_>> = (highest.into_iter().enumerate())

@@ -23,7 +23,7 @@ pub(crate) struct PaprRow {
     pub(crate) name: String,
     #[serde(flatten)]
     pub(crate) papr: Papr,
-    /// Per symbol, over its baseline: the first row with the same waveform and place.
+    /// Per symbol, over its baseline: the first row at the same place.
     gain_db: ByProbability<f64>,
     pub(crate) evm_percent: Option<f64>,
     pub(crate) snr_db: Option<f64>,
@@ -32,7 +32,7 @@ pub(crate) struct PaprRow {
     #[serde(flatten)]
     stream: Option<StreamDetails>,
     /// `None` for a whole stream, which is compared with nothing.
-    #[serde(skip)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) waveform: Option<Waveform>,
     /// The name of its baseline, and how far it lies below that.
     #[serde(skip)]
@@ -95,7 +95,7 @@ impl PaprRow {
     pub(super) fn stream(name: String, stream: StreamPapr, clipping: Option<Clipping>) -> Self {
         let mut signals = Vec::new();
         for (format, slots) in &stream.signals {
-            let name = format.modulation.to_string();
+            let name = format.name();
             let [_, received, equalised] = Self::stages(&name, format.waveform, slots, None);
             signals.extend([received, equalised]);
         }
@@ -140,8 +140,7 @@ impl PaprRow {
 pub(super) fn compare(rows: &mut [PaprRow]) {
     let mut baselines: Vec<&PaprRow> = Vec::new();
     for row in rows.iter_mut().filter(|row| row.waveform.is_some()) {
-        let alike =
-            |first: &&&PaprRow| (first.waveform, first.place()) == (row.waveform, row.place());
+        let alike = |first: &&&PaprRow| first.place() == row.place();
         let Some(first) = baselines.iter().find(alike) else {
             baselines.push(row);
             continue;

@@ -7,6 +7,8 @@ use crate::io::Source;
 use crate::measure::papr::Papr;
 use crate::measure::spectrum::Welch;
 use crate::measure::stream::StreamPeaks;
+use crate::phy::receive::grid_capture::Foreknown;
+use crate::phy::slot::Slot;
 use crate::phy::slot_config::TransmitFormat;
 use crate::phy::sync::{Event, Framing};
 use crate::pipeline::relay::relay;
@@ -56,6 +58,8 @@ pub(crate) struct WholeStream {
     pub(crate) path: ReceivePath,
     /// A receiver for our bursts, if the stream could hold any.
     pub(crate) slots: Option<Slots>,
+    /// A signal in it whose shaping or clipping was given, since a header may not tell.
+    pub(crate) expected: Option<TransmitFormat>,
 }
 
 impl WholeStream {
@@ -128,9 +132,21 @@ impl WholeStream {
             samples: carrier.fft() * self.oversample,
             path: self.path,
         };
+        let expected = self.expected.clone();
+        let foreknown = move |slot: &Slot| {
+            let announced =
+                |own: &TransmitFormat| (own.waveform, own.modulation.family(), own.air_version());
+            let signal = expected
+                .clone()
+                .filter(|own| announced(own) == announced(&slot.slot_config.signal));
+            Foreknown {
+                beside: None,
+                signal,
+            }
+        };
         let source = relay(thread_group, "meters", source)?;
         let (mut readings, mut signals) = (
-            probe::start(thread_group, slots, source, probe, |_| None)?,
+            probe::start(thread_group, slots, source, probe, foreknown)?,
             Vec::new(),
         );
         let mut file = |job: &mut Job<Option<Stages>>| {

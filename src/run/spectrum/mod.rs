@@ -135,7 +135,7 @@ pub(crate) fn spectrum(config: &SpectrumConfig, context: &Context) -> Result<Spe
         let band = Baseband::band(rate).around(own.width_hz());
         return on_air(band, Some(own), Some(channels));
     }
-    let carrier = with_room(own, &channels, 1)?;
+    let carrier = with_room(own, channels.span_hz(), 1)?;
     let baseband = (Baseband::from(carrier).spanning(channels.span_hz())).through(radio_rate);
     let mut result = if measure.sends() {
         sent(config, context, carrier, baseband, channels)?

@@ -139,7 +139,7 @@ fn a_second_layer_costs_one_branch_and_half_the_power() {
     let user = |user, snr_db| {
         let signal = TransmitFormat {
             modulation: modulation.seen_by(user),
-            ..slot_config.signal
+            ..slot_config.signal.clone()
         };
         tally(
             &faded(&slot_config, SweepCode::None, "nakagami", 2),

@@ -72,6 +72,7 @@ fn multipath_within_two_thirds_of_the_cyclic_prefix_costs_no_noise() {
             .sum::<f64>()
             / (3.0 * 161_676.0);
         let input = Input {
+            span_hz: None,
             sample_rate: 15.36e6,
             power,
             occupancy: 288.0 / 512.0,
@@ -104,6 +105,7 @@ fn the_senders_image_and_leakage_are_removed_with_the_receivers() {
         };
         let mut stream = air(engine(), &slot_config, &sender, 60, 9).unwrap();
         let input = Input {
+            span_hz: None,
             sample_rate: 15.36e6,
             power: mean_power(&slot_config, None, 1),
             occupancy: 288.0 / 512.0,

@@ -45,6 +45,7 @@ fn losses(slot_config: &SlotConfig, doppler_hz: f64, snr_db: f64, seed: u64) -> 
     let through = |mut samples: Vec<C32>, snr_db: Option<f64>| {
         let fading = format!("tdl-a:doppler={doppler_hz}").parse().unwrap();
         let input = Input {
+            span_hz: None,
             sample_rate: carrier.sample_rate(),
             power: mean_power(slot_config, None, 1),
             occupancy: carrier.occupancy(),
@@ -108,7 +109,7 @@ fn losses(slot_config: &SlotConfig, doppler_hz: f64, snr_db: f64, seed: u64) -> 
                 .map(|k| (gain(k) * amplitude).norm_sqr() / noise)
                 .collect(),
         };
-        turbo.start(layout.waveform, x.len(), &mut subcarriers);
+        turbo.start(layout.precoding(), x.len(), &mut subcarriers);
         !turbo.run(&mut *codec.code, &mut codec.mapper, &mut subcarriers)
     });
     let told = told.count();

@@ -52,7 +52,9 @@ fn setup(engine: KernelConfig, slot_config: &SlotConfig) -> Setup {
         block_bits: None,
         antennas: 1,
         impairments: Impairments::default(),
+        backoff_db: Some(10.0),
         power: 0.1,
+        reduction: Default::default(),
     }
 }
 
@@ -82,6 +84,7 @@ fn sweep(setup: &Setup, slot_config: &SlotConfig, point: Option<(f64, u64)>) -> 
         curves: vec![curve],
     };
     let mut sweep = Sweep {
+        shoulder: true,
         record: &mut record,
         threads: 2,
         stop: &Stop::default(),

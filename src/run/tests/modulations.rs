@@ -25,7 +25,7 @@ fn gray_superposition_helps_the_near_user_and_costs_the_far_one_nothing() {
         let far = slot_config(6, name, "379/1024");
         let near = crate::phy::slot_config::TransmitFormat {
             modulation: far.signal.modulation.seen_by(User::Near),
-            ..far.signal
+            ..far.signal.clone()
         };
         [
             far.clone(),

@@ -2,9 +2,12 @@
 
 use std::sync::atomic::AtomicU64;
 
-use super::point::{Distortion, DrivePoint, DriveProbe};
-use super::sweep::{Lack, Outcomes, PowerSweep, power_sweep};
+use super::point::DrivePoint;
+use super::probe::Distortion;
+use super::setup::Setup;
+use super::sweep::{Lack, LimitCrossing, power_sweep};
 use crate::pipeline::receive::RxControl;
+use crate::run::measure::probe::ProbedSlots;
 use crate::run::measure::round_robin::{DriveStep, RoundRobinSession};
 
 /// An automatic gain is lowered until the sender's full scale would arrive at this level.
@@ -13,63 +16,94 @@ pub(crate) const CHECK_DB: f64 = 6.0;
 /// The most that the drive at the limit may change with that much less gain.
 const TOLERANCE_DB: f64 = 0.2;
 
-pub(crate) struct RadioPowerSweep<'a> {
-    pub(crate) session: &'a mut RoundRobinSession<Distortion>,
-    pub(crate) rx_control: &'a RxControl,
-    pub(crate) probe: DriveProbe,
-    pub(crate) symbols: u64,
-    pub(crate) done: &'a AtomicU64,
+pub(super) struct RadioPowerSweep<'a> {
+    pub(super) session: &'a mut RoundRobinSession<Distortion>,
+    pub(super) rx_control: &'a RxControl,
+    pub(super) setup: &'a Setup,
+    pub(super) done: &'a AtomicU64,
 }
 
 impl RadioPowerSweep<'_> {
-    fn measure(&mut self, steps: Vec<DriveStep>, symbols: u64) -> Option<Vec<DrivePoint>> {
-        self.session.order(steps.clone());
-        self.probe
-            .points(&steps, &self.session.gather(symbols, self.done), symbols)
+    fn measure(&mut self, steps: &[DriveStep], symbols: u64) -> Vec<ProbedSlots<Distortion>> {
+        self.session.order(steps.to_vec());
+        self.session.gather(symbols, self.done)
     }
 
-    /// The session must be sending `opening`, by which an automatic gain is set. Also says whether
-    /// the gain was lowered to check a figure. Returns `None` if the signal was lost.
-    pub(crate) fn run(
+    /// The gain from the drive to the level received, at a drive where the amplifier is linear.
+    fn chain_db(&mut self, opening: DriveStep) -> Option<f64> {
+        let few = self.setup.symbols.div_ceil(8);
+        let measured = self.measure(&[opening], few);
+        let points = self
+            .setup
+            .points(&[opening], &measured, few, |_, received| received)?;
+        Some(points[0].output_dbfs - opening.level_dbfs)
+    }
+
+    /// `opening` sets an automatic gain. Returns what the check with less gain has against each
+    /// signal, which is empty if there was nothing to check; or `None` if the signal was lost.
+    pub(super) fn run(
         mut self,
         opening: DriveStep,
         auto_gain: bool,
-        sweeps: &mut [PowerSweep],
-    ) -> Option<(Outcomes, bool)> {
-        let (symbols, few) = (self.symbols, self.symbols.div_ceil(8));
-        let points = self
-            .probe
-            .points(&[opening], &self.session.gather(few, self.done), few)?;
-        let excess_db = points[0].received_dbfs - opening.level_dbfs - FULL_SCALE_DBFS;
-        if auto_gain && excess_db > 0.0 {
-            self.rx_control.lower_gain(excess_db.ceil() as u32);
+        points: &mut [Vec<DrivePoint>],
+        keep: &mut dyn FnMut(&[Vec<DrivePoint>]) -> Option<()>,
+    ) -> Option<Vec<Option<Lack>>> {
+        let (setup, mut chain_db) = (self.setup, self.chain_db(opening)?);
+        if auto_gain && chain_db > FULL_SCALE_DBFS {
+            self.rx_control
+                .lower_gain((chain_db - FULL_SCALE_DBFS).ceil() as u32);
+            chain_db = self.chain_db(opening)?;
         }
-        let measure = |steps, symbols| self.measure(steps, symbols);
-        let mut outcomes = power_sweep(sweeps, symbols, measure)?;
+        let measure = |steps: &[DriveStep], symbols| {
+            setup.points(
+                steps,
+                &self.measure(steps, symbols),
+                symbols,
+                |_, received| received - chain_db,
+            )
+        };
+        power_sweep(setup, points, measure, keep)?;
 
-        let (mut checked, mut steps) = (Vec::new(), Vec::new());
-        for (signal, (sweep, outcome)) in sweeps.iter().zip(&mut outcomes).enumerate() {
-            if let (Ok(first), (Some(below), Some(above))) = (&outcome, sweep.bracket()) {
-                let drives = [below.drive_dbfs, above.drive_dbfs];
-                steps.extend(drives.map(|level_dbfs| DriveStep { signal, level_dbfs }));
-                checked.push((sweep, first.drive_dbfs, below, outcome));
-            }
-        }
+        let results = setup.sweeps(points).enumerate();
+        let found = Vec::from_iter(
+            results.filter_map(|(signal, sweep)| Some((signal, sweep.result().ok()?))),
+        );
+        let before = Vec::from_iter(
+            found
+                .iter()
+                .flat_map(|(signal, found)| found.ends.map(|point| (*signal, point))),
+        );
+        let steps = Vec::from_iter(before.iter().map(|&(signal, point)| DriveStep {
+            signal,
+            level_dbfs: point.drive_dbfs,
+        }));
         if steps.is_empty() {
-            return Some((outcomes, false));
+            return Some(Vec::new());
         }
         self.rx_control.lower_gain(CHECK_DB as u32);
-        let points = self.measure(steps, self.symbols)?;
-        for ((sweep, drive_dbfs, before, outcome), [below, above]) in
-            checked.into_iter().zip(points.as_chunks().0)
+        let measured = self.measure(&steps, setup.symbols);
+        let again = setup.points(&steps, &measured, setup.symbols, |place, _| {
+            before[place].1.output_dbfs
+        })?;
+        let mut lacks = vec![None; points.len()];
+        for (((signal, first), [below, above]), measured) in found
+            .iter()
+            .zip(again.as_chunks().0)
+            .zip(measured.iter().step_by(2))
         {
-            let moved = (sweep.crossing(below, above)).map(|again| again.drive_dbfs - drive_dbfs);
+            // Where no limit was met there is none to move, and less gain can only ease them.
+            let moved = match below.check(first.bound) {
+                Some(_) => LimitCrossing::between(below, above)
+                    .map(|again| again.drive_dbfs() - first.drive_dbfs()),
+                None => Some(0.0),
+            };
             if !moved.is_some_and(|db| db.abs() <= TOLERANCE_DB) {
-                *outcome = Err(Lack::Receiver(moved.filter(|db| db.abs() < 2.0)));
-            } else if before.received_dbfs - below.received_dbfs < CHECK_DB / 2.0 {
-                *outcome = Err(Lack::GainAtMinimum);
+                lacks[*signal] = Some(Lack::Receiver(moved.filter(|db| db.abs() < 2.0)));
+            } else if below.output_dbfs + chain_db - measured.sums.received_dbfs() < CHECK_DB / 2.0
+            {
+                lacks[*signal] = Some(Lack::GainAtMinimum);
             }
         }
-        Some((outcomes, true))
+        Some(lacks)
     }
 }

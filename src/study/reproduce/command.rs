@@ -41,12 +41,7 @@ pub(super) fn signal(
     modulation: &Modulation,
     code_rate: CodeRate,
 ) -> TransmitFormat {
-    TransmitFormat {
-        waveform,
-        modulation: modulation.clone(),
-        code_rate,
-        dmrs_additional: 1,
-    }
+    TransmitFormat::plain(waveform, modulation.clone(), code_rate, 1)
 }
 
 /// One way in which a sweep differs from the default.
@@ -116,10 +111,12 @@ pub(super) fn sweep_config(
             SweepOption::Mod(names) => named = modulations(names)?,
             SweepOption::Rate(bits, of) => rate = ratio(bits, of)?,
             SweepOption::NearRate(bits, of) => near_rate = Some(ratio(bits, of)?),
-            SweepOption::Cqi(index) => row = Some(McsTable::default().cqi(index, waveform)?),
+            SweepOption::Cqi(index) => {
+                row = Some(McsTable::default().cqi(index)?.signal(waveform, 1)?)
+            }
             SweepOption::Mcs(name, index) => {
                 let table = McsTable::built_in(name).ok_or_else(|| invalid!("no table {name}"))?;
-                row = Some(table.mcs(index, waveform)?);
+                row = Some(table.mcs(index)?.signal(waveform, 1)?);
             }
             SweepOption::Prb(count) => prb = count,
             SweepOption::Scs(khz) => scs_khz = khz,
@@ -141,7 +138,12 @@ pub(super) fn sweep_config(
             }
         }
     }
-    if let Some((modulation, code_rate)) = row {
+    if let Some(TransmitFormat {
+        modulation,
+        code_rate,
+        ..
+    }) = row
+    {
         (named, rate) = (vec![(modulation.to_string(), modulation)], code_rate);
     }
     for (name, modulation) in named {

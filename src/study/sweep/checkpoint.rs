@@ -8,13 +8,14 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 
 use super::PointIndex;
-use super::record::{Record, keys_of};
+use super::record::Record;
 use super::result::{SweepDiagnosis, SweepResult};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::claim::Claim;
 use crate::run::Context;
 use crate::run::progress::ProgressLine;
 use crate::stop::Stop;
+use crate::study::saved::{ADVICE, INSTEAD, holds_work, keys_of};
 use crate::units::count;
 
 const SAVE_INTERVAL: Duration = Duration::from_secs(1);
@@ -22,49 +23,29 @@ const SHOW_INTERVAL: Duration = Duration::from_millis(100);
 /// Saving to a slow disk may take no more than one part in so many of the time.
 const SAVE_SHARE: u32 = 20;
 
-const ADVICE: &str = "--json prints the result";
-
 fn text(record: &Record) -> String {
     let keys = keys_of(&SweepResult::new(record.clone(), None));
     format!("{}\n", Value::Object(keys))
 }
 
-/// A running sweep's file is saved in place. It only ever gains counts, so nothing old is lost.
-pub(super) fn claim(path: &Path) -> Result<Claim> {
-    Claim::for_option("-o", path, ADVICE)
-}
-
-fn save(file: &Claim, record: &Record) -> Result<()> {
+pub(super) fn save(file: &Claim, record: &Record) -> Result<()> {
     file.save(text(record).as_bytes())
 }
 
 /// What the file holds of this sweep. Anything else in it may be hours of work, and is left alone.
 fn earlier(path: &Path, record: &Record, stop: &Stop) -> Result<Option<Record>> {
     let name = path.display();
-    let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
-    ensure!(
-        !["csv", "svg", "png"].iter().any(|other| ending == *other),
-        "-o saves the sweep as JSON, which {name} should not hold; --csv writes the table and --plot the picture"
-    );
-    let Ok(metadata) = path.metadata() else {
-        return Ok(None);
-    };
-    ensure!(
-        metadata.is_file(),
-        "-o needs an ordinary file to resume from, which {name} is not; --json prints the result"
-    );
-    if metadata.len() == 0 {
+    if !holds_work(path)? {
         return Ok(None);
     }
-    let advice = "give -o another name, or delete that file";
     let earlier = Record::read(path, stop).map_err(|error| match error {
-        Error::Invalid(cause) => invalid!("{cause}; {advice}"),
+        Error::Invalid(cause) => invalid!("{cause}; {ADVICE}"),
         other => other,
     })?;
     let shard = (earlier.shard != record.shard)
         .then(|| format!("it is shard {}, not {}", earlier.shard, record.shard));
     match earlier.difference(record).or(shard) {
-        Some(cause) => Err(invalid!("{name} holds another sweep: {cause}; {advice}")),
+        Some(cause) => Err(invalid!("{name} holds another sweep: {cause}; {ADVICE}")),
         None => Ok(Some(earlier)),
     }
 }
@@ -87,7 +68,7 @@ pub(super) fn resume(
 
 /// Saves a merged sweep, over nothing but as much of the same sweep.
 pub(super) fn replace(context: &Context, path: &Path, record: &Record) -> Result<()> {
-    let draft = context.outputs.document("-o", path, ADVICE)?;
+    let draft = context.outputs.document("-o", path, INSTEAD)?;
     let held = earlier(path, record, &context.stop)?.map_or(0, |earlier| earlier.blocks());
     ensure!(
         held <= record.blocks(),
@@ -98,17 +79,15 @@ pub(super) fn replace(context: &Context, path: &Path, record: &Record) -> Result
     draft.write(text(record).as_bytes())
 }
 
-pub(super) struct Checkpoint<'a> {
-    file: Option<&'a Claim>,
+pub(crate) struct Checkpoint {
     next_save: Instant,
     next_show: Instant,
     status: Arc<Mutex<String>>,
     progress: ProgressLine,
 }
 
-impl<'a> Checkpoint<'a> {
-    pub(super) fn new(context: &Context, file: Option<&'a Claim>, record: &Record) -> Result<Self> {
-        file.map_or(Ok(()), |file| save(file, record))?;
+impl Checkpoint {
+    pub(crate) fn new(context: &Context, record: &Record) -> Self {
         let points: u64 = record
             .curves
             .iter()
@@ -120,18 +99,24 @@ impl<'a> Checkpoint<'a> {
         });
         let status = Arc::new(Mutex::new(String::new()));
         let shown = Arc::clone(&status);
-        Ok(Self {
-            file,
+        Self {
             next_save: Instant::now() + SAVE_INTERVAL,
             next_show: Instant::now(),
             status,
             progress: ProgressLine::new(&*context.progress, left, move |_| {
                 shown.lock().unwrap_or_else(PoisonError::into_inner).clone()
             }),
-        })
+        }
     }
 
-    pub(super) fn note(&mut self, record: &Record, place: PointIndex, blocks: u64) -> Result<()> {
+    /// Calls `save` now and then.
+    pub(crate) fn note(
+        &mut self,
+        record: &Record,
+        place: PointIndex,
+        blocks: u64,
+        save: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
         self.progress.done.fetch_add(blocks, Relaxed);
         let (now, point) = (Instant::now(), place.point(record));
         if point.finished || now >= self.next_show {
@@ -150,14 +135,10 @@ impl<'a> Checkpoint<'a> {
             *self.status.lock().unwrap_or_else(PoisonError::into_inner) = status;
             self.next_show = now + SHOW_INTERVAL;
         }
-        if let Some(file) = self.file.filter(|_| now >= self.next_save) {
-            save(file, record)?;
+        if now >= self.next_save {
+            save()?;
             self.next_save = now + SAVE_INTERVAL.max(SAVE_SHARE * now.elapsed());
         }
         Ok(())
-    }
-
-    pub(super) fn close(self, record: &Record) -> Result<()> {
-        self.file.map_or(Ok(()), |file| save(file, record))
     }
 }

@@ -19,7 +19,7 @@ pub(crate) struct Crossing {
 }
 
 /// On this scale a waterfall is nearly straight, and so is the tail in fading.
-pub(super) fn log_odds(rate: f64) -> f64 {
+pub(crate) fn log_odds(rate: f64) -> f64 {
     (rate / (1.0 - rate).max(1e-3)).ln()
 }
 

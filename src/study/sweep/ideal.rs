@@ -3,22 +3,26 @@
 use rand::SeedableRng;
 
 use super::frames::{FrameFormat, Frames};
+use super::sender::{Calibration, IdealSender};
 use super::setup::Setup;
 use super::tally::Tally;
-use crate::channel::drive::{BussgangGain, Drive};
+use crate::channel::drive::BussgangGain;
 use crate::channel::grid::GridChannel;
 use crate::channel::{Fading, Random, add_noise};
 use crate::coding::whitening::split_mix;
-use crate::dsp::{C32, Level};
+use crate::dsp::{C32, Level, vector};
 use crate::error::Result;
 use crate::phy::codec::Equalised;
 use crate::phy::receive::equaliser::{AntennaSymbol, Equaliser, OfdmSymbol, Response, Subcarriers};
 use crate::phy::receive::turbo::TurboEqualiser;
 use crate::units::db_to_power;
-use crate::waveform::{Waveform, precoder::TransformPrecoder};
+use crate::waveform::{Waveform, precoder::Precoding};
 
 /// An amplifier's gain and output are found from this many resource elements, to about 0.005 dB.
 const CALIBRATION_ELEMENTS: usize = 1 << 19;
+
+/// With less ripple than this in the sender's gains, a second pass wins under 0.02 dB.
+const FLAT_RIPPLE: f64 = 0.01;
 
 pub(super) struct IdealLink {
     level: Level,
@@ -29,12 +33,13 @@ pub(super) struct IdealLink {
     /// Whether there is only noise, at one antenna.
     white: bool,
     channel: GridChannel,
-    amplifier: Option<(Drive, BussgangGain)>,
+    sender: IdealSender,
+    /// Unless the sender leaves its symbols as they are.
+    bussgang: Option<BussgangGain>,
     /// The subcarriers of a symbol, if the block has to be laid on them.
     width: Option<usize>,
     /// CP-OFDM wherever transform precoding changes nothing.
-    waveform: Waveform,
-    precoder: TransformPrecoder,
+    precoding: Precoding,
     equaliser: Equaliser,
     received: Equalised,
     turbo: TurboEqualiser,
@@ -42,11 +47,11 @@ pub(super) struct IdealLink {
 }
 
 impl IdealLink {
-    /// `bussgang` is from [`Self::calibrate`].
+    /// `calibration` is from [`Self::calibrate`].
     pub(super) fn new(
         setup: &Setup,
         formats: &[FrameFormat],
-        bussgang: Option<BussgangGain>,
+        calibration: Option<&Calibration>,
     ) -> Result<Self> {
         let level = setup.engine.level;
         let impairments = &setup.impairments;
@@ -55,10 +60,7 @@ impl IdealLink {
             .modulation
             .superposition()
             .map_or(1.0, |choice| choice.first_beam_power());
-        let powers = [
-            first * bussgang.map_or(1.0, |found| found.useful),
-            1.0 - first,
-        ];
+        let powers = [first, 1.0 - first];
         let channel = GridChannel::new(
             level,
             setup.slot,
@@ -66,7 +68,7 @@ impl IdealLink {
             &powers[..formats.len()],
             setup.antennas,
         )?;
-        let laid = !channel.is_uniform() || impairments.amplifier.is_some();
+        let laid = !channel.is_uniform() || setup.distorts();
         Ok(Self {
             level,
             frames: formats
@@ -77,14 +79,14 @@ impl IdealLink {
             spare: Vec::new(),
             white: !laid && impairments.fading == Fading::None && setup.antennas == 1,
             channel,
-            amplifier: setup.drive().zip(bussgang),
+            sender: IdealSender::new(setup, calibration)?,
+            bussgang: calibration.map(|found| found.bussgang.clone()),
             width: laid.then_some(width),
-            waveform: if laid {
-                setup.slot.waveform
+            precoding: if laid {
+                setup.slot.precoding()
             } else {
-                Waveform::CpOfdm
+                Waveform::CpOfdm.into()
             },
-            precoder: TransformPrecoder::new(width),
             equaliser: Equaliser::new(level, width),
             received: Equalised::default(),
             turbo: TurboEqualiser::new(width),
@@ -92,20 +94,17 @@ impl IdealLink {
         })
     }
 
-    /// What the amplifier, if any, does to this signal. It also refuses a channel that no worker
+    /// What the sender does to this signal, if anything. It also refuses a channel that no worker
     /// could simulate.
-    pub(super) fn calibrate(
-        setup: &Setup,
-        formats: &[FrameFormat],
-    ) -> Result<Option<BussgangGain>> {
+    pub(super) fn calibrate(setup: &Setup, formats: &[FrameFormat]) -> Result<Option<Calibration>> {
         let mut link = Self::new(setup, formats, None)?;
-        Ok(setup.drive().map(|mut drive| {
+        Ok(setup.distorts().then(|| {
             let (mut rows, mut random) = (Vec::new(), Random::seed_from_u64(0));
             while rows.len() < CALIBRATION_ELEMENTS {
                 link.send(&mut random);
                 rows.extend_from_slice(&link.sent[0]);
             }
-            drive.calibrate(link.level, &rows)
+            link.sender.calibrate(setup, &rows)
         }))
     }
 
@@ -115,20 +114,15 @@ impl IdealLink {
             let Some(width) = self.width else { continue };
             // Further blocks fill the last symbol, since repeats would change its peaks. Each is
             // taken from a place of the same parity, which keeps the turns of π/2-BPSK.
-            let whole = symbols.len().next_multiple_of(width);
+            let whole = symbols
+                .len()
+                .next_multiple_of(self.precoding.core(width).len());
             while symbols.len() < whole {
                 filler.send(random, &mut self.spare);
                 symbols.extend_from_slice(&self.spare[symbols.len() % 2 % self.spare.len()..]);
             }
             symbols.truncate(whole);
-            if self.waveform.is_precoded() {
-                let scale = (width as f32).sqrt().recip();
-                symbols.iter_mut().for_each(|symbol| *symbol *= scale);
-                self.precoder.precode(self.waveform, symbols);
-            }
-            if let Some((drive, bussgang)) = &mut self.amplifier {
-                drive.distort(self.level, bussgang, symbols);
-            }
+            self.sender.precode(self.precoding, symbols);
         }
     }
 
@@ -139,6 +133,9 @@ impl IdealLink {
             [0, 1, 2].map(|stream| Random::seed_from_u64(split_mix(seed, stream)));
         let noise = db_to_power(-snr_db);
         self.send(&mut data);
+        if self.bussgang.is_some() {
+            self.sender.distort(&mut self.sent[0]);
+        }
         if self.white {
             std::mem::swap(&mut self.received.symbols, &mut self.sent[0]);
             add_noise(&mut noise_random, noise, &mut self.received.symbols);
@@ -151,28 +148,46 @@ impl IdealLink {
         let noise = self
             .channel
             .pass(&self.sent, noise, [&mut fading, &mut noise_random]);
+        if let Some(BussgangGain { gains, .. }) = &self.bussgang {
+            for antenna in self.channel.antennas.iter_mut() {
+                for row in antenna.responses[0].chunks_exact_mut(gains.len()) {
+                    vector::multiply(self.level, row, gains);
+                }
+            }
+        }
         let mut tally = Tally::default();
         for layer in 0..blocks.min(self.frames.len()) {
             let mut equalise = |waveform: Waveform, out: &mut Equalised| {
-                let distortion =
-                    (self.amplifier.as_ref()).map_or(0.0, |(_, found)| found.distortion);
-                let width = self.width.filter(|_| self.waveform.is_precoded());
+                let distortion = (self.bussgang.as_ref()).map_or(0.0, |found| found.distortion);
+                let width = self.width.filter(|_| self.precoding.waveform.is_precoded());
                 equalise(
                     &mut self.equaliser,
                     &self.channel,
-                    (layer, waveform, width),
+                    (
+                        layer,
+                        Precoding {
+                            waveform,
+                            ..self.precoding
+                        },
+                        width,
+                    ),
                     [noise, distortion],
                     out,
                 );
             };
-            equalise(self.waveform, &mut self.received);
+            equalise(self.precoding.waveform, &mut self.received);
             // Symbols interfere only where precoding spreads them over unequal subcarriers.
-            let spread = self.waveform.is_precoded() && !self.channel.is_uniform();
+            let shaped = self
+                .bussgang
+                .as_ref()
+                .is_some_and(|found| found.ripple() > FLAT_RIPPLE);
+            let unequal = shaped || self.precoding.extension > 0 || !self.channel.is_uniform();
+            let spread = self.precoding.waveform.is_precoded() && unequal;
             tally += self.frames[layer][0].receive(&self.received, |code, mapper| {
                 spread && {
                     equalise(Waveform::CpOfdm, &mut self.subcarriers);
                     let len = self.received.symbols.len();
-                    self.turbo.start(self.waveform, len, &mut self.subcarriers);
+                    self.turbo.start(self.precoding, len, &mut self.subcarriers);
                     self.turbo.run(code, mapper, &mut self.subcarriers)
                 }
             });
@@ -186,7 +201,7 @@ impl IdealLink {
 fn equalise(
     equaliser: &mut Equaliser,
     channel: &GridChannel,
-    (layer, waveform, width): (usize, Waveform, Option<usize>),
+    (layer, precoding, width): (usize, Precoding, Option<usize>),
     [noise, distortion]: [f64; 2],
     out: &mut Equalised,
 ) {
@@ -202,10 +217,12 @@ fn equalise(
         });
         let symbol = OfdmSymbol {
             antennas,
-            waveform,
+            precoding,
             sender: Default::default(),
             distortion,
         };
         equaliser.equalise(&symbol, layer, out);
     }
+    precoding.keep_cores(&mut out.symbols, width);
+    precoding.keep_cores(&mut out.sinr, width);
 }

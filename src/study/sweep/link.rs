@@ -4,11 +4,12 @@ use super::error_count::ErrorCount;
 use super::frames::{FrameFormat, SweepCode};
 use super::ideal::IdealLink;
 use super::record::CurveRecord;
+use super::sender::Calibration;
 use super::session;
 use super::setup::Setup;
 use super::tally::Tally;
-use crate::channel::Impairments;
-use crate::channel::drive::BussgangGain;
+use crate::channel::{Amplifier, Excess, Impairments};
+
 use crate::error::{Result, ensure};
 use crate::link::adaptation::mcs::{McsRow, McsTable};
 use crate::link::adaptation::olla::LinkAdaptation;
@@ -16,6 +17,7 @@ use crate::link::transfer::scheduler::Policy;
 use crate::link::transfer::segmenter::pattern_transfer;
 use crate::modulation::User;
 use crate::phy::burst::BurstFormat;
+use crate::phy::signal_keys::SignalKeys;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
 use crate::phy::sync::Framing;
 use crate::phy::users::Users;
@@ -35,7 +37,11 @@ pub(crate) struct Link {
     signal: TransmitFormat,
     /// For each layer.
     formats: Vec<FrameFormat>,
-    compression: Option<BussgangGain>,
+    calibration: Option<Calibration>,
+    /// The keys in which it differs from the sweep's settings.
+    keys: String,
+    /// The peaks beyond a measured amplifier's range, if there are a few.
+    excess: Option<Excess>,
     /// For the real receiver.
     slot_config: Option<SlotConfig>,
     /// For a link with feedback.
@@ -48,6 +54,17 @@ pub(super) struct TrialBuffers(Option<IdealLink>);
 
 impl Link {
     pub(crate) fn new(setup: &Setup, signal: &TransmitFormat) -> Result<Self> {
+        let keys = SignalKeys {
+            waveform: Some(signal.waveform).filter(|own| *own != setup.slot.waveform),
+            backoff_db: signal
+                .backoff_db
+                .filter(|_| setup.impairments.amplifier.is_some()),
+            ..SignalKeys::default()
+        };
+        let (keys, setup) = (
+            keys.typed() + &signal.reduction.identity(),
+            &setup.for_signal(signal),
+        );
         let build = || match &setup.nr {
             Some((carrier, framing)) => framing
                 .slot_configs(*carrier, Users::one(signal.clone()))
@@ -67,8 +84,8 @@ impl Link {
         let mut formats = vec![format(signal)?];
         if let Some(modulation) = signal.modulation.second_layer() {
             ensure!(
-                setup.impairments.amplifier.is_none(),
-                "layers=2 would need an amplifier for each beam; leave out --amplifier"
+                !setup.distorts(),
+                "layers=2 would need an amplifier and a shaper for each beam; leave out --amplifier, fdss, extension and cfr"
             );
             formats.push(match signal.modulation.user() {
                 User::Far => formats[0].filler(&modulation),
@@ -78,10 +95,15 @@ impl Link {
                 })?,
             });
         }
+        let calibration = IdealLink::calibrate(setup, &formats)?;
+        let amplifier = setup.impairments.amplifier.as_ref();
+        let excess = amplifier.map_or(Ok(None), Amplifier::take_excess)?;
         Ok(Self {
             setup: setup.clone(),
             signal: signal.clone(),
-            compression: IdealLink::calibrate(setup, &formats)?,
+            calibration,
+            keys,
+            excess,
             formats,
             slot_config,
             policy: None,
@@ -149,6 +171,7 @@ impl Link {
             ),
             SweepCode::None => (1.0, "with no code".to_owned()),
         };
+        let elements = (format.symbols() as f64 / self.setup.slot.core_share()).round();
         let user = choice.map(|choice| choice.user.to_string());
         let whose = user
             .as_ref()
@@ -167,20 +190,26 @@ impl Link {
             identity: match modulation.custom_points() {
                 Some(_) => format!("file with the hash {:08x}", modulation.to_header().1),
                 None => format!("{modulation}{whose}"),
-            },
+            } + &self.keys,
             user,
             gray: choice.map(|choice| choice.is_gray()),
             code_rate,
             block_bits: format.block_bits as u64,
-            efficiency: (self.layers() * format.block_bits) as f64 / format.symbols() as f64,
-            output_dbfs: self.compression.map(|found| power_to_db(found.power)),
+            efficiency: (self.layers() * format.block_bits) as f64 / elements,
+            output_dbfs: self
+                .setup
+                .impairments
+                .amplifier
+                .as_ref()
+                .map(|_| power_to_db(self.amplified())),
             title: format!(
-                "{modulation} {coding}, {waveform}{whose}, blocks of {} bits on {} elements{burst}",
-                format.block_bits,
-                format.symbols()
+                "{modulation}{} {coding}, {waveform}{whose}, blocks of {} bits on {elements} elements{burst}",
+                self.signal.reduction, format.block_bits
             ),
             remark: not_gray(modulation)
                 .filter(|_| modulation.user() == User::Far)
+                .map(|hint| hint.to_string())
+                .or(self.excess.map(|excess| excess.to_string()))
                 .map(|hint| format!("{name}: {hint}")),
             points: Vec::new(),
             glances: Vec::new(),
@@ -194,7 +223,7 @@ impl Link {
             let own = row
                 .snr_db
                 .map_or(String::new(), |db| format!(" from {db} dB"));
-            format!("{} at {}{own}", row.modulation, row.code_rate)
+            format!("{} at {}{own}", row.name(), row.code_rate)
         };
         let link_adaptation = self
             .policy
@@ -239,14 +268,15 @@ impl Link {
             none => none.insert(IdealLink::new(
                 &self.setup,
                 &self.formats,
-                self.compression,
+                self.calibration.as_ref(),
             )?),
         };
         Ok(link.run(snr_db, blocks as usize, seed))
     }
 
     fn amplified(&self) -> f64 {
-        self.compression
+        self.calibration
+            .as_ref()
             .map_or(self.setup.power, |found| found.power)
     }
 

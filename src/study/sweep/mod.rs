@@ -4,8 +4,8 @@
 //! one that ends it. So it depends neither on the threads nor on where a run was broken off, and
 //! shards can share the trials out. Every SNR has the same seeds, which makes a curve smooth.
 
-mod checkpoint;
-mod crossing;
+pub(crate) mod checkpoint;
+pub(crate) mod crossing;
 pub(crate) mod error_count;
 pub(crate) mod frames;
 mod ideal;
@@ -16,6 +16,7 @@ pub(crate) mod record;
 pub(crate) mod result;
 pub(crate) mod run;
 mod search;
+mod sender;
 mod session;
 pub(crate) mod setup;
 pub(crate) mod tally;
@@ -36,7 +37,7 @@ use tally::Tally;
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct PointIndex {
     pub(crate) curve: usize,
-    glance: bool,
+    pub(crate) glance: bool,
     index: usize,
 }
 
@@ -62,6 +63,8 @@ fn list(curve: &mut CurveRecord, glance: bool) -> &mut Vec<Point> {
 pub(crate) struct Sweep<'a> {
     pub(crate) record: &'a mut Record,
     pub(crate) threads: usize,
+    /// Whether a search goes on to draw the curve above its target.
+    pub(crate) shoulder: bool,
     pub(crate) stop: &'a Stop,
     /// Is shown the record after each trial, with the blocks that this added.
     pub(crate) watch: &'a mut (dyn FnMut(&Record, PointIndex, u64) -> Result<()> + Send),
@@ -79,11 +82,14 @@ impl Sweep<'_> {
                 own.points.iter().map(|point| point.snr_db).collect(),
             );
             let search = self.record.target.filter(|_| self.record.searches);
+            let shoulder = self.shoulder;
             let mut measure = |snr_db: f64, glance: Option<StoppingRule>| {
                 self.measure(curve, link, &mut workers, snr_db, glance)
             };
             match search {
-                Some(target) => Search::run(target, limits, default_snr_db(bits), measure)?,
+                Some(target) => {
+                    Search::run(target, limits, default_snr_db(bits), shoulder, measure)?
+                }
                 None => snrs
                     .into_iter()
                     .try_for_each(|snr_db| measure(snr_db, None).map(drop))?,

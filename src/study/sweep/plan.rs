@@ -6,9 +6,7 @@ use serde::Serialize;
 
 use super::frames::SweepCode;
 use super::link::Link;
-use super::record::{
-    CurveRecord, FORMAT, Point, RECEIVER_VERSION, Record, Shard, StoppingRule, keys_of,
-};
+use super::record::{CurveRecord, FORMAT, Point, RECEIVER_VERSION, Record, Shard, StoppingRule};
 use super::setup::Setup;
 use super::target::Target;
 use crate::channel::{Fading, Impairments};
@@ -21,12 +19,14 @@ use crate::modulation::Metric;
 use crate::phy::codec::EqualiserKind;
 use crate::phy::pusch::PuschConfig;
 use crate::phy::slot_config::{SlotConfig, TransmitFormat};
-use crate::phy::transmit::default_power;
+use crate::phy::transmit::default_backoff_db;
 use crate::run::config::{EngineConfig, FeedbackConfig, FramingConfig};
 use crate::run::papr::AMPLE_OVERSAMPLING;
 use crate::run::summary::{CarrierSummary, ChannelSummary};
 use crate::stop::Stop;
+use crate::study::saved::keys_of;
 use crate::units::{MAX_COUNT, count, db_to_power, power_to_db, tidy};
+use crate::waveform::papr_reduction::PaprReduction;
 use crate::waveform::{carrier::Carrier, carrier::LARGEST_FFT, slot_format::SlotFormat};
 
 const DEFAULT_ERRORS: u64 = 200;
@@ -35,6 +35,7 @@ const DEFAULT_BLOCKS: u64 = 10_000;
 const FEEDBACK_RUNS: u64 = 10;
 const MAX_CURVES: usize = 100;
 
+#[derive(Clone)]
 pub(crate) struct SweepConfig {
     /// Before oversampling.
     pub(crate) slot: SlotFormat,
@@ -47,6 +48,8 @@ pub(crate) struct SweepConfig {
     pub(crate) tables: Vec<McsTable>,
     /// Bits of message a symbol, which then set each signal's code rate.
     pub(crate) efficiency: Option<f64>,
+    /// The names of the signals that keep their own all the same.
+    pub(crate) own_rates: Vec<String>,
     pub(crate) code: SweepCode,
     /// By default what a slot holds.
     pub(crate) block_bits: Option<usize>,
@@ -134,7 +137,8 @@ impl SweepSettings {
             channel: (&setup.impairments).into(),
             waveform: setup.slot.waveform.to_string(),
             dmrs_additional: setup.slot.dmrs_additional,
-            backoff_db: (setup.impairments.amplifier).map(|_| tidy(-power_to_db(setup.power))),
+            backoff_db: (setup.impairments.amplifier.as_ref())
+                .map(|_| tidy(-power_to_db(setup.power))),
             code: match setup.code {
                 SweepCode::Nr => "nr-ldpc",
                 SweepCode::Regular => "regular-ldpc",
@@ -184,6 +188,17 @@ impl SweepSettings {
     }
 }
 
+/// The code rate for so many bits on each of `width` subcarriers, or else the fewest and the most.
+pub(crate) fn rate_for(
+    signal: &TransmitFormat,
+    width: usize,
+    bits: f64,
+) -> std::result::Result<CodeRate, [f64; 2]> {
+    let copies = (2 * signal.reduction.extension_in(width)) as f64 / width as f64;
+    let most = signal.modulation.bits_per_symbol() * (1.0 - copies);
+    CodeRate::new(bits / most).map_err(|_| [0.01 * most, 0.95 * most])
+}
+
 impl SweepConfig {
     /// The ideal receiver in white noise, with no signal and no SNR yet.
     pub(crate) fn new(slot: SlotFormat, engine: EngineConfig) -> Self {
@@ -194,6 +209,7 @@ impl SweepConfig {
             signals: Vec::new(),
             tables: Vec::new(),
             efficiency: None,
+            own_rates: Vec::new(),
             code: SweepCode::Nr,
             block_bits: None,
             real_receiver: false,
@@ -216,7 +232,7 @@ impl SweepConfig {
     }
 
     /// A record with nothing counted, and a link for each of its curves.
-    pub(super) fn plan(&self, stop: &Stop) -> Result<(Record, Vec<Link>)> {
+    pub(crate) fn plan(&self, stop: &Stop) -> Result<(Record, Vec<Link>)> {
         let searches = self.snrs_db.is_empty();
         ensure!(
             !searches || self.target.is_some(),
@@ -273,8 +289,13 @@ impl SweepConfig {
             && let Some(bler) = feedback.target_bler
         {
             for table in &self.tables {
-                let link_adaptation =
-                    LinkAdaptation::new(setup.engine.level, table, setup.slot, bler)?;
+                let link_adaptation = LinkAdaptation::new(
+                    setup.engine.level,
+                    table,
+                    setup.slot,
+                    self.backoff_db,
+                    bler,
+                )?;
                 let policy = feedback.policy(&link_adaptation.opening(), Some(link_adaptation))?;
                 let link = Link::with_feedback(setup, policy)?;
                 let curve = link.adaptive_curve(table);
@@ -323,14 +344,9 @@ impl SweepConfig {
     fn signals(&self) -> Result<Vec<(String, TransmitFormat)>> {
         let mut signals = self.signals.clone();
         for (name, signal) in &mut signals {
-            let Some(bits) = self.efficiency else { break };
-            let most = signal.modulation.bits_per_symbol();
-            let (low, high) = (0.01 * most, 0.95 * most);
-            signal.code_rate = CodeRate::new(bits / most).map_err(|_| {
-                invalid!(
-                    "--efficiency {bits} is outside {low:.3} to {high:.3}, what {name} can carry"
-                )
-            })?;
+            if let Some(bits) = self.efficiency.filter(|_| !self.own_rates.contains(name)) {
+                signal.code_rate = rate_for(signal, self.slot.subcarriers(), bits).map_err(|[low, high]| invalid!("--efficiency {bits} is outside {low:.3} to {high:.3}, what {name} can carry"))?;
+            }
         }
         let curves = signals.len();
         ensure!(
@@ -343,7 +359,7 @@ impl SweepConfig {
     fn setup(&self) -> Result<Setup> {
         let (real, amplifier) = (
             self.real_receiver || self.feedback.is_some(),
-            self.impairments.amplifier,
+            self.impairments.amplifier.as_ref(),
         );
         let mut signals = self.signals.iter();
         let layered =
@@ -358,7 +374,7 @@ impl SweepConfig {
             ..self.impairments.clone()
         };
         let known = Impairments {
-            amplifier,
+            amplifier: amplifier.cloned(),
             fading: impairments.fading.clone(),
             ..Impairments::default()
         };
@@ -412,7 +428,9 @@ impl SweepConfig {
             block_bits: self.block_bits,
             antennas,
             impairments,
-            power: (self.backoff_db).map_or(default_power(waveform), |db| db_to_power(-db)),
+            backoff_db: self.backoff_db,
+            power: db_to_power(-self.backoff_db.unwrap_or(default_backoff_db(waveform))),
+            reduction: PaprReduction::default(),
         })
     }
 }

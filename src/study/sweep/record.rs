@@ -16,6 +16,7 @@ use crate::display::terminal::printable;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::text::read_text;
 use crate::stop::Stop;
+use crate::study::saved::first_difference;
 
 pub(crate) const FORMAT: u64 = 1;
 /// It rises whenever the same samples would give other counts. A file that names none has 1.
@@ -145,26 +146,6 @@ impl CurveRecord {
     }
 }
 
-/// A struct as the keys that a sweep file has for it.
-pub(super) fn keys_of(fields: &impl Serialize) -> Map<String, Value> {
-    match serde_json::to_value(fields) {
-        Ok(Value::Object(keys)) => keys,
-        _ => Map::new(),
-    }
-}
-
-/// The first key whose value is not the same in both, however deep it lies.
-fn first_difference(own: &Map<String, Value>, other: &Map<String, Value>) -> Option<String> {
-    own.keys().chain(other.keys()).find_map(|key| {
-        match [own, other].map(|map| map.get(key).unwrap_or(&Value::Null)) {
-            [Value::Object(own), Value::Object(other)] => first_difference(own, other),
-            [own, other] => {
-                (own != other).then(|| format!("its {} is {own}, not {other}", key.escape_debug()))
-            }
-        }
-    })
-}
-
 impl Record {
     pub(crate) fn check_size(&self) -> Result<()> {
         let points: usize = self.curves.iter().map(|curve| curve.points.len()).sum();
@@ -240,7 +221,7 @@ impl Record {
         Ok(record)
     }
 
-    pub(super) fn is_possible(&self) -> bool {
+    pub(crate) fn is_possible(&self) -> bool {
         let fixed = self.shard == Shard::WHOLE && self.limits.min_errors.is_none();
         let mut finished = self
             .curves

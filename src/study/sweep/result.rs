@@ -235,7 +235,7 @@ fn shortfall(
 
 impl SweepResult {
     /// With the record's own target, unless there is another.
-    pub(super) fn new(record: Record, target: Option<Target>) -> Self {
+    pub(crate) fn new(record: Record, target: Option<Target>) -> Self {
         let target = target.or(record.target).filter(|_| !record.adapts());
         let (whole, mut lost) = (record.shard == Shard::WHOLE, !record.finished);
         let mut diagnoses =

@@ -11,26 +11,34 @@ use super::result::{SweepDiagnosis, SweepResult};
 use super::target::Target;
 use crate::error::{Error, Result};
 use crate::run::Context;
+use crate::study::saved::claim;
 
 pub(crate) fn sweep(config: &SweepConfig, context: &Context) -> Result<SweepResult> {
     let (path, stop) = (config.file.as_deref(), &context.stop);
     context.keep_apart([], path.map(|path| ("the sweep file", path)))?;
     let (mut record, links) = config.plan(stop)?;
-    let file = path.map(checkpoint::claim).transpose()?;
+    let file = path.map(claim).transpose()?;
     let resumed = path.map_or(Ok(None), |path| checkpoint::resume(path, &mut record, stop))?;
 
-    let mut checkpoint = Checkpoint::new(context, file.as_ref(), &record)?;
+    let save = |record: &Record| {
+        file.as_ref()
+            .map_or(Ok(()), |file| checkpoint::save(file, record))
+    };
+    save(&record)?;
+    let mut checkpoint = Checkpoint::new(context, &record);
     let mut sweep = Sweep {
         record: &mut record,
         threads: config.engine.all_threads(),
         stop,
-        watch: &mut |record, place, blocks| checkpoint.note(record, place, blocks),
+        watch: &mut |record, place, blocks| checkpoint.note(record, place, blocks, || save(record)),
+        shoulder: true,
     };
     let failure = sweep
         .run(&links)
         .err()
         .filter(|cause| *cause != Error::Stopped);
-    let failure = failure.or(checkpoint.close(&record).err());
+    drop(checkpoint);
+    let failure = failure.or(save(&record).err());
 
     let mut result = SweepResult::new(record, None);
     result.diagnoses.extend(resumed);

@@ -53,17 +53,13 @@ impl<F: FnMut(f64, Option<StoppingRule>) -> Result<Tally>> Search<F> {
         target: Target,
         limits: StoppingRule,
         guess_db: f64,
+        shoulder: bool,
         measure: F,
     ) -> Result<()> {
         let errors = limits
             .min_errors
             .map_or(20, |errors| (errors / 8).clamp(5, 50));
-        // A failed block has some percent of its bits wrong.
-        let bler = if let Target::Ber(rate) = target {
-            (30.0 * rate).min(0.1)
-        } else {
-            target.rate()
-        };
+        let bler = target.block_rate();
         let first = (2.0 * guess_db).round() as i32 * FIRST_STRIDE;
         let mut search = Self {
             target,
@@ -75,7 +71,7 @@ impl<F: FnMut(f64, Option<StoppingRule>) -> Result<Tally>> Search<F> {
             measure,
         };
         let (start, step) = search.scout(first)?;
-        search.walk(start, step)
+        search.walk(start, step, shoulder)
     }
 
     /// The log odds of an error over those of the target.
@@ -123,7 +119,7 @@ impl<F: FnMut(f64, Option<StoppingRule>) -> Result<Tally>> Search<F> {
         Ok((crossing.div_euclid(step) * step, step))
     }
 
-    fn walk(&mut self, start: i32, step: i32) -> Result<()> {
+    fn walk(&mut self, start: i32, step: i32, shoulder: bool) -> Result<()> {
         let mut lowest = (start, self.point(start)?);
         let mut last = (start, self.excess(&lowest.1));
         let (rising, mut taken) = (last.1 > 0.0, 0);
@@ -151,7 +147,7 @@ impl<F: FnMut(f64, Option<StoppingRule>) -> Result<Tally>> Search<F> {
             let tally = self.point(at)?;
             Ok((at, self.excess(&tally)))
         })?;
-        for _ in 0..SHOULDER.1 {
+        for _ in 0..SHOULDER.1 * usize::from(shoulder) {
             // With no code, every block fails long before the bit errors level off.
             if lowest.1.blocks.rate() > Some(SHOULDER.0) && matches!(self.target, Target::Bler(_)) {
                 break;
@@ -193,7 +189,7 @@ mod tests {
             }));
             Ok(tally)
         };
-        Search::run(Target::Bler(0.1), limits, 5.0, measure).unwrap();
+        Search::run(Target::Bler(0.1), limits, 5.0, true, measure).unwrap();
         points.sort_by(|a, b| a.snr_db.total_cmp(&b.snr_db));
         (points, blocks)
     }

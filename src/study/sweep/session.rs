@@ -38,6 +38,7 @@ pub(super) fn run(
         sample_rate: carrier.sample_rate(),
         power: amplified,
         occupancy: carrier.occupancy(),
+        span_hz: Some(carrier.width_hz()),
     };
     let mut channel = Channel::new(engine.level, &impairments, input, seed)?;
     let payload = Payload::Pattern { slots, seed };

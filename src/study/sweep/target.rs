@@ -20,6 +20,14 @@ impl Target {
         rate
     }
 
+    /// About the block error rate that goes with it. A failed block has some percent of its bits wrong.
+    pub(crate) fn block_rate(self) -> f64 {
+        match self {
+            Self::Bler(rate) => rate,
+            Self::Ber(rate) => (30.0 * rate).min(0.1),
+        }
+    }
+
     pub(crate) fn count(self, tally: &Tally) -> ErrorCount {
         match self {
             Self::Bler(_) => tally.blocks,

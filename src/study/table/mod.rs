@@ -131,16 +131,17 @@ pub(crate) fn table(config: &TableConfig, context: &Context) -> Result<TableResu
             rows.push(TableRow {
                 mcs: entry.row.mcs,
                 cqi: entry.row.cqi,
-                modulation: signal.modulation.to_string(),
+                modulation: format!("{}{}", signal.modulation, entry.row.keys.typed()),
                 code_rate: signal.code_rate.value(),
                 exact_rate: signal.code_rate,
                 tbs_bits: 8 * entry.codec.block_bytes(),
-                efficiency: entry.codec.efficiency(),
+                efficiency: entry.efficiency(&slot),
                 snr_db: snr_db.map(|db| round_to(db, 2)).filter(|db| db.is_finite()),
                 basis,
-                // The back-offs were measured on DFT-s-OFDM.
-                output_backoff_db: backoff_db(&signal.modulation, signal.code_rate)
-                    .filter(|_| signal.waveform == Waveform::DftSOfdm),
+                // The back-offs were measured on plain DFT-s-OFDM.
+                output_backoff_db: backoff_db(&signal.modulation, signal.code_rate).filter(|_| {
+                    signal.waveform == Waveform::DftSOfdm && signal.reduction.is_none()
+                }),
             });
         }
         tables.push(TableListing {

@@ -10,10 +10,11 @@ use crate::coding::rate::CodeRate;
 use crate::error::{Result, ensure};
 use crate::link::adaptation::mcs::{McsRow, McsTable};
 use crate::link::adaptation::thresholds::shannon_db;
+use crate::measure::handset::nr_evm_percent;
 use crate::modulation::Modulation;
 use crate::phy::{slot_config::TransmitFormat, users::Users};
 use crate::run::{Context, config::EngineConfig, measure::MeasureConfig};
-use crate::study::backoff::{BackoffConfig, backoff, nr_evm_percent};
+use crate::study::backoff::{BackoffConfig, backoff};
 use crate::study::completed;
 use crate::waveform::{Waveform, carrier::Carrier, slot_format::SlotFormat};
 
@@ -136,12 +137,7 @@ pub(crate) fn rebuild(config: &RebuildConfig, context: &Context) -> Result<Rebui
 }
 
 fn signal((modulation, code_rate): Mcs) -> TransmitFormat {
-    TransmitFormat {
-        waveform: Waveform::DftSOfdm,
-        modulation,
-        code_rate,
-        dmrs_additional: 1,
-    }
+    TransmitFormat::plain(Waveform::DftSOfdm, modulation, code_rate, 1)
 }
 
 impl Sweeper {
@@ -204,6 +200,7 @@ impl Sweeper {
             ];
             for (table, (modulation, code_rate)) in tables.iter_mut().zip(winners) {
                 table.push(McsRow {
+                    keys: Default::default(),
                     modulation,
                     code_rate,
                     ..row
@@ -223,7 +220,10 @@ impl Sweeper {
             .filter(|row| row.modulation.is_standard());
         let mut choices = Vec::new();
         for row in rows.chain(tables.concat()) {
-            choices.extend([row.on(Waveform::DftSOfdm)?, row.on(Waveform::CpOfdm)?]);
+            for waveform in [Waveform::DftSOfdm, Waveform::CpOfdm] {
+                let own = row.signal(waveform, 1)?;
+                choices.push((own.modulation, own.code_rate));
+            }
         }
         for modulation in Modulation::built_in().filter(|modulation| modulation.is_standard()) {
             for rate in SPARE_RATES {

@@ -41,7 +41,7 @@ fn rebuilt() -> [String; 3] {
     for text in &texts[1..] {
         let CsvTable { names, rows } = CsvTable::parse(text.as_bytes(), is_name, is_value).unwrap();
         let lines = rows.iter().map(|row| (row.number, &row.cells[..]));
-        let table = table_file::parse(String::new(), &names, lines);
+        let table = table_file::parse(String::new(), &names, lines, &mut |_| unreachable!());
         assert_eq!(table.unwrap().rows.len(), 4, "{text}");
     }
     texts

@@ -179,6 +179,7 @@ impl GridEstimator {
             if let Some(index) = data {
                 layout.reference_row(index, &mut row.sent);
                 layout.places(index).for_each(|k| row.doubt[k] = 1.0);
+                layout.precoding().extend(&mut row.doubt);
             } else if let Some(index) = pilot {
                 layout.pilot_row(index, &mut row.sent);
             }

@@ -46,7 +46,7 @@ impl Matrix {
         );
         ensure!(
             (1..=2 * MAX_ROWS).contains(&self.real.len()),
-            "its array is {rows} by {columns}, which is no constellation"
+            "its array is {rows} by {columns}, which is too large or empty"
         );
         let cell = |row: usize, column: usize| {
             let at = if self.column_major {
@@ -95,12 +95,12 @@ fn matlab(bytes: &[u8]) -> Result<Matrix> {
     let names = Vec::from_iter(found.iter().take(8).map(|variable| &variable.name));
     ensure!(
         found.len() < 2,
-        "it holds several arrays, among them {names:?}; save the points alone in a file"
+        "it holds several arrays, among them {names:?}; save the one alone in a file"
     );
     let variable = (found.pop()).ok_or_else(|| invalid!("it holds no numeric array"))?;
     ensure!(
         variable.count() <= 2 * MAX_ROWS as u64,
-        "its array has the shape {:?}, which is no constellation",
+        "its array has the shape {:?}, which is too large",
         variable.shape
     );
     variable.verify(file()).map_err(mat::damaged)?;
