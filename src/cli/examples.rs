@@ -3,7 +3,7 @@
 use clap::Command;
 
 /// A command's words, and the arguments of its examples.
-const EXAMPLES: [(&str, &[&str]); 22] = [
+const EXAMPLES: [(&str, &[&str]); 24] = [
     (
         "",
         &[
@@ -57,7 +57,23 @@ const EXAMPLES: [(&str, &[&str]); 22] = [
         &["--mod qam16,cross12 --plot papr.svg", "heard.sigmf-meta"],
     ),
     ("spectrum", &["heard.sigmf-meta --plot spectrum.svg"]),
-    ("backoff", &["--mod qam16,cross12 --amplifier rapp:p=3"]),
+    (
+        "backoff",
+        &[
+            "--mod qam16,cross12 --amplifier rapp:p=3",
+            "--mod qpsk,qpsk:fdss=0.28 --bandwidth 20M --scs 15 --allocation 0:100 --limits handset --plot mpr.svg",
+        ],
+    ),
+    (
+        "compare",
+        &[
+            "--mod qpsk,qpsk:fdss=0.28:extension=1/4,cross12:cfr=3 --efficiency 0.5,1 --limits handset --plot gain.svg",
+        ],
+    ),
+    (
+        "amplifier",
+        &["air.sigmf-meta heard.sigmf-meta -o pa.json --plot pa.svg"],
+    ),
     ("constellation", &["stepped64:theta=55 --plot points.svg"]),
     (
         "sweep",

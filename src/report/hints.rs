@@ -109,11 +109,11 @@ fn failure(snr_db: Option<f64>, cause: FailureCause) -> String {
 impl Display for Impairment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match *self {
-            Self::Compression => "The errors show compression: they grow with the signal's peaks. Send with more --backoff or less gain, or lower the receiver's gain.",
+            Self::Compression => "The errors show compression: they grow with the signal's peaks. Send with more --backoff or less gain, or lower the receiver's gain. Clipping by cfr does this too.",
             Self::PhaseNoise => "The errors show phase noise, which more power does not cure. Use a better reference, a wider --scs, more pilots (--dmrs-additional) or a smaller modulation.",
             Self::PulsedInterference => "The errors show interference that comes in pulses; try another frequency, a lower code rate or --harq.",
             Self::FastFading => "The channel changes between the pilots, as in fast fading; --dmrs-additional 2 or 3 follows it better.",
-            Self::SelectiveFading => "The channel is fading, and the equaliser magnifies the noise where it is weak.",
+            Self::SelectiveFading => "The channel is fading, or the sender shapes its spectrum, and the equaliser magnifies the noise where it is weak.",
             Self::Steady(found) => return write!(f, "The errors show interference: {found}. The receiver takes out what it can; try another frequency or a lower code rate, and `rx --notch` for the figures without it."),
         })
     }

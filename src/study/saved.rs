@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::error::{Result, ensure, invalid};
+use crate::error::{Error, Result, ensure, invalid};
 use crate::io::claim::Claim;
 use crate::io::text::read_text;
 use crate::run::Context;
@@ -126,19 +126,21 @@ impl StudyFile {
         let Contents {
             settings, state, ..
         } = serde_json::from_value(own).map_err(foreign)?;
-        first_difference(&settings, &self.settings).map_or(Ok(state), |cause| {
-            Err(invalid!("{name} holds another run: {cause}; {ADVICE}"))
-        })
+        first_difference(&settings, &self.settings)
+            .map_or(Ok(state), |cause| Err(self.foreign(&cause)))
     }
 
-    /// The error for a state that contradicts its settings.
-    pub(super) fn damaged(&self) -> crate::error::Error {
+    pub(super) fn foreign(&self, cause: &str) -> Error {
         let name = self
             .claim
             .as_ref()
             .map_or(Path::new(""), Claim::name)
             .display();
-        invalid!("{name} is damaged, as what it holds contradicts its settings; {ADVICE}")
+        invalid!("{name} holds another run: {cause}; {ADVICE}")
+    }
+
+    pub(super) fn damaged(&self) -> Error {
+        self.foreign("what it holds contradicts its settings")
     }
 
     pub(super) fn save(&self, state: &impl Serialize, result: &impl Serialize) -> Result<()> {

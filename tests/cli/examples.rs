@@ -35,7 +35,7 @@ case " $* " in
     trap 'kill $!; wait' EXIT
     timeout 100 "$PROGRAM" "$@" && cmp photo.jpg copy.jpg
     exit ;;
-  " sweep "* | " reproduce "* | " bench "* | " backoff "* | " papr --mod "* | " table "*" --measure "* | *" --rebuild "* | " rx --radio "*)
+  " sweep "* | " reproduce "* | " bench "* | " backoff "* | " compare "* | " papr --mod "* | " table "*" --measure "* | *" --rebuild "* | " rx --radio "*)
     timeout --foreground --preserve-status --signal INT 0.7 env --default-signal "$PROGRAM" "$@"
     case $? in 0 | 1 | 130) exit 0 ;; *) exit 2 ;; esac ;;
 esac

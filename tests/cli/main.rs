@@ -1,8 +1,10 @@
 //! The program, run as its users run it.
 
+mod amplifiers;
 mod backoff;
 mod bad_input;
 mod bursts;
+mod compare;
 mod containers;
 mod counts;
 mod cqi;
@@ -16,7 +18,9 @@ mod kept;
 #[cfg(target_os = "linux")]
 mod limits;
 mod losses;
+mod low_papr;
 mod modulations;
+mod mpr;
 mod nr;
 #[cfg(target_os = "linux")]
 mod old_files;

@@ -76,6 +76,10 @@ impl Amplifier {
         })
     }
 
+    pub(crate) fn forget_excess(&self) {
+        self.take_excess().ok();
+    }
+
     /// The peaks that were beyond its range since this was last asked. Too many are an error.
     pub(crate) fn take_excess(&self) -> Result<Option<Excess>> {
         let known = self.scaled().zip(self.max_input_dbfs());

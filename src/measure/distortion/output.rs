@@ -15,6 +15,8 @@ const FILTER_TERMS: usize = 4;
 /// It is fitted to the first symbols: at least so many, which hold so many subcarriers in all.
 const FITTED_SYMBOLS: usize = 3;
 const FITTED_ELEMENTS: usize = 400;
+/// More samples than so many for each subcarrier add nothing to the fit.
+const FITTED_OVERSAMPLING: usize = 4;
 
 /// Symbols are rows of FFT bins, from the lowest frequency up.
 pub(crate) struct AmplifierOutput {
@@ -24,6 +26,8 @@ pub(crate) struct AmplifierOutput {
     /// The samples of the symbols sent, and the step of each one's power.
     pub(crate) input: Vec<C32>,
     steps: Vec<usize>,
+    /// Those steps, and the fit, have one sample in so many.
+    stride: usize,
 }
 
 impl AmplifierOutput {
@@ -34,6 +38,7 @@ impl AmplifierOutput {
             synthesiser: Synthesiser::new(bins),
             input: Vec::new(),
             steps: Vec::new(),
+            stride: 1,
         }
     }
 
@@ -44,9 +49,10 @@ impl AmplifierOutput {
         signal: &Range<usize>,
     ) -> Vec<C32> {
         let (level, bins) = (self.level, self.bins);
+        self.stride = (bins / (FITTED_OVERSAMPLING * signal.len())).max(1);
         self.input = self.samples(sent);
         let step = |x: &C32| step_of(x.norm_sqr()).unwrap_or(0);
-        self.steps = self.input.iter().map(step).collect();
+        self.steps = self.input.iter().step_by(self.stride).map(step).collect();
 
         // By cable an equaliser can only add errors, of which a smooth filter cannot undo all.
         let mut turned = received.to_vec();
@@ -95,15 +101,16 @@ impl AmplifierOutput {
 
     /// Their samples, less all that a gain for each step of the input's power explains.
     fn unexplained(&mut self, rows: &[C32]) -> Vec<C32> {
-        let mut output = self.samples(rows);
+        let mut output = Vec::from_iter(self.samples(rows).into_iter().step_by(self.stride));
+        let input = || self.input.iter().step_by(self.stride);
         let count = self.steps.iter().max().map_or(0, |top| top + 1);
         let mut sums = vec![(C32::ZERO, f32::MIN_POSITIVE); count];
-        for ((y, x), step) in output.iter().zip(&self.input).zip(&self.steps) {
+        for ((y, x), step) in output.iter().zip(input()).zip(&self.steps) {
             sums[*step].0 += y * x.conj();
             sums[*step].1 += x.norm_sqr();
         }
         let gains: Vec<C32> = sums.iter().map(|(sum, energy)| sum / energy).collect();
-        for ((y, x), step) in output.iter_mut().zip(&self.input).zip(&self.steps) {
+        for ((y, x), step) in output.iter_mut().zip(input()).zip(&self.steps) {
             *y -= x * gains[*step];
         }
         output

@@ -69,7 +69,11 @@ fn emissions(result: &BackoffResult) -> Option<[Panel; 2]> {
             colour,
         ));
         in_band.push(Series::new(
-            format!("Limit of {name}"),
+            if result.results.len() == 1 {
+                "Limit".to_owned()
+            } else {
+                format!("Limit, {name}")
+            },
             by_prb(&traces.in_band_limit_db),
             Style::Dotted,
             colour,

@@ -58,7 +58,7 @@ fn about_signal(name: &str, diagnosis: &SignalDiagnosis) -> String {
             "The peaks of {name} are compressed by {db:.2} dB at {at}, in an amplifier or by clipping."
         ),
         SignalDiagnosis::ChangedByChannel(Difference { db, at, .. }) => format!(
-            "The received and the equalised PAPR of {name} differ by {:.2} dB at {at}. Multipath, a filter, fading, noise or a mixer's impairment changes the peaks on the way; the equalised figure is the transmitter's.",
+            "The received and the equalised PAPR of {name} differ by {:.2} dB at {at}. Multipath, a filter, fading, noise or a mixer's impairment changes the peaks on the way; the equalised figure is the transmitter's, unless that shapes its spectrum and --mod does not say so.",
             db.abs()
         ),
         SignalDiagnosis::Noisy(snr_db) => too_noisy(&format!("As received, {name}"), snr_db),

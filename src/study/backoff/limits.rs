@@ -100,6 +100,8 @@ impl Check {
 pub(crate) struct Limits {
     pub(crate) aclr_db: f64,
     pub(crate) evm_percent: f64,
+    /// NR's own, or 0 if it has none.
+    pub(super) nr_evm_percent: f64,
     /// If the signal is shaped.
     pub(super) equaliser: Option<EqualiserMask>,
     /// The highest drive that the signal allows itself.
@@ -148,7 +150,8 @@ impl Limits {
 
     /// NR's limit on the PRBs on either side of the signal, which has `count` of its own.
     pub(super) fn beside(&self, prbs: [Unwanted; 2], count: usize) -> Option<Check> {
-        let limit = nearest_emission_limit(self.evm_percent) / count as f64;
+        let limit =
+            nearest_emission_limit(self.evm_percent.max(self.nr_evm_percent)) / count as f64;
         Check::worst(Bound::InBand, prbs.into_iter().map(|own| (own, limit)))
     }
 

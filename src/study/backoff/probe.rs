@@ -109,9 +109,14 @@ impl Probe for DriveProbe {
         let mut amplifier = AmplifierOutput::new(level, bins);
         move |slot: &ResourceGrids| {
             let rows = (slot.sent.len() / bins) as f64;
+            // Segments at each quarter of whole symbols give the joins between those their true weight.
             for run in &slot.runs {
-                welch.add(&slot.samples[run.clone()]);
-                welch.cut();
+                let symbols = run.len() / (bins + 9 * bins / 128);
+                for step in 0..4 * (symbols - 1) {
+                    welch
+                        .add(&slot.samples[run.start + step * run.len() / (4 * symbols)..][..bins]);
+                    welch.cut();
+                }
             }
             let spectra = SlotSpectra::new(welch.take(), slot);
             let mut reading = Distortion {

@@ -131,7 +131,7 @@ impl Sweeps {
         setup
             .amplifier
             .as_ref()
-            .inspect(|amplifier| drop(amplifier.take_excess()));
+            .inspect(|amplifier| amplifier.forget_excess());
         acquisition.status.failure = acquisition.status.failure.or(unsaved);
         Ok(acquisition)
     }

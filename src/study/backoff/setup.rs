@@ -55,7 +55,7 @@ fn limits_of(config: &BackoffConfig, name: &str, signal: &TransmitFormat) -> Res
     Ok(Limits {
         aclr_db: config.aclr_db,
         evm_percent: evm_percent.ok_or_else(|| invalid!("NR has no EVM limit for a handset beyond 256QAM, so {name} needs one such as --evm 2.5"))?,
-        equaliser: signal.reduction.fdss.as_ref().map(|_| mask),
+        nr_evm_percent: nr_evm_percent(&signal.modulation).unwrap_or(0.0), equaliser: signal.reduction.fdss.as_ref().map(|_| mask),
         max_drive_dbfs: signal.backoff_db.map(|db| -db),
     })
 }

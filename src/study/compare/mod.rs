@@ -183,9 +183,9 @@ impl Comparison<'_> {
         let (context, target) = (self.context, sweep.target.unwrap_or(Target::Bler(0.1)));
         let ((mut record, links), mut batches) = (sweep.plan(&context.stop)?, Batches::default());
         if let Some(earlier) = state.curves[index].take() {
-            if !earlier.record.is_possible() || earlier.record.difference(&record).is_some() {
+            if let Some(cause) = earlier.record.difference(&record) {
                 state.curves[index] = Some(earlier);
-                return Err(self.file.damaged());
+                return Err(self.file.foreign(&cause));
             }
             record.resume(earlier.record);
             batches = earlier.batches;
@@ -223,7 +223,10 @@ impl Comparison<'_> {
     ) -> Result<()> {
         let (context, carrier) = (self.context, self.sweep.slot.carrier);
         for (index, case) in cases.iter().enumerate() {
-            let Ok((signal, place)) = &case.signal else {
+            let counted = state.curves[index]
+                .as_ref()
+                .is_some_and(|own| own.record.finished);
+            let (Ok((signal, place)), false) = (&case.signal, counted) else {
                 continue;
             };
             if state.papr_db[*place].is_none() {
@@ -315,14 +318,24 @@ pub(crate) fn compare(config: &CompareConfig, context: &Context) -> Result<Compa
         planned = Some(plain.plan(&context.stop)?.0);
     }
     let record = planned.ok_or_else(|| invalid!("compare needs an --efficiency"))?;
-    settings.extend(keys_of(&json!({ "sweep": record.settings, "target": record.target, "--blocks": record.limits.max_blocks, "--tbs": sweep.block_bits })));
+    // What was counted whole by an earlier receiver still opens.
+    let mut swept = record.settings.clone();
+    swept.remove("receiver_version");
+    settings.extend(keys_of(&json!({ "sweep": swept, "target": record.target, "--blocks": record.limits.max_blocks, "--tbs": sweep.block_bits })));
 
     settings.insert("--efficiency".to_owned(), json!(config.efficiencies));
     let (file, earlier) =
         StudyFile::open::<State>(context, config.file.as_deref(), "compare", settings)?;
     let before = earlier.as_ref().map(|state| state.finished);
     let mut state = Some(earlier.unwrap_or_default())
-        .filter(|state| plan.suits(&state.powers))
+        .filter(|state| {
+            plan.suits(&state.powers)
+                && state
+                    .curves
+                    .iter()
+                    .flatten()
+                    .all(|own| own.record.is_possible())
+        })
         .ok_or_else(|| file.damaged())?;
     state.papr_db.resize(backoff.measure.signals.len(), None);
     state.curves.resize(cases.len(), None);

@@ -95,8 +95,9 @@ impl Link {
                 })?,
             });
         }
-        let calibration = IdealLink::calibrate(setup, &formats)?;
         let amplifier = setup.impairments.amplifier.as_ref();
+        amplifier.inspect(|own| own.forget_excess());
+        let calibration = IdealLink::calibrate(setup, &formats)?;
         let excess = amplifier.map_or(Ok(None), Amplifier::take_excess)?;
         Ok(Self {
             setup: setup.clone(),

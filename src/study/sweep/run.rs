@@ -38,6 +38,13 @@ pub(crate) fn sweep(config: &SweepConfig, context: &Context) -> Result<SweepResu
         .err()
         .filter(|cause| *cause != Error::Stopped);
     drop(checkpoint);
+    // Link adaptation may have chosen signals with higher peaks than the first, which was checked.
+    let amplifier = config
+        .impairments
+        .amplifier
+        .as_ref()
+        .filter(|_| record.adapts());
+    let failure = failure.or(amplifier.and_then(|own| own.take_excess().err()));
     let failure = failure.or(save(&record).err());
 
     let mut result = SweepResult::new(record, None);

@@ -201,3 +201,78 @@ fn backoff_gives_no_figure_if_the_samples_or_the_receiver_clip_first() {
         assert_hint(&report, &["no difference", words]);
     }
 }
+
+#[test]
+fn nrs_limits_through_the_radio_are_those_of_its_amplifiers_model() {
+    let air = Air::new("");
+    let line = "backoff --mod qam16,qam64:waveform=cp-ofdm:cfr=7 --bandwidth 5M --scs 15 --allocation 2:8 --limits handset --symbols 1000 --power-cal -30=-2";
+    let model = air
+        .folder
+        .report(0, &format!("{line} --amplifier rapp:p=2:saturation=-3"));
+    let report = air.report(0, &format!("{line} {FULL_GAIN} --freq 915M -o run.json"));
+    for row in 0..2 {
+        let (result, model) = (&report["results"][row], &model["results"][row]);
+        assert_near(result, "power_dbm", number(&model["power_dbm"]), 0.2);
+        assert_eq!(result["limited_by"], model["limited_by"]);
+    }
+    air.assert_clean_end();
+}
+
+#[test]
+fn a_capture_of_what_is_played_gives_the_radios_amplifier() {
+    let (air, signal) = (Air::new(""), "--mod qam16 --prb 8 --oversample 4");
+    air.folder.report(
+        0,
+        &format!("tx {signal} --backoff 9 --slots 8 -o in.sigmf-meta"),
+    );
+    air.report(
+        0,
+        &format!(
+            "capture --play in.sigmf-meta -o out.sigmf-meta {FULL_GAIN} --freq 915M --duration 20ms"
+        ),
+    );
+    let report = air.folder.report(
+        0,
+        "amplifier in.sigmf-meta out.sigmf-meta -o pa.json --csv pa.csv",
+    );
+    assert!(number(&report["nmse_db"]) < -42.0, "{}", report["nmse_db"]);
+    for [input, output] in air
+        .folder
+        .curve("pa.csv", "Measured", ["input_dbfs", "output_dbfs"])
+    {
+        let rapp = input - 5.0 * (1.0 + 10f64.powf((input + 3.0) / 5.0)).log10();
+        assert!((output - rapp).abs() < 0.1, "{input}: {output}");
+    }
+    let [fitted, known] = ["file:path=pa.json", "rapp:p=2:saturation=-3"].map(|name| {
+        air.folder.report(
+            0,
+            &format!("backoff --mod qpsk --prb 8 --aclr 40 --symbols 1000 --amplifier {name}"),
+        )
+    });
+    assert_near(
+        &fitted["results"][0],
+        "power_dbfs",
+        number(&known["results"][0]["power_dbfs"]),
+        0.15,
+    );
+}
+
+#[test]
+fn compare_takes_its_powers_and_its_distortion_from_the_radio() {
+    let (air, line) = (
+        Air::new(""),
+        "compare --mod qam16,cross12 --efficiency 2 --prb 8 --symbols 2000 --aclr 33",
+    );
+    let model = air
+        .folder
+        .report(0, &format!("{line} --amplifier rapp:p=2:saturation=-3"));
+    let report = air.report(0, &format!("{line} {FULL_GAIN} --freq 915M"));
+    for key in ["power_dbfs", "snr_db", "net_gain_db"] {
+        assert_near(
+            &report["results"][1],
+            key,
+            number(&model["results"][1][key]),
+            0.15,
+        );
+    }
+}
