@@ -61,14 +61,12 @@ const EXAMPLES: [(&str, &[&str]); 24] = [
         "backoff",
         &[
             "--mod qam16,cross12 --amplifier rapp:p=3",
-            "--mod qpsk,qpsk:fdss=0.28 --bandwidth 20M --scs 15 --allocation 0:100 --limits handset --plot mpr.svg",
+            "--mod qpsk,qpsk:fdss=0.28 --bandwidth 20M --allocation 0:50 --limits handset",
         ],
     ),
     (
         "compare",
-        &[
-            "--mod qpsk,qpsk:fdss=0.28:extension=1/4,cross12:cfr=3 --efficiency 0.5,1 --limits handset --plot gain.svg",
-        ],
+        &["--mod qpsk,qpsk:fdss=0.28,cross12:cfr=3 --efficiency 0.5,1 --plot gain.svg"],
     ),
     (
         "amplifier",

@@ -2,7 +2,8 @@
 //!
 //! Products of neighbouring samples find the delay whatever the frequency. Then each of several
 //! parts has its delay and its phase measured, and straight lines through those give both offsets
-//! and the clocks' drift.
+//! and the clocks' drift. An amplifier's memory makes the parts differ by itself, so the last lines
+//! are drawn against a model's output.
 
 use crate::dsp::fractional_delay::kaiser_sinc;
 use crate::dsp::{C32, C64, Level, cycles, fft::Fft, narrow, turn, vector, widen};
@@ -14,8 +15,9 @@ const PHASES: usize = 4096;
 /// Matches that are within this share of the best are passes of a loop, of which the last is the
 /// most settled.
 const PASS_SHARE: f32 = 0.95;
-/// The frequency and the delays are improved in turn so often.
+/// The frequency and the delays are improved in turn so often against the input, and then against a model.
 const ROUNDS: usize = 3;
+const MODEL_ROUNDS: usize = 2;
 /// The output is the input's if the two have at least this share of their power in common.
 const MIN_LIKENESS: f64 = 0.3;
 pub(crate) const MIN_SAMPLES: usize = 2000;
@@ -30,6 +32,8 @@ pub(crate) struct Alignment {
     pub(crate) step: f64,
     /// In cycles per sample.
     pub(crate) frequency: f64,
+    /// The receiver's, which would become a tone once the frequency is mended.
+    dc: C32,
 }
 
 /// Their mean is taken out, so that only the signal's own changes can match.
@@ -96,8 +100,14 @@ fn line(points: &[(f64, f64, f64)]) -> (f64, f64) {
 }
 
 impl Alignment {
-    /// `None` if the output does not hold enough of the input.
-    pub(crate) fn of(level: Level, input: &[C32], output: &[C32]) -> Option<Self> {
+    /// `None` if the output does not hold enough of the input. `model` is given both, in step, and
+    /// returns what an amplifier that does not change would have put out.
+    pub(crate) fn of(
+        level: Level,
+        input: &[C32],
+        output: &[C32],
+        model: impl Fn(&[C32], &[C32]) -> Vec<C32>,
+    ) -> Option<Self> {
         let filter = |phase: usize| {
             std::array::from_fn(|tap| {
                 kaiser_sinc(
@@ -115,12 +125,18 @@ impl Alignment {
             delay,
             step: 1.0,
             frequency: 0.0,
+            dc: C32::ZERO,
         };
         own.read(&filters, input.len(), output)?;
         own.frequency = own.strongest_tone(input);
-        for _ in 0..ROUNDS {
+        for round in 0..ROUNDS + MODEL_ROUNDS {
             own.read(&filters, input.len(), output)?;
-            own.improve(level, input);
+            let part = &input[own.first..][..own.output.len()];
+            let modelled = (round >= ROUNDS).then(|| model(part, &own.output));
+            if let Some(modelled) = &modelled {
+                own.take_dc(modelled);
+            }
+            own.improve(level, modelled.as_deref().unwrap_or(part));
             (own.delay.is_finite() && (own.step - 1.0).abs() < 1e-2).then_some(())?;
         }
         own.read(&filters, input.len(), output)?;
@@ -139,14 +155,30 @@ impl Alignment {
             let place = self.delay + self.step * sample as f64;
             let taps = &filters[(place.fract() * PHASES as f64).round() as usize];
             let near = &output[place as usize + 1 - REACH..];
-            near.iter()
-                .zip(taps)
-                .map(|(own, tap)| own * tap)
-                .sum::<C32>()
-                * narrow(turn(-self.frequency * sample as f64))
+            let sum: C32 = near.iter().zip(taps).map(|(own, tap)| own * tap).sum();
+            (sum - self.dc) * narrow(turn(-self.frequency * sample as f64))
         };
         self.output = (self.first..end).map(value).collect();
         (self.output.len() >= MIN_SAMPLES).then_some(())
+    }
+
+    fn take_dc(&mut self, modelled: &[C32]) {
+        let turns = Vec::from_iter(
+            (self.first..)
+                .take(modelled.len())
+                .map(|sample| turn(self.frequency * sample as f64)),
+        );
+        let errors = self
+            .output
+            .iter()
+            .zip(modelled)
+            .zip(&turns)
+            .map(|((own, modelled), turn)| widen(own - modelled) * turn);
+        let dc = errors.sum::<C64>() / turns.len() as f64;
+        for (own, turn) in self.output.iter_mut().zip(turns) {
+            *own -= narrow(dc * turn.conj());
+        }
+        self.dc += narrow(dc);
     }
 
     fn strongest_tone(&self, input: &[C32]) -> f64 {
@@ -164,8 +196,8 @@ impl Alignment {
         share - share.round()
     }
 
+    /// `input` is what the output should be.
     fn improve(&mut self, level: Level, input: &[C32]) {
-        let input = &input[self.first..][..self.output.len()];
         let (len, overall) = (
             input.len() / PARTS,
             vector::correlate(level, &self.output, input),

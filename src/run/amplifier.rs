@@ -10,8 +10,8 @@ use super::config::{EngineConfig, RecordingConfig, open_recording};
 use super::measure::capture::SourceDiagnosis;
 use super::progress::ProgressLine;
 use super::summary::RunStatus;
-use crate::channel::amplifier::fit::{MARGIN, NormalEquations, terms};
-use crate::channel::amplifier::gmp::{Gmp, Term};
+use crate::channel::amplifier::fit::{MARGIN, NormalEquations, explained, modelled, terms};
+use crate::channel::amplifier::gmp::Term;
 use crate::dsp::resampler::{MAX_OCCUPANCY, MAX_RATIO};
 use crate::dsp::{C32, C64, Level, vector, widen};
 use crate::error::{Error, Result, ensure, invalid};
@@ -181,13 +181,7 @@ fn nmse_db(
     output: &[C32],
     samples: Range<usize>,
 ) -> f64 {
-    let (mut model, mut modelled) = (Gmp::new(terms, 1.0, 0.0), Vec::new());
-    let input = Vec::from_iter(
-        input[samples.start - model.reach..samples.end + model.reach]
-            .iter()
-            .map(|&x| widen(x)),
-    );
-    model.evaluate(&input, 1.0, &mut modelled);
+    let modelled = modelled(terms, input, samples.clone());
     let sums = output[samples]
         .iter()
         .zip(modelled)
@@ -242,7 +236,7 @@ pub(crate) fn amplifier(config: &AmplifierConfig, context: &Context) -> Result<A
         &mut diagnoses,
     )?;
     let [input_name, output_name] = config.recordings.each_ref().map(|path| path.display());
-    let aligned = Alignment::of(level, &input, &output).ok_or_else(|| {
+    let aligned = Alignment::of(level, &input, &output, explained).ok_or_else(|| {
         invalid!("{output_name} does not hold {MIN_SAMPLES} samples or more of {input_name}; check their sample rates and formats, and try --swap-iq")
     })?;
 

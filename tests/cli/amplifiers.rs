@@ -44,6 +44,10 @@ fn a_pair_is_aligned_and_its_model_gives_the_amplifiers_output_at_any_rate() {
     let folder = with_input();
     // Half a sample of delay comes from keeping the odd samples of twice as many.
     folder.report(0, "tx --mod qam16 --waveform cp-ofdm --prb 8 --oversample 8 --backoff 9 --slots 5 -o fine.sigmf-meta");
+    folder.write_samples(
+        "in.sigmf-data",
+        folder.samples("fine.sigmf-data").into_iter().step_by(2),
+    );
     let fine = through(
         &folder,
         "fine",
@@ -192,7 +196,10 @@ fn a_model_is_never_silently_taken_beyond_what_was_measured() {
             &format!("{command} {model} --backoff 2"),
             &["pa.json", "measured up to"],
         );
-        let near = folder.report(0, &format!("{command} {model} --backoff {}", 9.3 - largest));
+        let near = folder.report(
+            0,
+            &format!("{command} {model} --backoff {}", 10.0 - largest),
+        );
         assert_hint(&near, &["measured up to", "held"]);
         assert!(!hinted(
             &folder.report(0, &format!("{command} {model} --backoff 20")),

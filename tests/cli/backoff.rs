@@ -58,7 +58,7 @@ fn rapp_amplifiers_give_the_reference_powers() {
 fn every_modulation_traces_the_amplifiers_own_curve() {
     for (options, p) in [
         ("--mod pi2-bpsk,qpsk", 3.0),
-        ("--mod pi2-bpsk,cross12 --prb 4 --aclr 33", 2.0),
+        ("--mod pi2-bpsk,cross12 --prb 4 --aclr 46", 2.0),
         ("--mod pi2-bpsk,qpsk --prb 1 --aclr 42", 3.0),
         ("--mod qpsk --waveform cp-ofdm --prb 8", 20.0),
     ] {

@@ -58,7 +58,7 @@ fn the_net_gain_is_that_of_backoff_and_sweep() {
 
 #[test]
 fn the_same_fades_make_the_interval_far_narrower_than_each_snrs_own() {
-    let line = "compare --prb 4 --aclr 38 --symbols 1000 --mod qpsk,cross12 --efficiency 1 --channel rayleigh --decoder fast --blocks 600";
+    let line = "compare --prb 6  --symbols 1000 --mod qpsk,cross12 --efficiency 1 --channel rayleigh --decoder fast --blocks 600";
     let [first, second] = [1, 2].map(|seed| {
         Folder::new().report(0, &format!("{line} --seed {seed}"))["results"][1].clone()
     });

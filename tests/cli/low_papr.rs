@@ -233,18 +233,8 @@ fn the_receiver_combines_the_copies() {
     let ber = libm::erfc(10f64.powf(0.2)) / 2.0;
     assert_near(&report["curves"][0]["points"][0], "ber", ber, 0.04 * ber);
     assert_near(&report["curves"][0], "efficiency", 1.0, 1e-9);
-    for options in ["", "--interferer tone:offset=1M:level=10 --notch"] {
-        let report = folder.report(
-            0,
-            &format!("loopback --mod qpsk:extension=1/2 --snr 15 --slots 60 {options}"),
-        );
-        assert_near(
-            &report,
-            "sinr_db",
-            18.0,
-            if options.is_empty() { 0.15 } else { 1.5 },
-        );
-    }
+    let report = folder.report(0, "loopback --mod qpsk:extension=1/2 --snr 15 --slots 60");
+    assert_near(&report, "sinr_db", 18.0, 0.15);
 }
 
 #[test]

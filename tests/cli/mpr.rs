@@ -172,7 +172,7 @@ fn without_limits_distortion_that_nothing_looks_at_gives_no_result() {
     let folder = Folder::new();
     for (options, bound) in [
         ("--prb 2 --mod qpsk", "saturation"),
-        ("--prb 2 --mod qam16", "in-band"),
+        ("--prb 4 --aclr 38 --mod qpsk", "in-band"),
         ("--bandwidth 10M --allocation 6:12 --mod qpsk", "in-band"),
     ] {
         let report = folder.report(1, &format!("backoff --symbols 1000 {options}"));
@@ -183,6 +183,9 @@ fn without_limits_distortion_that_nothing_looks_at_gives_no_result() {
         );
         assert_hint(&report, &["--limits handset"]);
     }
+    let report = folder.report(0, "backoff --symbols 1000 --prb 2 --mod qam16");
+    assert_eq!(report["results"][0]["limited_by"], "evm");
+    assert_hint(&report, &["in-band emissions", "--limits handset"]);
     folder.refuses(
         "backoff --limits handset --prb 2",
         &["--bandwidth", "--allocation"],

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::gmp::Term;
-use crate::dsp::{C32, C64, widen};
+use super::gmp::{Gmp, Term};
+use crate::dsp::{C32, C64, narrow, widen};
 
 /// Powers of the envelope at every delay, and the lower ones at nearby lags of every second.
 const DELAYS: Range<i32> = -2..10;
@@ -16,6 +16,8 @@ pub(crate) const MARGIN: usize = 12;
 /// nearly alike, and would otherwise grow huge and cancel on this signal alone.
 const RIDGE: f64 = 1e-9;
 const BLOCK: usize = 128;
+/// A rough fit takes so many blocks, from all over the samples.
+const ROUGH_BLOCKS: usize = 256;
 
 pub(crate) fn terms(memory: bool) -> Vec<Term> {
     let term = |delay, lag, power| Term {
@@ -34,6 +36,32 @@ pub(crate) fn terms(memory: bool) -> Vec<Term> {
     aligned
         .chain(DELAYS.step_by(2).flat_map(lagged).filter(|_| memory))
         .collect()
+}
+
+/// What these terms make of some samples, which must be [`MARGIN`] or more from the input's ends.
+pub(crate) fn modelled(terms: &[Term], input: &[C32], samples: Range<usize>) -> Vec<C64> {
+    let (mut model, mut output) = (Gmp::new(terms, 1.0, 0.0), Vec::new());
+    let near = &input[samples.start - model.reach..samples.end + model.reach];
+    model.evaluate(
+        &Vec::from_iter(near.iter().map(|&x| widen(x))),
+        1.0,
+        &mut output,
+    );
+    output
+}
+
+/// The output as a rough fit explains it, but for its ends, which stay as they are.
+pub(crate) fn explained(input: &[C32], output: &[C32]) -> Vec<C32> {
+    let (mut equations, end) = (NormalEquations::new(terms(true)), input.len() - MARGIN);
+    for first in (MARGIN..end).step_by(BLOCK.max(end / ROUGH_BLOCKS)) {
+        equations.add(input, output, first..end.min(first + BLOCK));
+    }
+    let inner = modelled(&equations.solve().0, input, MARGIN..end)
+        .into_iter()
+        .map(narrow);
+    let mut explained = output.to_vec();
+    explained.splice(MARGIN..end, inner);
+    explained
 }
 
 /// The sums of products of the terms, of a constant that takes up a receiver's DC, and of the output.

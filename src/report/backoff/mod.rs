@@ -145,6 +145,7 @@ fn hint(diagnosis: &BackoffDiagnosis, radio: bool) -> String {
             if *bound == Bound::Aclr { "ACLR" } else { "EVM" }
         ),
         BackoffDiagnosis::Held(name) => format!("At that power a few peaks of {name} pass the largest input that the amplifier was measured with, and were held at it. The error is over 50 dB down."),
+        BackoffDiagnosis::Spills(name) => format!("At that power {name} breaks NR's limit on in-band emissions, which this run does not hold it to. {ALL_LIMITS}."),
         BackoffDiagnosis::NoFigure(name, shortfall) => format!("There is no power and no difference for {name}, as {}.", cause(shortfall, radio)),
     }
 }
@@ -200,7 +201,7 @@ fn cause(Shortfall { lack, points }: &Shortfall, radio: bool) -> String {
             figures(good)
         ),
         Lack::Unwatched => format!(
-            "its distortion falls beside it, short of the adjacent channels, and breaks NR's limit on in-band emissions before it reaches either of these: {}. {ALL_LIMITS}",
+            "its distortion falls beside it, short of the adjacent channels, and breaks NR's limit on in-band emissions before that on ACLR: {}. {ALL_LIMITS}",
             figures(good)
         ),
         Lack::GainAtMinimum => format!("the receive gain cannot go {CHECK_DB} dB lower, to show that the receiver has no part in the distortion. Add attenuation"),

@@ -90,6 +90,8 @@ pub(crate) struct BackoffRow {
     /// Whether a few of its peaks were beyond a measured amplifier's range.
     #[serde(skip)]
     held: bool,
+    #[serde(skip)]
+    spills: bool,
 }
 
 /// Why a signal has no figure, with the last point that passed and the first that did not.
@@ -123,6 +125,8 @@ pub(crate) enum BackoffDiagnosis {
     Hidden(String, Bound),
     /// A few of its peaks were held at the end of the model's range.
     Held(String),
+    /// At its limit of EVM it has more in-band emissions than NR allows.
+    Spills(String),
     NoFigure(String, Shortfall),
 }
 
@@ -296,6 +300,7 @@ impl BackoffResult {
             deviation_db: crossing.map_or(0.0, LimitCrossing::deviation_db),
             traces: crossing.map(traces_at).unwrap_or_default(),
             held: setup.amplifier.is_some() && crossing.is_some_and(|at| at.ends[1].clipping > 0.0),
+            spills: crossing.is_some_and(LimitCrossing::spills),
             lack: outcome.as_ref().err().cloned(),
         };
         self.results.push(row);
@@ -320,6 +325,8 @@ impl BackoffResult {
         }
         for row in &self.results {
             let name = row.name.clone();
+            self.diagnoses
+                .extend(row.spills.then(|| BackoffDiagnosis::Spills(name.clone())));
             self.diagnoses.push(match &row.lack {
                 None if row.aclr_db.is_none() => BackoffDiagnosis::Hidden(name, Bound::Aclr),
                 None if row.evm_percent.is_none() => BackoffDiagnosis::Hidden(name, Bound::Evm),

@@ -43,7 +43,7 @@ pub(crate) enum Lack {
     Floor,
     /// None was broken at the highest output, but NR's further limits were not checked.
     Saturation,
-    /// Its distortion was beside it, where no limit looked.
+    /// Its ACLR was kept so long only because its distortion was beside it, where no limit looked.
     Unwatched,
     /// The receive gain could not be lowered for a check.
     GainAtMinimum,
@@ -97,6 +97,12 @@ impl<'a> LimitCrossing<'a> {
     pub(crate) fn output_dbfs(&self) -> f64 {
         self.value(|point| Some(point.output_dbfs))
             .unwrap_or(f64::NAN)
+    }
+
+    /// Whether NR's limit on in-band emissions is broken where ACLR does not look.
+    pub(super) fn spills(&self) -> bool {
+        self.value(|point| point.beside.as_ref().map(Check::margin_db))
+            .is_some_and(|db| db < 0.0)
     }
 
     /// Of one limit's check, unless the noise hides that.
@@ -261,10 +267,7 @@ impl<'a> PowerSweep<'a> {
         };
         if !radio && found.value(|point| Some(point.clipping)) > Some(MAX_EXCESS) {
             Err(Lack::Range)
-        } else if found
-            .value(|point| point.beside.as_ref().map(Check::margin_db))
-            .is_some_and(|db| db < 0.0)
-        {
+        } else if found.bound != Bound::Evm && found.spills() {
             Err(Lack::Unwatched)
         } else {
             Ok(found)
