@@ -9,6 +9,9 @@ use crate::phy::receive::grid_capture::ResourceGrids;
 use crate::run::measure::probe::Probe;
 use crate::run::spectrum::probe::SlotSpectra;
 
+/// Of the spectrum, for each symbol. With fewer, their windows weigh its parts unevenly: by 0.5 dB with four.
+const SEGMENTS: usize = 6;
+
 /// Where the drive stops being what was meant.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Ceiling {
@@ -109,12 +112,14 @@ impl Probe for DriveProbe {
         let mut amplifier = AmplifierOutput::new(level, bins);
         move |slot: &ResourceGrids| {
             let rows = (slot.sent.len() / bins) as f64;
-            // Segments at each quarter of whole symbols give the joins between those their true weight.
+            // Segments that span whole symbols give the joins between those their true weight.
             for run in &slot.runs {
                 let symbols = run.len() / (bins + 9 * bins / 128);
-                for step in 0..4 * (symbols - 1) {
-                    welch
-                        .add(&slot.samples[run.start + step * run.len() / (4 * symbols)..][..bins]);
+                for step in 0..SEGMENTS * (symbols - 1) {
+                    welch.add(
+                        &slot.samples[run.start + step * run.len() / (SEGMENTS * symbols)..]
+                            [..bins],
+                    );
                     welch.cut();
                 }
             }
