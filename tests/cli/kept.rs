@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 /// Each recording's name, and the modulation in it.
-const RECORDINGS: [(&str, &str); 11] = [
+const RECORDINGS: [(&str, &str); 13] = [
     ("pi2-bpsk", "pi2-bpsk"),
     ("qam", "qam64"),
     ("cross", "cross48"),
@@ -19,6 +19,8 @@ const RECORDINGS: [(&str, &str); 11] = [
     ("pas", "pas64"),
     ("must", "must:far=qpsk:near=qam16:alpha=0.8"),
     ("file", "file:path=points.csv"),
+    ("shaped", "pi2-bpsk:fdss=0.28"),
+    ("extended", "cross12:fdss=0.15:extension=1/4"),
 ];
 
 fn kept() -> Folder {
@@ -115,6 +117,41 @@ fn nr_settings_with_every_key_open_and_so_does_a_sweep_of_them() {
 }
 
 #[test]
+fn an_amplifiers_model_is_still_that_amplifier() {
+    let [model, formula] = ["file:path=amplifier.json", "rapp:p=2:phase=-20"].map(|name| {
+        kept().report(
+            0,
+            &format!("backoff --mod qam16 --prb 8 --aclr 40 --symbols 1000 --amplifier {name}"),
+        )
+    });
+    assert_near(
+        &model["results"][0],
+        "power_dbfs",
+        number(&formula["results"][0]["power_dbfs"]),
+        0.05,
+    );
+}
+
+#[test]
+fn a_saved_backoff_and_a_saved_comparison_give_their_results_again() {
+    let folder = kept();
+    for (command, options) in [("backoff", ""), ("compare", "--efficiency 1 --blocks 200")] {
+        let name = format!("{command}.json");
+        let saved: Value = serde_json::from_slice(&folder.read(&name)).unwrap();
+        let typed = "--mod qpsk,cross12:cfr=3 --bandwidth 5M --scs 15 --allocation 2:8 --limits handset --symbols 1000";
+        let report = folder.report(0, &format!("{command} {typed} {options} -o {name}"));
+        assert_hint(&report, &["already held"]);
+        let row = &saved["results"][1];
+        for key in ["power_dbm", "mpr_db", "snr_db", "net_gain_db"]
+            .into_iter()
+            .filter(|key| row.get(key).is_some())
+        {
+            assert_near(&report["results"][1], key, number(&row[key]), 1e-6);
+        }
+    }
+}
+
+#[test]
 fn a_profile_with_every_key_opens_also_as_powershell_saves_it() {
     let folder = kept();
     let profile = text(&folder.read("profile.toml"));
@@ -143,6 +180,8 @@ fn a_newer_format_is_refused_by_name() {
         "format = 2\nnovel = true",
     );
     folder.refuses("radios profile.toml --toml", &["profile.toml", "format 2"]);
+    change(&folder, "backoff.json", "\"format\":1", "\"format\":2");
+    folder.refuses("backoff -o backoff.json", &["backoff.json", "format 2"]);
     let mut metadata: Value = serde_json::from_slice(&folder.read("qam.sigmf-meta")).unwrap();
     metadata["global"]["core:extensions"][0]["version"] = json!("2.0.0");
     metadata["global"]["qamlink:carrier"] = json!("another shape");

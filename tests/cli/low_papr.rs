@@ -106,6 +106,9 @@ fn clipping_costs_the_reference_evm() {
             .sum();
         let found = 100.0 * (error / energy).sqrt();
         assert!((found - percent).abs() < 0.2, "{level}: {found}");
+        let line =
+            format!("loopback --mod qam16:cfr={level} --waveform cp-ofdm --cfo 0 --slots 120");
+        assert_near(&folder.report(0, &line), "evm_percent", percent, 0.2);
     }
 }
 

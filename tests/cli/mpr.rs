@@ -74,7 +74,7 @@ fn an_edge_allocation_has_the_reference_powers() {
         (23.32, "in-band"),
         (23.05, "in-band"),
         // The model gave 20.39; a second, of 40,000 symbols, gives this.
-(20.26, "evm"),
+        (20.26, "evm"),
         (22.85, "evm"),
         (20.56, "evm"),
     ];

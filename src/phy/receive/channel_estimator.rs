@@ -22,6 +22,9 @@ pub(crate) const NOISE_FLOOR: f64 = 1e-8;
 const DESCENT: f64 = 0.06;
 const MAX_DESCENTS: usize = 5;
 const MIN_FREEDOM: f64 = 3.0;
+/// Pilots are distorted if a fit leaves this many times their noise, on so many free values or more.
+const DISTORTED: f64 = 1.6;
+const DISTORTION_FREEDOM: f64 = 30.0;
 /// A symbol of which less than this share is known, such as only its PT-RS, says too little.
 const MIN_ENERGY: f64 = 0.05;
 /// A rotation between the pilots of more radians than this must explain all but this share of
@@ -226,9 +229,17 @@ impl ChannelEstimator {
         } else {
             0.0
         };
-        let (parameters, misfit) = self.fit(pilot_noise, delays, layout.positions.min(PILOT_TERMS));
+        let terms = layout.positions.min(PILOT_TERMS);
+        let (mut parameters, mut misfit) = self.fit(pilot_noise, delays, terms);
 
-        // An amplifier's distortion falls on the pilots and not between them, so both count.
+        // Distortion falls on the pilots and not between them. It is smoothed away as noise is, and both count.
+        let free = (self.estimate.time.count * count) as f64 - parameters;
+        if has_empties
+            && free >= DISTORTION_FREEDOM
+            && misfit.energy > DISTORTED * pilot_noise * free
+        {
+            (parameters, misfit) = self.fit(misfit.energy / free, delays, terms);
+        }
         let (estimate, empties) = (
             &mut self.estimate,
             if has_empties { self.empty.count } else { 0.0 },
