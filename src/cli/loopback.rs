@@ -108,9 +108,11 @@ impl Loopback {
         let given = self
             .channel
             .impairments(self.snr.map(|(first, _)| first), stop)?;
-        Ok(LoopbackPath::Simulated(impaired.then(|| Impairments {
-            last_snr_db: self.snr.and_then(|(_, last)| last),
-            ..given
+        Ok(LoopbackPath::Simulated(impaired.then(|| {
+            Box::new(Impairments {
+                last_snr_db: self.snr.and_then(|(_, last)| last),
+                ..given
+            })
         })))
     }
 }

@@ -62,7 +62,7 @@ impl Default for LoopbackSignal {
 
 pub(crate) enum LoopbackPath {
     /// By default a carrier offset, and noise that the modulation can bear.
-    Simulated(Option<Impairments>),
+    Simulated(Option<Box<Impairments>>),
     Radio(Box<RadioSetConfig>),
 }
 
@@ -92,7 +92,9 @@ pub(crate) fn loopback(config: &LoopbackConfig, context: &Context) -> Result<Rec
         feedback,
     };
     let mut result = match &config.path {
-        LoopbackPath::Simulated(impairments) => link.simulate(impairments.clone(), policy)?,
+        LoopbackPath::Simulated(impairments) => {
+            link.simulate(impairments.as_deref().cloned(), policy)?
+        }
         LoopbackPath::Radio(radio) => link.through_radio(radio, policy)?,
     };
     let ramps = (result.channel.as_ref()).is_some_and(|it| it.impairments.last_snr_db.is_some());

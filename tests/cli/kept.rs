@@ -135,18 +135,32 @@ fn an_amplifiers_model_is_still_that_amplifier() {
 #[test]
 fn a_saved_backoff_and_a_saved_comparison_give_their_results_again() {
     let folder = kept();
-    for (command, options) in [("backoff", ""), ("compare", "--efficiency 1 --blocks 200")] {
+    for (command, options) in [
+        ("backoff", "--mod qam256"),
+        (
+            "compare",
+            "--mod qpsk:backoff=22,cross12:cfr=3:backoff=23 --efficiency 1 --blocks 200",
+        ),
+    ] {
         let name = format!("{command}.json");
         let saved: Value = serde_json::from_slice(&folder.read(&name)).unwrap();
-        let typed = "--mod qpsk,cross12:cfr=3 --bandwidth 5M --scs 15 --allocation 2:8 --limits handset --symbols 1000";
+        let typed = "--bandwidth 5M --scs 15 --allocation 2:8 --limits handset --power-cal -30=-5 --symbols 1000";
         let report = folder.report(0, &format!("{command} {typed} {options} -o {name}"));
         assert_hint(&report, &["already held"]);
-        let row = &saved["results"][1];
-        for key in ["power_dbm", "mpr_db", "snr_db", "net_gain_db"]
-            .into_iter()
-            .filter(|key| row.get(key).is_some())
-        {
-            assert_near(&report["results"][1], key, number(&row[key]), 1e-6);
+        let rows = saved["results"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .zip(report["results"].as_array().unwrap());
+        for (saved, row) in rows {
+            let key = if command == "backoff" {
+                "mpr_db"
+            } else {
+                "net_gain_db"
+            };
+            for key in ["power_dbm", key] {
+                assert_near(row, key, number(&saved[key]), 1e-6);
+            }
         }
     }
 }
