@@ -26,8 +26,6 @@ pub(crate) fn report(result: &AmplifierResult) -> Report {
         samples,
         input_dbfs,
         max_input_dbfs,
-        gain_db,
-        compression_db,
         terms,
         nmse_db,
         memoryless_nmse_db,
@@ -43,6 +41,8 @@ pub(crate) fn report(result: &AmplifierResult) -> Report {
         format_si(round_to(result.cfo_hz, 1), "Hz"),
         round_to(result.clock_ppm, 2),
     );
+    let [gain_db, compression_db] =
+        [result.gain_db, result.compression_db].map(|db| round_to(db, 2));
     report.line("Output", format!("{delay} samples late, {offset} higher, clock {ppm} ppm, gain {gain_db:.2} dB, compressed by {compression_db:.2} dB"));
     report.line("Model", format!("{terms} terms, NMSE {nmse_db:.1} dB on samples left out of the fit; {memoryless_nmse_db:.1} dB with no memory"));
     report.note(&result.diagnoses);

@@ -31,8 +31,9 @@ const CONTRADICTION_DB: f64 = 0.5;
 /// On DFT-s-OFDM an amplifier's errors fall on a few outer points, and do this much more harm than
 /// noise of their power.
 const DISTORTION_HARM: f64 = 1.8;
-/// On CP-OFDM, phase noise spoils some symbols far more than others, and with them a code block.
-const PHASE_NOISE_GUARD_DB: f64 = 1.0;
+/// On CP-OFDM, phase noise and an amplifier spoil some symbols far more than others, and with them
+/// a code block.
+const UNEVEN_GUARD_DB: f64 = 1.0;
 
 /// The variance of DFT-s-OFDM's power over time, by which an amplifier's distortion grows. Between
 /// the symbols a third of it is that of Gaussian noise.
@@ -179,7 +180,9 @@ impl CqiMeter {
                 let share = self.distortion / f64::from(self.slots);
                 power_to_db(1.0 - share + share * ratio.powf(1.5) * DISTORTION_HARM)
             }
-            _ if !precoded && quality.has_phase_noise() => PHASE_NOISE_GUARD_DB,
+            _ if !precoded && (quality.has_phase_noise() || quality.is_compressed()) => {
+                UNEVEN_GUARD_DB
+            }
             _ => 0.0,
         }
     }
