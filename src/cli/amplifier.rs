@@ -14,7 +14,7 @@ use crate::run::amplifier::{AmplifierConfig, amplifier};
 
 #[derive(Args)]
 #[command(
-    after_help = "`qamlink capture --play INPUT -o OUTPUT` makes such a pair with a radio. The recording options are for OUTPUT."
+    after_help = "`qamlink capture --play INPUT -o OUTPUT --duration TIME` makes such a pair with a radio. The recording options are for OUTPUT."
 )]
 pub(super) struct AmplifierCommand {
     /// A recording of what went into the amplifier

@@ -72,10 +72,6 @@ impl SpectrumCommand {
         );
         let source = options.source(self.recording.as_slice(), &self.input, self.duration, stop)?;
         let record = options.prepare(context, &source, &self.signal, false)?;
-        if sends {
-            // This refuses a list of several.
-            self.signal.signal(stop)?;
-        }
         Ok(SpectrumConfig {
             measure: MeasureConfig {
                 seed: self.seed,

@@ -1,5 +1,6 @@
 //! An amplifier's file: the model that `qamlink amplifier` writes, or a table of AM/AM and AM/PM.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -21,6 +22,8 @@ const MAX_TERMS: usize = 4096;
 const SMALL_SIGNAL_DB: f64 = 3.0;
 /// A table whose gain falls by more than this over those does not show that gain.
 const MAX_FALL_DB: f64 = 0.5;
+/// A series must begin within this of the lowest. One with a nearly constant envelope does not.
+const LOW_ENOUGH_DB: f64 = 10.0;
 
 /// Released files must keep opening, so a change of shape needs a new [`FORMAT`].
 #[derive(Debug, Serialize, Deserialize)]
@@ -130,7 +133,7 @@ enum Column {
 
 fn column(name: &str) -> Option<Column> {
     let name = fold_name(name);
-    let stem = ["dbfs", "dbm", "db", "degrees", "deg"]
+    let stem = ["dbfs", "dbm", "db"]
         .iter()
         .find_map(|unit| name.strip_suffix(unit));
     Some(match (stem.unwrap_or(&name), stem.is_some()) {
@@ -138,7 +141,7 @@ fn column(name: &str) -> Option<Column> {
         ("input" | "in" | "inputpower" | "pin", true) | ("pin", _) => Column::Input,
         ("output" | "out" | "outputpower" | "pout" | "amam", true) | ("pout", _) => Column::Output,
         ("gain", true) => Column::Gain,
-        ("phase" | "phaseshift" | "ampm", _) => Column::Phase,
+        _ if name.contains("phase") || name.starts_with("ampm") => Column::Phase,
         _ => return None,
     })
 }
@@ -152,7 +155,8 @@ fn interpolate(points: &[(f64, f64)], x: f64) -> f64 {
     }
 }
 
-/// AM/AM and AM/PM may be in different rows. Of several series, that with the largest input counts.
+/// AM/AM and AM/PM may be in different rows. Of the series that begin low enough, that with the largest
+/// input counts.
 fn table(bytes: &[u8]) -> Result<(Response, [f64; 2])> {
     let CsvTable { names, rows } =
         CsvTable::parse(bytes, |name| column(name).is_some(), is_number)?;
@@ -164,6 +168,18 @@ fn table(bytes: &[u8]) -> Result<(Response, [f64; 2])> {
         return Err(invalid!(
             "its first row must name the columns, with units: input_dbfs or input_dbm; output_dbfs, output_dbm or gain_db; and for AM/PM phase_deg"
         ));
+    };
+    let phase_name = place(Column::Phase).map_or("", |place| &names[place]);
+    ensure!(
+        !fold_name(phase_name).contains("db"),
+        "its column {phase_name:?} is no angle; give the phase itself, as phase_deg"
+    );
+    let to_degrees = |angle: f64| {
+        if fold_name(phase_name).contains("rad") && !fold_name(phase_name).contains("grad") {
+            angle.to_degrees()
+        } else {
+            angle
+        }
     };
     let mut points = Vec::new();
     for row in &rows {
@@ -193,14 +209,20 @@ fn table(bytes: &[u8]) -> Result<(Response, [f64; 2])> {
             points.push((
                 cell(place(Column::Series)),
                 input_db,
-                [gain_db, number(place(Column::Phase))?],
+                [gain_db, number(place(Column::Phase))?.map(to_degrees)],
             ));
         }
     }
     points.sort_by(|a, b| a.1.total_cmp(&b.1));
-    let series = points
-        .iter()
-        .rfind(|point| point.2[0].is_some())
+    let with_gain = || points.iter().filter(|point| point.2[0].is_some());
+    let lowest = with_gain().next().map_or(0.0, |point| point.1);
+    let low = BTreeSet::from_iter(
+        with_gain()
+            .take_while(|point| point.1 <= lowest + LOW_ENOUGH_DB)
+            .map(|point| point.0),
+    );
+    let series = with_gain()
+        .rfind(|point| low.contains(point.0))
         .map_or("", |point| point.0);
     let [gains, mut phases] = [0, 1].map(|part| {
         let own = points.iter().filter(|point| point.0 == series);

@@ -211,17 +211,21 @@ fn numbers_columns(cells: &[String]) -> bool {
         .all(|(index, cell)| *cell == index.to_string())
 }
 
+/// Whether it begins as a spreadsheet's error does after its mark.
+fn is_error(text: &str) -> bool {
+    ["DIV/0", "N/A", "NAME?", "NUM!", "REF!", "VALUE!"]
+        .iter()
+        .any(|start| text.starts_with(start))
+}
+
 /// What follows the mark, if the line is a comment. A spreadsheet's errors begin alike, and so may a
 /// header.
 fn comment(line: &str) -> Option<&str> {
-    const NOT_COMMENTS: [&str; 9] = [
-        ",", ";", "\t", "DIV/0", "N/A", "NAME?", "NUM!", "REF!", "VALUE!",
-    ];
     let rest = line
         .trim_start()
         .trim_start_matches('"')
         .strip_prefix(['#', '%'])?;
-    (!NOT_COMMENTS.iter().any(|start| rest.starts_with(start)))
+    (!rest.starts_with([',', ';', '\t']) && !is_error(rest))
         .then(|| rest.trim_start_matches(['#', '%', ' ']))
 }
 
@@ -277,8 +281,9 @@ impl CsvTable {
             );
             // pandas numbers the columns that have no names, and leaves its index unnamed.
             let numbered = cells.len() > 1 && cells[0].is_empty() && numbers_columns(&cells[1..]);
+            let missing = |cell: &String| is_error(&cell.trim_start_matches('#').to_uppercase());
             if rows.is_empty()
-                && !cells.is_empty()
+                && !cells.iter().all(missing)
                 && (numbered && titles.is_empty() || !cells.iter().any(|cell| is_value(cell)))
             {
                 titles.push(cells);

@@ -30,7 +30,13 @@ pub(crate) fn read_gains(path: &Path, stop: &Stop) -> Result<Fdss> {
 
 fn is_name(cell: &str) -> bool {
     let name = fold_name(cell);
-    name == "db" || NAMES.iter().any(|own| name.starts_with(own))
+    name == "db" || is_loss(cell) || NAMES.iter().any(|own| name.starts_with(own))
+}
+
+fn is_loss(cell: &str) -> bool {
+    ["atten", "loss"]
+        .iter()
+        .any(|word| fold_name(cell).contains(word))
 }
 
 fn number(row: usize, cell: &str) -> Result<f64> {
@@ -44,6 +50,11 @@ fn number(row: usize, cell: &str) -> Result<f64> {
 pub(crate) fn parse(bytes: &[u8]) -> Result<Vec<f64>> {
     let CsvTable { names, rows } =
         arrays::parse(bytes).unwrap_or_else(|| CsvTable::parse(bytes, is_name, is_number))?;
+    if let Some(name) = names.iter().find(|name| is_loss(name)) {
+        return Err(invalid!(
+            "its column {name:?} holds losses; give gains, named gain or gain_db"
+        ));
+    }
     let column = |index: usize| -> Result<Vec<f64>> {
         rows.iter()
             .map(|row| number(row.number, &row.cells[index]))

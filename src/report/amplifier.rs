@@ -51,15 +51,20 @@ pub(crate) fn report(result: &AmplifierResult) -> Report {
 
 pub(crate) fn figure(result: &AmplifierResult) -> Figure {
     let panel = |title: &str, y: Axis, of: &dyn Fn(&TransferPoint) -> f64| {
-        let points = result
-            .transfer
-            .iter()
-            .map(|step| (result.input_dbfs + step.input_db, of(step)));
+        let series = |name: &str, style: Style, index: usize| {
+            let points = result.transfers[index]
+                .iter()
+                .map(|step| (result.input_dbfs + step.input_db, of(step)));
+            Series::new(name, points.collect(), style, index)
+        };
         Panel {
             title: title.to_owned(),
             x: Axis::new("Instantaneous input (dBFS)", "input_dbfs"),
             y,
-            series: vec![Series::new("Measured", points.collect(), Style::Line, 0)],
+            series: vec![
+                series("Measured", Style::Line, 0),
+                series("Model", Style::Dotted, 1),
+            ],
             ..Panel::default()
         }
     };

@@ -110,6 +110,7 @@ impl Display for RadioDiagnosis {
                 write!(f, "This host may be too slow for {rate}: {even}{timed} needs about {needed:.1} cores, and {limit}. Use {cure}a narrower carrier (--prb); qamlink bench shows the widest that it holds.")
             }
             Self::MayBeSamples(ref path) => write!(f, "The bytes of {} are sent as a payload. If it holds samples, `qamlink play` sends those.", path.display()),
+            Self::OwnLevel { own, given } => write!(f, "A signal's own backoff={own} overrules --backoff {given}, so it is sent {} dB stronger.", crate::units::tidy(given - own)),
             Self::BandLimited { sample_rate, kept_hz, beyond } => write!(f,
                 "Resampling to {} keeps the middle {} as it is. What lies beyond, at {:.0} dB of the whole power, is weakened or left out.",
                 rate(sample_rate), format_si(kept_hz, "Hz"), power_to_db(beyond)),

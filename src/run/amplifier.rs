@@ -13,7 +13,7 @@ use super::summary::RunStatus;
 use crate::channel::amplifier::fit::{MARGIN, NormalEquations, explained, modelled, terms};
 use crate::channel::amplifier::gmp::Term;
 use crate::dsp::resampler::{MAX_OCCUPANCY, MAX_RATIO};
-use crate::dsp::{C32, C64, Level, vector, widen};
+use crate::dsp::{C32, C64, Level, narrow, vector, widen};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::SampleBlock;
 use crate::io::amplifier::{FORMAT, ModelFile};
@@ -66,9 +66,9 @@ pub(crate) struct AmplifierResult {
     /// On the second half, of fits to the first: the whole model, and one without memory.
     pub(crate) nmse_db: f64,
     pub(crate) memoryless_nmse_db: f64,
-    /// Of the output as it was recorded, for a gain of 1.
+    /// Of the output as it was recorded and as it is modelled, for a gain of 1.
     #[serde(skip)]
-    pub(crate) transfer: Vec<TransferPoint>,
+    pub(crate) transfers: [Vec<TransferPoint>; 2],
     #[serde(skip)]
     pub(crate) diagnoses: Vec<AmplifierDiagnosis>,
     #[serde(skip)]
@@ -288,18 +288,32 @@ pub(crate) fn amplifier(config: &AmplifierConfig, context: &Context) -> Result<A
         }
     };
 
-    let (mut welch, mut sums) = (Welch::new(level, 1024, 4), AmAmSums::default());
+    let (mut welch, fitted) = (Welch::new(level, 1024, 4), whole.solve().0);
     welch.add(&input);
     let [mean, mean_out] = [&input, &output].map(|own| vector::energy(level, own) / len as f64);
     let at_unit_power = Vec::from_iter(input.iter().map(|x| x / mean.sqrt() as f32));
-    sums.add(&at_unit_power, &output, mean.sqrt().recip() as f32);
+    let inner = MARGIN..len - MARGIN;
+    let explained = Vec::from_iter(
+        modelled(&fitted, &input, inner.clone())
+            .into_iter()
+            .map(narrow),
+    );
+    let transfers = [&output[inner.clone()], &explained].map(|output| {
+        let mut sums = AmAmSums::default();
+        sums.add(
+            &at_unit_power[inner.clone()],
+            output,
+            mean.sqrt().recip() as f32,
+        );
+        sums.curve()
+    });
     let model = ModelFile {
         amplifier_format: FORMAT,
         sample_rate: rate,
         bandwidth_hz: rate * welch.take().centred_width(BEYOND_BAND),
         max_input_dbfs: 2.0 * power_to_db(peak),
         max_output_dbfs: power_to_db(f64::from(vector::peak_power(level, &output)) * peak * peak),
-        terms: whole.solve().0.iter().map(unscaled).collect(),
+        terms: fitted.iter().map(unscaled).collect(),
     };
     let widths = to.description.passband_hz.unwrap_or(rate) / model.bandwidth_hz;
     diagnoses.extend((widths < 2.7).then_some(AmplifierDiagnosis::Narrow(widths)));
@@ -323,7 +337,7 @@ pub(crate) fn amplifier(config: &AmplifierConfig, context: &Context) -> Result<A
         terms: model.terms.len(),
         nmse_db,
         memoryless_nmse_db,
-        transfer: sums.curve(),
+        transfers,
         diagnoses,
         status: RunStatus {
             failure: file.and_then(|file| file.write(text.as_bytes()).err()),

@@ -242,7 +242,14 @@ impl<'a> Link<'a> {
         radio: &RadioSetConfig,
         policy: Option<Policy>,
     ) -> Result<ReceiveResult> {
-        let warnings = self.config.payload.check_for_radio()?;
+        let rows = policy
+            .iter()
+            .flat_map(|own| &own.link_adaptation)
+            .flat_map(|own| &own.slot_configs);
+        let warnings = self
+            .config
+            .payload
+            .check_for_radio(rows.chain([&self.slot_config]))?;
         let (payloads, copy) = self.payloads()?;
         let purpose = self
             .feedback

@@ -55,8 +55,12 @@ impl PayloadConfig {
             .map(|path| ("the payload to send", path.as_path()))
     }
 
-    /// Refuses a payload that is named as samples, and warns of one that may be.
-    pub(super) fn check_for_radio(&self) -> Result<Vec<RadioDiagnosis>> {
+    /// Refuses a payload that is named as samples, and warns of one that may be. It also warns if
+    /// one of the `slot_configs` that may be sent is stronger than the level given.
+    pub(super) fn check_for_radio<'a>(
+        &self,
+        slot_configs: impl Iterator<Item = &'a SlotConfig>,
+    ) -> Result<Vec<RadioDiagnosis>> {
         let check = |(_, path): (&str, &Path)| {
             let name = path.display();
             Some(match likeness(path)? {
@@ -66,7 +70,14 @@ impl PayloadConfig {
                 Likeness::Possible => Ok(RadioDiagnosis::MayBeSamples(path.to_owned())),
             })
         };
-        self.files().filter_map(check).collect()
+        let least = slot_configs
+            .filter_map(|own| own.signal.backoff_db)
+            .reduce(f64::min);
+        let stronger = least
+            .zip(self.backoff_db)
+            .filter(|(own, given)| own < given);
+        let level = stronger.map(|(own, given)| Ok(RadioDiagnosis::OwnLevel { own, given }));
+        self.files().filter_map(check).chain(level).collect()
     }
 
     /// Opens each user's payload. A file is read once through for its id. With `endless`, a test

@@ -152,7 +152,9 @@ impl TransmitConfig {
     }
 
     fn send(&self, context: &Context, radio: &RadioSetConfig) -> Result<TransmitResult> {
-        let warnings = self.payload.check_for_radio()?;
+        let warnings = self
+            .payload
+            .check_for_radio([&self.slot_configs.far].into_iter())?;
         let (transmission, _line) = self.open(context, None)?;
         let request = radio.request(self.slot_configs.far.carrier().into());
         let mut session = RadioSession::open(context, &request, self.engine.level())?;

@@ -142,6 +142,7 @@ fn rapps_phase_follows_its_formula() {
 fn a_table_from_backoff_or_from_a_data_sheet_stands_for_its_amplifier() {
     let folder = Folder::new();
     let line = "backoff --mod qam16,qpsk --prb 8 --symbols 2000 --amplifier";
+    folder.report(1, &format!("backoff --mod qam16,pi2-bpsk:fdss=0.28 --prb 8 --symbols 2000 --amplifier {RAPP} --evm 30 --aclr 25 --csv mixed.csv"));
     let expected = folder.report(0, &format!("{line} {RAPP} --csv own.csv"));
     let row = |dbm: i32| {
         let drive = 10f64.powf(f64::from(dbm + 5) / 10.0);
@@ -162,7 +163,27 @@ fn a_table_from_backoff_or_from_a_data_sheet_stands_for_its_amplifier() {
             String::from_iter((-30..12).rev().map(row))
         ),
     );
-    for file in ["own.csv", "sheet.txt:saturation=-3"] {
+    let in_radians = |dbm: i32| {
+        let row = row(dbm);
+        let (levels, degrees) = row.trim().rsplit_once('\t').unwrap();
+        format!(
+            "{levels}\t{}\n",
+            degrees.parse::<f64>().unwrap().to_radians()
+        )
+    };
+    folder.write(
+        "radians.txt",
+        format!(
+            "Pin\tPout\tPhase (rad)\n{}",
+            String::from_iter((-30..12).map(in_radians))
+        ),
+    );
+    for file in [
+        "own.csv",
+        "mixed.csv",
+        "sheet.txt:saturation=-3",
+        "radians.txt:saturation=-3",
+    ] {
         let report = folder.report(0, &format!("{line} file:path={file}"));
         for index in 0..2 {
             assert_near(
@@ -244,6 +265,7 @@ fn what_is_no_pair_or_no_model_is_refused() {
         ("{\"amplifier_format\": 2}", "format 2"),
         ("{\"nmse_db\": -30}", "qamlink amplifier -o"),
         ("0,0\n1,1\n2,2\n", "input_dbfs"),
+        ("Pin,Pout,AM/PM (deg/dB)\n0,0,0\n4,4,1\n8,7,2\n", "no angle"),
         ("input_dbm,gain_db\n0,20\n0,21\n5,19\n", "twice"),
         ("input_dbm,gain_db\n0,20\n2,19\n4,17\n", "small signals"),
     ] {

@@ -312,6 +312,8 @@ fn gains_from_a_file_are_those_of_the_taps_however_they_were_saved() {
         ("-6\n0\n0\n-6\n", "gain_db"),
         ("0.28\n1\n0.28\n", "fdss=A"),
         ("0\n0\n0\n0\n", "largest gain"),
+        ("gain\n#DIV/0!\n1\n2\n2\n1\n", "#DIV/0!"),
+        ("Attenuation (dB)\n6\n0\n0\n6\n", "losses"),
         ("0,1\n1,2\n5,2\n6,1\n", "even steps"),
     ] {
         folder.write("bad.csv", content);

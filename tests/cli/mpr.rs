@@ -110,6 +110,32 @@ fn an_inner_allocation_has_the_reference_powers() {
     );
 }
 
+/// The figure is that of one DFT over 8000 symbols, in numpy.
+#[test]
+fn a_filter_narrower_than_a_subcarrier_sees_the_sidelobes() {
+    let line = "backoff --limits handset --bandwidth 50M --scs 60 --allocation 64:1 --mod pi2-bpsk:fdss=0.28 --power-cal -30=-4.75";
+    let folder = Folder::new();
+    assert_near(
+        &folder.report(0, line)["results"][0],
+        "power_dbm",
+        23.88,
+        0.25,
+    );
+    folder.refuses(
+        &format!("{line} --dmrs-additional 3"),
+        &["--dmrs-additional"],
+    );
+}
+
+#[test]
+fn the_narrowest_channels_have_their_own_bands() {
+    for (bandwidth, prb, width_hz) in [("3M", 15, 2.715e6), ("7M", 35, 6.315e6)] {
+        let report =
+            Folder::new().report(0, &format!("{} --mod qpsk", SMALL.replace("5M", bandwidth)));
+        assert!(report["prb"] == prb && report["channel_width_hz"] == width_hz);
+    }
+}
+
 #[test]
 fn the_calibration_sets_only_the_scale_and_the_plot_meets_the_limits() {
     let folder = Folder::new();

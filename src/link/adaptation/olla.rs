@@ -84,7 +84,7 @@ impl Olla {
 pub(crate) struct LinkAdaptation {
     sinr_map: EffectiveSinrMap,
     /// For each entry.
-    slot_configs: Vec<SlotConfig>,
+    pub(crate) slot_configs: Vec<SlotConfig>,
     /// How far its margin has lately been above the predictor's SNR.
     offsets_db: Vec<f64>,
     /// The slots behind that.

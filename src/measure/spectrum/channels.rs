@@ -19,7 +19,7 @@ pub(crate) struct Channels {
 }
 
 /// A width and a spacing that take the place of a carrier's.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct ChannelOverrides {
     pub(crate) width_hz: Option<f64>,
     pub(crate) spacing_hz: Option<f64>,

@@ -86,10 +86,22 @@ impl Spectrum {
         (((frequency + 0.5) * self.len() as f64).round() as usize).min(self.len())
     }
 
+    /// With the window's smoothing undone to the second order. A ripple of eight bins then keeps
+    /// 97% of its depth, and not 81%.
+    pub(crate) fn sharpened(&self) -> Self {
+        /// Of the window's power spectrum, in bins squared.
+        const VARIANCE: f64 = 0.66;
+        let mut sums = self.sums.clone();
+        for (sum, [below, own, above]) in sums.iter_mut().skip(1).zip(self.sums.array_windows()) {
+            *sum -= VARIANCE / 2.0 * (below - 2.0 * own + above);
+        }
+        Self { sums, ..*self }
+    }
+
     /// It moves up by this share, and round at its ends.
     pub(crate) fn shifted(&self, share: f64) -> Self {
         let (mut sums, len) = (self.sums.clone(), self.len() as f64);
-        sums.rotate_right((share * len).round().rem_euclid(len) as usize);
+        sums.rotate_right((share * len).round().rem_euclid(len.max(1.0)) as usize);
         Self { sums, ..*self }
     }
 

@@ -55,7 +55,12 @@ fn emissions(result: &BackoffResult) -> Option<[Panel; 2]> {
             .collect()
     };
     let (mut spectra, mut in_band) = (Vec::new(), Vec::new());
-    for (BackoffRow { name, traces, .. }, colour) in result.results.iter().zip(0..) {
+    let measured = result
+        .results
+        .iter()
+        .zip(0..)
+        .filter(|(row, _)| !row.traces.mask_dbm.is_empty());
+    for (BackoffRow { name, traces, .. }, colour) in measured {
         let spectrum = result
             .mask
             .iter()

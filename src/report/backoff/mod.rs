@@ -53,7 +53,12 @@ pub(super) fn describe(report: &mut Report, result: &BackoffResult) {
         Some(region) => report.line(
             "Limits",
             format!(
-                "a handset's, on the {region} allocation {}",
+                "a handset's{}, on the {region} allocation {}",
+                if result.altered {
+                    " with the ACLR or the EVM as given"
+                } else {
+                    ""
+                },
                 conditions.allocation
             ),
         ),
@@ -141,8 +146,8 @@ fn hint(diagnosis: &BackoffDiagnosis, radio: bool) -> String {
         ),
         BackoffDiagnosis::TooFewSlots => "Too few whole slots came through to finish the power sweep, so there is no figure; try a narrower carrier (--prb).".to_owned(),
         BackoffDiagnosis::Hidden(name, bound) => format!(
-            "The {} of {name} at that power is left out, as the noise hides it; it is within its limit.",
-            if *bound == Bound::Aclr { "ACLR" } else { "EVM" }
+            "The {} of {name} at that power is left out, as {}; it is within its limit.",
+            if *bound == Bound::Aclr { "ACLR" } else { "EVM" }, if radio { "the noise hides it" } else { "it is too good to measure" }
         ),
         BackoffDiagnosis::Held(name) => format!("At that power a few peaks of {name} pass the largest input that the amplifier was measured with, and were held at it. The error is over 50 dB down."),
         BackoffDiagnosis::Spills(name) => format!("At that power {name} breaks NR's limit on in-band emissions, which this run does not hold it to. {ALL_LIMITS}."),

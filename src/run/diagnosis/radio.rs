@@ -37,6 +37,11 @@ pub(crate) enum RadioDiagnosis {
     },
     /// A payload whose name could be a recording's.
     MayBeSamples(PathBuf),
+    /// A signal's own back-off in dB is less than the run's.
+    OwnLevel {
+        own: f64,
+        given: f64,
+    },
     /// A waveform has this share of its power beyond what resampling keeps.
     BandLimited {
         sample_rate: f64,

@@ -89,8 +89,10 @@ impl<'a> MeasurementRun<'a> {
         probe: P,
         work: impl FnOnce(&mut RoundRobinSession<P::Reading>, &RxControl) -> T,
     ) -> Option<T> {
+        // On a narrow allocation it is costly to look for interference that cannot be there.
+        let clean = matches!(&self.medium, Medium::Model(own) if own.interferers.is_empty());
         let (round_robin, mut slots, mut result) =
-            (&self.round_robin, self.round_robin.slots(), None);
+            (&self.round_robin, self.round_robin.slots(!clean), None);
         let input = input(round_robin, steps[0].level_dbfs);
         slots.bursts = self.recorder.bursts.clone();
         if let Medium::Radio(radio) = &self.medium {
@@ -156,7 +158,7 @@ impl<'a> MeasurementRun<'a> {
         if explain && channel.is_none() {
             // A burst that is lost among others, as to a step in gain, costs only time.
             self.scanned.header_failures.failed_headers *= u64::from(!received);
-            let framing = self.round_robin.slots().framing;
+            let framing = self.round_robin.slots(true).framing;
             done.diagnoses = about_samples(received, &self.scanned, &framing, Origin::Radio);
         }
         done.no_burst = explain && channel.is_some() && !received;

@@ -85,13 +85,13 @@ fn near_slot(far: &Slot) -> Option<Slot> {
 
 impl RoundRobin {
     /// A receiver for its signals, of which only one may have points from a file.
-    pub(crate) fn slots(&self) -> Slots {
+    pub(crate) fn slots(&self, excises: bool) -> Slots {
         let mut modulations = self
             .slot_configs
             .iter()
             .map(|slot_config| slot_config.signal.modulation.clone());
         let wanted = BurstRxConfig {
-            excises: true,
+            excises,
             carrier: self.slot_configs[0].carrier(),
             user: User::Far,
             points: modulations.find(|modulation| modulation.custom_points().is_some()),

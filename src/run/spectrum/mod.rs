@@ -32,7 +32,7 @@ const DEFAULT_SYMBOLS: u64 = 4000;
 
 #[derive(Default)]
 pub(crate) struct SpectrumConfig {
-    /// Its first signal is sent, and the first of the source's recordings is read.
+    /// Its signals are sent in turn, and the first of the source's recordings is read.
     pub(crate) measure: MeasureConfig,
     pub(crate) source: SourceConfig,
     pub(crate) adjacent: ChannelOverrides,
@@ -47,20 +47,16 @@ pub(crate) struct SpectrumResult {
     pub(crate) carrier: Option<CarrierSummary>,
     #[serde(flatten)]
     pub(crate) signal: Option<SignalSummary>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    drive_dbfs: Option<f64>,
     #[serde(flatten)]
     pub(crate) acquisition: Acquisition,
     /// A carrier has this key itself.
     #[serde(skip_serializing_if = "Option::is_none")]
     sample_rate: Option<f64>,
     pub(crate) frequency_hz: Option<f64>,
+    /// Those of the first signal.
     #[serde(flatten)]
-    pub(crate) figures: SpectrumFigures,
-    #[serde(skip)]
-    pub(crate) name: String,
-    #[serde(skip)]
-    pub(crate) analysis: Analysis,
+    figures: TraceFigures,
+    pub(crate) results: Vec<Trace>,
     /// Whether an offset has narrowed the band.
     #[serde(skip)]
     pub(crate) tuned: bool,
@@ -68,11 +64,35 @@ pub(crate) struct SpectrumResult {
     pub(crate) diagnoses: Vec<SpectrumDiagnosis>,
 }
 
+/// The spectrum of one signal.
+#[derive(Serialize)]
+pub(crate) struct Trace {
+    pub(crate) name: String,
+    #[serde(flatten)]
+    pub(crate) figures: TraceFigures,
+    #[serde(skip)]
+    pub(crate) analysis: Analysis,
+    /// Why figures are left out.
+    #[serde(skip)]
+    pub(crate) diagnoses: Vec<TraceDiagnosis>,
+}
+
+#[derive(Clone, Serialize)]
+pub(crate) struct TraceFigures {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    drive_dbfs: Option<f64>,
+    #[serde(flatten)]
+    pub(crate) measured: SpectrumFigures,
+}
+
 pub(crate) enum SpectrumDiagnosis {
     /// The recording was taken to be at this sample rate.
     RateAssumed(f64),
     Capture(SourceDiagnosis),
     Guessed(ChannelGuess),
+}
+
+pub(crate) enum TraceDiagnosis {
     /// There is no occupied bandwidth, as the signal fills a passband this wide.
     FillsPassband(f64),
     /// There is none, as the noise floor hides the signal's skirts.
@@ -80,34 +100,47 @@ pub(crate) enum SpectrumDiagnosis {
     NoAclr(NoAclr),
 }
 
+impl Trace {
+    fn new(name: String, drive_dbfs: Option<f64>, analysis: Analysis) -> Self {
+        let (measured, mut diagnoses) = (analysis.figures(), Vec::new());
+        if measured.power_dbfs.is_finite() {
+            if measured.occupied_hz.is_none() {
+                let cut = analysis.cut_to_hz().map(TraceDiagnosis::FillsPassband);
+                diagnoses.push(cut.unwrap_or(TraceDiagnosis::SkirtsInNoise));
+            }
+            diagnoses.extend(analysis.aclr_db().err().map(TraceDiagnosis::NoAclr));
+        }
+        Self {
+            name,
+            figures: TraceFigures {
+                drive_dbfs,
+                measured,
+            },
+            analysis,
+            diagnoses,
+        }
+    }
+}
+
 impl SpectrumResult {
-    /// Adds to `diagnoses` why figures are left out.
+    /// There must be a trace.
     fn new(
-        name: String,
-        analysis: Analysis,
+        results: Vec<Trace>,
         frequency_hz: Option<f64>,
         mut acquisition: Acquisition,
-        mut diagnoses: Vec<SpectrumDiagnosis>,
+        diagnoses: Vec<SpectrumDiagnosis>,
     ) -> Self {
-        let figures = analysis.figures();
-        acquisition.status.lost = !figures.power_dbfs.is_finite();
-        if !acquisition.status.lost {
-            if figures.occupied_hz.is_none() {
-                let cut = analysis.cut_to_hz().map(SpectrumDiagnosis::FillsPassband);
-                diagnoses.push(cut.unwrap_or(SpectrumDiagnosis::SkirtsInNoise));
-            }
-            diagnoses.extend(analysis.aclr_db().err().map(SpectrumDiagnosis::NoAclr));
-        }
+        acquisition.status.lost = !results
+            .iter()
+            .all(|own| own.figures.measured.power_dbfs.is_finite());
         Self {
             carrier: None,
             signal: None,
-            drive_dbfs: None,
             acquisition,
-            sample_rate: Some(analysis.sample_rate),
+            sample_rate: Some(results[0].analysis.sample_rate),
             frequency_hz,
-            figures,
-            name,
-            analysis,
+            figures: results[0].figures.clone(),
+            results,
             tuned: false,
             diagnoses,
         }
@@ -204,8 +237,7 @@ fn of_stream(
         }
     }
     Ok(SpectrumResult::new(
-        name,
-        analysis,
+        vec![Trace::new(name, None, analysis)],
         received.frequency_hz,
         acquisition,
         found,
@@ -222,11 +254,11 @@ fn sent(
     let (measure, symbols) = (&config.measure, config.symbols.unwrap_or(DEFAULT_SYMBOLS));
     let round_robin = measure.round_robin(carrier)?;
     let signal = SignalSummary::from(round_robin.slot_configs.first());
-    let level_dbfs = power_to_db(mean_power(
-        &round_robin.slot_configs[0],
-        config.backoff_db,
-        1,
-    ));
+    let step = |(signal, own)| DriveStep {
+        signal,
+        level_dbfs: power_to_db(mean_power(own, config.backoff_db, 1)),
+    };
+    let steps = Vec::from_iter(round_robin.slot_configs.iter().enumerate().map(step));
     let radio = (measure.open_radio(context, baseband)?).serving(Purpose::Measurement);
     let received = radio.received();
     let mut run = MeasurementRun::new(context, measure, round_robin, Medium::Radio(radio))?;
@@ -235,31 +267,25 @@ fn sent(
         bins: 2 * carrier.fft(),
     };
     let line = ProgressLine::of_symbols(&*context.progress, Some(symbols));
-    let steps = vec![DriveStep {
-        signal: 0,
-        level_dbfs,
-    }];
-    let measured =
-        (run.gather(steps, symbols, probe, &line.done)).map(|mut all| all.remove(0).sums);
-    let SlotSpectra { spectrum, noise } = measured.unwrap_or_default();
-    let acquisition = run.finish(spectrum.segments() > 0);
-    let analysis = Analysis {
-        spectrum,
-        floor: Floor::between_pilots(&noise, &channels, carrier.sample_rate()),
-        sample_rate: carrier.sample_rate(),
-        passband_hz: received.passband_hz,
-        channels: Ok(channels),
+    let measured = run
+        .gather(steps.clone(), symbols, probe, &line.done)
+        .unwrap_or_default();
+    let acquisition = run.finish(measured.iter().any(|own| own.sums.spectrum.segments() > 0));
+    let mut measured = measured.into_iter().map(|own| own.sums);
+    let trace = |((name, _), step): (&(String, _), &DriveStep)| {
+        let SlotSpectra { spectrum, noise } = measured.next().unwrap_or_default();
+        let analysis = Analysis {
+            spectrum,
+            floor: Floor::between_pilots(&noise, &channels, carrier.sample_rate()),
+            sample_rate: carrier.sample_rate(),
+            passband_hz: received.passband_hz,
+            channels: Ok(channels),
+        };
+        Trace::new(name.clone(), Some(step.level_dbfs), analysis)
     };
-    let name = measure.signals[0].0.clone();
+    let traces = measure.signals.iter().zip(&steps).map(trace).collect();
     Ok(SpectrumResult {
-        signal: Some(signal),
-        drive_dbfs: Some(level_dbfs),
-        ..SpectrumResult::new(
-            name,
-            analysis,
-            received.frequency_hz,
-            acquisition,
-            Vec::new(),
-        )
+        signal: (steps.len() == 1).then_some(signal),
+        ..SpectrumResult::new(traces, received.frequency_hz, acquisition, Vec::new())
     })
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::limits::{Bound, Check, Emissions, Limits, Traces, Unwanted};
 use super::probe::{Ceiling, Distortion};
-use super::setup::Setup;
+use super::setup::{FINE_SPACINGS, Setup};
 use crate::measure::distortion::TransferPoint;
 use crate::measure::spectrum::{aclr::Aclr, floor::Floor};
 use crate::units::{db_to_power, power_to_db};
@@ -83,8 +83,12 @@ impl DrivePoint {
             sums.slots as f64,
             setup.allocation,
         );
-        let [spectrum, noise] = [&sums.spectra.spectrum, &sums.spectra.noise]
-            .map(|own| own.shifted(allocation.offset() as f64 / setup.carrier.fft() as f64));
+        let [spectrum, fine, noise] = [
+            &sums.spectra.spectrum,
+            &sums.fine.sharpened(),
+            &sums.spectra.noise,
+        ]
+        .map(|own| own.shifted(allocation.offset() as f64 / setup.carrier.fft() as f64));
         let floor = Floor::between_pilots(&noise, &setup.channels, rate);
         let leakage = Aclr::new(&setup.channels, &spectrum, &floor, rate)?.worse();
         let error = Unwanted::new((sums.error - sums.noise) / slots, sums.noise / slots);
@@ -127,8 +131,14 @@ impl DrivePoint {
         };
         let whole = sums.received / slots;
         let in_band = |hz: &Range<f64>| {
-            let [power, noise] = [&spectrum, floor.spectrum()]
-                .map(|own| own.power_in(hz.start / rate..hz.end / rate));
+            let narrow = hz.end - hz.start < FINE_SPACINGS * 1e3 * setup.carrier.scs_khz() as f64;
+            let own = if narrow && fine.segments() > 0 {
+                &fine
+            } else {
+                &spectrum
+            };
+            let [power, noise] =
+                [own, floor.spectrum()].map(|own| own.power_in(hz.start / rate..hz.end / rate));
             Unwanted::new((power - noise) / whole, noise / whole)
         };
         let centre = -allocation.offset();

@@ -3,7 +3,7 @@
 use crate::dsp::{C32, Level, vector};
 use crate::measure::ccdf::Ccdf;
 use crate::measure::distortion::{AmAmSums, output::AmplifierOutput, residual};
-use crate::measure::spectrum::Welch;
+use crate::measure::spectrum::{Spectrum, Welch};
 use crate::measure::{Meter, Sums, add_each};
 use crate::phy::receive::grid_capture::ResourceGrids;
 use crate::run::measure::probe::Probe;
@@ -11,6 +11,8 @@ use crate::run::spectrum::probe::SlotSpectra;
 
 /// Of the spectrum, for each symbol. With fewer, their windows weigh its parts unevenly: by 0.5 dB with four.
 const SEGMENTS: usize = 6;
+/// The sidelobes ripple once in each subcarrier, which only a segment of this many symbols shows.
+pub(super) const FINE_SYMBOLS: usize = 8;
 
 /// Where the drive stops being what was meant.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,6 +32,8 @@ pub(super) struct DriveProbe {
     /// With NR's limits, the bin of the carrier itself. The EVM then leaves that out, and keeps
     /// any IQ image.
     pub(super) carrier_bin: Option<usize>,
+    /// Whether a filter of the mask is narrow enough to see that ripple.
+    pub(super) fine: bool,
 }
 
 /// Sums over slots.
@@ -44,6 +48,7 @@ pub(super) struct Distortion {
     /// The power received, less its noise.
     pub(super) received: f64,
     pub(super) spectra: SlotSpectra,
+    pub(super) fine: Spectrum,
     /// The mean power in each bin after the FFT, with its noise.
     pub(super) bins: Vec<f64>,
     /// On each subcarrier that is no copy: the energy sent, times its gain's amplitude and by itself.
@@ -109,6 +114,7 @@ impl Probe for DriveProbe {
     fn instrument(self) -> impl FnMut(&ResourceGrids) -> Distortion {
         let (level, bins) = (self.level, self.bins);
         let mut welch = Welch::new(level, bins, 4);
+        let mut fine = self.fine.then(|| Welch::new(level, FINE_SYMBOLS * bins, 4));
         let mut amplifier = AmplifierOutput::new(level, bins);
         move |slot: &ResourceGrids| {
             let rows = (slot.sent.len() / bins) as f64;
@@ -122,6 +128,10 @@ impl Probe for DriveProbe {
                     );
                     welch.cut();
                 }
+                if let Some(fine) = fine.as_mut().filter(|_| symbols >= FINE_SYMBOLS) {
+                    fine.add(&slot.samples[run.clone()]);
+                    fine.cut();
+                }
             }
             let spectra = SlotSpectra::new(welch.take(), slot);
             let mut reading = Distortion {
@@ -129,6 +139,7 @@ impl Probe for DriveProbe {
                 sent: vector::energy(level, &slot.sent) / rows,
                 received: vector::energy(level, &slot.received) / rows - spectra.noise.power(),
                 spectra,
+                fine: fine.as_mut().map(Welch::take).unwrap_or_default(),
                 bins: vec![0.0; bins],
                 samples: slot.sent.len() as u64,
                 ..Distortion::default()
@@ -165,6 +176,7 @@ impl Sums for Distortion {
         self.sent += other.sent;
         self.received += other.received;
         self.spectra.merge(&other.spectra);
+        self.fine.merge(&other.fine);
         add_each(&mut self.bins, &other.bins);
         for (own, other) in self.response.iter_mut().zip(&other.response) {
             add_each(own, other);

@@ -33,6 +33,9 @@ pub(crate) struct BackoffResult {
     pub(crate) calibrated_on: Option<(Allocation, usize)>,
     #[serde(skip)]
     pub(crate) mask: Vec<MaskBand>,
+    /// Whether the limit on ACLR or on EVM is not NR's.
+    #[serde(skip)]
+    pub(crate) altered: bool,
     /// Whether the receive gain was lowered for a check.
     #[serde(skip)]
     pub(crate) checked: bool,
@@ -190,6 +193,7 @@ impl BackoffResult {
             excess_db: 0.0,
             calibrated_on: None,
             mask: handset.map_or(Vec::new(), |own| own.mask.clone()),
+            altered: setup.altered,
             checked: false,
             diagnoses: Vec::new(),
             resumption: Vec::new(),

@@ -1,15 +1,15 @@
 //! What a run's power sweeps share: the carrier, the allocation, the bands to look at and the limits.
 
-use super::BackoffConfig;
 use super::limits::Limits;
 use super::point::DrivePoint;
-use super::probe::{Ceiling, Distortion, DriveProbe};
+use super::probe::{Ceiling, Distortion, DriveProbe, FINE_SYMBOLS};
 use super::sweep::PowerSweep;
+use super::{BackoffConfig, DEFAULT_ACLR_DB};
 use crate::channel::Amplifier;
 use crate::error::{Result, ensure, invalid};
 use crate::io::recording::Description;
 use crate::measure::handset::{Allocation, EqualiserMask, MaskBand, emission_mask, nr_evm_percent};
-use crate::measure::spectrum::Channels;
+use crate::measure::spectrum::{ChannelOverrides, Channels};
 use crate::phy::slot_config::TransmitFormat;
 use crate::run::config::CarrierConfig;
 use crate::run::measure::probe::ProbedSlots;
@@ -17,6 +17,9 @@ use crate::run::measure::round_robin::{DriveStep, RoundRobin};
 use crate::run::measure::{MeasureConfig, with_room};
 use crate::run::papr::AMPLE_OVERSAMPLING;
 use crate::waveform::{Waveform, carrier::Carrier};
+
+/// A filter that is as wide as this many subcarriers averages the ripple of the sidelobes away.
+pub(super) const FINE_SPACINGS: f64 = 1.9;
 
 pub(super) struct Handset {
     pub(super) bandwidth_hz: f64,
@@ -36,6 +39,8 @@ pub(super) struct Setup {
     pub(super) handset: Option<Handset>,
     /// Whether the signal's distortion may lie short of the adjacent channels.
     pub(super) unwatched: bool,
+    /// Whether the limit on ACLR or on EVM is not NR's.
+    pub(super) altered: bool,
     /// These two are `None` for a radio.
     pub(super) amplifier: Option<Amplifier>,
     pub(super) saturation_dbfs: Option<f64>,
@@ -125,18 +130,36 @@ impl Setup {
             .signals
             .iter()
             .map(|(name, users)| limits_of(config, name, &users.far));
+        let narrowest = handset
+            .iter()
+            .flat_map(|own| &own.mask)
+            .map(|band| band.band_hz.end - band.band_hz.start);
+        let spacings = narrowest.fold(f64::MAX, f64::min) / (1e3 * own.scs_khz() as f64);
+        let long_runs = measure
+            .signals
+            .iter()
+            .all(|(_, users)| users.far.dmrs_additional <= 1);
+        ensure!(
+            long_runs || spacings > 0.9,
+            "the mask's narrowest filter needs {FINE_SYMBOLS} data symbols in a row at {} kHz; use --dmrs-additional 0 or 1",
+            own.scs_khz()
+        );
         let setup = Self {
             own,
             carrier,
             span_hz,
             allocation,
             channels,
+            altered: config.aclr_db != DEFAULT_ACLR_DB
+                || config.evm_percent.is_some()
+                || config.adjacent != ChannelOverrides::default(),
             // Distortion of the third order reaches a signal's own width beyond it.
             unwatched: allocation.count < allocation.of
                 || channels.spacing_hz - channels.width_hz >= own.width_hz(),
             probe: DriveProbe {
                 level: measure.engine.level(),
                 bins: carrier.fft(),
+                fine: long_runs && spacings < FINE_SPACINGS,
                 ceiling: amplifier.as_ref().map_or(Ceiling::FullScale, range),
                 carrier_bin: handset
                     .as_ref()

@@ -185,6 +185,13 @@ impl Link {
                 None => format!(", {blocks} to a burst"),
             }
         });
+        let drive = (self
+            .signal
+            .backoff_db
+            .filter(|_| self.setup.impairments.amplifier.is_some()))
+        .map_or(String::new(), |db| {
+            format!(", at its own back-off of {db} dB")
+        });
         CurveRecord {
             name: name.to_owned(),
             modulation: modulation.to_string(),
@@ -204,7 +211,7 @@ impl Link {
                 .as_ref()
                 .map(|_| power_to_db(self.amplified())),
             title: format!(
-                "{modulation}{} {coding}, {waveform}{whose}, blocks of {} bits on {elements} elements{burst}",
+                "{modulation}{} {coding}, {waveform}{whose}, blocks of {} bits on {elements} elements{burst}{drive}",
                 self.signal.reduction, format.block_bits
             ),
             remark: not_gray(modulation)

@@ -156,6 +156,34 @@ fn a_spectrum_raises_the_sample_rate_to_see_the_adjacent_channels() {
 }
 
 #[test]
+fn a_spectrum_of_a_list_has_each_signal_as_it_is_alone() {
+    let (air, signals) = (Air::new(""), ["qam16", "pi2-bpsk:fdss=0.28:backoff=6"]);
+    let line = format!("spectrum {FULL_GAIN} {NARROW} --backoff 8 --symbols 1000 --mod");
+    let both = air.report(0, &format!("{line} {}", signals.join(",")));
+    assert_eq!(both["aclr_db"], both["results"][0]["aclr_db"]);
+    for (index, signal) in signals.into_iter().enumerate() {
+        let (alone, own) = (
+            air.report(0, &format!("{line} {signal}")),
+            &both["results"][index],
+        );
+        assert!(own["name"] == signal && own["drive_dbfs"] == alone["drive_dbfs"]);
+        assert_near(own, "aclr_db", number(&alone["aclr_db"]), 0.5);
+    }
+}
+
+#[test]
+fn a_row_that_is_stronger_than_the_level_given_is_warned_of() {
+    let air = Air::new("");
+    air.folder
+        .write("table.csv", "modulation,code_rate\nqpsk:backoff=10,0.3\n");
+    let report = air.report(
+        0,
+        &format!("tx --radio b210 {NARROW} --table table.csv --mcs 0 --backoff 30 --slots 5"),
+    );
+    assert_hint(&report, &["backoff=10", "20 dB stronger"]);
+}
+
+#[test]
 fn backoff_finds_the_power_that_the_amplifiers_model_gives() {
     let (air, signal) = (
         Air::new(""),
