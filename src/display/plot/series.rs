@@ -26,12 +26,12 @@ impl Look {
     pub(super) fn of(series: &Series) -> Self {
         Self {
             style: series.style,
-            index: series.colour % PALETTE.len(),
+            index: series.colour,
         }
     }
 
     fn pen(self) -> Option<Pen> {
-        let colour = PALETTE[self.index];
+        let colour = PALETTE[self.index % PALETTE.len()];
         let (colour, width, dash) = match self.style {
             Style::Line | Style::LineAndMarkers => (colour, LINE_WIDTH, None),
             Style::Dashed => (colour, LINE_WIDTH, Some([3.6, 2.8])),
@@ -62,7 +62,7 @@ impl Look {
     }
 
     fn markers(self, centres: Vec<Point>, radius: f64) -> Vec<Mark> {
-        let colour = PALETTE[self.index];
+        let colour = PALETTE[self.index % PALETTE.len()];
         let dots = |centres, colour, opacity| {
             vec![Mark::Dots {
                 centres,
